@@ -1,0 +1,56 @@
+"""Writing files so that a failure or an interrupt never leaves half of one."""
+
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from langevin_school.errors import InputError
+
+
+def _scratch_beside(path: Path) -> Path:
+    return path.with_name(f".{secrets.token_hex(8)}.part")
+
+
+def _cannot_write(path: Path, error: OSError) -> InputError:
+    reason = os.strerror(error.errno) if error.errno else str(error).splitlines()[0]
+    return InputError(f"cannot write {str(path)!r}: {reason}")
+
+
+def check_writable(path: Path) -> None:
+    """Fail now, before any long work, if `path` cannot be written afterwards."""
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError(f"cannot write {str(path)!r}: it is a folder or a device, not a file")
+        if not path.parent.is_dir():
+            raise InputError(f"cannot write {str(path)!r}: its folder does not exist")
+        scratch = _scratch_beside(path)
+        scratch.touch()
+        scratch.unlink()
+    except OSError as error:
+        raise _cannot_write(path, error) from error
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a scratch path, and move it onto `path` only if the block succeeds."""
+    check_writable(path)
+    target = path.resolve()  # write through a link, as an ordinary open() would
+    scratch = _scratch_beside(target)
+    try:
+        yield scratch
+        with scratch.open("r+b") as written:
+            os.fsync(written.fileno())
+        scratch.replace(target)
+    except OSError as error:
+        raise _cannot_write(path, error) from error
+    finally:
+        with suppress(OSError):
+            scratch.unlink()
+
+
+def write_text(path: Path, text: str) -> None:
+    """Write UTF-8 text atomically."""
+    with replacing(path) as scratch:
+        scratch.write_bytes(text.encode())
