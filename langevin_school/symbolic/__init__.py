@@ -1,0 +1,1 @@
+"""Force laws, the expression parser and the derivations. Symbols only."""

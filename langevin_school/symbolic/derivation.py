@@ -1,0 +1,81 @@
+"""The whole derivation for one force law."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import sympy as sp
+
+from langevin_school.checks import choice
+from langevin_school.symbolic import symbols
+from langevin_school.symbolic.laws import Law
+from langevin_school.symbolic.step import Step
+from langevin_school.symbolic.steps.closure import centroid, langevin
+from langevin_school.symbolic.steps.exact import exact
+from langevin_school.symbolic.steps.fokker_planck import fokker_planck
+from langevin_school.symbolic.steps.onset import onset
+from langevin_school.symbolic.steps.size import size
+from langevin_school.symbolic.steps.spectra import spectra
+from langevin_school.symbolic.steps.sphere import sphere
+from langevin_school.symbolic.steps.thrust import energy_cost, force_law
+
+_STEPS: dict[str, Callable[[Law], Step]] = {
+    "energy_cost": lambda law: energy_cost(),
+    "force_law": force_law,
+    "sphere": lambda law: sphere(),
+    "centroid": centroid,
+    "size": lambda law: size(),
+    "langevin": langevin,
+    "fokker_planck": fokker_planck,
+    "onset": onset,
+    "spectra": spectra,
+    "exact": exact,
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Derivation(Mapping[str, Step]):
+    """Maps the name of each step to the `Step`. A step is worked out when first asked for."""
+
+    _law: Law
+    _dim: int
+
+    @property
+    def symbols(self) -> dict[str, sp.Symbol]:
+        """The symbol of each parameter, and of `n`, the speeds `s` and `V`, and the time `t`."""
+        variables = {"n": symbols.N, "s": symbols.s, "V": symbols.V, "t": symbols.t}
+        own = dict(zip(self._law.names, self._law.symbols, strict=True))
+        return symbols.PARAMETERS | variables | own
+
+    def __getitem__(self, name: str) -> Step:
+        if name not in list(self):
+            raise KeyError(name)
+        return replace(_STEPS[name](self._law), dim=self._dim)
+
+    def __iter__(self) -> Iterator[str]:
+        return (name for name in _STEPS if name != "energy_cost" or self._law.is_niwa)
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
+
+    def _chosen(self, names: tuple[str, ...]) -> list[Step]:
+        return [self[choice("step", name, self)] for name in names or self]
+
+    def text(self, *steps: str) -> str:
+        """The named steps, or all, as plain text."""
+        return "\n\n\n".join(step.text() for step in self._chosen(steps))
+
+    def markdown(self, *steps: str) -> str:
+        """The named steps, or all, as Markdown with LaTeX formulas."""
+        return "\n\n".join(step.markdown() for step in self._chosen(steps))
+
+    def latex(self, *steps: str) -> str:
+        """The named steps, or all, as a LaTeX document."""
+        preamble = "\\documentclass{article}\n\\usepackage{amsmath}\n\\begin{document}"
+        sections = [step.latex() for step in self._chosen(steps)]
+        return "\n\n".join([preamble, *sections, "\\end{document}"])
+
+    def __repr__(self) -> str:
+        return self.text()
+
+    def _repr_markdown_(self) -> str:
+        return self.markdown()

@@ -1,0 +1,1 @@
+"""One file per derivation. Each function returns a `Step` whose results it has worked out."""
