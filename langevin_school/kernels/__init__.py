@@ -1,0 +1,1 @@
+"""Compiled building blocks: random streams, neighbour search, the cache of generated code."""

@@ -1,0 +1,36 @@
+"""The one way this package calls Numba."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+
+# Enough freedom to vectorise sums. The flags that assume no NaN or infinity stay off, so that a
+# diverging run still shows as one.
+_VECTORISE = {"reassoc", "contract", "nsz", "arcp"}
+
+_HELPERS = hashlib.sha256(
+    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+).hexdigest()[:12]
+
+
+def compiled(function: Callable[..., Any]) -> Any:
+    """Compile on first call, release the GIL, and cache on disk where a folder is writable.
+
+    Numba's cache does not notice an edit to a callee in another file. A compiled function may
+    therefore call only its own file and this folder, whose hash goes into the cache's file name.
+    """
+    function.__qualname__ += f"_{_HELPERS}"
+    options: dict[str, Any] = {"nogil": True, "fastmath": _VECTORISE, "error_model": "numpy"}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # Numba found no writable cache folder
+        return numba.njit(**options)(function)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """Compile a helper that LLVM must inline, so that the loop around it can be vectorised."""
+    options: dict[str, Any] = {"forceinline": True, "error_model": "numpy"}
+    return numba.njit(fastmath={"contract"}, **options)(function)
