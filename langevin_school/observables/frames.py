@@ -1,0 +1,22 @@
+"""What an observable is given."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from langevin_school.arrays import Array
+
+
+@dataclass(frozen=True)
+class Frames:
+    """Positions `x` and velocities `v`, each on (frame, axis, fish).
+
+    Frames come in blocks only to spread the cost of a call. Each is measured alone.
+    """
+
+    x: Array
+    v: Array
+
+    @cached_property
+    def group_velocity(self) -> Array:
+        """The mean velocity V, on (frame, axis)."""
+        return self.v.mean(axis=2)

@@ -1,0 +1,1 @@
+"""Functions of series: error bars, equivalence tests, spectra, crossings. Knows no model."""

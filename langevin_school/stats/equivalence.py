@@ -1,0 +1,28 @@
+"""The verdict: an equivalence test on a confidence interval."""
+
+import math
+from typing import Literal
+
+from langevin_school.stats.estimate import Estimate
+
+Verdict = Literal["confirmed", "refuted", "inconclusive"]
+
+
+def judge(predicted: float, measured: Estimate, tolerance: float) -> Verdict:
+    """Confirmed if the whole interval is within the tolerance, refuted if none of it is."""
+    low, high = measured.low - predicted, measured.high - predicted
+    if -tolerance <= low and high <= tolerance:
+        return "confirmed"
+    if low > tolerance or high < -tolerance:
+        return "refuted"
+    return "inconclusive"
+
+
+def sampling_to_decide(predicted: float, measured: Estimate, tolerance: float) -> float:
+    """How many times more data would shrink the interval clear of the tolerance's edge.
+
+    It supposes that the measured value stays where it is.
+    """
+    room = abs(abs(measured.value - predicted) - tolerance)
+    reach = max(measured.high - measured.value, measured.value - measured.low)
+    return (reach / room) ** 2 if room else math.inf

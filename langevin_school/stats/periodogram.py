@@ -1,0 +1,59 @@
+"""Tapered periodograms."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from langevin_school.arrays import Array
+
+TAPER_INFLATION = 35 / 18  # Hann's taper makes this many neighbouring ordinates worth one
+LOWEST_BIN = 5  # below it the taper and the removal of the trend distort a steep spectrum
+
+
+@dataclass(frozen=True)
+class Periodogram:
+    """One-sided `power` on (replica, frequency); each value is the mean of `count` ordinates."""
+
+    frequency: Array
+    power: Array
+    count: Array
+
+    def within(self, low: float, high: float) -> "Periodogram":
+        inside = (self.frequency >= low * (1 - 1e-9)) & (self.frequency <= high * (1 + 1e-9))
+        return Periodogram(self.frequency[inside], self.power[:, inside], self.count[inside])
+
+    def binned(self, per_decade: int) -> "Periodogram":
+        """Averaged in bins of equal logarithmic width."""
+        label = np.floor(per_decade * np.log10(self.frequency / self.frequency[0]))
+        starts = np.flatnonzero(np.diff(label, prepend=-1))
+        count = np.add.reduceat(self.count, starts)
+        centre = np.add.reduceat(np.log(self.frequency) * self.count, starts) / count
+        power = np.add.reduceat(self.power * self.count, starts, axis=1) / count
+        return Periodogram(np.exp(centre), power, count)
+
+    @property
+    def weight(self) -> Array:
+        """How many independent ordinates each mean over replicas is worth."""
+        return self.count * len(self.power) / TAPER_INFLATION
+
+
+def unit_ramp(length: int) -> Array:
+    """A straight line with mean 0 and norm 1."""
+    ramp = np.arange(length) - (length - 1) / 2
+    return ramp / np.linalg.norm(ramp)
+
+
+def periodogram(series: Array, dt: float) -> Periodogram:
+    """Of series on (replica, time), less their linear trends.
+
+    The taper's leakage falls as the sixth power of frequency, so exponents up to 5 or so can be
+    measured. Without one, nothing steeper than 2 could.
+    """
+    length = series.shape[1]
+    ramp, taper = unit_ramp(length), np.sin(np.pi * np.arange(length) / length) ** 2
+    level = series - series.mean(axis=1, keepdims=True)
+    transform = np.fft.rfft((level - np.outer(level @ ramp, ramp)) * taper)[:, 1:]
+    power = 2 * dt * np.abs(transform) ** 2 / (taper @ taper)
+    return Periodogram(
+        np.fft.rfftfreq(length, dt)[1:].astype(float), power, np.ones(power.shape[1])
+    )

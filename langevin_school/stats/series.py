@@ -1,0 +1,91 @@
+"""Error bars on the means of correlated series, and whether to trust them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtr
+
+from langevin_school.arrays import Array
+from langevin_school.stats.estimate import Estimate, mean_of
+
+LONG_ENOUGH = 50  # correlation times
+_DRIFT_LEVEL = 0.001  # chance that a stationary series is said to drift
+
+
+def correlation(series: Array) -> tuple[float, int]:
+    """The correlation time 1 + 2 sum(rho), in samples, and how many lags that sum took.
+
+    `series` is on (replica, time). All replicas are centred on one mean, so that replicas which
+    disagree show as a long memory. The sum stops once it has covered five correlation times
+    (Sokal's rule) and the correlation has reached zero, which guards against a weak slow mode.
+    """
+    length = series.shape[1]
+    centred = series[:64] - series[:64].mean()
+    transform = np.fft.rfft(centred, 2 * length)
+    covariance = np.fft.irfft((np.abs(transform) ** 2).mean(axis=0))[:length]
+    if not covariance[0] > (1e-14 * np.abs(series).max()) ** 2 * length:
+        return 1.0, 0
+    rho = covariance / covariance[0]
+    times = 2 * np.cumsum(rho) - 1
+    enough = (np.arange(length) >= 5 * times) & (np.minimum.accumulate(rho) <= 0)
+    window = int(enough.argmax()) if enough.any() else length - 1
+    if window > length // 4:  # too short to tell; the sum would fall back towards zero
+        return float(times.max()), window
+    return max(float(times[window]), 1.0), window
+
+
+def _mean_of_one(series: Array) -> tuple[Estimate, float]:
+    """The mean of one series, and the degrees of freedom of its error."""
+    length = len(series)
+    time, window = correlation(series[None])
+    dof = max(length / (2 * window + 1), 1.0)
+    # Centring on the series' own mean hides about one degree of freedom's share of the variance.
+    variance = series.var() * time / length * (1 + 1 / dof)
+    return Estimate.student(series.mean(), np.sqrt(variance), dof), dof
+
+
+def _drifts(series: Array) -> bool:
+    """Whether the first fifth differs from the last half by more than chance."""
+    count, length = series.shape
+    if length < 20:
+        return False
+    early, late = series[:, : length // 5], series[:, length // 2 :]
+    if count >= 4:
+        change = mean_of(early.mean(axis=1) - late.mean(axis=1))
+        difference, error, dof = change.value, change.stderr, count - 1.0
+    else:  # the noise is judged from the late part, about its trend, so a drift cannot inflate it
+        mean = late.mean(axis=0)
+        clock = np.arange(len(mean))
+        settled, dof = _mean_of_one(mean - np.polyval(np.polyfit(clock, mean, 1), clock))
+        difference, error = early.mean() - late.mean(), settled.stderr * np.sqrt(1 + 5 / 2)
+        dof = max(dof, 5.0)
+    if abs(difference) <= 1e-12 * abs(late.mean()):
+        return False
+    return bool(error == 0 or 2 * stdtr(dof, -abs(difference) / error) < _DRIFT_LEVEL)
+
+
+@dataclass(frozen=True)
+class Average:
+    """A time average. `span` is the length of one replica's series in correlation times."""
+
+    estimate: Estimate
+    median: float
+    span: float
+    drifting: bool
+
+    @property
+    def doubt(self) -> str | None:
+        """What is wrong with the series, if anything."""
+        if self.drifting:
+            return "still drifting after the burn-in"
+        if self.span < LONG_ENOUGH:
+            return f"only {self.span:.2g} correlation times long ({LONG_ENOUGH} are advised)"
+        return None
+
+
+def average(series: Array) -> Average:
+    """Of series on (replica, time). The error is from the replicas, or from a lone one's memory."""
+    means = series.mean(axis=1)
+    estimate = mean_of(means) if len(means) > 1 else _mean_of_one(series[0])[0]
+    span = series.shape[1] / correlation(series)[0]
+    return Average(estimate, float(np.median(means)), span, _drifts(series))
