@@ -1,0 +1,1 @@
+"""The models: parameters, starts and steps."""

@@ -1,0 +1,109 @@
+"""Niwa's reduced model: one Langevin equation for the whole school."""
+
+from dataclasses import replace
+from functools import cache, lru_cache
+
+import numpy as np
+import sympy as sp
+
+from langevin_school.errors import InputError
+from langevin_school.kernels.noise import Stream
+from langevin_school.models import quadrature, time_step
+from langevin_school.models.base import State, Stepper
+from langevin_school.models.dynamics import Drive, Dynamics, Table
+from langevin_school.models.integrator import stepper_for
+from langevin_school.models.one_fish import OneFish
+from langevin_school.models.thrust import Thrust
+from langevin_school.models.thrust_model import ThrustModel
+from langevin_school.symbolic import symbols
+from langevin_school.symbolic.laws import Law
+from langevin_school.symbolic.steps.closure import langevin
+
+
+@cache
+def _derived_law(law: Law) -> Law:
+    """The derived drift, written as the thrust of a single fish."""
+    thrust = sp.collect(sp.expand(langevin(law)["drift"] / symbols.V), symbols.V)
+    plain = {"coupling": symbols.J, "noise": symbols.epsilon, "dim": symbols.d}
+    renamed = {symbol: symbols.parameter_symbol(name) for name, symbol in plain.items()}
+    return Law(thrust.xreplace({symbols.V: symbols.s, **renamed}), (*law.names, *plain))
+
+
+def has_closed_drift(model: ThrustModel) -> bool:
+    """Whether `derived_thrust` applies; otherwise the closure's drift needs quadrature."""
+    return model.law.is_even_polynomial
+
+
+def derived_thrust(model: ThrustModel, noise: float) -> Thrust:
+    """The closure's drift over V, at the given noise."""
+    values = (*model.force.arguments, model.coupling, noise, model.dim)
+    return Thrust(_derived_law(model.law), values)
+
+
+@lru_cache(maxsize=64)
+def _drive(model: "Langevin", n: int) -> tuple[Drive, float]:
+    """The drift over V, and its root-mean-square stiffness under the stationary law."""
+    if model.force.is_zero:
+        return model.force, 0.0
+    fish: OneFish = replace(model.one_fish, gaussian=True)
+    cruise, diffusion = model.force.cruising_speed, fish.noise / n
+    # The table reaches as far as two fish would wander, so that it holds any school.
+    top = quadrature.far_edge(lambda v: -2 * fish.free_energy(v) / fish.noise, cruise or 1e-12)
+    speeds = np.linspace(0, 2 * top, 8193)
+    if has_closed_drift(model):
+        drive: Drive = derived_thrust(model, model.noise)
+    else:
+        drive = Table(speeds[1], np.concatenate(list(map(fish.growth, np.array_split(speeds, 8)))))
+    drift = speeds * drive(speeds)
+    logs = np.cumsum(drift) * speeds[1] / diffusion
+    weight = np.exp(logs - logs.max()) * (speeds + speeds[1]) ** (model.dim - 1)
+    stiffness = np.gradient(drift, speeds)
+    typical = np.sqrt(np.average(stiffness**2, weights=weight))
+    return drive, float(max(typical, np.abs(stiffness[speeds <= cruise]).max()))
+
+
+class Langevin(ThrustModel):
+    """The school's velocity alone, under Niwa's Gaussian closure.
+
+        dV = kappa [1 - (d + 2) beta epsilon / J - beta |V|^2] V dt + sqrt(2 epsilon / N) dW
+
+    For another `thrust` the drift is derived in the same way.
+    """
+
+    name = "langevin"
+    source = "Niwa 1994, eq. 31"
+    has_fish = False
+
+    def _check_together(self) -> None:
+        if self.coupling == 0:
+            raise InputError("coupling must be greater than 0 in the langevin model, not 0")
+        super()._check_together()
+
+    def _idle(self) -> dict[str, str]:
+        reason = "in the langevin model: the grouping force drops out of eq. 31"
+        return super()._idle() | {"omega": reason, "grouping": reason}
+
+    def default_observables(self) -> tuple[str, ...]:
+        return ("group_speed", "group_speed_sq")
+
+    def default_step(self, n: int, method: str, fastest: float = 0.0) -> float:
+        rate = _drive(self, n)[1]
+        if fastest:
+            rate = max(rate, abs(float(self.force.slope(fastest))) / 4)
+        # A step of one velocity is cheap, so it can be shorter than it has to be.
+        return time_step.step_for(method, rate, 0.0, 0.0, gain=4.0)
+
+    def start(self, n: int, kind: str, random: np.random.Generator) -> State:
+        v = np.zeros((self.dim, 1))
+        if kind == "polarized":
+            v[0] = self.force.cruising_speed or 1.0
+        return State(np.zeros((self.dim, 1)), v)
+
+    def stepper(self, state: State, n: int, dt: float, method: str, stream: Stream) -> Stepper:
+        return stepper_for(Dynamics(_drive(self, n)[0], self.noise / n), state, dt, method, stream)
+
+    def step_cost(self, n: int) -> float:
+        return super().step_cost(1)
+
+    def working_bytes(self, n: int, method: str) -> float:
+        return 0.0

@@ -1,0 +1,168 @@
+"""Niwa's N-body model."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from langevin_school.errors import InputError
+from langevin_school.kernels.noise import Stream
+from langevin_school.models import time_step
+from langevin_school.models.base import State, Stepper, quantity
+from langevin_school.models.dynamics import Dynamics
+from langevin_school.models.integrator import stepper_for
+from langevin_school.models.thrust_model import ThrustModel
+
+
+class Niwa(ThrustModel):
+    """N fish with thrust, alignment, a grouping force and noise.
+
+        dv_i = [T(|v_i|) v_i + J (V - v_i) + omega^2 (X - x_i)] dt + sqrt(2 epsilon) dW_i
+
+    V and X are the means of the velocities and positions, and T(s) = kappa (1 - beta s^2) unless
+    `thrust` says otherwise. `langevin-school models niwa` lists the parameters.
+    """
+
+    name = "niwa"
+    source = "Niwa 1994, eq. 17"
+
+    attraction: float = quantity(1.0, "speed/time", "a of eq. 8 (sphere, pair)", positive=True)
+    repulsion: float = quantity(1.0, "length^3/time^2", "b of eq. 8 (sphere, pair)", positive=True)
+    school_radius: float | None = quantity(
+        None, "length", "R of eq. 11 (sphere); sqrt(b/a) N^(1/3) if not given", positive=True
+    )
+    core: float = quantity(
+        0.05, "sqrt(b/a)", "distance within which the pair force is softened", positive=True
+    )
+    alignment_radius: float | None = quantity(
+        None, "length", "fish align only within this distance (eq. 15)", positive=True
+    )
+    alignment_power: float = quantity(0.0, "", "neighbours are weighted by distance^-power")
+    speed_spread: float = quantity(
+        0.0, "", "cruising speeds are spread evenly within this fraction of the mean"
+    )
+
+    def _check_together(self) -> None:
+        if self.speed_spread >= 1:
+            raise InputError(f"speed_spread must be less than 1, not {self.speed_spread:g}")
+        if self.alignment_power > 12:
+            raise InputError(f"alignment_power must be at most 12, not {self.alignment_power:g}")
+        super()._check_together()
+
+    def _idle(self) -> dict[str, str]:
+        unused = {
+            "harmonic": ("attraction", "repulsion", "school_radius", "core"),
+            "sphere": ("omega", "core"),
+            "pair": ("omega", "school_radius"),
+        }[self.grouping]
+        return super()._idle() | dict.fromkeys(unused, f"with grouping={self.grouping}")
+
+    @property
+    def preferred_distance(self) -> float:
+        """Where attraction and repulsion balance (eq. 9)."""
+        return math.sqrt(self.repulsion / self.attraction)
+
+    @property
+    def is_held_together(self) -> bool:
+        return self.grouping != "harmonic" or self.omega > 0
+
+    def dynamics(self, n: int) -> Dynamics:
+        return Dynamics(
+            self.force,
+            self.noise,
+            self.coupling,
+            grouping=self.grouping if self.is_held_together else None,
+            omega=self.omega,
+            attraction=self.attraction,
+            repulsion=self.repulsion,
+            school_radius=self.school_radius or self.preferred_distance * n ** (1 / 3),
+            core=self.core * self.preferred_distance,
+            reach=self.alignment_radius or math.inf,
+            power=self.alignment_power,
+            speed_spread=self.speed_spread,
+        )
+
+    def default_observables(self) -> tuple[str, ...]:
+        size = ("size_sq",) if self.is_held_together else ()
+        return ("group_speed", "group_speed_sq", "polarization", "velocity_variance", *size)
+
+    @cached_property
+    def _thermal_speed(self) -> float:
+        """The typical size of one velocity component in the disordered state."""
+        if self.is_free:
+            return 1.0
+        law = self.one_fish.at(0.0)
+        return math.sqrt(law.mean(law.speed**2) / self.dim)
+
+    def _grouping_rate(self, n: int) -> float:
+        """The frequency of the grouping force, counting close encounters."""
+        forces = self.dynamics(n)
+        a, b, radius, core = self.attraction, self.repulsion, forces.school_radius, forces.core
+        if self.grouping == "sphere":
+            return math.sqrt(a / radius + 2 * b / radius**3)
+        if self.grouping == "pair":
+            # An encounter must last several steps, but only the smooth force needs full accuracy.
+            encounter = max(2 * self._thermal_speed / core, math.sqrt(2 * b / ((n - 1) * core**3)))
+            return max(math.sqrt(3 * a / self.preferred_distance), encounter / 8)
+        return self.omega
+
+    def default_step(
+        self, n: int, method: str, fastest: float = 0.0, *, amplified: bool = True
+    ) -> float:
+        """If not `amplified`, the step holds the effective noise, not <V^2>, to within 0.5%."""
+        forces, omega = self.dynamics(n), self._grouping_rate(n)
+        if self.is_free:
+            return time_step.step_for(method, 0.0, 0.0, omega, 1.0)
+        thrust = time_step.thrust_rate(self.one_fish) / (1 - self.speed_spread)
+        doubt = 2 * self.speed_spread
+        if self.is_held_together and self.coupling:
+            doubt += 0.7 * min(1.0, thrust / self.coupling)
+        if forces.is_local:  # its alignment is not exact, and its transition could be anywhere
+            thrust, doubt = thrust + self.coupling, math.inf
+        if fastest:
+            thrust = max(thrust, abs(float(self.force.slope(fastest))) / 4)
+        gain = time_step.amplification(self.one_fish, n, doubt) if amplified else 1.0
+        return time_step.step_for(method, thrust, self.coupling, omega, gain)
+
+    def _start_width(self, n: int) -> float:
+        """The standard deviation of a coordinate, near its stationary value where there is one."""
+        if self.grouping == "sphere":
+            return self.dynamics(n).school_radius / math.sqrt(5)
+        if self.grouping == "pair":
+            return 0.6 * self.preferred_distance
+        return self._thermal_speed / self.omega if self.omega and self.noise else 1.0
+
+    def start(self, n: int, kind: str, random: np.random.Generator) -> State:
+        x = random.standard_normal((self.dim, n))
+        x -= x.mean(axis=1, keepdims=True)
+        x *= self._start_width(n)
+        v = np.zeros((self.dim, n))
+        cruise = self.force.cruising_speed or 1.0
+        if kind == "polarized":
+            v[0] = cruise * self.dynamics(n).speed_factors(n)
+        elif kind == "disordered":
+            random.standard_normal(out=v)
+            thermal = self.noise > 0 and not self.is_free
+            speeds = self.one_fish.disordered_speeds(random.random(n)) if thermal else cruise
+            v *= speeds / np.sqrt(np.einsum("ai,ai->i", v, v))
+            v -= v.mean(axis=1, keepdims=True)
+        return State(x, v)
+
+    def speed_scale(self, n: int, time: float) -> float:
+        return super().speed_scale(n, time) + self._grouping_rate(n) * self._start_width(n)
+
+    def stepper(self, state: State, n: int, dt: float, method: str, stream: Stream) -> Stepper:
+        return stepper_for(self.dynamics(n), state, dt, method, stream)
+
+    def step_cost(self, n: int) -> float:
+        forces = self.dynamics(n)
+        per_pair = (
+            0.15 * (self.grouping == "pair") + 0.3 * forces.is_local + 10 * (forces.power > 0)
+        )
+        return super().step_cost(n) + per_pair * n**2
+
+    def working_bytes(self, n: int, method: str) -> float:
+        if method == "sdeint":  # it takes the noise as a dense matrix
+            return 48.0 * (self.dim * n) ** 2
+        scratch = self.grouping == "pair" or self.dynamics(n).is_local
+        return super().working_bytes(n, method) * (3 if scratch else 1)

@@ -1,0 +1,141 @@
+"""A thrust law with numbers for its parameters: NumPy functions, and source for the kernel."""
+
+from collections.abc import Callable
+from functools import cached_property, lru_cache
+
+import numpy as np
+import sympy as sp
+
+from langevin_school.arrays import Array
+from langevin_school.errors import InputError
+from langevin_school.symbolic.code import evaluate, source_of
+from langevin_school.symbolic.laws import Law
+from langevin_school.symbolic.symbols import s
+
+SPEEDS = np.geomspace(1e-12, 1e12, 4801)  # where a law is examined, 1.2% apart
+_AT_REST = 1e-100  # stands in for a speed of 0, where a law such as 1/s - 1 has no value
+
+
+def crossings(function: Callable[[Array], Array]) -> Array:
+    """The speeds at which `function` changes sign, by bisection between those of `SPEEDS`."""
+    positive = function(SPEEDS) > 0
+    cells = np.flatnonzero(positive[1:] != positive[:-1])
+    low, high = SPEEDS[cells], SPEEDS[cells + 1]
+    for _ in range(48 if len(cells) else 0):
+        middle = (low + high) / 2
+        same = (function(middle) > 0) == positive[cells]
+        low, high = np.where(same, middle, low), np.where(same, high, middle)
+    return high
+
+
+class Thrust:
+    """T(s): the force on a fish is T(|v|) v."""
+
+    def __init__(self, law: Law, values: tuple[float, ...]) -> None:
+        self.law = law
+        self.values = dict(zip(law.symbols, map(np.float64, values), strict=True))
+        self.arguments = np.array(values, float)
+
+    def _evaluate(self, expression: sp.Expr, speed: Array | float) -> Array:
+        speed = np.maximum(speed, _AT_REST)
+        with np.errstate(all="ignore"):
+            return evaluate(expression, {s: speed, **self.values}) + np.zeros_like(speed)
+
+    def __call__(self, speed: Array | float) -> Array:
+        return self._evaluate(self.law.thrust, speed)
+
+    def slope(self, speed: Array | float) -> Array:
+        """The derivative of the force s T(s)."""
+        return self._evaluate(self.law.slope, speed)
+
+    def potential(self, speed: Array) -> Array:
+        """U(s), whose derivative is minus the force."""
+        if not self.law.potential.has(sp.Integral):
+            return self._evaluate(self.law.potential, speed)
+        knots, known = self._potential_table
+        below = np.searchsorted(knots, speed, "right") - 1
+        return np.nan_to_num(known[below] + self._work(knots[below], speed), nan=np.inf)
+
+    def _work(self, low: Array, high: Array) -> Array:
+        """The work against the force over a short range of speeds, by Gauss-Legendre."""
+        nodes, weights = np.polynomial.legendre.leggauss(4)
+        half = (high - low) / 2
+        speeds = (low + half)[..., None] + half[..., None] * nodes
+        with np.errstate(all="ignore"):
+            return -half * ((speeds * self(speeds)) @ weights)
+
+    @cached_property
+    def _potential_table(self) -> tuple[Array, Array]:
+        knots = np.append(0.0, SPEEDS)
+        with np.errstate(all="ignore"):
+            return knots, np.append(0.0, np.cumsum(self._work(knots[:-1], knots[1:])))
+
+    @cached_property
+    def is_zero(self) -> bool:
+        return not np.any(self(SPEEDS))
+
+    @cached_property
+    def zeros(self) -> Array:
+        """The speeds at which the thrust changes sign."""
+        return crossings(self)
+
+    @property
+    def cruising_speed(self) -> float:
+        """The highest speed that a lone, noiseless fish can keep, or 0."""
+        return float(self.zeros.max(initial=0.0))
+
+    @cached_property
+    def source(self) -> str:
+        """Code for the thrust, in the squared speed `s2` and the parameters `p0`, `p1`, ..."""
+        squared = sp.Symbol("s2", positive=True)
+        names = {symbol: f"p{k}" for k, symbol in enumerate(self.law.symbols)}
+        return source_of(self.law.thrust, {s: sp.sqrt(squared), **names})
+
+    def check(self) -> None:
+        """Refuse a law that is undefined somewhere, or that does not confine the speed."""
+        for power in self.law.thrust.atoms(sp.Pow):
+            if power.exp.is_negative and (pole := self._zero_of(power.base)) is not None:
+                raise InputError(f"the thrust is infinite at speed {pole:.4g}")
+        with np.errstate(all="ignore"):
+            force = SPEEDS * self(SPEEDS)
+        # Far beyond any fish's speed, a steep law may overflow; that is not the law's fault.
+        overflow = np.flatnonzero(np.abs(force) > 1e200)
+        force = force[: overflow[0] + 1] if len(overflow) else force
+        if np.iscomplexobj(force) or np.isnan(force).any():
+            speed = SPEEDS[np.isnan(force).argmax()]
+            raise InputError(f"the thrust has no real value at speed {speed:.4g}")
+        if len(force) < 400 or abs(force[0]) > 1.01 * abs(force[200]) + 1e-9:
+            raise InputError("the force, thrust times speed, is infinite for a fish at rest")
+        if force[-1] >= 0:
+            raise InputError(
+                "the thrust does not confine the speed: it must be negative at high speed"
+            )
+        if force[-1] > 0.99 * force[-200]:
+            raise InputError(
+                "the thrust does not confine the speed: its drag fades at high speed, so the "
+                "noise would carry fish away"
+            )
+
+    def _zero_of(self, denominator: sp.Expr) -> float | None:
+        """A positive speed at which a denominator vanishes, even without changing sign."""
+        if not denominator.has(s):
+            if evaluate(denominator, self.values) == 0:
+                raise InputError(f"the thrust divides by {denominator}, which is zero")
+            return None
+        for zero in crossings(lambda speed: self._evaluate(denominator, speed)):
+            if self._evaluate(denominator, 1.02 * zero) != 0:  # not an underflow
+                return float(zero)
+        for turn in crossings(lambda speed: self._evaluate(sp.diff(denominator, s), speed)):
+            here, beside = np.abs(self._evaluate(denominator, turn * np.array([1, 1.1])))
+            if here < 1e-12 * beside:
+                return float(turn)
+        return None
+
+
+@lru_cache(maxsize=256)
+def bound(law: Law, values: tuple[float, ...]) -> Thrust:
+    """The checked thrust for these values, shared by all models that have it."""
+    thrust = Thrust(law, values)
+    if not (law.is_niwa and thrust.is_zero):  # kappa = 0, the fish with no thrust, is allowed
+        thrust.check()
+    return thrust

@@ -1,0 +1,111 @@
+"""What Niwa's N-body equation and its reduction share: their parameters and their thrust."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import sympy as sp
+
+from langevin_school import checks
+from langevin_school.errors import InputError, warn
+from langevin_school.models.base import Model, Parameter, count, option, quantity
+from langevin_school.models.one_fish import OneFish
+from langevin_school.models.thrust import Thrust, bound
+from langevin_school.symbolic import symbols
+from langevin_school.symbolic.laws import NIWA_THRUST, Law, law_for, law_text, read_law
+
+
+def _required(name: str, value: Any) -> float:
+    if value is None:
+        raise InputError(f"the thrust uses {name}, which has no value: add {name}=NUMBER")
+    return checks.number(name, value)
+
+
+_IN_THRUST = Parameter(None, "", "a parameter of the thrust", "any number", _required)
+
+
+class ThrustModel(Model):
+    """Fish that are driven by a thrust law, aligned at the rate J, and shaken by white noise."""
+
+    methods = ("splitting", "euler", "sdeint")
+    starts = ("disordered", "rest", "polarized")
+
+    kappa: float = quantity(0.1, "1/time", "rate at which a fish regains its cruising speed")
+    beta: float = quantity(1.0, "1/speed^2", "1 over the squared cruising speed", positive=True)
+    coupling: float = quantity(1.0, "1/time", "J, the rate of alignment")
+    noise: float = quantity(0.1, "speed^2/time", "epsilon: each component gets sqrt(2 epsilon) dW")
+    dim: int = count(3, "dimension of space", 1, 3)
+    omega: float = quantity(0.0, "1/time", "frequency of the harmonic grouping force")
+    grouping: str = option("the force that holds the school together", "harmonic", "sphere", "pair")
+    thrust: str = Parameter(  # type: ignore[assignment]
+        NIWA_THRUST,
+        "1/time",
+        "the force on a fish is thrust times velocity; other names in it become parameters",
+        "a formula in the speed s",
+        lambda name, value: law_text(value),
+    )
+
+    @classmethod
+    def _accepted(cls, given: Mapping[str, Any]) -> dict[str, Parameter]:
+        declared = cls.declared()
+        names = read_law(law_text(given.get("thrust", NIWA_THRUST))).names
+        for name in names:
+            if name in declared and name not in ("kappa", "beta"):
+                raise InputError(f"the thrust cannot use {name}, which means something else here")
+        return declared | {name: _IN_THRUST for name in names if name not in declared}
+
+    def _check_together(self) -> None:
+        self.force  # noqa: B018 - building it checks the law
+        for name, reason in self._idle().items():
+            if self._values[name] != self.declared()[name].default:
+                warn(f"{name} has no effect {reason}")
+
+    def _idle(self) -> dict[str, str]:
+        """The parameters that do nothing beside the others' values, and why."""
+        used = read_law(self.thrust).names
+        return {name: "with this thrust" for name in ("kappa", "beta") if name not in used}
+
+    def _shown(self) -> dict[str, Any]:
+        idle, declared = self._idle(), self.declared()
+        always = ("kappa", "beta", "coupling", "noise", "dim")
+        return {
+            name: value
+            for name, value in self._values.items()
+            if name not in idle
+            and (name in always or name not in declared or value != declared[name].default)
+        }
+
+    @cached_property
+    def law(self) -> Law:
+        return law_for(self.thrust, self._values)
+
+    @cached_property
+    def force(self) -> Thrust:
+        return bound(self.law, tuple(self._values[name] for name in self.law.names))
+
+    @cached_property
+    def one_fish(self) -> OneFish:
+        """The exact law of one fish. A noiseless model gets a trace of noise, to have one."""
+        cruise = self.force.cruising_speed or 1.0
+        trace = 1e-6 * cruise**2 * (self.coupling + abs(float(self.force.slope(cruise))))
+        return OneFish(self.force, self.coupling, self.noise or trace, self.dim)
+
+    @property
+    def is_free(self) -> bool:
+        """Whether nothing damps a fish's velocity."""
+        return self.force.is_zero and self.coupling == 0
+
+    def symbol_values(self, n: int) -> dict[sp.Symbol, float]:
+        """The value of each symbol that the derivations use."""
+        shared = {symbols.PARAMETERS[name]: self._values[name] for name in ("coupling", "noise")}
+        return {**shared, symbols.d: self.dim, symbols.N: n, **self.force.values}
+
+    def speed_scale(self, n: int, time: float) -> float:
+        return self.force.cruising_speed + (2 * self.dim * self.noise * time) ** 0.5
+
+
+def with_thrust(model: object, task: str) -> ThrustModel:
+    """The model, if it is one that Niwa's theory is about."""
+    if not isinstance(model, ThrustModel):
+        raise InputError(f"{task} needs a niwa or langevin model, not {checks.shown(model)}")
+    return model

@@ -1,0 +1,60 @@
+"""The default time step of Niwa's model.
+
+An integrator's error acts like a small relative change of the noise. Near the transition <V^2>
+answers such a change about sqrt(N) times more strongly than elsewhere, so a step taken from the
+fastest rate alone would be biased just where the model is most studied. The step is therefore
+the fastest rate's, shortened by that amplification. `benchmarks/step_bias.py` measures the result.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from langevin_school.models.one_fish import OneFish
+
+ALLOWED_BIAS = 0.004  # the estimated relative bias of <V^2> at the default step
+
+
+def thrust_rate(fish: OneFish) -> float:
+    """The root-mean-square stiffness of the thrust, in disorder or in order if that is more."""
+    law = fish.at(np.array([0.0, fish.thrust.cruising_speed]))
+    return float(np.sqrt(law.mean(fish.thrust.slope(law.speed) ** 2)).max())
+
+
+def _distance(fish: OneFish) -> tuple[float, float]:
+    """The quadratic and quartic Landau coefficients of the disordered state."""
+    law, dim = fish.at(0.0), fish.dim
+    scaled = fish.coupling * law.speed**2 / fish.noise
+    second, fourth = law.mean(scaled) / dim, law.mean(scaled**2) / (dim * (dim + 2))
+    return float(1 - second), float(second**2 - fourth) / 8
+
+
+def amplification(fish: OneFish, n: int, doubt: float) -> float:
+    """A bound on |d ln <V^2> / d ln noise|.
+
+    `doubt` is how far, in ln(noise), other forces may have moved the transition.
+    """
+    if fish.thrust.cruising_speed == 0 or fish.coupling == 0:
+        return 1.0
+    theta, quartic = _distance(fish)
+    slope = abs(_distance(replace(fish, noise=1.01 * fish.noise))[0] - theta) / 0.01
+    if len(fish.thrust.zeros) > 1:  # the transition may be first order, and not at theta = 0
+        return 1 + 0.5 * math.sqrt(n)
+    at_transition = 0.25 * slope * math.sqrt(n / max(abs(quartic), 1e-300))
+    away = abs(theta) / max(slope, 1e-300) - doubt
+    return 1 + (min(at_transition, 1 / away) if away > 0 else min(at_transition, math.sqrt(n)))
+
+
+def step_for(method: str, thrust: float, coupling: float, omega: float, gain: float) -> float:
+    """The step for these three rates, where errors are amplified by `gain`."""
+    fastest = max(thrust, coupling, omega)
+    if fastest == 0:
+        return 0.1
+    if method == "splitting":
+        # Alignment and noise are integrated exactly, so J errs only together with another rate.
+        error = gain * (thrust * (thrust + coupling) / 12 + omega**2 / 4)
+        return min(0.5 / fastest, math.sqrt(ALLOWED_BIAS / error) if error else math.inf)
+    # Euler's step feeds an oscillator at the rate omega^2 dt, which the damping has to outweigh.
+    damping = thrust + coupling
+    return ALLOWED_BIAS / (gain * (damping + omega**2 / (damping or omega)) / 2)

@@ -1,0 +1,55 @@
+"""The attributes that mark a dataset as one of this package's results."""
+
+import json
+import platform
+from functools import cache
+from importlib.metadata import version
+
+import xarray as xr
+
+from langevin_school.errors import InputError
+from langevin_school.models.base import Model
+from langevin_school.models.registry import build
+from langevin_school.version import __version__
+
+FORMAT_VERSION = 1
+
+
+@cache
+def environment() -> str:
+    """The releases and the kind of processor that a result's last digits depend on."""
+    import llvmlite.binding
+
+    found = {name: version(name) for name in ("numpy", "numba")}
+    processor = f"{platform.machine()} {llvmlite.binding.get_host_cpu_name()}"
+    return json.dumps({"langevin-school": __version__, **found, "processor": processor})
+
+
+def header(kind: str, model: Model) -> dict[str, str | int]:
+    """The attributes that every result has."""
+    return {
+        "format_version": FORMAT_VERSION,
+        "kind": kind,
+        "model": model.name,
+        "parameters": json.dumps(model.parameters),
+        "environment": environment(),
+    }
+
+
+def require(result: object, kind: str, *attributes: str) -> None:
+    """Refuse anything but a result of this kind that still has these attributes."""
+    if not isinstance(result, xr.Dataset) or str(result.attrs.get("kind")) != kind:
+        raise InputError(f"expected a {kind} of langevin-school, with its attributes")
+    for name in attributes:
+        if name not in result.attrs:
+            raise InputError(f"this {kind} has lost its attribute {name!r}")
+
+
+def model_of(result: xr.Dataset) -> Model:
+    """The model that a result came from."""
+    try:
+        return build(result.attrs["model"], dict(json.loads(result.attrs["parameters"])))
+    except InputError:
+        raise
+    except (AttributeError, KeyError, TypeError, ValueError):
+        raise InputError("this result does not say which model it came from") from None

@@ -1,0 +1,203 @@
+"""The settings of a run, checked and completed before anything starts."""
+
+import math
+import secrets
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from langevin_school import checks
+from langevin_school.errors import InputError, warn
+from langevin_school.models.base import Model, State
+from langevin_school.observables.registry import OBSERVABLES
+
+_FEW_RECORDS, _MANY_RECORDS, _CHEAP_STRIDE = 1000, 10_000, 10
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Everything that decides a run's numbers."""
+
+    model: Model
+    n: int
+    dt: float
+    steps: int
+    record_every: int
+    burn_in: float
+    replicas: int
+    observe: tuple[str, ...]
+    method: str
+    start: str | State
+    trajectories: bool
+    seed: int
+
+    @property
+    def bodies(self) -> int:
+        """How many positions and velocities the state holds."""
+        return self.n if self.model.has_fish else 1
+
+    @property
+    def records(self) -> int:
+        """The start, every `record_every`-th step, and the last."""
+        return -(-self.steps // self.record_every) + 1
+
+    @property
+    def recorded_steps(self) -> NDArray[np.int64]:
+        return np.minimum(np.arange(self.records) * self.record_every, self.steps)
+
+    @property
+    def fastest_start(self) -> float:
+        return _fastest(self.start)
+
+    @property
+    def default_step(self) -> float:
+        return self.model.default_step(self.n, self.method, self.fastest_start)
+
+    def warn_of_long_step(self) -> None:
+        if self.dt > 1.5 * self.default_step:
+            warn(
+                f"dt={self.dt:g} is {self.dt / self.default_step:.3g} times the default step "
+                f"({self.default_step:.3g}), so averages may be biased by more than 0.5%"
+            )
+
+    @property
+    def output_bytes(self) -> float:
+        paths = 2 * self.model.dim * self.bodies if self.trajectories else 0
+        return 8.0 * self.replicas * self.records * (len(self.observe) + paths)
+
+
+def chosen_seed(seed: object) -> int:
+    """The user's seed, or a fresh one that is small enough for any JSON reader."""
+    if seed is None:
+        return secrets.randbits(48)
+    if isinstance(seed, str) and seed.isdecimal() and len(seed) < 80:
+        seed = int(seed)
+    return checks.whole("seed", seed, minimum=0, maximum=2**256)
+
+
+def _fastest(start: str | State) -> float:
+    return 0.0 if isinstance(start, str) else float(np.linalg.norm(start.v, axis=0).max())
+
+
+def _start(model: Model, n: int, start: Any) -> str | State:
+    if start is None:
+        return model.starts[0]
+    if isinstance(start, str):
+        return checks.choice("start", start, model.starts)
+    if not isinstance(start, tuple | list) or len(start) != 2:
+        kinds = ", ".join(model.starts)
+        raise InputError(f"start must be one of {kinds}, or a pair (positions, velocities)")
+    shape = (n if model.has_fish else 1, model.dim)
+    arrays = []
+    for name, given in zip(("positions", "velocities"), start, strict=True):
+        try:
+            array = np.asarray(given).astype(float, casting="same_kind")
+        except (TypeError, ValueError):
+            raise InputError(f"the start's {name} must be an array of real numbers") from None
+        if array.shape != shape and not (1 in shape and array.shape == (math.prod(shape),)):
+            raise InputError(f"the start's {name} have shape {array.shape}; this run needs {shape}")
+        if not np.isfinite(array).all():
+            raise InputError(f"the start's {name} hold NaN or infinity")
+        arrays.append(array.reshape(shape).T.copy())
+    return State(*arrays)
+
+
+def _observables(model: Model, observe: str | Sequence[str] | None) -> tuple[str, ...]:
+    if observe is None:
+        return model.default_observables()
+    listed = [word.strip() for word in observe.split(",")] if isinstance(observe, str) else observe
+    names = tuple(dict.fromkeys(checks.choice("observable", name, OBSERVABLES) for name in listed))
+    if not names:
+        raise InputError("observe must name at least one observable")
+    for name in names:
+        if OBSERVABLES[name].needs_fish and not model.has_fish:
+            raise InputError(f"{name} needs single fish, which the {model.name} model lacks")
+        if OBSERVABLES[name].least_dim > model.dim:
+            raise InputError(f"{name} needs at least {OBSERVABLES[name].least_dim} dimensions")
+    return names
+
+
+def _stride(steps: int) -> int:
+    """Record about 1,000 frames of a short run and at most 10,000 of a long one."""
+    return max(1, min(_CHEAP_STRIDE, steps // _FEW_RECORDS), -(-steps // _MANY_RECORDS))
+
+
+def _count_steps(time: float, dt: float) -> int:
+    if not time / dt < 1e15:
+        raise InputError(f"a time of {time:g} in steps of {dt:.3g} is too many steps to take")
+    return max(1, math.ceil(time / dt * (1 - 1e-12)))
+
+
+def _clock(
+    default: float, time: Any, steps: Any, dt: Any, record_every: Any
+) -> tuple[float, int, int]:
+    """The step, the number of steps and the stride of the records."""
+    if (time is None) == (steps is None):
+        raise InputError("give the run's length once: either time or steps")
+    if record_every is not None:
+        record_every = checks.whole("record_every", record_every, minimum=1)
+    step = default if dt is None else checks.number("dt", dt, minimum=0, strict=True)
+    if steps is None:
+        time = checks.number("time", time, minimum=0, strict=True)
+        steps = _count_steps(time, step)
+        if dt is None:  # shorten the step a little, so that a record falls on the end
+            steps = max(steps, 10)
+            record_every = min(record_every or _stride(steps), steps)
+            steps = -(-steps // record_every) * record_every
+            step = time / steps
+    steps = checks.whole("steps", steps, minimum=1, maximum=10**15)
+    if record_every is None:
+        wanted = _stride(steps)
+        even = (k for k in range(wanted, min(2 * wanted, wanted + 1000)) if steps % k == 0)
+        record_every = next(even, wanted)
+    return step, steps, min(record_every, steps)
+
+
+def make_plan(
+    model: Model,
+    n: int,
+    *,
+    time: float | None = None,
+    steps: int | None = None,
+    dt: float | None = None,
+    burn_in: float | None = None,
+    replicas: int = 1,
+    observe: str | Sequence[str] | None = None,
+    method: str | None = None,
+    start: Any = None,
+    record_every: int | None = None,
+    trajectories: bool = False,
+    seed: int | None = None,
+) -> Plan:
+    """Check the arguments of `simulate`, and fill in their defaults."""
+    if not isinstance(model, Model):
+        raise InputError(f"the first argument must be a model, not {checks.shown(model)}")
+    n = checks.whole("n", n, minimum=2, maximum=10**15)
+    method = model.methods[0] if method is None else checks.choice("method", method, model.methods)
+    start = _start(model, n, start)
+    default = model.default_step(n, method, _fastest(start))
+    dt, steps, record_every = _clock(default, time, steps, dt, record_every)
+    length = dt * steps
+    burn_in = length / 5 if burn_in is None else checks.number("burn_in", burn_in, minimum=0)
+    if burn_in >= length:
+        raise InputError(
+            f"the burn-in ({burn_in:g}) is the first part of the run, so it must be shorter than "
+            f"the run ({length:g})"
+        )
+    return Plan(
+        model=model,
+        n=n,
+        dt=dt,
+        steps=steps,
+        record_every=record_every,
+        burn_in=burn_in,
+        replicas=checks.whole("replicas", replicas, minimum=1, maximum=2**32),
+        observe=_observables(model, observe),
+        method=method,
+        start=start,
+        trajectories=bool(trajectories),
+        seed=chosen_seed(seed),
+    )

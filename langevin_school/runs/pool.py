@@ -1,0 +1,74 @@
+"""Running tasks on threads, with a progress bar and a prompt Ctrl-C."""
+
+import os
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from typing import TypeVar
+
+from langevin_school import checks
+
+Task = TypeVar("Task")
+Tick = Callable[[float], None]  # reports work done; raises if the work should stop
+
+
+def worker_count(workers: int | None) -> int:
+    """The number asked for, or else the cores that this process may use."""
+    if workers is not None:
+        return checks.whole("workers", workers, minimum=1, maximum=4096)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def progress_bar(label: str, total: float, show: bool) -> Iterator[Tick]:
+    """A bar on standard error with the time left. It shows only on a terminal or in a notebook."""
+    if not show:
+        yield lambda amount: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    console = Console(stderr=True)
+    hidden = not (console.is_terminal or console.is_jupyter)
+    with Progress(console=console, transient=True, redirect_stdout=False, disable=hidden) as bar:
+        task = bar.add_task(label, total=total)
+        yield lambda amount: bar.advance(task, amount)
+
+
+def run_all(
+    work: Callable[[Task, Tick], None], tasks: Iterable[Task], workers: int, report: Tick
+) -> None:
+    """Call `work` on each task. The first error, or Ctrl-C, stops the rest at their next tick."""
+    pending, taking, stop = iter(tasks), threading.Lock(), threading.Event()
+
+    def tick(amount: float) -> None:
+        if stop.is_set():
+            raise CancelledError
+        report(amount)
+
+    def serve() -> None:
+        try:
+            while not stop.is_set():
+                with taking:
+                    try:
+                        task = next(pending)
+                    except StopIteration:
+                        return
+                work(task, tick)
+        except CancelledError:
+            pass
+        except BaseException:
+            stop.set()
+            raise
+
+    pool = ThreadPoolExecutor(workers)
+    try:
+        futures = [pool.submit(serve) for _ in range(workers)]
+        while wait(futures, timeout=0.1).not_done:  # a timeout lets Ctrl-C through on any system
+            pass
+        for future in futures:
+            future.result()
+    finally:
+        stop.set()
+        pool.shutdown(wait=False)  # a worker may be in the compiler, which cannot be interrupted

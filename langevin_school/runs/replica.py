@@ -1,0 +1,89 @@
+"""One replica, from its start to its end, measured as it goes."""
+
+import time
+from collections.abc import Mapping
+
+import numpy as np
+
+from langevin_school.arrays import Array
+from langevin_school.errors import DivergenceError
+from langevin_school.kernels.noise import Stream
+from langevin_school.models.base import State
+from langevin_school.observables.frames import Frames
+from langevin_school.observables.registry import OBSERVABLES
+from langevin_school.runs.plan import Plan
+from langevin_school.runs.pool import Tick
+
+_PATIENCE = 0.1  # seconds between returns to Python
+_BLOCK_BYTES = 2**21  # of velocities waiting to be measured
+_RUNAWAY = 100.0  # times the model's own scale of speed
+
+
+def empty_output(plan: Plan, *leading: int) -> dict[str, Array]:
+    """Arrays for what replicas record, with the `leading` axes before that of time."""
+    output = {name: np.empty((*leading, plan.records)) for name in plan.observe}
+    if plan.trajectories:
+        shape = (*leading, plan.records, plan.bodies, plan.model.dim)
+        output |= {"position": np.empty(shape), "velocity": np.empty(shape)}
+    return output
+
+
+class Runner:
+    """Runs the replicas of one plan. The pace that it learns changes no number."""
+
+    def __init__(self, plan: Plan, point: int = 0) -> None:
+        self.plan, self.point = plan, point
+        self.pace = max(1, min(1000, 10**7 // plan.bodies**2))  # steps in one call
+        scale = plan.model.speed_scale(plan.n, plan.dt * plan.steps)
+        self.speed_limit = _RUNAWAY * (max(scale, plan.fastest_start) or 1.0)
+
+    def _initial_state(self, stream: Stream) -> State:
+        start = self.plan.start
+        if isinstance(start, str):
+            return self.plan.model.start(self.plan.n, start, stream.for_start())
+        return State(start.x.copy(), start.v.copy())
+
+    def _record(self, frames: Frames, first: int, output: Mapping[str, Array]) -> None:
+        place = slice(first, first + len(frames.v))
+        for name in self.plan.observe:
+            output[name][place] = OBSERVABLES[name].measure(frames)
+        if self.plan.trajectories:
+            output["position"][place] = frames.x.transpose(0, 2, 1)
+            output["velocity"][place] = frames.v.transpose(0, 2, 1)
+
+    def _check(self, v: Array, steps: int) -> None:
+        if -self.speed_limit < v.min() and v.max() < self.speed_limit:  # False for NaN
+            return
+        plan = self.plan
+        raise DivergenceError(
+            f"the run diverged by time {steps * plan.dt:.4g}: the step dt={plan.dt:.3g} is too "
+            f"long for these parameters; try dt={min(plan.default_step, plan.dt / 4):.2g}"
+        )
+
+    def run(self, replica: int, output: Mapping[str, Array], tick: Tick) -> None:
+        """Fill `output`, which `empty_output` made. `tick` is told of each batch of steps."""
+        plan, every = self.plan, self.plan.record_every
+        stream = Stream(plan.seed, self.point, replica)
+        state = self._initial_state(stream)
+        self._record(Frames(state.x[None], state.v[None]), 0, output)
+        stepper = plan.model.stepper(state, plan.n, plan.dt, plan.method, stream)
+        room = max(1, min(_BLOCK_BYTES // state.v.nbytes, plan.records))
+        positions = plan.trajectories or any(OBSERVABLES[o].needs_positions for o in plan.observe)
+        vs = np.empty((room, *state.v.shape))
+        xs = np.empty((room if positions else 0, *state.v.shape))
+        done = 0
+        while done < plan.steps:
+            pace, left = self.pace, plan.steps - done
+            steps = min(every - done % every, left, pace)
+            count = min(pace // every, left // every, room) if steps == every else 1
+            began = time.perf_counter()
+            stepper.advance(steps, xs[:count], vs[:count])
+            first = -(-(done + steps) // every)
+            done += steps * count
+            self._check(vs[count - 1], done)
+            if done % every == 0 or done == plan.steps:
+                self._record(Frames(xs[:count], vs[:count]), first, output)
+            fits = steps * count * _PATIENCE / max(time.perf_counter() - began, 1e-6)
+            if fits < steps * count or fits > pace:
+                self.pace = max(1, int(min(fits, 8 * pace)))
+            tick(steps * count)

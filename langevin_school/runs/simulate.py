@@ -1,0 +1,139 @@
+"""An ensemble of replicas, as a labelled dataset."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from langevin_school import checks, results
+from langevin_school.arrays import Array
+from langevin_school.models.base import Model
+from langevin_school.observables.registry import OBSERVABLES
+from langevin_school.runs import pool
+from langevin_school.runs.plan import Plan, make_plan
+from langevin_school.runs.replica import Runner, empty_output
+
+_SETTINGS = ("n", "dt", "steps", "record_every", "burn_in", "replicas", "method")
+
+
+def simulate(
+    model: Model,
+    n: int,
+    *,
+    time: float | None = None,
+    steps: int | None = None,
+    dt: float | None = None,
+    burn_in: float | None = None,
+    replicas: int = 1,
+    observe: str | Sequence[str] | None = None,
+    method: str | None = None,
+    start: Any = None,
+    record_every: int | None = None,
+    trajectories: bool = False,
+    seed: int | None = None,
+    workers: int | None = None,
+    progress: bool = False,
+) -> xr.Dataset:
+    """Run independent replicas of a school of `n` fish.
+
+    Args:
+        time, steps: The run's whole length, burn-in included. Give one of them.
+        dt: The time step. The default keeps the bias of <V^2> under 0.5%.
+        burn_in: The time at the start that averages leave out; a fifth of the run by default.
+            It is still recorded.
+        observe: Names of the observables to record.
+        method: "splitting" (the default, of weak order 2), "euler" or "sdeint".
+        start: "disordered" (the default), "rest", "polarized", or a pair of arrays
+            (positions, velocities), each on (fish, axis).
+        record_every: Steps between records. The default keeps at most 10,000 records.
+        trajectories: Also record every fish's `position` and `velocity`.
+        seed: Fixes the numbers, whatever `workers` is. If None, one is drawn and recorded.
+        workers: Threads to use; all cores by default.
+        progress: Show a progress bar.
+
+    Returns:
+        Each observable on (replica, time), with all that `repeat` needs in the attributes.
+    """
+    plan = make_plan(
+        model,
+        n,
+        time=time,
+        steps=steps,
+        dt=dt,
+        burn_in=burn_in,
+        replicas=replicas,
+        observe=observe,
+        method=method,
+        start=start,
+        record_every=record_every,
+        trajectories=trajectories,
+        seed=seed,
+    )
+    with pool.progress_bar(model.name, plan.steps * plan.replicas, progress) as report:
+        output = execute(plan, workers, report)
+    plan.warn_of_long_step()
+    return as_dataset(plan, output)
+
+
+def execute(plan: Plan, workers: int | None, report: pool.Tick) -> dict[str, Array]:
+    """What each replica of the plan records, on (replica, time, ...)."""
+    workers = min(pool.worker_count(workers), plan.replicas)
+    working = workers * plan.model.working_bytes(plan.n, plan.method)
+    if working > plan.output_bytes:
+        mend = "use fewer fish or workers" + (", or another method" * (plan.method == "sdeint"))
+    else:
+        mend = "record less often (record_every), or use fewer replicas"
+        mend += ", or drop the trajectories" * plan.trajectories
+    checks.fits_in_memory("this run", working + plan.output_bytes, mend)
+    output, runner = empty_output(plan, plan.replicas), Runner(plan)
+
+    def work(replica: int, tick: pool.Tick) -> None:
+        runner.run(replica, {name: array[replica] for name, array in output.items()}, tick)
+
+    pool.run_all(work, range(plan.replicas), workers, report)
+    return output
+
+
+def as_dataset(plan: Plan, output: dict[str, Array]) -> xr.Dataset:
+    """Label a plan's output, and attach the plan."""
+    variables: dict[str, Any] = {
+        name: (("replica", "time"), output[name], {"units": OBSERVABLES[name].unit})
+        for name in plan.observe
+    }
+    coordinates: dict[str, Any] = {
+        "replica": np.arange(plan.replicas),
+        "time": plan.recorded_steps * plan.dt,
+    }
+    if plan.trajectories:
+        for name, unit in (("position", "length"), ("velocity", "length/time")):
+            variables[name] = (("replica", "time", "fish", "axis"), output[name], {"units": unit})
+    if not isinstance(plan.start, str):
+        variables["start_position"] = (("fish", "axis"), plan.start.x.T)
+        variables["start_velocity"] = (("fish", "axis"), plan.start.v.T)
+    if plan.trajectories or not isinstance(plan.start, str):
+        coordinates["axis"] = list("xyz"[: plan.model.dim])
+    attributes = {
+        **results.header("run", plan.model),
+        **{name: getattr(plan, name) for name in _SETTINGS},
+        "observe": ",".join(plan.observe),
+        "start": plan.start if isinstance(plan.start, str) else "arrays",
+        "seed": str(plan.seed),  # netCDF has no integer long enough for every seed
+    }
+    return xr.Dataset(variables, coordinates, attributes)
+
+
+def repeat(run: xr.Dataset, *, workers: int | None = None, progress: bool = False) -> xr.Dataset:
+    """Run again what `simulate` ran to make `run`, from the settings that it carries."""
+    results.require(run, "run", *_SETTINGS, "observe", "start", "seed")
+    start = run.attrs["start"]
+    if "start_position" in run and "start_velocity" in run:
+        start = (run["start_position"].values, run["start_velocity"].values)
+    return simulate(
+        results.model_of(run),
+        **{name: run.attrs[name] for name in (*_SETTINGS, "observe", "seed")},
+        start=start,
+        trajectories="position" in run,
+        workers=workers,
+        progress=progress,
+    )
