@@ -1,0 +1,154 @@
+"""Niwa's Gaussian closure in numbers. Every formula here is one that `symbolic` derived."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import sympy as sp
+from scipy.integrate import quad, solve_ivp
+
+from langevin_school.arrays import Array
+from langevin_school.errors import NotApplicableError
+from langevin_school.models.langevin import derived_thrust, has_closed_drift
+from langevin_school.models.thrust_model import ThrustModel
+from langevin_school.symbolic import symbols
+from langevin_school.symbolic.code import evaluate
+from langevin_school.symbolic.steps import closure, onset, spectra
+from langevin_school.theory.landscape import Landscape
+
+ONSET_CURVES = ("eq38", "eq42", "vector")
+
+
+@dataclass(frozen=True)
+class ClosureLandscape(Landscape):
+    """Uses the derived drift where it has a closed form, and quadrature where not."""
+
+    model: ThrustModel
+
+    def growth(self, speed: Array | float) -> Array:
+        if has_closed_drift(self.model):
+            return derived_thrust(self.model, self.fish.noise)(speed)
+        return super().growth(speed)
+
+    def free_energy(self, speed: Array | float) -> Array:
+        if has_closed_drift(self.model):
+            return derived_thrust(self.model, self.fish.noise).potential(np.asarray(speed))
+        return super().free_energy(speed)
+
+
+def onset_fraction(curve: str, tau: Array | float, dim: int) -> Array:
+    """<V^2> over its plateau, at the scaled time tau, by one of `ONSET_CURVES`."""
+    formula = onset.scaling_solution()[curve]
+    values = {symbols.Z_st: 1.0, symbols.d: dim}
+    if not isinstance(formula, sp.Integral):
+        return np.asarray(evaluate(formula, {**values, symbols.tau: tau}))
+
+    def average(scaled: float) -> float:
+        def integrand(log_q: float) -> float:  # in ln q the bend at q^2 tau = 1 is never sharp
+            at = {**values, symbols.tau: scaled, onset.q: np.exp(log_q)}
+            return float(np.exp(log_q) * evaluate(formula.function, at))
+
+        return float(quad(integrand, -30, 3, points=[-8, -2, 0], epsabs=0, epsrel=1e-9)[0])
+
+    return np.asarray(np.vectorize(average)(tau))
+
+
+def lorentzian(frequency: Array, rate: float, diffusion: float) -> Array:
+    """The one-sided spectrum of a variable that relaxes at `rate`."""
+    values = {spectra.rate: rate, symbols.epsilon: diffusion, symbols.N: 1}
+    return np.asarray(evaluate(spectra.lorentzian(), {symbols.frequency: frequency, **values}))
+
+
+class Closure:
+    """The closure's predictions for a model and a school size."""
+
+    def __init__(self, model: ThrustModel, n: int) -> None:
+        if model.coupling == 0:
+            raise NotApplicableError("it needs alignment, and the coupling is 0")
+        self.model, self.n = model, n
+        self.landscape = ClosureLandscape(replace(model.one_fish, gaussian=True), model)
+
+    def value(self, expression: sp.Expr, extra: dict[sp.Symbol, object] | None = None) -> Array:
+        """A derived expression at this model's parameters."""
+        return np.asarray(
+            evaluate(expression, {**self.model.symbol_values(self.n), **(extra or {})})
+        )
+
+    @cached_property
+    def diffusion(self) -> float:
+        """The strength of the noise on V."""
+        return float(self.value(closure.langevin(self.model.law)["diffusion"]))
+
+    def _at_speed(self, name: str) -> float:
+        speed = np.float64(max(self.landscape.speed, 1e-100))
+        with np.errstate(all="ignore"):
+            return float(self.value(closure.centroid(self.model.law)[name], {symbols.V: speed}))
+
+    def damping(self) -> float:
+        """The rate at which a fish's fluctuation decays (eq. 27)."""
+        damping = self._at_speed("damping")
+        if not damping > 0:
+            raise NotApplicableError("the damping of eq. 27 is not positive: J is too small")
+        return damping
+
+    def velocity_variance(self) -> float:
+        """Eq. 29."""
+        self.damping()
+        return self._at_speed("velocity_variance")
+
+    def relaxation_rate(self) -> float:
+        """Of a component of V when disordered, of the speed when ordered."""
+        if self.model.force.is_zero:
+            raise NotApplicableError("with no thrust V diffuses for ever")
+        speed = self.landscape.speed
+        if speed == 0:
+            return abs(self.landscape.rest_growth)
+        restoring = spectra.spectra(self.model.law).get("restoring")
+        if restoring is not None:
+            return float(self.value(restoring, {symbols.V: speed}))
+        return float(-np.diff(self.landscape.growth(speed * np.array([0.9999, 1.0001])))[0] / 2e-4)
+
+    def growth_rate(self) -> float:
+        """Of V out of the disordered state."""
+        if self.landscape.rest_growth <= 0:
+            raise NotApplicableError("the disordered state is stable, so order does not grow")
+        return self.landscape.rest_growth
+
+    def plateau(self) -> float:
+        """The squared speed that a school reaches from disorder (eq. 40)."""
+        self.growth_rate()
+        return self.landscape.stable[0].speed ** 2
+
+    def _scaling(self, name: str, time: Array | float = 0.0) -> Array:
+        values: dict[sp.Symbol, object] = {
+            symbols.growth: self.growth_rate(),
+            symbols.Z_st: self.plateau(),
+            symbols.Z0: 0.0,
+            symbols.t: time,
+        }
+        return self.value(onset.scaling_solution()[name], values)
+
+    def onset_time(self) -> float:
+        """Eq. 41, from V = 0."""
+        time = float(self._scaling("onset_time"))
+        if time <= 0:
+            raise NotApplicableError("the noise on V exceeds the order: eq. 41 gives no delay")
+        return time
+
+    def onset_curve(self, curve: str, time: Array) -> Array:
+        """<V^2> from V = 0: one of `ONSET_CURVES`, or "eq37" for the moment equation."""
+        if curve != "eq37":
+            return self.plateau() * onset_fraction(
+                curve, self._scaling("tau", time), self.model.dim
+            )
+        # The moment equation is linear in the drift, so it is derived once for a drift g V.
+        change = onset.moment_equation(symbols.growth * symbols.V)
+
+        def slope(_: float, z: Array) -> Array:
+            growth = self.landscape.growth(np.sqrt(np.abs(z)))
+            return self.value(change, {symbols.growth: growth, onset.Z: z})
+
+        tiny = 1e-9 * self.diffusion / self.growth_rate()
+        return np.asarray(
+            solve_ivp(slope, (0, time[-1]), [0.0], t_eval=time, rtol=1e-8, atol=tiny).y[0]
+        )

@@ -1,0 +1,55 @@
+"""The exact moments of a school of N fish.
+
+Add to V a Gaussian of variance noise / (N J) per component, and call the sum m. Given m the fish
+are independent, each with the law of `OneFish` (the Hubbard-Stratonovich transformation). Every
+moment is then a mean over m of one fish's moments. They are summed as such, not taken as
+differences of the moments of m, which would cancel when the coupling is weak.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from langevin_school.theory.landscape import Landscape
+from langevin_school.theory.stationary import StationaryLaw
+
+
+class Moments(NamedTuple):
+    """Stationary means of |V|^2, |V|^4 and the velocity variance."""
+
+    second: float
+    fourth: float
+    variance: float
+
+    @property
+    def ratio(self) -> float:
+        return self.fourth / self.second**2
+
+
+def finite_n(landscape: Landscape, n: int) -> Moments:
+    """The moments for the model whose exact mean field is `landscape`."""
+    fish = landscape.fish
+    fields, weight = np.zeros(1), np.ones(1)
+    if fish.coupling:
+        field_law = StationaryLaw(landscape, n)
+        fields, weight = field_law.speed, field_law.weight
+    law = fish.at(fields)
+    s = law.speed
+    # u = v - <v> has the component u1 along m.
+    mean = law.mean(s * law.cosine)
+    mu = mean[:, None]
+    along, along_sq = s * law.cosine, s**2 * law.cosine_sq
+    u1_sq = law.mean(along_sq - 2 * mu * along + mu**2)
+    u_sq = law.mean(s**2 - 2 * mu * along + mu**2)
+    u1_u_sq = law.mean((along - mu) * (s**2 + mu**2) - 2 * mu * (along_sq - mu * along))
+    u_4th = law.mean((s**2 + mu**2) ** 2 - 4 * mu * along * (s**2 + mu**2) + 4 * mu**2 * along_sq)
+    covariance_sq = u1_sq**2 + (u_sq - u1_sq) ** 2 / max(fish.dim - 1, 1)
+    size = float(n)
+    fourth = (
+        mean**4
+        + mean**2 * (4 * u1_sq + 2 * u_sq) / size
+        + 4 * mean * u1_u_sq / size**2
+        + (u_4th + (size - 1) * (u_sq**2 + 2 * covariance_sq)) / size**3
+    )
+    per_field = (mean**2 + u_sq / size, fourth, u_sq * (1 - 1 / size))
+    return Moments(*(float(weight @ moment) for moment in per_field))

@@ -1,0 +1,102 @@
+"""The exact solution for infinitely many fish, and its linear dynamics about disorder.
+
+One fish obeys a Fokker-Planck equation whose drift holds the mean of its own solution (a
+McKean-Vlasov equation). About the disordered state, a mean velocity that grows as exp(g t) is
+self-consistent where
+
+    g J C(g) = <T s^2> / d,
+
+C being the Laplace transform of one fish's velocity autocovariance at m = 0.
+"""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from langevin_school.errors import NotApplicableError
+from langevin_school.models.niwa import Niwa
+from langevin_school.models.thrust_model import ThrustModel
+from langevin_school.theory.landscape import Landscape, root
+from langevin_school.theory.radial import Shells
+
+_SHELLS = 4000
+
+
+class MeanField:
+    """The exact predictions for a model, as N grows."""
+
+    def __init__(self, model: ThrustModel) -> None:
+        if not isinstance(model, Niwa):
+            raise NotApplicableError("it solves the N-body model, not the reduced equation")
+        if model.alignment_radius or model.alignment_power or model.speed_spread:
+            raise NotApplicableError("it needs identical fish that all align equally")
+        if model.force.is_zero and model.coupling == 0:
+            raise NotApplicableError("with neither thrust nor alignment nothing is stationary")
+        if model.is_held_together:
+            raise NotApplicableError("it is exact only without a grouping force")
+        self.fish = model.one_fish
+        self.landscape = Landscape(self.fish)
+
+    def velocity_variance(self, speed: float) -> float:
+        """In the state of this speed."""
+        law = self.fish.at(speed)
+        return float(law.mean((law.speed - speed) ** 2 + 2 * speed * law.speed * (1 - law.cosine)))
+
+    @cached_property
+    def _shells(self) -> Shells:
+        law = self.fish.at(0.0)
+        edges = np.linspace(0, law.speed[law.weight > 1e-18][-1], _SHELLS + 1)
+        return Shells(edges, self.fish.energy, self.fish.noise, self.fish.dim)
+
+    @cached_property
+    def _rate(self) -> float:
+        """The leading eigenvalue about the disordered state: positive if order grows."""
+        fish, transform = self.fish, self._shells.correlation_transform
+        if fish.coupling == 0:
+            return -self._shells.slowest_rate(vector=True)
+        drive = self.landscape.rest_growth * fish.noise / fish.coupling  # <T s^2> / d
+        if drive == 0:
+            return 0.0
+
+        def excess(rate: float) -> float:
+            return rate * fish.coupling * transform(rate) - drive
+
+        if drive < 0:
+            pole = -self._shells.slowest_rate(vector=True) * (1 - 1e-6)
+            return root(excess, pole, 0.0) if excess(pole) < 0 else pole
+        high = drive / (fish.coupling * transform(0.0))
+        for _ in range(80):
+            if excess(high) > 0:
+                return root(excess, 0.0, high)
+            high *= 2
+        raise NotApplicableError("the noise is too weak for the growth rate to be resolved")
+
+    def growth_rate(self) -> float:
+        """Of V out of the disordered state."""
+        if self._rate <= 0:
+            raise NotApplicableError("the disordered state is stable, so order does not grow")
+        return self._rate
+
+    def relaxation_rate(self) -> float:
+        """Of a component of V in the disordered state."""
+        if self.landscape.speed > 0:
+            raise NotApplicableError("it is worked out for the disordered state only")
+        return abs(self._rate)
+
+    def onset_time(self, n: int) -> float:
+        """As eq. 41, when linear growth from V = 0 would reach the plateau; all else is exact.
+
+        The growing mode is seeded by the fish's independent fluctuations, less the part that the
+        start V = 0 removes, and magnified by the residue of the school's response.
+        """
+        fish, rate, transform = self.fish, self.growth_rate(), self._shells.correlation_transform
+        at_rate = transform(rate)
+        variance = self._shells.stationary @ self._shells.centres**2 / fish.dim
+        slope = (1.001 * transform(1.001 * rate) - 0.999 * transform(0.999 * rate)) / 0.002
+        seed = fish.dim / n * (at_rate / rate - at_rate**2 / variance)
+        seed /= (fish.coupling * slope / fish.noise) ** 2
+        time = math.log(self.landscape.stable[0].speed ** 2 / seed) / (2 * rate)
+        if time <= 0:
+            raise NotApplicableError("the noise on V exceeds the order, so there is no delay")
+        return time

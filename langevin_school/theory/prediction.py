@@ -1,0 +1,118 @@
+"""Every theory that applies to a model, side by side."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from langevin_school import checks
+from langevin_school.errors import NotApplicableError, warn
+from langevin_school.models.base import Model
+from langevin_school.models.thrust_model import with_thrust
+from langevin_school.theory import ranges
+from langevin_school.theory.landscape import Branch, Transition
+from langevin_school.theory.quantities import QUANTITIES, THEORIES, Theories
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+class Prediction(Mapping[str, dict[str, float]]):
+    """`prediction[quantity][theory]` is a number. A theory that does not apply is left out.
+
+    Attributes:
+        notes: Why theories were left out, and how numbers were obtained.
+        warnings: Where the parameters leave a theory's range.
+        branches: For `closure` and `mean_field`, every stationary speed with its stability.
+        transitions: For the same two, every transition as the noise varies.
+        curves: The stationary law, the onset curves and the spectrum, as a Dataset.
+    """
+
+    def __init__(self, theories: Theories) -> None:
+        self._theories = theories
+        self._table: dict[str, dict[str, float]] = {}
+        self._absent: dict[tuple[str, str], list[str]] = {}
+        self.branches: dict[str, tuple[Branch, ...]] = {}
+        self.transitions: dict[str, tuple[Transition, ...]] = {}
+        for quantity, by_theory in QUANTITIES.items():
+            for theory, compute in by_theory.items():
+                self._enter(quantity, theory, compute)
+        for theory in ("closure", "mean_field"):
+            with suppress(NotApplicableError):
+                self._enter_branches(theory)
+        self.warnings = tuple(ranges.warnings_for(theories, self))
+
+    def _enter(
+        self, quantity: str, theory: str, compute: Callable[[Theories], float | None]
+    ) -> None:
+        try:
+            value = compute(self._theories)
+            if value is not None and not math.isfinite(value):
+                raise NotApplicableError("it has no finite value here")
+        except NotApplicableError as reason:
+            self._absent.setdefault((theory, str(reason)), []).append(quantity)
+        else:
+            if value is not None:
+                self._table.setdefault(quantity, {})[theory] = float(value)
+
+    def _enter_branches(self, theory: str) -> None:
+        landscape = self._theories.landscape(theory)
+        self.transitions[theory] = landscape.transitions
+        self.branches[theory] = landscape.branches
+        if len(landscape.stable) > 1:
+            for kind, stable in (("stable", True), ("unstable", False)):
+                speeds = [branch.speed for branch in landscape.branches if branch.stable == stable]
+                for index, speed in enumerate(speeds, 1):
+                    self._table.setdefault(f"{kind}_speed_{index}", {})[theory] = speed
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        used = {theory for row in self._table.values() for theory in row}
+        notes = [
+            f"{theory} gives no {', '.join(quantities)}: {reason}"
+            if theory in used
+            else f"{theory} is left out: {reason}"
+            for (theory, reason), quantities in self._absent.items()
+        ]
+        if not self._theories.model.law.is_even_polynomial:
+            notes.append("this thrust has no closed Gaussian average: the closure is by quadrature")
+        return tuple(notes)
+
+    @cached_property
+    def curves(self) -> "xr.Dataset":
+        from langevin_school.theory.curves import curves
+
+        return curves(self._theories)
+
+    def __getitem__(self, quantity: str) -> dict[str, float]:
+        return dict(self._table[quantity])
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._table)
+
+    def __len__(self) -> int:
+        return len(self._table)
+
+    def __repr__(self) -> str:
+        columns = [theory for theory in THEORIES if any(theory in row for row in self.values())]
+        rows = [f"{self._theories.model.describe()}, N = {self._theories.n}", ""]
+        rows.append(f"{'':24}" + "".join(f"{theory:>15}" for theory in columns))
+        for quantity, row in self.items():
+            cells = (f"{row[theory]:.7g}" if theory in row else "-" for theory in columns)
+            rows.append(f"{quantity:24}" + "".join(f"{cell:>15}" for cell in cells))
+        rows.append("")
+        for theory, found in self.transitions.items():
+            if any(transition.kind != "continuous" for transition in found):
+                listed = "; ".join(f"{kind} at {noise:.7g}" for noise, kind in found)
+                rows.append(f"{theory}, as the noise rises: {listed}")
+        return "\n".join([*rows, *(f"note: {note}" for note in self.notes)]).rstrip()
+
+
+def predict(model: Model, n: int = 256) -> Prediction:
+    """What each theory predicts for a school of `n` fish. Warns where one is out of its range."""
+    size = checks.whole("n", n, minimum=2, maximum=10**9)
+    prediction = Prediction(Theories(with_thrust(model, "predict"), size))
+    for message in prediction.warnings:
+        warn(message)
+    return prediction

@@ -1,0 +1,165 @@
+"""Which theory gives which quantity."""
+
+from collections.abc import Callable
+from functools import cached_property, partial
+
+from langevin_school.errors import NotApplicableError
+from langevin_school.models.niwa import Niwa
+from langevin_school.models.thrust_model import ThrustModel
+from langevin_school.theory.closure import ONSET_CURVES, Closure, onset_fraction
+from langevin_school.theory.finite_n import Moments, finite_n
+from langevin_school.theory.fokker_planck import ReducedEquation
+from langevin_school.theory.landscape import Landscape
+from langevin_school.theory.mean_field import MeanField
+from langevin_school.theory.size import Size
+
+THEORIES = ("closure", "fokker_planck", "mean_field", "finite_n", "hartree")
+
+
+class Theories:
+    """The theories of one model and school size. Each raises `NotApplicableError` if it must."""
+
+    def __init__(self, model: ThrustModel, n: int) -> None:
+        self.model, self.n = model, n
+
+    @cached_property
+    def closure(self) -> Closure:
+        return Closure(self.model, self.n)
+
+    @cached_property
+    def fokker_planck(self) -> ReducedEquation:
+        return ReducedEquation(self.closure)
+
+    @cached_property
+    def mean_field(self) -> MeanField:
+        return MeanField(self.model)
+
+    @cached_property
+    def finite_n(self) -> Moments:
+        return finite_n(self.noisy().mean_field.landscape, self.n)
+
+    def noisy(self) -> "Theories":
+        """These theories, for a quantity that has no meaning without noise."""
+        if self.model.noise == 0:
+            raise NotApplicableError("the noise is 0")
+        return self
+
+    def landscape(self, theory: str) -> Landscape:
+        """Of "closure" or "mean_field"."""
+        landscape: Landscape = getattr(self, theory).landscape
+        if self.model.force.is_zero:
+            raise NotApplicableError("with no thrust V diffuses for ever")
+        if self.model.coupling == 0:
+            raise NotApplicableError("without alignment there is no school")
+        return landscape
+
+    def speed(self, theory: str) -> float:
+        """Of an infinite school, in "closure" or "mean_field"."""
+        landscape = self.landscape(theory)
+        if self.model.noise or landscape.speed == 0:
+            return landscape.speed
+        return float(min(self.model.force.zeros, key=lambda zero: abs(zero - landscape.speed)))
+
+    def value(self, quantity: str, theory: str) -> float:
+        """One entry of the table."""
+        compute = QUANTITIES.get(quantity, {}).get(theory)
+        value = compute(self) if compute else None
+        if value is None:
+            raise NotApplicableError(f"{theory} gives no {quantity} for this model")
+        return value
+
+
+def _critical_noise(theory: str, theories: Theories) -> float:
+    landscape = theories.landscape(theory)
+    if not landscape.thresholds:
+        raise NotApplicableError("the disordered state is stable at every noise")
+    return landscape.thresholds[-1]
+
+
+def _first_order(kind: str, theory: str, theories: Theories) -> float | None:
+    try:
+        found = theories.landscape(theory).transitions
+    except NotApplicableError:
+        return None
+    if all(transition.kind == "continuous" for transition in found):
+        return None
+    noises = [transition.noise for transition in found if transition.kind == kind]
+    if not noises:
+        raise NotApplicableError("no noise gives one, at these values of the other parameters")
+    return noises[-1]
+
+
+def _onset_fraction(curve: str, theories: Theories) -> float | None:
+    if not theories.model.law.is_niwa:  # the curves are those of a cubic drift
+        return None
+    theories.noisy().closure.growth_rate()
+    return float(onset_fraction(curve, 1.0, theories.model.dim))
+
+
+def _grouping(theories: Theories) -> str | None:
+    model = theories.model
+    return model.grouping if isinstance(model, Niwa) and model.is_held_together else None
+
+
+Compute = Callable[[Theories], float | None]  # None: not worth a note
+
+
+def _both(compute: Callable[[str, Theories], float | None]) -> dict[str, Compute]:
+    return {theory: partial(compute, theory) for theory in ("closure", "mean_field")}
+
+
+QUANTITIES: dict[str, dict[str, Compute]] = {
+    "critical_noise": _both(_critical_noise),
+    "spinodal_disordered": _both(partial(_first_order, "spinodal_disordered")),
+    "coexistence_noise": _both(partial(_first_order, "coexistence")),
+    "spinodal_ordered": _both(partial(_first_order, "spinodal_ordered")),
+    "group_speed": {
+        **_both(lambda theory, t: t.speed(theory)),
+        "fokker_planck": lambda t: t.fokker_planck.law.moment(1),
+    },
+    "group_speed_sq": {
+        **_both(lambda theory, t: t.speed(theory) ** 2),
+        "fokker_planck": lambda t: t.fokker_planck.law.moment(2),
+        "finite_n": lambda t: t.finite_n.second,
+    },
+    "moment_ratio": {
+        "fokker_planck": lambda t: (
+            t.fokker_planck.law.moment(4) / t.fokker_planck.law.moment(2) ** 2
+        ),
+        "finite_n": lambda t: t.finite_n.ratio,
+    },
+    "velocity_variance": {
+        "closure": lambda t: t.closure.velocity_variance() if t.model.has_fish else None,
+        "mean_field": lambda t: t.noisy().mean_field.velocity_variance(
+            t.mean_field.landscape.speed
+        ),
+        "finite_n": lambda t: t.finite_n.variance,
+    },
+    "size_sq": {
+        "closure": lambda t: Size(t.closure).eq28() if _grouping(t) else None,
+        "hartree": lambda t: Size(t.closure).profile().size_sq if _grouping(t) == "pair" else None,
+    },
+    "size_sq_eq26": {
+        "closure": lambda t: Size(t.closure).eq26() if _grouping(t) in ("sphere", "pair") else None,
+    },
+    "growth_rate": {
+        "closure": lambda t: t.noisy().closure.growth_rate(),
+        "mean_field": lambda t: t.noisy().mean_field.growth_rate(),
+    },
+    "onset_time": {
+        "closure": lambda t: t.noisy().closure.onset_time(),
+        "fokker_planck": lambda t: t.fokker_planck.onset_time(),
+        "mean_field": lambda t: t.noisy().mean_field.onset_time(t.n),
+    },
+    **{
+        f"onset_fraction_{curve}": {"closure": partial(_onset_fraction, curve)}
+        for curve in ONSET_CURVES
+    },
+    "first_passage_time": {"fokker_planck": lambda t: t.fokker_planck.first_passage_time()},
+    "relaxation_rate": {
+        "closure": lambda t: t.noisy().closure.relaxation_rate(),
+        "mean_field": lambda t: t.noisy().mean_field.relaxation_rate(),
+    },
+    "slowest_rate_speed": {"fokker_planck": lambda t: t.fokker_planck.slowest_rate(vector=False)},
+    "slowest_rate_velocity": {"fokker_planck": lambda t: t.fokker_planck.slowest_rate(vector=True)},
+}

@@ -1,0 +1,147 @@
+"""A finite-volume solver for isotropic diffusion in a radial potential.
+
+    dP/dt = div(P grad(Phi) + D grad(P))    in d dimensions
+
+The unknowns are the probabilities of spherical shells. Neighbours exchange probability at the
+Scharfetter-Gummel rates, which are positive and in detailed balance with exp(-Phi/D). The scheme
+is therefore a Markov chain: it conserves probability, keeps it positive, and has the right
+stationary law. It is of second order in the width of a shell. Time is integrated exactly, by
+uniformisation.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import eigh_tridiagonal, solve_banded
+from scipy.special import exprel
+
+from langevin_school.arrays import Array
+from langevin_school.kernels.jit import compiled
+
+_JUMPS = 400.0  # mean jumps in one stretch of time: exp(-400) is still a normal number
+
+
+@compiled
+def _evolve(mass: Array, up: Array, down: Array, lost: float, time: float) -> None:
+    """Apply exp(time Q) in place, as a Poisson mixture of powers of a stochastic matrix."""
+    size = mass.size
+    leaving = np.zeros(size)
+    leaving[:-1] += up
+    leaving[1:] += down
+    leaving[-1] += lost
+    rate = leaving.max()
+    stretches = int(np.ceil(rate * time / _JUMPS))
+    stay, up, down = 1 - leaving / rate, up / rate, down / rate
+    state, moved = np.empty(size), np.empty(size)
+    for _ in range(stretches):
+        jumps = rate * time / stretches
+        state[:] = mass
+        weight = np.exp(-jumps)
+        total = weight
+        mass *= weight
+        for k in range(1, int(jumps + 9 * np.sqrt(jumps)) + 20):
+            weight *= jumps / k
+            total += weight
+            moved[0] = stay[0] * state[0] + down[0] * state[1]
+            for i in range(np.uint64(size - 2)):
+                j = i + np.uint64(1)
+                flow = up[i] * state[i] + stay[j] * state[j] + down[j] * state[j + np.uint64(1)]
+                moved[j] = flow if flow > 1e-100 else 0.0  # subnormal numbers are very slow
+            moved[-1] = stay[-1] * state[-1] + up[-1] * state[-2]
+            for i in range(np.uint64(size)):
+                mass[i] += weight * moved[i]
+            state, moved = moved, state
+        mass /= total
+
+
+class Shells:
+    """The chain for a potential on shells with the given edges, the first at 0.
+
+    If `absorbing`, probability that reaches the last edge is lost; otherwise it is reflected.
+    """
+
+    def __init__(
+        self,
+        edges: Array,
+        potential: Callable[[Array], Array],
+        diffusion: float,
+        dim: int,
+        absorbing: bool = False,
+    ) -> None:
+        self.edges, self.diffusion, self.dim = edges, diffusion, dim
+        self.centres = (edges[1:] + edges[:-1]) / 2
+        self.volumes = np.diff(edges**dim) / dim
+        points = np.append(self.centres, edges[-1])
+        energy = potential(points) / diffusion
+        conductance = diffusion * edges[1:] ** (dim - 1) / np.diff(points)
+        rise = np.clip(np.diff(energy), -500, 500)
+        outward = conductance / exprel(rise) / self.volumes
+        self.up, self.lost = outward[:-1], float(outward[-1]) * absorbing
+        self.down = (conductance / exprel(-rise))[:-1] / self.volumes[1:]
+        self._log_stationary = np.log(self.volumes) - energy[:-1]
+
+    @cached_property
+    def stationary(self) -> Array:
+        """Each shell's probability at equilibrium."""
+        mass = np.exp(self._log_stationary - self._log_stationary.max())
+        return mass / mass.sum()
+
+    def from_origin(self) -> Array:
+        mass = np.zeros(len(self.centres))
+        mass[0] = 1.0
+        return mass
+
+    @property
+    def fastest_rate(self) -> float:
+        return float(self._leaving.max())
+
+    def evolve(self, mass: Array, time: float) -> Array:
+        """The shells' probabilities a `time` later."""
+        later = mass.copy()
+        _evolve(later, self.up, self.down, self.lost, time)
+        return later
+
+    def mean_exit_time(self) -> float:
+        """From the origin to an absorbing edge. The sum has no cancellation, however rare."""
+        logs = self._log_stationary
+        inside = np.logaddexp.accumulate(logs) - logs
+        with np.errstate(over="ignore"):
+            return float(np.sum(np.exp(inside) / np.append(self.up, self.lost)))
+
+    @cached_property
+    def _leaving(self) -> Array:
+        return np.append(self.up, self.lost) + np.append(0.0, self.down)
+
+    @cached_property
+    def _turning(self) -> Array:
+        """The extra decay of a vector quantity: turning, or in one dimension, crossing zero."""
+        if self.dim > 1:
+            areas = np.diff(self.edges ** (self.dim - 1))
+            return self.diffusion * areas / (self.volumes * self.centres)
+        crossing = np.zeros(len(self.centres))
+        crossing[0] = self.diffusion / (self.volumes[0] * self.centres[0])
+        return crossing
+
+    def slowest_rate(self, vector: bool) -> float:
+        """The slowest decay rate of functions of the length or, if `vector`, of a component."""
+        diagonal = self._leaving + (self._turning if vector else 0)
+        index = 0 if vector else 1
+        rates = eigh_tridiagonal(
+            diagonal,
+            -np.sqrt(self.up * self.down),
+            eigvals_only=True,
+            select="i",
+            select_range=(index, index),
+        )
+        return float(rates[0])
+
+    def correlation_transform(self, rate: float) -> float:
+        """The Laplace transform, at `rate`, of the stationary autocovariance of a component."""
+        bands = np.array(
+            [np.append(0, -self.up), rate + self._leaving + self._turning, np.append(-self.down, 0)]
+        )
+        return (
+            float(self.stationary * self.centres @ solve_banded((1, 1), bands, self.centres))
+            / self.dim
+        )
