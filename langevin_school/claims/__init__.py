@@ -1,0 +1,1 @@
+"""Predictions set beside measurements, with verdicts."""

@@ -1,0 +1,124 @@
+"""A claim, the evidence on it, and its verdict."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from langevin_school.claims.chart import Chart
+from langevin_school.runs.lab import Lab
+from langevin_school.stats.equivalence import Verdict, judge, sampling_to_decide
+from langevin_school.stats.estimate import Estimate
+
+
+@dataclass(frozen=True)
+class Tolerance:
+    """How far a measurement may be from the prediction, and why that far.
+
+    If `relative`, `size` is a share of the prediction.
+    """
+
+    size: float
+    reason: str
+    relative: bool = True
+
+    def absolute(self) -> "Tolerance":
+        """The same, for a gap that is already expressed as a share."""
+        return Tolerance(self.size, self.reason, relative=False)
+
+
+EXACT = Tolerance(0.02, "the theory is exact; 2% leaves room for the step's bias of up to 0.5%")
+APPROXIMATE = Tolerance(0.05, "an approximation is taken to hold if it is within 5%")
+TIMESCALE = Tolerance(
+    0.10, "the theory gives a time scale to leading order, and is taken to hold within 10%"
+)
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """A prediction beside a measurement. `unsound` is why no verdict may rest on it."""
+
+    predicted: float
+    measured: Estimate
+    chart: Chart = field(repr=False)
+    warning: str | None = None
+    unsound: str | None = None
+    scale: float | None = None  # what a relative tolerance is a share of, if not the prediction
+
+
+Experiment = Callable[[Lab], Mapping[str, Evidence]]
+
+
+@dataclass(frozen=True)
+class Claim:
+    """All of this is fixed before anything is measured.
+
+    The claim's evidence is `experiment(lab)[key]`; claims that share an experiment share its runs.
+    `because` says why a claim that is expected to fail does so.
+    """
+
+    id: str
+    statement: str
+    source: str
+    experiment: Experiment
+    key: str
+    tolerance: Tolerance
+    expected: Verdict | None = "confirmed"
+    because: str = ""
+    full_only: bool = False
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A judged claim. `interval` is the 95% interval of `measured`; `tolerance` is in its unit."""
+
+    id: str
+    statement: str
+    source: str
+    predicted: float
+    measured: float
+    interval: tuple[float, float]
+    tolerance: float
+    tolerance_reason: str
+    verdict: Verdict
+    expected: Verdict | None
+    note: str
+    chart: Chart = field(repr=False, compare=False)
+
+    @property
+    def as_expected(self) -> bool:
+        return self.expected in (None, self.verdict)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The entry of the JSON report."""
+        entry = {name: value for name, value in vars(self).items() if name != "chart"}
+        return entry | {"interval": list(self.interval)}
+
+
+def outcome_of(claim: Claim, evidence: Evidence) -> Outcome:
+    predicted, measured = float(evidence.predicted), evidence.measured
+    tolerance = claim.tolerance.size
+    if claim.tolerance.relative:
+        tolerance *= abs(evidence.scale or predicted)
+    verdict = "inconclusive" if evidence.unsound else judge(predicted, measured, tolerance)
+    notes = [claim.because if verdict == "refuted" else "", evidence.unsound, evidence.warning]
+    if verdict == "inconclusive" and not evidence.unsound:
+        more = sampling_to_decide(predicted, measured, tolerance)
+        if more < 1e4:
+            notes.append(f"about {math.ceil(more)} times the sampling would decide it")
+        else:
+            notes.append("the difference lies on the edge of the tolerance")
+    return Outcome(
+        id=claim.id,
+        statement=claim.statement,
+        source=claim.source,
+        predicted=predicted,
+        measured=measured.value,
+        interval=(measured.low, measured.high),
+        tolerance=float(tolerance),
+        tolerance_reason=claim.tolerance.reason,
+        verdict=verdict,
+        expected=claim.expected,
+        note="; ".join(filter(None, notes)),
+        chart=evidence.chart,
+    )

@@ -1,0 +1,45 @@
+"""What the experiments on Niwa's model share."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+
+import xarray as xr
+
+from langevin_school.errors import NotApplicableError
+from langevin_school.models.niwa import Niwa
+from langevin_school.runs.summary import averages
+from langevin_school.theory.quantities import Theories
+
+WEAK = Niwa(kappa=0.05)  # inside the range of eq. 30
+STRONG = Niwa(kappa=1)  # kappa = J, outside it
+
+NAMES = {
+    "closure": "closure",
+    "fokker_planck": "Fokker-Planck (eq. 32)",
+    "mean_field": "exact mean field",
+    "finite_n": "exact at this N",
+    "hartree": "Hartree",
+}
+
+NOT_WEAK = "the closure needs kappa much smaller than J (eq. 30)"
+
+
+def predictions(theories: Theories, quantity: str) -> dict[str, float]:
+    """The quantity by each theory that gives it."""
+    found = {}
+    for theory in NAMES:
+        with suppress(NotApplicableError):
+            found[theory] = theories.value(quantity, theory)
+    return found
+
+
+def doubt_about(runs: Iterable[xr.Dataset]) -> str | None:
+    """A warning if a series of these runs still drifts, or if all replicas together are short.
+
+    Replicas here are many and burnt in, so one replica's length alone is no cause for doubt.
+    """
+    for run in runs:
+        for name, found in averages(run).items():
+            if found.drifting or found.span * run.sizes["replica"] < 50:
+                return f"{name} is {found.doubt}"
+    return None

@@ -1,0 +1,119 @@
+"""The grouping force: the school's size, and whether the force matters to its order."""
+
+from typing import Any
+
+from langevin_school.claims.chart import Chart, Trace, line, points
+from langevin_school.claims.claim import APPROXIMATE, EXACT, Claim, Evidence
+from langevin_school.claims.niwa.common import NAMES, STRONG, doubt_about
+from langevin_school.models.niwa import Niwa
+from langevin_school.runs import binder
+from langevin_school.runs.lab import Lab, replica_means
+from langevin_school.stats.estimate import mean_of
+from langevin_school.theory.quantities import Theories
+
+_SIZES = {
+    "eq26": ("size_sq_eq26", "closure", "eq. 26"),
+    "eq28": ("size_sq", "closure", "eq. 28"),
+    "hartree": ("size_sq", "hartree", "Hartree"),
+}
+
+
+def size(lab: Lab) -> dict[str, Evidence]:
+    """The size under the pair force, with no thrust; the claims are about the largest school."""
+    model, sizes = Niwa(kappa=0, grouping="pair"), (8, 32, 128, 512)
+    runs = [
+        lab.steady(model, n, memory=3, time=2e4 / n * lab.effort * 4, replicas=8, observe="size_sq")
+        for n in sizes
+    ]
+    measured = [mean_of(replica_means(run, "size_sq")[:, 0]) for run in runs]
+    traces, predicted = [points("simulation", sizes, measured)], {}
+    for key, (quantity, theory, label) in _SIZES.items():
+        predicted[key] = [Theories(model, n).value(quantity, theory) for n in sizes]
+        traces.append(line(label, sizes, predicted[key]))
+    chart = Chart(model.describe(), "number of fish", "mean squared radius", traces, "xy")
+    warning = doubt_about(runs[-1:])
+    return {
+        key: Evidence(each[-1], measured[-1], chart, warning) for key, each in predicted.items()
+    }
+
+
+def order_against_omega(lab: Lab) -> dict[str, Evidence]:
+    """<V^2> just below the transition of omega = 0, as omega grows."""
+    n, omegas, free = 256, (0.0, 1.0, 2.0, 5.0), STRONG.replace(noise=0.2)
+    options: dict[str, Any] = {"observe": "group_speed_sq", "start": "polarized", "replicas": 8}
+    runs = [
+        lab.steady(free.replace(omega=omega), n, memory=15, time=1500 * lab.effort, **options)
+        for omega in omegas
+    ]
+    measured = [mean_of(replica_means(run, "group_speed_sq")[:, 0]) for run in runs]
+    exact = Theories(free, n).value("group_speed_sq", "finite_n")
+    traces = [points("simulation", omegas, measured), Trace("y", "exact for omega = 0", y=[exact])]
+    chart = Chart(f"{free.describe()}, N = {n}", "omega", "<V²>", traces)
+    return {"order": Evidence(exact, measured[-1], chart, doubt_about(runs[-1:]))}
+
+
+def transition_with_omega(lab: Lab) -> dict[str, Evidence]:
+    """The critical noise at omega = 5, beside the exact one for omega = 0."""
+    found = binder.locate(lab, STRONG.replace(omega=5), 0.05, 0.8, 2e9)
+    exact = Theories(STRONG, 2).value("critical_noise", "mean_field")
+    traces = [points(f"N = {n}", found.noises, each) for n, each in found.ratios.items()]
+    traces.append(Trace("x", NAMES["mean_field"] + ", omega = 0", x=[exact]))
+    chart = Chart("kappa = J, omega = 5", "noise", "<V⁴> / <V²>²", traces)
+    return {"critical": Evidence(exact, found.critical, chart)}
+
+
+_SIZE = "Under the pair force, 512 fish with no thrust have the mean squared radius of {}."
+_FIXED = "under the pair force the size stops growing with N"
+_DEPENDS = "a stiff grouping force changes the law of a fish's velocity, and moves the transition"
+
+CLAIMS = [
+    Claim(
+        "niwa/size/eq26",
+        _SIZE.format("eq. 26"),
+        "Niwa 1994, eq. 26",
+        size,
+        "eq26",
+        APPROXIMATE,
+        "refuted",
+        _FIXED,
+    ),
+    Claim(
+        "niwa/size/eq28",
+        _SIZE.format("eq. 28"),
+        "Niwa 1994, eq. 28",
+        size,
+        "eq28",
+        APPROXIMATE,
+        "refuted",
+        _FIXED,
+    ),
+    Claim(
+        "niwa/size/hartree",
+        _SIZE.format("the Hartree iteration"),
+        "Niwa 1994, Discussion",
+        size,
+        "hartree",
+        EXACT,
+    ),
+    Claim(
+        "niwa/omega/order",
+        "At kappa = J and noise 0.2, <V^2> is the same at omega = 5 as with no grouping force.",
+        "Niwa 1994, eqs. 29 and 31",
+        order_against_omega,
+        "order",
+        APPROXIMATE,
+        "refuted",
+        _DEPENDS,
+    ),
+    Claim(
+        "niwa/omega/transition",
+        "At kappa = J the critical noise is the same at omega = 5 as with no grouping force.",
+        "Niwa 1994, eqs. 29 and 31",
+        transition_with_omega,
+        "critical",
+        APPROXIMATE,
+        "refuted",
+        _DEPENDS,
+        full_only=True,
+    ),
+]

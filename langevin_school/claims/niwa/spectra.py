@@ -1,0 +1,163 @@
+"""The spectra of the school's velocity."""
+
+from functools import partial
+
+import numpy as np
+
+from langevin_school.arrays import Array
+from langevin_school.claims.chart import Chart, Trace, line
+from langevin_school.claims.claim import TIMESCALE, Claim, Evidence, Tolerance
+from langevin_school.claims.niwa.common import predictions
+from langevin_school.errors import NotApplicableError
+from langevin_school.models.niwa import Niwa
+from langevin_school.models.thrust_model import ThrustModel
+from langevin_school.runs.lab import Lab
+from langevin_school.runs.summary import settled
+from langevin_school.stats.estimate import Estimate, largest_gap
+from langevin_school.stats.periodogram import LOWEST_BIN, periodogram
+from langevin_school.stats.spectrum import fit_spectrum
+from langevin_school.symbolic.steps.spectra import spectra
+from langevin_school.theory.closure import lorentzian
+from langevin_school.theory.quantities import Theories
+
+TAIL = Tolerance(0.1, "a tenth of the way to the next whole exponent", relative=False)
+_SOURCE = "Niwa 1994, eq. 31, linearised"
+
+
+def _record(
+    lab: Lab, model: ThrustModel, n: int, rate: float, work: float, ordered: bool
+) -> tuple[Array, float]:
+    """Series on (replica, time) that resolve `rate` well, and the time between their samples."""
+    names = ["group_speed"] if ordered else [f"group_velocity_{a}" for a in "xyz"[: model.dim]]
+    dt = min(model.default_step(n, "splitting"), 0.05 / rate)
+    every = max(1, int(0.02 / rate / dt))
+    total = min(lab.affordable(model, n, work, dt), 1e5 * lab.effort / rate, 4e5 / rate)
+    replicas = int(np.clip(total * rate / 600, 2, 16))
+    if total * rate < 600:
+        raise NotApplicableError("the school relaxes too slowly for this effort")
+    run = lab.run(
+        model,
+        n,
+        steps=int((total / replicas + 10 / rate) / dt / every) * every,
+        dt=dt,
+        record_every=every,
+        burn_in=10 / rate,
+        replicas=replicas,
+        observe=names,
+        start="polarized" if ordered else "disordered",
+    )
+    # The components of V are uncorrelated, so each serves as a replica.
+    return np.vstack([settled(run, name) for name in names]), dt * every
+
+
+def _measured(series: Array, dt: float) -> Trace:
+    whole = periodogram(series, dt)
+    shown = whole.within(whole.frequency[LOWEST_BIN - 1], 1 / (8 * dt)).binned(8)
+    return Trace("points", "simulation", shown.frequency, shown.power.mean(axis=0))
+
+
+def knee_and_tail(model: ThrustModel, n: int, work: float, lab: Lab) -> dict[str, Evidence]:
+    """The relaxation rate, as 2 pi times the fitted knee, and the tail's exponent."""
+    theories = Theories(model, n)
+    rates = predictions(theories, "relaxation_rate")
+    best = (
+        "mean_field"
+        if predictions(theories, "group_speed").get("mean_field") is not None
+        else "closure"
+    )
+    rate, ordered = rates.get(best, rates["closure"]), theories.speed(best) > 0
+    if rate == 0:
+        raise NotApplicableError("at the transition nothing relaxes linearly")
+    series, dt = _record(lab, model, n, rate, work, ordered)
+    fit = fit_spectrum(series, dt, band=(0, min(20 * rate / (2 * np.pi), 1 / (8 * dt))))
+    if fit.knee is None or fit.tail_exponent is None:
+        raise NotApplicableError("the spectrum shows no knee near the predicted one")
+    measured = Estimate(*(2 * np.pi * value for value in vars(fit.knee).values()))
+    shown = _measured(series, dt)
+    frequency = np.asarray(shown.x)
+    traces = [shown] + [
+        line(f"Lorentzian, {theory}", frequency, lorentzian(frequency, each, model.noise / n))
+        for theory, each in rates.items()
+    ]
+    what = "spectrum of the speed" if ordered else "spectrum of a component of V"
+    chart = Chart(f"{model.describe()}, N = {n}", "frequency (1/time)", what, traces, "xy")
+    tail = Evidence(float(spectra(model.law)["tail_exponent"]), fit.tail_exponent, chart)
+    return {theory: Evidence(each, measured, chart) for theory, each in rates.items()} | {
+        "tail": tail
+    }
+
+
+def nearest_to_one_over_f(series: Array, dt: float) -> Estimate:
+    """Over every two decades, how far their two slopes stray from 1; the least such distance."""
+    lowest, highest = LOWEST_BIN / (series.shape[1] * dt), 1 / (8 * dt)
+    edges = lowest * 10 ** np.arange(0, np.log10(highest / lowest) - 1, 0.25)
+    slopes = [fit_spectrum(series, dt, band=(low, 10 * low)).exponent for low in edges]
+    dof = len(series) - 1 if len(series) >= 8 else np.inf
+    joint = [Estimate.student(each.value, each.stderr, dof, len(slopes)) for each in slopes]
+    gaps = [largest_gap([joint[k], joint[k + 4]], [1.0, 1.0]) for k in range(len(joint) - 4)]
+    best = min(gaps, key=lambda gap: gap.value)
+    low, high = min(gap.low for gap in gaps), min(gap.high for gap in gaps)
+    return Estimate(best.value, best.stderr, low, high)
+
+
+def critical(lab: Lab) -> dict[str, Evidence]:
+    """The spectrum of the speed at the exact critical noise."""
+    n, model = 64, Niwa(kappa=0.1)
+    model = model.replace(noise=Theories(model, n).value("critical_noise", "mean_field"))
+    steps, replicas = 2**16, int(min(16 * lab.effort, 64))
+    options = {"observe": "group_speed", "record_every": 1, "burn_in": 200.0}
+    run = lab.run(model, n, steps=steps, replicas=max(replicas, 8), **options)
+    series, dt = settled(run, "group_speed"), run.attrs["dt"]
+    shown, fit = _measured(series, dt), fit_spectrum(series, dt)
+    knee = fit.knee.value if fit.knee else np.sqrt(fit.band[0] * fit.band[1])
+    span = knee * np.array([0.1, 10])
+    guide = line("1/f, two decades", span, np.interp(knee, fit.frequency, fit.fitted) * knee / span)
+    traces = [shown, line("best fit", fit.frequency, fit.fitted), guide]
+    title = f"kappa/J = 0.1, N = {n}, at the critical noise"
+    chart = Chart(title, "frequency (1/time)", "spectrum of the speed", traces, "xy")
+    return {"gap": Evidence(0.0, nearest_to_one_over_f(series, dt), chart, warning=str(fit))}
+
+
+_PHASES = {
+    "disordered": (
+        partial(knee_and_tail, Niwa(kappa=0.01, noise=0.6), 1024, 7e8),
+        "a component of V",
+    ),
+    "ordered": (partial(knee_and_tail, Niwa(kappa=0.05, noise=0.05), 256, 4e8), "the speed"),
+}
+
+CLAIMS = [
+    *(
+        claim
+        for phase, (experiment, series) in _PHASES.items()
+        for claim in (
+            Claim(
+                f"niwa/spectrum/tail-{phase}",
+                f"When {phase}, the spectrum of {series} falls with exponent 2.",
+                _SOURCE,
+                experiment,
+                "tail",
+                TAIL,
+            ),
+            Claim(
+                f"niwa/spectrum/knee-{phase}",
+                f"When {phase}, its knee (times 2 pi) is at the closure's relaxation rate.",
+                _SOURCE,
+                experiment,
+                "closure",
+                TIMESCALE,
+            ),
+        )
+    ),
+    Claim(
+        "niwa/spectrum/one-over-f",
+        "At the transition the speed has a 1/f spectrum over two decades (the larger distance of "
+        "their two slopes from 1, for the best such decades).",
+        "attributed to Niwa by Zheng et al. 2001; tested here on the model of 1994",
+        critical,
+        "gap",
+        Tolerance(0.25, "a slope from 0.75 to 1.25 is commonly called 1/f", relative=False),
+        "refuted",
+        "the slope only passes through 1, on its way from 0 to 2",
+    ),
+]

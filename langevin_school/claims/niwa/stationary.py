@@ -1,0 +1,177 @@
+"""The stationary state: speed, velocity variance, finite schools, and the law of the speed."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from langevin_school.arrays import Array
+from langevin_school.claims.chart import Chart, line, points
+from langevin_school.claims.claim import APPROXIMATE, EXACT, Claim, Evidence, Tolerance
+from langevin_school.claims.niwa.common import NAMES, NOT_WEAK, STRONG, WEAK, doubt_about
+from langevin_school.models.niwa import Niwa
+from langevin_school.runs.lab import Lab, replica_means
+from langevin_school.runs.summary import settled
+from langevin_school.stats.estimate import jackknife_all, largest_gap, mean_of
+from langevin_school.theory.quantities import Theories
+
+_NOISES = np.array([0.04, 0.08, 0.12, 0.16])
+
+
+def _curve(model: Niwa, quantity: str, theory: str, noises: Array) -> Array:
+    each = (Theories(model.replace(noise=noise), 2) for noise in noises)
+    return np.array([theories.value(quantity, theory) for theories in each])
+
+
+def against_noise(model: Niwa, n: int, memory: float, lab: Lab) -> dict[str, Evidence]:
+    """The worst gap in speed (in cruising speeds) and in variance (as a share) over four noises."""
+    runs = []
+    for noise in _NOISES:
+        there = model.replace(noise=noise)
+        options: dict[str, Any] = {"observe": "group_speed,velocity_variance", "start": "polarized"}
+        time = lab.affordable(there, n, 6e8 * noise)
+        runs.append(lab.steady(there, n, memory=memory, time=time, replicas=12, **options))
+    evidence = {}
+    for quantity, top in (("group_speed", 0.26), ("velocity_variance", 0.18)):
+        means = np.hstack([replica_means(run, quantity) for run in runs])
+        noises, theories = np.linspace(0.005, top, 120), ("closure", "mean_field")
+        traces = [points("simulation", _NOISES, jackknife_all(lambda each: each, means))]
+        traces += [line(NAMES[t], noises, _curve(model, quantity, t, noises)) for t in theories]
+        title = f"kappa/J = {model.kappa:g}, N = {n}"
+        chart = Chart(title, "noise", quantity.replace("_", " "), traces)
+        for theory in theories:
+            predicted = _curve(model, quantity, theory, _NOISES)
+            scale = predicted if quantity == "velocity_variance" else 1.0
+            shares = jackknife_all(lambda each: each, means / scale, jointly=True)
+            gap = largest_gap(shares, predicted / scale)
+            evidence[f"{quantity}/{theory}"] = Evidence(0.0, gap, chart, doubt_about(runs))
+    return evidence
+
+
+def finite_schools(model: Niwa, work: dict[int, float], lab: Lab) -> dict[str, Evidence]:
+    """<V^2> at each school size in `work`."""
+    options: dict[str, Any] = {"observe": "group_speed_sq", "start": "polarized", "replicas": 32}
+    runs = {
+        n: lab.steady(model, n, memory=10, time=lab.affordable(model, n, each), **options)
+        for n, each in work.items()
+    }
+    found = {n: mean_of(replica_means(run, "group_speed_sq")[:, 0]) for n, run in runs.items()}
+
+    def exact(n: int) -> float:
+        return Theories(model, n).value("group_speed_sq", "finite_n")
+
+    sizes = np.unique(np.geomspace(4, 1024, 17).astype(int))
+    limit = Theories(model, 2).value("group_speed_sq", "mean_field")
+    traces = [
+        points("simulation", list(found), list(found.values())),
+        line(NAMES["finite_n"], sizes, [exact(n) for n in sizes]),
+        line(NAMES["mean_field"], sizes, [limit] * len(sizes)),
+    ]
+    chart = Chart(model.describe(), "number of fish", "<V²>", traces, "x")
+    return {str(n): Evidence(exact(n), found[n], chart, doubt_about([runs[n]])) for n in work}
+
+
+def histogram(lab: Lab) -> dict[str, Evidence]:
+    """The largest gap between the cumulative distributions of the speed."""
+    n = 64
+    options: dict[str, Any] = {"observe": "group_speed", "start": "polarized", "replicas": 32}
+    run = lab.steady(WEAK, n, memory=40, time=lab.affordable(WEAK, n, 1e8), **options)
+    law = Theories(WEAK, n).fokker_planck.law
+    speeds = np.linspace(0, law.extent[1], 1201)
+    density = law.density(speeds)
+    below = np.append(0, np.cumsum(density[1:] + density[:-1])) * speeds[1] / 2
+    edges = speeds[::40]
+    shares = np.array(
+        [np.histogram(one, edges)[0] / len(one) for one in settled(run, "group_speed")]
+    )
+    gap = largest_gap(jackknife_all(np.cumsum, shares, jointly=True), below[40::40])
+    heights = jackknife_all(lambda each: each / edges[1], shares)
+    traces = [
+        points("simulation", edges[:-1] + edges[1] / 2, heights),
+        line("eq. 34", speeds, density),
+    ]
+    chart = Chart(f"{WEAK.describe()}, N = {n}", "group speed", "probability density", traces)
+    return {"histogram": Evidence(0.0, gap, chart, doubt_about([run]))}
+
+
+_weak = partial(against_noise, WEAK, 1024, 80.0)
+_strong = partial(against_noise, STRONG, 1024, 4.0)
+_FINITE_WORK = {8: 1.5e8, 64: 6e8, 256: 8e8}
+_finite = partial(finite_schools, STRONG.replace(noise=0.2), _FINITE_WORK)
+_SPEED = "the speed follows {} from noise 0.04 to 0.16 (largest gap, in cruising speeds)."
+_VARIANCE = "the velocity variance follows {} from noise 0.04 to 0.16 (largest relative gap)."
+
+CLAIMS = [
+    Claim(
+        "niwa/speed/closure",
+        "At kappa/J = 0.05 " + _SPEED.format("eq. 36"),
+        "Niwa 1994, eq. 36 and Fig. 1",
+        _weak,
+        "group_speed/closure",
+        APPROXIMATE.absolute(),
+    ),
+    Claim(
+        "niwa/speed/closure-strong",
+        "At kappa = J " + _SPEED.format("eq. 36"),
+        "Niwa 1994, eq. 36 and Fig. 1",
+        _strong,
+        "group_speed/closure",
+        APPROXIMATE.absolute(),
+        "refuted",
+        NOT_WEAK,
+    ),
+    Claim(
+        "niwa/speed/exact-strong",
+        "At kappa = J " + _SPEED.format("the exact mean field"),
+        "exact mean field",
+        _strong,
+        "group_speed/mean_field",
+        EXACT.absolute(),
+    ),
+    Claim(
+        "niwa/variance/closure",
+        "At kappa/J = 0.05 " + _VARIANCE.format("eq. 29"),
+        "Niwa 1994, eq. 29",
+        _weak,
+        "velocity_variance/closure",
+        APPROXIMATE.absolute(),
+    ),
+    Claim(
+        "niwa/variance/closure-strong",
+        "At kappa = J " + _VARIANCE.format("eq. 29"),
+        "Niwa 1994, eq. 29",
+        _strong,
+        "velocity_variance/closure",
+        APPROXIMATE.absolute(),
+        "refuted",
+        NOT_WEAK,
+    ),
+    Claim(
+        "niwa/variance/exact-strong",
+        "At kappa = J " + _VARIANCE.format("the exact mean field"),
+        "exact mean field",
+        _strong,
+        "velocity_variance/mean_field",
+        EXACT.absolute(),
+    ),
+    *(
+        Claim(
+            f"niwa/finite-n/{n}",
+            f"At kappa = J and noise 0.2, <V^2> of {n} fish has its exact value.",
+            "exact finite-N moments",
+            _finite,
+            str(n),
+            EXACT,
+        )
+        for n in _FINITE_WORK
+    ),
+    Claim(
+        "niwa/stationary/histogram",
+        "At kappa/J = 0.05 the speed of 64 fish has the law of eq. 34 (largest gap between the "
+        "cumulative distributions).",
+        "Niwa 1994, eq. 34",
+        histogram,
+        "histogram",
+        Tolerance(0.05, "no probability may be off by more than 0.05", relative=False),
+    ),
+]

@@ -1,0 +1,109 @@
+"""Judging a list of claims."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from langevin_school.claims.claim import Claim, Experiment, Outcome, outcome_of
+from langevin_school.errors import NotApplicableError
+from langevin_school.runs.lab import Lab
+from langevin_school.runs.pool import progress_bar
+from langevin_school.version import __version__
+
+REPORT_VERSION = 1
+
+
+@dataclass(frozen=True, repr=False)
+class Scorecard:
+    """The verdicts. Iterate over it for the outcomes, or index it by a claim's id.
+
+    `untested` holds (id, reason) for each claim on which no measurement could be made.
+    """
+
+    title: str
+    seed: int
+    effort: float
+    claims: tuple[Outcome, ...]
+    untested: tuple[tuple[str, str], ...] = ()
+    complete: bool = True  # False if a claim with an expected verdict is among the untested
+
+    @property
+    def ok(self) -> bool:
+        """Whether every claim that has an expected verdict got it."""
+        return self.complete and all(outcome.as_expected for outcome in self)
+
+    def __iter__(self) -> Iterator[Outcome]:
+        return iter(self.claims)
+
+    def __len__(self) -> int:
+        return len(self.claims)
+
+    def __getitem__(self, id: str) -> Outcome:
+        return {outcome.id: outcome for outcome in self}[id]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON report."""
+        return {
+            "format_version": REPORT_VERSION,
+            "release": __version__,
+            "title": self.title,
+            "seed": self.seed,
+            "effort": self.effort,
+            "ok": self.ok,
+            "claims": [outcome.to_dict() for outcome in self],
+            "untested": [{"id": id, "reason": reason} for id, reason in self.untested],
+        }
+
+    @property
+    def tally(self) -> str:
+        """One line that sums up the verdicts."""
+        kinds = ("confirmed", "refuted", "inconclusive")
+        counts = [f"{sum(each.verdict == kind for each in self)} {kind}" for kind in kinds]
+        counts += [f"{len(self.untested)} untested"] * bool(self.untested)
+        surprises = sum(not outcome.as_expected for outcome in self)
+        ending = f"{surprises} not as expected" if surprises else "none against expectation"
+        return f"{', '.join(counts)}; {ending} (seed {self.seed})"
+
+    def __repr__(self) -> str:
+        rows = [("claim", "predicted", "measured", "95% interval", "tolerance", "verdict")]
+        for each in self:
+            surprise = "" if each.as_expected else f" (EXPECTED {each.expected})"
+            interval = "{:.4g} to {:.4g}".format(*each.interval)
+            numbers = (f"{each.predicted:.4g}", f"{each.measured:.4g}", interval)
+            rows.append((each.id, *numbers, f"{each.tolerance:.2g}", each.verdict + surprise))
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        table = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+        notes = [f"{each.id}: {each.note}" for each in self if each.note]
+        notes += [f"{id}: untested: {reason}" for id, reason in self.untested]
+        parts = (self.title, "\n".join(table), "\n".join(notes), self.tally)
+        return "\n\n".join(filter(None, parts))
+
+
+def _label(experiment: Experiment) -> str:
+    """A name that is the same in every process. Runs also hash their model into their seed."""
+    return str(getattr(experiment, "func", experiment).__name__)  # type: ignore[union-attr]
+
+
+def judge_all(title: str, claims: Sequence[Claim], lab: Lab, progress: bool) -> Scorecard:
+    """Run each experiment once, and judge the claims that rest on it."""
+    outcomes: dict[str, Outcome] = {}
+    untested: dict[str, str] = {}
+    experiments = list(dict.fromkeys(claim.experiment for claim in claims))
+    with progress_bar("simulating", len(experiments), progress) as report:
+        for experiment in experiments:
+            resting = [claim for claim in claims if claim.experiment is experiment]
+            try:
+                evidence = experiment(lab.named(_label(experiment)))
+            except NotApplicableError as reason:
+                untested |= {claim.id: str(reason) for claim in resting}
+            else:
+                outcomes |= {each.id: outcome_of(each, evidence[each.key]) for each in resting}
+            report(1)
+    return Scorecard(
+        title,
+        lab.seed,
+        lab.effort,
+        tuple(outcomes[claim.id] for claim in claims if claim.id in outcomes),
+        tuple(untested.items()),
+        complete=not any(claim.expected and claim.id in untested for claim in claims),
+    )

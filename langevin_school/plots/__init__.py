@@ -1,0 +1,1 @@
+"""Results in, figures out. No computation."""

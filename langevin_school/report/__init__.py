@@ -1,0 +1,1 @@
+"""Verdicts in; text, JSON, JUnit XML and HTML out. No computation."""
