@@ -1,0 +1,42 @@
+"""Check theories of fish schooling against simulation, with error bars.
+
+The names in `__all__` are the public interface. The folders are not: they may change in any
+release. Names are imported on first use, so that `import langevin_school` is instant.
+"""
+
+from importlib import import_module
+from typing import Any
+
+from langevin_school.version import __version__
+
+_HOMES = {
+    "Niwa": "models.niwa",
+    "Langevin": "models.langevin",
+    "derive": "theory.derive",
+    "predict": "theory.prediction",
+    "fokker_planck": "theory.curves",
+    "simulate": "runs.simulate",
+    "repeat": "runs.simulate",
+    "summarize": "runs.summary",
+    "save": "runs.storage",
+    "load": "runs.storage",
+    "fit_spectrum": "stats.spectrum",
+    "compare": "claims.compare",
+    "validate": "claims.validate",
+    "write_report": "report.write",
+    "InputError": "errors",
+    "DivergenceError": "errors",
+    "SchoolWarning": "errors",
+}
+
+__all__ = ["__version__", *_HOMES]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

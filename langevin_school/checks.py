@@ -45,16 +45,16 @@ def whole(name: str, value: Any, *, minimum: int, maximum: int = 2**62) -> int:
     return result
 
 
-def choice(kind: str, name: object, known: Iterable[str]) -> str:
-    """One of the `known` names. The error suggests the nearest."""
+def choice(kind: str, name: object, known: Iterable[str], listed: bool = True) -> str:
+    """One of the `known` names. The error suggests the nearest, or lists them if `listed`."""
     names = list(known)
     if isinstance(name, str) and name in names:
         return name
     lowered = {known_name.lower(): known_name for known_name in names}
-    nearest = difflib.get_close_matches(str(name).lower(), lowered, n=1, cutoff=0.6)
-    hint = (
-        f"did you mean {lowered[nearest[0]]!r}?" if nearest else "choose from " + ", ".join(names)
-    )
+    nearest = difflib.get_close_matches(str(name).lower(), lowered, 1, 0.6 if listed else 0.0)
+    hint = "choose from " + ", ".join(names)
+    if nearest:
+        hint = f"did you mean {lowered[nearest[0]]!r}?"
     raise InputError(f"unknown {kind} {shown(name)}: {hint}")
 
 

@@ -2,7 +2,7 @@
 
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -54,3 +54,17 @@ def write_text(path: Path, text: str) -> None:
     """Write UTF-8 text atomically."""
     with replacing(path) as scratch:
         scratch.write_bytes(text.encode())
+
+
+def in_folder(folder: Path, names: Iterable[str]) -> list[Path]:
+    """Make the folder if need be, and return the paths of these files, each of them writable."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except FileExistsError:
+        raise InputError(f"cannot write into {str(folder)!r}: it is a file, not a folder") from None
+    except OSError as error:
+        raise _cannot_write(folder, error) from error
+    paths = [folder / name for name in names]
+    for path in paths:
+        check_writable(path)
+    return paths

@@ -8,6 +8,7 @@ from langevin_school.claims.claim import Claim, Experiment, Outcome, outcome_of
 from langevin_school.errors import NotApplicableError
 from langevin_school.runs.lab import Lab
 from langevin_school.runs.pool import progress_bar
+from langevin_school.tables import table
 from langevin_school.version import __version__
 
 REPORT_VERSION = 1
@@ -25,12 +26,12 @@ class Scorecard:
     effort: float
     claims: tuple[Outcome, ...]
     untested: tuple[tuple[str, str], ...] = ()
-    complete: bool = True  # False if a claim with an expected verdict is among the untested
+    owed: tuple[str, ...] = ()  # those of the untested that have an expected verdict
 
     @property
     def ok(self) -> bool:
         """Whether every claim that has an expected verdict got it."""
-        return self.complete and all(outcome.as_expected for outcome in self)
+        return not self.owed and all(outcome.as_expected for outcome in self)
 
     def __iter__(self) -> Iterator[Outcome]:
         return iter(self.claims)
@@ -60,7 +61,7 @@ class Scorecard:
         kinds = ("confirmed", "refuted", "inconclusive")
         counts = [f"{sum(each.verdict == kind for each in self)} {kind}" for kind in kinds]
         counts += [f"{len(self.untested)} untested"] * bool(self.untested)
-        surprises = sum(not outcome.as_expected for outcome in self)
+        surprises = sum(not outcome.as_expected for outcome in self) + len(self.owed)
         ending = f"{surprises} not as expected" if surprises else "none against expectation"
         return f"{', '.join(counts)}; {ending} (seed {self.seed})"
 
@@ -71,11 +72,9 @@ class Scorecard:
             interval = "{:.4g} to {:.4g}".format(*each.interval)
             numbers = (f"{each.predicted:.4g}", f"{each.measured:.4g}", interval)
             rows.append((each.id, *numbers, f"{each.tolerance:.2g}", each.verdict + surprise))
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        table = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
         notes = [f"{each.id}: {each.note}" for each in self if each.note]
         notes += [f"{id}: untested: {reason}" for id, reason in self.untested]
-        parts = (self.title, "\n".join(table), "\n".join(notes), self.tally)
+        parts = (self.title, table(rows), "\n".join(notes), self.tally)
         return "\n\n".join(filter(None, parts))
 
 
@@ -105,5 +104,5 @@ def judge_all(title: str, claims: Sequence[Claim], lab: Lab, progress: bool) -> 
         lab.effort,
         tuple(outcomes[claim.id] for claim in claims if claim.id in outcomes),
         tuple(untested.items()),
-        complete=not any(claim.expected and claim.id in untested for claim in claims),
+        owed=tuple(claim.id for claim in claims if claim.expected and claim.id in untested),
     )

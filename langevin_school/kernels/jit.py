@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core import event
 
 # Enough freedom to vectorise sums. The flags that assume no NaN or infinity stay off, so that a
 # diverging run still shows as one.
@@ -34,3 +35,26 @@ def inlined(function: Callable[..., Any]) -> Any:
     """Compile a helper that LLVM must inline, so that the loop around it can be vectorised."""
     options: dict[str, Any] = {"forceinline": True, "error_model": "numpy"}
     return numba.njit(fastmath={"contract"}, **options)(function)
+
+
+class _FirstCompile(event.Listener):
+    tell: Callable[[], None] | None = None
+    told = False
+
+    def on_start(self, happening: event.Event) -> None:
+        if self.tell and not self.told:
+            self.told = True
+            self.tell()
+
+    def on_end(self, happening: event.Event) -> None:
+        """Numba requires this method."""
+
+
+_first_compile = _FirstCompile()
+
+
+def on_first_compile(tell: Callable[[], None]) -> None:
+    """Call `tell` when this process first has to compile. Loading from the cache does not count."""
+    if _first_compile.tell is None:
+        event.register("numba:compile", _first_compile)
+    _first_compile.tell = tell

@@ -110,6 +110,10 @@ def _aim(lab: Lab, model: Niwa, low: float, high: float, work: float) -> tuple[f
 
 def locate(lab: Lab, model: Niwa, low: float, high: float, work: float) -> Crossing:
     """Find a continuous transition between two noises, spending about `work`."""
+    if model.step_cost(SIZES[-1]) > 8 * SIZES[-1]:
+        raise NotApplicableError(
+            "forces between pairs make the large schools that it needs too slow"
+        )
     centre, steepness, memory = _aim(lab, model, low, high, work)
     logs = centre + _SPAN * (2 / model.dim) / steepness * np.linspace(-1, 1, 4)
     refinement = 2 if lab.effort >= 4 else 1

@@ -10,6 +10,7 @@ import xarray as xr
 from langevin_school.arrays import Array
 from langevin_school.models.base import Model
 from langevin_school.runs.plan import make_plan
+from langevin_school.runs.pool import worker_count
 from langevin_school.runs.simulate import as_dataset, execute
 from langevin_school.runs.summary import settled
 from langevin_school.stats.series import correlation
@@ -25,6 +26,9 @@ class Lab:
     seed: int
     effort: float = 1.0
     workers: int | None = None
+
+    def __post_init__(self) -> None:
+        worker_count(self.workers)
 
     def named(self, *name: object) -> "Lab":
         """A lab with its own random numbers, which do not depend on what else is run."""

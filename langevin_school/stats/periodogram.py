@@ -54,6 +54,5 @@ def periodogram(series: Array, dt: float) -> Periodogram:
     level = series - series.mean(axis=1, keepdims=True)
     transform = np.fft.rfft((level - np.outer(level @ ramp, ramp)) * taper)[:, 1:]
     power = 2 * dt * np.abs(transform) ** 2 / (taper @ taper)
-    return Periodogram(
-        np.fft.rfftfreq(length, dt)[1:].astype(float), power, np.ones(power.shape[1])
-    )
+    frequency = np.arange(1, power.shape[1] + 1) / (length * dt)
+    return Periodogram(frequency, power, np.ones(power.shape[1]))

@@ -90,6 +90,12 @@ class Step(Mapping[str, sp.Expr]):
         rows += [f"Note: {note}" for note in self.notes]
         return "\n\n".join(rows)
 
+    def to_dict(self) -> dict[str, object]:
+        """For JSON: each result as SymPy prints it, and as LaTeX."""
+        about = {key: getattr(self, key) for key in ("title", "source", "assumptions", "notes")}
+        results = {name: {"text": str(e), "latex": sp.latex(e)} for name, e in self.items()}
+        return about | {"results": results}
+
     def __repr__(self) -> str:
         return self.text()
 

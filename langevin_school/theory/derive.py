@@ -1,8 +1,13 @@
 """The derivation for a model."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from langevin_school.models.base import Model
+from langevin_school.models.registry import build
 from langevin_school.models.thrust_model import with_thrust
 from langevin_school.symbolic.derivation import Derivation
+from langevin_school.symbolic.laws import law_text, read_law
 
 
 def derive(model: Model) -> Derivation:
@@ -13,3 +18,12 @@ def derive(model: Model) -> Derivation:
     """
     model = with_thrust(model, "derive")
     return Derivation(model.law, model.dim)
+
+
+def derive_named(name: str, parameters: Mapping[str, Any]) -> Derivation:
+    """As `derive`, but a thrust's own parameters need no values: they stay symbols anyway."""
+    law = read_law(law_text(parameters["thrust"])) if "thrust" in parameters else None
+    if law is None or set(law.names) <= {"kappa", "beta", *parameters}:
+        return derive(build(name, parameters))
+    others = {key: value for key, value in parameters.items() if key not in ("thrust", *law.names)}
+    return Derivation(law, with_thrust(build(name, others), "derive").dim)

@@ -11,6 +11,7 @@ from langevin_school.runs.summary import averages
 from langevin_school.theory.quantities import Theories
 
 WEAK = Niwa(kappa=0.05)  # inside the range of eq. 30
+VERY_WEAK = Niwa(kappa=0.02, noise=0.05)  # for the whole law of V, which magnifies an error N times
 STRONG = Niwa(kappa=1)  # kappa = J, outside it
 
 NAMES = {

@@ -20,7 +20,7 @@ _SIZES = {
 
 def size(lab: Lab) -> dict[str, Evidence]:
     """The size under the pair force, with no thrust; the claims are about the largest school."""
-    model, sizes = Niwa(kappa=0, grouping="pair"), (8, 32, 128, 512)
+    model, sizes = Niwa(kappa=0, grouping="pair", core=0.02), (8, 32, 128, 512)
     runs = [
         lab.steady(model, n, memory=3, time=2e4 / n * lab.effort * 4, replicas=8, observe="size_sq")
         for n in sizes
@@ -42,7 +42,7 @@ def order_against_omega(lab: Lab) -> dict[str, Evidence]:
     n, omegas, free = 256, (0.0, 1.0, 2.0, 5.0), STRONG.replace(noise=0.2)
     options: dict[str, Any] = {"observe": "group_speed_sq", "start": "polarized", "replicas": 8}
     runs = [
-        lab.steady(free.replace(omega=omega), n, memory=15, time=1500 * lab.effort, **options)
+        lab.steady(free.replace(omega=omega), n, memory=15, time=3000 * lab.effort, **options)
         for omega in omegas
     ]
     measured = [mean_of(replica_means(run, "group_speed_sq")[:, 0]) for run in runs]

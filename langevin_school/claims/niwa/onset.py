@@ -8,7 +8,7 @@ import numpy as np
 from langevin_school.arrays import Array
 from langevin_school.claims.chart import Chart, Trace, line, points
 from langevin_school.claims.claim import APPROXIMATE, TIMESCALE, Claim, Evidence, Tolerance
-from langevin_school.claims.niwa.common import NAMES, STRONG, WEAK, predictions
+from langevin_school.claims.niwa.common import NAMES, STRONG, VERY_WEAK, WEAK, predictions
 from langevin_school.errors import NotApplicableError
 from langevin_school.models.niwa import Niwa
 from langevin_school.models.thrust_model import ThrustModel
@@ -57,7 +57,7 @@ def _duration(theories: Theories) -> float:
 
 def transient(lab: Lab, model: ThrustModel, n: int, work: float, records: int = 150) -> Transient:
     duration = _duration(Theories(model, n))
-    replicas = int(min(lab.affordable(model, n, work) / duration, 4000 * lab.effort, 20_000))
+    replicas = int(min(lab.affordable(model, n, work) / duration, 2500 * lab.effort, 20_000))
     if replicas < 16:
         raise NotApplicableError("the onset takes too long for this effort")
     every = max(1, int(duration / model.default_step(n, "splitting") / records))
@@ -150,7 +150,7 @@ def passage(model: ThrustModel, n: int, work: float, lab: Lab) -> dict[str, Evid
 
 _weak = partial(onset_time, Niwa(kappa=0.1), 2048, 4e8)
 _strong = partial(onset_time, STRONG, 256, 2e8)
-_passage = partial(passage, Niwa(kappa=0.02, noise=0.05), 128, 5e8)
+_passage = partial(passage, VERY_WEAK, 128, 5e8)
 _SHAPE = Tolerance(0.035, "half the gap between the two nearest curves at tau = 1", relative=False)
 _FOLLOWS = "<V^2> grows along {} (largest gap, as a share of the plateau)."
 

@@ -115,15 +115,15 @@ def critical(lab: Lab) -> dict[str, Evidence]:
     traces = [shown, line("best fit", fit.frequency, fit.fitted), guide]
     title = f"kappa/J = 0.1, N = {n}, at the critical noise"
     chart = Chart(title, "frequency (1/time)", "spectrum of the speed", traces, "xy")
-    return {"gap": Evidence(0.0, nearest_to_one_over_f(series, dt), chart, warning=str(fit))}
+    return {"gap": Evidence(0.0, nearest_to_one_over_f(series, dt), chart)}
 
 
 _PHASES = {
     "disordered": (
-        partial(knee_and_tail, Niwa(kappa=0.01, noise=0.6), 1024, 7e8),
+        partial(knee_and_tail, Niwa(kappa=0.01, noise=0.6), 2048, 1.5e9),
         "a component of V",
     ),
-    "ordered": (partial(knee_and_tail, Niwa(kappa=0.05, noise=0.05), 256, 4e8), "the speed"),
+    "ordered": (partial(knee_and_tail, Niwa(kappa=0.02, noise=0.05), 256, 1e9), "the speed"),
 }
 
 CLAIMS = [

@@ -8,7 +8,7 @@ import numpy as np
 from langevin_school.arrays import Array
 from langevin_school.claims.chart import Chart, line, points
 from langevin_school.claims.claim import APPROXIMATE, EXACT, Claim, Evidence, Tolerance
-from langevin_school.claims.niwa.common import NAMES, NOT_WEAK, STRONG, WEAK, doubt_about
+from langevin_school.claims.niwa.common import NAMES, NOT_WEAK, STRONG, VERY_WEAK, WEAK, doubt_about
 from langevin_school.models.niwa import Niwa
 from langevin_school.runs.lab import Lab, replica_means
 from langevin_school.runs.summary import settled
@@ -23,13 +23,13 @@ def _curve(model: Niwa, quantity: str, theory: str, noises: Array) -> Array:
     return np.array([theories.value(quantity, theory) for theories in each])
 
 
-def against_noise(model: Niwa, n: int, memory: float, lab: Lab) -> dict[str, Evidence]:
+def against_noise(model: Niwa, n: int, memory: float, work: float, lab: Lab) -> dict[str, Evidence]:
     """The worst gap in speed (in cruising speeds) and in variance (as a share) over four noises."""
     runs = []
     for noise in _NOISES:
         there = model.replace(noise=noise)
         options: dict[str, Any] = {"observe": "group_speed,velocity_variance", "start": "polarized"}
-        time = lab.affordable(there, n, 6e8 * noise)
+        time = lab.affordable(there, n, work * (noise / _NOISES[-1]) ** 3)
         runs.append(lab.steady(there, n, memory=memory, time=time, replicas=12, **options))
     evidence = {}
     for quantity, top in (("group_speed", 0.26), ("velocity_variance", 0.18)):
@@ -73,10 +73,10 @@ def finite_schools(model: Niwa, work: dict[int, float], lab: Lab) -> dict[str, E
 
 def histogram(lab: Lab) -> dict[str, Evidence]:
     """The largest gap between the cumulative distributions of the speed."""
-    n = 64
+    model, n = VERY_WEAK, 128
     options: dict[str, Any] = {"observe": "group_speed", "start": "polarized", "replicas": 32}
-    run = lab.steady(WEAK, n, memory=40, time=lab.affordable(WEAK, n, 1e8), **options)
-    law = Theories(WEAK, n).fokker_planck.law
+    run = lab.steady(model, n, memory=80, time=lab.affordable(model, n, 2e8), **options)
+    law = Theories(model, n).fokker_planck.law
     speeds = np.linspace(0, law.extent[1], 1201)
     density = law.density(speeds)
     below = np.append(0, np.cumsum(density[1:] + density[:-1])) * speeds[1] / 2
@@ -90,12 +90,12 @@ def histogram(lab: Lab) -> dict[str, Evidence]:
         points("simulation", edges[:-1] + edges[1] / 2, heights),
         line("eq. 34", speeds, density),
     ]
-    chart = Chart(f"{WEAK.describe()}, N = {n}", "group speed", "probability density", traces)
+    chart = Chart(f"{model.describe()}, N = {n}", "group speed", "probability density", traces)
     return {"histogram": Evidence(0.0, gap, chart, doubt_about([run]))}
 
 
-_weak = partial(against_noise, WEAK, 1024, 80.0)
-_strong = partial(against_noise, STRONG, 1024, 4.0)
+_weak = partial(against_noise, WEAK, 1024, 100.0, 5e8)
+_strong = partial(against_noise, STRONG, 1024, 4.0, 1e8)
 _FINITE_WORK = {8: 1.5e8, 64: 6e8, 256: 8e8}
 _finite = partial(finite_schools, STRONG.replace(noise=0.2), _FINITE_WORK)
 _SPEED = "the speed follows {} from noise 0.04 to 0.16 (largest gap, in cruising speeds)."
@@ -167,7 +167,7 @@ CLAIMS = [
     ),
     Claim(
         "niwa/stationary/histogram",
-        "At kappa/J = 0.05 the speed of 64 fish has the law of eq. 34 (largest gap between the "
+        "At kappa/J = 0.02 the speed of 128 fish has the law of eq. 34 (largest gap between the "
         "cumulative distributions).",
         "Niwa 1994, eq. 34",
         histogram,

@@ -1,0 +1,5 @@
+"""`python -m langevin_school`."""
+
+from langevin_school.cli.main import main
+
+main()

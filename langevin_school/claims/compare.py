@@ -1,0 +1,143 @@
+"""Every prediction that applies, tested at the user's own parameters."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+from langevin_school import checks
+from langevin_school.claims.claim import APPROXIMATE, EXACT, TIMESCALE, Claim, Experiment, Tolerance
+from langevin_school.claims.niwa import onset, spectra, transition
+from langevin_school.claims.niwa.common import NAMES
+from langevin_school.claims.scorecard import Scorecard, judge_all
+from langevin_school.claims.steady import steady_state
+from langevin_school.errors import InputError
+from langevin_school.models.base import Model
+from langevin_school.models.niwa import Niwa
+from langevin_school.models.thrust_model import ThrustModel, with_thrust
+from langevin_school.runs.lab import Lab
+from langevin_school.runs.plan import chosen_seed
+from langevin_school.theory.prediction import predict
+
+_STATIONARY = {
+    "group_speed": "speed",
+    "group_speed_sq": "speed-sq",
+    "velocity_variance": "variance",
+    "size_sq": "size",
+}
+_SOURCES = NAMES | {"closure": "the closure of Niwa 1994", "eq26": "Niwa 1994, eq. 26"}
+
+
+class _Claims:
+    """The claims that one model's predictions make, and the reasons for those left out."""
+
+    def __init__(self, model: ThrustModel, n: int) -> None:
+        self.model, self.n, self.table = model, n, predict(model, n)
+        self.skipped: list[tuple[str, str]] = []
+        self.exact = "finite_n" if model.has_fish else "fokker_planck"
+        self.best = "mean_field" if "mean_field" in self.table.branches else "closure"
+        self.stable = [each.speed for each in self.table.branches.get(self.best, ()) if each.stable]
+
+    def claim(
+        self, topic: str, theory: str, experiment: Experiment, key: str, tolerance: Tolerance
+    ) -> Claim:
+        """Only a theory that is exact at this N is expected to hold."""
+        exact = theory == self.exact
+        return Claim(
+            f"{self.model.name}/{topic}/{theory}",
+            f"The measured {topic.replace('-', ' ')} is that of: {_SOURCES[theory]}.",
+            _SOURCES[theory],
+            experiment,
+            key,
+            tolerance,
+            "confirmed" if exact and tolerance is EXACT else None,
+            "this is the limit of many fish" if theory == "mean_field" else "",
+        )
+
+    def skip(self, topic: str, reason: str) -> None:
+        self.skipped.append((f"{self.model.name}/{topic}", reason))
+
+    def stationary(self) -> Iterator[Claim]:
+        if len(self.stable) > 1:
+            yield from self.each_branch()
+            return
+        predicted = {
+            (name, theory): value
+            for name in _STATIONARY
+            for theory, value in self.table.get(name, {}).items()
+        }
+        if "size_sq_eq26" in self.table:
+            predicted["size_sq", "eq26"] = self.table["size_sq_eq26"]["closure"]
+        names = list(dict.fromkeys(name for name, _ in predicted))
+        speed = self.stable[0] if self.stable else 0.0
+        experiment = partial(steady_state, self.model, self.n, predicted, names, speed)
+        for name, theory in predicted:
+            tolerance = EXACT if theory == self.exact else APPROXIMATE
+            yield self.claim(_STATIONARY[name], theory, experiment, f"{name}/{theory}", tolerance)
+
+    def each_branch(self) -> Iterator[Claim]:
+        self.skip("equilibrium", "several states are stable, and a run stays in one of them")
+        for index, speed in enumerate(self.stable, 1):
+            predicted = {("group_speed", self.best): speed}
+            found = partial(steady_state, self.model, self.n, predicted, ["group_speed"], speed)
+            key = f"group_speed/{self.best}"
+            yield self.claim(f"speed-of-state-{index}", self.best, found, key, APPROXIMATE)
+
+    def critical_noise(self) -> Iterator[Claim]:
+        noises = self.table.get("critical_noise", {})
+        kinds = [each.kind for each in self.table.transitions.get(self.best, ())]
+        if not noises or not isinstance(self.model, Niwa):
+            return
+        if kinds != ["continuous"]:
+            self.skip("transition", "a moment ratio locates only a lone, continuous transition")
+            return
+        low, high = min(noises.values()) / 3, max(noises.values()) * 3
+        experiment = partial(transition.crossing, self.model, low, high, 3e9)
+        for theory in noises:
+            tolerance = transition.LOCATED if theory == "mean_field" else APPROXIMATE
+            yield replace(
+                self.claim("transition", theory, experiment, theory, tolerance), because=""
+            )
+
+    def dynamics(self) -> Iterator[Claim]:
+        model, n = self.model, self.n
+        if len(self.stable) > 1:
+            self.skip("dynamics", "several states are stable, so no one rate or onset applies")
+            return
+        experiment = partial(onset.onset_time, model, n, 4e8)
+        for theory in self.table.get("onset_time", {}):
+            yield self.claim("onset", theory, experiment, theory, TIMESCALE)
+        if "first_passage_time" in self.table and "onset_time" in self.table:
+            experiment = partial(onset.passage, model, n, 4e8)
+            yield self.claim("first-passage", "fokker_planck", experiment, "passage", APPROXIMATE)
+        rates = self.table.get("relaxation_rate", {})
+        experiment = partial(spectra.knee_and_tail, model, n, 8e8)
+        for theory in rates:
+            yield self.claim("spectrum/knee", theory, experiment, theory, TIMESCALE)
+        if rates:
+            yield self.claim("spectrum/tail", "closure", experiment, "tail", spectra.TAIL)
+
+
+def compare(
+    model: Model,
+    n: int = 256,
+    *,
+    effort: float = 1.0,
+    seed: int | None = None,
+    workers: int | None = None,
+    progress: bool = False,
+) -> Scorecard:
+    """Simulate `n` fish, and give a verdict on each prediction that applies.
+
+    Only a stationary value that is exact at this N has an expected verdict: whether the others
+    hold is the question. `effort` multiplies the sampling.
+    """
+    reduced, n = with_thrust(model, "compare"), checks.whole("n", n, minimum=2, maximum=10**9)
+    lab = Lab(chosen_seed(seed), checks.number("effort", effort, minimum=0, strict=True), workers)
+    if reduced.noise == 0:
+        raise InputError("compare needs noise greater than 0: without it there are no error bars")
+    found = _Claims(reduced, n)
+    claims = [*found.critical_noise(), *found.stationary(), *found.dynamics()]
+    if not claims:
+        raise InputError(f"no theory applies to this model: {found.table.notes[0]}")
+    card = judge_all(f"{model.describe()}, N = {n}", claims, lab, progress)
+    return replace(card, untested=(*card.untested, *found.skipped))

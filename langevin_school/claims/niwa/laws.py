@@ -1,0 +1,92 @@
+"""Thrust laws other than Niwa's: one of higher order, and one with a first-order transition."""
+
+from functools import partial
+
+import numpy as np
+
+from langevin_school.claims.chart import Chart, line, points
+from langevin_school.claims.claim import EXACT, Claim, Evidence
+from langevin_school.claims.niwa.stationary import finite_schools
+from langevin_school.models.niwa import Niwa
+from langevin_school.runs.lab import Lab, replica_means
+from langevin_school.stats.estimate import jackknife_all, largest_gap
+from langevin_school.theory.quantities import Theories
+
+_FIRST_ORDER = Niwa(thrust="-1 + 2*s**2 - 0.7*s**4", dim=1)
+
+
+def _branches(noise: float) -> list[float]:
+    """Rest and, where they exist, the unstable and the ordered speed."""
+    landscape = Theories(_FIRST_ORDER.replace(noise=noise), 2).landscape("mean_field")
+    return [branch.speed for branch in landscape.branches]
+
+
+def hysteresis(lab: Lab) -> dict[str, Evidence]:
+    """The velocity that each start settles at, on both sides of the ordered state's spinodal."""
+    n, noises = 2048, np.array([0.1, 0.16, 0.22, 0.28])
+    speeds = {}
+    for start in ("polarized", "rest"):
+        runs = (
+            lab.named(start).run(
+                _FIRST_ORDER.replace(noise=noise),
+                n,
+                time=50 + 20 * lab.effort,
+                burn_in=50,
+                replicas=6,
+                observe="group_velocity_x",
+                start=start,
+            )
+            for noise in noises
+        )
+        speeds[start] = np.hstack([replica_means(run, "group_velocity_x") for run in runs])
+    fine = np.linspace(0.05, 0.3, 101)
+    both = {noise: found for noise in fine if len(found := _branches(noise)) == 3}
+    traces = [
+        points(f"start: {start}", noises, jackknife_all(lambda each: each, means))
+        for start, means in speeds.items()
+    ]
+    traces += [
+        line("exact: ordered", list(both), [found[2] for found in both.values()]),
+        line("exact: unstable", list(both), [found[1] for found in both.values()]),
+        line("exact: disordered", fine, 0 * fine),
+    ]
+    chart = Chart(f"thrust {_FIRST_ORDER.thrust}, d = 1, N = {n}", "noise", "velocity", traces)
+    cruise = _FIRST_ORDER.force.cruising_speed
+    evidence = {}
+    for start, branch in (("polarized", -1), ("rest", 0)):
+        exact = [_branches(noise)[branch] / cruise for noise in noises]
+        measured = jackknife_all(lambda each: each / cruise, speeds[start], jointly=True)
+        evidence[start] = Evidence(0.0, largest_gap(measured, exact), chart)
+    return evidence
+
+
+_quartic = partial(finite_schools, Niwa(thrust="1 - s**4", dim=2, noise=0.2), {64: 1.5e8})
+_GAP = " (largest gap from noise 0.1 to 0.28, in cruising speeds)."
+
+CLAIMS = [
+    Claim(
+        "niwa/law/higher-order",
+        "With the thrust 1 - s^4 in two dimensions, <V^2> of 64 fish has its exact value.",
+        "exact finite-N moments",
+        _quartic,
+        "64",
+        EXACT,
+    ),
+    Claim(
+        "niwa/law/first-order-ordered",
+        "Under a law with a first-order transition, an ordered school follows its branch past "
+        "the coexistence point (0.178) and collapses beyond the spinodal (0.260)" + _GAP,
+        "exact mean field",
+        hysteresis,
+        "polarized",
+        EXACT.absolute(),
+    ),
+    Claim(
+        "niwa/law/first-order-disordered",
+        "Under the same law, a school at rest stays disordered at the same noises" + _GAP,
+        "exact mean field",
+        hysteresis,
+        "rest",
+        EXACT.absolute(),
+    ),
+]

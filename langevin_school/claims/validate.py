@@ -1,0 +1,58 @@
+"""The standing claims."""
+
+from collections.abc import Sequence
+from fnmatch import fnmatchcase
+
+from langevin_school import checks
+from langevin_school.claims.claim import Claim
+from langevin_school.claims.niwa import grouping, laws, onset, spectra, stationary, transition
+from langevin_school.claims.scorecard import Scorecard, judge_all
+from langevin_school.errors import InputError
+from langevin_school.runs.lab import Lab
+from langevin_school.runs.plan import chosen_seed
+
+FULL_EFFORT = 4.0
+
+_FILES = (transition, stationary, onset, spectra, grouping, laws)
+CLAIMS: list[Claim] = [claim for file in _FILES for claim in file.CLAIMS]
+
+
+def _matches(claim: Claim, pattern: str) -> bool:
+    if any(mark in pattern for mark in "*?["):
+        return fnmatchcase(claim.id, pattern) or fnmatchcase(claim.id, f"*/{pattern}")
+    return pattern in claim.id
+
+
+def selected(patterns: Sequence[str], full: bool) -> list[Claim]:
+    """The claims that match any pattern. A slow one needs `full`, unless a pattern has no other."""
+    chosen: set[str] = set()
+    for pattern in patterns or ("",):
+        if not isinstance(pattern, str):
+            raise InputError(f"a pattern must be text, not {checks.shown(pattern)}")
+        found = [claim for claim in CLAIMS if _matches(claim, pattern)]
+        if not found:
+            names = {claim.id.rsplit("/", cut)[0] for claim in CLAIMS for cut in (0, 1, 2)}
+            names |= {claim.id.split("/")[1] for claim in CLAIMS}
+            checks.choice("claim", pattern, sorted(names), listed=False)
+        quick = [claim for claim in found if full or not claim.full_only]
+        chosen |= {claim.id for claim in quick or found}
+    return [claim for claim in CLAIMS if claim.id in chosen]
+
+
+def validate(
+    *patterns: str,
+    full: bool = False,
+    seed: int | None = None,
+    workers: int | None = None,
+    progress: bool = False,
+) -> Scorecard:
+    """Test the standing claims against simulation.
+
+    Args:
+        patterns: Keep the claims whose id contains one of these, or matches it as a glob.
+        full: Sample four times as much, and add the slow claims.
+        seed: A claim's numbers depend on it and on `full`, not on which other claims are run.
+    """
+    claims = selected(patterns, full)
+    lab = Lab(chosen_seed(seed), FULL_EFFORT if full else 1.0, workers)
+    return judge_all("The standing claims" + ", in full" * bool(full), claims, lab, progress)

@@ -1,0 +1,73 @@
+"""What the subcommands share: options, `name=value` words, and printing.
+
+Heavy imports are made inside functions throughout this folder, so that `--help` is instant.
+"""
+
+import json
+import sys
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from langevin_school.errors import InputError
+
+if TYPE_CHECKING:
+    from langevin_school.models.base import Model
+
+
+def option(help: str, *names: str, metavar: str | None = None) -> Any:
+    return typer.Option(*names, help=help, metavar=metavar, show_default=False)
+
+
+# Numbers are taken as text, so that the library checks them and 1e6 is a whole number.
+ModelName = Annotated[str, typer.Argument(metavar="MODEL", help="A name that `models` lists.")]
+Words = Annotated[list[str] | None, typer.Argument(metavar="[NAME=VALUE]...", show_default=False)]
+Size = Annotated[str, option("Number of fish.", "--n", metavar="N")]
+DefaultSize = Annotated[str, typer.Option("--n", help="Number of fish.", metavar="N")]
+Seed = Annotated[str | None, option("Fixes the numbers. Drawn if not given.", metavar="S")]
+Workers = Annotated[str | None, option("Threads; all cores by default.", metavar="W")]
+Json = Annotated[bool, option("Print one JSON document.", "--json")]
+OutFile = Annotated[Path | None, option("Write the result here.", "--out", metavar="FILE")]
+OutFolder = Annotated[Path | None, option("Write the reports here.", "--out", metavar="DIR")]
+
+
+def assignments(words: Iterable[str] | None) -> dict[str, Any]:
+    """The `name=value` words, by name."""
+    found: dict[str, Any] = {}
+    for word in words or ():
+        name, equals, value = (part.strip() for part in word.partition("="))
+        if not (name and equals and value):
+            raise InputError(f"expected NAME=VALUE, not {word!r} (quote a value that has spaces)")
+        if name in found:
+            raise InputError(f"{name} is given twice")
+        found[name] = value
+    return found
+
+
+def model_from(name: str, words: Iterable[str] | None) -> "Model":
+    from langevin_school.models.registry import build
+
+    announce_compiling()
+    return build(name, assignments(words))
+
+
+def announce_compiling() -> None:
+    from langevin_school.kernels.jit import on_first_compile
+
+    on_first_compile(lambda: note("compiling kernels; they are cached for later runs"))
+
+
+def note(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
+
+
+def print_json(document: Any) -> None:
+    print(json.dumps(document, indent=1, allow_nan=False))
+
+
+def print_table(rows: Sequence[Sequence[object]]) -> None:
+    from langevin_school.tables import table
+
+    print(table(rows))

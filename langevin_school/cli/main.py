@@ -1,0 +1,90 @@
+"""The command: its subcommands, and how it ends."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Annotated, NoReturn
+
+import typer
+
+from langevin_school.cli import running, theory, verdicts
+from langevin_school.errors import InputError, SchoolWarning
+from langevin_school.version import __version__
+
+app = typer.Typer(
+    add_completion=False,
+    rich_markup_mode=None,  # plain help is the quicker to show
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+for command in (
+    theory.models,
+    theory.derive,
+    theory.predict,
+    running.simulate,
+    verdicts.compare,
+    verdicts.validate,
+):
+    app.command()(command)
+
+
+@app.callback(invoke_without_command=True)
+def _top(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Print the release.")] = False,
+) -> None:
+    """Check theories of fish schooling against simulation, with error bars.
+
+    Exit status: 0 done; 1 a verdict is not the expected one; 2 bad input.
+    """
+    if version or context.invoked_subcommand is None:
+        print(__version__ if version else context.get_help())
+        raise typer.Exit
+
+
+def _say(kind: str, message: object) -> None:
+    print(f"{kind}: {' '.join(str(message).split())}", file=sys.stderr)
+
+
+def status_of(arguments: Sequence[str]) -> int:
+    """Run the command. Warnings follow its output, and an error stands alone."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", SchoolWarning)
+        try:
+            command = typer.main.get_command(app)
+            with command.make_context("langevin-school", list(arguments)) as context:
+                status = command.invoke(context)
+        except typer.Exit as done:
+            status = done.exit_code
+        except InputError as error:
+            _say("error", error)
+            return 2
+        except MemoryError:
+            _say("error", "out of memory: use fewer fish, replicas or records")
+            return 2
+        except Exception as error:
+            # Typer exports no base class of its usage errors.
+            if not hasattr(error, "format_message"):
+                raise
+            _say("error", f"{error.format_message()} (see --help)")
+            return 2
+    sys.stdout.flush()
+    for message in dict.fromkeys(str(each.message) for each in caught):
+        _say("warning", message)
+    return status or 0
+
+
+def main() -> NoReturn:
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(AttributeError):
+            stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    try:
+        sys.exit(status_of(sys.argv[1:]))
+    except KeyboardInterrupt as interrupt:
+        _say("interrupted", " ".join(getattr(interrupt, "__notes__", ["nothing was written"])))
+        sys.stderr.flush()
+        os._exit(130)  # an ordinary exit would wait for a thread that may be in the compiler
+    except BrokenPipeError:
+        os._exit(141)

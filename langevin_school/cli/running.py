@@ -1,0 +1,88 @@
+"""`simulate`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import langevin_school as ls
+from langevin_school.cli import common
+from langevin_school.cli.common import Json, ModelName, OutFile, Seed, Size, Words, Workers, option
+
+Time = Annotated[str | None, option("The run's length, burn-in included.", metavar="T")]
+Steps = Annotated[str | None, option("The same in steps.", metavar="K")]
+Dt = Annotated[str | None, option("The time step; chosen from the rates by default.", metavar="H")]
+BurnIn = Annotated[str | None, option("Time left out of averages; default a fifth.", metavar="T")]
+Replicas = Annotated[str, option("Independent runs; default 1.", metavar="R")]
+Observe = Annotated[str | None, option("Observables, with commas between.", metavar="A,B")]
+Method = Annotated[str | None, option("The integrator; see `models MODEL`.", metavar="M")]
+Start = Annotated[
+    str | None,
+    option("A start of the model, or an .npz with position and velocity.", metavar="KIND|FILE"),
+]
+RecordEvery = Annotated[str | None, option("Steps between records.", metavar="K")]
+
+
+def start_from(start: str | None) -> Any:
+    from langevin_school.runs.storage import read_start
+
+    return read_start(Path(start)) if start and "." in start else start
+
+
+def print_observables(summary: dict[str, dict[str, Any]]) -> None:
+    keys = ("mean", "stderr", "median", "low", "high")
+    rows = [(name, *(each[key] for key in keys)) for name, each in summary.items()]
+    common.print_table([("observable", *keys[:3], "95% from", "to"), *rows])
+
+
+def simulate(
+    model: ModelName,
+    n: Size,
+    words: Words = None,
+    time: Time = None,
+    steps: Steps = None,
+    dt: Dt = None,
+    burn_in: BurnIn = None,
+    replicas: Replicas = "1",
+    observe: Observe = None,
+    method: Method = None,
+    start: Start = None,
+    record_every: RecordEvery = None,
+    trajectories: Annotated[bool, option("Also record every fish.", "--trajectories")] = False,
+    seed: Seed = None,
+    workers: Workers = None,
+    out: OutFile = None,
+    json: Json = False,
+) -> None:
+    """Run a model and print its time averages; --out saves the run as netCDF."""
+    from langevin_school.files import check_writable
+
+    built = common.model_from(model, words)
+    if out:
+        check_writable(out)
+    run = ls.simulate(
+        built,
+        n,
+        time=time,
+        steps=steps,
+        dt=dt,
+        burn_in=burn_in,
+        replicas=replicas,
+        observe=observe,
+        method=method,
+        start=start_from(start),
+        record_every=record_every,
+        trajectories=trajectories,
+        seed=seed,
+        workers=workers,
+        progress=True,
+    )
+    if out:
+        ls.save(run, out)
+    summary = ls.summarize(run)
+    settings = {key: run.attrs[key] for key in ("n", "replicas", "steps", "dt", "burn_in")}
+    if json:
+        described = {"model": built.name, "parameters": built.parameters, **settings}
+        common.print_json({**described, "seed": int(run.attrs["seed"]), "observables": summary})
+    else:
+        listed = ", ".join(f"{key} {value:.7g}" for key, value in settings.items())
+        print(f"{built.describe()}\n{listed}, seed {run.attrs['seed']}\n")
+        print_observables(summary)

@@ -1,0 +1,83 @@
+"""`models`, `derive` and `predict`."""
+
+import inspect
+from typing import Annotated, Any
+
+import typer
+
+import langevin_school as ls
+from langevin_school.cli import common
+from langevin_school.cli.common import DefaultSize, Json, ModelName, OutFile, Words, option
+
+
+def models(
+    model: Annotated[str | None, typer.Argument(metavar="[MODEL]", show_default=False)] = None,
+    json: Json = False,
+) -> None:
+    """List the models, or one model's parameters."""
+    from langevin_school.checks import choice
+    from langevin_school.models.registry import MODELS
+
+    chosen = MODELS if model is None else {model: MODELS[choice("model", model, MODELS)]}
+    fields = ("default", "unit", "allowed", "meaning")
+    described: dict[str, Any] = {
+        name: {
+            "source": each.source,
+            "description": inspect.getdoc(each),
+            "methods": each.methods,
+            "starts": each.starts,
+            "parameters": {
+                key: {field: getattr(parameter, field) for field in fields}
+                for key, parameter in each.declared().items()
+            },
+        }
+        for name, each in chosen.items()
+    }
+    if json:
+        common.print_json({"models": described})
+    elif model is None:
+        rows = [(k, v["source"], v["description"].split("\n")[0]) for k, v in described.items()]
+        common.print_table([("model", "source", "what it is"), *rows])
+    else:
+        one = described[model]
+        print(f"{model} ({one['source']})\n\n{one['description']}\n")
+        listed = [(key, *each.values()) for key, each in one["parameters"].items()]
+        common.print_table([("parameter", *fields), *listed])
+        print(f"\nmethods: {', '.join(one['methods'])}\nstarts: {', '.join(one['starts'])}")
+
+
+def derive(
+    model: ModelName,
+    words: Words = None,
+    step: Annotated[list[str] | None, option("Only this step; repeatable.", metavar="NAME")] = None,
+    format: Annotated[str, option("text (default), markdown or latex.", metavar="KIND")] = "text",
+    json: Json = False,
+) -> None:
+    """Derive the theory of a thrust law, step by step."""
+    from langevin_school.checks import choice
+    from langevin_school.theory.derive import derive_named
+
+    kind = choice("format", format, ("text", "markdown", "latex"))
+    derivation = derive_named(model, common.assignments(words))
+    if not json:
+        print(getattr(derivation, kind)(*step or ()))
+        return
+    steps = {name: derivation[choice("step", name, derivation)] for name in step or derivation}
+    common.print_json({"steps": {name: each.to_dict() for name, each in steps.items()}})
+
+
+def predict(
+    model: ModelName,
+    words: Words = None,
+    n: DefaultSize = "256",
+    out: OutFile = None,
+    json: Json = False,
+) -> None:
+    """Print every theory's predictions; --out saves their curves as netCDF."""
+    prediction = ls.predict(common.model_from(model, words), n)
+    if out:
+        ls.save(prediction.curves, out)
+    if json:
+        common.print_json(dict(prediction))
+    else:
+        print(prediction)

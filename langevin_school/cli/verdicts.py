@@ -1,0 +1,86 @@
+"""`compare` and `validate`."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import langevin_school as ls
+from langevin_school.cli import common
+from langevin_school.cli.common import (
+    DefaultSize,
+    Json,
+    ModelName,
+    OutFolder,
+    Seed,
+    Words,
+    Workers,
+    option,
+)
+
+if TYPE_CHECKING:
+    from langevin_school.claims.scorecard import Scorecard
+
+
+def _judge(work: Callable[[], "Scorecard"], out: Path | None, json: bool) -> int:
+    """Print the verdicts before the reports are written, so that a failure there loses nothing."""
+    from langevin_school.files import in_folder
+    from langevin_school.report.write import NAMES
+
+    common.announce_compiling()
+    if out:
+        in_folder(out, NAMES)
+    card = work()
+    if json:
+        common.print_json(card.to_dict())
+    else:
+        print(card, flush=True)
+    if out:
+        common.note(f"report: {ls.write_report(card, out)}")
+    return 0 if card.ok else 1
+
+
+def compare(
+    model: ModelName,
+    words: Words = None,
+    n: DefaultSize = "256",
+    effort: Annotated[str, option("Multiplies the sampling; default 1.", metavar="X")] = "1",
+    seed: Seed = None,
+    workers: Workers = None,
+    out: OutFolder = None,
+    json: Json = False,
+) -> int:
+    """Test every prediction that applies, at your own parameters."""
+    built = common.model_from(model, words)
+    options = {"effort": effort, "seed": seed, "workers": workers, "progress": True}
+    return _judge(lambda: ls.compare(built, n, **options), out, json)
+
+
+def validate(
+    patterns: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[PATTERN]...", help="Part of a claim's id, or a glob."),
+    ] = None,
+    full: Annotated[bool, option("Tighter intervals, and the slow claims.", "--full")] = False,
+    listing: Annotated[bool, option("List the claims; run nothing.", "--list")] = False,
+    seed: Seed = None,
+    workers: Workers = None,
+    out: Annotated[Path, typer.Option(help="Folder for the reports.", metavar="DIR")] = Path(
+        "validation-report"
+    ),
+    json: Json = False,
+) -> int:
+    """Test the standing claims, and write JSON, JUnit and HTML reports."""
+    from langevin_school.claims.validate import selected
+
+    claims = selected(patterns or (), full)
+    if not listing:
+        options = {"full": full, "seed": seed, "workers": workers, "progress": True}
+        return _judge(lambda: ls.validate(*patterns or (), **options), out, json)
+    keys = ("id", "expected", "statement")
+    if json:
+        common.print_json({"claims": [{key: getattr(c, key) for key in keys} for c in claims]})
+    else:
+        common.print_table([keys, *([getattr(c, key) for key in keys] for c in claims)])
+    return 0

@@ -1,0 +1,30 @@
+"""Self-contained HTML pages. Every value is escaped, and figures are embedded."""
+
+import base64
+from functools import cache
+from typing import Any
+
+import jinja2
+from matplotlib.figure import Figure
+
+from langevin_school.plots.style import image
+from langevin_school.version import __version__
+
+
+def embedded(figure: Figure) -> str:
+    """The figure as the `src` of an image."""
+    return "data:image/png;base64," + base64.b64encode(image(figure)).decode()
+
+
+@cache
+def _templates() -> jinja2.Environment:
+    return jinja2.Environment(
+        loader=jinja2.PackageLoader("langevin_school.report", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+    )
+
+
+def render(template: str, **values: Any) -> str:
+    return _templates().get_template(f"{template}.html.jinja").render(release=__version__, **values)
