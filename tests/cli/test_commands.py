@@ -1,0 +1,95 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import langevin_school as ls
+
+RUN = "simulate niwa --n 8 --time 5 "
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        (RUN + "noise=-1", "noise must be at least 0"),
+        (RUN + "noise=nan", "finite number"),
+        (RUN + "nosie=1", "did you mean 'noise'"),
+        (RUN + "noise", "NAME=VALUE"),
+        (RUN + "noise=1 noise=2", "twice"),
+        (RUN + "dim=2.5", "whole number"),
+        (RUN + "--steps 4", "either time or steps"),
+        (RUN + "--burn-in 9", "burn-in"),
+        (RUN + "--observe polarisation", "did you mean 'polarization'"),
+        (RUN + "--start missing.npz", "no such file"),
+        (RUN + "--seed -1", "seed"),
+        (RUN + "--bogus", "No such option"),
+        ("simulate niwa --n 1 --time 5", "n must be at least 2"),
+        ("simulate niwa --time 5", "--n"),
+        ("simulate nwia --n 4 --time 5", "did you mean 'niwa'"),
+        ("simulate niwa kappa=50 --n 64 --time 50 --dt 1", "try dt="),
+        ("simulate niwa --n 1e6 --steps 1e6 --record-every 1 --trajectories", "GB"),
+    ],
+)
+def test_bad_input_damages_no_file(refused, words, cause):
+    Path("old.nc").write_text("old")
+    assert cause in refused(words + " --out old.nc")
+    assert [each.read_text() for each in Path().iterdir()] == ["old"]
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        (RUN + "--out nowhere/run.nc", "folder does not exist"),
+        ("validate niwa/onst", "did you mean 'niwa/onset'"),
+        ("validate --workers 0", "workers"),
+        ("predict niwa --n 1", "at least 2"),
+        ("derive niwa --step langvin", "did you mean 'langevin'"),
+        ("compare niwa noise=0", "noise greater than 0"),
+        ("frobnicate", "No such command"),
+    ],
+)
+def test_other_bad_input(refused, words, cause):
+    assert cause in refused(words)
+
+
+def test_simulate_prints_what_it_saves(command):
+    np.savez("start.npz", position=np.zeros((8, 3)), velocity=np.ones((8, 3)))
+    found = command(RUN + "--replicas 3 --start start.npz --out run.nc --json").json()
+    run = ls.load("run.nc")
+    means = run["group_speed"].sel(time=slice(1 - 1e-9, None)).mean("time")
+    expected = {
+        "mean": means.mean(),
+        "median": means.median(),
+        "stderr": means.std(ddof=1) / 3**0.5,
+    }
+    for key, value in expected.items():
+        assert found["observables"]["group_speed"][key] == pytest.approx(float(value))
+    assert found["seed"] == int(run.attrs["seed"])
+    assert run["group_speed_sq"][0, 0] == 3
+
+
+def test_predict(command):
+    done = command("predict niwa kappa=1 noise=0.2 --n 64 --json --out curves.nc")
+    assert done.json()["group_speed_sq"]["finite_n"] == pytest.approx(0.273967, abs=1e-6)
+    assert "warning: closure" in done.err
+    assert ls.load("curves.nc")["stationary_density"].integrate("speed") == pytest.approx(1, 1e-3)
+
+
+def test_derive_needs_no_values(command):
+    steps = command("derive niwa thrust=p-q*s^4 --step langevin --json").json()["steps"]
+    assert "q" in steps["langevin"]["results"]["drift"]["text"]
+    assert command("derive niwa --format latex --step onset").out.startswith(r"\documentclass")
+
+
+def test_models(command):
+    assert "epsilon" in command("models niwa").out
+    assert command("models --json").json()["models"]["niwa"]["parameters"]["dim"]["default"] == 3
+
+
+def test_help_imports_nothing_heavy():
+    command = [sys.executable, "-X", "importtime", "-m", "langevin_school", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "validate" in done.stdout
+    assert "numpy" not in done.stderr

@@ -1,0 +1,53 @@
+import json
+from pathlib import Path
+from types import SimpleNamespace
+
+import matplotlib
+import pytest
+from hypothesis import settings
+
+from langevin_school.cli.main import status_of
+
+matplotlib.use("Agg")
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+ROOT = Path(__file__).parents[1]
+
+
+def _no_nan(word):
+    raise AssertionError(f"{word} in JSON")
+
+
+@pytest.fixture
+def root():
+    return ROOT
+
+
+@pytest.fixture
+def command(capsys, tmp_path, monkeypatch):
+    """Run the command line in an empty folder. `.json()` parses its output strictly."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(words, *more):
+        status = status_of([*words.split(), *map(str, more)])
+        out, err = capsys.readouterr()
+        return SimpleNamespace(
+            status=status, out=out, err=err, json=lambda: json.loads(out, parse_constant=_no_nan)
+        )
+
+    return run
+
+
+@pytest.fixture
+def refused(command):
+    """Run a command that must exit 2 with one line, and return the line."""
+
+    def run(words, *more):
+        done = command(words, *more)
+        assert (done.status, done.out) == (2, "")
+        (line,) = (each for each in done.err.splitlines() if not each.startswith("compiling"))
+        assert line.startswith("error: ")
+        return line
+
+    return run

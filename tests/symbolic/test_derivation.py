@@ -1,0 +1,111 @@
+"""Each derived result against the equation that Niwa (1994) prints."""
+
+import runpy
+
+import pytest
+import sympy as sp
+
+import langevin_school as ls
+from langevin_school.symbolic.steps.fokker_planck import P
+from langevin_school.symbolic.steps.onset import Z
+from langevin_school.symbolic.steps.size import damping
+from langevin_school.symbolic.symbols import (
+    Z0,
+    J,
+    N,
+    R,
+    V,
+    Z_st,
+    a,
+    b,
+    beta,
+    d,
+    epsilon,
+    growth,
+    kappa,
+    r,
+    s,
+    sigma,
+    tau,
+)
+
+STEPS = ls.derive(ls.Niwa())
+THETA = 1 - 5 * beta * epsilon / J
+THIRD = sp.Rational(1, 3)
+
+
+def same(first, second):
+    return sp.simplify(sp.expand(first - second)) == 0
+
+
+@pytest.mark.parametrize(
+    ("step", "name", "printed"),
+    [
+        ("energy_cost", "thrust", kappa * (1 - beta * s**2)),
+        ("sphere", "inside", -(a / R - b / R**3) * r + a * r**3 / (5 * R**3)),
+        ("sphere", "outside", -a + (a * R**2 / 5 + b) / r**2),
+        ("sphere", "jump", 0),
+        ("sphere", "size_sq", 3 * R**2 / 5),
+        ("centroid", "mean_force", kappa * V * (1 - beta * V**2 - 5 * beta * sigma**2)),
+        ("centroid", "damping", J - kappa + 5 * kappa * beta * V**2 / 3),
+        ("centroid", "velocity_variance", 3 * epsilon / (J - kappa + 5 * kappa * beta * V**2 / 3)),
+        ("size", "uniform", 3 * b / (5 * a) * N ** (2 * THIRD)),
+        ("langevin", "drift", kappa * (THETA - beta * V**2) * V),
+        ("langevin", "diffusion", epsilon / N),
+        ("langevin", "critical_noise", J / (5 * beta)),
+        ("onset", "moment_equation", 2 * kappa * (THETA - beta * Z) * Z + 6 * epsilon / N),
+        ("onset", "plateau", THETA / beta),
+        ("onset", "eq38", Z_st * tau / (1 + tau)),
+        ("onset", "onset_time", -sp.log((Z0 + 3 * epsilon / (N * growth)) / Z_st) / (2 * growth)),
+        ("spectra", "disordered_rate", -kappa * THETA),
+        ("spectra", "ordered_rate", 2 * kappa * THETA),
+        ("spectra", "tail_exponent", 2),
+        ("exact", "correction", 2 * kappa / (5 * J)),
+    ],
+)
+def test_against_the_paper(step, name, printed):
+    assert same(STEPS[step][name].subs(d, 3), printed)
+    assert not same(STEPS[step][name].subs(d, 3), 2 * printed + 1)
+
+
+def test_the_papers_five_is_d_plus_two():
+    assert same(STEPS["langevin"]["critical_noise"], J / ((d + 2) * beta))
+    assert same(STEPS["exact"]["correction"], 2 * kappa / ((d + 2) * J))
+
+
+def test_eq_34_solves_eq_32_only_with_the_sign_mended():
+    step = STEPS["fokker_planck"]
+    law = sp.exp(N * kappa / epsilon * (THETA * V**2 / 2 - beta * V**4 / 4))
+    assert same(sp.expand_log(sp.log(step["stationary"].subs(d, 3) / law), force=True), 0)
+    assert same(step["equation"].subs(d, 3).subs(P, law).doit(), 0)
+    printed = step["equation"].subs(d, 3) - 2 * sp.diff(kappa * beta * V**5 * P, V) / V**2
+    assert not same(printed.subs(P, law).doit(), 0)
+    assert "plus sign" in step.text()
+
+
+def test_the_potential_under_table_1_has_the_other_sign():
+    mended = kappa * (-THETA * V**2 / 2 + beta * V**4 / 4)
+    assert same(STEPS["fokker_planck"]["potential"].subs(d, 3), mended)
+
+
+def test_eq_28_drops_22_over_25():
+    printed = 3 * epsilon / damping * sp.sqrt(b / a) * N**THIRD / a
+    assert sp.simplify(printed / STEPS["size"]["large_n"]) == sp.Rational(22, 25)
+
+
+def test_a_users_law_in_closed_form():
+    steps = ls.derive(ls.Niwa(thrust="p - q*s**4", p=1, q=1))
+    p, q = steps.symbols["p"], steps.symbols["q"]
+    assert same(steps["langevin"]["growth_rate"], p - q * (d + 2) * (d + 4) * (epsilon / J) ** 2)
+
+
+def test_a_law_without_a_closed_form_says_so():
+    assert "quadrature" in ls.derive(ls.Niwa(thrust="1 - s"))["langevin"].text()
+
+
+def test_the_pages_are_current(root):
+    scripts = sorted((root / "derivations").glob("*.py"))
+    assert len(scripts) >= 8
+    for script in scripts:
+        page = runpy.run_path(str(script))["PAGE"]
+        assert script.with_suffix(".md").read_text() == page + "\n", "run `make derivations`"
