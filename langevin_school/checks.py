@@ -45,16 +45,24 @@ def whole(name: str, value: Any, *, minimum: int, maximum: int = 2**62) -> int:
     return result
 
 
+def school_size(name: str, value: Any) -> int:
+    return whole(name, value, minimum=2, maximum=10**15)
+
+
+def nearest(name: object, known: Iterable[str], cutoff: float = 0.6) -> str | None:
+    """The known name most like this one, if any is like enough."""
+    lowered = {each.lower(): each for each in known}
+    found = difflib.get_close_matches(str(name).lower(), lowered, 1, cutoff)
+    return lowered[found[0]] if found else None
+
+
 def choice(kind: str, name: object, known: Iterable[str], listed: bool = True) -> str:
     """One of the `known` names. The error suggests the nearest, or lists them if `listed`."""
     names = list(known)
     if isinstance(name, str) and name in names:
         return name
-    lowered = {known_name.lower(): known_name for known_name in names}
-    nearest = difflib.get_close_matches(str(name).lower(), lowered, 1, 0.6 if listed else 0.0)
-    hint = "choose from " + ", ".join(names)
-    if nearest:
-        hint = f"did you mean {lowered[nearest[0]]!r}?"
+    near = nearest(name, names, 0.6 if listed else 0.0)
+    hint = f"did you mean {near!r}?" if near else "choose from " + (", ".join(names) or "none")
     raise InputError(f"unknown {kind} {shown(name)}: {hint}")
 
 

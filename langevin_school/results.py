@@ -4,6 +4,7 @@ import json
 import platform
 from functools import cache
 from importlib.metadata import version
+from typing import Any
 
 import xarray as xr
 
@@ -53,3 +54,18 @@ def model_of(result: xr.Dataset) -> Model:
         raise
     except (AttributeError, KeyError, TypeError, ValueError):
         raise InputError("this result does not say which model it came from") from None
+
+
+def _fixed(result: xr.Dataset) -> dict[str, Any]:
+    return {str(name): each.item() for name, each in result.coords.items() if each.size == 1}
+
+
+def model_at(result: xr.Dataset) -> Model:
+    """The same, with each swept parameter that has been narrowed to one value."""
+    model = model_of(result)
+    return model.replace(**{k: v for k, v in _fixed(result).items() if k in model.parameters})
+
+
+def size_at(result: xr.Dataset) -> int:
+    """The number of fish, which may be a swept value that has been narrowed to one."""
+    return int(_fixed(result).get("n") or result.attrs["n"])

@@ -60,7 +60,7 @@ class Claim:
     id: str
     statement: str
     source: str
-    experiment: Experiment
+    experiment: Experiment | None  # None in a study, whose one sweep is the evidence
     key: str
     tolerance: Tolerance
     expected: Verdict | None = "confirmed"

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from fnmatch import fnmatchcase
+from typing import Any
 
 from langevin_school import checks
 from langevin_school.claims.claim import Claim
@@ -44,6 +45,7 @@ def validate(
     full: bool = False,
     seed: int | None = None,
     workers: int | None = None,
+    scheduler: Any = None,
     progress: bool = False,
 ) -> Scorecard:
     """Test the standing claims against simulation.
@@ -52,7 +54,10 @@ def validate(
         patterns: Keep the claims whose id contains one of these, or matches it as a glob.
         full: Sample four times as much, and add the slow claims.
         seed: A claim's numbers depend on it and on `full`, not on which other claims are run.
+        scheduler: The address of a Dask scheduler, or a Dask client.
     """
     claims = selected(patterns, full)
     lab = Lab(chosen_seed(seed), FULL_EFFORT if full else 1.0, workers)
-    return judge_all("The standing claims" + ", in full" * bool(full), claims, lab, progress)
+    return judge_all(
+        "The standing claims" + ", in full" * bool(full), claims, lab, progress, scheduler
+    )

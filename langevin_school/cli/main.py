@@ -9,7 +9,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from langevin_school.cli import running, theory, verdicts
+from langevin_school.cli import running, sweeping, theory, verdicts
 from langevin_school.errors import InputError, SchoolWarning
 from langevin_school.version import __version__
 
@@ -26,6 +26,11 @@ for command in (
     running.simulate,
     verdicts.compare,
     verdicts.validate,
+    sweeping.sweep,
+    sweeping.boundary,
+    sweeping.scaling,
+    sweeping.plot,
+    verdicts.run,
 ):
     app.command()(command)
 

@@ -1,4 +1,4 @@
-"""`compare` and `validate`."""
+"""`compare`, `validate` and `run`."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -10,9 +10,11 @@ import langevin_school as ls
 from langevin_school.cli import common
 from langevin_school.cli.common import (
     DefaultSize,
+    Effort,
     Json,
     ModelName,
     OutFolder,
+    Scheduler,
     Seed,
     Words,
     Workers,
@@ -45,7 +47,7 @@ def compare(
     model: ModelName,
     words: Words = None,
     n: DefaultSize = "256",
-    effort: Annotated[str, option("Multiplies the sampling; default 1.", metavar="X")] = "1",
+    effort: Effort = "1",
     seed: Seed = None,
     workers: Workers = None,
     out: OutFolder = None,
@@ -66,6 +68,7 @@ def validate(
     listing: Annotated[bool, option("List the claims; run nothing.", "--list")] = False,
     seed: Seed = None,
     workers: Workers = None,
+    scheduler: Scheduler = None,
     out: Annotated[Path, typer.Option(help="Folder for the reports.", metavar="DIR")] = Path(
         "validation-report"
     ),
@@ -76,11 +79,30 @@ def validate(
 
     claims = selected(patterns or (), full)
     if not listing:
-        options = {"full": full, "seed": seed, "workers": workers, "progress": True}
-        return _judge(lambda: ls.validate(*patterns or (), **options), out, json)
+        options = {"full": full, "seed": seed, "workers": workers, "scheduler": scheduler}
+        return _judge(lambda: ls.validate(*patterns or (), **options, progress=True), out, json)
     keys = ("id", "expected", "statement")
     if json:
         common.print_json({"claims": [{key: getattr(c, key) for key in keys} for c in claims]})
     else:
         common.print_table([keys, *([getattr(c, key) for key in keys] for c in claims)])
     return 0
+
+
+def run(
+    study: Annotated[Path, typer.Argument(metavar="STUDY.toml")],
+    seed: Seed = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    out: Annotated[
+        Path | None, option("Folder for the reports; default STUDY-report.", metavar="DIR")
+    ] = None,
+    json: Json = False,
+) -> int:
+    """Run a study: a sweep, its figures and your own claims."""
+    from langevin_school.claims.study_file import read_study
+
+    read_study(study)  # so that a faulty one leaves no folder behind
+    folder = out or Path(f"{study.stem}-report")
+    options = {"seed": seed, "workers": workers, "scheduler": scheduler, "progress": True}
+    return _judge(lambda: ls.run_study(study, out=folder, **options), folder, json)

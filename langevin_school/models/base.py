@@ -1,16 +1,17 @@
 """What every model has: checked, frozen parameters, a start and a step."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, ClassVar, NamedTuple, Protocol, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from langevin_school import checks
 from langevin_school.arrays import Array
 from langevin_school.kernels.noise import Stream
+from langevin_school.observables.frames import Frames
 
 
 @dataclass(frozen=True)
@@ -55,9 +56,12 @@ class State(NamedTuple):
     v: Array
 
 
-class Stepper(Protocol):
+class Stepper(ABC):
     """One replica in motion."""
 
+    predator: Array | None = None  # on (frame, axis): in the frames last stored, or at the start
+
+    @abstractmethod
     def advance(self, steps: int, xs: Array, vs: Array) -> None:
         """For each frame of `vs`, take `steps` steps and store the state.
 
@@ -73,12 +77,14 @@ class Model(ABC):
     methods: ClassVar[tuple[str, ...]]  # the first is the default
     starts: ClassVar[tuple[str, ...]]  # likewise
     has_fish: ClassVar[bool] = True  # False if the state is the school's centre alone
+    is_discrete: ClassVar[bool] = False  # True if the step is part of the model
+    order_parameter: ClassVar[str] = "polarization"
 
     dim: int
     _values: dict[str, Any]
 
     def __init__(self, /, **given: Any) -> None:
-        declared = self._accepted(given)
+        declared = self.accepted(given)
         for name in given:
             checks.choice(f"{self.name} parameter", name, declared)
         values = {
@@ -96,7 +102,7 @@ class Model(ABC):
         return {name: value for name, value in members if isinstance(value, Parameter)}
 
     @classmethod
-    def _accepted(cls, given: Mapping[str, Any]) -> dict[str, Parameter]:
+    def accepted(cls, given: Mapping[str, Any]) -> dict[str, Parameter]:
         """The parameters of a model made from `given`: a formula may bring in more."""
         return cls.declared()
 
@@ -111,14 +117,16 @@ class Model(ABC):
 
     def replace(self, /, **changes: Any) -> Self:
         """A copy with some parameters changed."""
-        accepted = self._accepted(self._values | changes)
+        accepted = self.accepted(self._values | changes)
         kept = {name: value for name, value in self._values.items() if name in accepted}
         return type(self)(**kept | changes)
 
-    def describe(self) -> str:
+    def describe(self, without: Container[str] = ()) -> str:
         """The model as the command line takes it, without the parameters that do nothing."""
         words = []
         for name, value in self._shown().items():
+            if name in without:
+                continue
             text = f"{value:.12g}" if isinstance(value, float) else str(value)
             words.append(
                 f"{name}={text}" if text.isalpha() or text != value else f'{name}="{text}"'
@@ -144,6 +152,20 @@ class Model(ABC):
     def __getstate__(self) -> dict[str, Any]:
         """Only the parameters travel to another process; what was derived from them is redone."""
         return {name: vars(self)[name] for name in (*self.declared(), "_values")}
+
+    @property
+    def period(self) -> float:
+        """The side of the periodic box, or 0 in open water."""
+        return 0.0
+
+    @property
+    def link(self) -> float:
+        """The distance within which two fish belong to one group."""
+        return 5.0
+
+    def frames(self, x: Array, v: Array, predator: Array | None = None) -> Frames:
+        """States on (frame, axis, fish), ready to be measured."""
+        return Frames(x, v, self.period, self.link, predator=predator)
 
     @abstractmethod
     def default_observables(self) -> tuple[str, ...]:

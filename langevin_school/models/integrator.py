@@ -57,7 +57,7 @@ def _kernel(constants: tuple[str, ...], **variant: Any) -> Any:
     return generated.load(source).advance
 
 
-class CompiledStepper:
+class CompiledStepper(Stepper):
     """One replica, stepped by a generated kernel."""
 
     def __init__(

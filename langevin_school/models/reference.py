@@ -8,7 +8,7 @@ import numpy as np
 
 from langevin_school.arrays import Array
 from langevin_school.kernels.noise import Stream
-from langevin_school.models.base import State
+from langevin_school.models.base import State, Stepper
 from langevin_school.models.dynamics import Dynamics
 
 
@@ -50,7 +50,7 @@ def acceleration(forces: Dynamics, x: Array, v: Array) -> Array:
     return forces.drive(speed) * v + _alignment(forces, x, v) + _grouping(forces, x)
 
 
-class SdeintStepper:
+class SdeintStepper(Stepper):
     """One replica, stepped by sdeint with the stream's noise."""
 
     def __init__(self, forces: Dynamics, state: State, dt: float, stream: Stream) -> None:

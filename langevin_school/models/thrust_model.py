@@ -29,6 +29,7 @@ class ThrustModel(Model):
 
     methods = ("splitting", "euler", "sdeint")
     starts = ("disordered", "rest", "polarized")
+    order_parameter = "group_speed"
 
     kappa: float = quantity(0.1, "1/time", "rate at which a fish regains its cruising speed")
     beta: float = quantity(1.0, "1/speed^2", "1 over the squared cruising speed", positive=True)
@@ -46,7 +47,7 @@ class ThrustModel(Model):
     )
 
     @classmethod
-    def _accepted(cls, given: Mapping[str, Any]) -> dict[str, Parameter]:
+    def accepted(cls, given: Mapping[str, Any]) -> dict[str, Parameter]:
         declared = cls.declared()
         names = read_law(law_text(given.get("thrust", NIWA_THRUST))).names
         for name in names:

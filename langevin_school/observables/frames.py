@@ -15,6 +15,10 @@ class Frames:
 
     x: Array
     v: Array
+    box: float = 0.0  # the side of the periodic box, or 0 in open water
+    link: float = 5.0  # fish within this distance are in one group
+    body: float = 1.0  # the length of a fish
+    predator: Array | None = None  # on (frame, axis)
 
     @cached_property
     def group_velocity(self) -> Array:

@@ -18,6 +18,8 @@ class Observable:
     needs_positions: bool = False
     needs_fish: bool = True  # False if the mean velocity is enough
     least_dim: int = 1
+    needs_predator: bool = False
+    undefined: str = ""  # when it is NaN, if it ever is
 
 
 def _component(axis: int) -> Observable:
@@ -27,11 +29,11 @@ def _component(axis: int) -> Observable:
 
 OBSERVABLES = {
     "group_speed": Observable(motion.group_speed, "length/time", needs_fish=False),
-    "group_speed_sq": Observable(motion.group_speed_sq, "(length/time)^2", needs_fish=False),
+    "group_speed_sq": Observable(motion.group_speed_sq, "length^2/time^2", needs_fish=False),
     "group_velocity_x": _component(0),
     "group_velocity_y": _component(1),
     "group_velocity_z": _component(2),
-    "velocity_variance": Observable(motion.velocity_variance, "(length/time)^2"),
+    "velocity_variance": Observable(motion.velocity_variance, "length^2/time^2"),
     "polarization": Observable(motion.polarization, "1"),
     "size_sq": Observable(shape.size_sq, "length^2", needs_positions=True),
 }

@@ -4,8 +4,12 @@ import io
 import textwrap
 from typing import Any
 
+import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+
+from langevin_school import results
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
@@ -47,3 +51,23 @@ def image(figure: Figure, kind: str = "png", dpi: int = 100) -> bytes:
     buffer = io.BytesIO()
     figure.savefig(buffer, format=kind, dpi=dpi)
     return buffer.getvalue()
+
+
+def label(variable: xr.DataArray) -> str:
+    """The variable's name, with its unit if it has one."""
+    unit = variable.attrs.get("units", "1")
+    return str(variable.name) if unit == "1" else f"{variable.name} ({unit})"
+
+
+def title_of(run: xr.Dataset) -> str:
+    if "model" not in run.attrs:
+        return str(run.attrs.get("source", ""))
+    return f"{results.model_of(run).describe()}, N = {run.attrs['n']}"
+
+
+def is_logarithmic(values: np.ndarray) -> bool:
+    """Whether values are more evenly spread on a logarithmic axis, and by a clear margin."""
+    if values.dtype.kind not in "fi" or len(values) < 3 or values.min() <= 0:
+        return False
+    plain_steps, log_steps = (np.diff(np.sort(each)) for each in (values, np.log(values)))
+    return bool(plain_steps.max() / plain_steps.min() > 1.9 * log_steps.max() / log_steps.min())

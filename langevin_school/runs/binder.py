@@ -1,4 +1,4 @@
-"""The critical noise from simulations alone, where the moment ratio stops depending on N.
+"""A critical point from simulations alone, where the moment ratio stops depending on N.
 
 The ratio <V^4>/<V^2>^2 rises from 1 in order to (d + 2)/d in disorder, the more sharply the more
 fish there are. Short runs at growing sizes close in on the rise. Fresh runs at three sizes then
@@ -6,7 +6,8 @@ find where the curves cross, so the aiming has no part in the result.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -17,8 +18,11 @@ from langevin_school.models.time_step import ALLOWED_BIAS
 from langevin_school.runs.lab import BURN_IN, Lab, replica_means
 from langevin_school.stats.crossing import first_crossing, fitted_zero, mismatch_weights, slope
 from langevin_school.stats.estimate import Estimate, jackknife, jackknife_all
+from langevin_school.stats.finite_size import moment_ratio
 
 SIZES = (8, 32, 512)
+PROBES = 4
+_SQUARE = "group_speed_sq"
 _REPLICAS = 24
 _SPAN = 0.1  # the last runs cover this share of the ratio's whole range, either side
 
@@ -28,117 +32,120 @@ def critical_ratio(dim: int) -> float:
     return math.gamma(dim / 4 + 1) * math.gamma(dim / 4) / math.gamma(dim / 4 + 0.5) ** 2
 
 
-def ratio(moments: Array) -> Array:
-    """From <V^2> and <V^4> on the last axis."""
-    return moments[..., 1] / moments[..., 0] ** 2
-
-
 @dataclass(frozen=True)
 class Crossing:
-    """The critical noise, and the ratios it came from: `ratios[n][k]` is at `noises[k]`."""
+    """The critical value, and the ratios it came from: `ratios[n][k]` is at `values[k]`."""
 
     critical: Estimate
-    noises: Array
+    values: Array
     ratios: dict[int, list[Estimate]]
 
 
-def _moments(
-    lab: Lab,
-    model: Niwa,
-    n: int,
-    noises: Array,
-    dt: float,
-    memory: float,
-    time: float,
-    replicas: int,
-) -> Array:
-    """On (replica, noise, moment). `time` is the sampling at each noise."""
-    runs = (
-        lab.steady(
-            model.replace(noise=float(noise)),
-            n,
-            memory=memory,
-            time=time,
-            replicas=replicas,
-            dt=dt,
-            observe="group_speed_sq",
-            start="polarized" if k < len(noises) / 2 else "disordered",
+@dataclass(frozen=True)
+class _Axis:
+    """Models along u = sign * ln(parameter), in which the order falls."""
+
+    model: Niwa
+    parameter: str
+    sign: int = 1
+
+    def at(self, u: float) -> Niwa:
+        return self.model.replace(**{self.parameter: math.exp(self.sign * u)})
+
+    def step(self, *places: float) -> float:
+        return min(self.at(u).default_step(SIZES[-1], "splitting", amplified=False) for u in places)
+
+    def memory(self, lab: Lab, n: int, u: float, work: float) -> float:
+        _, memory, enough = lab.pilot(self.at(u), n, work, observe=_SQUARE, dt=self.step(u))
+        if not enough:
+            raise NotApplicableError("the school relaxes too slowly for this effort")
+        return memory
+
+    def moments(self, lab: Lab, n: int, places: Array, **sampling: Any) -> Array:
+        """On (replica, place, moment). `sampling` is that of `Lab.steady`, at each place."""
+        starts = ["polarized" if k < len(places) / 2 else "disordered" for k in range(len(places))]
+        runs = (
+            lab.steady(self.at(u), n, observe=_SQUARE, start=start, **sampling)
+            for u, start in zip(places, starts, strict=True)
         )
-        for k, noise in enumerate(noises)
+        return np.stack([replica_means(run, _SQUARE, 1, 2) for run in runs], axis=1)
+
+    def glance(self, lab: Lab, n: int, places: Array, memory: float) -> Array:
+        """Rough ratios."""
+        sampling = {"dt": self.step(places[0], places[-1]), "time": 300 * memory, "replicas": 4}
+        found = self.moments(lab.named("aim"), n, places, memory=memory, **sampling)
+        return moment_ratio(found.mean(axis=0))
+
+
+def _aim(lab: Lab, axis: _Axis, logs: Array, work: float) -> tuple[_Axis, float, float, float]:
+    """The axis turned the right way; then, for the largest size, where the ratio is critical,
+    its slope there, and the memory."""
+    level, whole = critical_ratio(axis.model.dim), 2 / axis.model.dim
+    memory = axis.memory(lab, SIZES[1], logs[len(logs) // 2], work / 20)
+    ratios = axis.glance(lab, SIZES[1], logs, memory)
+    if slope(logs, ratios) < 0:
+        axis, logs, ratios = replace(axis, sign=-1), -logs[::-1], ratios[::-1]
+    centre = first_crossing(logs, ratios, level)
+    if np.isnan(centre):
+        raise NotApplicableError(f"no transition shows in this range of {axis.parameter}")
+    near = np.argsort(np.abs(logs - centre))[:3]
+    steepness = slope(logs[near], ratios[near])
+    for n in (SIZES[2] // 4, SIZES[2], None):
+        if not (steepness > 0 and logs[0] < centre < logs[-1]):
+            raise NotApplicableError("the moment ratio does not rise steadily within this range")
+        if n:  # four times the fish make the rise twice as steep
+            places = centre + min(0.15 * whole / steepness, 0.5) * np.linspace(-1, 1, PROBES)
+            memory = axis.memory(lab, n, centre, work / 20)
+            ratios = axis.glance(lab, n, places, memory)
+            centre, steepness = fitted_zero(places, ratios - level), slope(places, ratios)
+    return axis, centre, steepness, memory
+
+
+def _noise_worth(lab: Lab, axis: _Axis, centre: float, steepness: float, memory: float) -> float:
+    """How far along the axis a change of 1 in ln(noise) moves the transition."""
+    if axis.parameter == "noise":
+        return 1.0
+    there = axis.at(centre)
+    places = math.log(there.noise) + np.linspace(-0.06, 0.06, PROBES)
+    return (
+        abs(slope(places, _Axis(there, "noise").glance(lab, SIZES[-1], places, memory))) / steepness
     )
-    return np.stack([replica_means(run, "group_speed_sq", 1, 2) for run in runs], axis=1)
 
 
-def _step(model: Niwa, noise: float) -> float:
-    return model.replace(noise=noise).default_step(SIZES[-1], "splitting", amplified=False)
-
-
-def _memory(lab: Lab, model: Niwa, n: int, noise: float, work: float) -> float:
-    there, dt = model.replace(noise=noise), _step(model, noise)
-    _, memory, enough = lab.pilot(there, n, work, observe="group_speed_sq", dt=dt)
-    if not enough:
-        raise NotApplicableError("the school relaxes too slowly for this effort")
-    return memory
-
-
-def _aim(lab: Lab, model: Niwa, low: float, high: float, work: float) -> tuple[float, float, float]:
-    """For the largest size: where the ratio is critical, its slope in ln(noise), and its memory."""
-    level, whole = critical_ratio(model.dim), 2 / model.dim
-    logs = np.linspace(math.log(low), math.log(high), 9)
-    centre = logs[4]
-    for n in (SIZES[1], SIZES[2] // 4, SIZES[2]):
-        memory = _memory(lab, model, n, math.exp(centre), work / 20)
-        dt = _step(model, math.exp(logs[-1]))
-        found = _moments(lab.named("aim"), model, n, np.exp(logs), dt, memory, 300 * memory, 4)
-        ratios = ratio(found.mean(axis=0))
-        if n == SIZES[1]:
-            centre = first_crossing(logs, ratios, level)
-            if np.isnan(centre):
-                raise NotApplicableError(
-                    f"no transition shows between noise {low:.3g} and {high:.3g}"
-                )
-            near = np.argsort(np.abs(logs - centre))[:3]
-            steepness = slope(logs[near], ratios[near])
-        else:
-            centre, steepness = fitted_zero(logs, ratios - level), slope(logs, ratios)
-        if not (steepness > 0 and math.log(low) < centre < math.log(high)):
-            raise NotApplicableError("the moment ratio does not rise steadily with the noise")
-        # Four times the fish make the rise twice as steep.
-        logs = centre + min(0.3 * whole / (2 * steepness), 0.5) * np.linspace(-1, 1, 4)
-    return centre, steepness, memory
-
-
-def locate(lab: Lab, model: Niwa, low: float, high: float, work: float) -> Crossing:
-    """Find a continuous transition between two noises, spending about `work`."""
+def locate(
+    lab: Lab, model: Niwa, low: float, high: float, work: float, parameter: str = "noise"
+) -> Crossing:
+    """Find a continuous transition between two values of a parameter, spending about `work`."""
     if model.step_cost(SIZES[-1]) > 8 * SIZES[-1]:
-        raise NotApplicableError(
-            "forces between pairs make the large schools that it needs too slow"
-        )
-    centre, steepness, memory = _aim(lab, model, low, high, work)
-    logs = centre + _SPAN * (2 / model.dim) / steepness * np.linspace(-1, 1, 4)
+        raise NotApplicableError("forces between pairs make the large schools it needs too slow")
+    if model.noise == 0 and parameter != "noise":
+        raise NotApplicableError("without noise the moment ratio is always 1")
+    whole_range = np.linspace(math.log(low), math.log(high), 9)
+    axis, centre, steepness, memory = _aim(lab, _Axis(model, parameter), whole_range, work)
+    logs = centre + _SPAN * (2 / model.dim) / steepness * np.linspace(-1, 1, PROBES)
     refinement = 2 if lab.effort >= 4 else 1
-    dt = _step(model, math.exp(centre)) / refinement
-    sizes = np.array(SIZES)
+    dt, sizes = axis.step(centre) / refinement, np.array(SIZES)
     weights, memories = mismatch_weights(sizes), memory * (sizes / sizes[-1]) ** 0.3
     # Work shared in proportion to each size's error at equal work gives the least total error.
     shares = np.abs(weights) * np.sqrt(memories * [model.step_cost(n) for n in SIZES])
     times = [
-        lab.affordable(model, n, work * share / shares.sum(), dt) / len(logs)
+        lab.affordable(model, n, work * share / shares.sum(), dt) / PROBES
         for n, share in zip(SIZES, shares, strict=True)
     ]
     if times[-1] < _REPLICAS * BURN_IN * memory:
         raise NotApplicableError("the school relaxes too slowly for this effort")
     found = [
-        _moments(lab, model, n, np.exp(logs), dt, own, time, _REPLICAS)
+        axis.moments(lab, n, logs, dt=dt, memory=own, time=time, replicas=_REPLICAS)
         for n, own, time in zip(SIZES, memories, times, strict=True)
     ]
     log = jackknife(
-        lambda means: fitted_zero(logs, weights @ ratio(means)), np.stack(found, axis=1)
+        lambda means: fitted_zero(logs, weights @ moment_ratio(means)), np.stack(found, axis=1)
     )
     if not abs(log.value - centre) < 2 * (logs[-1] - centre):
         raise NotApplicableError("the curves of different sizes do not cross where the ratio rises")
     # The step shifts the effective noise by up to this much, so the interval is widened by it.
-    bias = ALLOWED_BIAS / refinement**2
-    value, lower, upper = np.exp([log.value, log.low - bias, log.high + bias]).tolist()
-    ratios = {n: jackknife_all(ratio, each) for n, each in zip(SIZES, found, strict=True)}
-    return Crossing(Estimate(value, value * log.stderr, lower, upper), np.exp(logs), ratios)
+    bias = ALLOWED_BIAS / refinement**2 * _noise_worth(lab, axis, centre, steepness, memory)
+    value, *ends = np.exp(axis.sign * np.array([log.value, log.low - bias, log.high + bias]))
+    critical = Estimate(*map(float, (value, value * log.stderr, min(ends), max(ends))))
+    ratios = {n: jackknife_all(moment_ratio, each) for n, each in zip(SIZES, found, strict=True)}
+    return Crossing(critical, np.exp(axis.sign * logs), ratios)

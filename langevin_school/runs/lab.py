@@ -10,7 +10,7 @@ import xarray as xr
 from langevin_school.arrays import Array
 from langevin_school.models.base import Model
 from langevin_school.runs.plan import make_plan
-from langevin_school.runs.pool import worker_count
+from langevin_school.runs.pool import Tick, worker_count
 from langevin_school.runs.simulate import as_dataset, execute
 from langevin_school.runs.summary import settled
 from langevin_school.stats.series import correlation
@@ -26,9 +26,14 @@ class Lab:
     seed: int
     effort: float = 1.0
     workers: int | None = None
+    tick: Tick | None = None  # called with 0 as runs go on, so that it can stop them
 
     def __post_init__(self) -> None:
         worker_count(self.workers)
+
+    def check_in(self, amount: float) -> None:
+        if self.tick:
+            self.tick(0)
 
     def named(self, *name: object) -> "Lab":
         """A lab with its own random numbers, which do not depend on what else is run."""
@@ -38,7 +43,7 @@ class Lab:
     def run(self, model: Model, n: int, **options: Any) -> xr.Dataset:
         """As `simulate`, with a seed that is this lab's and this model's and size's alone."""
         plan = make_plan(model, n, seed=self.named(model.describe(), n).seed, **options)
-        return as_dataset(plan, execute(plan, self.workers, lambda amount: None))
+        return as_dataset(plan, execute(plan, self.workers, self.check_in))
 
     def affordable(self, model: Model, n: int, work: float, dt: float | None = None) -> float:
         """The simulated time, summed over replicas, that `work` pays for."""

@@ -2,7 +2,7 @@
 
 import math
 import secrets
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +14,7 @@ from langevin_school.errors import InputError, warn
 from langevin_school.models.base import Model, State
 from langevin_school.observables.registry import OBSERVABLES
 
-_FEW_RECORDS, _MANY_RECORDS, _CHEAP_STRIDE = 1000, 10_000, 10
+_CHEAP_STRIDE = 10_000  # over the detail: a stride at which measuring costs little
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class Plan:
         return self.model.default_step(self.n, self.method, self.fastest_start)
 
     def warn_of_long_step(self) -> None:
-        if self.dt > 1.5 * self.default_step:
+        if not self.model.is_discrete and self.dt > 1.5 * self.default_step:
             warn(
                 f"dt={self.dt:g} is {self.dt / self.default_step:.3g} times the default step "
                 f"({self.default_step:.3g}), so averages may be biased by more than 0.5%"
@@ -105,9 +105,11 @@ def _start(model: Model, n: int, start: Any) -> str | State:
     return State(*arrays)
 
 
-def _observables(model: Model, observe: str | Sequence[str] | None) -> tuple[str, ...]:
+def checked_observables(model: Model, observe: str | Sequence[str] | None) -> tuple[str, ...]:
     if observe is None:
         return model.default_observables()
+    if not isinstance(observe, Iterable):
+        raise InputError(f"observe must be names of observables, not {checks.shown(observe)}")
     listed = [word.strip() for word in observe.split(",")] if isinstance(observe, str) else observe
     names = tuple(dict.fromkeys(checks.choice("observable", name, OBSERVABLES) for name in listed))
     if not names:
@@ -115,14 +117,16 @@ def _observables(model: Model, observe: str | Sequence[str] | None) -> tuple[str
     for name in names:
         if OBSERVABLES[name].needs_fish and not model.has_fish:
             raise InputError(f"{name} needs single fish, which the {model.name} model lacks")
+        if OBSERVABLES[name].needs_predator and name not in model.default_observables():
+            raise InputError(f"{name} needs a model with a predator")
         if OBSERVABLES[name].least_dim > model.dim:
             raise InputError(f"{name} needs at least {OBSERVABLES[name].least_dim} dimensions")
     return names
 
 
-def _stride(steps: int) -> int:
-    """Record about 1,000 frames of a short run and at most 10,000 of a long one."""
-    return max(1, min(_CHEAP_STRIDE, steps // _FEW_RECORDS), -(-steps // _MANY_RECORDS))
+def _stride(steps: int, detail: int) -> int:
+    """Record about `detail` frames of a short run, and at most ten times that of a long one."""
+    return max(1, min(_CHEAP_STRIDE // detail, steps // detail), -(-steps // (10 * detail)))
 
 
 def _count_steps(time: float, dt: float) -> int:
@@ -132,7 +136,7 @@ def _count_steps(time: float, dt: float) -> int:
 
 
 def _clock(
-    default: float, time: Any, steps: Any, dt: Any, record_every: Any
+    default: float, adjustable: bool, time: Any, steps: Any, dt: Any, record_every: Any, detail: int
 ) -> tuple[float, int, int]:
     """The step, the number of steps and the stride of the records."""
     if (time is None) == (steps is None):
@@ -143,14 +147,16 @@ def _clock(
     if steps is None:
         time = checks.number("time", time, minimum=0, strict=True)
         steps = _count_steps(time, step)
-        if dt is None:  # shorten the step a little, so that a record falls on the end
+        if (
+            dt is None and adjustable
+        ):  # shorten the step a little, so that a record falls on the end
             steps = max(steps, 10)
-            record_every = min(record_every or _stride(steps), steps)
+            record_every = min(record_every or _stride(steps, detail), steps)
             steps = -(-steps // record_every) * record_every
             step = time / steps
     steps = checks.whole("steps", steps, minimum=1, maximum=10**15)
     if record_every is None:
-        wanted = _stride(steps)
+        wanted = _stride(steps, detail)
         even = (k for k in range(wanted, min(2 * wanted, wanted + 1000)) if steps % k == 0)
         record_every = next(even, wanted)
     return step, steps, min(record_every, steps)
@@ -171,15 +177,18 @@ def make_plan(
     record_every: int | None = None,
     trajectories: bool = False,
     seed: int | None = None,
+    detail: int = 1000,
 ) -> Plan:
     """Check the arguments of `simulate`, and fill in their defaults."""
     if not isinstance(model, Model):
         raise InputError(f"the first argument must be a model, not {checks.shown(model)}")
-    n = checks.whole("n", n, minimum=2, maximum=10**15)
+    n = checks.school_size("n", n)
     method = model.methods[0] if method is None else checks.choice("method", method, model.methods)
     start = _start(model, n, start)
     default = model.default_step(n, method, _fastest(start))
-    dt, steps, record_every = _clock(default, time, steps, dt, record_every)
+    dt, steps, record_every = _clock(
+        default, not model.is_discrete, time, steps, dt, record_every, detail
+    )
     length = dt * steps
     burn_in = length / 5 if burn_in is None else checks.number("burn_in", burn_in, minimum=0)
     if burn_in >= length:
@@ -195,7 +204,7 @@ def make_plan(
         record_every=record_every,
         burn_in=burn_in,
         replicas=checks.whole("replicas", replicas, minimum=1, maximum=2**32),
-        observe=_observables(model, observe),
+        observe=checked_observables(model, observe),
         method=method,
         start=start,
         trajectories=bool(trajectories),

@@ -57,7 +57,9 @@ def run_all(
                         return
                 work(task, tick)
         except CancelledError:
-            pass
+            if not stop.is_set():  # by a pool around this one
+                stop.set()
+                raise
         except BaseException:
             stop.set()
             raise

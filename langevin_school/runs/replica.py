@@ -31,9 +31,13 @@ def empty_output(plan: Plan, *leading: int) -> dict[str, Array]:
 class Runner:
     """Runs the replicas of one plan. The pace that it learns changes no number."""
 
-    def __init__(self, plan: Plan, point: int = 0) -> None:
+    def __init__(self, plan: Plan, point: int = 0, keeps_state: bool = False) -> None:
         self.plan, self.point = plan, point
-        self.pace = max(1, min(1000, 10**7 // plan.bodies**2))  # steps in one call
+        self.pace = max(1, int(4e6 / plan.model.step_cost(plan.n)))  # steps in one call
+        if plan.method == "sdeint":
+            self.pace = 1
+        wanted = any(OBSERVABLES[name].needs_positions for name in plan.observe)
+        self.positions = keeps_state or plan.trajectories or wanted
         scale = plan.model.speed_scale(plan.n, plan.dt * plan.steps)
         self.speed_limit = _RUNAWAY * (max(scale, plan.fastest_start) or 1.0)
 
@@ -60,17 +64,22 @@ class Runner:
             f"long for these parameters; try dt={min(plan.default_step, plan.dt / 4):.2g}"
         )
 
-    def run(self, replica: int, output: Mapping[str, Array], tick: Tick) -> None:
-        """Fill `output`, which `empty_output` made. `tick` is told of each batch of steps."""
+    def run(
+        self, replica: int, output: Mapping[str, Array], tick: Tick, state: State | None = None
+    ) -> State | None:
+        """Fill `output`, which `empty_output` made. `tick` is told of each batch of steps.
+
+        A `state` replaces the plan's start. Returns the last state, if positions are followed.
+        """
         plan, every = self.plan, self.plan.record_every
         stream = Stream(plan.seed, self.point, replica)
-        state = self._initial_state(stream)
-        self._record(Frames(state.x[None], state.v[None]), 0, output)
-        stepper = plan.model.stepper(state, plan.n, plan.dt, plan.method, stream)
+        state = state or self._initial_state(stream)
         room = max(1, min(_BLOCK_BYTES // state.v.nbytes, plan.records))
-        positions = plan.trajectories or any(OBSERVABLES[o].needs_positions for o in plan.observe)
         vs = np.empty((room, *state.v.shape))
-        xs = np.empty((room if positions else 0, *state.v.shape))
+        xs = np.empty((room if self.positions else 0, *state.v.shape))
+        vs[0], xs[:1] = state.v, state.x  # the stepper may overwrite them
+        stepper = plan.model.stepper(state, plan.n, plan.dt, plan.method, stream)
+        self._record(plan.model.frames(xs[:1], vs[:1], stepper.predator), 0, output)
         done = 0
         while done < plan.steps:
             pace, left = self.pace, plan.steps - done
@@ -82,8 +91,11 @@ class Runner:
             done += steps * count
             self._check(vs[count - 1], done)
             if done % every == 0 or done == plan.steps:
-                self._record(Frames(xs[:count], vs[:count]), first, output)
+                self._record(
+                    plan.model.frames(xs[:count], vs[:count], stepper.predator), first, output
+                )
             fits = steps * count * _PATIENCE / max(time.perf_counter() - began, 1e-6)
             if fits < steps * count or fits > pace:
                 self.pace = max(1, int(min(fits, 8 * pace)))
             tick(steps * count)
+        return State(xs[count - 1].copy(), vs[count - 1].copy()) if self.positions else None

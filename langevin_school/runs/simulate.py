@@ -8,6 +8,7 @@ import xarray as xr
 
 from langevin_school import checks, results
 from langevin_school.arrays import Array
+from langevin_school.errors import warn
 from langevin_school.models.base import Model
 from langevin_school.observables.registry import OBSERVABLES
 from langevin_school.runs import pool
@@ -73,6 +74,12 @@ def simulate(
     with pool.progress_bar(model.name, plan.steps * plan.replicas, progress) as report:
         output = execute(plan, workers, report)
     plan.warn_of_long_step()
+    for name in plan.observe:
+        if OBSERVABLES[name].undefined and (share := np.isnan(output[name]).mean()):
+            warn(
+                f"{name} is NaN in {share:.1%} of the records, where "
+                f"{OBSERVABLES[name].undefined}; averages leave those out"
+            )
     return as_dataset(plan, output)
 
 
@@ -123,17 +130,36 @@ def as_dataset(plan: Plan, output: dict[str, Array]) -> xr.Dataset:
     return xr.Dataset(variables, coordinates, attributes)
 
 
+def _settings_of(run: xr.Dataset) -> dict[str, Any]:
+    names = (*_SETTINGS, "observe", "start", "seed")
+    results.require(run, "run", *names)
+    settings = {name: run.attrs[name] for name in names}
+    if "start_position" in run and "start_velocity" in run:
+        settings["start"] = (run["start_position"].values, run["start_velocity"].values)
+    return settings
+
+
 def repeat(run: xr.Dataset, *, workers: int | None = None, progress: bool = False) -> xr.Dataset:
     """Run again what `simulate` ran to make `run`, from the settings that it carries."""
-    results.require(run, "run", *_SETTINGS, "observe", "start", "seed")
-    start = run.attrs["start"]
-    if "start_position" in run and "start_velocity" in run:
-        start = (run["start_position"].values, run["start_velocity"].values)
-    return simulate(
-        results.model_of(run),
-        **{name: run.attrs[name] for name in (*_SETTINGS, "observe", "seed")},
-        start=start,
-        trajectories="position" in run,
-        workers=workers,
-        progress=progress,
-    )
+    settings: dict[str, Any] = _settings_of(run) | {"trajectories": "position" in run}
+    return simulate(results.model_of(run), **settings, workers=workers, progress=progress)
+
+
+def with_fish(run: xr.Dataset) -> xr.Dataset:
+    """The first replica's trajectories. A run that did not store them is run again for them."""
+    if "position" not in run:
+        results.require(run, "run", *_SETTINGS)
+        replica, last = int(run["replica"].values.flat[0]), float(run["time"].values.flat[-1])
+        steps = max(1, round(last / run.attrs["dt"]))
+        changes: dict[str, Any] = {
+            "steps": steps,
+            "record_every": -(-steps // 500),
+            "burn_in": 0,
+            "replicas": 1,
+        }
+        plan = make_plan(results.model_of(run), **_settings_of(run) | changes, trajectories=True)
+        checks.fits_in_memory("the trajectories", plan.output_bytes, "draw a smaller school")
+        output = empty_output(plan, 1)
+        Runner(plan).run(replica, {k: array[0] for k, array in output.items()}, lambda steps: None)
+        run = as_dataset(plan, output)
+    return run.isel(replica=0) if "replica" in run.dims else run

@@ -12,6 +12,7 @@ from langevin_school import checks, files
 from langevin_school.arrays import Array
 from langevin_school.errors import InputError
 from langevin_school.results import FORMAT_VERSION
+from langevin_school.runs.journal import journal_of
 
 
 def save(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
@@ -25,6 +26,8 @@ def save(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
 
 
 def _unreadable(path: Path, what: str) -> InputError:
+    if not path.exists() and journal_of(path).exists():
+        return InputError(f"{str(path)!r} is not finished: run its sweep again to resume")
     if not path.exists():
         return InputError(f"cannot read {str(path)!r}: there is no such file")
     return InputError(f"cannot read {str(path)!r}: it is not {what}, or it is damaged")

@@ -6,7 +6,9 @@ import xarray as xr
 from langevin_school import results
 from langevin_school.arrays import Array
 from langevin_school.errors import InputError, warn
+from langevin_school.stats.periodogram import unbroken_pieces
 from langevin_school.stats.series import Average, average
+from langevin_school.stats.spectrum import SpectrumFit, fit_spectrum
 
 
 def settled(run: xr.Dataset, name: str) -> Array:
@@ -17,25 +19,31 @@ def settled(run: xr.Dataset, name: str) -> Array:
 
 
 def averages(run: xr.Dataset) -> dict[str, Average]:
-    """The average of each observable that the run holds."""
-    results.require(run, "run", "burn_in", "observe")
+    """The average of each observable that the run holds and that is ever defined."""
+    kind = "analysis" if getattr(run, "attrs", {}).get("kind") == "analysis" else "run"
+    results.require(run, kind, "burn_in", "observe")
     found = {name: settled(run, name) for name in run.attrs["observe"].split(",") if name in run}
     if any(series.size == 0 for series in found.values()):
         raise InputError("this run has no records after its burn-in")
-    return {name: average(series) for name, series in found.items()}
+    return {name: average(each) for name, each in found.items() if not np.isnan(each).all()}
 
 
 def summarize(run: xr.Dataset) -> dict[str, dict[str, float | None]]:
     """Each observable's `mean`, `stderr`, `median`, and 95% interval from `low` to `high`.
 
     They are over the replicas' time averages after the burn-in. A lone replica's error comes from
-    its autocorrelation, and is None if it has only one record. Warns of a series that is too short
-    or still drifts.
+    its autocorrelation, and is None if it has only one record. All are None for an observable
+    that is never defined. Warns of a series that is too short or still drifts.
     """
     summary: dict[str, dict[str, float | None]] = {}
     doubts: dict[str, list[str]] = {}
-    for name, found in averages(run).items():
-        each, known = found.estimate, settled(run, name).size > 1
+    defined = averages(run)
+    for name in (name for name in run.attrs["observe"].split(",") if name in run):
+        if name not in defined:
+            summary[name] = dict.fromkeys(("mean", "median", "stderr", "low", "high"))
+            continue
+        found = defined[name]
+        each, known = found.estimate, np.isfinite(settled(run, name)).sum() > 1
         errors = {"stderr": each.stderr, "low": each.low, "high": each.high}
         summary[name] = {"mean": each.value, "median": found.median}
         summary[name] |= errors if known else dict.fromkeys(errors)
@@ -45,3 +53,11 @@ def summarize(run: xr.Dataset) -> dict[str, dict[str, float | None]]:
         listed = "; ".join(f"{', '.join(names)}: {doubt}" for doubt, names in doubts.items())
         warn(f"run for longer before trusting these averages. {listed}")
     return summary
+
+
+def spectrum_of(run: xr.Dataset, name: str) -> SpectrumFit:
+    """The fit to an observable's spectrum after the burn-in. No gap is bridged."""
+    series, gaps = settled(run, name), np.diff(run["time"].values)
+    if len(gaps) > 1 and gaps[-1] < 0.999 * gaps[0]:  # the last record came early
+        series = series[:, :-1]
+    return fit_spectrum(unbroken_pieces(series), float(gaps[0]) if len(gaps) else 1.0)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from langevin_school.arrays import Array
+from langevin_school.errors import InputError
 
 TAPER_INFLATION = 35 / 18  # Hann's taper makes this many neighbouring ordinates worth one
 LOWEST_BIN = 5  # below it the taper and the removal of the trend distort a steep spectrum
@@ -56,3 +57,22 @@ def periodogram(series: Array, dt: float) -> Periodogram:
     power = 2 * dt * np.abs(transform) ** 2 / (taper @ taper)
     frequency = np.arange(1, power.shape[1] + 1) / (length * dt)
     return Periodogram(frequency, power, np.ones(power.shape[1]))
+
+
+def unbroken_pieces(series: Array) -> Array:
+    """Series with NaN gaps, cut into gap-free pieces of the longest length that wastes little."""
+    if not np.isnan(series).any():
+        return series
+    flat = np.column_stack([series, np.full(len(series), np.nan)]).ravel()
+    begins, ends = np.flatnonzero(np.diff(np.isfinite(flat), prepend=False)).reshape(-1, 2).T
+    lengths = np.unique(np.geomspace(128, max(128, (ends - begins).max(initial=0)), 40).astype(int))
+    kept = np.array([((ends - begins) // length).sum() * length for length in lengths])
+    length = lengths[kept >= 0.6 * kept.max()][-1]
+    pieces = [
+        flat[start : start + length]
+        for begin, end in zip(begins, ends, strict=True)
+        for start in range(begin, end - length + 1, length)
+    ]
+    if not pieces:
+        raise InputError("a spectrum needs 128 samples in a row, and the gaps leave fewer")
+    return np.array(pieces)

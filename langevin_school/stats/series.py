@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import stdtr
+from scipy.special import stdtr, stdtrit
 
 from langevin_school.arrays import Array
-from langevin_school.stats.estimate import Estimate, mean_of
+from langevin_school.stats.estimate import LEVEL, Estimate, mean_of
 
 LONG_ENOUGH = 50  # correlation times
 _DRIFT_LEVEL = 0.001  # chance that a stationary series is said to drift
@@ -83,9 +83,31 @@ class Average:
         return None
 
 
+def defined_mean(values: Array) -> Array:
+    """The mean along the last axis of what is not NaN; NaN if all of it is."""
+    count = np.count_nonzero(~np.isnan(values), axis=-1)
+    return np.asarray(np.nansum(values, axis=-1) / np.where(count, count, np.nan))
+
+
+def over_replicas(rows: Array) -> tuple[Array, Array]:
+    """Each row's mean and the half-width of its 95% interval, leaving NaN out."""
+    count, mean = np.count_nonzero(~np.isnan(rows), axis=1), defined_mean(rows)
+    dof = np.where(count > 1, count - 1, np.nan)
+    error = np.sqrt(defined_mean((rows - mean[:, None]) ** 2) / dof)
+    return mean, stdtrit(dof, (1 + LEVEL) / 2) * error
+
+
 def average(series: Array) -> Average:
-    """Of series on (replica, time). The error is from the replicas, or from a lone one's memory."""
-    means = series.mean(axis=1)
+    """Of series on (replica, time). The error is from the replicas, or from a lone one's memory.
+
+    A NaN is left out, and so is a replica that has nothing else. One value must be defined.
+    """
+    means = defined_mean(series)
+    series, means = series[~np.isnan(means)], means[~np.isnan(means)]
+    # To first order this series has the same mean and the same error as the one with gaps.
+    present = ~np.isnan(series)
+    deviations = np.where(present, series - means[:, None], 0) / present.mean(axis=1)[:, None]
+    series = series if present.all() else means[:, None] + deviations
     estimate = mean_of(means) if len(means) > 1 else _mean_of_one(series[0])[0]
     span = series.shape[1] / correlation(series)[0]
     return Average(estimate, float(np.median(means)), span, _drifts(series))

@@ -18,6 +18,8 @@ from langevin_school.stats.estimate import Estimate, mean_of
 from langevin_school.stats.periodogram import LOWEST_BIN, Periodogram, periodogram, unit_ramp
 
 _KNEE_EVIDENCE = 13.8  # twice the log likelihood ratio; chance exceeds it about once in 1,000
+_KNEE_HINT = 6.0  # and this about once in 50
+_WIDE_ENOUGH = 50  # over a narrower band, a knee passes for a line
 _MISFIT_LEVEL = 0.001
 _MISFIT = 0.25  # a departure from the line, in ln power, that is too small to matter
 _FEWEST_ORDINATES = 12
@@ -134,11 +136,19 @@ class SpectrumFit:
     power: Array = field(repr=False)
     fitted: Array = field(repr=False)
 
+    @property
+    def verdict(self) -> str:
+        """"power law", "not a power law", or "undecided" if a knee could not have been told."""
+        if not self.is_power_law:
+            return "not a power law"
+        wide = self.band[1] >= _WIDE_ENOUGH * self.band[0]
+        return "power law" if wide and self.likelihood_ratio < _KNEE_HINT else "undecided"
+
     def __str__(self) -> str:
         band = f"from {self.band[0]:.3g} to {self.band[1]:.3g} cycles per unit time"
-        text = f"power law {band}, exponent {self.exponent}"
-        if not self.is_power_law:
-            text = f"not a power law {band}"
+        text = f"{self.verdict} {band}"
+        if self.is_power_law:
+            text += f", exponent {self.exponent}"
         if self.knee:
             text += f": knee at {self.knee}, tail exponent {self.tail_exponent}"
         return text + ("; the series drifts" if self.drifting else "")

@@ -110,7 +110,7 @@ def test_a_first_order_transition_against_a_scan_of_the_free_energy():
 
 
 def test_both_spinodals_and_the_coexistence_point():
-    table = ls.predict(ls.Niwa(thrust="THELAW", dim=1))
+    table = ls.predict(ls.Niwa(thrust="10*(-2.207 + 6*s^2 - 3*s^4)", dim=1))
     names = ("spinodal_disordered", "coexistence_noise", "spinodal_ordered")
     low, middle, high = (table[name]["mean_field"] for name in names)
     assert low < middle < high

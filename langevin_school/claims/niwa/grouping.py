@@ -22,7 +22,9 @@ def size(lab: Lab) -> dict[str, Evidence]:
     """The size under the pair force, with no thrust; the claims are about the largest school."""
     model, sizes = Niwa(kappa=0, grouping="pair", core=0.02), (8, 32, 128, 512)
     runs = [
-        lab.steady(model, n, memory=3, time=2e4 / n * lab.effort * 4, replicas=8, observe="size_sq")
+        lab.steady(
+            model, n, memory=3, time=(200 + 4e4 / n) * lab.effort, replicas=8, observe="size_sq"
+        )
         for n in sizes
     ]
     measured = [mean_of(replica_means(run, "size_sq")[:, 0]) for run in runs]
@@ -56,7 +58,7 @@ def transition_with_omega(lab: Lab) -> dict[str, Evidence]:
     """The critical noise at omega = 5, beside the exact one for omega = 0."""
     found = binder.locate(lab, STRONG.replace(omega=5), 0.05, 0.8, 2e9)
     exact = Theories(STRONG, 2).value("critical_noise", "mean_field")
-    traces = [points(f"N = {n}", found.noises, each) for n, each in found.ratios.items()]
+    traces = [points(f"N = {n}", found.values, each) for n, each in found.ratios.items()]
     traces.append(Trace("x", NAMES["mean_field"] + ", omega = 0", x=[exact]))
     chart = Chart("kappa = J, omega = 5", "noise", "<V⁴> / <V²>²", traces)
     return {"critical": Evidence(exact, found.critical, chart)}

@@ -30,9 +30,10 @@ def hysteresis(lab: Lab) -> dict[str, Evidence]:
             lab.named(start).run(
                 _FIRST_ORDER.replace(noise=noise),
                 n,
-                time=50 + 20 * lab.effort,
-                burn_in=50,
-                replicas=6,
+                time=160 + 300 * lab.effort,
+                burn_in=160,  # just past the spinodal, the collapse takes about 80
+                dt=_FIRST_ORDER.default_step(n, "splitting", amplified=False),
+                replicas=10,
                 observe="group_velocity_x",
                 start=start,
             )

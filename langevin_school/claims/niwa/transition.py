@@ -36,9 +36,9 @@ def crossing(model: Niwa, low: float, high: float, work: float, lab: Lab) -> dic
     """The critical noise, sought between two noises, beside each theory's."""
     found = binder.locate(lab, model, low, high, work)
     predicted = predictions(Theories(model, 2), "critical_noise")
-    traces = [points(f"N = {n}", found.noises, each) for n, each in found.ratios.items()]
+    traces = [points(f"N = {n}", found.values, each) for n, each in found.ratios.items()]
     traces += [Trace("x", NAMES[theory], x=[noise]) for theory, noise in predicted.items()]
-    title = " ".join(word for word in model.describe().split(" ") if not word.startswith("noise="))
+    title = model.describe(without=["noise"])
     chart = Chart(title, "noise", "<V⁴> / <V²>²", traces)
     return {theory: Evidence(noise, found.critical, chart) for theory, noise in predicted.items()}
 
@@ -48,11 +48,11 @@ def exponent(lab: Lab) -> dict[str, Evidence]:
     n, distances = 4096, np.array([0.05, 0.1, 0.2])
     critical = Theories(STRONG, n).value("critical_noise", "mean_field")
     runs = []
-    for distance, work in zip(distances, (1.4e9, 1.5e8, 1.5e8), strict=True):
+    for distance, work in zip(distances, (2e9, 2e8, 1.5e8), strict=True):
         model = STRONG.replace(noise=critical * (1 - distance))
         time = lab.affordable(model, n, work)
         options: dict[str, Any] = {"observe": "group_speed", "start": "polarized", "replicas": 10}
-        runs.append(lab.steady(model, n, memory=1.2 / distance, time=time, **options))
+        runs.append(lab.steady(model, n, memory=1.5 / distance, time=time, **options))
     speeds = np.hstack([replica_means(run, "group_speed") for run in runs])
     measured = jackknife(lambda means: slope(np.log(distances), np.log(means)), speeds)
     guide = speeds.mean(axis=0)[1] * np.sqrt(distances / distances[1])

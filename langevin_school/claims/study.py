@@ -1,0 +1,132 @@
+"""Running a study: one sweep, and the user's own claims about it."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import sympy as sp
+import xarray as xr
+
+from langevin_school import files
+from langevin_school.arrays import Array
+from langevin_school.claims.chart import Chart, Trace, points
+from langevin_school.claims.claim import Claim, Evidence, outcome_of
+from langevin_school.claims.scorecard import Scorecard
+from langevin_school.claims.study_file import StudyClaim, read_study
+from langevin_school.errors import InputError, NotApplicableError
+from langevin_school.models.thrust_model import with_thrust
+from langevin_school.runs.grid import Grid
+from langevin_school.runs.plan import checked_observables
+from langevin_school.runs.sweep import sweep
+from langevin_school.stats.estimate import Estimate, largest_gap, mean_of
+from langevin_school.stats.series import LONG_ENOUGH
+from langevin_school.symbolic.code import evaluate
+from langevin_school.theory.quantities import Theories
+
+
+def _points(grid: Grid, where: dict[str, list[int]]) -> Array:
+    index = xr.DataArray(np.arange(grid.size).reshape(grid.shape), dims=list(grid.axes))
+    return index.isel(where).values.ravel()
+
+
+def _predicted(claim: StudyClaim, grid: Grid, point: int) -> float:
+    model, n = grid.at(point)
+    if isinstance(claim.prediction, str):
+        try:
+            theories = Theories(with_thrust(model, claim.prediction), n)
+            return theories.value(claim.observable, claim.prediction)
+        except NotApplicableError as reason:
+            raise InputError(f"{claim.id}: at {model.describe()}, {reason}") from None
+    given = {**model.parameters, "n": n}
+    values = {each: np.float64(given[str(each)]) for each in claim.prediction.atoms(sp.Symbol)}
+    with np.errstate(all="ignore"):
+        value = complex(evaluate(claim.prediction, values))
+    if not np.isfinite(value) or value.imag:
+        raise InputError(f"{claim.id}: the prediction has no real value at {model.describe()}")
+    return value.real
+
+
+def _chart(claim: StudyClaim, grid: Grid, predicted: Array, found: Iterable[Estimate]) -> Chart:
+    free = [k for k, values in grid.axes.items() if len(claim.where.get(k, values)) > 1]
+    label, x = "point", np.arange(1.0, len(predicted) + 1)
+    if len(free) == 1 and not isinstance(grid.axes[free[0]][0], str):
+        label = free[0]
+        x = np.array(grid.axes[label], float)[claim.where.get(label, slice(None))]
+    order = np.argsort(x)
+    theory = Trace("line" if len(x) > 1 else "y", "predicted", x[order], predicted[order])
+    return Chart(claim.id, label, claim.observable, [points("simulation", x, list(found)), theory])
+
+
+def _evidence(claim: StudyClaim, grid: Grid, predicted: Array, result: xr.Dataset) -> Evidence:
+    """At one point the two numbers; at several, the largest gap between them."""
+    chosen = result.isel(claim.where)
+    if reasons := [each for each in np.ravel(chosen["failure"].values) if each]:
+        raise NotApplicableError(reasons[0])
+    rows = chosen[claim.observable].values.reshape(len(predicted), -1)
+    if np.isnan(rows).any():
+        raise NotApplicableError(f"in some runs {claim.observable} is never defined")
+    chart = _chart(claim, grid, predicted, map(mean_of, rows))
+    span = float(chosen["correlation_times"].mean("replica").min())
+    warning = f"a replica spans only {span:.2g} correlation times" if span < LONG_ENOUGH else None
+    if len(rows) == 1:
+        return Evidence(predicted[0], mean_of(rows[0]), chart, warning)
+    scales = np.abs(predicted) if claim.tolerance.relative else np.ones(len(rows))
+    shares = [mean_of(row / scale, len(rows)) for row, scale in zip(rows, scales, strict=True)]
+    return Evidence(0.0, largest_gap(shares, predicted / scales), chart, warning, scale=1.0)
+
+
+def run_study(
+    path: str | os.PathLike[str],
+    *,
+    out: str | os.PathLike[str] | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    progress: bool = False,
+) -> Scorecard:
+    """Run the sweep that a TOML file describes, and judge its claims.
+
+    `seed` overrides the file's. With a folder `out`, the sweep is saved there as study.nc, and an
+    interrupted one resumes.
+    """
+    study = read_study(Path(path))
+    grid, predicted = study.grid, {}
+    for claim in study.claims:
+        values = np.array([_predicted(claim, grid, k) for k in _points(grid, claim.where)])
+        if claim.tolerance.relative and not values.all():
+            raise InputError(f"{claim.id}: a prediction is 0, so its tolerance cannot be a share")
+        predicted[claim.id] = values
+    observe = [claim.observable for claim in study.claims] + [each[1] for each in study.figures]
+    if "observe" in study.run:
+        observe += checked_observables(grid.model, study.run["observe"])
+    options: dict[str, Any] = {**study.run, "observe": observe}
+    result = sweep(
+        grid.model,
+        grid.axes,
+        grid.n,
+        **options,
+        out=None if out is None else files.in_folder(Path(out), ["study.nc"])[0],
+        overwrite=True,
+        seed=study.seed if seed is None else seed,
+        workers=workers,
+        scheduler=scheduler,
+        progress=progress,
+    )
+    outcomes, untested = [], {}
+    for each in study.claims:
+        try:
+            evidence = _evidence(each, grid, predicted[each.id], result)
+        except NotApplicableError as reason:
+            untested[each.id] = str(reason)
+            continue
+        statement = each.statement
+        if len(predicted[each.id]) > 1:
+            kind = "relative gap" if each.tolerance.relative else "gap"
+            statement += f" (The largest {kind} over {len(predicted[each.id])} points.)"
+        stated = Claim(each.id, statement, each.source, None, "", each.tolerance, each.expected)
+        outcomes.append(outcome_of(stated, evidence))
+    figures = tuple((title, result.isel(where), name) for title, name, where in study.figures)
+    listed = (tuple(outcomes), tuple(untested.items()), tuple(untested), figures)
+    return Scorecard(study.title, int(result.attrs["seed"]), 1.0, *listed)

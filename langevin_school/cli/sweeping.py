@@ -1,0 +1,191 @@
+"""`sweep`, `boundary`, `scaling` and `plot`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import langevin_school as ls
+from langevin_school.cli import common
+from langevin_school.cli.common import (
+    Effort,
+    Json,
+    ModelName,
+    OutFile,
+    Scheduler,
+    Seed,
+    Words,
+    Workers,
+    option,
+)
+from langevin_school.cli.running import (
+    BurnIn,
+    Dt,
+    Method,
+    Observe,
+    RecordEvery,
+    Replicas,
+    Start,
+    Steps,
+    Time,
+    start_from,
+)
+from langevin_school.errors import InputError
+
+Result = Annotated[Path, typer.Argument(metavar="FILE", help="A saved result.")]
+
+
+def _fixed_and_swept(words: list[str] | None) -> tuple[dict[str, Any], dict[str, Any]]:
+    from langevin_school.runs.grid import is_swept
+
+    common.announce_compiling()
+    given = common.assignments(words)
+    swept = {name: text for name, text in given.items() if is_swept(text) or name == "n"}
+    return {name: text for name, text in given.items() if name not in swept}, swept
+
+
+def sweep(
+    model: ModelName,
+    out: Annotated[Path, option("The netCDF file to write, or to resume.", metavar="FILE")],
+    words: Words = None,
+    n: Annotated[str | None, option("Number of fish, unless swept.", "--n", metavar="N")] = None,
+    time: Time = None,
+    steps: Steps = None,
+    dt: Dt = None,
+    burn_in: BurnIn = None,
+    replicas: Replicas = "1",
+    observe: Observe = None,
+    method: Method = None,
+    start: Start = None,
+    record_every: RecordEvery = None,
+    hysteresis: Annotated[
+        str | None, option("Carry each school up this parameter and down again.", metavar="NAME")
+    ] = None,
+    overwrite: Annotated[bool, option("Replace work of other settings.", "--overwrite")] = False,
+    seed: Seed = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    json: Json = False,
+) -> None:
+    """Run a model over a grid of parameters.
+
+    A swept value is a,b,c or LO:HI:COUNT or LO:HI:COUNT:log; n may be swept too. Finished points
+    are saved as they come, and the same command resumes.
+    """
+    from langevin_school.runs.grid import model_for
+
+    fixed, swept = _fixed_and_swept(words)
+    if not swept:
+        raise InputError("nothing is swept: give a parameter as NAME=LO:HI:COUNT or NAME=a,b,c")
+    result = ls.sweep(
+        model_for(model, fixed, swept),
+        swept,
+        n,
+        time=time,
+        steps=steps,
+        dt=dt,
+        burn_in=burn_in,
+        replicas=replicas,
+        observe=observe,
+        method=method,
+        start=start_from(start),
+        record_every=record_every,
+        hysteresis=hysteresis,
+        out=out,
+        overwrite=overwrite,
+        seed=seed,
+        workers=workers,
+        scheduler=scheduler,
+        progress=True,
+    )
+    failure, drawn = result["failure"], int(result.attrs["seed"])
+    counts = {"points": failure.size, "failed": int((failure != "").sum()), "seed": drawn}
+    if json:
+        common.print_json({"file": str(out), "sizes": dict(result.sizes), **counts})
+    else:
+        print("{}: {points} points, {failed} failed, seed {seed}".format(out, **counts))
+
+
+def boundary(
+    model: ModelName,
+    words: Words = None,
+    effort: Effort = "1",
+    seed: Seed = None,
+    workers: Workers = None,
+    out: OutFile = None,
+    json: Json = False,
+) -> None:
+    """Search for the transition, in the parameter given as NAME=LO:HI.
+
+    Other parameters may be swept, to map the boundary.
+    """
+    from langevin_school.files import check_writable
+    from langevin_school.runs.grid import model_for
+
+    fixed, swept = _fixed_and_swept(words)
+    searched = [name for name, text in swept.items() if text.count(":") == 1]
+    if len(searched) != 1:
+        raise InputError("give one parameter to search in as NAME=LO:HI, such as noise=0.05:0.8")
+    name, ends = searched[0], swept.pop(searched[0]).split(":")
+    built = model_for(model, fixed | {name: ends[0]}, swept)
+    if out:
+        check_writable(out)
+    options = {"effort": effort, "seed": seed, "workers": workers, "progress": True}
+    result = ls.boundary(built, name, ends, swept, **options)
+    if out:
+        ls.save(result, out)
+    found = result[["critical", "stderr", "low", "high", "failure"]]
+    frame = found.expand_dims("row").to_dataframe().reset_index().drop(columns="row")
+    rows = frame.astype(object).where(frame.notna(), None).to_dict("records")
+    if json:
+        common.print_json({"parameter": name, "seed": int(result.attrs["seed"]), "points": rows})
+    else:
+        print(f"critical {name} with its 95% interval, seed {result.attrs['seed']}\n")
+        common.print_table([list(rows[0]), *(list(row.values()) for row in rows)])
+
+
+def scaling(file: Result, out: OutFile = None, json: Json = False) -> None:
+    """Finite-size scaling of a sweep over one parameter and n."""
+    from langevin_school.stats.finite_size import NAMES
+
+    if out and out.exists() and out.samefile(file):
+        raise InputError("--out would replace the sweep itself: choose another file")
+    result = ls.scaling(ls.load(file))
+    if out:
+        ls.save(result, out)
+    found = {name: result[name].to_series().to_dict() for name in NAMES}
+    if json:
+        common.print_json({"parameter": result.attrs["parameter"], "estimates": found})
+    else:
+        rows = [(name, *each.values()) for name, each in found.items()]
+        common.print_table([(result.attrs["parameter"], "value", "stderr", "from", "to"), *rows])
+
+
+def plot(
+    file: Result,
+    kind: Annotated[
+        str | None,
+        option(
+            "Of a run: series, spectrum, histogram, snapshot, paths, animation. Of a sweep: phase, "
+            "curves. Of a scaling: collapse, ratio, susceptibility.",
+            "--kind",
+            metavar="KIND",
+        ),
+    ] = None,
+    observe: Annotated[str | None, option("The observable to show.", metavar="NAME")] = None,
+    select: Annotated[
+        list[str] | None, option("Fix a dimension; repeatable.", metavar="NAME=VALUE")
+    ] = None,
+    out: Annotated[
+        Path | None, option("A .png, .pdf, .svg or .gif; beside FILE by default.", metavar="IMAGE")
+    ] = None,
+) -> None:
+    """Draw a saved result."""
+    from langevin_school.plots.plot import write_figure
+
+    if kind is None and out and out.suffix.lower() == ".gif":
+        kind = "animation"
+    result, suffix = ls.load(file), "gif" if kind == "animation" else "png"
+    target = out or file.with_name("-".join(filter(None, (file.stem, kind))) + f".{suffix}")
+    write_figure(result, target, kind, observe, common.assignments(select))
+    print(target)

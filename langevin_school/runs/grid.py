@@ -1,0 +1,120 @@
+"""The values that a sweep visits."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from langevin_school import checks
+from langevin_school.errors import InputError
+from langevin_school.models.base import Model
+from langevin_school.models.registry import build
+
+MOST_POINTS = 10**7
+
+
+def is_swept(text: str) -> bool:
+    return ":" in text or "," in text
+
+
+def values_in(name: str, given: Any) -> list[Any]:
+    """From a sequence, or from text: `a,b,c`, `LO:HI:COUNT` or `LO:HI:COUNT:log`."""
+    if not isinstance(given, str):
+        values = np.asarray(list(given) if isinstance(given, Iterable) else [given], object)
+        if values.ndim != 1 or not len(values):
+            raise InputError(f"{name} needs a list of one or more values")
+        return [each.item() if isinstance(each, np.generic) else each for each in values]
+    if ":" not in given:
+        return [word.strip() for word in given.split(",")]
+    parts = [part.strip() for part in given.split(":")]
+    log = parts[3:] == ["log"]
+    if len(parts) != 3 + log:
+        raise InputError(f"{name}={given} is not a range: write LO:HI:COUNT or LO:HI:COUNT:log")
+    least = 0 if log else -math.inf
+    low, high = (
+        checks.number(f"an end of {name}", e, minimum=least, strict=True) for e in parts[:2]
+    )
+    count = checks.whole(f"the count of {name}", parts[2], minimum=1, maximum=10**6)
+    spaced = (np.geomspace if log else np.linspace)(low, high, count)
+    if name == "n":
+        return list(dict.fromkeys(round(each) for each in spaced))
+    return [float(f"{each:.12g}") for each in spaced]  # so that 0.3 can be selected as 0.3
+
+
+def model_for(name: str, fixed: Mapping[str, Any], swept: Mapping[str, Any]) -> Model:
+    """A model to sweep from: the swept parameters at their first values, or else their last."""
+    values = {key: values_in(key, each) for key, each in swept.items() if key != "n"}
+    if both := set(fixed) & set(swept):
+        raise InputError(f"{min(both)} is both fixed and swept")
+    try:
+        return build(name, {**fixed, **{key: each[0] for key, each in values.items()}})
+    except InputError as first:
+        try:
+            return build(name, {**fixed, **{key: each[-1] for key, each in values.items()}})
+        except InputError:
+            raise first from None
+
+
+def place_of(name: str, values: Sequence[Any], wanted: Any, nearest: bool = False) -> int:
+    """Where a value is on an axis. It must be there, to rounding, unless the `nearest` will do."""
+    if isinstance(values[0], str):
+        return values.index(checks.choice(f"value of {name}", wanted, values))
+    wanted = checks.number(name, wanted)
+    place = int(np.abs(np.subtract(values, wanted)).argmin())
+    if not (nearest or math.isclose(values[place], wanted, rel_tol=1e-5)):
+        raise InputError(f"{name} is never {wanted:g} here; the nearest is {values[place]:.7g}")
+    return place
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Every combination of the values in `axes`. A point is a flat index, the last axis fastest."""
+
+    model: Model
+    n: int | None
+    axes: dict[str, tuple[Any, ...]]
+
+    @classmethod
+    def checked(cls, model: Model, over: Mapping[str, Any], n: Any) -> "Grid":
+        if not isinstance(model, Model) or not isinstance(over, Mapping):
+            raise InputError("give a model, then the values to visit as {name: values}")
+        if (n is None) == ("n" not in over):
+            raise InputError("give the number of fish once: either as n, or among the swept values")
+        accepted, axes = model.accepted(model.parameters), {}
+        for name, given in over.items():
+            checks.choice(f"{model.name} parameter", name, [*accepted, "n"])
+            check = checks.school_size if name == "n" else accepted[name].check
+            axes[name] = tuple(check(name, value) for value in values_in(name, given))
+            if len(set(axes[name])) < len(axes[name]) or None in axes[name]:
+                raise InputError(f"the values of {name} must all differ, and none may be None")
+        grid = cls(model, None if n is None else checks.school_size("n", n), axes)
+        if grid.size > MOST_POINTS:
+            raise InputError(f"the grid has {grid.size:,} points; the limit is {MOST_POINTS:,}")
+        return grid
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(map(len, self.axes.values()))
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    def places(self, where: Mapping[str, Any]) -> dict[str, list[int]]:
+        """The indices of some values of some axes."""
+        return {
+            name: [
+                place_of(name, self.axes[checks.choice("swept parameter", name, self.axes)], each)
+                for each in values_in(name, wanted)
+            ]
+            for name, wanted in where.items()
+        }
+
+    def at(self, point: int) -> tuple[Model, int]:
+        """The model and the number of fish."""
+        places = zip(self.axes.items(), np.unravel_index(point, self.shape), strict=True)
+        values = {name: each[k] for (name, each), k in places}
+        n = values.pop("n", self.n)
+        return self.model.replace(**values), n

@@ -1,0 +1,96 @@
+"""What a sweep says about its transition: the boundary at one size, and finite-size scaling."""
+
+import numpy as np
+import xarray as xr
+
+from langevin_school import results
+from langevin_school.arrays import Array
+from langevin_school.errors import InputError, NotApplicableError, warn
+from langevin_school.models.thrust_model import ThrustModel
+from langevin_school.runs.binder import critical_ratio
+from langevin_school.runs.sweep_job import POWERS
+from langevin_school.stats import finite_size
+from langevin_school.stats.estimate import Estimate, jackknife_all
+
+_MOMENTS = [f"order_m{power}" for power in POWERS]
+
+
+def swept(sweep: xr.Dataset) -> list[str]:
+    """The dimensions of a sweep that have several values."""
+    return [str(name) for name in sweep["failure"].dims if sweep.sizes[name] > 1]
+
+
+def _samples(sweep: xr.Dataset, *dims: str) -> Array:
+    """On (replica, *dims, moment)."""
+    moments = sweep[_MOMENTS].to_dataarray("moment")
+    lone = [name for name in moments.dims if name not in (*dims, "replica", "moment")]
+    return np.asarray(moments.squeeze(lone).transpose("replica", *dims, "moment").values)
+
+
+def measured_boundary(
+    sweep: xr.Dataset, along: str, across: str
+) -> tuple[str, list[Estimate | None]]:
+    """For each value of `across`, where the order is lost along `along`; and by what criterion."""
+    model, sweep = results.model_at(sweep), sweep.sortby(along)
+    by_ratio = isinstance(model, ThrustModel)
+    found = []
+    for k, row in enumerate(_samples(sweep, across, along).swapaxes(0, 1)):
+        dim = int(sweep["dim"][k]) if across == "dim" else model.dim
+        usable = (row[..., 1] > 0).all(axis=0)
+        level = critical_ratio(dim) if by_ratio else 0.5
+        x = sweep[along].values[usable].astype(float)
+        found.append(finite_size.level_crossing(x, row[:, usable], by_ratio, level))
+    return "moment ratio" if by_ratio else f"{model.order_parameter} 0.5", found
+
+
+def scaling(sweep: xr.Dataset) -> xr.Dataset:
+    """Finite-size scaling of a sweep over one parameter and at least three values of n.
+
+    Returns:
+        `critical` and the exponents `inverse_nu`, `beta_over_nu` and `gamma_over_nu`, which are
+        powers of N, each on `estimate` (value, stderr, low, high). On (n, the parameter): `order`,
+        `moment_ratio` and `susceptibility` with their `_stderr`, and the collapse's
+        `scaled_distance` and `scaled_order`.
+    """
+    results.require(sweep, "sweep", "order_parameter")
+    others = [name for name in swept(sweep) if name != "n"]
+    if len(others) != 1 or sweep.sizes.get("n", 0) < 3 or sweep[others[0]].dtype.kind not in "fi":
+        raise InputError("scaling needs a sweep over one parameter and three or more values of n")
+    if sweep.sizes["replica"] < 4:
+        raise InputError("scaling needs at least 4 replicas for its error bars")
+    (name,) = others
+    sweep = sweep.sortby(["n", name])
+    samples = _samples(sweep, "n", name)
+    usable = (finite_size.variance(samples) > 0).all(axis=(0, 1))
+    x, sizes, samples = sweep[name].values[usable], sweep["n"].values, samples[:, :, usable]
+    try:
+        if len(x) < 4:
+            raise NotApplicableError("it needs four values at which every size ran and fluctuated")
+        found = finite_size.scaling_estimates(x.astype(float), sizes.astype(float), samples)
+    except NotApplicableError as reason:
+        raise InputError(f"this sweep allows no scaling: {reason}") from None
+    nearest = sweep["correlation_times"].sel({name: found["critical"].value}, method="nearest")
+    if (span := float(nearest.mean("replica").min())) < 25:
+        warn(f"at the transition a replica spans only {span:.2g} correlation times: run for longer")
+    dims, variables = ("n", name), {}
+    for key, curve in {
+        "order": lambda moments: moments[..., 0].ravel(),
+        "moment_ratio": lambda moments: finite_size.moment_ratio(moments).ravel(),
+        "susceptibility": lambda moments: (sizes[:, None] * finite_size.variance(moments)).ravel(),
+    }.items():
+        table = np.array([(each.value, each.stderr) for each in jackknife_all(curve, samples)])
+        for suffix, column in zip(("", "_stderr"), table.T, strict=True):
+            variables[key + suffix] = xr.Variable(dims, column.reshape(len(sizes), -1))
+    stretch, lift = (sizes[:, None] ** found[key].value for key in ("inverse_nu", "beta_over_nu"))
+    variables["scaled_distance"] = xr.Variable(dims, (x - found["critical"].value) * stretch)
+    variables["scaled_order"] = variables["order"] * lift
+    variables |= {k: xr.Variable("estimate", list(vars(v).values())) for k, v in found.items()}
+    return xr.Dataset(
+        variables,
+        {"n": sizes, name: x, "estimate": ["value", "stderr", "low", "high"]},
+        {
+            **results.header("scaling", results.model_at(sweep)),
+            **{key: sweep.attrs[key] for key in ("order_parameter", "seed")},
+            "parameter": name,
+        },
+    )

@@ -1,0 +1,209 @@
+"""A model over a grid of parameters, saved as it goes."""
+
+import json
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from langevin_school import checks, files
+from langevin_school.arrays import Array
+from langevin_school.errors import InputError, SchoolWarning, warn
+from langevin_school.models.base import Model
+from langevin_school.runs import cluster, pool, storage
+from langevin_school.runs.grid import Grid
+from langevin_school.runs.journal import Journal
+from langevin_school.runs.plan import make_plan
+from langevin_school.runs.sweep_job import Job
+from langevin_school.stats.series import LONG_ENOUGH
+from langevin_school.version import __version__
+
+_NUMBERS = ("time", "steps", "dt", "burn_in", "record_every")
+
+
+def _job(grid: Grid, hysteresis: str | None, options: dict[str, Any]) -> Job:
+    """Check the options once, on a corner of the grid, so that no point fails because of them."""
+    plans, errors = [], []
+    for corner in (0, grid.size - 1):
+        try:
+            plans.append(make_plan(*grid.at(corner), **options))
+        except InputError as error:
+            errors.append(error)
+    if not plans:
+        raise errors[0]
+    if hysteresis is not None:
+        along = [name for name in grid.axes if name not in ("n", "dim")]
+        checks.choice("swept parameter for hysteresis", hysteresis, along)
+    for plan in plans:
+        plan.warn_of_long_step()
+    first = plans[0]
+    kept: dict[str, Any] = {
+        name: None if options[name] is None else float(options[name]) for name in _NUMBERS
+    }
+    kept_start: Any = first.start if isinstance(first.start, str) else options["start"]
+    observe = tuple(dict.fromkeys(name for plan in plans for name in plan.observe))
+    settled = kept | {"method": first.method, "start": kept_start}
+    return Job(grid, settled, observe, first.replicas, hysteresis, first.seed)
+
+
+def _difference(job: Job, stored: Mapping[str, Any], any_seed: bool) -> str | None:
+    """The first setting in which an earlier sweep differs from this one."""
+    ours: dict[str, Any] = job.settings() | ({"seed": stored.get("seed")} if any_seed else {})
+    # A later release may give a model more parameters.
+    defaults = {name: each.default for name, each in job.grid.model.declared().items()}
+    fixed = {name: defaults.get(name) for name in ours["parameters"]} | stored.get("parameters", {})
+    return next(
+        (k for k in ours if ours[k] != (fixed if k == "parameters" else stored.get(k))), None
+    )
+
+
+def _refusal(path: Path, what: str) -> InputError:
+    return InputError(f"{str(path)!r} holds {what}: choose another file, or pass --overwrite")
+
+
+def _already_done(job: Job, out: Path, any_seed: bool) -> xr.Dataset:
+    try:
+        found = storage.load(out)
+        stored = dict(json.loads(found.attrs["settings"]))
+    except (KeyError, TypeError, ValueError):
+        raise _refusal(out, "something other than a sweep") from None
+    if setting := _difference(job, stored, any_seed):
+        raise _refusal(out, f"a sweep that differs in its {setting}")
+    warn(f"{str(out)!r} already holds this sweep, so nothing was run")
+    return found
+
+
+def _compute(job: Job, journal: Journal | None, progress: bool, **where: Any) -> xr.Dataset:
+    values, failures = np.full(job.shape, np.nan), dict[int, tuple[int, str]]()
+    waiting = np.ones(job.tasks, bool)
+
+    def enter(task: int, found: Array, failure: str) -> None:
+        points, replicas = job.share(task)
+        values[np.ix_(points, replicas)] = found.reshape(len(points), len(replicas), -1)
+        for point in points if failure else ():
+            if np.isnan(values[point, replicas, -1]).any():  # the lowest replica's reason is kept
+                failures[point] = min(failures.get(point, (task, failure)), (task, failure))
+        waiting[task] = False
+
+    def done(task: int, result: tuple[Array, str]) -> None:
+        if journal:
+            journal.add(task, *result)
+        enter(task, *result)
+
+    for entry in journal.finished() if journal else ():
+        enter(*entry)
+    left = np.flatnonzero(waiting)
+    label = "sweep" if waiting.all() else f"sweep, resumed at {1 - waiting.mean():.0%}"
+    with pool.progress_bar(label, len(left), progress) as report:
+        cluster.run_each(job.run, map(int, left), done, report=report, **where)
+    return job.dataset(values, {point: reason for point, (_, reason) in failures.items()})
+
+
+def _journalled(job: Job, out: Path, any_seed: bool, overwrite: bool, **how: Any) -> xr.Dataset:
+    files.check_writable(out)
+    journal, keep = Journal(out), True
+    try:
+        stored = journal.settings()
+        keep = stored is not None
+        setting = stored and _difference(job, stored, any_seed)
+        if stored and stored["release"] != __version__:
+            setting = f"release of langevin-school ({stored['release']})"
+        if stored and not setting:
+            job = job.with_seed(stored["seed"])
+        elif stored and not overwrite:
+            raise _refusal(journal.path, f"an unfinished sweep that differs in its {setting}")
+        elif out.exists() and not overwrite:
+            return _already_done(job, out, any_seed)
+        else:
+            journal.begin(job.settings() | {"release": __version__})
+        if out.exists() and not overwrite:  # it came after the journal was begun
+            _already_done(job, out, any_seed=False)
+        keep = True
+        result = _compute(job, journal, **how)
+        storage.save(result, out)
+        keep = False
+        return result
+    except KeyboardInterrupt as interrupt:
+        interrupt.add_note("the finished points are saved, and the same command resumes")
+        raise
+    finally:
+        journal.close(keep)
+
+
+def _warn_of_doubts(result: xr.Dataset) -> None:
+    reasons = [each for each in result["failure"].values.ravel() if each]
+    total = result["failure"].size
+    if reasons:
+        warn(f"{len(reasons)} of {total} points failed (see `failure`); the first: {reasons[0]}")
+    short = int((result["correlation_times"].mean("replica") < LONG_ENOUGH).sum())
+    if short:
+        warn(
+            f"at {short} of {total} points a replica spans under {LONG_ENOUGH} correlation times "
+            "(see `correlation_times`), so its average may remember the start"
+        )
+    for name in result.attrs["observe"].split(","):
+        if empty := int((result[name].isnull() & result["dt"].notnull()).sum()):
+            warn(f"{name} is NaN in {empty} runs, in no frame of which it is defined")
+
+
+def sweep(
+    model: Model,
+    over: Mapping[str, Any],
+    n: int | None = None,
+    *,
+    time: float | None = None,
+    steps: int | None = None,
+    dt: float | None = None,
+    burn_in: float | None = None,
+    replicas: int = 1,
+    observe: str | Sequence[str] | None = None,
+    method: str | None = None,
+    start: Any = None,
+    record_every: int | None = None,
+    hysteresis: str | None = None,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    seed: int | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    progress: bool = False,
+) -> xr.Dataset:
+    """Time averages over a grid of parameters. Options not listed here are those of `simulate`.
+
+    Args:
+        over: Values by parameter, `n` included: a sequence, "LO:HI:COUNT" or "LO:HI:COUNT:log".
+        hysteresis: Carry each school up this parameter's values and down again.
+        out: Save the result here. Points are saved as they finish, and the same call resumes.
+        overwrite: Replace a file, or unfinished work, that came from other settings.
+        scheduler: The address of a Dask scheduler, or a Dask client.
+
+    Returns:
+        Each observable's time average on (the swept parameters, replica). A point that failed is
+        NaN, and `failure` says why.
+    """
+    options = {"time": time, "steps": steps, "dt": dt, "burn_in": burn_in, "replicas": replicas}
+    options |= {"record_every": record_every, "seed": seed}
+    grid = Grid.checked(model, over, n)
+    job = _job(grid, hysteresis, {**options, "observe": observe, "method": method, "start": start})
+    checks.fits_in_memory(
+        "this sweep", 24.0 * np.prod(job.shape, dtype=float), "use a smaller grid"
+    )
+    if scheduler is None:
+        largest = grid.n or max(grid.axes["n"])
+        need = pool.worker_count(workers) * model.working_bytes(largest, job.options["method"])
+        checks.fits_in_memory("a run of this sweep", need, "use fewer fish or workers")
+    with cluster.connected(scheduler) as client, warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", SchoolWarning)
+        how: dict[str, Any] = {"progress": progress, "workers": workers, "client": client}
+        if out is None:
+            result = _compute(job, None, **how)
+        else:
+            result = _journalled(job, Path(out), seed is None, overwrite, **how)
+    for message in list(dict.fromkeys(str(each.message) for each in caught))[:5]:
+        warn(message)
+    _warn_of_doubts(result)
+    return result

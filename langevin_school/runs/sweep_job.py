@@ -1,0 +1,150 @@
+"""A sweep cut into tasks, and the tasks' results put together. No number depends on the cut."""
+
+import hashlib
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from langevin_school import results
+from langevin_school.arrays import Array
+from langevin_school.errors import InputError
+from langevin_school.observables.registry import OBSERVABLES
+from langevin_school.runs.grid import Grid
+from langevin_school.runs.plan import Plan, make_plan
+from langevin_school.runs.pool import Tick
+from langevin_school.runs.replica import Runner, empty_output
+from langevin_school.stats.series import correlation, defined_mean
+
+POWERS = (1, 2, 4)
+EXTRAS = (*(f"order_m{power}" for power in POWERS), "correlation_times", "dt")
+_RECORDS = 250  # enough for a time average
+_MANY_CHAINS = 32  # with fewer, each replica is a task of its own, to keep every worker busy
+
+
+@dataclass(frozen=True)
+class Job:
+    """A chain is the points that one school visits: one, or with `hysteresis` a row up and down.
+
+    Points count on past the grid's size for the way down.
+    """
+
+    grid: Grid
+    options: dict[str, Any]  # of make_plan
+    observe: tuple[str, ...]
+    replicas: int
+    hysteresis: str | None
+    seed: int
+
+    @cached_property
+    def _chains(self) -> np.ndarray:
+        points = np.arange(self.grid.size).reshape(self.grid.shape)
+        if self.hysteresis is None:
+            return points.reshape(-1, 1)
+        values = self.grid.axes[self.hysteresis]
+        rows = np.moveaxis(points, list(self.grid.axes).index(self.hysteresis), -1)
+        rows = rows.reshape(-1, len(values))[:, np.argsort(values)]
+        return np.hstack([rows, self.grid.size + rows[:, ::-1]])
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_chains"}
+
+    @property
+    def _parts(self) -> int:
+        return 1 if len(self._chains) >= _MANY_CHAINS else self.replicas
+
+    @property
+    def tasks(self) -> int:
+        return len(self._chains) * self._parts
+
+    def share(self, task: int) -> tuple[list[int], range]:
+        """The points and the replicas of a task."""
+        chain, part = divmod(task, self._parts)
+        replicas = range(self.replicas) if self._parts == 1 else range(part, part + 1)
+        return self._chains[chain].tolist(), replicas
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """Of all the summaries: (point, replica, column)."""
+        points = self.grid.size * (2 if self.hysteresis else 1)
+        return points, self.replicas, len(self.observe) + len(EXTRAS)
+
+    def plan(self, point: int) -> Plan:
+        model, n = self.grid.at(point % self.grid.size)
+        observe = (*self.observe, model.order_parameter)
+        return make_plan(model, n, observe=observe, seed=self.seed, detail=_RECORDS, **self.options)
+
+    def _summary(self, plan: Plan, output: dict[str, Array]) -> Iterator[float]:
+        first = int(np.searchsorted(plan.recorded_steps * plan.dt, plan.burn_in * (1 - 1e-12)))
+        yield from (float(defined_mean(output[name][first:])) for name in self.observe)
+        order = output[plan.model.order_parameter][first:]
+        yield from (float(np.mean(order**power)) for power in POWERS)
+        yield from (len(order) / correlation(order[None])[0], plan.dt)
+
+    def run(self, task: int, tick: Tick) -> tuple[Array, str]:
+        """The summaries on (point, replica, column), and why they are NaN from some point on."""
+        points, replicas = self.share(task)
+        values = np.full((len(points), len(replicas), self.shape[2]), np.nan)
+        states = dict.fromkeys(replicas)
+        for place, point in enumerate(points):
+            try:
+                plan = self.plan(point)
+                runner = Runner(plan, point, keeps_state=bool(self.hysteresis))
+                output, weight = empty_output(plan), 1 / (plan.steps * values[..., 0].size)
+                for k, replica in enumerate(replicas):
+                    states[replica] = runner.run(
+                        replica, output, _scaled(tick, weight), states[replica]
+                    )
+                    values[place, k] = list(self._summary(plan, output))
+            except InputError as error:
+                tick(1 - place / len(points))
+                return values, str(error)
+        return values, ""
+
+    def settings(self) -> dict[str, Any]:
+        """All that decides the numbers, in plain JSON."""
+        options = dict(self.options)
+        if not isinstance(options["start"], str):
+            arrays = b"".join(np.asarray(each, "<f8").tobytes() for each in options["start"])
+            options["start"] = "arrays " + hashlib.sha256(arrays).hexdigest()[:16]
+        model, axes = self.grid.model, self.grid.axes
+        fixed = {name: value for name, value in model.parameters.items() if name not in axes}
+        settings = {"model": model.name, "parameters": fixed, "grid": list(axes.items())}
+        settings |= {name: getattr(self, name) for name in ("observe", "replicas", "hysteresis")}
+        return dict(
+            json.loads(json.dumps(settings | options | {"n": self.grid.n, "seed": str(self.seed)}))
+        )
+
+    def with_seed(self, seed: str) -> "Job":
+        return replace(self, seed=int(seed))
+
+    def dataset(self, values: Array, failures: dict[int, str]) -> xr.Dataset:
+        """Label the summaries. If one replica of a point failed, the whole point has."""
+        axes = ({"direction": ("up", "down")} if self.hysteresis else {}) | self.grid.axes
+        shape, dims = tuple(map(len, axes.values())), tuple(axes)
+        why = np.full(len(values), "", object)
+        for point, reason in failures.items():
+            values[point], why[point] = np.nan, reason
+        variables: dict[str, Any] = {"failure": (dims, why.reshape(shape))}
+        for k, name in enumerate((*self.observe, *EXTRAS[:-1])):
+            units = {"units": OBSERVABLES[name].unit} if name in OBSERVABLES else {}
+            variables[name] = ((*dims, "replica"), values[..., k].reshape(*shape, -1), units)
+        variables["dt"] = (dims, values[:, 0, -1].reshape(shape))
+        attributes = results.header("sweep", self.grid.model) | {
+            "observe": ",".join(self.observe),
+            "order_parameter": self.grid.model.order_parameter,
+            "seed": str(self.seed),
+            "settings": json.dumps(self.settings()),
+        }
+        if self.grid.n:
+            attributes["n"] = self.grid.n
+        coordinates = {name: list(each) for name, each in axes.items()}
+        return xr.Dataset(variables, coordinates | {"replica": range(self.replicas)}, attributes)
+
+
+def _scaled(tick: Tick, weight: float) -> Tick:
+    return lambda steps: tick(steps * weight)
