@@ -17,7 +17,7 @@ _HELPERS = hashlib.sha256(
 ).hexdigest()[:12]
 
 
-def compiled(function: Callable[..., Any]) -> Any:
+def compiled(function: Callable[..., Any], **more: Any) -> Any:
     """Compile on first call, release the GIL, and cache on disk where a folder is writable.
 
     Numba's cache does not notice an edit to a callee in another file. A compiled function may
@@ -25,15 +25,24 @@ def compiled(function: Callable[..., Any]) -> Any:
     """
     function.__qualname__ += f"_{_HELPERS}"
     options: dict[str, Any] = {"nogil": True, "fastmath": _VECTORISE, "error_model": "numpy"}
+    options = {"_nrt": True, **options, **more}
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # Numba found no writable cache folder
         return numba.njit(**options)(function)
 
 
+def lean(function: Callable[..., Any]) -> Any:
+    """As `compiled`, for a function that makes no array.
+
+    It is spared Numba's reference counts, which cost more than the step of a small school.
+    """
+    return compiled(function, _nrt=False)
+
+
 def inlined(function: Callable[..., Any]) -> Any:
     """Compile a helper that LLVM must inline, so that the loop around it can be vectorised."""
-    options: dict[str, Any] = {"forceinline": True, "error_model": "numpy"}
+    options: dict[str, Any] = {"forceinline": True, "_nrt": False, "error_model": "numpy"}
     return numba.njit(fastmath={"contract"}, **options)(function)
 
 

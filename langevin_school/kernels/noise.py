@@ -12,6 +12,7 @@ exceeds `TAIL_LIMIT`.
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,8 @@ from numba.extending import intrinsic
 from numpy import float32, int32, uint32, uint64
 from numpy.typing import NDArray
 
-from langevin_school.kernels.jit import compiled, inlined
+from langevin_school.kernels.jit import inlined, lean
+from langevin_school.kernels.lanes import padded
 
 LANES = 64
 BLOCK = 4 * LANES  # deviates made at a time: each counter gives four
@@ -88,7 +90,7 @@ def box_muller(first: Any, second: Any) -> tuple[Any, Any]:
     return radius * (sine if swap else cosine), radius * (cosine if swap else sine)
 
 
-@compiled
+@lean
 def fill(out: NDArray[float32], first_block: int, words: NDArray[uint64]) -> None:
     """Fill `out`, a whole number of blocks long, from the stream whose `Stream.words` are given."""
     k0, k1, replica = words[0], words[1], words[2]
@@ -103,7 +105,7 @@ def fill(out: NDArray[float32], first_block: int, words: NDArray[uint64]) -> Non
             bits[base + lane + uint64(LANES)] = r1
             bits[base + lane + uint64(2 * LANES)] = r2
             bits[base + lane + uint64(3 * LANES)] = r3
-        for i in range(2 * LANES):
+        for i in range(0 if words[4] else 2 * LANES):
             here = base + uint64(i)
             there = here + uint64(2 * LANES)
             out[here], out[there] = box_muller(_bits_at(out, here), _bits_at(out, there))
@@ -131,10 +133,14 @@ def locate(buffer: NDArray[float32], words: NDArray[uint64], start: int, count: 
 
 def buffer_for(count: int) -> NDArray[float32]:
     """A buffer from which `locate` can serve `count` deviates a step, wasting few."""
-    if count % BLOCK == 0:
-        return np.empty(count, float32)
     blocks = -(-count // BLOCK)
-    return np.empty(BLOCK * (max(blocks, min(4 * blocks, 16), 8) + 1), float32)
+    size = count if count % BLOCK == 0 else BLOCK * (max(blocks, min(4 * blocks, 16), 8) + 1)
+    return padded(size // 2).view(float32)[:size]
+
+
+@lru_cache(maxsize=64)
+def _key(seed: int, point: int) -> tuple[int, ...]:
+    return tuple(np.random.SeedSequence(seed, spawn_key=(point,)).generate_state(2).tolist())
 
 
 @dataclass(frozen=True)
@@ -145,10 +151,12 @@ class Stream:
     point: int = 0
     replica: int = 0
 
-    def words(self) -> NDArray[uint64]:
-        """The two key words, the replica, and a slot for `locate`."""
-        key = np.random.SeedSequence(self.seed, spawn_key=(self.point,)).generate_state(2)
-        return np.array([*key, self.replica, 0], uint64)
+    def words(self, raw: bool = False) -> NDArray[uint64]:
+        """The two key words, the replica, a slot for `locate`, and `raw`.
+
+        A raw stream leaves the generator's words as they are, to be viewed as uint32.
+        """
+        return np.array([*_key(self.seed, self.point), self.replica, 0, raw], uint64)
 
     def normals(self, start: int, count: int) -> NDArray[float32]:
         """Deviates `start` to `start + count`, exactly as the kernels see them."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from langevin_school import checks
 from langevin_school.arrays import Array
-from langevin_school.kernels.noise import Stream
+from langevin_school.kernels.noise import Stream, buffer_for
 from langevin_school.observables.frames import Frames
 
 
@@ -67,6 +67,21 @@ class Stepper(ABC):
 
         `xs` is empty in every call, or in none, according to whether positions are wanted.
         """
+
+
+class KernelStepper(Stepper):
+    """Drives a kernel whose arguments are `fixed`, then its noise, its clock and its output."""
+
+    def __init__(
+        self, kernel: Any, fixed: tuple[Any, ...], draws: int, stream: Stream, raw: bool = False
+    ) -> None:
+        """A step takes `draws` normal deviates, or random words if `raw`."""
+        self.kernel, self.fixed, self.done = kernel, fixed, 0
+        self.noise, self.words = buffer_for(draws), stream.words(raw)
+
+    def advance(self, steps: int, xs: Array, vs: Array) -> None:
+        self.kernel(*self.fixed, self.noise, self.words, self.done, steps, xs, vs)
+        self.done += steps * len(vs)
 
 
 class Model(ABC):

@@ -17,13 +17,17 @@ class Drive(Protocol):
     def source(self) -> str | None:
         """Code in `s2` and `p0`, `p1`, ...; or None if `arguments` is a `Table`."""
 
+    @property
+    def coefficients(self) -> tuple[float, ...] | None:
+        """Of the powers of the speed from 0 up, if it is a polynomial."""
+
     def __call__(self, speed: Array) -> Array: ...
 
 
 class Table:
     """A thrust known at evenly spaced speeds from 0, and continued in a straight line."""
 
-    source = None
+    source = coefficients = None
 
     def __init__(self, spacing: float, values: Array) -> None:
         self.arguments = np.append(1 / spacing, values)

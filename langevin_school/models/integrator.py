@@ -4,31 +4,26 @@
 step; half a step of grouping force; half a step of thrust; a whole step of alignment and noise,
 solved exactly; then the first three in reverse. Without thrust and alignment that is the Verlet
 scheme, which is stable for the oscillator while omega dt < 2. Local alignment has no exact
-solution and takes a Heun step instead.
+solution and takes a Heun step instead. The common case has a faster step, in `polynomial`.
 """
 
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-import jinja2
 import numpy as np
 import sympy as sp
 
-from langevin_school.arrays import Array
 from langevin_school.kernels import generated, noise
-from langevin_school.models.base import State, Stepper
+from langevin_school.models import polynomial
+from langevin_school.models.base import KernelStepper, State, Stepper
 from langevin_school.models.dynamics import Dynamics
 from langevin_school.models.reference import SdeintStepper
 from langevin_school.symbolic import symbols
 from langevin_school.symbolic.code import source_of
 from langevin_school.symbolic.steps.sphere import PAIR_FORCE, sphere
 
-
-@cache
-def _template() -> jinja2.Template:
-    text = Path(__file__).with_name("niwa_kernel.py.jinja").read_text(encoding="utf-8")
-    return jinja2.Template(text, trim_blocks=True, undefined=jinja2.StrictUndefined)
+_TEMPLATE = Path(__file__).with_name("niwa_kernel.py.jinja")
 
 
 def _grouping_sources(grouping: str | None) -> dict[str, str]:
@@ -47,17 +42,17 @@ def _grouping_sources(grouping: str | None) -> dict[str, str]:
 @cache
 def _kernel(constants: tuple[str, ...], **variant: Any) -> Any:
     thrust = variant["thrust"] or ""
-    source = _template().render(
+    return generated.from_template(
+        _TEMPLATE,
         **variant,
         **_grouping_sources(variant["grouping"]),
         singular="/" in thrust or "log" in thrust or "**(" in thrust,
         constants=", ".join(constants),
         constant_values=", ".join(f"constants[{k}]" for k in range(len(constants))),
-    )
-    return generated.load(source).advance
+    ).advance
 
 
-class CompiledStepper(Stepper):
+class CompiledStepper(KernelStepper):
     """One replica, stepped by a generated kernel."""
 
     def __init__(
@@ -76,7 +71,7 @@ class CompiledStepper(Stepper):
             "reach": forces.reach,
             "power": forces.power,
         }
-        self.kernel = _kernel(
+        kernel = _kernel(
             tuple(constants),
             dim=dim,
             method=method,
@@ -91,7 +86,7 @@ class CompiledStepper(Stepper):
         if method == "splitting":
             x += dt / 2 * v
         needs_work = forces.is_local or forces.grouping == "pair"
-        self.fixed = (
+        fixed = (
             x,
             v,
             x.mean(axis=1),
@@ -100,12 +95,7 @@ class CompiledStepper(Stepper):
             forces.speed_factors(n if forces.speed_spread else 1) ** -2,
             np.empty((4, dim, n if needs_work else 0)),
         )
-        self.noise, self.words = noise.buffer_for(dim * n), stream.words()
-        self.done = 0
-
-    def advance(self, steps: int, xs: Array, vs: Array) -> None:
-        self.kernel(*self.fixed, self.noise, self.words, self.done, steps, xs, vs)
-        self.done += steps * len(vs)
+        super().__init__(kernel, fixed, dim * n, stream)
 
 
 def stepper_for(
@@ -114,4 +104,6 @@ def stepper_for(
     """The stepper of one of `ThrustModel.methods`."""
     if method == "sdeint":
         return SdeintStepper(forces, state, dt, stream)
+    if method == "splitting" and polynomial.fits(forces):
+        return polynomial.PolynomialStepper(forces, state, dt, stream)
     return CompiledStepper(forces, state, dt, method, stream)

@@ -1,7 +1,7 @@
 """Niwa's N-body model."""
 
 import math
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -106,6 +106,7 @@ class Niwa(ThrustModel):
             return max(math.sqrt(3 * a / self.preferred_distance), encounter / 8)
         return self.omega
 
+    @lru_cache(maxsize=256)  # noqa: B019 - a few small models may well be kept
     def default_step(
         self, n: int, method: str, fastest: float = 0.0, *, amplified: bool = True
     ) -> float:

@@ -91,6 +91,11 @@ class Thrust:
         names = {symbol: f"p{k}" for k, symbol in enumerate(self.law.symbols)}
         return source_of(self.law.thrust, {s: sp.sqrt(squared), **names})
 
+    @cached_property
+    def coefficients(self) -> tuple[float, ...] | None:
+        terms = self.law.coefficients
+        return terms and tuple(float(evaluate(term, self.values)) for term in terms)
+
     def check(self) -> None:
         """Refuse a law that is undefined somewhere, or that does not confine the speed."""
         for power in self.law.thrust.atoms(sp.Pow):

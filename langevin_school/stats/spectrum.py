@@ -138,7 +138,7 @@ class SpectrumFit:
 
     @property
     def verdict(self) -> str:
-        """"power law", "not a power law", or "undecided" if a knee could not have been told."""
+        """ "power law", "not a power law", or "undecided" if a knee could not have been told."""
         if not self.is_power_law:
             return "not a power law"
         wide = self.band[1] >= _WIDE_ENOUGH * self.band[0]

@@ -42,6 +42,14 @@ class Law:
         return sp.diff(force if power_terms(force, s) is None else sp.expand(force), s)
 
     @cached_property
+    def coefficients(self) -> tuple[sp.Expr, ...] | None:
+        """Of the powers of s from 0 up, if the thrust is a polynomial of degree 8 at most."""
+        terms = power_terms(self.thrust, s)
+        if terms is None or not all(power.is_integer and 0 <= power <= 8 for power in terms):
+            return None
+        return tuple(sp.S(terms.get(sp.S(k), 0)) for k in range(max(terms, default=0) + 1))
+
+    @cached_property
     def is_even_polynomial(self) -> bool:
         """Whether the force is a polynomial in the velocity's components."""
         terms = power_terms(self.thrust, s)

@@ -62,9 +62,9 @@ def test_the_default_method_converges_at_second_order_to_the_noiseless_flow(name
     assert np.log2(errors[0] / errors[1]) == pytest.approx(2, abs=0.25)
 
 
-def weak_order(method, seed):
-    """From <v^2> at time 2, with three steps driven by the same Brownian paths."""
-    model, n = ls.Niwa(kappa=1, dim=1, omega=1, noise=0.2), 2**20
+def weak_order(method, seed, **variant):
+    """From <x^2 + v^2> at time 2, with three steps driven by the same Brownian paths."""
+    model, n = ls.Niwa(kappa=1, dim=1, omega=1, noise=0.2, **variant), 2**19
     fine, means = np.random.default_rng(seed).standard_normal((32, n), np.float32), []
     for merged in (4, 2, 1):
         noise = fine.reshape(-1, merged, n).sum(axis=1) / np.sqrt(merged)
@@ -73,7 +73,7 @@ def weak_order(method, seed):
         stepper.noise, stepper.words[3] = noise.astype(np.float32).ravel(), noise.size
         xs, vs = np.empty((2, 1, 1, n))
         stepper.advance(len(noise), xs, vs)
-        means.append(np.mean(vs**2))
+        means.append(np.mean(xs**2 + vs**2))
     return np.log2((means[0] - means[1]) / (means[1] - means[2]))
 
 
@@ -81,6 +81,19 @@ def weak_order(method, seed):
 @pytest.mark.parametrize(("method", "order"), [("splitting", 2), ("euler", 1)])
 def test_weak_order(method, order, seed):
     assert weak_order(method, seed) == pytest.approx(order, abs=0.3)
+
+
+def test_weak_order_of_the_general_kernel():
+    assert weak_order("splitting", 1, speed_spread=0.1) == pytest.approx(2, abs=0.3)
+
+
+@pytest.mark.parametrize("thrust", ["1 - s^2", "1 - s", "0.5 + s^2 - s^4"])
+def test_the_one_pass_kernel_follows_the_general_one(thrust):
+    model = ls.Niwa(thrust=thrust, omega=0.7)
+    fast, general = (
+        path(model.replace(speed_spread=k), 13, steps=100, dt=0.005) for k in (0, 1e-12)
+    )
+    assert 0 < np.abs(fast - general).max() < 0.01
 
 
 def test_the_default_is_stable_for_the_oscillator_and_euler_is_not():
