@@ -12,6 +12,13 @@ from langevin_school.version import __version__
 _HOMES = {
     "Niwa": "models.niwa",
     "Langevin": "models.langevin",
+    "Aoki": "models.aoki",
+    "Zheng": "models.zheng",
+    "Vicsek": "models.moore",
+    "Zones": "models.moore",
+    "Couzin": "models.couzin",
+    "Viscido": "models.viscido",
+    "recovery": "runs.recovery",
     "derive": "theory.derive",
     "predict": "theory.prediction",
     "fokker_planck": "theory.curves",

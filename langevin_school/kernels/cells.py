@@ -2,72 +2,148 @@
 
 Cell coordinates wrap around the grid. In a periodic box that is the geometry. In open water it
 is a hash, which keeps the grid small however far the fish scatter: distant fish may share a cell,
-and the caller's distance test drops them.
+and the caller's distance test drops them. A caller does:
+
+    for cell in range(regroup(fish, reach, box, space)):
+        count = gather(cell, space)
+        for k in range(space.starts[cell], space.starts[cell + 1]):
+            # fish space.order[k], whose neighbours are all among space.near[:, :count]
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from langevin_school.arrays import Array
-from langevin_school.kernels.jit import compiled, inlined
+from langevin_school.kernels.jit import inlined, lean
+from langevin_school.kernels.lanes import WIDTH, load, padded, rint, spread, store
 
-MAX_RUNS = 18  # nine rows of cells in three dimensions, each cut in two at most by the wrap
 _WORTHWHILE = 64  # below this many fish, one cell is faster
 
 
-@compiled
-def sort_into_cells(x: Array, reach: float, box: float) -> tuple[Any, Any, Any]:
-    """Group the fish at `x` (axis, fish) into cells at least `reach` wide; `box` is 0 if open.
+class Space(NamedTuple):
+    """Room to sort fish whose first `dim` rows are their position.
 
-    Returns the fish in order of cell, where each cell starts in that order, and the grid's shape.
+    `ordered` and `near` end in NaN, for which every test of a distance fails.
     """
-    dim, n = x.shape
-    most = int((4.0 * n) ** (1.0 / dim)) + 3
-    shape = np.ones(3, np.int64)
-    cell = np.zeros(n, np.int64)
-    stride = 1
-    for axis in range(dim if n >= _WORTHWHILE else 0):
-        low = 0.0 if box else x[axis].min()
-        cells = box / reach if box else (x[axis].max() - low) / reach + 1
-        if not cells >= 4:  # also when a position is NaN
-            continue
-        count = int(min(cells, most))
-        per_length = count / box if box else 1 / reach
-        for i in range(n):
-            place = np.floor((x[axis, i] - low) * per_length)
-            wrapped = place - count * np.floor(place / count)
-            cell[i] += stride * (int(wrapped) if 0 <= wrapped < count else 0)
-        shape[axis] = count
-        stride *= count
-    starts = np.zeros(stride + 1, np.int64)
-    for i in range(n):
-        starts[cell[i] + 1] += 1
-    starts = np.cumsum(starts)
-    order, filled = np.empty(n, np.int64), starts.copy()
-    for i in range(n):
-        order[filled[cell[i]]] = i
-        filled[cell[i]] += 1
-    return order, starts, shape
+
+    dim: int
+    most: int  # cells along an axis
+    order: Any
+    starts: Any
+    shape: Any
+    cell: Any
+    runs: Any
+    ordered: Array
+    near: Array
+
+
+def space_for(rows: int, dim: int, n: int) -> Space:
+    most = int((4 * n) ** (1 / dim)) + 3 if n >= _WORTHWHILE else 1
+    # Nine rows of cells lie about one in three dimensions, and the wrap cuts each in two at most.
+    order, starts, shape, cell, runs = (np.zeros(k, int) for k in (n, most**dim + 2, 3, n, 36))
+    return Space(dim, most, order, starts, shape, cell, runs, padded(rows, n), padded(rows, n))
 
 
 @inlined
-def nearby_runs(cell: int, starts: Any, shape: Any, runs: Any) -> int:
-    """Put into `runs` the (begin, end) of each stretch of sorted fish in or beside `cell`.
+def _cut_axis(fish: Array, axis: int, reach: float, box: float, space: Space, stride: int) -> int:
+    n, low, high = space.order.size, np.inf, -np.inf
+    for i in range(0 if box else n):
+        low, high = min(low, fish[axis, i]), max(high, fish[axis, i])
+    cells = box / reach if box else (high - low) / reach + 1
+    if not cells >= 4:  # also when a position is NaN
+        return 1
+    count = int(min(cells, space.most))
+    low, per_length = (0.0, count / box) if box else (low, 1 / reach)
+    for i in range(n):
+        place = np.floor((fish[axis, i] - low) * per_length)
+        wrapped = place - count * np.floor((place + 0.5) / count)
+        space.cell[i] += stride * (int(wrapped) if 0 <= wrapped < count else 0)
+    return count
 
-    Returns how many stretches there are.
+
+@lean
+def regroup(fish: Array, reach: float, box: float, space: Space) -> int:
+    """Sort the fish into cells at least `reach` wide; `box` is 0 if open. Returns how many."""
+    n, cell, starts, cells = space.order.size, space.cell, space.starts, 1
+    cell[:] = 0
+    space.shape[:] = 1
+    for axis in range(space.dim if space.most > 1 else 0):
+        space.shape[axis] = _cut_axis(fish, axis, reach * (1 + 1e-9) + 1e-100, box, space, cells)
+        cells *= space.shape[axis]
+    starts[: cells + 2] = 0
+    if cells == 1:
+        starts[1] = n
+        for i in range(n):
+            space.order[i] = i
+    else:
+        for i in range(n):
+            starts[cell[i] + 2] += 1
+        for k in range(2, cells + 2):
+            starts[k] += starts[k - 1]
+        for i in range(n):
+            space.order[starts[cell[i] + 1]] = i
+            starts[cell[i] + 1] += 1
+    for row in range(space.ordered.shape[0]):
+        for k in range(np.uint64(n)):
+            space.ordered[row, k] = fish[row, np.uint64(space.order[k])]
+        store(space.ordered, (row, n), spread(np.nan))
+    return cells
+
+
+@inlined
+def _beside(place: int, step: int, count: int) -> int:
+    moved = place + step
+    return count - 1 if moved < 0 else 0 if moved == count else moved
+
+
+@inlined
+def nearby_runs(cell: int, space: Space) -> int:
+    """Put into `runs` the first and the one-past-last of each stretch of cells about `cell`.
+
+    Returns how many numbers that makes.
     """
-    nx, ny, nz = shape[0], shape[1], shape[2]
-    cx, cy, cz = cell % nx, cell // nx % ny, cell // (nx * ny)
+    nx, ny, nz, runs = space.shape[0], space.shape[1], space.shape[2], space.runs
+    line, cx = divmod(cell, nx)
+    cz, cy = divmod(line, ny)
     count = 0
     for dz in range(-1 if nz > 1 else 0, 2 if nz > 1 else 1):
         for dy in range(-1 if ny > 1 else 0, 2 if ny > 1 else 1):
-            row = nx * ((cy + dy) % ny + ny * ((cz + dz) % nz))
-            runs[count, 0] = starts[row + max(cx - 1, 0)]
-            runs[count, 1] = starts[row + min(cx + 2, nx)]
-            count += 1
+            row = nx * (_beside(cy, dy, ny) + ny * _beside(cz, dz, nz))
+            runs[count], runs[count + 1] = row + max(cx - 1, 0), row + min(cx + 2, nx)
+            count += 2
             if nx > 1 and (cx == 0 or cx == nx - 1):
-                across = row + nx - 1 - cx
-                runs[count, 0], runs[count, 1] = starts[across], starts[across + 1]
-                count += 1
+                runs[count], runs[count + 1] = row + nx - 1 - cx, row + nx - cx
+                count += 2
     return count
+
+
+@lean
+def _copy_nearby(cell: int, space: Space) -> int:
+    count, rows = 0, space.near.shape[0]
+    for run in range(0, nearby_runs(cell, space), 2):
+        begin, end = space.starts[space.runs[run]], space.starts[space.runs[run + 1]]
+        for k in range(0, end - begin, WIDTH):
+            for row in range(rows):
+                store(space.near, (row, count + k), load(space.ordered, (row, begin + k)))
+        count += end - begin
+    store(space.near, (0, count), spread(np.nan))
+    return count
+
+
+@inlined
+def gather(cell: int, space: Space) -> int:
+    """Copy the fish in and beside a cell into `near`, and count them; 0 if the cell is empty."""
+    return _copy_nearby(cell, space) if space.starts[cell] < space.starts[cell + 1] else 0
+
+
+@inlined
+def nearest_image(offset: Any, box: float) -> Any:
+    """Lanes of offsets, wrapped into a periodic box unless `box` is 0."""
+    return offset - box * rint(offset * (1 / box)) if box else offset
+
+
+@inlined
+def wrapped(offset: float, box: float) -> float:
+    """The same for one number."""
+    return offset - box * np.rint(offset / box) if box else offset

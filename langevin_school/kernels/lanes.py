@@ -22,6 +22,7 @@ WIDTH = 8
 
 _DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
 _INDEX = ir.IntType(32)
+_primitive: Callable[[Any], Any] = intrinsic  # its callers leave out the first argument
 
 
 class _Vector(types.Type):
@@ -139,7 +140,7 @@ how_many = _of_one(types.int64, lambda b, m: b.ctpop(_byte(b, m)))
 first_lane = _of_one(types.int64, lambda b, m: b.cttz(_byte(b, m), ir.IntType(1)(0)))
 
 
-@intrinsic
+@_primitive
 def where(typing_context: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.select(*_vectors(context, builder, signature, values))
@@ -161,7 +162,7 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return builder.bitcast(pointer, ir.VectorType(pointer.type.pointee, WIDTH).as_pointer())
 
 
-@intrinsic
+@_primitive
 def load(typing_context: Any, array: Any, index: Any) -> Any:
     """Eight neighbours along the last axis of a contiguous array of any real type, from `index`."""
 
@@ -174,7 +175,7 @@ def load(typing_context: Any, array: Any, index: Any) -> Any:
     return (_LANES(array, index), lower) if array.layout == "C" else None
 
 
-@intrinsic
+@_primitive
 def store(typing_context: Any, array: Any, index: Any, value: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         builder.store(values[2], _address(context, builder, signature, values), align=8)

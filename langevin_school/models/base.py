@@ -10,6 +10,7 @@ import numpy as np
 
 from langevin_school import checks
 from langevin_school.arrays import Array
+from langevin_school.errors import InputError
 from langevin_school.kernels.noise import Stream, buffer_for
 from langevin_school.observables.frames import Frames
 
@@ -25,15 +26,21 @@ class Parameter:
     check: Callable[[str, Any], Any]
 
 
-def quantity(default: float | None, unit: str, meaning: str, *, positive: bool = False) -> Any:
+def quantity(
+    default: float | None, unit: str, meaning: str, *, positive: bool = False, most: float = 1e100
+) -> Any:
     """Declare a number that may not be negative. One whose default is None may be None."""
 
     def check(name: str, value: Any) -> float | None:
         if value is None and default is None:
             return None
-        return checks.number(name, value, minimum=0, strict=positive)
+        found = checks.number(name, value, minimum=0, strict=positive)
+        if found > most:
+            raise InputError(f"{name} must be at most {most:g}, not {found:g}")
+        return found
 
-    return Parameter(default, unit, meaning, "> 0" if positive else ">= 0", check)
+    allowed = ("> 0" if positive else ">= 0") + (f", <= {most:g}" if most < 1e100 else "")
+    return Parameter(default, unit, meaning, allowed, check)
 
 
 def count(default: int, meaning: str, lowest: int, highest: int) -> Any:
@@ -121,8 +128,7 @@ class Model(ABC):
         """The parameters of a model made from `given`: a formula may bring in more."""
         return cls.declared()
 
-    @abstractmethod
-    def _check_together(self) -> None:
+    def _check_together(self) -> None:  # noqa: B027 - many models have nothing to check
         """Refuse values that are each allowed but do not fit one another."""
 
     @property
@@ -149,7 +155,8 @@ class Model(ABC):
         return " ".join([self.name, *words])
 
     def _shown(self) -> dict[str, Any]:
-        return self._values
+        declared = self.declared()
+        return {k: value for k, value in self._values.items() if value != declared[k].default}
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(f"a model is frozen: use model.replace({name}=...)")
@@ -177,6 +184,11 @@ class Model(ABC):
     def link(self) -> float:
         """The distance within which two fish belong to one group."""
         return 5.0
+
+    @property
+    def contact(self) -> float:
+        """The distance within which a disturbed school counts as whole again."""
+        return self.link
 
     def frames(self, x: Array, v: Array, predator: Array | None = None) -> Frames:
         """States on (frame, axis, fish), ready to be measured."""

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from langevin_school.kernels import generated, noise
+from langevin_school.kernels import cells, generated, noise
 from langevin_school.models import polynomial
 from langevin_school.models.base import KernelStepper, State, Stepper
 from langevin_school.models.dynamics import Dynamics
@@ -94,6 +94,7 @@ class CompiledStepper(KernelStepper):
             forces.drive.arguments,
             forces.speed_factors(n if forces.speed_spread else 1) ** -2,
             np.empty((4, dim, n if needs_work else 0)),
+            cells.space_for(dim, dim, n) if forces.is_local else None,
         )
         super().__init__(kernel, fixed, dim * n, stream)
 

@@ -37,7 +37,9 @@ class Niwa(ThrustModel):
     alignment_radius: float | None = quantity(
         None, "length", "fish align only within this distance (eq. 15)", positive=True
     )
-    alignment_power: float = quantity(0.0, "", "neighbours are weighted by distance^-power")
+    alignment_power: float = quantity(
+        0.0, "", "neighbours are weighted by distance^-power", most=12
+    )
     speed_spread: float = quantity(
         0.0, "", "cruising speeds are spread evenly within this fraction of the mean"
     )
@@ -45,8 +47,6 @@ class Niwa(ThrustModel):
     def _check_together(self) -> None:
         if self.speed_spread >= 1:
             raise InputError(f"speed_spread must be less than 1, not {self.speed_spread:g}")
-        if self.alignment_power > 12:
-            raise InputError(f"alignment_power must be at most 12, not {self.alignment_power:g}")
         super()._check_together()
 
     def _idle(self) -> dict[str, str]:

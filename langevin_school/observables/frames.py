@@ -2,13 +2,17 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
+
+import numpy as np
 
 from langevin_school.arrays import Array
+from langevin_school.kernels import cells, proximity
 
 
 @dataclass(frozen=True)
 class Frames:
-    """Positions `x` and velocities `v`, each on (frame, axis, fish).
+    """Positions `x` and velocities `v`, each on (frame, axis, fish), with no gaps.
 
     Frames come in blocks only to spread the cost of a call. Each is measured alone.
     """
@@ -20,7 +24,34 @@ class Frames:
     body: float = 1.0  # the length of a fish
     predator: Array | None = None  # on (frame, axis)
 
-    @cached_property
+    @property
     def group_velocity(self) -> Array:
         """The mean velocity V, on (frame, axis)."""
-        return self.v.mean(axis=2)
+        return np.einsum("fai->fa", self.v) / self.v.shape[2]
+
+    @property
+    def offsets(self) -> Array:
+        """From the school's centre, which in a periodic box is found by the circular mean."""
+        x = self.x
+        if self.box:
+            turns = np.angle(np.exp(2j * np.pi / self.box * x).mean(axis=2, keepdims=True))
+            x = (x - turns * self.box / (2 * np.pi) + self.box / 2) % self.box
+        return x - x.mean(axis=2, keepdims=True)
+
+    @cached_property
+    def space(self) -> cells.Space:
+        return cells.space_for(self.x.shape[1], *self.x.shape[1:])
+
+    @property
+    def nearest(self) -> Array:
+        """Each fish's distance to its nearest neighbour, on (frame, fish)."""
+        out = np.empty(self.x.shape[::2])
+        proximity.nearest_distances(self.x, self.box, self.space, out)
+        return out
+
+    def labels(self, link: float) -> Any:
+        """The number of each fish's group, on (frame, fish)."""
+        out, space = np.empty(self.x.shape[::2], int), self.space
+        room = (np.empty_like(space.starts), np.empty_like(space.order))
+        proximity.label_groups(self.x, link, self.box, space, *room, out)
+        return out

@@ -35,6 +35,29 @@ def polarization(frames: Frames) -> Array:
     return np.sqrt(np.square(mean_heading(frames.v)).sum(axis=1))
 
 
+def speed(frames: Frames) -> Array:
+    """The mean over fish of |v|. Unit: speed. Aoki 1982."""
+    return np.linalg.norm(frames.v, axis=1).mean(axis=1)
+
+
+def unit(vectors: Array) -> Array:
+    """The directions of vectors along axis 1; zero for a vector that has none."""
+    length = np.linalg.norm(vectors, axis=1, keepdims=True)
+    return vectors / np.where(length > 0, length, 1)
+
+
+def angular_deviation(frames: Frames) -> Array:
+    """The mean angle between a fish's heading and the mean heading. Unit: degrees.
+
+    Zheng et al. 2001, eq. 10, who call it polarization. A fish at rest is left out. Where there is
+    no mean heading the result is 90.
+    """
+    heading = unit(frames.v)
+    cosine = np.einsum("fai,fa->fi", heading, unit(mean_heading(frames.v)))
+    moving = np.maximum(heading.any(axis=1).sum(axis=1), 1)
+    return 90 - np.degrees(np.arcsin(np.clip(cosine, -1, 1))).sum(axis=1) / moving
+
+
 @compiled
 def scatter(points: Array) -> Array:
     """The mean squared distance of each frame's points from their mean."""

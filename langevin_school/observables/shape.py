@@ -1,10 +1,86 @@
-"""Observables of the positions."""
+"""Observables of the positions. X is the school's centre."""
+
+import numpy as np
 
 from langevin_school.arrays import Array
+from langevin_school.kernels import proximity
 from langevin_school.observables.frames import Frames
-from langevin_school.observables.motion import scatter
+from langevin_school.observables.motion import scatter, unit
+
+_COLLISION = 0.3  # body lengths
 
 
 def size_sq(frames: Frames) -> Array:
-    """The mean over fish of |x - X|^2, X being the centre. Unit: length^2. Niwa 1994, eq. 28."""
-    return scatter(frames.x)
+    """The mean over fish of |x - X|^2. Unit: length^2. Niwa 1994, eq. 28."""
+    return scatter(frames.offsets if frames.box else frames.x)
+
+
+def expanse(frames: Frames) -> Array:
+    """The mean over fish of |x - X|. Unit: length. Zheng et al. 2001, eq. 14."""
+    return np.linalg.norm(frames.offsets, axis=1).mean(axis=1)
+
+
+def spread(frames: Frames) -> Array:
+    """The standard deviation of a coordinate (over N), averaged over axes. Unit: length.
+
+    Aoki 1982, Fig. 4.
+    """
+    return np.sqrt(np.square(frames.offsets).mean(axis=2)).mean(axis=1)
+
+
+def compactness(frames: Frames) -> Array:
+    """1 over `spread`; NaN if all fish coincide. Unit: 1/length. Aoki 1982, Fig. 8."""
+    width = spread(frames)
+    return 1 / np.where(width > 0, width, np.nan)
+
+
+def milling(frames: Frames) -> Array:
+    """The length of the mean of r x h, from 0 to 1. No unit. Couzin et al. 2002.
+
+    r is the direction from X to a fish and h its heading. A fish at X or at rest adds 0.
+    """
+    moments = np.einsum("fai,fbi->fab", unit(frames.offsets), unit(frames.v)) / frames.v.shape[2]
+    return np.sqrt(np.square(moments - moments.swapaxes(1, 2)).sum(axis=(1, 2)) / 2)
+
+
+def nnd(frames: Frames) -> Array:
+    """The mean over fish of the distance to the nearest other. Unit: length.
+
+    Zheng et al. 2001, eq. 13; Viscido et al. 2004, eq. 7.
+    """
+    return frames.nearest.mean(axis=1)
+
+
+def collisions(frames: Frames) -> Array:
+    """The mean over fish of the number of others within 0.3 body lengths. No unit.
+
+    Zheng et al. 2001, eq. 15.
+    """
+    out = np.zeros(len(frames.x))
+    proximity.count_within(frames.x, _COLLISION * frames.body, frames.box, frames.space, out)
+    return out / frames.x.shape[2]
+
+
+def predator(frames: Frames, axis: int) -> Array:
+    """A coordinate of the predator. Unit: length. Moore 2015, section 5."""
+    assert frames.predator is not None
+    return frames.predator[:, axis]
+
+
+def _diameter(path: Array) -> float:
+    """Only points far from the middle of one long chord can be the ends of a longer one."""
+    first = path[np.linalg.norm(path - path[0], axis=1).argmax()]
+    second = path[np.linalg.norm(path - first, axis=1).argmax()]
+    radii = np.linalg.norm(path - (first + second) / 2, axis=1)
+    ends = path[radii >= (np.linalg.norm(first - second) - radii.max()) * (1 - 1e-9)]
+    parts = np.array_split(ends, -(-len(ends) // 256))
+    return float(max(np.linalg.norm(part[:, None] - ends, axis=2).max() for part in parts))
+
+
+def mobility(frames: Frames) -> Array:
+    """The greatest distance between two points of a fish's path, averaged over fish. Unit: length.
+
+    Aoki 1982, Fig. 8. It is one number for all the frames, burn-in included.
+    """
+    x = np.unwrap(frames.x, axis=0, period=frames.box) if frames.box else frames.x
+    return np.full(len(x), np.mean([_diameter(path) for path in x.transpose(2, 0, 1)]))

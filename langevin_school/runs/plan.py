@@ -64,6 +64,17 @@ class Plan:
             )
 
     @property
+    def of_paths(self) -> list[str]:
+        """The observables that need every record's positions at once."""
+        return [name for name in self.observe if OBSERVABLES[name].of_path]
+
+    @property
+    def working_bytes(self) -> float:
+        """The memory of one replica in motion."""
+        paths = 16.0 * self.records * self.bodies * self.model.dim if self.of_paths else 0
+        return self.model.working_bytes(self.n, self.method) + paths
+
+    @property
     def output_bytes(self) -> float:
         paths = 2 * self.model.dim * self.bodies if self.trajectories else 0
         return 8.0 * self.replicas * self.records * (len(self.observe) + paths)

@@ -50,7 +50,10 @@ class Runner:
     def _record(self, frames: Frames, first: int, output: Mapping[str, Array]) -> None:
         place = slice(first, first + len(frames.v))
         for name in self.plan.observe:
-            output[name][place] = OBSERVABLES[name].measure(frames)
+            if not OBSERVABLES[name].of_path:
+                output[name][place] = OBSERVABLES[name].measure(frames)
+        if "paths" in output:
+            output["paths"][place] = frames.x
         if self.plan.trajectories:
             output["position"][place] = frames.x.transpose(0, 2, 1)
             output["velocity"][place] = frames.v.transpose(0, 2, 1)
@@ -74,6 +77,8 @@ class Runner:
         plan, every = self.plan, self.plan.record_every
         stream = Stream(plan.seed, self.point, replica)
         state = state or self._initial_state(stream)
+        if plan.of_paths:
+            output = {**output, "paths": np.empty((plan.records, *state.x.shape))}
         room = max(1, min(_BLOCK_BYTES // state.v.nbytes, plan.records))
         vs = np.empty((room, *state.v.shape))
         xs = np.empty((room if self.positions else 0, *state.v.shape))
@@ -98,4 +103,6 @@ class Runner:
             if fits < steps * count or fits > pace:
                 self.pace = max(1, int(min(fits, 8 * pace)))
             tick(steps * count)
+        for name in plan.of_paths:
+            output[name][:] = OBSERVABLES[name].measure(plan.model.frames(output["paths"], vs[:0]))
         return State(xs[count - 1].copy(), vs[count - 1].copy()) if self.positions else None

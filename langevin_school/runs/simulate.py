@@ -86,7 +86,7 @@ def simulate(
 def execute(plan: Plan, workers: int | None, report: pool.Tick) -> dict[str, Array]:
     """What each replica of the plan records, on (replica, time, ...)."""
     workers = min(pool.worker_count(workers), plan.replicas)
-    working = workers * plan.model.working_bytes(plan.n, plan.method)
+    working = workers * plan.working_bytes
     if working > plan.output_bytes:
         mend = "use fewer fish or workers" + (", or another method" * (plan.method == "sdeint"))
     else:

@@ -6,9 +6,12 @@ import xarray as xr
 from langevin_school import results
 from langevin_school.arrays import Array
 from langevin_school.errors import InputError, warn
+from langevin_school.observables.registry import OBSERVABLES
 from langevin_school.stats.periodogram import unbroken_pieces
 from langevin_school.stats.series import Average, average
 from langevin_school.stats.spectrum import SpectrumFit, fit_spectrum
+
+_ONE_NUMBER = [name for name, each in OBSERVABLES.items() if each.of_path]
 
 
 def settled(run: xr.Dataset, name: str) -> Array:
@@ -42,8 +45,8 @@ def summarize(run: xr.Dataset) -> dict[str, dict[str, float | None]]:
         if name not in defined:
             summary[name] = dict.fromkeys(("mean", "median", "stderr", "low", "high"))
             continue
-        found = defined[name]
-        each, known = found.estimate, np.isfinite(settled(run, name)).sum() > 1
+        found, records = defined[name], 1 if name in _ONE_NUMBER else None
+        each, known = found.estimate, np.isfinite(settled(run, name)[:, :records]).sum() > 1
         errors = {"stderr": each.stderr, "low": each.low, "high": each.high}
         summary[name] = {"mean": each.value, "median": found.median}
         summary[name] |= errors if known else dict.fromkeys(errors)

@@ -1,0 +1,134 @@
+"""Who is near whom, in frames on (frame, axis, fish), at a fixed cost per fish."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from langevin_school.arrays import Array
+from langevin_school.kernels.cells import gather, nearby_runs, nearest_image, regroup, wrapped
+from langevin_school.kernels.jit import inlined, lean
+from langevin_school.kernels.lanes import WIDTH, how_many, least, load, spread, where
+
+_SAMPLE = 12  # fish whose neighbours are found by brute force, to size the cells
+_FEW = 40  # fish left over, for whom brute force is cheaper than wider cells
+
+
+@inlined
+def _squares(x: Array, i: int, near: Array, j: int, box: float) -> Any:
+    r2 = spread(0.0)
+    for axis in range(x.shape[0]):
+        offset = nearest_image(load(near, (axis, j)) - x[axis, i], box)
+        r2 += offset * offset
+    return r2
+
+
+@lean
+def count_within(x: Array, reach: float, box: float, space: Any, out: Array) -> None:
+    for frame in range(len(x)):
+        for cell in range(regroup(x[frame], reach, box, space)):
+            count = gather(cell, space)
+            for k in range(space.starts[cell], space.starts[cell + 1]):
+                close = -1  # it finds itself
+                for j in range(0, count, WIDTH):
+                    close += how_many(
+                        _squares(space.ordered, k, space.near, j, box) < reach * reach
+                    )
+                out[frame] += close
+
+
+@lean
+def _second_least(x: Array, i: int, near: Array, count: int, box: float) -> float:
+    """The distance to the nearest other: the fish itself is among those near, at distance 0."""
+    best, zeros = spread(np.inf), 0
+    for j in range(0, count, WIDTH):
+        r2 = _squares(x, i, near, j, box)
+        best, zeros = where((r2 < best) & (r2 > 0.0), r2, best), zeros + how_many(r2 == 0.0)
+    return 0.0 if zeros > 1 else math.sqrt(least(best))
+
+
+@inlined
+def _typical_gap(x: Array, box: float, space: Any, out: Array) -> float:
+    """The median of the nearest distances in a sample, which a few strays do not move."""
+    n, gap = x.shape[1], 0.0
+    for k in range(_SAMPLE):
+        out[k] = _second_least(x, k * n // _SAMPLE, space.ordered, n, box)
+    for k in range(_SAMPLE):
+        below = 0
+        for other in range(_SAMPLE):
+            below += out[other] < out[k]
+        gap = max(gap, out[k]) if below <= _SAMPLE // 2 else gap
+    return gap
+
+
+@lean
+def nearest_distances(x: Array, box: float, space: Any, out: Array) -> None:
+    """Cells settle the fish whose neighbour is within their width; they widen for the rest."""
+    n = x.shape[2]
+    for frame in range(len(x)):
+        here, found, left = x[frame], out[frame], n
+        regroup(here, np.inf, box, space)
+        reach = 3 * _typical_gap(here, box, space, found) if n > 4 * _FEW else 0.0
+        found[:] = -1.0
+        while left > _FEW and 0 < reach < np.inf:
+            cells = regroup(here, reach, box, space)
+            for cell in range(cells):
+                count = 0
+                for k in range(space.starts[cell], space.starts[cell + 1]):
+                    if found[space.order[k]] < 0:
+                        count = count or gather(cell, space)
+                        gap = _second_least(space.ordered, k, space.near, count, box)
+                        if gap <= reach or cells == 1:
+                            found[space.order[k]], left = gap, left - 1
+            reach *= 4
+        for i in range(n):
+            if found[i] < 0:
+                found[i] = _second_least(here, i, space.ordered, n, box)
+
+
+@inlined
+def _swap(space: Any, a: int, b: int) -> None:
+    space.order[a], space.order[b] = space.order[b], space.order[a]
+    for axis in range(space.dim):
+        space.ordered[axis, a], space.ordered[axis, b] = (
+            space.ordered[axis, b],
+            space.ordered[axis, a],
+        )
+
+
+@inlined
+def _reach_out(
+    k: int, limit: float, box: float, space: Any, free: Any, stack: Any, top: int
+) -> int:
+    """Push the unlabelled fish near the k-th. Each cell keeps those from `free[cell]` on."""
+    for run in range(0, nearby_runs(space.cell[space.order[k]], space), 2):
+        for cell in range(space.runs[run], space.runs[run + 1]):
+            for j in range(free[cell], space.starts[cell + 1]):
+                r2 = 0.0
+                for axis in range(space.dim):
+                    r2 += wrapped(space.ordered[axis, j] - space.ordered[axis, k], box) ** 2
+                if r2 <= limit:
+                    _swap(space, j, free[cell])
+                    stack[top], top = free[cell], top + 1
+                    free[cell] += 1
+    return top
+
+
+@lean
+def label_groups(
+    x: Array, link: float, box: float, space: Any, free: Any, stack: Any, out: Any
+) -> None:
+    """Number from 0 the sets of fish that are joined by steps of at most `link`."""
+    for frame in range(len(x)):
+        cells, label = regroup(x[frame], link, box, space), 0
+        for cell in range(cells):
+            free[cell] = space.starts[cell]
+        for cell in range(cells):
+            while free[cell] < space.starts[cell + 1]:
+                stack[0], taken, top = free[cell], 0, 1
+                free[cell] += 1
+                while taken < top:
+                    out[frame, space.order[stack[taken]]] = label
+                    top = _reach_out(stack[taken], link * link, box, space, free, stack, top)
+                    taken += 1
+                label += 1

@@ -1,0 +1,164 @@
+"""Aoki's stochastic model of approach, avoidance and parallel orientation."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from langevin_school.arrays import Array
+from langevin_school.kernels import agents
+from langevin_school.kernels.agents import PER_WORD, in_view, take_least, turned
+from langevin_school.kernels.cells import gather, regroup
+from langevin_school.kernels.jit import inlined, lean
+from langevin_school.kernels.lanes import WIDTH, absolute, how_many, load, store, where
+from langevin_school.kernels.noise import Stream, locate
+from langevin_school.models.agent import GammaSwimmers
+from langevin_school.models.base import State, Stepper, count, option, quantity
+
+
+class Rule(NamedTuple):
+    pairs: int
+    terms: int
+    rate: float
+    dt: float
+    d1: float
+    d2: float
+    rc: float
+    sight: float
+    cone: float
+    rf: float
+    sd1: float
+    sd2: float
+    neighbours: int
+    averages: bool
+    forward: bool
+
+
+@inlined
+def _rank(fish: Array, i: int, near: Array, count: int, rule: Rule, far: bool, keys: Array) -> int:
+    """Key the fish in view by their angle from the heading or, if `far`, by their distance."""
+    seen, reach = 0, rule.sight if far else min(rule.rc, rule.sight)
+    for j in range(0, count, WIDTH):
+        dx, dy = load(near, (0, j)) - fish[0, i], load(near, (1, j)) - fish[1, i]
+        ahead, r2 = dx * fish[2, i] + dy * fish[3, i], dx * dx + dy * dy
+        visible = in_view(ahead, r2, rule.cone) & (r2 <= reach * reach)
+        store(keys, j, where(visible, r2 if far else -ahead * absolute(ahead) / r2, np.inf))
+        seen += how_many(visible)
+    return min(seen, rule.neighbours)
+
+
+@inlined
+def _response(fish: Array, i: int, near: Array, j: int, rule: Rule) -> tuple[float, float, float]:
+    """The mean direction and its standard deviation, for one neighbour."""
+    dx, dy = near[0, j] - fish[0, i], near[1, j] - fish[1, i]
+    r = math.sqrt(dx * dx + dy * dy)
+    if r > rule.d2:
+        return dx / r, dy / r, rule.sd1
+    if r < rule.d1:
+        side = 1.0 if dx * fish[3, i] - dy * fish[2, i] >= 0 else -1.0
+        return -side * dy / r, side * dx / r, rule.sd1
+    if rule.forward:
+        return fish[2, i], fish[3, i], rule.sd2
+    return near[2, j], near[3, j], rule.sd2
+
+
+@lean
+def _decide(
+    rule: Rule, fish: Array, i: int, space: Any, count: int, chance: float, work: Array
+) -> None:
+    near, keys = space.near, work[3]
+    seen = _rank(fish, i, near, count, rule, False, keys)
+    if seen == 0:
+        near, count = space.ordered, space.order.size
+        seen = _rank(fish, i, near, count, rule, True, keys)
+    whole, weight = 0.0, 1.0
+    for _ in range(seen):
+        whole, weight = whole + weight, weight * rule.rf
+    x, y, spread, weight = 0.0, 0.0, 0.0, 1 / whole
+    for rank in range(seen):
+        j = take_least(keys, count)[0]
+        if rule.averages:
+            dx, dy, sd = _response(fish, i, near, j, rule)
+            x, y, spread = x + weight * dx, y + weight * dy, spread + weight * sd
+        elif chance < weight or rank == seen - 1:
+            x, y, spread = _response(fish, i, near, j, rule)
+            break
+        chance, weight = chance - weight, weight * rule.rf
+    if x * x + y * y < 1e-24:
+        x, y = turned(fish[2, i], fish[3, i], 0.0 if seen else math.pi * (2 * chance - 1))
+    work[0, i], work[1, i], work[2, i] = x, y, spread
+
+
+@lean
+def _advance(
+    rule: Rule, fish: Array, v: Array, space: Any, work: Array, normals: Any, noise: Any,
+    words: Any, done: int, steps: int, xs: Array, vs: Array,
+) -> None:  # fmt: skip
+    n, bits = space.order.size, noise.view(np.uint32)
+    draws = 2 * (rule.pairs + n)
+    for frame in range(vs.shape[0]):
+        for step in range(steps):
+            at = locate(noise, words, (done + frame * steps + step) * draws, draws)
+            agents.fill_normals(bits, at, rule.pairs, normals)
+            for cell in range(regroup(fish, rule.rc, 0.0, space)):
+                count = gather(cell, space)
+                for k in range(space.starts[cell], space.starts[cell + 1]):
+                    i = space.order[k]
+                    chance = (bits[at + 2 * rule.pairs + i] + 0.5) * PER_WORD
+                    _decide(rule, fish, i, space, count, chance, work)
+            for i in range(0, n, WIDTH):
+                error = agents.principal(load(work, (2, i)) * load(normals, i))
+                x, y = turned(load(work, (0, i)), load(work, (1, i)), error)
+                speed = agents.gamma_speed(normals, i, n, rule.terms, rule.rate)
+                agents.swim(fish, v, i, x, y, speed, rule.dt)
+        agents.record(fish, v, frame, xs, vs)
+
+
+class Aoki(GammaSwimmers):
+    """Fish that avoid, swim parallel to, or approach one neighbour at a time.
+
+    Of the neighbours within `rc` and in view, those nearest to dead ahead are ranked, and one is
+    followed with a chance that falls by `rf` with each rank. With none within `rc`, fish at any
+    distance are ranked by distance; with none in view, the heading is random.
+    """
+
+    name = "aoki"
+    source = "Aoki 1982, Table 1"
+    step = 0.5
+
+    d1: float = quantity(0.5, "BL", "avoidance distance")
+    d2: float = quantity(2.0, "BL", "approach distance")
+    rc: float = quantity(5.0, "BL", "radius of the near field", positive=True)
+    view: float = quantity(150.0, "degrees", "AR, the half-angle of view", most=180)
+    rf: float = quantity(0.5, "", "weight of a neighbour over that of the one before", most=1)
+    sd1: float = quantity(15.0, "degrees", "error of approach and avoidance")
+    sd2: float = quantity(15.0, "degrees", "error of parallel orientation")
+    sight: float | None = quantity(None, "BL", "limit of sight; none by default", positive=True)
+    neighbours: int = count(4, "how many are ranked", 1, 64)
+    rule: str = option("follow one neighbour, or their weighted mean", "mixture", "average")
+    middle: str = option("what a fish does between d1 and d2", "parallel", "forward")
+
+    def _check_together(self) -> None:
+        super()._check_together()
+        self._in_order("d1", "d2")
+
+    def default_observables(self) -> tuple[str, ...]:
+        return ("polarization", "group_speed", "spread", "nnd")
+
+    def stepper(self, state: State, n: int, dt: float, method: str, stream: Stream) -> Stepper:
+        rule = Rule(
+            *self._speed_rule(n),
+            dt,
+            self.d1,
+            self.d2,
+            self.rc,
+            self.sight or math.inf,
+            agents.view_limit(self.view),
+            self.rf,
+            math.radians(self.sd1),
+            math.radians(self.sd2),
+            self.neighbours,
+            self.rule == "average",
+            self.middle == "forward",
+        )
+        return self._stepper(_advance, rule, state, stream)

@@ -1,0 +1,133 @@
+"""The three zones in three dimensions, with limited turning."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from langevin_school.arrays import Array
+from langevin_school.kernels import agents
+from langevin_school.kernels.agents import in_view
+from langevin_school.kernels.cells import gather, regroup
+from langevin_school.kernels.jit import inlined, lean
+from langevin_school.kernels.lanes import WIDTH, bits, spread, sqrt
+from langevin_school.kernels.noise import Stream, locate
+from langevin_school.kernels.vectors import added3, dot3, load3, offsets3, three, total3, unit3
+from langevin_school.models.agent import AgentModel, in_ball
+from langevin_school.models.base import KernelStepper, State, Stepper, quantity
+
+
+class Rule(NamedTuple):
+    dt: float
+    speed: float
+    repulsion: float
+    orientation: float
+    attraction: float
+    cone: float
+    turn: float
+    noise: float
+
+
+@inlined
+def _wish(rule: Rule, fish: Array, i: int, near: Array, count: int) -> Any:
+    """Away from the fish in the inner zone; else between the other two zones' directions."""
+    heading = (fish[3, i], fish[4, i], fish[5, i])
+    away = along = towards = (spread(0.0), spread(0.0), spread(0.0))
+    repelled = 0
+    for j in range(0, count, WIDTH):
+        offset = offsets3(fish, i, near, j)
+        r2 = dot3(offset, offset)
+        inverse, seen = 1.0 / sqrt(r2), in_view(dot3(offset, heading), r2, rule.cone)
+        close, beside = (r2 > 0.0) & (r2 < rule.repulsion**2), r2 < rule.orientation**2
+        away = added3(away, close, -inverse, offset)
+        along = added3(along, seen & beside, 1.0, load3(near, 3, j))
+        towards = added3(towards, seen & ~beside & (r2 < rule.attraction**2), inverse, offset)
+        repelled |= bits(close)
+    nothing = (0.0, 0.0, 0.0)
+    if repelled:
+        return unit3(total3(away), heading)
+    first, second = unit3(total3(along), nothing), unit3(total3(towards), nothing)
+    return unit3((first[0] + second[0], first[1] + second[1], first[2] + second[2]), heading)
+
+
+@inlined
+def _mixed(a: float, first: Any, b: float, second: Any) -> Any:
+    return a * first[0] + b * second[0], a * first[1] + b * second[1], a * first[2] + b * second[2]
+
+
+@inlined
+def _heading(rule: Rule, heading: Any, wish: Any, normals: Any) -> Any:
+    """Jolt the wish sideways by a normal angle each way, then turn no more than is allowed."""
+    jolt = _mixed(rule.noise, normals, -rule.noise * dot3(normals, wish), wish)
+    angle = math.sqrt(dot3(jolt, jolt))
+    wish = _mixed(math.cos(angle), wish, math.sin(angle), unit3(jolt, jolt))
+    cosine = dot3(wish, heading)
+    if cosine < math.cos(rule.turn):
+        any_side = unit3(_mixed(1.0, normals, -dot3(normals, heading), heading), heading)
+        side = unit3(_mixed(1.0, wish, -cosine, heading), any_side)
+        wish = _mixed(math.cos(rule.turn), heading, math.sin(rule.turn), side)
+    return unit3(wish, heading)
+
+
+@lean
+def _advance(
+    rule: Rule, fish: Array, v: Array, space: Any, work: Array, noise: Any, words: Any, done: int,
+    steps: int, xs: Array, vs: Array,
+) -> None:  # fmt: skip
+    n = space.order.size
+    for frame in range(vs.shape[0]):
+        for step in range(steps):
+            at = locate(noise, words, (done + frame * steps + step) * 3 * n, 3 * n)
+            for cell in range(regroup(fish, rule.attraction, 0.0, space)):
+                count = gather(cell, space)
+                for k in range(space.starts[cell], space.starts[cell + 1]):
+                    i = space.order[k]  # the others see its copy, so it may move at once
+                    wish = _wish(rule, fish, i, space.near, count)
+                    normals = three(noise, at + 3 * i)
+                    heading = _heading(rule, (fish[3, i], fish[4, i], fish[5, i]), wish, normals)
+                    for axis in range(3):
+                        fish[axis + 3, i], v[axis, i] = heading[axis], rule.speed * heading[axis]
+                        fish[axis, i] += rule.dt * v[axis, i]
+        agents.record(fish, v, frame, xs, vs)
+
+
+class Couzin(AgentModel):
+    """Fish in three dimensions with zones of repulsion, orientation and attraction.
+
+    Repulsion overrides the others and has no blind spot. Otherwise a fish heads between the mean
+    heading in the zone of orientation and the mean bearing in the zone of attraction. As
+    `orientation` widens the school is a swarm, a torus, and then parallel.
+    """
+
+    name = "couzin"
+    source = "after Couzin et al. 2002, which Moore 2015 names as the next step"
+    step = 0.1
+    dim = 3
+
+    repulsion: float = quantity(1.0, "length", "radius of the zone of repulsion", positive=True)
+    orientation: float = quantity(2.0, "length", "width of the zone of orientation")
+    attraction: float = quantity(14.0, "length", "width of the zone of attraction")
+    view: float = quantity(135.0, "degrees", "half-angle of view", most=180)
+    turning: float = quantity(40.0, "degrees/time", "the fastest turn")
+    speed: float = quantity(3.0, "length/time", "of every fish", positive=True)
+    noise: float = quantity(0.05, "radians", "error of the heading, in each sideways direction")
+
+    @property
+    def link(self) -> float:
+        return self.repulsion + self.orientation + self.attraction
+
+    @property
+    def typical_speed(self) -> float:
+        return self.speed
+
+    def _places(self, n: int, random: np.random.Generator) -> Array:
+        return in_ball(random, 1.5 * self.repulsion * n ** (1 / 3), n)
+
+    def default_observables(self) -> tuple[str, ...]:
+        return ("polarization", "milling", "nnd", "groups")
+
+    def stepper(self, state: State, n: int, dt: float, method: str, stream: Stream) -> Stepper:
+        radii = (self.repulsion, self.repulsion + self.orientation, self.link)
+        turn = min(math.radians(self.turning) * dt, math.pi)
+        rule = Rule(dt, self.speed, *radii, agents.view_limit(self.view), turn, self.noise)
+        return KernelStepper(_advance, (rule, *self._arrays(state, stream)), 3 * n, stream)

@@ -1,0 +1,149 @@
+"""Moore's two models: Vicsek's, and its extension to three zones, a blind spot and a predator."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from langevin_school.arrays import Array
+from langevin_school.kernels.agents import view_limit
+from langevin_school.kernels.noise import Stream
+from langevin_school.models.agent import AgentModel
+from langevin_school.models.base import KernelStepper, State, Stepper, count, option, quantity
+from langevin_school.models.moore_kernel import Rule, advance
+
+_OPEN_SIDE = 50.0
+
+
+class _Stepper(KernelStepper):
+    def __init__(
+        self, rule: Rule, arrays: tuple[Any, ...], predator: Array, stream: Stream
+    ) -> None:
+        self.before = (rule, *arrays, predator)
+        self.predator = predator[None, :2].copy() if rule.alarm else None
+        super().__init__(advance, (), arrays[2].order.size, stream, raw=True)
+
+    def advance(self, steps: int, xs: Array, vs: Array) -> None:
+        seen_at = np.empty((len(vs), 2))
+        self.fixed = (*self.before, seen_at)
+        super().advance(steps, xs, vs)
+        self.predator = None if self.predator is None else seen_at
+
+
+class _ConstantSpeed(AgentModel):
+    step = 1.0
+
+    noise: float = quantity(0.2, "", "sigma: the heading errs evenly within sigma pi/2")
+    speed: float = quantity(1.0, "length/time", "of every fish", positive=True)
+    box: float = quantity(50.0, "length", "side of the periodic box; 0 for open water")
+    start_side: float | None = quantity(
+        None, "length", "of the central square of the start; the box if not given", positive=True
+    )
+    distance: str = option("to the nearest image, or plain across the box", "nearest", "plain")
+    neighbours: int = count(0, "if not 0, only so many nearest fish count", 0, 1000)
+
+    @property
+    def period(self) -> float:
+        return self.box
+
+    @property
+    def typical_speed(self) -> float:
+        return self.speed
+
+    def _places(self, n: int, random: np.random.Generator) -> Array:
+        side = min(self.start_side or self.box or _OPEN_SIDE, self.box or math.inf)
+        return self.box / 2 + side * (random.random((2, n)) - 0.5)
+
+    def default_observables(self) -> tuple[str, ...]:
+        return ("polarization", "nnd", "groups")
+
+    def _rule(self, dt: float) -> Rule:
+        image = self.box if self.distance == "nearest" else 0.0
+        error = self.noise * math.pi / 2
+        return Rule(dt, self.speed, error, self.box, image, self.neighbours, self.link)
+
+    def _predator(self, state: State) -> Array:
+        return np.zeros(4)
+
+    def stepper(self, state: State, n: int, dt: float, method: str, stream: Stream) -> Stepper:
+        return _Stepper(self._rule(dt), self._arrays(state, stream), self._predator(state), stream)
+
+
+class Vicsek(_ConstantSpeed):
+    """Fish of constant speed that take the mean heading within a radius, their own included.
+
+    With `neighbours`, they take that of so many nearest fish instead, however far they are.
+    """
+
+    name = "vicsek"
+    source = "Moore 2015, section 2"
+
+    radius: float = quantity(5.0, "length", "D, the radius of alignment", positive=True)
+
+    @property
+    def link(self) -> float:
+        return self.radius
+
+
+class Zones(_ConstantSpeed):
+    """Fish of constant speed that flee, align with or approach the fish in their innermost zone.
+
+    A predator starts below the school, heading for it. Fish that it comes near turn straight away
+    from it or, with reaction=gaussian, by a share of that turn which falls with the distance.
+    """
+
+    name = "zones"
+    source = "Moore 2015, sections 3-5"
+    starts = ("polarized", "disordered")
+    start_heading = 3 * math.pi / 4
+
+    box: float = quantity(500.0, "length", "side of the periodic box; 0 for open water")
+    start_side: float = quantity(
+        50.0, "length", "of the central square of the start", positive=True
+    )
+    repulsion: float = quantity(2.0, "length", "R, the radius of repulsion")
+    alignment: float = quantity(7.0, "length", "D, the radius of alignment")
+    attraction: float = quantity(15.0, "length", "A, the radius of attraction", positive=True)
+    view: float = quantity(180.0, "degrees", "alpha, the half-angle of view", most=180)
+    turn: float = quantity(180.0, "degrees", "tau_f, the largest turn before noise", most=180)
+    predator: str = option("it keeps its course, or seeks the mean", "none", "straight", "seeking")
+    predator_radius: float = quantity(30.0, "length", "P: fish react within it", positive=True)
+    predator_speed: float = quantity(1.5, "length/time", "v_p")
+    predator_turn: float = quantity(180.0, "degrees", "tau_p, its largest turn", most=180)
+    predator_start: float = quantity(100.0, "length", "how far below the school it starts")
+    predator_seen: str = option("from any side, or only within the view", "always", "in_view")
+    reaction: str = option("a full turn away, or a Gaussian share of it", "full", "gaussian")
+    reaction_width: float = quantity(12.0, "length", "of that Gaussian", positive=True)
+
+    def _check_together(self) -> None:
+        self._in_order("repulsion", "alignment", "attraction")
+
+    @property
+    def link(self) -> float:
+        return self.attraction
+
+    def default_observables(self) -> tuple[str, ...]:
+        hunted = ("predator_x", "predator_y") if self.predator != "none" else ()
+        return (*super().default_observables(), *hunted)
+
+    def _rule(self, dt: float) -> Rule:
+        return (
+            super()
+            ._rule(dt)
+            ._replace(
+                basic=False,
+                repulsion=self.repulsion,
+                alignment=self.alignment,
+                cone=view_limit(self.view),
+                turn=math.radians(self.turn),
+                alarm=self.predator_radius if self.predator != "none" else 0.0,
+                alarm_view=view_limit(self.view if self.predator_seen == "in_view" else 180),
+                alarm_width=self.reaction_width if self.reaction == "gaussian" else math.inf,
+                chase_speed=self.predator_speed,
+                chase_turn=math.radians(self.predator_turn) if self.predator == "seeking" else 0.0,
+            )
+        )
+
+    def _predator(self, state: State) -> Array:
+        place = state.x.mean(axis=1) - [0, self.predator_start]
+        return np.append(place % self.box if self.box else place, [0, 1])

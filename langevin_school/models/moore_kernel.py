@@ -1,0 +1,168 @@
+"""The step of Moore's models: the basic one, the three zones, and the predator."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from langevin_school.arrays import Array
+from langevin_school.kernels import agents
+from langevin_school.kernels.agents import angle_to, in_view, take_least, turned
+from langevin_school.kernels.cells import gather, nearest_image, regroup, wrapped
+from langevin_school.kernels.jit import inlined, lean
+from langevin_school.kernels.lanes import WIDTH, bits, load, rint, spread, store, total, where
+from langevin_school.kernels.noise import locate
+
+
+class Rule(NamedTuple):
+    """Angles are in radians. `image` is the box if distances go round it, and otherwise 0."""
+
+    dt: float
+    speed: float
+    noise: float
+    box: float
+    image: float
+    neighbours: int
+    reach: float
+    basic: bool = True
+    repulsion: float = 0.0
+    alignment: float = 0.0
+    cone: float = -2.0
+    turn: float = math.pi
+    alarm: float = 0.0  # the distance at which fish react; 0 if there is no predator
+    alarm_view: float = -2.0
+    alarm_width: float = math.inf
+    chase_speed: float = 0.0
+    chase_turn: float = 0.0
+
+
+@inlined
+def _offsets(rule: Rule, fish: Array, i: int, near: Array, j: int) -> tuple[Any, Any, Any]:
+    dx = nearest_image(load(near, (0, j)) - fish[0, i], rule.image)
+    dy = nearest_image(load(near, (1, j)) - fish[1, i], rule.image)
+    return dx, dy, dx * dx + dy * dy
+
+
+@lean
+def _last_neighbour(rule: Rule, fish: Array, i: int, near: Array, count: int, keys: Array) -> float:
+    """Just beyond the squared distance of the last neighbour that counts; infinite if too few."""
+    for j in range(0, count, WIDTH):
+        dx, dy, r2 = _offsets(rule, fish, i, near, j)
+        seen = in_view(dx * fish[2, i] + dy * fish[3, i], r2, rule.cone)
+        store(keys, j, r2 if rule.basic else where(seen, r2, np.inf))
+    last = np.inf
+    for _ in range(min(rule.neighbours + rule.basic, count + 1)):  # the basic model counts itself
+        last = take_least(keys, count)[1]
+    return last * (1 + 1e-12) + 1e-300
+
+
+@inlined
+def _mean_heading(rule: Rule, fish: Array, i: int, near: Array, count: int, limit: float) -> Any:
+    x, y = spread(0.0), spread(0.0)
+    for j in range(0, count, WIDTH):
+        inside = _offsets(rule, fish, i, near, j)[2] < limit
+        x, y = (
+            x + where(inside, load(near, (2, j)), 0.0),
+            y + where(inside, load(near, (3, j)), 0.0),
+        )
+    return total(x), total(y)
+
+
+@inlined
+def _by_zones(rule: Rule, fish: Array, i: int, near: Array, count: int, limit: float) -> Any:
+    """The innermost zone that holds anyone decides."""
+    x, y, along_x, along_y = spread(0.0), spread(0.0), spread(0.0), spread(0.0)
+    inner, middle = min(rule.repulsion**2, limit), min(rule.alignment**2, limit)
+    repelled, aligned = 0, 0
+    for j in range(0, count, WIDTH):
+        dx, dy, r2 = _offsets(rule, fish, i, near, j)
+        seen = in_view(dx * fish[2, i] + dy * fish[3, i], r2, rule.cone)
+        close, beside = seen & (r2 < inner), seen & (r2 < middle)
+        x, y = x - where(close, dx, 0.0), y - where(close, dy, 0.0)
+        along_x += where(beside, load(near, (2, j)), 0.0)
+        along_y += where(beside, load(near, (3, j)), 0.0)
+        repelled, aligned = repelled | bits(close), aligned | bits(beside)
+    if aligned and not repelled:
+        x, y = along_x, along_y
+    for j in range(0, 0 if aligned else count, WIDTH):
+        dx, dy, r2 = _offsets(rule, fish, i, near, j)
+        seen = in_view(dx * fish[2, i] + dy * fish[3, i], r2, rule.cone) & (r2 < limit)
+        x, y = x + where(seen, dx, 0.0), y + where(seen, dy, 0.0)
+    return total(x), total(y)
+
+
+@inlined
+def _decide(rule: Rule, fish: Array, i: int, space: Any, count: int, work: Array) -> None:
+    near, limit = space.near, rule.reach * rule.reach
+    if rule.neighbours:
+        last = _last_neighbour(rule, fish, i, near, count, work[2])
+        if rule.basic and last > limit:  # they are not all in the cells that were gathered
+            near, count = space.ordered, space.order.size
+            last = _last_neighbour(rule, fish, i, near, count, work[2])
+        limit = last if rule.basic else min(last, limit)
+    if rule.basic:
+        x, y = _mean_heading(rule, fish, i, near, count, limit)
+    else:
+        x, y = _by_zones(rule, fish, i, near, count, limit)
+    work[0, i], work[1, i] = (x, y) if x * x + y * y > 1e-24 else (fish[2, i], fish[3, i])
+
+
+@inlined
+def _bearing(hx: float, hy: float, x: float, y: float) -> float:
+    return math.atan2(hx * y - hy * x, hx * x + hy * y) if x or y else 0.0
+
+
+@lean
+def _hunt(rule: Rule, fish: Array, n: int, predator: Array, work: Array) -> None:
+    """Fish near the predator turn from it, whatever the zones said. Then it turns and moves."""
+    mean_x, mean_y = 0.0, 0.0
+    for i in range(n):
+        dx = wrapped(fish[0, i] - predator[0], rule.image)
+        dy = wrapped(fish[1, i] - predator[1], rule.image)
+        mean_x, mean_y, r2 = mean_x + dx, mean_y + dy, dx * dx + dy * dy
+        ahead = -dx * fish[2, i] - dy * fish[3, i]
+        if r2 < rule.alarm**2 and ahead * abs(ahead) >= rule.alarm_view * r2:
+            turn = _bearing(fish[2, i], fish[3, i], dx, dy) * math.exp(
+                -r2 / 2 / rule.alarm_width**2
+            )
+            work[0, i], work[1, i] = turned(fish[2, i], fish[3, i], turn)
+    turn = min(
+        max(_bearing(predator[2], predator[3], mean_x, mean_y), -rule.chase_turn), rule.chase_turn
+    )
+    predator[2], predator[3] = turned(predator[2], predator[3], turn)
+    for axis in range(2):
+        place = predator[axis] + rule.dt * rule.chase_speed * predator[axis + 2]
+        predator[axis] = place % rule.box if rule.box else place
+
+
+@lean
+def advance(
+    rule: Rule, fish: Array, v: Array, space: Any, work: Array, predator: Array, seen_at: Array,
+    noise: Any, words: Any, done: int, steps: int, xs: Array, vs: Array,
+) -> None:  # fmt: skip
+    n, raw = space.order.size, noise.view(np.uint32)
+    for frame in range(vs.shape[0]):
+        for step in range(steps):
+            at = locate(noise, words, (done + frame * steps + step) * n, n)
+            for cell in range(regroup(fish, rule.reach, rule.box, space)):
+                count = gather(cell, space)
+                for k in range(space.starts[cell], space.starts[cell + 1]):
+                    _decide(rule, fish, space.order[k], space, count, work)
+            if rule.alarm:
+                _hunt(rule, fish, n, predator, work)
+            for i in range(0, n, WIDTH):
+                x, y = load(work, (0, i)), load(work, (1, i))
+                turn = rule.noise * (2.0 * agents.uniform(raw, at + i) - 1.0)
+                if rule.turn < math.pi:
+                    hx, hy = load(fish, (2, i)), load(fish, (3, i))
+                    wish = angle_to(hx, hy, x, y)
+                    wish = where(wish > rule.turn, rule.turn, wish)
+                    x, y, turn = hx, hy, turn + where(wish < -rule.turn, -rule.turn, wish)
+                x, y = turned(x, y, agents.principal(turn))
+                agents.swim(fish, v, i, x, y, rule.speed, rule.dt)
+                for axis in range(2 if rule.box else 0):
+                    place = load(fish, (axis, i))
+                    store(fish, (axis, i), place - rule.box * rint(place / rule.box - 0.5))
+        agents.record(fish, v, frame, xs, vs)
+        if rule.alarm:
+            seen_at[frame, 0], seen_at[frame, 1] = predator[0], predator[1]

@@ -1,0 +1,131 @@
+"""The sum-of-forces model of Viscido et al., in three dimensions."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from langevin_school.arrays import Array
+from langevin_school.errors import InputError
+from langevin_school.kernels import agents
+from langevin_school.kernels.agents import in_view
+from langevin_school.kernels.cells import gather, regroup
+from langevin_school.kernels.jit import inlined, lean
+from langevin_school.kernels.lanes import WIDTH, spread, sqrt, where
+from langevin_school.kernels.noise import Stream, locate
+from langevin_school.kernels.vectors import added3, dot3, load3, offsets3, three, total3, unit3
+from langevin_school.models.agent import AgentModel, in_ball
+from langevin_school.models.base import KernelStepper, State, Stepper, quantity
+
+
+class Rule(NamedTuple):
+    dt: float
+    cone: float
+    alignment: float
+    noise: float
+    repulsion: float
+    attraction: float
+    saturation: float
+    sight: float
+    max_acceleration: float
+    max_speed: float
+
+
+@inlined
+def _social_force(rule: Rule, fish: Array, i: int, near: Array, count: int) -> Any:
+    """Eq. 2, over the largest force."""
+    heading = (fish[3, i], fish[4, i], fish[5, i])
+    force = (spread(0.0), spread(0.0), spread(0.0))
+    for j in range(0, count, WIDTH):
+        offset = offsets3(fish, i, near, j)
+        r2 = dot3(offset, offset)
+        r = sqrt(r2)
+        seen = in_view(dot3(offset, heading), r2, rule.cone) & (r <= rule.sight)
+        aligning = (r >= rule.repulsion) & (r <= rule.attraction)
+        pull = (r - rule.attraction) / (rule.saturation - rule.attraction)
+        pull = where(r < rule.repulsion, r / rule.repulsion - 1.0, where(pull > 1.0, 1.0, pull))
+        force = added3(force, seen & ~aligning, pull / r, offset)
+        force = added3(force, seen & aligning, rule.alignment, load3(near, 3, j))
+    return total3(force)
+
+
+@inlined
+def _move(rule: Rule, fish: Array, v: Array, i: int, social: Any, noise: Any, at: int) -> None:
+    """Sum the forces, cap them, update the velocity, cap it, and move with the new one."""
+    way, size = unit3(three(noise, at), (1.0, 0.0, 0.0)), rule.noise * noise[at + 3]
+    force = (social[0] + size * way[0], social[1] + size * way[1], social[2] + size * way[2])
+    gain = rule.dt * rule.max_acceleration / max(1.0, math.sqrt(dot3(force, force)))
+    velocity = (v[0, i] + gain * force[0], v[1, i] + gain * force[1], v[2, i] + gain * force[2])
+    speed = min(math.sqrt(dot3(velocity, velocity)), rule.max_speed)
+    heading = unit3(velocity, (fish[3, i], fish[4, i], fish[5, i]))
+    for axis in range(3):
+        fish[axis + 3, i], v[axis, i] = heading[axis], speed * heading[axis]
+        fish[axis, i] += rule.dt * v[axis, i]
+
+
+@lean
+def _advance(
+    rule: Rule, fish: Array, v: Array, space: Any, work: Array, noise: Any, words: Any, done: int,
+    steps: int, xs: Array, vs: Array,
+) -> None:  # fmt: skip
+    n = space.order.size
+    for frame in range(vs.shape[0]):
+        for step in range(steps):
+            at = locate(noise, words, (done + frame * steps + step) * 4 * n, 4 * n)
+            for cell in range(regroup(fish, rule.sight, 0.0, space)):
+                count = gather(cell, space)
+                for k in range(space.starts[cell], space.starts[cell + 1]):
+                    i = space.order[k]  # the others see its copy, so it may move at once
+                    social = _social_force(rule, fish, i, space.near, count)
+                    _move(rule, fish, v, i, social, noise, at + 4 * i)
+        agents.record(fish, v, frame, xs, vs)
+
+
+class Viscido(AgentModel):
+    """Fish in three dimensions under capped forces of repulsion, alignment and attraction.
+
+    Each fish in view adds a force. Repulsion falls in a straight line to 0 at `repulsion`;
+    alignment is constant from there to `attraction`; attraction then rises to the largest force
+    at `saturation`. There is no drag.
+    """
+
+    name = "viscido"
+    source = "Viscido et al. 2004, eqs. 1 and 2"
+    step = 1 / 30
+    dim = 3
+
+    alignment: float = quantity(0.05, "largest force", "the force of alignment", most=1)
+    view: float = quantity(150.0, "degrees", "half-angle of view", most=180)
+    noise: float = quantity(1 / 6, "largest force", "standard deviation of the random force")
+    repulsion: float = quantity(1.4, "BL", "where repulsion ends", positive=True)
+    attraction: float = quantity(2.4, "BL", "where attraction begins")
+    saturation: float = quantity(5.0, "BL", "where attraction is at its largest")
+    sight: float = quantity(100.0, "BL", "limit of sight", positive=True)
+    max_acceleration: float = quantity(12.0, "BL/s^2", "that of the largest force")
+    max_speed: float = quantity(12.0, "BL/s", "the cap on speed", positive=True)
+
+    def _check_together(self) -> None:
+        self._in_order("repulsion", "attraction", "saturation")
+        if self.attraction == self.saturation:
+            raise InputError("saturation must be greater than attraction")
+
+    @property
+    def typical_speed(self) -> float:
+        return self.max_speed / 2
+
+    def _places(self, n: int, random: np.random.Generator) -> Array:
+        return in_ball(random, (9 * n) ** (1 / 3), n)  # 12 pi BL^3 for each fish
+
+    def start(self, n: int, kind: str, random: np.random.Generator) -> State:
+        x, v = super().start(n, kind, random)
+        return State(x, v * random.random(n))
+
+    def step_cost(self, n: int) -> float:
+        return n * (10 + n / 2)
+
+    def default_observables(self) -> tuple[str, ...]:
+        return ("polarity", "speed_in_groups", "group_speed", "nnd", "stragglers")
+
+    def stepper(self, state: State, n: int, dt: float, method: str, stream: Stream) -> Stepper:
+        rule = Rule(dt, agents.view_limit(self.view), *map(self._values.get, Rule._fields[2:]))  # type: ignore[arg-type]
+        return KernelStepper(_advance, (rule, *self._arrays(state, stream)), 4 * n, stream)

@@ -1,0 +1,185 @@
+"""The model of Zheng et al.: imitation by sight, weighed against avoidance by the lateral line."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from langevin_school.arrays import Array
+from langevin_school.errors import InputError
+from langevin_school.kernels import agents
+from langevin_school.kernels.agents import angle_to, in_view, turned
+from langevin_school.kernels.cells import gather, regroup
+from langevin_school.kernels.jit import inlined, lean
+from langevin_school.kernels.lanes import (
+    WIDTH,
+    bits,
+    counting,
+    least,
+    load,
+    spread,
+    sqrt,
+    store,
+    total,
+    where,
+)
+from langevin_school.kernels.noise import Stream, locate
+from langevin_school.models.agent import GammaSwimmers
+from langevin_school.models.base import State, Stepper, quantity
+
+# A fish looks again until it finds someone. Only a neighbour on the very edge of its view can
+# escape this many looks, and the fish then searches as if it were alone.
+_MOST_LOOKS = 2000
+
+
+class Rule(NamedTuple):
+    pairs: int
+    terms: int
+    rate: float
+    dt: float
+    share: float
+    avoidance: float
+    parallel: float
+    attraction: float
+    cone: float
+    scan: float
+    window: float
+    search: float
+
+
+@inlined
+def _survey(rule: Rule, fish: Array, i: int, near: Array, count: int, work: Array) -> bool:
+    """Sum the way out of a crowd, and note who could be imitated. Returns whether anyone could."""
+    away_x, away_y, anyone = 0.0, 0.0, 0
+    for j in range(0, count, WIDTH):
+        dx, dy = load(near, (0, j)) - fish[0, i], load(near, (1, j)) - fish[1, i]
+        r2, close = dx * dx + dy * dy, rule.avoidance * rule.avoidance
+        seen = in_view(dx * fish[2, i] + dy * fish[3, i], r2, rule.cone)
+        seen = seen & (r2 > close) & (r2 <= rule.attraction * rule.attraction)
+        store(work, (4, j), dx)
+        store(work, (5, j), dy)
+        store(work, (6, j), where(seen, r2, np.inf))
+        anyone |= bits(seen)
+        crowding = (r2 > 0.0) & (r2 <= close)
+        if bits(crowding):
+            inverse = 1.0 / sqrt(r2)
+            away_x -= total(where(crowding, dx * inverse, 0.0))
+            away_y -= total(where(crowding, dy * inverse, 0.0))
+    balanced = away_x * away_x + away_y * away_y < 1e-24
+    work[2, i], work[3, i] = (0.0, 0.0) if balanced else (away_x, away_y)
+    return anyone != 0
+
+
+@inlined
+def _nearest_towards(x: float, y: float, window: float, count: int, work: Array) -> int:
+    best, place = spread(np.inf), spread(-1.0)
+    for j in range(0, count, WIDTH):
+        ahead, r2 = load(work, (4, j)) * x + load(work, (5, j)) * y, load(work, (6, j))
+        nearer = in_view(ahead, r2, window) & (r2 < best)
+        best, place = where(nearer, r2, best), where(nearer, counting(j), place)
+    return int(least(where(best == least(best), place, np.inf)))
+
+
+@inlined
+def _signed_chance(state: Any) -> float:
+    """Between -1 and 1, by the finaliser of SplitMix64: a fish may need any number of them."""
+    state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return float(np.int64(state ^ (state >> np.uint64(31)))) * 2.0**-63
+
+
+@lean
+def _decide(
+    rule: Rule, fish: Array, i: int, near: Array, count: int, state: Any, work: Array
+) -> None:
+    hx, hy = fish[2, i], fish[3, i]
+    for _ in range(_MOST_LOOKS if _survey(rule, fish, i, near, count, work) else 0):
+        x, y = turned(hx, hy, rule.scan * _signed_chance(state))
+        state += np.uint64(0x9E3779B97F4A7C15)
+        j = _nearest_towards(x, y, rule.window, count, work)
+        if j >= 0:
+            parallel = work[6, j] <= rule.parallel * rule.parallel
+            work[0, i] = near[2, j] if parallel else work[4, j]
+            work[1, i] = near[3, j] if parallel else work[5, j]
+            return
+    work[0, i], work[1, i] = turned(hx, hy, rule.search * _signed_chance(state))
+
+
+@lean
+def _advance(
+    rule: Rule, fish: Array, v: Array, space: Any, work: Array, normals: Any, noise: Any,
+    words: Any, done: int, steps: int, xs: Array, vs: Array,
+) -> None:  # fmt: skip
+    n, raw = space.order.size, noise.view(np.uint32)
+    draws = 2 * (rule.pairs + n)
+    for frame in range(vs.shape[0]):
+        for step in range(steps):
+            at = locate(noise, words, (done + frame * steps + step) * draws, draws)
+            agents.fill_normals(raw, at, rule.pairs, normals)
+            at += 2 * rule.pairs
+            for cell in range(regroup(fish, rule.attraction, 0.0, space)):
+                count = gather(cell, space)
+                for k in range(space.starts[cell], space.starts[cell + 1]):
+                    i = space.order[k]
+                    state = np.uint64(raw[at + i]) << np.uint64(32) | np.uint64(raw[at + n + i])
+                    _decide(rule, fish, i, space.near, count, state, work)
+            for i in range(0, n, WIDTH):
+                hx, hy = load(fish, (2, i)), load(fish, (3, i))
+                imitate = angle_to(hx, hy, load(work, (0, i)), load(work, (1, i)))
+                avoid = angle_to(hx, hy, load(work, (2, i)), load(work, (3, i)))
+                x, y = turned(hx, hy, rule.share * imitate + (1 - rule.share) * avoid)  # eq. 8
+                speed = agents.gamma_speed(normals, i, n, rule.terms, rule.rate)
+                agents.swim(fish, v, i, x, y, speed, rule.dt)
+        agents.record(fish, v, frame, xs, vs)
+
+
+class Zheng(GammaSwimmers):
+    """Fish that turn partly to imitate one neighbour, and partly to avoid collisions.
+
+    A fish looks in a random direction and imitates the nearest fish there: it takes its heading
+    within `parallel`, and approaches it within `attraction`. The turn is `allelomimesis` times
+    that one, plus the rest times the turn away from fish within `avoidance`.
+    """
+
+    name = "zheng"
+    source = "Zheng et al. 2001, eqs. 1-9"
+    step = 0.1
+    starts = ("polarized", "disordered")
+
+    allelomimesis: float = quantity(0.7, "", "gamma_AL, the share of imitation in a turn", most=1)
+    avoidance: float = quantity(0.5, "BL", "outer radius of the avoidance area")
+    parallel: float = quantity(2.0, "BL", "outer radius of the parallel area")
+    attraction: float = quantity(5.0, "BL", "outer radius of the attraction area", positive=True)
+    view: float = quantity(150.0, "degrees", "half-angle of view, for imitation", most=180)
+    window: float = quantity(20.0, "degrees", "half-width of one look", positive=True, most=180)
+    search: float = quantity(45.0, "degrees", "largest turn of a fish that sees no one", most=180)
+
+    def _check_together(self) -> None:
+        super()._check_together()
+        self._in_order("avoidance", "parallel", "attraction")
+        if not 1 <= self.window <= self.view:
+            raise InputError(
+                f"window must be from 1 to the view, {self.view:g}, not {self.window:g}"
+            )
+
+    @property
+    def contact(self) -> float:
+        return self.parallel
+
+    def default_observables(self) -> tuple[str, ...]:
+        return ("polarization", "angular_deviation", "nnd", "expanse", "collisions", "groups")
+
+    def stepper(self, state: State, n: int, dt: float, method: str, stream: Stream) -> Stepper:
+        rule = Rule(
+            *self._speed_rule(n),
+            dt,
+            self.allelomimesis,
+            self.avoidance,
+            self.parallel,
+            self.attraction,
+            agents.view_limit(self.view),
+            math.radians(self.view - self.window),
+            agents.view_limit(self.window),
+            math.radians(self.search),
+        )
+        return self._stepper(_advance, rule, state, stream)
