@@ -1,10 +1,13 @@
 """Writing files so that a failure or an interrupt never leaves half of one."""
 
+import json
+import math
 import os
 import secrets
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from langevin_school.errors import InputError
 
@@ -68,3 +71,17 @@ def in_folder(folder: Path, names: Iterable[str]) -> list[Path]:
     for path in paths:
         check_writable(path)
     return paths
+
+
+def as_json(document: Any) -> str:
+    """Strict JSON: a number that is not finite becomes null."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, Mapping):
+            return {key: plain(each) for key, each in value.items()}
+        if isinstance(value, list | tuple):
+            return [plain(each) for each in value]
+        value = value.item() if hasattr(value, "item") else value
+        return None if isinstance(value, float) and not math.isfinite(value) else value
+
+    return json.dumps(plain(document), indent=1, allow_nan=False)

@@ -11,9 +11,7 @@ import xarray as xr
 from langevin_school.errors import InputError
 from langevin_school.models.base import Model
 from langevin_school.models.registry import build
-from langevin_school.version import __version__
-
-FORMAT_VERSION = 1
+from langevin_school.version import FORMAT_VERSION, __version__
 
 
 @cache

@@ -1,3 +1,5 @@
 """The release number."""
 
 __version__ = "0.1.0"
+
+FORMAT_VERSION = 1  # of the netCDF results

@@ -6,10 +6,9 @@ from typing import Literal
 
 import numpy as np
 
-from langevin_school.arrays import Array
 from langevin_school.stats.estimate import Estimate
 
-Numbers = Sequence[float] | Array
+Numbers = Sequence[float] | np.ndarray
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from fnmatch import fnmatchcase
 from typing import Any
 
 from langevin_school import checks
+from langevin_school.claims import aoki, couzin, moore, viscido, zheng
 from langevin_school.claims.claim import Claim
 from langevin_school.claims.niwa import grouping, laws, onset, spectra, stationary, transition
 from langevin_school.claims.scorecard import Scorecard, judge_all
@@ -14,7 +15,19 @@ from langevin_school.runs.plan import chosen_seed
 
 FULL_EFFORT = 4.0
 
-_FILES = (transition, stationary, onset, spectra, grouping, laws)
+_FILES = (
+    transition,
+    stationary,
+    onset,
+    spectra,
+    grouping,
+    laws,
+    aoki,
+    zheng,
+    moore,
+    couzin,
+    viscido,
+)
 CLAIMS: list[Claim] = [claim for file in _FILES for claim in file.CLAIMS]
 
 

@@ -3,7 +3,6 @@
 Heavy imports are made inside functions throughout this folder, so that `--help` is instant.
 """
 
-import json
 import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -12,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from langevin_school.errors import InputError
+from langevin_school.files import as_json
 
 if TYPE_CHECKING:
     from langevin_school.models.base import Model
@@ -66,7 +66,7 @@ def note(message: str) -> None:
 
 
 def print_json(document: Any) -> None:
-    print(json.dumps(document, indent=1, allow_nan=False))
+    print(as_json(document))
 
 
 def print_table(rows: Sequence[Sequence[object]]) -> None:

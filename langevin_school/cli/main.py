@@ -9,7 +9,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from langevin_school.cli import running, sweeping, theory, verdicts
+from langevin_school.cli import recordings, running, sweeping, theory, verdicts
 from langevin_school.errors import InputError, SchoolWarning
 from langevin_school.version import __version__
 
@@ -31,6 +31,8 @@ for command in (
     sweeping.scaling,
     sweeping.plot,
     verdicts.run,
+    recordings.analyze,
+    recordings.fit,
 ):
     app.command()(command)
 
@@ -76,7 +78,8 @@ def status_of(arguments: Sequence[str]) -> int:
             _say("error", f"{error.format_message()} (see --help)")
             return 2
     sys.stdout.flush()
-    for message in dict.fromkeys(str(each.message) for each in caught):
+    doubts = (each for each in caught if each.category in (SchoolWarning, RuntimeWarning))
+    for message in dict.fromkeys(str(each.message) for each in doubts):
         _say("warning", message)
     return status or 0
 

@@ -52,7 +52,7 @@ def simulate(
     out: OutFile = None,
     json: Json = False,
 ) -> None:
-    """Run a model and print its time averages; --out saves the run as netCDF."""
+    """Run a model and print its time averages; --out saves the run as netCDF, or tracks as csv."""
     from langevin_school.files import check_writable
 
     built = common.model_from(model, words)
@@ -70,7 +70,7 @@ def simulate(
         method=method,
         start=start_from(start),
         record_every=record_every,
-        trajectories=trajectories,
+        trajectories=trajectories or (out is not None and out.suffix.lower() == ".csv"),
         seed=seed,
         workers=workers,
         progress=True,

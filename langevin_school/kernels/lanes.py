@@ -164,12 +164,12 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 @_primitive
 def load(typing_context: Any, array: Any, index: Any) -> Any:
-    """Eight neighbours along the last axis of a contiguous array of any real type, from `index`."""
+    """Eight floats or uint32 along the last axis of a contiguous array, from `index` on."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         value = builder.load(_address(context, builder, signature, values), align=4)
-        if isinstance(array.dtype, types.Integer):
-            return (builder.sitofp if array.dtype.signed else builder.uitofp)(value, _DOUBLES)
+        if array.dtype == types.uint32:
+            return builder.uitofp(value, _DOUBLES)
         return value if array.dtype == types.float64 else builder.fpext(value, _DOUBLES)
 
     return (_LANES(array, index), lower) if array.layout == "C" else None

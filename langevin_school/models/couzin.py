@@ -105,7 +105,7 @@ class Couzin(AgentModel):
     dim = 3
 
     repulsion: float = quantity(1.0, "length", "radius of the zone of repulsion", positive=True)
-    orientation: float = quantity(2.0, "length", "width of the zone of orientation")
+    orientation: float = quantity(1.5, "length", "width of the zone of orientation")
     attraction: float = quantity(14.0, "length", "width of the zone of attraction")
     view: float = quantity(135.0, "degrees", "half-angle of view", most=180)
     turning: float = quantity(40.0, "degrees/time", "the fastest turn")

@@ -1,10 +1,12 @@
 """The observables by name."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
 
+from langevin_school import checks
 from langevin_school.arrays import Array
+from langevin_school.errors import InputError
 from langevin_school.observables import grouping, motion, shape
 from langevin_school.observables.frames import Frames
 
@@ -60,3 +62,14 @@ OBSERVABLES = {
     "predator_x": _placed(partial(shape.predator, axis=0), "length", needs_predator=True),
     "predator_y": _placed(partial(shape.predator, axis=1), "length", needs_predator=True),
 }
+
+
+def names_in(observe: object) -> tuple[str, ...]:
+    """Checked names, from a sequence or from text with commas."""
+    listed = [word.strip() for word in observe.split(",")] if isinstance(observe, str) else observe
+    if not isinstance(listed, Iterable):
+        raise InputError(f"observe must be names of observables, not {checks.shown(observe)}")
+    names = tuple(dict.fromkeys(checks.choice("observable", name, OBSERVABLES) for name in listed))
+    if not names:
+        raise InputError("observe must name at least one observable")
+    return names

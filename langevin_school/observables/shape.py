@@ -4,6 +4,7 @@ import numpy as np
 
 from langevin_school.arrays import Array
 from langevin_school.kernels import proximity
+from langevin_school.kernels.jit import compiled, inlined
 from langevin_school.observables.frames import Frames
 from langevin_school.observables.motion import scatter, unit
 
@@ -67,14 +68,38 @@ def predator(frames: Frames, axis: int) -> Array:
     return frames.predator[:, axis]
 
 
-def _diameter(path: Array) -> float:
+@compiled
+def _diameters(x: Array) -> Array:
     """Only points far from the middle of one long chord can be the ends of a longer one."""
-    first = path[np.linalg.norm(path - path[0], axis=1).argmax()]
-    second = path[np.linalg.norm(path - first, axis=1).argmax()]
-    radii = np.linalg.norm(path - (first + second) / 2, axis=1)
-    ends = path[radii >= (np.linalg.norm(first - second) - radii.max()) * (1 - 1e-9)]
-    parts = np.array_split(ends, -(-len(ends) // 256))
-    return float(max(np.linalg.norm(part[:, None] - ends, axis=2).max() for part in parts))
+    frames, dim, n = x.shape
+    out, squares, ends = np.zeros(n), np.empty(frames), np.empty(frames, np.int64)
+    for i in range(n):
+        first = _farthest(x, i, x[0, :, i], squares)
+        second = _farthest(x, i, x[first, :, i], squares)
+        chord = np.sqrt(squares[second])
+        radius = np.sqrt(squares[_farthest(x, i, (x[first, :, i] + x[second, :, i]) / 2, squares)])
+        count = 0
+        for frame in range(frames):
+            if np.sqrt(squares[frame]) >= (chord - radius) * (1 - 1e-9):
+                ends[count], count = frame, count + 1
+        for a in ends[:count]:
+            for b in ends[:count]:
+                square = 0.0
+                for axis in range(dim):
+                    square += (x[a, axis, i] - x[b, axis, i]) ** 2
+                out[i] = max(out[i], square)
+    return np.sqrt(out)
+
+
+@inlined
+def _farthest(x: Array, i: int, point: Array, squares: Array) -> int:
+    best = 0
+    for frame in range(len(x)):
+        squares[frame] = 0.0
+        for axis in range(len(point)):
+            squares[frame] += (x[frame, axis, i] - point[axis]) ** 2
+        best = frame if squares[frame] > squares[best] else best
+    return best
 
 
 def mobility(frames: Frames) -> Array:
@@ -83,4 +108,4 @@ def mobility(frames: Frames) -> Array:
     Aoki 1982, Fig. 8. It is one number for all the frames, burn-in included.
     """
     x = np.unwrap(frames.x, axis=0, period=frames.box) if frames.box else frames.x
-    return np.full(len(x), np.mean([_diameter(path) for path in x.transpose(2, 0, 1)]))
+    return np.full(len(x), _diameters(np.ascontiguousarray(x)).mean())

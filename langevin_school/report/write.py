@@ -1,31 +1,49 @@
-"""A scorecard's three reports."""
+"""Writing a result's reports."""
 
-import json
 import os
 from pathlib import Path
 
-from langevin_school import checks, files
-from langevin_school.claims.scorecard import Scorecard
-from langevin_school.errors import InputError
+import xarray as xr
+
+from langevin_school import files, results
+from langevin_school.claims.scorecard import REPORT_VERSION, Scorecard
+from langevin_school.empirical.result import Fit
+from langevin_school.empirical.summary import findings
 from langevin_school.plots.charts import claim_figure
 from langevin_school.plots.plot import figure_of
 from langevin_school.report.junit import junit
+from langevin_school.report.measurements import analysis_page, fit_page
 from langevin_school.report.pages import embedded, render
+from langevin_school.runs.storage import save
 
 NAMES = ("report.json", "report.xml", "report.html")
 
 
-def write_report(card: Scorecard, folder: str | os.PathLike[str]) -> Path:
-    """Write report.json, report.xml (JUnit) and report.html into a folder. Returns the last."""
-    if not isinstance(card, Scorecard):
-        raise InputError(f"a report is made from a scorecard, not {checks.shown(card)}")
-    as_json, as_xml, as_html = files.in_folder(Path(folder), NAMES)
-    files.write_text(as_json, json.dumps(card.to_dict(), indent=1, allow_nan=False) + "\n")
-    files.write_text(as_xml, junit(card))
+def _scorecard_page(card: Scorecard) -> str:
     images = [embedded(claim_figure(outcome)) for outcome in card]
     figures = [
         (title, embedded(figure_of(of, observable=name))) for title, of, name in card.figures
     ]
-    page = render("scorecard", title=card.title, card=card, images=images, figures=figures)
+    return render("scorecard", title=card.title, card=card, images=images, figures=figures)
+
+
+def write_report(result: Scorecard | Fit | xr.Dataset, folder: str | os.PathLike[str]) -> Path:
+    """Write report.json and a self-contained report.html into a folder, and return the latter.
+
+    A scorecard also gets report.xml (JUnit), and an analysis gets analysis.nc.
+    """
+    if not isinstance(result, Scorecard | Fit):
+        results.require(result, "analysis", "observe")
+    as_json, as_xml, as_html = files.in_folder(Path(folder), NAMES)
+    found = findings(result) if isinstance(result, xr.Dataset) else result.to_dict()
+    files.write_text(as_json, files.as_json({"format_version": REPORT_VERSION, **found}) + "\n")
+    if isinstance(result, Scorecard):
+        files.write_text(as_xml, junit(result))
+        page = _scorecard_page(result)
+    elif isinstance(result, Fit):
+        page = fit_page(result)
+    else:
+        save(result, Path(folder) / "analysis.nc")
+        page = analysis_page(result, found)
     files.write_text(as_html, page)
     return as_html

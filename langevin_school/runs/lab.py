@@ -1,8 +1,10 @@
 """Runs made on behalf of a measurement: seeded by name, and sized from a budget of work."""
 
 import hashlib
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Callable, Hashable
+from concurrent.futures import Future
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -14,6 +16,8 @@ from langevin_school.runs.pool import Tick, worker_count
 from langevin_school.runs.simulate import as_dataset, execute
 from langevin_school.runs.summary import settled
 from langevin_school.stats.series import correlation
+
+Made = TypeVar("Made")
 
 BURN_IN = 6.0  # correlation times, each twice the relaxation time of a simple decay
 _RECORDS = 3  # in a correlation time
@@ -27,6 +31,7 @@ class Lab:
     effort: float = 1.0
     workers: int | None = None
     tick: Tick | None = None  # called with 0 as runs go on, so that it can stop them
+    shared: dict[Hashable, Future[Any]] = field(default_factory=dict, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         worker_count(self.workers)
@@ -39,6 +44,16 @@ class Lab:
         """A lab with its own random numbers, which do not depend on what else is run."""
         digest = hashlib.sha256(repr((self.seed, *map(str, name))).encode()).digest()
         return replace(self, seed=int.from_bytes(digest[:16]))
+
+    def once(self, name: Hashable, make: Callable[[], Made]) -> Made:
+        """What `make` gives, shared by all who ask for this name under this seed."""
+        mine: Future[Made] = Future()
+        if self.shared.setdefault((self.seed, name), mine) is mine:
+            try:
+                mine.set_result(make())
+            except BaseException as error:
+                mine.set_exception(error)
+        return self.shared[self.seed, name].result()
 
     def run(self, model: Model, n: int, **options: Any) -> xr.Dataset:
         """As `simulate`, with a seed that is this lab's and this model's and size's alone."""

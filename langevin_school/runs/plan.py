@@ -2,7 +2,7 @@
 
 import math
 import secrets
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from langevin_school import checks
 from langevin_school.errors import InputError, warn
 from langevin_school.models.base import Model, State
-from langevin_school.observables.registry import OBSERVABLES
+from langevin_school.observables.registry import OBSERVABLES, names_in
 
 _CHEAP_STRIDE = 10_000  # over the detail: a stride at which measuring costs little
 
@@ -119,12 +119,7 @@ def _start(model: Model, n: int, start: Any) -> str | State:
 def checked_observables(model: Model, observe: str | Sequence[str] | None) -> tuple[str, ...]:
     if observe is None:
         return model.default_observables()
-    if not isinstance(observe, Iterable):
-        raise InputError(f"observe must be names of observables, not {checks.shown(observe)}")
-    listed = [word.strip() for word in observe.split(",")] if isinstance(observe, str) else observe
-    names = tuple(dict.fromkeys(checks.choice("observable", name, OBSERVABLES) for name in listed))
-    if not names:
-        raise InputError("observe must name at least one observable")
+    names = names_in(observe)
     for name in names:
         if OBSERVABLES[name].needs_fish and not model.has_fish:
             raise InputError(f"{name} needs single fish, which the {model.name} model lacks")

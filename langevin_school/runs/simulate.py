@@ -8,7 +8,7 @@ import xarray as xr
 
 from langevin_school import checks, results
 from langevin_school.arrays import Array
-from langevin_school.errors import warn
+from langevin_school.errors import InputError, warn
 from langevin_school.models.base import Model
 from langevin_school.observables.registry import OBSERVABLES
 from langevin_school.runs import pool
@@ -148,6 +148,8 @@ def repeat(run: xr.Dataset, *, workers: int | None = None, progress: bool = Fals
 def with_fish(run: xr.Dataset) -> xr.Dataset:
     """The first replica's trajectories. A run that did not store them is run again for them."""
     if "position" not in run:
+        if "polarization_vector" in run:
+            raise InputError("a polarization series has no fish to draw")
         results.require(run, "run", *_SETTINGS)
         replica, last = int(run["replica"].values.flat[0]), float(run["time"].values.flat[-1])
         steps = max(1, round(last / run.attrs["dt"]))

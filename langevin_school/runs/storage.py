@@ -11,12 +11,21 @@ import xarray as xr
 from langevin_school import checks, files
 from langevin_school.arrays import Array
 from langevin_school.errors import InputError
-from langevin_school.results import FORMAT_VERSION
 from langevin_school.runs.journal import journal_of
+from langevin_school.tracks.write import write_table
+from langevin_school.version import FORMAT_VERSION
 
 
 def save(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
-    """Write a result as netCDF. A file already there is replaced whole or not at all."""
+    """Write a result as netCDF or, to a .csv path, a run's trajectories as a table.
+
+    A file already there is replaced whole or not at all.
+    """
+    if not isinstance(result, xr.Dataset):
+        raise InputError(f"only a dataset can be saved, not {checks.shown(result)}")
+    if Path(path).suffix.lower() == ".csv":
+        write_table(result, Path(path))
+        return
     # The file is built in memory: HDF5 cannot recover from a disk that fills as it writes.
     checks.fits_in_memory("saving this result", result.nbytes, "save it in parts")
     image = io.BytesIO()

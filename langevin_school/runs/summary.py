@@ -17,7 +17,7 @@ _ONE_NUMBER = [name for name, each in OBSERVABLES.items() if each.of_path]
 def settled(run: xr.Dataset, name: str) -> Array:
     """An observable after the burn-in, on (replica, time)."""
     variable = run[name] if "replica" in run[name].dims else run[name].expand_dims("replica")
-    after = run["time"].values >= run.attrs["burn_in"] * (1 - 1e-12)
+    after = run["time"].values >= (run.attrs["burn_in"] * (1 - 1e-12) or -np.inf)
     return np.asarray(variable.transpose("replica", "time").values[:, after])
 
 
@@ -34,7 +34,8 @@ def averages(run: xr.Dataset) -> dict[str, Average]:
 def summarize(run: xr.Dataset) -> dict[str, dict[str, float | None]]:
     """Each observable's `mean`, `stderr`, `median`, and 95% interval from `low` to `high`.
 
-    They are over the replicas' time averages after the burn-in. A lone replica's error comes from
+    They are over the replicas' time averages after the burn-in, or over a recording's frames.
+    A lone replica's error comes from
     its autocorrelation, and is None if it has only one record. All are None for an observable
     that is never defined. Warns of a series that is too short or still drifts.
     """
@@ -49,12 +50,14 @@ def summarize(run: xr.Dataset) -> dict[str, dict[str, float | None]]:
         each, known = found.estimate, np.isfinite(settled(run, name)[:, :records]).sum() > 1
         errors = {"stderr": each.stderr, "low": each.low, "high": each.high}
         summary[name] = {"mean": each.value, "median": found.median}
+        if run.attrs["kind"] == "analysis":
+            summary[name]["median"] = float(np.nanmedian(run[name]))
         summary[name] |= errors if known else dict.fromkeys(errors)
         if found.doubt:
             doubts.setdefault(found.doubt, []).append(name)
     if doubts:
         listed = "; ".join(f"{', '.join(names)}: {doubt}" for doubt, names in doubts.items())
-        warn(f"run for longer before trusting these averages. {listed}")
+        warn(f"these averages need a longer series to be trusted. {listed}")
     return summary
 
 

@@ -144,6 +144,12 @@ class SpectrumFit:
         wide = self.band[1] >= _WIDE_ENOUGH * self.band[0]
         return "power law" if wide and self.likelihood_ratio < _KNEE_HINT else "undecided"
 
+    def to_dict(self) -> dict[str, Any]:
+        """For JSON, without the curves."""
+        kept = {k: v for k, v in vars(self).items() if not isinstance(v, np.ndarray)}
+        plain = {k: vars(v) if isinstance(v, Estimate) else v for k, v in kept.items()}
+        return {"verdict": self.verdict, **plain}
+
     def __str__(self) -> str:
         band = f"from {self.band[0]:.3g} to {self.band[1]:.3g} cycles per unit time"
         text = f"{self.verdict} {band}"

@@ -21,6 +21,7 @@ from langevin_school.theory.closure import lorentzian
 from langevin_school.theory.quantities import Theories
 
 TAIL = Tolerance(0.1, "a tenth of the way to the next whole exponent", relative=False)
+ONE_OVER_F = Tolerance(0.25, "a slope from 0.75 to 1.25 is commonly called 1/f", relative=False)
 _SOURCE = "Niwa 1994, eq. 31, linearised"
 
 
@@ -156,7 +157,7 @@ CLAIMS = [
         "attributed to Niwa by Zheng et al. 2001; tested here on the model of 1994",
         critical,
         "gap",
-        Tolerance(0.25, "a slope from 0.75 to 1.25 is commonly called 1/f", relative=False),
+        ONE_OVER_F,
         "refuted",
         "the slope only passes through 1, on its way from 0 to 2",
     ),

@@ -1,0 +1,1 @@
+"""Measuring tracked fish, and fitting models to them."""

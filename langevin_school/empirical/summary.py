@@ -1,0 +1,95 @@
+"""What an analysis comes to: averages, spectra, and speed against order."""
+
+import warnings
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from langevin_school.arrays import Array
+from langevin_school.empirical.result import rows_of
+from langevin_school.errors import InputError, warn
+from langevin_school.runs.summary import spectrum_of, summarize
+from langevin_school.stats.estimate import in_groups, jackknife
+
+_SPECTRA = ("polarization", "group_speed", "angular_deviation", "nnd", "expanse")
+_PER_FRAME = "No frame rate is known, so speeds are per frame: give --fps."
+
+
+def speed_against_order(analysis: xr.Dataset) -> tuple[str, Array] | None:
+    """Which measure of order there is, and the frames' (order, speed) as in Viscido's Fig. 6."""
+    for names in (("polarity", "speed_in_groups"), ("polarization", "group_speed")):
+        if all(name in analysis for name in names):
+            pairs = np.column_stack([analysis[name].values for name in names])
+            pairs = pairs[np.isfinite(pairs).all(axis=1)]
+            if len(pairs) >= 100 and pairs.std(axis=0).min() > 1e-9:
+                return "{1} against {0}".format(*names), pairs
+    return None
+
+
+def _correlation(pairs: Array) -> dict[str, float]:
+    def r(means: Array) -> float:
+        a, b, aa, bb, ab = means
+        return float((ab - a * b) / np.sqrt((aa - a * a) * (bb - b * b)))
+
+    terms = np.column_stack([pairs, pairs**2, pairs.prod(axis=1)])
+    return vars(jackknife(r, in_groups(terms, 12)))
+
+
+def findings(analysis: xr.Dataset) -> dict[str, Any]:
+    """All that `analyze` prints, as plain JSON."""
+    about, names = analysis.attrs, analysis.attrs["observe"].split(",")
+    spectra = {}
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        observables = summarize(analysis)
+        for name in (name for name in _SPECTRA if name in names):
+            with suppress(InputError):  # too short, or constant
+                spectra[name] = spectrum_of(analysis, name).to_dict()
+    doubts = list(dict.fromkeys(str(each.message) for each in caught))
+    for message in doubts:
+        warn(message)
+    found = speed_against_order(analysis)
+    return {
+        **{key: about.get(key) for key in ("source", "format", "fps", "body_length", "missing")},
+        "jumps": int(about["jumps"]),
+        "frames": analysis.sizes["time"],
+        "fish": analysis.sizes.get("fish"),
+        "time_unit": analysis["time"].attrs["units"],
+        "units": {name: analysis[name].attrs["units"] for name in names},
+        "warnings": [about["jump_warning"], *doubts] if about["jumps"] else doubts,
+        "observables": observables,
+        "spectra": spectra,
+        "speed_against_order": found and {"of": found[0], "correlation": _correlation(found[1])},
+    }
+
+
+def described(found: dict[str, Any]) -> list[str]:
+    """The lines above the tables."""
+    fish = f" of {found['fish']} fish" if found["fish"] else ""
+    rate = f"{found['fps']:.5g} frames a second." if found["fps"] else _PER_FRAME
+    lines = [
+        f"{found['source']} ({found['format']}): {found['frames']} frames{fish}; "
+        f"{found['missing']:.2%} of the data missing.",
+        rate,
+    ]
+    if found["fish"] and not found["body_length"]:
+        lines.append("With no body length (--body-length), groups and polarity are left out.")
+    return lines
+
+
+def tables_of(found: dict[str, Any]) -> list[list[list[Any]]]:
+    averages = {k: {**row, "unit": found["units"][k]} for k, row in found["observables"].items()}
+    tables = [rows_of("observable", averages)]
+    keys = ("verdict", "exponent", "knee", "tail_exponent")
+    spectra = {
+        name: {
+            key: each[key]["value"] if isinstance(each[key], dict) else each[key] for key in keys
+        }
+        | dict(zip(("from", "to"), each["band"], strict=True))
+        for name, each in found["spectra"].items()
+    }
+    tables += [rows_of("spectrum", spectra)] if spectra else []
+    if against := found["speed_against_order"]:
+        tables.append(rows_of("correlation", {against["of"]: against["correlation"]}))
+    return tables

@@ -1,0 +1,60 @@
+"""The reports on a recording: its analysis, and a fit."""
+
+from typing import Any
+
+import xarray as xr
+from matplotlib.figure import Figure
+
+from langevin_school.claims.chart import Chart, Trace
+from langevin_school.empirical.result import Fit, rows_of
+from langevin_school.empirical.summary import described, speed_against_order, tables_of
+from langevin_school.plots.charts import draw_chart
+from langevin_school.plots.plot import figure_of
+from langevin_school.report.pages import embedded, render
+from langevin_school.tables import cell
+
+
+def _drawn(chart: Chart) -> Figure:
+    figure = Figure(figsize=(6.8, 4.8), layout="constrained")
+    draw_chart(chart, figure.add_subplot())
+    return figure
+
+
+def fit_page(fit: Fit) -> str:
+    return render(
+        "measurements",
+        title=fit.title,
+        lines=[*fit.notes, fit.verdict],
+        problems=fit.problems,
+        tables=[rows_of(name, rows) for name, rows in fit.tables.items() if rows],
+        images=[embedded(_drawn(chart)) for chart in fit.charts],
+        cell=cell,
+    )
+
+
+def analysis_page(analysis: xr.Dataset, found: dict[str, Any]) -> str:
+    shown = [
+        k
+        for k in ("polarization", "group_speed", "nnd")
+        if found["observables"].get(k, {}).get("mean") is not None
+    ]
+    figures = [figure_of(analysis, "paths")] if "position" in analysis else []
+    figures += [
+        figure_of(analysis, kind, name) for name in shown for kind in ("series", "histogram")
+    ]
+    figures += [figure_of(analysis, "spectrum", name) for name in found["spectra"]]
+    if against := speed_against_order(analysis):
+        order, speed = against[1][:: -(-len(against[1]) // 1500)].T
+        ylabel, xlabel = against[0].split(" against ")
+        figures.append(
+            _drawn(Chart(against[0], xlabel, ylabel, [Trace("points", "frames", order, speed)]))
+        )
+    return render(
+        "measurements",
+        title=found["source"],
+        lines=described(found),
+        problems=found["warnings"],
+        tables=tables_of(found),
+        images=list(map(embedded, figures)),
+        cell=cell,
+    )

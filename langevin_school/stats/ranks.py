@@ -1,0 +1,51 @@
+"""Statistics of independent runs that a few wild ones do not upset."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import bdtrik, betaincinv
+
+from langevin_school.arrays import Array
+from langevin_school.stats.estimate import LEVEL, Estimate
+
+_TAIL = (1 - LEVEL) / 2
+_RESAMPLES = 400
+
+
+def quantile(values: Array, level: float) -> Estimate:
+    """With the interval between two order statistics, which holds for any distribution."""
+    ordered, count = np.sort(values), len(values)
+    ranks = np.ceil([bdtrik(tail, count, level) for tail in (_TAIL, 1 - _TAIL)]) - [1, 0]
+    low, high = ordered[np.clip(ranks, 0, count - 1).astype(int)].tolist()
+    return Estimate(float(np.quantile(values, level)), (high - low) / 3.92, low, high)
+
+
+def share(outcomes: Array) -> Estimate:
+    """Of ones among zeros and ones, with Clopper and Pearson's interval."""
+    count, hits = len(outcomes), float(outcomes.sum())
+    low = betaincinv(hits, count - hits + 1, _TAIL) if hits else 0.0
+    high = betaincinv(hits + 1, count - hits, 1 - _TAIL) if hits < count else 1.0
+    return Estimate(hits / count, float(outcomes.std() / count**0.5), float(low), float(high))
+
+
+def superiority(lesser: Array, greater: Array, among: int = 1) -> Estimate:
+    """The chance that a run of the second kind exceeds one of the first; a tie counts as half."""
+
+    def placings(these: Array, those: Array) -> Array:
+        ordered = np.sort(those)
+        return (ordered.searchsorted(these) + ordered.searchsorted(these, "right")) / 2 / len(those)
+
+    wins, losses = placings(greater, lesser), placings(lesser, greater)
+    fewest = min(len(wins), len(losses))
+    # DeLong's variance, with a floor for samples that do not overlap.
+    variance = max(wins.var(ddof=1) / len(wins) + losses.var(ddof=1) / len(losses), fewest**-2)
+    found = Estimate.student(wins.mean(), variance**0.5, fewest - 1, among)
+    return Estimate(found.value, found.stderr, max(found.low, 0.0), min(found.high, 1.0))
+
+
+def bootstrap(statistic: Callable[..., float], samples: list[Array], seed: int) -> Estimate:
+    """A statistic of independent samples, with its percentile interval."""
+    random = np.random.default_rng(seed)
+    again = [statistic(*(random.choice(s, len(s)) for s in samples)) for _ in range(_RESAMPLES)]
+    value, (low, high) = float(statistic(*samples)), np.quantile(again, [_TAIL, 1 - _TAIL]).tolist()
+    return Estimate(value, float(np.std(again)), min(low, value), max(high, value))
