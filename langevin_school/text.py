@@ -52,7 +52,11 @@ def read_text(path: Path, limit: float) -> tuple[str, bool]:
     try:
         text = data.decode(_encoding(data))
     except UnicodeDecodeError:
-        text, guessed = data.decode("cp1252", "replace"), True
+        # One stray byte does not make the rest of a UTF-8 file another encoding.
+        text = data.decode("utf-8", "replace")
+        faults = text.count("\ufffd")
+        guessed = len(text) - len(text.encode("ascii", "ignore")) <= 2 * faults
+        text = data.decode("cp1252", "replace") if guessed else text
     text = text.rstrip("\0\x1a")
     if "\0" in text:
         raise InputError(f"cannot read {str(path)!r}: it is not a text file, or it is damaged")

@@ -3,6 +3,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import matplotlib
+import matplotlib.pyplot as plt
 import pytest
 from hypothesis import settings
 
@@ -17,6 +18,12 @@ ROOT = Path(__file__).parents[1]
 
 def _no_nan(word):
     raise AssertionError(f"{word} in JSON")
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    plt.close("all")
 
 
 @pytest.fixture

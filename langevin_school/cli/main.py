@@ -29,6 +29,7 @@ for command in (
     sweeping.sweep,
     sweeping.boundary,
     sweeping.scaling,
+    running.recover,
     sweeping.plot,
     verdicts.run,
     recordings.analyze,

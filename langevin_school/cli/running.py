@@ -1,4 +1,4 @@
-"""`simulate`."""
+"""`simulate` and `recover`."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import langevin_school as ls
 from langevin_school.cli import common
 from langevin_school.cli.common import Json, ModelName, OutFile, Seed, Size, Words, Workers, option
+from langevin_school.files import check_writable
 
 Time = Annotated[str | None, option("The run's length, burn-in included.", metavar="T")]
 Steps = Annotated[str | None, option("The same in steps.", metavar="K")]
@@ -53,8 +54,6 @@ def simulate(
     json: Json = False,
 ) -> None:
     """Run a model and print its time averages; --out saves the run as netCDF, or tracks as csv."""
-    from langevin_school.files import check_writable
-
     built = common.model_from(model, words)
     if out:
         check_writable(out)
@@ -86,3 +85,41 @@ def simulate(
         listed = ", ".join(f"{key} {value:.7g}" for key, value in settings.items())
         print(f"{built.describe()}\n{listed}, seed {run.attrs['seed']}\n")
         print_observables(summary)
+
+
+def recover(
+    model: ModelName,
+    n: Size,
+    disturbance: Annotated[str, option("split or flash.", metavar="KIND")],
+    distance: Annotated[str, option("Its size: one, a,b,c or LO:HI:COUNT.", metavar="D")],
+    words: Words = None,
+    trials: Annotated[str, option("At each distance; default 1000.", metavar="K")] = "1000",
+    limit: Annotated[str | None, option("The longest wait.", metavar="T")] = None,
+    criterion: Annotated[str, option("compact (default) or paper.", metavar="KIND")] = "compact",
+    seed: Seed = None,
+    workers: Workers = None,
+    out: OutFile = None,
+    json: Json = False,
+) -> None:
+    """Split a school or blow it apart, and time its recovery."""
+    built = common.model_from(model, words)
+    if out:
+        check_writable(out)
+    options = {"trials": trials, "limit": limit, "criterion": criterion, "seed": seed}
+    found = ls.recovery(built, n, disturbance, distance, **options, workers=workers, progress=True)
+    if out:
+        ls.save(found, out)
+    rows = (
+        found[["recovered", "most_probable_time"]].to_dataframe().reset_index().to_dict("records")
+    )
+    critical = (
+        found["critical_distance"].to_series().to_dict() if "critical_distance" in found else None
+    )
+    drawn = int(found.attrs["seed"])
+    if json:
+        common.print_json({"seed": drawn, "distances": rows, "critical_distance": critical})
+        return
+    print(f"{built.describe()}, {disturbance}, seed {drawn}\n")
+    common.print_table([list(rows[0]), *(list(row.values()) for row in rows)])
+    if critical:
+        print("\nhalf recover at {value:.4g} ({low:.4g} to {high:.4g})".format(**critical))

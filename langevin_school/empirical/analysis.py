@@ -80,14 +80,10 @@ def _of_positions(tracks: xr.Dataset, observe: Any, smooth: Any, max_step: Any) 
     def units(generic: str) -> dict[str, str]:
         return {"units": generic.replace("time", time).replace("length", length)}
 
-    result = tracks.assign(
-        **{
-            k: ("time", v, units(OBSERVABLES[k].unit))
-            for k, v in measured(motion, names, **about).items()
-        },
-        position=(("time", "fish", "axis"), motion.x, units("length")),
-        velocity=(("time", "fish", "axis"), motion.v, units("length/time")),
-    )
+    series, dims = measured(motion, names, **about), ("time", "fish", "axis")
+    result = tracks.assign({k: ("time", v, units(OBSERVABLES[k].unit)) for k, v in series.items()})
+    result["position"] = (dims, motion.x, units("length"))
+    result["velocity"] = (dims, motion.v, units("length/time"))
     missing, jumps = float(np.isnan(motion.x[..., 0]).mean()), int(motion.jumps.sum())
     if jumps:
         calm = Motion(motion.x, np.where(motion.jumps[..., None], np.nan, motion.v), motion.jumps)

@@ -25,6 +25,7 @@ KINDS = {
     "sweep": ("phase", "curves"),
     "scaling": ("collapse", "ratio", "susceptibility"),
     "boundary": ("boundary",),
+    "recovery": ("times", "share"),
 }
 
 
@@ -53,15 +54,15 @@ def plot(
 
     Args:
         kind: Of a run or an analysis: series, spectrum, histogram, snapshot or paths. Of a sweep:
-            phase or curves. Of a scaling: collapse, ratio or susceptibility. Narrow a result with
-            xarray's `sel` first, to show another replica, time or parameter value.
+            phase or curves. Of a scaling: collapse, ratio or susceptibility. Of a recovery: times
+            or share. To show another replica, time or value, narrow the result with `sel` first.
     """
     if isinstance(result, Outcome):
         return draw_chart(result.chart, axes_or_new(ax))
     family = _family(result, kind)
     if kind == "animation":
         raise InputError("an animation is a file, not axes: use animate")
-    if family in ("scaling", "boundary"):
+    if family in ("scaling", "boundary", "recovery"):
         return getattr(transitions, family)(result, kind, axes_or_new(ax))
     if kind in ("snapshot", "paths"):
         return getattr(fish, kind)(with_fish(result), axes_or_new(ax))

@@ -1,14 +1,17 @@
-"""The results of `scaling` and `boundary`."""
+"""The results of `scaling`, `boundary` and `recovery`."""
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
 from langevin_school import results
+from langevin_school.claims.chart import Chart, points
 from langevin_school.claims.niwa.common import NAMES
 from langevin_school.errors import InputError
-from langevin_school.plots.style import DASHES, MARKERS, colour, finish
+from langevin_school.plots.charts import draw_chart
+from langevin_school.plots.style import DASHES, MARKERS, colour, finish, title_of
 from langevin_school.runs.scaling import swept
+from langevin_school.stats.ranks import share
 from langevin_school.theory import along
 
 _RATIO = "<m⁴> / <m²>²"
@@ -62,3 +65,21 @@ def boundary(result: xr.Dataset, kind: str | None, ax: Axes) -> Axes:
         if np.isfinite(edge).any():
             ax.plot(x, edge, "_", ms=14, ls=DASHES[k], color=colour(k), label=NAMES[theory])
     return finish(ax, title, free[0], f"critical {name}")
+
+
+def recovery(result: xr.Dataset, kind: str | None, ax: Axes) -> Axes:
+    """The share that recovers against the distance, or the recovery times at each distance."""
+    title = f"{title_of(result)}, {result.attrs['disturbance']}"
+    distances, times = np.ravel(result["distance"]), np.atleast_2d(result["recovery_time"])
+    if kind == "share" or (kind is None and len(distances) > 1):
+        shares = points("trials", distances, [share(np.isfinite(row)) for row in times])
+        if "critical_distance" in result:
+            value, _, low, high = result["critical_distance"].values
+            _mark(value, low, high, ax)
+        return draw_chart(Chart(title, "distance", "share that recovers", [shares]), ax)
+    tick = result.attrs["interval"]
+    edges = np.arange(tick / 2, np.nanmax(np.append(times, tick)) + 3 * tick, 3 * tick)
+    for k, (distance, row) in enumerate(zip(distances, times, strict=True)):
+        heights = np.histogram(row[np.isfinite(row)], edges)[0] / len(row)
+        ax.stairs(heights, edges, color=colour(k), label=f"distance {distance:g}")
+    return finish(ax, title, "recovery time", "share of trials")

@@ -34,7 +34,7 @@ _AXIS = re.compile(r"(?<![^\W\d_])[xyzXYZ](?![^\W\d_])|^[xyz](?=[A-Z])|(?<=[a-z]
 _GLUED = re.compile(r"([xyz])(head|tail|body|pos|position|coord)|(pos|position|coord|m|p)([xyz])")
 
 
-def _squeezed(name: str) -> str:
+def squeezed(name: str) -> str:
     return re.sub(r"[\W_]+", "", name.lower())
 
 
@@ -53,13 +53,13 @@ def coordinate(name: str) -> tuple[str, str] | None:
         return glued[1] or glued[4], glued[2] or glued[3]
     if found := list(_AXIS.finditer(name)):
         last = found[-1] if found[-1].end() == len(name) else found[0]
-        return last[0].lower(), _squeezed(name[: last.start()] + name[last.end() :])
+        return last[0].lower(), squeezed(name[: last.start()] + name[last.end() :])
     return None
 
 
 def is_header(row: list[str]) -> bool:
     axes = {found[0] for cell in row if len(cell) < 60 and (found := coordinate(cell))}
-    timed = any(_squeezed(without_unit(cell)[0]) in _NAMES["frame"] for cell in row)
+    timed = any(squeezed(without_unit(cell)[0]) in _NAMES["frame"] for cell in row)
     return "x" in axes and ("y" in axes or timed)
 
 
@@ -90,7 +90,7 @@ def column_choices(columns: Mapping[str, object] | str | None) -> dict[str, str]
 
 
 def _named(names: list[str], wanted: str) -> int:
-    for spelling in (str, lambda name: _squeezed(without_unit(name)[0])):
+    for spelling in (str, lambda name: squeezed(without_unit(name)[0])):
         matches = [k for k, name in enumerate(names) if name and spelling(name) == spelling(wanted)]
         if len(matches) == 1:
             return matches[0]
@@ -102,7 +102,7 @@ def _named(names: list[str], wanted: str) -> int:
 
 
 def candidates(names: list[str], role: str) -> list[int]:
-    return [k for k, name in enumerate(names) if _squeezed(without_unit(name)[0]) in _NAMES[role]]
+    return [k for k, name in enumerate(names) if squeezed(without_unit(name)[0]) in _NAMES[role]]
 
 
 def layout_of(names: list[str], chosen: Mapping[str, str]) -> Layout:
@@ -123,4 +123,6 @@ def layout_of(names: list[str], chosen: Mapping[str, str]) -> Layout:
     for key, axes in found.items():
         if "x" in axes and ("y" in axes or flat):
             layout.points[key] = [axes[axis] for axis in AXES if axis in axes]
+        elif key.isdecimal():
+            raise InputError(f"the column {names[min(axes.values())]!r} lacks its other coordinate")
     return layout

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -102,7 +103,10 @@ class Sheet:
     def labels(self, column: int) -> tuple[Any, list[str]]:
         """Each row's code, which is -1 for a blank, and the labels in natural order."""
         codes, raw = pd.factorize(self.body[column])
-        texts = [re.sub(r"^0*(\d+)([.,]0*)?$", r"\1", str(each).strip()) for each in raw]
+        texts = [
+            re.sub(r"^0*(\d+)([.,]0*)?$", r"\1", normalize("NFKC", str(each)).strip())
+            for each in raw
+        ]
         ordered = sorted(set(texts) - {""}, key=natural)
         place = {text: k for k, text in enumerate(ordered)}
         return np.array([place.get(text, -1) for text in [*texts, ""]])[codes], ordered

@@ -1,13 +1,15 @@
 """Tracks from a table: long, wide, one animal's, or DeepLabCut's."""
 
 import re
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from langevin_school.arrays import Array
+from langevin_school.checks import shown
 from langevin_school.errors import InputError, warn
 from langevin_school.tracks import headers
 from langevin_school.tracks.headers import AXES, Layout
@@ -79,7 +81,8 @@ def _clock(sheet: Sheet, frame: int | None, time: int | None) -> tuple[Array | N
     else:
         try:
             times = sheet.numbers(time)
-        except InputError:  # a clock in words is not needed, since there are frames
+        except InputError as error:
+            warn(f"the times give no frame rate: {error}")
             return frames, None
         known = np.isfinite(times)
         if known.any() and np.ptp(frames[known]):
@@ -124,9 +127,7 @@ def _counted(sheet: Sheet, values: Array) -> Array:
     are_gaps = np.isnan(values).any() or values[0].size <= 3
     if hollow:
         taken = "frames in which no one was seen" if are_gaps else "no frames at all"
-        warn(
-            f"rows of empty cells, as on line {hollow[0]}, are taken as {taken}: a frame column settles it"
-        )
+        warn(f"empty rows, as on line {hollow[0]}, are taken as {taken}: number the frames")
     return frames + np.searchsorted(hollow, lines) if are_gaps else frames
 
 
@@ -190,6 +191,20 @@ def _first_replica(sheet: Sheet) -> Sheet:
     return sheet
 
 
+def _warn_of_slips(ids: Sequence[str], rows: np.ndarray) -> None:
+    """A slip in an identity makes one fish two, and hides a step."""
+    alike = Counter(headers.squeezed(each) for each in ids)
+    odd = [
+        each
+        for each, count in zip(ids, rows, strict=True)
+        if count == 1 or alike[headers.squeezed(each)] > 1
+    ]
+    if odd:
+        warn(
+            f"these identities are seen once or spelt alike, and are kept apart: {shown(odd)}"
+        )
+
+
 def from_sheet(sheet: Sheet, options: Options) -> Recording:
     chosen = headers.column_choices(options.columns)
     if not chosen and any(next(filter(None, row), "").lower() == "bodyparts" for row in sheet.head):
@@ -229,6 +244,7 @@ def from_sheet(sheet: Sheet, options: Options) -> Recording:
         raise InputError(
             f"line {sheet.body.index[nameless][0]} has nothing in {sheet.title(identity)}"
         )
+    _warn_of_slips(found.ids, np.bincount(fish[fish >= 0]))
     named = replace(sheet, body=sheet.body[fish >= 0])
     kept = (each[fish >= 0] for each in (rows, frames, fish))
     found.values, found.frames = _scattered(named, *kept, len(found.ids))  # type: ignore[call-arg]

@@ -58,8 +58,11 @@ def test_reports(card, tmp_path):
 def test_every_claim_is_stated_in_full():
     assert len({claim.id for claim in CLAIMS}) == len(CLAIMS)
     for claim in CLAIMS:
-        assert all((claim.statement, claim.source, claim.tolerance.reason, claim.expected))
-        assert bool(claim.because) == (claim.expected == "refuted"), claim.id
+        assert all((claim.statement, claim.source, claim.tolerance.reason))
+        assert claim.expected or claim.full_only, claim.id
+        assert claim.expected is None or bool(claim.because) == (claim.expected == "refuted"), (
+            claim.id
+        )
 
 
 def test_slow_claims_need_full_unless_asked_for_alone():
