@@ -1,5 +1,6 @@
 """The command: its subcommands, and how it ends."""
 
+import gc
 import os
 import sys
 import warnings
@@ -89,8 +90,12 @@ def main() -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         with suppress(AttributeError):
             stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    # Collecting garbage while the libraries load, and again at exit, is a fifth of a short run.
+    gc.set_threshold(200_000)
     try:
-        sys.exit(status_of(sys.argv[1:]))
+        status = status_of(sys.argv[1:])
+        gc.freeze()
+        sys.exit(status)
     except KeyboardInterrupt as interrupt:
         _say("interrupted", " ".join(getattr(interrupt, "__notes__", ["nothing was written"])))
         sys.stderr.flush()

@@ -15,10 +15,9 @@ def models(
     json: Json = False,
 ) -> None:
     """List the models, or one model's parameters."""
-    from langevin_school.checks import choice
-    from langevin_school.models.registry import MODELS
+    from langevin_school.models.registry import MODELS, model_class
 
-    chosen = MODELS if model is None else {model: MODELS[choice("model", model, MODELS)]}
+    chosen = {name: model_class(name) for name in (MODELS if model is None else [model])}
     fields = ("default", "unit", "allowed", "meaning")
     described: dict[str, Any] = {
         name: {

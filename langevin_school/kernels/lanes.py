@@ -6,6 +6,7 @@ beside lanes stands for eight copies of itself. Nothing here checks bounds: an a
 loaded from must have `WIDTH` spare elements, which `padded` gives it.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -44,8 +45,8 @@ _MASK = _Vector("Mask", ir.VectorType(ir.IntType(1), WIDTH))
 def padded(*shape: int) -> Array:
     """Zeros whose rows start on a cache line and have at least `WIDTH` elements to spare."""
     whole = (*shape[:-1], (shape[-1] + 2 * WIDTH - 1) // WIDTH * WIDTH)
-    room = np.zeros(int(np.prod(whole)) + WIDTH)
-    skip = -room.ctypes.data % 64 // 8
+    room = np.zeros(math.prod(whole) + WIDTH)
+    skip = -room.__array_interface__["data"][0] % 64 // 8
     return room[skip : skip + room.size - WIDTH].reshape(whole)
 
 
@@ -173,6 +174,18 @@ def load(typing_context: Any, array: Any, index: Any) -> Any:
         return value if array.dtype == types.float64 else builder.fpext(value, _DOUBLES)
 
     return (_LANES(array, index), lower) if array.layout == "C" else None
+
+
+@_primitive
+def load_four(typing_context: Any, array: Any, index: Any) -> Any:
+    """The sum of four successive loads from a float32 array, at the cost of about one."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        first = _address(context, builder, signature, values)
+        a, b, c, d = (builder.load(builder.gep(first, [_INDEX(k)]), align=4) for k in range(4))
+        return builder.fpext(builder.fadd(builder.fadd(a, b), builder.fadd(c, d)), _DOUBLES)
+
+    return (_LANES(array, index), lower) if array.dtype == types.float32 else None
 
 
 @_primitive

@@ -134,7 +134,9 @@ def locate(buffer: NDArray[float32], words: NDArray[uint64], start: int, count: 
 def buffer_for(count: int) -> NDArray[float32]:
     """A buffer from which `locate` can serve `count` deviates a step, wasting few."""
     blocks = -(-count // BLOCK)
-    size = count if count % BLOCK == 0 else BLOCK * (max(blocks, min(4 * blocks, 16), 8) + 1)
+    size = math.lcm(count, BLOCK)  # which whole steps use up exactly
+    if size > max(count, 16 * BLOCK):
+        size = BLOCK * (max(blocks, min(4 * blocks, 16), 8) + 1)
     return padded(size // 2).view(float32)[:size]
 
 

@@ -1,23 +1,30 @@
-"""The models by name."""
+"""The models by name. Each is imported when asked for, so that an agent model loads no SymPy."""
 
 from collections.abc import Mapping
+from importlib import import_module
 from typing import Any
 
 from langevin_school.checks import choice
-from langevin_school.models.aoki import Aoki
 from langevin_school.models.base import Model
-from langevin_school.models.couzin import Couzin
-from langevin_school.models.langevin import Langevin
-from langevin_school.models.moore import Vicsek, Zones
-from langevin_school.models.niwa import Niwa
-from langevin_school.models.viscido import Viscido
-from langevin_school.models.zheng import Zheng
 
-MODELS: dict[str, type[Model]] = {
-    model.name: model for model in (Niwa, Langevin, Aoki, Zheng, Vicsek, Zones, Couzin, Viscido)
+MODELS = {  # the file of each; its class is its name with a capital
+    "niwa": "niwa",
+    "langevin": "langevin",
+    "aoki": "aoki",
+    "zheng": "zheng",
+    "vicsek": "moore",
+    "zones": "moore",
+    "couzin": "couzin",
+    "viscido": "viscido",
 }
+
+
+def model_class(name: str) -> type[Model]:
+    file = import_module(f"{__package__}.{MODELS[choice('model', name, MODELS)]}")
+    found: type[Model] = getattr(file, name.capitalize())
+    return found
 
 
 def build(name: str, parameters: Mapping[str, Any]) -> Model:
     """The model of this name. Values may be given as text."""
-    return MODELS[choice("model", name, MODELS)](**parameters)
+    return model_class(name)(**parameters)

@@ -21,8 +21,8 @@ from langevin_school.runs.plan import chosen_seed, make_plan
 from langevin_school.runs.simulate import execute
 from langevin_school.stats.threshold import half_point, most_probable
 
-_SETTLE, _APART, _LIMIT = 500, 100, 600  # checks: before the first trial, between two, in one
-_PER_SCHOOL = 10  # trials that start from one undisturbed run
+_SETTLE, _APART, _LIMIT = 500, 50, 600  # checks: before the first trial, between two, in one
+_PER_SCHOOL = 20  # trials that start from one undisturbed run
 _CHECK = 0.1  # the time between checks of a model in continuous time
 _LOOSE = 1.2  # times the undisturbed expanse
 _BATCH = 48  # checks made at a time

@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
 from scipy.special import chdtrc, expit
 
 from langevin_school import checks
@@ -47,6 +46,8 @@ def _shape(parameters: Array, log_f: Array) -> tuple[Array, Array]:
 
 
 def _whittle(data: Periodogram, log_f: Array, knee: bool) -> _Fit:
+    from scipy.optimize import minimize  # slow to import, and most commands never fit
+
     power, weight = data.power.mean(axis=0), data.weight
     share = weight / weight.sum()
 

@@ -200,9 +200,7 @@ def _warn_of_slips(ids: Sequence[str], rows: np.ndarray) -> None:
         if count == 1 or alike[headers.squeezed(each)] > 1
     ]
     if odd:
-        warn(
-            f"these identities are seen once or spelt alike, and are kept apart: {shown(odd)}"
-        )
+        warn(f"these identities are seen once or spelt alike, and are kept apart: {shown(odd)}")
 
 
 def from_sheet(sheet: Sheet, options: Options) -> Recording:
