@@ -64,16 +64,17 @@ class PolynomialStepper(KernelStepper):
             x = np.add(state.x, dt / 2 * v, out=state.x)
             sums = np.zeros((dim, lanes.WIDTH))
             sums[:, 0] = by_v * v.sum(axis=1) + by_x * x.sum(axis=1)
-        last, blocks = lanes.padded(2 * dim, n), -(-n // lanes.WIDTH)
-        last[:dim, :n], last[dim:, :n] = v, x
-        size = blocks * 2 * dim * lanes.WIDTH
-        held = lanes.padded(size)[:size].reshape(blocks, 2 * dim, lanes.WIDTH)
-        held[:] = last.reshape(2 * dim, -1, lanes.WIDTH)[:, :blocks].swapaxes(0, 1)
+        whole, rest = divmod(n, lanes.WIDTH)
+        size = (whole + bool(rest)) * 2 * dim * lanes.WIDTH
+        held = lanes.padded(size)[:size].reshape(-1, 2 * dim, lanes.WIDTH)
+        for row, values in enumerate([*v, *x]):
+            held[:whole, row] = values[: n - rest].reshape(whole, lanes.WIDTH)
+            held[-1, row, :rest] = values[n - rest :]
         flows = np.ascontiguousarray(flows[:, :: 1 + even])
         constants = np.array(
             [dt / 2, 1 - lost, shake, spring, by_v, by_z, by_x, fast ** (1 + even)]
         )
         variant = {"dim": dim, "even": even, "terms": flows.shape[1], "held": spring > 0}
         kernel = generated.from_template(_TEMPLATE, **variant).advance
-        fixed = (held, sums, constants, flows, last, n)
+        fixed = (held, sums, constants, flows, np.empty(lanes.WIDTH), n)
         super().__init__(kernel, fixed, dim * n, stream)

@@ -192,6 +192,7 @@ def make_plan(
     method = model.methods[0] if method is None else checks.choice("method", method, model.methods)
     start = _start(model, n, start)
     default = model.default_step(n, method, _fastest(start))
+    detail = min(detail, 100) if n > 10**5 else detail  # a record then costs several steps
     dt, steps, record_every = _clock(
         default, not model.is_discrete, time, steps, dt, record_every, detail
     )

@@ -84,6 +84,7 @@ class Runner:
         xs = np.empty((room if self.positions else 0, *state.v.shape))
         vs[0], xs[:1] = state.v, state.x  # the stepper may overwrite them
         stepper = plan.model.stepper(state, plan.n, plan.dt, plan.method, stream)
+        del state  # some steppers keep only a copy
         self._record(plan.model.frames(xs[:1], vs[:1], stepper.predator), 0, output)
         done = 0
         while done < plan.steps:
