@@ -26,7 +26,7 @@ _DANIOS = {4: (0.57, 0.08), 8: (0.41, 0.11)}  # polarity, and its standard devia
 
 
 def _runs(n: int, force: float, view: float = 150) -> Runs:
-    return Runs(Viscido(alignment=force, view=view), n, 1800, 900, 150, ",".join(_MEASURES), 10)
+    return Runs(Viscido(alignment=force, view=view), n, 1800, 900, 600, ",".join(_MEASURES), 10)
 
 
 def _cell(n: int, force: float, lab: Lab) -> Array:
