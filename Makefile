@@ -1,25 +1,52 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+PAPERS = niwa aoki zheng moore viscido ours
 
-.PHONY: validate test lint derivations
+.PHONY: validate test lint generic package docs derivations figures scorecard bench
 
 validate: $(VENV)/.installed
 	$(BIN)/langevin-school validate
 
-test: $(VENV)/.installed
+test: $(VENV)/.dev
 	$(BIN)/python -m pytest -n 2
 
-lint: $(VENV)/.installed
+lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# The kernels again, compiled for a processor with no vector extensions.
+generic: $(VENV)/.dev
+	NUMBA_CPU_NAME=generic $(BIN)/python -m pytest -n 2 tests/kernels tests/observables \
+		tests/models/test_agent_rules.py tests/models/test_integrators.py -k 'not moments and not sdeint'
+
+package: $(VENV)/.installed
+	.ci/package $(BIN)/python
+
+docs: $(VENV)/.dev
+	$(BIN)/mkdocs build --strict
+
 derivations: $(VENV)/.installed
-	for script in derivations/*.py; do $(BIN)/python $$script > $${script%.py}.md; done
+	for script in derivations/*.py; do $(BIN)/python $$script > $${script%.py}.md || exit; done
+
+figures: $(VENV)/.installed
+	for paper in $(PAPERS); do $(BIN)/python paper_figs/$$paper.py || exit; done
+
+scorecard: $(VENV)/.installed
+	$(BIN)/python validation/scorecard.py
+
+bench: $(VENV)/.bench
+	$(BIN)/python benchmarks/peers.py
+	$(BIN)/python benchmarks/scale.py
+	$(BIN)/python benchmarks/step_bias.py
 
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: $(VENV)/.installed
+	$(BIN)/python -m pip install --quiet --editable '.[$*]'
 	touch $@

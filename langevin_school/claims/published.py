@@ -119,8 +119,7 @@ def _typical(statistic: Any, samples: Sequence[Sample], stated: float, lab: Lab)
         measured = ranks.share(found[0])
     else:
         measured = ranks.bootstrap(value, found, lab.seed)
-    marks = [Trace("x", "the paper", x=[stated])] * (len(samples) == 1)
-    return Evidence(stated, measured, _chart(samples, found, *marks))
+    return Evidence(stated, measured, _chart(samples, found))
 
 
 def _trend(samples: Sequence[Sample], lab: Lab) -> Evidence:

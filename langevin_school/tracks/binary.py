@@ -4,6 +4,7 @@ import json
 import sqlite3
 from collections.abc import Mapping
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from langevin_school.tracks import pickles
 from langevin_school.tracks.recording import (
     Options,
     Recording,
+    as_series,
     check_size,
     from_array,
     one_point,
@@ -163,12 +165,34 @@ def from_hdf5(path: Path, options: Options) -> Recording:
         return from_dataset(dataset, options)
 
 
+def _read_before(tracks: xr.Dataset) -> Recording:
+    about, frames = tracks.attrs, real_array(tracks["frame"].values)
+    if "position" not in tracks:
+        found = as_series(tracks["polarization_vector"].values, "langevin-school", frames)
+        return replace(found, fps=positive(about.get("fps")))
+    position = tracks["position"]
+    given = "velocity" in tracks and about["kind"] == "tracks"
+    return Recording(
+        "langevin-school",
+        position.values,
+        frames,
+        position["fish"].values.tolist(),
+        positive(about.get("fps")),
+        positive(about.get("body_length")),
+        position.attrs["units"],
+        float(about.get("box", 0)),
+        velocities=tracks["velocity"].values if given else None,
+    )
+
+
 def from_dataset(dataset: xr.Dataset, options: Options) -> Recording:
-    """One of our own, or one in the style of the movement package."""
+    """One of our own runs, or one in the style of the movement package."""
+    if dataset.attrs.get("kind") in ("tracks", "analysis"):
+        return _read_before(dataset)
     if "position" not in dataset:
         mend = ": simulate it with --trajectories" * (dataset.attrs.get("kind") == "run")
         raise InputError(f"it has no variable 'position'{mend}")
-    position, ours = dataset["position"], dataset.attrs.get("kind")
+    position, ours = dataset["position"], dataset.attrs.get("kind") == "run"
     aliases = {
         "space": "axis",
         "individual": "fish",
@@ -184,29 +208,23 @@ def from_dataset(dataset: xr.Dataset, options: Options) -> Recording:
         raise InputError(f"'position' must be on time, individual and space, not {position.dims}")
     check_size(position.shape)
     times = real_array(position["time"].values)
-    if (
-        ours == "run"
-        and len(times) > 2
-        and not np.isclose(times[-1] - times[-2], times[1] - times[0])
-    ):
+    if ours and len(times) > 2 and not np.isclose(times[-1] - times[-2], times[1] - times[0]):
         position, times = position.isel(time=slice(-1)), times[:-1]  # the last record came early
     values = real_array(position.transpose("time", "fish", "axis", ...).values)
     if values.ndim == 4:
         values = one_point(values, list(map(str, position["keypoint"].values)), options.point)
     frames, interval = frames_from_times(times)
-    timed = ours == "run" or dataset.attrs.get("time_unit") == "seconds"
+    timed = ours or dataset.attrs.get("time_unit") == "seconds"
     stated = positive(dataset.attrs.get("fps"))
     fps = 1 / interval if timed else stated and stated / interval
-    box = json.loads(dataset.attrs.get("parameters", "{}")).get("box") or dataset.attrs.get(
-        "box", 0
-    )
+    box = json.loads(dataset.attrs.get("parameters", "{}")).get("box", 0)
     return Recording(
         "langevin-school" if ours else "movement",
         values,
         frames,
         position["fish"].values.tolist(),
         fps,
-        1.0 if ours == "run" else positive(dataset.attrs.get("body_length")),
+        1.0 if ours else positive(dataset.attrs.get("body_length")),
         position.attrs.get("units", "px"),
         float(box),
     )

@@ -1,0 +1,122 @@
+"""What was released keeps working: the public surface, and the files that were saved."""
+
+import inspect
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+import typer
+import xarray as xr
+
+import langevin_school as ls
+from langevin_school.cli.main import app
+
+HERE = Path(__file__).parent
+SAMPLES = sorted(HERE.glob("samples/v*/*.nc"))
+JSON_OF = {
+    "models": "models vicsek",
+    "derive": "derive niwa --step langevin",
+    "predict": "predict niwa",
+    "simulate": "simulate niwa --n 4 --steps 20",
+    "sweep": "sweep niwa noise=1,2 --n 4 --steps 9 --out a.nc",
+    "scaling": f"scaling {HERE}/samples/v1/sweep.nc",
+    "boundary": "boundary niwa kappa=1 noise=0.1:0.5 --effort 0.3 --seed 1",
+    "recover": "recover zheng --n 30 --disturbance flash --distance 5,7,9 --trials 30 --seed 1",
+    "validate": "validate vicsek/",
+    "analyze": "analyze t.npy --body-length 1",
+    "fit": "fit t.npy --fps 25",
+}
+
+
+def keys_of(document, path=""):
+    if isinstance(document, list):
+        return {key for each in document for key in keys_of(each, path + "[]")}
+    pairs = document.items() if isinstance(document, dict) else ()
+    return {key for name, each in pairs for key in keys_of(each, f"{path}/{name}")} or {path}
+
+
+def surface(command):
+    """Everything that is promised, as lists of words."""
+    found = {"names": list(ls.__all__)}
+    for name in ls.__all__[1:]:
+        thing = getattr(ls, name)
+        if inspect.isfunction(thing):
+            found[name] = [
+                f"{each.name}{'' if each.kind == each.KEYWORD_ONLY else f' at {k}'}"
+                + ("" if each.default is each.empty else f" = {each.default!r}")
+                for k, each in enumerate(inspect.signature(thing).parameters.values())
+            ]
+        elif not issubclass(thing, Exception):
+            found[name] = [f"{key} = {value!r}" for key, value in thing().parameters.items()]
+    for name, each in typer.main.get_command(app).commands.items():
+        found[f"command {name}"] = [flag for p in each.params for flag in p.opts if flag[0] == "-"]
+    options = {"steps": 2000, "dt": 0.04, "record_every": 1, "trajectories": True, "seed": 1}
+    np.save("t.npy", ls.simulate(ls.Niwa(kappa=1, omega=1), 10, **options)["position"][0])
+    for name, words in JSON_OF.items():
+        keys = keys_of(command(words + " --json").json())
+        # A knee is null or an estimate, as the data have it.
+        found[f"json {name}"] = sorted(
+            key for key in keys if "/knee" not in key and "/tail_" not in key
+        )
+    found["claims"] = [
+        each["id"] for each in command("validate --full --list --json").json()["claims"]
+    ]
+    return found
+
+
+def test_the_public_surface_is_the_pinned_one(command):
+    pinned, found = json.loads((HERE / "public_surface.json").read_text()), surface(command)
+    broken = {
+        key: lost for key, words in pinned.items() if (lost := set(words) - set(found.get(key, ())))
+    }
+    assert not broken, "a promise is broken"
+    new = {
+        key: more for key, words in found.items() if (more := set(words) - set(pinned.get(key, ())))
+    }
+    assert not new, "add these to public_surface.json, if they are worth promising"
+
+
+def test_there_is_a_sample_of_each_kind_and_version():
+    kinds = {
+        "run",
+        "sweep",
+        "boundary",
+        "scaling",
+        "recovery",
+        "curves",
+        "fokker_planck",
+        "tracks",
+        "analysis",
+    }
+    current = ls.simulate(ls.Niwa(), 2, steps=1).attrs["format_version"]
+    for version in range(1, current + 1):
+        assert {path.stem for path in SAMPLES if path.parent.name == f"v{version}"} >= kinds
+
+
+@pytest.mark.parametrize("path", SAMPLES, ids=lambda path: f"{path.parent.name}-{path.stem}")
+def test_a_stored_sample_opens_whole(path):
+    found = ls.load(path)
+    with xr.open_dataset(path, decode_times=False) as stored:
+        xr.testing.assert_equal(found[list(stored)], stored[list(stored)])
+        assert set(found.attrs) >= set(stored.attrs)
+    if path.stem not in ("curves", "fokker_planck", "tracks"):
+        assert ls.plot(found).has_data()
+
+
+def test_stored_samples_can_still_be_used():
+    samples = HERE / "samples" / "v1"
+    run = ls.load(samples / "run.nc")
+    assert ls.repeat(run).sizes == run.sizes
+    assert ls.summarize(run)["speed"]["mean"] == pytest.approx(float(run["speed"][:, 4:].mean()))
+    stored = ls.load(samples / "scaling.nc")["critical"].values
+    assert ls.scaling(ls.load(samples / "sweep.nc"))["critical"].values == pytest.approx(stored)
+    again = ls.analyze(ls.read_tracks(samples / "tracks.nc"))
+    xr.testing.assert_allclose(again["speed"], ls.load(samples / "analysis.nc")["speed"])
+    assert ls.run_study(samples / "study.toml").ok
+
+
+def test_a_file_from_a_later_release_is_refused(tmp_path):
+    ls.save(ls.load(SAMPLES[0]).assign_attrs(format_version=99), tmp_path / "new.nc")
+    with pytest.raises(ls.InputError, match="upgrade"):
+        ls.load(tmp_path / "new.nc")
