@@ -91,7 +91,7 @@ class _Claims:
             self.skip("transition", "a moment ratio locates only a lone, continuous transition")
             return
         low, high = min(noises.values()) / 3, max(noises.values()) * 3
-        experiment = partial(transition.crossing, self.model, low, high, 3e9)
+        experiment = partial(transition.crossing, self.model, low, high, 4e9)
         for theory in noises:
             tolerance = transition.LOCATED if theory == "mean_field" else APPROXIMATE
             yield replace(

@@ -25,6 +25,8 @@ PROBES = 4
 _SQUARE = "group_speed_sq"
 _REPLICAS = 24
 _SPAN = 0.1  # the last runs cover this share of the ratio's whole range, either side
+_WIDEST = 0.06  # and no more than this in ln(noise), beyond which the curves bend
+_LEFT_OVER = 0.002  # in ln(noise): by this much at most the method misses on exact moments
 
 
 def critical_ratio(dim: int) -> float:
@@ -122,8 +124,10 @@ def locate(
         raise NotApplicableError("without noise the moment ratio is always 1")
     whole_range = np.linspace(math.log(low), math.log(high), 9)
     axis, centre, steepness, memory = _aim(lab, _Axis(model, parameter), whole_range, work)
-    logs = centre + _SPAN * (2 / model.dim) / steepness * np.linspace(-1, 1, PROBES)
-    refinement = 2 if lab.effort >= 4 else 1
+    worth = _noise_worth(lab, axis, centre, steepness, memory)
+    span = min(_SPAN * (2 / model.dim) / steepness, _WIDEST * max(worth, 1))
+    logs = centre + span * np.linspace(-1, 1, PROBES)
+    refinement = 2 if lab.effort >= 4 else math.sqrt(2)
     dt, sizes = axis.step(centre) / refinement, np.array(SIZES)
     weights, memories = mismatch_weights(sizes), memory * (sizes / sizes[-1]) ** 0.3
     # Work shared in proportion to each size's error at equal work gives the least total error.
@@ -143,8 +147,8 @@ def locate(
     )
     if not abs(log.value - centre) < 2 * (logs[-1] - centre):
         raise NotApplicableError("the curves of different sizes do not cross where the ratio rises")
-    # The step shifts the effective noise by up to this much, so the interval is widened by it.
-    bias = ALLOWED_BIAS / refinement**2 * _noise_worth(lab, axis, centre, steepness, memory)
+    # The step shifts the effective noise. The interval is widened by that, and by what is left.
+    bias = (ALLOWED_BIAS / refinement**2 + _LEFT_OVER) * worth
     value, *ends = np.exp(axis.sign * np.array([log.value, log.low - bias, log.high + bias]))
     critical = Estimate(*map(float, (value, value * log.stderr, min(ends), max(ends))))
     ratios = {n: jackknife_all(moment_ratio, each) for n, each in zip(SIZES, found, strict=True)}

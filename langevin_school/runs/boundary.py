@@ -16,7 +16,7 @@ from langevin_school.runs.lab import Lab
 from langevin_school.runs.plan import chosen_seed
 from langevin_school.runs.pool import progress_bar
 
-_WORK = 3e9
+_WORK = 4e9
 
 
 def boundary(

@@ -10,9 +10,11 @@ import pytest
 import xarray as xr
 
 import langevin_school as ls
+from langevin_school.runs import binder
 from langevin_school.runs.grid import values_in
 from langevin_school.runs.journal import Journal
 from langevin_school.runs.sweep_job import Job
+from langevin_school.stats.crossing import fitted_zero, mismatch_weights
 from langevin_school.theory.quantities import Theories
 
 MODEL = ls.Niwa(kappa=1)
@@ -187,3 +189,14 @@ def test_the_scaling_interval_allows_for_the_drift_with_size(over_sizes):
     value, error, low, high = ls.scaling(exact)["critical"].values
     assert low < 0.24316 < high < low + 0.01
     assert abs(value - 0.24316) > 10 * error
+
+
+@pytest.mark.parametrize(("kappa", "span"), [(0.05, 0.06), (1, 0.04)])
+def test_on_exact_moments_the_crossing_misses_by_less_than_its_allowance(kappa, span):
+    model, sizes = ls.Niwa(kappa=kappa), np.array(binder.SIZES)
+    exact = Theories(model, 2).value("critical_noise", "mean_field")
+    logs = span * (0.3 + np.linspace(-1, 1, 4))
+    noisy = [model.replace(noise=exact * np.exp(each)) for each in logs]
+    ratios = np.array([[Theories(each, n).finite_n.ratio for each in noisy] for n in binder.SIZES])
+    assert abs(fitted_zero(logs, mismatch_weights(sizes) @ ratios)) < binder._LEFT_OVER
+    assert abs(fitted_zero(logs, ratios[1] - ratios[0])) > binder._LEFT_OVER

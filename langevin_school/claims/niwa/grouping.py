@@ -23,7 +23,7 @@ def size(lab: Lab) -> dict[str, Evidence]:
     model, sizes = Niwa(kappa=0, grouping="pair", core=0.02), (8, 32, 128, 512)
     runs = [
         lab.steady(
-            model, n, memory=3, time=(200 + 4e4 / n) * lab.effort, replicas=8, observe="size_sq"
+            model, n, memory=3, time=(300 + 4e4 / n) * lab.effort, replicas=8, observe="size_sq"
         )
         for n in sizes
     ]
@@ -56,7 +56,7 @@ def order_against_omega(lab: Lab) -> dict[str, Evidence]:
 
 def transition_with_omega(lab: Lab) -> dict[str, Evidence]:
     """The critical noise at omega = 5, beside the exact one for omega = 0."""
-    found = binder.locate(lab, STRONG.replace(omega=5), 0.05, 0.8, 2e9)
+    found = binder.locate(lab, STRONG.replace(omega=5), 0.05, 0.8, 3e9)
     exact = Theories(STRONG, 2).value("critical_noise", "mean_field")
     traces = [points(f"N = {n}", found.values, each) for n, each in found.ratios.items()]
     traces.append(Trace("x", NAMES["mean_field"] + ", omega = 0", x=[exact]))

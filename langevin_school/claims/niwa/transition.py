@@ -48,7 +48,7 @@ def exponent(lab: Lab) -> dict[str, Evidence]:
     n, distances = 4096, np.array([0.05, 0.1, 0.2])
     critical = Theories(STRONG, n).value("critical_noise", "mean_field")
     runs = []
-    for distance, work in zip(distances, (2e9, 2e8, 1.5e8), strict=True):
+    for distance, work in zip(distances, (2.5e9, 2e8, 1.5e8), strict=True):
         model = STRONG.replace(noise=critical * (1 - distance))
         time = lab.affordable(model, n, work)
         options: dict[str, Any] = {"observe": "group_speed", "start": "polarized", "replicas": 6}
@@ -62,8 +62,8 @@ def exponent(lab: Lab) -> dict[str, Evidence]:
     return {"exponent": Evidence(0.5, measured, chart, doubt_about(runs))}
 
 
-_weak = partial(crossing, WEAK, 0.05, 0.8, 5e9)
-_strong = partial(crossing, STRONG, 0.05, 0.8, 1.2e9)
+_weak = partial(crossing, WEAK, 0.05, 0.8, 1.3e10)
+_strong = partial(crossing, STRONG, 0.05, 0.8, 2.5e9)
 
 CLAIMS = [
     Claim(
