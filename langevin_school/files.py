@@ -85,3 +85,11 @@ def as_json(document: Any) -> str:
         return None if isinstance(value, float) and not math.isfinite(value) else value
 
     return json.dumps(plain(document), indent=1, allow_nan=False)
+
+
+def check_netcdf(path: Path | None) -> None:
+    """As `check_writable`, for a result that has no form as a table. None is no file at all."""
+    if path is not None and path.suffix.lower() == ".csv":
+        raise InputError(f"this result is saved as netCDF, not csv: use {path.stem + '.nc'!r}")
+    if path is not None:
+        check_writable(path)

@@ -39,6 +39,8 @@ def _read(files: list[Path], frames: str | None, out: Path | None, **options: An
         first, last = (number("--frames", end) if end else None for end in frames.split(":"))
         kept = tracks["frame"].to_index().slice_indexer(first, last)
         tracks = tracks.isel(time=kept)
+        if tracks.sizes["time"] < 2:
+            raise InputError(f"--frames {frames} leaves fewer than two frames")
     if out:
         in_folder(out, ["report.html"])
     return tracks

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import langevin_school as ls
 from langevin_school.cli import common
 from langevin_school.cli.common import Json, ModelName, OutFile, Seed, Size, Words, Workers, option
-from langevin_school.files import check_writable
+from langevin_school.files import check_netcdf, check_writable
 
 Time = Annotated[str | None, option("The run's length, burn-in included.", metavar="T")]
 Steps = Annotated[str | None, option("The same in steps.", metavar="K")]
@@ -103,8 +103,7 @@ def recover(
 ) -> None:
     """Split a school or blow it apart, and time its recovery."""
     built = common.model_from(model, words)
-    if out:
-        check_writable(out)
+    check_netcdf(out)
     options = {"trials": trials, "limit": limit, "criterion": criterion, "seed": seed}
     found = ls.recovery(built, n, disturbance, distance, **options, workers=workers, progress=True)
     if out:

@@ -31,6 +31,7 @@ from langevin_school.cli.running import (
     start_from,
 )
 from langevin_school.errors import InputError
+from langevin_school.files import check_netcdf
 
 Result = Annotated[Path, typer.Argument(metavar="FILE", help="A saved result.")]
 
@@ -119,7 +120,6 @@ def boundary(
 
     Other parameters may be swept, to map the boundary.
     """
-    from langevin_school.files import check_writable
     from langevin_school.runs.grid import model_for
 
     fixed, swept = _fixed_and_swept(words)
@@ -128,8 +128,7 @@ def boundary(
         raise InputError("give one parameter to search in as NAME=LO:HI, such as noise=0.05:0.8")
     name, ends = searched[0], swept.pop(searched[0]).split(":")
     built = model_for(model, fixed | {name: ends[0]}, swept)
-    if out:
-        check_writable(out)
+    check_netcdf(out)
     options = {"effort": effort, "seed": seed, "workers": workers, "progress": True}
     result = ls.boundary(built, name, ends, swept, **options)
     if out:

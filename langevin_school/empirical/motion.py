@@ -14,6 +14,10 @@ from langevin_school.tracks.read import read_tracks
 _JUMP = 5.0  # times the 95th percentile of the steps
 
 
+def is_run(source: Any) -> bool:
+    return isinstance(source, xr.Dataset) and source.attrs.get("kind") == "run"
+
+
 def as_tracks(source: Any) -> xr.Dataset:
     """What `read_tracks` returned, or else what it makes of the source."""
     if not (isinstance(source, xr.Dataset) and source.attrs.get("kind") == "tracks"):

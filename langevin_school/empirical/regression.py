@@ -53,9 +53,7 @@ class Regression:
         usable = np.isfinite(v[:-3] + v[1:-2] + v[2:-1] + v[3:])[..., :1]
         usable &= usable.sum(axis=1, keepdims=True) > 1
         if (frames := int(usable.any(axis=1).sum())) < _FEWEST_FRAMES:
-            raise InputError(
-                f"a fit needs {_FEWEST_FRAMES} usable frames, and the gaps leave {frames}"
-            )
+            raise InputError(f"a fit needs {_FEWEST_FRAMES} usable frames, and there are {frames}")
         acceleration = np.where(usable, (v[3:] - v[2:-1]) / dt, 0.0)
         now = _forces(motion.x[3:-1], (v[2:-1] + v[3:]) / 2, usable)
         before = _forces(motion.x[1:-3], v[:-3], usable)

@@ -60,7 +60,7 @@ class Plan:
         if not self.model.is_discrete and self.dt > 1.5 * self.default_step:
             warn(
                 f"dt={self.dt:g} is {self.dt / self.default_step:.3g} times the default step "
-                f"({self.default_step:.3g}), so averages may be biased by more than 0.5%"
+                f"({self.default_step:.3g}), so averages may be biased well beyond its 0.5%"
             )
 
     @property

@@ -62,6 +62,8 @@ class Runner:
         if -self.speed_limit < v.min() and v.max() < self.speed_limit:  # False for NaN
             return
         plan = self.plan
+        if plan.model.is_discrete:
+            raise DivergenceError("the run overflowed: a parameter is far too large or too small")
         raise DivergenceError(
             f"the run diverged by time {steps * plan.dt:.4g}: the step dt={plan.dt:.3g} is too "
             f"long for these parameters; try dt={min(plan.default_step, plan.dt / 4):.2g}"

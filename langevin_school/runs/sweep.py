@@ -104,7 +104,7 @@ def _compute(job: Job, journal: Journal | None, progress: bool, **where: Any) ->
 
 
 def _journalled(job: Job, out: Path, any_seed: bool, overwrite: bool, **how: Any) -> xr.Dataset:
-    files.check_writable(out)
+    files.check_netcdf(out)
     journal, keep = Journal(out), True
     try:
         stored = journal.settings()

@@ -77,7 +77,7 @@ class Average:
     def doubt(self) -> str | None:
         """What is wrong with the series, if anything."""
         if self.drifting:
-            return "still drifting after the burn-in"
+            return "still drifting"
         if self.span < LONG_ENOUGH:
             return f"only {self.span:.2g} correlation times long ({LONG_ENOUGH} are advised)"
         return None

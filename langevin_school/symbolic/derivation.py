@@ -18,6 +18,11 @@ from langevin_school.symbolic.steps.spectra import spectra
 from langevin_school.symbolic.steps.sphere import sphere
 from langevin_school.symbolic.steps.thrust import energy_cost, force_law
 
+_PREAMBLE = r"""\documentclass{article}
+\usepackage{amsmath}
+\usepackage[a4paper, landscape, margin=12mm]{geometry}
+\begin{document}"""
+
 _STEPS: dict[str, Callable[[Law], Step]] = {
     "energy_cost": lambda law: energy_cost(),
     "force_law": force_law,
@@ -70,9 +75,8 @@ class Derivation(Mapping[str, Step]):
 
     def latex(self, *steps: str) -> str:
         """The named steps, or all, as a LaTeX document."""
-        preamble = "\\documentclass{article}\n\\usepackage{amsmath}\n\\begin{document}"
         sections = [step.latex() for step in self._chosen(steps)]
-        return "\n\n".join([preamble, *sections, "\\end{document}"])
+        return "\n\n".join([_PREAMBLE, *sections, "\\end{document}"])
 
     def __repr__(self) -> str:
         return self.text()

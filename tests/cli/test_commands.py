@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -93,3 +94,10 @@ def test_help_imports_nothing_heavy():
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "validate" in done.stdout
     assert "numpy" not in done.stderr
+
+
+def test_a_first_process_says_that_it_compiles_and_a_second_does_not(tmp_path):
+    line = [sys.executable, "-m", "langevin_school", *RUN.split(), "--observe", "group_speed"]
+    own_cache = os.environ | {"LANGEVIN_SCHOOL_CACHE": str(tmp_path)}
+    runs = [subprocess.run(line, env=own_cache, capture_output=True, text=True) for _ in range(2)]
+    assert [("compiling" in run.stderr, run.returncode) for run in runs] == [(True, 0), (False, 0)]

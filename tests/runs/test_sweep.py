@@ -102,6 +102,11 @@ def test_an_existing_file_is_never_replaced_unasked(command, refused):
     assert "something other than a sweep" in refused(SWEEP)
 
 
+def test_a_sweep_to_csv_is_refused_before_it_runs(refused):
+    assert "'grid.nc'" in refused(SWEEP.replace(".nc", ".csv"))
+    assert not os.listdir()
+
+
 def test_two_sweeps_cannot_write_one_file(refused):
     first = Journal(Path("grid.nc"))
     assert "another sweep is writing" in refused(SWEEP)

@@ -1,116 +1,22 @@
-"""Fits to a series of the whole school: the onset curve, and drift and diffusion."""
+"""Drift and diffusion from a series of the whole school's velocity or polarization."""
 
 from typing import Any
 
 import numpy as np
-import xarray as xr
-from scipy.optimize import least_squares
-from scipy.special import expit
 
 from langevin_school import checks
 from langevin_school.arrays import Array
 from langevin_school.claims.chart import Chart, Trace, line, points
 from langevin_school.empirical.analysis import analyze
-from langevin_school.empirical.motion import as_tracks, interval_of
+from langevin_school.empirical.motion import as_tracks, interval_of, is_run
 from langevin_school.empirical.regression import BLOCKS, noise_and_jitter
 from langevin_school.empirical.result import Fit
 from langevin_school.errors import InputError
 from langevin_school.runs.summary import settled
 from langevin_school.stats.estimate import Estimate, in_groups, jackknife_all
-from langevin_school.stats.series import correlation
 from langevin_school.tracks.recording import real_array
 
 _BINS = 10
-
-
-def _is_run(source: Any) -> bool:
-    return isinstance(source, xr.Dataset) and source.attrs.get("kind") == "run"
-
-
-def _squares(source: Any, time: Any) -> tuple[Array, Array]:
-    """The times, and V^2 on (replica, time)."""
-    if time is not None:
-        times, rows = real_array(time), np.atleast_2d(real_array(source))
-        if times.ndim != 1 or rows.shape[1:] != times.shape:
-            raise InputError(
-                "the series must be on (time) or (replica, time), as long as the times"
-            )
-        return times, rows
-    if _is_run(source) and "group_speed_sq" in source:
-        return source["time"].values, np.atleast_2d(source["group_speed_sq"].values)
-    tracks = as_tracks(source)
-    name, power = ("group_speed_sq", 1) if "position" in tracks else ("polarization", 2)
-    times = tracks["time"].values
-    return times - times[0], analyze(tracks, observe=name)[name].values[None] ** power
-
-
-def _eq38(parameters: Array, time: Array) -> Array:
-    plateau, onset, rate = parameters
-    return np.asarray(plateau * expit(2 * rate * (time - onset)))
-
-
-def _fitted(time: Array, square: Array, guess: Array) -> Any:
-    return least_squares(lambda p: _eq38(p, time) - square, guess, x_scale=np.abs(guess) + 1e-12)
-
-
-def fit_onset(series: Any, time: Any = None) -> Fit:
-    """Fit eq. 38, V^2 = plateau tau / (1 + tau) with tau = exp(2 growth_rate (t - onset_time)).
-
-    `series` is V^2 at `time`, or a run, or tracks that begin in disorder. `initial` is the curve at
-    time 0. With several replicas the errors come from their scatter. With one series they allow for
-    its memory, but describe that school alone: another would start from another seed.
-    """
-    times, rows = _squares(series, time)
-    known = np.isfinite(rows).all(axis=0) & np.isfinite(times)
-    times, rows = times[known], rows[:, known]
-    if len(times) < 8 or not rows.any():
-        raise InputError("the onset curve needs at least 8 points, not all zero")
-    mean, span = rows.mean(axis=0), np.ptp(times)
-    plateau = mean[-max(2, len(mean) // 5) :].mean()
-    halfway = times.min() + span * np.clip(np.mean(mean < plateau / 2), 0.02, 0.9)
-    tries = [_fitted(times, mean, np.array([plateau, halfway, k / span])) for k in (2, 10, 50)]
-    best = min(tries, key=lambda each: each.cost)
-
-    def with_initial(parameters: Array) -> Array:
-        return np.append(parameters, _eq38(parameters, np.zeros(1)))
-
-    if len(rows) >= 4:
-        found = jackknife_all(
-            lambda each: with_initial(_fitted(times, each, best.x).x), in_groups(rows)
-        )
-    else:
-        memory = correlation(best.fun[None])[0]
-        dof = max(len(times) / memory - 3, 1)
-        covariance = np.linalg.pinv(best.jac.T @ best.jac) * 2 * best.cost / dof
-        steps = np.diag(1e-6 * (np.abs(best.x) + 1e-9))
-        slopes = np.array(
-            [(with_initial(best.x + h) - with_initial(best.x)) / h.sum() for h in steps]
-        )
-        errors = np.sqrt(np.einsum("ik,ij,jk->k", slopes, covariance, slopes))
-        found = [
-            Estimate.student(v, e, dof) for v, e in zip(with_initial(best.x), errors, strict=True)
-        ]
-    ends, problems = _eq38(best.x, np.array([times.min(), times.max()])) / best.x[0], []
-    if not (ends[0] < 0.5 and ends[1] > 0.8):
-        problems.append("the series does not show the whole rise, from disorder to a plateau")
-    if 2 * best.cost > 0.5 * np.square(mean - mean.mean()).sum():
-        problems.append("the curve explains under half of the series' variance")
-    fine, shown = (
-        np.linspace(times.min(), times.max(), 200),
-        slice(None, None, -(-len(times) // 400)),
-    )
-    traces = [
-        Trace("points", "data", times[shown], mean[shown]),
-        line("eq. 38", fine, _eq38(best.x, fine)),
-    ]
-    names = ("plateau", "onset_time", "growth_rate", "initial")
-    chart = Chart("The onset of order", "time", "V²", traces)
-    return Fit(
-        "Eq. 38 of Niwa (1994)",
-        dict(zip(names, found, strict=True)),
-        tuple(problems),
-        charts=(chart,),
-    )
 
 
 def _vectors(source: Any, dt: Any) -> tuple[Array, float, bool]:
@@ -125,7 +31,7 @@ def _vectors(source: Any, dt: Any) -> tuple[Array, float, bool]:
             False,
         )
     names = [f"group_velocity_{axis}" for axis in "xyz"]
-    if _is_run(source) and names[0] in source:
+    if is_run(source) and names[0] in source:
         values = np.stack([settled(source, name) for name in names if name in source], axis=2)
         values[:, -1] = np.nan
         return values.reshape(-1, values.shape[2]), float(np.diff(source["time"][:2])[0]), False
