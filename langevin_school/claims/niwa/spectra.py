@@ -124,7 +124,7 @@ _PHASES = {
         partial(knee_and_tail, Niwa(kappa=0.01, noise=0.6), 2048, 3.5e9),
         "a component of V",
     ),
-    "ordered": (partial(knee_and_tail, Niwa(kappa=0.02, noise=0.05), 256, 1e9), "the speed"),
+    "ordered": (partial(knee_and_tail, Niwa(kappa=0.02, noise=0.05), 256, 2e9), "the speed"),
 }
 
 CLAIMS = [

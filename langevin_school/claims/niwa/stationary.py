@@ -29,7 +29,7 @@ def against_noise(model: Niwa, n: int, memory: float, work: float, lab: Lab) -> 
     for noise in _NOISES:
         there = model.replace(noise=noise)
         options: dict[str, Any] = {"observe": "group_speed,velocity_variance", "start": "polarized"}
-        time = lab.affordable(there, n, work * (noise / _NOISES[-1]) ** 3)
+        time = lab.affordable(there, n, max(work * (noise / _NOISES[-1]) ** 3, 3e7))
         runs.append(lab.steady(there, n, memory=memory, time=time, replicas=12, **options))
     evidence = {}
     for quantity, top in (("group_speed", 0.26), ("velocity_variance", 0.18)):

@@ -63,7 +63,7 @@ def exponent(lab: Lab) -> dict[str, Evidence]:
 
 
 _weak = partial(crossing, WEAK, 0.05, 0.8, 1.3e10)
-_strong = partial(crossing, STRONG, 0.05, 0.8, 2.5e9)
+_strong = partial(crossing, STRONG, 0.05, 0.8, 4.5e9)
 
 CLAIMS = [
     Claim(
