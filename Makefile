@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
-PAPERS = niwa aoki zheng moore viscido ours
+PAPERS = niwa aoki zheng moore viscido ours omega
 
 .PHONY: validate test lint generic package docs derivations figures scorecard bench
 

@@ -9,7 +9,7 @@ import warnings
 
 import langevin_school as ls
 
-WORK = 2.5e9  # fish-steps in a run
+WORK = 1e9  # fish-steps in a run
 CASES = [
     (ls.Niwa(kappa=1, noise=0.2), 64),
     (ls.Niwa(kappa=1, noise=0.24), 64),

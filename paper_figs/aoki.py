@@ -23,6 +23,8 @@ with figure("aoki-4", size=(6, 3)) as (ax,):
     runs(ax, standard, "median, and 90% of runs")
     printed(ax, [1000, 1000], [1.11, 1.05], "printed time averages")
     labels(ax, "Spread of the standard run", "time (s)", "spread (BL)")
+    ax.set_ylim(0, 4)
+    ax.legend(ncols=3, loc="upper center")
 
 VARIANTS = {
     "standard": {},

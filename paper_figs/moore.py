@@ -26,8 +26,11 @@ def curves(
         )
         runs(ax, run["polarization"], label or None)
         if k < len(stated) and stated[k]:
-            printed(ax, 0.9 * steps, stated[k], None, COLOURS[k])
+            printed(ax, 1.03 * steps, stated[k], None, COLOURS[k])
     ax.set_ylim(0, 1.03)
+    if len(models) > 1:  # room for the legend
+        ax.set(xlim=(0, 1.5 * steps), xticks=[0, steps // 2, steps])
+        ax.legend(loc="center right", handlelength=1)
     labels(ax, title, "time (steps)", "alignment")
 
 

@@ -1,4 +1,4 @@
-"""What the papers lack: phase diagrams, the finite-size collapse, onset curves, the spectrum."""
+"""What the papers lack: the phase diagram, the finite-size collapse, onset curves, the spectrum."""
 
 from style import band, figure, labels
 
@@ -60,25 +60,4 @@ with figure("spectrum", size=(5.4, 3.8)) as (ax,):
     ax.legend()
     labels(
         ax, "At the critical noise, κ/J = 0.1, 64 fish", "frequency (J)", "spectrum of the speed"
-    )
-
-with figure("omega", 1, 2, (4.2, 3.4)) as (left, right):
-    found = ls.boundary(STRONG, "noise", (0.08, 0.5), {"omega": [0, 0.5, 1, 2, 3, 5]}, seed=1)
-    print(found[["critical", "low", "high"]].to_pandas().round(4))
-    labels(ls.plot(found, ax=left), "κ = J: the boundary", "omega (J)", "critical noise")
-    options = {"time": 400, "replicas": 8, "hysteresis": "noise", "start": "polarized", "seed": 1}
-    loop = ls.sweep(STRONG.replace(omega=5), {"noise": "0.15:0.23:9"}, 512, **options)[
-        "group_speed"
-    ]
-    for direction in ("up", "down"):
-        band(right, loop.sel(direction=direction), f"noise going {direction}")
-    labels(right, "omega = 5, 512 fish: no hysteresis", "noise", "|V| (cruising speeds)")
-    over = {"noise": "0.16:0.22:11", "n": [32, 128, 512]}
-    stiff = ls.sweep(
-        STRONG.replace(omega=5), over, time=1200, replicas=8, observe="group_speed", seed=1
-    )
-    print(
-        ls.scaling(stiff)[["critical", "inverse_nu", "beta_over_nu", "gamma_over_nu"]]
-        .to_pandas()
-        .round(3)
     )

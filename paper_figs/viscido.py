@@ -23,6 +23,8 @@ for name, observable, top, label in (
             ax.plot(series["time"], series[0], color="0.3", lw=0.6, label="one run")
             runs(ax, series, "median, 90% of runs")
             labels(ax, f"{n} fish, force {force:.0%}", "time (s)", label)
+            ax.set(ylim=(0, 1.2), yticks=[0, 0.5, 1])
+            ax.legend(ncols=2, loc="upper center", borderaxespad=0)
 
 over = {"view": [150, 165], "n": [4, 8], "alignment": FORCES}
 grid = ls.sweep(ls.Viscido(), over, steps=1800, burn_in=30, replicas=150, seed=1)

@@ -133,7 +133,7 @@ def boundary(
     result = ls.boundary(built, name, ends, swept, **options)
     if out:
         ls.save(result, out)
-    found = result[["critical", "stderr", "low", "high", "failure"]]
+    found = result[["critical", "stderr", "low", "high", "exponent", "failure"]]
     frame = found.expand_dims("row").to_dataframe().reset_index().drop(columns="row")
     rows = frame.astype(object).where(frame.notna(), None).to_dict("records")
     if json:

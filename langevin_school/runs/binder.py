@@ -41,6 +41,17 @@ class Crossing:
     critical: Estimate
     values: Array
     ratios: dict[int, list[Estimate]]
+    exponent: float  # with which <V^2> falls with N there
+
+    @property
+    def doubt(self) -> str | None:
+        """A continuous transition has the exponent 1/2, and a jump has 0."""
+        if self.exponent > 0.35:
+            return None
+        return (
+            f"at the crossing <V^2> falls with N with exponent {self.exponent:.2f}, not 1/2: the "
+            "transition may be first order, which the interval does not allow for"
+        )
 
 
 @dataclass(frozen=True)
@@ -114,6 +125,13 @@ def _noise_worth(lab: Lab, axis: _Axis, centre: float, steepness: float, memory:
     )
 
 
+def _crossing(logs: Array, weights: Array, moments: list[Array]) -> Estimate:
+    def zero(means: Array) -> float:
+        return fitted_zero(logs, weights @ moment_ratio(means))
+
+    return jackknife(zero, np.stack(moments, axis=1))
+
+
 def locate(
     lab: Lab, model: Niwa, low: float, high: float, work: float, parameter: str = "noise"
 ) -> Crossing:
@@ -126,7 +144,6 @@ def locate(
     axis, centre, steepness, memory = _aim(lab, _Axis(model, parameter), whole_range, work)
     worth = _noise_worth(lab, axis, centre, steepness, memory)
     span = min(_SPAN * (2 / model.dim) / steepness, _WIDEST * max(worth, 1))
-    logs = centre + span * np.linspace(-1, 1, PROBES)
     refinement = 2 if lab.effort >= 4 else math.sqrt(2)
     dt, sizes = axis.step(centre) / refinement, np.array(SIZES)
     weights, memories = mismatch_weights(sizes), memory * (sizes / sizes[-1]) ** 0.3
@@ -138,18 +155,27 @@ def locate(
     ]
     if times[-1] < _REPLICAS * BURN_IN * memory:
         raise NotApplicableError("the school relaxes too slowly for this effort")
-    found = [
-        axis.moments(lab, n, logs, dt=dt, memory=own, time=time, replicas=_REPLICAS)
-        for n, own, time in zip(SIZES, memories, times, strict=True)
-    ]
-    log = jackknife(
-        lambda means: fitted_zero(logs, weights @ moment_ratio(means)), np.stack(found, axis=1)
-    )
-    if not abs(log.value - centre) < 2 * (logs[-1] - centre):
+    for attempt in (lab, lab.named("again")):  # the second if the curves cross far from the aim
+        logs = centre + span * np.linspace(-1, 1, PROBES)
+        found = [
+            axis.moments(attempt, n, logs, dt=dt, memory=own, time=time, replicas=_REPLICAS)
+            for n, own, time in zip(SIZES, memories, times, strict=True)
+        ]
+        log = _crossing(logs, weights, found)
+        if abs(log.value - centre) < 2 * span:
+            break
+        centre += float(np.clip(log.value - centre, -2 * span, 2 * span))
+    else:
         raise NotApplicableError("the curves of different sizes do not cross where the ratio rises")
     # The step shifts the effective noise. The interval is widened by that, and by what is left.
     bias = (ALLOWED_BIAS / refinement**2 + _LEFT_OVER) * worth
     value, *ends = np.exp(axis.sign * np.array([log.value, log.low - bias, log.high + bias]))
     critical = Estimate(*map(float, (value, value * log.stderr, min(ends), max(ends))))
     ratios = {n: jackknife_all(moment_ratio, each) for n, each in zip(SIZES, found, strict=True)}
-    return Crossing(critical, np.exp(axis.sign * logs), ratios)
+    squares = [
+        np.polyval(np.polyfit(logs, np.log(each.mean(axis=0)[:, 0]), 1), log.value)
+        for each in found
+    ]
+    return Crossing(
+        critical, np.exp(axis.sign * logs), ratios, -slope(np.log(sizes[1:]), np.array(squares[1:]))
+    )

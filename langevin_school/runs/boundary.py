@@ -37,8 +37,9 @@ def boundary(
     of the values in `over`.
 
     Returns:
-        `critical`, with its `stderr` and its 95% interval from `low` to `high`; `failure`, where
-        none was found; and the `moment_ratio` on (n, probe) at each `probe_value`.
+        `critical`, with its `stderr` and its 95% interval from `low` to `high`; the `exponent`
+        with which <V^2> falls with N there, 1/2 if it is continuous; `failure`, where none was
+        found; and the `moment_ratio` on (n, probe) at each `probe_value`.
     """
     if not isinstance(model, Niwa):
         raise InputError(
@@ -56,7 +57,7 @@ def boundary(
         raise InputError(f"the search chooses n and {parameter} itself, so they cannot be swept")
     grid = Grid.checked(model, over or {}, 2)
     lab = Lab(chosen_seed(seed), checks.number("effort", effort, minimum=0, strict=True), workers)
-    found = np.full((grid.size, 4), np.nan)
+    found = np.full((grid.size, 5), np.nan)
     probes = np.full((grid.size, binder.PROBES), np.nan)
     ratios = np.full((grid.size, len(binder.SIZES), binder.PROBES, 2), np.nan)
     failure = np.full(grid.size, "", object)
@@ -68,7 +69,10 @@ def boundary(
             except NotApplicableError as reason:
                 failure[point] = str(reason)
             else:
-                found[point], probes[point] = list(vars(one.critical).values()), one.values
+                found[point] = [*vars(one.critical).values(), one.exponent]
+                probes[point] = one.values
+                if one.doubt:
+                    warn(f"{there.describe(without=[parameter])}: {one.doubt}")
                 ratios[point] = [[(r.value, r.stderr) for r in row] for row in one.ratios.values()]
             report(1)
     if all(failure):
@@ -79,7 +83,7 @@ def boundary(
     def labelled(array: np.ndarray, *more: str) -> tuple[tuple[str, ...], np.ndarray]:
         return (*grid.axes, *more), array.reshape(grid.shape + array.shape[1:])
 
-    names = ("critical", "stderr", "low", "high")
+    names = ("critical", "stderr", "low", "high", "exponent")
     variables = {name: labelled(column) for name, column in zip(names, found.T, strict=True)} | {
         "failure": labelled(failure),
         "probe_value": labelled(probes, "probe"),

@@ -67,7 +67,7 @@ def test_every_claim_is_stated_in_full():
 
 def test_slow_claims_need_full_unless_asked_for_alone():
     assert [claim.id for claim in selected(["niwa/omega"], False)] == ["niwa/omega/order"]
-    assert len(selected(["niwa/omega"], True)) == 2
+    assert len(selected(["niwa/omega"], True)) == 3
     assert len(selected(["niwa/omega/transition"], False)) == 1
 
 

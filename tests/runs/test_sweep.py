@@ -158,7 +158,13 @@ def test_the_search_finds_the_exact_transition(parameter, between):
     exact, width = model.parameters[parameter], float(found["high"] - found["low"])
     assert float(found["critical"]) == pytest.approx(exact, abs=width)
     assert width < 0.08 * exact
+    assert float(found["exponent"]) == pytest.approx(0.5, abs=0.13)
     assert "critical" in ls.plot(found).get_legend().get_texts()[0].get_text()
+
+
+def test_the_search_doubts_a_first_order_transition():
+    with pytest.warns(ls.SchoolWarning, match="may be first order"):
+        ls.boundary(MODEL.replace(omega=5), "noise", (0.1, 0.4), effort=0.7, seed=1)
 
 
 def test_a_search_with_no_transition_says_so(refused):

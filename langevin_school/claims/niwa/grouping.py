@@ -61,7 +61,22 @@ def transition_with_omega(lab: Lab) -> dict[str, Evidence]:
     traces = [points(f"N = {n}", found.values, each) for n, each in found.ratios.items()]
     traces.append(Trace("x", NAMES["mean_field"] + ", omega = 0", x=[exact]))
     chart = Chart("kappa = J, omega = 5", "noise", "<V⁴> / <V²>²", traces)
-    return {"critical": Evidence(exact, found.critical, chart)}
+    return {"critical": Evidence(exact, found.critical, chart, found.doubt)}
+
+
+def two_starts(lab: Lab) -> dict[str, Evidence]:
+    """The speed of a large school just below the transition at omega = 5, from two starts."""
+    model, n, traces, speeds = STRONG.replace(omega=5, noise=0.186), 8192, [], []
+    options: dict[str, Any] = {"time": 300, "burn_in": 100, "replicas": 4, "observe": "group_speed"}
+    options["dt"] = model.default_step(n, "splitting", amplified=False)
+    for start in ("polarized", "disordered"):
+        run = lab.named(start).run(model, n, start=start, **options)
+        speeds.append(replica_means(run, "group_speed")[:, 0])
+        traces.append(
+            line(f"start: {start}", run["time"].values, run["group_speed"].values.mean(axis=0))
+        )
+    chart = Chart(f"{model.describe()}, N = {n}", "time", "group speed", traces)
+    return {"gap": Evidence(0.0, mean_of(speeds[0] - speeds[1]), chart)}
 
 
 _SIZE = "Under the pair force, 512 fish with no thrust have the mean squared radius of {}."
@@ -116,6 +131,18 @@ CLAIMS = [
         APPROXIMATE,
         "refuted",
         _DEPENDS,
+        full_only=True,
+    ),
+    Claim(
+        "niwa/omega/continuous",
+        "At kappa = J and omega = 5 the transition is continuous, so a school just below it "
+        "forgets its start (the gap in speed between two starts).",
+        "Niwa 1994, eq. 36",
+        two_starts,
+        "gap",
+        APPROXIMATE.absolute(),
+        "refuted",
+        "a stiff grouping force makes the transition first order: both states persist",
         full_only=True,
     ),
 ]

@@ -40,7 +40,10 @@ def crossing(model: Niwa, low: float, high: float, work: float, lab: Lab) -> dic
     traces += [Trace("x", NAMES[theory], x=[noise]) for theory, noise in predicted.items()]
     title = model.describe(without=["noise"])
     chart = Chart(title, "noise", "<V⁴> / <V²>²", traces)
-    return {theory: Evidence(noise, found.critical, chart) for theory, noise in predicted.items()}
+    return {
+        theory: Evidence(noise, found.critical, chart, found.doubt)
+        for theory, noise in predicted.items()
+    }
 
 
 def exponent(lab: Lab) -> dict[str, Evidence]:
