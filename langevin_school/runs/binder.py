@@ -155,14 +155,15 @@ def locate(
     ]
     if times[-1] < _REPLICAS * BURN_IN * memory:
         raise NotApplicableError("the school relaxes too slowly for this effort")
-    for attempt in (lab, lab.named("again")):  # the second if the curves cross far from the aim
+    # A crossing outside the probes has a wide interval, so the runs are made again about it.
+    for attempt, allowed in ((lab, span), (lab.named("again"), 2 * span)):
         logs = centre + span * np.linspace(-1, 1, PROBES)
         found = [
             axis.moments(attempt, n, logs, dt=dt, memory=own, time=time, replicas=_REPLICAS)
             for n, own, time in zip(SIZES, memories, times, strict=True)
         ]
         log = _crossing(logs, weights, found)
-        if abs(log.value - centre) < 2 * span:
+        if abs(log.value - centre) < allowed:
             break
         centre += float(np.clip(log.value - centre, -2 * span, 2 * span))
     else:
