@@ -31,7 +31,7 @@ def commands(folder: str) -> None:
     short = ["--help", "predict niwa", "simulate niwa --n 100 --time 10"]
     lines = [f"simulate niwa omega=1 --n {10**k} --steps {10 ** (9 - k)}" for k in range(2, 7)]
     lines += [
-        "simulate niwa omega=1 --n 100 --steps 100000000",
+        "simulate niwa omega=1 --n 1000 --steps 10000000",
         grid.format(41) + " --n 256 --time 200",
         grid.format(41) + " --n 8 --time 1",
         grid.format(410) + " --n 8 --time 1",

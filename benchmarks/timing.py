@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-ROUNDS = 5
+ROUNDS = 3
 
 
 @dataclass(frozen=True)

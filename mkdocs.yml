@@ -1,0 +1,33 @@
+site_name: langevin-school
+theme: readthedocs
+hooks:
+  - docs/outside.py
+exclude_docs: |
+  *.py
+  __pycache__/
+validation:
+  anchors: warn
+  omitted_files: warn
+  unrecognized_links: warn
+nav:
+  - Home: index.md
+  - Using it:
+      - tutorial.md
+      - own-law.md
+      - sweeps.md
+      - studies.md
+      - tracks.md
+      - real-fish.md
+  - Findings:
+      - findings.md
+      - validation/scorecard.md
+      - Gallery: paper_figs/README.md
+  - Reference:
+      - niwa.md
+      - agent-models.md
+      - observables.md
+      - verdicts.md
+      - formats.md
+      - api.md
+      - performance.md
+      - architecture.md
