@@ -145,6 +145,9 @@ def _solve(n: int, steps: int, dt: float, noise: float, omega: float, solver: st
     kick = lineax.FunctionLinearOperator(
         lambda dw: jax.numpy.zeros(start.shape).at[-1].set(np.sqrt(2 * noise) * dw), shape
     )
+    if not omega:  # every component has its own noise, which ShARK needs as a diagonal
+        shape = jax.ShapeDtypeStruct(start.shape, float)
+        kick = lineax.DiagonalLinearOperator(jax.numpy.full(start.shape, np.sqrt(2 * noise)))
     save = diffrax.SaveAt(
         ts=np.linspace(steps * dt / 5, steps * dt * (1 - 1e-9), 200),
         fn=lambda t, y, args: (y[-1].mean(axis=0) ** 2).sum(),

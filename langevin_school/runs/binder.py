@@ -168,6 +168,9 @@ def locate(
         centre += float(np.clip(log.value - centre, -2 * span, 2 * span))
     else:
         raise NotApplicableError("the curves of different sizes do not cross where the ratio rises")
+    # Deep in order all ratios are near 1, and the weighted sum can pass zero with no transition.
+    if np.interp(log.value, logs, moment_ratio(found[-1].mean(axis=0))) < 1 + 0.2 / model.dim:
+        raise NotApplicableError("the curves cross only deep in order; it may be first order")
     # The step shifts the effective noise. The interval is widened by that, and by what is left.
     bias = (ALLOWED_BIAS / refinement**2 + _LEFT_OVER) * worth
     value, *ends = np.exp(axis.sign * np.array([log.value, log.low - bias, log.high + bias]))

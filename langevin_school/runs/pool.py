@@ -23,15 +23,15 @@ def worker_count(workers: int | None) -> int:
 @contextmanager
 def progress_bar(label: str, total: float, show: bool) -> Iterator[Tick]:
     """A bar on standard error with the time left. It shows only on a terminal or in a notebook."""
-    if not show:
-        yield lambda amount: None
-        return
     from rich.console import Console
-    from rich.progress import Progress
 
     console = Console(stderr=True)
-    hidden = not (console.is_terminal or console.is_jupyter)
-    with Progress(console=console, transient=True, redirect_stdout=False, disable=hidden) as bar:
+    if not (show and (console.is_terminal or console.is_jupyter)):
+        yield lambda amount: None
+        return
+    from rich.progress import Progress
+
+    with Progress(console=console, transient=True, redirect_stdout=False) as bar:
         task = bar.add_task(label, total=total)
         yield lambda amount: bar.advance(task, amount)
 

@@ -43,7 +43,7 @@ def test_the_command_and_its_report(command):
     for name in ("nnd", "groups"):
         assert found["observables"][name]["mean"] == pytest.approx(float(run[name].mean()))
     pairs = ls.load("report/analysis.nc")[["polarity", "speed_in_groups"]].to_pandas()
-    expected = pairs["polarity"][:600].corr(pairs["speed_in_groups"])
+    expected = pairs["polarity"].iloc[:600].corr(pairs["speed_in_groups"])
     assert found["speed_against_order"]["correlation"]["value"] == pytest.approx(expected)
     assert found["spectra"]["nnd"]["verdict"] in ("undecided", "not a power law")
     page = Path("report/report.html").read_text()

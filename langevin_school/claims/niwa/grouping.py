@@ -55,12 +55,15 @@ def order_against_omega(lab: Lab) -> dict[str, Evidence]:
 
 
 def transition_with_omega(lab: Lab) -> dict[str, Evidence]:
-    """The critical noise at omega = 5, beside the exact one for omega = 0."""
-    found = binder.locate(lab, STRONG.replace(omega=5), 0.05, 0.8, 3e9)
+    """The critical noise at omega = 2, beside the exact one for omega = 0.
+
+    A stiffer force makes the transition first order, where a crossing does not locate it.
+    """
+    found = binder.locate(lab, STRONG.replace(omega=2), 0.05, 0.8, 3e9)
     exact = Theories(STRONG, 2).value("critical_noise", "mean_field")
     traces = [points(f"N = {n}", found.values, each) for n, each in found.ratios.items()]
     traces.append(Trace("x", NAMES["mean_field"] + ", omega = 0", x=[exact]))
-    chart = Chart("kappa = J, omega = 5", "noise", "<V⁴> / <V²>²", traces)
+    chart = Chart("kappa = J, omega = 2", "noise", "<V⁴> / <V²>²", traces)
     return {"critical": Evidence(exact, found.critical, chart, found.doubt)}
 
 
@@ -124,7 +127,7 @@ CLAIMS = [
     ),
     Claim(
         "niwa/omega/transition",
-        "At kappa = J the critical noise is the same at omega = 5 as with no grouping force.",
+        "At kappa = J the critical noise is the same at omega = 2 as with no grouping force.",
         "Niwa 1994, eqs. 29 and 31",
         transition_with_omega,
         "critical",
