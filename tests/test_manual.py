@@ -30,7 +30,14 @@ def slurm_stand_in(scheduler_options, **job):
         def scale(self, n=None, jobs=None):
             return super().scale(1 if n is None else n)
 
-    return Local(n_workers=1, processes=False, host="127.0.0.1", **scheduler_options)
+    return Local(
+        n_workers=1,
+        processes=False,
+        protocol="tcp",
+        host="127.0.0.1",
+        scheduler_port=0,
+        **scheduler_options,
+    )
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

@@ -2,7 +2,9 @@
 
 import io
 import os
+import sys
 import zipfile
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -29,7 +31,10 @@ def save(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
     # The file is built in memory: HDF5 cannot recover from a disk that fills as it writes.
     checks.fits_in_memory("saving this result", result.nbytes, "save it in parts")
     image = io.BytesIO()
-    result.to_netcdf(image, engine="h5netcdf")
+    # Beside a Dask client, xarray would ask the cluster for a lock on this file in memory.
+    dask = sys.modules.get("dask")
+    with dask.config.set(scheduler="synchronous") if dask else nullcontext():
+        result.to_netcdf(image, engine="h5netcdf")
     with files.replacing(Path(path)) as scratch:
         scratch.write_bytes(image.getbuffer())
 

@@ -84,6 +84,8 @@ def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
 
 def test_ctrl_c_stops_a_long_run(tmp_path):
     script = """
+import signal
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
 import sys, langevin_school.runs.replica as replica
 from langevin_school.cli.main import main
 check = replica.Runner._check

@@ -45,6 +45,8 @@ def test_each_point_has_its_exact_value_under_its_own_labels(command):
 def stopped_after(tasks, how):
     """Run the sweep in a process that gets a signal once so many tasks are saved."""
     script = f"""
+import signal
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
 import os, time
 from langevin_school.runs.journal import Journal
 from langevin_school.cli.main import main
@@ -164,7 +166,7 @@ def test_the_search_finds_the_exact_transition(parameter, between):
 
 def test_the_search_doubts_a_first_order_transition():
     with pytest.warns(ls.SchoolWarning, match="may be first order"):
-        ls.boundary(MODEL.replace(omega=5), "noise", (0.1, 0.4), effort=0.7, seed=1)
+        ls.boundary(MODEL.replace(omega=5), "noise", (0.08, 0.5), seed=1)
 
 
 def test_a_search_with_no_transition_says_so(refused):
