@@ -1,4 +1,4 @@
-"""Every command and code block of the manual runs. A page's blocks share a folder and a session."""
+"""Every command and code block of the manual runs. A page's blocks share a folder and names."""
 
 import re
 import shlex
@@ -52,11 +52,11 @@ def test_a_page(page, tmp_path, monkeypatch):
             REAL / "etroplus/ectropus.csv",
         ):
             Path(path.name).symlink_to(path)
-    session = {}
+    names = {}
     for language, text in BLOCK.findall(page.read_text()):
         assert language in ("python", "toml", "sh", "text")
         if language == "python":
-            exec(text, session)
+            exec(text, names)
         elif language == "toml":
             Path(text.split()[1]).write_text(text)
         for line in text.splitlines() if language == "sh" else ():
