@@ -138,7 +138,6 @@ total = _of_one(types.float64, lambda b, x: _folded(b, x, b.fadd))
 least = _of_one(types.float64, lambda b, x: _folded(b, x, _lesser(b)))
 bits = _of_one(types.int64, _byte)  # of a mask, lane 0 lowest
 how_many = _of_one(types.int64, lambda b, m: b.ctpop(_byte(b, m)))
-first_lane = _of_one(types.int64, lambda b, m: b.cttz(_byte(b, m), ir.IntType(1)(0)))
 
 
 @_primitive
