@@ -2,13 +2,23 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any, Literal
 
 from langevin_school.claims.chart import Chart
 from langevin_school.runs.lab import Lab
 from langevin_school.stats.equivalence import Verdict, judge, sampling_to_decide
 from langevin_school.stats.estimate import Estimate
+
+Scope = Literal["paper", "probe", "theory", "study"]
+"""Whose claim it is: the paper's own, inside the range that the paper states; a probe beyond that
+range or those words, whose failure is no error of the paper's; a theory that this package
+solves; or the user's study."""
+
+Form = Literal["value", "gap", "trend", "one_run", "over", "under", "between"]
+"""What the numbers stand for, and so how they are read out: a predicted value; the largest gap
+from a curve; the chance that two runs differ in the stated direction; a number printed from one
+run; or a bound, which is the lower end of the tolerance, its upper end, or both."""
 
 
 @dataclass(frozen=True)
@@ -54,7 +64,9 @@ class Claim:
     """All of this is fixed before anything is measured.
 
     The claim's evidence is `experiment(lab)[key]`; claims that share an experiment share its runs.
-    `because` says why a claim that is expected to fail does so.
+    `because` says why a claim that is expected to fail does so. `quantity` names what is measured,
+    in a few words. `rechecks` lists what must not matter before the claim is called refuted; a step
+    or a start that is part of the model or of the question is left out.
     """
 
     id: str
@@ -66,6 +78,11 @@ class Claim:
     expected: Verdict | None = "confirmed"
     because: str = ""
     full_only: bool = False
+    _: KW_ONLY
+    scope: Scope = "paper"
+    form: Form = "value"
+    quantity: str = "measured"
+    rechecks: tuple[Literal["step", "start"], ...] = ("step", "start")
 
 
 @dataclass(frozen=True)
