@@ -101,6 +101,9 @@ class Outcome:
     expected: Verdict | None
     note: str
     chart: Chart = field(repr=False, compare=False)
+    scope: Scope = "paper"
+    form: Form = "value"
+    quantity: str = "measured"
 
     @property
     def as_expected(self) -> bool:
@@ -138,4 +141,7 @@ def outcome_of(claim: Claim, evidence: Evidence) -> Outcome:
         expected=claim.expected,
         note="; ".join(filter(None, notes)),
         chart=evidence.chart,
+        scope=claim.scope,
+        form=claim.form,
+        quantity=claim.quantity,
     )

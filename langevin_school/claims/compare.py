@@ -6,9 +6,10 @@ from functools import partial
 
 from langevin_school import checks
 from langevin_school.claims.claim import APPROXIMATE, EXACT, TIMESCALE, Claim, Experiment, Tolerance
+from langevin_school.claims.judging import judge_all
 from langevin_school.claims.niwa import onset, spectra, transition
 from langevin_school.claims.niwa.common import NAMES
-from langevin_school.claims.scorecard import Scorecard, judge_all
+from langevin_school.claims.scorecard import Scorecard
 from langevin_school.claims.steady import steady_state
 from langevin_school.errors import InputError
 from langevin_school.models.base import Model

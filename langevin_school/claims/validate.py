@@ -7,8 +7,9 @@ from typing import Any
 from langevin_school import checks
 from langevin_school.claims import aoki, couzin, moore, viscido, zheng
 from langevin_school.claims.claim import Claim
+from langevin_school.claims.judging import judge_all
 from langevin_school.claims.niwa import grouping, laws, onset, spectra, stationary, transition
-from langevin_school.claims.scorecard import Scorecard, judge_all
+from langevin_school.claims.scorecard import Scorecard
 from langevin_school.errors import InputError
 from langevin_school.runs.lab import Lab
 from langevin_school.runs.plan import chosen_seed
