@@ -21,6 +21,10 @@ class Drive(Protocol):
     def coefficients(self) -> tuple[float, ...] | None:
         """Of the powers of the speed from 0 up, if it is a polynomial."""
 
+    @property
+    def is_singular(self) -> bool:
+        """Whether it grows without bound towards rest."""
+
     def __call__(self, speed: Array) -> Array: ...
 
 
@@ -28,6 +32,7 @@ class Table:
     """A thrust known at evenly spaced speeds from 0, and continued in a straight line."""
 
     source = coefficients = None
+    is_singular = False
 
     def __init__(self, spacing: float, values: Array) -> None:
         self.arguments = np.append(1 / spacing, values)

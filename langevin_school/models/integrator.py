@@ -46,7 +46,7 @@ def _kernel(constants: tuple[str, ...], **variant: Any) -> Any:
         _TEMPLATE,
         **variant,
         **_grouping_sources(variant["grouping"]),
-        singular="/" in thrust or "log" in thrust or "**(" in thrust,
+        divides="/" in thrust or "log" in thrust or "**(" in thrust,
         constants=", ".join(constants),
         constant_values=", ".join(f"constants[{k}]" for k in range(len(constants))),
     ).advance
@@ -77,6 +77,7 @@ class CompiledStepper(KernelStepper):
             method=method,
             thrust=forces.drive.source,
             parameters=len(forces.drive.arguments) if forces.drive.source else 0,
+            singular=forces.drive.is_singular,
             grouping=forces.grouping,
             local=forces.is_local,
             weighted=forces.power > 0,

@@ -79,13 +79,17 @@ class SpeedLaw:
 
 @dataclass(frozen=True)
 class OneFish:
-    """The family of laws, one for each m. The noise must be positive."""
+    """The family of laws, one for each m. The noise must be positive.
+
+    `fineness` multiplies the points of its quadrature, and of every grid that a theory builds on it.
+    """
 
     thrust: Thrust
     coupling: float
     noise: float
     dim: int
     gaussian: bool = False
+    fineness: float = 1.0
 
     def energy(self, speed: Array, m: Array | float = 0.0) -> Array:
         """Of a fish that swims along m."""
@@ -111,7 +115,9 @@ class OneFish:
         m = np.asarray(m, float)
         edges = self._edges(m.max()) + np.zeros_like(m)[..., None]
         log_weight = partial(self._log_weight, m[..., None, None])
-        speed, weight, log_norm = quadrature.rule(log_weight, edges[..., :-1], edges[..., 1:])
+        speed, weight, log_norm = quadrature.rule(
+            log_weight, edges[..., :-1], edges[..., 1:], self.fineness
+        )
         field = self.coupling * m[..., None] * speed / self.noise
         return SpeedLaw(speed, weight, log_norm, field, self.dim)
 
@@ -130,6 +136,12 @@ class OneFish:
         if self.gaussian:
             return law.mean(self.thrust.potential(law.speed))
         return -self.noise * law.log_norm
+
+    @cached_property
+    def thermal_speed(self) -> float:
+        """The root-mean-square size of one velocity component in the disordered state."""
+        law = self.at(0.0)
+        return float(np.sqrt(law.mean(law.speed**2) / self.dim))
 
     @cached_property
     def _quantiles(self) -> tuple[Array, Array]:

@@ -49,6 +49,8 @@ class PolynomialStepper(KernelStepper):
 
     def __init__(self, forces: Dynamics, state: State, dt: float, stream: noise.Stream) -> None:
         (dim, n), thrust = state.v.shape, forces.drive.coefficients or (0.0,)
+        if len(thrust) == 1:  # the kernel's stretch must be a function of each fish's speed
+            thrust += (0.0, 0.0)
         even, (flows, fast) = not any(thrust[1::2]), _flows(thrust, dt)
         kick, rate = math.sqrt(2 * forces.noise * dt), forces.coupling * dt
         # About V the fish are Ornstein-Uhlenbeck processes, and V itself is a Brownian motion.

@@ -1,6 +1,7 @@
 """Integrals of weights that may be extremely narrow, given by their logarithms."""
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
@@ -9,11 +10,16 @@ from langevin_school.arrays import Array
 _NEGLIGIBLE = 50.0  # in the logarithm, below the peak
 _PROBES = np.linspace(0, 1, 33)
 _PANELS = 8
-_x, _w = np.polynomial.legendre.leggauss(16)
-_NODES = ((np.arange(_PANELS)[:, None] + (_x + 1) / 2) / _PANELS).ravel()
-_WEIGHTS = np.tile(_w / 2 / _PANELS, _PANELS)
 
 LogWeight = Callable[[Array], Array]
+
+
+@cache
+def _unit_rule(panels: int) -> tuple[Array, Array]:
+    """Gauss-Legendre nodes and weights on equal panels of the interval from 0 to 1."""
+    nodes, weights = np.polynomial.legendre.leggauss(16)
+    spread = (np.arange(panels)[:, None] + (nodes + 1) / 2) / panels
+    return spread.ravel(), np.tile(weights / 2 / panels, panels)
 
 
 def far_edge(log_weight: LogWeight, start: float) -> float:
@@ -40,17 +46,21 @@ def support(log_weight: LogWeight, low: Array, high: Array) -> tuple[Array, Arra
     return low, high
 
 
-def rule(log_weight: LogWeight, low: Array, high: Array) -> tuple[Array, Array, Array]:
+def rule(
+    log_weight: LogWeight, low: Array, high: Array, fineness: float
+) -> tuple[Array, Array, Array]:
     """Nodes and weights for means under exp(log_weight), and the logarithm of its integral.
 
     The last axis of `low` and `high` lists the pieces of one integral; the others list integrals.
+    `fineness` multiplies the number of nodes.
     """
+    unit_nodes, unit_weights = _unit_rule(round(_PANELS * fineness))
     low, high = support(log_weight, low, high)
     width = (high - low)[..., None]
-    nodes = low[..., None] + width * _NODES
+    nodes = low[..., None] + width * unit_nodes
     logs = log_weight(nodes)
     peak = logs.max(axis=(-2, -1), keepdims=True)
     flat = (*low.shape[:-1], -1)
-    weights = (np.exp(logs - peak) * width * _WEIGHTS).reshape(flat)
+    weights = (np.exp(logs - peak) * width * unit_weights).reshape(flat)
     total = weights.sum(axis=-1)
     return nodes.reshape(flat), weights / total[..., None], np.log(total) + peak[..., 0, 0]

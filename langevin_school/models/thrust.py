@@ -10,6 +10,7 @@ from langevin_school.arrays import Array
 from langevin_school.errors import InputError
 from langevin_school.symbolic.code import evaluate, source_of
 from langevin_school.symbolic.laws import Law
+from langevin_school.symbolic.powers import power_terms
 from langevin_school.symbolic.symbols import s
 
 SPEEDS = np.geomspace(1e-12, 1e12, 4801)  # where a law is examined, 1.2% apart
@@ -75,6 +76,12 @@ class Thrust:
         return not np.any(self(SPEEDS))
 
     @cached_property
+    def is_singular(self) -> bool:
+        """Whether the thrust grows without bound towards rest, as 1/s and log(s) do."""
+        at_rest, near_rest = np.abs(self(np.array([_AT_REST, _AT_REST**0.5])))
+        return bool(at_rest > 1.01 * near_rest)
+
+    @cached_property
     def zeros(self) -> Array:
         """The speeds at which the thrust changes sign."""
         return crossings(self)
@@ -109,11 +116,20 @@ class Thrust:
         if np.iscomplexobj(force) or np.isnan(force).any():
             speed = SPEEDS[np.isnan(force).argmax()]
             raise InputError(f"the thrust has no real value at speed {speed:.4g}")
-        if len(force) < 400 or abs(force[0]) > 1.01 * abs(force[200]) + 1e-9:
+        # Towards rest a bounded force levels off or falls; how soon depends on the unit of speed.
+        slowest = np.array([_AT_REST**0.5, _AT_REST**0.4])
+        at_rest, near_rest = np.abs(slowest * self(slowest))
+        if len(force) < 400 or np.isinf(at_rest) or at_rest > 1.01 * near_rest:
             raise InputError("the force, thrust times speed, is infinite for a fish at rest")
+        # Only a sum of powers can be trusted not to cancel at so low a speed.
+        if power_terms(self.law.thrust, s) and self(slowest[0]) * force[0] < 0:
+            raise InputError(
+                f"the thrust changes sign below the speed {SPEEDS[0]:g}: use a smaller unit of speed"
+            )
         if force[-1] >= 0:
             raise InputError(
-                "the thrust does not confine the speed: it must be negative at high speed"
+                "the thrust does not confine the speed: it must be negative at high speed, "
+                f"before {SPEEDS[-1]:g}"
             )
         if force[-1] > 0.99 * force[-200]:
             raise InputError(

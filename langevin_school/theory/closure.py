@@ -62,11 +62,12 @@ def lorentzian(frequency: Array, rate: float, diffusion: float) -> Array:
 class Closure:
     """The closure's predictions for a model and a school size."""
 
-    def __init__(self, model: ThrustModel, n: int) -> None:
+    def __init__(self, model: ThrustModel, n: int, fineness: float) -> None:
         if model.coupling == 0:
             raise NotApplicableError("it needs alignment, and the coupling is 0")
-        self.model, self.n = model, n
-        self.landscape = ClosureLandscape(replace(model.one_fish, gaussian=True), model)
+        self.model, self.n, self.fineness = model, n, fineness
+        fish = replace(model.one_fish, gaussian=True, fineness=fineness)
+        self.landscape = ClosureLandscape(fish, model)
 
     def value(self, expression: sp.Expr, extra: dict[sp.Symbol, object] | None = None) -> Array:
         """A derived expression at this model's parameters."""
@@ -86,6 +87,8 @@ class Closure:
 
     def damping(self) -> float:
         """The rate at which a fish's fluctuation decays (eq. 27)."""
+        if self.landscape.speed == 0 and self.model.force.is_singular:
+            raise NotApplicableError("eq. 27 linearises the thrust, which is infinite at rest")
         damping = self._at_speed("damping")
         if not damping > 0:
             raise NotApplicableError("the damping of eq. 27 is not positive: J is too small")
@@ -148,7 +151,8 @@ class Closure:
             growth = self.landscape.growth(np.sqrt(np.abs(z)))
             return self.value(change, {symbols.growth: growth, onset.Z: z})
 
+        accuracy = 1e-8 / self.fineness**4
         tiny = 1e-9 * self.diffusion / self.growth_rate()
         return np.asarray(
-            solve_ivp(slope, (0, time[-1]), [0.0], t_eval=time, rtol=1e-8, atol=tiny).y[0]
+            solve_ivp(slope, (0, time[-1]), [0.0], t_eval=time, rtol=accuracy, atol=tiny).y[0]
         )

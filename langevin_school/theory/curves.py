@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import xarray as xr
 
 from langevin_school import checks
 from langevin_school.arrays import Array
-from langevin_school.errors import InputError, NotApplicableError
+from langevin_school.errors import InputError, NotApplicableError, warn
 from langevin_school.models.base import Model
 from langevin_school.models.niwa import Niwa
 from langevin_school.models.thrust_model import with_thrust
@@ -17,36 +18,46 @@ from langevin_school.results import header
 from langevin_school.theory.closure import ONSET_CURVES, Closure, lorentzian
 from langevin_school.theory.fokker_planck import ReducedEquation
 from langevin_school.theory.quantities import Theories
+from langevin_school.theory.refining import Numbers, change, converged
 from langevin_school.theory.size import Size
 
 
 def _stationary(theories: Theories) -> dict[str, Any]:
-    law = theories.fokker_planck.law
-    speed = np.linspace(*law.extent, 401)
-    return {"speed": speed, "stationary_density": ("speed", law.density(speed))}
+    speed = np.linspace(*theories.fokker_planck.law.extent, 401)
+    density = theories.checked(lambda each: each.fokker_planck.law.density(speed))
+    return {"speed": speed, "stationary_density": ("speed", density)}
+
+
+def _onset_curve(name: str, time: Array, theories: Theories) -> Array:
+    if name == "fokker_planck":
+        return theories.fokker_planck.transient(time)
+    return theories.closure.onset_curve(name, time)
 
 
 def _onset(theories: Theories) -> dict[str, Any]:
-    closure, equation = theories.closure, theories.fokker_planck
-    time = np.linspace(0, closure.onset_time() + 4 / closure.growth_rate(), 101)
-    names = ("eq37", *(ONSET_CURVES if theories.model.law.is_niwa else ()))
-    found = {name: closure.onset_curve(name, time) for name in names}
-    found["fokker_planck"] = equation.mean_square(equation.evolve(equation.shells, time))
-    return {"time": time} | {f"onset_{name}": ("time", curve) for name, curve in found.items()}
+    onset, growth = (theories.value(name, "closure") for name in ("onset_time", "growth_rate"))
+    time = np.linspace(0, onset + 4 / growth, 101)
+    found: dict[str, Any] = {"time": time}
+    for name in ("eq37", *(ONSET_CURVES if theories.model.law.is_niwa else ()), "fokker_planck"):
+        try:
+            found[f"onset_{name}"] = ("time", theories.checked(partial(_onset_curve, name, time)))
+        except NotApplicableError as reason:
+            warn(f"the curve onset_{name} is left out: {reason}")
+    return found
 
 
 def _spectrum(theories: Theories) -> dict[str, Any]:
-    closure = theories.noisy().closure
-    rate = closure.relaxation_rate()
-    frequency = (rate or 1.0) / (2 * np.pi) * np.geomspace(1e-2, 1e2, 161)
-    power = lorentzian(frequency, rate, closure.diffusion)
+    rate = theories.value("relaxation_rate", "closure")
+    # At the transition there is no knee, and the rate of alignment sets the range.
+    frequency = (rate or theories.model.coupling) / (2 * np.pi) * np.geomspace(1e-2, 1e2, 161)
+    power = lorentzian(frequency, rate, theories.closure.diffusion)
     return {"frequency": frequency, "spectrum": ("frequency", power)}
 
 
 def _density(theories: Theories) -> dict[str, Any]:
     if not isinstance(theories.model, Niwa) or theories.model.grouping != "pair":
         return {}
-    profile = Size(theories.closure).profile()
+    profile = theories.checked(lambda each: Size(each.closure).profile(), lambda one: [one.size_sq])
     return {"radius": profile.radius, "hartree_density": ("radius", profile.density)}
 
 
@@ -80,7 +91,8 @@ def fokker_planck(
         times: When to report the solution.
         threshold: The speed whose first passage is followed. By default its square is half that
             of the ordered state; with no ordered state, no passage is reported.
-        shells: The number of radial cells. The error falls as its square.
+        shells: The number of radial cells. By default it is raised until the solution has
+            converged. Either way, a value that may be over 1% off gets a warning.
 
     Returns:
         `density` of the speed on (time, speed), with each cell's `width`; `stationary_density`;
@@ -93,24 +105,52 @@ def fokker_planck(
         shells = checks.whole("shells", shells, minimum=10, maximum=20_000)
     if threshold is not None:
         threshold = checks.number("threshold", threshold, minimum=0, strict=True)
+
+    def solve(count: int | None, fineness: float = 1.0) -> xr.Dataset:
+        return _solution(ReducedEquation(Closure(reduced, n, fineness), count), time, threshold)
+
     try:
-        equation = ReducedEquation(Closure(reduced, n), shells)
-        grid = equation.shells
-        mass, width = equation.evolve(grid, time), np.diff(grid.edges)
-        variables = {
-            "density": (("time", "speed"), mass / width),
-            "stationary_density": ("speed", grid.stationary / width),
-            "group_speed": ("time", mass @ grid.centres),
-            "group_speed_sq": ("time", equation.mean_square(mass)),
-        }
-        if threshold is None:
-            with suppress(NotApplicableError):
-                threshold = equation.order_threshold()
-        passage = {} if threshold is None else _passage(equation, threshold, time)
+        solution = solve(shells) if shells else converged(partial(solve, None), _curves_of)
+        coarse = solve(solution.sizes["speed"], 0.5)
     except NotApplicableError as reason:
         raise InputError(f"the Fokker-Planck equation cannot be solved here: {reason}") from None
+    if (moved := change(_values_of(coarse), _values_of(solution))) > 0.01:
+        warn(
+            f"half as many shells change some values by {100 * moved:.2g}%, so they may be off by "
+            f"that much: use more than shells={solution.sizes['speed']}"
+        )
+    return solution.assign_attrs(**header("fokker_planck", model), n=n)
+
+
+def _curves_of(solution: xr.Dataset) -> Numbers:
+    """<V^2> beside its stationary value, and the survival beside 1."""
+    plateau = (solution["stationary_density"] * solution["width"] * solution["speed"] ** 2).sum()
+    found = [np.append(solution["group_speed_sq"], plateau)]
+    return found + ([np.append(solution["survival"], 1)] if "survival" in solution else [])
+
+
+def _values_of(solution: xr.Dataset) -> Numbers:
+    """Each <V^2> after the start on its own, however small, and the mean time of passage."""
+    found = solution["group_speed_sq"].values[solution["time"].values > 0].tolist()
+    passage = float(solution.get("first_passage_time", np.inf))
+    return found + ([passage] if np.isfinite(passage) else [])
+
+
+def _solution(equation: ReducedEquation, time: Array, threshold: float | None) -> xr.Dataset:
+    grid = equation.shells
+    mass, width = equation.evolve(grid, time), np.diff(grid.edges)
+    variables = {
+        "density": (("time", "speed"), mass / width),
+        "stationary_density": ("speed", grid.stationary / width),
+        "group_speed": ("time", mass @ grid.centres),
+        "group_speed_sq": ("time", equation.mean_square(mass)),
+    }
+    if threshold is None:
+        with suppress(NotApplicableError):
+            threshold = equation.order_threshold()
+    passage = {} if threshold is None else _passage(equation, threshold, time)
     coordinates = {"time": time, "speed": grid.centres, "width": ("speed", width)}
-    return xr.Dataset(variables | passage, coordinates, {**header("fokker_planck", model), "n": n})
+    return xr.Dataset(variables | passage, coordinates)
 
 
 def _passage(equation: ReducedEquation, threshold: float, time: Array) -> dict[str, Any]:

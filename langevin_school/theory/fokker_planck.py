@@ -13,10 +13,11 @@ from langevin_school.theory.radial import Shells
 from langevin_school.theory.stationary import StationaryLaw
 
 _MOST_WORK = 2e10  # shell updates in one evolution, some seconds' worth
+_TOO_SLOW = "the distribution changes too slowly to follow for so long"
 
 
 class ReducedEquation:
-    """Eq. 32 for one model and school size, on `shells` shells."""
+    """Eq. 32 for one model and school size, on `shells` shells times the closure's fineness."""
 
     def __init__(self, closure: Closure, shells: int | None = None) -> None:
         if closure.diffusion == 0:
@@ -29,27 +30,32 @@ class ReducedEquation:
         landscape = closure.landscape
         self._potential = landscape.free_energy
         if not has_closed_drift(closure.model):
-            knots = np.linspace(0, self.top, 801)
+            knots = np.linspace(0, self.top, round(800 * closure.fineness) + 1)
             self._potential = CubicSpline(knots, landscape.free_energy(knots))
         # The drift outruns diffusion across a shell once the potential changes by D in it.
         heights = self._potential(np.linspace(0, self.top, 200)) / closure.diffusion
-        self.count = shells or int(np.clip(3 * np.ptp(heights), 1000, 3000))
+        self.count = round(closure.fineness * (shells or np.clip(3 * np.ptp(heights), 1000, 2000)))
+
+    def _width(self, speed: float) -> float:
+        """How far beyond a stationary speed the potential differs from it by a few times D."""
+        nearby = speed + self.top * np.geomspace(1e-9, 1, 300)
+        rise = self._potential(np.minimum(nearby, self.top)) - self._potential(np.array(speed))
+        reached = np.abs(rise) > 4 * self.closure.diffusion
+        return float(nearby[reached.argmax()] - speed) if reached.any() else self.top
 
     def _edges(self, top: float) -> Array:
-        """Even where the law is broad; finer near the origin and the peaks where it is not."""
-        fine = np.linspace(0, 1, 20001) ** 2 * top
-        landscape, density = self.closure.landscape, np.full(len(fine), 3 / top)
-        for branch in landscape.branches:
-            nearby = branch.speed + self.top * np.geomspace(1e-6, 1, 200)
-            rise = np.abs(
-                self._potential(np.minimum(nearby, self.top))
-                - self._potential(np.array(branch.speed))
-            )
-            reached = rise > 4 * self.closure.diffusion
-            width = nearby[reached.argmax()] - branch.speed if reached.any() else self.top
-            density += (0.3 if branch.speed else 1) / np.hypot(fine - branch.speed, width)
-        count = np.append(0, np.cumsum((density[1:] + density[:-1]) * np.diff(fine)))
-        return np.interp(np.linspace(0, count[-1], self.count + 1), count, fine)
+        """Even where the law is broad; finer near the origin and the peaks where it is not.
+
+        The shells' density is a constant plus 1/hypot(distance, width) for each stationary speed.
+        """
+        centres = np.array([[branch.speed] for branch in self.closure.landscape.branches])
+        widths = np.array([[self._width(centre)] for centre in centres.flat])
+        # The density's integral is inverted from a table that is graded in the same way.
+        graded = centres + widths * np.sinh(np.linspace(-25, 25, 10001))
+        speeds = np.unique(np.append(np.linspace(0, top, 10001), graded.clip(0, top)))
+        around = np.where(centres > 0, 0.3, 1.0) * np.arcsinh((speeds - centres) / widths)
+        below = 3 * speeds / top + around.sum(axis=0)
+        return np.interp(np.linspace(below[0], below[-1], self.count + 1), below, speeds)
 
     @cached_property
     def shells(self) -> Shells:
@@ -70,7 +76,7 @@ class ReducedEquation:
                 piece = min(interval, 5e4 / shells.fastest_rate)
                 work += piece * shells.fastest_rate * len(mass)
                 if work > _MOST_WORK:
-                    raise NotApplicableError("the law changes too slowly to follow for so long")
+                    raise NotApplicableError(_TOO_SLOW)
                 mass, interval = shells.evolve(mass, piece), interval - piece
             history.append(mass)
         return np.array(history)
@@ -83,12 +89,18 @@ class ReducedEquation:
         """<V^2> for these probabilities of the shells."""
         return np.asarray(mass @ self.shells.centres**2)
 
+    def transient(self, times: Array) -> Array:
+        """<V^2> at each of the rising `times`, from V = 0."""
+        return self.mean_square(self.evolve(self.shells, times))
+
     def onset_time(self) -> float:
         """When <V^2>, from 0, reaches the share of its stationary value that tau = 1 stands for."""
         step = max(self.closure.onset_time(), 1 / self.closure.growth_rate()) / 16
         target = float(onset_fraction("vector", 1.0, self.dim)) * self.law.moment(2)
         mass = self.shells.from_origin()
         for done in range(400):
+            if (done + 1) * step * self.shells.fastest_rate * self.count > _MOST_WORK:
+                raise NotApplicableError(_TOO_SLOW)
             later = self.shells.evolve(mass, step)
             if self.mean_square(later) > target:
                 ahead = np.linspace(0, step, 9)
@@ -114,6 +126,6 @@ class ReducedEquation:
     def slowest_rate(self, vector: bool) -> float:
         """See `Shells.slowest_rate`."""
         rate = self.shells.slowest_rate(vector)
-        if rate < 1e-13 * self.shells.fastest_rate:
+        if rate == 0:
             raise NotApplicableError("the rate is too slow to tell from zero")
         return rate

@@ -41,7 +41,10 @@ class _Picture(NamedTuple):
 
 
 def root(function: Callable[[float], float], low: float, high: float) -> float:
-    """The root between two points, to rounding."""
+    """The root between two points at which a scan found opposite signs, to rounding."""
+    at_low, at_high = function(low), function(high)
+    if np.sign(at_low) == np.sign(at_high):  # the root is on one of them, and rounding hid it
+        return float(low if abs(at_low) < abs(at_high) else high)
     return float(brentq(function, low, high, xtol=1e-300, rtol=1e-15, maxiter=500))
 
 
@@ -71,7 +74,8 @@ class Landscape:
     @cached_property
     def _scan(self) -> tuple[Array, Array]:
         """The growth over the speeds at which a school could move, with its turning points."""
-        speeds = np.linspace(0, 1.5 * self.fish.thrust.cruising_speed, 49)
+        cells = round(48 * self.fish.fineness)
+        speeds = np.linspace(0, 1.5 * self.fish.thrust.cruising_speed, cells + 1)
         values = np.append(self.rest_growth, self.growth(speeds[1:]))
         rising = np.diff(values) > 0
         points = dict(zip(speeds, values, strict=True))
@@ -122,7 +126,8 @@ class Landscape:
         """Where to look for transitions. The noise of order is J times a squared speed."""
         zeros = self.fish.thrust.zeros
         low, high = 1e-3 * zeros[0] ** 2, 20 * zeros[-1] ** 2
-        return self.fish.coupling * np.geomspace(low, high, int(10 * np.log10(high / low)))
+        count = int(10 * self.fish.fineness * np.log10(high / low))
+        return self.fish.coupling * np.geomspace(low, high, count)
 
     @cached_property
     def thresholds(self) -> tuple[float, ...]:

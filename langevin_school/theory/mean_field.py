@@ -10,6 +10,7 @@ C being the Laplace transform of one fish's velocity autocovariance at m = 0.
 """
 
 import math
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -26,7 +27,7 @@ _SHELLS = 4000
 class MeanField:
     """The exact predictions for a model, as N grows."""
 
-    def __init__(self, model: ThrustModel) -> None:
+    def __init__(self, model: ThrustModel, fineness: float) -> None:
         if not isinstance(model, Niwa):
             raise NotApplicableError("it solves the N-body model, not the reduced equation")
         if model.alignment_radius or model.alignment_power or model.speed_spread:
@@ -35,7 +36,7 @@ class MeanField:
             raise NotApplicableError("with neither thrust nor alignment nothing is stationary")
         if model.is_held_together:
             raise NotApplicableError("it is exact only without a grouping force")
-        self.fish = model.one_fish
+        self.fish = replace(model.one_fish, fineness=fineness)
         self.landscape = Landscape(self.fish)
 
     def velocity_variance(self, speed: float) -> float:
@@ -46,7 +47,9 @@ class MeanField:
     @cached_property
     def _shells(self) -> Shells:
         law = self.fish.at(0.0)
-        edges = np.linspace(0, law.speed[law.weight > 1e-18][-1], _SHELLS + 1)
+        edges = np.linspace(
+            0, law.speed[law.weight > 1e-18][-1], round(_SHELLS * self.fish.fineness) + 1
+        )
         return Shells(edges, self.fish.energy, self.fish.noise, self.fish.dim)
 
     @cached_property

@@ -1,6 +1,5 @@
 """Every theory that applies to a model, side by side."""
 
-import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from functools import cached_property
@@ -47,9 +46,7 @@ class Prediction(Mapping[str, dict[str, float]]):
         self, quantity: str, theory: str, compute: Callable[[Theories], float | None]
     ) -> None:
         try:
-            value = compute(self._theories)
-            if value is not None and not math.isfinite(value):
-                raise NotApplicableError("it has no finite value here")
+            value = self._theories.checked(compute)
         except NotApplicableError as reason:
             self._absent.setdefault((theory, str(reason)), []).append(quantity)
         else:
@@ -57,14 +54,13 @@ class Prediction(Mapping[str, dict[str, float]]):
                 self._table.setdefault(quantity, {})[theory] = float(value)
 
     def _enter_branches(self, theory: str) -> None:
-        landscape = self._theories.landscape(theory)
-        self.transitions[theory] = landscape.transitions
-        self.branches[theory] = landscape.branches
-        if len(landscape.stable) > 1:
+        branches = self.branches[theory] = self._theories.branches(theory)
+        if sum(branch.stable for branch in branches) > 1:
             for kind, stable in (("stable", True), ("unstable", False)):
-                speeds = [branch.speed for branch in landscape.branches if branch.stable == stable]
+                speeds = [branch.speed for branch in branches if branch.stable == stable]
                 for index, speed in enumerate(speeds, 1):
                     self._table.setdefault(f"{kind}_speed_{index}", {})[theory] = speed
+        self.transitions[theory] = self._theories.transitions(theory)
 
     @property
     def notes(self) -> tuple[str, ...]:

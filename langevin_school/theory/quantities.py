@@ -9,22 +9,27 @@ from langevin_school.models.thrust_model import ThrustModel
 from langevin_school.theory.closure import ONSET_CURVES, Closure, onset_fraction
 from langevin_school.theory.finite_n import Moments, finite_n
 from langevin_school.theory.fokker_planck import ReducedEquation
-from langevin_school.theory.landscape import Landscape
+from langevin_school.theory.landscape import Branch, Landscape, Transition
 from langevin_school.theory.mean_field import MeanField
+from langevin_school.theory.refining import Numbers, Result, converged, itself
 from langevin_school.theory.size import Size
 
 THEORIES = ("closure", "fokker_planck", "mean_field", "finite_n", "hartree")
 
 
 class Theories:
-    """The theories of one model and school size. Each raises `NotApplicableError` if it must."""
+    """The theories of one model and school size. Each raises `NotApplicableError` if it must.
 
-    def __init__(self, model: ThrustModel, n: int) -> None:
-        self.model, self.n = model, n
+    Take numbers from `value` or `checked`, which vouch for their convergence.
+    """
+
+    def __init__(self, model: ThrustModel, n: int, fineness: float = 1.0) -> None:
+        self.model, self.n, self.fineness = model, n, fineness
+        self._refined: dict[float, Theories] = {}
 
     @cached_property
     def closure(self) -> Closure:
-        return Closure(self.model, self.n)
+        return Closure(self.model, self.n, self.fineness)
 
     @cached_property
     def fokker_planck(self) -> ReducedEquation:
@@ -32,7 +37,7 @@ class Theories:
 
     @cached_property
     def mean_field(self) -> MeanField:
-        return MeanField(self.model)
+        return MeanField(self.model, self.fineness)
 
     @cached_property
     def finite_n(self) -> Moments:
@@ -60,10 +65,35 @@ class Theories:
             return landscape.speed
         return float(min(self.model.force.zeros, key=lambda zero: abs(zero - landscape.speed)))
 
+    def _at(self, fineness: float) -> "Theories":
+        if fineness == self.fineness:
+            return self
+        return self._refined.setdefault(fineness, Theories(self.model, self.n, fineness))
+
+    def checked(
+        self, compute: Callable[["Theories"], Result], numbers: Callable[[Result], Numbers] = itself
+    ) -> Result:
+        """What `compute` makes of these theories, once its `numbers` have converged."""
+        return converged(lambda fineness: compute(self._at(fineness)), numbers)
+
+    def branches(self, theory: str) -> tuple[Branch, ...]:
+        """Every stationary speed, by "closure" or "mean_field"."""
+        return self.checked(
+            lambda each: each.landscape(theory).branches,
+            lambda found: [branch.speed for branch in found],
+        )
+
+    def transitions(self, theory: str) -> tuple[Transition, ...]:
+        """Every transition as the noise varies, by "closure" or "mean_field"."""
+        return self.checked(
+            lambda each: each.landscape(theory).transitions,
+            lambda found: [transition.noise for transition in found],
+        )
+
     def value(self, quantity: str, theory: str) -> float:
         """One entry of the table."""
         compute = QUANTITIES.get(quantity, {}).get(theory)
-        value = compute(self) if compute else None
+        value = self.checked(compute) if compute else None
         if value is None:
             raise NotApplicableError(f"{theory} gives no {quantity} for this model")
         return value

@@ -6,14 +6,14 @@ The unknowns are the probabilities of spherical shells. Neighbours exchange prob
 Scharfetter-Gummel rates, which are positive and in detailed balance with exp(-Phi/D). The scheme
 is therefore a Markov chain: it conserves probability, keeps it positive, and has the right
 stationary law. It is of second order in the width of a shell. Time is integrated exactly, by
-uniformisation.
+uniformisation. Where the drift outruns diffusion across a shell, mean times stay of second order,
+but their spread is of first.
 """
 
 from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import eigh_tridiagonal, solve_banded
 from scipy.special import exprel
 
 from langevin_school.arrays import Array
@@ -55,8 +55,48 @@ def _evolve(mass: Array, up: Array, down: Array, lost: float, time: float) -> No
         mass /= total
 
 
+@compiled
+def _eliminate(up: Array, down: Array, sink: Array) -> Array:
+    """The pivots of Gaussian elimination, from the outermost shell inwards, for this system:
+
+        sink[i] x[i] + up[i] (x[i] - x[i+1]) + down[i-1] (x[i] - x[i-1]) = b[i]
+
+    The sinks are carried apart from the jump rates (Grassmann, Taksar and Heyman 1985). Added into
+    a diagonal, a sink that is 1e16 times slower than the jumps would be lost to rounding.
+    """
+    pivots, drained = np.empty(sink.size), sink[-1]
+    for i in range(sink.size - 1, 0, -1):
+        pivots[i] = (drained + down[i - 1]) or 1e-300
+        drained = sink[i - 1] + up[i - 1] * (drained / pivots[i])
+    pivots[0] = drained
+    return pivots
+
+
+@compiled
+def _solve(up: Array, down: Array, sink: Array, b: Array) -> Array:
+    """The x of the system in `_eliminate`."""
+    pivots, x = _eliminate(up, down, sink), b.copy()
+    for i in range(x.size - 1, 0, -1):
+        x[i - 1] += up[i - 1] * x[i] / pivots[i]
+    x[0] /= pivots[0]
+    for i in range(1, x.size):
+        x[i] = (x[i] + down[i - 1] * x[i - 1]) / pivots[i]
+    return x
+
+
+def _share_of_gap(rise: Array) -> Array:
+    """How much of the gap to the next centre belongs to a shell, given the rise of Phi/D over it.
+
+    It is a half where diffusion rules. Where the drift does, a shell takes the whole gap
+    downstream, so that it holds its probability for just the time that the drift needs to cross it.
+    """
+    is_gentle = np.abs(rise) < 1e-4
+    steep = np.where(is_gentle, 1.0, rise)
+    return np.where(is_gentle, 0.5 - rise / 12, (1 - 1 / exprel(steep)) / steep)
+
+
 class Shells:
-    """The chain for a potential on shells with the given edges, the first at 0.
+    """The chain for a potential on shells centred between the given edges, the first at 0.
 
     If `absorbing`, probability that reaches the last edge is lost; otherwise it is reflected.
     """
@@ -69,13 +109,16 @@ class Shells:
         dim: int,
         absorbing: bool = False,
     ) -> None:
-        self.edges, self.diffusion, self.dim = edges, diffusion, dim
+        self.diffusion, self.dim = diffusion, dim
         self.centres = (edges[1:] + edges[:-1]) / 2
-        self.volumes = np.diff(edges**dim) / dim
         points = np.append(self.centres, edges[-1])
         energy = potential(points) / diffusion
-        conductance = diffusion * edges[1:] ** (dim - 1) / np.diff(points)
-        rise = np.clip(np.diff(energy), -500, 500)
+        gaps, rise = np.diff(points), np.diff(energy)
+        borders = self.centres + gaps * _share_of_gap(rise)
+        self.edges = np.concatenate([[0.0], borders[:-1], edges[-1:]])
+        self.volumes = np.diff(self.edges**dim) / dim
+        between = np.append((self.centres + gaps / 2)[:-1], edges[-1])
+        conductance = diffusion * between ** (dim - 1) / gaps
         outward = conductance / exprel(rise) / self.volumes
         self.up, self.lost = outward[:-1], float(outward[-1]) * absorbing
         self.down = (conductance / exprel(-rise))[:-1] / self.volumes[1:]
@@ -124,24 +167,27 @@ class Shells:
         return crossing
 
     def slowest_rate(self, vector: bool) -> float:
-        """The slowest decay rate of functions of the length or, if `vector`, of a component."""
-        diagonal = self._leaving + (self._turning if vector else 0)
-        index = 0 if vector else 1
-        rates = eigh_tridiagonal(
-            diagonal,
-            -np.sqrt(self.up * self.down),
-            eigvals_only=True,
-            select="i",
-            select_range=(index, index),
-        )
-        return float(rates[0])
+        """The slowest decay rate of functions of the length or, if `vector`, of a component.
+
+        It is found to full relative precision however slow it is, and is 0 if it underflows.
+        """
+        sink = self._turning if vector else np.zeros(len(self.centres))
+        conserved = 0 if vector else 1  # a constant does not decay
+
+        def is_above(rate: float) -> bool:
+            """There are as many negative pivots as decay rates below this one (Sylvester's law)."""
+            pivots = _eliminate(self.up, self.down, sink - rate)
+            return np.count_nonzero(pivots < 0) > conserved
+
+        low, high = 1e-200 * self.fastest_rate, 4 * self.fastest_rate
+        if is_above(low):
+            return 0.0
+        for _ in range(56):  # a count has no slope, so this is bisection, in the logarithm
+            middle = low * np.sqrt(high / low)
+            low, high = (low, middle) if is_above(middle) else (middle, high)
+        return float(high)
 
     def correlation_transform(self, rate: float) -> float:
         """The Laplace transform, at `rate`, of the stationary autocovariance of a component."""
-        bands = np.array(
-            [np.append(0, -self.up), rate + self._leaving + self._turning, np.append(-self.down, 0)]
-        )
-        return (
-            float(self.stationary * self.centres @ solve_banded((1, 1), bands, self.centres))
-            / self.dim
-        )
+        response = _solve(self.up, self.down, rate + self._turning, self.centres)
+        return float(self.stationary * self.centres @ response) / self.dim

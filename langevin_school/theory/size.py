@@ -14,6 +14,8 @@ from langevin_school.symbolic.steps import size as derived
 from langevin_school.symbolic.steps.sphere import shell, sphere
 from langevin_school.theory.closure import Closure
 
+_SHELLS = 400
+
 
 class Profile(NamedTuple):
     """The share of the fish in each of a set of equally thick spherical shells."""
@@ -32,7 +34,7 @@ class Profile(NamedTuple):
 
 
 @lru_cache(maxsize=16)
-def hartree(a: float, b: float, temperature: float, shells: int = 400) -> Profile:
+def hartree(a: float, b: float, temperature: float, shells: int) -> Profile:
     """The density that is the Boltzmann law of its own potential, under the pair force in 3D."""
     top = 3 * np.sqrt(b / a) + 25 * temperature / a
     radius = (np.arange(shells) + 0.5) * top / shells
@@ -101,4 +103,5 @@ class Size:
         temperature = self.closure.velocity_variance() / 3
         if temperature == 0:
             raise NotApplicableError("the noise is 0")
-        return hartree(self.model.attraction, self.model.repulsion, temperature)
+        shells = round(_SHELLS * self.closure.fineness)
+        return hartree(self.model.attraction, self.model.repulsion, temperature, shells)

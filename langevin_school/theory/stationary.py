@@ -24,7 +24,7 @@ class StationaryLaw:
         self.top = quadrature.far_edge(self._log_vector_density, start)
         edges = np.array([*speeds, self.top])
         self.speed, self.weight, self._log_norm = quadrature.rule(
-            self._log_density, edges[:-1], edges[1:]
+            self._log_density, edges[:-1], edges[1:], landscape.fish.fineness
         )
 
     def _log_vector_density(self, speed: Array) -> Array:
