@@ -13,14 +13,19 @@ Numbers = Sequence[float] | np.ndarray
 
 @dataclass(frozen=True)
 class Trace:
-    """Measured points (with intervals), a theory's line, or a mark across the x or y axis."""
+    """Measured points (with intervals), a theory's line, or a mark across the x or y axis.
 
-    kind: Literal["points", "line", "x", "y"]
+    A "band" shades the stretch of the x axis from `x[0]` to `x[1]`. `joined` links the points by a
+    thin line.
+    """
+
+    kind: Literal["points", "line", "x", "y", "band"]
     label: str
     x: Numbers = ()
     y: Numbers = ()
     low: Numbers = ()
     high: Numbers = ()
+    joined: bool = False
 
 
 def points(label: str, x: Numbers, estimates: Sequence[Estimate]) -> Trace:

@@ -54,6 +54,7 @@ class Evidence:
     warning: str | None = None
     unsound: str | None = None
     scale: float | None = None  # what a relative tolerance is a share of, if not the prediction
+    slowness: str | None = None  # why the interval is wide, to be told if that leaves it undecided
 
 
 Experiment = Callable[[Lab], Mapping[str, Evidence]]
@@ -115,14 +116,24 @@ class Outcome:
         return entry | {"interval": list(self.interval)}
 
 
+def room_for(claim: Claim, evidence: Evidence) -> float:
+    """The claim's tolerance, in the unit of the measurement."""
+    share_of = abs(evidence.scale or evidence.predicted) if claim.tolerance.relative else 1.0
+    return float(claim.tolerance.size * share_of)
+
+
+def verdict_on(claim: Claim, evidence: Evidence) -> Verdict:
+    if evidence.unsound:
+        return "inconclusive"
+    return judge(evidence.predicted, evidence.measured, room_for(claim, evidence))
+
+
 def outcome_of(claim: Claim, evidence: Evidence) -> Outcome:
     predicted, measured = float(evidence.predicted), evidence.measured
-    tolerance = claim.tolerance.size
-    if claim.tolerance.relative:
-        tolerance *= abs(evidence.scale or predicted)
-    verdict = "inconclusive" if evidence.unsound else judge(predicted, measured, tolerance)
+    tolerance, verdict = room_for(claim, evidence), verdict_on(claim, evidence)
     notes = [claim.because if verdict == "refuted" else "", evidence.unsound, evidence.warning]
     if verdict == "inconclusive" and not evidence.unsound:
+        notes.append(evidence.slowness)
         more = sampling_to_decide(predicted, measured, tolerance)
         if more < 1e4:
             notes.append(f"about {math.ceil(more)} times the sampling would decide it")
@@ -135,7 +146,7 @@ def outcome_of(claim: Claim, evidence: Evidence) -> Outcome:
         predicted=predicted,
         measured=measured.value,
         interval=(measured.low, measured.high),
-        tolerance=float(tolerance),
+        tolerance=tolerance,
         tolerance_reason=claim.tolerance.reason,
         verdict=verdict,
         expected=claim.expected,

@@ -5,10 +5,18 @@ from dataclasses import replace
 from functools import partial
 
 from langevin_school import checks
-from langevin_school.claims.claim import APPROXIMATE, EXACT, TIMESCALE, Claim, Experiment, Tolerance
+from langevin_school.claims.claim import (
+    APPROXIMATE,
+    EXACT,
+    TIMESCALE,
+    Claim,
+    Experiment,
+    Scope,
+    Tolerance,
+)
 from langevin_school.claims.judging import judge_all
 from langevin_school.claims.niwa import onset, spectra, transition
-from langevin_school.claims.niwa.common import NAMES
+from langevin_school.claims.niwa.common import FINITE_N, MEAN_FIELD
 from langevin_school.claims.scorecard import Scorecard
 from langevin_school.claims.steady import steady_state
 from langevin_school.errors import InputError
@@ -18,6 +26,7 @@ from langevin_school.models.thrust_model import ThrustModel, with_thrust
 from langevin_school.runs.lab import Lab
 from langevin_school.runs.plan import chosen_seed
 from langevin_school.theory.prediction import predict
+from langevin_school.theory.ranges import is_niwas_own
 
 _STATIONARY = {
     "group_speed": "speed",
@@ -25,7 +34,28 @@ _STATIONARY = {
     "velocity_variance": "variance",
     "size_sq": "size",
 }
-_SOURCES = NAMES | {"closure": "the closure of Niwa 1994", "eq26": "Niwa 1994, eq. 26"}
+# By topic: what the statement is about, and the short name of what is measured.
+_SUBJECTS = {
+    "transition": ("The noise at which order is lost", "critical noise"),
+    "speed": ("The school's mean speed", "speed"),
+    "speed-sq": ("The school's mean squared speed", "mean squared speed"),
+    "speed-of-state": ("The speed of a school started in this stable state", "speed"),
+    "variance": ("The variance of the fish's velocities", "variance"),
+    "size": ("The school's mean squared radius", "mean squared radius"),
+    "onset": ("The time at which order sets in", "onset time"),
+    "first-passage": ("The mean wait until the school is first ordered", "mean wait"),
+    "spectrum/knee": ("The knee of the spectrum", "2 pi times the knee"),
+    "spectrum/tail": ("The exponent of the spectrum's tail", "exponent"),
+}
+# By theory: its name in a statement, and its source.
+_THEORIES = {
+    "closure": ("Niwa's Gaussian closure", "the closure of Niwa 1994"),
+    "eq26": ("a uniform sphere", "Niwa 1994, eq. 26"),
+    "fokker_planck": ("Niwa's Fokker-Planck equation", "Niwa 1994, eq. 32"),
+    "hartree": ("the self-consistent (Hartree) density", "Niwa 1994, Discussion"),
+    "mean_field": ("the exact mean field", MEAN_FIELD),
+    "finite_n": ("the exact distribution at this N", FINITE_N),
+}
 
 
 class _Claims:
@@ -38,20 +68,32 @@ class _Claims:
         self.best = "mean_field" if "mean_field" in self.table.branches else "closure"
         self.stable = [each.speed for each in self.table.branches.get(self.best, ()) if each.stable]
 
+    def scope(self, topic: str, theory: str) -> Scope:
+        if theory in (self.exact, "mean_field") or topic.startswith("spectrum"):
+            return "theory"  # the paper gives no spectra
+        is_his = theory != "eq26" and is_niwas_own(self.model, self.n)
+        return "paper" if is_his else "probe"
+
     def claim(
         self, topic: str, theory: str, experiment: Experiment, key: str, tolerance: Tolerance
     ) -> Claim:
         """Only a theory that is exact at this N is expected to hold."""
-        exact = theory == self.exact
+        kind = topic.rstrip("-0123456789")
+        (subject, quantity), (name, source) = _SUBJECTS[kind], _THEORIES[theory]
+        is_about_a_start = kind in ("onset", "first-passage", "speed-of-state")
+        is_limit = theory == "mean_field" and kind != "transition"
         return Claim(
             f"{self.model.name}/{topic}/{theory}",
-            f"The measured {topic.replace('-', ' ')} is that of: {_SOURCES[theory]}.",
-            _SOURCES[theory],
+            f"{subject} is that of {name}.",
+            source,
             experiment,
             key,
             tolerance,
-            "confirmed" if exact and tolerance is EXACT else None,
-            "this is the limit of many fish" if theory == "mean_field" else "",
+            "confirmed" if theory == self.exact and tolerance is EXACT else None,
+            "this is the limit of many fish" if is_limit else "",
+            scope=self.scope(topic, theory),
+            quantity=quantity,
+            rechecks=("step",) if is_about_a_start else ("step", "start"),
         )
 
     def skip(self, topic: str, reason: str) -> None:
@@ -70,7 +112,7 @@ class _Claims:
             predicted["size_sq", "eq26"] = self.table["size_sq_eq26"]["closure"]
         names = list(dict.fromkeys(name for name, _ in predicted))
         speed = self.stable[0] if self.stable else 0.0
-        experiment = partial(steady_state, self.model, self.n, predicted, names, speed)
+        experiment = partial(steady_state, self.model, self.n, predicted, names, speed, True)
         for name, theory in predicted:
             tolerance = EXACT if theory == self.exact else APPROXIMATE
             yield self.claim(_STATIONARY[name], theory, experiment, f"{name}/{theory}", tolerance)
@@ -79,7 +121,9 @@ class _Claims:
         self.skip("equilibrium", "several states are stable, and a run stays in one of them")
         for index, speed in enumerate(self.stable, 1):
             predicted = {("group_speed", self.best): speed}
-            found = partial(steady_state, self.model, self.n, predicted, ["group_speed"], speed)
+            found = partial(
+                steady_state, self.model, self.n, predicted, ["group_speed"], speed, False
+            )
             key = f"group_speed/{self.best}"
             yield self.claim(f"speed-of-state-{index}", self.best, found, key, APPROXIMATE)
 
@@ -95,9 +139,7 @@ class _Claims:
         experiment = partial(transition.crossing, self.model, low, high, 4e9)
         for theory in noises:
             tolerance = transition.LOCATED if theory == "mean_field" else APPROXIMATE
-            yield replace(
-                self.claim("transition", theory, experiment, theory, tolerance), because=""
-            )
+            yield self.claim("transition", theory, experiment, theory, tolerance)
 
     def dynamics(self) -> Iterator[Claim]:
         model, n = self.model, self.n

@@ -6,11 +6,13 @@ from functools import partial
 from typing import Any
 
 from langevin_school.claims.claim import Claim, Evidence, Experiment, outcome_of
+from langevin_school.claims.recheck import rechecked
 from langevin_school.claims.scorecard import Scorecard
-from langevin_school.errors import NotApplicableError
+from langevin_school.errors import DivergenceError, NotApplicableError
 from langevin_school.runs import cluster
 from langevin_school.runs.lab import Lab
 from langevin_school.runs.pool import Tick, progress_bar, worker_count
+from langevin_school.runs.variation import Variation
 
 
 def _label(experiment: Experiment) -> str:
@@ -18,10 +20,20 @@ def _label(experiment: Experiment) -> str:
     return str(getattr(experiment, "func", experiment).__name__)  # type: ignore[union-attr]
 
 
-def _conduct(lab: Lab, experiment: Experiment, tick: Tick) -> Mapping[str, Evidence] | str:
-    """The evidence, or why there is none."""
+def _conduct(lab: Lab, claims: tuple[Claim, ...], tick: Tick) -> Mapping[str, Evidence] | str:
+    """The evidence on claims that share an experiment, by id; or why there is none."""
+    experiment = claims[0].experiment
+    assert experiment is not None
+    own = replace(lab, tick=tick).named(_label(experiment))
+
+    def measure(variation: Variation) -> Mapping[str, Evidence]:
+        try:
+            return experiment(replace(own, variation=variation))
+        except DivergenceError:
+            raise NotApplicableError("the run diverged at the default step") from None
+
     try:
-        return experiment(replace(lab, tick=tick).named(_label(experiment)))
+        return rechecked(claims, measure)
     except NotApplicableError as reason:
         return str(reason)
     finally:
@@ -29,33 +41,49 @@ def _conduct(lab: Lab, experiment: Experiment, tick: Tick) -> Mapping[str, Evide
 
 
 def judge_all(
-    title: str, claims: Sequence[Claim], lab: Lab, progress: bool, scheduler: Any = None
+    title: str,
+    claims: Sequence[Claim],
+    lab: Lab,
+    progress: bool,
+    scheduler: Any = None,
+    among: Sequence[Claim] = (),
 ) -> Scorecard:
-    """Run each experiment once, and judge the claims that rest on it."""
-    experiments = list(dict.fromkeys(claim.experiment for claim in claims if claim.experiment))
-    found: dict[Any, Mapping[str, Evidence] | str] = {}
+    """Run each experiment, and judge the claims that rest on it.
+
+    `among` lists all claims that these were chosen from. Any of them may cause the step of a shared
+    experiment to be shortened, so the numbers do not depend on the choice.
+    """
+    experiments = dict.fromkeys(claim.experiment for claim in claims)
+    groups = [
+        tuple(claim for claim in among or claims if claim.experiment is experiment)
+        for experiment in experiments
+    ]
+    found: dict[str, Evidence | str] = {}
+
+    def enter(group: tuple[Claim, ...], result: Mapping[str, Evidence] | str) -> None:
+        for claim in group:
+            found[claim.id] = result if isinstance(result, str) else result[claim.id]
+
     with (
         cluster.connected(scheduler) as client,
-        progress_bar("simulating", len(experiments), progress) as report,
+        progress_bar("simulating", len(groups), progress) as report,
     ):
         # Two experiments at a time: one's analysis then overlaps the other's runs.
         work = partial(_conduct, replace(lab, workers=1) if client else lab)
         at_once = min(2, worker_count(lab.workers))
-        cluster.run_each(
-            work, experiments, found.__setitem__, workers=at_once, client=client, report=report
-        )
-    outcomes, untested = {}, {}
+        cluster.run_each(work, groups, enter, workers=at_once, client=client, report=report)
+    outcomes, untested = [], {}
     for claim in claims:
-        evidence = found[claim.experiment]
+        evidence = found[claim.id]
         if isinstance(evidence, str):
             untested[claim.id] = evidence
         else:
-            outcomes[claim.id] = outcome_of(claim, evidence[claim.key])
+            outcomes.append(outcome_of(claim, evidence))
     return Scorecard(
         title,
         lab.seed,
         lab.effort,
-        tuple(outcomes.values()),
+        tuple(outcomes),
         tuple(untested.items()),
         owed=tuple(claim.id for claim in claims if claim.expected and claim.id in untested),
     )

@@ -2,8 +2,9 @@
 
 import os
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import sympy as sp
@@ -13,13 +14,17 @@ from langevin_school import files
 from langevin_school.arrays import Array
 from langevin_school.claims.chart import Chart, Trace, points
 from langevin_school.claims.claim import Claim, Evidence, outcome_of
+from langevin_school.claims.recheck import rechecked
 from langevin_school.claims.scorecard import Scorecard
-from langevin_school.claims.study_file import StudyClaim, read_study
+from langevin_school.claims.study_file import Study, StudyClaim, read_study
 from langevin_school.errors import InputError, NotApplicableError
 from langevin_school.models.thrust_model import with_thrust
+from langevin_school.observables.registry import OBSERVABLES
 from langevin_school.runs.grid import Grid
+from langevin_school.runs.lab import Lab
 from langevin_school.runs.plan import checked_observables
-from langevin_school.runs.sweep import sweep
+from langevin_school.runs.sweep import sweep, varied_sweep
+from langevin_school.runs.variation import Variation
 from langevin_school.stats.estimate import Estimate, largest_gap, mean_of
 from langevin_school.stats.series import LONG_ENOUGH
 from langevin_school.symbolic.code import evaluate
@@ -59,9 +64,8 @@ def _chart(claim: StudyClaim, grid: Grid, predicted: Array, found: Iterable[Esti
     return Chart(claim.id, label, claim.observable, [points("simulation", x, list(found)), theory])
 
 
-def _evidence(claim: StudyClaim, grid: Grid, predicted: Array, result: xr.Dataset) -> Evidence:
+def _evidence(claim: StudyClaim, grid: Grid, predicted: Array, chosen: xr.Dataset) -> Evidence:
     """At one point the two numbers; at several, the largest gap between them."""
-    chosen = result.isel(claim.where)
     if reasons := [each for each in np.ravel(chosen["failure"].values) if each]:
         raise NotApplicableError(reasons[0])
     rows = chosen[claim.observable].values.reshape(len(predicted), -1)
@@ -75,6 +79,30 @@ def _evidence(claim: StudyClaim, grid: Grid, predicted: Array, result: xr.Datase
     scales = np.abs(predicted) if claim.tolerance.relative else np.ones(len(rows))
     shares = [mean_of(row / scale, len(rows)) for row, scale in zip(rows, scales, strict=True)]
     return Evidence(0.0, largest_gap(shares, predicted / scales), chart, warning, scale=1.0)
+
+
+def _stated(claim: StudyClaim, study: Study, points: int) -> Claim:
+    """The user's claim, with the checks that a refutation of it must pass."""
+    rechecks: list[Literal["step", "start"]] = [] if study.grid.model.is_discrete else ["step"]
+    # A theory's value is that of the stationary state. The user's own may be about one start.
+    about_a_start = "start" in study.run and not isinstance(claim.prediction, str)
+    if not (about_a_start or OBSERVABLES[claim.observable].of_path):
+        rechecks.append("start")
+    gap = "largest relative gap" if claim.tolerance.relative else "largest gap"
+    return Claim(
+        claim.id,
+        claim.statement,
+        claim.source,
+        None,
+        "",
+        claim.tolerance,
+        claim.expected,
+        "only the start that the study names was tried" if about_a_start else "",
+        scope="study",
+        form="gap" if points > 1 else "value",
+        quantity=f"{gap} over {points} points" if points > 1 else claim.observable,
+        rechecks=tuple(rechecks),
+    )
 
 
 def run_study(
@@ -114,19 +142,25 @@ def run_study(
         scheduler=scheduler,
         progress=progress,
     )
+
+    def measure(claim: StudyClaim, variation: Variation) -> dict[str, Evidence]:
+        chosen = result.isel(claim.where)
+        if variation != Variation():
+            fresh = Lab(int(result.attrs["seed"])).named(variation).seed
+            settings = study.run | {"observe": [claim.observable], "seed": fresh}
+            how = {"workers": workers, "progress": progress}
+            chosen = varied_sweep(grid.part(claim.where), settings, variation, scheduler, **how)
+        return {"": _evidence(claim, grid, predicted[claim.id], chosen)}
+
     outcomes, untested = [], {}
     for each in study.claims:
+        stated = _stated(each, study, len(predicted[each.id]))
         try:
-            evidence = _evidence(each, grid, predicted[each.id], result)
+            evidence = rechecked([stated], partial(measure, each))[each.id]
         except NotApplicableError as reason:
             untested[each.id] = str(reason)
-            continue
-        statement = each.statement
-        if len(predicted[each.id]) > 1:
-            kind = "relative gap" if each.tolerance.relative else "gap"
-            statement += f" (The largest {kind} over {len(predicted[each.id])} points.)"
-        stated = Claim(each.id, statement, each.source, None, "", each.tolerance, each.expected)
-        outcomes.append(outcome_of(stated, evidence))
+        else:
+            outcomes.append(outcome_of(stated, evidence))
     figures = tuple((title, result.isel(where), name) for title, name, where in study.figures)
     listed = (tuple(outcomes), tuple(untested.items()), tuple(untested), figures)
     return Scorecard(study.title, int(result.attrs["seed"]), 1.0, *listed)

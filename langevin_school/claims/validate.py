@@ -72,6 +72,5 @@ def validate(
     """
     claims = selected(patterns, full)
     lab = Lab(chosen_seed(seed), FULL_EFFORT if full else 1.0, workers)
-    return judge_all(
-        "The standing claims" + ", in full" * bool(full), claims, lab, progress, scheduler
-    )
+    title = "The standing claims" + ", in full" * bool(full)
+    return judge_all(title, claims, lab, progress, scheduler, among=CLAIMS)

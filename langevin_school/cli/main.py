@@ -14,6 +14,8 @@ from langevin_school.cli import recordings, running, sweeping, theory, verdicts
 from langevin_school.errors import InputError, SchoolWarning
 from langevin_school.version import __version__
 
+_PACKAGE = os.path.dirname(os.path.dirname(__file__))
+
 app = typer.Typer(
     add_completion=False,
     rich_markup_mode=None,  # plain help is the quicker to show
@@ -46,7 +48,8 @@ def _top(
 ) -> None:
     """Check theories of fish schooling against simulation, with error bars.
 
-    Exit status: 0 done; 1 a verdict is not the expected one; 2 bad input.
+    Exit status: 0 done; 1 a verdict is not the expected one; 2 bad input; 3 a fault of this
+    program.
     """
     if version or context.invoked_subcommand is None:
         print(__version__ if version else context.get_help())
@@ -57,6 +60,24 @@ def _say(kind: str, message: object) -> None:
     print(f"{kind}: {' '.join(str(message).split())}", file=sys.stderr)
 
 
+def _own_fault(error: Exception) -> int:
+    """Say what went wrong and where. Python's own status, 1, would read as a verdict."""
+    import traceback
+
+    if os.environ.get("LANGEVIN_SCHOOL_TRACEBACK"):
+        traceback.print_exception(error)
+    frames = traceback.extract_tb(error.__traceback__)
+    place = [each for each in frames if each.filename.startswith(_PACKAGE)][-1]
+    summary = f"{type(error).__name__}: {error}".splitlines()[0][:160]
+    _say(
+        "internal error",
+        f"{summary} ({os.path.relpath(place.filename, _PACKAGE)}, line {place.lineno}, release "
+        f"{__version__}). This is a fault of langevin-school: please report it. "
+        "LANGEVIN_SCHOOL_TRACEBACK=1 shows the details.",
+    )
+    return 3
+
+
 def status_of(arguments: Sequence[str]) -> int:
     """Run the command. Warnings follow its output, and an error stands alone."""
     with warnings.catch_warnings(record=True) as caught:
@@ -65,6 +86,7 @@ def status_of(arguments: Sequence[str]) -> int:
             command = typer.main.get_command(app)
             with command.make_context("langevin-school", list(arguments)) as context:
                 status = command.invoke(context)
+            sys.stdout.flush()
         except typer.Exit as done:
             status = done.exit_code
         except InputError as error:
@@ -73,13 +95,17 @@ def status_of(arguments: Sequence[str]) -> int:
         except MemoryError:
             _say("error", "out of memory: use fewer fish, replicas or records")
             return 2
+        except BrokenPipeError:
+            raise
+        except OSError as error:  # a full disk, say: neither a verdict nor a fault of ours
+            _say("error", error)
+            return 2
         except Exception as error:
             # Typer exports no base class of its usage errors.
             if not hasattr(error, "format_message"):
-                raise
+                return _own_fault(error)
             _say("error", f"{error.format_message()} (see --help)")
             return 2
-    sys.stdout.flush()
     doubts = (each for each in caught if each.category in (SchoolWarning, RuntimeWarning))
     for message in dict.fromkeys(str(each.message) for each in doubts):
         _say("warning", message)

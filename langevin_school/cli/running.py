@@ -48,6 +48,9 @@ def simulate(
     start: Start = None,
     record_every: RecordEvery = None,
     trajectories: Annotated[bool, option("Also record every fish.", "--trajectories")] = False,
+    check_step: Annotated[
+        bool, option("Run again at half the step, and shorten it if that matters.", "--check-step")
+    ] = False,
     seed: Seed = None,
     workers: Workers = None,
     out: OutFile = None,
@@ -70,6 +73,7 @@ def simulate(
         start=start_from(start),
         record_every=record_every,
         trajectories=trajectories or (out is not None and out.suffix.lower() == ".csv"),
+        check_step=check_step,
         seed=seed,
         workers=workers,
         progress=True,
@@ -78,13 +82,22 @@ def simulate(
         ls.save(run, out)
     summary = ls.summarize(run)
     settings = {key: run.attrs[key] for key in ("n", "replicas", "steps", "dt", "burn_in")}
+    halved = {
+        name: {key: run[name].attrs.get(f"half_step_{key}") for key in ("mean", "resolution")}
+        for name in (summary if check_step else ())
+    }
     if json:
         described = {"model": built.name, "parameters": built.parameters, **settings}
-        common.print_json({**described, "seed": int(run.attrs["seed"]), "observables": summary})
+        found = {"observables": summary} | ({"half_step": halved} if check_step else {})
+        common.print_json({**described, "seed": int(run.attrs["seed"]), **found})
     else:
         listed = ", ".join(f"{key} {value:.7g}" for key, value in settings.items())
         print(f"{built.describe()}\n{listed}, seed {run.attrs['seed']}\n")
         print_observables(summary)
+        if check_step:
+            print()
+            header = ("observable", "mean at half the step", "least change that would show")
+            common.print_table([header, *((name, *row.values()) for name, row in halved.items())])
 
 
 def recover(

@@ -181,6 +181,11 @@ class Model(ABC):
         return 0.0
 
     @property
+    def evaporates_beyond(self) -> float | None:
+        """The distance beyond which a fish is lost for good, if the school is bound to spread."""
+        return None
+
+    @property
     def link(self) -> float:
         """The distance within which two fish belong to one group."""
         return 5.0

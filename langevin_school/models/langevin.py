@@ -96,7 +96,7 @@ class Langevin(ThrustModel):
     def start(self, n: int, kind: str, random: np.random.Generator) -> State:
         v = np.zeros((self.dim, 1))
         if kind == "polarized":
-            v[0] = self.force.cruising_speed or 1.0
+            v[0] = self.typical_speed
         return State(np.zeros((self.dim, 1)), v)
 
     def stepper(self, state: State, n: int, dt: float, method: str, stream: Stream) -> Stepper:

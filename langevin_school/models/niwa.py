@@ -1,7 +1,7 @@
 """Niwa's N-body model."""
 
 import math
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 
@@ -66,6 +66,15 @@ class Niwa(ThrustModel):
     def is_held_together(self) -> bool:
         return self.grouping != "harmonic" or self.omega > 0
 
+    @property
+    def is_uniform(self) -> bool:
+        """Whether the fish are identical and all align equally."""
+        return not (self.alignment_radius or self.alignment_power or self.speed_spread)
+
+    @property
+    def evaporates_beyond(self) -> float | None:
+        return None if self.is_held_together else self.alignment_radius
+
     def dynamics(self, n: int) -> Dynamics:
         return Dynamics(
             self.force,
@@ -86,13 +95,10 @@ class Niwa(ThrustModel):
         size = ("size_sq",) if self.is_held_together else ()
         return ("group_speed", "group_speed_sq", "polarization", "velocity_variance", *size)
 
-    @cached_property
+    @property
     def _thermal_speed(self) -> float:
         """The typical size of one velocity component in the disordered state."""
-        if self.is_free:
-            return 1.0
-        law = self.one_fish.at(0.0)
-        return math.sqrt(law.mean(law.speed**2) / self.dim)
+        return self.typical_speed if self.is_free else self.one_fish.thermal_speed
 
     def _grouping_rate(self, n: int) -> float:
         """The frequency of the grouping force, counting close encounters."""
@@ -114,16 +120,22 @@ class Niwa(ThrustModel):
         forces, omega = self.dynamics(n), self._grouping_rate(n)
         if self.is_free:
             return time_step.step_for(method, 0.0, 0.0, omega, 1.0)
-        thrust = time_step.thrust_rate(self.one_fish) / (1 - self.speed_spread)
-        doubt = 2 * self.speed_spread
-        if self.is_held_together and self.coupling:
-            doubt += 0.7 * min(1.0, thrust / self.coupling)
-        if forces.is_local:  # its alignment is not exact, and its transition could be anywhere
-            thrust, doubt = thrust + self.coupling, math.inf
-        if fastest:
-            thrust = max(thrust, abs(float(self.force.slope(fastest))) / 4)
-        gain = time_step.amplification(self.one_fish, n, doubt) if amplified else 1.0
-        return time_step.step_for(method, thrust, self.coupling, omega, gain)
+
+        def step_at(thrust: float) -> float:
+            thrust /= 1 - self.speed_spread
+            doubt = 2 * self.speed_spread
+            if self.is_held_together and self.coupling:
+                doubt += 0.7 * min(1.0, thrust / self.coupling)
+            if forces.is_local:  # its alignment is not exact, and its transition could be anywhere
+                thrust, doubt = thrust + self.coupling, math.inf
+            if fastest:
+                thrust = max(thrust, abs(float(self.force.slope(fastest))) / 4)
+            gain = time_step.amplification(self.one_fish, n, doubt) if amplified else 1.0
+            return time_step.step_for(method, thrust, self.coupling, omega, gain)
+
+        if self.force.is_singular and self.noise:
+            return time_step.consistent_step(self.one_fish, step_at)
+        return step_at(time_step.thrust_rate(self.one_fish))
 
     def _start_width(self, n: int) -> float:
         """The standard deviation of a coordinate, near its stationary value where there is one."""
@@ -131,14 +143,18 @@ class Niwa(ThrustModel):
             return self.dynamics(n).school_radius / math.sqrt(5)
         if self.grouping == "pair":
             return 0.6 * self.preferred_distance
-        return self._thermal_speed / self.omega if self.omega and self.noise else 1.0
+        if self.omega and self.noise:
+            return self._thermal_speed / self.omega
+        # Nothing holds the school, so it starts as wide as a fish swims before it responds.
+        rate = self.coupling or self.omega or abs(float(self.force.slope(self.typical_speed)))
+        return self.typical_speed / rate if rate else 1.0
 
     def start(self, n: int, kind: str, random: np.random.Generator) -> State:
         x = random.standard_normal((self.dim, n))
         x -= x.mean(axis=1, keepdims=True)
         x *= self._start_width(n)
         v = np.zeros((self.dim, n))
-        cruise = self.force.cruising_speed or 1.0
+        cruise = self.typical_speed
         if kind == "polarized":
             v[0] = cruise * self.dynamics(n).speed_factors(n)
         elif kind == "disordered":

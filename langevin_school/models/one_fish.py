@@ -81,7 +81,7 @@ class SpeedLaw:
 class OneFish:
     """The family of laws, one for each m. The noise must be positive.
 
-    `fineness` multiplies the points of its quadrature, and of every grid that a theory builds on it.
+    `fineness` multiplies the points of its quadrature, and of each grid that a theory adds.
     """
 
     thrust: Thrust

@@ -124,7 +124,7 @@ class Thrust:
         # Only a sum of powers can be trusted not to cancel at so low a speed.
         if power_terms(self.law.thrust, s) and self(slowest[0]) * force[0] < 0:
             raise InputError(
-                f"the thrust changes sign below the speed {SPEEDS[0]:g}: use a smaller unit of speed"
+                f"the thrust changes sign below the speed {SPEEDS[0]:g}: use a smaller unit"
             )
         if force[-1] >= 0:
             raise InputError(

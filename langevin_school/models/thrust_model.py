@@ -87,9 +87,23 @@ class ThrustModel(Model):
     @cached_property
     def one_fish(self) -> OneFish:
         """The exact law of one fish. A noiseless model gets a trace of noise, to have one."""
-        cruise = self.force.cruising_speed or 1.0
-        trace = 1e-6 * cruise**2 * (self.coupling + abs(float(self.force.slope(cruise))))
-        return OneFish(self.force, self.coupling, self.noise or trace, self.dim)
+        noise = self.noise
+        if noise == 0:
+            speed = self.typical_speed
+            rate = self.coupling + abs(float(self.force.slope(speed)))
+            noise = 1e-6 * speed**2 * (rate or abs(float(self.force(speed))))
+        return OneFish(self.force, self.coupling, noise, self.dim)
+
+    @cached_property
+    def typical_speed(self) -> float:
+        """The model's own unit of speed: the cruising speed, or else what the noise keeps up."""
+        if self.force.cruising_speed:
+            return self.force.cruising_speed
+        if self.law.is_niwa:  # with kappa = 0
+            return float(self.beta**-0.5)
+        if self.noise:
+            return float(self.one_fish.thermal_speed * self.dim**0.5)
+        return 1.0  # every fish comes to rest, and only the start gives it a speed
 
     @property
     def is_free(self) -> bool:

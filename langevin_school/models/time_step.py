@@ -7,6 +7,7 @@ the fastest rate's, shortened by that amplification. `benchmarks/step_bias.py` m
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -14,12 +15,30 @@ import numpy as np
 from langevin_school.models.one_fish import OneFish
 
 ALLOWED_BIAS = 0.004  # the estimated relative bias of <V^2> at the default step
+_TURNING = 2.4  # the error from turning over that from stiffness, for -1/s in one dimension
 
 
-def thrust_rate(fish: OneFish) -> float:
-    """The root-mean-square stiffness of the thrust, in disorder or in order if that is more."""
+def thrust_rate(fish: OneFish, kick: float = 0.0) -> float:
+    """The root-mean-square stiffness of the thrust, in disorder or in order if that is more.
+
+    A thrust such as -1/s may have no stiffness along the velocity, yet near rest it turns a fish at
+    the rate |T|, without bound. A step feels that rate down to `kick`, the speed its noise adds.
+    """
     law = fish.at(np.array([0.0, fish.thrust.cruising_speed]))
-    return float(np.sqrt(law.mean(fish.thrust.slope(law.speed) ** 2)).max())
+    speed = np.maximum(law.speed, kick)
+    square = fish.thrust.slope(speed) ** 2
+    if kick:
+        square += _TURNING * fish.thrust(speed) ** 2
+    return float(np.sqrt(law.mean(square)).max())
+
+
+def consistent_step(fish: OneFish, step_at: Callable[[float], float]) -> float:
+    """The step for a singular thrust, whose rate depends on the step. `step_at` takes the rate."""
+    kick = fish.thermal_speed
+    for _ in range(8):  # the rate goes as a low power of the step, so this settles quickly
+        step = step_at(thrust_rate(fish, kick))
+        kick = min(math.sqrt(2 * fish.noise * step), fish.thermal_speed)
+    return step
 
 
 def _distance(fish: OneFish) -> tuple[float, float]:

@@ -7,6 +7,7 @@ find where the curves cross, so the aiming has no part in the result.
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,7 @@ _SQUARE = "group_speed_sq"
 _REPLICAS = 24
 _SPAN = 0.1  # the last runs cover this share of the ratio's whole range, either side
 _WIDEST = 0.06  # and no more than this in ln(noise), beyond which the curves bend
+_CENTRAL = 0.6  # the middle part of the probes' range, in which a first crossing is accepted
 _LEFT_OVER = 0.002  # in ln(noise): by this much at most the method misses on exact moments
 
 
@@ -42,6 +44,21 @@ class Crossing:
     values: Array
     ratios: dict[int, list[Estimate]]
     exponent: float  # with which <V^2> falls with N there
+
+    @property
+    def levelled(self) -> dict[int, list[Estimate]]:
+        """The ratios less their finite-size term b/sqrt(N). These cross at the critical value."""
+        terms = np.array(list(self.ratios), float) ** -0.5
+        logs, place = np.log(self.values), math.log(self.critical.value)
+        at_crossing = [
+            np.polyval(np.polyfit(logs, [each.value for each in row], 1), place)
+            for row in self.ratios.values()
+        ]
+        shifts = slope(terms, np.array(at_crossing)) * terms
+        return {
+            n: [Estimate(r.value - shift, r.stderr, r.low - shift, r.high - shift) for r in row]
+            for (n, row), shift in zip(self.ratios.items(), shifts, strict=True)
+        }
 
     @property
     def doubt(self) -> str | None:
@@ -69,10 +86,10 @@ class _Axis:
         return min(self.at(u).default_step(SIZES[-1], "splitting", amplified=False) for u in places)
 
     def memory(self, lab: Lab, n: int, u: float, work: float) -> float:
-        _, memory, enough = lab.pilot(self.at(u), n, work, observe=_SQUARE, dt=self.step(u))
-        if not enough:
+        trial = lab.pilot(self.at(u), n, work, observe=_SQUARE, dt=self.step(u))
+        if not trial.enough:
             raise NotApplicableError("the school relaxes too slowly for this effort")
-        return memory
+        return trial.memory
 
     def moments(self, lab: Lab, n: int, places: Array, **sampling: Any) -> Array:
         """On (replica, place, moment). `sampling` is that of `Lab.steady`, at each place."""
@@ -83,9 +100,11 @@ class _Axis:
         )
         return np.stack([replica_means(run, _SQUARE, 1, 2) for run in runs], axis=1)
 
-    def glance(self, lab: Lab, n: int, places: Array, memory: float) -> Array:
-        """Rough ratios."""
-        sampling = {"dt": self.step(places[0], places[-1]), "time": 300 * memory, "replicas": 4}
+    def glance(self, lab: Lab, n: int, places: Array, memory: float, work: float = 0.0) -> Array:
+        """Rough ratios, from 300 correlation times at each place, or `work` if that buys more."""
+        dt = self.step(places[0], places[-1])
+        time = max(300 * memory, lab.affordable(self.model, n, work, dt) / len(places))
+        sampling = {"dt": dt, "time": time, "replicas": 4}
         found = self.moments(lab.named("aim"), n, places, memory=memory, **sampling)
         return moment_ratio(found.mean(axis=0))
 
@@ -109,7 +128,7 @@ def _aim(lab: Lab, axis: _Axis, logs: Array, work: float) -> tuple[_Axis, float,
         if n:  # four times the fish make the rise twice as steep
             places = centre + min(0.15 * whole / steepness, 0.5) * np.linspace(-1, 1, PROBES)
             memory = axis.memory(lab, n, centre, work / 20)
-            ratios = axis.glance(lab, n, places, memory)
+            ratios = axis.glance(lab, n, places, memory, work / 10 if n == SIZES[2] else 0.0)
             centre, steepness = fitted_zero(places, ratios - level), slope(places, ratios)
     return axis, centre, steepness, memory
 
@@ -141,8 +160,9 @@ def locate(
     if model.noise == 0 and parameter != "noise":
         raise NotApplicableError("without noise the moment ratio is always 1")
     whole_range = np.linspace(math.log(low), math.log(high), 9)
-    axis, centre, steepness, memory = _aim(lab, _Axis(model, parameter), whole_range, work)
-    worth = _noise_worth(lab, axis, centre, steepness, memory)
+    aim = partial(_aim, lab.planning(), _Axis(model, parameter), whole_range, work)
+    axis, centre, steepness, memory = lab.once(("aim", model, parameter, low, high, work), aim)
+    worth = _noise_worth(lab.planning(), axis, centre, steepness, memory)
     span = min(_SPAN * (2 / model.dim) / steepness, _WIDEST * max(worth, 1))
     refinement = 2 if lab.effort >= 4 else math.sqrt(2)
     dt, sizes = axis.step(centre) / refinement, np.array(SIZES)
@@ -155,11 +175,13 @@ def locate(
     ]
     if times[-1] < _REPLICAS * BURN_IN * memory:
         raise NotApplicableError("the school relaxes too slowly for this effort")
-    # A crossing outside the probes has a wide interval, so the runs are made again about it.
-    for attempt, allowed in ((lab, span), (lab.named("again"), 2 * span)):
+    # A crossing near the end of the probes has a wide interval, so the runs are made again about
+    # it. One outside them is never reported.
+    for attempt, allowed in enumerate((_CENTRAL * span, span, span)):
+        fresh = lab.named(attempt)
         logs = centre + span * np.linspace(-1, 1, PROBES)
         found = [
-            axis.moments(attempt, n, logs, dt=dt, memory=own, time=time, replicas=_REPLICAS)
+            axis.moments(fresh, n, logs, dt=dt, memory=own, time=time, replicas=_REPLICAS)
             for n, own, time in zip(SIZES, memories, times, strict=True)
         ]
         log = _crossing(logs, weights, found)

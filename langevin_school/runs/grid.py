@@ -112,6 +112,11 @@ class Grid:
             for name, wanted in where.items()
         }
 
+    def part(self, places: Mapping[str, list[int]]) -> "Grid":
+        """The grid with some axes narrowed to the values at these indices."""
+        chosen = {name: tuple(self.axes[name][k] for k in each) for name, each in places.items()}
+        return Grid(self.model, self.n, self.axes | chosen)
+
     def at(self, point: int) -> tuple[Model, int]:
         """The model and the number of fish."""
         places = zip(self.axes.items(), np.unravel_index(point, self.shape), strict=True)

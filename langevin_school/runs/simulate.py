@@ -1,6 +1,7 @@
 """An ensemble of replicas, as a labelled dataset."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from langevin_school.observables.registry import OBSERVABLES
 from langevin_school.runs import pool
 from langevin_school.runs.plan import Plan, make_plan
 from langevin_school.runs.replica import Runner, empty_output
+from langevin_school.runs.step_check import at_a_sound_step
 
 _SETTINGS = ("n", "dt", "steps", "record_every", "burn_in", "replicas", "method")
 
@@ -32,6 +34,7 @@ def simulate(
     start: Any = None,
     record_every: int | None = None,
     trajectories: bool = False,
+    check_step: bool = False,
     seed: int | None = None,
     workers: int | None = None,
     progress: bool = False,
@@ -49,6 +52,9 @@ def simulate(
             (positions, velocities), each on (fish, axis).
         record_every: Steps between records. The default keeps at most 10,000 records.
         trajectories: Also record every fish's `position` and `velocity`.
+        check_step: Run again at half the step. If an average changes, the step is halved, up to
+            three times, with a warning. Each observable then has the attributes `half_step_mean`
+            and `half_step_resolution`, the least change that the check would have noticed.
         seed: Fixes the numbers, whatever `workers` is. If None, one is drawn and recorded.
         workers: Threads to use; all cores by default.
         progress: Show a progress bar.
@@ -71,16 +77,20 @@ def simulate(
         trajectories=trajectories,
         seed=seed,
     )
-    with pool.progress_bar(model.name, plan.steps * plan.replicas, progress) as report:
-        output = execute(plan, workers, report)
-    plan.warn_of_long_step()
+
+    def make(plan: Plan) -> xr.Dataset:
+        with pool.progress_bar(model.name, plan.steps * plan.replicas, progress) as report:
+            return as_dataset(plan, execute(plan, workers, report))
+
+    run = at_a_sound_step(plan, make) if check_step else make(plan)
+    replace(plan, dt=run.attrs["dt"]).warn_of_long_step()
     for name in plan.observe:
-        if OBSERVABLES[name].undefined and (share := np.isnan(output[name]).mean()):
+        if OBSERVABLES[name].undefined and (share := np.isnan(run[name].values).mean()):
             warn(
                 f"{name} is NaN in {share:.1%} of the records, where "
                 f"{OBSERVABLES[name].undefined}; averages leave those out"
             )
-    return as_dataset(plan, output)
+    return run
 
 
 def execute(plan: Plan, workers: int | None, report: pool.Tick) -> dict[str, Array]:

@@ -4,6 +4,7 @@ import json
 import os
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from langevin_school.runs.grid import Grid
 from langevin_school.runs.journal import Journal
 from langevin_school.runs.plan import make_plan
 from langevin_school.runs.sweep_job import Job
+from langevin_school.runs.variation import Variation
 from langevin_school.stats.series import LONG_ENOUGH
 from langevin_school.version import __version__
 
@@ -101,6 +103,15 @@ def _compute(job: Job, journal: Journal | None, progress: bool, **where: Any) ->
     with pool.progress_bar(label, len(left), progress) as report:
         cluster.run_each(job.run, map(int, left), done, report=report, **where)
     return job.dataset(values, {point: reason for point, (_, reason) in failures.items()})
+
+
+def varied_sweep(
+    grid: Grid, options: Mapping[str, Any], variation: Variation, scheduler: Any, **how: Any
+) -> xr.Dataset:
+    """A sweep with another step or start, which is not saved. `options` are those of `sweep`."""
+    job = replace(_job(grid, None, dict.fromkeys(_NUMBERS) | dict(options)), variation=variation)
+    with cluster.connected(scheduler) as client:
+        return _compute(job, None, client=client, **how)
 
 
 def _journalled(job: Job, out: Path, any_seed: bool, overwrite: bool, **how: Any) -> xr.Dataset:

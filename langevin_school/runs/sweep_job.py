@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -18,6 +18,7 @@ from langevin_school.runs.grid import Grid
 from langevin_school.runs.plan import Plan, make_plan
 from langevin_school.runs.pool import Tick
 from langevin_school.runs.replica import Runner, empty_output
+from langevin_school.runs.variation import Variation
 from langevin_school.stats.series import correlation, defined_mean
 
 POWERS = (1, 2, 4)
@@ -39,6 +40,7 @@ class Job:
     replicas: int
     hysteresis: str | None
     seed: int
+    variation: Variation = field(default_factory=Variation)  # only of a sweep that is not saved
 
     @cached_property
     def _chains(self) -> np.ndarray:
@@ -76,7 +78,8 @@ class Job:
     def plan(self, point: int) -> Plan:
         model, n = self.grid.at(point % self.grid.size)
         observe = (*self.observe, model.order_parameter)
-        return make_plan(model, n, observe=observe, seed=self.seed, detail=_RECORDS, **self.options)
+        plan = make_plan(model, n, observe=observe, seed=self.seed, detail=_RECORDS, **self.options)
+        return self.variation.of(plan)
 
     def _summary(self, plan: Plan, output: dict[str, Array]) -> Iterator[float]:
         first = int(np.searchsorted(plan.recorded_steps * plan.dt, plan.burn_in * (1 - 1e-12)))

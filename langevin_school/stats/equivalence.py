@@ -18,6 +18,16 @@ def judge(predicted: float, measured: Estimate, tolerance: float) -> Verdict:
     return "inconclusive"
 
 
+def resolution(first: Estimate, second: Estimate) -> float:
+    """The difference between two independent estimates that chance exceeds about once in 300."""
+    return 1.5 * math.hypot(first.high - first.low, second.high - second.low) / 2
+
+
+def agree(first: Estimate, second: Estimate, negligible: float) -> bool:
+    """Whether two estimates differ by no more than chance, or by too little to matter."""
+    return abs(first.value - second.value) <= max(resolution(first, second), negligible)
+
+
 def sampling_to_decide(predicted: float, measured: Estimate, tolerance: float) -> float:
     """How many times more data would shrink the interval clear of the tolerance's edge.
 

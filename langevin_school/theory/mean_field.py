@@ -30,7 +30,7 @@ class MeanField:
     def __init__(self, model: ThrustModel, fineness: float) -> None:
         if not isinstance(model, Niwa):
             raise NotApplicableError("it solves the N-body model, not the reduced equation")
-        if model.alignment_radius or model.alignment_power or model.speed_spread:
+        if not model.is_uniform:
             raise NotApplicableError("it needs identical fish that all align equally")
         if model.force.is_zero and model.coupling == 0:
             raise NotApplicableError("with neither thrust nor alignment nothing is stationary")

@@ -177,7 +177,7 @@ class Shells:
         def is_above(rate: float) -> bool:
             """There are as many negative pivots as decay rates below this one (Sylvester's law)."""
             pivots = _eliminate(self.up, self.down, sink - rate)
-            return np.count_nonzero(pivots < 0) > conserved
+            return bool(np.count_nonzero(pivots < 0) > conserved)
 
         low, high = 1e-200 * self.fastest_rate, 4 * self.fastest_rate
         if is_above(low):

@@ -3,10 +3,20 @@
 from collections.abc import Iterator, Mapping
 
 from langevin_school.models.niwa import Niwa
+from langevin_school.models.thrust_model import ThrustModel
 from langevin_school.theory.quantities import Theories
 
 WEAK_THRUST = 0.125  # kappa/J at which the closure's critical noise is 5% off in three dimensions
+MANY_FISH = 100  # what "N >> 1" is taken to mean
 _WEAK = "closure and fokker_planck assume a weak thrust (eq. 30)"
+
+
+def is_niwas_own(model: ThrustModel, n: int) -> bool:
+    """Whether the paper speaks of this school: his thrust, weak, on many identical fish in 3D."""
+    if isinstance(model, Niwa) and not model.is_uniform:
+        return False
+    is_weak = model.law.is_niwa and model.kappa <= WEAK_THRUST * model.coupling
+    return is_weak and model.dim == 3 and n >= MANY_FISH
 
 
 def warnings_for(theories: Theories, table: Mapping[str, Mapping[str, float]]) -> Iterator[str]:
@@ -25,8 +35,8 @@ def warnings_for(theories: Theories, table: Mapping[str, Mapping[str, float]]) -
         elif model.noise and entry("relaxation_rate", "closure") > 0.25 * model.coupling:
             yield f"{_WEAK}, but at this noise V relaxes at over J/4"
         if model.is_held_together:
-            yield "the closure ignores the grouping force, which in fact lowers the order"
-        if model.alignment_radius or model.alignment_power or model.speed_spread:
+            yield "the closure ignores the grouping force, which matters unless the thrust is weak"
+        if not model.is_uniform:
             yield "closure and fokker_planck assume identical fish that all align equally"
     for infinite, finite in (("mean_field", "finite_n"), ("closure", "fokker_planck")):
         limit, actual = entry("group_speed_sq", infinite), entry("group_speed_sq", finite)

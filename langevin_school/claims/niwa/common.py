@@ -1,5 +1,6 @@
 """What the experiments on Niwa's model share."""
 
+import math
 from collections.abc import Iterable
 from contextlib import suppress
 
@@ -7,7 +8,9 @@ import xarray as xr
 
 from langevin_school.errors import NotApplicableError
 from langevin_school.models.niwa import Niwa
+from langevin_school.models.time_step import ALLOWED_BIAS
 from langevin_school.runs.summary import averages
+from langevin_school.stats.estimate import Estimate
 from langevin_school.theory.quantities import Theories
 
 WEAK = Niwa(kappa=0.05)  # inside the range of eq. 30
@@ -22,7 +25,9 @@ NAMES = {
     "hartree": "Hartree",
 }
 
-NOT_WEAK = "the closure needs kappa much smaller than J (eq. 30)"
+NOT_WEAK = "Niwa states that kappa/J is small (eq. 30), so this refutes nothing of his"
+MEAN_FIELD = "exact mean field (Barbaro et al. 2016; Li 2019)"
+FINITE_N = "exact moments of the stationary distribution"
 
 
 def predictions(theories: Theories, quantity: str) -> dict[str, float]:
@@ -32,6 +37,15 @@ def predictions(theories: Theories, quantity: str) -> dict[str, float]:
         with suppress(NotApplicableError):
             found[theory] = theories.value(quantity, theory)
     return found
+
+
+def allowing_for_step(average: Estimate) -> Estimate:
+    """A stationary average whose interval also holds the bias that the default step may have.
+
+    That bias has no known sign and nothing to do with the sampling, so the two add in quadrature.
+    """
+    reach = math.hypot(average.high - average.value, ALLOWED_BIAS * average.value)
+    return Estimate(average.value, average.stderr, average.value - reach, average.value + reach)
 
 
 def doubt_about(runs: Iterable[xr.Dataset]) -> str | None:

@@ -4,7 +4,8 @@ from typing import Any
 
 from langevin_school.claims.chart import Chart, Trace, line, points
 from langevin_school.claims.claim import APPROXIMATE, EXACT, Claim, Evidence
-from langevin_school.claims.niwa.common import NAMES, STRONG, doubt_about
+from langevin_school.claims.niwa.common import NAMES, NOT_WEAK, STRONG, doubt_about
+from langevin_school.claims.niwa.transition import crossing_chart
 from langevin_school.models.niwa import Niwa
 from langevin_school.runs import binder
 from langevin_school.runs.lab import Lab, replica_means
@@ -61,9 +62,8 @@ def transition_with_omega(lab: Lab) -> dict[str, Evidence]:
     """
     found = binder.locate(lab, STRONG.replace(omega=2), 0.05, 0.8, 3e9)
     exact = Theories(STRONG, 2).value("critical_noise", "mean_field")
-    traces = [points(f"N = {n}", found.values, each) for n, each in found.ratios.items()]
-    traces.append(Trace("x", NAMES["mean_field"] + ", omega = 0", x=[exact]))
-    chart = Chart("kappa = J, omega = 2", "noise", "<V⁴> / <V²>²", traces)
+    marks = {NAMES["mean_field"] + ", omega = 0": exact}
+    chart = crossing_chart("kappa = J, omega = 2", found, marks)
     return {"critical": Evidence(exact, found.critical, chart, found.doubt)}
 
 
@@ -82,70 +82,83 @@ def two_starts(lab: Lab) -> dict[str, Evidence]:
     return {"gap": Evidence(0.0, mean_of(speeds[0] - speeds[1]), chart)}
 
 
-_SIZE = "Under the pair force, 512 fish with no thrust have the mean squared radius of {}."
-_FIXED = "under the pair force the size stops growing with N"
-_DEPENDS = "a stiff grouping force changes the law of a fish's velocity, and moves the transition"
+_SIZE = "Under Niwa's pair force, 512 fish with no thrust have the size {}."
+_STIFF = "With a strong thrust (kappa = J) and a stiff grouping force (omega = {}), "
 
 CLAIMS = [
     Claim(
         "niwa/size/eq26",
-        _SIZE.format("eq. 26"),
+        _SIZE.format("of a uniform sphere, whose square grows as N^(2/3)"),
         "Niwa 1994, eq. 26",
         size,
         "eq26",
         APPROXIMATE,
         "refuted",
-        _FIXED,
+        "the sphere is only Niwa's first guess, from which he derives eq. 28",
+        scope="probe",
+        quantity="mean squared radius",
     ),
     Claim(
         "niwa/size/eq28",
-        _SIZE.format("eq. 28"),
+        _SIZE.format("that he derives, whose square grows as N^(1/3)"),
         "Niwa 1994, eq. 28",
         size,
         "eq28",
         APPROXIMATE,
         "refuted",
-        _FIXED,
+        "the size stops growing with N; Niwa calls this a first approximation, and the iteration "
+        "that he proposes to improve it is right",
+        scope="paper",
+        quantity="mean squared radius",
     ),
     Claim(
         "niwa/size/hartree",
-        _SIZE.format("the Hartree iteration"),
+        _SIZE.format("given by the self-consistent (Hartree) iteration that he proposes"),
         "Niwa 1994, Discussion",
         size,
         "hartree",
         EXACT,
+        scope="paper",
+        quantity="mean squared radius",
     ),
     Claim(
         "niwa/omega/order",
-        "At kappa = J and noise 0.2, <V^2> is the same at omega = 5 as with no grouping force.",
+        _STIFF.format(5) + "the school is as ordered at noise 0.2 as with no grouping force.",
         "Niwa 1994, eqs. 29 and 31",
         order_against_omega,
         "order",
         APPROXIMATE,
         "refuted",
-        _DEPENDS,
+        NOT_WEAK,
+        scope="probe",
+        quantity="mean squared speed",
     ),
     Claim(
         "niwa/omega/transition",
-        "At kappa = J the critical noise is the same at omega = 2 as with no grouping force.",
+        _STIFF.format(2) + "the critical noise is the same as with no grouping force.",
         "Niwa 1994, eqs. 29 and 31",
         transition_with_omega,
         "critical",
         APPROXIMATE,
         "refuted",
-        _DEPENDS,
+        NOT_WEAK,
         full_only=True,
+        scope="probe",
+        quantity="critical noise",
     ),
     Claim(
         "niwa/omega/continuous",
-        "At kappa = J and omega = 5 the transition is continuous, so a school just below it "
-        "forgets its start (the gap in speed between two starts).",
+        _STIFF.format(5) + "the transition is continuous, so a school near it forgets its start.",
         "Niwa 1994, eq. 36",
         two_starts,
         "gap",
         APPROXIMATE.absolute(),
         "refuted",
-        "a stiff grouping force makes the transition first order: both states persist",
+        f"the transition is of first order, and both states persist; {NOT_WEAK}",
         full_only=True,
+        scope="probe",
+        form="gap",
+        quantity="gap in speed between two starts",
+        rechecks=("step",),
     ),
 ]

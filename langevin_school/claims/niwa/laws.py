@@ -6,6 +6,7 @@ import numpy as np
 
 from langevin_school.claims.chart import Chart, line, points
 from langevin_school.claims.claim import EXACT, Claim, Evidence
+from langevin_school.claims.niwa.common import FINITE_N, MEAN_FIELD
 from langevin_school.claims.niwa.stationary import finite_schools
 from langevin_school.models.niwa import Niwa
 from langevin_school.runs.lab import Lab, replica_means
@@ -17,8 +18,8 @@ _FIRST_ORDER = Niwa(thrust="-1 + 2*s**2 - 0.7*s**4", dim=1)
 
 def _branches(noise: float) -> list[float]:
     """Rest and, where they exist, the unstable and the ordered speed."""
-    landscape = Theories(_FIRST_ORDER.replace(noise=noise), 2).landscape("mean_field")
-    return [branch.speed for branch in landscape.branches]
+    theories = Theories(_FIRST_ORDER.replace(noise=noise), 2)
+    return [branch.speed for branch in theories.branches("mean_field")]
 
 
 def hysteresis(lab: Lab) -> dict[str, Evidence]:
@@ -62,30 +63,37 @@ def hysteresis(lab: Lab) -> dict[str, Evidence]:
 
 
 _quartic = partial(finite_schools, Niwa(thrust="1 - s**4", dim=2, noise=0.2), {64: 1.5e8})
-_GAP = " (largest gap from noise 0.1 to 0.28, in cruising speeds)."
+# Each start is part of its question, so only the step is rechecked.
+_branch_claim = partial(
+    Claim, scope="theory", form="gap", quantity="largest gap in cruising speeds", rechecks=("step",)
+)
 
 CLAIMS = [
     Claim(
         "niwa/law/higher-order",
-        "With the thrust 1 - s^4 in two dimensions, <V^2> of 64 fish has its exact value.",
-        "exact finite-N moments",
+        "With the thrust 1 - s^4 in two dimensions, a school of 64 fish has the exact mean squared "
+        "speed.",
+        FINITE_N,
         _quartic,
         "64",
         EXACT,
+        scope="theory",
+        quantity="mean squared speed",
     ),
-    Claim(
+    _branch_claim(
         "niwa/law/first-order-ordered",
-        "Under a law with a first-order transition, an ordered school follows its branch past "
-        "the coexistence point (0.178) and collapses beyond the spinodal (0.260)" + _GAP,
-        "exact mean field",
+        "Under a thrust with a first-order transition, an ordered school keeps its exact speed "
+        "past the coexistence point (noise 0.178) and collapses beyond the spinodal (0.260).",
+        MEAN_FIELD,
         hysteresis,
         "polarized",
         EXACT.absolute(),
     ),
-    Claim(
+    _branch_claim(
         "niwa/law/first-order-disordered",
-        "Under the same law, a school at rest stays disordered at the same noises" + _GAP,
-        "exact mean field",
+        "Under the same thrust, a school that starts at rest stays disordered from noise 0.1 to "
+        "0.28.",
+        MEAN_FIELD,
         hysteresis,
         "rest",
         EXACT.absolute(),

@@ -8,7 +8,7 @@ import numpy as np
 from langevin_school.arrays import Array
 from langevin_school.claims.chart import Chart, Trace, line, points
 from langevin_school.claims.claim import APPROXIMATE, TIMESCALE, Claim, Evidence, Tolerance
-from langevin_school.claims.niwa.common import NAMES, STRONG, VERY_WEAK, WEAK, predictions
+from langevin_school.claims.niwa.common import NAMES, NOT_WEAK, STRONG, VERY_WEAK, WEAK, predictions
 from langevin_school.errors import NotApplicableError
 from langevin_school.models.niwa import Niwa
 from langevin_school.models.thrust_model import ThrustModel
@@ -123,7 +123,8 @@ def shape(lab: Lab) -> dict[str, Evidence]:
 
 def passage(model: ThrustModel, n: int, work: float, lab: Lab) -> dict[str, Evidence]:
     """The transient of <V^2>, and the times at which schools first count as ordered."""
-    equation = Theories(model, n).fokker_planck
+    theories = Theories(model, n)
+    equation = theories.fokker_planck
     found, level = transient(lab, model, n, work, records=1000), equation.order_threshold()
     # Between records a school can touch the level unseen. Lowering it makes up for that.
     lowered = level - _OVERSHOOT * np.sqrt(2 * equation.closure.diffusion * found.time[1])
@@ -134,7 +135,7 @@ def passage(model: ThrustModel, n: int, work: float, lab: Lab) -> dict[str, Evid
     thinned = slice(None, None, max(1, len(found.time) // 25))
     clock, title = found.time[thinned], f"{model.describe()}, N = {n}"
     plateau = equation.law.moment(2)
-    curve = equation.mean_square(equation.evolve(equation.shells, clock)) / plateau
+    curve = theories.checked(lambda each: each.fokker_planck.transient(clock)) / plateau
     measured = jackknife_all(lambda mean: mean[thinned] / plateau, in_groups(found.square), True)
     traces = [found.shown(plateau), line(NAMES["fokker_planck"], clock, curve)]
     growth = Chart(title, "time", "<V²> / stationary value", traces)
@@ -142,9 +143,10 @@ def passage(model: ThrustModel, n: int, work: float, lab: Lab) -> dict[str, Evid
     waiting = jackknife_all(lambda mean: mean, in_groups(1.0 * (times[:, None] > clock)))
     traces = [points("simulation", clock, waiting), line(NAMES["fokker_planck"], clock, survival)]
     waits = Chart(title, "time", "share not yet ordered", traces)
+    predicted = theories.value("first_passage_time", "fokker_planck")
     return {
         "transient": Evidence(0.0, largest_gap(measured, curve), growth),
-        "passage": Evidence(equation.first_passage_time(), mean_of(times), waits, unsound=unsound),
+        "passage": Evidence(predicted, mean_of(times), waits, unsound=unsound),
     }
 
 
@@ -152,86 +154,105 @@ _weak = partial(onset_time, Niwa(kappa=0.1), 2048, 4e8)
 _strong = partial(onset_time, STRONG, 256, 2e8)
 _passage = partial(passage, VERY_WEAK, 128, 5e8)
 _SHAPE = Tolerance(0.035, "half the gap between the two nearest curves at tau = 1", relative=False)
-_FOLLOWS = "<V^2> grows along {} (largest gap, as a share of the plateau)."
+_GROWS = "From disorder, the school's mean squared speed grows along {}."
+
+# The disordered start is part of each question here, so only the step is rechecked.
+_claim = partial(Claim, rechecks=("step",))
+_curve_claim = partial(_claim, form="gap", quantity="largest gap as a share of the plateau")
 
 CLAIMS = [
-    Claim(
+    _claim(
         "niwa/onset/time",
-        "At kappa/J = 0.1, 2,048 fish order at the time of eq. 41.",
+        "With a weak thrust (kappa/J = 0.1), 2,048 fish order at Niwa's onset time.",
         "Niwa 1994, eq. 41",
         _weak,
         "closure",
         TIMESCALE,
+        scope="paper",
+        quantity="onset time",
     ),
-    Claim(
+    _claim(
         "niwa/onset/time-strong",
-        "At kappa = J, 256 fish order at the time of eq. 41.",
+        "With a strong thrust (kappa = J), 256 fish order at Niwa's onset time.",
         "Niwa 1994, eq. 41",
         _strong,
         "closure",
         TIMESCALE,
         "refuted",
-        "at kappa = J order grows more slowly than the closure's rate",
+        NOT_WEAK,
+        scope="probe",
+        quantity="onset time",
     ),
-    Claim(
+    _claim(
         "niwa/onset/exact-strong",
-        "At kappa = J, 256 fish order at the time that the exact growth rate gives.",
-        "linearised McKean-Vlasov equation",
+        "With a strong thrust (kappa = J), 256 fish order at the time that the exact growth rate "
+        "gives.",
+        "exact mean field, linearised about disorder",
         _strong,
         "mean_field",
         TIMESCALE,
+        scope="theory",
+        quantity="onset time",
     ),
-    Claim(
+    _claim(
         "niwa/onset/log-n",
-        "The onset time grows as ln N over twice the growth rate (the slope against ln N).",
+        "The onset time grows with the number of fish as ln N over twice the growth rate.",
         "Niwa 1994, eq. 41",
         logarithm,
         "slope",
         TIMESCALE,
+        scope="paper",
+        quantity="slope against ln N",
     ),
-    Claim(
+    _curve_claim(
         "niwa/onset/curve-eq38",
-        _FOLLOWS.format("eq. 38"),
+        _GROWS.format("Niwa's logistic curve"),
         "Niwa 1994, eq. 38",
         shape,
         "eq38",
         _SHAPE,
         "refuted",
-        "eq. 38 gives every school the same seed, but seeds differ from run to run",
+        "Niwa calls this curve qualitative; it lets every school start from the same fluctuation",
+        scope="probe",
     ),
-    Claim(
+    _curve_claim(
         "niwa/onset/curve-eq42",
-        _FOLLOWS.format("eq. 42"),
+        _GROWS.format("the scaling solution that Niwa quotes"),
         "Niwa 1994, eq. 42",
         shape,
         "eq42",
         _SHAPE,
         "refuted",
-        "eq. 42 is the formula for one component, and V has three",
+        "that solution is for a velocity with one component, and the school's has three",
+        scope="paper",
     ),
-    Claim(
+    _curve_claim(
         "niwa/onset/curve-vector",
-        _FOLLOWS.format("eq. 42 written for three components"),
+        _GROWS.format("that scaling solution, written for three components"),
         "Niwa 1994, eq. 42, for d components",
         shape,
         "vector",
         _SHAPE,
+        scope="theory",
     ),
-    Claim(
+    _curve_claim(
         "niwa/fokker-planck/transient",
-        "At kappa/J = 0.02, " + _FOLLOWS.format("the solution of eq. 32"),
+        _GROWS.format("the solution of Niwa's Fokker-Planck equation (kappa/J = 0.02)"),
         "Niwa 1994, eq. 32",
         _passage,
         "transient",
         APPROXIMATE.absolute(),
+        scope="paper",
     ),
-    Claim(
+    _claim(
         "niwa/fokker-planck/first-passage",
-        "At kappa/J = 0.02, the mean time until V^2 first reaches half its ordered value is that "
-        "of eq. 32.",
+        "The mean wait until the squared speed first reaches half its ordered value is that of "
+        "Niwa's Fokker-Planck equation (kappa/J = 0.02).",
         "Niwa 1994, eq. 32",
         _passage,
         "passage",
         APPROXIMATE,
+        scope="paper",
+        quantity="mean wait",
     ),
 ]

@@ -66,7 +66,9 @@ def knee_and_tail(model: ThrustModel, n: int, work: float, lab: Lab) -> dict[str
         if predictions(theories, "group_speed").get("mean_field") is not None
         else "closure"
     )
-    rate, ordered = rates.get(best, rates["closure"]), theories.speed(best) > 0
+    # The exact rate is known in disorder only; the closure's then sizes the run.
+    rate = rates.get(best, rates.get("closure", 0.0))
+    ordered = theories.value("group_speed", best) > 0
     if rate == 0:
         raise NotApplicableError("at the transition nothing relaxes linearly")
     series, dt = _record(lab, model, n, rate, work, ordered)
@@ -108,7 +110,7 @@ def critical(lab: Lab) -> dict[str, Evidence]:
     steps, replicas = 2**16, int(min(16 * lab.effort, 64))
     options = {"observe": "group_speed", "record_every": 1, "burn_in": 200.0}
     run = lab.run(model, n, steps=steps, replicas=max(replicas, 8), **options)
-    series, dt = settled(run, "group_speed"), run.attrs["dt"]
+    series, dt = settled(run, "group_speed"), run.attrs["dt"] * run.attrs["record_every"]
     shown, fit = _measured(series, dt), fit_spectrum(series, dt)
     knee = fit.knee.value if fit.knee else np.sqrt(fit.band[0] * fit.band[1])
     span = knee * np.array([0.1, 10])
@@ -122,9 +124,9 @@ def critical(lab: Lab) -> dict[str, Evidence]:
 _PHASES = {
     "disordered": (
         partial(knee_and_tail, Niwa(kappa=0.01, noise=0.6), 2048, 3.5e9),
-        "a component of V",
+        "a component of its velocity",
     ),
-    "ordered": (partial(knee_and_tail, Niwa(kappa=0.02, noise=0.05), 256, 2e9), "the speed"),
+    "ordered": (partial(knee_and_tail, Niwa(kappa=0.02, noise=0.05), 256, 2e9), "its speed"),
 }
 
 CLAIMS = [
@@ -134,31 +136,38 @@ CLAIMS = [
         for claim in (
             Claim(
                 f"niwa/spectrum/tail-{phase}",
-                f"When {phase}, the spectrum of {series} falls with exponent 2.",
+                f"When the school is {phase}, the spectrum of {series} ends in a 1/f^2 tail.",
                 _SOURCE,
                 experiment,
                 "tail",
                 TAIL,
+                scope="theory",
+                quantity="exponent",
             ),
             Claim(
                 f"niwa/spectrum/knee-{phase}",
-                f"When {phase}, its knee (times 2 pi) is at the closure's relaxation rate.",
+                f"When the school is {phase}, the knee lies at the rate at which Niwa's Langevin "
+                "equation relaxes.",
                 _SOURCE,
                 experiment,
                 "closure",
                 TIMESCALE,
+                scope="theory",
+                quantity="2 pi times the knee",
             ),
         )
     ),
     Claim(
         "niwa/spectrum/one-over-f",
-        "At the transition the speed has a 1/f spectrum over two decades (the larger distance of "
-        "their two slopes from 1, for the best such decades).",
+        "At the transition the school's speed has a 1/f spectrum over some two decades.",
         "attributed to Niwa by Zheng et al. 2001; tested here on the model of 1994",
         critical,
         "gap",
         ONE_OVER_F,
         "refuted",
-        "the slope only passes through 1, on its way from 0 to 2",
+        "the slope only passes through 1, on its way from 0 to 2; Niwa 1994 claims no spectrum",
+        scope="probe",
+        form="gap",
+        quantity="gap of the slopes from 1 in the best two decades",
     ),
 ]

@@ -8,7 +8,17 @@ import numpy as np
 from langevin_school.arrays import Array
 from langevin_school.claims.chart import Chart, line, points
 from langevin_school.claims.claim import APPROXIMATE, EXACT, Claim, Evidence, Tolerance
-from langevin_school.claims.niwa.common import NAMES, NOT_WEAK, STRONG, VERY_WEAK, WEAK, doubt_about
+from langevin_school.claims.niwa.common import (
+    FINITE_N,
+    MEAN_FIELD,
+    NAMES,
+    NOT_WEAK,
+    STRONG,
+    VERY_WEAK,
+    WEAK,
+    allowing_for_step,
+    doubt_about,
+)
 from langevin_school.models.niwa import Niwa
 from langevin_school.runs.lab import Lab, replica_means
 from langevin_school.runs.summary import settled
@@ -43,7 +53,7 @@ def against_noise(model: Niwa, n: int, memory: float, work: float, lab: Lab) -> 
             predicted = _curve(model, quantity, theory, _NOISES)
             scale = predicted if quantity == "velocity_variance" else 1.0
             shares = jackknife_all(lambda each: each, means / scale, jointly=True)
-            gap = largest_gap(shares, predicted / scale)
+            gap = largest_gap(list(map(allowing_for_step, shares)), predicted / scale)
             evidence[f"{quantity}/{theory}"] = Evidence(0.0, gap, chart, doubt_about(runs))
     return evidence
 
@@ -55,7 +65,10 @@ def finite_schools(model: Niwa, work: dict[int, float], lab: Lab) -> dict[str, E
         n: lab.steady(model, n, memory=10, time=lab.affordable(model, n, each), **options)
         for n, each in work.items()
     }
-    found = {n: mean_of(replica_means(run, "group_speed_sq")[:, 0]) for n, run in runs.items()}
+    found = {
+        n: allowing_for_step(mean_of(replica_means(run, "group_speed_sq")[:, 0]))
+        for n, run in runs.items()
+    }
 
     def exact(n: int) -> float:
         return Theories(model, n).value("group_speed_sq", "finite_n")
@@ -76,9 +89,9 @@ def histogram(lab: Lab) -> dict[str, Evidence]:
     model, n = VERY_WEAK, 128
     options: dict[str, Any] = {"observe": "group_speed", "start": "polarized", "replicas": 32}
     run = lab.steady(model, n, memory=80, time=lab.affordable(model, n, 2e8), **options)
-    law = Theories(model, n).fokker_planck.law
-    speeds = np.linspace(0, law.extent[1], 1201)
-    density = law.density(speeds)
+    theories = Theories(model, n)
+    speeds = np.linspace(0, theories.fokker_planck.law.extent[1], 1201)
+    density = theories.checked(lambda each: each.fokker_planck.law.density(speeds))
     below = np.append(0, np.cumsum(density[1:] + density[:-1])) * speeds[1] / 2
     edges = speeds[::40]
     shares = np.array(
@@ -94,84 +107,97 @@ def histogram(lab: Lab) -> dict[str, Evidence]:
     return {"histogram": Evidence(0.0, gap, chart, doubt_about([run]))}
 
 
-_weak = partial(against_noise, WEAK, 1024, 100.0, 5e8)
+_weak = partial(against_noise, WEAK, 1024, 100.0, 2e9)
 _strong = partial(against_noise, STRONG, 1024, 4.0, 1e8)
 _FINITE_WORK = {8: 1.5e8, 64: 6e8, 256: 8e8}
 _finite = partial(finite_schools, STRONG.replace(noise=0.2), _FINITE_WORK)
-_SPEED = "the speed follows {} from noise 0.04 to 0.16 (largest gap, in cruising speeds)."
-_VARIANCE = "the velocity variance follows {} from noise 0.04 to 0.16 (largest relative gap)."
+_WEAK, _STRONG = "With a weak thrust (kappa/J = 0.05)", "With a strong thrust (kappa = J)"
+
+
+def _curve_claims(
+    topic: str, observable: str, what: str, formula: str, source: str, gap: str
+) -> list[Claim]:
+    """Niwa's formula inside his range and beyond it, and the exact one beyond it."""
+    follows = "{}, " + what + " follows {} from noise 0.04 to 0.16."
+    return [
+        Claim(
+            f"niwa/{topic}/closure",
+            follows.format(_WEAK, formula),
+            source,
+            _weak,
+            f"{observable}/closure",
+            APPROXIMATE.absolute(),
+            scope="paper",
+            form="gap",
+            quantity=gap,
+        ),
+        Claim(
+            f"niwa/{topic}/closure-strong",
+            follows.format(_STRONG, formula),
+            source,
+            _strong,
+            f"{observable}/closure",
+            APPROXIMATE.absolute(),
+            "refuted",
+            NOT_WEAK,
+            scope="probe",
+            form="gap",
+            quantity=gap,
+        ),
+        Claim(
+            f"niwa/{topic}/exact-strong",
+            follows.format(_STRONG, "the exact mean field"),
+            MEAN_FIELD,
+            _strong,
+            f"{observable}/mean_field",
+            EXACT.absolute(),
+            scope="theory",
+            form="gap",
+            quantity=gap,
+        ),
+    ]
+
 
 CLAIMS = [
-    Claim(
-        "niwa/speed/closure",
-        "At kappa/J = 0.05 " + _SPEED.format("eq. 36"),
+    *_curve_claims(
+        "speed",
+        "group_speed",
+        "the school's speed",
+        "Niwa's sqrt(1/beta - 5 noise/J)",
         "Niwa 1994, eq. 36 and Fig. 1",
-        _weak,
-        "group_speed/closure",
-        APPROXIMATE.absolute(),
+        "largest gap in cruising speeds",
     ),
-    Claim(
-        "niwa/speed/closure-strong",
-        "At kappa = J " + _SPEED.format("eq. 36"),
-        "Niwa 1994, eq. 36 and Fig. 1",
-        _strong,
-        "group_speed/closure",
-        APPROXIMATE.absolute(),
-        "refuted",
-        NOT_WEAK,
-    ),
-    Claim(
-        "niwa/speed/exact-strong",
-        "At kappa = J " + _SPEED.format("the exact mean field"),
-        "exact mean field",
-        _strong,
-        "group_speed/mean_field",
-        EXACT.absolute(),
-    ),
-    Claim(
-        "niwa/variance/closure",
-        "At kappa/J = 0.05 " + _VARIANCE.format("eq. 29"),
+    *_curve_claims(
+        "variance",
+        "velocity_variance",
+        "the variance of the fish's velocities",
+        "Niwa's formula",
         "Niwa 1994, eq. 29",
-        _weak,
-        "velocity_variance/closure",
-        APPROXIMATE.absolute(),
-    ),
-    Claim(
-        "niwa/variance/closure-strong",
-        "At kappa = J " + _VARIANCE.format("eq. 29"),
-        "Niwa 1994, eq. 29",
-        _strong,
-        "velocity_variance/closure",
-        APPROXIMATE.absolute(),
-        "refuted",
-        NOT_WEAK,
-    ),
-    Claim(
-        "niwa/variance/exact-strong",
-        "At kappa = J " + _VARIANCE.format("the exact mean field"),
-        "exact mean field",
-        _strong,
-        "velocity_variance/mean_field",
-        EXACT.absolute(),
+        "largest relative gap",
     ),
     *(
         Claim(
             f"niwa/finite-n/{n}",
-            f"At kappa = J and noise 0.2, <V^2> of {n} fish has its exact value.",
-            "exact finite-N moments",
+            f"{_STRONG} and noise 0.2, a school of {n} fish has the exact mean squared speed.",
+            FINITE_N,
             _finite,
             str(n),
             EXACT,
+            scope="theory",
+            quantity="mean squared speed",
         )
         for n in _FINITE_WORK
     ),
     Claim(
         "niwa/stationary/histogram",
-        "At kappa/J = 0.02 the speed of 128 fish has the law of eq. 34 (largest gap between the "
-        "cumulative distributions).",
+        "With a weak thrust (kappa/J = 0.02), the speed of a school of 128 fish has Niwa's "
+        "stationary distribution.",
         "Niwa 1994, eq. 34",
         histogram,
         "histogram",
         Tolerance(0.05, "no probability may be off by more than 0.05", relative=False),
+        scope="paper",
+        form="gap",
+        quantity="largest gap in cumulative probability",
     ),
 ]

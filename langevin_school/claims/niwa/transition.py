@@ -1,5 +1,7 @@
 """Where the transition is, and how the speed vanishes there."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -8,6 +10,7 @@ import numpy as np
 from langevin_school.claims.chart import Chart, Trace, line, points
 from langevin_school.claims.claim import APPROXIMATE, Claim, Evidence, Tolerance
 from langevin_school.claims.niwa.common import (
+    MEAN_FIELD,
     NAMES,
     NOT_WEAK,
     STRONG,
@@ -32,14 +35,23 @@ _EXPONENT = Tolerance(
 )
 
 
+def crossing_chart(title: str, found: binder.Crossing, predicted: Mapping[str, float]) -> Chart:
+    """Three sizes' curves, which cross at the transition, and each theory's critical noise."""
+    traces = [
+        replace(points(f"N = {n}", found.values, ratios), joined=True)
+        for n, ratios in found.levelled.items()
+    ]
+    traces.append(Trace("band", "measured crossing", x=[found.critical.low, found.critical.high]))
+    traces += [Trace("x", label, x=[noise]) for label, noise in predicted.items()]
+    return Chart(title, "noise", "<V⁴> / <V²>², less its term in 1/√N", traces)
+
+
 def crossing(model: Niwa, low: float, high: float, work: float, lab: Lab) -> dict[str, Evidence]:
     """The critical noise, sought between two noises, beside each theory's."""
     found = binder.locate(lab, model, low, high, work)
     predicted = predictions(Theories(model, 2), "critical_noise")
-    traces = [points(f"N = {n}", found.values, each) for n, each in found.ratios.items()]
-    traces += [Trace("x", NAMES[theory], x=[noise]) for theory, noise in predicted.items()]
-    title = model.describe(without=["noise"])
-    chart = Chart(title, "noise", "<V⁴> / <V²>²", traces)
+    marks = {NAMES[theory]: noise for theory, noise in predicted.items()}
+    chart = crossing_chart(model.describe(without=["noise"]), found, marks)
     return {
         theory: Evidence(noise, found.critical, chart, found.doubt)
         for theory, noise in predicted.items()
@@ -68,47 +80,61 @@ def exponent(lab: Lab) -> dict[str, Evidence]:
 _weak = partial(crossing, WEAK, 0.05, 0.8, 1.3e10)
 _strong = partial(crossing, STRONG, 0.05, 0.8, 4.5e9)
 
+_AT_CLOSURE = "order is lost at Niwa's critical noise, J/(5 beta)."
+_AT_EXACT = "order is lost at the critical noise of the exact mean field."
+
 CLAIMS = [
     Claim(
         "niwa/transition/closure",
-        "At kappa/J = 0.05 order sets in where 5 beta noise / J = 1.",
+        f"With a weak thrust (kappa/J = 0.05), {_AT_CLOSURE}",
         "Niwa 1994, eq. 36",
         _weak,
         "closure",
         APPROXIMATE,
+        scope="paper",
+        quantity="critical noise",
     ),
     Claim(
         "niwa/transition/exact",
-        "At kappa/J = 0.05 order sets in at the exact mean field's critical noise.",
-        "exact mean field",
+        f"With a weak thrust (kappa/J = 0.05), {_AT_EXACT}",
+        MEAN_FIELD,
         _weak,
         "mean_field",
         LOCATED,
+        scope="theory",
+        quantity="critical noise",
     ),
     Claim(
         "niwa/transition/closure-strong",
-        "At kappa = J order sets in where 5 beta noise / J = 1.",
+        f"With a strong thrust (kappa = J), {_AT_CLOSURE}",
         "Niwa 1994, eq. 36",
         _strong,
         "closure",
         APPROXIMATE,
         "refuted",
         NOT_WEAK,
+        scope="probe",
+        quantity="critical noise",
     ),
     Claim(
         "niwa/transition/exact-strong",
-        "At kappa = J order sets in at the exact mean field's critical noise.",
-        "exact mean field",
+        f"With a strong thrust (kappa = J), {_AT_EXACT}",
+        MEAN_FIELD,
         _strong,
         "mean_field",
         LOCATED,
+        scope="theory",
+        quantity="critical noise",
     ),
     Claim(
         "niwa/transition/exponent",
-        "The speed vanishes as the square root of the distance to the (exact) critical noise.",
+        "With a strong thrust (kappa = J), the school's speed vanishes as the square root of the "
+        "distance to the exact critical noise.",
         "Niwa 1994, Table 1",
         exponent,
         "exponent",
         _EXPONENT,
+        scope="probe",
+        quantity="exponent",
     ),
 ]

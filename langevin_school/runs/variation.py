@@ -1,0 +1,46 @@
+"""The same run with a shorter step or from the opposite start, to see whether either matters."""
+
+import math
+from dataclasses import dataclass, replace
+
+from langevin_school.runs.plan import Plan
+
+MOST_HALVINGS = 3  # of a step that proves too long; each doubles the cost
+
+
+def opposite(start: object) -> str:
+    """The ordered start for a disordered one, and the disordered start for any other."""
+    is_disordered = isinstance(start, str) and start != "polarized"
+    return "polarized" if is_disordered else "disordered"
+
+
+@dataclass(frozen=True)
+class Variation:
+    """A change to how runs are made that should change none of their averages."""
+
+    halvings: int = 0
+    other_start: bool = False
+
+    @property
+    def halved(self) -> "Variation":
+        return replace(self, halvings=self.halvings + 1)
+
+    def of(self, plan: Plan) -> Plan:
+        """The varied plan. After its burn-in it has as many records as `plan`, as far apart."""
+        if self.other_start:
+            # The usual start is the one nearer the stationary state, so the other gets a burn-in
+            # three times as long.
+            extra = plan.record_every * math.ceil(2 * plan.burn_in / plan.dt / plan.record_every)
+            plan = replace(
+                plan,
+                start=opposite(plan.start),
+                steps=plan.steps + extra,
+                burn_in=plan.burn_in + extra * plan.dt,
+            )
+        parts = 2**self.halvings
+        return replace(
+            plan,
+            dt=plan.dt / parts,
+            steps=plan.steps * parts,
+            record_every=plan.record_every * parts,
+        )
