@@ -78,18 +78,24 @@ def described(found: dict[str, Any]) -> list[str]:
     return lines
 
 
+def _spectrum_row(fit: dict[str, Any]) -> dict[str, Any]:
+    """A number is shown only where the verdict gives it a meaning."""
+    estimates = {
+        "exponent": fit["exponent"] if fit["is_power_law"] else None,
+        "knee": fit["knee"],
+        "tail_exponent": fit["tail_exponent"],
+    }
+    values = {name: each and each["value"] for name, each in estimates.items()}
+    return {"verdict": fit["verdict"], **values, "from": fit["band"][0], "to": fit["band"][1]}
+
+
 def tables_of(found: dict[str, Any]) -> list[list[list[Any]]]:
     averages = {k: {**row, "unit": found["units"][k]} for k, row in found["observables"].items()}
     tables = [rows_of("observable", averages)]
-    keys = ("verdict", "exponent", "knee", "tail_exponent")
-    spectra = {
-        name: {
-            key: each[key]["value"] if isinstance(each[key], dict) else each[key] for key in keys
-        }
-        | dict(zip(("from", "to"), each["band"], strict=True))
-        for name, each in found["spectra"].items()
-    }
-    tables += [rows_of("spectrum", spectra)] if spectra else []
+    if spectra := found["spectra"]:
+        tables.append(rows_of("spectrum", {k: _spectrum_row(each) for k, each in spectra.items()}))
+        reasons = {name: {"reason": each["reason"]} for name, each in spectra.items()}
+        tables.append(rows_of("verdict on", reasons))
     if against := found["speed_against_order"]:
         tables.append(rows_of("correlation", {against["of"]: against["correlation"]}))
     return tables

@@ -1,5 +1,6 @@
 """One observable of a run or a recording: its series, spectrum and histogram."""
 
+import textwrap
 from contextlib import suppress
 
 import numpy as np
@@ -27,13 +28,14 @@ def series(run: xr.Dataset, name: str, ax: Axes) -> Axes:
 
 
 def spectrum(run: xr.Dataset, name: str, ax: Axes) -> Axes:
-    """The binned spectrum after the burn-in, with the better of the two fitted models."""
+    """The binned spectrum after the burn-in, with its verdict and the fitted curve."""
     fit = spectrum_of(run, name)
-    verdict = f"{fit.verdict}: exponent {fit.exponent.value:.2f}"
-    if fit.knee and fit.tail_exponent:
-        verdict = f"not a power law: knee {fit.knee.value:.2g}, tail {fit.tail_exponent.value:.2f}"
-    elif not fit.is_power_law:
-        verdict = "the best power law, which does not fit"
+    detail = fit.reason
+    if fit.is_power_law:
+        detail = f"exponent {fit.exponent.value:.2f}"
+    elif fit.knee and fit.tail_exponent:
+        detail = f"knee {fit.knee.value:.2g}, tail {fit.tail_exponent.value:.2f}"
+    verdict = textwrap.fill(f"{fit.verdict}: {detail}", 45)
     ax.loglog(fit.frequency, fit.power, ".", ms=3, color=colour(0), label="measured")
     ax.loglog(fit.frequency, fit.fitted, color=colour(1), label=verdict)
     unit = run["time"].attrs.get("units", "time")

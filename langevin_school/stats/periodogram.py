@@ -25,7 +25,8 @@ class Periodogram:
 
     def binned(self, per_decade: int) -> "Periodogram":
         """Averaged in bins of equal logarithmic width."""
-        label = np.floor(per_decade * np.log10(self.frequency / self.frequency[0]))
+        # Some ordinates lie exactly on an edge, where rounding would let the unit of time decide.
+        label = np.floor(per_decade * np.log10(self.frequency / self.frequency[0]) + 1e-9)
         starts = np.flatnonzero(np.diff(label, prepend=-1))
         count = np.add.reduceat(self.count, starts)
         centre = np.add.reduceat(np.log(self.frequency) * self.count, starts) / count

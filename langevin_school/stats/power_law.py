@@ -1,0 +1,110 @@
+"""Whether a spectrum is a power law.
+
+That a line fits shows little: over two decades, so does a sum of two Lorentzians. So the line must
+also beat the best such sum. Evidence is always twice the logarithm of a likelihood ratio.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtrc
+
+from langevin_school.arrays import Array
+from langevin_school.stats.periodogram import Periodogram
+from langevin_school.stats.two_knees import TwoKnees, two_knees
+from langevin_school.stats.whittle import Curve, log_axes
+
+POWER_LAW, NOT_A_POWER_LAW, UNDECIDED = "power law", "not a power law", "undecided"
+
+_SURE = 13.8  # two idle parameters gain this much evidence by chance once in 1,000
+_LIKELY = 6.0  # and this much once in 20
+# Evidence that is expected to be E scatters by 2 sqrt(E). This E is two such steps over _LIKELY.
+_WOULD_SHOW = (2 + np.sqrt(4 + _LIKELY)) ** 2
+_DECADES = 2  # a Lorentzian takes a decade to turn, so two knees can fill any narrower band
+_MISFIT_LEVEL = 0.001
+_MATTERS = 0.25  # a smaller departure, in ln power, rules out no curve
+
+_Fits = tuple[Curve, Curve] | tuple[TwoKnees, TwoKnees]  # one on each of the `log_axes`
+
+
+class Finding(NamedTuple):
+    """A verdict, why it was given, and the curve to show with it."""
+
+    verdict: str
+    reason: str
+    log_power: Array
+    one_knee: bool = False  # whether that curve is the knee model
+
+
+def evidence(for_these: _Fits, against: _Fits) -> float:
+    """How much better one model fits than another, each on the axis that suits it."""
+    return float(2 * (min(fit.cost for fit in against) - min(fit.cost for fit in for_these)))
+
+
+def _beats(winner: _Fits, loser: _Fits) -> bool:
+    """Whether one model is better both surely and by an amount that matters."""
+    differs = np.abs(winner[0].log_power - loser[0].log_power).max() > _MATTERS
+    return bool(evidence(winner, loser) > _SURE and differs)
+
+
+def _misfits(data: Periodogram, fit: Curve) -> bool:
+    """Whether the data leave the fitted curve both surely and by an amount that matters."""
+    ratios = Periodogram(data.frequency, data.power / np.exp(fit.log_power), data.count).binned(4)
+    ratio, weight = ratios.power.mean(axis=0), ratios.weight
+    deviance = 2 * weight * (ratio - 1 - np.log(ratio))
+    sure = chdtrc(max(len(ratio) - len(fit.parameters), 1), deviance.sum()) < _MISFIT_LEVEL
+    return bool(sure and np.any((np.abs(np.log(ratio)) > _MATTERS) & (deviance > 6)))
+
+
+def _two_knees(
+    data: Periodogram, dt: float, bending: tuple[int, int] | None = None
+) -> tuple[TwoKnees, TwoKnees]:
+    plain, unaliased = log_axes(data, dt)
+    return two_knees(data, plain, bending), two_knees(data, unaliased, bending)
+
+
+def _where_a_bend_would_show(data: Periodogram) -> tuple[int, int]:
+    """The first and last bin with enough data on both sides. Two decades always hold some.
+
+    A Lorentzian holds the exponents 0 and 2 as limits, so no data can prefer those lines to a sum
+    that leaves them only outside the band, or over its last few ordinates. About the faintest way
+    to be a factor of two off a line at some frequency is a step of three, half done there.
+    """
+    squares = (data.frequency / data.frequency[:, None]) ** 2  # on (step, frequency)
+    shows = np.ones(len(squares), bool)
+    for step in (1 + 2 / (1 + squares), 1 + 2 / (1 + 1 / squares)):
+        expected = 2 * (np.log(step) + 1 / step - 1) @ data.weight
+        shows &= expected >= _WOULD_SHOW
+    first, last = np.flatnonzero(shows)[[0, -1]].tolist()
+    return first, last
+
+
+def judge_spectrum(
+    data: Periodogram,
+    dt: float,
+    band: tuple[float, float],
+    line: tuple[Curve, Curve],
+    knee: tuple[Curve, Curve],
+) -> Finding:
+    """The verdict on a binned periodogram, given the best line and the best knee model."""
+    pair, straight = _two_knees(data, dt), line[0].log_power
+    if _beats(knee, line) and not _beats(pair, knee):
+        return Finding(NOT_A_POWER_LAW, "a knee fits better than a line", knee[0].log_power, True)
+    if _beats(knee, line) or _beats(pair, line):
+        return Finding(NOT_A_POWER_LAW, "two knees fit better than a line", pair[0].log_power)
+    if all(_misfits(data, fit) for fit in line):
+        return Finding(NOT_A_POWER_LAW, "the best line does not fit", straight)
+
+    decades = np.log10(band[1] / band[0]) + 1e-9  # so that rounding cannot decide
+    if decades < _DECADES:
+        shown = np.floor(100 * decades) / 100
+        reason = f"the band spans {shown:g} decades; telling a line from two knees takes {_DECADES}"
+        return Finding(UNDECIDED, reason, straight)
+    if max(evidence(knee, line), evidence(pair, line)) >= _LIKELY:
+        return Finding(UNDECIDED, "a bent curve fits a little better than a line", straight)
+    inner = _where_a_bend_would_show(data)
+    if evidence(line, _two_knees(data, dt, bending=inner)) < _LIKELY:
+        return Finding(UNDECIDED, "two knees fit about as well as a line", straight)
+    low, high = data.frequency[list(inner)]
+    reason = f"a line beats any two knees that bend twofold between {low:.3g} and {high:.3g}"
+    return Finding(POWER_LAW, reason, straight)
