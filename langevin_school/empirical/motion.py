@@ -23,7 +23,7 @@ def as_tracks(source: Any) -> xr.Dataset:
     if not (isinstance(source, xr.Dataset) and source.attrs.get("kind") == "tracks"):
         return read_tracks(source)
     gaps = np.diff(source["time"].values)
-    if not len(gaps) or not np.allclose(gaps, gaps[0]) or gaps[0] <= 0:
+    if not len(gaps) or not np.allclose(gaps, gaps[0], atol=0) or gaps[0] <= 0:
         raise InputError("the tracks need two or more frames, evenly spaced: mark a gap with NaN")
     return source
 

@@ -40,7 +40,9 @@ def _eq38(parameters: Array, time: Array) -> Array:
 
 
 def _fitted(time: Array, square: Array, guess: Array) -> Any:
-    return least_squares(lambda p: _eq38(p, time) - square, guess, x_scale=np.abs(guess) + 1e-12)
+    """The time and the square must be of order 1: the solver's steps and stops are absolute."""
+    scale = np.maximum(np.abs(guess), 0.01)
+    return least_squares(lambda p: _eq38(p, time) - square, guess, x_scale=scale)
 
 
 def fit_onset(series: Any, time: Any = None) -> Fit:
@@ -53,35 +55,36 @@ def fit_onset(series: Any, time: Any = None) -> Fit:
     times, rows = _squares(series, time)
     known = np.isfinite(rows).all(axis=0) & np.isfinite(times)
     times, rows = times[known], rows[:, known]
-    if len(times) < 8 or not rows.any():
+    if len(np.unique(times)) < 8 or not rows.any():
         raise InputError("the onset curve needs at least 8 points, not all zero")
-    mean, span = rows.mean(axis=0), np.ptp(times)
+    # The fit is made in the series' own units, so that the user's cannot change it.
+    start, span, height = times.min(), np.ptp(times), np.abs(rows).max()
+    clock, rows = (times - start) / span, rows / height
+    mean = rows.mean(axis=0)
     plateau = mean[-max(2, len(mean) // 5) :].mean()
-    halfway = times.min() + span * np.clip(np.mean(mean < plateau / 2), 0.02, 0.9)
-    tries = [_fitted(times, mean, np.array([plateau, halfway, k / span])) for k in (2, 10, 50)]
+    halfway = np.clip(np.mean(mean < plateau / 2), 0.02, 0.9)
+    tries = [_fitted(clock, mean, np.array([plateau, halfway, rate])) for rate in (2, 10, 50)]
     best = min(tries, key=lambda each: each.cost)
 
-    def with_initial(parameters: Array) -> Array:
-        return np.append(parameters, _eq38(parameters, np.zeros(1)))
+    def reported(parameters: Array) -> Array:
+        """In the user's units, and with the curve at time 0."""
+        converted = parameters * [height, span, 1 / span] + [0, start, 0]
+        return np.append(converted, _eq38(converted, np.zeros(1)))
 
     if len(rows) >= 4:
         found = jackknife_all(
-            lambda each: with_initial(_fitted(times, each, best.x).x), in_groups(rows)
+            lambda each: reported(_fitted(clock, each, best.x).x), in_groups(rows)
         )
     else:
         memory = correlation(best.fun[None])[0]
         dof = max(len(times) / memory - 3, 1)
         covariance = np.linalg.pinv(best.jac.T @ best.jac) * 2 * best.cost / dof
-        steps = np.diag(1e-6 * (np.abs(best.x) + 1e-9))
-        slopes = np.array(
-            [(with_initial(best.x + h) - with_initial(best.x)) / h.sum() for h in steps]
-        )
+        steps = np.diag(1e-6 * (np.abs(best.x) + 1))
+        slopes = np.array([(reported(best.x + h) - reported(best.x)) / h.sum() for h in steps])
         errors = np.sqrt(np.einsum("ik,ij,jk->k", slopes, covariance, slopes))
-        found = [
-            Estimate.student(v, e, dof) for v, e in zip(with_initial(best.x), errors, strict=True)
-        ]
-    ends, problems = _eq38(best.x, np.array([times.min(), times.max()])) / best.x[0], []
-    if not (ends[0] < 0.5 and ends[1] > 0.8):
+        found = [Estimate.student(v, e, dof) for v, e in zip(reported(best.x), errors, strict=True)]
+    ends, problems = _eq38(best.x, np.array([0, 1])) / best.x[0], []
+    if not (best.x[0] > 0 and ends[0] < 0.5 and ends[1] > 0.8):
         problems.append("the series does not show the whole rise, from disorder to a plateau")
     if 2 * best.cost > 0.5 * np.square(mean - mean.mean()).sum():
         problems.append("the curve explains under half of the series' variance")
@@ -90,14 +93,10 @@ def fit_onset(series: Any, time: Any = None) -> Fit:
         slice(None, None, -(-len(times) // 400)),
     )
     traces = [
-        Trace("points", "data", times[shown], mean[shown]),
-        line("eq. 38", fine, _eq38(best.x, fine)),
+        Trace("points", "data", times[shown], height * mean[shown]),
+        line("eq. 38", fine, height * _eq38(best.x, (fine - start) / span)),
     ]
-    names = ("plateau", "onset_time", "growth_rate", "initial")
+    parameters = dict(zip(("plateau", "onset_time", "growth_rate", "initial"), found, strict=True))
+    parameters |= {name: parameters[name].within(0) for name in ("plateau", "initial")}  # squares
     chart = Chart("The onset of order", "time", "V²", traces)
-    return Fit(
-        "Eq. 38 of Niwa (1994)",
-        dict(zip(names, found, strict=True)),
-        tuple(problems),
-        charts=(chart,),
-    )
+    return Fit("Eq. 38 of Niwa (1994)", parameters, tuple(problems), charts=(chart,))

@@ -27,6 +27,11 @@ class Estimate:
         reach = float(stdtrit(dof, 1 - (1 - LEVEL) / (2 * among))) * stderr
         return cls(float(value), float(stderr), float(value - reach), float(value + reach))
 
+    def within(self, low: float, high: float = np.inf) -> Self:
+        """Cut to the range that is possible. The truth lies there, so no coverage is lost."""
+        value, *ends = np.clip([self.value, self.low, self.high], low, high).tolist()
+        return type(self)(value, self.stderr, *ends)
+
     def __str__(self) -> str:
         return f"{self.value:.5g} [{self.low:.5g}, {self.high:.5g}]"
 
