@@ -59,14 +59,19 @@ def fish(ax: Axes, run: xr.Dataset, kind: str, title: str, unit: str = "BL") -> 
     labels(ls.plot(run, kind, ax=ax), title, f"x ({unit})", f"y ({unit})")
 
 
-def band(ax: Axes, values: xr.DataArray, label: str | None = None, style: str = "o-") -> None:
-    """The mean over replicas, with two standard errors."""
+def band(
+    ax: Axes,
+    values: xr.DataArray,
+    label: str | None = None,
+    style: str = "o-",
+    most: float = np.inf,
+) -> None:
+    """The mean over replicas, with two standard errors, of a quantity from 0 to `most`."""
     mean, error = values.mean("replica"), values.std("replica") / np.sqrt(values.count("replica"))
     x = mean[mean.dims[0]]
     (drawn,) = ax.plot(x, mean, style, ms=3, lw=1.2, label=label)
-    ax.fill_between(
-        x, mean - 2 * error, mean + 2 * error, color=drawn.get_color(), alpha=0.25, lw=0
-    )
+    low, high = (mean - 2 * error).clip(min=0), (mean + 2 * error).clip(max=most)
+    ax.fill_between(x, low, high, color=drawn.get_color(), alpha=0.25, lw=0)
 
 
 def runs(ax: Axes, values: xr.DataArray, label: str | None = None, style: str = "-") -> None:

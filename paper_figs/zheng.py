@@ -28,7 +28,7 @@ SCHOOLS = {n: ensemble(n) for n in (10, 30, 50)}
 with figure("zheng-2", 1, 2) as axes:
     for ax, most in zip(axes, (1, 2), strict=True):
         for n, school in SCHOOLS.items():
-            band(ax, 1.0 * (school["groups"] <= most), f"N = {n}")
+            band(ax, 1.0 * (school["groups"] <= most), f"N = {n}", most=1)
         ax.plot([0.3, 1], [0.9, 0.9], "k:", label="printed: above this")
         labels(ax, f"At most {most} group(s) after 5,000 steps", "allelomimesis", "share of runs")
 

@@ -49,7 +49,8 @@ def _autocorrelation(r: Array, usable: np.ndarray) -> list[Estimate]:
         products, counts = np.split(means, 2)
         return np.asarray((products / np.maximum(counts, 1e-300))[1:] / (products[0] / counts[0]))
 
-    return jackknife_all(rho, in_groups(np.column_stack(columns), BLOCKS))
+    found = jackknife_all(rho, in_groups(np.column_stack(columns), BLOCKS))
+    return [each.within(-1, 1) for each in found]
 
 
 def _measures(regression: Regression, r: Array, rho: list[Estimate]) -> dict[str, Estimate]:

@@ -109,6 +109,12 @@ def _drift_fit(parameters: dict[str, Estimate], found: dict[str, list[Estimate]]
         problems.append("the drift is not the cubic of eq. 31")
     if max(abs(growth), abs(growth - 3 * cubic * x[-1] ** 2)) * dt > 0.5:
         problems.append("the samples are too far apart for the fitted rates")
+    if mean < -3 * parameters["diffusion"].stderr:
+        problems.append("the diffusion comes out negative, which eq. 31 does not allow")
+    # Cut only now, so that the checks above see what the data gave.
+    parameters["diffusion"] = parameters["diffusion"].within(0)
+    for name in list(found)[1:]:
+        found[name] = [each.within(0) for each in found[name]]
     rows = {
         f"{centre:.4g}": {
             key: value

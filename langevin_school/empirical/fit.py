@@ -134,8 +134,9 @@ def fit(
     motion, dt = motion_of(tracks, None, max_step), interval_of(tracks)
     regression = Regression.of(motion, dt)
     found = regression.estimates()
+    # These three keep their signs: real fish may slow down, or turn away from their neighbours.
     parameters = {name: found[name] for name in ("kappa", "beta", "coupling")}
-    parameters |= {"omega": _root(found["omega_sq"]), "noise": found["noise"]}
+    parameters |= {"omega": _root(found["omega_sq"]), "noise": found["noise"].within(0)}
     checks, problems, charts = diagnose(regression)
     meanings = {"drag": "kappa beta", "omega_sq": "omega^2"}
     problems += [

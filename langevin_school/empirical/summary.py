@@ -11,10 +11,16 @@ from langevin_school.arrays import Array
 from langevin_school.empirical.result import rows_of
 from langevin_school.errors import InputError, warn
 from langevin_school.runs.summary import spectrum_of, summarize
-from langevin_school.stats.estimate import in_groups, jackknife
+from langevin_school.stats.estimate import Estimate, in_groups, jackknife
 
 _SPECTRA = ("polarization", "group_speed", "angular_deviation", "nnd", "expanse")
+_ROUNDING = 1e-9
 _PER_FRAME = "No frame rate is known, so speeds are per frame: give --fps."
+
+
+def _both_vary(order: Array, speed: Array) -> bool:
+    """By more than rounding. Order has no unit; a speed is judged against its own size."""
+    return bool(order.std() > _ROUNDING and speed.std() > _ROUNDING * speed.max())
 
 
 def speed_against_order(analysis: xr.Dataset) -> tuple[str, Array] | None:
@@ -23,18 +29,30 @@ def speed_against_order(analysis: xr.Dataset) -> tuple[str, Array] | None:
         if all(name in analysis for name in names):
             pairs = np.column_stack([analysis[name].values for name in names])
             pairs = pairs[np.isfinite(pairs).all(axis=1)]
-            if len(pairs) >= 100 and pairs.std(axis=0).min() > 1e-9:
+            if len(pairs) >= 100 and _both_vary(*pairs.T):
                 return "{1} against {0}".format(*names), pairs
     return None
 
 
-def _correlation(pairs: Array) -> dict[str, float]:
+def _correlation(pairs: Array) -> Estimate:
+    """Pearson's, by a jackknife over blocks of time.
+
+    The interval is symmetric in Fisher's artanh(r), whose error does not depend on r. So it lies
+    within -1 to 1, and reaches further towards 0 than away from it.
+    """
+
     def r(means: Array) -> float:
         a, b, aa, bb, ab = means
         return float((ab - a * b) / np.sqrt((aa - a * a) * (bb - b * b)))
 
+    pairs = pairs - pairs.mean(axis=0)  # or a small variance is lost beside a large mean
     terms = np.column_stack([pairs, pairs**2, pairs.prod(axis=1)])
-    return vars(jackknife(r, in_groups(terms, 12)))
+    found = jackknife(r, in_groups(terms, 12))
+    if abs(found.value) > 1 - _ROUNDING:
+        return found.within(-1, 1)
+    reach = (found.high - found.value) / (1 - found.value**2)
+    low, high = np.tanh(np.arctanh(found.value) + np.array([-reach, reach])).tolist()
+    return Estimate(found.value, found.stderr, low, high)
 
 
 def findings(analysis: xr.Dataset) -> dict[str, Any]:
@@ -60,7 +78,8 @@ def findings(analysis: xr.Dataset) -> dict[str, Any]:
         "warnings": [about["jump_warning"], *doubts] if about["jumps"] else doubts,
         "observables": observables,
         "spectra": spectra,
-        "speed_against_order": found and {"of": found[0], "correlation": _correlation(found[1])},
+        "speed_against_order": found
+        and {"of": found[0], "correlation": vars(_correlation(found[1]))},
     }
 
 

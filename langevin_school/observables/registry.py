@@ -1,5 +1,6 @@
 """The observables by name."""
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
@@ -17,6 +18,7 @@ class Observable:
 
     measure: Callable[[Frames], Array]
     unit: str
+    range: tuple[float, float]  # of the values that are possible
     needs_positions: bool = False
     needs_fish: bool = True  # False if the mean velocity is enough
     least_dim: int = 1
@@ -25,43 +27,61 @@ class Observable:
     of_path: bool = False  # True if it is one number for all the frames of a run
     needs_predator: bool = False
     undefined: str = ""  # when it is NaN, if it ever is
+    most_among: Callable[[int], float] | None = None  # its greatest value for so many fish
+
+
+_ANY, _NOT_NEGATIVE, _UP_TO_ONE = (-math.inf, math.inf), (0.0, math.inf), (0.0, 1.0)
 
 
 def _component(axis: int) -> Observable:
     measure = partial(motion.group_velocity, axis=axis)
-    return Observable(measure, "length/time", needs_fish=False, least_dim=axis + 1)
+    return Observable(measure, "length/time", _ANY, needs_fish=False, least_dim=axis + 1)
 
 
 _placed = partial(Observable, needs_positions=True, needs_velocities=False)
+_counted = partial(_placed, needs_body=True)
 _in_groups = partial(
     Observable, needs_positions=True, needs_body=True, undefined="there is no group"
 )
 
 OBSERVABLES = {
-    "group_speed": Observable(motion.group_speed, "length/time", needs_fish=False),
-    "group_speed_sq": Observable(motion.group_speed_sq, "length^2/time^2", needs_fish=False),
+    "group_speed": Observable(motion.group_speed, "length/time", _NOT_NEGATIVE, needs_fish=False),
+    "group_speed_sq": Observable(
+        motion.group_speed_sq, "length^2/time^2", _NOT_NEGATIVE, needs_fish=False
+    ),
     "group_velocity_x": _component(0),
     "group_velocity_y": _component(1),
     "group_velocity_z": _component(2),
-    "velocity_variance": Observable(motion.velocity_variance, "length^2/time^2"),
-    "polarization": Observable(motion.polarization, "1"),
-    "angular_deviation": Observable(motion.angular_deviation, "degrees"),
-    "speed": Observable(motion.speed, "length/time"),
-    "size_sq": _placed(shape.size_sq, "length^2"),
-    "expanse": _placed(shape.expanse, "length"),
-    "spread": _placed(shape.spread, "length"),
-    "compactness": _placed(shape.compactness, "1/length", undefined="all fish coincide"),
-    "nnd": _placed(shape.nnd, "length"),
-    "milling": _placed(shape.milling, "1", needs_velocities=True, least_dim=2),
-    "mobility": _placed(shape.mobility, "length", of_path=True),
-    "collisions": _placed(shape.collisions, "1", needs_body=True),
-    "groups": _placed(grouping.groups, "1", needs_body=True),
-    "stragglers": _placed(grouping.stragglers, "1", needs_body=True),
-    "polarity": _in_groups(grouping.polarity, "1"),
-    "speed_in_groups": _in_groups(grouping.speed_in_groups, "length/time"),
-    "predator_x": _placed(partial(shape.predator, axis=0), "length", needs_predator=True),
-    "predator_y": _placed(partial(shape.predator, axis=1), "length", needs_predator=True),
+    "velocity_variance": Observable(motion.velocity_variance, "length^2/time^2", _NOT_NEGATIVE),
+    "polarization": Observable(motion.polarization, "1", _UP_TO_ONE),
+    "angular_deviation": Observable(motion.angular_deviation, "degrees", (0.0, 180.0)),
+    "speed": Observable(motion.speed, "length/time", _NOT_NEGATIVE),
+    "size_sq": _placed(shape.size_sq, "length^2", _NOT_NEGATIVE),
+    "expanse": _placed(shape.expanse, "length", _NOT_NEGATIVE),
+    "spread": _placed(shape.spread, "length", _NOT_NEGATIVE),
+    "compactness": _placed(
+        shape.compactness, "1/length", _NOT_NEGATIVE, undefined="all fish coincide"
+    ),
+    "nnd": _placed(shape.nnd, "length", _NOT_NEGATIVE),
+    "milling": _placed(shape.milling, "1", _UP_TO_ONE, needs_velocities=True, least_dim=2),
+    "mobility": _placed(shape.mobility, "length", _NOT_NEGATIVE, of_path=True),
+    "collisions": _counted(shape.collisions, "1", _NOT_NEGATIVE, most_among=lambda n: n - 1),
+    "groups": _counted(grouping.groups, "1", (1.0, math.inf), most_among=lambda n: n),
+    "stragglers": _counted(grouping.stragglers, "1", _NOT_NEGATIVE, most_among=lambda n: n),
+    "polarity": _in_groups(grouping.polarity, "1", (-1.0, 1.0)),
+    "speed_in_groups": _in_groups(grouping.speed_in_groups, "length/time", _NOT_NEGATIVE),
+    "predator_x": _placed(partial(shape.predator, axis=0), "length", _ANY, needs_predator=True),
+    "predator_y": _placed(partial(shape.predator, axis=1), "length", _ANY, needs_predator=True),
 }
+
+
+def range_of(name: str, n: int | None = None) -> tuple[float, float]:
+    """The least and greatest value possible, among `n` fish. Any, for a name that is not ours."""
+    if name not in OBSERVABLES:
+        return _ANY
+    each = OBSERVABLES[name]
+    low, high = each.range
+    return low, each.most_among(n) if each.most_among and n else high
 
 
 def names_in(observe: object) -> tuple[str, ...]:

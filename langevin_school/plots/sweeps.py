@@ -10,6 +10,7 @@ from langevin_school import results
 from langevin_school.arrays import Array
 from langevin_school.claims.niwa.common import NAMES
 from langevin_school.errors import InputError
+from langevin_school.observables.registry import range_of
 from langevin_school.plots.style import (
     DASHES,
     MARKERS,
@@ -20,7 +21,7 @@ from langevin_school.plots.style import (
     plain,
 )
 from langevin_school.runs.scaling import measured_boundary, swept
-from langevin_school.stats.series import over_replicas
+from langevin_school.stats.series import defined_mean, over_replicas
 from langevin_school.theory import along
 
 _THEORIES = ("closure", "mean_field")
@@ -52,6 +53,16 @@ def _theory_curves(sweep: xr.Dataset, name: str, x: str, ax: Axes, **look: Any) 
                 return
 
 
+def _means(sweep: xr.Dataset, name: str, x: str) -> tuple[Array, Array]:
+    """The mean at each value of `x`, and how far its interval reaches below and above it."""
+    rows = sweep[name].transpose(x, ..., "replica").values.reshape(sweep.sizes[x], -1)
+    sizes = sweep["n"].values.tolist() if x == "n" else [results.size_at(sweep)] * len(rows)
+    pairs = zip(over_replicas(rows), sizes, strict=True)
+    found = [each.within(*range_of(name, n)) for each, n in pairs]
+    mean, low, high = np.array([(each.value, each.low, each.high) for each in found]).T
+    return mean, np.array([mean - low, high - mean])
+
+
 def curves(sweep: xr.Dataset, name: str, ax: Axes) -> Axes:
     """Means over replicas with their 95% intervals; one curve for each value of a second axis."""
     free = swept(sweep)
@@ -59,8 +70,7 @@ def curves(sweep: xr.Dataset, name: str, ax: Axes) -> Axes:
     other = next((each for each in free if each != x), None)
     for k in range(sweep.sizes[other] if other else 1):
         part = sweep.isel({other: k}) if other else sweep
-        rows = part[name].transpose(x, ..., "replica").values.reshape(part.sizes[x], -1)
-        mean, reach = over_replicas(rows)
+        mean, reach = _means(part, name, x)
         legend = plain(f"{other} = {part[other].item()}") if other else "simulation"
         marker = MARKERS[k % len(MARKERS)] + ("-" if other == "direction" else "")
         places = part[x].values if _is_number(part, x) else [plain(v) for v in part[x].values]
@@ -93,7 +103,7 @@ def phase_diagram(sweep: xr.Dataset, name: str, ax: Axes) -> Axes:
     sweep = sweep.sortby([x, y])
     xs, ys, model = sweep[x].values, sweep[y].values, results.model_at(sweep)
     rows = sweep[name].transpose(y, x, ..., "replica").values.reshape(len(xs) * len(ys), -1)
-    mean = over_replicas(rows)[0].reshape(len(ys), -1)
+    mean = defined_mean(rows).reshape(len(ys), -1)
     mesh = ax.pcolormesh(_edges(xs), _edges(ys), mean, cmap="Blues", rasterized=True)
     ax.figure.colorbar(mesh, ax=ax, label=plain(label(sweep[name])))
     ax.set_facecolor("0.75")  # shows where a point failed

@@ -18,10 +18,14 @@ _RATIO = "<m⁴> / <m²>²"
 
 
 def _by_size(result: xr.Dataset, x: str, y: str, ax: Axes) -> None:
+    least = (
+        1 if y == "moment_ratio" else 0
+    )  # that is possible; the others are a size and a variance
     for k, n in enumerate(result["n"].values):
         one, marker = result.sel(n=n), MARKERS[k % len(MARKERS)]
-        error = 2 * one[f"{y}_stderr"]
-        ax.errorbar(one[x], one[y], error, fmt=marker, ms=3.5, color=colour(k), label=f"N = {n}")
+        error = 2 * one[f"{y}_stderr"].values
+        reach = [np.clip(one[y].values - least, 0, error), error]
+        ax.errorbar(one[x], one[y], reach, fmt=marker, ms=3.5, color=colour(k), label=f"N = {n}")
 
 
 def _mark(value: float, low: float, high: float, ax: Axes) -> None:

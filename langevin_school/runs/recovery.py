@@ -163,7 +163,7 @@ def recovery(
     coordinates: dict[str, Any] = {"distance": sizes}
     if len(sizes) > 1:
         try:
-            found = half_point(sizes, np.isfinite(times).sum(axis=1), trials)
+            found = half_point(sizes, np.isfinite(times).sum(axis=1), trials).within(0)
             variables["critical_distance"] = ("estimate", list(vars(found).values()))
             coordinates["estimate"] = list(vars(found))
         except NotApplicableError as reason:

@@ -6,6 +6,7 @@ import xarray as xr
 from langevin_school import results
 from langevin_school.arrays import Array
 from langevin_school.errors import InputError, NotApplicableError, warn
+from langevin_school.models.base import Model
 from langevin_school.models.thrust_model import ThrustModel
 from langevin_school.runs.binder import critical_ratio
 from langevin_school.runs.sweep_job import POWERS
@@ -27,6 +28,16 @@ def _samples(sweep: xr.Dataset, *dims: str) -> Array:
     return np.asarray(moments.squeeze(lone).transpose("replica", *dims, "moment").values)
 
 
+def _possible(critical: Estimate, model: Model, name: str) -> Estimate:
+    """Cut at zero, unless this parameter may be negative, as one in the user's formula may."""
+    if critical.low < 0:
+        try:
+            model.replace(**{name: critical.low})
+        except InputError:
+            return critical.within(0)
+    return critical
+
+
 def measured_boundary(
     sweep: xr.Dataset, along: str, across: str
 ) -> tuple[str, list[Estimate | None]]:
@@ -39,7 +50,8 @@ def measured_boundary(
         usable = (row[..., 1] > 0).all(axis=0)
         level = critical_ratio(dim) if by_ratio else 0.5
         x = sweep[along].values[usable].astype(float)
-        found.append(finite_size.level_crossing(x, row[:, usable], by_ratio, level))
+        crossing = finite_size.level_crossing(x, row[:, usable], by_ratio, level)
+        found.append(crossing and _possible(crossing, model, along))
     return "moment ratio" if by_ratio else f"{model.order_parameter} 0.5", found
 
 
@@ -69,6 +81,7 @@ def scaling(sweep: xr.Dataset) -> xr.Dataset:
         found = finite_size.scaling_estimates(x.astype(float), sizes.astype(float), samples)
     except NotApplicableError as reason:
         raise InputError(f"this sweep allows no scaling: {reason}") from None
+    found["critical"] = _possible(found["critical"], results.model_at(sweep), name)
     nearest = sweep["correlation_times"].sel({name: found["critical"].value}, method="nearest")
     if (span := float(nearest.mean("replica").min())) < 25:
         warn(f"at the transition a replica spans only {span:.2g} correlation times: run for longer")

@@ -6,12 +6,13 @@ import xarray as xr
 from langevin_school import results
 from langevin_school.arrays import Array
 from langevin_school.errors import InputError, warn
-from langevin_school.observables.registry import OBSERVABLES
+from langevin_school.observables.registry import OBSERVABLES, range_of
 from langevin_school.stats.periodogram import unbroken_pieces
 from langevin_school.stats.series import Average, average
 from langevin_school.stats.spectrum import SpectrumFit, fit_spectrum
 
 _ONE_NUMBER = [name for name, each in OBSERVABLES.items() if each.of_path]
+_FEW_DOF = 5  # with fewer, Student's interval is over 1.3 times as wide as the normal one
 
 
 def settled(run: xr.Dataset, name: str) -> Array:
@@ -31,23 +32,39 @@ def averages(run: xr.Dataset) -> dict[str, Average]:
     return {name: average(each) for name, each in found.items() if not np.isnan(each).all()}
 
 
+def _why_wide(doubtful: dict[str, Average]) -> str:
+    """A sentence on the intervals that are wide because their errors are barely known, if any."""
+    wide = {name: each.dof for name, each in doubtful.items() if each.dof < _FEW_DOF}
+    if not wide:
+        return ""
+    ends = dict.fromkeys(f"{dof:.2g}" for dof in (min(wide.values()), max(wide.values())))
+    which = "all of these" if len(wide) == len(doubtful) > 1 else ", ".join(wide)
+    return (
+        f". For {which} the error is itself barely known (degrees of freedom: "
+        f"{' to '.join(ends)}), which widens the interval"
+    )
+
+
 def summarize(run: xr.Dataset) -> dict[str, dict[str, float | None]]:
     """Each observable's `mean`, `stderr`, `median`, and 95% interval from `low` to `high`.
 
     They are over the replicas' time averages after the burn-in, or over a recording's frames.
-    A lone replica's error comes from
-    its autocorrelation, and is None if it has only one record. All are None for an observable
+    A lone replica's error comes from its autocorrelation, and is None if it has only one record.
+    An interval is cut where it would leave the observable's range. All are None for an observable
     that is never defined. Warns of a series that is too short or still drifts.
     """
     summary: dict[str, dict[str, float | None]] = {}
     doubts: dict[str, list[str]] = {}
+    doubtful: dict[str, Average] = {}
     defined = averages(run)
+    n = run.attrs.get("n") if run.attrs["kind"] == "run" else run.sizes.get("fish")
     for name in (name for name in run.attrs["observe"].split(",") if name in run):
         if name not in defined:
             summary[name] = dict.fromkeys(("mean", "median", "stderr", "low", "high"))
             continue
         found, records = defined[name], 1 if name in _ONE_NUMBER else None
-        each, known = found.estimate, np.isfinite(settled(run, name)[:, :records]).sum() > 1
+        each = found.estimate.within(*range_of(name, n))
+        known = np.isfinite(settled(run, name)[:, :records]).sum() > 1
         errors = {"stderr": each.stderr, "low": each.low, "high": each.high}
         summary[name] = {"mean": each.value, "median": found.median}
         if run.attrs["kind"] == "analysis":
@@ -55,9 +72,11 @@ def summarize(run: xr.Dataset) -> dict[str, dict[str, float | None]]:
         summary[name] |= errors if known else dict.fromkeys(errors)
         if found.doubt:
             doubts.setdefault(found.doubt, []).append(name)
+        if found.doubt and known:
+            doubtful[name] = found
     if doubts:
         listed = "; ".join(f"{', '.join(names)}: {doubt}" for doubt, names in doubts.items())
-        warn(f"these averages need a longer series to be trusted. {listed}")
+        warn(f"these averages need a longer series to be trusted. {listed}{_why_wide(doubtful)}")
     return summary
 
 

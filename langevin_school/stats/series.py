@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import stdtr, stdtrit
+from scipy.special import stdtr
 
 from langevin_school.arrays import Array
-from langevin_school.stats.estimate import LEVEL, Estimate, mean_of
+from langevin_school.stats.estimate import Estimate, mean_of
 
 LONG_ENOUGH = 50  # correlation times
 _DRIFT_LEVEL = 0.001  # chance that a stationary series is said to drift
@@ -66,12 +66,17 @@ def _drifts(series: Array) -> bool:
 
 @dataclass(frozen=True)
 class Average:
-    """A time average. `span` is the length of one replica's series in correlation times."""
+    """A time average.
+
+    `span` is the length of one replica's series in correlation times, and `dof` the degrees of
+    freedom of the error: for a lone series, about one for every ten correlation times.
+    """
 
     estimate: Estimate
     median: float
     span: float
     drifting: bool
+    dof: float
 
     @property
     def doubt(self) -> str | None:
@@ -89,12 +94,12 @@ def defined_mean(values: Array) -> Array:
     return np.asarray(np.nansum(values, axis=-1) / np.where(count, count, np.nan))
 
 
-def over_replicas(rows: Array) -> tuple[Array, Array]:
-    """Each row's mean and the half-width of its 95% interval, leaving NaN out."""
+def over_replicas(rows: Array) -> list[Estimate]:
+    """Each row's mean, leaving NaN out. With fewer than two values its interval is NaN."""
     count, mean = np.count_nonzero(~np.isnan(rows), axis=1), defined_mean(rows)
     dof = np.where(count > 1, count - 1, np.nan)
     error = np.sqrt(defined_mean((rows - mean[:, None]) ** 2) / dof)
-    return mean, stdtrit(dof, (1 + LEVEL) / 2) * error
+    return [Estimate.student(*each) for each in zip(mean, error, dof, strict=True)]
 
 
 def average(series: Array) -> Average:
@@ -108,6 +113,6 @@ def average(series: Array) -> Average:
     present = ~np.isnan(series)
     deviations = np.where(present, series - means[:, None], 0) / present.mean(axis=1)[:, None]
     series = series if present.all() else means[:, None] + deviations
-    estimate = mean_of(means) if len(means) > 1 else _mean_of_one(series[0])[0]
+    estimate, dof = (mean_of(means), len(means) - 1) if len(means) > 1 else _mean_of_one(series[0])
     span = series.shape[1] / correlation(series)[0]
-    return Average(estimate, float(np.median(means)), span, _drifts(series))
+    return Average(estimate, float(np.median(means)), span, _drifts(series), dof)
