@@ -6,6 +6,7 @@ from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, Literal
 
 from langevin_school.claims.chart import Chart
+from langevin_school.claims.readout import read_out
 from langevin_school.runs.lab import Lab
 from langevin_school.stats.equivalence import Verdict, judge, sampling_to_decide
 from langevin_school.stats.estimate import Estimate
@@ -110,10 +111,16 @@ class Outcome:
     def as_expected(self) -> bool:
         return self.expected in (None, self.verdict)
 
+    @property
+    def readout(self) -> str:
+        """The numbers in the claim's own terms, rounded to their error."""
+        return read_out(self)
+
     def to_dict(self) -> dict[str, Any]:
         """The entry of the JSON report."""
-        entry = {name: value for name, value in vars(self).items() if name != "chart"}
-        return entry | {"interval": list(self.interval)}
+        for_display = ("chart", "form", "quantity")
+        entry = {name: value for name, value in vars(self).items() if name not in for_display}
+        return entry | {"interval": list(self.interval), "readout": self.readout}
 
 
 def room_for(claim: Claim, evidence: Evidence) -> float:
