@@ -4,11 +4,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
+from langevin_school.claims import outline, terminal
+from langevin_school.claims.answers import answers
 from langevin_school.claims.claim import Outcome
-from langevin_school.tables import table
 from langevin_school.version import __version__
 
 REPORT_VERSION = 1
+STANDING_TITLE = "The standing claims"
 
 
 @dataclass(frozen=True, repr=False)
@@ -31,6 +33,20 @@ class Scorecard:
         """Whether every claim that has an expected verdict got it."""
         return not self.owed and all(outcome.as_expected for outcome in self)
 
+    @property
+    def is_standing(self) -> bool:
+        """Whether `validate` made this. The ids cannot tell: `compare` uses some of the same."""
+        is_study = any(outcome.scope == "study" for outcome in self)
+        return self.title.startswith(STANDING_TITLE) and not is_study
+
+    @property
+    def answers(self) -> dict[str, list[str]]:
+        """What the standing claims say of the "transition", the "onset" and the "spectra".
+
+        A topic is left out if none of its claims was selected.
+        """
+        return answers(self, dict(self.untested)) if self.is_standing else {}
+
     def __iter__(self) -> Iterator[Outcome]:
         return iter(self.claims)
 
@@ -49,28 +65,15 @@ class Scorecard:
             "seed": self.seed,
             "effort": self.effort,
             "ok": self.ok,
+            "answers": self.answers,
             "claims": [outcome.to_dict() for outcome in self],
             "untested": [{"id": id, "reason": reason} for id, reason in self.untested],
         }
 
     @property
     def tally(self) -> str:
-        """One line that sums up the verdicts."""
-        kinds = ("confirmed", "refuted", "inconclusive")
-        counts = [f"{sum(each.verdict == kind for each in self)} {kind}" for kind in kinds]
-        counts += [f"{len(self.untested)} untested"] * bool(self.untested)
-        surprises = sum(not outcome.as_expected for outcome in self) + len(self.owed)
-        ending = f"{surprises} not as expected" if surprises else "none against expectation"
-        return f"{', '.join(counts)}; {ending} (seed {self.seed})"
+        """One line that sums up the verdicts, with each scope counted apart."""
+        return "; ".join([*outline.tallies(outline.rows_of(self)), outline.expectation(self)])
 
     def __repr__(self) -> str:
-        rows = [("claim", "predicted", "measured", "95% interval", "tolerance", "verdict")]
-        for each in self:
-            surprise = "" if each.as_expected else f" (EXPECTED {each.expected})"
-            interval = "{:.4g} to {:.4g}".format(*each.interval)
-            numbers = (f"{each.predicted:.4g}", f"{each.measured:.4g}", interval)
-            rows.append((each.id, *numbers, f"{each.tolerance:.2g}", each.verdict + surprise))
-        notes = [f"{each.id}: {each.note}" for each in self if each.note]
-        notes += [f"{id}: untested: {reason}" for id, reason in self.untested]
-        parts = (self.title, table(rows), "\n".join(notes), self.tally)
-        return "\n\n".join(filter(None, parts))
+        return terminal.scorecard_text(self, terminal.terminal_width())

@@ -75,17 +75,18 @@ def validate(
     json: Json = False,
 ) -> int:
     """Test the standing claims, and write JSON, JUnit and HTML reports."""
+    from langevin_school.claims.terminal import listing_text, terminal_width
     from langevin_school.claims.validate import selected
 
     claims = selected(patterns or (), full)
     if not listing:
         options = {"full": full, "seed": seed, "workers": workers, "scheduler": scheduler}
         return _judge(lambda: ls.validate(*patterns or (), **options, progress=True), out, json)
-    keys = ("id", "expected", "statement")
     if json:
+        keys = ("id", "scope", "expected", "statement")
         common.print_json({"claims": [{key: getattr(c, key) for key in keys} for c in claims]})
     else:
-        common.print_table([keys, *([getattr(c, key) for key in keys] for c in claims)])
+        print(listing_text(claims, terminal_width()))
     return 0
 
 
