@@ -3,30 +3,52 @@
 from pathlib import Path
 
 import langevin_school as ls
+from langevin_school.claims import outline
+from langevin_school.claims.answers import QUESTIONS
+from langevin_school.claims.scorecard import Scorecard
 
-card = ls.validate(full=True, seed=1, progress=True)
-lines = [
-    "# Scorecard",
-    "",
-    f"Every standing claim, as `langevin-school validate --full --seed 1` judges it: {card.tally}.",
-    "A verdict in brackets is too close to the tolerance's edge to be expected on every seed.",
-    "`make scorecard` writes this page.",
-]
-source = None
-for each in card:
-    if source != (source := each.id.partition("/")[0]):
-        header = "| Claim | Statement | Predicted | Measured (95%) | Tolerance | Verdict | Note |"
-        lines += ["", f"## {source}", "", header, "|---" * 7 + "|"]
-    cells = (
-        f"`{each.id.partition('/')[2]}`",
-        each.statement.replace("<", "&lt;"),
-        f"{each.predicted:.4g}",
-        "{:.4g} ({:.4g} to {:.4g})".format(each.measured, *each.interval),
-        f"{each.tolerance:.2g}",
-        each.verdict if each.expected else f"({each.verdict})",
-        each.note,
-    )
-    lines.append(f"| {' | '.join(cells)} |")
-Path(__file__).with_suffix(".md").write_text("\n".join(lines) + "\n", encoding="utf-8")
-print(card.tally, *(each.id for each in card if not each.as_expected))
-raise SystemExit(not card.ok)
+
+def escaped(text: str) -> str:
+    return text.replace("<", "&lt;").replace("|", "&#124;")
+
+
+def bullets(items: list[str]) -> list[str]:
+    return ["", *(f"- {escaped(each)}" for each in items)]
+
+
+def table_row(row: outline.Row) -> str:
+    too_close = row.outcome is not None and row.outcome.expected is None
+    verdict = f"({row.verdict})" if too_close else row.verdict
+    if row.surprise:
+        verdict += f", **{row.surprise}**"
+    cells = (row.label, row.statement, row.readout, verdict, row.note)
+    return f"| `{row.id.partition('/')[2]}` | {' | '.join(map(escaped, cells))} |"
+
+
+def markdown(card: Scorecard) -> str:
+    rows = outline.rows_of(card)
+    lines = [
+        "# Scorecard",
+        "",
+        f"Every standing claim, as `langevin-school validate --full --seed {card.seed}` judges it.",
+        "`make scorecard` writes this page.",
+    ]
+    for topic, sentences in card.answers.items():
+        lines += ["", f"## {QUESTIONS[topic]}", *bullets(sentences)]
+    lines += ["", "## In all", *bullets([*outline.tallies(rows), outline.expectation(card)])]
+    lines += ["", "## How to read this"]
+    lines += bullets([f"**{term}**: {meaning}" for term, meaning in outline.legend(rows)])
+    lines += ["", "A verdict in brackets is too close to the edge to be expected on every seed."]
+    for section in outline.sections_of(card):
+        lines += ["", f"## {section.title}", "", escaped(section.about)]
+        lines += bullets(outline.tallies(section.rows))
+        lines += ["", "| Claim | Scope | Statement | Found | Verdict | Note |", "|---" * 6 + "|"]
+        lines += map(table_row, section.rows)
+    return "\n".join(lines) + "\n"
+
+
+if __name__ == "__main__":
+    card = ls.validate(full=True, seed=1, progress=True)
+    Path(__file__).with_suffix(".md").write_text(markdown(card), encoding="utf-8")
+    print(card.tally, *(each.id for each in card if not each.as_expected))
+    raise SystemExit(not card.ok)

@@ -11,9 +11,9 @@ from langevin_school.plots.style import image
 from langevin_school.version import __version__
 
 
-def embedded(figure: Figure) -> str:
+def embedded(figure: Figure, dpi: int = 100) -> str:
     """The figure as the `src` of an image."""
-    return "data:image/png;base64," + base64.b64encode(image(figure)).decode()
+    return "data:image/png;base64," + base64.b64encode(image(figure, dpi=dpi)).decode()
 
 
 @cache

@@ -9,22 +9,12 @@ from langevin_school import files, results
 from langevin_school.claims.scorecard import REPORT_VERSION, Scorecard
 from langevin_school.empirical.result import Fit
 from langevin_school.empirical.summary import findings
-from langevin_school.plots.charts import claim_figure
-from langevin_school.plots.plot import figure_of
 from langevin_school.report.junit import junit
 from langevin_school.report.measurements import analysis_page, fit_page
-from langevin_school.report.pages import embedded, render
+from langevin_school.report.scorecard import scorecard_page
 from langevin_school.runs.storage import save
 
 NAMES = ("report.json", "report.xml", "report.html")
-
-
-def _scorecard_page(card: Scorecard) -> str:
-    images = [embedded(claim_figure(outcome)) for outcome in card]
-    figures = [
-        (title, embedded(figure_of(of, observable=name))) for title, of, name in card.figures
-    ]
-    return render("scorecard", title=card.title, card=card, images=images, figures=figures)
 
 
 def write_report(result: Scorecard | Fit | xr.Dataset, folder: str | os.PathLike[str]) -> Path:
@@ -39,7 +29,7 @@ def write_report(result: Scorecard | Fit | xr.Dataset, folder: str | os.PathLike
     files.write_text(as_json, files.as_json({"format_version": REPORT_VERSION, **found}) + "\n")
     if isinstance(result, Scorecard):
         files.write_text(as_xml, junit(result))
-        page = _scorecard_page(result)
+        page = scorecard_page(result)
     elif isinstance(result, Fit):
         page = fit_page(result)
     else:

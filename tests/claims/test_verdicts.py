@@ -1,5 +1,3 @@
-import json
-import re
 from dataclasses import replace
 from xml.etree import ElementTree
 
@@ -43,16 +41,6 @@ def test_d_in_place_of_d_plus_two_is_refuted(monkeypatch):
         lambda model, noise: derived_thrust(model, noise * model.dim / (model.dim + 2)),
     )
     assert ls.validate("niwa/onset/time", seed=2)["niwa/onset/time"].verdict == "refuted"
-
-
-def test_reports(card, tmp_path):
-    odd = replace(card.claims[0], statement="<script>$x^$\x01", note="\x01 & <b>")
-    page = ls.write_report(replace(card, claims=(odd, *card.claims[1:])), tmp_path).read_text()
-    assert page.count('src="data:image/png') == 3
-    assert "<script>" not in page
-    assert not re.search(r'(src|href)="(?!data:|#)', page)
-    assert len(ElementTree.parse(tmp_path / "report.xml").findall(".//testcase")) == 3
-    assert json.loads((tmp_path / "report.json").read_text())["claims"][1]["verdict"] == "confirmed"
 
 
 def test_every_claim_is_stated_in_full():

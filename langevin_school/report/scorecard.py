@@ -1,0 +1,48 @@
+"""A scorecard as one HTML page."""
+
+from langevin_school.claims import outline
+from langevin_school.claims.answers import QUESTIONS
+from langevin_school.claims.glossary import SCOPES, VERDICTS
+from langevin_school.claims.scorecard import Scorecard
+from langevin_school.plots.charts import DPI, claim_figure
+from langevin_school.plots.overview import overview_figure
+from langevin_school.plots.plot import figure_of
+from langevin_school.report.pages import embedded, render
+
+_MOST_UNFOLDED = 12  # with more claims than this, each one's figure waits for a click
+
+
+def _filters(sections: list[outline.Section], rows: list[outline.Row]) -> dict[str, dict[str, str]]:
+    """For each filter that offers a choice, the label of each option.
+
+    The options go into the style sheet, so none of them is a user's text.
+    """
+    verdicts, scopes = {row.verdict for row in rows}, {row.scope for row in rows}
+    filters = {
+        "paper": {str(number): section.title for number, section in enumerate(sections, 1)},
+        "verdict": {name: name for name in VERDICTS if name in verdicts},
+        "scope": {name: scope.label for name, scope in SCOPES.items() if name in scopes},
+    }
+    return {name: options for name, options in filters.items() if len(options) > 1}
+
+
+def scorecard_page(card: Scorecard) -> str:
+    sections, rows = outline.sections_of(card), outline.rows_of(card)
+    return render(
+        "scorecard",
+        title=card.title,
+        answers={QUESTIONS[topic]: sentences for topic, sentences in card.answers.items()},
+        rows=rows,
+        sections=sections,
+        tallies=outline.tallies,
+        expectation=outline.expectation(card),
+        ok=card.ok,
+        legend=outline.legend(rows),
+        filters=_filters(sections, rows),
+        unfolded=len(card) <= _MOST_UNFOLDED,
+        overview=embedded(overview_figure(sections), DPI) if len(card) > 1 else None,
+        images={outcome.id: embedded(claim_figure(outcome), DPI) for outcome in card},
+        figures=[
+            (title, embedded(figure_of(of, observable=name))) for title, of, name in card.figures
+        ],
+    )
