@@ -17,7 +17,7 @@ QUESTIONS = {
 
 _HIS_RANGE = (
     "Niwa (1994) predicts it for small kappa/J, where kappa is the rate of a fish's thrust and J "
-    "that of its alignment. The exact theory solves his model for many fish and any kappa."
+    "that of its alignment."
 )
 _PROBE = "At kappa = J, a probe beyond his range that can refute nothing of his,"
 
@@ -112,7 +112,8 @@ def _transition(found: _Findings) -> Iterator[str]:
     )
     yield from _after(
         "A school moves as one only below a critical noise, given here in units of J times the "
-        f"squared cruising speed. {_HIS_RANGE}",
+        f"squared cruising speed. {_HIS_RANGE} The exact theory holds at any kappa, for many "
+        "fish and no grouping force.",
         found.value(
             "In his range the critical noise is", {id("closure"): "his", id("exact"): exact}
         ),
@@ -145,7 +146,7 @@ def _onset(found: _Findings) -> Iterator[str]:
         ),
         found.value(
             f"{_PROBE} the delay is",
-            {id("time-strong"): "his formula's", id("exact-strong"): "the exact theory's"},
+            {id("time-strong"): "his formula's", id("exact-strong"): "the exact growth rate's"},
         ),
     )
 
@@ -162,7 +163,7 @@ def _spectra(found: _Findings) -> Iterator[str]:
         ]
     yield from found.in_short(
         ids,
-        confirmed="flat and then falling as 1/f^2, as Niwa's equation predicts",
+        confirmed="away from the transition, flat and then 1/f^2, as Niwa's equation predicts",
         refuted="not all as Niwa's equation predicts",
     )
     yield from _after(
