@@ -1,9 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
+CASES ?= 200
 BIN = $(VENV)/bin
 PAPERS = niwa aoki zheng moore viscido ours omega
 
-.PHONY: validate test lint generic package docs derivations figures scorecard bench
+.PHONY: validate test lint generic package docs derivations figures scorecard audit bench
 
 validate: $(VENV)/.installed
 	$(BIN)/langevin-school validate
@@ -36,6 +37,10 @@ figures: $(VENV)/.installed
 
 scorecard: $(VENV)/.installed
 	$(BIN)/python validation/scorecard.py
+
+# Random laws, sizes and units against the exact theory.
+audit: $(VENV)/.installed
+	$(BIN)/python validation/audit.py --cases $(CASES)
 
 bench: $(VENV)/.bench
 	$(BIN)/python benchmarks/peers.py

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 from langevin_school import checks
 from langevin_school.claims.claim import (
@@ -160,6 +161,21 @@ class _Claims:
             yield self.claim("spectrum/tail", "closure", experiment, "tail", spectra.TAIL)
 
 
+class Comparison(NamedTuple):
+    """What `compare` tests, and (id, reason) for what it cannot."""
+
+    claims: list[Claim]
+    skipped: list[tuple[str, str]]
+
+
+def claims_about(model: ThrustModel, n: int) -> Comparison:
+    found = _Claims(model, n)
+    claims = [*found.critical_noise(), *found.stationary(), *found.dynamics()]
+    if not claims:
+        raise InputError(f"no theory applies to this model: {found.table.notes[0]}")
+    return Comparison(claims, found.skipped)
+
+
 def compare(
     model: Model,
     n: int = 256,
@@ -178,9 +194,6 @@ def compare(
     lab = Lab(chosen_seed(seed), checks.number("effort", effort, minimum=0, strict=True), workers)
     if reduced.noise == 0:
         raise InputError("compare needs noise greater than 0: without it there are no error bars")
-    found = _Claims(reduced, n)
-    claims = [*found.critical_noise(), *found.stationary(), *found.dynamics()]
-    if not claims:
-        raise InputError(f"no theory applies to this model: {found.table.notes[0]}")
+    claims, skipped = claims_about(reduced, n)
     card = judge_all(f"{model.describe()}, N = {n}", claims, lab, progress)
-    return replace(card, untested=(*card.untested, *found.skipped))
+    return replace(card, untested=(*card.untested, *skipped))

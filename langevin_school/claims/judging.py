@@ -86,4 +86,5 @@ def judge_all(
         tuple(outcomes),
         tuple(untested.items()),
         owed=tuple(claim.id for claim in claims if claim.expected and claim.id in untested),
+        stated={each.id: (each.scope, each.statement) for each in claims if each.id in untested},
     )

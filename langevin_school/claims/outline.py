@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Row:
-    """One claim. An untested one has only its id, and the reason as its note."""
+    """One claim. An untested one has no read-out, and the reason as its note."""
 
     id: str
     verdict: str
@@ -47,11 +47,11 @@ def _tested(each: Outcome) -> Row:
 
 
 def rows_of(card: "Scorecard") -> list[Row]:
-    untested = [
-        Row(id, "untested", reason, "expected a verdict" if id in card.owed else "")
-        for id, reason in card.untested
-    ]
-    return [*map(_tested, card), *untested]
+    rows = list(map(_tested, card))
+    for id, reason in card.untested:
+        surprise = "expected a verdict" if id in card.owed else ""
+        rows.append(Row(id, "untested", reason, surprise, *card.stated.get(id, ("", ""))))
+    return rows
 
 
 def sections_of(card: "Scorecard") -> list[Section]:
@@ -74,7 +74,7 @@ def tallies(rows: Sequence[Row]) -> list[str]:
         ]
         if counts:
             lines.append(f"{scope.plural}: {', '.join(counts)}")
-    if untested := sum(row.verdict == "untested" for row in rows):
+    if untested := sum(not row.scope for row in rows):
         lines.append(f"{untested} untested")
     return lines
 

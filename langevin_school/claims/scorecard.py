@@ -1,23 +1,23 @@
 """The verdicts on a list of claims."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from langevin_school.claims import outline, terminal
 from langevin_school.claims.answers import answers
-from langevin_school.claims.claim import Outcome
+from langevin_school.claims.claim import Outcome, Scope
 from langevin_school.version import __version__
 
 REPORT_VERSION = 1
-STANDING_TITLE = "The standing claims"
 
 
 @dataclass(frozen=True, repr=False)
 class Scorecard:
     """The verdicts. Iterate over it for the outcomes, or index it by a claim's id.
 
-    `untested` holds (id, reason) for each claim on which no measurement could be made.
+    `untested` holds (id, reason) for each claim on which no measurement could be made. `stated`
+    gives the scope and the statement of those among them that were ever stated.
     """
 
     title: str
@@ -27,17 +27,13 @@ class Scorecard:
     untested: tuple[tuple[str, str], ...] = ()
     owed: tuple[str, ...] = ()  # those of the untested that have an expected verdict
     figures: tuple[tuple[str, Any, str], ...] = field(default=(), compare=False)  # of a study
+    stated: Mapping[str, tuple[Scope, str]] = field(default_factory=dict, compare=False)
+    is_standing: bool = False  # whether `validate` made this; `compare` uses some of the same ids
 
     @property
     def ok(self) -> bool:
         """Whether every claim that has an expected verdict got it."""
         return not self.owed and all(outcome.as_expected for outcome in self)
-
-    @property
-    def is_standing(self) -> bool:
-        """Whether `validate` made this. The ids cannot tell: `compare` uses some of the same."""
-        is_study = any(outcome.scope == "study" for outcome in self)
-        return self.title.startswith(STANDING_TITLE) and not is_study
 
     @property
     def answers(self) -> dict[str, list[str]]:
@@ -67,7 +63,11 @@ class Scorecard:
             "ok": self.ok,
             "answers": self.answers,
             "claims": [outcome.to_dict() for outcome in self],
-            "untested": [{"id": id, "reason": reason} for id, reason in self.untested],
+            "untested": [
+                {"id": row.id, "reason": row.note, "scope": row.scope or None}
+                for row in outline.rows_of(self)
+                if row.outcome is None
+            ],
         }
 
     @property

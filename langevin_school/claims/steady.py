@@ -85,7 +85,7 @@ def steady_state(
         traces = [points("simulation", run["time"].values[shown], curve)]
         traces += [Trace("y", NAMES.get(each, each), y=[value]) for each, value in values.items()]
         chart = Chart(f"{model.describe()}, N = {n}", "time", name, traces)
-        measured = allowing_for_step(mean_of(replica_means(run, name)[:, 0]))
+        measured = allowing_for_step(mean_of(replica_means(run, name)[:, 0])).within(0)
         # No share of zero is any room at all, so a speed of zero is judged beside a fish's own.
         unit = model.typical_speed ** (1 if name == "group_speed" else 2)
         for theory, value in values.items():

@@ -19,7 +19,7 @@ from langevin_school.claims.scorecard import Scorecard
 from langevin_school.claims.study_file import Study, StudyClaim, read_study
 from langevin_school.errors import InputError, NotApplicableError
 from langevin_school.models.thrust_model import with_thrust
-from langevin_school.observables.registry import OBSERVABLES
+from langevin_school.observables.registry import OBSERVABLES, range_of
 from langevin_school.runs.grid import Grid
 from langevin_school.runs.lab import Lab
 from langevin_school.runs.plan import checked_observables
@@ -75,7 +75,8 @@ def _evidence(claim: StudyClaim, grid: Grid, predicted: Array, chosen: xr.Datase
     span = float(chosen["correlation_times"].mean("replica").min())
     warning = f"a replica spans only {span:.2g} correlation times" if span < LONG_ENOUGH else None
     if len(rows) == 1:
-        return Evidence(predicted[0], mean_of(rows[0]), chart, warning)
+        measured = mean_of(rows[0]).within(*range_of(claim.observable))
+        return Evidence(predicted[0], measured, chart, warning)
     scales = np.abs(predicted) if claim.tolerance.relative else np.ones(len(rows))
     shares = [mean_of(row / scale, len(rows)) for row, scale in zip(rows, scales, strict=True)]
     return Evidence(0.0, largest_gap(shares, predicted / scales), chart, warning, scale=1.0)
@@ -162,5 +163,13 @@ def run_study(
         else:
             outcomes.append(outcome_of(stated, evidence))
     figures = tuple((title, result.isel(where), name) for title, name, where in study.figures)
-    listed = (tuple(outcomes), tuple(untested.items()), tuple(untested), figures)
-    return Scorecard(study.title, int(result.attrs["seed"]), 1.0, *listed)
+    return Scorecard(
+        study.title,
+        int(result.attrs["seed"]),
+        1.0,
+        tuple(outcomes),
+        untested=tuple(untested.items()),
+        owed=tuple(untested),
+        figures=figures,
+        stated={each.id: ("study", each.statement) for each in study.claims if each.id in untested},
+    )

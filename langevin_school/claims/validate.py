@@ -1,6 +1,7 @@
 """The standing claims."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from fnmatch import fnmatchcase
 from typing import Any
 
@@ -73,4 +74,5 @@ def validate(
     claims = selected(patterns, full)
     lab = Lab(chosen_seed(seed), FULL_EFFORT if full else 1.0, workers)
     title = "The standing claims" + ", in full" * bool(full)
-    return judge_all(title, claims, lab, progress, scheduler, among=CLAIMS)
+    card = judge_all(title, claims, lab, progress, scheduler, among=CLAIMS)
+    return replace(card, is_standing=True)

@@ -12,6 +12,7 @@ from langevin_school.empirical.result import rows_of
 from langevin_school.errors import InputError, warn
 from langevin_school.runs.summary import spectrum_of, summarize
 from langevin_school.stats.estimate import Estimate, in_groups, jackknife
+from langevin_school.stats.power_law import POWER_LAW
 
 _SPECTRA = ("polarization", "group_speed", "angular_deviation", "nnd", "expanse")
 _ROUNDING = 1e-9
@@ -100,7 +101,7 @@ def described(found: dict[str, Any]) -> list[str]:
 def _spectrum_row(fit: dict[str, Any]) -> dict[str, Any]:
     """A number is shown only where the verdict gives it a meaning."""
     estimates = {
-        "exponent": fit["exponent"] if fit["is_power_law"] else None,
+        "exponent": fit["exponent"] if fit["verdict"] == POWER_LAW else None,
         "knee": fit["knee"],
         "tail_exponent": fit["tail_exponent"],
     }

@@ -12,6 +12,7 @@ from langevin_school.errors import InputError, NotApplicableError
 from langevin_school.models.thrust_model import ThrustModel
 from langevin_school.plots.style import colour, finish, label, title_of
 from langevin_school.runs.summary import settled, spectrum_of
+from langevin_school.stats.power_law import POWER_LAW
 from langevin_school.theory.quantities import Theories
 
 
@@ -31,7 +32,7 @@ def spectrum(run: xr.Dataset, name: str, ax: Axes) -> Axes:
     """The binned spectrum after the burn-in, with its verdict and the fitted curve."""
     fit = spectrum_of(run, name)
     detail = fit.reason
-    if fit.is_power_law:
+    if fit.verdict == POWER_LAW:
         detail = f"exponent {fit.exponent.value:.2f}"
     elif fit.knee and fit.tail_exponent:
         detail = f"knee {fit.knee.value:.2g}, tail {fit.tail_exponent.value:.2f}"

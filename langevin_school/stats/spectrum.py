@@ -10,7 +10,13 @@ from langevin_school.arrays import Array
 from langevin_school.errors import InputError, warn
 from langevin_school.stats.estimate import Estimate
 from langevin_school.stats.periodogram import LOWEST_BIN, Periodogram, periodogram, unit_ramp
-from langevin_school.stats.power_law import POWER_LAW, UNDECIDED, evidence, judge_spectrum
+from langevin_school.stats.power_law import (
+    NOT_A_POWER_LAW,
+    POWER_LAW,
+    UNDECIDED,
+    evidence,
+    judge_spectrum,
+)
 from langevin_school.stats.whittle import both_ways, covering
 
 _FEWEST_ORDINATES = 12
@@ -31,9 +37,10 @@ class SpectrumFit:
     Attributes:
         verdict: "power law", "not a power law", or "undecided" if the data cannot tell.
         reason: Why, in a few words.
-        exponent: Of the best line over the band. Unless `is_power_law`, it is only a mean slope.
+        exponent: Of the best line over the band. Short of a power law, it is only a mean slope.
         band: The lowest and highest frequency fitted, in cycles per unit time.
-        is_power_law: Whether the verdict is "power law". False does not rule one out.
+        is_power_law: False only if a power law is ruled out. For "undecided" it is True, so quote
+            the `verdict`.
         likelihood_ratio: Twice the log likelihood of the knee model over the power law.
         knee, tail_exponent: Of the knee model, A / (1 + (f / knee)^tail_exponent). None unless it
             is surely better than the line, and not surely worse than two knees.
@@ -63,7 +70,7 @@ class SpectrumFit:
     def __str__(self) -> str:
         band = f"from {self.band[0]:.3g} to {self.band[1]:.3g} cycles per unit time"
         text = f"{self.verdict} {band}"
-        if self.is_power_law:
+        if self.verdict == POWER_LAW:
             text += f", exponent {self.exponent}"
         if self.knee:
             text += f": knee at {self.knee}, tail exponent {self.tail_exponent}"
@@ -132,7 +139,7 @@ def fit_spectrum(
         reason=found.reason,
         exponent=covering(line, 1),
         band=edges,
-        is_power_law=found.verdict == POWER_LAW,
+        is_power_law=found.verdict != NOT_A_POWER_LAW,
         likelihood_ratio=max(0.0, evidence(bent, line)),
         knee=knee,
         tail_exponent=covering(bent, 1) if found.one_knee else None,

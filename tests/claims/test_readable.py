@@ -15,7 +15,7 @@ from langevin_school.claims import answers
 from langevin_school.claims.chart import Chart
 from langevin_school.claims.claim import Outcome
 from langevin_school.claims.glossary import paper_of
-from langevin_school.claims.scorecard import STANDING_TITLE, Scorecard
+from langevin_school.claims.scorecard import Scorecard
 from langevin_school.claims.terminal import scorecard_text
 from langevin_school.claims.validate import CLAIMS
 from langevin_school.stats.equivalence import judge
@@ -34,7 +34,7 @@ def outcome(predicted, measured, error, tolerance, id="a/b", **fields):
 
 
 def standing(*claims, **fields):
-    return Scorecard(STANDING_TITLE, 1, 1.0, claims, **fields)
+    return Scorecard("The standing claims", 1, 1.0, claims, is_standing=True, **fields)
 
 
 def numbers_in(text):
@@ -196,7 +196,7 @@ def test_only_the_standing_claims_have_answers_and_papers():
     assert (
         text.index("Where is the transition?") < text.index("\nNiwa 1994\n") < text.index("niwa/")
     )
-    compared = replace(standing(found), title="niwa kappa=3, N = 8")
+    compared = replace(standing(found), title="niwa kappa=3, N = 8", is_standing=False)
     for card in (compared, standing(replace(found, scope="study"))):
         assert card.answers == {}
         assert "Niwa" not in repr(card)

@@ -202,4 +202,4 @@ def test_the_sunbleak():
     assert (means["polarization"]["low"], means["velocity_variance"]["low"]) == (0, 0)
     assert 0 < means["milling"]["low"] < means["milling"]["high"] == 1
     assert "degrees of freedom" in found["warnings"][-1]
-    assert [each["is_power_law"] for each in found["spectra"].values()] == [False] * 4
+    assert [each["verdict"] for each in found["spectra"].values()] == ["undecided"] * 4

@@ -3,7 +3,7 @@ import pytest
 import langevin_school as ls
 from langevin_school.claims.chart import Chart, Trace
 from langevin_school.claims.claim import Outcome
-from langevin_school.claims.scorecard import STANDING_TITLE, Scorecard
+from langevin_school.claims.scorecard import Scorecard
 
 ODD = "<script>$x^$\x01 & <b>|" + "long" * 40
 CHART = Chart(ODD, "noise", "ratio", [Trace("points", ODD, [1, 2], [3, 4])])
@@ -23,7 +23,7 @@ def card():
         _outcome("aoki/odd", "paper", "refuted", "confirmed", statement=ODD, note=ODD),
         _outcome("zheng/close", "theory", "inconclusive", None),
     )
-    return Scorecard(STANDING_TITLE, 1, 1.0, claims, (("zheng/slow", ODD),))
+    return Scorecard("Standing", 1, 1.0, claims, (("zheng/slow", ODD),), is_standing=True)
 
 
 @pytest.fixture(scope="session")

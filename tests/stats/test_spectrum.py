@@ -28,21 +28,21 @@ def summed(times, seed, length=4096, equal="innovations"):
 
 @pytest.mark.parametrize("exponent", [0, 1, 2, 4])
 def test_power_laws(exponent):
-    fits = [ls.fit_spectrum(coloured(exponent, seed)) for seed in range(20)]
+    fits = [ls.fit_spectrum(coloured(exponent, seed)) for seed in range(40)]
 
     def coverage(value):
         return np.mean([fit.exponent.low <= value <= fit.exponent.high for fit in fits])
 
-    assert coverage(exponent) >= 0.75
+    assert coverage(exponent) >= 0.8
     assert coverage(exponent + 0.3) < 0.3
-    assert np.mean([fit.verdict != "not a power law" for fit in fits]) >= 0.9
-    assert np.mean([fit.exponent.value for fit in fits]) == pytest.approx(exponent, abs=0.06)
+    assert np.mean([fit.is_power_law for fit in fits]) >= 0.9
+    assert np.mean([fit.exponent.value for fit in fits]) == pytest.approx(exponent, abs=0.05)
 
 
 @pytest.mark.parametrize("equal", ["innovations", "variances"])
 def test_two_knees_do_not_pass_for_a_power_law(equal):
     fits = [ls.fit_spectrum(summed([3, 40], seed, equal=equal)) for seed in range(8)]
-    assert not any(fit.is_power_law or fit.verdict == "power law" for fit in fits)
+    assert not any(fit.verdict == "power law" for fit in fits)
     # The twin: one knee is no rival to most of them, so it is the second that stops them.
     assert sum(fit.likelihood_ratio < 13.8 for fit in fits) >= 4
 
@@ -64,7 +64,7 @@ def test_two_distant_knees_are_not_reported_as_one():
 def test_a_narrow_band_decides_nothing_and_says_so():
     series = coloured(3, 1, 2**14)
     narrow = ls.fit_spectrum(series, band=(0.002, 0.1))
-    assert (narrow.verdict, narrow.is_power_law) == ("undecided", False)
+    assert (narrow.verdict, narrow.is_power_law) == ("undecided", True)
     assert "1.69 decades" in narrow.to_dict()["reason"]
     assert narrow.reason in str(narrow)
     assert "decades" not in ls.fit_spectrum(series).reason

@@ -77,7 +77,7 @@ def onset_time(model: ThrustModel, n: int, work: float, lab: Lab) -> dict[str, E
     )
     if not np.isfinite(measured.stderr) or rise.low > 1.02 or mean[-1] <= 0:
         raise NotApplicableError("the school had not settled when the theories say it should have")
-    predicted = predictions(Theories(model, n), "onset_time")
+    measured, predicted = measured.within(0), predictions(Theories(model, n), "onset_time")
     traces = [found.shown(), Trace("x", "measured onset", x=[measured.value])]
     traces += [Trace("x", NAMES[theory], x=[time]) for theory, time in predicted.items()]
     chart = Chart(f"{model.describe()}, N = {n}", "time", "<V²>", traces)
@@ -146,7 +146,7 @@ def passage(model: ThrustModel, n: int, work: float, lab: Lab) -> dict[str, Evid
     predicted = theories.value("first_passage_time", "fokker_planck")
     return {
         "transient": Evidence(0.0, largest_gap(measured, curve), growth),
-        "passage": Evidence(predicted, mean_of(times), waits, unsound=unsound),
+        "passage": Evidence(predicted, mean_of(times).within(0), waits, unsound=unsound),
     }
 
 
