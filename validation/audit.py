@@ -42,7 +42,6 @@ LAWS = {
     "quadratic drag": "-k*s/u",
     "cubic drag": "-k*(1 + (s/u)^2)",
 }
-EFFORT = 0.3
 
 
 @dataclass(frozen=True)
@@ -53,7 +52,7 @@ class Case:
 
     def __str__(self) -> str:
         """The command that repeats it."""
-        return f"compare {self.model.describe()} --n {self.n} --effort {EFFORT} --seed {self.seed}"
+        return f"compare {self.model.describe()} --n {self.n} --seed {self.seed}"
 
 
 def drawn(seed: int, index: int) -> Case:
@@ -85,7 +84,7 @@ def exact_outcomes(whole: bool, case: Case) -> list[Outcome] | str:
     try:
         claims = claims_about(case.model, case.n).claims
         kept = [claim for claim in claims if whole or claim.expected]
-        card = judge_all("", kept, Lab(case.seed, EFFORT, workers=1), progress=False)
+        card = judge_all("", kept, Lab(case.seed, workers=1), progress=False)
         str(card)
     except Exception:
         return traceback.format_exc()

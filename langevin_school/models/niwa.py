@@ -116,13 +116,13 @@ class Niwa(ThrustModel):
     def default_step(
         self, n: int, method: str, fastest: float = 0.0, *, amplified: bool = True
     ) -> float:
-        """If not `amplified`, the step holds the effective noise, not <V^2>, to within 0.5%."""
+        """If not `amplified`, the step holds only the effective noise to within 0.5%."""
         forces, omega = self.dynamics(n), self._grouping_rate(n)
         if self.is_free:
             return time_step.step_for(method, 0.0, 0.0, omega, 1.0)
 
-        def step_at(thrust: float) -> float:
-            thrust /= 1 - self.speed_spread
+        def step_at(stiffness: time_step.Stiffness) -> float:
+            thrust = stiffness.along / (1 - self.speed_spread)
             doubt = 2 * self.speed_spread
             if self.is_held_together and self.coupling:
                 doubt += 0.7 * min(1.0, thrust / self.coupling)
@@ -130,12 +130,17 @@ class Niwa(ThrustModel):
                 thrust, doubt = thrust + self.coupling, math.inf
             if fastest:
                 thrust = max(thrust, abs(float(self.force.slope(fastest))) / 4)
-            gain = time_step.amplification(self.one_fish, n, doubt) if amplified else 1.0
-            return time_step.step_for(method, thrust, self.coupling, omega, gain)
+            if not amplified:
+                return time_step.step_for(method, thrust, self.coupling, omega, 1.0)
+            gain = time_step.amplification(self.one_fish, n, doubt)
+            return min(
+                time_step.step_for(method, thrust, self.coupling, omega, gain),
+                time_step.step_for_variance(stiffness.overall, self.coupling),
+            )
 
         if self.force.is_singular and self.noise:
             return time_step.consistent_step(self.one_fish, step_at)
-        return step_at(time_step.thrust_rate(self.one_fish))
+        return step_at(time_step.stiffness(self.one_fish))
 
     def _start_width(self, n: int) -> float:
         """The standard deviation of a coordinate, near its stationary value where there is one."""

@@ -9,36 +9,54 @@ the fastest rate's, shortened by that amplification. `benchmarks/step_bias.py` m
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from langevin_school.models.one_fish import OneFish
 
-ALLOWED_BIAS = 0.004  # the estimated relative bias of <V^2> at the default step
+ALLOWED_BIAS = 0.004  # the estimated relative bias of <V^2>, and of the velocity variance
 _TURNING = 2.4  # the error from turning over that from stiffness, for -1/s in one dimension
 
 
-def thrust_rate(fish: OneFish, kick: float = 0.0) -> float:
-    """The root-mean-square stiffness of the thrust, in disorder or in order if that is more.
+class Stiffness(NamedTuple):
+    """Root-mean-square rates of the thrust, in disorder or in order if that is more."""
+
+    along: float  # at which it changes a fish's speed
+    overall: float  # the mean of that and the rates at which it turns a fish
+
+
+def stiffness(fish: OneFish, kick: float = 0.0) -> Stiffness:
+    """`kick` is for a singular thrust: the speed that the noise adds in one step.
 
     A thrust such as -1/s may have no stiffness along the velocity, yet near rest it turns a fish at
-    the rate |T|, without bound. A step feels that rate down to `kick`, the speed its noise adds.
+    the rate |T|, without bound. A step feels that rate at speeds down to `kick`.
     """
     law = fish.at(np.array([0.0, fish.thrust.cruising_speed]))
     speed = np.maximum(law.speed, kick)
-    square = fish.thrust.slope(speed) ** 2
+    along, across = law.mean(fish.thrust.slope(speed) ** 2), law.mean(fish.thrust(speed) ** 2)
+    overall = (along + (fish.dim - 1) * across) / fish.dim
     if kick:
-        square += _TURNING * fish.thrust(speed) ** 2
-    return float(np.sqrt(law.mean(square)).max())
+        along = along + _TURNING * across
+    return Stiffness(math.sqrt(along.max()), math.sqrt(overall.max()))
 
 
-def consistent_step(fish: OneFish, step_at: Callable[[float], float]) -> float:
-    """The step for a singular thrust, whose rate depends on the step. `step_at` takes the rate."""
+def consistent_step(fish: OneFish, step_at: Callable[[Stiffness], float]) -> float:
+    """The step for a singular thrust, whose stiffness depends on the step."""
     kick = fish.thermal_speed
-    for _ in range(8):  # the rate goes as a low power of the step, so this settles quickly
-        step = step_at(thrust_rate(fish, kick))
+    for _ in range(8):  # the stiffness goes as a low power of the step, so this settles quickly
+        step = step_at(stiffness(fish, kick))
         kick = min(math.sqrt(2 * fish.noise * step), fish.thermal_speed)
     return step
+
+
+def step_for_variance(overall: float, coupling: float) -> float:
+    """The longest splitting step that keeps the velocity variance within the allowed bias.
+
+    Under a linear drag k the step multiplies it by sinhc(J dt) / sinhc((J + k) dt).
+    """
+    error = overall * (overall + 2 * coupling) / 6
+    return math.sqrt(ALLOWED_BIAS / error) if error else math.inf
 
 
 def _distance(fish: OneFish) -> tuple[float, float]:

@@ -43,7 +43,8 @@ def simulate(
 
     Args:
         time, steps: The run's whole length, burn-in included. Give one of them.
-        dt: The time step. The default keeps the bias of <V^2> under 0.5%.
+        dt: The time step. The default keeps the bias of <V^2> and of the velocity variance
+            under 0.5%.
         burn_in: The time at the start that averages leave out; a fifth of the run by default.
             It is still recorded.
         observe: Names of the observables to record.
