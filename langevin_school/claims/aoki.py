@@ -1,129 +1,220 @@
-"""The claims of Aoki (1982). Ratios are to the standard run."""
+"""The claims of Aoki (1982).
 
-from typing import Any
+Fig. 8 sets each variant beside the standard run by its mean over twenty runs: of the mobility,
+and of the compactness, which is one over the spread.
+"""
+
+from functools import partial
+from typing import Any, Unpack
 
 import numpy as np
+from scipy.special import stdtrit
 
-from langevin_school.claims.published import ROUGHLY, Paper, Runs, stated
+from langevin_school.arrays import Array
+from langevin_school.claims.claim import Tolerance
+from langevin_school.claims.published import (
+    Measure,
+    Options,
+    Paper,
+    Runs,
+    Sample,
+    ratio_of_means,
+    statistic,
+)
 from langevin_school.models.aoki import Aoki
+from langevin_school.runs.lab import Lab
 
 _paper = Paper("aoki", "Aoki 1982")
 CLAIMS = _paper.claims
+
+_PAPER_RUNS = 20
+_SIGNIFICANT = float(stdtrit(2 * _PAPER_RUNS - 2, 0.975))
 
 
 def _runs(n: int = 8, count: int = 400, **changes: Any) -> Runs:
     return Runs(Aoki(**changes), n, 2000, 0, count, "spread,mobility,speed", every=2)
 
 
-_STANDARD, _LARGE = _runs(), _runs(32, 200)
-_FORWARD, _WIDER = _runs(middle="forward"), _runs(d1=1, d2=2.5)
-_SD1, _SD2 = _runs(sd1=45), _runs(sd2=45)
+_STANDARD, _LARGE = _runs(count=800), _runs(32, 200)
+_NARROW, _WIDE = _runs(d1=0.5, d2=0.5), _runs(d1=2.0, d2=2.0)  # with no parallel orientation
+_FORWARD, _SD2 = _runs(middle="forward"), _runs(sd2=45)
 
 
-def _ratio(topic: str, statement: str, runs: Runs, name: str, value: float, **how: Any) -> None:
-    """Mobility is compared by its mean, as in Fig. 8. A rare split would swamp the spread's."""
-    how = {"tolerance": ROUGHLY, "statistic": np.mean if name == "mobility" else np.median} | how
-    _paper.typical(topic, statement, (runs[name], _STANDARD[name]), value, **how)
+def _spread(runs: Runs) -> Sample:
+    return runs.sample("spread", "spread in body lengths")
 
 
-_paper.typical(
+def _mobility(runs: Runs) -> Sample:
+    return runs.sample("mobility")
+
+
+def _one_over_spread(runs: Runs, lab: Lab) -> Array:
+    return 1 / runs.table(lab)["spread"]
+
+
+def _compactness(runs: Runs) -> Sample:
+    return Sample(runs.label, "compactness", partial(_one_over_spread, runs))
+
+
+def _ratio(variant: Sample, standard: Sample) -> Measure:
+    quantity = f"ratio of mean {variant.quantity}"
+    return statistic(quantity, ratio_of_means, [variant, standard], _PAPER_RUNS)
+
+
+def _over_both_means(first: Array, second: Array, third: Array) -> float:
+    return float(2 * first.mean() / (second.mean() + third.mean()))
+
+
+def _t_of_twenty(variant: Array, standard: Array) -> float:
+    """The difference of the means, over its standard error with twenty runs of each."""
+    error = np.sqrt((variant.var(ddof=1) + standard.var(ddof=1)) / _PAPER_RUNS)
+    return float((variant.mean() - standard.mean()) / error)
+
+
+def _not_significant(
+    topic: str, statement: str, variant: Sample, standard: Sample, **options: Unpack[Options]
+) -> None:
+    quantity = f"change of {variant.quantity} in standard errors of 20 runs"
+    _paper.between(
+        topic,
+        statement,
+        statistic(quantity, _t_of_twenty, [variant, standard], _PAPER_RUNS),
+        (-_SIGNIFICANT, _SIGNIFICANT),
+        'the paper names no test, so "not significant" is taken as by a t-test at 5%',
+        **options,
+    )
+
+
+def _spread_of_32_over_8(lab: Lab) -> Array:
+    large = _spread(_LARGE).values(lab)
+    return large / _spread(_STANDARD).values(lab)[: len(large)]
+
+
+_paper.near(
     "speed/mean",
-    "The mean speed is 1.21 BL/s.",
-    _STANDARD["speed"],
+    "Fish swim at a mean speed of 1.21 body lengths a second.",
+    statistic("mean speed", np.mean, [_STANDARD.sample("speed")]),
     1.21,
-    stated(0.005, "the rounding"),
-    np.mean,
+    Tolerance(0.005, "the rounding", relative=False),
+    where="the text on Table 1",
 )
 _paper.one_run(
     "spread/standard",
-    "Eight fish have a spread of 1.08 BL (1.11 and 1.05 on the two axes).",
-    _STANDARD["spread"],
-    1.08,
+    "In one run, a school of eight has a spread of 1.08 body lengths.",
+    _spread(_STANDARD),
+    1.08,  # the mean of the two axes, 1.11 and 1.05
+    where="Fig. 4",
     slow=False,
 )
-_paper.one_run("spread/32", "32 fish have a spread of 1.84 BL.", _LARGE["spread"], 1.84)
-_ratio(
+_paper.one_run(
+    "spread/32",
+    "In one run, a school of 32 has a spread of 1.84 body lengths.",
+    _spread(_LARGE),
+    1.84,  # the mean of 1.85 and 1.83
+    where="Fig. 5",
+)
+_paper.one_run(
     "spread/doubles",
-    "32 fish have about twice the spread of eight, and so the same density.",
-    _LARGE,
-    "spread",
-    2.0,
-    refuted="the printed run of 32 is among the loosest tenth; the typical school is denser",
+    "In one pair of runs, a school of 32 has nearly twice the spread of a school of eight.",
+    Sample("a run of 32 fish over a run of 8", "ratio of spreads", _spread_of_32_over_8),
+    round(1.84 / 1.08, 2),
+    where="Figs. 4 and 5",
 )
 
-_FIFTH_TO_THIRD: dict[str, Any] = {"value": 4 / 15, "tolerance": stated(1 / 15)}
-for _name, _edge, _slow in (("narrow", 0.5, True), ("wide", 2.0, False)):
-    _none = _runs(d1=_edge, d2=_edge)
+for _name, _without, _distance in (
+    ("narrow", _NARROW, "half a body length"),
+    ("wide", _WIDE, "two body lengths"),
+):
+    _fish = f"Fish that keep {_distance} apart but never align"
     _paper.rising(
         f"mobility/needs-parallel-{_name}",
-        f"Without parallel orientation (D1 = D2 = {_edge:g}) the school travels less.",
-        [_none["mobility"], _STANDARD["mobility"]],
-        slow=_slow,
+        f"{_fish} travel less far than fish that align.",
+        [_mobility(_without), _mobility(_STANDARD)],
+        where="Figs. 6 and 8",
+        slow=_without is _NARROW,
     )
-    _ratio(
+    _paper.between(
         f"mobility/no-parallel-{_name}",
-        f"With D1 = D2 = {_edge:g}, mobility falls to between 1/5 and 1/3.",
-        _none,
-        "mobility",
-        **_FIFTH_TO_THIRD,
-        refuted="it falls less far, when a fish follows one neighbour as the paper's equation says",
-        slow=_slow,
+        f"{_fish} travel a fifth to a third as far as fish that align.",
+        _ratio(_mobility(_without), _mobility(_STANDARD)),
+        (1 / 5, 1 / 3),
+        where="Fig. 8",
+        refuted="they travel about half as far" if _without is _WIDE else "",
+        slow=_without is _NARROW,
     )
 _paper.rising(
     "mobility/forward-no-substitute",
-    "Forward motion in place of parallel orientation lowers the mobility.",
-    [_FORWARD["mobility"], _STANDARD["mobility"]],
+    "Fish that keep their own course instead of aligning travel less far.",
+    [_mobility(_FORWARD), _mobility(_STANDARD)],
+    where="Figs. 6 and 8",
 )
-_ratio(
+_paper.near(
     "mobility/forward",
-    "With forward motion, mobility is as low as with no parallel zone (1/5 to 1/3).",
-    _FORWARD,
-    "mobility",
-    **_FIFTH_TO_THIRD,
-    refuted="forward motion keeps about two thirds of the mobility",
-)
-_ratio(
-    "spread/forward",
-    "With forward motion the spread is similar.",
-    _FORWARD,
-    "spread",
+    "Fish that keep their own course travel about as far as fish that only approach and avoid.",
+    statistic(
+        "ratio of mean mobility",
+        _over_both_means,
+        [_mobility(runs) for runs in (_FORWARD, _NARROW, _WIDE)],
+        _PAPER_RUNS,
+    ),
     1.0,
-    refuted="the school is about a quarter looser",
+    where="Fig. 8",
+    refuted="they travel about half as far again",
+)
+_paper.near(
+    "spread/forward",
+    "Fish that keep their own course instead of aligning form a school about as compact.",
+    _ratio(_compactness(_FORWARD), _compactness(_STANDARD)),
+    1.0,
+    where="Fig. 8",
 )
 _paper.rising(
     "spread/disperses",
-    "With parallel orientation alone (D1 = 0, D2 = 1000) the fish disperse.",
-    [_STANDARD["spread"], _runs(count=50, d1=0, d2=1000)["spread"]],
+    "Fish that align but never approach or avoid one another spread farther apart.",
+    [_spread(_STANDARD), _spread(_runs(count=50, d1=0, d2=1000))],
+    where="Fig. 7",
     slow=False,
 )
+
 for _name, _looser, _change in (
-    ("wider", _WIDER, "D1 and D2 0.5 BL larger"),
-    ("sd1", _SD1, "SD1 = 45"),
+    ("wider", _runs(d1=1, d2=2.5), "Keeping half a body length farther apart"),
+    ("sd1", _runs(sd1=45), "Tripling the error of approach and avoidance"),
 ):
     _paper.rising(
         f"spread/{_name}",
-        f"With {_change} the school is looser.",
-        [_STANDARD["spread"], _looser["spread"]],
+        f"{_change} makes the school looser.",
+        [_spread(_STANDARD), _spread(_looser)],
+        where="Fig. 8",
     )
-    _ratio(
+    _not_significant(
         f"mobility/{_name}",
-        f"With {_change} the mobility is similar.",
-        _looser,
-        "mobility",
-        1.0,
-        refuted="it is a quarter lower, which 20 runs could hardly show" * (_name == "sd1"),
+        f"{_change} has no significant effect on distance travelled in 20 runs.",
+        _mobility(_looser),
+        _mobility(_STANDARD),
+        where="Fig. 8",
+        close=_name == "sd1",
     )
-_ratio("mobility/sd2", "With SD2 = 45 mobility is halved.", _SD2, "mobility", 0.5)
+_paper.near(
+    "mobility/sd2",
+    "Tripling the error of alignment halves the distance travelled.",
+    _ratio(_mobility(_SD2), _mobility(_STANDARD)),
+    0.5,
+    where="Fig. 8",
+)
 _paper.rising(
     "spread/sd2",
-    "With SD2 = 45 the school is slightly more compact.",
-    [_SD2["spread"], _STANDARD["spread"]],
+    "Tripling the error of alignment makes the school more compact.",
+    [_spread(_SD2), _spread(_STANDARD)],
+    where="Fig. 8",
 )
-for _name in ("spread", "mobility"):
-    _ratio(
+for _name, _sample, _words in (
+    ("spread", _compactness, "compactness"),
+    ("mobility", _mobility, "distance travelled"),
+):
+    _not_significant(
         f"{_name}/sight",
-        f"A limit of sight of 10 BL leaves the {_name} similar.",
-        _runs(sight=10),
-        _name,
-        1.0,
+        f"Seeing only 10 body lengths has no significant effect on {_words} in 20 runs.",
+        _sample(_runs(sight=10)),
+        _sample(_STANDARD),
+        where="Discussion",
     )

@@ -1,35 +1,49 @@
-"""The four states that Moore (2015) hopes to find in three dimensions, and their hysteresis."""
+"""The four states of the zone model in three dimensions, and their hysteresis.
+
+We did not have the paper of Couzin et al. (2002). The rules come from public implementations, and
+the widths and bounds are ours, so every claim is a probe and none is a verdict on that paper.
+"""
 
 from functools import partial
 
 import numpy as np
 
 from langevin_school.arrays import Array
-from langevin_school.claims.published import Paper, Runs, Sample, stated
+from langevin_school.claims.published import Paper, Runs, Sample, median
 from langevin_school.models.couzin import Couzin
 from langevin_school.runs.grid import Grid
 from langevin_school.runs.lab import Lab
 from langevin_school.runs.sweep_job import Job
 
-_paper = Paper("couzin", "Couzin et al. 2002, at second hand")
+_paper = Paper("couzin", "after Couzin et al. 2002, at second hand", scope="probe")
 CLAIMS = _paper.claims
 
-_SIDE = stated(0.35, '"low" is taken as under 0.35, and "high" as over 0.65')
+_LOW, _HIGH = 0.35, 0.65
+_SIDES = f"we take low as under {_LOW}, and high as over {_HIGH}"
+_WORDS = {
+    ("polarization", False): "do not share a heading",
+    ("polarization", True): "share a heading",
+    ("milling", False): "do not circle their centre",
+    ("milling", True): "circle their centre",
+}
 
-for _state, _width, _aligned, _milling in (
-    ("swarm", 0, 0, 0),
-    ("torus", 1.5, 0, 1),
-    ("dynamic-parallel", 5, 1, 0),
-    ("highly-parallel", 12, 1, 0),
+for _state, _width, _zone, _high in (
+    ("swarm", 0, "no", None),
+    ("torus", 1.5, "a narrow", "milling"),
+    ("dynamic-parallel", 5, "a moderate", "polarization"),
+    ("highly-parallel", 12, "a wide", "polarization"),
 ):
-    _runs = Runs(Couzin(orientation=_width), 100, 2500, 1500, 12, "polarization,milling", every=20)
-    for _name, _high in (("polarization", _aligned), ("milling", _milling)):
-        _paper.typical(
+    _count = 32 if _state == "torus" else 12  # a torus sometimes turns into a parallel group
+    _runs = Runs(Couzin(orientation=_width), 100, 2500, 1500, _count, "polarization,milling", 20)
+    for _name, _quantity in (("polarization", "alignment"), ("milling", "rotation")):
+        _is_high = _name == _high
+        _bounded = _paper.over if _is_high else _paper.under
+        _bounded(
             f"{_state}/{_name}",
-            f"With a zone of orientation {_width} wide, {_name} is {'high' if _high else 'low'}.",
-            _runs[_name],
-            _high,
-            _SIDE,
+            f"In three dimensions, fish with {_zone} zone of alignment {_WORDS[_name, _is_high]}.",
+            median(_runs.sample(_name, _quantity)),
+            _HIGH if _is_high else _LOW,
+            _SIDES,
             slow=_state != "torus",
         )
 
@@ -50,6 +64,6 @@ def _on_the_way(direction: int, lab: Lab) -> Array:
 
 _paper.rising(
     "hysteresis",
-    "Over widths of 1 to 4, a school is more aligned as the zone narrows than as it widens.",
-    [Sample(way, "polarization", partial(_on_the_way, k)) for k, way in enumerate(("up", "down"))],
+    "A school is more aligned while its zone of alignment narrows than while it widens.",
+    [Sample(way, "alignment", partial(_on_the_way, k)) for k, way in enumerate(("up", "down"))],
 )

@@ -1,26 +1,28 @@
-"""The three kinds of claim that papers on agent models make, judged on independent runs.
+"""The kinds of claim that papers on agent models make, judged on independent runs.
 
-A number from one run; a range for a typical value; and a trend.
+A number from one run; a trend; and a value, a bound or a range for a statistic of many runs.
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
-from typing import Any
+from typing import TypedDict, Unpack
 
 import numpy as np
 
 from langevin_school.arrays import Array
 from langevin_school.claims.chart import Chart, Trace, line
-from langevin_school.claims.claim import Claim, Evidence, Experiment, Tolerance
+from langevin_school.claims.claim import Claim, Evidence, Form, Scope, Tolerance
 from langevin_school.models.base import Model
 from langevin_school.runs.lab import Lab
 from langevin_school.runs.summary import settled
 from langevin_school.stats import ranks
+from langevin_school.stats.equivalence import Verdict
 from langevin_school.stats.estimate import Estimate
 from langevin_school.stats.series import defined_mean
 
+ROUGHLY = Tolerance(0.2, 'words such as "about" and "similar" are taken to mean within 20%')
 _ONE_RUN = Tolerance(
     1.0,
     "the paper prints one run, which may lie anywhere in the central 95% of runs; this is the "
@@ -32,6 +34,7 @@ _TREND = Tolerance(
     "weakest step; the trend holds if that is over a half",
     relative=False,
 )
+_REPEATS = 4000  # of a paper's few runs, drawn from our many
 
 
 @dataclass(frozen=True)
@@ -86,8 +89,32 @@ class Runs:
     def _column(self, name: str, lab: Lab) -> Array:
         return self.table(lab)[name]
 
-    def __getitem__(self, name: str) -> Sample:
-        return Sample(self.label, name, partial(self._column, name))
+    def sample(self, name: str, quantity: str = "") -> Sample:
+        """One column of the table. `quantity` is its name in plain words, if `name` is not."""
+        return Sample(self.label, quantity or name, partial(self._column, name))
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A measured statistic. `repeats` are the values that it takes on as few runs as a paper's."""
+
+    measured: Estimate
+    chart: Chart
+    warning: str | None = None
+    repeats: Array | None = None
+
+
+@dataclass(frozen=True)
+class Measure:
+    """A statistic of many runs, and how to find it.
+
+    If the paper's own value comes from only `paper_runs` runs, it has a sampling error of its
+    own, and a claim's tolerance grows to cover it.
+    """
+
+    quantity: str
+    find: Callable[[Lab], Finding]
+    paper_runs: int | None = None
 
 
 def _chart(samples: Sequence[Sample], found: Sequence[Array], *marks: Trace) -> Chart:
@@ -97,29 +124,70 @@ def _chart(samples: Sequence[Sample], found: Sequence[Array], *marks: Trace) -> 
     return Chart("", samples[0].quantity, "share of runs below", [*traces, *marks])
 
 
+def _find_statistic(
+    function: Callable[..., float], samples: Sequence[Sample], paper_runs: int | None, lab: Lab
+) -> Finding:
+    found = [sample.values(lab) for sample in samples]
+    finding = Finding(ranks.bootstrap(function, found, lab.seed), _chart(samples, found))
+    if paper_runs is None:
+        return finding
+    random = np.random.default_rng(lab.named("repeats").seed)
+    drawn = [random.choice(values, (_REPEATS, paper_runs)) for values in found]
+    repeats = [function(*few) for few in zip(*drawn, strict=True)]
+    return replace(finding, repeats=np.array(repeats))
+
+
+def statistic(
+    quantity: str,
+    function: Callable[..., float],
+    samples: Sequence[Sample],
+    paper_runs: int | None = None,
+) -> Measure:
+    """`function` of the samples' values, with a bootstrap interval."""
+    return Measure(quantity, partial(_find_statistic, function, samples, paper_runs), paper_runs)
+
+
+def median(sample: Sample) -> Measure:
+    """The value in a typical run."""
+    return statistic(f"median {sample.quantity}", np.median, [sample])
+
+
+def ratio_of_means(first: Array, second: Array) -> float:
+    return float(first.mean() / second.mean())
+
+
+def _find_share(sample: Sample, lab: Lab) -> Finding:
+    values = sample.values(lab)
+    return Finding(ranks.share(values), _chart([sample], [values]))
+
+
+def share(quantity: str, sample: Sample) -> Measure:
+    """The share of ones in a sample of zeros and ones."""
+    return Measure(quantity, partial(_find_share, sample))
+
+
+def _within(measure: Measure, stated: float, room: float, lab: Lab) -> Evidence:
+    found = measure.find(lab)
+    evidence = Evidence(stated, found.measured, found.chart, found.warning)
+    if found.repeats is None:
+        return evidence
+    # How far towards the stated value the paper's few runs could have strayed from our many.
+    low, high = np.quantile(found.repeats, [0.025, 0.975])
+    value = found.measured.value
+    stray = high - value if stated > value else value - low
+    return replace(evidence, scale=room + max(float(stray), 0.0))
+
+
 def _one_run(sample: Sample, printed: float, rounding: float, lab: Lab) -> Evidence:
     values = sample.values(lab)
-    median = ranks.quantile(values, 0.5)
-    edge = ranks.quantile(values, 0.975 if printed > median.value else 0.025)
+    middle = ranks.quantile(values, 0.5)
+    edge = ranks.quantile(values, 0.975 if printed > middle.value else 0.025)
     chart = _chart([sample], [values], Trace("x", "the paper", x=[printed]))
-    outward = rounding if printed > median.value else -rounding
+    outward = rounding if printed > middle.value else -rounding
     on_edge = edge.low <= printed - outward <= edge.high
     unsound = "the printed value lies on the edge of the runs' range" if on_edge else None
-    room = abs(edge.value - median.value) + rounding
-    return Evidence(printed, median, chart, unsound=unsound, scale=room)
-
-
-def _typical(statistic: Any, samples: Sequence[Sample], stated: float, lab: Lab) -> Evidence:
-    found = [sample.values(lab) for sample in samples]
-
-    def value(first: Array, *second: Array) -> float:
-        return float(statistic(first) / (statistic(*second) if second else 1))
-
-    if statistic is ranks.share:
-        measured = ranks.share(found[0])
-    else:
-        measured = ranks.bootstrap(value, found, lab.seed)
-    return Evidence(stated, measured, _chart(samples, found))
+    room = abs(edge.value - middle.value) + rounding
+    return Evidence(printed, middle, chart, unsound=unsound, scale=room)
 
 
 def _trend(samples: Sequence[Sample], lab: Lab) -> Evidence:
@@ -130,64 +198,144 @@ def _trend(samples: Sequence[Sample], lab: Lab) -> Evidence:
     return Evidence(1.0, Estimate(weakest.value, weakest.stderr, low, high), _chart(samples, found))
 
 
-def published(measure: Callable[[Lab], Evidence], lab: Lab) -> Mapping[str, Evidence]:
+def published(weigh: Callable[[Lab], Evidence], lab: Lab) -> Mapping[str, Evidence]:
     """Every claim here is this one experiment by name, so that all draw on the same ensembles."""
-    return {"": measure(lab)}
+    return {"": weigh(lab)}
+
+
+class Options(TypedDict, total=False):
+    """What any claim may add to its statement."""
+
+    where: str  # the figure, table or section that makes the claim
+    scope: Scope  # if not that of the paper's other claims
+    refuted: str  # why it is expected to fail
+    close: bool  # too close to call, so that no verdict is expected
+    slow: bool  # False to run it by default
 
 
 class Paper:
-    """Collects one paper's claims.
+    """Collects one paper's claims. Each method takes a topic and a statement, and `Options`."""
 
-    Each method takes the claim's topic and statement, and the keywords `refuted` (why it is
-    expected to fail), `slow` (False to run it by default) and `close` (too close to call, so that
-    no verdict is expected).
-    """
-
-    def __init__(self, name: str, source: str) -> None:
-        self.name, self.source, self.claims = name, source, list[Claim]()
+    def __init__(self, name: str, source: str, scope: Scope = "paper") -> None:
+        self.name, self.source, self.scope = name, source, scope
+        self.claims: list[Claim] = []
 
     def add(
         self,
         topic: str,
         statement: str,
-        measure: Callable[[Lab], Evidence],
+        weigh: Callable[[Lab], Evidence],
         tolerance: Tolerance,
-        refuted: str = "",
-        slow: bool = True,
-        close: bool = False,
+        form: Form,
+        quantity: str,
+        **options: Unpack[Options],
     ) -> None:
-        experiment: Experiment = partial(published, measure)
-        expected: Any = None if close else "refuted" if refuted else "confirmed"
-        about = (f"{self.name}/{topic}", statement, self.source)
-        self.claims.append(Claim(*about, experiment, "", tolerance, expected, refuted, slow))
+        """A claim of any form. The step and the start are the paper's, so neither is rechecked."""
+        because = options.get("refuted", "")
+        expected: Verdict = "refuted" if because else "confirmed"
+        claim = Claim(
+            id=f"{self.name}/{topic}",
+            statement=statement,
+            source=", ".join(filter(None, (self.source, options.get("where")))),
+            experiment=partial(published, weigh),
+            key="",
+            tolerance=tolerance,
+            expected=None if options.get("close") else expected,
+            because=because,
+            full_only=options.get("slow", True),
+            scope=options.get("scope", self.scope),
+            form=form,
+            quantity=quantity,
+            rechecks=(),
+        )
+        self.claims.append(claim)
 
     def one_run(
-        self, topic: str, statement: str, sample: Sample, printed: float, **how: Any
-    ) -> None:
-        """The paper prints this number, to two decimals, from a single run or experiment."""
-        self.add(topic, statement, partial(_one_run, sample, printed, 0.005), _ONE_RUN, **how)
-
-    def typical(
         self,
         topic: str,
         statement: str,
-        samples: Sample | tuple[Sample, Sample],
+        sample: Sample,
+        printed: float,
+        decimals: int = 2,
+        **options: Unpack[Options],
+    ) -> None:
+        """The paper prints this number, to so many decimals, from a single run or experiment."""
+        weigh = partial(_one_run, sample, printed, 0.5 / 10**decimals)
+        self.add(topic, statement, weigh, _ONE_RUN, "one_run", sample.quantity, **options)
+
+    def rising(
+        self, topic: str, statement: str, samples: Sequence[Sample], **options: Unpack[Options]
+    ) -> None:
+        """Each sample tends to exceed the one before."""
+        weigh = partial(_trend, samples)
+        self.add(topic, statement, weigh, _TREND, "trend", samples[0].quantity, **options)
+
+    def near(
+        self,
+        topic: str,
+        statement: str,
+        measure: Measure,
+        value: float,
+        tolerance: Tolerance = ROUGHLY,
+        **options: Unpack[Options],
+    ) -> None:
+        """The measure has this value."""
+        self._add_measure(topic, statement, measure, value, tolerance, "value", options)
+
+    def over(
+        self,
+        topic: str,
+        statement: str,
+        measure: Measure,
+        bound: float,
+        reason: str,
+        **options: Unpack[Options],
+    ) -> None:
+        """A measure that cannot exceed 1 is over the bound. `reason` says why that bound."""
+        room = Tolerance(round(1 - bound, 12), reason, relative=False)
+        self._add_measure(topic, statement, measure, 1.0, room, "over", options)
+
+    def under(
+        self,
+        topic: str,
+        statement: str,
+        measure: Measure,
+        bound: float,
+        reason: str,
+        **options: Unpack[Options],
+    ) -> None:
+        """A measure that cannot be negative is under the bound. `reason` says why that bound."""
+        room = Tolerance(bound, reason, relative=False)
+        self._add_measure(topic, statement, measure, 0.0, room, "under", options)
+
+    def between(
+        self,
+        topic: str,
+        statement: str,
+        measure: Measure,
+        ends: tuple[float, float],
+        reason: str = "the range that the paper states",
+        **options: Unpack[Options],
+    ) -> None:
+        """The measure lies between the two ends."""
+        low, high = ends
+        room = Tolerance((high - low) / 2, reason, relative=False)
+        self._add_measure(topic, statement, measure, (low + high) / 2, room, "between", options)
+
+    def _add_measure(
+        self,
+        topic: str,
+        statement: str,
+        measure: Measure,
         stated: float,
         tolerance: Tolerance,
-        statistic: Any = np.median,
-        **how: Any,
+        form: Form,
+        options: Options,
     ) -> None:
-        """A statistic of one sample, or its ratio between two, has the stated value."""
-        listed = samples if isinstance(samples, tuple) else (samples,)
-        self.add(topic, statement, partial(_typical, statistic, listed, stated), tolerance, **how)
-
-    def rising(self, topic: str, statement: str, samples: Sequence[Sample], **how: Any) -> None:
-        """Each sample tends to exceed the one before."""
-        self.add(topic, statement, partial(_trend, samples), _TREND, **how)
-
-
-def stated(size: float, reason: str = "the range that the paper states") -> Tolerance:
-    return Tolerance(size, reason, relative=False)
-
-
-ROUGHLY = Tolerance(0.2, 'words such as "about" and "similar" are taken to mean within 20%')
+        room = tolerance.size * (abs(stated) if tolerance.relative else 1)
+        if measure.paper_runs:
+            # The whole tolerance is then the evidence's scale, as it is for one run.
+            error = f"the 95% sampling error of the paper's {measure.paper_runs} runs is added"
+            tolerance = Tolerance(1.0, f"{tolerance.reason}; {error}")
+        weigh = partial(_within, measure, stated, room)
+        self.add(topic, statement, weigh, tolerance, form, measure.quantity, **options)

@@ -1,15 +1,30 @@
-"""The claims of Zheng et al. (2001). Averages are over the runs that end as one group."""
+"""The claims of Zheng et al. (2001). "Imitation" is their allelomimesis.
+
+Averages are over all runs, split or not, as in section 4.3.3. The claims on recovery are probes,
+because the paper's test of recovery cannot tell a split school from a whole one, and we use ours.
+"""
 
 from functools import partial
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from langevin_school.arrays import Array
 from langevin_school.claims.chart import Chart, line, points
-from langevin_school.claims.claim import Evidence, Tolerance
+from langevin_school.claims.claim import Evidence
 from langevin_school.claims.niwa.spectra import ONE_OVER_F, nearest_to_one_over_f
-from langevin_school.claims.published import ROUGHLY, Paper, Runs, Sample, stated
+from langevin_school.claims.published import (
+    Finding,
+    Measure,
+    Options,
+    Paper,
+    Runs,
+    Sample,
+    median,
+    share,
+    statistic,
+)
 from langevin_school.models.zheng import Zheng
 from langevin_school.runs.lab import Lab
 from langevin_school.runs.recovery import recovery
@@ -23,106 +38,121 @@ from langevin_school.stats.threshold import most_probable
 _paper = Paper("zheng", "Zheng et al. 2001")
 CLAIMS = _paper.claims
 
-_MEASURES = ("angular_deviation", "nnd", "expanse")
+_SERIES = ("angular_deviation", "nnd", "expanse")
+_WORDS = {
+    "angular_deviation": "scatter of headings",
+    "nnd": "nearest-neighbour distance",
+    "expanse": "radius of the school",
+    "collisions": "rate of collisions",
+}
+_options: Options
 
 
-def _runs(share: float, n: int = 30) -> Runs:
-    observe = ",".join([*_MEASURES, "collisions", "groups"])
-    return Runs(Zheng(allelomimesis=share), n, 5000, 500, 80, observe, every=20)
+def _runs(imitation: float, n: int = 30) -> Runs:
+    observe = ",".join([*_WORDS, "groups"])
+    return Runs(Zheng(allelomimesis=imitation), n, 5000, 500, 80, observe, every=20)
 
 
-def _together(runs: Runs, most: int, lab: Lab) -> Array:
-    return (runs.table(lab)["last groups"] <= most).astype(float)
+def _ends_whole(runs: Runs, lab: Lab) -> Array:
+    return (runs.table(lab)["last groups"] == 1).astype(float)
 
 
-def _unsplit(runs: Runs, name: str, lab: Lab) -> Array:
-    return np.where(_together(runs, 1, lab), runs.table(lab)[name], np.nan)
+def _whole(imitation: float, n: int = 30) -> Sample:
+    """One for each school that is "not split" at step 5,000, as the caption of Fig. 2 has it."""
+    runs = _runs(imitation, n)
+    return Sample(runs.label, "chance of staying whole", partial(_ends_whole, runs))
 
 
-def _stays(share: float, most: int, n: int = 30) -> Sample:
-    runs = _runs(share, n)
-    return Sample(runs.label, f"ends as {most} group(s) or fewer", partial(_together, runs, most))
+def _mean(name: str, imitation: float, n: int = 30) -> Sample:
+    return _runs(imitation, n).sample(name, _WORDS[name])
 
 
-def _mean(name: str, share: float, n: int = 30) -> Sample:
-    return Sample(_runs(share, n).label, name, partial(_unsplit, _runs(share, n), name))
-
-
-for _share, _most, _how in (
-    (0.5, 2, {}),
-    (0.7, 2, {}),
-    (0.9, 1, {"refuted": "about a quarter of the schools split, as collisions scatter them"}),
-    (1.0, 2, {"refuted": "with no avoidance nearly every school splits", "slow": False}),
-):
-    _paper.typical(
-        f"together/{_share}",
-        f"At allelomimesis {_share}, over 90% of schools end as at most {_most} group(s).",
-        _stays(_share, _most),
-        1.0,
-        stated(0.1),
-        ranks.share,
-        **_how,  # type: ignore[arg-type]
+_TOGETHER: dict[float, Options] = {
+    0.5: {"close": True},
+    0.7: {"close": True},
+    0.9: {
+        "refuted": "a third of the schools split, mostly in two; if only three groups count as a "
+        "split, as section 4.3.1 can be read, the share is about 90%"
+    },
+    1.0: {"refuted": "with no avoidance nearly every school splits", "slow": False},
+}
+for _imitation, _options in _TOGETHER.items():
+    _paper.over(
+        f"together/{_imitation}",
+        f"When a turn is {_imitation:.0%} imitation, over 90% of schools of 30 stay whole.",
+        share("share of schools that stay whole", _whole(_imitation)),
+        0.9,
+        "the paper's bound, for all imitation above 30%",
+        **_options | {"where": "Fig. 2"},
     )
 _paper.rising(
     "together/allelomimesis",
-    "From 0.2 to 0.5, more allelomimesis keeps more schools together.",
-    [_stays(share, 1) for share in (0.2, 0.3, 0.5)],
+    "More schools stay whole as imitation rises from 20% to 50% of a turn.",
+    [_whole(imitation) for imitation in (0.2, 0.3, 0.5)],
+    where="Fig. 2",
 )
 _paper.rising(
     "together/size",
-    "At allelomimesis 0.3, a school of 50 splits more often than one of 10.",
-    [_stays(0.3, 1, n) for n in (50, 10)],
+    "When a turn is 30% imitation, a school of 50 splits more often than one of 10.",
+    [_whole(0.3, n) for n in (50, 10)],
+    where="Fig. 2",
 )
-_TURNS = "it has a minimum, and rises again by 0.9, where collisions jostle the school"
-for _name, _topic, _why in zip(
-    _MEASURES, ("deviation", "nnd", "expanse"), (_TURNS, "", ""), strict=True
+
+for _topic, _name, _panel, _why in (
+    ("deviation", "angular_deviation", "a", "it rises again between 70% and 90%"),
+    ("nnd", "nnd", "b", ""),
+    ("expanse", "expanse", "c", "it stops falling after 70%, as more schools split"),
 ):
     _paper.rising(
         f"{_topic}/allelomimesis",
-        f"{_name} falls as allelomimesis rises (0.5, 0.7, 0.9).",
-        [_mean(_name, share) for share in (0.9, 0.7, 0.5)],
+        f"The {_WORDS[_name]} falls as imitation rises from 50% to 90% of a turn.",
+        [_mean(_name, imitation) for imitation in (0.9, 0.7, 0.5)],
+        where=f"Fig. 5{_panel}",
         refuted=_why,
-        slow=_topic == "expanse",
+        close=_name == "expanse",
+        slow=_name == "expanse",
     )
     if _name != "nnd":
         _paper.rising(
             f"{_topic}/size",
-            f"{_name} rises with the number of fish (10, 30, 50).",
+            f"The {_WORDS[_name]} grows as the number of fish rises from 10 to 50.",
             [_mean(_name, 0.7, n) for n in (10, 30, 50)],
+            where=f"Fig. 5{_panel}",
         )
-_paper.typical(
+_paper.between(
     "nnd/parallel-area",
-    "At allelomimesis 0.9 the nearest neighbour is still in the parallel area, 0.5 to 2 BL.",
-    _mean("nnd", 0.9),
-    1.25,
-    stated(0.75),
+    "When a turn is 90% imitation, the nearest neighbour is still 0.5 to 2 body lengths away.",
+    median(_mean("nnd", 0.9)),
+    (0.5, 2.0),
+    where="Fig. 5b",
 )
 _paper.rising(
     "collisions/allelomimesis",
-    "Collisions rise with allelomimesis (0.5, 0.7, 0.9).",
-    [_mean("collisions", share) for share in (0.5, 0.7, 0.9)],
+    "Fish collide more often once imitation passes 80% of a turn.",
+    [_mean("collisions", imitation) for imitation in (0.7, 0.9)],
+    where="Fig. 5d",
     slow=False,
 )
 
 
-def _series(share: float, lab: Lab) -> dict[str, Array]:
+def _series(imitation: float, lab: Lab) -> dict[str, Array]:
     """4,096 steps of each measure, after 500 to settle."""
 
     def make() -> dict[str, Array]:
-        options = {"steps": 4595, "burn_in": 50.0, "record_every": 1, "observe": _MEASURES}
-        run = lab.run(Zheng(allelomimesis=share), 30, replicas=int(40 * lab.effort), **options)
-        return {name: settled(run, name) for name in _MEASURES}
+        options = {"steps": 4595, "burn_in": 50.0, "record_every": 1, "observe": _SERIES}
+        run = lab.run(Zheng(allelomimesis=imitation), 30, replicas=int(40 * lab.effort), **options)
+        return {name: settled(run, name) for name in _SERIES}
 
-    return lab.once(("spectra", share), make)
-
-
-def _raw(name: str, share: float, lab: Lab) -> Array:
-    return raw_exponents(_series(share, lab)[name])
+    return lab.once(("spectra", imitation), make)
 
 
-def _exponent(share: float, name: str = "angular_deviation") -> Sample:
-    quantity = f"slope of a line through the raw periodogram of {name}"
-    return Sample(f"allelomimesis {share}", quantity, partial(_raw, name, share))
+def _raw(name: str, imitation: float, lab: Lab) -> Array:
+    return raw_exponents(_series(imitation, lab)[name])
+
+
+def _exponent(imitation: float, name: str = "angular_deviation") -> Sample:
+    """By least squares, as in Fig. 6. The paper's text gives no band, so all frequencies count."""
+    return Sample(f"allelomimesis {imitation}", "spectral exponent", partial(_raw, name, imitation))
 
 
 def _one_over_f(lab: Lab) -> Evidence:
@@ -138,120 +168,167 @@ def _one_over_f(lab: Lab) -> Evidence:
             ("1/f", guide),
         )
     ]
-    chart = Chart("zheng, N = 30", "frequency (Hz)", "spectrum of angular_deviation", traces, "xy")
+    spectrum = "spectrum of the scatter of headings"
+    chart = Chart("zheng, N = 30", "frequency (Hz)", spectrum, traces, "xy")
     return Evidence(0.0, nearest_to_one_over_f(whole, 0.1), chart)
 
 
-for _share, _printed in ((0.1, 1.37), (0.7, 1.02), (1.0, 1.27)):
+_STEEPER = (
+    "a line through all frequencies is steeper; the slope depends on the band that is fitted, "
+    "which the paper's text does not give"
+)
+for _imitation, _printed, _where in (
+    (0.1, 1.37, "Fig. 6b"),
+    (0.7, 1.02, "Fig. 6a"),
+    (1.0, 1.27, "section 4.4"),
+):
     _paper.one_run(
-        f"spectrum/exponent-{_share}",
-        f"At allelomimesis {_share} the angular deviation's spectrum has exponent {_printed}.",
-        _exponent(_share),
+        f"spectrum/exponent-{_imitation}",
+        f"With {_imitation:.0%} imitation, the scatter of headings has a spectral exponent of "
+        f"{_printed}.",
+        _exponent(_imitation),
         _printed,
-        refuted="a least-squares line through the periodogram is steeper",
-        slow=_share != 0.7,
+        where=_where,
+        refuted=_STEEPER,
+        slow=_imitation != 0.7,
     )
-for _share in (0.1, 1.0):
+for _imitation in (0.1, 1.0):
     _paper.rising(
-        f"spectrum/steeper-{_share}",
-        f"The exponent is larger at allelomimesis {_share} than at 0.7.",
-        [_exponent(0.7), _exponent(_share)],
+        f"spectrum/steeper-{_imitation}",
+        f"The scatter of headings has a steeper spectrum with {_imitation:.0%} imitation than "
+        "with 70%.",
+        [_exponent(0.7), _exponent(_imitation)],
+        where="section 4.4",
     )
-for _name in _MEASURES[1:]:
-    _paper.typical(
+for _name in ("nnd", "expanse"):
+    _paper.near(
         f"spectrum/{_name}",
-        f"At allelomimesis 0.7 the spectrum of {_name} has an exponent near 1.",
-        _exponent(0.7, _name),
+        f"With 70% imitation, the {_WORDS[_name]} has a spectral exponent near 1.",
+        median(_exponent(0.7, _name)),
         1.0,
         ONE_OVER_F,
-        refuted="its spectrum is steeper",
+        where="section 4.4",
+        refuted=_STEEPER,
     )
 _paper.add(
     "spectrum/one-over-f",
-    "At allelomimesis 0.7 the angular deviation has a 1/f spectrum over two decades (the larger "
-    "distance of their slopes from 1, by likelihood).",
+    "With 70% imitation, the scatter of headings has a 1/f spectrum over two decades.",
     _one_over_f,
     ONE_OVER_F,
+    "gap",
+    "largest gap of the exponent from 1",
+    where="section 4.4",
+    scope="probe",
     refuted="the spectrum is flat below a knee near 0.1 Hz, and steep above",
     slow=False,
 )
 
 
-def _trials(share: float, kind: str, distance: Any, trials: int, lab: Lab, **options: Any) -> Any:
+def _trials(
+    imitation: float, kind: str, distance: float | str, trials: int, lab: Lab, **options: Any
+) -> xr.Dataset:
     options |= {"trials": int(trials * lab.effort), "workers": lab.workers}
-    seed = lab.named(share, kind, distance).seed
-    make = partial(recovery, Zheng(allelomimesis=share), 30, kind, distance, seed=seed, **options)
-    return lab.once((share, kind, distance), make)
+    seed = lab.named(imitation, kind, distance).seed
+    model = Zheng(allelomimesis=imitation)
+    make = partial(recovery, model, 30, kind, distance, seed=seed, **options)
+    return lab.once((imitation, kind, distance), make)
 
 
-def _times(share: float, kind: str, lab: Lab) -> Array:
-    found = _trials(share, kind, {"split": 7, "flash": 2.5}[kind], 400, lab)
+def _times(imitation: float, kind: str, lab: Lab) -> Array:
+    found = _trials(imitation, kind, {"split": 7, "flash": 2.5}[kind], 400, lab)
     return np.asarray(found["recovery_time"].values[0])
 
 
-def _met_at_once(lab: Lab) -> Array:
-    found = _trials(0.7, "split", 50, 100, lab, criterion="paper")
-    return 1.0 * np.isfinite(found["recovery_time"].values[0])
+def _ratio_of_modes(first: Array, second: Array) -> float:
+    return most_probable(first, Zheng.step) / most_probable(second, Zheng.step)
 
 
-def _critical(kind: str, above: float, below: float, value: float, lab: Lab) -> Evidence:
-    """The ratio of the critical distances at two values of allelomimesis."""
+def _time_ratio(kind: str, above: float, below: float) -> Measure:
+    samples = [
+        Sample(f"allelomimesis {imitation}", "recovery time (s)", partial(_times, imitation, kind))
+        for imitation in (above, below)
+    ]
+    return statistic("ratio of most probable times", _ratio_of_modes, samples)
+
+
+def _find_distance_ratio(kind: str, above: float, below: float, lab: Lab) -> Finding:
     distances, traces, found = {"split": "7:13:7", "flash": "2:9:8"}[kind], [], []
-    for share in (above, below):
-        trials = _trials(share, kind, distances, 120, lab)
+    for imitation in (above, below):
+        trials = _trials(imitation, kind, distances, 120, lab)
         shares = [ranks.share(np.isfinite(row)) for row in trials["recovery_time"].values]
-        traces.append(points(f"allelomimesis {share}", trials["distance"].values, shares))
+        traces.append(points(f"allelomimesis {imitation}", trials["distance"].values, shares))
         found.append(Estimate(*trials["critical_distance"].values))
     ratio = found[0].value / found[1].value
     error = ratio * np.linalg.norm([each.stderr / each.value for each in found])
     chart = Chart(f"zheng, N = 30, {kind}", "distance (BL)", "share that recovers", traces)
-    return Evidence(value, Estimate.student(ratio, error, 5), chart)
+    return Finding(Estimate.student(ratio, error, 5), chart)
 
 
-_LESS = Tolerance(1.0, "the paper states only that the ratio is below 1", relative=False)
-for _kind, _why in (
-    ("split", "fish that hardly avoid one another settle more slowly"),
-    ("flash", ""),
-):
-    _paper.typical(
-        f"recovery/{_kind}-time",
-        f"After a {_kind}, the most probable recovery time is shorter at allelomimesis 0.9 than at "
-        "0.4 (their ratio).",
-        tuple(  # type: ignore[arg-type]
-            Sample(f"allelomimesis {each}", "recovery time (s)", partial(_times, each, _kind))
-            for each in (0.9, 0.4)
-        ),
-        0.0,
-        _LESS,
-        partial(most_probable, tick=0.1),
-        refuted=_why,
-    )
-_paper.add(
-    "recovery/split-distance",
-    "The critical split is similar at allelomimesis 0.9 and 0.4 (their ratio).",
-    partial(_critical, "split", 0.9, 0.4, 1.0),
-    ROUGHLY,
-)
-_paper.add(
-    "recovery/flash-distance",
-    "The critical flash is smaller at allelomimesis 0.4 than at 0.7 (their ratio).",
-    partial(_critical, "flash", 0.4, 0.7, 0.0),
+def _distance_ratio(kind: str, above: float, below: float) -> Measure:
+    """Of the distances from which half of the schools recover, at two shares of imitation."""
+    find = partial(_find_distance_ratio, kind, above, below)
+    return Measure("ratio of critical distances", find)
+
+
+def _passes_the_papers_test(lab: Lab) -> Array:
+    found = _trials(0.7, "split", 50, 100, lab, criterion="paper")
+    return 1.0 * np.isfinite(found["recovery_time"].values[0])
+
+
+_LESS = "the paper's text says only which is the smaller"
+_paper.under(
+    "recovery/split-time",
+    "A school that is split in two regroups sooner with 90% imitation than with 40%.",
+    _time_ratio("split", 0.9, 0.4),
+    1.0,
     _LESS,
+    where="Fig. 9",
+    scope="probe",
+    refuted="by our test of recovery, which asks for one compact group, it regroups later",
 )
-_paper.add(
+_paper.under(
+    "recovery/flash-time",
+    "A school that bursts outwards regroups sooner with 90% imitation than with 40%.",
+    _time_ratio("flash", 0.9, 0.4),
+    1.0,
+    _LESS,
+    where="Fig. 11",
+    scope="probe",
+)
+_paper.near(
+    "recovery/split-distance",
+    "A school recovers from about as wide a split with 90% imitation as with 40%.",
+    _distance_ratio("split", 0.9, 0.4),
+    1.0,
+    where="Fig. 9",
+    scope="probe",
+)
+_paper.under(
+    "recovery/flash-distance",
+    "The widest burst that a school recovers from is smaller with 40% imitation than with 70%.",
+    _distance_ratio("flash", 0.4, 0.7),
+    1.0,
+    _LESS,
+    where="Fig. 11",
+    scope="probe",
+)
+_paper.near(
     "recovery/flash-plateau",
-    "The critical flash is similar at allelomimesis 0.9 and 0.7 (their ratio).",
-    partial(_critical, "flash", 0.9, 0.7, 1.0),
-    ROUGHLY,
+    "A school recovers from about as wide a burst with 90% imitation as with 70%.",
+    _distance_ratio("flash", 0.9, 0.7),
+    1.0,
+    where="Fig. 11",
+    scope="probe",
 )
-_paper.typical(
+_paper.under(
     "recovery/criterion",
-    "By the paper's test (every fish has a neighbour in its parallel area), under half of the "
-    "schools recover from a split far beyond the critical one (50 BL).",
-    Sample("split by 50 BL", "recovered", _met_at_once),
-    0.0,
-    stated(0.5, "the paper's definition of the critical distance"),
-    ranks.share,
+    "Most schools split by 50 body lengths fail the test of recovery, that every fish has a "
+    "close neighbour.",
+    share("share that passes", Sample("split by 50 BL", "recovered", _passes_the_papers_test)),
+    0.5,
+    "beyond the critical distance, under half of the schools recover",
+    where="section 5.2",
+    scope="probe",
     refuted="each half passes that test by itself, so a split of any width counts as mended",
     slow=False,
 )
