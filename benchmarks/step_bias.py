@@ -1,14 +1,18 @@
-"""The bias of <V^2> at the default step, which should be under 0.5%.
+"""The bias of <V^2> and of the velocity variance at the default step, which should be under 0.5%.
 
 The bias is too small to measure cheaply, so it is measured at twice the step, where a second-order
 method has four times as much. Without a grouping force the reference is exact; with one it is the
-run at the default step, and the difference is three times the bias.
+run at the default step, and the difference is three times the bias. A thrust that is infinite at
+rest has a lower order, so it is measured at the default step itself.
 """
 
 import warnings
 
+import numpy as np
+
 import langevin_school as ls
 
+NAMES = ("group_speed_sq", "velocity_variance")
 WORK = 1e9  # fish-steps in a run
 CASES = [
     (ls.Niwa(kappa=1, noise=0.2), 64),
@@ -21,34 +25,39 @@ CASES = [
     (ls.Niwa(thrust="1 - s^4", noise=0.3, dim=2), 64),
     (ls.Niwa(thrust="1 - s", noise=0.2), 64),
     (ls.Niwa(thrust="1/s - 1", noise=0.3), 64),
+    (ls.Niwa(thrust="-1/s", noise=0.2, dim=2), 16),
+    (ls.Niwa(thrust="-1/s", noise=0.2, dim=1), 16),
+    (ls.Niwa(thrust="-0.2"), 16),
     (ls.Niwa(kappa=1, noise=0.2, omega=1), 64),
     (ls.Niwa(kappa=1, noise=0.17, omega=4), 32),
     (ls.Niwa(kappa=0.1, noise=0.15, omega=1), 32),
 ]
 
 
-def measured(model: ls.Niwa, n: int, dt: float) -> tuple[float, float]:
-    options = {"replicas": 32, "observe": "group_speed_sq", "burn_in": 500, "seed": 1}
-    run = ls.simulate(model, n, steps=int(WORK / 32 / (n + 8)), dt=dt, **options)
-    found = ls.summarize(run)["group_speed_sq"]
-    return found["mean"], found["stderr"]
+def measured(model: ls.Niwa, n: int, dt: float) -> np.ndarray:
+    """The means of `NAMES`, and their standard errors."""
+    options = {"replicas": 32, "observe": NAMES, "burn_in": 500, "seed": 1}
+    found = ls.summarize(ls.simulate(model, n, steps=int(WORK / 32 / (n + 8)), dt=dt, **options))
+    return np.array([[found[name][key] for name in NAMES] for key in ("mean", "stderr")])
 
 
 def main() -> None:
     warnings.simplefilter("ignore", ls.SchoolWarning)
-    print("| Model | N | Default step | Bias (%) | Standard error |\n|---|---|---|---|---|")
+    print("| Model | N | Default step | `<V^2>` (%) | Variance (%) |\n|---|---|---|---|---|")
     for model, n in CASES:
         dt = ls.simulate(model, n, steps=1).attrs["dt"]
-        coarse, error = measured(model, n, 2 * dt)
+        stretch = 1 if model.force.is_singular else 2
+        coarse, error = measured(model, n, stretch * dt)
         if model.omega:
             (reference, own_error), times = measured(model, n, dt), 3
         else:
-            reference, own_error = ls.predict(model, n)["group_speed_sq"]["finite_n"], 0.0
-            times = 4
-        bias, spread = coarse - reference, (error**2 + own_error**2) ** 0.5
+            table = ls.predict(model, n)
+            reference, own_error = np.array([table[name]["finite_n"] for name in NAMES]), 0.0
+            times = stretch**2
         scale = 100 / times / reference
-        row = f"{n} | {dt:.3g} | {bias * scale:+.2f} | {spread * scale:.2f}"
-        print(f"| `{model.describe()}` | {row} |", flush=True)
+        pairs = zip((coarse - reference) * scale, np.hypot(error, own_error) * scale, strict=True)
+        cells = " | ".join(f"{bias:+.2f} ± {spread:.2f}" for bias, spread in pairs)
+        print(f"| `{model.describe()}` | {n} | {dt:.3g} | {cells} |", flush=True)
 
 
 if __name__ == "__main__":

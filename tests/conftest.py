@@ -35,6 +35,7 @@ def root():
 def command(capsys, tmp_path, monkeypatch):
     """Run the command line in an empty folder. `.json()` parses its output strictly."""
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("LANGEVIN_SCHOOL_TRACEBACK", "1")
 
     def run(words, *more):
         status = status_of([*words.split(), *map(str, more)])

@@ -18,7 +18,7 @@ JSON_OF = {
     "models": "models vicsek",
     "derive": "derive niwa --step langevin",
     "predict": "predict niwa",
-    "simulate": "simulate niwa --n 4 --steps 20",
+    "simulate": "simulate niwa --n 4 --steps 20 --check-step",
     "sweep": "sweep niwa noise=1,2 --n 4 --steps 9 --out a.nc",
     "scaling": f"scaling {HERE}/samples/v1/sweep.nc",
     "boundary": "boundary niwa kappa=1 noise=0.1:0.5 --effort 0.3 --seed 1",

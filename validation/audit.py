@@ -77,14 +77,14 @@ def drawn(seed: int, index: int) -> Case:
     return Case(model, round(between(2, 512)), int(random.integers(2**31)))
 
 
-def exact_outcomes(whole: bool, case: Case) -> list[Outcome] | str:
+def exact_outcomes(case: Case, effort: float = 1.0, whole: bool = False) -> list[Outcome] | str:
     """The outcomes of the claims that must hold, or the traceback of a crash."""
     warnings.simplefilter("ignore", ls.SchoolWarning)
     warnings.simplefilter("error", RuntimeWarning)
     try:
         claims = claims_about(case.model, case.n).claims
         kept = [claim for claim in claims if whole or claim.expected]
-        card = judge_all("", kept, Lab(case.seed, workers=1), progress=False)
+        card = judge_all("", kept, Lab(case.seed, effort, workers=1), progress=False)
         str(card)
     except Exception:
         return traceback.format_exc()
@@ -101,12 +101,15 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cases", type=int, default=200)
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--effort", type=float, default=1.0)
     parser.add_argument("--whole", action="store_true", help="run every claim of compare (slow)")
     options = parser.parse_args()
     cases = [drawn(options.seed, index) for index in range(options.cases)]
     outcomes, crashed, without_claim = [], 0, 0
     with ProcessPoolExecutor(worker_count(None)) as pool:
-        results = pool.map(partial(exact_outcomes, options.whole), cases)
+        results = pool.map(
+            partial(exact_outcomes, effort=options.effort, whole=options.whole), cases
+        )
         for case, found in zip(cases, results, strict=True):
             if isinstance(found, str):
                 crashed += 1

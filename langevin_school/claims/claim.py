@@ -81,7 +81,7 @@ class Claim:
     because: str = ""
     full_only: bool = False
     _: KW_ONLY
-    scope: Scope = "paper"
+    scope: Scope
     form: Form = "value"
     quantity: str = "measured"
     rechecks: tuple[Literal["step", "start"], ...] = ("step", "start")

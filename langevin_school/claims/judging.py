@@ -28,7 +28,7 @@ def _conduct(lab: Lab, claims: tuple[Claim, ...], tick: Tick) -> Mapping[str, Ev
 
     def measure(variation: Variation) -> Mapping[str, Evidence]:
         try:
-            return experiment(replace(own, variation=variation))
+            return experiment(own.varied(variation))
         except DivergenceError:
             raise NotApplicableError("the run diverged at the default step") from None
 

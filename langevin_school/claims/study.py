@@ -145,6 +145,8 @@ def run_study(
     )
 
     def measure(claim: StudyClaim, variation: Variation) -> dict[str, Evidence]:
+        if variation.sampling < 1:
+            raise NotApplicableError("a study fixes its own sampling")
         chosen = result.isel(claim.where)
         if variation != Variation():
             fresh = Lab(int(result.attrs["seed"])).named(variation).seed

@@ -164,7 +164,7 @@ def locate(
     axis, centre, steepness, memory = lab.once(("aim", model, parameter, low, high, work), aim)
     worth = _noise_worth(lab.planning(), axis, centre, steepness, memory)
     span = min(_SPAN * (2 / model.dim) / steepness, _WIDEST * max(worth, 1))
-    refinement = 2 if lab.effort >= 4 else math.sqrt(2)
+    refinement = 2 if lab.planning().effort >= 4 else math.sqrt(2)
     dt, sizes = axis.step(centre) / refinement, np.array(SIZES)
     weights, memories = mismatch_weights(sizes), memory * (sizes / sizes[-1]) ** 0.3
     # Work shared in proportion to each size's error at equal work gives the least total error.

@@ -57,9 +57,13 @@ class Lab:
         digest = hashlib.sha256(repr((self.seed, *map(str, name))).encode()).digest()
         return replace(self, seed=int.from_bytes(digest[:16]))
 
+    def varied(self, variation: Variation) -> "Lab":
+        effort = self.effort * variation.sampling / self.variation.sampling
+        return replace(self, variation=variation, effort=effort)
+
     def planning(self) -> "Lab":
         """For trial runs. They are never varied, so that a varied repeat has the same design."""
-        return replace(self, variation=Variation())
+        return self.varied(Variation())
 
     def once(self, name: Hashable, make: Callable[[], Made]) -> Made:
         """What `make` gives, shared by all who ask for this name under this seed."""

@@ -20,6 +20,7 @@ class Variation:
 
     halvings: int = 0
     other_start: bool = False
+    sampling: float = 1.0  # the share of the usual effort, for whoever sizes the runs
 
     @property
     def halved(self) -> "Variation":

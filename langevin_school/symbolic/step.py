@@ -8,6 +8,11 @@ import sympy as sp
 
 from langevin_school.symbolic.symbols import d
 
+MAYBE_OURS = (
+    "Our copy of the paper is a transcription, which drops dots and garbles subscripts, so a slip "
+    "noted here may be the copy's and not the author's."
+)
+
 
 @dataclass(frozen=True)
 class Line:

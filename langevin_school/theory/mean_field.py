@@ -1,5 +1,6 @@
 """The exact solution for infinitely many fish, and its linear dynamics about disorder.
 
+The stationary solution is that of Barbaro, Cañizo, Carrillo and Degond (2016) and Li (2019).
 One fish obeys a Fokker-Planck equation whose drift holds the mean of its own solution (a
 McKean-Vlasov equation). About the disordered state, a mean velocity that grows as exp(g t) is
 self-consistent where

@@ -19,6 +19,24 @@ def test_the_closure_fails_at_strong_thrust_and_the_exact_theory_holds(card):
     assert card["niwa/transition/exact-strong"].measured == pytest.approx(0.24316, rel=0.03)
 
 
+def test_the_figure_of_a_transition_shows_the_crossing(card):
+    found = card["niwa/transition/exact-strong"]
+    smallest, *_, largest = (trace for trace in found.chart.traces if trace.kind == "points")
+    assert largest.x[0] < found.interval[0] < found.interval[1] < largest.x[-1]
+    assert largest.high[0] < smallest.low[0]
+    assert largest.low[-1] > smallest.high[-1]
+
+
+def test_niwa_is_held_to_his_own_range():
+    scopes = {claim.id: claim.scope for claim in CLAIMS if claim.id.startswith("niwa/")}
+    beyond = [id for id in scopes if id.endswith("-strong") or "/omega/" in id]
+    assert len(beyond) == 11
+    assert {id: scopes[id] for id in beyond} == {
+        id: "theory" if "exact" in id else "probe" for id in beyond
+    }
+    assert scopes["niwa/onset/curve-eq38"] == scopes["niwa/spectrum/one-over-f"] == "probe"
+
+
 def test_numbers_depend_on_neither_the_other_claims_nor_the_workers(card):
     alone = ls.validate("niwa/law/higher-order", seed=1, workers=1)
     assert alone.claims[0] == card["niwa/law/higher-order"]

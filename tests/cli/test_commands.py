@@ -55,6 +55,21 @@ def test_other_bad_input(refused, words, cause):
     assert cause in refused(words)
 
 
+def test_a_fault_of_ours_has_its_own_status_and_one_line(command, monkeypatch):
+    def broken(*_):
+        raise ZeroDivisionError("first line\nsecond line")
+
+    monkeypatch.setattr("langevin_school.theory.prediction.Theories", broken)
+    monkeypatch.delenv("LANGEVIN_SCHOOL_TRACEBACK")
+    done = command("compare niwa")
+    assert (done.status, done.out, done.err.count("\n")) == (3, "", 1)
+    assert done.err.startswith(
+        "internal error: ZeroDivisionError: first line (theory/prediction.py"
+    )
+    monkeypatch.setenv("LANGEVIN_SCHOOL_TRACEBACK", "1")
+    assert "Traceback" in command("compare niwa").err
+
+
 def test_simulate_prints_what_it_saves(command):
     np.savez("start.npz", position=np.zeros((8, 3)), velocity=np.ones((8, 3)))
     found = command(RUN + "--replicas 3 --start start.npz --out run.nc --json").json()

@@ -8,7 +8,7 @@ from langevin_school.symbolic import gaussian
 from langevin_school.symbolic.gaussian import across, along
 from langevin_school.symbolic.laws import Law
 from langevin_school.symbolic.powers import positive_root, tidy
-from langevin_school.symbolic.step import Step, line
+from langevin_school.symbolic.step import MAYBE_OURS, Step, line
 from langevin_school.symbolic.symbols import J, N, V, d, epsilon, s, sigma
 
 QUADRATURE = (
@@ -60,6 +60,7 @@ def centroid(law: Law) -> Step:
             "velocity less this fish's own.",
             "The left side of eq. 29 is printed as the variance of position. It is the variance "
             "of velocity.",
+            MAYBE_OURS,
             *([QUADRATURE] if mean.has(sp.Integral) else []),
         ),
     )

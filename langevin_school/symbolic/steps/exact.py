@@ -50,7 +50,8 @@ def exact(law: Law) -> Step:
     closure = langevin(law).get("critical_noise")
     return Step(
         "The exact self-consistency condition",
-        "beyond the paper; in one dimension, the Desai-Zwanzig model",
+        "beyond the paper: Barbaro, Canizo, Carrillo and Degond 2016, and Li 2019; in one "
+        "dimension, the Desai-Zwanzig model",
         (
             "No grouping force, and every fish aligns with all others equally.",
             "Infinitely many fish, so that each moves in a fixed mean velocity m.",

@@ -6,7 +6,7 @@ import sympy as sp
 
 from langevin_school.symbolic.laws import Law
 from langevin_school.symbolic.powers import antiderivative
-from langevin_school.symbolic.step import Step, line
+from langevin_school.symbolic.step import MAYBE_OURS, Step, line
 from langevin_school.symbolic.steps.closure import langevin
 from langevin_school.symbolic.symbols import V, d, t
 
@@ -64,5 +64,6 @@ def fokker_planck(law: Law) -> Step:
             "Eq. 32 prints the cubic term with a plus sign. Eq. 34 solves it only with a minus.",
             "The potential under Table 1 prints its quadratic term with the wrong sign: with "
             "that sign it is the disordered phase that would have a non-zero speed.",
+            MAYBE_OURS,
         ),
     )

@@ -4,7 +4,7 @@ from functools import cache
 
 import sympy as sp
 
-from langevin_school.symbolic.step import Step, line
+from langevin_school.symbolic.step import MAYBE_OURS, Step, line
 from langevin_school.symbolic.steps.sphere import sphere
 from langevin_school.symbolic.symbols import N, R, d, epsilon, omega
 
@@ -51,7 +51,8 @@ def size() -> Step:
         (
             "The second line of eq. 28 lacks the factor 25/22: it drops a bracket of the first "
             "line that tends to 22/25, not to 1.",
-            "Eq. 26 grows as the power 2/3 of N and eq. 28 as the power 1/3, so they cannot both "
-            "hold. Under the pair force the size stops growing with N.",
+            MAYBE_OURS,
+            "Eq. 26, the paper's first guess, grows as the power 2/3 of N, and eq. 28, its first "
+            "approximation, as the power 1/3. Under the pair force the size stops growing with N.",
         ),
     )

@@ -56,7 +56,7 @@ def sphere() -> Step:
             ),
         },
         (
-            "Eq. 17 prints the cubic force with no limit on r. It holds only inside R and would "
+            "The cubic force of eq. 17 holds only inside R, as the paper says at eq. 12. It would "
             "repel far away, so the model uses eq. 14 beyond R.",
         ),
     )
