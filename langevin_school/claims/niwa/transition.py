@@ -63,7 +63,7 @@ def exponent(lab: Lab) -> dict[str, Evidence]:
     n, distances = 4096, np.array([0.05, 0.1, 0.2])
     critical = Theories(STRONG, n).value("critical_noise", "mean_field")
     runs = []
-    for distance, work in zip(distances, (2.5e9, 2e8, 1.5e8), strict=True):
+    for distance, work in zip(distances, (2.5e9, 4e8, 2e8), strict=True):
         model = STRONG.replace(noise=critical * (1 - distance))
         time = lab.affordable(model, n, work)
         options: dict[str, Any] = {"observe": "group_speed", "start": "polarized", "replicas": 6}
