@@ -60,9 +60,8 @@ FORMS = {
 
 _MOORE = (
     "Moore 2015",
-    "Fish of constant speed take the mean heading within a radius D (Vicsek's model); later they "
-    "also repel within R and attract within A. Sigma is the noise, and the alignment (a) is 0 in "
-    "disorder and 1 when all swim in parallel.",
+    "Fish of constant speed take the mean heading within a radius (Vicsek's model); later they "
+    "also repel and attract. The alignment is 0 in disorder, and 1 when all swim in parallel.",
 )
 
 _PAPERS = {
@@ -70,35 +69,35 @@ _PAPERS = {
         "Niwa 1994",
         "Each of N fish has a thrust towards its cruising speed (rate kappa; beta is one over that "
         "speed squared), aligns with the school (rate J), may be pulled to its centre (frequency "
-        "omega), and is jostled by noise. V is the school's velocity, and <V^2> its mean square. "
-        "The closure is the paper's approximation, which it states for small kappa/J; the exact "
-        "mean field is the limit of many fish. Equation numbers are the paper's.",
+        "omega), and is jostled by noise. Niwa states that kappa/J is small. The exact mean "
+        "field holds at any kappa, for many fish and no grouping force. Equation numbers are the "
+        "paper's.",
     ),
     "aoki": (
         "Aoki 1982",
-        "Each fish avoids a neighbour nearer than D1, approaches one beyond D2, and swims parallel "
-        "to one in between. SD1 and SD2 are the errors of its heading, in degrees. BL is a body "
-        "length, and mobility is how far the school travels.",
+        "Each fish avoids a near neighbour, approaches a far one, and aligns with one in between, "
+        "always with some error. Mobility is how far the school travels. Where the paper gives a "
+        "mean of 20 runs, what is allowed includes the scatter of so few.",
     ),
     "zheng": (
         "Zheng et al. 2001",
-        "Each fish turns partly to imitate a neighbour and partly to avoid collisions; "
-        "allelomimesis is the share of imitation. The angular deviation is the scatter of the "
-        "headings, nnd the distance to the nearest neighbour, and BL a body length.",
+        "Each fish turns partly to imitate a neighbour and partly to avoid collisions. The paper "
+        "calls the share of imitation allelomimesis.",
     ),
     "vicsek": _MOORE,
     "moore": _MOORE,
     "couzin": (
         "Couzin et al. 2002",
         "Fish in three dimensions have zones of repulsion, orientation and attraction. "
-        "Polarization is 1 when all swim in parallel, and milling is 1 when all circle together. "
+        "Alignment is 1 when all swim in parallel, and rotation is 1 when all circle together. "
         "We know this paper only at second hand.",
     ),
     "viscido": (
         "Viscido et al. 2004",
         "Four or eight fish feel forces of repulsion, alignment and attraction; the force that a "
         "claim names is that of alignment, as a share of the largest. Polarity is 1 when all swim "
-        "in parallel, nnd is the distance to the nearest neighbour, and BL a body length.",
+        "in parallel. Where the paper gives a mean of 15 runs, what is allowed includes the scatter "
+        "of so few.",
     ),
 }
 

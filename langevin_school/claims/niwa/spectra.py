@@ -168,6 +168,6 @@ CLAIMS = [
         "the slope only passes through 1, on its way from 0 to 2; Niwa 1994 claims no spectrum",
         scope="probe",
         form="gap",
-        quantity="gap of the slopes from 1 in the best two decades",
+        quantity="largest gap of the exponent from 1",
     ),
 ]
