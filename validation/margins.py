@@ -17,11 +17,11 @@ from langevin_school.runs.pool import worker_count
 
 
 def margin(outcome: Outcome) -> float:
-    """In tolerances. It is negative if the interval does not give the expected verdict."""
-    low, high = (np.array(outcome.interval) - outcome.predicted) / outcome.tolerance
+    """In the measurement's unit. It is negative if the interval gives another verdict."""
+    low, high = np.array(outcome.interval) - outcome.predicted
     if outcome.expected == "confirmed":
-        return min(1 - high, 1 + low)
-    return max(low - 1, -1 - high)
+        return outcome.tolerance - max(high, -low)
+    return max(low, -high) - outcome.tolerance
 
 
 def margins(patterns: list[str], seed: int) -> tuple[dict[str, float], list[str]]:
@@ -51,7 +51,7 @@ def main() -> None:
     print("\n| Claim | Mean margin | Least | Standard deviations |\n|---|---|---|---|")
     for id in sorted(scores, key=scores.get)[:20]:
         each = by_claim[id]
-        print(f"| `{id}` | {np.mean(each):.2f} | {min(each):.2f} | {scores[id]:.1f} |")
+        print(f"| `{id}` | {np.mean(each):.2g} | {min(each):.2g} | {scores[id]:.1f} |")
     print(f"\nChance that any claim fails: {norm.sf(list(scores.values())).sum():.1e}")
 
 

@@ -96,8 +96,8 @@ _PAPERS = {
         "Viscido et al. 2004",
         "Four or eight fish feel forces of repulsion, alignment and attraction; the force that a "
         "claim names is that of alignment, as a share of the largest. Polarity is 1 when all swim "
-        "in parallel. Where the paper gives a mean of 15 runs, what is allowed includes the scatter "
-        "of so few.",
+        "in parallel. Where the paper gives a mean of 15 runs, what is allowed includes the "
+        "scatter of so few.",
     ),
 }
 

@@ -29,7 +29,7 @@ _options: Options
 def _all_to_all(lab: Lab) -> Evidence:
     """The mean square alignment is m^2 + (1 - m^2)/N, with m = sin(w)/w for noise within w."""
     n, noises = 40, np.array([0.2, 0.6, 1.0, 1.4, 2.0])
-    options = {"steps": 1000, "replicas": int(16 * lab.effort), "observe": "polarization"}
+    options = {"steps": 3000, "replicas": int(16 * lab.effort), "observe": "polarization"}
     runs = (lab.run(Vicsek(radius=100, noise=noise), n, **options) for noise in noises)
     means = np.hstack([replica_means(run, "polarization", 2) for run in runs])
     measured, fine = jackknife_all(lambda each: each, means, jointly=True), np.linspace(0, 2, 81)

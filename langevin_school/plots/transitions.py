@@ -18,9 +18,7 @@ _RATIO = "<m⁴> / <m²>²"
 
 
 def _by_size(result: xr.Dataset, x: str, y: str, ax: Axes) -> None:
-    least = (
-        1 if y == "moment_ratio" else 0
-    )  # that is possible; the others are a size and a variance
+    least = 1 if y == "moment_ratio" else 0  # the lowest possible value
     for k, n in enumerate(result["n"].values):
         one, marker = result.sel(n=n), MARKERS[k % len(MARKERS)]
         error = 2 * one[f"{y}_stderr"].values

@@ -24,7 +24,7 @@ def size(lab: Lab) -> dict[str, Evidence]:
     model, sizes = Niwa(kappa=0, grouping="pair", core=0.02), (8, 32, 128, 512)
     runs = [
         lab.steady(
-            model, n, memory=3, time=(300 + 4e4 / n) * lab.effort, replicas=8, observe="size_sq"
+            model, n, memory=3, time=(750 + 4e4 / n) * lab.effort, replicas=10, observe="size_sq"
         )
         for n in sizes
     ]

@@ -57,7 +57,7 @@ def _duration(theories: Theories) -> float:
 
 def transient(lab: Lab, model: ThrustModel, n: int, work: float, records: int = 150) -> Transient:
     duration = _duration(Theories(model, n))
-    replicas = int(min(lab.affordable(model, n, work) / duration, 2500 * lab.effort, 20_000))
+    replicas = int(min(lab.affordable(model, n, work) / duration, 6000 * lab.effort, 20_000))
     if replicas < 16:
         raise NotApplicableError("the onset takes too long for this effort")
     every = max(1, int(duration / model.default_step(n, "splitting") / records))
@@ -88,7 +88,7 @@ def logarithm(lab: Lab) -> dict[str, Evidence]:
     """The slope of the onset time against ln N. A low noise makes even 64 fish many."""
     model, sizes = WEAK.replace(noise=0.01), np.array([64, 256, 2048])
     curves = [
-        transient(lab, model, n, work) for n, work in zip(sizes, (4e7, 4e7, 6e8), strict=True)
+        transient(lab, model, n, work) for n, work in zip(sizes, (8e7, 8e7, 1.2e9), strict=True)
     ]
     groups = np.hstack([in_groups(curve.square, 20)[:20] for curve in curves])
     cuts = np.cumsum([len(curve.time) for curve in curves])[:-1]
@@ -150,9 +150,9 @@ def passage(model: ThrustModel, n: int, work: float, lab: Lab) -> dict[str, Evid
     }
 
 
-_weak = partial(onset_time, Niwa(kappa=0.1), 2048, 4e8)
+_weak = partial(onset_time, Niwa(kappa=0.1), 2048, 1e9)
 _strong = partial(onset_time, STRONG, 256, 2e8)
-_passage = partial(passage, VERY_WEAK, 128, 5e8)
+_passage = partial(passage, VERY_WEAK, 128, 8e8)
 _SHAPE = Tolerance(0.035, "half the gap between the two nearest curves at tau = 1", relative=False)
 _GROWS = "From disorder, the school's mean squared speed grows along {}."
 

@@ -123,7 +123,7 @@ def critical(lab: Lab) -> dict[str, Evidence]:
 
 _PHASES = {
     "disordered": (
-        partial(knee_and_tail, Niwa(kappa=0.01, noise=0.6), 2048, 3.5e9),
+        partial(knee_and_tail, Niwa(kappa=0.01, noise=0.6), 2048, 8e9),
         "a component of its velocity",
     ),
     "ordered": (partial(knee_and_tail, Niwa(kappa=0.02, noise=0.05), 256, 2e9), "its speed"),
@@ -160,7 +160,7 @@ CLAIMS = [
     Claim(
         "niwa/spectrum/one-over-f",
         "At the transition the school's speed has a 1/f spectrum over some two decades.",
-        "attributed to Niwa by Zheng et al. 2001; tested here on the model of 1994",
+        "the title of Niwa 1998, as cited by Zheng et al. 2001; tried here on the model of 1994",
         critical,
         "gap",
         ONE_OVER_F,

@@ -88,7 +88,7 @@ def histogram(lab: Lab) -> dict[str, Evidence]:
     """The largest gap between the cumulative distributions of the speed."""
     model, n = VERY_WEAK, 128
     options: dict[str, Any] = {"observe": "group_speed", "start": "polarized", "replicas": 32}
-    run = lab.steady(model, n, memory=80, time=lab.affordable(model, n, 2e8), **options)
+    run = lab.steady(model, n, memory=80, time=lab.affordable(model, n, 5e8), **options)
     theories = Theories(model, n)
     speeds = np.linspace(0, theories.fokker_planck.law.extent[1], 1201)
     density = theories.checked(lambda each: each.fokker_planck.law.density(speeds))

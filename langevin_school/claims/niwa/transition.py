@@ -66,7 +66,7 @@ def exponent(lab: Lab) -> dict[str, Evidence]:
     for distance, work in zip(distances, (2.5e9, 4e8, 2e8), strict=True):
         model = STRONG.replace(noise=critical * (1 - distance))
         time = lab.affordable(model, n, work)
-        options: dict[str, Any] = {"observe": "group_speed", "start": "polarized", "replicas": 6}
+        options: dict[str, Any] = {"observe": "group_speed", "start": "polarized", "replicas": 10}
         runs.append(lab.steady(model, n, memory=1.5 / distance, time=time, **options))
     speeds = np.hstack([replica_means(run, "group_speed") for run in runs])
     measured = jackknife(lambda means: slope(np.log(distances), np.log(means)), speeds)
