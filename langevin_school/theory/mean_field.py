@@ -23,6 +23,7 @@ from langevin_school.theory.landscape import Landscape, root
 from langevin_school.theory.radial import Shells
 
 _SHELLS = 4000
+_NEVER = 1e-60  # of the fastest rate; the onset time would overflow with rates much slower
 
 
 class MeanField:
@@ -57,8 +58,11 @@ class MeanField:
     def _rate(self) -> float:
         """The leading eigenvalue about the disordered state: positive if order grows."""
         fish, transform = self.fish, self._shells.correlation_transform
+        turning = self._shells.slowest_rate(vector=True)
+        if turning < _NEVER * self._shells.fastest_rate:
+            raise NotApplicableError("a fish turns round too rarely for this to be told from zero")
         if fish.coupling == 0:
-            return -self._shells.slowest_rate(vector=True)
+            return -turning
         drive = self.landscape.rest_growth * fish.noise / fish.coupling  # <T s^2> / d
         if drive == 0:
             return 0.0
@@ -67,7 +71,7 @@ class MeanField:
             return rate * fish.coupling * transform(rate) - drive
 
         if drive < 0:
-            pole = -self._shells.slowest_rate(vector=True) * (1 - 1e-6)
+            pole = -turning * (1 - 1e-6)
             return root(excess, pole, 0.0) if excess(pole) < 0 else pole
         high = drive / (fish.coupling * transform(0.0))
         for _ in range(80):

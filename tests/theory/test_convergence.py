@@ -54,6 +54,13 @@ def test_the_relaxation_of_fish_that_rarely_turn_has_no_unit_of_time(distance):
     assert rates == pytest.approx([rates[0]] * 3, rel=1e-6, abs=0)
 
 
+@pytest.mark.parametrize("noise", [2e-4, 5e-3])
+def test_fish_that_never_turn_give_a_reason_for_a_growth_rate(noise):
+    table = ls.predict(ls.Niwa(kappa=10, noise=noise, dim=1))
+    assert "mean_field" not in table["growth_rate"]
+    assert "turns round too rarely" in str(table)
+
+
 def test_a_branch_that_lies_on_a_point_of_the_scan():
     table = ls.predict(ls.Niwa(thrust="1/s - 1", dim=1))
     # Under the closure's Gaussian the threshold is <s> = <s^2>.
