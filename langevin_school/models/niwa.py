@@ -138,9 +138,12 @@ class Niwa(ThrustModel):
                 time_step.step_for_variance(stiffness.overall, self.coupling),
             )
 
-        if self.force.is_singular and self.noise:
+        if not self.force.is_singular:
+            return step_at(time_step.stiffness(self.one_fish))
+        if self.noise:
             return time_step.consistent_step(self.one_fish, step_at)
-        return step_at(time_step.stiffness(self.one_fish))
+        # With no noise a fish passes near rest at most once, so that need not be resolved finely.
+        return step_at(time_step.stiffness(self.one_fish, kick=self.typical_speed / 4))
 
     def _start_width(self, n: int) -> float:
         """The standard deviation of a coordinate, near its stationary value where there is one."""
@@ -151,7 +154,7 @@ class Niwa(ThrustModel):
         if self.omega and self.noise:
             return self._thermal_speed / self.omega
         # Nothing holds the school, so it starts as wide as a fish swims before it responds.
-        rate = self.coupling or self.omega or abs(float(self.force.slope(self.typical_speed)))
+        rate = max(self.coupling, self.omega, abs(float(self.force.slope(self.typical_speed))))
         return self.typical_speed / rate if rate else 1.0
 
     def start(self, n: int, kind: str, random: np.random.Generator) -> State:

@@ -127,7 +127,8 @@ class OneFish:
         By parts, the exact law gives J (<v> - m) / m; this form does not cancel for a weak thrust.
         """
         law = self.at(m)
-        work = self.thrust(law.speed) * law.speed**2
+        # A drag that grows exponentially would overflow at the highest noises that are searched.
+        work = np.maximum(self.thrust(law.speed), -1e150) * law.speed**2
         return self.coupling / self.noise * law.mean(work * law.cosine_over_field)
 
     def free_energy(self, m: Array | float) -> Array:

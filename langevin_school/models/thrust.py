@@ -119,7 +119,9 @@ class Thrust:
         # Towards rest a bounded force levels off or falls; how soon depends on the unit of speed.
         slowest = np.array([_AT_REST**0.5, _AT_REST**0.4])
         at_rest, near_rest = np.abs(slowest * self(slowest))
-        if len(force) < 400 or np.isinf(at_rest) or at_rest > 1.01 * near_rest:
+        grows = np.isinf(at_rest) or at_rest > 1.01 * near_rest
+        # A formula may cancel to nothing at those speeds, so steep growth is sought above them too.
+        if len(force) < 400 or grows or abs(force[0]) > 3 * abs(force[200]) + 1e-9:
             raise InputError("the force, thrust times speed, is infinite for a fish at rest")
         # Only a sum of powers can be trusted not to cancel at so low a speed.
         if power_terms(self.law.thrust, s) and self(slowest[0]) * force[0] < 0:

@@ -98,6 +98,13 @@ def test_the_default_step_is_sound_for_singular_and_constant_laws(thrust, dim):
     assert abs(found["mean"] - exact["finite_n"]) < 0.005 * found["mean"] + 3 * found["stderr"]
 
 
+def test_dry_friction_stops_a_noiseless_school_and_never_reverses_it():
+    model = ls.Niwa(thrust="-1/s", noise=0, dim=2)
+    run = ls.simulate(model, 4, time=2, start="polarized", observe="group_velocity_x")
+    assert run.attrs["steps"] < 1000
+    assert run["group_velocity_x"][0].values == pytest.approx((1 - run["time"]).clip(0), abs=1e-9)
+
+
 def test_a_constant_drag_has_its_closed_form(command):
     words = "simulate niwa thrust=-1 --n 64 --time 50 --replicas 64 --seed 1 --json"
     found = command(words).json()["observables"]["velocity_variance"]
