@@ -53,9 +53,10 @@ def consistent_step(fish: OneFish, step_at: Callable[[Stiffness], float]) -> flo
 def step_for_variance(overall: float, coupling: float) -> float:
     """The longest splitting step that keeps the velocity variance within the allowed bias.
 
-    Under a linear drag k the step multiplies it by sinhc(J dt) / sinhc((J + k) dt).
+    Under a linear drag k the step multiplies it by sinhc(J dt) / sinhc((J + k) dt). A drag that
+    grows with the speed errs by up to twice as much, which is allowed for.
     """
-    error = overall * (overall + 2 * coupling) / 6
+    error = 2 * overall * (overall + 2 * coupling) / 6
     return math.sqrt(ALLOWED_BIAS / error) if error else math.inf
 
 

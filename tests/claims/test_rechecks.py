@@ -85,7 +85,7 @@ def stationary(model, n, effort, seed=1):
 
 
 @pytest.mark.parametrize(
-    ("thrust", "dim"), [("-1/s", 2), ("-1/s - 1", 2), ("-1/s", 1), ("-0.2", 3)]
+    ("thrust", "dim"), [("-1/s", 2), ("-1/s - 1", 2), ("-1/s", 1), ("-0.2", 3), ("-1 - s^2", 2)]
 )
 def test_the_default_step_is_sound_for_singular_and_constant_laws(thrust, dim):
     model = ls.Niwa(thrust=thrust, dim=dim, noise=0.2)
