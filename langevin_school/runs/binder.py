@@ -25,6 +25,7 @@ SIZES = (8, 32, 512)
 PROBES = 4
 _SQUARE = "group_speed_sq"
 _REPLICAS = 24
+_TRIAL = 1 / 6  # of the work, at most, for a trial run: about what each of the last runs gets
 _SPAN = 0.1  # the last runs cover this share of the ratio's whole range, either side
 _WIDEST = 0.06  # and no more than this in ln(noise), beyond which the curves bend
 _CENTRAL = 0.6  # the middle part of the probes' range, in which a first crossing is accepted
@@ -113,7 +114,7 @@ def _aim(lab: Lab, axis: _Axis, logs: Array, work: float) -> tuple[_Axis, float,
     """The axis turned the right way; then, for the largest size, where the ratio is critical,
     its slope there, and the memory."""
     level, whole = critical_ratio(axis.model.dim), 2 / axis.model.dim
-    memory = axis.memory(lab, SIZES[1], logs[len(logs) // 2], work / 20)
+    memory = axis.memory(lab, SIZES[1], logs[len(logs) // 2], _TRIAL * work)
     ratios = axis.glance(lab, SIZES[1], logs, memory)
     if slope(logs, ratios) < 0:
         axis, logs, ratios = replace(axis, sign=-1), -logs[::-1], ratios[::-1]
@@ -127,7 +128,7 @@ def _aim(lab: Lab, axis: _Axis, logs: Array, work: float) -> tuple[_Axis, float,
             raise NotApplicableError("the moment ratio does not rise steadily within this range")
         if n:  # four times the fish make the rise twice as steep
             places = centre + min(0.15 * whole / steepness, 0.5) * np.linspace(-1, 1, PROBES)
-            memory = axis.memory(lab, n, centre, work / 20)
+            memory = axis.memory(lab, n, centre, _TRIAL * work)
             ratios = axis.glance(lab, n, places, memory, work / 10 if n == SIZES[2] else 0.0)
             centre, steepness = fitted_zero(places, ratios - level), slope(places, ratios)
     return axis, centre, steepness, memory

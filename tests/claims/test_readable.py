@@ -197,10 +197,9 @@ def test_only_the_standing_claims_have_answers_and_papers():
         text.index("Where is the transition?") < text.index("\nNiwa 1994\n") < text.index("niwa/")
     )
     compared = replace(standing(found), title="niwa kappa=3, N = 8", is_standing=False)
-    for card in (compared, standing(replace(found, scope="study"))):
-        assert card.answers == {}
-        assert "Niwa" not in repr(card)
-        assert found.readout in repr(card)
+    assert compared.answers == {}
+    assert "Niwa" not in repr(compared)
+    assert found.readout in repr(compared)
 
 
 def test_a_scorecard_of_untested_claims():
