@@ -4,13 +4,17 @@ CASES ?= 200
 BIN = $(VENV)/bin
 PAPERS = niwa aoki zheng moore viscido ours omega
 
-.PHONY: validate test lint generic package docs derivations figures scorecard audit bench
+.PHONY: validate test test-long lint generic package docs derivations figures scorecard audit bench
 
 validate: $(VENV)/.installed
 	$(BIN)/langevin-school validate
 
 test: $(VENV)/.dev
-	$(BIN)/python -m pytest -n 2
+	$(BIN)/python -m pytest -n 2 -m 'not long'
+
+# Every code block of the manual, and the tests that need long runs.
+test-long: $(VENV)/.dev
+	$(BIN)/python -m pytest -n 2 -m long --dist worksteal
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

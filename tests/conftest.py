@@ -1,6 +1,10 @@
 import json
+import os
 from pathlib import Path
 from types import SimpleNamespace
+
+# The tests run in parallel, so BLAS's own threads would only spin. NumPy reads this on import.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import matplotlib
 import matplotlib.pyplot as plt

@@ -114,6 +114,7 @@ def test_moores_small_box_has_one_kind_of_distance(made_up):
     assert {(model.box, model.distance) for model in models} == {(50, "plain")}
 
 
+@pytest.mark.long
 def test_moores_groups_are_counted_alike_in_both_schools():
     """Linking the fish of each school within its own radius of attraction gives about 1.6."""
     assert judged(CLAIMS["moore/zones/groups"], 0.2).measured == pytest.approx(1, abs=0.2)

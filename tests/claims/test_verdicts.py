@@ -8,19 +8,13 @@ from langevin_school.claims.validate import CLAIMS, selected
 from langevin_school.models.langevin import derived_thrust
 
 
-@pytest.fixture(scope="module")
-def card():
-    return ls.validate("niwa/transition/*-strong", "niwa/law/higher-order", seed=1)
-
-
-def test_the_closure_fails_at_strong_thrust_and_the_exact_theory_holds(card):
-    assert [each.verdict for each in card] == ["refuted", "confirmed", "confirmed"]
+@pytest.mark.long
+def test_the_transition_at_strong_thrust_and_its_figure():
+    card = ls.validate("niwa/transition/*-strong", seed=1)
+    assert [each.verdict for each in card] == ["refuted", "confirmed"]
     assert card.ok
-    assert card["niwa/transition/exact-strong"].measured == pytest.approx(0.24316, rel=0.03)
-
-
-def test_the_figure_of_a_transition_shows_the_crossing(card):
     found = card["niwa/transition/exact-strong"]
+    assert found.measured == pytest.approx(0.24316, rel=0.03)
     smallest, *_, largest = (trace for trace in found.chart.traces if trace.kind == "points")
     assert largest.x[0] < found.interval[0] < found.interval[1] < largest.x[-1]
     assert largest.high[0] < smallest.low[0]
@@ -37,7 +31,8 @@ def test_niwa_is_held_to_his_own_range():
     assert scopes["niwa/onset/curve-eq38"] == scopes["niwa/spectrum/one-over-f"] == "probe"
 
 
-def test_numbers_depend_on_neither_the_other_claims_nor_the_workers(card):
+def test_numbers_depend_on_neither_the_other_claims_nor_the_workers():
+    card = ls.validate("niwa/finite-n/8", "niwa/law/higher-order", seed=1, workers=2)
     alone = ls.validate("niwa/law/higher-order", seed=1, workers=1)
     assert alone.claims[0] == card["niwa/law/higher-order"]
 
@@ -52,6 +47,7 @@ def test_half_the_noise_is_refuted(monkeypatch, command):
     assert ElementTree.parse("validation-report/report.xml").find(".//failure") is not None
 
 
+@pytest.mark.long
 def test_d_in_place_of_d_plus_two_is_refuted(monkeypatch):
     assert ls.validate("niwa/onset/time", seed=2)["niwa/onset/time"].verdict == "confirmed"
     monkeypatch.setattr(
@@ -77,6 +73,7 @@ def test_slow_claims_need_full_unless_asked_for_alone():
     assert len(selected(["niwa/omega/transition"], False)) == 1
 
 
+@pytest.mark.long
 def test_compare_with_the_users_own_law(command):
     words = "compare niwa thrust=p-q*s**4 p=1 q=1 coupling=1 noise=0.2 dim=2"
     done = command(words + " --n 64 --effort 0.3 --seed 1 --json")

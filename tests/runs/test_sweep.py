@@ -153,6 +153,7 @@ def test_hysteresis(thrust, remembers):
     assert (down < 0.2) if remembers else (down > 0.8)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("parameter", "between"), [("noise", (0.1, 0.6)), ("coupling", (0.3, 3))])
 def test_the_search_finds_the_exact_transition(parameter, between):
     model = MODEL.replace(noise=0.24315996)  # critical at coupling 1
@@ -164,6 +165,7 @@ def test_the_search_finds_the_exact_transition(parameter, between):
     assert "critical" in ls.plot(found).get_legend().get_texts()[0].get_text()
 
 
+@pytest.mark.long
 def test_the_search_doubts_a_first_order_transition():
     with pytest.warns(ls.SchoolWarning, match="may be first order"):
         ls.boundary(MODEL.replace(omega=5), "noise", (0.08, 0.5), seed=1)
@@ -179,6 +181,7 @@ def over_sizes():
     return ls.sweep(MODEL, over, time=900, replicas=8, observe="group_speed", seed=1)
 
 
+@pytest.mark.long
 def test_scaling_gives_the_mean_field_exponents(over_sizes):
     found = ls.scaling(over_sizes)
     truth = {"critical": 0.24316, "inverse_nu": 0.5, "beta_over_nu": 0.25, "gamma_over_nu": 0.5}
@@ -189,6 +192,7 @@ def test_scaling_gives_the_mean_field_exponents(over_sizes):
     assert all(ls.plot(found, kind).lines for kind in ("collapse", "ratio", "susceptibility"))
 
 
+@pytest.mark.long
 def test_the_scaling_interval_allows_for_the_drift_with_size(over_sizes):
     """On exact moments the statistical error vanishes, and only that allowance is left."""
     exact = over_sizes.copy(deep=True)
