@@ -70,10 +70,11 @@ class _Claims:
         self.stable = [each.speed for each in self.table.branches.get(self.best, ()) if each.stable]
 
     def scope(self, topic: str, theory: str) -> Scope:
-        if theory in (self.exact, "mean_field") or topic.startswith("spectrum"):
-            return "theory"  # the paper gives no spectra
-        is_his = theory != "eq26" and is_niwas_own(self.model, self.n)
-        return "paper" if is_his else "probe"
+        if theory in (self.exact, "mean_field"):
+            return "theory"
+        if theory == "eq26" or not is_niwas_own(self.model, self.n):
+            return "probe"
+        return "theory" if topic.startswith("spectrum") else "paper"  # the paper gives no spectra
 
     def claim(
         self, topic: str, theory: str, experiment: Experiment, key: str, tolerance: Tolerance

@@ -179,12 +179,11 @@ def test_a_study_is_rechecked_too(tmp_path, model, run, verdict, cause):
 def test_the_scope_of_a_comparison():
     def scopes(n=256, **parameters):
         claims = claims_about(ls.Niwa(**parameters), n).claims
-        return [
-            {c.id: c.scope for c in claims}[f"niwa/speed/{t}"] for t in ("closure", "mean_field")
-        ]
+        ids = ("speed/closure", "speed/mean_field", "spectrum/knee/closure")
+        return [{claim.id: claim.scope for claim in claims}[f"niwa/{id}"] for id in ids]
 
-    assert scopes(kappa=0.1) == ["paper", "theory"]
-    assert scopes(kappa=1) == scopes(dim=2) == scopes(n=8) == ["probe", "theory"]
+    assert scopes(kappa=0.1) == ["paper", "theory", "theory"]
+    assert scopes(kappa=1) == scopes(dim=2) == scopes(n=8) == ["probe", "theory", "probe"]
 
 
 def test_the_audit_fails_on_wrong_physics(monkeypatch):
