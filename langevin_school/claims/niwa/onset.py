@@ -88,7 +88,7 @@ def logarithm(lab: Lab) -> dict[str, Evidence]:
     """The slope of the onset time against ln N. A low noise makes even 64 fish many."""
     model, sizes = WEAK.replace(noise=0.01), np.array([64, 256, 2048])
     curves = [
-        transient(lab, model, n, work) for n, work in zip(sizes, (8e7, 8e7, 1.2e9), strict=True)
+        transient(lab, model, n, work) for n, work in zip(sizes, (1.5e8, 1.5e8, 2e9), strict=True)
     ]
     groups = np.hstack([in_groups(curve.square, 20)[:20] for curve in curves])
     cuts = np.cumsum([len(curve.time) for curve in curves])[:-1]
@@ -108,7 +108,7 @@ def logarithm(lab: Lab) -> dict[str, Evidence]:
 def shape(lab: Lab) -> dict[str, Evidence]:
     """The largest gap from each curve, as a share of the plateau, where all are meant to hold."""
     model, n = WEAK.replace(noise=0.01), 256
-    found, closure = transient(lab, model, n, 4e8), Theories(model, n).closure
+    found, closure = transient(lab, model, n, 8e8), Theories(model, n).closure
     plateau, thinned = closure.plateau(), slice(None, None, len(found.time) // 15)
     measured = jackknife_all(lambda mean: mean[thinned] / plateau, in_groups(found.square), True)
     curves = {name: closure.onset_curve(name, found.time) / plateau for name in ONSET_CURVES}

@@ -126,7 +126,7 @@ _PHASES = {
         partial(knee_and_tail, Niwa(kappa=0.01, noise=0.6), 2048, 8e9),
         "a component of its velocity",
     ),
-    "ordered": (partial(knee_and_tail, Niwa(kappa=0.02, noise=0.05), 256, 2e9), "its speed"),
+    "ordered": (partial(knee_and_tail, Niwa(kappa=0.02, noise=0.05), 256, 3e9), "its speed"),
 }
 
 CLAIMS = [
