@@ -197,9 +197,11 @@ def test_only_the_standing_claims_have_answers_and_papers():
         text.index("Where is the transition?") < text.index("\nNiwa 1994\n") < text.index("niwa/")
     )
     compared = replace(standing(found), title="niwa kappa=3, N = 8", is_standing=False)
-    assert compared.answers == {}
-    assert "Niwa" not in repr(compared)
-    assert found.readout in repr(compared)
+    study = Scorecard("My study", 1, 1.0, (replace(found, scope="study"),))
+    for card in (compared, study):
+        assert card.answers == {}
+        assert "Niwa" not in repr(card)
+        assert found.readout in repr(card)
 
 
 def test_a_scorecard_of_untested_claims():

@@ -35,6 +35,7 @@ def test_numbers_depend_on_neither_the_other_claims_nor_the_workers():
     card = ls.validate("niwa/finite-n/8", "niwa/law/higher-order", seed=1, workers=2)
     alone = ls.validate("niwa/law/higher-order", seed=1, workers=1)
     assert alone.claims[0] == card["niwa/law/higher-order"]
+    assert alone.claims[0].verdict == "confirmed"
 
 
 def test_half_the_noise_is_refuted(monkeypatch, command):
