@@ -7,7 +7,7 @@ release. Names are imported on first use, so that `import langevin_school` is in
 from importlib import import_module
 from typing import Any
 
-from langevin_school.version import __version__
+from langevin_school.core.version import __version__
 
 _HOMES = {
     "Niwa": "models.niwa",
@@ -32,19 +32,19 @@ _HOMES = {
     "scaling": "runs.scaling",
     "plot": "plots.plot",
     "animate": "plots.plot",
-    "run_study": "claims.study",
+    "run_study": "verdicts.study",
     "fit_spectrum": "stats.spectrum",
-    "compare": "claims.compare",
-    "validate": "claims.validate",
+    "compare": "verdicts.compare",
+    "validate": "papers.validate",
     "read_tracks": "tracks.read",
-    "analyze": "empirical.analysis",
-    "fit": "empirical.fit",
-    "fit_onset": "empirical.onset",
-    "fit_drift": "empirical.drift",
+    "analyze": "fitting.analysis",
+    "fit": "fitting.fit",
+    "fit_onset": "fitting.onset",
+    "fit_drift": "fitting.drift",
     "write_report": "report.write",
-    "InputError": "errors",
-    "DivergenceError": "errors",
-    "SchoolWarning": "errors",
+    "InputError": "core.errors",
+    "DivergenceError": "core.errors",
+    "SchoolWarning": "core.errors",
 }
 
 __all__ = ["__version__", *_HOMES]

@@ -17,11 +17,11 @@ import numpy as np
 from scipy.stats import binomtest
 
 import langevin_school as ls
-from langevin_school.claims.claim import Outcome
-from langevin_school.claims.compare import claims_about
-from langevin_school.claims.judging import judge_all
-from langevin_school.runs.lab import Lab
+from langevin_school.runs.budget import Budget
 from langevin_school.runs.pool import worker_count
+from langevin_school.verdicts.claim import Outcome
+from langevin_school.verdicts.compare import claims_about
+from langevin_school.verdicts.judging import judge_all
 
 # In each law k is a rate and u is a speed.
 LAWS = {
@@ -84,7 +84,7 @@ def exact_outcomes(case: Case, effort: float = 1.0, whole: bool = False) -> list
     try:
         claims = claims_about(case.model, case.n).claims
         kept = [claim for claim in claims if whole or claim.expected]
-        card = judge_all("", kept, Lab(case.seed, effort, workers=1), progress=False)
+        card = judge_all("", kept, Budget(case.seed, effort, workers=1), progress=False)
         str(card)
     except Exception:
         return traceback.format_exc()

@@ -3,9 +3,9 @@
 from pathlib import Path
 
 import langevin_school as ls
-from langevin_school.claims import outline
-from langevin_school.claims.answers import QUESTIONS
-from langevin_school.claims.scorecard import Scorecard
+from langevin_school.verdicts import outline
+from langevin_school.verdicts.glossary import QUESTIONS
+from langevin_school.verdicts.scorecard import Scorecard
 
 
 def escaped(text: str) -> str:

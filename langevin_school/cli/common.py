@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from langevin_school.errors import InputError
-from langevin_school.files import as_json
+from langevin_school.core.errors import InputError
+from langevin_school.core.files import as_json
 
 if TYPE_CHECKING:
     from langevin_school.models.base import Model
@@ -70,6 +70,6 @@ def print_json(document: Any) -> None:
 
 
 def print_table(rows: Sequence[Sequence[object]]) -> None:
-    from langevin_school.tables import table
+    from langevin_school.core.text_table import table
 
     print(table(rows))

@@ -11,8 +11,8 @@ from typing import Annotated, NoReturn
 import typer
 
 from langevin_school.cli import recordings, running, sweeping, theory, verdicts
-from langevin_school.errors import InputError, SchoolWarning
-from langevin_school.version import __version__
+from langevin_school.core.errors import InputError, SchoolWarning
+from langevin_school.core.version import __version__
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__))
 

@@ -9,7 +9,7 @@ import langevin_school as ls
 from langevin_school.cli import common
 from langevin_school.cli.common import Json, OutFolder, Seed, Workers, option
 from langevin_school.cli.running import Observe
-from langevin_school.errors import InputError
+from langevin_school.core.errors import InputError
 
 Files = Annotated[
     list[Path], typer.Argument(metavar="FILE...", help="A file, a folder, or one file per fish.")
@@ -28,8 +28,8 @@ MaxStep = Annotated[str | None, option("A longer step is a tracking error.", met
 
 
 def _read(files: list[Path], frames: str | None, out: Path | None, **options: Any) -> Any:
-    from langevin_school.checks import number
-    from langevin_school.files import in_folder
+    from langevin_school.core.checks import number
+    from langevin_school.core.files import in_folder
 
     common.announce_compiling()
     tracks = ls.read_tracks(files, **options)
@@ -63,7 +63,7 @@ def analyze(
     json: Json = False,
 ) -> None:
     """Measure tracked fish; --out writes a report with figures."""
-    from langevin_school.empirical.summary import described, findings, tables_of
+    from langevin_school.fitting.summary import described, findings, tables_of
 
     layout = {"columns": columns, "point": point, "decimal": decimal}
     tracks = _read(
@@ -103,7 +103,7 @@ def fit(
     """Fit Niwa's model to tracked fish, and say how well it fits."""
     from contextlib import suppress
 
-    from langevin_school.checks import choice
+    from langevin_school.core.checks import choice
 
     source, layout = None, {"columns": columns, "point": point, "decimal": decimal}
     if choice("kind of fit", what, ("niwa", "onset", "drift")) != "niwa":

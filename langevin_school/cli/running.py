@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import langevin_school as ls
 from langevin_school.cli import common
 from langevin_school.cli.common import Json, ModelName, OutFile, Seed, Size, Words, Workers, option
-from langevin_school.files import check_netcdf, check_writable
+from langevin_school.core.files import check_netcdf, check_writable
 
 Time = Annotated[str | None, option("The run's length, burn-in included.", metavar="T")]
 Steps = Annotated[str | None, option("The same in steps.", metavar="K")]

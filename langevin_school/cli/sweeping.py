@@ -30,8 +30,8 @@ from langevin_school.cli.running import (
     Time,
     start_from,
 )
-from langevin_school.errors import InputError
-from langevin_school.files import check_netcdf
+from langevin_school.core.errors import InputError
+from langevin_school.core.files import check_netcdf
 
 Result = Annotated[Path, typer.Argument(metavar="FILE", help="A saved result.")]
 

@@ -53,7 +53,7 @@ def derive(
     json: Json = False,
 ) -> None:
     """Derive the theory of a thrust law, step by step."""
-    from langevin_school.checks import choice
+    from langevin_school.core.checks import choice
     from langevin_school.theory.derive import derive_named
 
     kind = choice("format", format, ("text", "markdown", "latex"))

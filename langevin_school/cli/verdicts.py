@@ -22,12 +22,12 @@ from langevin_school.cli.common import (
 )
 
 if TYPE_CHECKING:
-    from langevin_school.claims.scorecard import Scorecard
+    from langevin_school.verdicts.scorecard import Scorecard
 
 
 def _judge(work: Callable[[], "Scorecard"], out: Path | None, json: bool) -> int:
     """Print the verdicts before the reports are written, so that a failure there loses nothing."""
-    from langevin_school.files import in_folder
+    from langevin_school.core.files import in_folder
     from langevin_school.report.write import NAMES
 
     common.announce_compiling()
@@ -75,8 +75,8 @@ def validate(
     json: Json = False,
 ) -> int:
     """Test the standing claims, and write JSON, JUnit and HTML reports."""
-    from langevin_school.claims.terminal import listing_text, terminal_width
-    from langevin_school.claims.validate import selected
+    from langevin_school.papers.validate import selected
+    from langevin_school.verdicts.terminal import listing_text, terminal_width
 
     claims = selected(patterns or (), full)
     if not listing:
@@ -101,7 +101,7 @@ def run(
     json: Json = False,
 ) -> int:
     """Run a study: a sweep, its figures and your own claims."""
-    from langevin_school.claims.study_file import read_study
+    from langevin_school.verdicts.study_file import read_study
 
     read_study(study)  # so that a faulty one leaves no folder behind
     folder = out or Path(f"{study.stem}-report")

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from langevin_school.arrays import Array
+from langevin_school.core.arrays import Array
 from langevin_school.kernels.jit import inlined, lean
 from langevin_school.kernels.lanes import (
     WIDTH,

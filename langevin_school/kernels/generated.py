@@ -16,8 +16,8 @@ from typing import Any
 import jinja2
 import platformdirs
 
-from langevin_school.errors import InputError
-from langevin_school.files import write_text
+from langevin_school.core.errors import InputError
+from langevin_school.core.files import write_text
 
 _loading = threading.Lock()
 

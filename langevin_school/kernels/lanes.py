@@ -17,7 +17,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from langevin_school.arrays import Array
+from langevin_school.core.arrays import Array
 
 WIDTH = 8
 

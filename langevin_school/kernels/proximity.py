@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from langevin_school.arrays import Array
+from langevin_school.core.arrays import Array
 from langevin_school.kernels.cells import gather, nearby_runs, nearest_image, regroup, wrapped
 from langevin_school.kernels.jit import inlined, lean
 from langevin_school.kernels.lanes import WIDTH, how_many, least, load, spread, where

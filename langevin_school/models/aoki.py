@@ -5,15 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from langevin_school.arrays import Array
+from langevin_school.core.arrays import Array
 from langevin_school.kernels import agents
 from langevin_school.kernels.agents import PER_WORD, in_view, take_least, turned
 from langevin_school.kernels.cells import gather, regroup
 from langevin_school.kernels.jit import inlined, lean
 from langevin_school.kernels.lanes import WIDTH, absolute, how_many, load, store, where
 from langevin_school.kernels.noise import Stream, locate
-from langevin_school.models.agent import GammaSwimmers
-from langevin_school.models.base import State, Stepper, count, option, quantity
+from langevin_school.models.base import State, count, option, quantity
+from langevin_school.models.compiled_agents import CompiledRule, GammaSwimmers
 
 
 class Rule(NamedTuple):
@@ -145,7 +145,8 @@ class Aoki(GammaSwimmers):
     def default_observables(self) -> tuple[str, ...]:
         return ("polarization", "group_speed", "spread", "nnd")
 
-    def stepper(self, state: State, n: int, dt: float, method: str, stream: Stream) -> Stepper:
+    def compiled_rule(self, state: State, dt: float, stream: Stream) -> CompiledRule:
+        n = state.v.shape[1]
         rule = Rule(
             *self._speed_rule(n),
             dt,
@@ -161,4 +162,4 @@ class Aoki(GammaSwimmers):
             self.rule == "average",
             self.middle == "forward",
         )
-        return self._stepper(_advance, rule, state, stream)
+        return self._compiled(_advance, rule, state, stream)

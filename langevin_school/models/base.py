@@ -1,5 +1,6 @@
-"""What every model has: checked, frozen parameters, a start and a step."""
+"""What every model has: checked, frozen parameters, a start, and things to measure."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Container, Mapping
 from dataclasses import dataclass
@@ -8,11 +9,11 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from langevin_school import checks
-from langevin_school.arrays import Array
-from langevin_school.errors import InputError
-from langevin_school.kernels.noise import Stream, buffer_for
+from langevin_school.core import checks
+from langevin_school.core.arrays import Array
+from langevin_school.core.errors import InputError
 from langevin_school.observables.frames import Frames
+from langevin_school.observables.registry import OBSERVABLES, Observable
 
 
 @dataclass(frozen=True)
@@ -63,44 +64,17 @@ class State(NamedTuple):
     v: Array
 
 
-class Stepper(ABC):
-    """One replica in motion."""
-
-    predator: Array | None = None  # on (frame, axis): in the frames last stored, or at the start
-
-    @abstractmethod
-    def advance(self, steps: int, xs: Array, vs: Array) -> None:
-        """For each frame of `vs`, take `steps` steps and store the state.
-
-        `xs` is empty in every call, or in none, according to whether positions are wanted.
-        """
-
-
-class KernelStepper(Stepper):
-    """Drives a kernel whose arguments are `fixed`, then its noise, its clock and its output."""
-
-    def __init__(
-        self, kernel: Any, fixed: tuple[Any, ...], draws: int, stream: Stream, raw: bool = False
-    ) -> None:
-        """A step takes `draws` normal deviates, or random words if `raw`."""
-        self.kernel, self.fixed, self.done = kernel, fixed, 0
-        self.noise, self.words = buffer_for(draws), stream.words(raw)
-
-    def advance(self, steps: int, xs: Array, vs: Array) -> None:
-        self.kernel(*self.fixed, self.noise, self.words, self.done, steps, xs, vs)
-        self.done += steps * len(vs)
-
-
 class Model(ABC):
     """The base of all models. Its public part is the parameters, `parameters` and `replace`."""
 
     name: ClassVar[str]
     source: ClassVar[str]
+    family: ClassVar[str]  # which of the integrators' schemes steps it
     methods: ClassVar[tuple[str, ...]]  # the first is the default
     starts: ClassVar[tuple[str, ...]]  # likewise
     has_fish: ClassVar[bool] = True  # False if the state is the school's centre alone
     is_discrete: ClassVar[bool] = False  # True if the step is part of the model
-    order_parameter: ClassVar[str] = "polarization"
+    order_parameter: str = "polarization"
 
     dim: int
     _values: dict[str, Any]
@@ -195,34 +169,54 @@ class Model(ABC):
         """The distance within which a disturbed school counts as whole again."""
         return self.link
 
-    def frames(self, x: Array, v: Array, predator: Array | None = None) -> Frames:
-        """States on (frame, axis, fish), ready to be measured."""
-        return Frames(x, v, self.period, self.link, predator=predator)
+    def frames(self, x: Array, v: Array, own: Mapping[str, Array] | None = None) -> Frames:
+        """States on (frame, axis, fish), and what else the model recorded, ready to be measured."""
+        return Frames(x, v, self.period, self.link, own=own or {})
+
+    def observables(self) -> Mapping[str, Observable]:
+        """All that can be measured of this model, by name."""
+        return OBSERVABLES
 
     @abstractmethod
     def default_observables(self) -> tuple[str, ...]:
         """What a run measures unless told otherwise."""
 
-    @abstractmethod
-    def default_step(self, n: int, method: str, fastest: float = 0.0) -> float:
-        """The time step for n fish, of which the fastest starts at the speed `fastest`."""
-
-    @abstractmethod
-    def speed_scale(self, n: int, time: float) -> float:
-        """A speed that a sound run of this length does not exceed by much."""
+    def checked_size(self, n: Any) -> int:
+        """The number of fish that the user asked for, if this model can have so many."""
+        if n is None:
+            raise InputError(f"the {self.name} model needs a number of fish: give n (--n)")
+        return checks.school_size("n", n)
 
     @abstractmethod
     def start(self, n: int, kind: str, random: np.random.Generator) -> State:
         """An initial state of one of the kinds in `starts`."""
 
-    @abstractmethod
-    def stepper(self, state: State, n: int, dt: float, method: str, stream: Stream) -> Stepper:
-        """Set a replica going from `state`, whose arrays it may overwrite."""
+    def given_start(self, n: int, given: Any) -> State:
+        """The user's own initial state: a pair (positions, velocities), each on (fish, axis)."""
+        if not isinstance(given, tuple | list) or len(given) != 2:
+            kinds = ", ".join(self.starts)
+            raise InputError(f"start must be one of {kinds}, or a pair (positions, velocities)")
+        shape = (n if self.has_fish else 1, self.dim)
+        positions, velocities = given
+        return State(
+            _start_array("positions", positions, shape),
+            _start_array("velocities", velocities, shape),
+        )
 
-    def step_cost(self, n: int) -> float:
-        """The work of one step, in units of one fish's step in the mean-field model."""
-        return n + 8.0
+    def opposite_start(self, start: object) -> str | State:
+        """A start far from this one, to show whether a run forgets where it began."""
+        is_disordered = isinstance(start, str) and start != "polarized"
+        return "polarized" if is_disordered else "disordered"
 
-    def working_bytes(self, n: int, method: str) -> float:
-        """The memory that one moving replica needs."""
-        return 48.0 * self.dim * n
+
+def _start_array(name: str, given: Any, shape: tuple[int, int]) -> Array:
+    """On (axis, fish), from the user's array on (fish, axis)."""
+    try:
+        array = np.asarray(given).astype(float, casting="same_kind")
+    except (TypeError, ValueError):
+        raise InputError(f"the start's {name} must be an array of real numbers") from None
+    if array.shape != shape and not (1 in shape and array.shape == (math.prod(shape),)):
+        raise InputError(f"the start's {name} have shape {array.shape}; this run needs {shape}")
+    if not np.isfinite(array).all():
+        raise InputError(f"the start's {name} hold NaN or infinity")
+    return array.reshape(shape).T.copy()

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from langevin_school.arrays import Array
+from langevin_school.core.arrays import Array
 from langevin_school.kernels import agents
 from langevin_school.kernels.agents import in_view
 from langevin_school.kernels.cells import gather, regroup
@@ -13,8 +13,8 @@ from langevin_school.kernels.jit import inlined, lean
 from langevin_school.kernels.lanes import WIDTH, bits, spread, sqrt
 from langevin_school.kernels.noise import Stream, locate
 from langevin_school.kernels.vectors import added3, dot3, load3, offsets3, three, total3, unit3
-from langevin_school.models.agent import AgentModel, in_ball
-from langevin_school.models.base import KernelStepper, State, Stepper, quantity
+from langevin_school.models.base import State, quantity
+from langevin_school.models.compiled_agents import CompiledAgents, CompiledRule, in_ball
 
 
 class Rule(NamedTuple):
@@ -91,7 +91,7 @@ def _advance(
         agents.record(fish, v, frame, xs, vs)
 
 
-class Couzin(AgentModel):
+class Couzin(CompiledAgents):
     """Fish in three dimensions with zones of repulsion, orientation and attraction.
 
     Repulsion overrides the others and has no blind spot. Otherwise a fish heads between the mean
@@ -126,8 +126,9 @@ class Couzin(AgentModel):
     def default_observables(self) -> tuple[str, ...]:
         return ("polarization", "milling", "nnd", "groups")
 
-    def stepper(self, state: State, n: int, dt: float, method: str, stream: Stream) -> Stepper:
+    def compiled_rule(self, state: State, dt: float, stream: Stream) -> CompiledRule:
+        n = state.v.shape[1]
         radii = (self.repulsion, self.repulsion + self.orientation, self.link)
         turn = min(math.radians(self.turning) * dt, math.pi)
         rule = Rule(dt, self.speed, *radii, agents.view_limit(self.view), turn, self.noise)
-        return KernelStepper(_advance, (rule, *self._arrays(state, stream)), 3 * n, stream)
+        return CompiledRule(_advance, (rule, *self._arrays(state, stream)), 3 * n)

@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from langevin_school.arrays import Array
+from langevin_school.core.arrays import Array
 
 
 class Drive(Protocol):

@@ -6,15 +6,13 @@ from functools import cache, lru_cache
 import numpy as np
 import sympy as sp
 
-from langevin_school.errors import InputError
-from langevin_school.kernels.noise import Stream
-from langevin_school.models import quadrature, time_step
-from langevin_school.models.base import State, Stepper
-from langevin_school.models.dynamics import Drive, Dynamics, Table
-from langevin_school.models.integrator import stepper_for
-from langevin_school.models.one_fish import OneFish
+from langevin_school.core import quadrature
+from langevin_school.core.errors import InputError
+from langevin_school.models.base import State
+from langevin_school.models.dynamics import Drive, Table
 from langevin_school.models.thrust import Thrust
 from langevin_school.models.thrust_model import ThrustModel
+from langevin_school.models.velocity_distribution import VelocityDistribution
 from langevin_school.symbolic import symbols
 from langevin_school.symbolic.laws import Law
 from langevin_school.symbolic.steps.closure import langevin
@@ -45,7 +43,7 @@ def _drive(model: "Langevin", n: int) -> tuple[Drive, float]:
     """The drift over V, and its root-mean-square stiffness under the stationary law."""
     if model.force.is_zero:
         return model.force, 0.0
-    fish: OneFish = replace(model.one_fish, gaussian=True)
+    fish: VelocityDistribution = replace(model.velocity_distribution, gaussian=True)
     cruise, diffusion = model.force.cruising_speed, fish.noise / n
     # The table reaches as far as two fish would wander, so that it holds any school.
     top = quadrature.far_edge(lambda v: -2 * fish.free_energy(v) / fish.noise, cruise or 1e-12)
@@ -86,24 +84,8 @@ class Langevin(ThrustModel):
     def default_observables(self) -> tuple[str, ...]:
         return ("group_speed", "group_speed_sq")
 
-    def default_step(self, n: int, method: str, fastest: float = 0.0) -> float:
-        rate = _drive(self, n)[1]
-        if fastest:
-            rate = max(rate, abs(float(self.force.slope(fastest))) / 4)
-        # A step of one velocity is cheap, so it can be shorter than it has to be.
-        return time_step.step_for(method, rate, 0.0, 0.0, gain=4.0)
-
     def start(self, n: int, kind: str, random: np.random.Generator) -> State:
         v = np.zeros((self.dim, 1))
         if kind == "polarized":
             v[0] = self.typical_speed
         return State(np.zeros((self.dim, 1)), v)
-
-    def stepper(self, state: State, n: int, dt: float, method: str, stream: Stream) -> Stepper:
-        return stepper_for(Dynamics(_drive(self, n)[0], self.noise / n), state, dt, method, stream)
-
-    def step_cost(self, n: int) -> float:
-        return super().step_cost(1)
-
-    def working_bytes(self, n: int, method: str) -> float:
-        return 0.0

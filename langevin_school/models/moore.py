@@ -1,36 +1,23 @@
 """Moore's two models: Vicsek's, and its extension to three zones, a blind spot and a predator."""
 
 import math
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 
-from langevin_school.arrays import Array
+from langevin_school.core.arrays import Array
 from langevin_school.kernels.agents import view_limit
 from langevin_school.kernels.noise import Stream
-from langevin_school.models.agent import AgentModel
-from langevin_school.models.base import KernelStepper, State, Stepper, count, option, quantity
+from langevin_school.models.base import State, count, option, quantity
+from langevin_school.models.compiled_agents import CompiledAgents, CompiledRule
 from langevin_school.models.moore_kernel import Rule, advance
+from langevin_school.observables.registry import Observable, recorded
 
 _OPEN_SIDE = 50.0
+_PREDATOR = ("predator_x", "predator_y")
 
 
-class _Stepper(KernelStepper):
-    def __init__(
-        self, rule: Rule, arrays: tuple[Any, ...], predator: Array, stream: Stream
-    ) -> None:
-        self.before = (rule, *arrays, predator)
-        self.predator = predator[None, :2].copy() if rule.alarm else None
-        super().__init__(advance, (), arrays[2].order.size, stream, raw=True)
-
-    def advance(self, steps: int, xs: Array, vs: Array) -> None:
-        seen_at = np.empty((len(vs), 2))
-        self.fixed = (*self.before, seen_at)
-        super().advance(steps, xs, vs)
-        self.predator = None if self.predator is None else seen_at
-
-
-class _ConstantSpeed(AgentModel):
+class _ConstantSpeed(CompiledAgents):
     step = 1.0
 
     noise: float = quantity(0.2, "", "sigma: the heading errs evenly within sigma pi/2")
@@ -65,8 +52,12 @@ class _ConstantSpeed(AgentModel):
     def _predator(self, state: State) -> Array:
         return np.zeros(4)
 
-    def stepper(self, state: State, n: int, dt: float, method: str, stream: Stream) -> Stepper:
-        return _Stepper(self._rule(dt), self._arrays(state, stream), self._predator(state), stream)
+    def compiled_rule(self, state: State, dt: float, stream: Stream) -> CompiledRule:
+        n = state.v.shape[1]
+        predator = self._predator(state)
+        arguments = (self._rule(dt), *self._arrays(state, stream), predator)
+        own = dict(zip(_PREDATOR, predator[:2], strict=True))
+        return CompiledRule(advance, arguments, n, raw=True, own=own)
 
 
 class Vicsek(_ConstantSpeed):
@@ -122,9 +113,16 @@ class Zones(_ConstantSpeed):
     def link(self) -> float:
         return self.attraction
 
+    @property
+    def _predator_observables(self) -> tuple[str, ...]:
+        return _PREDATOR if self.predator != "none" else ()
+
+    def observables(self) -> Mapping[str, Observable]:
+        own = {name: recorded(name, "length") for name in self._predator_observables}
+        return {**super().observables(), **own}
+
     def default_observables(self) -> tuple[str, ...]:
-        hunted = ("predator_x", "predator_y") if self.predator != "none" else ()
-        return (*super().default_observables(), *hunted)
+        return (*super().default_observables(), *self._predator_observables)
 
     def _rule(self, dt: float) -> Rule:
         return (

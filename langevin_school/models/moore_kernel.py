@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from langevin_school.arrays import Array
+from langevin_school.core.arrays import Array
 from langevin_school.kernels import agents
 from langevin_school.kernels.agents import angle_to, in_view, take_least, turned
 from langevin_school.kernels.cells import gather, nearest_image, regroup, wrapped

@@ -1,16 +1,12 @@
 """Niwa's N-body model."""
 
 import math
-from functools import lru_cache
 
 import numpy as np
 
-from langevin_school.errors import InputError
-from langevin_school.kernels.noise import Stream
-from langevin_school.models import time_step
-from langevin_school.models.base import State, Stepper, quantity
+from langevin_school.core.errors import InputError
+from langevin_school.models.base import State, quantity
 from langevin_school.models.dynamics import Dynamics
-from langevin_school.models.integrator import stepper_for
 from langevin_school.models.thrust_model import ThrustModel
 
 
@@ -98,7 +94,7 @@ class Niwa(ThrustModel):
     @property
     def _thermal_speed(self) -> float:
         """The typical size of one velocity component in the disordered state."""
-        return self.typical_speed if self.is_free else self.one_fish.thermal_speed
+        return self.typical_speed if self.is_free else self.velocity_distribution.thermal_speed
 
     def _grouping_rate(self, n: int) -> float:
         """The frequency of the grouping force, counting close encounters."""
@@ -111,39 +107,6 @@ class Niwa(ThrustModel):
             encounter = max(2 * self._thermal_speed / core, math.sqrt(2 * b / ((n - 1) * core**3)))
             return max(math.sqrt(3 * a / self.preferred_distance), encounter / 8)
         return self.omega
-
-    @lru_cache(maxsize=256)  # noqa: B019 - a few small models may well be kept
-    def default_step(
-        self, n: int, method: str, fastest: float = 0.0, *, amplified: bool = True
-    ) -> float:
-        """If not `amplified`, the step holds only the effective noise to within 0.5%."""
-        forces, omega = self.dynamics(n), self._grouping_rate(n)
-        if self.is_free:
-            return time_step.step_for(method, 0.0, 0.0, omega, 1.0)
-
-        def step_at(stiffness: time_step.Stiffness) -> float:
-            thrust = stiffness.along / (1 - self.speed_spread)
-            doubt = 2 * self.speed_spread
-            if self.is_held_together and self.coupling:
-                doubt += 0.7 * min(1.0, thrust / self.coupling)
-            if forces.is_local:  # its alignment is not exact, and its transition could be anywhere
-                thrust, doubt = thrust + self.coupling, math.inf
-            if fastest:
-                thrust = max(thrust, abs(float(self.force.slope(fastest))) / 4)
-            if not amplified:
-                return time_step.step_for(method, thrust, self.coupling, omega, 1.0)
-            gain = time_step.amplification(self.one_fish, n, doubt)
-            return min(
-                time_step.step_for(method, thrust, self.coupling, omega, gain),
-                time_step.step_for_variance(stiffness.overall, self.coupling),
-            )
-
-        if not self.force.is_singular:
-            return step_at(time_step.stiffness(self.one_fish))
-        if self.noise:
-            return time_step.consistent_step(self.one_fish, step_at)
-        # With no noise a fish passes near rest at most once, so that need not be resolved finely.
-        return step_at(time_step.stiffness(self.one_fish, kick=self.typical_speed / 4))
 
     def _start_width(self, n: int) -> float:
         """The standard deviation of a coordinate, near its stationary value where there is one."""
@@ -168,26 +131,11 @@ class Niwa(ThrustModel):
         elif kind == "disordered":
             random.standard_normal(out=v)
             thermal = self.noise > 0 and not self.is_free
-            speeds = self.one_fish.disordered_speeds(random.random(n)) if thermal else cruise
+            speeds = (
+                self.velocity_distribution.disordered_speeds(random.random(n))
+                if thermal
+                else cruise
+            )
             v *= speeds / np.sqrt(np.einsum("ai,ai->i", v, v))
             v -= v.mean(axis=1, keepdims=True)
         return State(x, v)
-
-    def speed_scale(self, n: int, time: float) -> float:
-        return super().speed_scale(n, time) + self._grouping_rate(n) * self._start_width(n)
-
-    def stepper(self, state: State, n: int, dt: float, method: str, stream: Stream) -> Stepper:
-        return stepper_for(self.dynamics(n), state, dt, method, stream)
-
-    def step_cost(self, n: int) -> float:
-        forces = self.dynamics(n)
-        per_pair = (
-            0.15 * (self.grouping == "pair") + 0.3 * forces.is_local + 10 * (forces.power > 0)
-        )
-        return super().step_cost(n) + per_pair * n**2
-
-    def working_bytes(self, n: int, method: str) -> float:
-        if method == "sdeint":  # it takes the noise as a dense matrix
-            return 48.0 * (self.dim * n) ** 2
-        scratch = self.grouping == "pair" or self.dynamics(n).is_local
-        return super().working_bytes(n, method) * (3 if scratch else 1)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from importlib import import_module
 from typing import Any
 
-from langevin_school.checks import choice
+from langevin_school.core.checks import choice
 from langevin_school.models.base import Model
 
 MODELS = {  # the file of each; its class is its name with a capital

@@ -5,28 +5,30 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 import sympy as sp
+from scipy.optimize import bisect
 
-from langevin_school.arrays import Array
-from langevin_school.errors import InputError
+from langevin_school.core.arrays import Array
+from langevin_school.core.errors import InputError
 from langevin_school.symbolic.code import evaluate, source_of
 from langevin_school.symbolic.laws import Law
 from langevin_school.symbolic.powers import power_terms
 from langevin_school.symbolic.symbols import s
 
 SPEEDS = np.geomspace(1e-12, 1e12, 4801)  # where a law is examined, 1.2% apart
+_MOST_CROSSINGS = 200  # a formula that cancels to rounding error changes sign at random
 _AT_REST = 1e-100  # stands in for a speed of 0, where a law such as 1/s - 1 has no value
 
 
 def crossings(function: Callable[[Array], Array]) -> Array:
-    """The speeds at which `function` changes sign, by bisection between those of `SPEEDS`."""
+    """The speeds at which `function` changes sign, each sought between two of `SPEEDS`."""
     positive = function(SPEEDS) > 0
-    cells = np.flatnonzero(positive[1:] != positive[:-1])
-    low, high = SPEEDS[cells], SPEEDS[cells + 1]
-    for _ in range(48 if len(cells) else 0):
-        middle = (low + high) / 2
-        same = (function(middle) > 0) == positive[cells]
-        low, high = np.where(same, middle, low), np.where(same, high, middle)
-    return high
+
+    def side(speed: float) -> float:
+        """Only the sign is used, since the function may overflow, or be 0 over a whole range."""
+        return 1.0 if function(np.array([speed]))[0] > 0 else -1.0
+
+    cells = np.flatnonzero(positive[1:] != positive[:-1])[:_MOST_CROSSINGS]
+    return np.array([bisect(side, *SPEEDS[k : k + 2], xtol=1e-300) for k in cells])
 
 
 class Thrust:

@@ -6,11 +6,11 @@ from typing import Any
 
 import sympy as sp
 
-from langevin_school import checks
-from langevin_school.errors import InputError, warn
+from langevin_school.core import checks
+from langevin_school.core.errors import InputError, warn
 from langevin_school.models.base import Model, Parameter, count, option, quantity
-from langevin_school.models.one_fish import OneFish
 from langevin_school.models.thrust import Thrust, bound
+from langevin_school.models.velocity_distribution import VelocityDistribution
 from langevin_school.symbolic import symbols
 from langevin_school.symbolic.laws import NIWA_THRUST, Law, law_for, law_text, read_law
 
@@ -27,6 +27,7 @@ _IN_THRUST = Parameter(None, "", "a parameter of the thrust", "any number", _req
 class ThrustModel(Model):
     """Fish that are driven by a thrust law, aligned at the rate J, and shaken by white noise."""
 
+    family = "school"
     methods = ("splitting", "euler", "sdeint")
     starts = ("disordered", "rest", "polarized")
     order_parameter = "group_speed"
@@ -85,14 +86,14 @@ class ThrustModel(Model):
         return bound(self.law, tuple(self._values[name] for name in self.law.names))
 
     @cached_property
-    def one_fish(self) -> OneFish:
+    def velocity_distribution(self) -> VelocityDistribution:
         """The exact law of one fish. A noiseless model gets a trace of noise, to have one."""
         noise = self.noise
         if noise == 0:
             speed = self.typical_speed
             rate = self.coupling + abs(float(self.force.slope(speed)))
             noise = 1e-6 * speed**2 * (rate or abs(float(self.force(speed))))
-        return OneFish(self.force, self.coupling, noise, self.dim)
+        return VelocityDistribution(self.force, self.coupling, noise, self.dim)
 
     @cached_property
     def typical_speed(self) -> float:
@@ -102,7 +103,7 @@ class ThrustModel(Model):
         if self.law.is_niwa:  # with kappa = 0
             return float(self.beta**-0.5)
         if self.noise:
-            return float(self.one_fish.thermal_speed * self.dim**0.5)
+            return float(self.velocity_distribution.thermal_speed * self.dim**0.5)
         return 1.0  # every fish comes to rest, and only the start gives it a speed
 
     @property
@@ -114,9 +115,6 @@ class ThrustModel(Model):
         """The value of each symbol that the derivations use."""
         shared = {symbols.PARAMETERS[name]: self._values[name] for name in ("coupling", "noise")}
         return {**shared, symbols.d: self.dim, symbols.N: n, **self.force.values}
-
-    def speed_scale(self, n: int, time: float) -> float:
-        return self.force.cruising_speed + (2 * self.dim * self.noise * time) ** 0.5
 
 
 def with_thrust(model: object, task: str) -> ThrustModel:

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from langevin_school.arrays import Array
-from langevin_school.errors import InputError
+from langevin_school.core.arrays import Array
+from langevin_school.core.errors import InputError
 from langevin_school.kernels import agents
 from langevin_school.kernels.agents import in_view
 from langevin_school.kernels.cells import gather, regroup
@@ -14,8 +14,8 @@ from langevin_school.kernels.jit import inlined, lean
 from langevin_school.kernels.lanes import WIDTH, spread, sqrt, where
 from langevin_school.kernels.noise import Stream, locate
 from langevin_school.kernels.vectors import added3, dot3, load3, offsets3, three, total3, unit3
-from langevin_school.models.agent import AgentModel, in_ball
-from langevin_school.models.base import KernelStepper, State, Stepper, quantity
+from langevin_school.models.base import State, quantity
+from langevin_school.models.compiled_agents import CompiledAgents, CompiledRule, in_ball
 
 
 class Rule(NamedTuple):
@@ -81,7 +81,7 @@ def _advance(
         agents.record(fish, v, frame, xs, vs)
 
 
-class Viscido(AgentModel):
+class Viscido(CompiledAgents):
     """Fish in three dimensions under capped forces of repulsion, alignment and attraction.
 
     Each fish in view adds a force. Repulsion falls in a straight line to 0 at `repulsion`;
@@ -120,12 +120,13 @@ class Viscido(AgentModel):
         x, v = super().start(n, kind, random)
         return State(x, v * random.random(n))
 
-    def step_cost(self, n: int) -> float:
+    def work(self, n: int) -> float:
         return n * (10 + n / 2)
 
     def default_observables(self) -> tuple[str, ...]:
         return ("polarity", "speed_in_groups", "group_speed", "nnd", "stragglers")
 
-    def stepper(self, state: State, n: int, dt: float, method: str, stream: Stream) -> Stepper:
+    def compiled_rule(self, state: State, dt: float, stream: Stream) -> CompiledRule:
+        n = state.v.shape[1]
         rule = Rule(dt, agents.view_limit(self.view), *map(self._values.get, Rule._fields[2:]))  # type: ignore[arg-type]
-        return KernelStepper(_advance, (rule, *self._arrays(state, stream)), 4 * n, stream)
+        return CompiledRule(_advance, (rule, *self._arrays(state, stream)), 4 * n)

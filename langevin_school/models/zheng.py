@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from langevin_school.arrays import Array
-from langevin_school.errors import InputError
+from langevin_school.core.arrays import Array
+from langevin_school.core.errors import InputError
 from langevin_school.kernels import agents
 from langevin_school.kernels.agents import angle_to, in_view, turned
 from langevin_school.kernels.cells import gather, regroup
@@ -24,8 +24,8 @@ from langevin_school.kernels.lanes import (
     where,
 )
 from langevin_school.kernels.noise import Stream, locate
-from langevin_school.models.agent import GammaSwimmers
-from langevin_school.models.base import State, Stepper, quantity
+from langevin_school.models.base import State, quantity
+from langevin_school.models.compiled_agents import CompiledRule, GammaSwimmers
 
 # A fish looks again until it finds someone. Only a neighbour on the very edge of its view can
 # escape this many looks, and the fish then searches as if it were alone.
@@ -169,7 +169,8 @@ class Zheng(GammaSwimmers):
     def default_observables(self) -> tuple[str, ...]:
         return ("polarization", "angular_deviation", "nnd", "expanse", "collisions", "groups")
 
-    def stepper(self, state: State, n: int, dt: float, method: str, stream: Stream) -> Stepper:
+    def compiled_rule(self, state: State, dt: float, stream: Stream) -> CompiledRule:
+        n = state.v.shape[1]
         rule = Rule(
             *self._speed_rule(n),
             dt,
@@ -182,4 +183,4 @@ class Zheng(GammaSwimmers):
             agents.view_limit(self.window),
             math.radians(self.search),
         )
-        return self._stepper(_advance, rule, state, stream)
+        return self._compiled(_advance, rule, state, stream)

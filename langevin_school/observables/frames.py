@@ -1,12 +1,13 @@
 """What an observable is given."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from langevin_school.arrays import Array
+from langevin_school.core.arrays import Array
 from langevin_school.kernels import cells, proximity
 
 
@@ -22,7 +23,7 @@ class Frames:
     box: float = 0.0  # the side of the periodic box, or 0 in open water
     link: float = 5.0  # fish within this distance are in one group
     body: float = 1.0  # the length of a fish
-    predator: Array | None = None  # on (frame, axis)
+    own: Mapping[str, Array] = field(default_factory=dict)  # the model's other records, on frame
 
     @property
     def group_velocity(self) -> Array:

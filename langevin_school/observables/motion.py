@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from langevin_school.arrays import Array
+from langevin_school.core.arrays import Array
 from langevin_school.kernels.jit import compiled
 from langevin_school.observables.frames import Frames
 

@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
 
-from langevin_school import checks
-from langevin_school.arrays import Array
-from langevin_school.errors import InputError
+from langevin_school.core import checks
+from langevin_school.core.arrays import Array
+from langevin_school.core.errors import InputError
 from langevin_school.observables import grouping, motion, shape
 from langevin_school.observables.frames import Frames
 
@@ -25,7 +25,6 @@ class Observable:
     needs_velocities: bool = True
     needs_body: bool = False  # True if it needs to know the length of a fish
     of_path: bool = False  # True if it is one number for all the frames of a run
-    needs_predator: bool = False
     undefined: str = ""  # when it is NaN, if it ever is
     most_among: Callable[[int], float] | None = None  # its greatest value for so many fish
 
@@ -70,9 +69,16 @@ OBSERVABLES = {
     "stragglers": _counted(grouping.stragglers, "1", _NOT_NEGATIVE, most_among=lambda n: n),
     "polarity": _in_groups(grouping.polarity, "1", (-1.0, 1.0)),
     "speed_in_groups": _in_groups(grouping.speed_in_groups, "length/time", _NOT_NEGATIVE),
-    "predator_x": _placed(partial(shape.predator, axis=0), "length", _ANY, needs_predator=True),
-    "predator_y": _placed(partial(shape.predator, axis=1), "length", _ANY, needs_predator=True),
 }
+
+
+def _own_record(name: str, frames: Frames) -> Array:
+    return frames.own[name]
+
+
+def recorded(name: str, unit: str) -> Observable:
+    """A number that a model's step records beside the fish, under this name."""
+    return Observable(partial(_own_record, name), unit, _ANY, needs_velocities=False)
 
 
 def range_of(name: str, n: int | None = None) -> tuple[float, float]:
@@ -84,12 +90,12 @@ def range_of(name: str, n: int | None = None) -> tuple[float, float]:
     return low, each.most_among(n) if each.most_among and n else high
 
 
-def names_in(observe: object) -> tuple[str, ...]:
+def names_in(observe: object, known: Iterable[str] = OBSERVABLES) -> tuple[str, ...]:
     """Checked names, from a sequence or from text with commas."""
     listed = [word.strip() for word in observe.split(",")] if isinstance(observe, str) else observe
     if not isinstance(listed, Iterable):
         raise InputError(f"observe must be names of observables, not {checks.shown(observe)}")
-    names = tuple(dict.fromkeys(checks.choice("observable", name, OBSERVABLES) for name in listed))
+    names = tuple(dict.fromkeys(checks.choice("observable", name, known) for name in listed))
     if not names:
         raise InputError("observe must name at least one observable")
     return names

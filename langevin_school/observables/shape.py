@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from langevin_school.arrays import Array
+from langevin_school.core.arrays import Array
 from langevin_school.kernels import proximity
 from langevin_school.kernels.jit import compiled, inlined
 from langevin_school.observables.frames import Frames
@@ -60,12 +60,6 @@ def collisions(frames: Frames) -> Array:
     out = np.zeros(len(frames.x))
     proximity.count_within(frames.x, _COLLISION * frames.body, frames.box, frames.space, out)
     return out / frames.x.shape[2]
-
-
-def predator(frames: Frames, axis: int) -> Array:
-    """A coordinate of the predator. Unit: length. Moore 2015, section 5."""
-    assert frames.predator is not None
-    return frames.predator[:, axis]
 
 
 @compiled

@@ -10,10 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, PercentFormatter, ScalarFormatter
 
-from langevin_school.claims.chart import Chart, Trace
-from langevin_school.claims.claim import Outcome
-from langevin_school.claims.readout import allowed, form_of
+from langevin_school.core.chart import Chart, Trace
 from langevin_school.plots.style import DASHES, MARKERS, colour, finish, plain
+from langevin_school.verdicts.claim import Outcome
+from langevin_school.verdicts.readout import allowed, form_of
 
 # A narrow figure has large letters for its size, and so can still be read on a phone.
 FIGURE_WIDTH, DPI = 4.6, 130

@@ -11,8 +11,9 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
-from langevin_school import files, results
-from langevin_school.arrays import Array
+from langevin_school.core import files
+from langevin_school.core.arrays import Array
+from langevin_school.models import provenance
 from langevin_school.plots.style import colour, finish, title_of
 
 _MOST_FISH, _MOST_FRAMES = 2000, 120
@@ -28,7 +29,7 @@ def _plane(run: xr.Dataset, name: str) -> Array:
 
 
 def _box(run: xr.Dataset) -> float:
-    return results.model_of(run).period if "model" in run.attrs else 0.0
+    return provenance.model_of(run).period if "model" in run.attrs else 0.0
 
 
 def _predator(run: xr.Dataset) -> Array | None:

@@ -9,11 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from langevin_school.claims.claim import Outcome
-from langevin_school.claims.glossary import SCOPES
-from langevin_school.claims.outline import Section
 from langevin_school.plots.charts import ALLOWED, FIGURE_WIDTH
 from langevin_school.plots.style import colour, plain
+from langevin_school.verdicts.claim import Outcome
+from langevin_school.verdicts.glossary import SCOPES
+from langevin_school.verdicts.outline import Section
 
 _MOST_NAMED = 16  # with more claims than this, a lane holds a paper's claims of one scope
 _FARTHEST = 100.0  # in tolerances; a claim beyond it is drawn there

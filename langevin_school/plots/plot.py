@@ -9,14 +9,14 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from langevin_school import checks, files
-from langevin_school.claims.claim import Outcome
-from langevin_school.errors import InputError
+from langevin_school.core import checks, files
+from langevin_school.core.errors import InputError
 from langevin_school.plots import fish, series, sweeps, transitions
 from langevin_school.plots.charts import draw_chart
 from langevin_school.plots.style import axes_or_new, image
 from langevin_school.runs.grid import place_of
 from langevin_school.runs.simulate import with_fish
+from langevin_school.verdicts.claim import Outcome
 
 _OF_SERIES = ("series", "spectrum", "histogram")
 KINDS = {

@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from langevin_school import results
-from langevin_school.errors import InputError, NotApplicableError
+from langevin_school.core.errors import InputError, NotApplicableError
+from langevin_school.models import provenance
 from langevin_school.models.thrust_model import ThrustModel
 from langevin_school.plots.style import colour, finish, label, title_of
 from langevin_school.runs.summary import settled, spectrum_of
@@ -51,10 +51,10 @@ def histogram(run: xr.Dataset, name: str, ax: Axes) -> Axes:
         raise InputError(f"{name} is defined in no frame")
     span = None if np.ptp(values) > 1e-9 * np.abs(values).max() else (values[0] - 1, values[0] + 1)
     _, edges, _ = ax.hist(values, 50, range=span, density=True, color=colour(5), label="measured")
-    model = results.model_of(run) if "model" in run.attrs else None
+    model = provenance.model_of(run) if "model" in run.attrs else None
     if name == "group_speed" and isinstance(model, ThrustModel):
         with suppress(NotApplicableError):
-            law = Theories(model, int(run.attrs["n"])).fokker_planck.law
+            law = Theories(model, int(run.attrs["n"])).fokker_planck.distribution
             speeds = np.linspace(0, 1.3 * edges[-1], 400)
             ax.plot(speeds, law.density(speeds), color=colour(1), label="closure (eq. 34)")
     return finish(ax, title_of(run), label(run[name]), "probability density")

@@ -9,7 +9,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from langevin_school import results
+from langevin_school.models import provenance
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
@@ -62,7 +62,7 @@ def label(variable: xr.DataArray) -> str:
 def title_of(run: xr.Dataset) -> str:
     if "model" not in run.attrs:
         return str(run.attrs.get("source", ""))
-    return f"{results.model_of(run).describe()}, N = {run.attrs['n']}"
+    return f"{provenance.model_of(run).describe()}, N = {run.attrs['n']}"
 
 
 def is_logarithmic(values: np.ndarray) -> bool:

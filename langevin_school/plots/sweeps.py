@@ -6,10 +6,9 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from langevin_school import results
-from langevin_school.arrays import Array
-from langevin_school.claims.niwa.common import NAMES
-from langevin_school.errors import InputError
+from langevin_school.core.arrays import Array
+from langevin_school.core.errors import InputError
+from langevin_school.models import provenance
 from langevin_school.observables.registry import range_of
 from langevin_school.plots.style import (
     DASHES,
@@ -22,7 +21,8 @@ from langevin_school.plots.style import (
 )
 from langevin_school.runs.scaling import measured_boundary, swept
 from langevin_school.stats.series import defined_mean, over_replicas
-from langevin_school.theory import along
+from langevin_school.theory import scan
+from langevin_school.theory.names import NAMES
 
 _THEORIES = ("closure", "mean_field")
 
@@ -32,19 +32,19 @@ def _is_number(sweep: xr.Dataset, name: str) -> bool:
 
 
 def _title(sweep: xr.Dataset) -> str:
-    size = "" if "n" in swept(sweep) else f", N = {results.size_at(sweep)}"
-    return results.model_at(sweep).describe(without=swept(sweep)) + size
+    size = "" if "n" in swept(sweep) else f", N = {provenance.size_at(sweep)}"
+    return provenance.model_at(sweep).describe(without=swept(sweep)) + size
 
 
 def _theory_curves(sweep: xr.Dataset, name: str, x: str, ax: Axes, **look: Any) -> None:
     """Every theory for a lone curve; for one of several, the best that applies, in its colour."""
-    model, values = results.model_at(sweep), sweep[x].values
+    model, values = provenance.model_at(sweep), sweep[x].values
     fine = (np.geomspace if is_logarithmic(values) else np.linspace)(min(values), max(values), 61)
     fine = np.unique(fine.round()) if sweep[x].dtype.kind == "i" else fine
-    n = 2 if x == "n" else results.size_at(sweep)
+    n = 2 if x == "n" else provenance.size_at(sweep)
     best = ("finite_n", "mean_field", "fokker_planck", "closure")
     for k, theory in enumerate(best if look else (*_THEORIES, "finite_n")):
-        curve = along.curve(model, n, x, fine, name, theory)
+        curve = scan.curve(model, n, x, fine, name, theory)
         if np.isfinite(curve).sum() > 1:
             own = {"color": colour(k + 1), "ls": DASHES[(k + 1) % 3]}
             named = NAMES[theory] not in ax.get_legend_handles_labels()[1]
@@ -56,7 +56,7 @@ def _theory_curves(sweep: xr.Dataset, name: str, x: str, ax: Axes, **look: Any) 
 def _means(sweep: xr.Dataset, name: str, x: str) -> tuple[Array, Array]:
     """The mean at each value of `x`, and how far its interval reaches below and above it."""
     rows = sweep[name].transpose(x, ..., "replica").values.reshape(sweep.sizes[x], -1)
-    sizes = sweep["n"].values.tolist() if x == "n" else [results.size_at(sweep)] * len(rows)
+    sizes = sweep["n"].values.tolist() if x == "n" else [provenance.size_at(sweep)] * len(rows)
     pairs = zip(over_replicas(rows), sizes, strict=True)
     found = [each.within(*range_of(name, n)) for each, n in pairs]
     mean, low, high = np.array([(each.value, each.low, each.high) for each in found]).T
@@ -101,7 +101,7 @@ def phase_diagram(sweep: xr.Dataset, name: str, ax: Axes) -> Axes:
         raise InputError("a phase diagram needs a sweep over two numeric parameters")
     x, y = sorted(free, key=lambda each: (each != "noise", each in ("n", "dim")))
     sweep = sweep.sortby([x, y])
-    xs, ys, model = sweep[x].values, sweep[y].values, results.model_at(sweep)
+    xs, ys, model = sweep[x].values, sweep[y].values, provenance.model_at(sweep)
     rows = sweep[name].transpose(y, x, ..., "replica").values.reshape(len(xs) * len(ys), -1)
     mean = defined_mean(rows).reshape(len(ys), -1)
     mesh = ax.pcolormesh(_edges(xs), _edges(ys), mean, cmap="Blues", rasterized=True)
@@ -111,7 +111,7 @@ def phase_diagram(sweep: xr.Dataset, name: str, ax: Axes) -> Axes:
     ax.set(xlim=_edges(xs)[[0, -1]], ylim=_edges(ys)[[0, -1]])
     rows_shown, probes = ys[:: max(1, len(ys) // 20)], np.linspace(xs[0], xs[-1], 6).tolist()
     for theory, dashes, tint in zip(_THEORIES, ("--", "-"), (colour(4), colour(1)), strict=True):
-        edge = [along.threshold(model, theory, x, probes, **{y: row}) for row in rows_shown]
+        edge = [scan.threshold(model, theory, x, probes, **{y: row}) for row in rows_shown]
         if np.isfinite(edge).any():
             marker = "o" if np.isfinite(edge).sum() == 1 else None
             ax.plot(edge, rows_shown, ls=dashes, marker=marker, color=tint, label=NAMES[theory])

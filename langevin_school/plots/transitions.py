@@ -4,15 +4,15 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from langevin_school import results
-from langevin_school.claims.chart import Chart, points
-from langevin_school.claims.niwa.common import NAMES
-from langevin_school.errors import InputError
+from langevin_school.core.chart import Chart, points
+from langevin_school.core.errors import InputError
+from langevin_school.models import provenance
 from langevin_school.plots.charts import draw_chart
 from langevin_school.plots.style import DASHES, MARKERS, colour, finish, title_of
 from langevin_school.runs.scaling import swept
 from langevin_school.stats.ranks import share
-from langevin_school.theory import along
+from langevin_school.theory import scan
+from langevin_school.theory.names import NAMES
 
 _RATIO = "<m⁴> / <m²>²"
 
@@ -34,7 +34,7 @@ def _mark(value: float, low: float, high: float, ax: Axes) -> None:
 def scaling(result: xr.Dataset, kind: str | None, ax: Axes) -> Axes:
     """Bars are two standard errors."""
     name, order = result.attrs["parameter"], result.attrs["order_parameter"]
-    title = results.model_of(result).describe(without=[name])
+    title = provenance.model_of(result).describe(without=[name])
     if kind in ("ratio", "susceptibility"):
         key, unit = ("moment_ratio", _RATIO) if kind == "ratio" else (kind, "N var(m)")
         _by_size(result, name, key, ax)
@@ -49,7 +49,7 @@ def scaling(result: xr.Dataset, kind: str | None, ax: Axes) -> Axes:
 
 def boundary(result: xr.Dataset, kind: str | None, ax: Axes) -> Axes:
     """The critical value against another parameter or, for a single search, its crossing."""
-    name, free, model = result.attrs["parameter"], swept(result), results.model_at(result)
+    name, free, model = result.attrs["parameter"], swept(result), provenance.model_at(result)
     title = model.describe(without=[name, *free])
     result = result.squeeze()
     if not free:
@@ -63,7 +63,7 @@ def boundary(result: xr.Dataset, kind: str | None, ax: Axes) -> Axes:
     ax.errorbar(x, critical, reach, fmt="o", ms=4, color=colour(0), label="measured, 95% interval")
     probes = np.geomspace(result.attrs["between"][0], result.attrs["between"][1], 6).tolist()
     for k, theory in enumerate(("closure", "mean_field"), 1):
-        edge = [along.threshold(model, theory, name, probes, **{free[0]: each}) for each in x]
+        edge = [scan.threshold(model, theory, name, probes, **{free[0]: each}) for each in x]
         if np.isfinite(edge).any():
             ax.plot(x, edge, "_", ms=14, ls=DASHES[k], color=colour(k), label=NAMES[theory])
     return finish(ax, title, free[0], f"critical {name}")

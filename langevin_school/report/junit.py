@@ -3,8 +3,8 @@
 import re
 from xml.etree import ElementTree
 
-from langevin_school.claims.outline import rows_of
-from langevin_school.claims.scorecard import Scorecard
+from langevin_school.verdicts.outline import rows_of
+from langevin_school.verdicts.scorecard import Scorecard
 
 _NOT_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 

@@ -7,8 +7,8 @@ from typing import Any
 import jinja2
 from matplotlib.figure import Figure
 
+from langevin_school.core.version import __version__
 from langevin_school.plots.style import image
-from langevin_school.version import __version__
 
 
 def embedded(figure: Figure, dpi: int = 100) -> str:

@@ -1,13 +1,12 @@
 """A scorecard as one HTML page."""
 
-from langevin_school.claims import outline
-from langevin_school.claims.answers import QUESTIONS
-from langevin_school.claims.glossary import SCOPES, VERDICTS
-from langevin_school.claims.scorecard import Scorecard
 from langevin_school.plots.charts import DPI, claim_figure
 from langevin_school.plots.overview import overview_figure
 from langevin_school.plots.plot import figure_of
 from langevin_school.report.pages import embedded, render
+from langevin_school.verdicts import outline
+from langevin_school.verdicts.glossary import QUESTIONS, SCOPES, VERDICTS
+from langevin_school.verdicts.scorecard import Scorecard
 
 _MOST_UNFOLDED = 12  # with more claims than this, each one's figure waits for a click
 

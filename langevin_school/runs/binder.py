@@ -12,14 +12,15 @@ from typing import Any
 
 import numpy as np
 
-from langevin_school.arrays import Array
-from langevin_school.errors import NotApplicableError
+from langevin_school.core.arrays import Array
+from langevin_school.core.errors import NotApplicableError
+from langevin_school.core.estimate import Estimate
+from langevin_school.integrators.scheme import ALLOWED_BIAS, scheme_for
 from langevin_school.models.niwa import Niwa
-from langevin_school.models.time_step import ALLOWED_BIAS
-from langevin_school.runs.lab import BURN_IN, Lab, replica_means
+from langevin_school.runs.budget import BURN_IN, Budget, replica_means
 from langevin_school.stats.crossing import first_crossing, fitted_zero, mismatch_weights, slope
-from langevin_school.stats.estimate import Estimate, jackknife, jackknife_all
 from langevin_school.stats.finite_size import moment_ratio
+from langevin_school.stats.means import jackknife, jackknife_all
 
 SIZES = (8, 32, 512)
 PROBES = 4
@@ -84,38 +85,42 @@ class _Axis:
         return self.model.replace(**{self.parameter: math.exp(self.sign * u)})
 
     def step(self, *places: float) -> float:
-        return min(self.at(u).default_step(SIZES[-1], "splitting", amplified=False) for u in places)
+        return min(scheme_for(self.at(u), SIZES[-1]).default_step(amplified=False) for u in places)
 
-    def memory(self, lab: Lab, n: int, u: float, work: float) -> float:
-        trial = lab.pilot(self.at(u), n, work, observe=_SQUARE, dt=self.step(u))
+    def memory(self, budget: Budget, n: int, u: float, work: float) -> float:
+        trial = budget.pilot(self.at(u), n, work, observe=_SQUARE, dt=self.step(u))
         if not trial.enough:
             raise NotApplicableError("the school relaxes too slowly for this effort")
         return trial.memory
 
-    def moments(self, lab: Lab, n: int, places: Array, **sampling: Any) -> Array:
-        """On (replica, place, moment). `sampling` is that of `Lab.steady`, at each place."""
+    def moments(self, budget: Budget, n: int, places: Array, **sampling: Any) -> Array:
+        """On (replica, place, moment). `sampling` is that of `Budget.stationary`, at each place."""
         starts = ["polarized" if k < len(places) / 2 else "disordered" for k in range(len(places))]
         runs = (
-            lab.steady(self.at(u), n, observe=_SQUARE, start=start, **sampling)
+            budget.stationary(self.at(u), n, observe=_SQUARE, start=start, **sampling)
             for u, start in zip(places, starts, strict=True)
         )
         return np.stack([replica_means(run, _SQUARE, 1, 2) for run in runs], axis=1)
 
-    def glance(self, lab: Lab, n: int, places: Array, memory: float, work: float = 0.0) -> Array:
+    def glance(
+        self, budget: Budget, n: int, places: Array, memory: float, work: float = 0.0
+    ) -> Array:
         """Rough ratios, from 300 correlation times at each place, or `work` if that buys more."""
         dt = self.step(places[0], places[-1])
-        time = max(300 * memory, lab.affordable(self.model, n, work, dt) / len(places))
+        time = max(300 * memory, budget.affordable(self.model, n, work, dt) / len(places))
         sampling = {"dt": dt, "time": time, "replicas": 4}
-        found = self.moments(lab.named("aim"), n, places, memory=memory, **sampling)
+        found = self.moments(budget.named("aim"), n, places, memory=memory, **sampling)
         return moment_ratio(found.mean(axis=0))
 
 
-def _aim(lab: Lab, axis: _Axis, logs: Array, work: float) -> tuple[_Axis, float, float, float]:
+def _aim(
+    budget: Budget, axis: _Axis, logs: Array, work: float
+) -> tuple[_Axis, float, float, float]:
     """The axis turned the right way; then, for the largest size, where the ratio is critical,
     its slope there, and the memory."""
     level, whole = critical_ratio(axis.model.dim), 2 / axis.model.dim
-    memory = axis.memory(lab, SIZES[1], logs[len(logs) // 2], _TRIAL * work)
-    ratios = axis.glance(lab, SIZES[1], logs, memory)
+    memory = axis.memory(budget, SIZES[1], logs[len(logs) // 2], _TRIAL * work)
+    ratios = axis.glance(budget, SIZES[1], logs, memory)
     if slope(logs, ratios) < 0:
         axis, logs, ratios = replace(axis, sign=-1), -logs[::-1], ratios[::-1]
     centre = first_crossing(logs, ratios, level)
@@ -128,20 +133,23 @@ def _aim(lab: Lab, axis: _Axis, logs: Array, work: float) -> tuple[_Axis, float,
             raise NotApplicableError("the moment ratio does not rise steadily within this range")
         if n:  # four times the fish make the rise twice as steep
             places = centre + min(0.15 * whole / steepness, 0.5) * np.linspace(-1, 1, PROBES)
-            memory = axis.memory(lab, n, centre, _TRIAL * work)
-            ratios = axis.glance(lab, n, places, memory, work / 10 if n == SIZES[2] else 0.0)
+            memory = axis.memory(budget, n, centre, _TRIAL * work)
+            ratios = axis.glance(budget, n, places, memory, work / 10 if n == SIZES[2] else 0.0)
             centre, steepness = fitted_zero(places, ratios - level), slope(places, ratios)
     return axis, centre, steepness, memory
 
 
-def _noise_worth(lab: Lab, axis: _Axis, centre: float, steepness: float, memory: float) -> float:
+def _noise_worth(
+    budget: Budget, axis: _Axis, centre: float, steepness: float, memory: float
+) -> float:
     """How far along the axis a change of 1 in ln(noise) moves the transition."""
     if axis.parameter == "noise":
         return 1.0
     there = axis.at(centre)
     places = math.log(there.noise) + np.linspace(-0.06, 0.06, PROBES)
     return (
-        abs(slope(places, _Axis(there, "noise").glance(lab, SIZES[-1], places, memory))) / steepness
+        abs(slope(places, _Axis(there, "noise").glance(budget, SIZES[-1], places, memory)))
+        / steepness
     )
 
 
@@ -153,25 +161,25 @@ def _crossing(logs: Array, weights: Array, moments: list[Array]) -> Estimate:
 
 
 def locate(
-    lab: Lab, model: Niwa, low: float, high: float, work: float, parameter: str = "noise"
+    budget: Budget, model: Niwa, low: float, high: float, work: float, parameter: str = "noise"
 ) -> Crossing:
     """Find a continuous transition between two values of a parameter, spending about `work`."""
-    if model.step_cost(SIZES[-1]) > 8 * SIZES[-1]:
+    if scheme_for(model, SIZES[-1]).step_cost > 8 * SIZES[-1]:
         raise NotApplicableError("forces between pairs make the large schools it needs too slow")
     if model.noise == 0 and parameter != "noise":
         raise NotApplicableError("without noise the moment ratio is always 1")
     whole_range = np.linspace(math.log(low), math.log(high), 9)
-    aim = partial(_aim, lab.planning(), _Axis(model, parameter), whole_range, work)
-    axis, centre, steepness, memory = lab.once(("aim", model, parameter, low, high, work), aim)
-    worth = _noise_worth(lab.planning(), axis, centre, steepness, memory)
+    aim = partial(_aim, budget.planning(), _Axis(model, parameter), whole_range, work)
+    axis, centre, steepness, memory = budget.once(("aim", model, parameter, low, high, work), aim)
+    worth = _noise_worth(budget.planning(), axis, centre, steepness, memory)
     span = min(_SPAN * (2 / model.dim) / steepness, _WIDEST * max(worth, 1))
-    refinement = 2 if lab.planning().effort >= 4 else math.sqrt(2)
+    refinement = 2 if budget.planning().effort >= 4 else math.sqrt(2)
     dt, sizes = axis.step(centre) / refinement, np.array(SIZES)
     weights, memories = mismatch_weights(sizes), memory * (sizes / sizes[-1]) ** 0.3
     # Work shared in proportion to each size's error at equal work gives the least total error.
-    shares = np.abs(weights) * np.sqrt(memories * [model.step_cost(n) for n in SIZES])
+    shares = np.abs(weights) * np.sqrt(memories * [scheme_for(model, n).step_cost for n in SIZES])
     times = [
-        lab.affordable(model, n, work * share / shares.sum(), dt) / PROBES
+        budget.affordable(model, n, work * share / shares.sum(), dt) / PROBES
         for n, share in zip(SIZES, shares, strict=True)
     ]
     if times[-1] < _REPLICAS * BURN_IN * memory:
@@ -179,7 +187,7 @@ def locate(
     # A crossing near the end of the probes has a wide interval, so the runs are made again about
     # it. One outside them is never reported.
     for attempt, allowed in enumerate((_CENTRAL * span, span, span)):
-        fresh = lab.named(attempt)
+        fresh = budget.named(attempt)
         logs = centre + span * np.linspace(-1, 1, PROBES)
         found = [
             axis.moments(fresh, n, logs, dt=dt, memory=own, time=time, replicas=_REPLICAS)

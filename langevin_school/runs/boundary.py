@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from langevin_school import checks, results
-from langevin_school.errors import InputError, NotApplicableError, warn
+from langevin_school.core import checks
+from langevin_school.core.errors import InputError, NotApplicableError, warn
+from langevin_school.models import provenance
 from langevin_school.models.base import Model
 from langevin_school.models.niwa import Niwa
 from langevin_school.runs import binder
+from langevin_school.runs.budget import Budget
 from langevin_school.runs.grid import Grid
-from langevin_school.runs.lab import Lab
 from langevin_school.runs.plan import chosen_seed
 from langevin_school.runs.pool import progress_bar
 
@@ -56,7 +57,9 @@ def boundary(
     if over and {"n", parameter} & set(over):
         raise InputError(f"the search chooses n and {parameter} itself, so they cannot be swept")
     grid = Grid.checked(model, over or {}, 2)
-    lab = Lab(chosen_seed(seed), checks.number("effort", effort, minimum=0, strict=True), workers)
+    budget = Budget(
+        chosen_seed(seed), checks.number("effort", effort, minimum=0, strict=True), workers
+    )
     found = np.full((grid.size, 5), np.nan)
     probes = np.full((grid.size, binder.PROBES), np.nan)
     ratios = np.full((grid.size, len(binder.SIZES), binder.PROBES, 2), np.nan)
@@ -65,7 +68,7 @@ def boundary(
         for point in range(grid.size):
             try:
                 there: Any = grid.at(point)[0]
-                one = binder.locate(lab, there, low, high, _WORK, parameter)
+                one = binder.locate(budget, there, low, high, _WORK, parameter)
             except NotApplicableError as reason:
                 failure[point] = str(reason)
             else:
@@ -90,9 +93,9 @@ def boundary(
         "moment_ratio": labelled(ratios[..., 0], "n", "probe"),
         "moment_ratio_stderr": labelled(ratios[..., 1], "n", "probe"),
     }
-    about = {"parameter": parameter, "between": [low, high], "effort": lab.effort}
+    about = {"parameter": parameter, "between": [low, high], "effort": budget.effort}
     return xr.Dataset(
         variables,
         {name: list(each) for name, each in (grid.axes | {"n": binder.SIZES}).items()},
-        {**results.header("boundary", model), **about, "seed": str(lab.seed)},
+        {**provenance.header("boundary", model), **about, "seed": str(budget.seed)},
     )

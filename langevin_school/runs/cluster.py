@@ -7,11 +7,11 @@ from contextlib import contextmanager
 from itertools import islice
 from typing import Any, TypeVar
 
-from langevin_school import checks
-from langevin_school.errors import InputError
+from langevin_school.core import checks
+from langevin_school.core.errors import InputError
+from langevin_school.core.version import __version__
 from langevin_school.runs import pool
 from langevin_school.runs.pool import Task, Tick
-from langevin_school.version import __version__
 
 Result = TypeVar("Result")
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from langevin_school import checks
-from langevin_school.errors import InputError
+from langevin_school.core import checks
+from langevin_school.core.errors import InputError
 from langevin_school.models.base import Model
 from langevin_school.models.registry import build
 

@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from langevin_school.arrays import Array
-from langevin_school.errors import InputError
+from langevin_school.core.arrays import Array
+from langevin_school.core.errors import InputError
 
 
 def journal_of(out: Path) -> Path:

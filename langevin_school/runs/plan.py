@@ -4,15 +4,17 @@ import math
 import secrets
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from langevin_school import checks
-from langevin_school.errors import InputError, warn
+from langevin_school.core import checks
+from langevin_school.core.errors import InputError, warn
+from langevin_school.integrators.scheme import Scheme, scheme_for
 from langevin_school.models.base import Model, State
-from langevin_school.observables.registry import OBSERVABLES, names_in
+from langevin_school.observables.registry import Observable, names_in
 
 _CHEAP_STRIDE = 10_000  # over the detail: a stride at which measuring costs little
 
@@ -35,6 +37,16 @@ class Plan:
     seed: int
 
     @property
+    def scheme(self) -> Scheme:
+        return scheme_for(self.model, self.n)
+
+    @cached_property
+    def measures(self) -> dict[str, Observable]:
+        """How each name in `observe` is measured."""
+        known = self.model.observables()
+        return {name: known[name] for name in self.observe}
+
+    @property
     def bodies(self) -> int:
         """How many positions and velocities the state holds."""
         return self.n if self.model.has_fish else 1
@@ -50,11 +62,12 @@ class Plan:
 
     @property
     def fastest_start(self) -> float:
-        return _fastest(self.start)
+        own = _own(self.start)
+        return float(np.linalg.norm(own.v, axis=0).max()) if own else 0.0
 
     @property
     def default_step(self) -> float:
-        return self.model.default_step(self.n, self.method, self.fastest_start)
+        return self.scheme.default_step(self.method, _own(self.start))
 
     def warn_of_long_step(self) -> None:
         if not self.model.is_discrete and self.dt > 1.5 * self.default_step:
@@ -66,13 +79,13 @@ class Plan:
     @property
     def of_paths(self) -> list[str]:
         """The observables that need every record's positions at once."""
-        return [name for name in self.observe if OBSERVABLES[name].of_path]
+        return [name for name, each in self.measures.items() if each.of_path]
 
     @property
     def working_bytes(self) -> float:
         """The memory of one replica in motion."""
         paths = 16.0 * self.records * self.bodies * self.model.dim if self.of_paths else 0
-        return self.model.working_bytes(self.n, self.method) + paths
+        return self.scheme.working_bytes(self.method) + paths
 
     @property
     def output_bytes(self) -> float:
@@ -89,8 +102,9 @@ def chosen_seed(seed: object) -> int:
     return checks.whole("seed", seed, minimum=0, maximum=2**256)
 
 
-def _fastest(start: str | State) -> float:
-    return 0.0 if isinstance(start, str) else float(np.linalg.norm(start.v, axis=0).max())
+def _own(start: str | State) -> State | None:
+    """The start, if it is the user's own and not one that the model draws."""
+    return None if isinstance(start, str) else start
 
 
 def _start(model: Model, n: int, start: Any) -> str | State:
@@ -98,35 +112,19 @@ def _start(model: Model, n: int, start: Any) -> str | State:
         return model.starts[0]
     if isinstance(start, str):
         return checks.choice("start", start, model.starts)
-    if not isinstance(start, tuple | list) or len(start) != 2:
-        kinds = ", ".join(model.starts)
-        raise InputError(f"start must be one of {kinds}, or a pair (positions, velocities)")
-    shape = (n if model.has_fish else 1, model.dim)
-    arrays = []
-    for name, given in zip(("positions", "velocities"), start, strict=True):
-        try:
-            array = np.asarray(given).astype(float, casting="same_kind")
-        except (TypeError, ValueError):
-            raise InputError(f"the start's {name} must be an array of real numbers") from None
-        if array.shape != shape and not (1 in shape and array.shape == (math.prod(shape),)):
-            raise InputError(f"the start's {name} have shape {array.shape}; this run needs {shape}")
-        if not np.isfinite(array).all():
-            raise InputError(f"the start's {name} hold NaN or infinity")
-        arrays.append(array.reshape(shape).T.copy())
-    return State(*arrays)
+    return model.given_start(n, start)
 
 
 def checked_observables(model: Model, observe: str | Sequence[str] | None) -> tuple[str, ...]:
     if observe is None:
         return model.default_observables()
-    names = names_in(observe)
+    known = model.observables()
+    names = names_in(observe, known)
     for name in names:
-        if OBSERVABLES[name].needs_fish and not model.has_fish:
+        if known[name].needs_fish and not model.has_fish:
             raise InputError(f"{name} needs single fish, which the {model.name} model lacks")
-        if OBSERVABLES[name].needs_predator and name not in model.default_observables():
-            raise InputError(f"{name} needs a model with a predator")
-        if OBSERVABLES[name].least_dim > model.dim:
-            raise InputError(f"{name} needs at least {OBSERVABLES[name].least_dim} dimensions")
+        if known[name].least_dim > model.dim:
+            raise InputError(f"{name} needs at least {known[name].least_dim} dimensions")
     return names
 
 
@@ -170,7 +168,7 @@ def _clock(
 
 def make_plan(
     model: Model,
-    n: int,
+    n: int | None,
     *,
     time: float | None = None,
     steps: int | None = None,
@@ -188,10 +186,10 @@ def make_plan(
     """Check the arguments of `simulate`, and fill in their defaults."""
     if not isinstance(model, Model):
         raise InputError(f"the first argument must be a model, not {checks.shown(model)}")
-    n = checks.school_size("n", n)
+    n = model.checked_size(n)
     method = model.methods[0] if method is None else checks.choice("method", method, model.methods)
     start = _start(model, n, start)
-    default = model.default_step(n, method, _fastest(start))
+    default = scheme_for(model, n).default_step(method, _own(start))
     detail = min(detail, 100) if n > 10**5 else detail  # a record then costs several steps
     dt, steps, record_every = _clock(
         default, not model.is_discrete, time, steps, dt, record_every, detail

@@ -7,7 +7,7 @@ from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from typing import TypeVar
 
-from langevin_school import checks
+from langevin_school.core import checks
 
 Task = TypeVar("Task")
 Tick = Callable[[float], None]  # reports work done; raises if the work should stop

@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from langevin_school import checks, results
-from langevin_school.arrays import Array
-from langevin_school.errors import InputError, NotApplicableError, warn
+from langevin_school.core import checks
+from langevin_school.core.arrays import Array
+from langevin_school.core.errors import InputError, NotApplicableError, warn
+from langevin_school.integrators.scheme import scheme_for
 from langevin_school.kernels.noise import Stream
-from langevin_school.models.agent import unit_vectors
+from langevin_school.models import provenance
 from langevin_school.models.base import Model, State
+from langevin_school.models.compiled_agents import unit_vectors
 from langevin_school.observables import motion, shape
 from langevin_school.observables.frames import Frames
 from langevin_school.runs import pool
@@ -67,7 +69,7 @@ class _Trial:
             state = split(before, distance, stream.for_start())
         else:
             state = flash(before, model.frames(before.x[None], before.v[None]).offsets[0], distance)
-        stepper = model.stepper(state, n, self.dt, model.methods[0], stream)
+        stepper = scheme_for(model, n).stepper(state, self.dt, model.methods[0], stream)
         xs, vs = np.empty((2, _BATCH, *state.x.shape))
         for done in range(0, self.checks, _BATCH):
             count = min(_BATCH, self.checks - done)
@@ -170,4 +172,4 @@ def recovery(
             warn(f"there is no critical distance: {reason}")
     about = {"n": first.n, "disturbance": kind, "criterion": criterion, "limit": wait}
     about |= {"interval": steps * dt, "seed": str(seed)}
-    return xr.Dataset(variables, coordinates, results.header("recovery", model) | about)
+    return xr.Dataset(variables, coordinates, provenance.header("recovery", model) | about)

@@ -5,12 +5,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from langevin_school.arrays import Array
-from langevin_school.errors import DivergenceError
+from langevin_school.core.arrays import Array
+from langevin_school.core.errors import DivergenceError
 from langevin_school.kernels.noise import Stream
 from langevin_school.models.base import State
 from langevin_school.observables.frames import Frames
-from langevin_school.observables.registry import OBSERVABLES
 from langevin_school.runs.plan import Plan
 from langevin_school.runs.pool import Tick
 
@@ -33,12 +32,12 @@ class Runner:
 
     def __init__(self, plan: Plan, point: int = 0, keeps_state: bool = False) -> None:
         self.plan, self.point = plan, point
-        self.pace = max(1, int(4e6 / plan.model.step_cost(plan.n)))  # steps in one call
+        self.pace = max(1, int(4e6 / plan.scheme.step_cost))  # steps in one call
         if plan.method == "sdeint":
             self.pace = 1
-        wanted = any(OBSERVABLES[name].needs_positions for name in plan.observe)
+        wanted = any(each.needs_positions for each in plan.measures.values())
         self.positions = keeps_state or plan.trajectories or wanted
-        scale = plan.model.speed_scale(plan.n, plan.dt * plan.steps)
+        scale = plan.scheme.speed_scale(plan.dt * plan.steps)
         self.speed_limit = _RUNAWAY * (max(scale, plan.fastest_start) or 1.0)
 
     def _initial_state(self, stream: Stream) -> State:
@@ -49,9 +48,9 @@ class Runner:
 
     def _record(self, frames: Frames, first: int, output: Mapping[str, Array]) -> None:
         place = slice(first, first + len(frames.v))
-        for name in self.plan.observe:
-            if not OBSERVABLES[name].of_path:
-                output[name][place] = OBSERVABLES[name].measure(frames)
+        for name, observable in self.plan.measures.items():
+            if not observable.of_path:
+                output[name][place] = observable.measure(frames)
         if "paths" in output:
             output["paths"][place] = frames.x
         if self.plan.trajectories:
@@ -62,12 +61,8 @@ class Runner:
         if -self.speed_limit < v.min() and v.max() < self.speed_limit:  # False for NaN
             return
         plan = self.plan
-        if plan.model.is_discrete:
-            raise DivergenceError("the run overflowed: a parameter is far too large or too small")
-        raise DivergenceError(
-            f"the run diverged by time {steps * plan.dt:.4g}: the step dt={plan.dt:.3g} is too "
-            f"long for these parameters; try dt={min(plan.default_step, plan.dt / 4):.2g}"
-        )
+        advised = min(plan.default_step, plan.dt / 4)
+        raise DivergenceError(plan.scheme.why_diverged(steps * plan.dt, plan.dt, advised))
 
     def run(
         self, replica: int, output: Mapping[str, Array], tick: Tick, state: State | None = None
@@ -85,9 +80,9 @@ class Runner:
         vs = np.empty((room, *state.v.shape))
         xs = np.empty((room if self.positions else 0, *state.v.shape))
         vs[0], xs[:1] = state.v, state.x  # the stepper may overwrite them
-        stepper = plan.model.stepper(state, plan.n, plan.dt, plan.method, stream)
+        stepper = plan.scheme.stepper(state, plan.dt, plan.method, stream)
         del state  # some steppers keep only a copy
-        self._record(plan.model.frames(xs[:1], vs[:1], stepper.predator), 0, output)
+        self._record(plan.model.frames(xs[:1], vs[:1], stepper.own), 0, output)
         done = 0
         while done < plan.steps:
             pace, left = self.pace, plan.steps - done
@@ -99,13 +94,13 @@ class Runner:
             done += steps * count
             self._check(vs[count - 1], done)
             if done % every == 0 or done == plan.steps:
-                self._record(
-                    plan.model.frames(xs[:count], vs[:count], stepper.predator), first, output
-                )
+                self._record(plan.model.frames(xs[:count], vs[:count], stepper.own), first, output)
             fits = steps * count * _PATIENCE / max(time.perf_counter() - began, 1e-6)
             if fits < steps * count or fits > pace:
                 self.pace = max(1, int(min(fits, 8 * pace)))
             tick(steps * count)
         for name in plan.of_paths:
-            output[name][:] = OBSERVABLES[name].measure(plan.model.frames(output["paths"], vs[:0]))
+            output[name][:] = plan.measures[name].measure(
+                plan.model.frames(output["paths"], vs[:0])
+            )
         return State(xs[count - 1].copy(), vs[count - 1].copy()) if self.positions else None

@@ -3,15 +3,16 @@
 import numpy as np
 import xarray as xr
 
-from langevin_school import results
-from langevin_school.arrays import Array
-from langevin_school.errors import InputError, NotApplicableError, warn
+from langevin_school.core.arrays import Array
+from langevin_school.core.errors import InputError, NotApplicableError, warn
+from langevin_school.core.estimate import Estimate
+from langevin_school.models import provenance
 from langevin_school.models.base import Model
 from langevin_school.models.thrust_model import ThrustModel
 from langevin_school.runs.binder import critical_ratio
 from langevin_school.runs.sweep_job import POWERS
 from langevin_school.stats import finite_size
-from langevin_school.stats.estimate import Estimate, jackknife_all
+from langevin_school.stats.means import jackknife_all
 
 _MOMENTS = [f"order_m{power}" for power in POWERS]
 
@@ -42,7 +43,7 @@ def measured_boundary(
     sweep: xr.Dataset, along: str, across: str
 ) -> tuple[str, list[Estimate | None]]:
     """For each value of `across`, where the order is lost along `along`; and by what criterion."""
-    model, sweep = results.model_at(sweep), sweep.sortby(along)
+    model, sweep = provenance.model_at(sweep), sweep.sortby(along)
     by_ratio = isinstance(model, ThrustModel)
     found = []
     for k, row in enumerate(_samples(sweep, across, along).swapaxes(0, 1)):
@@ -64,7 +65,7 @@ def scaling(sweep: xr.Dataset) -> xr.Dataset:
         `moment_ratio` and `susceptibility` with their `_stderr`, and the collapse's
         `scaled_distance` and `scaled_order`.
     """
-    results.require(sweep, "sweep", "order_parameter")
+    provenance.require(sweep, "sweep", "order_parameter")
     others = [name for name in swept(sweep) if name != "n"]
     if len(others) != 1 or sweep.sizes.get("n", 0) < 3 or sweep[others[0]].dtype.kind not in "fi":
         raise InputError("scaling needs a sweep over one parameter and three or more values of n")
@@ -81,7 +82,7 @@ def scaling(sweep: xr.Dataset) -> xr.Dataset:
         found = finite_size.scaling_estimates(x.astype(float), sizes.astype(float), samples)
     except NotApplicableError as reason:
         raise InputError(f"this sweep allows no scaling: {reason}") from None
-    found["critical"] = _possible(found["critical"], results.model_at(sweep), name)
+    found["critical"] = _possible(found["critical"], provenance.model_at(sweep), name)
     nearest = sweep["correlation_times"].sel({name: found["critical"].value}, method="nearest")
     if (span := float(nearest.mean("replica").min())) < 25:
         warn(f"at the transition a replica spans only {span:.2g} correlation times: run for longer")
@@ -102,7 +103,7 @@ def scaling(sweep: xr.Dataset) -> xr.Dataset:
         variables,
         {"n": sizes, name: x, "estimate": ["value", "stderr", "low", "high"]},
         {
-            **results.header("scaling", results.model_at(sweep)),
+            **provenance.header("scaling", provenance.model_at(sweep)),
             **{key: sweep.attrs[key] for key in ("order_parameter", "seed")},
             "parameter": name,
         },

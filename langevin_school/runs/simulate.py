@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from langevin_school import checks, results
-from langevin_school.arrays import Array
-from langevin_school.errors import InputError, warn
+from langevin_school.core import checks
+from langevin_school.core.arrays import Array
+from langevin_school.core.errors import InputError, warn
+from langevin_school.models import provenance
 from langevin_school.models.base import Model
-from langevin_school.observables.registry import OBSERVABLES
 from langevin_school.runs import pool
 from langevin_school.runs.plan import Plan, make_plan
 from langevin_school.runs.replica import Runner, empty_output
@@ -86,10 +86,10 @@ def simulate(
     run = at_a_sound_step(plan, make) if check_step else make(plan)
     replace(plan, dt=run.attrs["dt"]).warn_of_long_step()
     for name in plan.observe:
-        if OBSERVABLES[name].undefined and (share := np.isnan(run[name].values).mean()):
+        if plan.measures[name].undefined and (share := np.isnan(run[name].values).mean()):
             warn(
                 f"{name} is NaN in {share:.1%} of the records, where "
-                f"{OBSERVABLES[name].undefined}; averages leave those out"
+                f"{plan.measures[name].undefined}; averages leave those out"
             )
     return run
 
@@ -116,7 +116,7 @@ def execute(plan: Plan, workers: int | None, report: pool.Tick) -> dict[str, Arr
 def as_dataset(plan: Plan, output: dict[str, Array]) -> xr.Dataset:
     """Label a plan's output, and attach the plan."""
     variables: dict[str, Any] = {
-        name: (("replica", "time"), output[name], {"units": OBSERVABLES[name].unit})
+        name: (("replica", "time"), output[name], {"units": plan.measures[name].unit})
         for name in plan.observe
     }
     coordinates: dict[str, Any] = {
@@ -132,7 +132,7 @@ def as_dataset(plan: Plan, output: dict[str, Array]) -> xr.Dataset:
     if plan.trajectories or not isinstance(plan.start, str):
         coordinates["axis"] = list("xyz"[: plan.model.dim])
     attributes = {
-        **results.header("run", plan.model),
+        **provenance.header("run", plan.model),
         **{name: getattr(plan, name) for name in _SETTINGS},
         "observe": ",".join(plan.observe),
         "start": plan.start if isinstance(plan.start, str) else "arrays",
@@ -143,7 +143,7 @@ def as_dataset(plan: Plan, output: dict[str, Array]) -> xr.Dataset:
 
 def _settings_of(run: xr.Dataset) -> dict[str, Any]:
     names = (*_SETTINGS, "observe", "start", "seed")
-    results.require(run, "run", *names)
+    provenance.require(run, "run", *names)
     settings = {name: run.attrs[name] for name in names}
     if "start_position" in run and "start_velocity" in run:
         settings["start"] = (run["start_position"].values, run["start_velocity"].values)
@@ -153,7 +153,7 @@ def _settings_of(run: xr.Dataset) -> dict[str, Any]:
 def repeat(run: xr.Dataset, *, workers: int | None = None, progress: bool = False) -> xr.Dataset:
     """Run again what `simulate` ran to make `run`, from the settings that it carries."""
     settings: dict[str, Any] = _settings_of(run) | {"trajectories": "position" in run}
-    return simulate(results.model_of(run), **settings, workers=workers, progress=progress)
+    return simulate(provenance.model_of(run), **settings, workers=workers, progress=progress)
 
 
 def with_fish(run: xr.Dataset) -> xr.Dataset:
@@ -161,7 +161,7 @@ def with_fish(run: xr.Dataset) -> xr.Dataset:
     if "position" not in run:
         if "polarization_vector" in run:
             raise InputError("a polarization series has no fish to draw")
-        results.require(run, "run", *_SETTINGS)
+        provenance.require(run, "run", *_SETTINGS)
         replica, last = int(run["replica"].values.flat[0]), float(run["time"].values.flat[-1])
         steps = max(1, round(last / run.attrs["dt"]))
         changes: dict[str, Any] = {
@@ -170,7 +170,7 @@ def with_fish(run: xr.Dataset) -> xr.Dataset:
             "burn_in": 0,
             "replicas": 1,
         }
-        plan = make_plan(results.model_of(run), **_settings_of(run) | changes, trajectories=True)
+        plan = make_plan(provenance.model_of(run), **_settings_of(run) | changes, trajectories=True)
         checks.fits_in_memory("the trajectories", plan.output_bytes, "draw a smaller school")
         output = empty_output(plan, 1)
         Runner(plan).run(replica, {k: array[0] for k, array in output.items()}, lambda steps: None)

@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 import xarray as xr
 
-from langevin_school.errors import InputError, warn
+from langevin_school.core.errors import InputError, warn
+from langevin_school.core.estimate import Estimate
 from langevin_school.runs.plan import Plan
 from langevin_school.runs.summary import averages
 from langevin_school.runs.variation import MOST_HALVINGS, Variation
 from langevin_school.stats.equivalence import agree, resolution
-from langevin_school.stats.estimate import Estimate
 
 _NEGLIGIBLE = 0.005  # of an average: the bias that the default step is allowed
 

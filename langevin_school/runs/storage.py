@@ -10,12 +10,12 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from langevin_school import checks, files
-from langevin_school.arrays import Array
-from langevin_school.errors import InputError
+from langevin_school.core import checks, files
+from langevin_school.core.arrays import Array
+from langevin_school.core.errors import InputError
+from langevin_school.core.version import FORMAT_VERSION
 from langevin_school.runs.journal import journal_of
 from langevin_school.tracks.write import write_table
-from langevin_school.version import FORMAT_VERSION
 
 
 def save(result: xr.Dataset, path: str | os.PathLike[str]) -> None:

@@ -3,9 +3,9 @@
 import numpy as np
 import xarray as xr
 
-from langevin_school import results
-from langevin_school.arrays import Array
-from langevin_school.errors import InputError, warn
+from langevin_school.core.arrays import Array
+from langevin_school.core.errors import InputError, warn
+from langevin_school.models import provenance
 from langevin_school.observables.registry import OBSERVABLES, range_of
 from langevin_school.stats.periodogram import unbroken_pieces
 from langevin_school.stats.series import Average, average
@@ -25,7 +25,7 @@ def settled(run: xr.Dataset, name: str) -> Array:
 def averages(run: xr.Dataset) -> dict[str, Average]:
     """The average of each observable that the run holds and that is ever defined."""
     kind = "analysis" if getattr(run, "attrs", {}).get("kind") == "analysis" else "run"
-    results.require(run, kind, "burn_in", "observe")
+    provenance.require(run, kind, "burn_in", "observe")
     found = {name: settled(run, name) for name in run.attrs["observe"].split(",") if name in run}
     if any(series.size == 0 for series in found.values()):
         raise InputError("this run has no records after its burn-in")

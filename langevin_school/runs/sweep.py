@@ -11,9 +11,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from langevin_school import checks, files
-from langevin_school.arrays import Array
-from langevin_school.errors import InputError, SchoolWarning, warn
+from langevin_school.core import checks, files
+from langevin_school.core.arrays import Array
+from langevin_school.core.errors import InputError, SchoolWarning, warn
+from langevin_school.core.version import __version__
+from langevin_school.integrators.scheme import scheme_for
 from langevin_school.models.base import Model
 from langevin_school.runs import cluster, pool, storage
 from langevin_school.runs.grid import Grid
@@ -22,7 +24,6 @@ from langevin_school.runs.plan import make_plan
 from langevin_school.runs.sweep_job import Job
 from langevin_school.runs.variation import Variation
 from langevin_school.stats.series import LONG_ENOUGH
-from langevin_school.version import __version__
 
 _NUMBERS = ("time", "steps", "dt", "burn_in", "record_every")
 
@@ -205,7 +206,9 @@ def sweep(
     )
     if scheduler is None:
         largest = grid.n or max(grid.axes["n"])
-        need = pool.worker_count(workers) * model.working_bytes(largest, job.options["method"])
+        need = pool.worker_count(workers) * scheme_for(model, largest).working_bytes(
+            job.options["method"]
+        )
         checks.fits_in_memory("a run of this sweep", need, "use fewer fish or workers")
     with cluster.connected(scheduler) as client, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", SchoolWarning)

@@ -10,10 +10,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from langevin_school import results
-from langevin_school.arrays import Array
-from langevin_school.errors import InputError
-from langevin_school.observables.registry import OBSERVABLES
+from langevin_school.core.arrays import Array
+from langevin_school.core.errors import InputError
+from langevin_school.models import provenance
 from langevin_school.runs.grid import Grid
 from langevin_school.runs.plan import Plan, make_plan
 from langevin_school.runs.pool import Tick
@@ -133,11 +132,12 @@ class Job:
         for point, reason in failures.items():
             values[point], why[point] = np.nan, reason
         variables: dict[str, Any] = {"failure": (dims, why.reshape(shape))}
+        known = self.grid.model.observables()
         for k, name in enumerate((*self.observe, *EXTRAS[:-1])):
-            units = {"units": OBSERVABLES[name].unit} if name in OBSERVABLES else {}
+            units = {"units": known[name].unit} if name in known else {}
             variables[name] = ((*dims, "replica"), values[..., k].reshape(*shape, -1), units)
         variables["dt"] = (dims, values[:, 0, -1].reshape(shape))
-        attributes = results.header("sweep", self.grid.model) | {
+        attributes = provenance.header("sweep", self.grid.model) | {
             "observe": ",".join(self.observe),
             "order_parameter": self.grid.model.order_parameter,
             "seed": str(self.seed),

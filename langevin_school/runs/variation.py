@@ -8,12 +8,6 @@ from langevin_school.runs.plan import Plan
 MOST_HALVINGS = 3  # of a step that proves too long; each doubles the cost
 
 
-def opposite(start: object) -> str:
-    """The ordered start for a disordered one, and the disordered start for any other."""
-    is_disordered = isinstance(start, str) and start != "polarized"
-    return "polarized" if is_disordered else "disordered"
-
-
 @dataclass(frozen=True)
 class Variation:
     """A change to how runs are made that should change none of their averages."""
@@ -34,7 +28,7 @@ class Variation:
             extra = plan.record_every * math.ceil(2 * plan.burn_in / plan.dt / plan.record_every)
             plan = replace(
                 plan,
-                start=opposite(plan.start),
+                start=plan.model.opposite_start(plan.start),
                 steps=plan.steps + extra,
                 burn_in=plan.burn_in + extra * plan.dt,
             )

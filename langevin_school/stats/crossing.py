@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from langevin_school.arrays import Array
+from langevin_school.core.arrays import Array
 
 
 def first_crossing(x: Array, y: Array, level: float) -> float:

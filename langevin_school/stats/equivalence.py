@@ -3,7 +3,7 @@
 import math
 from typing import Literal
 
-from langevin_school.stats.estimate import Estimate
+from langevin_school.core.estimate import Estimate
 
 Verdict = Literal["confirmed", "refuted", "inconclusive"]
 

@@ -12,10 +12,11 @@ from itertools import pairwise
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from langevin_school.arrays import Array
-from langevin_school.errors import NotApplicableError
+from langevin_school.core.arrays import Array
+from langevin_school.core.errors import NotApplicableError
+from langevin_school.core.estimate import Estimate
 from langevin_school.stats.crossing import fitted_zero, slope
-from langevin_school.stats.estimate import Estimate, jackknife, jackknife_all
+from langevin_school.stats.means import jackknife, jackknife_all
 
 NAMES = ("critical", "inverse_nu", "beta_over_nu", "gamma_over_nu")
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from langevin_school.arrays import Array
-from langevin_school.errors import InputError
+from langevin_school.core.arrays import Array
+from langevin_school.core.errors import InputError
 
 TAPER_INFLATION = 35 / 18  # Hann's taper makes this many neighbouring ordinates worth one
 LOWEST_BIN = 5  # below it the taper and the removal of the trend distort a steep spectrum

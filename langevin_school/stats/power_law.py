@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc
 
-from langevin_school.arrays import Array
+from langevin_school.core.arrays import Array
 from langevin_school.stats.periodogram import Periodogram
 from langevin_school.stats.two_knees import TwoKnees, two_knees
 from langevin_school.stats.whittle import Curve, log_axes

@@ -3,10 +3,10 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.special import bdtrik, betaincinv
+from scipy.special import bdtrik
 
-from langevin_school.arrays import Array
-from langevin_school.stats.estimate import LEVEL, Estimate
+from langevin_school.core.arrays import Array
+from langevin_school.core.estimate import LEVEL, Estimate
 
 _TAIL = (1 - LEVEL) / 2
 _RESAMPLES = 400
@@ -22,9 +22,10 @@ def quantile(values: Array, level: float) -> Estimate:
 
 def share(outcomes: Array) -> Estimate:
     """Of ones among zeros and ones, with Clopper and Pearson's interval."""
-    count, hits = len(outcomes), float(outcomes.sum())
-    low = betaincinv(hits, count - hits + 1, _TAIL) if hits else 0.0
-    high = betaincinv(hits + 1, count - hits, 1 - _TAIL) if hits < count else 1.0
+    from scipy import stats  # which is slow to load
+
+    count, hits = len(outcomes), int(outcomes.sum())
+    low, high = stats.binomtest(hits, count).proportion_ci(LEVEL, method="exact")
     return Estimate(hits / count, float(outcomes.std() / count**0.5), float(low), float(high))
 
 
@@ -45,7 +46,13 @@ def superiority(lesser: Array, greater: Array, among: int = 1) -> Estimate:
 
 def bootstrap(statistic: Callable[..., float], samples: list[Array], seed: int) -> Estimate:
     """A statistic of independent samples, with its percentile interval."""
-    random = np.random.default_rng(seed)
-    again = [statistic(*(random.choice(s, len(s)) for s in samples)) for _ in range(_RESAMPLES)]
-    value, (low, high) = float(statistic(*samples)), np.quantile(again, [_TAIL, 1 - _TAIL]).tolist()
-    return Estimate(value, float(np.std(again)), min(low, value), max(high, value))
+    from scipy import stats
+
+    # SciPy refuses a sample of one. Twice the same value resamples to the same thing.
+    data = [each if len(each) > 1 else np.repeat(each, 2) for each in samples]
+    options = {"n_resamples": _RESAMPLES, "confidence_level": LEVEL, "method": "percentile"}
+    found = stats.bootstrap(
+        data, statistic, vectorized=False, random_state=np.random.default_rng(seed), **options
+    )
+    value, (low, high) = float(statistic(*samples)), map(float, found.confidence_interval)
+    return Estimate(value, float(found.standard_error), min(low, value), max(high, value))

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from langevin_school.arrays import Array
+from langevin_school.core.arrays import Array
 
 
 def least_squares(y: Array, *predictors: Array) -> Any:
@@ -16,12 +16,10 @@ def least_squares(y: Array, *predictors: Array) -> Any:
 
 def two_way_anova(values: Array) -> Array:
     """F of the first factor, the second and their interaction. `values` is on (a, b, replicate)."""
-    a, b = (
-        np.eye(size)[index.ravel()][:, 1:]
-        for size, index in zip(values.shape[:2], np.indices(values.shape), strict=False)
-    )
-    both = (a[:, :, None] * b[:, None, :]).reshape(len(a), -1)
-    fits = [least_squares(values.ravel(), *(a, b, both)[:terms]) for terms in range(4)]
-    # In a balanced design each term's sum of squares does not depend on the order of the terms.
-    explained, spent = -np.diff([(fit.ssr, fit.df_resid) for fit in fits], axis=0).T
-    return np.asarray(explained / spent / fits[-1].mse_resid)
+    import pandas as pd
+    from statsmodels.formula.api import ols
+    from statsmodels.stats.anova import anova_lm
+
+    first, second, _ = np.indices(values.shape)
+    data = pd.DataFrame({"y": values.ravel(), "a": first.ravel(), "b": second.ravel()})
+    return np.asarray(anova_lm(ols("y ~ C(a) * C(b)", data).fit())["F"][:3])

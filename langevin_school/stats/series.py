@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtr
 
-from langevin_school.arrays import Array
-from langevin_school.stats.estimate import Estimate, mean_of
+from langevin_school.core.arrays import Array
+from langevin_school.core.estimate import Estimate
+from langevin_school.stats.means import mean_of
 
 LONG_ENOUGH = 50  # correlation times
 _DRIFT_LEVEL = 0.001  # chance that a stationary series is said to drift

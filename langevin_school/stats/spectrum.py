@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from langevin_school import checks
-from langevin_school.arrays import Array
-from langevin_school.errors import InputError, warn
-from langevin_school.stats.estimate import Estimate
+from langevin_school.core import checks
+from langevin_school.core.arrays import Array
+from langevin_school.core.errors import InputError, warn
+from langevin_school.core.estimate import Estimate
 from langevin_school.stats.periodogram import LOWEST_BIN, Periodogram, periodogram, unit_ramp
 from langevin_school.stats.power_law import (
     NOT_A_POWER_LAW,

@@ -5,9 +5,9 @@ import warnings
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from langevin_school.arrays import Array
-from langevin_school.errors import NotApplicableError
-from langevin_school.stats.estimate import Estimate
+from langevin_school.core.arrays import Array
+from langevin_school.core.errors import NotApplicableError
+from langevin_school.core.estimate import Estimate
 
 
 def most_probable(times: Array, tick: float) -> float:

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from langevin_school.arrays import Array
+from langevin_school.core.arrays import Array
 from langevin_school.stats.periodogram import Periodogram
 
 _SIGNS = np.array([-1.0, 1.0, -1.0])  # of the three corners' terms in ln S

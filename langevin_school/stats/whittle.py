@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from langevin_school.arrays import Array
-from langevin_school.stats.estimate import Estimate, mean_of
+from langevin_school.core.arrays import Array
+from langevin_school.core.estimate import Estimate
+from langevin_school.stats.means import mean_of
 from langevin_school.stats.periodogram import Periodogram
 
 _REPLICAS_FOR_SCATTER = 8

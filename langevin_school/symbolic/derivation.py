@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import sympy as sp
 
-from langevin_school.checks import choice
+from langevin_school.core.checks import choice
 from langevin_school.symbolic import symbols
 from langevin_school.symbolic.laws import Law
 from langevin_school.symbolic.step import Step

@@ -6,8 +6,8 @@ from functools import cached_property, lru_cache
 
 import sympy as sp
 
-from langevin_school.checks import shown
-from langevin_school.errors import InputError
+from langevin_school.core.checks import shown
+from langevin_school.core.errors import InputError
 from langevin_school.symbolic.parser import MAX_EXPONENT, parse
 from langevin_school.symbolic.powers import antiderivative, power_terms
 from langevin_school.symbolic.symbols import parameter_symbol, s

@@ -7,8 +7,8 @@ from typing import NoReturn
 
 import sympy as sp
 
-from langevin_school.checks import shown
-from langevin_school.errors import InputError
+from langevin_school.core.checks import shown
+from langevin_school.core.errors import InputError
 
 MAX_LENGTH = 300
 MAX_DEPTH = 12

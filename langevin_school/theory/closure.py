@@ -7,20 +7,20 @@ import numpy as np
 import sympy as sp
 from scipy.integrate import quad, solve_ivp
 
-from langevin_school.arrays import Array
-from langevin_school.errors import NotApplicableError
+from langevin_school.core.arrays import Array
+from langevin_school.core.errors import NotApplicableError
 from langevin_school.models.langevin import derived_thrust, has_closed_drift
 from langevin_school.models.thrust_model import ThrustModel
 from langevin_school.symbolic import symbols
 from langevin_school.symbolic.code import evaluate
 from langevin_school.symbolic.steps import closure, onset, spectra
-from langevin_school.theory.landscape import Landscape
+from langevin_school.theory.bifurcations import Bifurcations
 
 ONSET_CURVES = ("eq38", "eq42", "vector")
 
 
 @dataclass(frozen=True)
-class ClosureLandscape(Landscape):
+class ClosureLandscape(Bifurcations):
     """Uses the derived drift where it has a closed form, and quadrature where not."""
 
     model: ThrustModel
@@ -66,8 +66,8 @@ class Closure:
         if model.coupling == 0:
             raise NotApplicableError("it needs alignment, and the coupling is 0")
         self.model, self.n, self.fineness = model, n, fineness
-        fish = replace(model.one_fish, gaussian=True, fineness=fineness)
-        self.landscape = ClosureLandscape(fish, model)
+        fish = replace(model.velocity_distribution, gaussian=True, fineness=fineness)
+        self.bifurcations = ClosureLandscape(fish, model)
 
     def value(self, expression: sp.Expr, extra: dict[sp.Symbol, object] | None = None) -> Array:
         """A derived expression at this model's parameters."""
@@ -81,13 +81,13 @@ class Closure:
         return float(self.value(closure.langevin(self.model.law)["diffusion"]))
 
     def _at_speed(self, name: str) -> float:
-        speed = np.float64(max(self.landscape.speed, 1e-100))
+        speed = np.float64(max(self.bifurcations.speed, 1e-100))
         with np.errstate(all="ignore"):
             return float(self.value(closure.centroid(self.model.law)[name], {symbols.V: speed}))
 
     def damping(self) -> float:
         """The rate at which a fish's fluctuation decays (eq. 27)."""
-        if self.landscape.speed == 0 and self.model.force.is_singular:
+        if self.bifurcations.speed == 0 and self.model.force.is_singular:
             raise NotApplicableError("eq. 27 linearises the thrust, which is infinite at rest")
         damping = self._at_speed("damping")
         if not damping > 0:
@@ -103,24 +103,26 @@ class Closure:
         """Of a component of V when disordered, of the speed when ordered."""
         if self.model.force.is_zero:
             raise NotApplicableError("with no thrust V diffuses for ever")
-        speed = self.landscape.speed
+        speed = self.bifurcations.speed
         if speed == 0:
-            return abs(self.landscape.rest_growth)
+            return abs(self.bifurcations.rest_growth)
         restoring = spectra.spectra(self.model.law).get("restoring")
         if restoring is not None:
             return float(self.value(restoring, {symbols.V: speed}))
-        return float(-np.diff(self.landscape.growth(speed * np.array([0.9999, 1.0001])))[0] / 2e-4)
+        return float(
+            -np.diff(self.bifurcations.growth(speed * np.array([0.9999, 1.0001])))[0] / 2e-4
+        )
 
     def growth_rate(self) -> float:
         """Of V out of the disordered state."""
-        if self.landscape.rest_growth <= 0:
+        if self.bifurcations.rest_growth <= 0:
             raise NotApplicableError("the disordered state is stable, so order does not grow")
-        return self.landscape.rest_growth
+        return self.bifurcations.rest_growth
 
     def plateau(self) -> float:
         """The squared speed that a school reaches from disorder (eq. 40)."""
         self.growth_rate()
-        return self.landscape.stable[0].speed ** 2
+        return self.bifurcations.stable[0].speed ** 2
 
     def _scaling(self, name: str, time: Array | float = 0.0) -> Array:
         values: dict[sp.Symbol, object] = {
@@ -148,7 +150,7 @@ class Closure:
         change = onset.moment_equation(symbols.growth * symbols.V)
 
         def slope(_: float, z: Array) -> Array:
-            growth = self.landscape.growth(np.sqrt(np.abs(z)))
+            growth = self.bifurcations.growth(np.sqrt(np.abs(z)))
             return self.value(change, {symbols.growth: growth, onset.Z: z})
 
         accuracy = 1e-8 / self.fineness**4

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from langevin_school import checks
-from langevin_school.arrays import Array
-from langevin_school.errors import InputError, NotApplicableError, warn
+from langevin_school.core import checks
+from langevin_school.core.arrays import Array
+from langevin_school.core.errors import InputError, NotApplicableError, warn
 from langevin_school.models.base import Model
 from langevin_school.models.niwa import Niwa
+from langevin_school.models.provenance import header
 from langevin_school.models.thrust_model import with_thrust
-from langevin_school.results import header
 from langevin_school.theory.closure import ONSET_CURVES, Closure, lorentzian
 from langevin_school.theory.fokker_planck import ReducedEquation
 from langevin_school.theory.quantities import Theories
@@ -23,8 +23,8 @@ from langevin_school.theory.size import Size
 
 
 def _stationary(theories: Theories) -> dict[str, Any]:
-    speed = np.linspace(*theories.fokker_planck.law.extent, 401)
-    density = theories.checked(lambda each: each.fokker_planck.law.density(speed))
+    speed = np.linspace(*theories.fokker_planck.distribution.extent, 401)
+    density = theories.checked(lambda each: each.fokker_planck.distribution.density(speed))
     return {"speed": speed, "stationary_density": ("speed", density)}
 
 

@@ -1,17 +1,17 @@
 """The exact moments of a school of N fish.
 
 Add to V a Gaussian of variance noise / (N J) per component, and call the sum m. Given m the fish
-are independent, each with the law of `OneFish` (the Hubbard-Stratonovich transformation). Every
-moment is then a mean over m of one fish's moments. They are summed as such, not taken as
-differences of the moments of m, which would cancel when the coupling is weak.
+are independent, each with the `VelocityDistribution` at m (the Hubbard-Stratonovich
+transformation). Every moment is then a mean over m of one fish's moments. They are summed as such,
+not taken as differences of the moments of m, which would cancel when the coupling is weak.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from langevin_school.theory.landscape import Landscape
-from langevin_school.theory.stationary import StationaryLaw
+from langevin_school.theory.bifurcations import Bifurcations
+from langevin_school.theory.stationary import StationaryDistribution
 
 
 class Moments(NamedTuple):
@@ -26,23 +26,25 @@ class Moments(NamedTuple):
         return self.fourth / self.second**2
 
 
-def finite_n(landscape: Landscape, n: int) -> Moments:
-    """The moments for the model whose exact mean field is `landscape`."""
-    fish = landscape.fish
+def finite_n(bifurcations: Bifurcations, n: int) -> Moments:
+    """The moments for the model whose exact mean field is `bifurcations`."""
+    fish = bifurcations.fish
     fields, weight = np.zeros(1), np.ones(1)
     if fish.coupling:
-        field_law = StationaryLaw(landscape, n)
-        fields, weight = field_law.speed, field_law.weight
-    law = fish.at(fields)
-    s = law.speed
+        field_distribution = StationaryDistribution(bifurcations, n)
+        fields, weight = field_distribution.speed, field_distribution.weight
+    speeds = fish.at(fields)
+    s = speeds.speed
     # u = v - <v> has the component u1 along m.
-    mean = law.mean(s * law.cosine)
+    mean = speeds.mean(s * speeds.cosine)
     mu = mean[:, None]
-    along, along_sq = s * law.cosine, s**2 * law.cosine_sq
-    u1_sq = law.mean(along_sq - 2 * mu * along + mu**2)
-    u_sq = law.mean(s**2 - 2 * mu * along + mu**2)
-    u1_u_sq = law.mean((along - mu) * (s**2 + mu**2) - 2 * mu * (along_sq - mu * along))
-    u_4th = law.mean((s**2 + mu**2) ** 2 - 4 * mu * along * (s**2 + mu**2) + 4 * mu**2 * along_sq)
+    along, along_sq = s * speeds.cosine, s**2 * speeds.cosine_sq
+    u1_sq = speeds.mean(along_sq - 2 * mu * along + mu**2)
+    u_sq = speeds.mean(s**2 - 2 * mu * along + mu**2)
+    u1_u_sq = speeds.mean((along - mu) * (s**2 + mu**2) - 2 * mu * (along_sq - mu * along))
+    u_4th = speeds.mean(
+        (s**2 + mu**2) ** 2 - 4 * mu * along * (s**2 + mu**2) + 4 * mu**2 * along_sq
+    )
     covariance_sq = u1_sq**2 + (u_sq - u1_sq) ** 2 / max(fish.dim - 1, 1)
     size = float(n)
     fourth = (

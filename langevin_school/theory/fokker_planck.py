@@ -5,12 +5,12 @@ from functools import cached_property
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from langevin_school.arrays import Array
-from langevin_school.errors import NotApplicableError
+from langevin_school.core.arrays import Array
+from langevin_school.core.errors import NotApplicableError
 from langevin_school.models.langevin import has_closed_drift
 from langevin_school.theory.closure import Closure, onset_fraction
 from langevin_school.theory.radial import Shells
-from langevin_school.theory.stationary import StationaryLaw
+from langevin_school.theory.stationary import StationaryDistribution
 
 _MOST_WORK = 2e10  # shell updates in one evolution, some seconds' worth
 _TOO_SLOW = "the distribution changes too slowly to follow for so long"
@@ -23,15 +23,15 @@ class ReducedEquation:
         if closure.diffusion == 0:
             raise NotApplicableError("the noise is 0")
         self.closure, self.dim = closure, closure.model.dim
-        self.law = StationaryLaw(closure.landscape, closure.n)
-        self.top = 1.02 * self.law.extent[1]
-        if len(closure.landscape.stable) > 1:  # a metastable state may lie beyond the likely one
-            self.top = self.law.top
-        landscape = closure.landscape
-        self._potential = landscape.free_energy
+        self.distribution = StationaryDistribution(closure.bifurcations, closure.n)
+        self.top = 1.02 * self.distribution.extent[1]
+        if len(closure.bifurcations.stable) > 1:  # a metastable state may lie beyond the likely one
+            self.top = self.distribution.top
+        bifurcations = closure.bifurcations
+        self._potential = bifurcations.free_energy
         if not has_closed_drift(closure.model):
             knots = np.linspace(0, self.top, round(800 * closure.fineness) + 1)
-            self._potential = CubicSpline(knots, landscape.free_energy(knots))
+            self._potential = CubicSpline(knots, bifurcations.free_energy(knots))
         # The drift outruns diffusion across a shell once the potential changes by D in it.
         heights = self._potential(np.linspace(0, self.top, 200)) / closure.diffusion
         self.count = round(closure.fineness * (shells or np.clip(3 * np.ptp(heights), 1000, 2000)))
@@ -48,7 +48,7 @@ class ReducedEquation:
 
         The shells' density is a constant plus 1/hypot(distance, width) for each stationary speed.
         """
-        centres = np.array([[branch.speed] for branch in self.closure.landscape.branches])
+        centres = np.array([[branch.speed] for branch in self.closure.bifurcations.branches])
         widths = np.array([[self._width(centre)] for centre in centres.flat])
         # The density's integral is inverted from a table that is graded in the same way.
         graded = centres + widths * np.sinh(np.linspace(-25, 25, 10001))
@@ -63,7 +63,7 @@ class ReducedEquation:
 
     def absorbing_at(self, speed: float) -> Shells:
         """The chain that stops when the school first reaches `speed`."""
-        potential = self._potential if speed <= self.top else self.closure.landscape.free_energy
+        potential = self._potential if speed <= self.top else self.closure.bifurcations.free_energy
         return Shells(self._edges(speed), potential, self.closure.diffusion, self.dim, True)
 
     def evolve(self, shells: Shells, times: Array, mass: Array | None = None) -> Array:
@@ -96,7 +96,7 @@ class ReducedEquation:
     def onset_time(self) -> float:
         """When <V^2>, from 0, reaches the share of its stationary value that tau = 1 stands for."""
         step = max(self.closure.onset_time(), 1 / self.closure.growth_rate()) / 16
-        target = float(onset_fraction("vector", 1.0, self.dim)) * self.law.moment(2)
+        target = float(onset_fraction("vector", 1.0, self.dim)) * self.distribution.moment(2)
         mass = self.shells.from_origin()
         for done in range(400):
             if (done + 1) * step * self.shells.fastest_rate * self.count > _MOST_WORK:
@@ -111,7 +111,7 @@ class ReducedEquation:
 
     def order_threshold(self) -> float:
         """The speed that counts as ordered: its square is half that of the ordered state."""
-        ordered = [branch.speed for branch in self.closure.landscape.stable if branch.speed > 0]
+        ordered = [branch.speed for branch in self.closure.bifurcations.stable if branch.speed > 0]
         if not ordered:
             raise NotApplicableError("there is no ordered state to reach")
         return ordered[0] / np.sqrt(2)

@@ -16,10 +16,10 @@ from functools import cached_property
 
 import numpy as np
 
-from langevin_school.errors import NotApplicableError
+from langevin_school.core.errors import NotApplicableError
 from langevin_school.models.niwa import Niwa
 from langevin_school.models.thrust_model import ThrustModel
-from langevin_school.theory.landscape import Landscape, root
+from langevin_school.theory.bifurcations import Bifurcations, root
 from langevin_school.theory.radial import Shells
 
 _SHELLS = 4000
@@ -38,19 +38,23 @@ class MeanField:
             raise NotApplicableError("with neither thrust nor alignment nothing is stationary")
         if model.is_held_together:
             raise NotApplicableError("it is exact only without a grouping force")
-        self.fish = replace(model.one_fish, fineness=fineness)
-        self.landscape = Landscape(self.fish)
+        self.fish = replace(model.velocity_distribution, fineness=fineness)
+        self.bifurcations = Bifurcations(self.fish)
 
     def velocity_variance(self, speed: float) -> float:
         """In the state of this speed."""
-        law = self.fish.at(speed)
-        return float(law.mean((law.speed - speed) ** 2 + 2 * speed * law.speed * (1 - law.cosine)))
+        speeds = self.fish.at(speed)
+        return float(
+            speeds.mean(
+                (speeds.speed - speed) ** 2 + 2 * speed * speeds.speed * (1 - speeds.cosine)
+            )
+        )
 
     @cached_property
     def _shells(self) -> Shells:
-        law = self.fish.at(0.0)
+        speeds = self.fish.at(0.0)
         edges = np.linspace(
-            0, law.speed[law.weight > 1e-18][-1], round(_SHELLS * self.fish.fineness) + 1
+            0, speeds.speed[speeds.weight > 1e-18][-1], round(_SHELLS * self.fish.fineness) + 1
         )
         return Shells(edges, self.fish.energy, self.fish.noise, self.fish.dim)
 
@@ -63,7 +67,7 @@ class MeanField:
             raise NotApplicableError("a fish turns round too rarely for this to be told from zero")
         if fish.coupling == 0:
             return -turning
-        drive = self.landscape.rest_growth * fish.noise / fish.coupling  # <T s^2> / d
+        drive = self.bifurcations.rest_growth * fish.noise / fish.coupling  # <T s^2> / d
         if drive == 0:
             return 0.0
 
@@ -88,7 +92,7 @@ class MeanField:
 
     def relaxation_rate(self) -> float:
         """Of a component of V in the disordered state."""
-        if self.landscape.speed > 0:
+        if self.bifurcations.speed > 0:
             raise NotApplicableError("it is worked out for the disordered state only")
         return abs(self._rate)
 
@@ -104,7 +108,7 @@ class MeanField:
         slope = (1.001 * transform(1.001 * rate) - 0.999 * transform(0.999 * rate)) / 0.002
         seed = fish.dim / n * (at_rate / rate - at_rate**2 / variance)
         seed /= (fish.coupling * slope / fish.noise) ** 2
-        time = math.log(self.landscape.stable[0].speed ** 2 / seed) / (2 * rate)
+        time = math.log(self.bifurcations.stable[0].speed ** 2 / seed) / (2 * rate)
         if time <= 0:
             raise NotApplicableError("the noise on V exceeds the order, so there is no delay")
         return time

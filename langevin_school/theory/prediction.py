@@ -5,12 +5,12 @@ from contextlib import suppress
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from langevin_school import checks
-from langevin_school.errors import NotApplicableError, warn
+from langevin_school.core import checks
+from langevin_school.core.errors import NotApplicableError, warn
 from langevin_school.models.base import Model
 from langevin_school.models.thrust_model import with_thrust
 from langevin_school.theory import ranges
-from langevin_school.theory.landscape import Branch, Transition
+from langevin_school.theory.bifurcations import Branch, Transition
 from langevin_school.theory.quantities import QUANTITIES, THEORIES, Theories
 
 if TYPE_CHECKING:

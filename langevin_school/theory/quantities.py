@@ -1,16 +1,18 @@
 """Which theory gives which quantity."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property, partial
 
-from langevin_school.errors import NotApplicableError
+from langevin_school.core.errors import NotApplicableError
 from langevin_school.models.niwa import Niwa
 from langevin_school.models.thrust_model import ThrustModel
+from langevin_school.theory.bifurcations import Bifurcations, Branch, Transition
 from langevin_school.theory.closure import ONSET_CURVES, Closure, onset_fraction
 from langevin_school.theory.finite_n import Moments, finite_n
 from langevin_school.theory.fokker_planck import ReducedEquation
-from langevin_school.theory.landscape import Branch, Landscape, Transition
 from langevin_school.theory.mean_field import MeanField
+from langevin_school.theory.names import NAMES
 from langevin_school.theory.refining import Numbers, Result, converged, itself
 from langevin_school.theory.size import Size
 
@@ -41,7 +43,7 @@ class Theories:
 
     @cached_property
     def finite_n(self) -> Moments:
-        return finite_n(self.noisy().mean_field.landscape, self.n)
+        return finite_n(self.noisy().mean_field.bifurcations, self.n)
 
     def noisy(self) -> "Theories":
         """These theories, for a quantity that has no meaning without noise."""
@@ -49,21 +51,21 @@ class Theories:
             raise NotApplicableError("the noise is 0")
         return self
 
-    def landscape(self, theory: str) -> Landscape:
+    def bifurcations(self, theory: str) -> Bifurcations:
         """Of "closure" or "mean_field"."""
-        landscape: Landscape = getattr(self, theory).landscape
+        bifurcations: Bifurcations = getattr(self, theory).bifurcations
         if self.model.force.is_zero:
             raise NotApplicableError("with no thrust V diffuses for ever")
         if self.model.coupling == 0:
             raise NotApplicableError("without alignment there is no school")
-        return landscape
+        return bifurcations
 
     def speed(self, theory: str) -> float:
         """Of an infinite school, in "closure" or "mean_field"."""
-        landscape = self.landscape(theory)
-        if self.model.noise or landscape.speed == 0:
-            return landscape.speed
-        return float(min(self.model.force.zeros, key=lambda zero: abs(zero - landscape.speed)))
+        bifurcations = self.bifurcations(theory)
+        if self.model.noise or bifurcations.speed == 0:
+            return bifurcations.speed
+        return float(min(self.model.force.zeros, key=lambda zero: abs(zero - bifurcations.speed)))
 
     def _at(self, fineness: float) -> "Theories":
         if fineness == self.fineness:
@@ -79,14 +81,14 @@ class Theories:
     def branches(self, theory: str) -> tuple[Branch, ...]:
         """Every stationary speed, by "closure" or "mean_field"."""
         return self.checked(
-            lambda each: each.landscape(theory).branches,
+            lambda each: each.bifurcations(theory).branches,
             lambda found: [branch.speed for branch in found],
         )
 
     def transitions(self, theory: str) -> tuple[Transition, ...]:
         """Every transition as the noise varies, by "closure" or "mean_field"."""
         return self.checked(
-            lambda each: each.landscape(theory).transitions,
+            lambda each: each.bifurcations(theory).transitions,
             lambda found: [transition.noise for transition in found],
         )
 
@@ -100,15 +102,15 @@ class Theories:
 
 
 def _critical_noise(theory: str, theories: Theories) -> float:
-    landscape = theories.landscape(theory)
-    if not landscape.thresholds:
+    bifurcations = theories.bifurcations(theory)
+    if not bifurcations.thresholds:
         raise NotApplicableError("the disordered state is stable at every noise")
-    return landscape.thresholds[-1]
+    return bifurcations.thresholds[-1]
 
 
 def _first_order(kind: str, theory: str, theories: Theories) -> float | None:
     try:
-        found = theories.landscape(theory).transitions
+        found = theories.bifurcations(theory).transitions
     except NotApplicableError:
         return None
     if all(transition.kind == "continuous" for transition in found):
@@ -145,23 +147,23 @@ QUANTITIES: dict[str, dict[str, Compute]] = {
     "spinodal_ordered": _both(partial(_first_order, "spinodal_ordered")),
     "group_speed": {
         **_both(lambda theory, t: t.speed(theory)),
-        "fokker_planck": lambda t: t.fokker_planck.law.moment(1),
+        "fokker_planck": lambda t: t.fokker_planck.distribution.moment(1),
     },
     "group_speed_sq": {
         **_both(lambda theory, t: t.speed(theory) ** 2),
-        "fokker_planck": lambda t: t.fokker_planck.law.moment(2),
+        "fokker_planck": lambda t: t.fokker_planck.distribution.moment(2),
         "finite_n": lambda t: t.finite_n.second,
     },
     "moment_ratio": {
         "fokker_planck": lambda t: (
-            t.fokker_planck.law.moment(4) / t.fokker_planck.law.moment(2) ** 2
+            t.fokker_planck.distribution.moment(4) / t.fokker_planck.distribution.moment(2) ** 2
         ),
         "finite_n": lambda t: t.finite_n.ratio,
     },
     "velocity_variance": {
         "closure": lambda t: t.closure.velocity_variance() if t.model.has_fish else None,
         "mean_field": lambda t: t.noisy().mean_field.velocity_variance(
-            t.mean_field.landscape.speed
+            t.mean_field.bifurcations.speed
         ),
         "finite_n": lambda t: t.finite_n.variance,
     },
@@ -193,3 +195,12 @@ QUANTITIES: dict[str, dict[str, Compute]] = {
     "slowest_rate_speed": {"fokker_planck": lambda t: t.fokker_planck.slowest_rate(vector=False)},
     "slowest_rate_velocity": {"fokker_planck": lambda t: t.fokker_planck.slowest_rate(vector=True)},
 }
+
+
+def predictions(theories: Theories, quantity: str) -> dict[str, float]:
+    """The quantity by each theory that gives it."""
+    found = {}
+    for theory in NAMES:
+        with suppress(NotApplicableError):
+            found[theory] = theories.value(quantity, theory)
+    return found

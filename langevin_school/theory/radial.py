@@ -14,9 +14,10 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
+from scipy.optimize import bisect
 from scipy.special import exprel
 
-from langevin_school.arrays import Array
+from langevin_school.core.arrays import Array
 from langevin_school.kernels.jit import compiled
 
 _JUMPS = 400.0  # mean jumps in one stretch of time: exp(-400) is still a normal number
@@ -182,10 +183,9 @@ class Shells:
         low, high = 1e-200 * self.fastest_rate, 4 * self.fastest_rate
         if is_above(low):
             return 0.0
-        for _ in range(56):  # a count has no slope, so this is bisection, in the logarithm
-            middle = low * np.sqrt(high / low)
-            low, high = (low, middle) if is_above(middle) else (middle, high)
-        return float(high)
+        # A count has no slope, so this is bisection, in the logarithm.
+        log = bisect(lambda x: is_above(high * np.exp(x)) - 0.5, np.log(low / high), 0, xtol=1e-14)
+        return float(high * np.exp(log))
 
     def correlation_transform(self, rate: float) -> float:
         """The Laplace transform, at `rate`, of the stationary autocovariance of a component."""

@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from langevin_school.arrays import Array
-from langevin_school.errors import NotApplicableError
+from langevin_school.core.arrays import Array
+from langevin_school.core.errors import NotApplicableError
 
 Result = TypeVar("Result")
 Numbers = Sequence[float | Array]

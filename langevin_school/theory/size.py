@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from langevin_school.arrays import Array
-from langevin_school.errors import NotApplicableError
+from langevin_school.core.arrays import Array
+from langevin_school.core.errors import NotApplicableError
 from langevin_school.models.niwa import Niwa
 from langevin_school.symbolic import symbols
 from langevin_school.symbolic.code import evaluate

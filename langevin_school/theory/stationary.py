@@ -2,29 +2,29 @@
 
 import numpy as np
 
-from langevin_school.arrays import Array
-from langevin_school.errors import NotApplicableError
-from langevin_school.models import quadrature
-from langevin_school.theory.landscape import Landscape
+from langevin_school.core import quadrature
+from langevin_school.core.arrays import Array
+from langevin_school.core.errors import NotApplicableError
+from langevin_school.theory.bifurcations import Bifurcations
 
 
-class StationaryLaw:
+class StationaryDistribution:
     """The law of the length of a vector, as a quadrature rule: `speed` and `weight`."""
 
-    def __init__(self, landscape: Landscape, n: int) -> None:
-        if landscape.fish.thrust.is_zero:
+    def __init__(self, bifurcations: Bifurcations, n: int) -> None:
+        if bifurcations.fish.thrust.is_zero:
             raise NotApplicableError(
                 "with no thrust V diffuses for ever, and has no stationary law"
             )
-        self._landscape, self._n = landscape, n
-        speeds = [branch.speed for branch in landscape.branches]
+        self._landscape, self._n = bifurcations, n
+        speeds = [branch.speed for branch in bifurcations.branches]
         start = max(
-            speeds[-1], 1e-6 * np.sqrt(landscape.fish.noise / (n * landscape.fish.coupling))
+            speeds[-1], 1e-6 * np.sqrt(bifurcations.fish.noise / (n * bifurcations.fish.coupling))
         )
         self.top = quadrature.far_edge(self._log_vector_density, start)
         edges = np.array([*speeds, self.top])
         self.speed, self.weight, self._log_norm = quadrature.rule(
-            self._log_density, edges[:-1], edges[1:], landscape.fish.fineness
+            self._log_density, edges[:-1], edges[1:], bifurcations.fish.fineness
         )
 
     def _log_vector_density(self, speed: Array) -> Array:

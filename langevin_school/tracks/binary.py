@@ -13,8 +13,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from langevin_school.errors import InputError, warn
+from langevin_school.core.errors import InputError, warn
 from langevin_school.tracks import pickles
+from langevin_school.tracks.columns import frames_from_times, from_sheet
 from langevin_school.tracks.recording import (
     Options,
     Recording,
@@ -25,8 +26,7 @@ from langevin_school.tracks.recording import (
     positive,
     real_array,
 )
-from langevin_school.tracks.sheet import check_unpacked, from_frame
-from langevin_school.tracks.table import frames_from_times, from_sheet
+from langevin_school.tracks.spreadsheet import check_unpacked, from_frame
 
 
 def with_idtracker(found: Recording, about: Mapping[str, Any]) -> Recording:

@@ -4,8 +4,8 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from langevin_school import checks
-from langevin_school.errors import InputError
+from langevin_school.core import checks
+from langevin_school.core.errors import InputError
 
 AXES = ("x", "y", "z")
 ROLES = ("frame", "time", "id", *AXES, "vx", "vy", "vz")

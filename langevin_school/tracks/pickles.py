@@ -6,8 +6,8 @@ from typing import IO, Any
 
 import numpy as np
 
-from langevin_school.checks import shown
-from langevin_school.errors import InputError
+from langevin_school.core.checks import shown
+from langevin_school.core.errors import InputError
 
 
 class _Dtype:

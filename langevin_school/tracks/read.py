@@ -13,14 +13,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from langevin_school import checks
-from langevin_school.arrays import Array
-from langevin_school.errors import InputError, warn
-from langevin_school.text import check_readable, read_text
-from langevin_school.tracks import binary, headers, sheet
+from langevin_school.core import checks
+from langevin_school.core.arrays import Array
+from langevin_school.core.decoding import check_readable, read_text
+from langevin_school.core.errors import InputError, warn
+from langevin_school.core.version import FORMAT_VERSION
+from langevin_school.tracks import binary, headers, spreadsheet
+from langevin_school.tracks.columns import from_sheet
 from langevin_school.tracks.recording import FILE_LIMIT, Options, Recording, check_size, from_array
-from langevin_school.tracks.table import from_sheet
-from langevin_school.version import FORMAT_VERSION
 
 _ONE_FISH = re.compile(r"(.*)_(?:id|fish)(\d+)")
 _SIGNATURES = {
@@ -37,7 +37,7 @@ _OTHERS = {
 
 
 def _from_text(path: Path, options: Options) -> Recording:
-    found = from_sheet(sheet.from_text(path, headers.is_header, options.decimal), options)
+    found = from_sheet(spreadsheet.from_text(path, headers.is_header, options.decimal), options)
     beside = path.with_name("attributes_tidy.json" if "tidy" in path.stem else "attributes.json")
     if beside.is_file():
         with suppress(ValueError, TypeError):
@@ -59,7 +59,9 @@ def _from_file(path: Path, options: Options) -> Recording:
             is_workbook = any(name.startswith("xl/") for name in archive.namelist())
         if not is_workbook:
             return binary.from_npz(path, options)
-        return from_sheet(sheet.from_workbook(path, headers.is_header, options.decimal), options)
+        return from_sheet(
+            spreadsheet.from_workbook(path, headers.is_header, options.decimal), options
+        )
     reader = next(
         (each for mark, each in _SIGNATURES.items() if start.startswith(mark)), _from_text
     )
@@ -96,7 +98,7 @@ def _files_in(folder: Path) -> list[Path]:
                 f"{str(folder)!r} holds {len(videos)} videos: name one, as {videos[0]}_*"
             )
         if found:
-            return sorted(found, key=lambda path: sheet.natural(path.stem))
+            return sorted(found, key=lambda path: spreadsheet.natural(path.stem))
     raise InputError(
         f"{str(folder)!r} holds neither trajectories.csv nor files such as VIDEO_id0.npz"
     )
@@ -140,7 +142,7 @@ def _recording(source: Any, options: Options) -> tuple[Recording, str]:
     if isinstance(source, xr.Dataset):
         return binary.from_dataset(source, options), "dataset"
     if isinstance(source, pd.DataFrame):
-        return from_sheet(sheet.from_frame(source, options.decimal), options), "table"
+        return from_sheet(spreadsheet.from_frame(source, options.decimal), options), "table"
     listed = source if isinstance(source, list | tuple) and source else [source]
     if not all(isinstance(each, str | os.PathLike) for each in listed):
         return from_array(source), "array"

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from langevin_school import checks
-from langevin_school.arrays import Array
-from langevin_school.errors import InputError, warn
+from langevin_school.core import checks
+from langevin_school.core.arrays import Array
+from langevin_school.core.errors import InputError, warn
 
 FILE_LIMIT = 1e9  # bytes, on disk and unpacked
 MOST_VALUES = 2.5e8  # frames times fish times axes, gaps included

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from langevin_school import files
-from langevin_school.errors import InputError
+from langevin_school.core import files
+from langevin_school.core.errors import InputError
 
 
 def write_table(run: xr.Dataset, path: Path) -> None:

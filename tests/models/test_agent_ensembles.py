@@ -78,7 +78,7 @@ MODELS = [
 def test_coincident_resting_and_lone_fish(model):
     x = np.zeros((3, model.dim))
     x[2] = 1e6 + 20
-    names = [k for k, each in OBSERVABLES.items() if not each.needs_predator and each.least_dim < 3]
+    names = [k for k, each in OBSERVABLES.items() if each.least_dim < 3]
     run = ls.simulate(model, 3, steps=3, start=(x, 0 * x), observe=names, trajectories=True, seed=1)
     assert all(np.isfinite(each).all() for each in run.data_vars.values())
 

@@ -6,9 +6,10 @@ from scipy.integrate import solve_ivp
 from scipy.stats import special_ortho_group
 
 import langevin_school as ls
+from langevin_school.integrators.reference import acceleration
+from langevin_school.integrators.scheme import scheme_for
 from langevin_school.kernels.noise import Stream
 from langevin_school.models.base import State
-from langevin_school.models.reference import acceleration
 
 VARIANTS = {
     "plain": ls.Niwa(kappa=1),
@@ -69,7 +70,7 @@ def weak_order(method, seed, **variant):
     for merged in (4, 2, 1):
         noise = fine.reshape(-1, merged, n).sum(axis=1) / np.sqrt(merged)
         state = State(np.linspace(-1, 1, n)[None], np.full((1, n), 0.3))
-        stepper = model.stepper(state, n, 2 / len(noise), method, Stream(0))
+        stepper = scheme_for(model, n).stepper(state, 2 / len(noise), method, Stream(0))
         stepper.noise, stepper.words[3] = noise.astype(np.float32).ravel(), noise.size
         xs, vs = np.empty((2, 1, 1, n))
         stepper.advance(len(noise), xs, vs)

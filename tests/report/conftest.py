@@ -1,9 +1,10 @@
 import pytest
 
 import langevin_school as ls
-from langevin_school.claims.chart import Chart, Trace
-from langevin_school.claims.claim import Outcome
-from langevin_school.claims.scorecard import Scorecard
+from langevin_school.core.chart import Chart, Trace
+from langevin_school.papers.validate import as_standing
+from langevin_school.verdicts.claim import Outcome
+from langevin_school.verdicts.scorecard import Scorecard
 
 ODD = "<script>$x^$\x01 & <b>|" + "long" * 40
 CHART = Chart(ODD, "noise", "ratio", [Trace("points", ODD, [1, 2], [3, 4])])
@@ -23,7 +24,7 @@ def card():
         _outcome("aoki/odd", "paper", "refuted", "confirmed", statement=ODD, note=ODD),
         _outcome("zheng/close", "theory", "inconclusive", None),
     )
-    return Scorecard("Standing", 1, 1.0, claims, (("zheng/slow", ODD),), is_standing=True)
+    return as_standing(Scorecard("Standing", 1, 1.0, claims, (("zheng/slow", ODD),)))
 
 
 @pytest.fixture(scope="session")

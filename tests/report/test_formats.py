@@ -10,10 +10,10 @@ import pytest
 from matplotlib.figure import Figure
 
 import langevin_school as ls
-from langevin_school.claims.chart import Chart, Trace
-from langevin_school.claims.outline import sections_of
+from langevin_school.core.chart import Chart, Trace
 from langevin_school.plots.charts import draw_chart, draw_verdict
 from langevin_school.plots.overview import distances, overview_figure
+from langevin_school.verdicts.outline import sections_of
 
 
 def test_the_page_is_self_contained_and_text_stays_text(card, report):

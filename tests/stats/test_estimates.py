@@ -5,9 +5,10 @@ from hypothesis import strategies as st
 from scipy import stats
 from scipy.signal import lfilter
 
+from langevin_school.core.estimate import Estimate
 from langevin_school.stats.crossing import mismatch_weights
 from langevin_school.stats.equivalence import judge, sampling_to_decide
-from langevin_school.stats.estimate import Estimate, jackknife, largest_gap, mean_of
+from langevin_school.stats.means import jackknife, largest_gap, mean_of
 from langevin_school.stats.series import correlation
 
 

@@ -5,12 +5,12 @@ from scipy import stats
 from statsmodels.formula.api import ols
 from statsmodels.stats.anova import anova_lm
 
-from langevin_school.claims.claim import outcome_of
-from langevin_school.claims.published import Paper, Sample
-from langevin_school.runs.lab import Lab
+from langevin_school.runs.budget import Budget
 from langevin_school.stats import ranks
 from langevin_school.stats.regression import two_way_anova
 from langevin_school.stats.threshold import half_point
+from langevin_school.verdicts.claim import outcome_of
+from langevin_school.verdicts.published import Paper, Sample
 
 
 def covered(estimates, value):
@@ -42,12 +42,14 @@ def test_the_anova_equals_the_formula_interface():
 
 def test_the_three_kinds_of_published_claim():
     def sample(mean):
-        return Sample("", "", lambda lab: np.random.default_rng(mean).normal(mean, 1, 1000))
+        return Sample("", "", lambda budget: np.random.default_rng(mean).normal(mean, 1, 1000))
 
     paper = Paper("p", "")
     for printed in (1.5, 1.96, 2.6):
         paper.one_run("", "", sample(0), printed)
     for means in ((0, 1, 2), (0, 2, 1)):
         paper.rising("", "", list(map(sample, means)))
-    verdicts = [outcome_of(claim, claim.experiment(Lab(1))[""]).verdict for claim in paper.claims]
+    verdicts = [
+        outcome_of(claim, claim.experiment(Budget(1))[""]).verdict for claim in paper.claims
+    ]
     assert verdicts == ["confirmed", "inconclusive", "refuted", "confirmed", "refuted"]

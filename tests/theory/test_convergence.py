@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from scipy.special import exprel
 
 import langevin_school as ls
-from langevin_school.errors import NotApplicableError
+from langevin_school.core.errors import NotApplicableError
+from langevin_school.integrators.scheme import scheme_for
 from langevin_school.theory.quantities import QUANTITIES, Theories
 from langevin_school.theory.radial import Shells
 from langevin_school.theory.refining import converged
@@ -133,7 +134,7 @@ def test_no_prediction_or_step_or_start_depends_on_units(thrust, dim, log_speed,
             for theory, value in row.items()
         }
         start = model.start(64, "polarized", np.random.default_rng(1))
-        numbers["step"] = model.default_step(64, "splitting") * rate
+        numbers["step"] = scheme_for(model, 64).default_step() * rate
         return numbers | {"x": start.x.std() * rate / speed, "v": start.v.max() / speed}
 
     assert found(10**log_speed, 10**log_rate) == pytest.approx(found(1.0, 1.0), rel=2e-3, abs=0)

@@ -1,1 +1,0 @@
-"""Predictions set beside measurements, with verdicts."""

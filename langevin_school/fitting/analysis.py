@@ -1,0 +1,136 @@
+"""The observables of tracked fish, by the same code that measures simulated ones."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from langevin_school.core import checks
+from langevin_school.core.arrays import Array
+from langevin_school.core.errors import InputError, warn
+from langevin_school.fitting.motion import Motion, as_tracks, motion_of
+from langevin_school.observables.frames import Frames
+from langevin_school.observables.registry import OBSERVABLES, Observable, names_in
+from langevin_school.stats.series import defined_mean
+
+_LINK = 5.0  # body lengths
+_BLOCK = 2**21  # numbers measured at a time
+_OF_HEADINGS = ("polarization", "angular_deviation")
+
+
+def _packed(motion: Motion, present: np.ndarray, **about: float) -> Iterator[tuple[Any, Frames]]:
+    """The frames with two or more of the `present` fish, in blocks with the same number."""
+    counts, dim = present.sum(axis=1), motion.x.shape[2]
+    for count in np.unique(counts[counts > 1]):
+        rows = np.flatnonzero(counts == count)
+        for part in np.array_split(rows, -(-len(rows) * motion.x[0].size // _BLOCK)):
+            x, v = (
+                each[part][present[part]].reshape(len(part), count, dim).swapaxes(1, 2).copy()
+                for each in (motion.x, motion.v)
+            )
+            yield part, Frames(x, v, **about)  # type: ignore[arg-type]
+
+
+def measured(
+    motion: Motion, names: Sequence[str], body: float = 1.0, box: float = 0.0
+) -> dict[str, Array]:
+    """Each observable in each frame, from whoever is present and has what it needs; else NaN."""
+    placed, moving = np.isfinite(motion.x[..., 0]), np.isfinite(motion.v[..., 0])
+    present = {"x": placed, "v": placed & moving, "heading": placed & moving & motion.v.any(axis=2)}
+    needs = {
+        name: "heading"
+        if name in _OF_HEADINGS
+        else "v"
+        if OBSERVABLES[name].needs_velocities
+        else "x"
+        for name in names
+    }
+    found = {name: np.full(len(placed), np.nan) for name in names}
+    for need in set(needs.values()):
+        for rows, frames in _packed(motion, present[need], box=box, link=_LINK * body, body=body):
+            for name in (name for name in names if needs[name] == need):
+                found[name][rows] = OBSERVABLES[name].measure(frames)
+    return found
+
+
+def _lacking(each: Observable, tracks: xr.Dataset) -> str | None:
+    if each.of_path:
+        return "is measured only in simulations"
+    if each.least_dim > tracks.sizes["axis"]:
+        return f"needs {each.least_dim} dimensions"
+    if each.needs_body and "body_length" not in tracks.attrs:
+        return "needs the body length: give --body-length"
+    return None
+
+
+def _of_positions(tracks: xr.Dataset, observe: Any, smooth: Any, max_step: Any) -> xr.Dataset:
+    usable = [name for name, each in OBSERVABLES.items() if not _lacking(each, tracks)]
+    names = (
+        names_in(observe)
+        if observe
+        else ["polarization", *(k for k in usable if k != "polarization")]
+    )
+    for name in set(names) - set(usable):
+        raise InputError(f"{name} {_lacking(OBSERVABLES[name], tracks)}")
+    motion = motion_of(tracks, smooth, max_step)
+    about = {"body": tracks.attrs.get("body_length", 1.0), "box": tracks.attrs.get("box", 0.0)}
+    length, time = (tracks[name].attrs["units"] for name in ("position", "time"))
+
+    def units(generic: str) -> dict[str, str]:
+        return {"units": generic.replace("time", time).replace("length", length)}
+
+    series, dims = measured(motion, names, **about), ("time", "fish", "axis")
+    result = tracks.assign({k: ("time", v, units(OBSERVABLES[k].unit)) for k, v in series.items()})
+    result["position"] = (dims, motion.x, units("length"))
+    result["velocity"] = (dims, motion.v, units("length/time"))
+    missing, jumps = float(np.isnan(motion.x[..., 0]).mean()), int(motion.jumps.sum())
+    if jumps:
+        calm = Motion(motion.x, np.where(motion.jumps[..., None], np.nan, motion.v), motion.jumps)
+        raw = motion_of(tracks, None, max_step)
+        speeds = [
+            defined_mean(measured(each, ["group_speed"])["group_speed"]) for each in (motion, calm)
+        ]
+        least = np.linalg.norm(raw.v[raw.jumps], axis=1).min() * float(
+            np.diff(tracks["time"][:2])[0]
+        )
+        result.attrs["jump_warning"] = (
+            f"jumps, which may be tracking errors: {jumps}, of {least:.3g} or more in one step. "
+            f"They raise the group speed by {speeds[0] / speeds[1] - 1:.1%}; --max-step leaves "
+            "them out"
+        )
+        warn(result.attrs["jump_warning"])
+    return result.assign_attrs(observe=",".join(names), missing=missing, jumps=jumps)
+
+
+def analyze(
+    tracks: Any,
+    *,
+    observe: str | Sequence[str] | None = None,
+    smooth: int | None = None,
+    max_step: float | None = None,
+) -> xr.Dataset:
+    """The observables of a recording, frame by frame. `summarize` and `plot` take the result.
+
+    Velocities are forward differences. A frame uses whoever is present, if two are; a fish that
+    did not move has no heading.
+
+    Args:
+        tracks: What `read_tracks` returns, or anything that it reads.
+        smooth: Smooth the positions over this odd number of frames, within unbroken stretches.
+        max_step: Treat a longer step as a tracking error, and so as a gap.
+    """
+    tracks = as_tracks(tracks)
+    if "position" in tracks:
+        result = _of_positions(tracks, observe, smooth, max_step)
+    elif smooth or max_step or (observe and names_in(observe) != ("polarization",)):
+        raise InputError("a polarization series has no positions: it gives polarization alone")
+    else:
+        length = np.linalg.norm(tracks["polarization_vector"].values, axis=1)
+        result = tracks.assign(polarization=("time", length, {"units": "1"}))
+        result = result.assign_attrs(
+            observe="polarization", missing=float(np.isnan(length).mean()), jumps=0
+        )
+    treatment = {"smooth": smooth, "max_step": max_step}
+    settings = {name: checks.number(name, value) for name, value in treatment.items() if value}
+    return result.assign_attrs(kind="analysis", burn_in=0.0, **settings)

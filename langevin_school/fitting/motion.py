@@ -1,0 +1,88 @@
+"""From positions with gaps to velocities. No gap is ever bridged."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from langevin_school.core import checks
+from langevin_school.core.arrays import Array
+from langevin_school.core.errors import InputError
+from langevin_school.tracks.read import read_tracks
+
+_JUMP = 5.0  # times the 95th percentile of the steps
+
+
+def is_run(source: Any) -> bool:
+    return isinstance(source, xr.Dataset) and source.attrs.get("kind") == "run"
+
+
+def as_tracks(source: Any) -> xr.Dataset:
+    """What `read_tracks` returned, or else what it makes of the source."""
+    if not (isinstance(source, xr.Dataset) and source.attrs.get("kind") == "tracks"):
+        return read_tracks(source)
+    gaps = np.diff(source["time"].values)
+    if not len(gaps) or not np.allclose(gaps, gaps[0], atol=0) or gaps[0] <= 0:
+        raise InputError("the tracks need two or more frames, evenly spaced: mark a gap with NaN")
+    return source
+
+
+def interval_of(tracks: xr.Dataset) -> float:
+    return float(np.ptp(tracks["time"].values)) / (tracks.sizes["time"] - 1)
+
+
+def smoothed(x: Array, window: int) -> Array:
+    """Savitzky-Golay, by parabolas, within each unbroken stretch of each track.
+
+    At a stretch's ends the parabola of its first or last window is used.
+    """
+    from scipy.signal import savgol_filter
+
+    out = x.copy()
+    for fish, track in enumerate(x.swapaxes(0, 1)):
+        edges = np.flatnonzero(np.diff(np.isfinite(track[:, 0]), prepend=False, append=False))
+        for begin, end in edges.reshape(-1, 2):
+            if (width := min(window, (end - begin - 1) | 1, end - begin)) > 3:
+                out[begin:end, fish] = savgol_filter(track[begin:end], width, 2, axis=0)
+    return out
+
+
+@dataclass(frozen=True)
+class Motion:
+    """`x`, and the forward differences `v`, on (frame, fish, axis). `jumps` is on (frame, fish)."""
+
+    x: Array
+    v: Array
+    jumps: np.ndarray
+
+
+def motion_of(tracks: xr.Dataset, smooth: Any = None, max_step: Any = None) -> Motion:
+    """A step longer than `max_step` is a tracking error: the position after it becomes a gap."""
+    x, box = (
+        np.array(tracks["position"].transpose("time", "fish", "axis").values),
+        tracks.attrs.get("box"),
+    )
+
+    def differences() -> Array:
+        if "velocity" in tracks:
+            return np.array(tracks["velocity"].values) * interval_of(tracks)
+        steps = np.diff(x, axis=0, append=np.nan)
+        return steps - box * np.rint(steps / box) if box else steps
+
+    steps = differences()
+    if max_step is not None:
+        long = np.linalg.norm(steps, axis=2) > checks.number(
+            "max_step", max_step, minimum=0, strict=True
+        )
+        x[1:][long[:-1] & ("velocity" not in tracks)] = np.nan
+        steps = np.where(long[..., None], np.nan, differences())
+    lengths = np.nan_to_num(np.linalg.norm(steps, axis=2))
+    jumps = lengths > _JUMP * (np.quantile(lengths[lengths > 0], 0.95) if lengths.any() else 0)
+    if smooth is not None:
+        window = checks.whole("smooth", smooth, minimum=5, maximum=10_001)
+        if window % 2 == 0 or box or "velocity" in tracks:
+            raise InputError("smooth needs an odd number of frames, identities, and open water")
+        x = smoothed(x, window)
+        steps = differences()
+    return Motion(x, steps / interval_of(tracks), jumps)

@@ -1,0 +1,122 @@
+"""What an analysis comes to: averages, spectra, and speed against order."""
+
+import warnings
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from langevin_school.core.arrays import Array
+from langevin_school.core.errors import InputError, warn
+from langevin_school.core.estimate import Estimate
+from langevin_school.fitting.result import rows_of
+from langevin_school.runs.summary import spectrum_of, summarize
+from langevin_school.stats.means import in_groups, jackknife
+from langevin_school.stats.power_law import POWER_LAW
+
+_SPECTRA = ("polarization", "group_speed", "angular_deviation", "nnd", "expanse")
+_ROUNDING = 1e-9
+_PER_FRAME = "No frame rate is known, so speeds are per frame: give --fps."
+
+
+def _both_vary(order: Array, speed: Array) -> bool:
+    """By more than rounding. Order has no unit; a speed is judged against its own size."""
+    return bool(order.std() > _ROUNDING and speed.std() > _ROUNDING * speed.max())
+
+
+def speed_against_order(analysis: xr.Dataset) -> tuple[str, Array] | None:
+    """Which measure of order there is, and the frames' (order, speed) as in Viscido's Fig. 6."""
+    for names in (("polarity", "speed_in_groups"), ("polarization", "group_speed")):
+        if all(name in analysis for name in names):
+            pairs = np.column_stack([analysis[name].values for name in names])
+            pairs = pairs[np.isfinite(pairs).all(axis=1)]
+            if len(pairs) >= 100 and _both_vary(*pairs.T):
+                return "{1} against {0}".format(*names), pairs
+    return None
+
+
+def _correlation(pairs: Array) -> Estimate:
+    """Pearson's, by a jackknife over blocks of time.
+
+    The interval is symmetric in Fisher's artanh(r), whose error does not depend on r. So it lies
+    within -1 to 1, and reaches further towards 0 than away from it.
+    """
+
+    def r(means: Array) -> float:
+        a, b, aa, bb, ab = means
+        return float((ab - a * b) / np.sqrt((aa - a * a) * (bb - b * b)))
+
+    pairs = pairs - pairs.mean(axis=0)  # or a small variance is lost beside a large mean
+    terms = np.column_stack([pairs, pairs**2, pairs.prod(axis=1)])
+    found = jackknife(r, in_groups(terms, 12))
+    if abs(found.value) > 1 - _ROUNDING:
+        return found.within(-1, 1)
+    reach = (found.high - found.value) / (1 - found.value**2)
+    low, high = np.tanh(np.arctanh(found.value) + np.array([-reach, reach])).tolist()
+    return Estimate(found.value, found.stderr, low, high)
+
+
+def findings(analysis: xr.Dataset) -> dict[str, Any]:
+    """All that `analyze` prints, as plain JSON."""
+    about, names = analysis.attrs, analysis.attrs["observe"].split(",")
+    spectra = {}
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        observables = summarize(analysis)
+        for name in (name for name in _SPECTRA if name in names):
+            with suppress(InputError):  # too short, or constant
+                spectra[name] = spectrum_of(analysis, name).to_dict()
+    doubts = list(dict.fromkeys(str(each.message) for each in caught))
+    for message in doubts:
+        warn(message)
+    found = speed_against_order(analysis)
+    return {
+        **{key: about.get(key) for key in ("source", "format", "fps", "body_length", "missing")},
+        "jumps": int(about["jumps"]),
+        "frames": analysis.sizes["time"],
+        "fish": analysis.sizes.get("fish"),
+        "time_unit": analysis["time"].attrs["units"],
+        "units": {name: analysis[name].attrs["units"] for name in names},
+        "warnings": [about["jump_warning"], *doubts] if about["jumps"] else doubts,
+        "observables": observables,
+        "spectra": spectra,
+        "speed_against_order": found
+        and {"of": found[0], "correlation": vars(_correlation(found[1]))},
+    }
+
+
+def described(found: dict[str, Any]) -> list[str]:
+    """The lines above the tables."""
+    fish = f" of {found['fish']} fish" if found["fish"] else ""
+    rate = f"{found['fps']:.5g} frames a second." if found["fps"] else _PER_FRAME
+    lines = [
+        f"{found['source']} ({found['format']}): {found['frames']} frames{fish}; "
+        f"{found['missing']:.2%} of the data missing.",
+        rate,
+    ]
+    if found["fish"] and not found["body_length"]:
+        lines.append("With no body length (--body-length), groups and polarity are left out.")
+    return lines
+
+
+def _spectrum_row(fit: dict[str, Any]) -> dict[str, Any]:
+    """A number is shown only where the verdict gives it a meaning."""
+    estimates = {
+        "exponent": fit["exponent"] if fit["verdict"] == POWER_LAW else None,
+        "knee": fit["knee"],
+        "tail_exponent": fit["tail_exponent"],
+    }
+    values = {name: each and each["value"] for name, each in estimates.items()}
+    return {"verdict": fit["verdict"], **values, "from": fit["band"][0], "to": fit["band"][1]}
+
+
+def tables_of(found: dict[str, Any]) -> list[list[list[Any]]]:
+    averages = {k: {**row, "unit": found["units"][k]} for k, row in found["observables"].items()}
+    tables = [rows_of("observable", averages)]
+    if spectra := found["spectra"]:
+        tables.append(rows_of("spectrum", {k: _spectrum_row(each) for k, each in spectra.items()}))
+        reasons = {name: {"reason": each["reason"]} for name, each in spectra.items()}
+        tables.append(rows_of("verdict on", reasons))
+    if against := found["speed_against_order"]:
+        tables.append(rows_of("correlation", {against["of"]: against["correlation"]}))
+    return tables

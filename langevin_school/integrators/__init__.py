@@ -1,0 +1,1 @@
+"""How a model is stepped: the kernel generator, the methods, and the choice of step."""

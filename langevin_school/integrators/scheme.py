@@ -1,0 +1,100 @@
+"""What a run needs in order to step a model, whatever kind of model it is."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from functools import lru_cache
+from importlib import import_module
+from types import MappingProxyType
+from typing import Any
+
+from langevin_school.core.arrays import Array
+from langevin_school.kernels.noise import Stream, buffer_for
+from langevin_school.models.base import Model, State
+
+ALLOWED_BIAS = 0.004  # the estimated relative bias of a stationary average at the default step
+
+# By a model's family: the file and the class. Each is imported when first needed, so that an agent
+# model loads no SymPy.
+_SCHEMES = {
+    "school": ("school", "SchoolScheme"),
+    "compiled rule": ("compiled_rule", "CompiledRuleScheme"),
+}
+
+
+class Stepper(ABC):
+    """One replica in motion."""
+
+    # What the model records beside its fish, by name: in the frames last stored, or at the start.
+    own: Mapping[str, Array] = MappingProxyType({})
+
+    @abstractmethod
+    def advance(self, steps: int, xs: Array, vs: Array) -> None:
+        """For each frame of `vs`, take `steps` steps and store the state.
+
+        `xs` is empty in every call, or in none, according to whether positions are wanted.
+        """
+
+
+class KernelStepper(Stepper):
+    """Drives a kernel whose arguments are `fixed`, then its noise, its clock and its output."""
+
+    def __init__(
+        self, kernel: Any, fixed: tuple[Any, ...], draws: int, stream: Stream, raw: bool = False
+    ) -> None:
+        """A step takes `draws` normal deviates, or random words if `raw`."""
+        self.kernel, self.fixed, self.done = kernel, fixed, 0
+        self.noise, self.words = buffer_for(draws), stream.words(raw)
+
+    def advance(self, steps: int, xs: Array, vs: Array) -> None:
+        self.kernel(*self.fixed, self.noise, self.words, self.done, steps, xs, vs)
+        self.done += steps * len(vs)
+
+
+class Scheme(ABC):
+    """How `n` fish of one model are stepped, and at what cost."""
+
+    def __init__(self, model: Any, n: int) -> None:
+        self.model, self.n = model, n
+
+    @abstractmethod
+    def default_step(
+        self, method: str | None = None, start: State | None = None, *, amplified: bool = True
+    ) -> float:
+        """The time step for a method, by default the model's first, and for the user's own start.
+
+        If not `amplified`, the step makes no allowance for a nearby transition, which magnifies
+        its error.
+        """
+
+    @abstractmethod
+    def stepper(self, state: State, dt: float, method: str, stream: Stream) -> Stepper:
+        """Set a replica going from `state`, whose arrays it may overwrite."""
+
+    @property
+    @abstractmethod
+    def step_cost(self) -> float:
+        """The work of one step, in units of one fish's step in the mean-field model."""
+
+    @abstractmethod
+    def working_bytes(self, method: str) -> float:
+        """The memory that one moving replica needs."""
+
+    def speed_scale(self, time: float) -> float:
+        """A speed that a sound run of this length does not exceed by much."""
+        return math.inf
+
+    def why_diverged(self, time: float, dt: float, advised_dt: float) -> str:
+        """The error for a run that has left that scale, or holds NaN, by this time."""
+        return (
+            f"the run diverged by time {time:.4g}: the step dt={dt:.3g} is too long for these "
+            f"parameters; try dt={advised_dt:.2g}"
+        )
+
+
+@lru_cache(maxsize=256)
+def scheme_for(model: Model, n: int) -> Scheme:
+    """The scheme of the model's family. It is shared, so what it works out is worked out once."""
+    file, name = _SCHEMES[model.family]
+    found: Scheme = getattr(import_module(f"{__package__}.{file}"), name)(model, n)
+    return found

@@ -1,0 +1,158 @@
+"""The stationary law of one fish's velocity in a fixed mean velocity m.
+
+It is exp(-(U(|v|) + J |v - m|^2 / 2) / noise). The starts and the default step use it, and so do
+the theories: with U it is exact, and without U it is the Gaussian of Niwa's closure.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache, partial
+
+import numpy as np
+
+from langevin_school.core import quadrature
+from langevin_school.core.arrays import Array
+from langevin_school.models.thrust import Thrust, crossings
+
+
+def _log_angular(x: Array, dim: int) -> Array:
+    """ln of the mean over directions of exp(x (cos - 1))."""
+    if dim == 1:
+        return np.log1p(np.exp(-2 * x)) - np.log(2)
+    if dim == 2:
+        from scipy.special import i0e
+
+        return np.log(i0e(x))
+    x = np.maximum(x, 1e-300)
+    return np.log(-np.expm1(-2 * x) / (2 * x))
+
+
+def _cosine_over_x(x: Array, dim: int) -> Array:
+    """The mean cosine under the weight exp(x cos), divided by x; 1/dim at x = 0."""
+    x = np.maximum(x, 1e-150)
+    if dim == 1:
+        return np.tanh(x) / x
+    if dim == 2:
+        from scipy.special import i0e, i1e
+
+        return i1e(x) / (x * i0e(x))
+    # coth(x) - 1/x cancels for small x, where its continued fraction is exact to rounding.
+    small, large = np.minimum(x, 1.0), np.maximum(x, 1.0)
+    tail = np.zeros_like(x)
+    for odd in range(19, 3, -2):
+        tail = small**2 / (odd + tail)
+    return np.where(x < 1, 1 / (3 + tail), (1 / np.tanh(large) - 1 / large) / large)
+
+
+@lru_cache(maxsize=256)
+def _bends(thrust: Thrust, coupling: float) -> Array:
+    """The speeds between which the energy curves one way, and so has at most one well."""
+    found = crossings(lambda speed: thrust.slope(speed) - coupling)
+    return found[found < 100 * (thrust.cruising_speed or np.inf)][:32]
+
+
+@dataclass(frozen=True)
+class SpeedRule:
+    """A quadrature rule over one fish's speed, on (m, node)."""
+
+    speed: Array
+    weight: Array
+    log_norm: Array  # of the unnormalised law, up to a constant
+    field: Array  # J m s / noise
+    dim: int
+
+    def mean(self, values: Array) -> Array:
+        return (self.weight * values).sum(axis=-1)
+
+    @cached_property
+    def cosine_over_field(self) -> Array:
+        return _cosine_over_x(self.field, self.dim)
+
+    @property
+    def cosine(self) -> Array:
+        """The mean cosine between v and m at each speed."""
+        return self.cosine_over_field * self.field
+
+    @property
+    def cosine_sq(self) -> Array:
+        return 1 - (self.dim - 1) * self.cosine_over_field
+
+
+@dataclass(frozen=True)
+class VelocityDistribution:
+    """The family of laws, one for each m. The noise must be positive.
+
+    `fineness` multiplies the points of its quadrature, and of each grid that a theory adds.
+    """
+
+    thrust: Thrust
+    coupling: float
+    noise: float
+    dim: int
+    gaussian: bool = False
+    fineness: float = 1.0
+
+    def energy(self, speed: Array, m: Array | float = 0.0) -> Array:
+        """Of a fish that swims along m."""
+        own = 0.0 if self.gaussian else self.thrust.potential(speed)
+        return own + self.coupling * (speed - m) ** 2 / 2
+
+    def _log_weight(self, m: Array | float, speed: Array) -> Array:
+        angular = _log_angular(self.coupling * m * speed / self.noise, self.dim)
+        shell = (self.dim - 1) * np.log(np.maximum(speed, 1e-300))
+        with np.errstate(over="ignore"):
+            return shell + angular - self.energy(speed, m) / self.noise
+
+    def _edges(self, largest_m: float) -> Array:
+        bends = np.empty(0) if self.gaussian else _bends(self.thrust, self.coupling)
+        past_peaks = max(self.thrust.cruising_speed, largest_m, bends.max(initial=1e-12))
+        top = quadrature.far_edge(
+            lambda speed: -self.energy(speed, largest_m) / self.noise, past_peaks
+        )
+        return np.concatenate([[0.0], bends, [top]])
+
+    def at(self, m: Array | float) -> SpeedRule:
+        """The law for each length of the mean velocity in `m`."""
+        m = np.asarray(m, float)
+        edges = self._edges(m.max()) + np.zeros_like(m)[..., None]
+        log_weight = partial(self._log_weight, m[..., None, None])
+        speed, weight, log_norm = quadrature.rule(
+            log_weight, edges[..., :-1], edges[..., 1:], self.fineness
+        )
+        field = self.coupling * m[..., None] * speed / self.noise
+        return SpeedRule(speed, weight, log_norm, field, self.dim)
+
+    def growth(self, m: Array | float) -> Array:
+        """The mean force of the thrust along m, over m. A stationary school has none.
+
+        By parts, the exact law gives J (<v> - m) / m; this form does not cancel for a weak thrust.
+        """
+        law = self.at(m)
+        # A drag that grows exponentially would overflow at the highest noises that are searched.
+        work = np.maximum(self.thrust(law.speed), -1e150) * law.speed**2
+        return self.coupling / self.noise * law.mean(work * law.cosine_over_field)
+
+    def free_energy(self, m: Array | float) -> Array:
+        """Per fish, up to a constant. Its derivative is -m `growth`."""
+        law = self.at(m)
+        if self.gaussian:
+            return law.mean(self.thrust.potential(law.speed))
+        return -self.noise * law.log_norm
+
+    @cached_property
+    def thermal_speed(self) -> float:
+        """The root-mean-square size of one velocity component in the disordered state."""
+        law = self.at(0.0)
+        return float(np.sqrt(law.mean(law.speed**2) / self.dim))
+
+    @cached_property
+    def _quantiles(self) -> tuple[Array, Array]:
+        law = self.at(0.0)
+        kept = law.speed[law.weight > 1e-18]
+        speeds = np.linspace(max(0.0, kept[0] - 0.01 * np.ptp(kept)), kept[-1], 4097)
+        logs = self._log_weight(0.0, (speeds[1:] + speeds[:-1]) / 2)
+        below = np.append(0.0, np.cumsum(np.exp(logs - logs.max())))
+        return below / below[-1], speeds
+
+    def disordered_speeds(self, uniform: Array) -> Array:
+        """Turn uniform numbers into speeds drawn from the law at m = 0."""
+        return np.interp(uniform, *self._quantiles)

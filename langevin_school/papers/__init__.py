@@ -1,0 +1,1 @@
+"""The standing claims, one file for each paper."""

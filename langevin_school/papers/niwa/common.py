@@ -1,0 +1,10 @@
+"""What the experiments on Niwa's model share."""
+
+from langevin_school.models.niwa import Niwa
+
+WEAK = Niwa(kappa=0.05)  # inside the range of eq. 30
+VERY_WEAK = Niwa(kappa=0.02, noise=0.05)  # for the whole law of V, which magnifies an error N times
+STRONG = Niwa(kappa=1)  # kappa = J, outside it
+
+
+NOT_WEAK = "Niwa states that kappa/J is small (eq. 30), so this refutes nothing of his"

@@ -1,0 +1,169 @@
+"""The grouping force: the school's size, and whether the force matters to its order."""
+
+from typing import Any
+
+from langevin_school.core.chart import Chart, Trace, line, points
+from langevin_school.integrators.scheme import scheme_for
+from langevin_school.models.niwa import Niwa
+from langevin_school.papers.niwa.common import NOT_WEAK, STRONG
+from langevin_school.runs import binder
+from langevin_school.runs.budget import Budget, replica_means
+from langevin_school.stats.means import mean_of
+from langevin_school.theory.names import NAMES
+from langevin_school.theory.quantities import Theories
+from langevin_school.verdicts.claim import APPROXIMATE, EXACT, Claim, Evidence
+from langevin_school.verdicts.experiments.transition import crossing_chart
+from langevin_school.verdicts.sampling import doubt_about
+
+_SIZES = {
+    "eq26": ("size_sq_eq26", "closure", "eq. 26"),
+    "eq28": ("size_sq", "closure", "eq. 28"),
+    "hartree": ("size_sq", "hartree", "Hartree"),
+}
+
+
+def size(budget: Budget) -> dict[str, Evidence]:
+    """The size under the pair force, with no thrust; the claims are about the largest school."""
+    model, sizes = Niwa(kappa=0, grouping="pair", core=0.02), (8, 32, 128, 512)
+    runs = [
+        budget.stationary(
+            model, n, memory=3, time=(750 + 4e4 / n) * budget.effort, replicas=10, observe="size_sq"
+        )
+        for n in sizes
+    ]
+    measured = [mean_of(replica_means(run, "size_sq")[:, 0]) for run in runs]
+    traces, predicted = [points("simulation", sizes, measured)], {}
+    for key, (quantity, theory, label) in _SIZES.items():
+        predicted[key] = [Theories(model, n).value(quantity, theory) for n in sizes]
+        traces.append(line(label, sizes, predicted[key]))
+    chart = Chart(model.describe(), "number of fish", "mean squared radius", traces, "xy")
+    warning = doubt_about(runs[-1:])
+    return {
+        key: Evidence(each[-1], measured[-1], chart, warning) for key, each in predicted.items()
+    }
+
+
+def order_against_omega(budget: Budget) -> dict[str, Evidence]:
+    """<V^2> just below the transition of omega = 0, as omega grows."""
+    n, omegas, free = 256, (0.0, 1.0, 2.0, 5.0), STRONG.replace(noise=0.2)
+    options: dict[str, Any] = {"observe": "group_speed_sq", "start": "polarized", "replicas": 8}
+    runs = [
+        budget.stationary(
+            free.replace(omega=omega), n, memory=15, time=3000 * budget.effort, **options
+        )
+        for omega in omegas
+    ]
+    measured = [mean_of(replica_means(run, "group_speed_sq")[:, 0]) for run in runs]
+    exact = Theories(free, n).value("group_speed_sq", "finite_n")
+    traces = [points("simulation", omegas, measured), Trace("y", "exact for omega = 0", y=[exact])]
+    chart = Chart(f"{free.describe()}, N = {n}", "omega", "<V²>", traces)
+    return {"order": Evidence(exact, measured[-1], chart, doubt_about(runs[-1:]))}
+
+
+def transition_with_omega(budget: Budget) -> dict[str, Evidence]:
+    """The critical noise at omega = 2, beside the exact one for omega = 0.
+
+    A stiffer force makes the transition first order, where a crossing does not locate it.
+    """
+    found = binder.locate(budget, STRONG.replace(omega=2), 0.05, 0.8, 3e9)
+    exact = Theories(STRONG, 2).value("critical_noise", "mean_field")
+    marks = {NAMES["mean_field"] + ", omega = 0": exact}
+    chart = crossing_chart("kappa = J, omega = 2", found, marks)
+    return {"critical": Evidence(exact, found.critical, chart, found.doubt)}
+
+
+def two_starts(budget: Budget) -> dict[str, Evidence]:
+    """The speed of a large school just below the transition at omega = 5, from two starts."""
+    model, n, traces, speeds = STRONG.replace(omega=5, noise=0.186), 8192, [], []
+    options: dict[str, Any] = {"time": 300, "burn_in": 100, "replicas": 4, "observe": "group_speed"}
+    options["dt"] = scheme_for(model, n).default_step(amplified=False)
+    for start in ("polarized", "disordered"):
+        run = budget.named(start).run(model, n, start=start, **options)
+        speeds.append(replica_means(run, "group_speed")[:, 0])
+        traces.append(
+            line(f"start: {start}", run["time"].values, run["group_speed"].values.mean(axis=0))
+        )
+    chart = Chart(f"{model.describe()}, N = {n}", "time", "group speed", traces)
+    return {"gap": Evidence(0.0, mean_of(speeds[0] - speeds[1]), chart)}
+
+
+_SIZE = "Under Niwa's pair force, 512 fish with no thrust have the size {}."
+_STIFF = "With a strong thrust (kappa = J) and a stiff grouping force (omega = {}), "
+
+CLAIMS = [
+    Claim(
+        "niwa/size/eq26",
+        _SIZE.format("of a uniform sphere, whose square grows as N^(2/3)"),
+        "Niwa 1994, eq. 26",
+        size,
+        "eq26",
+        APPROXIMATE,
+        "refuted",
+        "the sphere is only Niwa's first guess, from which he derives eq. 28",
+        scope="probe",
+        quantity="mean squared radius",
+    ),
+    Claim(
+        "niwa/size/eq28",
+        _SIZE.format("that he derives, whose square grows as N^(1/3)"),
+        "Niwa 1994, eq. 28",
+        size,
+        "eq28",
+        APPROXIMATE,
+        "refuted",
+        "the size stops growing with N; Niwa calls this a first approximation, and the iteration "
+        "that he proposes to improve it is right",
+        scope="paper",
+        quantity="mean squared radius",
+    ),
+    Claim(
+        "niwa/size/hartree",
+        _SIZE.format("given by the self-consistent (Hartree) iteration that he proposes"),
+        "Niwa 1994, Discussion",
+        size,
+        "hartree",
+        EXACT,
+        scope="paper",
+        quantity="mean squared radius",
+    ),
+    Claim(
+        "niwa/omega/order",
+        _STIFF.format(5) + "the school is as ordered at noise 0.2 as with no grouping force.",
+        "Niwa 1994, eqs. 29 and 31",
+        order_against_omega,
+        "order",
+        APPROXIMATE,
+        "refuted",
+        NOT_WEAK,
+        scope="probe",
+        quantity="mean squared speed",
+    ),
+    Claim(
+        "niwa/omega/transition",
+        _STIFF.format(2) + "the critical noise is the same as with no grouping force.",
+        "Niwa 1994, eqs. 29 and 31",
+        transition_with_omega,
+        "critical",
+        APPROXIMATE,
+        "refuted",
+        NOT_WEAK,
+        full_only=True,
+        scope="probe",
+        quantity="critical noise",
+    ),
+    Claim(
+        "niwa/omega/continuous",
+        _STIFF.format(5) + "the transition is continuous, so a school near it forgets its start.",
+        "Niwa 1994, eq. 36",
+        two_starts,
+        "gap",
+        APPROXIMATE.absolute(),
+        "refuted",
+        f"the transition is of first order, and both states persist; {NOT_WEAK}",
+        full_only=True,
+        scope="probe",
+        form="gap",
+        quantity="gap in speed between two starts",
+        rechecks=("step",),
+    ),
+]

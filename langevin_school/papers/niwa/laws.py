@@ -1,0 +1,102 @@
+"""Thrust laws other than Niwa's: one of higher order, and one with a first-order transition."""
+
+from functools import partial
+
+import numpy as np
+
+from langevin_school.core.chart import Chart, line, points
+from langevin_school.integrators.scheme import scheme_for
+from langevin_school.models.niwa import Niwa
+from langevin_school.papers.niwa.stationary import finite_schools
+from langevin_school.runs.budget import Budget, replica_means
+from langevin_school.stats.means import jackknife_all, largest_gap
+from langevin_school.theory.names import FINITE_N, MEAN_FIELD
+from langevin_school.theory.quantities import Theories
+from langevin_school.verdicts.claim import EXACT, Claim, Evidence
+
+_FIRST_ORDER = Niwa(thrust="-1 + 2*s**2 - 0.7*s**4", dim=1)
+
+
+def _branches(noise: float) -> list[float]:
+    """Rest and, where they exist, the unstable and the ordered speed."""
+    theories = Theories(_FIRST_ORDER.replace(noise=noise), 2)
+    return [branch.speed for branch in theories.branches("mean_field")]
+
+
+def hysteresis(budget: Budget) -> dict[str, Evidence]:
+    """The velocity that each start settles at, on both sides of the ordered state's spinodal."""
+    n, noises = 2048, np.array([0.1, 0.16, 0.22, 0.28])
+    speeds = {}
+    for start in ("polarized", "rest"):
+        runs = (
+            budget.named(start).run(
+                _FIRST_ORDER.replace(noise=noise),
+                n,
+                time=160 + 300 * budget.effort,
+                burn_in=160,  # just past the spinodal, the collapse takes about 80
+                dt=scheme_for(_FIRST_ORDER, n).default_step(amplified=False),
+                replicas=10,
+                observe="group_velocity_x",
+                start=start,
+            )
+            for noise in noises
+        )
+        speeds[start] = np.hstack([replica_means(run, "group_velocity_x") for run in runs])
+    fine = np.linspace(0.05, 0.3, 101)
+    both = {noise: found for noise in fine if len(found := _branches(noise)) == 3}
+    traces = [
+        points(f"start: {start}", noises, jackknife_all(lambda each: each, means))
+        for start, means in speeds.items()
+    ]
+    traces += [
+        line("exact: ordered", list(both), [found[2] for found in both.values()]),
+        line("exact: unstable", list(both), [found[1] for found in both.values()]),
+        line("exact: disordered", fine, 0 * fine),
+    ]
+    chart = Chart(f"thrust {_FIRST_ORDER.thrust}, d = 1, N = {n}", "noise", "velocity", traces)
+    cruise = _FIRST_ORDER.force.cruising_speed
+    evidence = {}
+    for start, branch in (("polarized", -1), ("rest", 0)):
+        exact = [_branches(noise)[branch] / cruise for noise in noises]
+        measured = jackknife_all(lambda each: each / cruise, speeds[start], jointly=True)
+        evidence[start] = Evidence(0.0, largest_gap(measured, exact), chart)
+    return evidence
+
+
+_quartic = partial(finite_schools, Niwa(thrust="1 - s**4", dim=2, noise=0.2), {64: 1.5e8})
+# Each start is part of its question, so only the step is rechecked.
+_branch_claim = partial(
+    Claim, scope="theory", form="gap", quantity="largest gap in cruising speeds", rechecks=("step",)
+)
+
+CLAIMS = [
+    Claim(
+        "niwa/law/higher-order",
+        "With the thrust 1 - s^4 in two dimensions, a school of 64 fish has the exact mean squared "
+        "speed.",
+        FINITE_N,
+        _quartic,
+        "64",
+        EXACT,
+        scope="theory",
+        quantity="mean squared speed",
+    ),
+    _branch_claim(
+        "niwa/law/first-order-ordered",
+        "Under a thrust with a first-order transition, an ordered school keeps its exact speed "
+        "past the coexistence point (noise 0.178) and collapses beyond the spinodal (0.260).",
+        MEAN_FIELD,
+        hysteresis,
+        "polarized",
+        EXACT.absolute(),
+    ),
+    _branch_claim(
+        "niwa/law/first-order-disordered",
+        "Under the same thrust, a school that starts at rest stays disordered from noise 0.1 to "
+        "0.28.",
+        MEAN_FIELD,
+        hysteresis,
+        "rest",
+        EXACT.absolute(),
+    ),
+]

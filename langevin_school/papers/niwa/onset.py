@@ -1,0 +1,165 @@
+"""How order grows out of disorder."""
+
+from functools import partial
+
+import numpy as np
+
+from langevin_school.core.arrays import Array
+from langevin_school.core.chart import Chart, line, points
+from langevin_school.models.niwa import Niwa
+from langevin_school.papers.niwa.common import NOT_WEAK, STRONG, VERY_WEAK, WEAK
+from langevin_school.runs.budget import Budget
+from langevin_school.stats.crossing import slope
+from langevin_school.stats.means import in_groups, jackknife, jackknife_all, largest_gap
+from langevin_school.theory.closure import ONSET_CURVES
+from langevin_school.theory.quantities import Theories
+from langevin_school.verdicts.claim import APPROXIMATE, TIMESCALE, Claim, Evidence, Tolerance
+from langevin_school.verdicts.experiments.onset import onset_time, passage, transient
+
+_CURVE_NAMES = {"eq38": "eq. 38", "eq42": "eq. 42", "vector": "eq. 42 for d components"}
+
+
+def logarithm(budget: Budget) -> dict[str, Evidence]:
+    """The slope of the onset time against ln N. A low noise makes even 64 fish many."""
+    model, sizes = WEAK.replace(noise=0.01), np.array([64, 256, 2048])
+    curves = [
+        transient(budget, model, n, work)
+        for n, work in zip(sizes, (1.5e8, 1.5e8, 2e9), strict=True)
+    ]
+    groups = np.hstack([in_groups(curve.square, 20)[:20] for curve in curves])
+    cuts = np.cumsum([len(curve.time) for curve in curves])[:-1]
+
+    def onsets(mean: Array) -> Array:
+        parts = zip(curves, np.split(mean, cuts), strict=True)
+        return np.array([curve.onset(part) for curve, part in parts])
+
+    predicted = np.array([Theories(model, n).value("onset_time", "closure") for n in sizes])
+    traces = [points("simulation", sizes, jackknife_all(onsets, groups))]
+    traces.append(line("eq. 41", sizes, predicted))
+    chart = Chart(model.describe(), "number of fish", "onset time", traces, "x")
+    measured = jackknife(lambda mean: slope(np.log(sizes), onsets(mean)), groups)
+    return {"slope": Evidence(slope(np.log(sizes), predicted), measured, chart)}
+
+
+def shape(budget: Budget) -> dict[str, Evidence]:
+    """The largest gap from each curve, as a share of the plateau, where all are meant to hold."""
+    model, n = WEAK.replace(noise=0.01), 256
+    found, closure = transient(budget, model, n, 8e8), Theories(model, n).closure
+    plateau, thinned = closure.plateau(), slice(None, None, len(found.time) // 15)
+    measured = jackknife_all(lambda mean: mean[thinned] / plateau, in_groups(found.square), True)
+    curves = {name: closure.onset_curve(name, found.time) / plateau for name in ONSET_CURVES}
+    traces = [found.shown(plateau)]
+    traces += [line(_CURVE_NAMES[name], found.time, curve) for name, curve in curves.items()]
+    chart = Chart(f"{model.describe()}, N = {n}", "time", "<V²> / plateau", traces)
+    return {
+        name: Evidence(0.0, largest_gap(measured, curve[thinned]), chart)
+        for name, curve in curves.items()
+    }
+
+
+_weak = partial(onset_time, Niwa(kappa=0.1), 2048, 1e9)
+_strong = partial(onset_time, STRONG, 256, 2e8)
+_passage = partial(passage, VERY_WEAK, 128, 8e8)
+_SHAPE = Tolerance(0.035, "half the gap between the two nearest curves at tau = 1", relative=False)
+_GROWS = "From disorder, the school's mean squared speed grows along {}."
+
+# The disordered start is part of each question here, so only the step is rechecked.
+_claim = partial(Claim, rechecks=("step",))
+_curve_claim = partial(_claim, form="gap", quantity="largest gap as a share of the plateau")
+
+CLAIMS = [
+    _claim(
+        "niwa/onset/time",
+        "With a weak thrust (kappa/J = 0.1), 2,048 fish order at Niwa's onset time.",
+        "Niwa 1994, eq. 41",
+        _weak,
+        "closure",
+        TIMESCALE,
+        scope="paper",
+        quantity="onset time",
+    ),
+    _claim(
+        "niwa/onset/time-strong",
+        "With a strong thrust (kappa = J), 256 fish order at Niwa's onset time.",
+        "Niwa 1994, eq. 41",
+        _strong,
+        "closure",
+        TIMESCALE,
+        "refuted",
+        NOT_WEAK,
+        scope="probe",
+        quantity="onset time",
+    ),
+    _claim(
+        "niwa/onset/exact-strong",
+        "With a strong thrust (kappa = J), 256 fish order at the time that the exact growth rate "
+        "gives.",
+        "exact mean field, linearised about disorder",
+        _strong,
+        "mean_field",
+        TIMESCALE,
+        scope="theory",
+        quantity="onset time",
+    ),
+    _claim(
+        "niwa/onset/log-n",
+        "The onset time grows with the number of fish as ln N over twice the growth rate.",
+        "Niwa 1994, eq. 41",
+        logarithm,
+        "slope",
+        TIMESCALE,
+        scope="paper",
+        quantity="slope against ln N",
+    ),
+    _curve_claim(
+        "niwa/onset/curve-eq38",
+        _GROWS.format("Niwa's logistic curve"),
+        "Niwa 1994, eq. 38",
+        shape,
+        "eq38",
+        _SHAPE,
+        "refuted",
+        "Niwa calls this curve qualitative; it lets every school start from the same fluctuation",
+        scope="probe",
+    ),
+    _curve_claim(
+        "niwa/onset/curve-eq42",
+        _GROWS.format("the scaling solution that Niwa quotes"),
+        "Niwa 1994, eq. 42",
+        shape,
+        "eq42",
+        _SHAPE,
+        "refuted",
+        "that solution is for a velocity with one component, and the school's has three",
+        scope="paper",
+    ),
+    _curve_claim(
+        "niwa/onset/curve-vector",
+        _GROWS.format("that scaling solution, written for three components"),
+        "Niwa 1994, eq. 42, for d components",
+        shape,
+        "vector",
+        _SHAPE,
+        scope="theory",
+    ),
+    _curve_claim(
+        "niwa/fokker-planck/transient",
+        _GROWS.format("the solution of Niwa's Fokker-Planck equation (kappa/J = 0.02)"),
+        "Niwa 1994, eq. 32",
+        _passage,
+        "transient",
+        APPROXIMATE.absolute(),
+        scope="paper",
+    ),
+    _claim(
+        "niwa/fokker-planck/first-passage",
+        "The mean wait until the squared speed first reaches half its ordered value is that of "
+        "Niwa's Fokker-Planck equation (kappa/J = 0.02).",
+        "Niwa 1994, eq. 32",
+        _passage,
+        "passage",
+        APPROXIMATE,
+        scope="paper",
+        quantity="mean wait",
+    ),
+]

@@ -1,0 +1,108 @@
+"""The spectra of the school's velocity."""
+
+from functools import partial
+
+import numpy as np
+
+from langevin_school.core.arrays import Array
+from langevin_school.core.chart import Chart, line
+from langevin_school.core.estimate import Estimate
+from langevin_school.models.niwa import Niwa
+from langevin_school.runs.budget import Budget
+from langevin_school.runs.summary import settled
+from langevin_school.stats.means import largest_gap
+from langevin_school.stats.periodogram import LOWEST_BIN
+from langevin_school.stats.spectrum import fit_spectrum
+from langevin_school.theory.quantities import Theories
+from langevin_school.verdicts.claim import TIMESCALE, Claim, Evidence, Tolerance
+from langevin_school.verdicts.experiments.spectrum import (
+    TAIL,
+    binned_spectrum,
+    knee_and_tail,
+)
+
+ONE_OVER_F = Tolerance(0.25, "a slope from 0.75 to 1.25 is commonly called 1/f", relative=False)
+_SOURCE = "Niwa 1994, eq. 31, linearised"
+
+
+def nearest_to_one_over_f(series: Array, dt: float) -> Estimate:
+    """Over every two decades, how far their two slopes stray from 1; the least such distance."""
+    lowest, highest = LOWEST_BIN / (series.shape[1] * dt), 1 / (8 * dt)
+    edges = lowest * 10 ** np.arange(0, np.log10(highest / lowest) - 1, 0.25)
+    slopes = [fit_spectrum(series, dt, band=(low, 10 * low)).exponent for low in edges]
+    dof = len(series) - 1 if len(series) >= 8 else np.inf
+    joint = [Estimate.student(each.value, each.stderr, dof, len(slopes)) for each in slopes]
+    gaps = [largest_gap([joint[k], joint[k + 4]], [1.0, 1.0]) for k in range(len(joint) - 4)]
+    best = min(gaps, key=lambda gap: gap.value)
+    low, high = min(gap.low for gap in gaps), min(gap.high for gap in gaps)
+    return Estimate(best.value, best.stderr, low, high)
+
+
+def critical(budget: Budget) -> dict[str, Evidence]:
+    """The spectrum of the speed at the exact critical noise."""
+    n, model = 64, Niwa(kappa=0.1)
+    model = model.replace(noise=Theories(model, n).value("critical_noise", "mean_field"))
+    steps, replicas = 2**16, int(min(16 * budget.effort, 64))
+    options = {"observe": "group_speed", "record_every": 1, "burn_in": 200.0}
+    run = budget.run(model, n, steps=steps, replicas=max(replicas, 8), **options)
+    series, dt = settled(run, "group_speed"), run.attrs["dt"] * run.attrs["record_every"]
+    shown, fit = binned_spectrum(series, dt), fit_spectrum(series, dt)
+    knee = fit.knee.value if fit.knee else np.sqrt(fit.band[0] * fit.band[1])
+    span = knee * np.array([0.1, 10])
+    guide = line("1/f, two decades", span, np.interp(knee, fit.frequency, fit.fitted) * knee / span)
+    traces = [shown, line("best fit", fit.frequency, fit.fitted), guide]
+    title = f"kappa/J = 0.1, N = {n}, at the critical noise"
+    chart = Chart(title, "frequency (1/time)", "spectrum of the speed", traces, "xy")
+    return {"gap": Evidence(0.0, nearest_to_one_over_f(series, dt), chart)}
+
+
+_PHASES = {
+    "disordered": (
+        partial(knee_and_tail, Niwa(kappa=0.01, noise=0.6), 2048, 8e9),
+        "a component of its velocity",
+    ),
+    "ordered": (partial(knee_and_tail, Niwa(kappa=0.02, noise=0.05), 256, 3e9), "its speed"),
+}
+
+CLAIMS = [
+    *(
+        claim
+        for phase, (experiment, series) in _PHASES.items()
+        for claim in (
+            Claim(
+                f"niwa/spectrum/tail-{phase}",
+                f"When the school is {phase}, the spectrum of {series} ends in a 1/f^2 tail.",
+                _SOURCE,
+                experiment,
+                "tail",
+                TAIL,
+                scope="theory",
+                quantity="exponent",
+            ),
+            Claim(
+                f"niwa/spectrum/knee-{phase}",
+                f"When the school is {phase}, the knee lies at the rate at which Niwa's Langevin "
+                "equation relaxes.",
+                _SOURCE,
+                experiment,
+                "closure",
+                TIMESCALE,
+                scope="theory",
+                quantity="2 pi times the knee",
+            ),
+        )
+    ),
+    Claim(
+        "niwa/spectrum/one-over-f",
+        "At the transition the school's speed has a 1/f spectrum over some two decades.",
+        "the title of Niwa 1998, as cited by Zheng et al. 2001; tried here on the model of 1994",
+        critical,
+        "gap",
+        ONE_OVER_F,
+        "refuted",
+        "the slope only passes through 1, on its way from 0 to 2; Niwa 1994 claims no spectrum",
+        scope="probe",
+        form="gap",
+        quantity="largest gap of the exponent from 1",
+    ),
+]

@@ -1,0 +1,197 @@
+"""The stationary state: speed, velocity variance, finite schools, and the law of the speed."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from langevin_school.core.arrays import Array
+from langevin_school.core.chart import Chart, line, points
+from langevin_school.models.niwa import Niwa
+from langevin_school.papers.niwa.common import NOT_WEAK, STRONG, VERY_WEAK, WEAK
+from langevin_school.runs.budget import Budget, replica_means
+from langevin_school.runs.summary import settled
+from langevin_school.stats.means import jackknife_all, largest_gap, mean_of
+from langevin_school.theory.names import FINITE_N, MEAN_FIELD, NAMES
+from langevin_school.theory.quantities import Theories
+from langevin_school.verdicts.claim import APPROXIMATE, EXACT, Claim, Evidence, Tolerance
+from langevin_school.verdicts.sampling import allowing_for_step, doubt_about
+
+_NOISES = np.array([0.04, 0.08, 0.12, 0.16])
+
+
+def _curve(model: Niwa, quantity: str, theory: str, noises: Array) -> Array:
+    each = (Theories(model.replace(noise=noise), 2) for noise in noises)
+    return np.array([theories.value(quantity, theory) for theories in each])
+
+
+def against_noise(
+    model: Niwa, n: int, memory: float, work: float, budget: Budget
+) -> dict[str, Evidence]:
+    """The worst gap in speed (in cruising speeds) and in variance (as a share) over four noises."""
+    runs = []
+    for noise in _NOISES:
+        there = model.replace(noise=noise)
+        options: dict[str, Any] = {"observe": "group_speed,velocity_variance", "start": "polarized"}
+        time = budget.affordable(there, n, max(work * (noise / _NOISES[-1]) ** 3, 3e7))
+        runs.append(budget.stationary(there, n, memory=memory, time=time, replicas=12, **options))
+    evidence = {}
+    for quantity, top in (("group_speed", 0.26), ("velocity_variance", 0.18)):
+        means = np.hstack([replica_means(run, quantity) for run in runs])
+        noises, theories = np.linspace(0.005, top, 120), ("closure", "mean_field")
+        traces = [points("simulation", _NOISES, jackknife_all(lambda each: each, means))]
+        traces += [line(NAMES[t], noises, _curve(model, quantity, t, noises)) for t in theories]
+        title = f"kappa/J = {model.kappa:g}, N = {n}"
+        chart = Chart(title, "noise", quantity.replace("_", " "), traces)
+        for theory in theories:
+            predicted = _curve(model, quantity, theory, _NOISES)
+            scale = predicted if quantity == "velocity_variance" else 1.0
+            shares = jackknife_all(lambda each: each, means / scale, jointly=True)
+            gap = largest_gap(list(map(allowing_for_step, shares)), predicted / scale)
+            evidence[f"{quantity}/{theory}"] = Evidence(0.0, gap, chart, doubt_about(runs))
+    return evidence
+
+
+def finite_schools(model: Niwa, work: dict[int, float], budget: Budget) -> dict[str, Evidence]:
+    """<V^2> at each school size in `work`."""
+    options: dict[str, Any] = {"observe": "group_speed_sq", "start": "polarized", "replicas": 32}
+    runs = {
+        n: budget.stationary(model, n, memory=10, time=budget.affordable(model, n, each), **options)
+        for n, each in work.items()
+    }
+    found = {
+        n: allowing_for_step(mean_of(replica_means(run, "group_speed_sq")[:, 0]))
+        for n, run in runs.items()
+    }
+
+    def exact(n: int) -> float:
+        return Theories(model, n).value("group_speed_sq", "finite_n")
+
+    sizes = np.unique(np.geomspace(4, 1024, 17).astype(int))
+    limit = Theories(model, 2).value("group_speed_sq", "mean_field")
+    traces = [
+        points("simulation", list(found), list(found.values())),
+        line(NAMES["finite_n"], sizes, [exact(n) for n in sizes]),
+        line(NAMES["mean_field"], sizes, [limit] * len(sizes)),
+    ]
+    chart = Chart(model.describe(), "number of fish", "<V²>", traces, "x")
+    return {str(n): Evidence(exact(n), found[n], chart, doubt_about([runs[n]])) for n in work}
+
+
+def histogram(budget: Budget) -> dict[str, Evidence]:
+    """The largest gap between the cumulative distributions of the speed."""
+    model, n = VERY_WEAK, 128
+    options: dict[str, Any] = {"observe": "group_speed", "start": "polarized", "replicas": 32}
+    run = budget.stationary(model, n, memory=80, time=budget.affordable(model, n, 5e8), **options)
+    theories = Theories(model, n)
+    speeds = np.linspace(0, theories.fokker_planck.distribution.extent[1], 1201)
+    density = theories.checked(lambda each: each.fokker_planck.distribution.density(speeds))
+    below = np.append(0, np.cumsum(density[1:] + density[:-1])) * speeds[1] / 2
+    edges = speeds[::40]
+    shares = np.array(
+        [np.histogram(one, edges)[0] / len(one) for one in settled(run, "group_speed")]
+    )
+    gap = largest_gap(jackknife_all(np.cumsum, shares, jointly=True), below[40::40])
+    heights = jackknife_all(lambda each: each / edges[1], shares)
+    traces = [
+        points("simulation", edges[:-1] + edges[1] / 2, heights),
+        line("eq. 34", speeds, density),
+    ]
+    chart = Chart(f"{model.describe()}, N = {n}", "group speed", "probability density", traces)
+    return {"histogram": Evidence(0.0, gap, chart, doubt_about([run]))}
+
+
+_weak = partial(against_noise, WEAK, 1024, 100.0, 2e9)
+_strong = partial(against_noise, STRONG, 1024, 4.0, 1e8)
+_FINITE_WORK = {8: 1.5e8, 64: 6e8, 256: 8e8}
+_finite = partial(finite_schools, STRONG.replace(noise=0.2), _FINITE_WORK)
+_WEAK, _STRONG = "With a weak thrust (kappa/J = 0.05)", "With a strong thrust (kappa = J)"
+
+
+def _curve_claims(
+    topic: str, observable: str, what: str, formula: str, source: str, gap: str
+) -> list[Claim]:
+    """Niwa's formula inside his range and beyond it, and the exact one beyond it."""
+    follows = "{}, " + what + " follows {} from noise 0.04 to 0.16."
+    return [
+        Claim(
+            f"niwa/{topic}/closure",
+            follows.format(_WEAK, formula),
+            source,
+            _weak,
+            f"{observable}/closure",
+            APPROXIMATE.absolute(),
+            scope="paper",
+            form="gap",
+            quantity=gap,
+        ),
+        Claim(
+            f"niwa/{topic}/closure-strong",
+            follows.format(_STRONG, formula),
+            source,
+            _strong,
+            f"{observable}/closure",
+            APPROXIMATE.absolute(),
+            "refuted",
+            NOT_WEAK,
+            scope="probe",
+            form="gap",
+            quantity=gap,
+        ),
+        Claim(
+            f"niwa/{topic}/exact-strong",
+            follows.format(_STRONG, "the exact mean field"),
+            MEAN_FIELD,
+            _strong,
+            f"{observable}/mean_field",
+            EXACT.absolute(),
+            scope="theory",
+            form="gap",
+            quantity=gap,
+        ),
+    ]
+
+
+CLAIMS = [
+    *_curve_claims(
+        "speed",
+        "group_speed",
+        "the school's speed",
+        "Niwa's sqrt(1/beta - 5 noise/J)",
+        "Niwa 1994, eq. 36 and Fig. 1",
+        "largest gap in cruising speeds",
+    ),
+    *_curve_claims(
+        "variance",
+        "velocity_variance",
+        "the variance of the fish's velocities",
+        "Niwa's formula",
+        "Niwa 1994, eq. 29",
+        "largest relative gap",
+    ),
+    *(
+        Claim(
+            f"niwa/finite-n/{n}",
+            f"{_STRONG} and noise 0.2, a school of {n} fish has the exact mean squared speed.",
+            FINITE_N,
+            _finite,
+            str(n),
+            EXACT,
+            scope="theory",
+            quantity="mean squared speed",
+        )
+        for n in _FINITE_WORK
+    ),
+    Claim(
+        "niwa/stationary/histogram",
+        "With a weak thrust (kappa/J = 0.02), the speed of a school of 128 fish has Niwa's "
+        "stationary distribution.",
+        "Niwa 1994, eq. 34",
+        histogram,
+        "histogram",
+        Tolerance(0.05, "no probability may be off by more than 0.05", relative=False),
+        scope="paper",
+        form="gap",
+        quantity="largest gap in cumulative probability",
+    ),
+]

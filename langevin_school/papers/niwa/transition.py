@@ -1,0 +1,105 @@
+"""Where the transition is, and how the speed vanishes there."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from langevin_school.core.chart import Chart, line, points
+from langevin_school.papers.niwa.common import NOT_WEAK, STRONG, WEAK
+from langevin_school.runs.budget import Budget, replica_means
+from langevin_school.stats.crossing import slope
+from langevin_school.stats.means import jackknife, jackknife_all
+from langevin_school.theory.names import MEAN_FIELD
+from langevin_school.theory.quantities import Theories
+from langevin_school.verdicts.claim import APPROXIMATE, Claim, Evidence, Tolerance
+from langevin_school.verdicts.experiments.transition import LOCATED, crossing
+from langevin_school.verdicts.sampling import doubt_about
+
+_EXPONENT = Tolerance(
+    0.075,
+    "half the way to 0.35, the exponent of short-range order in three dimensions",
+    relative=False,
+)
+
+
+def exponent(budget: Budget) -> dict[str, Evidence]:
+    """The speed at three distances below the exact critical noise."""
+    n, distances = 4096, np.array([0.05, 0.1, 0.2])
+    critical = Theories(STRONG, n).value("critical_noise", "mean_field")
+    runs = []
+    for distance, work in zip(distances, (2.5e9, 4e8, 2e8), strict=True):
+        model = STRONG.replace(noise=critical * (1 - distance))
+        time = budget.affordable(model, n, work)
+        options: dict[str, Any] = {"observe": "group_speed", "start": "polarized", "replicas": 10}
+        runs.append(budget.stationary(model, n, memory=1.5 / distance, time=time, **options))
+    speeds = np.hstack([replica_means(run, "group_speed") for run in runs])
+    measured = jackknife(lambda means: slope(np.log(distances), np.log(means)), speeds)
+    guide = speeds.mean(axis=0)[1] * np.sqrt(distances / distances[1])
+    traces = [points("simulation", distances, jackknife_all(lambda means: means, speeds))]
+    traces.append(line("exponent 1/2", distances, guide))
+    chart = Chart(f"kappa = J, N = {n}", "1 - noise / critical noise", "group speed", traces, "xy")
+    return {"exponent": Evidence(0.5, measured, chart, doubt_about(runs))}
+
+
+_weak = partial(crossing, WEAK, 0.05, 0.8, 1.3e10)
+_strong = partial(crossing, STRONG, 0.05, 0.8, 4.5e9)
+
+_AT_CLOSURE = "order is lost at Niwa's critical noise, J/(5 beta)."
+_AT_EXACT = "order is lost at the critical noise of the exact mean field."
+
+CLAIMS = [
+    Claim(
+        "niwa/transition/closure",
+        f"With a weak thrust (kappa/J = 0.05), {_AT_CLOSURE}",
+        "Niwa 1994, eq. 36",
+        _weak,
+        "closure",
+        APPROXIMATE,
+        scope="paper",
+        quantity="critical noise",
+    ),
+    Claim(
+        "niwa/transition/exact",
+        f"With a weak thrust (kappa/J = 0.05), {_AT_EXACT}",
+        MEAN_FIELD,
+        _weak,
+        "mean_field",
+        LOCATED,
+        scope="theory",
+        quantity="critical noise",
+    ),
+    Claim(
+        "niwa/transition/closure-strong",
+        f"With a strong thrust (kappa = J), {_AT_CLOSURE}",
+        "Niwa 1994, eq. 36",
+        _strong,
+        "closure",
+        APPROXIMATE,
+        "refuted",
+        NOT_WEAK,
+        scope="probe",
+        quantity="critical noise",
+    ),
+    Claim(
+        "niwa/transition/exact-strong",
+        f"With a strong thrust (kappa = J), {_AT_EXACT}",
+        MEAN_FIELD,
+        _strong,
+        "mean_field",
+        LOCATED,
+        scope="theory",
+        quantity="critical noise",
+    ),
+    Claim(
+        "niwa/transition/exponent",
+        "With a strong thrust (kappa = J), the school's speed vanishes as the square root of the "
+        "distance to the exact critical noise.",
+        "Niwa 1994, Table 1",
+        exponent,
+        "exponent",
+        _EXPONENT,
+        scope="probe",
+        quantity="exponent",
+    ),
+]

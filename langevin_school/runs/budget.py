@@ -1,0 +1,155 @@
+"""Runs made on behalf of a measurement: seeded by name, and sized from a budget of work."""
+
+import hashlib
+from collections.abc import Callable, Hashable, Sequence
+from concurrent.futures import Future
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+import xarray as xr
+
+from langevin_school.core.arrays import Array
+from langevin_school.core.errors import NotApplicableError
+from langevin_school.integrators.scheme import scheme_for
+from langevin_school.models.base import Model
+from langevin_school.runs.plan import make_plan
+from langevin_school.runs.pool import Tick, worker_count
+from langevin_school.runs.simulate import as_dataset, execute
+from langevin_school.runs.summary import settled
+from langevin_school.runs.variation import Variation
+from langevin_school.stats.series import correlation
+
+Made = TypeVar("Made")
+
+BURN_IN = 6.0  # correlation times, each twice the relaxation time of a simple decay
+_TRIAL_REPLICAS = 4
+_RECORDS = 3  # in a correlation time
+
+
+class Trial(NamedTuple):
+    """What a trial run found."""
+
+    series: list[Array]  # each observable after the burn-in, on (replica, time)
+    memory: float  # the longest correlation time among them
+    enough: bool  # whether the run was long enough to tell
+
+
+@dataclass(frozen=True)
+class Budget:
+    """`effort` multiplies every budget. Budgets count fish-steps, never seconds."""
+
+    seed: int
+    effort: float = 1.0
+    workers: int | None = None
+    tick: Tick | None = None  # called with 0 as runs go on, so that it can stop them
+    variation: Variation = field(default_factory=Variation)  # applied to every run
+    shared: dict[Hashable, Future[Any]] = field(default_factory=dict, compare=False, repr=False)
+
+    def __post_init__(self) -> None:
+        worker_count(self.workers)
+
+    def check_in(self, amount: float) -> None:
+        if self.tick:
+            self.tick(0)
+
+    def named(self, *name: object) -> "Budget":
+        """A budget with its own random numbers, which do not depend on what else is run."""
+        digest = hashlib.sha256(repr((self.seed, *map(str, name))).encode()).digest()
+        return replace(self, seed=int.from_bytes(digest[:16]))
+
+    def varied(self, variation: Variation) -> "Budget":
+        effort = self.effort * variation.sampling / self.variation.sampling
+        return replace(self, variation=variation, effort=effort)
+
+    def planning(self) -> "Budget":
+        """For trial runs. They are never varied, so that a varied repeat has the same design."""
+        return self.varied(Variation())
+
+    def once(self, name: Hashable, make: Callable[[], Made]) -> Made:
+        """What `make` gives, shared by all who ask for this name under this seed."""
+        mine: Future[Made] = Future()
+        if self.shared.setdefault((self.seed, name), mine) is mine:
+            try:
+                mine.set_result(make())
+            except BaseException as error:
+                mine.set_exception(error)
+        return self.shared[self.seed, name].result()
+
+    def run(self, model: Model, n: int, **options: Any) -> xr.Dataset:
+        """As `simulate`, with a seed that is this budget's and this model's and size's alone."""
+        own = self.named(model.describe(), n)
+        if self.variation != Variation():
+            own = own.named(self.variation)
+        plan = self.variation.of(make_plan(model, n, seed=own.seed, **options))
+        reach = model.evaporates_beyond
+        watched = replace(plan, observe=(*plan.observe, "size_sq")) if reach else plan
+        output = execute(watched, self.workers, self.check_in)
+        # The mean squared distance between two fish is twice that from the centre.
+        if reach and 2 * output["size_sq"][:, -1].mean() > reach**2:
+            raise NotApplicableError(
+                "the school evaporates: no grouping force holds it together, and its fish drift "
+                "beyond the alignment radius"
+            )
+        return as_dataset(plan, output)
+
+    def affordable(self, model: Model, n: int, work: float, dt: float | None = None) -> float:
+        """The simulated time, summed over replicas, that `work` pays for."""
+        step = dt or scheme_for(model, n).default_step()
+        return self.effort * work / scheme_for(model, n).step_cost * step
+
+    def stationary(
+        self,
+        model: Model,
+        n: int,
+        *,
+        memory: float,
+        time: float,
+        replicas: int = 16,
+        dt: float | None = None,
+        burn_in: float | None = None,
+        **options: Any,
+    ) -> xr.Dataset:
+        """Sample the stationary state for `time` in all, given its correlation time `memory`."""
+        step = dt or scheme_for(model, n).default_step()
+        burn_in = burn_in or BURN_IN * memory
+        steps = int((burn_in + time / replicas) / step) + 20
+        every = max(1, int(memory / _RECORDS / step), steps // 50_000)
+        options |= {"replicas": replicas, "dt": step, "burn_in": burn_in, "record_every": every}
+        return self.run(model, n, steps=-(-steps // every) * every, **options)
+
+    def pilot(
+        self, model: Model, n: int, work: float, starts: Sequence[Any] = (None,), **options: Any
+    ) -> Trial:
+        """Lengthen a trial run until it spans 30 correlation times, or `work` is spent.
+
+        Its replicas are shared among the `starts`, and starts that disagree show as a long memory.
+        A measurement is then sized from the trial and run afresh: one that stopped when its own
+        interval looked good would have an interval that is too narrow.
+        """
+        most, steps = self.effort * work / scheme_for(model, n).step_cost / _TRIAL_REPLICAS, 1000
+        options["replicas"] = _TRIAL_REPLICAS // len(starts)
+        while True:
+            steps = max(40, int(min(steps, most)))
+            runs = [
+                self.planning()
+                .named("pilot", steps, index)
+                .run(model, n, steps=steps, start=start, **options)
+                for index, start in enumerate(starts)
+            ]
+            about = runs[0].attrs
+            series = [
+                np.vstack([settled(run, name) for run in runs])
+                for name in about["observe"].split(",")
+            ]
+            samples = max(correlation(each)[0] for each in series)
+            enough = series[0].shape[1] >= 30 * samples
+            if enough or steps >= int(most):
+                return Trial(series, samples * about["dt"] * about["record_every"], enough)
+            steps *= 3
+
+
+def replica_means(run: xr.Dataset, name: str, *powers: int) -> Array:
+    """Each replica's time average of each power of an observable, on (replica, power)."""
+    series = settled(run, name)
+    return np.stack([(series**power).mean(axis=1) for power in powers or (1,)], axis=1)

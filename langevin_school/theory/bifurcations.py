@@ -1,0 +1,191 @@
+"""Stationary states and transitions of any theory that gives V a growth rate and a free energy."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import brentq, minimize_scalar
+
+from langevin_school.core.arrays import Array
+from langevin_school.models.velocity_distribution import VelocityDistribution
+
+_ROUNDING = 3e-14  # a growth rate this small beside the thrust is zero
+
+
+class Branch(NamedTuple):
+    """A stationary speed of an infinite school. Of the stable ones, the lowest free energy wins."""
+
+    speed: float
+    stable: bool
+    free_energy: float
+
+
+class Transition(NamedTuple):
+    """A noise at which the set of stationary states changes.
+
+    `kind` is "continuous"; "spinodal_disordered" or "spinodal_ordered", where that state ceases to
+    be stable and the school jumps; or "coexistence", where two states have equal free energy.
+    """
+
+    noise: float
+    kind: str
+
+
+class _Picture(NamedTuple):
+    disorder_stable: bool
+    ordered_states: int
+    winner: float  # its speed
+
+
+def root(function: Callable[[float], float], low: float, high: float) -> float:
+    """The root between two points at which a scan found opposite signs, to rounding."""
+    at_low, at_high = function(low), function(high)
+    if np.sign(at_low) == np.sign(at_high):  # the root is on one of them, and rounding hid it
+        return float(low if abs(at_low) < abs(at_high) else high)
+    return float(brentq(function, low, high, xtol=1e-300, rtol=1e-15, maxiter=500))
+
+
+@dataclass(frozen=True)
+class Bifurcations:
+    """The exact mean field of a `VelocityDistribution`. The closure overrides the growth rate."""
+
+    fish: VelocityDistribution
+
+    def growth(self, speed: Array | float) -> Array:
+        """The mean force along V, over V."""
+        return self.fish.growth(speed)
+
+    def free_energy(self, speed: Array | float) -> Array:
+        return self.fish.free_energy(speed)
+
+    def at_noise(self, noise: float) -> "Bifurcations":
+        return replace(self, fish=replace(self.fish, noise=noise))
+
+    @cached_property
+    def rest_growth(self) -> float:
+        """The growth at V = 0; exactly 0 at the transition, where only rounding would be left."""
+        growth, thrust = float(self.growth(0.0)), self.fish.thrust
+        scale = abs(float(thrust.slope(thrust.cruising_speed)))
+        return 0.0 if abs(growth) < _ROUNDING * scale else growth
+
+    @cached_property
+    def _scan(self) -> tuple[Array, Array]:
+        """The growth over the speeds at which a school could move, with its turning points."""
+        cells = round(48 * self.fish.fineness)
+        speeds = np.linspace(0, 1.5 * self.fish.thrust.cruising_speed, cells + 1)
+        values = np.append(self.rest_growth, self.growth(speeds[1:]))
+        rising = np.diff(values) > 0
+        points = dict(zip(speeds, values, strict=True))
+        # Two roots may hide beside a peak that stays below zero on the grid, or a dip above it.
+        for k in np.flatnonzero(np.diff(rising, prepend=not rising[0])):
+            sign = -1 if rising[k] else 1
+            if sign * values[k] <= 0 and (k or self._turns_early(sign, speeds[1])):
+                found = minimize_scalar(
+                    lambda speed, sign=sign: -sign * float(self.growth(speed)),
+                    bounds=(speeds[k - 1 if k else 0], speeds[k + 1]),
+                    options={"xatol": 1e-7 * speeds[1]},
+                )
+                points[found.x] = -sign * found.fun
+        speeds, values = np.array(sorted(points.items())).T
+        return speeds, values
+
+    def _turns_early(self, sign: int, first_speed: float) -> bool:
+        return bool(sign * (self.growth(first_speed / 20) - self.rest_growth) > 0)
+
+    @cached_property
+    def branches(self) -> tuple[Branch, ...]:
+        """Every stationary speed, slowest first. The first is the disordered state."""
+        if self.fish.thrust.cruising_speed == 0:
+            return (Branch(0.0, True, 0.0),)
+        speeds, values = self._scan
+        growing = values > 0
+        growing[0] = growing[1] if self.rest_growth == 0 else growing[0]
+        found = [(0.0, not growing[0])] + [
+            (root(lambda v: float(self.growth(v)), speeds[k], speeds[k + 1]), bool(growing[k]))
+            for k in np.flatnonzero(np.diff(growing))
+        ]
+        energies = self.free_energy(np.array([speed for speed, _ in found]))
+        return tuple(
+            Branch(speed, stable, float(energy - energies[0]))
+            for (speed, stable), energy in zip(found, energies, strict=True)
+        )
+
+    @property
+    def stable(self) -> list[Branch]:
+        return [branch for branch in self.branches if branch.stable]
+
+    @property
+    def speed(self) -> float:
+        """The speed of the state that an infinite school is in at equilibrium."""
+        return min(self.stable, key=lambda branch: branch.free_energy).speed
+
+    def _noises(self) -> Array:
+        """Where to look for transitions. The noise of order is J times a squared speed."""
+        zeros = self.fish.thrust.zeros
+        low, high = 1e-3 * zeros[0] ** 2, 20 * zeros[-1] ** 2
+        count = int(10 * self.fish.fineness * np.log10(high / low))
+        return self.fish.coupling * np.geomspace(low, high, count)
+
+    @cached_property
+    def thresholds(self) -> tuple[float, ...]:
+        """The noises at which the disordered state changes stability, lowest first."""
+        if self.fish.thrust.cruising_speed == 0:
+            return ()
+
+        def growth(noise: float) -> float:
+            return float(self.at_noise(noise).growth(0.0))
+
+        noises = self._noises()
+        if len(self.fish.thrust.zeros) == 1:  # at most one threshold, so a coarse search will do
+            noises = np.append(1e-9 * noises[0], noises[[0, len(noises) // 2, -1]])
+            noises = np.append(noises, 1e6 * noises[-1])
+        changes = np.flatnonzero(np.diff([growth(noise) > 0 for noise in noises]))
+        return tuple(root(growth, noises[k], noises[k + 1]) for k in changes)
+
+    def _picture(self, noise: float) -> _Picture:
+        there = self.at_noise(noise)
+        ordered = sum(branch.speed > 0 for branch in there.stable)
+        return _Picture(there.branches[0].stable, ordered, there.speed)
+
+    def _events(self, low: float, high: float, a: _Picture, b: _Picture) -> list[Transition]:
+        """Folds and changes of winner between two noises.
+
+        Their number is not known beforehand, so this halves every interval whose ends differ,
+        which no root finder does.
+        """
+        fold = a.ordered_states != b.ordered_states
+        several = a.disorder_stable + a.ordered_states > 1
+        gap = abs(a.winner - b.winner) / self.fish.thrust.cruising_speed
+        jump = several and ((a.winner > 0) != (b.winner > 0) or gap > 0.05)
+        if not (fold or jump):
+            return []
+        middle = (low + high) / 2
+        if high - low < 1e-9 * high:
+            return [Transition(middle, "spinodal_ordered" if fold else "coexistence")]
+        between = self._picture(middle)
+        return self._events(low, middle, a, between) + self._events(middle, high, between, b)
+
+    @cached_property
+    def transitions(self) -> tuple[Transition, ...]:
+        """Every transition as the noise varies, lowest first."""
+        if self.fish.thrust.cruising_speed == 0:
+            return ()
+        beside = {edge * (1 - 1e-7): edge for edge in self.thresholds}
+        noises = {*beside, *(edge * (1 + 1e-7) for edge in self.thresholds)}
+        if not self.fish.thrust.law.is_niwa:  # whose only transition is the continuous one
+            noises |= set(self._noises())
+        found = []
+        pictures = [(noise, self._picture(noise)) for noise in sorted(noises)]
+        for (low, a), (high, b) in pairwise(pictures):
+            if low in beside:
+                smooth = (
+                    a.ordered_states + a.disorder_stable == b.ordered_states + b.disorder_stable
+                )
+                kind = "continuous" if smooth else "spinodal_disordered"
+                found.append(Transition(beside[low], kind))
+            else:
+                found += self._events(low, high, a, b)
+        return tuple(Transition(float(noise), kind) for noise, kind in found)

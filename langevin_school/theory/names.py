@@ -1,0 +1,11 @@
+"""What the theories are called in figures, and where they come from."""
+
+NAMES = {
+    "closure": "closure",
+    "fokker_planck": "Fokker-Planck (eq. 32)",
+    "mean_field": "exact mean field",
+    "finite_n": "exact at this N",
+    "hartree": "Hartree",
+}
+MEAN_FIELD = "exact mean field (Barbaro et al. 2016; Li 2019)"
+FINITE_N = "exact moments of the stationary distribution"

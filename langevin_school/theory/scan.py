@@ -1,0 +1,50 @@
+"""Predictions along a parameter, to lay over a sweep. They are NaN where a theory is silent."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from scipy.optimize import brentq
+
+from langevin_school.core.arrays import Array
+from langevin_school.core.errors import InputError, NotApplicableError, SchoolWarning
+from langevin_school.models.base import Model
+from langevin_school.models.thrust_model import ThrustModel
+from langevin_school.theory.quantities import Theories
+
+
+def _tried(model: Model, changes: dict[str, Any], compute: Callable[[Theories], float]) -> float:
+    if not isinstance(model, ThrustModel):
+        return np.nan
+    parameters = {name: value for name, value in changes.items() if name != "n"}
+    try:
+        with warnings.catch_warnings(action="ignore", category=SchoolWarning):
+            return compute(Theories(model.replace(**parameters), int(changes.get("n", 2))))
+    except (NotApplicableError, InputError):
+        return np.nan
+
+
+def curve(model: Model, n: int, name: str, values: Array, quantity: str, theory: str) -> Array:
+    """One quantity by one theory, as the parameter `name` (which may be n) takes these values."""
+
+    def compute(theories: Theories) -> float:
+        return theories.value(quantity, theory)
+
+    return np.array([_tried(model, {"n": n, name: value}, compute) for value in values])
+
+
+def threshold(
+    model: Model, theory: str, name: str, values: Sequence[float], **others: Any
+) -> float:
+    """The highest value of `name`, within `values`, at which disorder changes stability."""
+
+    def growth(value: float) -> float:
+        changes = {**others, name: float(value)}
+        return _tried(model, changes, lambda theories: theories.bifurcations(theory).rest_growth)
+
+    rates = np.array([growth(value) for value in values])
+    changes = np.flatnonzero(rates[:-1] * rates[1:] <= 0)
+    if not len(changes):
+        return np.nan
+    return float(brentq(growth, *values[changes[-1] : changes[-1] + 2], rtol=1e-6))

@@ -1,0 +1,1 @@
+"""The measurements that `compare` makes, each beside the predictions for it."""

@@ -1,0 +1,85 @@
+"""The knee and the tail of the spectrum of the school's velocity."""
+
+import numpy as np
+
+from langevin_school.core.arrays import Array
+from langevin_school.core.chart import Chart, Trace, line
+from langevin_school.core.errors import NotApplicableError
+from langevin_school.core.estimate import Estimate
+from langevin_school.integrators.scheme import scheme_for
+from langevin_school.models.thrust_model import ThrustModel
+from langevin_school.runs.budget import Budget
+from langevin_school.runs.summary import settled
+from langevin_school.stats.periodogram import LOWEST_BIN, periodogram
+from langevin_school.stats.spectrum import fit_spectrum
+from langevin_school.symbolic.steps.spectra import spectra
+from langevin_school.theory.closure import lorentzian
+from langevin_school.theory.quantities import Theories, predictions
+from langevin_school.verdicts.claim import Evidence, Tolerance
+
+TAIL = Tolerance(0.1, "a tenth of the way to the next whole exponent", relative=False)
+
+
+def _record(
+    budget: Budget, model: ThrustModel, n: int, rate: float, work: float, ordered: bool
+) -> tuple[Array, float]:
+    """Series on (replica, time) that resolve `rate` well, and the time between their samples."""
+    names = ["group_speed"] if ordered else [f"group_velocity_{a}" for a in "xyz"[: model.dim]]
+    dt = min(scheme_for(model, n).default_step(), 0.05 / rate)
+    every = max(1, int(0.02 / rate / dt))
+    total = min(budget.affordable(model, n, work, dt), 1e5 * budget.effort / rate, 4e5 / rate)
+    replicas = int(np.clip(total * rate / 600, 2, 16))
+    if total * rate < 600:
+        raise NotApplicableError("the school relaxes too slowly for this effort")
+    run = budget.run(
+        model,
+        n,
+        steps=int((total / replicas + 10 / rate) / dt / every) * every,
+        dt=dt,
+        record_every=every,
+        burn_in=10 / rate,
+        replicas=replicas,
+        observe=names,
+        start="polarized" if ordered else "disordered",
+    )
+    # The components of V are uncorrelated, so each serves as a replica.
+    return np.vstack([settled(run, name) for name in names]), dt * every
+
+
+def binned_spectrum(series: Array, dt: float) -> Trace:
+    whole = periodogram(series, dt)
+    shown = whole.within(whole.frequency[LOWEST_BIN - 1], 1 / (8 * dt)).binned(8)
+    return Trace("points", "simulation", shown.frequency, shown.power.mean(axis=0))
+
+
+def knee_and_tail(model: ThrustModel, n: int, work: float, budget: Budget) -> dict[str, Evidence]:
+    """The relaxation rate, as 2 pi times the fitted knee, and the tail's exponent."""
+    theories = Theories(model, n)
+    rates = predictions(theories, "relaxation_rate")
+    best = (
+        "mean_field"
+        if predictions(theories, "group_speed").get("mean_field") is not None
+        else "closure"
+    )
+    # The exact rate is known in disorder only; the closure's then sizes the run.
+    rate = rates.get(best, rates.get("closure", 0.0))
+    ordered = theories.value("group_speed", best) > 0
+    if rate == 0:
+        raise NotApplicableError("at the transition nothing relaxes linearly")
+    series, dt = _record(budget, model, n, rate, work, ordered)
+    fit = fit_spectrum(series, dt, band=(0, min(20 * rate / (2 * np.pi), 1 / (8 * dt))))
+    if fit.knee is None or fit.tail_exponent is None:
+        raise NotApplicableError("the spectrum shows no knee near the predicted one")
+    measured = Estimate(*(2 * np.pi * value for value in vars(fit.knee).values()))
+    shown = binned_spectrum(series, dt)
+    frequency = np.asarray(shown.x)
+    traces = [shown] + [
+        line(f"Lorentzian, {theory}", frequency, lorentzian(frequency, each, model.noise / n))
+        for theory, each in rates.items()
+    ]
+    what = "spectrum of the speed" if ordered else "spectrum of a component of V"
+    chart = Chart(f"{model.describe()}, N = {n}", "frequency (1/time)", what, traces, "xy")
+    tail = Evidence(float(spectra(model.law)["tail_exponent"]), fit.tail_exponent, chart)
+    return {theory: Evidence(each, measured, chart) for theory, each in rates.items()} | {
+        "tail": tail
+    }

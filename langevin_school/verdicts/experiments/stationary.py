@@ -1,0 +1,95 @@
+"""The stationary state at the user's own parameters, beside each theory's."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from langevin_school.core.chart import Chart, Trace, points
+from langevin_school.models.thrust_model import ThrustModel
+from langevin_school.runs.budget import BURN_IN, Budget, Trial, replica_means
+from langevin_school.stats.means import in_groups, jackknife_all, mean_of
+from langevin_school.theory.names import NAMES
+from langevin_school.verdicts.claim import EXACT, Evidence
+from langevin_school.verdicts.recheck import SLOW_TO_FORGET
+from langevin_school.verdicts.sampling import allowing_for_step, doubt_about
+
+_WORK = 3e9
+_REPLICAS = 24
+_FEWEST_REPLICAS = 4
+
+
+def _start_at(model: ThrustModel, n: int, speed: float) -> tuple[np.ndarray, np.ndarray]:
+    x, v = model.start(n, "rest", np.random.default_rng(0))
+    v[0] = speed
+    return x.T, v.T
+
+
+def _trial(
+    budget: Budget, model: ThrustModel, n: int, observe: Sequence[str], starts: Sequence[Any]
+) -> tuple[Trial, str | None]:
+    """A trial run, and a warning if it could not use all of the starts.
+
+    A second start stirs up slow changes that the first would hide. If they are too slow to follow,
+    they may also be too rare to matter, so the first start is tried alone.
+    """
+    trial = budget.pilot(model, n, _WORK / 8, starts, observe=observe)
+    if trial.enough or len(starts) == 1:
+        return trial, None
+    alone = budget.pilot(model, n, _WORK / 8, starts[:1], observe=observe)
+    if not alone.enough:
+        return alone, None
+    return alone, "trial runs from an ordered and a disordered start did not come together"
+
+
+def steady_state(
+    model: ThrustModel,
+    n: int,
+    predicted: Mapping[tuple[str, str], float],
+    observe: Sequence[str],
+    speed: float,
+    is_only_state: bool,
+    budget: Budget,
+) -> dict[str, Evidence]:
+    """Time averages of schools started at `speed`. `predicted` is by (observable, theory).
+
+    A trial run sizes the real one, so that its interval is well inside the tightest tolerance.
+    """
+    budget = budget.named(speed)
+    start = _start_at(model, n, speed) if speed else "disordered"
+    starts = [start, model.opposite_start(start)] if is_only_state else [start]
+    trial, warning = budget.once("trial", partial(_trial, budget, model, n, observe, starts))
+    scatter = max(each.var() / each.mean() ** 2 if each.any() else 0.0 for each in trial.series)
+    wanted = budget.effort * trial.memory * max(scatter / (EXACT.size / 8) ** 2, 50 * _REPLICAS)
+    time = min(wanted, budget.affordable(model, n, _WORK))
+    affordable = int(time / (BURN_IN * trial.memory))
+    replicas = int(np.clip(affordable, _FEWEST_REPLICAS, _REPLICAS))
+    is_long_enough = trial.enough and affordable >= _FEWEST_REPLICAS
+    # A weak, slow change outlasts the correlation time, so a long run spares a tenth more for it.
+    burn_in = float(np.clip(BURN_IN * trial.memory, time / replicas / 10, time / replicas))
+    sampling = {"memory": trial.memory, "time": time, "replicas": replicas, "burn_in": burn_in}
+    run = budget.stationary(model, n, observe=observe, start=start, **sampling)  # type: ignore[arg-type]
+    unsound = None if is_long_enough else f"{SLOW_TO_FORGET}: raise the effort"
+    warning = warning or (doubt_about([run]) if is_long_enough else None)
+    slowness = None
+    if time < wanted:
+        slowness = (
+            f"the school remembers its state for a time of about {trial.memory:.2g}, which is long "
+            "for this effort, as happens when fish turn round only rarely or near a transition"
+        )
+    evidence, shown = {}, slice(None, None, max(1, run.sizes["time"] // 40))
+    for name in observe:
+        values = {theory: value for (key, theory), value in predicted.items() if key == name}
+        curve = jackknife_all(lambda mean: mean, in_groups(run[name].values[:, shown]))
+        traces = [points("simulation", run["time"].values[shown], curve)]
+        traces += [Trace("y", NAMES.get(each, each), y=[value]) for each, value in values.items()]
+        chart = Chart(f"{model.describe()}, N = {n}", "time", name, traces)
+        measured = allowing_for_step(mean_of(replica_means(run, name)[:, 0])).within(0)
+        # No share of zero is any room at all, so a speed of zero is judged beside a fish's own.
+        unit = model.typical_speed ** (1 if name == "group_speed" else 2)
+        for theory, value in values.items():
+            evidence[f"{name}/{theory}"] = Evidence(
+                value, measured, chart, warning, unsound, value or unit, slowness
+            )
+    return evidence

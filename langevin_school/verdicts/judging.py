@@ -1,0 +1,90 @@
+"""Running the experiments behind a list of claims, and judging each claim."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from langevin_school.core.errors import DivergenceError, NotApplicableError
+from langevin_school.runs import cluster
+from langevin_school.runs.budget import Budget
+from langevin_school.runs.pool import Tick, progress_bar, worker_count
+from langevin_school.runs.variation import Variation
+from langevin_school.verdicts.claim import Claim, Evidence, Experiment, outcome_of
+from langevin_school.verdicts.recheck import rechecked
+from langevin_school.verdicts.scorecard import Scorecard
+
+
+def _label(experiment: Experiment) -> str:
+    """A name that is the same in every process. Runs also hash their model into their seed."""
+    return str(getattr(experiment, "func", experiment).__name__)  # type: ignore[union-attr]
+
+
+def _conduct(budget: Budget, claims: tuple[Claim, ...], tick: Tick) -> Mapping[str, Evidence] | str:
+    """The evidence on claims that share an experiment, by id; or why there is none."""
+    experiment = claims[0].experiment
+    assert experiment is not None
+    own = replace(budget, tick=tick).named(_label(experiment))
+
+    def measure(variation: Variation) -> Mapping[str, Evidence]:
+        try:
+            return experiment(own.varied(variation))
+        except DivergenceError:
+            raise NotApplicableError("the run diverged at the default step") from None
+
+    try:
+        return rechecked(claims, measure)
+    except NotApplicableError as reason:
+        return str(reason)
+    finally:
+        tick(1)
+
+
+def judge_all(
+    title: str,
+    claims: Sequence[Claim],
+    budget: Budget,
+    progress: bool,
+    scheduler: Any = None,
+    among: Sequence[Claim] = (),
+) -> Scorecard:
+    """Run each experiment, and judge the claims that rest on it.
+
+    `among` lists all claims that these were chosen from. Any of them may cause the step of a shared
+    experiment to be shortened, so the numbers do not depend on the choice.
+    """
+    experiments = dict.fromkeys(claim.experiment for claim in claims)
+    groups = [
+        tuple(claim for claim in among or claims if claim.experiment is experiment)
+        for experiment in experiments
+    ]
+    found: dict[str, Evidence | str] = {}
+
+    def enter(group: tuple[Claim, ...], result: Mapping[str, Evidence] | str) -> None:
+        for claim in group:
+            found[claim.id] = result if isinstance(result, str) else result[claim.id]
+
+    with (
+        cluster.connected(scheduler) as client,
+        progress_bar("simulating", len(groups), progress) as report,
+    ):
+        # Two experiments at a time: one's analysis then overlaps the other's runs.
+        work = partial(_conduct, replace(budget, workers=1) if client else budget)
+        at_once = min(2, worker_count(budget.workers))
+        cluster.run_each(work, groups, enter, workers=at_once, client=client, report=report)
+    outcomes, untested = [], {}
+    for claim in claims:
+        evidence = found[claim.id]
+        if isinstance(evidence, str):
+            untested[claim.id] = evidence
+        else:
+            outcomes.append(outcome_of(claim, evidence))
+    return Scorecard(
+        title,
+        budget.seed,
+        budget.effort,
+        tuple(outcomes),
+        tuple(untested.items()),
+        owed=tuple(claim.id for claim in claims if claim.expected and claim.id in untested),
+        stated={each.id: (each.scope, each.statement) for each in claims if each.id in untested},
+    )

@@ -1,0 +1,113 @@
+"""What stands between a measurement and the word "refuted": its step and start must not matter."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from langevin_school.core.errors import NotApplicableError
+from langevin_school.runs.variation import MOST_HALVINGS, Variation
+from langevin_school.stats.equivalence import agree
+from langevin_school.verdicts.claim import Claim, Evidence, room_for, verdict_on
+
+Found = Mapping[str, Evidence]  # by a claim's key
+Measure = Callable[[Variation], Found]
+
+_NEGLIGIBLE = 0.25  # of the tolerance: two measurements this close agree, however precise they are
+_BRIEF = 0.25  # of the sampling, which is enough to repeat a refutation by a wide margin
+
+SLOW_TO_FORGET = (
+    "the run is too short to forget its start, as happens when fish turn round only rarely or "
+    "the school lingers in one state"
+)
+
+
+class _Repeat(NamedTuple):
+    """The experiment made again with one change."""
+
+    found: Found | str  # or why it could not be made
+    variation: Variation
+
+    @classmethod
+    def made(cls, measure: Measure, variation: Variation) -> "_Repeat":
+        try:
+            return cls(measure(variation), variation)
+        except NotApplicableError as reason:
+            return cls(str(reason), variation)
+
+    def disagrees(self, claim: Claim, first: Evidence) -> bool:
+        if isinstance(self.found, str):
+            return False
+        negligible = _NEGLIGIBLE * room_for(claim, first)
+        return not agree(first.measured, self.found[claim.key].measured, negligible)
+
+    def doubt(self, claim: Claim, first: Evidence) -> str | None:
+        """Why this repeat does not bear out the verdict on the first measurement."""
+        how, meaning = "at half the step", "the step is too long"
+        if self.variation.other_start:
+            how, meaning = "from the opposite start", SLOW_TO_FORGET
+        if isinstance(self.found, str):
+            return f"it could not be checked {how}: {self.found}"
+        second = self.found[claim.key]
+        if self.disagrees(claim, first):
+            values = f"{second.measured.value:.4g}, not {first.measured.value:.4g}"
+            return f"runs {how} give {values}: {meaning}"
+        if verdict_on(claim, first) == "refuted" and verdict_on(claim, second) != "refuted":
+            return f"runs {how} do not refute it: {second.unsound or 'sample for longer'}"
+        return None
+
+
+def _repeated(
+    measure: Measure, variation: Variation, claims: Sequence[Claim], found: Found
+) -> _Repeat:
+    """A brief repeat, if even that refutes each of the claims anew; otherwise a full one."""
+    if all(verdict_on(claim, found[claim.key]) == "refuted" for claim in claims):
+        brief = _Repeat.made(measure, replace(variation, sampling=_BRIEF))
+        if not any(brief.doubt(claim, found[claim.key]) for claim in claims):
+            return brief
+    return _Repeat.made(measure, variation)
+
+
+def _refuted(claims: Sequence[Claim], found: Found, check: str) -> list[Claim]:
+    """The claims whose refutation has yet to pass this check."""
+    subject = (claim for claim in claims if check in claim.rechecks)
+    return [claim for claim in subject if verdict_on(claim, found[claim.key]) == "refuted"]
+
+
+def _at_a_sound_step(
+    claims: Sequence[Claim], measure: Measure
+) -> tuple[Variation, Found, dict[str, str | None]]:
+    """The step that stands, what was found with it, and the doubts that remain, by id."""
+    variation = Variation()
+    found = measure(variation)
+    suspects = _refuted(claims, found, "step")
+    while suspects:
+        repeat = _repeated(measure, variation.halved, suspects, found)
+        matters = any(repeat.disagrees(claim, found[claim.key]) for claim in suspects)
+        if isinstance(repeat.found, str) or not matters or variation.halvings == MOST_HALVINGS:
+            doubts = {claim.id: repeat.doubt(claim, found[claim.key]) for claim in suspects}
+            return variation, found, doubts
+        variation, found = repeat.variation, repeat.found
+        # A claim stays a suspect once it is no longer refuted: its number may still be biased.
+        suspects += [claim for claim in _refuted(claims, found, "step") if claim not in suspects]
+    return variation, found, {}
+
+
+def rechecked(claims: Sequence[Claim], measure: Measure) -> dict[str, Evidence]:
+    """The evidence on each of the claims that share an experiment, by id.
+
+    If any would be refuted, the experiment is made again at half the step. While that changes the
+    result, the shorter step takes the place of the longer, for all of the claims. Then it is made
+    from the opposite start. A refutation that either repeat does not bear out is marked unsound.
+    """
+    variation, found, doubts = _at_a_sound_step(claims, measure)
+    if refuted := [each for each in _refuted(claims, found, "start") if not doubts.get(each.id)]:
+        repeat = _repeated(measure, replace(variation, other_start=True), refuted, found)
+        doubts |= {claim.id: repeat.doubt(claim, found[claim.key]) for claim in refuted}
+    shortened = f"the step biased the result, and was divided by {2**variation.halvings}"
+    remarks = [shortened] if variation.halvings else []
+
+    def marked(evidence: Evidence, doubt: str | None) -> Evidence:
+        warning = "; ".join(filter(None, [*remarks, evidence.warning]))
+        return replace(evidence, unsound=evidence.unsound or doubt, warning=warning or None)
+
+    return {claim.id: marked(found[claim.key], doubts.get(claim.id)) for claim in claims}

@@ -1,0 +1,31 @@
+"""What a stationary average must allow for: the bias of the step, and a series that is short."""
+
+import math
+from collections.abc import Iterable
+
+import xarray as xr
+
+from langevin_school.core.estimate import Estimate
+from langevin_school.integrators.scheme import ALLOWED_BIAS
+from langevin_school.runs.summary import averages
+
+
+def allowing_for_step(average: Estimate) -> Estimate:
+    """A stationary average whose interval also holds the bias that the default step may have.
+
+    That bias has no known sign and nothing to do with the sampling, so the two add in quadrature.
+    """
+    reach = math.hypot(average.high - average.value, ALLOWED_BIAS * average.value)
+    return Estimate(average.value, average.stderr, average.value - reach, average.value + reach)
+
+
+def doubt_about(runs: Iterable[xr.Dataset]) -> str | None:
+    """A warning if a series of these runs still drifts, or if all replicas together are short.
+
+    Replicas here are many and burnt in, so one replica's length alone is no cause for doubt.
+    """
+    for run in runs:
+        for name, found in averages(run).items():
+            if found.drifting or found.span * run.sizes["replica"] < 50:
+                return f"{name} is {found.doubt}"
+    return None

@@ -1,0 +1,105 @@
+"""Scorecards and lists of claims as wrapped plain text."""
+
+import re
+import shutil
+import sys
+import textwrap
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING
+
+from langevin_school.core.text_table import cell
+from langevin_school.verdicts import outline
+from langevin_school.verdicts.claim import Claim
+from langevin_school.verdicts.glossary import QUESTIONS, SCOPES
+
+if TYPE_CHECKING:
+    from langevin_school.verdicts.scorecard import Scorecard
+
+PIPED_WIDTH = 100
+_NARROWEST = 30
+_MARGIN = len("  inconclusive  ")  # the column in which a row's text starts
+_UNBROKEN = re.compile(r"\S = \S|\(\S+ to \S+\)")  # an equation, or an interval
+_HARD_SPACE = "\xa0"
+
+
+def terminal_width() -> int:
+    if not (sys.stdout and sys.stdout.isatty()):
+        return PIPED_WIDTH
+    return max(shutil.get_terminal_size((PIPED_WIDTH, 24)).columns, _NARROWEST)
+
+
+class _Page:
+    """Makes blocks of text of one width. All text passes through `wrapped`, which cleans it."""
+
+    def __init__(self, width: int) -> None:
+        self.width = width
+
+    def wrapped(self, text: str, lead: str = "") -> str:
+        """The text, hanging after `lead`."""
+        joined = _UNBROKEN.sub(lambda match: match[0].replace(" ", _HARD_SPACE), cell(text))
+        lines = textwrap.fill(
+            joined,
+            self.width,
+            initial_indent=lead,
+            subsequent_indent=" " * len(lead),
+            break_on_hyphens=False,
+        )
+        return lines.replace(_HARD_SPACE, " ")
+
+    def heading(self, text: str, rule: str = "-") -> str:
+        lines = self.wrapped(text).split("\n")
+        return "\n".join([*lines, rule * max(map(len, lines))])
+
+    def bullets(self, items: Iterable[str]) -> str:
+        return "\n".join(self.wrapped(each, "  - ") for each in items)
+
+    def entry(self, term: str, first: str, *more: str) -> str:
+        """A term in the margin and paragraphs beside it; on a narrow page, under it."""
+        if self.width >= 4 * _MARGIN:
+            head, margin = self.wrapped(first, f"  {term} ".ljust(_MARGIN)), _MARGIN
+        else:
+            head, margin = f"{term}\n{self.wrapped(first, '  ')}", 2
+        return "\n".join([head, *(self.wrapped(each, " " * margin) for each in more if each)])
+
+    def legend(self, entries: Iterable[tuple[str, str]]) -> str:
+        lines = [self.entry(term, meaning) for term, meaning in entries]
+        return "\n".join([self.heading("How to read this"), *lines]) if lines else ""
+
+    def row(self, row: outline.Row) -> str:
+        name = f"{row.id}  [{row.label}]" if row.label else row.id
+        surprise = row.surprise and f"NOT AS EXPECTED: {row.surprise}"
+        note = row.note and f"Note: {row.note}"
+        return self.entry(row.verdict, name, surprise, row.statement, row.readout, note)
+
+
+def _blocks(card: "Scorecard", page: _Page) -> Iterator[str]:
+    yield page.heading(card.title, "=")
+    for topic, sentences in card.answers.items():
+        yield f"{page.heading(QUESTIONS[topic])}\n{page.bullets(sentences)}"
+    rows = outline.rows_of(card)
+    yield page.legend(outline.legend(rows))
+    for section in outline.sections_of(card):
+        if section.title:
+            yield f"{page.heading(section.title)}\n{page.wrapped(section.about)}".rstrip()
+            yield page.bullets(outline.tallies(section.rows))
+        else:
+            yield page.heading("The claims")
+        yield from map(page.row, section.rows)
+    # The end is what stays on the screen, so the surprises are named again there.
+    surprises = ", ".join(row.id for row in rows if row.surprise)
+    ending = outline.expectation(card) + (surprises and f": {surprises}")
+    yield f"{page.heading('In all')}\n{page.bullets([*outline.tallies(rows), ending])}"
+
+
+def scorecard_text(card: "Scorecard", width: int) -> str:
+    return "\n\n".join(filter(None, _blocks(card, _Page(width))))
+
+
+def listing_text(claims: Sequence[Claim], width: int) -> str:
+    """Claims that have not been run: each id with its scope, expected verdict and statement."""
+    page, blocks = _Page(width), []
+    for claim in claims:
+        name = f"{claim.id}  [{SCOPES[claim.scope].label}; expected: {claim.expected or 'none'}]"
+        blocks += [page.wrapped(name), page.wrapped(claim.statement, "    ")]
+    legend = page.legend(outline.scope_legend(claim.scope for claim in claims))
+    return "\n".join([*blocks, "", legend])

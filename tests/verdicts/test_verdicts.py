@@ -1,0 +1,91 @@
+from dataclasses import replace
+from xml.etree import ElementTree
+
+import pytest
+
+import langevin_school as ls
+from langevin_school.models.langevin import derived_thrust
+from langevin_school.papers.validate import CLAIMS, selected
+
+
+@pytest.mark.long
+def test_the_transition_at_strong_thrust_and_its_figure():
+    card = ls.validate("niwa/transition/*-strong", seed=1)
+    assert [each.verdict for each in card] == ["refuted", "confirmed"]
+    assert card.ok
+    found = card["niwa/transition/exact-strong"]
+    assert found.measured == pytest.approx(0.24316, rel=0.03)
+    smallest, *_, largest = (trace for trace in found.chart.traces if trace.kind == "points")
+    assert largest.x[0] < found.interval[0] < found.interval[1] < largest.x[-1]
+    assert largest.high[0] < smallest.low[0]
+    assert largest.low[-1] > smallest.high[-1]
+
+
+def test_niwa_is_held_to_his_own_range():
+    scopes = {claim.id: claim.scope for claim in CLAIMS if claim.id.startswith("niwa/")}
+    beyond = [id for id in scopes if id.endswith("-strong") or "/omega/" in id]
+    assert len(beyond) == 11
+    assert {id: scopes[id] for id in beyond} == {
+        id: "theory" if "exact" in id else "probe" for id in beyond
+    }
+    assert scopes["niwa/onset/curve-eq38"] == scopes["niwa/spectrum/one-over-f"] == "probe"
+
+
+def test_numbers_depend_on_neither_the_other_claims_nor_the_workers():
+    card = ls.validate("niwa/finite-n/8", "niwa/law/higher-order", seed=1, workers=2)
+    alone = ls.validate("niwa/law/higher-order", seed=1, workers=1)
+    assert alone.claims[0] == card["niwa/law/higher-order"]
+    assert alone.claims[0].verdict == "confirmed"
+
+
+def test_half_the_noise_is_refuted(monkeypatch, command):
+    right = ls.Niwa.dynamics
+    monkeypatch.setattr(
+        ls.Niwa, "dynamics", lambda self, n: replace(right(self, n), noise=self.noise / 2)
+    )
+    done = command("validate niwa/law/higher-order --seed 1 --json")
+    assert (done.status, done.json()["claims"][0]["verdict"]) == (1, "refuted")
+    assert ElementTree.parse("validation-report/report.xml").find(".//failure") is not None
+
+
+@pytest.mark.long
+def test_d_in_place_of_d_plus_two_is_refuted(monkeypatch):
+    assert ls.validate("niwa/onset/time", seed=2)["niwa/onset/time"].verdict == "confirmed"
+    monkeypatch.setattr(
+        "langevin_school.theory.closure.derived_thrust",
+        lambda model, noise: derived_thrust(model, noise * model.dim / (model.dim + 2)),
+    )
+    assert ls.validate("niwa/onset/time", seed=2)["niwa/onset/time"].verdict == "refuted"
+
+
+def test_every_claim_is_stated_in_full():
+    assert len({claim.id for claim in CLAIMS}) == len(CLAIMS)
+    for claim in CLAIMS:
+        assert all((claim.statement, claim.source, claim.tolerance.reason))
+        assert claim.expected or claim.full_only, claim.id
+        assert claim.expected is None or bool(claim.because) == (claim.expected == "refuted"), (
+            claim.id
+        )
+
+
+def test_slow_claims_need_full_unless_asked_for_alone():
+    assert [claim.id for claim in selected(["niwa/omega"], False)] == ["niwa/omega/order"]
+    assert len(selected(["niwa/omega"], True)) == 3
+    assert len(selected(["niwa/omega/transition"], False)) == 1
+
+
+@pytest.mark.long
+def test_compare_with_the_users_own_law(command):
+    words = "compare niwa thrust=p-q*s**4 p=1 q=1 coupling=1 noise=0.2 dim=2"
+    done = command(words + " --n 64 --effort 0.3 --seed 1 --json")
+    verdicts = {claim["id"]: claim["verdict"] for claim in done.json()["claims"]}
+    assert done.status == 0
+    assert verdicts["niwa/speed-sq/finite_n"] == "confirmed"
+    assert verdicts["niwa/speed-sq/closure"] == "refuted"
+
+
+def test_compare_follows_each_stable_state():
+    model = ls.Niwa(thrust="-1 + 2*s**2 - 0.7*s**4", dim=1, noise=0.12)
+    card = ls.compare(model, 512, seed=1, effort=0.3)
+    assert [each.verdict for each in card] == ["confirmed", "confirmed"]
+    assert "niwa/equilibrium" in dict(card.untested)
