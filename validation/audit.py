@@ -20,7 +20,7 @@ import langevin_school as ls
 from langevin_school.runs.budget import Budget
 from langevin_school.runs.pool import worker_count
 from langevin_school.verdicts.claim import Outcome
-from langevin_school.verdicts.compare import claims_about
+from langevin_school.verdicts.comparisons.niwa import claims_about
 from langevin_school.verdicts.judging import judge_all
 
 # In each law k is a rate and u is a speed.

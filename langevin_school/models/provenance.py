@@ -44,10 +44,20 @@ def require(result: object, kind: str, *attributes: str) -> None:
             raise InputError(f"this {kind} has lost its attribute {name!r}")
 
 
+def _as_saved(value: Any) -> Any:
+    """A formula that came from SymPy may be longer than one that is typed."""
+    if not isinstance(value, str) or len(value) < 100:  # no need to load SymPy
+        return value
+    from langevin_school.symbolic.written import Written
+
+    return Written(value)
+
+
 def model_of(result: xr.Dataset) -> Model:
     """The model that a result came from."""
     try:
-        return build(result.attrs["model"], dict(json.loads(result.attrs["parameters"])))
+        parameters = dict(json.loads(result.attrs["parameters"]))
+        return build(result.attrs["model"], {k: _as_saved(v) for k, v in parameters.items()})
     except InputError:
         raise
     except (AttributeError, KeyError, TypeError, ValueError):

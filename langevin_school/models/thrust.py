@@ -9,7 +9,7 @@ from scipy.optimize import bisect
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError
-from langevin_school.symbolic.code import evaluate, source_of
+from langevin_school.symbolic.code import derivative, evaluate, source_of
 from langevin_school.symbolic.laws import Law
 from langevin_school.symbolic.powers import power_terms
 from langevin_school.symbolic.symbols import s
@@ -150,7 +150,7 @@ class Thrust:
         for zero in crossings(lambda speed: self._evaluate(denominator, speed)):
             if self._evaluate(denominator, 1.02 * zero) != 0:  # not an underflow
                 return float(zero)
-        for turn in crossings(lambda speed: self._evaluate(sp.diff(denominator, s), speed)):
+        for turn in crossings(lambda speed: self._evaluate(derivative(denominator, s), speed)):
             here, beside = np.abs(self._evaluate(denominator, turn * np.array([1, 1.1])))
             if here < 1e-12 * beside:
                 return float(turn)

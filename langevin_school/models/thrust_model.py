@@ -12,7 +12,8 @@ from langevin_school.models.base import Model, Parameter, count, option, quantit
 from langevin_school.models.thrust import Thrust, bound
 from langevin_school.models.velocity_distribution import VelocityDistribution
 from langevin_school.symbolic import symbols
-from langevin_school.symbolic.laws import NIWA_THRUST, Law, law_for, law_text, read_law
+from langevin_school.symbolic.laws import NIWA_THRUST, Law, law_for, read_law
+from langevin_school.symbolic.written import formula_text
 
 
 def _required(name: str, value: Any) -> float:
@@ -44,13 +45,13 @@ class ThrustModel(Model):
         "1/time",
         "the force on a fish is thrust times velocity; other names in it become parameters",
         "a formula in the speed s",
-        lambda name, value: law_text(value),
+        lambda name, value: formula_text(value, "thrust"),
     )
 
     @classmethod
     def accepted(cls, given: Mapping[str, Any]) -> dict[str, Parameter]:
         declared = cls.declared()
-        names = read_law(law_text(given.get("thrust", NIWA_THRUST))).names
+        names = read_law(formula_text(given.get("thrust", NIWA_THRUST), "thrust")).names
         for name in names:
             if name in declared and name not in ("kappa", "beta"):
                 raise InputError(f"the thrust cannot use {name}, which means something else here")

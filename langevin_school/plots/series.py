@@ -13,7 +13,7 @@ from langevin_school.models.thrust_model import ThrustModel
 from langevin_school.plots.style import colour, finish, label, title_of
 from langevin_school.runs.summary import settled, spectrum_of
 from langevin_school.stats.power_law import POWER_LAW
-from langevin_school.theory.quantities import Theories
+from langevin_school.theory.quantities import NiwaTheories
 
 
 def series(run: xr.Dataset, name: str, ax: Axes) -> Axes:
@@ -54,7 +54,7 @@ def histogram(run: xr.Dataset, name: str, ax: Axes) -> Axes:
     model = provenance.model_of(run) if "model" in run.attrs else None
     if name == "group_speed" and isinstance(model, ThrustModel):
         with suppress(NotApplicableError):
-            law = Theories(model, int(run.attrs["n"])).fokker_planck.distribution
+            law = NiwaTheories(model, int(run.attrs["n"])).fokker_planck.distribution
             speeds = np.linspace(0, 1.3 * edges[-1], 400)
             ax.plot(speeds, law.density(speeds), color=colour(1), label="closure (eq. 34)")
     return finish(ax, title_of(run), label(run[name]), "probability density")

@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from functools import lru_cache
+from functools import lru_cache, reduce
 from typing import Any
 
+import numpy as np
 import sympy as sp
 from sympy.printing.pycode import PythonCodePrinter
 
@@ -18,7 +19,11 @@ class _Printer(PythonCodePrinter):
     _print_Integer = _print_Half = _print_Zero = _print_Rational
 
     def _print_Mul(self, product: sp.Mul) -> str:
-        return "*".join(f"({self._print(factor)})" for factor in product.args)
+        return "*".join(map(self._bracketed, product.args))
+
+    def _bracketed(self, part: sp.Expr) -> str:
+        is_plain = part.is_Symbol or part.is_Pow or part.is_Function or part.is_positive is True
+        return str(self._print(part)) if is_plain and not part.is_Add else f"({self._print(part)})"
 
     def _print_Pow(self, power: sp.Pow, rational: bool = False) -> str:
         base, exponent = f"({self._print(power.base)})", power.exp
@@ -26,8 +31,18 @@ class _Printer(PythonCodePrinter):
             base, exponent = f"math.sqrt{base}", 2 * exponent
         if not exponent.is_Integer:
             return f"{base}**({self._print(exponent)})"
-        raised = base if abs(exponent) == 1 else f"{base}**{abs(exponent)}"
-        return raised if exponent > 0 else f"(1.0/{raised})"
+        # Dividing first lets the compiler share one division among several powers.
+        base = base if exponent > 0 else f"(1.0/{base})"
+        return base if abs(exponent) == 1 else f"{base}**{abs(exponent)}"
+
+    def _print_sign(self, sign: sp.sign) -> str:
+        argument = f"({self._print(sign.args[0])})"
+        return f"(1.0 if {argument} > 0.0 else -1.0 if {argument} < 0.0 else 0.0)"
+
+    def _print_Piecewise(self, pieces: sp.Piecewise) -> str:
+        *others, (last, _) = pieces.args
+        choices = [f"({self._print(value)}) if {self._print(test)} else " for value, test in others]
+        return f"({''.join(choices)}{self._print(last)})"
 
 
 def source_of(expression: sp.Expr, names: Mapping[sp.Symbol, sp.Expr | str]) -> str:
@@ -36,10 +51,20 @@ def source_of(expression: sp.Expr, names: Mapping[sp.Symbol, sp.Expr | str]) -> 
     return str(_Printer().doprint(sp.sympify(expression).xreplace(renamed)))
 
 
+_NUMPY_EXTRAS = {
+    "gamma": math.gamma,  # it is only ever taken of the dimension
+    "least": lambda *values: reduce(np.minimum, values),
+    "greatest": lambda *values: reduce(np.maximum, values),
+}
+
+
 @lru_cache(maxsize=1024)
 def function_of(expression: sp.Expr, arguments: Sequence[sp.Symbol]) -> Callable[..., Any]:
     """A NumPy function of the tuple of `arguments`."""
-    modules = [{"gamma": math.gamma}, "numpy"]  # gamma is only ever taken of the dimension
+    # Some releases of SymPy print these in a form that cannot mix numbers with arrays.
+    expression = expression.replace(sp.Min, sp.Function("least"))
+    expression = expression.replace(sp.Max, sp.Function("greatest"))
+    modules = [_NUMPY_EXTRAS, "numpy"]
     function: Callable[..., Any] = sp.lambdify(
         arguments, expression, modules, dummify=True, docstring_limit=0
     )
@@ -50,3 +75,18 @@ def evaluate(expression: sp.Expr, values: Mapping[sp.Symbol, Any]) -> Any:
     """The expression's value, where `values` holds numbers or arrays for its symbols."""
     needed = tuple(symbol for symbol in values if expression.has(symbol))
     return function_of(expression, needed)(*(values[symbol] for symbol in needed))
+
+
+def _in_pieces(test: Callable[[sp.Expr, sp.Expr], Any], *values: sp.Expr) -> sp.Expr:
+    return reduce(lambda a, b: sp.Piecewise((a, test(a, b)), (b, True)), values)
+
+
+def derivative(expression: sp.Expr, variable: sp.Symbol) -> sp.Expr:
+    """The derivative wherever there is one: a kink or a jump adds no delta function."""
+    pieces = (
+        expression.replace(sp.Abs, lambda x: _in_pieces(sp.Ge, x, -x))
+        .replace(sp.sign, lambda x: sp.Piecewise((1, x > 0), (-1, x < 0), (0, True)))
+        .replace(sp.Min, lambda *values: _in_pieces(sp.Le, *values))
+        .replace(sp.Max, lambda *values: _in_pieces(sp.Ge, *values))
+    )
+    return sp.diff(pieces, variable)

@@ -6,9 +6,10 @@ from functools import cached_property, lru_cache
 
 import sympy as sp
 
-from langevin_school.core.checks import shown
 from langevin_school.core.errors import InputError
-from langevin_school.symbolic.parser import MAX_EXPONENT, parse
+from langevin_school.symbolic.code import derivative
+from langevin_school.symbolic.limits import MAX_EXPONENT
+from langevin_school.symbolic.parser import parse
 from langevin_school.symbolic.powers import antiderivative, power_terms
 from langevin_school.symbolic.symbols import parameter_symbol, s
 
@@ -39,7 +40,7 @@ class Law:
     def slope(self) -> sp.Expr:
         """The derivative of the force's size with respect to the speed."""
         force = self.thrust * s
-        return sp.diff(force if power_terms(force, s) is None else sp.expand(force), s)
+        return derivative(force if power_terms(force, s) is None else sp.expand(force), s)
 
     @cached_property
     def coefficients(self) -> tuple[sp.Expr, ...] | None:
@@ -54,15 +55,6 @@ class Law:
         """Whether the force is a polynomial in the velocity's components."""
         terms = power_terms(self.thrust, s)
         return terms is not None and all(power >= 0 and power.is_even for power in terms)
-
-
-def law_text(thrust: object) -> str:
-    """The text of a law given as text, as a number or as a SymPy expression."""
-    if isinstance(thrust, sp.Expr):
-        return str(thrust.xreplace({sp.E: sp.exp(1, evaluate=False)}))
-    if isinstance(thrust, str | int | float) and not isinstance(thrust, bool):
-        return " ".join(str(thrust).split())
-    raise InputError(f"thrust must be text or a SymPy expression in s, not {shown(thrust)}")
 
 
 @lru_cache(maxsize=256)

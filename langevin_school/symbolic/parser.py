@@ -1,162 +1,225 @@
 """A parser for formulas. The text is never handed to Python or to SymPy's own parser."""
 
-import math
 import re
 from collections.abc import Callable
-from typing import NoReturn
+from typing import NamedTuple, NoReturn
 
 import sympy as sp
 
 from langevin_school.core.checks import shown
 from langevin_school.core.errors import InputError
+from langevin_school.symbolic import limits
+from langevin_school.symbolic.written import Written
 
-MAX_LENGTH = 300
-MAX_DEPTH = 12
-MAX_EXPONENT = 16
-MAX_TERMS = 200  # once multiplied out
-MAX_DIGITS = 60  # of a number, above or below the fraction line
+Interpret = Callable[[str], sp.Expr]
 
-FUNCTIONS = {"sqrt": sp.sqrt, "exp": sp.exp, "log": sp.log, "tanh": sp.tanh, "atan": sp.atan}
 
+def _step(x: sp.Expr) -> sp.Expr:
+    return sp.Piecewise((1, x >= 0), (0, True))
+
+
+# These five cannot name a parameter. The others can, since released thrusts may use them so.
+_RESERVED = {"sqrt": sp.sqrt, "exp": sp.exp, "log": sp.log, "tanh": sp.tanh, "atan": sp.atan}
+_OF_ONE = _RESERVED | {"sin": sp.sin, "cos": sp.cos, "abs": sp.Abs, "sign": sp.sign, "step": _step}
+_OF_SEVERAL = {"min": sp.Min, "max": sp.Max}
+FUNCTIONS = (*_OF_ONE, *_OF_SEVERAL, "where")
+
+_COMPARISONS = {"<": sp.Lt, "<=": sp.Le, ">": sp.Gt, ">=": sp.Ge}
+_CONTEXT = 30  # characters shown on either side of a mistake
 _TOKEN = re.compile(
-    r"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)"
-    r"|(?P<name>[A-Za-z][A-Za-z0-9_]*)|(?P<operator>\*\*|[-+*/^()])|(?P<other>\S))"
+    r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)"
+    r"|(?P<name>[A-Za-z][A-Za-z0-9_]*)|(?P<operator>\*\*|[<>]=?|[-+*/^(),])|(?P<other>\S)"
 )
 
 
-def parse(text: str, symbol: Callable[[str], sp.Expr], what: str = "formula") -> sp.Expr:
-    """Read arithmetic on numbers, names, `pi` and `FUNCTIONS`; `symbol` interprets a name."""
-    if len(text) > MAX_LENGTH:
-        raise InputError(f"the {what} has {len(text)} characters; the limit is {MAX_LENGTH}")
+def parse(text: str, symbol: Interpret, what: str = "formula") -> sp.Expr:
+    """Read arithmetic on numbers, names, `pi` and `FUNCTIONS`; `symbol` interprets a name.
+
+    If `symbol` raises an `InputError`, the error points at the name. Text that was `Written` from
+    a SymPy expression is not read at all: that expression is used.
+    """
+    if isinstance(text, Written) and text.expression is not None:
+        return text.with_symbols(symbol, what)
+    limit = text.most_characters if isinstance(text, Written) else limits.MAX_LENGTH
+    if len(text) > limit:
+        raise InputError(f"the {what} has {len(text)} characters; the limit is {limit}")
     return _Parser(text, symbol, what).whole()
 
 
-def _terms(expression: sp.Expr) -> int:
-    """An upper bound on the number of terms after expansion."""
-    counts = [_terms(argument) for argument in expression.args]
-    if expression.is_Add:
-        return sum(counts)
-    if expression.is_Mul:
-        return math.prod(counts)
-    if expression.is_Pow and expression.exp.is_number:
-        power = math.ceil(abs(expression.exp))
-        return math.comb(counts[0] + power - 1, power)
-    return max(counts, default=1)
+def pointing_at(text: str, start: int, end: int) -> str:
+    """The text on one short line, with the stretch from `start` to `end` marked >>so<<."""
+    before, marked, after = text[:start], text[start:end][:_CONTEXT], text[end:]
+    before = before if len(before) <= _CONTEXT else "..." + before[-_CONTEXT:]
+    after = after if len(after) <= _CONTEXT else after[:_CONTEXT] + "..."
+    return shown(f"{before}>>{marked}<<{after}", limit=5 * _CONTEXT)
 
 
-def _largest_power(expression: sp.Expr) -> float:
-    """The largest product of nested exponents."""
-    inner = max(map(_largest_power, expression.args), default=1.0)
-    if expression.is_Pow and expression.exp.is_number:
-        return inner * float(abs(expression.exp))
-    return inner
+class _Token(NamedTuple):
+    kind: str | None
+    text: str
+    start: int
+    end: int
 
 
 class _Parser:
     """Recursive descent, with Python's precedence. Limits are checked as each node is built."""
 
-    def __init__(self, text: str, symbol: Callable[[str], sp.Expr], what: str) -> None:
+    def __init__(self, text: str, symbol: Interpret, what: str) -> None:
         self.text, self.symbol, self.what = text, symbol, what
         plain = text.replace("\N{MINUS SIGN}", "-")
-        self.tokens = [(m.lastgroup, m.group().strip()) for m in _TOKEN.finditer(plain)]
-        self.depth = 0
+        self.tokens = [_Token(m.lastgroup, m.group(), *m.span()) for m in _TOKEN.finditer(plain)]
+        self.tokens.append(_Token("end", "", len(text), len(text)))
+        self.place = self.depth = 0
 
-    def fail(self, reason: str) -> NoReturn:
-        raise InputError(f"cannot read the {self.what} {shown(self.text)}: {reason}")
+    @property
+    def ahead(self) -> _Token:
+        return self.tokens[self.place]
+
+    def fail(self, reason: str, since: _Token | None = None) -> NoReturn:
+        """Point at all that was read from the token `since` on, or else at the next token."""
+        first, last = (since, self.tokens[self.place - 1]) if since else (self.ahead, self.ahead)
+        marked = pointing_at(self.text, first.start, last.end)
+        raise InputError(f"cannot read the {self.what} {marked}: {reason}") from None
 
     def take(self, *wanted: str) -> str | None:
-        return self.tokens.pop(0)[1] if self.tokens and self.tokens[0][1] in wanted else None
+        if self.ahead.text not in wanted:
+            return None
+        self.place += 1
+        return self.tokens[self.place - 1].text
 
-    def unexpected(self) -> NoReturn:
-        if not self.tokens:
-            self.fail("it ends too soon")
-        kind, token = self.tokens[0]
-        hint = "; write * between factors" if kind in ("name", "number") or token == "(" else ""
-        self.fail(f"unexpected {shown(token)}{hint}")
+    def expect(self, wanted: str, hint: str = "") -> None:
+        if not self.take(wanted):
+            self.unexpected(hint)
 
-    def checked(self, expression: sp.Expr) -> sp.Expr:
-        if expression.has(sp.zoo, sp.nan, sp.oo, -sp.oo):
-            self.fail("it divides by zero or takes the logarithm of zero")
-        if expression.has(sp.I) or (expression.is_number and not expression.is_real):
-            self.fail("it takes a root or a logarithm of a negative number")
-        if any(max(abs(n.p), n.q) > 10**MAX_DIGITS for n in expression.atoms(sp.Rational)):
-            self.fail(f"a number in it has more than {MAX_DIGITS} digits")
-        if _largest_power(expression) > MAX_EXPONENT:
-            self.fail(f"exponents, multiplied where nested, may be at most {MAX_EXPONENT}")
-        if _terms(expression) > MAX_TERMS:
-            self.fail(f"multiplied out, it has more than {MAX_TERMS} terms")
+    def unexpected(self, hint: str = "") -> NoReturn:
+        token = self.ahead
+        if token.kind in ("name", "number") or token.text == "(":
+            hint = "write * between factors"
+        elif token.text in _COMPARISONS:
+            hint = "a comparison belongs in where(a < b, then, otherwise)"
+        found = "it ends too soon" if token.kind == "end" else f"unexpected {shown(token.text)}"
+        self.fail(f"{found}; {hint}" if hint else found)
+
+    def checked(self, expression: sp.Expr, since: _Token) -> sp.Expr:
+        if fault := limits.fault_of(expression):
+            self.fail(fault, since)
         return expression
 
     def whole(self) -> sp.Expr:
         expression = self.sum()
-        if self.tokens:
+        if self.ahead.kind != "end":
             self.unexpected()
         return expression
 
     def sum(self) -> sp.Expr:
-        total = self.product()
+        first, total = self.ahead, self.product()
         while operator := self.take("+", "-"):
             term = self.product()
-            total = self.checked(total + term if operator == "+" else total - term)
+            total = self.checked(total + term if operator == "+" else total - term, first)
         return total
 
     def product(self) -> sp.Expr:
-        total = self.signed()
+        first, total = self.ahead, self.signed()
         while operator := self.take("*", "/"):
             factor = self.signed()
-            total = self.checked(total * factor if operator == "*" else total / factor)
+            total = self.checked(total * factor if operator == "*" else total / factor, first)
         return total
 
     def signed(self) -> sp.Expr:
         self.depth += 1
-        if self.depth > MAX_DEPTH:
-            self.fail(f"it is nested more than {MAX_DEPTH} deep")
+        if self.depth > limits.MAX_DEPTH:
+            self.fail(f"it is nested more than {limits.MAX_DEPTH} deep")
         sign = self.take("+", "-")
         value = self.signed() if sign else self.power()
         self.depth -= 1
         return -value if sign == "-" else value
 
     def power(self) -> sp.Expr:
-        base = self.atom()
+        first, base = self.ahead, self.atom()
         if not self.take("**", "^"):
             return base
-        exponent = self.signed()
-        if any(abs(number) > MAX_EXPONENT for number in exponent.atoms(sp.Rational)):
-            self.fail(f"exponents may be at most {MAX_EXPONENT}")
+        raised_to, exponent = self.ahead, self.signed()
+        if any(abs(number) > limits.MAX_EXPONENT for number in exponent.atoms(sp.Rational)):
+            self.fail(f"exponents may be at most {limits.MAX_EXPONENT}", raised_to)
         if exponent.is_number and not exponent.is_Rational:
-            self.fail("an exponent must be a plain number or a fraction")
-        return self.checked(base**exponent)
+            self.fail("an exponent must be a plain number or a fraction", raised_to)
+        return self.checked(base**exponent, first)
 
     def atom(self) -> sp.Expr:
+        token = self.ahead
         if self.take("("):
-            return self.bracketed()
-        if not self.tokens or self.tokens[0][0] not in ("number", "name"):
+            inside = self.sum()
+            self.expect(")", "a bracket is not closed")
+            return inside
+        if token.kind not in ("number", "name"):
             self.unexpected()
-        kind, token = self.tokens.pop(0)
-        if kind == "number":
-            if abs(int(token.lower().partition("e")[2] or 0)) > MAX_DIGITS:
-                self.fail(f"a number in it has more than {MAX_DIGITS} digits")
-            return self.checked(sp.Rational(token))
-        if self.take("("):
-            return self.call(token)
-        if token in FUNCTIONS:
-            self.fail(f"{token} is a function: write {token}(...)")
-        return sp.pi if token == "pi" else self.symbol(token)
+        self.place += 1
+        if token.kind == "number":
+            if abs(int(token.text.lower().partition("e")[2] or 0)) > limits.MAX_DIGITS:
+                self.fail(limits.TOO_MANY_DIGITS, token)
+            return self.checked(sp.Rational(token.text), token)
+        return self.call(token) if self.ahead.text == "(" else self.name(token)
 
-    def bracketed(self) -> sp.Expr:
-        inside = self.sum()
-        if not self.take(")"):
-            self.unexpected()
-        return inside
+    def name(self, token: _Token) -> sp.Expr:
+        if token.text in _RESERVED:
+            self.fail(f"{token.text} is a function: write {token.text}(...)", token)
+        try:
+            return sp.pi if token.text == "pi" else self.symbol(token.text)
+        except InputError as refusal:
+            self.fail(str(refusal), token)
 
-    def call(self, name: str) -> sp.Expr:
+    def call(self, token: _Token) -> sp.Expr:
+        name = token.text
         if name not in FUNCTIONS:
             known = ", ".join(FUNCTIONS)
-            self.fail(f"{name} is not one of the functions ({known}); for a product write {name}*(")
-        argument = self.bracketed()
+            hint = f"for a product write {name}*("
+            self.fail(f"{name} is not one of the functions ({known}); {hint}", token)
+        self.expect("(")
+        try:
+            if name == "where":
+                value = self.choice()
+            elif name in _OF_SEVERAL:
+                value = _OF_SEVERAL[name](*self.several(name))
+            else:
+                value = _OF_ONE[name](self.argument(token))
+        except InputError:
+            raise
+        except (TypeError, ValueError):  # SymPy will not compare what it knows to be complex
+            self.fail(limits.NOT_REAL, token)
+        return self.checked(value, token)
+
+    def argument(self, function: _Token) -> sp.Expr:
+        argument = self.sum()
+        self.expect(")", f"{function.text} takes one argument, in brackets")
         # SymPy turns exp(k log x) into x**k at once, whatever the size of k.
-        if name == "exp" and argument.has(sp.log):
-            self.fail("write a power in place of a logarithm inside exp")
-        if name == "exp" and argument.is_number and abs(argument) > 2 * MAX_DIGITS:
-            self.fail(f"a number in it has more than {MAX_DIGITS} digits")
-        return self.checked(FUNCTIONS[name](argument))
+        if function.text == "exp" and argument.has(sp.log):
+            self.fail("write a power in place of a logarithm inside exp", function)
+        if function.text == "exp" and argument.is_number and abs(argument) > 2 * limits.MAX_DIGITS:
+            self.fail(limits.TOO_MANY_DIGITS, function)
+        return argument
+
+    def several(self, name: str) -> list[sp.Expr]:
+        arguments = [self.sum()]
+        self.expect(",", f"{name} takes two or more arguments")
+        arguments.append(self.sum())
+        while self.take(","):
+            arguments.append(self.sum())
+        self.expect(")", "a bracket is not closed")
+        return arguments
+
+    def choice(self) -> sp.Expr:
+        """The rest of where(a < b, then, otherwise). The condition may be a chain: a < b < c."""
+        form = "write where(a < b, then, otherwise)"
+        left, conditions = self.sum(), []
+        while operator := self.take(*_COMPARISONS):
+            right = self.sum()
+            conditions.append(_COMPARISONS[operator](left, right))
+            left = right
+        if not conditions:
+            self.unexpected(form)
+        self.expect(",", form)
+        then = self.sum()
+        self.expect(",", form)
+        otherwise = self.sum()
+        self.expect(")", form)
+        return sp.Piecewise((then, sp.And(*conditions)), (otherwise, True))

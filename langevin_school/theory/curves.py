@@ -17,24 +17,24 @@ from langevin_school.models.provenance import header
 from langevin_school.models.thrust_model import with_thrust
 from langevin_school.theory.closure import ONSET_CURVES, Closure, lorentzian
 from langevin_school.theory.fokker_planck import ReducedEquation
-from langevin_school.theory.quantities import Theories
+from langevin_school.theory.quantities import NiwaTheories
 from langevin_school.theory.refining import Numbers, change, converged
 from langevin_school.theory.size import Size
 
 
-def _stationary(theories: Theories) -> dict[str, Any]:
+def _stationary(theories: NiwaTheories) -> dict[str, Any]:
     speed = np.linspace(*theories.fokker_planck.distribution.extent, 401)
     density = theories.checked(lambda each: each.fokker_planck.distribution.density(speed))
     return {"speed": speed, "stationary_density": ("speed", density)}
 
 
-def _onset_curve(name: str, time: Array, theories: Theories) -> Array:
+def _onset_curve(name: str, time: Array, theories: NiwaTheories) -> Array:
     if name == "fokker_planck":
         return theories.fokker_planck.transient(time)
     return theories.closure.onset_curve(name, time)
 
 
-def _onset(theories: Theories) -> dict[str, Any]:
+def _onset(theories: NiwaTheories) -> dict[str, Any]:
     onset, growth = (theories.value(name, "closure") for name in ("onset_time", "growth_rate"))
     time = np.linspace(0, onset + 4 / growth, 101)
     found: dict[str, Any] = {"time": time}
@@ -46,7 +46,7 @@ def _onset(theories: Theories) -> dict[str, Any]:
     return found
 
 
-def _spectrum(theories: Theories) -> dict[str, Any]:
+def _spectrum(theories: NiwaTheories) -> dict[str, Any]:
     rate = theories.value("relaxation_rate", "closure")
     # At the transition there is no knee, and the rate of alignment sets the range.
     frequency = (rate or theories.model.coupling) / (2 * np.pi) * np.geomspace(1e-2, 1e2, 161)
@@ -54,14 +54,14 @@ def _spectrum(theories: Theories) -> dict[str, Any]:
     return {"frequency": frequency, "spectrum": ("frequency", power)}
 
 
-def _density(theories: Theories) -> dict[str, Any]:
+def _density(theories: NiwaTheories) -> dict[str, Any]:
     if not isinstance(theories.model, Niwa) or theories.model.grouping != "pair":
         return {}
     profile = theories.checked(lambda each: Size(each.closure).profile(), lambda one: [one.size_sq])
     return {"radius": profile.radius, "hartree_density": ("radius", profile.density)}
 
 
-def curves(theories: Theories) -> xr.Dataset:
+def curves(theories: NiwaTheories) -> xr.Dataset:
     """The curves that apply, each on its own coordinate."""
     variables: dict[str, Any] = {}
     for part in (_stationary, _onset, _spectrum, _density):

@@ -7,7 +7,8 @@ from langevin_school.models.base import Model
 from langevin_school.models.registry import build
 from langevin_school.models.thrust_model import with_thrust
 from langevin_school.symbolic.derivation import Derivation
-from langevin_school.symbolic.laws import law_text, read_law
+from langevin_school.symbolic.laws import read_law
+from langevin_school.symbolic.written import formula_text
 
 
 def derive(model: Model) -> Derivation:
@@ -22,7 +23,7 @@ def derive(model: Model) -> Derivation:
 
 def derive_named(name: str, parameters: Mapping[str, Any]) -> Derivation:
     """As `derive`, but a thrust's own parameters need no values: they stay symbols anyway."""
-    law = read_law(law_text(parameters["thrust"])) if "thrust" in parameters else None
+    law = read_law(formula_text(parameters["thrust"], "thrust")) if "thrust" in parameters else None
     if law is None or set(law.names) <= {"kappa", "beta", *parameters}:
         return derive(build(name, parameters))
     others = {key: value for key, value in parameters.items() if key not in ("thrust", *law.names)}

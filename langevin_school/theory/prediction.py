@@ -6,12 +6,11 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from langevin_school.core import checks
-from langevin_school.core.errors import NotApplicableError, warn
+from langevin_school.core.errors import InputError, NotApplicableError, warn
 from langevin_school.models.base import Model
-from langevin_school.models.thrust_model import with_thrust
-from langevin_school.theory import ranges
 from langevin_school.theory.bifurcations import Branch, Transition
-from langevin_school.theory.quantities import QUANTITIES, THEORIES, Theories
+from langevin_school.theory.family import Family
+from langevin_school.theory.registry import theories_for
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -28,23 +27,21 @@ class Prediction(Mapping[str, dict[str, float]]):
         curves: The stationary law, the onset curves and the spectrum, as a Dataset.
     """
 
-    def __init__(self, theories: Theories) -> None:
+    def __init__(self, theories: Family) -> None:
         self._theories = theories
         self._table: dict[str, dict[str, float]] = {}
         self._absent: dict[tuple[str, str], list[str]] = {}
         self.branches: dict[str, tuple[Branch, ...]] = {}
         self.transitions: dict[str, tuple[Transition, ...]] = {}
-        for quantity, by_theory in QUANTITIES.items():
+        for quantity, by_theory in theories.quantities.items():
             for theory, compute in by_theory.items():
                 self._enter(quantity, theory, compute)
-        for theory in ("closure", "mean_field"):
+        for theory in theories.with_branches:
             with suppress(NotApplicableError):
                 self._enter_branches(theory)
-        self.warnings = tuple(ranges.warnings_for(theories, self))
+        self.warnings = tuple(theories.warnings(self))
 
-    def _enter(
-        self, quantity: str, theory: str, compute: Callable[[Theories], float | None]
-    ) -> None:
+    def _enter(self, quantity: str, theory: str, compute: Callable[[Family], float | None]) -> None:
         try:
             value = self._theories.checked(compute)
         except NotApplicableError as reason:
@@ -71,15 +68,11 @@ class Prediction(Mapping[str, dict[str, float]]):
             else f"{theory} is left out: {reason}"
             for (theory, reason), quantities in self._absent.items()
         ]
-        if not self._theories.model.law.is_even_polynomial:
-            notes.append("this thrust has no closed Gaussian average: the closure is by quadrature")
-        return tuple(notes)
+        return (*notes, *self._theories.notes())
 
     @cached_property
     def curves(self) -> "xr.Dataset":
-        from langevin_school.theory.curves import curves
-
-        return curves(self._theories)
+        return self._theories.curves()
 
     def __getitem__(self, quantity: str) -> dict[str, float]:
         return dict(self._table[quantity])
@@ -91,7 +84,9 @@ class Prediction(Mapping[str, dict[str, float]]):
         return len(self._table)
 
     def __repr__(self) -> str:
-        columns = [theory for theory in THEORIES if any(theory in row for row in self.values())]
+        columns = [
+            theory for theory in self._theories.names if any(theory in row for row in self.values())
+        ]
         rows = [f"{self._theories.model.describe()}, N = {self._theories.n}", ""]
         rows.append(f"{'':24}" + "".join(f"{theory:>15}" for theory in columns))
         for quantity, row in self.items():
@@ -105,10 +100,21 @@ class Prediction(Mapping[str, dict[str, float]]):
         return "\n".join([*rows, *(f"note: {note}" for note in self.notes)]).rstrip()
 
 
+def applicable(model: Model, n: int) -> Family:
+    """The theories of the user's model, or one line on why there are none."""
+    if not isinstance(model, Model):
+        raise InputError(f"the first argument must be a model, not {checks.shown(model)}")
+    try:
+        return theories_for(model, checks.whole("n", n, minimum=2, maximum=10**9))
+    except NotApplicableError as reason:
+        raise InputError(
+            f"no theory applies to this model: {reason}. A study can test your own prediction"
+        ) from None
+
+
 def predict(model: Model, n: int = 256) -> Prediction:
     """What each theory predicts for a school of `n` fish. Warns where one is out of its range."""
-    size = checks.whole("n", n, minimum=2, maximum=10**9)
-    prediction = Prediction(Theories(with_thrust(model, "predict"), size))
+    prediction = Prediction(applicable(model, n))
     for message in prediction.warnings:
         warn(message)
     return prediction

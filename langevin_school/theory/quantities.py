@@ -1,33 +1,38 @@
-"""Which theory gives which quantity."""
+"""Which theory of Niwa's model gives which quantity."""
 
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property, partial
+from typing import TYPE_CHECKING, Self
 
 from langevin_school.core.errors import NotApplicableError
+from langevin_school.models.base import Model
 from langevin_school.models.niwa import Niwa
 from langevin_school.models.thrust_model import ThrustModel
+from langevin_school.theory import ranges
 from langevin_school.theory.bifurcations import Bifurcations, Branch, Transition
 from langevin_school.theory.closure import ONSET_CURVES, Closure, onset_fraction
+from langevin_school.theory.family import Family
 from langevin_school.theory.finite_n import Moments, finite_n
 from langevin_school.theory.fokker_planck import ReducedEquation
 from langevin_school.theory.mean_field import MeanField
-from langevin_school.theory.names import NAMES
-from langevin_school.theory.refining import Numbers, Result, converged, itself
 from langevin_school.theory.size import Size
 
-THEORIES = ("closure", "fokker_planck", "mean_field", "finite_n", "hartree")
+if TYPE_CHECKING:
+    import xarray as xr
 
 
-class Theories:
-    """The theories of one model and school size. Each raises `NotApplicableError` if it must.
+class NiwaTheories(Family):
+    """The theories of Niwa's model: his closure, and the exact solutions."""
 
-    Take numbers from `value` or `checked`, which vouch for their convergence.
-    """
+    names = ("closure", "fokker_planck", "mean_field", "finite_n", "hartree")
+    with_branches = ("closure", "mean_field")
+    model: ThrustModel
 
-    def __init__(self, model: ThrustModel, n: int, fineness: float = 1.0) -> None:
-        self.model, self.n, self.fineness = model, n, fineness
-        self._refined: dict[float, Theories] = {}
+    @classmethod
+    def about(cls, model: Model, n: int) -> Self:
+        if not isinstance(model, ThrustModel):
+            raise NotApplicableError("Niwa's theories need a thrust, alignment and white noise")
+        return cls(model, n)
 
     @cached_property
     def closure(self) -> Closure:
@@ -45,7 +50,7 @@ class Theories:
     def finite_n(self) -> Moments:
         return finite_n(self.noisy().mean_field.bifurcations, self.n)
 
-    def noisy(self) -> "Theories":
+    def noisy(self) -> "NiwaTheories":
         """These theories, for a quantity that has no meaning without noise."""
         if self.model.noise == 0:
             raise NotApplicableError("the noise is 0")
@@ -67,17 +72,6 @@ class Theories:
             return bifurcations.speed
         return float(min(self.model.force.zeros, key=lambda zero: abs(zero - bifurcations.speed)))
 
-    def _at(self, fineness: float) -> "Theories":
-        if fineness == self.fineness:
-            return self
-        return self._refined.setdefault(fineness, Theories(self.model, self.n, fineness))
-
-    def checked(
-        self, compute: Callable[["Theories"], Result], numbers: Callable[[Result], Numbers] = itself
-    ) -> Result:
-        """What `compute` makes of these theories, once its `numbers` have converged."""
-        return converged(lambda fineness: compute(self._at(fineness)), numbers)
-
     def branches(self, theory: str) -> tuple[Branch, ...]:
         """Every stationary speed, by "closure" or "mean_field"."""
         return self.checked(
@@ -92,23 +86,31 @@ class Theories:
             lambda found: [transition.noise for transition in found],
         )
 
-    def value(self, quantity: str, theory: str) -> float:
-        """One entry of the table."""
-        compute = QUANTITIES.get(quantity, {}).get(theory)
-        value = self.checked(compute) if compute else None
-        if value is None:
-            raise NotApplicableError(f"{theory} gives no {quantity} for this model")
-        return value
+    @property
+    def quantities(self) -> Mapping[str, Mapping[str, "Compute"]]:
+        return QUANTITIES
+
+    def notes(self) -> Iterator[str]:
+        if not self.model.law.is_even_polynomial:
+            yield "this thrust has no closed Gaussian average: the closure is by quadrature"
+
+    def warnings(self, table: Mapping[str, Mapping[str, float]]) -> Iterator[str]:
+        return ranges.warnings_for(self.model, self.n, table)
+
+    def curves(self) -> "xr.Dataset":
+        from langevin_school.theory.curves import curves
+
+        return curves(self)
 
 
-def _critical_noise(theory: str, theories: Theories) -> float:
+def _critical_noise(theory: str, theories: NiwaTheories) -> float:
     bifurcations = theories.bifurcations(theory)
     if not bifurcations.thresholds:
         raise NotApplicableError("the disordered state is stable at every noise")
     return bifurcations.thresholds[-1]
 
 
-def _first_order(kind: str, theory: str, theories: Theories) -> float | None:
+def _first_order(kind: str, theory: str, theories: NiwaTheories) -> float | None:
     try:
         found = theories.bifurcations(theory).transitions
     except NotApplicableError:
@@ -121,22 +123,22 @@ def _first_order(kind: str, theory: str, theories: Theories) -> float | None:
     return noises[-1]
 
 
-def _onset_fraction(curve: str, theories: Theories) -> float | None:
+def _onset_fraction(curve: str, theories: NiwaTheories) -> float | None:
     if not theories.model.law.is_niwa:  # the curves are those of a cubic drift
         return None
     theories.noisy().closure.growth_rate()
     return float(onset_fraction(curve, 1.0, theories.model.dim))
 
 
-def _grouping(theories: Theories) -> str | None:
+def _grouping(theories: NiwaTheories) -> str | None:
     model = theories.model
     return model.grouping if isinstance(model, Niwa) and model.is_held_together else None
 
 
-Compute = Callable[[Theories], float | None]  # None: not worth a note
+Compute = Callable[[NiwaTheories], float | None]  # None: not worth a note
 
 
-def _both(compute: Callable[[str, Theories], float | None]) -> dict[str, Compute]:
+def _both(compute: Callable[[str, NiwaTheories], float | None]) -> dict[str, Compute]:
     return {theory: partial(compute, theory) for theory in ("closure", "mean_field")}
 
 
@@ -195,12 +197,3 @@ QUANTITIES: dict[str, dict[str, Compute]] = {
     "slowest_rate_speed": {"fokker_planck": lambda t: t.fokker_planck.slowest_rate(vector=False)},
     "slowest_rate_velocity": {"fokker_planck": lambda t: t.fokker_planck.slowest_rate(vector=True)},
 }
-
-
-def predictions(theories: Theories, quantity: str) -> dict[str, float]:
-    """The quantity by each theory that gives it."""
-    found = {}
-    for theory in NAMES:
-        with suppress(NotApplicableError):
-            found[theory] = theories.value(quantity, theory)
-    return found

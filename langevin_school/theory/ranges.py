@@ -4,7 +4,6 @@ from collections.abc import Iterator, Mapping
 
 from langevin_school.models.niwa import Niwa
 from langevin_school.models.thrust_model import ThrustModel
-from langevin_school.theory.quantities import Theories
 
 WEAK_THRUST = 0.125  # kappa/J at which the closure's critical noise is 5% off in three dimensions
 MANY_FISH = 100  # what "N >> 1" is taken to mean
@@ -19,9 +18,10 @@ def is_niwas_own(model: ThrustModel, n: int) -> bool:
     return is_weak and model.dim == 3 and n >= MANY_FISH
 
 
-def warnings_for(theories: Theories, table: Mapping[str, Mapping[str, float]]) -> Iterator[str]:
+def warnings_for(
+    model: ThrustModel, n: int, table: Mapping[str, Mapping[str, float]]
+) -> Iterator[str]:
     """One line for each assumption that does not hold."""
-    model, n = theories.model, theories.n
 
     def entry(quantity: str, theory: str) -> float:
         return table.get(quantity, {}).get(theory, 0.0)

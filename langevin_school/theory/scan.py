@@ -11,16 +11,18 @@ from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError, NotApplicableError, SchoolWarning
 from langevin_school.models.base import Model
 from langevin_school.models.thrust_model import ThrustModel
-from langevin_school.theory.quantities import Theories
+from langevin_school.theory.quantities import NiwaTheories
 
 
-def _tried(model: Model, changes: dict[str, Any], compute: Callable[[Theories], float]) -> float:
+def _tried(
+    model: Model, changes: dict[str, Any], compute: Callable[[NiwaTheories], float]
+) -> float:
     if not isinstance(model, ThrustModel):
         return np.nan
     parameters = {name: value for name, value in changes.items() if name != "n"}
     try:
         with warnings.catch_warnings(action="ignore", category=SchoolWarning):
-            return compute(Theories(model.replace(**parameters), int(changes.get("n", 2))))
+            return compute(NiwaTheories(model.replace(**parameters), int(changes.get("n", 2))))
     except (NotApplicableError, InputError):
         return np.nan
 
@@ -28,7 +30,7 @@ def _tried(model: Model, changes: dict[str, Any], compute: Callable[[Theories], 
 def curve(model: Model, n: int, name: str, values: Array, quantity: str, theory: str) -> Array:
     """One quantity by one theory, as the parameter `name` (which may be n) takes these values."""
 
-    def compute(theories: Theories) -> float:
+    def compute(theories: NiwaTheories) -> float:
         return theories.value(quantity, theory)
 
     return np.array([_tried(model, {"n": n, name: value}, compute) for value in values])

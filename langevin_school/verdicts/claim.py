@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from langevin_school.core.chart import Chart
 from langevin_school.core.estimate import Estimate
@@ -163,3 +163,10 @@ def outcome_of(claim: Claim, evidence: Evidence) -> Outcome:
         form=claim.form,
         quantity=claim.quantity,
     )
+
+
+class Comparison(NamedTuple):
+    """What `compare` tests, and (id, reason) for what it cannot."""
+
+    claims: list[Claim]
+    skipped: list[tuple[str, str]]

@@ -25,7 +25,7 @@ from langevin_school.runs.variation import Variation
 from langevin_school.stats.means import largest_gap, mean_of
 from langevin_school.stats.series import LONG_ENOUGH
 from langevin_school.symbolic.code import evaluate
-from langevin_school.theory.quantities import Theories
+from langevin_school.theory.quantities import NiwaTheories
 from langevin_school.verdicts.claim import Claim, Evidence, outcome_of
 from langevin_school.verdicts.recheck import rechecked
 from langevin_school.verdicts.scorecard import Scorecard
@@ -41,7 +41,7 @@ def _predicted(claim: StudyClaim, grid: Grid, point: int) -> float:
     model, n = grid.at(point)
     if isinstance(claim.prediction, str):
         try:
-            theories = Theories(with_thrust(model, claim.prediction), n)
+            theories = NiwaTheories(with_thrust(model, claim.prediction), n)
             return theories.value(claim.observable, claim.prediction)
         except NotApplicableError as reason:
             raise InputError(f"{claim.id}: at {model.describe()}, {reason}") from None

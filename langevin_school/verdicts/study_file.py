@@ -15,7 +15,7 @@ from langevin_school.core.errors import InputError, warn
 from langevin_school.observables.registry import OBSERVABLES
 from langevin_school.runs.grid import Grid, model_for
 from langevin_school.symbolic.parser import parse
-from langevin_school.theory.quantities import THEORIES
+from langevin_school.theory.registry import THEORIES
 from langevin_school.verdicts.claim import Tolerance
 
 STUDY_VERSION = 1

@@ -15,7 +15,7 @@ from langevin_school.runs.grid import values_in
 from langevin_school.runs.journal import Journal
 from langevin_school.runs.sweep_job import Job
 from langevin_school.stats.crossing import fitted_zero, mismatch_weights
-from langevin_school.theory.quantities import Theories
+from langevin_school.theory.quantities import NiwaTheories
 
 MODEL = ls.Niwa(kappa=1)
 SWEEP = "sweep niwa kappa=1 noise=0.1:0.3:20 n=8,16 --time 20 --replicas 2 --out grid.nc"
@@ -199,7 +199,7 @@ def test_the_scaling_interval_allows_for_the_drift_with_size(over_sizes):
     jitter = 1 + 1e-6 * np.random.default_rng(0).standard_normal(8)
     for noise in exact["noise"].values:
         for n in exact["n"].values:
-            moments = Theories(MODEL.replace(noise=noise), int(n)).finite_n
+            moments = NiwaTheories(MODEL.replace(noise=noise), int(n)).finite_n
             values = {"order_m1": 0.9 * moments.second**0.5, "order_m2": moments.second}
             for name, value in (values | {"order_m4": moments.fourth}).items():
                 exact[name].loc[noise, n] = value * jitter
@@ -211,9 +211,11 @@ def test_the_scaling_interval_allows_for_the_drift_with_size(over_sizes):
 @pytest.mark.parametrize(("kappa", "span"), [(0.05, 0.06), (1, 0.04)])
 def test_on_exact_moments_the_crossing_misses_by_less_than_its_allowance(kappa, span):
     model, sizes = ls.Niwa(kappa=kappa), np.array(binder.SIZES)
-    exact = Theories(model, 2).value("critical_noise", "mean_field")
+    exact = NiwaTheories(model, 2).value("critical_noise", "mean_field")
     logs = span * (0.3 + np.linspace(-1, 1, 4))
     noisy = [model.replace(noise=exact * np.exp(each)) for each in logs]
-    ratios = np.array([[Theories(each, n).finite_n.ratio for each in noisy] for n in binder.SIZES])
+    ratios = np.array(
+        [[NiwaTheories(each, n).finite_n.ratio for each in noisy] for n in binder.SIZES]
+    )
     assert abs(fitted_zero(logs, mismatch_weights(sizes) @ ratios)) < binder._LEFT_OVER
     assert abs(fitted_zero(logs, ratios[1] - ratios[0])) > binder._LEFT_OVER

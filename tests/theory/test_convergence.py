@@ -9,7 +9,7 @@ from scipy.special import exprel
 import langevin_school as ls
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.integrators.scheme import scheme_for
-from langevin_school.theory.quantities import QUANTITIES, Theories
+from langevin_school.theory.quantities import QUANTITIES, NiwaTheories
 from langevin_school.theory.radial import Shells
 from langevin_school.theory.refining import converged
 
@@ -44,9 +44,11 @@ def test_a_rate_far_below_rounding_is_that_of_kramers():
 
 @pytest.mark.parametrize("distance", [1.001, 1.05])
 def test_the_relaxation_of_fish_that_rarely_turn_has_no_unit_of_time(distance):
-    noise = distance * Theories(ls.Niwa(kappa=48, dim=1), 2).value("critical_noise", "mean_field")
+    noise = distance * NiwaTheories(ls.Niwa(kappa=48, dim=1), 2).value(
+        "critical_noise", "mean_field"
+    )
     rates = [
-        Theories(ls.Niwa(kappa=48 * unit, coupling=unit, noise=noise * unit, dim=1), 2).value(
+        NiwaTheories(ls.Niwa(kappa=48 * unit, coupling=unit, noise=noise * unit, dim=1), 2).value(
             "relaxation_rate", "mean_field"
         )
         / unit
@@ -85,7 +87,7 @@ def test_a_solver_that_caps_the_drift_gives_a_reason_and_no_number(monkeypatch):
         "langevin_school.theory.radial.exprel", lambda rise: exprel(np.clip(rise, -500, 500))
     )
     with pytest.raises(NotApplicableError, match="does not converge"):
-        Theories(ls.Niwa(noise=0.001), 10**6).value("first_passage_time", "fokker_planck")
+        NiwaTheories(ls.Niwa(noise=0.001), 10**6).value("first_passage_time", "fokker_planck")
 
 
 @pytest.mark.parametrize(
@@ -99,7 +101,7 @@ def test_a_solver_that_caps_the_drift_gives_a_reason_and_no_number(monkeypatch):
     ],
 )
 def test_the_fineness_reaches_every_theory(quantity, theory, model):
-    coarse, fine = (QUANTITIES[quantity][theory](Theories(model, 64, k)) for k in (0.5, 1))
+    coarse, fine = (QUANTITIES[quantity][theory](NiwaTheories(model, 64, k)) for k in (0.5, 1))
     assert 0 < abs(coarse / fine - 1) < 1e-3
 
 

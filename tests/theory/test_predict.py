@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.integrate import dblquad
 
 import langevin_school as ls
-from langevin_school.theory.quantities import Theories
+from langevin_school.theory.quantities import NiwaTheories
 
 CRITICAL = {
     1: (0.33552003, 0.35286528, 0.45694658, 0.78672809),
@@ -19,7 +19,7 @@ CRITICAL = {
 
 
 def value(quantity, theory, n=256, **parameters):
-    return Theories(ls.Niwa(**parameters), n).value(quantity, theory)
+    return NiwaTheories(ls.Niwa(**parameters), n).value(quantity, theory)
 
 
 @pytest.mark.parametrize("dim", CRITICAL)

@@ -10,9 +10,10 @@ import langevin_school as ls
 from langevin_school.core.chart import Chart
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.core.estimate import Estimate
+from langevin_school.integrators.school import SchoolScheme
 from langevin_school.runs.budget import Budget
 from langevin_school.verdicts.claim import EXACT, Claim, Evidence, outcome_of
-from langevin_school.verdicts.compare import claims_about
+from langevin_school.verdicts.comparisons.niwa import claims_about
 from langevin_school.verdicts.judging import judge_all
 from langevin_school.verdicts.recheck import rechecked
 
@@ -112,7 +113,7 @@ def test_a_constant_drag_has_its_closed_form(command):
 
 
 def test_a_default_step_that_is_far_too_long_does_not_refute_the_exact_theory(monkeypatch):
-    monkeypatch.setattr(ls.Niwa, "default_step", lambda *_, **__: 0.5)
+    monkeypatch.setattr(SchoolScheme, "default_step", lambda *_, **__: 0.5)
     card = stationary(ls.Niwa(thrust="-1/s", dim=2, noise=0.2), 64, 0.5)
     assert card["niwa/variance/finite_n"].verdict == "confirmed"
     assert "step biased" in card["niwa/variance/finite_n"].note

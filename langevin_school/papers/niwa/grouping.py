@@ -10,7 +10,7 @@ from langevin_school.runs import binder
 from langevin_school.runs.budget import Budget, replica_means
 from langevin_school.stats.means import mean_of
 from langevin_school.theory.names import NAMES
-from langevin_school.theory.quantities import Theories
+from langevin_school.theory.quantities import NiwaTheories
 from langevin_school.verdicts.claim import APPROXIMATE, EXACT, Claim, Evidence
 from langevin_school.verdicts.experiments.transition import crossing_chart
 from langevin_school.verdicts.sampling import doubt_about
@@ -34,7 +34,7 @@ def size(budget: Budget) -> dict[str, Evidence]:
     measured = [mean_of(replica_means(run, "size_sq")[:, 0]) for run in runs]
     traces, predicted = [points("simulation", sizes, measured)], {}
     for key, (quantity, theory, label) in _SIZES.items():
-        predicted[key] = [Theories(model, n).value(quantity, theory) for n in sizes]
+        predicted[key] = [NiwaTheories(model, n).value(quantity, theory) for n in sizes]
         traces.append(line(label, sizes, predicted[key]))
     chart = Chart(model.describe(), "number of fish", "mean squared radius", traces, "xy")
     warning = doubt_about(runs[-1:])
@@ -54,7 +54,7 @@ def order_against_omega(budget: Budget) -> dict[str, Evidence]:
         for omega in omegas
     ]
     measured = [mean_of(replica_means(run, "group_speed_sq")[:, 0]) for run in runs]
-    exact = Theories(free, n).value("group_speed_sq", "finite_n")
+    exact = NiwaTheories(free, n).value("group_speed_sq", "finite_n")
     traces = [points("simulation", omegas, measured), Trace("y", "exact for omega = 0", y=[exact])]
     chart = Chart(f"{free.describe()}, N = {n}", "omega", "<V²>", traces)
     return {"order": Evidence(exact, measured[-1], chart, doubt_about(runs[-1:]))}
@@ -66,7 +66,7 @@ def transition_with_omega(budget: Budget) -> dict[str, Evidence]:
     A stiffer force makes the transition first order, where a crossing does not locate it.
     """
     found = binder.locate(budget, STRONG.replace(omega=2), 0.05, 0.8, 3e9)
-    exact = Theories(STRONG, 2).value("critical_noise", "mean_field")
+    exact = NiwaTheories(STRONG, 2).value("critical_noise", "mean_field")
     marks = {NAMES["mean_field"] + ", omega = 0": exact}
     chart = crossing_chart("kappa = J, omega = 2", found, marks)
     return {"critical": Evidence(exact, found.critical, chart, found.doubt)}

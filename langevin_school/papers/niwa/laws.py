@@ -11,7 +11,7 @@ from langevin_school.papers.niwa.stationary import finite_schools
 from langevin_school.runs.budget import Budget, replica_means
 from langevin_school.stats.means import jackknife_all, largest_gap
 from langevin_school.theory.names import FINITE_N, MEAN_FIELD
-from langevin_school.theory.quantities import Theories
+from langevin_school.theory.quantities import NiwaTheories
 from langevin_school.verdicts.claim import EXACT, Claim, Evidence
 
 _FIRST_ORDER = Niwa(thrust="-1 + 2*s**2 - 0.7*s**4", dim=1)
@@ -19,7 +19,7 @@ _FIRST_ORDER = Niwa(thrust="-1 + 2*s**2 - 0.7*s**4", dim=1)
 
 def _branches(noise: float) -> list[float]:
     """Rest and, where they exist, the unstable and the ordered speed."""
-    theories = Theories(_FIRST_ORDER.replace(noise=noise), 2)
+    theories = NiwaTheories(_FIRST_ORDER.replace(noise=noise), 2)
     return [branch.speed for branch in theories.branches("mean_field")]
 
 

@@ -12,7 +12,7 @@ from langevin_school.runs.budget import Budget
 from langevin_school.stats.crossing import slope
 from langevin_school.stats.means import in_groups, jackknife, jackknife_all, largest_gap
 from langevin_school.theory.closure import ONSET_CURVES
-from langevin_school.theory.quantities import Theories
+from langevin_school.theory.quantities import NiwaTheories
 from langevin_school.verdicts.claim import APPROXIMATE, TIMESCALE, Claim, Evidence, Tolerance
 from langevin_school.verdicts.experiments.onset import onset_time, passage, transient
 
@@ -33,7 +33,7 @@ def logarithm(budget: Budget) -> dict[str, Evidence]:
         parts = zip(curves, np.split(mean, cuts), strict=True)
         return np.array([curve.onset(part) for curve, part in parts])
 
-    predicted = np.array([Theories(model, n).value("onset_time", "closure") for n in sizes])
+    predicted = np.array([NiwaTheories(model, n).value("onset_time", "closure") for n in sizes])
     traces = [points("simulation", sizes, jackknife_all(onsets, groups))]
     traces.append(line("eq. 41", sizes, predicted))
     chart = Chart(model.describe(), "number of fish", "onset time", traces, "x")
@@ -44,7 +44,7 @@ def logarithm(budget: Budget) -> dict[str, Evidence]:
 def shape(budget: Budget) -> dict[str, Evidence]:
     """The largest gap from each curve, as a share of the plateau, where all are meant to hold."""
     model, n = WEAK.replace(noise=0.01), 256
-    found, closure = transient(budget, model, n, 8e8), Theories(model, n).closure
+    found, closure = transient(budget, model, n, 8e8), NiwaTheories(model, n).closure
     plateau, thinned = closure.plateau(), slice(None, None, len(found.time) // 15)
     measured = jackknife_all(lambda mean: mean[thinned] / plateau, in_groups(found.square), True)
     curves = {name: closure.onset_curve(name, found.time) / plateau for name in ONSET_CURVES}

@@ -13,7 +13,7 @@ from langevin_school.runs.summary import settled
 from langevin_school.stats.means import largest_gap
 from langevin_school.stats.periodogram import LOWEST_BIN
 from langevin_school.stats.spectrum import fit_spectrum
-from langevin_school.theory.quantities import Theories
+from langevin_school.theory.quantities import NiwaTheories
 from langevin_school.verdicts.claim import TIMESCALE, Claim, Evidence, Tolerance
 from langevin_school.verdicts.experiments.spectrum import (
     TAIL,
@@ -41,7 +41,7 @@ def nearest_to_one_over_f(series: Array, dt: float) -> Estimate:
 def critical(budget: Budget) -> dict[str, Evidence]:
     """The spectrum of the speed at the exact critical noise."""
     n, model = 64, Niwa(kappa=0.1)
-    model = model.replace(noise=Theories(model, n).value("critical_noise", "mean_field"))
+    model = model.replace(noise=NiwaTheories(model, n).value("critical_noise", "mean_field"))
     steps, replicas = 2**16, int(min(16 * budget.effort, 64))
     options = {"observe": "group_speed", "record_every": 1, "burn_in": 200.0}
     run = budget.run(model, n, steps=steps, replicas=max(replicas, 8), **options)

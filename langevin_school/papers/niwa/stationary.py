@@ -13,7 +13,7 @@ from langevin_school.runs.budget import Budget, replica_means
 from langevin_school.runs.summary import settled
 from langevin_school.stats.means import jackknife_all, largest_gap, mean_of
 from langevin_school.theory.names import FINITE_N, MEAN_FIELD, NAMES
-from langevin_school.theory.quantities import Theories
+from langevin_school.theory.quantities import NiwaTheories
 from langevin_school.verdicts.claim import APPROXIMATE, EXACT, Claim, Evidence, Tolerance
 from langevin_school.verdicts.sampling import allowing_for_step, doubt_about
 
@@ -21,7 +21,7 @@ _NOISES = np.array([0.04, 0.08, 0.12, 0.16])
 
 
 def _curve(model: Niwa, quantity: str, theory: str, noises: Array) -> Array:
-    each = (Theories(model.replace(noise=noise), 2) for noise in noises)
+    each = (NiwaTheories(model.replace(noise=noise), 2) for noise in noises)
     return np.array([theories.value(quantity, theory) for theories in each])
 
 
@@ -65,10 +65,10 @@ def finite_schools(model: Niwa, work: dict[int, float], budget: Budget) -> dict[
     }
 
     def exact(n: int) -> float:
-        return Theories(model, n).value("group_speed_sq", "finite_n")
+        return NiwaTheories(model, n).value("group_speed_sq", "finite_n")
 
     sizes = np.unique(np.geomspace(4, 1024, 17).astype(int))
-    limit = Theories(model, 2).value("group_speed_sq", "mean_field")
+    limit = NiwaTheories(model, 2).value("group_speed_sq", "mean_field")
     traces = [
         points("simulation", list(found), list(found.values())),
         line(NAMES["finite_n"], sizes, [exact(n) for n in sizes]),
@@ -83,7 +83,7 @@ def histogram(budget: Budget) -> dict[str, Evidence]:
     model, n = VERY_WEAK, 128
     options: dict[str, Any] = {"observe": "group_speed", "start": "polarized", "replicas": 32}
     run = budget.stationary(model, n, memory=80, time=budget.affordable(model, n, 5e8), **options)
-    theories = Theories(model, n)
+    theories = NiwaTheories(model, n)
     speeds = np.linspace(0, theories.fokker_planck.distribution.extent[1], 1201)
     density = theories.checked(lambda each: each.fokker_planck.distribution.density(speeds))
     below = np.append(0, np.cumsum(density[1:] + density[:-1])) * speeds[1] / 2

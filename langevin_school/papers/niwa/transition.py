@@ -11,7 +11,7 @@ from langevin_school.runs.budget import Budget, replica_means
 from langevin_school.stats.crossing import slope
 from langevin_school.stats.means import jackknife, jackknife_all
 from langevin_school.theory.names import MEAN_FIELD
-from langevin_school.theory.quantities import Theories
+from langevin_school.theory.quantities import NiwaTheories
 from langevin_school.verdicts.claim import APPROXIMATE, Claim, Evidence, Tolerance
 from langevin_school.verdicts.experiments.transition import LOCATED, crossing
 from langevin_school.verdicts.sampling import doubt_about
@@ -26,7 +26,7 @@ _EXPONENT = Tolerance(
 def exponent(budget: Budget) -> dict[str, Evidence]:
     """The speed at three distances below the exact critical noise."""
     n, distances = 4096, np.array([0.05, 0.1, 0.2])
-    critical = Theories(STRONG, n).value("critical_noise", "mean_field")
+    critical = NiwaTheories(STRONG, n).value("critical_noise", "mean_field")
     runs = []
     for distance, work in zip(distances, (2.5e9, 4e8, 2e8), strict=True):
         model = STRONG.replace(noise=critical * (1 - distance))

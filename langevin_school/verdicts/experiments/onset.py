@@ -13,8 +13,9 @@ from langevin_school.runs.budget import Budget
 from langevin_school.stats.crossing import first_crossing
 from langevin_school.stats.means import in_groups, jackknife, jackknife_all, largest_gap, mean_of
 from langevin_school.theory.closure import onset_fraction
+from langevin_school.theory.family import predictions
 from langevin_school.theory.names import NAMES
-from langevin_school.theory.quantities import Theories, predictions
+from langevin_school.theory.quantities import NiwaTheories
 from langevin_school.verdicts.claim import Evidence
 
 _OVERSHOOT = 0.5826  # -zeta(1/2)/sqrt(2 pi): how far a random walk passes a level, in steps
@@ -39,7 +40,7 @@ class Transient:
         return points("simulation", self.time[thinned], curve)
 
 
-def _duration(theories: Theories) -> float:
+def _duration(theories: NiwaTheories) -> float:
     """Long enough for the plateau, by the slowest theory."""
     onset, growth = predictions(theories, "onset_time"), predictions(theories, "growth_rate")
     if not onset:
@@ -50,7 +51,7 @@ def _duration(theories: Theories) -> float:
 def transient(
     budget: Budget, model: ThrustModel, n: int, work: float, records: int = 150
 ) -> Transient:
-    duration = _duration(Theories(model, n))
+    duration = _duration(NiwaTheories(model, n))
     replicas = int(min(budget.affordable(model, n, work) / duration, 6000 * budget.effort, 20_000))
     if replicas < 16:
         raise NotApplicableError("the onset takes too long for this effort")
@@ -71,7 +72,7 @@ def onset_time(model: ThrustModel, n: int, work: float, budget: Budget) -> dict[
     )
     if not np.isfinite(measured.stderr) or rise.low > 1.02 or mean[-1] <= 0:
         raise NotApplicableError("the school had not settled when the theories say it should have")
-    measured, predicted = measured.within(0), predictions(Theories(model, n), "onset_time")
+    measured, predicted = measured.within(0), predictions(NiwaTheories(model, n), "onset_time")
     traces = [found.shown(), Trace("x", "measured onset", x=[measured.value])]
     traces += [Trace("x", NAMES[theory], x=[time]) for theory, time in predicted.items()]
     chart = Chart(f"{model.describe()}, N = {n}", "time", "<V²>", traces)
@@ -80,7 +81,7 @@ def onset_time(model: ThrustModel, n: int, work: float, budget: Budget) -> dict[
 
 def passage(model: ThrustModel, n: int, work: float, budget: Budget) -> dict[str, Evidence]:
     """The transient of <V^2>, and the times at which schools first count as ordered."""
-    theories = Theories(model, n)
+    theories = NiwaTheories(model, n)
     equation = theories.fokker_planck
     found, level = transient(budget, model, n, work, records=1000), equation.order_threshold()
     # Between records a school can touch the level unseen. Lowering it makes up for that.

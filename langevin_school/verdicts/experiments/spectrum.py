@@ -14,7 +14,8 @@ from langevin_school.stats.periodogram import LOWEST_BIN, periodogram
 from langevin_school.stats.spectrum import fit_spectrum
 from langevin_school.symbolic.steps.spectra import spectra
 from langevin_school.theory.closure import lorentzian
-from langevin_school.theory.quantities import Theories, predictions
+from langevin_school.theory.family import predictions
+from langevin_school.theory.quantities import NiwaTheories
 from langevin_school.verdicts.claim import Evidence, Tolerance
 
 TAIL = Tolerance(0.1, "a tenth of the way to the next whole exponent", relative=False)
@@ -54,7 +55,7 @@ def binned_spectrum(series: Array, dt: float) -> Trace:
 
 def knee_and_tail(model: ThrustModel, n: int, work: float, budget: Budget) -> dict[str, Evidence]:
     """The relaxation rate, as 2 pi times the fitted knee, and the tail's exponent."""
-    theories = Theories(model, n)
+    theories = NiwaTheories(model, n)
     rates = predictions(theories, "relaxation_rate")
     best = (
         "mean_field"

@@ -7,8 +7,9 @@ from langevin_school.core.chart import Chart, Trace, points
 from langevin_school.models.niwa import Niwa
 from langevin_school.runs import binder
 from langevin_school.runs.budget import Budget
+from langevin_school.theory.family import predictions
 from langevin_school.theory.names import NAMES
-from langevin_school.theory.quantities import Theories, predictions
+from langevin_school.theory.quantities import NiwaTheories
 from langevin_school.verdicts.claim import Evidence, Tolerance
 
 LOCATED = Tolerance(
@@ -32,7 +33,7 @@ def crossing(
 ) -> dict[str, Evidence]:
     """The critical noise, sought between two noises, beside each theory's."""
     found = binder.locate(budget, model, low, high, work)
-    predicted = predictions(Theories(model, 2), "critical_noise")
+    predicted = predictions(NiwaTheories(model, 2), "critical_noise")
     marks = {NAMES[theory]: noise for theory, noise in predicted.items()}
     chart = crossing_chart(model.describe(without=["noise"]), found, marks)
     return {

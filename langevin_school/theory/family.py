@@ -1,0 +1,89 @@
+"""A family of theories: those that are about the same kind of model, and share their work."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+from langevin_school.core.errors import NotApplicableError
+from langevin_school.models.base import Model
+from langevin_school.theory.bifurcations import Branch, Transition
+from langevin_school.theory.refining import Numbers, Result, converged, itself
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+class Family(ABC):
+    """The theories of one model and school size. Each raises `NotApplicableError` if it must.
+
+    Take numbers from `value` or `checked`, which vouch for their convergence: they raise
+    `fineness`, which every grid must follow, until the result settles.
+    """
+
+    names: ClassVar[tuple[str, ...]]  # of the theories, in the order of a table's columns
+    with_branches: ClassVar[tuple[str, ...]] = ()  # those that have `branches` and `transitions`
+
+    def __init__(self, model: Any, n: int, fineness: float = 1.0) -> None:
+        self.model, self.n, self.fineness = model, n, fineness
+        self._refined: dict[float, Any] = {}
+
+    @classmethod
+    @abstractmethod
+    def about(cls, model: Model, n: int) -> Self:
+        """The family for this model, or a `NotApplicableError` that says why it does not apply."""
+
+    @property
+    @abstractmethod
+    def quantities(self) -> Mapping[str, Mapping[str, Callable[[Any], float | None]]]:
+        """By quantity and theory, a function of the family. None is an absence not worth a note."""
+
+    @abstractmethod
+    def curves(self) -> "xr.Dataset":
+        """The predictions that are curves, each on its own coordinate."""
+
+    def notes(self) -> Iterator[str]:
+        """How the numbers were obtained, where that is not plain."""
+        return iter(())
+
+    def warnings(self, table: Mapping[str, Mapping[str, float]]) -> Iterator[str]:
+        """One line for each assumption that does not hold, given the predictions in `table`."""
+        return iter(())
+
+    def branches(self, theory: str) -> tuple[Branch, ...]:
+        """Every stationary speed."""
+        raise NotApplicableError(f"{theory} has no branches")
+
+    def transitions(self, theory: str) -> tuple[Transition, ...]:
+        """Every transition as the noise varies."""
+        raise NotApplicableError(f"{theory} has no transitions")
+
+    def _at(self, fineness: float) -> Self:
+        if fineness == self.fineness:
+            return self
+        if fineness not in self._refined:
+            self._refined[fineness] = type(self)(self.model, self.n, fineness)
+        return self._refined[fineness]
+
+    def checked(
+        self, compute: Callable[[Self], Result], numbers: Callable[[Result], Numbers] = itself
+    ) -> Result:
+        """What `compute` makes of these theories, once its `numbers` have converged."""
+        return converged(lambda fineness: compute(self._at(fineness)), numbers)
+
+    def value(self, quantity: str, theory: str) -> float:
+        """One entry of the table."""
+        compute = self.quantities.get(quantity, {}).get(theory)
+        value = self.checked(compute) if compute else None
+        if value is None:
+            raise NotApplicableError(f"{theory} gives no {quantity} for this model")
+        return value
+
+
+def predictions(theories: Family, quantity: str) -> dict[str, float]:
+    """The quantity by each theory that gives it."""
+    found = {}
+    for theory in theories.names:
+        with suppress(NotApplicableError):
+            found[theory] = theories.value(quantity, theory)
+    return found

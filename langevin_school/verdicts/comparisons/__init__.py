@@ -1,0 +1,1 @@
+"""The claims that `compare` makes, one file for each family of theories."""
