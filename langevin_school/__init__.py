@@ -10,6 +10,7 @@ from typing import Any
 from langevin_school.core.version import __version__
 
 _HOMES = {
+    "School": "models.school",
     "Niwa": "models.niwa",
     "Langevin": "models.langevin",
     "Aoki": "models.aoki",

@@ -12,6 +12,7 @@ import pytest
 from hypothesis import settings
 
 from langevin_school.cli.main import status_of
+from langevin_school.integrators.school import SchoolScheme
 
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -28,6 +29,22 @@ def _no_nan(word):
 def _close_figures():
     yield
     plt.close("all")
+
+
+@pytest.fixture
+def scale_the_noise(monkeypatch):
+    """Make the simulator wrong: every school gets this many times the noise that it should."""
+
+    def scale(factor):
+        right = SchoolScheme.stepper
+
+        def wrong(self, *arguments):
+            faulty = SchoolScheme(self.model.replace(noise=factor * self.model.noise), self.n)
+            return right(faulty, *arguments)
+
+        monkeypatch.setattr(SchoolScheme, "stepper", wrong)
+
+    return scale
 
 
 @pytest.fixture

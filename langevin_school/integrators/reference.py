@@ -1,88 +1,90 @@
-"""The reference integrator: sdeint's Euler scheme on forces written out in NumPy.
+"""The reference integrator: sdeint's Euler scheme on the terms' NumPy forms.
 
 It shares the noise with the compiled kernels and none of their code, so a fault in generated
-code cannot agree with itself. sdeint is under the GPL and is imported nowhere else.
+code cannot agree with itself. sdeint is under the GPL and is imported only by the references.
 """
 
 import numpy as np
 
 from langevin_school.core.arrays import Array
+from langevin_school.integrators.general import first_colour
 from langevin_school.integrators.scheme import Stepper
 from langevin_school.kernels.noise import Stream
 from langevin_school.models.base import State
-from langevin_school.models.dynamics import Dynamics
-
-
-def _offsets(x: Array) -> Array:
-    """x_j - x_i, on (axis, i, j)."""
-    return x[:, None, :] - x[:, :, None]
-
-
-def _alignment(forces: Dynamics, x: Array, v: Array) -> Array:
-    if not forces.is_local:
-        return forces.coupling * (v.mean(axis=1, keepdims=True) - v)
-    distance = np.linalg.norm(_offsets(x), axis=0)
-    seen = (distance <= forces.reach) & ~np.eye(len(distance), dtype=bool)
-    weight = seen * np.hypot(distance, 1e-15) ** -forces.power
-    others, total = seen.sum(axis=1), weight.sum(axis=1)
-    mean_difference = (weight * _offsets(v)).sum(axis=2) / np.where(total > 0, total, 1)
-    return forces.coupling * others / (others + 1) * mean_difference
-
-
-def _grouping(forces: Dynamics, x: Array) -> Array:
-    a, b, radius = forces.attraction, forces.repulsion, forces.school_radius
-    inward = x.mean(axis=1, keepdims=True) - x
-    if forces.grouping == "pair":  # eqs. 8 and 10
-        offsets = _offsets(x)
-        distance = np.hypot(np.linalg.norm(offsets, axis=0), forces.core)
-        return (offsets * (a / distance - b / distance**3)).sum(axis=2) / (x.shape[1] - 1)
-    if forces.grouping == "sphere":  # eqs. 13 and 14
-        r = np.linalg.norm(inward, axis=0)
-        far = np.maximum(r, radius)
-        inside = a / radius - b / radius**3 - a * r**2 / (5 * radius**3)
-        outside = (a - (a * radius**2 / 5 + b) / far**2) / far
-        return np.where(r <= radius, inside, outside) * inward
-    return forces.omega**2 * inward
-
-
-def acceleration(forces: Dynamics, x: Array, v: Array) -> Array:
-    """The deterministic part of dv/dt, on (axis, fish)."""
-    speed = np.linalg.norm(v, axis=0) / forces.speed_factors(v.shape[1])
-    return forces.drive(speed) * v + _alignment(forces, x, v) + _grouping(forces, x)
+from langevin_school.models.equation import Equation
+from langevin_school.models.terms.term import Moment
 
 
 class SdeintStepper(Stepper):
-    """One replica, stepped by sdeint with the stream's noise."""
+    """One replica, stepped by sdeint with the stream's noise.
 
-    def __init__(self, forces: Dynamics, state: State, dt: float, stream: Stream) -> None:
-        self.forces, self.dt, self.stream = forces, dt, stream
-        self.state = np.stack(state)
+    Its state holds the positions, the velocities and, if it is coloured, the noise.
+    """
+
+    def __init__(self, equation: Equation, state: State, dt: float, stream: Stream) -> None:
+        self.equation, self.dt, self.stream = equation, dt, stream
+        colour = [first_colour(equation, stream)] if equation.noise.time else []
+        self.state = np.stack([*state, *colour])
         self.size = state.v.size
-        self.diffusion = np.sqrt(2 * forces.noise) * np.eye(2 * self.size, self.size, -self.size)
         self.done = 0
 
-    def _drift(self, y: Array, time: float) -> Array:
-        x, v = y.reshape(self.state.shape)
-        return np.append(v, acceleration(self.forces, x, v))
+    def _moment(self, y: Array, time: float) -> Moment:
+        x, v, *_ = y.reshape(self.state.shape)
+        return Moment(x, v, time, self.equation.arena)
 
-    def _take(self, steps: int) -> None:
+    def _acting(self, now: Moment, vectors: Array) -> Array:
+        """Of vectors on (axis, ..., fish), the part that acts: at a fixed speed, that across v."""
+        if not self.equation.speed:
+            return vectors
+        along = np.einsum("ai,a...i->...i", now.heading, vectors)
+        return vectors - np.einsum("ai,...i->a...i", now.heading, along)
+
+    def _drift(self, y: Array, time: float) -> Array:
+        now, noise = self._moment(y, time), self.equation.noise
+        force, fading = self.equation.acceleration(now), []
+        if noise.time:
+            colour = y.reshape(self.state.shape)[2]
+            force += np.einsum("abi,bi->ai", noise.matrices(now), colour)
+            fading = [-colour / noise.time]
+        return np.ravel([now.v, self._acting(now, force), *fading])
+
+    def _diffusion(self, y: Array, time: float) -> Array:
+        """The white noise drives the last part of the state."""
+        now, noise, size = self._moment(y, time), self.equation.noise, self.size
+        matrix = np.zeros((len(y), size))
+        if noise.time:
+            matrix[-size:] = np.eye(size) / noise.time
+        else:
+            blocks = self._acting(now, noise.matrices(now))
+            matrix[-size:] = np.einsum("abi,ij->aibj", blocks, np.eye(self.equation.n)).reshape(
+                size, size
+            )
+        return matrix
+
+    def _step(self) -> None:
         import sdeint
 
-        normals = self.stream.normals(self.done * self.size, steps * self.size)
-        with np.errstate(all="ignore"):  # the caller checks for divergence
-            path = sdeint.itoEuler(
-                self._drift,
-                lambda y, time: self.diffusion,
-                self.state.ravel(),
-                self.dt * np.arange(steps + 1),
-                dW=np.sqrt(self.dt) * normals.reshape(steps, -1).astype(float),
-            )
-        self.state = path[-1].reshape(self.state.shape)
-        self.done += steps
+        increments = np.sqrt(self.dt) * self.stream.normals(
+            self.done * self.size, self.size
+        ).astype(float)
+        times = self.dt * np.array([self.done, self.done + 1])
+        path = sdeint.itoEuler(
+            self._drift, self._diffusion, self.state.ravel(), times, dW=increments[None]
+        )
+        (x, v, *_), self.state = self.state, path[-1].reshape(self.state.shape)
+        self.done += 1
+        # sdeint knows of no walls and no fixed speed, so those are imposed between its steps.
+        if self.equation.arena.sides:
+            self.state[0], bounced = self.equation.arena.flown(x, v, self.dt)
+            self.state[1] += bounced - v
+        if self.equation.speed:
+            self.state[1] *= self.equation.speed / np.linalg.norm(self.state[1], axis=0)
 
     def advance(self, steps: int, xs: Array, vs: Array) -> None:
         for frame in range(len(vs)):
-            self._take(steps)
+            with np.errstate(all="ignore"):  # the caller checks for divergence
+                for _ in range(steps):
+                    self._step()
             vs[frame] = self.state[1]
             if xs.size:
                 xs[frame] = self.state[0]

@@ -18,6 +18,7 @@ ALLOWED_BIAS = 0.004  # the estimated relative bias of a stationary average at t
 # model loads no SymPy.
 _SCHEMES = {
     "school": ("school", "SchoolScheme"),
+    "langevin": ("school", "LangevinScheme"),
     "compiled rule": ("compiled_rule", "CompiledRuleScheme"),
 }
 

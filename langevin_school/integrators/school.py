@@ -1,84 +1,127 @@
-"""Stepping Niwa's model and its reduction."""
+"""Stepping a `School`: the choice of kernel, of time step, and what a step costs."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
-from langevin_school.integrators import time_step
-from langevin_school.integrators.integrator import stepper_for
+from langevin_school.integrators import niwa_step, one_pass
+from langevin_school.integrators.general import GeneralKernel
+from langevin_school.integrators.measured_step import Rates, measured_rates
+from langevin_school.integrators.reference import SdeintStepper
 from langevin_school.integrators.scheme import Scheme, Stepper
 from langevin_school.kernels.noise import Stream
 from langevin_school.models.base import State
-from langevin_school.models.dynamics import Dynamics
-from langevin_school.models.langevin import _drive
+from langevin_school.models.langevin import Langevin, reduced_drift
+from langevin_school.models.niwa import Niwa
+from langevin_school.models.niwa_like import niwa_or_none
+from langevin_school.models.school import School
+from langevin_school.models.school_start import fitted_start
+
+_MOST_AMPLIFIED = 4096  # fish, beyond which a school is taken not to sit on its transition
+
+
+def _fastest(start: State | None) -> float:
+    return float(np.linalg.norm(start.v, axis=0).max()) if start else 0.0
 
 
 class SchoolScheme(Scheme):
+    model: School
+
+    def __init__(self, model: School, n: int) -> None:
+        super().__init__(model, n)
+        self.equation = model.equation(n)
+        self._kernels: dict[str, GeneralKernel | one_pass.OnePassKernel] = {}
+        self._own_start: tuple[State, Rates] | None = None
+
+    @cached_property
+    def _niwa(self) -> Niwa | None:
+        """Niwa's model has a theory from which the step follows, and needs no trial run."""
+        return niwa_or_none(self.model, self.n)
+
+    @cached_property
+    def _rates(self) -> Rates:
+        return measured_rates(self.equation, None)
+
+    def _rates_from(self, start: State | None) -> Rates:
+        if start is None:
+            return self._rates
+        known = self._own_start
+        if known is None or not np.array_equal(known[0], start):
+            known = self._own_start = start, measured_rates(self.equation, start)
+        return known[1]
+
+    @property
+    def _gain(self) -> float:
+        """How much a transition would magnify the step's error. Where it lies is not known."""
+        equation = self.equation
+        can_order = any(
+            term.uses_velocity and term is not equation.thrust for term in equation.terms
+        )
+        is_noisy = np.any(equation.noise.strengths(np.array(equation.typical_speed)))
+        return 1 + 0.25 * math.sqrt(min(self.n, _MOST_AMPLIFIED)) if can_order and is_noisy else 1.0
+
     def default_step(
         self, method: str | None = None, start: State | None = None, *, amplified: bool = True
     ) -> float:
-        fastest = float(np.linalg.norm(start.v, axis=0).max()) if start else 0.0
-        return self._step(method or "splitting", fastest, amplified)
-
-    def _step(self, method: str, fastest: float, amplified: bool) -> float:
-        model, n = self.model, self.n
-        if not model.has_fish:
-            rate = _drive(model, n)[1]
-            if fastest:
-                rate = max(rate, abs(float(model.force.slope(fastest))) / 4)
-            return time_step.step_for(method, rate, 0.0, 0.0, gain=4.0)
-        forces, omega = model.dynamics(n), model._grouping_rate(n)
-        if model.is_free:
-            return time_step.step_for(method, 0.0, 0.0, omega, 1.0)
-
-        def step_at(stiffness: time_step.Stiffness) -> float:
-            thrust = stiffness.along / (1 - model.speed_spread)
-            doubt = 2 * model.speed_spread
-            if model.is_held_together and model.coupling:
-                doubt += 0.7 * min(1.0, thrust / model.coupling)
-            if forces.is_local:  # its alignment is not exact, and its transition could be anywhere
-                thrust, doubt = thrust + model.coupling, math.inf
-            if fastest:
-                thrust = max(thrust, abs(float(model.force.slope(fastest))) / 4)
-            if not amplified:
-                return time_step.step_for(method, thrust, model.coupling, omega, 1.0)
-            gain = time_step.amplification(model.velocity_distribution, n, doubt)
-            return min(
-                time_step.step_for(method, thrust, model.coupling, omega, gain),
-                time_step.step_for_variance(stiffness.overall, model.coupling),
-            )
-
-        if not model.force.is_singular:
-            return step_at(time_step.stiffness(model.velocity_distribution))
-        if model.noise:
-            return time_step.consistent_step(model.velocity_distribution, step_at)
-        # With no noise a fish passes near rest at most once, so that need not be resolved finely.
-        return step_at(
-            time_step.stiffness(model.velocity_distribution, kick=model.typical_speed / 4)
-        )
+        method = method or self.model.methods[0]
+        if self._niwa:
+            return niwa_step.default_step(self._niwa, self.n, method, _fastest(start), amplified)
+        return self._rates_from(start).step(method, self._gain if amplified else 1.0)
 
     def stepper(self, state: State, dt: float, method: str, stream: Stream) -> Stepper:
-        model, n = self.model, self.n
-        forces = (
-            model.dynamics(n) if model.has_fish else Dynamics(_drive(model, n)[0], model.noise / n)
-        )
-        return stepper_for(forces, state, dt, method, stream)
+        equation = self.equation
+        state = fitted_start(equation, state)  # it may come from a school of other parameters
+        if method == "sdeint":
+            return SdeintStepper(equation, state, dt, stream)
+        if method not in self._kernels:
+            is_fast = method == "splitting" and one_pass.fits(equation)
+            self._kernels[method] = (
+                one_pass.OnePassKernel(equation) if is_fast else GeneralKernel(equation, method)
+            )
+        return self._kernels[method].stepper(state, dt, stream)
 
     def speed_scale(self, time: float) -> float:
-        model, n = self.model, self.n
-        spring = model._grouping_rate(n) * model._start_width(n) if model.has_fish else 0.0
-        return model.force.cruising_speed + (2 * model.dim * model.noise * time) ** 0.5 + spring
+        equation = self.equation
+        if niwa := self._niwa:
+            spring = niwa_step.grouping_rate(niwa, self.n) * niwa.start_width(self.n)
+            return niwa.force.cruising_speed + math.sqrt(2 * niwa.dim * niwa.noise * time) + spring
+        if equation.speed or not equation.noise.is_additive:
+            return math.inf  # the speed cannot run away, or else may rightly have a heavy tail
+        # With no thrust to brake them, fish gain speed for as long as a force acts.
+        rates = self._own_start[1] if self._own_start else self._rates
+        pushed = 0.0 if equation.thrust else rates.force * time
+        return rates.speed + pushed + math.sqrt(2 * equation.dim * equation.noise.strength * time)
 
-    @property
+    @cached_property
     def step_cost(self) -> float:
-        if not self.model.has_fish:
-            return 9.0
-        forces, n = self.model.dynamics(self.n), self.n
-        per_pair = (
-            0.15 * (forces.grouping == "pair") + 0.3 * forces.is_local + 10 * (forces.power > 0)
-        )
-        return n + 8.0 + per_pair * n**2
+        return self.equation.step_cost
 
     def working_bytes(self, method: str) -> float:
-        size = self.model.dim * (self.n if self.model.has_fish else 1)
-        return 48.0 * size**2 if method == "sdeint" else 48.0 * size
+        equation = self.equation
+        size = equation.dim * equation.n
+        if method == "sdeint":  # it takes the noise as a dense matrix
+            return 48.0 * size**2
+        if method == "splitting" and one_pass.fits(equation):
+            return 48.0 * size
+        lists = 16.0 * equation.local.nearest * equation.n if equation.local else 0.0
+        return 160.0 * size + lists
+
+
+class LangevinScheme(SchoolScheme):
+    """Niwa's reduced model is a school of one body."""
+
+    model: Langevin
+
+    def default_step(
+        self, method: str | None = None, start: State | None = None, *, amplified: bool = True
+    ) -> float:
+        rate = reduced_drift(self.model, self.n)[1]
+        if fastest := _fastest(start):
+            rate = max(rate, abs(float(self.model.force.slope(fastest))) / 4)
+        # A step of one velocity is cheap, so it can be shorter than it has to be.
+        return niwa_step.step_for(method or self.model.methods[0], rate, 0.0, 0.0, gain=4.0)
+
+    def speed_scale(self, time: float) -> float:
+        model = self.model
+        return model.force.cruising_speed + math.sqrt(2 * model.dim * model.noise * time)

@@ -8,12 +8,9 @@ import hashlib
 import os
 import sys
 import threading
-from functools import cache
 from pathlib import Path
 from types import ModuleType
-from typing import Any
 
-import jinja2
 import platformdirs
 
 from langevin_school.core.errors import InputError
@@ -50,11 +47,3 @@ def load(source: str) -> ModuleType:
             exec(compile(source, module.__file__, "exec"), module.__dict__)
             sys.modules[name] = module  # Numba's cache finds a function's globals by this name
         return sys.modules[name]
-
-
-@cache
-def from_template(template: Path, **variant: Any) -> ModuleType:
-    """The module that a Jinja template gives for these values."""
-    text = template.read_text(encoding="utf-8")
-    ready = jinja2.Template(text, trim_blocks=True, undefined=jinja2.StrictUndefined)
-    return load(ready.render(**variant))

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Container, Mapping
+from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, ClassVar, NamedTuple, Self
@@ -57,6 +57,12 @@ def option(meaning: str, *choices: str) -> Any:
     )
 
 
+def declared_by(classes: Sequence[type]) -> dict[str, Parameter]:
+    """The parameters of these classes, of which the first prevails."""
+    members = (item for each in reversed(classes) for item in vars(each).items())
+    return {name: value for name, value in members if isinstance(value, Parameter)}
+
+
 class State(NamedTuple):
     """Positions and velocities, each on (axis, fish)."""
 
@@ -94,8 +100,7 @@ class Model(ABC):
     @classmethod
     def declared(cls) -> dict[str, Parameter]:
         """The parameters that the class declares."""
-        members = (item for base in reversed(cls.__mro__) for item in vars(base).items())
-        return {name: value for name, value in members if isinstance(value, Parameter)}
+        return declared_by(cls.__mro__)
 
     @classmethod
     def accepted(cls, given: Mapping[str, Any]) -> dict[str, Parameter]:

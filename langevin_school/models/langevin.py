@@ -9,7 +9,9 @@ import sympy as sp
 from langevin_school.core import quadrature
 from langevin_school.core.errors import InputError
 from langevin_school.models.base import State
-from langevin_school.models.dynamics import Drive, Table
+from langevin_school.models.equation import Equation
+from langevin_school.models.terms.noise import Noise
+from langevin_school.models.terms.thrust import TabulatedLaw, ThrustLaw, ThrustTerm
 from langevin_school.models.thrust import Thrust
 from langevin_school.models.thrust_model import ThrustModel
 from langevin_school.models.velocity_distribution import VelocityDistribution
@@ -39,8 +41,8 @@ def derived_thrust(model: ThrustModel, noise: float) -> Thrust:
 
 
 @lru_cache(maxsize=64)
-def _drive(model: "Langevin", n: int) -> tuple[Drive, float]:
-    """The drift over V, and its root-mean-square stiffness under the stationary law."""
+def reduced_drift(model: "Langevin", n: int) -> tuple[ThrustLaw, float]:
+    """The drift over V, and its root-mean-square stiffness in the stationary state."""
     if model.force.is_zero:
         return model.force, 0.0
     fish: VelocityDistribution = replace(model.velocity_distribution, gaussian=True)
@@ -49,9 +51,11 @@ def _drive(model: "Langevin", n: int) -> tuple[Drive, float]:
     top = quadrature.far_edge(lambda v: -2 * fish.free_energy(v) / fish.noise, cruise or 1e-12)
     speeds = np.linspace(0, 2 * top, 8193)
     if has_closed_drift(model):
-        drive: Drive = derived_thrust(model, model.noise)
+        drive: ThrustLaw = derived_thrust(model, model.noise)
     else:
-        drive = Table(speeds[1], np.concatenate(list(map(fish.growth, np.array_split(speeds, 8)))))
+        drive = TabulatedLaw(
+            speeds[1], np.concatenate(list(map(fish.growth, np.array_split(speeds, 8))))
+        )
     drift = speeds * drive(speeds)
     logs = np.cumsum(drift) * speeds[1] / diffusion
     weight = np.exp(logs - logs.max()) * (speeds + speeds[1]) ** (model.dim - 1)
@@ -70,6 +74,7 @@ class Langevin(ThrustModel):
 
     name = "langevin"
     source = "Niwa 1994, eq. 31"
+    family = "langevin"
     has_fish = False
 
     def _check_together(self) -> None:
@@ -83,6 +88,11 @@ class Langevin(ThrustModel):
 
     def default_observables(self) -> tuple[str, ...]:
         return ("group_speed", "group_speed_sq")
+
+    def _equation(self, n: int) -> Equation:
+        """One body, whose thrust is the closure's drift."""
+        drift = ThrustTerm(reduced_drift(self, n)[0])
+        return Equation(self.dim, 1, (drift,), Noise.white(self.noise / n))
 
     def start(self, n: int, kind: str, random: np.random.Generator) -> State:
         v = np.zeros((self.dim, 1))

@@ -1,13 +1,27 @@
 """Niwa's N-body model."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from langevin_school.core.errors import InputError
 from langevin_school.models.base import State, quantity
-from langevin_school.models.dynamics import Dynamics
+from langevin_school.models.equation import Equation
+from langevin_school.models.terms.alignment import WeightedAlignment
+from langevin_school.models.terms.linear import Spring, UniformAlignment
+from langevin_school.models.terms.neighbours import Neighbourhood
+from langevin_school.models.terms.noise import Noise
+from langevin_school.models.terms.pair import PairForce
+from langevin_school.models.terms.sphere import Sphere
+from langevin_school.models.terms.term import Term
+from langevin_school.models.terms.thrust import ThrustTerm, speed_factors
 from langevin_school.models.thrust_model import ThrustModel
+from langevin_school.symbolic.formula import Formula
+
+# Eq. 8, a - b/r^2, is the gradient of a r + b/r. This is that of the same potential at the distance
+# sqrt(r^2 + core^2), which stays finite at contact.
+_SOFTENED_PAIR = "a*r/(r^2 + core^2)^(1/2) - b*r/(r^2 + core^2)^(3/2)"
 
 
 class Niwa(ThrustModel):
@@ -71,51 +85,50 @@ class Niwa(ThrustModel):
     def evaporates_beyond(self) -> float | None:
         return None if self.is_held_together else self.alignment_radius
 
-    def dynamics(self, n: int) -> Dynamics:
-        return Dynamics(
-            self.force,
-            self.noise,
-            self.coupling,
-            grouping=self.grouping if self.is_held_together else None,
-            omega=self.omega,
-            attraction=self.attraction,
-            repulsion=self.repulsion,
-            school_radius=self.school_radius or self.preferred_distance * n ** (1 / 3),
-            core=self.core * self.preferred_distance,
-            reach=self.alignment_radius or math.inf,
-            power=self.alignment_power,
-            speed_spread=self.speed_spread,
-        )
+    def radius(self, n: int) -> float:
+        """Of the sphere that `n` fish fill (eq. 11)."""
+        return self.school_radius or self.preferred_distance * n ** (1 / 3)
+
+    def _grouping_terms(self, n: int) -> Iterator[Term]:
+        if self.grouping == "sphere":
+            yield Sphere(self.attraction, self.repulsion, self.radius(n))
+        elif self.grouping == "pair":
+            core = self.core * self.preferred_distance
+            values = {"a": self.attraction, "b": self.repulsion, "core": core}
+            formula = Formula.read(_SOFTENED_PAIR, "pair", ("r",), values)
+            yield PairForce(formula, Neighbourhood(weight=1 / (n - 1)))
+        elif self.omega:
+            yield Spring(self.omega**2)
+
+    def _alignment(self) -> Term:
+        if not (self.alignment_radius or self.alignment_power):
+            return UniformAlignment(self.coupling)
+        rate = Formula.read(self.coupling, "align", (), {})
+        around = Neighbourhood(reach=self.alignment_radius or math.inf)
+        return WeightedAlignment(rate, around, self.alignment_power)
+
+    def _equation(self, n: int) -> Equation:
+        thrust = ThrustTerm(self.force, self.speed_spread)
+        terms = (thrust, self._alignment(), *self._grouping_terms(n))
+        return Equation(self.dim, n, terms, Noise.white(self.noise))
 
     def default_observables(self) -> tuple[str, ...]:
         size = ("size_sq",) if self.is_held_together else ()
         return ("group_speed", "group_speed_sq", "polarization", "velocity_variance", *size)
 
     @property
-    def _thermal_speed(self) -> float:
+    def thermal_speed(self) -> float:
         """The typical size of one velocity component in the disordered state."""
         return self.typical_speed if self.is_free else self.velocity_distribution.thermal_speed
 
-    def _grouping_rate(self, n: int) -> float:
-        """The frequency of the grouping force, counting close encounters."""
-        forces = self.dynamics(n)
-        a, b, radius, core = self.attraction, self.repulsion, forces.school_radius, forces.core
-        if self.grouping == "sphere":
-            return math.sqrt(a / radius + 2 * b / radius**3)
-        if self.grouping == "pair":
-            # An encounter must last several steps, but only the smooth force needs full accuracy.
-            encounter = max(2 * self._thermal_speed / core, math.sqrt(2 * b / ((n - 1) * core**3)))
-            return max(math.sqrt(3 * a / self.preferred_distance), encounter / 8)
-        return self.omega
-
-    def _start_width(self, n: int) -> float:
+    def start_width(self, n: int) -> float:
         """The standard deviation of a coordinate, near its stationary value where there is one."""
         if self.grouping == "sphere":
-            return self.dynamics(n).school_radius / math.sqrt(5)
+            return self.radius(n) / math.sqrt(5)
         if self.grouping == "pair":
             return 0.6 * self.preferred_distance
         if self.omega and self.noise:
-            return self._thermal_speed / self.omega
+            return self.thermal_speed / self.omega
         # Nothing holds the school, so it starts as wide as a fish swims before it responds.
         rate = max(self.coupling, self.omega, abs(float(self.force.slope(self.typical_speed))))
         return self.typical_speed / rate if rate else 1.0
@@ -123,11 +136,11 @@ class Niwa(ThrustModel):
     def start(self, n: int, kind: str, random: np.random.Generator) -> State:
         x = random.standard_normal((self.dim, n))
         x -= x.mean(axis=1, keepdims=True)
-        x *= self._start_width(n)
+        x *= self.start_width(n)
         v = np.zeros((self.dim, n))
         cruise = self.typical_speed
         if kind == "polarized":
-            v[0] = cruise * self.dynamics(n).speed_factors(n)
+            v[0] = cruise * speed_factors(self.speed_spread, n)
         elif kind == "disordered":
             random.standard_normal(out=v)
             thermal = self.noise > 0 and not self.is_free

@@ -8,6 +8,7 @@ from langevin_school.core.checks import choice
 from langevin_school.models.base import Model
 
 MODELS = {  # the file of each; its class is its name with a capital
+    "school": "school",
     "niwa": "niwa",
     "langevin": "langevin",
     "aoki": "aoki",

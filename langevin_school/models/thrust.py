@@ -10,6 +10,7 @@ from scipy.optimize import bisect
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError
 from langevin_school.symbolic.code import derivative, evaluate, source_of
+from langevin_school.symbolic.formula import root_of
 from langevin_school.symbolic.laws import Law
 from langevin_school.symbolic.powers import power_terms
 from langevin_school.symbolic.symbols import s
@@ -95,10 +96,9 @@ class Thrust:
 
     @cached_property
     def source(self) -> str:
-        """Code for the thrust, in the squared speed `s2` and the parameters `p0`, `p1`, ..."""
-        squared = sp.Symbol("s2", positive=True)
-        names = {symbol: f"p{k}" for k, symbol in enumerate(self.law.symbols)}
-        return source_of(self.law.thrust, {s: sp.sqrt(squared), **names})
+        """Code for the thrust, in the squared speed `s2` and the parameters `thrust_0`, ..."""
+        names = {symbol: f"thrust_{k}" for k, symbol in enumerate(self.law.symbols)}
+        return source_of(self.law.thrust, {s: root_of("s2"), **names})
 
     @cached_property
     def coefficients(self) -> tuple[float, ...] | None:

@@ -4,34 +4,22 @@ from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
-import sympy as sp
-
 from langevin_school.core import checks
 from langevin_school.core.errors import InputError, warn
-from langevin_school.models.base import Model, Parameter, count, option, quantity
+from langevin_school.models.base import Parameter, count, declared_by, option, quantity
+from langevin_school.models.school import School, needed_by
 from langevin_school.models.thrust import Thrust, bound
 from langevin_school.models.velocity_distribution import VelocityDistribution
-from langevin_school.symbolic import symbols
 from langevin_school.symbolic.laws import NIWA_THRUST, Law, law_for, read_law
 from langevin_school.symbolic.written import formula_text
 
 
-def _required(name: str, value: Any) -> float:
-    if value is None:
-        raise InputError(f"the thrust uses {name}, which has no value: add {name}=NUMBER")
-    return checks.number(name, value)
-
-
-_IN_THRUST = Parameter(None, "", "a parameter of the thrust", "any number", _required)
-
-
-class ThrustModel(Model):
+class ThrustModel(School):
     """Fish that are driven by a thrust law, aligned at the rate J, and shaken by white noise."""
 
-    family = "school"
-    methods = ("splitting", "euler", "sdeint")
-    starts = ("disordered", "rest", "polarized")
-    order_parameter = "group_speed"
+    # It has Niwa's parameters in place of those of a School, whose other terms are absent.
+    speed = pair = align = reach = box = tank = wall = noise_along = None
+    field_x = field_y = field_z = None
 
     kappa: float = quantity(0.1, "1/time", "rate at which a fish regains its cruising speed")
     beta: float = quantity(1.0, "1/speed^2", "1 over the squared cruising speed", positive=True)
@@ -49,13 +37,17 @@ class ThrustModel(Model):
     )
 
     @classmethod
+    def declared(cls) -> dict[str, Parameter]:
+        return declared_by([each for each in cls.__mro__ if each is not School])
+
+    @classmethod
     def accepted(cls, given: Mapping[str, Any]) -> dict[str, Parameter]:
         declared = cls.declared()
         names = read_law(formula_text(given.get("thrust", NIWA_THRUST), "thrust")).names
         for name in names:
             if name in declared and name not in ("kappa", "beta"):
                 raise InputError(f"the thrust cannot use {name}, which means something else here")
-        return declared | {name: _IN_THRUST for name in names if name not in declared}
+        return declared | {name: needed_by("thrust") for name in names if name not in declared}
 
     def _check_together(self) -> None:
         self.force  # noqa: B018 - building it checks the law
@@ -88,7 +80,7 @@ class ThrustModel(Model):
 
     @cached_property
     def velocity_distribution(self) -> VelocityDistribution:
-        """The exact law of one fish. A noiseless model gets a trace of noise, to have one."""
+        """Of one fish. A noiseless model gets a trace of noise, to have one."""
         noise = self.noise
         if noise == 0:
             speed = self.typical_speed
@@ -111,11 +103,6 @@ class ThrustModel(Model):
     def is_free(self) -> bool:
         """Whether nothing damps a fish's velocity."""
         return self.force.is_zero and self.coupling == 0
-
-    def symbol_values(self, n: int) -> dict[sp.Symbol, float]:
-        """The value of each symbol that the derivations use."""
-        shared = {symbols.PARAMETERS[name]: self._values[name] for name in ("coupling", "noise")}
-        return {**shared, symbols.d: self.dim, symbols.N: n, **self.force.values}
 
 
 def with_thrust(model: object, task: str) -> ThrustModel:

@@ -40,6 +40,11 @@ def speed(frames: Frames) -> Array:
     return np.linalg.norm(frames.v, axis=1).mean(axis=1)
 
 
+def speed_sq(frames: Frames) -> Array:
+    """The mean over fish of |v|^2, twice the kinetic energy. Unit: speed^2."""
+    return np.einsum("fai,fai->f", frames.v, frames.v) / frames.v.shape[2]
+
+
 def unit(vectors: Array) -> Array:
     """The directions of vectors along axis 1; zero for a vector that has none."""
     length = np.linalg.norm(vectors, axis=1, keepdims=True)

@@ -55,6 +55,7 @@ OBSERVABLES = {
     "polarization": Observable(motion.polarization, "1", _UP_TO_ONE),
     "angular_deviation": Observable(motion.angular_deviation, "degrees", (0.0, 180.0)),
     "speed": Observable(motion.speed, "length/time", _NOT_NEGATIVE),
+    "speed_sq": Observable(motion.speed_sq, "length^2/time^2", _NOT_NEGATIVE),
     "size_sq": _placed(shape.size_sq, "length^2", _NOT_NEGATIVE),
     "expanse": _placed(shape.expanse, "length", _NOT_NEGATIVE),
     "spread": _placed(shape.spread, "length", _NOT_NEGATIVE),

@@ -20,7 +20,7 @@ ONSET_CURVES = ("eq38", "eq42", "vector")
 
 
 @dataclass(frozen=True)
-class ClosureLandscape(Bifurcations):
+class ClosureBifurcations(Bifurcations):
     """Uses the derived drift where it has a closed form, and quadrature where not."""
 
     model: ThrustModel
@@ -59,6 +59,12 @@ def lorentzian(frequency: Array, rate: float, diffusion: float) -> Array:
     return np.asarray(evaluate(spectra.lorentzian(), {symbols.frequency: frequency, **values}))
 
 
+def _symbol_values(model: ThrustModel, n: int) -> dict[sp.Symbol, float]:
+    """The value of each symbol that the derivations use."""
+    shared = {symbols.J: model.coupling, symbols.epsilon: model.noise}
+    return {**shared, symbols.d: model.dim, symbols.N: n, **model.force.values}
+
+
 class Closure:
     """The closure's predictions for a model and a school size."""
 
@@ -67,12 +73,12 @@ class Closure:
             raise NotApplicableError("it needs alignment, and the coupling is 0")
         self.model, self.n, self.fineness = model, n, fineness
         fish = replace(model.velocity_distribution, gaussian=True, fineness=fineness)
-        self.bifurcations = ClosureLandscape(fish, model)
+        self.bifurcations = ClosureBifurcations(fish, model)
 
     def value(self, expression: sp.Expr, extra: dict[sp.Symbol, object] | None = None) -> Array:
         """A derived expression at this model's parameters."""
         return np.asarray(
-            evaluate(expression, {**self.model.symbol_values(self.n), **(extra or {})})
+            evaluate(expression, {**_symbol_values(self.model, self.n), **(extra or {})})
         )
 
     @cached_property

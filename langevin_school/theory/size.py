@@ -82,7 +82,7 @@ class Size:
             symbols.omega: model.omega,
             symbols.a: model.attraction,
             symbols.b: model.repulsion,
-            symbols.R: model.dynamics(closure.n).school_radius,
+            symbols.R: model.radius(closure.n),
         }
 
     def eq28(self) -> float:

@@ -187,13 +187,10 @@ def test_the_scope_of_a_comparison():
     assert scopes(kappa=1) == scopes(dim=2) == scopes(n=8) == ["probe", "theory", "probe"]
 
 
-def test_the_audit_fails_on_wrong_physics(monkeypatch):
+def test_the_audit_fails_on_wrong_physics(scale_the_noise):
     audit = runpy.run_path(str(Path(__file__).parents[2] / "validation/audit.py"))
     case = audit["Case"](ls.Niwa(thrust="-1"), 4, 1)
     assert {each.verdict for each in audit["exact_outcomes"](case)} == {"confirmed"}
-    right = ls.Niwa.dynamics
-    monkeypatch.setattr(
-        ls.Niwa, "dynamics", lambda self, n: replace(right(self, n), noise=0.9 * self.noise)
-    )
+    scale_the_noise(0.9)
     found = audit["exact_outcomes"](case)
     assert {(each.verdict, audit["covers"](each)) for each in found} == {("refuted", False)}

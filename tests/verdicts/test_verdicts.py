@@ -1,4 +1,3 @@
-from dataclasses import replace
 from xml.etree import ElementTree
 
 import pytest
@@ -38,11 +37,8 @@ def test_numbers_depend_on_neither_the_other_claims_nor_the_workers():
     assert alone.claims[0].verdict == "confirmed"
 
 
-def test_half_the_noise_is_refuted(monkeypatch, command):
-    right = ls.Niwa.dynamics
-    monkeypatch.setattr(
-        ls.Niwa, "dynamics", lambda self, n: replace(right(self, n), noise=self.noise / 2)
-    )
+def test_half_the_noise_is_refuted(scale_the_noise, command):
+    scale_the_noise(0.5)
     done = command("validate niwa/law/higher-order --seed 1 --json")
     assert (done.status, done.json()["claims"][0]["verdict"]) == (1, "refuted")
     assert ElementTree.parse("validation-report/report.xml").find(".//failure") is not None

@@ -9,11 +9,14 @@ the fastest rate's, shortened by that amplification. `benchmarks/step_bias.py` m
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from langevin_school.integrators.scheme import ALLOWED_BIAS
+from langevin_school.models.niwa import Niwa
+from langevin_school.models.terms.term import FishTerm
 from langevin_school.models.velocity_distribution import VelocityDistribution
 
 _TURNING = 2.4  # the error from turning over that from stiffness, for -1/s in one dimension
@@ -32,9 +35,9 @@ def stiffness(fish: VelocityDistribution, kick: float = 0.0) -> Stiffness:
     A thrust such as -1/s may have no stiffness along the velocity, yet near rest it turns a fish at
     the rate |T|, without bound. A step feels that rate at speeds down to `kick`.
     """
-    law = fish.at(np.array([0.0, fish.thrust.cruising_speed]))
-    speed = np.maximum(law.speed, kick)
-    along, across = law.mean(fish.thrust.slope(speed) ** 2), law.mean(fish.thrust(speed) ** 2)
+    speeds = fish.at(np.array([0.0, fish.thrust.cruising_speed]))
+    speed = np.maximum(speeds.speed, kick)
+    along, across = speeds.mean(fish.thrust.slope(speed) ** 2), speeds.mean(fish.thrust(speed) ** 2)
     overall = (along + (fish.dim - 1) * across) / fish.dim
     if kick:
         along = along + _TURNING * across
@@ -62,9 +65,9 @@ def step_for_variance(overall: float, coupling: float) -> float:
 
 def _distance(fish: VelocityDistribution) -> tuple[float, float]:
     """The quadratic and quartic Landau coefficients of the disordered state."""
-    law, dim = fish.at(0.0), fish.dim
-    scaled = fish.coupling * law.speed**2 / fish.noise
-    second, fourth = law.mean(scaled) / dim, law.mean(scaled**2) / (dim * (dim + 2))
+    speeds, dim = fish.at(0.0), fish.dim
+    scaled = fish.coupling * speeds.speed**2 / fish.noise
+    second, fourth = speeds.mean(scaled) / dim, speeds.mean(scaled**2) / (dim * (dim + 2))
     return float(1 - second), float(second**2 - fourth) / 8
 
 
@@ -96,3 +99,52 @@ def step_for(method: str, thrust: float, coupling: float, omega: float, gain: fl
     # Euler's step feeds an oscillator at the rate omega^2 dt, which the damping has to outweigh.
     damping = thrust + coupling
     return ALLOWED_BIAS / (gain * (damping + omega**2 / (damping or omega)) / 2)
+
+
+def grouping_rate(model: Niwa, n: int) -> float:
+    """The frequency of the grouping force, counting close encounters."""
+    a, b = model.attraction, model.repulsion
+    if model.grouping == "pair":
+        # An encounter must last several steps, but only the smooth force needs full accuracy.
+        core = model.core * model.preferred_distance
+        encounter = max(2 * model.thermal_speed / core, math.sqrt(2 * b / ((n - 1) * core**3)))
+        return max(math.sqrt(3 * a / model.preferred_distance), encounter / 8)
+    equation = model.equation(n)
+    holding = [term for term in equation.terms_of(FishTerm) if term.uses_centre]
+    return max((term.fastest_rate(0.0, equation.arena) for term in holding), default=0.0)
+
+
+@lru_cache(maxsize=256)
+def default_step(model: Niwa, n: int, method: str, fastest: float, amplified: bool) -> float:
+    """For a start whose `fastest` speed is given, or 0.
+
+    If not `amplified`, the step holds only the effective noise to within 0.5%.
+    """
+    omega = grouping_rate(model, n)
+    if model.is_free:
+        return step_for(method, 0.0, 0.0, omega, 1.0)
+    fish = model.velocity_distribution
+
+    def step_at(rates: Stiffness) -> float:
+        thrust = rates.along / (1 - model.speed_spread)
+        doubt = 2 * model.speed_spread
+        if model.is_held_together and model.coupling:
+            doubt += 0.7 * min(1.0, thrust / model.coupling)
+        if model.alignment_radius or model.alignment_power:
+            # Such alignment is not solved exactly, and its transition could be anywhere.
+            thrust, doubt = thrust + model.coupling, math.inf
+        if fastest:
+            thrust = max(thrust, abs(float(model.force.slope(fastest))) / 4)
+        if not amplified:
+            return step_for(method, thrust, model.coupling, omega, 1.0)
+        return min(
+            step_for(method, thrust, model.coupling, omega, amplification(fish, n, doubt)),
+            step_for_variance(rates.overall, model.coupling),
+        )
+
+    if not model.force.is_singular:
+        return step_at(stiffness(fish))
+    if model.noise:
+        return consistent_step(fish, step_at)
+    # With no noise a fish passes near rest at most once, so that need not be resolved finely.
+    return step_at(stiffness(fish, kick=model.typical_speed / 4))

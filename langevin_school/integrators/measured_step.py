@@ -1,0 +1,139 @@
+"""The default time step of a school that no theory describes.
+
+How fast its forces act depends on how closely the fish gather, which no formula tells. So a small
+trial school is run, and the terms' rates are measured as it goes. Encounters too rare for the
+trial to meet are allowed for by each term's own `fastest_rate`. The trial has a seed of its own,
+so the step depends on the model alone.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from langevin_school.core.errors import InputError
+from langevin_school.integrators.general import GeneralKernel
+from langevin_school.integrators.scheme import ALLOWED_BIAS
+from langevin_school.kernels.noise import Stream
+from langevin_school.models.base import State
+from langevin_school.models.equation import Equation
+from langevin_school.models.school_start import check_forces, drawn_start
+from langevin_school.models.terms.term import Moment
+
+_FISH = 200  # in the trial school, at most
+_STAGES = 6  # each twice as long as the last
+_WORK = 3e7  # of the trial, in fish-steps; yet it takes between so many steps:
+_STEPS = (600, 20_000)
+_LOOKS = 400  # fish that are looked at in each stage, over several frames if the school is small
+_HASTE = 3.0  # the trial needs no accuracy, so its step is this much longer than the default
+
+
+class Rates(NamedTuple):
+    """How fast things change for a typical fish."""
+
+    damping: float  # by forces that depend on the velocity, and by turning
+    frequency: float  # of oscillation under the forces of position
+    change: float  # of those forces, as the fish swim through them or as time passes
+    fastest: float  # the fastest that any fish meets, which must not make the step unstable
+    speed: float  # of the fastest fish
+    force: float  # the largest
+
+    def step(self, method: str, gain: float = 1.0) -> float:
+        """The step at which averages err by `ALLOWED_BIAS`, where errors are amplified by `gain`.
+
+        Under a drag g the splitting errs by up to (g dt)^2 / 3, and in an oscillator by
+        (omega dt)^2 / 4. A force that varies at the rate c is sampled with the error (c dt)^2 / 12.
+        """
+        error = gain * (self.damping**2 / 3 + self.frequency**2 / 4) + self.change**2 / 12
+        steps = [math.sqrt(ALLOWED_BIAS / error) if error else math.inf]
+        steps.append(0.5 / self.fastest if self.fastest else math.inf)
+        if method != "splitting" and error:
+            # Euler's step feeds an oscillator at the rate omega^2 dt, against its damping.
+            heating = self.frequency**2 / (self.damping or self.frequency or 1.0)
+            steps.append(2 * ALLOWED_BIAS / (gain * (self.damping + heating) + self.change))
+        return min(steps) if min(steps) < math.inf else 0.1
+
+
+def _largest(*several: Rates) -> Rates:
+    return Rates(*np.max(several, axis=0).tolist())
+
+
+def _rates(equation: Equation, moments: list[Moment], random: np.random.Generator) -> Rates:
+    """Means over the fish of these moments. A mean square would be ruled by a few rare ones."""
+    speeds = np.concatenate([now.speed for now in moments])
+    force, stiffness, damping = np.zeros((3, len(speeds)))
+    change = 0.0
+    for term in equation.terms:
+        own = np.hstack([term.response(now, random) for now in moments])
+        force, stiffness, damping = force + own[0], stiffness + own[1], damping + own[2]
+        change = max(change, own[3].sum() / own[0].sum() if own[0].any() else 0.0)
+    if equation.speed:
+        turning = (equation.dim - 1) * equation.noise.strength / equation.speed**2
+        damping += force / equation.speed + turning
+    elif not equation.noise.is_additive:
+        damping += np.concatenate([equation.noise.rate(now) for now in moments])
+    fastest = max(math.sqrt(stiffness.max()), np.quantile(damping, 0.99))
+    typical = (damping.mean(), math.sqrt(stiffness.mean()), change)
+    return Rates(*map(float, (*typical, fastest, speeds.max(), force.max())))
+
+
+def _foreseen(equation: Equation) -> Rates:
+    """The rates that are known without a trial."""
+    speed, arena, noise = equation.typical_speed, equation.arena, equation.noise
+    rates = [term.fastest_rate(speed, arena) for term in equation.terms]
+    lengths = [side / 4 for side in arena.sides] + (
+        [equation.local.reach] if equation.local else []
+    )
+    rates += [2 * speed / length for length in lengths]
+    if noise.time and (equation.speed or not noise.is_additive):
+        rates.append(1 / noise.time)  # additive coloured noise is integrated exactly
+    return Rates(0.0, 0.0, 0.0, max(rates, default=0.0), speed, 0.0)
+
+
+def _stage(
+    kernel: GeneralKernel, state: State, dt: float, steps: int, stream: Stream
+) -> list[Moment]:
+    """Some moments of a short run; none if it diverged."""
+    equation = kernel.equation
+    frames = int(np.clip(_LOOKS // equation.n, 1, 8))
+    xs, vs = np.empty((2, frames, *state.v.shape))
+    each = -(-steps // frames)
+    kernel.stepper(State(state.x.copy(), state.v.copy()), dt, stream).advance(each, xs, vs)
+    if not (np.abs([xs, vs]) < 1e100).all():
+        return []
+    return [Moment(xs[k], vs[k], (k + 1) * each * dt, equation.arena) for k in range(frames)]
+
+
+def measured_rates(whole: Equation, start: State | None) -> Rates:
+    """The fastest rates of a trial run, from the default start or the user's own."""
+    equation, random = whole.sample(_FISH), np.random.default_rng(0)
+    found = _foreseen(whole)
+    with np.errstate(all="ignore"):
+        if start is not None and equation is not whole:  # too large to be the trial school's
+            found = _largest(found, _rates(whole, [Moment(*start, 0.0, whole.arena)], random))
+        state = (
+            start if start and equation is whole else drawn_start(equation, "disordered", random)
+        )
+        check_forces(equation, state)
+        found = _largest(found, _rates(equation, [Moment(*state, 0.0, equation.arena)], random))
+
+        kernel = GeneralKernel(equation, "splitting")
+        total = np.clip(_WORK / equation.step_cost, *_STEPS)
+        for stage in range(_STAGES):
+            steps = int(total * 2.0 ** (stage - _STAGES))
+            step = min(
+                _HASTE * found.step("splitting"), 0.5 / found.fastest if found.fastest else math.inf
+            )
+            for attempt in range(3):
+                moments = _stage(kernel, state, step / 8**attempt, steps, Stream(0, stage))
+                rates = _rates(equation, moments, random) if moments else None
+                # Rates far beyond what the step could follow are those of an explosion.
+                if rates and rates.fastest * step / 8**attempt < 4:
+                    break
+            else:
+                raise InputError(
+                    "a trial run of this school blows up even at a very short step: a force grows "
+                    "without bound, or has no value where the fish go"
+                )
+            found, state = _largest(found, rates), State(moments[-1].x, moments[-1].v)
+    return found

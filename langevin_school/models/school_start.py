@@ -1,0 +1,114 @@
+"""The states that a `School` starts from."""
+
+import itertools
+import math
+
+import numpy as np
+
+from langevin_school.core.arrays import Array
+from langevin_school.core.errors import InputError
+from langevin_school.models.base import State
+from langevin_school.models.equation import Equation
+from langevin_school.models.terms.linear import Spring
+from langevin_school.models.terms.pair import PairForce
+from langevin_school.models.terms.term import Moment
+from langevin_school.models.terms.wall import Wall
+
+_JITTER = 0.03  # of a lattice's spacing, so that no symmetry holds the fish in place
+
+
+def _spacing(equation: Equation) -> float:
+    """The distance that the fish in open water are likely to keep; 1 if nothing says."""
+    speed = equation.typical_speed
+    for term in equation.terms_of(PairForce):
+        if length := term.profile(equation.arena).length(speed):
+            return length
+    for spring in equation.terms_of(Spring):
+        return speed / math.sqrt(equation.dim * abs(spring.stiffness))
+    return equation.local.reach if equation.local and equation.local.reach < math.inf else 1.0
+
+
+def _margin(equation: Equation) -> float:
+    """How far from the walls the fish start, so that none is flung away by them."""
+    speed, arena = equation.typical_speed, equation.arena
+    for wall in equation.terms_of(Wall):
+        middle = min(arena.sides) / 2
+        return min(wall.profile(arena).closest_approach(speed**2, middle), 0.8 * middle)
+    return 0.0
+
+
+def _scattered(equation: Equation, random: np.random.Generator) -> Array:
+    """Evenly over a box or a tank, or as a Gaussian cloud in open water."""
+    arena, dim, n = equation.arena, equation.dim, equation.n
+    if not arena.sides:
+        # Under local forces a larger school is wider, not denser.
+        width = max(1.0, n ** (1 / dim) / 4) if equation.local else 1.0
+        return _spacing(equation) * width * random.standard_normal((dim, n))
+    margin, x = _margin(equation), np.empty((dim, 0))
+    sides = np.array(arena.sides)[:, None] - 2 * margin
+    while x.shape[1] < n:
+        drawn = arena.centre + sides * (random.random((dim, n)) - 0.5)
+        x = np.hstack([x, drawn[:, arena.clearance(drawn) >= margin]])
+    return x[:, :n].copy()
+
+
+def _on_a_lattice(equation: Equation, random: np.random.Generator) -> Array:
+    """On sites of the widest cubic lattice that has room for all, so that no two fish overlap."""
+    arena, dim, n, margin = equation.arena, equation.dim, equation.n, _margin(equation)
+    in_open_water = [_spacing(equation) * math.ceil(n ** (1 / dim))] * dim
+    sides = np.array(arena.sides or in_open_water) - 2 * margin
+    for across in itertools.count(int(n ** (1 / dim))):
+        counts = np.maximum(np.round(across * sides / sides.max()), 1).astype(int)
+        steps = (sides / counts)[:, None]
+        cells = np.indices(counts).reshape(dim, -1) + 0.5
+        sites = arena.centre + steps * cells - sides[:, None] / 2
+        sites = sites[:, arena.clearance(sites) > margin + _JITTER * steps.sum()]
+        if sites.shape[1] >= n:
+            break
+    chosen = sites[:, np.sort(random.permutation(sites.shape[1])[:n])]
+    return np.ascontiguousarray(chosen + _JITTER * steps * random.uniform(-1, 1, (dim, n)))
+
+
+def drawn_start(equation: Equation, kind: str, random: np.random.Generator) -> State:
+    """Fish at their typical speed, with random headings or a common one; or at rest."""
+    if kind == "rest" and equation.speed:
+        raise InputError("fish of a fixed speed cannot start at rest")
+    is_hard = any(each.profile(equation.arena).at_contact for each in equation.terms_of(PairForce))
+    x = (_on_a_lattice if is_hard else _scattered)(equation, random)
+    v = np.zeros_like(x)
+    if kind == "polarized":
+        v[0] = equation.typical_speed
+    elif kind == "disordered":
+        random.standard_normal(out=v)
+        v *= equation.typical_speed / np.linalg.norm(v, axis=0)
+    return State(x, v)
+
+
+def fitted_start(equation: Equation, state: State) -> State:
+    """Any state, wrapped into the box and brought to the fixed speed; or why it cannot be used."""
+    arena, (x, v) = equation.arena, state
+    outside = np.flatnonzero(arena.clearance(x) < -1e-12 * arena.greatest_distance)
+    if len(outside):
+        place = ", ".join(f"{each:.4g}" for each in x[:, outside[0]])
+        raise InputError(
+            f"fish {outside[0]} starts outside the tank, at ({place}); the tank is centred on the "
+            "origin"
+        )
+    if equation.speed:
+        speeds = np.linalg.norm(v, axis=0)
+        if not speeds.all():
+            raise InputError(f"fish {speeds.argmin()} starts at rest, so it has no heading to keep")
+        v = v * (equation.speed / speeds)
+    return State(x % arena.period if arena.period else x, v)
+
+
+def check_forces(equation: Equation, state: State) -> None:
+    """Refuse a state in which the force on some fish has no finite value."""
+    with np.errstate(all="ignore"):
+        force = equation.acceleration(Moment(*state, 0.0, equation.arena))
+    faulty = np.flatnonzero(~(np.abs(force) < 1e90).all(axis=0))
+    if len(faulty):
+        raise InputError(
+            f"the force on fish {faulty[0]} has no finite value at the start: it touches another "
+            "fish or a wall, or a field is not defined there"
+        )

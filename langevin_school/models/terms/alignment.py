@@ -1,0 +1,71 @@
+"""Alignment that depends on where the other fish are."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from langevin_school.core.arrays import Array
+from langevin_school.kernels.source import Source
+from langevin_school.models.arena import Arena
+from langevin_school.models.terms.neighbours import NeighbourTerm
+from langevin_school.models.terms.term import Moment
+
+
+class Alignment(NeighbourTerm):
+    """align(r, ahead) (w - v), where w is the other's velocity and v the fish's own."""
+
+    name = "align"
+    uses_velocity = True
+
+    def acceleration(self, now: Moment) -> Array:
+        pairs = self.neighbourhood.pairs(now)
+        return self._weighted_sum(now, pairs, now.v[:, pairs.other] - now.v[:, pairs.fish])
+
+    def pair_source(self, code: Source) -> str:
+        code.line(f"rate = {self._formula_source(code, self.formula)}")
+        return "rate * (w@ - v@)"
+
+    def fastest_rate(self, speed: float, arena: Arena) -> float:
+        profile = self.profile(arena)
+        length = profile.length(speed)
+        if length is None:
+            return 0.0
+        r = np.linspace(0.05, 1, 20) * length
+        strongest = np.abs(self.formula(r=r, ahead=np.array([[-1.0], [1.0]]))).max()
+        return max(2 * self.neighbourhood.weight * float(strongest), 2 * speed / length)
+
+
+@dataclass(frozen=True)
+class WeightedAlignment(Alignment):
+    """Niwa's local rule (1994, eq. 15): relax to the mean velocity of self and neighbours.
+
+    The neighbours share their part of that mean in proportion to their distance to the power
+    -`power`. The formula is the constant rate.
+    """
+
+    power: float = 0.0
+
+    def acceleration(self, now: Moment) -> Array:
+        pairs, n = self.neighbourhood.pairs(now), now.x.shape[1]
+        weight = np.hypot(pairs.distance, 1e-15) ** -self.power
+        others, total = np.bincount(pairs.fish, minlength=n), pairs.summed(weight, n)
+        differences = now.v[:, pairs.other] - now.v[:, pairs.fish]
+        mean = self._weighted_sum(now, pairs, weight * differences) / np.where(total > 0, total, 1)
+        return others / (others + 1) * mean
+
+    def cost(self, n: int, arena: Arena) -> float:
+        """As if every fish were near every other, since the grouping force may bring them so."""
+        return (0.3 + 10 * (self.power > 0)) * n**2
+
+    def write_reset(self, code: Source) -> None:
+        code.line("total = 0.0")
+
+    def pair_source(self, code: Source) -> str:
+        code.number("power", self.power)
+        code.line(f"weight = {'(r2 + 1e-30) ** (-0.5 * power)' if self.power else '1.0'}")
+        code.line("total += weight")
+        return "weight * (w@ - v@)"
+
+    def factor_source(self, code: Source) -> str:
+        rate = self._formula_source(code, self.formula)
+        return f"({rate} * others / ((others + 1.0) * total) if total > 0.0 else 0.0)"

@@ -1,0 +1,32 @@
+"""An outside force, which depends on place and time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from langevin_school.core.arrays import Array
+from langevin_school.kernels.source import Source
+from langevin_school.models.arena import Arena
+from langevin_school.models.terms.term import FishTerm, Moment
+from langevin_school.symbolic.formula import Formula
+
+
+@dataclass(frozen=True)
+class Field(FishTerm):
+    """Its component along one axis, a formula in x, y, z and t."""
+
+    axis: int
+    formula: Formula
+
+    def acceleration(self, now: Moment) -> Array:
+        force = np.zeros_like(now.x)
+        force[self.axis] = self.formula(**dict(zip("xyz", now.x, strict=False)), t=now.time)
+        return force
+
+    def write(self, code: Source, arena: Arena) -> None:
+        name, place = f"field{self.axis}", dict(zip("xyz", code.each("x@"), strict=False))
+        code.number_each(self.formula.numbers(name))
+        code.line(f"f{self.axis} += {self.formula.source(name, **place, t='t')}")
+
+    def cost(self, n: int, arena: Arena) -> float:
+        return n * (0.2 + 5 * self.formula.slow_calls)

@@ -1,0 +1,45 @@
+"""The two forces between all pairs that need only the school's means, and so cost O(N)."""
+
+from dataclasses import dataclass
+
+from langevin_school.core.arrays import Array
+from langevin_school.kernels.source import Source
+from langevin_school.models.arena import Arena
+from langevin_school.models.terms.term import FishTerm, Moment
+
+
+@dataclass(frozen=True)
+class Spring(FishTerm):
+    """stiffness (X - x), where X is the school's centre."""
+
+    stiffness: float
+
+    uses_centre = True
+
+    def acceleration(self, now: Moment) -> Array:
+        return self.stiffness * (now.x.mean(axis=1, keepdims=True) - now.x)
+
+    def write(self, code: Source, arena: Arena) -> None:
+        code.line(f"f@ += {code.number('stiffness', self.stiffness)} * (c@ - x@)")
+
+    def fastest_rate(self, speed: float, arena: Arena) -> float:
+        return float(abs(self.stiffness) ** 0.5)
+
+
+@dataclass(frozen=True)
+class UniformAlignment(FishTerm):
+    """coupling (V - v), where V is the school's mean velocity."""
+
+    coupling: float
+
+    uses_position = False
+    uses_velocity = True
+
+    def acceleration(self, now: Moment) -> Array:
+        return self.coupling * (now.v.mean(axis=1, keepdims=True) - now.v)
+
+    def write(self, code: Source, arena: Arena) -> None:
+        code.line(f"f@ += {code.number('coupling', self.coupling)} * (m@ - v@)")
+
+    def fastest_rate(self, speed: float, arena: Arena) -> float:
+        return abs(self.coupling)

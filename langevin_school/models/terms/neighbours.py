@@ -1,0 +1,137 @@
+"""Which other fish count, and what the forces between fish share."""
+
+import math
+from abc import abstractmethod
+from dataclasses import dataclass, replace
+from typing import ClassVar, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from langevin_school.core.arrays import Array
+from langevin_school.kernels.source import Source
+from langevin_school.models.arena import Arena
+from langevin_school.models.terms.profile import Profile
+from langevin_school.models.terms.term import TINY, Moment, Term
+from langevin_school.symbolic.formula import Formula, root_of
+
+_CROWD = 30  # the neighbours that a fish is taken to have in open water
+
+
+class Pairs(NamedTuple):
+    """Each fish with each other that it counts. `offset` points to the other, on (axis, pair)."""
+
+    fish: NDArray[np.intp]
+    other: NDArray[np.intp]
+    offset: Array
+    distance: Array
+
+    def summed(self, values: Array, n: int) -> Array:
+        """For each fish, the sum over its pairs of values on (pair,) or on (axis, pair)."""
+        return np.array([np.bincount(self.fish, row, n) for row in np.atleast_2d(values)], float)
+
+
+@dataclass(frozen=True)
+class Neighbourhood:
+    """The others within `reach`; of those, only the `nearest` if that is not 0.
+
+    A sum over them is multiplied by `weight`, and divided by their number if `is_mean`.
+    """
+
+    reach: float = math.inf
+    nearest: int = 0
+    weight: float = 1.0
+    is_mean: bool = False
+
+    @property
+    def is_local(self) -> bool:
+        return self.reach < math.inf or self.nearest > 0
+
+    def pairs(self, now: Moment) -> Pairs:
+        fish, other = self._indices(now.x, now.arena.period)
+        offset = now.arena.shortest(now.x[:, other] - now.x[:, fish])
+        return Pairs(fish, other, offset, np.sqrt(np.square(offset).sum(axis=0) + TINY))
+
+    def _indices(self, x: Array, period: float) -> tuple[NDArray[np.intp], ...]:
+        n = x.shape[1]
+        if not (self.is_local and np.isfinite(x).all()):
+            return np.nonzero(~np.eye(n, dtype=bool))
+        from scipy.spatial import KDTree
+
+        # A tiny negative coordinate wraps to the period itself, which the tree refuses.
+        tree = KDTree((x % period % period if period else x).T, boxsize=period or None)
+        if not self.nearest:
+            first, second = tree.query_pairs(self.reach, output_type="ndarray").T
+            return np.append(first, second), np.append(second, first)
+        bound = np.nextafter(self.reach, math.inf)
+        found = tree.query(tree.data, min(self.nearest + 1, n), distance_upper_bound=bound)[1]
+        is_other = (found < n) & (found != np.arange(n)[:, None])
+        is_other &= is_other.cumsum(axis=1) <= self.nearest
+        return np.nonzero(is_other)[0], found[is_other]
+
+    def candidates(self, n: int, arena: Arena) -> float:
+        """About how many others a kernel looks at for each fish."""
+        if self.nearest:
+            return min(n, 20.0 * self.nearest)
+        if not self.is_local:
+            return n
+        share = math.prod(min(3 * self.reach / side, 1) for side in arena.sides)
+        return min(n, 8 + (n * share if arena.sides else 3 * _CROWD))
+
+
+@dataclass(frozen=True)
+class NeighbourTerm(Term):
+    """A sum over other fish, of a vector times a formula in `r` and `ahead`."""
+
+    formula: Formula
+    neighbourhood: Neighbourhood
+
+    name: ClassVar[str]
+
+    @abstractmethod
+    def pair_source(self, code: Source) -> str:
+        """Write lines for one other fish, and return code for its term, with `@` for the axis.
+
+        They may read the offset d0, ... to it and the squared distance r2; and if `uses_velocity`,
+        the fish's own velocity v0, ..., its heading h0, ... and the other's velocity w0, ...
+        """
+
+    def write_reset(self, code: Source) -> None:
+        """Write lines that come before a fish's first neighbour."""
+
+    def factor_source(self, code: Source) -> str:
+        """Code for what the sum is multiplied by. It may read the number of `others`."""
+        weight = code.number(f"{self.name}_weight", self.neighbourhood.weight)
+        return f"{weight} / max(others, 1.0)" if self.neighbourhood.is_mean else weight
+
+    def _formula_source(self, code: Source, formula: Formula) -> str:
+        code.number_each(formula.numbers(self.name))
+        if formula.uses("ahead"):
+            code.line(f"ahead = ({code.summed('h@ * d@')}) / math.sqrt(r2)")
+        return formula.source(self.name, r=root_of("r2"), ahead="ahead")
+
+    def _weighted_sum(self, now: Moment, pairs: Pairs, vectors: Array) -> Array:
+        n = now.x.shape[1]
+        ahead = (now.heading[:, pairs.fish] * pairs.offset).sum(axis=0) / pairs.distance
+        total = pairs.summed(self.formula(r=pairs.distance, ahead=ahead) * vectors, n)
+        if self.neighbourhood.is_mean:
+            total /= np.maximum(np.bincount(pairs.fish, minlength=n), 1)
+        return self.neighbourhood.weight * total
+
+    def profile(self, arena: Arena) -> Profile:
+        return Profile(
+            self.name, self.formula, min(self.neighbourhood.reach, arena.greatest_distance)
+        )
+
+    def cost(self, n: int, arena: Arena) -> float:
+        per_pair = (0.3 if self.uses_velocity else 0.15) + 4 * self.formula.slow_calls
+        search = 20 * n if self.neighbourhood.is_local else 0
+        return search + per_pair * n * self.neighbourhood.candidates(n, arena)
+
+    def thinned(self, n: int, sample: int) -> Self:
+        """Fewer fish among all pairs each pull the harder. Local forces keep their density."""
+        around = self.neighbourhood
+        if around.is_local or around.is_mean:
+            return self
+        weight = around.weight * (n - 1) / (sample - 1)
+        return replace(self, neighbourhood=replace(around, weight=weight))

@@ -1,0 +1,42 @@
+"""The force towards each other fish."""
+
+from functools import lru_cache
+
+import sympy as sp
+
+from langevin_school.core.arrays import Array
+from langevin_school.kernels.source import Source
+from langevin_school.models.arena import Arena
+from langevin_school.models.terms.neighbours import NeighbourTerm
+from langevin_school.models.terms.term import Moment
+from langevin_school.symbolic.symbols import r
+
+
+@lru_cache(maxsize=256)
+def over_distance(force: sp.Expr) -> sp.Expr:
+    """Divided term by term, so that odd powers of r become even, and need no square root."""
+    factor, rest = force.as_independent(r, as_Add=False)
+    return factor * sp.Add(*(term / r for term in sp.Add.make_args(rest)))
+
+
+class PairForce(NeighbourTerm):
+    """pair(r, ahead) e, where e is the direction to the other fish. Positive attracts."""
+
+    name = "pair"
+
+    @property
+    def uses_velocity(self) -> bool:  # type: ignore[override]
+        return self.formula.uses("ahead")
+
+    def acceleration(self, now: Moment) -> Array:
+        pairs = self.neighbourhood.pairs(now)
+        return self._weighted_sum(now, pairs, pairs.offset / pairs.distance)
+
+    def pair_source(self, code: Source) -> str:
+        per_length = self.formula.part(over_distance(self.formula.expression))
+        code.line(f"pull = {self._formula_source(code, per_length)}")
+        return "pull * d@"
+
+    def fastest_rate(self, speed: float, arena: Arena) -> float:
+        # Both fish give way, so their distance changes as under twice the force.
+        return self.profile(arena).encounter_rate(speed, 2 * self.neighbourhood.weight)

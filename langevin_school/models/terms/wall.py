@@ -1,0 +1,38 @@
+"""The push of a tank's walls."""
+
+from dataclasses import dataclass
+
+from langevin_school.core.arrays import Array
+from langevin_school.kernels.source import Source
+from langevin_school.models.arena import Arena, Tank
+from langevin_school.models.terms.profile import Profile
+from langevin_school.models.terms.term import FishTerm, Moment
+from langevin_school.symbolic.formula import Formula
+
+
+@dataclass(frozen=True)
+class Wall(FishTerm):
+    """Each wall pushes inwards, by a formula in the fish's distance r from it."""
+
+    formula: Formula
+
+    def acceleration(self, now: Moment) -> Array:
+        assert isinstance(now.arena, Tank)
+        return sum(self.formula(r=r) * inward for r, inward in now.arena.walls(now.x))  # type: ignore[return-value]
+
+    def write(self, code: Source, arena: Arena) -> None:
+        assert isinstance(arena, Tank)
+        with code.function("wall", "r", "The push of a wall at the distance r."):
+            code.number_each(self.formula.numbers("wall"))
+            code.line(f"return {self.formula.source('wall', r='r')}")
+        arena.write_walls(code, push="wall(numbers, {})".format)
+
+    def profile(self, arena: Arena) -> Profile:
+        attraction = self.formula.part(-self.formula.expression)
+        return Profile("wall", attraction, arena.greatest_distance)
+
+    def fastest_rate(self, speed: float, arena: Arena) -> float:
+        return self.profile(arena).encounter_rate(speed, strength=1.0)
+
+    def cost(self, n: int, arena: Arena) -> float:
+        return n * (2 + 10 * self.formula.slow_calls)
