@@ -11,14 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from langevin_school.core.errors import InputError
 from langevin_school.integrators.general import GeneralKernel
 from langevin_school.integrators.scheme import ALLOWED_BIAS
 from langevin_school.kernels.noise import Stream
+from langevin_school.models.arena import Tank
 from langevin_school.models.base import State
 from langevin_school.models.equation import Equation
 from langevin_school.models.school_start import check_forces, drawn_start
-from langevin_school.models.terms.term import Moment
+from langevin_school.models.terms.term import Moment, Response
 
 _FISH = 200  # in the trial school, at most
 _STAGES = 6  # each twice as long as the last
@@ -38,6 +38,10 @@ class Rates(NamedTuple):
     speed: float  # of the fastest fish
     force: float  # the largest
 
+    @property
+    def stable_step(self) -> float:
+        return 0.5 / self.fastest if self.fastest else math.inf
+
     def step(self, method: str, gain: float = 1.0) -> float:
         """The step at which averages err by `ALLOWED_BIAS`, where errors are amplified by `gain`.
 
@@ -45,8 +49,7 @@ class Rates(NamedTuple):
         (omega dt)^2 / 4. A force that varies at the rate c is sampled with the error (c dt)^2 / 12.
         """
         error = gain * (self.damping**2 / 3 + self.frequency**2 / 4) + self.change**2 / 12
-        steps = [math.sqrt(ALLOWED_BIAS / error) if error else math.inf]
-        steps.append(0.5 / self.fastest if self.fastest else math.inf)
+        steps = [self.stable_step, math.sqrt(ALLOWED_BIAS / error) if error else math.inf]
         if method != "splitting" and error:
             # Euler's step feeds an oscillator at the rate omega^2 dt, against its damping.
             heating = self.frequency**2 / (self.damping or self.frequency or 1.0)
@@ -64,12 +67,18 @@ def _rates(equation: Equation, moments: list[Moment], random: np.random.Generato
     force, stiffness, damping = np.zeros((3, len(speeds)))
     change = 0.0
     for term in equation.terms:
-        own = np.hstack([term.response(now, random) for now in moments])
-        force, stiffness, damping = force + own[0], stiffness + own[1], damping + own[2]
-        change = max(change, own[3].sum() / own[0].sum() if own[0].any() else 0.0)
+        own = Response(*np.hstack([term.response(now, random) for now in moments]))
+        force += own.force
+        stiffness += own.stiffness
+        # At a fixed speed any force turns a fish, at the rate force / speed.
+        damping += np.maximum(own.damping, own.force / equation.speed if equation.speed else 0.0)
+        change = max(change, own.drift.sum() / own.force.sum() if own.force.any() else 0.0)
+    if isinstance(equation.arena, Tank):
+        # A bounce turns the velocity in mid-step, and the force is then on its other side.
+        change = max(change, 2 * force.mean() / max(speeds.mean(), equation.typical_speed))
     if equation.speed:
-        turning = (equation.dim - 1) * equation.noise.strength / equation.speed**2
-        damping += force / equation.speed + turning
+        # The noise alone turns a fish almost exactly, so it errs mostly beside other forces.
+        damping += 0.5 * (equation.dim - 1) * equation.noise.strength / equation.speed**2
     elif not equation.noise.is_additive:
         damping += np.concatenate([equation.noise.rate(now) for now in moments])
     fastest = max(math.sqrt(stiffness.max()), np.quantile(damping, 0.99))
@@ -90,10 +99,10 @@ def _foreseen(equation: Equation) -> Rates:
     return Rates(0.0, 0.0, 0.0, max(rates, default=0.0), speed, 0.0)
 
 
-def _stage(
+def _moments(
     kernel: GeneralKernel, state: State, dt: float, steps: int, stream: Stream
 ) -> list[Moment]:
-    """Some moments of a short run; none if it diverged."""
+    """Some moments of a short run; none if it overflowed."""
     equation = kernel.equation
     frames = int(np.clip(_LOOKS // equation.n, 1, 8))
     xs, vs = np.empty((2, frames, *state.v.shape))
@@ -104,36 +113,32 @@ def _stage(
     return [Moment(xs[k], vs[k], (k + 1) * each * dt, equation.arena) for k in range(frames)]
 
 
+def _trial(equation: Equation, state: State, found: Rates, random: np.random.Generator) -> Rates:
+    """Run on in stages, each with the step that the rates `found` so far call for."""
+    kernel = GeneralKernel(equation, "splitting")
+    total = np.clip(_WORK / equation.step_cost, *_STEPS)
+    for stage in range(_STAGES):
+        steps = int(total * 2.0 ** (stage - _STAGES))
+        longest = min(_HASTE * found.step("splitting"), found.stable_step)
+        for step in longest / np.array([1, 8, 64]):
+            moments = _moments(kernel, state, step, steps, Stream(0, stage))
+            rates = _rates(equation, moments, random) if moments else None
+            # Rates far beyond what the step could follow are those of an explosion.
+            if rates and rates.fastest * step < 4:
+                break
+        else:
+            return found  # the model itself blows up, which a run will say if it gets that far
+        found, state = _largest(found, rates), State(moments[-1].x, moments[-1].v)
+    return found
+
+
 def measured_rates(whole: Equation, start: State | None) -> Rates:
     """The fastest rates of a trial run, from the default start or the user's own."""
     equation, random = whole.sample(_FISH), np.random.default_rng(0)
-    found = _foreseen(whole)
+    state = start if start and equation is whole else drawn_start(equation, "disordered", random)
+    check_forces(equation, state)
     with np.errstate(all="ignore"):
-        if start is not None and equation is not whole:  # too large to be the trial school's
-            found = _largest(found, _rates(whole, [Moment(*start, 0.0, whole.arena)], random))
-        state = (
-            start if start and equation is whole else drawn_start(equation, "disordered", random)
-        )
-        check_forces(equation, state)
-        found = _largest(found, _rates(equation, [Moment(*state, 0.0, equation.arena)], random))
-
-        kernel = GeneralKernel(equation, "splitting")
-        total = np.clip(_WORK / equation.step_cost, *_STEPS)
-        for stage in range(_STAGES):
-            steps = int(total * 2.0 ** (stage - _STAGES))
-            step = min(
-                _HASTE * found.step("splitting"), 0.5 / found.fastest if found.fastest else math.inf
-            )
-            for attempt in range(3):
-                moments = _stage(kernel, state, step / 8**attempt, steps, Stream(0, stage))
-                rates = _rates(equation, moments, random) if moments else None
-                # Rates far beyond what the step could follow are those of an explosion.
-                if rates and rates.fastest * step / 8**attempt < 4:
-                    break
-            else:
-                raise InputError(
-                    "a trial run of this school blows up even at a very short step: a force grows "
-                    "without bound, or has no value where the fish go"
-                )
-            found, state = _largest(found, rates), State(moments[-1].x, moments[-1].v)
-    return found
+        known = [_foreseen(whole), _rates(equation, [Moment(*state, 0.0, equation.arena)], random)]
+        if start and start is not state:  # it has too many fish for the trial
+            known.append(_rates(whole, [Moment(*start, 0.0, whole.arena)], random))
+        return _trial(equation, state, _largest(*known), random)

@@ -88,10 +88,18 @@ class SchoolScheme(Scheme):
             return niwa.force.cruising_speed + math.sqrt(2 * niwa.dim * niwa.noise * time) + spring
         if equation.speed or not equation.noise.is_additive:
             return math.inf  # the speed cannot run away, or else may rightly have a heavy tail
+        if any(term.uses_time for term in equation.terms):
+            return math.inf  # the trial has not seen what is to come
         # With no thrust to brake them, fish gain speed for as long as a force acts.
         rates = self._own_start[1] if self._own_start else self._rates
         pushed = 0.0 if equation.thrust else rates.force * time
         return rates.speed + pushed + math.sqrt(2 * equation.dim * equation.noise.strength * time)
+
+    def why_diverged(self, time: float, dt: float, advised_dt: float) -> str:
+        reason = super().why_diverged(time, dt, advised_dt)
+        if self._niwa:
+            return reason
+        return f"{reason}, unless a force grows without bound or has no value where the fish go"
 
     @cached_property
     def step_cost(self) -> float:

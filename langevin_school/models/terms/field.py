@@ -18,6 +18,10 @@ class Field(FishTerm):
     axis: int
     formula: Formula
 
+    @property
+    def uses_time(self) -> bool:  # type: ignore[override]
+        return self.formula.uses("t")
+
     def acceleration(self, now: Moment) -> Array:
         force = np.zeros_like(now.x)
         force[self.axis] = self.formula(**dict(zip("xyz", now.x, strict=False)), t=now.time)

@@ -47,6 +47,7 @@ class Term(ABC):
 
     uses_position = True
     uses_velocity = False
+    uses_time = False
 
     @abstractmethod
     def acceleration(self, now: Moment) -> Array:
