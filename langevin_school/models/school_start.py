@@ -37,6 +37,10 @@ def _margin(equation: Equation) -> float:
     return 0.0
 
 
+def _has_hard_core(equation: Equation) -> bool:
+    return any(each.profile(equation.arena).at_contact for each in equation.terms_of(PairForce))
+
+
 def _scattered(equation: Equation, random: np.random.Generator) -> Array:
     """Evenly over a box or a tank, or as a Gaussian cloud in open water."""
     arena, dim, n = equation.arena, equation.dim, equation.n
@@ -73,8 +77,7 @@ def drawn_start(equation: Equation, kind: str, random: np.random.Generator) -> S
     """Fish at their typical speed, with random headings or a common one; or at rest."""
     if kind == "rest" and equation.speed:
         raise InputError("fish of a fixed speed cannot start at rest")
-    is_hard = any(each.profile(equation.arena).at_contact for each in equation.terms_of(PairForce))
-    x = (_on_a_lattice if is_hard else _scattered)(equation, random)
+    x = (_on_a_lattice if _has_hard_core(equation) else _scattered)(equation, random)
     v = np.zeros_like(x)
     if kind == "polarized":
         v[0] = equation.typical_speed
@@ -104,11 +107,13 @@ def fitted_start(equation: Equation, state: State) -> State:
 
 def check_forces(equation: Equation, state: State) -> None:
     """Refuse a state in which the force on some fish has no finite value."""
+    if _has_hard_core(equation) and np.unique(state.x, axis=1).shape[1] < equation.n:
+        raise InputError("two fish start at the same place, where their pair force is infinite")
     with np.errstate(all="ignore"):
         force = equation.acceleration(Moment(*state, 0.0, equation.arena))
     faulty = np.flatnonzero(~(np.abs(force) < 1e90).all(axis=0))
     if len(faulty):
         raise InputError(
-            f"the force on fish {faulty[0]} has no finite value at the start: it touches another "
-            "fish or a wall, or a field is not defined there"
+            f"the force on fish {faulty[0]} has no finite value at the start: it touches a wall or "
+            "another fish, or a field is not defined there"
         )

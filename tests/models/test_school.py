@@ -43,8 +43,8 @@ VARIANTS = {
         thrust=-1,
         noise=0.3,
         tank="3x2",
-        wall="0.01/r^2",
-        pair="1/r - 0.2/r^3",
+        wall="exp(-3*r)",
+        pair="r - 0.1/r",
         align="(2 + ahead)/(1 + r^2)",
         dim=2,
     ),
@@ -236,7 +236,7 @@ def test_refusals(parameters, reason):
     [
         ("the nearest, in a round tank", [[0, 0], [1.5, 1.5]], 1, "fish 1 starts outside the tank"),
         ("all pairs, in a rectangular tank", [[0, 1.1], [0, 0]], 1, "fish 0 starts outside"),
-        ("all pairs, in a rectangular tank", [[1, 0], [1, 0]], 1, "touches another fish"),
+        ("all pairs, in a rectangular tank", [[1, 0], [1, 0]], 1, "at the same place"),
         ("headings in a box", np.eye(2, 3), 0, "no heading"),
     ],
 )
