@@ -180,7 +180,7 @@ def plot(
     ] = None,
 ) -> None:
     """Draw a saved result."""
-    from langevin_school.plots.plot import write_figure
+    from langevin_school.figures.plot import write_figure
 
     if kind is None and out and out.suffix.lower() == ".gif":
         kind = "animation"

@@ -1,4 +1,7 @@
-"""The attributes that mark a dataset as one of this package's results."""
+"""Writing into a result which model it came from, and rebuilding that model.
+
+`core/results.py` reads the description, and needs no model.
+"""
 
 import json
 import platform
@@ -9,9 +12,11 @@ from typing import Any
 import xarray as xr
 
 from langevin_school.core.errors import InputError
+from langevin_school.core.results import Space, narrowed
+from langevin_school.core.results import require as require
 from langevin_school.core.version import FORMAT_VERSION, __version__
 from langevin_school.models.base import Model
-from langevin_school.models.registry import build
+from langevin_school.models.registry import MODELS, build, model_class
 
 
 @cache
@@ -24,24 +29,33 @@ def environment() -> str:
     return json.dumps({"langevin-school": __version__, **found, "processor": processor})
 
 
+def _is_built_in(model: Model) -> bool:
+    """Whether its name and parameters say all that there is to it. Not so for any subclass."""
+    return model.name in MODELS and type(model) is model_class(model.name)
+
+
+def description(model: Model) -> dict[str, str]:
+    """The attributes from which a result is drawn: its `label` and its `space`."""
+    label = model.describe()
+    if model.name in MODELS and not _is_built_in(model):  # it has only inherited that name
+        label = type(model).__name__ + label.removeprefix(model.name)
+    space = Space(model.dim, model.period, model.parameters.get("tank"))
+    return {"label": label, "space": json.dumps(space._asdict())}
+
+
 def header(kind: str, model: Model) -> dict[str, str | int]:
-    """The attributes that every result has."""
-    return {
+    """The attributes that every result of a model has. Its formulas are among the `parameters`."""
+    attributes: dict[str, str | int] = {
         "format_version": FORMAT_VERSION,
         "kind": kind,
         "model": model.name,
         "parameters": json.dumps(model.parameters),
+        **description(model),
         "environment": environment(),
     }
-
-
-def require(result: object, kind: str, *attributes: str) -> None:
-    """Refuse anything but a result of this kind that still has these attributes."""
-    if not isinstance(result, xr.Dataset) or str(result.attrs.get("kind")) != kind:
-        raise InputError(f"expected a {kind} of langevin-school, with its attributes")
-    for name in attributes:
-        if name not in result.attrs:
-            raise InputError(f"this {kind} has lost its attribute {name!r}")
+    if not _is_built_in(model):
+        attributes["model_class"] = f"{type(model).__module__}.{type(model).__qualname__}"
+    return attributes
 
 
 def _as_saved(value: Any) -> Any:
@@ -54,7 +68,12 @@ def _as_saved(value: Any) -> Any:
 
 
 def model_of(result: xr.Dataset) -> Model:
-    """The model that a result came from."""
+    """The model that a result came from. A class that a file names is never imported."""
+    if "model_class" in result.attrs:
+        raise InputError(
+            f"this result came from the class {str(result.attrs['model_class'])!r}, which is not "
+            "built in and so cannot be rebuilt: run that model again yourself"
+        )
     try:
         parameters = dict(json.loads(result.attrs["parameters"]))
         return build(result.attrs["model"], {k: _as_saved(v) for k, v in parameters.items()})
@@ -64,16 +83,7 @@ def model_of(result: xr.Dataset) -> Model:
         raise InputError("this result does not say which model it came from") from None
 
 
-def _fixed(result: xr.Dataset) -> dict[str, Any]:
-    return {str(name): each.item() for name, each in result.coords.items() if each.size == 1}
-
-
 def model_at(result: xr.Dataset) -> Model:
     """The same, with each swept parameter that has been narrowed to one value."""
     model = model_of(result)
-    return model.replace(**{k: v for k, v in _fixed(result).items() if k in model.parameters})
-
-
-def size_at(result: xr.Dataset) -> int:
-    """The number of fish, which may be a swept value that has been narrowed to one."""
-    return int(_fixed(result).get("n") or result.attrs["n"])
+    return model.replace(**{k: v for k, v in narrowed(result).items() if k in model.parameters})

@@ -1,1 +1,1 @@
-"""Results in, figures out. No computation."""
+"""Results and plain data in, figures out. Nothing here simulates, or rebuilds a model."""

@@ -1,29 +1,13 @@
-"""The figure of a claim: its evidence, and under it the test itself."""
+"""A `Chart`: measured points, theories' lines and marks."""
 
-import math
-import textwrap
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter, PercentFormatter, ScalarFormatter
+from matplotlib.ticker import LogLocator, NullFormatter, ScalarFormatter
 
 from langevin_school.core.chart import Chart, Trace
 from langevin_school.plots.style import DASHES, MARKERS, colour, finish, plain
-from langevin_school.verdicts.claim import Outcome
-from langevin_school.verdicts.readout import allowed, form_of
-
-# A narrow figure has large letters for its size, and so can still be read on a phone.
-FIGURE_WIDTH, DPI = 4.6, 130
-ALLOWED: dict[str, Any] = {"color": colour(2), "alpha": 0.17, "lw": 0}
-_LINE_LENGTH = 52  # letters across that width
-_LINE_HEIGHT = 0.18  # inches
-
-
-def _wrapped(text: str, lines: int, length: int = _LINE_LENGTH) -> str:
-    return textwrap.fill(plain(text), length, max_lines=lines, placeholder="…")
 
 
 def _trace(ax: Axes, trace: Trace, index: int, among_kind: int) -> None:
@@ -61,83 +45,3 @@ def draw_chart(chart: Chart, ax: Axes) -> Axes:
             axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high > 4 * low else range(1, 10)))
             axis.set_major_formatter(ScalarFormatter())
     return finish(ax, chart.title, chart.xlabel, chart.ylabel)
-
-
-def _strip_caption(outcome: Outcome) -> str:
-    form = form_of(outcome)
-    if form == "trend":
-        return "black: pairs of runs in which the trend holds\ngreen: over half"
-    if form == "one_run":
-        return "black: our median; orange: the paper's run\ngreen: our central 95% on that side"
-    green = "green: allowed" + ", around the prediction" * (form == "value")
-    return f"black: {_wrapped(outcome.quantity, 1, _LINE_LENGTH - 7)}\n{green}"
-
-
-def draw_verdict(outcome: Outcome, ax: Axes) -> Axes:
-    """The measured interval against the band that the claim allows."""
-    form, (lower, upper) = form_of(outcome), allowed(outcome)
-    if form == "one_run":  # only the edge on the printed value's side is known
-        above = outcome.predicted > outcome.measured
-        lower, upper = (outcome.measured, upper) if above else (lower, outcome.measured)
-        ax.plot([outcome.predicted], [0], "D", color=colour(1), ms=5, zorder=3)
-    elif form in ("trend", "over"):  # a bound is stated from its limit, which is the prediction
-        upper = max(outcome.predicted, outcome.measured)
-    elif form in ("gap", "under"):
-        lower = min(outcome.predicted, outcome.measured)
-    elif form == "value":
-        ax.axvline(outcome.predicted, color=colour(2), lw=1.2)
-    if np.isfinite([lower, upper]).all():
-        ax.axvspan(lower, upper, **ALLOWED)
-    ax.plot(outcome.interval, [0, 0], color="black", lw=1.5)
-    ax.plot([outcome.measured], [0], "o", color="black", ms=4, clip_on=False)
-    ax.locator_params("x", nbins=5)
-    if form == "trend":
-        ax.set_xlim(0, 1)
-        ax.xaxis.set_major_formatter(PercentFormatter(1))
-    ax.set(yticks=[], ylim=(-1, 1))
-    ax.spines[["top", "right", "left"]].set_visible(False)
-    ax.set_xlabel(_strip_caption(outcome), fontsize=9)
-    ax.tick_params(labelsize=9)
-    return ax
-
-
-def claim_figure(outcome: Outcome) -> Figure:
-    """From the top: the title, the legend, the evidence and the test.
-
-    It is laid out by hand, in inches, which is much quicker than a layout engine.
-    """
-    chart = outcome.chart
-    title, xlabel = _wrapped(chart.title, 3), _wrapped(chart.xlabel, 2, _LINE_LENGTH - 8)
-    columns = 2 if all(len(each.label) < _LINE_LENGTH / 2 - 4 for each in chart.traces) else 1
-    legend_lines = sum(len(_wrapped(each.label, 2).splitlines()) for each in chart.traces)
-    legend_height = _LINE_HEIGHT * math.ceil(legend_lines / columns) + 0.2
-    strip_bottom, strip_height, chart_height = 0.65, 0.2, 2.5
-    chart_bottom = 1.3 + _LINE_HEIGHT * len(xlabel.splitlines())
-    title_bottom = chart_bottom + chart_height + legend_height
-    height = title_bottom + _LINE_HEIGHT * len(title.splitlines()) + 0.05
-    figure = Figure(figsize=(FIGURE_WIDTH, height))
-
-    def axes(bottom: float, size: float) -> Axes:
-        return figure.add_axes((0.17, bottom / height, 0.78, size / height))
-
-    ax = draw_chart(replace(chart, title=""), axes(chart_bottom, chart_height))
-    ax.set_xlabel(xlabel)
-    if "x" not in chart.log:
-        ax.locator_params("x", nbins=5)
-    figure.text(0.03, title_bottom / height, title, va="bottom", fontsize=9)
-    if inside := ax.get_legend():  # in so narrow a figure it would cover the data
-        inside.remove()
-        handles, labels = ax.get_legend_handles_labels()
-        figure.legend(
-            handles,
-            [textwrap.fill(each, _LINE_LENGTH, max_lines=2) for each in labels],
-            loc="upper left",
-            bbox_to_anchor=(0.01, title_bottom / height),
-            ncols=columns,
-            frameon=False,
-            fontsize=9,
-            labelspacing=0.3,
-            borderaxespad=0.2,
-        )
-    draw_verdict(outcome, axes(strip_bottom, strip_height))
-    return figure

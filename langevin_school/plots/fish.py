@@ -13,7 +13,8 @@ from PIL import Image
 
 from langevin_school.core import files
 from langevin_school.core.arrays import Array
-from langevin_school.models import provenance
+from langevin_school.core.results import space_of
+from langevin_school.plots import enclosure
 from langevin_school.plots.style import colour, finish, title_of
 
 _MOST_FISH, _MOST_FRAMES = 2000, 120
@@ -28,20 +29,16 @@ def _plane(run: xr.Dataset, name: str) -> Array:
     return np.asarray(values[..., :2])
 
 
-def _box(run: xr.Dataset) -> float:
-    return provenance.model_of(run).period if "model" in run.attrs else 0.0
-
-
 def _predator(run: xr.Dataset) -> Array | None:
     if "predator_x" not in run or "predator_y" not in run:
         return None
     return np.stack([run["predator_x"], run["predator_y"]], axis=1)
 
 
-def _finish(run: xr.Dataset, ax: Axes, when: str) -> Axes:
+def _finish(run: xr.Dataset, ax: Axes, *when: str) -> Axes:
     unit, flat = run["position"].attrs.get("units", "length"), run.sizes["axis"] == 1
     ax.set_aspect("auto" if flat else "equal", adjustable="datalim")
-    return finish(ax, title_of(run) + when, f"x ({unit})", "fish" if flat else f"y ({unit})")
+    return finish(ax, title_of(run, *when), f"x ({unit})", "fish" if flat else f"y ({unit})")
 
 
 def _arrows(run: xr.Dataset, frame: int, ax: Axes) -> None:
@@ -54,44 +51,67 @@ def _arrows(run: xr.Dataset, frame: int, ax: Axes) -> None:
         ax.plot(*predator.T, "*", ms=11, color=colour(1), label="predator")
 
 
+def _enclose(run: xr.Dataset, x: Array, ax: Axes) -> None:
+    """Outline the box or tank, and widen the view to it unless the fish at `x` would be lost."""
+    space, is_flat = space_of(run), run.sizes["axis"] == 1
+    enclosure.outline(space, is_flat, ax)
+    spans = np.fmax.reduce(x, (0, 1)) - np.fmin.reduce(x, (0, 1))  # these pass over NaN in silence
+    spread = spans[0] if is_flat else spans.max()
+    if (corners := enclosure.view(space, spread)) is not None:
+        ax.update_datalim(corners, updatey=not is_flat)
+        ax.autoscale_view()
+
+
 def snapshot(run: xr.Dataset, ax: Axes) -> Axes:
     """The last frame. Each arrow is a fish's heading."""
     _arrows(run, -1, ax)
-    return _finish(run, ax, f", time {float(run['time'][-1]):.4g}")
+    _enclose(run, _plane(run.isel(time=[-1]), "position"), ax)
+    return _finish(run, ax, f"time {float(run['time'][-1]):.4g}")
 
 
 def paths(run: xr.Dataset, ax: Axes) -> Axes:
     """Of up to eight fish; a dot marks each end."""
-    x, box, predator = _plane(run, "position"), _box(run), _predator(run)
+    x, box, predator = _plane(run, "position"), space_of(run).box, _predator(run)
     tracks = [(x[:, k], colour(k), None) for k in range(min(x.shape[1], 8))]
     for track, tint, name in tracks + ([] if predator is None else [(predator, "k", "predator")]):
         wraps = np.abs(np.diff(track, axis=0)).max(axis=1) > (box / 2 or np.inf)
         broken = np.insert(track, np.flatnonzero(wraps) + 1, np.nan, axis=0)
         ax.plot(*broken.T, color=tint, lw=1.6 if name else 0.8, label=name)
         ax.plot(*track[-1], "o", ms=3.5, color=tint)
-    return _finish(run, ax, "")
+    _enclose(run, x[:, :8], ax)
+    return _finish(run, ax)
+
+
+def _camera(run: xr.Dataset) -> tuple[Array, float]:
+    """The centre of the view in each frame, or in all; and how far the view reaches from it."""
+    x = _plane(run, "position")[..., : run.sizes["axis"]]
+    # A simulated school may swim on for ever, and a recorded one stays in front of the camera.
+    centres = np.nanmedian(x, axis=1) if "model" in run.attrs else np.nanmean(x, axis=(0, 1))[None]
+    reach = 1.15 * (np.nanpercentile(np.abs(x - centres[:, None]), 99) or 1.0)
+    corners = enclosure.view(space_of(run), 2 * reach)
+    if corners is None:
+        return centres, reach
+    return corners.mean(axis=0)[None], 0.52 * np.ptp(corners, axis=0).max()
 
 
 def write_animation(run: xr.Dataset, path: Path) -> None:
     """A GIF. In open water the view follows the school."""
     run = run.isel(time=slice(None, None, -(-run.sizes["time"] // _MOST_FRAMES)))
-    x, box = _plane(run, "position"), _box(run)
-    run = run.isel(time=np.isfinite(x).any(axis=(1, 2)))
-    x = _plane(run, "position")
-    centres = np.nanmedian(x, axis=1) if "model" in run.attrs else np.nanmean(x, axis=(0, 1))[None]
-    reach = 1.15 * (np.nanpercentile(np.abs(x - centres[:, None]), 99) or 1.0)
-    if box and reach > box / 4:
-        centres, reach = np.full((1, 2), box / 2), box / 2
+    run = run.isel(time=np.isfinite(_plane(run, "position")).any(axis=(1, 2)))
+    (centres, reach), is_flat = _camera(run), run.sizes["axis"] == 1
     figure = Figure(figsize=(5.6, 5.6), dpi=80)
     canvas, ax = FigureCanvasAgg(figure), figure.add_axes((0.14, 0.1, 0.8, 0.8))
     images = []
     for frame, time in enumerate(run["time"].values):
-        for artist in [*ax.collections, *ax.lines]:
+        for artist in [*ax.collections, *ax.lines, *ax.patches]:
             artist.remove()
         _arrows(run, frame, ax)
-        _finish(run, ax, f", time {time:.4g}").set_aspect("auto")
-        across, up = centres[frame % len(centres)]
+        enclosure.outline(space_of(run), is_flat, ax)
+        _finish(run, ax, f"time {time:.4g}").set_aspect("auto")
+        across, up = centres[frame % len(centres), [0, -1]]
         ax.set(xlim=(across - reach, across + reach), ylim=(up - reach, up + reach))
+        if is_flat:
+            ax.set_ylim(-1, min(run.sizes["fish"], _MOST_FISH))
         canvas.draw()
         images.append(Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB").quantize(32))
     buffer = io.BytesIO()

@@ -1,19 +1,17 @@
 """One observable of a run or a recording: its series, spectrum and histogram."""
 
 import textwrap
-from contextlib import suppress
+from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from langevin_school.core.errors import InputError, NotApplicableError
-from langevin_school.models import provenance
-from langevin_school.models.thrust_model import ThrustModel
-from langevin_school.plots.style import colour, finish, label, title_of
-from langevin_school.runs.summary import settled, spectrum_of
+from langevin_school.core.arrays import Array
+from langevin_school.core.chart import Trace
+from langevin_school.plots.style import DASHES, colour, finish, label, plain, title_of
 from langevin_school.stats.power_law import POWER_LAW
-from langevin_school.theory.quantities import NiwaTheories
+from langevin_school.stats.spectrum import SpectrumFit
 
 
 def series(run: xr.Dataset, name: str, ax: Axes) -> Axes:
@@ -28,9 +26,8 @@ def series(run: xr.Dataset, name: str, ax: Axes) -> Axes:
     return finish(ax, title_of(run), label(run["time"]), label(run[name]))
 
 
-def spectrum(run: xr.Dataset, name: str, ax: Axes) -> Axes:
-    """The binned spectrum after the burn-in, with its verdict and the fitted curve."""
-    fit = spectrum_of(run, name)
+def spectrum(run: xr.Dataset, name: str, fit: SpectrumFit, ax: Axes) -> Axes:
+    """The binned spectrum, with its verdict and the fitted curve."""
     detail = fit.reason
     if fit.verdict == POWER_LAW:
         detail = f"exponent {fit.exponent.value:.2f}"
@@ -43,18 +40,11 @@ def spectrum(run: xr.Dataset, name: str, ax: Axes) -> Axes:
     return finish(ax, title_of(run), f"frequency (1/{unit})", f"spectrum of {name}")
 
 
-def histogram(run: xr.Dataset, name: str, ax: Axes) -> Axes:
-    """After the burn-in. The group speed of Niwa's model gets eq. 34 over it."""
-    values = settled(run, name)
-    values = values[np.isfinite(values)]
-    if not len(values):
-        raise InputError(f"{name} is defined in no frame")
+def histogram(run: xr.Dataset, name: str, values: Array, theory: Sequence[Trace], ax: Axes) -> Axes:
+    """Finite values of the observable, under the density that each theory gives."""
     span = None if np.ptp(values) > 1e-9 * np.abs(values).max() else (values[0] - 1, values[0] + 1)
-    _, edges, _ = ax.hist(values, 50, range=span, density=True, color=colour(5), label="measured")
-    model = provenance.model_of(run) if "model" in run.attrs else None
-    if name == "group_speed" and isinstance(model, ThrustModel):
-        with suppress(NotApplicableError):
-            law = NiwaTheories(model, int(run.attrs["n"])).fokker_planck.distribution
-            speeds = np.linspace(0, 1.3 * edges[-1], 400)
-            ax.plot(speeds, law.density(speeds), color=colour(1), label="closure (eq. 34)")
+    ax.hist(values, 50, range=span, density=True, color=colour(5), label="measured")
+    for k, each in enumerate(theory):
+        dashes = DASHES[k % len(DASHES)]
+        ax.plot(each.x, each.y, color=colour(k + 1), ls=dashes, label=plain(each.label))
     return finish(ax, title_of(run), label(run[name]), "probability density")

@@ -1,7 +1,9 @@
 """One look for every figure. It is applied to axes, never to Matplotlib's global settings."""
 
 import io
+import re
 import textwrap
+from collections.abc import Container
 from typing import Any
 
 import numpy as np
@@ -9,12 +11,15 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from langevin_school.models import provenance
+from langevin_school.core import results
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 DASHES = ("-", "--", "-.", ":")
 MARKERS = "osD^vP<>"
+
+_TITLE_LINES, _LETTERS_PER_INCH, _LONGEST_LINE = 3, 14.6, 72
+_QUOTED = re.compile(r'"([^"]*)"')
 
 
 def colour(index: int) -> str:
@@ -30,14 +35,47 @@ def axes_or_new(ax: Axes | None) -> Axes:
     return plt.subplots(layout="constrained")[1]
 
 
+def _printable(text: str) -> str:
+    return "".join(each if each.isprintable() else " " for each in text)
+
+
 def plain(text: str) -> str:
     """Text that Matplotlib shows as it is, where it would read dollar signs as mathematics."""
-    return "".join(each if each.isprintable() else " " for each in text).replace("$", r"\$")
+    return _printable(text).replace("$", r"\$")
+
+
+def _cut_formulas(text: str, longest: int) -> str:
+    def cut(quoted: re.Match[str]) -> str:
+        return quoted[0] if len(quoted[1]) <= longest else f'"{quoted[1][: longest - 1]}…"'
+
+    return _QUOTED.sub(cut, text)
+
+
+def wrapped(text: str, width: int, most_lines: int) -> str:
+    """Plain text in a few lines. Quoted formulas are shortened first, and then the middle.
+
+    The end is kept, since a title has the number of fish and the time there.
+    """
+    text = _printable(text)
+    for longest in (len(text), 120, 80, 50, 30, 15):
+        lines = textwrap.wrap(_cut_formulas(text, longest), width, break_on_hyphens=False)
+        if len(lines) <= most_lines:
+            break
+    else:
+        if most_lines == 1:
+            lines = [lines[0][: width - 1] + "…"]
+        else:
+            end = " ".join(lines[-2:])[-(width - 1) :]
+            lines = [*lines[: most_lines - 1], "… " + end.split(" ", 1)[-1]]
+    # Escaping comes last, so that no line breaks between a dollar sign and its backslash.
+    return "\n".join(map(plain, lines))
 
 
 def finish(ax: Axes, title: str, xlabel: str, ylabel: str, **legend: Any) -> Axes:
     """Label the axes, and add a legend if anything has a name."""
-    ax.set_title(textwrap.fill(plain(title), 72, max_lines=3), fontsize=9.5, loc="left")
+    inches = ax.get_position(original=True).width * ax.figure.bbox.width / ax.figure.dpi
+    width = int(np.clip(_LETTERS_PER_INCH * inches, 24, _LONGEST_LINE))
+    ax.set_title(wrapped(title, width, _TITLE_LINES), fontsize=9.5, loc="left")
     ax.set_xlabel(plain(xlabel))
     ax.set_ylabel(plain(ylabel))
     ax.spines[["top", "right"]].set_visible(False)
@@ -59,10 +97,11 @@ def label(variable: xr.DataArray) -> str:
     return str(variable.name) if unit == "1" else f"{variable.name} ({unit})"
 
 
-def title_of(run: xr.Dataset) -> str:
-    if "model" not in run.attrs:
-        return str(run.attrs.get("source", ""))
-    return f"{provenance.model_of(run).describe()}, N = {run.attrs['n']}"
+def title_of(result: xr.Dataset, *more: str, without: Container[str] = ()) -> str:
+    """The result's label, its number of fish if it has one, and any more words."""
+    n = None if "n" in without else results.size_at(result)
+    size = f"N = {n}" if n else ""
+    return ", ".join(filter(None, (results.label_of(result, without), size, *more)))
 
 
 def is_logarithmic(values: np.ndarray) -> bool:

@@ -1,23 +1,22 @@
 """The results of `scaling`, `boundary` and `recovery`."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from langevin_school.core.chart import Chart, points
-from langevin_school.core.errors import InputError
-from langevin_school.models import provenance
+from langevin_school.core.chart import Chart, Trace, points
+from langevin_school.core.results import label_of, swept
 from langevin_school.plots.charts import draw_chart
 from langevin_school.plots.style import DASHES, MARKERS, colour, finish, title_of
-from langevin_school.runs.scaling import swept
 from langevin_school.stats.ranks import share
-from langevin_school.theory import scan
-from langevin_school.theory.names import NAMES
 
 _RATIO = "<m⁴> / <m²>²"
 
 
 def _by_size(result: xr.Dataset, x: str, y: str, ax: Axes) -> None:
+    """Bars are two standard errors."""
     least = 1 if y == "moment_ratio" else 0  # the lowest possible value
     for k, n in enumerate(result["n"].values):
         one, marker = result.sel(n=n), MARKERS[k % len(MARKERS)]
@@ -31,55 +30,79 @@ def _mark(value: float, low: float, high: float, ax: Axes) -> None:
     ax.axvline(value, color="0.3", lw=1, label=f"critical: {value:.4g} ({low:.4g} to {high:.4g})")
 
 
-def scaling(result: xr.Dataset, kind: str | None, ax: Axes) -> Axes:
-    """Bars are two standard errors."""
-    name, order = result.attrs["parameter"], result.attrs["order_parameter"]
-    title = provenance.model_of(result).describe(without=[name])
-    if kind in ("ratio", "susceptibility"):
-        key, unit = ("moment_ratio", _RATIO) if kind == "ratio" else (kind, "N var(m)")
-        _by_size(result, name, key, ax)
-        value, _, low, high = result["critical"].values
-        _mark(value, low, high, ax)
-        return finish(ax, title, name, f"{unit}, m = {order}")
-    error = result["order_stderr"] * result["scaled_order"] / result["order"]
-    _by_size(result.assign(scaled_order_stderr=error), "scaled_distance", "scaled_order", ax)
-    critical, a, b = (float(result[key][0]) for key in ("critical", "inverse_nu", "beta_over_nu"))
-    return finish(ax, title, f"({name} - {critical:.4g}) N^{a:.2f}", f"{order} N^{b:.2f}")
+def _scaling_title(scaling: xr.Dataset) -> str:
+    return label_of(scaling, without=[scaling.attrs["parameter"]])
 
 
-def boundary(result: xr.Dataset, kind: str | None, ax: Axes) -> Axes:
-    """The critical value against another parameter or, for a single search, its crossing."""
-    name, free, model = result.attrs["parameter"], swept(result), provenance.model_at(result)
-    title = model.describe(without=[name, *free])
-    result = result.squeeze()
-    if not free:
-        _by_size(result, "probe_value", "moment_ratio", ax)
-        _mark(float(result["critical"]), float(result["low"]), float(result["high"]), ax)
-        return finish(ax, title, name, f"{_RATIO}, m = group_speed")
-    if len(free) > 1:
-        raise InputError(f"fix all but one of {', '.join(free)} with --select NAME=VALUE")
-    x, critical = result[free[0]].values, result["critical"].values
-    reach = [critical - result["low"].values, result["high"].values - critical]
+def _about_the_critical_value(scaling: xr.Dataset, key: str, formula: str, ax: Axes) -> Axes:
+    name, order = scaling.attrs["parameter"], scaling.attrs["order_parameter"]
+    _by_size(scaling, name, key, ax)
+    value, _, low, high = scaling["critical"].values
+    _mark(value, low, high, ax)
+    return finish(ax, _scaling_title(scaling), name, f"{formula}, m = {order}")
+
+
+def ratio(scaling: xr.Dataset, ax: Axes) -> Axes:
+    return _about_the_critical_value(scaling, "moment_ratio", _RATIO, ax)
+
+
+def susceptibility(scaling: xr.Dataset, ax: Axes) -> Axes:
+    return _about_the_critical_value(scaling, "susceptibility", "N var(m)", ax)
+
+
+def collapse(scaling: xr.Dataset, ax: Axes) -> Axes:
+    """The order of all sizes on one curve."""
+    name, order = scaling.attrs["parameter"], scaling.attrs["order_parameter"]
+    error = scaling["order_stderr"] * scaling["scaled_order"] / scaling["order"]
+    _by_size(scaling.assign(scaled_order_stderr=error), "scaled_distance", "scaled_order", ax)
+    critical, a, b = (float(scaling[key][0]) for key in ("critical", "inverse_nu", "beta_over_nu"))
+    xlabel, ylabel = f"({name} - {critical:.4g}) N^{a:.2f}", f"{order} N^{b:.2f}"
+    return finish(ax, _scaling_title(scaling), xlabel, ylabel)
+
+
+def crossing(boundary: xr.Dataset, ax: Axes) -> Axes:
+    """The moment ratios of a single search."""
+    name, order = boundary.attrs["parameter"], boundary.attrs.get("order_parameter", "group_speed")
+    boundary = boundary.squeeze()
+    _by_size(boundary, "probe_value", "moment_ratio", ax)
+    _mark(float(boundary["critical"]), float(boundary["low"]), float(boundary["high"]), ax)
+    return finish(ax, label_of(boundary, without=[name]), name, f"{_RATIO}, m = {order}")
+
+
+def critical_line(boundary: xr.Dataset, theory: Sequence[Trace], ax: Axes) -> Axes:
+    """The critical value against the one other parameter, beside each theory's."""
+    name, (across,) = boundary.attrs["parameter"], swept(boundary)
+    boundary = boundary.squeeze()
+    x, critical = boundary[across].values, boundary["critical"].values
+    reach = [critical - boundary["low"].values, boundary["high"].values - critical]
     ax.errorbar(x, critical, reach, fmt="o", ms=4, color=colour(0), label="measured, 95% interval")
-    probes = np.geomspace(result.attrs["between"][0], result.attrs["between"][1], 6).tolist()
-    for k, theory in enumerate(("closure", "mean_field"), 1):
-        edge = [scan.threshold(model, theory, name, probes, **{free[0]: each}) for each in x]
-        if np.isfinite(edge).any():
-            ax.plot(x, edge, "_", ms=14, ls=DASHES[k], color=colour(k), label=NAMES[theory])
-    return finish(ax, title, free[0], f"critical {name}")
+    for k, each in enumerate(theory, 1):
+        if np.isfinite(each.y).any():
+            dashes = DASHES[k % len(DASHES)]
+            ax.plot(each.x, each.y, "_", ms=14, ls=dashes, color=colour(k), label=each.label)
+    return finish(ax, label_of(boundary, without=[name, across]), across, f"critical {name}")
 
 
-def recovery(result: xr.Dataset, kind: str | None, ax: Axes) -> Axes:
-    """The share that recovers against the distance, or the recovery times at each distance."""
-    title = f"{title_of(result)}, {result.attrs['disturbance']}"
-    distances, times = np.ravel(result["distance"]), np.atleast_2d(result["recovery_time"])
-    if kind == "share" or (kind is None and len(distances) > 1):
-        shares = points("trials", distances, [share(np.isfinite(row)) for row in times])
-        if "critical_distance" in result:
-            value, _, low, high = result["critical_distance"].values
-            _mark(value, low, high, ax)
-        return draw_chart(Chart(title, "distance", "share that recovers", [shares]), ax)
-    tick = result.attrs["interval"]
+def _trials(recovery: xr.Dataset) -> tuple[str, np.ndarray, np.ndarray]:
+    """The title, the distances, and the recovery times on (distance, trial)."""
+    title = title_of(recovery, recovery.attrs["disturbance"])
+    return title, np.ravel(recovery["distance"]), np.atleast_2d(recovery["recovery_time"])
+
+
+def recovered_share(recovery: xr.Dataset, ax: Axes) -> Axes:
+    """The share that recovers, against the distance."""
+    title, distances, times = _trials(recovery)
+    shares = points("trials", distances, [share(np.isfinite(row)) for row in times])
+    if "critical_distance" in recovery:
+        value, _, low, high = recovery["critical_distance"].values
+        _mark(value, low, high, ax)
+    return draw_chart(Chart(title, "distance", "share that recovers", [shares]), ax)
+
+
+def recovery_times(recovery: xr.Dataset, ax: Axes) -> Axes:
+    """A histogram for each distance."""
+    title, distances, times = _trials(recovery)
+    tick = recovery.attrs["interval"]
     edges = np.arange(tick / 2, np.nanmax(np.append(times, tick)) + 3 * tick, 3 * tick)
     for k, (distance, row) in enumerate(zip(distances, times, strict=True)):
         heights = np.histogram(row[np.isfinite(row)], edges)[0] / len(row)

@@ -7,10 +7,10 @@ from matplotlib.figure import Figure
 
 from langevin_school.core.chart import Chart, Trace
 from langevin_school.core.text_table import cell
+from langevin_school.figures.plot import figure_of
 from langevin_school.fitting.result import Fit, rows_of
 from langevin_school.fitting.summary import described, speed_against_order, tables_of
 from langevin_school.plots.charts import draw_chart
-from langevin_school.plots.plot import figure_of
 from langevin_school.report.pages import embedded, render
 
 

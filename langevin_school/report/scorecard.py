@@ -1,8 +1,8 @@
 """A scorecard as one HTML page."""
 
-from langevin_school.plots.charts import DPI, claim_figure
-from langevin_school.plots.overview import overview_figure
-from langevin_school.plots.plot import figure_of
+from langevin_school.figures.plot import figure_of
+from langevin_school.report.claim_figure import DPI, claim_figure
+from langevin_school.report.overview import overview_figure
 from langevin_school.report.pages import embedded, render
 from langevin_school.verdicts import outline
 from langevin_school.verdicts.glossary import QUESTIONS, SCOPES, VERDICTS

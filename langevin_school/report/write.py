@@ -5,10 +5,9 @@ from pathlib import Path
 
 import xarray as xr
 
-from langevin_school.core import files
+from langevin_school.core import files, results
 from langevin_school.fitting.result import Fit
 from langevin_school.fitting.summary import findings
-from langevin_school.models import provenance
 from langevin_school.report.junit import junit
 from langevin_school.report.measurements import analysis_page, fit_page
 from langevin_school.report.scorecard import scorecard_page
@@ -24,7 +23,7 @@ def write_report(result: Scorecard | Fit | xr.Dataset, folder: str | os.PathLike
     A scorecard also gets report.xml (JUnit), and an analysis gets analysis.nc.
     """
     if not isinstance(result, Scorecard | Fit):
-        provenance.require(result, "analysis", "observe")
+        results.require(result, "analysis", "observe")
     as_json, as_xml, as_html = files.in_folder(Path(folder), NAMES)
     found = findings(result) if isinstance(result, xr.Dataset) else result.to_dict()
     files.write_text(as_json, files.as_json({"format_version": REPORT_VERSION, **found}) + "\n")

@@ -6,6 +6,7 @@ import xarray as xr
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError, NotApplicableError, warn
 from langevin_school.core.estimate import Estimate
+from langevin_school.core.results import swept
 from langevin_school.models import provenance
 from langevin_school.models.base import Model
 from langevin_school.models.thrust_model import ThrustModel
@@ -15,11 +16,6 @@ from langevin_school.stats import finite_size
 from langevin_school.stats.means import jackknife_all
 
 _MOMENTS = [f"order_m{power}" for power in POWERS]
-
-
-def swept(sweep: xr.Dataset) -> list[str]:
-    """The dimensions of a sweep that have several values."""
-    return [str(name) for name in sweep["failure"].dims if sweep.sizes[name] > 1]
 
 
 def _samples(sweep: xr.Dataset, *dims: str) -> Array:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
+from langevin_school.core.arrays import Array
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.models.base import Model
 from langevin_school.theory.bifurcations import Branch, Transition
@@ -49,6 +50,10 @@ class Family(ABC):
     def warnings(self, table: Mapping[str, Mapping[str, float]]) -> Iterator[str]:
         """One line for each assumption that does not hold, given the predictions in `table`."""
         return iter(())
+
+    def densities(self, quantity: str, values: Array) -> dict[str, Array]:
+        """The stationary probability density at these values, under each theory's label."""
+        return {}
 
     def branches(self, theory: str) -> tuple[Branch, ...]:
         """Every stationary speed."""

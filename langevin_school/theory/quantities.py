@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Self
 
+from langevin_school.core.arrays import Array
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.models.base import Model
 from langevin_school.models.niwa import Niwa
@@ -89,6 +90,12 @@ class NiwaTheories(Family):
     @property
     def quantities(self) -> Mapping[str, Mapping[str, "Compute"]]:
         return QUANTITIES
+
+    def densities(self, quantity: str, values: Array) -> dict[str, Array]:
+        if quantity != "group_speed":
+            return {}
+        density = self.checked(lambda each: each.fokker_planck.distribution.density(values))
+        return {"closure (eq. 34)": density}
 
     def notes(self) -> Iterator[str]:
         if not self.model.law.is_even_polynomial:

@@ -11,8 +11,9 @@ from matplotlib.figure import Figure
 
 import langevin_school as ls
 from langevin_school.core.chart import Chart, Trace
-from langevin_school.plots.charts import draw_chart, draw_verdict
-from langevin_school.plots.overview import distances, overview_figure
+from langevin_school.plots.charts import draw_chart
+from langevin_school.report.claim_figure import draw_verdict
+from langevin_school.report.overview import distances, overview_figure
 from langevin_school.verdicts.outline import sections_of
 
 

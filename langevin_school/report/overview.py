@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from langevin_school.plots.charts import ALLOWED, FIGURE_WIDTH
 from langevin_school.plots.style import colour, plain
+from langevin_school.report.claim_figure import ALLOWED, FIGURE_WIDTH
 from langevin_school.verdicts.claim import Outcome
 from langevin_school.verdicts.glossary import SCOPES
 from langevin_school.verdicts.outline import Section

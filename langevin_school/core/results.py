@@ -1,0 +1,89 @@
+"""What a result says about itself. Reading it needs no model; `models/provenance.py` writes it."""
+
+import json
+import re
+from collections.abc import Container
+from typing import Any, NamedTuple
+
+import xarray as xr
+
+from langevin_school.core.errors import InputError
+
+_WORD = re.compile(r'(?:"[^"]*"|\S)+')  # of a label, in which a formula is quoted
+
+
+class Space(NamedTuple):
+    """Where the fish swim. A box reaches from 0 to its side; a tank is centred on the origin."""
+
+    dim: int | None = None
+    box: float = 0.0  # the side of the periodic box, or 0 if there is none
+    tank: float | str | None = None  # a round tank's diameter, or a rectangle's sides as "4x3"
+
+    @property
+    def tank_sizes(self) -> tuple[float, ...]:
+        """The diameter alone, or each side of a rectangular tank; nothing if there is no tank."""
+        try:
+            return tuple(map(float, str(self.tank).lower().split("x"))) if self.tank else ()
+        except ValueError:  # a model of the user's own may mean something else by the word
+            return ()
+
+
+def require(result: object, kind: str, *attributes: str) -> None:
+    """Refuse anything but a result of this kind that still has these attributes."""
+    if not isinstance(result, xr.Dataset) or str(result.attrs.get("kind")) != kind:
+        raise InputError(f"expected a {kind} of langevin-school, with its attributes")
+    for name in attributes:
+        if name not in result.attrs:
+            raise InputError(f"this {kind} has lost its attribute {name!r}")
+
+
+def space_of(result: xr.Dataset) -> Space:
+    """The space that the result records; open water if it records none."""
+    try:
+        stored = json.loads(result.attrs.get("space", "{}"))
+        return Space(stored.get("dim"), float(stored.get("box") or 0), stored.get("tank"))
+    except (AttributeError, TypeError, ValueError):
+        raise InputError("the attribute 'space' of this result is damaged") from None
+
+
+def swept(result: xr.Dataset) -> list[str]:
+    """The parameters of a sweep or a boundary that have several values."""
+    return [str(name) for name in result["failure"].dims if result.sizes[name] > 1]
+
+
+def narrowed(result: xr.Dataset) -> dict[str, Any]:
+    """The swept parameters, n among them, that have been narrowed to one value."""
+    if result.attrs.get("kind") not in ("sweep", "boundary", "scaling"):
+        return {}
+    return {
+        str(name): each.item()
+        for name, each in result.coords.items()
+        if each.size == 1 and name not in ("replica", "direction", "estimate")
+    }
+
+
+def size_at(result: xr.Dataset) -> int | None:
+    """The number of fish. None if it varies, or if the result is not of a school."""
+    n = int(narrowed(result).get("n") or result.attrs.get("n", 0))
+    return n if n > 1 else None
+
+
+def label_of(result: xr.Dataset, without: Container[str] = ()) -> str:
+    """The model as the command line takes it, or else where the data came from.
+
+    A swept parameter that has been narrowed shows that value. Those in `without` are left out.
+    """
+    if "label" not in result.attrs:
+        return str(result.attrs.get("source", result.attrs.get("model", "")))
+    if "model" not in result.attrs:  # the user's own words on outside data
+        return str(result.attrs["label"])
+    words = {word.partition("=")[0]: word for word in _WORD.findall(str(result.attrs["label"]))}
+    words |= {name: setting(name, value) for name, value in narrowed(result).items() if name != "n"}
+    return " ".join(word for name, word in words.items() if name not in without)
+
+
+def setting(name: str, value: object) -> str:
+    """NAME=VALUE as the command line takes it: text is quoted unless it is one word."""
+    if isinstance(value, str):
+        return f"{name}={value}" if value.isalpha() else f'{name}="{value}"'
+    return f"{name}={value:.12g}" if isinstance(value, float) else f"{name}={value}"

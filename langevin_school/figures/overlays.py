@@ -1,0 +1,106 @@
+"""What the theories predict for a figure, as plain lines. There are none without a model.
+
+A theory that is silent gives a line of NaN, so that the others keep their places and colours.
+"""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+import xarray as xr
+
+from langevin_school.core import results
+from langevin_school.core.arrays import Array
+from langevin_school.core.chart import Trace, line
+from langevin_school.core.errors import NotApplicableError
+from langevin_school.figures.rebuilding import rebuilt
+from langevin_school.plots.style import is_logarithmic
+from langevin_school.theory import scan
+from langevin_school.theory.names import NAMES
+from langevin_school.theory.registry import THEORIES, theories_for
+
+_USUAL = ("closure", "mean_field", "finite_n")  # more lines than these would crowd a figure
+_BEST_FIRST = tuple(dict.fromkeys(("finite_n", "mean_field", "fokker_planck", *THEORIES)))
+_WITH_THRESHOLDS = ("closure", "mean_field")
+_POINTS = 61  # of a curve
+_PROBES = 6  # between which a threshold is sought
+_MOST_ROWS = 20  # of a phase diagram, in which it is sought
+
+
+def _size(result: xr.Dataset) -> int:
+    """The number of fish; or the least there can be, where n is swept or does not matter."""
+    return results.size_at(result) or 2
+
+
+def _is_drawn(trace: Trace) -> bool:
+    return bool(np.isfinite(trace.y).sum() > 1)
+
+
+def _curves(sweep: xr.Dataset, name: str, x: str, theories: Iterable[str]) -> Iterator[Trace]:
+    if (model := rebuilt(sweep)) is None:
+        return
+    values = sweep[x].values
+    spaced = np.geomspace if is_logarithmic(values) else np.linspace
+    fine = spaced(min(values), max(values), _POINTS)
+    if values.dtype.kind == "i":
+        fine = np.unique(fine.round())
+    for theory in theories:
+        curve = scan.curve(model, _size(sweep), x, fine, name, theory)
+        yield line(NAMES.get(theory, theory), fine, curve)
+
+
+def best_curve(sweep: xr.Dataset, name: str, x: str) -> list[Trace]:
+    """The observable `name` against the parameter `x`, by the best theory that gives it."""
+    best = next(filter(_is_drawn, _curves(sweep, name, x, _BEST_FIRST)), None)
+    return [best] if best else []
+
+
+def curves(sweep: xr.Dataset, name: str, x: str) -> list[Trace]:
+    """The same by each of the usual theories or, if they are silent, by each of the others."""
+    usual = list(_curves(sweep, name, x, _USUAL))
+    if any(map(_is_drawn, usual)):
+        return usual
+    others = [theory for theory in THEORIES if theory not in _USUAL]
+    return list(filter(_is_drawn, _curves(sweep, name, x, others)))
+
+
+def _thresholds(
+    result: xr.Dataset, name: str, probes: Array, across: str, values: Array
+) -> dict[str, list[float]]:
+    """By each theory's label, the critical value of `name` at each of the values of `across`."""
+    if (model := rebuilt(result)) is None:
+        return {}
+    return {
+        NAMES[theory]: [
+            scan.threshold(model, theory, name, probes.tolist(), **{across: each})
+            for each in values
+        ]
+        for theory in _WITH_THRESHOLDS
+    }
+
+
+def phase_boundaries(sweep: xr.Dataset, x: str, y: str) -> list[Trace]:
+    """Where order is lost along `x`, in the plane of a sorted sweep."""
+    xs, ys = sweep[x].values, sweep[y].values
+    rows = ys[:: max(1, len(ys) // _MOST_ROWS)]
+    found = _thresholds(sweep, x, np.linspace(xs[0], xs[-1], _PROBES), y, rows)
+    return [line(label, edge, rows) for label, edge in found.items()]
+
+
+def critical_lines(boundary: xr.Dataset, across: str) -> list[Trace]:
+    """The critical value that a boundary measures, against the parameter `across`."""
+    (low, high), values = boundary.attrs["between"], boundary[across].values
+    probes = (np.geomspace if low > 0 else np.linspace)(low, high, _PROBES)
+    found = _thresholds(boundary, boundary.attrs["parameter"], probes, across, values)
+    return [line(label, values, edge) for label, edge in found.items()]
+
+
+def densities(run: xr.Dataset, name: str, values: Array) -> list[Trace]:
+    """The stationary density of an observable that took these values, from zero to beyond them."""
+    if (model := rebuilt(run)) is None:
+        return []
+    places = np.linspace(min(0, 1.3 * values.min()), max(0, 1.3 * values.max()), 400)
+    try:
+        found = theories_for(model, _size(run)).densities(name, places)
+    except NotApplicableError:
+        return []
+    return [line(label, places, density) for label, density in found.items()]

@@ -1,0 +1,205 @@
+"""The one entry to all figures of results."""
+
+import os
+from collections.abc import Callable, Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from langevin_school.core import checks, files, results
+from langevin_school.core.errors import InputError
+from langevin_school.figures import overlays
+from langevin_school.figures.rebuilding import described, trajectories
+from langevin_school.plots import fish, series, sweeps, transitions
+from langevin_school.plots.charts import draw_chart
+from langevin_school.plots.style import axes_or_new, image
+from langevin_school.runs.grid import place_of
+from langevin_school.runs.scaling import measured_boundary
+from langevin_school.runs.summary import settled, spectrum_of
+from langevin_school.verdicts.claim import Outcome
+
+# What draws a figure on the axes that it is given. Making one does all that may be refused, so
+# that a refusal leaves no empty figure behind.
+Drawing = Callable[[Axes], Axes]
+Prepare = Callable[[xr.Dataset, str | None], Drawing]  # from a result and an observable's name
+
+
+def _observable(result: xr.Dataset, name: str | None) -> str:
+    results.require(result, result.attrs["kind"], "observe")
+    held = [each for each in result.attrs["observe"].split(",") if each in result]
+    if name is not None:
+        return checks.choice("observable in this result", name, held)
+    if not held:
+        raise InputError("this result holds none of its observables")
+    if result.attrs["kind"] == "sweep" and held[:2] == ["group_speed", "group_speed_sq"]:
+        return held[1]  # which has an exact value at every N
+    return str(held[0])
+
+
+def _series(run: xr.Dataset, observable: str | None) -> Drawing:
+    return partial(series.series, run, _observable(run, observable))
+
+
+def _spectrum(run: xr.Dataset, observable: str | None) -> Drawing:
+    name = _observable(run, observable)
+    return partial(series.spectrum, run, name, spectrum_of(run, name))
+
+
+def _histogram(run: xr.Dataset, observable: str | None) -> Drawing:
+    name = _observable(run, observable)
+    values = settled(run, name)
+    values = values[np.isfinite(values)]
+    if not len(values):
+        raise InputError(f"{name} is defined in no frame")
+    return partial(series.histogram, run, name, values, overlays.densities(run, name, values))
+
+
+def _curves(sweep: xr.Dataset, observable: str | None) -> Drawing:
+    name, (x, other) = _observable(sweep, observable), sweeps.axes_of_curves(sweep)
+    if not sweeps.is_number(sweep, x):
+        theory = []
+    elif other is None or other == "direction":
+        theory = [overlays.curves(sweep, name, x)]
+    else:
+        parts = (sweep.isel({other: k}) for k in range(sweep.sizes[other]))
+        theory = [overlays.best_curve(part, name, x) for part in parts]
+    return partial(sweeps.curves, sweep, name, theory)
+
+
+def _phase(sweep: xr.Dataset, observable: str | None) -> Drawing:
+    name, (x, y) = _observable(sweep, observable), sweeps.axes_of_phase(sweep)
+    sweep = sweep.sortby([x, y])
+    theory, measured = overlays.phase_boundaries(sweep, x, y), measured_boundary(sweep, x, y)
+    return partial(sweeps.phase_diagram, sweep, name, theory, measured)
+
+
+def _boundary(boundary: xr.Dataset, observable: str | None) -> Drawing:
+    free = results.swept(boundary)
+    if len(free) > 1:
+        raise InputError(f"fix all but one of {', '.join(free)} with --select NAME=VALUE")
+    if not free:
+        return partial(transitions.crossing, boundary)
+    return partial(transitions.critical_line, boundary, overlays.critical_lines(boundary, free[0]))
+
+
+def _animation(run: xr.Dataset, observable: str | None) -> Drawing:
+    raise InputError("an animation is a file, not axes: use animate")
+
+
+def _of_fish(draw: Callable[[xr.Dataset, Axes], Axes]) -> Prepare:
+    return lambda run, observable: partial(draw, trajectories(run))
+
+
+def _as_it_is(draw: Callable[[xr.Dataset, Axes], Axes]) -> Prepare:
+    return lambda result, observable: partial(draw, result)
+
+
+_OF_A_RUN: dict[str, Prepare] = {
+    "series": _series,
+    "spectrum": _spectrum,
+    "histogram": _histogram,
+    "snapshot": _of_fish(fish.snapshot),
+    "paths": _of_fish(fish.paths),
+    "animation": _animation,
+}
+# By the kind of result, and then by the kind of figure.
+_FIGURES: dict[str, dict[str, Prepare]] = {
+    "run": _OF_A_RUN,
+    "analysis": _OF_A_RUN,
+    "sweep": {"phase": _phase, "curves": _curves},
+    "scaling": {
+        "collapse": _as_it_is(transitions.collapse),
+        "ratio": _as_it_is(transitions.ratio),
+        "susceptibility": _as_it_is(transitions.susceptibility),
+    },
+    "boundary": {"boundary": _boundary},
+    "recovery": {
+        "times": _as_it_is(transitions.recovery_times),
+        "share": _as_it_is(transitions.recovered_share),
+    },
+}
+
+
+def _chosen(result: Any, kind: str | None) -> Prepare:
+    """The figure of this kind, or the one that suits the result best."""
+    family = str(result.attrs.get("kind")) if isinstance(result, xr.Dataset) else None
+    if family not in _FIGURES:
+        raise InputError(f"plot draws a claim's outcome, or a result of: {', '.join(_FIGURES)}")
+    figures = _FIGURES[family]
+    if kind is not None:
+        return figures[checks.choice(f"figure of a {family}", kind, figures)]
+    if family == "sweep":
+        return figures[sweeps.default_kind(result)]
+    if family == "recovery" and result["distance"].size > 1:
+        return figures["share"]
+    return next(iter(figures.values()))
+
+
+def plot(
+    result: Any, kind: str | None = None, *, observable: str | None = None, ax: Axes | None = None
+) -> Axes:
+    """Draw a result, or the evidence on a claim.
+
+    If the result came from a built-in model, the theories that apply are drawn over it, and a run
+    that did not store its trajectories is made again for a snapshot or for paths.
+
+    Args:
+        result: A run, an analysis, a sweep, a scaling, a boundary, a recovery or a claim's outcome.
+            To show another replica, time or value, narrow it with `sel` first.
+        kind: Of a run or an analysis: series, spectrum, histogram, snapshot or paths. Of a sweep:
+            phase or curves. Of a scaling: collapse, ratio or susceptibility. Of a recovery: times
+            or share.
+        observable: The one to show, if not the first.
+        ax: The axes to draw on; by default those of a new pyplot figure.
+
+    Returns:
+        The axes.
+    """
+    if isinstance(result, Outcome):
+        return draw_chart(result.chart, axes_or_new(ax))
+    draw = _chosen(result, kind)(described(result), observable)
+    return draw(axes_or_new(ax))
+
+
+def animate(run: xr.Dataset, path: str | os.PathLike[str]) -> None:
+    """Write a GIF of the fish, seen from above.
+
+    Args:
+        run: A run, of which the first replica is shown, or an analysed recording.
+        path: The file to write, whose name ends in .gif.
+    """
+    _chosen(run, "animation")
+    if Path(path).suffix.lower() != ".gif":
+        raise InputError(f"an animation is a GIF, so {str(path)!r} must end in .gif")
+    files.check_writable(Path(path))
+    fish.write_animation(trajectories(described(run)), Path(path))
+
+
+def figure_of(result: Any, kind: str | None = None, observable: str | None = None) -> Figure:
+    """A figure that pyplot knows nothing of."""
+    figure = Figure(figsize=(6.8, 4.8), layout="constrained")
+    plot(result, kind, observable=observable, ax=figure.add_subplot())
+    return figure
+
+
+def write_figure(
+    result: xr.Dataset, path: Path, kind: str | None, name: str | None, select: Mapping[str, Any]
+) -> None:
+    """For the command line: narrow the result, and save the figure in the format of the path."""
+    for key, value in select.items():
+        checks.choice("dimension of this result", key, map(str, result.sizes))
+        place = place_of(key, result[key].values.tolist(), value, nearest=key == "time")
+        result = result.isel({key: slice(place + 1) if key == "time" else [place]})
+    if kind == "animation":
+        animate(result, path)
+        return
+    suffix = checks.choice("format", path.suffix[1:].lower(), ("png", "pdf", "svg", "jpg", "eps"))
+    files.check_writable(path)
+    content = image(figure_of(result, kind, name), suffix, dpi=130)
+    with files.replacing(path) as scratch:
+        scratch.write_bytes(content)

@@ -1,0 +1,38 @@
+"""What a figure takes from a result's model, if that can be rebuilt."""
+
+import xarray as xr
+
+from langevin_school.core import results
+from langevin_school.core.errors import InputError
+from langevin_school.models import provenance
+from langevin_school.models.base import Model
+from langevin_school.runs.simulate import with_fish
+
+
+def rebuilt(result: xr.Dataset) -> Model | None:
+    """The built-in model behind a result. None for the user's own class, and for outside data."""
+    try:
+        return provenance.model_at(result)
+    except InputError:
+        return None
+
+
+def described(result: xr.Dataset) -> xr.Dataset:
+    """The result with its label and its space, which the earliest files do not record."""
+    model = None if "label" in result.attrs else rebuilt(result)
+    return result.assign_attrs(provenance.description(model)) if model else result
+
+
+def trajectories(run: xr.Dataset) -> xr.Dataset:
+    """The first replica's fish. A run that did not store them is made again, if it can be."""
+    if "position" not in run and run.attrs["kind"] == "run":
+        if "model_class" in run.attrs:
+            raise InputError(
+                "this run holds no trajectories, and its model is not built in, so it cannot be "
+                "made again for them: simulate it with trajectories=True"
+            )
+        if "model" not in run.attrs:
+            raise InputError("this run holds no positions, so it has no fish to draw")
+    if "model" in run.attrs and results.size_at(run) is None:
+        raise InputError("this model has no fish to draw: plot its series or its histogram")
+    return with_fish(run)
