@@ -1,7 +1,8 @@
 """Check theories of fish schooling against simulation, with error bars.
 
-The names in `__all__` are the public interface. The folders are not: they may change in any
-release. Names are imported on first use, so that `import langevin_school` is instant.
+The names in `__all__`, and those of the module `claims`, are the public interface. The folders are
+not: they may change in any release. Names are imported on first use, so that
+`import langevin_school` is instant.
 """
 
 from importlib import import_module
@@ -51,6 +52,8 @@ __all__ = ["__version__", *_HOMES]
 
 
 def __getattr__(name: str) -> Any:
+    if name == "claims":
+        return import_module(f"{__name__}.claims")
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

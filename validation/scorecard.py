@@ -4,7 +4,6 @@ from pathlib import Path
 
 import langevin_school as ls
 from langevin_school.verdicts import outline
-from langevin_school.verdicts.glossary import QUESTIONS
 from langevin_school.verdicts.scorecard import Scorecard
 
 
@@ -34,7 +33,7 @@ def markdown(card: Scorecard) -> str:
         "`make scorecard` writes this page.",
     ]
     for topic, sentences in card.answers.items():
-        lines += ["", f"## {QUESTIONS[topic]}", *bullets(sentences)]
+        lines += ["", f"## {card.questions[topic]}", *bullets(sentences)]
     lines += ["", "## In all", *bullets([*outline.tallies(rows), outline.expectation(card)])]
     lines += ["", "## How to read this"]
     lines += bullets([f"**{term}**: {meaning}" for term, meaning in outline.legend(rows)])

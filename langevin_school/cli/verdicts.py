@@ -75,10 +75,11 @@ def validate(
     json: Json = False,
 ) -> int:
     """Test the standing claims, and write JSON, JUnit and HTML reports."""
-    from langevin_school.papers.validate import selected
+    from langevin_school.papers.validate import CLAIMS
+    from langevin_school.verdicts.selection import selected
     from langevin_school.verdicts.terminal import listing_text, terminal_width
 
-    claims = selected(patterns or (), full)
+    claims = selected(CLAIMS, patterns or (), full)
     if not listing:
         options = {"full": full, "seed": seed, "workers": workers, "scheduler": scheduler}
         return _judge(lambda: ls.validate(*patterns or (), **options, progress=True), out, json)

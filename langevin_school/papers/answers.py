@@ -6,8 +6,13 @@ Every number and every finding here comes from the outcomes. Only the setting is
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import groupby
 
-from langevin_school.verdicts.claim import Outcome
-from langevin_school.verdicts.readout import numbers_of
+from langevin_school.claims import Outcome, numbers_of
+
+QUESTIONS = {
+    "transition": "Where is the transition?",
+    "onset": "When does order set in?",
+    "spectra": "What are the spectra?",
+}
 
 _HIS_RANGE = (
     "Niwa (1994) predicts it for small kappa/J, where kappa is the rate of a fish's thrust and J "

@@ -10,17 +10,15 @@ from typing import Any, Unpack
 import numpy as np
 from scipy.special import stdtrit
 
-from langevin_school.core.arrays import Array
-from langevin_school.models.aoki import Aoki
-from langevin_school.runs.budget import Budget
-from langevin_school.verdicts.claim import Tolerance
-from langevin_school.verdicts.published import (
+from langevin_school import Aoki
+from langevin_school.claims import (
+    Budget,
     Measure,
     Options,
     Paper,
     Runs,
     Sample,
-    ratio_of_means,
+    Tolerance,
     statistic,
 )
 
@@ -29,6 +27,10 @@ CLAIMS = _paper.claims
 
 _PAPER_RUNS = 20
 _SIGNIFICANT = float(stdtrit(2 * _PAPER_RUNS - 2, 0.975))
+
+
+def _ratio_of_means(first: np.ndarray, second: np.ndarray) -> float:
+    return float(first.mean() / second.mean())
 
 
 def _runs(n: int = 8, count: int = 400, **changes: Any) -> Runs:
@@ -48,7 +50,7 @@ def _mobility(runs: Runs) -> Sample:
     return runs.sample("mobility")
 
 
-def _one_over_spread(runs: Runs, budget: Budget) -> Array:
+def _one_over_spread(runs: Runs, budget: Budget) -> np.ndarray:
     return 1 / runs.table(budget)["spread"]
 
 
@@ -58,14 +60,14 @@ def _compactness(runs: Runs) -> Sample:
 
 def _ratio(variant: Sample, standard: Sample) -> Measure:
     quantity = f"ratio of mean {variant.quantity}"
-    return statistic(quantity, ratio_of_means, [variant, standard], _PAPER_RUNS)
+    return statistic(quantity, _ratio_of_means, [variant, standard], _PAPER_RUNS)
 
 
-def _over_both_means(first: Array, second: Array, third: Array) -> float:
+def _over_both_means(first: np.ndarray, second: np.ndarray, third: np.ndarray) -> float:
     return float(2 * first.mean() / (second.mean() + third.mean()))
 
 
-def _t_of_twenty(variant: Array, standard: Array) -> float:
+def _t_of_twenty(variant: np.ndarray, standard: np.ndarray) -> float:
     """The difference of the means, over its standard error with twenty runs of each."""
     error = np.sqrt((variant.var(ddof=1) + standard.var(ddof=1)) / _PAPER_RUNS)
     return float((variant.mean() - standard.mean()) / error)
@@ -85,7 +87,7 @@ def _not_significant(
     )
 
 
-def _spread_of_32_over_8(budget: Budget) -> Array:
+def _spread_of_32_over_8(budget: Budget) -> np.ndarray:
     large = _spread(_LARGE).values(budget)
     return large / _spread(_STANDARD).values(budget)[: len(large)]
 

@@ -8,12 +8,8 @@ from functools import partial
 
 import numpy as np
 
-from langevin_school.core.arrays import Array
-from langevin_school.models.couzin import Couzin
-from langevin_school.runs.budget import Budget
-from langevin_school.runs.grid import Grid
-from langevin_school.runs.sweep_job import Job
-from langevin_school.verdicts.published import Paper, Runs, Sample, median
+from langevin_school import Couzin
+from langevin_school.claims import Budget, Paper, Runs, Sample, median
 
 _paper = Paper("couzin", "after Couzin et al. 2002, at second hand", scope="probe")
 CLAIMS = _paper.claims
@@ -48,22 +44,21 @@ for _state, _width, _zone, _high in (
         )
 
 
-def _up_and_down(budget: Budget) -> Array:
+def _up_and_down(budget: Budget) -> np.ndarray:
     """The mean polarization, on (direction, replica)."""
-    grid = Grid.checked(Couzin(), {"orientation": "1:4:13"}, 100)
-    job = Job(
-        grid,
-        {"steps": 1000},
-        ("polarization",),
-        int(10 * budget.effort),
-        "orientation",
-        budget.seed,
+    sweep = budget.sweep(
+        Couzin(),
+        {"orientation": "1:4:13"},
+        100,
+        steps=1000,
+        replicas=int(10 * budget.effort),
+        observe="polarization",
+        hysteresis="orientation",
     )
-    runs = [job.run(task, budget.check_in)[0] for task in range(job.tasks)]
-    return np.hstack(runs)[..., 0].reshape(2, grid.size, -1).mean(axis=1)
+    return sweep["polarization"].mean("orientation").values
 
 
-def _on_the_way(direction: int, budget: Budget) -> Array:
+def _on_the_way(direction: int, budget: Budget) -> np.ndarray:
     return np.asarray(budget.once("hysteresis", partial(_up_and_down, budget))[direction])
 
 

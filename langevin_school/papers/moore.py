@@ -9,14 +9,23 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from langevin_school.core.arrays import Array
-from langevin_school.core.chart import Chart, line, points
-from langevin_school.models.base import Model
-from langevin_school.models.moore import Vicsek, Zones
-from langevin_school.runs.budget import Budget, replica_means
-from langevin_school.stats.means import jackknife_all, largest_gap
-from langevin_school.verdicts.claim import Evidence, Tolerance
-from langevin_school.verdicts.published import Options, Paper, Runs, Sample, median
+from langevin_school import Vicsek, Zones
+from langevin_school.claims import (
+    Budget,
+    Chart,
+    Evidence,
+    Options,
+    Paper,
+    Runs,
+    Sample,
+    Tolerance,
+    jackknife_all,
+    largest_gap,
+    line,
+    median,
+    points,
+    replica_means,
+)
 
 _paper = Paper("moore", "Moore 2015")
 _exact = Paper("vicsek", "exact for all-to-all coupling", scope="theory")
@@ -34,7 +43,7 @@ def _all_to_all(budget: Budget) -> Evidence:
     means = np.hstack([replica_means(run, "polarization", 2) for run in runs])
     measured, fine = jackknife_all(lambda each: each, means, jointly=True), np.linspace(0, 2, 81)
 
-    def exact(noise: Array) -> Array:
+    def exact(noise: np.ndarray) -> np.ndarray:
         return np.sinc(noise / 2) ** 2 * (1 - 1 / n) + 1 / n
 
     traces = [points("simulation", noises, measured), line("exact", fine, exact(fine))]
@@ -57,7 +66,7 @@ def _alignment(runs: Runs) -> Sample:
     return runs.sample("polarization", "alignment")
 
 
-def _short(model: Model, n: int, start: str | None = None) -> Runs:
+def _short(model: Vicsek | Zones, n: int, start: str | None = None) -> Runs:
     """The last 70 of 200 steps."""
     count = 400 if n < 100 else 200
     return Runs(model, n, _STEPS, _STEPS - 70, count, "polarization", every=2, start=start)
@@ -135,7 +144,7 @@ _table(
 )
 
 
-def _by_noise(model: Model, printed: list[float]) -> dict[float, tuple[Sample, float]]:
+def _by_noise(model: Vicsek | Zones, printed: list[float]) -> dict[float, tuple[Sample, float]]:
     """The rows of Tables 2.4 and 3.2, which average over the last 200 steps."""
     rows = {}
     for noise, value in zip((0, 0.2, 0.4, 0.6, 0.8, 1), printed, strict=True):
@@ -260,7 +269,7 @@ _paper.under(
 )
 
 
-def _final_groups(model: Zones, budget: Budget) -> Array:
+def _final_groups(model: Zones, budget: Budget) -> np.ndarray:
     """The report counts groups by eye. We link fish within the radius of alignment.
 
     The observable `groups` links them within the radius of attraction, which is what is varied.
@@ -271,7 +280,7 @@ def _final_groups(model: Zones, budget: Budget) -> Array:
     return model.frames(x, v).labels(model.alignment).max(axis=1) + 1.0
 
 
-def _narrow_over_standard(budget: Budget) -> Array:
+def _narrow_over_standard(budget: Budget) -> np.ndarray:
     return _final_groups(Zones(attraction=8), budget) / _final_groups(Zones(), budget)
 
 

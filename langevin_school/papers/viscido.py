@@ -10,22 +10,24 @@ from typing import Unpack
 
 import numpy as np
 
-from langevin_school.core.arrays import Array
-from langevin_school.core.chart import Chart, Trace, line, points
-from langevin_school.models.viscido import Viscido
-from langevin_school.runs.budget import Budget
-from langevin_school.stats.means import mean_of
-from langevin_school.stats.regression import least_squares, two_way_anova
-from langevin_school.verdicts.published import (
+from langevin_school import Viscido
+from langevin_school.claims import (
+    Budget,
+    Chart,
     Finding,
     Measure,
     Options,
     Paper,
     Runs,
     Sample,
+    Trace,
+    line,
+    mean_of,
     median,
+    points,
     statistic,
 )
+from langevin_school.papers.regression import least_squares, two_way_anova
 
 _paper = Paper("viscido", "Viscido et al. 2004")
 CLAIMS = _paper.claims
@@ -48,7 +50,7 @@ def _sample(name: str, n: int, force: float, view: float = _PAPER_VIEW) -> Sampl
     return _runs(n, force, view).sample(_OBSERVED[name], _WORDS[name])
 
 
-def _cell(n: int, force: float, budget: Budget) -> Array:
+def _cell(n: int, force: float, budget: Budget) -> np.ndarray:
     """On (run, measure), with the speed over its cap."""
     table = _runs(n, force).table(budget)
     rows = np.column_stack([table[name] for name in _OBSERVED.values()])
@@ -56,7 +58,7 @@ def _cell(n: int, force: float, budget: Budget) -> Array:
     return rows[np.isfinite(rows).all(axis=1)]
 
 
-def _analyses(budget: Budget) -> dict[str, Array]:
+def _analyses(budget: Budget) -> dict[str, np.ndarray]:
     """The paper's statistics, on 300 designs of 15 runs a cell drawn from the ensembles."""
     cells = [[_cell(n, force, budget) for force in _FORCES] for n in _SIZES]
     random = np.random.default_rng(budget.seed)
@@ -77,7 +79,7 @@ def _analyses(budget: Budget) -> dict[str, Array]:
     return {key: np.array([row[key] for row in rows]) for key in rows[0]}
 
 
-def _analysis(key: str, budget: Budget) -> Array:
+def _analysis(key: str, budget: Budget) -> np.ndarray:
     return budget.once("analyses", partial(_analyses, budget))[key]
 
 
@@ -151,15 +153,15 @@ _paper.one_run(
 )
 
 
-def _grand_mean(*cells: Array) -> float:
+def _grand_mean(*cells: np.ndarray) -> float:
     return float(np.mean([cell.mean() for cell in cells]))
 
 
-def _largest_mean(*cells: Array) -> float:
+def _largest_mean(*cells: np.ndarray) -> float:
     return float(max(cell.mean() for cell in cells))
 
 
-def _eight_over_four(*cells: Array) -> float:
+def _eight_over_four(*cells: np.ndarray) -> float:
     """The cells are those of eight fish at every force, and then those of four."""
     return _grand_mean(*cells[: len(_FORCES)]) / _grand_mean(*cells[len(_FORCES) :])
 
@@ -206,7 +208,7 @@ _paper.under(
 )
 
 
-def _matching_force(real: float, *cells: Array) -> float:
+def _matching_force(real: float, *cells: np.ndarray) -> float:
     """The force, in percent, at which the mean polarity first reaches that of the real fish."""
     curve = np.maximum.accumulate([cell.mean() for cell in cells])
     return float(100 * np.exp(np.interp(real, curve, np.log(_FORCES))))

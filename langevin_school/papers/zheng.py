@@ -10,30 +10,28 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from langevin_school.core.arrays import Array
-from langevin_school.core.chart import Chart, line, points
-from langevin_school.core.estimate import Estimate
-from langevin_school.models.zheng import Zheng
-from langevin_school.papers.niwa.spectra import ONE_OVER_F, nearest_to_one_over_f
-from langevin_school.runs.budget import Budget
-from langevin_school.runs.recovery import recovery
-from langevin_school.runs.summary import settled
-from langevin_school.stats import ranks
-from langevin_school.stats.periodogram import raw_exponents
-from langevin_school.stats.spectrum import fit_spectrum
-from langevin_school.stats.threshold import most_probable
-from langevin_school.verdicts.claim import Evidence
-from langevin_school.verdicts.published import (
+from langevin_school import Zheng, fit_spectrum, recovery
+from langevin_school.claims import (
+    Budget,
+    Chart,
+    Estimate,
+    Evidence,
     Finding,
     Measure,
     Options,
     Paper,
     Runs,
     Sample,
+    line,
     median,
+    most_probable,
+    points,
+    settled,
     share,
+    share_of,
     statistic,
 )
+from langevin_school.papers.niwa.spectra import ONE_OVER_F, nearest_to_one_over_f
 
 _paper = Paper("zheng", "Zheng et al. 2001")
 CLAIMS = _paper.claims
@@ -53,7 +51,7 @@ def _runs(imitation: float, n: int = 30) -> Runs:
     return Runs(Zheng(allelomimesis=imitation), n, 5000, 500, 80, observe, every=20)
 
 
-def _ends_whole(runs: Runs, budget: Budget) -> Array:
+def _ends_whole(runs: Runs, budget: Budget) -> np.ndarray:
     return (runs.table(budget)["last groups"] == 1).astype(float)
 
 
@@ -135,10 +133,10 @@ _paper.rising(
 )
 
 
-def _series(imitation: float, budget: Budget) -> dict[str, Array]:
+def _series(imitation: float, budget: Budget) -> dict[str, np.ndarray]:
     """4,096 steps of each measure, after 500 to settle."""
 
-    def make() -> dict[str, Array]:
+    def make() -> dict[str, np.ndarray]:
         options = {"steps": 4595, "burn_in": 50.0, "record_every": 1, "observe": _SERIES}
         run = budget.run(
             Zheng(allelomimesis=imitation), 30, replicas=int(40 * budget.effort), **options
@@ -148,8 +146,17 @@ def _series(imitation: float, budget: Budget) -> dict[str, Array]:
     return budget.once(("spectra", imitation), make)
 
 
-def _raw(name: str, imitation: float, budget: Budget) -> Array:
-    return raw_exponents(_series(imitation, budget)[name])
+def _raw_exponents(series: np.ndarray) -> np.ndarray:
+    """Minus the slope of a least-squares line through each series' bare periodogram, in log-log.
+
+    It is the estimator of Zheng et al. (2001). Nine tenths of its points lie in the top decade.
+    """
+    power = np.abs(np.fft.rfft(series)[:, 1:]) ** 2
+    return -np.polyfit(np.log(np.arange(1, power.shape[1] + 1)), np.log(power).T, 1)[0]
+
+
+def _raw(name: str, imitation: float, budget: Budget) -> np.ndarray:
+    return _raw_exponents(_series(imitation, budget)[name])
 
 
 def _exponent(imitation: float, name: str = "angular_deviation") -> Sample:
@@ -236,12 +243,12 @@ def _trials(
     return budget.once((imitation, kind, distance), make)
 
 
-def _times(imitation: float, kind: str, budget: Budget) -> Array:
+def _times(imitation: float, kind: str, budget: Budget) -> np.ndarray:
     found = _trials(imitation, kind, {"split": 7, "flash": 2.5}[kind], 400, budget)
     return np.asarray(found["recovery_time"].values[0])
 
 
-def _ratio_of_modes(first: Array, second: Array) -> float:
+def _ratio_of_modes(first: np.ndarray, second: np.ndarray) -> float:
     return most_probable(first, Zheng.step) / most_probable(second, Zheng.step)
 
 
@@ -257,7 +264,7 @@ def _find_distance_ratio(kind: str, above: float, below: float, budget: Budget) 
     distances, traces, found = {"split": "7:13:7", "flash": "2:9:8"}[kind], [], []
     for imitation in (above, below):
         trials = _trials(imitation, kind, distances, 120, budget)
-        shares = [ranks.share(np.isfinite(row)) for row in trials["recovery_time"].values]
+        shares = [share_of(np.isfinite(row)) for row in trials["recovery_time"].values]
         traces.append(points(f"allelomimesis {imitation}", trials["distance"].values, shares))
         found.append(Estimate(*trials["critical_distance"].values))
     ratio = found[0].value / found[1].value
@@ -272,7 +279,7 @@ def _distance_ratio(kind: str, above: float, below: float) -> Measure:
     return Measure("ratio of critical distances", find)
 
 
-def _passes_the_papers_test(budget: Budget) -> Array:
+def _passes_the_papers_test(budget: Budget) -> np.ndarray:
     found = _trials(0.7, "split", 50, 100, budget, criterion="paper")
     return 1.0 * np.isfinite(found["recovery_time"].values[0])
 

@@ -5,7 +5,7 @@ from langevin_school.report.claim_figure import DPI, claim_figure
 from langevin_school.report.overview import overview_figure
 from langevin_school.report.pages import embedded, render
 from langevin_school.verdicts import outline
-from langevin_school.verdicts.glossary import QUESTIONS, SCOPES, VERDICTS
+from langevin_school.verdicts.glossary import SCOPES, VERDICTS
 from langevin_school.verdicts.scorecard import Scorecard
 
 _MOST_UNFOLDED = 12  # with more claims than this, each one's figure waits for a click
@@ -30,7 +30,7 @@ def scorecard_page(card: Scorecard) -> str:
     return render(
         "scorecard",
         title=card.title,
-        answers={QUESTIONS[topic]: sentences for topic, sentences in card.answers.items()},
+        answers=outline.answers_of(card),
         rows=rows,
         sections=sections,
         tallies=outline.tallies,

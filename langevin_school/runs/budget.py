@@ -1,7 +1,7 @@
 """Runs made on behalf of a measurement: seeded by name, and sized from a budget of work."""
 
 import hashlib
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, TypeVar
@@ -13,10 +13,12 @@ from langevin_school.core.arrays import Array
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.integrators.scheme import scheme_for
 from langevin_school.models.base import Model
+from langevin_school.runs.grid import Grid
 from langevin_school.runs.plan import make_plan
 from langevin_school.runs.pool import Tick, worker_count
 from langevin_school.runs.simulate import as_dataset, execute
 from langevin_school.runs.summary import settled
+from langevin_school.runs.sweep import varied_sweep
 from langevin_school.runs.variation import Variation
 from langevin_school.stats.series import correlation
 
@@ -92,6 +94,21 @@ class Budget:
                 "beyond the alignment radius"
             )
         return as_dataset(plan, output)
+
+    def sweep(self, model: Model, over: Mapping[str, Any], n: int, **options: Any) -> xr.Dataset:
+        """As `sweep`, with this budget's seed. It saves nothing, and warns of no short series."""
+        own = self if self.variation == Variation() else self.named(self.variation)
+        grid, seeded = Grid.checked(model, over, n), options | {"seed": own.seed}
+        how = {"progress": False, "workers": self.workers, "check_in": self.check_in}
+        return varied_sweep(grid, seeded, self.variation, None, **how)
+
+    @staticmethod
+    def default_step(model: Model, n: int, amplified: bool = True) -> float:
+        """The step that a run takes unless it is given one.
+
+        If not `amplified`, it is not shortened for the way that a transition magnifies the bias.
+        """
+        return scheme_for(model, n).default_step(amplified=amplified)
 
     def affordable(self, model: Model, n: int, work: float, dt: float | None = None) -> float:
         """The simulated time, summed over replicas, that `work` pays for."""

@@ -80,7 +80,13 @@ def _already_done(job: Job, out: Path, any_seed: bool) -> xr.Dataset:
     return found
 
 
-def _compute(job: Job, journal: Journal | None, progress: bool, **where: Any) -> xr.Dataset:
+def _compute(
+    job: Job,
+    journal: Journal | None,
+    progress: bool,
+    check_in: pool.Tick | None = None,
+    **where: Any,
+) -> xr.Dataset:
     values, failures = np.full(job.shape, np.nan), dict[int, tuple[int, str]]()
     waiting = np.ones(job.tasks, bool)
 
@@ -102,7 +108,7 @@ def _compute(job: Job, journal: Journal | None, progress: bool, **where: Any) ->
     left = np.flatnonzero(waiting)
     label = "sweep" if waiting.all() else f"sweep, resumed at {1 - waiting.mean():.0%}"
     with pool.progress_bar(label, len(left), progress) as report:
-        cluster.run_each(job.run, map(int, left), done, report=report, **where)
+        cluster.run_each(job.run, map(int, left), done, report=check_in or report, **where)
     return job.dataset(values, {point: reason for point, (_, reason) in failures.items()})
 
 
@@ -110,7 +116,9 @@ def varied_sweep(
     grid: Grid, options: Mapping[str, Any], variation: Variation, scheduler: Any, **how: Any
 ) -> xr.Dataset:
     """A sweep with another step or start, which is not saved. `options` are those of `sweep`."""
-    job = replace(_job(grid, None, dict.fromkeys(_NUMBERS) | dict(options)), variation=variation)
+    of_a_run = dict.fromkeys(_NUMBERS) | dict(options)
+    hysteresis = of_a_run.pop("hysteresis", None)
+    job = replace(_job(grid, hysteresis, of_a_run), variation=variation)
     with cluster.connected(scheduler) as client:
         return _compute(job, None, client=client, **how)
 

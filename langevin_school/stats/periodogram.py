@@ -77,12 +77,3 @@ def unbroken_pieces(series: Array) -> Array:
     if not pieces:
         raise InputError("a spectrum needs 128 samples in a row, and the gaps leave fewer")
     return np.array(pieces)
-
-
-def raw_exponents(series: Array) -> Array:
-    """Minus the slope of a least-squares line through each series' bare periodogram, in log-log.
-
-    It is the estimator of Zheng et al. (2001). Nine tenths of its points lie in the top decade.
-    """
-    power = np.abs(np.fft.rfft(series)[:, 1:]) ** 2
-    return -np.polyfit(np.log(np.arange(1, power.shape[1] + 1)), np.log(power).T, 1)[0]

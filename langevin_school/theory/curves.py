@@ -28,19 +28,13 @@ def _stationary(theories: NiwaTheories) -> dict[str, Any]:
     return {"speed": speed, "stationary_density": ("speed", density)}
 
 
-def _onset_curve(name: str, time: Array, theories: NiwaTheories) -> Array:
-    if name == "fokker_planck":
-        return theories.fokker_planck.transient(time)
-    return theories.closure.onset_curve(name, time)
-
-
 def _onset(theories: NiwaTheories) -> dict[str, Any]:
     onset, growth = (theories.value(name, "closure") for name in ("onset_time", "growth_rate"))
     time = np.linspace(0, onset + 4 / growth, 101)
     found: dict[str, Any] = {"time": time}
     for name in ("eq37", *(ONSET_CURVES if theories.model.law.is_niwa else ()), "fokker_planck"):
         try:
-            found[f"onset_{name}"] = ("time", theories.checked(partial(_onset_curve, name, time)))
+            found[f"onset_{name}"] = ("time", theories.onset_curve(name, time))
         except NotApplicableError as reason:
             warn(f"the curve onset_{name} is left out: {reason}")
     return found

@@ -55,6 +55,10 @@ class Family(ABC):
         """The stationary probability density at these values, under each theory's label."""
         return {}
 
+    def onset_curve(self, name: str, time: Array) -> Array:
+        """<V^2> at these times as order grows out of disorder, by the curve of this name."""
+        raise NotApplicableError(f"there is no onset curve {name!r} for this model")
+
     def branches(self, theory: str) -> tuple[Branch, ...]:
         """Every stationary speed."""
         raise NotApplicableError(f"{theory} has no branches")

@@ -91,6 +91,14 @@ class NiwaTheories(Family):
     def quantities(self) -> Mapping[str, Mapping[str, "Compute"]]:
         return QUANTITIES
 
+    def onset_curve(self, name: str, time: Array) -> Array:
+        """<V^2> as order grows from V = 0, by "fokker_planck" or by one of the closure's curves."""
+        if name == "fokker_planck":
+            return self.checked(lambda each: each.fokker_planck.transient(time))
+        if name in ONSET_CURVES and self.model.law.is_niwa:  # in closed form, so no grid to refine
+            return self.closure.onset_curve(name, time)
+        return self.checked(lambda each: each.closure.onset_curve(name, time))
+
     def densities(self, quantity: str, values: Array) -> dict[str, Array]:
         if quantity != "group_speed":
             return {}

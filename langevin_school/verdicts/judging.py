@@ -5,7 +5,9 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from langevin_school.core.errors import DivergenceError, NotApplicableError
+from langevin_school.core.chart import Chart
+from langevin_school.core.errors import DivergenceError, InputError, NotApplicableError
+from langevin_school.core.estimate import Estimate
 from langevin_school.runs import cluster
 from langevin_school.runs.budget import Budget
 from langevin_school.runs.pool import Tick, progress_bar, worker_count
@@ -17,7 +19,20 @@ from langevin_school.verdicts.scorecard import Scorecard
 
 def _label(experiment: Experiment) -> str:
     """A name that is the same in every process. Runs also hash their model into their seed."""
-    return str(getattr(experiment, "func", experiment).__name__)  # type: ignore[union-attr]
+    function = getattr(experiment, "func", experiment)
+    return str(getattr(function, "__name__", type(function).__name__))
+
+
+def _checked(found: Mapping[str, Evidence], claims: Sequence[Claim]) -> Mapping[str, Evidence]:
+    """What an experiment returned, if that holds the evidence on each of its claims."""
+    for claim in claims:
+        evidence = found.get(claim.key) if isinstance(found, Mapping) else None
+        whose = f"the experiment of {claim.id!r}"
+        if not isinstance(evidence, Evidence):
+            raise InputError(f"{whose} must return a dict with an Evidence under {claim.key!r}")
+        if not isinstance(evidence.measured, Estimate) or not isinstance(evidence.chart, Chart):
+            raise InputError(f"{whose} must give Evidence(a number, an Estimate, a Chart)")
+    return found
 
 
 def _conduct(budget: Budget, claims: tuple[Claim, ...], tick: Tick) -> Mapping[str, Evidence] | str:
@@ -28,7 +43,7 @@ def _conduct(budget: Budget, claims: tuple[Claim, ...], tick: Tick) -> Mapping[s
 
     def measure(variation: Variation) -> Mapping[str, Evidence]:
         try:
-            return experiment(own.varied(variation))
+            return _checked(experiment(own.varied(variation)), claims)
         except DivergenceError:
             raise NotApplicableError("the run diverged at the default step") from None
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, get_args
 
 from langevin_school.stats.equivalence import Verdict
 from langevin_school.verdicts.claim import Outcome
-from langevin_school.verdicts.glossary import EXPECTED, FORMS, INTERVAL, SCOPES, VERDICTS, paper_of
+from langevin_school.verdicts.glossary import EXPECTED, FORMS, INTERVAL, SCOPES, VERDICTS
 
 if TYPE_CHECKING:
     from langevin_school.verdicts.scorecard import Scorecard
@@ -33,7 +33,7 @@ class Row:
 
 @dataclass(frozen=True)
 class Section:
-    """One paper's claims; or, with no title, all those of a comparison or a study."""
+    """The claims under one heading; or, with no title, those that have none."""
 
     title: str
     about: str
@@ -57,9 +57,14 @@ def rows_of(card: "Scorecard") -> list[Row]:
 def sections_of(card: "Scorecard") -> list[Section]:
     sections: dict[str, Section] = {}
     for row in rows_of(card):
-        title, about = paper_of(row.id) if card.is_standing else ("", "")
+        title, about = card.headings.get(row.id.partition("/")[0], ("", ""))
         sections.setdefault(title, Section(title, about, [])).rows.append(row)
     return list(sections.values())
+
+
+def answers_of(card: "Scorecard") -> dict[str, list[str]]:
+    """The sentences that answer each question."""
+    return {card.questions.get(topic, topic): said for topic, said in card.answers.items()}
 
 
 def tallies(rows: Sequence[Row]) -> list[str]:

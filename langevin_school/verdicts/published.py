@@ -156,10 +156,6 @@ def median(sample: Sample) -> Measure:
     return statistic(f"median {sample.quantity}", np.median, [sample])
 
 
-def ratio_of_means(first: Array, second: Array) -> float:
-    return float(first.mean() / second.mean())
-
-
 def _find_share(sample: Sample, budget: Budget) -> Finding:
     values = sample.values(budget)
     return Finding(ranks.share(values), _chart([sample], [values]))

@@ -16,9 +16,9 @@ class Scorecard:
     """The verdicts. Iterate over it for the outcomes, or index it by a claim's id.
 
     `untested` holds (id, reason) for each claim on which no measurement could be made. `stated`
-    gives the scope and the statement of those among them that were ever stated. `answers` holds
-    what the standing claims say of the "transition", the "onset" and the "spectra"; a topic is
-    left out if none of its claims was selected.
+    gives the scope and the statement of those among them that were ever stated. `headings` gives
+    a title and a few sentences for the first part of an id. `answers` holds, by topic, sentences
+    that sum up the verdicts, and `questions` what each topic asks.
     """
 
     title: str
@@ -29,7 +29,8 @@ class Scorecard:
     owed: tuple[str, ...] = ()  # those of the untested that have an expected verdict
     figures: tuple[tuple[str, Any, str], ...] = field(default=(), compare=False)  # of a study
     stated: Mapping[str, tuple[Scope, str]] = field(default_factory=dict, compare=False)
-    is_standing: bool = False  # whether `validate` made this; `compare` uses some of the same ids
+    headings: Mapping[str, tuple[str, str]] = field(default_factory=dict, compare=False)
+    questions: Mapping[str, str] = field(default_factory=dict, compare=False)
     answers: dict[str, list[str]] = field(default_factory=dict, compare=False)
 
     @property

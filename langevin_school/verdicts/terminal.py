@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from langevin_school.core.text_table import cell
 from langevin_school.verdicts import outline
 from langevin_school.verdicts.claim import Claim
-from langevin_school.verdicts.glossary import QUESTIONS, SCOPES
+from langevin_school.verdicts.glossary import SCOPES
 
 if TYPE_CHECKING:
     from langevin_school.verdicts.scorecard import Scorecard
@@ -74,8 +74,8 @@ class _Page:
 
 def _blocks(card: "Scorecard", page: _Page) -> Iterator[str]:
     yield page.heading(card.title, "=")
-    for topic, sentences in card.answers.items():
-        yield f"{page.heading(QUESTIONS[topic])}\n{page.bullets(sentences)}"
+    for question, sentences in outline.answers_of(card).items():
+        yield f"{page.heading(question)}\n{page.bullets(sentences)}"
     rows = outline.rows_of(card)
     yield page.legend(outline.legend(rows))
     for section in outline.sections_of(card):

@@ -14,10 +14,10 @@ from hypothesis import strategies as st
 from langevin_school.core.chart import Chart
 from langevin_school.core.estimate import Estimate
 from langevin_school.papers import answers
+from langevin_school.papers.headings import HEADINGS
 from langevin_school.papers.validate import CLAIMS, as_standing
 from langevin_school.stats.equivalence import judge
 from langevin_school.verdicts.claim import Outcome
-from langevin_school.verdicts.glossary import paper_of
 from langevin_school.verdicts.scorecard import Scorecard
 from langevin_school.verdicts.terminal import scorecard_text
 
@@ -187,7 +187,7 @@ def test_the_answers_and_the_papers_keep_up_with_the_claims():
     topics = ("niwa/transition/", "niwa/spectrum/", "niwa/onset/", "zheng/spectrum/one-over-f")
     ids = [each.id for each in CLAIMS if each.id.startswith(topics) and "/curve-" not in each.id]
     assert [id for id in ids if not said(id)] == []
-    assert [each.id for each in CLAIMS if not paper_of(each.id)[1]] == []
+    assert [each.id for each in CLAIMS if each.id.partition("/")[0] not in HEADINGS] == []
 
 
 def test_only_the_standing_claims_have_answers_and_papers():
@@ -196,7 +196,7 @@ def test_only_the_standing_claims_have_answers_and_papers():
     assert (
         text.index("Where is the transition?") < text.index("\nNiwa 1994\n") < text.index("niwa/")
     )
-    compared = replace(standing(found), title="niwa kappa=3, N = 8", is_standing=False, answers={})
+    compared = replace(standing(found), title="niwa kappa=3, N = 8", headings={}, answers={})
     study = Scorecard("My study", 1, 1.0, (replace(found, scope="study"),))
     for card in (compared, study):
         assert card.answers == {}

@@ -5,7 +5,8 @@ import pytest
 
 import langevin_school as ls
 from langevin_school.models.langevin import derived_thrust
-from langevin_school.papers.validate import CLAIMS, selected
+from langevin_school.papers.validate import CLAIMS
+from langevin_school.verdicts.selection import selected
 
 
 @pytest.mark.long
@@ -69,9 +70,9 @@ def test_every_claim_is_stated_in_full():
 
 
 def test_slow_claims_need_full_unless_asked_for_alone():
-    assert [claim.id for claim in selected(["niwa/omega"], False)] == ["niwa/omega/order"]
-    assert len(selected(["niwa/omega"], True)) == 3
-    assert len(selected(["niwa/omega/transition"], False)) == 1
+    assert [claim.id for claim in selected(CLAIMS, ["niwa/omega"], False)] == ["niwa/omega/order"]
+    assert len(selected(CLAIMS, ["niwa/omega"], True)) == 3
+    assert len(selected(CLAIMS, ["niwa/omega/transition"], False)) == 1
 
 
 @pytest.mark.long

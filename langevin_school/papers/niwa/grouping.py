@@ -1,19 +1,26 @@
 """The grouping force: the school's size, and whether the force matters to its order."""
 
+from dataclasses import replace
 from typing import Any
 
-from langevin_school.core.chart import Chart, Trace, line, points
-from langevin_school.integrators.scheme import scheme_for
-from langevin_school.models.niwa import Niwa
+from langevin_school import Niwa
+from langevin_school.claims import (
+    APPROXIMATE,
+    EXACT,
+    Budget,
+    Chart,
+    Claim,
+    Evidence,
+    Trace,
+    crossing,
+    doubt_about,
+    line,
+    mean_of,
+    points,
+    replica_means,
+    theories_for,
+)
 from langevin_school.papers.niwa.common import NOT_WEAK, STRONG
-from langevin_school.runs import binder
-from langevin_school.runs.budget import Budget, replica_means
-from langevin_school.stats.means import mean_of
-from langevin_school.theory.names import NAMES
-from langevin_school.theory.quantities import NiwaTheories
-from langevin_school.verdicts.claim import APPROXIMATE, EXACT, Claim, Evidence
-from langevin_school.verdicts.experiments.transition import crossing_chart
-from langevin_school.verdicts.sampling import doubt_about
 
 _SIZES = {
     "eq26": ("size_sq_eq26", "closure", "eq. 26"),
@@ -34,7 +41,7 @@ def size(budget: Budget) -> dict[str, Evidence]:
     measured = [mean_of(replica_means(run, "size_sq")[:, 0]) for run in runs]
     traces, predicted = [points("simulation", sizes, measured)], {}
     for key, (quantity, theory, label) in _SIZES.items():
-        predicted[key] = [NiwaTheories(model, n).value(quantity, theory) for n in sizes]
+        predicted[key] = [theories_for(model, n).value(quantity, theory) for n in sizes]
         traces.append(line(label, sizes, predicted[key]))
     chart = Chart(model.describe(), "number of fish", "mean squared radius", traces, "xy")
     warning = doubt_about(runs[-1:])
@@ -54,7 +61,7 @@ def order_against_omega(budget: Budget) -> dict[str, Evidence]:
         for omega in omegas
     ]
     measured = [mean_of(replica_means(run, "group_speed_sq")[:, 0]) for run in runs]
-    exact = NiwaTheories(free, n).value("group_speed_sq", "finite_n")
+    exact = theories_for(free, n).value("group_speed_sq", "finite_n")
     traces = [points("simulation", omegas, measured), Trace("y", "exact for omega = 0", y=[exact])]
     chart = Chart(f"{free.describe()}, N = {n}", "omega", "<V²>", traces)
     return {"order": Evidence(exact, measured[-1], chart, doubt_about(runs[-1:]))}
@@ -65,18 +72,19 @@ def transition_with_omega(budget: Budget) -> dict[str, Evidence]:
 
     A stiffer force makes the transition first order, where a crossing does not locate it.
     """
-    found = binder.locate(budget, STRONG.replace(omega=2), 0.05, 0.8, 3e9)
-    exact = NiwaTheories(STRONG, 2).value("critical_noise", "mean_field")
-    marks = {NAMES["mean_field"] + ", omega = 0": exact}
-    chart = crossing_chart("kappa = J, omega = 2", found, marks)
-    return {"critical": Evidence(exact, found.critical, chart, found.doubt)}
+    found = crossing(STRONG.replace(omega=2), 0.05, 0.8, 3e9, budget)["closure"]
+    exact = theories_for(STRONG, 2).value("critical_noise", "mean_field")
+    traces = [each for each in found.chart.traces if each.kind != "x"]
+    traces.append(Trace("x", "exact mean field, omega = 0", x=[exact]))
+    chart = replace(found.chart, title="kappa = J, omega = 2", traces=traces)
+    return {"critical": replace(found, predicted=exact, chart=chart)}
 
 
 def two_starts(budget: Budget) -> dict[str, Evidence]:
     """The speed of a large school just below the transition at omega = 5, from two starts."""
     model, n, traces, speeds = STRONG.replace(omega=5, noise=0.186), 8192, [], []
     options: dict[str, Any] = {"time": 300, "burn_in": 100, "replicas": 4, "observe": "group_speed"}
-    options["dt"] = scheme_for(model, n).default_step(amplified=False)
+    options["dt"] = budget.default_step(model, n, amplified=False)
     for start in ("polarized", "disordered"):
         run = budget.named(start).run(model, n, start=start, **options)
         speeds.append(replica_means(run, "group_speed")[:, 0])

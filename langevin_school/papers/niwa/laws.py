@@ -4,22 +4,29 @@ from functools import partial
 
 import numpy as np
 
-from langevin_school.core.chart import Chart, line, points
-from langevin_school.integrators.scheme import scheme_for
-from langevin_school.models.niwa import Niwa
+from langevin_school import Niwa
+from langevin_school.claims import (
+    EXACT,
+    Budget,
+    Chart,
+    Claim,
+    Evidence,
+    jackknife_all,
+    largest_gap,
+    line,
+    points,
+    replica_means,
+    theories_for,
+)
+from langevin_school.papers.niwa.common import FINITE_N, MEAN_FIELD
 from langevin_school.papers.niwa.stationary import finite_schools
-from langevin_school.runs.budget import Budget, replica_means
-from langevin_school.stats.means import jackknife_all, largest_gap
-from langevin_school.theory.names import FINITE_N, MEAN_FIELD
-from langevin_school.theory.quantities import NiwaTheories
-from langevin_school.verdicts.claim import EXACT, Claim, Evidence
 
 _FIRST_ORDER = Niwa(thrust="-1 + 2*s**2 - 0.7*s**4", dim=1)
 
 
 def _branches(noise: float) -> list[float]:
     """Rest and, where they exist, the unstable and the ordered speed."""
-    theories = NiwaTheories(_FIRST_ORDER.replace(noise=noise), 2)
+    theories = theories_for(_FIRST_ORDER.replace(noise=noise), 2)
     return [branch.speed for branch in theories.branches("mean_field")]
 
 
@@ -34,7 +41,7 @@ def hysteresis(budget: Budget) -> dict[str, Evidence]:
                 n,
                 time=160 + 300 * budget.effort,
                 burn_in=160,  # just past the spinodal, the collapse takes about 80
-                dt=scheme_for(_FIRST_ORDER, n).default_step(amplified=False),
+                dt=budget.default_step(_FIRST_ORDER, n, amplified=False),
                 replicas=10,
                 observe="group_velocity_x",
                 start=start,
@@ -54,7 +61,7 @@ def hysteresis(budget: Budget) -> dict[str, Evidence]:
         line("exact: disordered", fine, 0 * fine),
     ]
     chart = Chart(f"thrust {_FIRST_ORDER.thrust}, d = 1, N = {n}", "noise", "velocity", traces)
-    cruise = _FIRST_ORDER.force.cruising_speed
+    cruise = max(np.roots([-0.7, 0, 2, 0, -1]))  # the highest speed at which the thrust is zero
     evidence = {}
     for start, branch in (("polarized", -1), ("rest", 0)):
         exact = [_branches(noise)[branch] / cruise for noise in noises]

@@ -4,17 +4,28 @@ from functools import partial
 
 import numpy as np
 
-from langevin_school.core.arrays import Array
-from langevin_school.core.chart import Chart, line, points
-from langevin_school.models.niwa import Niwa
+from langevin_school import Niwa
+from langevin_school.claims import (
+    APPROXIMATE,
+    TIMESCALE,
+    Budget,
+    Chart,
+    Claim,
+    Evidence,
+    Tolerance,
+    in_groups,
+    jackknife,
+    jackknife_all,
+    largest_gap,
+    line,
+    onset_time,
+    passage,
+    points,
+    theories_for,
+    transient,
+)
 from langevin_school.papers.niwa.common import NOT_WEAK, STRONG, VERY_WEAK, WEAK
-from langevin_school.runs.budget import Budget
-from langevin_school.stats.crossing import slope
-from langevin_school.stats.means import in_groups, jackknife, jackknife_all, largest_gap
-from langevin_school.theory.closure import ONSET_CURVES
-from langevin_school.theory.quantities import NiwaTheories
-from langevin_school.verdicts.claim import APPROXIMATE, TIMESCALE, Claim, Evidence, Tolerance
-from langevin_school.verdicts.experiments.onset import onset_time, passage, transient
+from langevin_school.papers.regression import slope
 
 _CURVE_NAMES = {"eq38": "eq. 38", "eq42": "eq. 42", "vector": "eq. 42 for d components"}
 
@@ -29,11 +40,11 @@ def logarithm(budget: Budget) -> dict[str, Evidence]:
     groups = np.hstack([in_groups(curve.square, 20)[:20] for curve in curves])
     cuts = np.cumsum([len(curve.time) for curve in curves])[:-1]
 
-    def onsets(mean: Array) -> Array:
+    def onsets(mean: np.ndarray) -> np.ndarray:
         parts = zip(curves, np.split(mean, cuts), strict=True)
         return np.array([curve.onset(part) for curve, part in parts])
 
-    predicted = np.array([NiwaTheories(model, n).value("onset_time", "closure") for n in sizes])
+    predicted = np.array([theories_for(model, n).value("onset_time", "closure") for n in sizes])
     traces = [points("simulation", sizes, jackknife_all(onsets, groups))]
     traces.append(line("eq. 41", sizes, predicted))
     chart = Chart(model.describe(), "number of fish", "onset time", traces, "x")
@@ -44,10 +55,11 @@ def logarithm(budget: Budget) -> dict[str, Evidence]:
 def shape(budget: Budget) -> dict[str, Evidence]:
     """The largest gap from each curve, as a share of the plateau, where all are meant to hold."""
     model, n = WEAK.replace(noise=0.01), 256
-    found, closure = transient(budget, model, n, 8e8), NiwaTheories(model, n).closure
-    plateau, thinned = closure.plateau(), slice(None, None, len(found.time) // 15)
+    found, theories = transient(budget, model, n, 8e8), theories_for(model, n)
+    plateau = theories.value("group_speed_sq", "closure")
+    thinned = slice(None, None, len(found.time) // 15)
     measured = jackknife_all(lambda mean: mean[thinned] / plateau, in_groups(found.square), True)
-    curves = {name: closure.onset_curve(name, found.time) / plateau for name in ONSET_CURVES}
+    curves = {name: theories.onset_curve(name, found.time) / plateau for name in _CURVE_NAMES}
     traces = [found.shown(plateau)]
     traces += [line(_CURVE_NAMES[name], found.time, curve) for name, curve in curves.items()]
     chart = Chart(f"{model.describe()}, N = {n}", "time", "<V²> / plateau", traces)

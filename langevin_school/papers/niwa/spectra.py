@@ -4,30 +4,32 @@ from functools import partial
 
 import numpy as np
 
-from langevin_school.core.arrays import Array
-from langevin_school.core.chart import Chart, line
-from langevin_school.core.estimate import Estimate
-from langevin_school.models.niwa import Niwa
-from langevin_school.runs.budget import Budget
-from langevin_school.runs.summary import settled
-from langevin_school.stats.means import largest_gap
-from langevin_school.stats.periodogram import LOWEST_BIN
-from langevin_school.stats.spectrum import fit_spectrum
-from langevin_school.theory.quantities import NiwaTheories
-from langevin_school.verdicts.claim import TIMESCALE, Claim, Evidence, Tolerance
-from langevin_school.verdicts.experiments.spectrum import (
+from langevin_school import Niwa, fit_spectrum
+from langevin_school.claims import (
     TAIL,
-    binned_spectrum,
+    TIMESCALE,
+    Budget,
+    Chart,
+    Claim,
+    Estimate,
+    Evidence,
+    Tolerance,
+    Trace,
     knee_and_tail,
+    largest_gap,
+    line,
+    settled,
+    theories_for,
 )
 
 ONE_OVER_F = Tolerance(0.25, "a slope from 0.75 to 1.25 is commonly called 1/f", relative=False)
 _SOURCE = "Niwa 1994, eq. 31, linearised"
+_FEWEST_CYCLES = 5  # in a series; fit_spectrum takes no lower frequency
 
 
-def nearest_to_one_over_f(series: Array, dt: float) -> Estimate:
+def nearest_to_one_over_f(series: np.ndarray, dt: float) -> Estimate:
     """Over every two decades, how far their two slopes stray from 1; the least such distance."""
-    lowest, highest = LOWEST_BIN / (series.shape[1] * dt), 1 / (8 * dt)
+    lowest, highest = _FEWEST_CYCLES / (series.shape[1] * dt), 1 / (8 * dt)
     edges = lowest * 10 ** np.arange(0, np.log10(highest / lowest) - 1, 0.25)
     slopes = [fit_spectrum(series, dt, band=(low, 10 * low)).exponent for low in edges]
     dof = len(series) - 1 if len(series) >= 8 else np.inf
@@ -41,12 +43,13 @@ def nearest_to_one_over_f(series: Array, dt: float) -> Estimate:
 def critical(budget: Budget) -> dict[str, Evidence]:
     """The spectrum of the speed at the exact critical noise."""
     n, model = 64, Niwa(kappa=0.1)
-    model = model.replace(noise=NiwaTheories(model, n).value("critical_noise", "mean_field"))
+    model = model.replace(noise=theories_for(model, n).value("critical_noise", "mean_field"))
     steps, replicas = 2**16, int(min(16 * budget.effort, 64))
     options = {"observe": "group_speed", "record_every": 1, "burn_in": 200.0}
     run = budget.run(model, n, steps=steps, replicas=max(replicas, 8), **options)
     series, dt = settled(run, "group_speed"), run.attrs["dt"] * run.attrs["record_every"]
-    shown, fit = binned_spectrum(series, dt), fit_spectrum(series, dt)
+    fit = fit_spectrum(series, dt)
+    shown = Trace("points", "simulation", fit.frequency, fit.power)
     knee = fit.knee.value if fit.knee else np.sqrt(fit.band[0] * fit.band[1])
     span = knee * np.array([0.1, 10])
     guide = line("1/f, two decades", span, np.interp(knee, fit.frequency, fit.fitted) * knee / span)

@@ -5,23 +5,41 @@ from typing import Any
 
 import numpy as np
 
-from langevin_school.core.arrays import Array
-from langevin_school.core.chart import Chart, line, points
-from langevin_school.models.niwa import Niwa
-from langevin_school.papers.niwa.common import NOT_WEAK, STRONG, VERY_WEAK, WEAK
-from langevin_school.runs.budget import Budget, replica_means
-from langevin_school.runs.summary import settled
-from langevin_school.stats.means import jackknife_all, largest_gap, mean_of
-from langevin_school.theory.names import FINITE_N, MEAN_FIELD, NAMES
-from langevin_school.theory.quantities import NiwaTheories
-from langevin_school.verdicts.claim import APPROXIMATE, EXACT, Claim, Evidence, Tolerance
-from langevin_school.verdicts.sampling import allowing_for_step, doubt_about
+from langevin_school import Niwa
+from langevin_school.claims import (
+    APPROXIMATE,
+    EXACT,
+    Budget,
+    Chart,
+    Claim,
+    Evidence,
+    Tolerance,
+    allowing_for_step,
+    doubt_about,
+    jackknife_all,
+    largest_gap,
+    line,
+    mean_of,
+    points,
+    replica_means,
+    settled,
+    theories_for,
+)
+from langevin_school.papers.niwa.common import (
+    FINITE_N,
+    MEAN_FIELD,
+    NOT_WEAK,
+    STRONG,
+    VERY_WEAK,
+    WEAK,
+)
 
 _NOISES = np.array([0.04, 0.08, 0.12, 0.16])
+_THEORIES = {"closure": "closure", "mean_field": "exact mean field"}  # with their labels
 
 
-def _curve(model: Niwa, quantity: str, theory: str, noises: Array) -> Array:
-    each = (NiwaTheories(model.replace(noise=noise), 2) for noise in noises)
+def _curve(model: Niwa, quantity: str, theory: str, noises: np.ndarray) -> np.ndarray:
+    each = (theories_for(model.replace(noise=noise), 2) for noise in noises)
     return np.array([theories.value(quantity, theory) for theories in each])
 
 
@@ -38,12 +56,15 @@ def against_noise(
     evidence = {}
     for quantity, top in (("group_speed", 0.26), ("velocity_variance", 0.18)):
         means = np.hstack([replica_means(run, quantity) for run in runs])
-        noises, theories = np.linspace(0.005, top, 120), ("closure", "mean_field")
+        noises = np.linspace(0.005, top, 120)
         traces = [points("simulation", _NOISES, jackknife_all(lambda each: each, means))]
-        traces += [line(NAMES[t], noises, _curve(model, quantity, t, noises)) for t in theories]
+        traces += [
+            line(label, noises, _curve(model, quantity, theory, noises))
+            for theory, label in _THEORIES.items()
+        ]
         title = f"kappa/J = {model.kappa:g}, N = {n}"
         chart = Chart(title, "noise", quantity.replace("_", " "), traces)
-        for theory in theories:
+        for theory in _THEORIES:
             predicted = _curve(model, quantity, theory, _NOISES)
             scale = predicted if quantity == "velocity_variance" else 1.0
             shares = jackknife_all(lambda each: each, means / scale, jointly=True)
@@ -65,14 +86,14 @@ def finite_schools(model: Niwa, work: dict[int, float], budget: Budget) -> dict[
     }
 
     def exact(n: int) -> float:
-        return NiwaTheories(model, n).value("group_speed_sq", "finite_n")
+        return theories_for(model, n).value("group_speed_sq", "finite_n")
 
     sizes = np.unique(np.geomspace(4, 1024, 17).astype(int))
-    limit = NiwaTheories(model, 2).value("group_speed_sq", "mean_field")
+    limit = theories_for(model, 2).value("group_speed_sq", "mean_field")
     traces = [
         points("simulation", list(found), list(found.values())),
-        line(NAMES["finite_n"], sizes, [exact(n) for n in sizes]),
-        line(NAMES["mean_field"], sizes, [limit] * len(sizes)),
+        line("exact at this N", sizes, [exact(n) for n in sizes]),
+        line(_THEORIES["mean_field"], sizes, [limit] * len(sizes)),
     ]
     chart = Chart(model.describe(), "number of fish", "<V²>", traces, "x")
     return {str(n): Evidence(exact(n), found[n], chart, doubt_about([runs[n]])) for n in work}
@@ -83,9 +104,9 @@ def histogram(budget: Budget) -> dict[str, Evidence]:
     model, n = VERY_WEAK, 128
     options: dict[str, Any] = {"observe": "group_speed", "start": "polarized", "replicas": 32}
     run = budget.stationary(model, n, memory=80, time=budget.affordable(model, n, 5e8), **options)
-    theories = NiwaTheories(model, n)
-    speeds = np.linspace(0, theories.fokker_planck.distribution.extent[1], 1201)
-    density = theories.checked(lambda each: each.fokker_planck.distribution.density(speeds))
+    theories = theories_for(model, n)
+    speeds = np.linspace(0, float(theories.curves()["speed"][-1]), 1201)
+    (density,) = theories.densities("group_speed", speeds).values()
     below = np.append(0, np.cumsum(density[1:] + density[:-1])) * speeds[1] / 2
     edges = speeds[::40]
     shares = np.array(

@@ -5,16 +5,25 @@ from typing import Any
 
 import numpy as np
 
-from langevin_school.core.chart import Chart, line, points
-from langevin_school.papers.niwa.common import NOT_WEAK, STRONG, WEAK
-from langevin_school.runs.budget import Budget, replica_means
-from langevin_school.stats.crossing import slope
-from langevin_school.stats.means import jackknife, jackknife_all
-from langevin_school.theory.names import MEAN_FIELD
-from langevin_school.theory.quantities import NiwaTheories
-from langevin_school.verdicts.claim import APPROXIMATE, Claim, Evidence, Tolerance
-from langevin_school.verdicts.experiments.transition import LOCATED, crossing
-from langevin_school.verdicts.sampling import doubt_about
+from langevin_school.claims import (
+    APPROXIMATE,
+    LOCATED,
+    Budget,
+    Chart,
+    Claim,
+    Evidence,
+    Tolerance,
+    crossing,
+    doubt_about,
+    jackknife,
+    jackknife_all,
+    line,
+    points,
+    replica_means,
+    theories_for,
+)
+from langevin_school.papers.niwa.common import MEAN_FIELD, NOT_WEAK, STRONG, WEAK
+from langevin_school.papers.regression import slope
 
 _EXPONENT = Tolerance(
     0.075,
@@ -26,7 +35,7 @@ _EXPONENT = Tolerance(
 def exponent(budget: Budget) -> dict[str, Evidence]:
     """The speed at three distances below the exact critical noise."""
     n, distances = 4096, np.array([0.05, 0.1, 0.2])
-    critical = NiwaTheories(STRONG, n).value("critical_noise", "mean_field")
+    critical = theories_for(STRONG, n).value("critical_noise", "mean_field")
     runs = []
     for distance, work in zip(distances, (2.5e9, 4e8, 2e8), strict=True):
         model = STRONG.replace(noise=critical * (1 - distance))

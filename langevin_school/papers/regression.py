@@ -1,20 +1,23 @@
-"""Least squares and the analysis of variance, by statsmodels."""
+"""Least squares and the analysis of variance, as the papers use them."""
 
 from typing import Any
 
 import numpy as np
 
-from langevin_school.core.arrays import Array
 
-
-def least_squares(y: Array, *predictors: Array) -> Any:
+def least_squares(y: np.ndarray, *predictors: np.ndarray) -> Any:
     """statsmodels' fit. Its last parameter is the constant."""
     from statsmodels.regression.linear_model import OLS
 
     return OLS(y, np.column_stack([*predictors, np.ones(len(y))])).fit()
 
 
-def two_way_anova(values: Array) -> Array:
+def slope(x: np.ndarray, y: np.ndarray) -> float:
+    """Of the least-squares line."""
+    return float(np.polyfit(x, y, 1)[0])
+
+
+def two_way_anova(values: np.ndarray) -> np.ndarray:
     """F of the first factor, the second and their interaction. `values` is on (a, b, replicate)."""
     import pandas as pd
     from statsmodels.formula.api import ols

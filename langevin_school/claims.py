@@ -1,0 +1,94 @@
+"""All that is needed to write claims and judge them. The standing claims use nothing else.
+
+The names in `__all__` are public. docs/own-claims.md explains them, with an example.
+"""
+
+from langevin_school.core.chart import Chart, Trace, line, points
+from langevin_school.core.errors import NotApplicableError
+from langevin_school.core.estimate import Estimate
+from langevin_school.runs.budget import Budget, replica_means
+from langevin_school.runs.summary import settled
+from langevin_school.stats.means import in_groups, jackknife, jackknife_all, largest_gap, mean_of
+from langevin_school.stats.ranks import share as share_of
+from langevin_school.stats.threshold import most_probable
+from langevin_school.theory.registry import theories_for
+from langevin_school.verdicts.claim import (
+    APPROXIMATE,
+    EXACT,
+    TIMESCALE,
+    Claim,
+    Evidence,
+    Outcome,
+    Tolerance,
+)
+from langevin_school.verdicts.experiments.onset import onset_time, passage, transient
+from langevin_school.verdicts.experiments.spectrum import TAIL, knee_and_tail
+from langevin_school.verdicts.experiments.transition import LOCATED, crossing
+from langevin_school.verdicts.published import (
+    Finding,
+    Measure,
+    Options,
+    Paper,
+    Runs,
+    Sample,
+    median,
+    share,
+    statistic,
+)
+from langevin_school.verdicts.readout import numbers_of
+from langevin_school.verdicts.sampling import allowing_for_step, doubt_about
+from langevin_school.verdicts.scorecard import Scorecard
+from langevin_school.verdicts.selection import judge_claims
+
+__all__ = [  # noqa: RUF022 - in the order of the manual
+    # Stating and judging
+    "Claim",
+    "Tolerance",
+    "EXACT",
+    "APPROXIMATE",
+    "TIMESCALE",
+    "judge_claims",
+    "Scorecard",
+    "Outcome",
+    "numbers_of",
+    # Writing an experiment
+    "Budget",
+    "theories_for",
+    "Evidence",
+    "NotApplicableError",
+    "Chart",
+    "Trace",
+    "line",
+    "points",
+    # Estimating
+    "Estimate",
+    "settled",
+    "replica_means",
+    "mean_of",
+    "share_of",
+    "jackknife",
+    "jackknife_all",
+    "in_groups",
+    "largest_gap",
+    "most_probable",
+    "allowing_for_step",
+    "doubt_about",
+    # Experiments that are ready made
+    "crossing",
+    "LOCATED",
+    "knee_and_tail",
+    "TAIL",
+    "transient",
+    "onset_time",
+    "passage",
+    # The shapes of a published claim
+    "Paper",
+    "Options",
+    "Runs",
+    "Sample",
+    "Measure",
+    "Finding",
+    "median",
+    "share",
+    "statistic",
+]
