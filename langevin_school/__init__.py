@@ -13,6 +13,8 @@ _HOMES = {
     "School": "models.school",
     "Niwa": "models.niwa",
     "Langevin": "models.langevin",
+    "SDE": "models.sde",
+    "closure": "theory.sde.closure",
     "Aoki": "models.aoki",
     "Zheng": "models.zheng",
     "Vicsek": "models.moore",

@@ -19,6 +19,7 @@ ALLOWED_BIAS = 0.004  # the estimated relative bias of a stationary average at t
 _SCHEMES = {
     "school": ("school", "SchoolScheme"),
     "langevin": ("school", "LangevinScheme"),
+    "sde": ("sde", "EquationScheme"),
     "compiled rule": ("compiled_rule", "CompiledRuleScheme"),
 }
 

@@ -1,0 +1,166 @@
+"""The compiled step of an `SDE`.
+
+At a wall the step is followed by the push that keeps a Brownian path with the same two ends on
+the right side (Lepingle 1995). That is exact where drift and noise are constant. Where the noise
+vanishes at the wall, as sqrt(x) does at 0, there is no such push: a step that overshoots is
+remembered, while formulas and records see the variable at the wall, until the drift has brought
+it back ("full truncation": Lord, Koekkoek and van Dijk 2010).
+"""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from langevin_school.core.arrays import Array
+from langevin_school.integrators import platen
+from langevin_school.kernels.source import Source
+from langevin_school.models.sde import SDE
+from langevin_school.models.sde_coefficients import truncated
+from langevin_school.models.sde_domain import INWARDS, moved
+from langevin_school.symbolic.code import source_of
+from langevin_school.symbolic.equations import TIME
+
+QUIET = 1e-10  # a wall's variance in a step, over the squared overshoot, that is mere rounding
+
+
+class Walls(NamedTuple):
+    """Each variable's walls, and the values that formulas are held to, on (side, variable)."""
+
+    places: Array
+    held: Array
+
+    @classmethod
+    def of(cls, model: SDE, dt: float) -> "Walls":
+        """A formula that is infinite at a wall is read no nearer to it than half a step's noise."""
+        places = np.outer(INWARDS, np.full(model.dim, -np.inf))
+        held, coefficients = places.copy(), model.coefficients
+        for axis, ends in enumerate(model.ranges):
+            for side, end in enumerate(ends):
+                if end.kind != "wall":
+                    continue
+                places[side, axis] = held[side, axis] = end.place
+                inside = model.default_start
+                there = moved(inside, axis, end.place)
+                found = np.append(coefficients.drift(there), coefficients.noise(there))
+                if not np.isfinite(found).all():
+                    gap = 1e-12 * max(abs(inside[axis] - end.place), abs(end.place))
+                    near = moved(inside, axis, end.place + INWARDS[side] * gap)
+                    kick = np.sqrt(2 * dt * coefficients.diffusion(near)[axis, axis])
+                    held[side, axis] += INWARDS[side] * (gap + kick / 2)
+        return cls(places, held)
+
+    @property
+    def axes(self) -> list[int]:
+        """The variables that have a wall."""
+        return np.flatnonzero(np.isfinite(self.places).any(axis=0)).tolist()
+
+
+def free_draws(model: SDE, method: str) -> int:
+    noises = model.coefficients.noises
+    return platen.draws(noises) if method == "platen" else noises
+
+
+def draws(model: SDE, method: str, walls: Walls) -> int:
+    """The normal deviates of one step: the method's, and then two for each walled variable."""
+    return max(1, free_draws(model, method) + 2 * len(walls.axes))
+
+
+def _between(value: str, low: str, high: str) -> str:
+    """Unlike min and max, this keeps a NaN."""
+    return f"{low} if {value} < {low} else {high} if {value} > {high} else {value}"
+
+
+class _Writer:
+    """The state is y0, y1, ...; if the formulas use the time, that is one more variable."""
+
+    def __init__(self, model: SDE, method: str, dt: float) -> None:
+        self.model, self.method, self.walls = model, method, Walls.of(model, dt)
+        self.equations = equations = model.coefficients.equations
+        self.clock = [TIME] if equations.has_time else []
+        self.code = code = Source(model.dim + len(self.clock))
+        code.number("span", dt)
+        self.names = {each: f"y{k}" for k, each in enumerate([*equations.variables, *self.clock])}
+        for index, (parameter, value) in enumerate(model.coefficients.values.items()):
+            self.names[parameter] = code.number(f"p{index}", value)
+        for axis in self.walls.axes:
+            limits = [*self.walls.places[:, axis], *self.walls.held[:, axis]]
+            for name, value in zip(("low", "high", "least", "most"), limits, strict=True):
+                code.number(f"{name}{axis}", value)
+
+    def vector(self, name: str, about: str, formulas: Sequence[sp.Expr]) -> platen.Call:
+        code = self.code
+        with code.function(name, code.listed("y@"), about):
+            for k in self.walls.axes:
+                code.line(f"y{k} = {_between(f'y{k}', f'least{k}', f'most{k}')}")
+            entries = [source_of(truncated(formula), self.names) for formula in formulas]
+            code.line(f"return {', '.join(entries)},")
+        return partial("{}(numbers, {})".format, name)
+
+    def free_step(self, drift: platen.Call, columns: list[platen.Call]) -> None:
+        code, here = self.code, self.code.listed("y@")
+        with code.function("free_step", f"noise, at, {here}", "One step, heedless of walls."):
+            if self.method == "platen":
+                platen.write_step(code, drift, columns, "noise[at + {}]".format)
+            else:
+                code.line(f"{code.listed('a@')} = {drift(here)}", "change@ = span * a@")
+                for j, column in enumerate(columns):
+                    code.line(f"{code.listed('b@')} = {column(here)}")
+                    code.line(f"change@ += b@ * (math.sqrt(span) * np.float64(noise[at + {j}]))")
+                code.line("y@ += change@")
+            code.line(f"return {here}")
+
+    def reflection(self, k: int, draw: int, drift: platen.Call, columns: list[platen.Call]) -> None:
+        code = self.code
+        there = ", ".join("wall" if axis == k else f"was{axis}" for axis in range(code.dim))
+        variance = " + ".join(f"{column(there)}[{k}]**2" for column in columns) or "0.0"
+        chance = " + ".join(f"np.float64(noise[at + {draw + j}])**2" for j in (0, 1))
+        code.line(
+            f"is_low = (was{k} - low{k}) + (y{k} - low{k}) < (high{k} - was{k}) + (high{k} - y{k})",
+            f"wall, inwards = (low{k}, 1.0) if is_low else (high{k}, -1.0)",
+            f"before, after = inwards * (was{k} - wall), inwards * (y{k} - wall)",
+            f"spread = span * ({variance})",
+        )
+        with code.block(f"if spread > {QUIET} * after**2"):
+            code.line(
+                f"reach = math.sqrt((after - before)**2 + spread * ({chance}))",
+                f"y{k} += inwards * max(0.0, 0.5 * (reach - before - after))",
+            )
+        with code.block(f"elif after < 0.0 and inwards * {drift(there)}[{k}] < 0.0"):
+            code.line(f"y{k} = wall")
+
+    def write(self) -> Source:
+        code, equations, model = self.code, self.equations, self.model
+        ticks, still = [sp.S.One] * len(self.clock), [sp.S.Zero] * len(self.clock)
+        drift = self.vector("drift", "Ito's drift.", [*equations.drift, *ticks])
+        columns = [
+            self.vector(f"amplitude{j}", "What one noise is multiplied by.", [*column, *still])
+            for j, column in enumerate(zip(*equations.noise, strict=True))
+        ]
+        self.free_step(drift, columns)
+        here, count = code.listed("y@"), draws(model, self.method, self.walls)
+        arguments = "state, noise, words, done, steps, xs, vs"
+        with code.function("advance", arguments, "Take `steps` steps for each frame.", False):
+            code.line("y@ = state[@]")
+            with code.block("for frame in range(len(vs))"):
+                with code.block("for _ in range(steps)"):
+                    code.line(f"at = locate(noise, words, done * {count}, {count})")
+                    if self.clock:
+                        code.line(f"y{model.dim} = done * span")
+                    code.line("was@ = y@", f"{here} = free_step(numbers, noise, at, {here})")
+                    for index, k in enumerate(self.walls.axes):
+                        draw = free_draws(model, self.method) + 2 * index
+                        self.reflection(k, draw, drift, columns)
+                    code.line("done += 1")
+                for k in range(model.dim):
+                    seen = _between(f"y{k}", f"low{k}", f"high{k}")
+                    code.line(f"vs[frame, {k}, 0] = {seen if k in self.walls.axes else f'y{k}'}")
+            code.line("state[@] = y@")
+        return code
+
+
+def source_for(model: SDE, method: str, dt: float) -> Source:
+    """The kernel `advance`, for the method "platen" or "euler"."""
+    return _Writer(model, method, dt).write()

@@ -1,0 +1,131 @@
+"""The default time step of an `SDE`, from the rates at the states that it visits.
+
+Every rate is a difference across the distance that one step moves, never a derivative. A jump in
+the drift or a root in the noise then has a finite rate, which grows as the step shrinks, and so
+asks for the shorter step that its lower order needs. No rate depends on a variable's unit.
+"""
+
+import numpy as np
+import sympy as sp
+from scipy.optimize import brentq
+
+from langevin_school.core.arrays import Array
+from langevin_school.integrators.scheme import ALLOWED_BIAS
+from langevin_school.integrators.sde_kernel import Walls
+from langevin_school.models.sde import SDE
+from langevin_school.models.sde_domain import moved
+from langevin_school.symbolic.code import derivative
+from langevin_school.symbolic.equations import TIME
+
+_LOG_STEPS = np.log(10.0) * np.arange(-24.0, 25.0, 2)
+
+
+def _ratio(top: Array, bottom: Array) -> float:
+    """The largest, over the variables that have a `bottom`."""
+    return float(np.max(top[bottom > 0] / bottom[bottom > 0], initial=0.0))
+
+
+class _Rates:
+    """For states on (variable, sample) at the given times, and one step."""
+
+    def __init__(self, model: SDE, states: Array, times: Array, step: float) -> None:
+        self.coefficients, self.times, self.step = model.coefficients, times, step
+        self.walls = Walls.of(model, step)
+        self.y = self.held(states)
+        self.drift, self.noise = self.drift_at(self.y), self.noise_at(self.y)
+        self.variance = (self.noise**2).sum(axis=1)
+
+    def held(self, y: Array) -> Array:
+        return np.clip(y, *self.walls.held[:, :, None])
+
+    def drift_at(self, y: Array) -> Array:
+        return self.coefficients.drift(self.held(y), self.times)
+
+    def noise_at(self, y: Array) -> Array:
+        return self.coefficients.noise(self.held(y), self.times)
+
+    def eigenvalues(self) -> Array:
+        """Of the drift's slopes, on (sample, mode)."""
+        moves = np.sqrt(self.step * self.variance) + self.step * np.abs(self.drift)
+        moves = np.maximum(moves, 1e-6 * np.abs(self.y)) + 1e-100
+        columns = [
+            self.drift_at(moved(self.y, axis, self.y[axis] + move))
+            - self.drift_at(moved(self.y, axis, self.y[axis] - move))
+            for axis, move in enumerate(moves)
+        ]
+        slopes = (np.array(columns) / (2 * moves[:, None])).T
+        return np.linalg.eigvals(np.clip(np.nan_to_num(slopes, nan=0.0), -1e100, 1e100))
+
+    def from_noise(self) -> float:
+        """The squared rate at which the noise carries a state to another noise, or another slope."""
+        slope, bend, drift_bend = np.zeros((3, len(self.y)))
+        for kick in np.sqrt(self.step) * self.noise.transpose(1, 0, 2):
+            above, below = self.noise_at(self.y + kick), self.noise_at(self.y - kick)
+            slope += ((above - below) ** 2).sum(axis=1).mean(axis=1) / (4 * self.step)
+            bend += ((above + below - 2 * self.noise) ** 2).sum(axis=1).mean(axis=1) / self.step**2
+            curved = self.drift_at(self.y + kick) + self.drift_at(self.y - kick) - 2 * self.drift
+            drift_bend += (curved**2).mean(axis=1) / self.step**2
+        variance = self.variance.mean(axis=1)
+        return (
+            _ratio(slope, variance) ** 2
+            + _ratio(bend, variance)
+            + _ratio(drift_bend, variance) ** (2 / 3)
+        )
+
+    def from_walls(self) -> float:
+        """The squared rate at which a walled variable crosses the room that it has."""
+        axes = self.walls.axes
+        room = self.y.var(axis=1)
+        if self.y.shape[1] == 1:  # a start: the room is the gap between walls, or a drift's layer
+            layer = self.variance[:, 0] / (2 * np.abs(self.drift[:, 0]))
+            room = np.fmin(np.ptp(self.walls.places, axis=0) ** 2 / 12, layer**2)
+        return _ratio(self.variance.mean(axis=1)[axes] / 2, room[axes]) ** 2
+
+    def from_phases(self) -> float:
+        """The squared rate at which the argument of a sine, or of a function of time, changes."""
+        equations, fastest = self.coefficients.equations, 0.0
+        functions = sp.Tuple(*equations.formulas).atoms(sp.sin, sp.cos, sp.exp, sp.tanh, sp.atan)
+        for function in functions:
+            phase = function.args[0]
+            is_periodic = isinstance(function, sp.sin | sp.cos)
+            slopes = [derivative(phase, each) for each in (TIME, *equations.variables)]
+            by_time, *by_state = self.coefficients.evaluate(slopes, self.y, self.times)
+            speed = by_time + is_periodic * (np.array(by_state) * self.drift).sum(axis=0)
+            fastest = max(fastest, float((speed**2).mean()))
+        return fastest
+
+    def bias(self, method: str) -> float:
+        """An estimate, on the high side, of the relative bias of a stationary average."""
+        eigenvalues = self.eigenvalues()
+        sizes = np.abs(eigenvalues)
+        linear = (sizes.max(axis=1) ** 2).mean()
+        rate = np.sqrt(linear + self.from_noise() + self.from_walls() + self.from_phases())
+        # Each step feeds an oscillation a little, and only its damping takes that out again.
+        turning = np.abs(eigenvalues.imag)
+        fastest = (np.arange(len(sizes)), turning.argmax(axis=1))
+        frequency = np.sqrt((turning[fastest] ** 2).mean())
+        damping = max(np.abs(eigenvalues.real[fastest]).mean(), frequency / 1000)
+        quality, turn = frequency / damping if frequency else 0.0, self.step * frequency
+        # With one linear rate the bias is (rate step)^2 / 4, or rate step / 2 by Euler's method.
+        if method == "platen":
+            return float((self.step * rate) ** 2 + quality * turn**3 / 4)
+        return float(self.step * rate + quality * turn)
+
+
+def step_at(model: SDE, method: str, states: Array, times: Array) -> float | None:
+    """The longest step whose estimated bias is allowed; None if no rate limits it."""
+
+    def excess(log_step: float) -> float:
+        with np.errstate(all="ignore"):
+            bias = _Rates(model, states, times, np.exp(log_step)).bias(method)
+        return float(np.log(np.clip(np.nan_to_num(bias / ALLOWED_BIAS, nan=1e30), 1e-30, 1e30)))
+
+    # Search from a step of 1, since rounding spoils the differences across a far shorter one.
+    index = len(_LOG_STEPS) // 2
+    direction = -1 if excess(_LOG_STEPS[index]) > 0 else 1
+    while 0 < index < len(_LOG_STEPS) - 1:
+        index += direction
+        if direction * excess(_LOG_STEPS[index]) > 0:
+            ends = sorted(_LOG_STEPS[[index - direction, index]])
+            return float(np.exp(brentq(excess, *ends, xtol=0.02)))
+    return None
