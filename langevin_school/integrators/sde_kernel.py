@@ -8,14 +8,16 @@ it back ("full truncation": Lord, Koekkoek and van Dijk 2010).
 """
 
 from collections.abc import Sequence
-from functools import partial
-from typing import NamedTuple
+from functools import lru_cache, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
 
 from langevin_school.core.arrays import Array
 from langevin_school.integrators import platen
+from langevin_school.integrators.scheme import KernelStepper, Stepper
+from langevin_school.kernels.noise import Stream
 from langevin_school.kernels.source import Source
 from langevin_school.models.sde import SDE
 from langevin_school.models.sde_coefficients import truncated
@@ -161,6 +163,14 @@ class _Writer:
         return code
 
 
-def source_for(model: SDE, method: str, dt: float) -> Source:
-    """The kernel `advance`, for the method "platen" or "euler"."""
-    return _Writer(model, method, dt).write()
+@lru_cache(maxsize=256)
+def _kernel(model: SDE, method: str, dt: float) -> tuple[Any, tuple[float, ...], int]:
+    writer = _Writer(model, method, dt)
+    source = writer.write()
+    return source.load().advance, source.numbers, draws(model, method, writer.walls)
+
+
+def compiled_stepper(model: SDE, y: Array, dt: float, method: str, stream: Stream) -> Stepper:
+    """One replica from the state `y`, by the method "platen" or "euler"."""
+    kernel, numbers, count = _kernel(model, method, dt)
+    return KernelStepper(kernel, (numbers, np.append(y, 0.0)), count, stream)

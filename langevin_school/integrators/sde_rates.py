@@ -1,4 +1,4 @@
-"""The default time step of an `SDE`, from the rates at the states that it visits.
+"""The step that the rates of an `SDE` allow, at given states.
 
 Every rate is a difference across the distance that one step moves, never a derivative. A jump in
 the drift or a root in the noise then has a finite rate, which grows as the step shrinks, and so

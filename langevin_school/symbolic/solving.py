@@ -1,0 +1,150 @@
+"""Solving and integrating the user's formulas, by steps that are sure to be quick.
+
+SymPy's general `solve` and `integrate` can run for minutes on an innocent-looking formula. These
+give up instead.
+"""
+
+from collections.abc import Sequence
+
+import sympy as sp
+
+from langevin_school.symbolic.powers import power_terms
+
+Solution = dict[sp.Symbol, sp.Expr]
+
+_MOST_OPERATIONS = 80  # in a formula that is factored
+_MOST_DEGREE = 9
+_MOST_SYMBOLS = 8
+_MOST_SOLUTIONS = 9
+
+
+class NoClosedFormError(Exception):
+    """There may be one, but it is not of a kind that is found quickly."""
+
+
+def _degree(expression: sp.Basic) -> int:
+    """A bound on the degree of numerator and denominator together, over a common denominator."""
+    if expression.is_Pow and expression.exp.is_Rational:
+        return abs(expression.exp.p) * _degree(expression.base)
+    if not (expression.is_Add or expression.is_Mul):
+        return 0 if expression.is_number else 1
+    has_fractions = any(each.exp.is_negative for each in expression.atoms(sp.Pow))
+    degrees = map(_degree, expression.args)
+    return sum(degrees) if expression.is_Mul or has_fractions else max(degrees)
+
+
+def is_small(expression: sp.Expr) -> bool:
+    """Whether factoring it is quick."""
+    return bool(
+        sp.count_ops(expression) <= _MOST_OPERATIONS
+        and len(expression.free_symbols | expression.atoms(sp.Function)) <= _MOST_SYMBOLS
+        and _degree(expression) <= 3 * _MOST_DEGREE
+        and all(max(abs(each.p), each.q) < 10**12 for each in expression.atoms(sp.Rational))
+        and not expression.has(sp.Piecewise)
+    )
+
+
+def neat(expression: sp.Expr) -> sp.Expr:
+    """Factored, if that is quick and makes it no longer."""
+    if not is_small(expression):
+        return expression
+    return min(sp.factor(expression), sp.expand(expression), expression, key=sp.count_ops)
+
+
+def _roots(factor: sp.Expr, x: sp.Symbol) -> list[sp.Expr] | None:
+    """Of a linear or a quadratic polynomial, or of a x^k + b, but for those known not to be real."""
+    if not factor.is_polynomial(x) or not 1 <= sp.degree(factor, x) <= _MOST_DEGREE:
+        return None
+    terms = sp.Poly(factor, x).all_coeffs()
+    first, last, degree = terms[0], terms[-1], len(terms) - 1
+    if degree == 1:
+        return [neat(-last / first)]
+    if not any(terms[1:-1]):
+        ratio = neat(-last / first)
+        if degree % 2:
+            return [sp.sign(ratio) * abs(ratio) ** sp.Rational(1, degree)]
+        root = ratio ** sp.Rational(1, degree)
+        return [] if ratio.is_negative else [-root, root]
+    if degree > 2:
+        return None
+    square = neat(terms[1] ** 2 - 4 * first * last)
+    signs = () if square.is_negative else (-1, 1)
+    return [(sign * sp.sqrt(square) - terms[1]) / (2 * first) for sign in signs]
+
+
+def _factors(expression: sp.Expr, unknowns: Sequence[sp.Symbol]) -> list[sp.Expr]:
+    """Those of the numerator that hold an unknown, and can vanish."""
+    if not is_small(expression):
+        raise NoClosedFormError
+    parts = sp.Mul.make_args(sp.factor(sp.numer(sp.together(expression))))
+    bases = (part.base if part.is_Pow else part for part in parts)
+    return [each for each in bases if each.has(*unknowns) and not isinstance(each, sp.exp)]
+
+
+def _branches(
+    equation: sp.Expr, unknowns: Sequence[sp.Symbol]
+) -> list[tuple[sp.Symbol, sp.Expr]] | None:
+    """Each way to make the equation zero, as (unknown, value); None unless all are found."""
+    found = []
+    for factor in _factors(equation, unknowns):
+        options = [(x, roots) for x in unknowns if (roots := _roots(factor, x)) is not None]
+        # Dividing by a leading coefficient that can vanish would lose solutions.
+        options = [(x, roots) for x, roots in options if not sp.LC(factor, x).has(*unknowns)]
+        if not options:
+            return None
+        x, roots = min(options, key=lambda option: sp.degree(factor, option[0]))
+        found += [(x, root) for root in roots]
+    return found
+
+
+def solutions(equations: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol]) -> list[Solution]:
+    """All points at which the expressions vanish together, by elimination."""
+    if not unknowns:
+        return [{}]
+    if len(unknowns) > 4 or any(neat(each) == 0 for each in equations):
+        raise NoClosedFormError
+    for index in sorted(range(len(equations)), key=lambda k: sp.count_ops(equations[k])):
+        if (branches := _branches(equations[index], unknowns)) is None:
+            continue
+        found: list[Solution] = []
+        for x, value in branches:
+            rest = [each.xreplace({x: value}) for k, each in enumerate(equations) if k != index]
+            if any(each.has(sp.zoo, sp.nan) for each in rest):
+                continue
+            for others in solutions(rest, [each for each in unknowns if each != x]):
+                if (solution := others | {x: neat(value.xreplace(others))}) not in found:
+                    found.append(solution)
+            if len(found) > _MOST_SOLUTIONS:
+                raise NoClosedFormError
+        return found
+    raise NoClosedFormError
+
+
+def _integral_of_term(term: sp.Expr, x: sp.Symbol) -> sp.Expr | None:
+    """Of a power of x, or of a constant times q'/q^k."""
+    if (powers := power_terms(term, x)) is not None:
+        return sp.Add(
+            *(c * (sp.log(x) if k == -1 else x ** (k + 1) / (k + 1)) for k, c in powers.items())
+        )
+    if not (is_small(term) and term.is_rational_function(x)):
+        return None
+    below, power = sp.factor(sp.denom(sp.together(term))).as_independent(x)[1].as_base_exp()
+    constant = sp.cancel(term * below**power / sp.diff(below, x))
+    if constant.has(x):
+        return None
+    return neat(constant) * (sp.log(below) if power == 1 else below ** (1 - power) / (1 - power))
+
+
+def integral(expression: sp.Expr, x: sp.Symbol) -> sp.Expr:
+    """An antiderivative, in which a logarithm is of the absolute value. It may hold an Integral."""
+    terms = [expression]
+    if is_small(expression) and expression.is_rational_function(x):
+        has_few_parameters = len(expression.free_symbols) <= 6 and not expression.atoms(sp.Function)
+        is_rational = all(each.exp.is_Integer for each in expression.atoms(sp.Pow))
+        if has_few_parameters and is_rational and sp.degree(sp.denom(sp.cancel(expression)), x) <= 4:
+            terms = list(sp.Add.make_args(sp.apart(expression, x)))
+    found = {term: _integral_of_term(term, x) if is_small(term) else None for term in terms}
+    rest = sp.Add(*(term for term, closed in found.items() if closed is None))
+    closed = sp.Add(*(each for each in found.values() if each is not None))
+    closed = closed.replace(lambda e: isinstance(e, sp.log) and e.has(x), lambda e: sp.log(abs(e.args[0])))
+    return closed + (sp.Integral(rest, x) if rest != 0 else 0)

@@ -1,0 +1,56 @@
+"""One axis of the grid on which an equation in two variables is solved."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from langevin_school.core.arrays import Array
+
+
+@dataclass(frozen=True)
+class Axis:
+    """Nodes from `low` to `high`, even within `width` of `centre` and ever wider beyond.
+
+    `is_cut` says of each end whether the variable could go on, and is cut off there only by us.
+    If there is an `origin`, the other numbers are logarithms of the distance above it.
+    """
+
+    low: float
+    high: float
+    centre: float
+    width: float
+    is_cut: tuple[bool, bool]
+    origin: float | None = None
+    count: int = 0
+
+    def place(self, value: float) -> float:
+        """A value of the variable, in the terms of `low` and `high`."""
+        if self.origin is None:
+            return value
+        return math.log(value - self.origin) if value > self.origin else -math.inf
+
+    @cached_property
+    def places(self) -> Array:
+        ends = np.arcsinh((np.array([self.low, self.high]) - self.centre) / self.width)
+        found = self.centre + self.width * np.sinh(np.linspace(*ends, self.count))
+        found[[0, -1]] = self.low, self.high
+        return found
+
+    @cached_property
+    def nodes(self) -> Array:
+        return self.places if self.origin is None else self.origin + np.exp(self.places)
+
+    def difference(self, order: int, behind: int, ahead: int) -> sparse.csr_array:
+        """The derivative by `places`, from so many nodes on either side, or the nearest so many."""
+        size, rows = behind + ahead + 1, np.arange(self.count)
+        columns = np.clip(rows - behind, 0, self.count - size)[:, None] + np.arange(size)
+        spacing = np.gradient(self.places)[:, None]
+        offsets = (self.places[columns] - self.places[:, None]) / spacing
+        powers = offsets[:, None, :] ** np.arange(size)[:, None]
+        wanted = math.factorial(order) * np.eye(size)[:, [order]]
+        weights = np.linalg.solve(powers, wanted[None])[..., 0] / spacing**order
+        entries = (weights.ravel(), (rows.repeat(size), columns.ravel()))
+        return sparse.csr_array(entries, shape=(self.count, self.count))

@@ -1,0 +1,67 @@
+"""Niwa's closure as an `SDE`."""
+
+import sympy as sp
+
+from langevin_school.core import checks
+from langevin_school.core.errors import InputError, NotApplicableError
+from langevin_school.models.base import Model
+from langevin_school.models.langevin import has_closed_drift
+from langevin_school.models.niwa_like import as_niwa
+from langevin_school.models.school import School
+from langevin_school.models.sde import SDE
+from langevin_school.models.thrust_model import ThrustModel, with_thrust
+from langevin_school.symbolic import symbols
+from langevin_school.symbolic.equations import symbol
+from langevin_school.symbolic.steps.closure import langevin
+
+
+def _as_niwas(model: Model, n: int) -> ThrustModel:
+    if isinstance(model, School) and not isinstance(model, ThrustModel):
+        try:
+            return as_niwa(model, n)
+        except NotApplicableError as reason:
+            raise InputError(f"this school has no closure: {reason}") from None
+    return with_thrust(model, "closure")
+
+
+def closure(model: Model, n: int) -> SDE:
+    """The equation of the school's velocity under Niwa's Gaussian closure (his eq. 31).
+
+        dV = kappa [1 - (d + 2) beta noise / coupling - beta |V|^2] V dt + sqrt(2 noise / N) dW
+
+    For another thrust, which must be a polynomial in s^2, the drift is derived in the same way.
+
+    Args:
+        model: A `Niwa`, a `Langevin`, or a `School` of the same form.
+        n: The number of fish.
+
+    Returns:
+        An `SDE` in Vx, Vy and Vz, as many as the model has dimensions. Its parameters are those of
+        the thrust, `coupling`, `noise`, and `N`.
+    """
+    n = checks.school_size("n", n)
+    model = _as_niwas(model, n)
+    if model.coupling == 0:
+        raise InputError("the closure needs alignment, and the coupling is 0")
+    if not has_closed_drift(model):
+        raise InputError(
+            "the closure's drift is a formula only if the thrust is a polynomial in s^2: for this "
+            "thrust use the Langevin model"
+        )
+    step, axes = langevin(model.law), "xyz"[: model.dim]
+    velocity = [symbol(f"V{axis}") for axis in axes]
+    names = dict(zip(model.law.symbols, model.law.names, strict=True))
+    names = {old: f"{name}_thrust" if name == "N" else name for old, name in names.items()}
+    names |= {symbols.J: "coupling", symbols.epsilon: "noise", symbols.N: "N"}
+    numbers = [*model.force.arguments, model.coupling, model.noise, n]
+    renamed = {old: symbol(name) for old, name in names.items()} | {symbols.d: sp.Integer(model.dim)}
+    growth = sp.collect(sp.expand(step["drift"] / symbols.V), symbols.V).xreplace(renamed)
+    growth = growth.xreplace({symbols.V: sp.sqrt(sum(each**2 for each in velocity))})
+    amplitude = sp.sqrt(2 * step["diffusion"].xreplace(renamed), evaluate=False)
+    equations = [
+        sp.Eq(symbol(f"d{v}"), growth * v * symbol("dt") + amplitude * symbol(f"dW{axis}"))
+        for v, axis in zip(velocity, axes, strict=True)
+    ]
+    used = {each.name for each in sp.Tuple(*equations).free_symbols}
+    values = zip(names.values(), numbers, strict=True)
+    return SDE(equations, **{name: value for name, value in values if name in used})

@@ -1,0 +1,64 @@
+"""Equations that are the same in every direction, such as Niwa's eq. 31.
+
+If dy = g(|y|) y dt + sqrt(2 D) dW in d variables, with D a constant, then the length r = |y| obeys
+dr = [g(r) r + (d - 1) D/r] dt + sqrt(2 D) dW, which is an equation in one variable.
+"""
+
+import math
+
+import numpy as np
+import sympy as sp
+
+from langevin_school.models.sde import SDE
+from langevin_school.models.sde_coefficients import Coefficients
+from langevin_school.models.sde_domain import End
+from langevin_school.symbolic.equations import Equations, symbol
+from langevin_school.theory.sde.line import Line
+
+_PROBES = 200
+
+
+def is_isotropic(model: SDE) -> bool:
+    """Tested at states of many sizes and directions."""
+    coefficients, dim = model.coefficients, model.dim
+    variables = coefficients.equations.variables
+    if any(end.kind != "open" for ends in model.ranges for end in ends):
+        return False
+    if any(entry.has(*variables) for row in coefficients.equations.noise for entry in row):
+        return False
+    diffusion = coefficients.diffusion(np.zeros(dim))
+    if np.abs(diffusion - diffusion[0, 0] * np.eye(dim)).max() >= 1e-12 * diffusion[0, 0]:
+        return False
+    lengths = np.geomspace(1e-10, 1e10, _PROBES)
+    directions = np.random.default_rng(0).normal(size=(dim, _PROBES))
+    directions /= np.linalg.norm(directions, axis=0)
+    outwards = coefficients.drift(np.outer(np.eye(dim)[0], lengths))[0]
+    with np.errstate(all="ignore"):
+        gaps = np.abs(coefficients.drift(lengths * directions) - outwards * directions)
+        return bool((gaps <= 1e-9 * np.abs(outwards)).all())
+
+
+class Isotropic:
+    """`length` is the equation of |y|."""
+
+    def __init__(self, model: SDE, fineness: float) -> None:
+        equations, self.dim = model.coefficients.equations, model.dim
+        self.diffusion = model.coefficients.diffusion(np.zeros(self.dim))[0, 0]
+        r, amplitude = symbol("length"), sp.sqrt(2 * equations.diffusion[0, 0])
+        while r in model.coefficients.values:
+            r = symbol(f"{r}_")
+        on_an_axis = dict.fromkeys(equations.variables, sp.S.Zero) | {equations.variables[0]: r}
+        drift = equations.drift[0].xreplace(on_an_axis) + (self.dim - 1) * amplitude**2 / (2 * r)
+        radial = Equations((r,), (drift,), ((amplitude,),), ("dW",))
+        coefficients = Coefficients(radial, model.coefficients.values)
+        start = next(iter(coefficients.zeros(drift, 0, 1e-20, math.inf)), 1.0)
+        self.length = Line(coefficients, (End(0.0, "wall"), End(math.inf, "open")), start, fineness)
+
+    def moment(self, axis: int, power: int) -> float:
+        """The first or the second moment of a component."""
+        of_length = self.length.moment(power)
+        return 0.0 if power == 1 else of_length / self.dim
+
+    def slowest_rate(self) -> float:
+        """That of the length or, as is usual, that of the direction."""
+        return min(self.length.slowest_rate(loss) for loss in (0, (self.dim - 1) * self.diffusion))

@@ -1,0 +1,235 @@
+"""The Fokker-Planck equation in one variable, by quadrature.
+
+With drift a and diffusion D, let Phi be the integral of a/D. The stationary density is
+exp(Phi)/D, and a mean passage time is a double integral of the same two functions. All is done in
+logarithms, so that no barrier is too high, and on nodes that crowd geometrically towards every
+special value and out to infinity, so that no peak is too narrow and no tail is cut off.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+from scipy.linalg import eigvalsh_tridiagonal
+from scipy.special import exprel, logsumexp
+
+from langevin_school.core.arrays import Array
+from langevin_school.core.errors import NotApplicableError
+from langevin_school.models.sde_coefficients import MOST_ZEROS, Coefficients
+from langevin_school.models.sde_domain import Range, confinement, is_quiet_at, landmarks
+
+_SPACING = 0.01  # of the nodes, in the logarithm of their distance from a special value
+_FARTHEST = 1e25
+_LEAST_DECAY = 2e-3  # a power of the distance that is nearer to 0 is not told from a divergence
+_NEGLIGIBLE = 40.0  # in the logarithm of a probability
+_OUTERMOST = (0, -1)
+
+
+def _distances(cut: float, reach: float, spacing: float) -> Array:
+    nearest = min(1e-10 * abs(cut) or 1e-22, 1e-4 * reach)
+    return np.geomspace(nearest, reach, math.ceil(math.log(reach / nearest) / spacing))
+
+
+def _nodes(cuts: Sequence[float], spacing: float) -> Array:
+    parts = []
+    for low, high in pairwise(cuts):
+        reach = min((high - low) / 2, _FARTHEST)
+        for cut, direction in ((low, 1), (high, -1)):
+            if math.isfinite(cut):
+                away = _distances(cut, reach, spacing)
+                parts.append(cut + direction * (away if direction == 1 else away[:-1]))
+    return np.unique(np.concatenate(parts))
+
+
+def _log_cells(x: Array, logs: Array) -> Array:
+    """The logarithm of the integral of exp(logs) over each cell, with `logs` straight across it."""
+    rise = np.abs(np.diff(logs))
+    return np.log(np.abs(np.diff(x)) * exprel(-rise)) + np.maximum(logs[1:], logs[:-1])
+
+
+class Line:
+    """The part of the range that a run from `start` stays in. `marks` are more special values."""
+
+    def __init__(
+        self,
+        coefficients: Coefficients,
+        ends: Range,
+        start: float,
+        fineness: float,
+        marks: Sequence[float] = (),
+    ) -> None:
+        self.coefficients, self.start, self.fineness = coefficients, start, fineness
+        self.name, inside = coefficients.names[0], np.array([start])
+        self.ends = confinement(coefficients, [ends], inside, 0)
+        low, high = (end.place for end in self.ends)
+        special = landmarks(coefficients, 0, low, high)
+        if len(special) >= MOST_ZEROS:
+            raise NotApplicableError(f"the formulas change sign too often: give {self.name} bounds")
+        for place in special:
+            if is_quiet_at(coefficients, inside + (place == start), 0, place):
+                raise NotApplicableError(
+                    f"the noise vanishes at {self.name} = {place:g}, inside the range: give bounds"
+                )
+        inner = [each for each in (*special, start, *marks) if low < each < high]
+        self.cuts = sorted({low, high, *inner})
+        self._integrate(_nodes(self.cuts, _SPACING / fineness))
+
+    def _integrate(self, x: Array) -> None:
+        """Set the nodes `x`, with `phi` and the unnormalised `log_density` at each."""
+        places, weights = np.polynomial.legendre.leggauss(2)
+        within = (x[:-1] + np.outer((1 + places) / 2, np.diff(x)))[None]
+        with np.errstate(all="ignore"):
+            slopes = self.coefficients.drift(within)[0] / self.coefficients.diffusion(within)[0, 0]
+            rises = weights @ slopes * np.diff(x) / 2
+            # Outwards from the start, since a sum that began in a tail would lose every digit.
+            origin = min(np.searchsorted(x, self.start), len(x) - 1)
+            before, after = -np.cumsum(rises[:origin][::-1])[::-1], np.cumsum(rises[origin:])
+            phi = np.concatenate([before, [0.0], after])
+            log_density = phi - np.log(self.coefficients.diffusion(x[None])[0, 0])
+        # A formula may overflow far out in a tail, and nowhere else.
+        is_sound = np.abs(log_density) < 1e250
+        is_inner = (self.cuts[1] < x) & (x < self.cuts[-2])
+        if not is_sound[is_inner].all() or is_sound.sum() < 1000 * self.fineness:
+            raise NotApplicableError(f"the noise is zero or infinite over a stretch of {self.name}")
+        self.x, self.phi, self.log_density = x[is_sound], phi[is_sound], log_density[is_sound]
+
+    def _beyond(self, logs: Array, side: int) -> float:
+        """The logarithm of the integral of exp(logs) from the outermost node to the end.
+
+        The integrand is continued as a power of the distance. The result is infinite if that power
+        cannot be integrated.
+        """
+        place, gap = self.ends[side].place, round(self.fineness / _SPACING)
+        centre = place if math.isfinite(place) else self.cuts[(1, -2)[side]]
+        nodes = [_OUTERMOST[side], (gap, -gap)[side]]
+        distances = np.log(np.abs(self.x[nodes] - centre))
+        outer, inner = logs[nodes] + distances
+        decay = (inner - outer) / abs(distances[1] - distances[0])
+        return float(outer - np.log(decay)) if decay > _LEAST_DECAY else math.inf
+
+    def _where(self, side: int) -> str:
+        return f"{self.name} = {self.ends[side].place:g}"
+
+    def _fault_at(self, side: int) -> str | None:
+        """Why runs do not keep coming back from this end, if they do not."""
+        end = self.ends[side]
+        is_reached = math.isfinite(self._beyond(-self.phi, side))
+        collects = math.isinf(self._beyond(self.log_density, side))
+        if end.kind == "open":
+            return f"runs wander off towards {self._where(side)}" if collects or is_reached else None
+        if collects:
+            return f"runs end up at {self._where(side)}"
+        inside = self.x[[len(self.x) // 2]]
+        if is_reached and is_quiet_at(self.coefficients, inside, 0, end.place):
+            # It comes back only if the drift pushes it, which shows as a power law in exp(Phi).
+            near, far = self.phi[[_OUTERMOST[side], (1, -1)[side] * round(self.fineness / _SPACING)]]
+            if far - near < _LEAST_DECAY:
+                return f"runs end up at {self._where(side)}"
+        if end.kind == "cliff":
+            peak = self.phi[np.argmax(self._log_masses)]
+            if self.phi[_OUTERMOST[side]] > peak - _NEGLIGIBLE / 2:
+                return f"runs pass {self._where(side)}, where the equations stop being real"
+        return None
+
+    @cached_property
+    def _log_masses(self) -> Array:
+        """Each node's share of the unnormalised probability, the ends' included."""
+        widths = np.diff(self.x, prepend=self.x[0]) + np.diff(self.x, append=self.x[-1])
+        logs = self.log_density + np.log(widths / 2)
+        for side, node in enumerate(_OUTERMOST):
+            if math.isfinite(beyond := self._beyond(self.log_density, side)):
+                logs[node] = np.logaddexp(logs[node], beyond)
+        return logs
+
+    @cached_property
+    def _log_total(self) -> float:
+        for side in (0, 1):
+            if fault := self._fault_at(side):
+                raise NotApplicableError(f"there is no stationary distribution, as {fault}")
+        return float(logsumexp(self._log_masses))
+
+    def moment(self, power: int) -> float:
+        """The stationary mean of this power of the variable."""
+        total = self._log_total
+        logs = power * np.log(np.abs(self.x))
+        terms = logs + self._log_masses
+        for side, node in enumerate(_OUTERMOST):
+            if self.ends[side].kind == "open":
+                terms[node] = self._beyond(logs + self.log_density, side)
+        if np.isposinf(terms).any():
+            raise NotApplicableError(
+                f"the tail of the distribution is so heavy that <{self.name}^{power}> does not exist"
+            )
+        return float(np.sign(self.x) ** power @ np.exp(terms - total))
+
+    def mean_size(self) -> float:
+        """The stationary mean of |x|, but for the farthest tail."""
+        return float(np.abs(self.x) @ np.exp(self._log_masses - self._log_total))
+
+    def extent(self) -> tuple[float, float]:
+        """The range that holds all but 2e-4 of the probability; up to a wall, if that is near."""
+        below = np.cumsum(np.exp(self._log_masses - self._log_total))
+        low, high = np.interp([1e-4, 1 - 1e-4], below, self.x)
+        margin = (high - low) / 10
+        return max(low - margin, self.ends[0].place), min(high + margin, self.ends[1].place)
+
+    def density(self, x: Array) -> Array:
+        return np.exp(np.interp(x, self.x, self.log_density) - self._log_total)
+
+    def slowest_rate(self, loss: float = 0.0) -> float:
+        """The lowest eigenvalue above 0; or the lowest, if runs are lost at the rate loss/x^2.
+
+        The nodes form a chain whose matrix is factored without a subtraction, and bisection finds
+        the factor's singular values to full relative accuracy, however slow the rate is.
+        """
+        logs = self._log_masses - self._log_total
+        # How much of the tails is kept follows the fineness, so that a rate which depends on
+        # where they are cut does not pass for converged.
+        kept = np.flatnonzero(logs > -_NEGLIGIBLE * (1 + self.fineness) / 2)
+        part = slice(kept[0], kept[-1] + 1)
+        links = -_log_cells(self.x[part], -self.phi[part])
+        masses = self._log_masses[part]
+        with np.errstate(over="ignore"):
+            up, down = np.exp(links - masses[:-1]), np.exp(links - masses[1:])
+        if not (np.isfinite(up).all() and np.isfinite(down).all()):
+            raise NotApplicableError("the rate is too slow to tell from zero")
+        pivots = np.append(up, 0.0)
+        if loss:
+            lost = loss / self.x[part] ** 2
+            for k in range(len(up)):
+                lost[k + 1] += down[k] * lost[k] / (up[k] + lost[k])
+            pivots += lost
+        factor = np.empty(2 * len(pivots) - 1)
+        factor[::2], factor[1::2] = np.sqrt(pivots), np.sqrt(down * (up / pivots[:-1]))
+        index = len(pivots) + (not loss)
+        (singular,) = eigvalsh_tridiagonal(
+            np.zeros(len(factor) + 1), factor, "i", (index, index), tol=1e-150
+        )
+        if singular < 1e-120:
+            raise NotApplicableError("the rate is too slow to tell from zero")
+        return float(singular**2)
+
+    def first_passage_time(self, threshold: float) -> float:
+        """The mean time from the start to the threshold, which must be among the `marks`."""
+        behind = int(threshold < self.start)
+        ahead, order = 1 - behind, slice(None, None, -1 if behind else 1)
+        never = NotApplicableError(f"{self.name} never gets as far as {threshold:g}")
+        if not self.ends[0].place <= threshold <= self.ends[1].place:
+            raise never
+        if fault := self._fault_at(behind):
+            raise NotApplicableError(f"the mean wait is infinite, as some {fault}")
+        cells = _log_cells(self.x[order], self.log_density[order])
+        passed = np.logaddexp.accumulate(np.append(self._beyond(self.log_density, behind), cells))
+        logs = passed[order] - self.phi  # of the mean time that it takes to gain a unit of length
+        low, high = sorted([self.start, threshold])
+        way = (low < self.x) & (self.x < high)
+        total = logsumexp(_log_cells(self.x[way], logs[way]))
+        if threshold == self.ends[ahead].place:
+            if math.isinf(last := self._beyond(logs, ahead)):
+                raise never
+            total = np.logaddexp(total, last)
+        if total > 700:
+            raise NotApplicableError("the wait is longer than a float can hold")
+        return float(np.exp(total))

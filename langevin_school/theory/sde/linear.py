@@ -1,0 +1,69 @@
+"""Linear equations in any number of variables, whose moments obey closed equations."""
+
+from functools import cached_property
+
+import numpy as np
+import sympy as sp
+
+from langevin_school.core.arrays import Array
+from langevin_school.core.errors import NotApplicableError
+from langevin_school.models.sde import SDE
+
+
+def is_linear(model: SDE) -> bool:
+    """Whether every formula is of the first degree in the variables, and there are no walls."""
+    equations = model.coefficients.equations
+    if any(end.kind != "open" for ends in model.ranges for end in ends):
+        return False
+    return all(
+        each.is_polynomial(*equations.variables)
+        and sp.Poly(each, *equations.variables).total_degree() <= 1
+        for each in equations.formulas
+    )
+
+
+def _decays(matrix: Array) -> bool:
+    eigenvalues = np.linalg.eigvals(matrix)
+    return bool(eigenvalues.real.max() < -1e-12 * np.abs(eigenvalues).max())
+
+
+class Linear:
+    """dy = (A y + c) dt + sum_j (G_j y + b_j) dW_j."""
+
+    def __init__(self, model: SDE) -> None:
+        self.coefficients = coefficients = model.coefficients
+        equations, origin = coefficients.equations, np.zeros(model.dim)
+        slopes = [sp.diff(each, y) for each in equations.formulas for y in equations.variables]
+        values = coefficients.evaluate(slopes, origin).reshape(-1, model.dim)
+        self.slopes, self.constant = values[: model.dim], coefficients.drift(origin)
+        self.noise_slopes = values[model.dim :].reshape(model.dim, -1, model.dim).swapaxes(0, 1)
+
+    @cached_property
+    def mean(self) -> Array:
+        if not _decays(self.slopes):
+            raise NotApplicableError("the mean does not settle, as a mode of the drift does not decay")
+        return np.linalg.solve(self.slopes, -self.constant)
+
+    @cached_property
+    def covariance(self) -> Array:
+        """From A C + C A^T + sum_j G_j C G_j^T + 2 D(mean) = 0."""
+        source, unit = 2 * self.coefficients.diffusion(self.mean), np.eye(len(self.mean))
+        change = np.kron(self.slopes, unit) + np.kron(unit, self.slopes)
+        change += sum(np.kron(each, each) for each in self.noise_slopes)
+        if not _decays(change):
+            raise NotApplicableError("the noise makes the second moments grow without bound")
+        return np.linalg.solve(change, -source.ravel()).reshape(source.shape)
+
+    def moment(self, axis: int, power: int) -> float:
+        variance = self.covariance[axis, axis]  # without it, not even the mean is sure to exist
+        return float(self.mean[axis] if power == 1 else self.mean[axis] ** 2 + variance)
+
+    @property
+    def is_gaussian(self) -> bool:
+        return not self.noise_slopes.any()
+
+    def slowest_rate(self) -> float:
+        self.covariance  # noqa: B018 - it refuses if there is no stationary state
+        if not self.is_gaussian:
+            raise NotApplicableError("with a noise that grows with the state it has no closed form")
+        return float(-np.linalg.eigvals(self.slopes).real.max())

@@ -1,0 +1,86 @@
+"""What `compare` tests of the user's own equation."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+from langevin_school.core.errors import InputError, warn
+from langevin_school.theory.prediction import Prediction
+from langevin_school.theory.sde.family import THEORY, EquationTheories
+from langevin_school.verdicts.claim import EXACT, Claim, Comparison, Experiment, Tolerance
+from langevin_school.verdicts.experiments import equation
+from langevin_school.verdicts.experiments.first_passage import first_passage
+
+_WORK = 6e9
+MEAN = Tolerance(EXACT.size, f"{EXACT.reason}; a mean may be 0, so it is 2% of the root mean square")
+DYNAMIC = Tolerance(0.05, "the theory is exact, but a time is measured less precisely than a mean")
+
+
+class _Claims:
+    """The claims that one equation's predictions make, and the reasons for those left out."""
+
+    def __init__(self, theories: EquationTheories) -> None:
+        self.theories, self.model, self.table = theories, theories.model, Prediction(theories)
+        self.values = {quantity: row[THEORY] for quantity, row in self.table.items()}
+        self.skipped: list[tuple[str, str]] = []
+
+    def claim(
+        self, key: str, subject: str, experiment: Experiment, tolerance: Tolerance, **more: Any
+    ) -> Claim:
+        """Only a stationary value has an expected verdict."""
+        return Claim(
+            f"sde/{key}/{THEORY}",
+            f"{subject} is that of the Fokker-Planck equation.",
+            "the Fokker-Planck equation of your equations",
+            experiment,
+            key,
+            tolerance,
+            None if tolerance is DYNAMIC else "confirmed",
+            scope="theory",
+            quantity=key if tolerance is not DYNAMIC else key.replace("_", " "),
+            **more,
+        )
+
+    def _measurable(self) -> Iterator[tuple[str, str, Tolerance]]:
+        for axis, name in enumerate(self.model.variables):
+            for power, key, subject in ((1, name, "mean"), (2, f"{name}_sq", "mean square")):
+                if key not in self.values:
+                    continue
+                if self.values.get(f"{name}_sq") == 0:
+                    self.skip(key, f"{name} comes to rest at 0, and no share of that is any room")
+                elif self.theories.lacks_moment(2 * power):
+                    self.skip(key, "its variance is infinite, so a time average has no error bar")
+                else:
+                    yield key, f"The stationary {subject} of {name}", (MEAN, EXACT)[power - 1]
+
+    def skip(self, key: str, reason: str) -> None:
+        self.skipped.append((f"sde/{key}/{THEORY}", reason))
+
+    def stationary(self) -> Iterator[Claim]:
+        measurable = list(self._measurable())
+        predicted = {key: self.values[key] for key, _, _ in measurable}
+        rate = self.values.get("slowest_rate")
+        experiment = partial(equation.moments, self.model, predicted, rate, _WORK)
+        for key, subject, tolerance in measurable:
+            yield self.claim(key, subject, experiment, tolerance)
+
+    def dynamics(self) -> Iterator[Claim]:
+        if rate := self.values.get("slowest_rate"):
+            experiment = partial(equation.slowest_rate, self.model, rate, _WORK / 2)
+            yield self.claim("slowest_rate", "The slowest rate of relaxation", experiment, DYNAMIC)
+        if (passage := self.theories.passage) and (wait := self.values.get("first_passage_time")):
+            experiment = partial(first_passage, self.model, passage, wait, _WORK / 3)
+            subject = f"The mean time of first passage {passage.describe(self.model)}"
+            yield self.claim("first_passage_time", subject, experiment, DYNAMIC, rechecks=("step",))
+
+
+def claims_about(theories: EquationTheories) -> Comparison:
+    found = _Claims(theories)
+    for message in found.table.warnings:
+        warn(message)
+    for quantity, reason in found.table.absent.items():
+        found.skip(quantity, reason)
+    claims = [*found.stationary(), *found.dynamics()]
+    if not claims:
+        raise InputError(f"there is nothing to compare: {found.skipped[0][1]}")
+    return Comparison(claims, found.skipped)
