@@ -67,8 +67,12 @@ def surface(command):
 
 def test_the_public_surface_is_the_pinned_one(command):
     pinned, found = json.loads((HERE / "public_surface.json").read_text()), surface(command)
+    # An argument that gains a default can still be given as before.
+    kept = {
+        key: {*words, *(each.split(" = ")[0] for each in words)} for key, words in found.items()
+    }
     broken = {
-        key: lost for key, words in pinned.items() if (lost := set(words) - set(found.get(key, ())))
+        key: lost for key, words in pinned.items() if (lost := set(words) - kept.get(key, set()))
     }
     assert not broken, "a promise is broken"
     new = {

@@ -24,7 +24,7 @@ def option(help: str, *names: str, metavar: str | None = None) -> Any:
 # Numbers are taken as text, so that the library checks them and 1e6 is a whole number.
 ModelName = Annotated[str, typer.Argument(metavar="MODEL", help="A name that `models` lists.")]
 Words = Annotated[list[str] | None, typer.Argument(metavar="[NAME=VALUE]...", show_default=False)]
-Size = Annotated[str, option("Number of fish.", "--n", metavar="N")]
+Size = Annotated[str | None, option("Number of fish; an sde needs none.", "--n", metavar="N")]
 DefaultSize = Annotated[str, typer.Option("--n", help="Number of fish.", metavar="N")]
 Seed = Annotated[str | None, option("Fixes the numbers. Drawn if not given.", metavar="S")]
 Workers = Annotated[str | None, option("Threads; all cores by default.", metavar="W")]

@@ -17,7 +17,10 @@ Observe = Annotated[str | None, option("Observables, with commas between.", meta
 Method = Annotated[str | None, option("The integrator; see `models MODEL`.", metavar="M")]
 Start = Annotated[
     str | None,
-    option("A start of the model, or an .npz with position and velocity.", metavar="KIND|FILE"),
+    option(
+        "A start of the model, an sde's m=0.2, or an .npz with position and velocity.",
+        metavar="START",
+    ),
 ]
 RecordEvery = Annotated[str | None, option("Steps between records.", metavar="K")]
 
@@ -25,7 +28,7 @@ RecordEvery = Annotated[str | None, option("Steps between records.", metavar="K"
 def start_from(start: str | None) -> Any:
     from langevin_school.runs.storage import read_start
 
-    return read_start(Path(start)) if start and "." in start else start
+    return read_start(Path(start)) if start and start.lower().endswith(".npz") else start
 
 
 def print_observables(summary: dict[str, dict[str, Any]]) -> None:
@@ -36,8 +39,8 @@ def print_observables(summary: dict[str, dict[str, Any]]) -> None:
 
 def simulate(
     model: ModelName,
-    n: Size,
     words: Words = None,
+    n: Size = None,
     time: Time = None,
     steps: Steps = None,
     dt: Dt = None,
@@ -102,10 +105,10 @@ def simulate(
 
 def recover(
     model: ModelName,
-    n: Size,
     disturbance: Annotated[str, option("split or flash.", metavar="KIND")],
     distance: Annotated[str, option("Its size: one, a,b,c or LO:HI:COUNT.", metavar="D")],
     words: Words = None,
+    n: Size = None,
     trials: Annotated[str, option("At each distance; default 1000.", metavar="K")] = "1000",
     limit: Annotated[str | None, option("The longest wait.", metavar="T")] = None,
     criterion: Annotated[str, option("compact (default) or paper.", metavar="KIND")] = "compact",

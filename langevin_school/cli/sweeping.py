@@ -120,10 +120,10 @@ def boundary(
 
     Other parameters may be swept, to map the boundary.
     """
-    from langevin_school.runs.grid import model_for
+    from langevin_school.runs.grid import model_for, split_outside_brackets
 
     fixed, swept = _fixed_and_swept(words)
-    searched = [name for name, text in swept.items() if text.count(":") == 1]
+    searched = [k for k, text in swept.items() if len(split_outside_brackets(text, ":")) == 2]
     if len(searched) != 1:
         raise InputError("give one parameter to search in as NAME=LO:HI, such as noise=0.05:0.8")
     name, ends = searched[0], swept.pop(searched[0]).split(":")

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,8 +16,22 @@ from langevin_school.models.registry import build
 MOST_POINTS = 10**7
 
 
+def split_outside_brackets(text: str, marks: str) -> list[str]:
+    """The parts between any of the `marks`. A mark inside brackets belongs to a formula."""
+    parts, depth = [""], 0
+    for character in text:
+        depth += (character in "([{") - (character in ")]}")
+        if character in marks and depth <= 0:
+            parts.append("")
+        else:
+            parts[-1] += character
+    return [part.strip() for part in parts]
+
+
 def is_swept(text: str) -> bool:
-    return ":" in text or "," in text
+    """Whether the text is a list or a range. Equations and bounds are one value, commas and all."""
+    is_relation = len(split_outside_brackets(text, "=<>")) > 1
+    return not is_relation and len(split_outside_brackets(text, ":,")) > 1
 
 
 def values_in(name: str, given: Any) -> list[Any]:
@@ -26,9 +41,11 @@ def values_in(name: str, given: Any) -> list[Any]:
         if values.ndim != 1 or not len(values):
             raise InputError(f"{name} needs a list of one or more values")
         return [each.item() if isinstance(each, np.generic) else each for each in values]
-    if ":" not in given:
-        return [word.strip() for word in given.split(",")]
-    parts = [part.strip() for part in given.split(":")]
+    if not is_swept(given):
+        return [given.strip()]
+    parts = split_outside_brackets(given, ":")
+    if len(parts) == 1:
+        return split_outside_brackets(given, ",")
     log = parts[3:] == ["log"]
     if len(parts) != 3 + log:
         raise InputError(f"{name}={given} is not a range: write LO:HI:COUNT or LO:HI:COUNT:log")
@@ -80,16 +97,18 @@ class Grid:
     def checked(cls, model: Model, over: Mapping[str, Any], n: Any) -> "Grid":
         if not isinstance(model, Model) or not isinstance(over, Mapping):
             raise InputError("give a model, then the values to visit as {name: values}")
-        if (n is None) == ("n" not in over):
+        if "n" in over and n is not None:
             raise InputError("give the number of fish once: either as n, or among the swept values")
+        if "n" in over and "n" in model.parameters:
+            raise InputError("in a sweep n is the number of fish: rename the model's parameter n")
         accepted, axes = model.accepted(model.parameters), {}
         for name, given in over.items():
             checks.choice(f"{model.name} parameter", name, [*accepted, "n"])
-            check = checks.school_size if name == "n" else accepted[name].check
-            axes[name] = tuple(check(name, value) for value in values_in(name, given))
+            check = model.checked_size if name == "n" else partial(accepted[name].check, name)
+            axes[name] = tuple(map(check, values_in(name, given)))
             if len(set(axes[name])) < len(axes[name]) or None in axes[name]:
                 raise InputError(f"the values of {name} must all differ, and none may be None")
-        grid = cls(model, None if n is None else checks.school_size("n", n), axes)
+        grid = cls(model, None if "n" in axes else model.checked_size(n), axes)
         if grid.size > MOST_POINTS:
             raise InputError(f"the grid has {grid.size:,} points; the limit is {MOST_POINTS:,}")
         return grid

@@ -110,7 +110,7 @@ def _own(start: str | State) -> State | None:
 def _start(model: Model, n: int, start: Any) -> str | State:
     if start is None:
         return model.starts[0]
-    if isinstance(start, str):
+    if isinstance(start, str) and (start in model.starts or start.isidentifier()):
         return checks.choice("start", start, model.starts)
     return model.given_start(n, start)
 

@@ -22,7 +22,7 @@ _SETTINGS = ("n", "dt", "steps", "record_every", "burn_in", "replicas", "method"
 
 def simulate(
     model: Model,
-    n: int,
+    n: int | None = None,
     *,
     time: float | None = None,
     steps: int | None = None,
@@ -42,6 +42,8 @@ def simulate(
     """Run independent replicas of a school of `n` fish.
 
     Args:
+        model: What to run.
+        n: The number of fish. An `SDE` needs none.
         time, steps: The run's whole length, burn-in included. Give one of them.
         dt: The time step. The default keeps the bias of <V^2> and of the velocity variance
             under 0.5%.
@@ -50,7 +52,8 @@ def simulate(
         observe: Names of the observables to record.
         method: "splitting" (the default, of weak order 2), "euler" or "sdeint".
         start: "disordered" (the default), "rest", "polarized", or a pair of arrays
-            (positions, velocities), each on (fish, axis).
+            (positions, velocities), each on (fish, axis). For an `SDE`, the values of its
+            variables: {"m": 0.2} or "m=0.2".
         record_every: Steps between records. The default keeps at most 10,000 records.
         trajectories: Also record every fish's `position` and `velocity`.
         check_step: Run again at half the step. If an average changes, the step is halved, up to

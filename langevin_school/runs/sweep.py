@@ -21,11 +21,22 @@ from langevin_school.runs import cluster, pool, storage
 from langevin_school.runs.grid import Grid
 from langevin_school.runs.journal import Journal
 from langevin_school.runs.plan import make_plan
-from langevin_school.runs.sweep_job import Job
+from langevin_school.runs.sweep_job import EXTRAS, Job
 from langevin_school.runs.variation import Variation
 from langevin_school.stats.series import LONG_ENOUGH
 
 _NUMBERS = ("time", "steps", "dt", "burn_in", "record_every")
+
+
+def _check_names(grid: Grid, observe: Sequence[str], hysteresis: str | None) -> None:
+    """Each name in the result must stand for one thing."""
+    ours = {"replica", "failure", *EXTRAS, *(["direction"] if hysteresis else [])}
+    for name in (*grid.axes, *observe):
+        if name in ours:
+            raise InputError(f"a sweep's result has a {name!r} of its own: give yours another name")
+    for name in observe:
+        if name in grid.axes:
+            raise InputError(f"{name} is both swept and observed, and a result cannot hold both")
 
 
 def _job(grid: Grid, hysteresis: str | None, options: dict[str, Any]) -> Job:
@@ -49,6 +60,11 @@ def _job(grid: Grid, hysteresis: str | None, options: dict[str, Any]) -> Job:
     }
     kept_start: Any = first.start if isinstance(first.start, str) else options["start"]
     observe = tuple(dict.fromkeys(name for plan in plans for name in plan.observe))
+    if (
+        options.get("observe") is None
+    ):  # a fixed `speed` that is swept, say, need not be measured too
+        observe = tuple(name for name in observe if name not in grid.axes) or observe
+    _check_names(grid, observe, hysteresis)
     settled = kept | {"method": first.method, "start": kept_start}
     return Job(grid, settled, observe, first.replicas, hysteresis, first.seed)
 

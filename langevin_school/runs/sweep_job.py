@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -109,10 +109,7 @@ class Job:
 
     def settings(self) -> dict[str, Any]:
         """All that decides the numbers, in plain JSON."""
-        options = dict(self.options)
-        if not isinstance(options["start"], str):
-            arrays = b"".join(np.asarray(each, "<f8").tobytes() for each in options["start"])
-            options["start"] = "arrays " + hashlib.sha256(arrays).hexdigest()[:16]
+        options = self.options | {"start": _plain_start(self.options["start"])}
         model, axes = self.grid.model, self.grid.axes
         fixed = {name: value for name, value in model.parameters.items() if name not in axes}
         settings = {"model": model.name, "parameters": fixed, "grid": list(axes.items())}
@@ -147,6 +144,16 @@ class Job:
             attributes["n"] = self.grid.n
         coordinates = {name: list(each) for name, each in axes.items()}
         return xr.Dataset(variables, coordinates | {"replica": range(self.replicas)}, attributes)
+
+
+def _plain_start(start: Any) -> Any:
+    """A start in a form that JSON can hold, and that tells it from any other."""
+    if isinstance(start, str):
+        return start
+    if isinstance(start, Mapping):
+        return {str(name): np.asarray(value).tolist() for name, value in start.items()}
+    arrays = b"".join(np.asarray(each, "<f8").tobytes() for each in start)
+    return "arrays " + hashlib.sha256(arrays).hexdigest()[:16]
 
 
 def _scaled(tick: Tick, weight: float) -> Tick:
