@@ -22,7 +22,12 @@ def option(help: str, *names: str, metavar: str | None = None) -> Any:
 
 
 # Numbers are taken as text, so that the library checks them and 1e6 is a whole number.
-ModelName = Annotated[str, typer.Argument(metavar="MODEL", help="A name that `models` lists.")]
+ModelName = Annotated[
+    str,
+    typer.Argument(
+        metavar="MODEL", help="A name that `models` lists, or a TOML file with a [model]."
+    ),
+]
 Words = Annotated[list[str] | None, typer.Argument(metavar="[NAME=VALUE]...", show_default=False)]
 Size = Annotated[str | None, option("Number of fish; an sde needs none.", "--n", metavar="N")]
 DefaultSize = Annotated[str, typer.Option("--n", help="Number of fish.", metavar="N")]
@@ -49,10 +54,12 @@ def assignments(words: Iterable[str] | None) -> dict[str, Any]:
 
 
 def model_from(name: str, words: Iterable[str] | None) -> "Model":
+    """A model by its name or its file. The words override the file."""
+    from langevin_school.models.model_file import named_model
     from langevin_school.models.registry import build
 
     announce_compiling()
-    return build(name, assignments(words))
+    return build(*named_model(name, assignments(words)))
 
 
 def announce_compiling() -> None:

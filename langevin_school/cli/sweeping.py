@@ -36,13 +36,18 @@ from langevin_school.core.files import check_netcdf
 Result = Annotated[Path, typer.Argument(metavar="FILE", help="A saved result.")]
 
 
-def _fixed_and_swept(words: list[str] | None) -> tuple[dict[str, Any], dict[str, Any]]:
+def _fixed_and_swept(
+    model: str, words: list[str] | None
+) -> tuple[str, dict[str, Any], dict[str, Any]]:
+    """The model's name, and its parameters in two parts. Only a word can sweep, not a file."""
+    from langevin_school.models.model_file import named_model
     from langevin_school.runs.grid import is_swept
 
     common.announce_compiling()
     given = common.assignments(words)
     swept = {name: text for name, text in given.items() if is_swept(text) or name == "n"}
-    return {name: text for name, text in given.items() if name not in swept}, swept
+    model, parameters = named_model(model, given)
+    return model, {name: each for name, each in parameters.items() if name not in swept}, swept
 
 
 def sweep(
@@ -75,7 +80,7 @@ def sweep(
     """
     from langevin_school.runs.grid import model_for
 
-    fixed, swept = _fixed_and_swept(words)
+    model, fixed, swept = _fixed_and_swept(model, words)
     if not swept:
         raise InputError("nothing is swept: give a parameter as NAME=LO:HI:COUNT or NAME=a,b,c")
     result = ls.sweep(
@@ -122,7 +127,7 @@ def boundary(
     """
     from langevin_school.runs.grid import model_for, split_outside_brackets
 
-    fixed, swept = _fixed_and_swept(words)
+    model, fixed, swept = _fixed_and_swept(model, words)
     searched = [k for k, text in swept.items() if len(split_outside_brackets(text, ":")) == 2]
     if len(searched) != 1:
         raise InputError("give one parameter to search in as NAME=LO:HI, such as noise=0.05:0.8")

@@ -15,8 +15,10 @@ def models(
     json: Json = False,
 ) -> None:
     """List the models, or one model's parameters."""
+    from langevin_school.models.model_file import named_model
     from langevin_school.models.registry import MODELS, model_class
 
+    model = None if model is None else named_model(model, {})[0]
     chosen = {name: model_class(name) for name in (MODELS if model is None else [model])}
     fields = ("default", "unit", "allowed", "meaning")
     described: dict[str, Any] = {
@@ -54,10 +56,11 @@ def derive(
 ) -> None:
     """Derive the theory of a thrust law, step by step."""
     from langevin_school.core.checks import choice
+    from langevin_school.models.model_file import named_model
     from langevin_school.theory.derive import derive_named
 
     kind = choice("format", format, ("text", "markdown", "latex"))
-    derivation = derive_named(model, common.assignments(words))
+    derivation = derive_named(*named_model(model, common.assignments(words)))
     if not json:
         print(getattr(derivation, kind)(*step or ()))
         return

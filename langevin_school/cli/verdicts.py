@@ -100,7 +100,7 @@ def run(
     ] = None,
     json: Json = False,
 ) -> int:
-    """Run a study: a sweep, its figures and your own claims."""
+    """Run a study: a sweep or a file of data, its figures and your own claims."""
     from langevin_school.verdicts.study_file import read_study
 
     read_study(study)  # so that a faulty one leaves no folder behind

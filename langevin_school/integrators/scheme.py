@@ -19,6 +19,7 @@ ALLOWED_BIAS = 0.004  # the estimated relative bias of a stationary average at t
 _SCHEMES = {
     "school": ("school", "SchoolScheme"),
     "compiled rule": ("compiled_rule", "CompiledRuleScheme"),
+    "own rule": ("own_rule", "OwnRuleScheme"),
 }
 
 

@@ -4,12 +4,18 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from langevin_school.core import checks
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError
 from langevin_school.observables import grouping, motion, shape
 from langevin_school.observables.frames import Frames
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 @dataclass(frozen=True)
@@ -81,13 +87,28 @@ def recorded(name: str, unit: str) -> Observable:
     return Observable(partial(_own_record, name), unit, _ANY, needs_velocities=False)
 
 
-def range_of(name: str, n: int | None = None) -> tuple[float, float]:
-    """The least and greatest value possible, among `n` fish. Any, for a name that is not ours."""
-    if name not in OBSERVABLES:
-        return _ANY
-    each = OBSERVABLES[name]
-    low, high = each.range
-    return low, each.most_among(n) if each.most_among and n else high
+def attributes_of(name: str, observable: Observable) -> dict[str, Any]:
+    """What a result says of an observable. One that is not in this table brings its own `range`."""
+    own = {} if OBSERVABLES.get(name) is observable else {"range": np.array(observable.range)}
+    return {"units": observable.unit, **own}
+
+
+def built_in(variable: "xr.DataArray") -> Observable | None:
+    """The entry of this table that a result's variable is. A name alone does not tell."""
+    return None if "range" in variable.attrs else OBSERVABLES.get(str(variable.name))
+
+
+def range_of(variable: "xr.DataArray", n: int | None = None) -> tuple[float, float]:
+    """The least and greatest value that a result's variable can have, among `n` fish."""
+    each = built_in(variable)
+    low, high = each.range if each else variable.attrs.get("range", _ANY)
+    return low, each.most_among(n) if each and each.most_among and n else high
+
+
+def is_one_number(variable: "xr.DataArray") -> bool:
+    """Whether a run's variable repeats one number, which is of the whole run, in every record."""
+    each = built_in(variable)
+    return each is not None and each.of_path
 
 
 def names_in(observe: object, known: Iterable[str] = OBSERVABLES) -> tuple[str, ...]:

@@ -58,7 +58,7 @@ def _means(sweep: xr.Dataset, name: str, x: str) -> tuple[Array, Array]:
     rows = sweep[name].transpose(x, ..., "replica").values.reshape(sweep.sizes[x], -1)
     sizes = sweep["n"].values.tolist() if x == "n" else [provenance.size_at(sweep)] * len(rows)
     pairs = zip(over_replicas(rows), sizes, strict=True)
-    found = [each.within(*range_of(name, n)) for each, n in pairs]
+    found = [each.within(*range_of(sweep[name], n)) for each, n in pairs]
     mean, low, high = np.array([(each.value, each.low, each.high) for each in found]).T
     return mean, np.array([mean - low, high - mean])
 

@@ -2,8 +2,8 @@
 
 import math
 import secrets
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -14,8 +14,11 @@ from langevin_school.core import checks
 from langevin_school.core.errors import InputError, warn
 from langevin_school.integrators.scheme import Scheme, scheme_for
 from langevin_school.models.base import Model, State
-from langevin_school.observables.registry import Observable, names_in
+from langevin_school.observables import own
+from langevin_school.observables.own import Functions, Observe
+from langevin_school.observables.registry import Observable
 
+LONG_STEP = 1.5  # times the default: beyond it, the bias of an average is not known
 _CHEAP_STRIDE = 10_000  # over the detail: a stride at which measuring costs little
 
 
@@ -35,6 +38,7 @@ class Plan:
     start: str | State
     trajectories: bool
     seed: int
+    functions: Functions = field(default_factory=dict)  # the user's, among `observe`
 
     @property
     def scheme(self) -> Scheme:
@@ -43,8 +47,7 @@ class Plan:
     @cached_property
     def measures(self) -> dict[str, Observable]:
         """How each name in `observe` is measured."""
-        known = self.model.observables()
-        return {name: known[name] for name in self.observe}
+        return measures_of(self.model, self.observe, self.functions)
 
     @property
     def bodies(self) -> int:
@@ -62,15 +65,15 @@ class Plan:
 
     @property
     def fastest_start(self) -> float:
-        own = _own(self.start)
-        return float(np.linalg.norm(own.v, axis=0).max()) if own else 0.0
+        given = _own(self.start)
+        return float(np.linalg.norm(given.v, axis=0).max()) if given else 0.0
 
     @property
     def default_step(self) -> float:
         return self.scheme.default_step(self.method, _own(self.start))
 
     def warn_of_long_step(self) -> None:
-        if not self.model.is_discrete and self.dt > 1.5 * self.default_step:
+        if not self.model.is_discrete and self.dt > LONG_STEP * self.default_step:
             warn(
                 f"dt={self.dt:g} is {self.dt / self.default_step:.3g} times the default step "
                 f"({self.default_step:.3g}), so averages may be biased well beyond its 0.5%"
@@ -115,17 +118,29 @@ def _start(model: Model, n: int, start: Any) -> str | State:
     return model.given_start(n, start)
 
 
-def checked_observables(model: Model, observe: str | Sequence[str] | None) -> tuple[str, ...]:
+def measures_of(model: Model, names: Iterable[str], functions: Functions) -> dict[str, Observable]:
+    """How each name is measured. The user's function comes before the model's own of that name."""
+    users = {name: own.of_function(name, function) for name, function in functions.items()}
+    known = {**model.observables(), **users}
+    return {name: known[name] for name in names}
+
+
+def checked_observables(model: Model, observe: Observe) -> tuple[tuple[str, ...], Functions]:
+    """The names to record, and the user's functions among them."""
     if observe is None:
-        return model.default_observables()
-    known = model.observables()
-    names = names_in(observe, known)
-    for name in names:
-        if known[name].needs_fish and not model.has_fish:
+        return model.default_observables(), {}
+    names, functions = own.chosen(observe, model.observables())
+    for name, each in measures_of(model, names, functions).items():
+        if each.needs_fish and not model.has_fish:
             raise InputError(f"{name} needs single fish, which the {model.name} model lacks")
-        if known[name].least_dim > model.dim:
-            raise InputError(f"{name} needs at least {known[name].least_dim} dimensions")
-    return names
+        if each.least_dim > model.dim:
+            raise InputError(f"{name} needs at least {each.least_dim} dimensions")
+    return names, functions
+
+
+def as_observe(names: Iterable[str], functions: Functions) -> Observe:
+    """The argument from which `checked_observables` gives these back."""
+    return [{name: functions[name]} if name in functions else name for name in names]
 
 
 def _stride(steps: int, detail: int) -> int:
@@ -175,7 +190,7 @@ def make_plan(
     dt: float | None = None,
     burn_in: float | None = None,
     replicas: int = 1,
-    observe: str | Sequence[str] | None = None,
+    observe: Observe = None,
     method: str | None = None,
     start: Any = None,
     record_every: int | None = None,
@@ -184,6 +199,8 @@ def make_plan(
     detail: int = 1000,
 ) -> Plan:
     """Check the arguments of `simulate`, and fill in their defaults."""
+    if isinstance(model, type) and issubclass(model, Model):
+        raise InputError(f"give a model, not its class: write {model.__name__}()")
     if not isinstance(model, Model):
         raise InputError(f"the first argument must be a model, not {checks.shown(model)}")
     n = model.checked_size(n)
@@ -201,6 +218,7 @@ def make_plan(
             f"the burn-in ({burn_in:g}) is the first part of the run, so it must be shorter than "
             f"the run ({length:g})"
         )
+    names, functions = checked_observables(model, observe)
     return Plan(
         model=model,
         n=n,
@@ -209,7 +227,8 @@ def make_plan(
         record_every=record_every,
         burn_in=burn_in,
         replicas=checks.whole("replicas", replicas, minimum=1, maximum=2**32),
-        observe=checked_observables(model, observe),
+        observe=names,
+        functions=functions,
         method=method,
         start=start,
         trajectories=bool(trajectories),

@@ -1,6 +1,6 @@
 """An ensemble of replicas, as a labelled dataset."""
 
-from collections.abc import Sequence
+import json
 from dataclasses import replace
 from typing import Any
 
@@ -12,8 +12,12 @@ from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError, warn
 from langevin_school.models import provenance
 from langevin_school.models.base import Model
+from langevin_school.observables import own
+from langevin_school.observables.own import Functions, Observe
+from langevin_school.observables.registry import attributes_of
 from langevin_school.runs import pool
-from langevin_school.runs.plan import Plan, make_plan
+from langevin_school.runs.own_code import OwnCode
+from langevin_school.runs.plan import Plan, as_observe, make_plan
 from langevin_school.runs.replica import Runner, empty_output
 from langevin_school.runs.step_check import at_a_sound_step
 
@@ -29,7 +33,7 @@ def simulate(
     dt: float | None = None,
     burn_in: float | None = None,
     replicas: int = 1,
-    observe: str | Sequence[str] | None = None,
+    observe: Observe = None,
     method: str | None = None,
     start: Any = None,
     record_every: int | None = None,
@@ -49,7 +53,8 @@ def simulate(
             under 0.5%.
         burn_in: The time at the start that averages leave out; a fifth of the run by default.
             It is still recorded.
-        observe: Names of the observables to record.
+        observe: Names of the observables to record; or {name: function}, where the function takes
+            positions and velocities on (fish, axis) and returns a number; or a list of both.
         method: "splitting" (the default, of weak order 2), "euler" or "sdeint".
         start: "disordered" (the default), "rest", "polarized", or a pair of arrays
             (positions, velocities), each on (fish, axis). For an `SDE`, the values of its
@@ -82,11 +87,15 @@ def simulate(
         seed=seed,
     )
 
+    code = OwnCode.of(model, plan.functions)  # as it is before it has run
+
     def make(plan: Plan) -> xr.Dataset:
         with pool.progress_bar(model.name, plan.steps * plan.replicas, progress) as report:
             return as_dataset(plan, execute(plan, workers, report))
 
     run = at_a_sound_step(plan, make) if check_step else make(plan)
+    if code:
+        run.attrs["code"] = code.digest
     replace(plan, dt=run.attrs["dt"]).warn_of_long_step()
     for name in plan.observe:
         if plan.measures[name].undefined and (share := np.isnan(run[name].values).mean()):
@@ -119,7 +128,7 @@ def execute(plan: Plan, workers: int | None, report: pool.Tick) -> dict[str, Arr
 def as_dataset(plan: Plan, output: dict[str, Array]) -> xr.Dataset:
     """Label a plan's output, and attach the plan."""
     variables: dict[str, Any] = {
-        name: (("replica", "time"), output[name], {"units": plan.measures[name].unit})
+        name: (("replica", "time"), output[name], attributes_of(name, plan.measures[name]))
         for name in plan.observe
     }
     coordinates: dict[str, Any] = {
@@ -141,10 +150,17 @@ def as_dataset(plan: Plan, output: dict[str, Array]) -> xr.Dataset:
         "start": plan.start if isinstance(plan.start, str) else "arrays",
         "seed": str(plan.seed),  # netCDF has no integer long enough for every seed
     }
+    if plan.functions:
+        attributes["functions"] = ",".join(plan.functions)
+    if not plan.model.is_discrete:
+        attributes["default_dt"] = plan.default_step
     return xr.Dataset(variables, coordinates, attributes)
 
 
 def _settings_of(run: xr.Dataset) -> dict[str, Any]:
+    provenance.require(run, "run")
+    if "model" not in run.attrs:
+        raise InputError("these data came from outside, with no fish and no model to run again")
     names = (*_SETTINGS, "observe", "start", "seed")
     provenance.require(run, "run", *names)
     settings = {name: run.attrs[name] for name in names}
@@ -153,10 +169,77 @@ def _settings_of(run: xr.Dataset) -> dict[str, Any]:
     return settings
 
 
-def repeat(run: xr.Dataset, *, workers: int | None = None, progress: bool = False) -> xr.Dataset:
-    """Run again what `simulate` ran to make `run`, from the settings that it carries."""
+def _own_names(run: xr.Dataset) -> list[str]:
+    """Of the observables that were the user's functions."""
+    return run.attrs["functions"].split(",") if "functions" in run.attrs else []
+
+
+def _same_functions(run: xr.Dataset, observe: Observe) -> Functions:
+    given = {} if observe is None else own.chosen(observe, run.attrs["observe"].split(","))[1]
+    for name in given:
+        checks.choice("function of this run", name, _own_names(run))
+    for name in _own_names(run):
+        if name not in given:
+            raise InputError(
+                f"{name} was measured by your own function, which a result does not hold: write "
+                f"repeat(run, observe={{{name!r}: function}})"
+            )
+    return given
+
+
+def _same_model(run: xr.Dataset, model: Model | None) -> Model:
+    """The model that made the run: the one that is given, once checked, or a built-in one."""
+    made_by = str(run.attrs.get("model_class", ""))
+    if model is None and made_by:
+        raise InputError(
+            f"this run came from your own class {made_by!r}, which a result does not hold: write "
+            "repeat(run, model=...)"
+        )
+    if model is None:
+        return provenance.model_of(run)
+    if not isinstance(model, Model):
+        raise InputError(f"model must be a model, not {checks.shown(model)}")
+    # A class may since have moved to another file, so only its own name is compared.
+    header = provenance.header("run", model)
+    then, now = (
+        (each["model"], str(each.get("model_class", "")).rpartition(".")[2])
+        for each in (run.attrs, header)
+    )
+    if then != now:
+        raise InputError(f"this run came from {then[1] or then[0]}, not from {now[1] or now[0]}")
+    stored, given = (json.loads(str(each["parameters"])) for each in (run.attrs, header))
+    for name, value in stored.items():
+        if given.get(name) != value:
+            raise InputError(f"this run had {name}={value!r}, not {given.get(name)!r}")
+    return model
+
+
+def repeat(
+    run: xr.Dataset,
+    *,
+    model: Model | None = None,
+    observe: Observe = None,
+    workers: int | None = None,
+    progress: bool = False,
+) -> xr.Dataset:
+    """Run again what `simulate` ran to make `run`, from the settings that it carries.
+
+    Args:
+        run: What `simulate` returned, or `load` read.
+        model, observe: A result holds no code. If your own class or your own observables made the
+            run, give them again. There is a warning if their code has changed since.
+        workers, progress: As for `simulate`.
+
+    Returns:
+        The same numbers, on the same machine and releases.
+    """
     settings: dict[str, Any] = _settings_of(run) | {"trajectories": "position" in run}
-    return simulate(provenance.model_of(run), **settings, workers=workers, progress=progress)
+    model, functions = _same_model(run, model), _same_functions(run, observe)
+    settings["observe"] = as_observe(settings["observe"].split(","), functions)
+    again = simulate(model, **settings, workers=workers, progress=progress)
+    if again.attrs.get("code") != run.attrs.get("code"):
+        warn("your code, or a value that it uses, has changed since this run was made")
+    return again
 
 
 def with_fish(run: xr.Dataset) -> xr.Dataset:
@@ -164,7 +247,8 @@ def with_fish(run: xr.Dataset) -> xr.Dataset:
     if "position" not in run:
         if "polarization_vector" in run:
             raise InputError("a polarization series has no fish to draw")
-        provenance.require(run, "run", *_SETTINGS)
+        settings = _settings_of(run)
+        kept = [name for name in settings["observe"].split(",") if name not in _own_names(run)]
         replica, last = int(run["replica"].values.flat[0]), float(run["time"].values.flat[-1])
         steps = max(1, round(last / run.attrs["dt"]))
         changes: dict[str, Any] = {
@@ -172,8 +256,9 @@ def with_fish(run: xr.Dataset) -> xr.Dataset:
             "record_every": -(-steps // 500),
             "burn_in": 0,
             "replicas": 1,
+            "observe": kept or None,
         }
-        plan = make_plan(provenance.model_of(run), **_settings_of(run) | changes, trajectories=True)
+        plan = make_plan(provenance.model_of(run), **settings | changes, trajectories=True)
         checks.fits_in_memory("the trajectories", plan.output_bytes, "draw a smaller school")
         output = empty_output(plan, 1)
         Runner(plan).run(replica, {k: array[0] for k, array in output.items()}, lambda steps: None)

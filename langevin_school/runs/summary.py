@@ -6,12 +6,11 @@ import xarray as xr
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError, warn
 from langevin_school.models import provenance
-from langevin_school.observables.registry import OBSERVABLES, range_of
+from langevin_school.observables.registry import is_one_number, range_of
 from langevin_school.stats.periodogram import unbroken_pieces
 from langevin_school.stats.series import Average, average
 from langevin_school.stats.spectrum import SpectrumFit, fit_spectrum
 
-_ONE_NUMBER = [name for name, each in OBSERVABLES.items() if each.of_path]
 _FEW_DOF = 5  # with fewer, Student's interval is over 1.3 times as wide as the normal one
 
 
@@ -62,8 +61,8 @@ def summarize(run: xr.Dataset) -> dict[str, dict[str, float | None]]:
         if name not in defined:
             summary[name] = dict.fromkeys(("mean", "median", "stderr", "low", "high"))
             continue
-        found, records = defined[name], 1 if name in _ONE_NUMBER else None
-        each = found.estimate.within(*range_of(name, n))
+        found, records = defined[name], 1 if is_one_number(run[name]) else None
+        each = found.estimate.within(*range_of(run[name], n))
         known = np.isfinite(settled(run, name)[:, :records]).sum() > 1
         errors = {"stderr": each.stderr, "low": each.low, "high": each.high}
         summary[name] = {"mean": each.value, "median": found.median}

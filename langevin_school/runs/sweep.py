@@ -14,13 +14,18 @@ import xarray as xr
 from langevin_school.core import checks, files
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError, SchoolWarning, warn
+from langevin_school.core.user_code import UserCodeError
 from langevin_school.core.version import __version__
 from langevin_school.integrators.scheme import scheme_for
 from langevin_school.models.base import Model
+from langevin_school.observables.own import Observe
+from langevin_school.observables.registry import attributes_of
 from langevin_school.runs import cluster, pool, storage
 from langevin_school.runs.grid import Grid
 from langevin_school.runs.journal import Journal
-from langevin_school.runs.plan import make_plan
+from langevin_school.runs.own_code import OwnCode
+from langevin_school.runs.plan import Plan, make_plan
+from langevin_school.runs.replica import Runner, empty_output
 from langevin_school.runs.sweep_job import EXTRAS, Job
 from langevin_school.runs.variation import Variation
 from langevin_school.stats.series import LONG_ENOUGH
@@ -66,7 +71,44 @@ def _job(grid: Grid, hysteresis: str | None, options: dict[str, Any]) -> Job:
         observe = tuple(name for name in observe if name not in grid.axes) or observe
     _check_names(grid, observe, hysteresis)
     settled = kept | {"method": first.method, "start": kept_start}
-    return Job(grid, settled, observe, first.replicas, hysteresis, first.seed)
+    if first.model.order_parameter not in first.functions:
+        checks.choice("order parameter", first.model.order_parameter, first.model.observables())
+    return Job(
+        grid,
+        settled,
+        observe,
+        first.replicas,
+        hysteresis,
+        first.seed,
+        attributes=_attributes(plans),
+        functions=first.functions,
+        code=OwnCode.of(grid.model, first.functions),
+    )
+
+
+def _attributes(plans: Sequence[Plan]) -> dict[str, dict[str, Any]]:
+    """Of each observable. A model's own may have a range that moves with a swept parameter."""
+    found: dict[str, dict[str, Any]] = {}
+    for plan in plans:
+        for name, observable in plan.measures.items():
+            about = attributes_of(name, observable)
+            first = found.setdefault(name, about)
+            if list(first.get("range", ())) != list(about.get("range", ())):
+                first["range"] = np.array([-np.inf, np.inf])
+    return found
+
+
+def _try_own_code(job: Job) -> None:
+    """Code that fails at once, at both ends of the grid, is at fault: no point is."""
+    errors = []
+    for corner in (0, job.grid.size - 1):
+        try:
+            plan = replace(job.plan(corner), steps=1, record_every=1)
+            Runner(plan, corner).run(0, empty_output(plan), lambda steps: None)
+        except InputError as error:
+            errors.append(error)
+    if len(errors) == 2 and isinstance(errors[0], UserCodeError):
+        raise errors[0]
 
 
 def _difference(job: Job, stored: Mapping[str, Any], any_seed: bool) -> str | None:
@@ -117,8 +159,9 @@ def _compute(job: Job, journal: Journal | None, progress: bool, **where: Any) ->
         enter(*entry)
     left = np.flatnonzero(waiting)
     label = "sweep" if waiting.all() else f"sweep, resumed at {1 - waiting.mean():.0%}"
+    work = job.code.portable(job.run) if job.code and where["client"] is not None else job.run
     with pool.progress_bar(label, len(left), progress) as report:
-        cluster.run_each(job.run, map(int, left), done, report=report, **where)
+        cluster.run_each(work, map(int, left), done, report=report, **where)
     return job.dataset(values, {point: reason for point, (_, reason) in failures.items()})
 
 
@@ -188,7 +231,7 @@ def sweep(
     dt: float | None = None,
     burn_in: float | None = None,
     replicas: int = 1,
-    observe: str | Sequence[str] | None = None,
+    observe: Observe = None,
     method: str | None = None,
     start: Any = None,
     record_every: int | None = None,
@@ -226,6 +269,8 @@ def sweep(
             job.options["method"]
         )
         checks.fits_in_memory("a run of this sweep", need, "use fewer fish or workers")
+        if job.code:
+            _try_own_code(job)
     with cluster.connected(scheduler) as client, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", SchoolWarning)
         how: dict[str, Any] = {"progress": progress, "workers": workers, "client": client}

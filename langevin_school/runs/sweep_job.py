@@ -13,8 +13,10 @@ import xarray as xr
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError
 from langevin_school.models import provenance
+from langevin_school.observables.own import Functions
 from langevin_school.runs.grid import Grid
-from langevin_school.runs.plan import Plan, make_plan
+from langevin_school.runs.own_code import OwnCode
+from langevin_school.runs.plan import Plan, as_observe, make_plan
 from langevin_school.runs.pool import Tick
 from langevin_school.runs.replica import Runner, empty_output
 from langevin_school.runs.variation import Variation
@@ -39,6 +41,9 @@ class Job:
     replicas: int
     hysteresis: str | None
     seed: int
+    attributes: dict[str, dict[str, Any]] = field(default_factory=dict)  # of each observable
+    functions: Functions = field(default_factory=dict)  # the user's, among the observables
+    code: OwnCode | None = None
     variation: Variation = field(default_factory=Variation)  # only of a sweep that is not saved
 
     @cached_property
@@ -76,7 +81,7 @@ class Job:
 
     def plan(self, point: int) -> Plan:
         model, n = self.grid.at(point % self.grid.size)
-        observe = (*self.observe, model.order_parameter)
+        observe = as_observe((*self.observe, model.order_parameter), self.functions)
         plan = make_plan(model, n, observe=observe, seed=self.seed, detail=_RECORDS, **self.options)
         return self.variation.of(plan)
 
@@ -114,6 +119,7 @@ class Job:
         fixed = {name: value for name, value in model.parameters.items() if name not in axes}
         settings = {"model": model.name, "parameters": fixed, "grid": list(axes.items())}
         settings |= {name: getattr(self, name) for name in ("observe", "replicas", "hysteresis")}
+        options["code"] = self.code.digest if self.code else None
         return dict(
             json.loads(json.dumps(settings | options | {"n": self.grid.n, "seed": str(self.seed)}))
         )
@@ -129,10 +135,9 @@ class Job:
         for point, reason in failures.items():
             values[point], why[point] = np.nan, reason
         variables: dict[str, Any] = {"failure": (dims, why.reshape(shape))}
-        known = self.grid.model.observables()
         for k, name in enumerate((*self.observe, *EXTRAS[:-1])):
-            units = {"units": known[name].unit} if name in known else {}
-            variables[name] = ((*dims, "replica"), values[..., k].reshape(*shape, -1), units)
+            about = self.attributes.get(name, {})
+            variables[name] = ((*dims, "replica"), values[..., k].reshape(*shape, -1), about)
         variables["dt"] = (dims, values[:, 0, -1].reshape(shape))
         attributes = provenance.header("sweep", self.grid.model) | {
             "observe": ",".join(self.observe),

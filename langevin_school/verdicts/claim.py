@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, Literal, NamedTuple
 
+from langevin_school.core import checks
 from langevin_school.core.chart import Chart
 from langevin_school.core.estimate import Estimate
 from langevin_school.runs.budget import Budget
@@ -32,6 +33,14 @@ class Tolerance:
     size: float
     reason: str
     relative: bool = True
+
+    @classmethod
+    def read(cls, given: Any, reason: str) -> "Tolerance":
+        """The user's: a number, or a share such as "2%"."""
+        relative = isinstance(given, str) and given.strip().endswith("%")
+        size = given.strip()[:-1] if relative else given
+        size = checks.number("tolerance", size, minimum=0, strict=True)
+        return cls(size / 100 if relative else size, reason, relative)
 
     def absolute(self) -> "Tolerance":
         """The same, for a gap that is already expressed as a share."""

@@ -83,7 +83,7 @@ def expectation(card: "Scorecard") -> str:
     """How many verdicts differ from those that the claims expect."""
     surprises = sum(bool(row.surprise) for row in rows_of(card))
     ending = f"{surprises} not as expected" if surprises else "none against expectation"
-    return f"{ending} (seed {card.seed})"
+    return ending if card.seed is None else f"{ending} (seed {card.seed})"
 
 
 def scope_legend(scopes: Iterable[str]) -> list[tuple[str, str]]:

@@ -22,7 +22,7 @@ class Scorecard:
     """
 
     title: str
-    seed: int
+    seed: int | None  # None if nothing was simulated
     effort: float
     claims: tuple[Outcome, ...]
     untested: tuple[tuple[str, str], ...] = ()

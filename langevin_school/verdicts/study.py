@@ -1,7 +1,8 @@
-"""Running a study: one sweep, and the user's own claims about it."""
+"""Running a study: one sweep or a file of data, and the user's own claims about it."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, Literal
@@ -15,8 +16,8 @@ from langevin_school.core.arrays import Array
 from langevin_school.core.chart import Chart, Trace, points
 from langevin_school.core.errors import InputError, NotApplicableError
 from langevin_school.core.estimate import Estimate
-from langevin_school.models.thrust_model import with_thrust
-from langevin_school.observables.registry import OBSERVABLES, range_of
+from langevin_school.models.base import Model
+from langevin_school.observables.registry import range_of
 from langevin_school.runs.budget import Budget
 from langevin_school.runs.grid import Grid
 from langevin_school.runs.plan import checked_observables
@@ -25,11 +26,12 @@ from langevin_school.runs.variation import Variation
 from langevin_school.stats.means import largest_gap, mean_of
 from langevin_school.stats.series import LONG_ENOUGH
 from langevin_school.symbolic.code import evaluate
-from langevin_school.theory.quantities import NiwaTheories
-from langevin_school.verdicts.claim import Claim, Evidence, outcome_of
+from langevin_school.theory.registry import theories_for
+from langevin_school.verdicts.claim import Claim, Evidence, Outcome, outcome_of
 from langevin_school.verdicts.recheck import rechecked
 from langevin_school.verdicts.scorecard import Scorecard
-from langevin_school.verdicts.study_file import Study, StudyClaim, read_study
+from langevin_school.verdicts.study_file import Study, StudyClaim, numbers_of, read_study
+from langevin_school.verdicts.time_average import evidence_from
 
 
 def _points(grid: Grid, where: dict[str, list[int]]) -> Array:
@@ -37,21 +39,35 @@ def _points(grid: Grid, where: dict[str, list[int]]) -> Array:
     return index.isel(where).values.ravel()
 
 
-def _predicted(claim: StudyClaim, grid: Grid, point: int) -> float:
-    model, n = grid.at(point)
-    if isinstance(claim.prediction, str):
-        try:
-            theories = NiwaTheories(with_thrust(model, claim.prediction), n)
-            return theories.value(claim.observable, claim.prediction)
-        except NotApplicableError as reason:
-            raise InputError(f"{claim.id}: at {model.describe()}, {reason}") from None
-    given = {**model.parameters, "n": n}
-    values = {each: np.float64(given[str(each)]) for each in claim.prediction.atoms(sp.Symbol)}
+def _by_formula(formula: sp.Expr, given: Mapping[str, float]) -> float:
+    symbols = formula.atoms(sp.Symbol)
+    if missing := sorted({str(each) for each in symbols} - set(given)):
+        raise NotApplicableError(f"{missing[0]} is not a number")
     with np.errstate(all="ignore"):
-        value = complex(evaluate(claim.prediction, values))
+        value = complex(evaluate(formula, {each: np.float64(given[str(each)]) for each in symbols}))
     if not np.isfinite(value) or value.imag:
-        raise InputError(f"{claim.id}: the prediction has no real value at {model.describe()}")
+        raise NotApplicableError("the prediction has no real value")
     return value.real
+
+
+def _predicted_at(claim: StudyClaim, point: tuple[Model, int] | None) -> float:
+    try:
+        if not isinstance(claim.prediction, str):
+            return _by_formula(claim.prediction, numbers_of(*point) if point else {})
+        assert point is not None  # the study was refused otherwise
+        return theories_for(*point).value(claim.observable, claim.prediction)
+    except NotApplicableError as reason:
+        place = f"at {point[0].describe()}, " if point else ""
+        raise InputError(f"{claim.id}: {place}{reason}") from None
+
+
+def _predicted(claim: StudyClaim, grid: Grid | None) -> Array:
+    """At each of the claim's points."""
+    places = [grid.at(k) for k in _points(grid, claim.where)] if grid else [None]
+    values = np.array([_predicted_at(claim, each) for each in places])
+    if claim.tolerance.relative and not values.all():
+        raise InputError(f"{claim.id}: a prediction is 0, so its tolerance cannot be a share")
+    return values
 
 
 def _chart(claim: StudyClaim, grid: Grid, predicted: Array, found: Iterable[Estimate]) -> Chart:
@@ -76,35 +92,60 @@ def _evidence(claim: StudyClaim, grid: Grid, predicted: Array, chosen: xr.Datase
     span = float(chosen["correlation_times"].mean("replica").min())
     warning = f"a replica spans only {span:.2g} correlation times" if span < LONG_ENOUGH else None
     if len(rows) == 1:
-        measured = mean_of(rows[0]).within(*range_of(claim.observable))
+        measured = mean_of(rows[0]).within(*range_of(chosen[claim.observable]))
         return Evidence(predicted[0], measured, chart, warning)
     scales = np.abs(predicted) if claim.tolerance.relative else np.ones(len(rows))
     shares = [mean_of(row / scale, len(rows)) for row, scale in zip(rows, scales, strict=True)]
     return Evidence(0.0, largest_gap(shares, predicted / scales), chart, warning, scale=1.0)
 
 
-def _stated(claim: StudyClaim, study: Study, points: int) -> Claim:
+def _stated(claim: StudyClaim) -> Claim:
+    """The user's claim about one number, with no checks of step or start."""
+    words = (claim.id, claim.statement, claim.source)
+    about: dict[str, Any] = {"scope": "study", "quantity": claim.observable, "rechecks": ()}
+    return Claim(*words, None, "", claim.tolerance, claim.expected, **about)
+
+
+def _stated_of_sweep(claim: StudyClaim, model: Model, has_start: bool, points: int) -> Claim:
     """The user's claim, with the checks that a refutation of it must pass."""
-    rechecks: list[Literal["step", "start"]] = [] if study.grid.model.is_discrete else ["step"]
+    rechecks: list[Literal["step", "start"]] = [] if model.is_discrete else ["step"]
     # A theory's value is that of the stationary state. The user's own may be about one start.
-    about_a_start = "start" in study.run and not isinstance(claim.prediction, str)
-    if not (about_a_start or OBSERVABLES[claim.observable].of_path):
+    about_a_start = has_start and not isinstance(claim.prediction, str)
+    if not (about_a_start or model.observables()[claim.observable].of_path):
         rechecks.append("start")
+    because = "only the start that the study names was tried" if about_a_start else ""
+    stated = replace(_stated(claim), because=because, rechecks=tuple(rechecks))
+    if points == 1:
+        return stated
     gap = "largest relative gap" if claim.tolerance.relative else "largest gap"
-    return Claim(
-        claim.id,
-        claim.statement,
-        claim.source,
-        None,
-        "",
-        claim.tolerance,
-        claim.expected,
-        "only the start that the study names was tried" if about_a_start else "",
-        scope="study",
-        form="gap" if points > 1 else "value",
-        quantity=f"{gap} over {points} points" if points > 1 else claim.observable,
-        rechecks=tuple(rechecks),
+    return replace(stated, form="gap", quantity=f"{gap} over {points} points")
+
+
+def _scorecard(
+    study: Study, result: xr.Dataset, judged: Callable[[StudyClaim], Outcome]
+) -> Scorecard:
+    outcomes, untested = [], {}
+    for claim in study.claims:
+        try:
+            outcomes.append(judged(claim))
+        except NotApplicableError as reason:
+            untested[claim.id] = str(reason)
+    figures = tuple((title, result.isel(where), name) for title, name, where in study.figures)
+    return Scorecard(
+        study.title,
+        int(result.attrs["seed"]) if "seed" in result.attrs else None,
+        1.0,
+        tuple(outcomes),
+        untested=tuple(untested.items()),
+        owed=tuple(untested),
+        figures=figures,
+        stated={each.id: ("study", each.statement) for each in study.claims if each.id in untested},
     )
+
+
+def _of_data(data: xr.Dataset, predicted: Mapping[str, Array], claim: StudyClaim) -> Outcome:
+    evidence = evidence_from(data, claim.observable, float(predicted[claim.id][0]))
+    return outcome_of(_stated(claim), evidence)
 
 
 def run_study(
@@ -116,21 +157,25 @@ def run_study(
     scheduler: Any = None,
     progress: bool = False,
 ) -> Scorecard:
-    """Run the sweep that a TOML file describes, and judge its claims.
+    """Run the sweep that a TOML file describes, or read the data that it names; judge its claims.
 
-    `seed` overrides the file's. With a folder `out`, the sweep is saved there as study.nc, and an
-    interrupted one resumes.
+    Args:
+        path: The study.
+        out: A folder. The sweep is saved there as study.nc, and an interrupted one resumes.
+        seed: Overrides the file's.
+        workers, scheduler, progress: As for `sweep`.
+
+    Returns:
+        A scorecard, whose `ok` says whether every verdict is the expected one.
     """
     study = read_study(Path(path))
-    grid, predicted = study.grid, {}
-    for claim in study.claims:
-        values = np.array([_predicted(claim, grid, k) for k in _points(grid, claim.where)])
-        if claim.tolerance.relative and not values.all():
-            raise InputError(f"{claim.id}: a prediction is 0, so its tolerance cannot be a share")
-        predicted[claim.id] = values
-    observe = [claim.observable for claim in study.claims] + [each[1] for each in study.figures]
+    predicted = {claim.id: _predicted(claim, study.grid) for claim in study.claims}
+    if study.data is not None:
+        return _scorecard(study, study.data, partial(_of_data, study.data, predicted))
+    grid, observe = study.grid, list(study.observe)
+    assert grid is not None
     if "observe" in study.run:
-        observe += checked_observables(grid.model, study.run["observe"])
+        observe += checked_observables(grid.model, study.run["observe"])[0]
     options: dict[str, Any] = {**study.run, "observe": observe}
     result = sweep(
         grid.model,
@@ -156,23 +201,9 @@ def run_study(
             chosen = varied_sweep(grid.part(claim.where), settings, variation, scheduler, **how)
         return {"": _evidence(claim, grid, predicted[claim.id], chosen)}
 
-    outcomes, untested = [], {}
-    for each in study.claims:
-        stated = _stated(each, study, len(predicted[each.id]))
-        try:
-            evidence = rechecked([stated], partial(measure, each))[each.id]
-        except NotApplicableError as reason:
-            untested[each.id] = str(reason)
-        else:
-            outcomes.append(outcome_of(stated, evidence))
-    figures = tuple((title, result.isel(where), name) for title, name, where in study.figures)
-    return Scorecard(
-        study.title,
-        int(result.attrs["seed"]),
-        1.0,
-        tuple(outcomes),
-        untested=tuple(untested.items()),
-        owed=tuple(untested),
-        figures=figures,
-        stated={each.id: ("study", each.statement) for each in study.claims if each.id in untested},
-    )
+    def judged(claim: StudyClaim) -> Outcome:
+        points = len(predicted[claim.id])
+        stated = _stated_of_sweep(claim, grid.model, "start" in study.run, points)
+        return outcome_of(stated, rechecked([stated], partial(measure, claim))[claim.id])
+
+    return _scorecard(study, result, judged)

@@ -1,26 +1,25 @@
 """Reading a study. Every key is checked here, before anything is run."""
 
-import tomllib
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import sympy as sp
+import xarray as xr
 
 from langevin_school.core import checks
-from langevin_school.core.decoding import read_text
-from langevin_school.core.errors import InputError, warn
-from langevin_school.observables.registry import OBSERVABLES
+from langevin_school.core.errors import InputError
+from langevin_school.models.base import Model
+from langevin_school.models.model_file import model_table, read_toml, table, within
+from langevin_school.observables.own import checked_name
 from langevin_school.runs.grid import Grid, model_for
 from langevin_school.symbolic.parser import parse
 from langevin_school.theory.registry import THEORIES
+from langevin_school.verdicts import study_data
 from langevin_school.verdicts.claim import Tolerance
 
-STUDY_VERSION = 1
-
-_TOP = ("format_version", "title", "seed", "model", "run", "sweep", "figures", "claims")
 _RUN = ("n", "time", "steps", "dt", "burn_in", "replicas", "observe", "method", "start")
 _CLAIM = ("id", "statement", "source", "observable", "prediction", "tolerance", "reason")
 
@@ -41,34 +40,19 @@ class StudyClaim:
 
 @dataclass(frozen=True)
 class Study:
-    """`run` holds options of `sweep`; a figure is (title, observable, points)."""
+    """`run` holds options of `sweep`; a figure is (title, observable, points).
+
+    If there are `data`, nothing is run, and a `grid` is only the one point that is predicted for.
+    """
 
     title: str
     seed: Any
-    grid: Grid
+    grid: Grid | None
     run: dict[str, Any]
+    data: xr.Dataset | None
+    observe: tuple[str, ...]  # what the claims and figures name
     figures: list[tuple[str, str, dict[str, list[int]]]]
     claims: list[StudyClaim]
-
-
-@contextmanager
-def _within(place: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
-
-
-def _table(given: Any, known: tuple[str, ...] | None, *needed: str) -> dict[str, Any]:
-    if not isinstance(given, dict):
-        raise InputError(f"expected a table of keys, not {checks.shown(given)}")
-    for key in given if known else ():
-        checks.choice("key", key, known or ())
-    for key in needed:
-        if key not in given:
-            checks.choice("key", checks.nearest(key, given) or key, needed)
-            raise InputError(f"the key {key!r} is missing")
-    return dict(given)
 
 
 def _text(table: Mapping[str, Any], key: str, default: str) -> str:
@@ -84,28 +68,43 @@ def _entries(study: Mapping[str, Any], key: str) -> Iterator[tuple[int, Any]]:
     return enumerate(study.get(key, []), 1)
 
 
-def _tolerance(claim: Mapping[str, Any]) -> Tolerance:
-    given = claim["tolerance"]
-    relative = isinstance(given, str) and given.strip().endswith("%")
-    size = given.strip()[:-1] if relative else given
-    size = checks.number("tolerance", size, minimum=0, strict=True) / (100 if relative else 1)
-    return Tolerance(size, _text(claim, "reason", "as the study states"), relative)
+def numbers_of(model: Model, n: int | None) -> dict[str, float]:
+    """What a prediction may name: each parameter that is a number, and the number of fish."""
+    found: dict[str, float] = {} if n is None else {"n": n}
+    for name, value in model.parameters.items():
+        with suppress(InputError):  # a formula, unless it is a bare number
+            found[name] = checks.number(name, value)
+    return found
 
 
-def _prediction(given: Any, grid: Grid) -> str | sp.Expr:
+def _prediction(given: Any, grid: Grid | None) -> str | sp.Expr:
     if not isinstance(given, str):
         return sp.Float(checks.number("prediction", given))
+    if given.strip() in THEORIES and grid is None:
+        raise InputError(f"the theory {given.strip()} needs a [model] to predict from")
     if given.strip() in THEORIES:
         return given.strip()
-    parameters = grid.model.parameters.items()
-    names = ["n", *(name for name, value in parameters if isinstance(value, int | float))]
+    names = [*numbers_of(grid.model, 2), *grid.axes] if grid else []
     known = [*names, *THEORIES] if given.strip().isidentifier() else names
     return parse(given, lambda name: sp.Symbol(checks.choice("name", name, known)), "prediction")
 
 
-def _claim(given: Any, number: int, grid: Grid) -> StudyClaim:
-    claim = _table(given, (*_CLAIM, "expected", "where"), "observable", "prediction", "tolerance")
-    observable = checks.choice("observable", claim["observable"], OBSERVABLES)
+def _observable(entry: Mapping[str, Any], sweep: Grid | None) -> str:
+    """One of the swept model's; or, of data, any name, which the file must then have."""
+    if sweep is None:
+        return checked_name(entry["observable"])
+    return checks.choice("observable", entry["observable"], sweep.model.observables())
+
+
+def _where(entry: Mapping[str, Any], sweep: Grid | None) -> dict[str, list[int]]:
+    if sweep is None and "where" in entry:
+        raise InputError("where picks points of a sweep, and [data] has none")
+    return sweep.places(table(entry.get("where", {}), None)) if sweep else {}
+
+
+def _claim(given: Any, number: int, grid: Grid | None, sweep: Grid | None) -> StudyClaim:
+    claim = table(given, (*_CLAIM, "expected", "where"), "observable", "prediction", "tolerance")
+    observable = _observable(claim, sweep)
     verdicts = ("confirmed", "refuted", "inconclusive")
     return StudyClaim(
         _text(claim, "id", f"study/{number}"),
@@ -113,56 +112,73 @@ def _claim(given: Any, number: int, grid: Grid) -> StudyClaim:
         _text(claim, "source", "this study"),
         observable,
         _prediction(claim["prediction"], grid),
-        _tolerance(claim),
+        Tolerance.read(claim["tolerance"], _text(claim, "reason", "as the study states")),
         checks.choice("verdict", claim.get("expected", "confirmed"), verdicts),
-        grid.places(_table(claim.get("where", {}), None)),
+        _where(claim, sweep),
     )
 
 
-def _figure(given: Any, grid: Grid) -> tuple[str, str, dict[str, list[int]]]:
-    figure = _table(given, ("title", "observable", "where"), "observable")
-    observable = checks.choice("observable", figure["observable"], OBSERVABLES)
-    where = grid.places(_table(figure.get("where", {}), None))
-    free = [name for name, values in grid.axes.items() if len(where.get(name, values)) > 1]
-    if not 1 <= len(free) <= 2:
-        raise InputError(f"a figure shows one or two swept parameters, not {len(free)}: see where")
+def _figure(given: Any, sweep: Grid | None) -> tuple[str, str, dict[str, list[int]]]:
+    figure = table(given, ("title", "observable", "where"), "observable")
+    observable, where = _observable(figure, sweep), _where(figure, sweep)
+    if sweep:
+        free = sum(len(where.get(name, values)) > 1 for name, values in sweep.axes.items())
+        if not 1 <= free <= 2:
+            raise InputError(f"a figure shows one or two swept parameters, not {free}: see where")
     return _text(figure, "title", observable), observable, where
 
 
-def _study(given: dict[str, Any], name: str) -> Study:
-    version = checks.whole("format_version", given.get("format_version", 1), minimum=1)
-    if version > STUDY_VERSION:
-        raise InputError(f"format version {version} is newer than this release: upgrade")
-    study = _table(given, _TOP, "model", "run")
-    with _within("[run]"):
-        run = {"replicas": 8} | _table(study["run"], (*_RUN, "record_every"))
+def _sweep(study: Mapping[str, Any]) -> tuple[Grid, dict[str, Any]]:
+    """The points to simulate, and the options of `sweep`."""
+    if "model" not in study or "run" not in study:
+        raise InputError("a study needs a [model] and a [run], or else [data]")
+    with within("[run]"):
+        run = {"replicas": 8} | table(study["run"], (*_RUN, "record_every"))
         checks.whole("replicas", run["replicas"], minimum=2)
-    with _within("[sweep]"):
-        over = _table(study.get("sweep", {}), None)
-    with _within("[model]"):
-        fixed = _table(study["model"], None, "name")
-    grid = Grid.checked(model_for(fixed.pop("name"), fixed, over), over, run.pop("n", None))
+    with within("[sweep]"):
+        over = table(study.get("sweep", {}), None)
+    return Grid.checked(model_for(*model_table(study), over), over, run.pop("n", None)), run
+
+
+def _data(study: Mapping[str, Any]) -> tuple[Grid | None, dict[str, Any]]:
+    """The one point that predictions are for, if there is a model, and the table of the data."""
+    for key in ("run", "sweep"):
+        if key in study:
+            raise InputError(f"with [data] nothing is simulated, so there can be no [{key}]")
+    with within("[data]"):
+        data = table(study["data"], study_data.KEYS, "file")
+    if "model" not in study:
+        return None, data
+    model = model_for(*model_table(study), {})
+    with within("[data]"):
+        return Grid.checked(model, {}, data.get("n")), data
+
+
+def _study(study: dict[str, Any], path: Path) -> Study:
+    has_data = "data" in study
+    grid, options = _data(study) if has_data else _sweep(study)
+    sweep = None if has_data else grid
     figures, claims = [], []
     for number, entry in _entries(study, "figures"):
-        with _within(f"figure {number}"):
-            figures.append(_figure(entry, grid))
+        with within(f"figure {number}"):
+            figures.append(_figure(entry, sweep))
     for number, entry in _entries(study, "claims"):
-        with _within(f"claim {number}"):
-            claims.append(_claim(entry, number, grid))
+        with within(f"claim {number}"):
+            claims.append(_claim(entry, number, grid, sweep))
     if len({claim.id for claim in claims}) < len(claims):
         raise InputError("two claims have the same id")
     if not claims and not figures:
         raise InputError("it has neither [[claims]] nor [[figures]]")
-    return Study(_text(study, "title", name), study.get("seed"), grid, run, figures, claims)
+    names = [claim.observable for claim in claims] + [name for _, name, _ in figures]
+    observe = tuple(dict.fromkeys(names))
+    with within("[data]"):
+        data = study_data.run_from(options, path.parent, observe) if has_data else None
+    title = _text(study, "title", path.stem)
+    run = {} if has_data else options
+    return Study(title, study.get("seed"), grid, run, data, observe, figures, claims)
 
 
 def read_study(path: Path) -> Study:
-    text, guessed = read_text(path, limit=1e6)
-    if guessed:
-        warn(f"{path.name} is not UTF-8, and was read as Windows-1252")
-    with _within(path.name):
-        try:
-            given = tomllib.loads(text)
-        except (ValueError, RecursionError) as error:
-            raise InputError(f"this is not valid TOML: {error}") from None
-        return _study(given, path.stem)
+    top = read_toml(path)
+    with within(path.name):
+        return _study(top, path)

@@ -1,0 +1,90 @@
+"""A model in a TOML file: the name of a built-in model, and its parameters. It holds no code."""
+
+import tomllib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from langevin_school.core import checks
+from langevin_school.core.decoding import read_text
+from langevin_school.core.errors import InputError, warn
+from langevin_school.models.registry import MODELS, model_class
+
+FILE_VERSION = 1
+# A study is such a file too, and these are all the keys that one may have.
+_TOP = ("format_version", "title", "seed", "model", "data", "run", "sweep", "figures", "claims")
+
+
+@contextmanager
+def within(place: str) -> Iterator[None]:
+    """Say where in a file an error arose."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def table(given: Any, known: tuple[str, ...] | None, *needed: str) -> dict[str, Any]:
+    """A copy of a table that has only `known` keys, or any if None, and all the `needed` ones."""
+    if not isinstance(given, dict):
+        raise InputError(f"expected a table of keys, not {checks.shown(given)}")
+    for key in given if known else ():
+        checks.choice("key", key, known or ())
+    for key in needed:
+        if key not in given:
+            if near := checks.nearest(key, set(given) - set(known or ())):
+                checks.choice("key", near, needed)
+            raise InputError(f"the key {key!r} is missing")
+    return dict(given)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """The top table of a model's or a study's file."""
+    text, guessed = read_text(path, limit=1e6)
+    if guessed:
+        warn(f"{path.name} is not UTF-8, and was read as Windows-1252")
+    with within(path.name):
+        try:
+            given = tomllib.loads(text)
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"this is not valid TOML: {error}") from None
+        version = checks.whole("format_version", given.get("format_version", 1), minimum=1)
+        if version > FILE_VERSION:
+            raise InputError(f"format version {version} is newer than this release: upgrade")
+        return table(given, _TOP)
+
+
+def model_table(top: Mapping[str, Any]) -> tuple[str, dict[str, Any]]:
+    """The model's name and its parameters, which are not checked yet."""
+    if "model" not in top:
+        raise InputError("it has no [model] table")
+    with within("[model]"):
+        parameters = table(top["model"], None, "name")
+        return checks.choice("model", parameters.pop("name"), MODELS), parameters
+
+
+def named_model(word: str, changes: Mapping[str, Any]) -> tuple[str, dict[str, Any]]:
+    """The name and parameters of a model that is given by name or by file, with some `changes`."""
+    path = Path(word)
+    if word in MODELS or not ("." in word or "/" in word):
+        return checks.choice("model", word, MODELS), dict(changes)
+    top = read_toml(path)
+    with within(path.name):
+        name, written = model_table(top)
+        swept = table(top.get("sweep", {}), None)
+    if unset := [key for key in swept if key not in (*written, *changes, "n")]:
+        warn(f"only the [model] of {path.name} is used, so {', '.join(unset)} is not swept")
+    # A formula that is replaced takes its own parameters with it.
+    replaced = {key: each for key, each in changes.items() if isinstance(written.get(key), str)}
+    before, after = (_accepted(name, written | each) for each in ({}, replaced))
+    gone = before - after if after else set()
+    return name, {key: each for key, each in written.items() if key not in gone} | dict(changes)
+
+
+def _accepted(name: str, parameters: Mapping[str, Any]) -> set[str]:
+    """The names that such a model takes; none if it is faulty, which building it will tell."""
+    try:
+        return set(model_class(name).accepted(parameters))
+    except InputError:
+        return set()

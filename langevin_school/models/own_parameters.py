@@ -1,0 +1,78 @@
+"""The parameters of a user's rule. Each takes values of the kind of its default."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from langevin_school.core import checks
+from langevin_school.core.errors import InputError
+from langevin_school.models.base import Parameter
+
+
+def can_be_default(value: object) -> bool:
+    return value is None or isinstance(value, Real | str | np.bool_)
+
+
+def _switch(name: str, value: Any) -> bool:
+    word = str(value).lower()
+    if word not in ("true", "false"):
+        raise InputError(f"{name} must be True or False, not {checks.shown(value)}")
+    return word == "true"
+
+
+def _word(name: str, value: Any) -> str:
+    if not isinstance(value, str):
+        raise InputError(f"{name} must be text, not {checks.shown(value)}")
+    return str(value)
+
+
+def _number(name: str, value: Any, *, default: Any, low: float, high: float, whole: bool) -> Any:
+    if value is None and default is None:
+        return None
+    found = checks.number(name, value, minimum=low)
+    if found > high:
+        raise InputError(f"{name} must be at most {high:g}, not {found:g}")
+    if whole and not found.is_integer():
+        raise InputError(f"{name} must be a whole number, not {found:g}")
+    # `k = 5` may be used as an index, while `speed = 1` may be set to 0.5.
+    is_integer = (whole or isinstance(default, Integral)) and found.is_integer()
+    return int(found) if is_integer and abs(found) < 2**53 else found
+
+
+def parameter(
+    default: float | str | None,
+    *,
+    minimum: float | None = None,
+    maximum: float | None = None,
+    whole: bool = False,
+    choices: Sequence[str] | None = None,
+) -> Any:
+    """Declare a parameter of an `AgentModel`, with limits on its values.
+
+    Args:
+        default: A number, True or False, or text. None declares a number that may be absent.
+        minimum, maximum: The least and the greatest number that is allowed.
+        whole: Allow whole numbers only.
+        choices: The words that are allowed, for a parameter that is text.
+
+    Returns:
+        A declaration, to be assigned to a name in the body of the class.
+    """
+    if not can_be_default(default):
+        shown = checks.shown(default)
+        raise InputError(f"a parameter is a number, True or False, text or None, not {shown}")
+    if choices is not None:
+        words = [_word("each of the choices", each) for each in choices]
+        return Parameter(default, "", "", ", ".join(words), partial(checks.choice, known=words))
+    if isinstance(default, bool | np.bool_):
+        return Parameter(bool(default), "", "", "True, False", _switch)
+    if isinstance(default, str):
+        return Parameter(default, "", "", "text", _word)
+    low = -math.inf if minimum is None else checks.number("minimum", minimum)
+    high = math.inf if maximum is None else checks.number("maximum", maximum)
+    check = partial(_number, default=default, low=low, high=high, whole=whole)
+    return Parameter(default, "", "", f"{low:g} to {high:g}", check)

@@ -1,0 +1,108 @@
+"""The user's own observables: functions of one frame."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from langevin_school.core import checks
+from langevin_school.core.arrays import Array
+from langevin_school.core.errors import InputError
+from langevin_school.core.user_code import UserCodeError, called
+from langevin_school.observables.frames import Frames
+from langevin_school.observables.registry import Observable
+
+Function = Callable[[Array, Array], Any]
+Functions = Mapping[str, Function]
+Observe = str | Functions | Iterable[str | Functions] | None
+
+# What a run holds beside its observables.
+_TAKEN = ("replica", "time", "fish", "axis", "position", "velocity")
+_TAKEN_TOO = ("start_position", "start_velocity", "polarization_vector", "paths")
+
+
+def checked_name(name: object) -> str:
+    """A name that a result can hold, list with commas, and save as netCDF."""
+    is_plain = isinstance(name, str) and name.isprintable() and name == name.strip()
+    if not (isinstance(name, str) and is_plain and name[:1].isalnum()) or {",", "/"} & set(name):
+        raise InputError(
+            f"{checks.shown(name)} cannot name an observable: use text that begins with a letter "
+            "or a digit, and has no comma or slash"
+        )
+    if name in _TAKEN or name in _TAKEN_TOO:
+        raise InputError(f"a run has a {name!r} of its own: give your observable another name")
+    return name
+
+
+@dataclass(frozen=True)
+class _FrameByFrame:
+    name: str
+    function: Function
+
+    def _of_one(self, x: Array, v: Array) -> float:
+        what = f"the observable {self.name!r}"
+        # The function gets copies, so it can neither change the run nor see it change.
+        returned = called(what, self.function, x.T.copy(), v.T.copy())
+        if returned is np.ma.masked:
+            return math.nan
+        value = np.asarray(None if isinstance(returned, list | tuple) else returned)
+        if value.dtype.kind not in "biuf":
+            raise UserCodeError(f"{what} must return one real number, not {checks.shown(returned)}")
+        if value.size != 1:
+            raise UserCodeError(f"{what} must return one number, not the shape {value.shape}")
+        if np.isinf(value).any():
+            raise UserCodeError(f"{what} returned infinity: return NaN where it is undefined")
+        return float(value.item())
+
+    def __call__(self, frames: Frames) -> Array:
+        return np.array([self._of_one(x, v) for x, v in zip(frames.x, frames.v, strict=True)])
+
+
+def of_function(name: str, function: Function) -> Observable:
+    """An observable from a function of positions and velocities, each on (fish, axis)."""
+    return Observable(
+        _FrameByFrame(name, function),
+        "1",
+        (-math.inf, math.inf),
+        needs_positions=True,
+        needs_fish=False,
+        undefined="your function returned NaN",
+    )
+
+
+def chosen(observe: object, known: Iterable[str]) -> tuple[tuple[str, ...], dict[str, Function]]:
+    """Every name that `observe` asks for, in order, and the user's functions among them.
+
+    It is text with commas, a mapping from names to functions, or a list of names and mappings.
+    """
+    if isinstance(observe, str):
+        observe = [word.strip() for word in observe.split(",")]
+    elif isinstance(observe, Mapping) or callable(observe):
+        observe = [observe]
+    if not isinstance(observe, Iterable):
+        raise InputError(f"observe must be names of observables, not {checks.shown(observe)}")
+    found: dict[str, Function | None] = {}
+    for entry in observe:
+        if callable(entry):
+            raise InputError("an observable needs a name: write observe={'name': function}")
+        if isinstance(entry, Mapping):
+            pairs = [(name, _callable(name, function)) for name, function in entry.items()]
+        else:
+            pairs = [(checks.choice("observable", entry, known), None)]
+        for name, function in pairs:
+            if found.setdefault(checked_name(name), function) is not function:
+                raise InputError(f"observe has two different observables named {name!r}")
+    if not found:
+        raise InputError("observe must name at least one observable")
+    return tuple(found), {name: each for name, each in found.items() if each is not None}
+
+
+def _callable(name: object, function: Any) -> Any:
+    if not callable(function):
+        raise InputError(
+            f"the observable {checks.shown(name)} must be a function of (x, v), not "
+            f"{checks.shown(function)}; built-in ones go in a list: ['speed', {{'mine': function}}]"
+        )
+    return function
