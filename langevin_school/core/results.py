@@ -46,6 +46,11 @@ def space_of(result: xr.Dataset) -> Space:
         raise InputError("the attribute 'space' of this result is damaged") from None
 
 
+def own_observables(result: xr.Dataset) -> list[str]:
+    """The names of those that the user's own functions measured."""
+    return str(result.attrs["functions"]).split(",") if "functions" in result.attrs else []
+
+
 def swept(result: xr.Dataset) -> list[str]:
     """The parameters of a sweep or a boundary that have several values."""
     return [str(name) for name in result["failure"].dims if result.sizes[name] > 1]

@@ -36,7 +36,7 @@ def _is_drawn(trace: Trace) -> bool:
 
 
 def _curves(sweep: xr.Dataset, name: str, x: str, theories: Iterable[str]) -> Iterator[Trace]:
-    if (model := rebuilt(sweep)) is None:
+    if name in results.own_observables(sweep) or (model := rebuilt(sweep)) is None:
         return
     values = sweep[x].values
     spaced = np.geomspace if is_logarithmic(values) else np.linspace
@@ -96,7 +96,7 @@ def critical_lines(boundary: xr.Dataset, across: str) -> list[Trace]:
 
 def densities(run: xr.Dataset, name: str, values: Array) -> list[Trace]:
     """The stationary density of an observable that took these values, from zero to beyond them."""
-    if (model := rebuilt(run)) is None:
+    if name in results.own_observables(run) or (model := rebuilt(run)) is None:
         return []
     places = np.linspace(min(0, 1.3 * values.min()), max(0, 1.3 * values.max()), 400)
     try:

@@ -10,28 +10,46 @@ from langevin_school.fitting.result import Fit
 from langevin_school.fitting.summary import findings
 from langevin_school.report.junit import junit
 from langevin_school.report.measurements import analysis_page, fit_page
+from langevin_school.report.run import run_findings, run_page
 from langevin_school.report.scorecard import scorecard_page
 from langevin_school.runs.storage import save
+from langevin_school.verdicts.claim import Outcome
 from langevin_school.verdicts.scorecard import REPORT_VERSION, Scorecard
 
 NAMES = ("report.json", "report.xml", "report.html")
 
 
-def write_report(result: Scorecard | Fit | xr.Dataset, folder: str | os.PathLike[str]) -> Path:
-    """Write report.json and a self-contained report.html into a folder, and return the latter.
+def write_report(
+    result: Scorecard | Outcome | Fit | xr.Dataset, folder: str | os.PathLike[str]
+) -> Path:
+    """Write report.json and a self-contained report.html.
 
-    A scorecard also gets report.xml (JUnit), and an analysis gets analysis.nc.
+    Args:
+        result: A scorecard or one outcome of `judge`, which also get report.xml (JUnit); a fit; a
+            run; or an analysis, which also gets analysis.nc.
+        folder: Where to write. It is made if need be.
+
+    Returns:
+        The path of the HTML page.
     """
+    if isinstance(result, Outcome):
+        result = Scorecard(result.chart.title, None, 1.0, (result,))
+    is_run = isinstance(result, xr.Dataset) and str(result.attrs.get("kind")) == "run"
     if not isinstance(result, Scorecard | Fit):
-        results.require(result, "analysis", "observe")
+        results.require(result, "run" if is_run else "analysis", "observe")
     as_json, as_xml, as_html = files.in_folder(Path(folder), NAMES)
-    found = findings(result) if isinstance(result, xr.Dataset) else result.to_dict()
+    if isinstance(result, xr.Dataset):
+        found = run_findings(result) if is_run else findings(result)
+    else:
+        found = result.to_dict()
     files.write_text(as_json, files.as_json({"format_version": REPORT_VERSION, **found}) + "\n")
     if isinstance(result, Scorecard):
         files.write_text(as_xml, junit(result))
         page = scorecard_page(result)
     elif isinstance(result, Fit):
         page = fit_page(result)
+    elif is_run:
+        page = run_page(result, found)
     else:
         save(result, Path(folder) / "analysis.nc")
         page = analysis_page(result, found)

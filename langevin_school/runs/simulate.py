@@ -10,6 +10,7 @@ import xarray as xr
 from langevin_school.core import checks
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError, warn
+from langevin_school.core.results import own_observables
 from langevin_school.models import provenance
 from langevin_school.models.base import Model
 from langevin_school.observables import own
@@ -169,16 +170,11 @@ def _settings_of(run: xr.Dataset) -> dict[str, Any]:
     return settings
 
 
-def _own_names(run: xr.Dataset) -> list[str]:
-    """Of the observables that were the user's functions."""
-    return run.attrs["functions"].split(",") if "functions" in run.attrs else []
-
-
 def _same_functions(run: xr.Dataset, observe: Observe) -> Functions:
     given = {} if observe is None else own.chosen(observe, run.attrs["observe"].split(","))[1]
     for name in given:
-        checks.choice("function of this run", name, _own_names(run))
-    for name in _own_names(run):
+        checks.choice("function of this run", name, own_observables(run))
+    for name in own_observables(run):
         if name not in given:
             raise InputError(
                 f"{name} was measured by your own function, which a result does not hold: write "
@@ -248,7 +244,7 @@ def with_fish(run: xr.Dataset) -> xr.Dataset:
         if "polarization_vector" in run:
             raise InputError("a polarization series has no fish to draw")
         settings = _settings_of(run)
-        kept = [name for name in settings["observe"].split(",") if name not in _own_names(run)]
+        kept = [name for name in settings["observe"].split(",") if name not in own_observables(run)]
         replica, last = int(run["replica"].values.flat[0]), float(run["time"].values.flat[-1])
         steps = max(1, round(last / run.attrs["dt"]))
         changes: dict[str, Any] = {

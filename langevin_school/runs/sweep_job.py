@@ -145,6 +145,8 @@ class Job:
             "seed": str(self.seed),
             "settings": json.dumps(self.settings()),
         }
+        if self.functions:
+            attributes["functions"] = ",".join(self.functions)
         if self.grid.n:
             attributes["n"] = self.grid.n
         coordinates = {name: list(each) for name, each in axes.items()}

@@ -1,0 +1,47 @@
+"""The report on a run: its averages, the doubts about them, and each series."""
+
+import warnings
+from typing import Any
+
+import xarray as xr
+
+from langevin_school.core.errors import SchoolWarning, warn
+from langevin_school.core.text_table import cell
+from langevin_school.figures.plot import figure_of
+from langevin_school.figures.rebuilding import described
+from langevin_school.fitting.result import rows_of
+from langevin_school.plots.style import title_of
+from langevin_school.report.pages import embedded, render
+from langevin_school.runs.summary import summarize
+
+
+def run_findings(run: xr.Dataset) -> dict[str, Any]:
+    """The JSON report."""
+    with warnings.catch_warnings(record=True, action="always", category=SchoolWarning) as caught:
+        observables = summarize(run)
+    doubts = [str(each.message) for each in caught]
+    for message in doubts:
+        warn(message)
+    return {
+        "source": title_of(described(run)),
+        "replicas": run.sizes.get("replica", 1),
+        "records": run.sizes["time"],
+        "burn_in": run.attrs["burn_in"],
+        "warnings": doubts,
+        "observables": observables,
+    }
+
+
+def run_page(run: xr.Dataset, found: dict[str, Any]) -> str:
+    names = [name for name, each in found["observables"].items() if each["mean"] is not None]
+    figures = [figure_of(run, kind, name) for name in names for kind in ("series", "histogram")]
+    size = "Replicas: {replicas}. Records of each: {records}. Burn-in: {burn_in:g}.".format(**found)
+    return render(
+        "measurements",
+        title=found["source"],
+        lines=[size, "Each time average has a 95% interval from low to high."],
+        problems=found["warnings"],
+        tables=[rows_of("observable", found["observables"])],
+        images=list(map(embedded, figures)),
+        cell=cell,
+    )
