@@ -21,6 +21,7 @@ _SCHEMES = {
     "langevin": ("school", "LangevinScheme"),
     "sde": ("sde", "EquationScheme"),
     "compiled rule": ("compiled_rule", "CompiledRuleScheme"),
+    "own rule": ("own_rule", "OwnRuleScheme"),
 }
 
 
