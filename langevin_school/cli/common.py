@@ -31,6 +31,10 @@ ModelName = Annotated[
 Words = Annotated[list[str] | None, typer.Argument(metavar="[NAME=VALUE]...", show_default=False)]
 Size = Annotated[str | None, option("Number of fish; an sde needs none.", "--n", metavar="N")]
 DefaultSize = Annotated[str, typer.Option("--n", help="Number of fish.", metavar="N")]
+PassageStart = Annotated[
+    str | None, option("Where an sde's first passage begins.", "--start", metavar="X=VALUE")
+]
+Threshold = Annotated[str | None, option("Where that passage ends.", metavar="X=VALUE")]
 Seed = Annotated[str | None, option("Fixes the numbers. Drawn if not given.", metavar="S")]
 Workers = Annotated[str | None, option("Threads; all cores by default.", metavar="W")]
 Effort = Annotated[str, option("Multiplies the sampling; default 1.", metavar="X")]

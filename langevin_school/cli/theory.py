@@ -54,7 +54,7 @@ def derive(
     format: Annotated[str, option("text (default), markdown or latex.", metavar="KIND")] = "text",
     json: Json = False,
 ) -> None:
-    """Derive the theory of a thrust law, step by step."""
+    """Derive the theory of a thrust law or of an sde, step by step."""
     from langevin_school.core.checks import choice
     from langevin_school.models.model_file import named_model
     from langevin_school.theory.derive import derive_named
@@ -72,11 +72,13 @@ def predict(
     model: ModelName,
     words: Words = None,
     n: DefaultSize = "256",
+    start: common.PassageStart = None,
+    threshold: common.Threshold = None,
     out: OutFile = None,
     json: Json = False,
 ) -> None:
     """Print every theory's predictions; --out saves their curves as netCDF."""
-    prediction = ls.predict(common.model_from(model, words), n)
+    prediction = ls.predict(common.model_from(model, words), n, start=start, threshold=threshold)
     if out:
         ls.save(prediction.curves, out)
     if json:

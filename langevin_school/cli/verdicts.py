@@ -47,6 +47,8 @@ def compare(
     model: ModelName,
     words: Words = None,
     n: DefaultSize = "256",
+    start: common.PassageStart = None,
+    threshold: common.Threshold = None,
     effort: Effort = "1",
     seed: Seed = None,
     workers: Workers = None,
@@ -56,7 +58,8 @@ def compare(
     """Test every prediction that applies, at your own parameters."""
     built = common.model_from(model, words)
     options = {"effort": effort, "seed": seed, "workers": workers, "progress": True}
-    return _judge(lambda: ls.compare(built, n, **options), out, json)
+    passage = {"start": start, "threshold": threshold}
+    return _judge(lambda: ls.compare(built, n, **options, **passage), out, json)
 
 
 def validate(

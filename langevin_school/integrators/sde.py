@@ -1,23 +1,15 @@
 """Stepping an `SDE`."""
 
-import math
-from functools import cached_property, lru_cache
-from typing import Any, NamedTuple
-
-import numpy as np
-
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import DivergenceError
-from langevin_school.integrators import sde_kernel
 from langevin_school.integrators.reference_sde import SdeintStepper
-from langevin_school.integrators.scheme import KernelStepper, Scheme, Stepper
+from langevin_school.integrators.scheme import Scheme, Stepper
 from langevin_school.integrators.sde_kernel import compiled_stepper
 from langevin_school.integrators.sde_trial import HUGE, step_for
 from langevin_school.kernels.noise import Stream
 from langevin_school.models.base import State
 from langevin_school.models.sde import SDE
 from langevin_school.models.sde_domain import INWARDS
-from langevin_school.models.sde_fixed_points import why_not_real
 
 
 class _Watched(Stepper):

@@ -57,7 +57,7 @@ class _Rates:
         return np.linalg.eigvals(np.clip(np.nan_to_num(slopes, nan=0.0), -1e100, 1e100))
 
     def from_noise(self) -> float:
-        """The squared rate at which the noise carries a state to another noise, or another slope."""
+        """The squared rate at which the noise carries a state to another noise or slope."""
         slope, bend, drift_bend = np.zeros((3, len(self.y)))
         for kick in np.sqrt(self.step) * self.noise.transpose(1, 0, 2):
             above, below = self.noise_at(self.y + kick), self.noise_at(self.y - kick)

@@ -155,6 +155,11 @@ class Model(ABC):
         return {name: vars(self)[name] for name in (*self.declared(), "_values")}
 
     @property
+    def axes(self) -> tuple[str, ...]:
+        """The names of the components of the state."""
+        return tuple("xyz"[: self.dim])
+
+    @property
     def period(self) -> float:
         """The side of the periodic box, or 0 in open water."""
         return 0.0

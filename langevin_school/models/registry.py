@@ -7,10 +7,11 @@ from typing import Any
 from langevin_school.core.checks import choice
 from langevin_school.models.base import Model
 
-MODELS = {  # the file of each; its class is its name with a capital
+MODELS = {  # the file of each; its class is its name with a capital, or all in capitals
     "school": "school",
     "niwa": "niwa",
     "langevin": "langevin",
+    "sde": "sde",
     "aoki": "aoki",
     "zheng": "zheng",
     "vicsek": "moore",
@@ -22,7 +23,7 @@ MODELS = {  # the file of each; its class is its name with a capital
 
 def model_class(name: str) -> type[Model]:
     file = import_module(f"{__package__}.{MODELS[choice('model', name, MODELS)]}")
-    found: type[Model] = getattr(file, name.capitalize())
+    found: type[Model] = vars(file).get(name.capitalize()) or vars(file)[name.upper()]
     return found
 
 

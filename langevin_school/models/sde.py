@@ -128,13 +128,19 @@ class SDE(Model):
     def coefficients(self) -> Coefficients:
         """The drift and the noise in Ito's calculus, whichever they were written in."""
         equations, declared = self.read(self._values)[0], self.declared()
-        values = {symbol(name): value for name, value in self._values.items() if name not in declared}
+        values = {
+            symbol(name): value for name, value in self._values.items() if name not in declared
+        }
         return Coefficients(equations.converted(self.calculus, "ito"), values)
 
     @property
     def variables(self) -> tuple[str, ...]:
         """The names of the variables, in the order of their equations."""
         return self.coefficients.names
+
+    @property
+    def axes(self) -> tuple[str, ...]:
+        return self.variables
 
     @property
     def dim(self) -> int:  # type: ignore[override]
@@ -184,7 +190,7 @@ class SDE(Model):
         return 1
 
     def start(self, n: int, kind: str, random: np.random.Generator) -> State:
-        return _as_state(self.values_at(kind))
+        return as_state(self.values_at(kind))
 
     def named_values(self, what: str, given: Any) -> dict[int, float]:
         """By each variable's index, from {"x": 1} or "x=1; y=2", or a number if there is just x."""
@@ -197,7 +203,9 @@ class SDE(Model):
             given = {self.variables[0]: given}
         if not isinstance(given, Mapping) or not given:
             example = f"{self.variables[0]}=0.5"
-            raise InputError(f"the {what} must name values, as in {example}, not {checks.shown(given)}")
+            raise InputError(
+                f"the {what} must name values, as in {example}, not {checks.shown(given)}"
+            )
         found = {}
         for name, value in given.items():
             axis = self.variables.index(checks.choice("variable", str(name), self.variables))
@@ -221,11 +229,13 @@ class SDE(Model):
         y = np.zeros(self.dim) if len(values) == self.dim else self.default_start.copy()
         y[list(values)] = list(values.values())
         is_on_a_wall = any(
-            end == (value, "wall") for value, ends in zip(y, self.ranges, strict=True) for end in ends
+            end == (value, "wall")
+            for value, ends in zip(y, self.ranges, strict=True)
+            for end in ends
         )
         if not (self.coefficients.is_real_at(y) or is_on_a_wall):
             raise InputError(sde_fixed_points.why_not_real(self.coefficients, y))
-        return _as_state(y)
+        return as_state(y)
 
     def values_at(self, start: Any) -> Array:
         """The variables at a start of any kind."""
@@ -238,11 +248,11 @@ class SDE(Model):
         return sde_fixed_points.opposite_start(self.coefficients, self.ranges, self.fixed_points, y)
 
     def opposite_start(self, start: object) -> str | State:
-        if start is None or isinstance(start, str) and start in self.starts:
+        if start is None or (isinstance(start, str) and start in self.starts):
             return "default" if start == "opposite" else "opposite"
-        return _as_state(self.opposite_to(self.values_at(start)))
+        return as_state(self.opposite_to(self.values_at(start)))
 
 
-def _as_state(y: Array) -> State:
+def as_state(y: Array) -> State:
     """The variables take the place of one body's velocity."""
     return State(np.zeros((len(y), 1)), np.array(y, float)[:, None])

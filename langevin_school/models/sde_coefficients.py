@@ -22,7 +22,9 @@ def is_root(part: sp.Basic) -> bool:
 @lru_cache(maxsize=1024)
 def truncated(formula: sp.Expr) -> sp.Expr:
     """The formula with the root of a negative number taken as 0."""
-    return formula.replace(is_root, lambda power: sp.Max(power.base, 0, evaluate=False) ** power.exp)
+    return formula.replace(
+        is_root, lambda power: sp.Max(power.base, 0, evaluate=False) ** power.exp
+    )
 
 
 @lru_cache(maxsize=256)

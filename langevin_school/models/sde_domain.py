@@ -144,8 +144,8 @@ def confinement(
     low, high = ranges[axis]
     for place in landmarks(coefficients, axis, low.place, high.place):
         is_nearer = low.place < place < high.place and place != start[axis]
-        if is_nearer and is_quiet_at(coefficients, start, axis, place):
-            if _holds(coefficients, start, axis, place):
-                wall = End(place, "wall")
-                low, high = (wall, high) if place < start[axis] else (low, wall)
+        is_quiet = is_nearer and is_quiet_at(coefficients, start, axis, place)
+        if is_quiet and _holds(coefficients, start, axis, place):
+            wall = End(place, "wall")
+            low, high = (wall, high) if place < start[axis] else (low, wall)
     return low, high

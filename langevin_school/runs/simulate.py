@@ -143,7 +143,7 @@ def as_dataset(plan: Plan, output: dict[str, Array]) -> xr.Dataset:
         variables["start_position"] = (("fish", "axis"), plan.start.x.T)
         variables["start_velocity"] = (("fish", "axis"), plan.start.v.T)
     if plan.trajectories or not isinstance(plan.start, str):
-        coordinates["axis"] = list("xyz"[: plan.model.dim])
+        coordinates["axis"] = list(plan.model.axes)
     attributes = {
         **provenance.header("run", plan.model),
         **{name: getattr(plan, name) for name in _SETTINGS},

@@ -37,27 +37,8 @@ _STEPS: dict[str, Callable[[Law], Step]] = {
 }
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Derivation(Mapping[str, Step]):
-    """Maps the name of each step to the `Step`. A step is worked out when first asked for."""
-
-    _law: Law
-    _dim: int
-
-    @property
-    def symbols(self) -> dict[str, sp.Symbol]:
-        """The symbol of each parameter, and of `n`, the speeds `s` and `V`, and the time `t`."""
-        variables = {"n": symbols.N, "s": symbols.s, "V": symbols.V, "t": symbols.t}
-        own = dict(zip(self._law.names, self._law.symbols, strict=True))
-        return symbols.PARAMETERS | variables | own
-
-    def __getitem__(self, name: str) -> Step:
-        if name not in list(self):
-            raise KeyError(name)
-        return replace(_STEPS[name](self._law), dim=self._dim)
-
-    def __iter__(self) -> Iterator[str]:
-        return (name for name in _STEPS if name != "energy_cost" or self._law.is_niwa)
+class Steps(Mapping[str, Step]):
+    """The steps of a derivation by name, and their displays."""
 
     def __len__(self) -> int:
         return sum(1 for _ in self)
@@ -83,3 +64,26 @@ class Derivation(Mapping[str, Step]):
 
     def _repr_markdown_(self) -> str:
         return self.markdown()
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Derivation(Steps):
+    """Maps the name of each step to the `Step`. A step is worked out when first asked for."""
+
+    _law: Law
+    _dim: int
+
+    @property
+    def symbols(self) -> dict[str, sp.Symbol]:
+        """The symbol of each parameter, and of `n`, the speeds `s` and `V`, and the time `t`."""
+        variables = {"n": symbols.N, "s": symbols.s, "V": symbols.V, "t": symbols.t}
+        own = dict(zip(self._law.names, self._law.symbols, strict=True))
+        return symbols.PARAMETERS | variables | own
+
+    def __getitem__(self, name: str) -> Step:
+        if name not in list(self):
+            raise KeyError(name)
+        return replace(_STEPS[name](self._law), dim=self._dim)
+
+    def __iter__(self) -> Iterator[str]:
+        return (name for name in _STEPS if name != "energy_cost" or self._law.is_niwa)

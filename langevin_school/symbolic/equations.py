@@ -80,7 +80,9 @@ class Equations:
         if given == wanted:
             return self
         sign = 1 if wanted == "ito" else -1
-        drift = (own + sign * more for own, more in zip(self.drift, self.induced_drift, strict=True))
+        drift = (
+            own + sign * more for own, more in zip(self.drift, self.induced_drift, strict=True)
+        )
         return Equations(self.variables, tuple(drift), self.noise, self.noises)
 
 

@@ -52,7 +52,7 @@ def neat(expression: sp.Expr) -> sp.Expr:
 
 
 def _roots(factor: sp.Expr, x: sp.Symbol) -> list[sp.Expr] | None:
-    """Of a linear or a quadratic polynomial, or of a x^k + b, but for those known not to be real."""
+    """Of a linear or quadratic polynomial, or of a x^k + b. Thos Not the complex ones."""
     if not factor.is_polynomial(x) or not 1 <= sp.degree(factor, x) <= _MOST_DEGREE:
         return None
     terms = sp.Poly(factor, x).all_coeffs()
@@ -141,10 +141,16 @@ def integral(expression: sp.Expr, x: sp.Symbol) -> sp.Expr:
     if is_small(expression) and expression.is_rational_function(x):
         has_few_parameters = len(expression.free_symbols) <= 6 and not expression.atoms(sp.Function)
         is_rational = all(each.exp.is_Integer for each in expression.atoms(sp.Pow))
-        if has_few_parameters and is_rational and sp.degree(sp.denom(sp.cancel(expression)), x) <= 4:
+        if (
+            has_few_parameters
+            and is_rational
+            and sp.degree(sp.denom(sp.cancel(expression)), x) <= 4
+        ):
             terms = list(sp.Add.make_args(sp.apart(expression, x)))
     found = {term: _integral_of_term(term, x) if is_small(term) else None for term in terms}
     rest = sp.Add(*(term for term, closed in found.items() if closed is None))
     closed = sp.Add(*(each for each in found.values() if each is not None))
-    closed = closed.replace(lambda e: isinstance(e, sp.log) and e.has(x), lambda e: sp.log(abs(e.args[0])))
+    closed = closed.replace(
+        lambda e: isinstance(e, sp.log) and e.has(x), lambda e: sp.log(abs(e.args[0]))
+    )
     return closed + (sp.Integral(rest, x) if rest != 0 else 0)

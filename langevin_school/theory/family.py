@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from langevin_school.core.arrays import Array
-from langevin_school.core.errors import NotApplicableError
+from langevin_school.core.errors import InputError, NotApplicableError
 from langevin_school.models.base import Model
 from langevin_school.theory.bifurcations import Branch, Transition
 from langevin_school.theory.refining import Numbers, Result, converged, itself
@@ -42,6 +42,15 @@ class Family(ABC):
     @abstractmethod
     def curves(self) -> "xr.Dataset":
         """The predictions that are curves, each on its own coordinate."""
+
+    @property
+    def title(self) -> str:
+        """The model and its size, to head a table."""
+        return f"{self.model.describe()}, N = {self.n}"
+
+    def with_passage(self, start: Any, threshold: Any) -> Self:
+        """These theories, with the first passage that the user has named."""
+        raise InputError("a start and a threshold can be given only for an sde")
 
     def notes(self) -> Iterator[str]:
         """How the numbers were obtained, where that is not plain."""

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from langevin_school.core import checks
 from langevin_school.core.errors import InputError, NotApplicableError, warn
@@ -87,7 +87,7 @@ class Prediction(Mapping[str, dict[str, float]]):
         columns = [
             theory for theory in self._theories.names if any(theory in row for row in self.values())
         ]
-        rows = [f"{self._theories.model.describe()}, N = {self._theories.n}", ""]
+        rows = [self._theories.title, ""]
         rows.append(f"{'':24}" + "".join(f"{theory:>15}" for theory in columns))
         for quantity, row in self.items():
             cells = (f"{row[theory]:.7g}" if theory in row else "-" for theory in columns)
@@ -100,21 +100,34 @@ class Prediction(Mapping[str, dict[str, float]]):
         return "\n".join([*rows, *(f"note: {note}" for note in self.notes)]).rstrip()
 
 
-def applicable(model: Model, n: int) -> Family:
+def applicable(model: Model, n: int, start: Any = None, threshold: Any = None) -> Family:
     """The theories of the user's model, or one line on why there are none."""
     if not isinstance(model, Model):
         raise InputError(f"the first argument must be a model, not {checks.shown(model)}")
     try:
-        return theories_for(model, checks.whole("n", n, minimum=2, maximum=10**9))
+        size = model.checked_size(n)
+        theories = theories_for(model, checks.whole("n", size, minimum=1, maximum=10**9))
     except NotApplicableError as reason:
         raise InputError(
             f"no theory applies to this model: {reason}. A study can test your own prediction"
         ) from None
+    is_named = start is not None or threshold is not None
+    return theories.with_passage(start, threshold) if is_named else theories
 
 
-def predict(model: Model, n: int = 256) -> Prediction:
-    """What each theory predicts for a school of `n` fish. Warns where one is out of its range."""
-    prediction = Prediction(applicable(model, n))
+def predict(model: Model, n: int = 256, *, start: Any = None, threshold: Any = None) -> Prediction:
+    """What each theory predicts. Warns where one is out of its range.
+
+    Args:
+        model: A school, or an `SDE`.
+        n: The number of fish. An `SDE` needs none.
+        start, threshold: For an `SDE`, where its first passage begins and ends, each as {"x": -1}
+            or "x=-1". By default it goes from the lowest stable state to the nearest barrier.
+
+    Returns:
+        The numbers by quantity and theory, with notes on what was left out.
+    """
+    prediction = Prediction(applicable(model, n, start, threshold))
     for message in prediction.warnings:
         warn(message)
     return prediction

@@ -8,6 +8,7 @@ from langevin_school.core.arrays import Array
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.models.base import Model
 from langevin_school.models.niwa import Niwa
+from langevin_school.models.sde import SDE
 from langevin_school.models.thrust_model import ThrustModel
 from langevin_school.theory import ranges
 from langevin_school.theory.bifurcations import Bifurcations, Branch, Transition
@@ -31,6 +32,8 @@ class NiwaTheories(Family):
 
     @classmethod
     def about(cls, model: Model, n: int) -> Self:
+        if isinstance(model, SDE):
+            raise NotApplicableError("")
         if not isinstance(model, ThrustModel):
             raise NotApplicableError("Niwa's theories need a thrust, alignment and white noise")
         return cls(model, n)

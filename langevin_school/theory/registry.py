@@ -4,8 +4,9 @@ from langevin_school.core.errors import NotApplicableError
 from langevin_school.models.base import Model
 from langevin_school.theory.family import Family
 from langevin_school.theory.quantities import NiwaTheories
+from langevin_school.theory.sde.family import EquationTheories
 
-FAMILIES: tuple[type[Family], ...] = (NiwaTheories,)
+FAMILIES: tuple[type[Family], ...] = (NiwaTheories, EquationTheories)
 THEORIES = tuple(dict.fromkeys(name for family in FAMILIES for name in family.names))
 
 

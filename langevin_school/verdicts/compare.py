@@ -11,15 +11,17 @@ from langevin_school.runs.plan import chosen_seed
 from langevin_school.theory.family import Family
 from langevin_school.theory.prediction import applicable
 from langevin_school.theory.quantities import NiwaTheories
+from langevin_school.theory.sde.family import EquationTheories
 from langevin_school.verdicts.claim import (
     Comparison,
 )
-from langevin_school.verdicts.comparisons import niwa
+from langevin_school.verdicts.comparisons import niwa, sde
 from langevin_school.verdicts.judging import judge_all
 from langevin_school.verdicts.scorecard import Scorecard
 
 _CLAIMS: dict[type[Family], Callable[[Any], Comparison]] = {
     NiwaTheories: niwa.claims_about,
+    EquationTheories: sde.claims_about,
 }
 
 
@@ -31,15 +33,18 @@ def compare(
     seed: int | None = None,
     workers: int | None = None,
     progress: bool = False,
+    start: Any = None,
+    threshold: Any = None,
 ) -> Scorecard:
     """Simulate `n` fish, and give a verdict on each prediction that applies.
 
     Only a stationary value that is exact at this N has an expected verdict: whether the others
-    hold is the question. `effort` multiplies the sampling.
+    hold is the question. `effort` multiplies the sampling. For an `SDE`, `start` and `threshold`
+    name a first passage, as in `predict`.
     """
-    theories = applicable(model, n)
+    theories = applicable(model, n, start, threshold)
     effort = checks.number("effort", effort, minimum=0, strict=True)
     budget = Budget(chosen_seed(seed), effort, workers)
     claims, skipped = _CLAIMS[type(theories)](theories)
-    card = judge_all(f"{model.describe()}, N = {theories.n}", claims, budget, progress)
+    card = judge_all(theories.title, claims, budget, progress)
     return replace(card, untested=(*card.untested, *skipped))

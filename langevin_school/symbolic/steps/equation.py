@@ -60,7 +60,8 @@ def _spectra(slopes: sp.Matrix, noise: sp.Matrix, frequency: sp.Symbol) -> list[
 
     responses = [each * noise for each in adjugate[:-1]]
     return [
-        2 * sp.Add(*(squared([r[i, j] for r in responses]) for j in range(noise.cols)))
+        2
+        * sp.Add(*(squared([r[i, j] for r in responses]) for j in range(noise.cols)))
         / squared(determinant)
         for i in range(size)
     ]
@@ -122,8 +123,8 @@ class EquationDerivation(Steps):
             lines[f"induced_drift_{y}"] = line("The first less the second", f"Delta_{y}", induced)
         rule = (
             "With B the matrix of the noises' amplitudes, Ito's drift of variable i exceeds "
-            "Stratonovich's by half the sum, over the noises j and the variables k, of B(k, j) times "
-            "the slope of B(i, j) along k. The amplitudes are the same in both."
+            "Stratonovich's by half the sum, over the noises j and the variables k, of B(k, j) "
+            "times the slope of B(i, j) along k. The amplitudes are the same in both."
         )
         return Step("The two calculi", _SOURCE, (self._reading,), lines, (rule,))
 
@@ -167,11 +168,11 @@ class EquationDerivation(Steps):
             return [], "The drift vanishes nowhere."
         return found, "A fixed point exists only where it is real and inside the bounds."
 
-    def _linearised(self, number: int, point: Solution, slopes: sp.Matrix) -> dict[str, Line | None]:
+    def _linearised(
+        self, number: int, point: Solution, slopes: sp.Matrix
+    ) -> dict[str, Line | None]:
         ito, label = self._ito, f"Fixed point {number}"
-        lines = {
-            f"{y}_{number}": line(label, f"{y}_{number}", point[y]) for y in ito.variables
-        }
+        lines = {f"{y}_{number}": line(label, f"{y}_{number}", point[y]) for y in ito.variables}
         slopes = slopes.xreplace(point).applyfunc(neat)
         if slopes.has(sp.zoo, sp.nan, sp.oo, sp.I):
             return lines
@@ -180,12 +181,16 @@ class EquationDerivation(Steps):
             key = f"eigenvalue_{number}" + (f"_{k}" if slopes.rows > 1 else "")
             lines[key] = line(f"{label}, eigenvalue", f"lambda_{k}", value)
         if not eigenvalues:
-            lines[f"jacobian_{number}"] = line(f"{label}, Jacobian", "A", sp.ImmutableMatrix(slopes))
+            lines[f"jacobian_{number}"] = line(
+                f"{label}, Jacobian", "A", sp.ImmutableMatrix(slopes)
+            )
         is_unstable = any(each.is_number and sp.re(each) >= 0 for each in eigenvalues)
         noise = sp.Matrix(ito.noise).xreplace(point)
         is_noisy = ito.noises and not noise.has(sp.zoo, sp.nan, sp.I)
         if is_noisy and not is_unstable and slopes.rows <= _MOST_IN_SPECTRA:
-            for y, power in zip(ito.variables, _spectra(slopes, noise, self._frequency), strict=True):
+            for y, power in zip(
+                ito.variables, _spectra(slopes, noise, self._frequency), strict=True
+            ):
                 meaning = f"{label}, power spectrum of {y}"
                 lines[f"spectrum_{y}_{number}"] = line(meaning, f"S_{y}", power)
         return lines

@@ -36,8 +36,8 @@ def _origin(model: SDE, k: int, ends: Range, states: Array) -> float | None:
             continue
         if side == 1 or noises[1] > 2e-6 * noises[0]:
             raise NotApplicableError(
-                f"{model.variables[k]} never leaves {end.place:g} once it is there, so a stationary "
-                "distribution is not solved for"
+                f"{model.variables[k]} never leaves {end.place:g} once it is there, so a "
+                "stationary distribution is not solved for"
             )
         found = end.place
     return found

@@ -54,7 +54,9 @@ def closure(model: Model, n: int) -> SDE:
     names = {old: f"{name}_thrust" if name == "N" else name for old, name in names.items()}
     names |= {symbols.J: "coupling", symbols.epsilon: "noise", symbols.N: "N"}
     numbers = [*model.force.arguments, model.coupling, model.noise, n]
-    renamed = {old: symbol(name) for old, name in names.items()} | {symbols.d: sp.Integer(model.dim)}
+    renamed = {old: symbol(name) for old, name in names.items()} | {
+        symbols.d: sp.Integer(model.dim)
+    }
     growth = sp.collect(sp.expand(step["drift"] / symbols.V), symbols.V).xreplace(renamed)
     growth = growth.xreplace({symbols.V: sp.sqrt(sum(each**2 for each in velocity))})
     amplitude = sp.sqrt(2 * step["diffusion"].xreplace(renamed), evaluate=False)

@@ -43,6 +43,10 @@ class EquationTheories(Family):
             raise NotApplicableError("the Fokker-Planck equation needs noise, and there is none")
         return cls(model, n)
 
+    @property
+    def title(self) -> str:
+        return self.model.describe()
+
     @cached_property
     def passage(self) -> Passage | None:
         return chosen_passage(self.model)
@@ -107,9 +111,18 @@ class EquationTheories(Family):
         size = solver.mean_size() if isinstance(solver, Line) else abs(of_power(2)) ** 0.5
         return 0.0 if abs(value) < _ZERO[type(solver)] * size else value
 
-    def first_passage_time(self) -> float | None:
-        if self.passage is None:
-            return None
+    def lacks_moment(self, power: int) -> bool:
+        """Whether the tail is known to be too heavy for this moment."""
+        solver = self.solver
+        try:
+            if isinstance(solver, Line | Isotropic):
+                (solver.length if isinstance(solver, Isotropic) else solver).moment(power)
+        except NotApplicableError:
+            return True
+        return False
+
+    def first_passage_time(self) -> float:
+        assert self.passage is not None
         start, axis, level = self.passage
         if self.model.dim == 1:
             return self._line(start[0], level).first_passage_time(level)
@@ -129,14 +142,15 @@ class EquationTheories(Family):
             self._forgets_its_start()
         return super().checked(compute, *numbers)
 
-    @cached_property
-    def quantities(self) -> Mapping[str, Mapping[str, Callable[[Any], float | None]]]:  # type: ignore[override]
+    @property
+    def quantities(self) -> Mapping[str, Mapping[str, Callable[[Any], float | None]]]:
         found: dict[str, Callable[[Any], float | None]] = {}
         for axis, name in enumerate(self.model.variables):
             found[name] = partial(EquationTheories.moment, axis=axis, power=1)
             found[f"{name}_sq"] = partial(EquationTheories.moment, axis=axis, power=2)
         found["slowest_rate"] = lambda theories: theories.solver.slowest_rate()
-        found["first_passage_time"] = EquationTheories.first_passage_time
+        if self.passage:
+            found["first_passage_time"] = EquationTheories.first_passage_time
         return {quantity: {THEORY: compute} for quantity, compute in found.items()}
 
     def notes(self) -> Iterator[str]:
@@ -153,7 +167,7 @@ class EquationTheories(Family):
             yield "there is no barrier between stable states: for a first passage, give a threshold"
 
     def warnings(self, table: Mapping[str, Mapping[str, float]]) -> Iterator[str]:
-        if not (table and isinstance(self._solver, Plane)):
+        if not isinstance(self._solver, Plane):
             return
         for point in self.model.fixed_points:
             places = zip(self.plane.axes, point.state, strict=True)

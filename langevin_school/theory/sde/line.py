@@ -68,7 +68,7 @@ class Line:
         if len(special) >= MOST_ZEROS:
             raise NotApplicableError(f"the formulas change sign too often: give {self.name} bounds")
         for place in special:
-            if is_quiet_at(coefficients, inside + (place == start), 0, place):
+            if place != start and is_quiet_at(coefficients, inside, 0, place):
                 raise NotApplicableError(
                     f"the noise vanishes at {self.name} = {place:g}, inside the range: give bounds"
                 )
@@ -118,19 +118,23 @@ class Line:
         is_reached = math.isfinite(self._beyond(-self.phi, side))
         collects = math.isinf(self._beyond(self.log_density, side))
         if end.kind == "open":
-            return f"runs wander off towards {self._where(side)}" if collects or is_reached else None
+            return (
+                f"runs wander off towards {self._where(side)}" if collects or is_reached else None
+            )
+        if end.kind == "cliff":
+            peak = self.phi[np.argmax(self._log_masses)]
+            if collects or self.phi[_OUTERMOST[side]] > peak - _NEGLIGIBLE / 2:
+                return f"runs pass {self._where(side)}, where the equations stop being real"
         if collects:
-            return f"runs end up at {self._where(side)}"
+            return f"runs sink towards {self._where(side)}"
         inside = self.x[[len(self.x) // 2]]
         if is_reached and is_quiet_at(self.coefficients, inside, 0, end.place):
             # It comes back only if the drift pushes it, which shows as a power law in exp(Phi).
-            near, far = self.phi[[_OUTERMOST[side], (1, -1)[side] * round(self.fineness / _SPACING)]]
+            near, far = self.phi[
+                [_OUTERMOST[side], (1, -1)[side] * round(self.fineness / _SPACING)]
+            ]
             if far - near < _LEAST_DECAY:
                 return f"runs end up at {self._where(side)}"
-        if end.kind == "cliff":
-            peak = self.phi[np.argmax(self._log_masses)]
-            if self.phi[_OUTERMOST[side]] > peak - _NEGLIGIBLE / 2:
-                return f"runs pass {self._where(side)}, where the equations stop being real"
         return None
 
     @cached_property
@@ -160,7 +164,7 @@ class Line:
                 terms[node] = self._beyond(logs + self.log_density, side)
         if np.isposinf(terms).any():
             raise NotApplicableError(
-                f"the tail of the distribution is so heavy that <{self.name}^{power}> does not exist"
+                f"the distribution's tail is so heavy that its moment of order {power} is infinite"
             )
         return float(np.sign(self.x) ** power @ np.exp(terms - total))
 
@@ -188,6 +192,9 @@ class Line:
         # How much of the tails is kept follows the fineness, so that a rate which depends on
         # where they are cut does not pass for converged.
         kept = np.flatnonzero(logs > -_NEGLIGIBLE * (1 + self.fineness) / 2)
+        for side, node in enumerate(_OUTERMOST):
+            if self.ends[side].kind == "open" and kept[node] == node % len(logs):
+                raise NotApplicableError("under so heavy a tail there is no slowest rate")
         part = slice(kept[0], kept[-1] + 1)
         links = -_log_cells(self.x[part], -self.phi[part])
         masses = self._log_masses[part]

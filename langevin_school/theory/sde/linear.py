@@ -41,7 +41,9 @@ class Linear:
     @cached_property
     def mean(self) -> Array:
         if not _decays(self.slopes):
-            raise NotApplicableError("the mean does not settle, as a mode of the drift does not decay")
+            raise NotApplicableError(
+                "the mean does not settle, as a mode of the drift does not decay"
+            )
         return np.linalg.solve(self.slopes, -self.constant)
 
     @cached_property

@@ -143,7 +143,9 @@ class Plane:
         # A slowly damped oscillation lies far from zero. The best linear drift tells where.
         centred = self.y - (self.y @ self.masses)[:, None]
         weighted = (centred * self.masses).T
-        slopes = np.linalg.lstsq(centred @ weighted, ((self.generator @ self.y.T).T @ weighted).T)[0]
+        slopes = np.linalg.lstsq(centred @ weighted, ((self.generator @ self.y.T).T @ weighted).T)[
+            0
+        ]
         if frequency := float(np.linalg.eigvals(slopes).imag.max()):
             turning = self._rates_near(1j * frequency, self._resolvent(1j * frequency))
             eigenvalues = np.append(eigenvalues, turning)

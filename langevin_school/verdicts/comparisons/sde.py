@@ -4,15 +4,16 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
-from langevin_school.core.errors import InputError, warn
-from langevin_school.theory.prediction import Prediction
+from langevin_school.core.errors import InputError, NotApplicableError, warn
 from langevin_school.theory.sde.family import THEORY, EquationTheories
 from langevin_school.verdicts.claim import EXACT, Claim, Comparison, Experiment, Tolerance
 from langevin_school.verdicts.experiments import equation
 from langevin_school.verdicts.experiments.first_passage import first_passage
 
 _WORK = 6e9
-MEAN = Tolerance(EXACT.size, f"{EXACT.reason}; a mean may be 0, so it is 2% of the root mean square")
+MEAN = Tolerance(
+    EXACT.size, f"{EXACT.reason}; a mean may be 0, so it is 2% of the root mean square"
+)
 DYNAMIC = Tolerance(0.05, "the theory is exact, but a time is measured less precisely than a mean")
 
 
@@ -20,9 +21,14 @@ class _Claims:
     """The claims that one equation's predictions make, and the reasons for those left out."""
 
     def __init__(self, theories: EquationTheories) -> None:
-        self.theories, self.model, self.table = theories, theories.model, Prediction(theories)
-        self.values = {quantity: row[THEORY] for quantity, row in self.table.items()}
+        self.theories, self.model = theories, theories.model
+        self.values: dict[str, float] = {}
         self.skipped: list[tuple[str, str]] = []
+        for quantity in theories.quantities:
+            try:
+                self.values[quantity] = theories.value(quantity, THEORY)
+            except NotApplicableError as reason:
+                self.skip(quantity, str(reason))
 
     def claim(
         self, key: str, subject: str, experiment: Experiment, tolerance: Tolerance, **more: Any
@@ -42,7 +48,7 @@ class _Claims:
         )
 
     def _measurable(self) -> Iterator[tuple[str, str, Tolerance]]:
-        for axis, name in enumerate(self.model.variables):
+        for name in self.model.variables:
             for power, key, subject in ((1, name, "mean"), (2, f"{name}_sq", "mean square")):
                 if key not in self.values:
                     continue
@@ -76,10 +82,8 @@ class _Claims:
 
 def claims_about(theories: EquationTheories) -> Comparison:
     found = _Claims(theories)
-    for message in found.table.warnings:
+    for message in theories.warnings({}):
         warn(message)
-    for quantity, reason in found.table.absent.items():
-        found.skip(quantity, reason)
     claims = [*found.stationary(), *found.dynamics()]
     if not claims:
         raise InputError(f"there is nothing to compare: {found.skipped[0][1]}")

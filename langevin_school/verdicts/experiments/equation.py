@@ -10,7 +10,6 @@ import xarray as xr
 from langevin_school.core.arrays import Array
 from langevin_school.core.chart import Chart, Trace, line, points
 from langevin_school.core.errors import NotApplicableError
-from langevin_school.integrators.scheme import scheme_for
 from langevin_school.models.sde import SDE
 from langevin_school.runs.budget import BURN_IN, Budget
 from langevin_school.runs.summary import settled
@@ -69,7 +68,9 @@ def moments(
         burn_in=burn_in,
         observe=names,
     )
-    slowness = f"a run remembers its state for a time of about {memory:.2g}" if time < wanted else None
+    slowness = (
+        f"a run remembers its state for a time of about {memory:.2g}" if time < wanted else None
+    )
     warning, evidence = doubt_about([run]) if is_long_enough else None, {}
     for name, value in predicted.items():
         series = settled(run, name)
@@ -130,6 +131,9 @@ def slowest_rate(model: SDE, rate: float, work: float, budget: Budget) -> dict[s
     # From the first lag on, by when most of what faster modes add has died away.
     measured = jackknife(lambda mean: np.log(abs(mean[1] / mean[3])) / (2 * gap), products)
     curve = jackknife_all(lambda mean: np.abs(mean / mean[0]), products)
-    traces = [points("simulation", gap * lags, curve), line(LABEL, gap * lags, np.exp(-rate * gap * lags))]
+    traces = [
+        points("simulation", gap * lags, curve),
+        line(LABEL, gap * lags, np.exp(-rate * gap * lags)),
+    ]
     chart = Chart(model.describe(), "lag", "autocorrelation of the slowest mode", traces, "y")
     return {"slowest_rate": Evidence(rate, measured, chart)}

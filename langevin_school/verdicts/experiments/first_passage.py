@@ -20,7 +20,9 @@ _LEAST_STEPS = 200  # in a mean wait
 _PATIENCE = 200  # mean waits, after which a run is given up
 
 
-def _wait(model: SDE, passage: Passage, start: State, dt: float, mean: float, stream: Stream) -> float:
+def _wait(
+    model: SDE, passage: Passage, start: State, dt: float, mean: float, stream: Stream
+) -> float:
     """One run's time of first passage. `mean` is the predicted one, which only sizes the work."""
     stepper = scheme_for(model, 1).stepper(start, dt, model.methods[0], stream)
     random, axis, sign = stream.for_start(), passage.axis, (1, -1)[passage.side]
@@ -30,7 +32,10 @@ def _wait(model: SDE, passage: Passage, start: State, dt: float, mean: float, st
     for done in range(0, int(_PATIENCE * mean / dt), count):
         path[0] = path[-1]
         stepper.advance(1, path[:0], path[1:])
-        if not np.isfinite(path[-1]).all() and not (sign * (path[:, axis] - passage.level) <= 0).any():
+        if (
+            not np.isfinite(path[-1]).all()
+            and not (sign * (path[:, axis] - passage.level) <= 0).any()
+        ):
             raise DivergenceError("the run blew up")
         left = sign * (path[:, axis, 0] - passage.level)
         over = np.flatnonzero(left <= 0)
