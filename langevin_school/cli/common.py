@@ -22,10 +22,19 @@ def option(help: str, *names: str, metavar: str | None = None) -> Any:
 
 
 # Numbers are taken as text, so that the library checks them and 1e6 is a whole number.
-ModelName = Annotated[str, typer.Argument(metavar="MODEL", help="A name that `models` lists.")]
+ModelName = Annotated[
+    str,
+    typer.Argument(
+        metavar="MODEL", help="A name that `models` lists, or a TOML file with a [model]."
+    ),
+]
 Words = Annotated[list[str] | None, typer.Argument(metavar="[NAME=VALUE]...", show_default=False)]
-Size = Annotated[str, option("Number of fish.", "--n", metavar="N")]
+Size = Annotated[str | None, option("Number of fish; an sde needs none.", "--n", metavar="N")]
 DefaultSize = Annotated[str, typer.Option("--n", help="Number of fish.", metavar="N")]
+PassageStart = Annotated[
+    str | None, option("Where an sde's first passage begins.", "--start", metavar="X=VALUE")
+]
+Threshold = Annotated[str | None, option("Where that passage ends.", metavar="X=VALUE")]
 Seed = Annotated[str | None, option("Fixes the numbers. Drawn if not given.", metavar="S")]
 Workers = Annotated[str | None, option("Threads; all cores by default.", metavar="W")]
 Effort = Annotated[str, option("Multiplies the sampling; default 1.", metavar="X")]
@@ -49,10 +58,12 @@ def assignments(words: Iterable[str] | None) -> dict[str, Any]:
 
 
 def model_from(name: str, words: Iterable[str] | None) -> "Model":
+    """A model by its name or its file. The words override the file."""
+    from langevin_school.models.model_file import named_model
     from langevin_school.models.registry import build
 
     announce_compiling()
-    return build(name, assignments(words))
+    return build(*named_model(name, assignments(words)))
 
 
 def announce_compiling() -> None:
