@@ -35,10 +35,11 @@ def _predator(run: xr.Dataset) -> Array | None:
     return np.stack([run["predator_x"], run["predator_y"]], axis=1)
 
 
-def _finish(run: xr.Dataset, ax: Axes, *when: str) -> Axes:
+def _finish(run: xr.Dataset, ax: Axes, *when: str, **legend: Any) -> Axes:
     unit, flat = run["position"].attrs.get("units", "length"), run.sizes["axis"] == 1
     ax.set_aspect("auto" if flat else "equal", adjustable="datalim")
-    return finish(ax, title_of(run, *when), f"x ({unit})", "fish" if flat else f"y ({unit})")
+    xlabel, ylabel = f"x ({unit})", "fish" if flat else f"y ({unit})"
+    return finish(ax, title_of(run, *when), xlabel, ylabel, **legend)
 
 
 def _arrows(run: xr.Dataset, frame: int, ax: Axes) -> None:
@@ -107,7 +108,8 @@ def write_animation(run: xr.Dataset, path: Path) -> None:
             artist.remove()
         _arrows(run, frame, ax)
         enclosure.outline(space_of(run), is_flat, ax)
-        _finish(run, ax, f"time {time:.4g}").set_aspect("auto")
+        # The search for the best place for a legend is slow, and would make it jump about.
+        _finish(run, ax, f"time {time:.4g}", loc="upper right").set_aspect("auto")
         across, up = centres[frame % len(centres), [0, -1]]
         ax.set(xlim=(across - reach, across + reach), ylim=(up - reach, up + reach))
         if is_flat:
