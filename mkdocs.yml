@@ -16,6 +16,7 @@ nav:
       - own-law.md
       - sweeps.md
       - studies.md
+      - own-claims.md
       - tracks.md
       - real-fish.md
   - Findings:

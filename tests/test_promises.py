@@ -36,19 +36,42 @@ def keys_of(document, path=""):
     return {key for name, each in pairs for key in keys_of(each, f"{path}/{name}")} or {path}
 
 
+def arguments(function):
+    return [
+        f"{each.name}{'' if each.kind == each.KEYWORD_ONLY else f' at {k}'}"
+        + ("" if each.default is each.empty else f" = {each.default!r}")
+        for k, each in enumerate(inspect.signature(function).parameters.values())
+    ]
+
+
+def promised_in_claims():
+    """What a user calls in `claims`, by name. The rest is only handed to them, or is a constant."""
+    methods = {
+        "Budget": "run sweep stationary affordable default_step named once",
+        "Paper": "add one_run rising near over under between",
+        "Runs": "sample table",
+    }
+    handed_over = ("Budget", "Scorecard", "Outcome", "Options", "NotApplicableError")
+    for name in ls.claims.__all__:
+        thing = getattr(ls.claims, name)
+        if callable(thing) and name not in handed_over:
+            yield name, thing
+        for method in methods.get(name, "").split():
+            yield f"{name}.{method}", getattr(thing, method)
+
+
 def surface(command):
     """Everything that is promised, as lists of words."""
     found = {"names": list(ls.__all__)}
     for name in ls.__all__[1:]:
         thing = getattr(ls, name)
         if inspect.isfunction(thing):
-            found[name] = [
-                f"{each.name}{'' if each.kind == each.KEYWORD_ONLY else f' at {k}'}"
-                + ("" if each.default is each.empty else f" = {each.default!r}")
-                for k, each in enumerate(inspect.signature(thing).parameters.values())
-            ]
+            found[name] = arguments(thing)
         elif not issubclass(thing, Exception):
             found[name] = [f"{key} = {value!r}" for key, value in thing().parameters.items()]
+    found["claims module"] = list(ls.claims.__all__)
+    for name, thing in promised_in_claims():
+        found[f"claims.{name}"] = arguments(thing)
     for name, each in typer.main.get_command(app).commands.items():
         found[f"command {name}"] = [flag for p in each.params for flag in p.opts if flag[0] == "-"]
     options = {"steps": 2000, "dt": 0.04, "record_every": 1, "trajectories": True, "seed": 1}

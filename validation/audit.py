@@ -19,6 +19,7 @@ from scipy.stats import binomtest
 import langevin_school as ls
 from langevin_school.runs.budget import Budget
 from langevin_school.runs.pool import worker_count
+from langevin_school.theory.registry import theories_for
 from langevin_school.verdicts.claim import Outcome
 from langevin_school.verdicts.comparisons.niwa import claims_about
 from langevin_school.verdicts.judging import judge_all
@@ -82,7 +83,7 @@ def exact_outcomes(case: Case, effort: float = 1.0, whole: bool = False) -> list
     warnings.simplefilter("ignore", ls.SchoolWarning)
     warnings.simplefilter("error", RuntimeWarning)
     try:
-        claims = claims_about(case.model, case.n).claims
+        claims = claims_about(theories_for(case.model, case.n)).claims
         kept = [claim for claim in claims if whole or claim.expected]
         card = judge_all("", kept, Budget(case.seed, effort, workers=1), progress=False)
         str(card)

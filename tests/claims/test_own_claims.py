@@ -23,7 +23,9 @@ def private_imports(source):
         elif isinstance(node, ast.ImportFrom):
             module = "." * node.level + (node.module or "")
             if module.startswith(("langevin_school", ".")) and ".papers" not in module:
-                found += [each.name for each in node.names if each.name not in PUBLIC.get(module, ())]
+                found += [
+                    each.name for each in node.names if each.name not in PUBLIC.get(module, ())
+                ]
     return found
 
 

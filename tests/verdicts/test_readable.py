@@ -226,7 +226,7 @@ def test_text_fits_the_terminal_and_stays_text(columns, monkeypatch):
 def test_validate_opens_with_the_answers(words, command, monkeypatch):
     found = outcome(0.2, 0.2, 0.001, 0.01, "niwa/transition/closure")
     monkeypatch.setattr(
-        "langevin_school.papers.validate.judge_all",
+        "langevin_school.verdicts.selection.judge_all",
         lambda title, *_, **__: Scorecard(title, 1, 1.0, (found,)),
     )
     assert command(words).out.splitlines()[3] == "Where is the transition?"

@@ -12,6 +12,7 @@ from langevin_school.core.errors import NotApplicableError
 from langevin_school.core.estimate import Estimate
 from langevin_school.integrators.school import SchoolScheme
 from langevin_school.runs.budget import Budget
+from langevin_school.theory.registry import theories_for
 from langevin_school.verdicts.claim import EXACT, Claim, Evidence, outcome_of
 from langevin_school.verdicts.comparisons.niwa import claims_about
 from langevin_school.verdicts.judging import judge_all
@@ -80,7 +81,7 @@ def test_a_repeat_must_refute_too_and_must_be_possible():
 
 def stationary(model, n, effort, seed=1):
     """What `compare` finds of the exact stationary values, and of the mean field's speed."""
-    claims = claims_about(model, n).claims
+    claims = claims_about(theories_for(model, n)).claims
     kept = [each for each in claims if each.expected or each.id == "niwa/speed/mean_field"]
     return judge_all("", kept, Budget(seed, effort), progress=False)
 
@@ -179,7 +180,7 @@ def test_a_study_is_rechecked_too(tmp_path, model, run, verdict, cause):
 
 def test_the_scope_of_a_comparison():
     def scopes(n=256, **parameters):
-        claims = claims_about(ls.Niwa(**parameters), n).claims
+        claims = claims_about(theories_for(ls.Niwa(**parameters), n)).claims
         ids = ("speed/closure", "speed/mean_field", "spectrum/knee/closure")
         return [{claim.id: claim.scope for claim in claims}[f"niwa/{id}"] for id in ids]
 
