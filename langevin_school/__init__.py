@@ -1,7 +1,8 @@
 """Check theories of fish schooling against simulation, with error bars.
 
-The names in `__all__` are the public interface. The folders are not: they may change in any
-release. Names are imported on first use, so that `import langevin_school` is instant.
+The names in `__all__`, and those of the module `claims`, are the public interface. The folders are
+not: they may change in any release. Names are imported on first use, so that
+`import langevin_school` is instant.
 """
 
 from importlib import import_module
@@ -13,12 +14,16 @@ _HOMES = {
     "School": "models.school",
     "Niwa": "models.niwa",
     "Langevin": "models.langevin",
+    "SDE": "models.sde",
+    "closure": "theory.sde.closure",
     "Aoki": "models.aoki",
     "Zheng": "models.zheng",
     "Vicsek": "models.moore",
     "Zones": "models.moore",
     "Couzin": "models.couzin",
     "Viscido": "models.viscido",
+    "AgentModel": "models.agent_model",
+    "parameter": "models.own_parameters",
     "recovery": "runs.recovery",
     "derive": "theory.derive",
     "predict": "theory.prediction",
@@ -26,13 +31,15 @@ _HOMES = {
     "simulate": "runs.simulate",
     "repeat": "runs.simulate",
     "summarize": "runs.summary",
+    "as_run": "runs.outside",
+    "judge": "verdicts.time_average",
     "save": "runs.storage",
     "load": "runs.storage",
     "sweep": "runs.sweep",
     "boundary": "runs.boundary",
     "scaling": "runs.scaling",
-    "plot": "plots.plot",
-    "animate": "plots.plot",
+    "plot": "figures.plot",
+    "animate": "figures.plot",
     "run_study": "verdicts.study",
     "fit_spectrum": "stats.spectrum",
     "compare": "verdicts.compare",
@@ -52,6 +59,8 @@ __all__ = ["__version__", *_HOMES]
 
 
 def __getattr__(name: str) -> Any:
+    if name == "claims":
+        return import_module(f"{__name__}.claims")
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

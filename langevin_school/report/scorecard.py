@@ -1,11 +1,11 @@
 """A scorecard as one HTML page."""
 
-from langevin_school.plots.charts import DPI, claim_figure
-from langevin_school.plots.overview import overview_figure
-from langevin_school.plots.plot import figure_of
+from langevin_school.figures.plot import figure_of
+from langevin_school.report.claim_figure import DPI, claim_figure
+from langevin_school.report.overview import overview_figure
 from langevin_school.report.pages import embedded, render
 from langevin_school.verdicts import outline
-from langevin_school.verdicts.glossary import QUESTIONS, SCOPES, VERDICTS
+from langevin_school.verdicts.glossary import SCOPES, VERDICTS
 from langevin_school.verdicts.scorecard import Scorecard
 
 _MOST_UNFOLDED = 12  # with more claims than this, each one's figure waits for a click
@@ -30,7 +30,7 @@ def scorecard_page(card: Scorecard) -> str:
     return render(
         "scorecard",
         title=card.title,
-        answers={QUESTIONS[topic]: sentences for topic, sentences in card.answers.items()},
+        answers=outline.answers_of(card),
         rows=rows,
         sections=sections,
         tallies=outline.tallies,

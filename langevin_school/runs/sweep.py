@@ -14,18 +14,34 @@ import xarray as xr
 from langevin_school.core import checks, files
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError, SchoolWarning, warn
+from langevin_school.core.user_code import UserCodeError
 from langevin_school.core.version import __version__
 from langevin_school.integrators.scheme import scheme_for
 from langevin_school.models.base import Model
+from langevin_school.observables.own import Observe
+from langevin_school.observables.registry import attributes_of
 from langevin_school.runs import cluster, pool, storage
 from langevin_school.runs.grid import Grid
 from langevin_school.runs.journal import Journal
-from langevin_school.runs.plan import make_plan
-from langevin_school.runs.sweep_job import Job
+from langevin_school.runs.own_code import OwnCode
+from langevin_school.runs.plan import Plan, make_plan
+from langevin_school.runs.replica import Runner, empty_output
+from langevin_school.runs.sweep_job import EXTRAS, Job
 from langevin_school.runs.variation import Variation
 from langevin_school.stats.series import LONG_ENOUGH
 
 _NUMBERS = ("time", "steps", "dt", "burn_in", "record_every")
+
+
+def _check_names(grid: Grid, observe: Sequence[str], hysteresis: str | None) -> None:
+    """Each name in the result must stand for one thing."""
+    ours = {"replica", "failure", *EXTRAS, *(["direction"] if hysteresis else [])}
+    for name in (*grid.axes, *observe):
+        if name in ours:
+            raise InputError(f"a sweep's result has a {name!r} of its own: give yours another name")
+    for name in observe:
+        if name in grid.axes:
+            raise InputError(f"{name} is both swept and observed, and a result cannot hold both")
 
 
 def _job(grid: Grid, hysteresis: str | None, options: dict[str, Any]) -> Job:
@@ -49,8 +65,50 @@ def _job(grid: Grid, hysteresis: str | None, options: dict[str, Any]) -> Job:
     }
     kept_start: Any = first.start if isinstance(first.start, str) else options["start"]
     observe = tuple(dict.fromkeys(name for plan in plans for name in plan.observe))
+    if (
+        options.get("observe") is None
+    ):  # a fixed `speed` that is swept, say, need not be measured too
+        observe = tuple(name for name in observe if name not in grid.axes) or observe
+    _check_names(grid, observe, hysteresis)
     settled = kept | {"method": first.method, "start": kept_start}
-    return Job(grid, settled, observe, first.replicas, hysteresis, first.seed)
+    if first.model.order_parameter not in first.functions:
+        checks.choice("order parameter", first.model.order_parameter, first.model.observables())
+    return Job(
+        grid,
+        settled,
+        observe,
+        first.replicas,
+        hysteresis,
+        first.seed,
+        attributes=_attributes(plans),
+        functions=first.functions,
+        code=OwnCode.of(grid.model, first.functions),
+    )
+
+
+def _attributes(plans: Sequence[Plan]) -> dict[str, dict[str, Any]]:
+    """Of each observable. A model's own may have a range that moves with a swept parameter."""
+    found: dict[str, dict[str, Any]] = {}
+    for plan in plans:
+        for name, observable in plan.measures.items():
+            about = attributes_of(name, observable)
+            first = found.setdefault(name, about)
+            if list(first.get("range", ())) != list(about.get("range", ())):
+                first["range"] = np.array([-np.inf, np.inf])
+    return found
+
+
+def _try_own_code(job: Job) -> None:
+    """Code that fails at once, at both ends of the grid, is at fault: no point is."""
+    errors = []
+    for corner in (0, job.grid.size - 1):
+        try:
+            plan = replace(job.plan(corner), steps=1, record_every=1)
+            Runner(plan, corner).run(0, empty_output(plan), lambda steps: None)
+        except InputError as error:
+            errors.append(error)
+    if len(errors) == 2 and isinstance(errors[0], UserCodeError):
+        raise errors[0]
 
 
 def _difference(job: Job, stored: Mapping[str, Any], any_seed: bool) -> str | None:
@@ -80,7 +138,13 @@ def _already_done(job: Job, out: Path, any_seed: bool) -> xr.Dataset:
     return found
 
 
-def _compute(job: Job, journal: Journal | None, progress: bool, **where: Any) -> xr.Dataset:
+def _compute(
+    job: Job,
+    journal: Journal | None,
+    progress: bool,
+    check_in: pool.Tick | None = None,
+    **where: Any,
+) -> xr.Dataset:
     values, failures = np.full(job.shape, np.nan), dict[int, tuple[int, str]]()
     waiting = np.ones(job.tasks, bool)
 
@@ -101,8 +165,9 @@ def _compute(job: Job, journal: Journal | None, progress: bool, **where: Any) ->
         enter(*entry)
     left = np.flatnonzero(waiting)
     label = "sweep" if waiting.all() else f"sweep, resumed at {1 - waiting.mean():.0%}"
+    work = job.code.portable(job.run) if job.code and where["client"] is not None else job.run
     with pool.progress_bar(label, len(left), progress) as report:
-        cluster.run_each(job.run, map(int, left), done, report=report, **where)
+        cluster.run_each(work, map(int, left), done, report=check_in or report, **where)
     return job.dataset(values, {point: reason for point, (_, reason) in failures.items()})
 
 
@@ -110,7 +175,9 @@ def varied_sweep(
     grid: Grid, options: Mapping[str, Any], variation: Variation, scheduler: Any, **how: Any
 ) -> xr.Dataset:
     """A sweep with another step or start, which is not saved. `options` are those of `sweep`."""
-    job = replace(_job(grid, None, dict.fromkeys(_NUMBERS) | dict(options)), variation=variation)
+    of_a_run = dict.fromkeys(_NUMBERS) | dict(options)
+    hysteresis = of_a_run.pop("hysteresis", None)
+    job = replace(_job(grid, hysteresis, of_a_run), variation=variation)
     with cluster.connected(scheduler) as client:
         return _compute(job, None, client=client, **how)
 
@@ -172,7 +239,7 @@ def sweep(
     dt: float | None = None,
     burn_in: float | None = None,
     replicas: int = 1,
-    observe: str | Sequence[str] | None = None,
+    observe: Observe = None,
     method: str | None = None,
     start: Any = None,
     record_every: int | None = None,
@@ -210,6 +277,8 @@ def sweep(
             job.options["method"]
         )
         checks.fits_in_memory("a run of this sweep", need, "use fewer fish or workers")
+        if job.code:
+            _try_own_code(job)
     with cluster.connected(scheduler) as client, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", SchoolWarning)
         how: dict[str, Any] = {"progress": progress, "workers": workers, "client": client}

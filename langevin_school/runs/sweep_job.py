@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -13,8 +13,10 @@ import xarray as xr
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError
 from langevin_school.models import provenance
+from langevin_school.observables.own import Functions
 from langevin_school.runs.grid import Grid
-from langevin_school.runs.plan import Plan, make_plan
+from langevin_school.runs.own_code import OwnCode
+from langevin_school.runs.plan import Plan, as_observe, make_plan
 from langevin_school.runs.pool import Tick
 from langevin_school.runs.replica import Runner, empty_output
 from langevin_school.runs.variation import Variation
@@ -39,6 +41,9 @@ class Job:
     replicas: int
     hysteresis: str | None
     seed: int
+    attributes: dict[str, dict[str, Any]] = field(default_factory=dict)  # of each observable
+    functions: Functions = field(default_factory=dict)  # the user's, among the observables
+    code: OwnCode | None = None
     variation: Variation = field(default_factory=Variation)  # only of a sweep that is not saved
 
     @cached_property
@@ -76,7 +81,7 @@ class Job:
 
     def plan(self, point: int) -> Plan:
         model, n = self.grid.at(point % self.grid.size)
-        observe = (*self.observe, model.order_parameter)
+        observe = as_observe((*self.observe, model.order_parameter), self.functions)
         plan = make_plan(model, n, observe=observe, seed=self.seed, detail=_RECORDS, **self.options)
         return self.variation.of(plan)
 
@@ -109,14 +114,12 @@ class Job:
 
     def settings(self) -> dict[str, Any]:
         """All that decides the numbers, in plain JSON."""
-        options = dict(self.options)
-        if not isinstance(options["start"], str):
-            arrays = b"".join(np.asarray(each, "<f8").tobytes() for each in options["start"])
-            options["start"] = "arrays " + hashlib.sha256(arrays).hexdigest()[:16]
+        options = self.options | {"start": _plain_start(self.options["start"])}
         model, axes = self.grid.model, self.grid.axes
         fixed = {name: value for name, value in model.parameters.items() if name not in axes}
         settings = {"model": model.name, "parameters": fixed, "grid": list(axes.items())}
         settings |= {name: getattr(self, name) for name in ("observe", "replicas", "hysteresis")}
+        options["code"] = self.code.digest if self.code else None
         return dict(
             json.loads(json.dumps(settings | options | {"n": self.grid.n, "seed": str(self.seed)}))
         )
@@ -132,10 +135,9 @@ class Job:
         for point, reason in failures.items():
             values[point], why[point] = np.nan, reason
         variables: dict[str, Any] = {"failure": (dims, why.reshape(shape))}
-        known = self.grid.model.observables()
         for k, name in enumerate((*self.observe, *EXTRAS[:-1])):
-            units = {"units": known[name].unit} if name in known else {}
-            variables[name] = ((*dims, "replica"), values[..., k].reshape(*shape, -1), units)
+            about = self.attributes.get(name, {})
+            variables[name] = ((*dims, "replica"), values[..., k].reshape(*shape, -1), about)
         variables["dt"] = (dims, values[:, 0, -1].reshape(shape))
         attributes = provenance.header("sweep", self.grid.model) | {
             "observe": ",".join(self.observe),
@@ -143,10 +145,22 @@ class Job:
             "seed": str(self.seed),
             "settings": json.dumps(self.settings()),
         }
+        if self.functions:
+            attributes["functions"] = ",".join(self.functions)
         if self.grid.n:
             attributes["n"] = self.grid.n
         coordinates = {name: list(each) for name, each in axes.items()}
         return xr.Dataset(variables, coordinates | {"replica": range(self.replicas)}, attributes)
+
+
+def _plain_start(start: Any) -> Any:
+    """A start in a form that JSON can hold, and that tells it from any other."""
+    if isinstance(start, str):
+        return start
+    if isinstance(start, Mapping):
+        return {str(name): np.asarray(value).tolist() for name, value in start.items()}
+    arrays = b"".join(np.asarray(each, "<f8").tobytes() for each in start)
+    return "arrays " + hashlib.sha256(arrays).hexdigest()[:16]
 
 
 def _scaled(tick: Tick, weight: float) -> Tick:

@@ -4,9 +4,11 @@ from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Self
 
+from langevin_school.core.arrays import Array
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.models.base import Model
 from langevin_school.models.niwa import Niwa
+from langevin_school.models.sde import SDE
 from langevin_school.models.thrust_model import ThrustModel
 from langevin_school.theory import ranges
 from langevin_school.theory.bifurcations import Bifurcations, Branch, Transition
@@ -30,6 +32,8 @@ class NiwaTheories(Family):
 
     @classmethod
     def about(cls, model: Model, n: int) -> Self:
+        if isinstance(model, SDE):
+            raise NotApplicableError("")
         if not isinstance(model, ThrustModel):
             raise NotApplicableError("Niwa's theories need a thrust, alignment and white noise")
         return cls(model, n)
@@ -89,6 +93,20 @@ class NiwaTheories(Family):
     @property
     def quantities(self) -> Mapping[str, Mapping[str, "Compute"]]:
         return QUANTITIES
+
+    def onset_curve(self, name: str, time: Array) -> Array:
+        """<V^2> as order grows from V = 0, by "fokker_planck" or by one of the closure's curves."""
+        if name == "fokker_planck":
+            return self.checked(lambda each: each.fokker_planck.transient(time))
+        if name in ONSET_CURVES and self.model.law.is_niwa:  # in closed form, so no grid to refine
+            return self.closure.onset_curve(name, time)
+        return self.checked(lambda each: each.closure.onset_curve(name, time))
+
+    def densities(self, quantity: str, values: Array) -> dict[str, Array]:
+        if quantity != "group_speed":
+            return {}
+        density = self.checked(lambda each: each.fokker_planck.distribution.density(values))
+        return {"closure (eq. 34)": density}
 
     def notes(self) -> Iterator[str]:
         if not self.model.law.is_even_polynomial:
