@@ -13,6 +13,7 @@ nav:
   - Home: index.md
   - Using it:
       - tutorial.md
+      - schools.md
       - own-law.md
       - sweeps.md
       - studies.md
@@ -24,6 +25,7 @@ nav:
       - validation/scorecard.md
       - Gallery: paper_figs/README.md
   - Reference:
+      - formulas.md
       - niwa.md
       - agent-models.md
       - observables.md

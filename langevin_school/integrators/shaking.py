@@ -45,8 +45,10 @@ def _on_the_sphere(code: Source, equation: Equation) -> int:
     code.line(
         f"{code.listed('a@')} = sideways(numbers, {code.listed('y@')}, {angles})",
         f"angle2 = {code.summed('a@ * a@')}",
-        "tangent = speed * (1.0 + angle2 * (1.0 / 3.0 + angle2 * (2.0 / 15.0)))  # over the angle",
-        f"{code.listed('y@')} = at_speed(numbers, {code.listed('y@ + tangent * a@')})",
+        "# tan(angle / 2) / angle, by its series, gives the turn with no call of sin or cos.",
+        "tangent = 0.5 + angle2 * (1.0 / 24.0 + angle2 * (1.0 / 240.0 + angle2 * 17.0 / 40320.0))",
+        "y@ = (1.0 - tangent**2 * angle2) * y@ + 2.0 * tangent * speed * a@",
+        f"{code.listed('y@')} = at_speed(numbers, {code.listed('y@')})",
     )
     return equation.dim
 

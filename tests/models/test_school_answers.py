@@ -21,7 +21,7 @@ def verdicts(model, n, name, right, wrong, **options):
 def test_headings_follow_von_mises_and_fisher(dim, noise, right, at_half_the_noise):
     model = ls.School(speed=1, align="J", J=1, noise=noise, dim=dim)
     found = verdicts(
-        model, 1024, "polarization", right, at_half_the_noise, time=50, start="polarized"
+        model, 512, "polarization", right, at_half_the_noise, time=300, start="polarized"
     )
     assert found == ["confirmed", "refuted"]
 
@@ -44,9 +44,7 @@ def test_a_lone_fish_of_fixed_speed_spreads_as_a_persistent_walk(dim):
 def test_two_fish_in_a_box_follow_boltzmann():
     model = ls.School(
         thrust=-1,
-        pair="2*a*(r/l)*exp(-(r/l)^2/2)",
-        a=1,
-        l=1,
+        pair="2*r*exp(-r^2/2)",
         average="none",
         noise=0.5,
         box=6,

@@ -1,0 +1,160 @@
+"""Schools with known answers. They test the terms of `School` that Niwa's model does not use."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+import langevin_school as ls
+from langevin_school.claims import (
+    EXACT,
+    Budget,
+    Chart,
+    Claim,
+    Evidence,
+    Trace,
+    allowing_for_step,
+    doubt_about,
+    in_groups,
+    jackknife_all,
+    mean_of,
+    points,
+    replica_means,
+    theories_for,
+)
+
+
+def known_average(
+    model: Any,
+    n: int,
+    name: str,
+    predict: Callable[[Any, int], float],
+    sampling: dict[str, Any],
+    budget: Budget,
+) -> dict[str, Evidence]:
+    """The stationary average of one observable, beside its exact value."""
+    predicted, time = predict(model, n), sampling["time"] * budget.effort
+    run = budget.stationary(model, n, observe=name, **sampling | {"time": time})
+    measured = allowing_for_step(mean_of(replica_means(run, name)[:, 0]))
+    shown = run.isel(time=slice(None, None, max(1, run.sizes["time"] // 40)))
+    curve = jackknife_all(lambda mean: mean, in_groups(shown[name].values))
+    traces = [points("simulation", shown["time"].values, curve), Trace("y", "exact", y=[predicted])]
+    chart = Chart(f"{model.describe()}, N = {n}", "time", name, traces)
+    return {name: Evidence(predicted, measured, chart, doubt_about([run]))}
+
+
+def _by_theory(name: str, theory: str, model: Any, n: int) -> float:
+    return theories_for(model, n).value(name, theory)
+
+
+def _boltzmann_distance(model: Any, n: int) -> float:
+    """Under the potential -2 exp(-r^2/2), by the midpoint rule over the box."""
+    offsets = ((np.arange(1000) + 0.5) / 1000 - 0.5) * model.box
+    r = np.hypot(offsets[:, None], offsets)
+    temperature = model.noise / -model.thrust
+    return float(np.average(r, weights=np.exp(2 * np.exp(-(r**2) / 2) / temperature)))
+
+
+def _under_growing_noise(model: Any, n: int) -> float:
+    a, b = model.parameters["a"], model.parameters["b"]
+    return float(model.dim * a / (-model.thrust - model.dim * b))
+
+
+def _under_coloured_noise(model: Any, n: int) -> float:
+    drag = -model.thrust
+    return float(model.dim * model.noise / (drag * (1 + drag * model.noise_time)))
+
+
+def _claim(
+    topic: str,
+    statement: str,
+    source: str,
+    school: tuple[Any, int],
+    name: str,
+    predict: Callable[[Any, int], float],
+    quantity: str,
+    **sampling: Any,
+) -> Claim:
+    experiment = partial(known_average, *school, name, predict, sampling)
+    return Claim(
+        f"school/{topic}",
+        statement,
+        source,
+        experiment,
+        name,
+        EXACT,
+        scope="theory",
+        quantity=quantity,
+    )
+
+
+_HEADINGS = "Degond, Frouvelle and Liu 2013"
+
+CLAIMS = [
+    _claim(
+        "headings/many-fish",
+        "A thousand fish of fixed speed that all align, in a plane at half the critical noise, have "
+        "the polarization of the exact mean field.",
+        _HEADINGS,
+        (ls.School(speed=1, align=1, noise=0.25, dim=2), 1000),
+        "polarization",
+        partial(_by_theory, "polarization", "mean_field"),
+        "polarization",
+        memory=4,
+        time=600,
+        replicas=8,
+        start="polarized",
+    ),
+    _claim(
+        "headings/few-fish",
+        "Eight such fish, at the critical noise, have the mean squared group speed of the exact "
+        "distribution.",
+        f"{_HEADINGS}, at finite N",
+        (ls.School(speed=1, align=1, noise=0.5, dim=2), 8),
+        "group_speed_sq",
+        partial(_by_theory, "group_speed_sq", "finite_n"),
+        "mean squared speed",
+        memory=5,
+        time=4e5,
+    ),
+    _claim(
+        "boltzmann/distance",
+        "Two damped fish that attract each other in a periodic box keep the mean distance of "
+        "Boltzmann's distribution.",
+        "Boltzmann's distribution at the temperature noise/drag",
+        (
+            ls.School(thrust=-1, pair="2*r*exp(-r^2/2)", average="none", noise=0.5, box=6, dim=2),
+            2,
+        ),
+        "nnd",
+        _boltzmann_distance,
+        "mean distance",
+        memory=15,
+        time=2e6,
+    ),
+    _claim(
+        "noise/growing-with-speed",
+        "Under the drag g and the noise a + b s^2, read as Ito's, the mean squared speed is "
+        "d a / (g - d b).",
+        "Ito's formula",
+        (ls.School(thrust=-1, noise="a + b*s^2", a=0.3, b=0.1, dim=2), 256),
+        "speed_sq",
+        _under_growing_noise,
+        "mean squared speed",
+        memory=2,
+        time=3000,
+    ),
+    _claim(
+        "noise/coloured",
+        "Under the drag g and noise with the correlation time tau, the mean squared speed is "
+        "d noise / (g (1 + g tau)).",
+        "the Ornstein-Uhlenbeck process",
+        (ls.School(thrust=-2, noise=0.5, noise_time=0.7, dim=2), 256),
+        "speed_sq",
+        _under_coloured_noise,
+        "mean squared speed",
+        memory=2,
+        time=2000,
+    ),
+]
