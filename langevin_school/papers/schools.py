@@ -94,8 +94,8 @@ _HEADINGS = "Degond, Frouvelle and Liu 2013"
 CLAIMS = [
     _claim(
         "headings/many-fish",
-        "A thousand fish of fixed speed that all align, in a plane at half the critical noise, have "
-        "the polarization of the exact mean field.",
+        "A thousand fish of fixed speed that all align, in a plane at half the critical noise, "
+        "have the polarization of the exact mean field.",
         _HEADINGS,
         (ls.School(speed=1, align=1, noise=0.25, dim=2), 1000),
         "polarization",
