@@ -15,7 +15,7 @@ LogWeight = Callable[[Array], Array]
 
 
 @cache
-def _unit_rule(panels: int) -> tuple[Array, Array]:
+def unit_rule(panels: int) -> tuple[Array, Array]:
     """Gauss-Legendre nodes and weights on equal panels of the interval from 0 to 1."""
     nodes, weights = np.polynomial.legendre.leggauss(16)
     spread = (np.arange(panels)[:, None] + (nodes + 1) / 2) / panels
@@ -54,7 +54,7 @@ def rule(
     The last axis of `low` and `high` lists the pieces of one integral; the others list integrals.
     `fineness` multiplies the number of nodes.
     """
-    unit_nodes, unit_weights = _unit_rule(round(_PANELS * fineness))
+    unit_nodes, unit_weights = unit_rule(round(_PANELS * fineness))
     low, high = support(log_weight, low, high)
     width = (high - low)[..., None]
     nodes = low[..., None] + width * unit_nodes

@@ -69,9 +69,10 @@ def _thresholds(
     """By each theory's label, the critical value of `name` at each of the values of `across`."""
     if (model := rebuilt(result)) is None:
         return {}
+    size = {"n": n} if (n := results.size_at(result)) else {}
     return {
         NAMES[theory]: [
-            scan.threshold(model, theory, name, probes.tolist(), **{across: each})
+            scan.threshold(model, theory, name, probes.tolist(), **size | {across: each})
             for each in values
         ]
         for theory in _WITH_THRESHOLDS

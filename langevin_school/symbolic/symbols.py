@@ -37,11 +37,13 @@ PARAMETERS = {
     "school_radius": R,
 }
 
-_TAKEN = {"V", "t", "f", "d", "N", "J", "epsilon", "sigma", "g", "Z", "Z_0", "Z_st", "tau", "m"}
+TAKEN = frozenset(
+    ("V", "t", "f", "d", "N", "J", "epsilon", "sigma", "g", "Z", "Z_0", "Z_st", "tau", "m", "c")
+)
 
 
 def parameter_symbol(name: str) -> Symbol:
     """The symbol for a name in a thrust. It is subscripted if a derivation has the same letter."""
     if name in ("kappa", "beta"):
         return PARAMETERS[name]
-    return Symbol(f"{name}_thrust" if name in _TAKEN else name, real=True)
+    return Symbol(f"{name}_thrust" if name in TAKEN else name, real=True)

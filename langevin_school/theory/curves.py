@@ -32,7 +32,7 @@ def _onset(theories: NiwaTheories) -> dict[str, Any]:
     onset, growth = (theories.value(name, "closure") for name in ("onset_time", "growth_rate"))
     time = np.linspace(0, onset + 4 / growth, 101)
     found: dict[str, Any] = {"time": time}
-    for name in ("eq37", *(ONSET_CURVES if theories.model.law.is_niwa else ()), "fokker_planck"):
+    for name in ("eq37", *(ONSET_CURVES if theories.niwa.law.is_niwa else ()), "fokker_planck"):
         try:
             found[f"onset_{name}"] = ("time", theories.onset_curve(name, time))
         except NotApplicableError as reason:
@@ -43,13 +43,13 @@ def _onset(theories: NiwaTheories) -> dict[str, Any]:
 def _spectrum(theories: NiwaTheories) -> dict[str, Any]:
     rate = theories.value("relaxation_rate", "closure")
     # At the transition there is no knee, and the rate of alignment sets the range.
-    frequency = (rate or theories.model.coupling) / (2 * np.pi) * np.geomspace(1e-2, 1e2, 161)
+    frequency = (rate or theories.niwa.coupling) / (2 * np.pi) * np.geomspace(1e-2, 1e2, 161)
     power = lorentzian(frequency, rate, theories.closure.diffusion)
     return {"frequency": frequency, "spectrum": ("frequency", power)}
 
 
 def _density(theories: NiwaTheories) -> dict[str, Any]:
-    if not isinstance(theories.model, Niwa) or theories.model.grouping != "pair":
+    if not isinstance(theories.niwa, Niwa) or theories.niwa.grouping != "pair":
         return {}
     profile = theories.checked(lambda each: Size(each.closure).profile(), lambda one: [one.size_sq])
     return {"radius": profile.radius, "hartree_density": ("radius", profile.density)}

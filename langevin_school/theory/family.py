@@ -14,6 +14,9 @@ from langevin_school.theory.refining import Numbers, Result, converged, itself
 if TYPE_CHECKING:
     import xarray as xr
 
+    from langevin_school.symbolic.derivation import Steps
+    from langevin_school.symbolic.school_derivation import Formulas
+
 
 class Family(ABC):
     """The theories of one model and school size. Each raises `NotApplicableError` if it must.
@@ -67,6 +70,14 @@ class Family(ABC):
     def onset_curve(self, name: str, time: Array) -> Array:
         """<V^2> at these times as order grows out of disorder, by the curve of this name."""
         raise NotApplicableError(f"there is no onset curve {name!r} for this model")
+
+    def derivation(self, formulas: "Formulas") -> "Steps":
+        """The steps that lead to these theories, for a `School` with these formulas."""
+        raise NotApplicableError("its theory has no derivation")
+
+    def rest_growth(self, theory: str) -> float:
+        """A rate whose sign is that of the growth of order out of disorder, among many fish."""
+        raise NotApplicableError(f"{theory} does not say where disorder is stable")
 
     def branches(self, theory: str) -> tuple[Branch, ...]:
         """Every stationary speed."""

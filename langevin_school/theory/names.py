@@ -8,4 +8,6 @@ NAMES = {
     "hartree": "Hartree",
 }
 MEAN_FIELD = "exact mean field (Barbaro et al. 2016; Li 2019)"
+FIXED_SPEED = "exact mean field (Degond, Frouvelle and Liu 2013)"
 FINITE_N = "exact moments of the stationary distribution"
+OF_MANY_FISH = ("closure", "mean_field", "hartree")  # the theories that are limits of large N

@@ -13,7 +13,11 @@ from langevin_school.models.thrust_model import ThrustModel
 from langevin_school.theory import ranges
 from langevin_school.theory.bifurcations import Bifurcations, Branch, Transition
 from langevin_school.theory.closure import ONSET_CURVES, Closure, onset_fraction
-from langevin_school.theory.family import Family
+from langevin_school.theory.school_family import SchoolFamily
+from langevin_school.models.niwa_like import as_niwa
+from langevin_school.models.school import School
+from langevin_school.symbolic.derivation import Steps
+from langevin_school.symbolic.school_derivation import Formulas, niwa_steps
 from langevin_school.theory.finite_n import Moments, finite_n
 from langevin_school.theory.fokker_planck import ReducedEquation
 from langevin_school.theory.mean_field import MeanField
@@ -23,24 +27,34 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-class NiwaTheories(Family):
-    """The theories of Niwa's model: his closure, and the exact solutions."""
+class NiwaTheories(SchoolFamily):
+    """The theories of Niwa's model: his closure, and the exact solutions.
+
+    `model` is the user's, which is named and simulated. `niwa` is the same in Niwa's parameters.
+    """
 
     names = ("closure", "fokker_planck", "mean_field", "finite_n", "hartree")
     with_branches = ("closure", "mean_field")
-    model: ThrustModel
+
+    def __init__(self, model: School, n: int, fineness: float = 1.0) -> None:
+        super().__init__(model, n, fineness)
+        self.niwa = model if isinstance(model, ThrustModel) else as_niwa(model, n)
 
     @classmethod
     def about(cls, model: Model, n: int) -> Self:
         if isinstance(model, SDE):
             raise NotApplicableError("")
-        if not isinstance(model, ThrustModel):
-            raise NotApplicableError("Niwa's theories need a thrust, alignment and white noise")
+        if not isinstance(model, School) or model.speed:
+            raise NotApplicableError("")
         return cls(model, n)
+
+    @property
+    def typical_speed(self) -> float:
+        return self.niwa.typical_speed
 
     @cached_property
     def closure(self) -> Closure:
-        return Closure(self.model, self.n, self.fineness)
+        return Closure(self.niwa, self.n, self.fineness)
 
     @cached_property
     def fokker_planck(self) -> ReducedEquation:
@@ -48,7 +62,7 @@ class NiwaTheories(Family):
 
     @cached_property
     def mean_field(self) -> MeanField:
-        return MeanField(self.model, self.fineness)
+        return MeanField(self.niwa, self.fineness)
 
     @cached_property
     def finite_n(self) -> Moments:
@@ -56,25 +70,30 @@ class NiwaTheories(Family):
 
     def noisy(self) -> "NiwaTheories":
         """These theories, for a quantity that has no meaning without noise."""
-        if self.model.noise == 0:
+        if self.niwa.noise == 0:
             raise NotApplicableError("the noise is 0")
         return self
 
     def bifurcations(self, theory: str) -> Bifurcations:
         """Of "closure" or "mean_field"."""
         bifurcations: Bifurcations = getattr(self, theory).bifurcations
-        if self.model.force.is_zero:
+        if self.niwa.force.is_zero:
             raise NotApplicableError("with no thrust V diffuses for ever")
-        if self.model.coupling == 0:
+        if self.niwa.coupling == 0:
             raise NotApplicableError("without alignment there is no school")
         return bifurcations
+
+    def rest_growth(self, theory: str) -> float:
+        if theory not in self.with_branches:
+            return super().rest_growth(theory)
+        return self.bifurcations(theory).rest_growth
 
     def speed(self, theory: str) -> float:
         """Of an infinite school, in "closure" or "mean_field"."""
         bifurcations = self.bifurcations(theory)
-        if self.model.noise or bifurcations.speed == 0:
+        if self.niwa.noise or bifurcations.speed == 0:
             return bifurcations.speed
-        return float(min(self.model.force.zeros, key=lambda zero: abs(zero - bifurcations.speed)))
+        return float(min(self.niwa.force.zeros, key=lambda zero: abs(zero - bifurcations.speed)))
 
     def branches(self, theory: str) -> tuple[Branch, ...]:
         """Every stationary speed, by "closure" or "mean_field"."""
@@ -98,7 +117,7 @@ class NiwaTheories(Family):
         """<V^2> as order grows from V = 0, by "fokker_planck" or by one of the closure's curves."""
         if name == "fokker_planck":
             return self.checked(lambda each: each.fokker_planck.transient(time))
-        if name in ONSET_CURVES and self.model.law.is_niwa:  # in closed form, so no grid to refine
+        if name in ONSET_CURVES and self.niwa.law.is_niwa:  # in closed form, so no grid to refine
             return self.closure.onset_curve(name, time)
         return self.checked(lambda each: each.closure.onset_curve(name, time))
 
@@ -109,11 +128,15 @@ class NiwaTheories(Family):
         return {"closure (eq. 34)": density}
 
     def notes(self) -> Iterator[str]:
-        if not self.model.law.is_even_polynomial:
+        yield from super().notes()
+        if not self.niwa.law.is_even_polynomial:
             yield "this thrust has no closed Gaussian average: the closure is by quadrature"
 
     def warnings(self, table: Mapping[str, Mapping[str, float]]) -> Iterator[str]:
-        return ranges.warnings_for(self.model, self.n, table)
+        return ranges.warnings_for(self.niwa, self.n, table, in_his_names=self.niwa is self.model)
+
+    def derivation(self, formulas: Formulas) -> Steps:
+        return niwa_steps(formulas)
 
     def curves(self) -> "xr.Dataset":
         from langevin_school.theory.curves import curves
@@ -142,14 +165,23 @@ def _first_order(kind: str, theory: str, theories: NiwaTheories) -> float | None
 
 
 def _onset_fraction(curve: str, theories: NiwaTheories) -> float | None:
-    if not theories.model.law.is_niwa:  # the curves are those of a cubic drift
+    if not theories.niwa.law.is_niwa:  # the curves are those of a cubic drift
         return None
     theories.noisy().closure.growth_rate()
-    return float(onset_fraction(curve, 1.0, theories.model.dim))
+    return float(onset_fraction(curve, 1.0, theories.niwa.dim))
+
+
+def _speed_sq(theory: str, theories: NiwaTheories) -> float | None:
+    """A fish's mean squared speed. Where its two parts are absent, their notes say why."""
+    try:
+        parts = [QUANTITIES[k][theory](theories) for k in ("group_speed_sq", "velocity_variance")]
+    except NotApplicableError:
+        return None
+    return sum(part or 0.0 for part in parts)
 
 
 def _grouping(theories: NiwaTheories) -> str | None:
-    model = theories.model
+    model = theories.niwa
     return model.grouping if isinstance(model, Niwa) and model.is_held_together else None
 
 
@@ -181,11 +213,15 @@ QUANTITIES: dict[str, dict[str, Compute]] = {
         "finite_n": lambda t: t.finite_n.ratio,
     },
     "velocity_variance": {
-        "closure": lambda t: t.closure.velocity_variance() if t.model.has_fish else None,
+        "closure": lambda t: t.closure.velocity_variance() if t.niwa.has_fish else None,
         "mean_field": lambda t: t.noisy().mean_field.velocity_variance(
             t.mean_field.bifurcations.speed
         ),
         "finite_n": lambda t: t.finite_n.variance,
+    },
+    "speed_sq": {
+        "mean_field": partial(_speed_sq, "mean_field"),
+        "finite_n": partial(_speed_sq, "finite_n"),
     },
     "size_sq": {
         "closure": lambda t: Size(t.closure).eq28() if _grouping(t) else None,

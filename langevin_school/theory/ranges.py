@@ -9,6 +9,8 @@ WEAK_THRUST = 0.125  # kappa/J at which the closure's critical noise is 5% off i
 MANY_FISH = 100  # what "N >> 1" is taken to mean
 _WEAK = "closure and fokker_planck assume a weak thrust (eq. 30)"
 
+Table = Mapping[str, Mapping[str, float]]  # predictions by quantity and theory
+
 
 def is_niwas_own(model: ThrustModel, n: int) -> bool:
     """Whether the paper speaks of this school: his thrust, weak, on many identical fish in 3D."""
@@ -18,10 +20,19 @@ def is_niwas_own(model: ThrustModel, n: int) -> bool:
     return is_weak and model.dim == 3 and n >= MANY_FISH
 
 
-def warnings_for(
-    model: ThrustModel, n: int, table: Mapping[str, Mapping[str, float]]
-) -> Iterator[str]:
-    """One line for each assumption that does not hold."""
+def few_fish(table: Table, n: int, speed: float, infinite: str, finite: str) -> Iterator[str]:
+    """A line if the theory `infinite` is far from `finite`. A fish swims at about this `speed`."""
+    limit, actual = (table.get("group_speed_sq", {}).get(each, 0.0) for each in (infinite, finite))
+    scale = limit or speed**2
+    if actual and scale and abs(actual - limit) > 0.1 * scale:
+        yield (
+            f"{infinite} is the limit of many fish, and at N = {n} <V^2> is {actual:.3g}, "
+            f"not {limit:.3g}: use {finite}"
+        )
+
+
+def warnings_for(model: ThrustModel, n: int, table: Table, in_his_names: bool) -> Iterator[str]:
+    """One line for each assumption that does not hold. Only Niwa's own model has a kappa."""
 
     def entry(quantity: str, theory: str) -> float:
         return table.get(quantity, {}).get(theory, 0.0)
@@ -30,22 +41,17 @@ def warnings_for(
         # For Niwa's law this ratio is kappa/J.
         ratio = abs(float(model.force.slope(model.force.cruising_speed))) / (2 * model.coupling)
         if ratio > WEAK_THRUST:
-            name = "kappa/J" if model.law.is_niwa else "the thrust's rate over J"
+            name = "the thrust's rate over J" if in_his_names else "its rate over the alignment's"
+            name = "kappa/J" if in_his_names and model.law.is_niwa else name
             yield f"{_WEAK}, but {name} is {ratio:.3g}"
         elif model.noise and entry("relaxation_rate", "closure") > 0.25 * model.coupling:
-            yield f"{_WEAK}, but at this noise V relaxes at over J/4"
+            yield f"{_WEAK}, but at this noise V relaxes at over 1/4 of the alignment's rate"
         if model.is_held_together:
             yield "the closure ignores the grouping force, which matters unless the thrust is weak"
         if not model.is_uniform:
             yield "closure and fokker_planck assume identical fish that all align equally"
     for infinite, finite in (("mean_field", "finite_n"), ("closure", "fokker_planck")):
-        limit, actual = entry("group_speed_sq", infinite), entry("group_speed_sq", finite)
-        scale = limit or model.force.cruising_speed**2
-        if actual and scale and abs(actual - limit) > 0.1 * scale:
-            yield (
-                f"{infinite} is the limit of many fish, and at N = {n} <V^2> is {actual:.3g}, "
-                f"not {limit:.3g}: use {finite}"
-            )
+        yield from few_fish(table, n, model.force.cruising_speed, infinite, finite)
     if 0 < entry("onset_time", "closure") * entry("growth_rate", "closure") < 1.5:
         yield f"eq. 41 assumes a long phase of linear growth, which N = {n} is too few for here"
     if "stable_speed_2" in table:

@@ -10,19 +10,16 @@ from scipy.optimize import brentq
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError, NotApplicableError, SchoolWarning
 from langevin_school.models.base import Model
-from langevin_school.models.thrust_model import ThrustModel
-from langevin_school.theory.quantities import NiwaTheories
+from langevin_school.models.sizes import MANY
+from langevin_school.theory.family import Family
+from langevin_school.theory.registry import theories_for
 
 
-def _tried(
-    model: Model, changes: dict[str, Any], compute: Callable[[NiwaTheories], float]
-) -> float:
-    if not isinstance(model, ThrustModel):
-        return np.nan
+def _tried(model: Model, changes: dict[str, Any], compute: Callable[[Family], float]) -> float:
     parameters = {name: value for name, value in changes.items() if name != "n"}
     try:
         with warnings.catch_warnings(action="ignore", category=SchoolWarning):
-            return compute(NiwaTheories(model.replace(**parameters), int(changes.get("n", 2))))
+            return compute(theories_for(model.replace(**parameters), int(changes.get("n", MANY))))
     except (NotApplicableError, InputError):
         return np.nan
 
@@ -30,7 +27,7 @@ def _tried(
 def curve(model: Model, n: int, name: str, values: Array, quantity: str, theory: str) -> Array:
     """One quantity by one theory, as the parameter `name` (which may be n) takes these values."""
 
-    def compute(theories: NiwaTheories) -> float:
+    def compute(theories: Family) -> float:
         return theories.value(quantity, theory)
 
     return np.array([_tried(model, {"n": n, name: value}, compute) for value in values])
@@ -39,11 +36,14 @@ def curve(model: Model, n: int, name: str, values: Array, quantity: str, theory:
 def threshold(
     model: Model, theory: str, name: str, values: Sequence[float], **others: Any
 ) -> float:
-    """The highest value of `name`, within `values`, at which disorder changes stability."""
+    """The highest value of `name`, within `values`, at which disorder changes stability.
+
+    `others` sets other parameters, and `n` for a school whose forces depend on it.
+    """
 
     def growth(value: float) -> float:
         changes = {**others, name: float(value)}
-        return _tried(model, changes, lambda theories: theories.bifurcations(theory).rest_growth)
+        return _tried(model, changes, lambda theories: theories.rest_growth(theory))
 
     rates = np.array([growth(value) for value in values])
     changes = np.flatnonzero(rates[:-1] * rates[1:] <= 0)

@@ -21,6 +21,16 @@ def oscillator_size() -> sp.Expr:
     return d * sp.solve(list(change), [xx, xv, vv], dict=True)[0][xx]
 
 
+_OSCILLATOR = "A fish's offset from the centre is a damped oscillator, with the damping of eq. 27."
+
+
+@cache
+def harmonic_size() -> Step:
+    """All that applies of `size` to a school that is held by a harmonic force."""
+    lines = {"harmonic": line("Under a harmonic force", "size_sq", oscillator_size())}
+    return Step("The size of the school", "Niwa 1994, eq. 28", (_OSCILLATOR,), lines)
+
+
 @cache
 def size() -> Step:
     """Eqs. 25, 26 and 28."""
@@ -35,12 +45,12 @@ def size() -> Step:
         "The size of the school",
         "Niwa 1994, eqs. 24-28",
         (
-            "A fish's offset from the centre is a damped oscillator, with the damping of eq. 27.",
+            _OSCILLATOR,
             "For the sphere: three dimensions, each fish takes a ball of the preferred distance, "
             "and the cubic force is replaced by its mean stiffness.",
         ),
         {
-            "harmonic": line("Under a harmonic force", "size_sq", oscillator_size()),
+            **harmonic_size().lines,
             "radius": line("Radius of the sphere (eq. 25)", R, radius),
             "uniform": line(
                 "The sphere's own (eq. 26)", "size_sq", ball["size_sq"].subs(R, radius)

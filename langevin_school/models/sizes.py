@@ -1,0 +1,88 @@
+"""How a model depends on its number of fish, for whatever sets several sizes side by side."""
+
+from langevin_school.models.arena import Tank
+from langevin_school.models.base import Model
+from langevin_school.models.equation import Equation
+from langevin_school.models.school import School
+from langevin_school.models.terms.field import Field
+from langevin_school.models.terms.linear import Spring
+from langevin_school.models.terms.neighbours import NeighbourTerm
+
+MANY = 10**9  # fish, which stand for infinitely many
+_SOME = 1024  # a size at which to look at an equation; its form is the same at all
+
+
+def has_size(model: Model) -> bool:
+    """Whether the number of fish means anything to it."""
+    return model.checked_size(_SOME) == _SOME
+
+
+def is_mean_field(model: Model) -> bool:
+    """Whether each fish feels the others only through the school's means, in no set direction."""
+    if not isinstance(model, School):
+        return False
+    equation = model.equation(_SOME)
+    has_landmarks = isinstance(equation.arena, Tank) or equation.terms_of(Field)
+    return not (has_landmarks or equation.terms_of(NeighbourTerm))
+
+
+def enclosure_of(model: Model) -> str | None:
+    """The name of the parameter that sets the size of its box or tank, if it has either."""
+    if isinstance(model, School) and model.tank:
+        return "tank"
+    return "box" if model.period and "box" in model.parameters else None
+
+
+def at_same_density(model: Model, n: int, size: int) -> Model:
+    """The model whose box or tank holds `size` fish as densely as this one's holds `n`."""
+    name = enclosure_of(model)
+    if name is None or size == n:
+        return model
+    factor, given = (size / n) ** (1 / model.dim), model.parameters[name]
+    if isinstance(given, str):  # the sides of a rectangular tank
+        return model.replace(**{name: [factor * float(side) for side in given.split("x")]})
+    return model.replace(**{name: factor * given})
+
+
+def _rates_to_the_mean(equation: Equation) -> tuple[float, float]:
+    """The rate of alignment with the whole school, and the stiffness towards its centre."""
+    return equation.coupling, sum(spring.stiffness for spring in equation.terms_of(Spring))
+
+
+def why_sizes_differ(model: Model) -> str | None:
+    """Why schools of different sizes are not the same school, made larger; or None if they are."""
+    if not isinstance(model, School):
+        return None
+    few, more = model.equation(_SOME), model.equation(2 * _SOME)
+    rates = zip(_rates_to_the_mean(few), _rates_to_the_mean(more), strict=True)
+    if any(abs(larger) > 1.5 * abs(smaller) for smaller, larger in rates):
+        return (
+            "with average=none a force among all fish grows with N, so each size has its own "
+            "transition: use average=school"
+        )
+    for smaller, larger in zip(*(e.terms_of(NeighbourTerm) for e in (few, more)), strict=True):
+        around = smaller.neighbourhood
+        # In open water a larger school is denser, which makes up for the division.
+        keeps_its_neighbours = enclosure_of(model) or around.nearest
+        if keeps_its_neighbours and larger.neighbourhood.weight < around.weight:
+            mend = "average=neighbours or average=none" if around.is_local else "average=none"
+            return (
+                f"{smaller.name} is divided by the number of all fish, so at one density it fades "
+                f"as the school grows: use {mend}"
+            )
+    return None
+
+
+def note_on_rates(model: School, n: int) -> str | None:
+    """What the limit of many fish means where the forces among all of them depend on N."""
+    here = _rates_to_the_mean(model.equation(n))
+    if here == _rates_to_the_mean(model.equation(2 * n)):
+        return None
+    names = ("the rate of alignment", "the stiffness towards the centre")
+    listed = " and ".join(
+        f"{name} is {rate:.6g}" for name, rate in zip(names, here, strict=True) if rate
+    )
+    return (
+        f"with average={model.average} the forces depend on N: at N = {n} {listed}, and a limit "
+        "of many fish is taken with that held fixed"
+    )

@@ -1,0 +1,173 @@
+"""The derivations for a `School`, in its own parameter names.
+
+The steps are worked out once in the letters of the papers. Each letter is then replaced by the
+user's formula for it, and a first step lists those replacements.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+import sympy as sp
+
+from langevin_school.symbolic import symbols
+from langevin_school.symbolic.derivation import Derivation, Steps
+from langevin_school.symbolic.formula import read_formula
+from langevin_school.symbolic.laws import Law, law_for, read_law
+from langevin_school.symbolic.step import Line, Step
+from langevin_school.symbolic.steps import fixed_speed, linear_drag
+from langevin_school.symbolic.steps.size import harmonic_size
+from langevin_school.symbolic.symbols import J, N, d, epsilon, omega, r, tau
+
+_VARIABLES = {
+    **dict.fromkeys(("thrust", "noise", "noise_along"), ("s",)),
+    **dict.fromkeys(("pair", "align"), ("r", "ahead")),
+}
+_POSITIVE = ("speed", "noise", "noise_along", "noise_time")  # of a School's own parameters
+
+
+@dataclass(frozen=True)
+class Formulas:
+    """A `School`'s checked parameters. Those that its formulas name need have no values."""
+
+    parameters: Mapping[str, Any]
+
+    def is_given(self, name: str) -> bool:
+        return self.parameters[name] is not None
+
+    def names_in(self, what: str) -> list[str]:
+        text = self.parameters[what]
+        return read_formula(text, what, _VARIABLES[what])[1] if isinstance(text, str) else []
+
+    def expression(self, what: str) -> sp.Expr:
+        """A plain number stands as the parameter's own name, and an absent term as 0."""
+        text = self.parameters[what]
+        if not isinstance(text, str):
+            return sp.S.Zero if text is None else sp.Symbol(what, real=True)
+        return read_formula(text, what, _VARIABLES[what])[0]
+
+    def among_all(self, what: str) -> sp.Expr:
+        """A formula that is the same for every pair, summed over the school."""
+        factor = {"school": 1, "neighbours": N / (N - 1), "none": N}[self.parameters["average"]]
+        return factor * self.expression(what)
+
+    @property
+    def law(self) -> Law:
+        """The thrust. Exponents take their values, if they have any, since they decide its form."""
+        text = self.parameters["thrust"]
+        if not isinstance(text, str):
+            return Law(sp.S.Zero, ()) if text is None else read_law("thrust")
+        has_values = set(self.names_in("thrust")) <= set(self.parameters)
+        return law_for(text, self.parameters) if has_values else read_law(text)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SchoolDerivation(Steps):
+    """Maps the name of each step to the `Step`. A step is worked out when first asked for."""
+
+    _formulas: Formulas
+    _letters: Mapping[str, Line]  # each of the steps' letters, and the user's formula for it
+    _steps: Mapping[str, Callable[[], Step]]
+    _taken: frozenset[str]  # the names of the steps' own variables
+
+    @cached_property
+    def _own(self) -> dict[str, sp.Symbol]:
+        """A name that the steps use for something else is subscripted by its formula."""
+        own = {"dim": d}
+        for what in _VARIABLES:
+            for name in self._formulas.names_in(what):
+                shown = f"{name}_{what}" if name in self._taken else name
+                own.setdefault(name, sp.Symbol(shown, real=True))
+        for name in ("thrust", "align", *_POSITIVE):
+            if isinstance(self._formulas.parameters[name], float):
+                kind = "positive" if name in _POSITIVE else "real"
+                own[name] = sp.Symbol(name, **{kind: True})
+        # Where the user's name is the letter itself, as with align=J, it needs no subscript.
+        for each in self._letters.values():
+            if str(each.right) == str(each.left):
+                own[str(each.right)] = each.left
+        return own
+
+    @property
+    def symbols(self) -> dict[str, sp.Symbol]:
+        """The symbol of each parameter, and of `n` and the variables of the steps."""
+        variables = {"n": N, "s": symbols.s, "V": symbols.V, "t": symbols.t, "p": fixed_speed.p}
+        return variables | self._own
+
+    @cached_property
+    def _replacements(self) -> dict[sp.Expr, sp.Expr]:
+        read = {sp.Symbol(name, real=True): symbol for name, symbol in self._own.items()}
+        law = self._formulas.law
+        in_law = {old: self._own[name] for name, old in zip(law.names, law.symbols, strict=True)}
+        letters = {each.left: each.right.xreplace(read) for each in self._letters.values()}
+        return read | in_law | letters
+
+    def _model(self) -> Step:
+        lines = {
+            name: replace(each, right=self._replacements[each.left])
+            for name, each in self._letters.items()
+        }
+        assumption = "The text of the steps uses these letters, and their formulas use your names."
+        return Step("Your school", "your own formulas", (assumption,), lines)
+
+    def __getitem__(self, name: str) -> Step:
+        if name == "model":
+            return self._model()
+        step = self._steps[name]()
+        lines = {
+            key: each and replace(each, right=each.right.xreplace(self._replacements))
+            for key, each in step.lines.items()
+        }
+        return replace(step, lines=lines, dim=self._formulas.parameters["dim"])
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(("model", *self._steps))
+
+
+def _alignment(formulas: Formulas) -> dict[str, Line]:
+    return {"coupling": Line("Rate of alignment", J, formulas.among_all("align"))}
+
+
+def _noise(formulas: Formulas) -> dict[str, Line]:
+    strength = formulas.expression("noise").subs(symbols.s, sp.Symbol("speed", real=True))
+    return {"noise": Line("Strength of the noise", epsilon, strength)}
+
+
+def niwa_steps(formulas: Formulas) -> Steps:
+    """Niwa's theory. Without alignment, only what concerns one fish is left."""
+    niwas = Derivation(formulas.law, formulas.parameters["dim"])
+    names = ["force_law"]
+    if formulas.is_given("align"):
+        names += ["centroid", "size", "langevin", "fokker_planck", "onset", "spectra", "exact"]
+    steps: dict[str, Callable[[], Step]] = {key: partial(niwas.__getitem__, key) for key in names}
+    letters = _alignment(formulas) | _noise(formulas)
+    if formulas.is_given("pair") and "size" in steps:
+        stiffness = sp.cancel(formulas.among_all("pair") / r)
+        letters["stiffness"] = Line("Stiffness of the grouping force", omega**2, stiffness)
+        steps["size"] = harmonic_size
+    else:
+        steps.pop("size", None)
+    return SchoolDerivation(formulas, letters, steps, symbols.TAKEN | {"omega", "Gamma", "q"})
+
+
+def fixed_speed_steps(formulas: Formulas) -> Steps:
+    dim = formulas.parameters["dim"]
+    speed = Line("Speed", fixed_speed.speed, sp.Symbol("speed", real=True))
+    letters = {"speed": speed} | _alignment(formulas) | _noise(formulas)
+    steps: dict[str, Callable[[], Step]] = {"heading": fixed_speed.heading}
+    if formulas.is_given("align"):
+        steps["mean_field"] = partial(fixed_speed.mean_field, dim)
+        steps["finite_n"] = partial(fixed_speed.finite_n, dim)
+    steps["rates"] = fixed_speed.rates
+    taken = {"d", "N", "J", "epsilon", "v_0", "p", "theta", "h", "K", "g", "w", "W", "Z"}
+    return SchoolDerivation(formulas, letters, steps, frozenset(taken))
+
+
+def linear_drag_steps(formulas: Formulas) -> Steps:
+    memory = sp.Symbol("noise_time", real=True) if formulas.parameters["noise_time"] else sp.S.Zero
+    letters = _alignment(formulas) | {"memory": Line("Correlation time of the noise", tau, memory)}
+    across = formulas.expression("noise")
+    along = formulas.expression("noise_along") if formulas.is_given("noise_along") else across
+    steps = {"moments": partial(linear_drag.moments, formulas.expression("thrust"), across, along)}
+    return SchoolDerivation(formulas, letters, steps, frozenset({"d", "N", "J", "tau", "H", "Z"}))

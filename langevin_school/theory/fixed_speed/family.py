@@ -1,0 +1,200 @@
+"""Which theory of a school of fixed speed gives which quantity.
+
+With the speed c, the rate of alignment J and the noise epsilon, a heading diffuses at
+D = epsilon / c^2, and the stationary state depends on K = J / D alone. The limit of many fish is
+that of Degond, Frouvelle and Liu (2013).
+"""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import xarray as xr
+
+from langevin_school.core.arrays import Array
+from langevin_school.core.errors import NotApplicableError
+from langevin_school.models.base import Model
+from langevin_school.models.provenance import header
+from langevin_school.models.school import School
+from langevin_school.symbolic.derivation import Steps
+from langevin_school.symbolic.school_derivation import Formulas, fixed_speed_steps
+from langevin_school.theory import ranges
+from langevin_school.theory.bifurcations import Branch, Transition
+from langevin_school.theory.closure import lorentzian
+from langevin_school.theory.fixed_speed import one_fish
+from langevin_school.theory.fixed_speed.finite_n import Polarization
+from langevin_school.theory.names import NAMES
+from langevin_school.theory.school_family import SchoolFamily, require_only_alignment
+
+_POINTS = 401  # of a curve
+
+
+class FixedSpeedTheories(SchoolFamily):
+    """The exact mean field, and the exact distribution at any N."""
+
+    names = ("mean_field", "finite_n")
+    with_branches = ("mean_field",)
+
+    def __init__(self, model: School, n: int, fineness: float = 1.0) -> None:
+        super().__init__(model, n, fineness)
+        equation = model.equation(n)
+        self.speed, self.dim, self.coupling = equation.typical_speed, model.dim, equation.coupling
+        self.noise = equation.noise.strength
+
+    @classmethod
+    def about(cls, model: Model, n: int) -> Self:
+        if not (isinstance(model, School) and model.speed):
+            raise NotApplicableError("")
+        equation, whose = model.equation(n), "the theory of a fixed speed"
+        require_only_alignment(equation, whose)
+        if equation.noise.time:
+            raise NotApplicableError(f"{whose} needs white noise, with no noise_time")
+        if equation.coupling == 0 and equation.noise.strength == 0:
+            raise NotApplicableError("with neither alignment nor noise no fish ever turns")
+        return cls(model, n)
+
+    @property
+    def turning(self) -> float:
+        """The rate at which a lone fish forgets its heading."""
+        return (self.dim - 1) * self.noise / self.speed**2
+
+    @property
+    def strength(self) -> float:
+        """K, the alignment over the diffusion of a heading."""
+        if self.noise == 0:
+            raise NotApplicableError("the noise is 0")
+        return self.coupling * self.speed**2 / self.noise
+
+    @cached_property
+    def polarization(self) -> float:
+        """Of infinitely many fish."""
+        if self.noise == 0:
+            return float(self.coupling > 0)
+        field = one_fish.own_field(self.strength, self.dim)
+        return field / self.strength if field else 0.0
+
+    @cached_property
+    def finite_n(self) -> Polarization:
+        return Polarization(self.strength, self.n, self.dim, self.fineness)
+
+    def critical_noise(self) -> float:
+        if self.coupling <= 0:
+            raise NotApplicableError("without alignment the fish are disordered at every noise")
+        return self.coupling * self.speed**2 / self.dim
+
+    def rest_growth(self, theory: str) -> float:
+        if theory != "mean_field":
+            return super().rest_growth(theory)
+        return (self.dim - 1) * self.coupling / self.dim - self.turning
+
+    def growth_rate(self) -> float | None:
+        """Of V out of the disordered state."""
+        rate = self.rest_growth("mean_field")
+        return rate if rate > 0 else None
+
+    def relaxation_rate(self) -> float | None:
+        """Of a component of V in the disordered state."""
+        return None if self.growth_rate() else abs(self.rest_growth("mean_field"))
+
+    def branches(self, theory: str) -> tuple[Branch, ...]:
+        """The free energy is per fish, in the unit of the noise, and is 0 in disorder."""
+        disorder = Branch(0.0, self.polarization == 0, 0.0)
+        if disorder.stable:
+            return (disorder,)
+        energy = -self.coupling * self.speed**2 / 2
+        if self.noise:
+            field = self.strength * self.polarization
+            entropy = float(one_fish.log_norm(np.array(field), self.dim))
+            energy = self.noise * (field * self.polarization / 2 - entropy)
+        return disorder, Branch(self.speed * self.polarization, True, energy)
+
+    def transitions(self, theory: str) -> tuple[Transition, ...]:
+        return (Transition(self.critical_noise(), "continuous"),) if self.coupling > 0 else ()
+
+    @property
+    def quantities(self) -> Mapping[str, Mapping[str, "Compute"]]:
+        return QUANTITIES
+
+    def warnings(self, table: Mapping[str, Mapping[str, float]]) -> Iterator[str]:
+        return ranges.few_fish(table, self.n, self.speed, "mean_field", "finite_n")
+
+    def densities(self, quantity: str, values: Array) -> dict[str, Array]:
+        unit = {"polarization": 1.0, "group_speed": self.speed}.get(quantity)
+        if unit is None:
+            return {}
+        density = self.checked(lambda each: each.finite_n.density(values / unit))
+        return {NAMES["finite_n"]: density / unit}
+
+    def _stationary_curve(self) -> dict[str, Any]:
+        mean = self.value("polarization", "finite_n")
+        spread = math.sqrt(max(self.finite_n.second - mean**2, 0.0))
+        ends = np.clip([mean - 10 * spread, mean + 10 * spread], 0, 1)
+        speed = self.speed * np.linspace(*ends, _POINTS)
+        (density,) = self.densities("group_speed", speed).values()
+        return {"speed": speed, "stationary_density": ("speed", density)}
+
+    def _heading_curve(self) -> dict[str, Any]:
+        """The density of the angle between a heading and the mean heading, among many fish."""
+        angle, field = np.linspace(0, np.pi, _POINTS), self.strength * self.polarization
+        uniform = np.full(_POINTS, 1 / np.pi) if self.dim == 2 else np.sin(angle) / 2
+        tilt = np.exp(field * np.cos(angle) - one_fish.log_norm(np.array(field), self.dim))
+        return {"angle": angle, "heading_density": ("angle", uniform * tilt)}
+
+    def _order_curve(self) -> dict[str, Any]:
+        """The polarization of many fish, from no noise to beyond the transition."""
+        critical = self.critical_noise()
+        noises = critical * np.linspace(0, 1.25, _POINTS)[1:]
+        strengths = self.dim * critical / noises
+        order = [one_fish.own_field(each, self.dim) / each for each in strengths]
+        return {"noise": noises, "polarization": ("noise", order)}
+
+    def _spectrum_curve(self) -> dict[str, Any]:
+        rate = self.value("relaxation_rate", "mean_field")
+        frequency = (rate or self.turning) / (2 * np.pi) * np.geomspace(1e-2, 1e2, 161)
+        # Only the d - 1 components of a fish's noise across its heading act.
+        diffusion = self.noise * (self.dim - 1) / (self.dim * self.n)
+        power = lorentzian(frequency, rate, diffusion)
+        return {"frequency": frequency, "spectrum": ("frequency", power)}
+
+    def curves(self) -> xr.Dataset:
+        variables: dict[str, Any] = {}
+        parts = self._stationary_curve, self._heading_curve, self._order_curve, self._spectrum_curve
+        for part in parts:
+            with suppress(NotApplicableError):
+                variables |= part()
+        return xr.Dataset(variables, attrs={**header("curves", self.model), "n": self.n})
+
+    def derivation(self, formulas: Formulas) -> Steps:
+        return fixed_speed_steps(formulas)
+
+
+Compute = Callable[[FixedSpeedTheories], float | None]
+
+QUANTITIES: dict[str, dict[str, Compute]] = {
+    "critical_noise": {"mean_field": FixedSpeedTheories.critical_noise},
+    "polarization": {
+        "mean_field": lambda t: t.polarization,
+        "finite_n": lambda t: t.finite_n.mean,
+    },
+    "group_speed": {
+        "mean_field": lambda t: t.speed * t.polarization,
+        "finite_n": lambda t: t.speed * t.finite_n.mean,
+    },
+    "group_speed_sq": {
+        "mean_field": lambda t: (t.speed * t.polarization) ** 2,
+        "finite_n": lambda t: t.speed**2 * t.finite_n.second,
+    },
+    "moment_ratio": {"finite_n": lambda t: t.finite_n.ratio},
+    "velocity_variance": {
+        "mean_field": lambda t: t.speed**2 * (1 - t.polarization**2),
+        "finite_n": lambda t: t.speed**2 * (1 - t.finite_n.second),
+    },
+    "growth_rate": {"mean_field": FixedSpeedTheories.growth_rate},
+    "relaxation_rate": {
+        "mean_field": FixedSpeedTheories.relaxation_rate,
+        "finite_n": lambda t: None if t.coupling else t.turning,
+    },
+}

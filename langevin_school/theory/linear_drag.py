@@ -1,0 +1,119 @@
+"""Fish under a linear drag g, whose second moments obey closed equations at any N.
+
+The mean velocity V relaxes at the rate g, and a fish's departure from it at g + J. The noise adds
+2 H to the square of a fish's speed in unit time, where H is the sum of its strengths over the d
+directions. A share 1/N of that goes to V. The equations close if H is A + B s^2. Noise of a
+constant strength may have a correlation time tau, and a mode of rate r then takes up
+1 / (1 + r tau) of what it would from white noise.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import xarray as xr
+from scipy.special import exprel
+
+from langevin_school.core.arrays import Array
+from langevin_school.core.errors import NotApplicableError
+from langevin_school.models.base import Model
+from langevin_school.models.provenance import header
+from langevin_school.models.school import School
+from langevin_school.symbolic.derivation import Steps
+from langevin_school.symbolic.formula import Formula
+from langevin_school.symbolic.school_derivation import Formulas, linear_drag_steps
+from langevin_school.symbolic.steps.linear_drag import even_quadratic
+from langevin_school.theory.school_family import SchoolFamily, require_only_alignment
+
+_WHOSE = "the theory of a linear drag"
+HEAVY_TAILS = (
+    "the noise grows so fast with the speed that the square of a speed may have no finite "
+    "variance, and its average then settles too slowly for an error bar"
+)
+
+
+def _drag(model: School, n: int) -> float | None:
+    """g, if the thrust is the constant -g."""
+    thrust = model.equation(n).thrust
+    coefficients = thrust.coefficients if thrust else None
+    return -coefficients[0] if coefficients and not any(coefficients[1:]) else None
+
+
+def _coefficients(strength: Formula) -> tuple[float, float]:
+    """a and b of a + b s^2."""
+    found = even_quadratic(strength.expression)
+    if found is None:
+        raise NotApplicableError(f"{_WHOSE} needs a noise of the form a + b*s^2")
+    constant, square = (float(strength.part(each)()) for each in found)
+    return constant, square
+
+
+class LinearDragTheories(SchoolFamily):
+    """For the noises that Niwa's theories do not cover: growing with the speed, or coloured."""
+
+    names = ("finite_n",)
+
+    def __init__(self, model: School, n: int, fineness: float = 1.0) -> None:
+        super().__init__(model, n, fineness)
+        equation, noise = model.equation(n), model.equation(n).noise
+        self.drag, self.coupling, self.memory = _drag(model, n) or 0.0, equation.coupling, noise.time
+        across, self._along = _coefficients(noise.across), _coefficients(noise.along or noise.across)
+        self.heating, self.feedback = (model.dim - 1) * np.array(across) + self._along  # A and B
+
+    @classmethod
+    def about(cls, model: Model, n: int) -> Self:
+        if not (isinstance(model, School) and model.has_fish and _drag(model, n)):
+            raise NotApplicableError("")
+        equation = model.equation(n)
+        if equation.noise.is_plain and equation.coupling >= 0:  # Niwa's theories have answered
+            raise NotApplicableError("")
+        require_only_alignment(equation, _WHOSE)
+        if equation.noise.time and not equation.noise.is_additive:
+            raise NotApplicableError(f"{_WHOSE} needs a noise with a noise_time to be constant")
+        theories = cls(model, n)
+        if theories.drag + theories.coupling <= 0 or theories.feedback * sum(theories._shares) >= 1:
+            raise NotApplicableError("the mean squared speed grows for ever: the drag is too weak")
+        return theories
+
+    @cached_property
+    def _shares(self) -> tuple[float, float]:
+        """<V^2> and the velocity variance, each over the mean of H."""
+        whole, own = (r * (1 + r * self.memory) for r in (self.drag, self.drag + self.coupling))
+        return 1 / (self.n * whole), (1 - 1 / self.n) / own
+
+    def second_moments(self) -> Array:
+        """<V^2> and the velocity variance, whose sum is <s^2>."""
+        shares = np.array(self._shares)
+        return shares * self.heating / (1 - self.feedback * shares.sum())
+
+    @property
+    def has_heavy_tails(self) -> bool:
+        """Whether <s^4> may be infinite. Alignment, which would help, is not counted."""
+        return bool(self.drag + min(self.coupling, 0) <= self.feedback + 2 * self._along[1])
+
+    @property
+    def quantities(self) -> Mapping[str, Mapping[str, Callable[[Self], float]]]:
+        return {
+            "speed_sq": {"finite_n": lambda t: float(t.second_moments().sum())},
+            "group_speed_sq": {"finite_n": lambda t: float(t.second_moments()[0])},
+            "velocity_variance": {"finite_n": lambda t: float(t.second_moments()[1])},
+        }
+
+    def warnings(self, table: Mapping[str, Mapping[str, float]]) -> Iterator[str]:
+        if self.has_heavy_tails:
+            yield HEAVY_TAILS
+
+    def curves(self) -> xr.Dataset:
+        """The autocorrelation of V, <V(0) . V(lag)> over <V^2>."""
+        rate, memory = self.drag, self.memory
+        lag = np.linspace(0, 5 * (1 / rate + memory), 201)
+        correlation = np.exp(-rate * lag)
+        if memory:  # written so that it holds where the two times are equal, too
+            slower, gap = min(rate, 1 / memory), abs(rate - 1 / memory)
+            correlation = np.exp(-slower * lag) * (1 + slower * lag * exprel(-gap * lag))
+        variables = {"lag": lag, "autocorrelation": ("lag", correlation)}
+        return xr.Dataset(variables, attrs={**header("curves", self.model), "n": self.n})
+
+    def derivation(self, formulas: Formulas) -> Steps:
+        return linear_drag_steps(formulas)
