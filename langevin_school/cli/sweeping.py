@@ -1,5 +1,6 @@
 """`sweep`, `boundary`, `scaling` and `plot`."""
 
+import textwrap
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -115,6 +116,12 @@ def sweep(
 def boundary(
     model: ModelName,
     words: Words = None,
+    n: Annotated[
+        str | None, option("Fish in the box or tank, which sets the density.", "--n", metavar="N")
+    ] = None,
+    sizes: Annotated[
+        str | None, option("Three or more numbers of fish to compare.", metavar="A,B,C")
+    ] = None,
     effort: Effort = "1",
     seed: Seed = None,
     workers: Workers = None,
@@ -135,17 +142,23 @@ def boundary(
     built = model_for(model, fixed | {name: ends[0]}, swept)
     check_netcdf(out)
     options = {"effort": effort, "seed": seed, "workers": workers, "progress": True}
-    result = ls.boundary(built, name, ends, swept, **options)
+    result = ls.boundary(built, name, ends, swept, n=n, sizes=sizes, **options)
     if out:
         ls.save(result, out)
-    found = result[["critical", "stderr", "low", "high", "exponent", "failure"]]
+    found = result[["critical", "stderr", "low", "high", "exponent", "drift", "doubt", "failure"]]
     frame = found.expand_dims("row").to_dataframe().reset_index().drop(columns="row")
     rows = frame.astype(object).where(frame.notna(), None).to_dict("records")
+    about, used = result.attrs, result["n"].values.tolist()
     if json:
-        common.print_json({"parameter": name, "seed": int(result.attrs["seed"]), "points": rows})
-    else:
-        print(f"critical {name} with its 95% interval, seed {result.attrs['seed']}\n")
-        common.print_table([list(rows[0]), *(list(row.values()) for row in rows)])
+        stated = {key: about[key] for key in ("method", "assumptions")} | {"sizes": used}
+        common.print_json({"parameter": name, "seed": int(about["seed"]), **stated, "points": rows})
+        return
+    print(f"critical {name} with its 95% interval, seed {about['seed']}\n")
+    # A doubt has been told as a warning, and a column that is empty says nothing.
+    shown = [k for k in rows[0] if k != "doubt" and any(row[k] not in (None, "") for row in rows)]
+    common.print_table([shown, *([row[key] for key in shown] for row in rows)])
+    listed = ", ".join(map(str, used))
+    print("\n" + textwrap.fill(f"Sizes: {listed} fish. {about['assumptions']}", 96))
 
 
 def scaling(file: Result, out: OutFile = None, json: Json = False) -> None:

@@ -4,7 +4,8 @@ import math
 from functools import lru_cache
 from typing import Any
 
-from langevin_school.core.errors import NotApplicableError
+from langevin_school.core import checks
+from langevin_school.core.errors import InputError, NotApplicableError
 from langevin_school.models.arena import Tank
 from langevin_school.models.equation import Equation
 from langevin_school.models.niwa import Niwa
@@ -12,6 +13,7 @@ from langevin_school.models.school import School
 from langevin_school.models.school_terms import thrust_in_own_names
 from langevin_school.models.terms.linear import Spring, UniformAlignment
 from langevin_school.models.terms.thrust import ThrustTerm
+from langevin_school.models.thrust_model import ThrustModel
 
 
 def _difference(equation: Equation) -> str | None:
@@ -63,3 +65,15 @@ def niwa_or_none(model: School, n: int) -> Niwa | None:
         return as_niwa(model, n)
     except NotApplicableError:
         return None
+
+
+def in_niwas_terms(model: object, n: int, task: str) -> ThrustModel:
+    """The model with Niwa's parameters, for a task that needs his theory; or an `InputError`."""
+    if isinstance(model, ThrustModel):
+        return model
+    if not isinstance(model, School):
+        raise InputError(f"{task} needs a school like Niwa's, not {checks.shown(model)}")
+    try:
+        return as_niwa(model, n)
+    except NotApplicableError as reason:
+        raise InputError(f"{task} does not apply to this school: {reason}") from None

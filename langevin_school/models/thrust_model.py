@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
-from langevin_school.core import checks
 from langevin_school.core.errors import InputError, warn
 from langevin_school.models.base import Parameter, count, declared_by, option, quantity
 from langevin_school.models.school import School, needed_by
@@ -103,10 +102,3 @@ class ThrustModel(School):
     def is_free(self) -> bool:
         """Whether nothing damps a fish's velocity."""
         return self.force.is_zero and self.coupling == 0
-
-
-def with_thrust(model: object, task: str) -> ThrustModel:
-    """The model, if it is one that Niwa's theory is about."""
-    if not isinstance(model, ThrustModel):
-        raise InputError(f"{task} needs a niwa or langevin model, not {checks.shown(model)}")
-    return model

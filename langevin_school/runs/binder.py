@@ -16,7 +16,8 @@ from langevin_school.core.arrays import Array
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.core.estimate import Estimate
 from langevin_school.integrators.scheme import ALLOWED_BIAS, scheme_for
-from langevin_school.models.niwa import Niwa
+from langevin_school.models.school import School
+from langevin_school.models.sizes import is_mean_field
 from langevin_school.runs.budget import BURN_IN, Budget, replica_means
 from langevin_school.stats.crossing import first_crossing, fitted_zero, mismatch_weights, slope
 from langevin_school.stats.finite_size import moment_ratio
@@ -25,6 +26,7 @@ from langevin_school.stats.means import jackknife, jackknife_all
 SIZES = (8, 32, 512)
 PROBES = 4
 _SQUARE = "group_speed_sq"
+_FACTOR = "factor_on_the_noise"
 _REPLICAS = 24
 _TRIAL = 1 / 6  # of the work, at most, for a trial run: about what each of the last runs gets
 _SPAN = 0.1  # the last runs cover this share of the ratio's whole range, either side
@@ -46,6 +48,8 @@ class Crossing:
     values: Array
     ratios: dict[int, list[Estimate]]
     exponent: float  # with which <V^2> falls with N there
+    doubt: str | None  # why the transition may not be continuous
+    drift: float = math.nan  # from one pair of sizes to the next, where that is not removed
 
     @property
     def levelled(self) -> dict[int, list[Estimate]]:
@@ -62,26 +66,26 @@ class Crossing:
             for (n, row), shift in zip(self.ratios.items(), shifts, strict=True)
         }
 
-    @property
-    def doubt(self) -> str | None:
-        """A continuous transition has the exponent 1/2, and a jump has 0."""
-        if self.exponent > 0.35:
-            return None
-        return (
-            f"at the crossing <V^2> falls with N with exponent {self.exponent:.2f}, not 1/2: the "
-            "transition may be first order, which the interval does not allow for"
-        )
+
+def _doubt(exponent: float) -> str | None:
+    """A continuous transition has the exponent 1/2, and a jump has 0."""
+    if exponent > 0.35:
+        return None
+    return (
+        f"at the crossing <V^2> falls with N with exponent {exponent:.2f}, not 1/2: the "
+        "transition may be first order, which the interval does not allow for"
+    )
 
 
 @dataclass(frozen=True)
 class _Axis:
     """Models along u = sign * ln(parameter), in which the order falls."""
 
-    model: Niwa
+    model: School
     parameter: str
     sign: int = 1
 
-    def at(self, u: float) -> Niwa:
+    def at(self, u: float) -> School:
         return self.model.replace(**{self.parameter: math.exp(self.sign * u)})
 
     def step(self, *places: float) -> float:
@@ -139,18 +143,24 @@ def _aim(
     return axis, centre, steepness, memory
 
 
+def _noise_axis(model: School) -> tuple[_Axis, float]:
+    """The axis along which all of the noise grows in proportion, and the model's place on it."""
+    if isinstance(model.noise, float) and model.noise_along is None:
+        return _Axis(model, "noise"), math.log(model.noise)
+    given = {"noise": model.noise, "noise_along": model.noise_along}
+    scaled = {name: f"{_FACTOR}*({each})" for name, each in given.items() if each is not None}
+    return _Axis(model.replace(**scaled, **{_FACTOR: 1.0}), _FACTOR), 0.0
+
+
 def _noise_worth(
     budget: Budget, axis: _Axis, centre: float, steepness: float, memory: float
 ) -> float:
     """How far along the axis a change of 1 in ln(noise) moves the transition."""
     if axis.parameter == "noise":
         return 1.0
-    there = axis.at(centre)
-    places = math.log(there.noise) + np.linspace(-0.06, 0.06, PROBES)
-    return (
-        abs(slope(places, _Axis(there, "noise").glance(budget, SIZES[-1], places, memory)))
-        / steepness
-    )
+    along_noise, here = _noise_axis(axis.at(centre))
+    places = here + np.linspace(-0.06, 0.06, PROBES)
+    return abs(slope(places, along_noise.glance(budget, SIZES[-1], places, memory))) / steepness
 
 
 def _crossing(logs: Array, weights: Array, moments: list[Array]) -> Estimate:
@@ -161,12 +171,12 @@ def _crossing(logs: Array, weights: Array, moments: list[Array]) -> Estimate:
 
 
 def locate(
-    budget: Budget, model: Niwa, low: float, high: float, work: float, parameter: str = "noise"
+    budget: Budget, model: School, low: float, high: float, work: float, parameter: str = "noise"
 ) -> Crossing:
     """Find a continuous transition between two values of a parameter, spending about `work`."""
-    if scheme_for(model, SIZES[-1]).step_cost > 8 * SIZES[-1]:
+    if not is_mean_field(model):
         raise NotApplicableError("forces between pairs make the large schools it needs too slow")
-    if model.noise == 0 and parameter != "noise":
+    if model.noise == 0 and not model.noise_along and parameter not in ("noise", "noise_along"):
         raise NotApplicableError("without noise the moment ratio is always 1")
     whole_range = np.linspace(math.log(low), math.log(high), 9)
     aim = partial(_aim, budget.planning(), _Axis(model, parameter), whole_range, work)
@@ -211,6 +221,5 @@ def locate(
         np.polyval(np.polyfit(logs, np.log(each.mean(axis=0)[:, 0]), 1), log.value)
         for each in found
     ]
-    return Crossing(
-        critical, np.exp(axis.sign * logs), ratios, -slope(np.log(sizes[1:]), np.array(squares[1:]))
-    )
+    exponent = -slope(np.log(sizes[1:]), np.array(squares[1:]))
+    return Crossing(critical, np.exp(axis.sign * logs), ratios, exponent, _doubt(exponent))

@@ -1,7 +1,7 @@
 """The adaptive search for a transition, at each value of other parameters."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -10,14 +10,116 @@ from langevin_school.core import checks
 from langevin_school.core.errors import InputError, NotApplicableError, warn
 from langevin_school.models import provenance
 from langevin_school.models.base import Model
-from langevin_school.models.niwa import Niwa
-from langevin_school.runs import binder
+from langevin_school.models.sizes import enclosure_of, has_size, is_mean_field, why_sizes_differ
+from langevin_school.runs import binder, size_search
 from langevin_school.runs.budget import Budget
 from langevin_school.runs.grid import Grid
+from langevin_school.runs.ladder import Ladder
 from langevin_school.runs.plan import chosen_seed
 from langevin_school.runs.pool import progress_bar
 
 _WORK = 4e9
+_WORK_OF_ANY_MODEL = 1.5e10  # a step costs more, and the crossing is flatter
+_NUMBERS = ("critical", "stderr", "low", "high", "exponent", "drift")
+
+
+class _Search(NamedTuple):
+    """One way of finding a transition, and what its result says of itself."""
+
+    locate: Callable[[Budget, Any], binder.Crossing]
+    sizes: tuple[int, ...]
+    probes: int
+    about: dict[str, Any]
+
+
+def _among_all_fish(parameter: str, low: float, high: float) -> _Search:
+    checks.number(f"an end of the search in {parameter}", low, minimum=0, strict=True)
+    assumptions = (
+        "Every fish feels all others alike, so the moment ratio's shift in 1/sqrt(N) is removed and "
+        "the value is that of infinitely many fish. The transition is taken to be continuous."
+    )
+    return _Search(
+        lambda budget, model: binder.locate(budget, model, low, high, _WORK, parameter),
+        binder.SIZES,
+        binder.PROBES,
+        {"method": "mean field", "assumptions": assumptions},
+    )
+
+
+def _of_any_model(model: Model, parameter: str, low: float, high: float, ladder: Ladder) -> _Search:
+    about: dict[str, Any] = {"method": "crossing"}
+    space = "The fish are in open water."
+    if enclosure := enclosure_of(model):
+        space = (
+            f"The {enclosure} is scaled to keep the density of {ladder.n} fish in the model's own."
+        )
+        about["n_at_given_density"] = ladder.n
+    about["assumptions"] = (
+        f"{space} The value is where the moment ratios of the two largest sizes cross, and `drift` "
+        "is its change from the two before. The interval allows for the rest of that drift, as if "
+        "it fell as 1/sqrt(N). The transition is taken to be continuous: under forces of short "
+        "range, far larger schools may form bands and order at another value."
+    )
+    return _Search(
+        lambda budget, each: size_search.locate(
+            budget, each, parameter, low, high, ladder, _WORK_OF_ANY_MODEL
+        ),
+        ladder.sizes,
+        size_search.PROBES,
+        about,
+    )
+
+
+def _checked_ends(model: Model, parameter: str, between: Any) -> list[float]:
+    numbers = [name for name, value in model.parameters.items() if isinstance(value, float)]
+    checks.choice("parameter to search in", parameter, numbers)
+    if np.shape(between) != (2,):
+        raise InputError("between must be two values, (low, high)")
+    ends = sorted(checks.number(f"an end of the search in {parameter}", end) for end in between)
+    if ends[0] == ends[1]:
+        raise InputError(f"the two ends of the search in {parameter} must differ")
+    return ends
+
+
+def _chosen_search(grid: Grid, parameter: str, ends: list[float], n: Any, sizes: Any) -> _Search:
+    """The same for every point, so that all have the same sizes."""
+    points = [grid.at(point)[0] for point in range(grid.size)]
+    models = [each.replace(**{parameter: end}) for each in points for end in ends]
+    if reason := next(filter(None, map(why_sizes_differ, models)), None):
+        raise InputError(f"a search across sizes has no meaning here: {reason}")
+    # At one end a force may vanish, and with it the only term that is not of the mean field.
+    pairs = zip(models[::2], models[1::2], strict=True)
+    if sizes is None and any(all(map(is_mean_field, pair)) for pair in pairs):
+        return _among_all_fish(parameter, *ends)
+    return _of_any_model(grid.model, parameter, *ends, Ladder.checked(models, n, sizes))
+
+
+def _dataset(grid: Grid, search: _Search, found: Sequence[binder.Crossing | str]) -> xr.Dataset:
+    """From each point's crossing, or the reason why it has none."""
+    numbers = np.full((grid.size, len(_NUMBERS)), np.nan)
+    probes = np.full((grid.size, search.probes), np.nan)
+    ratios = np.full((grid.size, len(search.sizes), search.probes, 2), np.nan)
+    failure, doubt = np.full((2, grid.size), "", object)
+    for point, one in enumerate(found):
+        if isinstance(one, str):
+            failure[point] = one
+            continue
+        numbers[point] = [*vars(one.critical).values(), one.exponent, one.drift]
+        probes[point], doubt[point] = one.values, one.doubt or ""
+        ratios[point] = [[(r.value, r.stderr) for r in row] for row in one.ratios.values()]
+
+    def labelled(array: np.ndarray, *more: str) -> tuple[tuple[str, ...], np.ndarray]:
+        return (*grid.axes, *more), array.reshape(grid.shape + array.shape[1:])
+
+    variables = {name: labelled(each) for name, each in zip(_NUMBERS, numbers.T, strict=True)} | {
+        "failure": labelled(failure),
+        "doubt": labelled(doubt),
+        "probe_value": labelled(probes, "probe"),
+        "moment_ratio": labelled(ratios[..., 0], "n", "probe"),
+        "moment_ratio_stderr": labelled(ratios[..., 1], "n", "probe"),
+    }
+    axes = grid.axes | {"n": search.sizes}
+    return xr.Dataset(variables, {name: list(each) for name, each in axes.items()})
 
 
 def boundary(
@@ -26,76 +128,81 @@ def boundary(
     between: tuple[float, float],
     over: Mapping[str, Any] | None = None,
     *,
+    n: int | None = None,
+    sizes: Sequence[int] | str | None = None,
     effort: float = 1.0,
     seed: int | None = None,
     workers: int | None = None,
     progress: bool = False,
 ) -> xr.Dataset:
-    """The value of `parameter` at which infinitely many fish of Niwa's model order.
+    """The value of `parameter` at which a large school orders, from simulations alone.
 
-    The transition must be continuous and lie `between` two positive values. It is found from
-    simulations alone, where the moment ratios of three school sizes cross, for each combination
-    of the values in `over`.
+    It is where the moment ratios of the order parameter cross, for schools of several sizes. If
+    every fish feels all others alike, the sizes are 8, 32 and 512, and the value is that of
+    infinitely many fish. Otherwise it is that of the largest sizes, with their drift in its
+    interval, and a box or a tank grows with the school so that the density stays the same.
+
+    Args:
+        model: Any model of fish.
+        parameter: The name of the number to search in.
+        between: Two values, on either side of the transition.
+        over: Other parameters' values, as in `sweep`. Each combination gets its own search.
+        n: The number of fish in the model's own box or tank, which sets the density. The sizes are
+            then n/9, n/3 and n, or larger if the smallest would be too small. In open water it is
+            144 by default. It is not used where every fish feels all others alike.
+        sizes: Three or more numbers of fish to use instead. No mean-field scaling is then assumed.
+        effort: Multiplies the sampling.
+        seed: Fixes the numbers. It is drawn if not given.
+        workers: The number of threads; all cores by default.
+        progress: Whether to show a progress bar.
 
     Returns:
-        `critical`, with its `stderr` and its 95% interval from `low` to `high`; the `exponent`
-        with which <V^2> falls with N there, 1/2 if it is continuous; `failure`, where none was
-        found; and the `moment_ratio` on (n, probe) at each `probe_value`.
+        `critical`, with its `stderr` and its 95% interval from `low` to `high`; its `drift` from
+        one pair of sizes to the next; the `exponent` with which the order's mean square falls with
+        N there; `doubt`, where it may be first order; `failure`, where none was found; and the
+        `moment_ratio` on (n, probe) at each `probe_value`. The attributes state the `method` and
+        the `assumptions`.
     """
-    if not isinstance(model, Niwa):
+    if not isinstance(model, Model):
+        raise InputError(f"the first argument must be a model, not {checks.shown(model)}")
+    if not has_size(model):
         raise InputError(
-            "the search needs the niwa model: for another, sweep over n and use scaling"
+            f"the search compares numbers of fish, and the {model.name} model has none: use sweep"
         )
-    numbers = [name for name, value in model.parameters.items() if isinstance(value, float)]
-    checks.choice("parameter to search in", parameter, numbers)
-    if np.shape(between) != (2,):
-        raise InputError("between must be two values, (low, high)")
-    low, high = sorted(
-        checks.number(f"an end of the search in {parameter}", end, minimum=0, strict=True)
-        for end in between
-    )
+    ends = _checked_ends(model, parameter, between)
     if over and {"n", parameter} & set(over):
-        raise InputError(f"the search chooses n and {parameter} itself, so they cannot be swept")
+        raise InputError(
+            f"the search chooses n and {parameter} itself, so they cannot be swept: see n (--n) "
+            "and sizes (--sizes)"
+        )
     grid = Grid.checked(model, over or {}, 2)
-    budget = Budget(
-        chosen_seed(seed), checks.number("effort", effort, minimum=0, strict=True), workers
-    )
-    found = np.full((grid.size, 5), np.nan)
-    probes = np.full((grid.size, binder.PROBES), np.nan)
-    ratios = np.full((grid.size, len(binder.SIZES), binder.PROBES, 2), np.nan)
-    failure = np.full(grid.size, "", object)
+    search = _chosen_search(grid, parameter, ends, n, sizes)
+    effort = checks.number("effort", effort, minimum=0, strict=True)
+    budget = Budget(chosen_seed(seed), effort, workers)
+    found: list[binder.Crossing | str] = []
     with progress_bar("searching", grid.size, progress) as report:
         for point in range(grid.size):
+            there = grid.at(point)[0]
             try:
-                there: Any = grid.at(point)[0]
-                one = binder.locate(budget, there, low, high, _WORK, parameter)
+                one = search.locate(budget, there)
             except NotApplicableError as reason:
-                failure[point] = str(reason)
+                found.append(str(reason))
             else:
-                found[point] = [*vars(one.critical).values(), one.exponent]
-                probes[point] = one.values
+                found.append(one)
                 if one.doubt:
                     warn(f"{there.describe(without=[parameter])}: {one.doubt}")
-                ratios[point] = [[(r.value, r.stderr) for r in row] for row in one.ratios.values()]
             report(1)
-    if all(failure):
-        raise InputError(f"no transition was found: {failure[0]}")
-    if any(failure):
-        warn(f"at {np.count_nonzero(failure)} points no transition was found (see `failure`)")
-
-    def labelled(array: np.ndarray, *more: str) -> tuple[tuple[str, ...], np.ndarray]:
-        return (*grid.axes, *more), array.reshape(grid.shape + array.shape[1:])
-
-    names = ("critical", "stderr", "low", "high", "exponent")
-    variables = {name: labelled(column) for name, column in zip(names, found.T, strict=True)} | {
-        "failure": labelled(failure),
-        "probe_value": labelled(probes, "probe"),
-        "moment_ratio": labelled(ratios[..., 0], "n", "probe"),
-        "moment_ratio_stderr": labelled(ratios[..., 1], "n", "probe"),
-    }
-    about = {"parameter": parameter, "between": [low, high], "effort": budget.effort}
-    return xr.Dataset(
-        variables,
-        {name: list(each) for name, each in (grid.axes | {"n": binder.SIZES}).items()},
-        {**provenance.header("boundary", model), **about, "seed": str(budget.seed)},
+    failures = [each for each in found if isinstance(each, str)]
+    if len(failures) == grid.size:
+        raise InputError(f"no transition was found: {failures[0]}")
+    if failures:
+        warn(f"at {len(failures)} points no transition was found (see `failure`)")
+    return _dataset(grid, search, found).assign_attrs(
+        provenance.header("boundary", model),
+        **search.about,
+        order_parameter=model.order_parameter,
+        parameter=parameter,
+        between=ends,
+        effort=effort,
+        seed=str(budget.seed),
     )

@@ -132,6 +132,14 @@ class _Curves:
         return np.array([critical, *exponents])
 
 
+def share_still_to_drift(sizes: Array) -> float:
+    """The drift left after the larger half of the sizes, over that between the halves.
+
+    It takes corrections to fall as 1/sqrt(N).
+    """
+    return float(1 / np.expm1(np.log(sizes[-1] / sizes[0]) / 4))
+
+
 def scaling_estimates(x: Array, sizes: Array, samples: Array) -> dict[str, Estimate]:
     """`NAMES`, from the larger half of the sizes. `samples` is on (replica, size, x, moment).
 
@@ -143,7 +151,7 @@ def scaling_estimates(x: Array, sizes: Array, samples: Array) -> dict[str, Estim
     lower, upper = pairwise((0, middle, len(sizes) - 1))
     found = jackknife_all(lambda moments: curves.estimates(moments, *upper), samples)
     earlier = curves.estimates(samples.mean(axis=0), *lower)
-    to_come = 1 / np.expm1((logs[-1] - logs[0]) / 4)
+    to_come = share_still_to_drift(sizes)
     estimates = {}
     for name, each, before in zip(NAMES, found, earlier, strict=True):
         drift = float(abs(each.value - before) * to_come)

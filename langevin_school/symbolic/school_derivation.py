@@ -101,11 +101,18 @@ class SchoolDerivation(Steps):
         law = self._formulas.law
         in_law = {old: self._own[name] for name, old in zip(law.names, law.symbols, strict=True)}
         letters = {each.left: each.right.xreplace(read) for each in self._letters.values()}
-        return read | in_law | letters
+        return in_law | letters
+
+    def _in_own_names(self, result: Line) -> Line:
+        """A result's label gets a prime if the user means something else by that letter."""
+        left, right = result.left, result.right.xreplace(self._replacements)
+        if str(left) in map(str, self._own.values()) and str(left) != str(right):
+            left = sp.Symbol(f"{left}'")
+        return Line(result.meaning, left, right)
 
     def _model(self) -> Step:
         lines = {
-            name: replace(each, right=self._replacements[each.left])
+            name: self._in_own_names(replace(each, right=each.left))
             for name, each in self._letters.items()
         }
         assumption = "The text of the steps uses these letters, and their formulas use your names."
@@ -115,10 +122,7 @@ class SchoolDerivation(Steps):
         if name == "model":
             return self._model()
         step = self._steps[name]()
-        lines = {
-            key: each and replace(each, right=each.right.xreplace(self._replacements))
-            for key, each in step.lines.items()
-        }
+        lines = {key: each and self._in_own_names(each) for key, each in step.lines.items()}
         return replace(step, lines=lines, dim=self._formulas.parameters["dim"])
 
     def __iter__(self) -> Iterator[str]:
@@ -160,14 +164,23 @@ def fixed_speed_steps(formulas: Formulas) -> Steps:
         steps["mean_field"] = partial(fixed_speed.mean_field, dim)
         steps["finite_n"] = partial(fixed_speed.finite_n, dim)
     steps["rates"] = fixed_speed.rates
-    taken = {"d", "N", "J", "epsilon", "v_0", "p", "theta", "h", "K", "g", "w", "W", "Z"}
+    taken = {"d", "N", "p", "theta", "h"}
     return SchoolDerivation(formulas, letters, steps, frozenset(taken))
 
 
 def linear_drag_steps(formulas: Formulas) -> Steps:
-    memory = sp.Symbol("noise_time", real=True) if formulas.parameters["noise_time"] else sp.S.Zero
-    letters = _alignment(formulas) | {"memory": Line("Correlation time of the noise", tau, memory)}
     across = formulas.expression("noise")
     along = formulas.expression("noise_along") if formulas.is_given("noise_along") else across
-    steps = {"moments": partial(linear_drag.moments, formulas.expression("thrust"), across, along)}
-    return SchoolDerivation(formulas, letters, steps, frozenset({"d", "N", "J", "tau", "H", "Z"}))
+    summed = linear_drag.even_quadratic(sp.expand((d - 1) * across + along))
+    assert summed is not None  # or the theory would not apply
+    memory = sp.Symbol("noise_time", real=True) if formulas.parameters["noise_time"] else sp.S.Zero
+    letters = {
+        "drag": Line("Drag", linear_drag.drag, -formulas.expression("thrust")),
+        **_alignment(formulas),
+        "heating": Line(
+            "The noise at rest, summed over directions", linear_drag.heating, summed[0]
+        ),
+        "feedback": Line("Its growth with the squared speed", linear_drag.feedback, summed[1]),
+        "memory": Line("Correlation time of the noise", tau, memory),
+    }
+    return SchoolDerivation(formulas, letters, {"moments": linear_drag.moments}, frozenset("dN"))

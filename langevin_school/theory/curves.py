@@ -13,8 +13,8 @@ from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError, NotApplicableError, warn
 from langevin_school.models.base import Model
 from langevin_school.models.niwa import Niwa
+from langevin_school.models.niwa_like import in_niwas_terms
 from langevin_school.models.provenance import header
-from langevin_school.models.thrust_model import with_thrust
 from langevin_school.theory.closure import ONSET_CURVES, Closure, lorentzian
 from langevin_school.theory.fokker_planck import ReducedEquation
 from langevin_school.theory.quantities import NiwaTheories
@@ -93,8 +93,8 @@ def fokker_planck(
         `group_speed` and `group_speed_sq` on time; and for the passage, `survival`,
         `first_passage_density` and the mean `first_passage_time`.
     """
-    reduced, time = with_thrust(model, "fokker_planck"), _rising(times)
     n = checks.whole("n", n, minimum=2, maximum=10**9)
+    reduced, time = in_niwas_terms(model, n, "fokker_planck"), _rising(times)
     if shells is not None:
         shells = checks.whole("shells", shells, minimum=10, maximum=20_000)
     if threshold is not None:

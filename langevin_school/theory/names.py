@@ -11,3 +11,4 @@ MEAN_FIELD = "exact mean field (Barbaro et al. 2016; Li 2019)"
 FIXED_SPEED = "exact mean field (Degond, Frouvelle and Liu 2013)"
 FINITE_N = "exact moments of the stationary distribution"
 OF_MANY_FISH = ("closure", "mean_field", "hartree")  # the theories that are limits of large N
+FINITE_SIZE = "this is the limit of many fish, and N is finite"  # why one of them may be refuted

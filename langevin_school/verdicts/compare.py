@@ -9,18 +9,22 @@ from langevin_school.models.base import Model
 from langevin_school.runs.budget import Budget
 from langevin_school.runs.plan import chosen_seed
 from langevin_school.theory.family import Family
+from langevin_school.theory.fixed_speed.family import FixedSpeedTheories
+from langevin_school.theory.linear_drag import LinearDragTheories
 from langevin_school.theory.prediction import applicable
 from langevin_school.theory.quantities import NiwaTheories
 from langevin_school.theory.sde.family import EquationTheories
 from langevin_school.verdicts.claim import (
     Comparison,
 )
-from langevin_school.verdicts.comparisons import niwa, sde
+from langevin_school.verdicts.comparisons import fixed_speed, linear_drag, niwa, sde
 from langevin_school.verdicts.judging import judge_all
 from langevin_school.verdicts.scorecard import Scorecard
 
 _CLAIMS: dict[type[Family], Callable[[Any], Comparison]] = {
     NiwaTheories: niwa.claims_about,
+    FixedSpeedTheories: fixed_speed.claims_about,
+    LinearDragTheories: linear_drag.claims_about,
     EquationTheories: sde.claims_about,
 }
 

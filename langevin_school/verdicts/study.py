@@ -26,6 +26,7 @@ from langevin_school.runs.variation import Variation
 from langevin_school.stats.means import largest_gap, mean_of
 from langevin_school.stats.series import LONG_ENOUGH
 from langevin_school.symbolic.code import evaluate
+from langevin_school.theory.names import FINITE_SIZE, OF_MANY_FISH
 from langevin_school.theory.registry import theories_for
 from langevin_school.verdicts.claim import Claim, Evidence, Outcome, outcome_of
 from langevin_school.verdicts.recheck import rechecked
@@ -114,6 +115,8 @@ def _stated_of_sweep(claim: StudyClaim, model: Model, has_start: bool, points: i
     if not (about_a_start or model.observables()[claim.observable].of_path):
         rechecks.append("start")
     because = "only the start that the study names was tried" if about_a_start else ""
+    if claim.prediction in OF_MANY_FISH:
+        because = FINITE_SIZE
     stated = replace(_stated(claim), because=because, rechecks=tuple(rechecks))
     if points == 1:
         return stated

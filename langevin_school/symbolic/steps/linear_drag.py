@@ -1,10 +1,16 @@
 """The second moments of fish under a linear drag, which obey closed equations."""
 
+from functools import cache
+
 import sympy as sp
 
 from langevin_school.symbolic.powers import power_terms
 from langevin_school.symbolic.step import Step, line
-from langevin_school.symbolic.symbols import J, N, d, s, tau
+from langevin_school.symbolic.symbols import J, N, s, tau
+
+drag = sp.Symbol("gamma", positive=True)
+# The noise's strengths, summed over the d directions, are A + B s^2.
+heating, feedback = sp.symbols("A B", nonnegative=True)
 
 
 def even_quadratic(expression: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
@@ -15,23 +21,21 @@ def even_quadratic(expression: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
     return sp.S(terms.get(sp.S.Zero, 0)), sp.S(terms.get(sp.S(2), 0))
 
 
-def moments(thrust: sp.Expr, across: sp.Expr, along: sp.Expr) -> Step:
+@cache
+def moments() -> Step:
     """Ito's rule for the squares of V and of a fish's departure from it, set to zero."""
-    heating = sp.collect(sp.expand((d - 1) * across + along), s)
-    whole, own = (rate * (1 + rate * tau) for rate in (-thrust, J - thrust))
+    whole, own = (rate * (1 + rate * tau) for rate in (drag, drag + J))
     shares = 1 / (N * whole), (1 - 1 / N) / own
-    constant, square = heating.coeff(s, 0), heating.coeff(s, 2)
-    mean_heating = constant / (1 - square * sum(shares))
+    mean_heating = heating / (1 - feedback * sum(shares))
     return Step(
         "The second moments under a linear drag",
         "exact at any N",
         (
             "The thrust is a negative constant, and every fish aligns with all others equally.",
-            "The noise is constant, or else white with a strength that is linear in the square "
-            "of the speed (Ito).",
+            "The noise's strengths, summed over the directions, are A plus B times the square of "
+            "the speed (Ito). Either B or the noise's correlation time is zero.",
         ),
         {
-            "heating": line("The noise's strengths, summed over directions", "H", heating),
             "speed_sq": line("Mean squared speed", "speed_sq", mean_heating * sum(shares)),
             "group_speed_sq": line("Mean square of V", "Z", mean_heating * shares[0]),
             "velocity_variance": line("Velocity variance", "variance", mean_heating * shares[1]),

@@ -131,8 +131,8 @@ class FixedSpeedTheories(SchoolFamily):
     def _stationary_curve(self) -> dict[str, Any]:
         mean = self.value("polarization", "finite_n")
         spread = math.sqrt(max(self.finite_n.second - mean**2, 0.0))
-        ends = np.clip([mean - 10 * spread, mean + 10 * spread], 0, 1)
-        speed = self.speed * np.linspace(*ends, _POINTS)
+        low, high = max(mean - 10 * spread, 0.0), min(mean + 10 * spread, 1.0)
+        speed = self.speed * np.linspace(low, high, _POINTS)
         (density,) = self.densities("group_speed", speed).values()
         return {"speed": speed, "stationary_density": ("speed", density)}
 

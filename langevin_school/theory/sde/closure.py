@@ -3,25 +3,14 @@
 import sympy as sp
 
 from langevin_school.core import checks
-from langevin_school.core.errors import InputError, NotApplicableError
+from langevin_school.core.errors import InputError
 from langevin_school.models.base import Model
 from langevin_school.models.langevin import has_closed_drift
-from langevin_school.models.niwa_like import as_niwa
-from langevin_school.models.school import School
+from langevin_school.models.niwa_like import in_niwas_terms
 from langevin_school.models.sde import SDE
-from langevin_school.models.thrust_model import ThrustModel, with_thrust
 from langevin_school.symbolic import symbols
 from langevin_school.symbolic.equations import symbol
 from langevin_school.symbolic.steps.closure import langevin
-
-
-def _as_niwas(model: Model, n: int) -> ThrustModel:
-    if isinstance(model, School) and not isinstance(model, ThrustModel):
-        try:
-            return as_niwa(model, n)
-        except NotApplicableError as reason:
-            raise InputError(f"this school has no closure: {reason}") from None
-    return with_thrust(model, "closure")
 
 
 def closure(model: Model, n: int) -> SDE:
@@ -40,7 +29,7 @@ def closure(model: Model, n: int) -> SDE:
         the thrust, `coupling`, `noise`, and `N`.
     """
     n = checks.school_size("n", n)
-    model = _as_niwas(model, n)
+    model = in_niwas_terms(model, n, "the closure")
     if model.coupling == 0:
         raise InputError("the closure needs alignment, and the coupling is 0")
     if not has_closed_drift(model):

@@ -8,7 +8,7 @@ from langevin_school.core.arrays import Array
 from langevin_school.core.chart import Chart, Trace, line, points
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.integrators.scheme import scheme_for
-from langevin_school.models.thrust_model import ThrustModel
+from langevin_school.models.school import School
 from langevin_school.runs.budget import Budget
 from langevin_school.stats.crossing import first_crossing
 from langevin_school.stats.means import in_groups, jackknife, jackknife_all, largest_gap, mean_of
@@ -48,9 +48,7 @@ def _duration(theories: NiwaTheories) -> float:
     return max(onset.values()) + 5.5 / min(growth.values())
 
 
-def transient(
-    budget: Budget, model: ThrustModel, n: int, work: float, records: int = 150
-) -> Transient:
+def transient(budget: Budget, model: School, n: int, work: float, records: int = 150) -> Transient:
     duration = _duration(NiwaTheories(model, n))
     replicas = int(min(budget.affordable(model, n, work) / duration, 6000 * budget.effort, 20_000))
     if replicas < 16:
@@ -61,7 +59,7 @@ def transient(
     return Transient(run["time"].values, run["group_speed_sq"].values, model.dim)
 
 
-def onset_time(model: ThrustModel, n: int, work: float, budget: Budget) -> dict[str, Evidence]:
+def onset_time(model: School, n: int, work: float, budget: Budget) -> dict[str, Evidence]:
     """The onset time, beside each theory's."""
     found = transient(budget, model, n, work)
     measured = jackknife(found.onset, in_groups(found.square))
@@ -79,7 +77,7 @@ def onset_time(model: ThrustModel, n: int, work: float, budget: Budget) -> dict[
     return {theory: Evidence(time, measured, chart) for theory, time in predicted.items()}
 
 
-def passage(model: ThrustModel, n: int, work: float, budget: Budget) -> dict[str, Evidence]:
+def passage(model: School, n: int, work: float, budget: Budget) -> dict[str, Evidence]:
     """The transient of <V^2>, and the times at which schools first count as ordered."""
     theories = NiwaTheories(model, n)
     equation = theories.fokker_planck

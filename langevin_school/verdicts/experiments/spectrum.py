@@ -7,7 +7,7 @@ from langevin_school.core.chart import Chart, Trace, line
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.core.estimate import Estimate
 from langevin_school.integrators.scheme import scheme_for
-from langevin_school.models.thrust_model import ThrustModel
+from langevin_school.models.school import School
 from langevin_school.runs.budget import Budget
 from langevin_school.runs.summary import settled
 from langevin_school.stats.periodogram import LOWEST_BIN, periodogram
@@ -22,7 +22,7 @@ TAIL = Tolerance(0.1, "a tenth of the way to the next whole exponent", relative=
 
 
 def _record(
-    budget: Budget, model: ThrustModel, n: int, rate: float, work: float, ordered: bool
+    budget: Budget, model: School, n: int, rate: float, work: float, ordered: bool
 ) -> tuple[Array, float]:
     """Series on (replica, time) that resolve `rate` well, and the time between their samples."""
     names = ["group_speed"] if ordered else [f"group_velocity_{a}" for a in "xyz"[: model.dim]]
@@ -53,7 +53,7 @@ def binned_spectrum(series: Array, dt: float) -> Trace:
     return Trace("points", "simulation", shown.frequency, shown.power.mean(axis=0))
 
 
-def knee_and_tail(model: ThrustModel, n: int, work: float, budget: Budget) -> dict[str, Evidence]:
+def knee_and_tail(model: School, n: int, work: float, budget: Budget) -> dict[str, Evidence]:
     """The relaxation rate, as 2 pi times the fitted knee, and the tail's exponent."""
     theories = NiwaTheories(model, n)
     rates = predictions(theories, "relaxation_rate")
@@ -74,13 +74,14 @@ def knee_and_tail(model: ThrustModel, n: int, work: float, budget: Budget) -> di
     measured = Estimate(*(2 * np.pi * value for value in vars(fit.knee).values()))
     shown = binned_spectrum(series, dt)
     frequency = np.asarray(shown.x)
+    diffusion = theories.niwa.noise / n
     traces = [shown] + [
-        line(f"Lorentzian, {theory}", frequency, lorentzian(frequency, each, model.noise / n))
+        line(f"Lorentzian, {theory}", frequency, lorentzian(frequency, each, diffusion))
         for theory, each in rates.items()
     ]
     what = "spectrum of the speed" if ordered else "spectrum of a component of V"
     chart = Chart(f"{model.describe()}, N = {n}", "frequency (1/time)", what, traces, "xy")
-    tail = Evidence(float(spectra(model.law)["tail_exponent"]), fit.tail_exponent, chart)
+    tail = Evidence(float(spectra(theories.niwa.law)["tail_exponent"]), fit.tail_exponent, chart)
     return {theory: Evidence(each, measured, chart) for theory, each in rates.items()} | {
         "tail": tail
     }

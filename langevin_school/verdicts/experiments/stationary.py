@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from langevin_school.core.chart import Chart, Trace, points
-from langevin_school.models.thrust_model import ThrustModel
+from langevin_school.models.school import School
 from langevin_school.runs.budget import BURN_IN, Budget, Trial, replica_means
 from langevin_school.stats.means import in_groups, jackknife_all, mean_of
 from langevin_school.theory.names import NAMES
@@ -18,16 +18,17 @@ from langevin_school.verdicts.sampling import allowing_for_step, doubt_about
 _WORK = 3e9
 _REPLICAS = 24
 _FEWEST_REPLICAS = 4
+_POWERS_OF_SPEED = {"polarization": 0, "group_speed": 1}  # in an observable's unit, if not 2
 
 
-def _start_at(model: ThrustModel, n: int, speed: float) -> tuple[np.ndarray, np.ndarray]:
-    x, v = model.start(n, "rest", np.random.default_rng(0))
+def _start_at(model: School, n: int, speed: float) -> tuple[np.ndarray, np.ndarray]:
+    x, v = model.start(n, "polarized", np.random.default_rng(0))
     v[0] = speed
     return x.T, v.T
 
 
 def _trial(
-    budget: Budget, model: ThrustModel, n: int, observe: Sequence[str], starts: Sequence[Any]
+    budget: Budget, model: School, n: int, observe: Sequence[str], starts: Sequence[Any]
 ) -> tuple[Trial, str | None]:
     """A trial run, and a warning if it could not use all of the starts.
 
@@ -44,12 +45,13 @@ def _trial(
 
 
 def steady_state(
-    model: ThrustModel,
+    model: School,
     n: int,
     predicted: Mapping[tuple[str, str], float],
     observe: Sequence[str],
     speed: float,
     is_only_state: bool,
+    typical_speed: float,
     budget: Budget,
 ) -> dict[str, Evidence]:
     """Time averages of schools started at `speed`. `predicted` is by (observable, theory).
@@ -87,7 +89,7 @@ def steady_state(
         chart = Chart(f"{model.describe()}, N = {n}", "time", name, traces)
         measured = allowing_for_step(mean_of(replica_means(run, name)[:, 0])).within(0)
         # No share of zero is any room at all, so a speed of zero is judged beside a fish's own.
-        unit = model.typical_speed ** (1 if name == "group_speed" else 2)
+        unit = typical_speed ** _POWERS_OF_SPEED.get(name, 2)
         for theory, value in values.items():
             evidence[f"{name}/{theory}"] = Evidence(
                 value, measured, chart, warning, unsound, value or unit, slowness

@@ -4,12 +4,13 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from langevin_school.core.chart import Chart, Trace, points
-from langevin_school.models.niwa import Niwa
+from langevin_school.models.school import School
+from langevin_school.models.sizes import MANY
 from langevin_school.runs import binder
 from langevin_school.runs.budget import Budget
 from langevin_school.theory.family import predictions
 from langevin_school.theory.names import NAMES
-from langevin_school.theory.quantities import NiwaTheories
+from langevin_school.theory.registry import theories_for
 from langevin_school.verdicts.claim import Evidence, Tolerance
 
 LOCATED = Tolerance(
@@ -29,11 +30,11 @@ def crossing_chart(title: str, found: binder.Crossing, predicted: Mapping[str, f
 
 
 def crossing(
-    model: Niwa, low: float, high: float, work: float, budget: Budget
+    model: School, low: float, high: float, work: float, budget: Budget
 ) -> dict[str, Evidence]:
     """The critical noise, sought between two noises, beside each theory's."""
     found = binder.locate(budget, model, low, high, work)
-    predicted = predictions(NiwaTheories(model, 2), "critical_noise")
+    predicted = predictions(theories_for(model, MANY), "critical_noise")
     marks = {NAMES[theory]: noise for theory, noise in predicted.items()}
     chart = crossing_chart(model.describe(without=["noise"]), found, marks)
     return {

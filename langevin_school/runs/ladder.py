@@ -1,0 +1,62 @@
+"""The sizes at which a transition is sought, and the model at each."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, Self
+
+from langevin_school.core import checks
+from langevin_school.core.errors import InputError
+from langevin_school.models.base import Model
+from langevin_school.models.sizes import at_same_density, enclosure_of
+from langevin_school.runs.grid import values_in
+
+_STEP = 3  # each default size is this many times the last
+_FEWEST = 12  # fish in a default size: in fewer, chance alone is much like order
+_IN_OPEN_WATER = 144  # fish in the largest school, unless the user says
+
+
+@dataclass(frozen=True)
+class Ladder:
+    """Three or more rising `sizes`. If there is a box or a tank, the model's own holds `n` fish."""
+
+    sizes: tuple[int, ...]
+    n: int
+
+    @classmethod
+    def checked(cls, models: Sequence[Model], n: Any, sizes: Any) -> Self:
+        """For a search among these models, from what the user gave."""
+        enclosure = next(filter(None, map(enclosure_of, models)), None)
+        if enclosure and n is None:
+            raise InputError(
+                f"the search keeps the density fixed: give n (--n), the number of fish in this "
+                f"{enclosure}"
+            )
+        n = _IN_OPEN_WATER if n is None else checks.school_size("n", n)
+        if sizes is not None:
+            given = sorted({checks.school_size("a size", each) for each in values_in("n", sizes)})
+            if len(given) < 3 or any(b < 1.5 * a for a, b in pairwise(given)):
+                raise InputError(
+                    "sizes must be three or more numbers of fish, each at least 1.5 times the last"
+                )
+            ladder = cls(tuple(given), n)
+            if reason := ladder._misfit(models):
+                raise InputError(f"at this density, for {given[0]} fish, {reason}")
+            return ladder
+        for lowest in (-2, -1):
+            ladder = cls(tuple(round(n * _STEP ** (lowest + k)) for k in range(3)), n)
+            if ladder.sizes[0] >= _FEWEST and not ladder._misfit(models):
+                return ladder
+        return cls(tuple(n * _STEP**k for k in range(3)), n)
+
+    def _misfit(self, models: Sequence[Model]) -> str | None:
+        """Why the smallest size's box is too small, if it is."""
+        try:
+            for model in models:
+                self.at(model, self.sizes[0])
+        except InputError as reason:
+            return str(reason)
+        return None
+
+    def at(self, model: Model, size: int) -> Model:
+        return at_same_density(model, self.n, size)

@@ -1,0 +1,145 @@
+"""What `compare` tests of any school that has a theory: its stationary state and its transition."""
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import ClassVar
+
+import numpy as np
+
+from langevin_school.core.errors import InputError
+from langevin_school.models.sizes import why_sizes_differ
+from langevin_school.models.thrust import SPEEDS
+from langevin_school.theory.names import FINITE_N, FINITE_SIZE, MEAN_FIELD, OF_MANY_FISH
+from langevin_school.theory.prediction import predict
+from langevin_school.theory.school_family import SchoolFamily
+from langevin_school.verdicts.claim import (
+    APPROXIMATE,
+    EXACT,
+    Claim,
+    Comparison,
+    Experiment,
+    Scope,
+    Tolerance,
+)
+from langevin_school.verdicts.experiments import transition
+from langevin_school.verdicts.experiments.stationary import steady_state
+
+_TOPICS = {  # of the observables
+    "polarization": "polarization",
+    "group_speed": "speed",
+    "group_speed_sq": "speed-sq",
+    "velocity_variance": "variance",
+    "speed_sq": "fish-speed-sq",
+    "size_sq": "size",
+}
+# By topic: what the statement is about, and the short name of what is measured.
+_SUBJECTS = {
+    "transition": ("The noise at which order is lost", "critical noise"),
+    "polarization": ("The school's mean polarization", "polarization"),
+    "speed": ("The school's mean speed", "speed"),
+    "speed-sq": ("The school's mean squared speed", "mean squared speed"),
+    "speed-of-state": ("The speed of a school started in this stable state", "speed"),
+    "variance": ("The variance of the fish's velocities", "variance"),
+    "fish-speed-sq": ("The mean squared speed of one fish", "mean squared speed"),
+    "size": ("The school's mean squared radius", "mean squared radius"),
+    "onset": ("The time at which order sets in", "onset time"),
+    "first-passage": ("The mean wait until the school is first ordered", "mean wait"),
+    "growth": ("The rate at which order grows out of disorder", "growth rate"),
+    "relaxation": ("The rate at which a disordered school's velocity decays", "relaxation rate"),
+    "spectrum/knee": ("The knee of the spectrum", "2 pi times the knee"),
+    "spectrum/tail": ("The exponent of the spectrum's tail", "exponent"),
+}
+_ABOUT_A_START = ("onset", "first-passage", "speed-of-state", "growth", "relaxation")
+
+
+class SchoolClaims:
+    """The claims that one model's predictions make, and the reasons for those left out."""
+
+    # By theory: its name in a statement, and its source.
+    theories_named: ClassVar[Mapping[str, tuple[str, str]]] = {
+        "mean_field": ("the exact mean field", MEAN_FIELD),
+        "finite_n": ("the exact distribution at this N", FINITE_N),
+    }
+    exact = "finite_n"  # the theory that holds at this N
+
+    def __init__(self, theories: SchoolFamily) -> None:
+        self.theories, self.model, self.n = theories, theories.model, theories.n
+        if not np.any(self.model.equation(self.n).noise.strengths(SPEEDS)):
+            raise InputError(
+                "compare needs noise greater than 0: without it there are no error bars"
+            )
+        self.table = predict(self.model, self.n)
+        self.skipped: list[tuple[str, str]] = []
+
+    def scope(self, topic: str, theory: str) -> Scope:
+        return "theory"
+
+    def claim(
+        self, topic: str, theory: str, experiment: Experiment, key: str, tolerance: Tolerance
+    ) -> Claim:
+        """Only a theory that is exact at this N is expected to hold."""
+        kind = topic.rstrip("-0123456789")
+        (subject, quantity), (name, source) = _SUBJECTS[kind], self.theories_named[theory]
+        is_limit = theory in OF_MANY_FISH and kind != "transition"  # which is of many fish too
+        return Claim(
+            f"{self.model.name}/{topic}/{theory}",
+            f"{subject} is that of {name}.",
+            source,
+            experiment,
+            key,
+            tolerance,
+            "confirmed" if theory == self.exact and tolerance is EXACT else None,
+            FINITE_SIZE if is_limit else "",
+            scope=self.scope(topic, theory),
+            quantity=quantity,
+            rechecks=("step",) if kind in _ABOUT_A_START else ("step", "start"),
+        )
+
+    def skip(self, topic: str, reason: str) -> None:
+        self.skipped.append((f"{self.model.name}/{topic}", reason))
+
+    def predicted(self, *names: str) -> dict[tuple[str, str], float]:
+        """The table's values of these observables, by observable and theory."""
+        return {
+            (name, theory): value
+            for name in names
+            for theory, value in self.table.get(name, {}).items()
+        }
+
+    def averages(
+        self, predicted: Mapping[tuple[str, str], float], speed: float, is_only_state: bool = True
+    ) -> Experiment:
+        """The time averages of a school that starts at this speed."""
+        names = list(dict.fromkeys(name for name, _ in predicted))
+        start = (speed, is_only_state, self.theories.typical_speed)
+        return partial(steady_state, self.model, self.n, predicted, names, *start)
+
+    def stationary(
+        self, predicted: Mapping[tuple[str, str], float], speed: float
+    ) -> Iterator[Claim]:
+        experiment = self.averages(predicted, speed)
+        for name, theory in predicted:
+            tolerance = EXACT if theory == self.exact else APPROXIMATE
+            yield self.claim(_TOPICS[name], theory, experiment, f"{name}/{theory}", tolerance)
+
+    def transition(self, work: float) -> Iterator[Claim]:
+        """Of a lone, continuous transition."""
+        noises = self.table.get("critical_noise", {})
+        if not noises:
+            return
+        if reason := why_sizes_differ(self.model):
+            self.skip("transition", reason)
+            return
+        low, high = min(noises.values()) / 3, max(noises.values()) * 3
+        experiment = partial(transition.crossing, self.model, low, high, work)
+        for theory in noises:
+            tolerance = transition.LOCATED if theory == "mean_field" else APPROXIMATE
+            yield self.claim("transition", theory, experiment, theory, tolerance)
+
+    def comparison(self, claims: list[Claim]) -> Comparison:
+        if not claims:
+            raise InputError(
+                f"no theory applies to this model: {self.table.notes[0]}. A study can test your "
+                "own prediction"
+            )
+        return Comparison(claims, self.skipped)
