@@ -13,11 +13,11 @@ school = ls.School(
     noise=0.01,
     dim=2,
 )
-run = ls.simulate(school, 100, time=200, burn_in=100, trajectories=True, seed=1)
+observe = ["speed", "expanse", "milling"]  # milling stays low, because fish circle both ways
+run = ls.simulate(school, 100, time=200, burn_in=100, observe=observe, trajectories=True, seed=1)
 
-summary = ls.summarize(run)
-for name in ("speed", "expanse", "milling"):  # milling is low, because fish circle both ways
-    print(f"{name}: {summary[name]['mean']:.2f}")
+for name, found in ls.summarize(run).items():
+    print(f"{name}: {found['mean']:.2f}")
 
 figure, (left, right) = plt.subplots(1, 2, figsize=(11, 5), layout="constrained")
 ls.plot(run, "snapshot", ax=left)

@@ -21,10 +21,10 @@ from langevin_school.models.school_start import check_forces, drawn_start
 from langevin_school.models.terms.term import Moment, Response
 
 _FISH = 200  # in the trial school, at most
-_STAGES = 6  # each twice as long as the last
-_WORK = 3e7  # of the trial, in fish-steps; yet it takes between so many steps:
-_STEPS = (600, 20_000)
-_LOOKS = 400  # fish that are looked at in each stage, over several frames if the school is small
+_STAGES = 5  # each twice as long as the last
+_WORK = 1.5e7  # of the trial, in fish-steps; yet it takes between so many steps:
+_STEPS = (600, 10_000)
+_LOOKS = 100  # fish that are looked at in each stage, over several frames if the school is small
 _HASTE = 3.0  # the trial needs no accuracy, so its step is this much longer than the default
 
 

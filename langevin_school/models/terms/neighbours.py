@@ -125,7 +125,9 @@ class NeighbourTerm(Term):
 
     def cost(self, n: int, arena: Arena) -> float:
         per_pair = (0.3 if self.uses_velocity else 0.15) + 4 * self.formula.slow_calls
-        search = 20 * n if self.neighbourhood.is_local else 0
+        search = 0
+        if self.neighbourhood.is_local:  # its short loops make poor use of the vector units
+            search, per_pair = 20 * n, per_pair + (3 if self.uses_velocity else 1.5)
         return search + per_pair * n * self.neighbourhood.candidates(n, arena)
 
     def thinned(self, n: int, sample: int) -> Self:
