@@ -12,7 +12,7 @@ from langevin_school.core import results
 from langevin_school.core.arrays import Array
 from langevin_school.core.chart import Trace, line
 from langevin_school.core.errors import NotApplicableError
-from langevin_school.figures.rebuilding import rebuilt
+from langevin_school.models.provenance import rebuilt
 from langevin_school.plots.style import is_logarithmic
 from langevin_school.theory import scan
 from langevin_school.theory.names import NAMES

@@ -5,21 +5,12 @@ import xarray as xr
 from langevin_school.core import results
 from langevin_school.core.errors import InputError
 from langevin_school.models import provenance
-from langevin_school.models.base import Model
 from langevin_school.runs.simulate import with_fish
-
-
-def rebuilt(result: xr.Dataset) -> Model | None:
-    """The built-in model behind a result. None for the user's own class, and for outside data."""
-    try:
-        return provenance.model_at(result)
-    except InputError:
-        return None
 
 
 def described(result: xr.Dataset) -> xr.Dataset:
     """The result with its label and its space, which the earliest files do not record."""
-    model = None if "label" in result.attrs else rebuilt(result)
+    model = None if "label" in result.attrs else provenance.rebuilt(result)
     return result.assign_attrs(provenance.description(model)) if model else result
 
 

@@ -87,3 +87,11 @@ def model_at(result: xr.Dataset) -> Model:
     """The same, with each swept parameter that has been narrowed to one value."""
     model = model_of(result)
     return model.replace(**{k: v for k, v in narrowed(result).items() if k in model.parameters})
+
+
+def rebuilt(result: xr.Dataset) -> Model | None:
+    """The built-in model behind a result. None for the user's own class, and for outside data."""
+    try:
+        return model_at(result)
+    except InputError:
+        return None

@@ -22,8 +22,8 @@ def is_mean_field(model: Model) -> bool:
     if not isinstance(model, School):
         return False
     equation = model.equation(_SOME)
-    has_landmarks = isinstance(equation.arena, Tank) or equation.terms_of(Field)
-    return not (has_landmarks or equation.terms_of(NeighbourTerm))
+    is_placed = any(isinstance(term, NeighbourTerm | Field) for term in equation.terms)
+    return not (is_placed or isinstance(equation.arena, Tank))
 
 
 def enclosure_of(model: Model) -> str | None:

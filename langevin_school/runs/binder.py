@@ -16,6 +16,7 @@ from langevin_school.core.arrays import Array
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.core.estimate import Estimate
 from langevin_school.integrators.scheme import ALLOWED_BIAS, scheme_for
+from langevin_school.models.niwa_like import niwa_or_none
 from langevin_school.models.school import School
 from langevin_school.models.sizes import is_mean_field
 from langevin_school.runs.budget import BURN_IN, Budget, replica_means
@@ -32,7 +33,10 @@ _TRIAL = 1 / 6  # of the work, at most, for a trial run: about what each of the 
 _SPAN = 0.1  # the last runs cover this share of the ratio's whole range, either side
 _WIDEST = 0.06  # and no more than this in ln(noise), beyond which the curves bend
 _CENTRAL = 0.6  # the middle part of the probes' range, in which a first crossing is accepted
-_LEFT_OVER = 0.002  # in ln(noise): by this much at most the method misses on exact moments
+# In ln(noise), the method misses by less than this on the exact moments of Niwa's model. On those
+# of a fixed speed it misses by 0.003, so other schools are allowed more.
+_LEFT_OVER = 0.002
+_LEFT_OVER_ELSEWHERE = 0.005
 
 
 def critical_ratio(dim: int) -> float:
@@ -213,7 +217,8 @@ def locate(
     if np.interp(log.value, logs, moment_ratio(found[-1].mean(axis=0))) < 1 + 0.2 / model.dim:
         raise NotApplicableError("the curves cross only deep in order; it may be first order")
     # The step shifts the effective noise. The interval is widened by that, and by what is left.
-    bias = (ALLOWED_BIAS / refinement**2 + _LEFT_OVER) * worth
+    left_over = _LEFT_OVER if niwa_or_none(model, SIZES[-1]) else _LEFT_OVER_ELSEWHERE
+    bias = (ALLOWED_BIAS / refinement**2 + left_over) * worth
     value, *ends = np.exp(axis.sign * np.array([log.value, log.low - bias, log.high + bias]))
     critical = Estimate(*map(float, (value, value * log.stderr, min(ends), max(ends))))
     ratios = {n: jackknife_all(moment_ratio, each) for n, each in zip(SIZES, found, strict=True)}

@@ -35,8 +35,8 @@ class _Search(NamedTuple):
 def _among_all_fish(parameter: str, low: float, high: float) -> _Search:
     checks.number(f"an end of the search in {parameter}", low, minimum=0, strict=True)
     assumptions = (
-        "Every fish feels all others alike, so the moment ratio's shift in 1/sqrt(N) is removed and "
-        "the value is that of infinitely many fish. The transition is taken to be continuous."
+        "Every fish feels all others alike, so the moment ratio's shift in 1/sqrt(N) is removed "
+        "and the value is that of infinitely many fish. The transition is taken to be continuous."
     )
     return _Search(
         lambda budget, model: binder.locate(budget, model, low, high, _WORK, parameter),
@@ -46,7 +46,7 @@ def _among_all_fish(parameter: str, low: float, high: float) -> _Search:
     )
 
 
-def _of_any_model(model: Model, parameter: str, low: float, high: float, ladder: Ladder) -> _Search:
+def _of_any_model(model: Model, parameter: str, ends: list[float], ladder: Ladder) -> _Search:
     about: dict[str, Any] = {"method": "crossing"}
     space = "The fish are in open water."
     if enclosure := enclosure_of(model):
@@ -55,14 +55,14 @@ def _of_any_model(model: Model, parameter: str, low: float, high: float, ladder:
         )
         about["n_at_given_density"] = ladder.n
     about["assumptions"] = (
-        f"{space} The value is where the moment ratios of the two largest sizes cross, and `drift` "
-        "is its change from the two before. The interval allows for the rest of that drift, as if "
-        "it fell as 1/sqrt(N). The transition is taken to be continuous: under forces of short "
-        "range, far larger schools may form bands and order at another value."
+        f"{space} The value is where the moment ratios of the two largest sizes cross, unless a "
+        "doubt says otherwise. Its drift is the change from the sizes before, and the interval "
+        "allows for the rest of it. Under forces of short range, far larger schools may form bands "
+        "and order abruptly, at another value."
     )
     return _Search(
         lambda budget, each: size_search.locate(
-            budget, each, parameter, low, high, ladder, _WORK_OF_ANY_MODEL
+            budget, each, parameter, ends, ladder, _WORK_OF_ANY_MODEL
         ),
         ladder.sizes,
         size_search.PROBES,
@@ -91,7 +91,7 @@ def _chosen_search(grid: Grid, parameter: str, ends: list[float], n: Any, sizes:
     pairs = zip(models[::2], models[1::2], strict=True)
     if sizes is None and any(all(map(is_mean_field, pair)) for pair in pairs):
         return _among_all_fish(parameter, *ends)
-    return _of_any_model(grid.model, parameter, *ends, Ladder.checked(models, n, sizes))
+    return _of_any_model(grid.model, parameter, ends, Ladder.checked(models, n, sizes))
 
 
 def _dataset(grid: Grid, search: _Search, found: Sequence[binder.Crossing | str]) -> xr.Dataset:

@@ -1,20 +1,25 @@
 """What a sweep says about its transition: the boundary at one size, and finite-size scaling."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
+from langevin_school.core import results
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError, NotApplicableError, warn
 from langevin_school.core.estimate import Estimate
 from langevin_school.core.results import swept
 from langevin_school.models import provenance
 from langevin_school.models.base import Model
-from langevin_school.models.thrust_model import ThrustModel
+from langevin_school.models.sizes import enclosure_of, is_mean_field, why_sizes_differ
+from langevin_school.observables.registry import OBSERVABLES
 from langevin_school.runs.binder import critical_ratio
 from langevin_school.runs.sweep_job import POWERS
 from langevin_school.stats import finite_size
 from langevin_school.stats.means import jackknife_all
 
+_BY_RATIO = "moment ratio"
 _MOMENTS = [f"order_m{power}" for power in POWERS]
 
 
@@ -25,9 +30,9 @@ def _samples(sweep: xr.Dataset, *dims: str) -> Array:
     return np.asarray(moments.squeeze(lone).transpose("replica", *dims, "moment").values)
 
 
-def _possible(critical: Estimate, model: Model, name: str) -> Estimate:
+def _possible(critical: Estimate, model: Model | None, name: str) -> Estimate:
     """Cut at zero, unless this parameter may be negative, as one in the user's formula may."""
-    if critical.low < 0:
+    if critical.low < 0 and model:
         try:
             model.replace(**{name: critical.low})
         except InputError:
@@ -35,21 +40,58 @@ def _possible(critical: Estimate, model: Model, name: str) -> Estimate:
     return critical
 
 
+def _criterion(sweep: xr.Dataset, model: Model | None) -> str | None:
+    """What marks the loss of order. Nothing does, where there are no fish or no scale for it."""
+    order = str(sweep.attrs["order_parameter"])
+    if "n" not in sweep.dims and results.size_at(sweep) is None:
+        return None
+    if order == "group_speed" or (model and is_mean_field(model)):
+        return _BY_RATIO
+    is_share = order in OBSERVABLES and OBSERVABLES[order].range == (0.0, 1.0)
+    return f"{order} 0.5" if is_share else None
+
+
 def measured_boundary(
     sweep: xr.Dataset, along: str, across: str
 ) -> tuple[str, list[Estimate | None]]:
     """For each value of `across`, where the order is lost along `along`; and by what criterion."""
-    model, sweep = provenance.model_at(sweep), sweep.sortby(along)
-    by_ratio = isinstance(model, ThrustModel)
-    found = []
+    model, sweep = provenance.rebuilt(sweep), sweep.sortby(along)
+    criterion = _criterion(sweep, model)
+    if criterion is None:
+        return "", [None] * sweep.sizes[across]
+    by_ratio, found = criterion == _BY_RATIO, []
+    dim = model.dim if model else results.narrowed(sweep).get("dim") or results.space_of(sweep).dim
+    dims = sweep["dim"].values if across == "dim" else [dim] * sweep.sizes[across]
     for k, row in enumerate(_samples(sweep, across, along).swapaxes(0, 1)):
-        dim = int(sweep["dim"][k]) if across == "dim" else model.dim
         usable = (row[..., 1] > 0).all(axis=0)
-        level = critical_ratio(dim) if by_ratio else 0.5
+        level = critical_ratio(int(dims[k])) if by_ratio else 0.5
         x = sweep[along].values[usable].astype(float)
         crossing = finite_size.level_crossing(x, row[:, usable], by_ratio, level)
         found.append(crossing and _possible(crossing, model, along))
-    return "moment ratio" if by_ratio else f"{model.order_parameter} 0.5", found
+    return criterion, found
+
+
+def _why_not_one_school(sweep: xr.Dataset, model: Model | None) -> str | None:
+    """Scaling compares one school at several sizes. This says why a sweep's may not be that."""
+    if model and (reason := why_sizes_differ(model)):
+        return reason
+    space = results.space_of(sweep)
+    is_enclosed = enclosure_of(model) if model else space.box or space.tank
+    if is_enclosed and not (model and is_mean_field(model)):
+        return (
+            "the box or tank is the same for all of them, so the density grows with N: boundary "
+            "keeps it fixed"
+        )
+    return None
+
+
+def _header(sweep: xr.Dataset, model: Model | None) -> dict[str, Any]:
+    """Of the result. A model that cannot be rebuilt is described as the sweep describes it."""
+    if model:
+        return provenance.header("scaling", model)
+    kept = ("format_version", "model", "model_class", "parameters", "space", "environment")
+    found = {key: sweep.attrs[key] for key in kept if key in sweep.attrs}
+    return found | {"kind": "scaling", "label": results.label_of(sweep)}
 
 
 def scaling(sweep: xr.Dataset) -> xr.Dataset:
@@ -67,7 +109,9 @@ def scaling(sweep: xr.Dataset) -> xr.Dataset:
         raise InputError("scaling needs a sweep over one parameter and three or more values of n")
     if sweep.sizes["replica"] < 4:
         raise InputError("scaling needs at least 4 replicas for its error bars")
-    (name,) = others
+    (name,), model = others, provenance.rebuilt(sweep)
+    if reason := _why_not_one_school(sweep, model):
+        warn(f"these sizes may have no transition in common, since {reason}")
     sweep = sweep.sortby(["n", name])
     samples = _samples(sweep, "n", name)
     usable = (finite_size.variance(samples) > 0).all(axis=(0, 1))
@@ -78,7 +122,7 @@ def scaling(sweep: xr.Dataset) -> xr.Dataset:
         found = finite_size.scaling_estimates(x.astype(float), sizes.astype(float), samples)
     except NotApplicableError as reason:
         raise InputError(f"this sweep allows no scaling: {reason}") from None
-    found["critical"] = _possible(found["critical"], provenance.model_at(sweep), name)
+    found["critical"] = _possible(found["critical"], model, name)
     nearest = sweep["correlation_times"].sel({name: found["critical"].value}, method="nearest")
     if (span := float(nearest.mean("replica").min())) < 25:
         warn(f"at the transition a replica spans only {span:.2g} correlation times: run for longer")
@@ -99,7 +143,7 @@ def scaling(sweep: xr.Dataset) -> xr.Dataset:
         variables,
         {"n": sizes, name: x, "estimate": ["value", "stderr", "low", "high"]},
         {
-            **provenance.header("scaling", provenance.model_at(sweep)),
+            **_header(sweep, model),
             **{key: sweep.attrs[key] for key in ("order_parameter", "seed")},
             "parameter": name,
         },

@@ -5,6 +5,7 @@ of the middle size close in on the rise of the ratio. Fresh runs of all sizes th
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -21,7 +22,13 @@ from langevin_school.runs.ladder import Ladder
 from langevin_school.stats.crossing import slope
 from langevin_school.stats.finite_size import moment_ratio, steepest_passage
 from langevin_school.stats.means import jackknife_all
-from langevin_school.stats.ratio_crossing import signs_of_a_jump, size_crossing
+from langevin_school.stats.ratio_crossing import (
+    HALFWAY,
+    Located,
+    by_crossing,
+    by_extrapolation,
+    signs_of_a_jump,
+)
 
 PROBES = 8
 _REPLICAS = 12
@@ -35,7 +42,7 @@ _VECTORS = ("polarization", "group_speed")  # the order parameters that are a ve
 
 @dataclass(frozen=True)
 class _Axis:
-    """Models along u, which is the parameter or its logarithm, times the sign that makes order fall."""
+    """Models along u = sign * the parameter, or its logarithm, in which the order falls."""
 
     model: Model
     parameter: str
@@ -55,7 +62,7 @@ class _Axis:
         return 1 + 2 / (self.model.dim if self.model.order_parameter in _VECTORS else 1)
 
     def step(self, places: Array) -> float:
-        """One step for all sizes and probes, so that its bias cannot pass for a gap between them."""
+        """One step for all sizes and probes, so that its bias cannot pass for a gap."""
         size = self.ladder.sizes[-2]
         ends = (scheme_for(self.at(u, size), size) for u in places[[0, -1]])
         return min(scheme.default_step(amplified=False) for scheme in ends)
@@ -83,7 +90,7 @@ class _Axis:
 def _aim(budget: Budget, axis: _Axis, places: Array, work: float) -> tuple[_Axis, Array, float]:
     """The axis turned the right way, the probes that span the rise, and the middle of it."""
     size, whole = axis.ladder.sizes[-2], min(axis.gaussian_ratio - 1, 1.0)
-    middle = places[len(places) // 2]
+    middle, level = places[len(places) // 2], (HALFWAY - 1) / whole
     for zoom in range(_ZOOMS):
         own, dt = budget.named("aim", zoom), axis.step(places)
         memory = axis.memory(own, size, middle, dt, work / 10)
@@ -92,10 +99,10 @@ def _aim(budget: Budget, axis: _Axis, places: Array, work: float) -> tuple[_Axis
         share = (moment_ratio(found.mean(axis=0)) - 1) / whole
         if zoom == 0 and slope(places, share) < 0:
             axis, places, share = replace(axis, sign=-1), -places[::-1], share[::-1]
-        k = steepest_passage(share, 0.3)
+        k = steepest_passage(share, level)
         if k is None or share[k] > share[k + 1]:
             raise NotApplicableError(f"no transition shows in this range of {axis.parameter}")
-        middle = float(np.interp(0.3, share[k : k + 2], places[k : k + 2]))
+        middle = float(np.interp(level, share[k : k + 2], places[k : k + 2]))
         first = max(np.flatnonzero(share[: k + 1] < _RISE[0]), default=0)
         last = k + 1 + min(np.flatnonzero(share[k + 1 :] > _RISE[1]), default=len(places) - k - 2)
         is_resolved = last - first >= 4 and zoom > 0
@@ -128,48 +135,55 @@ def _sampled(budget: Budget, axis: _Axis, places: Array, middle: float, work: fl
     return np.stack(found, axis=1)
 
 
-def locate(
-    budget: Budget,
-    model: Model,
-    parameter: str,
-    low: float,
-    high: float,
-    ladder: Ladder,
-    work: float,
-) -> Crossing:
-    """Find the transition between two values of a parameter, spending about `work` at most."""
-    ends = np.log([low, high]) if low > 0 else np.array([low, high])
-    axis = _Axis(model, parameter, ladder, is_logarithmic=low > 0)
-    axis, places, middle = _aim(budget, axis, np.linspace(ends[0], ends[1], PROBES + 1), work)
-    samples, sizes = _sampled(budget, axis, places, middle, work), np.array(ladder.sizes, float)
+def _located(axis: _Axis, places: Array, samples: Array) -> tuple[Located, list[str]]:
+    """The transition's place on the axis, and the reasons to doubt it."""
+    sizes, doubts = np.array(axis.ladder.sizes, float), []
     signs = signs_of_a_jump(samples, axis.gaussian_ratio)
-    jump = (
-        f"the school of {ladder.sizes[-1]} {' and '.join(signs)}: the transition may be first order"
-    )
-    try:
-        place, drift = size_crossing(places, sizes, samples)
-    except NotApplicableError as reason:
-        span = "{:.4g} to {:.4g}".format(*sorted(axis.value(places[[0, -1]])))
-        raise NotApplicableError(
-            f"order fades as {parameter} goes from {span}, but {jump if signs else reason}"
-        ) from None
-    bounds = [place.low, place.high]
-    for shown in signs.values():  # the two phases may coexist anywhere about those probes
-        bounds += [
-            places[shown[0]] - (places[1] - places[0]),
-            places[shown[-1]] + (places[1] - places[0]),
-        ]
-    value, reach = float(axis.value(place.value)), np.sort(axis.value(np.array(bounds)))[[0, -1]]
+    if signs:
+        doubts.append(
+            f"the school of {axis.ladder.sizes[-1]} {' and '.join(signs)}: the transition may be "
+            "first order, and may then move with size beyond the interval"
+        )
+    found = by_crossing(places, sizes, samples)
+    if found is None:
+        try:
+            found = by_extrapolation(places, sizes, samples)
+        except NotApplicableError as reason:
+            low, high = np.sort(axis.value(places[[0, -1]]))
+            where = f"order is lost with {axis.parameter} between {low:.4g} and {high:.4g}"
+            raise NotApplicableError("; ".join([f"{where}, but {reason}", *doubts])) from None
+        doubts.append(
+            "the moment ratios do not cross clearly, so the value is extrapolated from where each "
+            "size loses its order; the interval holds if that drift falls as N^(-1/4) or faster"
+        )
+    # The two phases may coexist anywhere up to the next probes that show no sign of it.
+    bounds, spacing = [found.place.low, found.place.high], places[1] - places[0]
+    for shown in signs.values():
+        bounds += [places[shown[0]] - spacing, places[shown[-1]] + spacing]
+    return Located(replace(found.place, low=min(bounds), high=max(bounds)), found.drift), doubts
+
+
+def locate(
+    budget: Budget, model: Model, parameter: str, ends: Sequence[float], ladder: Ladder, work: float
+) -> Crossing:
+    """Find the transition between two rising values of a parameter, for about `work` at most."""
+    axis = _Axis(model, parameter, ladder, is_logarithmic=ends[0] > 0)
+    first, last = np.log(ends) if axis.is_logarithmic else ends
+    axis, places, middle = _aim(budget, axis, np.linspace(first, last, PROBES + 1), work)
+    samples = _sampled(budget, axis, places, middle, work)
+    (place, drift), doubts = _located(axis, places, samples)
+
+    value = float(axis.value(place.value))
+    low, high = sorted(float(axis.value(end)) for end in (place.low, place.high))
     bias = 0.0 if model.is_discrete else ALLOWED_BIAS * abs(value)
     stderr = place.stderr * (value if axis.is_logarithmic else 1.0)
-    squares = [
-        np.interp(place.value, places, np.log(each)) for each in samples.mean(axis=0)[..., 0]
-    ]
+    squares = np.log(samples.mean(axis=0)[-2:, :, 0])
+    there = np.array([np.interp(place.value, places, each) for each in squares])
     return Crossing(
-        Estimate(value, stderr, float(reach[0] - bias), float(reach[1] + bias)),
+        Estimate(value, stderr, low - bias, high + bias),
         axis.value(places),
         {n: jackknife_all(moment_ratio, samples[:, k]) for k, n in enumerate(ladder.sizes)},
-        -slope(np.log(sizes[-2:]), np.array(squares[-2:])),
-        f"{jump}, and its place may then move with size beyond the interval" if signs else None,
-        value - float(axis.value(place.value - drift)),
+        exponent=-slope(np.log(ladder.sizes[-2:]), there),
+        doubt="; ".join(doubts) or None,
+        drift=value - float(axis.value(place.value - drift)),
     )

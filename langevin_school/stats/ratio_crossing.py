@@ -1,8 +1,8 @@
-"""Where the moment ratios of growing sizes cross, with nothing assumed about exponents.
+"""Where a transition lies, from the moment ratios of growing sizes, whatever its exponents.
 
 In order the ratio R = <m^4>/<m^2>^2 falls towards 1 as the size grows, and in disorder it rises
-towards its Gaussian value. So the gap between two sizes changes sign at the transition. The gap is
-taken in ln(R - 1), which is nearly straight there and about equally noisy everywhere.
+towards its Gaussian value. So the curves of two sizes cross at the transition, and each size's rise
+closes in on it. All is done in ln(R - 1), which is nearly straight and evenly noisy.
 
 Samples are on (replica, size, probe, moment), with the moments <m^2> and <m^4>. The probes run
 from order to disorder. Even replicas began in order, and odd ones in disorder.
@@ -11,94 +11,128 @@ from order to disorder. Even replicas began in order, and odd ones in disorder.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.stats import t as student
-from scipy.stats import ttest_ind
+from scipy import stats
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.core.estimate import Estimate
 from langevin_school.stats.crossing import fitted_zero, slope
-from langevin_school.stats.finite_size import moment_ratio, share_still_to_drift
+from langevin_school.stats.finite_size import moment_ratio, share_still_to_drift, steepest_passage
 from langevin_school.stats.means import jackknife, jackknife_all
 
+HALFWAY = 1.25  # a ratio that is well clear of order, and of disorder in any dimension
+_DEEP_IN_ORDER = 1.08  # below this ratio the curves of a plane run together, and cross by accident
+_SLOWEST = 0.25  # the power of N with which a drift is taken to fall at least: nu = 2 in a plane
 _FALSE_ALARM = 0.005  # the chance of each sign of a first-order transition where there is none
-_UNCLEAR = "raise the effort, or choose sizes that are farther apart"
 
 
-class SizeCrossing(NamedTuple):
-    """The crossing of the two largest sizes, and how far it is from that of the two before."""
+class Located(NamedTuple):
+    """A place, and how far the last step in size moved it. Only its `stderr` is all statistical."""
 
     place: Estimate
     drift: float
 
 
+def _excess(moments: Array) -> Array:
+    return np.log(np.maximum(moment_ratio(moments) - 1, 1e-12))
+
+
 def _gap(moments: Array, smaller: int) -> Array:
     """At each probe, between the size of this index and the next."""
-    excess = np.log(np.maximum(moment_ratio(moments[smaller : smaller + 2]) - 1, 1e-12))
-    return excess[1] - excess[0]
+    return _excess(moments[smaller + 1]) - _excess(moments[smaller])
 
 
-def _about_the_crossing(places: Array, samples: Array, smaller: int) -> slice:
-    """The four probes about a pair's crossing. They are fixed once, so the jackknife is smooth."""
+def _about_the_crossing(places: Array, samples: Array, smaller: int) -> slice | None:
+    """The four probes about a pair's crossing, if it is clear of the noise."""
     gaps = jackknife_all(lambda moments: _gap(moments, smaller), samples)
     scores = np.array([each.value / max(each.stderr, 1e-12) for each in gaps])
     # The split that best puts negative gaps before it and positive ones after.
     last = int(np.cumsum(np.clip(scores, -3, 3))[:-1].argmin())
-    for side in (-scores[: last + 1], scores[last + 1 :]):
-        if side.sum() < 2 * np.sqrt(len(side)):
-            raise NotApplicableError(
-                f"the moment ratios of the sizes do not clearly cross: {_UNCLEAR}"
-            )
+    sides = (-scores[: last + 1], scores[last + 1 :])
+    if any(side.sum() < 2 * np.sqrt(len(side)) for side in sides):
+        return None
     first = int(np.clip(last - 1, 0, len(places) - 4))
     near = slice(first, first + 4)
     rise = jackknife(lambda moments: slope(places[near], _gap(moments, smaller)[near]), samples)
-    if rise.low <= 0:
-        raise NotApplicableError(f"the moment ratios of the sizes run together: {_UNCLEAR}")
-    return near
+    return near if rise.low > 0 else None
 
 
-def size_crossing(places: Array, sizes: Array, samples: Array) -> SizeCrossing:
-    """From the three largest sizes. `stderr` is statistical, and the interval holds more.
+def by_crossing(places: Array, sizes: Array, samples: Array) -> Located | None:
+    """Where the two largest sizes cross; or None unless they, and the two before, clearly do.
 
-    It reaches to where the crossing would end if its drift fell as 1/sqrt(N), with that place's
-    own error. It also holds the crossing of a parabola, since the gap is not quite straight.
+    The interval reaches to where the crossing would end if its drift fell as 1/sqrt(N), with that
+    place's own error. It is widened by what a parabola in place of a line would change.
     """
-    pairs = (len(sizes) - 3, len(sizes) - 2)
-    windows = [_about_the_crossing(places, samples, smaller) for smaller in pairs]
-    to_come = share_still_to_drift(sizes[-3:])
+    sizes, samples = sizes[-3:], samples[:, -3:]
+    before, near = (_about_the_crossing(places, samples, smaller) for smaller in (0, 1))
+    if before is None or near is None:
+        return None
 
     def crossings(moments: Array) -> Array:
-        earlier, later = (
-            fitted_zero(places[near], _gap(moments, smaller)[near])
-            for smaller, near in zip(pairs, windows, strict=True)
-        )
-        return np.array([later, later - earlier, later + to_come * (later - earlier)])
+        earlier = fitted_zero(places[before], _gap(moments, 0)[before])
+        later = fitted_zero(places[near], _gap(moments, 1)[near])
+        drift = later - earlier
+        return np.array([later, drift, later + share_still_to_drift(sizes) * drift])
 
     last, drift, limit = jackknife_all(crossings, samples)
-    near = windows[-1]
-    parabola = np.polyfit(places[near], _gap(samples.mean(axis=0), pairs[-1])[near], 2)
-    bend = abs(
-        np.polyval(parabola, last.value) / slope(places[near], np.polyval(parabola, places[near]))
-    )
+    mean = samples.mean(axis=0)
+    if np.interp(last.value, places, moment_ratio(mean[-1])) < _DEEP_IN_ORDER:
+        return None
+    gap = _gap(mean, 1)[near]
+    bend = abs(np.polyval(np.polyfit(places[near], gap, 2), last.value) / slope(places[near], gap))
     low, high = min(last.low, limit.low) - bend, max(last.high, limit.high) + bend
-    return SizeCrossing(Estimate(last.value, last.stderr, float(low), float(high)), drift.value)
+    return Located(Estimate(last.value, last.stderr, float(low), float(high)), drift.value)
 
 
-def signs_of_a_jump(samples: Array, gaussian_ratio: float) -> dict[str, Array]:
+def by_extrapolation(places: Array, sizes: Array, samples: Array) -> Located:
+    """Where the rise of the ratio is heading, if its drift falls as 1/sqrt(N).
+
+    The interval holds the largest size's own rise, and the end of a drift that falls as N^(-1/4).
+    """
+    sizes, samples, level = sizes[-3:], samples[:, -3:], np.log(HALFWAY - 1)
+    passed = [steepest_passage(curve, level) for curve in _excess(samples.mean(axis=0))]
+    between = [slice(k, k + 2) for k in passed if k is not None]
+    if len(between) < 3:
+        raise NotApplicableError(
+            "the sizes lose their order far apart, and their ratios do not cross"
+        )
+    growth = sizes[2] / sizes[1]
+    slowest = -np.diff(sizes**-_SLOWEST)
+
+    def rises(moments: Array) -> Array:
+        curves = zip(_excess(moments) - level, between, strict=True)
+        first, second, third = (fitted_zero(places[near], curve[near]) for curve, near in curves)
+        drift = third - second
+        ends = [third + drift / (growth**power - 1) for power in (0.5, _SLOWEST)]
+        too_slow = abs(drift) - abs(second - first) * slowest[1] / slowest[0]
+        return np.array([third, drift, *ends, too_slow])
+
+    last, drift, likely, farthest, too_slow = jackknife_all(rises, samples)
+    if too_slow.low > 0:
+        raise NotApplicableError(
+            "that place keeps moving as the school grows, so a large school may have no transition"
+        )
+    low, high = min(last.low, farthest.low), max(last.high, farthest.high)
+    return Located(Estimate(likely.value, likely.stderr, low, high), drift.value)
+
+
+def signs_of_a_jump(samples: Array, gaussian_ratio: float) -> dict[str, list[int]]:
     """The signs of a first-order transition in the largest size, and the probes that show each."""
     largest, probes = samples[:, -1], samples.shape[2]
-    signs = {}
     # Where two phases take turns, m has two peaks, and so a larger ratio than either has alone.
+    errors = stats.t.isf(_FALSE_ALARM / probes, len(largest) - 1)
     ratios = jackknife_all(moment_ratio, largest)
-    errors = np.array([each.stderr for each in ratios])
-    needed = student.isf(_FALSE_ALARM / probes, len(largest) - 1) * errors
-    overshoots = np.array([each.value for each in ratios]) - gaussian_ratio > needed
-    signs["has a moment ratio beyond that of disorder"] = overshoots
-    ordered, disordered = largest[0::2, :, 0], largest[1::2, :, 0]
-    differs = ordered.mean(axis=0) > 1.2 * disordered.mean(axis=0)
-    chance = np.ones(probes)
-    if differs.any():
-        test = ttest_ind(ordered[:, differs], disordered[:, differs], alternative="greater")
-        chance[differs] = test.pvalue
-    signs["remembers whether it began in order"] = chance < _FALSE_ALARM / probes
-    return {sign: np.flatnonzero(shows) for sign, shows in signs.items() if shows.any()}
+    overshoots = [k for k, r in enumerate(ratios) if r.value - errors * r.stderr > gaussian_ratio]
+    # Where they do not, a school stays in the one that it began in.
+    ordered, disordered = largest[0::2, :, 0].T, largest[1::2, :, 0].T
+    remembers = [
+        k
+        for k, (first, second) in enumerate(zip(ordered, disordered, strict=True))
+        if first.mean() > 1.2 * second.mean()
+        and stats.ttest_ind(first, second, alternative="greater").pvalue < _FALSE_ALARM / probes
+    ]
+    signs = {
+        "has a moment ratio beyond that of disorder": overshoots,
+        "remembers whether it began in order": remembers,
+    }
+    return {sign: shown for sign, shown in signs.items() if shown}
