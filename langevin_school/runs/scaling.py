@@ -60,8 +60,8 @@ def measured_boundary(
     if criterion is None:
         return "", [None] * sweep.sizes[across]
     by_ratio, found = criterion == _BY_RATIO, []
-    dim = model.dim if model else results.narrowed(sweep).get("dim") or results.space_of(sweep).dim
-    dims = sweep["dim"].values if across == "dim" else [dim] * sweep.sizes[across]
+    dim = model.dim if model else results.narrowed(sweep).get("dim", results.space_of(sweep).dim)
+    dims: Any = sweep["dim"].values if across == "dim" else [dim] * sweep.sizes[across]
     for k, row in enumerate(_samples(sweep, across, along).swapaxes(0, 1)):
         usable = (row[..., 1] > 0).all(axis=0)
         level = critical_ratio(int(dims[k])) if by_ratio else 0.5

@@ -4,7 +4,6 @@ Unlike `binder`, it assumes no mean-field scaling, so it serves forces of short 
 of the middle size close in on the rise of the ratio. Fresh runs of all sizes then span that rise.
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -34,7 +33,8 @@ PROBES = 8
 _REPLICAS = 12
 _RISE = (0.04, 0.75)  # the probes cover this part of the way from the ratio of order to disorder's
 _ZOOMS = 4
-_GLANCE = 200  # correlation times at each probe of a short run
+_TRIAL = 0.15  # of the work, at most, for a trial run or a round of short runs
+_GLANCE = (30, 200)  # the correlation times at each probe of a short run, at least and at most
 _ENOUGH = 3000  # and of a last run, if the work pays for them
 _LEAST = _REPLICAS * BURN_IN
 _VECTORS = ("polarization", "group_speed")  # the order parameters that are a vector's length
@@ -68,8 +68,8 @@ class _Axis:
         return min(scheme.default_step(amplified=False) for scheme in ends)
 
     def memory(self, budget: Budget, size: int, u: float, dt: float, work: float) -> float:
-        observe = self.model.order_parameter
-        trial = budget.pilot(self.at(u, size), size, work, ["polarized"], observe=observe, dt=dt)
+        options = {"observe": self.model.order_parameter, "dt": dt}
+        trial = budget.pilot(self.at(u, size), size, _TRIAL * work, ["polarized"], **options)
         if not trial.enough:
             raise NotApplicableError(
                 f"{size} fish relax too slowly for this effort, as near a first-order transition "
@@ -93,8 +93,10 @@ def _aim(budget: Budget, axis: _Axis, places: Array, work: float) -> tuple[_Axis
     middle, level = places[len(places) // 2], (HALFWAY - 1) / whole
     for zoom in range(_ZOOMS):
         own, dt = budget.named("aim", zoom), axis.step(places)
-        memory = axis.memory(own, size, middle, dt, work / 10)
-        sampling = {"dt": dt, "memory": memory, "time": _GLANCE * memory, "replicas": 2}
+        memory = axis.memory(own, size, middle, dt, work)
+        affordable = own.affordable(axis.at(middle, size), size, _TRIAL * work, dt) / len(places)
+        time = float(np.clip(affordable, _GLANCE[0] * memory, _GLANCE[1] * memory))
+        sampling = {"dt": dt, "memory": memory, "time": time, "replicas": 2}
         found = axis.moments(own, size, places, start="polarized", **sampling)
         share = (moment_ratio(found.mean(axis=0)) - 1) / whole
         if zoom == 0 and slope(places, share) < 0:
@@ -112,21 +114,34 @@ def _aim(budget: Budget, axis: _Axis, places: Array, work: float) -> tuple[_Axis
     return axis, places, middle
 
 
+def _spans(budget: Budget, costs: Array) -> Array:
+    """The correlation times that each size runs for, given what one costs as a share of the work.
+
+    Work that is shared in proportion to the root of those costs gives the least total error.
+    """
+    affordable = 1 / (np.sqrt(costs) * np.sqrt(costs).sum())
+    if affordable.min() < _LEAST:
+        needed = 1.5 * budget.effort * _LEAST / affordable.min()  # trial runs are only so exact
+        raise NotApplicableError(
+            f"the school relaxes too slowly: it needs an effort of about {needed:.2g}, or smaller "
+            "sizes"
+        )
+    return np.minimum(affordable, max(_LEAST, _ENOUGH * budget.effort))
+
+
 def _sampled(budget: Budget, axis: _Axis, places: Array, middle: float, work: float) -> Array:
     """On (replica, size, probe, moment). The replicas begin in order and in disorder by turns."""
-    dt, found = axis.step(places), []
-    for size in axis.ladder.sizes:
-        # The largest school's interval is the widest, and it gets the most work.
-        share = 0.7 if size == axis.ladder.sizes[-1] else 0.3 / (len(axis.ladder.sizes) - 1)
-        memory = axis.memory(budget.named("trial"), size, middle, dt, work / 10)
-        affordable = budget.affordable(axis.at(middle, size), size, share * work, dt) / PROBES
-        if affordable < _LEAST * memory:
-            raise NotApplicableError(
-                f"{size} fish relax too slowly for this effort: it needs an effort of about "
-                f"{math.ceil(2 * budget.effort * _LEAST * memory / affordable)}, or smaller sizes"
-            )
-        time = min(affordable, max(_LEAST, _ENOUGH * budget.effort) * memory) / 2
-        sampling = {"dt": dt, "memory": memory, "time": time, "replicas": _REPLICAS // 2}
+    dt, sizes, found = axis.step(places), axis.ladder.sizes, []
+    memories = np.array([axis.memory(budget.named("trial"), n, middle, dt, work) for n in sizes])
+    times = np.array([budget.affordable(axis.at(middle, n), n, work, dt) for n in sizes])
+    spans = _spans(budget, PROBES * memories / times)
+    for size, memory, span in zip(sizes, memories, spans, strict=True):
+        sampling = {
+            "dt": dt,
+            "memory": memory,
+            "time": span * memory / 2,
+            "replicas": _REPLICAS // 2,
+        }
         halves = [
             axis.moments(budget.named(start), size, places, start=start, **sampling)
             for start in ("polarized", "disordered")

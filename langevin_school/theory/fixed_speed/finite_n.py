@@ -8,7 +8,7 @@ transformation), and given h the fish are independent. Where K is negative, h is
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ive, j0, j1, kve, spherical_jn
@@ -35,6 +35,11 @@ class _Fields(NamedTuple):
 def _log_gaussian_norm(variance: float, dim: int) -> float:
     """Of the integral of h^(d - 1) exp(-h^2 / (2 variance)) over h > 0."""
     return dim / 2 * math.log(2 * variance) + math.lgamma(dim / 2) - math.log(2)
+
+
+def _scaled_bessel_k(order: float, z: Any) -> Any:
+    """K(z) exp(z). SciPy gives up beyond 1e9, where the leading term is exact enough."""
+    return np.where(np.abs(z) < 1e8, kve(order, z), np.sqrt(np.pi / (2 * z)))
 
 
 @dataclass(frozen=True)
@@ -135,14 +140,16 @@ class Polarization:
         n, dim, order, length = self.n, self.dim, self.dim / 2 - 1, self.n * p
         saddle = max(one_fish.field_for(p, dim), math.sqrt(dim / n))
         width = math.hypot(saddle, dim) / math.sqrt(n)
-        nodes, weights = quadrature.unit_rule(round(64 * self.fineness))
+        nodes, weights = quadrature.unit_rule(round(24 * self.fineness))
         z = saddle + 1j * 3 * _TAIL * width * nodes
         # Both Bessel functions are scaled by their exponentials, which are put back in the sum.
         log_norm = np.log(math.gamma(dim / 2) * ive(order, z) * (z / 2) ** -order) + saddle
-        logs = n * log_norm - z * length + np.log(z ** (dim / 2) * kve(order, z * length))
+        logs = (
+            n * log_norm - z * length + np.log(z ** (dim / 2) * _scaled_bessel_k(order, z * length))
+        )
         peak = float(logs[0].real)
         integral = 3 * _TAIL * width * float(weights @ np.exp(logs - peak).real)
-        if not integral > 0:
+        if integral <= 0:  # so far out in a tail that only rounding is left
             return -math.inf
         factor = n * length ** (dim / 2) * 2 ** (2 - dim / 2) / (math.pi * math.gamma(dim / 2))
         return peak + math.log(factor * integral)
