@@ -110,7 +110,8 @@ def by_extrapolation(places: Array, sizes: Array, samples: Array) -> Located:
     last, drift, likely, farthest, too_slow = jackknife_all(rises, samples)
     if too_slow.low > 0:
         raise NotApplicableError(
-            "that place keeps moving as the school grows, so a large school may have no transition"
+            "that place keeps moving as the school grows: choose larger sizes, for these are too "
+            "small or else there is no transition"
         )
     low, high = min(last.low, farthest.low), max(last.high, farthest.high)
     return Located(Estimate(likely.value, likely.stderr, low, high), drift.value)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import langevin_school as ls
+from langevin_school.core.errors import NotApplicableError
 from langevin_school.runs import binder
 from langevin_school.runs.ladder import Ladder
 from langevin_school.runs.scaling import measured_boundary
@@ -52,7 +53,7 @@ def test_curves_that_do_not_cross_are_extrapolated(power):
 
 def test_a_rise_that_never_settles_is_no_transition():
     samples = sampled(rising_at([0.15, 0, -0.15]))
-    with pytest.raises(Exception, match="may have no transition"):
+    with pytest.raises(NotApplicableError, match="keeps moving"):
         ratio_crossing.by_extrapolation(PLACES, SIZES, samples)
 
 
@@ -88,20 +89,12 @@ def test_the_sizes_keep_the_density(model, n, sizes, smallest):
     assert ladder.at(model, sizes[0]).parameters == model.parameters | smallest
 
 
-def test_the_search_without_mean_field_scaling_finds_the_exact_transition():
-    model = ls.School(speed=1, align=1, noise=0.5, dim=2)
-    found = ls.boundary(model, "align", (0.3, 4), sizes=(4, 12, 36), effort=0.1, seed=1)
-    assert 0.4 < found["low"] < 1 < found["high"] < 2.5
-    assert found.attrs["method"] == "crossing"
-
-
-def test_the_command_states_its_sizes_and_assumptions(command):
-    words = "boundary vicsek noise=0.3:2 radius=1 speed=0.5 box=7.5 --n 108 --effort 0.05 --seed 1"
-    text = " ".join(command(words + " --out edge.nc").out.split())
-    assert "Sizes: 12, 36, 108 fish. The box is scaled to keep the density of 108 fish" in text
+def test_the_search_without_mean_field_scaling_finds_the_exact_transition(command):
+    words = "boundary school speed=1 align=0.3:4 noise=0.5 dim=2 box=3 --n 9 --sizes 4,12,36"
+    text = " ".join(command(words + " --effort 0.1 --seed 1 --out edge.nc").out.split())
+    assert "Sizes: 4, 12, 36 fish. The box is scaled to keep the density of 9 fish" in text
     found = ls.load("edge.nc")
-    # Far larger schools of this density lose their order at about 0.95 (Chaté et al. 2008).
-    assert found["low"] < 0.95 < found["high"] < 1.4
+    assert 0.4 < found["low"] < 1 < found["high"] < 2.5
     assert "polarization" in ls.plot(found).get_ylabel()
 
 

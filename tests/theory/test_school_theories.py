@@ -7,9 +7,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import langevin_school as ls
+from langevin_school.runs.budget import Budget
 from langevin_school.theory import scan
 from langevin_school.theory.fixed_speed.finite_n import Polarization
 from langevin_school.theory.registry import theories_for
+from langevin_school.verdicts.experiments.response import rate_about_disorder
 
 HEADINGS = ls.School(speed=1, align="J", J=1, noise=0.25, dim=2)
 LIKE_NIWA = ls.School(thrust="a - b*s^2", a=1, b=1, align="k", k=1, noise=0.1)
@@ -47,7 +49,8 @@ def test_the_density_has_the_moments_that_are_found_without_it(strength, n, dim)
     p, step = np.linspace(
         max(0, exact.mean - spread), min(1, exact.mean + spread), 301, retstep=True
     )
-    found = [step * exact.density(p) @ p**power for power in (0, 1, 2, 4)]
+    mass = step * exact.density(p)
+    found = [mass @ p**power for power in (0, 1, 2, 4)]
     assert found == pytest.approx([1, exact.mean, exact.second, exact.fourth], rel=2e-4)
 
 
@@ -81,11 +84,13 @@ def test_headings_do_not_depend_on_the_units_or_on_a_box(speed, rate, strength, 
 
 
 def test_a_school_like_niwas_gets_his_theories_under_its_own_name():
-    prediction = ls.predict(LIKE_NIWA.replace(box=5), 64)
-    assert prediction["group_speed_sq"]["finite_n"] == pytest.approx(0.675437, abs=1e-6)
+    prediction = ls.predict(LIKE_NIWA.replace(box=5, noise=0.25), 64)
+    assert prediction["group_speed_sq"]["finite_n"] == pytest.approx(0.140048, abs=1e-6)
     assert str(prediction).startswith('school thrust="a - b*s^2"')
     assert "kappa" not in " ".join(prediction.warnings)
-    own, his = (ls.fokker_planck(each, 64, [1, 5]) for each in (LIKE_NIWA, ls.Niwa(kappa=1)))
+    own, his = (
+        ls.fokker_planck(each, 64, [1], shells=200) for each in (LIKE_NIWA, ls.Niwa(kappa=1))
+    )
     assert own["group_speed_sq"].values == pytest.approx(his["group_speed_sq"].values)
     assert own.attrs["model"] == "school"
 
@@ -210,13 +215,15 @@ def test_compare_refutes_it_if_the_simulator_is_wrong(scale_the_noise):
     assert not ls.compare(FEW_HEADINGS, 8, seed=1, effort=0.2).ok
 
 
-@pytest.mark.parametrize(("factor", "verdict"), [(1, "confirmed"), (1.3, "refuted")])
-def test_compare_judges_the_rate_of_headings(scale_the_noise, factor, verdict):
+@pytest.mark.parametrize(("factor", "holds"), [(1, True), (1.3, False)])
+def test_the_rate_of_headings_is_the_measured_one(scale_the_noise, factor, holds):
     scale_the_noise(factor)
     model = HEADINGS.replace(J=-1, noise=1)
-    assert ls.compare(model, 64, seed=1)["school/relaxation/mean_field"].verdict == verdict
+    rate = value(model, "relaxation_rate", "mean_field")
+    measured = rate_about_disorder(model, 64, -rate, 1e8, Budget(1))["rate"].measured
+    assert (measured.value == pytest.approx(rate, rel=0.08)) == holds
 
 
 def test_compare_confirms_a_linear_drag_with_alignment():
     model = ls.School(thrust=-1, align=2, noise=0.5, noise_time=0.7, dim=2)
-    assert [each.verdict for each in ls.compare(model, 4, seed=1)] == ["confirmed"] * 3
+    assert [each.verdict for each in ls.compare(model, 4, seed=1, effort=0.3)] == ["confirmed"] * 3

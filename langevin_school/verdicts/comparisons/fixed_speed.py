@@ -26,9 +26,7 @@ class _Claims(SchoolClaims):
         if abs(growth) < 1e-9 * self.theories.turning:
             self.skip(topic, "at the transition nothing relaxes linearly")
             return
-        # Where the noise is the faster, a longer wait would only drown the start in it.
-        duration = min(0.7 / abs(growth), 2 / self.theories.turning)
-        experiment = partial(rate_about_disorder, self.model, self.n, growth, duration, 2e8)
+        experiment = partial(rate_about_disorder, self.model, self.n, growth, 5e8)
         theory = "mean_field" if self.theories.coupling else "finite_n"
         yield self.claim(topic, theory, experiment, "rate", _RATE)
 

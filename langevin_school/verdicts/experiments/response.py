@@ -10,41 +10,49 @@ from langevin_school.core.errors import NotApplicableError
 from langevin_school.integrators.scheme import scheme_for
 from langevin_school.models.base import Model
 from langevin_school.runs.budget import Budget
-from langevin_school.stats.means import in_groups, jackknife, jackknife_all
+from langevin_school.stats.means import in_groups, jackknife
 from langevin_school.verdicts.claim import Evidence
 from langevin_school.verdicts.sampling import allowing_for_step
 
-_RECORDS = 8
-_FEWEST_REPLICAS = 40
-_MOST_REPLICAS = 3000  # times the effort; they give a rate to a few per cent
+_LAG = 0.1  # between records, over the predicted rate
+_SHOWN = 6  # lags, which is also all that a growing V is followed for, lest it grow large
+_RECORDS_OF_A_DECAY = 200
+_ENOUGH = 40_000  # records in all, times the effort: they give a rate to a few per cent
+_FEWEST_REPLICAS = 8
 
 
 def rate_about_disorder(
-    model: Model, n: int, growth: float, duration: float, work: float, budget: Budget
+    model: Model, n: int, growth: float, work: float, budget: Budget
 ) -> dict[str, Evidence]:
     """The size of the rate, beside that of the predicted `growth`, which is negative for a decay.
 
-    While V is small its equation is linear, so <V(0) . V(t)> / <V(0)^2> is exp(growth t).
+    While V is small its equation is linear, so <V(t) . V(t + lag)> / <V(t)^2> is exp(growth lag).
     """
-    every = math.ceil(duration / _RECORDS / scheme_for(model, n).default_step())
-    dt = duration / _RECORDS / every
-    affordable = budget.affordable(model, n, work, dt) / duration
-    replicas = int(min(affordable, _MOST_REPLICAS * budget.effort))
+    lag, records = _LAG / abs(growth), _SHOWN if growth > 0 else _RECORDS_OF_A_DECAY
+    every = math.ceil(lag / scheme_for(model, n).default_step())
+    affordable = budget.affordable(model, n, work, lag / every) / lag
+    replicas = int(min(affordable, _ENOUGH * budget.effort) / records)
     if replicas < _FEWEST_REPLICAS:
-        raise NotApplicableError("so many fish need more effort")
+        raise NotApplicableError("the school changes too slowly for this effort")
     names = [f"group_velocity_{axis}" for axis in model.axes]
-    timing = {"steps": _RECORDS * every, "dt": dt, "record_every": every}
+    timing = {"steps": records * every, "dt": lag / every, "record_every": every}
     run = budget.run(model, n, replicas=replicas, observe=names, start="disordered", **timing)
     velocity = np.array([run[name].values for name in names])  # on (axis, replica, time)
-    overlap = in_groups((velocity * velocity[..., :1]).sum(axis=0))
-    if (overlap[:, -1].sum() - overlap[:, -1]).min() <= 0:
-        raise NotApplicableError("the start is lost in the noise: raise the effort")
 
-    def rate(mean: Array) -> float:
-        return math.copysign(1, growth) * math.log(mean[-1] / mean[0]) / duration
+    def overlap(lags: int) -> Array:
+        """Sums of V(t) . V(t + lags) and of V(t)^2, on (group of replicas, which)."""
+        earlier, later = velocity[..., :-lags], velocity[..., lags:]
+        sums = [(earlier * each).sum(axis=(0, 2)) for each in (later, earlier)]
+        return in_groups(np.stack(sums, axis=1))
 
-    time = run["time"].values
-    shown = points("simulation", time, jackknife_all(lambda mean: mean / mean[0], overlap))
-    traces = [shown, line("predicted", time, np.exp(growth * time))]
-    chart = Chart(f"{model.describe()}, N = {n}", "time", "<V(0)·V(t)> / <V(0)²>", traces)
-    return {"rate": Evidence(abs(growth), allowing_for_step(jackknife(rate, overlap)), chart)}
+    def rate(sums: Array) -> float:
+        return math.copysign(1, growth) * math.log(sums[0] / sums[1]) / lag
+
+    counts = np.arange(1, _SHOWN + 1)
+    ratios = [jackknife(lambda sums: sums[0] / sums[1], overlap(k)) for k in counts]
+    traces = [
+        points("simulation", lag * counts, ratios),
+        line("predicted", lag * counts, np.exp(growth * lag * counts)),
+    ]
+    chart = Chart(f"{model.describe()}, N = {n}", "lag", "<V(t)·V(t + lag)> / <V(t)²>", traces)
+    return {"rate": Evidence(abs(growth), allowing_for_step(jackknife(rate, overlap(1))), chart)}
