@@ -28,7 +28,7 @@ class VectorialNoise(ls.AgentModel):
 if __name__ == "__main__":
     # A small box, at the paper's two fish to a unit of area.
     model, values = VectorialNoise(box=10), {"eta": "0.3:0.9:7"}
-    options = {"steps": 600, "replicas": 3, "start": "polarized", "observe": "polarization"}
+    options = {"steps": 300, "replicas": 3, "start": "polarized", "observe": "polarization"}
     result = ls.sweep(model, values, n=200, **options, seed=1, workers=1)
     ls.plot(result)
     plt.savefig("vectorial_noise.png", dpi=130)

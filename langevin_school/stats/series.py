@@ -13,6 +13,26 @@ LONG_ENOUGH = 50  # correlation times
 _DRIFT_LEVEL = 0.001  # chance that a stationary series is said to drift
 
 
+def _autocorrelation(series: Array) -> Array | None:
+    """At each lag, of series on (replica, time) about their common mean. None if they are flat."""
+    length = series.shape[1]
+    centred = series[:64] - series[:64].mean()
+    transform = np.fft.rfft(centred, 2 * length)
+    covariance = np.fft.irfft((np.abs(transform) ** 2).mean(axis=0))[:length]
+    if not covariance[0] > (1e-14 * np.abs(series).max()) ** 2 * length:
+        return None
+    return np.asarray(covariance / covariance[0])
+
+
+def first_decay(series: Array) -> float:
+    """The correlation time summed only until the correlation first reaches zero.
+
+    In a short series the negative lobe that follows is chance, and can cancel most of the sum.
+    """
+    rho = _autocorrelation(series)
+    return 1.0 if rho is None else float(2 * rho[np.minimum.accumulate(rho) > 0].sum() - 1)
+
+
 def correlation(series: Array) -> tuple[float, int]:
     """The correlation time 1 + 2 sum(rho), in samples, and how many lags that sum took.
 
@@ -20,13 +40,9 @@ def correlation(series: Array) -> tuple[float, int]:
     disagree show as a long memory. The sum stops once it has covered five correlation times
     (Sokal's rule) and the correlation has reached zero, which guards against a weak slow mode.
     """
-    length = series.shape[1]
-    centred = series[:64] - series[:64].mean()
-    transform = np.fft.rfft(centred, 2 * length)
-    covariance = np.fft.irfft((np.abs(transform) ** 2).mean(axis=0))[:length]
-    if not covariance[0] > (1e-14 * np.abs(series).max()) ** 2 * length:
+    length, rho = series.shape[1], _autocorrelation(series)
+    if rho is None:
         return 1.0, 0
-    rho = covariance / covariance[0]
     times = 2 * np.cumsum(rho) - 1
     enough = (np.arange(length) >= 5 * times) & (np.minimum.accumulate(rho) <= 0)
     window = int(enough.argmax()) if enough.any() else length - 1

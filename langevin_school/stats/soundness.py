@@ -1,14 +1,17 @@
 """Whether a verdict may rest on the time average of series that we know nothing else about."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import fdtr, fdtrc
 
 from langevin_school.core.arrays import Array
-from langevin_school.stats.series import LONG_ENOUGH, average, defined_mean
+from langevin_school.stats.series import LONG_ENOUGH, average, defined_mean, first_decay
 
 MOST_MISSING = 0.1  # of the records: gaps need not fall at random, and more could move a mean far
 _LEVEL = 0.001  # chance that sound replicas fail a test
 _SHARED = 1.5  # times the variance that the mean of independent replicas would have
+_DEPENDENT = "its replicas are not independent: give each a seed of its own"
 
 
 def _among_replicas(series: Array) -> str | None:
@@ -16,7 +19,7 @@ def _among_replicas(series: Array) -> str | None:
     deviations = np.nan_to_num(series - defined_mean(series)[:, None])
     is_constant = not np.abs(deviations).max() > 1e-12 * np.nanmax(np.abs(series))
     alone = [average(row[None]) for row in series[:64]]
-    if min(np.median([each.span for each in alone]), series.shape[1]) < LONG_ENOUGH:
+    if np.median([each.span for each in alone]) < LONG_ENOUGH:
         return None  # too short to know that error
     means = np.array([each.estimate.value for each in alone])
     if is_constant:
@@ -34,7 +37,7 @@ def _among_replicas(series: Array) -> str | None:
     # A common drive also moves replicas together, but leaves the scatter of their means as it is.
     together = len(series) * deviations.mean(axis=0).var() > _SHARED * deviations.var()
     if has_copies or (together and fdtr(*dof, ratio) < _LEVEL):
-        return "its replicas are not independent: give each a seed of its own"
+        return _DEPENDENT
     return None
 
 
@@ -45,9 +48,13 @@ def flaws_of(series: Array) -> list[str]:
         flaws.append(f"{missing:.0%} of its records are missing, and gaps need not fall at random")
     series = series[~np.isnan(series).all(axis=1)]
     found = average(series)
-    if found.drifting:
+    among = _among_replicas(series) if len(series) > 1 else None
+    # Shared noise looks like a drift of all replicas, but their mean by itself then shows none.
+    is_shared = among == _DEPENDENT and not average(defined_mean(series.T)[None]).drifting
+    if found.drifting and not is_shared:
         return [*flaws, "it is still drifting: leave out a longer burn-in"]
-    # Replicas that disagree also look like one long memory, so they are asked first.
-    if among := len(series) > 1 and _among_replicas(series):
+    if among:  # replicas that disagree also look like one long memory, so this comes first
         return [*flaws, among]
-    return [*flaws, f"it is {found.doubt}"] if found.doubt else flaws
+    filled = np.where(np.isnan(series), defined_mean(series)[:, None], series)
+    doubt = replace(found, span=min(found.span, series.shape[1] / first_decay(filled))).doubt
+    return [*flaws, f"it is {doubt}"] if doubt else flaws
