@@ -8,6 +8,7 @@ from langevin_school.core.arrays import Array
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.models.base import Model
 from langevin_school.models.niwa import Niwa
+from langevin_school.models.sde import SDE
 from langevin_school.models.thrust_model import ThrustModel
 from langevin_school.theory import ranges
 from langevin_school.theory.bifurcations import Bifurcations, Branch, Transition
@@ -31,6 +32,8 @@ class NiwaTheories(Family):
 
     @classmethod
     def about(cls, model: Model, n: int) -> Self:
+        if isinstance(model, SDE):
+            raise NotApplicableError("")
         if not isinstance(model, ThrustModel):
             raise NotApplicableError("Niwa's theories need a thrust, alignment and white noise")
         return cls(model, n)
@@ -90,6 +93,14 @@ class NiwaTheories(Family):
     @property
     def quantities(self) -> Mapping[str, Mapping[str, "Compute"]]:
         return QUANTITIES
+
+    def onset_curve(self, name: str, time: Array) -> Array:
+        """<V^2> as order grows from V = 0, by "fokker_planck" or by one of the closure's curves."""
+        if name == "fokker_planck":
+            return self.checked(lambda each: each.fokker_planck.transient(time))
+        if name in ONSET_CURVES and self.model.law.is_niwa:  # in closed form, so no grid to refine
+            return self.closure.onset_curve(name, time)
+        return self.checked(lambda each: each.closure.onset_curve(name, time))
 
     def densities(self, quantity: str, values: Array) -> dict[str, Array]:
         if quantity != "group_speed":

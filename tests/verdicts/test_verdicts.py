@@ -1,11 +1,11 @@
-from dataclasses import replace
 from xml.etree import ElementTree
 
 import pytest
 
 import langevin_school as ls
 from langevin_school.models.langevin import derived_thrust
-from langevin_school.papers.validate import CLAIMS, selected
+from langevin_school.papers.validate import CLAIMS
+from langevin_school.verdicts.selection import selected
 
 
 @pytest.mark.long
@@ -38,11 +38,8 @@ def test_numbers_depend_on_neither_the_other_claims_nor_the_workers():
     assert alone.claims[0].verdict == "confirmed"
 
 
-def test_half_the_noise_is_refuted(monkeypatch, command):
-    right = ls.Niwa.dynamics
-    monkeypatch.setattr(
-        ls.Niwa, "dynamics", lambda self, n: replace(right(self, n), noise=self.noise / 2)
-    )
+def test_half_the_noise_is_refuted(scale_the_noise, command):
+    scale_the_noise(0.5)
     done = command("validate niwa/law/higher-order --seed 1 --json")
     assert (done.status, done.json()["claims"][0]["verdict"]) == (1, "refuted")
     assert ElementTree.parse("validation-report/report.xml").find(".//failure") is not None
@@ -69,9 +66,9 @@ def test_every_claim_is_stated_in_full():
 
 
 def test_slow_claims_need_full_unless_asked_for_alone():
-    assert [claim.id for claim in selected(["niwa/omega"], False)] == ["niwa/omega/order"]
-    assert len(selected(["niwa/omega"], True)) == 3
-    assert len(selected(["niwa/omega/transition"], False)) == 1
+    assert [claim.id for claim in selected(CLAIMS, ["niwa/omega"], False)] == ["niwa/omega/order"]
+    assert len(selected(CLAIMS, ["niwa/omega"], True)) == 3
+    assert len(selected(CLAIMS, ["niwa/omega/transition"], False)) == 1
 
 
 @pytest.mark.long
