@@ -210,7 +210,9 @@ def _from_netcdf(path: Path, wanted: Sequence[str], engine: Any) -> Series:
     return Series(values, spacing if time in _TIMES else None, burn_in)
 
 
-def _from_file(path: Path, wanted: Sequence[str], columns: Sequence[str] | None) -> Series:
+def _from_file(
+    path: Path, wanted: Sequence[str], columns: Sequence[str] | None, decimal: str | None
+) -> Series:
     """By what the file holds, whatever it is called."""
     with path.open("rb") as file:
         start = file.read(8)
@@ -227,17 +229,24 @@ def _from_file(path: Path, wanted: Sequence[str], columns: Sequence[str] | None)
         has_name = any(cell.casefold() in names or _bare(cell) in names for cell in words)
         return has_name and not any(map(spreadsheet.is_number, words))
 
-    return _from_sheet(spreadsheet.from_text(path, is_header, None), wanted, columns)
+    sheet = spreadsheet.from_text(path, is_header, decimal, spreadsheet.is_record)
+    return _from_sheet(sheet, wanted, columns)
 
 
-def read_series(path: Path, wanted: Sequence[str], columns: Sequence[str] | None = None) -> Series:
+def read_series(
+    path: Path,
+    wanted: Sequence[str],
+    columns: Sequence[str] | None = None,
+    decimal: str | None = None,
+) -> Series:
     """The series of these names. `columns` names those of a table that has no header."""
     check_readable(path, FILE_LIMIT)
     try:
-        return _from_file(path, wanted, columns)
+        return _from_file(path, wanted, columns, decimal)
     except InputError as error:
-        named = str(error).startswith("cannot read")
-        raise InputError(error if named else f"cannot read {str(path)!r}: {error}") from None
+        cause = re.sub(r"--decimal (\S)", r'decimal = "\1"', str(error))  # as a study writes it
+        named = cause.startswith("cannot read")
+        raise InputError(cause if named else f"cannot read {str(path)!r}: {cause}") from None
     except MemoryError:
         raise
     except Exception as error:  # each format's library has its own ways to report a broken file

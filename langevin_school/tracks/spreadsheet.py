@@ -142,14 +142,31 @@ def _delimiter(lines: list[str]) -> str:
     )
 
 
-def _split(rows: list[list[str]], is_header: Callable[[list[str]], bool]) -> tuple[int, int]:
+def _has_number(row: list[str]) -> bool:
+    return any(map(is_number, row))
+
+
+def is_record(row: list[str]) -> bool:
+    """Whether a row under the header was meant as data, unlike a comment or a row of units."""
+    text = "".join(row)
+    if text.startswith("#"):
+        return bool(re.fullmatch(r"#[A-Z/0]+[!?]?", row[0]))  # a spreadsheet's error
+    is_gaps = bool(text.strip("-")) and all(map(_is_gap, row))
+    return is_gaps or _has_number(row) or bool(re.search(r"\d[.,\uff0e]\d", text))
+
+
+def _split(
+    rows: list[list[str]],
+    is_header: Callable[[list[str]], bool],
+    begins: Callable[[list[str]], bool] = _has_number,
+) -> tuple[int, int]:
     """The rows that the head takes, and the row at which the data begin."""
     header = next((k for k, row in enumerate(rows) if is_header(row)), None)
     begin = 0 if header is None else header + 1
     widest = Counter(sum(map(bool, row)) for row in rows[begin:] if any(row)).most_common(1)
     for k, row in enumerate(rows[begin:], begin):
         titled = header is None and 2 * sum(map(bool, row)) <= widest[0][0] if widest else False
-        if (_is_data(row) or (header is not None and any(map(is_number, row)))) and not titled:
+        if (_is_data(row) or (header is not None and begins(row))) and not titled:
             if header is None:
                 above = [j for j in range(k) if sum(map(bool, rows[j])) >= 2]
                 header = above[-1] if above else -1
@@ -165,12 +182,18 @@ def _tidied(sheet: Sheet) -> Sheet:
     return sheet
 
 
-def from_text(path: Path, is_header: Callable[[list[str]], bool], decimal: str | None) -> Sheet:
+def from_text(
+    path: Path,
+    is_header: Callable[[list[str]], bool],
+    decimal: str | None,
+    begins: Callable[[list[str]], bool] = _has_number,
+) -> Sheet:
+    """The table in a text file. Under a header, its data start at the first row that `begins`."""
     text = read_text(path, FILE_LIMIT)[0]
     lines = [line.rstrip("\n") for line in islice(io.StringIO(text[:20_000_000]), _SAMPLE)]
     delimiter = _delimiter(lines)
     rows = [[cell.strip() for cell in row] for row in _rows(lines, delimiter)]
-    header, begin = _split(rows, is_header)
+    header, begin = _split(rows, is_header, begins)
     width = max(map(len, rows[max(header - 1, 0) :]))
     cells = [cell for row in rows[begin:] for cell in row if is_number(cell)]
     commas = [cell for cell in cells if "," in cell]

@@ -12,7 +12,7 @@ from langevin_school.core.errors import InputError
 from langevin_school.runs.outside import as_run
 from langevin_school.tracks.series import Series, read_series
 
-KEYS = ("file", "dt", "burn_in", "columns", "n")
+KEYS = ("file", "dt", "burn_in", "columns", "decimal", "n")
 _SAME_SPACING = 0.01  # relative; times are rounded as they are printed
 
 
@@ -43,7 +43,8 @@ def run_from(data: Mapping[str, Any], folder: Path, names: Sequence[str]) -> xr.
     if len({path.resolve() for path in paths}) < len(paths):
         raise InputError("a file is given twice")
     columns = _texts(data, "columns") if "columns" in data else None
-    parts = [read_series(path, names, columns) for path in paths]
+    decimal = checks.choice("decimal mark", data["decimal"], ".,") if "decimal" in data else None
+    parts = [read_series(path, names, columns, decimal) for path in paths]
     return as_run(
         {name: [row for part in parts for row in part.values[name]] for name in names},
         _spacing(data, parts),

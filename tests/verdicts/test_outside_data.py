@@ -190,7 +190,7 @@ def test_a_model_can_predict_for_outside_data(tmp_path):
         ("t,order\n2,3\n0,1\n0.5,2\n", [[1, 2, np.nan, np.nan, 3]]),
         ("# my run\n# step order\n0 1\n10 2\n", [[1, 2]]),
         ("Lauf 7\n\nrun;order\nb;3,5\na;1,5\na;2\n", [[1.5, 2], [3.5, np.nan]]),
-        ("order\n1\nNA\n3\n", [[1, np.nan, 3]]),
+        ("order\n(m/s)\nNA\n1\nNA\n3\n", [[np.nan, 1, np.nan, 3]]),
     ],
 )
 def test_tables_as_people_write_them(tmp_path, text, expected):
@@ -206,6 +206,8 @@ def test_tables_as_people_write_them(tmp_path, text, expected):
         ("t,order\n0,1\n1,oops\n", "", "", "line 3"),
         ("t,ordre\n0,1\n1,2\n", "", "", "did you mean 'ordre'"),
         ("order\n0,5\n0,25\n", "", "", "write decimal points"),
+        ("order\n#DIV/0!\n1\n2\n", "", "", "line 2"),
+        ("t\torder\n0\t1,250\n1\t2\n", "", "", 'decimal = ","'),
         ("0,1\n1,2\n", "", "", "no header"),
         ("order\n1\n2\n", "", "", "give dt"),
         ("t,order\n0,1\n1,2\n", "[data]", "[data]\ndt = 2", "1 apart"),
