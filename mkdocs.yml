@@ -15,6 +15,7 @@ nav:
       - tutorial.md
       - schools.md
       - own-law.md
+      - own-code.md
       - sweeps.md
       - studies.md
       - own-claims.md

@@ -67,6 +67,10 @@ def surface(command):
         thing = getattr(ls, name)
         if inspect.isfunction(thing):
             found[name] = arguments(thing)
+        elif thing is ls.AgentModel:  # which cannot be made without a rule
+            found[name] = [f"{key} = {each.default!r}" for key, each in thing.declared().items()]
+            for method in (thing.step, thing.initial_state):
+                found[f"{name}.{method.__name__}"] = arguments(method)
         elif not issubclass(thing, Exception):
             found[name] = [f"{key} = {value!r}" for key, value in thing().parameters.items()]
     found["claims module"] = list(ls.claims.__all__)

@@ -87,14 +87,11 @@ def _job(grid: Grid, hysteresis: str | None, options: dict[str, Any]) -> Job:
 
 
 def _attributes(plans: Sequence[Plan]) -> dict[str, dict[str, Any]]:
-    """Of each observable. A model's own may have a range that moves with a swept parameter."""
-    found: dict[str, dict[str, Any]] = {}
-    for plan in plans:
-        for name, observable in plan.measures.items():
-            about = attributes_of(name, observable)
-            first = found.setdefault(name, about)
-            if list(first.get("range", ())) != list(about.get("range", ())):
-                first["range"] = np.array([-np.inf, np.inf])
+    """Of each observable. The range of a model's own may move with a parameter, so it is open."""
+    found = {k: attributes_of(k, each) for plan in plans for k, each in plan.measures.items()}
+    for about in found.values():
+        if "range" in about:
+            about["range"] = np.array([-np.inf, np.inf])
     return found
 
 

@@ -59,11 +59,11 @@ def test_every_observable_lies_in_its_declared_range(spacing):
     x = spacing * np.random.default_rng(1).standard_normal((300, 3, 3))
     found = ls.analyze(ls.read_tracks(x, body_length=1))
     for name in set(OBSERVABLES) & set(found):
-        (low, high), values = range_of(name, 3), found[name]
+        (low, high), values = range_of(found[name], 3), found[name]
         assert not ((values < low) | (values > high)).any(), name
     # The counts reach their limits, so no narrower ones would do.
     for name in {1e-3: ["collisions"], 1: [], 1e3: ["groups", "stragglers"]}[spacing]:
-        assert found[name].max() == range_of(name, 3)[1]
+        assert found[name].max() == range_of(found[name], 3)[1]
 
 
 def test_the_interval_of_a_short_series_is_cut_and_covers_as_often():
