@@ -1,7 +1,8 @@
 """The base class of a user's own rule."""
 
-from dataclasses import replace
-from typing import Any, ClassVar
+import inspect
+from dataclasses import is_dataclass, replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from langevin_school.core import checks
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError
 from langevin_school.core.user_code import UserCodeError, called
-from langevin_school.models.base import Model, Parameter, State, count, quantity
+from langevin_school.models.base import Model, Parameter, State, count, declared_by, quantity
 from langevin_school.models.compiled_agents import unit_vectors
 from langevin_school.models.neighbourhood import Neighbours, wrapped
 from langevin_school.models.own_parameters import can_be_default, parameter
@@ -56,10 +57,11 @@ class AgentModel(Model):
     def __init_subclass__(cls) -> None:
         """Turn the plain attributes of a rule into parameters."""
         super().__init_subclass__()
-        inherited: dict[str, Parameter] = {}
-        for base in reversed(cls.__mro__[1:]):
-            inherited |= {k: each for k, each in vars(base).items() if isinstance(each, Parameter)}
-        for name, value in list(vars(cls).items()):
+        inherited = declared_by(cls.__mro__[1:])
+        for name in inspect.get_annotations(cls):
+            if not (name.startswith("_") or hasattr(cls, name)):
+                raise InputError(f"{cls.__name__}.{name} needs a default: write {name} = 1.0")
+        for name, value in _written_for(cls).items():
             is_text = name in _TEXTS and isinstance(value, str)
             if is_text or (name.startswith("_") and name != "__init__"):
                 continue
@@ -74,6 +76,11 @@ class AgentModel(Model):
             cls.name = cls.__name__
         if cls.initial_state is not AgentModel.initial_state:
             cls.starts = ("own", *AgentModel.starts)
+
+    def __new__(cls, /, **given: Any) -> Self:
+        if is_dataclass(cls):
+            raise InputError(f"{cls.__name__} takes its parameters already: remove @dataclass")
+        return super().__new__(cls)
 
     def step(
         self, x: Array, v: Array, neighbours: Neighbours, random: np.random.Generator
@@ -144,6 +151,17 @@ class AgentModel(Model):
     def given_start(self, n: int, given: Any) -> State:
         x, v = super().given_start(n, given)
         return State(wrapped(x, self.period), v)
+
+
+def _written_for(rule: type) -> dict[str, Any]:
+    """The attributes in the body of a rule, and those that it takes from classes mixed in."""
+    mixed_in = [
+        base
+        for base in rule.__mro__
+        if not (issubclass(base, AgentModel) or issubclass(AgentModel, base))
+    ]
+    members = (item for each in (rule, *mixed_in) for item in vars(each).items())
+    return {name: value for name, value in members if inspect.getattr_static(rule, name) is value}
 
 
 def _check_free(rule: type, name: str) -> None:

@@ -27,6 +27,15 @@ def _package(module: str | None) -> str:
     return (module or "__main__").partition(".")[0]
 
 
+def _is_library(package: str) -> bool:
+    """Whether it is installed, or has no source at all, as the helpers of compiled libraries."""
+    if package not in sys.modules:
+        return False
+    about = vars(sys.modules[package])
+    place = about.get("__file__") or next(iter(about.get("__path__", ())), None)
+    return place is None or any(folder in place for folder in _INSTALLED)
+
+
 def _names_in(code: CodeType) -> set[str]:
     """The global names and the attributes that some code uses, inner functions included."""
     inner = (_names_in(each) for each in code.co_consts if isinstance(each, CodeType))
@@ -49,11 +58,9 @@ class _Reader:
 
     def _is_users(self, module: str | None) -> bool:
         package = _package(module)
-        if package not in self.homes and package != "__main__":
-            file = getattr(sys.modules.get(package), "__file__", None) or ""
-            is_installed = any(place in file for place in _INSTALLED)
-            if is_installed or package == _OURS or package in sys.stdlib_module_names:
-                return False
+        is_others = package == _OURS or package in sys.stdlib_module_names or _is_library(package)
+        if is_others and package not in (*self.homes, "__main__"):
+            return False
         self.modules.add(module or "__main__")
         return True
 

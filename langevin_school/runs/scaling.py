@@ -1,12 +1,14 @@
 """What a sweep says about its transition: the boundary at one size, and finite-size scaling."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError, NotApplicableError, warn
 from langevin_school.core.estimate import Estimate
-from langevin_school.core.results import swept
+from langevin_school.core.results import label_of, swept
 from langevin_school.models import provenance
 from langevin_school.models.base import Model
 from langevin_school.models.thrust_model import ThrustModel
@@ -25,9 +27,22 @@ def _samples(sweep: xr.Dataset, *dims: str) -> Array:
     return np.asarray(moments.squeeze(lone).transpose("replica", *dims, "moment").values)
 
 
-def _possible(critical: Estimate, model: Model, name: str) -> Estimate:
+def _rebuilt(sweep: xr.Dataset) -> Model | None:
+    """The sweep's model, unless it was of the user's own class."""
+    return None if "model_class" in sweep.attrs else provenance.model_at(sweep)
+
+
+def _header(sweep: xr.Dataset) -> dict[str, Any]:
+    """Of the scaling of this sweep."""
+    if model := _rebuilt(sweep):
+        return provenance.header("scaling", model)
+    kept = ("format_version", "model", "model_class", "parameters", "space", "environment")
+    return {key: sweep.attrs[key] for key in kept} | {"kind": "scaling", "label": label_of(sweep)}
+
+
+def _possible(critical: Estimate, model: Model | None, name: str) -> Estimate:
     """Cut at zero, unless this parameter may be negative, as one in the user's formula may."""
-    if critical.low < 0:
+    if model and critical.low < 0:
         try:
             model.replace(**{name: critical.low})
         except InputError:
@@ -39,17 +54,18 @@ def measured_boundary(
     sweep: xr.Dataset, along: str, across: str
 ) -> tuple[str, list[Estimate | None]]:
     """For each value of `across`, where the order is lost along `along`; and by what criterion."""
-    model, sweep = provenance.model_at(sweep), sweep.sortby(along)
+    model, sweep = _rebuilt(sweep), sweep.sortby(along)
     by_ratio = isinstance(model, ThrustModel)
     found = []
     for k, row in enumerate(_samples(sweep, across, along).swapaxes(0, 1)):
-        dim = int(sweep["dim"][k]) if across == "dim" else model.dim
         usable = (row[..., 1] > 0).all(axis=0)
-        level = critical_ratio(dim) if by_ratio else 0.5
+        level = 0.5
+        if model and by_ratio:
+            level = critical_ratio(int(sweep["dim"][k]) if across == "dim" else model.dim)
         x = sweep[along].values[usable].astype(float)
         crossing = finite_size.level_crossing(x, row[:, usable], by_ratio, level)
         found.append(crossing and _possible(crossing, model, along))
-    return "moment ratio" if by_ratio else f"{model.order_parameter} 0.5", found
+    return "moment ratio" if by_ratio else f"{sweep.attrs['order_parameter']} 0.5", found
 
 
 def scaling(sweep: xr.Dataset) -> xr.Dataset:
@@ -78,7 +94,7 @@ def scaling(sweep: xr.Dataset) -> xr.Dataset:
         found = finite_size.scaling_estimates(x.astype(float), sizes.astype(float), samples)
     except NotApplicableError as reason:
         raise InputError(f"this sweep allows no scaling: {reason}") from None
-    found["critical"] = _possible(found["critical"], provenance.model_at(sweep), name)
+    found["critical"] = _possible(found["critical"], _rebuilt(sweep), name)
     nearest = sweep["correlation_times"].sel({name: found["critical"].value}, method="nearest")
     if (span := float(nearest.mean("replica").min())) < 25:
         warn(f"at the transition a replica spans only {span:.2g} correlation times: run for longer")
@@ -99,7 +115,7 @@ def scaling(sweep: xr.Dataset) -> xr.Dataset:
         variables,
         {"n": sizes, name: x, "estimate": ["value", "stderr", "low", "high"]},
         {
-            **provenance.header("scaling", provenance.model_at(sweep)),
+            **_header(sweep),
             **{key: sweep.attrs[key] for key in ("order_parameter", "seed")},
             "parameter": name,
         },

@@ -149,8 +149,13 @@ class Job:
             attributes["functions"] = ",".join(self.functions)
         if self.grid.n:
             attributes["n"] = self.grid.n
-        coordinates = {name: list(each) for name, each in axes.items()}
+        coordinates = {name: list(map(_as_label, each)) for name, each in axes.items()}
         return xr.Dataset(variables, coordinates | {"replica": range(self.replicas)}, attributes)
+
+
+def _as_label(value: Any) -> Any:
+    """True and False become words: netCDF has no such type, and a figure has no such axis."""
+    return str(value) if isinstance(value, bool) else value
 
 
 def _plain_start(start: Any) -> Any:

@@ -16,7 +16,7 @@ from langevin_school.models.neighbourhood import Neighbours, wrapped
 from langevin_school.runs.journal import Journal
 from langevin_school.runs.own_code import OwnCode
 
-pytestmark = pytest.mark.filterwarnings("ignore:(at . of|these averages)")
+pytestmark = pytest.mark.filterwarnings("ignore:(at .* of|these averages)")
 
 
 class Align(ls.AgentModel):
@@ -100,6 +100,7 @@ def test_parameters_are_typed_by_their_defaults():
     [
         ({"start": lambda self: 0}, "define initial_state"),
         ({"__init__": lambda self: 0}, "class attributes"),
+        ({"__annotations__": {"eta": float}}, "needs a default"),
         ({"period": 3.0}, "another name"),
         ({"box": (3, 4)}, "one plain value"),
         ({"step": ls.AgentModel.step}, "needs a method step"),
@@ -224,6 +225,33 @@ def test_a_subclass_of_a_built_in_model_is_not_taken_for_it(tmp_path):
     ls.sweep(Marching(), {"noise": [1, 2]}, 4, **QUICK, out=tmp_path / "a.nc")
     with pytest.raises(ls.InputError, match="differs in its code"):
         ls.sweep(ls.Niwa(), {"noise": [1, 2]}, 4, **QUICK, out=tmp_path / "a.nc")
+
+
+def test_a_class_that_is_mixed_in_brings_its_parameters():
+    class Boxed:
+        box, gain = 9.0, 2.0
+
+    model = type("Both", (Boxed, Align), {})(gain=3)
+    assert (model.period, model.gain) == (9, 3)
+
+
+@pytest.mark.long
+@pytest.mark.filterwarnings("ignore:at the transition")
+def test_scaling_finds_the_transition_of_a_rule():
+    class Majority(ls.AgentModel):
+        """The mean heading follows m -> tanh(m / noise), which orders below a noise of 1."""
+
+        dim, noise, order_parameter = 1, 1.0, "order"
+
+        def step(self, x, v, neighbours, random):
+            return x, np.sign(np.tanh(v.mean() / self.noise) - random.uniform(-1, 1, v.shape))
+
+    options = {"steps": 600, "replicas": 4, "seed": 1, "workers": 1, "start": "polarized"}
+    options["observe"] = {"order": lambda x, v: abs(v.mean())}
+    sweep = ls.sweep(Majority(), {"noise": "0.7:1.3:13", "n": [8, 20, 50]}, **options)
+    found = ls.scaling(sweep)
+    assert found["critical"].sel(estimate="value") == pytest.approx(1, abs=0.1)
+    assert ls.plot(found).has_data()
 
 
 def test_recovery_takes_as_long_as_the_rule_needs():

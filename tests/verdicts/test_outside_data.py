@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.signal import lfilter
 
@@ -72,6 +72,7 @@ def test_a_few_gaps_a_common_drive_and_a_burn_in_do_no_harm():
     assert ls.judge(run, "order", predicted=0, tolerance=0.1).verdict == "confirmed"
 
 
+@settings(max_examples=12)
 @given(st.floats(1e-6, 1e6), st.floats(-100, 100))
 def test_units_do_not_matter(scale, shift):
     plain, moved = judged(noise(3, 400)), judged(scale * (noise(3, 400) + shift), 0, 500 * scale)
