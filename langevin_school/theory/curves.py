@@ -13,8 +13,8 @@ from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError, NotApplicableError, warn
 from langevin_school.models.base import Model
 from langevin_school.models.niwa import Niwa
+from langevin_school.models.niwa_like import in_niwas_terms
 from langevin_school.models.provenance import header
-from langevin_school.models.thrust_model import with_thrust
 from langevin_school.theory.closure import ONSET_CURVES, Closure, lorentzian
 from langevin_school.theory.fokker_planck import ReducedEquation
 from langevin_school.theory.quantities import NiwaTheories
@@ -32,7 +32,7 @@ def _onset(theories: NiwaTheories) -> dict[str, Any]:
     onset, growth = (theories.value(name, "closure") for name in ("onset_time", "growth_rate"))
     time = np.linspace(0, onset + 4 / growth, 101)
     found: dict[str, Any] = {"time": time}
-    for name in ("eq37", *(ONSET_CURVES if theories.model.law.is_niwa else ()), "fokker_planck"):
+    for name in ("eq37", *(ONSET_CURVES if theories.niwa.law.is_niwa else ()), "fokker_planck"):
         try:
             found[f"onset_{name}"] = ("time", theories.onset_curve(name, time))
         except NotApplicableError as reason:
@@ -43,13 +43,13 @@ def _onset(theories: NiwaTheories) -> dict[str, Any]:
 def _spectrum(theories: NiwaTheories) -> dict[str, Any]:
     rate = theories.value("relaxation_rate", "closure")
     # At the transition there is no knee, and the rate of alignment sets the range.
-    frequency = (rate or theories.model.coupling) / (2 * np.pi) * np.geomspace(1e-2, 1e2, 161)
+    frequency = (rate or theories.niwa.coupling) / (2 * np.pi) * np.geomspace(1e-2, 1e2, 161)
     power = lorentzian(frequency, rate, theories.closure.diffusion)
     return {"frequency": frequency, "spectrum": ("frequency", power)}
 
 
 def _density(theories: NiwaTheories) -> dict[str, Any]:
-    if not isinstance(theories.model, Niwa) or theories.model.grouping != "pair":
+    if not isinstance(theories.niwa, Niwa) or theories.niwa.grouping != "pair":
         return {}
     profile = theories.checked(lambda each: Size(each.closure).profile(), lambda one: [one.size_sq])
     return {"radius": profile.radius, "hartree_density": ("radius", profile.density)}
@@ -93,8 +93,8 @@ def fokker_planck(
         `group_speed` and `group_speed_sq` on time; and for the passage, `survival`,
         `first_passage_density` and the mean `first_passage_time`.
     """
-    reduced, time = with_thrust(model, "fokker_planck"), _rising(times)
     n = checks.whole("n", n, minimum=2, maximum=10**9)
+    reduced, time = in_niwas_terms(model, n, "fokker_planck"), _rising(times)
     if shells is not None:
         shells = checks.whole("shells", shells, minimum=10, maximum=20_000)
     if threshold is not None:
