@@ -29,7 +29,7 @@ _HOMES = {
     "predict": "theory.prediction",
     "fokker_planck": "theory.curves",
     "simulate": "runs.simulate",
-    "repeat": "runs.simulate",
+    "repeat": "runs.repeat",
     "summarize": "runs.summary",
     "as_run": "runs.outside",
     "judge": "verdicts.time_average",

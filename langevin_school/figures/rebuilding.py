@@ -6,7 +6,7 @@ from langevin_school.core import results
 from langevin_school.core.errors import InputError
 from langevin_school.models import provenance
 from langevin_school.models.base import Model
-from langevin_school.runs.simulate import with_fish
+from langevin_school.runs.repeat import with_fish
 
 
 def rebuilt(result: xr.Dataset) -> Model | None:

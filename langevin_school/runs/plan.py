@@ -128,7 +128,7 @@ def measures_of(model: Model, names: Iterable[str], functions: Functions) -> dic
 def checked_observables(model: Model, observe: Observe) -> tuple[tuple[str, ...], Functions]:
     """The names to record, and the user's functions among them."""
     if observe is None:
-        return model.default_observables(), {}
+        return tuple(map(own.checked_name, model.default_observables())), {}
     names, functions = own.chosen(observe, model.observables())
     for name, each in measures_of(model, names, functions).items():
         if each.needs_fish and not model.has_fish:

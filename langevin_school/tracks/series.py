@@ -8,6 +8,7 @@ from typing import Any
 from unicodedata import normalize
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from langevin_school.core import checks
@@ -174,8 +175,6 @@ def _from_npy(path: Path, wanted: Sequence[str], columns: Sequence[str] | None) 
         raise InputError("it holds pickled objects, which are not read, or is damaged") from None
     check_size(array.shape, "the series")
     if array.dtype.names or (columns is not None and array.ndim == 2):
-        import pandas as pd
-
         return _from_sheet(spreadsheet.from_frame(pd.DataFrame(array), None), wanted, columns)
     if len(wanted) > 1:
         raise InputError(f"it holds one series, and the study names several: {', '.join(wanted)}")

@@ -59,7 +59,7 @@ def test_a_fault_of_ours_has_its_own_status_and_one_line(command, monkeypatch):
     def broken(*_):
         raise ZeroDivisionError("first line\nsecond line")
 
-    monkeypatch.setattr("langevin_school.theory.prediction.Theories", broken)
+    monkeypatch.setattr("langevin_school.theory.prediction.theories_for", broken)
     monkeypatch.delenv("LANGEVIN_SCHOOL_TRACEBACK")
     done = command("compare niwa")
     assert (done.status, done.out, done.err.count("\n")) == (3, "", 1)

@@ -1,0 +1,121 @@
+"""Making a run again from the settings that it carries."""
+
+import json
+from typing import Any
+
+import xarray as xr
+
+from langevin_school.core import checks
+from langevin_school.core.errors import InputError, warn
+from langevin_school.core.results import own_observables
+from langevin_school.models import provenance
+from langevin_school.models.base import Model
+from langevin_school.observables import own
+from langevin_school.observables.own import Functions, Observe
+from langevin_school.runs.plan import as_observe, make_plan
+from langevin_school.runs.replica import Runner, empty_output
+from langevin_school.runs.simulate import SETTINGS, as_dataset, simulate
+
+
+def _settings_of(run: xr.Dataset) -> dict[str, Any]:
+    provenance.require(run, "run")
+    if "model" not in run.attrs:
+        raise InputError("these data came from outside, with no fish and no model to run again")
+    names = (*SETTINGS, "observe", "start", "seed")
+    provenance.require(run, "run", *names)
+    settings = {name: run.attrs[name] for name in names}
+    if "start_position" in run and "start_velocity" in run:
+        settings["start"] = (run["start_position"].values, run["start_velocity"].values)
+    return settings
+
+
+def _same_functions(run: xr.Dataset, observe: Observe) -> Functions:
+    given = {} if observe is None else own.chosen(observe, run.attrs["observe"].split(","))[1]
+    for name in given:
+        checks.choice("function of this run", name, own_observables(run))
+    for name in own_observables(run):
+        if name not in given:
+            raise InputError(
+                f"{name} was measured by your own function, which a result does not hold: write "
+                f"repeat(run, observe={{{name!r}: function}})"
+            )
+    return given
+
+
+def _same_model(run: xr.Dataset, model: Model | None) -> Model:
+    """The model that made the run: the one that is given, once checked, or a built-in one."""
+    made_by = str(run.attrs.get("model_class", ""))
+    if model is None and made_by:
+        raise InputError(
+            f"this run came from your own class {made_by!r}, which a result does not hold: write "
+            "repeat(run, model=...)"
+        )
+    if model is None:
+        return provenance.model_of(run)
+    if not isinstance(model, Model):
+        raise InputError(f"model must be a model, not {checks.shown(model)}")
+    # A class may since have moved to another file, so only its own name is compared.
+    header = provenance.header("run", model)
+    then, now = (
+        (each["model"], str(each.get("model_class", "")).rpartition(".")[2])
+        for each in (run.attrs, header)
+    )
+    if then != now:
+        raise InputError(f"this run came from {then[1] or then[0]}, not from {now[1] or now[0]}")
+    stored, given = (json.loads(str(each["parameters"])) for each in (run.attrs, header))
+    for name, value in stored.items():
+        if given.get(name) != value:
+            raise InputError(f"this run had {name}={value!r}, not {given.get(name)!r}")
+    return model
+
+
+def repeat(
+    run: xr.Dataset,
+    *,
+    model: Model | None = None,
+    observe: Observe = None,
+    workers: int | None = None,
+    progress: bool = False,
+) -> xr.Dataset:
+    """Run again what `simulate` ran to make `run`, from the settings that it carries.
+
+    Args:
+        run: What `simulate` returned, or `load` read.
+        model, observe: A result holds no code. If your own class or your own observables made the
+            run, give them again. There is a warning if their code has changed since.
+        workers, progress: As for `simulate`.
+
+    Returns:
+        The same numbers, on the same machine and releases.
+    """
+    settings: dict[str, Any] = _settings_of(run) | {"trajectories": "position" in run}
+    model, functions = _same_model(run, model), _same_functions(run, observe)
+    settings["observe"] = as_observe(settings["observe"].split(","), functions)
+    again = simulate(model, **settings, workers=workers, progress=progress)
+    if again.attrs.get("code") != run.attrs.get("code"):
+        warn("your code, or a value that it uses, has changed since this run was made")
+    return again
+
+
+def with_fish(run: xr.Dataset) -> xr.Dataset:
+    """The first replica's trajectories. A run that did not store them is run again for them."""
+    if "position" not in run:
+        if "polarization_vector" in run:
+            raise InputError("a polarization series has no fish to draw")
+        settings = _settings_of(run)
+        kept = [name for name in settings["observe"].split(",") if name not in own_observables(run)]
+        replica, last = int(run["replica"].values.flat[0]), float(run["time"].values.flat[-1])
+        steps = max(1, round(last / run.attrs["dt"]))
+        changes: dict[str, Any] = {
+            "steps": steps,
+            "record_every": -(-steps // 500),
+            "burn_in": 0,
+            "replicas": 1,
+            "observe": kept or None,
+        }
+        plan = make_plan(provenance.model_of(run), **settings | changes, trajectories=True)
+        checks.fits_in_memory("the trajectories", plan.output_bytes, "draw a smaller school")
+        output = empty_output(plan, 1)
+        Runner(plan).run(replica, {k: array[0] for k, array in output.items()}, lambda steps: None)
+        run = as_dataset(plan, output)
+    return run.isel(replica=0) if "replica" in run.dims else run
