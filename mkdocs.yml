@@ -14,7 +14,9 @@ nav:
   - Using it:
       - tutorial.md
       - schools.md
+      - theories.md
       - own-law.md
+      - own-code.md
       - sweeps.md
       - studies.md
       - own-claims.md

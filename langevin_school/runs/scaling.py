@@ -30,6 +30,11 @@ def _samples(sweep: xr.Dataset, *dims: str) -> Array:
     return np.asarray(moments.squeeze(lone).transpose("replica", *dims, "moment").values)
 
 
+def _rebuilt(sweep: xr.Dataset) -> Model | None:
+    """The sweep's model, unless it was of the user's own class."""
+    return None if "model_class" in sweep.attrs else provenance.model_at(sweep)
+
+
 def _possible(critical: Estimate, model: Model | None, name: str) -> Estimate:
     """Cut at zero, unless this parameter may be negative, as one in the user's formula may."""
     if critical.low < 0 and model:
@@ -55,7 +60,7 @@ def measured_boundary(
     sweep: xr.Dataset, along: str, across: str
 ) -> tuple[str, list[Estimate | None]]:
     """For each value of `across`, where the order is lost along `along`; and by what criterion."""
-    model, sweep = provenance.rebuilt(sweep), sweep.sortby(along)
+    model, sweep = _rebuilt(sweep), sweep.sortby(along)
     criterion = _criterion(sweep, model)
     if criterion is None:
         return "", [None] * sweep.sizes[across]
@@ -109,7 +114,7 @@ def scaling(sweep: xr.Dataset) -> xr.Dataset:
         raise InputError("scaling needs a sweep over one parameter and three or more values of n")
     if sweep.sizes["replica"] < 4:
         raise InputError("scaling needs at least 4 replicas for its error bars")
-    (name,), model = others, provenance.rebuilt(sweep)
+    (name,), model = others, _rebuilt(sweep)
     if reason := _why_not_one_school(sweep, model):
         warn(f"these sizes may have no transition in common, since {reason}")
     sweep = sweep.sortby(["n", name])
