@@ -90,18 +90,20 @@ def by_extrapolation(places: Array, sizes: Array, samples: Array) -> Located:
     The interval holds the largest size's own rise, and the end of a drift that falls as N^(-1/4).
     """
     sizes, samples, level = sizes[-3:], samples[:, -3:], np.log(HALFWAY - 1)
-    passed = [steepest_passage(curve, level) for curve in _excess(samples.mean(axis=0))]
-    between = [slice(k, k + 2) for k in passed if k is not None]
-    if len(between) < 3:
-        raise NotApplicableError(
-            "the sizes lose their order far apart, and their ratios do not cross"
-        )
-    growth = sizes[2] / sizes[1]
-    slowest = -np.diff(sizes**-_SLOWEST)
+    curves = _excess(samples.mean(axis=0))
+    passed = [steepest_passage(curve, level) for curve in curves]
+    if None in passed[1:]:
+        raise NotApplicableError("the sizes lose it far apart, and their ratios do not cross")
+    # The smallest size only shows whether the drift slows. If it rises beyond the probes, the
+    # nearest of them stands in, which can only understate the slowing.
+    beyond = places[-1] if curves[0].mean() < level else places[0]
+    growth, slowest = sizes[2] / sizes[1], -np.diff(sizes**-_SLOWEST)
 
     def rises(moments: Array) -> Array:
-        curves = zip(_excess(moments) - level, between, strict=True)
-        first, second, third = (fitted_zero(places[near], curve[near]) for curve, near in curves)
+        first, second, third = (
+            beyond if k is None else fitted_zero(places[k : k + 2], curve[k : k + 2] - level)
+            for curve, k in zip(_excess(moments), passed, strict=True)
+        )
         drift = third - second
         ends = [third + drift / (growth**power - 1) for power in (0.5, _SLOWEST)]
         too_slow = abs(drift) - abs(second - first) * slowest[1] / slowest[0]

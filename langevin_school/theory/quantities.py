@@ -46,7 +46,11 @@ class NiwaTheories(SchoolFamily):
             raise NotApplicableError("")
         if not isinstance(model, School) or model.speed:
             raise NotApplicableError("")
-        return cls(model, n)
+        theories = cls(model, n)
+        niwa = theories.niwa
+        if niwa is not model and niwa.coupling == 0 and (niwa.force.is_zero or niwa.omega):
+            raise NotApplicableError("without an align, Niwa's theories need a thrust and no pair")
+        return theories
 
     @property
     def typical_speed(self) -> float:

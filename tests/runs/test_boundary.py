@@ -51,6 +51,12 @@ def test_curves_that_do_not_cross_are_extrapolated(power):
     assert place.low < 0 < place.high < 0.15
 
 
+def test_the_smallest_size_may_rise_beyond_the_probes():
+    samples = sampled(rising_at(0.45 * 16 / SIZES), error=0.005)
+    place = ratio_crossing.by_extrapolation(PLACES, SIZES, samples).place
+    assert place.low < 0 < place.high
+
+
 def test_a_rise_that_never_settles_is_no_transition():
     samples = sampled(rising_at([0.15, 0, -0.15]))
     with pytest.raises(NotApplicableError, match="keeps moving"):

@@ -132,6 +132,7 @@ def test_a_linear_drag():
         ("school thrust=1-s^2 noise=1+s", "white noise of one constant strength"),
         ("school thrust=-1 noise=1+s", "a + b*s^2"),
         ("school thrust=-1 noise=1+s^2", "grows for ever"),
+        ("school noise=1", "need a thrust"),
         ("vicsek", "rule of vicsek"),
     ],
 )
