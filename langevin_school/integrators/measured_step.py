@@ -132,13 +132,29 @@ def _trial(equation: Equation, state: State, found: Rates, random: np.random.Gen
     return found
 
 
+def _part_of(start: State, equation: Equation, random: np.random.Generator) -> State:
+    """As many of the user's fish as the trial has. Under local forces they must be neighbours."""
+    if equation.local:
+        fastest = np.linalg.norm(start.v, axis=0).argmax()
+        order = np.linalg.norm(start.x - start.x[:, [fastest]], axis=0).argsort()
+    else:
+        order = random.permutation(start.x.shape[1])
+    chosen = np.sort(order[: equation.n])
+    return State(start.x[:, chosen], start.v[:, chosen])
+
+
 def measured_rates(whole: Equation, start: State | None) -> Rates:
     """The fastest rates of a trial run, from the default start or the user's own."""
     equation, random = whole.sample(_FISH), np.random.default_rng(0)
-    state = start if start and equation is whole else drawn_start(equation, "disordered", random)
-    check_forces(equation, state)
+    known = [_foreseen(whole)]
     with np.errstate(all="ignore"):
-        known = [_foreseen(whole), _rates(equation, [Moment(*state, 0.0, equation.arena)], random)]
-        if start and start is not state:  # it has too many fish for the trial
-            known.append(_rates(whole, [Moment(*start, 0.0, whole.arena)], random))
+        own = start and _part_of(start, equation, random)
+        if own:
+            known.append(_rates(equation, [Moment(*own, 0.0, whole.arena)], random))
+        if own and equation.arena == whole.arena:
+            return _trial(equation, own, _largest(*known), random)
+        # The user's fish would not fit into an arena that has been made smaller.
+        state = drawn_start(equation, "disordered", random)
+        check_forces(equation, state)
+        known.append(_rates(equation, [Moment(*state, 0.0, equation.arena)], random))
         return _trial(equation, state, _largest(*known), random)

@@ -1,6 +1,5 @@
 """The states that a `School` starts from."""
 
-import itertools
 import math
 
 import numpy as np
@@ -11,7 +10,7 @@ from langevin_school.models.base import State
 from langevin_school.models.equation import Equation
 from langevin_school.models.terms.linear import Spring
 from langevin_school.models.terms.pair import PairForce
-from langevin_school.models.terms.term import Moment
+from langevin_school.models.terms.term import FishTerm, Moment
 from langevin_school.models.terms.wall import Wall
 
 _JITTER = 0.03  # of a lattice's spacing, so that no symmetry holds the fish in place
@@ -61,7 +60,8 @@ def _on_a_lattice(equation: Equation, random: np.random.Generator) -> Array:
     arena, dim, n, margin = equation.arena, equation.dim, equation.n, _margin(equation)
     in_open_water = [_spacing(equation) * math.ceil(n ** (1 / dim))] * dim
     sides = np.array(arena.sides or in_open_water) - 2 * margin
-    for across in itertools.count(int(n ** (1 / dim))):
+    across = int(n ** (1 / dim))  # sites along the longest side
+    while True:
         counts = np.maximum(np.round(across * sides / sides.max()), 1).astype(int)
         steps = (sides / counts)[:, None]
         cells = np.indices(counts).reshape(dim, -1) + 0.5
@@ -69,6 +69,7 @@ def _on_a_lattice(equation: Equation, random: np.random.Generator) -> Array:
         sites = sites[:, arena.clearance(sites) > margin + _JITTER * steps.sum()]
         if sites.shape[1] >= n:
             break
+        across = math.ceil(1.02 * across)
     chosen = sites[:, np.sort(random.permutation(sites.shape[1])[:n])]
     return np.ascontiguousarray(chosen + _JITTER * steps * random.uniform(-1, 1, (dim, n)))
 
@@ -109,11 +110,13 @@ def check_forces(equation: Equation, state: State) -> None:
     """Refuse a state in which the force on some fish has no finite value."""
     if _has_hard_core(equation) and np.unique(state.x, axis=1).shape[1] < equation.n:
         raise InputError("two fish start at the same place, where their pair force is infinite")
-    with np.errstate(all="ignore"):
-        force = equation.acceleration(Moment(*state, 0.0, equation.arena))
-    faulty = np.flatnonzero(~(np.abs(force) < 1e90).all(axis=0))
-    if len(faulty):
-        raise InputError(
-            f"the force on fish {faulty[0]} has no finite value at the start: it touches a wall or "
-            "another fish, or a field is not defined there"
-        )
+    # The forces between fish are finite at any distance, and in NumPy they would take N^2 memory.
+    now = Moment(*state, 0.0, equation.arena)
+    for term in equation.terms_of(FishTerm):
+        with np.errstate(all="ignore"):
+            faulty = np.flatnonzero(~(np.abs(term.acceleration(now)) < 1e90).all(axis=0))
+        if len(faulty):
+            raise InputError(
+                f"the force on fish {faulty[0]} has no finite value at the start: it touches a "
+                "wall, or a field is not defined there"
+            )
