@@ -7,10 +7,12 @@ so the step depends on the model alone.
 """
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from langevin_school.core.arrays import Array
 from langevin_school.integrators.general import GeneralKernel
 from langevin_school.integrators.scheme import ALLOWED_BIAS
 from langevin_school.kernels.noise import Stream
@@ -25,6 +27,7 @@ _STAGES = 5  # each twice as long as the last
 _WORK = 1.5e7  # of the trial, in fish-steps; yet it takes between so many steps:
 _STEPS = (600, 10_000)
 _LOOKS = 100  # fish that are looked at in each stage, over several frames if the school is small
+_QUIET = 0.05  # of the rate at which the motion changes: a noise below that counts as this much
 _HASTE = 3.0  # the trial needs no accuracy, so its step is this much longer than the default
 
 
@@ -86,6 +89,31 @@ def _rates(equation: Equation, moments: list[Moment], random: np.random.Generato
     return Rates(*map(float, (*typical, fastest, speeds.max(), force.max())))
 
 
+def _from_jumps(equation: Equation, moments: list[Moment], rates: Rates, span: float) -> float:
+    """A rate of change that stands for forces that jump, as at the edge of a reach.
+
+    A step meets a jump J at a random moment, which gives the fish a random push of variance
+    (J dt)^2 / 12. That is a false noise, and must be small beside the true one. A jump shows in
+    the second difference of the force over a `span` of time, to which it adds 2 J^2 in all.
+    """
+    terms = [term for term in equation.terms if term.uses_position]
+
+    def force(now: Moment, wait: float) -> Array:
+        x, _ = equation.arena.flown(now.x, np.sign(wait) * now.v, abs(wait))
+        later = replace(now, x=x, time=now.time + wait)
+        return sum((term.acceleration(later) for term in terms), np.zeros_like(x))
+
+    bends = [force(now, span) - 2 * force(now, 0.0) + force(now, -span) for now in moments]
+    jumps = np.square(np.hstack(bends)).sum(axis=0).mean() / (2 * span)  # J^2 in unit time
+    speed = equation.typical_speed
+    noise = 2 * equation.dim * float(np.mean(equation.noise.strengths(np.array(speed))))
+    # With little or no noise, the false one is set beside the motion itself.
+    least = _QUIET * speed**2 * max(rates.damping, rates.frequency, rates.change)
+    true = max(noise, least)
+    # In a dense school the bias measures up to twice this estimate, which is allowed for.
+    return math.sqrt(2 * jumps / true) if jumps and true else 0.0
+
+
 def _foreseen(equation: Equation) -> Rates:
     """The rates that are known without a trial."""
     speed, arena, noise = equation.typical_speed, equation.arena, equation.noise
@@ -104,7 +132,7 @@ def _moments(
 ) -> list[Moment]:
     """Some moments of a short run; none if it overflowed."""
     equation = kernel.equation
-    frames = int(np.clip(_LOOKS // equation.n, 1, 8))
+    frames = int(np.clip(_LOOKS // equation.n, 1, 16))
     xs, vs = np.empty((2, frames, *state.v.shape))
     each = -(-steps // frames)
     kernel.stepper(State(state.x.copy(), state.v.copy()), dt, stream).advance(each, xs, vs)
@@ -128,6 +156,9 @@ def _trial(equation: Equation, state: State, found: Rates, random: np.random.Gen
                 break
         else:
             return found  # the model itself blows up, which a run will say if it gets that far
+        rates = rates._replace(
+            change=max(rates.change, _from_jumps(equation, moments, rates, step))
+        )
         found, state = _largest(found, rates), State(moments[-1].x, moments[-1].v)
     return found
 

@@ -30,22 +30,28 @@ class Stiffness(NamedTuple):
 
 
 def stiffness(fish: VelocityDistribution, kick: float = 0.0) -> Stiffness:
-    """`kick` is for a singular thrust: the speed that the noise adds in one step.
+    """`kick` is for a thrust that is not smooth: the speed that the noise adds in one step.
 
     A thrust such as -1/s may have no stiffness along the velocity, yet near rest it turns a fish at
-    the rate |T|, without bound. A step feels that rate at speeds down to `kick`.
+    the rate |T|, without bound. A step feels that rate at speeds down to `kick`. It feels a jump in
+    the thrust as a slope over that range of speeds.
     """
-    speeds = fish.at(np.array([0.0, fish.thrust.cruising_speed]))
+    thrust = fish.thrust
+    speeds = fish.at(np.array([0.0, thrust.cruising_speed]))
     speed = np.maximum(speeds.speed, kick)
-    along, across = speeds.mean(fish.thrust.slope(speed) ** 2), speeds.mean(fish.thrust(speed) ** 2)
+    slope = thrust.slope(speed)
+    if kick and len(thrust.kinks):
+        slower, faster = speed - kick / 2, speed + kick / 2
+        slope = (faster * thrust(faster) - slower * thrust(slower)) / kick
+    along, across = speeds.mean(slope**2), speeds.mean(thrust(speed) ** 2)
     overall = (along + (fish.dim - 1) * across) / fish.dim
-    if kick:
+    if kick and thrust.is_singular:
         along = along + _TURNING * across
     return Stiffness(math.sqrt(along.max()), math.sqrt(overall.max()))
 
 
 def consistent_step(fish: VelocityDistribution, step_at: Callable[[Stiffness], float]) -> float:
-    """The step for a singular thrust, whose stiffness depends on the step."""
+    """The step for a thrust that is not smooth, whose stiffness depends on the step."""
     kick = fish.thermal_speed
     for _ in range(8):  # the stiffness goes as a low power of the step, so this settles quickly
         step = step_at(stiffness(fish, kick))
@@ -142,7 +148,7 @@ def default_step(model: Niwa, n: int, method: str, fastest: float, amplified: bo
             step_for_variance(rates.overall, model.coupling),
         )
 
-    if not model.force.is_singular:
+    if not (model.force.is_singular or len(model.force.kinks)):
         return step_at(stiffness(fish))
     if model.noise:
         return consistent_step(fish, step_at)

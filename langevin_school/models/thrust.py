@@ -1,7 +1,7 @@
 """A thrust law with numbers for its parameters: NumPy functions, and source for the kernel."""
 
 from collections.abc import Callable
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 import sympy as sp
@@ -9,7 +9,7 @@ from scipy.optimize import bisect
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError
-from langevin_school.symbolic.code import derivative, evaluate, source_of
+from langevin_school.symbolic.code import derivative, evaluate, source_of, switches
 from langevin_school.symbolic.formula import root_of
 from langevin_school.symbolic.laws import Law
 from langevin_school.symbolic.powers import power_terms
@@ -70,7 +70,7 @@ class Thrust:
 
     @cached_property
     def _potential_table(self) -> tuple[Array, Array]:
-        knots = np.append(0.0, SPEEDS)
+        knots = np.unique([0.0, *SPEEDS, *self.kinks])
         with np.errstate(all="ignore"):
             return knots, np.append(0.0, np.cumsum(self._work(knots[:-1], knots[1:])))
 
@@ -88,6 +88,12 @@ class Thrust:
     def zeros(self) -> Array:
         """The speeds at which the thrust changes sign."""
         return crossings(self)
+
+    @cached_property
+    def kinks(self) -> Array:
+        """The speeds at which the formula changes. No rule of quadrature may straddle one."""
+        found = [crossings(partial(self._evaluate, each)) for each in switches(self.law.thrust)]
+        return np.unique(np.concatenate([[], *found]))
 
     @property
     def cruising_speed(self) -> float:

@@ -46,7 +46,7 @@ def _cosine_over_x(x: Array, dim: int) -> Array:
 @lru_cache(maxsize=256)
 def _bends(thrust: Thrust, coupling: float) -> Array:
     """The speeds between which the energy curves one way, and so has at most one well."""
-    found = crossings(lambda speed: thrust.slope(speed) - coupling)
+    found = np.union1d(crossings(lambda speed: thrust.slope(speed) - coupling), thrust.kinks)
     return found[found < 100 * (thrust.cruising_speed or np.inf)][:32]
 
 
@@ -103,7 +103,7 @@ class VelocityDistribution:
             return shell + angular - self.energy(speed, m) / self.noise
 
     def _edges(self, largest_m: float) -> Array:
-        bends = np.empty(0) if self.gaussian else _bends(self.thrust, self.coupling)
+        bends = self.thrust.kinks if self.gaussian else _bends(self.thrust, self.coupling)
         past_peaks = max(self.thrust.cruising_speed, largest_m, bends.max(initial=1e-12))
         top = quadrature.far_edge(
             lambda speed: -self.energy(speed, largest_m) / self.noise, past_peaks

@@ -81,12 +81,21 @@ def _in_pieces(test: Callable[[sp.Expr, sp.Expr], Any], *values: sp.Expr) -> sp.
     return reduce(lambda a, b: sp.Piecewise((a, test(a, b)), (b, True)), values)
 
 
-def derivative(expression: sp.Expr, variable: sp.Symbol) -> sp.Expr:
-    """The derivative wherever there is one: a kink or a jump adds no delta function."""
-    pieces = (
+def _as_choices(expression: sp.Expr) -> sp.Expr:
+    """With each abs, sign, min and max written as a Piecewise."""
+    return (
         expression.replace(sp.Abs, lambda x: _in_pieces(sp.Ge, x, -x))
         .replace(sp.sign, lambda x: sp.Piecewise((1, x > 0), (-1, x < 0), (0, True)))
         .replace(sp.Min, lambda *values: _in_pieces(sp.Le, *values))
         .replace(sp.Max, lambda *values: _in_pieces(sp.Ge, *values))
     )
-    return sp.diff(pieces, variable)
+
+
+def derivative(expression: sp.Expr, variable: sp.Symbol) -> sp.Expr:
+    """The derivative wherever there is one: a kink or a jump adds no delta function."""
+    return sp.diff(_as_choices(expression), variable)
+
+
+def switches(expression: sp.Expr) -> set[sp.Expr]:
+    """Expressions that change sign wherever this one has a kink or a jump."""
+    return {test.lhs - test.rhs for test in _as_choices(expression).atoms(sp.Rel)}

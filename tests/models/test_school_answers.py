@@ -5,6 +5,7 @@ import pytest
 from scipy.integrate import quad
 
 import langevin_school as ls
+from langevin_school import claims
 
 pytestmark = pytest.mark.long
 
@@ -104,3 +105,21 @@ def test_the_morse_force_makes_a_double_mill():
     sideways = turning / np.linalg.norm(x, axis=2) / np.linalg.norm(v, axis=2)
     assert np.abs(sideways).mean() > 0.8  # every fish circles,
     assert found["milling"] < 0.4  # but some do so each way
+
+
+def test_a_force_that_jumps_at_its_reach_does_not_heat_the_school():
+    model = ls.School(thrust=-1, pair=-5, reach=1, average="none", noise=0.5, box=10, dim=2)
+
+    def temperature(dt):
+        run = ls.simulate(model, 100, time=400, dt=dt, replicas=8, observe="speed_sq", seed=1)
+        return ls.summarize(run)["speed_sq"]["mean"] / 2
+
+    assert temperature(None) == pytest.approx(0.5, rel=0.012)
+    assert temperature(0.04) > 0.5 * 1.03
+
+
+def test_a_thrust_that_jumps_agrees_with_its_exact_theory():
+    model = ls.Niwa(thrust="where(s < 1, 1, -1)", noise=0.1, dim=2)
+    exact = claims.theories_for(model, 16).value("velocity_variance", "finite_n")
+    found = verdicts(model, 16, "velocity_variance", exact, 1.06 * exact, time=2000)
+    assert found == ["confirmed", "refuted"]
