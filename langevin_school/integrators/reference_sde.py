@@ -35,8 +35,9 @@ class SdeintStepper(Stepper):
         wall, inwards = self.walls.places[side, axis], INWARDS[side]
         there = moved(was, axis, wall)
         before, after = inwards * (was[axis] - wall), inwards * (free - wall)
-        spread = self.dt * (self._noise(there, time)[axis] ** 2).sum()
-        if spread > QUIET * after**2:
+        at_wall, at_start = (np.linalg.norm(self._noise(y, time)[axis]) for y in (there, was))
+        if self.dt * at_wall**2 > QUIET * after**2:
+            spread = self.dt * at_wall * at_start
             lowest = (before + after - np.sqrt((after - before) ** 2 + spread * chance)) / 2
             return -inwards * min(lowest, 0.0)
         is_pressed = after < 0 and inwards * self._drift(there, time)[axis] < 0

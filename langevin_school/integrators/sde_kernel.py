@@ -1,7 +1,8 @@
 """The compiled step of an `SDE`.
 
 At a wall the step is followed by the push that keeps a Brownian path with the same two ends on
-the right side (Lepingle 1995). That is exact where drift and noise are constant. Where the noise
+the right side (Lepingle 1995). That is exact where drift and noise are constant; otherwise the
+path's noise is the geometric mean of that at the wall and that at the step's start. Where the noise
 vanishes at the wall, as sqrt(x) does at 0, there is no such push: a step that overshoots is
 remembered, while formulas and records see the variable at the wall, until the drift has brought
 it back ("full truncation": Lord, Koekkoek and van Dijk 2010).
@@ -117,16 +118,20 @@ class _Writer:
     def reflection(self, k: int, draw: int, drift: platen.Call, columns: list[platen.Call]) -> None:
         code = self.code
         there = ", ".join("wall" if axis == k else f"was{axis}" for axis in range(code.dim))
-        variance = " + ".join(f"{column(there)}[{k}]**2" for column in columns) or "0.0"
+        at_wall, at_start = (
+            " + ".join(f"{column(state)}[{k}]**2" for column in columns) or "0.0"
+            for state in (there, code.listed("was@"))
+        )
         chance = " + ".join(f"np.float64(noise[at + {draw + j}])**2" for j in (0, 1))
         code.line(
             f"is_low = (was{k} - low{k}) + (y{k} - low{k}) < (high{k} - was{k}) + (high{k} - y{k})",
             f"wall, inwards = (low{k}, 1.0) if is_low else (high{k}, -1.0)",
             f"before, after = inwards * (was{k} - wall), inwards * (y{k} - wall)",
-            f"spread = span * ({variance})",
+            f"variance = {at_wall}",
         )
-        with code.block(f"if spread > {QUIET} * after**2"):
+        with code.block(f"if span * variance > {QUIET} * after**2"):
             code.line(
+                f"spread = span * math.sqrt(variance * ({at_start}))",
                 f"reach = math.sqrt((after - before)**2 + spread * ({chance}))",
                 f"y{k} += inwards * max(0.0, 0.5 * (reach - before - after))",
             )

@@ -11,12 +11,13 @@ from scipy.optimize import brentq
 
 from langevin_school.core.arrays import Array
 from langevin_school.integrators.scheme import ALLOWED_BIAS
-from langevin_school.integrators.sde_kernel import Walls
+from langevin_school.integrators.sde_kernel import QUIET, Walls
 from langevin_school.models.sde import SDE
 from langevin_school.models.sde_domain import moved
 from langevin_school.symbolic.code import derivative
 from langevin_school.symbolic.equations import TIME
 
+_WALL_ERROR = 0.15  # over twice what was measured for a noise that falls steeply to a wall
 _LOG_STEPS = np.log(10.0) * np.arange(-24.0, 25.0, 2)
 
 
@@ -81,6 +82,21 @@ class _Rates:
             room = np.fmin(np.ptp(self.walls.places, axis=0) ** 2 / 12, layer**2)
         return _ratio(self.variance.mean(axis=1)[axes] / 2, room[axes]) ** 2
 
+    def at_walls(self) -> float:
+        """How often a step may meet a wall, times the relative change of the noise on the way.
+
+        A reflection is exact only for a constant noise, and errs in proportion to this.
+        """
+        total = 0.0
+        for axis in self.walls.axes:
+            here = np.sqrt(self.variance[axis])
+            for wall in filter(np.isfinite, self.walls.places[:, axis]):
+                there = np.linalg.norm(self.noise_at(moved(self.y, axis, wall))[axis], axis=0)
+                is_near = np.abs(self.y[axis] - wall) < np.sqrt(self.step) * here
+                is_pushed = there > np.sqrt(QUIET) * here
+                total += np.where(is_near & is_pushed, abs(here - there) / (here + there), 0).mean()
+        return total if self.y.shape[1] > 1 else 0.0
+
     def from_phases(self) -> float:
         """The squared rate at which the argument of a sine, or of a function of time, changes."""
         equations, fastest = self.coefficients.equations, 0.0
@@ -106,10 +122,11 @@ class _Rates:
         frequency = np.sqrt((turning[fastest] ** 2).mean())
         damping = max(np.abs(eigenvalues.real[fastest]).mean(), frequency / 1000)
         quality, turn = frequency / damping if frequency else 0.0, self.step * frequency
+        reflection = _WALL_ERROR * self.at_walls()
         # With one linear rate the bias is (rate step)^2 / 4, or rate step / 2 by Euler's method.
         if method == "platen":
-            return float((self.step * rate) ** 2 + quality * turn**3 / 4)
-        return float(self.step * rate + quality * turn)
+            return float((self.step * rate) ** 2 + quality * turn**3 / 4 + reflection)
+        return float(self.step * rate + quality * turn + reflection)
 
 
 def step_at(model: SDE, method: str, states: Array, times: Array) -> float | None:

@@ -13,6 +13,7 @@ from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError
 from langevin_school.models import sde_fixed_points
 from langevin_school.models.base import Model, Parameter, State, option
+from langevin_school.models.school import needed_by
 from langevin_school.models.sde_coefficients import Coefficients
 from langevin_school.models.sde_domain import Range, ranges_of
 from langevin_school.models.sde_fixed_points import FixedPoint
@@ -35,15 +36,6 @@ _IN_RESULTS = (
     *("n", "time", "replica", "fish", "axis", "direction", "failure", "correlation_times", "paths"),
     *("position", "velocity", "start_position", "start_velocity", "stationary_density"),
 )
-
-
-def _required(name: str, value: Any) -> float:
-    if value is None:
-        raise InputError(f"the equations use {name}, which has no value: add {name}=NUMBER")
-    return checks.number(name, value)
-
-
-_IN_EQUATIONS = Parameter(None, "", "a parameter of the equations", "any number", _required)
 
 
 def _power(axis: int, exponent: int, frames: Frames) -> Array:
@@ -114,7 +106,7 @@ class SDE(Model):
                 )
         for name in set(variables) & set(given):
             raise InputError(f"{name} is a variable, not a parameter: give it a value in the start")
-        return cls.declared() | dict.fromkeys(parameters, _IN_EQUATIONS)
+        return cls.declared() | dict.fromkeys(parameters, needed_by("equation"))
 
     def _check_together(self) -> None:
         plain = np.array([sde_fixed_points.inner_point(a.place, b.place) for a, b in self.ranges])

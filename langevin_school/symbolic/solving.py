@@ -4,7 +4,7 @@ SymPy's general `solve` and `integrate` can run for minutes on an innocent-looki
 give up instead.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import sympy as sp
 
@@ -16,6 +16,13 @@ _MOST_OPERATIONS = 80  # in a formula that is factored
 _MOST_DEGREE = 9
 _MOST_SYMBOLS = 8
 _MOST_SOLUTIONS = 9
+_INTEGRALS: dict[type, Callable[[sp.Expr], sp.Expr]] = {
+    sp.sin: lambda u: -sp.cos(u),
+    sp.cos: sp.sin,
+    sp.exp: sp.exp,
+    sp.tanh: lambda u: sp.log(sp.cosh(u)),
+    sp.sign: sp.Abs,
+}
 
 
 class NoClosedFormError(Exception):
@@ -121,14 +128,17 @@ def solutions(equations: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol]) -> li
 
 
 def _integral_of_term(term: sp.Expr, x: sp.Symbol) -> sp.Expr | None:
-    """Of a power of x, or of a constant times q'/q^k."""
+    """Of a power of x, a function of a linear argument, or a constant times q'/q^k."""
+    factor, function = term.as_independent(x, as_Add=False)
+    if type(function) in _INTEGRALS and not (slope := sp.diff(function.args[0], x)).has(x):
+        return factor * _INTEGRALS[type(function)](function.args[0]) / slope
     if (powers := power_terms(term, x)) is not None:
         return sp.Add(
             *(c * (sp.log(x) if k == -1 else x ** (k + 1) / (k + 1)) for k, c in powers.items())
         )
     if not (is_small(term) and term.is_rational_function(x)):
         return None
-    below, power = sp.factor(sp.denom(sp.together(term))).as_independent(x)[1].as_base_exp()
+    below, power = sp.factor(sp.denom(sp.together(term))).as_independent(x, as_Add=False)[1].as_base_exp()
     constant = sp.cancel(term * below**power / sp.diff(below, x))
     if constant.has(x):
         return None
@@ -137,7 +147,7 @@ def _integral_of_term(term: sp.Expr, x: sp.Symbol) -> sp.Expr | None:
 
 def integral(expression: sp.Expr, x: sp.Symbol) -> sp.Expr:
     """An antiderivative, in which a logarithm is of the absolute value. It may hold an Integral."""
-    terms = [expression]
+    terms = list(sp.Add.make_args(sp.expand_mul(expression) if is_small(expression) else expression))
     if is_small(expression) and expression.is_rational_function(x):
         has_few_parameters = len(expression.free_symbols) <= 6 and not expression.atoms(sp.Function)
         is_rational = all(each.exp.is_Integer for each in expression.atoms(sp.Pow))

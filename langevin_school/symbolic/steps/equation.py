@@ -14,7 +14,7 @@ from langevin_school.symbolic.equations import TIME, Bound, Equations
 from langevin_school.symbolic.solving import NoClosedFormError, Solution, neat
 from langevin_school.symbolic.step import Line, Step, line
 
-_SOURCE = "Gardiner, Handbook of Stochastic Methods"
+_SOURCE = "your equations"
 _CALCULI = {"ito": "Ito", "stratonovich": "Stratonovich"}
 _DIGITS = 6
 _MOST_IN_SPECTRA = 4  # variables
@@ -162,7 +162,7 @@ class EquationDerivation(Steps):
             found = [values | dict(zip(variables, each, strict=True)) for each in numbers]
             return found, (
                 "They have no short closed form, so these are the ones that a numerical search "
-                f"found at the given parameters: {len(found)}."
+                f"found at the given parameters: {len(found)}. A line or a ring of them is not listed."
             )
         if not found:
             return [], "The drift vanishes nowhere."
@@ -172,7 +172,7 @@ class EquationDerivation(Steps):
         self, number: int, point: Solution, slopes: sp.Matrix
     ) -> dict[str, Line | None]:
         ito, label = self._ito, f"Fixed point {number}"
-        lines = {f"{y}_{number}": line(label, f"{y}_{number}", point[y]) for y in ito.variables}
+        lines = {f"{y}_{number}": line(f"{label}, {y}", f"{y}_{number}", point[y]) for y in ito.variables}
         slopes = slopes.xreplace(point).applyfunc(neat)
         if slopes.has(sp.zoo, sp.nan, sp.oo, sp.I):
             return lines
