@@ -49,7 +49,8 @@ class EquationScheme(Scheme):
     @property
     def step_cost(self) -> float:
         noises = self.model.coefficients.noises
-        return 25.0 + 10.0 * self.model.dim + 5.0 * noises**2
+        walled = sum(any(end.kind == "wall" for end in ends) for ends in self.model.ranges)
+        return 15.0 + 5.0 * self.model.dim + 5.0 * noises**2 + 20.0 * walled
 
     def working_bytes(self, method: str) -> float:
         return 1e5

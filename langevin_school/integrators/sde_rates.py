@@ -17,7 +17,7 @@ from langevin_school.models.sde_domain import moved
 from langevin_school.symbolic.code import derivative
 from langevin_school.symbolic.equations import TIME
 
-_WALL_ERROR = 0.15  # over twice what was measured for a noise that falls steeply to a wall
+_WALL_ERROR = 0.6  # from the bias measured under noises that fall steeply towards a wall
 _LOG_STEPS = np.log(10.0) * np.arange(-24.0, 25.0, 2)
 
 
@@ -65,12 +65,12 @@ class _Rates:
             slope += ((above - below) ** 2).sum(axis=1).mean(axis=1) / (4 * self.step)
             bend += ((above + below - 2 * self.noise) ** 2).sum(axis=1).mean(axis=1) / self.step**2
             curved = self.drift_at(self.y + kick) + self.drift_at(self.y - kick) - 2 * self.drift
-            drift_bend += (curved**2).mean(axis=1) / self.step**2
+            drift_bend += (np.abs(curved / self.step) ** (4 / 3)).mean(axis=1)
         variance = self.variance.mean(axis=1)
         return (
             _ratio(slope, variance) ** 2
             + _ratio(bend, variance)
-            + _ratio(drift_bend, variance) ** (2 / 3)
+            + _ratio(drift_bend, variance ** (2 / 3))
         )
 
     def from_walls(self) -> float:

@@ -10,7 +10,7 @@ from langevin_school.verdicts.claim import EXACT, Claim, Comparison, Experiment,
 from langevin_school.verdicts.experiments import equation
 from langevin_school.verdicts.experiments.first_passage import first_passage
 
-_WORK = 6e9
+_WORK = 4e9
 MEAN = Tolerance(
     EXACT.size, f"{EXACT.reason}; a mean may be 0, so it is 2% of the root mean square"
 )
