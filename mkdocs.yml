@@ -14,6 +14,7 @@ nav:
   - Using it:
       - tutorial.md
       - schools.md
+      - equations.md
       - own-law.md
       - sweeps.md
       - studies.md

@@ -21,6 +21,7 @@ from langevin_school.verdicts.claim import (
     Outcome,
     Tolerance,
 )
+from langevin_school.verdicts.experiments.first_passage import first_passage
 from langevin_school.verdicts.experiments.onset import onset_time, passage, transient
 from langevin_school.verdicts.experiments.spectrum import TAIL, knee_and_tail
 from langevin_school.verdicts.experiments.transition import LOCATED, crossing
@@ -81,6 +82,7 @@ __all__ = [  # noqa: RUF022 - in the order of the manual
     "transient",
     "onset_time",
     "passage",
+    "first_passage",
     # The shapes of a published claim
     "Paper",
     "Options",

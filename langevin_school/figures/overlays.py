@@ -4,6 +4,7 @@ A theory that is silent gives a line of NaN, so that the others keep their place
 """
 
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 
 import numpy as np
 import xarray as xr
@@ -22,6 +23,7 @@ _USUAL = ("closure", "mean_field", "finite_n")  # more lines than these would cr
 _BEST_FIRST = tuple(dict.fromkeys(("finite_n", "mean_field", "fokker_planck", *THEORIES)))
 _WITH_THRESHOLDS = ("closure", "mean_field")
 _POINTS = 61  # of a curve
+_FEW_POINTS = 9  # of one that is slow to work out
 _PROBES = 6  # between which a threshold is sought
 _MOST_ROWS = 20  # of a phase diagram, in which it is sought
 
@@ -38,14 +40,16 @@ def _is_drawn(trace: Trace) -> bool:
 def _curves(sweep: xr.Dataset, name: str, x: str, theories: Iterable[str]) -> Iterator[Trace]:
     if name in results.own_observables(sweep) or (model := rebuilt(sweep)) is None:
         return
-    values = sweep[x].values
+    values, family = sweep[x].values, None
+    with suppress(NotApplicableError):
+        family = theories_for(model, _size(sweep))
     spaced = np.geomspace if is_logarithmic(values) else np.linspace
-    fine = spaced(min(values), max(values), _POINTS)
+    fine = spaced(min(values), max(values), _FEW_POINTS if family and family.is_slow else _POINTS)
     if values.dtype.kind == "i":
         fine = np.unique(fine.round())
     for theory in theories:
         curve = scan.curve(model, _size(sweep), x, fine, name, theory)
-        yield line(NAMES.get(theory, theory), fine, curve)
+        yield line(family.label(theory) if family else NAMES.get(theory, theory), fine, curve)
 
 
 def best_curve(sweep: xr.Dataset, name: str, x: str) -> list[Trace]:

@@ -168,11 +168,14 @@ class _Writer:
         return code
 
 
+def source_for(model: SDE, method: str, dt: float) -> Source:
+    return _Writer(model, method, dt).write()
+
+
 @lru_cache(maxsize=256)
 def _kernel(model: SDE, method: str, dt: float) -> tuple[Any, tuple[float, ...], int]:
-    writer = _Writer(model, method, dt)
-    source = writer.write()
-    return source.load().advance, source.numbers, draws(model, method, writer.walls)
+    source = source_for(model, method, dt)
+    return source.load().advance, source.numbers, draws(model, method, Walls.of(model, dt))
 
 
 def compiled_stepper(model: SDE, y: Array, dt: float, method: str, stream: Stream) -> Stepper:

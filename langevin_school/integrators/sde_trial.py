@@ -40,7 +40,7 @@ def _visited(model: SDE, starts: list[Array], step: float, longer: int = 1) -> T
         return None
     kept = np.arange(_RECORDS // 10, _RECORDS)
     times = np.tile(step * longer * _STRIDE * (kept + 1), len(starts))
-    return Trial(step, np.hstack(frames[:, kept, :, 0].transpose(0, 2, 1)), times)
+    return Trial(step, frames[..., 0][:, kept].reshape(-1, model.dim).T, times)
 
 
 def _settled(model: SDE, start: Array) -> Trial:

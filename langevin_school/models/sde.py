@@ -18,7 +18,7 @@ from langevin_school.models.sde_coefficients import Coefficients
 from langevin_school.models.sde_domain import Range, ranges_of
 from langevin_school.models.sde_fixed_points import FixedPoint
 from langevin_school.observables.frames import Frames
-from langevin_school.observables.registry import OBSERVABLES, Observable
+from langevin_school.observables.registry import Observable
 from langevin_school.symbolic.code import evaluate
 from langevin_school.symbolic.equations import (
     Bound,
@@ -34,7 +34,15 @@ _EXAMPLE = "dx = -x*dt + dW"
 # A result holds variables and swept parameters by name, beside these.
 _IN_RESULTS = (
     *("n", "time", "replica", "fish", "axis", "direction", "failure", "correlation_times", "paths"),
-    *("position", "velocity", "start_position", "start_velocity", "stationary_density"),
+    *(
+        "position",
+        "velocity",
+        "start_position",
+        "start_velocity",
+        "stationary_density",
+        "slowest_rate",
+        "first_passage_time",
+    ),
 )
 
 
@@ -99,7 +107,7 @@ class SDE(Model):
         variables = [each.name for each in equations.variables]
         taken = {*_IN_RESULTS, *cls.declared(), "self", *(f"{name}_sq" for name in variables)}
         for name in (*variables, *parameters):
-            if name in taken or (name in variables and name in OBSERVABLES):
+            if name in taken:
                 raise InputError(
                     f"the equations cannot use the name {name}, which means something else in a "
                     "result: choose another"
@@ -168,7 +176,7 @@ class SDE(Model):
     def observables(self) -> Mapping[str, Observable]:
         found = {}
         for axis, (name, (low, high)) in enumerate(zip(self.variables, self.ranges, strict=True)):
-            measured = partial(Observable, unit="", needs_fish=False)
+            measured = partial(Observable, unit="1", needs_fish=False)
             found[name] = measured(partial(_power, axis, 1), range=(low.place, high.place))
             squares = (0.0, max(abs(low.place), abs(high.place)) ** 2)
             found[f"{name}_sq"] = measured(partial(_power, axis, 2), range=squares)

@@ -11,6 +11,7 @@ from langevin_school.core.arrays import Array
 from langevin_school.symbolic.code import derivative, function_of
 from langevin_school.symbolic.equations import TIME, Equations
 
+MOST_ZEROS = 40  # of those nearest to 0: a periodic formula has no end of them
 _MAGNITUDES = np.geomspace(1e-20, 1e20, 4001)  # the user's units may be any
 
 
@@ -32,19 +33,19 @@ def _slopes(equations: Equations) -> tuple[sp.Expr, ...]:
     return tuple(derivative(a, y) for a in equations.drift for y in equations.variables)
 
 
-def delicate_parts(formula: sp.Basic, guarded: bool = True) -> Iterator[tuple[sp.Expr, bool]]:
+def delicate_parts(formula: sp.Basic) -> Iterator[tuple[sp.Expr, bool]]:
     """What the formula divides by or takes a root or logarithm of, and whether that must be >= 0.
 
-    If `guarded`, what stands inside where(...) is taken to be the user's to keep real.
+    What stands inside where(...) is taken to be the user's to keep real.
     """
-    if guarded and isinstance(formula, sp.Piecewise):
+    if isinstance(formula, sp.Piecewise):
         return
     if is_root(formula) or isinstance(formula, sp.log):
         yield formula.args[0], True
     elif formula.is_Pow and formula.exp.is_negative:
         yield formula.base, False
     for part in formula.args:
-        yield from delicate_parts(part, guarded)
+        yield from delicate_parts(part)
 
 
 class Coefficients:
@@ -120,9 +121,6 @@ class Coefficients:
         for k in sorted(changes, key=lambda k: abs(x[k]))[:MOST_ZEROS]:
             found.append(brentq(lambda at: np.nan_to_num(value(at)), x[k], x[k + 1], xtol=1e-300))
         return sorted(found)
-
-
-MOST_ZEROS = 40  # of those nearest to 0: a periodic formula has no end of them
 
 
 @lru_cache(maxsize=1024)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import pairwise
 from typing import Literal, NamedTuple
 
@@ -11,6 +12,7 @@ import sympy as sp
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError
 from langevin_school.models.sde_coefficients import Coefficients, delicate_parts
+from langevin_school.symbolic.equations import Equations
 
 
 class End(NamedTuple):
@@ -45,7 +47,7 @@ def moved(y: Array, axis: int, value: float | Array) -> Array:
     return copy
 
 
-def own_parts(coefficients: Coefficients, axis: int) -> dict[sp.Expr, bool]:
+def _own_parts(coefficients: Coefficients, axis: int) -> dict[sp.Expr, bool]:
     """The `delicate_parts` in which this variable stands alone."""
     equations, found = coefficients.equations, dict[sp.Expr, bool]()
     for formula in equations.formulas:
@@ -71,7 +73,7 @@ def _real_stretches(
     coefficients: Coefficients, axis: int, low: float, high: float
 ) -> list[tuple[float, float, bool]]:
     """The bounded range cut wherever a delicate part is zero, and whether each piece is real."""
-    parts = own_parts(coefficients, axis)
+    parts = _own_parts(coefficients, axis)
     cuts = {zero for part in parts for zero in coefficients.zeros(part, axis, low, high)}
     signed = [part for part, is_signed in parts.items() if is_signed]
     stretches = []
@@ -115,15 +117,22 @@ def ranges_of(coefficients: Coefficients, bounds: Sequence[tuple[float, float]])
     return [(end(axis, 0), end(axis, 1)) for axis in range(coefficients.dim)]
 
 
-def landmarks(coefficients: Coefficients, axis: int, low: float, high: float) -> list[float]:
-    """The values of a variable at which a formula may vanish, jump, bend or be infinite."""
-    variable, parts = coefficients.equations.variables[axis], set()
-    for formula in coefficients.equations.formulas:
+@lru_cache(maxsize=256)
+def _telling_parts(equations: Equations, axis: int) -> list[sp.Expr]:
+    """The formulas in this variable alone whose zeros are landmarks."""
+    parts = set()
+    for formula in equations.formulas:
         parts |= {formula, *sp.Mul.make_args(sp.factor_terms(formula))}
         parts |= {each.args[0] for each in formula.atoms(sp.Pow, sp.Abs, sp.sign, sp.log)}
         pairs = formula.atoms(sp.Min, sp.Max, sp.core.relational.Relational)
         parts |= {each.args[0] - each.args[1] for each in pairs}
-    own = (part for part in parts if part.free_symbols - set(coefficients.values) == {variable})
+    alone = {equations.variables[axis]}
+    return [part for part in parts if part.free_symbols - set(equations.parameters) == alone]
+
+
+def landmarks(coefficients: Coefficients, axis: int, low: float, high: float) -> list[float]:
+    """The values of a variable at which a formula may vanish, jump, bend or be infinite."""
+    own = _telling_parts(coefficients.equations, axis)
     found = sorted({zero for part in own for zero in coefficients.zeros(part, axis, low, high)})
     distinct = [b for a, b in pairwise([low, *found]) if b - a > 1e-9 * abs(b)]
     return [each for each in distinct if high - each > 1e-9 * abs(each)]

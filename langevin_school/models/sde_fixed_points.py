@@ -1,9 +1,10 @@
 """The states at which the drift of an `SDE` vanishes, and the starts that are chosen among them."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import solve_continuous_lyapunov
 from scipy.optimize import root
 
@@ -19,7 +20,7 @@ class FixedPoint(NamedTuple):
     """`eigenvalues` are those of the drift's Jacobian there."""
 
     state: Array
-    eigenvalues: Array
+    eigenvalues: NDArray[Any]
     stable: bool
 
 

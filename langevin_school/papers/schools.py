@@ -40,7 +40,7 @@ def known_average(
     shown = run.isel(time=slice(None, None, max(1, run.sizes["time"] // 40)))
     curve = jackknife_all(lambda mean: mean, in_groups(shown[name].values))
     traces = [points("simulation", shown["time"].values, curve), Trace("y", "exact", y=[predicted])]
-    chart = Chart(f"{model.describe()}, N = {n}", "time", name, traces)
+    chart = Chart(model.describe() + (f", N = {n}" if n > 1 else ""), "time", name, traces)
     return {name: Evidence(predicted, measured, chart, doubt_about([run]))}
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from langevin_school.claims import Claim, Scorecard, judge_claims
-from langevin_school.papers import aoki, couzin, moore, schools, viscido, zheng
+from langevin_school.papers import aoki, couzin, equations, moore, schools, viscido, zheng
 from langevin_school.papers.answers import QUESTIONS, answers
 from langevin_school.papers.headings import HEADINGS
 from langevin_school.papers.niwa import grouping, laws, onset, spectra, stationary, transition
@@ -22,6 +22,7 @@ _FILES = (
     couzin,
     viscido,
     schools,
+    equations,
 )
 CLAIMS: list[Claim] = [claim for file in _FILES for claim in file.CLAIMS]
 

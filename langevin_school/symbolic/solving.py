@@ -138,7 +138,9 @@ def _integral_of_term(term: sp.Expr, x: sp.Symbol) -> sp.Expr | None:
         )
     if not (is_small(term) and term.is_rational_function(x)):
         return None
-    below, power = sp.factor(sp.denom(sp.together(term))).as_independent(x, as_Add=False)[1].as_base_exp()
+    below, power = (
+        sp.factor(sp.denom(sp.together(term))).as_independent(x, as_Add=False)[1].as_base_exp()
+    )
     constant = sp.cancel(term * below**power / sp.diff(below, x))
     if constant.has(x):
         return None
@@ -147,7 +149,9 @@ def _integral_of_term(term: sp.Expr, x: sp.Symbol) -> sp.Expr | None:
 
 def integral(expression: sp.Expr, x: sp.Symbol) -> sp.Expr:
     """An antiderivative, in which a logarithm is of the absolute value. It may hold an Integral."""
-    terms = list(sp.Add.make_args(sp.expand_mul(expression) if is_small(expression) else expression))
+    terms = list(
+        sp.Add.make_args(sp.expand_mul(expression) if is_small(expression) else expression)
+    )
     if is_small(expression) and expression.is_rational_function(x):
         has_few_parameters = len(expression.free_symbols) <= 6 and not expression.atoms(sp.Function)
         is_rational = all(each.exp.is_Integer for each in expression.atoms(sp.Pow))

@@ -9,6 +9,7 @@ from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError, NotApplicableError
 from langevin_school.models.base import Model
 from langevin_school.theory.bifurcations import Branch, Transition
+from langevin_school.theory.names import NAMES
 from langevin_school.theory.refining import Numbers, Result, converged, itself
 
 if TYPE_CHECKING:
@@ -50,6 +51,15 @@ class Family(ABC):
     def title(self) -> str:
         """The model and its size, to head a table."""
         return f"{self.model.describe()}, N = {self.n}"
+
+    @property
+    def is_slow(self) -> bool:
+        """Whether one number takes seconds, so that a figure cannot have a fine curve of them."""
+        return False
+
+    def label(self, theory: str) -> str:
+        """What a figure calls the theory."""
+        return NAMES.get(theory, theory)
 
     def with_passage(self, start: Any, threshold: Any) -> Self:
         """These theories, with the first passage that the user has named."""

@@ -57,8 +57,15 @@ class LinearDragTheories(SchoolFamily):
     def __init__(self, model: School, n: int, fineness: float = 1.0) -> None:
         super().__init__(model, n, fineness)
         equation, noise = model.equation(n), model.equation(n).noise
-        self.drag, self.coupling, self.memory = _drag(model, n) or 0.0, equation.coupling, noise.time
-        across, self._along = _coefficients(noise.across), _coefficients(noise.along or noise.across)
+        self.drag, self.coupling, self.memory = (
+            _drag(model, n) or 0.0,
+            equation.coupling,
+            noise.time,
+        )
+        across, self._along = (
+            _coefficients(noise.across),
+            _coefficients(noise.along or noise.across),
+        )
         self.heating, self.feedback = (model.dim - 1) * np.array(across) + self._along  # A and B
 
     @classmethod

@@ -8,19 +8,19 @@ from langevin_school.core.arrays import Array
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.models.base import Model
 from langevin_school.models.niwa import Niwa
+from langevin_school.models.niwa_like import as_niwa
+from langevin_school.models.school import School
 from langevin_school.models.sde import SDE
 from langevin_school.models.thrust_model import ThrustModel
+from langevin_school.symbolic.derivation import Steps
+from langevin_school.symbolic.school_derivation import Formulas, niwa_steps
 from langevin_school.theory import ranges
 from langevin_school.theory.bifurcations import Bifurcations, Branch, Transition
 from langevin_school.theory.closure import ONSET_CURVES, Closure, onset_fraction
-from langevin_school.theory.school_family import SchoolFamily
-from langevin_school.models.niwa_like import as_niwa
-from langevin_school.models.school import School
-from langevin_school.symbolic.derivation import Steps
-from langevin_school.symbolic.school_derivation import Formulas, niwa_steps
 from langevin_school.theory.finite_n import Moments, finite_n
 from langevin_school.theory.fokker_planck import ReducedEquation
 from langevin_school.theory.mean_field import MeanField
+from langevin_school.theory.school_family import SchoolFamily
 from langevin_school.theory.size import Size
 
 if TYPE_CHECKING:

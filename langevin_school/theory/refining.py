@@ -38,7 +38,9 @@ def change(coarse: Numbers, fine: Numbers) -> float:
 
 
 def converged(
-    compute: Callable[[float], Result], numbers: Callable[[Result], Numbers] = itself
+    compute: Callable[[float], Result],
+    numbers: Callable[[Result], Numbers] = itself,
+    accuracy: float = ACCURACY,
 ) -> Result:
     """`compute(fineness)` at the first fineness whose `numbers` agree with those at half of it."""
     result = compute(1.0)
@@ -49,11 +51,11 @@ def converged(
     except NotApplicableError:  # too coarse to give an answer at all
         moved = np.inf
     for fineness in _FINER:
-        if moved <= ACCURACY:
+        if moved <= accuracy:
             break
         coarse, result = result, compute(fineness)
         moved = change(numbers(coarse), numbers(result))
-    if moved > ACCURACY:
+    if moved > accuracy:
         amount = f" by {100 * moved:.2g}%" if np.isfinite(moved) else ""
         raise NotApplicableError(f"it does not converge: a finer grid still changes it{amount}")
     return result

@@ -8,7 +8,12 @@ from langevin_school.theory.linear_drag import LinearDragTheories
 from langevin_school.theory.quantities import NiwaTheories
 from langevin_school.theory.sde.family import EquationTheories
 
-FAMILIES: tuple[type[Family], ...] = (NiwaTheories, FixedSpeedTheories, LinearDragTheories, EquationTheories)
+FAMILIES: tuple[type[Family], ...] = (
+    NiwaTheories,
+    FixedSpeedTheories,
+    LinearDragTheories,
+    EquationTheories,
+)
 THEORIES = tuple(dict.fromkeys(name for family in FAMILIES for name in family.names))
 
 

@@ -162,7 +162,8 @@ class EquationDerivation(Steps):
             found = [values | dict(zip(variables, each, strict=True)) for each in numbers]
             return found, (
                 "They have no short closed form, so these are the ones that a numerical search "
-                f"found at the given parameters: {len(found)}. A line or a ring of them is not listed."
+                f"found at the given parameters: {len(found)}. A line or a ring of them is not "
+                "listed."
             )
         if not found:
             return [], "The drift vanishes nowhere."
@@ -172,7 +173,9 @@ class EquationDerivation(Steps):
         self, number: int, point: Solution, slopes: sp.Matrix
     ) -> dict[str, Line | None]:
         ito, label = self._ito, f"Fixed point {number}"
-        lines = {f"{y}_{number}": line(f"{label}, {y}", f"{y}_{number}", point[y]) for y in ito.variables}
+        lines = {
+            f"{y}_{number}": line(f"{label}, {y}", f"{y}_{number}", point[y]) for y in ito.variables
+        }
         slopes = slopes.xreplace(point).applyfunc(neat)
         if slopes.has(sp.zoo, sp.nan, sp.oo, sp.I):
             return lines

@@ -89,8 +89,8 @@ def box_for(model: SDE, also: tuple[float, ...] = ()) -> Sequence[Axis]:
         raise NotApplicableError(str(error)) from None
     if visited.shape[1] == 1:
         raise NotApplicableError("there is no stationary distribution, as runs grow without bound")
-    others = [*resting_places(model.coefficients, model.fixed_points), *([also] if also else [])]
-    states = np.column_stack([visited, *others])
+    others = resting_places(model.coefficients, model.fixed_points)
+    states = np.column_stack([visited, *others, np.array(also or model.default_start)])
     axes = [_first_axis(model, k, states) for k in (0, 1)]
     for _ in range(_WIDENINGS):
         plane = Plane(model.coefficients, axes, 1.0)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy.interpolate import RectBivariateSpline
+from scipy.interpolate import CubicSpline, RectBivariateSpline
 from scipy.stats import norm
 
 from langevin_school.core.arrays import Array
@@ -16,6 +16,8 @@ from langevin_school.theory.sde.line import Line
 from langevin_school.theory.sde.linear import Linear
 
 _POINTS = 400
+_OF_A_DENSITY = 0.01  # the accuracy of one in two variables, as a share of its peak
+_ONLY_GAUSSIAN = "in three or more variables it is known only if it is Gaussian"
 
 
 def _line_of(theories: EquationTheories) -> Line:
@@ -46,15 +48,39 @@ def _gaussian(linear: Linear, names: tuple[str, ...]) -> dict[str, Any]:
 
 def _on_a_plane(theories: EquationTheories) -> dict[str, Any]:
     names = theories.model.variables
-    # An outermost node's probability belongs to no one cell, so those are left out.
-    grid = [axis.nodes[2:-2] for axis in theories.plane.axes]
+    # The outermost nodes' weights are those of a rule of quadrature, and belong to no one cell.
+    grid = [axis.nodes[3:-3] for axis in theories.plane.axes]
 
     def density(each: EquationTheories) -> Array:
-        nodes = (axis.nodes for axis in each.plane.axes)
-        return np.maximum(RectBivariateSpline(*nodes, each.plane.density())(*grid), 0)
+        nodes = (axis.nodes[2:-2] for axis in each.plane.axes)
+        inner = each.plane.density()[2:-2, 2:-2]
+        return np.maximum(RectBivariateSpline(*nodes, inner)(*grid), 0)
 
-    joint = theories.checked(density, lambda found: [found + 9 * found.max()])  # to 1% of its peak
+    joint = theories.checked(density, accuracy=_OF_A_DENSITY)
     return dict(zip(names, grid, strict=True)) | {"stationary_density": (names, joint)}
+
+
+def marginal(theories: EquationTheories, axis: int, values: Array) -> Array:
+    """The stationary density of one variable."""
+    solver = theories.solver
+    if isinstance(solver, Line):
+        return np.asarray(theories.checked(lambda each: _line_of(each).density(values)))
+    if isinstance(solver, Linear) and solver.is_gaussian and solver.covariance[axis, axis] > 0:
+        return np.asarray(norm.pdf(values, solver.mean[axis], solver.covariance[axis, axis] ** 0.5))
+    if theories.model.dim > 2:
+        raise NotApplicableError(_ONLY_GAUSSIAN)
+
+    def density(each: EquationTheories) -> Array:
+        nodes = each.plane.axes[axis].nodes
+        masses = each.plane.masses.reshape(each.plane.shape).sum(axis=1 - axis)
+        curve = CubicSpline(nodes[3:-3], (masses / np.gradient(nodes))[3:-3])
+        return np.asarray(curve(values[is_inside]))
+
+    low, high = theories.plane.axes[axis].nodes[[6, -7]]
+    is_inside, found = (low <= values) & (values <= high), np.full(len(values), np.nan)
+    if is_inside.any():
+        found[is_inside] = np.maximum(theories.checked(density, accuracy=_OF_A_DENSITY), 0)
+    return found
 
 
 def _stationary(theories: EquationTheories) -> dict[str, Any]:
@@ -64,7 +90,7 @@ def _stationary(theories: EquationTheories) -> dict[str, Any]:
     if isinstance(solver, Line | Isotropic):
         return _on_a_line(theories)
     if model.dim > 2:
-        raise NotApplicableError("in three or more variables it is known only if it is Gaussian")
+        raise NotApplicableError(_ONLY_GAUSSIAN)
     return _on_a_plane(theories)
 
 

@@ -7,10 +7,12 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from langevin_school.core.arrays import Array
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.models.base import Model
 from langevin_school.models.sde import SDE
 from langevin_school.theory.family import Family
+from langevin_school.theory.refining import ACCURACY, Numbers, Result, converged, itself
 from langevin_school.theory.sde.box import box_for, ending_at
 from langevin_school.theory.sde.isotropic import Isotropic, is_isotropic
 from langevin_school.theory.sde.line import Line
@@ -21,7 +23,7 @@ from langevin_school.theory.sde.plane import Plane
 if TYPE_CHECKING:
     import xarray as xr
 
-THEORY = "fokker_planck"
+THEORY, LABEL = "fokker_planck", "Fokker-Planck"
 _CALCULI = {"ito": "Ito's", "stratonovich": "Stratonovich's"}
 # A mean that is a smaller share of a typical value is zero, as far as its solver can tell.
 _ZERO = {Line: 1e-5, Plane: 2e-4, Linear: 1e-12}
@@ -46,6 +48,14 @@ class EquationTheories(Family):
     @property
     def title(self) -> str:
         return self.model.describe()
+
+    @property
+    def is_slow(self) -> bool:
+        model = self.model
+        return model.dim == 2 and not (is_linear(model) or is_isotropic(model))
+
+    def label(self, theory: str) -> str:
+        return LABEL
 
     @cached_property
     def passage(self) -> Passage | None:
@@ -137,10 +147,15 @@ class EquationTheories(Family):
         plane = Plane(self.model.coefficients, axes, self.fineness)
         return plane.first_passage_time(start, axis, side)
 
-    def checked(self, compute: Callable[[Self], Any], *numbers: Any) -> Any:  # type: ignore[override]
+    def checked(
+        self,
+        compute: Callable[[Self], Result],
+        numbers: Callable[[Result], Numbers] = itself,
+        accuracy: float = ACCURACY,
+    ) -> Result:
         if isinstance(self._solver, Plane):
             self._forgets_its_start()
-        return super().checked(compute, *numbers)
+        return converged(lambda fineness: compute(self._at(fineness)), numbers, accuracy)
 
     @property
     def quantities(self) -> Mapping[str, Mapping[str, Callable[[Any], float | None]]]:
@@ -176,6 +191,13 @@ class EquationTheories(Family):
             if is_off and not is_on_a_log_axis and np.prod(point.eigenvalues).real < 0:
                 where = self.model.coefficients.describe(point.state)
                 yield f"the numbers hold only until a run escapes over the far saddle at {where}"
+
+    def densities(self, quantity: str, values: Array) -> dict[str, Array]:
+        from langevin_school.theory.sde.curves import marginal
+
+        if quantity not in self.model.variables:
+            return {}
+        return {LABEL: marginal(self, self.model.variables.index(quantity), values)}
 
     def curves(self) -> "xr.Dataset":
         from langevin_school.theory.sde.curves import curves

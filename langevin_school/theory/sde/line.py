@@ -180,7 +180,7 @@ class Line:
         return max(low - margin, self.ends[0].place), min(high + margin, self.ends[1].place)
 
     def density(self, x: Array) -> Array:
-        return np.exp(np.interp(x, self.x, self.log_density) - self._log_total)
+        return np.exp(np.interp(x, self.x, self.log_density, -np.inf, -np.inf) - self._log_total)
 
     def slowest_rate(self, loss: float = 0.0) -> float:
         """The lowest eigenvalue above 0; or the lowest, if runs are lost at the rate loss/x^2.

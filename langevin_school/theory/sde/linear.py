@@ -44,7 +44,7 @@ class Linear:
             raise NotApplicableError(
                 "the mean does not settle, as a mode of the drift does not decay"
             )
-        return np.linalg.solve(self.slopes, -self.constant)
+        return np.asarray(np.linalg.solve(self.slopes, -self.constant), float)
 
     @cached_property
     def covariance(self) -> Array:
@@ -54,7 +54,7 @@ class Linear:
         change += sum(np.kron(each, each) for each in self.noise_slopes)
         if not _decays(change):
             raise NotApplicableError("the noise makes the second moments grow without bound")
-        return np.linalg.solve(change, -source.ravel()).reshape(source.shape)
+        return np.asarray(np.linalg.solve(change, -source.ravel()), float).reshape(source.shape)
 
     def moment(self, axis: int, power: int) -> float:
         variance = self.covariance[axis, axis]  # without it, not even the mean is sure to exist

@@ -74,8 +74,10 @@ class _Claims:
         if rate := self.values.get("slowest_rate"):
             experiment = partial(equation.slowest_rate, self.model, rate, _WORK / 2)
             yield self.claim("slowest_rate", "The slowest rate of relaxation", experiment, DYNAMIC)
-        if (passage := self.theories.passage) and (wait := self.values.get("first_passage_time")):
-            experiment = partial(first_passage, self.model, passage, wait, _WORK / 3)
+        if (passage := self.theories.passage) and "first_passage_time" in self.values:
+            start = dict(zip(self.model.variables, passage.start, strict=True))
+            threshold = {self.model.variables[passage.axis]: passage.level}
+            experiment = partial(first_passage, self.model, start, threshold, _WORK / 2)
             subject = f"The mean time of first passage {passage.describe(self.model)}"
             yield self.claim("first_passage_time", subject, experiment, DYNAMIC, rechecks=("step",))
 

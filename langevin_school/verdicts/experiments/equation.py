@@ -14,10 +14,10 @@ from langevin_school.models.sde import SDE
 from langevin_school.runs.budget import BURN_IN, Budget
 from langevin_school.runs.summary import settled
 from langevin_school.stats.means import in_groups, jackknife, jackknife_all, mean_of
+from langevin_school.theory.sde.family import LABEL
 from langevin_school.verdicts.claim import EXACT, Evidence
 from langevin_school.verdicts.sampling import allowing_for_step, doubt_about
 
-LABEL = "Fokker-Planck"
 _REPLICAS = 24
 _FEWEST_REPLICAS = 8
 _TOO_SLOW = (
@@ -126,8 +126,9 @@ def slowest_rate(model: SDE, rate: float, work: float, budget: Budget) -> dict[s
     gap = float(run["time"][1])
     mode = _slowest_mode(_shapes(np.array([settled(run, name) for name in model.variables])), 1)
     lags, length = np.arange(7), mode.shape[1]
-    products = [(mode[:, : length - k].conj() * mode[:, k:]).mean(axis=1) for k in lags]
-    products = np.column_stack(products)
+    products = np.column_stack(
+        [(mode[:, : length - k].conj() * mode[:, k:]).mean(axis=1) for k in lags]
+    )
     # From the first lag on, by when most of what faster modes add has died away.
     measured = jackknife(lambda mean: np.log(abs(mean[1] / mean[3])) / (2 * gap), products)
     curve = jackknife_all(lambda mean: np.abs(mean / mean[0]), products)

@@ -1,76 +1,106 @@
 """Timing the first passage of an `SDE`."""
 
+from typing import Any
+
 import numpy as np
 
+from langevin_school.core.arrays import Array
 from langevin_school.core.chart import Chart, Trace, points
 from langevin_school.core.errors import DivergenceError, NotApplicableError
 from langevin_school.integrators.scheme import scheme_for
 from langevin_school.kernels.noise import Stream
-from langevin_school.models.base import State
 from langevin_school.models.sde import SDE, as_state
 from langevin_school.models.sde_domain import moved
 from langevin_school.runs.budget import Budget
 from langevin_school.stats.means import in_groups, jackknife_all, mean_of
+from langevin_school.theory.sde.family import LABEL, THEORY, EquationTheories
 from langevin_school.theory.sde.passage import Passage
 from langevin_school.verdicts.claim import Evidence
 
-_PASSAGES = 12_000  # the interval is then under 2% wide on either side, for an exponential wait
+_PASSAGES = 12_000  # the interval then reaches under 2% either way, for an exponential wait
 _FEWEST = 100
 _LEAST_STEPS = 200  # in a mean wait
+_MOST_STEPS = 50_000  # that are taken at a time
 _PATIENCE = 200  # mean waits, after which a run is given up
 
 
-def _wait(
-    model: SDE, passage: Passage, start: State, dt: float, mean: float, stream: Stream
-) -> float:
-    """One run's time of first passage. `mean` is the predicted one, which only sizes the work."""
-    stepper = scheme_for(model, 1).stepper(start, dt, model.methods[0], stream)
-    random, axis, sign = stream.for_start(), passage.axis, (1, -1)[passage.side]
-    count = int(min(mean / dt, 50_000))
-    path = np.empty((count + 1, model.dim, 1))
-    path[-1] = start.v
-    for done in range(0, int(_PATIENCE * mean / dt), count):
-        path[0] = path[-1]
-        stepper.advance(1, path[:0], path[1:])
-        if (
-            not np.isfinite(path[-1]).all()
-            and not (sign * (path[:, axis] - passage.level) <= 0).any()
-        ):
-            raise DivergenceError("the run blew up")
-        left = sign * (path[:, axis, 0] - passage.level)
-        over = np.flatnonzero(left <= 0)
-        end = over[0] if len(over) else count
+class _Stopwatch:
+    """Runs that stop at the threshold. `mean`, the predicted wait, only sizes the work."""
+
+    def __init__(self, model: SDE, passage: Passage, dt: float, mean: float, seed: int) -> None:
+        self.model, self.passage, self.dt, self.mean, self.seed = model, passage, dt, mean, seed
+        self.scheme, self.start = scheme_for(model, 1), as_state(passage.start)
+        self.random = Stream(seed).for_start()
+        self.path = np.empty((int(min(mean / dt, _MOST_STEPS)) + 1, model.dim, 1))
+        self.at_level = self._diffusion_beside(self.start.v)
+
+    def _diffusion_beside(self, states: Array) -> Array:
+        """At the threshold, with the other variables as they are in these states."""
+        _, axis, level = self.passage
+        return self.model.coefficients.diffusion(moved(states, axis, level))[axis, axis]
+
+    def _first_touch(self) -> int | None:
+        """The step of `path` in which it first meets the threshold."""
+        _, axis, level = self.passage
+        left = self.path[:, axis, 0] - level
+        is_alone = self.model.dim == 1
+        diffusion = self.at_level if is_alone else self._diffusion_beside(self.path[:-1, :, 0].T)
         # Between two steps the path is a Brownian bridge, which may touch the level unseen.
-        there = moved(path[: end if model.dim > 1 else 1, :, 0].T, axis, passage.level)
-        spread = dt * model.coefficients.diffusion(there)[axis, axis]
-        is_touched = left[:end] * left[1 : end + 1] <= spread * random.standard_exponential(end)
-        if is_touched.any():
-            return (done + is_touched.argmax() + 0.5) * dt
-    raise NotApplicableError(f"a run had not passed after {_PATIENCE} times the predicted wait")
+        chance = self.random.standard_exponential(len(left) - 1)
+        is_touched = left[:-1] * left[1:] <= self.dt * diffusion * chance
+        first = int(is_touched.argmax())
+        return first if is_touched[first] else None
+
+    def wait(self, replica: int) -> float:
+        path, stream = self.path, Stream(self.seed, 0, replica)
+        stepper = self.scheme.stepper(self.start, self.dt, self.model.methods[0], stream)
+        path[-1] = self.start.v
+        for done in range(0, int(_PATIENCE * self.mean / self.dt), len(path) - 1):
+            path[0] = path[-1]
+            stepper.advance(1, path[:0], path[1:])
+            if (step := self._first_touch()) is not None:
+                return (done + step + 0.5) * self.dt
+            if not np.isfinite(path[-1]).all():
+                raise DivergenceError("the run blew up")
+        raise NotApplicableError(f"a run had not passed after {_PATIENCE} times the predicted wait")
 
 
 def first_passage(
-    model: SDE, passage: Passage, predicted: float, work: float, budget: Budget
+    model: SDE, start: Any, threshold: Any, work: float, budget: Budget
 ) -> dict[str, Evidence]:
-    """The mean wait. Every run goes on until it has passed, so that none is left out."""
-    start = as_state(passage.start)
-    dt = min(scheme_for(model, 1).default_step(start=start), predicted / _LEAST_STEPS)
+    """The mean time of an `SDE`'s first passage. Every run goes on until it has passed.
+
+    Args:
+        model: The equations.
+        start, threshold: From where to where, as in `predict`; None for the default.
+        work: The most that it may cost, in fish-steps.
+        budget: The seed and the effort.
+
+    Returns:
+        The evidence, under the key `first_passage_time`.
+    """
+    theories = EquationTheories.about(model, 1).with_passage(start, threshold)
+    predicted, passage = theories.value("first_passage_time", THEORY), theories.passage
+    assert passage is not None  # or there would have been no prediction
+    step = scheme_for(model, 1).default_step(start=as_state(passage.start))
+    dt = min(step, predicted / _LEAST_STEPS)
     count = int(min(_PASSAGES * budget.effort, budget.affordable(model, 1, work, dt) / predicted))
     if count < _FEWEST:
         raise NotApplicableError("the wait is too long for this effort")
-    dt /= 2**budget.variation.halvings
-    seed, waits = budget.named(model.describe(), passage, budget.variation).seed, np.empty(count)
-    for replica in range(count):
-        with np.errstate(all="ignore"):
-            waits[replica] = _wait(model, passage, start, dt, predicted, Stream(seed, 0, replica))
-        budget.check_in(0)
+    seed = budget.named(model.describe(), passage.describe(model), budget.variation).seed
+    stopwatch = _Stopwatch(model, passage, dt / 2**budget.variation.halvings, predicted, seed)
+    waits = np.empty(count)
+    with np.errstate(all="ignore"):  # a run may blow up once it has passed
+        for replica in range(count):
+            waits[replica] = stopwatch.wait(replica)
+            budget.check_in(0)
     clock = np.linspace(0, np.quantile(waits, 0.98), 25)
-    waiting = jackknife_all(lambda mean: mean, in_groups(1.0 * (waits[:, None] > clock)))
+    waiting = jackknife_all(lambda mean: mean, in_groups((waits[:, None] > clock).astype(float)))
     measured = mean_of(waits).within(0)
     traces = [
         points("simulation", clock, waiting),
         Trace("x", "measured mean", x=[measured.value]),
-        Trace("x", "Fokker-Planck", x=[predicted]),
+        Trace("x", LABEL, x=[predicted]),
     ]
     chart = Chart(model.describe(), "time", "share still waiting", traces)
     return {"first_passage_time": Evidence(predicted, measured, chart)}

@@ -1,0 +1,165 @@
+"""Stepping an `SDE`, and all that is done with its runs."""
+
+from itertools import product
+
+import numpy as np
+import pytest
+import sympy as sp
+import xarray as xr
+
+import langevin_school as ls
+from langevin_school.integrators.sde_kernel import source_for
+
+NOISE_INDUCED = ls.SDE(
+    "dm = -a*m*dt + sqrt((b*(1 - m^2) + a)/K)*dW", bounds="-1 <= m <= 1", a=0.1, b=4, K=15
+)
+SQUARE_ROOT = ls.SDE("dx = k*(q - x)*dt + g*sqrt(x)*dW", k=1, q=1, g=2)
+WELL = ls.SDE("dx = (x - x^3)*dt + g*dW", g=0.5)
+TANGLED = ls.SDE(  # its noises do not commute
+    "dx = (y - x^3 + sin(t))*dt + (1 + y/2)*dW1 + x*y/4*dW2; dy = -y*dt + cos(x)*dW2",
+    bounds="y <= 1",
+)
+
+
+def mean_and_error(run, name):
+    found = ls.summarize(run)[name]
+    return found["mean"], found["stderr"]
+
+
+def error_of_one_step(method, step):
+    """In the mean of a test function, by quadrature over the noise, against its Taylor series."""
+    equations = TANGLED.coefficients.equations
+    (x, y), t = equations.variables, sp.Symbol("t", real=True)
+
+    def generator(f):
+        second = sum(
+            equations.diffusion[i, j] * f.diff((x, y)[i], (x, y)[j]) for i, j in np.ndindex(2, 2)
+        )
+        return f.diff(t) + equations.drift[0] * f.diff(x) + equations.drift[1] * f.diff(y) + second
+
+    f = x**2 * y + y**3 + x**4
+    series = f + step * generator(f) + step**2 / 2 * generator(generator(f))
+    source = source_for(TANGLED, method, step)
+    free_step, total = source.load().free_step.py_func, 0.0
+    rule = list(zip(*np.polynomial.hermite_e.hermegauss(9), strict=True))
+    for (z1, w1), (z2, w2), area in product(rule, rule, (-1.0, 1.0)):
+        x1, y1, _ = free_step(source.numbers, np.array([z1, z2, area]), 0, 0.7, -0.6, 0.3)
+        total += w1 * w2 / (4 * np.pi) * (x1**2 * y1 + y1**3 + x1**4)
+    return total - float(series.subs({x: 0.7, y: -0.6, t: 0.3}))
+
+
+@pytest.mark.parametrize(("method", "order"), [("platen", 2), ("euler", 1)])
+def test_the_weak_order(method, order):
+    longer, shorter = (error_of_one_step(method, step) for step in (0.002, 0.001))
+    assert np.log2(longer / shorter) == pytest.approx(order + 1, abs=0.05)
+
+
+def test_euler_is_sdeints_on_the_same_noise():
+    options = {"steps": 150, "dt": 0.05, "replicas": 2, "start": "x=0.5; y=0.9", "seed": 4}
+    ours, theirs = (ls.simulate(TANGLED, method=each, **options) for each in ("euler", "sdeint"))
+    xr.testing.assert_allclose(ours, theirs, rtol=1e-9, atol=1e-11)
+    assert 0.9 < ours["y"].max() <= 1
+    assert not np.allclose(ours["x"], ls.simulate(TANGLED, **options)["x"], atol=1e-3)
+
+
+def test_reflection_is_within_the_allowed_bias_at_the_default_step_only():
+    options = {"replicas": 16, "burn_in": 50, "seed": 1}
+    mean, error = mean_and_error(ls.simulate(NOISE_INDUCED, time=1e4, **options), "m_sq")
+    assert abs(mean - 0.495636) < 0.002 + 3.5 * error
+    mean, error = mean_and_error(ls.simulate(NOISE_INDUCED, time=1e5, dt=1, **options), "m_sq")
+    assert abs(mean - 0.495636) > 0.002 + 3.5 * error
+
+
+def test_a_root_that_keeps_touching_zero_gives_the_gamma_distribution():
+    run = ls.simulate(SQUARE_ROOT, time=1e4, burn_in=10, replicas=16, seed=2)
+    assert run["x"].min() == 0
+    for name, exact in (("x", 1), ("x_sq", 3)):
+        mean, error = mean_and_error(run, name)
+        assert abs(mean - exact) < 4 * error < 0.08 * exact
+    bounded = SQUARE_ROOT.replace(bounds="x >= 0")
+    xr.testing.assert_equal(
+        *(ls.simulate(each, time=50, seed=2) for each in (SQUARE_ROOT, bounded))
+    )
+
+
+def test_zero_absorbs_where_the_drift_vanishes_too():
+    x = ls.simulate(SQUARE_ROOT.replace(q=0), time=30, replicas=20, start="x=1", seed=1)["x"].values
+    assert (x[:, -1] == 0).all()
+    assert not ((x[:, :-1] == 0) & (x[:, 1:] > 0)).any()
+
+
+def test_the_default_step_follows_the_units():
+    def step(second, metre):
+        model = SQUARE_ROOT.replace(k=1 / second, q=2 * metre, g=(metre / second) ** 0.5)
+        return ls.simulate(model, steps=1).attrs["dt"] / second
+
+    assert [step(1e-6, 1e5), step(1e7, 1e-9)] == pytest.approx([step(1, 1)] * 2, rel=0.15)
+
+
+@pytest.mark.parametrize(("calculus", "growth"), [("ito", 0), ("stratonovich", 0.5**2 / 2)])
+def test_geometric_brownian_motion(calculus, growth):
+    model = ls.SDE("dx = g*x*dW", g=0.5, calculus=calculus)
+    last = ls.simulate(model, time=2, replicas=1500, start={"x": 1}, workers=1, seed=3)["x"][:, -1]
+    assert float(last.mean()) == pytest.approx(
+        np.exp(2 * growth), rel=0.08
+    )  # the two differ by 28%
+
+
+def test_a_run_that_cannot_go_on_says_why():
+    with pytest.raises(ls.DivergenceError, match=r"blew up by time .* dt="):
+        ls.simulate(WELL, time=1000, dt=3, seed=1)
+    with pytest.raises(ls.DivergenceError, match=r'x went past 0.*bounds="x >= 0"'):
+        ls.simulate(SQUARE_ROOT.replace(q=-1), time=50, method="sdeint", dt=0.1, seed=1)
+
+
+def test_a_saved_run_repeats(tmp_path):
+    run = ls.simulate(TANGLED, time=3, start={"y": 0.5}, trajectories=True, replicas=2)
+    ls.save(run, tmp_path / "run.nc")
+    xr.testing.assert_equal(ls.repeat(ls.load(tmp_path / "run.nc")), run)
+    assert (run["y"][:, 0] == 0.5).all()
+
+
+def test_a_sweep_is_drawn_under_its_theory():
+    sweep = ls.sweep(WELL, {"g": [0.7, 1, 1.5]}, time=2000, replicas=4, seed=1)
+    ax = ls.plot(sweep, observable="x_sq")
+    (curve,) = (each for each in ax.lines if each.get_label() == "Fokker-Planck")
+    predicted = np.interp(sweep["g"], *curve.get_data())
+    assert sweep["x_sq"].mean("replica").values == pytest.approx(predicted, rel=0.05)
+    assert "N =" not in ax.get_title(loc="left") + ax.get_title()
+
+
+def test_a_study_names_the_theory(tmp_path):
+    claim = '[[claims]]\nobservable = "x_sq"\nprediction = "{}"\ntolerance = "5%"\n'.format
+    study = tmp_path / "study.toml"
+    study.write_text(
+        f'[model]\nname = "sde"\nequations = "{WELL.equations}"\ng = 1\n[run]\ntime = 3000\n'
+        + claim("fokker_planck")
+        + claim("1.2")
+    )
+    assert [each.verdict for each in ls.run_study(study, seed=1)] == ["confirmed", "refuted"]
+
+
+@pytest.mark.long
+def test_compare_confirms_each_prediction(command):
+    words = "compare sde g=0.8 --start x=1 --threshold x=-0.5 --effort 0.5 --seed 1 --json"
+    card = command(words, f"equations={WELL.equations}").json()
+    verdicts = {each["id"].split("/")[1]: each["verdict"] for each in card["claims"]}
+    assert verdicts == dict.fromkeys(
+        ("x", "x_sq", "slowest_rate", "first_passage_time"), "confirmed"
+    )
+    assert "N =" not in card["title"]
+
+
+def test_compare_refutes_nothing_across_a_barrier_that_is_never_crossed():
+    card = ls.compare(WELL.replace(g=0.1), effort=0.01, seed=1)
+    assert {each.verdict for each in card} == {"inconclusive"}
+    assert "too short to forget" in card["sde/x/fokker_planck"].note
+    assert len(card.untested) == 2
+
+
+def test_the_closure_moves_as_the_langevin_model_does():
+    school = ls.Langevin(kappa=1, dim=2)
+    options = {"steps": 200, "dt": 0.02, "method": "euler", "seed": 5}
+    theirs = ls.simulate(school, 8, start="rest", **options)["group_speed_sq"].values
+    ours = ls.simulate(ls.closure(school, 8), start="Vx=0; Vy=0", **options | {"method": "sdeint"})
+    assert (ours["Vx_sq"] + ours["Vy_sq"]).values == pytest.approx(theirs, rel=1e-5)
