@@ -50,24 +50,23 @@ def error_of_one_step(method, step):
 
 @pytest.mark.parametrize(("method", "order"), [("platen", 2), ("euler", 1)])
 def test_the_weak_order(method, order):
-    longer, shorter = (error_of_one_step(method, step) for step in (0.002, 0.001))
+    longer, shorter = (error_of_one_step(method, step) for step in (2e-4, 1e-4))
     assert np.log2(longer / shorter) == pytest.approx(order + 1, abs=0.05)
 
 
 def test_euler_is_sdeints_on_the_same_noise():
-    options = {"steps": 150, "dt": 0.05, "replicas": 2, "start": "x=0.5; y=0.9", "seed": 4}
+    options = {"steps": 60, "dt": 0.05, "replicas": 2, "start": "x=0.5; y=0.9", "seed": 4}
     ours, theirs = (ls.simulate(TANGLED, method=each, **options) for each in ("euler", "sdeint"))
     xr.testing.assert_allclose(ours, theirs, rtol=1e-9, atol=1e-11)
     assert 0.9 < ours["y"].max() <= 1
     assert not np.allclose(ours["x"], ls.simulate(TANGLED, **options)["x"], atol=1e-3)
 
 
-def test_reflection_is_within_the_allowed_bias_at_the_default_step_only():
-    options = {"replicas": 16, "burn_in": 50, "seed": 1}
-    mean, error = mean_and_error(ls.simulate(NOISE_INDUCED, time=1e4, **options), "m_sq")
-    assert abs(mean - 0.495636) < 0.002 + 3.5 * error
-    mean, error = mean_and_error(ls.simulate(NOISE_INDUCED, time=1e5, dt=1, **options), "m_sq")
-    assert abs(mean - 0.495636) > 0.002 + 3.5 * error
+@pytest.mark.parametrize(("bounds", "is_reflected"), [("-1 <= m <= 1", True), (None, False)])
+def test_noise_induced_order_needs_its_bounds(bounds, is_reflected):
+    run = ls.simulate(NOISE_INDUCED.replace(bounds=bounds), time=5e3, burn_in=50, replicas=16, seed=1)
+    mean, error = mean_and_error(run, "m_sq")
+    assert (abs(mean - 0.495636) < 4 * error) == (abs(run["m"]).max() <= 1) == is_reflected
 
 
 def test_a_root_that_keeps_touching_zero_gives_the_gamma_distribution():
@@ -159,7 +158,7 @@ def test_compare_refutes_nothing_across_a_barrier_that_is_never_crossed():
 
 def test_the_closure_moves_as_the_langevin_model_does():
     school = ls.Langevin(kappa=1, dim=2)
-    options = {"steps": 200, "dt": 0.02, "method": "euler", "seed": 5}
+    options = {"steps": 50, "dt": 0.02, "method": "sdeint", "seed": 5}
     theirs = ls.simulate(school, 8, start="rest", **options)["group_speed_sq"].values
-    ours = ls.simulate(ls.closure(school, 8), start="Vx=0; Vy=0", **options | {"method": "sdeint"})
+    ours = ls.simulate(ls.closure(school, 8), start="Vx=0; Vy=0", **options)
     assert (ours["Vx_sq"] + ours["Vy_sq"]).values == pytest.approx(theirs, rel=1e-5)

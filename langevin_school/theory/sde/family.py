@@ -70,8 +70,9 @@ class EquationTheories(Family):
         refined.passage = self.passage
         return refined
 
-    def _line(self, start: float, *marks: float) -> Line:
-        return Line(self.model.coefficients, self.model.ranges[0], start, self.fineness, marks)
+    def _line(self, start: float, *marks: float, finer: float = 1.0) -> Line:
+        model = self.model
+        return Line(model.coefficients, model.ranges[0], start, finer * self.fineness, marks)
 
     @cached_property
     def plane(self) -> Plane:
@@ -135,7 +136,8 @@ class EquationTheories(Family):
         assert self.passage is not None
         start, axis, level = self.passage
         if self.model.dim == 1:
-            return self._line(start[0], level).first_passage_time(level)
+            # Where the drift far outruns the noise, the quadrature is only of the first order.
+            return self._line(start[0], level, finer=6).first_passage_time(level)
         if self.model.dim > 2:
             raise NotApplicableError("a first passage is solved for in one or two variables")
         axes, side = list(box_for(self.model, tuple(start))), self.passage.side
