@@ -94,6 +94,8 @@ def simulate(
         found = {"observables": summary} | ({"half_step": halved} if check_step else {})
         common.print_json({**described, "seed": int(run.attrs["seed"]), **found})
     else:
+        if settings["n"] == 1:  # an equation has no fish
+            del settings["n"]
         listed = ", ".join(f"{key} {value:.7g}" for key, value in settings.items())
         print(f"{built.describe()}\n{listed}, seed {run.attrs['seed']}\n")
         print_observables(summary)

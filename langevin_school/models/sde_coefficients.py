@@ -104,6 +104,9 @@ class Coefficients:
         def value(x: Array) -> Array:
             return self.evaluate([formula], np.broadcast_to(x, (self.dim, *np.shape(x))))[0]
 
+        def finite_value(x: Array) -> Array:
+            return np.clip(np.nan_to_num(value(x)), -1e100, 1e100)
+
         probes = [-_MAGNITUDES, [0.0, low, high], _MAGNITUDES]
         if np.isfinite(high - low):
             probes.append(np.linspace(low, high, 1001))
@@ -119,7 +122,9 @@ class Coefficients:
         found = x[is_zero[1:-1] & ~is_zero[2:] & ~is_zero[:-2]].tolist()  # not a stretch of zeros
         changes = np.flatnonzero(signs[:-1] * signs[1:] < 0)
         for k in sorted(changes, key=lambda k: abs(x[k]))[:MOST_ZEROS]:
-            found.append(brentq(lambda at: np.nan_to_num(value(at)), x[k], x[k + 1], xtol=1e-300))
+            ends = x[k : k + 2]
+            # A sign that changes this near to 0 does so at 0, by a jump or a pole.
+            found.append(0.0 if 0 in ends else brentq(finite_value, *ends, xtol=1e-40, disp=False))
         return sorted(found)
 
 

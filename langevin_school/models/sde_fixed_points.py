@@ -11,7 +11,7 @@ from scipy.optimize import root
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError
 from langevin_school.models.sde_coefficients import Coefficients
-from langevin_school.models.sde_domain import Range, confinement, inner_point
+from langevin_school.models.sde_domain import Range, confinement, inner_point, moved
 
 _GUESSES = 60
 
@@ -125,12 +125,13 @@ def why_not_real(coefficients: Coefficients, y: Array, time: float = 0.0) -> str
     """Which formula has no real value at this state."""
     values = coefficients.evaluate(coefficients.equations.formulas, y, time)
     index = int(np.isfinite(values).argmin())
+    when = f", t = {time:.6g}" if coefficients.equations.has_time else ""
     is_drift = index < coefficients.dim
     axis = index if is_drift else (index - coefficients.dim) // coefficients.noises
     return (
         f"the {'drift' if is_drift else 'noise'} of {coefficients.names[axis]}, "
         f"{coefficients.equations.formulas[index]}, has no finite real value at "
-        f"{coefficients.describe(y)} with these parameters"
+        f"{coefficients.describe(y)}{when} with these parameters"
     )
 
 
@@ -143,6 +144,18 @@ def _widths(coefficients: Coefficients, y: Array) -> Array:
     if eigenvalues.real.max() >= -1e-9 * np.abs(eigenvalues).max():
         return np.zeros_like(y)
     return np.sqrt(np.abs(np.diag(solve_continuous_lyapunov(slopes, -2 * diffusion))))
+
+
+def _where_drift_prevails(coefficients: Coefficients, y: Array, axis: int, room: float) -> float:
+    """How far from `y` the variable's drift first outdoes its noise; else its room, if finite."""
+    distances = np.geomspace(1e-20, 1e20, 400)
+    states = moved(np.repeat(y[:, None], len(distances), axis=1), axis, y[axis] + distances)
+    spread = coefficients.diffusion(states)[axis, axis]
+    with np.errstate(all="ignore"):
+        prevails = (np.abs(coefficients.drift(states)[axis]) * distances > 4 * spread) & (spread > 0)
+    if prevails.any():
+        return float(distances[prevails.argmax()])
+    return room if np.isfinite(room) else 0.0
 
 
 def opposite_start(
@@ -160,8 +173,8 @@ def opposite_start(
         return max(others, key=lambda state: float(np.abs(state - start).sum()))
     shift = 2 * _widths(coefficients, start)
     shift = np.where(shift > 0, shift, np.abs(start) / 2)
-    if not shift.any():
-        shift = np.where(np.isfinite(high - low), high - low, 0.0)
+    for axis in np.flatnonzero(shift == 0):
+        shift[axis] = _where_drift_prevails(coefficients, start, axis, high[axis] - low[axis])
     direction = np.where(high - start >= start - low, 1.0, -1.0)
     shift = direction * np.minimum(shift, 0.9 * np.maximum(high - start, start - low))
     # A weak restoring force gives a great width, far out in the range of a stronger one.

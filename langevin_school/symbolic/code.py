@@ -89,4 +89,5 @@ def derivative(expression: sp.Expr, variable: sp.Symbol) -> sp.Expr:
         .replace(sp.Min, lambda *values: _in_pieces(sp.Le, *values))
         .replace(sp.Max, lambda *values: _in_pieces(sp.Ge, *values))
     )
-    return sp.diff(pieces, variable)
+    # Where sign(x) is 0, a formula that divides by it has no value, let alone a slope.
+    return sp.diff(pieces, variable).xreplace({sp.zoo: sp.S.Zero, sp.nan: sp.S.Zero})

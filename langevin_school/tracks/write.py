@@ -9,8 +9,18 @@ from langevin_school.core import files
 from langevin_school.core.errors import InputError
 
 
+def _write_series(run: xr.Dataset, path: Path) -> None:
+    """The observables of a run that has no fish, with a row for each replica and time."""
+    table = run[[name for name in run.attrs["observe"].split(",") if name in run]].to_dataframe()
+    with files.replacing(path) as scratch:
+        table.to_csv(scratch)
+
+
 def write_table(run: xr.Dataset, path: Path) -> None:
     """Every field is a number. A last record that came early is left out: frames must be even."""
+    if run.attrs.get("kind") == "run" and run.attrs.get("n") == 1:
+        _write_series(run, path)
+        return
     if "position" not in run or "replica" not in run.dims:
         raise InputError("only a run with trajectories can be saved as csv")
     times = run["time"].values

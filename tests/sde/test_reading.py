@@ -22,6 +22,11 @@ def test_noises_may_be_shared_and_other_names_are_parameters():
     assert model.replace(a=1).coefficients.drift(y)[0] == -1
 
 
+def test_stratonovichs_rotation_has_itos_inward_drift():
+    model = ls.SDE("dx = -y*dW; dy = x*dW", calculus="stratonovich")
+    assert model.coefficients.drift(np.array([2.0, 6.0])).tolist() == [-1, -3]
+
+
 def test_sympy_equations_are_the_same_model():
     x, dx, dt, dW, k = sp.symbols("x dx dt dW k")
     model = ls.SDE(sp.Eq(dx, -k * sp.sinh(x) * dt + 0.5 * dW), k=2)
@@ -83,6 +88,7 @@ def test_bad_equations_are_refused(equations, more, reason):
         ("dx = dW", "3 >= x >= -pi", [(-np.pi, "wall"), (3, "wall")]),
         ("dx = -x*dt + sqrt(4 - x^2)*dW", None, [(-2, "wall"), (2, "wall")]),
         ("dx = (1/x - x)*dt + dW", None, [(0, "wall"), (np.inf, "open")]),
+        ("dx = (1/x + sign(x) - x)*dt + 2*dW", None, [(-np.inf, "open"), (np.inf, "open")]),
         ("dx = -tanh(x)/x*dt + dW", None, [(-np.inf, "open"), (np.inf, "open")]),
         ("dx = -x*dt + sqrt(x - 1)*dW", None, [(1, "cliff"), (np.inf, "open")]),
     ],

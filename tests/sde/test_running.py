@@ -116,6 +116,9 @@ def test_a_saved_run_repeats(tmp_path):
     ls.save(run, tmp_path / "run.nc")
     xr.testing.assert_equal(ls.repeat(ls.load(tmp_path / "run.nc")), run)
     assert (run["y"][:, 0] == 0.5).all()
+    ls.save(run, tmp_path / "run.csv")
+    table = np.genfromtxt(tmp_path / "run.csv", delimiter=",", names=True)
+    assert table["x"] == pytest.approx(run["x"].values.ravel())
 
 
 def test_a_sweep_is_drawn_under_its_theory():
@@ -154,6 +157,14 @@ def test_compare_refutes_nothing_across_a_barrier_that_is_never_crossed():
     assert {each.verdict for each in card} == {"inconclusive"}
     assert "too short to forget" in card["sde/x/fokker_planck"].note
     assert len(card.untested) == 2
+
+
+def test_compare_judges_no_average_that_lacks_an_error_bar():
+    with pytest.raises(ls.InputError, match="x has an infinite variance"):
+        ls.compare(ls.SDE("dx = -x*dt + 1.5*sqrt(1 + x^2)*dW"))
+    linear = ls.SDE("dx = -x*dt + g*x*dW + dW2; dy = (x - y)*dt", g=1)  # <x^4> needs g^2 < 2/3
+    lacks = [ls.claims.theories_for(linear.replace(g=g), 1).lacks_moment(4) for g in (0.81, 0.82)]
+    assert lacks == [False, True]
 
 
 def test_the_closure_moves_as_the_langevin_model_does():

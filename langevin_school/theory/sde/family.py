@@ -125,6 +125,8 @@ class EquationTheories(Family):
     def lacks_moment(self, power: int) -> bool:
         """Whether the tail is known to be too heavy for this moment."""
         solver = self.solver
+        if isinstance(solver, Linear):
+            return solver.lacks_moment(power)
         try:
             if isinstance(solver, Line | Isotropic):
                 (solver.length if isinstance(solver, Isotropic) else solver).moment(power)

@@ -157,7 +157,8 @@ class Line:
     def moment(self, power: int) -> float:
         """The stationary mean of this power of the variable."""
         total = self._log_total
-        logs = power * np.log(np.abs(self.x))
+        with np.errstate(divide="ignore"):  # a node may be 0
+            logs = power * np.log(np.abs(self.x))
         terms = logs + self._log_masses
         for side, node in enumerate(_OUTERMOST):
             if self.ends[side].kind == "open":

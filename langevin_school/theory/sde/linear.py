@@ -1,6 +1,8 @@
 """Linear equations in any number of variables, whose moments obey closed equations."""
 
-from functools import cached_property
+from collections.abc import Sequence
+from functools import cached_property, reduce
+from itertools import combinations
 
 import numpy as np
 import sympy as sp
@@ -8,6 +10,8 @@ import sympy as sp
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.models.sde import SDE
+
+_MOST_PRODUCTS = 625
 
 
 def is_linear(model: SDE) -> bool:
@@ -46,12 +50,27 @@ class Linear:
             )
         return np.asarray(np.linalg.solve(self.slopes, -self.constant), float)
 
+    def _change_of_products(self, power: int) -> Array:
+        """The matrix by which the mean products of so many variables change, by Ito's rule."""
+        unit = np.eye(len(self.slopes))
+
+        def acting(matrix: Array, places: Sequence[int]) -> Array:
+            return reduce(np.kron, [matrix if k in places else unit for k in range(power)])
+
+        pairs = list(combinations(range(power), 2))
+        terms = [acting(self.slopes, [k]) for k in range(power)]
+        terms += [acting(each, pair) for each in self.noise_slopes if each.any() for pair in pairs]
+        return np.asarray(sum(terms))
+
+    def lacks_moment(self, power: int) -> bool:
+        """Whether moments of this even order are known to grow without bound."""
+        is_small = len(self.slopes) ** power <= _MOST_PRODUCTS
+        return is_small and not self.is_gaussian and not _decays(self._change_of_products(power))
+
     @cached_property
     def covariance(self) -> Array:
         """From A C + C A^T + sum_j G_j C G_j^T + 2 D(mean) = 0."""
-        source, unit = 2 * self.coefficients.diffusion(self.mean), np.eye(len(self.mean))
-        change = np.kron(self.slopes, unit) + np.kron(unit, self.slopes)
-        change += sum(np.kron(each, each) for each in self.noise_slopes)
+        source, change = 2 * self.coefficients.diffusion(self.mean), self._change_of_products(2)
         if not _decays(change):
             raise NotApplicableError("the noise makes the second moments grow without bound")
         return np.asarray(np.linalg.solve(change, -source.ravel()), float).reshape(source.shape)

@@ -55,7 +55,7 @@ class _Claims:
                 if self.values.get(f"{name}_sq") == 0:
                     self.skip(key, f"{name} comes to rest at 0, and no share of that is any room")
                 elif self.theories.lacks_moment(2 * power):
-                    self.skip(key, "its variance is infinite, so a time average has no error bar")
+                    self.skip(key, f"{key} has an infinite variance, so its average has no error bar")
                 else:
                     yield key, f"The stationary {subject} of {name}", (MEAN, EXACT)[power - 1]
 
@@ -88,5 +88,6 @@ def claims_about(theories: EquationTheories) -> Comparison:
         warn(message)
     claims = [*found.stationary(), *found.dynamics()]
     if not claims:
-        raise InputError(f"there is nothing to compare: {found.skipped[0][1]}")
+        reasons = dict.fromkeys(reason for _, reason in found.skipped)
+        raise InputError(f"there is nothing to compare: {'; '.join(reasons)}")
     return Comparison(claims, found.skipped)
