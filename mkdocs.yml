@@ -16,6 +16,7 @@ nav:
       - schools.md
       - equations.md
       - own-law.md
+      - own-code.md
       - sweeps.md
       - studies.md
       - own-claims.md

@@ -5,7 +5,7 @@ from langevin_school.core.errors import DivergenceError
 from langevin_school.integrators.reference_sde import SdeintStepper
 from langevin_school.integrators.scheme import Scheme, Stepper
 from langevin_school.integrators.sde_kernel import compiled_stepper
-from langevin_school.integrators.sde_trial import HUGE, step_for
+from langevin_school.integrators.sde_trial import HUGE, step_for, step_until
 from langevin_school.kernels.noise import Stream
 from langevin_school.models.base import State
 from langevin_school.models.sde import SDE
@@ -39,6 +39,11 @@ class EquationScheme(Scheme):
         self, method: str | None = None, start: State | None = None, *, amplified: bool = True
     ) -> float:
         return step_for(self.model, method or "platen", tuple(start.v[:, 0]) if start else None)
+
+    def step_over(self, duration: float, method: str, start: State | None) -> float:
+        if not self.model.coefficients.equations.has_time:
+            return self.default_step(method, start)
+        return step_until(self.model, method, tuple(start.v[:, 0]) if start else None, duration)
 
     def stepper(self, state: State, dt: float, method: str, stream: Stream) -> Stepper:
         model, y = self.model, state.v[:, 0].copy()

@@ -13,7 +13,7 @@ from langevin_school.core.arrays import Array
 from langevin_school.integrators.scheme import ALLOWED_BIAS
 from langevin_school.integrators.sde_kernel import QUIET, Walls
 from langevin_school.models.sde import SDE
-from langevin_school.models.sde_domain import moved
+from langevin_school.models.sde_domain import INWARDS, moved
 from langevin_school.symbolic.code import derivative
 from langevin_school.symbolic.equations import TIME
 
@@ -97,6 +97,12 @@ class _Rates:
                 total += np.where(is_near & is_pushed, abs(here - there) / (here + there), 0).mean()
         return total if self.y.shape[1] > 1 else 0.0
 
+    def pressed(self) -> float:
+        """The share of the time that a drift holds a variable against a wall."""
+        is_outwards = np.array(INWARDS)[:, None, None] * self.drift < 0
+        is_there = self.y == self.walls.places[:, :, None]
+        return float((is_there & is_outwards).mean(axis=2).sum())
+
     def from_phases(self) -> float:
         """The squared rate at which the argument of a sine, or of a function of time, changes."""
         equations, fastest = self.coefficients.equations, 0.0
@@ -122,7 +128,7 @@ class _Rates:
         frequency = np.sqrt((turning[fastest] ** 2).mean())
         damping = max(np.abs(eigenvalues.real[fastest]).mean(), frequency / 1000)
         quality, turn = frequency / damping if frequency else 0.0, self.step * frequency
-        reflection = _WALL_ERROR * self.at_walls()
+        reflection = _WALL_ERROR * self.at_walls() + self.step * rate * self.pressed() / 4
         # With one linear rate the bias is (rate step)^2 / 4, or rate step / 2 by Euler's method.
         if method == "platen":
             return float((self.step * rate) ** 2 + quality * turn**3 / 4 + reflection)

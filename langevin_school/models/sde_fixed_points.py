@@ -69,7 +69,7 @@ def _searched(coefficients: Coefficients, low: Array, high: Array) -> list[Fixed
         if not (np.isfinite(slopes).all() and (low <= state).all() and (state <= high).all()):
             continue
         with np.errstate(all="ignore"):
-            allowed = 1e-9 * np.abs(slopes).sum(axis=1) * np.abs(state).max()
+            allowed = 1e-9 * np.abs(slopes) @ np.abs(state)
         if not (np.abs(coefficients.drift(state)) <= allowed).all():
             continue
         eigenvalues = np.linalg.eigvals(slopes)
@@ -152,7 +152,9 @@ def _where_drift_prevails(coefficients: Coefficients, y: Array, axis: int, room:
     states = moved(np.repeat(y[:, None], len(distances), axis=1), axis, y[axis] + distances)
     spread = coefficients.diffusion(states)[axis, axis]
     with np.errstate(all="ignore"):
-        prevails = (np.abs(coefficients.drift(states)[axis]) * distances > 4 * spread) & (spread > 0)
+        prevails = (np.abs(coefficients.drift(states)[axis]) * distances > 4 * spread) & (
+            spread > 0
+        )
     if prevails.any():
         return float(distances[prevails.argmax()])
     return room if np.isfinite(room) else 0.0

@@ -70,7 +70,7 @@ class Plan:
 
     @property
     def default_step(self) -> float:
-        return self.scheme.default_step(self.method, _own(self.start))
+        return self.scheme.step_over(self.dt * self.steps, self.method, _own(self.start))
 
     def warn_of_long_step(self) -> None:
         if not self.model.is_discrete and self.dt > LONG_STEP * self.default_step:
@@ -128,7 +128,7 @@ def measures_of(model: Model, names: Iterable[str], functions: Functions) -> dic
 def checked_observables(model: Model, observe: Observe) -> tuple[tuple[str, ...], Functions]:
     """The names to record, and the user's functions among them."""
     if observe is None:
-        return model.default_observables(), {}
+        return tuple(map(own.checked_name, model.default_observables())), {}
     names, functions = own.chosen(observe, model.observables())
     for name, each in measures_of(model, names, functions).items():
         if each.needs_fish and not model.has_fish:
@@ -152,6 +152,14 @@ def _count_steps(time: float, dt: float) -> int:
     if not time / dt < 1e15:
         raise InputError(f"a time of {time:g} in steps of {dt:.3g} is too many steps to take")
     return max(1, math.ceil(time / dt * (1 - 1e-12)))
+
+
+def _default_step(scheme: Scheme, method: str, start: State | None, time: Any, steps: Any) -> float:
+    """For a run of this length, in time or else in steps."""
+    if time is not None:
+        return scheme.step_over(checks.number("time", time, minimum=0, strict=True), method, start)
+    count = 1 if steps is None else checks.whole("steps", steps, minimum=1, maximum=10**15)
+    return scheme.step_over(count * scheme.default_step(method, start), method, start)
 
 
 def _clock(
@@ -206,7 +214,7 @@ def make_plan(
     n = model.checked_size(n)
     method = model.methods[0] if method is None else checks.choice("method", method, model.methods)
     start = _start(model, n, start)
-    default = scheme_for(model, n).default_step(method, _own(start))
+    default = _default_step(scheme_for(model, n), method, _own(start), time, steps)
     detail = min(detail, 100) if n > 10**5 else detail  # a record then costs several steps
     dt, steps, record_every = _clock(
         default, not model.is_discrete, time, steps, dt, record_every, detail

@@ -64,7 +64,9 @@ def test_euler_is_sdeints_on_the_same_noise():
 
 @pytest.mark.parametrize(("bounds", "is_reflected"), [("-1 <= m <= 1", True), (None, False)])
 def test_noise_induced_order_needs_its_bounds(bounds, is_reflected):
-    run = ls.simulate(NOISE_INDUCED.replace(bounds=bounds), time=5e3, burn_in=50, replicas=16, seed=1)
+    run = ls.simulate(
+        NOISE_INDUCED.replace(bounds=bounds), time=5e3, burn_in=50, replicas=16, seed=1
+    )
     mean, error = mean_and_error(run, "m_sq")
     assert (abs(mean - 0.495636) < 4 * error) == (abs(run["m"]).max() <= 1) == is_reflected
 
@@ -93,6 +95,13 @@ def test_the_default_step_follows_the_units():
         return ls.simulate(model, steps=1).attrs["dt"] / second
 
     assert [step(1e-6, 1e5), step(1e7, 1e-9)] == pytest.approx([step(1, 1)] * 2, rel=0.15)
+
+
+def test_the_default_step_sees_rates_that_grow_with_time():
+    bridge = ls.SDE("dx = -x/(1 - t)*dt")
+    early, late = (ls.simulate(bridge, time=time, start="x=1") for time in (0.5, 0.99))
+    assert late.attrs["dt"] < early.attrs["dt"] / 5
+    assert float(late["x"][0, -1]) == pytest.approx(0.01, rel=0.01)
 
 
 @pytest.mark.parametrize(("calculus", "growth"), [("ito", 0), ("stratonovich", 0.5**2 / 2)])

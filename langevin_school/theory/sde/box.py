@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
+from itertools import product
 
 import numpy as np
 
@@ -62,10 +63,10 @@ def _first_axis(model: SDE, k: int, states: Array) -> Axis:
     return Axis(low, high, float(values.mean()), span / 2, is_cut, origin)
 
 
-def _widened(model: SDE, k: int, axis: Axis, side: int) -> Axis:
+def _widened(model: SDE, k: int, axis: Axis, side: int, factor: float) -> Axis:
     end = confinement(model.coefficients, model.ranges, model.default_start, k)[side]
     limit, place = axis.place(end.place), (axis.low, axis.high)[side]
-    place = (max, min)[side](axis.centre + 1.4 * (place - axis.centre), limit)
+    place = (max, min)[side](axis.centre + factor * (place - axis.centre), limit)
     if place == limit and end.kind == "cliff":
         raise NotApplicableError("runs come near to where the equations stop being real")
     return ending_at(axis, side, place, is_cut=place != limit)
@@ -78,7 +79,7 @@ def ending_at(axis: Axis, side: int, place: float, is_cut: bool) -> Axis:
 
 
 @lru_cache(maxsize=64)
-def box_for(model: SDE, also: tuple[float, ...] = ()) -> Sequence[Axis]:
+def _least_box(model: SDE, also: tuple[float, ...]) -> Sequence[Axis]:
     """Axes that hold the stationary state, and the state `also` if that is given.
 
     A short run says where to begin. Each end is then moved out until next to nothing lies there.
@@ -99,8 +100,17 @@ def box_for(model: SDE, also: tuple[float, ...] = ()) -> Sequence[Axis]:
         if not spilt:
             return axes
         for k, side in spilt:
-            axes[k] = _widened(model, k, axes[k], side)
+            axes[k] = _widened(model, k, axes[k], side, 1.4)
     raise NotApplicableError(
-        f"no grid holds the distribution of {model.variables[spilt[0][0]]}: its tail is heavy, or "
-        "it never becomes stationary"
+        f"no grid holds the distribution of {model.variables[spilt[0][0]]}: its tail is heavy, it "
+        "spreads very slowly, or it never becomes stationary"
     )
+
+
+def box_for(model: SDE, fineness: float, also: tuple[float, ...] = ()) -> list[Axis]:
+    """The box grows with the fineness, so that what depends on its size does not converge."""
+    axes = list(_least_box(model, also))
+    for k, side in product((0, 1), (0, 1)):
+        if axes[k].is_cut[side]:
+            axes[k] = _widened(model, k, axes[k], side, (2 * fineness) ** 0.15)
+    return axes

@@ -76,7 +76,7 @@ class EquationTheories(Family):
 
     @cached_property
     def plane(self) -> Plane:
-        return Plane(self.model.coefficients, box_for(self.model), self.fineness)
+        return Plane(self.model.coefficients, box_for(self.model, self.fineness), self.fineness)
 
     @cached_property
     def _solver(self) -> Line | Linear | Isotropic | Plane | str:
@@ -142,7 +142,7 @@ class EquationTheories(Family):
             return self._line(start[0], level, finer=6).first_passage_time(level)
         if self.model.dim > 2:
             raise NotApplicableError("a first passage is solved for in one or two variables")
-        axes, side = list(box_for(self.model, tuple(start))), self.passage.side
+        axes, side = box_for(self.model, self.fineness, tuple(start)), self.passage.side
         if not np.isfinite(place := axes[axis].place(level)):
             raise NotApplicableError(f"{self.model.variables[axis]} never gets as far as {level:g}")
         if not axes[axis].low <= place <= axes[axis].high:

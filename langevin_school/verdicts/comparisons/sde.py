@@ -55,7 +55,9 @@ class _Claims:
                 if self.values.get(f"{name}_sq") == 0:
                     self.skip(key, f"{name} comes to rest at 0, and no share of that is any room")
                 elif self.theories.lacks_moment(2 * power):
-                    self.skip(key, f"{key} has an infinite variance, so its average has no error bar")
+                    self.skip(
+                        key, f"{key} has an infinite variance, so its average has no error bar"
+                    )
                 else:
                     yield key, f"The stationary {subject} of {name}", (MEAN, EXACT)[power - 1]
 
