@@ -107,7 +107,7 @@ class Coefficients:
         def finite_value(x: Array) -> Array:
             return np.clip(np.nan_to_num(value(x)), -1e100, 1e100)
 
-        probes = [-_MAGNITUDES, [0.0, low, high], _MAGNITUDES]
+        probes = [-_MAGNITUDES, np.array([0.0, low, high]), _MAGNITUDES]
         if np.isfinite(high - low):
             probes.append(np.linspace(low, high, 1001))
         if terms := _polynomial(formula, self.equations.variables[axis]):

@@ -175,7 +175,7 @@ def opposite_start(
         return max(others, key=lambda state: float(np.abs(state - start).sum()))
     shift = 2 * _widths(coefficients, start)
     shift = np.where(shift > 0, shift, np.abs(start) / 2)
-    for axis in np.flatnonzero(shift == 0):
+    for axis in np.flatnonzero(shift == 0).tolist():
         shift[axis] = _where_drift_prevails(coefficients, start, axis, high[axis] - low[axis])
     direction = np.where(high - start >= start - low, 1.0, -1.0)
     shift = direction * np.minimum(shift, 0.9 * np.maximum(high - start, start - low))

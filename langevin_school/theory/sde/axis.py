@@ -34,8 +34,8 @@ class Axis:
 
     @cached_property
     def places(self) -> Array:
-        ends = np.arcsinh((np.array([self.low, self.high]) - self.centre) / self.width)
-        found = self.centre + self.width * np.sinh(np.linspace(*ends, self.count))
+        first, last = np.arcsinh((np.array([self.low, self.high]) - self.centre) / self.width)
+        found = self.centre + self.width * np.sinh(np.linspace(first, last, self.count))
         found[[0, -1]] = self.low, self.high
         return found
 

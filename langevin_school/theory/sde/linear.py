@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from functools import cached_property, reduce
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -55,7 +56,8 @@ class Linear:
         unit = np.eye(len(self.slopes))
 
         def acting(matrix: Array, places: Sequence[int]) -> Array:
-            return reduce(np.kron, [matrix if k in places else unit for k in range(power)])
+            factors: list[Any] = [matrix if k in places else unit for k in range(power)]
+            return np.asarray(reduce(np.kron, factors))
 
         pairs = list(combinations(range(power), 2))
         terms = [acting(self.slopes, [k]) for k in range(power)]

@@ -12,6 +12,7 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 from scipy.interpolate import RectBivariateSpline
 from scipy.sparse.linalg import ArpackError, LinearOperator, SuperLU, eigs, splu
@@ -54,10 +55,10 @@ class Plane:
         factors[k] = self.axes[k].difference(order, behind, ahead)
         return sparse.kron(*factors, format="csr")
 
-    def _is_at(self, k: int, side: int) -> Array:
+    def _is_at(self, k: int, side: int) -> NDArray[np.bool_]:
         return np.asarray(self.index[k] == (0, self.shape[k] - 1)[side])
 
-    def _is_noisy(self, k: int) -> Array:
+    def _is_noisy(self, k: int) -> NDArray[np.bool_]:
         return np.asarray(self.diffusion[k, k] > 1e-12 * self.diffusion[k, k].max())
 
     @cached_property
