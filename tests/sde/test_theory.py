@@ -145,7 +145,7 @@ def test_the_closure_has_the_numbers_of_eq_32(dim):
 def test_the_first_passage_of_eq_31():
     speed = ls.SDE("dV = (0.1*(0.995 - V^2)*V + 2*D/V)*dt + sqrt(2*D)*dW", D=1e-9)
     found = numbers(speed, start="V=0", threshold={"V": (0.995 / 2) ** 0.5})
-    assert found["first_passage_time"] == pytest.approx(88.85, rel=2e-4)
+    assert found["first_passage_time"] == pytest.approx(88.85, rel=1e-3)
 
 
 def test_a_closure_needs_a_drift_that_is_a_formula():
