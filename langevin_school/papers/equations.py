@@ -37,7 +37,7 @@ CLAIMS = [
             1,
             "m_sq",
             partial(_by_fokker_planck, "m_sq"),
-            {"memory": 4, "time": 2e5},
+            {"memory": 4, "time": 4e5},
         ),
         "m_sq",
         EXACT,

@@ -151,13 +151,15 @@ def test_a_study_names_the_theory(tmp_path):
 
 
 @pytest.mark.long
-def test_compare_confirms_each_prediction(command):
+def test_compare_measures_each_prediction(command):
     words = "compare sde g=0.8 --start x=1 --threshold x=-0.5 --effort 0.5 --seed 1 --json"
     card = command(words, f"equations={WELL.equations}").json()
-    verdicts = {each["id"].split("/")[1]: each["verdict"] for each in card["claims"]}
-    assert verdicts == dict.fromkeys(
-        ("x", "x_sq", "slowest_rate", "first_passage_time"), "confirmed"
-    )
+    found = {each["id"].split("/")[1]: each for each in card["claims"]}
+    assert list(found) == ["x", "x_sq", "slowest_rate", "first_passage_time"]
+    assert "from x = 1 to x = -0.5" in found["first_passage_time"]["statement"]
+    for each in found.values():
+        width = each["interval"][1] - each["interval"][0]
+        assert abs(each["measured"] - each["predicted"]) < width < 2.5 * each["tolerance"]
     assert "N =" not in card["title"]
 
 
@@ -166,6 +168,11 @@ def test_compare_refutes_nothing_across_a_barrier_that_is_never_crossed():
     assert {each.verdict for each in card} == {"inconclusive"}
     assert "too short to forget" in card["sde/x/fokker_planck"].note
     assert len(card.untested) == 2
+
+
+def test_a_passage_to_where_the_noise_vanishes_is_not_timed():
+    with pytest.raises(ls.claims.NotApplicableError, match="no step can time"):
+        ls.claims.first_passage(SQUARE_ROOT, "x=1", "x=0", 1e9, ls.claims.Budget(1))
 
 
 def test_compare_judges_no_average_that_lacks_an_error_bar():

@@ -68,7 +68,8 @@ class Line:
         if len(special) >= MOST_ZEROS:
             raise NotApplicableError(f"the formulas change sign too often: give {self.name} bounds")
         for place in special:
-            if place != start and is_quiet_at(coefficients, inside, 0, place):
+            is_stuck = place == start and not coefficients.noise(inside).any()
+            if is_stuck or is_quiet_at(coefficients, inside, 0, place):
                 raise NotApplicableError(
                     f"the noise vanishes at {self.name} = {place:g}, inside the range: give bounds"
                 )

@@ -21,6 +21,7 @@ _PASSAGES = 12_000  # the interval then reaches under 2% either way, for an expo
 _FEWEST = 100
 _LEAST_STEPS = 200  # in a mean wait
 _MOST_STEPS = 50_000  # that are taken at a time
+_MOST_CHANGE, _MOST_HALVINGS = 0.3, 8  # of the diffusion in one step, and of that step
 _PATIENCE = 200  # mean waits, after which a run is given up
 
 
@@ -32,6 +33,7 @@ class _Stopwatch:
         self.scheme, self.start = scheme_for(model, 1), as_state(passage.start)
         self.random = Stream(seed).for_start()
         self.path = np.empty((int(min(mean / dt, _MOST_STEPS)) + 1, model.dim, 1))
+        self.is_at_a_wall = (passage.level, "wall") in model.ranges[passage.axis]
         self.at_level = self._diffusion_beside(self.start.v)
 
     def _diffusion_beside(self, states: Array) -> Array:
@@ -47,6 +49,8 @@ class _Stopwatch:
         diffusion = self.at_level if is_alone else self._diffusion_beside(self.path[:-1, :, 0].T)
         # Between two steps the path is a Brownian bridge, which may touch the level unseen.
         chance = self.random.standard_exponential(len(left) - 1)
+        if self.is_at_a_wall:  # a reflected path that ends here may have come by either of two ways
+            chance = np.log(2 * np.exp(chance) - 1)
         is_touched = left[:-1] * left[1:] <= self.dt * diffusion * chance
         first = int(is_touched.argmax())
         return first if is_touched[first] else None
@@ -63,6 +67,25 @@ class _Stopwatch:
             if not np.isfinite(path[-1]).all():
                 raise DivergenceError("the run blew up")
         raise NotApplicableError(f"a run had not passed after {_PATIENCE} times the predicted wait")
+
+
+def _step_for(model: SDE, passage: Passage, mean: float) -> float:
+    """One that resolves the wait, and across which the noise at the threshold hardly changes."""
+    start, axis, level = passage
+    dt = min(scheme_for(model, 1).default_step(start=as_state(start)), mean / _LEAST_STEPS)
+
+    def diffusion(value: float) -> float:
+        return float(model.coefficients.diffusion(moved(start, axis, value))[axis, axis])
+
+    for _ in range(_MOST_HALVINGS):
+        kick = np.sqrt(2 * dt * max(diffusion(level), 1e-6 * diffusion(start[axis])))
+        before = diffusion(level + np.sign(start[axis] - level) * kick)
+        if abs(before - diffusion(level)) <= _MOST_CHANGE * diffusion(level):
+            return dt
+        dt /= 2
+    raise NotApplicableError(
+        "the noise dies away at the threshold, so no step can time the passage"
+    )
 
 
 def first_passage(
@@ -82,8 +105,7 @@ def first_passage(
     theories = EquationTheories.about(model, 1).with_passage(start, threshold)
     predicted, passage = theories.value("first_passage_time", THEORY), theories.passage
     assert passage is not None  # or there would have been no prediction
-    step = scheme_for(model, 1).default_step(start=as_state(passage.start))
-    dt = min(step, predicted / _LEAST_STEPS)
+    dt = _step_for(model, passage, predicted)
     count = int(min(_PASSAGES * budget.effort, budget.affordable(model, 1, work, dt) / predicted))
     if count < _FEWEST:
         raise NotApplicableError("the wait is too long for this effort")
