@@ -5,7 +5,7 @@ from langevin_school.core.errors import DivergenceError
 from langevin_school.integrators.reference_sde import SdeintStepper
 from langevin_school.integrators.scheme import Scheme, Stepper
 from langevin_school.integrators.sde_kernel import compiled_stepper
-from langevin_school.integrators.sde_trial import HUGE, step_for
+from langevin_school.integrators.sde_trial import HUGE, step_for, step_until
 from langevin_school.kernels.noise import Stream
 from langevin_school.models.base import State
 from langevin_school.models.sde import SDE
@@ -40,6 +40,11 @@ class EquationScheme(Scheme):
     ) -> float:
         return step_for(self.model, method or "platen", tuple(start.v[:, 0]) if start else None)
 
+    def step_over(self, duration: float, method: str, start: State | None) -> float:
+        if not self.model.coefficients.equations.has_time:
+            return self.default_step(method, start)
+        return step_until(self.model, method, tuple(start.v[:, 0]) if start else None, duration)
+
     def stepper(self, state: State, dt: float, method: str, stream: Stream) -> Stepper:
         model, y = self.model, state.v[:, 0].copy()
         if method == "sdeint":
@@ -49,7 +54,8 @@ class EquationScheme(Scheme):
     @property
     def step_cost(self) -> float:
         noises = self.model.coefficients.noises
-        return 25.0 + 10.0 * self.model.dim + 5.0 * noises**2
+        walled = sum(any(end.kind == "wall" for end in ends) for ends in self.model.ranges)
+        return 15.0 + 5.0 * self.model.dim + 5.0 * noises**2 + 20.0 * walled
 
     def working_bytes(self, method: str) -> float:
         return 1e5

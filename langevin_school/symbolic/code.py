@@ -93,7 +93,9 @@ def _as_choices(expression: sp.Expr) -> sp.Expr:
 
 def derivative(expression: sp.Expr, variable: sp.Symbol) -> sp.Expr:
     """The derivative wherever there is one: a kink or a jump adds no delta function."""
-    return sp.diff(_as_choices(expression), variable)
+    slope = sp.diff(_as_choices(expression), variable)
+    # Where sign(x) is 0, a formula that divides by it has no value, let alone a slope.
+    return slope.xreplace({sp.zoo: sp.S.Zero, sp.nan: sp.S.Zero})
 
 
 def switches(expression: sp.Expr) -> set[sp.Expr]:

@@ -2,8 +2,9 @@
 
 What is discretised is its adjoint, the generator L = a . grad + D : grad grad. The stationary
 probabilities are then the left null vector of L, and a reflecting wall is a zero normal slope,
-whatever the correlation of the noises. The drift is differenced to third order and leaning
-upwind, which keeps a variable that has no noise of its own stable; the rest is of fourth order.
+whatever the correlation of the noises. The differences are of fourth order. Where the drift outruns
+the diffusion across a cell, as for a variable with no noise of its own, they would be unstable, and
+give way to differences of third order that lean upwind.
 """
 
 from collections.abc import Sequence
@@ -11,6 +12,7 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 from scipy.interpolate import RectBivariateSpline
 from scipy.sparse.linalg import ArpackError, LinearOperator, SuperLU, eigs, splu
@@ -53,10 +55,10 @@ class Plane:
         factors[k] = self.axes[k].difference(order, behind, ahead)
         return sparse.kron(*factors, format="csr")
 
-    def _is_at(self, k: int, side: int) -> Array:
+    def _is_at(self, k: int, side: int) -> NDArray[np.bool_]:
         return np.asarray(self.index[k] == (0, self.shape[k] - 1)[side])
 
-    def _is_noisy(self, k: int) -> Array:
+    def _is_noisy(self, k: int) -> NDArray[np.bool_]:
         return np.asarray(self.diffusion[k, k] > 1e-12 * self.diffusion[k, k].max())
 
     @cached_property
@@ -67,8 +69,11 @@ class Plane:
         total = times(2 * self.diffusion[0, 1] * is_inner[0] * is_inner[1]) @ mixed
         for k, axis in enumerate(self.axes):
             drift, diffusion = self.drift[k], self.diffusion[k, k]
-            total += times(np.maximum(drift, 0) * is_inner[k]) @ self._along(k, 1, 1, 2)
-            total += times(np.minimum(drift, 0) * is_inner[k]) @ self._along(k, 1, 2, 1)
+            carried = (drift * np.gradient(axis.places)[self.index[k]]) ** 2  # across one cell
+            leaning = drift * is_inner[k] * carried / (carried + (4 * diffusion) ** 2 + 1e-300)
+            total += times(np.maximum(leaning, 0)) @ self._along(k, 1, 1, 2)
+            total += times(np.minimum(leaning, 0)) @ self._along(k, 1, 2, 1)
+            total += times(drift * is_inner[k] - leaning) @ self._along(k, 1, 2, 2)
             total += times(diffusion * is_inner[k]) @ self._along(k, 2, 2, 2)
             for side, inwards in enumerate((1, -1)):
                 is_edge, gap = self._is_at(k, side), np.diff(axis.places)[-side]

@@ -10,7 +10,7 @@ from langevin_school.verdicts.claim import EXACT, Claim, Comparison, Experiment,
 from langevin_school.verdicts.experiments import equation
 from langevin_school.verdicts.experiments.first_passage import first_passage
 
-_WORK = 6e9
+_WORK = 4e9
 MEAN = Tolerance(
     EXACT.size, f"{EXACT.reason}; a mean may be 0, so it is 2% of the root mean square"
 )
@@ -55,7 +55,9 @@ class _Claims:
                 if self.values.get(f"{name}_sq") == 0:
                     self.skip(key, f"{name} comes to rest at 0, and no share of that is any room")
                 elif self.theories.lacks_moment(2 * power):
-                    self.skip(key, "its variance is infinite, so a time average has no error bar")
+                    self.skip(
+                        key, f"{key} has an infinite variance, so its average has no error bar"
+                    )
                 else:
                     yield key, f"The stationary {subject} of {name}", (MEAN, EXACT)[power - 1]
 
@@ -74,8 +76,10 @@ class _Claims:
         if rate := self.values.get("slowest_rate"):
             experiment = partial(equation.slowest_rate, self.model, rate, _WORK / 2)
             yield self.claim("slowest_rate", "The slowest rate of relaxation", experiment, DYNAMIC)
-        if (passage := self.theories.passage) and (wait := self.values.get("first_passage_time")):
-            experiment = partial(first_passage, self.model, passage, wait, _WORK / 3)
+        if (passage := self.theories.passage) and "first_passage_time" in self.values:
+            start = dict(zip(self.model.variables, passage.start, strict=True))
+            threshold = {self.model.variables[passage.axis]: passage.level}
+            experiment = partial(first_passage, self.model, start, threshold, _WORK / 2)
             subject = f"The mean time of first passage {passage.describe(self.model)}"
             yield self.claim("first_passage_time", subject, experiment, DYNAMIC, rechecks=("step",))
 
@@ -86,5 +90,6 @@ def claims_about(theories: EquationTheories) -> Comparison:
         warn(message)
     claims = [*found.stationary(), *found.dynamics()]
     if not claims:
-        raise InputError(f"there is nothing to compare: {found.skipped[0][1]}")
+        reasons = dict.fromkeys(reason for _, reason in found.skipped)
+        raise InputError(f"there is nothing to compare: {'; '.join(reasons)}")
     return Comparison(claims, found.skipped)
