@@ -22,9 +22,10 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# The kernels again, compiled for a processor with no vector extensions.
+# The kernels again, compiled for a processor with no vector extensions. This is nearly all
+# compiling, which a second process would only repeat.
 generic: $(VENV)/.dev
-	NUMBA_CPU_NAME=generic $(BIN)/python -m pytest -n 2 tests/kernels tests/observables \
+	NUMBA_CPU_NAME=generic $(BIN)/python -m pytest tests/kernels tests/observables \
 		tests/models/test_agent_rules.py tests/models/test_integrators.py -k 'not moments and not sdeint'
 
 package: $(VENV)/.installed
@@ -56,6 +57,8 @@ $(VENV)/.installed: pyproject.toml
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-$(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: $(VENV)/.installed
+# An extra brings in all that the plain install has, so that one is marked as made too.
+$(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'
-	touch $@
+	touch $(VENV)/.installed $@

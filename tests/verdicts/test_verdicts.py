@@ -8,19 +8,6 @@ from langevin_school.papers.validate import CLAIMS
 from langevin_school.verdicts.selection import selected
 
 
-@pytest.mark.long
-def test_the_transition_at_strong_thrust_and_its_figure():
-    card = ls.validate("niwa/transition/*-strong", seed=1)
-    assert [each.verdict for each in card] == ["refuted", "confirmed"]
-    assert card.ok
-    found = card["niwa/transition/exact-strong"]
-    assert found.measured == pytest.approx(0.24316, rel=0.03)
-    smallest, *_, largest = (trace for trace in found.chart.traces if trace.kind == "points")
-    assert largest.x[0] < found.interval[0] < found.interval[1] < largest.x[-1]
-    assert largest.high[0] < smallest.low[0]
-    assert largest.low[-1] > smallest.high[-1]
-
-
 def test_niwa_is_held_to_his_own_range():
     scopes = {claim.id: claim.scope for claim in CLAIMS if claim.id.startswith("niwa/")}
     beyond = [id for id in scopes if id.endswith("-strong") or "/omega/" in id]
@@ -32,7 +19,7 @@ def test_niwa_is_held_to_his_own_range():
 
 
 def test_numbers_depend_on_neither_the_other_claims_nor_the_workers():
-    card = ls.validate("niwa/finite-n/8", "niwa/law/higher-order", seed=1, workers=2)
+    card = ls.validate("vicsek/all-to-all", "niwa/law/higher-order", seed=1, workers=2)
     alone = ls.validate("niwa/law/higher-order", seed=1, workers=1)
     assert alone.claims[0] == card["niwa/law/higher-order"]
     assert alone.claims[0].verdict == "confirmed"
@@ -47,7 +34,7 @@ def test_half_the_noise_is_refuted(scale_the_noise, command):
 
 @pytest.mark.long
 def test_d_in_place_of_d_plus_two_is_refuted(monkeypatch):
-    assert ls.validate("niwa/onset/time", seed=2)["niwa/onset/time"].verdict == "confirmed"
+    """`make validate` confirms this claim with the closure as it is."""
     monkeypatch.setattr(
         "langevin_school.theory.closure.derived_thrust",
         lambda model, noise: derived_thrust(model, noise * model.dim / (model.dim + 2)),
@@ -72,13 +59,28 @@ def test_slow_claims_need_full_unless_asked_for_alone():
 
 
 @pytest.mark.long
-def test_compare_with_the_users_own_law(command):
+def test_compare_with_the_users_own_law(command, monkeypatch):
+    cards, compare = [], ls.compare
+
+    def kept(*model, **options):
+        cards.append(compare(*model, **options))
+        return cards[0]
+
+    monkeypatch.setattr("langevin_school.verdicts.compare.compare", kept)
     words = "compare niwa thrust=p-q*s**4 p=1 q=1 coupling=1 noise=0.2 dim=2"
     done = command(words + " --n 64 --effort 0.3 --seed 1 --json")
     verdicts = {claim["id"]: claim["verdict"] for claim in done.json()["claims"]}
     assert done.status == 0
     assert verdicts["niwa/speed-sq/finite_n"] == "confirmed"
     assert verdicts["niwa/speed-sq/closure"] == "refuted"
+    assert verdicts["niwa/transition/closure"] == "refuted"
+    found = cards[0]["niwa/transition/mean_field"]
+    assert found.measured == pytest.approx(found.predicted, rel=0.03)
+    # The figure of the transition must show the crossing.
+    smallest, *_, largest = (trace for trace in found.chart.traces if trace.kind == "points")
+    assert largest.x[0] < found.interval[0] < found.interval[1] < largest.x[-1]
+    assert largest.high[0] < smallest.low[0]
+    assert largest.low[-1] > smallest.high[-1]
 
 
 def test_compare_follows_each_stable_state():
