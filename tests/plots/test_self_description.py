@@ -152,7 +152,7 @@ def test_an_animation_shows_the_wall(tmp_path):
 
 
 def test_a_long_formula_is_shortened_and_the_rest_of_the_title_is_kept():
-    thrust = " + ".join(f"0.{k}*exp(-{k}*s)" for k in range(1, 17))
+    thrust = " + ".join(f"0.{k}*exp(-{k}*s)" for k in range(1, 16)) + " - s^2"
     ax = drawn(placed(ls.School(thrust=thrust, noise=0.25, dim=2), [[0, 0], [1, 1]]), "snapshot")
     assert title(ax).startswith('school thrust="0.1*exp(-1*s)')
     assert "…" in title(ax)
