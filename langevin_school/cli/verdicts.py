@@ -47,6 +47,8 @@ def compare(
     model: ModelName,
     words: Words = None,
     n: DefaultSize = "256",
+    start: common.PassageStart = None,
+    threshold: common.Threshold = None,
     effort: Effort = "1",
     seed: Seed = None,
     workers: Workers = None,
@@ -56,7 +58,8 @@ def compare(
     """Test every prediction that applies, at your own parameters."""
     built = common.model_from(model, words)
     options = {"effort": effort, "seed": seed, "workers": workers, "progress": True}
-    return _judge(lambda: ls.compare(built, n, **options), out, json)
+    passage = {"start": start, "threshold": threshold}
+    return _judge(lambda: ls.compare(built, n, **options, **passage), out, json)
 
 
 def validate(
@@ -101,7 +104,7 @@ def run(
     ] = None,
     json: Json = False,
 ) -> int:
-    """Run a study: a sweep, its figures and your own claims."""
+    """Run a study: a sweep or a file of data, its figures and your own claims."""
     from langevin_school.verdicts.study_file import read_study
 
     read_study(study)  # so that a faulty one leaves no folder behind
