@@ -18,7 +18,7 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 DASHES = ("-", "--", "-.", ":")
 MARKERS = "osD^vP<>"
 
-_TITLE_LINES, _LETTERS_PER_INCH, _LONGEST_LINE = 3, 14.6, 72
+_TITLE_LINES, _LETTERS_PER_INCH, _LONGEST_LINE = 3, 13.2, 72
 _QUOTED = re.compile(r'"([^"]*)"')
 
 
@@ -56,7 +56,7 @@ def wrapped(text: str, width: int, most_lines: int) -> str:
 
     The end is kept, since a title has the number of fish and the time there.
     """
-    text = _printable(text)
+    text = _printable(text).replace(" = ", "\xa0=\xa0")  # no line breaks there; `plain` undoes it
     for longest in (len(text), 120, 80, 50, 30, 15):
         lines = textwrap.wrap(_cut_formulas(text, longest), width, break_on_hyphens=False)
         if len(lines) <= most_lines:

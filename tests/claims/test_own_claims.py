@@ -19,7 +19,10 @@ def private_imports(source):
     found = []
     for node in ast.walk(ast.parse(source)):
         if isinstance(node, ast.Import):
-            found += [each.name for each in node.names if each.name.startswith("langevin_school")]
+            ours = [each for each in node.names if each.name.startswith("langevin_school")]
+            found += [each.name for each in ours if ast.unparse(each) != "langevin_school as ls"]
+        elif isinstance(node, ast.Attribute) and ast.unparse(node.value) == "ls":
+            found += [node.attr] * (node.attr not in ls.__all__)
         elif isinstance(node, ast.ImportFrom):
             module = "." * node.level + (node.module or "")
             if module.startswith(("langevin_school", ".")) and ".papers" not in module:
@@ -42,6 +45,7 @@ def test_the_papers_import_only_public_names():
         "from langevin_school import runs",
         "from ..runs import binder",
         "import langevin_school.runs.binder",
+        "import langevin_school as ls; ls.runs.binder",
     ],
 )
 def test_a_private_import_would_be_noticed(line):
