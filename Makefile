@@ -10,7 +10,7 @@ validate: $(VENV)/.installed
 	$(BIN)/langevin-school validate
 
 test: $(VENV)/.dev
-	$(BIN)/python -m pytest -n 2 -m 'not long'
+	$(BIN)/python -m pytest -n 2 -m 'not long' --dist worksteal
 
 # Every code block of the manual, and the tests that need long runs.
 test-long: $(VENV)/.dev

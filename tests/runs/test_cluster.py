@@ -41,7 +41,8 @@ def test_validate_through_a_client(cluster):
     assert remote.claims == ls.validate(*patterns, seed=1).claims
 
 
-def test_an_unreachable_scheduler(refused):
+def test_an_unreachable_scheduler(refused, monkeypatch):
+    monkeypatch.setattr("langevin_school.runs.cluster._PATIENCE", 0.5)
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{unused.getsockname()[1]}"
