@@ -6,6 +6,9 @@ PAPERS = niwa aoki zheng moore viscido ours omega
 
 .PHONY: validate test test-long lint generic package docs derivations figures scorecard audit bench
 
+# These keep every core busy themselves, so BLAS's own threads would only spin.
+validate audit package scorecard: export OPENBLAS_NUM_THREADS ?= 1
+
 validate: $(VENV)/.installed
 	$(BIN)/langevin-school validate
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import xarray as xr
 
+from langevin_school.core import checks
 from langevin_school.core.errors import InputError
 
 _WORD = re.compile(r'(?:"[^"]*"|\S)+')  # of a label, in which a formula is quoted
@@ -69,7 +70,8 @@ def narrowed(result: xr.Dataset) -> dict[str, Any]:
 
 def size_at(result: xr.Dataset) -> int | None:
     """The number of fish. None if it varies, or if the result is not of a school."""
-    n = int(narrowed(result).get("n") or result.attrs.get("n", 0))
+    stored = narrowed(result).get("n") or result.attrs.get("n", 0)
+    n = checks.whole("the attribute 'n' of this result", stored, minimum=0)
     return n if n > 1 else None
 
 

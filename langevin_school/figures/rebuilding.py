@@ -18,8 +18,12 @@ def rebuilt(result: xr.Dataset) -> Model | None:
 
 
 def described(result: xr.Dataset) -> xr.Dataset:
-    """The result with its label and its space, which the earliest files do not record."""
-    model = None if "label" in result.attrs else rebuilt(result)
+    """The result with its label and its space, which the earliest files do not record.
+
+    They are also renewed for a narrowed sweep, in which other parameters may have come to matter.
+    """
+    is_current = "label" in result.attrs and not results.narrowed(result)
+    model = None if is_current else rebuilt(result)
     return result.assign_attrs(provenance.description(model)) if model else result
 
 
