@@ -6,11 +6,14 @@ PAPERS = niwa aoki zheng moore viscido ours omega
 
 .PHONY: validate test test-long lint generic package docs derivations figures scorecard audit bench
 
+# These keep every core busy themselves, so BLAS's own threads would only spin.
+validate audit package scorecard: export OPENBLAS_NUM_THREADS ?= 1
+
 validate: $(VENV)/.installed
 	$(BIN)/langevin-school validate
 
 test: $(VENV)/.dev
-	$(BIN)/python -m pytest -n 2 -m 'not long'
+	$(BIN)/python -m pytest -n 2 -m 'not long' --dist worksteal
 
 # Every code block of the manual, and the tests that need long runs.
 test-long: $(VENV)/.dev
@@ -22,9 +25,10 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# The kernels again, compiled for a processor with no vector extensions.
+# The kernels again, compiled for a processor with no vector extensions. This is nearly all
+# compiling, which a second process would only repeat.
 generic: $(VENV)/.dev
-	NUMBA_CPU_NAME=generic $(BIN)/python -m pytest -n 2 tests/kernels tests/observables \
+	NUMBA_CPU_NAME=generic $(BIN)/python -m pytest tests/kernels tests/observables \
 		tests/models/test_agent_rules.py tests/models/test_integrators.py -k 'not moments and not sdeint'
 
 package: $(VENV)/.installed
@@ -56,6 +60,8 @@ $(VENV)/.installed: pyproject.toml
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-$(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: $(VENV)/.installed
+# An extra brings in all that the plain install has, so that one is marked as made too.
+$(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'
-	touch $@
+	touch $(VENV)/.installed $@

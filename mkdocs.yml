@@ -15,6 +15,7 @@ nav:
       - tutorial.md
       - schools.md
       - theories.md
+      - equations.md
       - own-law.md
       - own-code.md
       - sweeps.md

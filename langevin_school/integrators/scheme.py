@@ -70,6 +70,10 @@ class Scheme(ABC):
         its error.
         """
 
+    def step_over(self, duration: float, method: str, start: State | None) -> float:
+        """The default step for a run of this length, which matters if rates change with time."""
+        return self.default_step(method, start)
+
     @abstractmethod
     def stepper(self, state: State, dt: float, method: str, stream: Stream) -> Stepper:
         """Set a replica going from `state`, whose arrays it may overwrite."""

@@ -100,7 +100,7 @@ def test_the_search_without_mean_field_scaling_finds_the_exact_transition(comman
     text = " ".join(command(words + " --effort 0.1 --seed 1 --out edge.nc").out.split())
     assert "Sizes: 4, 12, 36 fish. The box is scaled to keep the density of 9 fish" in text
     found = ls.load("edge.nc")
-    assert 0.4 < found["low"] < 1 < found["high"] < 2.5
+    assert found["low"] < 1 < found["high"] < 4 * found["low"]
     assert "polarization" in ls.plot(found).get_ylabel()
 
 

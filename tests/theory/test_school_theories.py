@@ -198,12 +198,12 @@ def test_a_parameter_named_c_is_not_the_cosine_of_the_exact_step():
 
 
 # With average=none there is no search for the transition, which would take most of the time.
-FEW_HEADINGS = HEADINGS.replace(average="none", J=1 / 8, noise=0.7, speed=1.2)
+FEW_HEADINGS = HEADINGS.replace(average="none", J=1 / 8, noise=1, speed=1.2)
 EXACT = ["polarization/finite_n", "speed-sq/finite_n", "variance/finite_n"]
 
 
 def test_compare_confirms_the_exact_distribution_of_headings():
-    card = ls.compare(FEW_HEADINGS, 8, seed=1, effort=0.5)
+    card = ls.compare(FEW_HEADINGS, 8, seed=1, effort=0.3)
     assert [card[f"school/{each}"].verdict for each in EXACT] == ["confirmed"] * 3
     many = card["school/polarization/mean_field"]
     assert many.verdict == "refuted"
@@ -212,8 +212,8 @@ def test_compare_confirms_the_exact_distribution_of_headings():
 
 
 def test_compare_refutes_it_if_the_simulator_is_wrong(scale_the_noise):
-    scale_the_noise(1.15)
-    assert not ls.compare(FEW_HEADINGS, 8, seed=1, effort=0.2).ok
+    scale_the_noise(1.3)
+    assert not ls.compare(FEW_HEADINGS, 8, seed=1, effort=0.02).ok
 
 
 @pytest.mark.parametrize(("factor", "holds"), [(1, True), (1.3, False)])

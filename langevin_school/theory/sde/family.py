@@ -7,10 +7,12 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from langevin_school.core.arrays import Array
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.models.base import Model
 from langevin_school.models.sde import SDE
 from langevin_school.theory.family import Family
+from langevin_school.theory.refining import ACCURACY, Numbers, Result, converged, itself
 from langevin_school.theory.sde.box import box_for, ending_at
 from langevin_school.theory.sde.isotropic import Isotropic, is_isotropic
 from langevin_school.theory.sde.line import Line
@@ -21,7 +23,7 @@ from langevin_school.theory.sde.plane import Plane
 if TYPE_CHECKING:
     import xarray as xr
 
-THEORY = "fokker_planck"
+THEORY, LABEL = "fokker_planck", "Fokker-Planck"
 _CALCULI = {"ito": "Ito's", "stratonovich": "Stratonovich's"}
 # A mean that is a smaller share of a typical value is zero, as far as its solver can tell.
 _ZERO = {Line: 1e-5, Plane: 2e-4, Linear: 1e-12}
@@ -47,6 +49,14 @@ class EquationTheories(Family):
     def title(self) -> str:
         return self.model.describe()
 
+    @property
+    def is_slow(self) -> bool:
+        model = self.model
+        return model.dim == 2 and not (is_linear(model) or is_isotropic(model))
+
+    def label(self, theory: str) -> str:
+        return LABEL
+
     @cached_property
     def passage(self) -> Passage | None:
         return chosen_passage(self.model)
@@ -60,12 +70,13 @@ class EquationTheories(Family):
         refined.passage = self.passage
         return refined
 
-    def _line(self, start: float, *marks: float) -> Line:
-        return Line(self.model.coefficients, self.model.ranges[0], start, self.fineness, marks)
+    def _line(self, start: float, *marks: float, finer: float = 1.0) -> Line:
+        model = self.model
+        return Line(model.coefficients, model.ranges[0], start, finer * self.fineness, marks)
 
     @cached_property
     def plane(self) -> Plane:
-        return Plane(self.model.coefficients, box_for(self.model), self.fineness)
+        return Plane(self.model.coefficients, box_for(self.model, self.fineness), self.fineness)
 
     @cached_property
     def _solver(self) -> Line | Linear | Isotropic | Plane | str:
@@ -114,6 +125,8 @@ class EquationTheories(Family):
     def lacks_moment(self, power: int) -> bool:
         """Whether the tail is known to be too heavy for this moment."""
         solver = self.solver
+        if isinstance(solver, Linear):
+            return solver.lacks_moment(power)
         try:
             if isinstance(solver, Line | Isotropic):
                 (solver.length if isinstance(solver, Isotropic) else solver).moment(power)
@@ -125,10 +138,11 @@ class EquationTheories(Family):
         assert self.passage is not None
         start, axis, level = self.passage
         if self.model.dim == 1:
-            return self._line(start[0], level).first_passage_time(level)
+            # Where the drift far outruns the noise, the quadrature is only of the first order.
+            return self._line(start[0], level, finer=6).first_passage_time(level)
         if self.model.dim > 2:
             raise NotApplicableError("a first passage is solved for in one or two variables")
-        axes, side = list(box_for(self.model, tuple(start))), self.passage.side
+        axes, side = box_for(self.model, self.fineness, tuple(start)), self.passage.side
         if not np.isfinite(place := axes[axis].place(level)):
             raise NotApplicableError(f"{self.model.variables[axis]} never gets as far as {level:g}")
         if not axes[axis].low <= place <= axes[axis].high:
@@ -137,10 +151,15 @@ class EquationTheories(Family):
         plane = Plane(self.model.coefficients, axes, self.fineness)
         return plane.first_passage_time(start, axis, side)
 
-    def checked(self, compute: Callable[[Self], Any], *numbers: Any) -> Any:  # type: ignore[override]
+    def checked(
+        self,
+        compute: Callable[[Self], Result],
+        numbers: Callable[[Result], Numbers] = itself,
+        accuracy: float = ACCURACY,
+    ) -> Result:
         if isinstance(self._solver, Plane):
             self._forgets_its_start()
-        return super().checked(compute, *numbers)
+        return converged(lambda fineness: compute(self._at(fineness)), numbers, accuracy)
 
     @property
     def quantities(self) -> Mapping[str, Mapping[str, Callable[[Any], float | None]]]:
@@ -176,6 +195,13 @@ class EquationTheories(Family):
             if is_off and not is_on_a_log_axis and np.prod(point.eigenvalues).real < 0:
                 where = self.model.coefficients.describe(point.state)
                 yield f"the numbers hold only until a run escapes over the far saddle at {where}"
+
+    def densities(self, quantity: str, values: Array) -> dict[str, Array]:
+        from langevin_school.theory.sde.curves import marginal
+
+        if quantity not in self.model.variables:
+            return {}
+        return {LABEL: marginal(self, self.model.variables.index(quantity), values)}
 
     def curves(self) -> "xr.Dataset":
         from langevin_school.theory.sde.curves import curves

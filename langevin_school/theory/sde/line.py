@@ -68,7 +68,8 @@ class Line:
         if len(special) >= MOST_ZEROS:
             raise NotApplicableError(f"the formulas change sign too often: give {self.name} bounds")
         for place in special:
-            if place != start and is_quiet_at(coefficients, inside, 0, place):
+            is_stuck = place == start and not coefficients.noise(inside).any()
+            if is_stuck or is_quiet_at(coefficients, inside, 0, place):
                 raise NotApplicableError(
                     f"the noise vanishes at {self.name} = {place:g}, inside the range: give bounds"
                 )
@@ -157,7 +158,8 @@ class Line:
     def moment(self, power: int) -> float:
         """The stationary mean of this power of the variable."""
         total = self._log_total
-        logs = power * np.log(np.abs(self.x))
+        with np.errstate(divide="ignore"):  # a node may be 0
+            logs = power * np.log(np.abs(self.x))
         terms = logs + self._log_masses
         for side, node in enumerate(_OUTERMOST):
             if self.ends[side].kind == "open":
@@ -180,7 +182,7 @@ class Line:
         return max(low - margin, self.ends[0].place), min(high + margin, self.ends[1].place)
 
     def density(self, x: Array) -> Array:
-        return np.exp(np.interp(x, self.x, self.log_density) - self._log_total)
+        return np.exp(np.interp(x, self.x, self.log_density, -np.inf, -np.inf) - self._log_total)
 
     def slowest_rate(self, loss: float = 0.0) -> float:
         """The lowest eigenvalue above 0; or the lowest, if runs are lost at the rate loss/x^2.

@@ -49,7 +49,7 @@ def rate_about_disorder(
         return math.copysign(1, growth) * math.log(sums[0] / sums[1]) / lag
 
     counts = np.arange(1, _SHOWN + 1)
-    ratios = [jackknife(lambda sums: sums[0] / sums[1], overlap(k)) for k in counts]
+    ratios = [jackknife(lambda sums: sums[0] / sums[1], overlap(k)) for k in counts.tolist()]
     traces = [
         points("simulation", lag * counts, ratios),
         line("predicted", lag * counts, np.exp(growth * lag * counts)),
