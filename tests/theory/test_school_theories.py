@@ -203,7 +203,7 @@ EXACT = ["polarization/finite_n", "speed-sq/finite_n", "variance/finite_n"]
 
 
 def test_compare_confirms_the_exact_distribution_of_headings():
-    card = ls.compare(FEW_HEADINGS, 8, seed=1, effort=0.3)
+    card = ls.compare(FEW_HEADINGS, 8, seed=1)
     assert [card[f"school/{each}"].verdict for each in EXACT] == ["confirmed"] * 3
     many = card["school/polarization/mean_field"]
     assert many.verdict == "refuted"
