@@ -73,7 +73,9 @@ def wrapped(text: str, width: int, most_lines: int) -> str:
 
 def finish(ax: Axes, title: str, xlabel: str, ylabel: str, **legend: Any) -> Axes:
     """Label the axes, and add a legend if anything has a name."""
-    inches = ax.get_position(original=True).width * ax.figure.bbox.width / ax.figure.dpi
+    place = ax.get_position(original=True)
+    room = place.width if len(ax.figure.axes) > 1 else 0.98 - place.x0  # lone axes have the margin
+    inches = room * ax.figure.bbox.width / ax.figure.dpi
     width = int(np.clip(_LETTERS_PER_INCH * inches, 24, _LONGEST_LINE))
     ax.set_title(wrapped(title, width, _TITLE_LINES), fontsize=9.5, loc="left")
     ax.set_xlabel(plain(xlabel))
