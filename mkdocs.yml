@@ -14,6 +14,7 @@ nav:
   - Using it:
       - tutorial.md
       - schools.md
+      - theories.md
       - equations.md
       - own-law.md
       - own-code.md
