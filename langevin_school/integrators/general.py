@@ -75,16 +75,18 @@ class _Writer:
             code.line("n, half = np.uint64(x.shape[1]), 0.5 * h", "share = 1.0 / n")
             code.line("pull, first, second, trial = work[0], work[1], work[2], work[3]")
             self.write_constants()
+            if self.uses_centre:
+                code.line("c@ = centre[@]")
             with code.block("for frame in range(vs.shape[0])"):
                 with code.block("for _ in range(steps)"):
                     count = f"{self.draws} * x.shape[1]"
                     code.line(f"at = np.uint64(locate(noise, words, done * {count}, {count}))")
                     code.line(f"t = (done + {0.5 * self.is_ahead}) * h", "done += 1")
-                    if self.uses_centre:
-                        code.line("c@ = centre[@]")
                     neighbour_sums.write_search(code, self.equation)
                     self.write_step()
                 self._write_record()
+            if self.uses_centre:
+                code.line("centre[@] = c@")
 
     def _write_record(self) -> None:
         code = self.code
@@ -163,7 +165,7 @@ class _Writer:
             if self.uses_centre:
                 code.line("sum@ += x@")
         if self.uses_centre:
-            code.line("centre[@] = sum@ * share")
+            code.line("c@ = sum@ * share")
 
 
 class _Euler(_Writer):
@@ -260,6 +262,7 @@ class _Splitting(_Writer):
     def write_step(self) -> None:
         code = self.code
         is_pushed = bool(self.own_of_place or self.shared_of_place)
+        is_stored = not all(term.is_cheap for term in self.own_of_place)
         is_linear = self.is_added and not self.shared_of_motion
         self.sum_over_others("from_places", self.shared_of_place, "v", "pull")
         if is_linear:
@@ -267,9 +270,8 @@ class _Splitting(_Writer):
         with self.each_fish():
             code.line("v@ = v[@, i]")
             if is_pushed:
-                code.line("x@ = x[@, i]")
-                self.force(self.own_of_place, "pull" if self.shared_of_place else None)
-                if self.own_of_place:
+                self._force_of_place()
+                if is_stored:
                     code.line("pull[@, i] = f@")
                 self._half_push()
             self._half_thrust()
@@ -294,8 +296,15 @@ class _Splitting(_Writer):
                 code.line("v@ = v[@, i]")
             self._half_thrust()
             if is_pushed:
-                code.line("f@ = pull[@, i]")
+                if is_stored:
+                    code.line("f@ = pull[@, i]")
+                else:
+                    self._force_of_place()
                 self._half_push()
+
+    def _force_of_place(self) -> None:
+        self.code.line("x@ = x[@, i]")
+        self.force(self.own_of_place, "pull" if self.shared_of_place else None)
 
     def _force_of_motion(self, summed: str) -> None:
         self.force(self.own_of_motion, summed if self.shared_of_motion else None)

@@ -54,12 +54,23 @@ class _Sum:
             self.code.line("d@ -= period * np.rint(d@ * (1.0 / period))")
         self.code.line(f"r2 = {TINY} + {self.code.summed('d@ * d@')}")
 
-    def add_other(self, v: str) -> None:
-        self.code.line("others += 1.0")
+    def add_other(self, v: str, condition: str) -> None:
+        """Add fish j's terms if it meets the condition.
+
+        A cheap formula is worked out for every j, since a loop with no branch is vectorised.
+        """
+        code = self.code
+        code.line(f"counts = {condition}")
+        if any(term.formula.slow_calls for term in self.terms):
+            with code.block("if not counts"):
+                code.line("continue")
+        code.line("seen = 1.0 if counts else 0.0", "others += seen")
         if self.uses_velocity:
-            self.code.line(f"w@ = {v}[@, j]")
+            code.line(f"w@ = {v}[@, j]")
         for term in self.terms:
-            self.code.line(f"{term.name}@ += {term.pair_source(self.code)}")
+            code.line(f"size = {term.size_source(code)}", "size = size if counts else 0.0")
+            code.line(f"{term.name}@ += size * {term.vector}")
+            term.write_tally(code)
 
     def end_fish(self, index: str) -> None:
         parts = (f"{term.factor_source(self.code)} * {term.name}@" for term in self.terms)
@@ -73,8 +84,8 @@ class _Sum:
             code.line("x@ = x[@, i]", "own@ = 0.0")
             with code.block("for j in range(np.uint64(i + 1), np.uint64(n))"):
                 self.offset("x")
-                code.line(f"force@ = {term.pair_source(code)} * {factor}")
-                code.line("own@ += force@", "out[@, j] -= force@")
+                code.line(f"size = {factor} * ({term.size_source(code)})")
+                code.line(f"own@ += size * {term.vector}", f"out[@, j] -= size * {term.vector}")
             code.line("out[@, i] += own@")
 
     def over_all_others(self) -> None:
@@ -83,8 +94,7 @@ class _Sum:
             self.begin_fish("x", "v")
             with code.block("for j in range(np.uint64(n))"):
                 self.offset("x")
-                with code.block("if j != i"):
-                    self.add_other("v")
+                self.add_other("v", "j != i")
             self.end_fish("i")
 
     def over_the_nearest(self) -> None:
@@ -94,7 +104,7 @@ class _Sum:
             with code.block("for k in range(nearest.counts[i])"):
                 code.line("j = np.uint64(nearest.others[i, k])")
                 self.offset("x")
-                self.add_other("v")
+                self.add_other("v", "True")
             self.end_fish("i")
 
     def over_cells(self, reach: float) -> None:
@@ -116,8 +126,7 @@ class _Sum:
                     code.line("first, last = starts[runs[run]], starts[runs[run + 1]]")
                     with code.block("for j in range(np.uint64(first), np.uint64(last))"):
                         self.offset("places")
-                        with code.block("if (r2 <= reach * reach) & (j != i)"):
-                            self.add_other("velocities")
+                        self.add_other("velocities", "(r2 <= reach * reach) & (j != i)")
                 self.end_fish("order[i]")
 
 

@@ -184,7 +184,8 @@ class OnePassKernel:
         spring = self.stiffness * dt * mean_decay
         # What all fish get in common is these shares of the sums of v, of the noise and of x.
         by_v, by_z, by_x = lost / n, (kick - shake) / n, spring / n
-        numbers = (dt / 2, 1 - lost, shake, spring, by_v, by_z, by_x, fast ** (1 + even))
+        # As a tuple these would make the step of a small school a third slower.
+        numbers = np.array([dt / 2, 1 - lost, shake, spring, by_v, by_z, by_x, fast ** (1 + even)])
 
         with np.errstate(all="ignore"):  # the caller checks for divergence
             v = state.v

@@ -21,7 +21,7 @@ from langevin_school.symbolic.formula import Formula
 
 # Eq. 8, a - b/r^2, is the gradient of a r + b/r. This is that of the same potential at the distance
 # sqrt(r^2 + core^2), which stays finite at contact.
-_SOFTENED_PAIR = "a*r/(r^2 + core^2)^(1/2) - b*r/(r^2 + core^2)^(3/2)"
+_SOFTENED_PAIR = "(a - b/(r^2 + core^2))*r/sqrt(r^2 + core^2)"
 
 
 class Niwa(ThrustModel):

@@ -41,7 +41,10 @@ def speed(frames: Frames) -> Array:
 
 
 def speed_sq(frames: Frames) -> Array:
-    """The mean over fish of |v|^2, twice the kinetic energy. Unit: speed^2."""
+    """The mean over fish of |v|^2, twice the kinetic energy. Unit: speed^2.
+
+    It is the sum of the squared group speed and the velocity variance of Niwa 1994.
+    """
     return np.einsum("fai,fai->f", frames.v, frames.v) / frames.v.shape[2]
 
 

@@ -13,6 +13,11 @@ from sympy.printing.pycode import PythonCodePrinter
 class _Printer(PythonCodePrinter):
     """Writes numbers as floats, which cannot overflow an int64, but keeps whole exponents."""
 
+    def __init__(self, whole: sp.Expr) -> None:
+        super().__init__()
+        halves = (each for each in whole.atoms(sp.Pow) if each.exp.is_Rational and each.exp.q == 2)
+        self.inverse_roots = {each.base for each in halves if each.exp < 0}
+
     def _print_Rational(self, number: sp.Rational) -> str:
         return repr(float(number))
 
@@ -27,7 +32,9 @@ class _Printer(PythonCodePrinter):
 
     def _print_Pow(self, power: sp.Pow, rational: bool = False) -> str:
         base, exponent = f"({self._print(power.base)})", power.exp
-        if exponent.is_Rational and exponent.q == 2:
+        # Where 1/sqrt(x) is needed anyway, its square saves the division of 1/x.
+        has_root = power.base in self.inverse_roots and exponent.is_Integer and exponent < 0
+        if has_root or (exponent.is_Rational and exponent.q == 2):
             base, exponent = f"math.sqrt{base}", 2 * exponent
         if not exponent.is_Integer:
             return f"{base}**({self._print(exponent)})"
@@ -48,7 +55,8 @@ class _Printer(PythonCodePrinter):
 def source_of(expression: sp.Expr, names: Mapping[sp.Symbol, sp.Expr | str]) -> str:
     """Scalar code for Numba. `names` gives each symbol's variable, or a formula in variables."""
     renamed = {old: sp.Symbol(new) if isinstance(new, str) else new for old, new in names.items()}
-    return str(_Printer().doprint(sp.sympify(expression).xreplace(renamed)))
+    whole = sp.sympify(expression).xreplace(renamed)
+    return str(_Printer(whole).doprint(whole))
 
 
 _NUMPY_EXTRAS = {

@@ -194,7 +194,8 @@ def test_a_large_school_in_a_box_is_tried_at_its_own_density():
     sample = model.equation(10**6).sample(200)
     assert sample.n < 300
     assert sample.n / sample.arena.period**3 == pytest.approx(1, rel=0.01)
-    assert scheme_for(model, 10**6).step_cost < 200 * 10**6
+    eighth = scheme_for(model.replace(box=50), 125_000)
+    assert scheme_for(model, 10**6).step_cost == pytest.approx(8 * eighth.step_cost, rel=0.01)
 
 
 @pytest.mark.parametrize(

@@ -15,15 +15,15 @@ class Alignment(NeighbourTerm):
     """align(r, ahead) (w - v), where w is the other's velocity and v the fish's own."""
 
     name = "align"
+    vector = "(w@ - v@)"
     uses_velocity = True
 
     def acceleration(self, now: Moment) -> Array:
         pairs = self.neighbourhood.pairs(now)
         return self._weighted_sum(now, pairs, now.v[:, pairs.other] - now.v[:, pairs.fish])
 
-    def pair_source(self, code: Source) -> str:
-        code.line(f"rate = {self._formula_source(code, self.formula)}")
-        return "rate * (w@ - v@)"
+    def size_source(self, code: Source) -> str:
+        return self._formula_source(code, self.formula)
 
     def fastest_rate(self, speed: float, arena: Arena) -> float:
         profile = self.profile(arena)
@@ -60,11 +60,12 @@ class WeightedAlignment(Alignment):
     def write_reset(self, code: Source) -> None:
         code.line("total = 0.0")
 
-    def pair_source(self, code: Source) -> str:
+    def size_source(self, code: Source) -> str:
         code.number("power", self.power)
-        code.line(f"weight = {'(r2 + 1e-30) ** (-0.5 * power)' if self.power else '1.0'}")
-        code.line("total += weight")
-        return "weight * (w@ - v@)"
+        return "(r2 + 1e-30) ** (-0.5 * power)" if self.power else "1.0"
+
+    def write_tally(self, code: Source) -> None:
+        code.line("total += size")
 
     def factor_source(self, code: Source) -> str:
         rate = self._formula_source(code, self.formula)

@@ -14,7 +14,7 @@ class Spring(FishTerm):
 
     stiffness: float
 
-    uses_centre = True
+    uses_centre = is_cheap = True
 
     def acceleration(self, now: Moment) -> Array:
         return self.stiffness * (now.x.mean(axis=1, keepdims=True) - now.x)

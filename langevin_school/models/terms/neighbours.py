@@ -87,17 +87,21 @@ class NeighbourTerm(Term):
     neighbourhood: Neighbourhood
 
     name: ClassVar[str]
+    vector: ClassVar[str]  # code, with `@` for the axis
 
     @abstractmethod
-    def pair_source(self, code: Source) -> str:
-        """Write lines for one other fish, and return code for its term, with `@` for the axis.
+    def size_source(self, code: Source) -> str:
+        """Code for what one other fish's `vector` is multiplied by.
 
-        They may read the offset d0, ... to it and the squared distance r2; and if `uses_velocity`,
+        Both may read the offset d0, ... to it and the squared distance r2; and if `uses_velocity`,
         the fish's own velocity v0, ..., its heading h0, ... and the other's velocity w0, ...
         """
 
     def write_reset(self, code: Source) -> None:
         """Write lines that come before a fish's first neighbour."""
+
+    def write_tally(self, code: Source) -> None:
+        """Write lines that follow each other fish. Its `size` is 0 if it does not count."""
 
     def factor_source(self, code: Source) -> str:
         """Code for what the sum is multiplied by. It may read the number of `others`."""

@@ -23,6 +23,7 @@ class PairForce(NeighbourTerm):
     """pair(r, ahead) e, where e is the direction to the other fish. Positive attracts."""
 
     name = "pair"
+    vector = "d@"
 
     @property
     def uses_velocity(self) -> bool:  # type: ignore[override]
@@ -32,10 +33,9 @@ class PairForce(NeighbourTerm):
         pairs = self.neighbourhood.pairs(now)
         return self._weighted_sum(now, pairs, pairs.offset / pairs.distance)
 
-    def pair_source(self, code: Source) -> str:
+    def size_source(self, code: Source) -> str:
         per_length = self.formula.part(over_distance(self.formula.expression))
-        code.line(f"pull = {self._formula_source(code, per_length)}")
-        return "pull * d@"
+        return self._formula_source(code, per_length)
 
     def fastest_rate(self, speed: float, arena: Arena) -> float:
         # Both fish give way, so their distance changes as under twice the force.

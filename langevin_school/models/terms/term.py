@@ -90,6 +90,7 @@ class FishTerm(Term):
     """A force that each fish can work out alone, given the school's means."""
 
     uses_centre = False
+    is_cheap = False  # True if working it out again is quicker than storing it
 
     @abstractmethod
     def write(self, code: Source, arena: Arena) -> None:
