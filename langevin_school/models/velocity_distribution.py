@@ -1,4 +1,4 @@
-"""The stationary law of one fish's velocity in a fixed mean velocity m.
+"""The stationary distribution of one fish's velocity in a fixed mean velocity m.
 
 It is exp(-(U(|v|) + J |v - m|^2 / 2) / noise). The starts and the default step use it, and so do
 the theories: with U it is exact, and without U it is the Gaussian of Niwa's closure.
@@ -56,7 +56,7 @@ class SpeedRule:
 
     speed: Array
     weight: Array
-    log_norm: Array  # of the unnormalised law, up to a constant
+    log_norm: Array  # of the unnormalised distribution, up to a constant
     field: Array  # J m s / noise
     dim: int
 
@@ -79,7 +79,7 @@ class SpeedRule:
 
 @dataclass(frozen=True)
 class VelocityDistribution:
-    """The family of laws, one for each m. The noise must be positive.
+    """The family of distributions, one for each m. The noise must be positive.
 
     `fineness` multiplies the points of its quadrature, and of each grid that a theory adds.
     """
@@ -111,7 +111,7 @@ class VelocityDistribution:
         return np.concatenate([[0.0], bends, [top]])
 
     def at(self, m: Array | float) -> SpeedRule:
-        """The law for each length of the mean velocity in `m`."""
+        """The distribution for each length of the mean velocity in `m`."""
         m = np.asarray(m, float)
         edges = self._edges(m.max()) + np.zeros_like(m)[..., None]
         log_weight = partial(self._log_weight, m[..., None, None])
@@ -124,35 +124,36 @@ class VelocityDistribution:
     def growth(self, m: Array | float) -> Array:
         """The mean force of the thrust along m, over m. A stationary school has none.
 
-        By parts, the exact law gives J (<v> - m) / m; this form does not cancel for a weak thrust.
+        By parts it is J (<v> - m) / m, unless `gaussian`; this form does not cancel for a weak
+        thrust.
         """
-        law = self.at(m)
+        speeds = self.at(m)
         # A drag that grows exponentially would overflow at the highest noises that are searched.
-        work = np.maximum(self.thrust(law.speed), -1e150) * law.speed**2
-        return self.coupling / self.noise * law.mean(work * law.cosine_over_field)
+        work = np.maximum(self.thrust(speeds.speed), -1e150) * speeds.speed**2
+        return self.coupling / self.noise * speeds.mean(work * speeds.cosine_over_field)
 
     def free_energy(self, m: Array | float) -> Array:
         """Per fish, up to a constant. Its derivative is -m `growth`."""
-        law = self.at(m)
+        speeds = self.at(m)
         if self.gaussian:
-            return law.mean(self.thrust.potential(law.speed))
-        return -self.noise * law.log_norm
+            return speeds.mean(self.thrust.potential(speeds.speed))
+        return -self.noise * speeds.log_norm
 
     @cached_property
     def thermal_speed(self) -> float:
         """The root-mean-square size of one velocity component in the disordered state."""
-        law = self.at(0.0)
-        return float(np.sqrt(law.mean(law.speed**2) / self.dim))
+        speeds = self.at(0.0)
+        return float(np.sqrt(speeds.mean(speeds.speed**2) / self.dim))
 
     @cached_property
     def _quantiles(self) -> tuple[Array, Array]:
-        law = self.at(0.0)
-        kept = law.speed[law.weight > 1e-18]
+        rule = self.at(0.0)
+        kept = rule.speed[rule.weight > 1e-18]
         speeds = np.linspace(max(0.0, kept[0] - 0.01 * np.ptp(kept)), kept[-1], 4097)
         logs = self._log_weight(0.0, (speeds[1:] + speeds[:-1]) / 2)
         below = np.append(0.0, np.cumsum(np.exp(logs - logs.max())))
         return below / below[-1], speeds
 
     def disordered_speeds(self, uniform: Array) -> Array:
-        """Turn uniform numbers into speeds drawn from the law at m = 0."""
+        """Turn uniform numbers into speeds drawn from the distribution at m = 0."""
         return np.interp(uniform, *self._quantiles)

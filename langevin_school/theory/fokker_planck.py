@@ -44,7 +44,7 @@ class ReducedEquation:
         return float(nearby[reached.argmax()] - speed) if reached.any() else self.top
 
     def _edges(self, top: float) -> Array:
-        """Even where the law is broad; finer near the origin and the peaks where it is not.
+        """Even for a broad distribution; otherwise finer near the origin and the peaks.
 
         The shells' density is a constant plus 1/hypot(distance, width) for each stationary speed.
         """

@@ -24,7 +24,7 @@ class Prediction(Mapping[str, dict[str, float]]):
         warnings: Where the parameters leave a theory's range.
         branches: For `closure` and `mean_field`, every stationary speed with its stability.
         transitions: For the same two, every transition as the noise varies.
-        curves: The stationary law, the onset curves and the spectrum, as a Dataset.
+        curves: The stationary distribution, the onset curves and the spectrum, as a Dataset.
     """
 
     def __init__(self, theories: Family) -> None:

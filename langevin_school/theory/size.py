@@ -35,7 +35,7 @@ class Profile(NamedTuple):
 
 @lru_cache(maxsize=16)
 def hartree(a: float, b: float, temperature: float, shells: int) -> Profile:
-    """The density that is the Boltzmann law of its own potential, under the pair force in 3D."""
+    """The density that is Boltzmann's in its own potential, under the pair force in 3D."""
     top = 3 * np.sqrt(b / a) + 25 * temperature / a
     radius = (np.arange(shells) + 0.5) * top / shells
     values = {symbols.r: radius[:, None], shell: radius, symbols.a: a, symbols.b: b}

@@ -1,4 +1,4 @@
-"""Integrals over the law exp(-N F(V) / noise) that a free energy F gives a school of N."""
+"""Integrals over the distribution exp(-N F(V) / noise) that a free energy F gives a school of N."""
 
 import numpy as np
 
@@ -9,12 +9,12 @@ from langevin_school.theory.bifurcations import Bifurcations
 
 
 class StationaryDistribution:
-    """The law of the length of a vector, as a quadrature rule: `speed` and `weight`."""
+    """The distribution of the length of a vector, as a quadrature rule: `speed` and `weight`."""
 
     def __init__(self, bifurcations: Bifurcations, n: int) -> None:
         if bifurcations.fish.thrust.is_zero:
             raise NotApplicableError(
-                "with no thrust V diffuses for ever, and has no stationary law"
+                "with no thrust V diffuses for ever, and has no stationary distribution"
             )
         self._landscape, self._n = bifurcations, n
         speeds = [branch.speed for branch in bifurcations.branches]

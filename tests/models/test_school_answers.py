@@ -80,7 +80,7 @@ def test_coloured_noise_keeps_its_strength_at_zero_frequency(tau):
     g, d, noise = 2, 2, 0.5
     model = ls.School(thrust=-g, noise=noise, noise_time=tau, dim=d)
     found = verdicts(
-        model, 512, "speed_sq", d * noise / (g * (1 + g * tau)), d * noise / g, time=80
+        model, 512, "speed_sq", d * noise / (g * (1 + g * tau)), d * noise / g, time=240
     )
     assert found == ["confirmed", "refuted"]
 

@@ -3,7 +3,9 @@
 from langevin_school import Niwa
 
 WEAK = Niwa(kappa=0.05)  # inside the range of eq. 30
-VERY_WEAK = Niwa(kappa=0.02, noise=0.05)  # for the whole law of V, which magnifies an error N times
+VERY_WEAK = Niwa(
+    kappa=0.02, noise=0.05
+)  # for the whole distribution of V, which magnifies an error N times
 STRONG = Niwa(kappa=1)  # kappa = J, outside it
 
 NOT_WEAK = "Niwa states that kappa/J is small (eq. 30), so this refutes nothing of his"

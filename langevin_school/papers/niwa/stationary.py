@@ -1,4 +1,4 @@
-"""The stationary state: speed, velocity variance, finite schools, and the law of the speed."""
+"""The stationary state: the speed and its distribution, the variance, and finite schools."""
 
 from functools import partial
 from typing import Any

@@ -34,7 +34,7 @@ def _first_correction(law: Law) -> sp.Expr | None:
 @cache
 def exact(law: Law) -> Step:
     """The self-consistency condition, its threshold, and the threshold's expansion."""
-    # The force T v + J (m - v) is minus the gradient of this energy, so the law is Gibbs.
+    # The force T v + J (m - v) is minus the gradient of this energy, so the distribution is Gibbs.
     energy = law.potential + antiderivative(J * s, s) - J * m * s * cosine
     weight = sp.exp(-energy / epsilon)
     sphere = (1 - cosine**2) ** ((d - 3) / 2) * s ** (d - 1)
@@ -59,7 +59,7 @@ def exact(law: Law) -> Step:
             "is a sum over its two ends.",
         ),
         {
-            "weight": line("Stationary law of one fish, unnormalised", "w", weight),
+            "weight": line("Stationary distribution of one fish, unnormalised", "w", weight),
             "self_consistency": line("Self-consistency", m, total(s * cosine) / total(sp.S.One)),
             "threshold": line("Disorder loses stability where", sp.S.One, slope),
             "correction": line(

@@ -57,7 +57,9 @@ def fokker_planck(law: Law) -> Step:
                 sp.Derivative(p, t),
                 -sp.Derivative(with_drift(sp.collect(radial_current, p)), V),
             ),
-            "stationary": line("Stationary law, unnormalised (eq. 34)", "P_st", sp.exp(exponent)),
+            "stationary": line(
+                "Stationary distribution, unnormalised (eq. 34)", "P_st", sp.exp(exponent)
+            ),
             "potential": line("Its potential", "Phi", -antiderivative(with_drift(_A), V)),
         },
         (

@@ -1,0 +1,151 @@
+"""What the methods of the general layout share: the kernel's frame, and the pieces of a step."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from langevin_school.integrators import neighbour_sums, shaking
+from langevin_school.kernels.source import Source
+from langevin_school.models.arena import Tank
+from langevin_school.models.equation import Equation
+from langevin_school.models.terms.neighbours import NeighbourTerm
+from langevin_school.models.terms.term import FishTerm
+
+_ARGUMENTS = (
+    "h, x, v, centre, colour, table, work, space, nearest, noise, words, done, steps, xs, vs"
+)
+
+
+class KernelWriter(ABC):
+    """Writes the kernel of one equation. Subclasses give the step."""
+
+    is_ahead: bool  # whether the positions are half a step ahead of the velocities
+
+    def __init__(self, equation: Equation) -> None:
+        self.equation, self.code = equation, Source(equation.dim)
+        self.v = self.code.listed("v@")
+        own, shared = equation.terms_of(FishTerm), equation.terms_of(NeighbourTerm)
+        self.own_of_place = [term for term in own if not term.uses_velocity]
+        self.own_of_motion = [term for term in own if term.uses_velocity]
+        self.shared_of_place = [term for term in shared if not term.uses_velocity]
+        self.shared_of_motion = [term for term in shared if term.uses_velocity]
+        self.uses_centre = any(term.uses_centre for term in own)
+        self.needs_positions = isinstance(equation.arena, Tank) or any(
+            term.uses_position for term in equation.terms
+        )
+        self.draws = equation.dim  # for each fish and step
+        self._write_helpers()
+        self._write_advance()
+
+    def _write_helpers(self) -> None:
+        code, equation = self.code, self.equation
+        code.number("dimension", equation.dim)  # so that the tuple of numbers is never empty
+        if equation.speed:
+            code.number("speed", equation.speed)
+            shaking.write_turning(code)
+        if equation.thrust:
+            equation.thrust.write_function(code)
+        state = ", ".join([*code.each("x@"), *code.each("v@")])
+        with code.function("flown", f"span, {state}", "Position and velocity after free flight."):
+            equation.arena.write_flight(code)
+            code.line(f"return {state}")
+
+    def _write_advance(self) -> None:
+        code = self.code
+        about = "For each frame of vs, take `steps` steps of length h and store the state."
+        with code.function("advance", _ARGUMENTS, about, inline=False):
+            code.line("n, half = np.uint64(x.shape[1]), 0.5 * h", "share = 1.0 / n")
+            code.line("pull, first, second, trial = work[0], work[1], work[2], work[3]")
+            self.write_constants()
+            if self.uses_centre:
+                code.line("c@ = centre[@]")
+            with code.block("for frame in range(vs.shape[0])"):
+                with code.block("for _ in range(steps)"):
+                    count = f"{self.draws} * x.shape[1]"
+                    code.line(f"at = np.uint64(locate(noise, words, done * {count}, {count}))")
+                    code.line(f"t = (done + {0.5 * self.is_ahead}) * h", "done += 1")
+                    neighbour_sums.write_search(code, self.equation)
+                    self.write_step()
+                self._write_record()
+            if self.uses_centre:
+                code.line("centre[@] = c@")
+
+    def _write_record(self) -> None:
+        code = self.code
+        if self.is_ahead and isinstance(self.equation.arena, Tank):
+            # A fish may have bounced in the last half step, so its velocity is flown back too.
+            with self.each_fish():
+                self._fly_back()
+                code.line("vs[frame, @, i] = -v@")
+        else:
+            with code.block(f"for axis in range({code.dim})"), self.each_fish():
+                code.line("vs[frame, axis, i] = v[axis, i]")
+        with code.block("for i in range(n if xs.size else np.uint64(0))"):
+            if self.is_ahead:
+                self._fly_back()
+            code.line(f"xs[frame, @, i] = {'x@' if self.is_ahead else 'x[@, i]'}")
+
+    def _fly_back(self) -> None:
+        self.code.line("x@, v@ = x[@, i], -v[@, i]")
+        self.fly("half")
+
+    def write_constants(self) -> None:  # noqa: B027 - a method may have none
+        """Lines that come before the first step."""
+
+    @abstractmethod
+    def write_step(self) -> None:
+        """The lines of one step, once its noise and its neighbours have been found."""
+
+    @contextmanager
+    def each_fish(self) -> Iterator[None]:
+        with self.code.block("for i in range(n)"):
+            yield
+
+    def fly(self, span: str) -> None:
+        state = ", ".join([*self.code.each("x@"), *self.code.each("v@")])
+        self.code.line(f"{state} = flown(numbers, {span}, {state})")
+
+    def sum_over_others(self, name: str, terms: list[NeighbourTerm], v: str, out: str) -> None:
+        """Set the array `out` to these terms, for fish with the velocities `v`."""
+        if terms:
+            neighbour_sums.write_function(self.code, name, terms, self.equation.arena.period)
+            self.code.line(f"{out}[:] = 0.0", f"{name}(numbers, x, {v}, space, nearest, {out})")
+
+    def mean_velocity(self, v: str) -> None:
+        if self.own_of_motion:
+            self.code.line("m@ = 0.0")
+            with self.each_fish():
+                self.code.line(f"m@ += share * {v}[@, i]")
+
+    def force(self, own: list[FishTerm], summed: str | None) -> None:
+        """Set f0, ... to one fish's own terms, plus its entry in the array `summed`."""
+        self.code.line(f"f@ = {summed}[@, i]" if summed else "f@ = 0.0")
+        for term in own:
+            term.write(self.code, self.equation.arena)
+
+    def sideways(self, v: str, f: str) -> None:
+        """At a fixed speed, keep only the part of the vector `f` across `v`."""
+        if self.equation.speed:
+            parts = self.code.listed(f)
+            self.code.line(f"{parts} = sideways(numbers, {self.code.listed(v)}, {parts})")
+
+    def keep_speed(self) -> None:
+        if self.equation.speed:
+            self.code.line(f"{self.v} = at_speed(numbers, {self.v})")
+
+    def deviate(self, k: int | str = "@") -> str:
+        return f"noise[at + np.uint64({k}) * n + i]"
+
+    @contextmanager
+    def last_pass(self) -> Iterator[None]:
+        """A pass that leaves each fish's new state in x0, ... and v0, ..., to be stored."""
+        code = self.code
+        if self.uses_centre:
+            code.line("sum@ = 0.0")
+        with self.each_fish():
+            yield
+            code.line("x[@, i] = x@", "v[@, i] = v@")
+            if self.uses_centre:
+                code.line("sum@ += x@")
+        if self.uses_centre:
+            code.line("c@ = sum@ * share")
