@@ -6,8 +6,8 @@ The unknowns are the probabilities of spherical shells. Neighbours exchange prob
 Scharfetter-Gummel rates, which are positive and in detailed balance with exp(-Phi/D). The scheme
 is therefore a Markov chain: it conserves probability, keeps it positive, and has the right
 stationary distribution. It is of second order in the width of a shell. Time is integrated exactly,
-by uniformisation. Where the drift outruns diffusion across a shell, mean times stay of second order,
-but their spread is of first.
+by uniformisation. Where the drift outruns diffusion across a shell, mean times stay of second
+order, but their spread is of first.
 """
 
 from collections.abc import Callable
