@@ -71,7 +71,7 @@ class Scheme(ABC):
         """
 
     def step_over(self, duration: float, method: str, start: State | None) -> float:
-        """The default step for a run of this length, which matters if rates change with time."""
+        """The default step for a run of this length, over which rates may grow or errors add up."""
         return self.default_step(method, start)
 
     @abstractmethod

@@ -41,8 +41,6 @@ class EquationScheme(Scheme):
         return step_for(self.model, method or "platen", tuple(start.v[:, 0]) if start else None)
 
     def step_over(self, duration: float, method: str, start: State | None) -> float:
-        if not self.model.coefficients.equations.has_time:
-            return self.default_step(method, start)
         return step_until(self.model, method, tuple(start.v[:, 0]) if start else None, duration)
 
     def stepper(self, state: State, dt: float, method: str, stream: Stream) -> Stepper:

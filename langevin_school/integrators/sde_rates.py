@@ -116,8 +116,11 @@ class _Rates:
             fastest = max(fastest, float((speed**2).mean()))
         return fastest
 
-    def bias(self, method: str) -> float:
-        """An estimate, on the high side, of the relative bias of a stationary average."""
+    def bias(self, method: str, memory: float) -> float:
+        """An estimate, on the high side, of the relative bias of a stationary average.
+
+        An error is taken to fade at the fastest rate, unless it is known to last for `memory`.
+        """
         eigenvalues = self.eigenvalues()
         sizes = np.abs(eigenvalues)
         linear = (sizes.max(axis=1) ** 2).mean()
@@ -129,18 +132,21 @@ class _Rates:
         damping = max(np.abs(eigenvalues.real[fastest]).mean(), frequency / 1000)
         quality, turn = frequency / damping if frequency else 0.0, self.step * frequency
         reflection = _WALL_ERROR * self.at_walls() + self.step * rate * self.pressed() / 4
+        piled_up = max(1.0, rate * memory)
         # With one linear rate the bias is (rate step)^2 / 4, or rate step / 2 by Euler's method.
         if method == "platen":
-            return float((self.step * rate) ** 2 + quality * turn**3 / 4 + reflection)
-        return float(self.step * rate + quality * turn + reflection)
+            return float(piled_up * (self.step * rate) ** 2 + quality * turn**3 / 4 + reflection)
+        return float(piled_up * self.step * rate + quality * turn + reflection)
 
 
-def step_at(model: SDE, method: str, states: Array, times: Array) -> float | None:
+def step_at(
+    model: SDE, method: str, states: Array, times: Array, memory: float = 0.0
+) -> float | None:
     """The longest step whose estimated bias is allowed; None if no rate limits it."""
 
     def excess(log_step: float) -> float:
         with np.errstate(all="ignore"):
-            bias = _Rates(model, states, times, np.exp(log_step)).bias(method)
+            bias = _Rates(model, states, times, np.exp(log_step)).bias(method, memory)
         return float(np.log(np.clip(np.nan_to_num(bias / ALLOWED_BIAS, nan=1e30), 1e-30, 1e30)))
 
     # Search from a step of 1, since rounding spoils the differences across a far shorter one.

@@ -12,6 +12,7 @@ from langevin_school.integrators.sde_kernel import compiled_stepper
 from langevin_school.integrators.sde_rates import step_at
 from langevin_school.kernels.noise import Stream
 from langevin_school.models.sde import SDE
+from langevin_school.models.sde_conservation import conserves_a_quadratic
 from langevin_school.models.sde_fixed_points import limits_of, why_not_real
 
 HUGE = 1e60  # beyond it a run has blown up; the fourth power of this is still a float
@@ -108,8 +109,13 @@ def step_for(model: SDE, method: str, start: Start) -> float:
     return min(trial.step, step_at(model, "euler", trial.states, trial.times) or math.inf)
 
 
-@lru_cache(maxsize=256)
-def step_until(model: SDE, method: str, start: Start, duration: float) -> float:
+def _memory(model: SDE, trial: Trial, duration: float) -> float:
+    """The whole run if the errors of its steps never fade; else 0."""
+    is_conserved = conserves_a_quadratic(model.coefficients, trial.states, trial.times)
+    return duration if is_conserved else 0.0
+
+
+def _driven_step(model: SDE, method: str, start: Start, duration: float) -> float:
     """For equations that use the time: the step that the most demanding part of a run asks for."""
     y = _values(model, start)
     step = _at_rest(model, "platen", y, np.linspace(0, duration, _PARTS + 1)[:-1]) or duration
@@ -124,6 +130,18 @@ def step_until(model: SDE, method: str, start: Start, duration: float) -> float:
     # Where the trial is the shorter run, its states stand for those of the later times too.
     times = trial.times * duration / trial.times[-1]
     parts = np.array_split(np.arange(len(times)), _PARTS)
-    asked = [step_at(model, method, trial.states[:, each], times[each]) for each in parts]
+    memory = _memory(model, trial, duration)
+    asked = [step_at(model, method, trial.states[:, k], times[k], memory) for k in parts]
     at_start = _AT_START * (_at_rest(model, method, y, np.zeros(1)) or math.inf)
     return min(at_start, min(filter(None, asked), default=duration / _RECORDS))
+
+
+@lru_cache(maxsize=256)
+def step_until(model: SDE, method: str, start: Start, duration: float) -> float:
+    """The default step for a run of this length."""
+    if model.coefficients.equations.has_time:
+        return _driven_step(model, method, start, duration)
+    step, trial = step_for(model, method, start), trial_of(model, start)
+    if memory := _memory(model, trial, duration):
+        return min(step, step_at(model, method, trial.states, trial.times, memory) or step)
+    return step

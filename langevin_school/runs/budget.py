@@ -128,9 +128,10 @@ class Budget:
         **options: Any,
     ) -> xr.Dataset:
         """Sample the stationary state for `time` in all, given its correlation time `memory`."""
-        step = dt or scheme_for(model, n).default_step()
         burn_in = burn_in or BURN_IN * memory
-        steps = int((burn_in + time / replicas) / step) + 20
+        duration = burn_in + time / replicas
+        step = dt or scheme_for(model, n).step_over(duration, model.methods[0], None)
+        steps = int(duration / step) + 20
         every = max(1, int(memory / _RECORDS / step), steps // 50_000)
         options |= {"replicas": replicas, "dt": step, "burn_in": burn_in, "record_every": every}
         return self.run(model, n, steps=-(-steps // every) * every, **options)
