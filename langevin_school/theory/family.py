@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from langevin_school.symbolic.derivation import Steps
     from langevin_school.symbolic.school_derivation import Formulas
 
+Table = Mapping[str, Mapping[str, float]]  # predictions by quantity and theory
+
 
 class Family(ABC):
     """The theories of one model and school size. Each raises `NotApplicableError` if it must.
@@ -65,11 +67,11 @@ class Family(ABC):
         """These theories, with the first passage that the user has named."""
         raise InputError("a start and a threshold can be given only for an sde")
 
-    def notes(self) -> Iterator[str]:
+    def notes(self, table: Table) -> Iterator[str]:
         """How the numbers were obtained, where that is not plain."""
         return iter(())
 
-    def warnings(self, table: Mapping[str, Mapping[str, float]]) -> Iterator[str]:
+    def warnings(self, table: Table) -> Iterator[str]:
         """One line for each assumption that does not hold, given the predictions in `table`."""
         return iter(())
 

@@ -24,6 +24,7 @@ from langevin_school.symbolic.derivation import Steps
 from langevin_school.symbolic.formula import Formula
 from langevin_school.symbolic.school_derivation import Formulas, linear_drag_steps
 from langevin_school.symbolic.steps.linear_drag import even_quadratic
+from langevin_school.theory.family import Table
 from langevin_school.theory.school_family import SchoolFamily, require_only_alignment
 
 _WHOSE = "the theory of a linear drag"
@@ -107,7 +108,7 @@ class LinearDragTheories(SchoolFamily):
             "velocity_variance": {"finite_n": lambda t: float(t.second_moments()[1])},
         }
 
-    def warnings(self, table: Mapping[str, Mapping[str, float]]) -> Iterator[str]:
+    def warnings(self, table: Table) -> Iterator[str]:
         if self.has_heavy_tails:
             yield HEAVY_TAILS
 

@@ -68,7 +68,7 @@ class Prediction(Mapping[str, dict[str, float]]):
             else f"{theory} is left out: {reason}"
             for (theory, reason), quantities in self._absent.items()
         ]
-        return (*notes, *self._theories.notes())
+        return (*notes, *self._theories.notes(self))
 
     @cached_property
     def curves(self) -> "xr.Dataset":
@@ -87,8 +87,8 @@ class Prediction(Mapping[str, dict[str, float]]):
         columns = [
             theory for theory in self._theories.names if any(theory in row for row in self.values())
         ]
-        rows = [self._theories.title, ""]
-        rows.append(f"{'':24}" + "".join(f"{theory:>15}" for theory in columns))
+        heads = f"{'':24}" + "".join(f"{theory:>15}" for theory in columns)
+        rows = [self._theories.title, "", heads if self else "No theory gives a number here."]
         for quantity, row in self.items():
             cells = (f"{row[theory]:.7g}" if theory in row else "-" for theory in columns)
             rows.append(f"{quantity:24}" + "".join(f"{cell:>15}" for cell in cells))

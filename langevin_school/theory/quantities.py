@@ -17,6 +17,7 @@ from langevin_school.symbolic.school_derivation import Formulas, niwa_steps
 from langevin_school.theory import ranges
 from langevin_school.theory.bifurcations import Bifurcations, Branch, Transition
 from langevin_school.theory.closure import ONSET_CURVES, Closure, onset_fraction
+from langevin_school.theory.family import Table
 from langevin_school.theory.finite_n import Moments, finite_n
 from langevin_school.theory.fokker_planck import ReducedEquation
 from langevin_school.theory.mean_field import MeanField
@@ -131,12 +132,12 @@ class NiwaTheories(SchoolFamily):
         density = self.checked(lambda each: each.fokker_planck.distribution.density(values))
         return {"closure (eq. 34)": density}
 
-    def notes(self) -> Iterator[str]:
-        yield from super().notes()
+    def notes(self, table: Table) -> Iterator[str]:
+        yield from super().notes(table)
         if not self.niwa.law.is_even_polynomial:
             yield "this thrust has no closed Gaussian average: the closure is by quadrature"
 
-    def warnings(self, table: Mapping[str, Mapping[str, float]]) -> Iterator[str]:
+    def warnings(self, table: Table) -> Iterator[str]:
         return ranges.warnings_for(self.niwa, self.n, table, in_his_names=self.niwa is self.model)
 
     def derivation(self, formulas: Formulas) -> Steps:

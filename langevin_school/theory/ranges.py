@@ -1,15 +1,14 @@
 """Warnings for parameters that leave a theory's range."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 from langevin_school.models.niwa import Niwa
 from langevin_school.models.thrust_model import ThrustModel
+from langevin_school.theory.family import Table
 
 WEAK_THRUST = 0.125  # kappa/J at which the closure's critical noise is 5% off in three dimensions
 MANY_FISH = 100  # what "N >> 1" is taken to mean
 _WEAK = "closure and fokker_planck assume a weak thrust (eq. 30)"
-
-Table = Mapping[str, Mapping[str, float]]  # predictions by quantity and theory
 
 
 def is_niwas_own(model: ThrustModel, n: int) -> bool:

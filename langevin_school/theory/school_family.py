@@ -11,7 +11,7 @@ from langevin_school.models.terms.alignment import Alignment
 from langevin_school.models.terms.field import Field
 from langevin_school.models.terms.linear import UniformAlignment
 from langevin_school.models.terms.thrust import ThrustTerm
-from langevin_school.theory.family import Family
+from langevin_school.theory.family import Family, Table
 
 
 class SchoolFamily(Family):
@@ -24,7 +24,7 @@ class SchoolFamily(Family):
         """Of one fish: the unit in which a predicted speed of zero is judged."""
         return self.model.equation(self.n).typical_speed
 
-    def notes(self) -> Iterator[str]:
+    def notes(self, table: Table) -> Iterator[str]:
         if self.model.has_fish and (note := note_on_rates(self.model, self.n)):
             yield note
 

@@ -95,6 +95,14 @@ def test_what_does_not_exist_gets_a_reason_and_no_number(equations, given, reaso
     assert reason in " ".join(prediction.notes)
 
 
+def test_a_prediction_says_how_far_its_numbers_hold():
+    assert "may err by up to 0.1%" in repr(ls.predict(ls.SDE("dx = (x - x^3)*dt + dW")))
+    assert "moments are exact" in repr(ls.predict(ls.SDE("dx = v*dt; dv = -(x + v)*dt + dW")))
+    none = repr(ls.predict(ls.SDE("dx = -y*dW; dy = x*dW", calculus="stratonovich")))
+    assert "No theory gives a number" in none
+    assert "exact" not in none
+
+
 def test_a_wait_that_may_never_end_gets_a_reason():
     prediction = ls.predict(ls.SDE("dx = dW"), threshold="x=1")
     assert "first_passage_time" not in prediction

@@ -24,6 +24,7 @@ from langevin_school.symbolic.school_derivation import Formulas, fixed_speed_ste
 from langevin_school.theory import ranges
 from langevin_school.theory.bifurcations import Branch, Transition
 from langevin_school.theory.closure import lorentzian
+from langevin_school.theory.family import Table
 from langevin_school.theory.fixed_speed import one_fish
 from langevin_school.theory.fixed_speed.finite_n import Polarization
 from langevin_school.theory.names import NAMES
@@ -118,7 +119,7 @@ class FixedSpeedTheories(SchoolFamily):
     def quantities(self) -> Mapping[str, Mapping[str, "Compute"]]:
         return QUANTITIES
 
-    def warnings(self, table: Mapping[str, Mapping[str, float]]) -> Iterator[str]:
+    def warnings(self, table: Table) -> Iterator[str]:
         return ranges.few_fish(table, self.n, self.speed, "mean_field", "finite_n")
 
     def densities(self, quantity: str, values: Array) -> dict[str, Array]:

@@ -11,7 +11,7 @@ from langevin_school.core.arrays import Array
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.models.base import Model
 from langevin_school.models.sde import SDE
-from langevin_school.theory.family import Family
+from langevin_school.theory.family import Family, Table
 from langevin_school.theory.refining import ACCURACY, Numbers, Result, converged, itself
 from langevin_school.theory.sde.box import box_for, ending_at
 from langevin_school.theory.sde.isotropic import Isotropic, is_isotropic
@@ -172,11 +172,15 @@ class EquationTheories(Family):
             found["first_passage_time"] = EquationTheories.first_passage_time
         return {quantity: {THEORY: compute} for quantity, compute in found.items()}
 
-    def notes(self) -> Iterator[str]:
+    def notes(self, table: Table) -> Iterator[str]:
         model, solver = self.model, self._solver
         yield f"the equations are read in {_CALCULI[model.calculus]} calculus"
+        if not table:
+            return
         if isinstance(solver, Linear):
             yield "the equations are linear, so their moments are exact"
+        else:
+            yield f"the numbers come from a grid, and may err by up to {100 * ACCURACY:g}%"
         if isinstance(solver, Line) and solver.ends != model.ranges[0]:
             low, high = (end.place for end in solver.ends)
             yield f"a run from the default start keeps {solver.name} between {low:g} and {high:g}"
@@ -185,7 +189,7 @@ class EquationTheories(Family):
         elif model.dim <= 2:
             yield "there is no barrier between stable states: for a first passage, give a threshold"
 
-    def warnings(self, table: Mapping[str, Mapping[str, float]]) -> Iterator[str]:
+    def warnings(self, table: Table) -> Iterator[str]:
         if not isinstance(self._solver, Plane):
             return
         for point in self.model.fixed_points:

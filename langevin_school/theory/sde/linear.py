@@ -74,7 +74,9 @@ class Linear:
         """From A C + C A^T + sum_j G_j C G_j^T + 2 D(mean) = 0."""
         source, change = 2 * self.coefficients.diffusion(self.mean), self._change_of_products(2)
         if not _decays(change):
-            raise NotApplicableError("the noise makes the second moments grow without bound")
+            raise NotApplicableError(
+                "the second moments grow without bound, or keep a memory of the start"
+            )
         return np.asarray(np.linalg.solve(change, -source.ravel()), float).reshape(source.shape)
 
     def moment(self, axis: int, power: int) -> float:
