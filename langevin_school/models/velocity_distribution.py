@@ -14,7 +14,7 @@ from langevin_school.core.arrays import Array
 from langevin_school.models.thrust import Thrust, crossings
 
 
-def _log_angular(x: Array, dim: int) -> Array:
+def log_angular(x: Array, dim: int) -> Array:
     """ln of the mean over directions of exp(x (cos - 1))."""
     if dim == 1:
         return np.log1p(np.exp(-2 * x)) - np.log(2)
@@ -26,7 +26,7 @@ def _log_angular(x: Array, dim: int) -> Array:
     return np.log(-np.expm1(-2 * x) / (2 * x))
 
 
-def _cosine_over_x(x: Array, dim: int) -> Array:
+def cosine_over_x(x: Array, dim: int) -> Array:
     """The mean cosine under the weight exp(x cos), divided by x; 1/dim at x = 0."""
     x = np.maximum(x, 1e-150)
     if dim == 1:
@@ -65,7 +65,7 @@ class SpeedRule:
 
     @cached_property
     def cosine_over_field(self) -> Array:
-        return _cosine_over_x(self.field, self.dim)
+        return cosine_over_x(self.field, self.dim)
 
     @property
     def cosine(self) -> Array:
@@ -97,7 +97,7 @@ class VelocityDistribution:
         return own + self.coupling * (speed - m) ** 2 / 2
 
     def _log_weight(self, m: Array | float, speed: Array) -> Array:
-        angular = _log_angular(self.coupling * m * speed / self.noise, self.dim)
+        angular = log_angular(self.coupling * m * speed / self.noise, self.dim)
         shell = (self.dim - 1) * np.log(np.maximum(speed, 1e-300))
         with np.errstate(over="ignore"):
             return shell + angular - self.energy(speed, m) / self.noise

@@ -10,13 +10,20 @@ import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 
 from langevin_school.core.arrays import Array
+from langevin_school.core.errors import NotApplicableError
 from langevin_school.models.velocity_distribution import VelocityDistribution
+
+NEVER_UNSTABLE = "the disordered state is stable at every noise"
+NO_SUCH_NOISE = "no noise gives one, at these values of the other parameters"
 
 _ROUNDING = 3e-14  # a growth rate this small beside the thrust is zero
 
 
 class Branch(NamedTuple):
-    """A stationary speed of an infinite school. Of the stable ones, the lowest free energy wins."""
+    """A stationary speed of an infinite school. Of the stable ones, the lowest free energy wins.
+
+    The free energy is NaN for a model that has none.
+    """
 
     speed: float
     stable: bool
@@ -145,6 +152,13 @@ class Bifurcations:
         changes = np.flatnonzero(np.diff([growth(noise) > 0 for noise in noises]))
         return tuple(root(growth, noises[k], noises[k + 1]) for k in changes)
 
+    @property
+    def critical_noise(self) -> float:
+        """The highest threshold."""
+        if not self.thresholds:
+            raise NotApplicableError(NEVER_UNSTABLE)
+        return self.thresholds[-1]
+
     def _picture(self, noise: float) -> _Picture:
         there = self.at_noise(noise)
         ordered = sum(branch.speed > 0 for branch in there.stable)
@@ -189,3 +203,12 @@ class Bifurcations:
             else:
                 found += self._events(low, high, a, b)
         return tuple(Transition(float(noise), kind) for noise, kind in found)
+
+    def noise_of(self, kind: str) -> float | None:
+        """The highest of this kind; or None if every transition is continuous."""
+        if all(transition.kind == "continuous" for transition in self.transitions):
+            return None
+        noises = [transition.noise for transition in self.transitions if transition.kind == kind]
+        if not noises:
+            raise NotApplicableError(NO_SUCH_NOISE)
+        return noises[-1]

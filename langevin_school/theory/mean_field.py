@@ -10,7 +10,6 @@ self-consistent where
 C being the Laplace transform of one fish's velocity autocovariance at m = 0.
 """
 
-import math
 from dataclasses import replace
 from functools import cached_property
 
@@ -19,30 +18,56 @@ import numpy as np
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.models.niwa import Niwa
 from langevin_school.models.thrust_model import ThrustModel
+from langevin_school.models.velocity_distribution import VelocityDistribution
+from langevin_school.symbolic import symbols
+from langevin_school.symbolic.code import evaluate
+from langevin_school.symbolic.steps import onset
 from langevin_school.theory.bifurcations import Bifurcations, root
 from langevin_school.theory.radial import Shells
+
+ORDER_DOES_NOT_GROW = "the disordered state is stable, so order does not grow"
 
 _SHELLS = 4000
 _NEVER = 1e-60  # of the fastest rate; the onset time would overflow with rates much slower
 
 
-class MeanField:
-    """The exact predictions for a model, as N grows."""
+def shells_at_rest(fish: VelocityDistribution) -> Shells:
+    """The motion of one fish's speed in a disordered school."""
+    speeds = fish.at(0.0)
+    top = speeds.speed[speeds.weight > 1e-18][-1]
+    edges = np.linspace(0, top, round(_SHELLS * fish.fineness) + 1)
+    return Shells(edges, fish.energy, fish.noise, fish.dim)
 
-    def __init__(self, model: ThrustModel, fineness: float) -> None:
-        if not isinstance(model, Niwa):
-            raise NotApplicableError("it solves the N-body model, not the reduced equation")
-        if not model.is_uniform:
-            raise NotApplicableError("it needs identical fish that all align equally")
-        if model.force.is_zero and model.coupling == 0:
-            raise NotApplicableError("with neither thrust nor alignment nothing is stationary")
-        if model.is_held_together:
-            raise NotApplicableError("it is exact only without a grouping force")
+
+def require_identical_fish(model: ThrustModel) -> Niwa:
+    """The model, if it has a mean field at all."""
+    if not isinstance(model, Niwa):
+        raise NotApplicableError("it solves the N-body model, not the reduced equation")
+    if not model.is_uniform:
+        raise NotApplicableError("it needs identical fish that all align equally")
+    if model.force.is_zero and model.coupling == 0:
+        raise NotApplicableError("with neither thrust nor alignment nothing is stationary")
+    return model
+
+
+def onset_of(rate: float, seed: float, speed: float) -> float:
+    """When <V^2>, if it grew as seed exp(2 rate t) for ever, would reach this speed's square."""
+    values = {symbols.growth: rate, onset.seed: seed, symbols.Z_st: speed**2}
+    time = float(evaluate(onset.time_from_seed(), values))
+    if time <= 0:
+        raise NotApplicableError("the noise on V exceeds the order, so there is no delay")
+    return time
+
+
+class MeanField:
+    """The exact predictions as N grows, for a model with no grouping force."""
+
+    def __init__(self, model: Niwa, fineness: float) -> None:
         self.fish = replace(model.velocity_distribution, fineness=fineness)
         self.bifurcations = Bifurcations(self.fish)
 
-    def velocity_variance(self, speed: float) -> float:
-        """In the state of this speed."""
+    def velocity_variance(self) -> float:
+        speed = self.bifurcations.speed
         speeds = self.fish.at(speed)
         return float(
             speeds.mean(
@@ -52,11 +77,7 @@ class MeanField:
 
     @cached_property
     def _shells(self) -> Shells:
-        speeds = self.fish.at(0.0)
-        edges = np.linspace(
-            0, speeds.speed[speeds.weight > 1e-18][-1], round(_SHELLS * self.fish.fineness) + 1
-        )
-        return Shells(edges, self.fish.energy, self.fish.noise, self.fish.dim)
+        return shells_at_rest(self.fish)
 
     @cached_property
     def _rate(self) -> float:
@@ -87,7 +108,7 @@ class MeanField:
     def growth_rate(self) -> float:
         """Of V out of the disordered state."""
         if self._rate <= 0:
-            raise NotApplicableError("the disordered state is stable, so order does not grow")
+            raise NotApplicableError(ORDER_DOES_NOT_GROW)
         return self._rate
 
     def relaxation_rate(self) -> float:
@@ -108,7 +129,4 @@ class MeanField:
         slope = (1.001 * transform(1.001 * rate) - 0.999 * transform(0.999 * rate)) / 0.002
         seed = fish.dim / n * (at_rate / rate - at_rate**2 / variance)
         seed /= (fish.coupling * slope / fish.noise) ** 2
-        time = math.log(self.bifurcations.stable[0].speed ** 2 / seed) / (2 * rate)
-        if time <= 0:
-            raise NotApplicableError("the noise on V exceeds the order, so there is no delay")
-        return time
+        return onset_of(rate, seed, self.bifurcations.stable[0].speed)

@@ -37,8 +37,7 @@ class Prediction(Mapping[str, dict[str, float]]):
             for theory, compute in by_theory.items():
                 self._enter(quantity, theory, compute)
         for theory in theories.with_branches:
-            with suppress(NotApplicableError):
-                self._enter_branches(theory)
+            self._enter_branches(theory)
         self.warnings = tuple(theories.warnings(self))
 
     def _enter(self, quantity: str, theory: str, compute: Callable[[Family], float | None]) -> None:
@@ -51,13 +50,19 @@ class Prediction(Mapping[str, dict[str, float]]):
                 self._table.setdefault(quantity, {})[theory] = float(value)
 
     def _enter_branches(self, theory: str) -> None:
-        branches = self.branches[theory] = self._theories.branches(theory)
+        with suppress(NotApplicableError):
+            self.transitions[theory] = self._theories.transitions(theory)
+        try:
+            branches = self.branches[theory] = self._theories.branches(theory)
+        except NotApplicableError as reason:
+            if theory in self._table.get("group_speed", {}):  # or its note has said why
+                self._absent.setdefault((theory, str(reason)), []).append("list of all its states")
+            return
         if sum(branch.stable for branch in branches) > 1:
             for kind, stable in (("stable", True), ("unstable", False)):
                 speeds = [branch.speed for branch in branches if branch.stable == stable]
                 for index, speed in enumerate(speeds, 1):
                     self._table.setdefault(f"{kind}_speed_{index}", {})[theory] = speed
-        self.transitions[theory] = self._theories.transitions(theory)
 
     @property
     def notes(self) -> tuple[str, ...]:

@@ -1,5 +1,6 @@
 """Which theory of Niwa's model gives which quantity."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Self
@@ -20,7 +21,9 @@ from langevin_school.theory.closure import ONSET_CURVES, Closure, onset_fraction
 from langevin_school.theory.family import Table
 from langevin_school.theory.finite_n import Moments, finite_n
 from langevin_school.theory.fokker_planck import ReducedEquation
-from langevin_school.theory.mean_field import MeanField
+from langevin_school.theory.full_model.theory import FullBifurcations, FullModel, full_model
+from langevin_school.theory.full_model.tricritical import tricritical_point
+from langevin_school.theory.mean_field import MeanField, require_identical_fish
 from langevin_school.theory.school_family import SchoolFamily
 from langevin_school.theory.size import Size
 
@@ -49,8 +52,8 @@ class NiwaTheories(SchoolFamily):
             raise NotApplicableError("")
         theories = cls(model, n)
         niwa = theories.niwa
-        if niwa is not model and niwa.coupling == 0 and (niwa.force.is_zero or niwa.omega):
-            raise NotApplicableError("without an align, Niwa's theories need a thrust and no pair")
+        if niwa is not model and niwa.coupling == 0 and niwa.force.is_zero:
+            raise NotApplicableError("without an align, Niwa's theories need a thrust")
         return theories
 
     @property
@@ -65,13 +68,30 @@ class NiwaTheories(SchoolFamily):
     def fokker_planck(self) -> ReducedEquation:
         return ReducedEquation(self.closure)
 
+    @property
+    def is_full(self) -> bool:
+        """Whether this is Niwa's full model, with a harmonic grouping force."""
+        return _grouping(self) == "harmonic"
+
+    @property
+    def is_slow(self) -> bool:
+        return self.is_full
+
     @cached_property
-    def mean_field(self) -> MeanField:
-        return MeanField(self.niwa, self.fineness)
+    def mean_field(self) -> MeanField | FullModel:
+        model = require_identical_fish(self.niwa)
+        if self.is_full:
+            return full_model(model)
+        if model.is_held_together:
+            raise NotApplicableError("it is solved for no grouping force but the harmonic one")
+        return MeanField(model, self.fineness)
 
     @cached_property
     def finite_n(self) -> Moments:
-        return finite_n(self.noisy().mean_field.bifurcations, self.n)
+        model = require_identical_fish(self.noisy().niwa)
+        if model.is_held_together:
+            raise NotApplicableError("it is exact only without a grouping force")
+        return finite_n(MeanField(model, self.fineness).bifurcations, self.n)
 
     def noisy(self) -> "NiwaTheories":
         """These theories, for a quantity that has no meaning without noise."""
@@ -79,12 +99,12 @@ class NiwaTheories(SchoolFamily):
             raise NotApplicableError("the noise is 0")
         return self
 
-    def bifurcations(self, theory: str) -> Bifurcations:
+    def bifurcations(self, theory: str) -> Bifurcations | FullBifurcations:
         """Of "closure" or "mean_field"."""
-        bifurcations: Bifurcations = getattr(self, theory).bifurcations
+        bifurcations: Bifurcations | FullBifurcations = getattr(self, theory).bifurcations
         if self.niwa.force.is_zero:
             raise NotApplicableError("with no thrust V diffuses for ever")
-        if self.niwa.coupling == 0:
+        if self.niwa.coupling == 0 and not self.is_full:
             raise NotApplicableError("without alignment there is no school")
         return bifurcations
 
@@ -136,9 +156,17 @@ class NiwaTheories(SchoolFamily):
         yield from super().notes(table)
         if not self.niwa.law.is_even_polynomial:
             yield "this thrust has no closed Gaussian average: the closure is by quadrature"
+        if self.is_full and "mean_field" in table.get("group_speed", {}):
+            yield from full_model(require_identical_fish(self.niwa)).notes()
 
     def warnings(self, table: Table) -> Iterator[str]:
-        return ranges.warnings_for(self.niwa, self.n, table, in_his_names=self.niwa is self.model)
+        is_driven = self.is_full and "mean_field" in table.get("stable_speed_2", {})
+        has_free_energy = not is_driven or not math.isnan(
+            self.branches("mean_field")[0].free_energy
+        )
+        return ranges.warnings_for(
+            self.niwa, self.n, table, self.niwa is self.model, has_free_energy
+        )
 
     def derivation(self, formulas: Formulas) -> Steps:
         return niwa_steps(formulas)
@@ -149,24 +177,27 @@ class NiwaTheories(SchoolFamily):
         return curves(self)
 
 
-def _critical_noise(theory: str, theories: NiwaTheories) -> float:
-    bifurcations = theories.bifurcations(theory)
-    if not bifurcations.thresholds:
-        raise NotApplicableError("the disordered state is stable at every noise")
-    return bifurcations.thresholds[-1]
-
-
 def _first_order(kind: str, theory: str, theories: NiwaTheories) -> float | None:
     try:
-        found = theories.bifurcations(theory).transitions
+        bifurcations = theories.bifurcations(theory)
     except NotApplicableError:
         return None
-    if all(transition.kind == "continuous" for transition in found):
+    return bifurcations.noise_of(kind)
+
+
+def _if_full(compute: Callable[[FullModel], float | None], theories: NiwaTheories) -> float | None:
+    """A quantity that only the theory of a harmonic grouping force has."""
+    if not theories.is_full:
         return None
-    noises = [transition.noise for transition in found if transition.kind == kind]
-    if not noises:
-        raise NotApplicableError("no noise gives one, at these values of the other parameters")
-    return noises[-1]
+    return compute(full_model(require_identical_fish(theories.niwa)))
+
+
+def _tricritical(which: int, theories: NiwaTheories) -> float | None:
+    def point(theory: FullModel) -> float:
+        theories.bifurcations("mean_field")  # which says why, if there is no transition
+        return tricritical_point(theory.fish)[which]
+
+    return _if_full(point, theories)
 
 
 def _onset_fraction(curve: str, theories: NiwaTheories) -> float | None:
@@ -198,10 +229,12 @@ def _both(compute: Callable[[str, NiwaTheories], float | None]) -> dict[str, Com
 
 
 QUANTITIES: dict[str, dict[str, Compute]] = {
-    "critical_noise": _both(_critical_noise),
+    "critical_noise": _both(lambda theory, t: t.bifurcations(theory).critical_noise),
     "spinodal_disordered": _both(partial(_first_order, "spinodal_disordered")),
     "coexistence_noise": _both(partial(_first_order, "coexistence")),
     "spinodal_ordered": _both(partial(_first_order, "spinodal_ordered")),
+    "tricritical_omega": {"mean_field": partial(_tricritical, 0)},
+    "tricritical_noise": {"mean_field": partial(_tricritical, 1)},
     "group_speed": {
         **_both(lambda theory, t: t.speed(theory)),
         "fokker_planck": lambda t: t.fokker_planck.distribution.moment(1),
@@ -219,9 +252,7 @@ QUANTITIES: dict[str, dict[str, Compute]] = {
     },
     "velocity_variance": {
         "closure": lambda t: t.closure.velocity_variance() if t.niwa.has_fish else None,
-        "mean_field": lambda t: t.noisy().mean_field.velocity_variance(
-            t.mean_field.bifurcations.speed
-        ),
+        "mean_field": lambda t: t.noisy().mean_field.velocity_variance(),
         "finite_n": lambda t: t.finite_n.variance,
     },
     "speed_sq": {
@@ -230,6 +261,7 @@ QUANTITIES: dict[str, dict[str, Compute]] = {
     },
     "size_sq": {
         "closure": lambda t: Size(t.closure).eq28() if _grouping(t) else None,
+        "mean_field": lambda t: _if_full(FullModel.size_sq, t.noisy()) if t.is_full else None,
         "hartree": lambda t: Size(t.closure).profile().size_sq if _grouping(t) == "pair" else None,
     },
     "size_sq_eq26": {
@@ -253,6 +285,7 @@ QUANTITIES: dict[str, dict[str, Compute]] = {
         "closure": lambda t: t.noisy().closure.relaxation_rate(),
         "mean_field": lambda t: t.noisy().mean_field.relaxation_rate(),
     },
+    "oscillation_frequency": {"mean_field": partial(_if_full, FullModel.oscillation_frequency)},
     "slowest_rate_speed": {"fokker_planck": lambda t: t.fokker_planck.slowest_rate(vector=False)},
     "slowest_rate_velocity": {"fokker_planck": lambda t: t.fokker_planck.slowest_rate(vector=True)},
 }

@@ -30,7 +30,9 @@ def few_fish(table: Table, n: int, speed: float, infinite: str, finite: str) -> 
         )
 
 
-def warnings_for(model: ThrustModel, n: int, table: Table, in_his_names: bool) -> Iterator[str]:
+def warnings_for(
+    model: ThrustModel, n: int, table: Table, in_his_names: bool, has_free_energy: bool
+) -> Iterator[str]:
     """One line for each assumption that does not hold. Only Niwa's own model has a kappa."""
 
     def entry(quantity: str, theory: str) -> float:
@@ -54,7 +56,13 @@ def warnings_for(model: ThrustModel, n: int, table: Table, in_his_names: bool) -
     if 0 < entry("onset_time", "closure") * entry("growth_rate", "closure") < 1.5:
         yield f"eq. 41 assumes a long phase of linear growth, which N = {n} is too few for here"
     if "stable_speed_2" in table:
+        chosen = "that of the lowest free energy" if has_free_energy else "the fastest"
         yield (
-            "several states are stable: group_speed is that of the lowest free energy, but a large "
-            "school stays in the state nearest its start"
+            f"several states are stable: group_speed is {chosen}, but a large school stays in the "
+            "state nearest its start"
+        )
+    if frequency := entry("oscillation_frequency", "mean_field"):
+        yield (
+            f"the leading mode of V oscillates, at the angular frequency {frequency:.3g}: its rate "
+            "is that of the envelope, and its spectrum is not a single Lorentzian"
         )

@@ -16,6 +16,13 @@ Z = sp.Symbol("Z", positive=True)
 q = sp.Symbol("q", positive=True)
 
 
+seed = sp.Symbol("Z_s", positive=True)
+
+
+def time_from_seed() -> sp.Expr:
+    return sp.log(Z_st / seed) / (2 * growth)
+
+
 def moment_equation(drift: sp.Expr) -> sp.Expr:
     """dZ/dt by Ito's rule for V^2, with V^2 replaced by its mean Z."""
     slope = sp.diff(V**2, V)

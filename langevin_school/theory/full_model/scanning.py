@@ -1,0 +1,44 @@
+"""Where a costly function changes sign, from as few of its values as will do."""
+
+from collections.abc import Callable, Iterable, Iterator
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+
+def _between(function: Callable[[float], float], a: float, b: float) -> float:
+    """A rough root. Points near it are avoided, since their signs are costly to be sure of."""
+    middle = (a + b) / 2
+    a, b = (a, middle) if (function(a) > 0) != (function(middle) > 0) else (middle, b)
+    return a + (b - a) * function(a) / (function(a) - function(b))
+
+
+def _hidden_turn(function: Callable[[float], float], points: list[float]) -> float | None:
+    """A place of the other sign, if three points of one sign stand about a peak that nears zero."""
+    sign = np.sign(function(points[1]))
+    heights = [sign * function(point) for point in points]
+    if not 0 < heights[1] <= min(heights) or heights[1] > max(heights) - heights[1]:
+        return None
+    found = minimize_scalar(
+        lambda x: sign * function(x),
+        bounds=(min(points), max(points)),
+        options={"xatol": 0.01 * abs(points[2] - points[0])},
+    )
+    return float(found.x) if found.fun < 0 else None
+
+
+def sign_changes(
+    function: Callable[[float], float], points: Iterable[float]
+) -> Iterator[tuple[float, bool]]:
+    """Each rough root in the order of the points, and whether the function is positive after it.
+
+    The function should remember its values.
+    """
+    last: list[float] = []
+    for point in points:
+        last, is_positive = [*last[-2:], point], function(point) > 0
+        if len(last) > 1 and is_positive != (function(last[-2]) > 0):
+            yield _between(function, last[-2], point), is_positive
+        elif len(last) == 3 and (turn := _hidden_turn(function, last)) is not None:
+            yield _between(function, last[0], turn), not is_positive
+            yield _between(function, turn, point), is_positive

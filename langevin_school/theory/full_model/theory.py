@@ -1,0 +1,180 @@
+"""The predictions for many fish under a harmonic grouping force.
+
+Each number here has passed its own check of convergence, at the degree that it needs.
+"""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from langevin_school.core.arrays import Array
+from langevin_school.core.errors import NotApplicableError
+from langevin_school.models.niwa import Niwa
+from langevin_school.theory.bifurcations import Branch, Transition
+from langevin_school.theory.full_model import branches
+from langevin_school.theory.full_model.branches import State
+from langevin_school.theory.full_model.degrees import sure_growth
+from langevin_school.theory.full_model.diagram import Diagram, diagram
+from langevin_school.theory.full_model.modes import Mode, modes
+from langevin_school.theory.full_model.one_fish import UNRESOLVED, Fish, means
+from langevin_school.theory.mean_field import ORDER_DOES_NOT_GROW, onset_of
+from langevin_school.theory.refining import Numbers
+
+_NO_STEADY_STATE = "no steady state is stable, so the school's velocity keeps changing"
+
+
+class FullBifurcations:
+    """The stationary states and the transitions. It answers as `Bifurcations` does."""
+
+    def __init__(self, fish: Fish) -> None:
+        self.fish, self.rest = fish, State(fish)
+
+    @property
+    def rest_growth(self) -> float:
+        """F'(0), to be sure of its sign."""
+        return sure_growth(self.fish, 0.0)
+
+    @property
+    def is_rest_stable(self) -> bool:
+        return self.fish.thrust.is_zero or (self.rest_growth < 0 and not self.rest.swings_away)
+
+    def _states(self) -> Iterator[tuple[State, bool]]:
+        """From the fastest down to rest, each with its stability."""
+        for state, falls in branches.ordered_states(self.fish):
+            yield state, falls and not state.swings_away
+        yield self.rest, self.is_rest_stable
+
+    def stable_states(self) -> Iterator[State]:
+        """From the fastest down."""
+        return (state for state, is_stable in self._states() if is_stable)
+
+    def _free_energy(self, state: State) -> float:
+        if not self.fish.is_stiff:
+            return math.nan
+        scale = self.fish.thrust_rate * self.fish.thrust.cruising_speed**2 / 20
+        # It passes zero at coexistence, so it is judged beside a typical depth of its wells.
+        return state.checked(branches.free_energy, lambda found: [np.array([found, scale])])
+
+    @cached_property
+    def branches(self) -> tuple[Branch, ...]:
+        """Every stationary speed, slowest first. The first is the disordered state."""
+        return tuple(
+            Branch(state.speed, is_stable, self._free_energy(state))
+            for state, is_stable in reversed(list(self._states()))
+        )
+
+    @cached_property
+    def state(self) -> State:
+        """That of the lowest free energy or, where there is none, the fastest that is stable."""
+        stable = self.stable_states()
+        found = next(stable, None)
+        if found is None:
+            raise NotApplicableError(_NO_STEADY_STATE)
+        if self.fish.is_stiff and (others := list(stable)):
+            return min([found, *others], key=self._free_energy)
+        return found
+
+    @property
+    def speed(self) -> float:
+        return self.state.speed
+
+    @property
+    def diagram(self) -> Diagram:
+        return diagram(self.fish)
+
+    @property
+    def critical_noise(self) -> float:
+        return self.diagram.critical_noise
+
+    @property
+    def transitions(self) -> tuple[Transition, ...]:
+        return self.diagram.transitions
+
+    def noise_of(self, kind: str) -> float | None:
+        return self.diagram.noise_of(kind)
+
+
+def _parts_of_the_rate(mode: Mode) -> Numbers:
+    return [np.array([mode.rate.real, mode.rate.imag])]
+
+
+class FullModel:
+    """It answers as `MeanField` does, which is the case omega = 0."""
+
+    def __init__(self, fish: Fish) -> None:
+        self.fish, self.bifurcations = fish, FullBifurcations(fish)
+
+    def velocity_variance(self) -> float:
+        return self.bifurcations.state.checked(lambda *at: means(*at).velocity_variance)
+
+    def size_sq(self) -> float:
+        return self.bifurcations.state.checked(lambda *at: means(*at).size_sq)
+
+    def _leading(self, state: State) -> Mode:
+        if self.fish.thrust.is_zero:
+            raise NotApplicableError("with no thrust V diffuses for ever")
+        return state.checked(lambda *at: modes(*at).leading, _parts_of_the_rate)
+
+    @cached_property
+    def _growing(self) -> Mode:
+        if self.fish.thrust.is_zero or self.bifurcations.is_rest_stable:
+            raise NotApplicableError(ORDER_DOES_NOT_GROW)
+        mode = self._leading(self.bifurcations.rest)
+        if mode.rate.real <= 0:
+            raise NotApplicableError(UNRESOLVED)
+        return mode
+
+    def growth_rate(self) -> float:
+        """Of V out of the disordered state."""
+        return self._growing.rate.real
+
+    def relaxation_rate(self) -> float:
+        """Of a component of V in disorder, and of the speed in order."""
+        return -self._leading(self.bifurcations.state).rate.real
+
+    def oscillation_frequency(self) -> float | None:
+        """The angular frequency of the mode that grows, or else of the one that relaxes."""
+        with suppress(NotApplicableError):
+            if self._growing.oscillates:
+                return self._growing.rate.imag
+        with suppress(NotApplicableError):
+            if (mode := self._leading(self.bifurcations.state)).oscillates:
+                return mode.rate.imag
+        return None
+
+    def onset_time(self, n: int) -> float:
+        """When linear growth from V = 0 would reach the plateau."""
+        if self._growing.oscillates:
+            raise NotApplicableError("V oscillates as it grows, so it has no one time of onset")
+        plateaus = [state.speed for state in self.bifurcations.stable_states()]
+        if not plateaus:
+            raise NotApplicableError(_NO_STEADY_STATE)
+        seed = self.bifurcations.rest.checked(lambda *at: modes(*at).leading.seed)
+        return onset_of(self.growth_rate(), self.fish.dim * seed / n, plateaus[-1])
+
+    def notes(self) -> Iterator[str]:
+        """On the transitions that the search may have missed."""
+        if self.fish.thrust.cruising_speed and (noise := self.bifurcations.diagram.lost_at):
+            yield (
+                "mean_field may miss transitions: at some speeds its expansion does not converge "
+                f"for a noise of {noise:.2g}"
+            )
+
+    def spectrum(self, frequency: Array, n: int) -> Array:
+        """One-sided: of a component of V in disorder, and of the speed in order."""
+        self.relaxation_rate()  # which says why, if nothing relaxes
+        return self.bifurcations.state.checked(lambda *at: modes(*at).spectrum(frequency)) / n
+
+
+@lru_cache(maxsize=64)
+def _shared(fish: Fish) -> FullModel:
+    return FullModel(fish)
+
+
+def full_model(model: Niwa) -> FullModel:
+    """For a model with a harmonic grouping force. A noiseless one gets a trace of noise."""
+    noise = model.velocity_distribution.noise
+    return _shared(Fish(model.force, model.coupling, noise, model.omega, model.dim))
