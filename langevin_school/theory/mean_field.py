@@ -129,4 +129,4 @@ class MeanField:
         slope = (1.001 * transform(1.001 * rate) - 0.999 * transform(0.999 * rate)) / 0.002
         seed = fish.dim / n * (at_rate / rate - at_rate**2 / variance)
         seed /= (fish.coupling * slope / fish.noise) ** 2
-        return onset_of(rate, seed, self.bifurcations.stable[0].speed)
+        return onset_of(rate, float(seed), self.bifurcations.stable[0].speed)

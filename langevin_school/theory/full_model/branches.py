@@ -14,10 +14,12 @@ from langevin_school.theory.full_model.degrees import (
     refining_degrees,
     sure_growth,
 )
-from langevin_school.theory.full_model.modes import modes
-from langevin_school.theory.full_model.one_fish import UNRESOLVED, Fish, growth
+from langevin_school.theory.full_model.fish import UNRESOLVED, Fish
 from langevin_school.theory.full_model.scanning import sign_changes
+from langevin_school.theory.full_model.solutions import cubic, growth, modes
 from langevin_school.theory.refining import Numbers, Result, converged, itself
+
+NEAR_REST = 1e-4  # V^2, in cruising speeds
 
 
 def speed_at(fish: Fish, square: float) -> float:
@@ -26,10 +28,11 @@ def speed_at(fish: Fish, square: float) -> float:
 
 
 def growth_at(fish: Fish, square: float) -> float:
-    """F(V)/V, continued to negative V^2 so that a root can be followed up to the transition."""
-    if square >= 0:
+    """F(V)/V. Near rest it is its series, in which a root can be followed through V^2 = 0."""
+    if square > NEAR_REST:
         return growth(fish, speed_at(fish, square))
-    return 2 * growth(fish, 0.0) - growth(fish, speed_at(fish, -square))
+    bend = cubic(fish) * fish.thrust.cruising_speed**2 if square else 0.0
+    return growth(fish, 0.0) + bend * square
 
 
 def free_energy(fish: Fish, speed: float) -> float:

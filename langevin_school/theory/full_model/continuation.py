@@ -14,8 +14,8 @@ from langevin_school.core.arrays import Array
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.theory.full_model.branches import growth_at, speed_at
 from langevin_school.theory.full_model.degrees import fair_degree
+from langevin_school.theory.full_model.fish import UNRESOLVED, Fish
 from langevin_school.theory.full_model.landmarks import NEAR_REST, Point, at_noise, noise_keeping
-from langevin_school.theory.full_model.one_fish import UNRESOLVED, Fish
 
 _LOG_UNIT = 4.0  # this change in ln(noise) counts as much as one cruising speed
 _SHORTEST, _LONGEST_IN_SPEED, _LONGEST = 0.02, 0.15, 0.4  # steps

@@ -13,7 +13,8 @@ import numpy as np
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import NotApplicableError
-from langevin_school.theory.full_model.one_fish import UNRESOLVED, Fish, growth
+from langevin_school.theory.full_model.fish import UNRESOLVED, Fish
+from langevin_school.theory.full_model.solutions import growth
 
 # By dimension. Each is so far above the last that their difference bounds the error of the higher.
 _DEGREES = {1: (8, 12, 18, 28, 44, 70, 110), 2: (4, 6, 8, 12, 16, 20, 24), 3: (4, 6, 8, 12, 16, 20)}

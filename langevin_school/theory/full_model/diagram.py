@@ -15,6 +15,7 @@ from langevin_school.core.errors import NotApplicableError
 from langevin_school.theory.bifurcations import NEVER_UNSTABLE, NO_SUCH_NOISE, Transition
 from langevin_school.theory.full_model import continuation
 from langevin_school.theory.full_model.degrees import sure_growth
+from langevin_school.theory.full_model.fish import UNRESOLVED, Fish
 from langevin_school.theory.full_model.landmarks import (
     Coexistence,
     Fold,
@@ -22,7 +23,6 @@ from langevin_school.theory.full_model.landmarks import (
     Threshold,
     at_noise,
 )
-from langevin_school.theory.full_model.one_fish import UNRESOLVED, Fish
 from langevin_school.theory.full_model.scanning import sign_changes
 
 _RISING, _SPEEDING_UP = np.array([0.0, 1.0]), np.array([1.0, 0.0])
@@ -111,6 +111,11 @@ class Diagram:
             for a, b, c in zip(points, points[1:], points[2:], strict=False)
             if (b.log_noise - a.log_noise) * (c.log_noise - b.log_noise) < 0
         ]
+        # Beside a tricritical point, the error of the search can put a false wiggle in the curve.
+        slow = [fold for fold in folds if fold.square < 0.1]
+        with suppress(NotApplicableError):
+            if len(slow) == 2 and any(fold.is_past_rest for fold in slow):
+                folds = [fold for fold in folds if fold not in slow]
         # A curve that two searches have each followed in part may show one fold twice.
         folds = [
             fold

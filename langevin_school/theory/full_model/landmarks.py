@@ -9,12 +9,11 @@ import numpy as np
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import NotApplicableError
-from langevin_school.theory.full_model.branches import free_energy, growth_at, speed_at
+from langevin_school.theory.full_model.branches import NEAR_REST, free_energy, growth_at, speed_at
 from langevin_school.theory.full_model.degrees import Root
-from langevin_school.theory.full_model.one_fish import UNRESOLVED, Fish, growth
+from langevin_school.theory.full_model.fish import UNRESOLVED, Fish
+from langevin_school.theory.full_model.solutions import cubic, growth
 from langevin_school.theory.refining import converged
-
-NEAR_REST = 0.01**2  # the V^2 at which the cubic term of F is read off, in cruising speeds
 
 
 class Point(NamedTuple):
@@ -52,8 +51,7 @@ class Threshold:
     def kind(self) -> str:
         """The transition is continuous if the cubic term of F is negative."""
         degree, (log_noise,) = self._root.at(0.5)
-        there = at_noise(self.fish, log_noise, degree)
-        is_continuous = growth_at(there, NEAR_REST) < growth_at(there, 0.0)
+        is_continuous = cubic(at_noise(self.fish, log_noise, degree)) < 0
         return "continuous" if is_continuous else "spinodal_disordered"
 
 
@@ -71,13 +69,14 @@ class Fold:
 
     @staticmethod
     def _vertex(points: list[Point]) -> tuple[Point, Array]:
-        parabola = np.polyfit(*np.transpose(points), 2)
-        squares = [point.square for point in points]
+        parabola = np.polyfit(
+            squares := [each.square for each in points], [y for _, y in points], 2
+        )
         reach = np.ptp(squares)
         square = np.clip(
             -parabola[1] / (2 * parabola[0]), min(squares) - reach, max(squares) + reach
         )
-        return Point(max(square, 0.0), np.polyval(parabola, max(square, 0.0))), parabola
+        return Point(max(square, 0.0), float(np.polyval(parabola, max(square, 0.0)))), parabola
 
     @cached_property
     def _beside(self) -> dict[float, Root]:
@@ -86,14 +85,21 @@ class Fold:
         for _ in range(6):
             vertex, parabola = self._vertex(points)
             gap = 0.005 + 0.04 * vertex.square
-            squares = max(vertex.square, gap) + gap * np.array([-1, 0, 1])
+            squares = max(vertex.square, gap + 2 * NEAR_REST) + gap * np.array([-1, 0, 1])
             roots = {
-                x: noise_keeping(self.fish, Point(x, np.polyval(parabola, x))) for x in squares
+                x: noise_keeping(self.fish, Point(x, float(np.polyval(parabola, x))))
+                for x in squares
             }
             points = [Point(x, root.at(0.5)[1][0]) for x, root in roots.items()]
             if abs(self._vertex(points)[0].square - vertex.square) < gap:
                 return roots
         raise NotApplicableError(UNRESOLVED)
+
+    @property
+    def is_past_rest(self) -> bool:
+        """Whether a closer look puts the vertex at V^2 < 0, so that the curve does not turn."""
+        points = [Point(x, root.at(0.5)[1][0]) for x, root in self._beside.items()]
+        return self._vertex(points)[0].square == 0
 
     def _noise(self, fineness: float) -> float:
         points = [Point(x, root.at(fineness)[1][0]) for x, root in self._beside.items()]

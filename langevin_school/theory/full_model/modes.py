@@ -9,7 +9,7 @@ This is an eigenvalue problem for V and psi together. It is solved within the sp
 derivatives at a few rates (a rational Krylov space), which holds every mode that shows in V.
 """
 
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +17,8 @@ import numpy as np
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.theory.full_model.blocks import Factors
-from langevin_school.theory.full_model.one_fish import UNRESOLVED, Expansion, Fish, guarded
+from langevin_school.theory.full_model.fish import UNRESOLVED, Fish
+from langevin_school.theory.full_model.galerkin import Linearised
 
 _SEEN = 1e-4  # a mode with a smaller share in the response of V is one of the fish alone
 _MUCH = 0.1  # of the distance that a kick carries the school
@@ -62,32 +63,19 @@ def _orthogonal(vector: np.ndarray, rows: np.ndarray) -> np.ndarray:
 class Modes:
     """Those along V; at rest, that is any direction."""
 
-    def __init__(self, state: Expansion) -> None:
-        self.fish = fish = state.fish
-        z, u = state.products
-        force = state.force[u] * (z == 0)
+    def __init__(self, fish: Fish, state: Linearised) -> None:
+        self.fish, generator = fish, state.factors.matrix
         vectors: list[Array] = []
-        _extended(vectors, state.factors, force, fish.degree)
+        _extended(vectors, state.factors, state.force, fish.degree)
         # A fish swings about the centre at about omega, and so may a mode.
-        swinging = Factors(state.generator, fish.rate / 2 + 1j * fish.frequency)
-        _extended(vectors, swinging, force, fish.degree)
+        swinging = Factors(generator, fish.rate / 2 + 1j * fish.frequency)
+        _extended(vectors, swinging, state.force, fish.degree)
         span = np.array(vectors).T
-
-        def functional(table: Array) -> Array:
-            return table[z, u] @ span
-
-        position, velocity, width = state.position, state.velocity, state.widths[0]
-        # The means of d psi / d u, of d psi / d z, of u psi and of z psi, as rows.
-        self._by_u = functional(state.means @ velocity.along(velocity.slope).T)
-        by_z = functional(position.along(position.slope) @ state.means) / width
-        self._with_u = functional(state.means @ velocity.along(velocity.product))
-        times_z = width * position.along(position.product) @ state.means
-        self._with_z = functional(times_z - state.centre * state.means)
-        self._u_sq = float(velocity.coefficients(velocity.nodes.along**2) @ state.means[0])
-        self._z_sq = float(state.spread()[0])
+        self._by_u, self._with_u = state.by_u @ span, state.with_u @ span
+        self._with_z, self._u_sq, self._z_sq = state.with_z @ span, state.u_sq, state.z_sq
         # The first unknown is V, and the others are psi.
-        moved = np.column_stack([force, state.generator.transposed_times(span)])
-        feedback = np.append(0.0, fish.coupling * self._by_u - fish.frequency * by_z)
+        moved = np.column_stack([state.force, generator.transposed_times(span)])
+        feedback = np.append(0.0, fish.coupling * self._by_u - fish.frequency * state.by_z @ span)
         self._matrix = np.vstack([feedback, span.T @ moved])
         self._missed = np.linalg.qr(moved - span @ self._matrix[1:], mode="r")
 
@@ -144,9 +132,3 @@ class Modes:
             pushed = (rate + self.fish.coupling) * with_u + self.fish.frequency * with_z
             power.append(4 * (vector[0] * pushed).real)
         return np.array(power)
-
-
-@lru_cache(maxsize=256)
-def modes(fish: Fish, speed: float) -> Modes:
-    with guarded():
-        return Modes(Expansion(fish, speed))

@@ -1,9 +1,8 @@
-"""Orthonormal polynomials of a vector, under a weight that is symmetric about the first axis.
+"""Orthonormal polynomials of a vector, under a weight that is symmetric about an axis or a point.
 
-A vector has the component x along that axis and the length r across it. A function of the basis is
-r^m times a polynomial in x and r^2, times an angular factor of order m. The angular factors are
-left to whoever pairs two vectors: in three dimensions m is any whole number, in two it is 0 or 1
-(even or odd), and in one it is 0.
+A vector has the component x along the axis, if there is one, and the length r of its other
+components. A function of the basis is r^m times a polynomial in x and r^2, times a harmonic of the
+order m in the direction of those components. The harmonics are left to `angles`.
 """
 
 from dataclasses import dataclass
@@ -15,6 +14,7 @@ import numpy as np
 from scipy.special import roots_genlaguerre, roots_hermitenorm
 
 from langevin_school.core.arrays import Array
+from langevin_school.kernels.jit import compiled
 
 
 class Nodes(NamedTuple):
@@ -32,75 +32,102 @@ class Labels(NamedTuple):
     degree: np.ndarray
 
 
-def _orders(dim: int, most: int) -> range:
-    return range({1: 0, 2: 1, 3: most // 2}[dim] + 1)
+class Shape(NamedTuple):
+    """Whether the weight has an axis, and how many dimensions there are beside it."""
+
+    has_axis: bool
+    across: int
+
+    @property
+    def spare(self) -> int:
+        """By how much the orders of a product's two factors may differ."""
+        return 0 if self.has_axis else 2
 
 
-def _new_at(degree: int, dim: int) -> int:
-    """How many of the products x^a r^(2b) have this degree."""
-    return 1 if dim == 1 else degree // 2 + 1
+def orders(shape: Shape, most: int) -> range:
+    """Those of a factor in a product of the degree `most`. A line has only even and odd."""
+    return range(1 + (shape.across if shape.across < 2 else (most + shape.spare) // 2))
+
+
+def _counts(shape: Shape, most: int, order: int) -> list[int]:
+    """How many of the terms x^a r^(2b) have each degree, as far as a factor of this order needs.
+
+    The other factor has about the same order, and so at least that degree.
+    """
+    degrees = range(most - order - max(order - shape.spare, 0) + 1)
+    if not shape.has_axis:
+        return [1 - k % 2 for k in degrees]
+    return [k // 2 + 1 if shape.across else 1 for k in degrees]
 
 
 @cache
-def labels(dim: int, most: int) -> Labels:
-    """Of the functions that can be one factor of a product whose degree is at most `most`.
-
-    The other factor has the same order m, and so a degree of at least m.
-    """
+def labels(shape: Shape, most: int) -> Labels:
+    """Of the functions that can be one factor of a product whose degree is at most `most`."""
     pairs = [
         (m, m + k)
-        for m in _orders(dim, most)
-        for k in range(most - 2 * m + 1)
-        for _ in range(_new_at(k, dim))
+        for m in orders(shape, most)
+        for k, count in enumerate(_counts(shape, most, m))
+        for _ in range(count)
     ]
     return Labels(*np.array(pairs).T)
 
 
-def _orthonormalise(new: Array, earlier: Array) -> Array:
-    """In place, against the earlier functions and one another. Returns the length left of each."""
-    new -= (new[0] @ earlier[0].T) @ earlier
-    overlaps = np.linalg.cholesky(new[0] @ new[0].T)
-    new[:] = np.linalg.inv(overlaps) @ new
-    return np.diagonal(overlaps)
+@compiled
+def _orthonormalise(table: Array, new: int) -> None:
+    """Make this function of the table orthogonal to those before it, and of unit length."""
+    nodes = table.shape[2]
+    for _ in range(3):  # where most of it cancels, another pass removes the rounding of the last
+        before = np.sum(table[0, new] ** 2)
+        for old in range(new):
+            overlap = 0.0
+            for node in range(nodes):
+                overlap += table[0, new, node] * table[0, old, node]
+            if overlap**2 > 1e-30 * before:  # most overlaps vanish, by the recurrence
+                for which in range(3):
+                    for node in range(nodes):
+                        table[which, new, node] -= overlap * table[which, old, node]
+        after = np.sum(table[0, new] ** 2)
+        if after > 0.01 * before:
+            break
+    for which in range(3):
+        for node in range(nodes):
+            table[which, new, node] /= np.sqrt(after)
 
 
-def _orthonormal(nodes: Nodes, dim: int, order: int, most: int) -> Array:
+@compiled
+def _orthonormal(first: Array, x: Array, r_sq: Array, starts: np.ndarray) -> Array:
     """The functions of one order at the nodes, each times the root of the node's weight.
 
     The result is on (which, function, node), where `which` lists the value, and the slopes of the
-    polynomial part in x and in r^2. Each degree is made from those before it (Arnoldi's method),
-    since plain powers would be too nearly parallel.
+    polynomial part in x and in r^2. The functions of degree k begin at `starts[k]`. Each is x or
+    r^2 times an earlier one (Arnoldi's method), since plain powers would be too nearly parallel.
     """
-    starts = np.cumsum([0, *(_new_at(k, dim) for k in range(most + 1))])
-    table = np.zeros((3, starts[-1], len(nodes.weight)))
-    first = np.sqrt(nodes.weight) * nodes.across**order
-    table[0, 0] = first / np.linalg.norm(first)
-    for k in range(1, most + 1):
-        begin, end = starts[k], starts[k + 1]
-        new, last = table[:, begin:end], table[:, starts[k - 1] : begin]
-        count = last.shape[1]
-        new[:, :count] = last * nodes.along
-        new[1, :count] += last[0]
-        if count < end - begin:  # an even degree also has a pure power of r^2
-            pure = table[:, starts[k - 1] - 1]
-            new[:, -1] = pure * nodes.across**2
-            new[2, -1] += pure[0]
-        lengths = np.linalg.norm(new[0], axis=1)
-        # Where most of a function cancels, a second pass removes the rounding of the first.
-        if np.min(_orthonormalise(new, table[:, :begin]) / lengths) < 0.1:
-            _orthonormalise(new, table[:, :begin])
+    table = np.zeros((3, starts[-1], len(first)))
+    for node in range(len(first)):
+        table[0, 0, node] = first[node]
+    _orthonormalise(table, 0)
+    for k in range(1, len(starts) - 1):
+        for new in range(starts[k], starts[k + 1]):
+            old, factor, slope = new - starts[k] + starts[k - 1], x, 1
+            if old == starts[k]:  # an even degree has one function more, a pure power of r^2
+                old, factor, slope = starts[k - 1] - 1, r_sq, 2
+            for node in range(len(first)):
+                for which in range(3):
+                    table[which, new, node] = factor[node] * table[which, old, node]
+                table[slope, new, node] += table[0, old, node]
+            _orthonormalise(table, new)
     return table
 
 
 @dataclass(frozen=True, eq=False)
 class Basis:
-    """The functions of `labels(dim, most)`, and the matrices of operators between them.
+    """The functions of `labels(shape, most)`, and the matrices of operators between them.
 
     Entry [i, j] of a matrix is the mean of function j times the operator applied to function i.
     """
 
     nodes: Nodes
-    dim: int
+    shape: Shape
     most: int
 
     @cached_property
@@ -110,15 +137,20 @@ class Basis:
     @cached_property
     def _by_order(self) -> list[tuple[slice, Array, Array, Array]]:
         """Each order's place in the basis, its values, and their slopes in x and in r."""
-        order, found = labels(self.dim, self.most).order, []
-        for m in _orders(self.dim, self.most):
-            value, by_x, by_square = _orthonormal(self.nodes, self.dim, m, self.most - 2 * m)
+        along, across, weight = self.nodes
+        unit = np.sqrt(weight @ (along**2 + across**2))  # so that no unit of speed can overflow
+        order, found = labels(self.shape, self.most).order, []
+        for m in orders(self.shape, self.most):
+            starts = np.cumsum([0, *_counts(self.shape, self.most, m)])
+            first = np.sqrt(weight) * (across / (across.max() or 1)) ** m
+            value, by_x, by_square = _orthonormal(first, along / unit, (across / unit) ** 2, starts)
+            by_x, by_square = by_x / unit, by_square / unit**2
             by_r = 2 * self.nodes.across * by_square + m * self._over_r * value
             found.append((slice(*np.searchsorted(order, [m, m + 1])), value, by_x, by_r))
         return found
 
     def _zeros(self) -> Array:
-        return np.zeros(2 * labels(self.dim, self.most).order.shape)
+        return np.zeros(2 * labels(self.shape, self.most).order.shape)
 
     @cached_property
     def product(self) -> Array:
@@ -140,39 +172,38 @@ class Basis:
         for m, (low, high) in enumerate(pairwise(self._by_order)):
             (lower, value, _, by_r), (upper, next_value, _, next_by_r) = low, high
             matrix[lower, upper] = (by_r - m * self._over_r * value) @ next_value.T
-            turning = (m + self.dim - 2) * self._over_r
+            turning = (m + self.shape.across - 1) * self._over_r
             matrix[upper, lower] = (next_by_r + turning * next_value) @ value.T
         return matrix
 
     def along(self, matrix: Array) -> Array:
         """The part of `product` or of `slope` that is along the axis."""
-        order = labels(self.dim, self.most).order
+        order = labels(self.shape, self.most).order
         return matrix * (order[:, None] == order)
 
     def generator(self, diffusion: float, along: Array, across: Array) -> Array:
         """Of the diffusion that leaves the weight unchanged, plus a drift with these components."""
         matrix = self._zeros()
         for m, (place, value, by_x, by_r) in enumerate(self._by_order):
-            turning = value * self._over_r
-            gradients = by_x @ by_x.T + by_r @ by_r.T + m * (m + self.dim - 3) * turning @ turning.T
+            turning = np.sqrt(m * (m + self.shape.across - 2)) * self._over_r * value
+            gradients = by_x @ by_x.T + by_r @ by_r.T + turning @ turning.T
             matrix[place, place] = (by_x * along + by_r * across) @ value.T - diffusion * gradients
         return matrix
 
-    def coefficients(self, values: Array) -> Array:
-        """Of a function of x and r with these values at the nodes."""
-        place, value, _, _ = self._by_order[0]
-        found = np.zeros(len(labels(self.dim, self.most).order))
+    def coefficients(self, values: Array, order: int = 0) -> Array:
+        """Of a harmonic of this order, times a function with these values at the nodes."""
+        place, value, _, _ = self._by_order[order]
+        found = np.zeros(len(labels(self.shape, self.most).order))
         found[place] = value @ (np.sqrt(self.nodes.weight) * values)
         return found
 
 
 @cache
-def gaussian_basis(dim: int, most: int) -> Basis:
+def gaussian_basis(shape: Shape, most: int) -> Basis:
     """Under the standard normal weight: Hermite's polynomials along, and Laguerre's across."""
-    along, weight = roots_hermitenorm(most + 2)
-    across = np.zeros_like(along)
-    if dim > 1:
-        halves, shares = roots_genlaguerre(most + 2, (dim - 3) / 2)
-        across, weight = np.tile(np.sqrt(2 * halves), len(along)), np.outer(weight, shares).ravel()
-        along = np.repeat(along, len(halves))
-    return Basis(Nodes(along, across, weight / weight.sum()), dim, most)
+    absent = np.zeros(1), np.ones(1)
+    along, weight = roots_hermitenorm(most + 3) if shape.has_axis else absent
+    halves, shares = roots_genlaguerre(most + 3, shape.across / 2 - 1) if shape.across else absent
+    whole = np.outer(weight, shares).ravel()
+    across = np.tile(np.sqrt(2 * halves), len(along))
+    return Basis(Nodes(np.repeat(along, len(halves)), across, whole / whole.sum()), shape, most)

@@ -18,8 +18,9 @@ from langevin_school.theory.full_model import branches
 from langevin_school.theory.full_model.branches import State
 from langevin_school.theory.full_model.degrees import sure_growth
 from langevin_school.theory.full_model.diagram import Diagram, diagram
-from langevin_school.theory.full_model.modes import Mode, modes
-from langevin_school.theory.full_model.one_fish import UNRESOLVED, Fish, means
+from langevin_school.theory.full_model.fish import UNRESOLVED, Fish
+from langevin_school.theory.full_model.modes import Mode
+from langevin_school.theory.full_model.solutions import means, modes
 from langevin_school.theory.mean_field import ORDER_DOES_NOT_GROW, onset_of
 from langevin_school.theory.refining import Numbers
 

@@ -12,10 +12,9 @@ import numpy as np
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.models.velocity_distribution import VelocityDistribution
 from langevin_school.theory.bifurcations import Bifurcations
-from langevin_school.theory.full_model.branches import growth_at
 from langevin_school.theory.full_model.degrees import Root, fair_degree
-from langevin_school.theory.full_model.landmarks import NEAR_REST
-from langevin_school.theory.full_model.one_fish import STIFFEST, UNRESOLVED, Fish
+from langevin_school.theory.full_model.fish import STIFFEST, UNRESOLVED, Fish
+from langevin_school.theory.full_model.solutions import cubic, growth
 from langevin_school.theory.mean_field import shells_at_rest
 from langevin_school.theory.refining import converged
 
@@ -25,8 +24,7 @@ _STEP = 0.5  # in ln(omega)
 def _terms(fish: Fish, degree: int, log_omega: float, log_noise: float) -> list[float]:
     """The linear and the cubic term of F."""
     there = replace(fish, omega=math.exp(log_omega), noise=math.exp(log_noise), degree=degree)
-    linear = growth_at(there, 0.0)
-    return [linear, (growth_at(there, NEAR_REST) - linear) / NEAR_REST]
+    return [growth(there, 0.0), cubic(there) * fish.thrust.cruising_speed**2]
 
 
 def _on_the_line(fish: Fish, log_omega: float, log_noise: float) -> tuple[float, float]:
@@ -44,9 +42,9 @@ def _on_the_line(fish: Fish, log_omega: float, log_noise: float) -> tuple[float,
 
 def _search(fish: Fish, log_omega: float, log_noise: float) -> Root:
     """Follow the line from here, to stiffer springs if it is continuous and else to weaker ones."""
-    log_noise, cubic = _on_the_line(fish, log_omega, log_noise)
-    kind = "continuous" if cubic < 0 else "of first order"
-    step, slope, weakest = math.copysign(_STEP, -cubic), 0.0, log_omega - 4
+    log_noise, bend = _on_the_line(fish, log_omega, log_noise)
+    kind = "continuous" if bend < 0 else "of first order"
+    step, slope, weakest = math.copysign(_STEP, -bend), 0.0, log_omega - 4
     while weakest < log_omega < math.log(STIFFEST * fish.rate):
         # Far above the other rates little changes, so the strides there are long.
         stride = step * (5 if math.exp(log_omega) > 4 * fish.rate else 1)
@@ -60,13 +58,13 @@ def _search(fish: Fish, log_omega: float, log_noise: float) -> Root:
                 f"the transition is {kind} as far as omega = {math.exp(log_omega):.2g}, and then "
                 "falls to noises at which the expansion does not converge"
             ) from None
-        if (there[1] < 0) != (cubic < 0):
-            share = cubic / (cubic - there[1])
+        if (there[1] < 0) != (bend < 0):
+            share = bend / (bend - there[1])
             guess = [log_omega + share * stride, log_noise + share * (there[0] - log_noise)]
             reach = max(abs(stride), _STEP)
             return Root(lambda degree, x: _terms(fish, degree, *x), guess, fish, reach)
         slope = (there[0] - log_noise) / step
-        log_omega, (log_noise, cubic) = log_omega + stride, there
+        log_omega, (log_noise, bend) = log_omega + stride, there
     raise NotApplicableError(f"the transition is {kind} at every omega")
 
 
