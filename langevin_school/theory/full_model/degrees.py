@@ -14,10 +14,10 @@ import numpy as np
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.theory.full_model.fish import UNRESOLVED, Fish
-from langevin_school.theory.full_model.solutions import growth
+from langevin_school.theory.full_model.solutions import cubic, growth
 
 # By dimension. Each is so far above the last that their difference bounds the error of the higher.
-_DEGREES = {1: (8, 12, 18, 28, 44, 70, 110), 2: (4, 6, 8, 12, 16, 20, 24), 3: (4, 6, 8, 12, 16, 20)}
+_DEGREES = {1: (8, 12, 18, 28, 44, 70, 110), 2: (4, 6, 9, 12, 16, 20, 24), 3: (4, 6, 9, 12, 16, 20)}
 _STRONG = (1.5, 4.0)  # thrust's rates over J, past each of which one more degree is too low to use
 
 _CLOSE = 0.02  # of the scale of F(V)/V: two degrees that agree to this are good enough to search
@@ -63,11 +63,16 @@ def sure_growth(fish: Fish, speed: float) -> float:
     raise NotApplicableError(UNRESOLVED)
 
 
-def fair_degree(fish: Fish, speed: float) -> int:
+def fair_degree(fish: Fish, speed: float, with_cubic: bool = False) -> int:
     """The lowest degree that is good enough to search with, near a root of F."""
-    at = _by_degree(fish, speed)
+    at, close = _by_degree(fish, speed), _CLOSE * growth_scale(fish)
+
+    def cubic_agrees(*degrees: int) -> bool:
+        a, b = (cubic(replace(fish, degree=k)) * fish.thrust.cruising_speed**2 for k in degrees)
+        return abs(a - b) < max(close, 0.2 * abs(b))
+
     for lower, degree in pairwise(_searching_degrees(fish)):
-        if abs(at(degree) - at(lower)) < _CLOSE * growth_scale(fish):
+        if abs(at(degree) - at(lower)) < close and (not with_cubic or cubic_agrees(lower, degree)):
             return degree
     raise NotApplicableError(UNRESOLVED)
 
@@ -86,7 +91,7 @@ class Root:
         fish: Fish,
         reach: float = 0.5,
     ) -> None:
-        self._equations, self._guess, self._reach = equations, np.array(guess, float), reach
+        self._equations, self.guess, self._reach = equations, np.array(guess, float), reach
         self._degrees = refining_degrees(fish)
         self._tried: dict[int, Array | None] = {}
         self._slopes: Array | None = None
@@ -109,7 +114,7 @@ class Root:
             if length < _SETTLED:
                 self._slopes = slopes
                 return x
-            if np.abs(x - self._guess).max() > self._reach:
+            if np.abs(x - self.guess).max() > self._reach:
                 break
             before, value = value, equations(x)
             if np.abs(np.linalg.lstsq(slopes, value)[0]).max() > 2 * length:  # it runs away
@@ -132,7 +137,7 @@ class Root:
             if degree not in self._tried:
                 if not self._has_hope(degree, found):
                     break
-                self._tried[degree] = self._newton(degree, found[-1] if found else self._guess)
+                self._tried[degree] = self._newton(degree, found[-1] if found else self.guess)
             if (root := self._tried[degree]) is not None:
                 found.append(root)
                 if len(found) > refinements(fineness):

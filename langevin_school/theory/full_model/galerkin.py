@@ -67,8 +67,10 @@ class Galerkin:
         # The weight's widths in z, along the axis and across it, are at first those in u.
         squares = np.array([nodes.along, nodes.across]) ** 2 @ nodes.weight
         self.widths = np.sqrt(squares / [1, shape.across or 1])
-        self._solve(max(4, degree // 2))
-        self.widths = self._fitting_widths()
+        # Rough solutions then mend them. Under a poor weight only a low degree is sound.
+        for rough in sorted({max(4, degree // 2), *(k for k in (4, 8, 16) if 3 * k <= degree)}):
+            self._solve(rough)
+            self.widths = self._fitting_widths()
         self._solve(degree)
 
     def _transport(self, links: Links) -> Array:

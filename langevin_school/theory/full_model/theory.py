@@ -74,8 +74,9 @@ class FullBifurcations:
         found = next(stable, None)
         if found is None:
             raise NotApplicableError(_NO_STEADY_STATE)
-        if self.fish.is_stiff and (others := list(stable)):
-            return min([found, *others], key=self._free_energy)
+        with suppress(NotApplicableError):  # slower states may not be resolved, as a note then says
+            if self.fish.is_stiff and (others := list(stable)):
+                return min([found, *others], key=self._free_energy)
         return found
 
     @property

@@ -31,7 +31,7 @@ def _on_the_line(fish: Fish, log_omega: float, log_noise: float) -> tuple[float,
     """Near this noise: ln of the critical one, and the cubic term there."""
     for _ in range(8):
         there = replace(fish, omega=math.exp(log_omega), noise=math.exp(log_noise))
-        degree = fair_degree(there, 0.0)
+        degree = fair_degree(there, 0.0, with_cubic=True)
         here, beside = (_terms(fish, degree, log_omega, log_noise + x) for x in (0, 0.02))
         steps = here[0] / (here[0] - beside[0])
         if abs(steps) < 3:
@@ -84,5 +84,11 @@ def tricritical_point(fish: Fish) -> tuple[float, float]:
     if fish.coupling == 0:
         raise NotApplicableError("without alignment, no line of transitions starts at omega = 0")
     root = _root(replace(fish, omega=1.0, noise=1.0))
-    omega, noise = converged(lambda fineness: np.exp(root.at(fineness)[1]), list)
+    try:
+        omega, noise = converged(lambda fineness: np.exp(root.at(fineness)[1]), list)
+    except NotApplicableError:
+        raise NotApplicableError(
+            f"the transition seems to turn first order near omega = {math.exp(root.guess[0]):.1g}, "
+            "but the expansion does not converge there"
+        ) from None
     return float(omega), float(noise)
