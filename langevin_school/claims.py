@@ -22,6 +22,7 @@ from langevin_school.verdicts.claim import (
     Tolerance,
 )
 from langevin_school.verdicts.experiments.first_passage import first_passage
+from langevin_school.verdicts.experiments.loop import end_of_disorder, end_of_order
 from langevin_school.verdicts.experiments.onset import onset_time, passage, transient
 from langevin_school.verdicts.experiments.spectrum import TAIL, knee_and_tail
 from langevin_school.verdicts.experiments.transition import LOCATED, crossing
@@ -77,6 +78,8 @@ __all__ = [  # noqa: RUF022 - in the order of the manual
     # Experiments that are ready made
     "crossing",
     "LOCATED",
+    "end_of_order",
+    "end_of_disorder",
     "knee_and_tail",
     "TAIL",
     "transient",

@@ -1,6 +1,7 @@
 """`sweep`, `boundary`, `scaling` and `plot`."""
 
 import textwrap
+from itertools import product
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -113,11 +114,25 @@ def sweep(
         print("{}: {points} points, {failed} failed, seed {seed}".format(out, **counts))
 
 
+def _print_loops(rows: list[dict[str, Any]], swept: list[str]) -> None:
+    if not rows:
+        return
+    print("\nThe loop: where half of the schools leave their first state within the time\n")
+    table: list[list[Any]] = [[*swept, "state", "ends at", "low", "high", "fish", "time"]]
+    for row, state in product(rows, ("disorder", "order")):
+        end = [row[f"{state}_ends{part}"] for part in ("", "_low", "_high")]
+        end = ["beyond the range", "", ""] if end[0] is None else end
+        place = [row[name] for name in swept]
+        table.append([*place, state, *end, int(row["loop_n"]), round(row["loop_time"], 1)])
+    common.print_table(table)
+
+
 def boundary(
     model: ModelName,
     words: Words = None,
     n: Annotated[
-        str | None, option("Fish in the box or tank, which sets the density.", "--n", metavar="N")
+        str | None,
+        option("Fish in the box or tank; or, if all feel all, in a loop.", "--n", metavar="N"),
     ] = None,
     sizes: Annotated[
         str | None, option("Three or more numbers of fish to compare.", metavar="A,B,C")
@@ -145,7 +160,7 @@ def boundary(
     result = ls.boundary(built, name, ends, swept, n=n, sizes=sizes, **options)
     if out:
         ls.save(result, out)
-    found = result[["critical", "stderr", "low", "high", "exponent", "drift", "doubt", "failure"]]
+    found = result[[name for name in result if "probe" not in result[name].dims]]
     frame = found.expand_dims("row").to_dataframe().reset_index().drop(columns="row")
     rows = frame.astype(object).where(frame.notna(), None).to_dict("records")
     about, used = result.attrs, result["n"].values.tolist()
@@ -155,8 +170,12 @@ def boundary(
         return
     print(f"critical {name} with its 95% interval, seed {about['seed']}\n")
     # A doubt has been told as a warning, and a column that is empty says nothing.
+    of_a_loop = [k for k in rows[0] if "_ends" in k or k.startswith("loop_")]
     shown = [k for k in rows[0] if k != "doubt" and any(row[k] not in (None, "") for row in rows)]
-    common.print_table([shown, *([row[key] for key in shown] for row in rows)])
+    if set(shown) - {*of_a_loop, *swept}:
+        shown = [k for k in shown if k not in of_a_loop]
+        common.print_table([shown, *([row[key] for key in shown] for row in rows)])
+    _print_loops([row for row in rows if row["loop_n"]], list(swept))
     listed = ", ".join(map(str, used))
     print("\n" + textwrap.fill(f"Sizes: {listed} fish. {about['assumptions']}", 96))
 

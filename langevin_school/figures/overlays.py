@@ -22,8 +22,7 @@ from langevin_school.theory.registry import THEORIES, theories_for
 _USUAL = ("closure", "mean_field", "finite_n")  # more lines than these would crowd a figure
 _BEST_FIRST = tuple(dict.fromkeys(("finite_n", "mean_field", "fokker_planck", *THEORIES)))
 _WITH_THRESHOLDS = ("closure", "mean_field")
-_POINTS = 61  # of a curve
-_FEW_POINTS = 9  # of one that is slow to work out
+_END_OF_ORDER = f"{NAMES['mean_field']}: order ends"
 _PROBES = 6  # between which a threshold is sought
 _MOST_ROWS = 20  # of a phase diagram, in which it is sought
 
@@ -44,7 +43,7 @@ def _curves(sweep: xr.Dataset, name: str, x: str, theories: Iterable[str]) -> It
     with suppress(NotApplicableError):
         family = theories_for(model, _size(sweep))
     spaced = np.geomspace if is_logarithmic(values) else np.linspace
-    fine = spaced(min(values), max(values), _FEW_POINTS if family and family.is_slow else _POINTS)
+    fine = spaced(min(values), max(values), family.curve_points if family else 61)
     if values.dtype.kind == "i":
         fine = np.unique(fine.round())
     for theory in theories:
@@ -83,12 +82,27 @@ def _thresholds(
     }
 
 
+def _ends_of_order(result: xr.Dataset, across: str, values: Array) -> Array:
+    """The noise up to which an ordered school lasts, where the transition is of first order."""
+    if (model := rebuilt(result)) is None:
+        return np.full(len(values), np.nan)
+    return scan.curve(model, _size(result), across, values, "spinodal_ordered", "mean_field")
+
+
 def phase_boundaries(sweep: xr.Dataset, x: str, y: str) -> list[Trace]:
-    """Where order is lost along `x`, in the plane of a sorted sweep."""
+    """Where disorder changes stability along `x`, in the plane of a sorted sweep.
+
+    If the noise is an axis, the end of order is drawn too, wherever it is another place.
+    """
     xs, ys = sweep[x].values, sweep[y].values
-    rows = ys[:: max(1, len(ys) // _MOST_ROWS)]
+    rows, columns = (each[:: -(-len(each) // _MOST_ROWS)] for each in (ys, xs))
     found = _thresholds(sweep, x, np.linspace(xs[0], xs[-1], _PROBES), y, rows)
-    return [line(label, edge, rows) for label, edge in found.items()]
+    lines = [line(label, edge, rows) for label, edge in found.items()]
+    if x == "noise":
+        lines.append(line(_END_OF_ORDER, _ends_of_order(sweep, y, rows), rows))
+    elif y == "noise":
+        lines.append(line(_END_OF_ORDER, columns, _ends_of_order(sweep, x, columns)))
+    return lines
 
 
 def critical_lines(boundary: xr.Dataset, across: str) -> list[Trace]:
@@ -96,7 +110,10 @@ def critical_lines(boundary: xr.Dataset, across: str) -> list[Trace]:
     (low, high), values = boundary.attrs["between"], boundary[across].values
     probes = (np.geomspace if low > 0 else np.linspace)(low, high, _PROBES)
     found = _thresholds(boundary, boundary.attrs["parameter"], probes, across, values)
-    return [line(label, values, edge) for label, edge in found.items()]
+    lines = [line(label, values, edge) for label, edge in found.items()]
+    if boundary.attrs["parameter"] == "noise":
+        lines.append(line(_END_OF_ORDER, values, _ends_of_order(boundary, across, values)))
+    return lines
 
 
 def densities(run: xr.Dataset, name: str, values: Array) -> list[Trace]:

@@ -112,7 +112,7 @@ def _transition(found: _Findings) -> Iterator[str]:
     yield from _after(
         "A school moves as one only below a critical noise, given here in units of J times the "
         f"squared cruising speed. {_HIS_RANGE} The exact theory holds at any kappa, for many "
-        "fish and no grouping force.",
+        "fish.",
         found.value(
             "In his range the critical noise is", {id("closure"): "his", id("exact"): exact}
         ),
@@ -121,7 +121,16 @@ def _transition(found: _Findings) -> Iterator[str]:
             {id("closure-strong"): "his formula's", id("exact-strong"): exact},
         ),
         found.value(
-            f"Near the transition{probe} the school's speed falls to zero with the exponent",
+            "With that thrust and a force that holds the school together (omega = J), it is",
+            {"niwa/full/transition": exact},
+        ),
+        found.value(
+            "A stiff force (omega = 5 J) makes the transition abrupt. Order then lasts up to",
+            {"niwa/full/order-ends": exact},
+        ),
+        found.value("Disorder lasts down to", {"niwa/full/disorder-ends": exact}),
+        found.value(
+            f"Near the transition with no such force{probe} the school's speed falls to zero with the exponent",
             {id("exponent"): "his"},
             relative=False,
         ),

@@ -12,8 +12,7 @@ HEADINGS = {  # by the first part of a claim's id
         "Each of N fish has a thrust towards its cruising speed (rate kappa; beta is one over that "
         "speed squared), aligns with the school (rate J), may be pulled to its centre (frequency "
         "omega), and is jostled by noise. Niwa states that kappa/J is small. The exact mean "
-        "field holds at any kappa, for many fish and no grouping force. Equation numbers are the "
-        "paper's.",
+        "field holds at any kappa, for many fish. Equation numbers are the paper's.",
     ),
     "aoki": (
         "Aoki 1982",

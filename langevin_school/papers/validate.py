@@ -7,7 +7,15 @@ from langevin_school.claims import Claim, Scorecard, judge_claims
 from langevin_school.papers import aoki, couzin, equations, moore, schools, viscido, zheng
 from langevin_school.papers.answers import QUESTIONS, answers
 from langevin_school.papers.headings import HEADINGS
-from langevin_school.papers.niwa import grouping, laws, onset, spectra, stationary, transition
+from langevin_school.papers.niwa import (
+    full_model,
+    grouping,
+    laws,
+    onset,
+    spectra,
+    stationary,
+    transition,
+)
 
 _FILES = (
     transition,
@@ -15,6 +23,7 @@ _FILES = (
     onset,
     spectra,
     grouping,
+    full_model,
     laws,
     aoki,
     zheng,

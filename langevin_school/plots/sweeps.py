@@ -138,7 +138,7 @@ def phase_diagram(
     ax.set(**{f"{k}scale": "log" for k, each in (("x", xs), ("y", ys)) if is_logarithmic(each)})
     ax.set(xlim=_edges(xs)[[0, -1]], ylim=_edges(ys)[[0, -1]])
     for each, (dashes, tint) in zip(theory, cycle(_BOUNDARIES)):
-        if places := np.isfinite(each.x).sum():
+        if places := (np.isfinite(each.x) & np.isfinite(each.y)).sum():
             marker = "o" if places == 1 else None
             ax.plot(each.x, each.y, ls=dashes, marker=marker, color=tint, label=each.label)
     criterion, found = measured

@@ -1,6 +1,6 @@
 """The results of `scaling`, `boundary` and `recovery`."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import xarray as xr
@@ -60,12 +60,25 @@ def collapse(scaling: xr.Dataset, ax: Axes) -> Axes:
     return finish(ax, _scaling_title(scaling), xlabel, ylabel)
 
 
+def _loop_ends(boundary: xr.Dataset) -> Iterator[tuple[str, str, str]]:
+    """The variable, the label and the marker of each end of a loop that was measured."""
+    for state, marker in (("disorder", "v"), ("order", "^")):
+        name = f"{state}_ends"
+        if name in boundary and (is_found := boundary[name].notnull()).any():
+            sizes = np.unique(boundary["loop_n"].values[is_found.values]).astype(int)
+            yield name, f"{state} ends, N = {', '.join(map(str, sizes))}", marker
+
+
 def crossing(boundary: xr.Dataset, ax: Axes) -> Axes:
-    """The moment ratios of a single search."""
+    """The moment ratios of a single search, and the ends of its loop if it has one."""
     name, order = boundary.attrs["parameter"], boundary.attrs.get("order_parameter", "group_speed")
     boundary = boundary.squeeze()
-    _by_size(boundary, "probe_value", "moment_ratio", ax)
-    _mark(float(boundary["critical"]), float(boundary["low"]), float(boundary["high"]), ax)
+    if boundary["critical"].notnull():
+        _by_size(boundary, "probe_value", "moment_ratio", ax)
+        _mark(float(boundary["critical"]), float(boundary["low"]), float(boundary["high"]), ax)
+    for k, (end, label, _) in enumerate(_loop_ends(boundary), 1):
+        value = float(boundary[end])
+        ax.axvline(value, color=colour(2 + k), ls=DASHES[k], label=f"{label}: {value:.4g}")
     return finish(ax, label_of(boundary, without=[name]), name, f"{_RATIO}, m = {order}")
 
 
@@ -73,9 +86,17 @@ def critical_line(boundary: xr.Dataset, theory: Sequence[Trace], ax: Axes) -> Ax
     """The critical value against the one other parameter, beside each theory's."""
     name, (across,) = boundary.attrs["parameter"], swept(boundary)
     boundary = boundary.squeeze()
-    x, critical = boundary[across].values, boundary["critical"].values
-    reach = [critical - boundary["low"].values, boundary["high"].values - critical]
-    ax.errorbar(x, critical, reach, fmt="o", ms=4, color=colour(0), label="measured, 95% interval")
+    x = boundary[across].values
+
+    def measured(value: xr.DataArray, prefix: str, label: str, marker: str) -> None:
+        reach = [value - boundary[f"{prefix}low"], boundary[f"{prefix}high"] - value]
+        ax.errorbar(x, value, reach, fmt=marker, ms=4.5, color=colour(0), label=label)
+
+    # Where there is a loop, its two ends say more than the crossing between them.
+    has_loop = boundary["loop_n"].notnull() if "loop_n" in boundary else np.False_
+    measured(boundary["critical"].where(~has_loop), "", "measured, 95% interval", "o")
+    for end, label, marker in _loop_ends(boundary):
+        measured(boundary[end], f"{end}_", label, marker)
     for k, each in enumerate(theory, 1):
         if np.isfinite(each.y).any():
             dashes = DASHES[k % len(DASHES)]

@@ -52,8 +52,9 @@ class Crossing:
     values: Array
     ratios: dict[int, list[Estimate]]
     exponent: float  # with which <V^2> falls with N there
-    doubt: str | None  # why the transition may not be continuous
+    doubt: str | None  # why the value may be off, as it is if the transition is not continuous
     drift: float = math.nan  # from one pair of sizes to the next, where that is not removed
+    may_jump: bool = False  # whether there are signs of a first-order transition
 
     @property
     def levelled(self) -> dict[int, list[Estimate]]:
@@ -227,4 +228,5 @@ def locate(
         for each in found
     ]
     exponent = -slope(np.log(sizes[1:]), np.array(squares[1:]))
-    return Crossing(critical, np.exp(axis.sign * logs), ratios, exponent, _doubt(exponent))
+    doubt, values = _doubt(exponent), np.exp(axis.sign * logs)
+    return Crossing(critical, values, ratios, exponent, doubt, may_jump=bool(doubt))

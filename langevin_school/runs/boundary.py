@@ -1,6 +1,7 @@
 """The adaptive search for a transition, at each value of other parameters."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from langevin_school.core.errors import InputError, NotApplicableError, warn
 from langevin_school.models import provenance
 from langevin_school.models.base import Model
 from langevin_school.models.sizes import enclosure_of, has_size, is_mean_field, why_sizes_differ
-from langevin_school.runs import binder, size_search
+from langevin_school.runs import binder, loop, size_search
 from langevin_school.runs.budget import Budget
 from langevin_school.runs.grid import Grid
 from langevin_school.runs.ladder import Ladder
@@ -20,6 +21,9 @@ from langevin_school.runs.pool import progress_bar
 
 _WORK = 4e9
 _WORK_OF_ANY_MODEL = 1.5e10  # a step costs more, and the crossing is flatter
+_WORK_OF_A_LOOP = 1.2e10
+_LOOP_SIZES = (32, 512, 16384)  # among all fish: the one that sets the time, the fewest, the most
+_ENDS = ("order_ends", "disorder_ends")
 _NUMBERS = ("critical", "stderr", "low", "high", "exponent", "drift")
 
 
@@ -30,13 +34,23 @@ class _Search(NamedTuple):
     sizes: tuple[int, ...]
     probes: int
     about: dict[str, Any]
+    ladder: Ladder | None = None  # if a larger school needs a larger box
+
+
+class _Found(NamedTuple):
+    """What the search made of one point."""
+
+    crossing: binder.Crossing | None
+    loop: loop.Loop | None = None
+    doubt: str = ""
+    failure: str = ""
 
 
 def _among_all_fish(parameter: str, low: float, high: float) -> _Search:
     checks.number(f"an end of the search in {parameter}", low, minimum=0, strict=True)
     assumptions = (
         "Every fish feels all others alike, so the moment ratio's shift in 1/sqrt(N) is removed "
-        "and the value is that of infinitely many fish. The transition is taken to be continuous."
+        "and the value is that of infinitely many fish. That holds for a continuous transition."
     )
     return _Search(
         lambda budget, model: binder.locate(budget, model, low, high, _WORK, parameter),
@@ -67,6 +81,7 @@ def _of_any_model(model: Model, parameter: str, ends: list[float], ladder: Ladde
         ladder.sizes,
         size_search.PROBES,
         about,
+        ladder,
     )
 
 
@@ -94,26 +109,92 @@ def _chosen_search(grid: Grid, parameter: str, ends: list[float], n: Any, sizes:
     return _of_any_model(grid.model, parameter, ends, Ladder.checked(models, n, sizes))
 
 
-def _dataset(grid: Grid, search: _Search, found: Sequence[binder.Crossing | str]) -> xr.Dataset:
-    """From each point's crossing, or the reason why it has none."""
+def _watch(
+    budget: Budget, search: _Search, model: Model, parameter: str, near: float, n: Any
+) -> loop.Watch:
+    """The schools in which to look for a loop: the largest of the ladder, or as many as can be."""
+    ladder, here = search.ladder, model.replace(**{parameter: near})
+    few = ladder.sizes[0] if ladder else _LOOP_SIZES[0]
+    small = ladder.at(here, few) if ladder else here
+    time = loop.watching_time(budget, small, few, _WORK_OF_A_LOOP / 50)
+    size = ladder.sizes[-1] if ladder else _LOOP_SIZES[1]
+    sized = ladder.at(here, size) if ladder else here
+    dt = loop.step_for([sized], size)
+    room = budget.affordable(sized, size, _WORK_OF_A_LOOP, dt) / (loop.RUNS * time)
+    if n is not None and not ladder:
+        size = n
+    elif room < 1:
+        raise NotApplicableError(f"a loop would need an effort of {1.5 * budget.effort / room:.2g}")
+    elif not ladder:
+        size = min(size * 2 ** int(np.log2(room)), round(_LOOP_SIZES[2] * max(budget.effort, 1)))
+    return loop.Watch(lambda value: sized.replace(**{parameter: value}), size, time, dt)
+
+
+def _with_loop(crossing: binder.Crossing, found: loop.Loop, ends: list[float]) -> binder.Crossing:
+    """A first-order transition may be anywhere in its loop, so the interval must hold all of it."""
+    bounds = [crossing.critical.low, crossing.critical.high]
+    for each in (found.order_ends, found.disorder_ends):
+        bounds += [each.low, each.high] if each else ends
+    return replace(crossing, critical=replace(crossing.critical, low=min(bounds), high=max(bounds)))
+
+
+def _at_one_point(
+    budget: Budget, search: _Search, model: Model, parameter: str, ends: list[float], n: Any
+) -> _Found:
+    """A crossing; and a loop too, if the crossing is in doubt or there is none."""
+    crossing, reason = None, ""
+    try:
+        crossing = search.locate(budget, model)
+        if not crossing.may_jump:
+            return _Found(crossing, doubt=crossing.doubt or "")
+    except NotApplicableError as error:
+        reason = str(error)
+    near = crossing.critical.value if crossing else loop.middle_of(*ends)
+    try:
+        own = budget.named("loop")
+        found = loop.locate(own, _watch(own, search, model, parameter, near, n), ends)
+    except NotApplicableError as error:
+        if crossing:
+            return _Found(crossing, doubt=f"{crossing.doubt}; {error}")
+        return _Found(None, failure=reason)
+    doubt = (
+        f"the transition is of first order: {found.n} fish keep either state between "
+        "disorder_ends and order_ends, and more fish would keep them over a wider range"
+    )
+    return _Found(crossing and _with_loop(crossing, found, ends), found, doubt)
+
+
+def _loop_numbers(found: loop.Loop | None) -> dict[str, float]:
+    numbers = {}
+    for name in _ENDS:
+        end = found and getattr(found, name)
+        values = (end.value, end.low, end.high) if end else (np.nan,) * 3
+        numbers |= dict(zip((name, f"{name}_low", f"{name}_high"), values, strict=True))
+    return numbers | {
+        "loop_n": found.n if found else np.nan,
+        "loop_time": found.time if found else np.nan,
+    }
+
+
+def _dataset(grid: Grid, search: _Search, found: Sequence[_Found]) -> xr.Dataset:
     numbers = np.full((grid.size, len(_NUMBERS)), np.nan)
     probes = np.full((grid.size, search.probes), np.nan)
     ratios = np.full((grid.size, len(search.sizes), search.probes, 2), np.nan)
-    failure, doubt = np.full((2, grid.size), "", object)
-    for point, one in enumerate(found):
-        if isinstance(one, str):
-            failure[point] = one
-            continue
-        numbers[point] = [*vars(one.critical).values(), one.exponent, one.drift]
-        probes[point], doubt[point] = one.values, one.doubt or ""
-        ratios[point] = [[(r.value, r.stderr) for r in row] for row in one.ratios.values()]
+    for point, (one, *_) in enumerate(found):
+        if one:
+            numbers[point] = [*vars(one.critical).values(), one.exponent, one.drift]
+            probes[point] = one.values
+            ratios[point] = [[(r.value, r.stderr) for r in row] for row in one.ratios.values()]
 
     def labelled(array: np.ndarray, *more: str) -> tuple[tuple[str, ...], np.ndarray]:
         return (*grid.axes, *more), array.reshape(grid.shape + array.shape[1:])
 
-    variables = {name: labelled(each) for name, each in zip(_NUMBERS, numbers.T, strict=True)} | {
-        "failure": labelled(failure),
-        "doubt": labelled(doubt),
+    loops = [_loop_numbers(each.loop) for each in found]
+    variables = {
+        **{name: labelled(each) for name, each in zip(_NUMBERS, numbers.T, strict=True)},
+        **{name: labelled(np.array([each[name] for each in loops], float)) for name in loops[0]},
+        "failure": labelled(np.array([each.failure for each in found], object)),
+        "doubt": labelled(np.array([each.doubt for each in found], object)),
         "probe_value": labelled(probes, "probe"),
         "moment_ratio": labelled(ratios[..., 0], "n", "probe"),
         "moment_ratio_stderr": labelled(ratios[..., 1], "n", "probe"),
@@ -142,6 +223,8 @@ def boundary(
     infinitely many fish. Otherwise it is that of the largest sizes, with their drift in its
     interval, and a box or a tank grows with the school so that the density stays the same.
 
+    Where the transition seems to be of first order, it also measures the two ends of the loop.
+
     Args:
         model: Any model of fish.
         parameter: The name of the number to search in.
@@ -149,7 +232,8 @@ def boundary(
         over: Other parameters' values, as in `sweep`. Each combination gets its own search.
         n: The number of fish in the model's own box or tank, which sets the density. The sizes are
             then n/9, n/3 and n, or larger if the smallest would be too small. In open water it is
-            144 by default. It is not used where every fish feels all others alike.
+            144 by default. Where every fish feels all others alike, it is the size at which a
+            loop is measured, by default as large as the effort allows.
         sizes: Three or more numbers of fish to use instead. No mean-field scaling is then assumed.
         effort: Multiplies the sampling.
         seed: Fixes the numbers. It is drawn if not given.
@@ -160,8 +244,9 @@ def boundary(
         `critical`, with its `stderr` and its 95% interval from `low` to `high`; its `drift` from
         one pair of sizes to the next; the `exponent` with which the order's mean square falls with
         N there; `doubt`, where it may be first order; `failure`, where none was found; and the
-        `moment_ratio` on (n, probe) at each `probe_value`. The attributes state the `method` and
-        the `assumptions`.
+        `moment_ratio` on (n, probe) at each `probe_value`. For a loop there are `order_ends` and
+        `disorder_ends`, each with its `_low` and `_high`: where half of the schools of `loop_n` fish
+        leave that state within `loop_time`. The attributes state the `method` and the `assumptions`.
     """
     if not isinstance(model, Model):
         raise InputError(f"the first argument must be a model, not {checks.shown(model)}")
@@ -177,22 +262,18 @@ def boundary(
         )
     grid = Grid.checked(model, over or {}, 2)
     search = _chosen_search(grid, parameter, ends, n, sizes)
+    n = n if n is None else checks.school_size("n", n)
     effort = checks.number("effort", effort, minimum=0, strict=True)
     budget = Budget(chosen_seed(seed), effort, workers)
-    found: list[binder.Crossing | str] = []
+    found: list[_Found] = []
     with progress_bar("searching", grid.size, progress) as report:
         for point in range(grid.size):
             there = grid.at(point)[0]
-            try:
-                one = search.locate(budget, there)
-            except NotApplicableError as reason:
-                found.append(str(reason))
-            else:
-                found.append(one)
-                if one.doubt:
-                    warn(f"{there.describe(without=[parameter])}: {one.doubt}")
+            found.append(_at_one_point(budget, search, there, parameter, ends, n))
+            if found[-1].doubt:
+                warn(f"{there.describe(without=[parameter])}: {found[-1].doubt}")
             report(1)
-    failures = [each for each in found if isinstance(each, str)]
+    failures = [each.failure for each in found if each.failure]
     if len(failures) == grid.size:
         raise InputError(f"no transition was found: {failures[0]}")
     if failures:

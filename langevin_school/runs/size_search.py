@@ -201,4 +201,5 @@ def locate(
         exponent=-slope(np.log(ladder.sizes[-2:]), there),
         doubt="; ".join(doubts) or None,
         drift=value - float(axis.value(place.value - drift)),
+        may_jump=bool(signs_of_a_jump(samples, axis.gaussian_ratio)),
     )

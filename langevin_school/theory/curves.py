@@ -17,6 +17,8 @@ from langevin_school.models.niwa_like import in_niwas_terms
 from langevin_school.models.provenance import header
 from langevin_school.theory.closure import ONSET_CURVES, Closure, lorentzian
 from langevin_school.theory.fokker_planck import ReducedEquation
+from langevin_school.theory.full_model.theory import full_model
+from langevin_school.theory.mean_field import require_identical_fish
 from langevin_school.theory.quantities import NiwaTheories
 from langevin_school.theory.refining import Numbers, change, converged
 from langevin_school.theory.size import Size
@@ -48,6 +50,20 @@ def _spectrum(theories: NiwaTheories) -> dict[str, Any]:
     return {"frequency": frequency, "spectrum": ("frequency", power)}
 
 
+def _full_spectrum(theories: NiwaTheories) -> dict[str, Any]:
+    """It has its own frequencies, since the closure may have no knee, or one far from this."""
+    if not theories.is_full:
+        return {}
+    theory = full_model(require_identical_fish(theories.noisy().niwa))
+    knee = theory.relaxation_rate() / (2 * np.pi)
+    frequency = np.geomspace(1e-2 * knee, max(1e2 * knee, theory.fish.rate), 161)
+    power = theory.spectrum(frequency, theories.n)
+    return {
+        "frequency_mean_field": frequency,
+        "spectrum_mean_field": ("frequency_mean_field", power),
+    }
+
+
 def _density(theories: NiwaTheories) -> dict[str, Any]:
     if not isinstance(theories.niwa, Niwa) or theories.niwa.grouping != "pair":
         return {}
@@ -58,7 +74,7 @@ def _density(theories: NiwaTheories) -> dict[str, Any]:
 def curves(theories: NiwaTheories) -> xr.Dataset:
     """The curves that apply, each on its own coordinate."""
     variables: dict[str, Any] = {}
-    for part in (_stationary, _onset, _spectrum, _density):
+    for part in (_stationary, _onset, _spectrum, _full_spectrum, _density):
         with suppress(NotApplicableError):
             variables |= part(theories)
     return xr.Dataset(variables, attrs={**header("curves", theories.model), "n": theories.n})

@@ -55,9 +55,9 @@ class Family(ABC):
         return f"{self.model.describe()}, N = {self.n}"
 
     @property
-    def is_slow(self) -> bool:
-        """Whether one number takes seconds, so that a figure cannot have a fine curve of them."""
-        return False
+    def curve_points(self) -> int:
+        """How many numbers a figure can wait for, to draw a curve through them."""
+        return 61
 
     def label(self, theory: str) -> str:
         """What a figure calls the theory."""

@@ -8,6 +8,7 @@ NAMES = {
     "hartree": "Hartree",
 }
 MEAN_FIELD = "exact mean field (Barbaro et al. 2016; Li 2019)"
+FULL_MODEL = "exact mean field with a harmonic grouping force"
 FIXED_SPEED = "exact mean field (Degond, Frouvelle and Liu 2013)"
 FINITE_N = "exact moments of the stationary distribution"
 OF_MANY_FISH = ("closure", "mean_field", "hartree")  # the theories that are limits of large N

@@ -74,8 +74,8 @@ class NiwaTheories(SchoolFamily):
         return _grouping(self) == "harmonic"
 
     @property
-    def is_slow(self) -> bool:
-        return self.is_full
+    def curve_points(self) -> int:
+        return 31 if self.is_full else super().curve_points
 
     @cached_property
     def mean_field(self) -> MeanField | FullModel:

@@ -13,3 +13,4 @@ NOT_WEAK = "Niwa states that kappa/J is small (eq. 30), so this refutes nothing 
 # The sources of the exact theories.
 MEAN_FIELD = "exact mean field (Barbaro et al. 2016; Li 2019)"
 FINITE_N = "exact moments of the stationary distribution"
+FULL_MODEL = "exact mean field with a harmonic grouping force"

@@ -7,9 +7,13 @@ from scipy.optimize import minimize_scalar
 
 
 def _between(function: Callable[[float], float], a: float, b: float) -> float:
-    """A rough root. Points near it are avoided, since their signs are costly to be sure of."""
-    middle = (a + b) / 2
-    a, b = (a, middle) if (function(a) > 0) != (function(middle) > 0) else (middle, b)
+    """A rough root, by the chord of an interval that is halved until the function is straight."""
+    for _ in range(10):
+        middle, rise = (a + b) / 2, abs(function(b) - function(a))
+        sag = abs(function(middle) - (function(a) + function(b)) / 2)
+        a, b = (a, middle) if (function(a) > 0) != (function(middle) > 0) else (middle, b)
+        if sag < 0.15 * rise:
+            break
     return a + (b - a) * function(a) / (function(a) - function(b))
 
 

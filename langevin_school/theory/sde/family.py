@@ -50,9 +50,10 @@ class EquationTheories(Family):
         return self.model.describe()
 
     @property
-    def is_slow(self) -> bool:
+    def curve_points(self) -> int:
         model = self.model
-        return model.dim == 2 and not (is_linear(model) or is_isotropic(model))
+        takes_seconds = model.dim == 2 and not (is_linear(model) or is_isotropic(model))
+        return 9 if takes_seconds else super().curve_points
 
     def label(self, theory: str) -> str:
         return LABEL

@@ -4,11 +4,14 @@ from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import ClassVar
 
+from langevin_school.models.sizes import why_sizes_differ
+from langevin_school.theory.names import FULL_MODEL
 from langevin_school.theory.quantities import NiwaTheories
 from langevin_school.theory.ranges import is_niwas_own
 from langevin_school.verdicts.claim import APPROXIMATE, TIMESCALE, Claim, Comparison, Scope
 from langevin_school.verdicts.comparisons.school import SchoolClaims
-from langevin_school.verdicts.experiments import onset, spectrum
+from langevin_school.verdicts.experiments import loop, onset, spectrum
+from langevin_school.verdicts.experiments.transition import LOCATED
 
 
 class _Claims(SchoolClaims):
@@ -24,8 +27,15 @@ class _Claims(SchoolClaims):
     def __init__(self, theories: NiwaTheories) -> None:
         super().__init__(theories)
         self.exact = "finite_n" if self.model.has_fish else "fokker_planck"
-        self.best = "mean_field" if "mean_field" in self.table.branches else "closure"
-        self.stable = [each.speed for each in self.table.branches.get(self.best, ()) if each.stable]
+        self.best = "mean_field" if "mean_field" in self.table.get("group_speed", {}) else "closure"
+        if self.best in self.table.branches:
+            self.stable = [each.speed for each in self.table.branches[self.best] if each.stable]
+        else:  # only the fastest state is known, or none
+            self.stable = list(self.table.get("group_speed", {}).values())[-1:]
+
+    def named(self, theory: str) -> tuple[str, str]:
+        name, source = super().named(theory)
+        return name, FULL_MODEL if theory == "mean_field" and self.theories.is_full else source
 
     def scope(self, topic: str, theory: str) -> Scope:
         if theory in (self.exact, "mean_field"):
@@ -51,12 +61,35 @@ class _Claims(SchoolClaims):
             yield self.claim(f"speed-of-state-{index}", self.best, found, key, APPROXIMATE)
 
     def critical_noise(self) -> Iterator[Claim]:
-        if "critical_noise" not in self.table or not self.model.has_fish:
+        if not self.model.has_fish:
             return
-        if [each.kind for each in self.table.transitions.get(self.best, ())] == ["continuous"]:
+        if "mean_field" in self.table.get("spinodal_ordered", {}):
+            yield from self.loop()
+        elif "critical_noise" not in self.table:
+            return
+        elif [each.kind for each in self.table.transitions.get(self.best, ())] == ["continuous"]:
             yield from self.transition(4e9)
         else:
             self.skip("transition", "a moment ratio locates only a lone, continuous transition")
+
+    def loop(self) -> Iterator[Claim]:
+        """The ends of the loop of a first-order transition."""
+        order, disorder = (
+            self.table.get(f"spinodal_{state}", {}).get("mean_field", 0.0)
+            for state in ("ordered", "disordered")
+        )
+        if reason := why_sizes_differ(self.model):
+            self.skip("transition", reason)
+        elif not isinstance(self.model.noise, float):
+            self.skip("transition", "a loop is sought in the noise, so give that as a number")
+        elif abs(disorder / order - 1) < LOCATED.size:
+            self.skip("transition", "it is of first order, but its loop is too narrow to measure")
+        else:
+            experiment = partial(loop.end_of_order, self.model, 2.5e9)
+            yield self.claim("order-ends", "mean_field", experiment, "ordered", LOCATED)
+            if disorder:
+                experiment = partial(loop.end_of_disorder, self.model, 2.5e9)
+                yield self.claim("disorder-ends", "mean_field", experiment, "disordered", LOCATED)
 
     def dynamics(self) -> Iterator[Claim]:
         model, n = self.model, self.n
@@ -70,6 +103,9 @@ class _Claims(SchoolClaims):
             experiment = partial(onset.passage, model, n, 4e8)
             yield self.claim("first-passage", "fokker_planck", experiment, "passage", APPROXIMATE)
         rates = self.table.get("relaxation_rate", {})
+        if "oscillation_frequency" in self.table:
+            self.skip("spectrum", "the leading mode oscillates, so the spectrum has no one knee")
+            return
         experiment = partial(spectrum.knee_and_tail, model, n, 8e8)
         for theory in rates:
             yield self.claim("spectrum/knee", theory, experiment, theory, TIMESCALE)

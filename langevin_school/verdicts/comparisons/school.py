@@ -35,6 +35,8 @@ _TOPICS = {  # of the observables
 # By topic: what the statement is about, and the short name of what is measured.
 _SUBJECTS = {
     "transition": ("The noise at which order is lost", "critical noise"),
+    "order-ends": ("The noise at which an ordered school collapses", "noise"),
+    "disorder-ends": ("The noise at which disorder turns unstable", "noise"),
     "polarization": ("The school's mean polarization", "polarization"),
     "speed": ("The school's mean speed", "speed"),
     "speed-sq": ("The school's mean squared speed", "mean squared speed"),
@@ -49,7 +51,15 @@ _SUBJECTS = {
     "spectrum/knee": ("The knee of the spectrum", "2 pi times the knee"),
     "spectrum/tail": ("The exponent of the spectrum's tail", "exponent"),
 }
-_ABOUT_A_START = ("onset", "first-passage", "speed-of-state", "growth", "relaxation")
+_ABOUT_A_START = (
+    "order-ends",
+    "disorder-ends",
+    "onset",
+    "first-passage",
+    "speed-of-state",
+    "growth",
+    "relaxation",
+)
 
 
 class SchoolClaims:
@@ -74,12 +84,15 @@ class SchoolClaims:
     def scope(self, topic: str, theory: str) -> Scope:
         return "theory"
 
+    def named(self, theory: str) -> tuple[str, str]:
+        return self.theories_named[theory]
+
     def claim(
         self, topic: str, theory: str, experiment: Experiment, key: str, tolerance: Tolerance
     ) -> Claim:
         """Only a theory that is exact at this N is expected to hold."""
         kind = topic.rstrip("-0123456789")
-        (subject, quantity), (name, source) = _SUBJECTS[kind], self.theories_named[theory]
+        (subject, quantity), (name, source) = _SUBJECTS[kind], self.named(theory)
         is_limit = theory in OF_MANY_FISH and kind != "transition"  # which is of many fish too
         return Claim(
             f"{self.model.name}/{topic}/{theory}",

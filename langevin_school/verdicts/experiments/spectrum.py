@@ -62,7 +62,7 @@ def knee_and_tail(model: School, n: int, work: float, budget: Budget) -> dict[st
         if predictions(theories, "group_speed").get("mean_field") is not None
         else "closure"
     )
-    # The exact rate is known in disorder only; the closure's then sizes the run.
+    # Where the exact rate is not known, the closure's sizes the run.
     rate = rates.get(best, rates.get("closure", 0.0))
     ordered = theories.value("group_speed", best) > 0
     if rate == 0:

@@ -1,0 +1,173 @@
+"""Niwa's full model, with the harmonic grouping force, against its exact limit of many fish."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from langevin_school.claims import (
+    APPROXIMATE,
+    EXACT,
+    LOCATED,
+    TIMESCALE,
+    Budget,
+    Chart,
+    Claim,
+    Evidence,
+    Tolerance,
+    Trace,
+    allowing_for_step,
+    crossing,
+    doubt_about,
+    end_of_disorder,
+    end_of_order,
+    jackknife_all,
+    largest_gap,
+    line,
+    mean_of,
+    onset_time,
+    points,
+    replica_means,
+    theories_for,
+)
+from langevin_school.papers.niwa.common import FULL_MODEL, STRONG, WEAK
+
+_HELD, _STIFF = STRONG.replace(omega=1), STRONG.replace(omega=5)
+_OF_THE_LOOP = Tolerance(
+    0.02, "less than half the width of the loop, so its two ends are told apart"
+)
+
+
+def ordered_state(budget: Budget) -> dict[str, Evidence]:
+    """The speed, the variance and the size of a large school, well below its transition."""
+    model, n, names = (
+        _HELD.replace(noise=0.15),
+        2048,
+        ["group_speed", "velocity_variance", "size_sq"],
+    )
+    run = budget.stationary(
+        model, n, memory=6, time=1000 * budget.effort, replicas=8, observe=names, start="polarized"
+    )
+    evidence = {}
+    for name in names:
+        exact, free = (theories_for(each, n) for each in (model, model.replace(omega=0)))
+        predicted = exact.value(name, "mean_field")
+        traces = [line("simulation", run["time"].values, run[name].values.mean(axis=0))]
+        traces.append(Trace("y", "exact mean field", y=[predicted]))
+        if name != "size_sq":
+            traces.append(Trace("y", "the same for omega = 0", y=[free.value(name, "mean_field")]))
+        chart = Chart(f"{model.describe()}, N = {n}", "time", name, traces)
+        measured = allowing_for_step(mean_of(replica_means(run, name)[:, 0]))
+        evidence[name] = Evidence(predicted, measured, chart, doubt_about([run]))
+    return evidence
+
+
+def drops_out(budget: Budget) -> dict[str, Evidence]:
+    """With a weak thrust: the speed and the variance under a spring, over those with none."""
+    n, omegas, names = 256, (0.0, 1.0, 3.0), ["group_speed", "velocity_variance"]
+    options: dict[str, Any] = {"observe": names, "start": "polarized", "replicas": 8}
+    runs = [
+        budget.stationary(
+            WEAK.replace(omega=omega), n, memory=40, time=6000 * budget.effort, **options
+        )
+        for omega in omegas
+    ]
+    evidence = {}
+    for name in names:
+        means = np.hstack([replica_means(run, name) for run in runs])
+        ratios = jackknife_all(lambda each: each[1:] / each[0], means, jointly=True)
+        traces = [points("simulation", omegas[1:], ratios), Trace("y", "no effect", y=[1.0])]
+        title = f"{WEAK.describe()}, N = {n}"
+        chart = Chart(title, "omega", f"{name}, over that for omega = 0", traces)
+        evidence[name] = Evidence(0.0, largest_gap(ratios, [1.0, 1.0]), chart, doubt_about(runs))
+    return evidence
+
+
+_STRONG = "With a strong thrust (kappa = J) and a {}grouping force (omega = {}), "
+_HELD_BY, _STIFFLY = _STRONG.format("", 1), _STRONG.format("stiff ", 5)
+_WEAK = "With a weak thrust (kappa/J = 0.05), "
+_exact = partial(Claim, scope="theory")
+_no_effect = partial(Claim, scope="paper", form="gap", quantity="largest relative change")
+
+CLAIMS = [
+    *(
+        _no_effect(
+            f"niwa/full/drops-out-{topic}",
+            f"{_WEAK}a grouping force (omega = 1 or 3) does not change {subject}.",
+            f"Niwa 1994, eq. {equation}",
+            drops_out,
+            key,
+            APPROXIMATE.absolute(),
+        )
+        for topic, key, subject, equation in (
+            ("speed", "group_speed", "the school's speed", 31),
+            ("variance", "velocity_variance", "the variance of the fish's velocities", 29),
+        )
+    ),
+    Claim(
+        "niwa/full/drops-out-transition",
+        f"{_WEAK}order is lost at Niwa's critical noise under a grouping force too (omega = 1).",
+        "Niwa 1994, eq. 36",
+        partial(crossing, WEAK.replace(omega=1), 0.05, 0.8, 1.3e10),
+        "closure",
+        APPROXIMATE,
+        full_only=True,
+        scope="paper",
+        quantity="critical noise",
+    ),
+    _exact(
+        "niwa/full/transition",
+        f"{_HELD_BY}order is lost at the critical noise of the exact mean field.",
+        FULL_MODEL,
+        partial(crossing, _HELD, 0.05, 0.8, 3e9),
+        "mean_field",
+        LOCATED,
+        quantity="critical noise",
+    ),
+    *(
+        _exact(
+            f"niwa/full/{topic}",
+            f"{_HELD_BY}2,048 fish at noise 0.15 have the {quantity} of the exact mean field.",
+            FULL_MODEL,
+            ordered_state,
+            key,
+            EXACT,
+            quantity=quantity,
+        )
+        for topic, key, quantity in (
+            ("speed", "group_speed", "speed"),
+            ("variance", "velocity_variance", "velocity variance"),
+            ("size", "size_sq", "mean squared radius"),
+        )
+    ),
+    _exact(
+        "niwa/full/onset",
+        f"{_HELD_BY}order sets in among 1,024 fish at the time that the exact growth rate gives.",
+        FULL_MODEL,
+        partial(onset_time, _HELD, 1024, 3e8),
+        "mean_field",
+        TIMESCALE,
+        quantity="onset time",
+        rechecks=("step",),
+    ),
+    _exact(
+        "niwa/full/order-ends",
+        f"{_STIFFLY}an ordered school lasts up to the upper end of the exact loop.",
+        FULL_MODEL,
+        partial(end_of_order, _STIFF, 2.5e9),
+        "ordered",
+        _OF_THE_LOOP,
+        quantity="noise",
+        rechecks=("step",),
+    ),
+    _exact(
+        "niwa/full/disorder-ends",
+        f"{_STIFFLY}disorder is stable down to the lower end of the exact loop.",
+        FULL_MODEL,
+        partial(end_of_disorder, _STIFF, 2.5e9),
+        "disordered",
+        _OF_THE_LOOP,
+        quantity="noise",
+        rechecks=("step",),
+    ),
+]

@@ -1,0 +1,110 @@
+"""The noises at which order and disorder end, where the transition is of first order."""
+
+import math
+
+import numpy as np
+
+from langevin_school.core.arrays import Array
+from langevin_school.core.chart import Chart, Trace, points
+from langevin_school.core.errors import NotApplicableError
+from langevin_school.models.school import School
+from langevin_school.models.sizes import MANY
+from langevin_school.runs import loop
+from langevin_school.runs.budget import Budget
+from langevin_school.stats.means import in_groups, jackknife, jackknife_all
+from langevin_school.theory.quantities import NiwaTheories
+from langevin_school.verdicts.claim import Evidence
+from langevin_school.verdicts.sampling import allowing_for_step
+
+_SPAN = 0.04  # of the predicted noise: how far on either side an end is sought
+_SMALL_SQUARE = 0.015  # of the typical speed's square: how far V^2 may wander while it is watched
+_RECORDS = 12
+_FEWEST_FISH, _FEWEST_REPLICAS = 2048, 16
+
+
+def _theories(model: School, noise: float) -> NiwaTheories:
+    return NiwaTheories(model.replace(noise=noise), MANY)
+
+
+def end_of_order(model: School, work: float, budget: Budget) -> dict[str, Evidence]:
+    """The noise at which half of the large schools that start in order soon lose it."""
+    predicted = NiwaTheories(model, MANY).value("spinodal_ordered", "mean_field")
+    kept, lost = predicted * (1 - _SPAN), predicted * (1 + _SPAN)
+    inside = model.replace(noise=kept)
+    states = _theories(model, kept).branches("mean_field")
+    time = budget.once(("time", inside), lambda: loop.watching_time(budget, inside, 32, work / 20))
+    dt = loop.step_for([inside], _FEWEST_FISH)
+    # The design is the same for a repeat at a shorter step, or with less sampling.
+    schools = budget.planning().affordable(inside, _FEWEST_FISH, work, dt) / time
+    n = 2 ** int(math.log2(_FEWEST_FISH * schools / loop.RUNS_OF_AN_END))
+    if n < _FEWEST_FISH:
+        raise NotApplicableError("the school relaxes too slowly for this effort")
+    # The state that the school falls to is the next stable one down.
+    *_, slower, ordered = (each.speed for each in states if each.stable or not each.speed)
+    level = slower + 0.4 * (ordered - slower)
+    watch = loop.Watch(lambda noise: model.replace(noise=noise), n, time, dt, level)
+    measured = watch.end(budget, "polarized", (kept, lost))
+    traces = [points("simulation", [n], [measured]), Trace("y", "exact mean field", y=[predicted])]
+    title = f"{model.describe(without=['noise'])}, watched for {time:.3g}"
+    chart = Chart(title, "number of fish", "noise at which order ends", traces)
+    is_inside = abs(measured.value / predicted - 1) < 0.9 * _SPAN
+    warning = None if is_inside else f"the end may lie further off than the {_SPAN:.0%} searched"
+    return {"ordered": Evidence(predicted, measured, chart, warning)}
+
+
+def _drift_sums(velocity: Array, lag: float) -> Array:
+    """The normal equations of dV/dt = (a + b V^2) V, on (replica, equation, term).
+
+    An earlier V stands in for the present one as the instrument, since the fish's own motion gives
+    the noise on V a short memory. The first record is the start, and is left out.
+    """
+    earlier, now, later = velocity[..., 1:-2], velocity[..., 2:-1], velocity[..., 3:]
+
+    def terms(v: Array) -> Array:
+        return np.array([v, v * (v**2).sum(axis=0)])
+
+    right = np.concatenate([terms(now), [(later - now) / lag]])
+    return np.einsum("iart,jart->rij", terms(earlier), right)
+
+
+def end_of_disorder(model: School, work: float, budget: Budget) -> dict[str, Evidence]:
+    """The noise at which the chance velocity of a disordered school neither grows nor decays.
+
+    Chance tips a school of any affordable size into order well before that, so it is the growth
+    rate that is measured, on either side, while V is still small.
+    """
+    theories = NiwaTheories(model, MANY)
+    predicted = theories.value("spinodal_disordered", "mean_field")
+    noises = predicted * np.array([1 - _SPAN, 1 + _SPAN])
+    time = 1 / max(abs(_theories(model, noise).rest_growth("mean_field")) for noise in noises)
+    wander = 2 * model.dim * predicted * time / (_SMALL_SQUARE * theories.typical_speed**2)
+    n, there = max(_FEWEST_FISH, math.ceil(wander)), model.replace(noise=predicted)
+    every = math.ceil(time / _RECORDS / loop.step_for([there], n))
+    dt = time / _RECORDS / every
+    replicas = int(budget.affordable(there, n, work, dt) / time / 2)
+    if replicas < _FEWEST_REPLICAS:
+        raise NotApplicableError("the school changes too slowly for this effort")
+    names = [f"group_velocity_{axis}" for axis in model.axes]
+    options = {"steps": _RECORDS * every, "dt": dt, "record_every": every, "replicas": replicas}
+    sums = []
+    for noise in noises:
+        run = budget.run(
+            model.replace(noise=noise), n, observe=names, start="disordered", **options
+        )
+        sums.append(_drift_sums(np.array([run[name].values for name in names]), dt * every))
+    groups = in_groups(np.stack(sums, axis=1))
+
+    def rates(means: Array) -> Array:
+        steps = np.linalg.solve(means[..., :2], means[..., 2:])[:, 0, 0]
+        return np.log1p(steps * dt * every) / (dt * every)
+
+    def zero(means: Array) -> float:
+        low, high = rates(means)
+        return float(noises[0] + np.diff(noises)[0] * low / (low - high))
+
+    traces = [points("simulation", noises, jackknife_all(rates, groups))]
+    traces += [Trace("y", "neither grows nor decays", y=[0.0])]
+    traces += [Trace("x", "exact mean field", x=[predicted])]
+    title = f"{model.describe(without=['noise'])}, N = {n}"
+    chart = Chart(title, "noise", "growth rate of a small V", traces)
+    return {"disordered": Evidence(predicted, allowing_for_step(jackknife(zero, groups)), chart)}
