@@ -1,6 +1,7 @@
 """`models`, `derive` and `predict`."""
 
 import inspect
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -8,6 +9,8 @@ import typer
 import langevin_school as ls
 from langevin_school.cli import common
 from langevin_school.cli.common import DefaultSize, Json, ModelName, OutFile, Words, option
+
+_FORMATS = {".txt": "text", ".md": "markdown", ".tex": "latex", ".html": "html"}
 
 
 def models(
@@ -47,25 +50,52 @@ def models(
         print(f"\nmethods: {', '.join(one['methods'])}\nstarts: {', '.join(one['starts'])}")
 
 
+def _format_of(given: str | None, out: Path | None) -> str:
+    """The format that is asked for, or else that which the file's name implies."""
+    from langevin_school.core.checks import choice
+    from langevin_school.core.files import check_writable
+
+    implied = _FORMATS.get(out.suffix.lower()) if out else None
+    kind = choice("format", given, _FORMATS.values()) if given is not None else implied
+    if out:
+        if kind is None:
+            raise ls.InputError(
+                f"cannot tell a format from {out.name!r}: use {', '.join(_FORMATS)}"
+            )
+        if implied not in (None, kind):
+            raise ls.InputError(f"{out.name!r} is a name for {implied}, but --format is {kind}")
+        check_writable(out)
+    return kind or "text"
+
+
 def derive(
     model: ModelName,
     words: Words = None,
     step: Annotated[list[str] | None, option("Only this step; repeatable.", metavar="NAME")] = None,
-    format: Annotated[str, option("text (default), markdown or latex.", metavar="KIND")] = "text",
+    format: Annotated[
+        str | None, option("text (default), markdown, latex or html.", metavar="KIND")
+    ] = None,
+    out: Annotated[
+        Path | None,
+        option("Write one document: .html, .tex, .md or .txt.", "--out", metavar="FILE"),
+    ] = None,
     json: Json = False,
 ) -> None:
     """Derive the theory of a thrust law or of an sde, step by step."""
     from langevin_school.core.checks import choice
+    from langevin_school.core.files import write_text
     from langevin_school.models.model_file import named_model
     from langevin_school.theory.derive import derive_named
 
-    kind = choice("format", format, ("text", "markdown", "latex"))
+    kind = _format_of(format, out)
     derivation = derive_named(*named_model(model, common.assignments(words)))
-    if not json:
-        print(getattr(derivation, kind)(*step or ()))
-        return
-    steps = {name: derivation[choice("step", name, derivation)] for name in step or derivation}
-    common.print_json({"steps": {name: each.to_dict() for name, each in steps.items()}})
+    if out:
+        write_text(out, getattr(derivation, kind)(*step or ()) + "\n")
+    if json:
+        steps = {name: derivation[choice("step", name, derivation)] for name in step or derivation}
+        common.print_json({"steps": {name: each.to_dict() for name, each in steps.items()}})
+    else:
+        print(out or getattr(derivation, kind)(*step or ()))
 
 
 def predict(

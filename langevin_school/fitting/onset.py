@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 from scipy.optimize import least_squares
-from scipy.special import expit
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.chart import Chart, Trace, line
@@ -15,6 +14,9 @@ from langevin_school.fitting.motion import as_tracks, is_run
 from langevin_school.fitting.result import Fit
 from langevin_school.stats.means import in_groups, jackknife_all
 from langevin_school.stats.series import correlation
+from langevin_school.symbolic import symbols
+from langevin_school.symbolic.code import evaluate
+from langevin_school.symbolic.steps.onset import onset_time, scaling_solution
 from langevin_school.tracks.recording import real_array
 
 
@@ -37,7 +39,11 @@ def _squares(source: Any, time: Any) -> tuple[Array, Array]:
 
 def _eq38(parameters: Array, time: Array) -> Array:
     plateau, onset, rate = parameters
-    return np.asarray(plateau * expit(2 * rate * (time - onset)))
+    derived = scaling_solution()
+    values = {symbols.growth: rate, symbols.t: time, onset_time: onset}
+    with np.errstate(over="ignore"):  # a trial of the solver's may be far too steep
+        tau = np.minimum(evaluate(derived["tau_from_onset"], values), 1e100)
+    return np.asarray(evaluate(derived["eq38"], {symbols.Z_st: plateau, symbols.tau: tau}))
 
 
 def _fitted(time: Array, square: Array, guess: Array) -> Any:

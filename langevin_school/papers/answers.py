@@ -130,7 +130,8 @@ def _transition(found: _Findings) -> Iterator[str]:
         ),
         found.value("Disorder lasts down to", {"niwa/full/disorder-ends": exact}),
         found.value(
-            f"Near the transition with no such force{probe} the school's speed falls to zero with the exponent",
+            f"Near the transition with no such force{probe} the school's speed falls to zero with "
+            "the exponent",
             {id("exponent"): "his"},
             relative=False,
         ),

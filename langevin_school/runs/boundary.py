@@ -41,7 +41,7 @@ class _Found(NamedTuple):
     """What the search made of one point."""
 
     crossing: binder.Crossing | None
-    loop: loop.Loop | None = None
+    ends: loop.Loop | None = None
     doubt: str = ""
     failure: str = ""
 
@@ -165,7 +165,7 @@ def _at_one_point(
 
 
 def _loop_numbers(found: loop.Loop | None) -> dict[str, float]:
-    numbers = {}
+    numbers: dict[str, float] = {}
     for name in _ENDS:
         end = found and getattr(found, name)
         values = (end.value, end.low, end.high) if end else (np.nan,) * 3
@@ -189,7 +189,7 @@ def _dataset(grid: Grid, search: _Search, found: Sequence[_Found]) -> xr.Dataset
     def labelled(array: np.ndarray, *more: str) -> tuple[tuple[str, ...], np.ndarray]:
         return (*grid.axes, *more), array.reshape(grid.shape + array.shape[1:])
 
-    loops = [_loop_numbers(each.loop) for each in found]
+    loops = [_loop_numbers(each.ends) for each in found]
     variables = {
         **{name: labelled(each) for name, each in zip(_NUMBERS, numbers.T, strict=True)},
         **{name: labelled(np.array([each[name] for each in loops], float)) for name in loops[0]},
@@ -245,8 +245,9 @@ def boundary(
         one pair of sizes to the next; the `exponent` with which the order's mean square falls with
         N there; `doubt`, where it may be first order; `failure`, where none was found; and the
         `moment_ratio` on (n, probe) at each `probe_value`. For a loop there are `order_ends` and
-        `disorder_ends`, each with its `_low` and `_high`: where half of the schools of `loop_n` fish
-        leave that state within `loop_time`. The attributes state the `method` and the `assumptions`.
+        `disorder_ends`, each with its `_low` and `_high`: where half of the schools of `loop_n`
+        fish leave that state within `loop_time`. The attributes state the `method` and the
+        `assumptions`.
     """
     if not isinstance(model, Model):
         raise InputError(f"the first argument must be a model, not {checks.shown(model)}")

@@ -110,7 +110,7 @@ def _end(budget: Budget, watch: Watch, start: str, kept: float, lost: float) -> 
     near = watch.halved(budget, start, (kept, lost), _FIRST_HALVINGS)
     # Close to the end, chance may have decided a halving. So the bracket is widened again.
     reach = near[1] - near[0]
-    wider = np.clip([near[0] - reach, near[1] + reach], *sorted((kept, lost)))
+    wider = np.clip([near[0] - reach, near[1] + reach], min(kept, lost), max(kept, lost))
     return watch.end(budget, start, wider.tolist())
 
 

@@ -1,27 +1,28 @@
 """The whole derivation for one force law."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import sympy as sp
 
 from langevin_school.core.checks import choice
 from langevin_school.symbolic import symbols
+from langevin_school.symbolic.display import formats
 from langevin_school.symbolic.laws import Law
 from langevin_school.symbolic.step import Step
 from langevin_school.symbolic.steps.closure import centroid, langevin
 from langevin_school.symbolic.steps.exact import exact
+from langevin_school.symbolic.steps.finite_n import finite_n
 from langevin_school.symbolic.steps.fokker_planck import fokker_planck
+from langevin_school.symbolic.steps.growth import exact_growth
+from langevin_school.symbolic.steps.moving_frame import moving_frame
 from langevin_school.symbolic.steps.onset import onset
 from langevin_school.symbolic.steps.size import size
 from langevin_school.symbolic.steps.spectra import spectra
 from langevin_school.symbolic.steps.sphere import sphere
+from langevin_school.symbolic.steps.stiff import stiff
 from langevin_school.symbolic.steps.thrust import energy_cost, force_law
-
-_PREAMBLE = r"""\documentclass{article}
-\usepackage{amsmath}
-\usepackage[a4paper, landscape, margin=12mm]{geometry}
-\begin{document}"""
+from langevin_school.symbolic.steps.weak_thrust import weak_thrust
 
 _STEPS: dict[str, Callable[[Law], Step]] = {
     "energy_cost": lambda law: energy_cost(),
@@ -34,11 +35,19 @@ _STEPS: dict[str, Callable[[Law], Step]] = {
     "onset": onset,
     "spectra": spectra,
     "exact": exact,
+    "finite_n": lambda law: finite_n(),
+    "growth": lambda law: exact_growth(),
+    "moving_frame": moving_frame,
+    "weak_thrust": weak_thrust,
+    "stiff": stiff,
 }
+_NIWAS = {symbols.kappa, symbols.beta}  # in any thrust, these letters are the paper's own
 
 
 class Steps(Mapping[str, Step]):
     """The steps of a derivation by name, and their displays."""
+
+    _title = "From single fish to the school"
 
     def __len__(self) -> int:
         return sum(1 for _ in self)
@@ -56,8 +65,11 @@ class Steps(Mapping[str, Step]):
 
     def latex(self, *steps: str) -> str:
         """The named steps, or all, as a LaTeX document."""
-        sections = [step.latex() for step in self._chosen(steps)]
-        return "\n\n".join([_PREAMBLE, *sections, "\\end{document}"])
+        return formats.latex_document(self._title, [step.page for step in self._chosen(steps)])
+
+    def html(self, *steps: str) -> str:
+        """The named steps, or all, as one web page that needs no other file."""
+        return formats.html_document(self._title, [step.page for step in self._chosen(steps)])
 
     def __repr__(self) -> str:
         return self.text()
@@ -83,7 +95,7 @@ class Derivation(Steps):
     def __getitem__(self, name: str) -> Step:
         if name not in list(self):
             raise KeyError(name)
-        return replace(_STEPS[name](self._law), dim=self._dim)
+        return _STEPS[name](self._law).for_model(self._dim, set(self._law.symbols) - _NIWAS)
 
     def __iter__(self) -> Iterator[str]:
         return (name for name in _STEPS if name != "energy_cost" or self._law.is_niwa)

@@ -3,14 +3,11 @@
 import sympy as sp
 
 from langevin_school.symbolic.powers import power_terms
-from langevin_school.symbolic.symbols import d, s, sigma
-
-along = sp.Symbol("xi_1", real=True)  # a fluctuation's component along V
-across = sp.Symbol("xi_perp", positive=True)  # the length of its other d - 1 components
+from langevin_school.symbolic.symbols import across, along, d, s, sigma
 
 
 def length_moment(power: sp.Rational, components: sp.Expr) -> sp.Expr:
-    """The mean of |xi|**power, where each of xi's components has standard deviation sigma."""
+    """The mean of |u|**power, where each of u's components has standard deviation sigma."""
     half = sp.Rational(power) / 2
     if half.is_integer and half >= 0:
         return sigma**power * sp.Mul(*(components + 2 * k for k in range(half)))
@@ -18,13 +15,13 @@ def length_moment(power: sp.Rational, components: sp.Expr) -> sp.Expr:
 
 
 def length_density(length: sp.Symbol, components: sp.Expr) -> sp.Expr:
-    """The chi density of |xi|."""
+    """The chi density of |u|."""
     norm = 2 ** (components / 2 - 1) * sp.gamma(components / 2) * sigma**components
     return length ** (components - 1) * sp.exp(-(length**2) / (2 * sigma**2)) / norm
 
 
 def mean_over_speed(expression: sp.Expr) -> sp.Expr:
-    """The mean of a function of s = |xi|."""
+    """The mean of a function of s = |u|."""
     terms = power_terms(expression, s)
     if terms is None:
         return sp.Integral(expression * length_density(s, d), (s, 0, sp.oo))

@@ -4,7 +4,11 @@ SymPy's general `integrate` and `solve` can run for minutes on an innocent-looki
 derivations use these and fall back on quadrature.
 """
 
+from collections.abc import Iterable, Sequence
+
 import sympy as sp
+
+from langevin_school.symbolic.symbols import d
 
 
 def power_terms(expression: sp.Expr, x: sp.Symbol) -> dict[sp.Rational, sp.Expr] | None:
@@ -42,3 +46,37 @@ def tidy(expression: sp.Expr, *variables: sp.Symbol) -> sp.Expr:
     if expression.has(sp.Integral):
         return expression
     return sp.collect(sp.expand(expression), variables, sp.factor)
+
+
+def collected(expression: sp.Expr, *variables: sp.Symbol) -> sp.Expr:
+    """A sum of powers as a physicist writes it, such as kappa (1 - (d + 2) b/J) V - kappa b V^3.
+
+    Terms are grouped by their powers of the variables. Within a group, those that differ only in a
+    function of the dimension are added up, and what all the terms share is taken out.
+    """
+    if expression.has(sp.Integral):
+        return expression
+
+    def grouped(terms: Iterable[sp.Expr], apart: Sequence[sp.Symbol]) -> dict[sp.Expr, sp.Expr]:
+        """By the part of a term that holds these symbols, the sum of the other parts."""
+        found: dict[sp.Expr, sp.Expr] = {}
+        for term in terms:
+            rest, key = term.as_independent(*apart, as_Add=False) if apart else (term, sp.S.One)
+            found[key] = found.get(key, 0) + rest
+        return found
+
+    def coefficient(whole: sp.Expr) -> sp.Expr:
+        others = sorted(whole.free_symbols - {d}, key=str)
+        groups = grouped(sp.Add.make_args(whole), others)
+        powers = [key.as_powers_dict() for key in groups]
+        shared = sp.Mul(*(x ** max(min(each[x] for each in powers), 0) for x in others))
+        return shared * sp.Add(*(_in_the_dimension(c, key / shared) for key, c in groups.items()))
+
+    groups = grouped(sp.Add.make_args(sp.expand(expression)), variables)
+    return sp.Add(*(coefficient(whole) * power for power, whole in groups.items()))
+
+
+def _in_the_dimension(coefficient: sp.Expr, power: sp.Expr) -> sp.Expr:
+    """Their product, with the coefficient in factors. A number is not multiplied into those."""
+    number, factors = sp.factor(coefficient).as_coeff_Mul()
+    return number * (factors * power)

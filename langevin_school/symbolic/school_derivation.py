@@ -5,17 +5,19 @@ user's formula for it, and a first step lists those replacements.
 """
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import sympy as sp
 
 from langevin_school.symbolic import symbols
 from langevin_school.symbolic.derivation import Derivation, Steps
+from langevin_school.symbolic.display.equations import Working, shown
+from langevin_school.symbolic.display.printer import Printer
 from langevin_school.symbolic.formula import read_formula
 from langevin_school.symbolic.laws import Law, law_for, read_law
-from langevin_school.symbolic.step import Line, Step
+from langevin_school.symbolic.step import Step
 from langevin_school.symbolic.steps import fixed_speed, linear_drag
 from langevin_school.symbolic.steps.size import harmonic_size
 from langevin_school.symbolic.symbols import J, N, d, epsilon, omega, r, tau
@@ -25,6 +27,14 @@ _VARIABLES = {
     **dict.fromkeys(("pair", "align"), ("r", "ahead")),
 }
 _POSITIVE = ("speed", "noise", "noise_along", "noise_time")  # of a School's own parameters
+
+
+class Letter(NamedTuple):
+    """A letter of the steps, and the user's formula for it."""
+
+    meaning: str
+    left: sp.Expr
+    right: sp.Expr
 
 
 @dataclass(frozen=True)
@@ -67,7 +77,7 @@ class SchoolDerivation(Steps):
     """Maps the name of each step to the `Step`. A step is worked out when first asked for."""
 
     _formulas: Formulas
-    _letters: Mapping[str, Line]  # each of the steps' letters, and the user's formula for it
+    _letters: Mapping[str, Letter]  # each of the steps' letters, and the user's formula for it
     _steps: Mapping[str, Callable[[], Step]]
     _taken: frozenset[str]  # the names of the steps' own variables
 
@@ -77,8 +87,8 @@ class SchoolDerivation(Steps):
         own = {"dim": d}
         for what in _VARIABLES:
             for name in self._formulas.names_in(what):
-                shown = f"{name}_{what}" if name in self._taken else name
-                own.setdefault(name, sp.Symbol(shown, real=True))
+                apart = f"{name}_{what}" if name in self._taken else name
+                own.setdefault(name, sp.Symbol(apart, real=True))
         for name in ("thrust", "align", *_POSITIVE):
             if isinstance(self._formulas.parameters[name], float):
                 kind = "positive" if name in _POSITIVE else "real"
@@ -101,41 +111,49 @@ class SchoolDerivation(Steps):
         law = self._formulas.law
         in_law = {old: self._own[name] for name, old in zip(law.names, law.symbols, strict=True)}
         letters = {each.left: each.right.xreplace(read) for each in self._letters.values()}
+        if omega**2 in letters:  # so that its other powers are replaced too
+            letters[omega] = sp.sqrt(letters[omega**2])
         return in_law | letters
 
-    def _in_own_names(self, result: Line) -> Line:
-        """A result's label gets a prime if the user means something else by that letter."""
-        left, right = result.left, result.right.xreplace(self._replacements)
-        if str(left) in map(str, self._own.values()) and str(left) != str(right):
-            left = sp.Symbol(f"{left}'")
-        return Line(result.meaning, left, right)
+    def _letters_in_turn(self) -> Iterator[Working]:
+        for each in self._letters.values():
+            if (formula := each.left.xreplace(self._replacements)) != each.left:
+                yield f"The {each.meaning} is"
+                yield shown(each.left, formula)
+            else:
+                yield f"The {each.meaning} is your own ${Printer()(formula)}$."
 
     def _model(self) -> Step:
-        lines = {
-            name: self._in_own_names(replace(each, right=each.left))
-            for name, each in self._letters.items()
+        results = {
+            name: each.left.xreplace(self._replacements) for name, each in self._letters.items()
         }
-        assumption = "The text of the steps uses these letters, and their formulas use your names."
-        return Step("Your school", "your own formulas", (assumption,), lines)
+        assumption = (
+            "What holds for any school is written in these letters, and results in your names."
+        )
+        return Step(
+            "Your school", "your own formulas", (assumption,), results, self._letters_in_turn
+        )
 
     def __getitem__(self, name: str) -> Step:
         if name == "model":
             return self._model()
-        step = self._steps[name]()
-        lines = {key: each and self._in_own_names(each) for key, each in step.lines.items()}
-        return replace(step, lines=lines, dim=self._formulas.parameters["dim"])
+        ours = {d, *(each.left for each in self._letters.values())}
+        own = set(self._own.values()) - ours
+        return self._steps[name]().for_model(
+            self._formulas.parameters["dim"], own, self._replacements
+        )
 
     def __iter__(self) -> Iterator[str]:
         return iter(("model", *self._steps))
 
 
-def _alignment(formulas: Formulas) -> dict[str, Line]:
-    return {"coupling": Line("Rate of alignment", J, formulas.among_all("align"))}
+def _alignment(formulas: Formulas) -> dict[str, Letter]:
+    return {"coupling": Letter("rate of alignment", J, formulas.among_all("align"))}
 
 
-def _noise(formulas: Formulas) -> dict[str, Line]:
+def _noise(formulas: Formulas) -> dict[str, Letter]:
     strength = formulas.expression("noise").subs(symbols.s, sp.Symbol("speed", real=True))
-    return {"noise": Line("Strength of the noise", epsilon, strength)}
+    return {"noise": Letter("strength of the noise", epsilon, strength)}
 
 
 def niwa_steps(formulas: Formulas) -> Steps:
@@ -144,11 +162,16 @@ def niwa_steps(formulas: Formulas) -> Steps:
     names = ["force_law"]
     if formulas.is_given("align"):
         names += ["centroid", "size", "langevin", "fokker_planck", "onset", "spectra", "exact"]
+        is_held = formulas.is_given("pair")
+        names += ["moving_frame", "weak_thrust", "stiff"] if is_held else ["finite_n", "growth"]
+    elif formulas.is_given("pair"):
+        names += ["moving_frame", "stiff"]
     steps: dict[str, Callable[[], Step]] = {key: partial(niwas.__getitem__, key) for key in names}
     letters = _alignment(formulas) | _noise(formulas)
-    if formulas.is_given("pair") and "size" in steps:
+    if formulas.is_given("pair"):
         stiffness = sp.cancel(formulas.among_all("pair") / r)
-        letters["stiffness"] = Line("Stiffness of the grouping force", omega**2, stiffness)
+        letters["stiffness"] = Letter("stiffness of the grouping force", omega**2, stiffness)
+    if formulas.is_given("pair") and "size" in steps:
         steps["size"] = harmonic_size
     else:
         steps.pop("size", None)
@@ -157,7 +180,7 @@ def niwa_steps(formulas: Formulas) -> Steps:
 
 def fixed_speed_steps(formulas: Formulas) -> Steps:
     dim = formulas.parameters["dim"]
-    speed = Line("Speed", fixed_speed.speed, sp.Symbol("speed", real=True))
+    speed = Letter("speed", fixed_speed.speed, sp.Symbol("speed", real=True))
     letters = {"speed": speed} | _alignment(formulas) | _noise(formulas)
     steps: dict[str, Callable[[], Step]] = {"heading": fixed_speed.heading}
     if formulas.is_given("align"):
@@ -175,12 +198,14 @@ def linear_drag_steps(formulas: Formulas) -> Steps:
     assert summed is not None  # or the theory would not apply
     memory = sp.Symbol("noise_time", real=True) if formulas.parameters["noise_time"] else sp.S.Zero
     letters = {
-        "drag": Line("Drag", linear_drag.drag, -formulas.expression("thrust")),
+        "drag": Letter("drag", linear_drag.drag, -formulas.expression("thrust")),
         **_alignment(formulas),
-        "heating": Line(
-            "The noise at rest, summed over directions", linear_drag.heating, summed[0]
+        "heating": Letter(
+            "noise at rest, summed over the directions,", linear_drag.heating, summed[0]
         ),
-        "feedback": Line("Its growth with the squared speed", linear_drag.feedback, summed[1]),
-        "memory": Line("Correlation time of the noise", tau, memory),
+        "feedback": Letter(
+            "growth of that sum with the squared speed", linear_drag.feedback, summed[1]
+        ),
+        "memory": Letter("correlation time of the noise", tau, memory),
     }
     return SchoolDerivation(formulas, letters, {"moments": linear_drag.moments}, frozenset("dN"))

@@ -1,12 +1,18 @@
-"""A step of a derivation: an object to compute with, and a display."""
+"""A step of a derivation: results to compute with, and the working that leads to them."""
 
-import textwrap
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self
 
 import sympy as sp
 
-from langevin_school.symbolic.symbols import d
+from langevin_school.symbolic import symbols
+from langevin_school.symbolic.display import formats
+from langevin_school.symbolic.display.equations import Shown, Working
+from langevin_school.symbolic.display.formats import Page
+from langevin_school.symbolic.display.pages import laid_out
+from langevin_school.symbolic.display.printer import Printer
 
 MAYBE_OURS = (
     "Our copy of the paper is a transcription, which drops dots and garbles subscripts, so a slip "
@@ -14,91 +20,87 @@ MAYBE_OURS = (
 )
 
 
-@dataclass(frozen=True)
-class Line:
-    """One result: `left` = `right`."""
-
-    meaning: str
-    left: sp.Expr
-    right: sp.Expr
-
-
-def line(meaning: str, left: str | sp.Expr, right: sp.Expr | None) -> Line | None:
-    """A result, or None where `right` has no closed form. Text on the left becomes a symbol."""
-    if right is None:
-        return None
-    return Line(meaning, sp.Symbol(left) if isinstance(left, str) else left, sp.sympify(right))
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class Step(Mapping[str, sp.Expr]):
-    """Maps the name of each result to its SymPy expression."""
+    """Maps the name of each result to its SymPy expression.
+
+    A result is None where it has no closed form. The working is written out only when it is asked
+    for, so that the theories, which need only the results, do not wait for it.
+    """
 
     title: str
     source: str
-    assumptions: tuple[str, ...]
-    lines: Mapping[str, Line | None]
-    notes: tuple[str, ...] = ()
-    dim: int | None = field(default=None, kw_only=True)  # also show each result for this d
+    _assumptions: tuple[str, ...]
+    _results: Mapping[str, sp.Expr | None]
+    _working: Callable[[], Iterable[Working]]
+    _notes: tuple[str, ...] = ()
+    variables: frozenset[sp.Symbol] = field(default=symbols.VARIABLES, kw_only=True)
+    _dim: int | None = field(default=None, kw_only=True)
+    _replacements: Mapping[sp.Expr, sp.Expr] = field(default_factory=dict, kw_only=True)
+    _own: frozenset[sp.Symbol] = field(default=frozenset(), kw_only=True)
+
+    def for_model(
+        self,
+        dim: int,
+        own: Iterable[sp.Symbol],
+        replacements: Mapping[sp.Expr, sp.Expr] | None = None,
+    ) -> Self:
+        """For a model that has these parameters of its own, and these formulas for our letters."""
+        return replace(self, _dim=dim, _own=frozenset(own), _replacements=replacements or {})
 
     def __getitem__(self, name: str) -> sp.Expr:
-        result = self.lines[name]
+        result = self._results[name]
         if result is None:
             raise KeyError(f"{name} has no closed form for this thrust")
-        return result.right
+        return sp.sympify(result).xreplace(self._replacements)
 
     def __iter__(self) -> Iterator[str]:
-        return (name for name, result in self.lines.items() if result is not None)
+        return (name for name, result in self._results.items() if result is not None)
 
     def __len__(self) -> int:
         return sum(1 for _ in self)
 
-    def _shown(self) -> Iterator[tuple[Line, sp.Expr | None]]:
-        """Each result, with its form at `dim` where that is short and different."""
-        for result in filter(None, self.lines.values()):
-            right = result.right
-            short = right.has(d) and not right.has(sp.Integral, sp.Derivative)
-            yield result, right.subs(d, self.dim) if short and self.dim else None
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        return tuple(map(formats.plain, self._assumptions))
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return tuple(map(formats.plain, self._notes))
+
+    @cached_property
+    def working(self) -> list[Working]:
+        """The paragraphs and the equations, in order."""
+        return [
+            replace(each, forms=tuple(form.xreplace(self._replacements) for form in each.forms))
+            if isinstance(each, Shown)
+            else each
+            for each in self._working()
+        ]
+
+    @cached_property
+    def page(self) -> Page:
+        model = (self.variables, self._own, self._dim)
+        blocks, notes = laid_out(self.working, self._assumptions, *model)
+        return Page(self.title, self.source, self._assumptions, blocks, [*notes, *self._notes])
 
     def text(self) -> str:
-        """Plain text, one formula a line."""
-        heading = f"{self.title} ({self.source})"
-        rows = [heading, "-" * len(heading)]
-        rows += [_wrapped("Assumes: " + assumption) for assumption in self.assumptions]
-        for result, special in self._shown():
-            rows += ["", f"{result.meaning}:", f"    {result.left} = {result.right}"]
-            if special is not None:
-                rows.append(f"    for d = {self.dim}: {special}")
-        rows += ["\n" + _wrapped("Note: " + note) for note in self.notes]
-        return "\n".join(rows)
-
-    def _formulas(self) -> Iterator[tuple[str, str]]:
-        for result, special in self._shown():
-            formula = f"{sp.latex(result.left)} = {sp.latex(result.right)}"
-            if special is not None:
-                formula += rf" \;\overset{{d={self.dim}}}{{=}}\; {sp.latex(special)}"
-            yield result.meaning, formula
+        """Plain text, for a terminal."""
+        return formats.as_text(self.page)
 
     def markdown(self) -> str:
         """Markdown with LaTeX formulas, as a notebook shows it."""
-        rows = [f"## {self.title}", f"*{self.source}*", "Assumptions:"]
-        rows.append("\n".join(f"- {assumption}" for assumption in self.assumptions))
-        rows += [f"{meaning}:\n\n$$\n{formula}\n$$" for meaning, formula in self._formulas()]
-        rows += [f"> {note}" for note in self.notes]
-        return "\n\n".join(rows)
+        return formats.as_markdown(self.page)
 
     def latex(self) -> str:
         """A LaTeX section. It needs the amsmath package."""
-        rows = [rf"\section*{{{self.title}}}", rf"\emph{{{self.source}}}"]
-        rows += [f"Assumes: {assumption}" for assumption in self.assumptions]
-        rows += [f"{meaning}:\n\\[ {formula} \\]" for meaning, formula in self._formulas()]
-        rows += [f"Note: {note}" for note in self.notes]
-        return "\n\n".join(rows)
+        return formats.as_latex(self.page)
 
     def to_dict(self) -> dict[str, object]:
         """For JSON: each result as SymPy prints it, and as LaTeX."""
         about = {key: getattr(self, key) for key in ("title", "source", "assumptions", "notes")}
-        results = {name: {"text": str(e), "latex": sp.latex(e)} for name, e in self.items()}
+        tex = Printer(self.variables)
+        results = {name: {"text": str(e), "latex": tex(e)} for name, e in self.items()}
         return about | {"results": results}
 
     def __repr__(self) -> str:
@@ -106,7 +108,3 @@ class Step(Mapping[str, sp.Expr]):
 
     def _repr_markdown_(self) -> str:
         return self.markdown()
-
-
-def _wrapped(text: str) -> str:
-    return textwrap.fill(text, 96, subsequent_indent="  ")

@@ -1,6 +1,6 @@
 """The symbols that every derivation shares, in the notation of Niwa (1994)."""
 
-from sympy import Symbol
+from sympy import Function, Symbol
 
 s = Symbol("s", positive=True)  # one fish's speed
 V = Symbol("V", positive=True)  # the school's speed
@@ -24,6 +24,23 @@ growth = Symbol("g", real=True)  # growth rate of V out of the disordered state
 Z0 = Symbol("Z_0", nonnegative=True)
 Z_st = Symbol("Z_st", positive=True)
 tau = Symbol("tau", positive=True)
+
+Z = Symbol("Z", positive=True)  # the mean of V^2
+q = Symbol("q", positive=True)  # the length of a standard normal vector
+m = Symbol("m", nonnegative=True)  # a mean velocity that one fish feels
+cosine = Symbol("c", real=True)  # of the angle between a fish's velocity and m
+along = Symbol("u_1", real=True)  # the component along V of u = v - V
+across = Symbol("u_perp", positive=True)  # the length of its other d - 1 components
+shell = Symbol("r_s", positive=True)  # the radius of a thin shell of fish
+
+# A formula is displayed in rising powers of these. All other symbols are parameters.
+VARIABLES = frozenset((s, V, t, r, frequency, Z, q, m, cosine, along, across, shell))
+VARIABLES |= {Symbol(f"{each.name}'", positive=True) for each in (s, V)}  # under an integral
+
+
+class Mean(Function):
+    """The mean of its argument, as a display writes it before it is worked out."""
+
 
 PARAMETERS = {
     "kappa": kappa,

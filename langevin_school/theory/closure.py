@@ -45,7 +45,7 @@ def onset_fraction(curve: str, tau: Array | float, dim: int) -> Array:
 
     def average(scaled: float) -> float:
         def integrand(log_q: float) -> float:  # in ln q the bend at q^2 tau = 1 is never sharp
-            at = {**values, symbols.tau: scaled, onset.q: np.exp(log_q)}
+            at = {**values, symbols.tau: scaled, symbols.q: np.exp(log_q)}
             return float(np.exp(log_q) * evaluate(formula.function, at))
 
         return float(quad(integrand, -30, 3, points=[-8, -2, 0], epsabs=0, epsrel=1e-9)[0])

@@ -10,6 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from langevin_school.symbolic import symbols
+from langevin_school.symbolic.code import evaluate
+from langevin_school.symbolic.steps import finite_n as derived
 from langevin_school.theory.bifurcations import Bifurcations
 from langevin_school.theory.stationary import StationaryDistribution
 
@@ -46,12 +49,14 @@ def finite_n(bifurcations: Bifurcations, n: int) -> Moments:
         (s**2 + mu**2) ** 2 - 4 * mu * along * (s**2 + mu**2) + 4 * mu**2 * along_sq
     )
     covariance_sq = u1_sq**2 + (u_sq - u1_sq) ** 2 / max(fish.dim - 1, 1)
-    size = float(n)
-    fourth = (
-        mean**4
-        + mean**2 * (4 * u1_sq + 2 * u_sq) / size
-        + 4 * mean * u1_u_sq / size**2
-        + (u_4th + (size - 1) * (u_sq**2 + 2 * covariance_sq)) / size**3
-    )
-    per_field = (mean**2 + u_sq / size, fourth, u_sq * (1 - 1 / size))
-    return Moments(*(float(weight @ moment) for moment in per_field))
+    values = {
+        symbols.N: float(n),
+        derived.mu: mean,
+        derived.u1_sq: u1_sq,
+        derived.u_sq: u_sq,
+        derived.u1_u_sq: u1_u_sq,
+        derived.u_4th: u_4th,
+        derived.covariance_sq: covariance_sq,
+    }
+    names = ("group_speed_sq", "group_speed_4th", "velocity_variance")
+    return Moments(*(float(weight @ evaluate(derived.finite_n()[key], values)) for key in names))

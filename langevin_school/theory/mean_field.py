@@ -2,18 +2,15 @@
 
 The stationary solution is that of Barbaro, Cañizo, Carrillo and Degond (2016) and Li (2019).
 One fish obeys a Fokker-Planck equation whose drift holds the mean of its own solution (a
-McKean-Vlasov equation). About the disordered state, a mean velocity that grows as exp(g t) is
-self-consistent where
-
-    g J C(g) = <T s^2> / d,
-
-C being the Laplace transform of one fish's velocity autocovariance at m = 0.
+McKean-Vlasov equation). The step `growth` of the derivation linearises it about disorder, and its
+results are evaluated here.
 """
 
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+import sympy as sp
 
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.models.niwa import Niwa
@@ -21,7 +18,7 @@ from langevin_school.models.thrust_model import ThrustModel
 from langevin_school.models.velocity_distribution import VelocityDistribution
 from langevin_school.symbolic import symbols
 from langevin_school.symbolic.code import evaluate
-from langevin_school.symbolic.steps import onset
+from langevin_school.symbolic.steps import growth, onset
 from langevin_school.theory.bifurcations import Bifurcations, root
 from langevin_school.theory.radial import Shells
 
@@ -79,6 +76,11 @@ class MeanField:
     def _shells(self) -> Shells:
         return shells_at_rest(self.fish)
 
+    def _derived(self, name: str, values: dict[sp.Symbol, float]) -> float:
+        fish = self.fish
+        shared = {symbols.J: fish.coupling, symbols.epsilon: fish.noise, symbols.d: fish.dim}
+        return float(evaluate(growth.exact_growth()[name], shared | values))
+
     @cached_property
     def _rate(self) -> float:
         """The leading eigenvalue about the disordered state: positive if order grows."""
@@ -93,7 +95,8 @@ class MeanField:
             return 0.0
 
         def excess(rate: float) -> float:
-            return rate * fish.coupling * transform(rate) - drive
+            values = {symbols.growth: rate, growth.transform: transform(rate), growth.work: drive}
+            return self._derived("condition", values)
 
         if drive < 0:
             pole = -turning * (1 - 1e-6)
@@ -118,15 +121,14 @@ class MeanField:
         return abs(self._rate)
 
     def onset_time(self, n: int) -> float:
-        """As eq. 41, when linear growth from V = 0 would reach the plateau; all else is exact.
-
-        The growing mode is seeded by the fish's independent fluctuations, less the part that the
-        start V = 0 removes, and magnified by the residue of the school's response.
-        """
-        fish, rate, transform = self.fish, self.growth_rate(), self._shells.correlation_transform
-        at_rate = transform(rate)
-        variance = self._shells.stationary @ self._shells.centres**2 / fish.dim
-        slope = (1.001 * transform(1.001 * rate) - 0.999 * transform(0.999 * rate)) / 0.002
-        seed = fish.dim / n * (at_rate / rate - at_rate**2 / variance)
-        seed /= (fish.coupling * slope / fish.noise) ** 2
-        return onset_of(rate, float(seed), self.bifurcations.stable[0].speed)
+        """As eq. 41, when linear growth from V = 0 would reach the plateau; all else is exact."""
+        rate, shells = self.growth_rate(), self._shells
+        slower, here, faster = (shells.correlation_transform(k * rate) for k in (0.999, 1, 1.001))
+        values = {
+            symbols.N: float(n),
+            symbols.growth: rate,
+            growth.variance: float(shells.stationary @ shells.centres**2) / self.fish.dim,
+            growth.transform: here,
+            growth.transform_slope: (faster - slower) / (0.002 * rate),
+        }
+        return onset_of(rate, self._derived("seed", values), self.bifurcations.stable[0].speed)

@@ -11,7 +11,7 @@ from langevin_school.models.niwa import Niwa
 from langevin_school.symbolic import symbols
 from langevin_school.symbolic.code import evaluate
 from langevin_school.symbolic.steps import size as derived
-from langevin_school.symbolic.steps.sphere import shell, sphere
+from langevin_school.symbolic.steps.sphere import sphere
 from langevin_school.theory.closure import Closure
 
 _SHELLS = 400
@@ -38,7 +38,7 @@ def hartree(a: float, b: float, temperature: float, shells: int) -> Profile:
     """The density that is Boltzmann's in its own potential, under the pair force in 3D."""
     top = 3 * np.sqrt(b / a) + 25 * temperature / a
     radius = (np.arange(shells) + 0.5) * top / shells
-    values = {symbols.r: radius[:, None], shell: radius, symbols.a: a, symbols.b: b}
+    values = {symbols.r: radius[:, None], symbols.shell: radius, symbols.a: a, symbols.b: b}
     inner, outer = (evaluate(sphere()[name], values) for name in ("inner_shell", "outer_shell"))
     potential = np.where(radius < radius[:, None], inner, outer)
 

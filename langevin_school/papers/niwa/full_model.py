@@ -164,7 +164,7 @@ CLAIMS = [
         "niwa/full/disorder-ends",
         f"{_STIFFLY}disorder is stable down to the lower end of the exact loop.",
         FULL_MODEL,
-        partial(end_of_disorder, _STIFF, 2.5e9),
+        partial(end_of_disorder, _STIFF, 5e9),
         "disordered",
         _OF_THE_LOOP,
         quantity="noise",

@@ -10,12 +10,15 @@ import sympy as sp
 from langevin_school.symbolic import solving
 from langevin_school.symbolic.code import derivative
 from langevin_school.symbolic.derivation import Steps
+from langevin_school.symbolic.display.equations import Given, Working, shown
+from langevin_school.symbolic.display.printer import Printer, name_in_tex
 from langevin_school.symbolic.equations import TIME, Bound, Equations
 from langevin_school.symbolic.solving import NoClosedFormError, Solution, neat
-from langevin_school.symbolic.step import Line, Step, line
+from langevin_school.symbolic.step import Step
 
 _SOURCE = "your equations"
 _CALCULI = {"ito": "Ito", "stratonovich": "Stratonovich"}
+_TEX = Printer()
 _DIGITS = 6
 _MOST_IN_SPECTRA = 4  # variables
 
@@ -75,6 +78,8 @@ class EquationDerivation(Steps):
     They are used only where the fixed points have no closed form.
     """
 
+    _title = "From the equations to their distribution"
+
     _written: Equations
     _calculus: str
     _bounds: Mapping[sp.Symbol, Bound]
@@ -112,42 +117,79 @@ class EquationDerivation(Steps):
     def _reading(self) -> str:
         return f"The equations are read in {_CALCULI[self._calculus]}'s calculus."
 
+    def _step(
+        self,
+        title: str,
+        assumptions: tuple[str, ...],
+        results: Mapping[str, sp.Expr],
+        working: list[Working],
+        *notes: str,
+    ) -> Step:
+        variables = frozenset((*self._written.variables, TIME, self._frequency))
+        return Step(title, _SOURCE, assumptions, results, working.copy, notes, variables=variables)
+
+    def _letter(self, name: str, index: str = "") -> str:
+        """In TeX, one of our letters that the user's equations do not have."""
+        return name_in_tex(_unused(name, self._written)) + (f"_{{{index}}}" if index else "")
+
     def _calculus_step(self) -> Step:
-        lines = {}
-        for k, y in enumerate(self._written.variables):
+        a, b, w, gap = map(self._letter, ("a", "B", "W", "Delta"))
+        results, variables = {}, self._written.variables
+        working: list[Working] = [
+            f"Each variable has a drift ${a}$, and feels each noise with an amplitude ${b}$:",
+            Given(
+                rf"\mathrm{{d}}y_i = {a}_i \, \mathrm{{d}}t + \sum_j {b}_{{ij}} \, \mathrm{{d}}{w}_j"
+            ),
+            "Ito takes the amplitude at the start of each step, and Stratonovich at its middle. For "
+            "the same process, Ito's drift must therefore exceed Stratonovich's by",
+            Given(
+                rf"{gap}_i = \frac{{1}}{{2}} \sum_{{jk}} {b}_{{kj}} "
+                rf"\frac{{\partial {b}_{{ij}}}}{{\partial y_k}}"
+            ),
+        ]
+        for k, y in enumerate(variables):
+            induced = results[f"induced_drift_{y}"] = neat(self._written.induced_drift[k])
+            working.append(f"For ${_TEX(y)}$, that difference and the two drifts are")
+            working.append(shown(f"{gap}_{{{_TEX(y)}}}", induced))
             for calculus, name in _CALCULI.items():
-                drift = self._written.converted(self._calculus, calculus).drift[k]
-                meaning = f"{name}'s drift of {y}"
-                lines[f"{calculus}_drift_{y}"] = line(meaning, f"a_{y}^{name}", neat(drift))
-            induced = neat(self._written.induced_drift[k])
-            lines[f"induced_drift_{y}"] = line("The first less the second", f"Delta_{y}", induced)
-        rule = (
-            "With B the matrix of the noises' amplitudes, Ito's drift of variable i exceeds "
-            "Stratonovich's by half the sum, over the noises j and the variables k, of B(k, j) "
-            "times the slope of B(i, j) along k. The amplitudes are the same in both."
-        )
-        return Step("The two calculi", _SOURCE, (self._reading,), lines, (rule,))
+                drift = neat(self._written.converted(self._calculus, calculus).drift[k])
+                results[f"{calculus}_drift_{y}"] = drift
+                working.append(shown(rf"{a}_{{{_TEX(y)}}} \text{{ by {name}}}", drift))
+        return self._step("The two calculi", (self._reading,), results, working)
 
     def _fokker_planck_step(self) -> Step:
         ito, variables = self._ito, self._written.variables
         density = sp.Function(_unused("P", ito))(*variables, TIME)
-        lines, change = dict[str, Line | None](), sp.S.Zero
-        for y, drift in zip(variables, ito.drift, strict=True):
-            change -= sp.Derivative(neat(drift) * density, y) if drift != 0 else 0
+        results, change = {}, sp.S.Zero
+        currents = {y: neat(drift) * density for y, drift in zip(variables, ito.drift, strict=True)}
+        change -= sum(sp.Derivative(flow, y) for y, flow in currents.items() if flow != 0)
+        working: list[Working] = [
+            "The noise spreads the probability. Its diffusion is half the product of the matrix of "
+            "amplitudes with its transpose, and has these entries that are not zero:"
+        ]
         for (i, y), (j, z) in combinations_with_replacement(enumerate(variables), 2):
             if (diffusion := neat(ito.diffusion[i, j])) != 0:
                 change += (1 if i == j else 2) * sp.Derivative(diffusion * density, y, z)
-                key = f"diffusion_{y}" if i == j else f"diffusion_{y}_{z}"
-                meaning = f"Diffusion of {y}" if i == j else f"Shared diffusion of {y} and {z}"
-                lines[key] = line(meaning, f"D_{y}{z}", diffusion)
-        equation = line("The probability density", sp.Derivative(density, TIME), change)
-        walls = [f"The variable {y} is reflected at its bounds." for y in self._bounds]
-        return Step(
-            "The Fokker-Planck equation",
-            _SOURCE,
-            (self._reading, "The diffusion is half of B times its transpose.", *walls),
-            {"equation": equation, **lines},
+                results[f"diffusion_{y}" if i == j else f"diffusion_{y}_{z}"] = diffusion
+                working.append(shown(self._letter("D", f"{_TEX(y)} {_TEX(z)}"), diffusion))
+                for flowing, along in {(y, z), (z, y)}:
+                    currents[flowing] -= sp.Derivative(diffusion * density, along)
+        working = working if results else []
+        working.append(
+            f"Let ${_TEX(density)}$ be the probability density. Ito's drift carries it along, and the "
+            "diffusion spreads it, so the current of probability along each variable is"
         )
+        flows = {y: sp.Function(f"{_unused('j', ito)}_{y}")(*variables, TIME) for y in variables}
+        working += [shown(flows[y], currents[y]) for y in variables]
+        divergence = -sum(sp.Derivative(flow, y) for y, flow in flows.items())
+        meanings = {flows[y]: currents[y] for y in variables}
+        working += [
+            "Probability is conserved, so the density changes by the divergence of that current:",
+            shown(sp.Derivative(density, TIME), change, divergence, where=meanings),
+        ]
+        walls = [f"The variable ${_TEX(y)}$ is reflected at its bounds." for y in self._bounds]
+        results = {"equation": change, **results}
+        return self._step("The Fokker-Planck equation", (self._reading, *walls), results, working)
 
     def _located(self) -> tuple[list[Solution], str]:
         """The fixed points, and a note on how they were found."""
@@ -171,47 +213,56 @@ class EquationDerivation(Steps):
 
     def _linearised(
         self, number: int, point: Solution, slopes: sp.Matrix
-    ) -> dict[str, Line | None]:
-        ito, label = self._ito, f"Fixed point {number}"
-        lines = {
-            f"{y}_{number}": line(f"{label}, {y}", f"{y}_{number}", point[y]) for y in ito.variables
-        }
+    ) -> Iterator[tuple[str, dict[str, tuple[str, sp.Expr]]]]:
+        """Sentences, each with the results that it introduces: by key, a name in TeX and a value."""
+        ito = self._ito
+        place = {f"{y}_{number}": (_TEX(y), point[y]) for y in ito.variables}
+        yield f"Fixed point {number} is at", place
         slopes = slopes.xreplace(point).applyfunc(neat)
         if slopes.has(sp.zoo, sp.nan, sp.oo, sp.I):
-            return lines
+            return
         eigenvalues = _eigenvalues(slopes)
-        for k, value in enumerate(eigenvalues, 1):
-            key = f"eigenvalue_{number}" + (f"_{k}" if slopes.rows > 1 else "")
-            lines[key] = line(f"{label}, eigenvalue", f"lambda_{k}", value)
         if not eigenvalues:
-            lines[f"jacobian_{number}"] = line(
-                f"{label}, Jacobian", "A", sp.ImmutableMatrix(slopes)
-            )
+            jacobian = (self._letter("A"), sp.ImmutableMatrix(slopes))
+            yield "There the Jacobian is", {f"jacobian_{number}": jacobian}
+        elif slopes.rows == 1:
+            rate = (self._letter("lambda"), eigenvalues[0])
+            yield "There a small departure grows at the rate", {f"eigenvalue_{number}": rate}
+        else:
+            rates = {
+                f"eigenvalue_{number}_{k}": (self._letter("lambda", str(k)), value)
+                for k, value in enumerate(eigenvalues, 1)
+            }
+            yield "There the Jacobian has the eigenvalues", rates
         is_unstable = any(each.is_number and sp.re(each) >= 0 for each in eigenvalues)
         noise = sp.Matrix(ito.noise).xreplace(point)
         is_noisy = ito.noises and not noise.has(sp.zoo, sp.nan, sp.I)
         if is_noisy and not is_unstable and slopes.rows <= _MOST_IN_SPECTRA:
-            for y, power in zip(
-                ito.variables, _spectra(slopes, noise, self._frequency), strict=True
-            ):
-                meaning = f"{label}, power spectrum of {y}"
-                lines[f"spectrum_{y}_{number}"] = line(meaning, f"S_{y}", power)
-        return lines
+            powers = zip(ito.variables, _spectra(slopes, noise, self._frequency), strict=True)
+            spectra = {f"spectrum_{y}_{number}": (self._letter("S", _TEX(y)), s) for y, s in powers}
+            yield "If it is stable, the Fourier transform of the linear equations gives", spectra
 
     def _fixed_points_step(self) -> Step:
         ito, (points, note) = self._ito, self._located()
         slopes = sp.Matrix([[derivative(a, y) for y in ito.variables] for a in ito.drift])
-        lines = {"jacobian": line("Jacobian of the drift", "A", sp.ImmutableMatrix(slopes))}
+        results = {"jacobian": sp.ImmutableMatrix(slopes)}
+        working: list[Working] = [
+            "Near a zero of Ito's drift, the drift is linear in the departure from it. Its slopes "
+            "are the Jacobian, with a row for each equation and a column for each variable:",
+            shown(self._letter("A"), results["jacobian"]),
+        ]
         for number, point in enumerate(points, 1):
-            lines |= self._linearised(number, point, slopes)
+            for sentence, found in self._linearised(number, point, slopes):
+                working += [sentence, *(shown(*each) for each in found.values())]
+                results |= {key: value for key, (_, value) in found.items()}
         assumptions = (
-            "A fixed point is a zero of Ito's drift. It is stable if every eigenvalue of the "
-            "Jacobian there has a negative real part.",
-            "A spectrum is that of the equations linearised at a stable point, for weak noise. It "
-            f"is one-sided: its integral over the frequency {self._frequency}, from 0 up, is the "
-            "variance.",
+            "A fixed point is stable if every eigenvalue of the Jacobian there has a negative real "
+            "part.",
+            f"A spectrum ${self._letter('S')}$ is for weak noise. It is one-sided: its integral over "
+            f"the frequency ${_TEX(self._frequency)}$, from 0 up, is the variance.",
         )
-        return Step("Fixed points and their linear spectra", _SOURCE, assumptions, lines, (note,))
+        title = "Fixed points and their linear spectra"
+        return self._step(title, assumptions, results, working, note)
 
     def _stationary_step(self) -> Step:
         (y,), (drift,), diffusion = self._ito.variables, self._ito.drift, self._ito.diffusion[0, 0]
@@ -224,13 +275,24 @@ class EquationDerivation(Steps):
             else:
                 rest += term
         density = powers * sp.exp(rest, evaluate=rest == 0) / neat(diffusion)
-        return Step(
+        a, spread, named, phi = map(self._letter, ("a", "D", "P", "Phi"))
+        working: list[Working] = [
+            f"In the stationary state no current flows. With Ito's drift ${a}$, the diffusion "
+            f"${spread}$ and the density ${named}$, that says",
+            Given(
+                rf"\frac{{\mathrm{{d}} \ln ({spread} {named})}}{{\mathrm{{d}}{_TEX(y)}}} = "
+                rf"\frac{{{a}}}{{{spread}}}"
+            ),
+            "Here the right side, and its integral, are",
+            shown(rf"\frac{{{a}}}{{{spread}}}", neat(drift / diffusion)),
+            shown(phi, exponent),
+            "So, up to a constant factor, the density is",
+            shown(rf"{named} = \frac{{\exp {phi}}}{{{spread}}}", density),
+        ]
+        return self._step(
             "The stationary distribution",
-            _SOURCE,
-            (self._reading, f"No probability flows through the ends of the range of {y}."),
-            {
-                "exponent": line("The integral of Ito's drift over the diffusion", "Phi", exponent),
-                "density": line("The density, unnormalised", "P_st", density),
-            },
-            ("It is a distribution only if it can be normalised, which predict checks.",),
+            (self._reading, f"No probability flows through the ends of the range of ${_TEX(y)}$."),
+            {"exponent": exponent, "density": density},
+            working,
+            "It is a distribution only if it can be normalised, which predict checks.",
         )

@@ -1,34 +1,44 @@
 """The exact stationary state of the mean-field model, which the paper lacks."""
 
-from functools import cache
+from collections.abc import Iterator
+from functools import cache, partial
 
 import sympy as sp
 
+from langevin_school.symbolic.display.equations import Given, Working, shown
 from langevin_school.symbolic.gaussian import mean_over_speed
 from langevin_school.symbolic.laws import Law
 from langevin_school.symbolic.powers import antiderivative
-from langevin_school.symbolic.step import Step, line
-from langevin_school.symbolic.steps.closure import langevin
-from langevin_school.symbolic.symbols import J, d, epsilon, s, sigma
+from langevin_school.symbolic.step import Step
+from langevin_school.symbolic.steps.closure import N_BODY, langevin
+from langevin_school.symbolic.symbols import J, Mean, cosine, d, epsilon, m, s, sigma
 
-m = sp.Symbol("m", nonnegative=True)
-cosine = sp.Symbol("c", real=True)  # of the angle between a fish's velocity and m
+NO_GROUPING = "There is no grouping force, and every fish aligns with all others equally."
+_SPHERE = (1 - cosine**2) ** ((d - 3) / 2) * s ** (d - 1)  # the measure of a speed and a cosine
+
+
+def _work_in_orders(law: Law) -> tuple[sp.Expr, sp.Expr]:
+    """<T s^2> at rest, to first order in the thrust and to second, up to a common factor.
+
+    The weight is the closure's Gaussian times exp(-U/epsilon), which is expanded.
+    """
+    work, spread = law.thrust * s**2, {sigma: langevin(law)["spread"]}
+    first, second = (mean_over_speed(each) for each in (work, -work * law.potential / epsilon))
+    return first.subs(spread), second.subs(spread)
 
 
 def _first_correction(law: Law) -> sp.Expr | None:
-    """The relative shift of the critical noise from the closure's, to first order in the thrust.
-
-    Integrating by parts turns the threshold into <T s^2> = 0. The weight is the closure's
-    Gaussian times exp(-U/epsilon), which is expanded.
-    """
+    """The relative shift of the critical noise, which is where <T s^2> = 0, from the closure's."""
     reduced = langevin(law)
     if "critical_noise" not in reduced:
         return None
-    work, spread = law.thrust * s**2, {sigma: reduced["spread"]}
-    zeroth = mean_over_speed(work).subs(spread)
-    first = mean_over_speed(-work * law.potential / epsilon).subs(spread)
-    shift = -first / (epsilon * sp.diff(zeroth, epsilon))
+    first, second = _work_in_orders(law)
+    shift = -second / (epsilon * sp.diff(first, epsilon))
     return sp.factor(sp.gammasimp(shift.subs(epsilon, reduced["critical_noise"])))
+
+
+def _over_velocities(integrand: sp.Expr) -> sp.Expr:
+    return sp.Integral(integrand * _SPHERE, (cosine, -1, 1), (s, 0, sp.oo))
 
 
 @cache
@@ -37,39 +47,87 @@ def exact(law: Law) -> Step:
     # The force T v + J (m - v) is minus the gradient of this energy, so the distribution is Gibbs.
     energy = law.potential + antiderivative(J * s, s) - J * m * s * cosine
     weight = sp.exp(-energy / epsilon)
-    sphere = (1 - cosine**2) ** ((d - 3) / 2) * s ** (d - 1)
-
-    def total(integrand: sp.Expr) -> sp.Expr:
-        return sp.Integral(integrand * weight * sphere, (cosine, -1, 1), (s, 0, sp.oo))
-
     # At m = 0 the slope of <v> is the mean of v times d(log weight)/dm, and <c^2> = 1/d.
     response = (s * cosine * sp.diff(-energy / epsilon, m)).subs(cosine**2, 1 / d)
     at_rest = weight.subs(m, 0) * s ** (d - 1)
     slope = sp.Integral(response * at_rest, (s, 0, sp.oo)) / sp.Integral(at_rest, (s, 0, sp.oo))
-    correction = _first_correction(law)
-    closure = langevin(law).get("critical_noise")
+    correction, closure = _first_correction(law), langevin(law).get("critical_noise")
     return Step(
         "The exact self-consistency condition",
-        "beyond the paper: Barbaro, Canizo, Carrillo and Degond 2016, and Li 2019; in one "
+        "beyond the paper: Barbaro, Cañizo, Carrillo and Degond 2016, and Li 2019; in one "
         "dimension, the Desai-Zwanzig model",
-        (
-            "No grouping force, and every fish aligns with all others equally.",
-            "Infinitely many fish, so that each moves in a fixed mean velocity m.",
-            "c is the cosine of the angle between v and m. In one dimension the integral over c "
-            "is a sum over its two ends.",
-        ),
+        (NO_GROUPING, "There are infinitely many fish, so their mean velocity does not fluctuate."),
         {
-            "weight": line("Stationary distribution of one fish, unnormalised", "w", weight),
-            "self_consistency": line("Self-consistency", m, total(s * cosine) / total(sp.S.One)),
-            "threshold": line("Disorder loses stability where", sp.S.One, slope),
-            "correction": line(
-                "Relative shift from the closure's critical noise", "delta", correction
-            ),
-            "critical_noise": line(
-                "Critical noise, to first order in the thrust",
-                "epsilon_c",
-                None if correction is None else closure * (1 + correction),
-            ),
+            "weight": weight,
+            "self_consistency": _over_velocities(s * cosine * weight) / _over_velocities(weight),
+            "threshold": slope,
+            "correction": correction,
+            "critical_noise": None if correction is None else closure * (1 + correction),
         },
-        ("The integrals are done by quadrature.",),
+        partial(_working, law),
+        (
+            "The integrals are done by quadrature. In one dimension the integral over $c$ is a sum "
+            "over its two ends.",
+        ),
     )
+
+
+def _working(law: Law) -> Iterator[Working]:
+    found, potential, weight = exact(law), sp.Function("U")(s), sp.Function("w")(s, cosine)
+    letters = {potential: law.potential, weight: found["weight"]}
+    yield "With no grouping force, the equation of a fish holds velocities alone:"
+    yield Given(N_BODY % "")
+    yield (
+        r"Suppose that $\boldsymbol{V}$ has a fixed value $\boldsymbol{m}$. The force is then minus "
+        r"the gradient of $U(s) + J (\boldsymbol{v} - \boldsymbol{m})^2 / 2$, where $U$ is the "
+        "thrust's potential. So the fish has Boltzmann's distribution, with the noise as its "
+        r"temperature. With $c$ the cosine between $\boldsymbol{v}$ and $\boldsymbol{m}$, its weight is"
+    )
+    boltzmann = sp.exp(-(potential + J * s**2 / 2 - J * m * s * cosine) / epsilon)
+    yield shown("w", found["weight"], boltzmann, where=letters)
+    yield "The mean velocity under this weight must be the one that we supposed:"
+    ratio = _over_velocities(s * cosine * weight) / _over_velocities(weight)
+    yield shown(r"m = \langle s c \rangle", found["self_consistency"], ratio, where=letters)
+    yield (
+        r"Disorder, $m = 0$, always solves this. Expand the weight in a small $m$: it gains the "
+        r"factor $1 + J m s c / \epsilon$, and $c^2$ has the mean $1/d$. So the fish answer with"
+    )
+    at_rest = found["weight"].subs(m, 0) * s ** (d - 1)
+    square = sp.Integral(s**2 * at_rest, (s, 0, sp.oo)) / sp.Integral(at_rest, (s, 0, sp.oo))
+    answer = J * Mean(s**2) / (d * epsilon)
+    yield shown(
+        r"\frac{\langle s c \rangle}{m}", found["threshold"], answer, where={Mean(s**2): square}
+    )
+    yield (
+        "where the mean is over a school at rest. Disorder loses its stability where this answer "
+        "is 1. At rest, the noise and the thrust feed $s^2$ as fast as the alignment drains it:"
+    )
+    yield Given(r"d \epsilon + \langle T(s) s^2 \rangle = J \langle s^2 \rangle")
+    yield r"So the transition is where the thrust does no work: $\langle T(s) s^2 \rangle = 0$."
+    if "correction" in found:
+        yield from _for_a_weak_thrust(law)
+
+
+def _for_a_weak_thrust(law: Law) -> Iterator[Working]:
+    found, (first, second) = exact(law), _work_in_orders(law)
+    closure = langevin(law)["critical_noise"]
+    yield (
+        r"For a weak thrust, the weight is the closure's Gaussian times $1 - U / \epsilon$. The "
+        "mean of the work over the Gaussian alone vanishes at the closure's critical noise,"
+    )
+    yield shown(r"\epsilon_0", closure)
+    yield r"There its slope in the noise, and the term that $U$ adds, are"
+    slope, added = (
+        sp.factor(sp.gammasimp(each.subs(epsilon, closure)))
+        for each in (sp.diff(first, epsilon), second)
+    )
+    yield shown("W_1", slope)
+    yield shown("W_2", added)
+    yield "The two cancel if the noise is shifted by the share"
+    w_1, w_2, noise, delta = sp.symbols("W_1 W_2 epsilon_0 delta")
+    letters = {w_1: slope, w_2: added, noise: closure, delta: found["correction"]}
+    forms = (-w_2 / (noise * w_1), found["correction"])
+    yield shown(r"\delta", found["correction"], *forms, where=letters)
+    yield "To first order in the thrust, the exact critical noise is therefore"
+    forms = (noise * (1 + delta), found["critical_noise"])
+    yield shown(r"\epsilon_c", found["critical_noise"], *forms, where=letters, is_final=True)

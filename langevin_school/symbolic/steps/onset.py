@@ -1,26 +1,25 @@
 """The growth of order out of disorder."""
 
-from functools import cache
+from collections.abc import Iterator
+from functools import cache, partial
 
 import sympy as sp
 
+from langevin_school.symbolic.display.equations import Given, Working, shown
 from langevin_school.symbolic.gaussian import length_density
 from langevin_school.symbolic.laws import Law
-from langevin_school.symbolic.powers import tidy
-from langevin_school.symbolic.step import Step, line
-from langevin_school.symbolic.steps.closure import langevin
-from langevin_school.symbolic.steps.fokker_planck import divergence
-from langevin_school.symbolic.symbols import Z0, N, V, Z_st, d, epsilon, growth, sigma, t, tau
+from langevin_school.symbolic.powers import collected, tidy
+from langevin_school.symbolic.step import Step
+from langevin_school.symbolic.steps.closure import langevin, neat_growth_rate, neat_squared_speed
+from langevin_school.symbolic.steps.fokker_planck import divergence, drift_or_its_name
+from langevin_school.symbolic.symbols import Z0, N, V, Z, Z_st, d, epsilon, growth, q, sigma, t, tau
 
-Z = sp.Symbol("Z", positive=True)
-q = sp.Symbol("q", positive=True)
+seed = sp.Symbol("Z_s", positive=True)  # early on, Z is this times exp(2 g t)
+onset_time = sp.Symbol("t_0", real=True)
 
-
-seed = sp.Symbol("Z_s", positive=True)
-
-
-def time_from_seed() -> sp.Expr:
-    return sp.log(Z_st / seed) / (2 * growth)
+SCALED_TIME = seed / Z_st * sp.exp(2 * growth * t)  # tau
+_CHANGE = r"\frac{\mathrm{d}Z}{\mathrm{d}t}"
+_CUBIC = growth * V * (1 - V**2 / Z_st)  # a drift
 
 
 def moment_equation(drift: sp.Expr) -> sp.Expr:
@@ -37,15 +36,20 @@ def _solve_linear(change: sp.Expr, y: sp.Symbol, start: sp.Expr) -> sp.Expr:
     return rest + (start - rest) * sp.exp(rate * t)
 
 
+def time_from_seed() -> sp.Expr:
+    """When the scaled time is 1."""
+    return -sp.log(SCALED_TIME.subs(t, 0)) / sp.cancel(sp.diff(SCALED_TIME, t) / SCALED_TIME)
+
+
 @cache
 def scaling_solution() -> dict[str, sp.Expr]:
     """Eqs. 38, 39, 41 and 42 for any cubic drift, in its growth rate g and its plateau Z_st."""
     # Early, while the drift is linear, noise seeds an exponential.
     early = _solve_linear(moment_equation(growth * V), Z, Z0)
-    seed = sp.expand(early).coeff(sp.exp(2 * growth * t))
+    amplitude = sp.expand(early).coeff(sp.exp(2 * growth * t))
     # Later the noise is negligible, and 1/Z obeys a linear equation.
     y, first = sp.Dummy(positive=True), sp.Dummy(positive=True)
-    late = moment_equation(growth * V * (1 - V**2 / Z_st)).subs(epsilon, 0)
+    late = moment_equation(_CUBIC).subs(epsilon, 0)
     inverse = _solve_linear((-late / Z**2).subs(Z, 1 / y), y, 1 / first)
     matched = inverse.subs(sp.exp(-2 * growth * t), first / (Z_st * tau)).subs(first, first * y)
     logistic = sp.factor(1 / sp.expand(matched).subs(y, 0))
@@ -54,8 +58,14 @@ def scaling_solution() -> dict[str, sp.Expr]:
         logistic.subs(tau, tau * q**2 / d) * length_density(q, d).subs(sigma, 1), (q, 0, sp.oo)
     )
     return {
-        "tau": seed / Z_st * sp.exp(2 * growth * t),
-        "onset_time": -sp.log(seed / Z_st) / (2 * growth),
+        "early": early,
+        "seed": amplitude,
+        "late": late,
+        "tau": SCALED_TIME.subs(seed, amplitude),
+        "onset_time": time_from_seed().subs(seed, amplitude),
+        "tau_from_onset": sp.exp(
+            sp.factor(sp.log(SCALED_TIME / SCALED_TIME.subs(t, onset_time)).expand())
+        ),
         "eq38": logistic,
         "eq42": vector.subs(d, 1),
         "vector": vector,
@@ -66,35 +76,84 @@ def scaling_solution() -> dict[str, sp.Expr]:
 def onset(law: Law) -> Step:
     """Eqs. 37 to 42."""
     reduced, general = langevin(law), scaling_solution()
-    drift = reduced["drift"]
-    if drift.has(sp.Integral):
-        drift = sp.Function("A")(V)
     speed = reduced.get("group_speed")
     return Step(
         "The onset of order",
         "Niwa 1994, eqs. 37-42 and Appendix B",
         (
-            "The disordered state is unstable: g is positive.",
-            "Eqs. 37 and 38 replace V squared by its mean Z inside the drift.",
-            "Eqs. 38 to 42 hold for many fish, so that growth is linear until the noise no longer "
-            "matters. Their saturation is that of a cubic drift.",
+            "The disordered state is unstable: $g$ is positive.",
+            "There are many fish, so that growth is linear until the noise no longer matters.",
+            "The curves saturate as they do under a cubic drift.",
         ),
         {
-            "moment_equation": line(
-                "Moment equation (eq. 37)",
-                sp.Derivative(sp.Function("Z")(t), t),
-                tidy(moment_equation(drift), Z),
-            ),
-            "growth_rate": line("Growth rate", growth, reduced["growth_rate"]),
-            "plateau": line("Plateau (eq. 40)", Z_st, speed and speed**2),
-            "tau": line("Scaled time (eq. 39)", tau, general["tau"]),
-            "onset_time": line("Onset time, where tau is 1 (eq. 41)", "t_0", general["onset_time"]),
-            "eq38": line("The curve of eq. 38", Z, general["eq38"]),
-            "eq42": line("Averaged over a seed with one component (eq. 42)", Z, general["eq42"]),
-            "vector": line("Averaged over a seed with d components", Z, general["vector"]),
+            "moment_equation": tidy(moment_equation(drift_or_its_name(law)), Z),
+            "growth_rate": reduced["growth_rate"],
+            "plateau": speed and speed**2,
+            **{name: general[name] for name in ("tau", "onset_time", "eq38", "eq42", "vector")},
         },
-        (
-            "Eq. 42 is the formula for one component. For a school in d dimensions use the last "
-            "line.",
-        ),
+        partial(_working, law),
+        ("Eq. 42 is the formula for one component, so it does not hold for a school in space.",),
     )
+
+
+def _early(law: Law) -> Iterator[Working]:
+    found, general = onset(law), scaling_solution()
+    yield r"Follow $Z = \langle V^2 \rangle$. By Ito's rule, the Langevin equation gives"
+    yield Given(rf"{_CHANGE} = 2 \langle V A(V) \rangle + 2 d D")
+    yield "Replace $V^2$ by its mean inside the drift, so that the equation closes (eq. 37):"
+    change = found["moment_equation"]
+    yield shown(_CHANGE, change, collected(change, Z), is_final=True)
+    yield (
+        "At first $Z$ is small, and the drift is $g V$, with the growth rate of the last steps"
+        + ("." if found["growth_rate"].has(sp.Integral) else ":")
+    )
+    if not found["growth_rate"].has(sp.Integral):
+        yield shown("g", found["growth_rate"], neat_growth_rate(law))
+    yield "The equation is then linear. From the start $Z_0$, its solution is"
+    form = seed * sp.exp(2 * growth * t) - d * epsilon / (N * growth)
+    yield shown("Z(t)", general["early"], form, where={seed: general["seed"]})
+    yield "The start and the noise together seed the exponential:"
+    yield shown("Z_s", general["seed"])
+
+
+def _working(law: Law) -> Iterator[Working]:
+    found, general = onset(law), scaling_solution()
+    seeded = {seed: general["seed"], onset_time: general["onset_time"]}
+    yield from _early(law)
+    yield (
+        r"Later the noise no longer matters, and $Z$ levels off at $Z_{\mathrm{st}}$, the squared "
+        "speed of the ordered school (eq. 40)" + (":" if "plateau" in found else ".")
+    )
+    if "plateau" in found:
+        yield shown(r"Z_{\mathrm{st}}", found["plateau"], neat_squared_speed(law))
+    yield "Under a cubic drift the equation is then the logistic one,"
+    yield shown(_CHANGE, general["late"], 2 * growth * Z * (1 - Z / Z_st))
+    yield (
+        "which is linear in $1/Z$. Its solution that begins as the early exponential is eq. 38, in "
+        r"the scaled time $\tau$ of eq. 39:"
+    )
+    yield shown("Z(t)", found["eq38"])
+    yield shown(r"\tau", found["tau"], SCALED_TIME, where=seeded)
+    yield (
+        r"Order sets in at $\tau = 1$, when the exponential would have reached the plateau. That is "
+        "the onset time of eq. 41, which grows as the logarithm of $N$:"
+    )
+    forms = (sp.log(Z_st / seed) / (2 * growth), found["onset_time"])
+    yield shown("t_0", found["onset_time"], *forms, where=seeded)
+    yield "In terms of it, the scaled time is"
+    yield shown(r"\tau", found["tau"], sp.exp(2 * growth * (t - onset_time)), where=seeded)
+    yield (
+        "Eq. 38 treats all schools as one. In truth each has its own seed, a Gaussian vector, so its "
+        r"$\tau$ is multiplied by $q^2/d$, where $q$ is the length of a standard normal vector. "
+        "The mean of the curve over $q$ is"
+    )
+    yield shown("Z(t)", found["vector"], _averaged(d))
+    yield "With one component this is eq. 42:"
+    yield shown("Z(t)", found["eq42"], _averaged(sp.S.One))
+
+
+def _averaged(components: sp.Expr) -> sp.Expr:
+    """The mean curve, with its constants in front."""
+    constant, density = length_density(q, components).subs(sigma, 1).as_independent(q)
+    curve = tau * q**2 / (components + tau * q**2)
+    return Z_st * constant * sp.Integral(curve * density, (q, 0, sp.oo))

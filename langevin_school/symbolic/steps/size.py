@@ -1,46 +1,69 @@
 """The size of the school, from the oscillator equation of a fluctuation."""
 
+from collections.abc import Iterator
 from functools import cache
 
 import sympy as sp
 
-from langevin_school.symbolic.step import MAYBE_OURS, Step, line
+from langevin_school.symbolic.display.equations import Given, Working, shown
+from langevin_school.symbolic.step import MAYBE_OURS, Step
 from langevin_school.symbolic.steps.sphere import sphere
-from langevin_school.symbolic.symbols import N, R, d, epsilon, omega
+from langevin_school.symbolic.symbols import Mean, N, R, a, b, d, epsilon, omega
 
 damping = sp.Symbol("Gamma", positive=True)
+_y, _u = sp.symbols("y u", real=True)
+_MOMENTS = _YY, _YU, _UU = Mean(_y**2), Mean(_y * _u), Mean(_u**2)
+_SIZE = r"\langle r^2 \rangle"
+_OSCILLATOR = "A fish's offset from the centre is a damped oscillator, with the damping of eq. 27."
+
+
+@cache
+def _changes() -> list[sp.Expr]:
+    """Of the `_MOMENTS` of y'' = -Gamma y' - omega^2 y + noise: the Lyapunov equation."""
+    drift = sp.Matrix([[0, 1], [-(omega**2), -damping]])
+    covariance = sp.Matrix([[_YY, _YU], [_YU, _UU]])
+    change = drift * covariance + covariance * drift.T + sp.diag(0, 2 * epsilon)
+    return [change[0, 0], change[0, 1], change[1, 1]]
 
 
 @cache
 def oscillator_size() -> sp.Expr:
-    """<xi^2> for xi'' = -Gamma xi' - omega^2 xi + noise, from the Lyapunov equation."""
-    xx, xv, vv = sp.symbols("xx xv vv")
-    drift = sp.Matrix([[0, 1], [-(omega**2), -damping]])
-    covariance = sp.Matrix([[xx, xv], [xv, vv]])
-    change = drift * covariance + covariance * drift.T + sp.diag(0, 2 * epsilon)
-    return d * sp.solve(list(change), [xx, xv, vv], dict=True)[0][xx]
-
-
-_OSCILLATOR = "A fish's offset from the centre is a damped oscillator, with the damping of eq. 27."
+    """The mean squared distance from the centre."""
+    return d * sp.solve(_changes(), _MOMENTS, dict=True)[0][_YY]
 
 
 @cache
 def harmonic_size() -> Step:
     """All that applies of `size` to a school that is held by a harmonic force."""
-    lines = {"harmonic": line("Under a harmonic force", "size_sq", oscillator_size())}
-    return Step("The size of the school", "Niwa 1994, eq. 28", (_OSCILLATOR,), lines)
+    results = {"harmonic": oscillator_size()}
+    return Step("The size of the school", "Niwa 1994, eq. 28", (_OSCILLATOR,), results, _harmonic)
+
+
+def _harmonic() -> Iterator[Working]:
+    yield (
+        "Let $y$ be one coordinate of a fish, measured from the school's centre, and $u$ its rate "
+        r"of change. Under a harmonic force of the frequency $\omega$ they obey (eq. 27)"
+    )
+    yield Given(r"\frac{\mathrm{d}u}{\mathrm{d}t} = -\Gamma u - \omega^2 y + \eta")
+    yield "By Ito's rule, their second moments change as"
+    for name, change in zip(("y^2", "y u", "u^2"), _changes(), strict=True):
+        yield shown(rf"\frac{{\mathrm{{d}}\langle {name} \rangle}}{{\mathrm{{d}}t}}", change)
+    yield "In the stationary state all three vanish. Summing $y^2$ over the $d$ coordinates gives"
+    yield shown(_SIZE, oscillator_size())
+
+
+def _stiffness() -> sp.Expr:
+    """Of the sphere's cubic force, at the mean of r^2."""
+    ball = sphere()
+    return sp.factor(sp.expand(ball["omega_sq"] * (1 - ball["gamma_sq"] * ball["size_sq"])))
 
 
 @cache
 def size() -> Step:
     """Eqs. 25, 26 and 28."""
-    ball = sphere()
-    radius = ball["preferred_distance"] * N ** sp.Rational(1, 3)
-    stiffness = sp.expand(ball["omega_sq"] * (1 - ball["gamma_sq"] * ball["size_sq"]))
-    stiffness = sp.factor(stiffness)
-    full = oscillator_size().subs({omega**2: stiffness, d: 3})
-    cube_root = N ** sp.Rational(1, 3)
-    large = cube_root * sp.limit(full.subs(R, radius) / cube_root, N, sp.oo)
+    ball, cube_root = sphere(), N ** sp.Rational(1, 3)
+    radius = ball["preferred_distance"] * cube_root
+    full = oscillator_size().subs({omega**2: _stiffness(), d: 3})
     return Step(
         "The size of the school",
         "Niwa 1994, eqs. 24-28",
@@ -50,19 +73,38 @@ def size() -> Step:
             "and the cubic force is replaced by its mean stiffness.",
         ),
         {
-            **harmonic_size().lines,
-            "radius": line("Radius of the sphere (eq. 25)", R, radius),
-            "uniform": line(
-                "The sphere's own (eq. 26)", "size_sq", ball["size_sq"].subs(R, radius)
-            ),
-            "sphere": line("Under the sphere's force (eq. 28)", "size_sq", full),
-            "large_n": line("The same for many fish", "size_sq", large),
+            "harmonic": oscillator_size(),
+            "radius": radius,
+            "uniform": ball["size_sq"].subs(R, radius),
+            "sphere": full,
+            "large_n": cube_root * sp.limit(full.subs(R, radius) / cube_root, N, sp.oo),
         },
+        _of_a_sphere,
         (
             "The second line of eq. 28 lacks the factor 25/22: it drops a bracket of the first "
             "line that tends to 22/25, not to 1.",
             MAYBE_OURS,
-            "Eq. 26, the paper's first guess, grows as the power 2/3 of N, and eq. 28, its first "
-            "approximation, as the power 1/3. Under the pair force the size stops growing with N.",
+            "Eq. 26, the paper's first guess, grows as $N^{2/3}$, and eq. 28, its first "
+            "approximation, as $N^{1/3}$. Under the pair force the size stops growing with $N$.",
         ),
     )
+
+
+def _of_a_sphere() -> Iterator[Working]:
+    found, r_e = size(), sp.Symbol("r_e", positive=True)
+    preferred, third = {r_e: sphere()["preferred_distance"]}, sp.Rational(1, 3)
+    yield from _harmonic()
+    yield (
+        r"Niwa's sphere holds $N$ balls of the preferred distance $r_e = \sqrt{b/a}$. That gives its "
+        "radius (eq. 25), and a first guess at the size (eq. 26):"
+    )
+    yield shown("R", found["radius"], r_e * N**third, where=preferred)
+    yield shown(_SIZE, found["uniform"], 3 * r_e**2 * N ** (2 * third) / 5, where=preferred)
+    yield "In the sphere's cubic force, replace $r^2$ by this mean. The force is then harmonic:"
+    stiffness = a / R * (sp.Rational(22, 25) - b / (a * R**2))
+    yield shown(r"\omega^2 (1 - \gamma^2 \langle r^2 \rangle)", _stiffness(), stiffness)
+    yield r"With this stiffness in place of $\omega^2$, the oscillator has the size of eq. 28,"
+    yield shown(_SIZE, found["sphere"], 3 * epsilon / (damping * stiffness))
+    yield "Among many fish $R$ is large, so the second term of the bracket drops out:"
+    large = 75 * epsilon * r_e * N**third / (22 * a * damping)
+    yield shown(_SIZE, found["large_n"], large, where=preferred)

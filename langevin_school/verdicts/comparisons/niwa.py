@@ -88,7 +88,7 @@ class _Claims(SchoolClaims):
             experiment = partial(loop.end_of_order, self.model, 2.5e9)
             yield self.claim("order-ends", "mean_field", experiment, "ordered", LOCATED)
             if disorder:
-                experiment = partial(loop.end_of_disorder, self.model, 2.5e9)
+                experiment = partial(loop.end_of_disorder, self.model, 4e9)
                 yield self.claim("disorder-ends", "mean_field", experiment, "disordered", LOCATED)
 
     def dynamics(self) -> Iterator[Claim]:

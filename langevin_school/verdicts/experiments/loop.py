@@ -17,7 +17,7 @@ from langevin_school.verdicts.claim import Evidence
 from langevin_school.verdicts.sampling import allowing_for_step
 
 _SPAN = 0.04  # of the predicted noise: how far on either side an end is sought
-_SMALL_SQUARE = 0.015  # of the typical speed's square: how far V^2 may wander while it is watched
+_SMALL_SQUARE = 0.03  # of the typical speed's square: how far V^2 may wander while it is watched
 _RECORDS = 12
 _FEWEST_FISH, _FEWEST_REPLICAS = 2048, 16
 

@@ -1,0 +1,117 @@
+"""Breaking an equation into rows that fit a page. A part that cannot be broken is given a name."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import sympy as sp
+
+from langevin_school.symbolic.display.equations import Shown
+from langevin_school.symbolic.display.printer import Printer
+from langevin_school.symbolic.display.typeset import typeset
+from langevin_school.symbolic.symbols import d
+
+# In characters of plain text. That is also the widest way to set a formula, with its spaces and
+# its fractions on one line, so what fits here fits a printed page too.
+WIDTH = 80
+_LEAST = 30  # that a row has to its right, however long the name on its left
+_WORTH_A_NAME = 12
+
+
+class Row(NamedTuple):
+    """In TeX. The rows of one equation are aligned where their two parts meet."""
+
+    left: str
+    right: str
+
+
+def width_of(tex: str) -> int:
+    return len(typeset(tex).text)
+
+
+@dataclass
+class Layout:
+    """Of one step, in which the names of parts are numbered through."""
+
+    printer: Printer
+    dim: int | None
+    letter: str  # for those names
+    _names: dict[sp.Expr, sp.Expr] = field(default_factory=dict)
+
+    def _candidates(self, term: sp.Expr) -> list[sp.Expr]:
+        """The parts of a term that could be named, the best first."""
+        parts = [
+            part
+            for part in sp.preorder_traversal(term)
+            if isinstance(part, sp.Expr) and part is not term and part.args and not part.is_Matrix
+        ]
+        if term.is_Mul and len(term.args) > 3:
+            parts.append(sp.Mul(*term.args[len(term.args) // 2 :]))
+        widths = {part: width_of(self.printer(part)) for part in parts}
+        # A sum can be broken into rows. A name for any other part may just move the trouble.
+        return sorted(
+            (part for part in widths if widths[part] > _WORTH_A_NAME),
+            key=lambda part: (
+                not (part.is_Add and widths[part] > 2 * _WORTH_A_NAME),
+                -widths[part],
+            ),
+        )
+
+    def _name(self, part: sp.Expr) -> sp.Expr:
+        name = f"{self.letter}_{len(self._names) + 1}"
+        varying = sorted(part.free_symbols & self.printer.variables, key=str)
+        return self._names.setdefault(
+            part, sp.Function(name)(*varying) if varying else sp.Symbol(name)
+        )
+
+    def _terms(self, form: sp.Expr) -> list[str]:
+        return [self.printer(form)] if form.is_Matrix else self.printer.terms(form)
+
+    def _fitted(self, form: sp.Expr, room: int) -> sp.Expr:
+        """With names in place of parts, until each term fits."""
+        hopeless: set[sp.Expr] = set()
+        while True:
+            terms = [form] if form.is_Matrix else sp.Add.make_args(form)
+            wide = [each for each in terms if width_of(self.printer(each)) > room - 2]
+            if not (term := next((each for each in wide if each not in hopeless), None)):
+                return form
+            part = next(
+                (each for each in self._candidates(term) if each not in self._names.values()), None
+            )
+            if part is None and term.is_Matrix:
+                part = max(term, key=lambda each: width_of(self.printer(each)))
+            shorter = form if part is None else form.subs(part, self._name(part))
+            if shorter == form:
+                hopeless.add(term)
+            form = shorter
+
+    def _broken(self, left: str, form: sp.Expr, after: str, room: int) -> list[Row]:
+        first, *others = [*self._terms(self._fitted(form, room - 3)), *filter(None, [after])]
+        rows = [Row(left, f"= {first}")]
+        for term in others:
+            if width_of(f"{rows[-1].right} {term}") <= room:
+                rows[-1] = Row(rows[-1].left, f"{rows[-1].right} {term}")
+            else:
+                rows.append(Row("", rf"\quad {term}"))
+        return rows
+
+    def rows(self, equation: Shown) -> list[list[Row]]:
+        """The equation, and then one for each part that had to be named."""
+        known, room = len(self._names), max(WIDTH - width_of(equation.left) - 1, _LEAST)
+        sides = [(form, equation.after) for form in equation.forms]
+        if equation.is_final and self.dim and (last := equation.forms[-1]).has(d):
+            mark = rf"{equation.after} \quad \text{{for }} d = {self.dim}"
+            sides.append((last.subs(d, self.dim), mark))
+        rows = [
+            row
+            for k, (form, after) in enumerate(sides)
+            for row in self._broken("" if k else equation.left, form, after, room)
+        ]
+        whole = " ".join(row.right for row in rows)
+        if len(sides) == len(equation.forms) and width_of(whole) <= room - 10:
+            rows = [Row(equation.left, whole)]
+        blocks = [rows]
+        while known < len(self._names):  # a part may have parts of its own
+            part, name = list(self._names.items())[known]
+            left, known = self.printer(name), known + 1
+            blocks.append(self._broken(left, part, "", WIDTH - width_of(left) - 1))
+        return blocks
