@@ -73,8 +73,11 @@ class Crossing:
 
 
 def _doubt(exponent: float) -> str | None:
-    """A continuous transition has the exponent 1/2, and a jump has 0."""
-    if exponent > 0.35:
+    """A continuous transition has the exponent 1/2.
+
+    A jump has 0 if all the sizes keep their order, and 1 or more if only the small ones find it.
+    """
+    if 0.35 < exponent < 0.75:
         return None
     return (
         f"at the crossing <V^2> falls with N with exponent {exponent:.2f}, not 1/2: the "

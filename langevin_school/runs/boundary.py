@@ -21,7 +21,7 @@ from langevin_school.runs.pool import progress_bar
 
 _WORK = 4e9
 _WORK_OF_ANY_MODEL = 1.5e10  # a step costs more, and the crossing is flatter
-_WORK_OF_A_LOOP = 1.2e10
+_WORK_OF_A_LOOP = 6e9
 _LOOP_SIZES = (32, 512, 16384)  # among all fish: the one that sets the time, the fewest, the most
 _ENDS = ("order_ends", "disorder_ends")
 _NUMBERS = ("critical", "stderr", "low", "high", "exponent", "drift")
@@ -116,7 +116,7 @@ def _watch(
     ladder, here = search.ladder, model.replace(**{parameter: near})
     few = ladder.sizes[0] if ladder else _LOOP_SIZES[0]
     small = ladder.at(here, few) if ladder else here
-    time = loop.watching_time(budget, small, few, _WORK_OF_A_LOOP / 50)
+    time = loop.watching_time(budget, small, few, _WORK_OF_A_LOOP / 25)
     size = ladder.sizes[-1] if ladder else _LOOP_SIZES[1]
     sized = ladder.at(here, size) if ladder else here
     dt = loop.step_for([sized], size)

@@ -65,15 +65,22 @@ def collected(expression: sp.Expr, *variables: sp.Symbol) -> sp.Expr:
             found[key] = found.get(key, 0) + rest
         return found
 
-    def coefficient(whole: sp.Expr) -> sp.Expr:
+    def times(whole: sp.Expr, power: sp.Expr) -> sp.Expr:
         others = sorted(whole.free_symbols - {d}, key=str)
         groups = grouped(sp.Add.make_args(whole), others)
-        powers = [key.as_powers_dict() for key in groups]
-        shared = sp.Mul(*(x ** max(min(each[x] for each in powers), 0) for x in others))
-        return shared * sp.Add(*(_in_the_dimension(c, key / shared) for key, c in groups.items()))
+        exponents = [key.as_powers_dict() for key in groups]
+        shared = sp.Mul(*(x ** max(min(each[x] for each in exponents), 0) for x in others))
+        # The bracket begins with 1, if one of its terms is a plain number.
+        number = groups[shared] if shared in groups and groups[shared].is_Number else 1
+        bracket = sp.Add(
+            *(_in_the_dimension(c / number, key / shared) for key, c in groups.items())
+        )
+        if len(groups) == 1:  # so that a number is not multiplied into a lone factor such as d + 4
+            return _in_the_dimension(*next((c, key * power) for key, c in groups.items()))
+        return sp.Mul(number, shared, bracket, power)
 
     groups = grouped(sp.Add.make_args(sp.expand(expression)), variables)
-    return sp.Add(*(coefficient(whole) * power for power, whole in groups.items()))
+    return sp.Add(*(times(whole, power) for power, whole in groups.items()))
 
 
 def _in_the_dimension(coefficient: sp.Expr, power: sp.Expr) -> sp.Expr:

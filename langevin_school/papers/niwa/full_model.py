@@ -64,7 +64,7 @@ def ordered_state(budget: Budget) -> dict[str, Evidence]:
 
 def drops_out(budget: Budget) -> dict[str, Evidence]:
     """With a weak thrust: the speed and the variance under a spring, over those with none."""
-    n, omegas, names = 256, (0.0, 1.0, 3.0), ["group_speed", "velocity_variance"]
+    n, omegas, names = 1024, (0.0, 1.0, 3.0), ["group_speed", "velocity_variance"]
     options: dict[str, Any] = {"observe": names, "start": "polarized", "replicas": 8}
     runs = [
         budget.stationary(
@@ -108,7 +108,7 @@ CLAIMS = [
         "niwa/full/drops-out-transition",
         f"{_WEAK}order is lost at Niwa's critical noise under a grouping force too (omega = 1).",
         "Niwa 1994, eq. 36",
-        partial(crossing, WEAK.replace(omega=1), 0.05, 0.8, 1.3e10),
+        partial(crossing, WEAK.replace(omega=1), 0.05, 0.8, 3.5e9),
         "closure",
         APPROXIMATE,
         full_only=True,

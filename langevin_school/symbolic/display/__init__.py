@@ -1,1 +1,1 @@
-"""Showing a derivation. Formulas are written in a small part of TeX, from which the rest is made."""
+"""Showing a derivation. Formulas are written in a small part of TeX, and the rest is made of it."""

@@ -13,7 +13,7 @@ from langevin_school.symbolic.symbols import Mean
 
 
 class Given:
-    """Equations that a step starts from, definitions, and what holds for any model. One row each."""
+    """Rows of TeX: an equation that a step starts from, or one that holds for any model."""
 
     def __init__(self, *rows: str) -> None:
         self.rows = rows

@@ -30,7 +30,7 @@ a { color: #0072b2; } .source { margin-top: 0; font-style: italic; color: #555; 
 math { font-family: "Latin Modern Math", "STIX Two Math", "Cambria Math", math; font-size: 1.05em; }
 .equation { overflow-x: auto; padding: .3rem 0; }
 .rows > mtr > mtd { padding: .25em .1em; math-style: normal; }
-.rows > mtr > mtd:first-child { text-align: right; text-align: -webkit-right; text-align: -moz-right; }
+.rows > mtr > mtd:first-child { text-align: right; text-align: -webkit-right; }
 .rows > mtr > mtd:last-child, .cases mtd { text-align: left; text-align: -webkit-left; }
 .name { font-style: italic; }
 """

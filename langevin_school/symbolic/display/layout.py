@@ -46,6 +46,10 @@ class Layout:
         ]
         if term.is_Mul and len(term.args) > 3:
             parts.append(sp.Mul(*term.args[len(term.args) // 2 :]))
+        # An integral and a divisor are best left in sight.
+        parts = [
+            x for x in parts if not (x.has(sp.Integral) or x.as_base_exp()[1].is_negative)
+        ] or parts
         widths = {part: width_of(self.printer(part)) for part in parts}
         # A sum can be broken into rows. A name for any other part may just move the trouble.
         return sorted(
@@ -63,6 +67,11 @@ class Layout:
             part, sp.Function(name)(*varying) if varying else sp.Symbol(name)
         )
 
+    def _with_a_name(self, form: sp.Expr, part: sp.Expr) -> sp.Expr:
+        # Only xreplace reaches under an integral, and only subs finds some of a product's factors.
+        named = form.xreplace({part: self._name(part)})
+        return form.subs(part, self._name(part)) if named == form else named
+
     def _terms(self, form: sp.Expr) -> list[str]:
         return [self.printer(form)] if form.is_Matrix else self.printer.terms(form)
 
@@ -79,7 +88,7 @@ class Layout:
             )
             if part is None and term.is_Matrix:
                 part = max(term, key=lambda each: width_of(self.printer(each)))
-            shorter = form if part is None else form.subs(part, self._name(part))
+            shorter = form if part is None else self._with_a_name(form, part)
             if shorter == form:
                 hopeless.add(term)
             form = shorter

@@ -47,6 +47,28 @@ def _bracketed(tex: str) -> str:
     return rf"\left[{tex}\right]" if r"\left(" in tex else rf"\left({tex}\right)"
 
 
+def _oriented(term: sp.Expr, is_alone: bool = False) -> tuple[sp.Expr, list[sp.Expr]]:
+    """The number and the other factors, with no sum that would read better negated.
+
+    A sum of mostly negative terms would. So would one that can take in the minus of a lone product.
+    """
+    number, factors = term.as_coeff_mul(rational=False)
+    found = []
+    for factor in sorted(factors, key=lambda each: not each.as_base_exp()[1].is_negative):
+        base, power = factor.as_base_exp()
+        if base.is_Add and power.is_Integer:
+            minuses = sum(map(_is_negative, base.args)) / len(base.args)
+            saves_a_minus = is_alone and number.is_negative and power.is_odd
+            if minuses > 0.6 or (saves_a_minus and minuses >= 0.5):
+                number, factor = number * (-1) ** power, (-base) ** power
+        found.append(factor)
+    return number, found
+
+
+def _is_negative(term: sp.Expr) -> bool:
+    return bool(_oriented(term)[0].is_extended_negative)
+
+
 def _is_decimal(number: sp.Rational) -> bool:
     """Whether it was most likely typed with a point."""
     return 10**15 % number.q == 0 and number.q % 5 == 0 and number.q not in (5, 20, 25, 40)
@@ -60,12 +82,18 @@ def _decimal(number: Decimal) -> str:
 
 @dataclass(frozen=True)
 class Printer:
-    """`variables` go last in a product, and set the order of a sum. `names` replace symbols' own."""
+    """`variables` go last in a product, and order a sum. `names` replace some symbols' own."""
 
     variables: frozenset[sp.Symbol] = symbols.VARIABLES
     names: Mapping[sp.Symbol, str] = field(default_factory=dict)
+    _known: dict[sp.Basic, str] = field(default_factory=dict, init=False)
 
     def __call__(self, expression: sp.Basic) -> str:
+        if expression not in self._known:  # a layout asks for the same parts many times
+            self._known[expression] = self._whole(expression)
+        return self._known[expression]
+
+    def _whole(self, expression: sp.Basic) -> str:
         if isinstance(expression, sp.MatrixBase):
             rows = (" & ".join(map(self, row)) for row in expression.tolist())
             return r"\begin{pmatrix}" + r" \\ ".join(rows) + r"\end{pmatrix}"
@@ -75,15 +103,17 @@ class Printer:
 
     def terms(self, expression: sp.Expr) -> list[str]:
         """Those of a sum, each but the first with its sign."""
-        signed = [self._product(term) for term in self.in_order(expression)]
+        ordered = self._in_order(expression)
+        signed = [self._product(term, is_alone=len(ordered) == 1) for term in ordered]
         signs = [
             "- " if is_negative else "+ " * (k > 0) for k, (is_negative, _) in enumerate(signed)
         ]
         return [sign + tex for sign, (_, tex) in zip(signs, signed, strict=True)]
 
     def _varies(self, expression: sp.Basic) -> bool:
-        outside = expression.xreplace(dict.fromkeys(expression.atoms(Mean), sp.Dummy()))
-        return not self.variables.isdisjoint(outside.free_symbols)
+        if expression.is_Atom or isinstance(expression, Mean):
+            return expression in self.variables
+        return any(map(self._varies, expression.args))
 
     def _degree(self, term: sp.Expr) -> tuple[int, float]:
         """The order of its highest derivative, and its power of the variables."""
@@ -92,23 +122,27 @@ class Printer:
         degree = sum(abs(k) if k.is_Rational else 1 for base, k in powers if self._varies(base))
         return order, float(degree)
 
-    def in_order(self, expression: sp.Expr) -> list[sp.Expr]:
+    def _in_order(self, expression: sp.Expr) -> list[sp.Expr]:
         """The terms of a sum."""
         is_a_count = expression.free_symbols <= {symbols.d, symbols.N}  # d + 2, but 1 - beta
 
         def key(term: sp.Expr) -> tuple[object, ...]:
             is_late = is_a_count and term.is_number and not expression.has(1 / symbols.N)
             size = len(term.free_symbols) + len(term.atoms(Mean))
-            return self._degree(term), term.could_extract_minus_sign(), is_late, size, str(term)
+            return self._degree(term), _is_negative(term), is_late, size, str(term)
 
+        if not expression.is_Add:
+            return [expression]
         terms = sorted(sp.Add.make_args(expression), key=key)
-        is_a_difference = [each.could_extract_minus_sign() for each in terms] == [True, False]
-        return terms[::-1] if is_a_difference else terms
+        # t - t_0 reads better than -t_0 + t, but the powers of a polynomial keep their order.
+        is_a_difference = [*map(_is_negative, terms)] == [True, False]
+        is_polynomial = self._varies(terms[0]) and self._degree(terms[0])[1] > 1
+        return terms[::-1] if is_a_difference and not is_polynomial else terms
 
     def _place(self, factor: sp.Expr) -> tuple[int, int, str]:
         """Of a factor in a product."""
-        base = factor.as_base_exp()[0]
-        name = str(base).casefold()
+        base = factor.base if factor.is_Pow else factor
+        name = (base.name if base.is_Symbol else str(base)).casefold()
         if isinstance(factor, sp.exp) or isinstance(base, _OPERATIONS):
             return 5, isinstance(base, sp.Derivative | sp.Integral), name
         if isinstance(base, AppliedUndef) or self._varies(factor):
@@ -119,29 +153,13 @@ class Printer:
             return 1, _ORDER.index(base.name if base.name in _ORDER else ""), name
         return 2, not base.is_Add, name
 
-    def _oriented(self, term: sp.Expr) -> tuple[sp.Expr, list[sp.Expr]]:
-        """The number and the other factors, with no sum that would read better negated."""
-        number, factors = term.as_coeff_mul(rational=False)
-        found = []
-        for factor in sorted(
-            factors, key=lambda each: each.as_base_exp()[1].is_negative is not True
-        ):
-            base, power = factor.as_base_exp()
-            if base.is_Add and power.is_Integer:
-                minuses = [each.could_extract_minus_sign() for each in base.args]
-                saves_a_minus = number.is_negative and power.is_odd and any(minuses)
-                if all(minuses) or saves_a_minus:
-                    number, factor = number * (-1) ** power, (-base) ** power
-            found.append(factor)
-        return number, found
-
-    def _product(self, term: sp.Expr) -> tuple[bool, str]:
+    def _product(self, term: sp.Expr, is_alone: bool) -> tuple[bool, str]:
         """Whether it is negative, and its size."""
         if term is sp.S.NegativeInfinity:
             return True, _CONSTANTS[sp.oo]
-        number, factors = self._oriented(term)
+        number, factors = _oriented(term, is_alone)
         roots = [each for each in factors if each.is_Pow and abs(each.exp) == sp.S.Half]
-        if len(roots) > 1 and all(each.base.is_positive or each.exp > 0 for each in roots):
+        if len(roots) > 1:  # which is right wherever each of them is real
             inside = sp.Mul(*(each.base ** (2 * each.exp) for each in roots))
             factors = [each for each in factors if each not in roots]
             factors.append(sp.Pow(inside, sp.S.Half, evaluate=False))
@@ -174,7 +192,9 @@ class Printer:
         return after if len(after) < len(above) or any(map(is_tall, after)) else []
 
     def _side_by_side(self, factors: Iterable[sp.Expr], alone: bool = True) -> str:
-        ordered = sorted(factors, key=lambda each: (not each.is_Number, self._place(each)))
+        ordered = list(factors)
+        if len(ordered) > 1:
+            ordered.sort(key=lambda each: (not each.is_Number, self._place(each)))
         if alone and len(ordered) == 1 and ordered[0].is_Add:
             return self(ordered[0])
         tex = ""
@@ -200,8 +220,12 @@ class Printer:
     def _power(self, base: sp.Expr, exponent: sp.Expr) -> str:
         if exponent == sp.S.Half:
             return rf"\sqrt{{{self(base)}}}"
+        if isinstance(base, sp.sin | sp.cos | sp.tanh) and exponent.is_Integer:
+            return rf"\{type(base).__name__}^{{{exponent}}}{_bracketed(self(base.args[0]))}"
         is_plain = (
-            base.is_Symbol or base.is_Integer or isinstance(base, Mean | sp.Abs | AppliedUndef)
+            base.is_Symbol
+            or base.is_Integer
+            or isinstance(base, Mean | sp.Abs | sp.gamma | AppliedUndef)
         )
         low = self._factor(base) if is_plain or base is sp.pi else _bracketed(self(base))
         low = rf"\left({low}\right)" if low.endswith("'") or "^" in low[-6:] else low

@@ -49,7 +49,7 @@ def _gap(before: Typeset, after: Typeset, is_binary: bool) -> str:
     """Between two neighbours in a row. `is_binary` is whether a sign before has two operands."""
     if after.role in ("close", "comma", "slash") or before.role in ("open", "slash"):
         return ""
-    if "space" in (before.role, after.role):
+    if "space" in (before.role, after.role) or (before.text, after.role) == ("Δ", "letter"):
         return ""
     if before.role == "sign":
         return " " * is_binary
@@ -71,7 +71,7 @@ def _row(parts: list[Typeset]) -> Typeset:
         gap = _gap(seen[k - 1], part, is_binary) if k else ""
         gap = gap or " " * (k > 0 and part.role == "open" and id(part) in spaced)
         is_binary = k > 0 and seen[k - 1].role in _OPERANDS
-        if depth == 0 and part.role in ("sign", "relation"):
+        if depth == 0 and part.role in ("sign", "relation", "large"):
             role = "sum"
         elif depth == 0 and role != "sum" and (gap or part.role in ("slash", "fraction")):
             role = "product"

@@ -18,7 +18,7 @@ QUADRATURE = (
 )
 N_BODY = (
     r"\frac{\mathrm{d}\boldsymbol{v}_i}{\mathrm{d}t} = \boldsymbol{f}(\boldsymbol{v}_i) "
-    r"+ J (\boldsymbol{V} - \boldsymbol{v}_i) %s + \boldsymbol{\eta}_i"
+    r"+ J \, (\boldsymbol{V} - \boldsymbol{v}_i) %s + \boldsymbol{\eta}_i"
 )
 SPEED = sp.sqrt(sp.expand((V + along) ** 2 + across**2))  # of one fish
 _U_SQ = sp.Symbol("u", positive=True) ** 2
@@ -89,9 +89,10 @@ def centroid(law: Law) -> Step:
 def _mean_force(law: Law) -> Iterator[Working]:
     found, own = centroid(law), thrust_along(law)
     yield (
-        r"Write a fish's velocity as $\boldsymbol{v} = \boldsymbol{V} + \boldsymbol{u}$. Let $u_1$ "
-        r"be the component of $\boldsymbol{u}$ along $\boldsymbol{V}$, and $u_{\perp}$ the length of "
-        r"the rest. The force on the fish, along $\boldsymbol{V}$, is then"
+        r"Write a fish's velocity as $\boldsymbol{v} = \boldsymbol{V} + "
+        r"\boldsymbol{u}$. Let $u_1$ be the component of $\boldsymbol{u}$ along "
+        r"$\boldsymbol{V}$, and $u_{\perp}$ "
+        r"the length of the rest. The force on the fish, along $\boldsymbol{V}$, is then"
     )
     speed = sp.sqrt((V + along) ** 2 + across**2)
     yield shown("f_1 - J u_1", found["force"], law.thrust.subs(s, speed) * (V + along) - J * along)
@@ -122,9 +123,9 @@ def _mean_force(law: Law) -> Iterator[Working]:
 def _to_the_centroid(law: Law) -> Iterator[Working]:
     found, gamma = centroid(law), sp.Symbol("Gamma")
     yield (
-        r"Each of $N$ fish in $d$ dimensions has its own force $\boldsymbol{f}$, aligns at the rate "
-        r"$J$ with the school's mean velocity $\boldsymbol{V}$, is held to the others by a grouping "
-        r"force $\boldsymbol{G}$, and is jostled (eq. 17):"
+        r"Each of $N$ fish in $d$ dimensions has its own force $\boldsymbol{f}$, aligns at the "
+        r"rate $J$ with the school's mean velocity $\boldsymbol{V}$, is held to the others by a "
+        r"grouping force $\boldsymbol{G}$, and is jostled (eq. 17):"
     )
     yield Given(N_BODY % r"+ \boldsymbol{G}_i")
     yield r"Each component of the noise $\boldsymbol{\eta}$ is independent, and white (eq. 4):"
@@ -141,14 +142,16 @@ def _to_the_centroid(law: Law) -> Iterator[Working]:
     yield shown("D", found["diffusion"])
     yield from _mean_force(law)
     yield (
-        r"It remains to find $\sigma$. Subtract the school's equation from the fish's, and keep the "
-        r"first order in $\boldsymbol{u}$. The force $\boldsymbol{f}$ then changes with $u_1$, and "
-        "with each of the other $d - 1$ components, at the rates"
+        r"It remains to find $\sigma$. Subtract the school's equation from the fish's, and keep "
+        r"the first order in $\boldsymbol{u}$. The force $\boldsymbol{f}$ then changes with "
+        "$u_1$, and with each of the other $d - 1$ components, at the rates"
     )
     for name, rate in (("1", law.slope), (r"\perp", law.thrust)):
         at_v = rate.subs(s, V)
         yield shown(rf"k_{{{name}}}", at_v, collected(at_v, V) if power_terms(at_v, V) else at_v)
-    yield "Their mean over the directions (eq. 23), taken from the alignment, is the damping (eq. 27)"
+    yield (
+        "Their mean over the directions (eq. 23), taken from the alignment, is the damping (eq. 27)"
+    )
     k_along, k_across = sp.symbols("k_1 k_perp")
     rates = {k_along: law.slope.subs(s, V), k_across: law.thrust.subs(s, V)}
     forms = [J - (k_along + (d - 1) * k_across) / d]
@@ -214,15 +217,16 @@ def _to_langevin(law: Law) -> Iterator[Working]:
     found, mean = langevin(law), centroid(law)["mean_force"]
     is_closed = not mean.has(sp.Integral)
     yield (
-        r"The school's velocity $\boldsymbol{V}$ is driven along itself by the mean force "
-        r"$\bar{F}$ of its fish, whose velocities are spread about it by $\sigma$ in each component"
+        r"The school's velocity $\boldsymbol{V}$ changes at the rate of its fish's mean force, "
+        r"and of their mean noise. That force is along $\boldsymbol{V}$, and its size $\bar{F}$ "
+        r"depends on the spread $\sigma$ of each component of the fish's velocities"
         + (":" if is_closed else ".")
     )
     if is_closed:
         yield shown(r"\bar{F}(V)", mean, collected(mean, V))
     yield (
-        r"To lowest order in the thrust, the alignment alone damps that spread. So $\Gamma = J$, and "
-        r"the balance $\sigma^2 = \epsilon / \Gamma$ gives"
+        r"To lowest order in the thrust, the alignment alone damps that spread. So $\Gamma = J$, "
+        r"and the balance $\sigma^2 = \epsilon / \Gamma$ gives"
     )
     yield shown(r"\sigma", found["spread"])
     yield "With this spread, the mean force is the drift of the school's velocity:"
@@ -231,14 +235,17 @@ def _to_langevin(law: Law) -> Iterator[Working]:
     yield shown("A(V)", found["drift"], form, where={symbol: found["drift"]}, is_final=True)
     yield "The whole school then obeys one Langevin equation (eq. 31),"
     yield Given(
-        r"\frac{\mathrm{d}\boldsymbol{V}}{\mathrm{d}t} = A(V) \, \frac{\boldsymbol{V}}{V} "
+        r"\frac{\mathrm{d}\boldsymbol{V}}{\mathrm{d}t} = A(V) \, \hat{\boldsymbol{V}} "
         r"+ \bar{\boldsymbol{\eta}}(t)"
     )
-    yield r"in which each component of the noise has the correlation $2 D \, \delta(t - t')$, with"
+    yield (
+        r"in which $\hat{\boldsymbol{V}}$ is the unit vector along $\boldsymbol{V}$. Each "
+        r"component of the noise has the correlation $2 D \, \delta(t - t')$, with"
+    )
     yield shown("D", found["diffusion"])
     yield (
-        r"A small $V$ grows as $\exp(g t)$, where $g$ is the slope of the drift at rest. Integrating "
-        "by parts makes that a mean over the speeds $s$ of a school at rest:"
+        r"A small $V$ grows as $\exp(g t)$, where $g$ is the slope of the drift at rest. "
+        "Integrating by parts makes that a mean over the speeds $s$ of a school at rest:"
     )
     work = Mean(sp.Function("T")(s) * s**2)
     meaning = {work: (d * sigma**2 * _slope_at_rest(law)).subs(sigma, found["spread"])}

@@ -19,6 +19,7 @@ from langevin_school.symbolic.step import Step
 _SOURCE = "your equations"
 _CALCULI = {"ito": "Ito", "stratonovich": "Stratonovich"}
 _TEX = Printer()
+_OTHER_LETTERS = {"a": "FU", "A": "M", "B": "G", "D": "Q"}  # if the user has taken the first
 _DIGITS = 6
 _MOST_IN_SPECTRA = 4  # variables
 
@@ -53,7 +54,8 @@ def _spectra(slopes: sp.Matrix, noise: sp.Matrix, frequency: sp.Symbol) -> list[
     determinant, adjugate = [sp.S.One], [sp.eye(size)]
     for k in range(1, size + 1):
         product = slopes * adjugate[-1]
-        determinant.append(neat(-product.trace() / k))
+        trace = product.trace()  # whose terms mostly cancel, once they are multiplied out
+        determinant.append(neat(-(sp.expand(trace) if sp.count_ops(trace) < 300 else trace) / k))
         adjugate.append(product + determinant[-1] * sp.eye(size))
 
     def squared(terms: Sequence[sp.Expr]) -> sp.Expr:
@@ -130,7 +132,9 @@ class EquationDerivation(Steps):
 
     def _letter(self, name: str, index: str = "") -> str:
         """In TeX, one of our letters that the user's equations do not have."""
-        return name_in_tex(_unused(name, self._written)) + (f"_{{{index}}}" if index else "")
+        choices = (name, *_OTHER_LETTERS.get(name, ""))
+        free = min((_unused(each, self._written) for each in choices), key=lambda x: x.count("'"))
+        return name_in_tex(free) + (f"_{{{index}}}" if index else "")
 
     def _calculus_step(self) -> Step:
         a, b, w, gap = map(self._letter, ("a", "B", "W", "Delta"))
@@ -138,10 +142,11 @@ class EquationDerivation(Steps):
         working: list[Working] = [
             f"Each variable has a drift ${a}$, and feels each noise with an amplitude ${b}$:",
             Given(
-                rf"\mathrm{{d}}y_i = {a}_i \, \mathrm{{d}}t + \sum_j {b}_{{ij}} \, \mathrm{{d}}{w}_j"
+                rf"\mathrm{{d}}y_i = {a}_i \, \mathrm{{d}}t + \sum_j {b}_{{ij}} \, "
+                rf"\mathrm{{d}}{w}_j"
             ),
-            "Ito takes the amplitude at the start of each step, and Stratonovich at its middle. For "
-            "the same process, Ito's drift must therefore exceed Stratonovich's by",
+            "Ito takes the amplitude at the start of each step, and Stratonovich at its middle. "
+            "For the same process, Ito's drift must therefore exceed Stratonovich's by",
             Given(
                 rf"{gap}_i = \frac{{1}}{{2}} \sum_{{jk}} {b}_{{kj}} "
                 rf"\frac{{\partial {b}_{{ij}}}}{{\partial y_k}}"
@@ -176,8 +181,8 @@ class EquationDerivation(Steps):
                     currents[flowing] -= sp.Derivative(diffusion * density, along)
         working = working if results else []
         working.append(
-            f"Let ${_TEX(density)}$ be the probability density. Ito's drift carries it along, and the "
-            "diffusion spreads it, so the current of probability along each variable is"
+            f"Let ${_TEX(density)}$ be the probability density. Ito's drift carries it along, "
+            "and the diffusion spreads it, so the current of probability along each variable is"
         )
         flows = {y: sp.Function(f"{_unused('j', ito)}_{y}")(*variables, TIME) for y in variables}
         working += [shown(flows[y], currents[y]) for y in variables]
@@ -214,7 +219,7 @@ class EquationDerivation(Steps):
     def _linearised(
         self, number: int, point: Solution, slopes: sp.Matrix
     ) -> Iterator[tuple[str, dict[str, tuple[str, sp.Expr]]]]:
-        """Sentences, each with the results that it introduces: by key, a name in TeX and a value."""
+        """Sentences, each with the results that follow it: by key, a name in TeX and a value."""
         ito = self._ito
         place = {f"{y}_{number}": (_TEX(y), point[y]) for y in ito.variables}
         yield f"Fixed point {number} is at", place
@@ -258,8 +263,8 @@ class EquationDerivation(Steps):
         assumptions = (
             "A fixed point is stable if every eigenvalue of the Jacobian there has a negative real "
             "part.",
-            f"A spectrum ${self._letter('S')}$ is for weak noise. It is one-sided: its integral over "
-            f"the frequency ${_TEX(self._frequency)}$, from 0 up, is the variance.",
+            f"A spectrum ${self._letter('S')}$ is for weak noise. It is one-sided: its integral "
+            f"over the frequency ${_TEX(self._frequency)}$, from 0 up, is the variance.",
         )
         title = "Fixed points and their linear spectra"
         return self._step(title, assumptions, results, working, note)
@@ -287,7 +292,7 @@ class EquationDerivation(Steps):
             shown(rf"\frac{{{a}}}{{{spread}}}", neat(drift / diffusion)),
             shown(phi, exponent),
             "So, up to a constant factor, the density is",
-            shown(rf"{named} = \frac{{\exp {phi}}}{{{spread}}}", density),
+            shown(rf"{named} = \frac{{\exp({phi})}}{{{spread}}}", density),
         ]
         return self._step(
             "The stationary distribution",

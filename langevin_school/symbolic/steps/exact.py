@@ -37,8 +37,8 @@ def _first_correction(law: Law) -> sp.Expr | None:
     return sp.factor(sp.gammasimp(shift.subs(epsilon, reduced["critical_noise"])))
 
 
-def _over_velocities(integrand: sp.Expr) -> sp.Expr:
-    return sp.Integral(integrand * _SPHERE, (cosine, -1, 1), (s, 0, sp.oo))
+def _over_velocities(integrand: sp.Expr, room: sp.Expr = _SPHERE) -> sp.Expr:
+    return sp.Integral(integrand * room, (cosine, -1, 1), (s, 0, sp.oo))
 
 
 @cache
@@ -78,15 +78,20 @@ def _working(law: Law) -> Iterator[Working]:
     yield "With no grouping force, the equation of a fish holds velocities alone:"
     yield Given(N_BODY % "")
     yield (
-        r"Suppose that $\boldsymbol{V}$ has a fixed value $\boldsymbol{m}$. The force is then minus "
-        r"the gradient of $U(s) + J (\boldsymbol{v} - \boldsymbol{m})^2 / 2$, where $U$ is the "
-        "thrust's potential. So the fish has Boltzmann's distribution, with the noise as its "
-        r"temperature. With $c$ the cosine between $\boldsymbol{v}$ and $\boldsymbol{m}$, its weight is"
+        r"Suppose that $\boldsymbol{V}$ has a fixed value $\boldsymbol{m}$. The force is then "
+        r"minus the gradient of $U(s) + J \, (\boldsymbol{v} - \boldsymbol{m})^2 / 2$, where $U$ "
+        "is the thrust's potential. So the fish has Boltzmann's distribution, with the noise as "
+        r"its temperature. With $c$ the cosine between $\boldsymbol{v}$ and $\boldsymbol{m}$, its "
+        "weight is"
     )
     boltzmann = sp.exp(-(potential + J * s**2 / 2 - J * m * s * cosine) / epsilon)
     yield shown("w", found["weight"], boltzmann, where=letters)
-    yield "The mean velocity under this weight must be the one that we supposed:"
-    ratio = _over_velocities(s * cosine * weight) / _over_velocities(weight)
+    room = sp.Function("Omega")(s, cosine)
+    yield "Among all velocities, a given $s$ and $c$ take up room in proportion to"
+    yield shown(room, _SPHERE)
+    yield "The mean velocity under the weight must be the one that we supposed:"
+    ratio = _over_velocities(s * cosine * weight, room) / _over_velocities(weight, room)
+    letters[room] = _SPHERE
     yield shown(r"m = \langle s c \rangle", found["self_consistency"], ratio, where=letters)
     yield (
         r"Disorder, $m = 0$, always solves this. Expand the weight in a small $m$: it gains the "

@@ -8,6 +8,7 @@ from sympy.utilities.iterables import multiset_partitions
 
 from langevin_school.symbolic.display.equations import Given, Working, shown
 from langevin_school.symbolic.step import Step
+from langevin_school.symbolic.steps.closure import N_BODY
 from langevin_school.symbolic.steps.exact import NO_GROUPING
 from langevin_school.symbolic.symbols import J, N, V, epsilon, m
 
@@ -72,8 +73,10 @@ def finite_n() -> Step:
 
 
 def _to_independent_fish() -> Iterator[Working]:
+    yield "With no grouping force, the equation of a fish is"
+    yield Given(N_BODY % "")
     yield (
-        "All the forces are minus the gradient of one energy. The alignment is a sum over pairs, "
+        "All its forces are minus the gradient of one energy. The alignment is a sum over pairs, "
         "which can be written with the mean velocity:"
     )
     yield Given(
@@ -91,13 +94,13 @@ def _to_independent_fish() -> Iterator[Working]:
     forms = (N * J * (m - V) ** 2 / 2 - N * J * V**2 / 2, sp.expand(energy))
     yield shown(r"E_{\mathrm{joint}}", energy, *forms)
     yield (
-        r"This is linear in $\boldsymbol{V}$, and so is a sum over the fish. Given $\boldsymbol{m}$ "
-        "they are independent, and each has the weight of the exact mean field. Summing over their "
-        r"velocities leaves the weight of $\boldsymbol{m}$:"
+        r"This is linear in $\boldsymbol{V}$, and so is a sum over the fish. Given "
+        r"$\boldsymbol{m}$ they are independent, and each has the weight of the exact mean field. "
+        r"Summing over their velocities leaves the weight of $\boldsymbol{m}$:"
     )
     yield Given(
-        r"P(m) \propto \left[\int \exp\left(-\frac{U(s) + J (\boldsymbol{v} - \boldsymbol{m})^2 / 2}"
-        r"{\epsilon}\right) \mathrm{d}\boldsymbol{v}\right]^N"
+        r"P(m) \propto \left[\int \exp\left(-\frac{U(s) + J \, (\boldsymbol{v} - "
+        r"\boldsymbol{m})^2 / 2}{\epsilon}\right) \mathrm{d}\boldsymbol{v}\right]^N"
     )
 
 
@@ -105,12 +108,12 @@ def _working() -> Iterator[Working]:
     found = finite_n()
     yield from _to_independent_fish()
     yield (
-        r"Given $\boldsymbol{m}$, let one fish have the mean velocity $\boldsymbol{\mu}$, and depart "
-        r"from it by $\boldsymbol{u}$. Then $\boldsymbol{V} = \boldsymbol{\mu} + \boldsymbol{w}$, "
-        r"where $\boldsymbol{w}$ is the mean of $N$ independent departures. The subscript 1 marks "
-        r"the component along $\boldsymbol{m}$, and a prime marks a second fish. In a product of "
-        "sums over the fish, a term has the mean zero if any fish appears in it just once. Counting "
-        "the other terms gives"
+        r"Given $\boldsymbol{m}$, let one fish have the mean velocity $\boldsymbol{\mu}$, and "
+        r"depart from it by $\boldsymbol{u}$. Then $\boldsymbol{V} = \boldsymbol{\mu} + "
+        r"\boldsymbol{w}$, where $\boldsymbol{w}$ is the mean of $N$ independent departures. The "
+        r"subscript 1 marks the component along $\boldsymbol{m}$, and a prime marks a second "
+        "fish. In a product of sums over the fish, a term has the mean zero if any fish appears "
+        "in it just once. Counting the other terms gives"
     )
     for name, factors in (("w_1^2", "11"), ("w^2", "aa"), ("w_1 w^2", "1aa"), ("w^4", "aabb")):
         yield shown(rf"\langle {name} \rangle", _of_the_mean(factors))

@@ -59,15 +59,18 @@ def heading() -> Step:
 def _of_a_heading() -> Iterator[Working]:
     found = heading()
     yield (
-        r"A fish of the speed $v_0$ has the heading $\boldsymbol{e}$, a unit vector. It aligns at the "
-        r"rate $J$ with the school's velocity $v_0 \boldsymbol{p}$, where $\boldsymbol{p}$ is the mean "
-        r"of all headings. Only the part across the heading acts, which we mark by $\perp$:"
+        r"A fish of the speed $v_0$ has the heading $\boldsymbol{e}$, a unit vector. It aligns at "
+        r"the rate $J$ with the school's velocity $v_0 \boldsymbol{p}$, where $\boldsymbol{p}$ is "
+        "the mean of all headings. Only the part across the heading acts, which we mark by "
+        r"$\perp$:"
     )
     yield Given(
         r"v_0 \frac{\mathrm{d}\boldsymbol{e}}{\mathrm{d}t} = (J v_0 \boldsymbol{p} + "
         r"\boldsymbol{\eta})_{\perp}"
     )
-    yield r"So the angle $\theta$ between $\boldsymbol{e}$ and $\boldsymbol{p}$ is turned at the rate"
+    yield (
+        r"So the angle $\theta$ between $\boldsymbol{e}$ and $\boldsymbol{p}$ is turned at the rate"
+    )
     yield shown(r"\frac{\mathrm{d}\theta}{\mathrm{d}t}", found["turning"])
     yield r"while a noise of the strength $\epsilon$ makes the heading diffuse at the rate"
     yield shown("D_r", found["diffusion"])
@@ -153,8 +156,8 @@ def _to_the_rates() -> Iterator[Working]:
     yield "The last term is the diffusion, by which a lone fish forgets its heading at the rate"
     yield shown("g_0", found["forgetting"])
     yield (
-        r"Among headings that are almost uniform, $\cos^2 \theta$ has the mean $1/d$. So a small $p$ "
-        "grows at the following rate, or decays if that is negative:"
+        r"Among headings that are almost uniform, $\cos^2 \theta$ has the mean $1/d$. So a small "
+        "$p$ grows at the following rate, or decays if that is negative:"
     )
     forms = (J * (1 - 1 / d) - lone, (d - 1) * (J / d - _DIFFUSION))
     yield shown("g", found["growth_rate"], *forms, where={lone: found["forgetting"]}, is_final=True)
@@ -193,8 +196,9 @@ def _to_n_fish(dim: int) -> Iterator[Working]:
     yield shown("W", found["weight"], sp.exp(N * _K * p**2 / 2), where=letters)
     yield (
         r"This is the mean of $\exp(N \boldsymbol{h} \cdot \boldsymbol{p})$ over a Gaussian field "
-        r"$\boldsymbol{h}$, with the variance $K/N$ in each component. Given $\boldsymbol{h}$ the fish "
-        f"are independent. Summing over their headings in {dim} dimensions leaves, for its length,"
+        r"$\boldsymbol{h}$, with the variance $K/N$ in each component. Given $\boldsymbol{h}$ the "
+        f"fish are independent. Summing over their headings in {dim} dimensions leaves, for its "
+        "length, the weight"
     )
     form = h ** (dim - 1) * sp.exp(-N * h**2 / (2 * _K)) * _norm(dim) ** N
     yield shown("w(h)", found["field_weight"], form, where=letters)

@@ -70,13 +70,13 @@ def _working(law: Law) -> Iterator[Working]:
     letters = {DRIFT: drift, strength: diffusion, potential: found["potential"]}
     yield (
         r"Let $P(\boldsymbol{V}, t)$ be the probability density of the school's velocity. "
-        r"Probability is conserved, so $P$ changes by the divergence of a current $\boldsymbol{j}$. "
-        "The drift $A$ carries the probability along, and the noise of the strength $D$ spreads it "
-        "(eq. 32):"
+        "Probability is conserved, so $P$ changes by the divergence of a current "
+        r"$\boldsymbol{j}$. The drift $A$ carries the probability along, and the noise of the "
+        "strength $D$ spreads it (eq. 32):"
     )
     yield Given(
         r"\frac{\partial P}{\partial t} = -\nabla \cdot \boldsymbol{j}, \quad \boldsymbol{j} = "
-        r"A(V) \, \frac{\boldsymbol{V}}{V} P - D \, \nabla P"
+        r"A(V) \, \hat{\boldsymbol{V}} P - D \, \nabla P"
     )
     yield "Since $P$ depends on the length $V$ alone, the current points outwards, with the size"
     current = drift * P - diffusion * sp.Derivative(P, V)

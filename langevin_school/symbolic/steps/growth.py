@@ -70,9 +70,9 @@ def exact_growth() -> Step:
 def _working() -> Iterator[Working]:
     found, parts = exact_growth(), _parts()
     yield (
-        r"A small $\boldsymbol{V}$ pushes each fish with the force $J \boldsymbol{V}$. A fish at rest "
-        "is in equilibrium, so its answer to a push follows from its own fluctuations. Let $C(t)$ be "
-        "the autocovariance of one component of its velocity, with $C_0 = C(0)$. Then"
+        r"A small $\boldsymbol{V}$ pushes each fish with the force $J \boldsymbol{V}$. A fish at "
+        "rest is in equilibrium, so its answer to a push follows from its own fluctuations. Let "
+        "$C(t)$ be the autocovariance of one component of its velocity, with $C_0 = C(0)$. Then"
     )
     yield Given(
         r"\langle v(t) \rangle = -\frac{J}{\epsilon} \int_0^{\infty} "
@@ -84,18 +84,19 @@ def _working() -> Iterator[Working]:
     )
     yield shown("R(g)", parts["response"], J / epsilon * (variance - growth * transform))
     yield (
-        r"The fish's mean velocity is $V$ itself, so $R(g) = 1$. At rest, the balance of $s^2$ says "
-        r"that $J C_0 = \epsilon + W$, where $W = \langle T(s) s^2 \rangle / d$ is the work of the "
-        "thrust. The growth rate is therefore the root of"
+        "The fish's mean velocity is $V$ itself, so $R(g) = 1$. At rest, the balance of $s^2$ "
+        r"says that $J C_0 = \epsilon + W$, where $W = \langle T(s) s^2 \rangle / d$ is the work "
+        "of the thrust. The growth rate is therefore the root of"
     )
-    yield shown(r"\epsilon (1 - R)", found["condition"], after="= 0")
+    yield shown(r"\epsilon \, (1 - R)", found["condition"], after="= 0")
     yield (
-        "Order grows if the work is positive. Its seed is the mean velocity $V_0(t)$ that $N$ fish "
-        "would have by chance, if they did not answer it. Given the start $V_0(0) = 0$, that has the "
-        "covariance"
+        "Order grows if the work is positive. Its seed is the mean velocity $V_0(t)$ that $N$ "
+        "fish would have by chance, if they did not answer it. Given the start $V_0(0) = 0$, "
+        "that has the covariance"
     )
     yield Given(
-        r"\langle V_0(t) V_0(t') \rangle = \frac{1}{N} \left[C(t - t') - \frac{C(t) C(t')}{C_0}\right]"
+        r"\langle V_0(t) V_0(t') \rangle = \frac{1}{N} \left[C(t - t') - "
+        r"\frac{C(t) C(t')}{C_0}\right]"
     )
     yield "Transform both times, at the rate $g$:"
     yield shown(r"\langle \hat{V}_0^2 \rangle", parts["free"])

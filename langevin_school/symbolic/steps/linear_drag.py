@@ -55,8 +55,8 @@ def _working() -> Iterator[Working]:
     found, (total, whole, own) = moments(), sp.symbols("H c_V c_u")
     letters = {total: _MEAN_HEATING, whole: _WHOLE, own: _OWN}
     yield (
-        r"The equations are linear, so they part into one for the school's velocity $\boldsymbol{V}$, "
-        r"and one for each fish's departure $\boldsymbol{u}$ from it:"
+        "The equations are linear, so they part into one for the school's velocity "
+        r"$\boldsymbol{V}$, and one for each fish's departure $\boldsymbol{u}$ from it:"
     )
     yield Given(
         r"\frac{\mathrm{d}\boldsymbol{V}}{\mathrm{d}t} = -\gamma \boldsymbol{V} + "
@@ -65,10 +65,10 @@ def _working() -> Iterator[Working]:
     )
     yield (
         r"Let $H = A + B \langle s^2 \rangle$ be the mean strength of the noise. The mean noise "
-        r"$\bar{\boldsymbol{\eta}}$ has the share $1/N$ of it, and the rest goes to $\boldsymbol{u}$. "
-        r"A variable that is damped at the rate $\lambda$ has a mean square of its noise's strength "
-        r"over $\lambda (1 + \lambda \tau)$. So $\langle V^2 \rangle = c_V H$ and "
-        r"$\langle u^2 \rangle = c_u H$, with"
+        r"$\bar{\boldsymbol{\eta}}$ has the share $1/N$ of it, and the rest goes to "
+        r"$\boldsymbol{u}$. A variable that is damped at the rate $\lambda$ has a mean square of "
+        r"its noise's strength over $\lambda (1 + \lambda \tau)$. So "
+        r"$\langle V^2 \rangle = c_V H$ and $\langle u^2 \rangle = c_u H$, with"
     )
     yield shown("c_V", _WHOLE)
     yield shown("c_u", _OWN)

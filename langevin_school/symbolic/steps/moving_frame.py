@@ -16,8 +16,8 @@ FULL_MODEL = "The grouping force is harmonic, and there are infinitely many iden
 SOURCE = "beyond the paper, from Niwa 1994, eq. 17"
 ONE_FISH = (
     r"\frac{\mathrm{d}\boldsymbol{y}}{\mathrm{d}t} = \boldsymbol{u}, \quad "
-    r"\frac{\mathrm{d}\boldsymbol{u}}{\mathrm{d}t} = \boldsymbol{f}(\boldsymbol{V} + \boldsymbol{u}) "
-    r"- J \boldsymbol{u} - \omega^2 \boldsymbol{y} + \boldsymbol{\eta}"
+    r"\frac{\mathrm{d}\boldsymbol{u}}{\mathrm{d}t} = \boldsymbol{f}(\boldsymbol{V} + "
+    r"\boldsymbol{u}) - J \boldsymbol{u} - \omega^2 \boldsymbol{y} + \boldsymbol{\eta}"
 )
 _FORCE, _PLACE, _OWN = sp.Symbol("F"), Mean(sp.Symbol("y_1")), Mean(along)
 _CHANGES = (_OWN, _FORCE - J * _OWN - omega**2 * _PLACE)  # of the mean place and velocity
@@ -51,24 +51,25 @@ def _working(law: Law) -> Iterator[Working]:
         r"A harmonic force of the frequency $\omega$ pulls each fish towards the school's centre "
         r"$\boldsymbol{X}$:"
     )
-    yield Given(N_BODY % r"+ \omega^2 (\boldsymbol{X} - \boldsymbol{x}_i)")
+    yield Given(N_BODY % r"+ \omega^2 \, (\boldsymbol{X} - \boldsymbol{x}_i)")
     yield (
         r"Suppose that the school moves at a fixed $\boldsymbol{V}$, and go with it: let "
-        r"$\boldsymbol{y} = \boldsymbol{x} - \boldsymbol{V} t$ and $\boldsymbol{u} = \boldsymbol{v} "
-        r"- \boldsymbol{V}$. The other fish then drop out, and each is a noisy oscillator:"
+        r"$\boldsymbol{y} = \boldsymbol{x} - \boldsymbol{V} t$ and $\boldsymbol{u} = "
+        r"\boldsymbol{v} - \boldsymbol{V}$. The other fish then drop out, and each is a noisy "
+        "oscillator:"
     )
     yield Given(ONE_FISH)
     yield (
-        r"Let $F$ be the mean of the fish's own force $\boldsymbol{f}$ along $\boldsymbol{V}$, which "
-        "the subscript 1 marks. The means of the two equations are"
+        r"Let $F$ be the mean of the fish's own force $\boldsymbol{f}$ along $\boldsymbol{V}$, "
+        "which the subscript 1 marks. The means of the two equations are"
     )
     for name, change in zip(("y_1", "u_1"), _CHANGES, strict=True):
         yield shown(rf"\frac{{\mathrm{{d}}\langle {name} \rangle}}{{\mathrm{{d}}t}}", change)
     yield "In the stationary state both vanish. So the fish keep up with the frame, at the place"
     yield shown(r"\langle y_1 \rangle", found["centre"])
     yield (
-        "But the centre of the school is the fish's mean place, and we put it at the origin. So the "
-        "school can keep the speed $V$ only if"
+        "But the centre of the school is the fish's mean place, and we put it at the origin. So "
+        "the school can keep the speed $V$ only if"
     )
     yield Given("F(V) = 0")
     if law.is_even_polynomial:
@@ -88,26 +89,26 @@ def _working(law: Law) -> Iterator[Working]:
     yield Given(r"F(V) \approx F_1 V + F_3 V^3")
     yield (
         "Disorder loses its stability where $F_1 = 0$. The transition is continuous if $F_3$ is "
-        "negative there, and of first order if it is positive; at the tricritical point both vanish. "
-        "An ordered state ends where $F$ and its slope vanish together."
+        "negative there, and of first order if it is positive; at the tricritical point both "
+        "vanish. An ordered state ends where $F$ and its slope vanish together."
     )
     yield from _response()
 
 
 def _response() -> Iterator[Working]:
     yield (
-        r"To find how fast the school leaves a state, let $V$ change a little, as $\exp(g t)$. Every "
-        r"fish then feels the extra force $(J + \omega^2 / g) \, \delta V$. Let $\psi$ be the force "
-        "that a fish is expected to exert in the future, given its present state, and discounted at "
-        "the rate $g$:"
+        "To find how fast the school leaves a state, let $V$ depart from it by a small $x$ that "
+        r"grows as $\exp(g t)$. The centre then moves by $x/g$, so every fish then feels the "
+        r"extra force $(J + \omega^2 / g) \, x$. Let $\psi$ be the force that a fish is expected "
+        "to exert in the future, given its present state, and discounted at the rate $g$:"
     )
     yield Given(
         r"\psi(\boldsymbol{y}, \boldsymbol{u}) = \int_0^{\infty} \exp(-g t) \langle f_1(t) \rangle "
         r"\, \mathrm{d}t"
     )
     yield (
-        r"A push changes the mean force by the mean slope of $\psi$ in $u_1$, and that mean force is "
-        r"the school's acceleration $g \, \delta V$. The possible rates are therefore the roots of"
+        r"A push changes the mean force by the mean slope of $\psi$ in $u_1$, and that mean force "
+        r"is the school's acceleration $g \, x$. The possible rates are therefore the roots of"
     )
     yield Given(
         r"g = \left(J + \frac{\omega^2}{g}\right) \left\langle \frac{\partial \psi}{\partial u_1} "

@@ -54,9 +54,7 @@ def scaling_solution() -> dict[str, sp.Expr]:
     matched = inverse.subs(sp.exp(-2 * growth * t), first / (Z_st * tau)).subs(first, first * y)
     logistic = sp.factor(1 / sp.expand(matched).subs(y, 0))
     # Each run has its own seed: a Gaussian vector of length q, whose mean square is d.
-    vector = sp.Integral(
-        logistic.subs(tau, tau * q**2 / d) * length_density(q, d).subs(sigma, 1), (q, 0, sp.oo)
-    )
+    vector = sp.Integral(logistic.subs(tau, tau * q**2 / d) * _chi(d), (q, 0, sp.oo))
     return {
         "early": early,
         "seed": amplitude,
@@ -104,7 +102,7 @@ def _early(law: Law) -> Iterator[Working]:
     change = found["moment_equation"]
     yield shown(_CHANGE, change, collected(change, Z), is_final=True)
     yield (
-        "At first $Z$ is small, and the drift is $g V$, with the growth rate of the last steps"
+        "At first $Z$ is small, and the drift is $g V$, with the growth rate"
         + ("." if found["growth_rate"].has(sp.Integral) else ":")
     )
     if not found["growth_rate"].has(sp.Integral):
@@ -135,25 +133,28 @@ def _working(law: Law) -> Iterator[Working]:
     yield shown("Z(t)", found["eq38"])
     yield shown(r"\tau", found["tau"], SCALED_TIME, where=seeded)
     yield (
-        r"Order sets in at $\tau = 1$, when the exponential would have reached the plateau. That is "
-        "the onset time of eq. 41, which grows as the logarithm of $N$:"
+        r"Order sets in at $\tau = 1$, when the exponential would have reached the plateau. That "
+        "is the onset time of eq. 41, which grows as the logarithm of $N$:"
     )
     forms = (sp.log(Z_st / seed) / (2 * growth), found["onset_time"])
     yield shown("t_0", found["onset_time"], *forms, where=seeded)
     yield "In terms of it, the scaled time is"
     yield shown(r"\tau", found["tau"], sp.exp(2 * growth * (t - onset_time)), where=seeded)
     yield (
-        "Eq. 38 treats all schools as one. In truth each has its own seed, a Gaussian vector, so its "
-        r"$\tau$ is multiplied by $q^2/d$, where $q$ is the length of a standard normal vector. "
-        "The mean of the curve over $q$ is"
+        "Eq. 38 treats all schools as one. In truth each has its own seed, a Gaussian vector, so "
+        r"its $\tau$ is multiplied by $q^2/d$, where $q$ is the length of a standard normal "
+        "vector. That has the density"
     )
-    yield shown("Z(t)", found["vector"], _averaged(d))
+    density = sp.Function("chi")(q)
+    yield shown(density, _chi(d))
+    yield "and the mean of the curve over it is"
+    curve = Z_st * sp.Integral(tau * q**2 / (d + tau * q**2) * density, (q, 0, sp.oo))
+    yield shown("Z(t)", found["vector"], curve, where={density: _chi(d)})
     yield "With one component this is eq. 42:"
-    yield shown("Z(t)", found["eq42"], _averaged(sp.S.One))
+    constant, gaussian = _chi(sp.S.One).as_independent(q)
+    curve = Z_st * constant * sp.Integral(tau * q**2 / (1 + tau * q**2) * gaussian, (q, 0, sp.oo))
+    yield shown("Z(t)", found["eq42"], curve)
 
 
-def _averaged(components: sp.Expr) -> sp.Expr:
-    """The mean curve, with its constants in front."""
-    constant, density = length_density(q, components).subs(sigma, 1).as_independent(q)
-    curve = tau * q**2 / (components + tau * q**2)
-    return Z_st * constant * sp.Integral(curve * density, (q, 0, sp.oo))
+def _chi(components: sp.Expr) -> sp.Expr:
+    return length_density(q, components).subs(sigma, 1)

@@ -95,14 +95,14 @@ def _of_a_sphere() -> Iterator[Working]:
     preferred, third = {r_e: sphere()["preferred_distance"]}, sp.Rational(1, 3)
     yield from _harmonic()
     yield (
-        r"Niwa's sphere holds $N$ balls of the preferred distance $r_e = \sqrt{b/a}$. That gives its "
-        "radius (eq. 25), and a first guess at the size (eq. 26):"
+        r"Niwa's sphere holds $N$ balls of the preferred distance $r_e = \sqrt{b/a}$. That gives "
+        "its radius (eq. 25), and a first guess at the size (eq. 26):"
     )
     yield shown("R", found["radius"], r_e * N**third, where=preferred)
     yield shown(_SIZE, found["uniform"], 3 * r_e**2 * N ** (2 * third) / 5, where=preferred)
     yield "In the sphere's cubic force, replace $r^2$ by this mean. The force is then harmonic:"
     stiffness = a / R * (sp.Rational(22, 25) - b / (a * R**2))
-    yield shown(r"\omega^2 (1 - \gamma^2 \langle r^2 \rangle)", _stiffness(), stiffness)
+    yield shown(r"\omega^2 \, (1 - \gamma^2 \langle r^2 \rangle)", _stiffness(), stiffness)
     yield r"With this stiffness in place of $\omega^2$, the oscillator has the size of eq. 28,"
     yield shown(_SIZE, found["sphere"], 3 * epsilon / (damping * stiffness))
     yield "Among many fish $R$ is large, so the second term of the bracket drops out:"

@@ -69,8 +69,8 @@ def _working(law: Law) -> Iterator[Working]:
         yield shown(r"\lambda", found["ordered_rate"], *forms, where=growth)
     yield (
         "Take the Fourier transform. At the frequency $f$, the noise is divided by "
-        r"$\lambda + 2 \pi \mathrm{i} f$. The noise has the flat spectrum $4 \epsilon / N$, counting "
-        "positive frequencies only, so that of $x$ is a Lorentzian:"
+        r"$\lambda + 2 \pi \mathrm{i} f$. The noise has the flat spectrum $4 \epsilon / N$, "
+        "counting positive frequencies only, so that of $x$ is a Lorentzian:"
     )
     yield shown("S(f)", found["spectrum"])
     yield "It is flat at low frequencies, and has fallen to half at the knee"

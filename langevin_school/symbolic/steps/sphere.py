@@ -58,8 +58,8 @@ def sphere() -> Step:
         },
         _working,
         (
-            "The cubic force of eq. 17 holds only inside $R$, as the paper says at eq. 12. It would "
-            "repel far away, so the model uses eq. 14 beyond $R$.",
+            "The cubic force of eq. 17 holds only inside $R$, as the paper says at eq. 12. It "
+            "would repel far away, so the model uses eq. 14 beyond $R$.",
         ),
     )
 
@@ -72,9 +72,10 @@ def _working() -> Iterator[Working]:
     yield shown(r"\phi(r)", found["pair_potential"])
     yield shown("r_e", found["preferred_distance"])
     yield (
-        "Take a fish at the distance $r$ from the centre, and a thin shell of other fish with the "
-        r"radius $r_s$. The share of the shell at a distance between $x$ and $x + \mathrm{d}x$ from "
-        r"that fish is $x \, \mathrm{d}x / (2 r r_s)$, so the shell's mean potential is"
+        "Take a fish at the distance $r$ from the centre, and a thin shell of other fish with "
+        "the radius $r_s$. The share of the shell at a distance between $x$ and "
+        r"$x + \mathrm{d}x$ from that fish is $x \, \mathrm{d}x / (2 r r_s)$, so the shell's mean "
+        "potential is"
     )
     yield Given(
         r"\phi_{\mathrm{shell}} = \frac{1}{2 r r_s} \int_{\lvert r - r_s \rvert}^{r + r_s} "

@@ -16,7 +16,7 @@ from langevin_school.symbolic.symbols import J, Mean, V, across, along, epsilon,
 # The two amplitudes of the circle: their components along V, their lengths and their product.
 A1, B1 = sp.symbols("A_1 B_1", real=True)
 A, B = sp.symbols("A B", positive=True)
-overlap = sp.Symbol(r"(\boldsymbol{A} \cdot \boldsymbol{B})", real=True)
+overlap = sp.Symbol(r"\left(\boldsymbol{A} \cdot \boldsymbol{B}\right)", real=True)
 _cos, _sin = sp.symbols("cos sin", real=True)
 _MOST_MEANS = 4  # that are written out
 
@@ -60,8 +60,8 @@ def stiff(law: Law) -> Step:
         },
         partial(_working, law),
         (
-            "Between this limit and no force at all, the fish is driven out of equilibrium. There is "
-            "then no free energy, and so no coexistence point.",
+            "Between this limit and no force at all, the fish is driven out of equilibrium. "
+            "There is then no free energy, and so no coexistence point.",
         ),
     )
 
@@ -88,9 +88,9 @@ def _working(law: Law) -> Iterator[Working]:
     yield Given(r"\boldsymbol{u} = \boldsymbol{A} \cos \theta + \boldsymbol{B} \sin \theta")
     yield (
         r"The other forces change the amplitudes slowly. A force $\boldsymbol{h}$ changes "
-        r"$\boldsymbol{A}$ at the rate $\boldsymbol{h} \cos \theta$, and $\boldsymbol{B}$ at the rate "
-        r"$\boldsymbol{h} \sin \theta$. The thrust and the alignment are minus the gradient of an "
-        r"energy in $\boldsymbol{u}$. Let $W$ be the mean of that energy over one turn:"
+        r"$\boldsymbol{A}$ at the rate $\boldsymbol{h} \cos \theta$, and $\boldsymbol{B}$ at the "
+        r"rate $\boldsymbol{h} \sin \theta$. The thrust and the alignment are minus the gradient "
+        r"of an energy in $\boldsymbol{u}$. Let $W$ be the mean of that energy over one turn:"
     )
     yield Given(
         r"W(\boldsymbol{A}, \boldsymbol{B}) = \frac{1}{2 \pi} \int_0^{2 \pi} \left[U(\lvert "
@@ -103,8 +103,8 @@ def _working(law: Law) -> Iterator[Working]:
         r"over a turn gives a gradient flow, and likewise for $\boldsymbol{B}$:"
     )
     yield Given(
-        r"\frac{\mathrm{d}\boldsymbol{A}}{\mathrm{d}t} = -\frac{\partial W}{\partial \boldsymbol{A}} "
-        r"+ \boldsymbol{\eta} \cos \theta"
+        r"\frac{\mathrm{d}\boldsymbol{A}}{\mathrm{d}t} = -\frac{\partial W}{\partial "
+        r"\boldsymbol{A}} + \boldsymbol{\eta} \cos \theta"
     )
     yield "The two noises are independent over a turn, and each has the strength"
     mean = Mean(sp.cos(sp.Symbol("theta")) ** 2)
@@ -119,7 +119,9 @@ def _working(law: Law) -> Iterator[Working]:
         "slope of a free energy:"
     )
     yield Given(
-        r"F(V) = -\frac{\mathrm{d}\Phi}{\mathrm{d}V}, \quad \Phi(V) = -\frac{\epsilon}{2} \ln \int w "
-        r"\, \mathrm{d}\boldsymbol{A} \, \mathrm{d}\boldsymbol{B}"
+        r"F(V) = -\frac{\mathrm{d}\Phi}{\mathrm{d}V}, \quad \Phi(V) = -\frac{\epsilon}{2} \ln "
+        r"\int w \, \mathrm{d}\boldsymbol{A} \, \mathrm{d}\boldsymbol{B}"
     )
-    yield r"The minima of $\Phi$ are the stable states, and two coexist where they are equally deep."
+    yield (
+        r"The minima of $\Phi$ are the stable states, and two coexist where they are equally deep."
+    )

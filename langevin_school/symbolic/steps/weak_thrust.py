@@ -8,7 +8,7 @@ import sympy as sp
 
 from langevin_school.symbolic.display.equations import Given, Working, shown
 from langevin_school.symbolic.laws import Law
-from langevin_school.symbolic.powers import antiderivative, power_terms
+from langevin_school.symbolic.powers import antiderivative, collected, power_terms
 from langevin_school.symbolic.step import Step
 from langevin_school.symbolic.steps.closure import langevin
 from langevin_school.symbolic.steps.fokker_planck import divergence
@@ -20,10 +20,10 @@ _MOST_DEGREE = 6  # of a thrust for which the series is worked out
 
 @cache
 def memory(power: int) -> sp.Expr:
-    """The time integral of this power of rho, the autocorrelation of a linear oscillator's velocity.
+    """The time integral of this power of rho, the autocorrelation of an oscillator's velocity.
 
-    With x the integral of rho, rho' = -J rho - omega^2 x. The derivative of any product of rho and x
-    integrates to minus its first value, which gives as many equations as there are products.
+    With x the integral of rho, rho' = -J rho - omega^2 x. The derivative of any product of rho and
+    x integrates to minus its first value, which gives as many equations as there are products.
     """
     rho, x = sp.symbols("rho x")
     products = [rho ** (power - k) * x**k for k in range(power + 1)]
@@ -33,7 +33,8 @@ def memory(power: int) -> sp.Expr:
     ]
     matrix = sp.Matrix([[change.coeff_monomial(each) for each in products] for change in changes])
     first_values = sp.Matrix([each.subs({rho: 1, x: 0}) for each in products])
-    return sp.factor(matrix.LUsolve(-first_values)[0])
+    solved = sp.Matrix.hstack(matrix, -first_values).to_DM().to_field().rref()[0]
+    return sp.factor(solved.to_Matrix()[0, -1])
 
 
 def _laplacian(function: sp.Expr, times: int) -> sp.Expr:
@@ -96,7 +97,8 @@ def weak_thrust(law: Law) -> Step:
         second = sp.Add(*(each * memory(power) for power, each in series.items()))
         if "critical_noise" in reduced:
             shift = sp.Add(*(each * memory(k) for k, each in _at_the_transition(law).items()))
-            correction = sp.factor(shift / _falling(law))
+            correction = shift / _falling(law)
+            correction = correction if shift.is_Add else sp.factor(correction)
     return Step(
         "The full model with a weak thrust",
         SOURCE,
@@ -117,10 +119,11 @@ def _in_general() -> Iterator[Working]:
     yield "In the frame of the school, one fish obeys"
     yield Given(ONE_FISH)
     yield (
-        r"With no thrust this is linear. Each component of $\boldsymbol{u}$ is then Gaussian, with "
-        r"the variance $\sigma^2 = \epsilon / J$ whatever $\omega$ is. So to first order in the "
-        "thrust, the mean force is the closure's drift $A(V)$: the grouping force drops out, as Niwa "
-        r"says. It enters only the autocorrelation $\rho(t)$ of $\boldsymbol{u}$, which obeys"
+        r"With no thrust this is linear. Each component of $\boldsymbol{u}$ is then Gaussian, "
+        r"with the variance $\sigma^2 = \epsilon / J$ whatever $\omega$ is. So to first order in "
+        "the thrust, the mean force is the closure's drift $A(V)$: the grouping force drops out, "
+        r"as Niwa says. It enters only the autocorrelation $\rho(t)$ of $\boldsymbol{u}$, which "
+        "obeys"
     )
     yield Given(r"\rho'' + J \rho' + \omega^2 \rho = 0, \quad \rho(0) = 1, \quad \rho'(0) = -J")
     yield (
@@ -128,8 +131,8 @@ def _in_general() -> Iterator[Working]:
         "time changes its velocity at a later one, and with that its mean force:"
     )
     yield Given(
-        r"F^{(2)} = \int_0^{\infty} \rho(t) \langle \boldsymbol{f}(0) \cdot \nabla f_1(t) \rangle \, "
-        r"\mathrm{d}t"
+        r"\Delta F = \int_0^{\infty} \rho(t) \langle \boldsymbol{f}(0) \cdot \nabla f_1(t) "
+        r"\rangle \, \mathrm{d}t"
     )
     yield (
         r"The mean of two functions of correlated Gaussians is a series in $\sigma^2 \rho$, whose "
@@ -138,11 +141,14 @@ def _in_general() -> Iterator[Working]:
         "those of the order $k$,"
     )
     yield Given(
-        r"F^{(2)} = \frac{1}{2} \frac{\mathrm{d}}{\mathrm{d}V} \sum_{k \ge 2} "
-        r"\frac{\sigma^{2k-2}}{(k - 1)!} I_k \lvert \nabla^k \Phi \rvert^2, \quad "
-        r"I_k = \int_0^{\infty} \rho^k \, \mathrm{d}t"
+        r"\Delta F = \frac{1}{2} \frac{\mathrm{d}}{\mathrm{d}V} \sum_{k \ge 2} "
+        r"\frac{\sigma^{2k-2}}{(k - 1)!} I_k \lvert \nabla^k \Phi \rvert^2",
+        r"I_k = \int_0^{\infty} \rho^k \, \mathrm{d}t",
     )
-    yield "There is no term for $k = 1$: under a spring a kick leads nowhere in the end, so $I_1 = 0$."
+    yield (
+        "There is no term for $k = 1$: under a spring a kick leads nowhere in the end, so "
+        "$I_1 = 0$."
+    )
 
 
 def _working(law: Law) -> Iterator[Working]:
@@ -152,29 +158,36 @@ def _working(law: Law) -> Iterator[Working]:
         return
     names = {power: sp.Symbol(f"I_{power}") for power in series}
     letters = {name: memory(power) for power, name in names.items()}
-    yield "For this thrust the series ends. Its slope at rest, which adds to the growth rate $g$, is"
+    yield (
+        "For this thrust the series ends. Its slope at rest, which adds to the growth rate $g$, is"
+    )
     form = sp.Add(*(_neat(law, each) * names[power] for power, each in series.items()))
     g = {sp.Symbol("g"): langevin(law)["growth_rate"]}
-    yield shown("g^{(2)}", found["second_order"], form, where=letters | g)
+    yield shown(r"\Delta g", found["second_order"], form, where=letters | g)
     yield r"The equation of $\rho$ gives the integrals:"
     for power, name in names.items():
         yield shown(name, memory(power))
     if "correction" not in found:
-        yield "The critical noise is where $g + g^{(2)} = 0$."
+        yield r"The critical noise is where $g + \Delta g = 0$."
         return
     yield (
-        r"The critical noise is where $g + g^{(2)} = 0$. At the closure's own, $\epsilon_0$, where "
-        "$g = 0$, the two terms change as"
+        r"The critical noise is where $g + \Delta g = 0$. At the closure's own, $\epsilon_0$, "
+        "where $g = 0$, the new term and the slope of the old one are"
     )
     there = sp.Add(*(each * names[power] for power, each in _at_the_transition(law).items()))
-    yield shown("g^{(2)}", found["correction"] * _falling(law), there, where=letters)
+    yield shown(r"\Delta g", found["correction"] * _falling(law), there, where=letters)
     yield shown(r"\frac{\mathrm{d}g}{\mathrm{d} \ln \epsilon}", -_falling(law))
     yield r"Their ratio is the share by which the critical noise exceeds $\epsilon_0$:"
-    yield shown(r"\delta", found["correction"])
-    yield shown(r"\epsilon_c", found["critical_noise"], is_final=True)
+    closure, (noise, delta) = langevin(law)["critical_noise"], sp.symbols("epsilon_0 delta")
+    letters |= {noise: closure, delta: found["correction"]}
+    is_short = not there.is_Add
+    share = found["correction"] if is_short else collected(there / _falling(law))
+    yield shown(delta, found["correction"], share, where=letters)
+    forms = [noise * (1 + delta), *[found["critical_noise"]] * is_short]
+    yield shown(r"\epsilon_c", found["critical_noise"], *forms, where=letters, is_final=True)
     yield (
-        r"As $\omega$ vanishes, this is the shift of the exact theory with no grouping force. A stiff "
-        "force changes it, but only at this order in the thrust."
+        r"As $\omega$ vanishes, this is the shift of the exact theory with no grouping force. A "
+        "stiff force changes it, but only at this order in the thrust."
     )
 
 
