@@ -17,6 +17,7 @@ nav:
       - theories.md
       - equations.md
       - own-law.md
+      - derivations.md
       - own-code.md
       - sweeps.md
       - studies.md
@@ -30,6 +31,7 @@ nav:
   - Reference:
       - formulas.md
       - niwa.md
+      - full-model.md
       - agent-models.md
       - observables.md
       - verdicts.md

@@ -165,12 +165,6 @@ def test_the_search_finds_the_exact_transition(parameter, between):
     assert "critical" in ls.plot(found).get_legend().get_texts()[0].get_text()
 
 
-@pytest.mark.long
-def test_the_search_doubts_a_first_order_transition():
-    with pytest.warns(ls.SchoolWarning, match="may be first order"):
-        ls.boundary(MODEL.replace(omega=5), "noise", (0.08, 0.5), seed=1)
-
-
 def test_a_search_with_no_transition_says_so(refused):
     assert "no transition shows" in refused("boundary niwa kappa=1 noise=0.02:0.05 --seed 1")
 

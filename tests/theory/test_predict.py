@@ -127,8 +127,9 @@ def test_a_change_of_units_changes_nothing(log_kappa, log_time, log_speed, n):
 
 def test_a_theory_out_of_its_range_warns_or_is_left_out():
     with pytest.warns(ls.SchoolWarning) as caught:
-        table = ls.predict(ls.Niwa(kappa=1, omega=1))
+        table = ls.predict(ls.Niwa(kappa=1, grouping="sphere"))
     assert "weak thrust" in str(caught[0].message)
     assert "mean_field" not in table["critical_noise"]
+    assert "no grouping force but the harmonic one" in str(table)
     assert "exact only without a grouping force" in str(table)
     assert not ls.predict(ls.Niwa()).warnings

@@ -31,7 +31,8 @@ def _higher(fish: Fish) -> float:
     """The factor by which the degree exceeds the fish's own. On a line nothing falls apart."""
     if fish.dim == 1:
         return 1
-    return 2 if fish.thrust_rate > 1.5 * fish.coupling else 1.25
+    is_mild = fish.thrust.law.is_even_polynomial and fish.thrust_rate < 1.5 * fish.coupling
+    return 1.25 if is_mild else 2
 
 
 class Rest:

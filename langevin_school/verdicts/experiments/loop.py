@@ -17,8 +17,9 @@ from langevin_school.verdicts.claim import Evidence
 from langevin_school.verdicts.sampling import allowing_for_step
 
 _SPAN = 0.04  # of the predicted noise: how far on either side an end is sought
-_SMALL_SQUARE = 0.03  # of the typical speed's square: how far V^2 may wander while it is watched
-_RECORDS = 12
+# Of the ordered state's V^2. Up to this the drift is cubic, to within 0.3% in the noise found.
+_SMALL_SQUARE = 0.11
+_RECORDS = 24
 _FEWEST_FISH, _FEWEST_REPLICAS = 2048, 16
 
 
@@ -52,11 +53,12 @@ def end_of_order(model: School, work: float, budget: Budget) -> dict[str, Eviden
     return {"ordered": Evidence(predicted, measured, chart, warning)}
 
 
-def _drift_sums(velocity: Array, lag: float) -> Array:
+def _drift_sums(velocity: Array, lag: float, small: float) -> Array:
     """The normal equations of dV/dt = (a + b V^2) V, on (replica, equation, term).
 
     An earlier V stands in for the present one as the instrument, since the fish's own motion gives
-    the noise on V a short memory. The first record is the start, and is left out.
+    the noise on V a short memory. A step counts only if that earlier V^2 is `small`. The first
+    record is the start, and is left out.
     """
     earlier, now, later = velocity[..., 1:-2], velocity[..., 2:-1], velocity[..., 3:]
 
@@ -64,7 +66,7 @@ def _drift_sums(velocity: Array, lag: float) -> Array:
         return np.array([v, v * (v**2).sum(axis=0)])
 
     right = np.concatenate([terms(now), [(later - now) / lag]])
-    return np.einsum("iart,jart->rij", terms(earlier), right)
+    return np.einsum("iart,jart->rij", terms(earlier) * ((earlier**2).sum(axis=0) < small), right)
 
 
 def end_of_disorder(model: School, work: float, budget: Budget) -> dict[str, Evidence]:
@@ -73,12 +75,13 @@ def end_of_disorder(model: School, work: float, budget: Budget) -> dict[str, Evi
     Chance tips a school of any affordable size into order well before that, so it is the growth
     rate that is measured, on either side, while V is still small.
     """
-    theories = NiwaTheories(model, MANY)
-    predicted = theories.value("spinodal_disordered", "mean_field")
+    predicted = NiwaTheories(model, MANY).value("spinodal_disordered", "mean_field")
     noises = predicted * np.array([1 - _SPAN, 1 + _SPAN])
     time = 1 / max(abs(_theories(model, noise).rest_growth("mean_field")) for noise in noises)
-    wander = 2 * model.dim * predicted * time / (_SMALL_SQUARE * theories.typical_speed**2)
-    n, there = max(_FEWEST_FISH, math.ceil(wander)), model.replace(noise=predicted)
+    small = _SMALL_SQUARE * _theories(model, noises[0]).value("group_speed_sq", "mean_field")
+    # By chance alone, V^2 grows to 2 d noise time / N. Most schools should stay small.
+    n = max(_FEWEST_FISH, math.ceil(2 * model.dim * predicted * time / (0.7 * small)))
+    there = model.replace(noise=predicted)
     every = math.ceil(time / _RECORDS / loop.step_for([there], n))
     dt = time / _RECORDS / every
     replicas = int(budget.affordable(there, n, work, dt) / time / 2)
@@ -91,7 +94,8 @@ def end_of_disorder(model: School, work: float, budget: Budget) -> dict[str, Evi
         run = budget.run(
             model.replace(noise=noise), n, observe=names, start="disordered", **options
         )
-        sums.append(_drift_sums(np.array([run[name].values for name in names]), dt * every))
+        velocity = np.array([run[name].values for name in names])
+        sums.append(_drift_sums(velocity, dt * every, small))
     groups = in_groups(np.stack(sums, axis=1))
 
     def rates(means: Array) -> Array:

@@ -1,0 +1,70 @@
+"""The two ends of the loop of a first-order transition. The exact ones are 0.2865 and 0.3518."""
+
+import pytest
+
+import langevin_school as ls
+from langevin_school.core.errors import NotApplicableError
+from langevin_school.runs import binder, loop
+from langevin_school.runs.budget import Budget
+from langevin_school.theory.registry import theories_for
+from langevin_school.verdicts.comparisons.niwa import claims_about
+from langevin_school.verdicts.experiments.loop import end_of_disorder
+
+STIFF = ls.Niwa(kappa=1, omega=5, dim=1)
+
+
+def watch(model, n=512):
+    return loop.Watch(lambda noise: model.replace(noise=noise), n, 100, 0.04)
+
+
+def test_a_continuous_transition_has_no_loop():
+    with pytest.raises(NotApplicableError, match="no loop shows with 512 fish"):
+        loop.locate(Budget(1), watch(STIFF.replace(omega=0.5)), [0.2, 0.8])
+
+
+def test_a_state_that_lasts_throughout_has_no_end():
+    found = loop.locate(Budget(1), watch(STIFF), [0.2, 0.325])
+    assert found.order_ends is None
+    assert 0.28 < found.disorder_ends.value < 0.32
+
+
+def test_a_crossing_is_doubted_unless_its_exponent_is_near_a_half():
+    assert [bool(binder._doubt(each)) for each in (0.24, 0.5, 1.6)] == [True, False, True]
+
+
+@pytest.mark.long
+def test_the_search_gives_both_ends_and_their_size(command):
+    words = "boundary niwa kappa=1 omega=5 dim=1 noise=0.15:0.6 --effort 0.1 --n 1024 --seed 1"
+    done = command(words + " --out loop.nc")
+    assert "of first order: 1024 fish" in done.err
+    assert "The loop" in done.out
+    found = ls.load("loop.nc")
+    assert found["loop_n"] == 1024
+    # The loop of so few fish lies inside that of infinitely many.
+    assert 0.2865 < found["disorder_ends"] < 0.32 < 0.335 < found["order_ends"] < 0.3518 * 1.01
+    labels = [each.get_text() for each in ls.plot(found).get_legend().get_texts()]
+    assert sum("ends, N = 1024" in each for each in labels) == 2
+
+
+@pytest.mark.long
+def test_the_end_of_disorder_is_where_a_small_velocity_grows(scale_the_noise):
+    def measured():
+        return end_of_disorder(STIFF, 3e8, Budget(1))["disordered"].measured
+
+    assert measured().value == pytest.approx(0.2865, rel=0.03)
+    scale_the_noise(0.92)
+    assert measured().value != pytest.approx(0.2865, rel=0.03)
+
+
+def test_compare_judges_both_ends_by_the_full_models_theory():
+    claims = claims_about(theories_for(STIFF.replace(noise=0.2), 256)).claims
+    exact = {each.id.split("/")[1] for each in claims if "harmonic grouping" in each.source}
+    assert exact >= {"order-ends", "disorder-ends", "speed", "variance", "size", "onset"}
+
+
+def test_a_phase_diagram_shows_both_ends():
+    over = {"omega": [1.0, 5.0], "noise": "0.2:0.5:4"}
+    ax = ls.plot(ls.sweep(STIFF, over, 8, steps=40, seed=1))
+    drawn = {line.get_label(): line.get_xdata() for line in ax.lines}
+    assert drawn["exact mean field"] == pytest.approx([0.4256, 0.2865], abs=2e-4)
+    assert drawn["exact mean field: order ends"][1] == pytest.approx(0.3518, abs=2e-4)
