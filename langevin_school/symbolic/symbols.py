@@ -4,6 +4,7 @@ from sympy import Function, Symbol
 
 s = Symbol("s", positive=True)  # one fish's speed
 V = Symbol("V", positive=True)  # the school's speed
+velocity = Symbol(r"\boldsymbol{V}")  # and its velocity, as a display writes it
 t = Symbol("t", positive=True)
 r = Symbol("r", positive=True)  # distance from the school's centre
 frequency = Symbol("f", positive=True)
@@ -34,7 +35,7 @@ across = Symbol("u_perp", positive=True)  # the length of its other d - 1 compon
 shell = Symbol("r_s", positive=True)  # the radius of a thin shell of fish
 
 # A formula is displayed in rising powers of these. All other symbols are parameters.
-VARIABLES = frozenset((s, V, t, r, frequency, Z, q, m, cosine, along, across, shell))
+VARIABLES = frozenset((s, V, velocity, t, r, frequency, Z, q, m, cosine, along, across, shell))
 VARIABLES |= {Symbol(f"{each.name}'", positive=True) for each in (s, V)}  # under an integral
 
 

@@ -112,7 +112,7 @@ def test_eq_31_and_eq_32_look_as_a_physicist_writes_them():
     steps = ls.derive(ls.Niwa())
     text = steps.text("centroid", "langevin", "fokker_planck").replace("\N{MINUS SIGN}", "-")
     assert "A(V) = κ [1 - (d + 2) β ε/J] V - κ β V³" in text
-    assert "= κ (1 - 5 β ε/J) V - κ β V³   for d = 3" in text
+    assert "= κ (1 - 5 β ε/J) V - κ β V² V + η̄(t)   for d = 3" in text
     assert "= 3 ε/(J - κ + (5 κ β/3) V²)" in text
     assert "∂P/∂t = -∇ · j" in text
 

@@ -12,6 +12,7 @@ from langevin_school.symbolic.display.typeset import typeset
 Block = str | list[Row]  # a paragraph, with TeX between dollar signs; or an equation
 
 _TEXT_WIDTH = 88
+_NUMBERED = r"\b([Ee]qs?\.) "  # before an equation's number, where no line should break
 _PREAMBLE = r"""\documentclass[a4paper]{article}
 \usepackage{amsmath}
 \usepackage[margin=22mm]{geometry}
@@ -32,6 +33,7 @@ math { font-family: "Latin Modern Math", "STIX Two Math", "Cambria Math", math; 
 .rows > mtr > mtd { padding: .25em .1em; math-style: normal; }
 .rows > mtr > mtd:first-child { text-align: right; text-align: -webkit-right; }
 .rows > mtr > mtd:last-child, .cases mtd { text-align: left; text-align: -webkit-left; }
+mfrac { margin: 0 .1em; } mover > mo { padding-bottom: .15em; }
 .name { font-style: italic; }
 """
 
@@ -62,7 +64,7 @@ def plain(text: str) -> str:
 def _wrapped(text: str, first: str = "") -> str:
     """No formula is broken across lines, nor is an equation parted from its number."""
     tied = _prose(text, str, lambda tex: typeset(tex).text.replace(" ", "\0"))
-    tied = re.sub(r"\b([Ee]qs?\.) ", "\\1\0", tied)
+    tied = re.sub(_NUMBERED, "\\1\0", tied)
     lines = textwrap.wrap(
         tied, _TEXT_WIDTH, initial_indent=first, subsequent_indent=" " * len(first)
     )
@@ -109,7 +111,10 @@ def as_markdown(page: Page) -> str:
 
 
 def _latex(text: str) -> str:
-    return _prose(text, lambda words: re.sub(r"([%&#_])", r"\\\1", words), "${}$".format)
+    def words(plain: str) -> str:
+        return re.sub(_NUMBERED, r"\1~", re.sub(r"([%&#_])", r"\\\1", plain))
+
+    return _prose(text, words, "${}$".format)
 
 
 def as_latex(page: Page) -> str:
@@ -133,7 +138,8 @@ def latex_document(title: str, pages: Sequence[Page]) -> str:
 
 
 def _html(text: str) -> str:
-    return _prose(text, html.escape, lambda tex: f"<math>{typeset(tex).mathml}</math>")
+    tied = re.sub(_NUMBERED, "\\1\N{NO-BREAK SPACE}", text)
+    return _prose(tied, html.escape, lambda tex: f"<math>{typeset(tex).mathml}</math>")
 
 
 def _html_rows(rows: list[Row]) -> str:

@@ -67,7 +67,7 @@ TOKENS = {
     r"\quad": ("space", "   "),
 }
 # By command: the mark that combines with a letter, and the one that stands over it in MathML.
-ACCENTS = {r"\hat": ("\u0302", "^"), r"\bar": ("\u0304", "¯"), r"\tilde": ("\u0303", "~")}
+ACCENTS = {r"\hat": ("\u0302", "^"), r"\bar": ("\u0304", "\N{EN DASH}"), r"\tilde": ("\u0303", "~")}
 
 RAISED = dict(zip("0123456789\N{MINUS SIGN}+", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", strict=True))
 LOWERED = dict(zip("0123456789ij", "₀₁₂₃₄₅₆₇₈₉ᵢⱼ", strict=True))

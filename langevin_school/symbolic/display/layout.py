@@ -73,7 +73,9 @@ class Layout:
         return form.subs(part, self._name(part)) if named == form else named
 
     def _terms(self, form: sp.Expr) -> list[str]:
-        return [self.printer(form)] if form.is_Matrix else self.printer.terms(form)
+        return (
+            self.printer.terms(form) if form.is_Add and not form.is_Matrix else [self.printer(form)]
+        )
 
     def _fitted(self, form: sp.Expr, room: int) -> sp.Expr:
         """With names in place of parts, until each term fits."""

@@ -59,7 +59,8 @@ def _oriented(term: sp.Expr, is_alone: bool = False) -> tuple[sp.Expr, list[sp.E
         if base.is_Add and power.is_Integer:
             minuses = sum(map(_is_negative, base.args)) / len(base.args)
             saves_a_minus = is_alone and number.is_negative and power.is_odd
-            if minuses > 0.6 or (saves_a_minus and minuses >= 0.5):
+            starts_well = base.as_coeff_Add()[0].is_positive  # as 1 - a - b does
+            if (minuses > 0.6 and not starts_well) or (saves_a_minus and minuses >= 0.5):
                 number, factor = number * (-1) ** power, (-base) ** power
         found.append(factor)
     return number, found
@@ -97,6 +98,9 @@ class Printer:
         if isinstance(expression, sp.MatrixBase):
             rows = (" & ".join(map(self, row)) for row in expression.tolist())
             return r"\begin{pmatrix}" + r" \\ ".join(rows) + r"\end{pmatrix}"
+        if isinstance(expression, sp.Piecewise):
+            rows = (f"{self(value)} & {self._when(test)}" for value, test in expression.args)
+            return r"\begin{cases}" + r" \\ ".join(rows) + r"\end{cases}"
         if not isinstance(expression, sp.Expr):
             return self._condition(expression)
         return " ".join(self.terms(expression))
@@ -146,7 +150,7 @@ class Printer:
         if isinstance(factor, sp.exp) or isinstance(base, _OPERATIONS):
             return 5, isinstance(base, sp.Derivative | sp.Integral), name
         if isinstance(base, AppliedUndef) or self._varies(factor):
-            return 3 + base.is_Function, base.is_Add, name
+            return 3 + base.is_Function, base.is_Add or base == symbols.velocity, name
         if factor.free_symbols <= {symbols.d}:
             return 0, 0 if factor.is_number else 1 + base.is_Add + 2 * base.is_Function, name
         if base.is_Symbol and not name.startswith("\\"):
@@ -240,9 +244,8 @@ class Printer:
             inner = _bracketed(inner) if inner.startswith("-") else inner
             steps = (rf"\, \mathrm{{d}}{self(each[0])}" for each in call.limits)
             return " ".join([*signs, inner, *steps])
-        if isinstance(call, sp.Piecewise):
-            rows = (f"{self(value)} & {self._when(test)}" for value, test in call.args)
-            return r"\begin{cases}" + r" \\ ".join(rows) + r"\end{cases}"
+        if isinstance(call, sp.Piecewise):  # what follows it must not seem part of its last case
+            return rf"\left[{self(call)}\right]"
         arguments = [self(each) for each in call.args]
         if isinstance(call, Mean | sp.Abs):
             left, right = ("langle", "rangle") if isinstance(call, Mean) else ("lvert", "rvert")

@@ -89,7 +89,12 @@ def _spaced(parts: list[Typeset]) -> Iterator[str]:
     thin = _leaf("space", "").mathml
     for k, part in enumerate(parts):
         pair = (parts[k - 1].role, part.role) if k else ("", "")
-        is_long = any(len(each.text) > 2 and each.role == "letter" for each in parts[k - 1 : k + 1])
+        is_long = any('class="name"' in each.mathml for each in parts[k - 1 : k + 1])
+        if pair in (
+            ("relation", "sign"),
+            ("open", "sign"),
+        ):  # the sign of a term, with no space after it
+            part = part._replace(mathml=part.mathml.replace("<mo>", '<mo form="prefix">'))
         is_apart = "function" in pair or is_long
         both_operands = all(role in (*_OPERANDS, "function") for role in pair)
         yield (
@@ -112,7 +117,10 @@ def _with_scripts(base: Typeset, scripts: dict[str, Typeset]) -> Typeset:
     is_stacked = base.text in "∑∏"
     tags = ("under", "over") if is_stacked else ("sub", "sup")
     tag = "m" + "".join(name for name, each in zip(tags, (low, high), strict=True) if each)
-    inner = "".join(each.mathml for each in (base, low, high) if each)
+    # Browsers do not move an exponent clear of a letter that leans.
+    gap = '<mspace width="0.12em"/>' * (base.role == "letter")
+    inner = base.mathml + (low.mathml if low else "")
+    inner += f"<mrow>{gap}{high.mathml}</mrow>" if high else ""
     letters = frozenset() if low and base.role == "letter" else base.letters
     return Typeset(text, f"<{tag}>{inner}</{tag}>", base.role, letters)
 
@@ -143,7 +151,7 @@ class _Reader:
             return inner
         if token in ACCENTS:
             base, (mark, over) = self._part(), ACCENTS[token]
-            mathml = f'<mover accent="true">{base.mathml}<mo stretchy="false">{over}</mo></mover>'
+            mathml = f'<mover>{base.mathml}<mo stretchy="false">{over}</mo></mover>'
             return Typeset(base.text + mark, mathml, "letter")
         if token.startswith("\\"):
             name, _, word = token[1:].rstrip("}").partition("{")
@@ -185,7 +193,9 @@ class _Reader:
         opening, inner = TOKENS[self.tokens.pop()][1], self.row()
         self.tokens.pop()
         closing = TOKENS[self.tokens.pop()][1]
-        left, right = (f'<mo lspace="0" rspace="0">{each}</mo>' for each in (opening, closing))
+        is_tall = any(each in inner.mathml for each in ("<mfrac", "<mtable", "∫", "∑"))
+        style = f'stretchy="{str(is_tall).lower()}" lspace="0" rspace="0"'
+        left, right = (f"<mo {style}>{each}</mo>" for each in (opening, closing))
         mathml = f"<mrow>{left}{inner.mathml}{right}</mrow>"
         return Typeset(opening + inner.text + closing, mathml, "group", inner.letters)
 

@@ -10,7 +10,19 @@ from langevin_school.symbolic.display.equations import Given, Working, shown
 from langevin_school.symbolic.laws import Law
 from langevin_school.symbolic.powers import collected, positive_root, power_terms, tidy
 from langevin_school.symbolic.step import MAYBE_OURS, Step
-from langevin_school.symbolic.symbols import J, Mean, N, V, across, along, d, epsilon, s, sigma
+from langevin_school.symbolic.symbols import (
+    J,
+    Mean,
+    N,
+    V,
+    across,
+    along,
+    d,
+    epsilon,
+    s,
+    sigma,
+    velocity,
+)
 
 QUADRATURE = (
     "This thrust has no closed Gaussian average, so the numbers come from quadrature. In one "
@@ -213,6 +225,18 @@ def neat_squared_speed(law: Law) -> sp.Expr:
     return (collected(gain) / collected(-loss)) ** (2 / (high - low))
 
 
+def _eq31(law: Law) -> Iterator[Working]:
+    drift, change = langevin(law)["drift"], r"\frac{\mathrm{d}\boldsymbol{V}}{\mathrm{d}t}"
+    yield r"It is along $\boldsymbol{V}$, so the whole school obeys one Langevin equation (eq. 31):"
+    if drift.has(sp.Integral):
+        vector = [sp.Function("A")(V) / V * velocity]
+    else:
+        terms = sp.Add.make_args(collected(drift, V))
+        vector = [drift / V * velocity, sp.Add(*(term / V * velocity for term in terms))]
+    yield shown(change, *vector, after=r"+ \bar{\boldsymbol{\eta}}(t)", is_final=True)
+    yield r"Each component of its noise has the correlation $2 D \, \delta(t - t')$, with"
+
+
 def _to_langevin(law: Law) -> Iterator[Working]:
     found, mean = langevin(law), centroid(law)["mean_force"]
     is_closed = not mean.has(sp.Integral)
@@ -232,16 +256,8 @@ def _to_langevin(law: Law) -> Iterator[Working]:
     yield "With this spread, the mean force is the drift of the school's velocity:"
     symbol = sp.Function(r"\bar{F}")(V)
     form = collected(found["drift"], V) if is_closed else symbol
-    yield shown("A(V)", found["drift"], form, where={symbol: found["drift"]}, is_final=True)
-    yield "The whole school then obeys one Langevin equation (eq. 31),"
-    yield Given(
-        r"\frac{\mathrm{d}\boldsymbol{V}}{\mathrm{d}t} = A(V) \, \hat{\boldsymbol{V}} "
-        r"+ \bar{\boldsymbol{\eta}}(t)"
-    )
-    yield (
-        r"in which $\hat{\boldsymbol{V}}$ is the unit vector along $\boldsymbol{V}$. Each "
-        r"component of the noise has the correlation $2 D \, \delta(t - t')$, with"
-    )
+    yield shown("A(V)", found["drift"], form, where={symbol: found["drift"]})
+    yield from _eq31(law)
     yield shown("D", found["diffusion"])
     yield (
         r"A small $V$ grows as $\exp(g t)$, where $g$ is the slope of the drift at rest. "

@@ -76,7 +76,7 @@ def _working(law: Law) -> Iterator[Working]:
     )
     yield Given(
         r"\frac{\partial P}{\partial t} = -\nabla \cdot \boldsymbol{j}, \quad \boldsymbol{j} = "
-        r"A(V) \, \hat{\boldsymbol{V}} P - D \, \nabla P"
+        r"\frac{A(V)}{V} \boldsymbol{V} P - D \, \nabla P"
     )
     yield "Since $P$ depends on the length $V$ alone, the current points outwards, with the size"
     current = drift * P - diffusion * sp.Derivative(P, V)
