@@ -17,7 +17,7 @@ from langevin_school.models.thrust_model import ThrustModel
 from langevin_school.models.velocity_distribution import VelocityDistribution
 from langevin_school.symbolic import symbols
 from langevin_school.symbolic.laws import Law
-from langevin_school.symbolic.steps.closure import langevin
+from langevin_school.symbolic.steps.langevin import langevin
 
 
 @cache

@@ -1,7 +1,6 @@
 """The adaptive search for a transition, at each value of other parameters."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +11,7 @@ from langevin_school.core.errors import InputError, NotApplicableError, warn
 from langevin_school.models import provenance
 from langevin_school.models.base import Model
 from langevin_school.models.sizes import enclosure_of, has_size, is_mean_field, why_sizes_differ
-from langevin_school.runs import binder, loop, size_search
+from langevin_school.runs import binder, loop, loop_search, size_search
 from langevin_school.runs.budget import Budget
 from langevin_school.runs.grid import Grid
 from langevin_school.runs.ladder import Ladder
@@ -21,9 +20,6 @@ from langevin_school.runs.pool import progress_bar
 
 _WORK = 4e9
 _WORK_OF_ANY_MODEL = 1.5e10  # a step costs more, and the crossing is flatter
-_WORK_OF_A_LOOP = 6e9
-_LOOP_SIZES = (32, 512, 16384)  # among all fish: the one that sets the time, the fewest, the most
-_ENDS = ("order_ends", "disorder_ends")
 _NUMBERS = ("critical", "stderr", "low", "high", "exponent", "drift")
 
 
@@ -109,35 +105,6 @@ def _chosen_search(grid: Grid, parameter: str, ends: list[float], n: Any, sizes:
     return _of_any_model(grid.model, parameter, ends, Ladder.checked(models, n, sizes))
 
 
-def _watch(
-    budget: Budget, search: _Search, model: Model, parameter: str, near: float, n: Any
-) -> loop.Watch:
-    """The schools in which to look for a loop: the largest of the ladder, or as many as can be."""
-    ladder, here = search.ladder, model.replace(**{parameter: near})
-    few = ladder.sizes[0] if ladder else _LOOP_SIZES[0]
-    small = ladder.at(here, few) if ladder else here
-    time = loop.watching_time(budget, small, few, _WORK_OF_A_LOOP / 25)
-    size = ladder.sizes[-1] if ladder else _LOOP_SIZES[1]
-    sized = ladder.at(here, size) if ladder else here
-    dt = loop.step_for([sized], size)
-    room = budget.affordable(sized, size, _WORK_OF_A_LOOP, dt) / (loop.RUNS * time)
-    if n is not None and not ladder:
-        size = n
-    elif room < 1:
-        raise NotApplicableError(f"a loop would need an effort of {1.5 * budget.effort / room:.2g}")
-    elif not ladder:
-        size = min(size * 2 ** int(np.log2(room)), round(_LOOP_SIZES[2] * max(budget.effort, 1)))
-    return loop.Watch(lambda value: sized.replace(**{parameter: value}), size, time, dt)
-
-
-def _with_loop(crossing: binder.Crossing, found: loop.Loop, ends: list[float]) -> binder.Crossing:
-    """A first-order transition may be anywhere in its loop, so the interval must hold all of it."""
-    bounds = [crossing.critical.low, crossing.critical.high]
-    for each in (found.order_ends, found.disorder_ends):
-        bounds += [each.low, each.high] if each else ends
-    return replace(crossing, critical=replace(crossing.critical, low=min(bounds), high=max(bounds)))
-
-
 def _at_one_point(
     budget: Budget, search: _Search, model: Model, parameter: str, ends: list[float], n: Any
 ) -> _Found:
@@ -152,7 +119,8 @@ def _at_one_point(
     near = crossing.critical.value if crossing else loop.middle_of(*ends)
     try:
         own = budget.named("loop")
-        found = loop.locate(own, _watch(own, search, model, parameter, near, n), ends)
+        watch = loop_search.watch_for(own, model, parameter, near, search.ladder, n)
+        found = loop.locate(own, watch, ends)
     except NotApplicableError as error:
         if crossing:
             return _Found(crossing, doubt=f"{crossing.doubt}; {error}")
@@ -161,19 +129,7 @@ def _at_one_point(
         f"the transition is of first order: {found.n} fish keep either state between "
         "disorder_ends and order_ends, and more fish would keep them over a wider range"
     )
-    return _Found(crossing and _with_loop(crossing, found, ends), found, doubt)
-
-
-def _loop_numbers(found: loop.Loop | None) -> dict[str, float]:
-    numbers: dict[str, float] = {}
-    for name in _ENDS:
-        end = found and getattr(found, name)
-        values = (end.value, end.low, end.high) if end else (np.nan,) * 3
-        numbers |= dict(zip((name, f"{name}_low", f"{name}_high"), values, strict=True))
-    return numbers | {
-        "loop_n": found.n if found else np.nan,
-        "loop_time": found.time if found else np.nan,
-    }
+    return _Found(crossing and loop_search.widened(crossing, found, ends), found, doubt)
 
 
 def _dataset(grid: Grid, search: _Search, found: Sequence[_Found]) -> xr.Dataset:
@@ -189,7 +145,7 @@ def _dataset(grid: Grid, search: _Search, found: Sequence[_Found]) -> xr.Dataset
     def labelled(array: np.ndarray, *more: str) -> tuple[tuple[str, ...], np.ndarray]:
         return (*grid.axes, *more), array.reshape(grid.shape + array.shape[1:])
 
-    loops = [_loop_numbers(each.ends) for each in found]
+    loops = [loop_search.numbers_of(each.ends) for each in found]
     variables = {
         **{name: labelled(each) for name, each in zip(_NUMBERS, numbers.T, strict=True)},
         **{name: labelled(np.array([each[name] for each in loops], float)) for name in loops[0]},

@@ -10,11 +10,12 @@ from langevin_school.symbolic import symbols
 from langevin_school.symbolic.display import formats
 from langevin_school.symbolic.laws import Law
 from langevin_school.symbolic.step import Step
-from langevin_school.symbolic.steps.closure import centroid, langevin
+from langevin_school.symbolic.steps.centroid import centroid
 from langevin_school.symbolic.steps.exact import exact
 from langevin_school.symbolic.steps.finite_n import finite_n
 from langevin_school.symbolic.steps.fokker_planck import fokker_planck
 from langevin_school.symbolic.steps.growth import exact_growth
+from langevin_school.symbolic.steps.langevin import langevin
 from langevin_school.symbolic.steps.moving_frame import moving_frame
 from langevin_school.symbolic.steps.onset import onset
 from langevin_school.symbolic.steps.size import size

@@ -13,7 +13,9 @@ from langevin_school.models.langevin import derived_thrust, has_closed_drift
 from langevin_school.models.thrust_model import ThrustModel
 from langevin_school.symbolic import symbols
 from langevin_school.symbolic.code import evaluate
-from langevin_school.symbolic.steps import closure, onset, spectra
+from langevin_school.symbolic.steps import onset, spectra
+from langevin_school.symbolic.steps.centroid import centroid
+from langevin_school.symbolic.steps.langevin import langevin
 from langevin_school.theory.bifurcations import Bifurcations
 
 ONSET_CURVES = ("eq38", "eq42", "vector")
@@ -84,12 +86,12 @@ class Closure:
     @cached_property
     def diffusion(self) -> float:
         """The strength of the noise on V."""
-        return float(self.value(closure.langevin(self.model.law)["diffusion"]))
+        return float(self.value(langevin(self.model.law)["diffusion"]))
 
     def _at_speed(self, name: str) -> float:
         speed = np.float64(max(self.bifurcations.speed, 1e-100))
         with np.errstate(all="ignore"):
-            return float(self.value(closure.centroid(self.model.law)[name], {symbols.V: speed}))
+            return float(self.value(centroid(self.model.law)[name], {symbols.V: speed}))
 
     def damping(self) -> float:
         """The rate at which a fish's fluctuation decays (eq. 27)."""

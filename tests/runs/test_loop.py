@@ -64,7 +64,7 @@ def test_compare_judges_both_ends_by_the_full_models_theory():
 
 def test_a_phase_diagram_shows_both_ends():
     over = {"omega": [1.0, 5.0], "noise": "0.2:0.5:4"}
-    ax = ls.plot(ls.sweep(STIFF, over, 8, steps=40, seed=1))
+    ax = ls.plot(ls.sweep(STIFF, over, 8, steps=40, seed=1), "phase")
     drawn = {line.get_label(): line.get_xdata() for line in ax.lines}
     assert drawn["exact mean field"] == pytest.approx([0.4256, 0.2865], abs=2e-4)
     assert drawn["exact mean field: order ends"][1] == pytest.approx(0.3518, abs=2e-4)

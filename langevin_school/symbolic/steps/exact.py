@@ -10,7 +10,8 @@ from langevin_school.symbolic.gaussian import mean_over_speed
 from langevin_school.symbolic.laws import Law
 from langevin_school.symbolic.powers import antiderivative
 from langevin_school.symbolic.step import Step
-from langevin_school.symbolic.steps.closure import N_BODY, langevin
+from langevin_school.symbolic.steps.centroid import N_BODY
+from langevin_school.symbolic.steps.langevin import langevin
 from langevin_school.symbolic.symbols import J, Mean, cosine, d, epsilon, m, s, sigma
 
 NO_GROUPING = "There is no grouping force, and every fish aligns with all others equally."

@@ -8,7 +8,7 @@ from sympy.utilities.iterables import multiset_partitions
 
 from langevin_school.symbolic.display.equations import Given, Working, shown
 from langevin_school.symbolic.step import Step
-from langevin_school.symbolic.steps.closure import N_BODY
+from langevin_school.symbolic.steps.centroid import N_BODY
 from langevin_school.symbolic.steps.exact import NO_GROUPING
 from langevin_school.symbolic.symbols import J, N, V, epsilon, m
 

@@ -9,7 +9,7 @@ from langevin_school.symbolic.display.equations import Given, Working, shown
 from langevin_school.symbolic.laws import Law
 from langevin_school.symbolic.powers import collected
 from langevin_school.symbolic.step import Step
-from langevin_school.symbolic.steps.closure import N_BODY, in_moments, thrust_along
+from langevin_school.symbolic.steps.centroid import N_BODY, in_moments, thrust_along
 from langevin_school.symbolic.symbols import J, Mean, V, across, along, omega, s
 
 FULL_MODEL = "The grouping force is harmonic, and there are infinitely many identical fish."

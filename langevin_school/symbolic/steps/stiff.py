@@ -9,7 +9,7 @@ from langevin_school.symbolic.display.equations import Given, Working, shown
 from langevin_school.symbolic.laws import Law
 from langevin_school.symbolic.powers import collected
 from langevin_school.symbolic.step import Step
-from langevin_school.symbolic.steps.closure import SPEED, in_moments
+from langevin_school.symbolic.steps.centroid import SPEED, in_moments
 from langevin_school.symbolic.steps.moving_frame import FULL_MODEL, ONE_FISH, SOURCE
 from langevin_school.symbolic.symbols import J, Mean, V, across, along, epsilon, s
 

@@ -10,8 +10,8 @@ from langevin_school.symbolic.display.equations import Given, Working, shown
 from langevin_school.symbolic.laws import Law
 from langevin_school.symbolic.powers import antiderivative, collected, power_terms
 from langevin_school.symbolic.step import Step
-from langevin_school.symbolic.steps.closure import langevin
 from langevin_school.symbolic.steps.fokker_planck import divergence
+from langevin_school.symbolic.steps.langevin import langevin
 from langevin_school.symbolic.steps.moving_frame import FULL_MODEL, ONE_FISH, SOURCE
 from langevin_school.symbolic.symbols import J, V, epsilon, omega, s
 

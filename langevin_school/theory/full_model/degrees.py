@@ -5,6 +5,7 @@ first bracketed at the lowest degree that can be trusted, and then only polished
 """
 
 import math
+import threading
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import pairwise
@@ -95,6 +96,7 @@ class Root:
         self._degrees = refining_degrees(fish)
         self._tried: dict[int, Array | None] = {}
         self._slopes: Array | None = None
+        self._refining = threading.Lock()  # claims that run side by side share their theories
 
     def _newton(self, degree: int, x: Array) -> Array | None:
         """With the slopes of a lower degree, which Broyden's rule mends on the way."""
@@ -107,7 +109,7 @@ class Root:
             nudged = [equations(x + nudge) for nudge in 1e-3 * np.eye(len(x))]
             slopes = (np.array(nudged) - value).T / 1e-3
         for _ in range(8):
-            step = -np.linalg.lstsq(slopes, value)[0]
+            step = -np.linalg.lstsq(slopes, value, rcond=None)[0]
             length = float(np.abs(step).max())
             step *= min(1.0, 0.3 / (length or 1))
             x = x + step
@@ -117,7 +119,9 @@ class Root:
             if np.abs(x - self.guess).max() > self._reach:
                 break
             before, value = value, equations(x)
-            if np.abs(np.linalg.lstsq(slopes, value)[0]).max() > 2 * length:  # it runs away
+            if (
+                np.abs(np.linalg.lstsq(slopes, value, rcond=None)[0]).max() > 2 * length
+            ):  # it runs away
                 break
             slopes = slopes + np.outer(value - before - slopes @ step, step) / (step @ step)
         self._slopes = None
@@ -134,10 +138,11 @@ class Root:
         """A degree and its root. Degrees that are too low to have one are passed over."""
         found: list[Array] = []
         for degree in self._degrees:
-            if degree not in self._tried:
-                if not self._has_hope(degree, found):
-                    break
-                self._tried[degree] = self._newton(degree, found[-1] if found else self.guess)
+            with self._refining:
+                if degree not in self._tried:
+                    if not self._has_hope(degree, found):
+                        break
+                    self._tried[degree] = self._newton(degree, found[-1] if found else self.guess)
             if (root := self._tried[degree]) is not None:
                 found.append(root)
                 if len(found) > refinements(fineness):

@@ -69,14 +69,12 @@ class Fold:
 
     @staticmethod
     def _vertex(points: list[Point]) -> tuple[Point, Array]:
-        parabola = np.polyfit(
-            squares := [each.square for each in points], [y for _, y in points], 2
-        )
-        reach = np.ptp(squares)
-        square = np.clip(
-            -parabola[1] / (2 * parabola[0]), min(squares) - reach, max(squares) + reach
-        )
-        return Point(max(square, 0.0), float(np.polyval(parabola, max(square, 0.0)))), parabola
+        """Within reach of the points, and at no negative V^2; and the parabola."""
+        squares, logs = np.transpose(points)
+        parabola, reach = np.polyfit(squares, logs, 2), np.ptp(squares)
+        turn = -parabola[1] / (2 * parabola[0])
+        square = float(np.clip(turn, max(min(squares) - reach, 0), max(squares) + reach))
+        return Point(square, float(np.polyval(parabola, square))), parabola
 
     @cached_property
     def _beside(self) -> dict[float, Root]:

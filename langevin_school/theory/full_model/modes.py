@@ -120,8 +120,9 @@ class Modes:
 
     @property
     def swings_away(self) -> bool:
-        """Whether an oscillation grows."""
-        return any(mode.oscillates and mode.rate.real > 0 for mode in self._all)
+        """Whether a mode grows that the slope of F may not show: a fast one, or an oscillation."""
+        fast = 0.02 * self.fish.rate
+        return any(mode.rate.real > (0 if mode.oscillates else fast) for mode in self._all)
 
     def spectrum(self, frequency: Array) -> Array:
         """N times the one-sided spectrum of the component of V along itself."""

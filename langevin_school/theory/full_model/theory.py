@@ -6,6 +6,7 @@ Each number here has passed its own check of convergence, at the degree that it 
 import math
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -159,6 +160,10 @@ class FullModel:
 
     def notes(self) -> Iterator[str]:
         """On the transitions that the search may have missed."""
+        with suppress(NotApplicableError):
+            above = replace(self.fish, noise=1.01 * self.bifurcations.critical_noise)
+            if State(above).swings_away:
+                yield "mean_field: above its critical noise, disorder is unstable to an oscillation"
         if self.fish.thrust.cruising_speed and (noise := self.bifurcations.diagram.lost_at):
             yield (
                 "mean_field may miss transitions: at some speeds its expansion does not converge "

@@ -10,7 +10,7 @@ from langevin_school.models.niwa_like import in_niwas_terms
 from langevin_school.models.sde import SDE
 from langevin_school.symbolic import symbols
 from langevin_school.symbolic.equations import symbol
-from langevin_school.symbolic.steps.closure import langevin
+from langevin_school.symbolic.steps.langevin import langevin
 
 
 def closure(model: Model, n: int) -> SDE:
