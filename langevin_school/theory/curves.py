@@ -55,8 +55,7 @@ def _full_spectrum(theories: NiwaTheories) -> dict[str, Any]:
     if not theories.is_full:
         return {}
     theory = full_model(require_identical_fish(theories.noisy().niwa))
-    knee = theory.relaxation_rate() / (2 * np.pi)
-    frequency = np.geomspace(1e-2 * knee, max(1e2 * knee, theory.fish.rate), 161)
+    frequency = theory.frequencies()
     power = theory.spectrum(frequency, theories.n)
     return {
         "frequency_mean_field": frequency,

@@ -55,6 +55,11 @@ def warnings_for(
         yield from few_fish(table, n, model.force.cruising_speed, infinite, finite)
     if 0 < entry("onset_time", "closure") * entry("growth_rate", "closure") < 1.5:
         yield f"eq. 41 assumes a long phase of linear growth, which N = {n} is too few for here"
+    if entry("onset_time", "mean_field") and entry("spinodal_disordered", "mean_field"):
+        yield (
+            "the transition is of first order, so growth speeds up before it levels off, and order "
+            "sets in earlier than onset_time"
+        )
     if "stable_speed_2" in table:
         chosen = "that of the lowest free energy" if has_free_energy else "the fastest"
         yield (

@@ -164,6 +164,13 @@ def test_a_mode_that_oscillates_is_noticed():
         exact("oscillation_frequency", dim=1, omega=1)
 
 
+def test_several_modes_have_no_one_rate():
+    with pytest.raises(NotApplicableError, match="several modes"):
+        exact("relaxation_rate", dim=2, omega=1, noise=0.15)
+    near, free = (exact("relaxation_rate", dim=2, omega=each, noise=0.4) for each in (1e-4, 0))
+    assert near == pytest.approx(free, rel=1e-4)
+
+
 def test_what_does_not_converge_is_not_given():
     with pytest.raises(NotApplicableError, match="converge"):
         exact("growth_rate", kappa=300, omega=2, noise=0.01, dim=1)

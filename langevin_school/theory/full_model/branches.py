@@ -15,6 +15,7 @@ from langevin_school.theory.full_model.degrees import (
     sure_growth,
 )
 from langevin_school.theory.full_model.fish import UNRESOLVED, Fish
+from langevin_school.theory.full_model.modes import Modes
 from langevin_school.theory.full_model.scanning import sign_changes
 from langevin_school.theory.full_model.solutions import cubic, growth, modes
 from langevin_school.theory.refining import Numbers, Result, converged, itself
@@ -68,6 +69,10 @@ class State:
     @cached_property
     def speed(self) -> float:
         return self.checked(lambda fish, speed: speed)
+
+    @property
+    def rough_modes(self) -> Modes:
+        return modes(*self._at(0.5))
 
     @cached_property
     def swings_away(self) -> bool:

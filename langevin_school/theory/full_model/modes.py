@@ -124,6 +124,14 @@ class Modes:
         fast = 0.02 * self.fish.rate
         return any(mode.rate.real > (0 if mode.oscillates else fast) for mode in self._all)
 
+    @property
+    def has_one_knee(self) -> bool:
+        """Whether the leading mode is nearly all of V, so that its rate is the spectrum's knee."""
+        mode = self.leading
+        knee = abs(mode.rate) / (2 * np.pi)
+        flat, at_the_knee = self.spectrum(knee * np.array([1e-3, 1]))
+        return bool(abs(mode.share - 1) < 0.2 and abs(at_the_knee / flat - 0.5) < 0.025)
+
     def spectrum(self, frequency: Array) -> Array:
         """N times the one-sided spectrum of the component of V along itself."""
         power, unit = [], np.eye(len(self._matrix))

@@ -116,10 +116,15 @@ class FullModel:
     def size_sq(self) -> float:
         return self.bifurcations.state.checked(lambda *at: means(*at).size_sq)
 
-    def _leading(self, state: State) -> Mode:
+    @staticmethod
+    def _leading(state: State) -> Mode:
+        return state.checked(lambda *at: modes(*at).leading, _parts_of_the_rate)
+
+    @property
+    def _relaxing(self) -> State:
         if self.fish.thrust.is_zero:
             raise NotApplicableError("with no thrust V diffuses for ever")
-        return state.checked(lambda *at: modes(*at).leading, _parts_of_the_rate)
+        return self.bifurcations.state
 
     @cached_property
     def _growing(self) -> Mode:
@@ -136,7 +141,12 @@ class FullModel:
 
     def relaxation_rate(self) -> float:
         """Of a component of V in disorder, and of the speed in order."""
-        return -self._leading(self.bifurcations.state).rate.real
+        rough = self._relaxing.rough_modes
+        if not (rough.leading.oscillates or rough.has_one_knee):
+            raise NotApplicableError(
+                "V relaxes through several modes, and so at no one rate: see spectrum_mean_field"
+            )
+        return -self._leading(self._relaxing).rate.real
 
     def oscillation_frequency(self) -> float | None:
         """The angular frequency of the mode that grows, or else of the one that relaxes."""
@@ -144,8 +154,8 @@ class FullModel:
             if self._growing.oscillates:
                 return self._growing.rate.imag
         with suppress(NotApplicableError):
-            if (mode := self._leading(self.bifurcations.state)).oscillates:
-                return mode.rate.imag
+            if self._relaxing.rough_modes.leading.oscillates:
+                return self._leading(self._relaxing).rate.imag or None
         return None
 
     def onset_time(self, n: int) -> float:
@@ -170,10 +180,14 @@ class FullModel:
                 f"for a noise of {noise:.2g}"
             )
 
+    def frequencies(self) -> Array:
+        """Over which the spectrum shows all its features."""
+        knee = abs(self._relaxing.rough_modes.leading.rate) / (2 * np.pi)
+        return np.geomspace(1e-2 * knee, max(1e2 * knee, self.fish.rate), 161)
+
     def spectrum(self, frequency: Array, n: int) -> Array:
         """One-sided: of a component of V in disorder, and of the speed in order."""
-        self.relaxation_rate()  # which says why, if nothing relaxes
-        return self.bifurcations.state.checked(lambda *at: modes(*at).spectrum(frequency)) / n
+        return self._relaxing.checked(lambda *at: modes(*at).spectrum(frequency)) / n
 
 
 @lru_cache(maxsize=64)
