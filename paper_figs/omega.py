@@ -77,7 +77,7 @@ def draw_branches(ax, omega, colour):
                 (stable if branch.stable else unstable).append((noise, branch.speed))
     tip = (top, (stable[-1][1] + unstable[-1][1]) / 2 if omega > 2 else 0.0)
     ax.plot(*np.transpose([*stable, tip]), color=colour, label=f"ω = {omega} J")
-    ax.plot([threshold, 0.25], [0, 0], color=colour)
+    ax.plot([threshold, 0.25], 2 * [0.004 * (omega < 2)], color=colour)  # so that both show
     if omega > 2:
         ax.plot(*np.transpose([*unstable, tip]), ":", color=colour, label="unstable")
 

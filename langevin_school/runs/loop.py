@@ -1,13 +1,12 @@
 """The two ends of the hysteresis loop of a first-order transition, from simulations alone.
 
 A state ends at the value where half of the schools that start in it have left it within a set time.
-Chance carries a school of finite size over the barrier early, so its loop lies inside that of
-infinitely many fish, and widens as N grows.
+Chance carries a school of finite size over the barrier early, so the loop widens as N grows. It
+narrows as the time does, since a school needs time to leave even a state that is unstable.
 """
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
@@ -48,18 +47,17 @@ class Watch:
     dt: float
     level: float = 0.0  # of the order parameter
 
-    def order(self, budget: Budget, value: float, start: str, replicas: int = 1) -> np.ndarray:
-        """Of each school, over the last tenth of the time."""
+    def order(self, budget: Budget, value: float, start: str) -> float:
+        """Of one school, over the last tenth of the time."""
         model, every = self.at(value), max(1, round(self.time / self.dt / 100))
         timing = {"steps": 100 * every, "record_every": every, "burn_in": 90 * every * self.dt}
-        options = {"observe": model.order_parameter, "start": start, "replicas": replicas}
+        options = {"observe": model.order_parameter, "start": start}
         run = budget.named(start, value).run(model, self.n, dt=self.dt, **timing, **options)
-        return replica_means(run, model.order_parameter)[:, 0]
+        return float(replica_means(run, model.order_parameter)[0, 0])
 
-    def lasts(self, budget: Budget, value: float, start: str, replicas: int = 1) -> bool:
-        """Whether every school is still in the state that it started in."""
-        is_ordered = self.order(budget, value, start, replicas) > self.level
-        return bool(np.all(is_ordered == (start == "polarized")))
+    def lasts(self, budget: Budget, value: float, start: str) -> bool:
+        """Whether a school is still in the state that it started in."""
+        return (self.order(budget, value, start) > self.level) == (start == "polarized")
 
     def halved(
         self, budget: Budget, start: str, bracket: Sequence[float], times: int
@@ -117,9 +115,8 @@ def _end(budget: Budget, watch: Watch, start: str, kept: float, lost: float) -> 
 def locate(budget: Budget, watch: Watch, ends: Sequence[float]) -> Loop:
     """The loop between two values; or a `NotApplicableError` if none shows."""
     no_loop = NotApplicableError(f"no loop shows with {watch.n} fish")
-    order_at = partial(watch.order, budget)
     from_order, from_disorder = (
-        np.array([order_at(value, start)[0] for value in ends])
+        np.array([watch.order(budget, value, start) for value in ends])
         for start in ("polarized", "disordered")
     )
     most, least = from_order.max(), from_disorder.min()
@@ -133,11 +130,14 @@ def locate(budget: Budget, watch: Watch, ends: Sequence[float]) -> Loop:
         order_ends = _end(budget, watch, "polarized", calm, rough)
     if from_disorder[side] > watch.level:
         disorder_ends = _end(budget, watch, "disordered", rough, calm)
-    # A mere lag also parts the two ends, but it does not hold both states between them for long.
-    inner = disorder_ends.value if disorder_ends else calm
-    outer = order_ends.value if order_ends else rough
-    is_open = (outer - inner) * (rough - calm) > 0
-    lasts = partial(watch.lasts, budget.named("inside"), middle_of(inner, outer), replicas=2)
-    if not (is_open and lasts("polarized") and lasts("disordered")):
+    # Between the ends both states last. That is so by their definition, if both were found.
+    if order_ends and disorder_ends:
+        lower, upper = (disorder_ends, order_ends) if calm < rough else (order_ends, disorder_ends)
+        is_open = lower.high < upper.low
+    else:
+        inner = disorder_ends.value if disorder_ends else calm
+        inside = middle_of(inner, order_ends.value if order_ends else rough)
+        is_open = all(watch.lasts(budget, inside, start) for start in ("polarized", "disordered"))
+    if not is_open:
         raise no_loop
     return Loop(order_ends, disorder_ends, watch.n, watch.time)

@@ -40,7 +40,7 @@ def test_the_search_gives_both_ends_and_their_size(command):
     assert "The loop" in done.out
     found = ls.load("loop.nc")
     assert found["loop_n"] == 1024
-    # The loop of so few fish lies inside that of infinitely many.
+    # With so few fish, chance outweighs the lag, so the loop lies inside the exact one.
     assert 0.2865 < found["disorder_ends"] < 0.32 < 0.335 < found["order_ends"] < 0.3518 * 1.01
     labels = [each.get_text() for each in ls.plot(found).get_legend().get_texts()]
     assert sum("ends, N = 1024" in each for each in labels) == 2
