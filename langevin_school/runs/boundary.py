@@ -124,7 +124,7 @@ def _at_one_point(
     except NotApplicableError as error:
         if crossing:
             return _Found(crossing, doubt=f"{crossing.doubt}; {error}")
-        return _Found(None, failure=reason)
+        return _Found(None, failure=f"{reason}; as for a loop, {error}")
     doubt = (
         f"the transition is of first order: {found.n} fish keep either state between "
         "disorder_ends and order_ends, and more fish would keep them over a wider range"

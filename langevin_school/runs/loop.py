@@ -5,6 +5,7 @@ Chance carries a school of finite size over the barrier early, so the loop widen
 narrows as the time does, since a school needs time to leave even a state that is unstable.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
@@ -19,6 +20,7 @@ from langevin_school.runs.pool import Tick, run_all, worker_count
 from langevin_school.stats.means import mean_of
 
 MEMORIES = 30  # a school is watched for this many correlation times of a small one
+_SLOWER_AT_AN_END = 3  # allowed for, beside the relaxation of a state that is far from its end
 _SEARCHES = 4  # independent ones, whose scatter gives the error
 _HALVINGS = 4  # in each of them
 _FIRST_HALVINGS = 5  # which all share, of the whole range
@@ -95,13 +97,24 @@ def step_for(models: Sequence[Model], n: int) -> float:
     return min(scheme_for(model, n).default_step(amplified=False) for model in models)
 
 
-def watching_time(budget: Budget, model: Model, n: int, work: float) -> float:
-    """From the memory of `n` fish, which are few enough to pass often between the states."""
-    options = {"observe": model.order_parameter, "dt": step_for([model], n)}
-    trial = budget.pilot(model, n, work, ["polarized"], **options)
-    if not trial.enough:
-        raise NotApplicableError(f"even {n} fish relax too slowly for this effort")
-    return MEMORIES * trial.memory
+def watching_time(
+    budget: Budget, few: tuple[Model, int], more: tuple[Model, int], work: float
+) -> float:
+    """From the memory of a small school, which feels how the transition slows it down.
+
+    Across a high barrier even a small school hops only rarely, and its memory is then that of the
+    hopping. A larger one stays in its state, and so shows how fast the state itself relaxes.
+    """
+
+    def memory(model: Model, n: int) -> float:
+        options = {"observe": model.order_parameter, "dt": step_for([model], n)}
+        trial = budget.pilot(model, n, work, ["polarized"], **options)
+        return trial.memory if trial.enough else math.inf
+
+    shortest = min(memory(*few), _SLOWER_AT_AN_END * memory(*more))
+    if math.isinf(shortest):
+        raise NotApplicableError("the school relaxes too slowly for this effort")
+    return MEMORIES * shortest
 
 
 def _end(budget: Budget, watch: Watch, start: str, kept: float, lost: float) -> Estimate:

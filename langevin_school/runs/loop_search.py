@@ -22,9 +22,9 @@ def watch_for(
     here = model.replace(**{parameter: near})
     few = ladder.sizes[0] if ladder else _SIZES[0]
     small = ladder.at(here, few) if ladder else here
-    time = loop.watching_time(budget, small, few, _WORK / 25)
     size = ladder.sizes[-1] if ladder else _SIZES[1]
     sized = ladder.at(here, size) if ladder else here
+    time = loop.watching_time(budget, (small, few), (sized, size), _WORK / 25)
     dt = loop.step_for([sized], size)
     room = budget.affordable(sized, size, _WORK, dt) / (loop.RUNS * time)
     if n is not None and not ladder:

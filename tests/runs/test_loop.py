@@ -28,6 +28,12 @@ def test_a_state_that_lasts_throughout_has_no_end():
     assert 0.28 < found.disorder_ends.value < 0.32
 
 
+def test_the_time_of_watching_is_not_that_of_rare_hops():
+    model = ls.Niwa(thrust="-1 + 2*s^2 - 0.7*s^4", dim=1, noise=0.2)
+    time = loop.watching_time(Budget(1), (model, 32), (model, 512), 3e7)
+    assert 50 < time < 1500  # the state relaxes in a few units of time, and 32 fish hop in hundreds
+
+
 def test_a_crossing_is_doubted_unless_its_exponent_is_near_a_half():
     assert [bool(binder._doubt(each)) for each in (0.24, 0.5, 1.6)] == [True, False, True]
 

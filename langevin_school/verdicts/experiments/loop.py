@@ -1,6 +1,7 @@
 """The noises at which order and disorder end, where the transition is of first order."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -33,7 +34,8 @@ def end_of_order(model: School, work: float, budget: Budget) -> dict[str, Eviden
     kept, lost = predicted * (1 - _SPAN), predicted * (1 + _SPAN)
     inside = model.replace(noise=kept)
     states = _theories(model, kept).branches("mean_field")
-    time = budget.once(("time", inside), lambda: loop.watching_time(budget, inside, 32, work / 20))
+    timing = partial(loop.watching_time, budget, (inside, 32), (inside, 512), work / 20)
+    time = budget.once(("time", inside), timing)
     dt = loop.step_for([inside], _FEWEST_FISH)
     # The design is the same for a repeat at a shorter step, or with less sampling.
     schools = budget.planning().affordable(inside, _FEWEST_FISH, work, dt) / time
