@@ -13,7 +13,7 @@ import numpy as np
 
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.core.estimate import Estimate
-from langevin_school.integrators.scheme import ALLOWED_BIAS, scheme_for
+from langevin_school.integrators.scheme import ALLOWED_BIAS
 from langevin_school.models.base import Model
 from langevin_school.runs.budget import Budget, replica_means
 from langevin_school.runs.pool import Tick, run_all, worker_count
@@ -92,11 +92,6 @@ def middle_of(a: float, b: float) -> float:
     return float(np.sqrt(a * b) if min(a, b) > 0 else (a + b) / 2)
 
 
-def step_for(models: Sequence[Model], n: int) -> float:
-    """One step for all runs. Its bias shifts the transition, and is not otherwise magnified."""
-    return min(scheme_for(model, n).default_step(amplified=False) for model in models)
-
-
 def watching_time(
     budget: Budget, few: tuple[Model, int], more: tuple[Model, int], work: float
 ) -> float:
@@ -107,8 +102,8 @@ def watching_time(
     """
 
     def memory(model: Model, n: int) -> float:
-        options = {"observe": model.order_parameter, "dt": step_for([model], n)}
-        trial = budget.pilot(model, n, work, ["polarized"], **options)
+        dt = budget.default_step(model, n, amplified=False)
+        trial = budget.pilot(model, n, work, ["polarized"], observe=model.order_parameter, dt=dt)
         return trial.memory if trial.enough else math.inf
 
     shortest = min(memory(*few), _SLOWER_AT_AN_END * memory(*more))

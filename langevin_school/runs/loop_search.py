@@ -25,7 +25,7 @@ def watch_for(
     size = ladder.sizes[-1] if ladder else _SIZES[1]
     sized = ladder.at(here, size) if ladder else here
     time = loop.watching_time(budget, (small, few), (sized, size), _WORK / 25)
-    dt = loop.step_for([sized], size)
+    dt = budget.default_step(sized, size, amplified=False)
     room = budget.affordable(sized, size, _WORK, dt) / (loop.RUNS * time)
     if n is not None and not ladder:
         size = n

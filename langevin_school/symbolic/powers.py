@@ -68,6 +68,8 @@ def collected(expression: sp.Expr, *variables: sp.Symbol) -> sp.Expr:
     def times(whole: sp.Expr, power: sp.Expr) -> sp.Expr:
         others = sorted(whole.free_symbols - {d}, key=str)
         groups = grouped(sp.Add.make_args(whole), others)
+        if len(groups) == 1:  # so that a number is not multiplied into a lone factor such as d + 4
+            return _in_the_dimension(*next((c, key * power) for key, c in groups.items()))
         exponents = [key.as_powers_dict() for key in groups]
         shared = sp.Mul(*(x ** max(min(each[x] for each in exponents), 0) for x in others))
         # The bracket begins with 1, if one of its terms is a plain number.
@@ -75,8 +77,6 @@ def collected(expression: sp.Expr, *variables: sp.Symbol) -> sp.Expr:
         bracket = sp.Add(
             *(_in_the_dimension(c / number, key / shared) for key, c in groups.items())
         )
-        if len(groups) == 1:  # so that a number is not multiplied into a lone factor such as d + 4
-            return _in_the_dimension(*next((c, key * power) for key, c in groups.items()))
         return sp.Mul(number, shared, bracket, power)
 
     groups = grouped(sp.Add.make_args(sp.expand(expression)), variables)

@@ -91,7 +91,8 @@ class NiwaTheories(SchoolFamily):
         model = require_identical_fish(self.noisy().niwa)
         if model.is_held_together:
             raise NotApplicableError("it is exact only without a grouping force")
-        return finite_n(MeanField(model, self.fineness).bifurcations, self.n)
+        assert isinstance(self.mean_field, MeanField)
+        return finite_n(self.mean_field.bifurcations, self.n)
 
     def noisy(self) -> "NiwaTheories":
         """These theories, for a quantity that has no meaning without noise."""

@@ -36,7 +36,7 @@ def end_of_order(model: School, work: float, budget: Budget) -> dict[str, Eviden
     states = _theories(model, kept).branches("mean_field")
     timing = partial(loop.watching_time, budget, (inside, 32), (inside, 512), work / 20)
     time = budget.once(("time", inside), timing)
-    dt = loop.step_for([inside], _FEWEST_FISH)
+    dt = budget.default_step(inside, _FEWEST_FISH, amplified=False)
     # The design is the same for a repeat at a shorter step, or with less sampling.
     schools = budget.planning().affordable(inside, _FEWEST_FISH, work, dt) / time
     n = 2 ** int(math.log2(_FEWEST_FISH * schools / loop.RUNS_OF_AN_END))
@@ -84,7 +84,7 @@ def end_of_disorder(model: School, work: float, budget: Budget) -> dict[str, Evi
     # By chance alone, V^2 grows to 2 d noise time / N. Most schools should stay small.
     n = max(_FEWEST_FISH, math.ceil(2 * model.dim * predicted * time / (0.7 * small)))
     there = model.replace(noise=predicted)
-    every = math.ceil(time / _RECORDS / loop.step_for([there], n))
+    every = math.ceil(time / _RECORDS / budget.default_step(there, n, amplified=False))
     dt = time / _RECORDS / every
     replicas = int(budget.affordable(there, n, work, dt) / time / 2)
     if replicas < _FEWEST_REPLICAS:
