@@ -16,6 +16,7 @@ from langevin_school.core.errors import NotApplicableError
 from langevin_school.figures.rebuilding import rebuilt
 from langevin_school.plots.style import is_logarithmic
 from langevin_school.theory import scan
+from langevin_school.theory.family import CURVE_POINTS
 from langevin_school.theory.names import NAMES
 from langevin_school.theory.registry import THEORIES, theories_for
 
@@ -43,7 +44,7 @@ def _curves(sweep: xr.Dataset, name: str, x: str, theories: Iterable[str]) -> It
     with suppress(NotApplicableError):
         family = theories_for(model, _size(sweep))
     spaced = np.geomspace if is_logarithmic(values) else np.linspace
-    fine = spaced(min(values), max(values), family.curve_points if family else 61)
+    fine = spaced(min(values), max(values), family.curve_points if family else CURVE_POINTS)
     if values.dtype.kind == "i":
         fine = np.unique(fine.round())
     for theory in theories:

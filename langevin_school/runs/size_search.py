@@ -4,7 +4,7 @@ Unlike `binder`, it assumes no mean-field scaling, so it serves forces of short 
 of the middle size close in on the rise of the ratio. Fresh runs of all sizes then span that rise.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -150,10 +150,11 @@ def _sampled(budget: Budget, axis: _Axis, places: Array, middle: float, work: fl
     return np.stack(found, axis=1)
 
 
-def _located(axis: _Axis, places: Array, samples: Array) -> tuple[Located, list[str]]:
+def _located(
+    axis: _Axis, places: Array, samples: Array, signs: Mapping[str, list[int]]
+) -> tuple[Located, list[str]]:
     """The transition's place on the axis, and the reasons to doubt it."""
     sizes, doubts = np.array(axis.ladder.sizes, float), []
-    signs = signs_of_a_jump(samples, axis.gaussian_ratio)
     if signs:
         doubts.append(
             f"the school of {axis.ladder.sizes[-1]} {' and '.join(signs)}: the transition may be "
@@ -186,7 +187,8 @@ def locate(
     first, last = np.log(ends) if axis.is_logarithmic else ends
     axis, places, middle = _aim(budget, axis, np.linspace(first, last, PROBES + 1), work)
     samples = _sampled(budget, axis, places, middle, work)
-    (place, drift), doubts = _located(axis, places, samples)
+    signs = signs_of_a_jump(samples, axis.gaussian_ratio)
+    (place, drift), doubts = _located(axis, places, samples, signs)
 
     value = float(axis.value(place.value))
     low, high = sorted(float(axis.value(end)) for end in (place.low, place.high))
@@ -201,5 +203,5 @@ def locate(
         exponent=-slope(np.log(ladder.sizes[-2:]), there),
         doubt="; ".join(doubts) or None,
         drift=value - float(axis.value(place.value - drift)),
-        may_jump=bool(signs_of_a_jump(samples, axis.gaussian_ratio)),
+        may_jump=bool(signs),
     )

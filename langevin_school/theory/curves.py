@@ -17,8 +17,6 @@ from langevin_school.models.niwa_like import in_niwas_terms
 from langevin_school.models.provenance import header
 from langevin_school.theory.closure import ONSET_CURVES, Closure, lorentzian
 from langevin_school.theory.fokker_planck import ReducedEquation
-from langevin_school.theory.full_model.theory import full_model
-from langevin_school.theory.mean_field import require_identical_fish
 from langevin_school.theory.quantities import NiwaTheories
 from langevin_school.theory.refining import Numbers, change, converged
 from langevin_school.theory.size import Size
@@ -54,7 +52,7 @@ def _full_spectrum(theories: NiwaTheories) -> dict[str, Any]:
     """It has its own frequencies, since the closure may have no knee, or one far from this."""
     if not theories.is_full:
         return {}
-    theory = full_model(require_identical_fish(theories.noisy().niwa))
+    theory = theories.noisy().full
     frequency = theory.frequencies()
     power = theory.spectrum(frequency, theories.n)
     return {

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from langevin_school.symbolic.school_derivation import Formulas
 
 Table = Mapping[str, Mapping[str, float]]  # predictions by quantity and theory
+CURVE_POINTS = 61  # in a figure, unless a theory is slow
 
 
 class Family(ABC):
@@ -57,7 +58,7 @@ class Family(ABC):
     @property
     def curve_points(self) -> int:
         """How many numbers a figure can wait for, to draw a curve through them."""
-        return 61
+        return CURVE_POINTS
 
     def label(self, theory: str) -> str:
         """What a figure calls the theory."""

@@ -1,6 +1,5 @@
 """Which theory of Niwa's model gives which quantity."""
 
-import math
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Self
@@ -77,11 +76,16 @@ class NiwaTheories(SchoolFamily):
     def curve_points(self) -> int:
         return 31 if self.is_full else super().curve_points
 
+    @property
+    def full(self) -> FullModel:
+        """The mean field of a model that `is_full`."""
+        return full_model(require_identical_fish(self.niwa))
+
     @cached_property
     def mean_field(self) -> MeanField | FullModel:
-        model = require_identical_fish(self.niwa)
         if self.is_full:
-            return full_model(model)
+            return self.full
+        model = require_identical_fish(self.niwa)
         if model.is_held_together:
             raise NotApplicableError("it is solved for no grouping force but the harmonic one")
         return MeanField(model, self.fineness)
@@ -158,13 +162,11 @@ class NiwaTheories(SchoolFamily):
         if not self.niwa.law.is_even_polynomial:
             yield "this thrust has no closed Gaussian average: the closure is by quadrature"
         if self.is_full and "mean_field" in table.get("group_speed", {}):
-            yield from full_model(require_identical_fish(self.niwa)).notes()
+            yield from self.full.notes()
 
     def warnings(self, table: Table) -> Iterator[str]:
-        is_driven = self.is_full and "mean_field" in table.get("stable_speed_2", {})
-        has_free_energy = not is_driven or not math.isnan(
-            self.branches("mean_field")[0].free_energy
-        )
+        is_full = self.is_full and "mean_field" in table.get("stable_speed_2", {})
+        has_free_energy = not is_full or self.full.fish.is_stiff
         return ranges.warnings_for(
             self.niwa, self.n, table, self.niwa is self.model, has_free_energy
         )
@@ -188,9 +190,7 @@ def _first_order(kind: str, theory: str, theories: NiwaTheories) -> float | None
 
 def _if_full(compute: Callable[[FullModel], float | None], theories: NiwaTheories) -> float | None:
     """A quantity that only the theory of a harmonic grouping force has."""
-    if not theories.is_full:
-        return None
-    return compute(full_model(require_identical_fish(theories.niwa)))
+    return compute(theories.full) if theories.is_full else None
 
 
 def _tricritical(which: int, theories: NiwaTheories) -> float | None:
@@ -262,7 +262,7 @@ QUANTITIES: dict[str, dict[str, Compute]] = {
     },
     "size_sq": {
         "closure": lambda t: Size(t.closure).eq28() if _grouping(t) else None,
-        "mean_field": lambda t: _if_full(FullModel.size_sq, t.noisy()) if t.is_full else None,
+        "mean_field": lambda t: t.noisy().full.size_sq() if t.is_full else None,
         "hartree": lambda t: Size(t.closure).profile().size_sq if _grouping(t) == "pair" else None,
     },
     "size_sq_eq26": {

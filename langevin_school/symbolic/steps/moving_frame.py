@@ -98,7 +98,7 @@ def _working(law: Law) -> Iterator[Working]:
 def _response() -> Iterator[Working]:
     yield (
         "To find how fast the school leaves a state, let $V$ depart from it by a small $x$ that "
-        r"grows as $\exp(g t)$. The centre then moves by $x/g$, so every fish then feels the "
+        r"grows as $\exp(g t)$. The centre then moves by $x/g$, so every fish feels the "
         r"extra force $(J + \omega^2 / g) \, x$. Let $\psi$ be the force that a fish is expected "
         "to exert in the future, given its present state, and discounted at the rate $g$:"
     )

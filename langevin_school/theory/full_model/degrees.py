@@ -119,9 +119,8 @@ class Root:
             if np.abs(x - self.guess).max() > self._reach:
                 break
             before, value = value, equations(x)
-            if (
-                np.abs(np.linalg.lstsq(slopes, value, rcond=None)[0]).max() > 2 * length
-            ):  # it runs away
+            next_length = np.abs(np.linalg.lstsq(slopes, value, rcond=None)[0]).max()
+            if next_length > 2 * length:  # it runs away
                 break
             slopes = slopes + np.outer(value - before - slopes @ step, step) / (step @ step)
         self._slopes = None

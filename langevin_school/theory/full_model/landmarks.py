@@ -128,3 +128,6 @@ class Coexistence:
     @cached_property
     def noise(self) -> float:
         return converged(lambda fineness: math.exp(self._root.at(fineness)[1][1]))
+
+
+Landmark = Threshold | Fold | Coexistence
