@@ -24,8 +24,7 @@ _SLOWER_AT_AN_END = 3  # allowed for, beside the relaxation of a state that is f
 _SEARCHES = 4  # independent ones, whose scatter gives the error
 _HALVINGS = 4  # in each of them
 _FIRST_HALVINGS = 5  # which all share, of the whole range
-RUNS_OF_AN_END = _SEARCHES * _HALVINGS
-RUNS = 2 * (RUNS_OF_AN_END + _FIRST_HALVINGS + 4)  # that a whole loop takes
+RUNS = 2 * (_SEARCHES * _HALVINGS + _FIRST_HALVINGS + 4)  # that a whole loop takes
 _LEVEL = 0.25  # of the way from disorder to full order: a school above it counts as ordered
 
 

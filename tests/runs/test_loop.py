@@ -3,12 +3,12 @@
 import pytest
 
 import langevin_school as ls
+from langevin_school.claims import end_of_disorder, end_of_order
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.runs import binder, loop
 from langevin_school.runs.budget import Budget
 from langevin_school.theory.registry import theories_for
 from langevin_school.verdicts.comparisons.niwa import claims_about
-from langevin_school.verdicts.experiments.loop import end_of_disorder
 
 STIFF = ls.Niwa(kappa=1, omega=5, dim=1)
 
@@ -53,13 +53,24 @@ def test_the_search_gives_both_ends_and_their_size(command):
 
 
 @pytest.mark.long
-def test_the_end_of_disorder_is_where_a_small_velocity_grows(scale_the_noise):
+@pytest.mark.parametrize(
+    ("experiment", "exact"), [(end_of_disorder, 0.2865), (end_of_order, 0.3518)]
+)
+def test_an_end_is_where_the_rate_of_growth_is_zero(experiment, exact, scale_the_noise):
     def measured():
-        return end_of_disorder(STIFF, 3e8, Budget(1))["disordered"].measured
+        (evidence,) = experiment(STIFF, 6e8, Budget(1)).values()
+        return evidence.measured.value
 
-    assert measured().value == pytest.approx(0.2865, rel=0.03)
+    assert measured() == pytest.approx(exact, rel=0.025)
     scale_the_noise(0.92)
-    assert measured().value != pytest.approx(0.2865, rel=0.03)
+    assert measured() == pytest.approx(exact / 0.92, rel=0.025)
+
+
+def test_an_end_of_order_needs_a_loop_and_the_time_to_collapse():
+    with pytest.raises(NotApplicableError, match="too narrow"):
+        end_of_order(STIFF.replace(omega=1.8), 1e8, Budget(1))
+    with pytest.raises(NotApplicableError, match="order outlasts this effort"):
+        end_of_order(STIFF, 1e7, Budget(1))
 
 
 def test_compare_judges_both_ends_by_the_full_models_theory():

@@ -10,7 +10,9 @@ from langevin_school.theory.quantities import NiwaTheories
 from langevin_school.theory.ranges import is_niwas_own
 from langevin_school.verdicts.claim import APPROXIMATE, TIMESCALE, Claim, Comparison, Scope
 from langevin_school.verdicts.comparisons.school import SchoolClaims
-from langevin_school.verdicts.experiments import loop, onset, spectrum
+from langevin_school.verdicts.experiments import onset, spectrum
+from langevin_school.verdicts.experiments.disorder_ends import end_of_disorder
+from langevin_school.verdicts.experiments.order_ends import end_of_order
 from langevin_school.verdicts.experiments.transition import LOCATED
 
 
@@ -85,10 +87,10 @@ class _Claims(SchoolClaims):
         elif abs(disorder / order - 1) < LOCATED.size:
             self.skip("transition", "it is of first order, but its loop is too narrow to measure")
         else:
-            experiment = partial(loop.end_of_order, self.model, 2.5e9)
+            experiment = partial(end_of_order, self.model, 2.5e9)
             yield self.claim("order-ends", "mean_field", experiment, "ordered", LOCATED)
             if disorder:
-                experiment = partial(loop.end_of_disorder, self.model, 4e9)
+                experiment = partial(end_of_disorder, self.model, 4e9)
                 yield self.claim("disorder-ends", "mean_field", experiment, "disordered", LOCATED)
 
     def dynamics(self) -> Iterator[Claim]:

@@ -1,7 +1,6 @@
-"""The noises at which order and disorder end, where the transition is of first order."""
+"""The noise at which disorder ends, where the transition is of first order."""
 
 import math
-from functools import partial
 
 import numpy as np
 
@@ -10,14 +9,13 @@ from langevin_school.core.chart import Chart, Trace, points
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.models.school import School
 from langevin_school.models.sizes import MANY
-from langevin_school.runs import loop
 from langevin_school.runs.budget import Budget
 from langevin_school.stats.means import in_groups, jackknife, jackknife_all
 from langevin_school.theory.quantities import NiwaTheories
 from langevin_school.verdicts.claim import Evidence
 from langevin_school.verdicts.sampling import allowing_for_step
 
-_SPAN = 0.04  # of the predicted noise: how far on either side an end is sought
+_SPAN = 0.04  # of the predicted noise: how far on either side the rate is measured
 # Of the ordered state's V^2. Up to this the drift is cubic, to within 0.3% in the noise found.
 _SMALL_SQUARE = 0.11
 _RECORDS = 24
@@ -26,33 +24,6 @@ _FEWEST_FISH, _FEWEST_REPLICAS = 2048, 16
 
 def _theories(model: School, noise: float) -> NiwaTheories:
     return NiwaTheories(model.replace(noise=noise), MANY)
-
-
-def end_of_order(model: School, work: float, budget: Budget) -> dict[str, Evidence]:
-    """The noise at which half of the large schools that start in order soon lose it."""
-    predicted = NiwaTheories(model, MANY).value("spinodal_ordered", "mean_field")
-    kept, lost = predicted * (1 - _SPAN), predicted * (1 + _SPAN)
-    inside = model.replace(noise=kept)
-    states = _theories(model, kept).branches("mean_field")
-    timing = partial(loop.watching_time, budget, (inside, 32), (inside, 512), work / 20)
-    time = budget.once(("time", inside), timing)
-    dt = budget.default_step(inside, _FEWEST_FISH, amplified=False)
-    # The design is the same for a repeat at a shorter step, or with less sampling.
-    schools = budget.planning().affordable(inside, _FEWEST_FISH, work, dt) / time
-    n = 2 ** int(math.log2(_FEWEST_FISH * schools / loop.RUNS_OF_AN_END))
-    if n < _FEWEST_FISH:
-        raise NotApplicableError("the school relaxes too slowly for this effort")
-    # The state that the school falls to is the next stable one down.
-    *_, slower, ordered = (each.speed for each in states if each.stable or not each.speed)
-    level = slower + 0.4 * (ordered - slower)
-    watch = loop.Watch(lambda noise: model.replace(noise=noise), n, time, dt, level)
-    measured = watch.end(budget, "polarized", (kept, lost))
-    traces = [points("simulation", [n], [measured]), Trace("y", "exact mean field", y=[predicted])]
-    title = f"{model.describe(without=['noise'])}, watched for {time:.3g}"
-    chart = Chart(title, "number of fish", "noise at which order ends", traces)
-    is_inside = abs(measured.value / predicted - 1) < 0.9 * _SPAN
-    warning = None if is_inside else f"the end may lie further off than the {_SPAN:.0%} searched"
-    return {"ordered": Evidence(predicted, measured, chart, warning)}
 
 
 def _drift_sums(velocity: Array, lag: float, small: float) -> Array:

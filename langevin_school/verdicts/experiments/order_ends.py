@@ -1,0 +1,138 @@
+"""The noise at which order ends, where the transition is of first order.
+
+Just past that noise a school lingers for long, and just short of it chance tips a small school
+over. So the noise at which schools are seen to collapse depends on the time and on N. The rate at
+which their speed changes does not: order ends where that rate is no longer positive at any speed.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import brentq
+
+from langevin_school.core.arrays import Array
+from langevin_school.core.chart import Chart, Trace, points
+from langevin_school.core.errors import NotApplicableError
+from langevin_school.models.school import School
+from langevin_school.models.sizes import MANY
+from langevin_school.runs.budget import Budget
+from langevin_school.stats.means import in_groups, jackknife, jackknife_all
+from langevin_school.theory.quantities import NiwaTheories
+from langevin_school.verdicts.claim import Evidence
+from langevin_school.verdicts.sampling import allowing_for_step
+
+_FISH = 4096  # chance shifts the rate as 1/N, and with it the result by about 0.1%
+_FEWEST_REPLICAS = 4  # at each noise
+_INSIDE = 0.98  # of the predicted end: the two branches there bound the speeds that are used
+_TRIED = (1.04, 1.08, 1.16)  # of the predicted end, until a school collapses
+_BELOW = np.array([0.05, 0.035, 0.02, 0.0])  # the noises, by their share below that of the collapse
+_RECORDS, _UNSETTLED = 48, 4  # the first records still remember the start
+_TRIAL_RECORDS = 1000
+
+
+class _Design(NamedTuple):
+    """What is run, and which part of each run is used."""
+
+    slow: float
+    fast: float
+    top: float  # the highest noise
+    time: float
+
+    @property
+    def noises(self) -> Array:
+        return self.top * (1 - _BELOW)
+
+    def terms(self, speed: Array, noise: float) -> Array:
+        """Of the series for d ln V / dt, in V^2 and the noise. Each is scaled to about 1."""
+        x = (2 * speed**2 - self.fast**2 - self.slow**2) / (self.fast**2 - self.slow**2)
+        e = np.full_like(x, 1 + 2 * (noise / self.top - 1) / _BELOW[0])
+        return np.array([x**0, x, x**2, e, e * x])
+
+
+def _step(model: School) -> float:
+    """Half the usual one, whose bias of 0.3% would be the largest of the errors here."""
+    return Budget.default_step(model, _FISH, amplified=False) / 2
+
+
+def _designed(model: School, predicted: float, work: float, budget: Budget) -> _Design:
+    """The theory says only where to look. A trial run gives the noises and the time."""
+    inside = NiwaTheories(model.replace(noise=_INSIDE * predicted), MANY)
+    moving = inside.branches("mean_field")[1:]
+    if [each.stable for each in moving[-2:]] != [False, True]:
+        raise NotApplicableError("the loop is too narrow to measure")
+    slow, fast = moving[-2:]
+    dt = _step(inside.model)
+    # The runs themselves need twice the trial's time, for each replica at each noise.
+    runs = 2 * _FEWEST_REPLICAS * len(_BELOW)
+    steps = int(budget.affordable(inside.model, _FISH, work, dt) / runs / dt)
+    every = max(1, steps // _TRIAL_RECORDS)
+    options = {"steps": max(1, steps // every) * every, "record_every": every, "dt": dt}
+    for top in predicted * np.array(_TRIED):
+        there = model.replace(noise=top)
+        run = budget.run(there, _FISH, observe="group_speed", start="polarized", **options)
+        if (has_fallen := run["group_speed"].values[0] < slow.speed).any():
+            return _Design(slow.speed, fast.speed, top, 2 * run["time"].values[has_fallen][0])
+    raise NotApplicableError(
+        f"order outlasts this effort, even {_TRIED[-1] - 1:.0%} above its predicted end"
+    )
+
+
+def _sums(design: _Design, speed: Array, noise: float, lag: float) -> Array:
+    """The normal equations of the series, on (replica, equation, term).
+
+    An earlier speed is the instrument, and says whether a step counts, since the fish's own motion
+    gives the noise on V a short memory.
+    """
+    speed = speed[:, _UNSETTLED:]
+    earlier, now, later = speed[:, :-2], speed[:, 1:-1], speed[:, 2:]
+    counts = (design.slow < earlier) & (earlier < design.fast)
+    midway = (design.terms(now, noise) + design.terms(later, noise)) / 2
+    right = np.concatenate([midway, [np.log(later / now) / lag]])
+    return np.einsum("irt,jrt->rij", design.terms(earlier, noise) * counts, right)
+
+
+def _best_rate(design: _Design, means: Array, noise: float) -> float:
+    """The highest rate at any speed, by the series that these equations give."""
+    series = np.linalg.lstsq(means[:, :-1], means[:, -1], rcond=None)[0]
+    return float(np.max(series @ design.terms(np.linspace(design.slow, design.fast, 201), noise)))
+
+
+def _end(design: _Design, means: Array) -> float:
+    """Where the highest rate is zero."""
+    low, high = design.top * (1 - 3 * _BELOW[0]), design.top
+    if not _best_rate(design, means, low) > 0 > _best_rate(design, means, high):
+        raise NotApplicableError(
+            f"order does not end between the noises {low:.4g} and {high:.4g} that were searched"
+        )
+    return float(brentq(lambda x: _best_rate(design, means, x), low, high, xtol=1e-7 * high))
+
+
+def end_of_order(model: School, work: float, budget: Budget) -> dict[str, Evidence]:
+    """The noise above which an ordered school slows down, whatever its speed."""
+    predicted = NiwaTheories(model, MANY).value("spinodal_ordered", "mean_field")
+    design = _designed(model, predicted, work, budget.planning().named("trial"))
+    there = model.replace(noise=predicted)
+    every = math.ceil(design.time / _RECORDS / _step(there))
+    dt = design.time / _RECORDS / every
+    affordable = budget.affordable(there, _FISH, work, dt) / design.time / len(_BELOW)
+    options = {"steps": _RECORDS * every, "dt": dt, "record_every": every, "start": "polarized"}
+    options["replicas"] = max(_FEWEST_REPLICAS, int(affordable))
+    sums = []
+    for noise in design.noises:
+        run = budget.run(model.replace(noise=noise), _FISH, observe="group_speed", **options)
+        sums.append(_sums(design, run["group_speed"].values, noise, dt * every))
+    groups = in_groups(np.sum(sums, axis=0))
+    measured = allowing_for_step(jackknife(lambda means: _end(design, means), groups))
+
+    def rates(means: Array) -> Array:
+        return np.array([_best_rate(design, means, noise) for noise in design.noises])
+
+    traces = [points("fit to the runs", design.noises, jackknife_all(rates, groups))]
+    traces += [Trace("y", "neither grows nor decays", y=[0.0])]
+    traces += [Trace("x", "exact mean field", x=[predicted])]
+    title = f"{model.describe(without=['noise'])}, N = {_FISH}"
+    chart = Chart(title, "noise", "highest growth rate of V in order", traces)
+    is_far = measured.value < design.top * (1 - 2 * _BELOW[0])
+    unsound = "the end lies far below the noises that were run" if is_far else None
+    return {"ordered": Evidence(predicted, measured, chart, unsound=unsound)}
