@@ -54,16 +54,17 @@ def test_the_search_gives_both_ends_and_their_size(command):
 
 @pytest.mark.long
 @pytest.mark.parametrize(
-    ("experiment", "exact"), [(end_of_disorder, 0.2865), (end_of_order, 0.3518)]
+    ("experiment", "work", "exact", "scatter"),  # the standard deviation over seeds
+    [(end_of_disorder, 1.2e9, 0.2865, 0.01), (end_of_order, 6e8, 0.3518, 0.004)],
 )
-def test_an_end_is_where_the_rate_of_growth_is_zero(experiment, exact, scale_the_noise):
+def test_an_end_is_where_the_growth_rate_is_zero(experiment, work, exact, scatter, scale_the_noise):
     def measured():
-        (evidence,) = experiment(STIFF, 6e8, Budget(1)).values()
+        (evidence,) = experiment(STIFF, work, Budget(1)).values()
         return evidence.measured.value
 
-    assert measured() == pytest.approx(exact, rel=0.025)
+    assert measured() == pytest.approx(exact, rel=4 * scatter)
     scale_the_noise(0.92)
-    assert measured() == pytest.approx(exact / 0.92, rel=0.025)
+    assert measured() == pytest.approx(exact / 0.92, rel=4 * scatter)
 
 
 def test_an_end_of_order_needs_a_loop_and_the_time_to_collapse():

@@ -1,6 +1,11 @@
-"""The noise at which disorder ends, where the transition is of first order."""
+"""The noise at which disorder ends, where the transition is of first order.
+
+Chance tips a school of any affordable size into order well before that. So it is the growth rate
+that is measured, on either side, while V is still small.
+"""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -13,9 +18,10 @@ from langevin_school.runs.budget import Budget
 from langevin_school.stats.means import in_groups, jackknife, jackknife_all
 from langevin_school.theory.quantities import NiwaTheories
 from langevin_school.verdicts.claim import Evidence
+from langevin_school.verdicts.experiments.homing import homed_in
 from langevin_school.verdicts.sampling import allowing_for_step
 
-_SPAN = 0.04  # of the predicted noise: how far on either side the rate is measured
+_SPAN = 0.04  # of the noise: how far on either side the rate is measured
 # Of the ordered state's V^2. Up to this the drift is cubic, to within 0.3% in the noise found.
 _SMALL_SQUARE = 0.11
 _RECORDS = 24
@@ -42,16 +48,13 @@ def _drift_sums(velocity: Array, lag: float, small: float) -> Array:
     return np.einsum("iart,jart->rij", terms(earlier) * ((earlier**2).sum(axis=0) < small), right)
 
 
-def end_of_disorder(model: School, work: float, budget: Budget) -> dict[str, Evidence]:
-    """The noise at which the chance velocity of a disordered school neither grows nor decays.
-
-    Chance tips a school of any affordable size into order well before that, so it is the growth
-    rate that is measured, on either side, while V is still small.
-    """
-    predicted = NiwaTheories(model, MANY).value("spinodal_disordered", "mean_field")
-    noises = predicted * np.array([1 - _SPAN, 1 + _SPAN])
-    time = 1 / max(abs(_theories(model, noise).rest_growth("mean_field")) for noise in noises)
-    small = _SMALL_SQUARE * _theories(model, noises[0]).value("group_speed_sq", "mean_field")
+def _measured(
+    model: School, predicted: float, work: float, budget: Budget, guess: float
+) -> tuple[Evidence, Array]:
+    sides = np.array([1 - _SPAN, 1 + _SPAN])
+    noises, (below, above) = guess * sides, (_theories(model, x) for x in predicted * sides)
+    time = 1 / max(abs(each.rest_growth("mean_field")) for each in (below, above))
+    small = _SMALL_SQUARE * below.value("group_speed_sq", "mean_field")
     # By chance alone, V^2 grows to 2 d noise time / N. Most schools should stay small.
     n = max(_FEWEST_FISH, math.ceil(2 * model.dim * predicted * time / (0.7 * small)))
     there = model.replace(noise=predicted)
@@ -84,4 +87,10 @@ def end_of_disorder(model: School, work: float, budget: Budget) -> dict[str, Evi
     traces += [Trace("x", "exact mean field", x=[predicted])]
     title = f"{model.describe(without=['noise'])}, N = {n}"
     chart = Chart(title, "noise", "growth rate of a small V", traces)
-    return {"disordered": Evidence(predicted, allowing_for_step(jackknife(zero, groups)), chart)}
+    return Evidence(predicted, allowing_for_step(jackknife(zero, groups)), chart), noises
+
+
+def end_of_disorder(model: School, work: float, budget: Budget) -> dict[str, Evidence]:
+    """The noise at which the chance velocity of a disordered school neither grows nor decays."""
+    predicted = NiwaTheories(model, MANY).value("spinodal_disordered", "mean_field")
+    return {"disordered": homed_in(partial(_measured, model, predicted, work, budget), predicted)}

@@ -6,6 +6,7 @@ which their speed changes does not: order ends where that rate is no longer posi
 """
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -20,12 +21,13 @@ from langevin_school.runs.budget import Budget
 from langevin_school.stats.means import in_groups, jackknife, jackknife_all
 from langevin_school.theory.quantities import NiwaTheories
 from langevin_school.verdicts.claim import Evidence
+from langevin_school.verdicts.experiments.homing import homed_in
 from langevin_school.verdicts.sampling import allowing_for_step
 
 _FISH = 4096  # chance shifts the rate as 1/N, and with it the result by about 0.1%
 _FEWEST_REPLICAS = 4  # at each noise
 _INSIDE = 0.98  # of the predicted end: the two branches there bound the speeds that are used
-_TRIED = (1.04, 1.08, 1.16)  # of the predicted end, until a school collapses
+_TRIED = (1.04, 1.08, 1.16)  # of the guessed end, until a school collapses
 _BELOW = np.array([0.05, 0.035, 0.02, 0.0])  # the noises, by their share below that of the collapse
 _RECORDS, _UNSETTLED = 48, 4  # the first records still remember the start
 _TRIAL_RECORDS = 1000
@@ -55,7 +57,9 @@ def _step(model: School) -> float:
     return Budget.default_step(model, _FISH, amplified=False) / 2
 
 
-def _designed(model: School, predicted: float, work: float, budget: Budget) -> _Design:
+def _designed(
+    model: School, predicted: float, guess: float, work: float, budget: Budget
+) -> _Design:
     """The theory says only where to look. A trial run gives the noises and the time."""
     inside = NiwaTheories(model.replace(noise=_INSIDE * predicted), MANY)
     moving = inside.branches("mean_field")[1:]
@@ -68,14 +72,12 @@ def _designed(model: School, predicted: float, work: float, budget: Budget) -> _
     steps = int(budget.affordable(inside.model, _FISH, work, dt) / runs / dt)
     every = max(1, steps // _TRIAL_RECORDS)
     options = {"steps": max(1, steps // every) * every, "record_every": every, "dt": dt}
-    for top in predicted * np.array(_TRIED):
+    for top in guess * np.array(_TRIED):
         there = model.replace(noise=top)
         run = budget.run(there, _FISH, observe="group_speed", start="polarized", **options)
         if (has_fallen := run["group_speed"].values[0] < slow.speed).any():
             return _Design(slow.speed, fast.speed, top, 2 * run["time"].values[has_fallen][0])
-    raise NotApplicableError(
-        f"order outlasts this effort, even {_TRIED[-1] - 1:.0%} above its predicted end"
-    )
+    raise NotApplicableError(f"order outlasts this effort, even at the noise {top:.4g}")
 
 
 def _sums(design: _Design, speed: Array, noise: float, lag: float) -> Array:
@@ -108,10 +110,10 @@ def _end(design: _Design, means: Array) -> float:
     return float(brentq(lambda x: _best_rate(design, means, x), low, high, xtol=1e-7 * high))
 
 
-def end_of_order(model: School, work: float, budget: Budget) -> dict[str, Evidence]:
-    """The noise above which an ordered school slows down, whatever its speed."""
-    predicted = NiwaTheories(model, MANY).value("spinodal_ordered", "mean_field")
-    design = _designed(model, predicted, work, budget.planning().named("trial"))
+def _measured(
+    model: School, predicted: float, work: float, budget: Budget, guess: float
+) -> tuple[Evidence, Array]:
+    design = _designed(model, predicted, guess, work, budget.planning().named("trial"))
     there = model.replace(noise=predicted)
     every = math.ceil(design.time / _RECORDS / _step(there))
     dt = design.time / _RECORDS / every
@@ -133,6 +135,10 @@ def end_of_order(model: School, work: float, budget: Budget) -> dict[str, Eviden
     traces += [Trace("x", "exact mean field", x=[predicted])]
     title = f"{model.describe(without=['noise'])}, N = {_FISH}"
     chart = Chart(title, "noise", "highest growth rate of V in order", traces)
-    is_far = measured.value < design.top * (1 - 2 * _BELOW[0])
-    unsound = "the end lies far below the noises that were run" if is_far else None
-    return {"ordered": Evidence(predicted, measured, chart, unsound=unsound)}
+    return Evidence(predicted, measured, chart), design.noises
+
+
+def end_of_order(model: School, work: float, budget: Budget) -> dict[str, Evidence]:
+    """The noise above which an ordered school slows down, whatever its speed."""
+    predicted = NiwaTheories(model, MANY).value("spinodal_ordered", "mean_field")
+    return {"ordered": homed_in(partial(_measured, model, predicted, work, budget), predicted)}
