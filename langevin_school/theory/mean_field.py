@@ -20,6 +20,7 @@ from langevin_school.symbolic import symbols
 from langevin_school.symbolic.code import evaluate
 from langevin_school.symbolic.steps import growth, onset
 from langevin_school.theory.bifurcations import Bifurcations, root
+from langevin_school.theory.levelling import lead
 from langevin_school.theory.radial import Shells
 
 ORDER_DOES_NOT_GROW = "the disordered state is stable, so order does not grow"
@@ -132,3 +133,18 @@ class MeanField:
             growth.transform_slope: (faster - slower) / (0.002 * rate),
         }
         return onset_of(rate, self._derived("seed", values), self.bifurcations.stable[0].speed)
+
+    def onset_lead(self) -> float:
+        """The most by which order sets in sooner than that."""
+        rate, plateau = self.growth_rate(), self.bifurcations.stable[0].speed
+
+        def gain(m: float) -> float:
+            """The mean velocity of fish that align with m, over m."""
+            return 1 + float(self.fish.growth(m)) / self.fish.coupling
+
+        def held_at(speed: float) -> float:
+            """The mean force over V, among fish whose own mean velocity is this V."""
+            m = root(lambda m: m * gain(m) - speed, 0.0, plateau)
+            return float(self.fish.growth(m)) / gain(m)
+
+        return lead(held_at, plateau, rate)

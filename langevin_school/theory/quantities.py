@@ -1,6 +1,7 @@
 """Which theory of Niwa's model gives which quantity."""
 
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Self
 
@@ -167,9 +168,18 @@ class NiwaTheories(SchoolFamily):
     def warnings(self, table: Table) -> Iterator[str]:
         is_full = self.is_full and "mean_field" in table.get("stable_speed_2", {})
         has_free_energy = not is_full or self.full.fish.is_stiff
-        return ranges.warnings_for(
+        yield from ranges.warnings_for(
             self.niwa, self.n, table, self.niwa is self.model, has_free_energy
         )
+        if doubt := self.doubt_about_onset(table):
+            yield doubt
+
+    def doubt_about_onset(self, table: Table) -> str | None:
+        """Why the exact theory's onset time in this table may be far off."""
+        if onset := table.get("onset_time", {}).get("mean_field"):
+            with suppress(NotApplicableError):
+                return ranges.late_onset(onset, self.mean_field.onset_lead())
+        return None
 
     def derivation(self, formulas: Formulas) -> Steps:
         return niwa_steps(formulas)

@@ -8,6 +8,7 @@ from langevin_school.theory.family import Table
 
 WEAK_THRUST = 0.125  # kappa/J at which the closure's critical noise is 5% off in three dimensions
 MANY_FISH = 100  # what "N >> 1" is taken to mean
+_SMALL_LEAD = 0.1  # of the onset time, which is the tolerance of a time scale
 _WEAK = "closure and fokker_planck assume a weak thrust (eq. 30)"
 
 
@@ -17,6 +18,16 @@ def is_niwas_own(model: ThrustModel, n: int) -> bool:
         return False
     is_weak = model.law.is_niwa and model.kappa <= WEAK_THRUST * model.coupling
     return is_weak and model.dim == 3 and n >= MANY_FISH
+
+
+def _strength(model: ThrustModel) -> float:
+    """The thrust's rate over the alignment's. For Niwa's law it is kappa/J."""
+    return abs(float(model.force.slope(model.force.cruising_speed))) / (2 * model.coupling)
+
+
+def has_strong_thrust(model: ThrustModel) -> bool:
+    """Whether the thrust of some fish that align is too strong for the closure."""
+    return isinstance(model, Niwa) and model.coupling > 0 and _strength(model) > WEAK_THRUST
 
 
 def few_fish(table: Table, n: int, speed: float, infinite: str, finite: str) -> Iterator[str]:
@@ -30,6 +41,17 @@ def few_fish(table: Table, n: int, speed: float, infinite: str, finite: str) -> 
         )
 
 
+def late_onset(onset: float, lead: float) -> str | None:
+    """A line if order may set in well before the exact theory's onset time, or well after it."""
+    if abs(lead) < _SMALL_LEAD * onset:
+        return None
+    return (
+        "mean_field's onset_time assumes that growth levels off as under a cubic drift, which it "
+        f"does not do here: order may set in up to about {abs(min(lead / onset, 1)):.0%} "
+        f"{'earlier' if lead > 0 else 'later'}"
+    )
+
+
 def warnings_for(
     model: ThrustModel, n: int, table: Table, in_his_names: bool, has_free_energy: bool
 ) -> Iterator[str]:
@@ -39,12 +61,10 @@ def warnings_for(
         return table.get(quantity, {}).get(theory, 0.0)
 
     if isinstance(model, Niwa) and model.coupling:
-        # For Niwa's law this ratio is kappa/J.
-        ratio = abs(float(model.force.slope(model.force.cruising_speed))) / (2 * model.coupling)
-        if ratio > WEAK_THRUST:
+        if has_strong_thrust(model):
             name = "the thrust's rate over J" if in_his_names else "its rate over the alignment's"
             name = "kappa/J" if in_his_names and model.law.is_niwa else name
-            yield f"{_WEAK}, but {name} is {ratio:.3g}"
+            yield f"{_WEAK}, but {name} is {_strength(model):.3g}"
         elif model.noise and entry("relaxation_rate", "closure") > 0.25 * model.coupling:
             yield f"{_WEAK}, but at this noise V relaxes at over 1/4 of the alignment's rate"
         if model.is_held_together:
@@ -55,11 +75,6 @@ def warnings_for(
         yield from few_fish(table, n, model.force.cruising_speed, infinite, finite)
     if 0 < entry("onset_time", "closure") * entry("growth_rate", "closure") < 1.5:
         yield f"eq. 41 assumes a long phase of linear growth, which N = {n} is too few for here"
-    if entry("onset_time", "mean_field") and entry("spinodal_disordered", "mean_field"):
-        yield (
-            "the transition is of first order, so growth speeds up before it levels off, and order "
-            "sets in earlier than onset_time"
-        )
     if "stable_speed_2" in table:
         chosen = "that of the lowest free energy" if has_free_energy else "the fastest"
         yield (

@@ -80,6 +80,15 @@ def test_compare_judges_both_ends_by_the_full_models_theory():
     assert exact >= {"order-ends", "disorder-ends", "speed", "variance", "size", "onset"}
 
 
+def test_a_refutation_is_put_down_to_its_likely_cause():
+    claims = claims_about(theories_for(STIFF.replace(noise=0.2), 256)).claims
+    because = {each.id.removeprefix("niwa/"): each.because for each in claims}
+    assert "cubic drift" in because["onset/mean_field"]
+    assert "weak thrust" in because["speed/closure"]
+    assert "N is finite" in because["speed/mean_field"]
+    assert not because["order-ends/mean_field"]
+
+
 def test_a_phase_diagram_shows_both_ends():
     over = {"omega": [1.0, 5.0], "noise": "0.2:0.5:4"}
     ax = ls.plot(ls.sweep(STIFF, over, 8, steps=40, seed=1), "phase")

@@ -17,11 +17,12 @@ from langevin_school.models.niwa import Niwa
 from langevin_school.theory.bifurcations import Branch, Transition
 from langevin_school.theory.full_model import branches
 from langevin_school.theory.full_model.branches import State
-from langevin_school.theory.full_model.degrees import sure_growth
+from langevin_school.theory.full_model.degrees import fair_degree, sure_growth
 from langevin_school.theory.full_model.diagram import Diagram, diagram
 from langevin_school.theory.full_model.fish import UNRESOLVED, Fish
 from langevin_school.theory.full_model.modes import Mode
-from langevin_school.theory.full_model.solutions import means, modes
+from langevin_school.theory.full_model.solutions import growth, means, modes
+from langevin_school.theory.levelling import lead
 from langevin_school.theory.mean_field import ORDER_DOES_NOT_GROW, onset_of
 from langevin_school.theory.refining import Numbers
 
@@ -158,15 +159,28 @@ class FullModel:
                 return self._leading(self._relaxing).rate.imag or None
         return None
 
+    @property
+    def _plateau(self) -> float:
+        """The speed at which growth out of disorder stops."""
+        speeds = [state.speed for state in self.bifurcations.stable_states()]
+        if not speeds:
+            raise NotApplicableError(_NO_STEADY_STATE)
+        return speeds[-1]
+
     def onset_time(self, n: int) -> float:
         """When linear growth from V = 0 would reach the plateau."""
         if self._growing.oscillates:
             raise NotApplicableError("V oscillates as it grows, so it has no one time of onset")
-        plateaus = [state.speed for state in self.bifurcations.stable_states()]
-        if not plateaus:
-            raise NotApplicableError(_NO_STEADY_STATE)
         seed = self.bifurcations.rest.checked(lambda *at: modes(*at).leading.seed)
-        return onset_of(self.growth_rate(), self.fish.dim * seed / n, plateaus[-1])
+        return onset_of(self.growth_rate(), self.fish.dim * seed / n, self._plateau)
+
+    def onset_lead(self) -> float:
+        """The most by which order sets in sooner than that."""
+
+        def rough_growth(speed: float) -> float:
+            return growth(replace(self.fish, degree=fair_degree(self.fish, speed)), speed)
+
+        return lead(rough_growth, self._plateau, self.growth_rate())
 
     def notes(self) -> Iterator[str]:
         """On the transitions that the search may have missed."""

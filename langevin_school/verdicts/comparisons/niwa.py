@@ -7,7 +7,7 @@ from typing import ClassVar
 from langevin_school.models.sizes import why_sizes_differ
 from langevin_school.theory.names import FULL_MODEL
 from langevin_school.theory.quantities import NiwaTheories
-from langevin_school.theory.ranges import is_niwas_own
+from langevin_school.theory.ranges import has_strong_thrust, is_niwas_own
 from langevin_school.verdicts.claim import APPROXIMATE, TIMESCALE, Claim, Comparison, Scope
 from langevin_school.verdicts.comparisons.school import SchoolClaims
 from langevin_school.verdicts.experiments import onset, spectrum
@@ -45,6 +45,14 @@ class _Claims(SchoolClaims):
         if theory == "eq26" or not is_niwas_own(self.theories.niwa, self.n):
             return "probe"
         return "theory" if topic.startswith("spectrum") else "paper"  # the paper gives no spectra
+
+    def why_it_may_fail(self, kind: str, theory: str) -> str:
+        if (kind, theory) == ("onset", "mean_field"):
+            if doubt := self.theories.doubt_about_onset(self.table):
+                return doubt
+        elif theory in ("closure", "fokker_planck") and has_strong_thrust(self.theories.niwa):
+            return "this theory assumes a weak thrust (eq. 30)"
+        return super().why_it_may_fail(kind, theory)
 
     def equilibrium(self) -> Iterator[Claim]:
         if len(self.stable) > 1:

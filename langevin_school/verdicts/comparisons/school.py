@@ -51,6 +51,7 @@ _SUBJECTS = {
     "spectrum/knee": ("The knee of the spectrum", "2 pi times the knee"),
     "spectrum/tail": ("The exponent of the spectrum's tail", "exponent"),
 }
+_OF_MANY_FISH_TOO = ("transition", "order-ends", "disorder-ends")  # as they are measured
 _ABOUT_A_START = (
     "order-ends",
     "disorder-ends",
@@ -93,7 +94,6 @@ class SchoolClaims:
         """Only a theory that is exact at this N is expected to hold."""
         kind = topic.rstrip("-0123456789")
         (subject, quantity), (name, source) = _SUBJECTS[kind], self.named(theory)
-        is_limit = theory in OF_MANY_FISH and kind != "transition"  # which is of many fish too
         return Claim(
             f"{self.model.name}/{topic}/{theory}",
             f"{subject} is that of {name}.",
@@ -102,11 +102,15 @@ class SchoolClaims:
             key,
             tolerance,
             "confirmed" if theory == self.exact and tolerance is EXACT else None,
-            FINITE_SIZE if is_limit else "",
+            self.why_it_may_fail(kind, theory),
             scope=self.scope(topic, theory),
             quantity=quantity,
             rechecks=("step",) if kind in _ABOUT_A_START else ("step", "start"),
         )
+
+    def why_it_may_fail(self, kind: str, theory: str) -> str:
+        """The note beside a refutation."""
+        return FINITE_SIZE if theory in OF_MANY_FISH and kind not in _OF_MANY_FISH_TOO else ""
 
     def skip(self, topic: str, reason: str) -> None:
         self.skipped.append((f"{self.model.name}/{topic}", reason))
