@@ -18,7 +18,20 @@ Fps = Annotated[str | None, option("Frames a second.", metavar="F")]
 Columns = Annotated[
     str | None, option("Such as frame=1,id=name,x=3,y=4; or wide, or wide3d.", metavar="ROLES")
 ]
-Point = Annotated[str | None, option("The body point to follow.", metavar="NAME")]
+Point = Annotated[
+    str | None, option("The body point to follow; or all, if each is a fish.", metavar="NAME")
+]
+Pick = Annotated[
+    str | None, option("Which arena, trial, sheet or array, as in arena=2.", metavar="KIND=NAME")
+]
+Fish = Annotated[str | None, option("Keep only these fish, as in a,b,c.", metavar="NAMES")]
+MinLikelihood = Annotated[
+    str | None,
+    option("A less likely position is a gap; 0.6 by default, or 0.2 for a score.", metavar="P"),
+]
+Missing = Annotated[
+    str | None, option("The value that means a fish was not seen; or none.", metavar="VALUE")
+]
 Decimal = Annotated[str | None, option("The decimal mark, where in doubt.", metavar="MARK")]
 Scale = Annotated[str | None, option("Multiplies every length.", metavar="X")]
 Unit = Annotated[str | None, option("The name of the unit, after scaling.", metavar="NAME")]
@@ -30,6 +43,7 @@ MaxStep = Annotated[str | None, option("A longer step is a tracking error.", met
 def _read(files: list[Path], frames: str | None, out: Path | None, **options: Any) -> Any:
     from langevin_school.core.checks import number
     from langevin_school.core.files import in_folder
+    from langevin_school.tracks.account import with_remark
 
     common.announce_compiling()
     tracks = ls.read_tracks(files, **options)
@@ -41,6 +55,8 @@ def _read(files: list[Path], frames: str | None, out: Path | None, **options: An
         tracks = tracks.isel(time=kept)
         if tracks.sizes["time"] < 2:
             raise InputError(f"--frames {frames} leaves fewer than two frames")
+        first, last = tracks["frame"].values[[0, -1]]
+        tracks = with_remark(tracks, f"Only the frames {first} to {last} are used.")
     if out:
         in_folder(out, ["report.html"])
     return tracks
@@ -51,6 +67,10 @@ def analyze(
     fps: Fps = None,
     columns: Columns = None,
     point: Point = None,
+    pick: Pick = None,
+    fish: Fish = None,
+    min_likelihood: MinLikelihood = None,
+    missing: Missing = None,
     decimal: Decimal = None,
     scale: Scale = None,
     unit: Unit = None,
@@ -65,7 +85,8 @@ def analyze(
     """Measure tracked fish; --out writes a report with figures."""
     from langevin_school.fitting.summary import described, findings, tables_of
 
-    layout = {"columns": columns, "point": point, "decimal": decimal}
+    layout = {"columns": columns, "point": point, "pick": pick, "fish": fish, "decimal": decimal}
+    layout |= {"min_likelihood": min_likelihood, "missing": missing}
     tracks = _read(
         files, frames, out, fps=fps, scale=scale, unit=unit, body_length=body_length, **layout
     )
@@ -90,6 +111,10 @@ def fit(
     fps: Fps = None,
     columns: Columns = None,
     point: Point = None,
+    pick: Pick = None,
+    fish: Fish = None,
+    min_likelihood: MinLikelihood = None,
+    missing: Missing = None,
     decimal: Decimal = None,
     scale: Scale = None,
     unit: Unit = None,
@@ -105,12 +130,15 @@ def fit(
 
     from langevin_school.core.checks import choice
 
-    source, layout = None, {"columns": columns, "point": point, "decimal": decimal}
+    source = None
+    layout = {"columns": columns, "point": point, "pick": pick, "fish": fish, "decimal": decimal}
+    layout |= {"min_likelihood": min_likelihood, "missing": missing}
     if choice("kind of fit", what, ("niwa", "onset", "drift")) != "niwa":
         if max_step:
             raise InputError("--max-step applies only to --what niwa")
         with suppress(InputError):  # a run's own series need no trajectories
-            source = None if frames or fps or scale else ls.load(files[0])
+            is_altered = frames or fps or scale or pick or fish or missing
+            source = None if is_altered else ls.load(files[0])
     if source is None:
         source = _read(files, frames, out, fps=fps, scale=scale, unit=unit, **layout)
     if what == "niwa":

@@ -1,6 +1,7 @@
 """Drift and diffusion from a series of the whole school's velocity or polarization."""
 
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,32 +16,37 @@ from langevin_school.fitting.regression import BLOCKS, noise_and_jitter
 from langevin_school.fitting.result import Fit
 from langevin_school.runs.summary import settled
 from langevin_school.stats.means import in_groups, jackknife_all
-from langevin_school.tracks.recording import real_array
+from langevin_school.tracks import account
+from langevin_school.tracks.detections import real_array
 
 _BINS = 10
 
 
-def _vectors(source: Any, dt: Any) -> tuple[Array, float, bool]:
-    """On (time, axis), with NaN between replicas; the time step; whether it is from positions."""
+class _Vectors(NamedTuple):
+    values: Array  # on (time, axis), with NaN between replicas
+    dt: float
+    is_from_positions: bool = False
+    understood: tuple[str, ...] = ()
+
+
+def _vectors(source: Any, dt: Any) -> _Vectors:
     if dt is not None:
         values = real_array(source)
         if values.ndim not in (1, 2) or values.size > 3 * len(values):
             raise InputError("the series must be on (time) or (time, axis)")
-        return (
-            values.reshape(len(values), -1),
-            checks.number("dt", dt, minimum=0, strict=True),
-            False,
-        )
+        dt = checks.number("dt", dt, minimum=0, strict=True)
+        return _Vectors(values.reshape(len(values), -1), dt)
     names = [f"group_velocity_{axis}" for axis in "xyz"]
     if is_run(source) and names[0] in source:
         values = np.stack([settled(source, name) for name in names if name in source], axis=2)
         values[:, -1] = np.nan
-        return values.reshape(-1, values.shape[2]), float(np.diff(source["time"][:2])[0]), False
+        return _Vectors(values.reshape(-1, values.shape[2]), float(np.diff(source["time"][:2])[0]))
     tracks = as_tracks(source)
+    dt, understood = interval_of(tracks), account.in_full(tracks)
     if "position" not in tracks:
-        return tracks["polarization_vector"].values, interval_of(tracks), False
+        return _Vectors(tracks["polarization_vector"].values, dt, False, understood)
     found = analyze(tracks, observe=names[: tracks.sizes["axis"]])
-    return np.column_stack([found[k] for k in names if k in found]), interval_of(tracks), True
+    return _Vectors(np.column_stack([found[k] for k in names if k in found]), dt, True, understood)
 
 
 def fit_drift(series: Any, dt: float | None = None) -> Fit:
@@ -50,7 +56,7 @@ def fit_drift(series: Any, dt: float | None = None) -> Fit:
     are those of eq. 31: dm = (growth_rate - cubic |m|^2) m dt + sqrt(2 diffusion) dW. For a group
     velocity from positions, the bias of differencing is removed as in `fit`.
     """
-    m, dt, differenced = _vectors(series, dt)
+    m, dt, differenced, understood = _vectors(series, dt)
     lag, dim = 2 * differenced, m.shape[1]
     before, now, after, last = (m[k : len(m) - lag - 2 + k] for k in (0, lag, lag + 1, lag + 2))
     usable = np.isfinite(before + now + after + last).all(axis=1) & before.any(axis=1)
@@ -95,7 +101,8 @@ def fit_drift(series: Any, dt: float | None = None) -> Fit:
 
     found = {name: binned(column) for name, column in columns.items()}
     (mean,) = jackknife_all(lambda each: each, in_groups(whole / dim, BLOCKS))
-    return _drift_fit({"growth_rate": rates[0], "cubic": rates[1], "diffusion": mean}, found, dt)
+    parameters = {"growth_rate": rates[0], "cubic": rates[1], "diffusion": mean}
+    return replace(_drift_fit(parameters, found, dt), understood=understood)
 
 
 def _drift_fit(parameters: dict[str, Estimate], found: dict[str, list[Estimate]], dt: float) -> Fit:

@@ -20,6 +20,7 @@ from langevin_school.runs.budget import Budget
 from langevin_school.runs.plan import chosen_seed
 from langevin_school.stats.series import average
 from langevin_school.theory import scan
+from langevin_school.tracks import account
 
 _COMPARED = ("polarization", "group_speed", "speed", "velocity_variance", "expanse", "nnd")
 _FORCES = ("kappa", "drag", "coupling", "omega_sq")
@@ -147,7 +148,8 @@ def fit(
     ]
     notes = [f"The jitter of a coordinate is {_root(found['jitter_sq'])}."]
     notes += [f"{int(motion.jumps.sum())} jumps were left out."] * bool(motion.jumps.any())
-    if (missing := np.isnan(motion.x).mean()) > 0.1:
+    absent = np.isnan(motion.x[..., 0])
+    if (missing := absent[~absent.all(axis=1)].mean()) > 0.1:  # an empty frame biases nothing
         notes.append(
             f"{missing:.0%} of the positions are missing, which lowers coupling and omega."
         )
@@ -168,5 +170,12 @@ def fit(
     except InputError as reason:
         problems.append(f"it cannot be simulated: {reason}")
     return Fit(
-        _title(tracks), parameters, tuple(problems), details, tuple(charts), model, tuple(notes)
+        _title(tracks),
+        parameters,
+        tuple(problems),
+        details,
+        tuple(charts),
+        model,
+        tuple(notes),
+        account.in_full(tracks),
     )

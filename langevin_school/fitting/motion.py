@@ -12,6 +12,7 @@ from langevin_school.core.errors import InputError
 from langevin_school.tracks.read import read_tracks
 
 _JUMP = 5.0  # times the 95th percentile of the steps
+_FEWEST_STEADY = 5  # steps, from which that percentile can be taken
 
 
 def is_run(source: Any) -> bool:
@@ -48,6 +49,23 @@ def smoothed(x: Array, window: int) -> Array:
     return out
 
 
+def _longest_real_step(steps: Array, has_identities: bool) -> float:
+    """If over 5% of the steps are jumps, the 95th percentile of all is a jump itself.
+
+    So it is also taken among the steps that are like the one before and the one after, which a
+    jump hardly ever is. The median would not do, since fish may rest for most of the time.
+    """
+    lengths = np.linalg.norm(steps, axis=2)
+    if not (lengths > 0).any():
+        return 0.0
+    usual = float(np.quantile(lengths[lengths > 0], 0.95))
+    changes = np.linalg.norm(np.diff(steps, axis=0), axis=2)
+    steady = lengths[1:-1][np.maximum(changes[1:], changes[:-1]) < lengths[1:-1] / 2]
+    if has_identities and len(steady) >= _FEWEST_STEADY:
+        usual = min(usual, float(np.quantile(steady, 0.95)))
+    return _JUMP * usual
+
+
 @dataclass(frozen=True)
 class Motion:
     """`x`, and the forward differences `v`, on (frame, fish, axis). `jumps` is on (frame, fish)."""
@@ -77,8 +95,7 @@ def motion_of(tracks: xr.Dataset, smooth: Any = None, max_step: Any = None) -> M
         )
         x[1:][long[:-1] & ("velocity" not in tracks)] = np.nan
         steps = np.where(long[..., None], np.nan, differences())
-    lengths = np.nan_to_num(np.linalg.norm(steps, axis=2))
-    jumps = lengths > _JUMP * (np.quantile(lengths[lengths > 0], 0.95) if lengths.any() else 0)
+    jumps = np.linalg.norm(steps, axis=2) > _longest_real_step(steps, "velocity" not in tracks)
     if smooth is not None:
         window = checks.whole("smooth", smooth, minimum=5, maximum=10_001)
         if window % 2 == 0 or box or "velocity" in tracks:

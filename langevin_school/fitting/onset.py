@@ -17,24 +17,26 @@ from langevin_school.stats.series import correlation
 from langevin_school.symbolic import symbols
 from langevin_school.symbolic.code import evaluate
 from langevin_school.symbolic.steps.onset import onset_time, scaling_solution
-from langevin_school.tracks.recording import real_array
+from langevin_school.tracks import account
+from langevin_school.tracks.detections import real_array
 
 
-def _squares(source: Any, time: Any) -> tuple[Array, Array]:
-    """The times, and V^2 on (replica, time)."""
+def _squares(source: Any, time: Any) -> tuple[Array, Array, tuple[str, ...]]:
+    """The times, V^2 on (replica, time), and how a recording was read."""
     if time is not None:
         times, rows = real_array(time), np.atleast_2d(real_array(source))
         if times.ndim != 1 or rows.shape[1:] != times.shape:
             raise InputError(
                 "the series must be on (time) or (replica, time), as long as the times"
             )
-        return times, rows
+        return times, rows, ()
     if is_run(source) and "group_speed_sq" in source:
-        return source["time"].values, np.atleast_2d(source["group_speed_sq"].values)
+        return source["time"].values, np.atleast_2d(source["group_speed_sq"].values), ()
     tracks = as_tracks(source)
     name, power = ("group_speed_sq", 1) if "position" in tracks else ("polarization", 2)
     times = tracks["time"].values
-    return times - times[0], analyze(tracks, observe=name)[name].values[None] ** power
+    squares = analyze(tracks, observe=name)[name].values[None] ** power
+    return times - times[0], squares, account.in_full(tracks)
 
 
 def _eq38(parameters: Array, time: Array) -> Array:
@@ -59,7 +61,7 @@ def fit_onset(series: Any, time: Any = None) -> Fit:
     time 0. With several replicas the errors come from their scatter. With one series they allow for
     its memory, but describe that school alone: another would start from another seed.
     """
-    times, rows = _squares(series, time)
+    times, rows, understood = _squares(series, time)
     known = np.isfinite(rows).all(axis=0) & np.isfinite(times)
     times, rows = times[known], rows[:, known]
     if len(np.unique(times)) < 8 or not rows.any():
@@ -106,4 +108,5 @@ def fit_onset(series: Any, time: Any = None) -> Fit:
     parameters = dict(zip(("plateau", "onset_time", "growth_rate", "initial"), found, strict=True))
     parameters |= {name: parameters[name].within(0) for name in ("plateau", "initial")}  # squares
     chart = Chart("The onset of order", "time", "V²", traces)
-    return Fit("Eq. 38 of Niwa (1994)", parameters, tuple(problems), charts=(chart,))
+    title = "Eq. 38 of Niwa (1994)"
+    return Fit(title, parameters, tuple(problems), charts=(chart,), understood=understood)

@@ -18,6 +18,7 @@ class Fit(Mapping[str, Estimate]):
         problems: Each way in which the model fails the data. Errors assume that there is none.
         details: More tables by name, each a mapping from a row's name to its columns.
         model: The fitted model, ready to simulate; None if there is none.
+        understood: How the recording was read, if the data came from one.
     """
 
     title: str
@@ -27,6 +28,7 @@ class Fit(Mapping[str, Estimate]):
     charts: tuple[Chart, ...] = ()
     model: Model | None = None
     notes: tuple[str, ...] = ()
+    understood: tuple[str, ...] = ()
 
     def __getitem__(self, name: str) -> Estimate:
         return self.parameters[name]
@@ -50,12 +52,17 @@ class Fit(Mapping[str, Estimate]):
     def to_dict(self) -> dict[str, Any]:
         """The JSON report."""
         about = {"title": self.title, "ok": not self.problems, "problems": list(self.problems)}
-        return {**about, "notes": list(self.notes), **self.tables}
+        return {
+            **about,
+            "notes": list(self.notes),
+            "understood": list(self.understood),
+            **self.tables,
+        }
 
     def __repr__(self) -> str:
         parts = [table(rows_of(name, rows)) for name, rows in self.tables.items() if rows]
         listed = [self.verdict, *(f"- {each}" for each in self.problems), *self.notes]
-        return "\n\n".join([self.title, *parts, "\n".join(listed)])
+        return "\n\n".join(["\n".join([self.title, *self.understood]), *parts, "\n".join(listed)])
 
 
 def rows_of(name: str, rows: Mapping[str, Mapping[str, Any]]) -> list[list[Any]]:

@@ -14,10 +14,10 @@ from langevin_school.fitting.result import rows_of
 from langevin_school.runs.summary import spectrum_of, summarize
 from langevin_school.stats.means import in_groups, jackknife
 from langevin_school.stats.power_law import POWER_LAW
+from langevin_school.tracks import account
 
 _SPECTRA = ("polarization", "group_speed", "angular_deviation", "nnd", "expanse")
 _ROUNDING = 1e-9
-_PER_FRAME = "No frame rate is known, so speeds are per frame: give --fps."
 
 
 def _both_vary(order: Array, speed: Array) -> bool:
@@ -69,6 +69,7 @@ def findings(analysis: xr.Dataset) -> dict[str, Any]:
     doubts = list(dict.fromkeys(str(each.message) for each in caught))
     for message in doubts:
         warn(message)
+    jumps = [about["jump_warning"]] if about["jumps"] else []
     found = speed_against_order(analysis)
     return {
         **{key: about.get(key) for key in ("source", "format", "fps", "body_length", "missing")},
@@ -77,7 +78,8 @@ def findings(analysis: xr.Dataset) -> dict[str, Any]:
         "fish": analysis.sizes.get("fish"),
         "time_unit": analysis["time"].attrs["units"],
         "units": {name: analysis[name].attrs["units"] for name in names},
-        "warnings": [about["jump_warning"], *doubts] if about["jumps"] else doubts,
+        "understood": account.understood(analysis),
+        "warnings": [*account.doubts(analysis), *jumps, *doubts],
         "observables": observables,
         "spectra": spectra,
         "speed_against_order": found
@@ -88,12 +90,13 @@ def findings(analysis: xr.Dataset) -> dict[str, Any]:
 def described(found: dict[str, Any]) -> list[str]:
     """The lines above the tables."""
     fish = f" of {found['fish']} fish" if found["fish"] else ""
-    rate = f"{found['fps']:.5g} frames a second." if found["fps"] else _PER_FRAME
     lines = [
         f"{found['source']} ({found['format']}): {found['frames']} frames{fish}; "
         f"{found['missing']:.2%} of the data missing.",
-        rate,
+        *found["understood"],
     ]
+    if not found["understood"]:  # it was saved by a release that kept no account
+        lines.append(f"Time is in the unit {found['time_unit']!r}.")
     if found["fish"] and not found["body_length"]:
         lines.append("With no body length (--body-length), groups and polarity are left out.")
     return lines

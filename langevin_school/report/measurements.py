@@ -24,7 +24,7 @@ def fit_page(fit: Fit) -> str:
     return render(
         "measurements",
         title=fit.title,
-        lines=[*fit.notes, fit.verdict],
+        lines=[*fit.understood, *fit.notes, fit.verdict],
         problems=fit.problems,
         tables=[rows_of(name, rows) for name, rows in fit.tables.items() if rows],
         images=[embedded(_drawn(chart)) for chart in fit.charts],

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 from unicodedata import normalize
@@ -15,9 +15,9 @@ from langevin_school.core import checks
 from langevin_school.core.arrays import Array
 from langevin_school.core.decoding import check_readable
 from langevin_school.core.errors import InputError
-from langevin_school.tracks import spreadsheet
-from langevin_school.tracks.recording import FILE_LIMIT, check_size
-from langevin_school.tracks.spreadsheet import Sheet
+from langevin_school.tracks.limits import FILE_LIMIT, check_size
+from langevin_school.tracks.tables.sheet import Sheet, from_frame, is_number, is_record
+from langevin_school.tracks.tables.text import from_text
 
 _TIMES = ("time", "t")
 _COUNTERS = ("step", "frame", "iteration")  # they order the records, but are no time
@@ -125,8 +125,7 @@ def _column(titles: Sequence[str], names: Sequence[str]) -> int | None:
 
 
 def _titles(sheet: Sheet, columns: Sequence[str] | None) -> list[str]:
-    used = np.flatnonzero(sheet.body.notna().any().to_numpy())
-    width = used[-1] + 1 if len(used) else 0
+    width = sheet.width
     if columns is not None and len(columns) != width:
         raise InputError(f"it has {width} columns, and `columns` names {len(columns)}")
     if columns is not None:
@@ -142,6 +141,10 @@ def _titles(sheet: Sheet, columns: Sequence[str] | None) -> list[str]:
 
 def _from_sheet(sheet: Sheet, wanted: Sequence[str], columns: Sequence[str] | None) -> Series:
     titles, flat, taken = _titles(sheet, columns), {}, []
+    if sheet.width == 1:  # there an empty line is a record with no value
+        first, last = sheet.body.index[[0, -1]]
+        lines = sheet.body.index.union([k for k in sheet.hollow if first < k < last])
+        sheet = replace(sheet, body=sheet.body.reindex(lines))
     for name in wanted:
         column = _column(titles, [name])
         if column is None:
@@ -175,7 +178,7 @@ def _from_npy(path: Path, wanted: Sequence[str], columns: Sequence[str] | None) 
         raise InputError("it holds pickled objects, which are not read, or is damaged") from None
     check_size(array.shape, "the series")
     if array.dtype.names or (columns is not None and array.ndim == 2):
-        return _from_sheet(spreadsheet.from_frame(pd.DataFrame(array), None), wanted, columns)
+        return _from_sheet(from_frame(pd.DataFrame(array), None), wanted, columns)
     if len(wanted) > 1:
         raise InputError(f"it holds one series, and the study names several: {', '.join(wanted)}")
     return Series({wanted[0]: on_replica_and_time(wanted[0], array)})
@@ -226,9 +229,9 @@ def _from_file(
     def is_header(row: list[str]) -> bool:
         words = [cell for cell in row if cell]
         has_name = any(cell.casefold() in names or _bare(cell) in names for cell in words)
-        return has_name and not any(map(spreadsheet.is_number, words))
+        return has_name and not any(map(is_number, words))
 
-    sheet = spreadsheet.from_text(path, is_header, decimal, spreadsheet.is_record)
+    sheet = from_text(path, is_header, decimal, is_record)
     return _from_sheet(sheet, wanted, columns)
 
 

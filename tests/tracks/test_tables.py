@@ -74,7 +74,7 @@ def test_other_containers(tmp_path):
         LONG.to_sql("tracking", base)
     for source in (tmp_path / "t.xlsx", tmp_path / "tracking.db", LONG, WIDE, X):
         assert same(ls.read_tracks(source))
-    assert ls.read_tracks(LONG.assign(z=1.0)).sizes["axis"] == 3
+    assert ls.read_tracks(LONG.assign(z=np.arange(27) % 3)).sizes["axis"] == 3
 
 
 def test_absent_rows_and_frames_are_gaps(tmp_path):

@@ -64,24 +64,6 @@ def test_trex_files_are_aligned_on_their_frames(tmp_path, suffix):
     assert np.allclose(ls.read_tracks(tmp_path)["position"], expected, equal_nan=True)
 
 
-@pytest.mark.parametrize("form", ["csv", "fixed", "table"])
-def test_deeplabcut(tmp_path, form):
-    levels = [["net"], ["a", "b", "single"], ["snout", "centre"], ["x", "y", "likelihood"]]
-    names = pd.MultiIndex.from_product(
-        levels, names=["scorer", "individuals", "bodyparts", "coords"]
-    )
-    values = np.random.default_rng(1).random((9, 3, 2, 3))
-    table, path = pd.DataFrame(values.reshape(9, -1), columns=names), tmp_path / "t"
-    if form == "csv":
-        table.to_csv(path)
-    else:
-        pytest.importorskip("tables")
-        table.to_hdf(path, key="df_with_missing", format=form)
-    with pytest.warns(ls.SchoolWarning, match="centre is used"):
-        assert np.allclose(ls.read_tracks(path)["position"], values[:, :2, 1, :2])
-    assert np.allclose(ls.read_tracks(path, point="snout")["position"], values[:, :2, 0, :2])
-
-
 @pytest.mark.parametrize("plural", ["", "s"])
 def test_a_movement_dataset(tmp_path, plural):
     dims = ("time", "space", f"keypoint{plural}", f"individual{plural}")

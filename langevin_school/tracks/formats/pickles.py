@@ -61,8 +61,11 @@ class _Unpickler(pickle.Unpickler):
             return _latin_1
         if module.partition(".")[0] == "numpy" and name in _ALLOWED:
             return _ALLOWED[name]
+        if module.startswith("pathlib"):  # the name of a video, which is not needed
+            return Held
         raise InputError(
-            f"its pickle asks for {shown(f'{module}.{name}')}, and only arrays are admitted"
+            f"its pickle asks for {shown(f'{module}.{name}')}, and only arrays are admitted: "
+            "save the tracks as csv"
         )
 
 

@@ -1,0 +1,32 @@
+"""How a recording was read, as it is kept in the attributes of the tracks and of what follows."""
+
+import xarray as xr
+
+from langevin_school.tracks.reading import Reading
+
+_UNDERSTOOD, _DOUBTS = "understood", "reading_warnings"
+
+
+def as_attributes(reading: Reading) -> dict[str, str]:
+    dropped = [f"Dropped: {what}." for what in reading.dropped] or ["Nothing was dropped."]
+    return {
+        _UNDERSTOOD: "\n".join(reading.understood + dropped),
+        _DOUBTS: "\n".join(reading.doubts),
+    }
+
+
+def understood(tracks: xr.Dataset) -> list[str]:
+    return str(tracks.attrs.get(_UNDERSTOOD, "")).splitlines()
+
+
+def doubts(tracks: xr.Dataset) -> list[str]:
+    return str(tracks.attrs.get(_DOUBTS, "")).splitlines()
+
+
+def in_full(tracks: xr.Dataset) -> tuple[str, ...]:
+    """For a result that has no list of warnings of its own."""
+    return (*understood(tracks), *(f"Warning: {each}." for each in doubts(tracks)))
+
+
+def with_remark(tracks: xr.Dataset, sentence: str) -> xr.Dataset:
+    return tracks.assign_attrs({_UNDERSTOOD: "\n".join([*understood(tracks), sentence])})

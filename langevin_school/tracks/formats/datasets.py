@@ -1,0 +1,146 @@
+"""xarray datasets and their netCDF files: ours, and those of the movement package."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+import xarray as xr
+
+from langevin_school.core.errors import InputError
+from langevin_school.tracks import account
+from langevin_school.tracks.detections import Detections, as_series, from_grid, positive, real_array
+from langevin_school.tracks.limits import check_size
+from langevin_school.tracks.reading import Reading
+from langevin_school.tracks.tables.layout import LIKELIHOOD_CUTOFF, SCORE_CUTOFF
+
+_DIMENSIONS = {
+    "space": "axis",
+    "individual": "fish",
+    "individuals": "fish",
+    "keypoints": "keypoint",
+    "frame": "time",
+}
+_GIVE_LIKELIHOODS = ("DeepLabCut", "LightningPose")
+
+
+def is_netcdf(file: h5py.File) -> bool:
+    position = file.get("position")
+    has_dimensions = position is not None and "DIMENSION_LIST" in position.attrs
+    return "_NCProperties" in file.attrs or "kind" in file.attrs or has_dimensions
+
+
+def from_netcdf(path: Path, engine: Any, reading: Reading) -> Detections:
+    options: dict[str, Any] = {"phony_dims": "sort"} if engine == "h5netcdf" else {}
+    options |= {"decode_times": False, "decode_timedelta": False}
+    with xr.open_dataset(path, engine=engine, **options) as dataset:
+        return from_dataset(dataset, reading)
+
+
+def _read_before(tracks: xr.Dataset, reading: Reading) -> Detections:
+    stored = tracks.attrs
+    for sentence in account.understood(tracks):
+        reading.say(sentence if sentence.startswith("At first: ") else f"At first: {sentence}")
+    for doubt in account.doubts(tracks):
+        reading.doubt(doubt)
+    about: dict[str, Any] = {
+        "frame": real_array(tracks["frame"].values),
+        "fps": positive(stored.get("fps")),
+    }
+    if "position" not in tracks:
+        vector = tracks["polarization_vector"].values[:, None]
+        return as_series(from_grid("langevin-school", vector, **about))
+    position = tracks["position"].transpose("time", "fish", "axis")
+    # An analysis always has velocities, but they are mostly just the differences of its positions.
+    is_anonymous = "velocity" in tracks and (stored["kind"] == "tracks" or "anonymous" in stored)
+    return from_grid(
+        "langevin-school",
+        position.values,
+        position["fish"].values.tolist(),
+        velocity=tracks["velocity"].transpose(*position.dims).values if is_anonymous else None,
+        body=positive(stored.get("body_length")),
+        units=[position.attrs["units"]],
+        periods=(float(stored.get("box", 0)),),
+        is_ours=True,
+        **about,
+    )
+
+
+def _ordered(variable: xr.DataArray, reading: Reading) -> xr.DataArray:
+    """On (time, fish, axis, keypoint), as far as it has them."""
+    renames = {old: new for old, new in _DIMENSIONS.items() if old in variable.dims}
+    variable = variable.rename({k: new for k, new in renames.items() if new not in variable.coords})
+    for other in [str(dim) for dim in variable.dims if dim not in (*_DIMENSIONS.values(), "axis")]:
+        if variable.ndim > 3:
+            names = [str(each) for each in variable[other].values]
+            name = (
+                reading.pick_replica(names)
+                if other == "replica"
+                else reading.pick_one(other, names)
+            )
+            variable = variable.isel({other: names.index(name)})
+    order = [dim for dim in ("time", "fish", "axis", "keypoint") if dim in variable.dims]
+    check_size(variable.shape)
+    return variable.transpose(*order, ...)
+
+
+def _from_run(run: xr.Dataset, position: xr.DataArray) -> Detections:
+    times = real_array(position["time"].values)
+    if len(times) > 2 and not np.isclose(times[-1] - times[-2], times[1] - times[0]):
+        position, times = position.isel(time=slice(-1)), times[:-1]  # the last record came early
+    return from_grid(
+        "langevin-school",
+        real_array(position.values),
+        position["fish"].values.tolist(),
+        time=times,
+        time_unit="s",
+        body=1.0,
+        units=[position.attrs.get("units", "px")],
+        periods=(float(json.loads(run.attrs.get("parameters", "{}")).get("box", 0)),),
+        is_ours=True,
+    )
+
+
+def _clock(dataset: xr.Dataset, time: xr.DataArray) -> dict[str, Any]:
+    if time.dtype.kind in "mM":
+        return {"time": (time - time[0]).values / np.timedelta64(1, "s"), "time_unit": "s"}
+    unit = str(time.attrs.get("units") or dataset.attrs.get("time_unit") or "")
+    return {"time": real_array(time.values), "time_unit": unit.partition(" since")[0]}
+
+
+def _from_movement(dataset: xr.Dataset, position: xr.DataArray, reading: Reading) -> Detections:
+    stated = {**dataset.attrs, **position.attrs}
+    about = _clock(dataset, position["time"])
+    if "keypoint" in position.dims:
+        about["points"] = [str(each) for each in position["keypoint"].values]
+    if "confidence" in dataset:
+        scores = _ordered(dataset["confidence"], reading).broadcast_like(position.isel(axis=0))
+        scores = scores.transpose("time", "fish", ...)
+        about["likelihood"] = real_array(scores.values).reshape(*position.shape[:2], -1)
+        is_likelihood = stated.get("source_software") in _GIVE_LIKELIHOODS
+        about["cutoff"] = LIKELIHOOD_CUTOFF if is_likelihood else SCORE_CUTOFF
+    return from_grid(
+        "movement",
+        real_array(position.values),
+        position["fish"].values.tolist(),
+        fps=positive(stated.get("fps")),
+        body=positive(stated.get("body_length")),
+        units=[str(stated.get("space_unit") or stated.get("units") or stated.get("unit") or "px")],
+        **about,
+    )
+
+
+def from_dataset(dataset: xr.Dataset, reading: Reading) -> Detections:
+    kind = dataset.attrs.get("kind")
+    if kind in ("tracks", "analysis"):
+        return _read_before(dataset, reading)
+    if "position" not in dataset:
+        mend = ": simulate it with --trajectories" * (kind == "run")
+        raise InputError(f"it has no variable 'position'{mend}")
+    position = _ordered(dataset["position"], reading)
+    if position.dims[:3] != ("time", "fish", "axis") or position.sizes["axis"] > 3:
+        raise InputError(f"'position' must be on time, individual and space, not {position.dims}")
+    if kind == "run":
+        return _from_run(dataset, position)
+    return _from_movement(dataset, position, reading)

@@ -1,0 +1,27 @@
+"""The first idTracker's table: X1, Y1, ProbId1 and so on, with a row for each frame.
+
+ProbId is of the identity, and is often NaN where the position is sound.
+"""
+
+from itertools import count, takewhile
+
+from langevin_school.tracks.detections import Detections
+from langevin_school.tracks.reading import Reading
+from langevin_school.tracks.tables.layout import Layout, Place, columns_by_name
+from langevin_school.tracks.tables.rows import detections
+from langevin_school.tracks.tables.sheet import Sheet
+
+
+def recognises(sheet: Sheet) -> bool:
+    """A table to which someone has added columns, such as a clock, is a plain one."""
+    names = columns_by_name(sheet)
+    return "probid1" in names and set(names) == {
+        f"{stem}{k + 1}" for k in range(len(names) // 3) for stem in ("x", "y", "probid")
+    }
+
+
+def from_sheet(sheet: Sheet, reading: Reading) -> Detections:
+    named = columns_by_name(sheet)
+    numbers = takewhile(lambda k: f"x{k}" in named, count(1))
+    places = {(str(k), ""): Place((named[f"x{k}"], named[f"y{k}"])) for k in numbers}
+    return detections(sheet, Layout("idTracker", places), reading)

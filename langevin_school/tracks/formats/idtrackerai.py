@@ -1,0 +1,112 @@
+"""idtracker.ai's trajectories, in each of its containers. They are always in pixels.
+
+Its `id_probabilities` are of the identity and not of the position, so they are no likelihood.
+"""
+
+import json
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import h5py
+
+from langevin_school.core.decoding import read_text
+from langevin_school.tracks.detections import Detections, positive
+from langevin_school.tracks.formats import pickles, unread
+from langevin_school.tracks.formats.arrays import from_array
+from langevin_school.tracks.formats.hdf5 import whole
+from langevin_school.tracks.reading import Reading
+from langevin_school.tracks.tables import plain
+from langevin_school.tracks.tables.sheet import Sheet
+from langevin_school.tracks.words import listed
+
+# The names that its versions have used, the most finished first, and the containers of each.
+_STEMS = (
+    *("validated", "trajectories_validated", "without_gaps", "trajectories_wo_gaps"),
+    *("trajectories", "with_gaps", "trajectories_wo_identification"),
+)
+_ENDINGS = (
+    ".h5",
+    ".hdf5",
+    ".npy",
+    ".pickle",
+    "_csv/trajectories.csv",
+    "_tidy.csv",
+    ".parquet",
+    ".csv",
+)
+
+
+def files_in(folder: Path) -> list[Path]:
+    """The one file to read in a session's folder, or in a folder within it."""
+    for place in (folder, folder / "trajectories_wo_gaps", folder / "trajectories"):
+        for path in (place / f"{stem}{ending}" for stem in _STEMS for ending in _ENDINGS):
+            if path.is_file():
+                return [path]
+    return []
+
+
+def _described(found: Detections, about: Mapping[str, Any], reading: Reading) -> Detections:
+    def stated(name: str) -> float | None:
+        return positive(pickles.plain(about.get(name)))
+
+    if factor := stated("length_unit"):
+        reading.say(f"The file's calibration is not applied: --scale {factor:.6g} would do so.")
+    fps, body = stated("frames_per_second"), stated("body_length")
+    return replace(found, format="idtracker.ai", units=["px"], fps=fps, body=body)
+
+
+def from_dict(held: Any, reading: Reading) -> Detections:
+    if not isinstance(held, dict) or "trajectories" not in held:
+        keys = f" of {listed(held, 4)}" if isinstance(held, dict) else ""
+        raise unread.refusal(f"a pickle{keys} and not idtracker.ai's", "give the h5 or the csv")
+    return _described(from_array(pickles.plain(held["trajectories"]), reading), held, reading)
+
+
+def from_pickle(path: Path, reading: Reading) -> Detections:
+    with path.open("rb") as file:
+        held = pickles.unpickle(file)
+    return from_array(held, reading) if hasattr(held, "shape") else from_dict(held, reading)
+
+
+def recognises_hdf5(file: h5py.File) -> bool:
+    marks = {"frames_per_second", "body_length", "id_probabilities"} & {*file, *file.attrs}
+    return isinstance(file.get("trajectories"), h5py.Dataset) and bool(marks)
+
+
+def from_hdf5(file: h5py.File, reading: Reading) -> Detections:
+    return _described(from_array(whole(file["trajectories"]), reading), file.attrs, reading)
+
+
+def attributes_in(metadata: Mapping[bytes, bytes]) -> dict[str, Any]:
+    """Of a Parquet file."""
+    return json.loads(metadata.get(b"idtrackerai_attributes", b"{}"))
+
+
+def _attributes_beside(sheet: Sheet) -> dict[str, Any]:
+    """They describe the table only if it still has the name and the header that it was given."""
+    if sheet.path is None or not any(sheet.path.stem in (s, f"{s}_tidy") for s in _STEMS):
+        return {}
+    is_tidy = sheet.path.stem.endswith("_tidy")
+    beside = sheet.path.with_name("attributes_tidy.json" if is_tidy else "attributes.json")
+    if {"x", "x1"} & set(sheet.names) and beside.is_file():
+        with suppress(ValueError, TypeError):
+            about = json.loads(read_text(beside, 1e8)[0])
+            return dict(about) if "frames_per_second" in about else {}
+    return {}
+
+
+def recognises(sheet: Sheet) -> bool:
+    return bool(_attributes_beside(sheet))
+
+
+def with_attributes(sheet: Sheet, about: Mapping[str, Any], reading: Reading) -> Detections:
+    found = _described(plain.from_sheet(sheet, reading), about, reading)
+    # With no rate known, it writes the times as if that were 1.
+    return replace(found, time_unit="s" if found.fps else "frames")
+
+
+def from_sheet(sheet: Sheet, reading: Reading) -> Detections:
+    return with_attributes(sheet, _attributes_beside(sheet), reading)

@@ -1,0 +1,83 @@
+"""Which rows belong to which fish, and which fish are wanted."""
+
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from langevin_school.core.errors import InputError
+from langevin_school.tracks.detections import Detections, labelled
+from langevin_school.tracks.reading import Reading, match
+from langevin_school.tracks.words import counted, listed, quoted, shortened, squeezed
+
+
+def _anonymous(found: Detections, reading: Reading) -> Detections:
+    """Each row takes the next free place in its frame. A place is no identity."""
+    if reading.fish:
+        raise InputError("the fish have no identities, so --fish cannot choose among them")
+    clock = found.time if found.frame is None else found.frame
+    place = pd.Series(clock).groupby(clock).cumcount().to_numpy()
+    found = replace(found, fish=labelled(place, range(place.max() + 1)))
+    if not place.any():  # one animal needs no identity
+        return found
+    if found.velocity is not None:
+        reading.say("The fish have no identities. Their velocities are the file's, unconverted.")
+        return found
+    reading.doubt(
+        "the fish have no identities, so only their places are measured, not their motion"
+    )
+    return replace(found, velocity=np.full(found.position.shape[:2], np.nan))
+
+
+def _wanted(found: Detections, reading: Reading) -> Detections:
+    names = []
+    for each in reading.fish:
+        if (name := match(each, found.names, "fish")) is None:
+            raise InputError(
+                f"there is no fish {quoted(each)}: choose from {listed(found.names, 24)}"
+            )
+        names.append(name)
+    if others := [name for name in found.names if name not in names]:
+        reading.drop(f"the fish {listed(others)} (--fish)")
+    return found.rows(found.fish.isin(names))
+
+
+def doubt_slips(fish: pd.Categorical, reading: Reading) -> None:
+    """In a table that a person may have typed, a slip in an identity makes one fish two."""
+    rows = np.bincount(fish.codes[fish.codes >= 0], minlength=len(fish.categories))
+    if len(rows) > 20 and rows.max() == 1:
+        raise InputError(
+            "no identity is seen twice, so they number the rows and not the fish: name another "
+            "column with --columns id=NAME, or say id=none"
+        )
+    alike = Counter(map(squeezed, fish.categories))
+    pairs = zip(fish.categories, rows, strict=True)
+    if odd := [name for name, count in pairs if count == 1 or alike[squeezed(name)] > 1]:
+        reading.doubt(
+            f"these identities are seen once or spelt alike, and are kept apart: {listed(odd)}"
+        )
+
+
+def _say_which(found: Detections, reading: Reading) -> None:
+    point = found.points[0]
+    if shared := found.columns.get(("", point)):
+        reading.say(f"The position is in {shared}.")
+    if found.velocity is None and not found.is_series:
+        own = ((name, found.columns.get((name, point))) for name in found.names)
+        names = (quoted(name) + (f" ({columns})" if columns else "") for name, columns in own)
+        reading.say(f"The fish are {shortened(names)}.")
+
+
+def identified(found: Detections, reading: Reading) -> Detections:
+    """With a fish for every row."""
+    untracked = found.fish.codes < 0
+    if untracked.all():
+        found = _anonymous(found, reading)
+    else:
+        if lost := int(np.isfinite(found.position[untracked, 0]).sum()):
+            reading.drop(f"{counted(lost, 'position')} in no track")
+        found = found.rows(~untracked) if untracked.any() else found
+        found = _wanted(found, reading) if reading.fish else found
+    _say_which(found, reading)
+    return found

@@ -1,0 +1,103 @@
+"""Making one recording of several files or sheets."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from langevin_school.core.errors import InputError
+from langevin_school.tracks.detections import OF_EACH_ROW, Detections, labelled
+from langevin_school.tracks.reading import Reading
+from langevin_school.tracks.words import natural, quoted
+
+
+class Part(NamedTuple):
+    name: str  # of the file or the sheet, and so of its fish
+    found: Detections
+
+
+def _of_one_school(parts: Sequence[Part], reading: Reading) -> Sequence[Part]:
+    for kind in dict.fromkeys(kind for part in parts for kind in part.found.groups):
+        names = [part.found.groups.get(kind, "") for part in parts]
+        wanted = reading.pick(kind, sorted(set(names), key=natural))
+        parts = [part for part, name in zip(parts, names, strict=True) if name in wanted]
+    return parts
+
+
+def _check_alike(parts: Sequence[Part]) -> None:
+    def traits(found: Detections) -> dict[str, Any]:
+        return {
+            "unit": set(found.units),
+            "dimension": found.position.shape[1],
+            "likelihoods": found.likelihood is None,
+            "clock": (found.is_counted, found.frame is None, found.time is None, found.time_unit),
+            "kind of coordinates": (found.is_geographic, found.periods),
+        }
+
+    first = parts[0]
+    for other in parts[1:]:
+        differing = [k for k, each in traits(other.found).items() if each != traits(first.found)[k]]
+        if not np.isclose(first.found.fps or 0, other.found.fps or 0, rtol=0.01):
+            differing.append("frame rate")
+        if differing:
+            raise InputError(
+                f"{quoted(first.name)} and {quoted(other.name)} differ in their {differing[0]}"
+            )
+
+
+def _with_shared_points(parts: Sequence[Detections]) -> list[Detections]:
+    """The points that all the parts have, in one order."""
+    shared = [name for name in parts[0].points if all(name in part.points for part in parts)]
+    if not shared:
+        raise InputError("the files have no body point in common: name the columns alike")
+
+    def narrowed(part: Detections) -> Detections:
+        kept = [list(part.points).index(name) for name in shared]
+        return replace(
+            part,
+            position=part.position[..., kept],
+            likelihood=None if part.likelihood is None else part.likelihood[:, kept],
+            points=shared,
+            units=[part.units[k % len(part.units)] for k in kept],
+        )
+
+    return list(map(narrowed, parts))
+
+
+def _stacked(parts: Sequence[Detections], codes: Sequence[Any], names: Sequence[str]) -> Detections:
+    held = {name: [getattr(part, name) for part in parts] for name in OF_EACH_ROW}
+    rows: dict[str, Any] = {
+        name: None if any(each is None for each in arrays) else np.concatenate(arrays)
+        for name, arrays in held.items()
+    }
+    bodies = [part.body for part in parts if part.body]
+    body = float(np.median(bodies)) if bodies else None
+    return replace(parts[0], fish=labelled(np.concatenate(codes), names), body=body, **rows)
+
+
+def _snapshots(parts: Sequence[Detections]) -> Detections:
+    """A simulator may write a file for each moment, and keeps its identities throughout."""
+    names = sorted({name for part in parts for name in part.names}, key=natural)
+    return _stacked(parts, [part.fish.set_categories(names).codes for part in parts], names)
+
+
+def joined(parts: Sequence[Part], reading: Reading) -> Detections:
+    parts = _of_one_school(parts, reading)
+    every = [part.found for part in parts]
+    if len(every) == 1:
+        return every[0]
+    _check_alike(parts)
+    every = _with_shared_points(every)
+    if all(each.format == "LAMMPS" for each in every):
+        return _snapshots(every)
+    if any(len(each.names) > 1 or each.is_series for each in every):
+        raise InputError(
+            "several files or sheets make one recording only if each holds one animal: give one"
+        )
+    if every[0].is_counted and len({len(each.position) for each in every}) > 1:
+        reading.doubt(
+            "the files differ in length and have no clock, so they are taken to begin together"
+        )
+    codes = [np.full(len(each.position), place) for place, each in enumerate(every)]
+    return _stacked(every, codes, [part.name for part in parts])

@@ -1,0 +1,101 @@
+"""Signs that what was read is not one school of identified fish. Each gives a warning."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from langevin_school.core.arrays import Array
+from langevin_school.tracks.reading import Reading
+from langevin_school.tracks.words import listed
+
+_FRAMES = 100  # that are looked at
+_MOST_SWAPPED = 0.2  # of the steps; identities drawn by lot give 1 - 1/N
+_RIGID = 0.1  # the scatter of a distance within one body, over that distance
+_MOST_POINTS = 64  # on one body
+
+
+def _sampled(frames: np.ndarray) -> np.ndarray:
+    return frames[:: -(-len(frames) // _FRAMES) or 1]
+
+
+def _doubt_identities(position: Array, reading: Reading) -> None:
+    """Once the school's own motion is taken off, a fish should be nearest to where it was."""
+    placed = np.isfinite(position[..., 0])
+    in_both = placed[1:] & placed[:-1]
+    swapped = steps = 0
+    for frame in _sampled(np.flatnonzero(in_both.sum(axis=1) > 1)):
+        before, after = position[frame : frame + 2, in_both[frame]]
+        after = after - np.median(after - before, axis=0)
+        nearest = KDTree(before).query(after)[0]
+        swapped += int((np.linalg.norm(after - before, axis=1) > 1.001 * nearest + 1e-300).sum())
+        steps += len(before)
+    if steps >= 10 and swapped > _MOST_SWAPPED * steps:
+        reading.doubt(
+            f"in {swapped / steps:.0%} of the steps a fish lands nearer to where another was than "
+            "to where it was itself, so a step is as long as the distance between fish. If the "
+            "identities mean nothing, neither do speed and polarization"
+        )
+
+
+def _doubt_skeleton(position: Array, reading: Reading) -> None:
+    """Each point of a body keeps its distance to the next, however far the body travels."""
+    whole = position[_sampled(np.flatnonzero(np.isfinite(position[..., 0]).all(axis=1)))]
+    if len(whole) < 10 or position.shape[1] > _MOST_POINTS:
+        return
+    distances = np.linalg.norm(whole[:, :, None] - whole[:, None], axis=3)
+    low, usual, high = np.quantile(distances, [0.16, 0.5, 0.84], axis=0)
+    np.fill_diagonal(usual, np.inf)
+    pairs = np.arange(len(usual)), usual.argmin(axis=1)
+    has_travelled = np.ptp(whole.mean(axis=1), axis=0).max() > 5 * np.median(usual[pairs])
+    if has_travelled and np.median((high - low)[pairs] / 2 - _RIGID * usual[pairs]) < 0:
+        reading.doubt(
+            "each fish keeps its distance to its neighbour, as the points of one body do: check "
+            "that they are fish"
+        )
+
+
+def _spacing(position: Array) -> float:
+    """The usual distance from a fish to its nearest neighbour."""
+    placed = np.isfinite(position[..., 0])
+    frames = _sampled(np.flatnonzero(placed.sum(axis=1) > 1))[::10]
+    fish = [position[frame, placed[frame]] for frame in frames]
+    nearest = [KDTree(each).query(each, 2)[0][:, 1] for each in fish]
+    return float(np.median(np.concatenate(nearest))) if nearest else np.inf
+
+
+def _doubt_arenas(position: Array, names: Sequence[str], reading: Reading) -> None:
+    """Fish in separate arenas never cross a line between them."""
+    seen = np.flatnonzero(np.isfinite(position[..., 0]).any(axis=0))
+    for values in np.moveaxis(position[:, seen, :2], 2, 0):
+        lows, highs = np.nanmin(values, axis=0), np.nanmax(values, axis=0)
+        order = np.argsort(lows)
+        gaps = lows[order][1:] - np.maximum.accumulate(highs[order])[:-1]
+        if not len(gaps) or gaps.max() <= 0:
+            continue
+        sides = np.split(order, [gaps.argmax() + 1])
+        are_far = min(map(len, sides)) > 1 and gaps.max() > 4 * _spacing(position)
+        # Or they are close, but each fish has swum up and down its own side many times.
+        travelled, ranges = np.nansum(np.abs(np.diff(values, axis=0)), axis=0), highs - lows
+        have_roamed = np.median(travelled - 6 * ranges) > 0 and np.median(ranges) > gaps.max()
+        if are_far or have_roamed:
+            one, other = (listed((names[k] for k in np.sort(seen[each])), 4) for each in sides)
+            reading.doubt(
+                f"the fish {one} never meet the fish {other}: if they are in separate arenas, "
+                "choose one school with --fish"
+            )
+            return
+
+
+def _doubt_third_axis(position: Array, reading: Reading) -> None:
+    if position.shape[2] == 3 and "z" not in reading.columns:
+        low, high = np.nanmin(position, axis=(0, 1)), np.nanmax(position, axis=(0, 1))
+        if low[2] >= 0 and high[2] <= 1 and (high - low)[:2].min() > 30:
+            reading.doubt("z lies between 0 and 1, as a likelihood does: check that it is a length")
+
+
+def doubt_the_school(position: Array, names: Sequence[str], reading: Reading) -> None:
+    _doubt_identities(position, reading)
+    _doubt_skeleton(position, reading)
+    _doubt_arenas(position, names, reading)
+    _doubt_third_axis(position, reading)

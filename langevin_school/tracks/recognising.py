@@ -1,0 +1,179 @@
+"""Which format a file has, by what it holds and whatever it is called."""
+
+import bz2
+import gzip
+import lzma
+import tempfile
+import zipfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import h5py
+
+from langevin_school.core.errors import InputError
+from langevin_school.tracks.detections import Detections
+from langevin_school.tracks.formats import (
+    arrays,
+    datasets,
+    deeplabcut,
+    ethovision,
+    fasttrack,
+    idtracker,
+    idtrackerai,
+    lammps,
+    pandas_store,
+    parquet,
+    sleap,
+    sleap_labels,
+    toxtrac,
+    trackmate,
+    trex,
+    unread,
+)
+from langevin_school.tracks.formats.hdf5 import named_arrays
+from langevin_school.tracks.joining import Part
+from langevin_school.tracks.limits import FILE_LIMIT
+from langevin_school.tracks.reading import Reading
+from langevin_school.tracks.tables import plain, text, workbook
+from langevin_school.tracks.tables.names import is_header
+from langevin_school.tracks.tables.sheet import Sheet, from_frame
+
+_START = 4096  # bytes, in which a signature lies
+_PACKERS: dict[bytes, Callable[[Path], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
+# Each has `recognises(sheet)` and `from_sheet(sheet, reading)`.
+_TABLES = (
+    deeplabcut,
+    ethovision,
+    trackmate,
+    sleap,
+    fasttrack,
+    trex,
+    toxtrac,
+    idtracker,
+    idtrackerai,
+)
+
+
+def from_sheet(sheet: Sheet, reading: Reading) -> Detections:
+    """By a tracker's own rules if its header shows which, and otherwise as a plain table."""
+    if not isinstance(reading.columns, str):
+        for format in _TABLES:
+            if format.recognises(sheet):
+                return format.from_sheet(sheet, reading)
+    return plain.from_sheet(sheet, reading)
+
+
+def _from_hdf5(path: Path, reading: Reading) -> Detections:
+    with h5py.File(path) as file:
+        unread.refuse_hdf5(file)
+        for format in (sleap_labels, sleap, idtrackerai):
+            if format.recognises_hdf5(file):
+                return format.from_hdf5(file, reading)
+        if pandas_store.tables_in(file):
+            return from_sheet(from_frame(pandas_store.frame_in(file, reading), None), reading)
+        if not datasets.is_netcdf(file):
+            return arrays.from_named(named_arrays(file), "HDF5", reading)
+    return datasets.from_netcdf(path, "h5netcdf", reading)
+
+
+def _from_workbook(path: Path, reading: Reading) -> list[Part]:
+    sheets = workbook.sheets_in(path, is_header, reading.decimal)
+    if all(map(ethovision.recognises, sheets.values())):  # a sheet for each subject
+        return [Part(name, from_sheet(sheet, reading)) for name, sheet in sheets.items()]
+    wanted = reading.pick("sheet", list(sheets))
+    names = wanted if len(wanted) > 1 else [path.stem]
+    found = (from_sheet(sheets[name], reading) for name in wanted)
+    return [Part(*each) for each in zip(names, found, strict=True)]
+
+
+def _from_archive(path: Path, reading: Reading) -> list[Part]:
+    with zipfile.ZipFile(path) as archive:
+        names = archive.namelist()
+    if any(name.startswith("xl/") or name == "content.xml" for name in names):
+        return _from_workbook(path, reading)
+    if not all(name.endswith(".npy") for name in names):
+        raise unread.refusal("a zip archive or a document", "unpack it, and give the tracks' file")
+    held = arrays.in_npz(path)
+    if trex.recognises_arrays(held):
+        return [Part(path.stem, trex.from_arrays(held, reading))]
+    return [Part(path.stem, arrays.from_named(held, "array", reading))]
+
+
+def _from_npy(path: Path, reading: Reading) -> Detections:
+    held = arrays.in_npy(path)
+    if isinstance(held, dict):
+        return idtrackerai.from_dict(held, reading)
+    return arrays.from_array(held, reading)
+
+
+def _from_parquet(path: Path, reading: Reading) -> Detections:
+    frame, metadata = parquet.read(path)
+    sheet = from_frame(frame, reading.decimal)
+    if about := idtrackerai.attributes_in(metadata):
+        return idtrackerai.with_attributes(sheet, about, reading)
+    return from_sheet(sheet, reading)
+
+
+_READERS: dict[bytes, Callable[[Path, Reading], Detections]] = {
+    b"\x93NUMPY": _from_npy,
+    b"\x89HDF": _from_hdf5,
+    b"MATLAB 5": arrays.from_mat,
+    b"MATLAB 7.3": arrays.from_mat_hdf5,
+    b"CDF\x01": lambda path, reading: datasets.from_netcdf(path, "scipy", reading),
+    b"CDF\x02": lambda path, reading: datasets.from_netcdf(path, "scipy", reading),
+    b"SQLite format": fasttrack.from_database,
+    b"PAR1": _from_parquet,
+    b"ITEM: ": lammps.from_dump,
+    **{bytes([0x80, protocol]): idtrackerai.from_pickle for protocol in range(2, 6)},
+}
+
+
+def _unpacked(path: Path, packer: Callable[[Path], Any], folder: Path) -> Path:
+    target, size = folder / path.stem, 0
+    with packer(path) as source, target.open("wb") as copy:
+        while block := source.read(2**22):
+            if (size := size + len(block)) > FILE_LIMIT:
+                raise InputError(
+                    f"it unpacks to over {FILE_LIMIT / 1e6:,.0f} MB, which is the limit"
+                )
+            copy.write(block)
+    if not size:
+        raise InputError("it is empty")
+    return target
+
+
+def _start_of(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(_START)
+
+
+def _parts(path: Path, given: Path, reading: Reading) -> list[Part]:
+    """`path` has the content. It is the `given` file, or what that unpacks to."""
+    start = _start_of(path)
+    if start.startswith(b"PK\x03\x04"):
+        return _from_archive(path, reading)
+    if start.startswith(b"\xd0\xcf\x11\xe0") and workbook.is_old_excel(path):
+        return _from_workbook(path, reading)
+    for signature, reader in _READERS.items():
+        if start.startswith(signature):
+            return [Part(path.stem, reader(path, reading))]
+    if trackmate.is_xml(start):
+        return [Part(path.stem, trackmate.from_xml(path, reading))]
+    unread.refuse_by_start(start, path.suffix)
+    sheet = text.from_text(path, is_header, reading.decimal)
+    sheet.path = given.with_name(path.name)
+    return [Part(path.stem, from_sheet(sheet, reading))]
+
+
+def parts_in(path: Path, reading: Reading) -> list[Part]:
+    start = _start_of(path)
+    for signature, packer in _PACKERS.items():
+        if start.startswith(signature):
+            with tempfile.TemporaryDirectory() as folder:
+                return _parts(_unpacked(path, packer, Path(folder)), path, reading)
+    return _parts(path, path, reading)

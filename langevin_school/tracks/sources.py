@@ -1,0 +1,114 @@
+"""From what the user gives, to the files that it means and what each of them holds."""
+
+import os
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from langevin_school.core import checks
+from langevin_school.core.decoding import check_readable
+from langevin_school.core.errors import InputError
+from langevin_school.tracks import recognising
+from langevin_school.tracks.formats import arrays, datasets, fasttrack, idtrackerai, trex
+from langevin_school.tracks.joining import Part
+from langevin_school.tracks.limits import FILE_LIMIT
+from langevin_school.tracks.reading import Reading
+from langevin_school.tracks.tables.sheet import NoRowsError, from_frame
+from langevin_school.tracks.words import listed, natural, parted_by_group, words_of
+
+
+@contextmanager
+def blaming(name: str) -> Iterator[None]:
+    """A refusal names the source that it is about."""
+    try:
+        yield
+    except InputError as error:
+        if str(error).startswith("cannot read"):
+            raise
+        raise InputError(f"cannot read {name!r}: {error}") from None
+
+
+def _printable(name: str) -> str:
+    """A file's name need not be UTF-8, but an attribute must be."""
+    return name.encode(errors="replace").decode()
+
+
+def _numbered_files(folder: Path) -> list[Path]:
+    """The one family of files whose names differ only in their numbers, as fish1 and fish2 do."""
+    families = defaultdict(list)
+    for path in folder.glob("[!.]*"):
+        if path.is_file():
+            families[re.sub(r"[\d ]+", "#", path.name)].append(path)
+    several = [paths for paths in families.values() if len(paths) > 1]
+    return several[0] if len(several) == 1 else []
+
+
+def _files_in(folder: Path) -> list[Path]:
+    for find in (idtrackerai.files_in, trex.files_in, fasttrack.files_in, _numbered_files):
+        if found := find(folder):
+            return sorted(found, key=lambda path: natural(path.name))
+    raise InputError(
+        f"{str(folder)!r} is no folder of idtracker.ai, TRex or FastTrack, and holds no one set of "
+        "numbered files: name the files"
+    )
+
+
+def _groups_in_name(path: Path) -> dict[str, str]:
+    """Files of several videos or trials often lie side by side."""
+    if video := trex.video_of(path):
+        return {"video": _printable(video)}
+    return parted_by_group(words_of(path.stem))[0]
+
+
+def _in_file(path: Path, reading: Reading) -> list[Part]:
+    check_readable(path, FILE_LIMIT)
+    with blaming(str(path)):
+        try:
+            return recognising.parts_in(path, reading)
+        except NoRowsError:
+            return []
+        except (InputError, MemoryError):
+            raise
+        except Exception as error:  # each format's library has its own ways to report a broken file
+            raise InputError(f"it is damaged ({checks.shown(error, 90)})") from error
+
+
+def _in_files(paths: list[Path], reading: Reading) -> list[Part]:
+    if len({path.resolve() for path in paths}) < len(paths):
+        raise InputError("a file is given twice")
+    parts, empty, are_several = [], [], len(paths) > 1
+    for path in paths:
+        is_blank = are_several and path.is_file() and not path.stat().st_size
+        held = [] if is_blank else _in_file(path, reading)
+        empty += [] if held else [path.name]
+        for name, found in held:
+            groups = found.groups or (_groups_in_name(path) if are_several else {})
+            parts.append(Part(_printable(name), replace(found, groups=groups)))
+    if not parts:
+        raise InputError(f"cannot read {str(paths[0])!r}: it holds no rows of numbers")
+    if empty:
+        reading.drop(f"{listed(empty)}, with no rows")
+        reading.doubt(f"these files hold no rows, and are skipped: {listed(empty)}")
+    return parts
+
+
+def parts_of(source: Any, reading: Reading) -> tuple[list[Part], str]:
+    """What the source holds, and its name."""
+    if isinstance(source, xr.Dataset):
+        return [Part("", datasets.from_dataset(source, reading))], "dataset"
+    if isinstance(source, pd.DataFrame):
+        sheet = from_frame(source, reading.decimal)
+        return [Part("", recognising.from_sheet(sheet, reading))], "table"
+    given = source if isinstance(source, list | tuple) and source else [source]
+    if not all(isinstance(each, str | os.PathLike) for each in given):
+        return [Part("", arrays.from_array(source, reading))], "array"
+    paths = [p for each in map(Path, given) for p in (_files_in(each) if each.is_dir() else [each])]
+    more = f" and {len(paths) - 1} more" if len(paths) > 1 else ""
+    return _in_files(paths, reading), _printable(paths[0].name) + more

@@ -1,0 +1,83 @@
+"""The axes of a recording: a flat one, degrees on the globe, and a periodic box."""
+
+import numpy as np
+
+from langevin_school.core.arrays import Array
+from langevin_school.core.errors import InputError
+from langevin_school.tracks.reading import Reading
+
+_EQUATOR, _FLATTENING = 6_378_137.0, 1 / 298.257223563  # of WGS 84, which GPS uses; in metres
+_FAR = 3e5  # metres from the middle, at which the plane shortens a length by 0.1%
+
+
+def varying_axes(position: Array, reading: Reading) -> list[int]:
+    """Many trackers write three coordinates for a flat arena. It has two dimensions."""
+    axes = list(range(position.shape[2]))
+    if len(axes) < 3:
+        return axes
+    is_asked_for = reading.columns == "wide3d" or "z" in reading.columns
+    for axis in reversed(axes):
+        values = position[..., axis][np.isfinite(position[..., axis])]
+        if not len(values) or (np.ptp(values) == 0 and not is_asked_for):
+            state = "constant" if len(values) else "empty"
+            reading.drop(f"the axis {'xyz'[axis]}, which is {state}")
+            return [each for each in axes if each != axis]
+    return axes
+
+
+def in_metres(degrees: Array, reading: Reading) -> Array:
+    """Longitude and latitude as metres east and north, on the plane that touches their middle.
+
+    A third axis is a height in metres already.
+    """
+    if (np.abs(degrees[..., 1]) > 90).any() or (np.abs(degrees[..., 0]) > 360).any():
+        raise InputError("a longitude or a latitude is out of range: they must be in degrees")
+    lon, lat = np.radians(degrees[..., 0]), np.radians(degrees[..., 1])
+    # The mean direction, since a plain mean fails across the date line.
+    lon0, lat0 = np.angle(np.nanmean(np.exp(1j * lon))), np.nanmean(lat)
+    squashed = (1 - _FLATTENING) ** 2
+
+    def from_the_centre(lon: Array, lat: Array) -> Array:
+        radius = _EQUATOR / np.sqrt(np.cos(lat) ** 2 + squashed * np.sin(lat) ** 2)
+        across = np.cos(lat)
+        return radius * np.array(
+            [across * np.cos(lon), across * np.sin(lon), squashed * np.sin(lat)]
+        )
+
+    outward, east, polar = from_the_centre(lon - lon0, lat)
+    middle = from_the_centre(np.zeros(()), np.asarray(lat0))
+    north = np.cos(lat0) * (polar - middle[2]) - np.sin(lat0) * (outward - middle[0])
+    reading.say(
+        "Degrees became metres east and north of "
+        f"longitude {np.degrees(lon0):.5f}, latitude {np.degrees(lat0):.5f}."
+    )
+    angle = np.nanmax(np.hypot(np.angle(np.exp(1j * (lon - lon0))) * np.cos(lat0), lat - lat0))
+    if angle * _EQUATOR > _FAR:
+        reading.doubt(
+            f"the animals range {angle * _EQUATOR / 1e3:,.0f} km from their middle, where a flat "
+            f"map shortens lengths by up to {1 - np.cos(min(angle, np.pi / 2)):.1%}"
+        )
+    return np.concatenate([np.stack([east, north], axis=2), degrees[..., 2:]], axis=2)
+
+
+def in_a_box(position: Array, periods: Array, reading: Reading) -> tuple[Array, float]:
+    """The positions, and the side of their periodic box if it has one that matters."""
+    is_periodic = periods > 0
+    sides = periods[is_periodic]
+    wrapped = position.copy()
+    wrapped[..., is_periodic] %= sides
+    along = wrapped[..., is_periodic]
+    crosses = (np.abs(np.diff(along, axis=0)) > sides / 2).any(axis=2)
+    width = np.fmax.reduce(along, axis=1) - np.fmin.reduce(along, axis=1)
+    if not crosses.any() and not (width > sides / 2).any():
+        reading.say("The box is periodic, but nothing reaches across its edges.")
+        return wrapped, 0.0
+    if is_periodic.all() and np.allclose(sides, sides[0], rtol=1e-6):
+        reading.say(f"The box is periodic, with the side {sides[0]:g}.")
+        return wrapped, float(sides[0])
+    wrapped[1:][crosses] = np.nan
+    reading.drop(f"{crosses.sum():,} positions just after a crossing of the box's edge")
+    reading.doubt(
+        "the periodic box is no square or cube, so distances are not measured across its edges"
+    )
+    return wrapped, 0.0

@@ -1,0 +1,1 @@
+"""Tables: their cells, what their columns mean, and how they become detections."""

@@ -1,0 +1,70 @@
+"""A plain table's header that does not stand over its columns, one name to each."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from langevin_school.core.errors import InputError
+from langevin_school.tracks.reading import Reading
+from langevin_school.tracks.tables.names import bare, ranks
+from langevin_school.tracks.tables.sheet import Sheet, is_number
+
+
+def _has_row_names(sheet: Sheet) -> bool:
+    """R writes a name before each row, and none in the header for that column."""
+    first = sheet.body[0].astype(str)
+    if first.duplicated().any() or any(is_number(cell) and not cell.isdecimal() for cell in first):
+        return False
+    if not any(0 in rank for role in ("frame", "time") for rank in ranks(sheet.names, role)):
+        return True
+    # The first column could be the clock itself. If it is not, the second one is, and runs forward.
+    second = pd.to_numeric(sheet.body[1].astype(str).str.replace(",", "."), errors="coerce")
+    steps = np.diff(second.to_numpy(float))
+    rises = steps[steps > 0]
+    return len(rises) > 0 and (steps >= 0).mean() > 0.6 and rises.std() < 0.3 * rises.mean()
+
+
+def _in_line(sheet: Sheet, reading: Reading) -> Sheet:
+    named, width = max(k for k, name in enumerate(sheet.names, 1) if name), sheet.width
+    if width == named + 1 == len(sheet.head[-1]) + 1 and _has_row_names(sheet):
+        reading.say("The first column names the rows, and the header begins at the second.")
+        under = [["", *row] for row in sheet.under]
+        return replace(sheet, head=[["", *sheet.head[-1]]], under=under)
+    # Columns that are given by their numbers need no header.
+    is_numbered = all(each.isdecimal() for each in dict(reading.columns).values() if each != "none")  # type: ignore[arg-type]
+    is_off = width > len(sheet.head[-1]) or (sheet.is_spaced and 0 < width < named)
+    if is_off and not (reading.columns and is_numbered):
+        raise InputError(
+            f"its header has {named} names and its rows have {width} fields, so the names may be "
+            "shifted: mend it, or number the columns, as in --columns frame=1,id=2,x=3,y=4"
+        )
+    return replace(sheet, head=[[""] * width]) if is_off else sheet
+
+
+def _with_owners(sheet: Sheet) -> Sheet:
+    """In a header of two rows, the upper names the fish, often once over all its axes."""
+    names = sheet.names
+    if sum(bare(name) == "x" for name in names) < 2 or len(sheet.head) < 2:
+        return sheet
+    upper, owner, joined = sheet.head[-2] + [""] * len(names), "", []
+    for above, name in zip(upper, names, strict=False):
+        owner = above or owner
+        is_of_a_fish = bare(name) in ("x", "y", "z", "likelihood", "score", "confidence")
+        joined.append(f"{owner} {name}" if is_of_a_fish else name or above)
+    return replace(sheet, head=[joined])
+
+
+def _with_first_numbered(sheet: Sheet) -> Sheet:
+    """R and pandas rename x, y, x, y as x, y, x.1, y.1, so the first pair is a fish too."""
+    if not {"x.1", "y.1"} <= {name.lower() for name in sheet.names}:
+        return sheet
+    return replace(sheet, head=[[re.sub(r"^([xyzXYZ])$", r"\1.0", each) for each in sheet.names]])
+
+
+def mended(sheet: Sheet, reading: Reading) -> Sheet:
+    if not any(sheet.names):
+        return sheet
+    sheet = _in_line(sheet, reading)
+    return sheet if "x" in reading.columns else _with_first_numbered(_with_owners(sheet))

@@ -1,0 +1,227 @@
+"""From a table and its layout to detections."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from langevin_school.core.arrays import Array
+from langevin_school.core.errors import InputError
+from langevin_school.tracks.detections import Detections, from_grid, labelled
+from langevin_school.tracks.limits import check_size
+from langevin_school.tracks.reading import Reading
+from langevin_school.tracks.tables.choices import chosen_columns
+from langevin_school.tracks.tables.layout import Layout, Place
+from langevin_school.tracks.tables.names import AXES, bare, ranks, unit_of
+from langevin_school.tracks.tables.sheet import Sheet
+from langevin_school.tracks.tables.times import times_in
+from langevin_school.tracks.words import listed, quoted, shortened
+
+
+def _title(sheet: Sheet, column: int) -> str:
+    return quoted(sheet.names[column]) if sheet.names[column] else f"column {column + 1}"
+
+
+def _picked(sheet: Sheet, layout: Layout, reading: Reading) -> tuple[Sheet, list[int]]:
+    """The rows of one school, and the columns of any groups that the user has pooled."""
+    asked = {bare(name): k for k, name in enumerate(sheet.names) if bare(name) in reading.picks}
+    asked.pop("", None)
+    replicas = dict(zip(["replica"], ranks(sheet.names, "replica")[0], strict=False))
+    pooled = []
+    for kind, column in (asked | dict(layout.groups) | replicas).items():
+        codes, names = sheet.labels(column)
+        wanted = [reading.pick_replica(names)] if kind == "replica" else reading.pick(kind, names)
+        if len(wanted) > 1:
+            pooled.append(column)
+        elif len(names) > 1:
+            sheet = replace(sheet, body=sheet.body[codes == names.index(wanted[0])])
+    return sheet, pooled
+
+
+def counted_frames(sheet: Sheet, values: Array, reading: Reading) -> Array:
+    """The frames of a table that has one row for each, and no clock."""
+    lines, frames = sheet.body.index.to_numpy(), np.arange(len(values), dtype=float)
+    hollow = [k for k in sheet.hollow if k < lines[-1]]
+    are_gaps = np.isnan(values).any() or values[0].size <= 3
+    if hollow:
+        taken = "frames in which no one was seen" if are_gaps else "no frames at all"
+        reading.doubt(
+            f"empty rows, as on line {hollow[0]}, are taken as {taken}: number the frames"
+        )
+    return frames + np.searchsorted(hollow, lines) if are_gaps else frames
+
+
+def _clock(sheet: Sheet, layout: Layout, reading: Reading) -> dict[str, object]:
+    frame, time, date = map(layout.roles.get, ("frame", "time", "date"))
+    clock: dict[str, object] = {}
+    if frame is not None:
+        clock["frame"] = frames = sheet.complete(frame)
+        if np.abs(frames - np.rint(frames)).max() > 1e-3:
+            raise InputError(
+                f"{sheet.title(frame)} is not whole: if it is time, use --columns time=NAME"
+            )
+    if time is None:
+        return clock
+    try:
+        times, unit = times_in(sheet, time, date)
+    except InputError as error:
+        if frame is None:
+            raise
+        reading.doubt(f"the times give no frame rate: {error}")
+        return clock
+    times = sheet.without_gaps(times, time) if frame is None else times
+    return clock | {"time": times, "time_unit": unit or layout.time_unit}
+
+
+def _position(sheet: Sheet, place: Place) -> Array:
+    """On (row, axis)."""
+
+    def of(columns: tuple[int, ...]) -> Array:
+        return np.column_stack([sheet.numbers(k) for k in columns])
+
+    if place.opposite:
+        return (of(place.axes) + of(place.opposite)) / 2
+    return of(place.axes) + of(place.sides) / 2 if place.sides else of(place.axes)
+
+
+def _units(sheet: Sheet, layout: Layout, point: str) -> str:
+    """The one unit of a point, on all its axes and for all the fish."""
+    places = [place for (_, name), place in layout.places.items() if name == point]
+    if len({len(place.axes) for place in places}) > 1:
+        raise InputError("some fish have a z and others none: give --columns z=none")
+    if layout.about.get("is_geographic"):
+        heights = {unit_of(sheet, k).lower() for place in places for k in place.axes[2:]}
+        if heights - {"", "m", "meters", "metres"}:
+            raise InputError("a height beside longitude and latitude must be in metres")
+        return "m"
+    units = {unit_of(sheet, k) for place in places for k in place.axes} - {""}
+    if len({unit.lower() for unit in units}) > 1:
+        raise InputError(
+            f"its coordinates are in different units ({listed(sorted(units))}): convert them, or "
+            "leave z out with --columns z=none"
+        )
+    return min(units, default=layout.unit)
+
+
+def _values(
+    sheet: Sheet, layout: Layout, fish: list[str], points: list[str]
+) -> tuple[Array, Array]:
+    """The positions on (row, fish, axis, point), and their likelihoods on (row, fish, point)."""
+    dim = max(len(place.axes) for place in layout.places.values())
+    check_size(shape := (len(sheet.body), len(fish), dim, len(points)))
+    position, likelihood = np.full(shape, np.nan), np.full(shape[:2] + shape[3:], np.nan)
+    for (name, point), place in layout.places.items():
+        which, where = fish.index(name), points.index(point)
+        position[:, which, : len(place.axes), where] = _position(sheet, place)
+        if place.likelihood is not None:
+            likelihood[:, which, where] = sheet.numbers(place.likelihood)
+    if (absent := layout.roles.get("absent")) is not None:  # such a position may be interpolated
+        position[sheet.numbers(absent) == 1] = np.nan
+    return position, likelihood
+
+
+def _identities(
+    sheet: Sheet, layout: Layout, found: Detections, pooled: list[int]
+) -> pd.Categorical:
+    column = layout.roles["id"]
+    if column is None:
+        return labelled(np.full(len(sheet.body), -1), [])
+    fish = labelled(*sheet.labels(column))
+    if layout.untracked is not None:
+        fish = fish.remove_categories(
+            [each for each in layout.untracked if each in fish.categories]
+        )
+    elif (nameless := (fish.codes < 0) & np.isfinite(found.position).any(axis=(1, 2))).any():
+        raise InputError(
+            f"line {sheet.body.index[nameless][0]} has nothing in {sheet.title(column)}"
+        )
+    clock = found.time if found.frame is None else found.frame
+    if pooled and pd.DataFrame({"fish": fish.codes, "clock": clock}).duplicated().any():
+        names = pd.Series(fish).astype(object)  # each group numbers its own fish
+        for each in pooled:
+            names = pd.Series(labelled(*sheet.labels(each))).astype(object) + "/" + names
+        return labelled(*pd.factorize(names, sort=True))
+    return fish
+
+
+def _with_points_gathered(found: Detections, codes: np.ndarray, points: list[str]) -> Detections:
+    """From a row for each point, to a row for each fish."""
+    clock = found.time if found.frame is None else found.frame
+    keys = pd.DataFrame({"clock": clock, "fish": found.fish.codes, "point": codes})
+    keys["repeat"] = keys.groupby(list(keys)).cumcount()  # such a row stays a row of its own
+    row = keys.groupby(["clock", "fish", "repeat"], sort=False).ngroup().to_numpy()
+    check_size(shape := (row.max() + 1, found.position.shape[1], len(points)))
+    position, likelihood = np.full(shape, np.nan), np.full(shape[::2], np.nan)
+    named = codes >= 0
+    position[row[named], :, codes[named]] = found.position[named, :, 0]
+    if found.likelihood is not None:
+        likelihood[row[named], codes[named]] = found.likelihood[named, 0]
+    columns = {("", point): text for point in points for text in found.columns.values()}
+    return replace(
+        found.rows(np.unique(row, return_index=True)[1]),
+        position=position,
+        likelihood=None if found.likelihood is None else likelihood,
+        points=points,
+        columns=columns,
+    )
+
+
+def _described(sheet: Sheet, place: Place) -> str:
+    titles = ", ".join(_title(sheet, k) for k in place.coordinates)
+    return f"the middle of {titles}" if place.opposite or place.sides else titles
+
+
+def _say_columns(sheet: Sheet, layout: Layout, reading: Reading) -> None:
+    meanings = {"frame": "frame", "time": "time", "id": "identity", "point": "body point"}
+    roles = [
+        f"the {meaning} is in {_title(sheet, column)}"
+        for role, meaning in meanings.items()
+        if (column := layout.roles.get(role)) is not None
+    ]
+    if layout.roles.get("frame") is None and layout.roles.get("time") is None:
+        roles.insert(0, "each row is a frame")
+    sentence = "; ".join(roles)
+    reading.say(f"{sentence[0].upper()}{sentence[1:]}.")
+    used = {sheet.names[k] for k in layout.used() if k is not None}
+    unused = [name for name in sheet.names if name and name not in used]
+    if unused := [name for name in unused if bare(name) not in reading.picks]:
+        reading.say(f"These columns are not used: {shortened(map(quoted, unused))}.")
+
+
+def detections(sheet: Sheet, layout: Layout, reading: Reading) -> Detections:
+    layout = layout.overridden(chosen_columns(sheet.names, reading.columns))
+    sheet, pooled = _picked(sheet, layout, reading)
+    fish, points = (list(dict.fromkeys(each)) for each in zip(*layout.places, strict=True))
+    position, likelihood = _values(sheet, layout, fish, points)
+    clock, is_long = _clock(sheet, layout, reading), "id" in layout.roles and len(fish) == 1
+    if not clock:
+        if is_long:
+            raise InputError(
+                "no column is the frame or the time: name one with --columns frame=NAME"
+            )
+        clock = {"frame": counted_frames(sheet, position[..., 0], reading), "is_counted": True}
+    has_likelihood = any(place.likelihood is not None for place in layout.places.values())
+    found = from_grid(
+        layout.format,
+        position,
+        fish,
+        line=sheet.body.index.to_numpy(),
+        likelihood=likelihood if has_likelihood else None,
+        points=points,
+        units=[_units(sheet, layout, point) for point in points],
+        columns={key: _described(sheet, place) for key, place in layout.places.items()},
+        **clock,
+        **layout.about,
+    )
+    if is_long:
+        found = replace(found, fish=_identities(sheet, layout, found, pooled))
+    speeds = [layout.roles.get(f"v{axis}") for axis in AXES[: position.shape[2]]]
+    if is_long and layout.roles["id"] is None and None not in speeds[:2]:
+        columns = [
+            np.full(len(position), np.nan) if k is None else sheet.numbers(k) for k in speeds
+        ]
+        found = replace(found, velocity=np.column_stack(columns))
+    if (column := layout.roles.get("point")) is not None and len(points) == len(fish) == 1:
+        found = _with_points_gathered(found, *sheet.labels(column))
+    _say_columns(sheet, layout, reading)
+    return found

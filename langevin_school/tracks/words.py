@@ -1,0 +1,68 @@
+"""Comparing, sorting and listing the names that a file gives to things."""
+
+import re
+from collections.abc import Iterable
+from typing import Any
+from unicodedata import normalize
+
+from langevin_school.core.checks import shown
+
+# Words for a thing that holds a school of its own. A file with several is not one recording.
+GROUPS = {
+    *("arena", "tank", "well", "dish", "chamber", "trial", "session", "experiment", "replicate"),
+    *("video", "clip", "recording", "file", "camera", "cam", "run", "rep", "exp"),
+}
+# These may also mean a place or a company that a fish enters and leaves.
+LOOSE_GROUPS = {"group", "school", "shoal", "flock", "roi", "treatment", "condition"}
+
+_WORD = re.compile(r"\d+|[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[^\W\d_A-Za-z]+")
+
+
+def squeezed(name: str) -> str:
+    """A name without its case, its spaces or its punctuation."""
+    return re.sub(r"[\W_]+", "", normalize("NFKC", name).lower())
+
+
+def words_of(name: str) -> list[str]:
+    """The words and numbers of a name: fish, 2, left and eye for "Fish2_leftEye"."""
+    return [each.lower() for each in _WORD.findall(normalize("NFKC", name))]
+
+
+def parted_by_group(words: list[str]) -> tuple[dict[str, str], list[str]]:
+    """The groups that some words name, as "arena 2" and "tank b" do, and the other words."""
+    groups, others, left = {}, [], list(words)
+    while left:
+        word = left.pop(0)
+        if word in GROUPS | LOOSE_GROUPS and left and (left[0].isdecimal() or len(left[0]) == 1):
+            groups[word] = left.pop(0)
+        else:
+            others.append(word)
+    return groups, others
+
+
+def vocabulary(words: str) -> set[str]:
+    return set(words.split())
+
+
+def natural(text: str) -> list[Any]:
+    """A key that sorts fish2 before fish10."""
+    return [int(part) if k % 2 else part for k, part in enumerate(re.split(r"(\d{1,18})", text))]
+
+
+def quoted(name: str) -> str:
+    """A name from a file, safe to print. A number needs no quotes."""
+    return name if name.isdecimal() and len(name) < 20 else shown(name, 40)
+
+
+def shortened(items: Iterable[str], most: int = 8) -> str:
+    every = list(items)
+    more = f" and {len(every) - most} more" if len(every) > most else ""
+    return ", ".join(every[:most]) + more
+
+
+def listed(names: Iterable[str], most: int = 8) -> str:
+    return shortened((quoted(str(name)) for name in names), most)
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
