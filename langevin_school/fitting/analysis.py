@@ -13,6 +13,7 @@ from langevin_school.fitting.motion import Motion, as_tracks, motion_of
 from langevin_school.observables.frames import Frames
 from langevin_school.observables.registry import OBSERVABLES, Observable, names_in
 from langevin_school.stats.series import defined_mean
+from langevin_school.tracks.account import recorded
 
 _LINK = 5.0  # body lengths
 _BLOCK = 2**21  # numbers measured at a time
@@ -64,6 +65,10 @@ def _lacking(each: Observable, tracks: xr.Dataset) -> str | None:
     return None
 
 
+def _share_missing(tracks: xr.Dataset, name: str) -> float:
+    return float(recorded(tracks)[name].isnull().mean())
+
+
 def _of_positions(tracks: xr.Dataset, observe: Any, smooth: Any, max_step: Any) -> xr.Dataset:
     usable = [name for name, each in OBSERVABLES.items() if not _lacking(each, tracks)]
     names = (
@@ -84,7 +89,7 @@ def _of_positions(tracks: xr.Dataset, observe: Any, smooth: Any, max_step: Any) 
     result = tracks.assign({k: ("time", v, units(OBSERVABLES[k].unit)) for k, v in series.items()})
     result["position"] = (dims, motion.x, units("length"))
     result["velocity"] = (dims, motion.v, units("length/time"))
-    missing, jumps = float(np.isnan(motion.x[..., 0]).mean()), int(motion.jumps.sum())
+    missing, jumps = _share_missing(result, "position"), int(motion.jumps.sum())
     if jumps:
         calm = Motion(motion.x, np.where(motion.jumps[..., None], np.nan, motion.v), motion.jumps)
         raw = motion_of(tracks, None, max_step)
@@ -129,7 +134,7 @@ def analyze(
         length = np.linalg.norm(tracks["polarization_vector"].values, axis=1)
         result = tracks.assign(polarization=("time", length, {"units": "1"}))
         result = result.assign_attrs(
-            observe="polarization", missing=float(np.isnan(length).mean()), jumps=0
+            observe="polarization", missing=_share_missing(result, "polarization"), jumps=0
         )
     treatment = {"smooth": smooth, "max_step": max_step}
     settings = {name: checks.number(name, value) for name, value in treatment.items() if value}

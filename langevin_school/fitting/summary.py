@@ -74,7 +74,7 @@ def findings(analysis: xr.Dataset) -> dict[str, Any]:
     return {
         **{key: about.get(key) for key in ("source", "format", "fps", "body_length", "missing")},
         "jumps": int(about["jumps"]),
-        "frames": analysis.sizes["time"],
+        "frames": account.recorded(analysis).sizes["time"],
         "fish": analysis.sizes.get("fish"),
         "time_unit": analysis["time"].attrs["units"],
         "units": {name: analysis[name].attrs["units"] for name in names},

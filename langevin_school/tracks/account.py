@@ -28,5 +28,10 @@ def in_full(tracks: xr.Dataset) -> tuple[str, ...]:
     return (*understood(tracks), *(f"Warning: {each}." for each in doubts(tracks)))
 
 
+def recorded(tracks: xr.Dataset) -> xr.Dataset:
+    """Without the empty frames that stand for pauses."""
+    return tracks.isel(time=~tracks["paused"].values) if "paused" in tracks.coords else tracks
+
+
 def with_remark(tracks: xr.Dataset, sentence: str) -> xr.Dataset:
     return tracks.assign_attrs({_UNDERSTOOD: "\n".join([*understood(tracks), sentence])})

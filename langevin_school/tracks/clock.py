@@ -8,8 +8,9 @@ import pandas as pd
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError
 from langevin_school.tracks.detections import Detections
+from langevin_school.tracks.pauses import Pauses, pauses_in
 from langevin_school.tracks.reading import Reading
-from langevin_school.tracks.words import counted, quoted
+from langevin_school.tracks.words import quoted
 
 UNKNOWN = "?"  # the unit of a clock that neither counts frames nor is known to be in seconds
 _SPELLINGS = {
@@ -34,7 +35,8 @@ _FASTEST = 1e-4  # a bare time with a smaller step is in days, as a spreadsheet'
 class Clock(NamedTuple):
     frames: Array  # of each row
     fps: float | None
-    origin: str  # of the rate, for the account
+    origin: str = "as the file states"  # of the rate, for the account
+    pauses: Pauses = Pauses()
 
 
 def _usual(gaps: Array) -> float:
@@ -102,50 +104,13 @@ def _by_times(found: Detections, times: Array, reading: Reading) -> Clock:
     frames, interval = _on_one_clock(found, times)
     if _counts_frames(found, times, interval, reading):
         reading.say("The times are taken as a count of frames.")
-        return Clock(times - times.min(), found.fps, "as the file states")
+        return Clock(times - times.min(), found.fps)
     fps, origin = _rate(found, interval, reading)
     if found.fps:  # it is more exact than rounded times, but some frames may have been left out
         stride = found.fps / fps if fps else 1
         if abs(stride / max(round(stride), 1) - 1) < 0.02:
-            return Clock(frames * round(stride), found.fps, "as the file states")
+            return Clock(frames * round(stride), found.fps)
     return Clock(frames, fps, origin)
-
-
-def _resolution(times: Array) -> float:
-    """The last digit to which the times were printed."""
-    for digits in range(7):
-        if np.abs(times - times.round(digits)).max() <= 1e-7 * 10.0**-digits:
-            return 10.0**-digits
-    return 0.0
-
-
-def _with_pauses(
-    frames: Array, ticks: Array, times: Array, reading: Reading
-) -> tuple[Array, float]:
-    """The frames renumbered so that a pause is a gap, and the time between frames.
-
-    The clock shows `times` at the frames `ticks`.
-    """
-    spans, gaps = np.diff(ticks), np.diff(times)
-    usual = float(np.quantile(gaps / spans, 0.5, method="lower"))
-    stride, excess = float(np.diff(np.unique(frames)).min()), gaps - usual * spans
-    jitter = float(np.quantile(np.abs(excess), 0.9, method="lower"))
-    rounding = 1.5 * _resolution(times)
-    is_pause = (excess > max(0.75 * usual * stride, 6 * jitter, rounding)) | (gaps < 0)
-    if usual <= 0:
-        raise InputError("its times fall as its frames rise: see --columns")
-    interval = float(gaps[~is_pause].sum() / spans[~is_pause].sum())
-    if jitter > max(_ROUGH * usual * np.median(spans), rounding):
-        reading.doubt("the times are uneven, and the frames are taken as evenly spaced")
-    if not is_pause.any():
-        return frames, interval
-    ends = ticks[1:][is_pause]
-    lost = stride * np.maximum(np.rint(excess[is_pause] / interval / stride), 1)
-    reading.doubt(
-        f"the clock shows {counted(len(ends), 'pause')}, the first before frame {ends[0]:.0f}. "
-        "A pause is a gap, so the later frames are renumbered"
-    )
-    return frames + np.append(0, lost.cumsum())[np.searchsorted(ends, frames, "right")], interval
 
 
 def _by_both(found: Detections, frames: Array, times: Array, reading: Reading) -> Clock:
@@ -153,7 +118,7 @@ def _by_both(found: Detections, frames: Array, times: Array, reading: Reading) -
     rows = pd.DataFrame({"frame": frames, "time": times, "fish": found.fish.codes})[known]
     shown = rows.groupby("frame")["time"].agg(["min", "max"])
     if shown["min"].nunique() < 2:
-        return Clock(frames, found.fps, "as the file states")
+        return Clock(frames, found.fps)
     if (shown["max"] - shown["min"]).max() > 0.75 * _own_step(found.rows(known), times[known]):
         # One of the two is counted from each fish's own start.
         starts = rows.groupby("fish").min()
@@ -169,10 +134,11 @@ def _by_both(found: Detections, frames: Array, times: Array, reading: Reading) -
     ticks = shown["min"][shown["min"].diff() != 0]
     if 2 < len(ticks) < len(shown):  # a clock that is coarser than the frames began in mid-tick
         ticks = ticks.iloc[1:]
-    frames, interval = _with_pauses(frames, ticks.index.to_numpy(), ticks.to_numpy(), reading)
+    stride = float(np.diff(shown.index).min())
+    pauses, interval = pauses_in(ticks.index.to_numpy(), ticks.to_numpy(), stride, reading)
     if found.fps:
-        return Clock(frames, found.fps, "as the file states")
-    return Clock(frames, *_rate(found, interval, reading))
+        return Clock(frames, found.fps, pauses=pauses)
+    return Clock(frames, *_rate(found, interval, reading), pauses)
 
 
 def _of_the_file(found: Detections, reading: Reading) -> Clock:
@@ -182,7 +148,7 @@ def _of_the_file(found: Detections, reading: Reading) -> Clock:
     if not np.isfinite(found.frame).all():
         raise InputError("a frame number is missing: remove the row, or see --columns")
     if found.time is None:
-        return Clock(np.rint(found.frame), found.fps, "as the file states")
+        return Clock(np.rint(found.frame), found.fps)
     return _by_both(found, np.rint(found.frame), found.time, reading)
 
 
@@ -193,7 +159,7 @@ def clock_of(found: Detections, reading: Reading) -> Clock:
             reading.doubt(
                 f"--fps {reading.fps:g} overrides the file's {clock.fps:.5g} frames a second"
             )
-        clock = Clock(clock.frames, reading.fps, "as given")
+        clock = clock._replace(fps=reading.fps, origin="as given")
     if clock.fps:
         reading.say(f"The rate is {clock.fps:.5g} frames a second, {clock.origin}.")
     else:

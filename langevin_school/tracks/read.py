@@ -14,7 +14,7 @@ from langevin_school.core.errors import InputError, warn
 from langevin_school.core.version import FORMAT_VERSION
 from langevin_school.tracks import space
 from langevin_school.tracks.account import as_attributes
-from langevin_school.tracks.clock import clock_of
+from langevin_school.tracks.clock import Clock, clock_of
 from langevin_school.tracks.detections import Detections
 from langevin_school.tracks.grid import Grid, on_grid
 from langevin_school.tracks.identities import identified
@@ -66,13 +66,16 @@ def _cleaned(found: Detections, grid: Grid, reading: Reading) -> tuple[Grid, flo
     return Grid(grid.frames, position, velocity), box
 
 
-def _dataset(found: Detections, grid: Grid, about: dict[str, Any]) -> xr.Dataset:
-    fps, dims = about["fps"], ("time", "fish", "axis")
+def _dataset(found: Detections, grid: Grid, clock: Clock, about: dict[str, Any]) -> xr.Dataset:
+    fps, dims = clock.fps, ("time", "fish", "axis")
+    numbers, paused = clock.pauses.undone(grid.frames)
     coordinates: dict[str, Any] = {
         "time": ("time", grid.frames / (fps or 1), {"units": "s" if fps else "frame"}),
-        "frame": ("time", grid.frames),
+        "frame": ("time", numbers),
         "axis": list("xyz"[: grid.position.shape[2]]),
     }
+    if paused.any():
+        coordinates["paused"] = ("time", paused)
     variables: dict[str, Any] = {}
     if found.is_series:
         variables["polarization_vector"] = (("time", "axis"), grid.position[:, 0])
@@ -165,7 +168,7 @@ def read_tracks(
         found = identified(with_one_point(every_point, reading), reading)
         found = without_poor_detections(found, reading)
         clock = clock_of(found, reading)
-        grid = on_grid(found, clock.frames, reading)
+        grid = on_grid(found, clock.pauses.spread(clock.frames), reading)
         _refuse_one_animal(found, () if reading.fish else every_point.points)
         grid, box = _cleaned(found, grid, reading)
 
@@ -178,4 +181,4 @@ def read_tracks(
     for doubt in reading.doubts:
         warn(doubt)
     about = {"source": name, "fps": clock.fps, "body_length": body_length or found.body, "box": box}
-    return _dataset(found, grid, about | as_attributes(reading))
+    return _dataset(found, grid, clock, about | as_attributes(reading))

@@ -71,6 +71,15 @@ def test_a_pause_is_a_gap_and_leaves_the_rate(long, walk, rate, pause, before, h
     assert ("pause" in tracks.attrs.get("reading_warnings", "")) == has_frames
 
 
+def test_a_pause_leaves_the_frames_their_numbers(command, long, walk):
+    long.assign(time=long["frame"] / 25 + 10 * (long["frame"] >= 20)).to_csv("t.csv")
+    found = command("analyze t.csv --frames 10:29 --json --out an").json()
+    assert (found["frames"], found["missing"], found["fps"]) == (20, 0, pytest.approx(25))
+    again = ls.read_tracks("an/analysis.nc")
+    assert np.allclose(again["position"].dropna("time"), walk[10:30])
+    assert np.ptp(again["time"].values) == pytest.approx(10 + 19 / 25)
+
+
 @pytest.mark.parametrize(("rate", "digits"), [(95, 2), (30, 2), (8, 0)])
 def test_rounded_times_are_no_pauses(read, same, long, rate, digits):
     times = np.floor((long["frame"] + 0.5) / rate * 10**digits) / 10**digits

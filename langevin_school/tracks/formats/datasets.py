@@ -44,10 +44,13 @@ def _read_before(tracks: xr.Dataset, reading: Reading) -> Detections:
         reading.say(sentence if sentence.startswith("At first: ") else f"At first: {sentence}")
     for doubt in account.doubts(tracks):
         reading.doubt(doubt)
+    has_pauses, tracks = "paused" in tracks.coords, account.recorded(tracks)
     about: dict[str, Any] = {
         "frame": real_array(tracks["frame"].values),
         "fps": positive(stored.get("fps")),
     }
+    if has_pauses:
+        about |= {"time": real_array(tracks["time"].values), "time_unit": tracks["time"].units}
     if "position" not in tracks:
         vector = tracks["polarization_vector"].values[:, None]
         return as_series(from_grid("langevin-school", vector, **about))
