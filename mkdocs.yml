@@ -22,6 +22,7 @@ nav:
       - sweeps.md
       - studies.md
       - own-claims.md
+      - reading.md
       - tracks.md
       - real-fish.md
   - Findings:

@@ -101,7 +101,7 @@ def _of_positions(tracks: xr.Dataset, observe: Any, smooth: Any, max_step: Any) 
         )
         result.attrs["jump_warning"] = (
             f"jumps, which may be tracking errors: {jumps}, of {least:.3g} or more in one step. "
-            f"They raise the group speed by {speeds[0] / speeds[1] - 1:.1%}; --max-step leaves "
+            f"They change the group speed by {speeds[0] / speeds[1] - 1:+.1%}; --max-step leaves "
             "them out"
         )
         warn(result.attrs["jump_warning"])

@@ -143,8 +143,7 @@ def _by_both(found: Detections, frames: Array, times: Array, reading: Reading) -
 
 def _of_the_file(found: Detections, reading: Reading) -> Clock:
     if found.frame is None:
-        assert found.time is not None
-        return _by_times(found, found.time, reading)
+        return _by_times(found, found.moment, reading)
     if not np.isfinite(found.frame).all():
         raise InputError("a frame number is missing: remove the row, or see --columns")
     if found.time is None:

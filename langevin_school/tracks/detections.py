@@ -40,12 +40,20 @@ class Detections:
     is_geographic: bool = False  # longitude and latitude, in degrees
     is_series: bool = False  # the one "fish" is the polarization vector
     is_counted: bool = False  # the file has no clock, so its rows were counted as frames
+    is_guessed: bool = False  # nothing says that its "fish" are fish, and not points of one
     is_simulated: bool = False  # so no value is a placeholder, and the identities are true
     is_ours: bool = False  # so it is to be kept just as it is
 
     @property
     def names(self) -> list[str]:
         return list(self.fish.categories)
+
+    @property
+    def moment(self) -> Array:
+        """Of each row: its frame, or else its time."""
+        moment = self.time if self.frame is None else self.frame
+        assert moment is not None
+        return moment
 
     def rows(self, kept: Any) -> Self:
         """Only these rows, and only the fish that are among them."""

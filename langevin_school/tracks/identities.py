@@ -16,8 +16,7 @@ def _anonymous(found: Detections, reading: Reading) -> Detections:
     """Each row takes the next free place in its frame. A place is no identity."""
     if reading.fish:
         raise InputError("the fish have no identities, so --fish cannot choose among them")
-    clock = found.time if found.frame is None else found.frame
-    place = pd.Series(clock).groupby(clock).cumcount().to_numpy()
+    place = pd.Series(found.moment).groupby(found.moment).cumcount().to_numpy()
     found = replace(found, fish=labelled(place, range(place.max() + 1)))
     if not place.any():  # one animal needs no identity
         return found

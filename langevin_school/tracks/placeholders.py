@@ -10,28 +10,38 @@ from langevin_school.tracks.words import counted
 _USUAL = (0.0, -1.0)
 _JUMP = 3.0  # times the 90th percentile of the other steps
 _OTHERS_TRIED = 3
+_FEWEST_JUMPS = 8
+_SAMPLE = 100_000  # positions, among which the repeated ones are sought
 
 
-def _candidates(plane: Array) -> list[float]:
-    """The values that x and y share: the usual ones, and those that are most often repeated."""
-    counts = pd.Series(plane[(plane == plane[..., :1]).all(axis=2), 0]).value_counts()
+def _candidates(plane: Array) -> list[Array]:
+    """The usual placeholders, and the positions that are most often repeated.
+
+    A calibration may have moved a placeholder anywhere.
+    """
+    rows = plane.reshape(-1, plane.shape[2])
+    if len(rows) > _SAMPLE:
+        rows = rows[np.random.default_rng(0).integers(len(rows), size=_SAMPLE)]
+    counts = pd.DataFrame(rows).value_counts()
+    usual = [(value,) * plane.shape[2] for value in _USUAL]
     repeated = counts.index[counts > 1][:_OTHERS_TRIED]
-    return list(dict.fromkeys([*(each for each in _USUAL if each in counts), *repeated]))
+    return list(map(np.array, dict.fromkeys([*usual, *repeated])))
 
 
-def _is_placeholder(plane: Array, value: float, there: np.ndarray, has_steps: bool) -> bool:
+def _is_placeholder(plane: Array, steps: Array, spot: Array, there: np.ndarray) -> bool:
     """A fish swims to a real position, but it jumps to a placeholder."""
-    steps = np.linalg.norm(np.diff(plane, axis=0), axis=2)
-    is_step = np.isfinite(steps) & has_steps
+    is_step = np.isfinite(steps)
+    is_typical = np.ptp(spot) == 0 and (spot[0] in _USUAL or abs(spot[0]) >= 999)
     to_or_from = steps[is_step & (there[1:] != there[:-1])]
     others = steps[is_step & ~there[1:] & ~there[:-1] & (steps > 0)]
+    # Any other spot may be a fish at rest, unless two are there at once, and fish often jump to it.
+    if not is_typical and (there.sum(axis=1).max() < 2 or len(to_or_from) < _FEWEST_JUMPS):
+        return False
     if len(to_or_from) and len(others):
         return bool(np.median(to_or_from) > _JUMP * np.quantile(others, 0.9))
     # A fish that is never anywhere else is taken for absent, if no other comes near.
-    rest = plane[~there]
-    rest = rest[np.isfinite(rest).all(axis=1)]
-    is_typical = value in _USUAL or abs(value) >= 999
-    return is_typical and len(rest) > 0 and bool(value < rest.min() or value > rest.max())
+    rest = plane[~there & np.isfinite(plane).all(axis=2)]
+    return bool(is_typical and len(rest) and not rest.min() <= spot[0] <= rest.max())
 
 
 def without_placeholders(position: Array, has_identities: bool, reading: Reading) -> Array:
@@ -44,19 +54,23 @@ def without_placeholders(position: Array, has_identities: bool, reading: Reading
             reading.drop(f"{counted(there.sum(), 'position')} with the value {reading.missing:g}")
         position[there] = np.nan
         return position
-    for value in _candidates(plane):
-        there = (plane == value).all(axis=2)
-        spot = f"({', '.join([f'{value:g}'] * plane.shape[2])})"
-        count = counted(there.sum(), "position")
-        if _is_placeholder(plane, value, there, has_identities):
-            position[there] = np.nan
-            reading.drop(f"{count} at {spot}")
+    steps = np.linalg.norm(np.diff(plane, axis=0), axis=2) + (0 if has_identities else np.nan)
+    for spot in _candidates(plane):
+        if not (there := (plane == spot).all(axis=2)).any():
+            continue
+        name, count = (
+            f"({', '.join(f'{each:g}' for each in spot)})",
+            counted(there.sum(), "position"),
+        )
+        if _is_placeholder(plane, steps, spot, there):
+            position[there] = steps[there[1:] | there[:-1]] = np.nan
+            reading.drop(f"{count} at {name}")
             reading.doubt(
-                f"{spot} is taken to mean that a fish was not seen, which makes gaps of {count}: "
+                f"{name} is taken to mean that a fish was not seen, which makes gaps of {count}: "
                 "--missing none keeps them"
             )
-        elif value in _USUAL and there[1:].sum() > max(2, 0.02 * there.size):
+        elif spot[0] in _USUAL and not np.ptp(spot) and there[1:].sum() > max(2, 0.02 * there.size):
             reading.doubt(
-                f"{count} are exactly {spot}: if that means not seen, give --missing {value:g}"
+                f"{count} are exactly {name}: if that means not seen, give --missing {spot[0]:g}"
             )
     return position

@@ -6,11 +6,12 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from langevin_school.core.arrays import Array
+from langevin_school.tracks.detections import Detections
 from langevin_school.tracks.reading import Reading
 from langevin_school.tracks.words import listed
 
 _FRAMES = 100  # that are looked at
-_MOST_SWAPPED = 0.2  # of the steps; identities drawn by lot give 1 - 1/N
+_MANY_SWAPPED, _MOST_SWAPPED = 0.2, 0.5  # of the steps; identities drawn by lot give 1 - 1/N
 _RIGID = 0.1  # the scatter of a distance within one body, over that distance
 _MOST_POINTS = 64  # on one body
 
@@ -20,17 +21,28 @@ def _sampled(frames: np.ndarray) -> np.ndarray:
 
 
 def _doubt_identities(position: Array, reading: Reading) -> None:
-    """Once the school's own motion is taken off, a fish should be nearest to where it was."""
+    """Once the school's own motion is taken off, a fish should be nearest to where it was.
+
+    In a dense school it often is not. But there it swims on, whereas a step to a fish that was
+    drawn by lot is on average half undone by the next.
+    """
     placed = np.isfinite(position[..., 0])
-    in_both = placed[1:] & placed[:-1]
+    throughout = placed[:-2] & placed[1:-1] & placed[2:]
     swapped = steps = 0
-    for frame in _sampled(np.flatnonzero(in_both.sum(axis=1) > 1)):
-        before, after = position[frame : frame + 2, in_both[frame]]
-        after = after - np.median(after - before, axis=0)
-        nearest = KDTree(before).query(after)[0]
-        swapped += int((np.linalg.norm(after - before, axis=1) > 1.001 * nearest + 1e-300).sum())
-        steps += len(before)
-    if steps >= 10 and swapped > _MOST_SWAPPED * steps:
+    undone = squares = 0.0
+    for frame in _sampled(np.flatnonzero(throughout.sum(axis=1) > 1)):
+        places = position[frame : frame + 3, throughout[frame]]
+        moves = np.diff(places, axis=0)
+        step, following = moves - np.median(moves, axis=1, keepdims=True)
+        nearest = KDTree(places[0]).query(places[0] + step)[0]
+        swapped += int(
+            (np.linalg.norm(step, axis=1) > 1.001 * nearest + 1e-9 * np.ptp(places)).sum()
+        )
+        steps += len(step)
+        undone, squares = undone - (step * following).sum(), squares + (step**2).sum()
+    is_by_lot = undone > 0.2 * squares and swapped > _MANY_SWAPPED * steps
+    is_mostly = swapped > _MOST_SWAPPED * steps and position.shape[2] > 1
+    if steps >= 10 and (is_by_lot or is_mostly):
         reading.doubt(
             f"in {swapped / steps:.0%} of the steps a fish lands nearer to where another was than "
             "to where it was itself, so a step is as long as the distance between fish. If the "
@@ -94,8 +106,11 @@ def _doubt_third_axis(position: Array, reading: Reading) -> None:
             reading.doubt("z lies between 0 and 1, as a likelihood does: check that it is a length")
 
 
-def doubt_the_school(position: Array, names: Sequence[str], reading: Reading) -> None:
+def doubt_the_school(position: Array, found: Detections, reading: Reading) -> None:
+    if unseen := [found.names[k] for k in np.flatnonzero(np.isnan(position[..., 0]).all(axis=0))]:
+        reading.say(f"These fish have no position in any frame: {listed(unseen)}.")
     _doubt_identities(position, reading)
-    _doubt_skeleton(position, reading)
-    _doubt_arenas(position, names, reading)
+    _doubt_arenas(position, found.names, reading)
     _doubt_third_axis(position, reading)
+    if found.is_guessed and position.shape[2] > 1:
+        _doubt_skeleton(position, reading)

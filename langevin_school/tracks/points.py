@@ -49,7 +49,9 @@ def _middlemost(position: Array, is_poor: np.ndarray, names: list[str]) -> int:
 
 def _chosen(found: Detections, reading: Reading) -> int:
     points, names = list(found.points), [squeezed(each) for each in found.points]
-    if reading.point is not None:
+    if reading.point and points == [""]:
+        reading.doubt("the file has no body points, so --point does nothing")
+    elif reading.point is not None:
         name = match(reading.point, points)
         return points.index(checks.choice("point", reading.point, points) if name is None else name)
     if len(points) == 1:

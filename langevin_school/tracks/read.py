@@ -25,7 +25,7 @@ from langevin_school.tracks.points import with_one_point, without_poor_detection
 from langevin_school.tracks.reading import ALL, Reading, fish_from, picks_from
 from langevin_school.tracks.sources import blaming, parts_of
 from langevin_school.tracks.tables.choices import column_choices
-from langevin_school.tracks.words import listed, quoted
+from langevin_school.tracks.words import counted, listed, quoted
 
 
 def _refuse_one_animal(found: Detections, points: Sequence[str]) -> None:
@@ -52,7 +52,10 @@ def _cleaned(found: Detections, grid: Grid, reading: Reading) -> tuple[Grid, flo
         position = without_placeholders(position, velocity is None, reading)
     as_stored = found.is_ours or found.is_series
     axes = list(range(position.shape[2])) if as_stored else space.varying_axes(position, reading)
+    partial = np.isfinite(position[..., axes]).any(axis=2)
     position = _whole(position[..., axes])
+    if count := int((partial & np.isnan(position[..., 0])).sum()):
+        reading.drop(f"{counted(count, 'position')} with a coordinate missing")
     velocity = None if velocity is None else _whole(velocity[..., axes])
     if np.isfinite(position[..., 0]).any(axis=1).sum() < 2:
         raise InputError("it holds fewer than two frames with a position")
@@ -62,7 +65,7 @@ def _cleaned(found: Detections, grid: Grid, reading: Reading) -> tuple[Grid, flo
     if any(found.periods) and not found.is_ours:
         position, box = space.in_a_box(position, np.array(found.periods)[axes], reading)
     if not is_exact and velocity is None:
-        doubt_the_school(position, found.names, reading)
+        doubt_the_school(position, found, reading)
     return Grid(grid.frames, position, velocity), box
 
 

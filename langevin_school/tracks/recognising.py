@@ -38,6 +38,7 @@ from langevin_school.tracks.reading import Reading
 from langevin_school.tracks.tables import plain, text, workbook
 from langevin_school.tracks.tables.names import is_header
 from langevin_school.tracks.tables.sheet import Sheet, from_frame
+from langevin_school.tracks.words import listed
 
 _START = 4096  # bytes, in which a signature lies
 _PACKERS: dict[bytes, Callable[[Path], Any]] = {
@@ -82,7 +83,9 @@ def _from_hdf5(path: Path, reading: Reading) -> Detections:
 
 
 def _from_workbook(path: Path, reading: Reading) -> list[Part]:
-    sheets = workbook.sheets_in(path, is_header, reading.decimal)
+    sheets, others = workbook.sheets_in(path, is_header, reading.decimal)
+    if others:
+        reading.say(f"These sheets hold no tracks: {listed(others)}.")
     if all(map(ethovision.recognises, sheets.values())):  # a sheet for each subject
         return [Part(name, from_sheet(sheet, reading)) for name, sheet in sheets.items()]
     wanted = reading.pick("sheet", list(sheets))

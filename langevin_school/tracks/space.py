@@ -7,6 +7,7 @@ from langevin_school.core.errors import InputError
 from langevin_school.tracks.reading import Reading
 
 _EQUATOR, _FLATTENING = 6_378_137.0, 1 / 298.257223563  # of WGS 84, which GPS uses; in metres
+_ROUNDING = 1e-9  # of the widest axis
 _FAR = 3e5  # metres from the middle, at which the plane shortens a length by 0.1%
 
 
@@ -16,10 +17,12 @@ def varying_axes(position: Array, reading: Reading) -> list[int]:
     if len(axes) < 3:
         return axes
     is_asked_for = reading.columns == "wide3d" or "z" in reading.columns
+    lows, highs = (each.reduce(position, axis=(0, 1)) for each in (np.fmin, np.fmax))
+    widths = highs - lows
     for axis in reversed(axes):
-        values = position[..., axis][np.isfinite(position[..., axis])]
-        if not len(values) or (np.ptp(values) == 0 and not is_asked_for):
-            state = "constant" if len(values) else "empty"
+        is_flat = widths[axis] <= _ROUNDING * np.fmax.reduce(widths)
+        if np.isnan(widths[axis]) or (is_flat and not is_asked_for):
+            state = "constant" if is_flat else "empty"
             reading.drop(f"the axis {'xyz'[axis]}, which is {state}")
             return [each for each in axes if each != axis]
     return axes

@@ -7,13 +7,18 @@ from unicodedata import normalize
 
 from langevin_school.core.checks import shown
 
+
+def vocabulary(words: str) -> set[str]:
+    return set(words.split())
+
+
 # Words for a thing that holds a school of its own. A file with several is not one recording.
-GROUPS = {
-    *("arena", "tank", "well", "dish", "chamber", "trial", "session", "experiment", "replicate"),
-    *("video", "clip", "recording", "file", "camera", "cam", "run", "rep", "exp"),
-}
+GROUPS = vocabulary(
+    """arena tank aquarium pool well plate dish chamber cage trial session experiment exp assay
+    replicate rep run video movie clip recording sequence scene file camera cam"""
+)
 # These may also mean a place or a company that a fish enters and leaves.
-LOOSE_GROUPS = {"group", "school", "shoal", "flock", "roi", "treatment", "condition"}
+LOOSE_GROUPS = vocabulary("group school shoal flock swarm colony roi treatment condition batch")
 
 _WORD = re.compile(r"\d+|[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[^\W\d_A-Za-z]+")
 
@@ -38,10 +43,6 @@ def parted_by_group(words: list[str]) -> tuple[dict[str, str], list[str]]:
         else:
             others.append(word)
     return groups, others
-
-
-def vocabulary(words: str) -> set[str]:
-    return set(words.split())
 
 
 def natural(text: str) -> list[Any]:

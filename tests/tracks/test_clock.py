@@ -48,6 +48,12 @@ def test_a_last_frame_out_of_step_is_dropped(read, same, long, walk):
     read(long[long["frame"].mod(5).isin([0, 2])], "give no velocity")
 
 
+def test_an_unnamed_index_that_skips_is_named(read, wide):
+    wide()[::5].to_csv("t.csv")
+    read("t.csv", "--columns frame=1")
+    assert read("t.csv", "one frame in 5", columns="frame=1")["frame"][1] == 5
+
+
 def test_bare_milliseconds_are_no_stride(read, same, long):
     for rate in (25, 30):
         table = timed(long, np.rint(long["frame"] * 1000 / rate), "time")

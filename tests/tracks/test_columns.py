@@ -143,6 +143,18 @@ def test_a_box_that_may_be_given_by_its_corner_is_named(read, same, long, walk):
     assert same(read(table, columns="width=w,height=h"), middle)
 
 
+def test_mots_empty_world_coordinates_are_no_position(same, long):
+    box = {"bb_left": long["x"] - 5, "bb_top": long["y"] - 6, "bb_width": 10, "bb_height": 12}
+    assert same(ls.read_tracks(long.assign(**box, x=-1, y=-1, z=-1)))
+
+
+def test_an_identity_beside_numbered_positions_is_refused(read, same, wide):
+    table = pd.concat([wide().assign(id=name, frame=range(40)) for name in "ab"])
+    with pytest.raises(ls.InputError, match="--columns id=none"):
+        read(table)
+    assert same(read(table, columns="id=none", pick="id=b"))
+
+
 def test_a_row_for_each_body_point(read, same, long, walk):
     head = long.assign(bodypart="head", x=long["x"] + 4)
     table = pd.concat([head, long.assign(bodypart="body")]).sample(frac=1, random_state=0)
@@ -183,6 +195,7 @@ def test_arenas_that_no_name_shows_are_noticed(read, same, walk):
 def test_any_column_and_any_fish_can_be_picked(read, same, long, walk):
     assert same(read(long.assign(species=["a", "b"] * 80), pick="species=b"), walk[:, 1::2])
     assert same(read(long, fish=[0, 3]), walk[:, [0, 3]])
+    assert same(read(walk, "--point does nothing", point="head"))
     for options, cause in [
         ({"pick": "arena=1"}, "no arena"),
         ({"pick": "B"}, "no choice called 'B'"),
@@ -248,6 +261,11 @@ def test_a_header_that_may_be_shifted_is_refused(read, same, long):
     Path("t.txt").write_text(f'# frame "fish id" x (cm) y (cm)\n{rows}')
     assert same(tracks := read("t.txt"))
     assert tracks["position"].attrs["units"] == "cm"
+
+
+def test_a_row_of_totals_is_dropped(read, same, long):
+    table = long[["id", "frame", "x", "y"]]
+    assert same(read(pd.concat([table, table.sum().to_frame().T.assign(id="Total")])))
 
 
 def test_headers_of_two_rows_and_renamed_repeats(read, same, wide):

@@ -11,7 +11,7 @@ import langevin_school as ls
 UNSEEN = np.random.default_rng(2).random((40, 4, 1)) < 0.1
 
 
-@pytest.mark.parametrize("value", [0, -1, -999, 9999, 1e6])
+@pytest.mark.parametrize("value", [0, -1, -999, 9999, 1e6, (-812.3, 8.1)])
 @pytest.mark.parametrize("shift", [0, -300])  # which puts the origin in the middle of the arena
 def test_a_placeholder_is_a_gap(read, same, walk, value, shift):
     real = walk + shift
@@ -92,6 +92,11 @@ def test_a_fast_school_keeps_its_identities(read, same, walk):
     fast = walk + np.arange(40)[:, None, None] * [100, 0]
     assert same(ls.read_tracks(fast), fast)
     assert "identities" not in ls.read_tracks(fast).attrs.get("reading_warnings", "")
+
+
+def test_a_dense_school_keeps_its_identities(read):
+    run = ls.simulate(ls.Aoki(), 8, steps=300, record_every=1, trajectories=True, seed=1)
+    assert read(run["position"][0].values).sizes["fish"] == 8
 
 
 def test_a_number_for_each_row_is_no_identity(read, long, walk):

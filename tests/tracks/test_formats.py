@@ -51,10 +51,11 @@ def test_lammps_in_pieces_cut_short_and_in_a_rectangle(read):
     for k, piece in enumerate(text.split("ITEM: TIMESTEP")[1:]):
         Path(f"pieces/dump.{10 * k}").write_text(f"ITEM: TIMESTEP{piece}")
     assert np.array_equal(read("pieces")["position"], whole)
-    for lost in (2, 9):
-        Path("cut").write_text(text[:-lost])
-        assert np.array_equal((tracks := read("cut"))["position"], whole[:-1])
-        assert "the last snapshot" in tracks.attrs["understood"]
+    Path("cut").write_text(text[:-9])
+    assert np.array_equal((tracks := read("cut"))["position"], whole[:-1])
+    assert "the last snapshot" in tracks.attrs["understood"]
+    Path("cut").write_text(text[:-1])
+    assert np.array_equal(read("cut", "may be cut")["position"], whole)
     Path("tall").write_text(text.replace("8.0000000000000000e+00", "20"))
     speed = ls.analyze(read("tall", "no square", fps=10))["speed"].dropna("time")
     assert speed.values == pytest.approx(5**0.5)

@@ -192,6 +192,8 @@ def test_a_model_can_predict_for_outside_data(tmp_path):
         ("# my run\n# step order\n0 1\n10 2\n", [[1, 2]]),
         ("Lauf 7\n\nrun;order\nb;3,5\na;1,5\na;2\n", [[1.5, 2], [3.5, np.nan]]),
         ("order\n(m/s)\nNA\n1\nNA\n3\n", [[np.nan, 1, np.nan, 3]]),
+        ("order\n1\n2\n\n3\n# a remark\n4\n5\n", [[1, 2, np.nan, 3, 4, 5]]),
+        ("order\n\n1\n\n2\n\n3\n", [[1, 2, 3]]),
     ],
 )
 def test_tables_as_people_write_them(tmp_path, text, expected):

@@ -37,7 +37,7 @@ def from_array(given: Any, reading: Reading, format: str = "array", **about: Any
         raise InputError(f"expected positions on (frame, fish, axis), not the shape {values.shape}")
     if values.shape[1] > values.shape[0]:
         reading.doubt(f"the array is read as {len(values)} frames of {values.shape[1]} fish")
-    return from_grid(format, values, **about)
+    return from_grid(format, values, is_guessed=True, **about)
 
 
 def _loaded(array: Any) -> Any:

@@ -37,6 +37,7 @@ _ENDINGS = (
     ".parquet",
     ".csv",
 )
+_TIDY = ["frame", "time", "individual", "x", "y", "probability"]
 
 
 def files_in(folder: Path) -> list[Path]:
@@ -55,7 +56,7 @@ def _described(found: Detections, about: Mapping[str, Any], reading: Reading) ->
     if factor := stated("length_unit"):
         reading.say(f"The file's calibration is not applied: --scale {factor:.6g} would do so.")
     fps, body = stated("frames_per_second"), stated("body_length")
-    return replace(found, format="idtracker.ai", units=["px"], fps=fps, body=body)
+    return replace(found, format="idtracker.ai", units=["px"], fps=fps, body=body, is_guessed=False)
 
 
 def from_dict(held: Any, reading: Reading) -> Detections:
@@ -99,13 +100,14 @@ def _attributes_beside(sheet: Sheet) -> dict[str, Any]:
 
 
 def recognises(sheet: Sheet) -> bool:
-    return bool(_attributes_beside(sheet))
+    return sheet.names == _TIDY or bool(_attributes_beside(sheet))
 
 
 def with_attributes(sheet: Sheet, about: Mapping[str, Any], reading: Reading) -> Detections:
-    found = _described(plain.from_sheet(sheet, reading), about, reading)
+    names = ["" if name == "probability" else name for name in sheet.names]
+    found = _described(plain.from_sheet(replace(sheet, head=[names]), reading), about, reading)
     # With no rate known, it writes the times as if that were 1.
-    return replace(found, time_unit="s" if found.fps else "frames")
+    return replace(found, time_unit="s" if found.fps else "")
 
 
 def from_sheet(sheet: Sheet, reading: Reading) -> Detections:

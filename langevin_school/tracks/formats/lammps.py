@@ -57,9 +57,10 @@ def _whole_snapshots(text: str, reading: Reading) -> list[_Snapshot]:
     # A dump that is still being written, or whose run was killed, ends in mid-snapshot.
     if found and found[-1].size:
         last = found[-1].atoms
-        is_cut = text.endswith(last) and len(found) > 1
-        if is_cut or len(last.split()) != found[-1].size * len(found[-1].names):
+        if len(last.split()) != found[-1].size * len(found[-1].names):
             reading.drop(f"the last snapshot, at the timestep {found.pop().step:.0f}, which is cut")
+        elif text.endswith(last):
+            reading.doubt("the dump does not end in a line break, so its last number may be cut")
     # Where one run follows another, both write the timestep between them.
     found = list({each.step: each for each in found if each.size}.values())
     if not found:

@@ -17,7 +17,7 @@ from langevin_school.tracks.tables.layout import SCORE_CUTOFF, Layout, Place, co
 from langevin_school.tracks.tables.rows import detections
 from langevin_school.tracks.tables.sheet import Sheet
 
-_SLOT = re.compile(r"(inst\d+)\.(.+)")  # in a table with one row for each frame
+_SLOT = re.compile(r"(inst\d+)\.(.+)", re.I)  # in a table with one row for each frame
 
 
 def recognises_hdf5(file: h5py.File) -> bool:
@@ -88,7 +88,7 @@ def _without_replaced(sheet: Sheet, keys: list[int], score: int | None, track: i
 
 def from_sheet(sheet: Sheet, reading: Reading) -> Detections:
     sheet = _with_a_row_for_each_instance(sheet)
-    named, exact = columns_by_name(sheet), {name.lower(): k for k, name in enumerate(sheet.names)}
+    named, exact = columns_by_name(sheet), columns_by_name(sheet, str.lower)
     roles = {"frame": named["frameidx"], "id": named["track"]}
     if "node" in named:  # a row for each point
         roles["point"] = named["node"]

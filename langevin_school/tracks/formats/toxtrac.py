@@ -22,7 +22,7 @@ def recognises(sheet: Sheet) -> bool:
     # Six bare columns could be anything, so the file must have kept its name.
     if sheet.path is None or not sheet.path.name.startswith("Tracking") or sheet.width != 6:
         return False
-    return bool(sheet.body[5].isin(range(4)).all() and sheet.body[1].dtype.kind == "i")
+    return bool(sheet.body[5].isin(range(4)).all() and sheet.body[1].isin(range(1000)).all())
 
 
 def from_sheet(sheet: Sheet, reading: Reading) -> Detections:

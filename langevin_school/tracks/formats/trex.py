@@ -12,7 +12,7 @@ import numpy as np
 
 from langevin_school.tracks.detections import Detections, from_grid, positive, real_array
 from langevin_school.tracks.reading import Reading
-from langevin_school.tracks.tables.layout import Layout, Place
+from langevin_school.tracks.tables.layout import Layout, Place, columns_by_name
 from langevin_school.tracks.tables.names import without_unit
 from langevin_school.tracks.tables.rows import detections
 from langevin_school.tracks.tables.sheet import Sheet
@@ -72,7 +72,7 @@ def from_arrays(stored: Mapping[str, Any], reading: Reading) -> Detections:
 
 
 def _fields(sheet: Sheet) -> dict[str, int]:
-    return {without_unit(name)[0].lower(): k for k, name in reversed(list(enumerate(sheet.names)))}
+    return columns_by_name(sheet, lambda name: without_unit(name)[0].lower())
 
 
 def recognises(sheet: Sheet) -> bool:

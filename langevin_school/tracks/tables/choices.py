@@ -1,16 +1,18 @@
 """The `columns` option, by which the user says what a table's columns are."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 from langevin_school.core import checks
 from langevin_school.core.errors import InputError
+from langevin_school.tracks.tables.layout import LIKELIHOOD_CUTOFF, Layout, Place
 from langevin_school.tracks.tables.names import AXES, bare
 
 NONE = "none"  # no column has this role, whatever the names suggest
-ROLES = (
-    *("frame", "time", "id", *AXES, "vx", "vy", "vz"),
-    *("lon", "lat", "width", "height", "likelihood", "point", "arena", "trial"),
-)
+_OF_A_ROW = ("frame", "time", "id", "point", "vx", "vy", "vz")
+_OF_A_PLACE = (*AXES, "lon", "lat", "width", "height", "likelihood")
+_GROUPS = ("arena", "trial")
+ROLES = _OF_A_ROW + _OF_A_PLACE + _GROUPS
 
 
 def column_choices(columns: Mapping[str, object] | str | None) -> dict[str, str] | str:
@@ -52,3 +54,50 @@ def chosen_columns(names: list[str], choices: Mapping[str, str] | str) -> dict[s
     if len(set(taken)) < len(taken):
         raise InputError("--columns gives one column two roles")
     return chosen
+
+
+def named_place(chosen: Mapping[str, int | None]) -> Place | None:
+    """The position whose columns the user has named, if any."""
+    for roles in (("lon", "lat"), AXES[:2]):
+        axes = [column for role in roles if (column := chosen.get(role)) is not None]
+        if axes and chosen.get(roles[0]) is None:
+            raise InputError(f"--columns names {roles[1]} without {roles[0]}")
+        if len(axes) == 1 and roles[0] == "lon":
+            raise InputError("--columns names lon without lat")
+        if axes:
+            return Place(tuple(axes))
+    return None
+
+
+def _amended(place: Place, chosen: Mapping[str, int | None]) -> Place:
+    if "z" in chosen:
+        z = chosen["z"]
+        place = replace(place, axes=place.axes[:2] + (() if z is None else (z,)))
+    if chosen.get("y", 0) is None:
+        place = replace(place, axes=place.axes[:1])
+    if sides := tuple(k for role in ("width", "height") if (k := chosen.get(role)) is not None):
+        if len(sides) != 2 or len(place.axes) != 2:
+            raise InputError("a box needs the columns x, y, width and height, and no z")
+        place = replace(place, sides=sides, opposite=())
+    return replace(place, likelihood=chosen.get("likelihood", place.likelihood))
+
+
+def overridden(layout: Layout, chosen: Mapping[str, int | None]) -> Layout:
+    """With the columns that the user has chosen."""
+    places, about = dict(layout.places), dict(layout.about)
+    if (named := named_place(chosen)) is not None:
+        same = [each for each in places.values() if each.axes[:2] == named.axes[:2]]
+        places = {("", ""): replace(named, likelihood=same[0].likelihood if same else None)}
+        about["is_geographic"] = chosen.get("lon") is not None
+    places = {key: _amended(place, chosen) for key, place in places.items()}
+    if chosen.get("likelihood") is not None and not about.get("cutoff"):
+        about["cutoff"] = LIKELIHOOD_CUTOFF
+    is_wide = len({fish for fish, _ in places}) > 1
+    if is_wide and any(chosen.get(role) is not None for role in ("id", *_OF_A_PLACE)):
+        raise InputError("each fish has its own columns, so --columns can name only the clock")
+    taken = set(chosen.values())
+    roles = {role: k for role, k in layout.roles.items() if k not in taken}
+    roles |= {role: k for role, k in chosen.items() if role in _OF_A_ROW}
+    groups = {kind: k for kind, k in layout.groups.items() if k not in taken and kind not in chosen}
+    groups |= {kind: k for kind in _GROUPS if (k := chosen.get(kind)) is not None}
+    return replace(layout, places=places, roles=roles, groups=groups, about=about)

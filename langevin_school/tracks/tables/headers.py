@@ -8,6 +8,7 @@ import pandas as pd
 
 from langevin_school.core.errors import InputError
 from langevin_school.tracks.reading import Reading
+from langevin_school.tracks.tables.choices import NONE
 from langevin_school.tracks.tables.names import bare, ranks
 from langevin_school.tracks.tables.sheet import Sheet, is_number
 
@@ -15,7 +16,8 @@ from langevin_school.tracks.tables.sheet import Sheet, is_number
 def _has_row_names(sheet: Sheet) -> bool:
     """R writes a name before each row, and none in the header for that column."""
     first = sheet.body[0].astype(str)
-    if first.duplicated().any() or any(is_number(cell) and not cell.isdecimal() for cell in first):
+    is_measured = any(is_number(cell) and not cell.removesuffix(".0").isdecimal() for cell in first)
+    if is_measured or first.duplicated().any():
         return False
     if not any(0 in rank for role in ("frame", "time") for rank in ranks(sheet.names, role)):
         return True
@@ -33,9 +35,10 @@ def _in_line(sheet: Sheet, reading: Reading) -> Sheet:
         under = [["", *row] for row in sheet.under]
         return replace(sheet, head=[["", *sheet.head[-1]]], under=under)
     # Columns that are given by their numbers need no header.
-    is_numbered = all(each.isdecimal() for each in dict(reading.columns).values() if each != "none")  # type: ignore[arg-type]
+    given = [] if isinstance(reading.columns, str) else list(reading.columns.values())
+    is_numbered = given and all(each.isdecimal() or each == NONE for each in given)
     is_off = width > len(sheet.head[-1]) or (sheet.is_spaced and 0 < width < named)
-    if is_off and not (reading.columns and is_numbered):
+    if is_off and not is_numbered:
         raise InputError(
             f"its header has {named} names and its rows have {width} fields, so the names may be "
             "shifted: mend it, or number the columns, as in --columns frame=1,id=2,x=3,y=4"

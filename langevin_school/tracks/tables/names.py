@@ -1,6 +1,7 @@
 """What one column's name means: a role, or an axis of something, and a unit."""
 
 import re
+from functools import lru_cache
 from typing import NamedTuple
 from unicodedata import normalize
 
@@ -16,6 +17,7 @@ BODY_PARTS = vocabulary(
     """head tail body nose snout mouth eye ear neck shoulder spine thorax abdomen belly trunk fin
     hip wing leg paw foot antenna beak rostrum midline dorsal caudal pectoral operculum
     peduncle swimbladder bladder tailbase tailtip tailend leftear rightear lefteye righteye
+    knee elbow wrist ankle hand chest pelvis toe heel jaw chin forehead finger rump
     midbody center centre centroid wcentroid bodycenter bodycentre"""
 )
 
@@ -64,6 +66,7 @@ class Coordinate(NamedTuple):
     is_degrees: bool = False
 
 
+@lru_cache(maxsize=2**16)
 def without_unit(name: str) -> tuple[str, str]:
     name = normalize("NFKC", name).strip().lstrip("# ")
     found = _UNIT.search(name)
@@ -98,6 +101,7 @@ def coordinate(name: str) -> Coordinate | None:
     return None
 
 
+@lru_cache(maxsize=2**16)
 def bare(name: str) -> str:
     return squeezed(without_unit(name)[0])
 

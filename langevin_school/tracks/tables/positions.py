@@ -21,7 +21,7 @@ _DERIVED = vocabulary(
 _DERIVED_LETTERS = {"v", "d", "dd"}  # unless they name fish, as in a_x, b_x, c_x and d_x
 _SCORES = {
     "likelihood": LIKELIHOOD_CUTOFF,
-    **dict.fromkeys(("score", "confidence", "conf"), SCORE_CUTOFF),
+    **dict.fromkeys(("score", "confidence", "conf", "probability", "prob"), SCORE_CUTOFF),
 }
 _BOX_WORDS = {"bb", "bbox", "box"}
 _HIGHEST_SCORE = 2.0  # SLEAP's can pass 1; a column with more is on some other scale
@@ -102,7 +102,8 @@ def with_scores(
             columns.setdefault(tuple(w for w in words if w != word), (column, _SCORES[word]))
     scored, cutoffs = dict(vectors), []
     for of, place in vectors.items():
-        if (score := columns.get(of) or columns.get(())) is None:
+        named = coordinate(sheet.names[place.axes[0]])  # the user may have chosen the columns
+        if (score := columns.get(named.of if named else of) or columns.get(())) is None:
             continue
         try:
             highest = np.fmax.reduce(sheet.numbers(score[0]))

@@ -3,23 +3,34 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError
-from langevin_school.tracks.detections import Detections, from_grid, labelled
+from langevin_school.tracks.detections import Detections, from_grid
 from langevin_school.tracks.limits import check_size
 from langevin_school.tracks.reading import Reading
-from langevin_school.tracks.tables.choices import chosen_columns
+from langevin_school.tracks.tables.choices import chosen_columns, overridden
 from langevin_school.tracks.tables.layout import Layout, Place
-from langevin_school.tracks.tables.names import AXES, bare, ranks, unit_of
+from langevin_school.tracks.tables.long import by_rows
+from langevin_school.tracks.tables.names import bare, ranks, unit_of
 from langevin_school.tracks.tables.sheet import Sheet
 from langevin_school.tracks.tables.times import times_in
-from langevin_school.tracks.words import listed, quoted, shortened
+from langevin_school.tracks.words import listed, quoted, shortened, squeezed
 
 
 def _title(sheet: Sheet, column: int) -> str:
     return quoted(sheet.names[column]) if sheet.names[column] else f"column {column + 1}"
+
+
+def _without_totals(sheet: Sheet, reading: Reading) -> Sheet:
+    """A spreadsheet's last row may sum up the others."""
+    label = next((str(cell) for cell in sheet.body.iloc[-1].dropna()), "")
+    if squeezed(label) not in ("total", "totals", "sum", "mean", "average"):
+        return sheet
+    if sheet.body.iloc[:-1].eq(label).any(axis=None):
+        return sheet
+    reading.drop(f"the last row, {quoted(label)}")
+    return replace(sheet, body=sheet.body.iloc[:-1])
 
 
 def _picked(sheet: Sheet, layout: Layout, reading: Reading) -> tuple[Sheet, list[int]]:
@@ -120,52 +131,6 @@ def _values(
     return position, likelihood
 
 
-def _identities(
-    sheet: Sheet, layout: Layout, found: Detections, pooled: list[int]
-) -> pd.Categorical:
-    column = layout.roles["id"]
-    if column is None:
-        return labelled(np.full(len(sheet.body), -1), [])
-    fish = labelled(*sheet.labels(column))
-    if layout.untracked is not None:
-        fish = fish.remove_categories(
-            [each for each in layout.untracked if each in fish.categories]
-        )
-    elif (nameless := (fish.codes < 0) & np.isfinite(found.position).any(axis=(1, 2))).any():
-        raise InputError(
-            f"line {sheet.body.index[nameless][0]} has nothing in {sheet.title(column)}"
-        )
-    clock = found.time if found.frame is None else found.frame
-    if pooled and pd.DataFrame({"fish": fish.codes, "clock": clock}).duplicated().any():
-        names = pd.Series(fish).astype(object)  # each group numbers its own fish
-        for each in pooled:
-            names = pd.Series(labelled(*sheet.labels(each))).astype(object) + "/" + names
-        return labelled(*pd.factorize(names, sort=True))
-    return fish
-
-
-def _with_points_gathered(found: Detections, codes: np.ndarray, points: list[str]) -> Detections:
-    """From a row for each point, to a row for each fish."""
-    clock = found.time if found.frame is None else found.frame
-    keys = pd.DataFrame({"clock": clock, "fish": found.fish.codes, "point": codes})
-    keys["repeat"] = keys.groupby(list(keys)).cumcount()  # such a row stays a row of its own
-    row = keys.groupby(["clock", "fish", "repeat"], sort=False).ngroup().to_numpy()
-    check_size(shape := (row.max() + 1, found.position.shape[1], len(points)))
-    position, likelihood = np.full(shape, np.nan), np.full(shape[::2], np.nan)
-    named = codes >= 0
-    position[row[named], :, codes[named]] = found.position[named, :, 0]
-    if found.likelihood is not None:
-        likelihood[row[named], codes[named]] = found.likelihood[named, 0]
-    columns = {("", point): text for point in points for text in found.columns.values()}
-    return replace(
-        found.rows(np.unique(row, return_index=True)[1]),
-        position=position,
-        likelihood=None if found.likelihood is None else likelihood,
-        points=points,
-        columns=columns,
-    )
-
-
 def _described(sheet: Sheet, place: Place) -> str:
     titles = ", ".join(_title(sheet, k) for k in place.coordinates)
     return f"the middle of {titles}" if place.opposite or place.sides else titles
@@ -189,13 +154,12 @@ def _say_columns(sheet: Sheet, layout: Layout, reading: Reading) -> None:
 
 
 def detections(sheet: Sheet, layout: Layout, reading: Reading) -> Detections:
-    layout = layout.overridden(chosen_columns(sheet.names, reading.columns))
-    sheet, pooled = _picked(sheet, layout, reading)
+    layout = overridden(layout, chosen_columns(sheet.names, reading.columns))
+    sheet, pooled = _picked(_without_totals(sheet, reading), layout, reading)
     fish, points = (list(dict.fromkeys(each)) for each in zip(*layout.places, strict=True))
     position, likelihood = _values(sheet, layout, fish, points)
-    clock, is_long = _clock(sheet, layout, reading), "id" in layout.roles and len(fish) == 1
-    if not clock:
-        if is_long:
+    if not (clock := _clock(sheet, layout, reading)):
+        if "id" in layout.roles and len(fish) == 1:
             raise InputError(
                 "no column is the frame or the time: name one with --columns frame=NAME"
             )
@@ -213,15 +177,7 @@ def detections(sheet: Sheet, layout: Layout, reading: Reading) -> Detections:
         **clock,
         **layout.about,
     )
-    if is_long:
-        found = replace(found, fish=_identities(sheet, layout, found, pooled))
-    speeds = [layout.roles.get(f"v{axis}") for axis in AXES[: position.shape[2]]]
-    if is_long and layout.roles["id"] is None and None not in speeds[:2]:
-        columns = [
-            np.full(len(position), np.nan) if k is None else sheet.numbers(k) for k in speeds
-        ]
-        found = replace(found, velocity=np.column_stack(columns))
-    if (column := layout.roles.get("point")) is not None and len(points) == len(fish) == 1:
-        found = _with_points_gathered(found, *sheet.labels(column))
+    if len(fish) == 1:
+        found = by_rows(sheet, layout, found, pooled)
     _say_columns(sheet, layout, reading)
     return found

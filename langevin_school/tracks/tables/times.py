@@ -1,7 +1,5 @@
 """A column of times, which holds numbers, times of day, or dates with times."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 
@@ -40,11 +38,10 @@ def _dates(texts: pd.Series) -> Array:
     dates = pd.to_datetime(texts, format="ISO8601", utc=True, errors="coerce")
     if dates.notna().all():
         return _since_the_first(dates)
-    with warnings.catch_warnings(action="ignore"):
-        readings = [
-            pd.to_datetime(texts, format="mixed", dayfirst=first, utc=True, errors="coerce")
-            for first in (True, False)
-        ]
+    readings = [
+        pd.to_datetime(texts, format="mixed", dayfirst=first, utc=True, errors="coerce")
+        for first in (True, False)
+    ]
     return min(map(_since_the_first, readings), key=lambda each: np.fmax.reduce(each))
 
 

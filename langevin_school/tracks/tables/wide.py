@@ -142,6 +142,9 @@ def _of_one_group(vectors: dict[Words, Place], reading: Reading) -> Places:
     if has_two_numbers or len(names) < len(vectors):
         raise _unsafe([" ".join(of) for of in vectors])
     names = _with_unknown_points(_with_variants_as_points(_without_strays(names, reading), reading))
+    fish, points = map(set, zip(*names, strict=True))
+    if len(fish) * len(points) > len(names) and reading.point is None:  # tail1, tail2, head1
+        raise _unsafe([" ".join(of) for of in vectors])
     return {("".join(name.fish), "".join(name.point)): place for name, place in names.items()}
 
 

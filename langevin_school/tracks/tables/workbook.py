@@ -19,8 +19,8 @@ def is_old_excel(path: Path) -> bool:
 
 def sheets_in(
     path: Path, is_header: Callable[[list[str]], bool], decimal: str | None
-) -> dict[str, Sheet]:
-    """The sheets that have such a header; or, if none has, all that hold numbers."""
+) -> tuple[dict[str, Sheet], list[str]]:
+    """The sheets that have such a header, or else all with numbers; and the others' names."""
     if zipfile.is_zipfile(path):
         check_unpacked(path)
     with path.open("rb") as file:  # so that its name does not decide how it is read
@@ -44,4 +44,5 @@ def sheets_in(
         (titled if header and is_header(rows[header - 1]) else others)[str(name)] = tidied(sheet)
     if not titled and not others:
         raise NoRowsError
-    return titled or others
+    found = titled or others
+    return found, [str(name) for name, cells in every.items() if name not in found and cells.size]

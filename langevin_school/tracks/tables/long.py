@@ -1,0 +1,77 @@
+"""A long table, in which each row says which fish it is, and perhaps which body point."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from langevin_school.core.arrays import Array
+from langevin_school.core.errors import InputError
+from langevin_school.tracks.detections import Detections, labelled
+from langevin_school.tracks.limits import check_size
+from langevin_school.tracks.tables.layout import Layout
+from langevin_school.tracks.tables.names import AXES
+from langevin_school.tracks.tables.sheet import Sheet
+
+
+def _identities(
+    sheet: Sheet, layout: Layout, found: Detections, pooled: list[int]
+) -> pd.Categorical:
+    column = layout.roles["id"]
+    if column is None:
+        return labelled(np.full(len(sheet.body), -1), [])
+    fish = labelled(*sheet.labels(column))
+    if layout.untracked is not None:
+        fish = fish.remove_categories(
+            [each for each in layout.untracked if each in fish.categories]
+        )
+    elif (nameless := (fish.codes < 0) & np.isfinite(found.position).any(axis=(1, 2))).any():
+        raise InputError(
+            f"line {sheet.body.index[nameless][0]} has nothing in {sheet.title(column)}"
+        )
+    if pooled and pd.DataFrame({"fish": fish.codes, "clock": found.moment}).duplicated().any():
+        names = pd.Series(fish).astype(object)  # each group numbers its own fish
+        for each in pooled:
+            names = pd.Series(labelled(*sheet.labels(each))).astype(object) + "/" + names
+        return labelled(*pd.factorize(names, sort=True))
+    return fish
+
+
+def _with_points_gathered(found: Detections, codes: np.ndarray, points: list[str]) -> Detections:
+    """From a row for each point, to a row for each fish."""
+    keys = pd.DataFrame({"clock": found.moment, "fish": found.fish.codes, "point": codes})
+    keys["repeat"] = keys.groupby(list(keys)).cumcount()  # such a row stays a row of its own
+    row = keys.groupby(["clock", "fish", "repeat"], sort=False).ngroup().to_numpy()
+    check_size(shape := (row.max() + 1, found.position.shape[1], len(points)))
+    position, likelihood = np.full(shape, np.nan), np.full(shape[::2], np.nan)
+    named = codes >= 0
+    position[row[named], :, codes[named]] = found.position[named, :, 0]
+    if found.likelihood is not None:
+        likelihood[row[named], codes[named]] = found.likelihood[named, 0]
+    columns = {("", point): text for point in points for text in found.columns.values()}
+    return replace(
+        found.rows(np.unique(row, return_index=True)[1]),
+        position=position,
+        likelihood=None if found.likelihood is None else likelihood,
+        points=points,
+        columns=columns,
+    )
+
+
+def _velocities(sheet: Sheet, layout: Layout, dim: int) -> Array | None:
+    columns = [layout.roles.get(f"v{axis}") for axis in AXES[:dim]]
+    if None in columns[:2]:
+        return None
+    absent = np.full(len(sheet.body), np.nan)  # a flat z has no velocity, and is dropped later
+    return np.column_stack([absent if k is None else sheet.numbers(k) for k in columns])
+
+
+def by_rows(sheet: Sheet, layout: Layout, found: Detections, pooled: list[int]) -> Detections:
+    """`found` has the table's rows. `pooled` are the columns of groups that make one school."""
+    if "id" in layout.roles:
+        found = replace(found, fish=_identities(sheet, layout, found, pooled))
+        if layout.roles["id"] is None:
+            found = replace(found, velocity=_velocities(sheet, layout, found.position.shape[1]))
+    if (column := layout.roles.get("point")) is not None and len(found.points) == 1:
+        found = _with_points_gathered(found, *sheet.labels(column))
+    return found
