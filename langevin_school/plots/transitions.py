@@ -69,6 +69,26 @@ def _loop_ends(boundary: xr.Dataset) -> Iterator[tuple[str, str, str]]:
             yield name, f"{state} ends, N = {', '.join(map(str, sizes))}", marker
 
 
+def _loop_alone(boundary: xr.Dataset, ax: Axes) -> Axes:
+    """With no crossing to show: a row for each state, across the range that was searched."""
+    name, rows = boundary.attrs["parameter"], {"disorder_ends": 0, "order_ends": 1}
+    for end, label, marker in _loop_ends(boundary):
+        value, low, high = (float(boundary[end + each]) for each in ("", "_low", "_high"))
+        label = f"{label}: {value:.4g} ({low:.4g} to {high:.4g})"
+        reach = [[value - low], [high - value]]
+        ax.errorbar(
+            value, rows[end], xerr=reach, fmt=marker, color=colour(3 + rows[end]), label=label
+        )
+    for end, row in rows.items():
+        ax.axhline(row, color="0.85", lw=1, zorder=0)
+        if boundary[end].isnull():
+            middle = float(np.mean(boundary.attrs["between"]))
+            ax.text(middle, row, "does not end in this range", ha="center", va="bottom")
+    ax.set(xlim=sorted(boundary.attrs["between"]), ylim=(-0.5, 2))
+    ax.set_yticks([0, 1], ["disorder", "order"])
+    return finish(ax, label_of(boundary, without=[name]), name, "the state at the start")
+
+
 def crossing(boundary: xr.Dataset, ax: Axes) -> Axes:
     """The moment ratios of a single search, and the ends of its loop if it has one."""
     name, order = boundary.attrs["parameter"], boundary.attrs.get("order_parameter", "group_speed")
@@ -76,6 +96,8 @@ def crossing(boundary: xr.Dataset, ax: Axes) -> Axes:
     if boundary["critical"].notnull():
         _by_size(boundary, "probe_value", "moment_ratio", ax)
         _mark(float(boundary["critical"]), float(boundary["low"]), float(boundary["high"]), ax)
+    elif any(_loop_ends(boundary)):
+        return _loop_alone(boundary, ax)
     for k, (end, label, _) in enumerate(_loop_ends(boundary), 1):
         value = float(boundary[end])
         ax.axvline(value, color=colour(2 + k), ls=DASHES[k], label=f"{label}: {value:.4g}")

@@ -50,6 +50,8 @@ def test_the_search_gives_both_ends_and_their_size(command):
     assert 0.2865 < found["disorder_ends"] < 0.32 < 0.335 < found["order_ends"] < 0.3518 * 1.01
     labels = [each.get_text() for each in ls.plot(found).get_legend().get_texts()]
     assert sum("ends, N = 1024" in each for each in labels) == 2
+    ax = ls.plot(found.assign(critical=float("nan"), disorder_ends=float("nan")))
+    assert (ax.get_xlim(), ax.texts[0].get_text()) == ((0.15, 0.6), "does not end in this range")
 
 
 @pytest.mark.long
