@@ -59,12 +59,10 @@ def on_grid(found: Detections, frames: Array, reading: Reading) -> Grid:
     stride, in_step = _stride(numbers, reading)
     first, last = numbers[in_step][[0, -1]]
     check_size(shape := ((last - first) // stride + 1, len(found.names), found.position.shape[1]))
+    cells = (numbers[place] - first) // stride * shape[1] + found.fish.codes
     if not in_step.all():
         kept = in_step[place]
-        fish, found, frames, place = found.fish[kept], found.rows(kept), frames[kept], place[kept]
-    else:
-        fish = found.fish
-    cells = (numbers[place] - first) // stride * shape[1] + fish.codes
+        found, frames, cells = found.rows(kept), frames[kept], cells[kept]
     _refuse_repeats(found, frames, cells)
 
     def filled(rows: Array) -> Array:

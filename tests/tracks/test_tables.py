@@ -142,6 +142,26 @@ def test_any_table_is_read_or_refused_with_a_reason(tmp_path, body):
     assert "damaged" not in outcome
 
 
+NAMES = "time timestamp date track z x1 y1 x2 y2 head_x head_y lon lat score arena replica node w h"
+COLUMNS = [np.arange(27), np.arange(27) // 3 / 25, 0, np.nan, "a", X.ravel()[:27], "10:00:00"]
+
+
+@settings(max_examples=60)
+@given(
+    more=st.dictionaries(st.sampled_from(NAMES.split()), st.sampled_from(COLUMNS), max_size=4),
+    fewer=st.sets(st.sampled_from(list(LONG)), max_size=2),
+    options=st.sampled_from([{}, {"point": "all"}, {"pick": "all"}, {"columns": "id=none"}]),
+)
+def test_any_columns_are_read_or_refused_in_one_line(more, fewer, options):
+    try:
+        tracks = ls.read_tracks(LONG.drop(columns=fewer).assign(**more), **options)
+        outcome = str(ls.read_tracks(tracks).sizes == tracks.sizes)
+    except ls.InputError as refusal:
+        outcome = str(refusal)
+    assert outcome != "False"
+    assert "\n" not in outcome
+
+
 @pytest.mark.parametrize("name", ["run.csv", "run.nc"])
 def test_our_own_runs_read_back(command, name):
     command(f"simulate viscido --n 5 --steps 20 --replicas 2 --seed 1 --trajectories --out {name}")

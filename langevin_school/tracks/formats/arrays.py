@@ -79,8 +79,7 @@ def from_named(arrays: Mapping[str, Any], format: str, reading: Reading) -> Dete
     for role, spellings in {"frame": ("frame", "frames"), "time": ("time", "times", "t")}.items():
         clock = _beside(arrays, spellings, len(values))
         if clock is not None and clock.dtype.kind in "iuf":
-            about[role] = clock - clock.min() if role == "frame" else clock
-            about[role] = real_array(about[role])
+            about[role] = real_array(clock) - (clock.min() if role == "frame" else 0)
             reading.say(f"The {role} is in the array beside it, and counts from the first row.")
     found = from_array(values, reading, format, **about)
     own = getattr(arrays[names[0]], "attrs", {})

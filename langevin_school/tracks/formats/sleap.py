@@ -10,6 +10,7 @@ from dataclasses import replace
 import h5py
 import pandas as pd
 
+from langevin_school.core.arrays import Array
 from langevin_school.tracks.detections import Detections, from_grid, real_array
 from langevin_school.tracks.formats.hdf5 import texts, whole
 from langevin_school.tracks.reading import Reading
@@ -24,19 +25,17 @@ def recognises_hdf5(file: h5py.File) -> bool:
     return "node_names" in file and "tracks" in file
 
 
-def from_hdf5(file: h5py.File, reading: Reading) -> Detections:
-    def on(name: str, usual: list[str], wanted: list[str]) -> object:
-        """sleap-io can write the axes in any order, and then names them."""
-        stored = file[name]
-        dims = json.loads(stored.attrs["dims"]) if "dims" in stored.attrs else usual
-        return real_array(whole(stored)).transpose([dims.index(each) for each in wanted])
+def _ordered(stored: h5py.Dataset, usual: list[str]) -> Array:
+    """With its axes in our order. sleap-io can write them in any, and then names them."""
+    dims = json.loads(stored.attrs["dims"]) if "dims" in stored.attrs else usual
+    order = [dims.index(each) for each in ("frame", "track", "xy", "node") if each in dims]
+    return real_array(whole(stored)).transpose(order)
 
-    values = real_array(
-        on("tracks", ["track", "xy", "node", "frame"], ["frame", "track", "xy", "node"])
-    )
-    scores = None
+
+def from_hdf5(file: h5py.File, reading: Reading) -> Detections:
+    values, scores = _ordered(file["tracks"], ["track", "xy", "node", "frame"]), None
     if "point_scores" in file:
-        scores = on("point_scores", ["track", "node", "frame"], ["frame", "track", "node"])
+        scores = _ordered(file["point_scores"], ["track", "node", "frame"])
     names = texts(file["track_names"]) if "track_names" in file else []
     return from_grid(
         "SLEAP",
@@ -68,9 +67,8 @@ def _with_a_row_for_each_instance(sheet: Sheet) -> Sheet:
     parts = [
         sheet.body[list(each.values())].set_axis(list(each), axis=1) for each in slots.values()
     ]
-    body = pd.concat(parts, ignore_index=True).dropna(
-        how="all", subset=[name for name in parts[0] if name not in shared]
-    )
+    own = [name for name in parts[0] if name not in shared]
+    body = pd.concat(parts, ignore_index=True).dropna(how="all", subset=own)
     return replace(sheet, head=[list(body)], body=body.set_axis(range(body.shape[1]), axis=1))
 
 
@@ -78,12 +76,9 @@ def _without_replaced(sheet: Sheet, keys: list[int], score: int | None, track: i
     if score is None:
         return sheet
     is_corrected = sheet.body[score].isna()
-    has_correction = is_corrected.groupby([sheet.body[k] for k in keys], dropna=False).transform(
-        "any"
-    )
-    return replace(
-        sheet, body=sheet.body[is_corrected | ~has_correction | sheet.body[track].isna()]
-    )
+    alike = is_corrected.groupby([sheet.body[k] for k in keys], dropna=False)
+    is_replaced = alike.transform("any") & ~is_corrected & sheet.body[track].notna()
+    return replace(sheet, body=sheet.body[~is_replaced])
 
 
 def from_sheet(sheet: Sheet, reading: Reading) -> Detections:

@@ -41,6 +41,8 @@ def _picked(sheet: Sheet, layout: Layout, reading: Reading) -> tuple[Sheet, list
     pooled = []
     for kind, column in (asked | dict(layout.groups) | replicas).items():
         codes, names = sheet.labels(column)
+        if not names:
+            continue
         wanted = [reading.pick_replica(names)] if kind == "replica" else reading.pick(kind, names)
         if len(wanted) > 1:
             pooled.append(column)
@@ -155,6 +157,8 @@ def _say_columns(sheet: Sheet, layout: Layout, reading: Reading) -> None:
 
 def detections(sheet: Sheet, layout: Layout, reading: Reading) -> Detections:
     layout = overridden(layout, chosen_columns(sheet.names, reading.columns))
+    if not layout.places:
+        raise InputError(f"it has {layout.format}'s header, but no columns of x and y")
     sheet, pooled = _picked(_without_totals(sheet, reading), layout, reading)
     fish, points = (list(dict.fromkeys(each)) for each in zip(*layout.places, strict=True))
     position, likelihood = _values(sheet, layout, fish, points)
