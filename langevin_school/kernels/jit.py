@@ -1,12 +1,18 @@
 """The one way this package calls Numba."""
 
 import hashlib
+import os
+import platform
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import llvmlite.binding
 import numba
-from numba.core import event
+from numba.core import config, event
+
+from langevin_school.kernels.checked_cache import CheckedCache
 
 # Enough freedom to vectorise sums. The flags that assume no NaN or infinity stay off, so that a
 # diverging run still shows as one.
@@ -26,10 +32,10 @@ def compiled(function: Callable[..., Any], **more: Any) -> Any:
     function.__qualname__ += f"_{_HELPERS}"
     options: dict[str, Any] = {"nogil": True, "fastmath": _VECTORISE, "error_model": "numpy"}
     options = {"_nrt": True, **options, **more}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # Numba found no writable cache folder
-        return numba.njit(**options)(function)
+    kernel = numba.njit(**options)(function)
+    with suppress(RuntimeError, OSError):  # Numba found no writable cache folder
+        kernel._cache = CheckedCache(function)  # as `cache=True` does, with Numba's own class
+    return kernel
 
 
 def lean(function: Callable[..., Any]) -> Any:
@@ -44,6 +50,17 @@ def inlined(function: Callable[..., Any]) -> Any:
     """Compile a helper that LLVM must inline, so that the loop around it can be vectorised."""
     options: dict[str, Any] = {"forceinline": True, "_nrt": False, "error_model": "numpy"}
     return numba.njit(fastmath={"contract"}, **options)(function)
+
+
+def processor() -> str:
+    """The kind of processor that kernels are compiled for: this one, unless Numba is told not."""
+    settings = vars(config)
+    words = [platform.machine(), settings["CPU_NAME"] or llvmlite.binding.get_host_cpu_name()]
+    if settings["CPU_FEATURES"]:
+        words.append(settings["CPU_FEATURES"])
+    elif "NUMBA_ENABLE_AVX" in os.environ and not settings["ENABLE_AVX"]:
+        words.append("without AVX")
+    return " ".join(words)
 
 
 class _FirstCompile(event.Listener):

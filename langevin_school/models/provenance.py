@@ -4,7 +4,7 @@
 """
 
 import json
-import platform
+from collections.abc import Iterable
 from functools import cache
 from importlib.metadata import version
 from typing import Any
@@ -20,13 +20,18 @@ from langevin_school.models.registry import MODELS, build, model_class
 
 
 @cache
-def environment() -> str:
-    """The releases and the kind of processor that a result's last digits depend on."""
-    import llvmlite.binding
+def _releases() -> dict[str, str]:
+    return {"langevin-school": __version__} | {name: version(name) for name in ("numpy", "numba")}
 
-    found = {name: version(name) for name in ("numpy", "numba")}
-    processor = f"{platform.machine()} {llvmlite.binding.get_host_cpu_name()}"
-    return json.dumps({"langevin-school": __version__, **found, "processor": processor})
+
+def environment(processors: Iterable[str] = ()) -> str:
+    """The releases and the kinds of processor that a result's last digits depend on.
+
+    Work that was resumed, or shared among a cluster, names its `processors`.
+    """
+    from langevin_school.kernels.jit import processor
+
+    return json.dumps(_releases() | {"processor": "; ".join(sorted(processors)) or processor()})
 
 
 def _is_built_in(model: Model) -> bool:
