@@ -1,8 +1,13 @@
 """What the library raises and warns of."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from sys import _getframe
+
+_held: ContextVar[dict[str, None] | None] = ContextVar("held warnings", default=None)
 
 
 class InputError(ValueError):
@@ -23,8 +28,27 @@ class NotApplicableError(Exception):
 
 def warn(message: str) -> None:
     """Issue a `SchoolWarning` that points at the first caller outside this package."""
+    if (held := _held.get()) is not None:
+        held[message] = None
+        return
     package = Path(__file__).parents[1]
     frame, level = _getframe(), 1
     while frame.f_back and Path(frame.f_code.co_filename).is_relative_to(package):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, SchoolWarning, stacklevel=level)
+
+
+@contextmanager
+def held_warnings() -> Iterator[dict[str, None]]:
+    """Gather what `warn` is given, as the keys of a dict, in place of issuing it.
+
+    This touches only the calling thread, and those to which it hands its context. Never use
+    `warnings.catch_warnings` in the library: it swaps the state of the whole process, and two
+    threads that overlap in it leave every later warning silenced.
+    """
+    held: dict[str, None] = {}
+    token = _held.set(held)
+    try:
+        yield held
+    finally:
+        _held.reset(token)

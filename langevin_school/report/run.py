@@ -1,11 +1,10 @@
 """The report on a run: its averages, the doubts about them, and each series."""
 
-import warnings
 from typing import Any
 
 import xarray as xr
 
-from langevin_school.core.errors import SchoolWarning, warn
+from langevin_school.core.errors import held_warnings, warn
 from langevin_school.core.text_table import cell
 from langevin_school.figures.plot import figure_of
 from langevin_school.figures.rebuilding import described
@@ -17,9 +16,8 @@ from langevin_school.runs.summary import summarize
 
 def run_findings(run: xr.Dataset) -> dict[str, Any]:
     """The JSON report."""
-    with warnings.catch_warnings(record=True, action="always", category=SchoolWarning) as caught:
+    with held_warnings() as doubts:
         observables = summarize(run)
-    doubts = [str(each.message) for each in caught]
     for message in doubts:
         warn(message)
     return {
@@ -27,7 +25,7 @@ def run_findings(run: xr.Dataset) -> dict[str, Any]:
         "replicas": run.sizes.get("replica", 1),
         "records": run.sizes["time"],
         "burn_in": run.attrs["burn_in"],
-        "warnings": doubts,
+        "warnings": list(doubts),
         "observables": observables,
     }
 

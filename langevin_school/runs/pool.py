@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from contextlib import contextmanager
+from contextvars import copy_context
 from typing import TypeVar
 
 from langevin_school.core import checks
@@ -66,7 +67,8 @@ def run_all(
 
     pool = ThreadPoolExecutor(workers)
     try:
-        futures = [pool.submit(serve) for _ in range(workers)]
+        # With the caller's context, a thread's warnings are held wherever the caller's are.
+        futures = [pool.submit(copy_context().run, serve) for _ in range(workers)]
         while wait(futures, timeout=0.1).not_done:  # a timeout lets Ctrl-C through on any system
             pass
         for future in futures:

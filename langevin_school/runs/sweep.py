@@ -2,7 +2,6 @@
 
 import json
 import os
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -13,7 +12,7 @@ import xarray as xr
 
 from langevin_school.core import checks, files
 from langevin_school.core.arrays import Array
-from langevin_school.core.errors import InputError, SchoolWarning, warn
+from langevin_school.core.errors import InputError, held_warnings, warn
 from langevin_school.core.user_code import UserCodeError
 from langevin_school.core.version import __version__
 from langevin_school.integrators.scheme import scheme_for
@@ -276,14 +275,13 @@ def sweep(
         checks.fits_in_memory("a run of this sweep", need, "use fewer fish or workers")
         if job.code:
             _try_own_code(job)
-    with cluster.connected(scheduler) as client, warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", SchoolWarning)
+    with cluster.connected(scheduler) as client, held_warnings() as held:
         how: dict[str, Any] = {"progress": progress, "workers": workers, "client": client}
         if out is None:
             result = _compute(job, None, **how)
         else:
             result = _journalled(job, Path(out), seed is None, overwrite, **how)
-    for message in list(dict.fromkeys(str(each.message) for each in caught))[:5]:
+    for message in list(held)[:5]:
         warn(message)
     _warn_of_doubts(result)
     return result

@@ -1,7 +1,5 @@
 """Summaries of trials that may fail: the most probable outcome, and where half succeed."""
 
-import warnings
-
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
@@ -34,13 +32,16 @@ def half_point(x: Array, successes: Array, trials: int) -> Estimate:
         raise NotApplicableError("the share that recovers does not pass 1/2 within these distances")
     if np.count_nonzero((successes > 0) & (successes < trials)) < 2:
         raise NotApplicableError("fewer than two distances have mixed outcomes: space them closer")
-    counts, design = np.column_stack([successes, trials - successes]), np.vander(x, 2)
-    with warnings.catch_warnings(
-        action="ignore"
-    ):  # two points are fitted perfectly, as they should
-        fit = GLM(counts, design, Binomial()).fit()
-    excess = max(1.0, fit.pearson_chi2 / fit.df_resid) if fit.df_resid else 1.0
+    # A row for each x's successes and one for its failures. Given shares, statsmodels would warn
+    # that two points are fitted perfectly, as they should be.
+    outcomes, design = np.repeat([1.0, 0.0], len(x)), np.vander(np.tile(x, 2), 2)
+    counts = np.concatenate([successes, trials - successes])
+    with np.errstate(all="ignore"):
+        fit = GLM(outcomes, design, Binomial(), freq_weights=counts).fit()
+    chance, spare = fit.mu[: len(x)].clip(1e-15, 1 - 1e-15), len(x) - 2
+    misfit = np.sum((successes - trials * chance) ** 2 / (trials * chance * (1 - chance)))
+    excess = max(1.0, misfit / spare) if spare else 1.0
     steepness, offset = fit.params
     gradient = np.array([offset / steepness**2, -1 / steepness])
     error = np.sqrt(excess * gradient @ fit.normalized_cov_params @ gradient)
-    return Estimate.student(-offset / steepness, error, fit.df_resid if excess > 1 else np.inf)
+    return Estimate.student(-offset / steepness, error, spare if excess > 1 else np.inf)

@@ -1,6 +1,5 @@
 """Predictions along a parameter, to lay over a sweep. They are NaN where a theory is silent."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -8,7 +7,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from langevin_school.core.arrays import Array
-from langevin_school.core.errors import InputError, NotApplicableError, SchoolWarning
+from langevin_school.core.errors import InputError, NotApplicableError, held_warnings
 from langevin_school.models.base import Model
 from langevin_school.models.sizes import MANY
 from langevin_school.theory.family import Family
@@ -18,7 +17,7 @@ from langevin_school.theory.registry import theories_for
 def _tried(model: Model, changes: dict[str, Any], compute: Callable[[Family], float]) -> float:
     parameters = {name: value for name, value in changes.items() if name != "n"}
     try:
-        with warnings.catch_warnings(action="ignore", category=SchoolWarning):
+        with held_warnings():
             return compute(theories_for(model.replace(**parameters), int(changes.get("n", MANY))))
     except (NotApplicableError, InputError):
         return np.nan
