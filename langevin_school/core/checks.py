@@ -6,9 +6,10 @@ from collections.abc import Iterable
 from numbers import Integral
 from typing import Any
 
-import psutil
-
 from langevin_school.core.errors import InputError
+from langevin_school.core.memory import fits_in_memory as fits_in_memory
+
+MOST_EFFORT = 1e5  # at which a search or a comparison of ten seconds takes two weeks
 
 
 def shown(value: object, limit: int = 60) -> str:
@@ -49,6 +50,17 @@ def school_size(name: str, value: Any) -> int:
     return whole(name, value, minimum=2, maximum=10**15)
 
 
+def effort(value: Any) -> float:
+    """The factor on a measurement's sampling."""
+    result = number("effort", value, minimum=0, strict=True)
+    if result > MOST_EFFORT:
+        raise InputError(
+            f"effort must be at most {MOST_EFFORT:,.0f}, not {result:g}: it multiplies the time "
+            "that the work takes"
+        )
+    return result
+
+
 def nearest(name: object, known: Iterable[str], cutoff: float = 0.6) -> str | None:
     """The known name most like this one, if any is like enough."""
     lowered = {each.lower(): each for each in known}
@@ -64,13 +76,3 @@ def choice(kind: str, name: object, known: Iterable[str], listed: bool = True) -
     near = nearest(name, names, 0.6 if listed else 0.0)
     hint = f"did you mean {near!r}?" if near else "choose from " + (", ".join(names) or "none")
     raise InputError(f"unknown {kind} {shown(name)}: {hint}")
-
-
-def fits_in_memory(what: str, size: float, mend: str) -> None:
-    """Refuse work that needs `size` bytes if that is over 80% of the memory now available."""
-    available = psutil.virtual_memory().available
-    if size > 0.8 * available:
-        raise InputError(
-            f"{what} needs {size / 1e9:,.1f} GB of memory and {available / 1e9:,.1f} GB "
-            f"is available: {mend}"
-        )

@@ -220,7 +220,7 @@ def boundary(
     grid = Grid.checked(model, over or {}, 2)
     search = _chosen_search(grid, parameter, ends, n, sizes)
     n = n if n is None else checks.school_size("n", n)
-    effort = checks.number("effort", effort, minimum=0, strict=True)
+    effort = checks.effort(effort)
     budget = Budget(chosen_seed(seed), effort, workers)
     found: list[_Found] = []
     with progress_bar("searching", grid.size, progress) as report:

@@ -4,11 +4,13 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from operator import length_hint
 from typing import Any
 
 import numpy as np
 
 from langevin_school.core import checks
+from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError
 from langevin_school.models.base import Model
 from langevin_school.models.registry import build
@@ -34,6 +36,26 @@ def is_swept(text: str) -> bool:
     return not is_relation and len(split_outside_brackets(text, ":,")) > 1
 
 
+def _spaced(name: str, text: str) -> Array | None:
+    """The values of `LO:HI:COUNT` or `LO:HI:COUNT:log`; None for any other text."""
+    parts = split_outside_brackets(text, ":")
+    if len(parts) == 1 or not is_swept(text):
+        return None
+    log = parts[3:] == ["log"]
+    if len(parts) != 3 + log:
+        raise InputError(f"{name}={text} is not a range: write LO:HI:COUNT or LO:HI:COUNT:log")
+    least = 0 if log else -math.inf
+    low, high = (
+        checks.number(f"an end of {name}", e, minimum=least, strict=True) for e in parts[:2]
+    )
+    count = checks.whole(f"the count of {name}", parts[2], minimum=1, maximum=10**6)
+    spaced = (np.geomspace if log else np.linspace)(low, high, count)
+    if name == "n":  # whole numbers, each once
+        whole = np.rint(spaced)
+        return whole[np.diff(whole, prepend=np.nan) != 0]
+    return spaced
+
+
 def values_in(name: str, given: Any) -> list[Any]:
     """From a sequence, or from text: `a,b,c`, `LO:HI:COUNT` or `LO:HI:COUNT:log`."""
     if not isinstance(given, str):
@@ -41,27 +63,31 @@ def values_in(name: str, given: Any) -> list[Any]:
         if values.ndim != 1 or not len(values):
             raise InputError(f"{name} needs a list of one or more values")
         return [each.item() if isinstance(each, np.generic) else each for each in values]
-    if not is_swept(given):
-        return [given.strip()]
-    parts = split_outside_brackets(given, ":")
-    if len(parts) == 1:
-        return split_outside_brackets(given, ",")
-    log = parts[3:] == ["log"]
-    if len(parts) != 3 + log:
-        raise InputError(f"{name}={given} is not a range: write LO:HI:COUNT or LO:HI:COUNT:log")
-    least = 0 if log else -math.inf
-    low, high = (
-        checks.number(f"an end of {name}", e, minimum=least, strict=True) for e in parts[:2]
-    )
-    count = checks.whole(f"the count of {name}", parts[2], minimum=1, maximum=10**6)
-    spaced = (np.geomspace if log else np.linspace)(low, high, count)
+    spaced = _spaced(name, given)
+    if spaced is None:
+        return split_outside_brackets(given, ",") if is_swept(given) else [given.strip()]
     if name == "n":
-        return list(dict.fromkeys(round(each) for each in spaced))
+        return [round(each) for each in spaced]
     return [float(f"{each:.12g}") for each in spaced]  # so that 0.3 can be selected as 0.3
+
+
+def _count(name: str, given: Any) -> int:
+    """How many values there are, without the time that it takes to list them; 1 if unknown."""
+    if not isinstance(given, str):
+        return length_hint(given, 1) if getattr(given, "ndim", 1) else 1
+    spaced = _spaced(name, given)
+    return len(values_in(name, given) if spaced is None else spaced)
+
+
+def _check_size(over: Mapping[str, Any]) -> None:
+    size = math.prod(_count(name, given) for name, given in over.items())
+    if size > MOST_POINTS:
+        raise InputError(f"the grid has {size:,} points; the limit is {MOST_POINTS:,}")
 
 
 def model_for(name: str, fixed: Mapping[str, Any], swept: Mapping[str, Any]) -> Model:
     """A model to sweep from: the swept parameters at their first values, or else their last."""
+    _check_size(swept)
     values = {key: values_in(key, each) for key, each in swept.items() if key != "n"}
     if both := set(fixed) & set(swept):
         raise InputError(f"{min(both)} is both fixed and swept")
@@ -101,6 +127,7 @@ class Grid:
             raise InputError("give the number of fish once: either as n, or among the swept values")
         if "n" in over and "n" in model.parameters:
             raise InputError("in a sweep n is the number of fish: rename the model's parameter n")
+        _check_size(over)
         accepted, axes = model.accepted(model.parameters), {}
         for name, given in over.items():
             checks.choice(f"{model.name} parameter", name, [*accepted, "n"])
@@ -108,10 +135,8 @@ class Grid:
             axes[name] = tuple(map(check, values_in(name, given)))
             if len(set(axes[name])) < len(axes[name]) or None in axes[name]:
                 raise InputError(f"the values of {name} must all differ, and none may be None")
-        grid = cls(model, None if "n" in axes else model.checked_size(n), axes)
-        if grid.size > MOST_POINTS:
-            raise InputError(f"the grid has {grid.size:,} points; the limit is {MOST_POINTS:,}")
-        return grid
+        _check_size(axes)  # a generator's values could not be counted before
+        return cls(model, None if "n" in axes else model.checked_size(n), axes)
 
     @property
     def shape(self) -> tuple[int, ...]:

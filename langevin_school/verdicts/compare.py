@@ -47,7 +47,7 @@ def compare(
     name a first passage, as in `predict`.
     """
     theories = applicable(model, n, start, threshold)
-    effort = checks.number("effort", effort, minimum=0, strict=True)
+    effort = checks.effort(effort)
     budget = Budget(chosen_seed(seed), effort, workers)
     claims, skipped = _CLAIMS[type(theories)](theories)
     card = judge_all(theories.title, claims, budget, progress)
