@@ -5,16 +5,34 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
-from contextlib import suppress
-from typing import Annotated, NoReturn
+from contextlib import redirect_stderr, redirect_stdout, suppress
+from pathlib import Path
+from typing import Annotated, Any, NoReturn
 
 import typer
+from typer.core import TyperCommand
 
 from langevin_school.cli import recordings, running, sweeping, theory, verdicts
-from langevin_school.core.errors import InputError, SchoolWarning
+from langevin_school.cli.streams import Patient
+from langevin_school.core import keeping
+from langevin_school.core.errors import InputError, SchoolWarning, UrgentWarning
 from langevin_school.core.version import __version__
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__))
+
+
+class _Command(TyperCommand):
+    """Every file that a command line names, but for --out, is an input and is never destroyed."""
+
+    def invoke(self, ctx: Any) -> Any:
+        given = (value for name, value in ctx.params.items() if name != "out")
+        words = (w for each in given for w in (each if isinstance(each, list | tuple) else [each]))
+        paths = [Path(word) for word in words if isinstance(word, str | Path)]
+        # Of a folder's files, only a result can be both read and written.
+        within = [each for path in paths if os.path.isdir(path) for each in path.glob("*.nc")]
+        with keeping.reading(paths + within):
+            return super().invoke(ctx)
+
 
 app = typer.Typer(
     add_completion=False,
@@ -38,7 +56,7 @@ for command in (
     recordings.analyze,
     recordings.fit,
 ):
-    app.command()(command)
+    app.command(cls=_Command)(command)
 
 
 @app.callback(invoke_without_command=True)
@@ -60,8 +78,8 @@ def _say(kind: str, message: object) -> None:
     print(f"{kind}: {' '.join(str(message).split())}", file=sys.stderr)
 
 
-def _own_fault(error: Exception) -> int:
-    """Say what went wrong and where. Python's own status, 1, would read as a verdict."""
+def _own_fault(error: Exception) -> str:
+    """What went wrong, and where."""
     import traceback
 
     if os.environ.get("LANGEVIN_SCHOOL_TRACEBACK"):
@@ -69,47 +87,56 @@ def _own_fault(error: Exception) -> int:
     frames = traceback.extract_tb(error.__traceback__)
     place = [each for each in frames if each.filename.startswith(_PACKAGE)][-1]
     summary = f"{type(error).__name__}: {error}".splitlines()[0][:160]
-    _say(
-        "internal error",
+    return (
         f"{summary} ({os.path.relpath(place.filename, _PACKAGE)}, line {place.lineno}, release "
         f"{__version__}). This is a fault of langevin-school: please report it. "
-        "LANGEVIN_SCHOOL_TRACEBACK=1 shows the details.",
+        "LANGEVIN_SCHOOL_TRACEBACK=1 shows the details."
     )
-    return 3
+
+
+def _invoked(arguments: Sequence[str]) -> tuple[int, tuple[str, str] | None]:
+    """The exit status, and the kind and the words of the error, if there was one."""
+    try:
+        command = typer.main.get_command(app)
+        with command.make_context("langevin-school", list(arguments)) as context:
+            return command.invoke(context) or 0, None
+    except typer.Exit as done:
+        return done.exit_code, None
+    except (InputError, OSError) as error:  # a full disk is neither a verdict nor a fault of ours
+        return 2, ("error", str(error))
+    except MemoryError:
+        return 2, ("error", "out of memory: use fewer fish, replicas or records")
+    except Exception as error:
+        if hasattr(error, "format_message"):  # Typer exports no base class of its usage errors
+            return 2, ("error", f"{error.format_message()} (see --help)")
+        return 3, ("internal error", _own_fault(error))  # Python's 1 would read as a verdict
 
 
 def status_of(arguments: Sequence[str]) -> int:
-    """Run the command. Warnings follow its output, and an error stands alone."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", SchoolWarning)
-        try:
-            command = typer.main.get_command(app)
-            with command.make_context("langevin-school", list(arguments)) as context:
-                status = command.invoke(context)
-            sys.stdout.flush()
-        except typer.Exit as done:
-            status = done.exit_code
-        except InputError as error:
-            _say("error", error)
+    """Run the command. Warnings follow its output, and an error with no output stands alone."""
+    output, doubts = Patient(sys.stdout), dict[str, None]()
+
+    def show(message: Warning | str, category: type[Warning], *_: Any) -> None:
+        if category is UrgentWarning:
+            _say("warning", message)
+        elif category in (SchoolWarning, RuntimeWarning):
+            doubts[str(message)] = None
+
+    with redirect_stdout(output), redirect_stderr(Patient(sys.stderr)):
+        with warnings.catch_warnings(action="always", category=SchoolWarning):
+            warnings.showwarning = show  # type: ignore[assignment]
+            status, error = _invoked(arguments)
+        if output.was_used or not error:  # no number is ever printed without the doubts about it
+            for message in doubts:
+                _say("warning", message)
+        if error:
+            _say(*error)
+        elif isinstance(output.failure, BrokenPipeError):
+            return 141
+        elif output.failure:
+            _say("error", f"cannot write to standard output: {output.failure.strerror}")
             return 2
-        except MemoryError:
-            _say("error", "out of memory: use fewer fish, replicas or records")
-            return 2
-        except BrokenPipeError:
-            raise
-        except OSError as error:  # a full disk, say: neither a verdict nor a fault of ours
-            _say("error", error)
-            return 2
-        except Exception as error:
-            # Typer exports no base class of its usage errors.
-            if not hasattr(error, "format_message"):
-                return _own_fault(error)
-            _say("error", f"{error.format_message()} (see --help)")
-            return 2
-    doubts = (each for each in caught if each.category in (SchoolWarning, RuntimeWarning))
-    for message in dict.fromkeys(str(each.message) for each in doubts):
-        _say("warning", message)
-    return status or 0
+    return status
 
 
 def main() -> NoReturn:
@@ -120,11 +147,14 @@ def main() -> NoReturn:
     gc.set_threshold(200_000)
     try:
         status = status_of(sys.argv[1:])
-        gc.freeze()
-        sys.exit(status)
     except KeyboardInterrupt as interrupt:
-        _say("interrupted", " ".join(getattr(interrupt, "__notes__", ["nothing was written"])))
-        sys.stderr.flush()
+        with redirect_stderr(Patient(sys.stderr)):
+            _say("interrupted", " ".join(getattr(interrupt, "__notes__", ["nothing was written"])))
         os._exit(130)  # an ordinary exit would wait for a thread that may be in the compiler
-    except BrokenPipeError:
-        os._exit(141)
+    try:
+        for stream in filter(None, (sys.stdout, sys.stderr)):
+            stream.flush()
+    except OSError:
+        os._exit(status)  # an ordinary exit would try again, complain, and change the status
+    gc.freeze()
+    sys.exit(status)

@@ -18,24 +18,42 @@ class DivergenceError(InputError):
     """The integration blew up, because the time step is too long."""
 
 
+class ResumableError(InputError):
+    """The disk or the cluster failed. Once that is mended, work that was saved can go on."""
+
+
 class SchoolWarning(UserWarning):
     """A number was computed, but there is a stated reason to doubt it."""
+
+
+class UrgentWarning(SchoolWarning):
+    """About the user's files or workers. The command prints it at once, not after its output."""
 
 
 class NotApplicableError(Exception):
     """A theory has nothing to say at these parameters. The message says why."""
 
 
-def warn(message: str) -> None:
-    """Issue a `SchoolWarning` that points at the first caller outside this package."""
-    if (held := _held.get()) is not None:
-        held[message] = None
-        return
+def _issue(message: str, kind: type[SchoolWarning]) -> None:
+    """The warning points at the first caller outside this package."""
     package = Path(__file__).parents[1]
     frame, level = _getframe(), 1
     while frame.f_back and Path(frame.f_code.co_filename).is_relative_to(package):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, SchoolWarning, stacklevel=level)
+    warnings.warn(message, kind, stacklevel=level)
+
+
+def warn(message: str) -> None:
+    """Issue a `SchoolWarning`, unless warnings are being held."""
+    if (held := _held.get()) is None:
+        _issue(message, SchoolWarning)
+    else:
+        held[message] = None
+
+
+def alert(message: str) -> None:
+    """Warn of something that cannot wait for the end of long work. It is never held."""
+    _issue(message, UrgentWarning)
 
 
 @contextmanager

@@ -4,21 +4,23 @@ import json
 import math
 import os
 import secrets
+import stat
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from langevin_school.core.errors import InputError
+from langevin_school.core import keeping
+from langevin_school.core.errors import InputError, ResumableError, alert
 
 
 def _scratch_beside(path: Path) -> Path:
     return path.with_name(f".{secrets.token_hex(8)}.part")
 
 
-def _cannot_write(path: Path, error: OSError) -> InputError:
+def cannot_write(path: Path, error: OSError) -> ResumableError:
     reason = os.strerror(error.errno) if error.errno else str(error).splitlines()[0]
-    return InputError(f"cannot write {str(path)!r}: {reason}")
+    return ResumableError(f"cannot write {str(path)!r}: {reason}")
 
 
 def check_writable(path: Path) -> None:
@@ -32,31 +34,66 @@ def check_writable(path: Path) -> None:
         scratch.touch()
         scratch.unlink()
     except OSError as error:
-        raise _cannot_write(path, error) from error
+        raise cannot_write(path, error) from error
+
+
+def _copy_access(old: Path, new: Path, more: int = 0) -> None:
+    """Give `new` the owner, group and mode of `old`, as far as the system allows."""
+    with suppress(OSError):  # there is no old file, or the file system has no modes
+        status = old.stat()
+        for owner in (-1, status.st_uid):  # anyone may keep the group; only root the owner
+            with suppress(OSError, AttributeError):
+                os.chown(new, owner, status.st_gid)
+        new.chmod(stat.S_IMODE(status.st_mode) | more)
+
+
+def set_aside(path: Path) -> Path:
+    """Move a file to a spare name beside it, and return that."""
+    try:
+        return path.rename(next(keeping.spare_names(path)))
+    except OSError as error:
+        raise cannot_write(path, error) from error
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Yield a scratch path, and move it onto `path` only if the block succeeds."""
+def replacing(path: Path, *, disposable: bool = False) -> Iterator[Path]:
+    """Yield a scratch path, and move it onto `path` only if the block succeeds.
+
+    The new file takes the old one's mode. An old file that is an input or of another kind is kept
+    beside it, with a warning, unless it is `disposable`: one that only this package uses.
+    """
     check_writable(path)
     target = path.resolve()  # write through a link, as an ordinary open() would
     scratch = _scratch_beside(target)
     try:
+        scratch.touch()
+        _copy_access(target, scratch, 0o600)  # what is private stays so while it is written
         yield scratch
         with scratch.open("r+b") as written:
             os.fsync(written.fileno())
+        why = None if disposable else keeping.why_keep(target, scratch)
+        _copy_access(target, scratch)
+        kept = set_aside(target) if why else None
         scratch.replace(target)
     except OSError as error:
-        raise _cannot_write(path, error) from error
+        raise cannot_write(path, error) from error
     finally:
         with suppress(OSError):
             scratch.unlink()
+    if kept:
+        shown = kept if path.is_symlink() else path.with_name(kept.name)
+        alert(f"{str(path)!r} {why}, so the old file is kept as {str(shown)!r}")
 
 
-def write_text(path: Path, text: str) -> None:
+def printable(text: str) -> str:
+    """Text that UTF-8 can hold. In the name of a file, any other byte is spelt out."""
+    return text.encode(errors="backslashreplace").decode()
+
+
+def write_text(path: Path, text: str, *, disposable: bool = False) -> None:
     """Write UTF-8 text atomically."""
-    with replacing(path) as scratch:
-        scratch.write_bytes(text.encode())
+    with replacing(path, disposable=disposable) as scratch:
+        scratch.write_bytes(printable(text).encode())
 
 
 def in_folder(folder: Path, names: Iterable[str]) -> list[Path]:
@@ -66,7 +103,7 @@ def in_folder(folder: Path, names: Iterable[str]) -> list[Path]:
     except FileExistsError:
         raise InputError(f"cannot write into {str(folder)!r}: it is a file, not a folder") from None
     except OSError as error:
-        raise _cannot_write(folder, error) from error
+        raise cannot_write(folder, error) from error
     paths = [folder / name for name in names]
     for path in paths:
         check_writable(path)

@@ -9,6 +9,7 @@ import xarray as xr
 
 from langevin_school.core import checks
 from langevin_school.core.errors import InputError
+from langevin_school.core.files import printable
 
 _WORD = re.compile(r'(?:"[^"]*"|\S)+')  # of a label, in which a formula is quoted
 
@@ -81,7 +82,7 @@ def label_of(result: xr.Dataset, without: Container[str] = ()) -> str:
     A swept parameter that has been narrowed shows that value. Those in `without` are left out.
     """
     if "label" not in result.attrs:
-        return str(result.attrs.get("source", result.attrs.get("model", "")))
+        return printable(str(result.attrs.get("source", result.attrs.get("model", ""))))
     if "model" not in result.attrs:  # the user's own words on outside data
         return str(result.attrs["label"])
     words = {word.partition("=")[0]: word for word in _WORD.findall(str(result.attrs["label"]))}

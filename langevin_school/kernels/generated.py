@@ -31,7 +31,7 @@ def _stored(name: str, source: str) -> str:
     try:
         if not path.is_file() or path.read_bytes() != source.encode():
             path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
-            write_text(path, source)
+            write_text(path, source, disposable=True)
     except (OSError, InputError):
         return f"<{name}>"
     return str(path)

@@ -1,11 +1,14 @@
 """Writing a result's reports."""
 
+import json
 import os
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
 
 from langevin_school.core import files, results
+from langevin_school.core.errors import alert
 from langevin_school.fitting.result import Fit
 from langevin_school.fitting.summary import findings
 from langevin_school.report.junit import junit
@@ -17,6 +20,32 @@ from langevin_school.verdicts.claim import Outcome
 from langevin_school.verdicts.scorecard import REPORT_VERSION, Scorecard
 
 NAMES = ("report.json", "report.xml", "report.html")
+# A key that tells each kind of report from those after it.
+_KINDS = {
+    "claims": "verdicts",
+    "problems": "a fit",
+    "spectra": "an analysis",
+    "observables": "a run",
+}
+
+
+def _kind_of(report: Any) -> str | None:
+    keys = report if isinstance(report, dict) else ()
+    return next((kind for key, kind in _KINDS.items() if key in keys), None)
+
+
+def _keep_another_kind(paths: list[Path], found: dict[str, Any]) -> None:
+    """If the folder holds a report of something else, set all of its files aside."""
+    try:
+        kind = _kind_of(json.loads(paths[0].read_bytes()))
+    except (OSError, ValueError, RecursionError):
+        return
+    if kind != _kind_of(found):
+        kept = [files.set_aside(path).name for path in paths if path.exists()]
+        alert(
+            f"{str(paths[0].parent)!r} held a report of {kind or 'something else'}, which is kept "
+            f"as {', '.join(kept)}"
+        )
 
 
 def write_report(
@@ -42,6 +71,7 @@ def write_report(
         found = run_findings(result) if is_run else findings(result)
     else:
         found = result.to_dict()
+    _keep_another_kind([as_json, as_xml, as_html], found)
     files.write_text(as_json, files.as_json({"format_version": REPORT_VERSION, **found}) + "\n")
     if isinstance(result, Scorecard):
         files.write_text(as_xml, junit(result))

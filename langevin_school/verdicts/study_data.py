@@ -7,7 +7,7 @@ from typing import Any
 
 import xarray as xr
 
-from langevin_school.core import checks
+from langevin_school.core import checks, keeping
 from langevin_school.core.errors import InputError
 from langevin_school.runs.outside import as_run
 from langevin_school.tracks.series import Series, read_series
@@ -42,6 +42,8 @@ def run_from(data: Mapping[str, Any], folder: Path, names: Sequence[str]) -> xr.
     paths = [folder / each for each in _texts(data, "file")]
     if len({path.resolve() for path in paths}) < len(paths):
         raise InputError("a file is given twice")
+    for path in paths:
+        keeping.note_input(path)
     columns = _texts(data, "columns") if "columns" in data else None
     decimal = checks.choice("decimal mark", data["decimal"], ".,") if "decimal" in data else None
     parts = [read_series(path, names, columns, decimal) for path in paths]

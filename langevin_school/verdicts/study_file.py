@@ -11,6 +11,7 @@ import xarray as xr
 
 from langevin_school.core import checks
 from langevin_school.core.errors import InputError
+from langevin_school.core.files import printable
 from langevin_school.models.base import Model
 from langevin_school.models.model_file import model_table, read_toml, table, within
 from langevin_school.observables.own import checked_name
@@ -173,7 +174,7 @@ def _study(study: dict[str, Any], path: Path) -> Study:
     observe = tuple(dict.fromkeys(names))
     with within("[data]"):
         data = study_data.run_from(options, path.parent, observe) if has_data else None
-    title = _text(study, "title", path.stem)
+    title = _text(study, "title", printable(path.stem))
     run = {} if has_data else options
     return Study(title, study.get("seed"), grid, run, data, observe, figures, claims)
 
