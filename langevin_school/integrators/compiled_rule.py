@@ -9,11 +9,17 @@ from langevin_school.models.base import State
 from langevin_school.models.compiled_agents import CompiledAgents, CompiledRule
 
 
-class _RecordingStepper(KernelStepper):
+class _RuleStepper(KernelStepper):
+    def __init__(self, rule: CompiledRule, stream: Stream) -> None:
+        moving = [each for each in rule.arguments if isinstance(each, np.ndarray)]
+        super().__init__(rule.kernel, rule.arguments, moving, rule.draws, stream, rule.raw)
+
+
+class _RecordingStepper(_RuleStepper):
     """For a kernel that also fills an array, on (frame, number), with its model's own records."""
 
     def __init__(self, rule: CompiledRule, stream: Stream) -> None:
-        super().__init__(rule.kernel, rule.arguments, rule.draws, stream, rule.raw)
+        super().__init__(rule, stream)
         self.arguments = rule.arguments
         self.own = {name: np.array([value]) for name, value in rule.own.items()}
 
@@ -34,9 +40,7 @@ class CompiledRuleScheme(Scheme):
 
     def stepper(self, state: State, dt: float, method: str, stream: Stream) -> Stepper:
         rule = self.model.compiled_rule(state, dt, stream)
-        if rule.own:
-            return _RecordingStepper(rule, stream)
-        return KernelStepper(rule.kernel, rule.arguments, rule.draws, stream, rule.raw)
+        return (_RecordingStepper if rule.own else _RuleStepper)(rule, stream)
 
     @property
     def step_cost(self) -> float:

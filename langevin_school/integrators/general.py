@@ -31,16 +31,22 @@ class GeneralKernel:
         equation, writer = self.equation, self.writer
         dim, n, around = equation.dim, equation.n, equation.local
         x, v = equation.arena.flown(*state, dt / 2) if writer.is_ahead else state
-        fixed = (
-            writer.code.numbers,
-            dt,
+        moving = [
             np.ascontiguousarray(x),
             np.ascontiguousarray(v),
             x.mean(axis=1),
             first_colour(equation, stream),
+        ]
+        found = nearest.nearest_for(n, around.nearest) if around and around.nearest else None
+        fixed = (
+            writer.code.numbers,
+            dt,
+            *moving,
             equation.thrust.table(n) if equation.thrust else np.empty(0),
             np.empty((4, dim, n)),  # pages that the kernel never touches cost no memory
             cells.space_for(dim, dim, n) if around else None,
-            nearest.nearest_for(n, around.nearest) if around and around.nearest else None,
+            found,
         )
-        return KernelStepper(self.advance, fixed, writer.draws * n, stream)
+        if found:  # the learnt width of the cells sets the order in which neighbours are met
+            moving.append(found.width)
+        return KernelStepper(self.advance, fixed, moving, writer.draws * n, stream)

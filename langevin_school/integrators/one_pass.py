@@ -197,5 +197,6 @@ class OnePassKernel:
 
         flows = np.ascontiguousarray(flows[:, :: 1 + even])
         kernel = _kernel(dim, even, flows.shape[1], spring != 0)
-        fixed = (numbers, _in_blocks([*v, *x]), sums, flows, np.empty(lanes.WIDTH), n)
-        return KernelStepper(kernel, fixed, dim * n, stream)
+        moving = (_in_blocks([*v, *x]), sums)
+        fixed = (numbers, *moving, flows, np.empty(lanes.WIDTH), n)
+        return KernelStepper(kernel, fixed, moving, dim * n, stream)

@@ -1,5 +1,9 @@
 """Stepping a user's own rule, which is plain Python."""
 
+import json
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
 from langevin_school.core.arrays import Array
@@ -36,6 +40,24 @@ class _RuleStepper(Stepper):
             self.x, self.v = model.checked_state("step", len(self.x), new)
         except UserCodeError as error:
             raise UserCodeError(f"at step {self.done}, {error}") from error.__cause__
+
+    def snapshot(self) -> list[Array]:
+        """With the generator's state, and the count of those that the rule has spawned from it."""
+        bits: Any = self.random.bit_generator
+        text = json.dumps([bits.state, bits.seed_seq.n_children_spawned])
+        return [self.x, self.v, np.array(text, "U300")]
+
+    def restore(self, snapshot: Sequence[Array], done: int) -> None:
+        self.x, self.v, self.done = snapshot[0], snapshot[1], done
+        state, spawned = json.loads(str(snapshot[2]))
+        seeds: Any = self.random.bit_generator.seed_seq
+        bits = np.random.PCG64(
+            np.random.SeedSequence(
+                seeds.entropy, spawn_key=seeds.spawn_key, n_children_spawned=spawned
+            )
+        )
+        bits.state = state
+        self.random = np.random.Generator(bits)
 
     def advance(self, steps: int, xs: Array, vs: Array) -> None:
         before = None if self.done else _global_generator()

@@ -80,6 +80,9 @@ class SdeintStepper(Stepper):
         if self.equation.speed:
             self.state[1] *= self.equation.speed / np.linalg.norm(self.state[1], axis=0)
 
+    def snapshot(self) -> list[Array]:
+        return [self.state]
+
     def advance(self, steps: int, xs: Array, vs: Array) -> None:
         for frame in range(len(vs)):
             with np.errstate(all="ignore"):  # the caller checks for divergence

@@ -62,6 +62,9 @@ class SdeintStepper(Stepper):
             self.y[axis] += self._push(axis, was, self.y[axis], time, chance)
         self.done += steps
 
+    def snapshot(self) -> list[Array]:
+        return [self.y]
+
     def advance(self, steps: int, xs: Array, vs: Array) -> None:
         with np.errstate(all="ignore"):  # the caller checks for divergence
             for frame in range(len(vs)):

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from importlib import import_module
 from types import MappingProxyType
@@ -30,6 +30,7 @@ class Stepper(ABC):
 
     # What the model records beside its fish, by name: in the frames last stored, or at the start.
     own: Mapping[str, Array] = MappingProxyType({})
+    done = 0  # steps
 
     @abstractmethod
     def advance(self, steps: int, xs: Array, vs: Array) -> None:
@@ -38,20 +39,42 @@ class Stepper(ABC):
         `xs` is empty in every call, or in none, according to whether positions are wanted.
         """
 
+    @abstractmethod
+    def snapshot(self) -> list[Array]:
+        """All that the steps so far have changed, but for their count. The arrays are no copies."""
+
+    def restore(self, snapshot: Sequence[Array], done: int) -> None:
+        """Make a fresh stepper go on exactly as the one whose snapshot this is."""
+        for array, saved in zip(self.snapshot(), snapshot, strict=True):
+            array[...] = saved
+        self.done = done
+
 
 class KernelStepper(Stepper):
     """Drives a kernel whose arguments are `fixed`, then its noise, its clock and its output."""
 
     def __init__(
-        self, kernel: Any, fixed: tuple[Any, ...], draws: int, stream: Stream, raw: bool = False
+        self,
+        kernel: Any,
+        fixed: tuple[Any, ...],
+        moving: Sequence[Array],
+        draws: int,
+        stream: Stream,
+        raw: bool = False,
     ) -> None:
-        """A step takes `draws` normal deviates, or random words if `raw`."""
-        self.kernel, self.fixed, self.done = kernel, fixed, 0
+        """`moving` are the arrays in `fixed` that carry anything from one step to the next.
+
+        A step takes `draws` normal deviates, or random words if `raw`.
+        """
+        self.kernel, self.fixed, self.moving = kernel, fixed, moving
         self.noise, self.words = buffer_for(draws), stream.words(raw)
 
     def advance(self, steps: int, xs: Array, vs: Array) -> None:
         self.kernel(*self.fixed, self.noise, self.words, self.done, steps, xs, vs)
         self.done += steps * len(vs)
+
+    def snapshot(self) -> list[Array]:
+        return list(self.moving)
 
 
 class Scheme(ABC):

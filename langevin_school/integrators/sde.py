@@ -1,5 +1,7 @@
 """Stepping an `SDE`."""
 
+from collections.abc import Sequence
+
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import DivergenceError
 from langevin_school.integrators.reference_sde import SdeintStepper
@@ -17,6 +19,12 @@ class _Watched(Stepper):
 
     def __init__(self, model: SDE, stepper: Stepper) -> None:
         self.model, self.stepper = model, stepper
+
+    def snapshot(self) -> list[Array]:
+        return self.stepper.snapshot()
+
+    def restore(self, snapshot: Sequence[Array], done: int) -> None:
+        self.stepper.restore(snapshot, done)
 
     def advance(self, steps: int, xs: Array, vs: Array) -> None:
         self.stepper.advance(steps, xs, vs)

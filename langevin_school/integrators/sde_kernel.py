@@ -181,4 +181,5 @@ def _kernel(model: SDE, method: str, dt: float) -> tuple[Any, tuple[float, ...],
 def compiled_stepper(model: SDE, y: Array, dt: float, method: str, stream: Stream) -> Stepper:
     """One replica from the state `y`, by the method "platen" or "euler"."""
     kernel, numbers, count = _kernel(model, method, dt)
-    return KernelStepper(kernel, (numbers, np.append(y, 0.0)), count, stream)
+    state = np.append(y, 0.0)
+    return KernelStepper(kernel, (numbers, state), [state], count, stream)
