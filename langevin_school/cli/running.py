@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import langevin_school as ls
 from langevin_school.cli import common
 from langevin_school.cli.common import Json, ModelName, OutFile, Seed, Size, Words, Workers, option
-from langevin_school.core.files import check_netcdf, check_writable
+from langevin_school.core.files import check_netcdf
 
 Time = Annotated[str | None, option("The run's length, burn-in included.", metavar="T")]
 Steps = Annotated[str | None, option("The same in steps.", metavar="K")]
@@ -37,6 +37,29 @@ def print_observables(summary: dict[str, dict[str, Any]]) -> None:
     common.print_table([("observable", *keys[:3], "95% from", "to"), *rows])
 
 
+def _print_run(built: Any, run: Any, check_step: bool, json: bool) -> None:
+    summary = ls.summarize(run)
+    settings = {key: run.attrs[key] for key in ("n", "replicas", "steps", "dt", "burn_in")}
+    halved = {
+        name: {key: run[name].attrs.get(f"half_step_{key}") for key in ("mean", "resolution")}
+        for name in (summary if check_step else ())
+    }
+    if json:
+        described = {"model": built.name, "parameters": built.parameters, **settings}
+        found = {"observables": summary} | ({"half_step": halved} if check_step else {})
+        common.print_json({**described, "seed": int(run.attrs["seed"]), **found})
+        return
+    if settings["n"] == 1:  # an equation has no fish
+        del settings["n"]
+    listed = ", ".join(f"{key} {value:.7g}" for key, value in settings.items())
+    print(f"{built.describe()}\n{listed}, seed {run.attrs['seed']}\n")
+    print_observables(summary)
+    if check_step:
+        print()
+        header = ("observable", "mean at half the step", "least change that would show")
+        common.print_table([header, *((name, *row.values()) for name, row in halved.items())])
+
+
 def simulate(
     model: ModelName,
     words: Words = None,
@@ -59,50 +82,37 @@ def simulate(
     out: OutFile = None,
     json: Json = False,
 ) -> None:
-    """Run a model and print its time averages; --out saves the run as netCDF, or tracks as csv."""
+    """Run a model and print its time averages; --out saves the run as netCDF, or tracks as csv.
+
+    With --out the work is saved as it goes, and the same command resumes.
+    """
+    from langevin_school.runs.simulate import simulation
+
     built = common.model_from(model, words)
-    if out:
-        check_writable(out)
-    run = ls.simulate(
-        built,
-        n,
-        time=time,
-        steps=steps,
-        dt=dt,
-        burn_in=burn_in,
-        replicas=replicas,
-        observe=observe,
-        method=method,
-        start=start_from(start),
-        record_every=record_every,
-        trajectories=trajectories or (out is not None and out.suffix.lower() == ".csv"),
-        check_step=check_step,
-        seed=seed,
-        workers=workers,
-        progress=True,
+    options: dict[str, Any] = {"time": time, "steps": steps, "dt": dt, "burn_in": burn_in}
+    options |= {"replicas": replicas, "observe": observe, "method": method, "seed": seed}
+    options |= {"start": start_from(start), "record_every": record_every}
+    options["trajectories"] = trajectories
+    how: dict[str, Any] = {"check_step": check_step, "workers": workers, "progress": True}
+    with simulation(built, n, options, out, **how, is_averaged=True) as run:
+        _print_run(built, run, check_step, json)
+
+
+def _print_recovery(found: Any, title: str, json: bool) -> None:
+    rows = (
+        found[["recovered", "most_probable_time"]].to_dataframe().reset_index().to_dict("records")
     )
-    if out:
-        ls.save(run, out)
-    summary = ls.summarize(run)
-    settings = {key: run.attrs[key] for key in ("n", "replicas", "steps", "dt", "burn_in")}
-    halved = {
-        name: {key: run[name].attrs.get(f"half_step_{key}") for key in ("mean", "resolution")}
-        for name in (summary if check_step else ())
-    }
+    critical = (
+        found["critical_distance"].to_series().to_dict() if "critical_distance" in found else None
+    )
+    drawn = int(found.attrs["seed"])
     if json:
-        described = {"model": built.name, "parameters": built.parameters, **settings}
-        found = {"observables": summary} | ({"half_step": halved} if check_step else {})
-        common.print_json({**described, "seed": int(run.attrs["seed"]), **found})
-    else:
-        if settings["n"] == 1:  # an equation has no fish
-            del settings["n"]
-        listed = ", ".join(f"{key} {value:.7g}" for key, value in settings.items())
-        print(f"{built.describe()}\n{listed}, seed {run.attrs['seed']}\n")
-        print_observables(summary)
-        if check_step:
-            print()
-            header = ("observable", "mean at half the step", "least change that would show")
-            common.print_table([header, *((name, *row.values()) for name, row in halved.items())])
+        common.print_json({"seed": drawn, "distances": rows, "critical_distance": critical})
+        return
+    print(f"{title}, seed {drawn}\n")
+    common.print_table([list(rows[0]), *(list(row.values()) for row in rows)])
+    if critical:
+        print("\nhalf recover at {value:.4g} ({low:.4g} to {high:.4g})".format(**critical))
 
 
 def recover(
@@ -120,23 +130,11 @@ def recover(
     json: Json = False,
 ) -> None:
     """Split a school or blow it apart, and time its recovery."""
+    from langevin_school.runs.storage import saved_afterwards
+
     built = common.model_from(model, words)
     check_netcdf(out)
     options = {"trials": trials, "limit": limit, "criterion": criterion, "seed": seed}
     found = ls.recovery(built, n, disturbance, distance, **options, workers=workers, progress=True)
-    if out:
-        ls.save(found, out)
-    rows = (
-        found[["recovered", "most_probable_time"]].to_dataframe().reset_index().to_dict("records")
-    )
-    critical = (
-        found["critical_distance"].to_series().to_dict() if "critical_distance" in found else None
-    )
-    drawn = int(found.attrs["seed"])
-    if json:
-        common.print_json({"seed": drawn, "distances": rows, "critical_distance": critical})
-        return
-    print(f"{built.describe()}, {disturbance}, seed {drawn}\n")
-    common.print_table([list(rows[0]), *(list(row.values()) for row in rows)])
-    if critical:
-        print("\nhalf recover at {value:.4g} ({low:.4g} to {high:.4g})".format(**critical))
+    with saved_afterwards(found, out):
+        _print_recovery(found, f"{built.describe()}, {disturbance}", json)

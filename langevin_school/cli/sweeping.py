@@ -34,6 +34,7 @@ from langevin_school.cli.running import (
 )
 from langevin_school.core.errors import InputError
 from langevin_school.core.files import check_netcdf
+from langevin_school.core.keeping import is_same_file
 
 Result = Annotated[Path, typer.Argument(metavar="FILE", help="A saved result.")]
 
@@ -127,6 +128,27 @@ def _print_loops(rows: list[dict[str, Any]], swept: list[str]) -> None:
     common.print_table(table)
 
 
+def _print_boundary(result: Any, name: str, swept: list[str], json: bool) -> None:
+    found = result[[key for key in result if "probe" not in result[key].dims]]
+    frame = found.expand_dims("row").to_dataframe().reset_index().drop(columns="row")
+    rows = frame.astype(object).where(frame.notna(), None).to_dict("records")
+    about, used = result.attrs, result["n"].values.tolist()
+    if json:
+        stated = {key: about[key] for key in ("method", "assumptions")} | {"sizes": used}
+        common.print_json({"parameter": name, "seed": int(about["seed"]), **stated, "points": rows})
+        return
+    print(f"critical {name} with its 95% interval, seed {about['seed']}\n")
+    # A doubt has been told as a warning, and a column that is empty says nothing.
+    of_a_loop = [k for k in rows[0] if "_ends" in k or k.startswith("loop_")]
+    shown = [k for k in rows[0] if k != "doubt" and any(row[k] not in (None, "") for row in rows)]
+    if set(shown) - {*of_a_loop, *swept}:
+        shown = [k for k in shown if k not in of_a_loop]
+        common.print_table([shown, *([row[key] for key in shown] for row in rows)])
+    _print_loops([row for row in rows if row["loop_n"]], swept)
+    listed = ", ".join(map(str, used))
+    print("\n" + textwrap.fill(f"Sizes: {listed} fish. {about['assumptions']}", 96))
+
+
 def boundary(
     model: ModelName,
     words: Words = None,
@@ -148,6 +170,7 @@ def boundary(
     Other parameters may be swept, to map the boundary.
     """
     from langevin_school.runs.grid import model_for, split_outside_brackets
+    from langevin_school.runs.storage import saved_afterwards
 
     model, fixed, swept = _fixed_and_swept(model, words)
     searched = [k for k, text in swept.items() if len(split_outside_brackets(text, ":")) == 2]
@@ -158,43 +181,27 @@ def boundary(
     check_netcdf(out)
     options = {"effort": effort, "seed": seed, "workers": workers, "progress": True}
     result = ls.boundary(built, name, ends, swept, n=n, sizes=sizes, **options)
-    if out:
-        ls.save(result, out)
-    found = result[[name for name in result if "probe" not in result[name].dims]]
-    frame = found.expand_dims("row").to_dataframe().reset_index().drop(columns="row")
-    rows = frame.astype(object).where(frame.notna(), None).to_dict("records")
-    about, used = result.attrs, result["n"].values.tolist()
-    if json:
-        stated = {key: about[key] for key in ("method", "assumptions")} | {"sizes": used}
-        common.print_json({"parameter": name, "seed": int(about["seed"]), **stated, "points": rows})
-        return
-    print(f"critical {name} with its 95% interval, seed {about['seed']}\n")
-    # A doubt has been told as a warning, and a column that is empty says nothing.
-    of_a_loop = [k for k in rows[0] if "_ends" in k or k.startswith("loop_")]
-    shown = [k for k in rows[0] if k != "doubt" and any(row[k] not in (None, "") for row in rows)]
-    if set(shown) - {*of_a_loop, *swept}:
-        shown = [k for k in shown if k not in of_a_loop]
-        common.print_table([shown, *([row[key] for key in shown] for row in rows)])
-    _print_loops([row for row in rows if row["loop_n"]], list(swept))
-    listed = ", ".join(map(str, used))
-    print("\n" + textwrap.fill(f"Sizes: {listed} fish. {about['assumptions']}", 96))
+    with saved_afterwards(result, out):
+        _print_boundary(result, name, list(swept), json)
 
 
 def scaling(file: Result, out: OutFile = None, json: Json = False) -> None:
     """Finite-size scaling of a sweep over one parameter and n."""
+    from langevin_school.runs.storage import saved_afterwards
     from langevin_school.stats.finite_size import NAMES
 
-    if out and out.exists() and out.samefile(file):
+    if out and is_same_file(out, file):
         raise InputError("--out would replace the sweep itself: choose another file")
+    check_netcdf(out)
     result = ls.scaling(ls.load(file))
-    if out:
-        ls.save(result, out)
     found = {name: result[name].to_series().to_dict() for name in NAMES}
-    if json:
-        common.print_json({"parameter": result.attrs["parameter"], "estimates": found})
-    else:
-        rows = [(name, *each.values()) for name, each in found.items()]
-        common.print_table([(result.attrs["parameter"], "value", "stderr", "from", "to"), *rows])
+    parameter = result.attrs["parameter"]
+    with saved_afterwards(result, out):
+        if json:
+            common.print_json({"parameter": parameter, "estimates": found})
+        else:
+            rows = [(name, *each.values()) for name, each in found.items()]
+            common.print_table([(parameter, "value", "stderr", "from", "to"), *rows])
 
 
 def plot(

@@ -1,6 +1,7 @@
 """`models`, `derive` and `predict`."""
 
 import inspect
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,6 +10,7 @@ import typer
 import langevin_school as ls
 from langevin_school.cli import common
 from langevin_school.cli.common import DefaultSize, Json, ModelName, OutFile, Words, option
+from langevin_school.core.files import check_netcdf, check_writable, write_text
 
 _FORMATS = {".txt": "text", ".md": "markdown", ".tex": "latex", ".html": "html"}
 
@@ -53,7 +55,6 @@ def models(
 def _format_of(given: str | None, out: Path | None) -> str:
     """The format that is asked for, or else that which the file's name implies."""
     from langevin_school.core.checks import choice
-    from langevin_school.core.files import check_writable
 
     implied = _FORMATS.get(out.suffix.lower()) if out else None
     kind = choice("format", given, _FORMATS.values()) if given is not None else implied
@@ -83,7 +84,6 @@ def derive(
 ) -> None:
     """Derive the theory of a thrust law or of an sde, step by step."""
     from langevin_school.core.checks import choice
-    from langevin_school.core.files import write_text
     from langevin_school.models.model_file import named_model
     from langevin_school.theory.derive import derive_named
 
@@ -108,10 +108,13 @@ def predict(
     json: Json = False,
 ) -> None:
     """Print every theory's predictions; --out saves their curves as netCDF."""
-    prediction = ls.predict(common.model_from(model, words), n, start=start, threshold=threshold)
-    if out:
-        ls.save(prediction.curves, out)
-    if json:
-        common.print_json(dict(prediction))
-    else:
-        print(prediction)
+    from langevin_school.runs.storage import saved_afterwards
+
+    built = common.model_from(model, words)
+    check_netcdf(out)
+    prediction = ls.predict(built, n, start=start, threshold=threshold)
+    with saved_afterwards(prediction.curves, out) if out else nullcontext():
+        if json:
+            common.print_json(dict(prediction))
+        else:
+            print(prediction)

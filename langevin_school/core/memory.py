@@ -19,6 +19,10 @@ _TRIFLE = 1e6  # bytes, which are not worth the look
 _PROCESS = Path("/proc/self")
 
 
+class TooLargeError(InputError):
+    """The work does not fit in the memory that this process may use."""
+
+
 class _Accounts(NamedTuple):
     """Where one version of Linux's control groups keeps a group's figures."""
 
@@ -78,7 +82,10 @@ def _left_under_ulimit() -> Iterator[tuple[float, str]]:
         import resource
     except ImportError:  # Windows
         return
-    for kind, usage, flag in ((resource.RLIMIT_AS, "vms", "v"), (resource.RLIMIT_DATA, "data", "d")):
+    for kind, usage, flag in (
+        (resource.RLIMIT_AS, "vms", "v"),
+        (resource.RLIMIT_DATA, "data", "d"),
+    ):
         limit = resource.getrlimit(kind)[0]
         if limit != resource.RLIM_INFINITY:
             used = getattr(psutil.Process().memory_info(), usage, 0)
@@ -102,7 +109,7 @@ def fits_in_memory(what: str, size: float, mend: str) -> None:
         return
     left, where = available()
     if size > _SHARE * left:
-        raise InputError(
+        raise TooLargeError(
             f"{what} needs {_in_units(size)} of memory, and may take {_SHARE:.0%} of the "
             f"{_in_units(left)} available{where}: {mend}"
         )

@@ -5,6 +5,7 @@ import os
 import platform
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -52,6 +53,7 @@ def inlined(function: Callable[..., Any]) -> Any:
     return numba.njit(fastmath={"contract"}, **options)(function)
 
 
+@cache
 def processor() -> str:
     """The kind of processor that kernels are compiled for: this one, unless Numba is told not."""
     settings = vars(config)

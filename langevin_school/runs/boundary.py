@@ -1,6 +1,7 @@
 """The adaptive search for a transition, at each value of other parameters."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from langevin_school.runs.budget import Budget
 from langevin_school.runs.grid import Grid
 from langevin_school.runs.ladder import Ladder
 from langevin_school.runs.plan import chosen_seed
-from langevin_school.runs.pool import progress_bar
+from langevin_school.runs.progress import local_threads, one_task, progress_bar
 
 _WORK = 4e9
 _WORK_OF_ANY_MODEL = 1.5e10  # a step costs more, and the crossing is flatter
@@ -223,13 +224,16 @@ def boundary(
     effort = checks.effort(effort)
     budget = Budget(chosen_seed(seed), effort, workers)
     found: list[_Found] = []
-    with progress_bar("searching", grid.size, progress) as report:
+    typical = effort * (_WORK_OF_ANY_MODEL if search.ladder else _WORK)
+    share = grid.size * typical / local_threads(workers)
+    with progress_bar("searching", grid.size, progress, share) as report:
         for point in range(grid.size):
             there = grid.at(point)[0]
-            found.append(_at_one_point(budget, search, there, parameter, ends, n))
+            with one_task(report, typical) as spend:
+                own = replace(budget, tick=spend)
+                found.append(_at_one_point(own, search, there, parameter, ends, n))
             if found[-1].doubt:
                 warn(f"{there.describe(without=[parameter])}: {found[-1].doubt}")
-            report(1)
     failures = [each.failure for each in found if each.failure]
     if len(failures) == grid.size:
         raise InputError(f"no transition was found: {failures[0]}")

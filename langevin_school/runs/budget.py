@@ -13,10 +13,10 @@ from langevin_school.core.arrays import Array
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.integrators.scheme import scheme_for
 from langevin_school.models.base import Model
+from langevin_school.runs.ensemble import Ensemble, as_dataset
 from langevin_school.runs.grid import Grid
 from langevin_school.runs.plan import make_plan
 from langevin_school.runs.pool import Tick, worker_count
-from langevin_school.runs.simulate import as_dataset, execute
 from langevin_school.runs.summary import settled
 from langevin_school.runs.sweep import varied_sweep
 from langevin_school.runs.variation import Variation
@@ -44,16 +44,17 @@ class Budget:
     seed: int
     effort: float = 1.0
     workers: int | None = None
-    tick: Tick | None = None  # called with 0 as runs go on, so that it can stop them
+    tick: Tick | None = None  # is told of the work as runs go on, and can stop them
     variation: Variation = field(default_factory=Variation)  # applied to every run
     shared: dict[Hashable, Future[Any]] = field(default_factory=dict, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         worker_count(self.workers)
 
-    def check_in(self, amount: float) -> None:
+    def check_in(self, work: float) -> None:
+        """Report so many more fish-steps as done."""
         if self.tick:
-            self.tick(0)
+            self.tick(work)
 
     def named(self, *name: object) -> "Budget":
         """A budget with its own random numbers, which do not depend on what else is run."""
@@ -86,7 +87,9 @@ class Budget:
         plan = self.variation.of(make_plan(model, n, seed=own.seed, **options))
         reach = model.evaporates_beyond
         watched = replace(plan, observe=(*plan.observe, "size_sq")) if reach else plan
-        output = execute(watched, self.workers, self.check_in)
+        per_step = plan.work / (plan.steps * plan.replicas)
+        ensemble = Ensemble(watched, self.workers)
+        output = ensemble.completed(lambda steps: self.check_in(steps * per_step))
         # The mean squared distance between two fish is twice that from the centre.
         if reach and 2 * output["size_sq"][:, -1].mean() > reach**2:
             raise NotApplicableError(

@@ -1,10 +1,9 @@
-"""The user's code behind a run: telling whether it has changed, and sending it to a cluster."""
+"""The user's code behind a run: where it is written, and whether it has changed."""
 
 import hashlib
-import pickle
 import sys
 import sysconfig
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,8 +12,6 @@ from typing import Any
 
 import numpy as np
 
-from langevin_school.core import checks
-from langevin_school.core.errors import InputError
 from langevin_school.models.base import Model, Parameter
 from langevin_school.observables.own import Functions
 
@@ -155,38 +152,9 @@ class OwnCode:
         digest = reader.digest([type(model), sorted(functions.items())])
         return cls(digest[:16], frozenset(reader.modules))
 
-    def portable(self, work: Callable[..., Any]) -> Callable[..., Any]:
-        """`work` with the code itself inside, for a Dask worker.
-
-        Sent by name, as is usual, the code might be missing there, or be an older edition.
-        """
-        import cloudpickle
-
-        registered = cloudpickle.list_registry_pickle_by_value()
-        modules = [sys.modules[name] for name in self.modules - registered if name in sys.modules]
-        for module in modules:
-            cloudpickle.register_pickle_by_value(module)
+    def is_unchanged(self, model: Model, functions: Functions) -> bool:
+        """False once the code has changed a value that it uses, such as a counter."""
         try:
-            return _Packed(cloudpickle.dumps(work))
-        except Exception as error:
-            cause = checks.shown(error, 120)
-            raise InputError(f"your code cannot be sent to the scheduler: {cause}") from error
-        finally:
-            for module in modules:
-                cloudpickle.unregister_pickle_by_value(module)
-
-
-@dataclass(frozen=True)
-class _Packed:
-    """A function that is unpacked only when it is called, so that a failure can be told."""
-
-    pickled: bytes
-
-    def __call__(self, *arguments: Any) -> Any:
-        try:
-            work = pickle.loads(self.pickled)
-        except Exception as error:
-            raise InputError(
-                f"a worker cannot load your code: {checks.shown(error, 120)}"
-            ) from None
-        return work(*arguments)
+            return self == self.of(model, functions)
+        except RuntimeError:  # another thread is changing it even now
+            return False

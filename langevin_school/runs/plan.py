@@ -1,8 +1,9 @@
 """The settings of a run, checked and completed before anything starts."""
 
+import hashlib
 import math
 import secrets
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -20,6 +21,8 @@ from langevin_school.observables.registry import Observable
 
 LONG_STEP = 1.5  # times the default: beyond it, the bias of an average is not known
 _CHEAP_STRIDE = 10_000  # over the detail: a stride at which measuring costs little
+_SETTING_UP = 3e5  # the work of starting and measuring a replica, in fish-steps
+_TRANSFORMS = 10  # copies of a series that finding its correlation time holds at once
 
 
 @dataclass(frozen=True)
@@ -94,6 +97,30 @@ class Plan:
     def output_bytes(self) -> float:
         paths = 2 * self.model.dim * self.bodies if self.trajectories else 0
         return 8.0 * self.replicas * self.records * (len(self.observe) + paths)
+
+    @property
+    def averaging_bytes(self) -> float:
+        """The memory in which one observable is averaged: that of its Fourier transforms."""
+        return 8.0 * self.records * (self.replicas + _TRANSFORMS * min(self.replicas, 64))
+
+    def work_at(self, step_cost: float) -> float:
+        """Of one replica, in fish-steps."""
+        return _SETTING_UP + self.steps * step_cost
+
+    @property
+    def work(self) -> float:
+        """Of all the replicas."""
+        return self.replicas * self.work_at(self.scheme.step_cost)
+
+
+def plain_start(start: Any) -> Any:
+    """A start in a form that JSON can hold, and that tells it from any other."""
+    if isinstance(start, str):
+        return start
+    if isinstance(start, Mapping):
+        return {str(name): np.asarray(value).tolist() for name, value in start.items()}
+    arrays = b"".join(np.asarray(each, "<f8").tobytes() for each in start)
+    return "arrays " + hashlib.sha256(arrays).hexdigest()[:16]
 
 
 def chosen_seed(seed: object) -> int:

@@ -1,10 +1,9 @@
-"""Running tasks on threads, with a progress bar and a prompt Ctrl-C."""
+"""Running tasks on threads, with a prompt Ctrl-C."""
 
 import os
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
-from contextlib import contextmanager
 from contextvars import copy_context
 from typing import TypeVar
 
@@ -19,22 +18,6 @@ def worker_count(workers: int | None) -> int:
     if workers is not None:
         return checks.whole("workers", workers, minimum=1, maximum=4096)
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-@contextmanager
-def progress_bar(label: str, total: float, show: bool) -> Iterator[Tick]:
-    """A bar on standard error with the time left. It shows only on a terminal or in a notebook."""
-    from rich.console import Console
-
-    console = Console(stderr=True)
-    if not (show and (console.is_terminal or console.is_jupyter)):
-        yield lambda amount: None
-        return
-    from rich.progress import Progress
-
-    with Progress(console=console, transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task(label, total=total)
-        yield lambda amount: bar.advance(task, amount)
 
 
 def run_all(

@@ -18,9 +18,10 @@ from langevin_school.models.compiled_agents import unit_vectors
 from langevin_school.observables import motion, shape
 from langevin_school.observables.frames import Frames
 from langevin_school.runs import pool
+from langevin_school.runs.ensemble import Ensemble
 from langevin_school.runs.grid import values_in
 from langevin_school.runs.plan import chosen_seed, make_plan
-from langevin_school.runs.simulate import execute
+from langevin_school.runs.progress import local_threads, progress_bar
 from langevin_school.stats.threshold import half_point, most_probable
 
 _SETTLE, _APART, _LIMIT = 500, 50, 600  # checks: before the first trial, between two, in one
@@ -82,7 +83,7 @@ class _Trial:
 
 def _schools(model: Model, n: int, count: int, dt: float, steps: int, **run: Any) -> Frames:
     """Undisturbed states, well apart in time, in which the school is one group."""
-    skipped, workers = _SETTLE // _APART, run.pop("workers")
+    skipped, workers, progress = _SETTLE // _APART, run.pop("workers"), run.pop("progress")
     plan = make_plan(
         model,
         n,
@@ -94,7 +95,9 @@ def _schools(model: Model, n: int, count: int, dt: float, steps: int, **run: Any
         trajectories=True,
         **run,
     )
-    output = execute(plan, workers, lambda amount: None)
+    ensemble, work = Ensemble(plan, workers), plan.work / local_threads(workers, plan.replicas)
+    with progress_bar("settling", plan.steps * plan.replicas, progress, work) as report:
+        output = ensemble.completed(report)
     whole = output["groups"][:, skipped:] == 1
     if whole.mean() < 0.05:
         raise InputError("this school falls apart undisturbed, so it has nothing to recover")
@@ -145,7 +148,9 @@ def recovery(
     wait = (
         _LIMIT * steps * dt if limit is None else checks.number("limit", limit, minimum=steps * dt)
     )
-    schools = _schools(model, first.n, trials, dt, steps, seed=seed, workers=workers)
+    checks.fits_in_memory("the recovery times", 16.0 * len(sizes) * trials, "make fewer trials")
+    how = {"seed": seed, "workers": workers, "progress": progress}
+    schools = _schools(model, first.n, trials, dt, steps, **how)
     expanse = float(np.median(shape.expanse(schools)))
     trial = _Trial(model, kind, criterion, dt, steps, round(wait / (steps * dt)), expanse)
     times = np.empty((len(sizes), trials))
@@ -155,7 +160,7 @@ def recovery(
         times[place] = trial.time(State(schools.x[k], schools.v[k]), sizes[place[0]], stream)
         tick(1)
 
-    with pool.progress_bar("recovering", times.size, progress) as report:
+    with progress_bar("recovering", times.size, progress) as report:
         pool.run_all(work, np.ndindex(times.shape), pool.worker_count(workers), report)
     variables: dict[str, Any] = {
         "recovery_time": (("distance", "trial"), times, {"units": "time"}),

@@ -12,9 +12,11 @@ from langevin_school.models import provenance
 from langevin_school.models.base import Model
 from langevin_school.observables import own
 from langevin_school.observables.own import Functions, Observe
+from langevin_school.runs.ensemble import SETTINGS, as_dataset
 from langevin_school.runs.plan import as_observe, make_plan
+from langevin_school.runs.progress import progress_bar
 from langevin_school.runs.replica import Runner, empty_output
-from langevin_school.runs.simulate import SETTINGS, as_dataset, simulate
+from langevin_school.runs.simulate import simulate
 
 
 def _settings_of(run: xr.Dataset) -> dict[str, Any]:
@@ -116,6 +118,7 @@ def with_fish(run: xr.Dataset) -> xr.Dataset:
         plan = make_plan(provenance.model_of(run), **settings | changes, trajectories=True)
         checks.fits_in_memory("the trajectories", plan.output_bytes, "draw a smaller school")
         output = empty_output(plan, 1)
-        Runner(plan).run(replica, {k: array[0] for k, array in output.items()}, lambda steps: None)
+        with progress_bar("running again for the fish", steps, True, plan.work) as report:
+            Runner(plan).run(replica, {k: array[0] for k, array in output.items()}, report)
         run = as_dataset(plan, output)
     return run.isel(replica=0) if "replica" in run.dims else run

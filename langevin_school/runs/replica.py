@@ -10,6 +10,7 @@ from langevin_school.core.errors import DivergenceError
 from langevin_school.kernels.noise import Stream
 from langevin_school.models.base import State
 from langevin_school.observables.frames import Frames
+from langevin_school.runs.checkpoints import Bookmark
 from langevin_school.runs.plan import Plan
 from langevin_school.runs.pool import Tick
 
@@ -65,11 +66,17 @@ class Runner:
         raise DivergenceError(plan.scheme.why_diverged(steps * plan.dt, plan.dt, advised))
 
     def run(
-        self, replica: int, output: Mapping[str, Array], tick: Tick, state: State | None = None
+        self,
+        replica: int,
+        output: Mapping[str, Array],
+        tick: Tick,
+        state: State | None = None,
+        bookmark: Bookmark | None = None,
     ) -> State | None:
         """Fill `output`, which `empty_output` made. `tick` is told of each batch of steps.
 
-        A `state` replaces the plan's start. Returns the last state, if positions are followed.
+        A `state` replaces the plan's start. With a `bookmark` the replica goes on from there, and
+        is saved as it goes. Returns the last state, if positions are followed.
         """
         plan, every = self.plan, self.plan.record_every
         stream = Stream(plan.seed, self.point, replica)
@@ -83,7 +90,7 @@ class Runner:
         stepper = plan.scheme.stepper(state, plan.dt, plan.method, stream)
         del state  # some steppers keep only a copy
         self._record(plan.model.frames(xs[:1], vs[:1], stepper.own), 0, output)
-        done = 0
+        done = bookmark.resume(stepper, output) if bookmark else 0
         while done < plan.steps:
             pace, left = self.pace, plan.steps - done
             steps = min(every - done % every, left, pace)
@@ -98,9 +105,13 @@ class Runner:
             fits = steps * count * _PATIENCE / max(time.perf_counter() - began, 1e-6)
             if fits < steps * count or fits > pace:
                 self.pace = max(1, int(min(fits, 8 * pace)))
+            if bookmark and done < plan.steps:
+                bookmark.offer(stepper, output, done)
             tick(steps * count)
         for name in plan.of_paths:
             output[name][:] = plan.measures[name].measure(
                 plan.model.frames(output["paths"], vs[:0])
             )
+        if bookmark:
+            bookmark.finish(output)
         return State(xs[count - 1].copy(), vs[count - 1].copy()) if self.positions else None

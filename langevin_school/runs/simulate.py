@@ -1,25 +1,27 @@
 """An ensemble of replicas, as a labelled dataset."""
 
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from langevin_school.core import checks
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import warn
 from langevin_school.models import provenance
 from langevin_school.models.base import Model
 from langevin_school.observables.own import Observe
-from langevin_school.observables.registry import attributes_of
-from langevin_school.runs import pool
+from langevin_school.runs import storage
+from langevin_school.runs.ensemble import Ensemble, as_dataset
 from langevin_school.runs.own_code import OwnCode
 from langevin_school.runs.plan import Plan, make_plan
-from langevin_school.runs.replica import Runner, empty_output
+from langevin_school.runs.progress import local_threads, note, progress_bar
+from langevin_school.runs.resuming import resumable
 from langevin_school.runs.step_check import at_a_sound_step
-
-SETTINGS = ("n", "dt", "steps", "record_every", "burn_in", "replicas", "method")
 
 
 def simulate(
@@ -40,6 +42,7 @@ def simulate(
     seed: int | None = None,
     workers: int | None = None,
     progress: bool = False,
+    out: str | os.PathLike[str] | None = None,
 ) -> xr.Dataset:
     """Run independent replicas of a school of `n` fish.
 
@@ -64,38 +67,74 @@ def simulate(
             and `half_step_resolution`, the least change that the check would have noticed.
         seed: Fixes the numbers, whatever `workers` is. If None, one is drawn and recorded.
         workers: Threads to use; all cores by default.
-        progress: Show a progress bar.
+        progress: Show a progress bar, and say how long the run will take if that is over a minute.
+        out: Save the run here, as `save` does; a .csv file implies `trajectories`. The work is
+            also saved as it goes, and after any interruption the same call resumes.
 
     Returns:
         Each observable on (replica, time), with all that `repeat` needs in the attributes.
     """
-    plan = make_plan(
-        model,
-        n,
-        time=time,
-        steps=steps,
-        dt=dt,
-        burn_in=burn_in,
-        replicas=replicas,
-        observe=observe,
-        method=method,
-        start=start,
-        record_every=record_every,
-        trajectories=trajectories,
-        seed=seed,
-    )
+    options: dict[str, Any] = {"time": time, "steps": steps, "dt": dt, "burn_in": burn_in}
+    options |= {"replicas": replicas, "observe": observe, "method": method, "start": start}
+    options |= {"record_every": record_every, "trajectories": trajectories, "seed": seed}
+    how: dict[str, Any] = {"check_step": check_step, "workers": workers, "progress": progress}
+    with simulation(model, n, options, None if out is None else Path(out), **how) as run:
+        return run
 
-    code = OwnCode.of(model, plan.functions)  # as it is before it has run
 
-    def make(plan: Plan) -> xr.Dataset:
-        with pool.progress_bar(model.name, plan.steps * plan.replicas, progress) as report:
-            return as_dataset(plan, execute(plan, workers, report))
+@contextmanager
+def simulation(
+    model: Model,
+    n: Any,
+    options: Mapping[str, Any],
+    out: Path | None,
+    *,
+    check_step: bool,
+    workers: Any,
+    progress: bool,
+    is_averaged: bool = False,
+) -> Iterator[xr.Dataset]:
+    """The run that `make_plan`'s options give. It is saved after the block, which may print it.
 
-    run = at_a_sound_step(plan, make) if check_step else make(plan)
-    if code:
-        run.attrs["code"] = code.digest
-    if not model.is_discrete:
-        run.attrs["default_dt"] = plan.default_step
+    If it `is_averaged` there, or is to be saved, the memory for that is checked before it begins.
+    """
+    is_table = out is not None and out.suffix.lower() == ".csv"
+    asked = make_plan(model, n, **{**options, "trajectories": options["trajectories"] or is_table})
+    saving = 1.25 * asked.output_bytes if out and not is_table else 0.0
+    later = max(saving, asked.averaging_bytes if is_averaged or check_step else 0.0)
+    code = OwnCode.of(model, asked.functions)  # as it is before it has run
+    with resumable(asked, code, out, any_seed=options["seed"] is None) as (plan, checkpoints):
+
+        def make(stage: Plan) -> xr.Dataset:
+            ensemble = Ensemble(stage, workers, checkpoints, later)
+            # The check at half the step, which is twice the work, is sure to follow.
+            times = 3 if check_step and stage is plan else 1
+            return as_dataset(stage, _completed(ensemble, times, progress))
+
+        run = at_a_sound_step(plan, make) if check_step else make(plan)
+        if code:
+            run.attrs["code"] = code.digest
+        if checkpoints:
+            run.attrs["environment"] = provenance.environment(checkpoints.processors)
+        if not model.is_discrete:
+            run.attrs["default_dt"] = plan.default_step
+        with storage.saved_afterwards(run, out):
+            _warn_of_doubts(plan, run)
+            yield run
+
+
+def _completed(ensemble: Ensemble, times: int, progress: bool) -> dict[str, Array]:
+    """Its records. The time left is told for so many `times` its work."""
+    plan, name = ensemble.plan, ensemble.plan.model.name
+    steps = plan.steps * plan.replicas
+    if ensemble.steps_done and progress:
+        note(f"{name}: resumed at {ensemble.steps_done / steps:.0%}, with the seed {plan.seed}")
+    left, threads = times * steps - ensemble.steps_done, local_threads(ensemble.threads)
+    with progress_bar(name, left, progress, work=plan.work * left / steps / threads) as report:
+        return ensemble.completed(report)
+
+
+def _warn_of_doubts(plan: Plan, run: xr.Dataset) -> None:
     replace(plan, dt=run.attrs["dt"]).warn_of_long_step()
     for name in plan.observe:
         if plan.measures[name].undefined and (share := np.isnan(run[name].values).mean()):
@@ -103,53 +142,3 @@ def simulate(
                 f"{name} is NaN in {share:.1%} of the records, where "
                 f"{plan.measures[name].undefined}; averages leave those out"
             )
-    return run
-
-
-def execute(plan: Plan, workers: int | None, report: pool.Tick) -> dict[str, Array]:
-    """What each replica of the plan records, on (replica, time, ...)."""
-    workers = min(pool.worker_count(workers), plan.replicas)
-    working = workers * plan.working_bytes
-    if working > plan.output_bytes:
-        mend = "use fewer fish or workers" + (", or another method" * (plan.method == "sdeint"))
-    else:
-        mend = "record less often (record_every), or use fewer replicas"
-        mend += ", or drop the trajectories" * plan.trajectories
-    checks.fits_in_memory("this run", working + plan.output_bytes, mend)
-    output, runner = empty_output(plan, plan.replicas), Runner(plan)
-
-    def work(replica: int, tick: pool.Tick) -> None:
-        runner.run(replica, {name: array[replica] for name, array in output.items()}, tick)
-
-    pool.run_all(work, range(plan.replicas), workers, report)
-    return output
-
-
-def as_dataset(plan: Plan, output: dict[str, Array]) -> xr.Dataset:
-    """Label a plan's output, and attach the plan."""
-    variables: dict[str, Any] = {
-        name: (("replica", "time"), output[name], attributes_of(name, plan.measures[name]))
-        for name in plan.observe
-    }
-    coordinates: dict[str, Any] = {
-        "replica": np.arange(plan.replicas),
-        "time": plan.recorded_steps * plan.dt,
-    }
-    if plan.trajectories:
-        for name, unit in (("position", "length"), ("velocity", "length/time")):
-            variables[name] = (("replica", "time", "fish", "axis"), output[name], {"units": unit})
-    if not isinstance(plan.start, str):
-        variables["start_position"] = (("fish", "axis"), plan.start.x.T)
-        variables["start_velocity"] = (("fish", "axis"), plan.start.v.T)
-    if plan.trajectories or not isinstance(plan.start, str):
-        coordinates["axis"] = list(plan.model.axes)
-    attributes = {
-        **provenance.header("run", plan.model),
-        **{name: getattr(plan, name) for name in SETTINGS},
-        "observe": ",".join(plan.observe),
-        "start": plan.start if isinstance(plan.start, str) else "arrays",
-        "seed": str(plan.seed),  # netCDF has no integer long enough for every seed
-    }
-    if plan.functions:
-        attributes["functions"] = ",".join(plan.functions)
-    return xr.Dataset(variables, coordinates, attributes)

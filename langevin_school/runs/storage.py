@@ -4,8 +4,11 @@ import io
 import os
 import sys
 import zipfile
-from contextlib import nullcontext
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 import xarray as xr
@@ -17,11 +20,21 @@ from langevin_school.core.version import FORMAT_VERSION
 from langevin_school.runs.journal import journal_of
 from langevin_school.tracks.write import write_table
 
+_DAMAGE = (
+    *(OSError, KeyError, TypeError, ValueError, RuntimeError, EOFError, OverflowError),
+    *(zipfile.BadZipFile, zlib.error),
+)
+
+
+class WrongContentError(InputError):
+    """A file could be read, but it is damaged or is not what it should be."""
+
 
 def save(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
     """Write a result as netCDF or, to a .csv path, a run's trajectories as a table.
 
-    A file already there is replaced whole or not at all.
+    A file already there is replaced whole or not at all, and the new one takes its mode. One of
+    another kind is kept beside the new one, as NAME.old.nc, with a warning.
     """
     if not isinstance(result, xr.Dataset):
         raise InputError(f"only a dataset can be saved, not {checks.shown(result)}")
@@ -31,46 +44,72 @@ def save(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
     # The file is built in memory: HDF5 cannot recover from a disk that fills as it writes.
     checks.fits_in_memory("saving this result", result.nbytes, "save it in parts")
     image = io.BytesIO()
+    texts = {k: files.printable(each) for k, each in result.attrs.items() if isinstance(each, str)}
     # Beside a Dask client, xarray would ask the cluster for a lock on this file in memory.
     dask = sys.modules.get("dask")
     with dask.config.set(scheduler="synchronous") if dask else nullcontext():
-        result.to_netcdf(image, engine="h5netcdf")
+        result.assign_attrs(texts).to_netcdf(image, engine="h5netcdf")
     with files.replacing(Path(path)) as scratch:
         scratch.write_bytes(image.getbuffer())
 
 
-def _unreadable(path: Path, what: str) -> InputError:
-    if not path.exists() and journal_of(path).exists():
-        return InputError(f"{str(path)!r} is not finished: run its sweep again to resume")
-    if not path.exists():
-        return InputError(f"cannot read {str(path)!r}: there is no such file")
-    return InputError(f"cannot read {str(path)!r}: it is not {what}, or it is damaged")
+@contextmanager
+def saved_afterwards(result: xr.Dataset, out: Path | None) -> Iterator[None]:
+    """Print in this block, so that a full disk cannot hide the numbers. Then it is saved."""
+    try:
+        yield
+    finally:
+        if out and not isinstance(sys.exception(), KeyboardInterrupt):
+            save(result, out)
+
+
+@contextmanager
+def _opened(path: Path, what: str) -> Iterator[BinaryIO]:
+    """The file, which should be `what`. Only one that could be opened is ever called damaged."""
+    try:
+        file = path.open("rb")
+    except FileNotFoundError:
+        if journal_of(path).exists():
+            raise InputError(
+                f"{str(path)!r} is not finished: give the command that began it again to resume"
+            ) from None
+        raise InputError(f"cannot read {str(path)!r}: there is no such file") from None
+    except OSError as error:
+        raise InputError(f"cannot read {str(path)!r}: {error.strerror}") from None
+    try:
+        with file:
+            yield file
+    except InputError:
+        raise
+    except _DAMAGE as error:
+        cause = f"cannot read {str(path)!r}: it is not {what}, or it is damaged"
+        raise WrongContentError(cause) from error
 
 
 def load(path: str | os.PathLike[str]) -> xr.Dataset:
     """Read a result that this or any earlier release saved."""
     path = Path(path)
-    try:
-        with xr.open_dataset(path, engine="h5netcdf", decode_times=False) as opened:
-            written = int(opened.attrs["format_version"])
-            if written > FORMAT_VERSION:
-                raise InputError(
-                    f"{str(path)!r} has format version {written}, and this release reads up to "
-                    f"{FORMAT_VERSION}: upgrade langevin-school"
-                )
-            checks.fits_in_memory(repr(str(path)), opened.nbytes, "open it lazily with xarray")
-            return opened.load()
-    except InputError:
-        raise
-    except (OSError, KeyError, TypeError, ValueError, RuntimeError) as error:
-        raise _unreadable(path, "a result of langevin-school") from error
+    # Given a name, HDF5 would insist on a lock: it gets none while another program has the file
+    # open for writing, and none at all on many clusters.
+    with (
+        _opened(path, "a result of langevin-school") as file,
+        xr.open_dataset(file, engine="h5netcdf", decode_times=False) as opened,
+    ):
+        written = int(opened.attrs["format_version"])
+        if written > FORMAT_VERSION:
+            raise InputError(
+                f"{str(path)!r} has format version {written}, and this release reads up to "
+                f"{FORMAT_VERSION}: upgrade langevin-school"
+            )
+        checks.fits_in_memory(repr(str(path)), opened.nbytes, "open it lazily with xarray")
+        result = opened.load()
+    result.set_close(None)  # it holds on to no file, so it can be copied and pickled
+    result.encoding["source"] = os.path.abspath(path)
+    return result
 
 
 def read_start(path: Path) -> tuple[Array, Array]:
     """The arrays `position` and `velocity` of an .npz file. Pickled objects are refused."""
     what = "an .npz file with the arrays 'position' and 'velocity'"
-    try:
-        with np.load(path, allow_pickle=False) as arrays:
-            return arrays["position"], arrays["velocity"]
-    except (OSError, KeyError, TypeError, ValueError, EOFError, zipfile.BadZipFile) as error:
-        raise _unreadable(path, what) from error
+    with _opened(path, what) as file, np.load(file, allow_pickle=False) as arrays:
+        return arrays["position"], arrays["velocity"]

@@ -11,25 +11,24 @@ import numpy as np
 import xarray as xr
 
 from langevin_school.core import checks, files
-from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError, held_warnings, warn
 from langevin_school.core.user_code import UserCodeError
-from langevin_school.core.version import __version__
-from langevin_school.integrators.scheme import scheme_for
 from langevin_school.models.base import Model
 from langevin_school.observables.own import Observe
 from langevin_school.observables.registry import attributes_of
-from langevin_school.runs import cluster, pool, storage
+from langevin_school.runs import cluster, pool, storage, sweep_needs
 from langevin_school.runs.grid import Grid
 from langevin_school.runs.journal import Journal
 from langevin_school.runs.own_code import OwnCode
 from langevin_school.runs.plan import Plan, make_plan
+from langevin_school.runs.progress import note, progress_bar
 from langevin_school.runs.replica import Runner, empty_output
-from langevin_school.runs.sweep_job import EXTRAS, Job
+from langevin_school.runs.sweep_job import EXTRAS, Job, Summaries
 from langevin_school.runs.variation import Variation
 from langevin_school.stats.series import LONG_ENOUGH
 
 _NUMBERS = ("time", "steps", "dt", "burn_in", "record_every")
+_MOST_WARNINGS = 5  # of those that the points raise
 
 
 def _check_names(grid: Grid, observe: Sequence[str], hysteresis: str | None) -> None:
@@ -126,7 +125,9 @@ def _already_done(job: Job, out: Path, any_seed: bool) -> xr.Dataset:
     try:
         found = storage.load(out)
         stored = dict(json.loads(found.attrs["settings"]))
-    except (KeyError, TypeError, ValueError):
+    except (KeyError, TypeError, ValueError) as error:
+        if isinstance(error, InputError) and not isinstance(error, storage.WrongContentError):
+            raise  # it may well be a good sweep, so nobody is advised to overwrite it
         raise _refusal(out, "something other than a sweep") from None
     if setting := _difference(job, stored, any_seed):
         raise _refusal(out, f"a sweep that differs in its {setting}")
@@ -138,33 +139,43 @@ def _compute(
     job: Job,
     journal: Journal | None,
     progress: bool,
+    workers: int | None,
+    client: Any,
     check_in: pool.Tick | None = None,
-    **where: Any,
 ) -> xr.Dataset:
     values, failures = np.full(job.shape, np.nan), dict[int, tuple[int, str]]()
-    waiting = np.ones(job.tasks, bool)
+    waiting, processors = np.ones(job.tasks, bool), set[str]()
 
-    def enter(task: int, found: Array, failure: str) -> None:
+    def enter(task: int, found: Summaries) -> None:
         points, replicas = job.share(task)
-        values[np.ix_(points, replicas)] = found.reshape(len(points), len(replicas), -1)
-        for point in points if failure else ():
+        values[np.ix_(points, replicas)] = found.values
+        for point in points if found.failure else ():
             if np.isnan(values[point, replicas, -1]).any():  # the lowest replica's reason is kept
-                failures[point] = min(failures.get(point, (task, failure)), (task, failure))
+                reason = task, found.failure
+                failures[point] = min(failures.get(point, reason), reason)
         waiting[task] = False
+        processors.add(found.processor)
 
-    def done(task: int, result: tuple[Array, str]) -> None:
+    def done(task: int, found: Summaries) -> None:
         if journal:
-            journal.add(task, *result)
-        enter(task, *result)
+            about = {"task": task, "failure": found.failure, "processor": found.processor}
+            journal.add(about, found.values)
+        enter(task, found)
 
-    for entry in journal.finished() if journal else ():
-        enter(*entry)
-    left = np.flatnonzero(waiting)
-    label = "sweep" if waiting.all() else f"sweep, resumed at {1 - waiting.mean():.0%}"
-    work = job.code.portable(job.run) if job.code and where["client"] is not None else job.run
-    with pool.progress_bar(label, len(left), progress) as report:
-        cluster.run_each(work, map(int, left), done, report=check_in or report, **where)
-    return job.dataset(values, {point: reason for point, (_, reason) in failures.items()})
+    for about, arrays in journal.entries() if journal else ():
+        enter(about["task"], Summaries(arrays[0], about["failure"], about["processor"]))
+    if progress and not waiting.all():
+        note(f"sweep: resumed at {1 - waiting.mean():.0%}, with the seed {job.seed}")
+    left, work = np.flatnonzero(waiting), sweep_needs.work_of_tasks(job)
+    total, threads = float(work[left].sum()), cluster.threads(client, workers, len(left))
+    where: dict[str, Any] = {"workers": workers, "client": client, "size": work.item}
+    where["own_modules"] = job.code.modules if job.code else ()
+    with progress_bar("sweep", total, progress, total / threads) as report, held_warnings() as held:
+        cluster.run_each(job.run, map(int, left), done, report=check_in or report, **where)
+    for message in list(held)[:_MOST_WARNINGS]:
+        warn(message)
+    reasons = {point: reason for point, (_, reason) in failures.items()}
+    return job.dataset(values, reasons, processors)
 
 
 def varied_sweep(
@@ -174,39 +185,28 @@ def varied_sweep(
     of_a_run = dict.fromkeys(_NUMBERS) | dict(options)
     hysteresis = of_a_run.pop("hysteresis", None)
     job = replace(_job(grid, hysteresis, of_a_run), variation=variation)
+    sweep_needs.check_memory(job, how["workers"], is_local=scheduler is None)
     with cluster.connected(scheduler) as client:
         return _compute(job, None, client=client, **how)
 
 
 def _journalled(job: Job, out: Path, any_seed: bool, overwrite: bool, **how: Any) -> xr.Dataset:
     files.check_netcdf(out)
-    journal, keep = Journal(out), True
-    try:
-        stored = journal.settings()
-        keep = stored is not None
-        setting = stored and _difference(job, stored, any_seed)
-        if stored and stored["release"] != __version__:
-            setting = f"release of langevin-school ({stored['release']})"
-        if stored and not setting:
-            job = job.with_seed(stored["seed"])
-        elif stored and not overwrite:
-            raise _refusal(journal.path, f"an unfinished sweep that differs in its {setting}")
-        elif out.exists() and not overwrite:
-            return _already_done(job, out, any_seed)
-        else:
-            journal.begin(job.settings() | {"release": __version__})
-        if out.exists() and not overwrite:  # it came after the journal was begun
-            _already_done(job, out, any_seed=False)
-        keep = True
+    journal = Journal(out, overwrite)
+    with journal.until_saved():
+        earlier = replace(job, seed=journal.seed) if any_seed and journal.seed is not None else job
+        other = journal.other_work({"kind": "sweep"} | earlier.settings())
+        is_begun = journal.seed is not None and not other
+        if other and journal.has_work and not overwrite:
+            raise _refusal(journal.path, other)
+        job = earlier if is_begun else job
+        if out.exists() and not overwrite:
+            return _already_done(job, out, any_seed and not is_begun)
+        if not is_begun:
+            journal.begin({"kind": "sweep"} | job.settings())
         result = _compute(job, journal, **how)
         storage.save(result, out)
-        keep = False
         return result
-    except KeyboardInterrupt as interrupt:
-        interrupt.add_note("the finished points are saved, and the same command resumes")
-        raise
-    finally:
-        journal.close(keep)
 
 
 def _warn_of_doubts(result: xr.Dataset) -> None:
@@ -264,24 +264,14 @@ def sweep(
     options |= {"record_every": record_every, "seed": seed}
     grid = Grid.checked(model, over, n)
     job = _job(grid, hysteresis, {**options, "observe": observe, "method": method, "start": start})
-    checks.fits_in_memory(
-        "this sweep", 24.0 * np.prod(job.shape, dtype=float), "use a smaller grid"
-    )
-    if scheduler is None:
-        largest = grid.n or max(grid.axes["n"])
-        need = pool.worker_count(workers) * scheme_for(model, largest).working_bytes(
-            job.options["method"]
-        )
-        checks.fits_in_memory("a run of this sweep", need, "use fewer fish or workers")
-        if job.code:
-            _try_own_code(job)
-    with cluster.connected(scheduler) as client, held_warnings() as held:
+    sweep_needs.check_memory(job, workers, is_local=scheduler is None)
+    if scheduler is None and job.code:
+        _try_own_code(job)
+    with cluster.connected(scheduler) as client:
         how: dict[str, Any] = {"progress": progress, "workers": workers, "client": client}
         if out is None:
             result = _compute(job, None, **how)
         else:
             result = _journalled(job, Path(out), seed is None, overwrite, **how)
-    for message in list(held)[:5]:
-        warn(message)
     _warn_of_doubts(result)
     return result

@@ -1,22 +1,24 @@
 """A sweep cut into tasks, and the tasks' results put together. No number depends on the cut."""
 
-import hashlib
 import json
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError
+from langevin_school.core.memory import TooLargeError
+from langevin_school.kernels.jit import processor
 from langevin_school.models import provenance
 from langevin_school.observables.own import Functions
+from langevin_school.runs.ensemble import check_memory
 from langevin_school.runs.grid import Grid
 from langevin_school.runs.own_code import OwnCode
-from langevin_school.runs.plan import Plan, as_observe, make_plan
+from langevin_school.runs.plan import Plan, as_observe, make_plan, plain_start
 from langevin_school.runs.pool import Tick
 from langevin_school.runs.replica import Runner, empty_output
 from langevin_school.runs.variation import Variation
@@ -26,6 +28,14 @@ POWERS = (1, 2, 4)
 EXTRAS = (*(f"order_m{power}" for power in POWERS), "correlation_times", "dt")
 _RECORDS = 250  # enough for a time average
 _MANY_CHAINS = 32  # with fewer, each replica is a task of its own, to keep every worker busy
+
+
+class Summaries(NamedTuple):
+    """What one task found."""
+
+    values: Array  # on (point, replica, column)
+    failure: str  # why they are NaN from some point on
+    processor: str
 
 
 @dataclass(frozen=True)
@@ -92,14 +102,19 @@ class Job:
         yield from (float(np.mean(order**power)) for power in POWERS)
         yield from (len(order) / correlation(order[None])[0], plan.dt)
 
-    def run(self, task: int, tick: Tick) -> tuple[Array, str]:
-        """The summaries on (point, replica, column), and why they are NaN from some point on."""
+    def over_tasks(self, of_points: Array) -> Array:
+        """For each task, the sum over its runs of a number that is given for each point."""
+        of_chains = of_points[self._chains % self.grid.size].sum(axis=1)
+        return np.repeat(of_chains * self.replicas / self._parts, self._parts)
+
+    def run(self, task: int, tick: Tick) -> Summaries:
         points, replicas = self.share(task)
         values = np.full((len(points), len(replicas), self.shape[2]), np.nan)
         states = dict.fromkeys(replicas)
         for place, point in enumerate(points):
             try:
                 plan = self.plan(point)
+                check_memory_of_runs(plan, 1)  # a worker of a cluster has limits of its own
                 runner = Runner(plan, point, keeps_state=bool(self.hysteresis))
                 output, weight = empty_output(plan), 1 / (plan.steps * values[..., 0].size)
                 for k, replica in enumerate(replicas):
@@ -107,14 +122,16 @@ class Job:
                         replica, output, _scaled(tick, weight), states[replica]
                     )
                     values[place, k] = list(self._summary(plan, output))
+            except TooLargeError:
+                raise  # it is no property of the point, and must not be saved as one
             except InputError as error:
                 tick(1 - place / len(points))
-                return values, str(error)
-        return values, ""
+                return Summaries(values, str(error), processor())
+        return Summaries(values, "", processor())
 
     def settings(self) -> dict[str, Any]:
         """All that decides the numbers, in plain JSON."""
-        options = self.options | {"start": _plain_start(self.options["start"])}
+        options = self.options | {"start": plain_start(self.options["start"])}
         model, axes = self.grid.model, self.grid.axes
         fixed = {name: value for name, value in model.parameters.items() if name not in axes}
         settings = {"model": model.name, "parameters": fixed, "grid": list(axes.items())}
@@ -124,10 +141,9 @@ class Job:
             json.loads(json.dumps(settings | options | {"n": self.grid.n, "seed": str(self.seed)}))
         )
 
-    def with_seed(self, seed: str) -> "Job":
-        return replace(self, seed=int(seed))
-
-    def dataset(self, values: Array, failures: dict[int, str]) -> xr.Dataset:
+    def dataset(
+        self, values: Array, failures: dict[int, str], processors: Iterable[str]
+    ) -> xr.Dataset:
         """Label the summaries. If one replica of a point failed, the whole point has."""
         axes = ({"direction": ("up", "down")} if self.hysteresis else {}) | self.grid.axes
         shape, dims = tuple(map(len, axes.values())), tuple(axes)
@@ -143,6 +159,7 @@ class Job:
             "observe": ",".join(self.observe),
             "order_parameter": self.grid.model.order_parameter,
             "seed": str(self.seed),
+            "environment": provenance.environment(processors),
             "settings": json.dumps(self.settings()),
         }
         if self.functions:
@@ -158,14 +175,11 @@ def _as_label(value: Any) -> Any:
     return str(value) if isinstance(value, bool) else value
 
 
-def _plain_start(start: Any) -> Any:
-    """A start in a form that JSON can hold, and that tells it from any other."""
-    if isinstance(start, str):
-        return start
-    if isinstance(start, Mapping):
-        return {str(name): np.asarray(value).tolist() for name, value in start.items()}
-    arrays = b"".join(np.asarray(each, "<f8").tobytes() for each in start)
-    return "arrays " + hashlib.sha256(arrays).hexdigest()[:16]
+def check_memory_of_runs(plan: Plan, count: int) -> None:
+    """Of so many runs at once, each of which is averaged as soon as it ends."""
+    working, recorded = plan.working_bytes, plan.output_bytes + plan.averaging_bytes
+    what = "a run of this sweep" if count == 1 else f"this sweep, with {count} runs at once,"
+    check_memory(what, plan, count * working, count * recorded)
 
 
 def _scaled(tick: Tick, weight: float) -> Tick:

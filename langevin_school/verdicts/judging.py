@@ -1,5 +1,6 @@
 """Running the experiments behind a list of claims, and judging each claim."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -10,11 +11,14 @@ from langevin_school.core.errors import DivergenceError, InputError, NotApplicab
 from langevin_school.core.estimate import Estimate
 from langevin_school.runs import cluster
 from langevin_school.runs.budget import Budget
-from langevin_school.runs.pool import Tick, progress_bar, worker_count
+from langevin_school.runs.pool import Tick, worker_count
+from langevin_school.runs.progress import one_task, progress_bar
 from langevin_school.runs.variation import Variation
 from langevin_school.verdicts.claim import Claim, Evidence, Experiment, outcome_of
 from langevin_school.verdicts.recheck import rechecked
 from langevin_school.verdicts.scorecard import Scorecard
+
+_TYPICAL_WORK = 1e9  # of one experiment at an effort of 1, with its rechecks
 
 
 def _label(experiment: Experiment) -> str:
@@ -39,20 +43,19 @@ def _conduct(budget: Budget, claims: tuple[Claim, ...], tick: Tick) -> Mapping[s
     """The evidence on claims that share an experiment, by id; or why there is none."""
     experiment = claims[0].experiment
     assert experiment is not None
-    own = replace(budget, tick=tick).named(_label(experiment))
 
-    def measure(variation: Variation) -> Mapping[str, Evidence]:
+    def measure(own: Budget, variation: Variation) -> Mapping[str, Evidence]:
         try:
             return _checked(experiment(own.varied(variation)), claims)
         except DivergenceError:
             raise NotApplicableError("the run diverged at the default step") from None
 
-    try:
-        return rechecked(claims, measure)
-    except NotApplicableError as reason:
-        return str(reason)
-    finally:
-        tick(1)
+    with one_task(tick, _TYPICAL_WORK * budget.effort) as spend:
+        own = replace(budget, tick=spend).named(_label(experiment))
+        try:
+            return rechecked(claims, partial(measure, own))
+        except NotApplicableError as reason:
+            return str(reason)
 
 
 def judge_all(
@@ -79,14 +82,14 @@ def judge_all(
         for claim in group:
             found[claim.id] = result if isinstance(result, str) else result[claim.id]
 
-    with (
-        cluster.connected(scheduler) as client,
-        progress_bar("simulating", len(groups), progress) as report,
-    ):
+    with cluster.connected(scheduler) as client:
         # Two experiments at a time: one's analysis then overlaps the other's runs.
         work = partial(_conduct, replace(budget, workers=1) if client else budget)
         at_once = min(2, worker_count(budget.workers))
-        cluster.run_each(work, groups, enter, workers=at_once, client=client, report=report)
+        threads = cluster.threads(client, budget.workers, len(groups) if client else math.inf)
+        share = len(groups) * _TYPICAL_WORK * budget.effort / threads
+        with progress_bar("simulating", len(groups), progress, share) as report:
+            cluster.run_each(work, groups, enter, workers=at_once, client=client, report=report)
     outcomes, untested = [], {}
     for claim in claims:
         evidence = found[claim.id]

@@ -82,7 +82,7 @@ def test_a_full_disk_loses_nothing(command):
     expected = unbroken(5)
     done = subprocess.run(
         [sys.executable, "-m", "langevin_school", *SWEEP.split(), "--seed", "5"],
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (90_000, 90_000)),
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (6_000, 6_000)),
         capture_output=True,
         text=True,
     )

@@ -112,10 +112,11 @@ def first_passage(
     seed = budget.named(model.describe(), passage.describe(model), budget.variation).seed
     stopwatch = _Stopwatch(model, passage, dt / 2**budget.variation.halvings, predicted, seed)
     waits = np.empty(count)
+    per_passage = predicted / dt * scheme_for(model, 1).step_cost
     with np.errstate(all="ignore"):  # a run may blow up once it has passed
         for replica in range(count):
             waits[replica] = stopwatch.wait(replica)
-            budget.check_in(0)
+            budget.check_in(per_passage)
     clock = np.linspace(0, np.quantile(waits, 0.98), 25)
     waiting = jackknife_all(lambda mean: mean, in_groups((waits[:, None] > clock).astype(float)))
     measured = mean_of(waits).within(0)

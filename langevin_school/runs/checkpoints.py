@@ -1,0 +1,194 @@
+"""Saving the replicas of a run as they go, and taking them up again where they were.
+
+Noise is addressed by the step, so a replica that is given back its stepper's state goes on to the
+very numbers of an unbroken run. The journal gets two kinds of entry: a replica's next `records`,
+and its state after so many steps are `done`, which makes its earlier states stale.
+"""
+
+import math
+import threading
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from langevin_school.core.arrays import Array
+from langevin_school.core.errors import InputError, alert
+from langevin_school.integrators.scheme import Stepper
+from langevin_school.kernels.jit import processor
+from langevin_school.runs.checked_log import Entry
+from langevin_school.runs.journal import Journal
+from langevin_school.runs.plan import Plan
+
+_SHORTEST_WAIT, _LONGEST_WAIT = 1.0, 60.0  # seconds between a replica's checkpoints
+_RISKED = 0.01  # the share of its time so far that a replica may lose, within those
+_OVERHEAD = 0.02  # the share of its time that it may spend on saving its state, whatever the wait
+_PIECE = 2**24  # bytes of records in one entry
+_MOST_STALE = 2**24  # bytes of states that are not worth clearing away
+
+
+class Checkpoints:
+    """Those of one run. With `check_step` it has several plans, told apart by their steps.
+
+    A journal that cannot be written does not stop the run, whose averages can still be printed.
+    """
+
+    def __init__(self, journal: Journal, is_stateless: Callable[[], bool]) -> None:
+        """`is_stateless` says whether the user's code, if there is any, is as it was at first."""
+        self.journal, self.is_stateless = journal, is_stateless
+        self.processors: set[str] = set()
+        self._states: dict[tuple[int, int], tuple[int, int]] = {}  # the steps and size of the last
+        self._stale, self._turn, self._told = 0, threading.Lock(), set[str]()
+
+    def restored(self, plan: Plan, output: Mapping[str, Array]) -> dict[int, "Bookmark"]:
+        """Fill in the records that were saved. Returns the place of each replica that has begun."""
+        found: dict[int, Bookmark] = {}
+        for entry in self.journal.entries():
+            if entry.about["steps"] == plan.steps:
+                replica = entry.about["replica"]
+                mark = found.setdefault(replica, Bookmark(self, plan, replica))
+                mark.take(entry, {name: array[replica] for name, array in output.items()})
+                self.processors.add(entry.about["processor"])
+                if "done" in entry.about:
+                    size = sum(array.nbytes for array in entry.arrays)
+                    self._supersede((plan.steps, replica), entry.about["done"], size)
+        return found
+
+    def tell(self, message: str) -> None:
+        """Once, however many replicas meet with it."""
+        with self._turn:
+            if message not in self._told:
+                self._told.add(message)
+                alert(message)
+
+    def _supersede(self, whose: tuple[int, int], done: int, size: int) -> None:
+        self._stale += self._states.get(whose, (0, 0))[1]
+        self._states[whose] = done, size
+
+    def _is_wanted(self, about: dict[str, Any]) -> bool:
+        if "done" not in about:
+            return True
+        last = self._states.get((about["steps"], about["replica"]))
+        return last is None or last[0] == about["done"]
+
+    def add(self, plan: Plan, replica: int, about: dict[str, Any], *arrays: Array) -> bool:
+        """Whether the entry could be saved."""
+        self.processors.add(processor())
+        about = {"steps": plan.steps, "replica": replica, "processor": processor(), **about}
+        try:
+            with self._turn:
+                size = self.journal.add(about, *arrays)
+                if "done" in about:
+                    self._supersede((plan.steps, replica), about["done"], size)
+                elif about["records"][1] == plan.records and (plan.steps, replica) in self._states:
+                    self._supersede((plan.steps, replica), plan.steps, 0)
+                if self._stale > max(_MOST_STALE, self.journal.size / 2):
+                    self._stale = 0
+                    self.journal.keep_only(self._is_wanted)
+        except InputError as error:
+            self.tell(f"{error}; the run goes on, but if it is stopped this part is lost")
+            return False
+        return True
+
+
+@dataclass
+class Bookmark:
+    """The place of one replica. Its `output` is that of `Runner.run`."""
+
+    checkpoints: Checkpoints
+    plan: Plan
+    replica: int
+    records: int = 0  # that are saved, from the first on
+    done: int = 0  # steps, after which the stepper was in this `state`
+    state: list[Array] = field(default_factory=list)
+    _began: float | None = None
+    _due: float = math.inf
+
+    @property
+    def is_finished(self) -> bool:
+        return self.records == self.plan.records
+
+    def _records_after(self, done: int) -> int:
+        return done // self.plan.record_every + 1
+
+    def _parts(self, output: Mapping[str, Array], first: int, last: int) -> list[Array]:
+        """Views of what an entry holds. What is measured on whole paths comes with the last."""
+        plan = self.plan
+        names = [*plan.observe, *(("position", "velocity") if plan.trajectories else ())]
+        late = plan.of_paths
+        parts = [output[name][first:last] for name in names if name not in late]
+        return parts + [output[name] for name in late if last == plan.records]
+
+    def take(self, entry: Entry, output: Mapping[str, Array]) -> None:
+        """Read the journal's next entry. What follows a gap is of no use, and is passed over."""
+        if "done" in entry.about:
+            if self._records_after(entry.about["done"]) == self.records:
+                self.done, self.state = entry.about["done"], entry.arrays
+            return
+        first, last = entry.about["records"]
+        parts = self._parts(output, first, last)
+        ends = np.cumsum([0, *(part.size for part in parts)])
+        if first > self.records or entry.arrays[0].shape != (ends[-1],):
+            return
+        for part, start, end in zip(parts, ends, ends[1:], strict=False):
+            part[...] = entry.arrays[0][start:end].reshape(part.shape)
+        self.records = last
+        if self.is_finished:
+            self.done, self.state = self.plan.steps, []
+        elif first < self._records_after(self.done):  # the replica was begun again
+            self.done, self.state = 0, []
+
+    def _snapshot(self, stepper: Stepper, output: Mapping[str, Array], done: int) -> list[Array]:
+        paths = [output["paths"][: self._records_after(done)]] if self.plan.of_paths else []
+        return [*stepper.snapshot(), *paths]
+
+    def resume(self, stepper: Stepper, output: Mapping[str, Array]) -> int:
+        """Put a fresh stepper in the saved state, if there is one. Returns the steps done."""
+        state, self.state = self.state, []
+        expected = self._snapshot(stepper, output, self.done)
+        if [(a.shape, a.dtype) for a in state] != [(a.shape, a.dtype) for a in expected]:
+            self.done = self.records = 0
+            return 0
+        if self.plan.of_paths:
+            expected[-1][...] = state.pop()
+        stepper.restore(state, self.done)
+        self.records = self._records_after(self.done)
+        return self.done
+
+    def _save_records(self, output: Mapping[str, Array], count: int) -> bool:
+        size = sum(part.nbytes for part in self._parts(output, 0, 1))
+        while self.records < count:
+            last = min(count, self.records + max(1, _PIECE // max(size, 1)))
+            parts = self._parts(output, self.records, last)
+            values = np.concatenate([np.empty(0), *(part.ravel() for part in parts)])
+            about = {"records": [self.records, last]}
+            if not self.checkpoints.add(self.plan, self.replica, about, values):
+                return False
+            self.records = last
+        return True
+
+    def offer(self, stepper: Stepper, output: Mapping[str, Array], done: int) -> None:
+        """Save the replica, which has further to go, if that is due."""
+        now = time.monotonic()
+        if self._began is None:  # the first steps may have waited for the compiler
+            self._began, self._due = now, now + _SHORTEST_WAIT
+        if now < self._due:
+            return
+        # Records must be saved sooner or later, so their time does not count as overhead.
+        is_recorded = self._save_records(output, self._records_after(done))
+        now = time.monotonic()
+        if not self.checkpoints.is_stateless():
+            self.checkpoints.tell(
+                "your code changes values of its own as it runs, so only finished replicas can be "
+                "resumed"
+            )
+        elif is_recorded:
+            state = self._snapshot(stepper, output, done)
+            self.checkpoints.add(self.plan, self.replica, {"done": done}, *state)
+        spent, risked = time.monotonic() - now, min(_RISKED * (now - self._began), _LONGEST_WAIT)
+        self._due = now + max(_SHORTEST_WAIT, risked, spent / _OVERHEAD)
+
+    def finish(self, output: Mapping[str, Array]) -> None:
+        self._save_records(output, self.plan.records)

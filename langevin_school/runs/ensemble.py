@@ -1,0 +1,93 @@
+"""The replicas of one plan, run on threads, and their records as a labelled dataset."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from langevin_school.core import checks
+from langevin_school.core.arrays import Array
+from langevin_school.models import provenance
+from langevin_school.observables.registry import attributes_of
+from langevin_school.runs import pool
+from langevin_school.runs.checkpoints import Bookmark, Checkpoints
+from langevin_school.runs.plan import Plan
+from langevin_school.runs.replica import Runner, empty_output
+
+SETTINGS = ("n", "dt", "steps", "record_every", "burn_in", "replicas", "method")
+
+
+def check_memory(what: str, plan: Plan, working: float, recorded: float) -> None:
+    """Of the fish in motion and of the records together. The advice is for the larger part."""
+    if working > recorded:
+        mend = "use fewer fish or workers" + (", or another method" * (plan.method == "sdeint"))
+    else:
+        mend = "record less often (record_every)" + ", or use fewer replicas" * (plan.replicas > 1)
+        mend += ", or drop the trajectories" * plan.trajectories
+    checks.fits_in_memory(what, working + recorded, mend)
+
+
+class Ensemble:
+    """The records of a plan's replicas. With `checkpoints`, some may be there from the start."""
+
+    def __init__(
+        self,
+        plan: Plan,
+        workers: int | None,
+        checkpoints: Checkpoints | None = None,
+        later: float = 0.0,
+    ) -> None:
+        """`later` is the memory that the caller will need beside the finished records."""
+        self.plan, self.checkpoints = plan, checkpoints
+        self.threads = min(pool.worker_count(workers), plan.replicas)
+        working = self.threads * plan.working_bytes
+        times = 24.0 * plan.records  # as steps, as times, and as the dataset's index
+        check_memory("this run", plan, working, plan.output_bytes + times + max(later - working, 0))
+        self.output = empty_output(plan, plan.replicas)
+        self._begun = checkpoints.restored(plan, self.output) if checkpoints else {}
+        self.steps_done = sum(mark.done for mark in self._begun.values())
+
+    def completed(self, report: pool.Tick) -> dict[str, Array]:
+        """What each replica records, on (replica, time, ...). `report` is told of the steps."""
+        runner = Runner(self.plan)
+
+        def work(replica: int, tick: pool.Tick) -> None:
+            mark = self._begun.get(replica)
+            if self.checkpoints and not mark:
+                mark = Bookmark(self.checkpoints, self.plan, replica)
+            if not (mark and mark.is_finished):
+                own = {name: array[replica] for name, array in self.output.items()}
+                runner.run(replica, own, tick, bookmark=mark)
+
+        pool.run_all(work, range(self.plan.replicas), self.threads, report)
+        return self.output
+
+
+def as_dataset(plan: Plan, output: dict[str, Array]) -> xr.Dataset:
+    """Label a plan's output, and attach the plan."""
+    variables: dict[str, Any] = {
+        name: (("replica", "time"), output[name], attributes_of(name, plan.measures[name]))
+        for name in plan.observe
+    }
+    coordinates: dict[str, Any] = {
+        "replica": np.arange(plan.replicas),
+        "time": plan.recorded_steps * plan.dt,
+    }
+    if plan.trajectories:
+        for name, unit in (("position", "length"), ("velocity", "length/time")):
+            variables[name] = (("replica", "time", "fish", "axis"), output[name], {"units": unit})
+    if not isinstance(plan.start, str):
+        variables["start_position"] = (("fish", "axis"), plan.start.x.T)
+        variables["start_velocity"] = (("fish", "axis"), plan.start.v.T)
+    if plan.trajectories or not isinstance(plan.start, str):
+        coordinates["axis"] = list(plan.model.axes)
+    attributes = {
+        **provenance.header("run", plan.model),
+        **{name: getattr(plan, name) for name in SETTINGS},
+        "observe": ",".join(plan.observe),
+        "start": plan.start if isinstance(plan.start, str) else "arrays",
+        "seed": str(plan.seed),  # netCDF has no integer long enough for every seed
+    }
+    if plan.functions:
+        attributes["functions"] = ",".join(plan.functions)
+    return xr.Dataset(variables, coordinates, attributes)

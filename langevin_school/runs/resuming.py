@@ -1,0 +1,75 @@
+"""Finding the unfinished work of a run beside its file, or beginning it."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from langevin_school.core import files
+from langevin_school.core.errors import DivergenceError, ResumableError, alert
+from langevin_school.runs.checkpoints import Checkpoints
+from langevin_school.runs.journal import Journal
+from langevin_school.runs.own_code import OwnCode
+from langevin_school.runs.plan import Plan, plain_start
+
+_DECISIVE = ("n", "steps", "dt", "record_every", "replicas", "observe", "method", "trajectories")
+
+
+def _settings(plan: Plan, code: OwnCode | None) -> dict[str, Any]:
+    """All that decides the records. The burn-in only says which of them are averaged."""
+    return {
+        "kind": "run",
+        "model": plan.model.name,
+        "parameters": plan.model.parameters,
+        **{name: getattr(plan, name) for name in _DECISIVE},
+        "start": plain_start(plan.start),
+        "code": code.digest if code else None,
+        "seed": str(plan.seed),
+    }
+
+
+def _taken_up(journal: Journal, plan: Plan, code: OwnCode | None, any_seed: bool) -> Plan:
+    """The plan, with the journal's seed if that holds its work. Other work is set aside."""
+    if journal.seed is not None:
+        earlier = replace(plan, seed=journal.seed) if any_seed else plan
+        other = journal.other_work(_settings(earlier, code))
+        if not other:
+            return earlier
+        if journal.has_work:
+            journal.set_aside(other)
+    journal.begin(_settings(plan, code))
+    return plan
+
+
+@contextmanager
+def resumable(
+    plan: Plan, code: OwnCode | None, out: Path | None, any_seed: bool
+) -> Iterator[tuple[Plan, Checkpoints | None]]:
+    """The plan to follow, and its checkpoints. They go when the block, which saves `out`, ends."""
+    if out is None:
+        yield plan, None
+        return
+    files.check_writable(out)
+    journal = None
+    try:
+        journal = Journal(out)
+        plan = _taken_up(journal, plan, code, any_seed)
+    except ResumableError as error:
+        alert(f"{error}; the run goes on, but it cannot be resumed")
+        if journal:
+            journal.close(keep=journal.has_work)
+        journal = None
+    if journal is None:
+        yield plan, None
+        return
+
+    def is_stateless() -> bool:
+        return code is None or code.is_unchanged(plan.model, plan.functions)
+
+    with journal.until_saved():
+        try:
+            yield plan, Checkpoints(journal, is_stateless)
+        except DivergenceError:
+            journal.close(keep=False)  # resumed, it could only diverge again
+            raise

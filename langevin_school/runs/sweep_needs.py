@@ -1,0 +1,51 @@
+"""The memory and the work that a sweep needs, judged from the corners of its grid."""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from langevin_school.core import checks
+from langevin_school.core.arrays import Array
+from langevin_school.core.errors import InputError
+from langevin_school.integrators.scheme import scheme_for
+from langevin_school.runs.plan import Plan
+from langevin_school.runs.pool import worker_count
+from langevin_school.runs.sweep_job import Job, check_memory_of_runs
+
+
+def corner_plans(job: Job) -> list[Plan]:
+    """At the first and the last point, each with the largest school. A faulty one is left out."""
+    plans, grid = [], job.grid
+    for end in (0, -1):
+        place = [
+            int(np.argmax(values)) if name == "n" else end % len(values)
+            for name, values in grid.axes.items()
+        ]
+        with suppress(InputError):
+            plans.append(job.plan(int(np.ravel_multi_index(place, grid.shape)) if place else 0))
+    return plans
+
+
+def check_memory(job: Job, workers: int | None, is_local: bool) -> None:
+    """Of the result, and of the runs if this process makes them."""
+    size = 24.0 * np.prod(job.shape, dtype=float)
+    checks.fits_in_memory("this sweep", size, "use a smaller grid")
+    for plan in corner_plans(job) if is_local else ():
+        check_memory_of_runs(plan, min(worker_count(workers), job.tasks))
+
+
+def work_of_tasks(job: Job) -> Array:
+    """Of each task, in fish-steps. Only the number of fish is taken to change it."""
+    plans, grid = corner_plans(job), job.grid
+
+    def work(n: Any) -> float:
+        found = []
+        for plan in plans:
+            with suppress(InputError):  # that point will fail at once
+                found.append(plan.work_at(scheme_for(plan.model, n).step_cost))
+        return float(np.mean(found)) if found else 1.0
+
+    along_n = [len(values) if name == "n" else 1 for name, values in grid.axes.items()]
+    by_size = np.reshape([work(n) for n in grid.axes.get("n", [grid.n])], along_n)
+    return job.over_tasks(np.broadcast_to(by_size, grid.shape).ravel())
