@@ -3,6 +3,7 @@
 import hashlib
 import os
 import platform
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -65,24 +66,36 @@ def processor() -> str:
     return " ".join(words)
 
 
-class _FirstCompile(event.Listener):
+class _Compiling(event.Listener):
+    """Numba compiles under one lock, so its events nest and never overlap."""
+
     tell: Callable[[], None] | None = None
     told = False
+    depth, began, seconds = 0, 0.0, 0.0
 
     def on_start(self, happening: event.Event) -> None:
+        if not self.depth:
+            self.began = time.monotonic()
+        self.depth += 1
         if self.tell and not self.told:
             self.told = True
             self.tell()
 
     def on_end(self, happening: event.Event) -> None:
-        """Numba requires this method."""
+        self.depth -= 1
+        if not self.depth:
+            self.seconds += time.monotonic() - self.began
 
 
-_first_compile = _FirstCompile()
+_compiling = _Compiling()
+event.register("numba:compile", _compiling)
 
 
 def on_first_compile(tell: Callable[[], None]) -> None:
     """Call `tell` when this process first has to compile. Loading from the cache does not count."""
-    if _first_compile.tell is None:
-        event.register("numba:compile", _first_compile)
-    _first_compile.tell = tell
+    _compiling.tell = tell
+
+
+def working_time() -> float:
+    """A clock, in seconds, that stands still while a kernel is being compiled."""
+    return (_compiling.began if _compiling.depth else time.monotonic()) - _compiling.seconds

@@ -28,21 +28,23 @@ class _Quiet:
     """Silences Dask's log, whose tracebacks we report in one line, while any thread is inside."""
 
     def __init__(self) -> None:
-        self._log, self._turn = logging.getLogger("distributed"), threading.Lock()
-        self._inside = self._level = 0
+        self._logs = [logging.getLogger(name) for name in ("distributed", "distributed.client")]
+        self._turn, self._inside, self._levels = threading.Lock(), 0, list[int]()
 
     def __enter__(self) -> None:
         with self._turn:
             if not self._inside:
-                self._level = self._log.level
-                self._log.setLevel(logging.CRITICAL + 1)
+                self._levels = [log.level for log in self._logs]
+                for log in self._logs:
+                    log.setLevel(logging.CRITICAL + 1)
             self._inside += 1
 
     def __exit__(self, *_: object) -> None:
         with self._turn:
             self._inside -= 1
             if not self._inside:
-                self._log.setLevel(self._level)
+                for log, level in zip(self._logs, self._levels, strict=True):
+                    log.setLevel(level)
 
 
 _quiet = _Quiet()

@@ -6,15 +6,16 @@ Work is counted in fish-steps: the cost of one fish's step in the mean-field mod
 import math
 import sys
 import threading
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from langevin_school.kernels.jit import working_time
 from langevin_school.runs.pool import Tick, worker_count
 
-_SECONDS_PER_WORK = 4e-9  # on one core of an ordinary processor
+_SECONDS_PER_WORK = 5e-9  # on one core of an ordinary processor
 _LONG = 60.0  # seconds
 _FIRST_LOOK = 3.0  # seconds of work, after which its own pace is a guide
+_LATEST_LOOK = 20.0  # the same, where there is a guess to go by until then
 _UNITS = (("years", 365.25 * 86400), ("days", 86400), ("hours", 3600), ("minutes", 60))
 
 
@@ -39,17 +40,17 @@ class Forecast:
         self._done, self._next_look = 0.0, _FIRST_LOOK
         self._promised: float | None = None  # the end, in seconds from the first tick
         if guess > _LONG:
-            self._promised = guess
+            self._promised, self._next_look = guess, min(guess / 10, _LATEST_LOOK)
             note(f"{label}: estimated to take roughly {in_words(guess)}")
 
     def advance(self, amount: float) -> None:
         with self._turn:
             self.left -= amount
-            if self._began is None:  # up to its first tick, work waits for the compiler
-                self._began = time.monotonic()
+            if self._began is None:  # up to its first tick, work is still loading its kernels
+                self._began = working_time()
                 return
             self._done += amount
-            elapsed = time.monotonic() - self._began
+            elapsed = working_time() - self._began
             if elapsed >= self._next_look and self._done > 0 and self.left > 0:
                 self._look(elapsed, elapsed * (1 + self.left / self._done))
 

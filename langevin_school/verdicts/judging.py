@@ -18,7 +18,7 @@ from langevin_school.verdicts.claim import Claim, Evidence, Experiment, outcome_
 from langevin_school.verdicts.recheck import rechecked
 from langevin_school.verdicts.scorecard import Scorecard
 
-_TYPICAL_WORK = 1e9  # of one experiment at an effort of 1, with its rechecks
+_TYPICAL_WORK = 2e9  # of one experiment at an effort of 1, with its rechecks
 
 
 def _label(experiment: Experiment) -> str:
