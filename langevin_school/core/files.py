@@ -37,7 +37,7 @@ def check_writable(path: Path) -> None:
         raise cannot_write(path, error) from error
 
 
-def _copy_access(old: Path, new: Path, more: int = 0) -> None:
+def copy_access(old: Path, new: Path, more: int = 0) -> None:
     """Give `new` the owner, group and mode of `old`, as far as the system allows."""
     with suppress(OSError):  # there is no old file, or the file system has no modes
         status = old.stat()
@@ -67,12 +67,12 @@ def replacing(path: Path, *, disposable: bool = False) -> Iterator[Path]:
     scratch = _scratch_beside(target)
     try:
         scratch.touch()
-        _copy_access(target, scratch, 0o600)  # what is private stays so while it is written
+        copy_access(target, scratch, 0o600)  # what is private stays so while it is written
         yield scratch
         with scratch.open("r+b") as written:
             os.fsync(written.fileno())
         why = None if disposable else keeping.why_keep(target, scratch)
-        _copy_access(target, scratch)
+        copy_access(target, scratch)
         kept = set_aside(target) if why else None
         scratch.replace(target)
     except OSError as error:

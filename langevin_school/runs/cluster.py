@@ -92,7 +92,9 @@ def _talking_to(client: Any) -> Iterator[None]:
             "a task killed every worker that tried it, as a lack of memory would"
         ) from None
     except Exception as error:
-        if client.status != "running" or isinstance(error, CancelledError | OSError):
+        of_a_file = getattr(error, "filename", None)  # which the user's own code could not open
+        is_cut = isinstance(error, CancelledError | OSError) and not of_a_file
+        if is_cut or client.status != "running":
             raise ResumableError("the connection to the Dask scheduler was lost") from None
         raise
 
@@ -105,7 +107,9 @@ def _worker_threads(client: Any) -> int:
 
 def _check_workers(client: Any) -> None:
     """Those that are there now. One that comes later is checked by its first task."""
-    answers = client.run(remote.envoy(), on_error="ignore")  # a worker may leave at any time
+    answers = {}
+    with suppress(TimeoutError):  # a worker may hang, or leave, at any time
+        answers = client.run(remote.envoy(), on_error="ignore", callback_timeout=_SILENCE)
     for address, (refusal, _) in answers.items():
         if refusal:
             raise InputError(f"at {address}, {refusal}")

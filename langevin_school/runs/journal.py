@@ -129,6 +129,7 @@ class Journal:
         """Forget what it holds, and take on new work."""
         with self._guarded():
             self._file.truncate(0)
+            files.copy_access(self.out, self.path, 0o600)  # as private as the file it will replace
             self._first = {"of": _digest(settings), "seed": str(settings["seed"])}
             self.has_work = False
             self._append({"settings": _in_full(settings)}, [])

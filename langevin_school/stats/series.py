@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.fft import next_fast_len
 from scipy.special import stdtr
 
 from langevin_school.core.arrays import Array
@@ -17,8 +18,9 @@ def _autocorrelation(series: Array) -> Array | None:
     """At each lag, of series on (replica, time) about their common mean. None if they are flat."""
     length = series.shape[1]
     centred = series[:64] - series[:64].mean()
-    transform = np.fft.rfft(centred, 2 * length)
-    covariance = np.fft.irfft((np.abs(transform) ** 2).mean(axis=0))[:length]
+    padded = next_fast_len(2 * length, real=True)  # an awkward length takes four times the memory
+    transform = np.fft.rfft(centred, padded)
+    covariance = np.fft.irfft((np.abs(transform) ** 2).mean(axis=0), padded)[:length]
     if not covariance[0] > (1e-14 * np.abs(series).max()) ** 2 * length:
         return None
     return np.asarray(covariance / covariance[0])
