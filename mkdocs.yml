@@ -20,6 +20,7 @@ nav:
       - derivations.md
       - own-code.md
       - sweeps.md
+      - long-runs.md
       - studies.md
       - own-claims.md
       - reading.md

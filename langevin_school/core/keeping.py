@@ -13,7 +13,7 @@ _HDF5 = b"\x89HDF\r\n\x1a\n"
 _BEGINNINGS = {
     rb"\x89PNG|%PDF|%!PS|GIF8|\xff\xd8\xff": "a figure",
     rb"PK\x03\x04|\x93NUMPY": "an archive of data",
-    rb"(replica,)?(frame,time \(s\),id,x|time,\w)": "a run's table",
+    rb"(replica,)?frame,time \(s\),id,x|replica,time,": "a run's table",
     rb"[^\0]*\Z": "other text",
 }
 

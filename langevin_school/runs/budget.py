@@ -52,7 +52,7 @@ class Budget:
         worker_count(self.workers)
 
     def check_in(self, work: float) -> None:
-        """Report so many more fish-steps as done."""
+        """Report so many more fish-steps as done or, if negative, as about to begin."""
         if self.tick:
             self.tick(work)
 
@@ -89,6 +89,7 @@ class Budget:
         watched = replace(plan, observe=(*plan.observe, "size_sq")) if reach else plan
         per_step = plan.work / (plan.steps * plan.replicas)
         ensemble = Ensemble(watched, self.workers)
+        self.check_in(-plan.work)
         output = ensemble.completed(lambda steps: self.check_in(steps * per_step))
         # The mean squared distance between two fish is twice that from the centre.
         if reach and 2 * output["size_sq"][:, -1].mean() > reach**2:

@@ -28,13 +28,16 @@ class Entry(NamedTuple):
     about: dict[str, Any]
     arrays: list[NDArray[Any]]
 
-    def encoded(self) -> bytes:
-        content = io.BytesIO()
-        content.write(json.dumps(self.about).encode() + b"\n")
+    def encoded(self) -> memoryview:
+        """The head is filled in last, so that a large state is copied only once."""
+        file = io.BytesIO()
+        file.write(bytes(_HEAD) + json.dumps(self.about).encode() + b"\n")
         for array in self.arrays:
-            npy.write_array(content, array, allow_pickle=False)
-        fields = _FIELDS.pack(_MARK, content.tell(), zlib.crc32(content.getbuffer()))
-        return fields + _CHECK.pack(zlib.crc32(fields)) + content.getbuffer()
+            npy.write_array(file, array, allow_pickle=False)
+        whole = file.getbuffer()
+        fields = _FIELDS.pack(_MARK, len(whole) - _HEAD, zlib.crc32(whole[_HEAD:]))
+        whole[:_HEAD] = fields + _CHECK.pack(zlib.crc32(fields))
+        return whole
 
 
 def _read_entry(file: BinaryIO, end: int) -> Entry | None:

@@ -15,6 +15,7 @@ from langevin_school.runs.plan import Plan
 from langevin_school.runs.replica import Runner, empty_output
 
 SETTINGS = ("n", "dt", "steps", "record_every", "burn_in", "replicas", "method")
+_WHILE_SAVING = 1.4  # times the memory of a replica, with the copy of its state in a checkpoint
 
 
 def check_memory(what: str, plan: Plan, working: float, recorded: float) -> None:
@@ -40,7 +41,7 @@ class Ensemble:
         """`later` is the memory that the caller will need beside the finished records."""
         self.plan, self.checkpoints = plan, checkpoints
         self.threads = min(pool.worker_count(workers), plan.replicas)
-        working = self.threads * plan.working_bytes
+        working = self.threads * plan.working_bytes * (_WHILE_SAVING if checkpoints else 1)
         times = 24.0 * plan.records  # as steps, as times, and as the dataset's index
         check_memory("this run", plan, working, plan.output_bytes + times + max(later - working, 0))
         self.output = empty_output(plan, plan.replicas)

@@ -136,7 +136,7 @@ class Journal:
 
     def _append(self, about: dict[str, Any], arrays: list[NDArray[Any]]) -> int:
         whose = {key: self._first[key] for key in ("of", "seed")}
-        data, before = memoryview(Entry(whose | about, arrays).encoded()), self.size
+        data, before = Entry(whose | about, arrays).encoded(), self.size
         try:
             written = 0
             while written < len(data):

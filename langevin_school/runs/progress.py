@@ -16,6 +16,7 @@ _SECONDS_PER_WORK = 5e-9  # on one core of an ordinary processor
 _LONG = 60.0  # seconds
 _FIRST_LOOK = 3.0  # seconds of work, after which its own pace is a guide
 _LATEST_LOOK = 20.0  # the same, where there is a guess to go by until then
+_MORE_TO_COME = 1.25  # times its work so far: the least that a task of unknown size will take
 _UNITS = (("years", 365.25 * 86400), ("days", 86400), ("hours", 3600), ("minutes", 60))
 
 
@@ -36,6 +37,7 @@ class Forecast:
     def __init__(self, label: str, total: float, guess: float) -> None:
         """`guess` is the time, in seconds, that the amount of work suggests."""
         self.label, self.left, self._turn = label, total, threading.Lock()
+        self._made = working_time()
         self._began: float | None = None
         self._done, self._next_look = 0.0, _FIRST_LOOK
         self._promised: float | None = None  # the end, in seconds from the first tick
@@ -46,13 +48,22 @@ class Forecast:
     def advance(self, amount: float) -> None:
         with self._turn:
             self.left -= amount
-            if self._began is None:  # up to its first tick, work is still loading its kernels
-                self._began = working_time()
+            if self._began is None:
+                if amount > 0:
+                    self._begin()
                 return
-            self._done += amount
+            self._done += max(amount, 0)
             elapsed = working_time() - self._began
             if elapsed >= self._next_look and self._done > 0 and self.left > 0:
                 self._look(elapsed, elapsed * (1 + self.left / self._done))
+
+    def _begin(self) -> None:
+        """The pace is timed from the first tick, since until then kernels are still loading.
+
+        A cluster's tasks end in waves, the first of which would seem to have taken no time.
+        """
+        self._began = working_time()
+        self._next_look = max(self._next_look, 2 * (self._began - self._made))
 
     def _look(self, elapsed: float, end: float) -> None:
         promised = self._promised
@@ -82,7 +93,8 @@ def _bar(label: str, total: float) -> Iterator[Tick]:
 def progress_bar(label: str, total: float, show: bool, work: float = 0.0) -> Iterator[Tick]:
     """On standard error: a bar on a terminal or in a notebook, and a `Forecast` anywhere.
 
-    The ticks add up to `total`. `work` is each thread's share of the whole, if that is known.
+    The ticks add up to `total`; a negative one tells of more to do than was thought. `work` is each
+    thread's share of the whole, if that is known.
     """
     if not show:
         yield lambda amount: None
@@ -106,18 +118,20 @@ def local_threads(workers: int | None, tasks: float = math.inf) -> int:
 def one_task(tick: Tick, typical: float) -> Iterator[Tick]:
     """For a task that finds out as it goes how much work it needs. Its ticks add up to 1.
 
-    It reports its work, which counts as a share of the `typical`. The second half is approached
-    ever more slowly, so that a task that overruns still shows time left.
+    It reports its work in fish-steps, and may announce a run by the negative of its work. It is
+    taken to be `typical` until it proves longer.
     """
-    spent, shown, turn = 0.0, 0.0, threading.Lock()
+    spent, expected, turn = 0.0, typical, threading.Lock()
 
     def spend(work: float) -> None:
-        nonlocal spent, shown
+        nonlocal spent, expected
         with turn:
-            spent += work / typical
-            before, shown = shown, spent if spent < 0.5 else 1 - 0.25 / spent
-            gain = shown - before
-        tick(gain)
+            spent += max(work, 0)
+            more = max(_MORE_TO_COME * spent, spent - min(work, 0)) - expected
+            expected += max(more, 0)
+        if more > 0:
+            tick(-more / typical)
+        tick(max(work, 0) / typical)
 
     yield spend
-    tick(1 - shown)
+    tick((expected - spent) / typical)

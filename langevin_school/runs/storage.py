@@ -88,7 +88,7 @@ def _opened(path: Path, what: str) -> Iterator[BinaryIO]:
 
 def load(path: str | os.PathLike[str]) -> xr.Dataset:
     """Read a result that this or any earlier release saved."""
-    path = Path(path)
+    path = Path(os.path.expanduser(path))
     # Given a name, HDF5 would insist on a lock: it gets none while another program has the file
     # open for writing, and none at all on many clusters.
     with (

@@ -42,13 +42,13 @@ def test_a_result_of_another_kind_is_kept(command, words, old):
 
 @pytest.mark.parametrize("name", ["a.nc", "a.csv"])
 def test_only_its_own_kind_is_replaced_and_nothing_kept_ever_is(command, name):
-    for notes in ("x,y\n1,2", "my notes"):
+    for notes in ("time,x\n1,2", "mine"):
         Path(name).write_text(notes)
         command(f"{RUN} --out {name}")
     assert "kept" not in command(f"{RUN} --out {name}").err
     Path(name).write_text("")
     assert "kept" not in command(f"{RUN} --out {name}").err
-    assert [each.read_text() for each in sorted(Path().glob("a.old*"))] == ["x,y\n1,2", "my notes"]
+    assert [each.read_text() for each in sorted(Path().glob("a.old*"))] == ["time,x\n1,2", "mine"]
 
 
 @pytest.mark.parametrize("out", ["st.npz", "link.npz"])
@@ -109,6 +109,12 @@ def test_a_name_that_is_not_utf8(command):
     ls.save(run, f"{NOT_UTF8}.nc")
     assert ls.load(f"{NOT_UTF8}.nc").attrs["source"] == r"caf\udce9"
     assert r"caf\udce9" in ls.write_report(run, NOT_UTF8).read_text()
+
+
+def test_a_result_is_found_in_the_home_folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    sample("run", tmp_path / "a.nc")
+    assert ls.load("~/a.nc").attrs["kind"] == "run"
 
 
 class Failing:

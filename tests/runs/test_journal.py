@@ -73,7 +73,7 @@ def tasks_run(monkeypatch):
 
 @given(damages())
 def test_the_entries_found_are_exactly_those_left_untouched(how):
-    entries = [Entry({"k": k}, [np.arange(k, dtype=float)]).encoded() for k in range(8)]
+    entries = [bytes(Entry({"k": k}, [np.arange(k, dtype=float)]).encoded()) for k in range(8)]
     data = damaged(b"".join(entries), how)
     found = [each.encoded() for each in entries_in(io.BytesIO(data)) if each]
     assert found == [each for each in entries if each in data]

@@ -3,6 +3,7 @@
 import os
 import resource
 
+import numpy as np
 import psutil
 import pytest
 
@@ -124,12 +125,22 @@ def test_long_work_is_announced_before_it_begins(command, monkeypatch, words, es
     ],
 )
 def test_the_pace_corrects_a_guess_that_was_far_out(monkeypatch, capsys, guess, takes, lines):
-    clock = (takes * k / 1000 for k in range(1001))
+    clock = (takes * k / 1000 for k in range(1002))
     monkeypatch.setattr(progress, "working_time", lambda: next(clock))
     forecast = progress.Forecast("it", 1000, guess)
     for _ in range(1000):
         forecast.advance(1)
     assert capsys.readouterr().err.splitlines() == [f"it: {line}" for line in lines]
+
+
+def test_a_wave_of_a_clusters_tasks_is_not_taken_for_its_pace(monkeypatch, capsys):
+    clock = [0.0]
+    monkeypatch.setattr(progress, "working_time", lambda: clock[0])
+    forecast = progress.Forecast("it", 1000, guess=6000)
+    for wave, task in np.ndindex(10, 100):
+        clock[0] = 600 * (wave + 1) + task
+        forecast.advance(1)
+    assert "at this pace" not in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("work", [0, 30, 5000])
@@ -139,5 +150,15 @@ def test_a_task_of_unknown_size_shows_time_left_until_it_ends(work):
         for _ in range(work):
             spend(1)
         assert sum(ticks) < 1
-    assert min(ticks) > 0
     assert sum(ticks) == pytest.approx(1)
+
+
+def test_one_long_task_does_not_make_the_others_seem_long(monkeypatch, capsys):
+    clock = [0.0]
+    monkeypatch.setattr(progress, "working_time", lambda: clock[0])
+    with progress.one_task(progress.Forecast("it", 10, guess=10).advance, typical=1) as spend:
+        spend(-591)  # and nine of a second each are to follow
+        for _ in range(591):
+            clock[0] += 1
+            spend(1)
+    assert capsys.readouterr().err == "it: at this pace, about 10 minutes left\n"
