@@ -3,7 +3,6 @@
 Heavy imports are made inside functions throughout this folder, so that `--help` is instant.
 """
 
-import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -11,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from langevin_school.core.errors import InputError
+from langevin_school.core.errors import note as note
 from langevin_school.core.files import as_json
 
 if TYPE_CHECKING:
@@ -70,10 +70,6 @@ def announce_compiling() -> None:
     from langevin_school.kernels.jit import on_first_compile
 
     on_first_compile(lambda: note("compiling kernels; they are cached for later runs"))
-
-
-def note(message: str) -> None:
-    print(message, file=sys.stderr, flush=True)
 
 
 def print_json(document: Any) -> None:

@@ -1,11 +1,11 @@
-"""What the library raises and warns of."""
+"""What the library raises, warns of, and tells as it works."""
 
+import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
-from sys import _getframe
 
 _held: ContextVar[dict[str, None] | None] = ContextVar("held warnings", default=None)
 
@@ -37,7 +37,7 @@ class NotApplicableError(Exception):
 def _issue(message: str, kind: type[SchoolWarning]) -> None:
     """The warning points at the first caller outside this package."""
     package = Path(__file__).parents[1]
-    frame, level = _getframe(), 1
+    frame, level = sys._getframe(), 1
     while frame.f_back and Path(frame.f_code.co_filename).is_relative_to(package):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, kind, stacklevel=level)
@@ -54,6 +54,11 @@ def warn(message: str) -> None:
 def alert(message: str) -> None:
     """Warn of something that cannot wait for the end of long work. It is never held."""
     _issue(message, UrgentWarning)
+
+
+def note(message: str) -> None:
+    """A line on standard error that tells how the work is going."""
+    print(message, file=sys.stderr, flush=True)
 
 
 @contextmanager

@@ -4,11 +4,11 @@ Work is counted in fish-steps: the cost of one fish's step in the mean-field mod
 """
 
 import math
-import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from langevin_school.core.errors import note
 from langevin_school.kernels.jit import working_time
 from langevin_school.runs.pool import Tick, worker_count
 
@@ -18,11 +18,6 @@ _FIRST_LOOK = 3.0  # seconds of work, after which its own pace is a guide
 _LATEST_LOOK = 20.0  # the same, where there is a guess to go by until then
 _MORE_TO_COME = 1.25  # times its work so far: the least that a task of unknown size will take
 _UNITS = (("years", 365.25 * 86400), ("days", 86400), ("hours", 3600), ("minutes", 60))
-
-
-def note(message: str) -> None:
-    """A line on standard error, for what cannot wait until the work ends."""
-    print(message, file=sys.stderr, flush=True)
 
 
 def in_words(seconds: float) -> str:

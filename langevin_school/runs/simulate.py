@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from langevin_school.core.arrays import Array
-from langevin_school.core.errors import warn
+from langevin_school.core.errors import note, warn
 from langevin_school.models import provenance
 from langevin_school.models.base import Model
 from langevin_school.observables.own import Observe
@@ -19,7 +19,7 @@ from langevin_school.runs import storage
 from langevin_school.runs.ensemble import Ensemble, as_dataset
 from langevin_school.runs.own_code import OwnCode
 from langevin_school.runs.plan import Plan, make_plan
-from langevin_school.runs.progress import local_threads, note, progress_bar
+from langevin_school.runs.progress import local_threads, progress_bar
 from langevin_school.runs.resuming import resumable
 from langevin_school.runs.step_check import at_a_sound_step
 

@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from langevin_school.core import checks, files
-from langevin_school.core.errors import InputError, held_warnings, warn
+from langevin_school.core.errors import InputError, held_warnings, note, warn
 from langevin_school.core.user_code import UserCodeError
 from langevin_school.models.base import Model
 from langevin_school.observables.own import Observe
@@ -21,7 +21,7 @@ from langevin_school.runs.grid import Grid
 from langevin_school.runs.journal import Journal
 from langevin_school.runs.own_code import OwnCode
 from langevin_school.runs.plan import Plan, make_plan
-from langevin_school.runs.progress import note, progress_bar
+from langevin_school.runs.progress import progress_bar
 from langevin_school.runs.replica import Runner, empty_output
 from langevin_school.runs.sweep_job import EXTRAS, Job, Summaries
 from langevin_school.runs.variation import Variation

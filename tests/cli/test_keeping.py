@@ -27,7 +27,7 @@ def sample(kind, name):
     ("words", "old"),
     [
         (RUN, "sweep"),
-        ("predict langevin", "sweep"),
+        pytest.param("predict langevin", "sweep", marks=pytest.mark.long),
         ("sweep niwa noise=1,2 --n 4 --steps 9 --overwrite", "run"),
         ("derive niwa --step langevin --format text", "boundary"),
     ],
