@@ -1,6 +1,5 @@
 """What an analysis comes to: averages, spectra, and speed against order."""
 
-import warnings
 from contextlib import suppress
 from typing import Any
 
@@ -8,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from langevin_school.core.arrays import Array
-from langevin_school.core.errors import InputError, warn
+from langevin_school.core.errors import InputError, held_warnings, warn
 from langevin_school.core.estimate import Estimate
 from langevin_school.fitting.result import rows_of
 from langevin_school.runs.summary import spectrum_of, summarize
@@ -61,12 +60,12 @@ def findings(analysis: xr.Dataset) -> dict[str, Any]:
     """All that `analyze` prints, as plain JSON."""
     about, names = analysis.attrs, analysis.attrs["observe"].split(",")
     spectra = {}
-    with warnings.catch_warnings(record=True, action="always") as caught:
+    with held_warnings() as held:
         observables = summarize(analysis)
         for name in (name for name in _SPECTRA if name in names):
             with suppress(InputError):  # too short, or constant
                 spectra[name] = spectrum_of(analysis, name).to_dict()
-    doubts = list(dict.fromkeys(str(each.message) for each in caught))
+    doubts = list(held)
     for message in doubts:
         warn(message)
     jumps = [about["jump_warning"]] if about["jumps"] else []

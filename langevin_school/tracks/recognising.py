@@ -70,7 +70,7 @@ def from_sheet(sheet: Sheet, reading: Reading) -> Detections:
 
 
 def _from_hdf5(path: Path, reading: Reading) -> Detections:
-    with h5py.File(path) as file:
+    with path.open("rb") as raw, h5py.File(raw) as file:  # by name, HDF5 would insist on a lock
         unread.refuse_hdf5(file)
         for format in (sleap_labels, sleap, idtrackerai):
             if format.recognises_hdf5(file):

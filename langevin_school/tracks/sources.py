@@ -15,6 +15,7 @@ import xarray as xr
 from langevin_school.core import checks
 from langevin_school.core.decoding import check_readable
 from langevin_school.core.errors import InputError
+from langevin_school.core.files import printable
 from langevin_school.tracks import recognising
 from langevin_school.tracks.formats import arrays, datasets, fasttrack, idtrackerai, trex
 from langevin_school.tracks.joining import Part
@@ -33,11 +34,6 @@ def blaming(name: str) -> Iterator[None]:
         if str(error).startswith("cannot read"):
             raise
         raise InputError(f"cannot read {name!r}: {error}") from None
-
-
-def _printable(name: str) -> str:
-    """A file's name need not be UTF-8, but an attribute must be."""
-    return name.encode(errors="replace").decode()
 
 
 def _numbered_files(folder: Path) -> list[Path]:
@@ -63,7 +59,7 @@ def _files_in(folder: Path) -> list[Path]:
 def _groups_in_name(path: Path) -> dict[str, str]:
     """Files of several videos or trials often lie side by side."""
     if video := trex.video_of(path):
-        return {"video": _printable(video)}
+        return {"video": printable(video)}
     return parted_by_group(words_of(path.stem))[0]
 
 
@@ -90,7 +86,7 @@ def _in_files(paths: list[Path], reading: Reading) -> list[Part]:
         empty += [] if held else [path.name]
         for name, found in held:
             groups = found.groups or (_groups_in_name(path) if are_several else {})
-            parts.append(Part(_printable(name), replace(found, groups=groups)))
+            parts.append(Part(printable(name), replace(found, groups=groups)))
     if not parts:
         raise InputError(f"cannot read {str(paths[0])!r}: it holds no rows of numbers")
     if empty:
@@ -111,4 +107,4 @@ def parts_of(source: Any, reading: Reading) -> tuple[list[Part], str]:
         return [Part("", arrays.from_array(source, reading))], "array"
     paths = [p for each in map(Path, given) for p in (_files_in(each) if each.is_dir() else [each])]
     more = f" and {len(paths) - 1} more" if len(paths) > 1 else ""
-    return _in_files(paths, reading), _printable(paths[0].name) + more
+    return _in_files(paths, reading), printable(paths[0].name) + more

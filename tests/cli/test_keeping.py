@@ -1,5 +1,6 @@
 """No command destroys an input or a file of another kind, or loses its work to its own output."""
 
+import fcntl
 import os
 import shutil
 import stat
@@ -115,6 +116,13 @@ def test_a_result_is_found_in_the_home_folder(tmp_path, monkeypatch):
     monkeypatch.setenv("HOME", str(tmp_path))
     sample("run", tmp_path / "a.nc")
     assert ls.load("~/a.nc").attrs["kind"] == "run"
+
+
+def test_a_recording_that_is_open_elsewhere_is_read(tmp_path):
+    sample("tracks", tmp_path / "a.nc")
+    with open(tmp_path / "a.nc", "rb") as elsewhere:
+        fcntl.flock(elsewhere, fcntl.LOCK_EX)  # as HDF5 does, in a program that may write
+        assert "position" in ls.read_tracks(tmp_path / "a.nc")
 
 
 class Failing:

@@ -39,7 +39,9 @@ def test_two_overlapping_sweeps_silence_nothing():
     assert said == ["from first", "from second", "from later"]
 
 
-@pytest.mark.parametrize("folder", ["core", "report", "runs", "stats", "theory", "verdicts"])
+@pytest.mark.parametrize(
+    "folder", ["core", "fitting", "report", "runs", "stats", "theory", "tracks", "verdicts"]
+)
 def test_the_library_never_swaps_the_filters(root, folder):
     files = (root / "langevin_school" / folder).rglob("*.py")
     assert [each.name for each in files if "catch_warnings(" in each.read_text()] == []

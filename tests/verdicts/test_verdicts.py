@@ -86,5 +86,8 @@ def test_compare_with_the_users_own_law(command, monkeypatch):
 def test_compare_follows_each_stable_state():
     model = ls.Niwa(thrust="-1 + 2*s**2 - 0.7*s**4", dim=1, noise=0.12)
     card = ls.compare(model, 512, seed=1, effort=0.3)
-    assert [each.verdict for each in card] == ["confirmed", "confirmed"]
+    topics = ("order-ends", "speed-of-state-1", "speed-of-state-2")
+    assert {each.id.split("/")[1]: each.verdict for each in card} == dict.fromkeys(
+        topics, "confirmed"
+    )
     assert "niwa/equilibrium" in dict(card.untested)

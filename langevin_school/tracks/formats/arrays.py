@@ -131,7 +131,7 @@ def from_mat(path: Path, reading: Reading) -> Detections:
 
 def from_mat_hdf5(path: Path, reading: Reading) -> Detections:
     """MATLAB 7.3 stores each array with its axes reversed."""
-    with h5py.File(path) as file:
+    with path.open("rb") as raw, h5py.File(raw) as file:  # by name, HDF5 would insist on a lock
         unread.refuse_matlab(set(file))
         held = {name: each for name, each in named_arrays(file).items() if name[0] != "#"}
         arrays = {name: np.transpose(_loaded(each)) for name, each in held.items()}

@@ -34,7 +34,7 @@ def is_netcdf(file: h5py.File) -> bool:
 def from_netcdf(path: Path, engine: Any, reading: Reading) -> Detections:
     options: dict[str, Any] = {"phony_dims": "sort"} if engine == "h5netcdf" else {}
     options |= {"decode_times": False, "decode_timedelta": False}
-    with xr.open_dataset(path, engine=engine, **options) as dataset:
+    with path.open("rb") as raw, xr.open_dataset(raw, engine=engine, **options) as dataset:
         return from_dataset(dataset, reading)
 
 
