@@ -90,7 +90,7 @@ def analyze(
     tracks = _read(
         files, frames, out, fps=fps, scale=scale, unit=unit, body_length=body_length, **layout
     )
-    analysis = ls.analyze(tracks, observe=observe, smooth=smooth, max_step=max_step)
+    analysis = ls.analyze(tracks, observe=observe, smooth=smooth, max_step=max_step, progress=True)
     found = findings(analysis)
     if json:
         common.print_json(found)

@@ -12,6 +12,7 @@ from langevin_school.core.errors import InputError, warn
 from langevin_school.fitting.motion import Motion, as_tracks, motion_of
 from langevin_school.observables.frames import Frames
 from langevin_school.observables.registry import OBSERVABLES, Observable, names_in
+from langevin_school.runs.progress import progress_bar
 from langevin_school.stats.series import defined_mean
 from langevin_school.tracks.account import recorded
 
@@ -34,7 +35,11 @@ def _packed(motion: Motion, present: np.ndarray, **about: float) -> Iterator[tup
 
 
 def measured(
-    motion: Motion, names: Sequence[str], body: float = 1.0, box: float = 0.0
+    motion: Motion,
+    names: Sequence[str],
+    body: float = 1.0,
+    box: float = 0.0,
+    progress: bool = False,
 ) -> dict[str, Array]:
     """Each observable in each frame, from whoever is present and has what it needs; else NaN."""
     placed, moving = np.isfinite(motion.x[..., 0]), np.isfinite(motion.v[..., 0])
@@ -48,10 +53,14 @@ def measured(
         for name in names
     }
     found = {name: np.full(len(placed), np.nan) for name in names}
-    for need in set(needs.values()):
-        for rows, frames in _packed(motion, present[need], box=box, link=_LINK * body, body=body):
-            for name in (name for name in names if needs[name] == need):
-                found[name][rows] = OBSERVABLES[name].measure(frames)
+    about = {"box": box, "link": _LINK * body, "body": body}
+    total = sum(int((present[need].sum(axis=1) > 1).sum()) for need in needs.values())
+    with progress_bar("measuring", total, progress) as tick:
+        for need in dict.fromkeys(needs.values()):
+            for rows, frames in _packed(motion, present[need], **about):
+                for name in (name for name in names if needs[name] == need):
+                    found[name][rows] = OBSERVABLES[name].measure(frames)
+                    tick(len(rows))
     return found
 
 
@@ -69,7 +78,9 @@ def _share_missing(tracks: xr.Dataset, name: str) -> float:
     return float(recorded(tracks)[name].isnull().mean())
 
 
-def _of_positions(tracks: xr.Dataset, observe: Any, smooth: Any, max_step: Any) -> xr.Dataset:
+def _of_positions(
+    tracks: xr.Dataset, observe: Any, smooth: Any, max_step: Any, progress: bool
+) -> xr.Dataset:
     usable = [name for name, each in OBSERVABLES.items() if not _lacking(each, tracks)]
     names = (
         names_in(observe)
@@ -85,7 +96,7 @@ def _of_positions(tracks: xr.Dataset, observe: Any, smooth: Any, max_step: Any) 
     def units(generic: str) -> dict[str, str]:
         return {"units": generic.replace("time", time).replace("length", length)}
 
-    series, dims = measured(motion, names, **about), ("time", "fish", "axis")
+    series, dims = measured(motion, names, **about, progress=progress), ("time", "fish", "axis")
     result = tracks.assign({k: ("time", v, units(OBSERVABLES[k].unit)) for k, v in series.items()})
     result["position"] = (dims, motion.x, units("length"))
     result["velocity"] = (dims, motion.v, units("length/time"))
@@ -114,6 +125,7 @@ def analyze(
     observe: str | Sequence[str] | None = None,
     smooth: int | None = None,
     max_step: float | None = None,
+    progress: bool = False,
 ) -> xr.Dataset:
     """The observables of a recording, frame by frame. `summarize` and `plot` take the result.
 
@@ -124,10 +136,11 @@ def analyze(
         tracks: What `read_tracks` returns, or anything that it reads.
         smooth: Smooth the positions over this odd number of frames, within unbroken stretches.
         max_step: Treat a longer step as a tracking error, and so as a gap.
+        progress: Show a progress bar, and say how long it will take if that is over a minute.
     """
     tracks = as_tracks(tracks)
     if "position" in tracks:
-        result = _of_positions(tracks, observe, smooth, max_step)
+        result = _of_positions(tracks, observe, smooth, max_step, progress)
     elif smooth or max_step or (observe and names_in(observe) != ("polarization",)):
         raise InputError("a polarization series has no positions: it gives polarization alone")
     else:

@@ -1,3 +1,4 @@
+from itertools import count
 from pathlib import Path
 
 import numpy as np
@@ -33,6 +34,14 @@ def test_jumps_are_reported_and_can_be_left_out():
     with pytest.warns(ls.SchoolWarning, match="jumps, which may be tracking errors: 1"):
         assert ls.analyze(x)["speed"].max() > 100
     assert ls.analyze(x, max_step=50)["speed"].max() < 3
+
+
+def test_a_long_analysis_says_how_long_it_will_take(monkeypatch, capsys):
+    monkeypatch.setattr("langevin_school.runs.progress.working_time", count(0, 10).__next__)
+    ls.analyze(STRAIGHT)
+    assert not capsys.readouterr().err
+    ls.analyze(STRAIGHT, progress=True)
+    assert "measuring: at this pace, about" in capsys.readouterr().err
 
 
 def test_the_command_and_its_report(command):
