@@ -36,6 +36,7 @@ def test_all_five_parameters_are_recovered(seed, jitter, room):
 
 
 @pytest.mark.parametrize("jitter", [0, 0.05])
+@pytest.mark.long
 def test_the_intervals_cover(jitter):
     runs = (motion_of(ls.read_tracks(filmed(3000, seed, jitter), fps=25)) for seed in range(60))
     found = [Regression.of(motion, 0.04).estimates() for motion in runs]

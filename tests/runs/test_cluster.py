@@ -27,6 +27,7 @@ def cluster():
         yield started
 
 
+@pytest.mark.long
 def test_the_same_numbers_though_a_worker_is_killed(cluster, tmp_path, monkeypatch):
     add, victims = Journal.add, [cluster.workers[0].process.process]
 
@@ -42,6 +43,7 @@ def test_the_same_numbers_though_a_worker_is_killed(cluster, tmp_path, monkeypat
     xr.testing.assert_identical(found, ls.sweep(MODEL, **OPTIONS, seed=1))
 
 
+@pytest.mark.long
 def test_validate_through_a_client(cluster):
     patterns = ("niwa/law/higher-order", "vicsek/", "moore/radius")
     with distributed.Client(cluster) as client:
