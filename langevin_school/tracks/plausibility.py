@@ -13,6 +13,7 @@ from langevin_school.tracks.words import listed
 _FRAMES = 100  # that are looked at
 _MANY_SWAPPED, _MOST_SWAPPED = 0.2, 0.5  # of the steps; identities drawn by lot give 1 - 1/N
 _RIGID = 0.1  # the scatter of a distance within one body, over that distance
+_PATCH = 0.2  # degrees, which are some 20 km
 _MOST_POINTS = 64  # on one body
 
 
@@ -106,11 +107,20 @@ def _doubt_third_axis(position: Array, reading: Reading) -> None:
             reading.doubt("z lies between 0 and 1, as a likelihood does: check that it is a length")
 
 
+def _doubt_degrees(position: Array, reading: Reading) -> None:
+    """A small patch far from the origin, within the range of longitude and latitude."""
+    low, high = np.nanmin(position[..., :2], axis=(0, 1)), np.nanmax(position[..., :2], axis=(0, 1))
+    if (high - low).max() < _PATCH and abs(low[0]) <= 180 and 5 < abs(low[1]) <= 90:
+        reading.doubt("x and y may be degrees: if they are, give --columns lon=NAME,lat=NAME")
+
+
 def doubt_the_school(position: Array, found: Detections, reading: Reading) -> None:
     if unseen := [found.names[k] for k in np.flatnonzero(np.isnan(position[..., 0]).all(axis=0))]:
         reading.say(f"These fish have no position in any frame: {listed(unseen)}.")
     _doubt_identities(position, reading)
     _doubt_arenas(position, found.names, reading)
     _doubt_third_axis(position, reading)
+    if position.shape[2] > 1 and found.units[0] == "length":
+        _doubt_degrees(position, reading)
     if found.is_guessed and position.shape[2] > 1:
         _doubt_skeleton(position, reading)

@@ -17,7 +17,6 @@ def covered(estimates, value):
     return np.mean([each.low <= value <= each.high for each in estimates])
 
 
-@pytest.mark.long
 def test_the_intervals_cover():
     random, x = np.random.default_rng(1), np.arange(3.0, 9)
     draws = random.standard_normal((200, 2, 80))

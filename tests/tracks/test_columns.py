@@ -296,6 +296,12 @@ def test_axes_in_different_units_are_refused(read, long):
         read(long.assign(z=long["id"]).rename(columns={"x": "x (px)", "y": "y (px)", "z": "z (m)"}))
 
 
+def test_degrees_that_are_called_x_and_y_are_noticed(read, long):
+    table = long.assign(x=10 + long["x"] / 55_800, y=60 + long["y"] / 111_412)
+    read(table, "may be degrees")
+    assert read(table, columns="lon=x,lat=y")["position"].attrs["units"] == "m"
+
+
 @pytest.mark.parametrize("longitude", [10, 179.9999])
 @pytest.mark.parametrize("names", ["lon lat", "Longitude Latitude", "location-long location-lat"])
 def test_degrees_become_metres(read, long, walk, longitude, names):
