@@ -58,10 +58,8 @@ def without_placeholders(position: Array, has_identities: bool, reading: Reading
     for spot in _candidates(plane):
         if not (there := (plane == spot).all(axis=2)).any():
             continue
-        name, count = (
-            f"({', '.join(f'{each:g}' for each in spot)})",
-            counted(there.sum(), "position"),
-        )
+        name = "(" + ", ".join(f"{each:g}" for each in spot) + ")"
+        count = counted(there.sum(), "position")
         if _is_placeholder(plane, steps, spot, there):
             position[there] = steps[there[1:] | there[:-1]] = np.nan
             reading.drop(f"{count} at {name}")

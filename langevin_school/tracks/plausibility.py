@@ -36,9 +36,8 @@ def _doubt_identities(position: Array, reading: Reading) -> None:
         moves = np.diff(places, axis=0)
         step, following = moves - np.median(moves, axis=1, keepdims=True)
         nearest = KDTree(places[0]).query(places[0] + step)[0]
-        swapped += int(
-            (np.linalg.norm(step, axis=1) > 1.001 * nearest + 1e-9 * np.ptp(places)).sum()
-        )
+        rounding = 1e-9 * np.ptp(places)
+        swapped += int((np.linalg.norm(step, axis=1) > nearest + rounding).sum())
         steps += len(step)
         undone, squares = undone - (step * following).sum(), squares + (step**2).sum()
     is_by_lot = undone > 0.2 * squares and swapped > _MANY_SWAPPED * steps

@@ -296,6 +296,13 @@ def test_axes_in_different_units_are_refused(read, long):
         read(long.assign(z=long["id"]).rename(columns={"x": "x (px)", "y": "y (px)", "z": "z (m)"}))
 
 
+def test_a_cameras_view_does_not_replace_the_position(read, same, wide, walk):
+    depths = {f"z{k + 1}": walk[::-1, k, 0] for k in range(4)}
+    table = joined(wide().assign(**depths), wide("cam1_{axis}{k}", 2 * walk))
+    assert same(read(table), np.dstack([walk, walk[::-1, :, 0]]))
+    assert same(read(table, pick="cam=1"), 2 * walk)
+
+
 def test_degrees_that_are_called_x_and_y_are_noticed(read, long):
     table = long.assign(x=10 + long["x"] / 55_800, y=60 + long["y"] / 111_412)
     read(table, "may be degrees")

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from langevin_school.core.errors import InputError
 from langevin_school.tracks.reading import ALL, Reading
+from langevin_school.tracks.tables.choices import NONE
 from langevin_school.tracks.tables.layout import Place
 from langevin_school.tracks.tables.names import BODY_PARTS, SUBJECTS
 from langevin_school.tracks.tables.positions import Words
@@ -55,9 +56,12 @@ def _by_group(vectors: dict[Words, Place], reading: Reading) -> dict[str, dict[W
     """The positions of each group that is wanted, without the words that name the group."""
     parted = {of: parted_by_group(list(of)) for of in vectors}
     for kind in dict.fromkeys(kind for groups, _ in parted.values() for kind in groups):
-        names = sorted({each[0][kind] for each in parted.values() if kind in each[0]}, key=natural)
-        wanted = reading.pick(kind, names)
-        parted = {of: each for of, each in parted.items() if each[0].get(kind) in wanted}
+        belongs = {of: groups.get(kind, NONE) for of, (groups, _) in parted.items()}
+        names = sorted(set(belongs.values()), key=natural)
+        # Beside each camera's view, the positions of no camera are those in the water.
+        usual = NONE if kind in ("cam", "camera") and NONE in names else None
+        wanted = reading.pick(kind, names, usual)
+        parted = {of: each for of, each in parted.items() if belongs[of] in wanted}
     found = defaultdict[str, dict[Words, Place]](dict)
     for of, (groups, rest) in parted.items():
         found["".join(kind + name for kind, name in groups.items())][tuple(rest)] = vectors[of]
