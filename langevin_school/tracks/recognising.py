@@ -37,7 +37,7 @@ from langevin_school.tracks.limits import FILE_LIMIT
 from langevin_school.tracks.reading import Reading
 from langevin_school.tracks.tables import plain, text, workbook
 from langevin_school.tracks.tables.names import is_header
-from langevin_school.tracks.tables.sheet import Sheet, from_frame
+from langevin_school.tracks.tables.sheet import NoRowsError, Sheet, from_frame
 from langevin_school.tracks.words import listed
 
 _START = 4096  # bytes, in which a signature lies
@@ -62,6 +62,8 @@ _TABLES = (
 
 def from_sheet(sheet: Sheet, reading: Reading) -> Detections:
     """By a tracker's own rules if its header shows which, and otherwise as a plain table."""
+    if sheet.body.empty:
+        raise NoRowsError
     if not isinstance(reading.columns, str):
         for format in _TABLES:
             if format.recognises(sheet):

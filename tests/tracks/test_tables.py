@@ -119,6 +119,7 @@ def test_options_override_the_file(tmp_path):
         ('frame,id,x,y\n0,a,"1,024",2\n0,b,998,3\n', "--decimal"),
         ("frame,id,x,y\n0,a,1,2\n1,a,1,2\n9e15,b,1,3\n", "the limit is"),
         ("frame,id,x,y\n", "no rows"),
+        ("bodyparts,a,a,b\ncoords,x,y,x\n0,1.5,2,3\n1,2.5,2,3\n", "'b' lacks its x or its y"),
     ],
 )
 def test_nothing_is_guessed_in_silence(tmp_path, text, cause):

@@ -15,6 +15,7 @@ from langevin_school.tracks.tables.layout import LIKELIHOOD_CUTOFF, Layout, Plac
 from langevin_school.tracks.tables.names import AXES
 from langevin_school.tracks.tables.rows import detections
 from langevin_school.tracks.tables.sheet import Sheet, is_number
+from langevin_school.tracks.words import quoted
 
 _LANDMARKS = "single"  # the individual that holds points of the arena
 
@@ -34,7 +35,7 @@ def _with_frames_from_images(sheet: Sheet, first: int, last: int) -> Sheet:
 
     The path is in one column or in three. The first becomes the frame, and a new one the video.
     """
-    paths = sheet.body[list(range(first, last))].astype(str).agg("/".join, axis=1)
+    paths = sheet.body[list(range(first, last))].map(str).agg("/".join, axis=1)
     parts = paths.str.extract(r"([^/\\]*)[/\\]*[^/\\\d]*(\d+)\.\w+$")
     if parts[1].isna().any():
         raise InputError(
@@ -59,6 +60,9 @@ def from_sheet(sheet: Sheet, reading: Reading) -> Detections:
     if any(fish != _LANDMARKS for fish, _ in columns) and any(_LANDMARKS in key for key in columns):
         columns = {key: each for key, each in columns.items() if key[0] != _LANDMARKS}
         reading.drop(f"the individual {_LANDMARKS!r}, which holds landmarks")
+    for key, each in columns.items():
+        if not {"x", "y"} <= set(each):
+            raise InputError(f"the point {quoted(' '.join(key).strip())} lacks its x or its y")
     places = {
         key: Place(tuple(each[axis] for axis in AXES if axis in each), each.get("likelihood"))
         for key, each in columns.items()

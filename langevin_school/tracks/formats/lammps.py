@@ -118,5 +118,5 @@ def from_dump(path: Path, reading: Reading) -> Detections:
     )
     if "type" not in atoms:
         return found
-    types = atoms["type"].astype(str)
+    types = atoms["type"].map(str)
     return found.rows(types.isin(reading.pick("type", sorted(types.unique()), ALL)).to_numpy())

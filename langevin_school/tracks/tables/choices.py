@@ -74,7 +74,9 @@ def _amended(place: Place, chosen: Mapping[str, int | None]) -> Place:
         z = chosen["z"]
         place = replace(place, axes=place.axes[:2] + (() if z is None else (z,)))
     if chosen.get("y", 0) is None:
-        place = replace(place, axes=place.axes[:1])
+        place = replace(
+            place, axes=place.axes[:1], opposite=place.opposite[:1], sides=place.sides[:1]
+        )
     if sides := tuple(k for role in ("width", "height") if (k := chosen.get(role)) is not None):
         if len(sides) != 2 or len(place.axes) != 2:
             raise InputError("a box needs the columns x, y, width and height, and no z")

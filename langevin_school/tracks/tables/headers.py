@@ -15,7 +15,7 @@ from langevin_school.tracks.tables.sheet import Sheet, is_number
 
 def _has_row_names(sheet: Sheet) -> bool:
     """R writes a name before each row, and none in the header for that column."""
-    first = sheet.body[0].astype(str)
+    first = sheet.body[0].map(str)
     is_measured = any(is_number(cell) and not cell.removesuffix(".0").isdecimal() for cell in first)
     if is_measured or first.duplicated().any():
         return False
