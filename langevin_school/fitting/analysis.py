@@ -75,7 +75,7 @@ def _lacking(each: Observable, tracks: xr.Dataset) -> str | None:
 
 
 def _share_missing(tracks: xr.Dataset, name: str) -> float:
-    return float(recorded(tracks)[name].isnull().mean())
+    return float(recorded(tracks[name]).isnull().mean())
 
 
 def _of_positions(

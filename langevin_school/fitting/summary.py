@@ -73,7 +73,7 @@ def findings(analysis: xr.Dataset) -> dict[str, Any]:
     return {
         **{key: about.get(key) for key in ("source", "format", "fps", "body_length", "missing")},
         "jumps": int(about["jumps"]),
-        "frames": account.recorded(analysis).sizes["time"],
+        "frames": account.recorded(analysis["time"]).size,
         "fish": analysis.sizes.get("fish"),
         "time_unit": analysis["time"].attrs["units"],
         "units": {name: analysis[name].attrs["units"] for name in names},

@@ -1,8 +1,12 @@
 """How a recording was read, as it is kept in the attributes of the tracks and of what follows."""
 
+from typing import TypeVar
+
 import xarray as xr
 
 from langevin_school.tracks.reading import Reading
+
+OnTime = TypeVar("OnTime", xr.Dataset, xr.DataArray)
 
 _UNDERSTOOD, _DOUBTS = "understood", "reading_warnings"
 
@@ -28,7 +32,7 @@ def in_full(tracks: xr.Dataset) -> tuple[str, ...]:
     return (*understood(tracks), *(f"Warning: {each}." for each in doubts(tracks)))
 
 
-def recorded(tracks: xr.Dataset) -> xr.Dataset:
+def recorded(tracks: OnTime) -> OnTime:
     """Without the empty frames that stand for pauses."""
     return tracks.isel(time=~tracks["paused"].values) if "paused" in tracks.coords else tracks
 

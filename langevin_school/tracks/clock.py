@@ -44,10 +44,10 @@ def _usual(gaps: Array) -> float:
     return float(gaps[gaps < 1.6 * np.quantile(gaps, 0.25, method="lower")].mean())
 
 
-def _own_step(found: Detections, times: Array) -> float:
+def _own_step(fish: np.ndarray, times: Array) -> float:
     """The usual time from one row of a fish to its next."""
-    order = np.lexsort((times, found.fish.codes))
-    gaps = np.diff(times[order])[np.diff(found.fish.codes[order]) == 0]
+    order = np.lexsort((times, fish))
+    gaps = np.diff(times[order])[np.diff(fish[order]) == 0]
     if not (gaps > 0).any():
         raise InputError("it holds only one moment in time")
     return _usual(gaps[gaps > 0])
@@ -55,7 +55,7 @@ def _own_step(found: Detections, times: Array) -> float:
 
 def _on_one_clock(found: Detections, times: Array) -> tuple[Array, float]:
     """Frame numbers from 0, and the time between frames. The times may be rough, or have gaps."""
-    step = _own_step(found, times)
+    step = _own_step(found.fish.codes, times)
     place, moments = pd.factorize(times, sort=True)
     # Times that are much closer than a step are one frame, rounded or logged differently.
     is_first = np.diff(moments, prepend=-np.inf) > _ROUGH * step
@@ -119,7 +119,8 @@ def _by_both(found: Detections, frames: Array, times: Array, reading: Reading) -
     shown = rows.groupby("frame")["time"].agg(["min", "max"])
     if shown["min"].nunique() < 2:
         return Clock(frames, found.fps)
-    if (shown["max"] - shown["min"]).max() > 0.75 * _own_step(found.rows(known), times[known]):
+    step = _own_step(found.fish.codes[known], times[known])
+    if (shown["max"] - shown["min"]).max() > 0.75 * step:
         # One of the two is counted from each fish's own start.
         starts = rows.groupby("fish").min()
         if starts["frame"].nunique() == 1:

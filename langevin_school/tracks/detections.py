@@ -61,6 +61,16 @@ class Detections:
         chosen: dict[str, Any] = {k: each[kept] for k, each in held.items() if each is not None}
         return replace(self, fish=self.fish[kept].remove_unused_categories(), **chosen)
 
+    def at_points(self, kept: list[int]) -> Self:
+        """Only these body points, in this order."""
+        return replace(
+            self,
+            position=self.position[..., kept],
+            likelihood=None if self.likelihood is None else self.likelihood[:, kept],
+            points=[self.points[k] for k in kept],
+            units=[self.units[k % len(self.units)] for k in kept],
+        )
+
 
 def labelled(codes: Any, names: Sequence[Any]) -> pd.Categorical:
     """Each row's fish. The code -1 is none. Names that repeat are told apart by their place."""

@@ -68,6 +68,7 @@ def on_grid(found: Detections, frames: Array, reading: Reading) -> Grid:
     def filled(rows: Array) -> Array:
         whole = np.full((shape[0] * shape[1], shape[2]), np.nan)
         whole[cells] = rows
+        whole[np.isinf(whole)] = np.nan
         return whole.reshape(shape)
 
     velocity = None if found.velocity is None else filled(found.velocity)

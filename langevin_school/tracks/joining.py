@@ -51,18 +51,7 @@ def _with_shared_points(parts: Sequence[Detections]) -> list[Detections]:
     shared = [name for name in parts[0].points if all(name in part.points for part in parts)]
     if not shared:
         raise InputError("the files have no body point in common: name the columns alike")
-
-    def narrowed(part: Detections) -> Detections:
-        kept = [list(part.points).index(name) for name in shared]
-        return replace(
-            part,
-            position=part.position[..., kept],
-            likelihood=None if part.likelihood is None else part.likelihood[:, kept],
-            points=shared,
-            units=[part.units[k % len(part.units)] for k in kept],
-        )
-
-    return list(map(narrowed, parts))
+    return [part.at_points([part.points.index(name) for name in shared]) for part in parts]
 
 
 def _stacked(parts: Sequence[Detections], codes: Sequence[Any], names: Sequence[str]) -> Detections:
@@ -89,7 +78,7 @@ def joined(parts: Sequence[Part], reading: Reading) -> Detections:
         return every[0]
     _check_alike(parts)
     every = _with_shared_points(every)
-    if all(each.format == "LAMMPS" for each in every):
+    if all(each.is_simulated for each in every):
         return _snapshots(every)
     if any(len(each.names) > 1 or each.is_series for each in every):
         raise InputError(

@@ -75,13 +75,7 @@ def _only(found: Detections, chosen: int, reading: Reading) -> Detections:
         reading.say(f"The point is {quoted(name or '(plain)')}, of {others}.")
     elif name not in (*_PLAIN, ALL):
         reading.say(f"The point is {quoted(name)}.")
-    return replace(
-        found,
-        position=found.position[..., [chosen]],
-        likelihood=None if found.likelihood is None else found.likelihood[:, [chosen]],
-        points=[name],
-        units=[found.units[chosen % len(found.units)]],
-    )
+    return found.at_points([chosen])
 
 
 def _points_as_fish(found: Detections, reading: Reading) -> Detections:

@@ -23,7 +23,8 @@ from langevin_school.tracks.placeholders import without_placeholders
 from langevin_school.tracks.plausibility import doubt_the_school
 from langevin_school.tracks.points import with_one_point, without_poor_detections
 from langevin_school.tracks.reading import ALL, Reading, fish_from, picks_from
-from langevin_school.tracks.sources import blaming, parts_of
+from langevin_school.tracks.refusals import blaming
+from langevin_school.tracks.sources import parts_of
 from langevin_school.tracks.tables.choices import column_choices
 from langevin_school.tracks.words import counted, listed, quoted
 
@@ -40,13 +41,13 @@ def _refuse_one_animal(found: Detections, points: Sequence[str]) -> None:
 
 
 def _whole(values: Array) -> Array:
-    """A vector that lacks a component is a gap, and so is infinity."""
+    """A vector that lacks a component is a gap."""
     return np.where(np.isfinite(values).all(axis=2, keepdims=True), values, np.nan)
 
 
 def _cleaned(found: Detections, grid: Grid, reading: Reading) -> tuple[Grid, float]:
     """The positions that are real, on the axes that are real; and the side of their box."""
-    position, velocity = np.where(np.isfinite(grid.position), grid.position, np.nan), grid.velocity
+    position, velocity = grid.position, grid.velocity
     is_exact = found.is_simulated or found.is_ours or found.is_series
     if reading.missing is not None or not is_exact:
         position = without_placeholders(position, velocity is None, reading)

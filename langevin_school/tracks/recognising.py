@@ -77,8 +77,9 @@ def _from_hdf5(path: Path, reading: Reading) -> Detections:
         for format in (sleap_labels, sleap, idtrackerai):
             if format.recognises_hdf5(file):
                 return format.from_hdf5(file, reading)
-        if pandas_store.tables_in(file):
-            return from_sheet(from_frame(pandas_store.frame_in(file, reading), None), reading)
+        if keys := pandas_store.tables_in(file):
+            table = pandas_store.frame_in(file, keys, reading)
+            return from_sheet(from_frame(table, None), reading)
         if not datasets.is_netcdf(file):
             return arrays.from_named(named_arrays(file), "HDF5", reading)
     return datasets.from_netcdf(path, "h5netcdf", reading)

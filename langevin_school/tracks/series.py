@@ -16,6 +16,7 @@ from langevin_school.core.arrays import Array
 from langevin_school.core.decoding import check_readable
 from langevin_school.core.errors import InputError
 from langevin_school.tracks.limits import FILE_LIMIT, check_size
+from langevin_school.tracks.refusals import parsing
 from langevin_school.tracks.tables.sheet import Sheet, from_frame, is_number, is_record
 from langevin_school.tracks.tables.text import from_text
 
@@ -244,14 +245,7 @@ def read_series(
     """The series of these names. `columns` names those of a table that has no header."""
     check_readable(path, FILE_LIMIT)
     try:
-        return _from_file(path, wanted, columns, decimal)
-    except InputError as error:
-        cause = re.sub(r"--decimal (\S)", r'decimal = "\1"', str(error))  # as a study writes it
-        named = cause.startswith("cannot read")
-        raise InputError(cause if named else f"cannot read {str(path)!r}: {cause}") from None
-    except MemoryError:
-        raise
-    except Exception as error:  # each format's library has its own ways to report a broken file
-        raise InputError(
-            f"cannot read {str(path)!r}: it is damaged ({checks.shown(error, 90)})"
-        ) from error
+        with parsing(str(path)):
+            return _from_file(path, wanted, columns, decimal)
+    except InputError as error:  # a study writes that option in its own way
+        raise InputError(re.sub(r"--decimal (\S)", r'decimal = "\1"', str(error))) from None

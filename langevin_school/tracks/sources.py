@@ -3,8 +3,6 @@
 import os
 import re
 from collections import defaultdict
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,7 +10,6 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from langevin_school.core import checks
 from langevin_school.core.decoding import check_readable
 from langevin_school.core.errors import InputError
 from langevin_school.core.files import printable
@@ -21,19 +18,9 @@ from langevin_school.tracks.formats import arrays, datasets, fasttrack, idtracke
 from langevin_school.tracks.joining import Part
 from langevin_school.tracks.limits import FILE_LIMIT
 from langevin_school.tracks.reading import Reading
+from langevin_school.tracks.refusals import parsing
 from langevin_school.tracks.tables.sheet import NoRowsError, from_frame
 from langevin_school.tracks.words import listed, natural, parted_by_group, words_of
-
-
-@contextmanager
-def blaming(name: str) -> Iterator[None]:
-    """A refusal names the source that it is about."""
-    try:
-        yield
-    except InputError as error:
-        if str(error).startswith("cannot read"):
-            raise
-        raise InputError(f"cannot read {name!r}: {error}") from None
 
 
 def _numbered_files(folder: Path) -> list[Path]:
@@ -65,15 +52,11 @@ def _groups_in_name(path: Path) -> dict[str, str]:
 
 def _in_file(path: Path, reading: Reading) -> list[Part]:
     check_readable(path, FILE_LIMIT)
-    with blaming(str(path)):
+    with parsing(str(path)):
         try:
             return recognising.parts_in(path, reading)
         except NoRowsError:
             return []
-        except (InputError, MemoryError):
-            raise
-        except Exception as error:  # each format's library has its own ways to report a broken file
-            raise InputError(f"it is damaged ({checks.shown(error, 90)})") from error
 
 
 def _in_files(paths: list[Path], reading: Reading) -> list[Part]:
@@ -88,7 +71,7 @@ def _in_files(paths: list[Path], reading: Reading) -> list[Part]:
             groups = found.groups or (_groups_in_name(path) if are_several else {})
             parts.append(Part(printable(name), replace(found, groups=groups)))
     if not parts:
-        raise InputError(f"cannot read {str(paths[0])!r}: it holds no rows of numbers")
+        raise InputError(f"cannot read {str(paths[0])!r}: {NoRowsError()}")
     if empty:
         reading.drop(f"{listed(empty)}, with no rows")
         reading.doubt(f"these files hold no rows, and are skipped: {listed(empty)}")

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from langevin_school.tracks.detections import Detections
 from langevin_school.tracks.reading import Reading
-from langevin_school.tracks.tables.layout import Layout, Place, columns_by_name
+from langevin_school.tracks.tables.layout import Layout, columns_by_name, places_of
 from langevin_school.tracks.tables.rows import detections
 from langevin_school.tracks.tables.sheet import Sheet
 from langevin_school.tracks.words import squeezed
@@ -26,11 +26,7 @@ def _groups(sheet: Sheet) -> dict[str, str]:
 
 def from_sheet(sheet: Sheet, reading: Reading) -> Detections:
     named = columns_by_name(sheet)
-    places = {
-        ("", point): Place((named[f"x{point}"], named[f"y{point}"]))
-        for point in ("center", "nose", "tail")
-        if f"x{point}" in named
-    }
+    places = places_of(("center", "nose", "tail"), named)
     # The recording time starts anew in each arena. The trial's time is common to all.
     roles = {"time": named["trialtime"]}
     layout = Layout(

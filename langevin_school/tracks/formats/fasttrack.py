@@ -10,15 +10,14 @@ from langevin_school.tracks.detections import Detections
 from langevin_school.tracks.formats import unread
 from langevin_school.tracks.reading import Reading
 from langevin_school.tracks.tables import plain
-from langevin_school.tracks.tables.layout import Layout, Place, columns_by_name
+from langevin_school.tracks.tables.layout import Layout, columns_by_name, places_of
 from langevin_school.tracks.tables.rows import detections
 from langevin_school.tracks.tables.sheet import Sheet, from_frame
 
 
 def files_in(folder: Path) -> list[Path]:
-    return [path for name in ("tracking.db", "tracking.txt") if (path := folder / name).is_file()][
-        :1
-    ]
+    paths = (folder / name for name in ("tracking.db", "tracking.txt"))
+    return [path for path in paths if path.is_file()][:1]
 
 
 def recognises(sheet: Sheet) -> bool:
@@ -27,11 +26,7 @@ def recognises(sheet: Sheet) -> bool:
 
 def from_sheet(sheet: Sheet, reading: Reading) -> Detections:
     named = columns_by_name(sheet)
-    places = {
-        ("", point): Place((named[f"x{point}"], named[f"y{point}"]))
-        for point in ("head", "tail", "body")
-        if f"x{point}" in named
-    }
+    places = places_of(("head", "tail", "body"), named)
     roles = {"frame": named["imagenumber"], "id": named["id"]}
     return detections(sheet, Layout("FastTrack", places, roles, about={"centre": "body"}), reading)
 

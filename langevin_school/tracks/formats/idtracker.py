@@ -3,8 +3,6 @@
 ProbId is of the identity, and is often NaN where the position is sound.
 """
 
-from itertools import count, takewhile
-
 from langevin_school.tracks.detections import Detections
 from langevin_school.tracks.reading import Reading
 from langevin_school.tracks.tables.layout import Layout, Place, columns_by_name
@@ -22,6 +20,6 @@ def recognises(sheet: Sheet) -> bool:
 
 def from_sheet(sheet: Sheet, reading: Reading) -> Detections:
     named = columns_by_name(sheet)
-    numbers = takewhile(lambda k: f"x{k}" in named, count(1))
+    numbers = range(1, len(named) // 3 + 1)
     places = {(str(k), ""): Place((named[f"x{k}"], named[f"y{k}"])) for k in numbers}
     return detections(sheet, Layout("idTracker", places), reading)

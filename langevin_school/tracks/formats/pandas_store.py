@@ -79,7 +79,6 @@ def _appendable(group: h5py.Group) -> pd.DataFrame:
     return frame.set_axis(header, axis=1).set_axis(pd.Index(index, name=name))
 
 
-def frame_in(file: h5py.File, reading: Reading) -> pd.DataFrame:
-    keys = tables_in(file)
+def frame_in(file: h5py.File, keys: list[str], reading: Reading) -> pd.DataFrame:
     group = file[reading.pick_one("table", keys, next((k for k in _USUAL if k in keys), None))]
     return _appendable(group) if "table" in group else _fixed(group)

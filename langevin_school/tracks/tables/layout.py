@@ -1,6 +1,6 @@
 """What each column of a table holds. A format states it, and for a plain table it is guessed."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -57,3 +57,9 @@ def columns_by_name(sheet: Sheet, spelt: Callable[[str], str] = squeezed) -> dic
         if name:
             found.setdefault(spelt(name), column)
     return found
+
+
+def places_of(points: Iterable[str], named: Mapping[str, int]) -> dict[tuple[str, str], Place]:
+    """Those of these body points that have columns such as xhead and yhead."""
+    present = (point for point in points if f"x{point}" in named)
+    return {("", point): Place((named[f"x{point}"], named[f"y{point}"])) for point in present}

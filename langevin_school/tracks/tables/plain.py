@@ -65,7 +65,8 @@ def _doubt_unused(sheet: Sheet, layout: Layout, chosen: Roles, reading: Reading)
     """Columns that are left over may show that a position is not all that it seems."""
     used = set(overridden(layout, chosen).used())
     spare = {bare(name): k for k, name in enumerate(sheet.names) if k not in used}
-    varying = {name for name, k in spare.items() if sheet.body[k].nunique() > 1}
+    telling = spare.keys() & {*_DEPTHS, "w", "h", "width", "height"}
+    varying = {name for name in telling if sheet.body[spare[name]].nunique() > 1}
     if "z" not in chosen and (depths := sorted(varying & _DEPTHS)):
         name = sheet.names[spare[depths[0]]]
         reading.doubt(

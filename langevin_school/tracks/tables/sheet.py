@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 from unicodedata import normalize
@@ -56,7 +57,7 @@ class Sheet:
     is_spaced: bool = False  # blanks part the cells, so a name of two words looks like two names
     path: Path | None = None
 
-    @property
+    @cached_property
     def names(self) -> list[str]:
         row = self.head[-1] if self.head else []
         return [cell.strip() for cell in row] + [""] * (self.body.shape[1] - len(row))
