@@ -7,6 +7,7 @@ import pytest
 import sympy as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from sample_schools import IN_A_BOX, IN_A_TANK
 
 import langevin_school as ls
 from langevin_school.integrators.scheme import scheme_for
@@ -17,28 +18,8 @@ from langevin_school.models.terms.term import Moment
 
 # Between them these use every term, every arena, and every way of finding neighbours.
 VARIANTS = {
-    "headings in a box": ls.School(
-        speed=1.3,
-        align="1 + ahead/2",
-        pair="r - 1",
-        reach=1.2,
-        box=6,
-        average="neighbours",
-        noise=0.2,
-        noise_time=0.3,
-    ),
-    "the nearest, in a round tank": ls.School(
-        thrust="1 - s",
-        noise="0.1 + 0.05*s^2",
-        noise_along=0.3,
-        tank=4,
-        wall="exp(-3*r)",
-        neighbours=3,
-        align=1,
-        pair="where(r < 0.5, -1, 1)*exp(-r)",
-        field_x="sin(t)*y",
-        dim=2,
-    ),
+    "headings in a box": IN_A_BOX,
+    "the nearest, in a round tank": IN_A_TANK,
     "all pairs, in a rectangular tank": ls.School(
         thrust=-1,
         noise=0.3,

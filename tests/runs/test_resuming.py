@@ -15,6 +15,7 @@ import pytest
 import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from sample_schools import IN_A_BOX, IN_A_TANK
 
 import langevin_school as ls
 from langevin_school.runs import checkpoints, replica, storage
@@ -31,29 +32,6 @@ class Spawning(ls.AgentModel):
 
 
 NIWA = ls.Niwa(kappa=1, omega=1)
-# The schools are those of other tests, whose kernels are compiled already.
-IN_A_BOX = ls.School(
-    speed=1.3,
-    align="1 + ahead/2",
-    pair="r - 1",
-    reach=1.2,
-    box=6,
-    average="neighbours",
-    noise=0.2,
-    noise_time=0.3,
-)
-IN_A_TANK = ls.School(
-    thrust="1 - s",
-    noise="0.1 + 0.05*s^2",
-    noise_along=0.3,
-    tank=4,
-    wall="exp(-3*r)",
-    neighbours=3,
-    align=1,
-    pair="where(r < 0.5, -1, 1)*exp(-r)",
-    field_x="sin(t)*y",
-    dim=2,
-)
 DRIVEN = ls.SDE(equations="dm = (sin(t) - m)*dt + dW")
 FISH = {"n": 70, "observe": "speed", "trajectories": True}
 QUICK = {
