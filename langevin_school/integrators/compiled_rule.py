@@ -3,7 +3,7 @@
 import numpy as np
 
 from langevin_school.core.arrays import Array
-from langevin_school.integrators.scheme import KernelStepper, Scheme, Stepper
+from langevin_school.integrators.scheme import ALONE, KernelStepper, Pack, Scheme, Stepper
 from langevin_school.kernels.noise import Stream
 from langevin_school.models.base import State
 from langevin_school.models.compiled_agents import CompiledAgents, CompiledRule
@@ -38,7 +38,9 @@ class CompiledRuleScheme(Scheme):
     ) -> float:
         return self.model.step
 
-    def stepper(self, state: State, dt: float, method: str, stream: Stream) -> Stepper:
+    def stepper(
+        self, state: State, dt: float, method: str, stream: Stream, pack: Pack = ALONE
+    ) -> Stepper:
         rule = self.model.compiled_rule(state, dt, stream)
         return (_RecordingStepper if rule.own else _RuleStepper)(rule, stream)
 

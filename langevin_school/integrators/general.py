@@ -1,12 +1,19 @@
 """The general layout of a school's kernel: a few passes over the fish, for any terms."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 
+from langevin_school.core.arrays import Array
 from langevin_school.integrators.euler import EulerWriter
 from langevin_school.integrators.scheme import KernelStepper, Stepper
 from langevin_school.integrators.splitting import SplittingWriter
-from langevin_school.kernels import cells, nearest
+from langevin_school.kernels import cells, nearest, verlet
+from langevin_school.kernels.lanes import aligned
 from langevin_school.kernels.noise import Stream
+from langevin_school.kernels.packs import packed, side_by_side
 from langevin_school.models.base import State
 from langevin_school.models.equation import Equation
 
@@ -27,26 +34,39 @@ class GeneralKernel:
         self.writer = (EulerWriter if method == "euler" else SplittingWriter)(equation)
         self.advance = self.writer.code.load().advance
 
-    def stepper(self, state: State, dt: float, stream: Stream) -> Stepper:
+    def _neighbours(self) -> tuple[Any, Any, list[Array]]:
+        """Room for the cells, for the list of neighbours, and what of that a snapshot needs."""
+        equation, around = self.equation, self.equation.local
+        if not (around and self.writer.searches):
+            return None, None, []
+        space = cells.space_for(equation.dim, equation.dim, equation.n)
+        # A list's history sets the order in which neighbours are met, and so the last digits.
+        if around.nearest:
+            found = nearest.nearest_for(equation.n, around.nearest)
+            return space, found, [found.width]
+        lists = verlet.lists_for(equation.dim, equation.n)
+        return space, lists, [lists.listed_at, lists.clock]
+
+    def stepper(
+        self, states: Sequence[State], dt: float, stream: Stream, width: int = 1
+    ) -> Stepper:
         equation, writer = self.equation, self.writer
-        dim, n, around = equation.dim, equation.n, equation.local
-        x, v = equation.arena.flown(*state, dt / 2) if writer.is_ahead else state
-        moving = [
-            np.ascontiguousarray(x),
-            np.ascontiguousarray(v),
-            x.mean(axis=1),
-            first_colour(equation, stream),
-        ]
-        found = nearest.nearest_for(n, around.nearest) if around and around.nearest else None
+        own = []  # each replica's positions, velocities, centre and coloured noise
+        for lane, state in enumerate(states):
+            x, v = equation.arena.flown(*state, dt / 2) if writer.is_ahead else state
+            colour = first_colour(equation, replace(stream, replica=stream.replica + lane))
+            own.append((x, v, x.mean(axis=1), colour))
+        moving = [side_by_side(arrays, width) for arrays in zip(*own, strict=True)]
+        space, found, history = self._neighbours()
         fixed = (
             writer.code.numbers,
             dt,
             *moving,
-            equation.thrust.table(n) if equation.thrust else np.empty(0),
-            np.empty((4, dim, n)),  # pages that the kernel never touches cost no memory
-            cells.space_for(dim, dim, n) if around else None,
+            equation.thrust.table(equation.n) if equation.thrust else np.empty(0),
+            # Pages that the kernel never touches cost no memory.
+            packed(aligned(4, equation.dim, equation.n, width)),
+            space,
             found,
         )
-        if found:  # the learnt width of the cells sets the order in which neighbours are met
-            moving.append(found.width)
-        return KernelStepper(self.advance, fixed, moving, writer.draws * n, stream)
+        draws = writer.draws * equation.n
+        return KernelStepper(self.advance, fixed, moving + history, draws, stream, width=width)

@@ -11,9 +11,13 @@ from langevin_school.models.equation import Equation
 from langevin_school.models.terms.neighbours import NeighbourTerm
 from langevin_school.models.terms.term import FishTerm
 
-_ARGUMENTS = (
-    "h, x, v, centre, colour, table, work, space, nearest, noise, words, done, steps, xs, vs"
-)
+_ARGUMENTS = "h, x, v, centre, colour, table, work, space, found, noise, words, done, steps, xs, vs"
+_SMALL = 16  # fish. In a larger school a lone replica gains more by summing in any order.
+
+
+def can_pack(equation: Equation) -> bool:
+    """Whether its kernel is strict, and searches for no neighbours, as replicas in lanes need."""
+    return equation.n <= _SMALL and not (equation.local and equation.local.nearest)
 
 
 class KernelWriter(ABC):
@@ -22,7 +26,8 @@ class KernelWriter(ABC):
     is_ahead: bool  # whether the positions are half a step ahead of the velocities
 
     def __init__(self, equation: Equation) -> None:
-        self.equation, self.code = equation, Source(equation.dim)
+        self.equation, self.code = equation, Source(equation.dim, can_pack(equation))
+        self.searches = equation.local is not None and not can_pack(equation)
         self.v = self.code.listed("v@")
         own, shared = equation.terms_of(FishTerm), equation.terms_of(NeighbourTerm)
         self.own_of_place = [term for term in own if not term.uses_velocity]
@@ -54,6 +59,9 @@ class KernelWriter(ABC):
         code = self.code
         about = "For each frame of vs, take `steps` steps of length h and store the state."
         with code.function("advance", _ARGUMENTS, about, inline=False):
+            arrays = ("x", "v", "centre", "colour", "work", "xs", "vs")
+            code.line(*(f"{name} = in_lanes({name})" for name in arrays))
+            code.line("deviates = as_wide_as(noise, x)")
             code.line("n, half = np.uint64(x.shape[1]), 0.5 * h", "share = 1.0 / n")
             code.line("pull, first, second, trial = work[0], work[1], work[2], work[3]")
             self.write_constants()
@@ -64,7 +72,8 @@ class KernelWriter(ABC):
                     count = f"{self.draws} * x.shape[1]"
                     code.line(f"at = np.uint64(locate(noise, words, done * {count}, {count}))")
                     code.line(f"t = (done + {0.5 * self.is_ahead}) * h", "done += 1")
-                    neighbour_sums.write_search(code, self.equation)
+                    if self.searches:
+                        neighbour_sums.write_search(code, self.equation)
                     self.write_step()
                 self._write_record()
             if self.uses_centre:
@@ -108,8 +117,10 @@ class KernelWriter(ABC):
     def sum_over_others(self, name: str, terms: list[NeighbourTerm], v: str, out: str) -> None:
         """Set the array `out` to these terms, for fish with the velocities `v`."""
         if terms:
-            neighbour_sums.write_function(self.code, name, terms, self.equation.arena.period)
-            self.code.line(f"{out}[:] = 0.0", f"{name}(numbers, x, {v}, space, nearest, {out})")
+            neighbour_sums.write_function(self.code, name, terms, self.equation, self.searches)
+            with self.each_fish():
+                self.code.line(f"{out}[@, i] = 0.0")
+            self.code.line(f"{name}(numbers, x, {v}, space, found, {out})")
 
     def mean_velocity(self, v: str) -> None:
         if self.own_of_motion:
@@ -134,7 +145,7 @@ class KernelWriter(ABC):
             self.code.line(f"{self.v} = at_speed(numbers, {self.v})")
 
     def deviate(self, k: int | str = "@") -> str:
-        return f"noise[at + np.uint64({k}) * n + i]"
+        return f"double(deviates[at + np.uint64({k}) * n + i])"
 
     @contextmanager
     def last_pass(self) -> Iterator[None]:

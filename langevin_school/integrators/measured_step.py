@@ -135,7 +135,7 @@ def _moments(
     frames = int(np.clip(_LOOKS // equation.n, 1, 16))
     xs, vs = np.empty((2, frames, *state.v.shape))
     each = -(-steps // frames)
-    kernel.stepper(State(state.x.copy(), state.v.copy()), dt, stream).advance(each, xs, vs)
+    kernel.stepper([state], dt, stream).advance(each, xs, vs)
     if not (np.abs([xs, vs]) < 1e100).all():
         return []
     return [Moment(xs[k], vs[k], (k + 1) * each * dt, equation.arena) for k in range(frames)]

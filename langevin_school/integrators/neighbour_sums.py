@@ -1,32 +1,41 @@
 """Source for the sums over other fish.
 
 The terms say what one other fish adds. This file chooses how the others are visited: all pairs,
-the cells within reach, or a list of the nearest.
+a list of those within reach, the cells within reach, or a list of the nearest.
 """
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 from langevin_school.kernels.source import Source
 from langevin_school.models.equation import Equation
 from langevin_school.models.terms.neighbours import NeighbourTerm
 from langevin_school.models.terms.term import TINY
 
-ARGUMENTS = "x, v, space, nearest, out"
+ARGUMENTS = "x, v, space, found, out"
+
+
+def _is_mutual(terms: Sequence[NeighbourTerm]) -> bool:
+    """Whether two fish feel these terms alike, in opposite directions."""
+    return not any(term.uses_velocity or term.neighbourhood.is_mean for term in terms)
+
+
+def _lists_each_pair_once(equation: Equation) -> bool:
+    return _is_mutual([t for t in equation.terms_of(NeighbourTerm) if t.neighbourhood.is_local])
 
 
 def write_search(code: Source, equation: Equation) -> None:
     """Write the line that finds the neighbours. It serves until the fish move."""
     around = equation.local
-    if around is None:
-        return
-    period = code.number("period", equation.arena.period)
-    code.number("reach", around.reach)
+    assert around is not None
+    code.number_each({"period": equation.arena.period, "reach": around.reach})
     if around.nearest:
         code.uses("nearest", "find_nearest")
-        code.line(f"find_nearest(x, reach, {period}, space, nearest)")
+        code.line("find_nearest(x, reach, period, space, found)")
     else:
-        code.uses("cells", "nearby_runs", "regroup")
-        code.line(f"regroup(x, reach, {period}, space)")
+        code.uses("verlet", "is_listed", "refresh")
+        code.line(f"refresh(x, reach, period, {_lists_each_pair_once(equation)}, space, found)")
 
 
 class _Sum:
@@ -35,6 +44,14 @@ class _Sum:
     def __init__(self, code: Source, terms: Sequence[NeighbourTerm], period: float) -> None:
         self.code, self.terms, self.period = code, terms, period
         self.uses_velocity = any(term.uses_velocity for term in terms)
+        self.reach = terms[0].neighbourhood.reach
+
+    @property
+    def _is_near(self) -> str:
+        """Code for whether fish j is within reach."""
+        if self.reach == math.inf:
+            return "True"
+        return f"r2 <= {self.code.number('reach', self.reach)} * reach"
 
     def begin_fish(self, x: str, v: str) -> None:
         self.code.line(f"x@ = {x}[@, i]", "others = 0.0")
@@ -54,21 +71,22 @@ class _Sum:
             self.code.line("d@ -= period * np.rint(d@ * (1.0 / period))")
         self.code.line(f"r2 = {TINY} + {self.code.summed('d@ * d@')}")
 
-    def add_other(self, v: str, condition: str) -> None:
+    def add_other(self, v: str, condition: str, is_seldom: bool = False) -> None:
         """Add fish j's terms if it meets the condition.
 
-        A cheap formula is worked out for every j, since a loop with no branch is vectorised.
+        A formula is worked out for every j, since a loop with no branch is vectorised, unless it is
+        costly and the condition `is_seldom` met.
         """
         code = self.code
         code.line(f"counts = {condition}")
-        if any(term.formula.slow_calls for term in self.terms):
-            with code.block("if not counts"):
+        if is_seldom and any(term.formula.slow_calls for term in self.terms):
+            with code.block("if not anywhere(counts)"):
                 code.line("continue")
-        code.line("seen = 1.0 if counts else 0.0", "others += seen")
+        code.line("others += where(counts, 1.0, 0.0)")
         if self.uses_velocity:
             code.line(f"w@ = {v}[@, j]")
         for term in self.terms:
-            code.line(f"size = {term.size_source(code)}", "size = size if counts else 0.0")
+            code.line(f"size = where(counts, {term.size_source(code)}, 0.0)")
             code.line(f"{term.name}@ += size * {term.vector}")
             term.write_tally(code)
 
@@ -76,16 +94,20 @@ class _Sum:
         parts = (f"{term.factor_source(self.code)} * {term.name}@" for term in self.terms)
         self.code.line(f"out[@, {index}] += {' + '.join(parts)}")
 
-    def over_each_pair_once(self) -> None:
-        """For a force that two fish feel alike, in opposite directions."""
+    def add_pair(self, x: str, out: str) -> None:
+        """For a mutual force: add fish j's to own0, ..., and give j its opposite."""
         code, (term,) = self.code, self.terms
-        factor = term.factor_source(code)
-        with code.block("for i in range(n)"):
+        self.offset(x)
+        size = f"{term.factor_source(code)} * ({term.size_source(code)})"
+        code.line(f"size = where({self._is_near}, {size}, 0.0)")
+        code.line(f"own@ += size * {term.vector}", f"{out}[@, j] -= size * {term.vector}")
+
+    def over_each_pair_once(self) -> None:
+        code = self.code
+        with code.block("for i in range(np.uint64(n))"):
             code.line("x@ = x[@, i]", "own@ = 0.0")
-            with code.block("for j in range(np.uint64(i + 1), np.uint64(n))"):
-                self.offset("x")
-                code.line(f"size = {factor} * ({term.size_source(code)})")
-                code.line(f"own@ += size * {term.vector}", f"out[@, j] -= size * {term.vector}")
+            with code.block("for j in range(i + np.uint64(1), np.uint64(n))"):
+                self.add_pair("x", "out")
             code.line("out[@, i] += own@")
 
     def over_all_others(self) -> None:
@@ -94,28 +116,63 @@ class _Sum:
             self.begin_fish("x", "v")
             with code.block("for j in range(np.uint64(n))"):
                 self.offset("x")
-                self.add_other("v", "j != i")
+                self.add_other("v", f"({self._is_near}) & (j != i)", self.reach < math.inf)
             self.end_fish("i")
 
     def over_the_nearest(self) -> None:
         code = self.code
         with code.block("for i in range(np.uint64(n))"):
             self.begin_fish("x", "v")
-            with code.block("for k in range(nearest.counts[i])"):
-                code.line("j = np.uint64(nearest.others[i, k])")
+            with code.block("for k in range(found.counts[i])"):
+                code.line("j = np.uint64(found.others[i, k])")
                 self.offset("x")
                 self.add_other("v", "True")
             self.end_fish("i")
 
-    def over_cells(self, reach: float) -> None:
-        """Here i and j count the fish as the cells have sorted them."""
+    def within_reach(self, is_each_pair_once: bool) -> None:
+        """From here on, i and j count the fish as the cells have sorted them."""
         code = self.code
-        code.number("reach", reach)
-        code.line("order, starts, runs = space.order, space.starts, space.runs")
-        code.line("places, velocities = space.ordered, space.near")
+        code.line("order, places = space.order, space.ordered")
         if self.uses_velocity:
-            with code.block("for i in range(n)"):
-                code.line("velocities[@, i] = v[@, order[i]]")
+            code.line("velocities = space.near")
+            with code.block("for i in range(np.uint64(n))"):
+                code.line("velocities[@, i] = v[@, np.uint64(order[i])]")
+        with code.block("if is_listed(found)"):
+            code.line("ends, listed = found.ends, found.others")
+            (self._over_listed_pairs if is_each_pair_once else self._over_listed_others)()
+        with code.block("else"):
+            self._over_cells()
+
+    @contextmanager
+    def _each_listed(self) -> Iterator[None]:
+        with self.code.block("for k in range(ends[i], ends[i + np.uint64(1)])"):
+            self.code.line("j = listed[k]")
+            yield
+
+    def _over_listed_pairs(self) -> None:
+        """A fish lists only later ones, so by its own turn it has had all the others' forces."""
+        code = self.code
+        code.line("felt = space.near")
+        with code.block("for i in range(np.uint64(n))"):
+            code.line("felt[@, i] = 0.0")
+        with code.block("for i in range(np.uint64(n))"):
+            code.line("x@ = places[@, i]", "own@ = felt[@, i]")
+            with self._each_listed():
+                self.add_pair("places", "felt")
+            code.line("out[@, np.uint64(order[i])] += own@")
+
+    def _over_listed_others(self) -> None:
+        with self.code.block("for i in range(np.uint64(n))"):
+            self.begin_fish("places", "velocities")
+            with self._each_listed():
+                self.offset("places")
+                self.add_other("velocities", self._is_near)
+            self.end_fish("np.uint64(order[i])")
+
+    def _over_cells(self) -> None:
+        code = self.code
+        code.uses("cells", "nearby_runs")
+        code.line("starts, runs = space.starts, space.runs")
         with code.block("for cell in range(space.shape[0] * space.shape[1] * space.shape[2])"):
             with code.block("if starts[cell] == starts[cell + 1]"):
                 code.line("continue")
@@ -126,23 +183,28 @@ class _Sum:
                     code.line("first, last = starts[runs[run]], starts[runs[run + 1]]")
                     with code.block("for j in range(np.uint64(first), np.uint64(last))"):
                         self.offset("places")
-                        self.add_other("velocities", "(r2 <= reach * reach) & (j != i)")
-                self.end_fish("order[i]")
+                        self.add_other("velocities", f"({self._is_near}) & (j != i)", True)
+                self.end_fish("np.uint64(order[i])")
 
 
-def write_function(code: Source, name: str, terms: Sequence[NeighbourTerm], period: float) -> str:
-    """Define a function of `ARGUMENTS` that adds the terms to `out`, and return its name."""
+def write_function(
+    code: Source, name: str, terms: Sequence[NeighbourTerm], equation: Equation, searches: bool
+) -> None:
+    """Define a function of `ARGUMENTS` that adds the terms to `out`.
+
+    Unless the kernel `searches` for neighbours, it tries every pair.
+    """
     about = f"Add to `out` each fish's sum of {' and '.join(term.name for term in terms)}."
     with code.function(name, ARGUMENTS, about, inline=False):
         code.line("n = x.shape[1]")
         for around in dict.fromkeys(term.neighbourhood for term in terms):
-            loop = _Sum(code, [term for term in terms if term.neighbourhood == around], period)
+            own = [term for term in terms if term.neighbourhood == around]
+            loop = _Sum(code, own, equation.arena.period)
             if around.nearest:
                 loop.over_the_nearest()
-            elif around.is_local:
-                loop.over_cells(around.reach)
-            elif loop.uses_velocity:
-                loop.over_all_others()
-            else:
+            elif around.is_local and searches:
+                loop.within_reach(_lists_each_pair_once(equation))
+            elif _is_mutual(own):
                 loop.over_each_pair_once()
-    return name
+            else:
+                loop.over_all_others()

@@ -17,7 +17,7 @@ import numpy as np
 from langevin_school.integrators.scheme import ALLOWED_BIAS
 from langevin_school.models.niwa import Niwa
 from langevin_school.models.terms.term import FishTerm
-from langevin_school.models.velocity_distribution import VelocityDistribution
+from langevin_school.models.velocity_distribution import SpeedRule, VelocityDistribution
 
 _TURNING = 2.4  # the error from turning over that from stiffness, for -1/s in one dimension
 
@@ -37,17 +37,23 @@ def stiffness(fish: VelocityDistribution, kick: float = 0.0) -> Stiffness:
     the thrust as a slope over that range of speeds.
     """
     thrust = fish.thrust
-    speeds = fish.at(np.array([0.0, thrust.cruising_speed]))
-    speed = np.maximum(speeds.speed, kick)
-    slope = thrust.slope(speed)
-    if kick and len(thrust.kinks):
-        slower, faster = speed - kick / 2, speed + kick / 2
-        slope = (faster * thrust(faster) - slower * thrust(slower)) / kick
-    along, across = speeds.mean(slope**2), speeds.mean(thrust(speed) ** 2)
-    overall = (along + (fish.dim - 1) * across) / fish.dim
-    if kick and thrust.is_singular:
-        along = along + _TURNING * across
-    return Stiffness(math.sqrt(along.max()), math.sqrt(overall.max()))
+
+    def mean_squares(speeds: SpeedRule) -> tuple[float, float]:
+        speed = np.maximum(speeds.speed, kick)
+        slope = thrust.slope(speed)
+        if kick and len(thrust.kinks):
+            slower, faster = speed - kick / 2, speed + kick / 2
+            slope = (faster * thrust(faster) - slower * thrust(slower)) / kick
+        along, across = float(speeds.mean(slope**2)), float(speeds.mean(thrust(speed) ** 2))
+        overall = (along + (fish.dim - 1) * across) / fish.dim
+        return along + (_TURNING * across if kick and thrust.is_singular else 0.0), overall
+
+    if kick:  # then what is averaged has a kink
+        both = fish.at(0.0), fish.at(thrust.cruising_speed)
+    else:
+        both = fish.in_disorder, fish.quickly_at(thrust.cruising_speed)
+    along, overall = zip(*map(mean_squares, both), strict=True)
+    return Stiffness(math.sqrt(max(along)), math.sqrt(max(overall)))
 
 
 def consistent_step(fish: VelocityDistribution, step_at: Callable[[Stiffness], float]) -> float:
@@ -71,7 +77,7 @@ def step_for_variance(overall: float, coupling: float) -> float:
 
 def _distance(fish: VelocityDistribution) -> tuple[float, float]:
     """The quadratic and quartic Landau coefficients of the disordered state."""
-    speeds, dim = fish.at(0.0), fish.dim
+    speeds, dim = fish.in_disorder, fish.dim
     scaled = fish.coupling * speeds.speed**2 / fish.noise
     second, fourth = speeds.mean(scaled) / dim, speeds.mean(scaled**2) / (dim * (dim + 2))
     return float(1 - second), float(second**2 - fourth) / 8

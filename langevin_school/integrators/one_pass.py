@@ -10,17 +10,22 @@ for that takes its thrust in four quarters.
 """
 
 import math
-from functools import cache, lru_cache
-from typing import Any
+from collections.abc import Collection, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import polynomial
 
 from langevin_school.core.arrays import Array
-from langevin_school.integrators.scheme import KernelStepper, Stepper
-from langevin_school.kernels import lanes
-from langevin_school.kernels.noise import Stream
-from langevin_school.kernels.source import Source
+from langevin_school.integrators.one_pass_source import CHUNK, MOST_AT_ONCE, Form, kernel_for
+from langevin_school.integrators.scheme import Stepper
+from langevin_school.kernels import sums
+from langevin_school.kernels.lanes import padded
+from langevin_school.kernels.noise import Stream, buffer_for
+from langevin_school.kernels.packs import SMALL_SCHOOL, packed, side_by_side
 from langevin_school.models.base import State
 from langevin_school.models.equation import Equation
 from langevin_school.models.terms.linear import Spring, UniformAlignment
@@ -29,7 +34,7 @@ from langevin_school.models.thrust import SPEEDS
 
 _ORDER = 3
 _GENTLE = 0.4  # the thrust's stiffness times the step, below which the series errs by under 0.1%
-_NUMBERS = ("half", "kept", "shake", "spring", "by_v", "by_z", "by_x", "fast")
+_LEAST_SHARE = 32  # chunks: with fewer, a thread would spend much of each step in waiting
 
 
 def fits(equation: Equation) -> bool:
@@ -40,129 +45,156 @@ def fits(equation: Equation) -> bool:
     return all(isinstance(term, ThrustTerm | Spring | UniformAlignment) for term in equation.terms)
 
 
+def can_pack(equation: Equation) -> bool:
+    return equation.n <= SMALL_SCHOOL
+
+
 @lru_cache(maxsize=256)
-def _flows(thrust: tuple[float, ...], dt: float) -> tuple[Array, float]:
-    """Coefficients of s(t)/s for t = dt, dt/2 and dt/4, by the Taylor series of ds/dt = s T(s);
-    and the speed up to which the first two are accurate."""
-    flows, times = np.zeros((3, _ORDER * (len(thrust) - 1) + 1)), dt / np.array([1, 2, 4])
+def _series(thrust: tuple[float, ...]) -> tuple[Array, Array]:
+    """The Taylor series of s(t)/s under ds/dt = s T(s), on (power of t, power of s); and a bound on
+    the thrust's stiffness at every tenth of `SPEEDS`."""
+    series = np.zeros((_ORDER + 1, _ORDER * (len(thrust) - 1) + 1))
     term = np.ones(1)  # the k-th derivative of s, over s
     for k in range(_ORDER + 1):
-        flows[:, : len(term)] += np.outer(times**k, term) / math.factorial(k)
+        series[k, : len(term)] = term / math.factorial(k)
         term = np.convolve(term * np.arange(1, len(term) + 1), thrust)
-    stiffness = dt * np.abs(thrust) * np.arange(1, len(thrust) + 1)
-    gentle = polynomial.polyval(SPEEDS[::10], stiffness) < _GENTLE
-    return flows, float(SPEEDS[::10][gentle].max(initial=0.0))
+    slopes = np.abs(thrust) * np.arange(1, len(thrust) + 1)
+    return series, np.asarray(polynomial.polyval(SPEEDS[::10], slopes), float)
 
 
-def _horner(coefficient: str, terms: int) -> str:
-    """The polynomial in `s` whose k-th coefficient is `coefficient.format(k)`."""
-    text = coefficient.format(terms - 1)
-    for k in reversed(range(terms - 1)):
-        text = f"{coefficient.format(k)} + s * ({text})"
-    return text
+def _flows(thrust: tuple[float, ...], dt: float) -> tuple[Array, float]:
+    """Coefficients of s(t)/s for t = dt, dt/2 and dt/4; and the speed up to which the first two are
+    accurate."""
+    series, stiffness = _series(thrust)
+    powers = np.array([[(dt / parts) ** k for k in range(_ORDER + 1)] for parts in (1, 2, 4)])
+    gentle = int(stiffness.searchsorted(_GENTLE / dt))
+    return powers @ series, float(SPEEDS[10 * (gentle - 1)]) if gentle else 0.0
 
 
-def _write_helpers(code: Source, even: bool, terms: int) -> None:
-    code.uses("lanes", "WIDTH", "bits", "counting", "load", "load_four", "spread", "sqrt")
-    code.uses("lanes", "store", "total", "where")
-    with code.function("in_quarters", "s, flows, count", "The stretch over some quarter steps."):
-        code.line("stretch = spread(1.0)")
-        with code.block("for _ in range(count)"):
-            code.line(f"g = {_horner('flows[2, {}]', terms)}")
-            code.line(f"stretch, s = stretch * g, s * g{' * g' * even}")
-        code.line("return stretch")
-    with code.function("keep", "out, frame, axis, i, value, spare", "Store the lanes with fish."):
-        with code.block("if i + WIDTH <= out.shape[2]"):
-            code.line("store(out, (frame, axis, i), value)")
-        with code.block("else"):
-            code.line("store(spare, 0, value)")
-            with code.block("for k in range(out.shape[2] - i)"):
-                code.line("out[frame, axis, i + k] = spare[k]")
+class _Pass(NamedTuple):
+    """The coefficients of one kind of pass: the `NUMBERS` of its source, and the thrust's flows."""
+
+    numbers: Array  # as a tuple these would make the step of a small school a third slower
+    flows: Array
 
 
-def _write_common_push(code: Source) -> None:
-    """Set m0, ...: what every fish gets from V, from the centre, and from the mean noise."""
-    code.line(f"at = locate(noise, words, done * {code.dim} * n, {code.dim} * n)", "done += 1")
-    code.line("z@ = spread(0.0)")
-    with code.block("for i in range(0, bulk, 4 * WIDTH)"):
-        code.line("z@ += load_four(noise, at + @ * n + i)")
-    with code.block("for i in range(bulk, n - WIDTH, WIDTH)"):
-        code.line("z@ += load(noise, at + @ * n + i)")
-    code.line(
-        "i = (n - 1) // WIDTH * WIDTH",
-        "real = counting(i) < n  # the lanes of the last block that hold fish",
-        "m@ = total(sum@ + by_z * (z@ + where(real, load(noise, at + @ * n + i), 0.0)))",
-    )
+class _OnePassStepper(Stepper):
+    """The state is half a step ahead, and has the next step's noise in it.
+
+    So the first step is preceded by a pass that goes only that far, as the step number -1. What is
+    `moving` is the state, on (row, fish) with the velocity's rows first, and the sums that make the
+    common push, on (parity of the step, chunk, axis).
+    """
+
+    def __init__(self, kernel: Any, opening: _Pass, regular: _Pass, n: int, *moving: Array) -> None:
+        self.kernel, self.opening, self.regular = kernel, opening, regular
+        self.n, self.moving = n, moving
+
+    def snapshot(self) -> list[Array]:
+        return list(self.moving)
+
+    def advance(self, steps: int, xs: Array, vs: Array) -> None:
+        if not self.done:
+            self._take(self.opening, -1, 1, xs[:1], vs[:1])
+        self._take(self.regular, self.done, steps, xs, vs)
+        self.done += steps * len(vs)
+
+    def _take(self, kind: _Pass, done: int, steps: int, xs: Array, vs: Array) -> None:
+        raise NotImplementedError
 
 
-def _write_block(code: Source, even: bool, terms: int, is_held: bool) -> None:
-    """One step of `WIDTH` fish. Their velocity is w before the thrust, and v after it."""
-    place = f"(block, @ + {code.dim}, 0)"
+class _PackStepper(_OnePassStepper):
+    def __init__(self, states: Sequence[State], stream: Stream, width: int, *passes: Any) -> None:
+        dim, n = states[0].v.shape
+        state = side_by_side([np.concatenate([v, x]) for x, v in states], width)
+        super().__init__(*passes, n, state, packed(np.zeros((2, 1, dim, width))))
+        self.noise, self.words = buffer_for(dim * n, width), stream.words(width=width)
 
-    def stretch(coefficient: str, quarters: int) -> None:
-        code.line(f"g = {_horner(coefficient, terms)}")
-        with code.block("if bits(s > fast)"):
-            code.line(f"g = where(s > fast, in_quarters(numbers, s, flows, {quarters}), g)")
-
-    code.line("i = block * WIDTH", "v@ = load(state, (block, @, 0))")
-    code.line("w@ = kept * v@ + (shake * load(noise, at + @ * n + i) + m@)")
-    if is_held:
-        code.line(f"x@ = load(state, {place})", "w@ -= spring * x@")
-    code.line(f"s = {'' if even else 'sqrt'}({code.summed('w@ * w@')})")
-    stretch("whole{}", 4)
-    code.line("v@ = g * w@")
-    with code.block("if i + WIDTH > n"):
-        code.line("# The spare lanes stay at rest, out of the sums.")
-        code.line("v@ = where(real, v@, 0.0)", "w@ = where(real, w@, 0.0)")
-    code.line("store(state, (block, @, 0), v@)", "u@ += v@")
-    with code.block("if step == steps - 1"):
-        stretch("flows[1, {}]", 2)
-        code.line("keep(numbers, vs, frame, @, i, g * w@, spare)")
-        with code.block("if xs.size"):
-            code.line(f"keep(numbers, xs, frame, @, i, load(state, {place}) + half * w@, spare)")
-    if is_held:
-        code.line("x@ = x@ + half * (w@ + v@)", f"store(state, {place}, x@)", "c@ += x@")
-    else:
-        with code.block("if follows"):
-            code.line(f"store(state, {place}, load(state, {place}) + half * (w@ + v@))")
+    def _take(self, kind: _Pass, done: int, steps: int, xs: Array, vs: Array) -> None:
+        self.kernel(*kind, self.n, *self.moving, self.noise, self.words, done, steps, xs, vs)
 
 
-@cache
-def _kernel(dim: int, even: bool, terms: int, is_held: bool) -> Any:
-    """If the thrust is `even`, its polynomials are in the squared speed."""
-    code = Source(dim)
-    code.number_each(dict.fromkeys(_NUMBERS, math.nan))  # each stepper has its own
-    _write_helpers(code, even, terms)
-    arguments = "state, sums, flows, spare, n, noise, words, done, steps, xs, vs"
-    about = "For each frame of vs, take `steps` steps and store the state."
-    with code.function("advance", arguments, about, inline=False):
-        code.line(*(f"whole{k} = flows[0, {k}]" for k in range(terms)))
-        code.line("sum@ = load(sums, (@, 0))", "bulk = (n - 1) // (4 * WIDTH) * (4 * WIDTH)")
-        code.line("follows = xs.size > 0")
-        with code.block("for frame in range(vs.shape[0])"), code.block("for step in range(steps)"):
-            _write_common_push(code)
-            code.line("u@ = spread(0.0)", *["c@ = spread(0.0)"] * is_held)
-            with code.block("for block in range(state.shape[0])"):
-                _write_block(code, even, terms, is_held)
-            code.line("sum@ = by_v * u@" + " + by_x * c@" * is_held)
-        code.line("store(sums, (@, 0), sum@)")
-    return code.load().advance
+class _ChunkedStepper(_OnePassStepper):
+    def __init__(self, start: State, stream: Stream, *passes: Any) -> None:
+        self.dim, n = start.v.shape
+        self.counts = np.minimum(n - np.arange(0, n, CHUNK), CHUNK)  # of each chunk's fish
+        state = padded(2 * self.dim, n)
+        state[: self.dim, :n], state[self.dim :, :n] = start.v, start.x
+        super().__init__(*passes, n, state, np.zeros((2, len(self.counts), self.dim)))
+        self.stream, self.kinds = stream, frozenset[str]()
+        self.seen, self.noise, self.words = self._room()
+        self.helpers: list[tuple[Array, Any, Any]] = []  # the room of each other thread
 
+    def snapshot(self) -> list[Array]:
+        state, common = self.moving
+        return [state[:, : self.n], common]
 
-def _in_blocks(rows: list[Array]) -> Array:
-    """On (block, row, lane), with zeros in the spare lanes."""
-    n = len(rows[0])
-    whole, rest = divmod(n, lanes.WIDTH)
-    size = (whole + bool(rest)) * len(rows) * lanes.WIDTH
-    blocks = lanes.padded(size)[:size].reshape(-1, len(rows), lanes.WIDTH)
-    for row, values in enumerate(rows):
-        blocks[:whole, row] = values[: n - rest].reshape(whole, lanes.WIDTH)
-        blocks[-1, row, :rest] = values[n - rest :]
-    return blocks
+    def _room(self) -> tuple[Array, Any, Any]:
+        """What a thread has to itself: a chunk's record, and its noise."""
+        seen = padded(3, self.dim, min(self.n, CHUNK))
+        if self.n <= MOST_AT_ONCE:
+            return seen, buffer_for(self.dim * self.n), self.stream.words()
+        return seen, buffer_for(CHUNK, parts=self.dim), np.tile(self.stream.words(), self.dim)
+
+    def takes_sums(self, kinds: Collection[str]) -> bool:
+        if self.n > SMALL_SCHOOL:  # a smaller one must be summed as it would be in a pack
+            self.kinds = frozenset(kinds)
+        return bool(self.kinds)
+
+    def share_among(self, threads: int) -> None:
+        threads = min(threads, len(self.counts) // _LEAST_SHARE)
+        if threads > 1:
+            self.helpers = [self._room() for _ in range(threads - 1)]
+            self.pool = ThreadPoolExecutor(threads - 1)  # whose threads end when it is dropped
+
+    def _parts(self, frames: int) -> tuple[Array, ...]:
+        """Room for each chunk's sums of each kind."""
+        return tuple(
+            np.empty(
+                (len(self.counts), sums.columns(kind, self.dim), frames * (kind in self.kinds))
+            )
+            for kind in sums.KINDS
+        )
+
+    def _take(self, kind: _Pass, done: int, steps: int, xs: Array, vs: Array) -> None:
+        parts = self._parts(len(vs))
+        if self.helpers:
+            self._take_together(kind, done, steps, parts, xs, vs)
+        else:
+            own = (0, len(self.counts), self.seen, parts, self.noise, self.words)
+            self.kernel(*kind, self.n, *self.moving, *own, done, steps, xs, vs)
+        self.sums = {
+            name: sums.merged(name, each, self.counts)
+            for name, each in zip(sums.KINDS, parts, strict=True)
+            if each.size and done >= 0
+        }
+
+    def _take_together(
+        self, kind: _Pass, done: int, steps: int, parts: tuple[Array, ...], xs: Array, vs: Array
+    ) -> None:
+        """Each thread takes its own chunks through one step, and then all wait for the sums."""
+        rooms = [(self.seen, self.noise, self.words), *self.helpers]
+        edges = [len(self.counts) * k // len(rooms) for k in range(len(rooms) + 1)]
+        unrecorded = self._parts(0), xs[:1, :, :0].copy(), vs[:1, :, :0].copy()
+        for frame in range(len(vs)):
+            recorded = self._parts(1), xs[frame : frame + 1], vs[frame : frame + 1]
+            for step in range(steps):
+                summed, *frames = recorded if step == steps - 1 else unrecorded
+                own, *others = (
+                    (*kind, self.n, *self.moving, *span, seen, summed, *noise, done, 1, *frames)
+                    for span, (seen, *noise) in zip(pairwise(edges), rooms, strict=True)
+                )
+                waiting = [self.pool.submit(self.kernel, *each) for each in others]
+                self.kernel(*own)
+                for each in waiting:
+                    each.result()
+                done += 1
+            for whole, one in zip(parts, recorded[0], strict=True):
+                whole[..., frame : frame + 1] = one
 
 
 class OnePassKernel:
-    """The state is kept in blocks of `WIDTH` fish, half a step of thrust and of motion ahead."""
+    """The kernel of one equation, from which any number of replicas are started."""
 
     def __init__(self, equation: Equation) -> None:
         self.dim, self.n, self.coupling = equation.dim, equation.n, equation.coupling
@@ -172,9 +204,9 @@ class OnePassKernel:
         if len(self.thrust) == 1:  # the kernel's stretch must be a function of each fish's speed
             self.thrust += (0.0, 0.0)
 
-    def stepper(self, state: State, dt: float, stream: Stream) -> Stepper:
-        dim, n = self.dim, self.n
-        even, (flows, fast) = not any(self.thrust[1::2]), _flows(self.thrust, dt)
+    def stepper(self, states: Sequence[State], dt: float, stream: Stream, width: int) -> Stepper:
+        is_even, (flows, fast) = not any(self.thrust[1::2]), _flows(self.thrust, dt)
+        flows = np.ascontiguousarray(flows[:, :: 1 + is_even])
 
         # About V the fish are Ornstein-Uhlenbeck processes, and V itself is a Brownian motion.
         kick, rate = math.sqrt(2 * self.strength * dt), self.coupling * dt
@@ -182,21 +214,14 @@ class OnePassKernel:
         mean_decay = lost / rate if rate else 1.0
         shake = kick * math.sqrt(mean_decay * (1 - lost / 2))
         spring = self.stiffness * dt * mean_decay
-        # What all fish get in common is these shares of the sums of v, of the noise and of x.
-        by_v, by_z, by_x = lost / n, (kick - shake) / n, spring / n
-        # As a tuple these would make the step of a small school a third slower.
-        numbers = np.array([dt / 2, 1 - lost, shake, spring, by_v, by_z, by_x, fast ** (1 + even)])
+        linear = (1 - lost, shake, kick, spring, 1 / self.n)
+        regular = _Pass(np.array([dt / 2, dt / 2, 4, *linear, fast ** (1 + is_even)]), flows)
+        # In the opening pass every fish counts as fast, and takes two quarters.
+        opening = _Pass(np.array([dt / 2, 0.0, 2, *linear, -1.0]), flows)
 
-        with np.errstate(all="ignore"):  # the caller checks for divergence
-            v = state.v
-            for _ in range(2):
-                v *= polynomial.polyval(np.sqrt(np.einsum("ai,ai->i", v, v)), flows[2])
-            x = np.add(state.x, dt / 2 * v, out=state.x)
-            sums = np.zeros((dim, lanes.WIDTH))
-            sums[:, 0] = by_v * v.sum(axis=1) + by_x * x.sum(axis=1)
-
-        flows = np.ascontiguousarray(flows[:, :: 1 + even])
-        kernel = _kernel(dim, even, flows.shape[1], spring != 0)
-        moving = (_in_blocks([*v, *x]), sums)
-        fixed = (numbers, *moving, flows, np.empty(lanes.WIDTH), n)
-        return KernelStepper(kernel, fixed, moving, dim * n, stream)
+        is_alone = self.n == 1 and not (lost or spring)
+        in_chunks = width == 1 and self.n > 1
+        form = Form(self.dim, is_even, flows.shape[1], spring != 0, is_alone, in_chunks)
+        if in_chunks:
+            return _ChunkedStepper(states[0], stream, kernel_for(form), opening, regular)
+        return _PackStepper(states, stream, width, kernel_for(form), opening, regular)

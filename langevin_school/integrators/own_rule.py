@@ -9,7 +9,7 @@ import numpy as np
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import warn
 from langevin_school.core.user_code import UserCodeError, called
-from langevin_school.integrators.scheme import Scheme, Stepper
+from langevin_school.integrators.scheme import ALONE, Pack, Scheme, Stepper
 from langevin_school.kernels.noise import Stream
 from langevin_school.models.agent_model import AgentModel
 from langevin_school.models.base import State
@@ -80,7 +80,9 @@ class OwnRuleScheme(Scheme):
     ) -> float:
         return self.model.dt
 
-    def stepper(self, state: State, dt: float, method: str, stream: Stream) -> Stepper:
+    def stepper(
+        self, state: State, dt: float, method: str, stream: Stream, pack: Pack = ALONE
+    ) -> Stepper:
         model = self.model if dt == self.model.dt else self.model.replace(dt=dt)
         return _RuleStepper(model, state, stream)
 

@@ -29,11 +29,11 @@ def write_step(
     here, noises = code.listed("y@"), range(len(columns))
     code.line("root = math.sqrt(span)")
     for j in noises:
-        code.line(f"z{j} = np.float64({deviate(j)})")
+        code.line(f"z{j} = {deviate(j)}")
         code.line(f"{code.listed(f'b{j}_@')} = {columns[j](here)}")
     # A random sign for each pair of noises stands in for the area that their paths enclose.
     for k, (j, r) in enumerate(combinations(noises, 2), len(columns)):
-        code.line(f"area{j}_{r} = 1.0 if {deviate(k)} > 0.0 else -1.0")
+        code.line(f"area{j}_{r} = where({deviate(k)} > 0.0, 1.0, -1.0)")
 
     if drift:
         code.line(f"{code.listed('a@')} = {drift(here)}", "drifted@ = y@ + span * a@")

@@ -2,11 +2,11 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import lru_cache
 from importlib import import_module
 from types import MappingProxyType
-from typing import Any
+from typing import Any, NamedTuple
 
 from langevin_school.core.arrays import Array
 from langevin_school.kernels.noise import Stream, buffer_for
@@ -25,11 +25,23 @@ _SCHEMES = {
 }
 
 
+class Pack(NamedTuple):
+    """Replicas that move side by side in `width` lanes. Any lanes that are left over run idle."""
+
+    width: int
+    others: Sequence[State]  # the starts of the replicas that follow the first
+
+
+ALONE = Pack(1, ())
+
+
 class Stepper(ABC):
-    """One replica in motion."""
+    """One replica in motion, or a pack of them. A pack's arrays are `packed`."""
 
     # What the model records beside its fish, by name: in the frames last stored, or at the start.
     own: Mapping[str, Array] = MappingProxyType({})
+    # Likewise the sums that it has agreed to take, by kind, on (column, frame).
+    sums: Mapping[str, Array] = MappingProxyType({})
     done = 0  # steps
 
     @abstractmethod
@@ -49,6 +61,13 @@ class Stepper(ABC):
             array[...] = saved
         self.done = done
 
+    def takes_sums(self, kinds: Collection[str]) -> bool:
+        """Ask it to sum its frames as it steps. If it will, it may be given frames with no fish."""
+        return False
+
+    def share_among(self, threads: int) -> None:  # noqa: B027 - few can
+        """Let it use so many threads, which changes no number."""
+
 
 class KernelStepper(Stepper):
     """Drives a kernel whose arguments are `fixed`, then its noise, its clock and its output."""
@@ -61,13 +80,15 @@ class KernelStepper(Stepper):
         draws: int,
         stream: Stream,
         raw: bool = False,
+        width: int = 1,
     ) -> None:
         """`moving` are the arrays in `fixed` that carry anything from one step to the next.
 
-        A step takes `draws` normal deviates, or random words if `raw`.
+        A step takes `draws` normal deviates, or random words if `raw`. A pack has `width` lanes,
+        for the stream's replica and those after it.
         """
         self.kernel, self.fixed, self.moving = kernel, fixed, moving
-        self.noise, self.words = buffer_for(draws), stream.words(raw)
+        self.noise, self.words = buffer_for(draws, width), stream.words(raw, width)
 
     def advance(self, steps: int, xs: Array, vs: Array) -> None:
         self.kernel(*self.fixed, self.noise, self.words, self.done, steps, xs, vs)
@@ -98,8 +119,14 @@ class Scheme(ABC):
         return self.default_step(method, start)
 
     @abstractmethod
-    def stepper(self, state: State, dt: float, method: str, stream: Stream) -> Stepper:
-        """Set a replica going from `state`, whose arrays it may overwrite."""
+    def stepper(
+        self, state: State, dt: float, method: str, stream: Stream, pack: Pack = ALONE
+    ) -> Stepper:
+        """Set a replica going from `state`, and the rest of its pack. It may overwrite them."""
+
+    def pack_widths(self, method: str) -> tuple[int, ...]:
+        """The widths of its packs. In each, a replica gets the same digits as it does alone."""
+        return (1,)
 
     @property
     @abstractmethod

@@ -5,12 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from langevin_school.integrators import niwa_step, one_pass
+from langevin_school.integrators import kernel_writer, niwa_step, one_pass
 from langevin_school.integrators.general import GeneralKernel
 from langevin_school.integrators.measured_step import Rates, measured_rates
 from langevin_school.integrators.reference import SdeintStepper
-from langevin_school.integrators.scheme import Scheme, Stepper
+from langevin_school.integrators.scheme import ALONE, Pack, Scheme, Stepper
+from langevin_school.kernels import verlet
 from langevin_school.kernels.noise import Stream
+from langevin_school.kernels.packs import WIDTHS
 from langevin_school.models.base import State
 from langevin_school.models.langevin import Langevin, reduced_drift
 from langevin_school.models.niwa import Niwa
@@ -69,17 +71,30 @@ class SchoolScheme(Scheme):
             return niwa_step.default_step(self._niwa, self.n, method, _fastest(start), amplified)
         return self._rates_from(start).step(method, self._gain if amplified else 1.0)
 
-    def stepper(self, state: State, dt: float, method: str, stream: Stream) -> Stepper:
+    def _is_one_pass(self, method: str) -> bool:
+        return method == "splitting" and one_pass.fits(self.equation)
+
+    def pack_widths(self, method: str) -> tuple[int, ...]:
+        can_pack = one_pass.can_pack if self._is_one_pass(method) else kernel_writer.can_pack
+        if method == "sdeint" or not can_pack(self.equation):
+            return (1,)
+        return WIDTHS if self.equation.n == 1 else WIDTHS[:-1]
+
+    def stepper(
+        self, state: State, dt: float, method: str, stream: Stream, pack: Pack = ALONE
+    ) -> Stepper:
         equation = self.equation
-        state = fitted_start(equation, state)  # it may come from a school of other parameters
+        # A state may come from a school of other parameters.
+        states = [fitted_start(equation, each) for each in (state, *pack.others)]
         if method == "sdeint":
-            return SdeintStepper(equation, state, dt, stream)
+            return SdeintStepper(equation, states[0], dt, stream)
         if method not in self._kernels:
-            is_fast = method == "splitting" and one_pass.fits(equation)
             self._kernels[method] = (
-                one_pass.OnePassKernel(equation) if is_fast else GeneralKernel(equation, method)
+                one_pass.OnePassKernel(equation)
+                if self._is_one_pass(method)
+                else GeneralKernel(equation, method)
             )
-        return self._kernels[method].stepper(state, dt, stream)
+        return self._kernels[method].stepper(states, dt, stream, pack.width)
 
     def speed_scale(self, time: float) -> float:
         equation = self.equation
@@ -110,9 +125,11 @@ class SchoolScheme(Scheme):
         size = equation.dim * equation.n
         if method == "sdeint":  # it takes the noise as a dense matrix
             return 48.0 * size**2
-        if method == "splitting" and one_pass.fits(equation):
+        if self._is_one_pass(method):
             return 48.0 * size
-        lists = 16.0 * equation.local.nearest * equation.n if equation.local else 0.0
+        around = equation.local
+        lists = 16.0 * around.nearest * equation.n if around else 0.0
+        lists += 4.0 * verlet.capacity(equation.n) if around and not around.nearest else 0.0
         return 160.0 * size + lists
 
 

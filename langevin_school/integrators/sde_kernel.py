@@ -19,6 +19,7 @@ from langevin_school.core.arrays import Array
 from langevin_school.integrators import platen
 from langevin_school.integrators.scheme import KernelStepper, Stepper
 from langevin_school.kernels.noise import Stream
+from langevin_school.kernels.packs import side_by_side
 from langevin_school.kernels.source import Source
 from langevin_school.models.sde import SDE
 from langevin_school.models.sde_coefficients import truncated
@@ -73,7 +74,11 @@ def draws(model: SDE, method: str, walls: Walls) -> int:
 
 def _between(value: str, low: str, high: str) -> str:
     """Unlike min and max, this keeps a NaN."""
-    return f"{low} if {value} < {low} else {high} if {value} > {high} else {value}"
+    return f"where({value} < {low}, {low}, where({value} > {high}, {high}, {value}))"
+
+
+def _deviate(k: int) -> str:
+    return f"double(deviates[np.uint64(at + {k})])"
 
 
 class _Writer:
@@ -83,7 +88,7 @@ class _Writer:
         self.model, self.method, self.walls = model, method, Walls.of(model, dt)
         self.equations = equations = model.coefficients.equations
         self.clock = [TIME] if equations.has_time else []
-        self.code = code = Source(model.dim + len(self.clock))
+        self.code = code = Source(model.dim + len(self.clock), is_strict=True)
         code.number("span", dt)
         self.names = {each: f"y{k}" for k, each in enumerate([*equations.variables, *self.clock])}
         for index, (parameter, value) in enumerate(model.coefficients.values.items()):
@@ -104,14 +109,14 @@ class _Writer:
 
     def free_step(self, drift: platen.Call, columns: list[platen.Call]) -> None:
         code, here = self.code, self.code.listed("y@")
-        with code.function("free_step", f"noise, at, {here}", "One step, heedless of walls."):
+        with code.function("free_step", f"deviates, at, {here}", "One step, heedless of walls."):
             if self.method == "platen":
-                platen.write_step(code, drift, columns, "noise[at + {}]".format)
+                platen.write_step(code, drift, columns, _deviate)
             else:
                 code.line(f"{code.listed('a@')} = {drift(here)}", "change@ = span * a@")
                 for j, column in enumerate(columns):
                     code.line(f"{code.listed('b@')} = {column(here)}")
-                    code.line(f"change@ += b@ * (math.sqrt(span) * np.float64(noise[at + {j}]))")
+                    code.line(f"change@ += b@ * (math.sqrt(span) * {_deviate(j)})")
                 code.line("y@ += change@")
             code.line(f"return {here}")
 
@@ -122,21 +127,20 @@ class _Writer:
             " + ".join(f"{column(state)}[{k}]**2" for column in columns) or "0.0"
             for state in (there, code.listed("was@"))
         )
-        chance = " + ".join(f"np.float64(noise[at + {draw + j}])**2" for j in (0, 1))
+        chance = " + ".join(f"{_deviate(draw + j)}**2" for j in (0, 1))
         code.line(
             f"is_low = (was{k} - low{k}) + (y{k} - low{k}) < (high{k} - was{k}) + (high{k} - y{k})",
-            f"wall, inwards = (low{k}, 1.0) if is_low else (high{k}, -1.0)",
+            f"wall, inwards = where(is_low, low{k}, high{k}), where(is_low, 1.0, -1.0)",
             f"before, after = inwards * (was{k} - wall), inwards * (y{k} - wall)",
             f"variance = {at_wall}",
+            f"is_noisy = span * variance > {QUIET} * after**2",
+            f"spread = span * math.sqrt(variance * ({at_start}))",
+            f"reach = math.sqrt((after - before)**2 + spread * ({chance}))",
+            f"y{k} += where(is_noisy, inwards * max(0.0, 0.5 * (reach - before - after)), 0.0)",
+            "is_past = (is_noisy ^ True) & (after < 0.0)",
         )
-        with code.block(f"if span * variance > {QUIET} * after**2"):
-            code.line(
-                f"spread = span * math.sqrt(variance * ({at_start}))",
-                f"reach = math.sqrt((after - before)**2 + spread * ({chance}))",
-                f"y{k} += inwards * max(0.0, 0.5 * (reach - before - after))",
-            )
-        with code.block(f"elif after < 0.0 and inwards * {drift(there)}[{k}] < 0.0"):
-            code.line(f"y{k} = wall")
+        with code.block("if anywhere(is_past)"):
+            code.line(f"y{k} = where(is_past & (inwards * {drift(there)}[{k}] < 0.0), wall, y{k})")
 
     def write(self) -> Source:
         code, equations, model = self.code, self.equations, self.model
@@ -150,13 +154,14 @@ class _Writer:
         here, count = code.listed("y@"), draws(model, self.method, self.walls)
         arguments = "state, noise, words, done, steps, xs, vs"
         with code.function("advance", arguments, "Take `steps` steps for each frame.", False):
-            code.line("y@ = state[@]")
+            code.line("state, vs = in_lanes(state), in_lanes(vs)")
+            code.line("deviates = as_wide_as(noise, state)", "y@ = state[@]")
             with code.block("for frame in range(len(vs))"):
                 with code.block("for _ in range(steps)"):
                     code.line(f"at = locate(noise, words, done * {count}, {count})")
                     if self.clock:
                         code.line(f"y{model.dim} = done * span")
-                    code.line("was@ = y@", f"{here} = free_step(numbers, noise, at, {here})")
+                    code.line("was@ = y@", f"{here} = free_step(numbers, deviates, at, {here})")
                     for index, k in enumerate(self.walls.axes):
                         draw = free_draws(model, self.method) + 2 * index
                         self.reflection(k, draw, drift, columns)
@@ -178,8 +183,10 @@ def _kernel(model: SDE, method: str, dt: float) -> tuple[Any, tuple[float, ...],
     return source.load().advance, source.numbers, draws(model, method, Walls.of(model, dt))
 
 
-def compiled_stepper(model: SDE, y: Array, dt: float, method: str, stream: Stream) -> Stepper:
-    """One replica from the state `y`, by the method "platen" or "euler"."""
+def compiled_stepper(
+    model: SDE, ys: Sequence[Array], dt: float, method: str, stream: Stream, width: int = 1
+) -> Stepper:
+    """A replica from each of the states `ys`, by the method "platen" or "euler"."""
     kernel, numbers, count = _kernel(model, method, dt)
-    state = np.append(y, 0.0)
-    return KernelStepper(kernel, (numbers, state), [state], count, stream)
+    state = side_by_side([np.append(y, 0.0) for y in ys], width)
+    return KernelStepper(kernel, (numbers, state), [state], count, stream, width=width)

@@ -46,7 +46,7 @@ def _visited(model: SDE, starts: list[Array], step: float, stride: int = _STRIDE
     """The later part of a short run from each start. None if one blows up."""
     frames = np.empty((len(starts), _RECORDS, model.dim, 1))
     for replica, (start, vs) in enumerate(zip(starts, frames, strict=True)):
-        stepper = compiled_stepper(model, start, step, "platen", Stream(0, 0, replica))
+        stepper = compiled_stepper(model, [start], step, "platen", Stream(0, 0, replica))
         stepper.advance(stride, vs[:0], vs)
     if not (np.abs(frames) < HUGE).all():
         return None

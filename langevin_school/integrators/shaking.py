@@ -25,7 +25,7 @@ def write_turning(code: Source) -> None:
 
 def _deviate(k: int | str) -> str:
     """A fish's deviates lie `n` apart, so that neighbouring fish read neighbouring ones."""
-    return f"noise[at + np.uint64({k}) * n]"
+    return f"double(deviates[at + np.uint64({k}) * n])"
 
 
 def _kick(code: Source, velocity: str, increments: str) -> str:
@@ -92,7 +92,7 @@ def write_function(code: Source, equation: Equation) -> int:
     write = _coloured if noise.time else _on_the_sphere if equation.speed else _dependent
     if write is not _on_the_sphere:
         noise.write_function(code)
-    arguments = f"span, noise, at, n, colour, i, {code.listed('y@')}"
+    arguments = f"span, deviates, at, n, colour, i, {code.listed('y@')}"
     with code.function("shaken", arguments, "Fish i's velocity y after a span of noise alone."):
         draws = write(code, equation)
         code.line(f"return {code.listed('y@')}")

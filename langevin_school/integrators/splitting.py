@@ -61,7 +61,7 @@ class SplittingWriter(KernelWriter):
                 code.line(
                     "# A friction that does not fade at rest stops a fish, and cannot reverse it."
                 )
-                code.line("return whole if (midway > 0.0) & (whole > 0.0) else 0.0")
+                code.line("return where((midway > 0.0) & (whole > 0.0), whole, 0.0)")
             else:
                 code.line("return whole")
 
@@ -79,7 +79,9 @@ class SplittingWriter(KernelWriter):
 
     def _shake(self, span: str, first_draw: int) -> None:
         at = f"at + np.uint64({first_draw}) * n + i"
-        self.code.line(f"{self.v} = shaken(numbers, {span}, noise, {at}, n, colour, i, {self.v})")
+        self.code.line(
+            f"{self.v} = shaken(numbers, {span}, deviates, {at}, n, colour, i, {self.v})"
+        )
 
     def write_step(self) -> None:
         code = self.code
@@ -98,7 +100,7 @@ class SplittingWriter(KernelWriter):
                 self._half_push()
             self._half_thrust()
             if is_linear:
-                code.line(f"z@ = np.float64({self.deviate()})")
+                code.line(f"z@ = {self.deviate()}")
                 code.line("m@ += lost * v@ + (jolt - shake) * z@", "v@ = kept * v@ + shake * z@")
             elif not self.is_added:
                 self._shake("half" if self._is_coupled else "h", 0)

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from types import FunctionType
 from typing import Any
 
 import llvmlite.binding
@@ -19,6 +20,7 @@ from langevin_school.kernels.checked_cache import CheckedCache
 # Enough freedom to vectorise sums. The flags that assume no NaN or infinity stay off, so that a
 # diverging run still shows as one.
 _VECTORISE = {"reassoc", "contract", "nsz", "arcp"}
+_INLINED: dict[str, Any] = {"forceinline": True, "_nrt": False, "error_model": "numpy"}
 
 _HELPERS = hashlib.sha256(
     b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
@@ -33,7 +35,8 @@ def compiled(function: Callable[..., Any], **more: Any) -> Any:
     """
     function.__qualname__ += f"_{_HELPERS}"
     options: dict[str, Any] = {"nogil": True, "fastmath": _VECTORISE, "error_model": "numpy"}
-    options = {"_nrt": True, **options, **more}
+    # Numba would otherwise take these two from whichever caller is compiled first.
+    options = {"_nrt": True, "forceinline": False, **options, **more}
     kernel = numba.njit(**options)(function)
     with suppress(RuntimeError, OSError):  # Numba found no writable cache folder
         kernel._cache = CheckedCache(function)  # as `cache=True` does, with Numba's own class
@@ -48,10 +51,25 @@ def lean(function: Callable[..., Any]) -> Any:
     return compiled(function, _nrt=False)
 
 
+def strict(function: Callable[..., Any]) -> Any:
+    """As `lean`, but every operation is rounded as it is written, in that order.
+
+    Such a function gives a replica the same digits alone as in a lane. It is a copy, with a place
+    of its own in the cache, so the same function may also be compiled `lean`.
+    """
+    copy = FunctionType(function.__code__, function.__globals__)
+    copy.__qualname__ += "_strict"
+    return compiled(copy, _nrt=False, fastmath=False)
+
+
 def inlined(function: Callable[..., Any]) -> Any:
     """Compile a helper that LLVM must inline, so that the loop around it can be vectorised."""
-    options: dict[str, Any] = {"forceinline": True, "_nrt": False, "error_model": "numpy"}
-    return numba.njit(fastmath={"contract"}, **options)(function)
+    return numba.njit(fastmath={"contract"}, **_INLINED)(function)
+
+
+def strict_inlined(function: Callable[..., Any]) -> Any:
+    """As `inlined`, for a helper of `strict` functions."""
+    return numba.njit(fastmath=False, **_INLINED)(function)
 
 
 @cache

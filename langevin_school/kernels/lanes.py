@@ -1,13 +1,10 @@
-"""A Numba type for eight doubles at once, with arithmetic, comparisons and masks.
+"""Eight fish at a time: loads, stores, masks and sums across the lanes.
 
-LLVM's own vectoriser does badly on short loops and on loops that choose among neighbours. Code
-written on lanes is vector code by construction, and LLVM cuts it to fit any processor. A number
-beside lanes stands for eight copies of itself. Nothing here checks bounds: an array that is
-loaded from must have `WIDTH` spare elements, which `padded` gives it.
+Nothing here checks bounds: an array that is loaded from must have `WIDTH` spare elements, which
+`padded` gives it.
 """
 
 import math
-import operator
 from collections.abc import Callable
 from typing import Any
 
@@ -15,93 +12,38 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import intrinsic
 
 from langevin_school.core.arrays import Array
+from langevin_school.kernels.either import primitive
+from langevin_school.kernels.either import where as where
+from langevin_school.kernels.lane_type import INDEX, Lanes, llvm_call
 
 WIDTH = 8
 
-_DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
-_INDEX = ir.IntType(32)
-_primitive: Callable[[Any], Any] = intrinsic  # its callers leave out the first argument
+_LANES = Lanes(types.float64, WIDTH)
+_DOUBLES = _LANES.held
 
 
-class _Vector(types.Type):
-    def __init__(self, name: str, held: ir.Type) -> None:
-        super().__init__(name)
-        self.held = held
-
-
-@register_model(_Vector)
-class _Register(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: _Vector) -> None:
-        super().__init__(manager, kind, kind.held)
-
-
-_LANES = _Vector("Lanes", _DOUBLES)
-_MASK = _Vector("Mask", ir.VectorType(ir.IntType(1), WIDTH))
+def aligned(*shape: int) -> Array:
+    """Zeros that start on a cache line."""
+    room = np.zeros(math.prod(shape) + 8)
+    skip = -room.__array_interface__["data"][0] % 64 // 8
+    return room[skip : skip + room.size - 8].reshape(shape)
 
 
 def padded(*shape: int) -> Array:
     """Zeros whose rows start on a cache line and have at least `WIDTH` elements to spare."""
-    whole = (*shape[:-1], (shape[-1] + 2 * WIDTH - 1) // WIDTH * WIDTH)
-    room = np.zeros(math.prod(whole) + WIDTH)
-    skip = -room.__array_interface__["data"][0] % 64 // 8
-    return room[skip : skip + room.size - WIDTH].reshape(whole)
-
-
-def _vectors(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
-    """The arguments, with each number spread over the lanes."""
-    found = []
-    for kind, value in zip(signature.args, values, strict=True):
-        if not isinstance(kind, _Vector):
-            number = context.cast(builder, value, kind, types.float64)
-            first = builder.insert_element(_DOUBLES(ir.Undefined), number, _INDEX(0))
-            value = builder.shuffle_vector(first, first, ir.VectorType(_INDEX, WIDTH)([0] * WIDTH))
-        found.append(value)
-    return found
-
-
-def _operator(function: Any, takes: _Vector, gives: _Vector, emit: Callable[..., Any]) -> None:
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return emit(builder, *_vectors(context, builder, signature, values))
-
-    def unary(value: Any) -> Any:
-        return gives if value == takes else None
-
-    def binary(left: Any, right: Any) -> Any:
-        fits = all(each == takes or isinstance(each, types.Number) for each in (left, right))
-        return gives if fits and takes in (left, right) else None
-
-    is_unary = function in (operator.neg, operator.invert)
-    type_callable(function)(lambda context: unary if is_unary else binary)
-    pairs = [(takes, takes), (takes, types.Number), (types.Number, takes)]
-    for kinds in [(takes,)] if is_unary else pairs:
-        lower_builtin(function, *kinds)(lower)
-
-
-for _name, _emit in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
-    for _prefix in ("", "i"):
-        _operator(getattr(operator, _prefix + _name), _LANES, _LANES, getattr(ir.IRBuilder, _emit))
-for _name, _sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}.items():
-    _operator(  # every comparison with NaN is false
-        getattr(operator, _name), _LANES, _MASK, lambda b, x, y, s=_sign: b.fcmp_ordered(s, x, y)
-    )
-_operator(operator.neg, _LANES, _LANES, ir.IRBuilder.fneg)
-_operator(operator.invert, _MASK, _MASK, ir.IRBuilder.not_)
-_operator(operator.and_, _MASK, _MASK, ir.IRBuilder.and_)
-_operator(operator.or_, _MASK, _MASK, ir.IRBuilder.or_)
-
-
-def _call(builder: Any, name: str, gives: ir.Type, *values: Any) -> Any:
-    kind = ir.FunctionType(gives, [value.type for value in values])
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
+    return aligned(*shape[:-1], (shape[-1] + 2 * WIDTH - 1) // WIDTH * WIDTH)
 
 
 def _of_one(gives: Any, emit: Callable[[Any, Any], Any]) -> Any:
     def typed(typing_context: Any, value: Any) -> Any:
         def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            return emit(builder, *_vectors(context, builder, signature, values))
+            is_lanes = isinstance(value, Lanes)
+            return emit(
+                builder, values[0] if is_lanes else context.cast(builder, values[0], value, _LANES)
+            )
 
         return gives(value), lower
 
@@ -113,12 +55,12 @@ def _folded(builder: Any, value: Any, combine: Callable[[Any, Any], Any]) -> Any
     for half in (4, 2, 1):
         low, high = (
             builder.shuffle_vector(
-                value, value, ir.VectorType(_INDEX, half)(list(range(k, k + half)))
+                value, value, ir.VectorType(INDEX, half)(list(range(k, k + half)))
             )
             for k in (0, half)
         )
         value = combine(low, high)
-    return builder.extract_element(value, _INDEX(0))
+    return builder.extract_element(value, INDEX(0))
 
 
 def _byte(builder: Any, mask: Any) -> Any:
@@ -131,24 +73,30 @@ def _lesser(builder: Any) -> Callable[[Any, Any], Any]:
 
 spread = _of_one(_LANES, lambda b, x: x)
 counting = _of_one(_LANES, lambda b, x: b.fadd(x, _DOUBLES([float(k) for k in range(WIDTH)])))
-sqrt = _of_one(_LANES, lambda b, x: _call(b, "llvm.sqrt.v8f64", _DOUBLES, x))
-rint = _of_one(_LANES, lambda b, x: _call(b, "llvm.rint.v8f64", _DOUBLES, x))
-absolute = _of_one(_LANES, lambda b, x: _call(b, "llvm.fabs.v8f64", _DOUBLES, x))
+sqrt = _of_one(_LANES, lambda b, x: llvm_call(b, "sqrt", [x]))
+rint = _of_one(_LANES, lambda b, x: llvm_call(b, "rint", [x]))
+absolute = _of_one(_LANES, lambda b, x: llvm_call(b, "fabs", [x]))
 total = _of_one(types.float64, lambda b, x: _folded(b, x, b.fadd))
 least = _of_one(types.float64, lambda b, x: _folded(b, x, _lesser(b)))
+lowest = _of_one(types.float64, lambda b, x: b.extract_element(x, INDEX(0)))
 bits = _of_one(types.int64, _byte)  # of a mask, lane 0 lowest
 how_many = _of_one(types.int64, lambda b, m: b.ctpop(_byte(b, m)))
 
 
-@_primitive
-def where(typing_context: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
+@primitive
+def added_in_turn(typing_context: Any, so_far: Any, more: Any) -> Any:
+    """`so_far`, with each lane of `more` added to its `lowest` lane, one after another."""
+
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.select(*_vectors(context, builder, signature, values))
+        running = builder.extract_element(values[0], INDEX(0))
+        for lane in range(WIDTH):
+            running = builder.fadd(running, builder.extract_element(values[1], INDEX(lane)))
+        return builder.insert_element(values[0], running, INDEX(0))
 
-    return _LANES(mask, chosen, otherwise), lower
+    return _LANES(so_far, more), lower
 
 
-def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _address(context: Any, builder: Any, signature: Any, values: Any, width: int) -> Any:
     array, place = signature.args[:2]
     held = context.make_array(array)(context, builder, values[0])
     tupled = isinstance(place, types.BaseTuple)
@@ -159,15 +107,15 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     )
     index = [context.cast(builder, value, kind, types.intp) for kind, value in parts]
     pointer = cgutils.get_item_pointer(context, builder, array, held, index)
-    return builder.bitcast(pointer, ir.VectorType(pointer.type.pointee, WIDTH).as_pointer())
+    return builder.bitcast(pointer, ir.VectorType(pointer.type.pointee, width).as_pointer())
 
 
-@_primitive
+@primitive
 def load(typing_context: Any, array: Any, index: Any) -> Any:
     """Eight floats or uint32 along the last axis of a contiguous array, from `index` on."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        value = builder.load(_address(context, builder, signature, values), align=4)
+        value = builder.load(_address(context, builder, signature, values, WIDTH), align=4)
         if array.dtype == types.uint32:
             return builder.uitofp(value, _DOUBLES)
         return value if array.dtype == types.float64 else builder.fpext(value, _DOUBLES)
@@ -175,23 +123,24 @@ def load(typing_context: Any, array: Any, index: Any) -> Any:
     return (_LANES(array, index), lower) if array.layout == "C" else None
 
 
-@_primitive
-def load_four(typing_context: Any, array: Any, index: Any) -> Any:
-    """The sum of four successive loads from a float32 array, at the cost of about one."""
+@primitive
+def load_several(typing_context: Any, array: Any, index: Any, count: Any) -> Any:
+    """A constant number of elements, in the array's own type."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        first = _address(context, builder, signature, values)
-        a, b, c, d = (builder.load(builder.gep(first, [_INDEX(k)]), align=4) for k in range(4))
-        return builder.fpext(builder.fadd(builder.fadd(a, b), builder.fadd(c, d)), _DOUBLES)
+        first = _address(context, builder, signature, values, count.literal_value)
+        return builder.load(first, align=4)
 
-    return (_LANES(array, index), lower) if array.dtype == types.float32 else None
+    if isinstance(count, types.IntegerLiteral) and array.layout == "C":
+        return Lanes(array.dtype, count.literal_value)(array, index, count), lower
+    return None
 
 
-@_primitive
+@primitive
 def store(typing_context: Any, array: Any, index: Any, value: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        builder.store(values[2], _address(context, builder, signature, values), align=8)
+        builder.store(values[2], _address(context, builder, signature, values, value.width), 4)
         return context.get_dummy_value()
 
-    fits = array.layout == "C" and array.dtype == types.float64 and value == _LANES
+    fits = array.layout == "C" and isinstance(value, Lanes) and value.element == array.dtype
     return (types.void(array, index, value), lower) if fits else None

@@ -5,7 +5,7 @@ result depends neither on the number of workers nor on how a run is cut into pie
 hash of the seed and the parameter point. The replica is a word of the counter: two replicas cannot
 share a counter, so they cannot share a stream.
 
-Everything is branch-free, so that LLVM vectorises it. A deviate is within 2e-6 of the exact
+Everything is written on lanes. A deviate is within 2e-6 of the exact
 Box-Muller transform of its bits, or 4e-4 for the one in 200 with radius below 0.1, and none
 exceeds `TAIL_LIMIT`.
 """
@@ -16,128 +16,153 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from numba import types
-from numba.extending import intrinsic
 from numpy import float32, int32, uint32, uint64
 from numpy.typing import NDArray
 
-from langevin_school.kernels.jit import inlined, lean
-from langevin_school.kernels.lanes import padded
+from langevin_school.kernels.either import converted, fma, reinterpreted, where
+from langevin_school.kernels.jit import strict, strict_inlined
+from langevin_school.kernels.lanes import aligned, load_several, store
 
-LANES = 64
-BLOCK = 4 * LANES  # deviates made at a time: each counter gives four
+COUNTERS = 64
+BLOCK = 4 * COUNTERS  # deviates made at a time: each counter gives four
 TAIL_LIMIT = math.sqrt(64 * math.log(2))  # 6.66, from the smallest uniform, 2**-32
 
+# Each of the two stages is one long chain of operations. So many chains at once, which is several
+# vectors, keep the processor busy while each waits for its last result.
+_COUNTERS_AT_ONCE, _PAIRS_AT_ONCE = 16, 32
+_PLACES = np.arange(_COUNTERS_AT_ONCE, dtype=uint64)
 _LOW = uint64(0xFFFFFFFF)
 _HALF = uint64(32)
+_END, _RAW, _DOUBLINGS = 3, 4, 5  # places among a stream's words, after the key and the replica
 
 
-def _bit_cast(source: Any, target: Any) -> Any:
-    def cast(typing_context: Any, value: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            return builder.bitcast(arguments[0], context.get_value_type(target))
-
-        return target(source), generate
-
-    return intrinsic(cast)
+@strict_inlined
+def _round(words: Any) -> Any:
+    c0, c1, c2, c3, k0, k1 = words
+    p0, p1 = uint64(0xD2511F53) * (c0 & _LOW), uint64(0xCD9E8D57) * (c2 & _LOW)
+    c0, c2 = (p1 >> _HALF) ^ (c1 ^ k0), (p0 >> _HALF) ^ (c3 ^ k1)
+    return c0, p1, c2, p0, k0 + uint64(0x9E3779B9), k1 + uint64(0xBB67AE85)
 
 
-_bits_of = _bit_cast(types.float32, types.int32)
-_float_of = _bit_cast(types.int32, types.float32)
-
-
-@inlined
+@strict_inlined
 def philox(c0: Any, c1: Any, c2: Any, c3: Any, k0: Any, k1: Any) -> tuple[Any, Any, Any, Any]:
-    """Ten rounds on four counter words and two key words, each 32 bits held in a uint64."""
-    for _ in range(10):
-        p0 = uint64(0xD2511F53) * (c0 & _LOW)
-        p1 = uint64(0xCD9E8D57) * (c2 & _LOW)
-        c0, c1, c2, c3 = (p1 >> _HALF) ^ c1 ^ k0, p1, (p0 >> _HALF) ^ c3 ^ k1, p0
-        k0 += uint64(0x9E3779B9)
-        k1 += uint64(0xBB67AE85)
-    return c0 & _LOW, c1 & _LOW, c2 & _LOW, c3 & _LOW
+    """Ten rounds on four counter words and two key words, each 32 bits held in a uint64.
+
+    The rounds are written out, since LLVM would leave a loop of them as a loop.
+    """
+    halfway = _round(_round(_round(_round(_round((c0, c1, c2, c3, k0, k1))))))
+    r0, r1, r2, r3, _, _ = _round(_round(_round(_round(_round(halfway)))))
+    return r0 & _LOW, r1 & _LOW, r2 & _LOW, r3 & _LOW
 
 
-@inlined
+@strict_inlined
 def _log(u: Any) -> Any:
     """ln u: split off a power of two to leave m near 1, then sum the series of 2 artanh."""
-    bits = _bits_of(u)
-    exponent = int32(int32(bits - 0x3F3504F3) >> 23)  # 0x3F3504F3 is sqrt(1/2)
-    m = _float_of(int32(bits - (exponent << 23)))
+    bits = reinterpreted(u, int32)
+    exponent = (bits - 0x3F3504F3) >> 23  # 0x3F3504F3 is sqrt(1/2)
+    m = reinterpreted(converted(bits - (exponent << 23), int32), float32)
     t = (m - float32(1)) / (m + float32(1))
     q = t * t
-    series = float32(2) + q * (float32(2 / 3) + q * (float32(2 / 5) + q * float32(2 / 7)))
-    return float32(exponent) * float32(math.log(2)) + t * series
+    series = fma(q, fma(q, fma(q, float32(2 / 7), float32(2 / 5)), float32(2 / 3)), float32(2))
+    return fma(converted(exponent, float32), float32(math.log(2)), t * series)
 
 
-@inlined
+@strict_inlined
 def box_muller(first: Any, second: Any) -> tuple[Any, Any]:
     """Two normal deviates from two 32-bit words.
 
     The first word sets the radius. The second gives an angle within 45 degrees of the x axis,
     and its two lowest bits reflect that wedge onto the other three.
     """
-    u = (float32(int32(first >> uint32(1))) + float32(0.5)) * float32(2.0**-31)
-    radius = np.sqrt(float32(-2) * _log(u))
-    a = float32(int32(second)) * float32(math.pi / 4 * 2.0**-31)
+    whole = converted(converted(first >> uint32(1), int32), float32)
+    radius = math.sqrt(float32(-2) * _log(fma(whole, float32(2.0**-31), float32(2.0**-32))))
+    a = converted(converted(second, int32), float32) * float32(math.pi / 4 * 2.0**-31)
     q = a * a
-    sine = float32(1 / 120) + q * (float32(-1 / 5040) + q * float32(1 / 362880))
-    sine = a + a * q * (float32(-1 / 6) + q * sine)
-    cosine = float32(1 / 24) + q * (float32(-1 / 720) + q * float32(1 / 40320))
-    cosine = float32(1) + q * (float32(-1 / 2) + q * cosine)
-    radius = -radius if second & uint32(1) else radius
-    swap = second & uint32(2)
-    return radius * (sine if swap else cosine), radius * (cosine if swap else sine)
+    sine = fma(q, fma(q, float32(1 / 362880), float32(-1 / 5040)), float32(1 / 120))
+    sine = fma(a * q, fma(q, sine, float32(-1 / 6)), a)
+    cosine = fma(q, fma(q, float32(1 / 40320), float32(-1 / 720)), float32(1 / 24))
+    cosine = fma(q, fma(q, cosine, float32(-1 / 2)), float32(1))
+    radius = where(converted(second << uint32(31), int32) < 0, -radius, radius)
+    swap = converted(second << uint32(30), int32) < 0
+    return radius * where(swap, sine, cosine), radius * where(swap, cosine, sine)
 
 
-@lean
+@strict
 def fill(out: NDArray[float32], first_block: int, words: NDArray[uint64]) -> None:
-    """Fill `out`, a whole number of blocks long, from the stream whose `Stream.words` are given."""
-    k0, k1, replica = words[0], words[1], words[2]
-    bits = out.view(uint32)
-    for block in range(out.size // BLOCK):
-        base = uint64(block * BLOCK)
-        counter = uint64((first_block + block) * LANES)
-        for i in range(LANES):
-            lane = uint64(i)
-            r0, r1, r2, r3 = philox(counter + lane, counter >> _HALF, replica, uint64(0), k0, k1)
-            bits[base + lane] = r0
-            bits[base + lane + uint64(LANES)] = r1
-            bits[base + lane + uint64(2 * LANES)] = r2
-            bits[base + lane + uint64(3 * LANES)] = r3
-        for i in range(0 if words[4] else 2 * LANES):
-            here = base + uint64(i)
-            there = here + uint64(2 * LANES)
-            out[here], out[there] = box_muller(_bits_at(out, here), _bits_at(out, there))
+    """Fill `out`, a whole number of blocks long, from the stream whose `Stream.words` are given.
+
+    For a pack of replicas, each place in the stream holds a deviate of each of them in turn.
+    """
+    k0, k1, first_replica, doublings = words[0], words[1], words[2], words[_DOUBLINGS]
+    quarter, bits = COUNTERS << np.int64(doublings), out.view(uint32)
+    places = load_several(_PLACES, 0, _COUNTERS_AT_ONCE)
+    replicas = first_replica + (places & ((uint64(1) << doublings) - uint64(1)))
+    for block in range(out.size // (4 * quarter)):
+        base, counter = 4 * quarter * block, uint64((first_block + block) * COUNTERS)
+        for i in range(0, quarter, _COUNTERS_AT_ONCE):
+            counters = (places >> doublings) + (counter + (uint64(i) >> doublings))
+            r0, r1, r2, r3 = philox(counters, counter >> _HALF, replicas, uint64(0), k0, k1)
+            store(bits, base + i, converted(r0, uint32))
+            store(bits, base + i + quarter, converted(r1, uint32))
+            store(bits, base + i + 2 * quarter, converted(r2, uint32))
+            store(bits, base + i + 3 * quarter, converted(r3, uint32))
+        for here in range(base, base + (0 if words[_RAW] else 2 * quarter), _PAIRS_AT_ONCE):
+            there = here + 2 * quarter
+            one, other = box_muller(
+                load_several(bits, here, _PAIRS_AT_ONCE), load_several(bits, there, _PAIRS_AT_ONCE)
+            )
+            store(out, here, one)
+            store(out, there, other)
 
 
-@inlined
-def _bits_at(out: NDArray[float32], index: Any) -> Any:
-    return uint32(_bits_of(out[index]))
+@strict
+def _move_on(buffer: NDArray[float32], words: NDArray[uint64], start: int) -> None:
+    """Make `buffer` begin with the block of `start`. What it holds already is not made again."""
+    doublings, end = np.int64(words[_DOUBLINGS]), np.int64(words[_END])
+    begin, size = start // BLOCK * BLOCK, buffer.size >> doublings
+    kept = end - begin if end - size <= begin < end else 0
+    old, new = buffer[(size - kept) << doublings :], buffer[kept << doublings :]
+    for k in range(old.size):
+        buffer[uint64(k)] = old[uint64(k)]
+    fill(new, (begin + kept) // BLOCK, words)
+    words[_END] = begin + size
 
 
-@inlined
+@strict_inlined
 def locate(buffer: NDArray[float32], words: NDArray[uint64], start: int, count: int) -> int:
     """Make `buffer` hold deviates `start` to `start + count`, and return where they begin.
 
-    `words[3]` remembers the position just past the buffer's end, so that a small school draws
-    many steps' worth at once.
+    The words remember the position just past the buffer's end, so that a small school draws many
+    steps' worth at once.
     """
-    end: Any = np.int64(words[3])
-    if start + count > end or start < end - buffer.size:
-        fill(buffer, start // BLOCK, words)
-        end = start // BLOCK * BLOCK + buffer.size
-        words[3] = end
-    return start - (end - buffer.size)
+    size: Any = buffer.size >> np.int64(words[_DOUBLINGS])
+    if not np.int64(words[_END]) - size <= start <= np.int64(words[_END]) - count:
+        _move_on(buffer, words, start)
+    return start - (np.int64(words[_END]) - size)
 
 
-def buffer_for(count: int) -> NDArray[float32]:
-    """A buffer from which `locate` can serve `count` deviates a step, wasting few."""
-    blocks = -(-count // BLOCK)
-    size = math.lcm(count, BLOCK)  # which whole steps use up exactly
-    if size > max(count, 16 * BLOCK):
-        size = BLOCK * (max(blocks, min(4 * blocks, 16), 8) + 1)
-    return padded(size // 2).view(float32)[:size]
+@strict_inlined
+def locate_in_part(
+    buffer: NDArray[float32], words: NDArray[uint64], part: int, parts: int, start: int, count: int
+) -> int:
+    """As `locate`, for several buffers end to end, with their words likewise.
+
+    Each can follow another stretch of the stream.
+    """
+    size, length = buffer.size // parts, words.size // parts
+    own = buffer[part * size : (part + 1) * size]
+    return part * size + locate(own, words[part * length : (part + 1) * length], start, count)
+
+
+def buffer_for(count: int, width: int = 1, parts: int = 1) -> NDArray[float32]:
+    """A buffer from which `locate` can serve `count` deviates a step to each of `width` replicas.
+
+    It is small enough to stay in the nearest cache, unless one step's deviates are not. With
+    several `parts`, it is for `locate_in_part`.
+    """
+    blocks = -(-count // BLOCK) + (BLOCK % count > 0)  # a step may begin anywhere in a block
+    size = BLOCK * (max(blocks * width, 8) if parts == 1 else parts * blocks)
+    return aligned(size // 2 + 8).view(float32)[:size]  # with room to load lanes from its end
 
 
 @lru_cache(maxsize=64)
@@ -153,12 +178,14 @@ class Stream:
     point: int = 0
     replica: int = 0
 
-    def words(self, raw: bool = False) -> NDArray[uint64]:
-        """The two key words, the replica, a slot for `locate`, and `raw`.
+    def words(self, raw: bool = False, width: int = 1) -> NDArray[uint64]:
+        """What `fill` and `locate` need, for this replica and the next, `width` in all.
 
-        A raw stream leaves the generator's words as they are, to be viewed as uint32.
+        A raw stream leaves the generator's words as they are, to be viewed as uint32. The width is
+        a power of two, and at most 16.
         """
-        return np.array([*_key(self.seed, self.point), self.replica, 0, raw], uint64)
+        key, doublings = _key(self.seed, self.point), width.bit_length() - 1
+        return np.array([*key, self.replica, 0, raw, doublings], uint64)
 
     def normals(self, start: int, count: int) -> NDArray[float32]:
         """Deviates `start` to `start + count`, exactly as the kernels see them."""

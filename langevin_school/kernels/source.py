@@ -14,8 +14,11 @@ import math
 
 import numpy as np
 
-from langevin_school.kernels.jit import inlined, lean
+from langevin_school.kernels.either import anywhere, double, entry, fma, where
+from langevin_school.kernels.exponential import exp
+from langevin_school.kernels.jit import inlined, lean, strict, strict_inlined
 from langevin_school.kernels.noise import locate
+from langevin_school.kernels.packs import as_wide_as, in_lanes
 '''
 
 
@@ -25,10 +28,14 @@ class Source:
     A vector is held in one variable for each axis, such as v0, v1 and v2, and `@` in a line stands
     for the axis. Numbers never enter the text, so that one kernel serves every value of a
     parameter: they travel in the tuple `numbers`, which is an argument of each function.
+
+    A variable may hold lanes in place of a number, so a line chooses between values by `where`,
+    never by `if`. Source that `is_strict` gives the same digits either way.
     """
 
-    def __init__(self, dim: int) -> None:
+    def __init__(self, dim: int, is_strict: bool = False) -> None:
         self.dim = dim
+        self._decorators = ("strict", "strict_inlined") if is_strict else ("lean", "inlined")
         self._imports: list[str] = []
         self._functions: dict[str, list[str]] = {}
         self._numbers: dict[str, float] = {}
@@ -91,7 +98,7 @@ class Source:
         yield name
         words = set(re.findall(r"\w+", " ".join(self._lines)))
         self._functions[name] = [
-            "@inlined" if inline else "@lean",
+            f"@{self._decorators[inline]}",
             f"def {name}(numbers, {arguments}):",
             f'    """{about}"""',
             *(f"    {key} = numbers[{k}]" for k, key in enumerate(self._numbers) if key in words),

@@ -125,7 +125,7 @@ class RectangularTank(Tank):
         code.line(
             "x@ += span * v@",
             "image@ = np.rint(x@ / side@)",
-            "sign@ = 1.0 if image@ == 2.0 * np.rint(0.5 * image@) else -1.0",
+            "sign@ = where(image@ == 2.0 * np.rint(0.5 * image@), 1.0, -1.0)",
             "x@, v@ = sign@ * (x@ - image@ * side@), sign@ * v@",
         )
 
@@ -177,18 +177,20 @@ class RoundTank(Tank):
         code.number("tank_radius", self.radius)
         with code.block(f"for _ in range({_BOUNCES})"):
             code.line(f"speed2 = {code.summed('v@ * v@')}")
-            inside = f"{code.summed('(x@ + span * v@) ** 2')} <= tank_radius**2"
-            with code.block(f"if {inside} or not speed2 > 0.0"):
+            code.line(f"end2 = {code.summed('(x@ + span * v@) ** 2')}")
+            code.line("leaves = (end2 > tank_radius**2) & (speed2 > 0.0)")
+            with code.block("if not anywhere(leaves)"):
                 code.line("break")
             code.line(
                 f"outward = {code.summed('x@ * v@')}",
                 f"room = max(tank_radius**2 - ({code.summed('x@ * x@')}), 0.0)",
                 "wait = (math.sqrt(outward**2 + speed2 * room) - outward) / speed2",
+                "wait = where(leaves, wait, 0.0)",
                 "x@ += wait * v@",
                 "span -= wait",
                 f"turn = 2.0 * ({code.summed('x@ * v@')}) / ({code.summed('x@ * x@')})",
-                "v@ -= turn * x@",
+                "v@ -= where(leaves, turn, 0.0) * x@",
             )
         code.line("x@ += span * v@", f"out2 = {code.summed('x@ * x@')}")
-        with code.block("if out2 > tank_radius**2"):
-            code.line("x@ *= tank_radius / math.sqrt(out2)")
+        with code.block("if anywhere(out2 > tank_radius**2)"):
+            code.line("x@ *= where(out2 > tank_radius**2, tank_radius / math.sqrt(out2), 1.0)")

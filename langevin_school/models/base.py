@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -57,10 +57,15 @@ def option(meaning: str, *choices: str) -> Any:
     )
 
 
-def declared_by(classes: Sequence[type]) -> dict[str, Parameter]:
-    """The parameters of these classes, of which the first prevails."""
+@lru_cache(maxsize=64)
+def _declared_by(*classes: type) -> dict[str, Parameter]:
     members = (item for each in reversed(classes) for item in vars(each).items())
     return {name: value for name, value in members if isinstance(value, Parameter)}
+
+
+def declared_by(classes: Sequence[type]) -> dict[str, Parameter]:
+    """The parameters of these classes, of which the first prevails."""
+    return dict(_declared_by(*classes))
 
 
 class State(NamedTuple):
@@ -179,9 +184,15 @@ class Model(ABC):
         """The distance within which a disturbed school counts as whole again."""
         return self.link
 
-    def frames(self, x: Array, v: Array, own: Mapping[str, Array] | None = None) -> Frames:
+    def frames(
+        self,
+        x: Array,
+        v: Array,
+        own: Mapping[str, Array] | None = None,
+        sums: Mapping[str, Array] | None = None,
+    ) -> Frames:
         """States on (frame, axis, fish), and what else the model recorded, ready to be measured."""
-        return Frames(x, v, self.period, self.link, own=own or {})
+        return Frames(x, v, self.period, self.link, own=own or {}, sums=dict(sums or {}))
 
     def observables(self) -> Mapping[str, Observable]:
         """All that can be measured of this model, by name."""

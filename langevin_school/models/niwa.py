@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from langevin_school.core.errors import InputError
+from langevin_school.kernels import clouds
 from langevin_school.models.base import State, quantity
 from langevin_school.models.equation import Equation
 from langevin_school.models.terms.alignment import WeightedAlignment
@@ -134,21 +135,15 @@ class Niwa(ThrustModel):
         return self.typical_speed / rate if rate else 1.0
 
     def start(self, n: int, kind: str, random: np.random.Generator) -> State:
-        x = random.standard_normal((self.dim, n))
-        x -= x.mean(axis=1, keepdims=True)
-        x *= self.start_width(n)
-        v = np.zeros((self.dim, n))
-        cruise = self.typical_speed
+        x, v = random.standard_normal((self.dim, n)), np.zeros((self.dim, n))
+        clouds.centre(x, self.start_width(n))
         if kind == "polarized":
-            v[0] = cruise * speed_factors(self.speed_spread, n)
+            v[0] = self.typical_speed * speed_factors(self.speed_spread, n)
         elif kind == "disordered":
             random.standard_normal(out=v)
-            thermal = self.noise > 0 and not self.is_free
-            speeds = (
-                self.velocity_distribution.disordered_speeds(random.random(n))
-                if thermal
-                else cruise
-            )
-            v *= speeds / np.sqrt(np.einsum("ai,ai->i", v, v))
-            v -= v.mean(axis=1, keepdims=True)
+            if self.noise > 0 and not self.is_free:
+                clouds.set_speeds(v, random.random(n), *self.velocity_distribution.quantiles)
+            else:
+                v *= self.typical_speed / np.linalg.norm(v, axis=0)
+            clouds.centre(v, 1.0)
         return State(x, v)

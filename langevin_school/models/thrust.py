@@ -5,7 +5,6 @@ from functools import cached_property, lru_cache, partial
 
 import numpy as np
 import sympy as sp
-from scipy.optimize import bisect
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError
@@ -17,19 +16,25 @@ from langevin_school.symbolic.symbols import s
 
 SPEEDS = np.geomspace(1e-12, 1e12, 4801)  # where a law is examined, 1.2% apart
 _MOST_CROSSINGS = 200  # a formula that cancels to rounding error changes sign at random
+_SECTIONS, _ROUNDS = np.linspace(0, 1, 257), 6  # which narrow 1.2% down to rounding error
 _AT_REST = 1e-100  # stands in for a speed of 0, where a law such as 1/s - 1 has no value
 
 
 def crossings(function: Callable[[Array], Array]) -> Array:
-    """The speeds at which `function` changes sign, each sought between two of `SPEEDS`."""
+    """The speeds at which `function` changes sign, each sought between two of `SPEEDS`.
+
+    Only the sign is used, since the function may overflow, or be 0 over a whole range.
+    """
     positive = function(SPEEDS) > 0
-
-    def side(speed: float) -> float:
-        """Only the sign is used, since the function may overflow, or be 0 over a whole range."""
-        return 1.0 if function(np.array([speed]))[0] > 0 else -1.0
-
     cells = np.flatnonzero(positive[1:] != positive[:-1])[:_MOST_CROSSINGS]
-    return np.array([bisect(side, *SPEEDS[k : k + 2], xtol=1e-300) for k in cells])
+    low, high, each = SPEEDS[cells], SPEEDS[cells + 1], np.arange(len(cells))
+    for _ in range(_ROUNDS if len(cells) else 0):
+        probes = low[:, None] + (high - low)[:, None] * _SECTIONS
+        is_beyond = (function(probes.ravel()).reshape(probes.shape) > 0) != positive[cells, None]
+        is_beyond[:, 0], is_beyond[:, -1] = False, True
+        first = is_beyond.argmax(axis=1)
+        low, high = probes[each, first - 1], probes[each, first]
+    return (low + high) / 2
 
 
 class Thrust:
@@ -43,7 +48,7 @@ class Thrust:
     def _evaluate(self, expression: sp.Expr, speed: Array | float) -> Array:
         speed = np.maximum(speed, _AT_REST)
         with np.errstate(all="ignore"):
-            return evaluate(expression, {s: speed, **self.values}) + np.zeros_like(speed)
+            return evaluate(expression, {s: speed, **self.values}) + np.zeros(speed.shape)
 
     def __call__(self, speed: Array | float) -> Array:
         return self._evaluate(self.law.thrust, speed)
@@ -54,7 +59,7 @@ class Thrust:
 
     def potential(self, speed: Array) -> Array:
         """U(s), whose derivative is minus the force."""
-        if not self.law.potential.has(sp.Integral):
+        if self.law.has_closed_potential:
             return self._evaluate(self.law.potential, speed)
         knots, known = self._potential_table
         below = np.searchsorted(knots, speed, "right") - 1
@@ -95,7 +100,7 @@ class Thrust:
         found = [crossings(partial(self._evaluate, each)) for each in switches(self.law.thrust)]
         return np.unique(np.concatenate([[], *found]))
 
-    @property
+    @cached_property
     def cruising_speed(self) -> float:
         """The highest speed that a lone, noiseless fish can keep, or 0."""
         return float(self.zeros.max(initial=0.0))

@@ -50,8 +50,9 @@ class ThrustModel(School):
 
     def _check_together(self) -> None:
         self.force  # noqa: B018 - building it checks the law
+        declared = self.declared()
         for name, reason in self._idle().items():
-            if self._values[name] != self.declared()[name].default:
+            if self._values[name] != declared[name].default:
                 warn(f"{name} has no effect {reason}")
 
     def _idle(self) -> dict[str, str]:

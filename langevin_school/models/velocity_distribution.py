@@ -4,6 +4,7 @@ It is exp(-(U(|v|) + J |v - m|^2 / 2) / noise). The starts and the default step 
 the theories: with U it is exact, and without U it is the Gaussian of Niwa's closure.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
 
@@ -11,7 +12,13 @@ import numpy as np
 
 from langevin_school.core import quadrature
 from langevin_school.core.arrays import Array
-from langevin_school.models.thrust import Thrust, crossings
+from langevin_school.models.thrust import SPEEDS, Thrust, crossings
+
+_COARSE = SPEEDS[::3]
+_COARSE_STEP = math.log(_COARSE[1] / _COARSE[0])
+_NEGLIGIBLE = math.log(1e-18)
+# A bell that puts no more than this share on one speed is summed to nine digits by that grid.
+_RESOLVED = 0.35
 
 
 def log_angular(x: Array, dim: int) -> Array:
@@ -48,6 +55,20 @@ def _bends(thrust: Thrust, coupling: float) -> Array:
     """The speeds between which the energy curves one way, and so has at most one well."""
     found = np.union1d(crossings(lambda speed: thrust.slope(speed) - coupling), thrust.kinks)
     return found[found < 100 * (thrust.cruising_speed or np.inf)][:32]
+
+
+@lru_cache(maxsize=256)
+def _tabulated(thrust: Thrust, dim: int) -> tuple[Array, Array]:
+    """On `_COARSE`: the potential, and the logarithm of the shell that each speed stands for."""
+    return np.nan_to_num(thrust.potential(_COARSE), nan=np.inf), dim * np.log(_COARSE)
+
+
+@lru_cache(maxsize=64)
+def _in_even_cells(thrust: Thrust, dim: int, low: float, high: float) -> tuple[Array, ...]:
+    """The edges of the cells; and at their middles the potential, s^2 / 2, and ln of the shell."""
+    edges = np.linspace(low, high, 4097)
+    middles = (edges[1:] + edges[:-1]) / 2
+    return edges, thrust.potential(middles), middles**2 / 2, (dim - 1) * np.log(middles)
 
 
 @dataclass(frozen=True)
@@ -121,6 +142,36 @@ class VelocityDistribution:
         field = self.coupling * m[..., None] * speed / self.noise
         return SpeedRule(speed, weight, log_norm, field, self.dim)
 
+    def quickly_at(self, m: float) -> SpeedRule:
+        """As `at`, for means of smooth functions, at a tenth of the cost. A sweep needs many.
+
+        The trapezoidal rule in ln s is as good wherever its fixed grid resolves the distribution.
+        """
+        if self.gaussian or self.fineness != 1 or len(self.thrust.kinks):
+            return self.at(m)
+        potential, shell = _tabulated(self.thrust, self.dim)
+        with np.errstate(all="ignore"):
+            logs = shell - (potential + self.coupling / 2 * (_COARSE - m) ** 2) / self.noise
+        # The directions can only lower a weight, and by no more than a power of the speed.
+        (matter,) = np.nonzero(logs > logs.max() + _NEGLIGIBLE * (2 if m else 1))
+        if not len(matter) or matter[-1] == len(logs) - 1 or logs[0] > logs.max() - 21:
+            return self.at(m)
+        span = slice(max(matter[0] - 1, 0), matter[-1] + 2)
+        field = self.coupling * m / self.noise * _COARSE[span]
+        logs = logs[span] + log_angular(field, self.dim) if m else logs[span]
+        peak = logs.max()
+        weight = np.exp(logs - peak)
+        total = weight.sum()
+        # A narrow peak beside a wide one would show only in the rule on every other speed.
+        if total * _RESOLVED < 1 or abs(2 * weight[::2].sum() / total - 1) > 1e-5:
+            return self.at(m)
+        log_norm = peak + np.log(total * _COARSE_STEP)
+        return SpeedRule(_COARSE[span], weight / total, log_norm, field, self.dim)
+
+    @cached_property
+    def in_disorder(self) -> SpeedRule:
+        return self.quickly_at(0.0)
+
     def growth(self, m: Array | float) -> Array:
         """The mean force of the thrust along m, over m. A stationary school has none.
 
@@ -142,18 +193,18 @@ class VelocityDistribution:
     @cached_property
     def thermal_speed(self) -> float:
         """The root-mean-square size of one velocity component in the disordered state."""
-        speeds = self.at(0.0)
+        speeds = self.in_disorder
         return float(np.sqrt(speeds.mean(speeds.speed**2) / self.dim))
 
     @cached_property
-    def _quantiles(self) -> tuple[Array, Array]:
-        rule = self.at(0.0)
+    def quantiles(self) -> tuple[Array, Array]:
+        """At m = 0: the share of the fish that are slower than each of some speeds, and those."""
+        rule = self.in_disorder
         kept = rule.speed[rule.weight > 1e-18]
-        speeds = np.linspace(max(0.0, kept[0] - 0.01 * np.ptp(kept)), kept[-1], 4097)
-        logs = self._log_weight(0.0, (speeds[1:] + speeds[:-1]) / 2)
-        below = np.append(0.0, np.cumsum(np.exp(logs - logs.max())))
+        low, high = max(0.0, kept[0] - 0.01 * (kept[-1] - kept[0])), kept[-1]
+        speeds, potential, kinetic, shell = _in_even_cells(self.thrust, self.dim, low, high)
+        with np.errstate(over="ignore"):
+            logs = shell - (potential + self.coupling * kinetic) / self.noise
+        below = np.zeros(len(speeds))
+        np.cumsum(np.exp(logs - logs.max()), out=below[1:])
         return below / below[-1], speeds
-
-    def disordered_speeds(self, uniform: Array) -> Array:
-        """Turn uniform numbers into speeds drawn from the distribution at m = 0."""
-        return np.interp(uniform, *self._quantiles)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from langevin_school.core.arrays import Array
-from langevin_school.kernels import cells, proximity
+from langevin_school.kernels import cells, proximity, sums
 
 
 @dataclass(frozen=True)
@@ -24,13 +24,17 @@ class Frames:
     link: float = 5.0  # fish within this distance are in one group
     body: float = 1.0  # the length of a fish
     own: Mapping[str, Array] = field(default_factory=dict)  # the model's other records, on frame
+    # By kind, those of `kernels/sums.py` that are known. With them, `x` and `v` may have no fish.
+    sums: dict[str, Array] = field(default_factory=dict)
 
-    @property
-    def group_velocity(self) -> Array:
-        """The mean velocity V, on (frame, axis)."""
-        return np.einsum("fai->fa", self.v) / self.v.shape[2]
+    def summed(self, kind: str) -> Array:
+        """The means over the fish of their "velocities", "headings" or "positions"."""
+        if kind not in self.sums:
+            x = self.offsets if self.box and kind == "positions" else self.x
+            self.sums[kind] = sums.summed(kind, x, self.v)
+        return self.sums[kind]
 
-    @property
+    @cached_property
     def offsets(self) -> Array:
         """From the school's centre, which in a periodic box is found by the circular mean."""
         x = self.x

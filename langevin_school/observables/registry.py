@@ -33,14 +33,19 @@ class Observable:
     of_path: bool = False  # True if it is one number for all the frames of a run
     undefined: str = ""  # when it is NaN, if it ever is
     most_among: Callable[[int], float] | None = None  # its greatest value for so many fish
+    from_sums: str = ""  # the kind of `Frames.summed` that it reads, if it reads nothing else
 
 
 _ANY, _NOT_NEGATIVE, _UP_TO_ONE = (-math.inf, math.inf), (0.0, math.inf), (0.0, 1.0)
 
 
+_of_velocities = partial(Observable, from_sums="velocities")
+_of_headings = partial(Observable, from_sums="headings")
+
+
 def _component(axis: int) -> Observable:
     measure = partial(motion.group_velocity, axis=axis)
-    return Observable(measure, "length/time", _ANY, needs_fish=False, least_dim=axis + 1)
+    return _of_velocities(measure, "length/time", _ANY, needs_fish=False, least_dim=axis + 1)
 
 
 _placed = partial(Observable, needs_positions=True, needs_velocities=False)
@@ -50,19 +55,21 @@ _in_groups = partial(
 )
 
 OBSERVABLES = {
-    "group_speed": Observable(motion.group_speed, "length/time", _NOT_NEGATIVE, needs_fish=False),
-    "group_speed_sq": Observable(
+    "group_speed": _of_velocities(
+        motion.group_speed, "length/time", _NOT_NEGATIVE, needs_fish=False
+    ),
+    "group_speed_sq": _of_velocities(
         motion.group_speed_sq, "length^2/time^2", _NOT_NEGATIVE, needs_fish=False
     ),
     "group_velocity_x": _component(0),
     "group_velocity_y": _component(1),
     "group_velocity_z": _component(2),
-    "velocity_variance": Observable(motion.velocity_variance, "length^2/time^2", _NOT_NEGATIVE),
-    "polarization": Observable(motion.polarization, "1", _UP_TO_ONE),
+    "velocity_variance": _of_velocities(motion.velocity_variance, "length^2/time^2", _NOT_NEGATIVE),
+    "polarization": _of_headings(motion.polarization, "1", _UP_TO_ONE),
     "angular_deviation": Observable(motion.angular_deviation, "degrees", (0.0, 180.0)),
-    "speed": Observable(motion.speed, "length/time", _NOT_NEGATIVE),
-    "speed_sq": Observable(motion.speed_sq, "length^2/time^2", _NOT_NEGATIVE),
-    "size_sq": _placed(shape.size_sq, "length^2", _NOT_NEGATIVE),
+    "speed": _of_headings(motion.speed, "length/time", _NOT_NEGATIVE),
+    "speed_sq": _of_velocities(motion.speed_sq, "length^2/time^2", _NOT_NEGATIVE),
+    "size_sq": _placed(shape.size_sq, "length^2", _NOT_NEGATIVE, from_sums="positions"),
     "expanse": _placed(shape.expanse, "length", _NOT_NEGATIVE),
     "spread": _placed(shape.spread, "length", _NOT_NEGATIVE),
     "compactness": _placed(

@@ -6,14 +6,14 @@ from langevin_school.core.arrays import Array
 from langevin_school.kernels import proximity
 from langevin_school.kernels.jit import compiled, inlined
 from langevin_school.observables.frames import Frames
-from langevin_school.observables.motion import scatter, unit
+from langevin_school.observables.motion import unit
 
 _COLLISION = 0.3  # body lengths
 
 
 def size_sq(frames: Frames) -> Array:
     """The mean over fish of |x - X|^2. Unit: length^2. Niwa 1994, eq. 28."""
-    return scatter(frames.offsets if frames.box else frames.x)
+    return frames.summed("positions")[-1]
 
 
 def expanse(frames: Frames) -> Array:

@@ -8,7 +8,7 @@ and its state after so many steps are `done`, which makes its earlier states sta
 import math
 import threading
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -18,6 +18,7 @@ from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError, alert
 from langevin_school.integrators.scheme import Stepper
 from langevin_school.kernels.jit import processor
+from langevin_school.kernels.packs import unpacked
 from langevin_school.runs.checked_log import Entry
 from langevin_school.runs.journal import Journal
 from langevin_school.runs.plan import Plan
@@ -95,7 +96,7 @@ class Checkpoints:
 
 @dataclass
 class Bookmark:
-    """The place of one replica. Its `output` is that of `Runner.run`."""
+    """The place of one replica, whose `output` is on (time, ...)."""
 
     checkpoints: Checkpoints
     plan: Plan
@@ -103,14 +104,12 @@ class Bookmark:
     records: int = 0  # that are saved, from the first on
     done: int = 0  # steps, after which the stepper was in this `state`
     state: list[Array] = field(default_factory=list)
-    _began: float | None = None
-    _due: float = math.inf
 
     @property
     def is_finished(self) -> bool:
         return self.records == self.plan.records
 
-    def _records_after(self, done: int) -> int:
+    def records_after(self, done: int) -> int:
         return done // self.plan.record_every + 1
 
     def _parts(self, output: Mapping[str, Array], first: int, last: int) -> list[Array]:
@@ -124,7 +123,7 @@ class Bookmark:
     def take(self, entry: Entry, output: Mapping[str, Array]) -> None:
         """Read the journal's next entry. What follows a gap is of no use, and is passed over."""
         if "done" in entry.about:
-            if self._records_after(entry.about["done"]) == self.records:
+            if self.records_after(entry.about["done"]) == self.records:
                 self.done, self.state = entry.about["done"], entry.arrays
             return
         first, last = entry.about["records"]
@@ -137,27 +136,10 @@ class Bookmark:
         self.records = last
         if self.is_finished:
             self.done, self.state = self.plan.steps, []
-        elif first < self._records_after(self.done):  # the replica was begun again
+        elif first < self.records_after(self.done):  # the replica was begun again
             self.done, self.state = 0, []
 
-    def _snapshot(self, stepper: Stepper, output: Mapping[str, Array], done: int) -> list[Array]:
-        paths = [output["paths"][: self._records_after(done)]] if self.plan.of_paths else []
-        return [*stepper.snapshot(), *paths]
-
-    def resume(self, stepper: Stepper, output: Mapping[str, Array]) -> int:
-        """Put a fresh stepper in the saved state, if there is one. Returns the steps done."""
-        state, self.state = self.state, []
-        expected = self._snapshot(stepper, output, self.done)
-        if [(a.shape, a.dtype) for a in state] != [(a.shape, a.dtype) for a in expected]:
-            self.done = self.records = 0
-            return 0
-        if self.plan.of_paths:
-            expected[-1][...] = state.pop()
-        stepper.restore(state, self.done)
-        self.records = self._records_after(self.done)
-        return self.done
-
-    def _save_records(self, output: Mapping[str, Array], count: int) -> bool:
+    def save_records(self, output: Mapping[str, Array], count: int) -> bool:
         size = sum(part.nbytes for part in self._parts(output, 0, 1))
         while self.records < count:
             last = min(count, self.records + max(1, _PIECE // max(size, 1)))
@@ -169,15 +151,58 @@ class Bookmark:
             self.records = last
         return True
 
+
+class Saver:
+    """Resumes and saves the replicas of a pack, which are all at the same step.
+
+    Its `output` is that of `Runner.run`. A replica's saved state is the same in any pack.
+    """
+
+    def __init__(self, marks: Sequence[Bookmark]) -> None:
+        self.marks, self.checkpoints, self.plan = marks, marks[0].checkpoints, marks[0].plan
+        self._began: float | None = None
+        self._due = math.inf
+
+    def _state(
+        self, lane: int, snapshot: Sequence[Array], output: Mapping[str, Array], done: int
+    ) -> list[Array]:
+        """Views of all that one replica needs in order to go on."""
+        snapshot = [unpacked(array)[..., lane] for array in snapshot]
+        count = self.marks[lane].records_after(done)
+        return [*snapshot, *([output["paths"][lane, :count]] if self.plan.of_paths else [])]
+
+    def resume(self, stepper: Stepper, output: Mapping[str, Array]) -> int:
+        """Put a fresh stepper in the saved state, if there is one. Returns the steps done."""
+        done = self.marks[0].done
+        snapshot = [array.copy() for array in stepper.snapshot()] if done else []
+        is_whole = done > 0
+        for lane, mark in enumerate(self.marks):
+            saved, mark.state = mark.state, []
+            places = self._state(lane, snapshot, output, done)
+            is_whole &= [(a.shape, a.dtype) for a in saved] == [(a.shape, a.dtype) for a in places]
+            for place, array in zip(places, saved, strict=True) if is_whole else ():
+                place[...] = array
+        if is_whole:
+            stepper.restore(snapshot, done)
+        for mark in self.marks:
+            mark.done, mark.records = (done, mark.records_after(done)) if is_whole else (0, 0)
+        return self.marks[0].done
+
+    def _save_records(self, output: Mapping[str, Array], count: int) -> bool:
+        return all(
+            mark.save_records({name: array[lane] for name, array in output.items()}, count)
+            for lane, mark in enumerate(self.marks)
+        )
+
     def offer(self, stepper: Stepper, output: Mapping[str, Array], done: int) -> None:
-        """Save the replica, which has further to go, if that is due."""
+        """Save the replicas, which have further to go, if that is due."""
         now = time.monotonic()
         if self._began is None:  # the first steps may have waited for the compiler
             self._began, self._due = now, now + _SHORTEST_WAIT
         if now < self._due:
             return
         # Records must be saved sooner or later, so their time does not count as overhead.
-        is_recorded = self._save_records(output, self._records_after(done))
+        is_recorded = self._save_records(output, self.marks[0].records_after(done))
         now = time.monotonic()
         if not self.checkpoints.is_stateless():
             self.checkpoints.tell(
@@ -185,8 +210,10 @@ class Bookmark:
                 "resumed"
             )
         elif is_recorded:
-            state = self._snapshot(stepper, output, done)
-            self.checkpoints.add(self.plan, self.replica, {"done": done}, *state)
+            snapshot = stepper.snapshot()
+            for lane, mark in enumerate(self.marks):
+                state = self._state(lane, snapshot, output, done)
+                self.checkpoints.add(self.plan, mark.replica, {"done": done}, *state)
         spent, risked = time.monotonic() - now, min(_RISKED * (now - self._began), _LONGEST_WAIT)
         self._due = now + max(_SHORTEST_WAIT, risked, spent / _OVERHEAD)
 

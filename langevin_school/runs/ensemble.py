@@ -1,5 +1,7 @@
 """The replicas of one plan, run on threads, and their records as a labelled dataset."""
 
+from collections.abc import Iterator
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -10,8 +12,10 @@ from langevin_school.core.arrays import Array
 from langevin_school.models import provenance
 from langevin_school.observables.registry import attributes_of
 from langevin_school.runs import pool
-from langevin_school.runs.checkpoints import Bookmark, Checkpoints
+from langevin_school.runs.checkpoints import Bookmark, Checkpoints, Saver
+from langevin_school.runs.packing import in_packs, pack_width
 from langevin_school.runs.plan import Plan
+from langevin_school.runs.progress import local_threads
 from langevin_school.runs.replica import Runner, empty_output
 
 SETTINGS = ("n", "dt", "steps", "record_every", "burn_in", "replicas", "method")
@@ -40,7 +44,9 @@ class Ensemble:
     ) -> None:
         """`later` is the memory that the caller will need beside the finished records."""
         self.plan, self.checkpoints = plan, checkpoints
-        self.threads = min(pool.worker_count(workers), plan.replicas)
+        self.cores = local_threads(workers)
+        self.width = pack_width(plan, plan.replicas, self.cores, plan.work)
+        self.threads = min(pool.worker_count(workers), -(-plan.replicas // self.width))
         working = self.threads * plan.working_bytes * (_WHILE_SAVING if checkpoints else 1)
         times = 24.0 * plan.records  # as steps, as times, and as the dataset's index
         check_memory("this run", plan, working, plan.output_bytes + times + max(later - working, 0))
@@ -48,19 +54,33 @@ class Ensemble:
         self._begun = checkpoints.restored(plan, self.output) if checkpoints else {}
         self.steps_done = sum(mark.done for mark in self._begun.values())
 
+    def _packs(self) -> Iterator[range]:
+        """Of the unfinished replicas. Those in one pack have done the same number of steps."""
+
+        def done(replica: int) -> int:
+            return self._begun[replica].done if replica in self._begun else 0
+
+        for steps, run_of_them in groupby(range(self.plan.replicas), done):
+            replicas = list(run_of_them)
+            if steps < self.plan.steps:
+                yield from in_packs(range(replicas[0], replicas[-1] + 1), self.width)
+
+    def _saver(self, replicas: range) -> Saver | None:
+        if not self.checkpoints:
+            return None
+        fresh = (Bookmark(self.checkpoints, self.plan, replica) for replica in replicas)
+        return Saver([self._begun.get(mark.replica, mark) for mark in fresh])
+
     def completed(self, report: pool.Tick) -> dict[str, Array]:
         """What each replica records, on (replica, time, ...). `report` is told of the steps."""
-        runner = Runner(self.plan)
+        # With fewer replicas than cores, each has several to itself.
+        runner = Runner(self.plan, width=self.width, threads=max(1, self.cores // self.threads))
 
-        def work(replica: int, tick: pool.Tick) -> None:
-            mark = self._begun.get(replica)
-            if self.checkpoints and not mark:
-                mark = Bookmark(self.checkpoints, self.plan, replica)
-            if not (mark and mark.is_finished):
-                own = {name: array[replica] for name, array in self.output.items()}
-                runner.run(replica, own, tick, bookmark=mark)
+        def work(replicas: range, tick: pool.Tick) -> None:
+            own = {name: a[replicas.start : replicas.stop] for name, a in self.output.items()}
+            runner.run(replicas, own, tick, saver=self._saver(replicas))
 
-        pool.run_all(work, range(self.plan.replicas), self.threads, report)
+        pool.run_all(work, self._packs(), self.threads, report)
         return self.output
 
 

@@ -3,9 +3,9 @@
 import hashlib
 import math
 import secrets
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -71,7 +71,7 @@ class Plan:
         given = _own(self.start)
         return float(np.linalg.norm(given.v, axis=0).max()) if given else 0.0
 
-    @property
+    @cached_property
     def default_step(self) -> float:
         return self.scheme.step_over(self.dt * self.steps, self.method, _own(self.start))
 
@@ -190,14 +190,20 @@ def _default_step(scheme: Scheme, method: str, start: State | None, time: Any, s
 
 
 def _clock(
-    default: float, adjustable: bool, time: Any, steps: Any, dt: Any, record_every: Any, detail: int
+    default: Callable[[], float],
+    adjustable: bool,
+    time: Any,
+    steps: Any,
+    dt: Any,
+    record_every: Any,
+    detail: int,
 ) -> tuple[float, int, int]:
     """The step, the number of steps and the stride of the records."""
     if (time is None) == (steps is None):
         raise InputError("give the run's length once: either time or steps")
     if record_every is not None:
         record_every = checks.whole("record_every", record_every, minimum=1)
-    step = default if dt is None else checks.number("dt", dt, minimum=0, strict=True)
+    step = default() if dt is None else checks.number("dt", dt, minimum=0, strict=True)
     if steps is None:
         time = checks.number("time", time, minimum=0, strict=True)
         steps = _count_steps(time, step)
@@ -241,7 +247,8 @@ def make_plan(
     n = model.checked_size(n)
     method = model.methods[0] if method is None else checks.choice("method", method, model.methods)
     start = _start(model, n, start)
-    default = _default_step(scheme_for(model, n), method, _own(start), time, steps)
+    # The default may need a trial run, so it is not worked out for a run that has its own step.
+    default = partial(_default_step, scheme_for(model, n), method, _own(start), time, steps)
     detail = min(detail, 100) if n > 10**5 else detail  # a record then costs several steps
     dt, steps, record_every = _clock(
         default, not model.is_discrete, time, steps, dt, record_every, detail

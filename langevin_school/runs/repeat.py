@@ -119,6 +119,6 @@ def with_fish(run: xr.Dataset) -> xr.Dataset:
         checks.fits_in_memory("the trajectories", plan.output_bytes, "draw a smaller school")
         output = empty_output(plan, 1)
         with progress_bar("running again for the fish", steps, True, plan.work) as report:
-            Runner(plan).run(replica, {k: array[0] for k, array in output.items()}, report)
+            Runner(plan).run(range(replica, replica + 1), output, report)
         run = as_dataset(plan, output)
     return run.isel(replica=0) if "replica" in run.dims else run

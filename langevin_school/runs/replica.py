@@ -1,117 +1,142 @@
-"""One replica, from its start to its end, measured as it goes."""
+"""A replica, or a pack of them, from the start to the end, measured as it goes."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import DivergenceError
+from langevin_school.integrators.scheme import Pack
 from langevin_school.kernels.noise import Stream
 from langevin_school.models.base import State
-from langevin_school.observables.frames import Frames
-from langevin_school.runs.checkpoints import Bookmark
+from langevin_school.runs.checkpoints import Saver
 from langevin_school.runs.plan import Plan
 from langevin_school.runs.pool import Tick
+from langevin_school.runs.recorder import Recorder
 
 _PATIENCE = 0.1  # seconds between returns to Python
-_BLOCK_BYTES = 2**21  # of velocities waiting to be measured
 _RUNAWAY = 100.0  # times the model's own scale of speed
+_ORDINARY = 10.0  # times a speed at the start: below it, that scale need not be worked out
 
 
-def empty_output(plan: Plan, *leading: int) -> dict[str, Array]:
-    """Arrays for what replicas record, with the `leading` axes before that of time."""
-    output = {name: np.empty((*leading, plan.records)) for name in plan.observe}
+def empty_output(plan: Plan, replicas: int) -> dict[str, Array]:
+    """Arrays for what so many replicas record, on (replica, time, ...)."""
+    output = {name: np.empty((replicas, plan.records)) for name in plan.observe}
     if plan.trajectories:
-        shape = (*leading, plan.records, plan.bodies, plan.model.dim)
+        shape = (replicas, plan.records, plan.bodies, plan.model.dim)
         output |= {"position": np.empty(shape), "velocity": np.empty(shape)}
     return output
 
 
 class Runner:
-    """Runs the replicas of one plan. The pace that it learns changes no number."""
+    """Runs the replicas of one plan. The pace that it learns changes no number.
 
-    def __init__(self, plan: Plan, point: int = 0, keeps_state: bool = False) -> None:
-        self.plan, self.point = plan, point
-        self.pace = max(1, int(4e6 / plan.scheme.step_cost))  # steps in one call
+    Nor does the `width` of its packs, or the number of `threads` that each may use.
+    """
+
+    def __init__(
+        self,
+        plan: Plan,
+        point: int = 0,
+        *,
+        keeps_state: bool = False,
+        width: int = 1,
+        threads: int = 1,
+    ) -> None:
+        self.plan, self.point, self.keeps_state = plan, point, keeps_state
+        self.width, self.threads = width, threads
+        self.pace = max(1, int(4e6 / (plan.scheme.step_cost * width)))  # steps in one call
         if plan.method == "sdeint":
             self.pace = 1
-        wanted = any(each.needs_positions for each in plan.measures.values())
-        self.positions = keeps_state or plan.trajectories or wanted
-        scale = plan.scheme.speed_scale(plan.dt * plan.steps)
-        self.speed_limit = _RUNAWAY * (max(scale, plan.fastest_start) or 1.0)
+        self._ordinary_speed = 0.0
 
-    def _initial_state(self, stream: Stream) -> State:
-        start = self.plan.start
-        if isinstance(start, str):
-            return self.plan.model.start(self.plan.n, start, stream.for_start())
-        return State(start.x.copy(), start.v.copy())
+    @cached_property
+    def _speed_limit(self) -> float:
+        scale = self.plan.scheme.speed_scale(self.plan.dt * self.plan.steps)
+        return _RUNAWAY * (max(scale, self.plan.fastest_start) or 1.0)
 
-    def _record(self, frames: Frames, first: int, output: Mapping[str, Array]) -> None:
-        place = slice(first, first + len(frames.v))
-        for name, observable in self.plan.measures.items():
-            if not observable.of_path:
-                output[name][place] = observable.measure(frames)
-        if "paths" in output:
-            output["paths"][place] = frames.x
-        if self.plan.trajectories:
-            output["position"][place] = frames.x.transpose(0, 2, 1)
-            output["velocity"][place] = frames.v.transpose(0, 2, 1)
+    def _initial_states(self, replicas: range) -> list[State]:
+        plan, start = self.plan, self.plan.start
+        if not isinstance(start, str):
+            return [State(start.x.copy(), start.v.copy()) for _ in replicas]
+        # A model with no fish has nothing to draw, so one start serves for all its replicas.
+        drawn = replicas if plan.model.has_fish else replicas[:1]
+        streams = (Stream(plan.seed, self.point, replica) for replica in drawn)
+        states = [plan.model.start(plan.n, start, stream.for_start()) for stream in streams]
+        return states * (len(replicas) // len(drawn))
+
+    def _begin(self, replicas: range, recorder: Recorder, states: Sequence[State] | None) -> None:
+        """Set the replicas going under the recorder's eye, and make their first record."""
+        plan, stream = self.plan, Stream(self.plan.seed, self.point, replicas[0])
+        leader, *others = states or self._initial_states(replicas)
+        self._ordinary_speed = _ORDINARY * float(np.abs(leader.v[:, :100]).max())
+        first = recorder.begin([leader, *others])
+        stepper = plan.scheme.stepper(
+            leader, plan.dt, plan.method, stream, Pack(self.width, others)
+        )
+        stepper.share_among(self.threads)
+        recorder.keep(replace(first, own=stepper.own) if stepper.own else first, 0)
+        recorder.watch(stepper, self.width)
 
     def _check(self, v: Array, steps: int) -> None:
-        if -self.speed_limit < v.min() and v.max() < self.speed_limit:  # False for NaN
+        fastest = max(v.max(), -v.min())
+        if fastest < self._ordinary_speed or fastest < self._speed_limit:  # False for NaN
             return
         plan = self.plan
         advised = min(plan.default_step, plan.dt / 4)
         raise DivergenceError(plan.scheme.why_diverged(steps * plan.dt, plan.dt, advised))
 
+    def _next_batch(self, done: int, room: int) -> tuple[int, int]:
+        """The steps between its frames, and how many frames: whole records, or a part of one."""
+        every, left = self.plan.record_every, self.plan.steps - done
+        steps = min(every - done % every, left, self.pace)
+        return steps, min(self.pace // every, left // every, room) if steps == every else 1
+
+    def _learn_pace(self, steps: int, seconds: float) -> None:
+        would_fit = steps * _PATIENCE / max(seconds, 1e-6)
+        if would_fit < steps or would_fit > self.pace:
+            self.pace = max(1, int(min(would_fit, 8 * self.pace)))
+
     def run(
         self,
-        replica: int,
+        replicas: range,
         output: Mapping[str, Array],
         tick: Tick,
-        state: State | None = None,
-        bookmark: Bookmark | None = None,
-    ) -> State | None:
-        """Fill `output`, which `empty_output` made. `tick` is told of each batch of steps.
+        states: Sequence[State] | None = None,
+        saver: Saver | None = None,
+    ) -> list[State]:
+        """Run one pack, and fill `output`, which `empty_output` made for just its replicas.
 
-        A `state` replaces the plan's start. With a `bookmark` the replica goes on from there, and
-        is saved as it goes. Returns the last state, if positions are followed.
+        `tick` is told of each batch of steps. `states` replace the plan's start. With a `saver` the
+        replicas go on from where it has them, and are saved as they go. Returns the last states,
+        if the runner keeps them.
         """
         plan, every = self.plan, self.plan.record_every
-        stream = Stream(plan.seed, self.point, replica)
-        state = state or self._initial_state(stream)
         if plan.of_paths:
-            output = {**output, "paths": np.empty((plan.records, *state.x.shape))}
-        room = max(1, min(_BLOCK_BYTES // state.v.nbytes, plan.records))
-        vs = np.empty((room, *state.v.shape))
-        xs = np.empty((room if self.positions else 0, *state.v.shape))
-        vs[0], xs[:1] = state.v, state.x  # the stepper may overwrite them
-        stepper = plan.scheme.stepper(state, plan.dt, plan.method, stream)
-        del state  # some steppers keep only a copy
-        self._record(plan.model.frames(xs[:1], vs[:1], stepper.own), 0, output)
-        done = bookmark.resume(stepper, output) if bookmark else 0
+            shape = (len(replicas), plan.records, plan.model.dim, plan.bodies)
+            output = {**output, "paths": np.empty(shape)}
+        recorder = Recorder(plan, output, self.keeps_state)
+        self._begin(replicas, recorder, states)
+        done = saver.resume(recorder.stepper, output) if saver else 0
         while done < plan.steps:
-            pace, left = self.pace, plan.steps - done
-            steps = min(every - done % every, left, pace)
-            count = min(pace // every, left // every, room) if steps == every else 1
-            began = time.perf_counter()
-            stepper.advance(steps, xs[:count], vs[:count])
-            first = -(-(done + steps) // every)
+            steps, count = self._next_batch(done, recorder.room)
+            began, first_record = time.perf_counter(), -(-(done + steps) // every)
+            frames = recorder.advanced(steps, count)
             done += steps * count
-            self._check(vs[count - 1], done)
+            self._check(recorder.last_velocities(frames), done)
             if done % every == 0 or done == plan.steps:
-                self._record(plan.model.frames(xs[:count], vs[:count], stepper.own), first, output)
-            fits = steps * count * _PATIENCE / max(time.perf_counter() - began, 1e-6)
-            if fits < steps * count or fits > pace:
-                self.pace = max(1, int(min(fits, 8 * pace)))
-            if bookmark and done < plan.steps:
-                bookmark.offer(stepper, output, done)
-            tick(steps * count)
+                recorder.keep(frames, first_record)
+            self._learn_pace(steps * count, time.perf_counter() - began)
+            if saver and done < plan.steps:
+                saver.offer(recorder.stepper, output, done)
+            tick(steps * count * len(replicas))
         for name in plan.of_paths:
-            output[name][:] = plan.measures[name].measure(
-                plan.model.frames(output["paths"], vs[:0])
-            )
-        if bookmark:
-            bookmark.finish(output)
-        return State(xs[count - 1].copy(), vs[count - 1].copy()) if self.positions else None
+            for paths, records in zip(output["paths"], output[name], strict=True):
+                records[:] = plan.measures[name].measure(plan.model.frames(paths, paths[:0]))
+        if saver:
+            saver.finish(output)
+        last = range(-len(replicas), 0) if self.keeps_state else ()
+        return [State(frames.x[k].copy(), frames.v[k].copy()) for k in last]

@@ -100,6 +100,7 @@ def simulation(
     """
     is_table = out is not None and out.suffix.lower() == ".csv"
     asked = make_plan(model, n, **{**options, "trajectories": options["trajectories"] or is_table})
+    asked.default_step  # noqa: B018 - its trial run refuses a model that cannot be run
     saving = 1.25 * asked.output_bytes if out and not is_table else 0.0
     later = max(saving, asked.averaging_bytes if is_averaged or check_step else 0.0)
     code = OwnCode.of(model, asked.functions)  # as it is before it has run

@@ -99,7 +99,7 @@ def _try_own_code(job: Job) -> None:
     for corner in (0, job.grid.size - 1):
         try:
             plan = replace(job.plan(corner), steps=1, record_every=1)
-            Runner(plan, corner).run(0, empty_output(plan), lambda steps: None)
+            Runner(plan, corner).run(range(1), empty_output(plan, 1), lambda steps: None)
         except InputError as error:
             errors.append(error)
     if len(errors) == 2 and isinstance(errors[0], UserCodeError):

@@ -1,7 +1,7 @@
 """A sweep cut into tasks, and the tasks' results put together. No number depends on the cut."""
 
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -14,15 +14,17 @@ from langevin_school.core.errors import InputError
 from langevin_school.core.memory import TooLargeError
 from langevin_school.kernels.jit import processor
 from langevin_school.models import provenance
+from langevin_school.models.base import State
 from langevin_school.observables.own import Functions
 from langevin_school.runs.ensemble import check_memory
 from langevin_school.runs.grid import Grid
 from langevin_school.runs.own_code import OwnCode
+from langevin_school.runs.packing import in_packs, pack_width
 from langevin_school.runs.plan import Plan, as_observe, make_plan, plain_start
 from langevin_school.runs.pool import Tick
 from langevin_school.runs.replica import Runner, empty_output
 from langevin_school.runs.variation import Variation
-from langevin_school.stats.series import correlation, defined_mean
+from langevin_school.stats.series import correlations, defined_mean
 
 POWERS = (1, 2, 4)
 EXTRAS = (*(f"order_m{power}" for power in POWERS), "correlation_times", "dt")
@@ -95,33 +97,46 @@ class Job:
         plan = make_plan(model, n, observe=observe, seed=self.seed, detail=_RECORDS, **self.options)
         return self.variation.of(plan)
 
-    def _summary(self, plan: Plan, output: dict[str, Array]) -> Iterator[float]:
+    def _summary(self, plan: Plan, output: dict[str, Array]) -> Array:
+        """Of each replica of a pack, on (replica, column)."""
         first = int(np.searchsorted(plan.recorded_steps * plan.dt, plan.burn_in * (1 - 1e-12)))
-        yield from (float(defined_mean(output[name][first:])) for name in self.observe)
-        order = output[plan.model.order_parameter][first:]
-        yield from (float(np.mean(order**power)) for power in POWERS)
-        yield from (len(order) / correlation(order[None])[0], plan.dt)
+        order = output[plan.model.order_parameter][:, first:]
+        series = [output[name][:, first:] for name in self.observe]
+        series += [order**power for power in POWERS]
+        found = np.empty((len(order), self.shape[2]))
+        found[:, :-2] = defined_mean(np.array(series)).T
+        found[:, -2] = [order.shape[1] / time for time, _ in correlations(order[:, None])]
+        found[:, -1] = plan.dt
+        return found
 
     def over_tasks(self, of_points: Array) -> Array:
         """For each task, the sum over its runs of a number that is given for each point."""
         of_chains = of_points[self._chains % self.grid.size].sum(axis=1)
         return np.repeat(of_chains * self.replicas / self._parts, self._parts)
 
+    def _at_point(
+        self, plan: Plan, point: int, replicas: range, states: dict[int, State], tick: Tick
+    ) -> Array:
+        """The summaries on (replica, column). `states` are taken up, and replaced by the last."""
+        width = pack_width(plan, len(replicas), 1, plan.work * self.replicas * self.grid.size)
+        runner = Runner(plan, point, keeps_state=bool(self.hysteresis), width=width)
+        found = []
+        for pack in in_packs(replicas, width):
+            output, starts = empty_output(plan, len(pack)), [states[k] for k in pack if k in states]
+            states.update(zip(pack, runner.run(pack, output, tick, starts), strict=False))
+            found.append(self._summary(plan, output))
+        return np.concatenate(found)
+
     def run(self, task: int, tick: Tick) -> Summaries:
         points, replicas = self.share(task)
         values = np.full((len(points), len(replicas), self.shape[2]), np.nan)
-        states = dict.fromkeys(replicas)
+        states: dict[int, State] = {}  # where each replica has got to along a chain
         for place, point in enumerate(points):
             try:
                 plan = self.plan(point)
                 check_memory_of_runs(plan, 1)  # a worker of a cluster has limits of its own
-                runner = Runner(plan, point, keeps_state=bool(self.hysteresis))
-                output, weight = empty_output(plan), 1 / (plan.steps * values[..., 0].size)
-                for k, replica in enumerate(replicas):
-                    states[replica] = runner.run(
-                        replica, output, _scaled(tick, weight), states[replica]
-                    )
-                    values[place, k] = list(self._summary(plan, output))
+                share = _scaled(tick, 1 / (plan.steps * values[..., 0].size))
+                values[place] = self._at_point(plan, point, replicas, states, share)
             except TooLargeError:
                 raise  # it is no property of the point, and must not be saved as one
             except InputError as error:

@@ -1,9 +1,9 @@
 """Error bars on the means of correlated series, and whether to trust them."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
-from scipy.fft import next_fast_len
 from scipy.special import stdtr
 
 from langevin_school.core.arrays import Array
@@ -14,16 +14,24 @@ LONG_ENOUGH = 50  # correlation times
 _DRIFT_LEVEL = 0.001  # chance that a stationary series is said to drift
 
 
-def _autocorrelation(series: Array) -> Array | None:
-    """At each lag, of series on (replica, time) about their common mean. None if they are flat."""
-    length = series.shape[1]
-    centred = series[:64] - series[:64].mean()
-    padded = next_fast_len(2 * length, real=True)  # an awkward length takes four times the memory
-    transform = np.fft.rfft(centred, padded)
-    covariance = np.fft.irfft((np.abs(transform) ** 2).mean(axis=0), padded)[:length]
-    if not covariance[0] > (1e-14 * np.abs(series).max()) ** 2 * length:
-        return None
-    return np.asarray(covariance / covariance[0])
+def _autocorrelations(groups: Array) -> tuple[Array, Array]:
+    """At each lag, for each group of series on (group, replica, time), about the group's mean.
+
+    Also whether each group is flat, and so has none.
+    """
+    length, used = groups.shape[2], groups[:, :64]
+    centred = used - used.mean(axis=(1, 2), keepdims=True)
+    transform = np.fft.rfft(centred, padded := _easy_length(2 * length))
+    covariance = np.fft.irfft((np.abs(transform) ** 2).mean(axis=1), padded)[:, :length]
+    is_flat = ~(covariance[:, 0] > (1e-14 * np.abs(groups).max(axis=(1, 2))) ** 2 * length)
+    return covariance / np.where(is_flat, np.inf, covariance[:, 0])[:, None], is_flat
+
+
+@lru_cache(maxsize=64)
+def _easy_length(least: int) -> int:
+    """The next with no prime factor over 5. An awkward length takes four times the memory."""
+    odd = (3**j * 5**k for j in range(40) for k in range(28) if 3**j * 5**k < 2 * least)
+    return min(each << (-(-least // each) - 1).bit_length() for each in odd)
 
 
 def first_decay(series: Array) -> float:
@@ -31,8 +39,25 @@ def first_decay(series: Array) -> float:
 
     In a short series the negative lobe that follows is chance, and can cancel most of the sum.
     """
-    rho = _autocorrelation(series)
-    return 1.0 if rho is None else float(2 * rho[np.minimum.accumulate(rho) > 0].sum() - 1)
+    (rho,), (is_flat,) = _autocorrelations(series[None])
+    return 1.0 if is_flat else float(2 * rho[np.minimum.accumulate(rho) > 0].sum() - 1)
+
+
+def correlations(groups: Array) -> list[tuple[float, int]]:
+    """The `correlation` of each group of series, on (group, replica, time)."""
+    length, (rho, is_flat) = groups.shape[2], _autocorrelations(groups)
+    times = 2 * np.cumsum(rho, axis=1) - 1
+    enough = (np.arange(length) >= 5 * times) & (np.minimum.accumulate(rho, axis=1) <= 0)
+    enough[:, -1] = True
+    found = []
+    for own, window, flat in zip(times, enough.argmax(axis=1).tolist(), is_flat, strict=True):
+        if flat:
+            found.append((1.0, 0))
+        elif window > length // 4:  # too short to tell; the sum would fall back towards zero
+            found.append((float(own.max()), window))
+        else:
+            found.append((max(float(own[window]), 1.0), window))
+    return found
 
 
 def correlation(series: Array) -> tuple[float, int]:
@@ -42,15 +67,7 @@ def correlation(series: Array) -> tuple[float, int]:
     disagree show as a long memory. The sum stops once it has covered five correlation times
     (Sokal's rule) and the correlation has reached zero, which guards against a weak slow mode.
     """
-    length, rho = series.shape[1], _autocorrelation(series)
-    if rho is None:
-        return 1.0, 0
-    times = 2 * np.cumsum(rho) - 1
-    enough = (np.arange(length) >= 5 * times) & (np.minimum.accumulate(rho) <= 0)
-    window = int(enough.argmax()) if enough.any() else length - 1
-    if window > length // 4:  # too short to tell; the sum would fall back towards zero
-        return float(times.max()), window
-    return max(float(times[window]), 1.0), window
+    return correlations(series[None])[0]
 
 
 def _mean_of_one(series: Array) -> tuple[Estimate, float]:
@@ -109,6 +126,9 @@ class Average:
 
 def defined_mean(values: Array) -> Array:
     """The mean along the last axis of what is not NaN; NaN if all of it is."""
+    total = values.sum(axis=-1)
+    if values.size and not np.isnan(total).any():
+        return np.asarray(total / values.shape[-1])
     count = np.count_nonzero(~np.isnan(values), axis=-1)
     return np.asarray(np.nansum(values, axis=-1) / np.where(count, count, np.nan))
 

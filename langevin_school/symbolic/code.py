@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache, reduce
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -44,16 +45,40 @@ class _Printer(PythonCodePrinter):
 
     def _print_sign(self, sign: sp.sign) -> str:
         argument = f"({self._print(sign.args[0])})"
-        return f"(1.0 if {argument} > 0.0 else -1.0 if {argument} < 0.0 else 0.0)"
+        return f"where({argument} > 0.0, 1.0, where({argument} < 0.0, -1.0, 0.0))"
+
+    def _print_exp(self, power: sp.exp) -> str:
+        return f"exp({self._print(power.args[0])})"
+
+    def _nested(self, name: str, values: Sequence[sp.Expr]) -> str:
+        return reduce(lambda first, second: f"{name}({first}, {second})", map(self._print, values))
+
+    def _print_Min(self, least: sp.Min) -> str:
+        return self._nested("min", least.args)
+
+    def _print_Max(self, greatest: sp.Max) -> str:
+        return self._nested("max", greatest.args)
+
+    def _print_And(self, tests: sp.And) -> str:
+        return " & ".join(f"({self._print(test)})" for test in tests.args)
+
+    def _print_Or(self, tests: sp.Or) -> str:
+        return " | ".join(f"({self._print(test)})" for test in tests.args)
+
+    def _print_Not(self, test: sp.Not) -> str:
+        return f"({self._print(test.args[0])}) ^ True"
+
+    def _print_ITE(self, choice: sp.ITE) -> str:
+        return str(self._print(choice.to_nnf(simplify=False)))
 
     def _print_Piecewise(self, pieces: sp.Piecewise) -> str:
         *others, (last, _) = pieces.args
-        choices = [f"({self._print(value)}) if {self._print(test)} else " for value, test in others]
-        return f"({''.join(choices)}{self._print(last)})"
+        choices = [f"where({self._print(test)}, {self._print(value)}, " for value, test in others]
+        return f"{''.join(choices)}{self._print(last)}{')' * len(choices)}"
 
 
 def source_of(expression: sp.Expr, names: Mapping[sp.Symbol, sp.Expr | str]) -> str:
-    """Scalar code for Numba. `names` gives each symbol's variable, or a formula in variables."""
+    """Code for a kernel. `names` gives each symbol's variable, or a formula in variables."""
     renamed = {old: sp.Symbol(new) if isinstance(new, str) else new for old, new in names.items()}
     whole = sp.sympify(expression).xreplace(renamed)
     return str(_Printer(whole).doprint(whole))
@@ -79,10 +104,17 @@ def function_of(expression: sp.Expr, arguments: Sequence[sp.Symbol]) -> Callable
     return function
 
 
+@lru_cache(maxsize=4096)
+def _prepared(expression: sp.Expr, *symbols: sp.Symbol) -> tuple[Callable[..., Any], list[bool]]:
+    """Its function, and which of the symbols are the arguments."""
+    is_needed = [bool(expression.has(symbol)) for symbol in symbols]
+    return function_of(expression, tuple(compress(symbols, is_needed))), is_needed
+
+
 def evaluate(expression: sp.Expr, values: Mapping[sp.Symbol, Any]) -> Any:
     """The expression's value, where `values` holds numbers or arrays for its symbols."""
-    needed = tuple(symbol for symbol in values if expression.has(symbol))
-    return function_of(expression, needed)(*(values[symbol] for symbol in needed))
+    function, is_needed = _prepared(expression, *values)
+    return function(*compress(values.values(), is_needed))
 
 
 def _in_pieces(test: Callable[[sp.Expr, sp.Expr], Any], *values: sp.Expr) -> sp.Expr:

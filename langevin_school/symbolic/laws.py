@@ -27,7 +27,7 @@ class Law:
     def symbols(self) -> tuple[sp.Symbol, ...]:
         return tuple(map(parameter_symbol, self.names))
 
-    @property
+    @cached_property
     def is_niwa(self) -> bool:
         return self == read_law(NIWA_THRUST)
 
@@ -35,6 +35,10 @@ class Law:
     def potential(self) -> sp.Expr:
         """U(s), whose gradient is minus the force; an Integral where it has no closed form."""
         return antiderivative(-self.thrust * s, s)
+
+    @cached_property
+    def has_closed_potential(self) -> bool:
+        return not self.potential.has(sp.Integral)
 
     @cached_property
     def slope(self) -> sp.Expr:
@@ -49,6 +53,11 @@ class Law:
         if terms is None or not all(power.is_integer and 0 <= power <= 8 for power in terms):
             return None
         return tuple(sp.S(terms.get(sp.S(k), 0)) for k in range(max(terms, default=0) + 1))
+
+    @cached_property
+    def names_in_exponents(self) -> tuple[str, ...]:
+        found = set().union(*(power.exp.free_symbols for power in self.thrust.atoms(sp.Pow)))
+        return tuple(name for name in self.names if parameter_symbol(name) in found)
 
     @cached_property
     def is_even_polynomial(self) -> bool:
@@ -80,9 +89,7 @@ def read_law(text: str, fixed: tuple[tuple[str, float], ...] = ()) -> Law:
 
 def law_for(text: str, values: Mapping[str, float]) -> Law:
     """The law with the values of its exponents put in, since they decide its form."""
-    law = read_law(text)
-    in_exponents = set().union(*(power.exp.free_symbols for power in law.thrust.atoms(sp.Pow)))
-    fixed = {name: values[name] for name in law.names if parameter_symbol(name) in in_exponents}
+    fixed = {name: values[name] for name in read_law(text).names_in_exponents}
     for name, value in fixed.items():
         if abs(value) > MAX_EXPONENT:
             raise InputError(f"{name} is an exponent, so its size may be at most {MAX_EXPONENT}")

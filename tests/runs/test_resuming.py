@@ -18,7 +18,7 @@ from hypothesis import strategies as st
 from sample_schools import IN_A_BOX, IN_A_TANK
 
 import langevin_school as ls
-from langevin_school.runs import checkpoints, replica, storage
+from langevin_school.runs import checkpoints, ensemble, replica, storage
 from langevin_school.runs.checked_log import entries_in
 from langevin_school.runs.journal import Journal
 
@@ -96,6 +96,17 @@ def test_every_kind_of_stepper_goes_on_exactly(model, options, tmp_path):
     assert ends[0] == 33
     xr.testing.assert_identical(found, ls.simulate(model, **options | {"out": None, "seed": 5}))
     assert os.listdir(tmp_path) == ["a.nc"]
+
+
+def test_a_pack_resumes_alone_and_in_another_pack(tmp_path, monkeypatch):
+    options = RUN | {"n": 8, "replicas": 11, "out": tmp_path / "a.nc"}
+    for width, batches, seed in ((8, 5, 5), (1, 20, None), (8, 3, None)):
+        monkeypatch.setattr(ensemble, "pack_width", lambda *_, width=width: width)
+        interrupted(batches, NIWA, **options, seed=seed)
+    with stopped_after(None) as ends:
+        found = ls.simulate(NIWA, **options)
+    assert ends[0] > 19
+    xr.testing.assert_identical(found, ls.simulate(NIWA, **options | {"out": None, "seed": 5}))
 
 
 @pytest.fixture(scope="module")

@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import langevin_school as ls
+from langevin_school.kernels.either import where
 from langevin_school.symbolic.code import derivative, evaluate, source_of
 from langevin_school.symbolic.parser import parse
 from langevin_school.symbolic.written import Written
@@ -111,7 +112,8 @@ def test_a_function_means_the_same_in_numpy_in_a_kernel_and_once_saved(text):
     source = source_of(expression, {X: "x"})
     assert evaluate(expression, {X: POINTS}) == pytest.approx(IN_NUMPY[text])
     assert evaluate(parse(saved, lambda name: X), {X: POINTS}) == pytest.approx(IN_NUMPY[text])
-    assert [eval(source, {"x": x, "math": math}) for x in POINTS] == pytest.approx(IN_NUMPY[text])
+    names = {"math": math, "where": where, "exp": math.exp}
+    assert [eval(source, names | {"x": x}) for x in POINTS] == pytest.approx(IN_NUMPY[text])
 
 
 @pytest.mark.parametrize("text", IN_NUMPY)

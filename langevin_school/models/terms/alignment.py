@@ -69,4 +69,4 @@ class WeightedAlignment(Alignment):
 
     def factor_source(self, code: Source) -> str:
         rate = self._formula_source(code, self.formula)
-        return f"({rate} * others / ((others + 1.0) * total) if total > 0.0 else 0.0)"
+        return f"where(total > 0.0, {rate} * others / ((others + 1.0) * total), 0.0)"

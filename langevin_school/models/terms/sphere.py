@@ -46,7 +46,7 @@ class Sphere(FishTerm):
         code.number_each(vars(self))
         code.line(
             f"r2 = {code.summed('(c@ - x@) ** 2')}",
-            f"inward = ({_derived('inside')}) if r2 <= radius**2 else ({_derived('outside')})",
+            f"inward = where(r2 <= radius**2, {_derived('inside')}, {_derived('outside')})",
             "f@ += inward * (c@ - x@)",
         )
 

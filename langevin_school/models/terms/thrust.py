@@ -79,8 +79,9 @@ class ThrustTerm(Term):
             if source is None:
                 code.line(
                     "place = math.sqrt(s2) * table[0]",
-                    "k = int(place) + 1 if place < table.size - 3 else table.size - 2",
-                    "return table[k] + (place + 1 - k) * (table[k + 1] - table[k])",
+                    "k = where(place < table.size - 3, np.floor(place) + 1.0, table.size - 2.0)",
+                    "below, above = entry(table, k), entry(table, k + 1.0)",
+                    "return below + (place + 1.0 - k) * (above - below)",
                 )
                 return
             code.number_each({f"thrust_{k}": value for k, value in enumerate(self.law.arguments)})

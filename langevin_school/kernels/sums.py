@@ -1,0 +1,117 @@
+"""Means over the fish of each frame, from which the usual observables follow.
+
+Each function reads the first `count` fish of frames on (frame, axis, fish), and fills `out`, on
+(column, frame), from the frame `first` on. The arrays may be `packed`.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from langevin_school.core.arrays import Array
+from langevin_school.kernels.either import fma, where
+from langevin_school.kernels.jit import lean, strict
+from langevin_school.kernels.packs import SMALL_SCHOOL, in_lanes
+
+KINDS = ("velocities", "headings", "positions")
+
+
+def _scatter(points: Any, count: int, out: Any, first: int) -> None:
+    """The columns are the mean, and then the mean squared distance from it."""
+    points, out, dim = in_lanes(points), in_lanes(out), points.shape[1]
+    for frame in range(len(points)):
+        squares = 0.0
+        for axis in range(dim):
+            total, own = 0.0, 0.0
+            for i in range(np.uint64(count)):
+                total += points[frame, axis, i]
+            mean = total / count
+            for i in range(np.uint64(count)):
+                offset = points[frame, axis, i] - mean
+                own = fma(offset, offset, own)
+            out[axis, first + frame] = mean
+            squares += own
+        out[dim, first + frame] = squares / count
+
+
+def _headings(v: Any, count: int, out: Any, first: int, spare: Any) -> None:
+    """The columns are the mean of v/|v|, the share of fish that move at all, and the mean speed."""
+    v, out, spare, dim = in_lanes(v), in_lanes(out), in_lanes(spare), v.shape[1]
+    for frame in range(len(v)):
+        for i in range(np.uint64(count)):
+            spare[i] = v[frame, 0, i] * v[frame, 0, i]
+        for axis in range(1, dim):
+            for i in range(np.uint64(count)):
+                spare[i] = fma(v[frame, axis, i], v[frame, axis, i], spare[i])
+        moving, speeds = 0.0, 0.0
+        for i in range(np.uint64(count)):
+            speed = math.sqrt(spare[i])
+            moving += where(speed > 0.0, 1.0, 0.0)
+            speeds += speed
+            spare[i] = where(speed > 0.0, 1.0 / speed, 0.0)
+        for axis in range(dim):
+            total = 0.0
+            for i in range(np.uint64(count)):
+                total += v[frame, axis, i] * spare[i]
+            out[axis, first + frame] = total / count
+        out[dim, first + frame], out[dim + 1, first + frame] = moving / count, speeds / count
+
+
+# A small school is summed fish by fish, so that its replicas get the same digits in any pack.
+_scatter_in_turn, _headings_in_turn = strict(_scatter), strict(_headings)
+scatter, headings = lean(_scatter), lean(_headings)
+
+
+def columns(kind: str, dim: int) -> int:
+    return dim + (2 if kind == "headings" else 1)
+
+
+def summed(kind: str, x: Array, v: Array) -> Array:
+    """The sums of one of the `KINDS`, on (column, frame)."""
+    points = x if kind == "positions" else v
+    (frames, dim, n), element = points.shape, points.dtype if points.dtype.names else float
+    out, is_small = np.empty((columns(kind, dim), frames), element), n <= SMALL_SCHOOL
+    if kind == "headings":
+        (_headings_in_turn if is_small else headings)(points, n, out, 0, np.empty(n, element))
+    else:
+        (_scatter_in_turn if is_small else scatter)(points, n, out, 0)
+    return out
+
+
+def merged(kind: str, parts: Array, counts: Array) -> Array:
+    """A school's sums from those of its parts, on (part, column, frame), of so many fish each."""
+    if len(parts) == 1:
+        return parts[0]
+
+    def mean(values: Array) -> Array:
+        # A running sum keeps its order whatever the number of frames; `sum` does not.
+        return np.cumsum(values * counts[:, None, None], axis=0)[-1] / counts.sum()
+
+    with np.errstate(all="ignore"):  # the caller checks for divergence
+        whole = mean(parts)
+        if kind != "headings":
+            whole[-1] += sum(mean(np.square(parts[:, :-1] - whole[:-1])))
+    return whole
+
+
+@lean
+def record(
+    seen: Array, count: int, parts: Any, chunk: int, begin: int, frame: int, xs: Array, vs: Array
+) -> None:
+    """Deal with one chunk of a frame, whose velocities and positions are `seen[0]` and `seen[1]`.
+
+    It is summed into each array of `parts` that has frames: there is one for each of the `KINDS`,
+    on (chunk, column, frame). It is copied into `xs` and `vs` if they have fish.
+    """
+    of_velocities, of_headings, of_positions = parts
+    if of_velocities.size:
+        scatter(seen[:1], count, of_velocities[chunk], frame)
+    if of_headings.size:
+        headings(seen[:1], count, of_headings[chunk], frame, seen[2, 0])
+    if of_positions.size:
+        scatter(seen[1:2], count, of_positions[chunk], frame)
+    for kind, frames in enumerate((vs, xs)):
+        for axis in range(frames.shape[1] if frames.size else 0):
+            for i in range(np.uint64(count)):
+                frames[frame, axis, np.uint64(begin) + i] = seen[kind, axis, i]

@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from langevin_school.kernels import cells, verlet
+
+
+def within(x, reach, box):
+    offsets = x[:, :, None] - x[:, None]
+    offsets -= box * np.rint(offsets / box) if box else 0
+    return {
+        (i, j) for i, j in np.argwhere(np.linalg.norm(offsets, axis=0) <= reach).tolist() if i != j
+    }
+
+
+def listed(space, lists):
+    fish = np.repeat(space.order, np.diff(lists.ends).astype(int))
+    return list(zip(fish.tolist(), space.order[lists.others[: len(fish)]].tolist(), strict=True))
+
+
+@given(st.integers(0, 2**32 - 1), st.integers(1, 3), st.booleans(), st.booleans())
+def test_a_list_holds_everyone_within_reach_for_as_long_as_it_is_used(seed, dim, is_boxed, once):
+    random, n = np.random.default_rng(seed), 90
+    side = (2.0 * n) ** (1 / dim)
+    box, x = side * is_boxed, random.uniform(0, side, (dim, n))
+    v = 0.012 * random.standard_normal((dim, n)) + 0.2  # the school moves faster than its fish do
+    space, lists, ages = cells.space_for(dim, dim, n), verlet.lists_for(dim, n), []
+    for _ in range(12):
+        x = (x + v) % box if box else x + v
+        verlet.refresh(x, 1.0, box, once, space, lists)
+        assert np.array_equal(space.ordered[:, :n], x[:, space.order])
+        if verlet.is_listed(lists):
+            pairs = listed(space, lists)
+            pairs += [(j, i) for i, j in pairs] * once
+            assert len(set(pairs)) == len(pairs)
+            assert set(pairs) >= within(x, 1.0, box)
+        ages.append(lists.clock[0])
+    assert 1 < max(ages) < 12
+
+
+@pytest.mark.parametrize(("side", "speed"), [(1, 0), (20, 0.5)], ids=["a crowd", "fast fish"])
+def test_the_cells_take_over_where_lists_do_not_pay(side, speed):
+    random = np.random.default_rng(1)
+    x, space, lists = (
+        random.uniform(0, side, (2, 300)),
+        cells.space_for(2, 2, 300),
+        verlet.lists_for(2, 300),
+    )
+    for _ in range(3):
+        x += speed * random.standard_normal(x.shape)
+        verlet.refresh(x, 1.0, 0.0, False, space, lists)
+    assert not verlet.is_listed(lists)
+    assert np.array_equal(space.ordered[:, :300], x[:, space.order])
