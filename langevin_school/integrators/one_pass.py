@@ -10,6 +10,7 @@ for that takes its thrust in four quarters.
 """
 
 import math
+from abc import abstractmethod
 from collections.abc import Collection, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
@@ -25,7 +26,7 @@ from langevin_school.integrators.scheme import Stepper
 from langevin_school.kernels import sums
 from langevin_school.kernels.lanes import padded
 from langevin_school.kernels.noise import Stream, buffer_for
-from langevin_school.kernels.packs import SMALL_SCHOOL, packed, side_by_side
+from langevin_school.kernels.packs import SMALL_SCHOOL, side_by_side, unpacked
 from langevin_school.models.base import State
 from langevin_school.models.equation import Equation
 from langevin_school.models.terms.linear import Spring, UniformAlignment
@@ -78,63 +79,97 @@ class _Pass(NamedTuple):
     flows: Array
 
 
+class _Method(NamedTuple):
+    kernel: Any
+    opening: _Pass
+    regular: _Pass
+
+
+class _Frames(NamedTuple):
+    """What a kernel fills. `heard`, on (frame, chunk, axis), is the sum of the deviates so far."""
+
+    xs: Array
+    vs: Array
+    heard: Array
+
+    def between(self, first: int, last: int) -> "_Frames":
+        return _Frames(*(each[first:last] for each in self))
+
+
 class _OnePassStepper(Stepper):
     """The state is half a step ahead, and has the next step's noise in it.
 
     So the first step is preceded by a pass that goes only that far, as the step number -1. What is
-    `moving` is the state, on (row, fish) with the velocity's rows first, and the sums that make the
-    common push, on (parity of the step, chunk, axis).
+    `moving` is the state, on (row, fish) with the velocity's rows first; the sums that make the
+    common push, on (parity of the step, chunk, axis); and the sums of the deviates so far.
     """
 
-    def __init__(self, kernel: Any, opening: _Pass, regular: _Pass, n: int, *moving: Array) -> None:
-        self.kernel, self.opening, self.regular = kernel, opening, regular
-        self.n, self.moving = n, moving
+    def __init__(self, method: _Method, n: int, state: Array, chunks: int) -> None:
+        self.method, self.n, self.dim = method, n, len(state) // 2
+        common, so_far = (np.zeros((*k, chunks, self.dim), state.dtype) for k in ((2,), ()))
+        self.moving, self.is_listening = (state, common, so_far), False
 
     def snapshot(self) -> list[Array]:
-        return list(self.moving)
+        state, common, _ = self.moving
+        return [state[:, : self.n], common]
+
+    def follow_noise(self) -> None:
+        self.is_listening = True
 
     def advance(self, steps: int, xs: Array, vs: Array) -> None:
+        so_far = self.moving[2]
+        frames = _Frames(xs, vs, np.empty((len(vs) * self.is_listening, *so_far.shape), vs.dtype))
         if not self.done:
-            self._take(self.opening, -1, 1, xs[:1], vs[:1])
-        self._take(self.regular, self.done, steps, xs, vs)
+            self._take(self.method.opening, -1, 1, frames.between(0, 1))
+        self._take(self.method.regular, self.done, steps, frames)
         self.done += steps * len(vs)
+        if self.is_listening:  # a running sum keeps its order whatever the number of frames
+            self.noise_path = np.cumsum(unpacked(frames.heard), axis=1)[:, -1]
 
-    def _take(self, kind: _Pass, done: int, steps: int, xs: Array, vs: Array) -> None:
-        raise NotImplementedError
+    @abstractmethod
+    def _take(self, kind: _Pass, done: int, steps: int, frames: _Frames) -> None:
+        """Make so many passes for each frame."""
 
 
 class _PackStepper(_OnePassStepper):
-    def __init__(self, states: Sequence[State], stream: Stream, width: int, *passes: Any) -> None:
+    def __init__(
+        self, method: _Method, states: Sequence[State], stream: Stream, width: int
+    ) -> None:
         dim, n = states[0].v.shape
         state = side_by_side([np.concatenate([v, x]) for x, v in states], width)
-        super().__init__(*passes, n, state, packed(np.zeros((2, 1, dim, width))))
+        super().__init__(method, n, state, chunks=1)
         self.noise, self.words = buffer_for(dim * n, width), stream.words(width=width)
 
-    def _take(self, kind: _Pass, done: int, steps: int, xs: Array, vs: Array) -> None:
-        self.kernel(*kind, self.n, *self.moving, self.noise, self.words, done, steps, xs, vs)
+    def _take(self, kind: _Pass, done: int, steps: int, frames: _Frames) -> None:
+        self.method.kernel(
+            *kind, self.n, *self.moving, self.noise, self.words, done, steps, *frames
+        )
+
+
+class _Room(NamedTuple):
+    """What a thread has to itself: a chunk's record, and its noise."""
+
+    seen: Array
+    noise: Any
+    words: Any
 
 
 class _ChunkedStepper(_OnePassStepper):
-    def __init__(self, start: State, stream: Stream, *passes: Any) -> None:
-        self.dim, n = start.v.shape
+    def __init__(self, method: _Method, start: State, stream: Stream) -> None:
+        dim, n = start.v.shape
         self.counts = np.minimum(n - np.arange(0, n, CHUNK), CHUNK)  # of each chunk's fish
-        state = padded(2 * self.dim, n)
-        state[: self.dim, :n], state[self.dim :, :n] = start.v, start.x
-        super().__init__(*passes, n, state, np.zeros((2, len(self.counts), self.dim)))
+        state = padded(2 * dim, n)
+        state[:dim, :n], state[dim:, :n] = start.v, start.x
+        super().__init__(method, n, state, len(self.counts))
         self.stream, self.kinds = stream, frozenset[str]()
         self.seen, self.noise, self.words = self._room()
-        self.helpers: list[tuple[Array, Any, Any]] = []  # the room of each other thread
+        self.helpers: list[_Room] = []
 
-    def snapshot(self) -> list[Array]:
-        state, common = self.moving
-        return [state[:, : self.n], common]
-
-    def _room(self) -> tuple[Array, Any, Any]:
-        """What a thread has to itself: a chunk's record, and its noise."""
-        seen = padded(3, self.dim, min(self.n, CHUNK))
+    def _room(self) -> _Room:
+        seen, words = padded(3, self.dim, min(self.n, CHUNK)), self.stream.words()
         if self.n <= MOST_AT_ONCE:
-            return seen, buffer_for(self.dim * self.n), self.stream.words()
-        return seen, buffer_for(CHUNK, parts=self.dim), np.tile(self.stream.words(), self.dim)
+            return _Room(seen, buffer_for(self.dim * self.n), words)
+        return _Room(seen, buffer_for(CHUNK, parts=self.dim), np.tile(words, self.dim))
 
     def takes_sums(self, kinds: Collection[str]) -> bool:
         if self.n > SMALL_SCHOOL:  # a smaller one must be summed as it would be in a pack
@@ -149,48 +184,52 @@ class _ChunkedStepper(_OnePassStepper):
 
     def _parts(self, frames: int) -> tuple[Array, ...]:
         """Room for each chunk's sums of each kind."""
+        chunks = len(self.counts)
         return tuple(
-            np.empty(
-                (len(self.counts), sums.columns(kind, self.dim), frames * (kind in self.kinds))
-            )
+            np.empty((chunks, sums.columns(kind, self.dim), frames * (kind in self.kinds)))
             for kind in sums.KINDS
         )
 
-    def _take(self, kind: _Pass, done: int, steps: int, xs: Array, vs: Array) -> None:
-        parts = self._parts(len(vs))
+    def _take(self, kind: _Pass, done: int, steps: int, frames: _Frames) -> None:
+        parts = self._parts(len(frames.vs))
         if self.helpers:
-            self._take_together(kind, done, steps, parts, xs, vs)
+            self._take_together(kind, done, steps, parts, frames)
         else:
-            own = (0, len(self.counts), self.seen, parts, self.noise, self.words)
-            self.kernel(*kind, self.n, *self.moving, *own, done, steps, xs, vs)
+            own = (0, len(self.counts), parts, self.seen, self.noise, self.words)
+            self.method.kernel(*kind, self.n, *self.moving, *own, done, steps, *frames)
         self.sums = {
             name: sums.merged(name, each, self.counts)
             for name, each in zip(sums.KINDS, parts, strict=True)
             if each.size and done >= 0
         }
 
-    def _take_together(
-        self, kind: _Pass, done: int, steps: int, parts: tuple[Array, ...], xs: Array, vs: Array
+    def _step_together(
+        self, kind: _Pass, done: int, parts: tuple[Array, ...], frame: _Frames
     ) -> None:
         """Each thread takes its own chunks through one step, and then all wait for the sums."""
-        rooms = [(self.seen, self.noise, self.words), *self.helpers]
+        rooms = [_Room(self.seen, self.noise, self.words), *self.helpers]
         edges = [len(self.counts) * k // len(rooms) for k in range(len(rooms) + 1)]
-        unrecorded = self._parts(0), xs[:1, :, :0].copy(), vs[:1, :, :0].copy()
-        for frame in range(len(vs)):
-            recorded = self._parts(1), xs[frame : frame + 1], vs[frame : frame + 1]
-            for step in range(steps):
-                summed, *frames = recorded if step == steps - 1 else unrecorded
-                own, *others = (
-                    (*kind, self.n, *self.moving, *span, seen, summed, *noise, done, 1, *frames)
-                    for span, (seen, *noise) in zip(pairwise(edges), rooms, strict=True)
-                )
-                waiting = [self.pool.submit(self.kernel, *each) for each in others]
-                self.kernel(*own)
-                for each in waiting:
-                    each.result()
-                done += 1
-            for whole, one in zip(parts, recorded[0], strict=True):
-                whole[..., frame : frame + 1] = one
+        own, *others = (
+            (*kind, self.n, *self.moving, first, last, parts, *room, done, 1, *frame)
+            for (first, last), room in zip(pairwise(edges), rooms, strict=True)
+        )
+        waiting = [self.pool.submit(self.method.kernel, *each) for each in others]
+        self.method.kernel(*own)
+        for each in waiting:
+            each.result()
+
+    def _take_together(
+        self, kind: _Pass, done: int, steps: int, parts: tuple[Array, ...], frames: _Frames
+    ) -> None:
+        no_parts, its_parts = self._parts(0), self._parts(1)
+        for k in range(len(frames.vs)):
+            frame = frames.between(k, k + 1)
+            no_fish = frame._replace(xs=frame.xs[..., :0].copy(), vs=frame.vs[..., :0].copy())
+            for step in range(steps - 1):
+                self._step_together(kind, done + k * steps + step, no_parts, no_fish)
+            self._step_together(kind, done + (k + 1) * steps - 1, its_parts, frame)
+            for whole, one in zip(parts, its_parts, strict=True):
+                whole[..., k : k + 1] = one
 
 
 class OnePassKernel:
@@ -222,6 +261,7 @@ class OnePassKernel:
         is_alone = self.n == 1 and not (lost or spring)
         in_chunks = width == 1 and self.n > 1
         form = Form(self.dim, is_even, flows.shape[1], spring != 0, is_alone, in_chunks)
+        method = _Method(kernel_for(form), opening, regular)
         if in_chunks:
-            return _ChunkedStepper(states[0], stream, kernel_for(form), opening, regular)
-        return _PackStepper(states, stream, width, kernel_for(form), opening, regular)
+            return _ChunkedStepper(method, states[0], stream)
+        return _PackStepper(method, states, stream, width)

@@ -116,10 +116,21 @@ class _Writer:
             code.line("# The mean velocity changes by the mean noise alone. The push sees to that.")
             code.line("p@ = fma(kick, z@, v@ - u@)")
 
+    def _write_listening(self, chunk: str) -> None:
+        """Add this pass's deviates to the running sum. They are the next step's, so come after."""
+        with self.code.block("if is_recorded"):
+            self.code.line(f"heard[frame, {chunk}, @] = so_far[{chunk}, @]")
+        self.code.line(f"so_far[{chunk}, @] += drawn@")
+
     def _write_step_of_pack(self) -> None:
         code, count = self.code, f"{self.form.dim} * n"
         is_coupled = not self.form.is_alone
         code.line("done += 1", f"at = np.uint64(locate(noise, words, done * {count}, {count}))")
+        with code.block("if len(heard)"):
+            code.line("drawn@ = 0.0")
+            with code.block("for i in range(np.uint64(n))"):
+                code.line(f"drawn@ += {_IN_A_PACK.deviate}")
+            self._write_listening("0")
         code.line(*["m@, sum@ = share * sum@, 0.0"] * is_coupled)
         with code.block(f"for i in range(np.uint64({'n' if is_coupled else 1}))"):
             self._write_fish(_IN_A_PACK)
@@ -142,6 +153,9 @@ class _Writer:
             with code.block("else"):
                 start = f"(done * {dim} + @) * n + begin"
                 code.line(f"at@ = locate_in_part(noise, words, @, {dim}, {start}, count)")
+            with code.block("if len(heard)"):
+                code.line("drawn@ = total_of(noise, at@, count, n <= SMALL_SCHOOL)")
+                self._write_listening("chunk")
             with code.block("for i in range(0, count, WIDTH)"):
                 self._write_fish(_IN_A_CHUNK)
                 with code.block("if i + WIDTH > count"):
@@ -159,8 +173,8 @@ class _Writer:
     def kernel(self) -> Any:
         code, form = self.code, self.form
         self._write_quarters()
-        own = "first, last, seen, parts, " * form.in_chunks
-        arguments = f"flows, n, state, sums, {own}noise, words, done, steps, xs, vs"
+        own = "first, last, parts, seen, " * form.in_chunks
+        arguments = f"flows, n, state, sums, so_far, {own}noise, words, done, steps, xs, vs, heard"
         about = "For each frame of vs, take `steps` steps and record the state."
         with code.function("advance", arguments, about, inline=False):
             code.line(*(f"whole{k} = flows[0, {k}]" for k in range(form.terms)))
@@ -170,12 +184,13 @@ class _Writer:
                 code.uses("lanes", "spread", "store", "total")
                 code.uses("noise", "locate_in_part")
                 code.uses("packs", "SMALL_SCHOOL")
-                code.uses("sums", "record")
+                code.uses("sums", "record", "total_of")
                 code.line(
                     "is_watched &= vs.size + parts[0].size + parts[1].size + parts[2].size > 0"
                 )
             else:
-                code.line(*(f"{name} = in_lanes({name})" for name in ("state", "sums", "xs", "vs")))
+                arrays = ("state", "sums", "so_far", "xs", "vs", "heard")
+                code.line(*(f"{name} = in_lanes({name})" for name in arrays))
                 code.line("deviates = as_wide_as(noise, state)", "sum@ = sums[done & 1, 0, @]")
             with code.block("for frame in range(len(vs))"), code.block("for step in range(steps)"):
                 code.line("is_recorded = is_watched and step == steps - 1")

@@ -42,6 +42,7 @@ class Stepper(ABC):
     own: Mapping[str, Array] = MappingProxyType({})
     # Likewise the sums that it has agreed to take, by kind, on (column, frame).
     sums: Mapping[str, Array] = MappingProxyType({})
+    noise_path: Array  # and the sum of all the fish's deviates so far, on (frame, axis, lane)
     done = 0  # steps
 
     @abstractmethod
@@ -64,6 +65,10 @@ class Stepper(ABC):
     def takes_sums(self, kinds: Collection[str]) -> bool:
         """Ask it to sum its frames as it steps. If it will, it may be given frames with no fish."""
         return False
+
+    def follow_noise(self) -> None:
+        """Have it keep `noise_path`. Its scheme says whether it `can_follow_noise`."""
+        raise NotImplementedError
 
     def share_among(self, threads: int) -> None:  # noqa: B027 - few can
         """Let it use so many threads, which changes no number."""
@@ -123,6 +128,9 @@ class Scheme(ABC):
         self, state: State, dt: float, method: str, stream: Stream, pack: Pack = ALONE
     ) -> Stepper:
         """Set a replica going from `state`, and the rest of its pack. It may overwrite them."""
+
+    def can_follow_noise(self, method: str) -> bool:
+        return False
 
     def pack_widths(self, method: str) -> tuple[int, ...]:
         """The widths of its packs. In each, a replica gets the same digits as it does alone."""

@@ -72,7 +72,14 @@ class SchoolScheme(Scheme):
         return self._rates_from(start).step(method, self._gain if amplified else 1.0)
 
     def _is_one_pass(self, method: str) -> bool:
-        return method == "splitting" and one_pass.fits(self.equation)
+        return method == "splitting" and self._fits_one_pass
+
+    @cached_property
+    def _fits_one_pass(self) -> bool:
+        return one_pass.fits(self.equation)
+
+    def can_follow_noise(self, method: str) -> bool:
+        return self._is_one_pass(method)
 
     def pack_widths(self, method: str) -> tuple[int, ...]:
         can_pack = one_pass.can_pack if self._is_one_pass(method) else kernel_writer.can_pack

@@ -96,6 +96,25 @@ def merged(kind: str, parts: Array, counts: Array) -> Array:
 
 
 @lean
+def _total_in_any_order(values: Any) -> float:
+    total = 0.0
+    for i in range(np.uint64(values.size)):
+        total += values[i]
+    return total
+
+
+@strict
+def total_of(values: Any, first: int, count: int, is_in_turn: bool) -> float:
+    """The sum of a stretch of an array."""
+    if not is_in_turn:
+        return _total_in_any_order(values[first : first + count])
+    total = 0.0
+    for i in range(first, first + count):
+        total += values[i]
+    return total
+
+
+@lean
 def record(
     seen: Array, count: int, parts: Any, chunk: int, begin: int, frame: int, xs: Array, vs: Array
 ) -> None:

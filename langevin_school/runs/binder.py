@@ -19,7 +19,8 @@ from langevin_school.integrators.scheme import ALLOWED_BIAS, scheme_for
 from langevin_school.models.niwa_like import niwa_or_none
 from langevin_school.models.school import School
 from langevin_school.models.sizes import is_mean_field
-from langevin_school.runs.budget import BURN_IN, Budget, replica_means
+from langevin_school.runs.budget import BURN_IN, Budget
+from langevin_school.runs.controlled import square_moments
 from langevin_school.stats.crossing import first_crossing, fitted_zero, mismatch_weights, slope
 from langevin_school.stats.finite_size import moment_ratio
 from langevin_school.stats.means import jackknife, jackknife_all
@@ -108,11 +109,11 @@ class _Axis:
     def moments(self, budget: Budget, n: int, places: Array, **sampling: Any) -> Array:
         """On (replica, place, moment). `sampling` is that of `Budget.stationary`, at each place."""
         starts = ["polarized" if k < len(places) / 2 else "disordered" for k in range(len(places))]
-        runs = (
-            budget.stationary(self.at(u), n, observe=_SQUARE, start=start, **sampling)
+        found = [
+            square_moments(budget, self.at(u), n, start=start, **sampling)
             for u, start in zip(places, starts, strict=True)
-        )
-        return np.stack([replica_means(run, _SQUARE, 1, 2) for run in runs], axis=1)
+        ]
+        return np.stack(found, axis=1)
 
     def glance(
         self, budget: Budget, n: int, places: Array, memory: float, work: float = 0.0

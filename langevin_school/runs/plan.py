@@ -42,6 +42,7 @@ class Plan:
     trajectories: bool
     seed: int
     functions: Functions = field(default_factory=dict)  # the user's, among `observe`
+    follows_noise: bool = False  # whether the sum of the fish's deviates so far is recorded too
 
     @property
     def scheme(self) -> Scheme:
@@ -96,7 +97,8 @@ class Plan:
     @property
     def output_bytes(self) -> float:
         paths = 2 * self.model.dim * self.bodies if self.trajectories else 0
-        return 8.0 * self.replicas * self.records * (len(self.observe) + paths)
+        noise = self.model.dim * self.follows_noise
+        return 8.0 * self.replicas * self.records * (len(self.observe) + paths + noise)
 
     @property
     def averaging_bytes(self) -> float:
@@ -238,6 +240,7 @@ def make_plan(
     trajectories: bool = False,
     seed: int | None = None,
     detail: int = 1000,
+    follows_noise: bool = False,
 ) -> Plan:
     """Check the arguments of `simulate`, and fill in their defaults."""
     if isinstance(model, type) and issubclass(model, Model):
@@ -275,4 +278,5 @@ def make_plan(
         start=start,
         trajectories=bool(trajectories),
         seed=chosen_seed(seed),
+        follows_noise=follows_noise,
     )

@@ -45,6 +45,8 @@ class Recorder:
         """Make room for the stepper's frames."""
         plan, self.stepper = self.plan, stepper
         self.is_summed = stepper.takes_sums(self.kinds | {"velocities"})  # which show a divergence
+        if plan.follows_noise:
+            stepper.follow_noise()
         fish = plan.bodies * (self.needs_fish or not self.is_summed)
         shape = (plan.model.dim, fish, width)
         # Even with no fish stored, there are the sums of each few hundred of them.
@@ -96,6 +98,9 @@ class Recorder:
                 put(name, observable.measure(frames))
         if "paths" in self.output:
             put("paths", frames.x)
+        if self.plan.follows_noise and first:
+            path = self.stepper.noise_path[..., : self.replicas].transpose(0, 2, 1)
+            put("noise_path", path.reshape(count * self.replicas, -1))
         if self.plan.trajectories:
             put("position", frames.x.transpose(0, 2, 1))
             put("velocity", frames.v.transpose(0, 2, 1))

@@ -28,6 +28,8 @@ def empty_output(plan: Plan, replicas: int) -> dict[str, Array]:
     if plan.trajectories:
         shape = (replicas, plan.records, plan.bodies, plan.model.dim)
         output |= {"position": np.empty(shape), "velocity": np.empty(shape)}
+    if plan.follows_noise:
+        output["noise_path"] = np.zeros((replicas, plan.records, plan.model.dim))
     return output
 
 

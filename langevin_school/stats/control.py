@@ -1,0 +1,56 @@
+"""Time averages from which the luck of the noise has been taken out (control variates).
+
+A run's average is too high or too low because of the noise that it happened to get, and in a
+simulation that noise is known. Any function of the past, times the next piece of noise, has a mean
+of exactly zero. So has the change of any function of a stationary state. Adding multiples of such
+terms to an average leaves its mean as it is, whatever the model does and whether or not any theory
+holds. The best multiples cancel most of its scatter (Henderson and Glynn 2002).
+"""
+
+import numpy as np
+
+from langevin_school.core.arrays import Array
+
+_BLOCKS_PER_TERM = 20  # with fewer, the multiples would be too uncertain to help
+
+
+def zero_mean_terms(velocity: Array, noise: Array) -> Array:
+    """Terms that suit any function of the group's speed, on (replica, interval, term).
+
+    `velocity` is V on (replica, time, axis). `noise`, on (replica, interval, axis), is the noise on
+    V between each record and the next, as independent normal deviates of variance 1.
+    """
+    square = np.square(velocity).sum(axis=2)
+    typical = square.mean() or 1.0
+    q = square / typical
+    along = (velocity[:, :-1] * noise).sum(axis=2) / np.sqrt(typical)
+    excess = np.square(noise).sum(axis=2) - noise.shape[2]
+    before = q[:, :-1]
+    first_order = [along * before**power for power in (0, 1, 2)]
+    # These follow the way in which V changes within an interval.
+    second_order = [each * before**k for each in (excess, along**2 - before) for k in (0, 1)]
+    changes = [np.diff(q**power, axis=1) for power in (1, 2, 3)]
+    return np.stack([*first_order, *second_order, *changes], axis=2)
+
+
+def controlled_means(values: Array, terms: Array, block: int) -> Array:
+    """Each replica's mean of `values`, less the best multiples of `terms`, on (replica, value).
+
+    Both are on (replica, interval, ...). The multiples are fitted to means over a `block` of
+    intervals, which should outlast the memory of the series. A replica's come from the other
+    replicas alone, so that fitting them adds no bias.
+    """
+    replicas, length, count = terms.shape
+    plain, blocks = values.mean(axis=1), length // block
+    if (replicas - 1) * blocks < _BLOCKS_PER_TERM * count:
+        return plain
+
+    def in_blocks(series: Array) -> Array:
+        return series[:, : blocks * block].reshape(replicas, blocks, block, -1).mean(axis=2)
+
+    regressors = np.concatenate([in_blocks(terms), np.ones((replicas, blocks, 1))], axis=2)
+    across = regressors.transpose(0, 2, 1)
+    squares, products = across @ regressors, across @ in_blocks(values)
+    of_others = np.linalg.pinv(squares.sum(axis=0) - squares, 1e-13, hermitian=True)
+    multiples = (of_others @ (products.sum(axis=0) - products))[:, :count]
+    return plain - np.einsum("rt,rtv->rv", terms.mean(axis=1), multiples)
