@@ -5,8 +5,7 @@ a list of those within reach, the cells within reach, or a list of the nearest.
 """
 
 import math
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 
 from langevin_school.kernels.source import Source
 from langevin_school.models.equation import Equation
@@ -21,10 +20,6 @@ def _is_mutual(terms: Sequence[NeighbourTerm]) -> bool:
     return not any(term.uses_velocity or term.neighbourhood.is_mean for term in terms)
 
 
-def _lists_each_pair_once(equation: Equation) -> bool:
-    return _is_mutual([t for t in equation.terms_of(NeighbourTerm) if t.neighbourhood.is_local])
-
-
 def write_search(code: Source, equation: Equation) -> None:
     """Write the line that finds the neighbours. It serves until the fish move."""
     around = equation.local
@@ -35,7 +30,7 @@ def write_search(code: Source, equation: Equation) -> None:
         code.line("find_nearest(x, reach, period, space, found)")
     else:
         code.uses("verlet", "is_listed", "refresh")
-        code.line(f"refresh(x, reach, period, {_lists_each_pair_once(equation)}, space, found)")
+        code.line("refresh(x, reach, period, space, found)")
 
 
 class _Sum:
@@ -54,9 +49,10 @@ class _Sum:
         return f"r2 <= {self.code.number('reach', self.reach)} * reach"
 
     def begin_fish(self, x: str, v: str) -> None:
-        self.code.line(f"x@ = {x}[@, i]", "others = 0.0")
+        """Here and below, `x` and `v` are code for the components of a position and a velocity."""
+        self.code.line(f"x@ = {x}", "others = 0.0")
         if self.uses_velocity:
-            self.code.line(f"v@ = {v}[@, i]")
+            self.code.line(f"v@ = {v}")
         if any(term.formula.uses("ahead") for term in self.terms):
             self.code.line(f"speed = math.sqrt({self.code.summed('v@ * v@')} + {TINY})")
             self.code.line("h@ = v@ / speed")
@@ -65,7 +61,7 @@ class _Sum:
             term.write_reset(self.code)
 
     def offset(self, x: str) -> None:
-        self.code.line(f"d@ = {x}[@, j] - x@")
+        self.code.line(f"d@ = {x} - x@")
         if self.period:
             self.code.number("period", self.period)
             self.code.line("d@ -= period * np.rint(d@ * (1.0 / period))")
@@ -84,90 +80,86 @@ class _Sum:
                 code.line("continue")
         code.line("others += where(counts, 1.0, 0.0)")
         if self.uses_velocity:
-            code.line(f"w@ = {v}[@, j]")
+            code.line(f"w@ = {v}")
         for term in self.terms:
             code.line(f"size = where(counts, {term.size_source(code)}, 0.0)")
             code.line(f"{term.name}@ += size * {term.vector}")
             term.write_tally(code)
 
-    def end_fish(self, index: str) -> None:
-        parts = (f"{term.factor_source(self.code)} * {term.name}@" for term in self.terms)
-        self.code.line(f"out[@, {index}] += {' + '.join(parts)}")
+    @property
+    def _total(self) -> str:
+        return " + ".join(f"{term.factor_source(self.code)} * {term.name}@" for term in self.terms)
 
-    def add_pair(self, x: str, out: str) -> None:
-        """For a mutual force: add fish j's to own0, ..., and give j its opposite."""
-        code, (term,) = self.code, self.terms
-        self.offset(x)
-        size = f"{term.factor_source(code)} * ({term.size_source(code)})"
-        code.line(f"size = where({self._is_near}, {size}, 0.0)")
-        code.line(f"own@ += size * {term.vector}", f"{out}[@, j] -= size * {term.vector}")
+    def end_fish(self, index: str) -> None:
+        self.code.line(f"out[@, {index}] += {self._total}")
 
     def over_each_pair_once(self) -> None:
-        code = self.code
+        """For a force that two fish feel alike, in opposite directions."""
+        code, (term,) = self.code, self.terms
         with code.block("for i in range(np.uint64(n))"):
             code.line("x@ = x[@, i]", "own@ = 0.0")
             with code.block("for j in range(i + np.uint64(1), np.uint64(n))"):
-                self.add_pair("x", "out")
+                self.offset("x[@, j]")
+                code.line(f"size = {term.factor_source(code)} * ({term.size_source(code)})")
+                if self.reach < math.inf:
+                    code.line(f"size = where({self._is_near}, size, 0.0)")
+                code.line(f"own@ += size * {term.vector}", f"out[@, j] -= size * {term.vector}")
             code.line("out[@, i] += own@")
 
     def over_all_others(self) -> None:
         code = self.code
         with code.block("for i in range(np.uint64(n))"):
-            self.begin_fish("x", "v")
+            self.begin_fish("x[@, i]", "v[@, i]")
             with code.block("for j in range(np.uint64(n))"):
-                self.offset("x")
-                self.add_other("v", f"({self._is_near}) & (j != i)", self.reach < math.inf)
+                self.offset("x[@, j]")
+                self.add_other("v[@, j]", f"({self._is_near}) & (j != i)", self.reach < math.inf)
             self.end_fish("i")
 
     def over_the_nearest(self) -> None:
         code = self.code
         with code.block("for i in range(np.uint64(n))"):
-            self.begin_fish("x", "v")
+            self.begin_fish("x[@, i]", "v[@, i]")
             with code.block("for k in range(found.counts[i])"):
                 code.line("j = np.uint64(found.others[i, k])")
-                self.offset("x")
-                self.add_other("v", "True")
+                self.offset("x[@, j]")
+                self.add_other("v[@, j]", "True")
             self.end_fish("i")
 
-    def within_reach(self, is_each_pair_once: bool) -> None:
+    def within_reach(self, name: str) -> None:
         """From here on, i and j count the fish as the cells have sorted them."""
         code = self.code
-        code.line("order, places = space.order, space.ordered")
         if self.uses_velocity:
-            code.line("velocities = space.near")
             with code.block("for i in range(np.uint64(n))"):
-                code.line("velocities[@, i] = v[@, np.uint64(order[i])]")
+                code.line("space.near[@, i] = v[@, np.uint64(space.order[i])]")
+        listed, unlisted = (f"{name}_in_{where}" for where in ("lists", "cells"))
+        for function, write in ((listed, self._over_lists), (unlisted, self._over_cells)):
+            # Apart, because the one's variables are lanes and the other's are numbers.
+            with code.function(function, "space, found, out", "Those within reach.", inline=False):
+                code.line("order, places, velocities = space.order, space.ordered, space.near")
+                code.line("n = order.size")
+                write()
         with code.block("if is_listed(found)"):
-            code.line("ends, listed = found.ends, found.others")
-            (self._over_listed_pairs if is_each_pair_once else self._over_listed_others)()
+            code.line(f"{listed}(numbers, space, found, out)")
         with code.block("else"):
-            self._over_cells()
+            code.line(f"{unlisted}(numbers, space, found, out)")
 
-    @contextmanager
-    def _each_listed(self) -> Iterator[None]:
-        with self.code.block("for k in range(ends[i], ends[i + np.uint64(1)])"):
-            self.code.line("j = listed[k]")
-            yield
-
-    def _over_listed_pairs(self) -> None:
-        """A fish lists only later ones, so by its own turn it has had all the others' forces."""
+    def _over_lists(self) -> None:
+        """A team of fish at a time, each in a lane."""
         code = self.code
-        code.line("felt = space.near")
-        with code.block("for i in range(np.uint64(n))"):
-            code.line("felt[@, i] = 0.0")
-        with code.block("for i in range(np.uint64(n))"):
-            code.line("x@ = places[@, i]", "own@ = felt[@, i]")
-            with self._each_listed():
-                self.add_pair("places", "felt")
-            code.line("out[@, np.uint64(order[i])] += own@")
-
-    def _over_listed_others(self) -> None:
-        with self.code.block("for i in range(np.uint64(n))"):
-            self.begin_fish("places", "velocities")
-            with self._each_listed():
-                self.offset("places")
-                self.add_other("velocities", self._is_near)
-            self.end_fish("np.uint64(order[i])")
+        code.uses("lanes", "WIDTH", "in_lane", "load", "load_several")
+        code.uses("verlet", "COLUMNS")
+        with code.block("for first in range(0, n, WIDTH)"):
+            code.line("team, own = first // WIDTH, load_several(COLUMNS, 0, WIDTH) + first")
+            self.begin_fish("load(places, (@, first))", "load(velocities, (@, first))")
+            with code.block("for row in range(found.ends[team], found.ends[team + 1])"):
+                code.line("listed = load_several(found.others, (row, 0), WIDTH)")
+                self.offset("entry(places[@], listed)")
+                self.add_other(
+                    "entry(velocities[@], listed)", f"({self._is_near}) & (listed != own)"
+                )
+            code.line(f"total@ = {self._total}")
+            with code.block("for lane in range(min(WIDTH, n - first))"):
+                code.line("out[@, np.uint64(order[first + lane])] += in_lane(total@, lane)")
 
     def _over_cells(self) -> None:
         code = self.code
@@ -178,12 +170,12 @@ class _Sum:
                 code.line("continue")
             code.line("count = nearby_runs(cell, space)")
             with code.block("for i in range(np.uint64(starts[cell]), np.uint64(starts[cell + 1]))"):
-                self.begin_fish("places", "velocities")
+                self.begin_fish("places[@, i]", "velocities[@, i]")
                 with code.block("for run in range(0, count, 2)"):
                     code.line("first, last = starts[runs[run]], starts[runs[run + 1]]")
                     with code.block("for j in range(np.uint64(first), np.uint64(last))"):
-                        self.offset("places")
-                        self.add_other("velocities", f"({self._is_near}) & (j != i)", True)
+                        self.offset("places[@, j]")
+                        self.add_other("velocities[@, j]", f"({self._is_near}) & (j != i)", True)
                 self.end_fish("np.uint64(order[i])")
 
 
@@ -203,7 +195,7 @@ def write_function(
             if around.nearest:
                 loop.over_the_nearest()
             elif around.is_local and searches:
-                loop.within_reach(_lists_each_pair_once(equation))
+                loop.within_reach(name)
             elif _is_mutual(own):
                 loop.over_each_pair_once()
             else:

@@ -165,7 +165,7 @@ class _Writer:
                 with code.block("else"):
                     code.line("sum@ = added_in_turn(sum@, p@)")
             code.line(
-                "sums[done & 1, chunk, @] = total(sum@) if n > SMALL_SCHOOL else lowest(sum@)"
+                "sums[done & 1, chunk, @] = total(sum@) if n > SMALL_SCHOOL else in_lane(sum@, 0)"
             )
             with code.block("if is_recorded"):
                 code.line("record(seen, count, parts, chunk, begin, frame, xs, vs)")
@@ -180,7 +180,7 @@ class _Writer:
             code.line(*(f"whole{k} = flows[0, {k}]" for k in range(form.terms)))
             code.line("follows, is_watched = len(xs) > 0, done >= 0")
             if form.in_chunks:
-                code.uses("lanes", "WIDTH", "added_in_turn", "counting", "load", "lowest")
+                code.uses("lanes", "WIDTH", "added_in_turn", "counting", "in_lane", "load")
                 code.uses("lanes", "spread", "store", "total")
                 code.uses("noise", "locate_in_part")
                 code.uses("packs", "SMALL_SCHOOL")

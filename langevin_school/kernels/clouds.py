@@ -1,16 +1,16 @@
-"""Shaping a cloud of random points, on (axis, fish), into a school's start."""
+"""Moving whole clouds of points: into a school's start, or together in a periodic box."""
 
 import math
 
 import numpy as np
 
 from langevin_school.core.arrays import Array
-from langevin_school.kernels.jit import lean
+from langevin_school.kernels.jit import inlined, lean
 
 
 @lean
 def centre(points: Array, stretch: float) -> None:
-    """Move their mean to the origin, and stretch them."""
+    """Move the mean of points on (axis, fish) to the origin, and stretch them."""
     n = np.uint64(points.shape[1])
     for axis in range(len(points)):
         total = 0.0
@@ -39,3 +39,31 @@ def set_speeds(v: Array, uniform: Array, shares: Array, speeds: Array) -> None:
         stretch = (speeds[cell] + within * (speeds[above] - speeds[cell])) / math.sqrt(square)
         for axis in range(len(v)):
             v[axis, i] *= stretch
+
+
+@inlined
+def _on_the_circle(turns: float) -> tuple[float, float]:
+    """The cosine and sine of so many turns, to 1e-13, from the series for half the angle."""
+    angle = math.pi * (turns - np.rint(turns))
+    cosine, sine = 1.0, 1.0
+    for k in range(18, 0, -2):
+        cosine = 1.0 - angle * angle * (1 / (k * (k - 1))) * cosine
+        sine = 1.0 - angle * angle * (1 / (k * (k + 1))) * sine
+    sine *= angle
+    return cosine * cosine - sine * sine, 2.0 * sine * cosine
+
+
+@lean
+def gather_in_box(x: Array, box: float, out: Array) -> None:
+    """Put each fish at its image nearest to the circular mean. All are on (frame, axis, fish)."""
+    n = np.uint64(x.shape[2])
+    for frame in range(len(x)):
+        for axis in range(x.shape[1]):
+            cosines, sines = 0.0, 0.0
+            for i in range(n):
+                cosine, sine = _on_the_circle(x[frame, axis, i] / box)
+                cosines, sines = cosines + cosine, sines + sine
+            middle = box * math.atan2(sines, cosines) / (2 * math.pi)
+            for i in range(n):
+                offset = x[frame, axis, i] - middle
+                out[frame, axis, i] = offset - box * np.floor(offset / box + 0.5)

@@ -123,14 +123,16 @@ def entry(typing_context: Any, table: Any, place: Any) -> Any:
         data = context.make_array(table)(context, builder, values[0]).data
 
         def at(number: Any) -> Any:
-            return builder.load(builder.gep(data, [builder.fptosi(number, ir.IntType(64))]))
+            as_index = builder.fptosi if isinstance(_element(place), types.Float) else builder.zext
+            return builder.load(builder.gep(data, [as_index(number, ir.IntType(64))]))
 
         if not isinstance(place, Lanes):
             return at(values[1])
-        found = place.held(ir.Undefined)
+        found = signature.return_type.held(ir.Undefined)
         for lane in map(INDEX, range(place.width)):
             number = at(builder.extract_element(values[1], lane))
             found = builder.insert_element(found, number, lane)
         return found
 
-    return (place(table, place), lower) if table.layout == "C" else None
+    result = _with_element(place, table.dtype)
+    return (result(table, place), lower) if table.layout == "C" else None

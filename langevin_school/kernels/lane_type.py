@@ -196,10 +196,7 @@ _OF_ONE: dict[Any, Emit] = {
     math.sqrt: _in_llvm("sqrt"),
     np.rint: _in_llvm("rint"),
     np.floor: _in_llvm("floor"),
-    **{
-        each: _lane_by_lane(each)
-        for each in (math.log, math.sin, math.cos, math.tan, math.tanh, math.atan)
-    },
+    **{each: _lane_by_lane(each) for each in (math.sin, math.cos, math.tan, math.atan)},
 }
 
 for _functions, _emit in _OPERATORS.items():

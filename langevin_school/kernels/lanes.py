@@ -78,14 +78,13 @@ rint = _of_one(_LANES, lambda b, x: llvm_call(b, "rint", [x]))
 absolute = _of_one(_LANES, lambda b, x: llvm_call(b, "fabs", [x]))
 total = _of_one(types.float64, lambda b, x: _folded(b, x, b.fadd))
 least = _of_one(types.float64, lambda b, x: _folded(b, x, _lesser(b)))
-lowest = _of_one(types.float64, lambda b, x: b.extract_element(x, INDEX(0)))
 bits = _of_one(types.int64, _byte)  # of a mask, lane 0 lowest
 how_many = _of_one(types.int64, lambda b, m: b.ctpop(_byte(b, m)))
 
 
 @primitive
 def added_in_turn(typing_context: Any, so_far: Any, more: Any) -> Any:
-    """`so_far`, with each lane of `more` added to its `lowest` lane, one after another."""
+    """`so_far`, with each lane of `more` added to its lane 0, one after another."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         running = builder.extract_element(values[0], INDEX(0))
@@ -94,6 +93,14 @@ def added_in_turn(typing_context: Any, so_far: Any, more: Any) -> Any:
         return builder.insert_element(values[0], running, INDEX(0))
 
     return _LANES(so_far, more), lower
+
+
+@primitive
+def in_lane(typing_context: Any, value: Any, lane: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.extract_element(*values)
+
+    return (value.element(value, lane), lower) if isinstance(value, Lanes) else None
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any, width: int) -> Any:

@@ -15,7 +15,7 @@ import math
 import numpy as np
 
 from langevin_school.kernels.either import anywhere, double, entry, fma, where
-from langevin_school.kernels.exponential import exp
+from langevin_school.kernels.elementary import exp, log, power, tanh
 from langevin_school.kernels.jit import inlined, lean, strict, strict_inlined
 from langevin_school.kernels.noise import locate
 from langevin_school.kernels.packs import as_wide_as, in_lanes

@@ -10,18 +10,23 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from langevin_school.core.arrays import Array
-from langevin_school.kernels.cells import Space, nearby_runs, regroup
+from langevin_school.kernels.cells import Space, nearby_runs, nearest_image, regroup
 from langevin_school.kernels.jit import inlined, lean
+from langevin_school.kernels.lanes import WIDTH, bits, load, spread
 
 _SKIN = 0.2  # of the reach
 _SHORTEST_USE = 3  # steps: a list that serves for fewer costs more than it saves
 _PAUSE = 200  # steps on the cells, before lists are tried again
 _MOST_EACH, _MOST = 64, 2**25  # entries for each fish on average, and in all
+COLUMNS = np.arange(WIDTH, dtype=np.uint32)
 _AGE, _PAUSED = 0, 1  # places in the clock
 
 
 class Lists(NamedTuple):
-    """Fish are counted as the cells sorted them. Fish i lists `others[ends[i] : ends[i + 1]]`.
+    """Fish are counted as the cells sorted them, and `WIDTH` of them in turn form a team.
+
+    Team t has the rows of `others` from `ends[t]` to `ends[t + 1]`, with a column for each fish, so
+    that a row is one neighbour for each lane. A fish that has no more neighbours lists itself.
 
     `listed_at` and `clock` are all its history: from them, the rest is made again.
     """
@@ -31,16 +36,18 @@ class Lists(NamedTuple):
     is_made: Any
     ends: Any
     others: Any
+    rows: Any  # where the columns of one team end
 
 
 def capacity(n: int) -> int:
-    return min(_MOST_EACH * n, max(_MOST, 8 * n))
+    return min(_MOST_EACH * n, max(_MOST, 32 * n))
 
 
 def lists_for(dim: int, n: int) -> Lists:
     """Entries that are never used cost no memory."""
-    ends, others = np.zeros(n + 1, np.uint64), np.empty(capacity(n), np.uint32)
-    return Lists(np.zeros((dim, n)), np.zeros(2, np.int64), np.zeros(1, bool), ends, others)
+    ends, others = np.zeros(n // WIDTH + 2, int), np.empty((capacity(n) // WIDTH, WIDTH), np.uint32)
+    clock, is_made = np.zeros(2, int), np.zeros(1, bool)
+    return Lists(np.zeros((dim, n)), clock, is_made, ends, others, np.zeros(WIDTH, int))
 
 
 @inlined
@@ -55,30 +62,51 @@ def _shortest(offset: float, box: float, per_box: float) -> float:
     return offset - box * np.rint(offset * per_box)
 
 
+@inlined
+def _list_one(i: int, stretches: int, reach: float, box: float, space: Space, lists: Lists) -> Any:
+    """Fill fish i's column. Returns the row after its last, or -1 if there is no room."""
+    places, others, column = space.ordered, lists.others, np.uint64(i % WIDTH)
+    row = np.uint64(lists.ends[i // WIDTH])
+    for run in range(0, stretches, 2):
+        first, last = space.starts[space.runs[run]], space.starts[space.runs[run + 1]]
+        if np.int64(row) + last - first + WIDTH > len(others):
+            return -1
+        for j in range(first, last, WIDTH):
+            r2 = spread(0.0)
+            for axis in range(space.dim):
+                offset = nearest_image(load(places, (axis, j)) - places[axis, i], box)
+                r2 += offset * offset
+            near = bits(r2 <= reach * reach) & ((1 << min(last - j, WIDTH)) - 1)
+            near &= ~(1 << (i - j)) if j <= i < j + WIDTH else -1
+            for lane in range(WIDTH):  # one who is too far is overwritten, which needs no branch
+                others[row, column] = j + lane
+                row += np.uint64(near >> lane & 1)
+    return np.int64(row)
+
+
 @lean
-def _make(reach: float, box: float, is_each_pair_once: bool, space: Space, lists: Lists) -> bool:
+def _make(reach: float, box: float, space: Space, lists: Lists) -> bool:
     """Whether the lists fit."""
-    cells = regroup(lists.listed_at, reach, box, space)
-    places, starts, runs, others = space.ordered, space.starts, space.runs, lists.others
-    per_box, count = 1 / box if box else 0.0, np.uint64(0)
-    # With fewer than three axes the first is read again, and counts for nothing.
-    y_axis, z_axis = min(1, space.dim - 1), 2 if space.dim > 2 else 0
-    for cell in range(cells):
-        stretches = nearby_runs(cell, space) if starts[cell] < starts[cell + 1] else 0
-        for i in range(starts[cell], starts[cell + 1]):
-            x, y, z = places[0, i], places[y_axis, i], places[z_axis, i]
-            for run in range(0, stretches, 2):
-                first, last = starts[runs[run]], starts[runs[run + 1]]
-                first = max(first, i + 1) if is_each_pair_once else first
-                if np.int64(count) + last - first > others.size:
-                    return False
-                for j in range(np.uint64(first), np.uint64(last)):
-                    r2 = _shortest(places[0, j] - x, box, per_box) ** 2
-                    r2 += _shortest(places[y_axis, j] - y, box, per_box) ** 2 if y_axis else 0.0
-                    r2 += _shortest(places[z_axis, j] - z, box, per_box) ** 2 if z_axis else 0.0
-                    others[count] = j  # and is overwritten if it is too far, which needs no branch
-                    count += np.uint64((r2 <= reach * reach) & (j != np.uint64(i)))
-            lists.ends[i + 1] = count
+    regroup(lists.listed_at, reach, box, space)
+    n, rows, cell, stretches = space.order.size, lists.rows, -1, 0
+    for first in range(0, n, WIDTH):
+        team = first // WIDTH
+        rows[:] = lists.ends[team]
+        for i in range(first, min(first + WIDTH, n)):
+            if i >= space.starts[cell + 1]:
+                while i >= space.starts[cell + 1]:
+                    cell += 1
+                stretches = nearby_runs(cell, space)
+            rows[i - first] = _list_one(i, stretches, reach, box, space, lists)
+        end = 0
+        for lane in range(WIDTH):
+            if rows[lane] < 0:
+                return False
+            end = max(end, rows[lane])
+        for lane in range(WIDTH):
+            for row in range(rows[lane], end):
+                lists.others[row, lane] = first + lane
+        lists.ends[team + 1] = end
     lists.is_made[0] = True
     return True
 
@@ -102,9 +130,7 @@ def _has_strayed(x: Array, limit: float, box: float, listed_at: Array, squares: 
 
 
 @lean
-def refresh(
-    x: Array, reach: float, box: float, is_each_pair_once: bool, space: Space, lists: Lists
-) -> None:
+def refresh(x: Array, reach: float, box: float, space: Space, lists: Lists) -> None:
     """Get ready to find the neighbours at `x`, and put those positions into `space.ordered`."""
     clock, skin, n = lists.clock, _SKIN * reach, np.uint64(x.shape[1])
     if clock[_AGE] and _has_strayed(x, 0.5 * skin, box, lists.listed_at, space.near[0]):
@@ -116,7 +142,7 @@ def refresh(
             for i in range(n):
                 lists.listed_at[axis, i] = x[axis, i]
     is_needed = not (clock[_PAUSED] or lists.is_made[0])
-    if is_needed and not _make(reach + skin, box, is_each_pair_once, space, lists):
+    if is_needed and not _make(reach + skin, box, space, lists):
         clock[_PAUSED] = _PAUSE
     if clock[_PAUSED]:
         clock[_PAUSED] -= 1

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from langevin_school.core.arrays import Array
-from langevin_school.kernels import cells, proximity, sums
+from langevin_school.kernels import cells, clouds, proximity, sums
 
 
 @dataclass(frozen=True)
@@ -39,8 +39,7 @@ class Frames:
         """From the school's centre, which in a periodic box is found by the circular mean."""
         x = self.x
         if self.box:
-            turns = np.angle(np.exp(2j * np.pi / self.box * x).mean(axis=2, keepdims=True))
-            x = (x - turns * self.box / (2 * np.pi) + self.box / 2) % self.box
+            clouds.gather_in_box(self.x, self.box, x := np.empty(x.shape))
         return x - x.mean(axis=2, keepdims=True)
 
     @cached_property

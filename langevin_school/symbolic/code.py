@@ -38,7 +38,7 @@ class _Printer(PythonCodePrinter):
         if has_root or (exponent.is_Rational and exponent.q == 2):
             base, exponent = f"math.sqrt{base}", 2 * exponent
         if not exponent.is_Integer:
-            return f"{base}**({self._print(exponent)})"
+            return f"power({base}, {self._print(exponent)})"
         # Dividing first lets the compiler share one division among several powers.
         base = base if exponent > 0 else f"(1.0/{base})"
         return base if abs(exponent) == 1 else f"{base}**{abs(exponent)}"
@@ -47,8 +47,11 @@ class _Printer(PythonCodePrinter):
         argument = f"({self._print(sign.args[0])})"
         return f"where({argument} > 0.0, 1.0, where({argument} < 0.0, -1.0, 0.0))"
 
-    def _print_exp(self, power: sp.exp) -> str:
-        return f"exp({self._print(power.args[0])})"
+    def _print_exp(self, call: sp.Function) -> str:
+        """Kernels have their own version of these."""
+        return f"{type(call).__name__}({self._print(call.args[0])})"
+
+    _print_log = _print_tanh = _print_exp
 
     def _nested(self, name: str, values: Sequence[sp.Expr]) -> str:
         return reduce(lambda first, second: f"{name}({first}, {second})", map(self._print, values))

@@ -15,12 +15,16 @@ def within(x, reach, box):
 
 
 def listed(space, lists):
-    fish = np.repeat(space.order, np.diff(lists.ends).astype(int))
-    return list(zip(fish.tolist(), space.order[lists.others[: len(fish)]].tolist(), strict=True))
+    pairs, order = [], space.order.tolist()
+    for i, fish in enumerate(order):
+        team, column = divmod(i, 8)
+        others = lists.others[lists.ends[team] : lists.ends[team + 1], column]
+        pairs += [(fish, order[j]) for j in others if j != i]
+    return pairs
 
 
-@given(st.integers(0, 2**32 - 1), st.integers(1, 3), st.booleans(), st.booleans())
-def test_a_list_holds_everyone_within_reach_for_as_long_as_it_is_used(seed, dim, is_boxed, once):
+@given(st.integers(0, 2**32 - 1), st.integers(1, 3), st.booleans())
+def test_a_list_holds_everyone_within_reach_for_as_long_as_it_is_used(seed, dim, is_boxed):
     random, n = np.random.default_rng(seed), 90
     side = (2.0 * n) ** (1 / dim)
     box, x = side * is_boxed, random.uniform(0, side, (dim, n))
@@ -28,11 +32,10 @@ def test_a_list_holds_everyone_within_reach_for_as_long_as_it_is_used(seed, dim,
     space, lists, ages = cells.space_for(dim, dim, n), verlet.lists_for(dim, n), []
     for _ in range(12):
         x = (x + v) % box if box else x + v
-        verlet.refresh(x, 1.0, box, once, space, lists)
+        verlet.refresh(x, 1.0, box, space, lists)
         assert np.array_equal(space.ordered[:, :n], x[:, space.order])
         if verlet.is_listed(lists):
             pairs = listed(space, lists)
-            pairs += [(j, i) for i, j in pairs] * once
             assert len(set(pairs)) == len(pairs)
             assert set(pairs) >= within(x, 1.0, box)
         ages.append(lists.clock[0])
@@ -49,6 +52,6 @@ def test_the_cells_take_over_where_lists_do_not_pay(side, speed):
     )
     for _ in range(3):
         x += speed * random.standard_normal(x.shape)
-        verlet.refresh(x, 1.0, 0.0, False, space, lists)
+        verlet.refresh(x, 1.0, 0.0, space, lists)
     assert not verlet.is_listed(lists)
     assert np.array_equal(space.ordered[:, :300], x[:, space.order])

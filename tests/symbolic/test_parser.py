@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import langevin_school as ls
+from langevin_school.kernels import elementary
 from langevin_school.kernels.either import where
 from langevin_school.symbolic.code import derivative, evaluate, source_of
 from langevin_school.symbolic.parser import parse
@@ -112,7 +113,7 @@ def test_a_function_means_the_same_in_numpy_in_a_kernel_and_once_saved(text):
     source = source_of(expression, {X: "x"})
     assert evaluate(expression, {X: POINTS}) == pytest.approx(IN_NUMPY[text])
     assert evaluate(parse(saved, lambda name: X), {X: POINTS}) == pytest.approx(IN_NUMPY[text])
-    names = {"math": math, "where": where, "exp": math.exp}
+    names = {"math": math, "where": where} | vars(elementary)
     assert [eval(source, names | {"x": x}) for x in POINTS] == pytest.approx(IN_NUMPY[text])
 
 

@@ -61,8 +61,8 @@ class WeightedAlignment(Alignment):
         code.line("total = 0.0")
 
     def size_source(self, code: Source) -> str:
-        code.number("power", self.power)
-        return "(r2 + 1e-30) ** (-0.5 * power)" if self.power else "1.0"
+        code.number("falloff", self.power)
+        return "power(r2 + 1e-30, -0.5 * falloff)" if self.power else "1.0"
 
     def write_tally(self, code: Source) -> None:
         code.line("total += size")

@@ -87,6 +87,8 @@ class ThrustTerm(Term):
             code.number_each({f"thrust_{k}": value for k, value in enumerate(self.law.arguments)})
             if self.spread:
                 code.line("s2 = s2 * table[i]")
-            if any(mark in source for mark in ("/", "log", "**(")):  # it may have no value at rest
+            if any(
+                mark in source for mark in ("/", "log", "power(")
+            ):  # it may have no value at rest
                 code.line(f"s2 = s2 + {TINY}")
             code.line(f"return {source}")
