@@ -1,5 +1,6 @@
 """`simulate` and `recover`."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -26,9 +27,11 @@ RecordEvery = Annotated[str | None, option("Steps between records.", metavar="K"
 
 
 def start_from(start: str | None) -> Any:
+    if not (start and start.lower().endswith(".npz")):
+        return start
     from langevin_school.runs.storage import read_start
 
-    return read_start(Path(start)) if start and start.lower().endswith(".npz") else start
+    return read_start(Path(start))
 
 
 def print_observables(summary: dict[str, dict[str, Any]]) -> None:
@@ -37,24 +40,22 @@ def print_observables(summary: dict[str, dict[str, Any]]) -> None:
     common.print_table([("observable", *keys[:3], "95% from", "to"), *rows])
 
 
-def _print_run(built: Any, run: Any, check_step: bool, json: bool) -> None:
-    summary = ls.summarize(run)
-    settings = {key: run.attrs[key] for key in ("n", "replicas", "steps", "dt", "burn_in")}
-    halved = {
-        name: {key: run[name].attrs.get(f"half_step_{key}") for key in ("mean", "resolution")}
-        for name in (summary if check_step else ())
-    }
+def _print_run(
+    built: Any, about: Mapping[str, Any], summary: Any, halved: dict[str, Any], json: bool
+) -> None:
+    """`about` holds the run's settings, and `halved` what the check of the step found, if any."""
+    settings = {key: about[key] for key in ("n", "replicas", "steps", "dt", "burn_in")}
     if json:
         described = {"model": built.name, "parameters": built.parameters, **settings}
-        found = {"observables": summary} | ({"half_step": halved} if check_step else {})
-        common.print_json({**described, "seed": int(run.attrs["seed"]), **found})
+        found = {"observables": summary} | ({"half_step": halved} if halved else {})
+        common.print_json({**described, "seed": int(about["seed"]), **found})
         return
     if settings["n"] == 1:  # an equation has no fish
         del settings["n"]
     listed = ", ".join(f"{key} {value:.7g}" for key, value in settings.items())
-    print(f"{built.describe()}\n{listed}, seed {run.attrs['seed']}\n")
+    print(f"{built.describe()}\n{listed}, seed {about['seed']}\n")
     print_observables(summary)
-    if check_step:
+    if halved:
         print()
         header = ("observable", "mean at half the step", "least change that would show")
         common.print_table([header, *((name, *row.values()) for name, row in halved.items())])
@@ -86,16 +87,25 @@ def simulate(
 
     With --out the work is saved as it goes, and the same command resumes.
     """
-    from langevin_school.runs.simulate import simulation
+    from langevin_school.runs.simulate import averaged, simulation
 
     built = common.model_from(model, words)
     options: dict[str, Any] = {"time": time, "steps": steps, "dt": dt, "burn_in": burn_in}
     options |= {"replicas": replicas, "observe": observe, "method": method, "seed": seed}
     options |= {"start": start_from(start), "record_every": record_every}
     options["trajectories"] = trajectories
+    if out is None and not check_step:
+        plan, summary = averaged(built, n, options, workers)
+        _print_run(built, vars(plan), summary, {}, json)
+        return
     how: dict[str, Any] = {"check_step": check_step, "workers": workers, "progress": True}
     with simulation(built, n, options, out, **how, is_averaged=True) as run:
-        _print_run(built, run, check_step, json)
+        summary = ls.summarize(run)
+        halved = {
+            name: {key: run[name].attrs.get(f"half_step_{key}") for key in ("mean", "resolution")}
+            for name in (summary if check_step else ())
+        }
+        _print_run(built, run.attrs, summary, halved, json)
 
 
 def _print_recovery(found: Any, title: str, json: bool) -> None:

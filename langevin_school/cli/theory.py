@@ -1,7 +1,7 @@
 """`models`, `derive` and `predict`."""
 
 import inspect
-from contextlib import nullcontext
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -108,12 +108,14 @@ def predict(
     json: Json = False,
 ) -> None:
     """Print every theory's predictions; --out saves their curves as netCDF."""
-    from langevin_school.runs.storage import saved_afterwards
-
     built = common.model_from(model, words)
     check_netcdf(out)
     prediction = ls.predict(built, n, start=start, threshold=threshold)
-    with saved_afterwards(prediction.curves, out) if out else nullcontext():
+    with ExitStack() as afterwards:
+        if out:
+            from langevin_school.runs.storage import saved_afterwards
+
+            afterwards.enter_context(saved_afterwards(prediction.curves, out))
         if json:
             common.print_json(dict(prediction))
         else:

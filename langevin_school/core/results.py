@@ -1,15 +1,18 @@
 """What a result says about itself. Reading it needs no model; `models/provenance.py` writes it."""
 
+from __future__ import annotations
+
 import json
 import re
 from collections.abc import Container
-from typing import Any, NamedTuple
-
-import xarray as xr
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from langevin_school.core import checks
 from langevin_school.core.errors import InputError
 from langevin_school.core.files import printable
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _WORD = re.compile(r'(?:"[^"]*"|\S)+')  # of a label, in which a formula is quoted
 
@@ -32,6 +35,8 @@ class Space(NamedTuple):
 
 def require(result: object, kind: str, *attributes: str) -> None:
     """Refuse anything but a result of this kind that still has these attributes."""
+    import xarray as xr
+
     if not isinstance(result, xr.Dataset) or str(result.attrs.get("kind")) != kind:
         raise InputError(f"expected a {kind} of langevin-school, with its attributes")
     for name in attributes:

@@ -18,10 +18,10 @@ from langevin_school.plots.style import is_logarithmic
 from langevin_school.theory import scan
 from langevin_school.theory.family import CURVE_POINTS
 from langevin_school.theory.names import NAMES
-from langevin_school.theory.registry import THEORIES, theories_for
+from langevin_school.theory.registry import theories_for, theory_names
 
 _USUAL = ("closure", "mean_field", "finite_n")  # more lines than these would crowd a figure
-_BEST_FIRST = tuple(dict.fromkeys(("finite_n", "mean_field", "fokker_planck", *THEORIES)))
+_BEST_FIRST = tuple(dict.fromkeys(("finite_n", "mean_field", "fokker_planck", *theory_names())))
 _WITH_THRESHOLDS = ("closure", "mean_field")
 _END_OF_ORDER = f"{NAMES['mean_field']}: order ends"
 _PROBES = 6  # between which a threshold is sought
@@ -63,7 +63,7 @@ def curves(sweep: xr.Dataset, name: str, x: str) -> list[Trace]:
     usual = list(_curves(sweep, name, x, _USUAL))
     if any(map(_is_drawn, usual)):
         return usual
-    others = [theory for theory in THEORIES if theory not in _USUAL]
+    others = [theory for theory in theory_names() if theory not in _USUAL]
     return list(filter(_is_drawn, _curves(sweep, name, x, others)))
 
 

@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 from numba import types
-from numba.np.arrayobj import populate_array
 
 from langevin_school.kernels.either import primitive
 from langevin_school.kernels.lane_type import Lanes
@@ -48,6 +47,8 @@ def side_by_side(arrays: Sequence[Any], width: int) -> Any:
 
 def _retyped(context: Any, builder: Any, signature: Any, value: Any, shape: Any = None) -> Any:
     """The same memory as a contiguous array of the signature's result."""
+    from numba.np.arrayobj import populate_array  # slow to import, and needed only to compile
+
     kind = signature.return_type
     old = context.make_array(signature.args[0])(context, builder, value)
     new, element = context.make_array(kind)(context, builder), context.get_data_type(kind.dtype)

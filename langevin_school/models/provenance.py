@@ -3,13 +3,13 @@
 `core/results.py` reads the description, and needs no model.
 """
 
+from __future__ import annotations
+
 import json
 from collections.abc import Iterable
 from functools import cache
 from importlib.metadata import version
-from typing import Any
-
-import xarray as xr
+from typing import TYPE_CHECKING, Any
 
 from langevin_school.core.errors import InputError
 from langevin_school.core.results import Space, narrowed
@@ -17,6 +17,9 @@ from langevin_school.core.results import require as require
 from langevin_school.core.version import FORMAT_VERSION, __version__
 from langevin_school.models.base import Model
 from langevin_school.models.registry import MODELS, build, model_class
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 @cache

@@ -35,6 +35,10 @@ class Observable:
     most_among: Callable[[int], float] | None = None  # its greatest value for so many fish
     from_sums: str = ""  # the kind of `Frames.summed` that it reads, if it reads nothing else
 
+    def range_among(self, n: int | None) -> tuple[float, float]:
+        low, high = self.range
+        return low, self.most_among(n) if self.most_among and n else high
+
 
 _ANY, _NOT_NEGATIVE, _UP_TO_ONE = (-math.inf, math.inf), (0.0, math.inf), (0.0, 1.0)
 
@@ -109,8 +113,8 @@ def built_in(variable: "xr.DataArray") -> Observable | None:
 def range_of(variable: "xr.DataArray", n: int | None = None) -> tuple[float, float]:
     """The least and greatest value that a result's variable can have, among `n` fish."""
     each = built_in(variable)
-    low, high = each.range if each else variable.attrs.get("range", _ANY)
-    return low, each.most_among(n) if each and each.most_among and n else high
+    low, high = each.range_among(n) if each else variable.attrs.get("range", _ANY)
+    return low, high
 
 
 def is_one_number(variable: "xr.DataArray") -> bool:

@@ -1,11 +1,12 @@
 """The replicas of one plan, run on threads, and their records as a labelled dataset."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from itertools import groupby
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 
 from langevin_school.core import checks
 from langevin_school.core.arrays import Array
@@ -17,6 +18,9 @@ from langevin_school.runs.packing import in_packs, pack_width
 from langevin_school.runs.plan import Plan
 from langevin_school.runs.progress import local_threads
 from langevin_school.runs.replica import Runner, empty_output
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 SETTINGS = ("n", "dt", "steps", "record_every", "burn_in", "replicas", "method")
 _WHILE_SAVING = 1.4  # times the memory of a replica, with the copy of its state in a checkpoint
@@ -86,6 +90,8 @@ class Ensemble:
 
 def as_dataset(plan: Plan, output: dict[str, Array]) -> xr.Dataset:
     """Label a plan's output, and attach the plan."""
+    import xarray as xr
+
     variables: dict[str, Any] = {
         name: (("replica", "time"), output[name], attributes_of(name, plan.measures[name]))
         for name in plan.observe

@@ -68,6 +68,11 @@ class Plan:
         return np.minimum(np.arange(self.records) * self.record_every, self.steps)
 
     @property
+    def first_settled(self) -> int:
+        """The first record after the burn-in."""
+        return int((self.recorded_steps * self.dt).searchsorted(self.burn_in * (1 - 1e-12)))
+
+    @property
     def fastest_start(self) -> float:
         given = _own(self.start)
         return float(np.linalg.norm(given.v, axis=0).max()) if given else 0.0

@@ -1,27 +1,31 @@
 """An ensemble of replicas, as a labelled dataset."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import note, warn
 from langevin_school.models import provenance
 from langevin_school.models.base import Model
 from langevin_school.observables.own import Observe
-from langevin_school.runs import storage
 from langevin_school.runs.ensemble import Ensemble, as_dataset
 from langevin_school.runs.own_code import OwnCode
 from langevin_school.runs.plan import Plan, make_plan
 from langevin_school.runs.progress import local_threads, progress_bar
 from langevin_school.runs.resuming import resumable
 from langevin_school.runs.step_check import at_a_sound_step
+from langevin_school.runs.summary import Series, Summary, summary_of
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 def simulate(
@@ -98,9 +102,10 @@ def simulation(
 
     If it `is_averaged` there, or is to be saved, the memory for that is checked before it begins.
     """
+    from langevin_school.runs import storage  # which loads xarray
+
     is_table = out is not None and out.suffix.lower() == ".csv"
-    asked = make_plan(model, n, **{**options, "trajectories": options["trajectories"] or is_table})
-    asked.default_step  # noqa: B018 - its trial run refuses a model that cannot be run
+    asked = _planned(model, n, {**options, "trajectories": options["trajectories"] or is_table})
     saving = 1.25 * asked.output_bytes if out and not is_table else 0.0
     later = max(saving, asked.averaging_bytes if is_averaged or check_step else 0.0)
     code = OwnCode.of(model, asked.functions)  # as it is before it has run
@@ -120,8 +125,32 @@ def simulation(
         if not model.is_discrete:
             run.attrs["default_dt"] = plan.default_step
         with storage.saved_afterwards(run, out):
-            _warn_of_doubts(plan, run)
+            _warn_of_doubts(replace(plan, dt=run.attrs["dt"]), run)
             yield run
+
+
+def averaged(
+    model: Model, n: Any, options: Mapping[str, Any], workers: Any
+) -> tuple[Plan, Summary]:
+    """What `summarize` makes of a run that nobody will look at otherwise, with a progress bar.
+
+    It makes no dataset, since loading xarray would be a third of the time of a short run.
+    """
+    plan = _planned(model, n, options)
+    output = _completed(Ensemble(plan, workers, later=plan.averaging_bytes), 1, progress=True)
+    _warn_of_doubts(plan, output)
+    settled = {name: output[name][:, plan.first_settled :] for name in plan.observe}
+    series = {
+        name: Series(settled[name], each.range_among(plan.n), each.of_path)
+        for name, each in plan.measures.items()
+    }
+    return plan, summary_of(series)
+
+
+def _planned(model: Model, n: Any, options: Mapping[str, Any]) -> Plan:
+    plan = make_plan(model, n, **options)
+    plan.default_step  # noqa: B018 - its trial run refuses a model that cannot be run
+    return plan
 
 
 def _completed(ensemble: Ensemble, times: int, progress: bool) -> dict[str, Array]:
@@ -135,10 +164,10 @@ def _completed(ensemble: Ensemble, times: int, progress: bool) -> dict[str, Arra
         return ensemble.completed(report)
 
 
-def _warn_of_doubts(plan: Plan, run: xr.Dataset) -> None:
-    replace(plan, dt=run.attrs["dt"]).warn_of_long_step()
+def _warn_of_doubts(plan: Plan, run: Mapping[Any, Any]) -> None:
+    plan.warn_of_long_step()
     for name in plan.observe:
-        if plan.measures[name].undefined and (share := np.isnan(run[name].values).mean()):
+        if plan.measures[name].undefined and (share := np.isnan(np.asarray(run[name])).mean()):
             warn(
                 f"{name} is NaN in {share:.1%} of the records, where "
                 f"{plan.measures[name].undefined}; averages leave those out"

@@ -1,8 +1,9 @@
 """The check that `simulate` offers: do its averages change when the step is halved?"""
 
-from collections.abc import Callable
+from __future__ import annotations
 
-import xarray as xr
+from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 from langevin_school.core.errors import InputError, warn
 from langevin_school.core.estimate import Estimate
@@ -10,6 +11,9 @@ from langevin_school.runs.plan import Plan
 from langevin_school.runs.summary import averages
 from langevin_school.runs.variation import MOST_HALVINGS, Variation
 from langevin_school.stats.equivalence import agree, resolution
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _NEGLIGIBLE = 0.005  # of an average: the bias that the default step is allowed
 

@@ -1,7 +1,11 @@
 """Time averages of a run, with error bars."""
 
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, NamedTuple
+
 import numpy as np
-import xarray as xr
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError, warn
@@ -11,7 +15,21 @@ from langevin_school.stats.periodogram import unbroken_pieces
 from langevin_school.stats.series import Average, average
 from langevin_school.stats.spectrum import SpectrumFit, fit_spectrum
 
+if TYPE_CHECKING:
+    import xarray as xr
+
 _FEW_DOF = 5  # with fewer, Student's interval is over 1.3 times as wide as the normal one
+
+
+Summary = dict[str, dict[str, float | None]]  # by observable and statistic
+
+
+class Series(NamedTuple):
+    """One observable after the burn-in."""
+
+    values: Array  # on (replica, time)
+    range: tuple[float, float]  # of the values that are possible
+    is_one_number: bool  # which every record of a replica repeats
 
 
 def settled(run: xr.Dataset, name: str) -> Array:
@@ -21,13 +39,18 @@ def settled(run: xr.Dataset, name: str) -> Array:
     return np.asarray(variable.transpose("replica", "time").values[:, after])
 
 
-def averages(run: xr.Dataset) -> dict[str, Average]:
-    """The average of each observable that the run holds and that is ever defined."""
+def _settled_observables(run: xr.Dataset) -> dict[str, Array]:
     kind = "analysis" if getattr(run, "attrs", {}).get("kind") == "analysis" else "run"
     provenance.require(run, kind, "burn_in", "observe")
     found = {name: settled(run, name) for name in run.attrs["observe"].split(",") if name in run}
     if any(series.size == 0 for series in found.values()):
         raise InputError("this run has no records after its burn-in")
+    return found
+
+
+def averages(run: xr.Dataset) -> dict[str, Average]:
+    """The average of each observable that the run holds and that is ever defined."""
+    found = _settled_observables(run)
     return {name: average(each) for name, each in found.items() if not np.isnan(each).all()}
 
 
@@ -52,22 +75,31 @@ def summarize(run: xr.Dataset) -> dict[str, dict[str, float | None]]:
     An interval is cut where it would leave the observable's range. All are None for an observable
     that is never defined. Warns of a series that is too short or still drifts.
     """
-    summary: dict[str, dict[str, float | None]] = {}
+    found = _settled_observables(run)
+    n = run.attrs.get("n") if run.attrs["kind"] == "run" else run.sizes.get("fish")
+    summary = summary_of(
+        {k: Series(each, range_of(run[k], n), is_one_number(run[k])) for k, each in found.items()}
+    )
+    for name in found if run.attrs["kind"] == "analysis" else ():
+        if summary[name]["mean"] is not None:
+            summary[name]["median"] = float(np.nanmedian(run[name]))
+    return summary
+
+
+def summary_of(observables: Mapping[str, Series]) -> Summary:
+    """As `summarize`, from plain arrays."""
+    summary: Summary = {}
     doubts: dict[str, list[str]] = {}
     doubtful: dict[str, Average] = {}
-    defined = averages(run)
-    n = run.attrs.get("n") if run.attrs["kind"] == "run" else run.sizes.get("fish")
-    for name in (name for name in run.attrs["observe"].split(",") if name in run):
-        if name not in defined:
+    for name, series in observables.items():
+        if np.isnan(series.values).all():
             summary[name] = dict.fromkeys(("mean", "median", "stderr", "low", "high"))
             continue
-        found, records = defined[name], 1 if is_one_number(run[name]) else None
-        each = found.estimate.within(*range_of(run[name], n))
-        known = np.isfinite(settled(run, name)[:, :records]).sum() > 1
+        found, records = average(series.values), 1 if series.is_one_number else None
+        each = found.estimate.within(*series.range)
+        known = np.isfinite(series.values[:, :records]).sum() > 1
         errors = {"stderr": each.stderr, "low": each.low, "high": each.high}
         summary[name] = {"mean": each.value, "median": found.median}
-        if run.attrs["kind"] == "analysis":
-            summary[name]["median"] = float(np.nanmedian(run[name]))
         summary[name] |= errors if known else dict.fromkeys(errors)
         if found.doubt:
             doubts.setdefault(found.doubt, []).append(name)

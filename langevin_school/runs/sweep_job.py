@@ -99,7 +99,7 @@ class Job:
 
     def _summary(self, plan: Plan, output: dict[str, Array]) -> Array:
         """Of each replica of a pack, on (replica, column)."""
-        first = int(np.searchsorted(plan.recorded_steps * plan.dt, plan.burn_in * (1 - 1e-12)))
+        first = plan.first_settled
         order = output[plan.model.order_parameter][:, first:]
         series = [output[name][:, first:] for name in self.observe]
         series += [order**power for power in POWERS]

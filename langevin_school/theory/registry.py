@@ -1,26 +1,36 @@
 """Finding the theories that apply to a model."""
 
+from collections.abc import Iterator
+from functools import cache
+from importlib import import_module
+
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.models.base import Model
 from langevin_school.theory.family import Family
-from langevin_school.theory.fixed_speed.family import FixedSpeedTheories
-from langevin_school.theory.linear_drag import LinearDragTheories
-from langevin_school.theory.quantities import NiwaTheories
-from langevin_school.theory.sde.family import EquationTheories
 
-FAMILIES: tuple[type[Family], ...] = (
-    NiwaTheories,
-    FixedSpeedTheories,
-    LinearDragTheories,
-    EquationTheories,
-)
-THEORIES = tuple(dict.fromkeys(name for family in FAMILIES for name in family.names))
+# The file of each. It is imported when its turn comes, so a model loads none after its own.
+_FAMILIES = {
+    "NiwaTheories": "quantities",
+    "FixedSpeedTheories": "fixed_speed.family",
+    "LinearDragTheories": "linear_drag",
+    "EquationTheories": "sde.family",
+}
+
+
+def _families() -> Iterator[type[Family]]:
+    for name, file in _FAMILIES.items():
+        yield vars(import_module(f"{__package__}.{file}"))[name]
+
+
+@cache
+def theory_names() -> tuple[str, ...]:
+    return tuple(dict.fromkeys(name for family in _families() for name in family.names))
 
 
 def theories_for(model: Model, n: int) -> Family:
     """The family that applies. If none does, the error says why the nearest does not."""
     reasons = []
-    for family in FAMILIES:
+    for family in _families():
         try:
             return family.about(model, n)
         except NotApplicableError as reason:

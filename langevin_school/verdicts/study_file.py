@@ -17,7 +17,7 @@ from langevin_school.models.model_file import model_table, read_toml, table, wit
 from langevin_school.observables.own import checked_name
 from langevin_school.runs.grid import Grid, model_for
 from langevin_school.symbolic.parser import parse
-from langevin_school.theory.registry import THEORIES
+from langevin_school.theory.registry import theory_names
 from langevin_school.verdicts import study_data
 from langevin_school.verdicts.claim import Tolerance
 
@@ -81,12 +81,12 @@ def numbers_of(model: Model, n: int | None) -> dict[str, float]:
 def _prediction(given: Any, grid: Grid | None) -> str | sp.Expr:
     if not isinstance(given, str):
         return sp.Float(checks.number("prediction", given))
-    if given.strip() in THEORIES and grid is None:
+    if given.strip() in theory_names() and grid is None:
         raise InputError(f"the theory {given.strip()} needs a [model] to predict from")
-    if given.strip() in THEORIES:
+    if given.strip() in theory_names():
         return given.strip()
     names = [*numbers_of(grid.model, 2), *grid.axes] if grid else []
-    known = [*names, *THEORIES] if given.strip().isidentifier() else names
+    known = [*names, *theory_names()] if given.strip().isidentifier() else names
     return parse(given, lambda name: sp.Symbol(checks.choice("name", name, known)), "prediction")
 
 
