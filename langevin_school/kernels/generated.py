@@ -5,36 +5,19 @@ cache folder under its own hash. Parameter values are arguments of a kernel, nev
 """
 
 import hashlib
-import os
 import sys
 import threading
-from pathlib import Path
 from types import ModuleType
 
-import platformdirs
-
-from langevin_school.core.errors import InputError
-from langevin_school.core.files import write_text
+from langevin_school.core.caches import cache_folder, keep_in_cache
 
 _loading = threading.Lock()
-
-
-def cache_folder() -> Path:
-    """Where generated kernels are kept. It is safe to delete."""
-    chosen = os.environ.get("LANGEVIN_SCHOOL_CACHE")
-    return Path(chosen) if chosen else platformdirs.user_cache_path("langevin-school")
 
 
 def _stored(name: str, source: str) -> str:
     """The path of a file that holds `source`, or a placeholder where nothing is writable."""
     path = cache_folder() / f"{name}.py"
-    try:
-        if not path.is_file() or path.read_bytes() != source.encode():
-            path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
-            write_text(path, source, disposable=True)
-    except (OSError, InputError):
-        return f"<{name}>"
-    return str(path)
+    return str(path) if keep_in_cache(path, source.encode()) else f"<{name}>"
 
 
 def load(source: str) -> ModuleType:

@@ -17,13 +17,15 @@ from langevin_school.models.thrust_model import ThrustModel
 from langevin_school.models.velocity_distribution import VelocityDistribution
 from langevin_school.symbolic import symbols
 from langevin_school.symbolic.laws import Law
+from langevin_school.symbolic.remembered import results_of
 from langevin_school.symbolic.steps.langevin import langevin
 
 
 @cache
 def _derived_law(law: Law) -> Law:
     """The derived drift, written as the thrust of a single fish."""
-    thrust = sp.collect(sp.expand(langevin(law)["drift"] / symbols.V), symbols.V)
+    drift = results_of(langevin, law)["drift"]
+    thrust = sp.collect(sp.expand(drift / symbols.V), symbols.V)
     plain = {"coupling": symbols.J, "noise": symbols.epsilon, "dim": symbols.d}
     renamed = {symbol: symbols.parameter_symbol(name) for name, symbol in plain.items()}
     return Law(thrust.xreplace({symbols.V: symbols.s, **renamed}), (*law.names, *plain))

@@ -20,7 +20,7 @@ from langevin_school.models.niwa_like import niwa_or_none
 from langevin_school.models.school import School
 from langevin_school.models.sizes import is_mean_field
 from langevin_school.runs.budget import BURN_IN, Budget
-from langevin_school.runs.controlled import square_moments
+from langevin_school.runs.controlled import can_control, square_moments
 from langevin_school.stats.crossing import first_crossing, fitted_zero, mismatch_weights, slope
 from langevin_school.stats.finite_size import moment_ratio
 from langevin_school.stats.means import jackknife, jackknife_all
@@ -118,9 +118,10 @@ class _Axis:
     def glance(
         self, budget: Budget, n: int, places: Array, memory: float, work: float = 0.0
     ) -> Array:
-        """Rough ratios, from 300 correlation times at each place, or `work` if that buys more."""
+        """Rough ratios, from a short run at each place, or from `work` if that buys more."""
         dt = self.step(places[0], places[-1])
-        time = max(300 * memory, budget.affordable(self.model, n, work, dt) / len(places))
+        memories = 150 if can_control(self.at(places[0]), n) else 300
+        time = max(memories * memory, budget.affordable(self.model, n, work, dt) / len(places))
         sampling = {"dt": dt, "time": time, "replicas": 4}
         found = self.moments(budget.named("aim"), n, places, memory=memory, **sampling)
         return moment_ratio(found.mean(axis=0))
@@ -141,7 +142,9 @@ def _aim(
         raise NotApplicableError(f"no transition shows in this range of {axis.parameter}")
     near = np.argsort(np.abs(logs - centre))[:3]
     steepness = slope(logs[near], ratios[near])
-    for n in (SIZES[2] // 4, SIZES[2], None):
+    # Wide probes understate the slope. Where runs are precise enough, a second look mends that.
+    looks = 2 if can_control(axis.at(centre), SIZES[2]) else 1
+    for n in (*[SIZES[2] // 4] * looks, SIZES[2], None):
         if not (steepness > 0 and logs[0] < centre < logs[-1]):
             raise NotApplicableError("the moment ratio does not rise steadily within this range")
         if n:  # four times the fish make the rise twice as steep

@@ -11,7 +11,7 @@ import numpy as np
 
 from langevin_school.core.arrays import Array
 
-_BLOCKS_PER_TERM = 20  # with fewer, the multiples would be too uncertain to help
+_BLOCKS_PER_TERM = 10  # with fewer, the multiples would be too uncertain to help
 
 
 def zero_mean_terms(velocity: Array, noise: Array) -> Array:

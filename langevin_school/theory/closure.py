@@ -13,6 +13,7 @@ from langevin_school.models.langevin import derived_thrust, has_closed_drift
 from langevin_school.models.thrust_model import ThrustModel
 from langevin_school.symbolic import symbols
 from langevin_school.symbolic.code import evaluate
+from langevin_school.symbolic.remembered import results_of
 from langevin_school.symbolic.steps import onset, spectra
 from langevin_school.symbolic.steps.centroid import centroid
 from langevin_school.symbolic.steps.langevin import langevin
@@ -40,7 +41,7 @@ class ClosureBifurcations(Bifurcations):
 
 def onset_fraction(curve: str, tau: Array | float, dim: int) -> Array:
     """<V^2> over its plateau, at the scaled time tau, by one of `ONSET_CURVES`."""
-    formula = onset.scaling_solution()[curve]
+    formula = results_of(onset.scaling_solution)[curve]
     values = {symbols.Z_st: 1.0, symbols.d: dim}
     if not isinstance(formula, sp.Integral):
         return np.asarray(evaluate(formula, {**values, symbols.tau: tau}))
@@ -86,12 +87,12 @@ class Closure:
     @cached_property
     def diffusion(self) -> float:
         """The strength of the noise on V."""
-        return float(self.value(langevin(self.model.law)["diffusion"]))
+        return float(self.value(results_of(langevin, self.model.law)["diffusion"]))
 
     def _at_speed(self, name: str) -> float:
         speed = np.float64(max(self.bifurcations.speed, 1e-100))
         with np.errstate(all="ignore"):
-            return float(self.value(centroid(self.model.law)[name], {symbols.V: speed}))
+            return float(self.value(results_of(centroid, self.model.law)[name], {symbols.V: speed}))
 
     def damping(self) -> float:
         """The rate at which a fish's fluctuation decays (eq. 27)."""
@@ -114,7 +115,7 @@ class Closure:
         speed = self.bifurcations.speed
         if speed == 0:
             return abs(self.bifurcations.rest_growth)
-        restoring = spectra.spectra(self.model.law).get("restoring")
+        restoring = results_of(spectra.spectra, self.model.law).get("restoring")
         if restoring is not None:
             return float(self.value(restoring, {symbols.V: speed}))
         return float(
@@ -139,7 +140,7 @@ class Closure:
             symbols.Z0: 0.0,
             symbols.t: time,
         }
-        return self.value(onset.scaling_solution()[name], values)
+        return self.value(results_of(onset.scaling_solution)[name], values)
 
     def onset_time(self) -> float:
         """Eq. 41, from V = 0."""

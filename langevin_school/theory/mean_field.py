@@ -18,6 +18,7 @@ from langevin_school.models.thrust_model import ThrustModel
 from langevin_school.models.velocity_distribution import VelocityDistribution
 from langevin_school.symbolic import symbols
 from langevin_school.symbolic.code import evaluate
+from langevin_school.symbolic.remembered import results_of
 from langevin_school.symbolic.steps import growth, onset
 from langevin_school.theory.bifurcations import Bifurcations, root
 from langevin_school.theory.levelling import lead
@@ -80,7 +81,7 @@ class MeanField:
     def _derived(self, name: str, values: dict[sp.Symbol, float]) -> float:
         fish = self.fish
         shared = {symbols.J: fish.coupling, symbols.epsilon: fish.noise, symbols.d: fish.dim}
-        return float(evaluate(growth.exact_growth()[name], shared | values))
+        return float(evaluate(results_of(growth.exact_growth)[name], shared | values))
 
     @cached_property
     def _rate(self) -> float:

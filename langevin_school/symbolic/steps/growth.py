@@ -28,13 +28,13 @@ def _one_decay() -> tuple[sp.Expr, sp.Expr]:
 
     def laplace(function: sp.Expr, time: sp.Symbol) -> sp.Expr:
         """Of one exponential."""
-        return function.subs(time, 0) / (g - sp.diff(function, time) / function)
+        return sp.simplify(function.subs(time, 0) / (g - sp.diff(function, time) / function))
 
     # Each half of the plane of two times: the earlier time, and the lag t after it.
     both = 2 * laplace(sp.exp(-g * earlier), earlier) * laplace(decay, t)
     in_transform = {rate: sp.solve(laplace(decay, t) - transform, rate)[0]}
     slope = laplace(-sp.diff(decay, t), t)
-    first, second = (sp.factor(x.subs(in_transform)).subs(g, growth) for x in (slope, both))
+    first, second = (sp.simplify(x.subs(in_transform)).subs(g, growth) for x in (slope, both))
     return first, second
 
 

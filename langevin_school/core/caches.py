@@ -1,0 +1,27 @@
+"""The user's cache folder, which holds generated kernels and derived formulas."""
+
+import os
+from pathlib import Path
+
+import platformdirs
+
+from langevin_school.core.errors import InputError
+from langevin_school.core.files import replacing
+
+
+def cache_folder() -> Path:
+    """It is safe to delete."""
+    chosen = os.environ.get("LANGEVIN_SCHOOL_CACHE")
+    return Path(chosen) if chosen else platformdirs.user_cache_path("langevin-school")
+
+
+def keep_in_cache(path: Path, content: bytes) -> bool:
+    """Whether this file of the folder now holds the content. A run goes on without it if not."""
+    try:
+        if not path.is_file() or path.read_bytes() != content:
+            path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
+            with replacing(path, disposable=True) as scratch:
+                scratch.write_bytes(content)
+    except (OSError, InputError):
+        return False
+    return True
