@@ -19,9 +19,9 @@ Array = NDArray[np.float64]
 def ours(
     n: int, replicas: int, steps: int, dt: float, noise: float, omega: float, **more: Any
 ) -> Array:
-    """Through the public interface, with its records and its set-up."""
-    model = ls.Niwa(noise=noise, omega=omega, **more.pop("law", {"kappa": 1}))
-    options = {"start": "polarized", "observe": "group_speed_sq", "workers": 1, "seed": 1} | more
+    """Through the public interface, with its set-up and its default observables and records."""
+    model = more.pop("model", None) or ls.Niwa(kappa=1, noise=noise, omega=omega)
+    options = {"start": "polarized", "workers": 1, "seed": 1} | more
     run = ls.simulate(model, n, steps=steps, dt=dt, replicas=replicas, **options)
     return np.asarray(run["group_speed_sq"][:, run.sizes["time"] // 5 :].mean("time"))
 

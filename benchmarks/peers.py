@@ -12,6 +12,8 @@ os.sched_setaffinity(0, CORES[:1])  # before any library starts its threads
 
 import accuracy  # noqa: E402
 import agent_peers  # noqa: E402
+import equation_peers  # noqa: E402
+import lammps_peer  # noqa: E402
 import niwa_peers  # noqa: E402
 import numba  # noqa: E402
 import numpy as np  # noqa: E402
@@ -21,6 +23,7 @@ import langevin_school as ls  # noqa: E402
 from langevin_school.kernels import noise  # noqa: E402
 
 PROBLEM = {"dt": 0.02, "noise": 0.1, "omega": 1.0}
+PLAIN = "a plain Numba Euler loop"
 
 
 def _niwa(peer: Any, n: int, replicas: int, steps: int, **more: Any) -> Contender:
@@ -30,37 +33,84 @@ def _niwa(peer: Any, n: int, replicas: int, steps: int, **more: Any) -> Contende
 @numba.njit
 def _noise_alone(buffer: Any, words: Any, steps: int) -> None:
     for step in range(steps):
-        noise.fill(buffer, 3 * step, words)
+        noise.fill(buffer[:768], 3 * step, words)
 
 
 def niwa(table: Table) -> None:
-    sparse = {"record_every": 500}
-    floor = partial(_noise_alone, noise.buffer_for(768), noise.Stream(1).words(), 100_000)
-    contenders = {
-        "ours": _niwa(niwa_peers.ours, 256, 1, 100_000, **sparse),
-        "own law": _niwa(niwa_peers.ours, 256, 1, 100_000, law={"thrust": "1 - s^4"}, **sparse),
-        "a plain Numba Euler loop": _niwa(niwa_peers.plain_numba, 256, 1, 15_000),
-        "sdeint": _niwa(niwa_peers.with_sdeint, 256, 1, 1500),
-        "diffrax": _niwa(niwa_peers.with_diffrax, 256, 8, 1500),
-        "a JAX scan": _niwa(niwa_peers.jax_scan, 256, 8, 1500),
+    floor = partial(_noise_alone, noise.buffer_for(768), noise.Stream(1).words(), 50_000)
+    as_school = ls.School(thrust="1 - s^2", align=1, pair="r", noise=PROBLEM["noise"], dim=3)
+    own_law = ls.Niwa(thrust="1 - s^4", noise=PROBLEM["noise"], omega=PROBLEM["omega"])
+    peers = {
+        PLAIN: _niwa(niwa_peers.plain_numba, 256, 1, 15_000),
+        "sdeint": _niwa(niwa_peers.with_sdeint, 256, 1, 500),
+        "diffrax": _niwa(niwa_peers.with_diffrax, 256, 8, 500),
+        "a JAX scan": _niwa(niwa_peers.jax_scan, 256, 8, 500),
     }
-    reference = np.mean(contenders["ours"].run())
-    times = race(contenders | {"noise": Contender(floor, 256e5)})
-    for name, target in zip(list(contenders)[2:], (6, 250, 15, 6), strict=True):
-        check(name, np.mean(contenders[name].run()), reference, 0.05)
-        table.add("Niwa, N = 256", name, times[name] / times["ours"], target)
-    table.add("Niwa, N = 256", "its noise alone", times["ours"] / times["noise"], 1.5, most=True)
-    table.add(
-        "Thrust `1 - s^4`", "the built-in law", times["own law"] / times["ours"], 1.2, most=True
-    )
-    for n, replicas, steps, target in ((65_536, 1, 1500, 6), (8, 32, 100_000, 5)):
-        ours = _niwa(niwa_peers.ours, n, replicas, steps, record_every=100)
-        plain = _niwa(niwa_peers.plain_numba, n, replicas, steps // 5)
-        check("the plain loop", np.mean(plain.run()), np.mean(ours.run()), 0.05)
+    variants = {
+        "Niwa's model written as a `School`": _niwa(
+            niwa_peers.ours, 256, 1, 50_000, model=as_school
+        ),
+        "Thrust `1 - s^4`": _niwa(niwa_peers.ours, 256, 1, 50_000, model=own_law),
+    }
+    ours = _niwa(niwa_peers.ours, 256, 1, 50_000)
+    for name, peer in peers.items():
+        check(name, np.mean(peer.run()), np.mean(ours.run()), 0.05)
+    times = race({"ours": ours, **variants, **peers, "noise": Contender(floor, 256 * 50_000)})
+    for name in peers:
+        table.add("Niwa, N = 256", times["ours"], name, times[name])
+    table.add("Niwa, N = 256", times["ours"], "its noise alone", times["noise"], cost=True)
+    for name in variants:
+        table.add(name, times[name], "`Niwa`", times["ours"], cost=True)
+
+
+def sizes(table: Table) -> None:
+    """A run of under 2,000 steps is recorded at every step, and a long one at every tenth."""
+    for n, replicas, steps in (
+        (8, 64, 100_000),
+        (8, 1, 1_000_000),
+        (30, 32, 50_000),
+        (65_536, 1, 1000),
+        (1_000_000, 1, 100),
+    ):
+        ours = _niwa(niwa_peers.ours, n, replicas, steps)
+        plain = _niwa(niwa_peers.plain_numba, n, 1, max(25, 10**7 // n))
+        if n < 100:  # a large school would need too long a run to forget its start
+            check("the plain loop", np.mean(plain.run()), np.mean(ours.run()), 0.05)
         times = race({"ours": ours, "plain": plain})
-        table.add(
-            f"Niwa, N = {n:,}", "a plain Numba Euler loop", times["plain"] / times["ours"], target
-        )
+        work = f"Niwa, N = {n:,}, {replicas} × {steps:,} steps"  # noqa: RUF001
+        table.add(work, times["ours"], PLAIN, times["plain"])
+
+
+def equations(table: Table) -> None:
+    for name, case in equation_peers.CASES.items():
+        for replicas, steps in ((128, 100_000), (1, 1_000_000)):
+            ours = Contender(partial(case.ours, replicas, steps), replicas * steps)
+            plain = Contender(partial(case.plain, 5_000_000, np.random.default_rng(1)), 5e6)
+            check(name, np.mean(plain.run()), np.mean(ours.run()), 0.03)
+            times = race({"ours": ours, "plain": plain})
+            work = f"{name}, {replicas} × {steps:,} steps"  # noqa: RUF001
+            table.add(work, times["ours"], PLAIN, times["plain"])
+
+
+def short_range(table: Table) -> None:
+    n, start = 10_000, lammps_peer.settled(10_000, 4000)
+    theirs, thinned = lammps_peer.Lammps(start), {"record_every": 100, "observe": "speed"}
+    frames = lammps_peer.ours(start, 4000, trajectories=True, **thinned)["position"].values[0, 1:]
+    found = [frames, np.array([theirs.run(100) for _ in frames])]
+    gap = np.abs(np.subtract(*map(lammps_peer.pair_correlation, found))).max()
+    check("the gap between the two pair correlations", gap, 0, 0.03)
+    print(f"    The pair correlations differ by {gap:.3f} at most.")
+    million = lammps_peer.settled(10**6, 100)
+    contenders = {
+        "N = 10,000, 10,000 steps": Contender(partial(lammps_peer.ours, start, 10_000), n * 1e4),
+        "N = 10,000, 500 steps": Contender(partial(lammps_peer.ours, start, 500), n * 500),
+        "N = 1,000,000, every 50th step recorded": Contender(
+            partial(lammps_peer.ours, million, 50, record_every=50), 5e7
+        ),
+    }
+    times = race(contenders | {"LAMMPS": Contender(partial(theirs.run, 1000), n * 1000)}, rounds=3)
+    for name in contenders:
+        table.add(f"Lennard-Jones, {name}", times[name], "LAMMPS, N = 10,000", times["LAMMPS"])
 
 
 def pairs(table: Table) -> None:
@@ -73,9 +123,7 @@ def pairs(table: Table) -> None:
     check("ours", ours()["size_sq"][0, -1].item(), 1.23, 0.08)
     check("the double loop", niwa_peers.plain_pairs(x, 400, 0.02, random), 1.23, 0.08)
     times = race({"ours": Contender(ours, 1024 * 400), "plain": Contender(plain, 1024 * 100)})
-    table.add(
-        "Pair force, N = 1,024", "a plain Numba double loop", times["plain"] / times["ours"], 4
-    )
+    table.add("Pair force, N = 1,024", times["ours"], "a plain Numba double loop", times["plain"])
 
 
 def _moore(model: Any, x: Any, angle: Any, steps: int, **options: Any) -> Any:
@@ -119,12 +167,10 @@ def moore(table: Table) -> None:
             for name, steps in lengths.items():
                 run = partial(peers[name], x, angle, steps, box, radii, 0.1 * np.pi, random)
                 contenders[name] = Contender(run, n * steps)
-            times, work = race(contenders), f"`{model.name}`, N = {n:,}"
+            times, work = race(contenders, rounds=3), f"`{model.name}`, N = {n:,}"
             best = min(times["loop"], times["tree"])
-            table.add(
-                work, "the better of a Numba double loop and cKDTree", best / times["ours"], 3
-            )
-            table.add(work, "Mesa", times["Mesa"] / times["ours"], 300)
+            table.add(work, times["ours"], "the better of a Numba double loop and cKDTree", best)
+            table.add(work, times["ours"], "Mesa", times["Mesa"])
 
 
 def gamma_swimmers(table: Table) -> None:
@@ -139,27 +185,31 @@ def gamma_swimmers(table: Table) -> None:
             "plain": Contender(partial(plain, 5000, random), 30 * 5000),
         }
         times = race(contenders)
-        table.add(
-            f"`{model.name}`, N = 30", "a plain Numba loop", times["plain"] / times["ours"], 3
-        )
+        table.add(f"`{model.name}`, N = 30", times["ours"], "a plain Numba loop", times["plain"])
 
 
 def workers(table: Table) -> None:
     os.sched_setaffinity(0, CORES)
-    times = race({str(k): _niwa(niwa_peers.ours, 256, 8, 40_000, workers=k) for k in (1, 2)})
+    for work, size in {
+        "8 replicas of 256 fish": (256, 8, 40_000),
+        "one school of a million, 100 steps": (10**6, 1, 100),
+        "one school of a million, 500 steps": (10**6, 1, 500),
+    }.items():
+        times = race({str(k): _niwa(niwa_peers.ours, *size, workers=k) for k in (1, 2)}, rounds=3)
+        table.add(f"Two workers, {work}", times["2"], "one worker", times["1"])
     os.sched_setaffinity(0, CORES[:1])
-    table.add("Two workers", "one", times["1"] / times["2"], 1.8)
 
 
 def to_accuracy(table: Table) -> None:
     best, ratio = accuracy.compare(Path(__file__).parents[1] / "docs" / "error-against-time.png")
-    table.add("`<V^2>` within 0.5%, N = 64", f"the best peer, {best}", ratio, 10)
+    print(f"<V^2> within 0.5% comes {ratio:.0f} times as fast as by the best peer, {best}.")
 
 
 def main() -> None:
     warnings.simplefilter("ignore", ls.SchoolWarning)
     table = Table()
-    for section in (niwa, pairs, moore, gamma_swimmers, workers, to_accuracy):
+    sections = (niwa, sizes, equations, pairs, short_range, moore, gamma_swimmers, workers)
+    for section in (*sections, to_accuracy):
         if section.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             section(table)
     print("", *table.rows, sep="\n")

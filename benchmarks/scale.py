@@ -6,18 +6,27 @@ import sys
 import tempfile
 import time
 import warnings
+from functools import partial
 from pathlib import Path
 
+import numpy as np
 from timing import seconds
 
 import langevin_school as ls
+
+FLUID = (
+    "simulate school thrust=-1 pair=24*(r^-7-2*r^-13) reach=2.5 average=none noise=1 dim=2 "
+    "box={side} --dt 0.005"
+)
 
 
 def command(words: str, folder: str) -> tuple[float, float]:
     """Seconds and peak megabytes."""
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     line, began = [sys.executable, "-m", "langevin_school", *words.split()], time.perf_counter()
-    with subprocess.Popen(line, cwd=folder, **quiet) as process:  # type: ignore[call-overload]
+    # As in any ordinary installation, Python may keep its bytecode.
+    usual = {key: value for key, value in os.environ.items() if key != "PYTHONDONTWRITEBYTECODE"}
+    with subprocess.Popen(line, cwd=folder, env=usual, **quiet) as process:  # type: ignore[call-overload]
         _, status, usage = os.wait4(process.pid, 0)
     if status:
         raise SystemExit(f"failed: {words}")
@@ -31,17 +40,42 @@ def commands(folder: str) -> None:
     short = ["--help", "predict niwa", "simulate niwa --n 100 --time 10"]
     lines = [f"simulate niwa omega=1 --n {10**k} --steps {10 ** (9 - k)}" for k in range(2, 7)]
     lines += [
-        "simulate niwa omega=1 --n 1000 --steps 10000000",
-        grid.format(41) + " --n 256 --time 200",
+        "simulate niwa omega=1 --n 1000 --steps 5000000",
+        FLUID.format(side=1291) + " --n 1000000 --steps 100 --record-every 50",
+        grid.format(41) + " --n 256 --time 50",
         grid.format(41) + " --n 8 --time 1",
-        grid.format(410) + " --n 8 --time 1",
+        grid.format(205) + " --n 8 --time 1",
         "recover zheng --n 30 --disturbance split --distance 7 --trials 10000",
     ]
-    for words in (*short, "simulate niwa omega=1 --n 9 --steps 9", lines[-1].replace("10000", "9")):
+    small = [f"simulate niwa omega=1 --n {n} --steps 9" for n in (9, 99)]
+    small += [FLUID.format(side=13) + " --n 100 --steps 9", grid.format(2) + " --n 8 --time 1"]
+    for words in (*short, *small, lines[-1].replace("10000", "9")):
         command(words, folder)  # to compile
     print("| Command | Seconds | Peak MB |\n|---|---|---|")
     for words in (*short, *lines):
         print("| `{}` | {:.2f} | {:.0f} |".format(words, *command(words, folder)), flush=True)
+
+
+def sweep_overhead() -> None:
+    """Of points that take some thirty steps of 8 fish, so that the steps count for nothing."""
+    print("\n| Replicas | Workers | Milliseconds for a point |\n|---|---|---|")
+    for replicas, workers in ((1, 1), (4, 1), (4, 2)):
+
+        def sweep(fresh: float, replicas: int = replicas, workers: int = workers) -> None:
+            over = {
+                "noise": np.linspace(0.02, 0.4, 31) + fresh,
+                "coupling": np.linspace(0.2, 2, 31),
+            }
+            ls.sweep(ls.Niwa(kappa=1), over, 8, time=1, replicas=replicas, workers=workers)
+
+        taken = np.median([seconds(partial(sweep, 1e-4 * k)) for k in range(3)])
+        print(f"| {replicas} | {workers} | {taken / 31**2 * 1e3:.1f} |", flush=True)
+
+
+def validation(folder: str) -> None:
+    print(
+        "\n`validate` takes {:.0f} s and {:.0f} MB.".format(*command("validate --seed 1", folder))
+    )
 
 
 def agents() -> None:
@@ -74,5 +108,7 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", ls.SchoolWarning)
     with tempfile.TemporaryDirectory() as scratch:
         commands(scratch)
+        sweep_overhead()
         agents()
         table_reading(scratch)
+        validation(scratch)

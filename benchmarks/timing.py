@@ -6,8 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-ROUNDS = 3
-
 
 @dataclass(frozen=True)
 class Contender:
@@ -23,14 +21,14 @@ def seconds(run: Callable[[], object]) -> float:
     return time.perf_counter() - began
 
 
-def race(contenders: Mapping[str, Contender]) -> dict[str, float]:
+def race(contenders: Mapping[str, Contender], rounds: int = 5) -> dict[str, float]:
     """Median nanoseconds per fish-step. They take turns, so a busy machine slows all alike.
 
     The first call, which may compile, is left out and printed apart.
     """
     first = {name: seconds(each.run) for name, each in contenders.items()}
-    rounds = [[seconds(each.run) for each in contenders.values()] for _ in range(ROUNDS)]
-    medians = dict(zip(contenders, np.median(rounds, axis=0), strict=True))
+    taken = [[seconds(each.run) for each in contenders.values()] for _ in range(rounds)]
+    medians = dict(zip(contenders, np.median(taken, axis=0), strict=True))
     for name, each in contenders.items():
         start_up = max(first[name] - medians[name], 0)
         print(f"    {name}: {medians[name] / each.work * 1e9:,.1f} ns; start-up {start_up:.1f} s")
@@ -47,12 +45,12 @@ class Table:
     """The ratios, printed as Markdown at the end."""
 
     def __init__(self) -> None:
-        self.rows = ["| Work | Against | Measured | Target | Met |", "|---|---|---|---|---|"]
+        self.rows = ["| Work | Our time, ns | Against | Measured |", "|---|---|---|---|"]
 
-    def add(self, work: str, against: str, ratio: float, target: float, most: bool = False) -> None:
-        met = ratio <= target if most else ratio >= target
-        wording = ("at most ", "times its cost") if most else ("", "times as fast")
-        found = f"{ratio:,.0f}" if ratio > 20 else f"{ratio:.2f}"
-        cells = (work, against, f"{found} {wording[1]}", f"{wording[0]}{target:g}")
-        self.rows.append(f"| {' | '.join(cells)} | {'yes' if met else '**no**'} |")
+    def add(self, work: str, ours: float, against: str, theirs: float, cost: bool = False) -> None:
+        """The times are per fish-step. Ours is shown as faster, or else as the greater `cost`."""
+        ratio = ours / theirs if cost else theirs / ours
+        ours_shown, found = (f"{x:,.0f}" if x > 20 else f"{x:.1f}" for x in (ours, ratio))
+        measured = f"{ratio:.2f} times its cost" if cost else f"{found} times as fast"
+        self.rows.append(f"| {work} | {ours_shown} | {against} | {measured} |")
         print(self.rows[-1], flush=True)

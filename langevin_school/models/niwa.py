@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
@@ -130,7 +131,11 @@ class Niwa(ThrustModel):
             return 0.6 * self.preferred_distance
         if self.omega and self.noise:
             return self.thermal_speed / self.omega
-        # Nothing holds the school, so it starts as wide as a fish swims before it responds.
+        return self._free_width
+
+    @cached_property
+    def _free_width(self) -> float:
+        """Nothing holds the school, so it starts as wide as a fish swims before it responds."""
         rate = max(self.coupling, self.omega, abs(float(self.force.slope(self.typical_speed))))
         return self.typical_speed / rate if rate else 1.0
 

@@ -91,6 +91,8 @@ def drawn_start(equation: Equation, kind: str, random: np.random.Generator) -> S
 def fitted_start(equation: Equation, state: State) -> State:
     """Any state, wrapped into the box and brought to the fixed speed; or why it cannot be used."""
     arena, (x, v) = equation.arena, state
+    if not (arena.sides or equation.speed):
+        return state
     outside = np.flatnonzero(arena.clearance(x) < -1e-12 * arena.greatest_distance)
     if len(outside):
         place = ", ".join(f"{each:.4g}" for each in x[:, outside[0]])

@@ -19,9 +19,16 @@ from langevin_school.integrators.scheme import ALLOWED_BIAS, scheme_for
 from langevin_school.models.niwa_like import niwa_or_none
 from langevin_school.models.school import School
 from langevin_school.models.sizes import is_mean_field
+from langevin_school.models.terms.term import FishTerm
 from langevin_school.runs.budget import BURN_IN, Budget
 from langevin_school.runs.controlled import can_control, square_moments
-from langevin_school.stats.crossing import first_crossing, fitted_zero, mismatch_weights, slope
+from langevin_school.stats.crossing import (
+    curved_zero,
+    first_crossing,
+    fitted_zero,
+    mismatch_weights,
+    slope,
+)
 from langevin_school.stats.finite_size import moment_ratio
 from langevin_school.stats.means import jackknife, jackknife_all
 
@@ -34,10 +41,13 @@ _TRIAL = 1 / 6  # of the work, at most, for a trial run: about what each of the 
 _SPAN = 0.1  # the last runs cover this share of the ratio's whole range, either side
 _WIDEST = 0.06  # and no more than this in ln(noise), beyond which the curves bend
 _CENTRAL = 0.6  # the middle part of the probes' range, in which a first crossing is accepted
-# In ln(noise), the method misses by less than this on the exact moments of Niwa's model. On those
-# of a fixed speed it misses by 0.003, so other schools are allowed more.
+# In ln(noise), the method misses by less than this on the exact moments of Niwa's thrust with no
+# grouping force. It misses by 0.003 at a fixed speed and by 0.004 for the thrust 1/s - 1, so other
+# schools are allowed more.
 _LEFT_OVER = 0.002
 _LEFT_OVER_ELSEWHERE = 0.005
+# Over the smallest size. From 8 fish on, precise runs at omega = J miss the exact theory by 0.008.
+_LEFT_OVER_IF_HELD = 0.08
 
 
 def critical_ratio(dim: int) -> float:
@@ -175,17 +185,41 @@ def _noise_worth(
     return abs(slope(places, along_noise.glance(budget, SIZES[-1], places, memory))) / steepness
 
 
-def _crossing(logs: Array, weights: Array, moments: list[Array]) -> Estimate:
-    def zero(means: Array) -> float:
-        return fitted_zero(logs, weights @ moment_ratio(means))
+def _crossing(logs: Array, weights: Array, moments: list[Array], is_precise: bool) -> Estimate:
+    """A parabola costs some precision, and is worth that where the bend is the larger error."""
+    zero = curved_zero if is_precise else fitted_zero
+    return jackknife(lambda means: zero(logs, weights @ moment_ratio(means)), np.stack(moments, 1))
 
-    return jackknife(zero, np.stack(moments, axis=1))
+
+def _is_held(model: School) -> bool:
+    return any(term.uses_centre for term in model.equation(SIZES[-1]).terms_of(FishTerm))
+
+
+def best_sizes(model: School) -> tuple[int, int, int]:
+    """Under a grouping force the smallest schools are further from the rule of 1/sqrt(N)."""
+    return (16, 64, SIZES[-1]) if _is_held(model) else SIZES
+
+
+def _left_over(model: School, smallest: int) -> float:
+    if _is_held(model):
+        return _LEFT_OVER_IF_HELD / smallest
+    niwa = niwa_or_none(model, SIZES[-1])
+    return _LEFT_OVER if niwa and niwa.law.is_niwa and niwa.is_uniform else _LEFT_OVER_ELSEWHERE
 
 
 def locate(
-    budget: Budget, model: School, low: float, high: float, work: float, parameter: str = "noise"
+    budget: Budget,
+    model: School,
+    low: float,
+    high: float,
+    work: float,
+    parameter: str = "noise",
+    schools: tuple[int, int, int] = SIZES,
 ) -> Crossing:
-    """Find a continuous transition between two values of a parameter, spending about `work`."""
+    """Find a continuous transition between two values of a parameter, spending about `work`.
+
+    The largest of the sizes in `schools` must be that of `SIZES`, for which the runs are aimed.
+    """
     if not is_mean_field(model):
         raise NotApplicableError("forces between pairs make the large schools it needs too slow")
     if model.noise == 0 and not model.noise_along and parameter not in ("noise", "noise_along"):
@@ -196,13 +230,13 @@ def locate(
     worth = _noise_worth(budget.planning(), axis, centre, steepness, memory)
     span = min(_SPAN * (2 / model.dim) / steepness, _WIDEST * max(worth, 1))
     refinement = 2 if budget.planning().effort >= 4 else math.sqrt(2)
-    dt, sizes = axis.step(centre) / refinement, np.array(SIZES)
+    dt, sizes = axis.step(centre) / refinement, np.array(schools)
     weights, memories = mismatch_weights(sizes), memory * (sizes / sizes[-1]) ** 0.3
     # Work shared in proportion to each size's error at equal work gives the least total error.
-    shares = np.abs(weights) * np.sqrt(memories * [scheme_for(model, n).step_cost for n in SIZES])
+    shares = np.abs(weights) * np.sqrt(memories * [scheme_for(model, n).step_cost for n in schools])
     times = [
         budget.affordable(model, n, work * share / shares.sum(), dt) / PROBES
-        for n, share in zip(SIZES, shares, strict=True)
+        for n, share in zip(schools, shares, strict=True)
     ]
     if times[-1] < _REPLICAS * BURN_IN * memory:
         raise NotApplicableError("the school relaxes too slowly for this effort")
@@ -213,9 +247,9 @@ def locate(
         logs = centre + span * np.linspace(-1, 1, PROBES)
         found = [
             axis.moments(fresh, n, logs, dt=dt, memory=own, time=time, replicas=_REPLICAS)
-            for n, own, time in zip(SIZES, memories, times, strict=True)
+            for n, own, time in zip(schools, memories, times, strict=True)
         ]
-        log = _crossing(logs, weights, found)
+        log = _crossing(logs, weights, found, can_control(axis.at(centre), SIZES[-1]))
         if abs(log.value - centre) < allowed:
             break
         centre += float(np.clip(log.value - centre, -2 * span, 2 * span))
@@ -225,11 +259,10 @@ def locate(
     if np.interp(log.value, logs, moment_ratio(found[-1].mean(axis=0))) < 1 + 0.2 / model.dim:
         raise NotApplicableError("the curves cross only deep in order; it may be first order")
     # The step shifts the effective noise. The interval is widened by that, and by what is left.
-    left_over = _LEFT_OVER if niwa_or_none(model, SIZES[-1]) else _LEFT_OVER_ELSEWHERE
-    bias = (ALLOWED_BIAS / refinement**2 + left_over) * worth
+    bias = (ALLOWED_BIAS / refinement**2 + _left_over(axis.at(centre), schools[0])) * worth
     value, *ends = np.exp(axis.sign * np.array([log.value, log.low - bias, log.high + bias]))
     critical = Estimate(*map(float, (value, value * log.stderr, min(ends), max(ends))))
-    ratios = {n: jackknife_all(moment_ratio, each) for n, each in zip(SIZES, found, strict=True)}
+    ratios = {n: jackknife_all(moment_ratio, each) for n, each in zip(schools, found, strict=True)}
     squares = [
         np.polyval(np.polyfit(logs, np.log(each.mean(axis=0)[:, 0]), 1), log.value)
         for each in found

@@ -44,7 +44,7 @@ class Plan:
     functions: Functions = field(default_factory=dict)  # the user's, among `observe`
     follows_noise: bool = False  # whether the sum of the fish's deviates so far is recorded too
 
-    @property
+    @cached_property
     def scheme(self) -> Scheme:
         return scheme_for(self.model, self.n)
 

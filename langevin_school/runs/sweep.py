@@ -148,7 +148,7 @@ def _compute(
 
     def enter(task: int, found: Summaries) -> None:
         points, replicas = job.share(task)
-        values[np.ix_(points, replicas)] = found.values
+        values[points, replicas.start : replicas.stop] = found.values
         for point in points if found.failure else ():
             if np.isnan(values[point, replicas, -1]).any():  # the lowest replica's reason is kept
                 reason = task, found.failure

@@ -20,6 +20,13 @@ def fitted_zero(x: Array, y: Array) -> float:
     return float(-intercept / gradient)
 
 
+def curved_zero(x: Array, y: Array) -> float:
+    """The zero of a parabola fitted to noisy points, by one step from that of the line."""
+    zero = fitted_zero(x, y)
+    height = np.polyfit(x - zero, y, 2)[-1]
+    return float(zero - height / slope(x, y))
+
+
 def mismatch_weights(sizes: Array) -> Array:
     """Weights w for which sum(w R_N) is zero whenever R_N = a + b / sqrt(N), for three sizes.
 

@@ -10,13 +10,18 @@ from langevin_school.integrators.scheme import ALLOWED_BIAS
 from langevin_school.runs.summary import averages
 
 
-def allowing_for_step(average: Estimate) -> Estimate:
-    """A stationary average whose interval also holds the bias that the default step may have.
+def allowing_for(bias: float, average: Estimate) -> Estimate:
+    """The estimate, with an interval that also holds a relative bias of this size.
 
     That bias has no known sign and nothing to do with the sampling, so the two add in quadrature.
     """
-    reach = math.hypot(average.high - average.value, ALLOWED_BIAS * average.value)
+    reach = math.hypot(average.high - average.value, bias * average.value)
     return Estimate(average.value, average.stderr, average.value - reach, average.value + reach)
+
+
+def allowing_for_step(average: Estimate) -> Estimate:
+    """A stationary average whose interval also holds the bias that the default step may have."""
+    return allowing_for(ALLOWED_BIAS, average)
 
 
 def doubt_about(runs: Iterable[xr.Dataset]) -> str | None:

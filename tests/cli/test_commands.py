@@ -111,6 +111,26 @@ def test_help_imports_nothing_heavy():
     assert "numpy" not in done.stderr
 
 
+@pytest.mark.parametrize(
+    ("words", "unwanted"),
+    [(RUN, ["scipy.optimize"]), ("predict niwa", ["langevin_school.theory.sde.family"])],
+)
+def test_a_short_command_loads_only_what_it_needs(words, unwanted):
+    script = "import sys; from langevin_school.cli.main import status_of as run;"
+    script += "sys.exit(run(sys.argv[1:]) or print(*sys.modules))"
+    line = [sys.executable, "-c", script, *words.split()]
+    loaded = subprocess.run(line, capture_output=True, text=True, check=True).stdout.split()
+    assert "sympy" in loaded
+    assert not {"xarray", "pandas", "matplotlib", "scipy.stats", *unwanted} & set(loaded)
+
+
+def test_the_quick_averages_are_those_of_a_saved_run(command):
+    words = "simulate aoki --n 5 --steps 50 --replicas 3 --seed 1 --observe groups,mobility,nnd"
+    quick, saved = command(words + " --json"), command(words + " --json --out a.nc")
+    assert quick.json() == saved.json()
+    assert quick.err.splitlines()[-1] == saved.err.splitlines()[-1]
+
+
 def test_a_first_process_says_that_it_compiles_and_a_second_does_not(tmp_path):
     line = [sys.executable, "-m", "langevin_school", *RUN.split(), "--observe", "group_speed"]
     own_cache = os.environ | {"LANGEVIN_SCHOOL_CACHE": str(tmp_path)}

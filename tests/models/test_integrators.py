@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -137,3 +139,17 @@ def test_fish_cruise_at_their_own_speeds():
     model = model.replace(attraction=1e-9, repulsion=1e-9)
     speeds = np.linalg.norm(path(model, 4, time=20, start=far)[1, 0, -1], axis=1)
     assert speeds == pytest.approx([0.775, 0.925, 1.075, 1.225], rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    "thrust", ["1 - s^2", "1/s - 1", "-2 + 6*s^2 - 3*s^4", "-1", "1 - abs(s - 1)"]
+)
+@pytest.mark.parametrize("dim", [1, 2, 3])
+def test_the_quick_rule_for_one_fish_agrees_with_the_adaptive_one(thrust, dim):
+    for noise, m in itertools.product([1e-8, 1e-3, 0.02, 0.3, 50], [0.0, 1.0]):
+        fish = ls.Niwa(thrust=thrust, dim=dim, noise=noise).velocity_distribution
+        quick, careful = fish.quickly_at(m), fish.at(m)
+        for power in (2, 4):
+            expected = careful.mean(careful.speed**power)
+            assert quick.mean(quick.speed**power) == pytest.approx(expected, rel=1e-7)
+        assert quick.log_norm == pytest.approx(careful.log_norm, rel=1e-7, abs=1e-7)

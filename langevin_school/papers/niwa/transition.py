@@ -51,8 +51,8 @@ def exponent(budget: Budget) -> dict[str, Evidence]:
     return {"exponent": Evidence(0.5, measured, chart, doubt_about(runs))}
 
 
-_weak = partial(crossing, WEAK, 0.05, 0.8, 1.3e10)
-_strong = partial(crossing, STRONG, 0.05, 0.8, 4.5e9)
+_weak = partial(crossing, WEAK, 0.05, 0.8, 9e8)
+_strong = partial(crossing, STRONG, 0.05, 0.8, 8e8)
 
 _AT_CLOSURE = "order is lost at Niwa's critical noise, J/(5 beta)."
 _AT_EXACT = "order is lost at the critical noise of the exact mean field."

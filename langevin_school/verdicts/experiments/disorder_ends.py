@@ -15,15 +15,16 @@ from langevin_school.core.errors import NotApplicableError
 from langevin_school.models.school import School
 from langevin_school.models.sizes import MANY
 from langevin_school.runs.budget import Budget
+from langevin_school.runs.controlled import can_control, noise_between_records
 from langevin_school.stats.means import in_groups, jackknife, jackknife_all
 from langevin_school.theory.quantities import NiwaTheories
 from langevin_school.verdicts.claim import Evidence
 from langevin_school.verdicts.experiments.homing import homed_in
-from langevin_school.verdicts.sampling import allowing_for_step
+from langevin_school.verdicts.sampling import allowing_for, allowing_for_step
 
 _SPAN = 0.04  # of the noise: how far on either side the rate is measured
-# Of the ordered state's V^2. Up to this the drift is cubic, to within 0.3% in the noise found.
-_SMALL_SQUARE = 0.11
+_SMALL_SQUARE = 0.11  # of the ordered state's V^2
+_NOT_CUBIC = 0.003  # up to there, the drift is cubic to within this share of the noise found
 _RECORDS = 24
 _FEWEST_FISH, _FEWEST_REPLICAS = 2048, 16
 
@@ -32,20 +33,24 @@ def _theories(model: School, noise: float) -> NiwaTheories:
     return NiwaTheories(model.replace(noise=noise), MANY)
 
 
-def _drift_sums(velocity: Array, lag: float, small: float) -> Array:
+def _drift_sums(velocity: Array, noise: Array | None, lag: float, small: float) -> Array:
     """The normal equations of dV/dt = (a + b V^2) V, on (replica, equation, term).
 
     An earlier V stands in for the present one as the instrument, since the fish's own motion gives
     the noise on V a short memory. A step counts only if that earlier V^2 is `small`. The first
     record is the start, and is left out.
+
+    The `noise` on V between the records, where it is known, gives two more terms. It is independent
+    of the earlier V, so it leaves a and b as they are, and takes away much of their scatter.
     """
     earlier, now, later = velocity[..., 1:-2], velocity[..., 2:-1], velocity[..., 3:]
 
     def terms(v: Array) -> Array:
         return np.array([v, v * (v**2).sum(axis=0)])
 
-    right = np.concatenate([terms(now), [(later - now) / lag]])
-    return np.einsum("iart,jart->rij", terms(earlier) * ((earlier**2).sum(axis=0) < small), right)
+    luck = [] if noise is None else [noise[..., 1:-1], noise[..., 2:]]
+    left = np.array([*terms(earlier), *luck]) * ((earlier**2).sum(axis=0) < small)
+    return np.einsum("iart,jart->rij", left, np.array([*terms(now), *luck, (later - now) / lag]))
 
 
 def _measured(
@@ -65,17 +70,19 @@ def _measured(
         raise NotApplicableError("the school changes too slowly for this effort")
     names = [f"group_velocity_{axis}" for axis in model.axes]
     options = {"steps": _RECORDS * every, "dt": dt, "record_every": every, "replicas": replicas}
+    options["follows_noise"] = can_control(there, n)
     sums = []
     for noise in noises:
         run = budget.run(
             model.replace(noise=noise), n, observe=names, start="disordered", **options
         )
         velocity = np.array([run[name].values for name in names])
-        sums.append(_drift_sums(velocity, dt * every, small))
+        luck = noise_between_records(run).transpose(2, 0, 1) if "noise_path" in run else None
+        sums.append(_drift_sums(velocity, luck, dt * every, small))
     groups = in_groups(np.stack(sums, axis=1))
 
     def rates(means: Array) -> Array:
-        steps = np.linalg.solve(means[..., :2], means[..., 2:])[:, 0, 0]
+        steps = np.linalg.solve(means[..., :-1], means[..., -1:])[:, 0, 0]
         return np.log1p(steps * dt * every) / (dt * every)
 
     def zero(means: Array) -> float:
@@ -87,7 +94,8 @@ def _measured(
     traces += [Trace("x", "exact mean field", x=[predicted])]
     title = f"{model.describe(without=['noise'])}, N = {n}"
     chart = Chart(title, "noise", "growth rate of a small V", traces)
-    return Evidence(predicted, allowing_for_step(jackknife(zero, groups)), chart), noises
+    measured = allowing_for(_NOT_CUBIC, allowing_for_step(jackknife(zero, groups)))
+    return Evidence(predicted, measured, chart), noises
 
 
 def end_of_disorder(model: School, work: float, budget: Budget) -> dict[str, Evidence]:

@@ -33,7 +33,7 @@ def crossing(
     model: School, low: float, high: float, work: float, budget: Budget
 ) -> dict[str, Evidence]:
     """The critical noise, sought between two noises, beside each theory's."""
-    found = binder.locate(budget, model, low, high, work)
+    found = binder.locate(budget, model, low, high, work, schools=binder.best_sizes(model))
     predicted = predictions(theories_for(model, MANY), "critical_noise")
     marks = {NAMES[theory]: noise for theory, noise in predicted.items()}
     chart = crossing_chart(model.describe(without=["noise"]), found, marks)
