@@ -152,7 +152,7 @@ class _Writer:
                 code.line("at@ = at + @ * n")
             with code.block("else"):
                 start = f"(done * {dim} + @) * n + begin"
-                code.line(f"at@ = locate_in_part(noise, words, @, {dim}, {start}, count)")
+                code.line(f"at@ = locate_in_part(noise, words, axis@, {dim}, {start}, count)")
             with code.block("if len(heard)"):
                 code.line("drawn@ = total_of(noise, at@, count, n <= SMALL_SCHOOL)")
                 self._write_listening("chunk")
@@ -183,6 +183,7 @@ class _Writer:
                 code.uses("lanes", "WIDTH", "added_in_turn", "counting", "in_lane", "load")
                 code.uses("lanes", "spread", "store", "total")
                 code.uses("noise", "locate_in_part")
+                code.line("axis@ = np.int64(@)  # or Numba would compile a callee for each value")
                 code.uses("packs", "SMALL_SCHOOL")
                 code.uses("sums", "record", "total_of")
                 code.line(

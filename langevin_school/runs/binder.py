@@ -240,16 +240,17 @@ def locate(
     ]
     if times[-1] < _REPLICAS * BURN_IN * memory:
         raise NotApplicableError("the school relaxes too slowly for this effort")
-    # A crossing near the end of the probes has a wide interval, so the runs are made again about
-    # it. One outside them is never reported.
-    for attempt, allowed in enumerate((_CENTRAL * span, span, span)):
+    # From plain averages, a crossing near the end of the probes has a wide interval, so the runs
+    # are made again about it. One outside them is never reported.
+    is_precise = can_control(axis.at(centre), SIZES[-1])
+    for attempt, allowed in enumerate((span if is_precise else _CENTRAL * span, span, span)):
         fresh = budget.named(attempt)
         logs = centre + span * np.linspace(-1, 1, PROBES)
         found = [
             axis.moments(fresh, n, logs, dt=dt, memory=own, time=time, replicas=_REPLICAS)
             for n, own, time in zip(schools, memories, times, strict=True)
         ]
-        log = _crossing(logs, weights, found, can_control(axis.at(centre), SIZES[-1]))
+        log = _crossing(logs, weights, found, is_precise)
         if abs(log.value - centre) < allowed:
             break
         centre += float(np.clip(log.value - centre, -2 * span, 2 * span))

@@ -95,7 +95,9 @@ def summary_of(observables: Mapping[str, Series]) -> Summary:
         if np.isnan(series.values).all():
             summary[name] = dict.fromkeys(("mean", "median", "stderr", "low", "high"))
             continue
-        found, records = average(series.values), 1 if series.is_one_number else None
+        # The order of a sum, and so its last digit, would depend on how the array is laid out.
+        found = average(np.ascontiguousarray(series.values))
+        records = 1 if series.is_one_number else None
         each = found.estimate.within(*series.range)
         known = np.isfinite(series.values[:, :records]).sum() > 1
         errors = {"stderr": each.stderr, "low": each.low, "high": each.high}
