@@ -38,6 +38,8 @@ _SQUARE = "group_speed_sq"
 _FACTOR = "factor_on_the_noise"
 _REPLICAS = 24
 _TRIAL = 1 / 6  # of the work, at most, for a trial run: about what each of the last runs gets
+# Correlation times at each probe. With control variates, more would hardly narrow the interval.
+_ENOUGH = 1500
 _SPAN = 0.1  # the last runs cover this share of the ratio's whole range, either side
 _WIDEST = 0.06  # and no more than this in ln(noise), beyond which the curves bend
 _CENTRAL = 0.6  # the middle part of the probes' range, in which a first crossing is accepted
@@ -153,14 +155,14 @@ def _aim(
     near = np.argsort(np.abs(logs - centre))[:3]
     steepness = slope(logs[near], ratios[near])
     # Wide probes understate the slope. Where runs are precise enough, a second look mends that.
-    looks = 2 if can_control(axis.at(centre), SIZES[2]) else 1
+    looks, last_look = (2, 0.0) if can_control(axis.at(centre), SIZES[2]) else (1, work / 10)
     for n in (*[SIZES[2] // 4] * looks, SIZES[2], None):
         if not (steepness > 0 and logs[0] < centre < logs[-1]):
             raise NotApplicableError("the moment ratio does not rise steadily within this range")
         if n:  # four times the fish make the rise twice as steep
             places = centre + min(0.15 * whole / steepness, 0.5) * np.linspace(-1, 1, PROBES)
             memory = axis.memory(budget, n, centre, _TRIAL * work)
-            ratios = axis.glance(budget, n, places, memory, work / 10 if n == SIZES[2] else 0.0)
+            ratios = axis.glance(budget, n, places, memory, last_look if n == SIZES[2] else 0.0)
             centre, steepness = fitted_zero(places, ratios - level), slope(places, ratios)
     return axis, centre, steepness, memory
 
@@ -240,9 +242,12 @@ def locate(
     ]
     if times[-1] < _REPLICAS * BURN_IN * memory:
         raise NotApplicableError("the school relaxes too slowly for this effort")
+    is_precise = can_control(axis.at(centre), SIZES[-1])
+    if is_precise:
+        needed = min(1.0, budget.effort * _ENOUGH * memory / times[-1])
+        times = [time * max(needed, _REPLICAS * BURN_IN * memory / times[-1]) for time in times]
     # From plain averages, a crossing near the end of the probes has a wide interval, so the runs
     # are made again about it. One outside them is never reported.
-    is_precise = can_control(axis.at(centre), SIZES[-1])
     for attempt, allowed in enumerate((span if is_precise else _CENTRAL * span, span, span)):
         fresh = budget.named(attempt)
         logs = centre + span * np.linspace(-1, 1, PROBES)
