@@ -37,10 +37,12 @@ class Frames:
     @cached_property
     def offsets(self) -> Array:
         """From the school's centre, which in a periodic box is found by the circular mean."""
-        x = self.x
-        if self.box:
-            clouds.gather_in_box(self.x, self.box, x := np.empty(x.shape))
-        return x - x.mean(axis=2, keepdims=True)
+        if not self.box:
+            return self.x - self.x.mean(axis=2, keepdims=True)
+        gathered = np.empty(self.x.shape)
+        clouds.gather_in_box(self.x, self.box, gathered)
+        gathered -= gathered.mean(axis=2, keepdims=True)
+        return gathered
 
     @cached_property
     def space(self) -> cells.Space:

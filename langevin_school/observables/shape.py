@@ -18,7 +18,8 @@ def size_sq(frames: Frames) -> Array:
 
 def expanse(frames: Frames) -> Array:
     """The mean over fish of |x - X|. Unit: length. Zheng et al. 2001, eq. 14."""
-    return np.linalg.norm(frames.offsets, axis=1).mean(axis=1)
+    squares = np.einsum("fai,fai->fi", frames.offsets, frames.offsets)
+    return np.sqrt(squares, out=squares).mean(axis=1)
 
 
 def spread(frames: Frames) -> Array:

@@ -131,6 +131,7 @@ def test_the_quick_averages_are_those_of_a_saved_run(command):
     assert quick.err.splitlines()[-1] == saved.err.splitlines()[-1]
 
 
+@pytest.mark.long
 def test_a_first_process_says_that_it_compiles_and_a_second_does_not(tmp_path):
     line = [sys.executable, "-m", "langevin_school", *RUN.split(), "--observe", "group_speed"]
     own_cache = os.environ | {"LANGEVIN_SCHOOL_CACHE": str(tmp_path)}

@@ -44,6 +44,7 @@ def test_a_long_analysis_says_how_long_it_will_take(monkeypatch, capsys):
     assert "measuring: at this pace, about" in capsys.readouterr().err
 
 
+@pytest.mark.long
 def test_the_command_and_its_report(command):
     run = ls.simulate(ls.Zheng(), 8, steps=600, trajectories=True, seed=1)
     np.save("<b>.npy", run["position"][0])

@@ -137,6 +137,7 @@ def test_one_system_in_two_units():
     assert speeds[0].verdict == speeds[1].verdict
 
 
+@pytest.mark.long
 def test_a_school_that_evaporates_is_untested_and_one_within_reach_is_not():
     card = ls.compare(ls.Niwa(alignment_radius=1), 32, seed=1, effort=0.1)
     assert not len(card)
