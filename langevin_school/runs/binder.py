@@ -42,6 +42,7 @@ _TRIAL = 1 / 6  # of the work, at most, for a trial run: about what each of the 
 _ENOUGH = 1500
 _SPAN = 0.1  # the last runs cover this share of the ratio's whole range, either side
 _WIDEST = 0.06  # and no more than this in ln(noise), beyond which the curves bend
+_MEANINGLESS = 20.0  # the width of an interval in the logarithm, beyond which it says nothing
 _CENTRAL = 0.6  # the middle part of the probes' range, in which a first crossing is accepted
 # In ln(noise), the method misses by less than this on the exact moments of Niwa's thrust with no
 # grouping force. It misses by 0.003 at a fixed speed and by 0.004 for the thrust 1/s - 1, so other
@@ -261,6 +262,8 @@ def locate(
         centre += float(np.clip(log.value - centre, -2 * span, 2 * span))
     else:
         raise NotApplicableError("the curves of different sizes do not cross where the ratio rises")
+    if not log.high - log.low < _MEANINGLESS:
+        raise NotApplicableError("the curves are too noisy to cross; it may be first order")
     # Deep in order all ratios are near 1, and the weighted sum can pass zero with no transition.
     if np.interp(log.value, logs, moment_ratio(found[-1].mean(axis=0))) < 1 + 0.2 / model.dim:
         raise NotApplicableError("the curves cross only deep in order; it may be first order")

@@ -30,6 +30,20 @@ def noise_between_records(run: xr.Dataset) -> Array:
     return np.diff(run["noise_path"].values, axis=1) / math.sqrt(deviates)
 
 
+def the_better(controlled: Array, plain: Array) -> Array:
+    """Of two estimates of <V^2> and <V^4>, each on (replica, moment).
+
+    A school that jumps between two states, as near a first-order transition, is unlike the others
+    that its multiples were fitted on. They may then add scatter, or give moments that cannot be.
+    """
+    without_each = controlled.sum(axis=0) - controlled  # as a jackknife will take them
+    second, fourth = without_each.T / max(len(controlled) - 1, 1)
+    is_possible = (second > 0).all() and (fourth >= second**2).all()
+    return (
+        controlled if is_possible and (controlled.var(axis=0) < plain.var(axis=0)).all() else plain
+    )
+
+
 def square_moments(budget: Budget, model: Model, n: int, memory: float, **sampling: Any) -> Array:
     """Each replica's estimate of <V^2> and <V^4>. `sampling` is that of `Budget.stationary`."""
     if not can_control(model, n):
@@ -43,4 +57,5 @@ def square_moments(budget: Budget, model: Model, n: int, memory: float, **sampli
     square = np.square(velocity[:, :-1]).sum(axis=2)
     block = math.ceil(memory / (run.attrs["record_every"] * run.attrs["dt"]))
     values = np.stack([square, square**2], axis=2)
-    return controlled_means(values, zero_mean_terms(velocity, noise), block)
+    controlled = controlled_means(values, zero_mean_terms(velocity, noise), block)
+    return the_better(controlled, values.mean(axis=1))

@@ -4,7 +4,7 @@ import pytest
 import langevin_school as ls
 from langevin_school.kernels.noise import Stream
 from langevin_school.runs.budget import Budget
-from langevin_school.runs.controlled import square_moments
+from langevin_school.runs.controlled import square_moments, the_better
 from langevin_school.stats.control import controlled_means, zero_mean_terms
 from langevin_school.stats.crossing import curved_zero, fitted_zero
 
@@ -53,6 +53,14 @@ def test_a_controlled_run_finds_the_exact_moment_and_a_small_fault(factor, agree
     sampling = {"time": 24 * 200, "replicas": 24, "dt": 0.014, "start": "polarized"}
     found = square_moments(Budget(3), ls.Niwa(kappa=1, noise=0.2), 64, 6.0, **sampling)[:, 0]
     assert (abs(found.mean() - 0.273967) < 4 * found.std() / 24**0.5) == agrees
+
+
+def test_plain_moments_stand_where_the_controlled_ones_are_impossible_or_noisier():
+    plain = np.array([[0.5, 1.0], [1.0, 2.0], [1.5, 3.0]])
+    steadier = (plain + plain.mean(axis=0)) / 2
+    assert the_better(steadier, plain) is steadier
+    for faulty in (steadier - [1.2, 0], steadier - [0, 1.5], 2 * plain - plain.mean(axis=0)):
+        assert the_better(faulty, plain) is plain
 
 
 def test_a_parabola_finds_the_zero_that_a_line_misses():
