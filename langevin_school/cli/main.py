@@ -139,12 +139,21 @@ def status_of(arguments: Sequence[str]) -> int:
     return status
 
 
+def _put_off_collecting() -> None:
+    """Looking for garbage while the libraries load would be a fifth of a short run."""
+
+    def from_now_on(phase: str, _: Any) -> None:
+        gc.set_threshold(200_000)
+
+    gc.set_threshold(1_000_000)  # objects, which is more than the libraries make
+    gc.callbacks.append(from_now_on)
+
+
 def main() -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         with suppress(AttributeError):
             stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    # Collecting garbage while the libraries load, and again at exit, is a fifth of a short run.
-    gc.set_threshold(200_000)
+    _put_off_collecting()
     try:
         status = status_of(sys.argv[1:])
     except KeyboardInterrupt as interrupt:
@@ -156,5 +165,5 @@ def main() -> NoReturn:
             stream.flush()
     except OSError:
         os._exit(status)  # an ordinary exit would try again, complain, and change the status
-    gc.freeze()
+    gc.freeze()  # or Python would look for garbage once more
     sys.exit(status)

@@ -41,7 +41,7 @@ class CompiledRuleScheme(Scheme):
     def stepper(
         self, state: State, dt: float, method: str, stream: Stream, pack: Pack = ALONE
     ) -> Stepper:
-        rule = self.model.compiled_rule(state, dt, stream)
+        rule = self.model.compiled_rule(State(state.x.copy(), state.v.copy()), dt, stream)
         return (_RecordingStepper if rule.own else _RuleStepper)(rule, stream)
 
     @property

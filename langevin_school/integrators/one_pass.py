@@ -72,6 +72,9 @@ def _flows(thrust: tuple[float, ...], dt: float) -> tuple[Array, float]:
     return powers @ series, float(SPEEDS[10 * (gentle - 1)]) if gentle else 0.0
 
 
+_Parts = tuple[Array, ...]  # for each kind of sum, its values on (chunk, column, frame)
+
+
 class _Pass(NamedTuple):
     """The coefficients of one kind of pass: the `NUMBERS` of its source, and the thrust's flows."""
 
@@ -154,6 +157,14 @@ class _Room(NamedTuple):
     words: Any
 
 
+class _Share(NamedTuple):
+    """The chunks that one thread takes."""
+
+    first: int
+    last: int  # is not among them
+    room: _Room
+
+
 class _ChunkedStepper(_OnePassStepper):
     def __init__(self, method: _Method, start: State, stream: Stream) -> None:
         dim, n = start.v.shape
@@ -163,10 +174,15 @@ class _ChunkedStepper(_OnePassStepper):
         super().__init__(method, n, state, len(self.counts))
         self.stream, self.kinds = stream, frozenset[str]()
         self.seen, self.noise, self.words = self._room()
-        self.helpers: list[_Room] = []
+        self.helpers: list[_Share] = []
+
+    @property
+    def _own_share(self) -> _Share:
+        last = self.helpers[0].first if self.helpers else len(self.counts)
+        return _Share(0, last, _Room(self.seen, self.noise, self.words))
 
     def _room(self) -> _Room:
-        seen, words = padded(3, self.dim, min(self.n, CHUNK)), self.stream.words()
+        seen, words = padded(2, self.dim, min(self.n, CHUNK)), self.stream.words()
         if self.n <= MOST_AT_ONCE:
             return _Room(seen, buffer_for(self.dim * self.n), words)
         return _Room(seen, buffer_for(CHUNK, parts=self.dim), np.tile(words, self.dim))
@@ -179,10 +195,11 @@ class _ChunkedStepper(_OnePassStepper):
     def share_among(self, threads: int) -> None:
         threads = min(threads, len(self.counts) // _LEAST_SHARE)
         if threads > 1:
-            self.helpers = [self._room() for _ in range(threads - 1)]
+            edges = [len(self.counts) * k // threads for k in range(1, threads + 1)]
+            self.helpers = [_Share(first, last, self._room()) for first, last in pairwise(edges)]
             self.pool = ThreadPoolExecutor(threads - 1)  # whose threads end when it is dropped
 
-    def _parts(self, frames: int) -> tuple[Array, ...]:
+    def _parts(self, frames: int) -> _Parts:
         """Room for each chunk's sums of each kind."""
         chunks = len(self.counts)
         return tuple(
@@ -195,31 +212,31 @@ class _ChunkedStepper(_OnePassStepper):
         if self.helpers:
             self._take_together(kind, done, steps, parts, frames)
         else:
-            own = (0, len(self.counts), parts, self.seen, self.noise, self.words)
-            self.method.kernel(*kind, self.n, *self.moving, *own, done, steps, *frames)
+            self._take_share(self._own_share, kind, done, steps, parts, frames)
         self.sums = {
             name: sums.merged(name, each, self.counts)
             for name, each in zip(sums.KINDS, parts, strict=True)
             if each.size and done >= 0
         }
 
-    def _step_together(
-        self, kind: _Pass, done: int, parts: tuple[Array, ...], frame: _Frames
+    def _take_share(
+        self, share: _Share, kind: _Pass, done: int, steps: int, parts: _Parts, frames: _Frames
     ) -> None:
+        own = (share.first, share.last, parts, *share.room)
+        self.method.kernel(*kind, self.n, *self.moving, *own, done, steps, *frames)
+
+    def _step_together(self, kind: _Pass, done: int, parts: _Parts, frame: _Frames) -> None:
         """Each thread takes its own chunks through one step, and then all wait for the sums."""
-        rooms = [_Room(self.seen, self.noise, self.words), *self.helpers]
-        edges = [len(self.counts) * k // len(rooms) for k in range(len(rooms) + 1)]
-        own, *others = (
-            (*kind, self.n, *self.moving, first, last, parts, *room, done, 1, *frame)
-            for (first, last), room in zip(pairwise(edges), rooms, strict=True)
-        )
-        waiting = [self.pool.submit(self.method.kernel, *each) for each in others]
-        self.method.kernel(*own)
+        waiting = [
+            self.pool.submit(self._take_share, each, kind, done, 1, parts, frame)
+            for each in self.helpers
+        ]
+        self._take_share(self._own_share, kind, done, 1, parts, frame)
         for each in waiting:
             each.result()
 
     def _take_together(
-        self, kind: _Pass, done: int, steps: int, parts: tuple[Array, ...], frames: _Frames
+        self, kind: _Pass, done: int, steps: int, parts: _Parts, frames: _Frames
     ) -> None:
         no_parts, its_parts = self._parts(0), self._parts(1)
         for k in range(len(frames.vs)):

@@ -157,6 +157,9 @@ class _Writer:
                 code.line("drawn@ = total_of(noise, at@, count, n <= SMALL_SCHOOL)")
                 self._write_listening("chunk")
             with code.block("for i in range(0, count, WIDTH)"):
+                code.line("# The next chunk arrives from memory while this one is worked on.")
+                for row in ("@", f"{dim} + @"):
+                    code.line(f"prefetch(state, ({row}, begin + i + {CHUNK}))")
                 self._write_fish(_IN_A_CHUNK)
                 with code.block("if i + WIDTH > count"):
                     code.line("p@ = where(counting(i) < count, p@, 0.0)  # the rest hold no fish")
@@ -181,7 +184,7 @@ class _Writer:
             code.line("follows, is_watched = len(xs) > 0, done >= 0")
             if form.in_chunks:
                 code.uses("lanes", "WIDTH", "added_in_turn", "counting", "in_lane", "load")
-                code.uses("lanes", "spread", "store", "total")
+                code.uses("lanes", "prefetch", "spread", "store", "total")
                 code.uses("noise", "locate_in_part")
                 code.line("axis@ = np.int64(@)  # or Numba would compile a callee for each value")
                 code.uses("packs", "SMALL_SCHOOL")

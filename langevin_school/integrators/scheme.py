@@ -127,7 +127,7 @@ class Scheme(ABC):
     def stepper(
         self, state: State, dt: float, method: str, stream: Stream, pack: Pack = ALONE
     ) -> Stepper:
-        """Set a replica going from `state`, and the rest of its pack. It may overwrite them."""
+        """Set a replica going from `state`, and the rest of its pack. It leaves them unchanged."""
 
     def can_follow_noise(self, method: str) -> bool:
         return False

@@ -9,19 +9,9 @@ from typing import Any
 import numpy as np
 
 from langevin_school.core.arrays import Array
+from langevin_school.kernels.either import where
 from langevin_school.kernels.jit import inlined, lean
-from langevin_school.kernels.lanes import (
-    WIDTH,
-    absolute,
-    counting,
-    least,
-    load,
-    rint,
-    spread,
-    sqrt,
-    store,
-    where,
-)
+from langevin_school.kernels.lanes import WIDTH, counting, least, load, spread, store
 from langevin_school.kernels.noise import box_muller
 
 PER_WORD = 2.0**-32
@@ -36,7 +26,7 @@ def view_limit(half_angle: float) -> float:
 @inlined
 def in_view(ahead: Any, r2: Any, limit: float) -> Any:
     """`ahead` is the offset along the heading. A fish at the very same place is never seen."""
-    return (ahead * absolute(ahead) >= limit * r2) & (r2 > 0.0)
+    return (ahead * abs(ahead) >= limit * r2) & (r2 > 0.0)
 
 
 @inlined
@@ -56,7 +46,7 @@ def turned(x: Any, y: Any, angle: Any) -> tuple[Any, Any]:
 @inlined
 def principal(angle: Any) -> Any:
     """Lanes of angles, brought within pi of zero."""
-    return angle - 2 * math.pi * rint(angle * (0.5 / math.pi))
+    return angle - 2 * math.pi * np.rint(angle * (0.5 / math.pi))
 
 
 @inlined
@@ -64,9 +54,9 @@ def angle_to(hx: Any, hy: Any, x: Any, y: Any) -> Any:
     """Lanes of the signed angle from a heading to a vector; 0 if the vector is."""
     along, across = hx * x + hy * y, hx * y - hy * x
     # Halve the angle three times, then sum the series of the arctangent.
-    base = absolute(along) + 1e-150
+    base = abs(along) + 1e-150
     for _ in range(3):
-        base = base + sqrt(base * base + across * across)
+        base = base + math.sqrt(base * base + across * across)
     t = across / base
     q, series = t * t, spread(0.0)
     for odd in range(17, 0, -2):
@@ -114,7 +104,7 @@ def gamma_speed(normals: Any, i: int, n: int, terms: int, rate: float) -> Any:
 @inlined
 def swim(fish: Array, v: Array, i: int, x: Any, y: Any, speed: Any, dt: float) -> None:
     """In the plane, lanes of fish take the direction of (x, y) and move."""
-    inverse = 1.0 / sqrt(x * x + y * y)
+    inverse = 1.0 / math.sqrt(x * x + y * y)
     for axis, heading in ((0, x * inverse), (1, y * inverse)):
         store(fish, (axis + 2, i), heading)
         store(v, (axis, i), speed * heading)

@@ -16,7 +16,7 @@ import numpy as np
 
 from langevin_school.core.arrays import Array
 from langevin_school.kernels.jit import inlined, lean
-from langevin_school.kernels.lanes import WIDTH, load, padded, rint, spread, store
+from langevin_school.kernels.lanes import WIDTH, load, padded, spread, store
 
 _WORTHWHILE = 64  # below this many fish, one cell is faster
 
@@ -40,8 +40,10 @@ class Space(NamedTuple):
 
 def space_for(rows: int, dim: int, n: int) -> Space:
     most = int((4 * n) ** (1 / dim)) + 3 if n >= _WORTHWHILE else 1
+    index = np.int32 if max(n, most**dim) < 2**30 else np.int64  # the former halves the memory
+    order, starts, cell = (np.zeros(k, index) for k in (n, most**dim + 2, n))
     # Nine rows of cells lie about one in three dimensions, and the wrap cuts each in two at most.
-    order, starts, shape, cell, runs = (np.zeros(k, int) for k in (n, most**dim + 2, 3, n, 36))
+    shape, runs = np.zeros(3, int), np.zeros(36, int)
     return Space(dim, most, order, starts, shape, cell, runs, padded(rows, n), padded(rows, n))
 
 
@@ -139,11 +141,5 @@ def gather(cell: int, space: Space) -> int:
 
 @inlined
 def nearest_image(offset: Any, box: float) -> Any:
-    """Lanes of offsets, wrapped into a periodic box unless `box` is 0."""
-    return offset - box * rint(offset * (1 / box)) if box else offset
-
-
-@inlined
-def wrapped(offset: float, box: float) -> float:
-    """The same for one number."""
-    return offset - box * np.rint(offset / box) if box else offset
+    """An offset, or lanes of them, wrapped into a periodic box unless `box` is 0."""
+    return offset - box * np.rint(offset * (1 / box)) if box else offset

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from langevin_school.core.arrays import Array
-from langevin_school.kernels.jit import inlined, lean
+from langevin_school.kernels.cells import nearest_image
+from langevin_school.kernels.jit import compiled, inlined, lean
 
 
 @lean
@@ -20,17 +21,20 @@ def centre(points: Array, stretch: float) -> None:
             points[axis, i] = (points[axis, i] - total / n) * stretch
 
 
-@lean
+@compiled
 def set_speeds(v: Array, uniform: Array, shares: Array, speeds: Array) -> None:
     """Keep each direction, and give it the speed below which lies a `uniform` share of the fish.
 
     `shares` rises from 0 to 1 in a number of cells that is a power of two.
     """
-    for i in range(np.uint64(v.shape[1])):
-        cell, stride = np.uint64(0), np.uint64(shares.size // 2)
-        while stride:  # bisection, with no branch to mispredict
-            cell += stride * np.uint64(shares[cell + stride] <= uniform[i])
-            stride >>= np.uint64(1)
+    n = np.uint64(v.shape[1])
+    cells, stride = np.zeros(n, np.uint32), np.uint32(shares.size // 2)
+    while stride:  # a step of bisection for all in turn: none waits for another, or for a branch
+        for i in range(n):
+            cells[i] += stride * np.uint32(shares[cells[i] + stride] <= uniform[i])
+        stride >>= np.uint32(1)
+    for i in range(n):
+        cell = np.uint64(cells[i])
         above = cell + np.uint64(1)
         within = (uniform[i] - shares[cell]) / (shares[above] - shares[cell])
         square = 0.0
@@ -65,5 +69,4 @@ def gather_in_box(x: Array, box: float, out: Array) -> None:
                 cosines, sines = cosines + cosine, sines + sine
             middle = box * math.atan2(sines, cosines) / (2 * math.pi)
             for i in range(n):
-                offset = x[frame, axis, i] - middle
-                out[frame, axis, i] = offset - box * np.floor(offset / box + 0.5)
+                out[frame, axis, i] = nearest_image(x[frame, axis, i] - middle, box)

@@ -16,8 +16,7 @@ from numba.extending import intrinsic
 
 from langevin_school.core.arrays import Array
 from langevin_school.kernels.either import primitive
-from langevin_school.kernels.either import where as where
-from langevin_school.kernels.lane_type import INDEX, Lanes, llvm_call
+from langevin_school.kernels.lane_type import INDEX, Lanes
 
 WIDTH = 8
 
@@ -73,9 +72,6 @@ def _lesser(builder: Any) -> Callable[[Any, Any], Any]:
 
 spread = _of_one(_LANES, lambda b, x: x)
 counting = _of_one(_LANES, lambda b, x: b.fadd(x, _DOUBLES([float(k) for k in range(WIDTH)])))
-sqrt = _of_one(_LANES, lambda b, x: llvm_call(b, "sqrt", [x]))
-rint = _of_one(_LANES, lambda b, x: llvm_call(b, "rint", [x]))
-absolute = _of_one(_LANES, lambda b, x: llvm_call(b, "fabs", [x]))
 total = _of_one(types.float64, lambda b, x: _folded(b, x, b.fadd))
 least = _of_one(types.float64, lambda b, x: _folded(b, x, _lesser(b)))
 bits = _of_one(types.int64, _byte)  # of a mask, lane 0 lowest
@@ -151,3 +147,18 @@ def store(typing_context: Any, array: Any, index: Any, value: Any) -> Any:
 
     fits = array.layout == "C" and isinstance(value, Lanes) and value.element == array.dtype
     return (types.void(array, index, value), lower) if fits else None
+
+
+@primitive
+def prefetch(typing_context: Any, array: Any, index: Any) -> Any:
+    """Have the processor fetch an element's cache line. One beyond the array does no harm."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        place = builder.bitcast(_address(context, builder, signature, values, 1), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [place.type, INDEX, INDEX, INDEX])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        to_read, into_second_cache, as_data = INDEX(0), INDEX(2), INDEX(1)
+        builder.call(function, [place, to_read, into_second_cache, as_data])
+        return context.get_dummy_value()
+
+    return types.void(array, index), lower

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from langevin_school.core.arrays import Array
-from langevin_school.kernels.cells import Space, nearby_runs, regroup, wrapped
+from langevin_school.kernels.cells import Space, nearby_runs, nearest_image, regroup
 from langevin_school.kernels.jit import inlined, lean
 
 _FEW = 16  # fish left over, for whom looking at every other is cheaper than wider cells
@@ -35,7 +35,7 @@ def _offer(
     for j in range(begin, end):
         r2 = 0.0
         for axis in range(space.dim):
-            r2 += wrapped(space.ordered[axis, j] - space.ordered[axis, k], box) ** 2
+            r2 += nearest_image(space.ordered[axis, j] - space.ordered[axis, k], box) ** 2
         if j == k or not r2 <= limit:
             continue
         other, place = space.order[j], found.counts[i]

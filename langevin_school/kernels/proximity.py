@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from langevin_school.core.arrays import Array
-from langevin_school.kernels.cells import gather, nearby_runs, nearest_image, regroup, wrapped
+from langevin_school.kernels.cells import gather, nearby_runs, nearest_image, regroup
+from langevin_school.kernels.either import where
 from langevin_school.kernels.jit import inlined, lean
-from langevin_school.kernels.lanes import WIDTH, how_many, least, load, spread, where
+from langevin_school.kernels.lanes import WIDTH, how_many, least, load, spread
 
 _SAMPLE = 12  # fish whose neighbours are found by brute force, to size the cells
 _FEW = 40  # fish left over, for whom brute force is cheaper than wider cells
@@ -106,7 +107,7 @@ def _reach_out(
             for j in range(free[cell], space.starts[cell + 1]):
                 r2 = 0.0
                 for axis in range(space.dim):
-                    r2 += wrapped(space.ordered[axis, j] - space.ordered[axis, k], box) ** 2
+                    r2 += nearest_image(space.ordered[axis, j] - space.ordered[axis, k], box) ** 2
                 if r2 <= limit:
                     _swap(space, j, free[cell])
                     stack[top], top = free[cell], top + 1

@@ -18,49 +18,59 @@ KINDS = ("velocities", "headings", "positions")
 
 
 def _scatter(points: Any, count: int, out: Any, first: int) -> None:
-    """The columns are the mean, and then the mean squared distance from it."""
+    """The columns are the mean, and then the mean squared distance from it.
+
+    Offsets are taken from the first point, so a far or a fast school loses no digits.
+    """
     points, out, dim = in_lanes(points), in_lanes(out), points.shape[1]
     for frame in range(len(points)):
-        squares = 0.0
+        variance = 0.0
         for axis in range(dim):
-            total, own = 0.0, 0.0
+            origin, offsets, squares = points[frame, axis, 0], 0.0, 0.0
             for i in range(np.uint64(count)):
-                total += points[frame, axis, i]
-            mean = total / count
-            for i in range(np.uint64(count)):
-                offset = points[frame, axis, i] - mean
-                own = fma(offset, offset, own)
-            out[axis, first + frame] = mean
-            squares += own
-        out[dim, first + frame] = squares / count
+                offset = points[frame, axis, i] - origin
+                offsets += offset
+                squares = fma(offset, offset, squares)
+            mean = offsets / count
+            out[axis, first + frame] = origin + mean
+            variance += squares / count - mean * mean
+        out[dim, first + frame] = variance
 
 
-def _headings(v: Any, count: int, out: Any, first: int, spare: Any) -> None:
+def _headings(v: Any, count: int, out: Any, first: int) -> None:
     """The columns are the mean of v/|v|, the share of fish that move at all, and the mean speed."""
-    v, out, spare, dim = in_lanes(v), in_lanes(out), in_lanes(spare), v.shape[1]
+    v, out, dim = in_lanes(v), in_lanes(out), v.shape[1]
+    # So that one loop serves any dimension, an axis that is lacking is read as 0 times the first.
+    y, z = 1 % dim, 2 % dim
+    has_y, has_z = 1.0 * (dim > 1), 1.0 * (dim > 2)
     for frame in range(len(v)):
+        along_x = along_y = along_z = moving = speeds = 0.0
         for i in range(np.uint64(count)):
-            spare[i] = v[frame, 0, i] * v[frame, 0, i]
-        for axis in range(1, dim):
-            for i in range(np.uint64(count)):
-                spare[i] = fma(v[frame, axis, i], v[frame, axis, i], spare[i])
-        moving, speeds = 0.0, 0.0
-        for i in range(np.uint64(count)):
-            speed = math.sqrt(spare[i])
+            vx, vy, vz = v[frame, 0, i], has_y * v[frame, y, i], has_z * v[frame, z, i]
+            speed = math.sqrt(fma(vz, vz, fma(vy, vy, vx * vx)))
+            inverse = where(speed > 0.0, 1.0 / speed, 0.0)
+            along_x += vx * inverse
+            along_y += vy * inverse
+            along_z += vz * inverse
             moving += where(speed > 0.0, 1.0, 0.0)
             speeds += speed
-            spare[i] = where(speed > 0.0, 1.0 / speed, 0.0)
         for axis in range(dim):
-            total = 0.0
-            for i in range(np.uint64(count)):
-                total += v[frame, axis, i] * spare[i]
-            out[axis, first + frame] = total / count
+            along = where(axis == 0, along_x, where(axis == 1, along_y, along_z))
+            out[axis, first + frame] = along / count
         out[dim, first + frame], out[dim + 1, first + frame] = moving / count, speeds / count
 
 
+def _total(values: Any) -> float:
+    total = 0.0
+    for i in range(np.uint64(values.size)):
+        total += values[i]
+    return total
+
+
 # A small school is summed fish by fish, so that its replicas get the same digits in any pack.
-_scatter_in_turn, _headings_in_turn = strict(_scatter), strict(_headings)
-scatter, headings = lean(_scatter), lean(_headings)
+_scatter_in_turn, _scatter_freely = strict(_scatter), lean(_scatter)
+_headings_in_turn, _headings_freely = strict(_headings), lean(_headings)
+_total_in_turn, _total_freely = strict(_total), lean(_total)
 
 
 def columns(kind: str, dim: int) -> int:
@@ -73,9 +83,9 @@ def summed(kind: str, x: Array, v: Array) -> Array:
     (frames, dim, n), element = points.shape, points.dtype if points.dtype.names else float
     out, is_small = np.empty((columns(kind, dim), frames), element), n <= SMALL_SCHOOL
     if kind == "headings":
-        (_headings_in_turn if is_small else headings)(points, n, out, 0, np.empty(n, element))
+        (_headings_in_turn if is_small else _headings_freely)(points, n, out, 0)
     else:
-        (_scatter_in_turn if is_small else scatter)(points, n, out, 0)
+        (_scatter_in_turn if is_small else _scatter_freely)(points, n, out, 0)
     return out
 
 
@@ -95,23 +105,11 @@ def merged(kind: str, parts: Array, counts: Array) -> Array:
     return whole
 
 
-@lean
-def _total_in_any_order(values: Any) -> float:
-    total = 0.0
-    for i in range(np.uint64(values.size)):
-        total += values[i]
-    return total
-
-
 @strict
 def total_of(values: Any, first: int, count: int, is_in_turn: bool) -> float:
     """The sum of a stretch of an array."""
-    if not is_in_turn:
-        return _total_in_any_order(values[first : first + count])
-    total = 0.0
-    for i in range(first, first + count):
-        total += values[i]
-    return total
+    stretch = values[first : first + count]
+    return float(_total_in_turn(stretch) if is_in_turn else _total_freely(stretch))
 
 
 @lean
@@ -125,11 +123,11 @@ def record(
     """
     of_velocities, of_headings, of_positions = parts
     if of_velocities.size:
-        scatter(seen[:1], count, of_velocities[chunk], frame)
+        _scatter_freely(seen[:1], count, of_velocities[chunk], frame)
     if of_headings.size:
-        headings(seen[:1], count, of_headings[chunk], frame, seen[2, 0])
+        _headings_freely(seen[:1], count, of_headings[chunk], frame)
     if of_positions.size:
-        scatter(seen[1:2], count, of_positions[chunk], frame)
+        _scatter_freely(seen[1:2], count, of_positions[chunk], frame)
     for kind, frames in enumerate((vs, xs)):
         for axis in range(frames.shape[1] if frames.size else 0):
             for i in range(np.uint64(count)):

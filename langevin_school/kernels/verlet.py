@@ -33,7 +33,7 @@ class Lists(NamedTuple):
 
     listed_at: Array  # the positions, on (axis, fish), that the lists were made from
     clock: Any  # the steps that they have served, and those that are left of a pause
-    is_made: Any
+    is_made: Any  # whether the rest has been made from `listed_at`: after a restart it has not
     ends: Any
     others: Any
     rows: Any  # where the columns of one team end
@@ -54,12 +54,6 @@ def lists_for(dim: int, n: int) -> Lists:
 def is_listed(lists: Lists) -> bool:
     """Whether this step's neighbours are in the lists. If not, they are in the cells."""
     return lists.clock[_AGE] > 0
-
-
-@inlined
-def _shortest(offset: float, box: float, per_box: float) -> float:
-    """In open water `box` and `per_box` are 0."""
-    return offset - box * np.rint(offset * per_box)
 
 
 @inlined
@@ -114,14 +108,14 @@ def _make(reach: float, box: float, space: Space, lists: Lists) -> bool:
 @lean
 def _has_strayed(x: Array, limit: float, box: float, listed_at: Array, squares: Array) -> bool:
     """Whether some fish has moved by over `limit`, not counting the move that all have shared."""
-    n, per_box = np.uint64(x.shape[1]), 1 / box if box else 0.0
+    n = np.uint64(x.shape[1])
     for axis in range(len(x)):
         shared = 0.0
         for i in range(n):
-            shared += _shortest(x[axis, i] - listed_at[axis, i], box, per_box)
+            shared += nearest_image(x[axis, i] - listed_at[axis, i], box)
         shared /= n
         for i in range(n):
-            own = _shortest(x[axis, i] - listed_at[axis, i], box, per_box) - shared
+            own = nearest_image(x[axis, i] - listed_at[axis, i], box) - shared
             squares[i] = own * own + (squares[i] if axis else 0.0)
     strays = 0
     for i in range(n):
@@ -129,26 +123,31 @@ def _has_strayed(x: Array, limit: float, box: float, listed_at: Array, squares: 
     return strays > 0
 
 
+@inlined
+def _list_anew(x: Array, lists: Lists) -> None:
+    lists.is_made[0] = False
+    for axis in range(len(x)):
+        for i in range(np.uint64(x.shape[1])):
+            lists.listed_at[axis, i] = x[axis, i]
+
+
 @lean
 def refresh(x: Array, reach: float, box: float, space: Space, lists: Lists) -> None:
     """Get ready to find the neighbours at `x`, and put those positions into `space.ordered`."""
-    clock, skin, n = lists.clock, _SKIN * reach, np.uint64(x.shape[1])
-    if clock[_AGE] and _has_strayed(x, 0.5 * skin, box, lists.listed_at, space.near[0]):
-        clock[_PAUSED] = _PAUSE if clock[_AGE] < _SHORTEST_USE else 0
-        clock[_AGE] = 0
-    if not (clock[_AGE] or clock[_PAUSED]):
-        lists.is_made[0] = False
-        for axis in range(len(x)):
-            for i in range(n):
-                lists.listed_at[axis, i] = x[axis, i]
-    is_needed = not (clock[_PAUSED] or lists.is_made[0])
-    if is_needed and not _make(reach + skin, box, space, lists):
-        clock[_PAUSED] = _PAUSE
+    clock, skin = lists.clock, _SKIN * reach
+    if is_listed(lists) and _has_strayed(x, 0.5 * skin, box, lists.listed_at, space.near[0]):
+        has_paid = clock[_AGE] >= _SHORTEST_USE
+        clock[_AGE], clock[_PAUSED] = 0, 0 if has_paid else _PAUSE
+    if not clock[_PAUSED]:
+        if not is_listed(lists):
+            _list_anew(x, lists)
+        do_fit = lists.is_made[0] or _make(reach + skin, box, space, lists)
+        clock[_PAUSED] = 0 if do_fit else _PAUSE
     if clock[_PAUSED]:
         clock[_PAUSED] -= 1
         regroup(x, reach, box, space)
         return
     clock[_AGE] += 1
     for axis in range(len(x)):
-        for i in range(n):
+        for i in range(np.uint64(x.shape[1])):
             space.ordered[axis, i] = x[axis, np.uint64(space.order[i])]

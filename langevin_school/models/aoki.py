@@ -9,8 +9,9 @@ from langevin_school.core.arrays import Array
 from langevin_school.kernels import agents
 from langevin_school.kernels.agents import PER_WORD, in_view, take_least, turned
 from langevin_school.kernels.cells import gather, regroup
+from langevin_school.kernels.either import where
 from langevin_school.kernels.jit import inlined, lean
-from langevin_school.kernels.lanes import WIDTH, absolute, how_many, load, store, where
+from langevin_school.kernels.lanes import WIDTH, how_many, load, store
 from langevin_school.kernels.noise import Stream, locate
 from langevin_school.models.base import State, count, option, quantity
 from langevin_school.models.compiled_agents import CompiledRule, GammaSwimmers
@@ -42,7 +43,7 @@ def _rank(fish: Array, i: int, near: Array, count: int, rule: Rule, far: bool, k
         dx, dy = load(near, (0, j)) - fish[0, i], load(near, (1, j)) - fish[1, i]
         ahead, r2 = dx * fish[2, i] + dy * fish[3, i], dx * dx + dy * dy
         visible = in_view(ahead, r2, rule.cone) & (r2 <= reach * reach)
-        store(keys, j, where(visible, r2 if far else -ahead * absolute(ahead) / r2, np.inf))
+        store(keys, j, where(visible, r2 if far else -ahead * abs(ahead) / r2, np.inf))
         seen += how_many(visible)
     return min(seen, rule.neighbours)
 

@@ -10,7 +10,7 @@ from langevin_school.kernels import agents
 from langevin_school.kernels.agents import in_view
 from langevin_school.kernels.cells import gather, regroup
 from langevin_school.kernels.jit import inlined, lean
-from langevin_school.kernels.lanes import WIDTH, bits, spread, sqrt
+from langevin_school.kernels.lanes import WIDTH, bits, spread
 from langevin_school.kernels.noise import Stream, locate
 from langevin_school.kernels.vectors import added3, dot3, load3, offsets3, three, total3, unit3
 from langevin_school.models.base import State, quantity
@@ -37,7 +37,7 @@ def _wish(rule: Rule, fish: Array, i: int, near: Array, count: int) -> Any:
     for j in range(0, count, WIDTH):
         offset = offsets3(fish, i, near, j)
         r2 = dot3(offset, offset)
-        inverse, seen = 1.0 / sqrt(r2), in_view(dot3(offset, heading), r2, rule.cone)
+        inverse, seen = 1.0 / math.sqrt(r2), in_view(dot3(offset, heading), r2, rule.cone)
         close, beside = (r2 > 0.0) & (r2 < rule.repulsion**2), r2 < rule.orientation**2
         away = added3(away, close, -inverse, offset)
         along = added3(along, seen & beside, 1.0, load3(near, 3, j))

@@ -8,9 +8,10 @@ import numpy as np
 from langevin_school.core.arrays import Array
 from langevin_school.kernels import agents
 from langevin_school.kernels.agents import angle_to, in_view, take_least, turned
-from langevin_school.kernels.cells import gather, nearest_image, regroup, wrapped
+from langevin_school.kernels.cells import gather, nearest_image, regroup
+from langevin_school.kernels.either import where
 from langevin_school.kernels.jit import inlined, lean
-from langevin_school.kernels.lanes import WIDTH, bits, load, rint, spread, store, total, where
+from langevin_school.kernels.lanes import WIDTH, bits, load, spread, store, total
 from langevin_school.kernels.noise import locate
 
 
@@ -117,8 +118,8 @@ def _hunt(rule: Rule, fish: Array, n: int, predator: Array, work: Array) -> None
     """Fish near the predator turn from it, whatever the zones said. Then it turns and moves."""
     mean_x, mean_y = 0.0, 0.0
     for i in range(n):
-        dx = wrapped(fish[0, i] - predator[0], rule.image)
-        dy = wrapped(fish[1, i] - predator[1], rule.image)
+        dx = nearest_image(fish[0, i] - predator[0], rule.image)
+        dy = nearest_image(fish[1, i] - predator[1], rule.image)
         mean_x, mean_y, r2 = mean_x + dx, mean_y + dy, dx * dx + dy * dy
         ahead = -dx * fish[2, i] - dy * fish[3, i]
         if r2 < rule.alarm**2 and ahead * abs(ahead) >= rule.alarm_view * r2:
@@ -162,7 +163,7 @@ def advance(
                 agents.swim(fish, v, i, x, y, rule.speed, rule.dt)
                 for axis in range(2 if rule.box else 0):
                     place = load(fish, (axis, i))
-                    store(fish, (axis, i), place - rule.box * rint(place / rule.box - 0.5))
+                    store(fish, (axis, i), place - rule.box * np.rint(place / rule.box - 0.5))
         agents.record(fish, v, frame, xs, vs)
         if rule.alarm:
             seen_at[frame, 0], seen_at[frame, 1] = predator[0], predator[1]

@@ -10,8 +10,9 @@ from langevin_school.core.errors import InputError
 from langevin_school.kernels import agents
 from langevin_school.kernels.agents import in_view
 from langevin_school.kernels.cells import gather, regroup
+from langevin_school.kernels.either import where
 from langevin_school.kernels.jit import inlined, lean
-from langevin_school.kernels.lanes import WIDTH, spread, sqrt, where
+from langevin_school.kernels.lanes import WIDTH, spread
 from langevin_school.kernels.noise import Stream, locate
 from langevin_school.kernels.vectors import added3, dot3, load3, offsets3, three, total3, unit3
 from langevin_school.models.base import State, quantity
@@ -39,7 +40,7 @@ def _social_force(rule: Rule, fish: Array, i: int, near: Array, count: int) -> A
     for j in range(0, count, WIDTH):
         offset = offsets3(fish, i, near, j)
         r2 = dot3(offset, offset)
-        r = sqrt(r2)
+        r = math.sqrt(r2)
         seen = in_view(dot3(offset, heading), r2, rule.cone) & (r <= rule.sight)
         aligning = (r >= rule.repulsion) & (r <= rule.attraction)
         pull = (r - rule.attraction) / (rule.saturation - rule.attraction)

@@ -10,19 +10,9 @@ from langevin_school.core.errors import InputError
 from langevin_school.kernels import agents
 from langevin_school.kernels.agents import angle_to, in_view, turned
 from langevin_school.kernels.cells import gather, regroup
+from langevin_school.kernels.either import where
 from langevin_school.kernels.jit import inlined, lean
-from langevin_school.kernels.lanes import (
-    WIDTH,
-    bits,
-    counting,
-    least,
-    load,
-    spread,
-    sqrt,
-    store,
-    total,
-    where,
-)
+from langevin_school.kernels.lanes import WIDTH, bits, counting, least, load, spread, store, total
 from langevin_school.kernels.noise import Stream, locate
 from langevin_school.models.base import State, quantity
 from langevin_school.models.compiled_agents import CompiledRule, GammaSwimmers
@@ -62,7 +52,7 @@ def _survey(rule: Rule, fish: Array, i: int, near: Array, count: int, work: Arra
         anyone |= bits(seen)
         crowding = (r2 > 0.0) & (r2 <= close)
         if bits(crowding):
-            inverse = 1.0 / sqrt(r2)
+            inverse = 1.0 / math.sqrt(r2)
             away_x -= total(where(crowding, dx * inverse, 0.0))
             away_y -= total(where(crowding, dy * inverse, 0.0))
     balanced = away_x * away_x + away_y * away_y < 1e-24

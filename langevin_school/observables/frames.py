@@ -44,8 +44,9 @@ class Frames:
         gathered -= gathered.mean(axis=2, keepdims=True)
         return gathered
 
-    @cached_property
+    @property
     def space(self) -> cells.Space:
+        """Fresh room for a search. It is not kept, since it is larger than the frame itself."""
         return cells.space_for(self.x.shape[1], *self.x.shape[1:])
 
     @property

@@ -18,6 +18,7 @@ from langevin_school.models.base import Model, State
 from langevin_school.observables import own
 from langevin_school.observables.own import Functions, Observe
 from langevin_school.observables.registry import Observable
+from langevin_school.stats.series import is_settled
 
 LONG_STEP = 1.5  # times the default: beyond it, the bias of an average is not known
 _CHEAP_STRIDE = 10_000  # over the detail: a stride at which measuring costs little
@@ -70,7 +71,7 @@ class Plan:
     @property
     def first_settled(self) -> int:
         """The first record after the burn-in."""
-        return int((self.recorded_steps * self.dt).searchsorted(self.burn_in * (1 - 1e-12)))
+        return int(is_settled(self.recorded_steps * self.dt, self.burn_in).argmax())
 
     @property
     def fastest_start(self) -> float:

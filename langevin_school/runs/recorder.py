@@ -1,6 +1,7 @@
 """From a stepper's frames to the records of its replicas, keeping no fish that are not used."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -17,14 +18,30 @@ _BLOCK_BYTES = 2**20  # of velocities waiting to be measured
 _MOST_FRAMES = 2**13  # in a block that holds no fish
 
 
+def _stacked(arrays: Sequence[Array]) -> Array:
+    """A lone replica may be very large, so it is not copied."""
+    return np.ascontiguousarray(arrays[0])[None] if len(arrays) == 1 else np.array(arrays)
+
+
 class Recorder:
-    """Fills an `output` that has these replicas along its first axis.
+    """Drives a stepper, and fills an `output` that has its replicas along the first axis.
 
     The frames of a block are measured together: first by time, and within that by replica.
     """
 
-    def __init__(self, plan: Plan, output: Mapping[str, Array], keeps_state: bool) -> None:
-        self.plan, self.output = plan, output
+    def __init__(
+        self,
+        plan: Plan,
+        stepper: Stepper,
+        width: int,
+        starts: Sequence[State],
+        output: Mapping[str, Array],
+        keeps_state: bool,
+    ) -> None:
+        """The first record is made here, of the `starts` from which the stepper sets out."""
+        self.plan, self.stepper, self.width, self.output = plan, stepper, width, output
+        self.replicas, self.count = len(starts), 0  # `count` is of the frames last taken
+        self.starting_speed = float(np.abs(starts[0].v[:, :100]).max())
         measures = plan.measures.values()
         self.kinds = {each.from_sums for each in measures} - {""}
         if plan.model.period:  # where the school's centre is no plain mean
@@ -32,28 +49,49 @@ class Recorder:
         keeps_fish = keeps_state or plan.trajectories
         self.follows_positions = keeps_fish or any(each.needs_positions for each in measures)
         self.needs_fish = keeps_fish or any(each.from_sums not in self.kinds for each in measures)
+        self._measure(self._first_frames(starts), 0)
 
-    def begin(self, states: Sequence[State]) -> Frames:
-        """The replicas' first frames. They are measured once the stepper has added its own."""
-        self.replicas = len(states)
-        is_alone = len(states) == 1 and not self.needs_fish  # and may be too large to copy
-        x, v = (each[0][None] if is_alone else np.array(each) for each in zip(*states, strict=True))
-        summed = {kind: sums.summed(kind, x, v) for kind in self.kinds}
-        return self.plan.model.frames(x[: len(x) * self.follows_positions], v, sums=summed)
-
-    def watch(self, stepper: Stepper, width: int) -> None:
-        """Make room for the stepper's frames."""
-        plan, self.stepper = self.plan, stepper
         self.is_summed = stepper.takes_sums(self.kinds | {"velocities"})  # which show a divergence
         if plan.follows_noise:
             stepper.follow_noise()
-        fish = plan.bodies * (self.needs_fish or not self.is_summed)
-        shape = (plan.model.dim, fish, width)
+        self.fish = plan.bodies * (self.needs_fish or not self.is_summed)  # in a stored frame
         # Even with no fish stored, there are the sums of each few hundred of them.
-        size = 8 * plan.model.dim * width * (fish or plan.bodies / 100)
+        size = 8 * plan.model.dim * width * (self.fish or plan.bodies / 100)
         self.room = int(max(1, min(_BLOCK_BYTES // size, _MOST_FRAMES, plan.records)))
-        self._vs = packed(aligned(self.room, *shape))
-        self._xs = packed(aligned(self.room * self.follows_positions, *shape))
+
+    def _first_frames(self, starts: Sequence[State]) -> Frames:
+        x, v = map(_stacked, zip(*starts, strict=True))
+        summed = {kind: sums.summed(kind, x, v) for kind in self.kinds}
+        return self.plan.model.frames(
+            x[: len(x) * self.follows_positions], v, self.stepper.own, summed
+        )
+
+    @cached_property
+    def _block(self) -> tuple[Array, Array]:
+        """For positions and velocities. Made late, it can have the memory that the starts had."""
+        shape = (self.plan.model.dim, self.fish, self.width)
+        xs, vs = aligned(self.room * self.follows_positions, *shape), aligned(self.room, *shape)
+        return packed(xs), packed(vs)
+
+    @property
+    def _taken(self) -> tuple[Array, Array]:
+        xs, vs = self._block
+        return xs[: self.count], vs[: self.count]
+
+    def advance(self, steps: int, count: int) -> None:
+        """Take the next `count` frames, at most `room`, which are `steps` apart."""
+        self.count = count
+        self.stepper.advance(steps, *self._taken)
+
+    @property
+    def fastest(self) -> float:
+        """The size of the last velocities: of the largest component, where fish are stored."""
+        if self.fish:
+            v = unpacked(self._taken[1][-1])[..., : self.replicas]
+        else:
+            means = self.stepper.sums["velocities"][:, -1]
+            v = np.append(means[:-1], np.sqrt(means[-1]))
+        return float(max(v.max(), -v.min()))
 
     def _by_replica(self, frames: Array) -> Array:
         """On (frame and replica, axis, fish), from a stepper's frames."""
@@ -63,44 +101,36 @@ class Recorder:
         by_replica = np.ascontiguousarray(lanes.transpose(0, 3, 1, 2))
         return by_replica.reshape(len(frames) * self.replicas, *by_replica.shape[2:])
 
-    def _summed(self, kind: str, xs: Array, vs: Array) -> Array:
-        lanes = unpacked(sums.summed(kind, xs, vs))[..., : self.replicas]
+    def _summed(self, kind: str) -> Array:
+        if self.is_summed:
+            return self.stepper.sums[kind]
+        lanes = unpacked(sums.summed(kind, *self._taken))[..., : self.replicas]
         return lanes.reshape(len(lanes), -1)
 
-    def advanced(self, steps: int, count: int) -> Frames:
-        """The next `count` frames, at most `room`, which are `steps` apart."""
-        stepper, xs, vs = self.stepper, self._xs[:count], self._vs[:count]
-        stepper.advance(steps, xs, vs)
-        summed = (
-            stepper.sums if self.is_summed else {k: self._summed(k, xs, vs) for k in self.kinds}
-        )
-        return self.plan.model.frames(
-            self._by_replica(xs), self._by_replica(vs), stepper.own, summed
-        )
+    def keep(self, first: int) -> None:
+        """Measure the frames last taken, as the records from `first` on."""
+        xs, vs = map(self._by_replica, self._taken)
+        summed = {kind: self._summed(kind) for kind in self.kinds}
+        self._measure(self.plan.model.frames(xs, vs, self.stepper.own, summed), first)
+        if self.plan.follows_noise:
+            path = self.stepper.noise_path[..., : self.replicas].transpose(0, 2, 1)
+            self._put("noise_path", path.reshape(self.count * self.replicas, -1), first)
 
-    def last_velocities(self, frames: Frames) -> Array:
-        """Numbers of the size of the last velocities: those of the fish, where they are stored."""
-        if not self._vs.size:
-            means = frames.summed("velocities")[:, -1]
-            return np.append(means[:-1], np.sqrt(means[-1]))
-        return unpacked(self._vs[len(frames.v) // self.replicas - 1])[..., : self.replicas]
+    def last_states(self) -> list[State]:
+        """Of each replica. The recorder must have been told to keep the state."""
+        xs, vs = (self._by_replica(each[-1:]) for each in self._taken)
+        return [State(x.copy(), v.copy()) for x, v in zip(xs, vs, strict=True)]
 
-    def keep(self, frames: Frames, first: int) -> None:
-        """Measure these frames, as the records from `first` on."""
-        count = len(frames.v) // self.replicas
+    def _put(self, name: str, values: Array, first: int) -> None:
+        by_time = values.reshape(-1, self.replicas, *values.shape[1:])
+        self.output[name][:, first : first + len(by_time)] = by_time.swapaxes(0, 1)
 
-        def put(name: str, values: Array) -> None:
-            by_time = values.reshape(count, self.replicas, *values.shape[1:])
-            self.output[name][:, first : first + count] = by_time.swapaxes(0, 1)
-
+    def _measure(self, frames: Frames, first: int) -> None:
         for name, observable in self.plan.measures.items():
             if not observable.of_path:
-                put(name, observable.measure(frames))
+                self._put(name, observable.measure(frames), first)
         if "paths" in self.output:
-            put("paths", frames.x)
-        if self.plan.follows_noise and first:
-            path = self.stepper.noise_path[..., : self.replicas].transpose(0, 2, 1)
-            put("noise_path", path.reshape(count * self.replicas, -1))
+            self._put("paths", frames.x, first)
         if self.plan.trajectories:
-            put("position", frames.x.transpose(0, 2, 1))
-            put("velocity", frames.v.transpose(0, 2, 1))
+            self._put("position", frames.x.transpose(0, 2, 1), first)
+            self._put("velocity", frames.v.transpose(0, 2, 1), first)

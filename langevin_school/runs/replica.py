@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -53,7 +52,6 @@ class Runner:
         self.pace = max(1, int(4e6 / (plan.scheme.step_cost * width)))  # steps in one call
         if plan.method == "sdeint":
             self.pace = 1
-        self._ordinary_speed = 0.0
 
     @cached_property
     def _speed_limit(self) -> float:
@@ -63,29 +61,27 @@ class Runner:
     def _initial_states(self, replicas: range) -> list[State]:
         plan, start = self.plan, self.plan.start
         if not isinstance(start, str):
-            return [State(start.x.copy(), start.v.copy()) for _ in replicas]
+            return [start] * len(replicas)
         # A model with no fish has nothing to draw, so one start serves for all its replicas.
         drawn = replicas if plan.model.has_fish else replicas[:1]
         streams = (Stream(plan.seed, self.point, replica) for replica in drawn)
         states = [plan.model.start(plan.n, start, stream.for_start()) for stream in streams]
         return states * (len(replicas) // len(drawn))
 
-    def _begin(self, replicas: range, recorder: Recorder, states: Sequence[State] | None) -> None:
-        """Set the replicas going under the recorder's eye, and make their first record."""
+    def _begin(
+        self, replicas: range, output: Mapping[str, Array], states: Sequence[State] | None
+    ) -> Recorder:
+        """Set the replicas going, and make their first record."""
         plan, stream = self.plan, Stream(self.plan.seed, self.point, replicas[0])
-        leader, *others = states or self._initial_states(replicas)
-        self._ordinary_speed = _ORDINARY * float(np.abs(leader.v[:, :100]).max())
-        first = recorder.begin([leader, *others])
-        stepper = plan.scheme.stepper(
-            leader, plan.dt, plan.method, stream, Pack(self.width, others)
-        )
+        starts = states or self._initial_states(replicas)
+        pack = Pack(self.width, starts[1:])
+        stepper = plan.scheme.stepper(starts[0], plan.dt, plan.method, stream, pack)
         stepper.share_among(self.threads)
-        recorder.keep(replace(first, own=stepper.own) if stepper.own else first, 0)
-        recorder.watch(stepper, self.width)
+        return Recorder(plan, stepper, self.width, starts, output, self.keeps_state)
 
-    def _check(self, v: Array, steps: int) -> None:
-        fastest = max(v.max(), -v.min())
-        if fastest < self._ordinary_speed or fastest < self._speed_limit:  # False for NaN
+    def _check(self, recorder: Recorder, steps: int) -> None:
+        fastest = recorder.fastest  # both of these tests fail for NaN
+        if fastest < _ORDINARY * recorder.starting_speed or fastest < self._speed_limit:
             return
         plan = self.plan
         advised = min(plan.default_step, plan.dt / 4)
@@ -120,17 +116,16 @@ class Runner:
         if plan.of_paths:
             shape = (len(replicas), plan.records, plan.model.dim, plan.bodies)
             output = {**output, "paths": np.empty(shape)}
-        recorder = Recorder(plan, output, self.keeps_state)
-        self._begin(replicas, recorder, states)
+        recorder = self._begin(replicas, output, states)
         done = saver.resume(recorder.stepper, output) if saver else 0
         while done < plan.steps:
             steps, count = self._next_batch(done, recorder.room)
             began, first_record = time.perf_counter(), -(-(done + steps) // every)
-            frames = recorder.advanced(steps, count)
+            recorder.advance(steps, count)
             done += steps * count
-            self._check(recorder.last_velocities(frames), done)
+            self._check(recorder, done)
             if done % every == 0 or done == plan.steps:
-                recorder.keep(frames, first_record)
+                recorder.keep(first_record)
             self._learn_pace(steps * count, time.perf_counter() - began)
             if saver and done < plan.steps:
                 saver.offer(recorder.stepper, output, done)
@@ -140,5 +135,4 @@ class Runner:
                 records[:] = plan.measures[name].measure(plan.model.frames(paths, paths[:0]))
         if saver:
             saver.finish(output)
-        last = range(-len(replicas), 0) if self.keeps_state else ()
-        return [State(frames.x[k].copy(), frames.v[k].copy()) for k in last]
+        return recorder.last_states() if self.keeps_state else []

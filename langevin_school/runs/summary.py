@@ -12,7 +12,7 @@ from langevin_school.core.errors import InputError, warn
 from langevin_school.models import provenance
 from langevin_school.observables.registry import is_one_number, range_of
 from langevin_school.stats.periodogram import unbroken_pieces
-from langevin_school.stats.series import Average, average
+from langevin_school.stats.series import Average, average, is_settled
 from langevin_school.stats.spectrum import SpectrumFit, fit_spectrum
 
 if TYPE_CHECKING:
@@ -35,7 +35,7 @@ class Series(NamedTuple):
 def settled(run: xr.Dataset, name: str) -> Array:
     """An observable after the burn-in, on (replica, time)."""
     variable = run[name] if "replica" in run[name].dims else run[name].expand_dims("replica")
-    after = run["time"].values >= (run.attrs["burn_in"] * (1 - 1e-12) or -np.inf)
+    after = is_settled(run["time"].values, run.attrs["burn_in"])
     return np.asarray(variable.transpose("replica", "time").values[:, after])
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import stdtr
 
 from langevin_school.core.arrays import Array
@@ -12,6 +13,11 @@ from langevin_school.stats.means import mean_of
 
 LONG_ENOUGH = 50  # correlation times
 _DRIFT_LEVEL = 0.001  # chance that a stationary series is said to drift
+
+
+def is_settled(times: NDArray[np.floating], burn_in: float) -> NDArray[np.bool_]:
+    """Which times are after the burn-in, to rounding. With no burn-in, even negative ones are."""
+    return times >= (burn_in * (1 - 1e-12) or -np.inf)
 
 
 def _autocorrelations(groups: Array) -> tuple[Array, Array]:
