@@ -6,6 +6,7 @@ find where the curves cross, so the aiming has no part in the result.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -20,8 +21,8 @@ from langevin_school.models.niwa_like import niwa_or_none
 from langevin_school.models.school import School
 from langevin_school.models.sizes import is_mean_field
 from langevin_school.models.terms.term import FishTerm
-from langevin_school.runs.budget import BURN_IN, Budget
-from langevin_school.runs.controlled import can_control, square_moments
+from langevin_school.runs.budget import BURN_IN, Budget, replica_means
+from langevin_school.runs.controlled import can_control
 from langevin_school.stats.crossing import (
     curved_zero,
     first_crossing,
@@ -38,12 +39,9 @@ _SQUARE = "group_speed_sq"
 _FACTOR = "factor_on_the_noise"
 _REPLICAS = 24
 _TRIAL = 1 / 6  # of the work, at most, for a trial run: about what each of the last runs gets
-# Correlation times at each probe. With control variates, more would hardly narrow the interval.
-_ENOUGH = 1500
 _SPAN = 0.1  # the last runs cover this share of the ratio's whole range, either side
 _WIDEST = 0.06  # and no more than this in ln(noise), beyond which the curves bend
 _MEANINGLESS = 20.0  # the width of an interval in the logarithm, beyond which it says nothing
-_CENTRAL = 0.6  # the middle part of the probes' range, in which a first crossing is accepted
 # In ln(noise), the method misses by less than this on the exact moments of Niwa's thrust with no
 # grouping force. It misses by 0.003 at a fixed speed and by 0.004 for the thrust 1/s - 1, so other
 # schools are allowed more.
@@ -51,6 +49,25 @@ _LEFT_OVER = 0.002
 _LEFT_OVER_ELSEWHERE = 0.005
 # Over the smallest size. From 8 fish on, precise runs at omega = J miss the exact theory by 0.008.
 _LEFT_OVER_IF_HELD = 0.08
+
+
+@dataclass(frozen=True)
+class _Design:
+    """How the search spends its work, which depends on how precise a run is."""
+
+    glance: float  # correlation times at each probe, while aiming
+    looks: int  # at the middle size. Wide probes understate the slope, and a second mends that.
+    last_look: float  # the share of the work for aiming at the largest size
+    enough: float  # correlation times at each of the last probes, beyond which little is gained
+    # The middle part of the probes' range in which a first crossing is accepted. From plain
+    # averages, one near the end has a wide interval.
+    central: float
+    # A parabola costs some precision, and is worth that where the bend is the larger error.
+    zero: Callable[[Array, Array], float]
+
+
+_PLAIN = _Design(glance=300, looks=1, last_look=0.1, enough=math.inf, central=0.6, zero=fitted_zero)
+_CONTROLLED = _Design(glance=150, looks=2, last_look=0.0, enough=1500, central=1, zero=curved_zero)
 
 
 def critical_ratio(dim: int) -> float:
@@ -110,6 +127,9 @@ class _Axis:
     def at(self, u: float) -> School:
         return self.model.replace(**{self.parameter: math.exp(self.sign * u)})
 
+    def design(self, u: float) -> _Design:
+        return _CONTROLLED if can_control(self.at(u), SIZES[-1]) else _PLAIN
+
     def step(self, *places: float) -> float:
         return min(scheme_for(self.at(u), SIZES[-1]).default_step(amplified=False) for u in places)
 
@@ -122,19 +142,20 @@ class _Axis:
     def moments(self, budget: Budget, n: int, places: Array, **sampling: Any) -> Array:
         """On (replica, place, moment). `sampling` is that of `Budget.stationary`, at each place."""
         starts = ["polarized" if k < len(places) / 2 else "disordered" for k in range(len(places))]
-        found = [
-            square_moments(budget, self.at(u), n, start=start, **sampling)
+        sampling |= {"observe": _SQUARE, "controlled": True}
+        runs = (
+            budget.stationary(self.at(u), n, start=start, **sampling)
             for u, start in zip(places, starts, strict=True)
-        ]
-        return np.stack(found, axis=1)
+        )
+        return np.stack([replica_means(run, _SQUARE, 1, 2) for run in runs], axis=1)
 
     def glance(
         self, budget: Budget, n: int, places: Array, memory: float, work: float = 0.0
     ) -> Array:
         """Rough ratios, from a short run at each place, or from `work` if that buys more."""
         dt = self.step(places[0], places[-1])
-        memories = 150 if can_control(self.at(places[0]), n) else 300
-        time = max(memories * memory, budget.affordable(self.model, n, work, dt) / len(places))
+        shortest = self.design(places[0]).glance * memory
+        time = max(shortest, budget.affordable(self.model, n, work, dt) / len(places))
         sampling = {"dt": dt, "time": time, "replicas": 4}
         found = self.moments(budget.named("aim"), n, places, memory=memory, **sampling)
         return moment_ratio(found.mean(axis=0))
@@ -155,15 +176,15 @@ def _aim(
         raise NotApplicableError(f"no transition shows in this range of {axis.parameter}")
     near = np.argsort(np.abs(logs - centre))[:3]
     steepness = slope(logs[near], ratios[near])
-    # Wide probes understate the slope. Where runs are precise enough, a second look mends that.
-    looks, last_look = (2, 0.0) if can_control(axis.at(centre), SIZES[2]) else (1, work / 10)
-    for n in (*[SIZES[2] // 4] * looks, SIZES[2], None):
+    design = axis.design(centre)
+    for n in (*[SIZES[2] // 4] * design.looks, SIZES[2], None):
         if not (steepness > 0 and logs[0] < centre < logs[-1]):
             raise NotApplicableError("the moment ratio does not rise steadily within this range")
         if n:  # four times the fish make the rise twice as steep
             places = centre + min(0.15 * whole / steepness, 0.5) * np.linspace(-1, 1, PROBES)
             memory = axis.memory(budget, n, centre, _TRIAL * work)
-            ratios = axis.glance(budget, n, places, memory, last_look if n == SIZES[2] else 0.0)
+            spare = design.last_look * work if n == SIZES[2] else 0.0
+            ratios = axis.glance(budget, n, places, memory, spare)
             centre, steepness = fitted_zero(places, ratios - level), slope(places, ratios)
     return axis, centre, steepness, memory
 
@@ -188,10 +209,9 @@ def _noise_worth(
     return abs(slope(places, along_noise.glance(budget, SIZES[-1], places, memory))) / steepness
 
 
-def _crossing(logs: Array, weights: Array, moments: list[Array], is_precise: bool) -> Estimate:
-    """A parabola costs some precision, and is worth that where the bend is the larger error."""
-    zero = curved_zero if is_precise else fitted_zero
-    return jackknife(lambda means: zero(logs, weights @ moment_ratio(means)), np.stack(moments, 1))
+def _crossing(logs: Array, weights: Array, moments: list[Array], design: _Design) -> Estimate:
+    by_replica = np.stack(moments, axis=1)
+    return jackknife(lambda means: design.zero(logs, weights @ moment_ratio(means)), by_replica)
 
 
 def _is_held(model: School) -> bool:
@@ -241,22 +261,21 @@ def locate(
         budget.affordable(model, n, work * share / shares.sum(), dt) / PROBES
         for n, share in zip(schools, shares, strict=True)
     ]
-    if times[-1] < _REPLICAS * BURN_IN * memory:
+    design, shortest = axis.design(centre), budget.share_of_replicas(_REPLICAS) * BURN_IN * memory
+    if times[-1] < shortest:
         raise NotApplicableError("the school relaxes too slowly for this effort")
-    is_precise = can_control(axis.at(centre), SIZES[-1])
-    if is_precise:
-        needed = min(1.0, budget.effort * _ENOUGH * memory / times[-1])
-        times = [time * max(needed, _REPLICAS * BURN_IN * memory / times[-1]) for time in times]
-    # From plain averages, a crossing near the end of the probes has a wide interval, so the runs
-    # are made again about it. One outside them is never reported.
-    for attempt, allowed in enumerate((span if is_precise else _CENTRAL * span, span, span)):
+    needed = min(1.0, max(budget.effort * design.enough * memory, shortest) / times[-1])
+    times = [time * needed for time in times]
+    # A crossing that is not central is sought again about its place. One outside the probes is
+    # never reported.
+    for attempt, allowed in enumerate((design.central * span, span, span)):
         fresh = budget.named(attempt)
         logs = centre + span * np.linspace(-1, 1, PROBES)
         found = [
             axis.moments(fresh, n, logs, dt=dt, memory=own, time=time, replicas=_REPLICAS)
             for n, own, time in zip(schools, memories, times, strict=True)
         ]
-        log = _crossing(logs, weights, found, is_precise)
+        log = _crossing(logs, weights, found, design)
         if abs(log.value - centre) < allowed:
             break
         centre += float(np.clip(log.value - centre, -2 * span, 2 * span))

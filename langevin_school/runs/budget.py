@@ -1,6 +1,7 @@
 """Runs made on behalf of a measurement: seeded by name, and sized from a budget of work."""
 
 import hashlib
+import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass, field, replace
@@ -13,9 +14,10 @@ from langevin_school.core.arrays import Array
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.integrators.scheme import scheme_for
 from langevin_school.models.base import Model
+from langevin_school.runs.controlled import can_control, components, controlled_powers
 from langevin_school.runs.ensemble import Ensemble, as_dataset
 from langevin_school.runs.grid import Grid
-from langevin_school.runs.plan import make_plan
+from langevin_school.runs.plan import as_observe, checked_observables, make_plan
 from langevin_school.runs.pool import Tick, worker_count
 from langevin_school.runs.summary import settled
 from langevin_school.runs.sweep import varied_sweep
@@ -26,7 +28,9 @@ Made = TypeVar("Made")
 
 BURN_IN = 6.0  # correlation times, each twice the relaxation time of a simple decay
 _TRIAL_REPLICAS = 4
+_FEWEST_REPLICAS = 4  # of a brief repeat
 _RECORDS = 3  # in a correlation time
+_RECORDS_IF_CONTROLLED = 21  # V should then change little between two
 
 
 class Trial(NamedTuple):
@@ -68,6 +72,10 @@ class Budget:
     def planning(self) -> "Budget":
         """For trial runs. They are never varied, so that a varied repeat has the same design."""
         return self.varied(Variation())
+
+    def share_of_replicas(self, replicas: int) -> int:
+        """A brief repeat has fewer, or their burn-ins would make it as costly as a full one."""
+        return min(replicas, max(_FEWEST_REPLICAS, math.ceil(replicas * self.variation.sampling)))
 
     def once(self, name: Hashable, make: Callable[[], Made]) -> Made:
         """What `make` gives, shared by all who ask for this name under this seed."""
@@ -129,16 +137,29 @@ class Budget:
         replicas: int = 16,
         dt: float | None = None,
         burn_in: float | None = None,
+        controlled: bool = False,
         **options: Any,
     ) -> xr.Dataset:
-        """Sample the stationary state for `time` in all, given its correlation time `memory`."""
-        burn_in = burn_in or BURN_IN * memory
+        """Sample the stationary state for `time` in all, given its correlation time `memory`.
+
+        If `controlled`, and the model allows it, the run also records the noise, whose luck
+        `replica_means` then takes out of its averages.
+        """
+        burn_in, replicas = burn_in or BURN_IN * memory, self.share_of_replicas(replicas)
         duration = burn_in + time / replicas
         step = dt or scheme_for(model, n).step_over(duration, model.methods[0], None)
         steps = int(duration / step) + 20
-        every = max(1, int(memory / _RECORDS / step), steps // 50_000)
+        controlled = controlled and can_control(model, n, options.get("method"))
+        records = _RECORDS_IF_CONTROLLED if controlled else _RECORDS
+        every = max(1, int(memory / records / step), steps // 50_000)
         options |= {"replicas": replicas, "dt": step, "burn_in": burn_in, "record_every": every}
-        return self.run(model, n, steps=-(-steps // every) * every, **options)
+        options["steps"] = -(-steps // every) * every
+        if not controlled:
+            return self.run(model, n, **options)
+        wanted, functions = checked_observables(model, options.get("observe"))
+        options["observe"] = as_observe(dict.fromkeys([*wanted, *components(model.dim)]), functions)
+        run = self.run(model, n, follows_noise=True, **options)
+        return run.assign_attrs(observe=",".join(wanted), controlled_over=memory)
 
     def pilot(
         self, model: Model, n: int, work: float, starts: Sequence[Any] = (None,), **options: Any
@@ -172,6 +193,11 @@ class Budget:
 
 
 def replica_means(run: xr.Dataset, name: str, *powers: int) -> Array:
-    """Each replica's time average of each power of an observable, on (replica, power)."""
+    """Each replica's time average of each power of an observable, on (replica, power).
+
+    Of a `controlled` run these are not plain averages, but have the same mean and less scatter.
+    """
+    if "controlled_over" in run.attrs:
+        return controlled_powers(run, name, powers or (1,), run.attrs["controlled_over"])
     series = settled(run, name)
     return np.stack([(series**power).mean(axis=1) for power in powers or (1,)], axis=1)

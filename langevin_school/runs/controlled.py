@@ -5,7 +5,7 @@ averages.
 """
 
 import math
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
@@ -13,49 +13,65 @@ import xarray as xr
 from langevin_school.core.arrays import Array
 from langevin_school.integrators.scheme import scheme_for
 from langevin_school.models.base import Model
-from langevin_school.runs.budget import BURN_IN, Budget, replica_means
 from langevin_school.runs.summary import settled
-from langevin_school.stats.control import controlled_means, zero_mean_terms
-
-_FINER = 7  # times the usual number of records: V should change little between two
+from langevin_school.stats.control import controlled_means, is_steadier, zero_mean_terms
 
 
-def can_control(model: Model, n: int) -> bool:
-    return scheme_for(model, n).can_follow_noise(model.methods[0])
+def can_control(model: Model, n: int, method: str | None = None) -> bool:
+    return scheme_for(model, n).can_follow_noise(method or model.methods[0])
+
+
+def components(dim: int) -> list[str]:
+    """The observables that make up the school's velocity V."""
+    return [f"group_velocity_{axis}" for axis in "xyz"[:dim]]
 
 
 def noise_between_records(run: xr.Dataset) -> Array:
     """The noise on V, as normal deviates of variance 1, on (replica, interval, axis)."""
-    deviates = run.attrs["n"] * run.attrs["record_every"]
-    return np.diff(run["noise_path"].values, axis=1) / math.sqrt(deviates)
+    steps = np.diff(run["time"].values) / run.attrs["dt"]  # the last interval may be shorter
+    return np.diff(run["noise_path"].values, axis=1) / np.sqrt(run.attrs["n"] * steps)[:, None]
 
 
-def the_better(controlled: Array, plain: Array) -> Array:
-    """Of two estimates of <V^2> and <V^4>, each on (replica, moment).
+def settled_motion(run: xr.Dataset, dim: int) -> tuple[Array, Array | None]:
+    """V after the burn-in, on (replica, time, axis), from a run that has its `components`.
+
+    Also the noise from each of those records to the next, if the run could follow it.
+    """
+    velocity = np.stack([settled(run, name) for name in components(dim)], axis=2)
+    if "noise_path" not in run:
+        return velocity, None
+    noise = noise_between_records(run)
+    return velocity, noise[:, noise.shape[1] + 1 - velocity.shape[1] :]
+
+
+def along(directions: Array, vectors: Array) -> Array:
+    """The parts of some vectors along others, all on (replica, time, axis)."""
+    return np.asarray((directions * vectors).sum(axis=2) / np.linalg.norm(directions, axis=2))
+
+
+def are_moments(means: Array, least: float) -> bool:
+    """Whether a series that stays above `least` could have these, on (replica, power from 1 up).
+
+    It must hold with any one replica left out, since a jackknife will take them so.
+    """
+    without_each = (means.sum(axis=0) - means) / max(len(means) - 1, 1)
+    mean, square = without_each.T[:2]
+    return bool((mean > least).all() and (square >= mean**2).all())
+
+
+def controlled_powers(run: xr.Dataset, name: str, powers: Sequence[int], memory: float) -> Array:
+    """Each replica's estimate of the mean of each power of an observable, on (replica, power).
 
     A school that jumps between two states, as near a first-order transition, is unlike the others
-    that its multiples were fitted on. They may then add scatter, or give moments that cannot be.
+    that its multiples were fitted on. They may then add scatter, or give moments that cannot be,
+    and plain averages stand.
     """
-    without_each = controlled.sum(axis=0) - controlled  # as a jackknife will take them
-    second, fourth = without_each.T / max(len(controlled) - 1, 1)
-    is_possible = (second > 0).all() and (fourth >= second**2).all()
-    return (
-        controlled if is_possible and (controlled.var(axis=0) < plain.var(axis=0)).all() else plain
-    )
-
-
-def square_moments(budget: Budget, model: Model, n: int, memory: float, **sampling: Any) -> Array:
-    """Each replica's estimate of <V^2> and <V^4>. `sampling` is that of `Budget.stationary`."""
-    if not can_control(model, n):
-        run = budget.stationary(model, n, memory=memory, observe="group_speed_sq", **sampling)
-        return replica_means(run, "group_speed_sq", 1, 2)
-    names = [f"group_velocity_{axis}" for axis in model.axes]
-    sampling |= {"memory": memory / _FINER, "burn_in": BURN_IN * memory, "follows_noise": True}
-    run = budget.stationary(model, n, observe=names, **sampling)
-    velocity = np.stack([settled(run, name) for name in names], axis=2)
-    noise = noise_between_records(run)[:, 1 - velocity.shape[1] :]
-    square = np.square(velocity[:, :-1]).sum(axis=2)
+    series = settled(run, name)[:, :-1]
+    values = np.stack([series**power for power in (1, 2, *powers)], axis=2)
     block = math.ceil(memory / (run.attrs["record_every"] * run.attrs["dt"]))
-    values = np.stack([square, square**2], axis=2)
+    velocity, noise = settled_motion(run, run["noise_path"].shape[2])
+    assert noise is not None
     controlled = controlled_means(values, zero_mean_terms(velocity, noise), block)
-    return the_better(controlled, values.mean(axis=1))
+    plain = values.mean(axis=1)
+    is_sound = are_moments(controlled, series.min()) and is_steadier(controlled, plain)
+    return (controlled if is_sound else plain)[:, 2:]

@@ -284,5 +284,5 @@ def make_plan(
         start=start,
         trajectories=bool(trajectories),
         seed=chosen_seed(seed),
-        follows_noise=follows_noise,
+        follows_noise=follows_noise and scheme_for(model, n).can_follow_noise(method),
     )

@@ -7,11 +7,16 @@ terms to an average leaves its mean as it is, whatever the model does and whethe
 holds. The best multiples cancel most of its scatter (Henderson and Glynn 2002).
 """
 
+import math
+
 import numpy as np
+from scipy.special import gammainc
 
 from langevin_school.core.arrays import Array
 
 _BLOCKS_PER_TERM = 10  # with fewer, the multiples would be too uncertain to help
+_SHORTEST_BLOCK = 1 / 4  # of the length that is asked for
+_EARLY_TERMS = 6
 
 
 def zero_mean_terms(velocity: Array, noise: Array) -> Array:
@@ -33,17 +38,37 @@ def zero_mean_terms(velocity: Array, noise: Array) -> Array:
     return np.stack([*first_order, *second_order, *changes], axis=2)
 
 
+def early_luck_terms(noise: Array, weights: Array) -> Array:
+    """Terms that suit growth out of disorder, on (replica, term).
+
+    `noise` is as in `zero_mean_terms`, and `weights` says how much each interval's noise counts
+    towards the seed from which V grows. Whatever the weights, the seed is a Gaussian vector, so the
+    rank of its length is uniform, and Legendre's polynomials in that rank have a mean of zero.
+    """
+    seed = np.einsum("rka,k->ra", noise, weights / np.linalg.norm(weights))
+    rank = gammainc(seed.shape[1] / 2, np.square(seed).sum(axis=1) / 2)
+    return np.polynomial.legendre.legvander(2 * rank - 1, _EARLY_TERMS)[:, 1:]
+
+
+def is_steadier(controlled: Array, plain: Array) -> bool:
+    """Whether each of the values, on (replica, value), scatters less than it did."""
+    return bool((controlled.var(axis=0) < plain.var(axis=0)).all())
+
+
 def controlled_means(values: Array, terms: Array, block: int) -> Array:
     """Each replica's mean of `values`, less the best multiples of `terms`, on (replica, value).
 
     Both are on (replica, interval, ...). The multiples are fitted to means over a `block` of
-    intervals, which should outlast the memory of the series. A replica's come from the other
-    replicas alone, so that fitting them adds no bias.
+    intervals, which should outlast the memory of the series; a short run makes do with shorter
+    ones. A replica's multiples come from the other replicas alone, so fitting them adds no bias.
     """
     replicas, length, count = terms.shape
-    plain, blocks = values.mean(axis=1), length // block
-    if (replicas - 1) * blocks < _BLOCKS_PER_TERM * count:
+    plain = values.mean(axis=1)
+    fewest_blocks = math.ceil(_BLOCKS_PER_TERM * count / max(replicas - 1, 1))  # in each replica
+    if replicas < 2 or length // fewest_blocks < _SHORTEST_BLOCK * block:
         return plain
+    block = min(block, length // fewest_blocks)
+    blocks = length // block
 
     def in_blocks(series: Array) -> Array:
         return series[:, : blocks * block].reshape(replicas, blocks, block, -1).mean(axis=2)

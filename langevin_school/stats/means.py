@@ -43,8 +43,13 @@ def largest_gap(estimates: Sequence[Estimate], targets: Sequence[float] | Array)
     return Estimate(float(abs(worst.value - target)), worst.stderr, float(low), float(high))
 
 
-def in_groups(samples: Array, groups: int = 40) -> Array:
-    """Means of equal groups of replicas, to keep a jackknife short. Any remainder is dropped."""
+def grouped(samples: Array, groups: int) -> Array:
+    """Replicas in about so many equal groups, on (group, member, ...). Any remainder is dropped."""
     size = max(1, len(samples) // groups)
     usable = len(samples) // size * size
-    return samples[:usable].reshape(-1, size, *samples.shape[1:]).mean(axis=1)
+    return samples[:usable].reshape(-1, size, *samples.shape[1:])
+
+
+def in_groups(samples: Array, groups: int = 40) -> Array:
+    """Means of equal groups of replicas, to keep a jackknife short. Any remainder is dropped."""
+    return grouped(samples, groups).mean(axis=1)

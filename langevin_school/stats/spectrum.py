@@ -1,6 +1,6 @@
 """The exponent of a series' spectrum, and whether the spectrum is a power law at all."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -17,9 +17,10 @@ from langevin_school.stats.power_law import (
     evidence,
     judge_spectrum,
 )
-from langevin_school.stats.whittle import both_ways, covering
+from langevin_school.stats.whittle import REPLICAS_FOR_SCATTER, Curve, both_ways, covering
 
 _FEWEST_ORDINATES = 12
+_BINS = 50  # in a decade
 
 
 def _trend_stands_out(series: Array, dt: float, alpha: float, log_power: float, at: float) -> bool:
@@ -109,6 +110,12 @@ def _in_band(whole: Periodogram, dt: float, band: tuple[float, float] | None) ->
     return inside
 
 
+def _knee_of(fits: tuple[Curve, Curve]) -> Estimate:
+    log = covering(fits, 2)
+    value, low, high = np.exp(np.clip([log.value, log.low, log.high], -700, 700)).tolist()
+    return Estimate(value, value * log.stderr, low, high)
+
+
 def fit_spectrum(
     series: Any, dt: float = 1.0, band: tuple[float, float] | None = None
 ) -> SpectrumFit:
@@ -119,15 +126,10 @@ def fit_spectrum(
     """
     values, dt = _checked(series), checks.number("dt", dt, minimum=0, strict=True)
     inside = _in_band(periodogram(values, dt), dt, band)
-    data = inside.binned(50)
+    data = inside.binned(_BINS)
     edges = (float(inside.frequency[0]), float(inside.frequency[-1]))
     line, bent = both_ways(data, dt, knee=False), both_ways(data, dt, knee=True)
     found = judge_spectrum(data, dt, edges, line, bent)
-    knee = None
-    if found.one_knee:
-        log = covering(bent, 2)
-        value, low, high = np.exp(np.clip([log.value, log.low, log.high], -700, 700)).tolist()
-        knee = Estimate(value, value * log.stderr, low, high)
     low_slope = -np.diff(found.log_power[:2])[0] / np.diff(np.log(data.frequency[:2]))[0]
     drifting = band is None and _trend_stands_out(
         values, dt, low_slope, found.log_power[0], data.frequency[0]
@@ -141,10 +143,31 @@ def fit_spectrum(
         band=edges,
         is_power_law=found.verdict != NOT_A_POWER_LAW,
         likelihood_ratio=max(0.0, evidence(bent, line)),
-        knee=knee,
+        knee=_knee_of(bent) if found.one_knee else None,
         tail_exponent=covering(bent, 1) if found.one_knee else None,
         drifting=drifting,
         frequency=data.frequency,
         power=data.power.mean(axis=0),
         fitted=np.exp(found.log_power),
     )
+
+
+def refit_given_noise(fit: SpectrumFit, series: Array, noise: Array, dt: float) -> SpectrumFit:
+    """The fit with a more precise knee and tail, if the noise that drove the series allows that.
+
+    Both are on (replica, time), and the noise is white with a variance of 1. At each frequency the
+    series has too much or too little power largely because the noise had. The noise's excess has a
+    mean of zero, so it can be taken out as a control variate (`control.py`).
+    """
+    if fit.knee is None or len(series) < REPLICAS_FOR_SCATTER:
+        return fit
+    data, white = (periodogram(x, dt).within(*fit.band).binned(_BINS) for x in (series, noise))
+    power = data.power - fit.fitted * (white.power / (2 * dt) - 1)
+    if not (power.mean(axis=0) > 0).all():
+        return fit
+    plain, unaliased = both_ways(replace(data, power=power), dt, knee=True)
+    bent = unaliased, plain  # a driven series goes on between its samples, so that axis comes first
+    knee = _knee_of(bent)
+    if not knee.stderr < fit.knee.stderr:
+        return fit
+    return replace(fit, knee=knee, tail_exponent=covering(bent, 1))

@@ -13,7 +13,7 @@ from langevin_school.core.estimate import Estimate
 from langevin_school.stats.means import mean_of
 from langevin_school.stats.periodogram import Periodogram
 
-_REPLICAS_FOR_SCATTER = 8
+REPLICAS_FOR_SCATTER = 8
 
 
 class Curve(NamedTuple):
@@ -64,7 +64,7 @@ def _whittle(data: Periodogram, log_f: Array, knee: bool) -> Curve:
     slopes = np.vstack([np.ones_like(log_f), slopes])
     covariance = np.linalg.pinv((slopes * weight) @ slopes.T)
     errors, dof = np.sqrt(np.diag(covariance)), np.inf
-    if len(data.power) >= _REPLICAS_FOR_SCATTER:  # their scatter needs no Gaussian series
+    if len(data.power) >= REPLICAS_FOR_SCATTER:  # their scatter needs no Gaussian series
         pulls = covariance @ (slopes * weight) @ (data.power / np.exp(log_level + shape) - 1).T
         errors, dof = np.array([mean_of(pull).stderr for pull in pulls]), len(data.power) - 1
     return Curve(

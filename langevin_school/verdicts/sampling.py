@@ -15,8 +15,9 @@ def allowing_for(bias: float, average: Estimate) -> Estimate:
 
     That bias has no known sign and nothing to do with the sampling, so the two add in quadrature.
     """
-    reach = math.hypot(average.high - average.value, bias * average.value)
-    return Estimate(average.value, average.stderr, average.value - reach, average.value + reach)
+    value = average.value
+    below, above = (math.hypot(end - value, bias * value) for end in (average.low, average.high))
+    return Estimate(value, average.stderr, value - below, value + above)
 
 
 def allowing_for_step(average: Estimate) -> Estimate:

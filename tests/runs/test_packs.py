@@ -130,3 +130,15 @@ def test_a_divergence_shows_in_a_pack_and_in_sums_alone(n, replicas):
     model = ls.Niwa(omega=7, kappa=0.01, beta=0.01, coupling=0)
     with pytest.raises(ls.DivergenceError):
         ls.simulate(model, n, steps=900, dt=0.3, replicas=replicas, seed=1, workers=1)
+
+
+@pytest.mark.parametrize(
+    ("model", "method"),
+    [(NIWA, "splitting"), (NIWA, "euler"), (NIWA, "sdeint"), (ls.Aoki(), None), (ls.Zones(), None)],
+)
+def test_replicas_that_share_a_start_leave_it_unchanged(model, method):
+    start = np.random.default_rng(1).uniform(1, 2, (2, 6, model.dim))
+    plan = make_plan(model, 6, steps=3, start=tuple(start), method=method, replicas=2, seed=1)
+    before = np.array(plan.start)
+    records(plan, 1)
+    assert np.array_equal(plan.start, before)

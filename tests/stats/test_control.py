@@ -1,12 +1,21 @@
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 import langevin_school as ls
+from langevin_school.claims import Estimate, allowing_for_step, jackknife, replica_means, transient
 from langevin_school.kernels.noise import Stream
 from langevin_school.runs.budget import Budget
-from langevin_school.runs.controlled import square_moments, the_better
-from langevin_school.stats.control import controlled_means, zero_mean_terms
+from langevin_school.runs.controlled import are_moments, noise_between_records
+from langevin_school.runs.variation import Variation
+from langevin_school.stats.control import (
+    controlled_means,
+    early_luck_terms,
+    is_steadier,
+    zero_mean_terms,
+)
 from langevin_school.stats.crossing import curved_zero, fitted_zero
+from langevin_school.stats.spectrum import refit_given_noise
 
 KEPT = 0.9  # of an Ornstein-Uhlenbeck process of variance 1, from one record to the next
 
@@ -34,7 +43,7 @@ def test_the_mean_stays_and_the_scatter_goes(seed):
 
 
 def test_a_run_too_short_for_the_fit_keeps_its_plain_means():
-    values, terms = (each[:4, :100] for each in squares_and_terms(1))
+    values, terms = (each[:4, :60] for each in squares_and_terms(1))
     assert np.array_equal(controlled_means(values, terms, 20), values.mean(axis=1))
 
 
@@ -51,16 +60,81 @@ def test_the_recorded_noise_is_the_noise_of_the_steps(n, replicas):
 def test_a_controlled_run_finds_the_exact_moment_and_a_small_fault(factor, agrees, scale_the_noise):
     scale_the_noise(factor)
     sampling = {"time": 24 * 200, "replicas": 24, "dt": 0.014, "start": "polarized"}
-    found = square_moments(Budget(3), ls.Niwa(kappa=1, noise=0.2), 64, 6.0, **sampling)[:, 0]
+    sampling |= {"memory": 6.0, "observe": "group_speed_sq", "controlled": True}
+    run = Budget(3).stationary(ls.Niwa(kappa=1, noise=0.2), 64, **sampling)
+    found = replica_means(run, "group_speed_sq")[:, 0]
+    assert run.attrs["observe"] == "group_speed_sq"
     assert (abs(found.mean() - 0.273967) < 4 * found.std() / 24**0.5) == agrees
 
 
-def test_plain_moments_stand_where_the_controlled_ones_are_impossible_or_noisier():
+def test_a_model_that_cannot_record_its_noise_gets_plain_averages():
+    options = {"memory": 2.0, "time": 40, "replicas": 4, "observe": "speed", "method": "euler"}
+    plain, asked = (
+        Budget(1).stationary(ls.Niwa(kappa=1), 8, controlled=each, **options)
+        for each in (False, True)
+    )
+    assert np.array_equal(replica_means(plain, "speed"), replica_means(asked, "speed"))
+
+
+def test_the_noise_of_a_short_last_interval_has_the_same_variance():
+    options = {"steps": 9, "record_every": 8, "replicas": 400, "follows_noise": True}
+    noise = noise_between_records(Budget(1).run(ls.Niwa(), 40, **options))
+    assert noise.var(axis=(0, 2)) == pytest.approx([1, 1], abs=0.2)
+
+
+def test_impossible_or_noisier_moments_are_noticed():
     plain = np.array([[0.5, 1.0], [1.0, 2.0], [1.5, 3.0]])
     steadier = (plain + plain.mean(axis=0)) / 2
-    assert the_better(steadier, plain) is steadier
-    for faulty in (steadier - [1.2, 0], steadier - [0, 1.5], 2 * plain - plain.mean(axis=0)):
-        assert the_better(faulty, plain) is plain
+    assert are_moments(steadier, least=0.0)
+    assert not are_moments(steadier - [1.2, 0], least=0.0)
+    assert not are_moments(steadier - [0, 1.5], least=0.0)
+    assert is_steadier(steadier, plain)
+    assert not is_steadier(plain, steadier)
+
+
+@pytest.mark.parametrize("dim", [1, 2, 3])
+def test_the_luck_of_a_start_has_no_mean_whatever_the_weights(dim):
+    random = np.random.default_rng(dim)
+    noise, weights = random.standard_normal((20_000, 7, dim)), random.normal(size=7)
+
+    def largest_score(terms):
+        return np.abs(terms.mean(axis=0) / terms.std(axis=0)).max() * len(terms) ** 0.5
+
+    assert largest_score(early_luck_terms(noise, weights)) < 4
+    assert largest_score(early_luck_terms(1.05 * noise, weights)) > 4
+
+
+def test_a_controlled_onset_is_the_plain_one_with_less_scatter():
+    found = transient(Budget(1), ls.Niwa(kappa=0.2, noise=0.02), 64, 3e7)
+    controlled = jackknife(found.onset, found.groups)
+    plain = jackknife(found.onset, found.square[: len(found.square) // 40 * 40])
+    assert abs(controlled.value - plain.value) < 4 * plain.stderr
+    assert controlled.stderr < plain.stderr / 2
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_the_noise_sharpens_a_knee_and_other_noise_changes_nothing(seed):
+    rate, (noise, other) = 0.02, np.random.default_rng(seed).standard_normal((2, 12, 21_000))
+    series = lfilter([0, 1], [1, -np.exp(-rate)], noise)[:, 1000:]
+    plain = ls.fit_spectrum(series, band=(0, 20 * rate / (2 * np.pi)))
+    sharp = refit_given_noise(plain, series, noise[:, 1000:], 1.0)
+    assert sharp.knee.stderr < plain.knee.stderr / 5
+    assert abs(sharp.knee.value - rate / (2 * np.pi)) < 4 * sharp.knee.stderr
+    assert abs(sharp.tail_exponent.value - 2) < 4 * sharp.tail_exponent.stderr
+    assert refit_given_noise(plain, series, other[:, 1000:], 1.0) is plain
+
+
+def test_an_allowance_widens_each_side_of_a_lopsided_interval():
+    wider = allowing_for_step(Estimate(1.0, 0.01, 0.9, 1.003))
+    assert (wider.low, wider.high) == pytest.approx((0.89992, 1.005))
+
+
+def test_a_brief_repeat_has_fewer_replicas_of_the_same_length():
+    def run(budget):
+        return budget.stationary(ls.Niwa(), 8, memory=2, time=160 * budget.effort, replicas=16)
+
+    full, brief = run(Budget(1)), run(Budget(1).varied(Variation(sampling=0.25)))
+    assert (brief.sizes["replica"], brief.sizes["time"]) == (4, full.sizes["time"])
 
 
 def test_a_parabola_finds_the_zero_that_a_line_misses():

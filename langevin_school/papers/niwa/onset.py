@@ -13,7 +13,7 @@ from langevin_school.claims import (
     Claim,
     Evidence,
     Tolerance,
-    in_groups,
+    allowing_for_step,
     jackknife,
     jackknife_all,
     largest_gap,
@@ -34,10 +34,9 @@ def logarithm(budget: Budget) -> dict[str, Evidence]:
     """The slope of the onset time against ln N. A low noise makes even 64 fish many."""
     model, sizes = WEAK.replace(noise=0.01), np.array([64, 256, 2048])
     curves = [
-        transient(budget, model, n, work)
-        for n, work in zip(sizes, (1.5e8, 1.5e8, 2e9), strict=True)
+        transient(budget, model, n, work) for n, work in zip(sizes, (3e7, 5e7, 2e8), strict=True)
     ]
-    groups = np.hstack([in_groups(curve.square, 20)[:20] for curve in curves])
+    groups = np.hstack([curve.in_groups(curve.square, 20)[:20] for curve in curves])
     cuts = np.cumsum([len(curve.time) for curve in curves])[:-1]
 
     def onsets(mean: np.ndarray) -> np.ndarray:
@@ -48,17 +47,17 @@ def logarithm(budget: Budget) -> dict[str, Evidence]:
     traces = [points("simulation", sizes, jackknife_all(onsets, groups))]
     traces.append(line("eq. 41", sizes, predicted))
     chart = Chart(model.describe(), "number of fish", "onset time", traces, "x")
-    measured = jackknife(lambda mean: slope(np.log(sizes), onsets(mean)), groups)
+    measured = allowing_for_step(jackknife(lambda mean: slope(np.log(sizes), onsets(mean)), groups))
     return {"slope": Evidence(slope(np.log(sizes), predicted), measured, chart)}
 
 
 def shape(budget: Budget) -> dict[str, Evidence]:
     """The largest gap from each curve, as a share of the plateau, where all are meant to hold."""
     model, n = WEAK.replace(noise=0.01), 256
-    found, theories = transient(budget, model, n, 8e8), theories_for(model, n)
+    found, theories = transient(budget, model, n, 8e7), theories_for(model, n)
     plateau = theories.value("group_speed_sq", "closure")
     thinned = slice(None, None, len(found.time) // 15)
-    measured = jackknife_all(lambda mean: mean[thinned] / plateau, in_groups(found.square), True)
+    measured = jackknife_all(lambda mean: mean[thinned] / plateau, found.groups, True)
     curves = {name: theories.onset_curve(name, found.time) / plateau for name in _CURVE_NAMES}
     traces = [found.shown(plateau)]
     traces += [line(_CURVE_NAMES[name], found.time, curve) for name, curve in curves.items()]
@@ -69,8 +68,8 @@ def shape(budget: Budget) -> dict[str, Evidence]:
     }
 
 
-_weak = partial(onset_time, Niwa(kappa=0.1), 2048, 1e9)
-_strong = partial(onset_time, STRONG, 256, 2e8)
+_weak = partial(onset_time, Niwa(kappa=0.1), 2048, 2e8)
+_strong = partial(onset_time, STRONG, 256, 1e8)
 _passage = partial(passage, VERY_WEAK, 128, 8e8)
 _SHAPE = Tolerance(0.035, "half the gap between the two nearest curves at tau = 1", relative=False)
 _GROWS = "From disorder, the school's mean squared speed grows along {}."

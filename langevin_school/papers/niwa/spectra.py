@@ -61,10 +61,10 @@ def critical(budget: Budget) -> dict[str, Evidence]:
 
 _PHASES = {
     "disordered": (
-        partial(knee_and_tail, Niwa(kappa=0.01, noise=0.6), 2048, 8e9),
+        partial(knee_and_tail, Niwa(kappa=0.01, noise=0.6), 2048, 6e8),
         "a component of its velocity",
     ),
-    "ordered": (partial(knee_and_tail, Niwa(kappa=0.02, noise=0.05), 256, 3e9), "its speed"),
+    "ordered": (partial(knee_and_tail, Niwa(kappa=0.02, noise=0.05), 256, 3e8), "its speed"),
 }
 
 CLAIMS = [

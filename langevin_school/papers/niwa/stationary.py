@@ -1,6 +1,6 @@
 """The stationary state: the speed and its distribution, the variance, and finite schools."""
 
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -38,9 +38,13 @@ _NOISES = np.array([0.04, 0.08, 0.12, 0.16])
 _THEORIES = {"closure": "closure", "mean_field": "exact mean field"}  # with their labels
 
 
+@cache  # a repeat of the experiment needs the same values
+def _value(model: Niwa, quantity: str, theory: str) -> float:
+    return theories_for(model, 2).value(quantity, theory)
+
+
 def _curve(model: Niwa, quantity: str, theory: str, noises: np.ndarray) -> np.ndarray:
-    each = (theories_for(model.replace(noise=noise), 2) for noise in noises)
-    return np.array([theories.value(quantity, theory) for theories in each])
+    return np.array([_value(model.replace(noise=noise), quantity, theory) for noise in noises])
 
 
 def against_noise(
@@ -52,7 +56,8 @@ def against_noise(
         there = model.replace(noise=noise)
         options: dict[str, Any] = {"observe": "group_speed,velocity_variance", "start": "polarized"}
         time = budget.affordable(there, n, max(work * (noise / _NOISES[-1]) ** 3, 3e7))
-        runs.append(budget.stationary(there, n, memory=memory, time=time, replicas=12, **options))
+        options |= {"memory": memory, "time": time, "replicas": 12, "controlled": True}
+        runs.append(budget.stationary(there, n, **options))
     evidence = {}
     for quantity, top in (("group_speed", 0.26), ("velocity_variance", 0.18)):
         means = np.hstack([replica_means(run, quantity) for run in runs])
@@ -76,6 +81,7 @@ def against_noise(
 def finite_schools(model: Niwa, work: dict[int, float], budget: Budget) -> dict[str, Evidence]:
     """<V^2> at each school size in `work`."""
     options: dict[str, Any] = {"observe": "group_speed_sq", "start": "polarized", "replicas": 32}
+    options["controlled"] = True
     runs = {
         n: budget.stationary(model, n, memory=10, time=budget.affordable(model, n, each), **options)
         for n, each in work.items()
@@ -122,9 +128,9 @@ def histogram(budget: Budget) -> dict[str, Evidence]:
     return {"histogram": Evidence(0.0, gap, chart, doubt_about([run]))}
 
 
-_weak = partial(against_noise, WEAK, 1024, 100.0, 2e9)
+_weak = partial(against_noise, WEAK, 1024, 100.0, 2e8)
 _strong = partial(against_noise, STRONG, 1024, 4.0, 1e8)
-_FINITE_WORK = {8: 1.5e8, 64: 6e8, 256: 8e8}
+_FINITE_WORK = {8: 3e7, 64: 1e8, 256: 1.5e8}
 _finite = partial(finite_schools, STRONG.replace(noise=0.2), _FINITE_WORK)
 _WEAK, _STRONG = "With a weak thrust (kappa/J = 0.05)", "With a strong thrust (kappa = J)"
 

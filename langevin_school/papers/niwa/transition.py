@@ -13,6 +13,7 @@ from langevin_school.claims import (
     Claim,
     Evidence,
     Tolerance,
+    allowing_for_step,
     crossing,
     doubt_about,
     jackknife,
@@ -37,13 +38,16 @@ def exponent(budget: Budget) -> dict[str, Evidence]:
     n, distances = 4096, np.array([0.05, 0.1, 0.2])
     critical = theories_for(STRONG, n).value("critical_noise", "mean_field")
     runs = []
-    for distance, work in zip(distances, (2.5e9, 4e8, 2e8), strict=True):
+    for distance, work in zip(distances, (1.1e9, 3e8, 2e8), strict=True):
         model = STRONG.replace(noise=critical * (1 - distance))
         time = budget.affordable(model, n, work)
-        options: dict[str, Any] = {"observe": "group_speed", "start": "polarized", "replicas": 10}
+        options: dict[str, Any] = {"observe": "group_speed", "start": "polarized", "replicas": 8}
+        options["controlled"] = True
         runs.append(budget.stationary(model, n, memory=1.5 / distance, time=time, **options))
     speeds = np.hstack([replica_means(run, "group_speed") for run in runs])
-    measured = jackknife(lambda means: slope(np.log(distances), np.log(means)), speeds)
+    measured = allowing_for_step(
+        jackknife(lambda means: slope(np.log(distances), np.log(means)), speeds)
+    )
     guide = speeds.mean(axis=0)[1] * np.sqrt(distances / distances[1])
     traces = [points("simulation", distances, jackknife_all(lambda means: means, speeds))]
     traces.append(line("exponent 1/2", distances, guide))

@@ -15,7 +15,7 @@ from langevin_school.core.errors import NotApplicableError
 from langevin_school.models.school import School
 from langevin_school.models.sizes import MANY
 from langevin_school.runs.budget import Budget
-from langevin_school.runs.controlled import can_control, noise_between_records
+from langevin_school.runs.controlled import components, settled_motion
 from langevin_school.stats.means import in_groups, jackknife, jackknife_all
 from langevin_school.theory.quantities import NiwaTheories
 from langevin_school.verdicts.claim import Evidence
@@ -43,14 +43,14 @@ def _drift_sums(velocity: Array, noise: Array | None, lag: float, small: float) 
     The `noise` on V between the records, where it is known, gives two more terms. It is independent
     of the earlier V, so it leaves a and b as they are, and takes away much of their scatter.
     """
-    earlier, now, later = velocity[..., 1:-2], velocity[..., 2:-1], velocity[..., 3:]
+    earlier, now, later = velocity[:, 1:-2], velocity[:, 2:-1], velocity[:, 3:]
 
     def terms(v: Array) -> Array:
-        return np.array([v, v * (v**2).sum(axis=0)])
+        return np.array([v, v * (v**2).sum(axis=2, keepdims=True)])
 
-    luck = [] if noise is None else [noise[..., 1:-1], noise[..., 2:]]
-    left = np.array([*terms(earlier), *luck]) * ((earlier**2).sum(axis=0) < small)
-    return np.einsum("iart,jart->rij", left, np.array([*terms(now), *luck, (later - now) / lag]))
+    luck = [] if noise is None else [noise[:, 1:-1], noise[:, 2:]]
+    left = np.array([*terms(earlier), *luck]) * ((earlier**2).sum(axis=2, keepdims=True) < small)
+    return np.einsum("irta,jrta->rij", left, np.array([*terms(now), *luck, (later - now) / lag]))
 
 
 def _measured(
@@ -68,17 +68,15 @@ def _measured(
     replicas = int(budget.affordable(there, n, work, dt) / time / 2)
     if replicas < _FEWEST_REPLICAS:
         raise NotApplicableError("the school changes too slowly for this effort")
-    names = [f"group_velocity_{axis}" for axis in model.axes]
+    names = components(model.dim)
     options = {"steps": _RECORDS * every, "dt": dt, "record_every": every, "replicas": replicas}
-    options["follows_noise"] = can_control(there, n)
+    options |= {"burn_in": 0, "follows_noise": True}
     sums = []
     for noise in noises:
         run = budget.run(
             model.replace(noise=noise), n, observe=names, start="disordered", **options
         )
-        velocity = np.array([run[name].values for name in names])
-        luck = noise_between_records(run).transpose(2, 0, 1) if "noise_path" in run else None
-        sums.append(_drift_sums(velocity, luck, dt * every, small))
+        sums.append(_drift_sums(*settled_motion(run, model.dim), dt * every, small))
     groups = in_groups(np.stack(sums, axis=1))
 
     def rates(means: Array) -> Array:

@@ -7,7 +7,7 @@ which their speed changes does not: order ends where that rate is no longer posi
 
 import math
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
@@ -18,6 +18,7 @@ from langevin_school.core.errors import NotApplicableError
 from langevin_school.models.school import School
 from langevin_school.models.sizes import MANY
 from langevin_school.runs.budget import Budget
+from langevin_school.runs.controlled import along, components, settled_motion
 from langevin_school.stats.means import in_groups, jackknife, jackknife_all
 from langevin_school.theory.quantities import NiwaTheories
 from langevin_school.verdicts.claim import Evidence
@@ -80,24 +81,32 @@ def _designed(
     raise NotApplicableError(f"order outlasts this effort, even at the noise {top:.4g}")
 
 
-def _sums(design: _Design, speed: Array, noise: float, lag: float) -> Array:
+def _sums(design: _Design, speed: Array, pushes: Array | None, noise: float, lag: float) -> Array:
     """The normal equations of the series, on (replica, equation, term).
 
     An earlier speed is the instrument, and says whether a step counts, since the fish's own motion
     gives the noise on V a short memory.
+
+    The `pushes` that the noise gave along V between the records, where they are known, are two more
+    terms. They are independent of the earlier speed, so they change nothing but the scatter.
     """
     speed = speed[:, _UNSETTLED:]
     earlier, now, later = speed[:, :-2], speed[:, 1:-1], speed[:, 2:]
     counts = (design.slow < earlier) & (earlier < design.fast)
     midway = (design.terms(now, noise) + design.terms(later, noise)) / 2
-    right = np.concatenate([midway, [np.log(later / now) / lag]])
-    return np.einsum("irt,jrt->rij", design.terms(earlier, noise) * counts, right)
+    luck = []
+    if pushes is not None:
+        relative = pushes[:, _UNSETTLED:] / speed[:, :-1]
+        luck = [relative[:, :-1], relative[:, 1:]]
+    left = np.array([*design.terms(earlier, noise), *luck]) * counts
+    return np.einsum("irt,jrt->rij", left, np.array([*midway, *luck, np.log(later / now) / lag]))
 
 
 def _best_rate(design: _Design, means: Array, noise: float) -> float:
     """The highest rate at any speed, by the series that these equations give."""
     series = np.linalg.lstsq(means[:, :-1], means[:, -1], rcond=None)[0]
-    return float(np.max(series @ design.terms(np.linspace(design.slow, design.fast, 201), noise)))
+    terms = design.terms(np.linspace(design.slow, design.fast, 201), noise)
+    return float(np.max(series[: len(terms)] @ terms))
 
 
 def _end(design: _Design, means: Array) -> float:
@@ -118,12 +127,16 @@ def _measured(
     every = math.ceil(design.time / _RECORDS / _step(there))
     dt = design.time / _RECORDS / every
     affordable = budget.affordable(there, _FISH, work, dt) / design.time / len(_BELOW)
-    options = {"steps": _RECORDS * every, "dt": dt, "record_every": every, "start": "polarized"}
+    options: dict[str, Any] = {"steps": _RECORDS * every, "dt": dt, "record_every": every}
+    options["start"] = "polarized"
     options["replicas"] = max(_FEWEST_REPLICAS, int(affordable))
+    options |= {"observe": components(model.dim), "burn_in": 0.0, "follows_noise": True}
     sums = []
     for noise in design.noises:
-        run = budget.run(model.replace(noise=noise), _FISH, observe="group_speed", **options)
-        sums.append(_sums(design, run["group_speed"].values, noise, dt * every))
+        run = budget.run(model.replace(noise=noise), _FISH, **options)
+        velocity, kicks = settled_motion(run, model.dim)
+        pushes = None if kicks is None else along(velocity[:, :-1], kicks)
+        sums.append(_sums(design, np.linalg.norm(velocity, axis=2), pushes, noise, dt * every))
     groups = in_groups(np.sum(sums, axis=0))
     measured = allowing_for_step(jackknife(lambda means: _end(design, means), groups))
 

@@ -1,5 +1,8 @@
 """The knee and the tail of the spectrum of the school's velocity."""
 
+from functools import partial
+from typing import NamedTuple
+
 import numpy as np
 
 from langevin_school.core.arrays import Array
@@ -9,23 +12,36 @@ from langevin_school.core.estimate import Estimate
 from langevin_school.integrators.scheme import scheme_for
 from langevin_school.models.school import School
 from langevin_school.runs.budget import Budget
-from langevin_school.runs.summary import settled
+from langevin_school.runs.controlled import along, components, settled_motion
 from langevin_school.stats.periodogram import LOWEST_BIN, periodogram
-from langevin_school.stats.spectrum import fit_spectrum
+from langevin_school.stats.spectrum import fit_spectrum, refit_given_noise
 from langevin_school.symbolic.steps.spectra import spectra
 from langevin_school.theory.closure import lorentzian
 from langevin_school.theory.family import predictions
 from langevin_school.theory.quantities import NiwaTheories
 from langevin_school.verdicts.claim import Evidence, Tolerance
+from langevin_school.verdicts.sampling import allowing_for_step
 
 TAIL = Tolerance(0.1, "a tenth of the way to the next whole exponent", relative=False)
 
 
+class _Record(NamedTuple):
+    """Series on (replica, time), and where it is known, the noise that followed each sample."""
+
+    series: Array
+    noise: Array | None
+    dt: float
+
+
+def _as_replicas(vectors: Array) -> Array:
+    """The components of V are uncorrelated, so each serves as a replica."""
+    return np.vstack([vectors[..., axis] for axis in range(vectors.shape[2])])
+
+
 def _record(
     budget: Budget, model: School, n: int, rate: float, work: float, ordered: bool
-) -> tuple[Array, float]:
-    """Series on (replica, time) that resolve `rate` well, and the time between their samples."""
-    names = ["group_speed"] if ordered else [f"group_velocity_{a}" for a in "xyz"[: model.dim]]
+) -> _Record:
+    """The speed if the school is ordered, or else each component of V, resolving `rate` well."""
     dt = min(scheme_for(model, n).default_step(), 0.05 / rate)
     every = max(1, int(0.02 / rate / dt))
     total = min(budget.affordable(model, n, work, dt), 1e5 * budget.effort / rate, 4e5 / rate)
@@ -40,11 +56,14 @@ def _record(
         record_every=every,
         burn_in=10 / rate,
         replicas=replicas,
-        observe=names,
+        observe=components(model.dim),
         start="polarized" if ordered else "disordered",
+        follows_noise=True,
     )
-    # The components of V are uncorrelated, so each serves as a replica.
-    return np.vstack([settled(run, name) for name in names]), dt * every
+    velocity, noise = settled_motion(run, model.dim)
+    velocity = velocity[:, :-1]  # no noise follows the last record
+    of_series = partial(along, velocity) if ordered else _as_replicas
+    return _Record(of_series(velocity), None if noise is None else of_series(noise), dt * every)
 
 
 def binned_spectrum(series: Array, dt: float) -> Trace:
@@ -67,11 +86,13 @@ def knee_and_tail(model: School, n: int, work: float, budget: Budget) -> dict[st
     ordered = theories.value("group_speed", best) > 0
     if rate == 0:
         raise NotApplicableError("at the transition nothing relaxes linearly")
-    series, dt = _record(budget, model, n, rate, work, ordered)
+    series, noise, dt = _record(budget, model, n, rate, work, ordered)
     fit = fit_spectrum(series, dt, band=(0, min(20 * rate / (2 * np.pi), 1 / (8 * dt))))
+    if noise is not None:
+        fit = refit_given_noise(fit, series, noise, dt)
     if fit.knee is None or fit.tail_exponent is None:
         raise NotApplicableError("the spectrum shows no knee near the predicted one")
-    measured = Estimate(*(2 * np.pi * value for value in vars(fit.knee).values()))
+    measured = allowing_for_step(Estimate(*(2 * np.pi * each for each in vars(fit.knee).values())))
     shown = binned_spectrum(series, dt)
     frequency = np.asarray(shown.x)
     diffusion = theories.niwa.noise / n
