@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 from pathlib import Path
@@ -5,7 +6,6 @@ from types import SimpleNamespace
 
 # The tests run in parallel, so BLAS's own threads would only spin. NumPy reads this on import.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-
 import matplotlib
 import matplotlib.pyplot as plt
 import pytest
@@ -14,6 +14,8 @@ from hypothesis import settings
 from langevin_school.cli.main import status_of
 from langevin_school.integrators.school import SchoolScheme
 
+# With so many libraries loaded, looking for garbage at Python's usual pace slows every test.
+gc.set_threshold(100_000)
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")

@@ -142,9 +142,8 @@ class _Axis:
     def moments(self, budget: Budget, n: int, places: Array, **sampling: Any) -> Array:
         """On (replica, place, moment). `sampling` is that of `Budget.stationary`, at each place."""
         starts = ["polarized" if k < len(places) / 2 else "disordered" for k in range(len(places))]
-        sampling |= {"observe": _SQUARE, "controlled": True}
         runs = (
-            budget.stationary(self.at(u), n, start=start, **sampling)
+            budget.controlled(self.at(u), n, start=start, observe=_SQUARE, **sampling)
             for u, start in zip(places, starts, strict=True)
         )
         return np.stack([replica_means(run, _SQUARE, 1, 2) for run in runs], axis=1)

@@ -30,7 +30,7 @@ BURN_IN = 6.0  # correlation times, each twice the relaxation time of a simple d
 _TRIAL_REPLICAS = 4
 _FEWEST_REPLICAS = 4  # of a brief repeat
 _RECORDS = 3  # in a correlation time
-_RECORDS_IF_CONTROLLED = 21  # V should then change little between two
+_FINER = 7  # times as many in a controlled run, where V should change little between two
 
 
 class Trial(NamedTuple):
@@ -137,28 +137,28 @@ class Budget:
         replicas: int = 16,
         dt: float | None = None,
         burn_in: float | None = None,
-        controlled: bool = False,
         **options: Any,
     ) -> xr.Dataset:
-        """Sample the stationary state for `time` in all, given its correlation time `memory`.
-
-        If `controlled`, and the model allows it, the run also records the noise, whose luck
-        `replica_means` then takes out of its averages.
-        """
+        """Sample the stationary state for `time` in all, given its correlation time `memory`."""
         burn_in, replicas = burn_in or BURN_IN * memory, self.share_of_replicas(replicas)
         duration = burn_in + time / replicas
         step = dt or scheme_for(model, n).step_over(duration, model.methods[0], None)
         steps = int(duration / step) + 20
-        controlled = controlled and can_control(model, n, options.get("method"))
-        records = _RECORDS_IF_CONTROLLED if controlled else _RECORDS
-        every = max(1, int(memory / records / step), steps // 50_000)
+        every = max(1, int(memory / _RECORDS / step), steps // 50_000)
         options |= {"replicas": replicas, "dt": step, "burn_in": burn_in, "record_every": every}
-        options["steps"] = -(-steps // every) * every
-        if not controlled:
-            return self.run(model, n, **options)
+        return self.run(model, n, steps=-(-steps // every) * every, **options)
+
+    def controlled(self, model: Model, n: int, *, memory: float, **options: Any) -> xr.Dataset:
+        """As `stationary`, but `replica_means` will take the luck of the noise out of the run.
+
+        For a model whose noise cannot be recorded, it is a plain stationary run.
+        """
+        if not can_control(model, n, options.get("method")):
+            return self.stationary(model, n, memory=memory, **options)
         wanted, functions = checked_observables(model, options.get("observe"))
         options["observe"] = as_observe(dict.fromkeys([*wanted, *components(model.dim)]), functions)
-        run = self.run(model, n, follows_noise=True, **options)
+        options["burn_in"] = options.get("burn_in") or BURN_IN * memory
+        run = self.stationary(model, n, memory=memory / _FINER, follows_noise=True, **options)
         return run.assign_attrs(observe=",".join(wanted), controlled_over=memory)
 
     def pilot(

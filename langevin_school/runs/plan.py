@@ -47,6 +47,7 @@ class Plan:
 
     @cached_property
     def scheme(self) -> Scheme:
+        """Kept, since looking it up again would hash all of the model's parameters."""
         return scheme_for(self.model, self.n)
 
     @cached_property

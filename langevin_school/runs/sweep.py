@@ -166,6 +166,8 @@ def _compute(
         enter(about["task"], Summaries(arrays[0], about["failure"], about["processor"]))
     if progress and not waiting.all():
         note(f"sweep: resumed at {1 - waiting.mean():.0%}, with the seed {job.seed}")
+    if client is None:
+        workers = sweep_needs.useful_threads(job, workers)
     left, work = np.flatnonzero(waiting), sweep_needs.work_of_tasks(job)
     total, threads = float(work[left].sum()), cluster.threads(client, workers, len(left))
     where: dict[str, Any] = {"workers": workers, "client": client, "size": work.item}

@@ -13,6 +13,9 @@ from langevin_school.runs.plan import Plan
 from langevin_school.runs.pool import worker_count
 from langevin_school.runs.sweep_job import Job, check_memory_of_runs
 
+# The part of a task that is spent in Python, in fish-steps: for its point, and for each replica.
+_FOR_A_POINT, _FOR_A_REPLICA = 1e5, 2e4
+
 
 def corner_plans(job: Job) -> list[Plan]:
     """At the first and the last point, each with the largest school. A faulty one is left out."""
@@ -33,6 +36,16 @@ def check_memory(job: Job, workers: int | None, is_local: bool) -> None:
     checks.fits_in_memory("this sweep", size, "use a smaller grid")
     for plan in corner_plans(job) if is_local else ():
         check_memory_of_runs(plan, min(worker_count(workers), job.tasks))
+
+
+def useful_threads(job: Job, workers: int | None) -> int:
+    """Python runs on one thread at a time, so more would only get in the way of short points."""
+    plans, asked = corner_plans(job), worker_count(workers)
+    if job.code or not plans:  # what the user's own code costs is not known
+        return asked
+    replicas = len(job.share(0)[1])
+    compiled = replicas * max(plan.steps * plan.scheme.step_cost for plan in plans)
+    return min(asked, 1 + int(compiled / (_FOR_A_POINT + replicas * _FOR_A_REPLICA)))
 
 
 def work_of_tasks(job: Job) -> Array:

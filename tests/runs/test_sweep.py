@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 
 import langevin_school as ls
-from langevin_school.runs import binder
+from langevin_school.runs import binder, pool
 from langevin_school.runs.grid import values_in
 from langevin_school.runs.journal import Journal
 from langevin_school.runs.sweep_job import Job
@@ -213,3 +213,18 @@ def test_on_exact_moments_the_crossing_misses_by_less_than_its_allowance(kappa, 
     )
     assert abs(fitted_zero(logs, mismatch_weights(sizes) @ ratios)) < binder._LEFT_OVER
     assert abs(fitted_zero(logs, ratios[1] - ratios[0])) > binder._LEFT_OVER
+
+
+def test_short_points_get_no_more_threads_than_they_can_use(monkeypatch):
+    asked, run_all = [], pool.run_all
+
+    def noted(work, tasks, workers, report):
+        asked.append(workers)
+        run_all(work, tasks, workers, report)
+
+    monkeypatch.setattr(pool, "run_all", noted)
+    over, own = {"noise": [0.1, 0.2, 0.3]}, {"first": lambda x, v: v[0, 0]}
+    found = [ls.sweep(MODEL, over, 64, steps=k, workers=3, seed=1) for k in (10, 20_000)]
+    ls.sweep(MODEL, over, 64, steps=10, workers=3, observe=own)
+    assert asked == [1, 3, 3]
+    assert found[1].equals(ls.sweep(MODEL, over, 64, steps=20_000, workers=1, seed=1))

@@ -60,8 +60,8 @@ def test_the_recorded_noise_is_the_noise_of_the_steps(n, replicas):
 def test_a_controlled_run_finds_the_exact_moment_and_a_small_fault(factor, agrees, scale_the_noise):
     scale_the_noise(factor)
     sampling = {"time": 24 * 200, "replicas": 24, "dt": 0.014, "start": "polarized"}
-    sampling |= {"memory": 6.0, "observe": "group_speed_sq", "controlled": True}
-    run = Budget(3).stationary(ls.Niwa(kappa=1, noise=0.2), 64, **sampling)
+    sampling |= {"memory": 6.0, "observe": "group_speed_sq"}
+    run = Budget(3).controlled(ls.Niwa(kappa=1, noise=0.2), 64, **sampling)
     found = replica_means(run, "group_speed_sq")[:, 0]
     assert run.attrs["observe"] == "group_speed_sq"
     assert (abs(found.mean() - 0.273967) < 4 * found.std() / 24**0.5) == agrees
@@ -69,10 +69,8 @@ def test_a_controlled_run_finds_the_exact_moment_and_a_small_fault(factor, agree
 
 def test_a_model_that_cannot_record_its_noise_gets_plain_averages():
     options = {"memory": 2.0, "time": 40, "replicas": 4, "observe": "speed", "method": "euler"}
-    plain, asked = (
-        Budget(1).stationary(ls.Niwa(kappa=1), 8, controlled=each, **options)
-        for each in (False, True)
-    )
+    plain = Budget(1).stationary(ls.Niwa(kappa=1), 8, **options)
+    asked = Budget(1).controlled(ls.Niwa(kappa=1), 8, **options)
     assert np.array_equal(replica_means(plain, "speed"), replica_means(asked, "speed"))
 
 

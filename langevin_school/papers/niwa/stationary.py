@@ -56,8 +56,7 @@ def against_noise(
         there = model.replace(noise=noise)
         options: dict[str, Any] = {"observe": "group_speed,velocity_variance", "start": "polarized"}
         time = budget.affordable(there, n, max(work * (noise / _NOISES[-1]) ** 3, 3e7))
-        options |= {"memory": memory, "time": time, "replicas": 12, "controlled": True}
-        runs.append(budget.stationary(there, n, **options))
+        runs.append(budget.controlled(there, n, memory=memory, time=time, replicas=12, **options))
     evidence = {}
     for quantity, top in (("group_speed", 0.26), ("velocity_variance", 0.18)):
         means = np.hstack([replica_means(run, quantity) for run in runs])
@@ -81,9 +80,8 @@ def against_noise(
 def finite_schools(model: Niwa, work: dict[int, float], budget: Budget) -> dict[str, Evidence]:
     """<V^2> at each school size in `work`."""
     options: dict[str, Any] = {"observe": "group_speed_sq", "start": "polarized", "replicas": 32}
-    options["controlled"] = True
     runs = {
-        n: budget.stationary(model, n, memory=10, time=budget.affordable(model, n, each), **options)
+        n: budget.controlled(model, n, memory=10, time=budget.affordable(model, n, each), **options)
         for n, each in work.items()
     }
     found = {

@@ -42,8 +42,7 @@ def exponent(budget: Budget) -> dict[str, Evidence]:
         model = STRONG.replace(noise=critical * (1 - distance))
         time = budget.affordable(model, n, work)
         options: dict[str, Any] = {"observe": "group_speed", "start": "polarized", "replicas": 8}
-        options["controlled"] = True
-        runs.append(budget.stationary(model, n, memory=1.5 / distance, time=time, **options))
+        runs.append(budget.controlled(model, n, memory=1.5 / distance, time=time, **options))
     speeds = np.hstack([replica_means(run, "group_speed") for run in runs])
     measured = allowing_for_step(
         jackknife(lambda means: slope(np.log(distances), np.log(means)), speeds)
