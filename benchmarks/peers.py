@@ -100,17 +100,23 @@ def short_range(table: Table) -> None:
     gap = np.abs(np.subtract(*map(lammps_peer.pair_correlation, found))).max()
     check("the gap between the two pair correlations", gap, 0, 0.03)
     print(f"    The pair correlations differ by {gap:.3f} at most.")
-    million = lammps_peer.settled(10**6, 100)
     contenders = {
-        "N = 10,000, 10,000 steps": Contender(partial(lammps_peer.ours, start, 10_000), n * 1e4),
-        "N = 10,000, 500 steps": Contender(partial(lammps_peer.ours, start, 500), n * 500),
-        "N = 1,000,000, every 50th step recorded": Contender(
-            partial(lammps_peer.ours, million, 50, record_every=50), 5e7
-        ),
+        f"{steps:,} steps": Contender(partial(lammps_peer.ours, start, steps), n * steps)
+        for steps in (10_000, 500)
     }
     times = race(contenders | {"LAMMPS": Contender(partial(theirs.run, 1000), n * 1000)}, rounds=3)
     for name in contenders:
-        table.add(f"Lennard-Jones, {name}", times[name], "LAMMPS, N = 10,000", times["LAMMPS"])
+        table.add(f"Lennard-Jones, N = {n:,}, {name}", times[name], "LAMMPS", times["LAMMPS"])
+
+    def measured_seldom(state: Any, steps: int) -> Contender:
+        run = partial(lammps_peer.ours, state, steps, record_every=250)
+        return Contender(run, len(state[0]) * steps)
+
+    million = lammps_peer.settled(10**6, 200)
+    contenders = {"million": measured_seldom(million, 250), "few": measured_seldom(start, 2500)}
+    times = race(contenders, rounds=3)
+    work = "Lennard-Jones, N = 1,000,000, every 250th step recorded"
+    table.add(work, times["million"], f"N = {n:,}", times["few"], cost=True)
 
 
 def pairs(table: Table) -> None:

@@ -18,19 +18,27 @@ FLUID = (
     "simulate school thrust=-1 pair=24*(r^-7-2*r^-13) reach=2.5 average=none noise=1 dim=2 "
     "box={side} --dt 0.005"
 )
+LIBRARIES = (
+    "import gc; gc.disable(); import os, numpy, scipy.optimize, sympy, typer;"
+    "from langevin_school.kernels.noise import Stream; Stream(1).normals(0, 1); os._exit(0)"
+)
+
+
+def process(arguments: list[str], folder: str) -> tuple[float, float]:
+    """The seconds and peak megabytes of a fresh Python."""
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    line, began = [sys.executable, *arguments], time.perf_counter()
+    # As in any ordinary installation, Python may keep its bytecode.
+    usual = {key: value for key, value in os.environ.items() if key != "PYTHONDONTWRITEBYTECODE"}
+    with subprocess.Popen(line, cwd=folder, env=usual, **quiet) as child:  # type: ignore[call-overload]
+        _, status, usage = os.wait4(child.pid, 0)
+    if status:
+        raise SystemExit(f"failed: {line}")
+    return time.perf_counter() - began, usage.ru_maxrss / 1024
 
 
 def command(words: str, folder: str) -> tuple[float, float]:
-    """Seconds and peak megabytes."""
-    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    line, began = [sys.executable, "-m", "langevin_school", *words.split()], time.perf_counter()
-    # As in any ordinary installation, Python may keep its bytecode.
-    usual = {key: value for key, value in os.environ.items() if key != "PYTHONDONTWRITEBYTECODE"}
-    with subprocess.Popen(line, cwd=folder, env=usual, **quiet) as process:  # type: ignore[call-overload]
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise SystemExit(f"failed: {words}")
-    return time.perf_counter() - began, usage.ru_maxrss / 1024
+    return process(["-m", "langevin_school", *words.split()], folder)
 
 
 def commands(folder: str) -> None:
@@ -51,6 +59,8 @@ def commands(folder: str) -> None:
     small += [FLUID.format(side=13) + " --n 100 --steps 9", grid.format(2) + " --n 8 --time 1"]
     for words in (*short, *small, lines[-1].replace("10000", "9")):
         command(words, folder)  # to compile
+    floor = np.median([process(["-c", LIBRARIES], folder)[0] for _ in range(3)])
+    print(f"Loading the libraries and one compiled function takes {floor:.2f} s.\n")
     print("| Command | Seconds | Peak MB |\n|---|---|---|")
     for words in (*short, *lines):
         print("| `{}` | {:.2f} | {:.0f} |".format(words, *command(words, folder)), flush=True)
@@ -73,9 +83,9 @@ def sweep_overhead() -> None:
 
 
 def validation(folder: str) -> None:
-    print(
-        "\n`validate` takes {:.0f} s and {:.0f} MB.".format(*command("validate --seed 1", folder))
-    )
+    command("validate --seed 2", folder)  # to compile
+    taken, megabytes = command("validate --seed 1", folder)
+    print(f"\n`validate` takes {taken:.0f} s and {megabytes:.0f} MB.")
 
 
 def agents() -> None:

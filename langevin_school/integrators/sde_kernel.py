@@ -132,13 +132,21 @@ class _Writer:
             f"is_low = (was{k} - low{k}) + (y{k} - low{k}) < (high{k} - was{k}) + (high{k} - y{k})",
             f"wall, inwards = where(is_low, low{k}, high{k}), where(is_low, 1.0, -1.0)",
             f"before, after = inwards * (was{k} - wall), inwards * (y{k} - wall)",
-            f"variance = {at_wall}",
-            f"is_noisy = span * variance > {QUIET} * after**2",
-            f"spread = span * math.sqrt(variance * ({at_start}))",
-            f"reach = math.sqrt((after - before)**2 + spread * ({chance}))",
-            f"y{k} += where(is_noisy, inwards * max(0.0, 0.5 * (reach - before - after)), 0.0)",
-            "is_past = (is_noisy ^ True) & (after < 0.0)",
+            f"at_wall, at_start = span * ({at_wall}), span * ({at_start})",
+            f"chance, is_noisy = {chance}, at_wall > {QUIET} * after**2",
+            "# Most paths stay well clear of the wall, and that can be told without a root.",
+            "is_faint = at_wall * at_start * chance**2 < (3.0 * before * after)**2",
+            "is_clear = is_faint & (before > 0.0) & (after > 0.0)",
+            "may_touch = is_noisy & (is_clear ^ True)",
         )
+        with code.block("if anywhere(may_touch)"):
+            code.line(
+                "spread = math.sqrt(at_wall * at_start)",
+                "reach = math.sqrt((after - before)**2 + spread * chance)",
+                "push = max(0.0, 0.5 * (reach - before - after))",
+                f"y{k} += where(may_touch, inwards * push, 0.0)",
+            )
+        code.line("is_past = (is_noisy ^ True) & (after < 0.0)")
         with code.block("if anywhere(is_past)"):
             code.line(f"y{k} = where(is_past & (inwards * {drift(there)}[{k}] < 0.0), wall, y{k})")
 
