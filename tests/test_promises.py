@@ -47,7 +47,8 @@ def arguments(function):
 def promised_in_claims():
     """What a user calls in `claims`, by name. The rest is only handed to them, or is a constant."""
     methods = {
-        "Budget": "run sweep stationary controlled affordable default_step named once",
+        "Budget": "run sweep stationary controlled affordable share_of_replicas default_step "
+        "named once",
         "Paper": "add one_run rising near over under between",
         "Runs": "sample table",
     }

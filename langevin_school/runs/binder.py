@@ -260,7 +260,8 @@ def locate(
         budget.affordable(model, n, work * share / shares.sum(), dt) / PROBES
         for n, share in zip(schools, shares, strict=True)
     ]
-    design, shortest = axis.design(centre), budget.share_of_replicas(_REPLICAS) * BURN_IN * memory
+    design, replicas = axis.design(centre), budget.share_of_replicas(_REPLICAS)
+    shortest = replicas * BURN_IN * memory
     if times[-1] < shortest:
         raise NotApplicableError("the school relaxes too slowly for this effort")
     needed = min(1.0, max(budget.effort * design.enough * memory, shortest) / times[-1])
@@ -271,7 +272,7 @@ def locate(
         fresh = budget.named(attempt)
         logs = centre + span * np.linspace(-1, 1, PROBES)
         found = [
-            axis.moments(fresh, n, logs, dt=dt, memory=own, time=time, replicas=_REPLICAS)
+            axis.moments(fresh, n, logs, dt=dt, memory=own, time=time, replicas=replicas)
             for n, own, time in zip(schools, memories, times, strict=True)
         ]
         log = _crossing(logs, weights, found, design)

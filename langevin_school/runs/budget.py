@@ -74,7 +74,7 @@ class Budget:
         return self.varied(Variation())
 
     def share_of_replicas(self, replicas: int) -> int:
-        """A brief repeat has fewer, or their burn-ins would make it as costly as a full one."""
+        """So many, or fewer in a brief repeat, whose cost their burn-ins would keep up."""
         return min(replicas, max(_FEWEST_REPLICAS, math.ceil(replicas * self.variation.sampling)))
 
     def once(self, name: Hashable, make: Callable[[], Made]) -> Made:
@@ -140,7 +140,7 @@ class Budget:
         **options: Any,
     ) -> xr.Dataset:
         """Sample the stationary state for `time` in all, given its correlation time `memory`."""
-        burn_in, replicas = burn_in or BURN_IN * memory, self.share_of_replicas(replicas)
+        burn_in = burn_in or BURN_IN * memory
         duration = burn_in + time / replicas
         step = dt or scheme_for(model, n).step_over(duration, model.methods[0], None)
         steps = int(duration / step) + 20

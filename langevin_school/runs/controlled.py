@@ -29,7 +29,8 @@ def components(dim: int) -> list[str]:
 def noise_between_records(run: xr.Dataset) -> Array:
     """The noise on V, as normal deviates of variance 1, on (replica, interval, axis)."""
     steps = np.diff(run["time"].values) / run.attrs["dt"]  # the last interval may be shorter
-    return np.diff(run["noise_path"].values, axis=1) / np.sqrt(run.attrs["n"] * steps)[:, None]
+    path = run["noise_path"]
+    return np.diff(path.values, axis=1) / np.sqrt(path.attrs["bodies"] * steps)[:, None]
 
 
 def settled_motion(run: xr.Dataset, dim: int) -> tuple[Array, Array | None]:

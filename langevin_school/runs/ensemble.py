@@ -104,7 +104,8 @@ def as_dataset(plan: Plan, output: dict[str, Array]) -> xr.Dataset:
         for name, unit in (("position", "length"), ("velocity", "length/time")):
             variables[name] = (("replica", "time", "fish", "axis"), output[name], {"units": unit})
     if plan.follows_noise:
-        variables["noise_path"] = (("replica", "time", "axis"), output["noise_path"])
+        about = {"bodies": plan.bodies}  # whose deviates it sums: not n, in a reduced model
+        variables["noise_path"] = (("replica", "time", "axis"), output["noise_path"], about)
     if not isinstance(plan.start, str):
         variables["start_position"] = (("fish", "axis"), plan.start.x.T)
         variables["start_velocity"] = (("fish", "axis"), plan.start.v.T)

@@ -74,9 +74,10 @@ def test_a_model_that_cannot_record_its_noise_gets_plain_averages():
     assert np.array_equal(replica_means(plain, "speed"), replica_means(asked, "speed"))
 
 
-def test_the_noise_of_a_short_last_interval_has_the_same_variance():
+@pytest.mark.parametrize("model", [ls.Niwa(), ls.Langevin()])
+def test_the_noise_has_a_variance_of_one_even_in_a_short_last_interval(model):
     options = {"steps": 9, "record_every": 8, "replicas": 400, "follows_noise": True}
-    noise = noise_between_records(Budget(1).run(ls.Niwa(), 40, **options))
+    noise = noise_between_records(Budget(1).run(model, 40, **options))
     assert noise.var(axis=(0, 2)) == pytest.approx([1, 1], abs=0.2)
 
 
@@ -127,12 +128,11 @@ def test_an_allowance_widens_each_side_of_a_lopsided_interval():
     assert (wider.low, wider.high) == pytest.approx((0.89992, 1.005))
 
 
-def test_a_brief_repeat_has_fewer_replicas_of_the_same_length():
-    def run(budget):
-        return budget.stationary(ls.Niwa(), 8, memory=2, time=160 * budget.effort, replicas=16)
-
-    full, brief = run(Budget(1)), run(Budget(1).varied(Variation(sampling=0.25)))
-    assert (brief.sizes["replica"], brief.sizes["time"]) == (4, full.sizes["time"])
+def test_a_brief_repeat_has_fewer_replicas_only_if_it_asks():
+    brief = Budget(1).varied(Variation(sampling=0.25))
+    assert [brief.share_of_replicas(count) for count in (2, 8, 24)] == [2, 4, 6]
+    assert Budget(1, effort=0.25).share_of_replicas(24) == 24
+    assert brief.stationary(ls.Niwa(), 8, memory=2, time=40, replicas=16).sizes["replica"] == 16
 
 
 def test_a_parabola_finds_the_zero_that_a_line_misses():

@@ -32,10 +32,9 @@ _SIZES = {
 def size(budget: Budget) -> dict[str, Evidence]:
     """The size under the pair force, with no thrust; the claims are about the largest school."""
     model, sizes = Niwa(kappa=0, grouping="pair", core=0.02), (8, 32, 128, 512)
+    options: dict[str, Any] = {"observe": "size_sq", "replicas": budget.share_of_replicas(10)}
     runs = [
-        budget.stationary(
-            model, n, memory=3, time=(750 + 4e4 / n) * budget.effort, replicas=10, observe="size_sq"
-        )
+        budget.stationary(model, n, memory=3, time=(750 + 4e4 / n) * budget.effort, **options)
         for n in sizes
     ]
     measured = [mean_of(replica_means(run, "size_sq")[:, 0]) for run in runs]
@@ -53,7 +52,8 @@ def size(budget: Budget) -> dict[str, Evidence]:
 def order_against_omega(budget: Budget) -> dict[str, Evidence]:
     """<V^2> just below the transition of omega = 0, as omega grows."""
     n, omegas, free = 256, (0.0, 1.0, 2.0, 5.0), STRONG.replace(noise=0.2)
-    options: dict[str, Any] = {"observe": "group_speed_sq", "start": "polarized", "replicas": 8}
+    options: dict[str, Any] = {"observe": "group_speed_sq", "start": "polarized"}
+    options["replicas"] = budget.share_of_replicas(8)
     runs = [
         budget.stationary(
             free.replace(omega=omega), n, memory=15, time=3000 * budget.effort, **options

@@ -51,12 +51,13 @@ def against_noise(
     model: Niwa, n: int, memory: float, work: float, budget: Budget
 ) -> dict[str, Evidence]:
     """The worst gap in speed (in cruising speeds) and in variance (as a share) over four noises."""
-    runs = []
+    runs, replicas = [], budget.share_of_replicas(12)
     for noise in _NOISES:
         there = model.replace(noise=noise)
         options: dict[str, Any] = {"observe": "group_speed,velocity_variance", "start": "polarized"}
         time = budget.affordable(there, n, max(work * (noise / _NOISES[-1]) ** 3, 3e7))
-        runs.append(budget.controlled(there, n, memory=memory, time=time, replicas=12, **options))
+        options |= {"memory": memory, "time": time, "replicas": replicas}
+        runs.append(budget.controlled(there, n, **options))
     evidence = {}
     for quantity, top in (("group_speed", 0.26), ("velocity_variance", 0.18)):
         means = np.hstack([replica_means(run, quantity) for run in runs])

@@ -96,7 +96,7 @@ def _sums(design: _Design, speed: Array, pushes: Array | None, noise: float, lag
     midway = (design.terms(now, noise) + design.terms(later, noise)) / 2
     luck = []
     if pushes is not None:
-        relative = pushes[:, _UNSETTLED:] / speed[:, :-1]
+        relative = pushes[:, _UNSETTLED:] * design.fast / speed[:, :-1]  # of order 1, in any unit
         luck = [relative[:, :-1], relative[:, 1:]]
     left = np.array([*design.terms(earlier, noise), *luck]) * counts
     return np.einsum("irt,jrt->rij", left, np.array([*midway, *luck, np.log(later / now) / lag]))
