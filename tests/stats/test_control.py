@@ -3,7 +3,14 @@ import pytest
 from scipy.signal import lfilter
 
 import langevin_school as ls
-from langevin_school.claims import Estimate, allowing_for_step, jackknife, replica_means, transient
+from langevin_school.claims import (
+    Estimate,
+    allowing_for_step,
+    crossing,
+    jackknife,
+    replica_means,
+    transient,
+)
 from langevin_school.kernels.noise import Stream
 from langevin_school.runs.budget import Budget
 from langevin_school.runs.controlled import are_moments, noise_between_records
@@ -133,6 +140,12 @@ def test_a_brief_repeat_has_fewer_replicas_only_if_it_asks():
     assert [brief.share_of_replicas(count) for count in (2, 8, 24)] == [2, 4, 6]
     assert Budget(1, effort=0.25).share_of_replicas(24) == 24
     assert brief.stationary(ls.Niwa(), 8, memory=2, time=40, replicas=16).sizes["replica"] == 16
+
+
+@pytest.mark.long
+def test_the_controlled_crossing_of_the_reduced_model_is_at_its_own_critical_noise():
+    found = crossing(ls.Langevin(kappa=0.3), 0.05, 0.6, 3e8, Budget(1))["closure"].measured
+    assert 0.195 < found.low < 0.2 < found.high < 0.205
 
 
 def test_a_parabola_finds_the_zero_that_a_line_misses():

@@ -64,7 +64,7 @@ _PHASES = {
         partial(knee_and_tail, Niwa(kappa=0.01, noise=0.6), 2048, 1e9),
         "a component of its velocity",
     ),
-    "ordered": (partial(knee_and_tail, Niwa(kappa=0.02, noise=0.05), 256, 3e8), "its speed"),
+    "ordered": (partial(knee_and_tail, Niwa(kappa=0.02, noise=0.05), 256, 6e8), "its speed"),
 }
 
 CLAIMS = [

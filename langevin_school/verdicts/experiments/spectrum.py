@@ -102,7 +102,6 @@ def knee_and_tail(model: School, n: int, work: float, budget: Budget) -> dict[st
     ]
     what = "spectrum of the speed" if ordered else "spectrum of a component of V"
     chart = Chart(f"{model.describe()}, N = {n}", "frequency (1/time)", what, traces, "xy")
-    tail = Evidence(float(spectra(theories.niwa.law)["tail_exponent"]), fit.tail_exponent, chart)
-    return {theory: Evidence(each, measured, chart) for theory, each in rates.items()} | {
-        "tail": tail
-    }
+    exponent = float(spectra(theories.niwa.law)["tail_exponent"])
+    evidence = {theory: Evidence(each, measured, chart) for theory, each in rates.items()}
+    return evidence | {"tail": Evidence(exponent, allowing_for_step(fit.tail_exponent), chart)}
