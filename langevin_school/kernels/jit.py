@@ -8,7 +8,6 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from types import FunctionType
 from typing import Any
 
 import llvmlite.binding
@@ -54,12 +53,9 @@ def lean(function: Callable[..., Any]) -> Any:
 def strict(function: Callable[..., Any]) -> Any:
     """As `lean`, but every operation is rounded as it is written, in that order.
 
-    Such a function gives a replica the same digits alone as in a lane. It is a copy, with a place
-    of its own in the cache, so the same function may also be compiled `lean`.
+    Such a function gives a replica the same digits alone as in a lane, and whoever calls it.
     """
-    copy = FunctionType(function.__code__, function.__globals__)
-    copy.__qualname__ += "_strict"
-    return compiled(copy, _nrt=False, fastmath=False)
+    return compiled(function, _nrt=False, fastmath=False)
 
 
 def inlined(function: Callable[..., Any]) -> Any:

@@ -1,7 +1,12 @@
 """Means over the fish of each frame, from which the usual observables follow.
 
 Each function reads the first `count` fish of frames on (frame, axis, fish), and fills `out`, on
-(column, frame), from the frame `first` on. The arrays may be `packed`.
+(column, frame), from the frame `first` on.
+
+A small school is summed fish by fish, and its arrays may be `packed`, so that its replicas get the
+same digits in any pack. A larger one is summed eight fish at a time. Both are `strict`: left free
+to reorder a sum, LLVM rounds it differently in each kernel that calls it, and which of those copies
+runs depends on what a process has loaded before.
 """
 
 import math
@@ -11,13 +16,25 @@ import numpy as np
 
 from langevin_school.core.arrays import Array
 from langevin_school.kernels.either import fma, where
-from langevin_school.kernels.jit import lean, strict
+from langevin_school.kernels.jit import strict, strict_inlined
+from langevin_school.kernels.lanes import WIDTH, counting, load, spread, total
 from langevin_school.kernels.packs import SMALL_SCHOOL, in_lanes
 
 KINDS = ("velocities", "headings", "positions")
 
 
-def _scatter(points: Any, count: int, out: Any, first: int) -> None:
+@strict_inlined
+def _eight(points: Array, frame: int, axis: int, i: int, count: int, filler: float) -> Any:
+    """A coordinate of the fish from i on, in any order. Lanes with no fish get the `filler`."""
+    if i + WIDTH <= count:
+        return load(points, (frame, axis, i))
+    begin = max(count - WIDTH, 0)  # so that nothing is read beyond a row of eight or more
+    is_wanted = (counting(begin) >= i) & (counting(begin) < count)
+    return where(is_wanted, load(points, (frame, axis, begin)), filler)
+
+
+@strict
+def _scatter_in_turn(points: Any, count: int, out: Any, first: int) -> None:
     """The columns are the mean, and then the mean squared distance from it.
 
     Offsets are taken from the first point, so a far or a fast school loses no digits.
@@ -29,48 +46,73 @@ def _scatter(points: Any, count: int, out: Any, first: int) -> None:
             origin, offsets, squares = points[frame, axis, 0], 0.0, 0.0
             for i in range(np.uint64(count)):
                 offset = points[frame, axis, i] - origin
-                offsets += offset
-                squares = fma(offset, offset, squares)
+                offsets, squares = offsets + offset, fma(offset, offset, squares)
             mean = offsets / count
             out[axis, first + frame] = origin + mean
             variance += squares / count - mean * mean
         out[dim, first + frame] = variance
 
 
-def _headings(v: Any, count: int, out: Any, first: int) -> None:
+@strict
+def _scatter_by_eights(points: Array, count: int, out: Array, first: int) -> None:
+    dim = points.shape[1]
+    for frame in range(len(points)):
+        variance = 0.0
+        for axis in range(dim):
+            origin, offsets, squares = points[frame, axis, 0], spread(0.0), spread(0.0)
+            for i in range(0, count, WIDTH):
+                offset = _eight(points, frame, axis, i, count, origin) - origin
+                offsets, squares = offsets + offset, fma(offset, offset, squares)
+            mean = total(offsets) / count
+            out[axis, first + frame] = origin + mean
+            variance += total(squares) / count - mean * mean
+        out[dim, first + frame] = variance
+
+
+@strict_inlined
+def _with_heading(so_far: Any, dim: int, vx: Any, vy: Any, vz: Any) -> Any:
+    """The sums of v/|v| along each axis, of the fish that move, and of |v|, with one fish more.
+
+    So that one loop serves any dimension, an axis that is lacking may be given any number.
+    """
+    along_x, along_y, along_z, moving, speeds = so_far
+    vy, vz = vy * (1.0 * (dim > 1)), vz * (1.0 * (dim > 2))
+    speed = math.sqrt(fma(vz, vz, fma(vy, vy, vx * vx)))
+    inverse = where(speed > 0.0, 1.0 / speed, 0.0)
+    return (
+        fma(vx, inverse, along_x),
+        fma(vy, inverse, along_y),
+        fma(vz, inverse, along_z),
+        moving + where(speed > 0.0, 1.0, 0.0),
+        speeds + speed,
+    )
+
+
+@strict
+def _headings_in_turn(v: Any, count: int, out: Any, first: int) -> None:
     """The columns are the mean of v/|v|, the share of fish that move at all, and the mean speed."""
     v, out, dim = in_lanes(v), in_lanes(out), v.shape[1]
-    # So that one loop serves any dimension, an axis that is lacking is read as 0 times the first.
     y, z = 1 % dim, 2 % dim
-    has_y, has_z = 1.0 * (dim > 1), 1.0 * (dim > 2)
     for frame in range(len(v)):
-        along_x = along_y = along_z = moving = speeds = 0.0
+        sums = (0.0, 0.0, 0.0, 0.0, 0.0)
         for i in range(np.uint64(count)):
-            vx, vy, vz = v[frame, 0, i], has_y * v[frame, y, i], has_z * v[frame, z, i]
-            speed = math.sqrt(fma(vz, vz, fma(vy, vy, vx * vx)))
-            inverse = where(speed > 0.0, 1.0 / speed, 0.0)
-            along_x += vx * inverse
-            along_y += vy * inverse
-            along_z += vz * inverse
-            moving += where(speed > 0.0, 1.0, 0.0)
-            speeds += speed
-        for axis in range(dim):
-            along = where(axis == 0, along_x, where(axis == 1, along_y, along_z))
-            out[axis, first + frame] = along / count
-        out[dim, first + frame], out[dim + 1, first + frame] = moving / count, speeds / count
+            sums = _with_heading(sums, dim, v[frame, 0, i], v[frame, y, i], v[frame, z, i])
+        for column in range(dim + 2):
+            out[column, first + frame] = sums[column if column < dim else column - dim + 3] / count
 
 
-def _total(values: Any) -> float:
-    total = 0.0
-    for i in range(np.uint64(values.size)):
-        total += values[i]
-    return total
-
-
-# A small school is summed fish by fish, so that its replicas get the same digits in any pack.
-_scatter_in_turn, _scatter_freely = strict(_scatter), lean(_scatter)
-_headings_in_turn, _headings_freely = strict(_headings), lean(_headings)
-_total_in_turn, _total_freely = strict(_total), lean(_total)
+@strict
+def _headings_by_eights(v: Array, count: int, out: Array, first: int) -> None:
+    dim, zero = v.shape[1], spread(0.0)
+    x, y, z = 0 % dim, 1 % dim, 2 % dim
+    for frame in range(len(v)):
+        sums = (zero, zero, zero, zero, zero)
+        for i in range(0, count, WIDTH):
+            vx, vy = _eight(v, frame, x, i, count, 0.0), _eight(v, frame, y, i, count, 0.0)
+            sums = _with_heading(sums, dim, vx, vy, _eight(v, frame, z, i, count, 0.0))
+        for column in range(dim + 2):
+            own = sums[column if column < dim else column - dim + 3]
+            out[column, first + frame] = total(own) / count
 
 
 def columns(kind: str, dim: int) -> int:
@@ -82,10 +124,12 @@ def summed(kind: str, x: Array, v: Array) -> Array:
     points = x if kind == "positions" else v
     (frames, dim, n), element = points.shape, points.dtype if points.dtype.names else float
     out, is_small = np.empty((columns(kind, dim), frames), element), n <= SMALL_SCHOOL
-    if kind == "headings":
-        (_headings_in_turn if is_small else _headings_freely)(points, n, out, 0)
+    if is_small:
+        kernel = _headings_in_turn if kind == "headings" else _scatter_in_turn
     else:
-        (_scatter_in_turn if is_small else _scatter_freely)(points, n, out, 0)
+        kernel = _headings_by_eights if kind == "headings" else _scatter_by_eights
+        points = np.ascontiguousarray(points, float)
+    kernel(points, n, out, 0)
     return out
 
 
@@ -108,11 +152,16 @@ def merged(kind: str, parts: Array, counts: Array) -> Array:
 @strict
 def total_of(values: Any, first: int, count: int, is_in_turn: bool) -> float:
     """The sum of a stretch of an array."""
-    stretch = values[first : first + count]
-    return float(_total_in_turn(stretch) if is_in_turn else _total_freely(stretch))
+    in_eights, lanes = 0 if is_in_turn else count // WIDTH * WIDTH, spread(0.0)
+    for i in range(first, first + in_eights, WIDTH):
+        lanes += load(values, i)
+    found: float = total(lanes)
+    for i in range(first + in_eights, first + count):
+        found += values[i]
+    return found
 
 
-@lean
+@strict
 def record(
     seen: Array, count: int, parts: Any, chunk: int, begin: int, frame: int, xs: Array, vs: Array
 ) -> None:
@@ -123,11 +172,11 @@ def record(
     """
     of_velocities, of_headings, of_positions = parts
     if of_velocities.size:
-        _scatter_freely(seen[:1], count, of_velocities[chunk], frame)
+        _scatter_by_eights(seen[:1], count, of_velocities[chunk], frame)
     if of_headings.size:
-        _headings_freely(seen[:1], count, of_headings[chunk], frame)
+        _headings_by_eights(seen[:1], count, of_headings[chunk], frame)
     if of_positions.size:
-        _scatter_freely(seen[1:2], count, of_positions[chunk], frame)
+        _scatter_by_eights(seen[1:2], count, of_positions[chunk], frame)
     for kind, frames in enumerate((vs, xs)):
         for axis in range(frames.shape[1] if frames.size else 0):
             for i in range(np.uint64(count)):

@@ -6,6 +6,7 @@ import xarray as xr
 from sample_schools import IN_A_BOX
 
 import langevin_school as ls
+from langevin_school.integrators.one_pass_source import CHUNK
 from langevin_school.observables.frames import Frames
 from langevin_school.observables.registry import OBSERVABLES
 from langevin_school.runs.packing import in_packs, pack_width
@@ -86,7 +87,7 @@ def test_a_sweep_is_the_same_with_more_replicas():
     xr.testing.assert_equal(few, many.isel(replica=[0, 1]))
 
 
-@pytest.mark.parametrize("n", [33, 1001, 33_001])
+@pytest.mark.parametrize("n", [33, 500, 515, 33_001])
 def test_sums_taken_while_stepping_are_those_of_the_fish(n):
     far = np.random.default_rng(1).standard_normal((2, n, 3)) + np.array([1e6, 0])[:, None, None]
     options = {"steps": 6, "dt": 0.02, "start": tuple(far), "observe": FROM_SUMS, "seed": 1}
@@ -105,6 +106,8 @@ def test_sums_taken_while_stepping_are_those_of_the_fish(n):
         assert run[name].values == pytest.approx(values, rel=1e-9), name
         stored = Frames(x.transpose(0, 2, 1).copy(), v.transpose(0, 2, 1).copy())
         assert OBSERVABLES[name].measure(stored) == pytest.approx(values, rel=1e-9)
+        if n <= CHUNK:  # then the kernel's own copy of the sums must round as the free one does
+            assert np.array_equal(OBSERVABLES[name].measure(stored), run[name].values), name
     without_fish = ls.simulate(NIWA, n, **options).isel(replica=0)
     xr.testing.assert_equal(without_fish[FROM_SUMS], run[FROM_SUMS])
 
