@@ -2,7 +2,7 @@
 
 import difflib
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from numbers import Integral
 from typing import Any
 
@@ -70,7 +70,7 @@ def nearest(name: object, known: Iterable[str], cutoff: float = 0.6) -> str | No
 
 def choice(kind: str, name: object, known: Iterable[str], listed: bool = True) -> str:
     """One of the `known` names. The error suggests the nearest, or lists them if `listed`."""
-    names = list(known)
+    names = known if isinstance(known, Collection) else list(known)
     if isinstance(name, str) and name in names:
         return name
     near = nearest(name, names, 0.6 if listed else 0.0)

@@ -239,9 +239,10 @@ class _ChunkedStepper(_OnePassStepper):
         self, kind: _Pass, done: int, steps: int, parts: _Parts, frames: _Frames
     ) -> None:
         no_parts, its_parts = self._parts(0), self._parts(1)
+        no_xs, no_vs = (each[:1, :, :0].copy() for each in (frames.xs, frames.vs))
         for k in range(len(frames.vs)):
             frame = frames.between(k, k + 1)
-            no_fish = frame._replace(xs=frame.xs[..., :0].copy(), vs=frame.vs[..., :0].copy())
+            no_fish = frame._replace(xs=no_xs, vs=no_vs)
             for step in range(steps - 1):
                 self._step_together(kind, done + k * steps + step, no_parts, no_fish)
             self._step_together(kind, done + (k + 1) * steps - 1, its_parts, frame)

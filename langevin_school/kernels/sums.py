@@ -33,6 +33,18 @@ def _eight(points: Array, frame: int, axis: int, i: int, count: int, filler: flo
     return where(is_wanted, load(points, (frame, axis, begin)), filler)
 
 
+@strict_inlined
+def _with_offset(so_far: Any, offset: Any) -> Any:
+    """The sums of the offsets and of their squares, with one more."""
+    return so_far[0] + offset, fma(offset, offset, so_far[1])
+
+
+@strict_inlined
+def _mean_and_variance(offsets: Any, squares: Any, count: int) -> Any:
+    mean = offsets / count
+    return mean, squares / count - mean * mean
+
+
 @strict
 def _scatter_in_turn(points: Any, count: int, out: Any, first: int) -> None:
     """The columns are the mean, and then the mean squared distance from it.
@@ -43,13 +55,12 @@ def _scatter_in_turn(points: Any, count: int, out: Any, first: int) -> None:
     for frame in range(len(points)):
         variance = 0.0
         for axis in range(dim):
-            origin, offsets, squares = points[frame, axis, 0], 0.0, 0.0
+            origin, sums = points[frame, axis, 0], (0.0, 0.0)
             for i in range(np.uint64(count)):
-                offset = points[frame, axis, i] - origin
-                offsets, squares = offsets + offset, fma(offset, offset, squares)
-            mean = offsets / count
+                sums = _with_offset(sums, points[frame, axis, i] - origin)
+            mean, along_axis = _mean_and_variance(sums[0], sums[1], count)
             out[axis, first + frame] = origin + mean
-            variance += squares / count - mean * mean
+            variance += along_axis
         out[dim, first + frame] = variance
 
 
@@ -59,13 +70,12 @@ def _scatter_by_eights(points: Array, count: int, out: Array, first: int) -> Non
     for frame in range(len(points)):
         variance = 0.0
         for axis in range(dim):
-            origin, offsets, squares = points[frame, axis, 0], spread(0.0), spread(0.0)
+            origin, sums = points[frame, axis, 0], (spread(0.0), spread(0.0))
             for i in range(0, count, WIDTH):
-                offset = _eight(points, frame, axis, i, count, origin) - origin
-                offsets, squares = offsets + offset, fma(offset, offset, squares)
-            mean = total(offsets) / count
+                sums = _with_offset(sums, _eight(points, frame, axis, i, count, origin) - origin)
+            mean, along_axis = _mean_and_variance(total(sums[0]), total(sums[1]), count)
             out[axis, first + frame] = origin + mean
-            variance += total(squares) / count - mean * mean
+            variance += along_axis
         out[dim, first + frame] = variance
 
 
@@ -88,6 +98,12 @@ def _with_heading(so_far: Any, dim: int, vx: Any, vy: Any, vz: Any) -> Any:
     )
 
 
+@strict_inlined
+def _in_column(sums: Any, column: int, dim: int) -> Any:
+    """One of the sums of `_with_heading`, passing over those of the axes that are lacking."""
+    return sums[column if column < dim else column - dim + 3]
+
+
 @strict
 def _headings_in_turn(v: Any, count: int, out: Any, first: int) -> None:
     """The columns are the mean of v/|v|, the share of fish that move at all, and the mean speed."""
@@ -98,7 +114,7 @@ def _headings_in_turn(v: Any, count: int, out: Any, first: int) -> None:
         for i in range(np.uint64(count)):
             sums = _with_heading(sums, dim, v[frame, 0, i], v[frame, y, i], v[frame, z, i])
         for column in range(dim + 2):
-            out[column, first + frame] = sums[column if column < dim else column - dim + 3] / count
+            out[column, first + frame] = _in_column(sums, column, dim) / count
 
 
 @strict
@@ -111,8 +127,7 @@ def _headings_by_eights(v: Array, count: int, out: Array, first: int) -> None:
             vx, vy = _eight(v, frame, x, i, count, 0.0), _eight(v, frame, y, i, count, 0.0)
             sums = _with_heading(sums, dim, vx, vy, _eight(v, frame, z, i, count, 0.0))
         for column in range(dim + 2):
-            own = sums[column if column < dim else column - dim + 3]
-            out[column, first + frame] = total(own) / count
+            out[column, first + frame] = total(_in_column(sums, column, dim)) / count
 
 
 def columns(kind: str, dim: int) -> int:

@@ -33,16 +33,23 @@ def noise_between_records(run: xr.Dataset) -> Array:
     return np.diff(path.values, axis=1) / np.sqrt(path.attrs["bodies"] * steps)[:, None]
 
 
+def _settled_velocity(run: xr.Dataset, dim: int) -> Array:
+    return np.stack([settled(run, name) for name in components(dim)], axis=2)
+
+
+def _last_noise(run: xr.Dataset, records: int) -> Array:
+    """The noise between so many of the last records."""
+    noise = noise_between_records(run)
+    return noise[:, noise.shape[1] + 1 - records :]
+
+
 def settled_motion(run: xr.Dataset, dim: int) -> tuple[Array, Array | None]:
     """V after the burn-in, on (replica, time, axis), from a run that has its `components`.
 
     Also the noise from each of those records to the next, if the run could follow it.
     """
-    velocity = np.stack([settled(run, name) for name in components(dim)], axis=2)
-    if "noise_path" not in run:
-        return velocity, None
-    noise = noise_between_records(run)
-    return velocity, noise[:, noise.shape[1] + 1 - velocity.shape[1] :]
+    velocity = _settled_velocity(run, dim)
+    return velocity, _last_noise(run, velocity.shape[1]) if "noise_path" in run else None
 
 
 def along(directions: Array, vectors: Array) -> Array:
@@ -68,11 +75,12 @@ def controlled_powers(run: xr.Dataset, name: str, powers: Sequence[int], memory:
     and plain averages stand.
     """
     series = settled(run, name)[:, :-1]
-    values = np.stack([series**power for power in (1, 2, *powers)], axis=2)
+    fitted = list(dict.fromkeys([1, 2, *powers]))  # the first two show whether the rest are sound
+    values = np.stack([series**power for power in fitted], axis=2)
     block = math.ceil(memory / (run.attrs["record_every"] * run.attrs["dt"]))
-    velocity, noise = settled_motion(run, run["noise_path"].shape[2])
-    assert noise is not None
-    controlled = controlled_means(values, zero_mean_terms(velocity, noise), block)
+    velocity = _settled_velocity(run, run["noise_path"].shape[2])
+    terms = zero_mean_terms(velocity, _last_noise(run, velocity.shape[1]))
+    controlled = controlled_means(values, terms, block)
     plain = values.mean(axis=1)
     is_sound = are_moments(controlled, series.min()) and is_steadier(controlled, plain)
-    return (controlled if is_sound else plain)[:, 2:]
+    return (controlled if is_sound else plain)[:, [fitted.index(each) for each in powers]]

@@ -22,7 +22,8 @@ from langevin_school.stats.series import is_settled
 
 LONG_STEP = 1.5  # times the default: beyond it, the bias of an average is not known
 _CHEAP_STRIDE = 10_000  # over the detail: a stride at which measuring costs little
-_SETTING_UP = 3e5  # the work of starting and measuring a replica, in fish-steps
+_FOR_A_RUN, _FOR_A_REPLICA = 1e5, 2e4  # fish-steps' worth of time that is spent in Python
+_SETTING_UP = 3e5  # likewise for a replica of a long run, which is also measured at length
 _TRANSFORMS = 10  # copies of a series that finding its correlation time holds at once
 
 
@@ -120,6 +121,11 @@ class Plan:
     def work(self) -> float:
         """Of all the replicas."""
         return self.replicas * self.work_at(self.scheme.step_cost)
+
+
+def work_in_python(replicas: int) -> float:
+    """Of a short run, in fish-steps. Only one thread at a time can do it."""
+    return _FOR_A_RUN + replicas * _FOR_A_REPLICA
 
 
 def plain_start(start: Any) -> Any:

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -28,6 +29,7 @@ from langevin_school.stats.series import correlations, defined_mean
 
 POWERS = (1, 2, 4)
 EXTRAS = (*(f"order_m{power}" for power in POWERS), "correlation_times", "dt")
+_WORKED_OUT = ("_chains", "corner_plans")  # of a job, and not sent to another process
 _RECORDS = 250  # enough for a time average
 _MANY_CHAINS = 32  # with fewer, each replica is a task of its own, to keep every worker busy
 
@@ -69,7 +71,7 @@ class Job:
         return np.hstack([rows, self.grid.size + rows[:, ::-1]])
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_chains"}
+        return {name: value for name, value in vars(self).items() if name not in _WORKED_OUT}
 
     @property
     def _parts(self) -> int:
@@ -96,6 +98,20 @@ class Job:
         observe = as_observe((*self.observe, model.order_parameter), self.functions)
         plan = make_plan(model, n, observe=observe, seed=self.seed, detail=_RECORDS, **self.options)
         return self.variation.of(plan)
+
+    @cached_property
+    def corner_plans(self) -> list[Plan]:
+        """At the first and the last point, with the largest school. A faulty one is left out."""
+        plans, grid = [], self.grid
+        for end in (0, -1):
+            place = [
+                int(np.argmax(values)) if name == "n" else end % len(values)
+                for name, values in grid.axes.items()
+            ]
+            point = int(np.ravel_multi_index(place, grid.shape)) if place else 0
+            with suppress(InputError):
+                plans.append(self.plan(point))
+        return plans
 
     def _summary(self, plan: Plan, output: dict[str, Array]) -> Array:
         """Of each replica of a pack, on (replica, column)."""

@@ -9,48 +9,32 @@ from langevin_school.core import checks
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError
 from langevin_school.integrators.scheme import scheme_for
-from langevin_school.runs.plan import Plan
+from langevin_school.runs.plan import work_in_python
 from langevin_school.runs.pool import worker_count
 from langevin_school.runs.sweep_job import Job, check_memory_of_runs
-
-# The part of a task that is spent in Python, in fish-steps: for its point, and for each replica.
-_FOR_A_POINT, _FOR_A_REPLICA = 1e5, 2e4
-
-
-def corner_plans(job: Job) -> list[Plan]:
-    """At the first and the last point, each with the largest school. A faulty one is left out."""
-    plans, grid = [], job.grid
-    for end in (0, -1):
-        place = [
-            int(np.argmax(values)) if name == "n" else end % len(values)
-            for name, values in grid.axes.items()
-        ]
-        with suppress(InputError):
-            plans.append(job.plan(int(np.ravel_multi_index(place, grid.shape)) if place else 0))
-    return plans
 
 
 def check_memory(job: Job, workers: int | None, is_local: bool) -> None:
     """Of the result, and of the runs if this process makes them."""
     size = 24.0 * np.prod(job.shape, dtype=float)
     checks.fits_in_memory("this sweep", size, "use a smaller grid")
-    for plan in corner_plans(job) if is_local else ():
+    for plan in job.corner_plans if is_local else ():
         check_memory_of_runs(plan, min(worker_count(workers), job.tasks))
 
 
 def useful_threads(job: Job, workers: int | None) -> int:
     """Python runs on one thread at a time, so more would only get in the way of short points."""
-    plans, asked = corner_plans(job), worker_count(workers)
+    plans, asked = job.corner_plans, worker_count(workers)
     if job.code or not plans:  # what the user's own code costs is not known
         return asked
     replicas = len(job.share(0)[1])
     compiled = replicas * max(plan.steps * plan.scheme.step_cost for plan in plans)
-    return min(asked, 1 + int(compiled / (_FOR_A_POINT + replicas * _FOR_A_REPLICA)))
+    return min(asked, 1 + int(compiled / work_in_python(replicas)))
 
 
 def work_of_tasks(job: Job) -> Array:
     """Of each task, in fish-steps. Only the number of fish is taken to change it."""
-    plans, grid = corner_plans(job), job.grid
+    plans, grid = job.corner_plans, job.grid
 
     def work(n: Any) -> float:
         found = []
