@@ -12,7 +12,7 @@ from typing import Annotated, Any, NoReturn
 import typer
 from typer.core import TyperCommand
 
-from langevin_school.cli import recordings, running, sweeping, theory, verdicts
+from langevin_school.cli import fitting, recordings, running, sweeping, theory, verdicts
 from langevin_school.cli.streams import Patient
 from langevin_school.core import keeping
 from langevin_school.core.errors import InputError, SchoolWarning, UrgentWarning
@@ -54,7 +54,8 @@ for command in (
     sweeping.plot,
     verdicts.run,
     recordings.analyze,
-    recordings.fit,
+    recordings.curves,
+    fitting.fit,
 ):
     app.command(cls=_Command)(command)
 

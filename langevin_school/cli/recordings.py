@@ -1,5 +1,6 @@
-"""`analyze` and `fit`."""
+"""`analyze` and `curves`, and the options by which any command reads a recording."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -7,7 +8,7 @@ import typer
 
 import langevin_school as ls
 from langevin_school.cli import common
-from langevin_school.cli.common import Json, OutFolder, Seed, Workers, option
+from langevin_school.cli.common import Json, OutFile, OutFolder, Workers, option
 from langevin_school.cli.running import Observe
 from langevin_school.core.errors import InputError
 
@@ -37,10 +38,18 @@ Scale = Annotated[str | None, option("Multiplies every length.", metavar="X")]
 Unit = Annotated[str | None, option("The name of the unit, after scaling.", metavar="NAME")]
 Body = Annotated[str | None, option("In that unit.", metavar="L")]
 Frames = Annotated[str | None, option("Use only these frames.", metavar="FIRST:LAST")]
+Tank = Annotated[
+    str | None,
+    option(
+        "A diameter, sides as in 4x3, or round, rectangular, auto or none.",
+        "--tank",
+        metavar="SIZE",
+    ),
+]
 MaxStep = Annotated[str | None, option("A longer step is a tracking error.", metavar="L")]
 
 
-def _read(files: list[Path], frames: str | None, out: Path | None, **options: Any) -> Any:
+def read(files: list[Path], frames: str | None, out: Path | None, **options: Any) -> Any:
     from langevin_school.core.checks import number
     from langevin_school.core.files import in_folder
     from langevin_school.tracks.account import with_remark
@@ -87,7 +96,7 @@ def analyze(
 
     layout = {"columns": columns, "point": point, "pick": pick, "fish": fish, "decimal": decimal}
     layout |= {"min_likelihood": min_likelihood, "missing": missing}
-    tracks = _read(
+    tracks = read(
         files, frames, out, fps=fps, scale=scale, unit=unit, body_length=body_length, **layout
     )
     analysis = ls.analyze(tracks, observe=observe, smooth=smooth, max_step=max_step, progress=True)
@@ -103,11 +112,21 @@ def analyze(
         common.note(f"report: {ls.write_report(analysis, out)}")
 
 
-def fit(
+def saved_run(files: list[Path], reading: dict[str, Any]) -> Any:
+    """The run in a lone result file, unless an option asks for it to be read as tracks."""
+    if len(files) > 1 or any(each is not None for each in reading.values()):
+        return None
+    with suppress(InputError):
+        found = ls.load(files[0])
+        return found if found.attrs.get("kind") == "run" else None
+    return None
+
+
+def curves(
     files: Files,
-    what: Annotated[
-        str, option("niwa (default), onset (eq. 38), or drift (eq. 31).", metavar="KIND")
-    ] = "niwa",
+    tank: Tank = None,
+    max_distance: Annotated[str | None, option("How far g(r) and C(r) reach.", metavar="L")] = None,
+    bins: Annotated[str, option("Of those two; 40 by default.", metavar="K")] = "40",
     fps: Fps = None,
     columns: Columns = None,
     point: Point = None,
@@ -120,34 +139,32 @@ def fit(
     unit: Unit = None,
     frames: Frames = None,
     max_step: MaxStep = None,
-    seed: Seed = None,
     workers: Workers = None,
-    out: OutFolder = None,
+    out: OutFile = None,
     json: Json = False,
 ) -> None:
-    """Fit Niwa's model to tracked fish, and say how well it fits."""
-    from contextlib import suppress
+    """Measure g(r), C(r), number fluctuations, displacements and neighbours."""
+    from langevin_school.core.files import check_netcdf
+    from langevin_school.fitting.curves.measure import tables_of
+    from langevin_school.fitting.result import rows_of
+    from langevin_school.runs.storage import saved_afterwards
 
-    from langevin_school.core.checks import choice
-
-    source = None
-    layout = {"columns": columns, "point": point, "pick": pick, "fish": fish, "decimal": decimal}
-    layout |= {"min_likelihood": min_likelihood, "missing": missing}
-    if choice("kind of fit", what, ("niwa", "onset", "drift")) != "niwa":
-        if max_step:
-            raise InputError("--max-step applies only to --what niwa")
-        with suppress(InputError):  # a run's own series need no trajectories
-            is_altered = frames or fps or scale or pick or fish or missing
-            source = None if is_altered else ls.load(files[0])
-    if source is None:
-        source = _read(files, frames, out, fps=fps, scale=scale, unit=unit, **layout)
-    if what == "niwa":
-        found = ls.fit(source, max_step=max_step, seed=seed, workers=workers)
-    else:
-        found = {"onset": ls.fit_onset, "drift": ls.fit_drift}[what](source)
-    if json:
-        common.print_json(found.to_dict())
-    else:
-        print(found)
-    if out:
-        common.note(f"report: {ls.write_report(found, out)}")
+    check_netcdf(out)
+    common.announce_compiling()
+    reading = {"columns": columns, "point": point, "pick": pick, "fish": fish, "decimal": decimal}
+    reading |= {"min_likelihood": min_likelihood, "missing": missing, "frames": frames}
+    reading |= {"fps": fps, "scale": scale, "unit": unit}
+    source = saved_run(files, reading) or read(files, out=None, **reading)
+    how = {"max_distance": max_distance, "bins": bins, "max_step": max_step, "workers": workers}
+    found = ls.curves(source, tank=tank, **how)
+    tables, understood = tables_of(found), found.attrs.get("understood", "").splitlines()
+    with saved_afterwards(found, out):
+        if json:
+            common.print_json({"source": found.attrs["source"], "understood": understood, **tables})
+            return
+        print("\n".join([found.attrs["source"], *understood]))
+        print()
+        common.print_table(rows_of("number", tables.pop("numbers")))
+        for name, columns_of in tables.items():
+            print(f"\n{name}")
+            common.print_table([list(columns_of), *zip(*columns_of.values(), strict=True)])

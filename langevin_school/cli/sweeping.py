@@ -210,7 +210,8 @@ def plot(
         str | None,
         option(
             "Of a run: series, spectrum, histogram, snapshot, paths, animation. Of a sweep: phase, "
-            "curves. Of a scaling: collapse, ratio, susceptibility.",
+            "curves. Of a scaling: collapse, ratio, susceptibility. Of the result of `curves`: a "
+            "curve's name, such as pair_correlation.",
             "--kind",
             metavar="KIND",
         ),

@@ -15,11 +15,12 @@ Numbers = Sequence[float] | np.ndarray
 class Trace:
     """Measured points (with intervals), a theory's line, or a mark across the x or y axis.
 
-    A "band" shades the stretch of the x axis from `x[0]` to `x[1]`. `joined` links the points by a
-    thin line.
+    A "band" shades the stretch of the x axis from `x[0]` to `x[1]`. A "ribbon" is a line, shaded
+    from `low` to `high`. "paths" are thin lines, on axes of one scale. `joined` links the
+    points by a thin line.
     """
 
-    kind: Literal["points", "line", "x", "y", "band"]
+    kind: Literal["points", "line", "x", "y", "band", "ribbon", "paths"]
     label: str
     x: Numbers = ()
     y: Numbers = ()
@@ -46,3 +47,17 @@ class Chart:
     ylabel: str
     traces: Sequence[Trace]
     log: Literal["", "x", "y", "xy"] = ""
+
+
+@dataclass(frozen=True)
+class Map:
+    """`values` on (x, y), in cells with these centres. Colours run from 0 to `most`."""
+
+    title: str
+    xlabel: str
+    ylabel: str
+    x: Numbers
+    y: Numbers
+    values: np.ndarray
+    label: str
+    most: float

@@ -76,3 +76,11 @@ def choice(kind: str, name: object, known: Iterable[str], listed: bool = True) -
     near = nearest(name, names, 0.6 if listed else 0.0)
     hint = f"did you mean {near!r}?" if near else "choose from " + (", ".join(names) or "none")
     raise InputError(f"unknown {kind} {shown(name)}: {hint}")
+
+
+def names(what: str, given: object) -> list[Any]:
+    """From a sequence, or from text with commas."""
+    listed = [word.strip() for word in given.split(",")] if isinstance(given, str) else given
+    if not isinstance(listed, Iterable):
+        raise InputError(f"{what} must be a list of names, not {shown(given)}")
+    return list(listed)

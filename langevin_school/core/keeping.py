@@ -42,6 +42,10 @@ def is_same_file(one: Path, other: Path) -> bool:
         return False
 
 
+def is_input(path: Path) -> bool:
+    return any(is_same_file(path, each) for each in _inputs.get() or ())
+
+
 def _kind_of(path: Path) -> str:
     """What a file holds, by its content, in a few words."""
     with suppress(OSError, KeyError, RuntimeError, ValueError), path.open("rb") as file:
@@ -63,7 +67,7 @@ def why_keep(old: Path, new: Path) -> str | None:
     """Why the file `old` must outlast its replacement by the file `new`, if it must."""
     if not old.exists() or not old.stat().st_size:
         return None
-    if any(is_same_file(old, each) for each in _inputs.get() or ()):
+    if is_input(old):
         return "is an input of this command"
     kind = _kind_of(old)
     return None if kind == _kind_of(new) else f"held {kind}"

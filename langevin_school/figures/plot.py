@@ -15,6 +15,8 @@ from langevin_school.core import checks, files, results
 from langevin_school.core.errors import InputError
 from langevin_school.figures import overlays
 from langevin_school.figures.rebuilding import described, trajectories
+from langevin_school.fitting.curves import measure
+from langevin_school.fitting.curves.charts import CURVES, charts_of
 from langevin_school.plots import fish, series, sweeps, transitions
 from langevin_school.plots.charts import draw_chart
 from langevin_school.plots.style import axes_or_new, image
@@ -99,6 +101,20 @@ def _as_it_is(draw: Callable[[xr.Dataset, Axes], Axes]) -> Prepare:
     return lambda result, observable: partial(draw, result)
 
 
+def _of_curves(name: str) -> Prepare:
+    def prepare(result: xr.Dataset, observable: str | None) -> Drawing:
+        is_measured = result.attrs["kind"] == measure.KIND
+        found = result if is_measured else measure.curves(result)
+        units = {"length": found["distance"].attrs["units"], "time": found["lag"].attrs["units"]}
+        charts = charts_of(name, {results.label_of(found): measure.drawn(found, name)}, units)
+        if not charts:
+            raise InputError(f"these data give no {name}")
+        return partial(draw_chart, charts[0])
+
+    return prepare
+
+
+_CURVES = {name: _of_curves(name) for name in CURVES}
 _OF_A_RUN: dict[str, Prepare] = {
     "series": _series,
     "spectrum": _spectrum,
@@ -106,11 +122,13 @@ _OF_A_RUN: dict[str, Prepare] = {
     "snapshot": _of_fish(fish.snapshot),
     "paths": _of_fish(fish.paths),
     "animation": _animation,
+    **_CURVES,
 }
 # By the kind of result, and then by the kind of figure.
 _FIGURES: dict[str, dict[str, Prepare]] = {
     "run": _OF_A_RUN,
     "analysis": _OF_A_RUN,
+    measure.KIND: _CURVES,
     "sweep": {"phase": _phase, "curves": _curves},
     "scaling": {
         "collapse": _as_it_is(transitions.collapse),
@@ -151,7 +169,8 @@ def plot(
     Args:
         result: A run, an analysis, a sweep, a scaling, a boundary, a recovery or a claim's outcome.
             To show another replica, time or value, narrow it with `sel` first.
-        kind: Of a run or an analysis: series, spectrum, histogram, snapshot or paths. Of a sweep:
+        kind: Of a run or an analysis: series, spectrum, histogram, snapshot or paths. Of those
+            or of what `curves` returns: the name of a curve, such as pair_correlation. Of a sweep:
             phase or curves. Of a scaling: collapse, ratio or susceptibility. Of a recovery: times
             or share.
         observable: The one to show, if not the first.

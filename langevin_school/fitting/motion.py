@@ -33,6 +33,16 @@ def interval_of(tracks: xr.Dataset) -> float:
     return float(np.ptp(tracks["time"].values)) / (tracks.sizes["time"] - 1)
 
 
+def units_of(tracks: xr.Dataset) -> dict[str, str]:
+    return {"length": tracks["position"].attrs["units"], "time": tracks["time"].attrs["units"]}
+
+
+def steps_of(x: Array, box: float) -> Array:
+    """From each frame to the next, the short way round a periodic box. The last is NaN."""
+    steps = np.diff(x, axis=0, append=np.nan)
+    return steps - box * np.rint(steps / box) if box else steps
+
+
 def smoothed(x: Array, window: int) -> Array:
     """Savitzky-Golay, by parabolas, within each unbroken stretch of each track.
 
@@ -49,7 +59,7 @@ def smoothed(x: Array, window: int) -> Array:
     return out
 
 
-def _longest_real_step(steps: Array, has_identities: bool) -> float:
+def longest_real_step(steps: Array, has_identities: bool) -> float:
     """If over 5% of the steps are jumps, the 95th percentile of all is a jump itself.
 
     So it is also taken among the steps that are like the one before and the one after, which a
@@ -85,8 +95,7 @@ def motion_of(tracks: xr.Dataset, smooth: Any = None, max_step: Any = None) -> M
     def differences() -> Array:
         if "velocity" in tracks:
             return np.array(tracks["velocity"].values) * interval_of(tracks)
-        steps = np.diff(x, axis=0, append=np.nan)
-        return steps - box * np.rint(steps / box) if box else steps
+        return steps_of(x, box or 0.0)
 
     steps = differences()
     if max_step is not None:
@@ -95,7 +104,7 @@ def motion_of(tracks: xr.Dataset, smooth: Any = None, max_step: Any = None) -> M
         )
         x[1:][long[:-1] & ("velocity" not in tracks)] = np.nan
         steps = np.where(long[..., None], np.nan, differences())
-    jumps = np.linalg.norm(steps, axis=2) > _longest_real_step(steps, "velocity" not in tracks)
+    jumps = np.linalg.norm(steps, axis=2) > longest_real_step(steps, "velocity" not in tracks)
     if smooth is not None:
         window = checks.whole("smooth", smooth, minimum=5, maximum=10_001)
         if window % 2 == 0 or box or "velocity" in tracks:

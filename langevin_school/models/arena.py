@@ -37,6 +37,11 @@ class Arena:
     def greatest_distance(self) -> float:
         return math.hypot(*self.sides) if self.sides else math.inf
 
+    @property
+    def volume(self) -> float:
+        """Or its area, or its length."""
+        return math.prod(self.sides) if self.sides else math.inf
+
     def scaled(self, factor: float) -> Self:
         return replace(self, sides=tuple(factor * side for side in self.sides))
 
@@ -140,6 +145,10 @@ class RoundTank(Tank):
     @property
     def greatest_distance(self) -> float:
         return 2 * self.radius
+
+    @property
+    def volume(self) -> float:
+        return super().volume * (1.0, math.pi / 4, math.pi / 6)[len(self.sides) - 1]
 
     def clearance(self, x: Array) -> Array:
         return self.radius - np.linalg.norm(x, axis=0)

@@ -1,15 +1,19 @@
 """A model in a TOML file: the name of a built-in model, and its parameters. It holds no code."""
 
+import json
+import os
 import tomllib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from langevin_school.core import checks
+from langevin_school.core import checks, files
 from langevin_school.core.decoding import read_text
 from langevin_school.core.errors import InputError, warn
-from langevin_school.models.registry import MODELS, model_class
+from langevin_school.core.text_table import cell
+from langevin_school.models.base import Model
+from langevin_school.models.registry import MODELS, build, model_class
 
 FILE_VERSION = 1
 # A study is such a file too, and these are all the keys that one may have.
@@ -80,6 +84,47 @@ def named_model(word: str, changes: Mapping[str, Any]) -> tuple[str, dict[str, A
     before, after = (_accepted(name, written | each) for each in ({}, replaced))
     gone = before - after if after else set()
     return name, {key: each for key, each in written.items() if key not in gone} | dict(changes)
+
+
+def load_model(path: str | os.PathLike[str]) -> Model:
+    """Read the model in a TOML file, such as `save` or a fit's report wrote.
+
+    Args:
+        path: A file with a [model] table. A study's file will do.
+
+    Returns:
+        The model, checked and ready to simulate.
+    """
+    return build(*named_model(os.path.join(".", os.path.expanduser(path)), {}))
+
+
+def _as_toml(value: Any) -> str:
+    """JSON's strings and numbers are TOML's too."""
+    return json.dumps(value, ensure_ascii=False)
+
+
+def write_model(model: Model, path: Path, title: str = "") -> None:
+    """As a file that every command takes in place of a model's name."""
+    if model.name not in MODELS or type(model) is not model_class(model.name):
+        raise InputError(
+            "a model file holds no code, so a class of your own cannot be saved in one"
+        )
+    from langevin_school.symbolic.limits import MAX_LENGTH  # which loads SymPy
+
+    if path.suffix.lower() != ".toml":
+        raise InputError(f"a model is saved as TOML: use {path.stem + '.toml'!r}")
+    declared = model.declared()
+    lines = [f"format_version = {FILE_VERSION}"]
+    lines += [f"title = {_as_toml(cell(files.printable(title)))}"] * bool(title)
+    lines += ["", "[model]", f"name = {_as_toml(model.name)}"]
+    for name, value in model.parameters.items():
+        if name == "name":
+            raise InputError("a model's file cannot hold a parameter called name: rename it")
+        if isinstance(value, str) and len(value) > MAX_LENGTH * len(value.split(";")):
+            raise InputError(f"{name} is too long for a model's file, at {len(value)} characters")
+        if name == "dim" or name not in declared or value != declared[name].default:
+            lines.append(f"{name} = {_as_toml(value)}")
+    files.write_text(path, "\n".join(lines) + "\n")
 
 
 def _accepted(name: str, parameters: Mapping[str, Any]) -> set[str]:

@@ -44,7 +44,9 @@ FORMULAS = {  # each with its variables
 
 def _formula(values: Values, what: str) -> Formula | None:
     given = values[what]
-    return None if given is None else Formula.read(given, what, FORMULAS[what], values)
+    if given is None or isinstance(given, Formula):
+        return given
+    return Formula.read(given, what, FORMULAS[what], values)
 
 
 def thrust_in_own_names(values: Values) -> tuple[str, dict[str, float]]:
@@ -122,7 +124,7 @@ def _noise(values: Values) -> Noise:
     return Noise(across, along, values["noise_time"])
 
 
-def _arena(values: Values) -> Arena:
+def arena_of(values: Values) -> Arena:
     box, tank, dim = values["box"], values["tank"], values["dim"]
     if isinstance(tank, str):
         return RectangularTank(tuple(map(float, tank.split("x"))))
@@ -131,9 +133,14 @@ def _arena(values: Values) -> Arena:
     return PeriodicBox((box,) * dim) if box else Arena()
 
 
+def terms_beside_thrust(values: Values, n: int) -> tuple[Term, ...]:
+    """Each is linear in its formula, which may be given as a `Formula`."""
+    return (*_between_fish(values, n), *_from_outside(values))
+
+
 def equation_of(values: Values, n: int) -> Equation:
-    terms = (*_thrust(values), *_between_fish(values, n), *_from_outside(values))
-    return Equation(values["dim"], n, terms, _noise(values), _arena(values), values["speed"])
+    terms = (*_thrust(values), *terms_beside_thrust(values, n))
+    return Equation(values["dim"], n, terms, _noise(values), arena_of(values), values["speed"])
 
 
 @lru_cache(maxsize=256)

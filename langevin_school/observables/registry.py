@@ -125,9 +125,7 @@ def is_one_number(variable: "xr.DataArray") -> bool:
 
 def names_in(observe: object, known: Iterable[str] = OBSERVABLES) -> tuple[str, ...]:
     """Checked names, from a sequence or from text with commas."""
-    listed = [word.strip() for word in observe.split(",")] if isinstance(observe, str) else observe
-    if not isinstance(listed, Iterable):
-        raise InputError(f"observe must be names of observables, not {checks.shown(observe)}")
+    listed = checks.names("observe", observe)
     names = tuple(dict.fromkeys(checks.choice("observable", name, known) for name in listed))
     if not names:
         raise InputError("observe must name at least one observable")

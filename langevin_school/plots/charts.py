@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullFormatter, ScalarFormatter
 
-from langevin_school.core.chart import Chart, Trace
+from langevin_school.core.chart import Chart, Map, Trace
 from langevin_school.plots.style import DASHES, MARKERS, colour, finish, plain
 
 
@@ -24,6 +24,12 @@ def _trace(ax: Axes, trace: Trace, index: int, among_kind: int) -> None:
             ax.plot(np.asarray(trace.x)[order], y[order], lw=0.7, color=look["color"])
     elif trace.kind == "band":
         ax.axvspan(trace.x[0], trace.x[1], alpha=0.25, lw=0, **look)
+    elif trace.kind == "ribbon":
+        ax.plot(trace.x, trace.y, ls=dashes, lw=1.4, **look)
+        ax.fill_between(trace.x, trace.low, trace.high, color=look["color"], alpha=0.25, lw=0)
+    elif trace.kind == "paths":
+        ax.plot(trace.x, trace.y, lw=0.8, **look)
+        ax.set_aspect("equal", adjustable="datalim")
     elif trace.kind == "line":
         ax.plot(trace.x, trace.y, ls=dashes, lw=1.4, **look)
     elif trace.kind == "x":
@@ -32,8 +38,17 @@ def _trace(ax: Axes, trace: Trace, index: int, among_kind: int) -> None:
         ax.axhline(trace.y[0], ls=dashes, lw=1.2, **look)
 
 
-def draw_chart(chart: Chart, ax: Axes) -> Axes:
-    """Points carry their 95% intervals."""
+def _draw_map(chart: Map, ax: Axes) -> Axes:
+    cells = ax.pcolormesh(chart.x, chart.y, chart.values.T, vmin=0, vmax=chart.most)
+    ax.figure.colorbar(cells, ax=ax, label=plain(chart.label))
+    ax.set_aspect("equal")
+    return finish(ax, chart.title, chart.xlabel, chart.ylabel)
+
+
+def draw_chart(chart: Chart | Map, ax: Axes) -> Axes:
+    """Points and ribbons carry their 95% intervals."""
+    if isinstance(chart, Map):
+        return _draw_map(chart, ax)
     for index, trace in enumerate(chart.traces):
         _trace(ax, trace, index, sum(each.kind == trace.kind for each in chart.traces[:index]))
     for name in chart.log:

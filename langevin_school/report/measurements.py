@@ -5,7 +5,7 @@ from typing import Any
 import xarray as xr
 from matplotlib.figure import Figure
 
-from langevin_school.core.chart import Chart, Trace
+from langevin_school.core.chart import Chart, Map, Trace
 from langevin_school.core.text_table import cell
 from langevin_school.figures.plot import figure_of
 from langevin_school.fitting.result import Fit, rows_of
@@ -14,7 +14,7 @@ from langevin_school.plots.charts import draw_chart
 from langevin_school.report.pages import embedded, render
 
 
-def _drawn(chart: Chart) -> Figure:
+def _drawn(chart: Chart | Map) -> Figure:
     figure = Figure(figsize=(6.8, 4.8), layout="constrained")
     draw_chart(chart, figure.add_subplot())
     return figure

@@ -7,10 +7,11 @@ from typing import Any
 
 import xarray as xr
 
-from langevin_school.core import files, results
+from langevin_school.core import files, keeping, results
 from langevin_school.core.errors import alert
 from langevin_school.fitting.result import Fit
 from langevin_school.fitting.summary import findings
+from langevin_school.models.model_file import write_model
 from langevin_school.report.junit import junit
 from langevin_school.report.measurements import analysis_page, fit_page
 from langevin_school.report.run import run_findings, run_page
@@ -48,14 +49,25 @@ def _keep_another_kind(paths: list[Path], found: dict[str, Any]) -> None:
         )
 
 
+def _write_model(fit: Fit, path: Path) -> None:
+    """An earlier fit's model must not be taken for this one's."""
+    if fit.model is not None:
+        write_model(fit.model, path, fit.title)
+    elif path.exists() and not keeping.is_input(path):
+        alert(
+            f"this fit gave no model, and the old {path.name} is kept as "
+            f"{files.set_aside(path).name}"
+        )
+
+
 def write_report(
     result: Scorecard | Outcome | Fit | xr.Dataset, folder: str | os.PathLike[str]
 ) -> Path:
     """Write report.json and a self-contained report.html.
 
     Args:
-        result: A scorecard or one outcome of `judge`, which also get report.xml (JUnit); a fit; a
-            run; or an analysis, which also gets analysis.nc.
+        result: A scorecard or one outcome of `judge`, which also get report.xml (JUnit); a fit,
+            which also gets model.toml; a run; or an analysis, which also gets analysis.nc.
         folder: Where to write. It is made if need be.
 
     Returns:
@@ -78,6 +90,7 @@ def write_report(
         page = scorecard_page(result)
     elif isinstance(result, Fit):
         page = fit_page(result)
+        _write_model(result, Path(folder) / "model.toml")
     elif is_run:
         page = run_page(result, found)
     else:

@@ -17,6 +17,8 @@ from langevin_school.core import checks, files
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError
 from langevin_school.core.version import FORMAT_VERSION
+from langevin_school.models.base import Model
+from langevin_school.models.model_file import write_model
 from langevin_school.runs.journal import journal_of
 from langevin_school.tracks.write import write_table
 
@@ -30,14 +32,19 @@ class WrongContentError(InputError):
     """A file could be read, but it is damaged or is not what it should be."""
 
 
-def save(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
+def save(result: xr.Dataset | Model, path: str | os.PathLike[str]) -> None:
     """Write a result as netCDF or, to a .csv path, a run's trajectories as a table.
+
+    A model is written as a .toml file, which every command takes in place of a model's name.
 
     A file already there is replaced whole or not at all, and the new one takes its mode. One of
     another kind is kept beside the new one, as NAME.old.nc, with a warning.
     """
+    if isinstance(result, Model):
+        write_model(result, Path(path))
+        return
     if not isinstance(result, xr.Dataset):
-        raise InputError(f"only a dataset can be saved, not {checks.shown(result)}")
+        raise InputError(f"only a dataset or a model can be saved, not {checks.shown(result)}")
     if Path(path).suffix.lower() == ".csv":
         write_table(result, Path(path))
         return

@@ -144,3 +144,17 @@ def derivative(expression: sp.Expr, variable: sp.Symbol) -> sp.Expr:
 def switches(expression: sp.Expr) -> set[sp.Expr]:
     """Expressions that change sign wherever this one has a kink or a jump."""
     return {test.lhs - test.rhs for test in _as_choices(expression).atoms(sp.Rel)}
+
+
+@lru_cache(maxsize=1024)
+def slope_in(expression: sp.Expr, parameter: sp.Symbol) -> sp.Expr:
+    """As `derivative`, but a min or max that the parameter is not in stays quick to evaluate."""
+    if any(each.has(parameter) for each in switches(expression)):
+        return derivative(expression, parameter)
+    return expression.diff(parameter)
+
+
+def jumps_with(expression: sp.Expr, parameter: sp.Symbol) -> bool:
+    """Whether the parameter decides where the expression may jump, which no derivative shows."""
+    choices = expression.replace(sp.sign, lambda x: sp.Piecewise((1, x > 0), (-1, True)))
+    return any(test.has(parameter) for test in choices.atoms(sp.Rel))

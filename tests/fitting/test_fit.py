@@ -2,11 +2,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from langevin_school.fitting.regression import Regression
 from scipy.signal import savgol_filter
 
 import langevin_school as ls
 from langevin_school.fitting.motion import motion_of
-from langevin_school.fitting.regression import Regression
 
 TRUTH = {"kappa": 1.0, "beta": 1.0, "coupling": 1.0, "omega": 1.0, "noise": 0.1}
 MODEL = ls.Niwa(dim=2, **TRUTH)

@@ -19,8 +19,8 @@ class Alignment(NeighbourTerm):
     uses_velocity = True
 
     def acceleration(self, now: Moment) -> Array:
-        pairs = self.neighbourhood.pairs(now)
-        return self._weighted_sum(now, pairs, now.v[:, pairs.other] - now.v[:, pairs.fish])
+        pairs = now.pairs(self.neighbourhood)
+        return self._weighted_sum(pairs, pairs.velocity_difference)
 
     def size_source(self, code: Source) -> str:
         return self._formula_source(code, self.formula)
@@ -46,12 +46,11 @@ class WeightedAlignment(Alignment):
     power: float = 0.0
 
     def acceleration(self, now: Moment) -> Array:
-        pairs, n = self.neighbourhood.pairs(now), now.x.shape[1]
+        pairs = now.pairs(self.neighbourhood)
         weight = np.hypot(pairs.distance, 1e-15) ** -self.power
-        others, total = np.bincount(pairs.fish, minlength=n), pairs.summed(weight, n)
-        differences = now.v[:, pairs.other] - now.v[:, pairs.fish]
-        mean = self._weighted_sum(now, pairs, weight * differences) / np.where(total > 0, total, 1)
-        return others / (others + 1) * mean
+        total = pairs.summed(weight * pairs.count, now.x.shape[1])
+        pulls = self._weighted_sum(pairs, weight * pairs.velocity_difference)
+        return pairs.others / (pairs.others + 1) * (pulls / np.where(total > 0, total, 1))
 
     def cost(self, n: int, arena: Arena) -> float:
         """As if every fish were near every other, since the grouping force may bring them so."""

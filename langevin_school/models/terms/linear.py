@@ -14,10 +14,10 @@ class Spring(FishTerm):
 
     stiffness: float
 
-    uses_centre = is_cheap = True
+    uses_centre = is_cheap = is_social = True
 
     def acceleration(self, now: Moment) -> Array:
-        return self.stiffness * (now.x.mean(axis=1, keepdims=True) - now.x)
+        return self.stiffness * now.towards_mean(now.x)
 
     def write(self, code: Source, arena: Arena) -> None:
         code.line(f"f@ += {code.number('stiffness', self.stiffness)} * (c@ - x@)")
@@ -33,10 +33,10 @@ class UniformAlignment(FishTerm):
     coupling: float
 
     uses_position = False
-    uses_velocity = True
+    uses_velocity = is_social = True
 
     def acceleration(self, now: Moment) -> Array:
-        return self.coupling * (now.v.mean(axis=1, keepdims=True) - now.v)
+        return self.coupling * now.towards_mean(now.v)
 
     def write(self, code: Source, arena: Arena) -> None:
         code.line(f"f@ += {code.number('coupling', self.coupling)} * (m@ - v@)")

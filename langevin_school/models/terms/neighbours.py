@@ -3,7 +3,8 @@
 import math
 from abc import abstractmethod
 from dataclasses import dataclass, replace
-from typing import ClassVar, NamedTuple, Self
+from functools import cached_property
+from typing import ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,13 +19,36 @@ from langevin_school.symbolic.formula import Formula, root_of
 _CROWD = 30  # the neighbours that a fish is taken to have in open water
 
 
-class Pairs(NamedTuple):
+@dataclass(frozen=True)
+class Pairs:
     """Each fish with each other that it counts. `offset` points to the other, on (axis, pair)."""
 
     fish: NDArray[np.intp]
     other: NDArray[np.intp]
     offset: Array
     distance: Array
+    v: Array  # of all the fish, on (axis, fish)
+    count: Array  # how many fish each other stands for: 1, unless a recording misses some
+
+    @cached_property
+    def direction(self) -> Array:
+        return self.offset / self.distance
+
+    @cached_property
+    def velocity_difference(self) -> Array:
+        """The other's velocity less the fish's own."""
+        return self.v.take(self.other, axis=1) - self.v.take(self.fish, axis=1)
+
+    @cached_property
+    def ahead(self) -> Array:
+        """The cosine between the fish's heading and the direction to the other."""
+        heading = self.v / np.sqrt(np.square(self.v).sum(axis=0) + TINY)
+        return (heading.take(self.fish, axis=1) * self.offset).sum(axis=0) / self.distance
+
+    @cached_property
+    def others(self) -> Array:
+        """How many each fish counts."""
+        return self.summed(self.count, self.v.shape[1])[0]
 
     def summed(self, values: Array, n: int) -> Array:
         """For each fish, the sum over its pairs of values on (pair,) or on (axis, pair)."""
@@ -50,7 +74,8 @@ class Neighbourhood:
     def pairs(self, now: Moment) -> Pairs:
         fish, other = self._indices(now.x, now.arena.period)
         offset = now.arena.shortest(now.x[:, other] - now.x[:, fish])
-        return Pairs(fish, other, offset, np.sqrt(np.square(offset).sum(axis=0) + TINY))
+        distance = np.sqrt(np.square(offset).sum(axis=0) + TINY)
+        return Pairs(fish, other, offset, distance, now.v, np.ones(len(fish)))
 
     def _indices(self, x: Array, period: float) -> tuple[NDArray[np.intp], ...]:
         n = x.shape[1]
@@ -86,6 +111,7 @@ class NeighbourTerm(Term):
     formula: Formula
     neighbourhood: Neighbourhood
 
+    is_social = True
     name: ClassVar[str]
     vector: ClassVar[str]  # code, with `@` for the axis
 
@@ -114,12 +140,12 @@ class NeighbourTerm(Term):
             code.line(f"ahead = ({code.summed('h@ * d@')}) / math.sqrt(r2)")
         return formula.source(self.name, r=root_of("r2"), ahead="ahead")
 
-    def _weighted_sum(self, now: Moment, pairs: Pairs, vectors: Array) -> Array:
-        n = now.x.shape[1]
-        ahead = (now.heading[:, pairs.fish] * pairs.offset).sum(axis=0) / pairs.distance
-        total = pairs.summed(self.formula(r=pairs.distance, ahead=ahead) * vectors, n)
+    def _weighted_sum(self, pairs: Pairs, vectors: Array) -> Array:
+        bearing = {"ahead": pairs.ahead} if self.formula.uses("ahead") else {}
+        size = self.formula(r=pairs.distance, **bearing) * pairs.count
+        total = pairs.summed(size * vectors, pairs.v.shape[1])
         if self.neighbourhood.is_mean:
-            total /= np.maximum(np.bincount(pairs.fish, minlength=n), 1)
+            total /= np.maximum(pairs.others, 1)
         return self.neighbourhood.weight * total
 
     def profile(self, arena: Arena) -> Profile:

@@ -30,8 +30,8 @@ class PairForce(NeighbourTerm):
         return self.formula.uses("ahead")
 
     def acceleration(self, now: Moment) -> Array:
-        pairs = self.neighbourhood.pairs(now)
-        return self._weighted_sum(now, pairs, pairs.offset / pairs.distance)
+        pairs = now.pairs(self.neighbourhood)
+        return self._weighted_sum(pairs, pairs.direction)
 
     def size_source(self, code: Source) -> str:
         per_length = self.formula.part(over_distance(self.formula.expression))

@@ -2,7 +2,8 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
@@ -10,27 +11,42 @@ from langevin_school.core.arrays import Array
 from langevin_school.kernels.source import Source
 from langevin_school.models.arena import Arena
 
+if TYPE_CHECKING:
+    from langevin_school.models.terms.neighbours import Neighbourhood, Pairs
+
 TINY = 1e-200  # added to a square, so that a direction of no length is zero and not NaN
 _NUDGE = 1e-7  # of a typical length or speed, for a derivative by differences
 
 
 @dataclass(frozen=True)
 class Moment:
-    """A school at one time. Positions `x` and velocities `v` are on (axis, fish)."""
+    """A school at one time. Positions `x` and velocities `v` are on (axis, fish).
+
+    A term learns of the other fish only through `towards_mean` and `pairs`. A fit overrides those
+    two, to give the terms many frames at once, with gaps.
+    """
 
     x: Array
     v: Array
-    time: float
+    time: float | Array
     arena: Arena
 
-    @property
+    @cached_property
     def speed(self) -> Array:
         return np.linalg.norm(self.v, axis=0)
 
-    @property
+    @cached_property
     def heading(self) -> Array:
         """Zero for a fish at rest."""
         return self.v / np.sqrt(self.speed**2 + TINY)
+
+    def towards_mean(self, values: Array) -> Array:
+        """The school's mean of values on (axis, fish), less each fish's own."""
+        return values.mean(axis=1, keepdims=True) - values
+
+    def pairs(self, around: "Neighbourhood") -> "Pairs":
+        """Each fish with each other that counts."""
+        return around.pairs(self)
 
 
 class Response(NamedTuple):
@@ -48,6 +64,7 @@ class Term(ABC):
     uses_position = True
     uses_velocity = False
     uses_time = False
+    is_social = False  # whether it depends on other fish
 
     @abstractmethod
     def acceleration(self, now: Moment) -> Array:

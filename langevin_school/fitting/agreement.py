@@ -1,0 +1,83 @@
+"""Verdicts on whether a fitted model does what the data do. A table has one row for each."""
+
+import hashlib
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from langevin_school.core.arrays import Array
+from langevin_school.core.estimate import Estimate
+from langevin_school.stats.blocks import Band
+from langevin_school.stats.equivalence import judge
+
+Row = dict[str, Any]
+SIMILAR = 0.1  # of the data's value: a model that is so near is taken to describe the fish
+
+
+def _verdict(gap: Estimate, tolerance: float, is_sound: bool) -> Row:
+    """A run that has not left its start behind flatters the model, so it can confirm nothing."""
+    verdict = judge(0.0, gap, tolerance)
+    verdict = "inconclusive" if verdict == "confirmed" and not is_sound else verdict
+    return {"tolerance": tolerance, "verdict": verdict, "ok": verdict != "refuted"}
+
+
+def of_numbers(data: Estimate, model: Estimate, tolerance: float, is_sound: bool = True) -> Row:
+    gap = model.value - data.value
+    reach = math.hypot(data.high - data.value, model.high - model.value)
+    difference = Estimate(gap, math.hypot(data.stderr, model.stderr), gap - reach, gap + reach)
+    row = {"data": data.value, "data_stderr": data.stderr}
+    row |= {"model": model.value, "model_stderr": model.stderr}
+    return row | _verdict(difference, tolerance, is_sound)
+
+
+def of_curves(
+    data: Band, model: Band, tolerance: float, scale: Array | float = 1.0, is_sound: bool = True
+) -> Row | None:
+    """By their largest gap, in units of `scale`, with intervals that hold at all points at once.
+
+    None if there is no point at which both have a value.
+    """
+    with np.errstate(all="ignore"):
+        gaps, errors = np.abs(model.value - data.value) / scale, np.hypot(data.stderr, model.stderr)
+        is_known = np.isfinite(gaps + errors)
+        if not is_known.any():
+            return None
+        among = int(is_known.sum())
+        reach = (np.hypot(data.reach(among), model.reach(among)) / scale)[is_known]
+        gaps, errors = gaps[is_known], (errors / scale)[is_known]
+    low, high = max(float((gaps - reach).max()), 0.0), float((gaps + reach).max())
+    gap = Estimate(float(gaps.max()), float(errors[gaps.argmax()]), low, high)
+    row = {"largest_gap": gap.value, "stderr": gap.stderr, "low": low, "high": high}
+    return row | _verdict(gap, tolerance, is_sound)
+
+
+def problems_in(rows: Mapping[str, Row]) -> list[str]:
+    found = []
+    for name, row in ((name, row) for name, row in rows.items() if not row["ok"]):
+        if "largest_gap" in row:
+            found.append(f"the simulated {name} is not the real one")
+        else:
+            found.append(
+                f"the simulated {name} is {row['model']:.3g}, and the real one {row['data']:.3g}"
+            )
+    return found
+
+
+def miss(row: Row) -> tuple[float, float]:
+    """The gap between the model and the data, in tolerances, and its standard error."""
+    if "largest_gap" in row:
+        gap, error = row["largest_gap"], row["stderr"]
+    else:
+        gap, error = (
+            abs(row["model"] - row["data"]),
+            math.hypot(row["data_stderr"], row["model_stderr"]),
+        )
+    return gap / row["tolerance"], error / row["tolerance"]
+
+
+def fingerprint(values: Array, frames: Sequence[range]) -> str:
+    """It tells which of a recording's frames a model was judged on."""
+    first = [values[each.start].tobytes() for each in frames]
+    return hashlib.sha256(b"".join(first)).hexdigest()[:16]

@@ -1,0 +1,1 @@
+"""Curves of a school, simulated or tracked: correlations, fluctuations and displacements."""

@@ -1,0 +1,213 @@
+"""`curves`: the curves of a run or of a recording, as a dataset."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from langevin_school.core import checks, results
+from langevin_school.core.errors import InputError, warn
+from langevin_school.core.version import FORMAT_VERSION
+from langevin_school.fitting.curves.charts import CURVES, Drawn
+from langevin_school.fitting.curves.rulers import Curve, Rulers
+from langevin_school.fitting.motion import Motion, as_tracks, is_run, units_of
+from langevin_school.fitting.recording import Recording
+from langevin_school.fitting.tank import arena_for, tank_of
+from langevin_school.models.arena import Arena
+from langevin_school.runs import pool
+from langevin_school.stats.blocks import Band, Blocks, Sums
+from langevin_school.stats.series import is_settled
+from langevin_school.tracks import account
+
+KIND = "measured_curves"
+NUMBERS = {"correlation_length": "{length}", "fluctuation_exponent": "1"}  # with their units
+_BLOCKS = 10  # of time, where there are too few replicas
+_FEWEST_REPLICAS, _MOST_BLOCKS = 4, 40
+_PAIRS = 4e8  # that are looked at in all
+_POSITIONS = 4e6  # of a block, beyond which only its beginning is used
+_LONG_MEMORY = 0.4
+
+
+class _Source(NamedTuple):
+    """Each of the `blocks` makes its frames when it is called."""
+
+    blocks: list[Callable[[], Motion]]
+    frames: int  # in a block
+    dt: float
+    arena: Arena
+    in_time: bool
+    about: dict[str, Any]
+    units: dict[str, str]
+    has_identities: bool = True
+
+
+def _parts(frames: range, count: int, fish: int) -> list[range]:
+    length = len(frames) // count
+    if length < 2:
+        raise InputError(f"the curves need {2 * count} frames or more, and there are {len(frames)}")
+    used = int(min(length, max(_POSITIONS // fish, 8)))
+    return [frames[k * length : k * length + used] for k in range(count)]
+
+
+def _part_of(x: np.ndarray, v: np.ndarray, frames: range) -> Motion:
+    return Motion(x[frames.start : frames.stop], v[frames.start : frames.stop], np.empty(0))
+
+
+def _of_a_run(run: xr.Dataset) -> _Source:
+    if "position" not in run or not results.size_at(run):
+        raise InputError("the curves need a run of fish with its trajectories: trajectories=True")
+    run = run if "replica" in run["position"].dims else run.expand_dims("replica")
+    x, v = (
+        run[k].transpose("replica", "time", "fish", "axis").values for k in ("position", "velocity")
+    )
+    times, space = run["time"].values, results.space_of(run)
+    gaps, first = np.diff(times), int(is_settled(times, run.attrs["burn_in"]).argmax())
+    is_last_early = len(gaps) > 1 and gaps[-1] < 0.999 * gaps[0]
+    count = 1 if len(x) >= _FEWEST_REPLICAS else -(-_BLOCKS // len(x))
+    parts = _parts(range(first, len(times) - is_last_early), count, x.shape[2])
+    return _Source(
+        [partial(_part_of, x[k], v[k], part) for k in range(len(x)) for part in parts],
+        len(parts[0]),
+        float(gaps[0]),
+        arena_for(space.tank if space.tank_sizes else None, space.box, x.shape[3]),
+        count > 1,
+        {"source": results.label_of(run)},
+        {"length": "length", "time": "time"},
+    )
+
+
+def _of_tracks(tracks: xr.Dataset, tank: Any, max_step: Any) -> _Source:
+    if "position" not in tracks:
+        raise InputError("a polarization series has no positions, so it has no curves")
+    recording = Recording.of(tracks, max_step)
+    size, placement, remark = tank_of(recording, tank)
+    recording = replace(recording, placement=placement)
+    parts = _parts(recording.frames, _BLOCKS, tracks.sizes["fish"])
+
+    def anonymous(frames: range) -> Motion:
+        x, v = (tracks[k].values[frames.start : frames.stop] for k in ("position", "velocity"))
+        return Motion(placement.of(x), placement._replace(centre=0.0).of(v), np.empty(0))
+
+    has_identities = "velocity" not in tracks
+    understood = "\n".join(filter(None, [*account.in_full(tracks), remark]))
+    return _Source(
+        [partial(recording.motion if has_identities else anonymous, each) for each in parts],
+        len(parts[0]),
+        recording.dt,
+        arena_for(size, recording.box, recording.dim),
+        True,
+        {"source": tracks.attrs["source"], "understood": understood},
+        units_of(tracks),
+        has_identities,
+    )
+
+
+def _source(given: Any, tank: Any, max_step: Any) -> _Source:
+    if is_run(given):
+        if tank is not None or max_step is not None:
+            raise InputError("tank and max_step are for tracks: a run knows its own space")
+        return _of_a_run(given)
+    if isinstance(given, xr.Dataset) and given.attrs.get("kind") == "analysis":
+        given = (
+            given if given.attrs.get("anonymous") else given.drop_vars("velocity", errors="ignore")
+        )
+        given = given.assign_attrs(kind="tracks")
+    return _of_tracks(as_tracks(given), tank, max_step)
+
+
+def _with_errors(
+    name: str, dims: tuple[str, ...], band: Band, least: float, unit: str
+) -> dict[str, Any]:
+    low, high = np.maximum(band.value - band.reach(), least), band.value + band.reach()
+    parts = {"": band.value, "_stderr": band.stderr, "_low": low, "_high": high}
+    return {name + ending: (dims, values, {"units": unit}) for ending, values in parts.items()}
+
+
+def _dataset(
+    found: dict[str, Curve], numbers: dict[str, Band], source: _Source, dim: int
+) -> xr.Dataset:
+    units = source.units | {"dim": str(dim)}
+    variables, coordinates = dict[str, Any](), dict[str, Any]()
+    for name, (x, band) in found.items():
+        about = CURVES[name]
+        variables |= _with_errors(name, about.dims, band, about.least, about.unit.format(**units))
+        of_x = {"mean_count": "1", "lag": units["time"]}
+        coordinates |= {k: (k, x, {"units": of_x.get(k, units["length"])}) for k in about.dims}
+    for name, band in numbers.items():
+        least = 0.0 if name == "correlation_length" else -np.inf
+        variables |= _with_errors(name, (), band, least, NUMBERS[name].format(**units))
+    return xr.Dataset(
+        variables, coordinates, {"format_version": FORMAT_VERSION, "kind": KIND, **source.about}
+    )
+
+
+def drawn(result: xr.Dataset, name: str) -> Drawn:
+    """One curve of what `curves` returned."""
+    parts = (result[name + ending].values for ending in ("", "_low", "_high"))
+    return Drawn(result[CURVES[name].dims[0]].values, *parts)
+
+
+def tables_of(result: xr.Dataset) -> dict[str, Any]:
+    """The `numbers`, and the columns of each curve but the map, as plain JSON."""
+
+    def parts(name: str) -> dict[str, Any]:
+        endings = {"value": "", "stderr": "_stderr", "low": "_low", "high": "_high"}
+        return {key: result[name + ending].values.tolist() for key, ending in endings.items()}
+
+    along = {name: about.dims[0] for name, about in CURVES.items() if len(about.dims) == 1}
+    columns = {name: {x: result[x].values.tolist(), **parts(name)} for name, x in along.items()}
+    return {"numbers": {name: parts(name) for name in NUMBERS}, **columns}
+
+
+def curves(
+    source: Any,
+    *,
+    tank: float | str | None = None,
+    max_distance: float | None = None,
+    bins: int = 40,
+    max_step: float | None = None,
+    workers: int | None = None,
+) -> xr.Dataset:
+    """The correlations, fluctuations and displacements of simulated or tracked fish.
+
+    Args:
+        source: A run with its trajectories, of which the burn-in is left out; or tracks, or
+            anything that `read_tracks` reads.
+        tank: Of tracked fish: a diameter, sides such as "4x3", or "round", "rectangular" or "auto"
+            to estimate it. With none, the school is taken to be in open water.
+        max_distance: How far g(r) and C(r) reach. By default that suits the school.
+        bins: Of each of those two.
+        max_step: Treat a longer step of a track as an error, and so as a gap.
+        workers: Threads to use; all cores by default.
+
+    Returns:
+        `pair_correlation`, `velocity_correlation`, `number_fluctuations`,
+        `mean_squared_displacement` and `neighbour_density`; and the numbers `correlation_length`
+        and `fluctuation_exponent`. Each NAME has NAME_stderr, and a 95% band from NAME_low to
+        NAME_high. `plot` draws any of the curves by its name.
+    """
+    bins = checks.whole("bins", bins, minimum=2, maximum=1000)
+    if max_distance is not None:
+        max_distance = checks.number("max_distance", max_distance, minimum=0, strict=True)
+    given = _source(source, tank, max_step)
+    samples = [make() for make in given.blocks[:: -(-len(given.blocks) // 3)]]
+    rulers = Rulers.of(samples, given.frames, given.dt, given.arena, bins, max_distance)
+    del samples
+    sums: dict[int, Sums] = {}
+
+    def work(block: int, tick: pool.Tick) -> None:
+        sums[block] = rulers.sums_of(given.blocks[block](), _PAIRS / len(given.blocks))
+
+    pool.run_all(work, range(len(given.blocks)), pool.worker_count(workers), lambda amount: None)
+    groups = np.array_split(np.arange(len(sums)), min(len(sums), _MOST_BLOCKS))
+    blocks = Blocks.of([Blocks.of([sums[k] for k in each]).total for each in groups], given.in_time)
+    found = rulers.curves(blocks)
+    if not given.has_identities:
+        x, band = found["mean_squared_displacement"]
+        found["mean_squared_displacement"] = Curve(x, Band(x * np.nan, x * np.nan, band.dof))
+    if slow := [name for name, each in found.items() if each.band.memory > _LONG_MEMORY]:
+        warn(f"the school changes too slowly for these bands to be trusted: {', '.join(slow)}")
+    return _dataset(found, rulers.numbers(blocks), given, rulers.pairs.dim)

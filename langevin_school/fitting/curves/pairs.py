@@ -1,0 +1,219 @@
+"""Curves of pairs of fish: how many lie at each distance and bearing, and how alike they move."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import betainc, gamma
+
+from langevin_school.core.arrays import Array
+from langevin_school.fitting.motion import Motion
+from langevin_school.kernels.cells import nearest_image
+from langevin_school.kernels.jit import compiled
+from langevin_school.models.arena import Arena, RectangularTank, RoundTank
+from langevin_school.stats.blocks import Sums
+
+_FEWEST_PAIRS = 20  # in a bin, seen or expected, for it to have a value
+
+
+@compiled
+def _tally(
+    x: Array,
+    others: Array,
+    v: Array,
+    u: Array,
+    box: float,
+    every: int,
+    widths: Array,
+    near: Array,
+    far: Array,
+    around: Array,
+) -> None:
+    """Add up the pairs of every `every`-th fish of `x` with the `others` of the same frame.
+
+    All four are on (frame, fish, axis), with NaN in gaps; `u` is the velocity less the school's.
+    `widths` are those of a bin of each result. `near` counts pairs by distance. `far` has rows for
+    their number, their distance and the product of their u. `around` counts them by their place
+    ahead and to the left; in three dimensions, ahead and away from the fish's line.
+    """
+    frames, n, dim = x.shape
+    offset, half = np.zeros(3), len(around) / 2
+    for frame in range(frames):
+        for i in range(frame % every, n, every):
+            if math.isnan(x[frame, i, 0]):
+                continue
+            speed = math.sqrt((v[frame, i] ** 2).sum())
+            for j in range(n):
+                square, product, ahead = 0.0, 0.0, 0.0
+                for axis in range(dim):
+                    offset[axis] = others[frame, j, axis] - x[frame, i, axis]
+                    if box:
+                        offset[axis] = nearest_image(offset[axis], box)
+                    square += offset[axis] ** 2
+                    product += u[frame, i, axis] * u[frame, j, axis]
+                    ahead += offset[axis] * v[frame, i, axis]
+                if j == i or math.isnan(square):
+                    continue
+                distance = math.sqrt(square)
+                if distance < widths[0] * len(near):
+                    near[min(int(distance / widths[0]), len(near) - 1)] += 1
+                if distance < widths[1] * far.shape[1] and not math.isnan(product):
+                    k = min(int(distance / widths[1]), far.shape[1] - 1)
+                    far[0, k] += 1
+                    far[1, k] += distance
+                    far[2, k] += product
+                if distance < 1.5 * half * widths[2] and speed > 0 and dim > 1:
+                    ahead /= speed
+                    if dim == 2:
+                        side = (v[frame, i, 0] * offset[1] - v[frame, i, 1] * offset[0]) / speed
+                    else:
+                        side = math.sqrt(max(square - ahead * ahead, 0.0))
+                    row, column = ahead / widths[2] + half, side / widths[2] + half
+                    if 0 <= row < 2 * half and 0 <= column < 2 * half:
+                        around[int(row), int(column)] += 1
+
+
+def _overlap(arena: Arena, r: Array) -> Array:
+    """The share of the arena that stays inside it when shifted by r, in a random direction."""
+    dim = len(arena.sides)
+    if isinstance(arena, RoundTank):
+        return np.asarray(betainc((dim + 1) / 2, 0.5, np.maximum(1 - (r / arena.sides[0]) ** 2, 0)))
+    if not isinstance(arena, RectangularTank):
+        return np.ones_like(r)  # a periodic box, up to half its side
+    even = (np.arange(48) + 0.5) / 48
+    angle, height = (each.ravel() for each in np.meshgrid(np.pi / 2 * even, even * (dim == 3)))
+    level = np.sqrt(1 - height**2)
+    directions = np.array([level * np.cos(angle), level * np.sin(angle), height])[:dim]
+    shifts = (directions if dim > 1 else np.ones((1, 1))) / np.array(arena.sides)[:, None]
+    return np.array([np.maximum(1 - each * shifts, 0).prod(axis=0).mean() for each in r])
+
+
+def ideal_shares(arena: Arena, edges: Array) -> Array:
+    """The share of the pairs in each bin of distance, if fish were spread evenly and alone."""
+    dim, (nodes, weights) = len(arena.sides), np.polynomial.legendre.leggauss(4)
+    half = np.diff(edges)[:, None] / 2
+    r = edges[:-1, None] + half * (1 + nodes)
+    shell = 2 * np.pi ** (dim / 2) / gamma(dim / 2) * r ** (dim - 1)
+    density = shell * _overlap(arena, r.ravel()).reshape(r.shape) / arena.volume
+    return np.asarray((half * density) @ weights)
+
+
+def _means(values: Array) -> Array:
+    """Over the fish of each frame; NaN if there is none."""
+    count = np.isfinite(values[..., :1]).sum(axis=1, keepdims=True)
+    return np.asarray(np.nansum(values, axis=1, keepdims=True) / np.where(count, count, np.nan))
+
+
+def _pair_count(focal: np.ndarray, others: np.ndarray) -> int:
+    """Of each focal fish with each other, but for itself. Both are masks on (frame, fish)."""
+    return int(focal.sum(axis=1) @ others.sum(axis=1) - (focal & others).sum())
+
+
+@dataclass(frozen=True)
+class PairCurves:
+    """g(r) has `bins` out to `near`, and C(r) out to `far`. The map reaches to `around`."""
+
+    arena: Arena
+    dim: int
+    near: float
+    far: float
+    around: float
+    bins: int
+    cells: int  # along each side of the map: an even number
+
+    @property
+    def _widths(self) -> Array:
+        return np.array([self.near / self.bins, self.far / self.bins, 2 * self.around / self.cells])
+
+    @property
+    def distances(self) -> Array:
+        return (np.arange(self.bins) + 0.5) * self._widths[0]
+
+    @property
+    def separations(self) -> Array:
+        return (np.arange(self.bins) + 0.5) * self._widths[1]
+
+    @property
+    def places(self) -> Array:
+        return (np.arange(self.cells) + 0.5) * self._widths[2] - self.around
+
+    @cached_property
+    def _ideal(self) -> Array:
+        return ideal_shares(self.arena, np.linspace(0, self.near, self.bins + 1))
+
+    def _tallied(self, x: Array, others: Array, v: Array, u: Array, every: int) -> list[Array]:
+        found = [np.zeros(self.bins), np.zeros((3, self.bins)), np.zeros((self.cells,) * 2)]
+        arrays = (np.ascontiguousarray(each, float) for each in (x, others, v, u))
+        _tally(*arrays, self.arena.period, every, self._widths, *found)
+        return found
+
+    def _in_open_water(self, x: Array, is_focal: np.ndarray, pairs: int, every: int) -> Array:
+        """The pairs that independent fish would give, in a school of the same size and shape.
+
+        Each fish is paired with the others at another time, mirrored through the school's centre so
+        that fish which keep their places are not found there again. Offsets from the centre of N
+        fish are too small by the factor sqrt(1 - 1/N).
+        """
+        seen = np.isfinite(x[..., :1]).sum(axis=1, keepdims=True)
+        offsets = (x - _means(x)) * np.sqrt(seen / np.where(seen > 1, seen - 1, np.nan))
+        others, unknown = -np.roll(offsets, len(x) // 2, axis=0), np.full(x.shape, np.nan)
+        made = _pair_count(is_focal & np.isfinite(offsets[..., 0]), np.isfinite(others[..., 0]))
+        return self._tallied(offsets, others, unknown, unknown, every)[0] * pairs / max(made, 1)
+
+    def sums_of(self, motion: Motion, most_pairs: float) -> Sums:
+        """If there are too many pairs, they are sampled: first by frame, and then by fish."""
+        frames, n = motion.x.shape[:2]
+        excess = frames * n**2 / most_pairs
+        stride = int(np.clip(math.ceil(excess), 1, max(frames // 8, 1)))
+        x, v, every = motion.x[::stride], motion.v[::stride], max(math.ceil(excess / stride), 1)
+        u, is_placed = v - _means(v), np.isfinite(x[..., 0])
+        u[np.isfinite(v[..., 0]).sum(axis=1) < 2] = np.nan
+        is_focal = is_placed & (np.arange(n) % every == np.arange(len(x))[:, None] % every)
+        near, far, around = self._tallied(x, x, v, u, every)
+        pairs = _pair_count(is_focal, is_placed)
+        ideal = (
+            pairs * self._ideal
+            if self.arena.sides
+            else self._in_open_water(x, is_focal, pairs, every)
+        )
+        squares = np.square(u).sum(axis=2)
+        return {
+            "near": near,
+            "ideal": ideal,
+            "far": far,
+            "fluctuation": np.array([np.nansum(squares), np.isfinite(squares).sum()]),
+            "around": around,
+            "headed": np.asarray((is_focal & (np.square(v).sum(axis=2) > 0)).sum()),
+        }
+
+    def pair_correlation(self, sums: Sums) -> Array:
+        """The pairs at each distance, over those that independent fish would give."""
+        return sums["near"] / np.where(sums["ideal"] >= _FEWEST_PAIRS, sums["ideal"], np.nan)
+
+    def velocity_correlation(self, sums: Sums) -> Array:
+        """<u_i . u_j> at each distance, over <u^2>, where u is a velocity less the school's."""
+        (count, _, products), (squares, fish) = sums["far"], sums["fluctuation"]
+        return np.asarray(
+            products / np.where(count >= _FEWEST_PAIRS, count, np.nan) * fish / squares
+        )
+
+    def correlation_length(self, sums: Sums) -> float:
+        """Where C(r) first falls through 0 (Cavagna et al. 2010); NaN if it does not."""
+        c, r = self.velocity_correlation(sums), sums["far"][1] / sums["far"][0]
+        c, r = c[np.isfinite(c)], r[np.isfinite(c)]
+        if not len(c) or c[0] <= 0 or c.min() > 0:
+            return math.nan
+        k = int((c <= 0).argmax())
+        return float(r[k - 1] + (r[k] - r[k - 1]) * c[k - 1] / (c[k - 1] - c[k]))
+
+    @property
+    def cell_sizes(self) -> Array:
+        """The area of each cell of the map or, in three dimensions, the volume of its ring."""
+        ring = 2 * np.pi * np.abs(self.places) if self.dim == 3 else np.ones(self.cells)
+        return np.tile(ring * self._widths[2] ** 2, (self.cells, 1))
+
+    def neighbour_density(self, sums: Sums) -> Array:
+        """Other fish in a unit of area or volume, on (ahead, to the left) of one that moves."""
+        counts = sums["around"] + sums["around"][:, ::-1] * (self.dim == 3)
+        return counts / (self.cell_sizes * sums["headed"]) * (1 if self.dim > 1 else np.nan)

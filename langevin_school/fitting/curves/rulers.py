@@ -1,0 +1,109 @@
+"""All the curves together: their bins, their sums over one block of frames, and their bands."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from langevin_school.core.arrays import Array
+from langevin_school.core.errors import InputError
+from langevin_school.fitting.curves.counts import Counts
+from langevin_school.fitting.curves.displacement import Displacement
+from langevin_school.fitting.curves.pairs import PairCurves
+from langevin_school.fitting.motion import Motion
+from langevin_school.models.arena import Arena
+from langevin_school.stats.blocks import Band, Blocks, Sums
+
+_NEAR, _AROUND = 6.0, 3.0  # the reach of g(r) and of the map, in distances to the nearest neighbour
+
+
+class Curve(NamedTuple):
+    """A map has the same `x` along both of its axes."""
+
+    x: Array
+    band: Band
+
+
+def _typical(motions: Sequence[Motion], arena: Arena) -> tuple[float, float, float, int]:
+    """The usual distance to the nearest fish and to the farthest, the spread, and the most fish."""
+    nearest, farthest, spreads, most = [], [], [], 0
+    for motion in motions:
+        frames = np.flatnonzero(np.isfinite(motion.x[..., 0]).sum(axis=1) > 1)
+        for frame in frames[:: -(-len(frames) // 8) or 1]:
+            x = motion.x[frame][np.isfinite(motion.x[frame, :, 0])]
+            focal = x[:: -(-len(x) // 16), None]
+            between = np.linalg.norm(arena.shortest(x - focal), axis=2)
+            nearest += np.partition(between, 1, axis=1)[:, 1].tolist()
+            farthest.append(between.max())
+            spreads.append(x.var(axis=0).mean())
+            most = max(most, len(x))
+    if not np.any(nearest):
+        raise InputError("no frame holds two fish in different places")
+    return float(np.mean(nearest)), float(np.median(farthest)), math.sqrt(np.mean(spreads)), most
+
+
+@dataclass(frozen=True)
+class Rulers:
+    """One set serves all the schools that are to be compared. Frames are `dt` apart."""
+
+    pairs: PairCurves
+    counts: Counts
+    displacement: Displacement
+    dt: float
+
+    @classmethod
+    def of(
+        cls,
+        motions: Sequence[Motion],
+        frames: int,
+        dt: float,
+        arena: Arena,
+        bins: int,
+        max_distance: float | None = None,
+    ) -> Self:
+        """To suit these samples of a school, which is measured in blocks of so many `frames`."""
+        spacing, across, spread, n = _typical(motions, arena)
+        dim, limit = motions[0].x.shape[2], arena.period / 2 or arena.greatest_distance
+        if max_distance and max_distance > limit:
+            raise InputError(f"in this box or tank, max_distance can be {limit:g} at most")
+        near = max_distance or min(_NEAR * spacing, across, limit)
+        far = max_distance or min(across, limit)
+        around = min(_AROUND * spacing, limit)
+        pairs = PairCurves(arena, dim, near, far, around, bins, cells=2 * math.ceil(bins / 3))
+        return cls(
+            pairs, Counts.of(arena, n, dim, spread), Displacement.of(frames, arena.period), dt
+        )
+
+    def sums_of(self, motion: Motion, most_pairs: float) -> Sums:
+        of_pairs = self.pairs.sums_of(motion, most_pairs)
+        return {**of_pairs, **self.counts.sums_of(motion), **self.displacement.sums_of(motion)}
+
+    def curves(self, blocks: Blocks) -> dict[str, Curve]:
+        pairs, counts, paths, total = self.pairs, self.counts, self.displacement, blocks.total
+        with np.errstate(all="ignore"):
+            # An empty bin is no surer than one pair more would leave it.
+            g = blocks.band(pairs.pair_correlation).at_least(1 / total["ideal"])
+            density = blocks.band(pairs.neighbour_density)
+            density = density.at_least(1 / (pairs.cell_sizes * total["headed"]))
+            means = counts.means(total)
+        return {
+            "pair_correlation": Curve(pairs.distances, g),
+            "velocity_correlation": Curve(
+                pairs.separations, blocks.band(pairs.velocity_correlation)
+            ),
+            "number_fluctuations": Curve(means, blocks.band(counts.number_fluctuations)),
+            "mean_squared_displacement": Curve(
+                paths.lags * self.dt, blocks.band(paths.mean_squared_displacement)
+            ),
+            "neighbour_density": Curve(pairs.places, density),
+        }
+
+    def numbers(self, blocks: Blocks) -> dict[str, Band]:
+        exponent = partial(self.counts.exponent, total=blocks.total)
+        return {
+            "correlation_length": blocks.band(self.pairs.correlation_length),
+            "fluctuation_exponent": blocks.band(exponent),
+        }

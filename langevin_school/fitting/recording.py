@@ -1,0 +1,196 @@
+"""A recording of any length, read a piece at a time, so that it is never copied whole."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import xarray as xr
+
+from langevin_school.core import checks
+from langevin_school.core.arrays import Array
+from langevin_school.core.errors import InputError
+from langevin_school.fitting.motion import Motion, interval_of, longest_real_step, steps_of
+from langevin_school.models.arena import Arena
+
+_PIECE = 500_000  # positions that are handled at a time
+_SAMPLES = 8  # pieces, from which the habits of a long recording are taken
+_WINDOWS = 4  # that are held back, one from the middle of each quarter
+
+
+class Placement(NamedTuple):
+    """From the tracker's coordinates to the model's: subtract `centre`, then multiply by `turn`."""
+
+    centre: Array | float = 0.0
+    turn: Array | None = None
+
+    def of(self, x: Array) -> Array:
+        """For positions on (..., axis). The result is a new array."""
+        moved = x - self.centre
+        return moved if self.turn is None else moved @ self.turn
+
+
+class Census(NamedTuple):
+    """Who was seen."""
+
+    seen: np.ndarray  # how many, in each frame
+    in_view: int  # the usual number of tracks that have begun and not yet ended
+    jumps: int
+
+    @property
+    def fish(self) -> int:
+        """The likely number in the school."""
+        return max(int(self.seen.max()), self.in_view, 2)
+
+    def missing(self, n: int) -> float:
+        """The share of `n` fish that a frame lacks. An empty frame biases nothing."""
+        return float(1 - self.seen[self.seen > 0].mean() / n)
+
+
+@dataclass(frozen=True)
+class Recording:
+    """`positions` is on (frame, fish, axis), with NaN in the gaps, and `dt` apart."""
+
+    positions: Array = field(repr=False)
+    dt: float
+    box: float = 0.0
+    max_step: float = math.inf  # after a longer step, the position is a gap
+    jump: float = math.inf  # a longer step gives no velocity
+    placement: Placement = field(default_factory=Placement)
+
+    @classmethod
+    def of(cls, tracks: xr.Dataset, max_step: Any = None) -> Self:
+        positions = tracks["position"].transpose("time", "fish", "axis").values
+        found = cls(positions, interval_of(tracks), float(tracks.attrs.get("box", 0.0)))
+        if max_step is not None:
+            longest = checks.number("max_step", max_step, minimum=0, strict=True)
+            found = replace(found, max_step=longest)
+        steps = np.concatenate([found._cleaned(each)[1] for each in found.samples()])
+        return replace(found, jump=longest_real_step(steps, has_identities=True) or math.inf)
+
+    @property
+    def frames(self) -> range:
+        return range(len(self.positions))
+
+    @property
+    def dim(self) -> int:
+        return int(self.positions.shape[2])
+
+    def samples(self, least: int = 8, size: int = _PIECE) -> list[range]:
+        """Pieces of `least` frames or more, from all parts. A short recording is one piece."""
+        length = max(least, size // (_SAMPLES * self.positions.shape[1]))
+        if _SAMPLES * length >= len(self.frames):
+            return [self.frames]
+        begins = np.linspace(0, len(self.frames) - length, _SAMPLES).astype(int)
+        return [range(begin, begin + length) for begin in begins]
+
+    def pieces(self) -> Iterator[range]:
+        """All the frames, in turn."""
+        length = max(2, _PIECE // self.positions.shape[1])
+        return (self.frames[begin : begin + length] for begin in self.frames[::length])
+
+    def _cleaned(self, frames: range) -> tuple[Array, Array]:
+        """The positions of consecutive frames, and the steps from each to the next."""
+        before = min(frames.start, 1)  # the step into the first frame may be too long
+        x = self.placement.of(self.positions[frames.start - before : frames.stop + 1])
+        if self.max_step < math.inf:
+            x[1:][np.linalg.norm(steps_of(x, self.box)[:-1], axis=2) > self.max_step] = np.nan
+        kept = slice(before, before + len(frames))
+        return x[kept], steps_of(x, self.box)[kept]
+
+    def _is_jump(self, steps: Array) -> np.ndarray:
+        return np.asarray(np.einsum("fia,fia->fi", steps, steps) > self.jump**2)
+
+    def motion(self, frames: range) -> Motion:
+        """Of the fish that are seen in these frames, which may be every second, third, and so on.
+
+        A velocity spans all the steps to the next of them, and is NaN if one is a gap or a jump.
+        """
+        every = frames.step
+        x, steps = self._cleaned(range(frames[0], frames[-1] + 1))
+        steps[self._is_jump(steps)] = np.nan
+        x = x[::every]
+        v = np.full(x.shape, np.nan)
+        v[:-1] = steps[:-1].reshape(len(x) - 1, every, *x.shape[1:]).sum(axis=1) / (every * self.dt)
+        is_seen = np.isfinite(x[..., 0]).any(axis=0)
+        return Motion(x[:, is_seen], v[:, is_seen], np.empty(0))
+
+    def sampled_fish(self, every: int) -> tuple[Array, Array]:
+        """Positions and velocities on (sample, axis), from all parts of the recording."""
+        motions = (self.motion(each[::every]) for each in self.samples(4 * every))
+        both = np.vstack([np.dstack([m.x, m.v]).reshape(-1, 2 * self.dim) for m in motions])
+        both = both[np.isfinite(both[:, -1])]
+        return both[:, : self.dim], both[:, self.dim :]
+
+    def distances(self, arena: Arena) -> Array:
+        """Those between the fish of some frames, in order."""
+        frames, found = np.flatnonzero(self.census.seen > 1), []
+        if not len(frames):
+            raise InputError("no frame holds two fish")
+        count = int(np.clip(_PIECE / self.census.seen.max() ** 2, _SAMPLES, 200))
+        for frame in frames[:: -(-len(frames) // count)]:
+            x = self.positions[frame][np.isfinite(self.positions[frame, :, 0])]
+            focal = np.arange(0, len(x), -(-count * len(x) ** 2 // _PIECE))
+            between = np.linalg.norm(arena.shortest(x - x[focal, None]), axis=2)
+            found.append(between[np.arange(len(x)) != focal[:, None]])
+        return np.sort(np.concatenate(found))
+
+    @cached_property
+    def census(self) -> Census:
+        count, tracks = self.positions.shape[:2]
+        seen, jumps = np.zeros(count, int), 0
+        first, last = np.full(tracks, count), np.full(tracks, -1)
+        for piece in self.pieces():
+            x, steps = self._cleaned(piece)
+            is_seen, numbers = np.isfinite(x[..., 0]), np.array(piece)[:, None]
+            seen[piece] = is_seen.sum(axis=1)
+            first = np.minimum(first, np.where(is_seen, numbers, count).min(axis=0))
+            last = np.maximum(last, np.where(is_seen, numbers, -1).max(axis=0))
+            jumps += int(self._is_jump(steps).sum())
+        frames = np.flatnonzero(seen)
+        if not len(frames):
+            raise InputError("the tracks hold no position")
+        begun = np.sort(first).searchsorted(frames, "right")
+        ended = np.sort(last[last >= 0]).searchsorted(frames, "left")
+        return Census(seen, round(float(np.median(begun - ended))), jumps)
+
+
+class Split(NamedTuple):
+    """The frames that a fit may use, and those that it is judged on. They may be the same."""
+
+    fitted: list[range]
+    judged: list[range]
+
+    @classmethod
+    def of(cls, count: int, hold_back: Any) -> "Split":
+        share = checks.number("hold_back", hold_back, minimum=0)
+        if share > 0.75:
+            raise InputError(f"hold_back is a share of the frames, at most 0.75, not {share:g}")
+        middles = (np.arange(_WINDOWS) + 0.5) * count / _WINDOWS
+        half = (share or 1.0) * count / (2 * _WINDOWS)
+        judged = [range(round(each - half), round(each + half)) for each in middles]
+        if not share:
+            return cls([range(count)], judged)
+        begins = [0, *(each.stop for each in judged)]
+        ends = [*(each.start for each in judged), count]
+        return cls(list(map(range, begins, ends)), judged)
+
+    @property
+    def remark(self) -> str:
+        if len(self.fitted) == 1:
+            return "The model is judged on the frames that it was fitted to."
+        held, used = (sum(map(len, each)) for each in (self.judged, self.fitted))
+        return (
+            f"The model is judged on {held} of the {held + used} frames, which the fit did not use."
+        )
+
+    def clips(self, every: int, longest: int) -> list[range]:
+        """The judged frames in two blocks for each window, of at most `longest` frames each."""
+        halves = (
+            part
+            for window in self.judged
+            for part in (window[: len(window) // 2], window[len(window) // 2 :])
+        )
+        return [part[::every][:longest] for part in halves]

@@ -1,0 +1,1 @@
+"""Fitting a `School` to positions, and judging the fit."""

@@ -1,0 +1,146 @@
+"""Whether the residuals are what the model says: white, Gaussian, and of the size that it expects.
+
+A check fails only if its departure is both sure and large enough to matter.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from langevin_school.core.arrays import Array
+from langevin_school.core.chart import Chart, Map, Trace, line, points
+from langevin_school.core.estimate import Estimate
+from langevin_school.fitting.result import Findings
+from langevin_school.fitting.school.residuals import Residuals, earlier
+from langevin_school.fitting.school.survey import Pass
+from langevin_school.fitting.solving import Values
+from langevin_school.stats.blocks import Blocks, Sums
+
+_LAGS = np.arange(13)
+_SURE = 4.0  # standard errors
+_EDGES = np.linspace(-8.25, 8.25, 34)  # of the residuals' histogram, in standard deviations
+
+# The expected value, the departure that matters, and what a failure means.
+_CHECKS = {
+    "memory": (0.0, 0.03, "accelerations last for longer than the model's noise does"),
+    "smoothness": (0.0, 0.1, "the tracks are smoother than the noise allows; were they filtered?"),
+    "kurtosis": (3.0, 1.0, "accelerations come in bursts, and are not Gaussian"),
+    "variance": (1.0, 0.3, "the accelerations scatter more or less than the model's noise would"),
+    "fast_over_slow": (
+        1.0,
+        0.3,
+        "the noise depends on a fish's speed, and not as the model has it",
+    ),
+    "pull_to_centre": (0.0, 0.005, "fish are pushed to or from the middle, as by a tank's walls"),
+}
+
+
+def _dot(first: Array, second: Array) -> Array:
+    return np.asarray(np.einsum("afi,afi->fi", first, second))
+
+
+def _sums_of(found: Residuals, centre: Array, usual_speed: float) -> Sums:
+    trial, stretch, dim = found.trial, found.stretch, found.stretch.shape[0]
+    of_noise, of_jitter = trial.sampling.covariances[0]
+    expected = of_noise * found.strengths([trial.noise])
+    expected = expected + of_jitter * max(trial.jitter_sq, 0) * np.eye(dim)[..., None, None]
+    twin, speed = found.twin, np.linalg.norm(earlier(stretch.backward, found.lead), axis=0)
+    usable = found.usable()
+    r, twin, expected = usable * found.residual, usable * twin, usable * expected
+    square, variance = _dot(r, twin), np.trace(expected)
+    place = earlier(stretch.scene.flat.reshape(stretch.shape), found.lead)
+    outward = usable * (place - centre[:, None, None]) * (not stretch.arena.period)
+    of_samples = {
+        "samples": usable,
+        "square": square,
+        "variance": variance,
+        "fourth": _dot(r, r) ** 2,
+        "gaussian_fourth": variance**2 + 2 * np.square(expected).sum(axis=(0, 1)),
+        "fast_square": square * (speed > usual_speed),
+        "fast_variance": variance * (speed > usual_speed),
+        "outward": _dot(outward, r),
+        "outward_sq": _dot(outward, outward),
+    }
+    sums = {name: each.sum(axis=1) for name, each in of_samples.items()}
+    later = [(earlier(twin, -lag), earlier(usable, -lag)) for lag in _LAGS[1:]]
+    sums["lagged"] = np.transpose([_dot(r, each).sum(axis=1) for each, _ in later])
+    sums["lagged_samples"] = np.transpose([(usable & each).sum(axis=1) for _, each in later])
+    # The histogram is of the whole stretch. It has no error, so its first frame may hold it all.
+    deviates = r[:, usable] / np.sqrt(np.einsum("aafi->afi", expected)[:, usable])
+    sums["histogram"] = np.zeros((len(usable), len(_EDGES) - 1))
+    sums["histogram"][usable.any(axis=1).argmax()] = np.histogram(deviates, _EDGES)[0]
+    return sums
+
+
+def _autocorrelation(sums: Sums) -> Array:
+    lagged = sums["lagged"] / np.maximum(sums["lagged_samples"], 1)
+    return np.asarray(lagged * sums["samples"] / sums["square"])
+
+
+def _kurtosis(sums: Sums) -> Array:
+    return 3 * sums["fourth"] / sums["gaussian_fourth"] * (sums["variance"] / sums["square"]) ** 2
+
+
+def _fast_over_slow(sums: Sums) -> Array:
+    slow = (sums["square"] - sums["fast_square"]) / (sums["variance"] - sums["fast_variance"])
+    return sums["fast_square"] / sums["fast_variance"] / slow
+
+
+def _pull_to_centre(sums: Sums) -> Array:
+    return -sums["outward"] / (np.sqrt(sums["outward_sq"] * sums["square"]) or 1.0)
+
+
+def _charts(blocks: Blocks, rho: list[Estimate], first_free: int) -> list[Chart | Map]:
+    middles, counts = (_EDGES[1:] + _EDGES[:-1]) / 2, blocks.total["histogram"]
+    density = counts / (max(counts.sum(), 1) * np.diff(_EDGES))
+    x = np.linspace(-5, 5, 101)
+    memory = [
+        points("residuals", _LAGS[1:], rho),
+        line(f"the model, from lag {first_free} on", _LAGS[first_free:], 0.0 * _LAGS[first_free:]),
+    ]
+    spread = [
+        Trace("points", "residuals", middles[counts > 0], density[counts > 0]),
+        line("the model", x, np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi)),
+    ]
+    return [
+        Chart("Memory of the residuals", "lag (frames)", "autocorrelation", memory),
+        Chart("Their distribution", "residual over its expected size", "density", spread, "y"),
+    ]
+
+
+def diagnose(through: Pass, values: Values) -> Findings:
+    """The table of the `residuals`, the problems that it shows, and figures."""
+    recording, trial = through.survey.recording, through.survey.trial(values)
+    x, v = recording.sampled_fish(through.survey.every)
+    usual_speed = float(np.median(np.linalg.norm(v, axis=1)))
+    blocks = through.summed(
+        trial, partial(_sums_of, centre=x.mean(axis=0), usual_speed=usual_speed)
+    )
+
+    rho = [each.within(-1, 1) for each in blocks.band(_autocorrelation).estimates()]
+    first_free = trial.sampling.lead + 1  # the first lag at which residuals share nothing
+    # Jitter can only lower the correlation at lag 1 from that of the noise alone.
+    excess = rho[0].value - trial.sampling.covariances[1, 0] / trial.sampling.covariances[0, 0]
+    measures = {
+        "memory": max(rho[first_free - 1 :], key=lambda each: abs(each.value)),
+        "smoothness": Estimate(max(float(excess), 0.0), rho[0].stderr, np.nan, np.nan),
+        "kurtosis": blocks.estimate(_kurtosis),
+        "variance": blocks.estimate(lambda sums: sums["square"] / sums["variance"]),
+        "fast_over_slow": blocks.estimate(_fast_over_slow),
+        "pull_to_centre": blocks.estimate(_pull_to_centre),
+    }
+    rows = {}
+    for name, found in measures.items():
+        expected, matters, _ = _CHECKS[name]
+        departure, error = abs(found.value - expected), found.stderr
+        if name == "kurtosis":  # the wilder the tail, the larger its own error
+            departure, error = found.value - expected, (24 / float(blocks.total["samples"])) ** 0.5
+        is_ok = not departure > max(matters, _SURE * error)
+        rows[name] = {
+            "value": found.value,
+            "stderr": found.stderr,
+            "expected": expected,
+            "ok": is_ok,
+        }
+    problems = [_CHECKS[name][2] for name, row in rows.items() if not row["ok"]]
+    return Findings({"residuals": rows}, problems, _charts(blocks, rho, first_free))

@@ -1,0 +1,156 @@
+"""A fitted school beside the real one: the usual observables, and the curves."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from langevin_school.core.arrays import Array
+from langevin_school.core.chart import Chart, Map, Trace, line
+from langevin_school.fitting import agreement
+from langevin_school.fitting.agreement import SIMILAR, Row
+from langevin_school.fitting.analysis import measured
+from langevin_school.fitting.curves.charts import Drawn, charts_of
+from langevin_school.fitting.curves.rulers import Curve, Rulers
+from langevin_school.fitting.motion import Motion
+from langevin_school.fitting.result import Findings
+from langevin_school.fitting.school.filming import Camera
+from langevin_school.models.arena import Arena
+from langevin_school.observables.registry import OBSERVABLES
+from langevin_school.stats.blocks import Blocks, Sums
+from langevin_school.stats.series import average
+
+_COMPARED = (
+    "polarization",
+    "group_speed",
+    "speed",
+    "velocity_variance",
+    "expanse",
+    "nnd",
+    "milling",
+)
+_LEAST = 0.05  # of its range: the least tolerance of a measure of order, which may be near 0
+_BINS = 18
+_PAIRS = 5e6  # that are looked at in a clip
+_LABELS = ("data", "fitted model")
+
+
+class Look(NamedTuple):
+    """What one clip shows."""
+
+    series: Mapping[str, Array]
+    sums: Sums
+
+
+def _tolerance(name: str, data: Mapping[str, float]) -> float:
+    ranges = {"polarization": 1.0, "milling": 1.0, "group_speed": data["speed"]}
+    share = 2 * SIMILAR if name == "velocity_variance" else SIMILAR  # a square errs twice as much
+    return max(share * data[name], _LEAST * ranges.get(name, 0.0))
+
+
+def _scale(name: str, data: Curve) -> Array | float:
+    """What a gap between two curves is a share of."""
+    values = data.band.value
+    if name in ("pair_correlation", "neighbour_density"):
+        return float(np.nanmax(values, initial=0.0))
+    return {"number_fluctuations": values, "mean_squared_displacement": 2 * values}.get(name, 1.0)
+
+
+@dataclass(frozen=True)
+class Jury:
+    """It measures the real clips and the simulated ones with the same rulers."""
+
+    camera: Camera
+    arena: Arena
+    units: Mapping[str, str]
+
+    @cached_property
+    def rulers(self) -> Rulers:
+        clips = self.camera.clips
+        return Rulers.of(
+            clips, min(len(each.x) for each in clips), self.camera.dt, self.arena, _BINS
+        )
+
+    @property
+    def names(self) -> list[str]:
+        dim = self.camera.clips[0].x.shape[2]
+        return [name for name in _COMPARED if OBSERVABLES[name].least_dim <= dim]
+
+    def look_at(self, clip: Motion) -> Look:
+        series = measured(clip, self.names, box=self.arena.period)
+        return Look(series, self.rulers.sums_of(clip, _PAIRS))
+
+    def _statistics(
+        self, real: Sequence[Look], made: Sequence[Sequence[Look]], is_sound: bool
+    ) -> tuple[dict[str, Row], list[Chart | Map]]:
+        def joined(looks: Sequence[Look], name: str) -> Array:
+            return np.concatenate([each.series[name] for each in looks])
+
+        series = {
+            name: (joined(real, name)[None], np.array([joined(each, name) for each in made]))
+            for name in self.names
+            if np.isfinite(joined(real, name)).sum() > 1
+        }
+        averages = {name: [average(each) for each in both] for name, both in series.items()}
+        means = {name: data.estimate.value for name, (data, _) in averages.items()}
+        rows, charts, levels = {}, list[Chart | Map](), np.linspace(0.01, 0.99, 99)
+        for name, (data, model) in averages.items():
+            tolerance = _tolerance(name, means)
+            rows[name] = agreement.of_numbers(data.estimate, model.estimate, tolerance, is_sound)
+            pairs = zip(_LABELS, series[name], strict=True)
+            traces = [line(label, np.nanquantile(each, levels), levels) for label, each in pairs]
+            charts.append(Chart(f"{name}, frame by frame", name, "share of frames below", traces))
+        return rows, charts
+
+    def _snapshots(self, made: Motion) -> list[Chart]:
+        """The same frame of the last clip, real and simulated."""
+        if made.x.shape[2] < 2:
+            return []
+        frame = int(np.isfinite(made.v[..., 0]).sum(axis=1).argmax())
+        xlabel, ylabel = (f"{axis} ({self.units['length']})" for axis in "xy")
+        charts = []
+        for label, clip in zip(_LABELS, (self.camera.clips[-1], made), strict=True):
+            # Each fish's path over a few frames, with NaN between the fish.
+            frames = slice(frame, frame + 8)
+            paths = np.where(np.isfinite(clip.v[frames]), clip.x[frames], np.nan)
+            if self.arena.period:
+                paths = paths[:1] + np.cumsum(clip.v[frames], axis=0) * self.camera.dt
+            x, y = np.concatenate([paths, np.nan * paths[:1]]).T[:2].reshape(2, -1)
+            charts.append(
+                Chart(f"Short paths: {label}", xlabel, ylabel, [Trace("paths", "", x, y)])
+            )
+        return charts
+
+    def findings(self, made: Sequence[Sequence[Look]], last: Motion, is_sound: bool) -> Findings:
+        """`made` is on (replica, clip), and `last` is one of the last simulated clips."""
+        real = [self.look_at(clip) for clip in self.camera.clips]
+        statistics, of_statistics = self._statistics(real, made, is_sound)
+        data = Blocks.of([each.sums for each in real], in_time=True)
+        model = Blocks.of([Blocks.of([each.sums for each in looks]).total for looks in made])
+
+        numbers = self.rulers.numbers(model)
+        for name, band in self.rulers.numbers(data).items():
+            (ours,), (theirs,) = band.estimates(), numbers[name].estimates()
+            if np.isfinite(ours.stderr + theirs.stderr):
+                tolerance = max(
+                    SIMILAR * abs(ours.value), _LEAST * (name == "fluctuation_exponent")
+                )
+                statistics[name] = agreement.of_numbers(ours, theirs, tolerance, is_sound)
+
+        curves, rows, charts = (
+            self.rulers.curves(model),
+            {},
+            list[Chart | Map](self._snapshots(last)),
+        )
+        for name, curve in self.rulers.curves(data).items():
+            scale = _scale(name, curve)
+            if row := agreement.of_curves(curve.band, curves[name].band, SIMILAR, scale, is_sound):
+                rows[name] = row
+            drawn = (Drawn.of(name, each) for each in (curve, curves[name]))
+            charts += charts_of(name, dict(zip(_LABELS, drawn, strict=True)), self.units)
+        problems = agreement.problems_in(statistics | rows)
+        return Findings(
+            {"statistics": statistics, "curves": rows}, problems, charts + of_statistics
+        )

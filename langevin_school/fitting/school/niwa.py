@@ -1,0 +1,115 @@
+"""Niwa's model as one school that is fitted, with its place on his phase diagram.
+
+It is fitted in the form in which it is linear, since real fish may have any signs.
+"""
+
+import math
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from langevin_school.core.chart import Chart, Trace, line
+from langevin_school.core.errors import InputError
+from langevin_school.core.estimate import Estimate
+from langevin_school.fitting.result import Findings
+from langevin_school.fitting.school.estimating import estimated
+from langevin_school.fitting.school.recipe import Recipe, Setting, Solution
+from langevin_school.fitting.school.survey import Survey
+from langevin_school.fitting.school.unknowns import Unknowns
+from langevin_school.fitting.solving import Balance, Values
+from langevin_school.models.niwa import Niwa
+from langevin_school.models.school import School
+from langevin_school.theory import scan
+
+_FORMULAS = {"thrust": "kappa - drag*s^2", "align": "coupling", "pair": "omega_sq*r"}
+_NOT_NEGATIVE = ("drag", "coupling", "omega_sq")
+_LINEAR = ("kappa", *_NOT_NEGATIVE, "noise")
+_THEORIES = ("closure", "mean_field")
+
+
+def _root(square: Estimate) -> Estimate:
+    """Of a square that may be negative by chance. Near 0 the error is from the interval."""
+    value, low, high = (math.sqrt(max(each, 0)) for each in (square.value, square.low, square.high))
+    error = (
+        square.stderr / (2 * value)
+        if low
+        else math.sqrt(max(square.value, 0) + square.stderr) - value
+    )
+    return Estimate(value, error, low, high)
+
+
+def _with_beta(values: Values) -> Values:
+    return {**values, "beta": values["drag"] / values["kappa"]}
+
+
+def _nearest_model(balance: Balance, dim: int) -> Niwa:
+    """The fit again, without any force that came out with a sign the model does not allow."""
+    dropped: dict[str, float] = {}
+    found = balance.solved(balance.blocks.total)
+    while wrong := [name for name in _NOT_NEGATIVE if name not in dropped and found[name] < 0]:
+        dropped[wrong[0]] = 0.0
+        found = balance.solved(balance.blocks.total, dropped) | dropped
+    kappa, drag, coupling, omega_sq, noise = (found[name] for name in _LINEAR)
+    thrust: dict[str, Any] = {"thrust": "p - q*s**2", "p": kappa, "q": drag}
+    if kappa > 0 and drag > 0:
+        thrust = {"kappa": kappa, "beta": drag / kappa}
+    return Niwa(dim=dim, coupling=coupling, omega=omega_sq**0.5, noise=noise, **thrust)
+
+
+def _phase(model: Niwa) -> Findings:
+    """Where the school stands, in theories that leave the grouping force out."""
+    ratio, noise = model.kappa / model.coupling, model.beta * model.noise / model.coupling
+    ratios = np.append(np.geomspace(min(ratio / 3, 0.01), max(3 * ratio, 10), 25), ratio)
+    rows, traces = {}, [Trace("points", "this school", [ratio], [noise])]
+    for theory in _THEORIES:
+        *edge, here = scan.curve(Niwa(dim=model.dim), 2, "kappa", ratios, "critical_noise", theory)
+        rows[theory] = {
+            "noise_over_critical": noise / here,
+            "phase": "ordered" if noise < here else "disordered",
+        }
+        traces.append(line(f"{theory}: ordered below", ratios[:-1], edge))
+    chart = Chart("Phase diagram, for omega = 0", "kappa / J", "beta noise / J", traces, "xy")
+    return Findings({"phase": rows}, charts=[chart])
+
+
+class NiwasModel(Recipe):
+    name = "Niwa's model"
+    hold_back = 0.0
+
+    def unknowns(self, setting: Setting) -> Unknowns:
+        if setting.tank or setting.recording.box:
+            raise InputError("Niwa's model is for open water: for a tank or a box, give a --model")
+        parameters = setting.parameters(**_FORMULAS, **dict.fromkeys(_LINEAR, 0.0))
+        return Unknowns(parameters, _LINEAR, setting.n)
+
+    def reported(self, unknowns: Unknowns) -> list[str]:
+        return ["kappa", "beta", "coupling", "omega", "noise"]
+
+    def solved(self, survey: Survey, effort: float) -> Solution:
+        balance, through = estimated(survey, effort)
+        found = balance.estimates(_with_beta)
+        # These three keep their signs: real fish may slow down, or turn away from their neighbours.
+        parameters = {name: found[name] for name in ("kappa", "beta", "coupling")}
+        parameters |= {"omega": _root(found["omega_sq"]), "noise": found["noise"].within(0)}
+        meanings = {"drag": "kappa beta", "omega_sq": "omega^2"}
+        problems = [
+            f"{meanings.get(name, name)} is negative, which Niwa's model does not allow"
+            for name in _LINEAR
+            if found[name].value < -3 * found[name].stderr
+        ]
+        is_vague = found["kappa"].low < 0 < found["kappa"].high
+        notes = ["kappa cannot be told from 0, so beta, a ratio to it, is undetermined."] * is_vague
+        build = partial(_nearest_model, balance, survey.recording.dim)
+        values = balance.solved(balance.blocks.total)
+        return Solution(
+            parameters, values, through, build, Findings(problems=problems, notes=notes)
+        )
+
+    def verdict_on(self, model: School | None, is_good: bool) -> Findings:
+        if not (isinstance(model, Niwa) and model.law.is_niwa and model.coupling):
+            return Findings({"phase": {}})
+        if is_good:
+            return _phase(model)
+        rows = {theory: dict.fromkeys(("noise_over_critical", "phase")) for theory in _THEORIES}
+        return Findings({"phase": rows}, notes=["A model that does not fit is given no phase."])

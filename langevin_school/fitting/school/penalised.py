@@ -1,0 +1,102 @@
+"""Instrumental variables with a penalty on roughness, whose weight is chosen on held-back frames.
+
+The coefficients minimise |sum(z r)|^2, measured against sum(z z), plus a weight times the roughness
+of each curve. The weights are those with which the same measure is least on frames that were left
+out, a fifth of them at a time.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.optimize import lsq_linear
+
+from langevin_school.core.arrays import Array
+from langevin_school.stats.blocks import Blocks, Sums
+
+_FOLDS = 5
+_WEIGHTS = 10.0 ** np.arange(2, -8.5, -0.5)  # beside the weight of the data on the same curve
+
+
+@dataclass(frozen=True)
+class Penalised:
+    """The sums "zr", "zx" and "zz" of `blocks` are for coefficients that are all 0.
+
+    Each `roughness` has a column for every coefficient, and `highest` is the most that each may be.
+    """
+
+    blocks: Blocks
+    roughness: Sequence[Array]
+    highest: Array
+
+    @cached_property
+    def _whitening(self) -> Array:
+        """It drops any combination of the instruments that never acts."""
+        squares = self.blocks.total["zz"]
+        scales = np.where(np.diag(squares) > 0, np.sqrt(np.diag(squares)), 1.0)
+        sizes, directions = np.linalg.eigh(squares / np.outer(scales, scales))
+        acts = sizes > 1e-11
+        return np.asarray((directions[:, acts] / np.sqrt(sizes[acts]) / scales[:, None]).T)
+
+    @cached_property
+    def _data(self) -> Array:
+        return self._whitening @ self.blocks.total["zx"]
+
+    def _penalty(self, weights: Array) -> Array:
+        rows = []
+        for weight, each in zip(weights, self.roughness, strict=True):
+            of_data = np.square(self._data[:, each.any(axis=0)]).sum() or 1.0
+            rows.append(each * np.sqrt(weight * of_data / np.square(each).sum()))
+        return np.vstack(rows)
+
+    def _solved(self, sums: Mapping[str, Array], penalty: Array) -> Array:
+        system = np.vstack([self._whitening @ sums["zx"], penalty])
+        target = np.append(self._whitening @ sums["zr"], np.zeros(len(penalty)))
+        scales, size = np.linalg.norm(system, axis=0), np.linalg.norm(target) or 1.0
+        scales[scales == 0] = 1.0
+        bounds = -np.inf, self.highest * scales / size
+        return np.asarray(
+            lsq_linear(system / scales, target / size, bounds, "bvls").x * size / scales
+        )
+
+    @cached_property
+    def _folds(self) -> list[tuple[Sums, Sums]]:
+        """The sums that are kept, and those that are held back."""
+        total, found = self.blocks.total, []
+        for part in np.array_split(np.arange(len(self.blocks)), _FOLDS):
+            held = {name: each[part].sum(axis=0) for name, each in self.blocks.sums.items()}
+            found.append(({name: total[name] - held[name] for name in total}, held))
+        return found  # type: ignore[return-value]
+
+    def _held_back_error(self, weights: Array) -> float:
+        penalty = self._penalty(weights)
+        left = (held["zr"] - held["zx"] @ self._solved(kept, penalty) for kept, held in self._folds)
+        return float(sum(np.square(self._whitening @ each).sum() for each in left))
+
+    @cached_property
+    def penalty(self) -> Array:
+        """With each weight chosen in turn, twice over."""
+        weights = np.full(len(self.roughness), 1e-4)
+        for curve in (*range(len(weights)), *range(len(weights))):
+            is_varied = np.arange(len(weights)) == curve
+            trials = (np.where(is_varied, each, weights) for each in _WEIGHTS)
+            weights = min(trials, key=self._held_back_error)
+        return self._penalty(weights)
+
+    @cached_property
+    def coefficients(self) -> Array:
+        return self._solved(self.blocks.total, self.penalty)
+
+    @cached_property
+    def covariance(self) -> Array:
+        """The jackknife's, and a part for the bias of the smoothing (Wahba 1983)."""
+        count = len(self.blocks)
+        without = self.blocks.without_each(lambda sums: self._solved(sums, self.penalty))
+        sampling = (count - 1) * np.cov(without.T, bias=True)
+        left = self.blocks.sums["zr"] - self.blocks.sums["zx"] @ self.coefficients
+        scatter = count * (left @ self._whitening.T).var(axis=0, ddof=1).mean()
+        system = np.vstack([self._data, self.penalty])
+        scales = np.maximum(np.linalg.norm(system, axis=0), 1e-300)
+        of_penalty = (np.linalg.pinv(system / scales) / scales[:, None])[:, len(self._data) :]
+        return np.asarray(sampling + scatter * of_penalty @ of_penalty.T)

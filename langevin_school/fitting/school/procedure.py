@@ -1,0 +1,170 @@
+"""Fitting a school, step by step: read the recording, estimate, check, simulate and judge."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import xarray as xr
+
+from langevin_school.core import checks
+from langevin_school.core.errors import InputError, held_warnings
+from langevin_school.fitting.agreement import fingerprint
+from langevin_school.fitting.motion import units_of
+from langevin_school.fitting.recording import Recording, Split
+from langevin_school.fitting.result import Findings, Fit, withheld
+from langevin_school.fitting.school.diagnostics import diagnose
+from langevin_school.fitting.school.equations import JITTER
+from langevin_school.fitting.school.filming import Camera, filmed, start_from
+from langevin_school.fitting.school.judging import Jury
+from langevin_school.fitting.school.recipe import Recipe, Setting, Solution
+from langevin_school.fitting.school.sampling import STRIDES, chosen_stride
+from langevin_school.fitting.school.survey import Survey
+from langevin_school.fitting.solving import NoAnswerError, TooCoarseError
+from langevin_school.fitting.tank import arena_for, tank_of
+from langevin_school.models.school import School
+from langevin_school.tracks import account
+
+_CLIP = 150_000  # positions in a clip that is judged, at most
+_MOST_MISSING = 0.5  # of the fish, which can still be made up for by as many others
+
+
+@dataclass(frozen=True)
+class Options:
+    """Those of `fit`. None leaves the choice to the recipe, or to the data."""
+
+    tank: Any
+    n: Any
+    every: Any
+    hold_back: Any
+    max_step: Any
+    effort: float
+    seed: int
+    workers: int
+
+
+def _size(recording: Recording, given: Any) -> int:
+    if given is None:
+        return recording.census.fish
+    n, most = checks.school_size("n", given), int(recording.census.seen.max())
+    if n < most:
+        raise InputError(f"n is {n}, but {most} fish are seen in one frame")
+    return n
+
+
+def _setting(tracks: xr.Dataset, recipe: Recipe, options: Options) -> tuple[Setting, Findings]:
+    recording = Recording.of(tracks, options.max_step)
+    tank = tank_of(recording, recipe.tank if options.tank is None else options.tank)
+    recording = replace(recording, placement=tank.placement)
+    n, census = _size(recording, options.n), recording.census
+    notes, problems = [tank.remark] if tank.remark else [], []
+    if census.jumps:
+        notes.append(f"{census.jumps} jumps were left out.")
+    if (missing := census.missing(n)) > 0:
+        notes.append(
+            f"The school is taken to have {n} fish{' (--n sets this)' * (options.n is None)}, of "
+            f"which {100 * missing:.2g}% are missing. Others stand in for them in the forces, "
+            "which "
+            "is right if the missing fish are like the rest, and not if they hide behind others."
+        )
+    if missing > _MOST_MISSING:
+        problems.append("most of the fish are missing, so the forces between them are guesswork")
+    arena = arena_for(tank.size, recording.box, recording.dim)
+    return Setting(recording, n, tank.size, arena), Findings(problems=problems, notes=notes)
+
+
+def _solution(recipe: Recipe, survey: Survey, options: Options) -> Solution:
+    """A stride that was chosen here is shortened for as long as it proves too coarse."""
+    while True:
+        try:
+            return recipe.solved(survey, options.effort)
+        except TooCoarseError:
+            if options.every is not None or survey.every == 1:
+                raise
+            survey = replace(survey, every=max(each for each in STRIDES if each < survey.every))
+
+
+def _method(solution: Solution) -> Findings:
+    """Notes on what the estimates were made from."""
+    through, survey = solution.through, solution.through.survey
+    notes = [f"The jitter of a coordinate is {math.sqrt(max(solution.values[JITTER], 0)):.3g}."]
+    if survey.every > 1:
+        notes.append(f"Velocities are taken over {survey.every} frames (--every sets this).")
+    if not through.is_whole:
+        notes.append("The estimates are from a sample of the recording; --effort enlarges it.")
+    if (reach := survey.faded_beyond(solution.values)) < math.inf:
+        notes.append(
+            f"The forces between fish had faded by the distance {reach:.3g}, and were cut off "
+            "there."
+        )
+    return Findings(notes=notes)
+
+
+def _judged(
+    model: School, solution: Solution, split: Split, units: dict[str, str], options: Options
+) -> Findings:
+    """Or an `InputError`, if the model cannot be simulated."""
+    survey = solution.through.survey
+    recording, every, n = survey.recording, survey.every, survey.unknowns.n
+    frames = [each for each in split.clips(every, max(_CLIP // n, 40)) if len(each) > 2]
+    clips = [recording.motion(each) for each in frames if recording.census.seen[each].max() > 1]
+    if len(clips) < 4:
+        raise NoAnswerError("too few of the frames that are held back hold fish to judge it by")
+    jitter = math.sqrt(max(solution.values[JITTER], 0))
+    jury = Jury(Camera(clips, survey.dt, jitter, recording.box), survey.arena, units)
+
+    start = start_from(recording, split.fitted, every, n, survey.arena)
+    how: dict[str, Any] = {
+        "seed": options.seed,
+        "effort": options.effort,
+        "workers": options.workers,
+    }
+    length = len(recording.frames) // every
+    made, last, schedule = filmed(model, n, start, jury.camera, length, jury.look_at, **how)
+    notes = [split.remark, f"Simulated with seed {options.seed}: {model.describe()}"]
+    if schedule.is_hurried:
+        notes.append(
+            "The simulation was too short to forget the real frame that it set out from, so it "
+            "confirms nothing; --effort lengthens it."
+        )
+    return jury.findings(made, last, not schedule.is_hurried) + Findings(
+        notes=notes, judged_on=fingerprint(recording.positions, split.judged)
+    )
+
+
+def fit_school(tracks: xr.Dataset, recipe: Recipe, options: Options) -> Fit:
+    if "position" not in tracks or "velocity" in tracks:
+        raise InputError(
+            "this fit needs the positions of identified fish; for a series, fit the drift"
+        )
+    units, understood = units_of(tracks), account.in_full(tracks)
+    title = "{} fitted to {} (lengths in {length}, time in {time})".format(
+        recipe.name, tracks.attrs["source"], **units
+    )
+    hold_back = recipe.hold_back if options.hold_back is None else options.hold_back
+    split = Split.of(tracks.sizes["time"], hold_back)
+    setting, findings = _setting(tracks, recipe, options)
+    unknowns, recording = recipe.unknowns(setting), setting.recording
+    if options.every is None:
+        every = chosen_stride(recording)
+    else:
+        every = checks.whole("every", options.every, minimum=1, maximum=len(recording.frames))
+    survey = Survey(recording, split.fitted, every, unknowns, setting.arena, options.workers)
+    try:
+        solution = _solution(recipe, survey, options)
+    except NoAnswerError as reason:
+        findings += Findings(problems=[str(reason)])
+        return findings.as_fit(title, withheld(recipe.reported(unknowns)), None, understood)
+
+    findings += _method(solution) + diagnose(solution.through, solution.values) + solution.findings
+    model: School | None
+    try:
+        with held_warnings():  # the user's model has given them once already
+            model = solution.build()
+        findings += _judged(model, solution, split, units, options)
+    except (InputError, NoAnswerError) as reason:
+        model = None
+        findings += Findings(
+            problems=[f"it cannot be simulated, so no model is returned: {reason}"]
+        )
+    findings += recipe.verdict_on(model, is_good=not findings.problems)
+    return findings.as_fit(title, solution.parameters, model, understood)

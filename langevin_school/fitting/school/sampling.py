@@ -1,0 +1,122 @@
+"""What frames do to a path: how its noise and the tracker's jitter show in second differences.
+
+The second difference of a position, over dt^2, is the acceleration averaged over two frames. Under
+white noise of the strength D and a jitter of the variance j, each component of what is left once
+the forces are taken off has the covariances
+
+    lag 0: (4/3) D/dt + 6 j/dt^4,    lag 1: (1/3) D/dt - 4 j/dt^4,
+
+and the two give D and j. Coloured noise is first whitened, by taking off the share of each residual
+that the one before foretells.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from langevin_school.core.arrays import Array
+from langevin_school.fitting.recording import Recording
+
+STRIDES = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32)
+_MOST_JITTER = (
+    0.5  # its share in the scatter of the accelerations, which a stride aims to get under
+)
+_MOST_TURNOVER = 0.08  # the share of the velocity's correlation that a stride may lose
+_LEAST_UNBROKEN = 0.3  # of the samples, that must outlast the gaps at a longer stride
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """Frames `dt` apart, of fish whose noise has the correlation time `noise_time`."""
+
+    dt: float
+    noise_time: float = 0.0
+
+    @property
+    def memory(self) -> float:
+        """The share of the noise that lasts from one frame to the next."""
+        return math.exp(-self.dt / self.noise_time) if self.noise_time else 0.0
+
+    @property
+    def lead(self) -> int:
+        """How many frames earlier a position must be, to share no noise with a residual."""
+        return 3 if self.noise_time else 2
+
+    @cached_property
+    def covariances(self) -> Array:
+        """Of a residual, on (lag 0 or 1, for a unit of the noise's strength or of the jitter)."""
+        of_noise = np.array([4 / 3, 1 / 3])
+        if self.noise_time:  # by the integral of its spectrum, over the phase of one frame
+            phase, width = (np.arange(40_000) + 0.5) * 0.005, 0.005
+            whitening = np.abs(1 - self.memory * np.exp(1j * phase)) ** 2
+            colour = 1 + (phase * self.noise_time / self.dt) ** 2
+            power = np.sinc(phase / (2 * np.pi)) ** 4 * whitening / colour
+            of_noise = 2 / np.pi * width * np.array([power.sum(), power @ np.cos(phase)])
+        weights = np.convolve([1, -2, 1], [1, -self.memory])
+        of_jitter = np.array([weights @ weights, weights[1:] @ weights[:-1]])
+        return np.column_stack([of_noise / self.dt, of_jitter / self.dt**4])
+
+    @cached_property
+    def weights(self) -> Array:
+        """What the two covariances are multiplied by to give the noise, and to give the jitter."""
+        scales = self.covariances[0]
+        return np.linalg.inv(self.covariances / scales) / scales[:, None]
+
+    def hidden(self, strength: Array, jitter_sq: float) -> Array:
+        """The variance of a velocity that its two-frame mean hides, less what the jitter adds."""
+        return 2 / 3 * strength * self.dt * (1 - self.memory) ** 2 - jitter_sq / (2 * self.dt**2)
+
+
+@dataclass(frozen=True)
+class Habits:
+    """What the velocities show at one stride, whatever the model."""
+
+    jitter_share: float  # in the variance of the accelerations
+    turnover: float  # the share of the velocity's correlation that is lost in a frame
+    unbroken: float  # the share of the positions that begin six frames with no gap
+    jitter_sq: float
+    surprise: float  # the usual error of a coordinate that is foretold four frames ahead
+
+    @classmethod
+    def of(cls, recording: Recording, every: int) -> "Habits":
+        motions = [recording.motion(each[::every]) for each in recording.samples(12 * every)]
+        runs = []  # of five velocities in a row, on (sample, axis, frame)
+        for motion in (each for each in motions if len(each.v) > 5):
+            windows = np.lib.stride_tricks.sliding_window_view(motion.v, 5, axis=0)
+            runs.append(windows[np.isfinite(windows[..., 0, :]).all(axis=-1)])
+        seen = sum(np.isfinite(each.x[:-5, :, 0]).sum() for each in motions)
+        if not sum(map(len, runs)):
+            return cls(0.0, math.inf, 0.0, 0.0, 0.0)
+        v, dt = np.concatenate(runs), every * recording.dt
+        first, second = (v[..., 1] - v[..., 0]) / dt, (v[..., 2] - v[..., 1]) / dt
+        sampling, lags = Sampling(dt), np.array([np.mean(first**2), np.mean(first * second)])
+        jitter_sq = max(float(sampling.weights[1] @ lags), 0.0)
+        # From the second lag on, the velocities share no jitter.
+        near, far = (float(np.mean(v[..., 0] * v[..., lag])) for lag in (2, 3))
+        errors = np.abs(v[..., 1:].sum(axis=2) - 4 * v[..., 0]) * dt
+        return cls(
+            jitter_share=jitter_sq * sampling.covariances[0, 1] / (lags[0] or 1.0),
+            turnover=1 - far / near if near > 0 else math.inf,
+            unbroken=len(v) / seen,
+            jitter_sq=jitter_sq,
+            surprise=float(np.quantile(errors, 0.68)),
+        )
+
+
+def chosen_stride(recording: Recording) -> int:
+    """Use every frame, unless the jitter swamps the accelerations and the fish allow fewer.
+
+    The share of the jitter falls as the cube of the stride.
+    """
+    chosen, habits = 1, Habits.of(recording, 1)
+    unbroken = habits.unbroken
+    for every in STRIDES[1:]:
+        if habits.jitter_share <= _MOST_JITTER or len(recording.frames) < 300 * every:
+            break
+        habits = Habits.of(recording, every)
+        if habits.turnover > _MOST_TURNOVER or habits.unbroken < _LEAST_UNBROKEN * unbroken:
+            break
+        chosen = every
+    return chosen

@@ -1,0 +1,173 @@
+"""With no formula given: smooth curves for the thrust, pair force, alignment, wall and noise."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from langevin_school.core import checks
+from langevin_school.core.arrays import Array
+from langevin_school.core.chart import Chart, Trace
+from langevin_school.core.errors import InputError
+from langevin_school.core.estimate import Estimate
+from langevin_school.fitting.result import Findings, Tables
+from langevin_school.fitting.school.equations import JITTER
+from langevin_school.fitting.school.estimating import WORK, balance_at, check_sampling
+from langevin_school.fitting.school.penalised import Penalised
+from langevin_school.fitting.school.recipe import Recipe, Setting, Solution
+from langevin_school.fitting.school.splines import Spline
+from langevin_school.fitting.school.survey import Survey
+from langevin_school.fitting.school.unknowns import NOISES, Unknowns
+from langevin_school.fitting.solving import Balance, Values
+from langevin_school.models.school import School
+from langevin_school.stats.blocks import Band, Blocks
+
+_NEIGHBOURS = 20  # that a fish has within the reach, on average
+_LEAST_DRAG = 1e-3  # in each frame, beyond the fastest fish, so that the speed is confined
+_LEAST_NOISE = 0.01  # of its greatest strength, where the curve would fall below that
+_VARIABLES = {"s": "speed s", "r": "distance r"}
+
+
+def _splines(setting: Setting, reach: float | None) -> list[Spline]:
+    recording, arena = setting.recording, setting.arena
+    x, v = recording.sampled_fish(every=1)
+    speeds = np.linalg.norm(v, axis=1)
+    if not (speeds > 0).any():
+        raise InputError("the fish do not move")
+    speeds, distances = speeds[speeds > 0], recording.distances(arena)
+    shares = np.minimum(np.array([0.3, _NEIGHBOURS]) / (setting.n - 1), 0.95)
+    close, far = np.quantile(distances, shares)
+    far = min(reach or far, 0.498 * recording.box or np.inf)
+    found = [
+        Spline.of_speed("thrust", speeds),
+        Spline.of_distance("pair", close, far, 7),
+        Spline.of_distance("align", 1.5 * close, far, 5),
+    ]
+    if setting.tank:
+        near_wall = float(np.quantile(arena.clearance(x.T), 0.1))
+        last = 0.49 * min(arena.sides)
+        found.append(Spline.of_distance("wall", max(near_wall, last / 30), last, 6))
+    return found + [Spline.of_speed(what, speeds) for what in NOISES[: min(recording.dim, 2)]]
+
+
+def _penalised(balance: Balance, splines: Sequence[Spline], others: Values, dt: float) -> Penalised:
+    """For these curves, with the `others` among the parameters at their new values."""
+    names = [name for each in splines for name in each.names]
+    places, sums = [balance.names.index(name) for name in names], balance.blocks.sums
+    wanted = {**balance.values, **others, **dict.fromkeys(names, 0.0)}
+    shift = np.array([wanted[name] - value for name, value in balance.values.items()])
+    own = {key: sums[key][:, places][:, :, places] for key in ("zx", "zz")}
+    own["zr"] = (sums["zr"] - sums["zx"] @ shift)[:, places]
+    roughness, highest = [], np.full(len(names), np.inf)
+    for spline in splines:
+        first = names.index(spline.names[0])
+        after = len(names) - first - len(spline.names)
+        roughness.append(np.pad(spline.roughness, ((0, 0), (first, after))))
+        if spline.what == "thrust":
+            highest[first : first + 2] = -_LEAST_DRAG / dt, 0.0
+    return Penalised(Blocks(own), roughness, highest)
+
+
+@dataclass(frozen=True)
+class _Curve:
+    spline: Spline
+    coefficients: Array
+    covariance: Array
+    dof: int
+
+    @property
+    def values(self) -> dict[str, float]:
+        return dict(zip(self.spline.names, self.coefficients.tolist(), strict=True))
+
+    @property
+    def estimates(self) -> dict[str, Estimate]:
+        band = Band(self.coefficients, np.sqrt(np.diag(self.covariance)), self.dof)
+        return dict(zip(self.spline.names, band.estimates(), strict=True))
+
+    def at(self, x: Array) -> Band:
+        basis = self.spline.basis(x)
+        variance = np.einsum("xi,ij,xj->x", basis, self.covariance, basis)
+        return Band(basis @ self.coefficients, np.sqrt(variance), self.dof)
+
+    @property
+    def grid(self) -> Array:
+        return np.linspace(0, self.spline.knots[-1], 150)
+
+
+def _curves(balance: Balance, splines: Sequence[Spline], dt: float) -> list[_Curve]:
+    """The forces first, since the noise is what they leave."""
+    found: list[_Curve] = []
+    for is_noise in (False, True):
+        chosen = [each for each in splines if (each.what in NOISES) == is_noise]
+        solved, first = _penalised(balance, chosen, _values(found), dt), 0
+        for spline in chosen:
+            own = slice(first, first := first + len(spline.names))
+            parts = solved.coefficients[own], solved.covariance[own, own]
+            found.append(_Curve(spline, *parts, len(balance.blocks) - 1))
+    return found
+
+
+def _values(curves: Sequence[_Curve]) -> dict[str, float]:
+    return {name: value for each in curves for name, value in each.values.items()}
+
+
+def _model(parameters: dict[str, Any], curves: Sequence[_Curve]) -> School:
+    floored = {}
+    for curve in (each for each in curves if each.spline.what in NOISES):
+        least = _LEAST_NOISE * curve.at(curve.grid).value.max()
+        floored[curve.spline.what] = f"max({max(least, 0):.3g}, {curve.spline.formula})"
+    return School(**parameters | floored | _values(curves))
+
+
+def _findings(curves: Sequence[_Curve]) -> Findings:
+    tables: Tables = {}
+    charts = []
+    for curve in curves:
+        what, variable, knots = curve.spline.what, curve.spline.variable, curve.spline.knots
+        places = np.array([knots[0] / 2, *knots[:-1], (knots[-1] + (0, *knots)[-2]) / 2])
+        rows = zip(places, curve.at(places).estimates(), strict=True)
+        tables[what] = {f"{variable} = {x:.4g}": vars(each) for x, each in rows}
+        band = curve.at(curve.grid)
+        ends = band.value - band.reach(), band.value + band.reach()
+        traces = [Trace("ribbon", "", curve.grid, band.value, *ends), Trace("y", "", y=[0.0])]
+        charts.append(Chart(f"The fitted {what}", _VARIABLES[variable], what, traces))
+    return Findings(tables, charts=charts)
+
+
+class SmoothCurves(Recipe):
+    """The forces between fish are means over the neighbours within a `reach`."""
+
+    name = "Smooth curves"
+    splines: list[Spline]
+
+    def __init__(self, reach: Any, is_periodic: bool) -> None:
+        self.reach = (
+            reach if reach is None else checks.number("reach", reach, minimum=0, strict=True)
+        )
+        self.tank = None if is_periodic else "auto"
+
+    def unknowns(self, setting: Setting) -> Unknowns:
+        self.splines = _splines(setting, self.reach)
+        formulas = {each.what: each.formula for each in self.splines}
+        names = [name for each in self.splines for name in each.names]
+        reach = next(each.knots[-1] for each in self.splines if each.what == "pair")
+        between = {"reach": reach, "average": "neighbours"}
+        parameters = setting.parameters(**formulas, **between, **dict.fromkeys(names, 0.0))
+        return Unknowns(parameters, names, setting.n)
+
+    def solved(self, survey: Survey, effort: float) -> Solution:
+        """The model is linear. A short first pass finds what the noise hides of a velocity."""
+        values = survey.start
+        for work in (WORK / 8, 2 * effort * WORK):
+            through = survey.plan(values, work)
+            balance = balance_at(through, values)
+            curves = _curves(balance, self.splines, survey.dt)
+            values = _values(curves) | {
+                JITTER: balance.solved(balance.blocks.total, _values(curves))[JITTER]
+            }
+        check_sampling(survey, balance)
+        parameters = {name: each for curve in curves for name, each in curve.estimates.items()}
+        build = partial(_model, dict(survey.unknowns.parameters), curves)
+        return Solution(parameters, values, through, build, _findings(curves))

@@ -1,0 +1,75 @@
+"""Smooth curves that a formula can hold: quadratic splines, with knots where the fish are.
+
+Each piece is (1 - x/knot)^2 up to its knot, and 0 beyond. A sum of them has a continuous slope,
+fades out at the last knot, and costs a kernel only a few multiplications.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from langevin_school.core.arrays import Array
+from langevin_school.symbolic.formula import Formula
+
+_LETTERS = {"thrust": "T", "pair": "P", "align": "A", "wall": "W", "noise": "D", "noise_along": "L"}
+
+
+def _rounded(knots: Array) -> tuple[float, ...]:
+    """To three digits, and without those that crowd one another."""
+    kept: list[float] = []
+    for knot in sorted((float(f"{each:.3g}") for each in knots if each > 0), reverse=True):
+        if not kept or knot < 0.95 * kept[-1]:
+            kept.append(knot)
+    return tuple(kept[::-1])
+
+
+@dataclass(frozen=True)
+class Spline:
+    """The formula `what`, in one `variable`. Its `plain` pieces come first, and do not bend."""
+
+    what: str
+    variable: str
+    knots: tuple[float, ...]
+    plain: Sequence[str] = ()
+
+    @classmethod
+    def of_speed(cls, what: str, speeds: Array) -> "Spline":
+        """Beyond the fastest fish a thrust goes on in a straight line, and a noise stays level."""
+        shares = (
+            [0.1, 0.3, 0.55, 0.8, 0.95, 0.998] if what == "thrust" else [0.15, 0.5, 0.85, 0.995]
+        )
+        knots = _rounded(np.quantile(speeds, shares))
+        slope = f"(s/{knots[-1]:g}-1)" if what == "thrust" else f"min(0,s/{knots[-1]:g}-1)"
+        return cls(what, "s", knots, ("1", slope))
+
+    @classmethod
+    def of_distance(cls, what: str, first: float, last: float, count: int) -> "Spline":
+        return cls(what, "r", _rounded(np.geomspace(min(first, last / 4), last, count)))
+
+    @property
+    def pieces(self) -> list[str]:
+        return [*self.plain, *(f"max(0,1-{self.variable}/{knot:g})^2" for knot in self.knots)]
+
+    @cached_property
+    def names(self) -> list[str]:
+        """Of the coefficients."""
+        return [f"{_LETTERS[self.what]}{k}" for k in range(len(self.pieces))]
+
+    @property
+    def formula(self) -> str:
+        pairs = zip(self.names, self.pieces, strict=True)
+        return " + ".join(name if piece == "1" else f"{name}*{piece}" for name, piece in pairs)
+
+    def basis(self, x: Array) -> Array:
+        """On (x, piece)."""
+        formulas = (Formula.read(each, self.what, (self.variable,), {}) for each in self.pieces)
+        return np.column_stack([each(**{self.variable: x}) for each in formulas])
+
+    @property
+    def roughness(self) -> Array:
+        """How far the curve bends between each knot and the next, on (interval, piece)."""
+        knots = np.array(self.knots)
+        bends = np.triu(np.outer(np.diff(knots, prepend=0.0) ** 2, knots**-2.0))
+        return np.hstack([np.zeros((len(knots), len(self.plain))), bends])

@@ -1,0 +1,204 @@
+"""A school with some parameters left open: its terms, and their slopes in those parameters.
+
+Each term is linear in its formula. So its slope in a parameter is the same term with the formula's
+derivative, and the term's own NumPy form evaluates both. Nothing here is checked as a `School` is,
+since the search may pass through values that no school may have.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from langevin_school.core.arrays import Array
+from langevin_school.core.errors import InputError
+from langevin_school.fitting.solving import Roles, Values
+from langevin_school.models.school import School
+from langevin_school.models.school_terms import FORMULAS, terms_beside_thrust
+from langevin_school.models.terms.neighbours import NeighbourTerm
+from langevin_school.models.terms.noise import Noise
+from langevin_school.models.terms.term import TINY, Term
+from langevin_school.models.terms.thrust import ThrustTerm
+from langevin_school.symbolic.code import jumps_with, slope_in
+from langevin_school.symbolic.formula import VARIABLES, Formula, read_formula
+
+NOISES = ("noise", "noise_along")
+FORCES = tuple(what for what in FORMULAS if what not in NOISES)
+OWN_NUMBERS = ("speed", "reach", "noise_time")  # of a School, which can be fitted too
+_WIDTH = 0.1  # of its value, each way, over which a parameter that moves a jump is varied
+_NEGLIGIBLE = 1e-3  # the share of a force, summed over space, that may be left beyond a reach
+
+
+@lru_cache(maxsize=64)
+def _symbol(name: str) -> sp.Symbol:
+    return sp.Symbol(name, real=True)
+
+
+class _UncheckedLaw:
+    """A thrust that is only ever evaluated."""
+
+    source = coefficients = None
+    is_singular = False
+    arguments = np.empty(0)
+
+    def __init__(self, formula: Formula) -> None:
+        self.formula = formula
+
+    def __call__(self, speed: Array) -> Array:
+        return self.formula(s=speed + TINY**0.5)
+
+
+@dataclass(frozen=True)
+class Unknowns:
+    """`parameters` are all those of a `School` of `n` fish, with first guesses for the `free`."""
+
+    parameters: Mapping[str, Any]
+    free: Sequence[str]
+    n: int
+    model: School | None = None  # that has those guesses, if they make one
+
+    @cached_property
+    def expressions(self) -> dict[str, sp.Expr]:
+        """Of each term that is there. A plain number becomes a symbol with the term's name."""
+        given = {what: self.parameters[what] for what in FORMULAS}
+        return {
+            what: read_formula(each, what, FORMULAS[what])[0]
+            if isinstance(each, str)
+            else _symbol(what)
+            for what, each in given.items()
+            if each is not None
+        }
+
+    def users_of(self, name: str, among: Sequence[str] = FORCES) -> list[str]:
+        """The terms that a parameter enters."""
+        present = [what for what in among if what in self.expressions]
+        if name == "reach":
+            return [w for w in present if w in ("pair", "align") or self._has(w, name)]
+        return [what for what in present if self._has(what, name)]
+
+    def is_in_noise(self, name: str) -> bool:
+        return bool(self.users_of(name, NOISES))
+
+    def _has(self, what: str, name: str) -> bool:
+        return bool(self.expressions[what].has(_symbol(name)))
+
+    @cached_property
+    def of_forces(self) -> list[str]:
+        """The free names that the accelerations determine, and not their scatter."""
+        return [n for n in self.free if n == "noise_time" or (n != "speed" and self.users_of(n))]
+
+    @cached_property
+    def of_noise(self) -> list[str]:
+        return [name for name in self.free if name not in (*self.of_forces, "speed")]
+
+    @cached_property
+    def moves_a_jump(self) -> list[str]:
+        formulas = self.expressions.values()
+        return [
+            name
+            for name in self.free
+            if name == "reach" or any(jumps_with(each, _symbol(name)) for each in formulas)
+        ]
+
+    @cached_property
+    def roles(self) -> Roles:
+        curved = [name for name in self.free if name in (*OWN_NUMBERS, *self.moves_a_jump)]
+        return Roles.of(list(self.expressions.values()), self.free, curved)
+
+    def check(self) -> None:
+        if not self.free:
+            raise InputError("free must name a parameter besides the tank")
+        for name in self.free:
+            if name in (*self.moves_a_jump, "noise_time") and not self.parameters[name]:
+                raise InputError(f"give {name} a first guess that is not 0, to set its scale")
+            if name in self.of_noise and not self.is_in_noise(name):
+                raise InputError(f"{name} has no effect on this model, so it cannot be estimated")
+
+    def _formula(self, expression: sp.Expr, values: Mapping[str, Any]) -> Formula:
+        symbols = sorted(expression.free_symbols - set(VARIABLES.values()), key=str)
+        return Formula(expression, tuple((each, values[each.name]) for each in symbols))
+
+    def _terms(self, what: str, expression: sp.Expr, values: Mapping[str, Any]) -> list[Term]:
+        formula = self._formula(expression, values)
+        if what == "thrust":
+            return [ThrustTerm(_UncheckedLaw(formula))]
+        return list(terms_beside_thrust({**values, **dict.fromkeys(FORCES), what: formula}, self.n))
+
+    def _differences(self, name: str, values: Mapping[str, Any]) -> list[dict[str, Any]]:
+        """The values on either side of this parameter's, each with its weight in a difference."""
+        width = _WIDTH * values[name]
+        return [
+            {**values, name: values[name] + sign * width, " weight": sign / (2 * width)}
+            for sign in (1, -1)
+        ]
+
+    def forces(self, values: Values) -> dict[str, list[Term]]:
+        """The terms that each formula gives."""
+        every = {**self.parameters, **values}
+        present = (what for what in FORCES if what in self.expressions)
+        return {what: self._terms(what, self.expressions[what], every) for what in present}
+
+    def _slopes(self, what: str, name: str, values: Values) -> list[tuple[sp.Expr, dict[str, Any]]]:
+        """Formulas, with their values, whose sum is the slope of one formula in a parameter."""
+        every, expression = {**self.parameters, **values}, self.expressions[what]
+        if name in self.moves_a_jump:
+            return [(_symbol(" weight") * expression, e) for e in self._differences(name, every)]
+        return [(slope_in(expression, _symbol(name)), every)]
+
+    def force_slope(self, name: str, values: Values) -> list[Term]:
+        """Terms whose sum is the slope of the whole force in a parameter."""
+        return [
+            term
+            for what in self.users_of(name)
+            for slope in self._slopes(what, name, values)
+            for term in self._terms(what, *slope)
+        ]
+
+    def noise(self, values: Values) -> Noise:
+        every = {**self.parameters, **values}
+        present = (what for what in NOISES if what in self.expressions)
+        across, *along = (self._formula(self.expressions[what], every) for what in present)
+        return Noise(across, along[0] if along else None)
+
+    def noise_slope(self, name: str, values: Values) -> list[Noise]:
+        """Noises whose strengths add up to the slope of the noise's in a parameter."""
+        slopes = [self._slopes(what, name, values) for what in NOISES if what in self.expressions]
+        return [
+            Noise(*(self._formula(*each) for each in together))  # type: ignore[arg-type]
+            for together in zip(*slopes, strict=True)
+        ]
+
+
+def faded_beyond(terms: Sequence[Term], spacing: float, farthest: float, dim: int) -> float:
+    """A distance beyond which the forces between fish hardly matter; infinity if there is none.
+
+    They are weighed from the usual `spacing` of the fish out to the `farthest` pair. The distance
+    moves in coarse steps, so that one search for neighbours serves many values.
+    """
+    r, found = np.linspace(spacing, farthest, 2000), 0.0
+    for term in (each for each in terms if isinstance(each, NeighbourTerm)):
+        with np.errstate(all="ignore"):
+            size = np.abs(term.formula(r=r, ahead=np.array([[-1.0], [0.0], [1.0]]))).max(axis=0)
+        beyond = np.cumsum((size * r ** (dim - 1))[::-1])[::-1]
+        if term.neighbourhood.is_local or not np.isfinite(beyond[0]):
+            return math.inf
+        found = max(found, r[beyond >= _NEGLIGIBLE * beyond[0]].max())
+    if not 0 < found < farthest / 2:
+        return math.inf
+    return float(farthest * 1.25 ** math.ceil(math.log(found / farthest, 1.25)))
+
+
+def within(reach: float, terms: Sequence[Term]) -> list[Term]:
+    """The same terms, with those between fish cut off at this distance."""
+    if reach == math.inf:
+        return list(terms)
+    return [
+        replace(each, neighbourhood=replace(each.neighbourhood, reach=reach))
+        if isinstance(each, NeighbourTerm)
+        else each
+        for each in terms
+    ]

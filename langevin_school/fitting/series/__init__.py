@@ -1,0 +1,1 @@
+"""Fitting an `SDE` to a series, and judging the fit."""

@@ -1,0 +1,161 @@
+"""A fitted equation beside its series: the stationary law, and the autocorrelation."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Self
+
+import numpy as np
+
+from langevin_school.core.arrays import Array
+from langevin_school.core.chart import Chart, Map, Trace
+from langevin_school.core.errors import InputError
+from langevin_school.fitting import agreement
+from langevin_school.fitting.result import Findings
+from langevin_school.fitting.series.source import Series
+from langevin_school.integrators.scheme import scheme_for
+from langevin_school.models.sde import SDE
+from langevin_school.runs.budget import Budget
+from langevin_school.stats.blocks import Band, Blocks, Sums
+from langevin_school.stats.series import first_decay
+
+_REPLICAS = 16
+_STEPS = 2e7  # of one replica, at most
+_RECORDS = 200_000  # of one replica, and of the data that it is set beside, at most
+_LEVELS = np.linspace(0.05, 0.95, 19)
+_LAW = 0.05  # the tolerance on the share of the values that lie below any level
+_RUNAWAY = 100.0  # times the range of the data
+_LABELS = ("data", "fitted model")
+
+
+@dataclass(frozen=True)
+class _Ruler:
+    """For one quantity, which may be a vector: its law is then that of its length."""
+
+    columns: Sequence[int]
+    levels: Array
+    lags: np.ndarray
+    middle: Array  # near its mean, so that no digits are lost
+
+    @classmethod
+    def of(cls, clips: Sequence[Array], columns: Sequence[int]) -> Self:
+        whole = np.vstack(clips)[:, columns]
+        middle, longest = np.nanmean(whole, axis=0), min(map(len, clips)) // 2
+        # Out to about three times the time in which the correlation falls to 1/e.
+        reach = min(1.5 * first_decay(np.nan_to_num(whole - middle).T), longest)
+        lags = np.unique(np.linspace(1, max(reach, min(4, longest)), 16).round().astype(int))
+        return cls(columns, np.nanquantile(_size(whole), _LEVELS), lags, middle)
+
+    def sums_of(self, clip: Array) -> Sums:
+        size, y = _size(clip[:, self.columns]), clip[:, self.columns] - self.middle
+        products = [(y[lag:] * y[: len(y) - lag]).sum(axis=1) for lag in (0, *self.lags)]
+        return {
+            "below": np.sort(size).searchsorted(self.levels, "right"),
+            "total": np.nansum(y, axis=0),
+            "products": np.array([np.nansum(each) for each in products]),
+            "counts": np.array([np.isfinite(each).sum() for each in products]),
+        }
+
+
+def _size(values: Array) -> Array:
+    return values[:, 0] if values.shape[1] == 1 else np.linalg.norm(values, axis=1)
+
+
+def _law(sums: Sums) -> Array:
+    return np.asarray(sums["below"] / sums["counts"][0])
+
+
+def _autocorrelation(sums: Sums) -> Array:
+    covariances = sums["products"] / sums["counts"] - np.sum(
+        (sums["total"] / sums["counts"][0]) ** 2
+    )
+    return np.asarray(covariances[1:] / covariances[0])
+
+
+def _simulated(model: SDE, series: Series, records: int, budget: Budget) -> Array:
+    """On (replica, record, variable), from the first real value."""
+    first = series.values[np.isfinite(series.values[:, 0])][0]
+    ends = np.array([(low.place, high.place) for low, high in model.ranges])
+    start = dict(zip(model.variables, np.clip(first, *ends.T).tolist(), strict=True))
+    burn_in, state = records // 4, model.given_start(1, start)
+    duration = (records + burn_in) * series.dt
+    every = math.ceil(series.dt / scheme_for(model, 1).step_over(duration, model.methods[0], state))
+    if (records + burn_in) * every > budget.effort * _STEPS:
+        raise InputError("its steps are too many; a greater --effort would pay for them")
+    options = {
+        "replicas": _REPLICAS,
+        "record_every": every,
+        "observe": model.variables,
+        "start": start,
+    }
+    run = budget.run(model, 1, steps=every * (records + burn_in), dt=series.dt / every, **options)
+    made = np.stack([run[name].values[:, -records:] for name in model.variables], axis=2)
+    if not np.abs(made - first).max() < _RUNAWAY * np.nanmax(np.abs(series.values - first)):
+        raise InputError("it runs away, far beyond the range of the data")
+    return made
+
+
+def _chart(title: str, xlabel: str, ylabel: str, x: Array, bands: Sequence[Band]) -> Chart:
+    traces = [
+        Trace("ribbon", label, x, each.value, each.value - each.reach(), each.value + each.reach())
+        for label, each in zip(_LABELS, bands, strict=True)
+    ]
+    return Chart(title, xlabel, ylabel, traces)
+
+
+def judged(
+    model: SDE,
+    series: Series,
+    frames: Sequence[range],
+    quantities: Mapping[str, Sequence[int]],
+    jitter_sq: float,
+    budget: Budget,
+) -> Findings:
+    """`quantities` name the columns that are judged together. Or an `InputError`, if it cannot run.
+
+    The simulated series get the real ones' gaps, and errors of the variance `jitter_sq`.
+    """
+    clips = [series.values[each[: _RECORDS // len(frames)]] for each in frames]
+    clips = [each for each in clips if np.isfinite(each[:, 0]).sum() > 8]
+    if len(clips) < 4:
+        raise InputError("too few of the records that are held back have a value to judge it by")
+    made = _simulated(model, series, sum(map(len, clips)), budget)
+    if model.coefficients.equations.has_time:
+        return Findings(
+            notes=["The equation depends on time, so it has no stationary law to judge."]
+        )
+    made += math.sqrt(jitter_sq) * np.random.default_rng(budget.seed).standard_normal(made.shape)
+    made += 0 * np.vstack(clips)  # which copies the gaps
+    begins = np.cumsum([len(each) for each in clips])[:-1]
+    rows, charts = {}, list[Chart | Map]()
+    for name, columns in quantities.items():
+        ruler = _Ruler.of(clips, columns)
+        data = Blocks.of([ruler.sums_of(each) for each in clips], in_time=True)
+        by_replica = (Blocks.of(list(map(ruler.sums_of, np.split(each, begins)))) for each in made)
+        simulated = Blocks.of([each.total for each in by_replica])
+        size = name if len(columns) == 1 else f"|{name}|"
+        for what, statistic, tolerance, draw in (
+            (
+                f"stationary law of {size}",
+                _law,
+                _LAW,
+                partial(_chart, xlabel=size, ylabel="share below", x=ruler.levels),
+            ),
+            (
+                f"autocorrelation of {name}",
+                _autocorrelation,
+                agreement.SIMILAR,
+                partial(_chart, xlabel="lag", ylabel="autocorrelation", x=ruler.lags * series.dt),
+            ),
+        ):
+            ours, theirs = data.band(statistic), simulated.band(statistic)
+            # A short series of a slow process looks steadier than it is, so it is given at least
+            # the scatter that the model's series of its length have.
+            ours = ours.at_least(theirs.stderr * math.sqrt(_REPLICAS))
+            if row := agreement.of_curves(ours, theirs, tolerance):
+                rows[what] = row
+            charts.append(draw(f"The {what}", bands=(ours, theirs)))
+    notes = [f"Simulated with seed {budget.seed}: {model.describe()}"]
+    on = agreement.fingerprint(series.values, frames)
+    return Findings({"curves": rows}, agreement.problems_in(rows), charts, notes, on)

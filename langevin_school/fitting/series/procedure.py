@@ -1,0 +1,120 @@
+"""Fitting an `SDE`, step by step: estimate, check the residuals, simulate and judge."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from langevin_school.core import checks
+from langevin_school.core.arrays import Array
+from langevin_school.core.errors import InputError
+from langevin_school.fitting.recording import Split
+from langevin_school.fitting.result import Findings, Fit, withheld
+from langevin_school.fitting.series.equations import Problem
+from langevin_school.fitting.series.judging import judged
+from langevin_school.fitting.series.source import variables_of
+from langevin_school.fitting.solving import Balance, NoAnswerError, free_names
+from langevin_school.models.sde import SDE
+from langevin_school.runs.budget import Budget
+from langevin_school.stats.blocks import Sums
+
+_MEMORY, _SURE = 0.05, 4.0  # a correlation of the residuals that matters; and in standard errors
+_UNDONE = "a step is partly undone by the next, as if by jitter, which inflates the fitted noise"
+_ALIKE = "steps are alike for several records, though the noise is white; was the series filtered?"
+
+
+def _covariances(sums: Sums) -> Array:
+    return np.asarray(sums["lagged"] / np.maximum(sums["lagged_samples"], 1))
+
+
+def jitter_sq(problem: Problem, balance: Balance) -> float:
+    """The variance of a value's own error, if the estimates allow for one."""
+    undone = -_covariances(balance.blocks.total)[1 : problem.lead + 1] @ np.arange(
+        1, problem.lead + 1
+    )
+    return max(float(undone), 0.0) * problem.series.dt**2 / problem.series.values.shape[1]
+
+
+def _allowing_for_jitter(problem: Problem) -> Findings:
+    patient = replace(problem, lead=problem.lead + 1)
+    try:
+        balance, has_settled = patient.solved()
+        patient.check(balance, has_settled)
+    except (InputError, NoAnswerError):
+        return Findings()
+    rows = {name: vars(each) for name, each in balance.estimates().items()}
+    note = "The table allowing_for_jitter counts only the noise that outlasts the next step."
+    return Findings({"allowing_for_jitter": rows}, notes=[note])
+
+
+def residual_checks(problem: Problem, balance: Balance) -> Findings:
+    """The residuals must share nothing, beyond the lags that the estimates allow for."""
+    band = balance.blocks.band(lambda sums: _covariances(sums) / _covariances(sums)[0])
+    worst = max(band.estimates()[problem.lead + 1 :], key=lambda each: abs(each.value))
+    is_ok = not abs(worst.value) > max(_MEMORY, _SURE * worst.stderr)
+    row = {"value": worst.value, "stderr": worst.stderr, "expected": 0.0, "ok": is_ok}
+    found = Findings({"residuals": {"memory": row}})
+    if is_ok:
+        return found
+    problems = [_UNDONE if worst.value < 0 else _ALIKE]
+    return found + Findings(problems=problems) + _allowing_for_jitter(problem)
+
+
+def tried(
+    build: Callable[[], SDE],
+    problem: Problem,
+    balance: Balance,
+    split: Split,
+    quantities: Mapping[str, Sequence[int]],
+    budget: Budget,
+) -> tuple[SDE | None, Findings]:
+    """The model, unless it cannot be run, and the verdicts on it."""
+    series = problem.series
+    try:
+        model, clips = build(), split.clips(1, len(series.values))
+        found = judged(model, series, clips, quantities, jitter_sq(problem, balance), budget)
+    except InputError as reason:
+        return None, Findings(
+            problems=[f"it cannot be simulated, so no model is returned: {reason}"]
+        )
+    return model, found + Findings(notes=[split.remark])
+
+
+def fit_equation(
+    source: Any,
+    given: Mapping[str, Any],
+    free: Any,
+    name: str,
+    *,
+    every: Any,
+    hold_back: Any,
+    budget: Budget,
+) -> Fit:
+    """`given` are the parameters of an `SDE`. Free ones that it lacks start at 1."""
+    known = [each for each in SDE.accepted(given) if each not in SDE.declared()]
+    free = free_names(free, known, known)
+    guess = SDE(**dict.fromkeys(free, 1.0) | dict(given))
+    series = variables_of(source, guess.variables)
+    if every is not None:
+        series = series.thinned(checks.whole("every", every, minimum=1))
+    split = Split.of(len(series.values), 0.25 if hold_back is None else hold_back)
+    title, problem = (
+        f"{name} fitted to {series.source}",
+        Problem.of(series, guess, free, split.fitted),
+    )
+    try:
+        balance, has_settled = problem.solved()
+        problem.check(balance, has_settled)
+    except NoAnswerError as reason:
+        return Findings(problems=[str(reason)]).as_fit(
+            title, withheld(free), None, series.understood
+        )
+    parameters = balance.estimates()
+    build = partial(guess.replace, **{key: each.value for key, each in parameters.items()})
+    quantities = {variable: [k] for k, variable in enumerate(guess.variables)}
+    model, verdicts = tried(build, problem, balance, split, quantities, budget)
+    return (residual_checks(problem, balance) + verdicts).as_fit(
+        title, parameters, model, series.understood
+    )
