@@ -4,7 +4,7 @@ CASES ?= 200
 BIN = $(VENV)/bin
 PAPERS = niwa aoki zheng moore viscido ours omega
 
-.PHONY: validate test test-long lint generic package docs derivations figures scorecard audit bench
+.PHONY: validate test test-long lint generic package docs derivations figures scorecard audit bench bench-fit
 
 # These keep every core busy themselves, so BLAS's own threads would only spin.
 validate audit package scorecard: export OPENBLAS_NUM_THREADS ?= 1
@@ -54,6 +54,9 @@ bench: $(VENV)/.bench
 	$(BIN)/python benchmarks/peers.py
 	$(BIN)/python benchmarks/scale.py
 	$(BIN)/python benchmarks/step_bias.py
+
+bench-fit: $(VENV)/.bench
+	$(BIN)/python benchmarks/fit_peer.py
 
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

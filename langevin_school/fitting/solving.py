@@ -170,7 +170,9 @@ class Balance:
         cross = of_z.T @ self.blocks.sums["zx"][:, places][:, :, places] @ of_x
         left, _, right = np.linalg.svd(cross.sum(axis=0))
         weakest = left[:, -1] @ cross @ right[-1]  # in each block
-        if weakest.mean() < _STRONG * weakest.std(ddof=1) / np.sqrt(len(weakest)):
+        # A few wild fish can inflate the scatter, so it is enough that nearly all blocks agree.
+        sureness = max(weakest.mean() / weakest.std(ddof=1), np.sign(weakest).mean())
+        if sureness * np.sqrt(len(weakest)) < _STRONG:
             sizes = _scales(self.blocks.total["xx"])[places]
             involved = _largest_parts(names, (sizes * (of_x @ right[-1]))[:, None])
             raise NoAnswerError(

@@ -29,6 +29,7 @@ SECONDS = {
     for plural in ("", "s")
 }
 _ROUGH = 0.35  # of a step: how far rounding or jitter may put a time from its frame
+_MANY_ROWS = 1_000_000
 _FASTEST = 1e-4  # a bare time with a smaller step is in days, as a spreadsheet's dates are
 
 
@@ -46,6 +47,9 @@ def _usual(gaps: Array) -> float:
 
 def _own_step(fish: np.ndarray, times: Array) -> float:
     """The usual time from one row of a fish to its next."""
+    if len(fish) > _MANY_ROWS:  # some of the fish tell it as well
+        is_taken = fish <= np.quantile(fish[:: len(fish) // 1000 | 1], _MANY_ROWS / len(fish))
+        fish, times = fish[is_taken], times[is_taken]
     order = np.lexsort((times, fish))
     gaps = np.diff(times[order])[np.diff(fish[order]) == 0]
     if not (gaps > 0).any():
@@ -114,12 +118,13 @@ def _by_times(found: Detections, times: Array, reading: Reading) -> Clock:
 
 
 def _by_both(found: Detections, frames: Array, times: Array, reading: Reading) -> Clock:
-    known = np.isfinite(times)
-    rows = pd.DataFrame({"frame": frames, "time": times, "fish": found.fish.codes})[known]
+    rows = pd.DataFrame({"frame": frames, "time": times, "fish": found.fish.codes}, copy=False)
+    if not (known := np.isfinite(times)).all():
+        rows = rows[known]
     shown = rows.groupby("frame")["time"].agg(["min", "max"])
     if shown["min"].nunique() < 2:
         return Clock(frames, found.fps)
-    step = _own_step(found.fish.codes[known], times[known])
+    step = _own_step(rows["fish"].to_numpy(), rows["time"].to_numpy())
     if (shown["max"] - shown["min"]).max() > 0.75 * step:
         # One of the two is counted from each fish's own start.
         starts = rows.groupby("fish").min()

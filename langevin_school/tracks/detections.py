@@ -61,8 +61,16 @@ class Detections:
         chosen: dict[str, Any] = {k: each[kept] for k, each in held.items() if each is not None}
         return replace(self, fish=self.fish[kept].remove_unused_categories(), **chosen)
 
+    def without_rows(self) -> Self:
+        """What it says of the whole, once its rows are on a grid and their memory is wanted."""
+        held = {name: getattr(self, name) for name in OF_EACH_ROW}
+        none: dict[str, Any] = {k: each[:0].copy() for k, each in held.items() if each is not None}
+        return replace(self, fish=self.fish[:0].copy(), **none)
+
     def at_points(self, kept: list[int]) -> Self:
         """Only these body points, in this order."""
+        if kept == list(range(self.position.shape[2])) and len(self.units) == len(kept):
+            return self  # a long recording is not copied for nothing
         return replace(
             self,
             position=self.position[..., kept],
@@ -98,7 +106,9 @@ def from_grid(
     for name in ("likelihood", "velocity"):
         if about.get(name) is not None:
             about[name] = about[name].reshape(frames * count, about[name].shape[-1])
-    fish = labelled(np.tile(np.arange(count), frames), range(count) if names is None else names)
+    fish = labelled(
+        np.tile(np.arange(count, dtype=np.int32), frames), range(count) if names is None else names
+    )
     return Detections(format, values.reshape(frames * count, *values.shape[2:]), fish, **about)
 
 

@@ -59,9 +59,10 @@ def on_grid(found: Detections, frames: Array, reading: Reading) -> Grid:
     stride, in_step = _stride(numbers, reading)
     first, last = numbers[in_step][[0, -1]]
     check_size(shape := ((last - first) // stride + 1, len(found.names), found.position.shape[1]))
-    cells = (numbers[place] - first) // stride * shape[1] + found.fish.codes
+    cells, kept = ((numbers - first) // stride * shape[1])[place], in_step[place]
+    cells += found.fish.codes
+    del place
     if not in_step.all():
-        kept = in_step[place]
         found, frames, cells = found.rows(kept), frames[kept], cells[kept]
     _refuse_repeats(found, frames, cells)
 

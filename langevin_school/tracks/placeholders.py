@@ -33,10 +33,10 @@ def _is_placeholder(plane: Array, steps: Array, spot: Array, there: np.ndarray) 
     is_step = np.isfinite(steps)
     is_typical = np.ptp(spot) == 0 and (spot[0] in _USUAL or abs(spot[0]) >= 999)
     to_or_from = steps[is_step & (there[1:] != there[:-1])]
-    others = steps[is_step & ~there[1:] & ~there[:-1] & (steps > 0)]
     # Any other spot may be a fish at rest, unless two are there at once, and fish often jump to it.
     if not is_typical and (there.sum(axis=1).max() < 2 or len(to_or_from) < _FEWEST_JUMPS):
         return False
+    others = steps[is_step & ~there[1:] & ~there[:-1] & (steps > 0)]
     if len(to_or_from) and len(others):
         return bool(np.median(to_or_from) > _JUMP * np.quantile(others, 0.9))
     # A fish that is never anywhere else is taken for absent, if no other comes near.
@@ -44,17 +44,25 @@ def _is_placeholder(plane: Array, steps: Array, spot: Array, there: np.ndarray) 
     return bool(is_typical and len(rest) and not rest.min() <= spot[0] <= rest.max())
 
 
-def without_placeholders(position: Array, has_identities: bool, reading: Reading) -> Array:
-    """Only x and y are looked at, since a z of 0 is ordinary."""
-    position = position.copy()
+def _step_lengths(plane: Array) -> Array:
+    """Axis by axis, which takes half the memory."""
+    lengths = np.zeros((len(plane) - 1, plane.shape[1]))
+    for values in np.moveaxis(plane, 2, 0):
+        np.hypot(lengths, np.diff(values, axis=0), out=lengths)
+    return lengths
+
+
+def drop_placeholders(position: Array, has_identities: bool, reading: Reading) -> None:
+    """Make gaps of them, in place. Only x and y are looked at, since a z of 0 is ordinary."""
     plane = position[..., :2]
     if reading.missing is not None:
         there = (plane == reading.missing).any(axis=2)
         if there.any():
             reading.drop(f"{counted(there.sum(), 'position')} with the value {reading.missing:g}")
         position[there] = np.nan
-        return position
-    steps = np.linalg.norm(np.diff(plane, axis=0), axis=2) + (0 if has_identities else np.nan)
+        return
+    steps = _step_lengths(plane)
+    steps += 0 if has_identities else np.nan
     for spot in _candidates(plane):
         if not (there := (plane == spot).all(axis=2)).any():
             continue
@@ -71,4 +79,3 @@ def without_placeholders(position: Array, has_identities: bool, reading: Reading
             reading.doubt(
                 f"{count} are exactly {name}: if that means not seen, give --missing {spot[0]:g}"
             )
-    return position

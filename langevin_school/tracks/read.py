@@ -19,7 +19,7 @@ from langevin_school.tracks.detections import Detections
 from langevin_school.tracks.grid import Grid, on_grid
 from langevin_school.tracks.identities import identified
 from langevin_school.tracks.joining import joined
-from langevin_school.tracks.placeholders import without_placeholders
+from langevin_school.tracks.placeholders import drop_placeholders
 from langevin_school.tracks.plausibility import doubt_the_school
 from langevin_school.tracks.points import with_one_point, without_poor_detections
 from langevin_school.tracks.reading import ALL, Reading, fish_from, picks_from
@@ -40,9 +40,11 @@ def _refuse_one_animal(found: Detections, points: Sequence[str]) -> None:
     raise InputError("it holds one animal: give the files of all, or use --columns id=NAME")
 
 
-def _whole(values: Array) -> Array:
-    """A vector that lacks a component is a gap."""
-    return np.where(np.isfinite(values).all(axis=2, keepdims=True), values, np.nan)
+def _whole(values: Array, axes: list[int]) -> Array:
+    """On these axes, where a vector that lacks a component is a gap. It may reuse the array."""
+    values = values if len(axes) == values.shape[2] else values[..., axes]
+    values[~np.isfinite(values).all(axis=2)] = np.nan
+    return values
 
 
 def _cleaned(found: Detections, grid: Grid, reading: Reading) -> tuple[Grid, float]:
@@ -50,14 +52,14 @@ def _cleaned(found: Detections, grid: Grid, reading: Reading) -> tuple[Grid, flo
     position, velocity = grid.position, grid.velocity
     is_exact = found.is_simulated or found.is_ours or found.is_series
     if reading.missing is not None or not is_exact:
-        position = without_placeholders(position, velocity is None, reading)
+        drop_placeholders(position, velocity is None, reading)
     as_stored = found.is_ours or found.is_series
     axes = list(range(position.shape[2])) if as_stored else space.varying_axes(position, reading)
-    partial = np.isfinite(position[..., axes]).any(axis=2)
-    position = _whole(position[..., axes])
+    partial = np.isfinite(position)[..., axes].any(axis=2)
+    position = _whole(position, axes)
     if count := int((partial & np.isnan(position[..., 0])).sum()):
         reading.drop(f"{counted(count, 'position')} with a coordinate missing")
-    velocity = None if velocity is None else _whole(velocity[..., axes])
+    velocity = None if velocity is None else _whole(velocity, axes)
     if np.isfinite(position[..., 0]).any(axis=1).sum() < 2:
         raise InputError("it holds fewer than two frames with a position")
     if found.is_geographic:
@@ -167,13 +169,19 @@ def read_tracks(
     )
     parts, name = parts_of(source, reading)
     with blaming(name):
-        every_point = joined(parts, reading)
+        # Each step lets go of what the last one held, since a recording may be large.
+        found = joined(parts, reading)
+        del parts
         reading.check_picks_were_used()
-        found = identified(with_one_point(every_point, reading), reading)
+        points = found.points
+        found = identified(with_one_point(found, reading), reading)
         found = without_poor_detections(found, reading)
         clock = clock_of(found, reading)
-        grid = on_grid(found, clock.pauses.spread(clock.frames), reading)
-        _refuse_one_animal(found, () if reading.fish else every_point.points)
+        found = replace(found, frame=None, time=None)
+        clock = clock._replace(frames=clock.pauses.spread(clock.frames))
+        grid = on_grid(found, clock.frames, reading)
+        found, clock = found.without_rows(), clock._replace(frames=np.empty(0))
+        _refuse_one_animal(found, () if reading.fish else points)
         grid, box = _cleaned(found, grid, reading)
 
     if scale and not found.is_series:

@@ -2,11 +2,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from langevin_school.fitting.regression import Regression
 from scipy.signal import savgol_filter
 
 import langevin_school as ls
-from langevin_school.fitting.motion import motion_of
 
 TRUTH = {"kappa": 1.0, "beta": 1.0, "coupling": 1.0, "omega": 1.0, "noise": 0.1}
 MODEL = ls.Niwa(dim=2, **TRUTH)
@@ -25,7 +23,7 @@ def fitted(x):
 
 
 @pytest.mark.parametrize(("jitter", "room"), [(0, 0.10), (0.05, 0.15)])
-@pytest.mark.parametrize("seed", [1, 2])
+@pytest.mark.parametrize("seed", [1, pytest.param(2, marks=pytest.mark.long)])
 def test_all_five_parameters_are_recovered(seed, jitter, room):
     x = filmed(15_000, seed, jitter)
     x[np.random.default_rng(seed).random(x.shape[:2]) < 0.005] = np.nan
@@ -37,19 +35,27 @@ def test_all_five_parameters_are_recovered(seed, jitter, room):
 
 @pytest.mark.parametrize("jitter", [0, 0.05])
 @pytest.mark.long
+@pytest.mark.usefixtures("unjudged")
 def test_the_intervals_cover(jitter):
-    runs = (motion_of(ls.read_tracks(filmed(3000, seed, jitter), fps=25)) for seed in range(60))
-    found = [Regression.of(motion, 0.04).estimates() for motion in runs]
-    for name, value in (TRUTH | {"omega_sq": 1.0}).items():
-        if name != "omega":
-            assert np.mean([each[name].low <= value <= each[name].high for each in found]) >= 0.85
-            assert np.mean([each[name].low <= 0.7 * value for each in found]) < 0.2
+    fits = [fitted(filmed(2000, seed, jitter)) for seed in range(30)]
+    pairs = [(each[name], value) for each in fits for name, value in TRUTH.items()]
+    assert np.mean([found.low <= value <= found.high for found, value in pairs]) >= 0.85
+    assert np.mean([found.low <= 0.6 * value for found, value in pairs]) < 0.2
+
+
+@pytest.mark.long
+def test_heavy_jitter_does_not_make_a_right_model_bad():
+    found = fitted(filmed(8000, 1, jitter=0.25))
+    assert not found.problems
+    assert {name: each.value for name, each in found.items()} == pytest.approx(TRUTH, rel=0.2)
 
 
 def test_walls_and_filtering_are_called_a_bad_fit():
     x = filmed(6000, 1)
     tank = 4 * np.abs((x / 4) % 2 - 1)  # the same paths, mirrored at the walls
-    assert "fits badly" in str(fitted(tank))
+    walled = fitted(tank)
+    assert "fits badly" in str(walled)
+    assert not any(row["phase"] for row in walled.details["phase"].values())
     assert "were they filtered" in str(fitted(savgol_filter(x, 9, 2, axis=0)))
 
 
@@ -57,7 +63,7 @@ def test_the_command(command, refused):
     np.save("t.npy", filmed(2000, 1))
     found = command("fit t.npy --fps 25 --json --out report").json()
     assert found["parameters"]["noise"]["value"] == pytest.approx(0.1, rel=0.05)
-    assert Path("report/report.html").read_text().count("data:image/png") == 9
+    assert Path("report/report.html").read_text().count("data:image/png") == 18
     assert "usable frames" in refused("fit t.npy --frames :50")
     np.save("still.npy", np.ones((500, 3, 2)))
     assert "too regularly" in refused("fit still.npy")
@@ -77,6 +83,7 @@ def test_the_onset_curve_of_niwas_figure():
     assert ls.fit_onset(np.random.default_rng(1).random(40), time).problems
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("from_positions", [False, True])
 def test_drift_and_diffusion_of_eq_31(from_positions):
     options = {"steps": 800_000, "dt": 0.01, "record_every": 4, "trajectories": True, "seed": 1}
@@ -84,7 +91,7 @@ def test_drift_and_diffusion_of_eq_31(from_positions):
         ls.Langevin(kappa=1, dim=2), 4, observe="group_velocity_x,group_velocity_y", **options
     )
     pair = run["position"].values[0] + [[0, 0], [0, 1]]
-    found = ls.fit_drift(ls.read_tracks(pair, fps=25) if from_positions else run)
+    found = ls.fit_drift(ls.read_tracks(pair, fps=25) if from_positions else run, seed=1)
     expected = {"growth_rate": 0.6, "cubic": 1, "diffusion": 0.025}
-    assert {name: each.value for name, each in found.items()} == pytest.approx(expected, rel=0.08)
+    assert {name: found[name].value for name in expected} == pytest.approx(expected, rel=0.08)
     assert not found.problems

@@ -15,7 +15,12 @@ DIAMETER, FPS, CENTRE = 8.0, 25, np.array([40.0, 25.0])
 _STEPS = 20  # in a frame
 
 
-@numba.njit
+@numba.njit(fastmath=True)
+def _length(vector):
+    return np.sqrt(vector.real**2 + vector.imag**2)
+
+
+@numba.njit(fastmath=True)
 def _swim(frames, n, seed, a, b, pull, push, length, coupling, w, lw, noise):
     np.random.seed(seed)  # noqa: NPY002 - inside Numba this is the only generator
     dt, radius, out = 1 / (FPS * _STEPS), DIAMETER / 2, np.empty((frames, n), np.complex128)
@@ -27,20 +32,20 @@ def _swim(frames, n, seed, a, b, pull, push, length, coupling, w, lw, noise):
             for i in range(n):
                 for j in range(i):
                     offset = x[j] - x[i]
-                    r = np.sqrt(offset.real**2 + offset.imag**2)
+                    r = _length(offset)
                     force = (pull - push * np.exp(-r / length)) / r * offset
                     force += coupling * np.exp(-r / 2) * (v[j] - v[i])
-                    social[i] += force / n
-                    social[j] -= force / n
+                    social[i] += force * (1 / n)
+                    social[j] -= force * (1 / n)
             for i in range(n):
-                outward = x[i] / abs(x[i])
-                wall = -w * np.exp((abs(x[i]) - radius) / lw) * outward
+                outward = x[i] * (1 / _length(x[i]))
+                wall = -w * np.exp((_length(x[i]) - radius) / lw) * outward
                 kick = np.random.randn() + 1j * np.random.randn()  # noqa: NPY002
-                v[i] += ((a - b * abs(v[i]) ** 2) * v[i] + social[i] + wall) * dt
+                v[i] += ((a - b * _length(v[i]) ** 2) * v[i] + social[i] + wall) * dt
                 v[i] += np.sqrt(2 * noise * dt) * kick
                 x[i] += v[i] * dt
-                if abs(x[i]) > radius:
-                    x[i] *= (2 * radius - abs(x[i])) / abs(x[i])
+                if _length(x[i]) > radius:
+                    x[i] *= (2 * radius - _length(x[i])) / _length(x[i])
                     v[i] -= 2 * (v[i] / outward).real * outward
         if frame >= 0:
             out[frame] = x

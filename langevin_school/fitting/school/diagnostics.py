@@ -62,8 +62,8 @@ def _sums_of(found: Residuals, centre: Array, usual_speed: float) -> Sums:
         "outward_sq": _dot(outward, outward),
     }
     sums = {name: each.sum(axis=1) for name, each in of_samples.items()}
-    later = [(earlier(twin, -lag), earlier(usable, -lag)) for lag in _LAGS[1:]]
-    sums["lagged"] = np.transpose([_dot(r, each).sum(axis=1) for each, _ in later])
+    later = [(earlier(r, -lag), earlier(usable, -lag)) for lag in _LAGS[1:]]
+    sums["lagged"] = np.transpose([_dot(twin, each).sum(axis=1) for each, _ in later])
     sums["lagged_samples"] = np.transpose([(usable & each).sum(axis=1) for _, each in later])
     # The histogram is of the whole stretch. It has no error, so its first frame may hold it all.
     deviates = r[:, usable] / np.sqrt(np.einsum("aafi->afi", expected)[:, usable])

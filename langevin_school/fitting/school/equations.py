@@ -45,8 +45,7 @@ def _covariances(found: Residuals) -> Array:
     """Of the residuals of each frame and the next, on (lag, axis, axis, frame, fish)."""
     this, twin = found.residual[:, None], found.twin[None]
     square = this * twin
-    across = this * _following(twin) + _following(this) * twin
-    return np.array([square + _following(square), across]) / 2
+    return np.array([(square + _following(square)) / 2, _following(this) * twin])
 
 
 def _add_noise(
@@ -94,7 +93,7 @@ def _speed_left(found: Residuals, speed: float) -> Array:
     """A step is a chord of the path, and so a little short, but jitter lengthens it."""
     trial, stretch = found.trial, found.stretch
     dim, dt = stretch.shape[0], stretch.dt
-    turning = (dim - 1) * float(trial.noise.across(s=speed)) * (1 - trial.sampling.memory) * dt / 3
+    turning = (dim - 1) * float(trial.noise.across(s=speed)) * dt / 3
     squares = np.square(stretch.forward).sum(axis=0) - 2 * dim * trial.jitter_sq / dt**2
     return np.asarray(squares + turning - speed**2)
 

@@ -25,7 +25,7 @@ from langevin_school.runs import pool
 
 Seen = TypeVar("Seen")
 
-WORK = 4e10  # of all the runs, as `step_cost` counts it
+WORK = 2e10  # of all the runs, as `step_cost` counts it
 _REPLICAS, _MORE_REPLICAS = 4, 8
 _RUNAWAY = 10.0  # times the real fish's root-mean-square speed
 _CALL = 2e7  # the work between two looks at whether the run has diverged, or should stop

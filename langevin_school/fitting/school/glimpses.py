@@ -9,7 +9,7 @@ over neighbours are then unbiased.
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -88,6 +88,15 @@ def _search(
     return count
 
 
+class _Neighbours(NamedTuple):
+    """As in `Pairs`."""
+
+    fish: Any
+    other: Any
+    offset: Array
+    distance: Array
+
+
 @dataclass(frozen=True)
 class Scene:
     """Positions on (axis, frame, fish), with NaN in gaps. Only focal fish get their neighbours."""
@@ -95,7 +104,7 @@ class Scene:
     x: Array
     is_focal: np.ndarray
     box: float
-    _searches: dict[tuple[float, int], tuple[np.ndarray, ...]] = field(default_factory=dict)
+    _searches: dict[tuple[float, int], _Neighbours] = field(default_factory=dict)
 
     @cached_property
     def flat(self) -> Array:
@@ -111,8 +120,7 @@ class Scene:
                 return found[:, :count]
             room = count + 1
 
-    def neighbours(self, around: Neighbourhood) -> tuple[np.ndarray, ...]:
-        """The fish, the others, and the offsets and distances between them."""
+    def neighbours(self, around: Neighbourhood) -> _Neighbours:
         key = around.reach, around.nearest
         if key not in self._searches:
             if len(self._searches) >= _SEARCHES_KEPT:
@@ -123,7 +131,7 @@ class Scene:
             if self.box:
                 offset -= self.box * np.rint(offset / self.box)
             distance = np.sqrt(np.square(offset).sum(axis=0) + TINY)
-            self._searches[key] = fish, other, offset, distance
+            self._searches[key] = _Neighbours(fish, other, offset, distance)
         return self._searches[key]
 
 

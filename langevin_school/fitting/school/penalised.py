@@ -69,19 +69,27 @@ class Penalised:
             found.append(({name: total[name] - held[name] for name in total}, held))
         return found  # type: ignore[return-value]
 
-    def _held_back_error(self, weights: Array) -> float:
+    def _held_back_errors(self, weights: Array) -> Array:
+        """In each fold."""
         penalty = self._penalty(weights)
         left = (held["zr"] - held["zx"] @ self._solved(kept, penalty) for kept, held in self._folds)
-        return float(sum(np.square(self._whitening @ each).sum() for each in left))
+        return np.array([np.square(self._whitening @ each).sum() for each in left])
+
+    def _best_for(self, curve: int, weights: Array, leeway: float) -> Array:
+        """The heaviest weight on one curve that is within so many standard errors of the best."""
+        trials = [np.where(np.arange(len(weights)) == curve, each, weights) for each in _WEIGHTS]
+        errors = np.array([self._held_back_errors(each) for each in trials])
+        excess = errors - errors[errors.mean(axis=1).argmin()]
+        stderr = excess.std(axis=1, ddof=1) / np.sqrt(_FOLDS)
+        return trials[int((excess.mean(axis=1) <= leeway * stderr).argmax())]
 
     @cached_property
     def penalty(self) -> Array:
-        """With each weight chosen in turn, twice over."""
+        """Each weight is chosen in turn: first the best, and then the smoothest that is as good."""
         weights = np.full(len(self.roughness), 1e-4)
-        for curve in (*range(len(weights)), *range(len(weights))):
-            is_varied = np.arange(len(weights)) == curve
-            trials = (np.where(is_varied, each, weights) for each in _WEIGHTS)
-            weights = min(trials, key=self._held_back_error)
+        for leeway in (0.0, 1.0):
+            for curve in range(len(weights)):
+                weights = self._best_for(curve, weights, leeway)
         return self._penalty(weights)
 
     @cached_property

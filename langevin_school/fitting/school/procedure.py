@@ -15,6 +15,7 @@ from langevin_school.fitting.result import Findings, Fit, withheld
 from langevin_school.fitting.school.diagnostics import diagnose
 from langevin_school.fitting.school.equations import JITTER
 from langevin_school.fitting.school.filming import Camera, filmed, start_from
+from langevin_school.fitting.school.gaps import of_gaps
 from langevin_school.fitting.school.judging import Jury
 from langevin_school.fitting.school.recipe import Recipe, Setting, Solution
 from langevin_school.fitting.school.sampling import STRIDES, chosen_stride
@@ -25,7 +26,6 @@ from langevin_school.models.school import School
 from langevin_school.tracks import account
 
 _CLIP = 150_000  # positions in a clip that is judged, at most
-_MOST_MISSING = 0.5  # of the fish, which can still be made up for by as many others
 
 
 @dataclass(frozen=True)
@@ -56,20 +56,10 @@ def _setting(tracks: xr.Dataset, recipe: Recipe, options: Options) -> tuple[Sett
     tank = tank_of(recording, recipe.tank if options.tank is None else options.tank)
     recording = replace(recording, placement=tank.placement)
     n, census = _size(recording, options.n), recording.census
-    notes, problems = [tank.remark] if tank.remark else [], []
-    if census.jumps:
-        notes.append(f"{census.jumps} jumps were left out.")
-    if (missing := census.missing(n)) > 0:
-        notes.append(
-            f"The school is taken to have {n} fish{' (--n sets this)' * (options.n is None)}, of "
-            f"which {100 * missing:.2g}% are missing. Others stand in for them in the forces, "
-            "which "
-            "is right if the missing fish are like the rest, and not if they hide behind others."
-        )
-    if missing > _MOST_MISSING:
-        problems.append("most of the fish are missing, so the forces between them are guesswork")
+    notes = [tank.remark] if tank.remark else []
+    notes += [f"{census.jumps} jumps were left out."] * bool(census.jumps)
     arena = arena_for(tank.size, recording.box, recording.dim)
-    return Setting(recording, n, tank.size, arena), Findings(problems=problems, notes=notes)
+    return Setting(recording, n, tank.size, arena), Findings(notes=notes)
 
 
 def _solution(recipe: Recipe, survey: Survey, options: Options) -> Solution:
@@ -144,6 +134,8 @@ def fit_school(tracks: xr.Dataset, recipe: Recipe, options: Options) -> Fit:
     split = Split.of(tracks.sizes["time"], hold_back)
     setting, findings = _setting(tracks, recipe, options)
     unknowns, recording = recipe.unknowns(setting), setting.recording
+    if unknowns.is_social:
+        findings += of_gaps(recording, setting.n, options.n is not None)
     if options.every is None:
         every = chosen_stride(recording)
     else:

@@ -189,10 +189,9 @@ class Residuals:
     @property
     def _turning(self) -> Array | float:
         """At a fixed speed, a heading that diffuses loses its part along any one direction."""
-        speed, memory = self.trial.speed, self.trial.sampling.memory
-        if not speed:
+        if not (speed := self.trial.speed):
             return 0.0
-        strength = float(self.trial.noise.across(s=speed)) * (1 - memory)
+        strength = float(self.trial.noise.across(s=speed))
         heading = self.corrected(lambda seen: seen.heading.reshape(self.stretch.shape))
         return -(len(heading) - 1) * strength / speed * heading
 
@@ -227,15 +226,19 @@ class Residuals:
     def twin(self) -> Array:
         """The residual with no stand-ins. Its product with `residual` is free of their scatter.
 
-        One errs by (missing - stand-ins) and the other by (missing + stand-ins).
+        One errs by (missing - stand-ins) and the other by (missing + stand-ins). Their forces are
+        taken earlier, as instruments are, so multiply it only by this residual or a later one.
         """
         stretch = self.stretch
         if (stretch.counts <= 1).all():
             return self.residual
         terms = [t for each in self.trial.forces.values() for t in each if t.is_social]
-        without = replace(self.now, counts=stretch.is_itself * 1.0)
-        of_stand_ins = self._felt(terms, self.now) - self._felt(terms, without)
-        return self.whitened(self.plain + self._finite(of_stand_ins))
+        everyone = replace(
+            self.before, counts=stretch.has_arrived * earlier(stretch.counts, -self.lead)
+        )
+        of_stand_ins = self._felt(terms, everyone) - self._felt(terms, self.before)
+        share = 1 - self.trial.sampling.memory
+        return self.residual + share * earlier(self._finite(of_stand_ins, self.lead), self.lead)
 
     def usable(self) -> np.ndarray:
         """The samples whose residual, next residual and instruments are all sound.

@@ -37,7 +37,7 @@ def _splines(setting: Setting, reach: float | None) -> list[Spline]:
     if not (speeds > 0).any():
         raise InputError("the fish do not move")
     speeds, distances = speeds[speeds > 0], recording.distances(arena)
-    shares = np.minimum(np.array([0.3, _NEIGHBOURS]) / (setting.n - 1), 0.95)
+    shares = np.minimum(np.array([0.3, _NEIGHBOURS]) / (setting.n - 1), 1.0)
     close, far = np.quantile(distances, shares)
     far = min(reach or far, 0.498 * recording.box or np.inf)
     found = [
@@ -114,10 +114,14 @@ def _values(curves: Sequence[_Curve]) -> dict[str, float]:
 
 
 def _model(parameters: dict[str, Any], curves: Sequence[_Curve]) -> School:
-    floored = {}
+    floored: dict[str, Any] = {}
     for curve in (each for each in curves if each.spline.what in NOISES):
         least = _LEAST_NOISE * curve.at(curve.grid).value.max()
-        floored[curve.spline.what] = f"max({max(least, 0):.3g}, {curve.spline.formula})"
+        what = curve.spline.what
+        floored |= {
+            what: f"max(least_{what}, {curve.spline.formula})",
+            f"least_{what}": max(least, 0),
+        }
     return School(**parameters | floored | _values(curves))
 
 
@@ -154,7 +158,8 @@ class SmoothCurves(Recipe):
         names = [name for each in self.splines for name in each.names]
         reach = next(each.knots[-1] for each in self.splines if each.what == "pair")
         between = {"reach": reach, "average": "neighbours"}
-        parameters = setting.parameters(**formulas, **between, **dict.fromkeys(names, 0.0))
+        knots = {name: value for each in self.splines for name, value in each.knot_values.items()}
+        parameters = setting.parameters(**formulas, **between, **knots, **dict.fromkeys(names, 0.0))
         return Unknowns(parameters, names, setting.n)
 
     def solved(self, survey: Survey, effort: float) -> Solution:

@@ -16,6 +16,11 @@ from langevin_school.symbolic.formula import Formula
 _LETTERS = {"thrust": "T", "pair": "P", "align": "A", "wall": "W", "noise": "D", "noise_along": "L"}
 
 
+def _knot_name(what: str, k: int) -> str:
+    """Knots are parameters, so that one compiled kernel serves every recording."""
+    return f"{_LETTERS[what]}_knot{k}"
+
+
 def _rounded(knots: Array) -> tuple[float, ...]:
     """To three digits, and without those that crowd one another."""
     kept: list[float] = []
@@ -41,7 +46,8 @@ class Spline:
             [0.1, 0.3, 0.55, 0.8, 0.95, 0.998] if what == "thrust" else [0.15, 0.5, 0.85, 0.995]
         )
         knots = _rounded(np.quantile(speeds, shares))
-        slope = f"(s/{knots[-1]:g}-1)" if what == "thrust" else f"min(0,s/{knots[-1]:g}-1)"
+        last = _knot_name(what, len(knots) - 1)
+        slope = f"(s/{last}-1)" if what == "thrust" else f"min(0,s/{last}-1)"
         return cls(what, "s", knots, ("1", slope))
 
     @classmethod
@@ -50,7 +56,11 @@ class Spline:
 
     @property
     def pieces(self) -> list[str]:
-        return [*self.plain, *(f"max(0,1-{self.variable}/{knot:g})^2" for knot in self.knots)]
+        return [*self.plain, *(f"max(0,1-{self.variable}/{each})^2" for each in self.knot_values)]
+
+    @property
+    def knot_values(self) -> dict[str, float]:
+        return {_knot_name(self.what, k): knot for k, knot in enumerate(self.knots)}
 
     @cached_property
     def names(self) -> list[str]:
@@ -64,7 +74,10 @@ class Spline:
 
     def basis(self, x: Array) -> Array:
         """On (x, piece)."""
-        formulas = (Formula.read(each, self.what, (self.variable,), {}) for each in self.pieces)
+        formulas = (
+            Formula.read(each, self.what, (self.variable,), self.knot_values)
+            for each in self.pieces
+        )
         return np.column_stack([each(**{self.variable: x}) for each in formulas])
 
     @property

@@ -136,11 +136,10 @@ class Survey:
         return Pass(self, _spread_out(chosen, wanted), focal_share, is_whole)
 
     def stretch(self, frames: range, focal_share: float) -> Stretch:
-        is_social = any(what in self.unknowns.expressions for what in ("pair", "align"))
         return Stretch(
             self.recording.motion(frames),
             np.array(frames) * self.recording.dt,
-            self.unknowns.n * is_social,
+            self.unknowns.n * self.unknowns.is_social,
             self.arena,
             _CLEAR * self.habits.surprise,
             focal_share,

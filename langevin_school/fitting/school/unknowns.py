@@ -80,6 +80,10 @@ class Unknowns:
             return [w for w in present if w in ("pair", "align") or self._has(w, name)]
         return [what for what in present if self._has(what, name)]
 
+    @property
+    def is_social(self) -> bool:
+        return "pair" in self.expressions or "align" in self.expressions
+
     def is_in_noise(self, name: str) -> bool:
         return bool(self.users_of(name, NOISES))
 
@@ -110,6 +114,9 @@ class Unknowns:
         return Roles.of(list(self.expressions.values()), self.free, curved)
 
     def check(self) -> None:
+        if self.parameters["speed"] and self.parameters["noise_time"]:
+            # The part of such a noise along the heading is hidden, and yet turns up later.
+            raise InputError("coloured noise cannot be fitted at a fixed speed: give a thrust")
         if not self.free:
             raise InputError("free must name a parameter besides the tank")
         for name in self.free:
