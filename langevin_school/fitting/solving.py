@@ -225,26 +225,24 @@ def settled(
     return balance, values, False
 
 
-def least_rates(blocks: Blocks, names: Sequence[str]) -> dict[str, float]:
-    """For each of these forces, the least rate at which it may change, in frames.
+def least_rates(blocks: Blocks) -> Array:
+    """For each of some forces, the least rate at which it may change, in frames.
 
     The sums "lasts" are its products with its instrument, now and a frame later. Jitter lowers the
-    two alike. A force that has no sure product with its instrument is left out.
+    two alike. A force that has no sure product with its instrument gets the rate 0.
     """
     lasts = blocks.band(lambda sums: sums["lasts"][:, 0] / sums["samples"])
     kept = blocks.band(lambda sums: sums["lasts"][:, 1] / sums["lasts"][:, 0])
-    is_sure = np.abs(lasts.value) > lasts.reach()
     most = np.clip(np.where(lasts.value > 0, kept.value + kept.reach(), 0), 1e-9, 1)
-    return {name: -math.log(most[k]) for k, name in enumerate(names) if is_sure[k]}
+    return np.where(np.abs(lasts.value) > lasts.reach(), -np.log(most), 0.0)
 
 
-def check_rates(rates: Mapping[str, float]) -> None:
-    if (rate := max(rates.values(), default=0.0)) > FASTEST:
+def check_rate(what: str, rate: float, fastest: float = FASTEST) -> None:
+    if rate > fastest:
         raise TooCoarseError(
-            "the frames are too far apart: from one to the next, "
-            f"{max(rates, key=rates.__getitem__)} "
-            f"loses {1 - math.exp(-rate):.0%} of its correlation, and a fit can allow for "
-            f"{1 - math.exp(-FASTEST):.0%}"
+            f"the frames are too far apart: from one to the next, {what} loses "
+            f"{1 - math.exp(-rate):.0%} of its correlation, and a fit can allow for "
+            f"{1 - math.exp(-fastest):.0%}"
         )
 
 

@@ -30,6 +30,7 @@ class Tank(NamedTuple):
     size: float | str | None
     placement: Placement
     remark: str = ""
+    slack: float = 0.0  # how far off its place may be, where the fish keep clear of the wall
 
 
 def _points(recording: Recording) -> Array:
@@ -96,19 +97,21 @@ def _share_outside(points: Array, size: float | str, placement: Placement) -> fl
     return float(np.mean(arena.clearance(placement.of(points).T) < -0.005 * min(arena.sides)))
 
 
-def _placed(points: Array, size: float | str) -> Placement:
-    """Where a tank of a known size lies: about the origin, if the fish allow."""
+def _placed(points: Array, size: float | str) -> tuple[Placement, float]:
+    """Where a tank of a known size lies: about the origin, if the fish allow. Also the slack."""
     if isinstance(size, str) and size.count("x") + 1 != points.shape[1]:
         raise InputError(f"the tank {size} needs one side for each of {points.shape[1]} dimensions")
     if _share_outside(points, size, Placement()) <= 10 * _STRAYS:
-        return Placement()
+        return Placement(), 0.0
     sizes, placement = _estimated(points, "rectangular" if isinstance(size, str) else "round")
     if (outside := _share_outside(points, size, placement)) > _MOST_OUTSIDE:
         raise InputError(
             f"{outside:.0%} of the positions lie outside a tank of {size}, and the fish need "
             f"{_as_parameter(sizes)}: check its unit, or give --tank auto"
         )
-    return placement
+    arena = arena_for(size, 0.0, points.shape[1])
+    slack = float(np.max(np.array(arena.sides) - sizes)) / 2
+    return placement, slack if slack > 0.005 * min(arena.sides) else 0.0
 
 
 def _as_parameter(sizes: Array) -> float | str:
@@ -130,12 +133,12 @@ def tank_of(recording: Recording, given: Any) -> Tank:
         return Tank(None, Placement())
     if recording.box:
         raise InputError("these fish swim in a periodic box, so they can have no tank")
-    points = _points(recording)
+    points, slack = _points(recording), 0.0
     if word and word.isalpha():
         sizes, placement = _estimated(points, checks.choice("tank", word, (*SHAPES, "none")))
         size, how = _as_parameter(sizes), "The smallest tank that holds the fish"
     else:
         size, how = School.declared()["tank"].check("tank", given), "The tank"
-        placement = _placed(points, size)
+        placement, slack = _placed(points, size)
     shape = f"has the sides {size}" if isinstance(size, str) else f"is round, {size:g} across"
-    return Tank(size, placement, f"{how} {shape}, {_where(placement, recording.dim)}.")
+    return Tank(size, placement, f"{how} {shape}, {_where(placement, recording.dim)}.", slack)

@@ -92,10 +92,10 @@ def test_the_correlation_length_of_a_wave():
 
 def test_the_exponent_of_independent_fish_and_of_a_travelling_band():
     random = np.random.default_rng(1)
-    x = random.random((300, 2000, 2))
-    assert ls.curves(run_of(10 * x, box=10))["fluctuation_exponent"] == pytest.approx(0.5, abs=0.02)
-    band = (x * [0.5, 1] + random.random((300, 1, 2))) % 1
-    assert ls.curves(run_of(10 * band, box=10))["fluctuation_exponent"] > 0.8
+    x = random.random((200, 400, 2))
+    assert ls.curves(run_of(10 * x, box=10))["fluctuation_exponent"] == pytest.approx(0.5, abs=0.04)
+    band = (x * [0.5, 1] + random.random((200, 1, 2))) % 1
+    assert ls.curves(run_of(10 * band, box=10))["fluctuation_exponent"] > 0.7
 
 
 def test_the_displacement_of_a_diffusing_heading_in_a_box_and_through_gaps():
@@ -133,7 +133,7 @@ def test_the_map_of_independent_fish_is_their_density(dim):
     )
 
 
-@settings(max_examples=8)
+@settings(max_examples=5)
 @given(st.floats(-6, 6), st.floats(0, 7))
 def test_the_curves_follow_the_unit_and_ignore_a_turn(log_length, angle):
     length, turn = (

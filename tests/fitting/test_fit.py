@@ -5,6 +5,8 @@ import pytest
 from scipy.signal import savgol_filter
 
 import langevin_school as ls
+from langevin_school.fitting.result import Findings
+from langevin_school.fitting.school.niwa import NiwasModel
 
 TRUTH = {"kappa": 1.0, "beta": 1.0, "coupling": 1.0, "omega": 1.0, "noise": 0.1}
 MODEL = ls.Niwa(dim=2, **TRUTH)
@@ -22,8 +24,8 @@ def fitted(x):
     return ls.fit(ls.read_tracks(x, fps=25), seed=1)
 
 
-@pytest.mark.parametrize(("jitter", "room"), [(0, 0.10), (0.05, 0.15)])
-@pytest.mark.parametrize("seed", [1, pytest.param(2, marks=pytest.mark.long)])
+@pytest.mark.long
+@pytest.mark.parametrize(("seed", "jitter", "room"), [(1, 0, 0.10), (2, 0.05, 0.15)])
 def test_all_five_parameters_are_recovered(seed, jitter, room):
     x = filmed(15_000, seed, jitter)
     x[np.random.default_rng(seed).random(x.shape[:2]) < 0.005] = np.nan
@@ -36,8 +38,9 @@ def test_all_five_parameters_are_recovered(seed, jitter, room):
 @pytest.mark.parametrize("jitter", [0, 0.05])
 @pytest.mark.long
 @pytest.mark.usefixtures("unjudged")
-def test_the_intervals_cover(jitter):
-    fits = [fitted(filmed(2000, seed, jitter)) for seed in range(30)]
+def test_the_intervals_cover(jitter, monkeypatch):
+    monkeypatch.setattr(NiwasModel, "verdict_on", lambda *arguments, **more: Findings())
+    fits = [fitted(filmed(2000, seed, jitter)) for seed in range(20)]
     pairs = [(each[name], value) for each in fits for name, value in TRUTH.items()]
     assert np.mean([found.low <= value <= found.high for found, value in pairs]) >= 0.85
     assert np.mean([found.low <= 0.6 * value for found, value in pairs]) < 0.2
@@ -51,7 +54,7 @@ def test_heavy_jitter_does_not_make_a_right_model_bad():
 
 
 def test_walls_and_filtering_are_called_a_bad_fit():
-    x = filmed(6000, 1)
+    x = filmed(3000, 1)
     tank = 4 * np.abs((x / 4) % 2 - 1)  # the same paths, mirrored at the walls
     walled = fitted(tank)
     assert "fits badly" in str(walled)

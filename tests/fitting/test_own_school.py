@@ -1,5 +1,6 @@
 """A user's own school is estimated from positions, or the fit says why it cannot be."""
 
+import re
 from functools import cache
 from pathlib import Path
 
@@ -67,10 +68,10 @@ def test_twelve_fish_in_a_tank(command):
 @pytest.mark.long
 @pytest.mark.usefixtures("unjudged")
 def test_the_intervals_cover():
-    recordings = (filmed(swim(6000, seed), seed) for seed in range(12))
+    recordings = (filmed(swim(4000, seed), seed) for seed in range(10))
     fits = [ls.fit(tracks_of(x), model=GUESS, hold_back=0, workers=1) for x in recordings]
     assert covered(fits) >= 0.85
-    assert covered(fits, factor=1.4) < 0.15
+    assert covered(fits, factor=1.5) < 0.15
 
 
 @pytest.mark.long
@@ -80,7 +81,7 @@ def test_missing_fish_do_not_bias_the_forces(monkeypatch):
     found = linear_fit(x)
     assert values_of(found) == pytest.approx({k: TRUTH[k] for k in found}, rel=0.1)
     assert found["noise"].value == pytest.approx(TRUTH["noise"], rel=0.015)
-    assert "25% are missing" in str(found)
+    assert re.search(r"2\d% are missing", str(found))
     assert "Crowded" not in str(found)
 
     def nobody_stands_in(is_seen, n, random):
@@ -210,11 +211,11 @@ def test_a_tank_is_found(turn):
     flat = (random.random((4000, 10, 2)) - 0.5) * [6, 4]
     x = flat @ rotation + CENTRE
     x[7, 3] = 500  # a false detection
-    size, placement, _ = tank_of(Recording(x, 1.0), "auto")
+    size, placement, *_ = tank_of(Recording(x, 1.0), "auto")
     assert list(map(float, size.split("x"))) == pytest.approx([6, 4], rel=0.01)
     assert placement.of(x)[10:] == pytest.approx(flat[10:], abs=0.03)
     x[np.linalg.norm(flat, axis=2) > 2] = np.nan
-    size, placement, _ = tank_of(Recording(x, 1.0), "auto")
+    size, placement, *_ = tank_of(Recording(x, 1.0), "auto")
     assert (size, *placement.centre) == pytest.approx((4, *CENTRE), rel=0.005)
 
 

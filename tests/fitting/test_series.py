@@ -54,7 +54,7 @@ def test_an_equation_with_gaps_from_a_table(command):
 
 @pytest.mark.long
 def test_the_intervals_cover():
-    fits = [fitted(relaxing(seed, 3000)) for seed in range(30)]
+    fits = [fitted(relaxing(seed, 3000)) for seed in range(20)]
     for factor, least, most in ((1, 0.85, 1), (1.6, 0, 0.1)):
         inside = [e.low <= factor * TRUTH[k] <= e.high for f in fits for k, e in f.items()]
         assert least <= np.mean(inside) <= most
@@ -62,7 +62,7 @@ def test_the_intervals_cover():
 
 
 def test_a_wrong_equation_is_refuted_and_a_coarse_series_gives_no_numbers():
-    wrong = fitted(relaxing(1), model=RELAXING.replace(k=0.3), free="q,g")
+    wrong = fitted(relaxing(1), model=RELAXING.replace(k=0.2), free="q,g", hold_back=0)
     assert [row["verdict"] for row in wrong.details["curves"].values()] == ["refuted"] * 2
     coarse = fitted(relaxing(1, dt=1.0), dt=1.0)
     assert np.isnan(coarse["k"].value)

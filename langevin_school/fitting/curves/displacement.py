@@ -10,7 +10,7 @@ from langevin_school.fitting.motion import Motion, steps_of
 from langevin_school.stats.blocks import Sums
 
 _LAGS = 24
-_MOST_STARTS = 200_000  # of a block, at each lag
+_MOST_STARTS = 50_000  # of a block, at each lag
 _FEWEST_STARTS = 20
 
 
@@ -40,7 +40,8 @@ class Displacement:
         for k, lag in enumerate(self.lags):
             begins = np.arange(0, len(path) - lag, every)
             is_whole = breaks[begins + lag] == breaks[begins]
-            squares = np.square(path[begins + lag] - path[begins]).sum(axis=2)
+            moved = path[begins + lag] - path[begins]
+            squares = np.einsum("fia,fia->fi", moved, moved)
             found[:, k] = squares[is_whole].sum(), is_whole.sum()
         return {"displacement": found}
 

@@ -26,7 +26,7 @@ KIND = "measured_curves"
 NUMBERS = {"correlation_length": "{length}", "fluctuation_exponent": "1"}  # with their units
 _BLOCKS = 10  # of time, where there are too few replicas
 _FEWEST_REPLICAS, _MOST_BLOCKS = 4, 40
-_PAIRS = 4e8  # that are looked at in all
+_PAIRS = 3e8  # that are looked at in all
 _POSITIONS = 4e6  # of a block, beyond which only its beginning is used
 _LONG_MEMORY = 0.4
 
@@ -64,6 +64,7 @@ def _of_a_run(run: xr.Dataset) -> _Source:
         run[k].transpose("replica", "time", "fish", "axis").values for k in ("position", "velocity")
     )
     times, space = run["time"].values, results.space_of(run)
+    sizes = space.tank_sizes
     gaps, first = np.diff(times), int(is_settled(times, run.attrs["burn_in"]).argmax())
     is_last_early = len(gaps) > 1 and gaps[-1] < 0.999 * gaps[0]
     count = 1 if len(x) >= _FEWEST_REPLICAS else -(-_BLOCKS // len(x))
@@ -72,7 +73,9 @@ def _of_a_run(run: xr.Dataset) -> _Source:
         [partial(_part_of, x[k], v[k], part) for k in range(len(x)) for part in parts],
         len(parts[0]),
         float(gaps[0]),
-        arena_for(space.tank if space.tank_sizes else None, space.box, x.shape[3]),
+        arena_for(
+            sizes[0] if len(sizes) == 1 else space.tank if sizes else None, space.box, x.shape[3]
+        ),
         count > 1,
         {"source": results.label_of(run)},
         {"length": "length", "time": "time"},
@@ -83,7 +86,7 @@ def _of_tracks(tracks: xr.Dataset, tank: Any, max_step: Any) -> _Source:
     if "position" not in tracks:
         raise InputError("a polarization series has no positions, so it has no curves")
     recording = Recording.of(tracks, max_step)
-    size, placement, remark = tank_of(recording, tank)
+    size, placement, remark, _ = tank_of(recording, tank)
     recording = replace(recording, placement=placement)
     parts = _parts(recording.frames, _BLOCKS, tracks.sizes["fish"])
 

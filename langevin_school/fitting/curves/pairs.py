@@ -18,10 +18,38 @@ _FEWEST_PAIRS = 20  # in a bin, seen or expected, for it to have a value
 
 
 @compiled
+def _measure_pairs(
+    here: Array, heading: Array, own: Array, others: Array, u: Array, box: float, out: Array
+) -> None:
+    """Of one fish with all the others, which are on (axis, fish), in loops that vectorise.
+
+    The rows of `out` are the distance, the product of the two u, and the other's place ahead and
+    to the left; in three dimensions, ahead and away from the fish's line.
+    """
+    dim, n = len(others), np.uint64(others.shape[1])
+    distance, product, ahead, side = out[0], out[1], out[2], out[3]
+    out[:] = 0.0
+    for axis in range(dim):
+        place, forward, mine = here[axis], heading[axis], own[axis]
+        left = (heading[0] if axis else -heading[1]) if dim == 2 else 0.0
+        row, theirs = others[axis], u[axis]
+        for j in range(n):
+            offset = nearest_image(row[j] - place, box) if box else row[j] - place
+            distance[j] += offset * offset
+            product[j] += mine * theirs[j]
+            ahead[j] += offset * forward
+            side[j] += offset * left
+    for j in range(n if dim == 3 else np.uint64(0)):
+        side[j] = math.sqrt(max(distance[j] - ahead[j] * ahead[j], 0.0))
+    for j in range(n):
+        distance[j] = math.sqrt(distance[j])
+
+
+@compiled
 def _tally(
     x: Array,
     others: Array,
-    v: Array,
+    heading: Array,
     u: Array,
     box: float,
     every: int,
@@ -32,46 +60,33 @@ def _tally(
 ) -> None:
     """Add up the pairs of every `every`-th fish of `x` with the `others` of the same frame.
 
-    All four are on (frame, fish, axis), with NaN in gaps; `u` is the velocity less the school's.
-    `widths` are those of a bin of each result. `near` counts pairs by distance. `far` has rows for
-    their number, their distance and the product of their u. `around` counts them by their place
-    ahead and to the left; in three dimensions, ahead and away from the fish's line.
+    All four are on (frame, axis, fish), with NaN where they have no value; `u` is the velocity less
+    the school's. `widths` are those of a bin of each result. `near` counts pairs by distance. `far`
+    has columns for their number, their distance and the product of their u. `around` is the map.
     """
-    frames, n, dim = x.shape
-    offset, half = np.zeros(3), len(around) / 2
+    frames, _, n = x.shape
+    found, half = np.empty((4, n)), len(around) / 2
+    per_near, per_far, per_cell = 1 / widths[0], 1 / widths[1], 1 / widths[2]
     for frame in range(frames):
         for i in range(frame % every, n, every):
-            if math.isnan(x[frame, i, 0]):
+            if math.isnan(x[frame, 0, i]):
                 continue
-            speed = math.sqrt((v[frame, i] ** 2).sum())
-            for j in range(n):
-                square, product, ahead = 0.0, 0.0, 0.0
-                for axis in range(dim):
-                    offset[axis] = others[frame, j, axis] - x[frame, i, axis]
-                    if box:
-                        offset[axis] = nearest_image(offset[axis], box)
-                    square += offset[axis] ** 2
-                    product += u[frame, i, axis] * u[frame, j, axis]
-                    ahead += offset[axis] * v[frame, i, axis]
-                if j == i or math.isnan(square):
-                    continue
-                distance = math.sqrt(square)
-                if distance < widths[0] * len(near):
-                    near[min(int(distance / widths[0]), len(near) - 1)] += 1
-                if distance < widths[1] * far.shape[1] and not math.isnan(product):
-                    k = min(int(distance / widths[1]), far.shape[1] - 1)
-                    far[0, k] += 1
-                    far[1, k] += distance
-                    far[2, k] += product
-                if distance < 1.5 * half * widths[2] and speed > 0 and dim > 1:
-                    ahead /= speed
-                    if dim == 2:
-                        side = (v[frame, i, 0] * offset[1] - v[frame, i, 1] * offset[0]) / speed
-                    else:
-                        side = math.sqrt(max(square - ahead * ahead, 0.0))
-                    row, column = ahead / widths[2] + half, side / widths[2] + half
+            own = x[frame, :, i], heading[frame, :, i], u[frame, :, i]
+            _measure_pairs(*own, others[frame], u[frame], box, found)
+            found[:, i] = np.nan  # which fails each of the tests below
+            for j in range(np.uint64(n)):
+                distance, product = found[0, j], found[1, j]
+                if distance * per_near < len(near):
+                    near[np.uint64(distance * per_near)] += 1
+                if distance * per_far < len(far) and not math.isnan(product):
+                    k = np.uint64(distance * per_far)
+                    far[k, 0] += 1
+                    far[k, 1] += distance
+                    far[k, 2] += product
+                if distance * per_cell < 1.5 * half:
+                    row, column = found[2, j] * per_cell + half, found[3, j] * per_cell + half
                     if 0 <= row < 2 * half and 0 <= column < 2 * half:
-                        around[int(row), int(column)] += 1
+                        around[np.uint64(row), np.uint64(column)] += 1
 
 
 def _overlap(arena: Arena, r: Array) -> Array:
@@ -143,8 +158,12 @@ class PairCurves:
         return ideal_shares(self.arena, np.linspace(0, self.near, self.bins + 1))
 
     def _tallied(self, x: Array, others: Array, v: Array, u: Array, every: int) -> list[Array]:
-        found = [np.zeros(self.bins), np.zeros((3, self.bins)), np.zeros((self.cells,) * 2)]
-        arrays = (np.ascontiguousarray(each, float) for each in (x, others, v, u))
+        found = [np.zeros(self.bins), np.zeros((self.bins, 3)), np.zeros((self.cells,) * 2)]
+        with np.errstate(all="ignore"):  # a fish at rest has no heading
+            heading = v / np.linalg.norm(v, axis=2, keepdims=True)
+        arrays = (
+            np.ascontiguousarray(each.swapaxes(1, 2), float) for each in (x, others, heading, u)
+        )
         _tally(*arrays, self.arena.period, every, self._widths, *found)
         return found
 
@@ -181,7 +200,7 @@ class PairCurves:
         return {
             "near": near,
             "ideal": ideal,
-            "far": far,
+            "far": far.T,
             "fluctuation": np.array([np.nansum(squares), np.isfinite(squares).sum()]),
             "around": around,
             "headed": np.asarray((is_focal & (np.square(v).sum(axis=2) > 0)).sum()),

@@ -66,6 +66,7 @@ class Rulers:
     ) -> Self:
         """To suit these samples of a school, which is measured in blocks of so many `frames`."""
         spacing, across, spread, n = _typical(motions, arena)
+        across *= 0.999  # it is the distance of a real pair, which should not lie on an edge
         dim, limit = motions[0].x.shape[2], arena.period / 2 or arena.greatest_distance
         if max_distance and max_distance > limit:
             raise InputError(f"in this box or tank, max_distance can be {limit:g} at most")

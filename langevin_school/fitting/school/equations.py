@@ -116,10 +116,13 @@ def sums_of(found: Residuals, unknowns: Unknowns) -> Sums:
     jitter_sq = np.tensordot(trial.sampling.weights[1], np.trace(covariances, 0, 1, 2), 1)
     _add_number(rows, JITTER, usable, jitter_sq / found.stretch.shape[0] - trial.jitter_sq, 1.0)
 
-    lasts = np.zeros((frames, len(wholes), 2))
-    for k, (before, force) in enumerate(zip(wholes, found.forces.values(), strict=True)):
-        for lag, later in enumerate((force, _following(force))):
-            lasts[:, k, lag] = np.einsum("afi,afi,fi->f", before, later, usable)
+    # Each whole force is followed, and then the part that goes with each parameter.
+    parts = zip([*wholes, *instruments], [*found.forces.values(), *slopes], strict=True)
+    lasts = np.zeros((frames, len(wholes) + len(slopes), 2))
+    for k, (before, force) in enumerate(parts):
+        before = usable * before
+        lasts[:, k, 0] = np.einsum("afi,afi->f", before, force)
+        lasts[:-1, k, 1] = np.einsum("afi,afi->f", before[:, :-1], force[:, 1:])
     return {
         **rows.sums,
         "lasts": lasts,

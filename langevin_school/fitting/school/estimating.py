@@ -1,5 +1,8 @@
 """From a survey to a school's parameters, or to the reason why the data cannot give them."""
 
+import math
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -7,27 +10,33 @@ import numpy as np
 from langevin_school.core.errors import InputError
 from langevin_school.fitting.school.equations import JITTER, sums_of
 from langevin_school.fitting.school.survey import FEWEST_FRAMES, Pass, Survey
-from langevin_school.fitting.school.unknowns import FORCES
 from langevin_school.fitting.solving import (
     FASTEST,
     Balance,
     NoAnswerError,
+    TooCoarseError,
     Values,
-    check_rates,
+    check_rate,
     check_settled,
     least_rates,
     settled,
 )
-from langevin_school.stats.blocks import Blocks
+from langevin_school.models.arena import Tank
 
 WORK = 4e8  # of a full pass, in pairs that are summed: some ten seconds of one core
 _ROUGH_PAIRS = 1e6  # that the first search keeps in memory
 _FEWEST_BLOCKS = 8
+# A pair force changes smoothly, so at the same rate from frame to frame it is forgotten sooner.
+# Beyond this, an instrument comes from before the encounter that it should foretell.
+_FASTEST_ENCOUNTER = FASTEST / 2
 
 
-def _rates(survey: Survey, blocks: Blocks) -> dict[str, float]:
-    present = (what for what in FORCES if what in survey.unknowns.expressions)
-    return least_rates(blocks, [f"the {what}" for what in present])
+def _too_few(survey: Survey, frames: int) -> Exception:
+    if isinstance(survey.arena, Tank) and survey.habits.surprise > min(survey.arena.sides) / 30:
+        return TooCoarseError(
+            "the frames are too far apart: within a few of them, nearly any fish may reach a wall"
+        )
+    return InputError(f"a fit needs {FEWEST_FRAMES} usable frames, and there are {frames}")
 
 
 def balance_at(through: Pass, values: Values) -> Balance:
@@ -35,17 +44,24 @@ def balance_at(through: Pass, values: Values) -> Balance:
     blocks = through.summed(survey.trial(values), partial(sums_of, unknowns=survey.unknowns))
     frames = int(blocks.total["frames"])
     if len(blocks) < _FEWEST_BLOCKS or (through.is_whole and frames < FEWEST_FRAMES):
-        raise InputError(f"a fit needs {FEWEST_FRAMES} usable frames, and there are {frames}")
+        raise _too_few(survey, frames)
     if not all(np.isfinite(each).all() for each in blocks.total.values()):
         raise NoAnswerError("the search reached values at which the forces overflow")
     # The forces at the middle frame stand for their mean over two frames. That errs by a thirtieth
     # of the rate if they change smoothly, and by a twelfth of its square if they change at random.
-    rate = min(max(_rates(survey, blocks).values(), default=0.0), FASTEST)
+    rate = min(least_rates(blocks)[: len(survey.unknowns.present)].max(initial=0.0), FASTEST)
     return Balance(values, blocks, 2 * (rate / 30 + rate**2 / 12))
 
 
-def check_sampling(survey: Survey, balance: Balance) -> None:
-    check_rates(_rates(survey, balance.blocks))
+def check_sampling(survey: Survey, balance: Balance, by_parameter: bool) -> None:
+    """Of each whole force and, if asked, of the part of it that goes with each parameter."""
+    unknowns = survey.unknowns
+    forces = [(f"the {what}", [what]) for what in unknowns.present]
+    forces += [(f"the force of {name}", unknowns.users_of(name)) for name in unknowns.of_forces]
+    checked = len(forces) if by_parameter else len(unknowns.present)
+    for (label, users), rate in zip(forces[:checked], least_rates(balance.blocks), strict=False):
+        if users:  # which the noise's correlation time has not
+            check_rate(label, rate, _FASTEST_ENCOUNTER if users == ["pair"] else FASTEST)
 
 
 def rough_values(survey: Survey) -> dict[str, float]:
@@ -61,14 +77,27 @@ def rough_values(survey: Survey) -> dict[str, float]:
         return search(partial(balance_at, through), survey.start)[1]
 
 
-def estimated(survey: Survey, effort: float) -> tuple[Balance, Pass]:
-    unknowns, values = survey.unknowns, rough_values(survey)
-    through = survey.plan(values, effort * WORK)
+def _finished(survey: Survey, values: Values, effort: float) -> tuple[Balance, Pass]:
+    unknowns, through = survey.unknowns, survey.plan(values, effort * WORK)
     balance, _, has_settled = settled(
         partial(balance_at, through), values, unknowns.roles, is_rough=False, rounds=12
     )
-    check_sampling(survey, balance)
+    check_sampling(survey, balance, by_parameter=True)
     for names in (unknowns.of_forces, unknowns.of_noise, [JITTER]):
         balance.check_strength(names)
     check_settled(balance, unknowns.roles, has_settled)
     return balance, through
+
+
+def estimated(survey: Survey, effort: float) -> tuple[Balance, Pass]:
+    """A tank whose place is in doubt is also moved to where its wall's push says, if that tells."""
+    values = rough_values(survey)
+    if survey.slack and "wall" in survey.unknowns.expressions:
+        unknowns = survey.unknowns.with_loose_tank()
+        moved = replace(survey, unknowns=unknowns)
+        start = {name: values.get(name, 0.0) for name in (*unknowns.free, JITTER)}
+        with suppress(NoAnswerError, InputError):
+            balance, through = _finished(moved, start, effort)
+            if math.hypot(*(balance.values[name] for name in unknowns.shifts)) < survey.slack:
+                return balance, through
+    return _finished(survey, values, effort)

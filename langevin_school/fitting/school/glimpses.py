@@ -127,7 +127,7 @@ class Scene:
                 del self._searches[next(iter(self._searches))]
             # Some of the nearest may count for nothing, so more are listed.
             fish, other = self._listed(around.reach, around.nearest and 2 * around.nearest + 2)
-            offset = self.flat.take(other, axis=1) - self.flat.take(fish, axis=1)
+            offset: Any = self.flat.take(other, axis=1) - self.flat.take(fish, axis=1)
             if self.box:
                 offset -= self.box * np.rint(offset / self.box)
             distance = np.sqrt(np.square(offset).sum(axis=0) + TINY)

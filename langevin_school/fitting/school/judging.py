@@ -33,7 +33,7 @@ _COMPARED = (
 )
 _LEAST = 0.05  # of its range: the least tolerance of a measure of order, which may be near 0
 _BINS = 18
-_PAIRS = 5e6  # that are looked at in a clip
+_PAIRS = 2e6  # that are looked at in a clip
 _LABELS = ("data", "fitted model")
 
 

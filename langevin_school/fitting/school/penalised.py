@@ -83,28 +83,34 @@ class Penalised:
         stderr = excess.std(axis=1, ddof=1) / np.sqrt(_FOLDS)
         return trials[int((excess.mean(axis=1) <= leeway * stderr).argmax())]
 
+    def _chosen(self, weights: Array, leeway: float) -> Array:
+        for curve in range(len(weights)):
+            weights = self._best_for(curve, weights, leeway)
+        return weights
+
     @cached_property
-    def penalty(self) -> Array:
-        """Each weight is chosen in turn: first the best, and then the smoothest that is as good."""
-        weights = np.full(len(self.roughness), 1e-4)
-        for leeway in (0.0, 1.0):
-            for curve in range(len(weights)):
-                weights = self._best_for(curve, weights, leeway)
-        return self._penalty(weights)
+    def _best_weights(self) -> Array:
+        return self._chosen(np.full(len(self.roughness), 1e-4), leeway=0.0)
 
     @cached_property
     def coefficients(self) -> Array:
-        return self._solved(self.blocks.total, self.penalty)
+        """Of the smoothest curves that are as good as the best."""
+        return self._solved(self.blocks.total, self._penalty(self._chosen(self._best_weights, 1.0)))
 
     @cached_property
     def covariance(self) -> Array:
-        """The jackknife's, and a part for the bias of the smoothing (Wahba 1983)."""
-        count = len(self.blocks)
-        without = self.blocks.without_each(lambda sums: self._solved(sums, self.penalty))
+        """Of the best curves, by the jackknife and for the bias of smoothing (Wahba 1983).
+
+        To that is added the whole way from those to the smoother ones that are returned.
+        """
+        count, penalty = len(self.blocks), self._penalty(self._best_weights)
+        best = self._solved(self.blocks.total, penalty)
+        without = self.blocks.without_each(lambda sums: self._solved(sums, penalty))
         sampling = (count - 1) * np.cov(without.T, bias=True)
-        left = self.blocks.sums["zr"] - self.blocks.sums["zx"] @ self.coefficients
+        left = self.blocks.sums["zr"] - self.blocks.sums["zx"] @ best
         scatter = count * (left @ self._whitening.T).var(axis=0, ddof=1).mean()
-        system = np.vstack([self._data, self.penalty])
+        system = np.vstack([self._data, penalty])
         scales = np.maximum(np.linalg.norm(system, axis=0), 1e-300)
         of_penalty = (np.linalg.pinv(system / scales) / scales[:, None])[:, len(self._data) :]
-        return np.asarray(sampling + scatter * of_penalty @ of_penalty.T)
+        smoothing = scatter * of_penalty @ of_penalty.T
+        return np.asarray(sampling + smoothing + np.outer(*[self.coefficients - best] * 2))

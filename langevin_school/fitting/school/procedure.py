@@ -25,7 +25,7 @@ from langevin_school.fitting.tank import arena_for, tank_of
 from langevin_school.models.school import School
 from langevin_school.tracks import account
 
-_CLIP = 150_000  # positions in a clip that is judged, at most
+_CLIP = 40_000  # positions in a clip that is judged, at most
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ def _setting(tracks: xr.Dataset, recipe: Recipe, options: Options) -> tuple[Sett
     notes = [tank.remark] if tank.remark else []
     notes += [f"{census.jumps} jumps were left out."] * bool(census.jumps)
     arena = arena_for(tank.size, recording.box, recording.dim)
-    return Setting(recording, n, tank.size, arena), Findings(notes=notes)
+    return Setting(recording, n, tank.size, arena, tank.slack), Findings(notes=notes)
 
 
 def _solution(recipe: Recipe, survey: Survey, options: Options) -> Solution:
@@ -77,6 +77,8 @@ def _method(solution: Solution) -> Findings:
     """Notes on what the estimates were made from."""
     through, survey = solution.through, solution.through.survey
     notes = [f"The jitter of a coordinate is {math.sqrt(max(solution.values[JITTER], 0)):.3g}."]
+    if shifts := [f"{solution.values[name]:.2g}" for name in survey.unknowns.shifts]:
+        notes.append(f"The wall's push moves the tank's centre by ({', '.join(shifts)}).")
     if survey.every > 1:
         notes.append(f"Velocities are taken over {survey.every} frames (--every sets this).")
     if not through.is_whole:
@@ -140,7 +142,9 @@ def fit_school(tracks: xr.Dataset, recipe: Recipe, options: Options) -> Fit:
         every = chosen_stride(recording)
     else:
         every = checks.whole("every", options.every, minimum=1, maximum=len(recording.frames))
-    survey = Survey(recording, split.fitted, every, unknowns, setting.arena, options.workers)
+    survey = Survey(
+        recording, split.fitted, every, unknowns, setting.arena, options.workers, setting.slack
+    )
     try:
         solution = _solution(recipe, survey, options)
     except NoAnswerError as reason:

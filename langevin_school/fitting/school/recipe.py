@@ -38,6 +38,7 @@ class Setting(NamedTuple):
     n: int
     tank: float | str | None
     arena: Arena
+    slack: float  # how far the tank might be from where it has been put
 
     def parameters(self, **given: Any) -> dict[str, Any]:
         """All those of a `School` that swims here, unchecked."""

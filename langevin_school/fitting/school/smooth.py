@@ -30,6 +30,15 @@ _LEAST_NOISE = 0.01  # of its greatest strength, where the curve would fall belo
 _VARIABLES = {"s": "speed s", "r": "distance r"}
 
 
+def _reach(setting: Setting, given: float | None) -> float | None:
+    """None for a small school, in which every fish feels all the others."""
+    if given is None and setting.n <= _NEIGHBOURS + 1:
+        return None
+    distances = setting.recording.distances(setting.arena)
+    usual = float(np.quantile(distances, min(_NEIGHBOURS / (setting.n - 1), 1)))
+    return given or float(f"{min(usual, 0.498 * setting.recording.box or np.inf):.3g}")
+
+
 def _splines(setting: Setting, reach: float | None) -> list[Spline]:
     recording, arena = setting.recording, setting.arena
     x, v = recording.sampled_fish(every=1)
@@ -37,18 +46,16 @@ def _splines(setting: Setting, reach: float | None) -> list[Spline]:
     if not (speeds > 0).any():
         raise InputError("the fish do not move")
     speeds, distances = speeds[speeds > 0], recording.distances(arena)
-    shares = np.minimum(np.array([0.3, _NEIGHBOURS]) / (setting.n - 1), 1.0)
-    close, far = np.quantile(distances, shares)
-    far = min(reach or far, 0.498 * recording.box or np.inf)
+    close, far = np.quantile(distances, [0.3 / (setting.n - 1), 0.99])
     found = [
         Spline.of_speed("thrust", speeds),
-        Spline.of_distance("pair", close, far, 7),
-        Spline.of_distance("align", 1.5 * close, far, 5),
+        Spline.of_distance("pair", close, reach or far, 7, fades=bool(reach)),
+        Spline.of_distance("align", 1.5 * close, reach or far, 5, fades=bool(reach)),
     ]
     if setting.tank:
         near_wall = float(np.quantile(arena.clearance(x.T), 0.1))
         last = 0.49 * min(arena.sides)
-        found.append(Spline.of_distance("wall", max(near_wall, last / 30), last, 6))
+        found.append(Spline.of_distance("wall", max(near_wall, last / 30), last, 6, fades=True))
     return found + [Spline.of_speed(what, speeds) for what in NOISES[: min(recording.dim, 2)]]
 
 
@@ -104,8 +111,10 @@ def _curves(balance: Balance, splines: Sequence[Spline], dt: float) -> list[_Cur
         solved, first = _penalised(balance, chosen, _values(found), dt), 0
         for spline in chosen:
             own = slice(first, first := first + len(spline.names))
-            parts = solved.coefficients[own], solved.covariance[own, own]
-            found.append(_Curve(spline, *parts, len(balance.blocks) - 1))
+            coefficients = solved.coefficients[own]
+            of_frames = np.outer(coefficients, coefficients) * (balance.allowance / 2) ** 2
+            covariance = solved.covariance[own, own] + of_frames
+            found.append(_Curve(spline, coefficients, covariance, len(balance.blocks) - 1))
     return found
 
 
@@ -153,10 +162,10 @@ class SmoothCurves(Recipe):
         self.tank = None if is_periodic else "auto"
 
     def unknowns(self, setting: Setting) -> Unknowns:
-        self.splines = _splines(setting, self.reach)
+        reach = _reach(setting, self.reach)
+        self.splines = _splines(setting, reach)
         formulas = {each.what: each.formula for each in self.splines}
         names = [name for each in self.splines for name in each.names]
-        reach = next(each.knots[-1] for each in self.splines if each.what == "pair")
         between = {"reach": reach, "average": "neighbours"}
         knots = {name: value for each in self.splines for name, value in each.knot_values.items()}
         parameters = setting.parameters(**formulas, **between, **knots, **dict.fromkeys(names, 0.0))
@@ -172,7 +181,7 @@ class SmoothCurves(Recipe):
             values = _values(curves) | {
                 JITTER: balance.solved(balance.blocks.total, _values(curves))[JITTER]
             }
-        check_sampling(survey, balance)
+        check_sampling(survey, balance, by_parameter=False)
         parameters = {name: each for curve in curves for name, each in curve.estimates.items()}
         build = partial(_model, dict(survey.unknowns.parameters), curves)
         return Solution(parameters, values, through, build, _findings(curves))

@@ -51,8 +51,10 @@ class Spline:
         return cls(what, "s", knots, ("1", slope))
 
     @classmethod
-    def of_distance(cls, what: str, first: float, last: float, count: int) -> "Spline":
-        return cls(what, "r", _rounded(np.geomspace(min(first, last / 4), last, count)))
+    def of_distance(cls, what: str, first: float, last: float, count: int, fades: bool) -> "Spline":
+        """Beyond its last knot it is 0 if it `fades`, and otherwise level."""
+        knots = _rounded(np.geomspace(min(first, last / 4), last, count))
+        return cls(what, "r", knots, () if fades else ("1",))
 
     @property
     def pieces(self) -> list[str]:

@@ -15,9 +15,10 @@ from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError
 from langevin_school.fitting.recording import Recording
 from langevin_school.fitting.school.equations import JITTER
+from langevin_school.fitting.school.fading import faded_beyond, within
 from langevin_school.fitting.school.residuals import Residuals, Stretch, Trial
 from langevin_school.fitting.school.sampling import Habits, Sampling
-from langevin_school.fitting.school.unknowns import Unknowns, faded_beyond, within
+from langevin_school.fitting.school.unknowns import Unknowns
 from langevin_school.fitting.solving import BLOCKS, Values
 from langevin_school.models.arena import Arena
 from langevin_school.models.terms.neighbours import NeighbourTerm
@@ -47,6 +48,7 @@ class Survey:
     unknowns: Unknowns
     arena: Arena
     workers: int
+    slack: float = 0.0  # how far the tank might be from where it has been put
 
     @cached_property
     def habits(self) -> Habits:

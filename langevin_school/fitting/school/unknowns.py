@@ -5,11 +5,10 @@ derivative, and the term's own NumPy form evaluates both. Nothing here is checke
 since the search may pass through values that no school may have.
 """
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import sympy as sp
@@ -19,18 +18,18 @@ from langevin_school.core.errors import InputError
 from langevin_school.fitting.solving import Roles, Values
 from langevin_school.models.school import School
 from langevin_school.models.school_terms import FORMULAS, terms_beside_thrust
-from langevin_school.models.terms.neighbours import NeighbourTerm
 from langevin_school.models.terms.noise import Noise
-from langevin_school.models.terms.term import TINY, Term
+from langevin_school.models.terms.term import TINY, Moment, Term
 from langevin_school.models.terms.thrust import ThrustTerm
+from langevin_school.models.terms.wall import Wall
 from langevin_school.symbolic.code import jumps_with, slope_in
 from langevin_school.symbolic.formula import VARIABLES, Formula, read_formula
 
 NOISES = ("noise", "noise_along")
 FORCES = tuple(what for what in FORMULAS if what not in NOISES)
 OWN_NUMBERS = ("speed", "reach", "noise_time")  # of a School, which can be fitted too
+_SHIFTS = (" centre x", " centre y", " centre z")  # no name of a user's has a space
 _WIDTH = 0.1  # of its value, each way, over which a parameter that moves a jump is varied
-_NEGLIGIBLE = 1e-3  # the share of a force, summed over space, that may be left beyond a reach
 
 
 @lru_cache(maxsize=64)
@@ -50,6 +49,16 @@ class _UncheckedLaw:
 
     def __call__(self, speed: Array) -> Array:
         return self.formula(s=speed + TINY**0.5)
+
+
+@dataclass(frozen=True)
+class _ShiftedWall(Wall):
+    """That of a tank whose centre is not quite at the origin."""
+
+    centre: tuple[float, ...]
+
+    def acceleration(self, now: Moment) -> Array:
+        return super().acceleration(replace(now, x=now.x - np.array(self.centre)[:, None]))
 
 
 @dataclass(frozen=True)
@@ -73,9 +82,25 @@ class Unknowns:
             if each is not None
         }
 
+    @property
+    def present(self) -> list[str]:
+        """The forces that there are."""
+        return [what for what in FORCES if what in self.expressions]
+
+    @property
+    def shifts(self) -> list[str]:
+        """The free names that move the tank, one for each axis, if any do."""
+        return [name for name in self.free if name in _SHIFTS]
+
+    def with_loose_tank(self) -> Self:
+        shifts = dict.fromkeys(_SHIFTS[: self.parameters["dim"]], 0.0)
+        return replace(self, parameters={**self.parameters, **shifts}, free=[*self.free, *shifts])
+
     def users_of(self, name: str, among: Sequence[str] = FORCES) -> list[str]:
         """The terms that a parameter enters."""
         present = [what for what in among if what in self.expressions]
+        if name in _SHIFTS:
+            return [what for what in present if what == "wall"]
         if name == "reach":
             return [w for w in present if w in ("pair", "align") or self._has(w, name)]
         return [what for what in present if self._has(what, name)]
@@ -111,7 +136,8 @@ class Unknowns:
     @cached_property
     def roles(self) -> Roles:
         curved = [name for name in self.free if name in (*OWN_NUMBERS, *self.moves_a_jump)]
-        return Roles.of(list(self.expressions.values()), self.free, curved)
+        names = [name for name in self.free if name not in _SHIFTS]
+        return Roles.of(list(self.expressions.values()), names, curved)
 
     def check(self) -> None:
         if self.parameters["speed"] and self.parameters["noise_time"]:
@@ -133,11 +159,14 @@ class Unknowns:
         formula = self._formula(expression, values)
         if what == "thrust":
             return [ThrustTerm(_UncheckedLaw(formula))]
+        if what == "wall" and self.shifts:
+            return [_ShiftedWall(formula, tuple(values[name] for name in self.shifts))]
         return list(terms_beside_thrust({**values, **dict.fromkeys(FORCES), what: formula}, self.n))
 
     def _differences(self, name: str, values: Mapping[str, Any]) -> list[dict[str, Any]]:
         """The values on either side of this parameter's, each with its weight in a difference."""
-        width = _WIDTH * values[name]
+        size = float(str(values["tank"]).split("x")[0]) if name in _SHIFTS else 0.0
+        width = 1e-5 * size or _WIDTH * values[name]
         return [
             {**values, name: values[name] + sign * width, " weight": sign / (2 * width)}
             for sign in (1, -1)
@@ -146,13 +175,12 @@ class Unknowns:
     def forces(self, values: Values) -> dict[str, list[Term]]:
         """The terms that each formula gives."""
         every = {**self.parameters, **values}
-        present = (what for what in FORCES if what in self.expressions)
-        return {what: self._terms(what, self.expressions[what], every) for what in present}
+        return {what: self._terms(what, self.expressions[what], every) for what in self.present}
 
     def _slopes(self, what: str, name: str, values: Values) -> list[tuple[sp.Expr, dict[str, Any]]]:
         """Formulas, with their values, whose sum is the slope of one formula in a parameter."""
         every, expression = {**self.parameters, **values}, self.expressions[what]
-        if name in self.moves_a_jump:
+        if name in (*self.moves_a_jump, *_SHIFTS):
             return [(_symbol(" weight") * expression, e) for e in self._differences(name, every)]
         return [(slope_in(expression, _symbol(name)), every)]
 
@@ -178,34 +206,3 @@ class Unknowns:
             Noise(*(self._formula(*each) for each in together))  # type: ignore[arg-type]
             for together in zip(*slopes, strict=True)
         ]
-
-
-def faded_beyond(terms: Sequence[Term], spacing: float, farthest: float, dim: int) -> float:
-    """A distance beyond which the forces between fish hardly matter; infinity if there is none.
-
-    They are weighed from the usual `spacing` of the fish out to the `farthest` pair. The distance
-    moves in coarse steps, so that one search for neighbours serves many values.
-    """
-    r, found = np.linspace(spacing, farthest, 2000), 0.0
-    for term in (each for each in terms if isinstance(each, NeighbourTerm)):
-        with np.errstate(all="ignore"):
-            size = np.abs(term.formula(r=r, ahead=np.array([[-1.0], [0.0], [1.0]]))).max(axis=0)
-        beyond = np.cumsum((size * r ** (dim - 1))[::-1])[::-1]
-        if term.neighbourhood.is_local or not np.isfinite(beyond[0]):
-            return math.inf
-        found = max(found, r[beyond >= _NEGLIGIBLE * beyond[0]].max())
-    if not 0 < found < farthest / 2:
-        return math.inf
-    return float(farthest * 1.25 ** math.ceil(math.log(found / farthest, 1.25)))
-
-
-def within(reach: float, terms: Sequence[Term]) -> list[Term]:
-    """The same terms, with those between fish cut off at this distance."""
-    if reach == math.inf:
-        return list(terms)
-    return [
-        replace(each, neighbourhood=replace(each.neighbourhood, reach=reach))
-        if isinstance(each, NeighbourTerm)
-        else each
-        for each in terms
-    ]

@@ -8,7 +8,7 @@ square, in which sum such errors cancel.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -27,7 +27,7 @@ from langevin_school.fitting.solving import (
     Roles,
     Rows,
     Values,
-    check_rates,
+    check_rate,
     check_settled,
     least_rates,
     settled,
@@ -40,6 +40,7 @@ from langevin_school.symbolic.equations import Equations, symbol
 
 FEWEST_STEPS = 400
 LAGS = 6  # at which the residuals' memory is measured
+_AT_ONCE = 200_000  # records
 _CLEAR = 3.5  # times the noise of a step: how far from a wall a sample must begin
 
 
@@ -49,8 +50,13 @@ def _shifted(values: Any, records: int) -> np.ndarray:
 
 
 def _samples(columns: Sequence[Array]) -> Array:
-    """On (1, column, sample), as `Rows` takes one frame."""
-    return np.array([each.ravel() for each in columns])[None]
+    """On (block, column, sample), from arrays on (formula, block, record)."""
+    return np.stack([each.swapaxes(0, 1).reshape(each.shape[1], -1) for each in columns], axis=1)
+
+
+def _by_lag(first: Array, second: Array, lags: Iterable[int]) -> Array:
+    """Their products on (block, lag), summed over formulas and records."""
+    return np.transpose([np.einsum("abk,abk->b", first, _shifted(second, lag)) for lag in lags])
 
 
 @dataclass(frozen=True)
@@ -106,8 +112,8 @@ class Problem:
 
     def _is_usable(self, y: Array) -> np.ndarray:
         """Whether all the records that a sample needs are there."""
-        usable = np.ones(y.shape[1], bool)
-        usable[: self.lead] = usable[-self.lead - 1 :] = False
+        usable = np.ones(y.shape[1:], bool)
+        usable[:, : self.lead] = usable[:, -self.lead - 1 :] = False
         for records in range(-self.lead, self.lead + 2):
             usable &= _shifted(np.isfinite(y[0]), records)
         return usable
@@ -124,9 +130,16 @@ class Problem:
             found.append(_CLEAR * math.sqrt((2 * self.lead + 1) * np.mean(nearest**2)))
         return found
 
-    def _sums(self, records: range, values: Values) -> Sums:
-        series, lead, dt = self.series, self.lead, self.series.dt
-        y, times = series.values[records].T, series.times[records]
+    def _side_by_side(self, parts: Sequence[range]) -> tuple[Array, Array]:
+        """The values on (variable, block, record), and the times. A short block ends in a gap."""
+        places = np.array([each.start for each in parts])[:, None] + np.arange(max(map(len, parts)))
+        is_inside = places < np.array([each.stop for each in parts])[:, None]
+        y = np.moveaxis(self.series.values[places * is_inside], 2, 0)
+        return np.where(is_inside, y, np.nan), self.series.times[places * is_inside]
+
+    def _sums(self, parts: Sequence[range], values: Values) -> Sums:
+        """With one block for each of these parts of the series."""
+        lead, dt, (y, times) = self.lead, self.series.dt, self._side_by_side(parts)
         numbers = {symbol(name): value for name, value in {**self.values, **values}.items()}
         coefficients, usable = Coefficients(self.equations, numbers), self._is_usable(y)
         for (axis, place), margin in zip(self.walls, self._margins, strict=True):
@@ -149,9 +162,9 @@ class Problem:
         y = np.nan_to_num(y)
         r = (_shifted(y, 1) - y) / dt - force
         later = r + 2 * sum((_shifted(r, lag) for lag in range(1, lead + 1)), np.zeros_like(r))
-        squares = dt / 2 * (r[:, None] * later).reshape(len(diffusion), -1)
+        squares = dt / 2 * (r[:, None] * later).reshape(len(diffusion), *usable.shape)
 
-        rows = Rows(self.free, 1)
+        rows = Rows(self.free, len(parts))
         for names, others, slopes, left in (
             (self.of_drift, self.of_noise, of_drift, r),
             (self.of_noise, self.of_drift, of_noise, squares - spread),
@@ -161,17 +174,13 @@ class Problem:
                 rows.add(names, z, _samples([slopes[name][1] for name in names]), _samples([left]))
             if names and others:
                 rows.couple(names, others, z, _samples([slopes[name][1] for name in others]))
-        r = usable * r
+        r, counted, lags = usable * r, usable[None] * 1.0, range(LAGS + 1)
         return {
-            **{name: each[0] for name, each in rows.sums.items()},
-            "samples": np.asarray(usable.sum()),
-            "lasts": np.array(
-                [[np.sum(usable * drift_before * _shifted(drift_before, lead + k)) for k in (0, 1)]]
-            ),
-            "lagged": np.array([np.sum(r * _shifted(r, lag)) for lag in range(LAGS + 1)]),
-            "lagged_samples": np.array(
-                [np.sum(usable & _shifted(usable, lag)) for lag in range(LAGS + 1)]
-            ),
+            **rows.sums,
+            "samples": usable.sum(axis=1),
+            "lasts": _by_lag(usable * drift_before, drift_before, (lead, lead + 1))[:, None],
+            "lagged": _by_lag(r, r, lags),
+            "lagged_samples": _by_lag(counted, counted, lags),
         }
 
     def balance_at(self, values: Values) -> Balance:
@@ -182,16 +191,18 @@ class Problem:
             for span in self.spans
             for begin in range(0, len(span) - overlap, length)
         ]
+        group = max(_AT_ONCE // length, 1)
         with np.errstate(all="ignore"):
-            found = [self._sums(each, values) for each in parts]
-        if (count := sum(int(each["samples"]) for each in found)) < FEWEST_STEPS:
+            found = [self._sums(parts[k : k + group], values) for k in range(0, len(parts), group)]
+        if (count := sum(int(each["samples"].sum()) for each in found)) < FEWEST_STEPS:
             raise InputError(f"drift and diffusion need {FEWEST_STEPS} steps; there are {count}")
-        blocks = Blocks.of([each for each in found if each["samples"]])
+        sums = {name: np.concatenate([each[name] for each in found]) for name in found[0]}
+        blocks = Blocks({name: each[sums["samples"] > 0] for name, each in sums.items()})
         if not all(np.isfinite(each).all() for each in blocks.total.values()):
             raise NoAnswerError("the search reached values at which the formulas overflow")
         # The mean of the two ends errs by a twelfth of the squared rate, and by more for a drift
         # that curves.
-        rate = min(max(least_rates(blocks, ["the drift"]).values(), default=0.0), FASTEST)
+        rate = min(least_rates(blocks)[0], FASTEST)
         return Balance(values, blocks, rate**2 / 3)
 
     def solved(self) -> tuple[Balance, bool]:
@@ -205,7 +216,7 @@ class Problem:
 
     def check(self, balance: Balance, has_settled: bool) -> None:
         """Raise a `NoAnswerError` if its numbers would mislead."""
-        check_rates(least_rates(balance.blocks, ["the drift"]))
+        check_rate("the drift", least_rates(balance.blocks)[0])
         for names in (self.of_drift, self.of_noise):
             balance.check_strength(names)
         check_settled(balance, self.roles, has_settled)

@@ -64,7 +64,7 @@ def _read_before(tracks: xr.Dataset, reading: Reading) -> Detections:
         velocity=tracks["velocity"].transpose(*position.dims).values if is_anonymous else None,
         body=positive(stored.get("body_length")),
         units=[position.attrs["units"]],
-        periods=(float(stored.get("box", 0)),),
+        periods=(float(stored.get("box") or 0),),
         is_ours=True,
         **about,
     )
@@ -100,7 +100,7 @@ def _from_run(run: xr.Dataset, position: xr.DataArray) -> Detections:
         time_unit="s",
         body=1.0,
         units=[position.attrs.get("units", "px")],
-        periods=(float(json.loads(run.attrs.get("parameters", "{}")).get("box", 0)),),
+        periods=(float(json.loads(run.attrs.get("parameters", "{}")).get("box") or 0),),
         is_ours=True,
     )
 
