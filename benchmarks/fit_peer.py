@@ -85,7 +85,7 @@ def row(name: str, fit: Callable[[np.ndarray], Found], jitter: float, seeds: int
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument("--seeds", type=int, default=8)
     parser.add_argument("--parametric-seeds", type=int, default=2, help="each takes minutes")
     asked = parser.parse_args()
     warnings.simplefilter("ignore", ls.SchoolWarning)

@@ -26,6 +26,7 @@ from langevin_school.models.arena import Tank
 WORK = 4e8  # of a full pass, in pairs that are summed: some ten seconds of one core
 _ROUGH_PAIRS = 1e6  # that the first search keeps in memory
 _FEWEST_BLOCKS = 8
+_LEAST_PERSISTENCE = 0.05
 # A pair force changes smoothly, so at the same rate from frame to frame it is forgotten sooner.
 # Beyond this, an instrument comes from before the encounter that it should foretell.
 _FASTEST_ENCOUNTER = FASTEST / 2
@@ -36,7 +37,8 @@ def _too_few(survey: Survey, frames: int) -> Exception:
         return TooCoarseError(
             "the frames are too far apart: within a few of them, nearly any fish may reach a wall"
         )
-    return InputError(f"a fit needs {FEWEST_FRAMES} usable frames, and there are {frames}")
+    held = ", besides those that are held back" * (len(survey.spans) > 1)
+    return InputError(f"a fit needs {FEWEST_FRAMES} usable frames{held}, and there are {frames}")
 
 
 def balance_at(through: Pass, values: Values) -> Balance:
@@ -53,15 +55,30 @@ def balance_at(through: Pass, values: Values) -> Balance:
     return Balance(values, blocks, 2 * (rate / 30 + rate**2 / 12))
 
 
-def check_sampling(survey: Survey, balance: Balance, by_parameter: bool) -> None:
-    """Of each whole force and, if asked, of the part of it that goes with each parameter."""
-    unknowns = survey.unknowns
-    forces = [(f"the {what}", [what]) for what in unknowns.present]
-    forces += [(f"the force of {name}", unknowns.users_of(name)) for name in unknowns.of_forces]
-    checked = len(forces) if by_parameter else len(unknowns.present)
-    for (label, users), rate in zip(forces[:checked], least_rates(balance.blocks), strict=False):
-        if users:  # which the noise's correlation time has not
-            check_rate(label, rate, _FASTEST_ENCOUNTER if users == ["pair"] else FASTEST)
+def check_persistence(survey: Survey) -> None:
+    """No model can be fitted to fish whose past says nothing of where they will go."""
+    if survey.habits.persistence < _LEAST_PERSISTENCE:
+        raise TooCoarseError(
+            "a fish's velocity is unrelated to that two frames before: the frames are too far "
+            "apart, the jitter swamps the motion, or the identities are wrong"
+        )
+
+
+def check_sampling(survey: Survey, balance: Balance, is_piecewise: bool = False) -> None:
+    """Of each whole force, and of the part of it that goes with each parameter.
+
+    A piece of a smooth curve is narrow, and rightly changes faster than the force does.
+    """
+    unknowns, rates = survey.unknowns, iter(least_rates(balance.blocks))
+
+    def fastest(users: list[str]) -> float:
+        return _FASTEST_ENCOUNTER if users == ["pair"] else FASTEST
+
+    for what in unknowns.present:
+        check_rate(f"the {what} force", next(rates), fastest([what]))
+    for name, rate in zip(unknowns.of_forces, rates, strict=True):
+        if users := unknowns.users_of(name):  # which the noise's correlation time has not
+            check_rate(f"a part of the {users[0]} force", rate, fastest(users) * (1 + is_piecewise))
 
 
 def rough_values(survey: Survey) -> dict[str, float]:
@@ -82,7 +99,7 @@ def _finished(survey: Survey, values: Values, effort: float) -> tuple[Balance, P
     balance, _, has_settled = settled(
         partial(balance_at, through), values, unknowns.roles, is_rough=False, rounds=12
     )
-    check_sampling(survey, balance, by_parameter=True)
+    check_sampling(survey, balance)
     for names in (unknowns.of_forces, unknowns.of_noise, [JITTER]):
         balance.check_strength(names)
     check_settled(balance, unknowns.roles, has_settled)

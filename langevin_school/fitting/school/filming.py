@@ -29,6 +29,7 @@ WORK = 2e10  # of all the runs, as `step_cost` counts it
 _REPLICAS, _MORE_REPLICAS = 4, 8
 _RUNAWAY = 10.0  # times the real fish's root-mean-square speed
 _CALL = 2e7  # the work between two looks at whether the run has diverged, or should stop
+_OVERDRAFT = 5.0  # times the work allowed, which the shortest runs that say anything may take
 _SHORTEST = 12  # frames of a clip
 
 
@@ -47,8 +48,9 @@ class Schedule(NamedTuple):
         filmed = sum(clips)
         whole = frames + frames // 2  # a burn-in of half the recording, and then as long as that
         replicas = _MORE_REPLICAS if affordable > 100 * whole else _REPLICAS
-        each = min(whole, affordable / replicas)
-        if each < 2 * _SHORTEST * len(clips):
+        least = 2 * _SHORTEST * len(clips)
+        each = max(min(whole, affordable / replicas), least)
+        if replicas * least > _OVERDRAFT * affordable:
             raise InputError("its steps are too many or too costly; a greater --effort would pay")
         longest = max(clips) if each >= 1.5 * filmed else int(each / (2 * len(clips)))
         left = each - sum(min(clip, longest) for clip in clips)

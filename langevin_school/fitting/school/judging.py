@@ -9,6 +9,7 @@ import numpy as np
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.chart import Chart, Map, Trace, line
+from langevin_school.core.estimate import Estimate
 from langevin_school.fitting import agreement
 from langevin_school.fitting.agreement import SIMILAR, Row
 from langevin_school.fitting.analysis import measured
@@ -20,7 +21,6 @@ from langevin_school.fitting.school.filming import Camera
 from langevin_school.models.arena import Arena
 from langevin_school.observables.registry import OBSERVABLES
 from langevin_school.stats.blocks import Blocks, Sums
-from langevin_school.stats.series import average
 
 _COMPARED = (
     "polarization",
@@ -45,9 +45,14 @@ class Look(NamedTuple):
 
 
 def _tolerance(name: str, data: Mapping[str, float]) -> float:
-    ranges = {"polarization": 1.0, "milling": 1.0, "group_speed": data["speed"]}
+    ranges = {
+        "polarization": 1.0,
+        "milling": 1.0,
+        "fluctuation_exponent": 1.0,
+        "group_speed": data["speed"],
+    }
     share = 2 * SIMILAR if name == "velocity_variance" else SIMILAR  # a square errs twice as much
-    return max(share * data[name], _LEAST * ranges.get(name, 0.0))
+    return max(share * abs(data[name]), _LEAST * ranges.get(name, 0.0))
 
 
 def _scale(name: str, data: Curve) -> Array | float:
@@ -80,29 +85,38 @@ class Jury:
 
     def look_at(self, clip: Motion) -> Look:
         series = measured(clip, self.names, box=self.arena.period)
-        return Look(series, self.rulers.sums_of(clip, _PAIRS))
+        values = np.array([series[name] for name in self.names])
+        sums = {"observed": np.nansum(values, axis=1), "frames": np.isfinite(values).sum(axis=1)}
+        return Look(series, {**sums, **self.rulers.sums_of(clip, _PAIRS)})
 
-    def _statistics(
-        self, real: Sequence[Look], made: Sequence[Sequence[Look]], is_sound: bool
-    ) -> tuple[dict[str, Row], list[Chart | Map]]:
-        def joined(looks: Sequence[Look], name: str) -> Array:
-            return np.concatenate([each.series[name] for each in looks])
+    def _distributions(self, real: Sequence[Look], made: Sequence[Look]) -> list[Chart | Map]:
+        charts, levels = list[Chart | Map](), np.linspace(0.01, 0.99, 99)
+        for name in self.names:
+            both = [np.concatenate([each.series[name] for each in looks]) for looks in (real, made)]
+            if all(np.isfinite(each).any() for each in both):
+                pairs = zip(_LABELS, both, strict=True)
+                traces = [line(label, np.nanquantile(e, levels), levels) for label, e in pairs]
+                charts.append(
+                    Chart(f"{name}, frame by frame", name, "share of frames below", traces)
+                )
+        return charts
 
-        series = {
-            name: (joined(real, name)[None], np.array([joined(each, name) for each in made]))
-            for name in self.names
-            if np.isfinite(joined(real, name)).sum() > 1
+    def _numbers(self, blocks: Blocks) -> dict[str, Estimate]:
+        """The mean of each observable, and the numbers that come from the curves."""
+        means = blocks.band(lambda sums: sums["observed"] / sums["frames"]).estimates()
+        of_curves = {
+            name: each.estimates()[0] for name, each in self.rulers.numbers(blocks).items()
         }
-        averages = {name: [average(each) for each in both] for name, both in series.items()}
-        means = {name: data.estimate.value for name, (data, _) in averages.items()}
-        rows, charts, levels = {}, list[Chart | Map](), np.linspace(0.01, 0.99, 99)
-        for name, (data, model) in averages.items():
-            tolerance = _tolerance(name, means)
-            rows[name] = agreement.of_numbers(data.estimate, model.estimate, tolerance, is_sound)
-            pairs = zip(_LABELS, series[name], strict=True)
-            traces = [line(label, np.nanquantile(each, levels), levels) for label, each in pairs]
-            charts.append(Chart(f"{name}, frame by frame", name, "share of frames below", traces))
-        return rows, charts
+        return dict(zip(self.names, means, strict=True)) | of_curves
+
+    def _statistics(self, data: Blocks, model: Blocks, is_sound: bool) -> dict[str, Row]:
+        ours, theirs = self._numbers(data), self._numbers(model)
+        means = {name: each.value for name, each in ours.items()}
+        return {
+            name: agreement.of_numbers(ours[name], theirs[name], _tolerance(name, means), is_sound)
+            for name in ours
+            if np.isfinite(ours[name].stderr + theirs[name].stderr)
+        }
 
     def _snapshots(self, made: Motion) -> list[Chart]:
         """The same frame of the last clip, real and simulated."""
@@ -126,24 +140,10 @@ class Jury:
     def findings(self, made: Sequence[Sequence[Look]], last: Motion, is_sound: bool) -> Findings:
         """`made` is on (replica, clip), and `last` is one of the last simulated clips."""
         real = [self.look_at(clip) for clip in self.camera.clips]
-        statistics, of_statistics = self._statistics(real, made, is_sound)
         data = Blocks.of([each.sums for each in real], in_time=True)
         model = Blocks.of([Blocks.of([each.sums for each in looks]).total for looks in made])
-
-        numbers = self.rulers.numbers(model)
-        for name, band in self.rulers.numbers(data).items():
-            (ours,), (theirs,) = band.estimates(), numbers[name].estimates()
-            if np.isfinite(ours.stderr + theirs.stderr):
-                tolerance = max(
-                    SIMILAR * abs(ours.value), _LEAST * (name == "fluctuation_exponent")
-                )
-                statistics[name] = agreement.of_numbers(ours, theirs, tolerance, is_sound)
-
-        curves, rows, charts = (
-            self.rulers.curves(model),
-            {},
-            list[Chart | Map](self._snapshots(last)),
-        )
+        statistics, curves = self._statistics(data, model, is_sound), self.rulers.curves(model)
+        rows, charts = {}, list[Chart | Map](self._snapshots(last))
         for name, curve in self.rulers.curves(data).items():
             scale = _scale(name, curve)
             if row := agreement.of_curves(curve.band, curves[name].band, SIMILAR, scale, is_sound):
@@ -151,6 +151,5 @@ class Jury:
             drawn = (Drawn.of(name, each) for each in (curve, curves[name]))
             charts += charts_of(name, dict(zip(_LABELS, drawn, strict=True)), self.units)
         problems = agreement.problems_in(statistics | rows)
-        return Findings(
-            {"statistics": statistics, "curves": rows}, problems, charts + of_statistics
-        )
+        charts += self._distributions(real, [each for looks in made for each in looks])
+        return Findings({"statistics": statistics, "curves": rows}, problems, charts)

@@ -14,6 +14,7 @@ from langevin_school.fitting.recording import Recording, Split
 from langevin_school.fitting.result import Findings, Fit, withheld
 from langevin_school.fitting.school.diagnostics import diagnose
 from langevin_school.fitting.school.equations import JITTER
+from langevin_school.fitting.school.estimating import check_persistence
 from langevin_school.fitting.school.filming import Camera, filmed, start_from
 from langevin_school.fitting.school.gaps import of_gaps
 from langevin_school.fitting.school.judging import Jury
@@ -66,6 +67,7 @@ def _solution(recipe: Recipe, survey: Survey, options: Options) -> Solution:
     """A stride that was chosen here is shortened for as long as it proves too coarse."""
     while True:
         try:
+            check_persistence(survey)
             return recipe.solved(survey, options.effort)
         except TooCoarseError:
             if options.every is not None or survey.every == 1:

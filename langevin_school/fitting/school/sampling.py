@@ -24,6 +24,7 @@ _MOST_JITTER = (
     0.5  # its share in the scatter of the accelerations, which a stride aims to get under
 )
 _MOST_TURNOVER = 0.08  # the share of the velocity's correlation that a stride may lose
+_FEWEST_STRIDES = 100  # in the whole recording
 _LEAST_UNBROKEN = 0.3  # of the samples, that must outlast the gaps at a longer stride
 
 
@@ -75,6 +76,7 @@ class Habits:
 
     jitter_share: float  # in the variance of the accelerations
     turnover: float  # the share of the velocity's correlation that is lost in a frame
+    persistence: float  # the correlation of two velocities that share no position
     unbroken: float  # the share of the positions that begin six frames with no gap
     jitter_sq: float
     surprise: float  # the usual error of a coordinate that is foretold four frames ahead
@@ -88,7 +90,7 @@ class Habits:
             runs.append(windows[np.isfinite(windows[..., 0, :]).all(axis=-1)])
         seen = sum(np.isfinite(each.x[:-5, :, 0]).sum() for each in motions)
         if not sum(map(len, runs)):
-            return cls(0.0, math.inf, 0.0, 0.0, 0.0)
+            return cls(0.0, math.inf, math.nan, 0.0, 0.0, 0.0)
         v, dt = np.concatenate(runs), every * recording.dt
         first, second = (v[..., 1] - v[..., 0]) / dt, (v[..., 2] - v[..., 1]) / dt
         sampling, lags = Sampling(dt), np.array([np.mean(first**2), np.mean(first * second)])
@@ -99,6 +101,7 @@ class Habits:
         return cls(
             jitter_share=jitter_sq * sampling.covariances[0, 1] / (lags[0] or 1.0),
             turnover=1 - far / near if near > 0 else math.inf,
+            persistence=near / (float(np.mean(v**2)) or math.nan),
             unbroken=len(v) / seen,
             jitter_sq=jitter_sq,
             surprise=float(np.quantile(errors, 0.68)),
@@ -113,7 +116,7 @@ def chosen_stride(recording: Recording) -> int:
     chosen, habits = 1, Habits.of(recording, 1)
     unbroken = habits.unbroken
     for every in STRIDES[1:]:
-        if habits.jitter_share <= _MOST_JITTER or len(recording.frames) < 300 * every:
+        if habits.jitter_share <= _MOST_JITTER or len(recording.frames) < _FEWEST_STRIDES * every:
             break
         habits = Habits.of(recording, every)
         if habits.turnover > _MOST_TURNOVER or habits.unbroken < _LEAST_UNBROKEN * unbroken:

@@ -181,7 +181,7 @@ class SmoothCurves(Recipe):
             values = _values(curves) | {
                 JITTER: balance.solved(balance.blocks.total, _values(curves))[JITTER]
             }
-        check_sampling(survey, balance, by_parameter=False)
+        check_sampling(survey, balance, is_piecewise=True)
         parameters = {name: each for curve in curves for name, each in curve.estimates.items()}
         build = partial(_model, dict(survey.unknowns.parameters), curves)
         return Solution(parameters, values, through, build, _findings(curves))

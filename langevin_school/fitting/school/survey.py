@@ -28,6 +28,7 @@ from langevin_school.stats.blocks import Blocks, Sums, in_blocks
 FEWEST_FRAMES = 150
 _SHORTEST = 32  # frames in a stretch
 _PAIRS, _FISH = 6e5, 6e4  # in a stretch, over all of its frames, if it can be so short
+_THREADS = 2  # more would wait for Python, and each would need the memory of a stretch
 _MANY = 200  # fish, among which a force that fades is cut off
 _CLEAR = 3.0  # times the usual error in foretelling a position: the margin at a wall
 
@@ -195,6 +196,6 @@ class Pass:
         stretches = [each for each in self.stretches if seen[each].any()]
         if not len(covered) or not stretches:
             raise InputError(f"a fit needs {FEWEST_FRAMES} usable frames, and there are 0")
-        pool.run_all(work, stretches, self.survey.workers, lambda amount: None)
+        pool.run_all(work, stretches, min(self.survey.workers, _THREADS), lambda amount: None)
         total = Blocks.of([found[each] for each in stretches]).total
         return Blocks({name: each[total["samples"] > 0] for name, each in total.items()})
