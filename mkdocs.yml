@@ -25,6 +25,9 @@ nav:
       - own-claims.md
       - reading.md
       - tracks.md
+      - curves.md
+      - fitting.md
+      - series.md
       - real-fish.md
   - Findings:
       - findings.md

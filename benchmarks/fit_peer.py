@@ -4,6 +4,7 @@ The fish are Niwa's, so that both are given the same four forces, in which the m
 """
 
 import argparse
+import os
 import time
 import warnings
 from collections.abc import Callable
@@ -13,6 +14,8 @@ import numpy as np
 
 import langevin_school as ls
 
+# On two cores the peer's parametric fit waits for ever, unless JAX has threads to spare.
+os.environ.setdefault("PJRT_NPROC", "8")
 jax.config.update("jax_enable_x64", True)
 
 FISH, FRAMES, DT = 16, 4000, 0.04
@@ -86,7 +89,7 @@ def row(name: str, fit: Callable[[np.ndarray], Found], jitter: float, seeds: int
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=8)
-    parser.add_argument("--parametric-seeds", type=int, default=2, help="each takes minutes")
+    parser.add_argument("--parametric-seeds", type=int, default=1, help="each takes minutes")
     asked = parser.parse_args()
     warnings.simplefilter("ignore", ls.SchoolWarning)
     print(

@@ -49,8 +49,9 @@ def test_a_page(page, tmp_path, monkeypatch):
         if not REAL.is_dir():
             pytest.skip("the real recordings are not in the repository")
         for path in (
+            REAL / "sunbleak/mill_60s_40fps.npz",
             REAL / "zebrafish5/zebrafish_video_idtracked.txt",
-            REAL / "etroplus/ectropus.csv",
+            *REAL.glob("etroplus/*"),
         ):
             Path(path.name).symlink_to(path)
     names = {}
@@ -65,6 +66,8 @@ def test_a_page(page, tmp_path, monkeypatch):
             if program == "make":  # these install, or run this very test: check that they exist
                 subprocess.run(["make", "--dry-run", "-C", ROOT, *words], check=True)
             else:
+                if page.stem == "real-fish" and "--model" in words:  # which would take a minute
+                    words += ["--effort", "0.2"]
                 assert (program, status_of(words)) == ("langevin-school", 0), line
 
 

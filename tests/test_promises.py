@@ -26,6 +26,7 @@ JSON_OF = {
     "validate": "validate vicsek/",
     "analyze": "analyze t.npy --body-length 1",
     "fit": "fit t.npy --fps 25",
+    "curves": "curves t.npy",
 }
 
 
@@ -83,6 +84,8 @@ def surface(command):
     np.save("t.npy", ls.simulate(ls.Niwa(kappa=1, omega=1), 10, **options)["position"][0])
     for name, words in JSON_OF.items():
         keys = keys_of(command(words + " --json").json())
+        if name == "fit":  # only a fit that gives no numbers is sure to have a problem
+            keys |= keys_of(command("fit t.npy --every 30 --json").json())
         # A knee is null or an estimate, as the data have it.
         found[f"json {name}"] = sorted(
             key for key in keys if "/knee" not in key and "/tail_" not in key
@@ -120,6 +123,7 @@ def test_there_is_a_sample_of_each_kind_and_version():
         "fokker_planck",
         "tracks",
         "analysis",
+        "measured_curves",
     }
     current = ls.simulate(ls.Niwa(), 2, steps=1).attrs["format_version"]
     for version in range(1, current + 1):

@@ -22,8 +22,10 @@ from langevin_school.cli.recordings import (
     Scale,
     Tank,
     Unit,
+    read,
 )
 from langevin_school.core.errors import InputError
+from langevin_school.core.files import as_json, in_folder
 
 if TYPE_CHECKING:
     from langevin_school.fitting.result import Fit
@@ -55,7 +57,7 @@ def _series_by_name(files: list[Path], model: str, reading: dict[str, Any]) -> A
         read_series(files[0], names, None, reading["decimal"])
     except InputError as reason:
         with suppress(InputError):
-            return recordings.read(files, out=None, **reading)
+            return read(files, **reading)
         raise reason from None
     data: dict[str, Any] = {"file": list(map(str, files))}
     for name, value in ((name, value) for name, value in reading.items() if value is not None):
@@ -70,17 +72,28 @@ def _series_by_name(files: list[Path], model: str, reading: dict[str, Any]) -> A
     return run_from(data, Path(), names)
 
 
-def _own_options(model: str, options: dict[str, Any], is_alone: bool) -> dict[str, Any]:
-    """Among several models, an option goes to those that it can apply to."""
-    from langevin_school.fitting.fit import BUILT_IN
+def _shared_out(models: list[str], options: dict[str, Any]) -> list[dict[str, Any]]:
+    """Among several models, an option or a free name goes to those that it can apply to."""
+    from langevin_school.core import checks
+    from langevin_school.fitting.fit import BUILT_IN, own_model
 
-    if is_alone:
-        return options
-    unsuited = ["reach"] * (model != "smooth") + ["free"] * (model in BUILT_IN)
-    unsuited += ["tank"] * (model == "niwa")
-    return {"hold_back": 0.25} | {
-        name: value for name, value in options.items() if name not in unsuited and value is not None
-    }
+    if len(models) == 1:
+        return [options]
+    known: dict[str, list[str]] = {}
+    for model in (each for each in models if each not in BUILT_IN):
+        kind, given, _ = own_model(model)
+        known[model] = [*given, *(set(kind.accepted(given)) - set(kind.declared()))]
+    asked = checks.names("free", options["free"] or ())
+    for name in asked:
+        checks.choice("free parameter", name, {each for names in known.values() for each in names})
+    return [
+        options
+        | {"free": [name for name in asked if name in known.get(model, ())] or None}
+        | {"reach": options["reach"] if model == "smooth" else None}
+        | {"tank": None if model == "niwa" else options["tank"]}
+        | {"hold_back": options["hold_back"] or 0.25}
+        for model in models
+    ]
 
 
 def _labels(models: list[str]) -> list[str]:
@@ -95,7 +108,7 @@ def _show(fits: dict[str, "Fit"], json: bool) -> None:
 
     if len(fits) == 1:
         (found,) = fits.values()
-        common.print_json(found.to_dict()) if json else print(found)
+        print(as_json(found.to_dict()) if json else found)
     elif json:
         reports = {name: each.to_dict() for name, each in fits.items()}
         common.print_json({"ranking": ls.rank(fits), "fits": reports})
@@ -149,7 +162,6 @@ def fit(
 ) -> None:
     """Fit a model to tracked fish or to a series, and say how well it fits."""
     from langevin_school.core.checks import choice
-    from langevin_school.core.files import in_folder
 
     reading = {"columns": columns, "point": point, "pick": pick, "fish": fish, "decimal": decimal}
     reading |= {"min_likelihood": min_likelihood, "missing": missing, "frames": frames}
@@ -157,26 +169,22 @@ def fit(
     options = {"free": free, "tank": tank, "n": n, "every": every, "reach": reach}
     options |= {"hold_back": hold_back, "effort": effort, "max_step": max_step}
     common.announce_compiling()
+    if out:
+        in_folder(out, ["report.html"])
     if choice("kind of fit", what, ("niwa", "onset", "drift")) != "niwa":
         for name in (name for name, value in {"model": model, **options}.items() if value):
             raise InputError(f"--{name.replace('_', '-')} does not apply to --what {what}")
         # A run's own series need no trajectories.
-        source = recordings.saved_run(files, reading) or recordings.read(files, out=out, **reading)
+        source = recordings.saved_result(files, reading) or read(files, **reading)
         fits = {what: ls.fit_drift(source, seed=seed) if what == "drift" else ls.fit_onset(source)}
     else:
         models = model or ["niwa"]
         labels, fits = _labels(models), {}
-        if out:
-            in_folder(out, ["report.html"])
-        source = _series_by_name(files, models[0], reading) or recordings.read(
-            files, out=None, **reading
-        )
+        source = _series_by_name(files, models[0], reading) or read(files, **reading)
         options |= {"effort": effort or "1", "seed": seed, "workers": workers}
-        for label, each in zip(labels, models, strict=True):
-            fits[label] = ls.fit(
-                source, model=each, **_own_options(each, options, len(models) == 1)
-            )
+        for label, each, own in zip(labels, models, _shared_out(models, options), strict=True):
+            fits[label] = ls.fit(source, model=each, progress=True, **own)
     _show(fits, json)
-    for label, found in fits.items() if out else ():
-        assert out is not None
-        common.note(f"report: {ls.write_report(found, out / label if len(fits) > 1 else out)}")
+    if out:
+        for label, found in fits.items():
+            common.note(f"report: {ls.write_report(found, out / label if len(fits) > 1 else out)}")

@@ -11,6 +11,7 @@ from langevin_school.cli import common
 from langevin_school.cli.common import Json, OutFile, OutFolder, Workers, option
 from langevin_school.cli.running import Observe
 from langevin_school.core.errors import InputError
+from langevin_school.core.files import check_netcdf, in_folder
 
 Files = Annotated[
     list[Path], typer.Argument(metavar="FILE...", help="A file, a folder, or one file per fish.")
@@ -49,9 +50,8 @@ Tank = Annotated[
 MaxStep = Annotated[str | None, option("A longer step is a tracking error.", metavar="L")]
 
 
-def read(files: list[Path], frames: str | None, out: Path | None, **options: Any) -> Any:
+def read(files: list[Path], frames: str | None, **options: Any) -> Any:
     from langevin_school.core.checks import number
-    from langevin_school.core.files import in_folder
     from langevin_school.tracks.account import with_remark
 
     common.announce_compiling()
@@ -66,8 +66,6 @@ def read(files: list[Path], frames: str | None, out: Path | None, **options: Any
             raise InputError(f"--frames {frames} leaves fewer than two frames")
         first, last = tracks["frame"].values[[0, -1]]
         tracks = with_remark(tracks, f"Only the frames {first} to {last} are used.")
-    if out:
-        in_folder(out, ["report.html"])
     return tracks
 
 
@@ -96,9 +94,9 @@ def analyze(
 
     layout = {"columns": columns, "point": point, "pick": pick, "fish": fish, "decimal": decimal}
     layout |= {"min_likelihood": min_likelihood, "missing": missing}
-    tracks = read(
-        files, frames, out, fps=fps, scale=scale, unit=unit, body_length=body_length, **layout
-    )
+    tracks = read(files, frames, fps=fps, scale=scale, unit=unit, body_length=body_length, **layout)
+    if out:
+        in_folder(out, ["report.html"])
     analysis = ls.analyze(tracks, observe=observe, smooth=smooth, max_step=max_step, progress=True)
     found = findings(analysis)
     if json:
@@ -112,13 +110,11 @@ def analyze(
         common.note(f"report: {ls.write_report(analysis, out)}")
 
 
-def saved_run(files: list[Path], reading: dict[str, Any]) -> Any:
-    """The run in a lone result file, unless an option asks for it to be read as tracks."""
-    if len(files) > 1 or any(each is not None for each in reading.values()):
-        return None
-    with suppress(InputError):
-        found = ls.load(files[0])
-        return found if found.attrs.get("kind") == "run" else None
+def saved_result(files: list[Path], reading: dict[str, Any]) -> Any:
+    """What a result file holds, unless an option asks for it to be read afresh as tracks."""
+    if not any(reading[name] for name in ("frames", "fps", "scale", "pick", "fish", "missing")):
+        with suppress(InputError):
+            return ls.load(files[0]) if len(files) == 1 else None
     return None
 
 
@@ -144,7 +140,6 @@ def curves(
     json: Json = False,
 ) -> None:
     """Measure g(r), C(r), number fluctuations, displacements and neighbours."""
-    from langevin_school.core.files import check_netcdf
     from langevin_school.fitting.curves.measure import tables_of
     from langevin_school.fitting.result import rows_of
     from langevin_school.runs.storage import saved_afterwards
@@ -154,7 +149,7 @@ def curves(
     reading = {"columns": columns, "point": point, "pick": pick, "fish": fish, "decimal": decimal}
     reading |= {"min_likelihood": min_likelihood, "missing": missing, "frames": frames}
     reading |= {"fps": fps, "scale": scale, "unit": unit}
-    source = saved_run(files, reading) or read(files, out=None, **reading)
+    source = saved_result(files, reading) or read(files, **reading)
     how = {"max_distance": max_distance, "bins": bins, "max_step": max_step, "workers": workers}
     found = ls.curves(source, tank=tank, **how)
     tables, understood = tables_of(found), found.attrs.get("understood", "").splitlines()

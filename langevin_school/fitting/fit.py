@@ -9,6 +9,7 @@ from langevin_school.core import checks
 from langevin_school.core.errors import InputError
 from langevin_school.fitting.motion import as_tracks
 from langevin_school.fitting.result import Fit
+from langevin_school.fitting.school.filming import Means
 from langevin_school.fitting.school.niwa import NiwasModel
 from langevin_school.fitting.school.procedure import Options, fit_school
 from langevin_school.fitting.school.recipe import OwnSchool, Recipe
@@ -63,6 +64,7 @@ def fit(
     effort: float = 1.0,
     seed: int | None = None,
     workers: int | None = None,
+    progress: bool = False,
 ) -> Fit:
     """Estimate a model's parameters from positions alone, and judge the fitted model.
 
@@ -87,6 +89,7 @@ def fit(
         effort: Multiplies the work that a large recording, or a costly simulation, may take.
         seed: Fixes the simulation of the fitted model. The estimates do not depend on it.
         workers: Threads to use; all cores by default.
+        progress: Show a progress bar while a fitted school is simulated.
 
     Returns:
         A mapping of estimates. It also has the fitted `model`, the `problems` that were found, and
@@ -110,5 +113,5 @@ def fit(
                 tracks, given, free, name, every=every, hold_back=hold_back, budget=budget
             )
         recipe = OwnSchool(kind, given, free, name)
-    options = Options(tank, n, every, hold_back, max_step, effort, seed, workers)
+    options = Options(tank, n, every, hold_back, max_step, Means(seed, effort, workers, progress))
     return fit_school(as_tracks(tracks), recipe, options)

@@ -23,6 +23,10 @@ class Findings:
     notes: Sequence[str] = ()
     judged_on: str = ""
 
+    @classmethod
+    def of_no_model(cls, reason: Exception) -> "Findings":
+        return cls(problems=[f"it cannot be simulated, so no model is returned: {reason}"])
+
     def __add__(self, other: "Findings") -> "Findings":
         return Findings(
             self.details | other.details,

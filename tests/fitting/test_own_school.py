@@ -12,7 +12,7 @@ from plain_fish import CENTRE, DIAMETER, FORMULAS, FPS, TRUTH, filmed, swim
 
 import langevin_school as ls
 from langevin_school.fitting.recording import Recording
-from langevin_school.fitting.school import glimpses, residuals, survey
+from langevin_school.fitting.school import glimpses, planning, residuals
 from langevin_school.fitting.tank import tank_of
 
 # Each first guess is wrong, one way or the other.
@@ -197,7 +197,7 @@ def test_workers_change_nothing_and_a_sample_agrees_with_the_whole(monkeypatch):
     whole = linear_fit(x, workers=1)
     assert values_of(linear_fit(x, workers=2)) == values_of(whole)
     assert "from a sample" not in str(whole)
-    monkeypatch.setattr(survey, "_PAIRS", 3000)  # so that only some fish get their neighbours
+    monkeypatch.setattr(planning, "_PAIRS", 3000)  # so that only some fish get their neighbours
     part = linear_fit(x, effort=0.02)
     assert "from a sample" in str(part)
     assert part["J"].stderr > whole["J"].stderr

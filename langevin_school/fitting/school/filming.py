@@ -22,6 +22,7 @@ from langevin_school.models.arena import Arena
 from langevin_school.models.base import State
 from langevin_school.models.school import School
 from langevin_school.runs import pool
+from langevin_school.runs.progress import progress_bar
 
 Seen = TypeVar("Seen")
 
@@ -132,26 +133,16 @@ class Camera:
         return float(np.nanmean(squares))
 
 
+@dataclass(frozen=True)
 class _Take:
-    """One simulated school, which is stopped if it runs away."""
+    """One simulated school, which is stopped if its mean squared speed passes the `limit`."""
 
-    def __init__(
-        self,
-        stepper: Stepper,
-        shape: tuple[int, int],
-        steps: int,
-        cost: float,
-        limit: float,
-        tick: pool.Tick,
-    ) -> None:
-        self.stepper, self.shape, self.steps, self.limit, self.tick = (
-            stepper,
-            shape,
-            steps,
-            limit,
-            tick,
-        )
-        self.at_once = max(1, int(_CALL / (cost * steps)))  # frames
+    stepper: Stepper
+    shape: tuple[int, ...]  # of a frame
+    steps: int  # from one frame to the next
+    at_once: int  # frames
+    limit: float
+    tick: pool.Tick
 
     def _advance(self, frames_apart: int, xs: Array) -> None:
         vs = np.empty_like(xs)
@@ -172,6 +163,15 @@ class _Take:
         return xs
 
 
+class Means(NamedTuple):
+    """What the runs may use."""
+
+    seed: int
+    effort: float
+    workers: int
+    progress: bool
+
+
 def filmed(
     model: School,
     n: int,
@@ -179,10 +179,7 @@ def filmed(
     camera: Camera,
     frames: int,
     measure: Callable[[Motion], Seen],
-    *,
-    seed: int,
-    effort: float,
-    workers: int,
+    means: Means,
 ) -> tuple[list[list[Seen]], Motion, Schedule]:
     """What `measure` makes of each clip of each replica, and the first replica's last clip.
 
@@ -192,23 +189,30 @@ def filmed(
     start = start and model.given_start(n, (start.x.T, start.v.T))
     # A tolerance of a tenth needs no allowance for the way that a transition magnifies the bias.
     steps = math.ceil(camera.dt / scheme.default_step(method, amplified=False))
-    lengths = [len(clip.x) for clip in camera.clips]
-    schedule = Schedule.of(frames, lengths, effort * WORK / (steps * scheme.step_cost))
-    if any(term.uses_time for term in model.equation(n).terms):  # the clocks must agree
+    cost, lengths = steps * scheme.step_cost, [len(clip.x) for clip in camera.clips]
+    schedule = Schedule.of(frames, lengths, means.effort * WORK / cost)
+    if any(term.uses_time for term in model.equation(n).terms):  # then it must cover the same times
         schedule = schedule._replace(burn_in=schedule.pause // 2)
-    limit, found = _RUNAWAY**2 * camera.mean_square_speed, dict[int, tuple[list[Seen], Motion]]()
+    waits = [schedule.burn_in] + [schedule.pause] * (len(lengths) - 1)
+    lengths = [min(each, schedule.longest) for each in lengths]
+    limit, at_once = _RUNAWAY**2 * camera.mean_square_speed, max(1, int(_CALL / cost))
+    found: dict[int, tuple[list[Seen], Motion]] = {}
 
     def work(replica: int, tick: pool.Tick) -> None:
-        stream = Stream(seed, 0, replica)
-        random = Stream(seed, 1, replica).for_start()
+        stream, of_camera = (
+            Stream(means.seed, 0, replica),
+            Stream(means.seed, 1, replica).for_start(),
+        )
         state = start or model.start(n, model.starts[0], stream.for_start())
         stepper = scheme.stepper(state, camera.dt / steps, method, stream)
-        take, seen = _Take(stepper, state.x.shape, steps, scheme.step_cost, limit, tick), []
-        for k, clip in enumerate(camera.clips):
-            take.skip(schedule.pause if k else schedule.burn_in)
-            xs = take.film(min(len(clip.x), schedule.longest))
-            seen.append(measure(view := camera.view(xs, clip, random)))
+        take, seen = _Take(stepper, state.x.shape, steps, at_once, limit, tick), []
+        for clip, wait, length in zip(camera.clips, waits, lengths, strict=True):
+            take.skip(wait)
+            view = camera.view(take.film(length), clip, of_camera)
+            seen.append(measure(view))
         found[replica] = seen, view
 
-    pool.run_all(work, range(schedule.replicas), workers, lambda amount: None)
+    total = schedule.replicas * (sum(waits) + sum(lengths))
+    with progress_bar("simulating the fit", total, means.progress) as report:
+        pool.run_all(work, range(schedule.replicas), means.workers, report)
     return [found[replica][0] for replica in range(schedule.replicas)], found[0][1], schedule

@@ -15,7 +15,7 @@ from langevin_school.fitting.result import Findings, Fit, withheld
 from langevin_school.fitting.school.diagnostics import diagnose
 from langevin_school.fitting.school.equations import JITTER
 from langevin_school.fitting.school.estimating import check_persistence
-from langevin_school.fitting.school.filming import Camera, filmed, start_from
+from langevin_school.fitting.school.filming import Camera, Means, filmed, start_from
 from langevin_school.fitting.school.gaps import of_gaps
 from langevin_school.fitting.school.judging import Jury
 from langevin_school.fitting.school.recipe import Recipe, Setting, Solution
@@ -38,9 +38,7 @@ class Options:
     every: Any
     hold_back: Any
     max_step: Any
-    effort: float
-    seed: int
-    workers: int
+    means: Means
 
 
 def _size(recording: Recording, given: Any) -> int:
@@ -68,7 +66,7 @@ def _solution(recipe: Recipe, survey: Survey, options: Options) -> Solution:
     while True:
         try:
             check_persistence(survey)
-            return recipe.solved(survey, options.effort)
+            return recipe.solved(survey, options.means.effort)
         except TooCoarseError:
             if options.every is not None or survey.every == 1:
                 raise
@@ -107,22 +105,16 @@ def _judged(
     jury = Jury(Camera(clips, survey.dt, jitter, recording.box), survey.arena, units)
 
     start = start_from(recording, split.fitted, every, n, survey.arena)
-    how: dict[str, Any] = {
-        "seed": options.seed,
-        "effort": options.effort,
-        "workers": options.workers,
-    }
     length = len(recording.frames) // every
-    made, last, schedule = filmed(model, n, start, jury.camera, length, jury.look_at, **how)
-    notes = [split.remark, f"Simulated with seed {options.seed}: {model.describe()}"]
+    made, last, schedule = filmed(model, n, start, jury.camera, length, jury.look_at, options.means)
+    notes = [split.remark, f"Simulated with seed {options.means.seed}: {model.describe()}"]
     if schedule.is_hurried:
         notes.append(
             "The simulation was too short to forget the real frame that it set out from, so it "
             "confirms nothing; --effort lengthens it."
         )
-    return jury.findings(made, last, not schedule.is_hurried) + Findings(
-        notes=notes, judged_on=fingerprint(recording.positions, split.judged)
-    )
+    remarks = Findings(notes=notes, judged_on=fingerprint(recording.positions, split.judged))
+    return jury.findings(made, last, is_sound=not schedule.is_hurried) + remarks
 
 
 def fit_school(tracks: xr.Dataset, recipe: Recipe, options: Options) -> Fit:
@@ -131,9 +123,8 @@ def fit_school(tracks: xr.Dataset, recipe: Recipe, options: Options) -> Fit:
             "this fit needs the positions of identified fish; for a series, fit the drift"
         )
     units, understood = units_of(tracks), account.in_full(tracks)
-    title = "{} fitted to {} (lengths in {length}, time in {time})".format(
-        recipe.name, tracks.attrs["source"], **units
-    )
+    title = f"{recipe.name} fitted to {tracks.attrs['source']}"
+    title += f" (lengths in {units['length']}, time in {units['time']})"
     hold_back = recipe.hold_back if options.hold_back is None else options.hold_back
     split = Split.of(tracks.sizes["time"], hold_back)
     setting, findings = _setting(tracks, recipe, options)
@@ -145,7 +136,13 @@ def fit_school(tracks: xr.Dataset, recipe: Recipe, options: Options) -> Fit:
     else:
         every = checks.whole("every", options.every, minimum=1, maximum=len(recording.frames))
     survey = Survey(
-        recording, split.fitted, every, unknowns, setting.arena, options.workers, setting.slack
+        recording,
+        split.fitted,
+        every,
+        unknowns,
+        setting.arena,
+        options.means.workers,
+        setting.slack,
     )
     try:
         solution = _solution(recipe, survey, options)
@@ -161,8 +158,6 @@ def fit_school(tracks: xr.Dataset, recipe: Recipe, options: Options) -> Fit:
         findings += _judged(model, solution, split, units, options)
     except (InputError, NoAnswerError) as reason:
         model = None
-        findings += Findings(
-            problems=[f"it cannot be simulated, so no model is returned: {reason}"]
-        )
+        findings += Findings.of_no_model(reason)
     findings += recipe.verdict_on(model, is_good=not findings.problems)
     return findings.as_fit(title, solution.parameters, model, understood)

@@ -13,7 +13,6 @@ from langevin_school.core.chart import Chart, Trace
 from langevin_school.core.errors import InputError
 from langevin_school.core.estimate import Estimate
 from langevin_school.fitting.result import Findings, Tables
-from langevin_school.fitting.school.equations import JITTER
 from langevin_school.fitting.school.estimating import WORK, balance_at, check_sampling
 from langevin_school.fitting.school.penalised import Penalised
 from langevin_school.fitting.school.recipe import Recipe, Setting, Solution
@@ -110,7 +109,8 @@ def _curves(balance: Balance, splines: Sequence[Spline], dt: float) -> list[_Cur
         chosen = [each for each in splines if (each.what in NOISES) == is_noise]
         solved, first = _penalised(balance, chosen, _values(found), dt), 0
         for spline in chosen:
-            own = slice(first, first := first + len(spline.names))
+            own = slice(first, first + len(spline.names))
+            first = own.stop
             coefficients = solved.coefficients[own]
             of_frames = np.outer(coefficients, coefficients) * (balance.allowance / 2) ** 2
             covariance = solved.covariance[own, own] + of_frames
@@ -178,9 +178,7 @@ class SmoothCurves(Recipe):
             through = survey.plan(values, work)
             balance = balance_at(through, values)
             curves = _curves(balance, self.splines, survey.dt)
-            values = _values(curves) | {
-                JITTER: balance.solved(balance.blocks.total, _values(curves))[JITTER]
-            }
+            values = balance.solved(balance.blocks.total, fixed=_values(curves))  # adds the jitter
         check_sampling(survey, balance, is_piecewise=True)
         parameters = {name: each for curve in curves for name, each in curve.estimates.items()}
         build = partial(_model, dict(survey.unknowns.parameters), curves)

@@ -1,8 +1,4 @@
-"""Going through a recording for one model: which stretches, and their sums by block of time.
-
-A pass has a budget of work. A recording that is too large for it is sampled, evenly in time, so
-that neither time nor memory grows with its length.
-"""
+"""Going through a recording for one model: which stretches, and their sums by block of time."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -16,6 +12,7 @@ from langevin_school.core.errors import InputError
 from langevin_school.fitting.recording import Recording
 from langevin_school.fitting.school.equations import JITTER
 from langevin_school.fitting.school.fading import faded_beyond, within
+from langevin_school.fitting.school.planning import Cost, chosen_stretches
 from langevin_school.fitting.school.residuals import Residuals, Stretch, Trial
 from langevin_school.fitting.school.sampling import Habits, Sampling
 from langevin_school.fitting.school.unknowns import Unknowns
@@ -26,17 +23,9 @@ from langevin_school.runs import pool
 from langevin_school.stats.blocks import Blocks, Sums, in_blocks
 
 FEWEST_FRAMES = 150
-_SHORTEST = 32  # frames in a stretch
-_PAIRS, _FISH = 6e5, 6e4  # in a stretch, over all of its frames, if it can be so short
 _THREADS = 2  # more would wait for Python, and each would need the memory of a stretch
 _MANY = 200  # fish, among which a force that fades is cut off
 _CLEAR = 3.0  # times the usual error in foretelling a position: the margin at a wall
-
-
-def _spread_out(items: Sequence[range], count: int) -> list[range]:
-    if count >= len(items):
-        return list(items)
-    return [items[int((k + 0.5) * len(items) / count)] for k in range(count)]
 
 
 @dataclass(frozen=True)
@@ -110,33 +99,12 @@ class Survey:
 
     def plan(self, values: Values, work: float, most_pairs: float = math.inf) -> "Pass":
         """As many stretches as this `work` pays for. Its unit is one pair in one sum."""
-        fish = self.recording.census.seen.max()
-        neighbours, sums = self._neighbours(self.trial(values))
-        pairs = fish * (neighbours + fish / 200 * bool(sums)) + 1  # the search has its cost too
-        # No stretch may use up the budget, since it would stand for too short a time.
-        room = min(_PAIRS, most_pairs / 8)
-        length = int(max(_SHORTEST, min(room / pairs, _FISH / fish)))
-        focal_share = min(1.0, room / (length * pairs))
-        of_fish = fish * (60 + 15 * len(self.unknowns.free))
-        count = min(
-            work / (length * (of_fish + focal_share * pairs * sums)),
-            most_pairs / (length * (focal_share * pairs + 4 * fish)),
-        )
+        fish = int(self.recording.census.seen.max())
+        cost = Cost(fish, len(self.unknowns.free), *self._neighbours(self.trial(values)))
+        length, focal_share, count = cost.affordable(work, most_pairs)
         overlap = 7 if self.unknowns.parameters["noise_time"] else 5  # frames that give no sample
-        by_phase = [
-            [
-                frames[begin : begin + length]
-                for frames in (span[phase :: self.every] for span in self.spans)
-                for begin in range(0, len(frames) - overlap, length - overlap)
-            ]
-            for phase in range(self.every)
-        ]
-        full = sum(map(len, by_phase[0])) / length or 1.0  # the cost of a phase, in stretches
-        phases = int(np.clip(count / full, 1, self.every))
-        chosen = [each for k in range(phases) for each in by_phase[k * self.every // phases]]
-        wanted = len(chosen) if count >= full else max(int(count), 4)
-        is_whole = phases == self.every and wanted >= len(chosen) and focal_share == 1
-        return Pass(self, _spread_out(chosen, wanted), focal_share, is_whole)
+        stretches, are_all = chosen_stretches(self.spans, self.every, length, overlap, count)
+        return Pass(self, stretches, focal_share, is_whole=are_all and focal_share == 1)
 
     def stretch(self, frames: range, focal_share: float) -> Stretch:
         return Stretch(
@@ -170,10 +138,6 @@ class Pass:
         for frames in self.stretches:
             covered[frames[3] : frames[-2]] = True
         return np.flatnonzero(covered & (self.survey.recording.census.seen > 0))
-
-    @property
-    def frames(self) -> int:
-        return len(self._covered)
 
     def _stretch(self, frames: range) -> Stretch:
         if self.kept is None:

@@ -76,9 +76,7 @@ def tried(
         model, clips = build(), split.clips(1, len(series.values))
         found = judged(model, series, clips, quantities, jitter_sq(problem, balance), budget)
     except InputError as reason:
-        return None, Findings(
-            problems=[f"it cannot be simulated, so no model is returned: {reason}"]
-        )
+        return None, Findings.of_no_model(reason)
     return model, found + Findings(notes=[split.remark])
 
 
