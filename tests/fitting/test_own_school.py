@@ -12,7 +12,7 @@ from plain_fish import CENTRE, DIAMETER, FORMULAS, FPS, TRUTH, filmed, swim
 
 import langevin_school as ls
 from langevin_school.fitting.recording import Recording
-from langevin_school.fitting.school import glimpses, planning, residuals
+from langevin_school.fitting.school import glimpses, planning, stretch
 from langevin_school.fitting.tank import tank_of
 
 # Each first guess is wrong, one way or the other.
@@ -87,7 +87,7 @@ def test_missing_fish_do_not_bias_the_forces(monkeypatch):
     def nobody_stands_in(is_seen, n, random):
         return glimpses.Attendance(is_seen * 1.0, is_seen)
 
-    monkeypatch.setattr(residuals, "attendance", nobody_stands_in)
+    monkeypatch.setattr(stretch, "attendance", nobody_stands_in)
     assert linear_fit(x)["J"].low > 1.05 * TRUTH["J"]
 
 
@@ -198,7 +198,7 @@ def test_workers_change_nothing_and_a_sample_agrees_with_the_whole(monkeypatch):
     assert values_of(linear_fit(x, workers=2)) == values_of(whole)
     assert "from a sample" not in str(whole)
     monkeypatch.setattr(planning, "_PAIRS", 3000)  # so that only some fish get their neighbours
-    part = linear_fit(x, effort=0.02)
+    part = linear_fit(x, effort=0.005)
     assert "from a sample" in str(part)
     assert part["J"].stderr > whole["J"].stderr
     assert all(abs(e.value - whole[k].value) < 4 * e.stderr for k, e in part.items())

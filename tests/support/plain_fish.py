@@ -3,7 +3,7 @@
 import numba
 import numpy as np
 
-TRUTH = {"a": 1.0, "b": 1.0, "pull": 1.0, "push": 6.0, "l": 0.5, "J": 1.5, "w": 4.0, "lw": 0.6}
+TRUTH = {"a": 1.0, "b": 1.0, "pull": 2.0, "push": 12.0, "l": 0.6, "J": 1.5, "w": 4.0, "lw": 0.6}
 TRUTH |= {"noise": 0.1}
 FORMULAS = {
     "thrust": "a - b*s^2",

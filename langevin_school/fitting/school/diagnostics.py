@@ -11,7 +11,8 @@ from langevin_school.core.arrays import Array
 from langevin_school.core.chart import Chart, Map, Trace, line, points
 from langevin_school.core.estimate import Estimate
 from langevin_school.fitting.result import Findings
-from langevin_school.fitting.school.residuals import Residuals, earlier
+from langevin_school.fitting.school.residuals import Residuals
+from langevin_school.fitting.school.stretch import earlier
 from langevin_school.fitting.school.survey import Pass
 from langevin_school.fitting.solving import Values
 from langevin_school.stats.blocks import Blocks, Sums
@@ -95,7 +96,7 @@ def _charts(blocks: Blocks, rho: list[Estimate], first_free: int) -> list[Chart 
     density = counts / (max(counts.sum(), 1) * np.diff(_EDGES))
     x = np.linspace(-5, 5, 101)
     memory = [
-        points("residuals", _LAGS[1:], rho),
+        points("", _LAGS[1:], rho),
         line(f"the model, from lag {first_free} on", _LAGS[first_free:], 0.0 * _LAGS[first_free:]),
     ]
     spread = [

@@ -6,9 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from langevin_school.core.arrays import Array
-from langevin_school.fitting.school.residuals import Residuals, earlier
+from langevin_school.fitting.school.residuals import Residuals
+from langevin_school.fitting.school.stretch import earlier
 from langevin_school.fitting.school.unknowns import Unknowns
 from langevin_school.fitting.solving import Rows
+from langevin_school.models.terms.noise import Noise
 from langevin_school.stats.blocks import Sums
 
 JITTER = " jitter_sq"  # the variance of a tracked coordinate. No user's name has a space.
@@ -59,7 +61,7 @@ def _add_noise(
     """The covariances must give the model's noise. They depend on the forces that are taken off."""
     trial, names = found.trial, unknowns.of_noise
 
-    def between_frames(noises: Sequence) -> Array:
+    def between_frames(noises: Sequence[Noise]) -> Array:
         strengths = found.strengths(noises)
         return (strengths + _following(strengths)) / 2
 

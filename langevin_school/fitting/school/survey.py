@@ -13,8 +13,9 @@ from langevin_school.fitting.recording import Recording
 from langevin_school.fitting.school.equations import JITTER
 from langevin_school.fitting.school.fading import faded_beyond, within
 from langevin_school.fitting.school.planning import Cost, chosen_stretches
-from langevin_school.fitting.school.residuals import Residuals, Stretch, Trial
+from langevin_school.fitting.school.residuals import Residuals, Trial
 from langevin_school.fitting.school.sampling import Habits, Sampling
+from langevin_school.fitting.school.stretch import Stretch
 from langevin_school.fitting.school.unknowns import Unknowns
 from langevin_school.fitting.solving import BLOCKS, Values
 from langevin_school.models.arena import Arena
