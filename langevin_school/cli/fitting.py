@@ -83,6 +83,7 @@ def _shared_out(models: list[str], options: dict[str, Any]) -> list[dict[str, An
     for model in (each for each in models if each not in BUILT_IN):
         kind, given, _ = own_model(model)
         known[model] = [*given, *(set(kind.accepted(given)) - set(kind.declared()))]
+        known[model] += ["noise"] * ("noise" in kind.declared())  # a school has one in any case
     asked = checks.names("free", options["free"] or ())
     for name in asked:
         checks.choice("free parameter", name, {each for names in known.values() for each in names})

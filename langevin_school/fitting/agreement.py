@@ -79,5 +79,5 @@ def miss(row: Row) -> tuple[float, float]:
 
 def fingerprint(values: Array, frames: Sequence[range]) -> str:
     """It tells which of a recording's frames a model was judged on."""
-    first = [values[each.start].tobytes() for each in frames]
+    first = [values[each.start : each.start + 1].tobytes() for each in frames]
     return hashlib.sha256(b"".join(first)).hexdigest()[:16]

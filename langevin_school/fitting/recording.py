@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -158,23 +159,25 @@ class Recording:
 
 
 class Split(NamedTuple):
-    """The frames that a fit may use, and those that it is judged on. They may be the same."""
+    """The frames that a fit may use, and the blocks that it is judged on. They may be the same."""
 
     fitted: list[range]
-    judged: list[range]
+    judged: list[range]  # two for each window
 
     @classmethod
-    def of(cls, count: int, hold_back: Any) -> "Split":
+    def of(cls, has_data: np.ndarray, hold_back: Any) -> "Split":
+        """The share that is held back is of the frames that have data."""
         share = checks.number("hold_back", hold_back, minimum=0)
         if share > 0.75:
             raise InputError(f"hold_back is a share of the frames, at most 0.75, not {share:g}")
-        middles = (np.arange(_WINDOWS) + 0.5) * count / _WINDOWS
-        half = (share or 1.0) * count / (2 * _WINDOWS)
-        judged = [range(round(each - half), round(each + half)) for each in middles]
+        count, filled = len(has_data), np.append(np.flatnonzero(has_data), len(has_data))
+        middles, half = (np.arange(_WINDOWS) + 0.5) / _WINDOWS, (share or 1.0) / (2 * _WINDOWS)
+        places = np.rint((middles[:, None] + [-half, 0, half]) * (len(filled) - 1)).astype(int)
+        windows = filled[places].tolist()  # the beginning, the middle and the end of each
+        judged = [range(*ends) for window in windows for ends in pairwise(window)]
         if not share:
             return cls([range(count)], judged)
-        begins = [0, *(each.stop for each in judged)]
-        ends = [*(each.start for each in judged), count]
+        begins, ends = [0, *(each[2] for each in windows)], [*(each[0] for each in windows), count]
         return cls(list(map(range, begins, ends)), judged)
 
     @property
@@ -187,10 +190,5 @@ class Split(NamedTuple):
         )
 
     def clips(self, every: int, longest: int) -> list[range]:
-        """The judged frames in two blocks for each window, of at most `longest` frames each."""
-        halves = (
-            part
-            for window in self.judged
-            for part in (window[: len(window) // 2], window[len(window) // 2 :])
-        )
-        return [part[::every][:longest] for part in halves]
+        """The judged blocks in steps of `every`, with at most `longest` frames each."""
+        return [block[::every][:longest] for block in self.judged]

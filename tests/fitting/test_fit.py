@@ -62,6 +62,14 @@ def test_walls_and_filtering_are_called_a_bad_fit():
     assert "were they filtered" in str(fitted(savgol_filter(x, 9, 2, axis=0)))
 
 
+@pytest.mark.long
+def test_a_long_hole_in_a_recording_takes_none_of_the_judged_frames():
+    x = filmed(3000, 1)
+    x[400:2400] = np.nan
+    speed = fitted(x).details["statistics"]["speed"]
+    assert speed["model"] == pytest.approx(speed["data"], rel=0.1)
+
+
 def test_the_command(command, refused):
     np.save("t.npy", filmed(2000, 1))
     found = command("fit t.npy --fps 25 --json --out report").json()

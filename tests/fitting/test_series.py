@@ -67,6 +67,7 @@ def test_a_wrong_equation_is_refuted_and_a_coarse_series_gives_no_numbers():
     coarse = fitted(relaxing(1, dt=1.0), dt=1.0)
     assert np.isnan(coarse["k"].value)
     assert "too far apart" in coarse.problems[0]
+    assert ls.fit_drift(relaxing(1, 2000, dt=1.0) - 2, dt=1.0).model is None
 
 
 def test_errors_of_measurement_are_noticed_and_allowed_for():

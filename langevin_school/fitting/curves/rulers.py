@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple, Self
 
@@ -103,8 +103,13 @@ class Rulers:
         }
 
     def numbers(self, blocks: Blocks) -> dict[str, Band]:
+        """One that vanishes when a block is left out is chance, and is NaN."""
         exponent = partial(self.counts.exponent, total=blocks.total)
-        return {
+        found = {
             "correlation_length": blocks.band(self.pairs.correlation_length),
             "fluctuation_exponent": blocks.band(exponent),
+        }
+        return {
+            name: replace(band, value=np.where(np.isnan(band.stderr), np.nan, band.value))
+            for name, band in found.items()
         }

@@ -126,8 +126,8 @@ def fit_school(tracks: xr.Dataset, recipe: Recipe, options: Options) -> Fit:
     title = f"{recipe.name} fitted to {tracks.attrs['source']}"
     title += f" (lengths in {units['length']}, time in {units['time']})"
     hold_back = recipe.hold_back if options.hold_back is None else options.hold_back
-    split = Split.of(tracks.sizes["time"], hold_back)
     setting, findings = _setting(tracks, recipe, options)
+    split = Split.of(setting.recording.census.seen > 0, hold_back)
     unknowns, recording = recipe.unknowns(setting), setting.recording
     if unknowns.is_social:
         findings += of_gaps(recording, setting.n, options.n is not None)

@@ -134,23 +134,25 @@ def fit_drift(series: Any, dt: float | None = None, *, seed: int | None = None) 
         autocorrelation of m.
     """
     budget, data = Budget(chosen_seed(seed)), vectors_of(series, dt)
-    dim, split = data.values.shape[1], Split.of(len(data.values), 0.0)
+    dim, split = data.values.shape[1], Split.of(data.has_data, 0.0)
     guess = _equation(dim, dict.fromkeys(_NAMES, 0.0) | {"diffusion_at_zero": 1.0}, is_cut=False)
     problem = Problem.of(data, guess, _NAMES, split.fitted)
     balance, has_settled = problem.solved()
-    findings = Findings()
+    findings, has_answer = Findings(), True
     try:
         problem.check(balance, has_settled)
     except InputError:
         raise InputError("the series has one length throughout, so it shows no drift") from None
     except NoAnswerError as reason:
-        findings = Findings(problems=[str(reason)])
+        findings, has_answer = Findings(problems=[str(reason)]), False
     found = balance.estimates()
     binned, mean = _by_length(data, found["growth_rate"].value, found["cubic"].value)
     parameters = {name: found[name] for name in _NAMES[:2]} | {"diffusion": mean} | found
     findings += _findings(parameters, binned) + residual_checks(problem, balance)
     parameters |= {name: parameters[name].within(0) for name in ("diffusion", "diffusion_at_zero")}
     build = partial(_equation, dim, {name: parameters[name].value for name in _NAMES}, is_cut=True)
-    model, verdicts = tried(build, problem, balance, split, {"m": range(dim)}, budget)
+    model, verdicts = None, Findings()
+    if has_answer:  # if not, the numbers still summarise the series, but they make no model
+        model, verdicts = tried(build, problem, balance, split, {"m": range(dim)}, budget)
     title = f"Drift and diffusion of {data.source}"
     return (findings + verdicts).as_fit(title, parameters, model, data.understood)

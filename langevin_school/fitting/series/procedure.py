@@ -97,7 +97,7 @@ def fit_equation(
     series = variables_of(source, guess.variables)
     if every is not None:
         series = series.thinned(checks.whole("every", every, minimum=1))
-    split = Split.of(len(series.values), 0.25 if hold_back is None else hold_back)
+    split = Split.of(series.has_data, 0.25 if hold_back is None else hold_back)
     title, problem = (
         f"{name} fitted to {series.source}",
         Problem.of(series, guess, free, split.fitted),

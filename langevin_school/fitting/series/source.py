@@ -37,6 +37,10 @@ class Series:
         values = np.where(np.isfinite(values).all(axis=1, keepdims=True), values, np.nan)
         return cls(values, dt * np.arange(len(values), dtype=float), dt, **about)
 
+    @property
+    def has_data(self) -> np.ndarray:
+        return np.asarray(np.isfinite(self.values[:, 0]))
+
     def thinned(self, every: int) -> Self:
         values, times = self.values[::every], self.times[::every]
         values = np.where(np.diff(times, prepend=-np.inf)[:, None] > 0, values, np.nan)
