@@ -177,8 +177,7 @@ class Balance:
             involved = _largest_parts(names, (sizes * (of_x @ right[-1]))[:, None])
             raise NoAnswerError(
                 f"the instruments for {involved} are weak: earlier frames say too little about "
-                "that "
-                "part of the model. Give more frames, or free fewer parameters"
+                "that part of the model. Give more frames, or free fewer parameters"
             )
 
 

@@ -103,20 +103,15 @@ def _as_toml(value: Any) -> str:
     return json.dumps(value, ensure_ascii=False)
 
 
-def write_model(model: Model, path: Path, title: str = "") -> None:
-    """As a file that every command takes in place of a model's name."""
-    if model.name not in MODELS or type(model) is not model_class(model.name):
-        raise InputError(
-            "a model file holds no code, so a class of your own cannot be saved in one"
-        )
+def model_text(model: Model, comment: str = "") -> str:
+    """That of a file which every command takes in place of a model's name."""
     from langevin_school.symbolic.limits import MAX_LENGTH  # which loads SymPy
 
-    if path.suffix.lower() != ".toml":
-        raise InputError(f"a model is saved as TOML: use {path.stem + '.toml'!r}")
+    if model.name not in MODELS or type(model) is not model_class(model.name):
+        raise InputError("a model's file holds no code, so it cannot hold a class of your own")
     declared = model.declared()
-    lines = [f"format_version = {FILE_VERSION}"]
-    lines += [f"title = {_as_toml(cell(files.printable(title)))}"] * bool(title)
-    lines += ["", "[model]", f"name = {_as_toml(model.name)}"]
+    lines = [f"# {cell(files.printable(comment))}"] * bool(comment)
+    lines += [f"format_version = {FILE_VERSION}", "", "[model]", f"name = {_as_toml(model.name)}"]
     for name, value in model.parameters.items():
         if name == "name":
             raise InputError("a model's file cannot hold a parameter called name: rename it")
@@ -124,7 +119,13 @@ def write_model(model: Model, path: Path, title: str = "") -> None:
             raise InputError(f"{name} is too long for a model's file, at {len(value)} characters")
         if name == "dim" or name not in declared or value != declared[name].default:
             lines.append(f"{name} = {_as_toml(value)}")
-    files.write_text(path, "\n".join(lines) + "\n")
+    return "\n".join(lines) + "\n"
+
+
+def write_model(model: Model, path: Path) -> None:
+    if path.suffix.lower() != ".toml":
+        raise InputError(f"a model is saved as TOML: use {path.stem + '.toml'!r}")
+    files.write_text(path, model_text(model))
 
 
 def _accepted(name: str, parameters: Mapping[str, Any]) -> set[str]:

@@ -2,16 +2,17 @@
 
 import json
 import os
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
 from langevin_school.core import files, keeping, results
-from langevin_school.core.errors import alert
+from langevin_school.core.errors import InputError, alert
 from langevin_school.fitting.result import Fit
 from langevin_school.fitting.summary import findings
-from langevin_school.models.model_file import write_model
+from langevin_school.models.model_file import model_text
 from langevin_school.report.junit import junit
 from langevin_school.report.measurements import analysis_page, fit_page
 from langevin_school.report.run import run_findings, run_page
@@ -21,6 +22,7 @@ from langevin_school.verdicts.claim import Outcome
 from langevin_school.verdicts.scorecard import REPORT_VERSION, Scorecard
 
 NAMES = ("report.json", "report.xml", "report.html")
+_OF_A_FIT = "The next fit in this folder replaces this file."
 # A key that tells each kind of report from those after it.
 _KINDS = {
     "claims": "verdicts",
@@ -49,15 +51,25 @@ def _keep_another_kind(paths: list[Path], found: dict[str, Any]) -> None:
         )
 
 
+def _is_of_a_fit(path: Path) -> bool:
+    with suppress(OSError), path.open("rb") as file:
+        return file.readline().startswith(f"# {_OF_A_FIT}".encode())
+    return False
+
+
 def _write_model(fit: Fit, path: Path) -> None:
-    """An earlier fit's model must not be taken for this one's."""
-    if fit.model is not None:
-        write_model(fit.model, path, fit.title)
-    elif path.exists() and not keeping.is_input(path):
-        alert(
-            f"this fit gave no model, and the old {path.name} is kept as "
-            f"{files.set_aside(path).name}"
-        )
+    """An earlier fit's model must not be taken for this one's, and the user's own must survive."""
+    is_stale = _is_of_a_fit(path) and not keeping.is_input(path)
+    try:
+        text = fit.model and model_text(fit.model, f"{_OF_A_FIT} {fit.title}")
+    except InputError as reason:
+        alert(f"{path.name} is not written: {reason}")
+        text = None
+    is_in_the_way = path.exists() and not is_stale if text else is_stale
+    if is_in_the_way:
+        alert(f"{str(path)!r} is not this fit's model, and is kept as {files.set_aside(path).name}")
+    if text:
+        files.write_text(path, text)
 
 
 def write_report(

@@ -12,6 +12,7 @@ from plain_fish import CENTRE, DIAMETER, FORMULAS, FPS, TRUTH, filmed, swim
 
 import langevin_school as ls
 from langevin_school.fitting.recording import Recording
+from langevin_school.fitting.result import Fit
 from langevin_school.fitting.school import glimpses, planning, stretch
 from langevin_school.fitting.tank import tank_of
 
@@ -114,7 +115,7 @@ def test_coarse_frames_and_weak_instruments_give_no_numbers():
     assert "weak" in swamped.problems[0]
 
 
-def test_a_model_that_cannot_hold_the_speed_is_not_returned(tmp_path):
+def test_a_model_that_cannot_hold_the_speed_is_not_returned():
     """These fish speed up for ever, so the fitted thrust is positive."""
     random, dt = np.random.default_rng(1), 0.04
     growth = np.exp(0.05 * dt * np.arange(1500))[:, None, None]
@@ -124,9 +125,19 @@ def test_a_model_that_cannot_hold_the_speed_is_not_returned(tmp_path):
     assert found["g"].value == pytest.approx(0.05, rel=0.1)
     assert found.model is None
     assert "does not confine" in found.problems[-1]
-    (tmp_path / "model.toml").write_text("an earlier fit's")
-    ls.write_report(found, tmp_path)
-    assert [each.name for each in tmp_path.glob("*.toml")] == ["model.old.toml"]
+
+
+def test_a_report_neither_destroys_the_users_model_nor_leaves_a_stale_one(tmp_path):
+    def files_after(model):
+        ls.write_report(Fit("a\nfit", {}, model=model), tmp_path)
+        return sorted(each.name for each in tmp_path.glob("*.toml"))
+
+    (tmp_path / "model.toml").write_text("the user's own")
+    assert files_after(None) == ["model.toml"]
+    assert files_after(GUESS) == files_after(LINEAR[0]) == ["model.old.toml", "model.toml"]
+    assert (tmp_path / "model.old.toml").read_text() == "the user's own"
+    assert ls.load_model(tmp_path / "model.toml") == LINEAR[0]
+    assert files_after(None) == ["model.old.toml", "model.old2.toml"]
 
 
 @pytest.mark.long

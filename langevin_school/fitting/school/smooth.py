@@ -140,11 +140,12 @@ def _findings(curves: Sequence[_Curve]) -> Findings:
     for curve in curves:
         what, variable, knots = curve.spline.what, curve.spline.variable, curve.spline.knots
         places = np.array([knots[0] / 2, *knots[:-1], (knots[-1] + (0, *knots)[-2]) / 2])
+        least = 0.0 if what in NOISES else -np.inf
         rows = zip(places, curve.at(places).estimates(), strict=True)
-        tables[what] = {f"{variable} = {x:.4g}": vars(each) for x, each in rows}
+        tables[what] = {f"{variable} = {x:.4g}": vars(each.within(least)) for x, each in rows}
         band = curve.at(curve.grid)
-        ends = band.value - band.reach(), band.value + band.reach()
-        traces = [Trace("ribbon", "", curve.grid, band.value, *ends), Trace("y", "", y=[0.0])]
+        shown = (np.maximum(band.value + side * band.reach(), least) for side in (0, -1, 1))
+        traces = [Trace("ribbon", "", curve.grid, *shown), Trace("y", "", y=[0.0])]
         charts.append(Chart(f"The fitted {what}", _VARIABLES[variable], what, traces))
     return Findings(tables, charts=charts)
 

@@ -7,7 +7,7 @@ since the search may pass through values that no school may have.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -17,12 +17,13 @@ from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError
 from langevin_school.fitting.solving import Roles, Values
 from langevin_school.models.school import School
-from langevin_school.models.school_terms import FORMULAS, terms_beside_thrust
+from langevin_school.models.school_terms import FORMULAS, arena_of, terms_beside_thrust
 from langevin_school.models.terms.noise import Noise
 from langevin_school.models.terms.term import TINY, Moment, Term
 from langevin_school.models.terms.thrust import ThrustTerm
 from langevin_school.models.terms.wall import Wall
 from langevin_school.symbolic.code import jumps_with, slope_in
+from langevin_school.symbolic.equations import symbol
 from langevin_school.symbolic.formula import VARIABLES, Formula, read_formula
 
 NOISES = ("noise", "noise_along")
@@ -30,11 +31,6 @@ FORCES = tuple(what for what in FORMULAS if what not in NOISES)
 OWN_NUMBERS = ("speed", "reach", "noise_time")  # of a School, which can be fitted too
 _SHIFTS = (" centre x", " centre y", " centre z")  # no name of a user's has a space
 _WIDTH = 0.1  # of its value, each way, over which a parameter that moves a jump is varied
-
-
-@lru_cache(maxsize=64)
-def _symbol(name: str) -> sp.Symbol:
-    return sp.Symbol(name, real=True)
 
 
 class _UncheckedLaw:
@@ -77,7 +73,7 @@ class Unknowns:
         return {
             what: read_formula(each, what, FORMULAS[what])[0]
             if isinstance(each, str)
-            else _symbol(what)
+            else symbol(what)
             for what, each in given.items()
             if each is not None
         }
@@ -113,7 +109,7 @@ class Unknowns:
         return bool(self.users_of(name, NOISES))
 
     def _has(self, what: str, name: str) -> bool:
-        return bool(self.expressions[what].has(_symbol(name)))
+        return bool(self.expressions[what].has(symbol(name)))
 
     @cached_property
     def of_forces(self) -> list[str]:
@@ -130,7 +126,7 @@ class Unknowns:
         return [
             name
             for name in self.free
-            if name == "reach" or any(jumps_with(each, _symbol(name)) for each in formulas)
+            if name == "reach" or any(jumps_with(each, symbol(name)) for each in formulas)
         ]
 
     @cached_property
@@ -165,8 +161,7 @@ class Unknowns:
 
     def _differences(self, name: str, values: Mapping[str, Any]) -> list[dict[str, Any]]:
         """The values on either side of this parameter's, each with its weight in a difference."""
-        size = float(str(values["tank"]).split("x")[0]) if name in _SHIFTS else 0.0
-        width = 1e-5 * size or _WIDTH * values[name]
+        width = 1e-5 * min(arena_of(values).sides) if name in _SHIFTS else _WIDTH * values[name]
         return [
             {**values, name: values[name] + sign * width, " weight": sign / (2 * width)}
             for sign in (1, -1)
@@ -181,8 +176,8 @@ class Unknowns:
         """Formulas, with their values, whose sum is the slope of one formula in a parameter."""
         every, expression = {**self.parameters, **values}, self.expressions[what]
         if name in (*self.moves_a_jump, *_SHIFTS):
-            return [(_symbol(" weight") * expression, e) for e in self._differences(name, every)]
-        return [(slope_in(expression, _symbol(name)), every)]
+            return [(symbol(" weight") * expression, e) for e in self._differences(name, every)]
+        return [(slope_in(expression, symbol(name)), every)]
 
     def force_slope(self, name: str, values: Values) -> list[Term]:
         """Terms whose sum is the slope of the whole force in a parameter."""
