@@ -84,10 +84,7 @@ def _method(solution: Solution) -> Findings:
     if not through.is_whole:
         notes.append("The estimates are from a sample of the recording; --effort enlarges it.")
     if (reach := survey.faded_beyond(solution.values)) < math.inf:
-        notes.append(
-            f"The forces between fish had faded by the distance {reach:.3g}, and were cut off "
-            "there."
-        )
+        notes.append(f"The forces between fish are cut off at {reach:.3g}, where they have faded.")
     return Findings(notes=notes)
 
 

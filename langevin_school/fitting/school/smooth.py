@@ -144,8 +144,8 @@ def _findings(curves: Sequence[_Curve]) -> Findings:
         rows = zip(places, curve.at(places).estimates(), strict=True)
         tables[what] = {f"{variable} = {x:.4g}": vars(each.within(least)) for x, each in rows}
         band = curve.at(curve.grid)
-        shown = (np.maximum(band.value + side * band.reach(), least) for side in (0, -1, 1))
-        traces = [Trace("ribbon", "", curve.grid, *shown), Trace("y", "", y=[0.0])]
+        y, low, high = (np.maximum(band.value + side * band.reach(), least) for side in (0, -1, 1))
+        traces = [Trace("ribbon", "", curve.grid, y, low, high), Trace("y", "", y=[0.0])]
         charts.append(Chart(f"The fitted {what}", _VARIABLES[variable], what, traces))
     return Findings(tables, charts=charts)
 
