@@ -11,6 +11,7 @@ from langevin_school.core.arrays import Array
 from langevin_school.core.estimate import Estimate
 from langevin_school.stats.blocks import Band
 from langevin_school.stats.equivalence import judge
+from langevin_school.stats.means import largest_gap
 
 Row = dict[str, Any]
 SIMILAR = 0.1  # of the data's value: a model that is so near is taken to describe the fish
@@ -47,9 +48,9 @@ def of_curves(
         among = int(is_known.sum())
         reach = (np.hypot(data.reach(among), model.reach(among)) / scale)[is_known]
         gaps, errors = gaps[is_known], (errors / scale)[is_known]
-    low, high = max(float((gaps - reach).max()), 0.0), float((gaps + reach).max())
-    gap = Estimate(float(gaps.max()), float(errors[gaps.argmax()]), low, high)
-    row = {"largest_gap": gap.value, "stderr": gap.stderr, "low": low, "high": high}
+    at_points = list(map(Estimate, gaps, errors, gaps - reach, gaps + reach))
+    gap = largest_gap(at_points, np.zeros(among))
+    row = {"largest_gap": gap.value, "stderr": float(gap.stderr), "low": gap.low, "high": gap.high}
     return row | _verdict(gap, tolerance, is_sound)
 
 

@@ -9,6 +9,7 @@ import xarray as xr
 from langevin_school.core import checks
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError
+from langevin_school.stats.series import defined_mean
 from langevin_school.tracks.read import read_tracks
 
 _JUMP = 5.0  # times the 95th percentile of the steps
@@ -41,6 +42,11 @@ def steps_of(x: Array, box: float) -> Array:
     """From each frame to the next, the short way round a periodic box. The last is NaN."""
     steps = np.diff(x, axis=0, append=np.nan)
     return steps - box * np.rint(steps / box) if box else steps
+
+
+def about_mean(values: Array) -> Array:
+    """Vectors on (frame, fish, axis), less the mean of those that each frame has."""
+    return values - defined_mean(values.swapaxes(1, 2))[:, None]
 
 
 def smoothed(x: Array, window: int) -> Array:

@@ -79,9 +79,9 @@ class Recording:
     def dim(self) -> int:
         return int(self.positions.shape[2])
 
-    def samples(self, least: int = 8, size: int = _PIECE) -> list[range]:
+    def samples(self, least: int = 8) -> list[range]:
         """Pieces of `least` frames or more, from all parts. A short recording is one piece."""
-        length = max(least, size // (_SAMPLES * self.positions.shape[1]))
+        length = max(least, _PIECE // (_SAMPLES * self.positions.shape[1]))
         if _SAMPLES * length >= len(self.frames):
             return [self.frames]
         begins = np.linspace(0, len(self.frames) - length, _SAMPLES).astype(int)

@@ -12,7 +12,7 @@ from langevin_school.core.errors import InputError, warn
 from langevin_school.models import provenance
 from langevin_school.observables.registry import is_one_number, range_of
 from langevin_school.stats.periodogram import unbroken_pieces
-from langevin_school.stats.series import Average, average, is_settled
+from langevin_school.stats.series import Average, average, ends_early, is_settled
 from langevin_school.stats.spectrum import SpectrumFit, fit_spectrum
 
 if TYPE_CHECKING:
@@ -116,6 +116,6 @@ def summary_of(observables: Mapping[str, Series]) -> Summary:
 def spectrum_of(run: xr.Dataset, name: str) -> SpectrumFit:
     """The fit to an observable's spectrum after the burn-in. No gap is bridged."""
     series, gaps = settled(run, name), np.diff(run["time"].values)
-    if len(gaps) > 1 and gaps[-1] < 0.999 * gaps[0]:  # the last record came early
+    if ends_early(gaps):
         series = series[:, :-1]
     return fit_spectrum(unbroken_pieces(series), float(gaps[0]) if len(gaps) else 1.0)

@@ -27,6 +27,11 @@ class Band:
         """Half the 95% interval, widened (Bonferroni) to hold for `among` values at once."""
         return np.asarray(stdtrit(self.dof, 1 - (1 - LEVEL) / (2 * among)) * self.stderr)
 
+    def ends(self, least: float = -np.inf) -> tuple[Array, Array]:
+        """Of the 95% intervals, whose lower ends are cut at the `least` value that is possible."""
+        reach = self.reach()
+        return np.maximum(self.value - reach, least), self.value + reach
+
     def estimates(self) -> list[Estimate]:
         pairs = zip(np.ravel(self.value), np.ravel(self.stderr), strict=True)
         return [Estimate.student(value, stderr, self.dof) for value, stderr in pairs]

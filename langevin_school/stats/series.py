@@ -20,6 +20,11 @@ def is_settled(times: NDArray[np.floating], burn_in: float) -> NDArray[np.bool_]
     return times >= (burn_in * (1 - 1e-12) or -np.inf)
 
 
+def ends_early(gaps: Array) -> bool:
+    """Whether the last of a run's records came sooner than the others, given the gaps between."""
+    return len(gaps) > 1 and bool(gaps[-1] < 0.999 * gaps[0])
+
+
 def _autocorrelations(groups: Array) -> tuple[Array, Array]:
     """At each lag, for each group of series on (group, replica, time), about the group's mean.
 

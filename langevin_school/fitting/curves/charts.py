@@ -63,8 +63,7 @@ class Drawn(NamedTuple):
 
     @classmethod
     def of(cls, name: str, curve: Curve) -> "Drawn":
-        value, reach = curve.band.value, curve.band.reach()
-        return cls(curve.x, value, np.maximum(value - reach, CURVES[name].least), value + reach)
+        return cls(curve.x, curve.band.value, *curve.band.ends(CURVES[name].least))
 
 
 def _guides(name: str, first: Drawn) -> list[Trace]:

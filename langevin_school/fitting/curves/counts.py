@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from langevin_school.core.arrays import Array
-from langevin_school.fitting.motion import Motion
+from langevin_school.fitting.motion import Motion, about_mean
 from langevin_school.models.arena import Arena, RoundTank
 from langevin_school.stats.blocks import Sums
 
@@ -41,8 +41,7 @@ class Counts:
         if self.arena.period:
             return x / self.sides % 1.0
         if not self.arena.sides:
-            count = np.maximum(np.isfinite(x).sum(axis=1, keepdims=True), 1)
-            x = x - np.nansum(x, axis=1, keepdims=True) / count
+            x = about_mean(x)
         return x / self.sides + 0.5
 
     def sums_of(self, motion: Motion) -> Sums:

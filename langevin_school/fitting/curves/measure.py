@@ -19,7 +19,7 @@ from langevin_school.fitting.tank import arena_for, tank_of
 from langevin_school.models.arena import Arena
 from langevin_school.runs import pool
 from langevin_school.stats.blocks import Band, Blocks, Sums
-from langevin_school.stats.series import is_settled
+from langevin_school.stats.series import ends_early, is_settled
 from langevin_school.tracks import account
 
 KIND = "measured_curves"
@@ -66,9 +66,8 @@ def _of_a_run(run: xr.Dataset) -> _Source:
     times, space = run["time"].values, results.space_of(run)
     sizes = space.tank_sizes
     gaps, first = np.diff(times), int(is_settled(times, run.attrs["burn_in"]).argmax())
-    is_last_early = len(gaps) > 1 and gaps[-1] < 0.999 * gaps[0]
     count = 1 if len(x) >= _FEWEST_REPLICAS else -(-_BLOCKS // len(x))
-    parts = _parts(range(first, len(times) - is_last_early), count, x.shape[2])
+    parts = _parts(range(first, len(times) - ends_early(gaps)), count, x.shape[2])
     return _Source(
         [partial(_part_of, x[k], v[k], part) for k in range(len(x)) for part in parts],
         len(parts[0]),
@@ -124,7 +123,7 @@ def _source(given: Any, tank: Any, max_step: Any) -> _Source:
 def _with_errors(
     name: str, dims: tuple[str, ...], band: Band, least: float, unit: str
 ) -> dict[str, Any]:
-    low, high = np.maximum(band.value - band.reach(), least), band.value + band.reach()
+    low, high = band.ends(least)
     parts = {"": band.value, "_stderr": band.stderr, "_low": low, "_high": high}
     return {name + ending: (dims, values, {"units": unit}) for ending, values in parts.items()}
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import betainc, gamma
 
 from langevin_school.core.arrays import Array
-from langevin_school.fitting.motion import Motion
+from langevin_school.fitting.motion import Motion, about_mean
 from langevin_school.kernels.cells import nearest_image
 from langevin_school.kernels.jit import compiled
 from langevin_school.models.arena import Arena, RectangularTank, RoundTank
@@ -114,12 +114,6 @@ def ideal_shares(arena: Arena, edges: Array) -> Array:
     return np.asarray((half * density) @ weights)
 
 
-def _means(values: Array) -> Array:
-    """Over the fish of each frame; NaN if there is none."""
-    count = np.isfinite(values[..., :1]).sum(axis=1, keepdims=True)
-    return np.asarray(np.nansum(values, axis=1, keepdims=True) / np.where(count, count, np.nan))
-
-
 def _pair_count(focal: np.ndarray, others: np.ndarray) -> int:
     """Of each focal fish with each other, but for itself. Both are masks on (frame, fish)."""
     return int(focal.sum(axis=1) @ others.sum(axis=1) - (focal & others).sum())
@@ -175,7 +169,7 @@ class PairCurves:
         fish are too small by the factor sqrt(1 - 1/N).
         """
         seen = np.isfinite(x[..., :1]).sum(axis=1, keepdims=True)
-        offsets = (x - _means(x)) * np.sqrt(seen / np.where(seen > 1, seen - 1, np.nan))
+        offsets = about_mean(x) * np.sqrt(seen / np.where(seen > 1, seen - 1, np.nan))
         others, unknown = -np.roll(offsets, len(x) // 2, axis=0), np.full(x.shape, np.nan)
         made = _pair_count(is_focal & np.isfinite(offsets[..., 0]), np.isfinite(others[..., 0]))
         return self._tallied(offsets, others, unknown, unknown, every)[0] * pairs / max(made, 1)
@@ -186,7 +180,7 @@ class PairCurves:
         excess = frames * n**2 / most_pairs
         stride = int(np.clip(math.ceil(excess), 1, max(frames // 8, 1)))
         x, v, every = motion.x[::stride], motion.v[::stride], max(math.ceil(excess / stride), 1)
-        u, is_placed = v - _means(v), np.isfinite(x[..., 0])
+        u, is_placed = about_mean(v), np.isfinite(x[..., 0])
         u[np.isfinite(v[..., 0]).sum(axis=1) < 2] = np.nan
         is_focal = is_placed & (np.arange(n) % every == np.arange(len(x))[:, None] % every)
         near, far, around = self._tallied(x, x, v, u, every)

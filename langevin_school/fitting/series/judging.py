@@ -98,7 +98,7 @@ def _simulated(model: SDE, series: Series, records: int, budget: Budget) -> Arra
 
 def _chart(title: str, xlabel: str, ylabel: str, x: Array, bands: Sequence[Band]) -> Chart:
     traces = [
-        Trace("ribbon", label, x, each.value, each.value - each.reach(), each.value + each.reach())
+        Trace("ribbon", label, x, each.value, *each.ends())
         for label, each in zip(_LABELS, bands, strict=True)
     ]
     return Chart(title, xlabel, ylabel, traces)

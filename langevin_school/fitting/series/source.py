@@ -12,12 +12,13 @@ from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError
 from langevin_school.fitting.analysis import analyze
 from langevin_school.fitting.motion import as_tracks, interval_of, is_run
+from langevin_school.runs.controlled import components
 from langevin_school.runs.summary import settled
-from langevin_school.stats.series import is_settled
+from langevin_school.stats.series import ends_early, is_settled
 from langevin_school.tracks import account
 from langevin_school.tracks.detections import real_array
 
-_VELOCITY = [f"group_velocity_{axis}" for axis in "xyz"]
+_VELOCITY = components(3)
 _BETWEEN = 4  # empty records after a replica, which no sample can span
 
 
@@ -52,7 +53,7 @@ def _of_a_run(run: xr.Dataset, names: Sequence[str]) -> Series:
     times = run["time"].values[is_settled(run["time"].values, run.attrs["burn_in"])]
     if len(gaps := np.diff(times)) < 2:
         raise InputError("this run has too few records after its burn-in")
-    if gaps[-1] < 0.999 * gaps[0]:  # the last record came early
+    if ends_early(gaps):
         values[:, -1] = np.nan
     values = np.pad(values, ((0, 0), (0, _BETWEEN), (0, 0)), constant_values=np.nan)
     series = Series.even(
