@@ -1,144 +1,22 @@
 """Running a study: one sweep or a file of data, and the user's own claims about it."""
 
 import os
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import replace
-from functools import partial
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import sympy as sp
 import xarray as xr
 
 from langevin_school.core import files
-from langevin_school.core.arrays import Array
-from langevin_school.core.chart import Chart, Trace, points
 from langevin_school.core.documents import Document
-from langevin_school.core.errors import InputError, NotApplicableError
-from langevin_school.core.estimate import Estimate
-from langevin_school.models.base import Model
-from langevin_school.observables.labels import label_in
-from langevin_school.observables.registry import range_of
-from langevin_school.runs.budget import Budget
-from langevin_school.runs.grid import Grid
+from langevin_school.core.errors import NotApplicableError
 from langevin_school.runs.plan import checked_observables
-from langevin_school.runs.sweep import sweep, varied_sweep
-from langevin_school.runs.variation import Variation
-from langevin_school.stats.means import largest_gap, mean_of
-from langevin_school.stats.series import LONG_ENOUGH
-from langevin_school.symbolic.code import evaluate
-from langevin_school.theory.names import FINITE_SIZE, OF_MANY_FISH
-from langevin_school.theory.registry import theories_for
-from langevin_school.verdicts.claim import Claim, Evidence, Outcome, Recheck, outcome_of
-from langevin_school.verdicts.recheck import rechecked
+from langevin_school.runs.sweep import sweep
+from langevin_school.verdicts.claim import Outcome
 from langevin_school.verdicts.scorecard import Scorecard
-from langevin_school.verdicts.study_file import Study, StudyClaim, Where, numbers_of, read_study
-from langevin_school.verdicts.time_average import evidence_from
-
-
-def _points(grid: Grid, where: Where) -> Array:
-    """The numbers, within the whole grid, of the points that are picked."""
-    index = xr.DataArray(np.arange(grid.size).reshape(grid.shape), dims=list(grid.axes))
-    return index.isel(where).values.ravel()
-
-
-def _by_formula(formula: sp.Expr, given: Mapping[str, float]) -> float:
-    symbols = formula.atoms(sp.Symbol)
-    if missing := sorted({str(each) for each in symbols} - set(given)):
-        raise NotApplicableError(f"{missing[0]} is not a number")
-    with np.errstate(all="ignore"):
-        value = complex(evaluate(formula, {each: np.float64(given[str(each)]) for each in symbols}))
-    if not np.isfinite(value) or value.imag:
-        raise NotApplicableError("the prediction has no real value")
-    return value.real
-
-
-def _predicted_at(claim: StudyClaim, point: tuple[Model, int] | None) -> float:
-    try:
-        if not isinstance(claim.prediction, str):
-            return _by_formula(claim.prediction, numbers_of(*point) if point else {})
-        assert point is not None  # the study was refused otherwise
-        return theories_for(*point).value(claim.observable, claim.prediction)
-    except NotApplicableError as reason:
-        place = f"at {point[0].describe()}, " if point else ""
-        raise InputError(f"{claim.id}: {place}{reason}") from None
-
-
-def _predicted(claim: StudyClaim, grid: Grid | None) -> Array:
-    """At each of the claim's points."""
-    places = [grid.at(k) for k in _points(grid, claim.where)] if grid else [None]
-    values = np.array([_predicted_at(claim, each) for each in places])
-    if claim.tolerance.relative and not values.all():
-        raise InputError(f"{claim.id}: a prediction is 0, so its tolerance cannot be a share")
-    return values
-
-
-def _chart(
-    claim: StudyClaim, grid: Grid, chosen: xr.Dataset, predicted: Array, found: Iterable[Estimate]
-) -> Chart:
-    """Against the one parameter that varies, if it is a number; or else against a count."""
-    free = [k for k, values in grid.axes.items() if len(claim.where.get(k, values)) > 1]
-    xlabel, x = "point of the sweep", np.arange(1.0, len(predicted) + 1)
-    if len(free) == 1 and not isinstance(grid.axes[free[0]][0], str):
-        (parameter,) = free
-        xlabel = label_in(chosen, parameter)
-        x = np.array(grid.axes[parameter], float)[claim.where.get(parameter, slice(None))]
-    order = np.argsort(x)
-    theory = Trace("line" if len(x) > 1 else "y", "predicted", x[order], predicted[order])
-    traces = [points("simulation", x, list(found)), theory]
-    return Chart(claim.id, xlabel, label_in(chosen, claim.observable), traces)
-
-
-def _evidence(claim: StudyClaim, grid: Grid, predicted: Array, chosen: xr.Dataset) -> Evidence:
-    """At one point the two numbers; at several, the largest gap between them."""
-    if reasons := [each for each in np.ravel(chosen["failure"].values) if each]:
-        raise NotApplicableError(reasons[0])
-    rows = chosen[claim.observable].values.reshape(len(predicted), -1)
-    if np.isnan(rows).any():
-        raise NotApplicableError(f"in some runs {claim.observable} is never defined")
-    chart = _chart(claim, grid, chosen, predicted, map(mean_of, rows))
-    span = float(chosen["correlation_times"].mean("replica").min())
-    warning = f"a replica spans only {span:.2g} correlation times" if span < LONG_ENOUGH else None
-    if len(rows) == 1:
-        measured = mean_of(rows[0]).within(*range_of(chosen[claim.observable]))
-        return Evidence(predicted[0], measured, chart, warning)
-    scales = np.abs(predicted) if claim.tolerance.relative else np.ones(len(rows))
-    shares = [mean_of(row / scale, len(rows)) for row, scale in zip(rows, scales, strict=True)]
-    return Evidence(0.0, largest_gap(shares, predicted / scales), chart, warning, scale=1.0)
-
-
-def _stated(claim: StudyClaim) -> Claim:
-    """The user's claim about one number, with no checks of step or start."""
-    return Claim(
-        id=claim.id,
-        statement=claim.statement,
-        source=claim.source,
-        experiment=None,
-        key="",
-        tolerance=claim.tolerance,
-        expected=claim.expected,
-        scope="study",
-        quantity=claim.observable,
-        rechecks=(),
-    )
-
-
-def _stated_of_sweep(claim: StudyClaim, model: Model, has_start: bool, points: int) -> Claim:
-    """The user's claim, with the checks that a refutation of it must pass."""
-    rechecks: list[Recheck] = [] if model.is_discrete else ["step"]
-    # A theory's value is that of the stationary state. The user's own may be about one start.
-    about_a_start = has_start and not isinstance(claim.prediction, str)
-    if not (about_a_start or model.observables()[claim.observable].of_path):
-        rechecks.append("start")
-    because = "only the start that the study names was tried" if about_a_start else ""
-    if claim.prediction in OF_MANY_FISH:
-        because = FINITE_SIZE
-    stated = replace(_stated(claim), because=because, rechecks=tuple(rechecks))
-    if points == 1:
-        return stated
-    gap = "largest relative gap" if claim.tolerance.relative else "largest gap"
-    return replace(stated, form="gap", quantity=f"{gap} over {points} points")
+from langevin_school.verdicts.study_averages import average_in_data, average_in_sweep
+from langevin_school.verdicts.study_file import Study, StudyClaim, read_study
+from langevin_school.verdicts.study_points import Predicted
 
 
 def _scorecard(
@@ -161,11 +39,6 @@ def _scorecard(
         figures=figures,
         stated={each.id: ("study", each.statement) for each in study.claims if each.id in untested},
     )
-
-
-def _of_data(data: xr.Dataset, predicted: Mapping[str, Array], claim: StudyClaim) -> Outcome:
-    evidence = evidence_from(data, claim.observable, float(predicted[claim.id][0]))
-    return outcome_of(_stated(claim), evidence)
 
 
 def run_study(
@@ -216,9 +89,9 @@ def run_study(
         'confirmed'
     """
     study = read_study(Path(path))
-    predicted = {claim.id: _predicted(claim, study.grid) for claim in study.claims}
-    if study.data is not None:
-        return _scorecard(study, study.data, partial(_of_data, study.data, predicted))
+    predicted = {claim.id: Predicted.of(claim, study.grid) for claim in study.claims}
+    if (data := study.data) is not None:
+        return _scorecard(study, data, lambda claim: average_in_data(predicted[claim.id], data))
     grid, observe = study.grid, list(study.observe)
     assert grid is not None
     if "observe" in study.run:
@@ -237,20 +110,8 @@ def run_study(
         progress=progress,
     )
 
-    def measure(claim: StudyClaim, variation: Variation) -> dict[str, Evidence]:
-        if variation.sampling < 1:  # refusing a brief repeat leads to a full one
-            raise NotApplicableError("a study fixes its own sampling")
-        chosen = result.isel(claim.where)
-        if variation != Variation():
-            fresh = Budget(int(result.attrs["seed"])).named(variation).seed
-            settings = study.run | {"observe": [claim.observable], "seed": fresh}
-            how = {"workers": workers, "progress": progress}
-            chosen = varied_sweep(grid.part(claim.where), settings, variation, scheduler, **how)
-        return {"": _evidence(claim, grid, predicted[claim.id], chosen)}
-
     def judged(claim: StudyClaim) -> Outcome:
-        points = len(predicted[claim.id])
-        stated = _stated_of_sweep(claim, grid.model, "start" in study.run, points)
-        return outcome_of(stated, rechecked([stated], partial(measure, claim))[claim.id])
+        how = {"workers": workers, "progress": progress}
+        return average_in_sweep(predicted[claim.id], result, study.run, scheduler, **how)
 
     return _scorecard(study, result, judged)
