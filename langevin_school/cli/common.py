@@ -70,8 +70,12 @@ PassageStart = Annotated[
     ),
 ]
 Threshold = Annotated[
-    str | None,
-    option("Where that passage ends; by default at the nearest barrier.", metavar="X=VALUE"),
+    list[str] | None,
+    option(
+        "Where that passage ends; by default at the nearest barrier. Give one on either side of "
+        "the start to time the exit from an interval.",
+        metavar="X=VALUE",
+    ),
 ]
 Seed = Annotated[
     Number,

@@ -24,9 +24,19 @@ _PACKAGE = os.path.dirname(os.path.dirname(__file__))
 
 
 class _Command(HelpfulCommand):
-    """Every file that a command line names, but for --out, is an input and is never destroyed."""
+    """A subcommand that drops no option in silence, and destroys no input."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Refuse a second value of an option that takes one, where Click would keep the last."""
+        given = self.make_parser(ctx).parse_args(list(args))[2]
+        for each in given:
+            takes_one = not (each.multiple or getattr(each, "is_flag", False))
+            if takes_one and given.count(each) > 1 and not ctx.resilient_parsing:
+                raise InputError(f"{each.opts[0]} is given twice, and takes one value")
+        return super().parse_args(ctx, args)
 
     def invoke(self, ctx: Any) -> Any:
+        """Every file that the command line names, but for --out, is kept as an input."""
         words: list[object] = []
         for name, value in ctx.params.items():
             if name != "out":

@@ -1,7 +1,7 @@
 """A family of theories: those that are about the same kind of model, and share their work."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -20,7 +20,8 @@ if TYPE_CHECKING:
 
 Table = Mapping[str, Mapping[str, float]]  # predictions by quantity and theory
 # Values of an equation's variables: {"x": -1} or "x=-1", or a number if there is only one variable.
-Place = Mapping[str, float] | str | float
+# A threshold may have two values: (-1, 1), {"x": (-1, 1)}, "x=-1, x=1" or ["x=-1", "x=1"].
+Place = Mapping[str, float | Sequence[float]] | Sequence[float | str] | str | float
 CURVE_POINTS = 61  # in a figure, unless a theory is slow
 
 

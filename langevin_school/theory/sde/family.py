@@ -137,20 +137,22 @@ class EquationTheories(Family):
 
     def first_passage_time(self) -> float:
         assert self.passage is not None
-        start, axis, level = self.passage
+        (start, axis, levels), exits = self.passage, self.passage.exits
         if self.model.dim == 1:
             # Where the drift far outruns the noise, the quadrature is only of the first order.
-            return self._line(start[0], level, finer=6).first_passage_time(level)
+            return self._line(start[0], *levels, finer=6).first_passage_time(exits)
         if self.model.dim > 2:
             raise NotApplicableError("a first passage is solved for in one or two variables")
-        axes, side = box_for(self.model, self.fineness, tuple(start)), self.passage.side
-        if not np.isfinite(place := axes[axis].place(level)):
-            raise NotApplicableError(f"{self.model.variables[axis]} never gets as far as {level:g}")
-        if not axes[axis].low <= place <= axes[axis].high:
-            raise NotApplicableError("the threshold is too far out in the tail for a grid")
-        axes[axis] = ending_at(axes[axis], side, place, is_cut=False)
+        axes = box_for(self.model, self.fineness, tuple(start))
+        for side, level in exits.items():
+            if not np.isfinite(place := axes[axis].place(level)):
+                name = self.model.variables[axis]
+                raise NotApplicableError(f"{name} never gets as far as {level:g}")
+            if not axes[axis].low <= place <= axes[axis].high:
+                raise NotApplicableError("the threshold is too far out in the tail for a grid")
+            axes[axis] = ending_at(axes[axis], side, place, is_cut=False)
         plane = Plane(self.model.coefficients, axes, self.fineness)
-        return plane.first_passage_time(start, axis, side)
+        return plane.first_passage_time(start, axis, list(exits))
 
     def checked(
         self,

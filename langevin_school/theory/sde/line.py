@@ -7,7 +7,7 @@ special value and out to infinity, so that no peak is too narrow and no tail is 
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from itertools import pairwise
 
@@ -220,25 +220,48 @@ class Line:
             raise NotApplicableError("the rate is too slow to tell from zero")
         return float(singular**2)
 
-    def first_passage_time(self, threshold: float) -> float:
-        """The mean time from the start to the threshold, which must be among the `marks`."""
-        behind = int(threshold < self.start)
-        ahead, order = 1 - behind, slice(None, None, -1 if behind else 1)
-        never = NotApplicableError(f"{self.name} never gets as far as {threshold:g}")
-        if not self.ends[0].place <= threshold <= self.ends[1].place:
-            raise never
-        if fault := self._fault_at(behind):
+    def _one_side(self, side: int, level: float | None) -> tuple[float, float]:
+        """The logarithms of the resistance and of the weight on one side of the start.
+
+        The resistance is the integral of exp(-Phi) up to the level, and is infinite if no run gets
+        there. The weight is the integral of the density times the chance of coming back.
+        """
+        end, outwards = self.ends[side].place, (-1, 1)[side]
+        origin = min(np.searchsorted(self.x, self.start), len(self.x) - 1)
+        nodes = np.arange(len(self.x))[origin::outwards]
+        last = math.inf
+        if level == end:
+            last = self._beyond(-self.phi, side)
+        elif level is not None and outwards * level < outwards * end:
+            nodes = nodes[outwards * self.x[nodes] < outwards * level]
+            last = math.log(abs(level - self.x[nodes[-1]])) - self.phi[nodes[-1]]
+        logs, resistance = self.log_density.copy(), math.inf
+        if math.isfinite(last):
+            cells = _log_cells(self.x[nodes], -self.phi[nodes])
+            onward = np.logaddexp.accumulate(np.append(last, cells[::-1]))[::-1]
+            resistance = float(onward[0])
+            logs[nodes] += onward - resistance
+        elif fault := self._fault_at(side):
             raise NotApplicableError(f"the mean wait is infinite, as some {fault}")
-        cells = _log_cells(self.x[order], self.log_density[order])
-        passed = np.logaddexp.accumulate(np.append(self._beyond(self.log_density, behind), cells))
-        logs = passed[order] - self.phi  # of the mean time that it takes to gain a unit of length
-        low, high = sorted([self.start, threshold])
-        way = (low < self.x) & (self.x < high)
-        total = logsumexp(_log_cells(self.x[way], logs[way]))
-        if threshold == self.ends[ahead].place:
-            if math.isinf(last := self._beyond(logs, ahead)):
-                raise never
-            total = np.logaddexp(total, last)
+        beyond = self._beyond(logs, side) if nodes[-1] in (0, len(self.x) - 1) else -math.inf
+        if beyond == math.inf:
+            raise NotApplicableError(
+                f"the mean wait is infinite, as runs near {end:g} but never get as far as that"
+            )
+        weight = logsumexp(np.append(_log_cells(self.x[nodes], logs[nodes]), beyond))
+        return resistance, float(weight)
+
+    def first_passage_time(self, exits: Mapping[int, float]) -> float:
+        """The mean time from the start to the first of these levels, each under its side.
+
+        The levels must be among the `marks`. By the Green function, the time is the sum of the two
+        sides' weights times their resistances in parallel.
+        """
+        resistances, weights = np.transpose([self._one_side(k, exits.get(k)) for k in (0, 1)])
+        if np.isinf(resistances).all():
+            levels = " or ".join(f"{level:g}" for level in exits.values())
+            raise NotApplicableError(f"{self.name} never gets as far as {levels}")
+        total = logsumexp(weights) - logsumexp(-resistances)
         if total > 700:
             raise NotApplicableError("the wait is longer than a float can hold")
         return float(np.exp(total))

@@ -1,6 +1,8 @@
 """From where to where a first passage goes."""
 
-from typing import NamedTuple
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,20 +13,24 @@ from langevin_school.theory.family import Place
 
 
 class Passage(NamedTuple):
-    """From the state `start` until the variable with the index `axis` first equals `level`."""
+    """From the state `start` until the variable with the index `axis` first equals a level.
+
+    There is one level, or else one below the start and then one above it.
+    """
 
     start: Array
     axis: int
-    level: float
+    levels: tuple[float, ...]
 
     @property
-    def side(self) -> int:
-        """0 if the level is below the start, and 1 if it is above."""
-        return int(self.level > self.start[self.axis])
+    def exits(self) -> dict[int, float]:
+        """The levels by their side, which is 0 below the start and 1 above it."""
+        return {int(level > self.start[self.axis]): level for level in self.levels}
 
     def describe(self, model: SDE) -> str:
-        goal = f"{model.variables[self.axis]} = {self.level + 0:.6g}"
-        return f"from {model.coefficients.describe(self.start)} to {goal}"
+        goal = " or ".join(f"{level + 0:.6g}" for level in self.levels)
+        origin = model.coefficients.describe(self.start)
+        return f"from {origin} to {model.variables[self.axis]} = {goal}"
 
 
 def _over_the_barrier(model: SDE, start: Array) -> Passage | None:
@@ -35,8 +41,24 @@ def _over_the_barrier(model: SDE, start: Array) -> Passage | None:
         for well in wells:
             between = np.flatnonzero((barrier - start) * (well - barrier) > 0)
             if len(between) and len(wells) > 1:
-                found.append(Passage(start, int(between[0]), float(barrier[between[0]])))
-    return min(found, key=lambda each: abs(each.level - start[each.axis]), default=None)
+                found.append(Passage(start, int(between[0]), (float(barrier[between[0]]),)))
+    return min(found, key=lambda each: abs(each.levels[0] - start[each.axis]), default=None)
+
+
+def _one_by_one(threshold: Any) -> Iterator[Any]:
+    """Each value of a threshold, in a form that `SDE.named_values` reads."""
+    if isinstance(threshold, np.ndarray):
+        threshold = threshold.tolist()
+    if isinstance(threshold, str):
+        yield from filter(None, map(str.strip, re.split("[;,]", threshold)))
+    elif isinstance(threshold, Mapping):
+        for name, values in threshold.items():
+            yield from ({name: value} for value in _one_by_one(values))
+    elif isinstance(threshold, list | tuple):
+        for each in threshold:
+            yield from _one_by_one(each)
+    else:
+        yield threshold
 
 
 def chosen_passage(
@@ -49,10 +71,16 @@ def chosen_passage(
         if passage is None and start is not None:
             raise InputError("there is no barrier to pass from this start: give a threshold too")
         return passage
-    levels = model.named_values("threshold", threshold)
-    if len(levels) > 1:
-        raise InputError("the threshold must be the value of one variable")
-    ((axis, level),) = levels.items()
-    if level == origin[axis]:
-        raise InputError(f"the threshold is where the run starts, at {level:g}: give another start")
-    return Passage(origin, axis, level)
+    named = (model.named_values("threshold", each) for each in _one_by_one(threshold))
+    pairs = sorted(pair for each in named for pair in each.items())
+    if len({axis for axis, _ in pairs}) != 1 or len(pairs) > 2:
+        raise InputError("the threshold must be one value of one variable, or two of the same one")
+    axis, levels = pairs[0][0], tuple(level for _, level in pairs)
+    if (begin := origin[axis]) in levels:
+        raise InputError(f"the threshold is where the run starts, at {begin:g}: give another start")
+    if len(levels) == 2 and not levels[0] < begin < levels[1]:
+        raise InputError(
+            f"the run starts at {model.variables[axis]} = {begin:g}, which is not between the "
+            f"thresholds {levels[0]:g} and {levels[1]:g}: give a start that is"
+        )
+    return Passage(origin, axis, levels)

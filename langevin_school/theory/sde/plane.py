@@ -163,10 +163,12 @@ class Plane:
             )
         return self._slowest_rate
 
-    def first_passage_time(self, start: Array, k: int, side: int) -> float:
-        """The mean time from `start` to this end of axis k: the solution of L T = -1."""
-        is_leaving = self._is_noisy(k) | ((-1, 1)[side] * self.drift[k] > 0)
-        is_exit = (self._is_at(k, side) & is_leaving).astype(float)
+    def first_passage_time(self, start: Array, k: int, sides: Sequence[int]) -> float:
+        """The mean time from `start` to one of these ends of axis k: the solution of L T = -1."""
+        is_exit = np.zeros(self.y.shape[1])
+        for side in sides:
+            is_leaving = self._is_noisy(k) | ((-1, 1)[side] * self.drift[k] > 0)
+            is_exit[self._is_at(k, side) & is_leaving] = 1.0
         if not is_exit.any():
             raise NotApplicableError("neither drift nor noise crosses the threshold")
         matrix = sparse.diags_array(1 - is_exit) @ self.generator + sparse.diags_array(is_exit)

@@ -83,7 +83,7 @@ class _Claims:
             yield self.claim("slowest_rate", "The slowest rate of relaxation", experiment, DYNAMIC)
         if (passage := self.theories.passage) and "first_passage_time" in self.values:
             start = dict(zip(self.model.variables, passage.start, strict=True))
-            threshold = {self.model.variables[passage.axis]: passage.level}
+            threshold = {self.model.variables[passage.axis]: passage.levels}
             experiment = partial(first_passage, self.model, start, threshold, _WORK / 2)
             subject = f"The mean time of first passage {passage.describe(self.model)}"
             yield self.claim("first_passage_time", subject, experiment, DYNAMIC, rechecks=("step",))

@@ -1,6 +1,7 @@
 """Timing the first passage of an `SDE`."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.chart import Chart, Trace, points
@@ -33,26 +34,31 @@ class _Stopwatch:
         self.scheme, self.start = scheme_for(model, 1), as_state(passage.start)
         self.random = Stream(seed).for_start()
         self.path = np.empty((int(min(mean / dt, _MOST_STEPS)) + 1, model.dim, 1))
-        self.is_at_a_wall = (passage.level, "wall") in model.ranges[passage.axis]
-        self.at_level = self._diffusion_beside(self.start.v)
+        self.at_levels = {each: self._diffusion_at(each, self.start.v) for each in passage.levels}
 
-    def _diffusion_beside(self, states: Array) -> Array:
-        """At the threshold, with the other variables as they are in these states."""
-        _, axis, level = self.passage
+    def _diffusion_at(self, level: float, states: Array) -> Array:
+        """The diffusion at a threshold, with the other variables as they are in these states."""
+        axis = self.passage.axis
         return self.model.coefficients.diffusion(moved(states, axis, level))[axis, axis]
 
-    def _first_touch(self) -> int | None:
-        """The step of `path` in which it first meets the threshold."""
-        _, axis, level = self.passage
+    def _touches(self, level: float) -> NDArray[np.bool_]:
+        """Whether `path` meets this threshold, for each of its steps."""
+        axis = self.passage.axis
         left = self.path[:, axis, 0] - level
-        is_alone = self.model.dim == 1
-        diffusion = self.at_level if is_alone else self._diffusion_beside(self.path[:-1, :, 0].T)
+        diffusion = self.at_levels[level]
+        if self.model.dim > 1:
+            diffusion = self._diffusion_at(level, self.path[:-1, :, 0].T)
         # Between two steps the path is a Brownian bridge, which may touch the level unseen. From
         # the distance a to the distance b it does so with the chance exp(-a b / (diffusion dt)).
         chance = self.random.standard_exponential(len(left) - 1)
-        if self.is_at_a_wall:  # a reflected path that ends here may have come by either of two ways
+        if (level, "wall") in self.model.ranges[axis]:
+            # A reflected path that ends here may have come by either of two ways.
             chance = np.log(2 * np.exp(chance) - 1)
-        is_touched = left[:-1] * left[1:] <= self.dt * diffusion * chance
+        return np.asarray(left[:-1] * left[1:] <= self.dt * diffusion * chance)
+
+    def _first_touch(self) -> int | None:
+        """The step of `path` in which it first meets a threshold."""
+        is_touched = np.any([self._touches(level) for level in self.passage.levels], axis=0)
         first = int(is_touched.argmax())
         return first if is_touched[first] else None
 
@@ -70,9 +76,9 @@ class _Stopwatch:
         raise NotApplicableError(f"a run had not passed after {_PATIENCE} times the predicted wait")
 
 
-def _step_for(model: SDE, passage: Passage, mean: float) -> float:
-    """One that resolves the wait, and across which the noise at the threshold hardly changes."""
-    start, axis, level = passage
+def _step_for(model: SDE, passage: Passage, level: float, mean: float) -> float:
+    """A step that resolves the wait, and across which the noise at this level hardly changes."""
+    start, axis, _ = passage
     dt = min(scheme_for(model, 1).default_step(start=as_state(start)), mean / _LEAST_STEPS)
 
     def diffusion(value: float) -> float:
@@ -102,7 +108,8 @@ def first_passage(
         start: Where the runs begin, as {"x": -1} or "x=-1", or as a number if there is one
             variable. None stands for the lowest stable state.
         threshold: The value of one variable at which a run ends, in the same form. None stands for
-            the nearest barrier between stable states.
+            the nearest barrier between stable states. With a value on either side of the start, as
+            (-1, 1) or {"x": (-1, 1)}, a run ends at whichever it meets first.
         work: The most to simulate, counted as in the other experiments in steps of one fish. The
             budget's effort multiplies it.
         budget: The seed and the effort, as an experiment is given them.
@@ -126,7 +133,7 @@ def first_passage(
     theories = EquationTheories.about(model, 1).with_passage(start, threshold)
     predicted, passage = theories.value("first_passage_time", THEORY), theories.passage
     assert passage is not None  # or there would have been no prediction
-    dt = _step_for(model, passage, predicted)
+    dt = min(_step_for(model, passage, level, predicted) for level in passage.levels)
     count = int(min(_PASSAGES * budget.effort, budget.affordable(model, 1, work, dt) / predicted))
     if count < _FEWEST:
         raise NotApplicableError("the wait is too long for this effort")
