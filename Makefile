@@ -1,11 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
-CASES ?= 200
+CASES ?= 300
 BIN = $(VENV)/bin
 PAPERS = niwa aoki zheng moore viscido ours omega
-QUICK = 'not long and not thorough'
 
-.PHONY: validate test test-long test-thorough lint generic package docs pages derivations figures scorecard audit bench bench-fit
+.PHONY: validate test test-long lint generic package docs pages derivations figures scorecard audit bench bench-fit
 
 # These keep every core busy themselves, so BLAS's own threads would only spin.
 validate audit package scorecard: export OPENBLAS_NUM_THREADS ?= 1
@@ -14,15 +13,11 @@ validate: $(VENV)/.installed
 	$(BIN)/langevin-school validate
 
 test: $(VENV)/.dev
-	$(BIN)/python -m pytest -n 2 -m $(QUICK) --dist worksteal
+	$(BIN)/python -m pytest -n 2 -m 'not long' --dist worksteal
 
 # The code of the manual, and the tests that need long runs.
 test-long: $(VENV)/.dev
 	$(BIN)/python -m pytest -n 2 -m long --dist worksteal
-
-# Coverage over many seeds, the worked studies, and the page on real fish.
-test-thorough: $(VENV)/.dev
-	$(BIN)/python -m pytest -n 2 -m thorough --dist worksteal
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -35,7 +30,7 @@ lint: $(VENV)/.dev
 generic: $(VENV)/.dev
 	NUMBA_CPU_NAME=generic $(BIN)/python -m pytest tests/kernels tests/observables \
 		tests/models/test_agent_rules.py tests/models/test_integrators.py \
-		-m $(QUICK) -k 'not moments and not sdeint'
+		-k 'not moments and not sdeint'
 
 package: $(VENV)/.installed
 	.ci/package $(BIN)/python

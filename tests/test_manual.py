@@ -33,12 +33,8 @@ def has_colour(path):
     return np.count_nonzero(np.abs(red - blue) > 40) > 200
 
 
-def as_case(page):
-    length = pytest.mark.thorough if pages.needs_recordings(page) else pytest.mark.long
-    return pytest.param(page, id=page.stem, marks=length)
-
-
-@pytest.mark.parametrize("page", [*map(as_case, pages.pages_with_code())])
+@pytest.mark.long
+@pytest.mark.parametrize("page", pages.pages_with_code(), ids=lambda page: page.stem)
 def test_a_page(page, tmp_path):
     quicker = ()
     if pages.needs_recordings(page):

@@ -20,7 +20,6 @@ jobs:
       fail-fast: false
       matrix:
         python: ["3.11", "3.13"]
-        command: [.ci/run, make test-thorough]
     steps:
       - uses: actions/checkout@v4
         with:
@@ -28,4 +27,9 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: ${{ matrix.python }}
-      - run: ${{ matrix.command }}
+      - uses: actions/cache@v4
+        with:
+          path: ~/.cache/langevin-school-ci # .ci/run keys its folders on what they depend on
+          key: kernels-${{ matrix.python }}-${{ github.sha }}
+          restore-keys: kernels-${{ matrix.python }}-
+      - run: .ci/run

@@ -24,7 +24,7 @@ def fitted(x):
     return ls.fit(ls.read_tracks(x, fps=25), seed=1)
 
 
-@pytest.mark.thorough
+@pytest.mark.long
 @pytest.mark.parametrize(("seed", "jitter", "room"), [(1, 0, 0.10), (2, 0.05, 0.15)])
 def test_all_five_parameters_are_recovered(seed, jitter, room):
     x = filmed(15_000, seed, jitter)
@@ -36,7 +36,7 @@ def test_all_five_parameters_are_recovered(seed, jitter, room):
 
 
 @pytest.mark.parametrize("jitter", [0, 0.05])
-@pytest.mark.thorough
+@pytest.mark.long
 @pytest.mark.usefixtures("unjudged")
 def test_the_intervals_cover(jitter, monkeypatch):
     monkeypatch.setattr(NiwasModel, "verdict_on", lambda *arguments, **more: Findings())

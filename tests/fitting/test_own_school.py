@@ -39,7 +39,7 @@ def linear_fit(x, fps=FPS, **options):
     return ls.fit(tracks_of(x, fps), model=LINEAR[0], free=LINEAR[1], **options)
 
 
-@pytest.mark.thorough
+@pytest.mark.long
 def test_twelve_fish_in_a_tank(command):
     np.save("fish.npy", filmed(paths(30_000, 0), 0))
     ls.save(GUESS, "guess.toml")
@@ -66,7 +66,7 @@ def test_twelve_fish_in_a_tank(command):
     ]
 
 
-@pytest.mark.thorough
+@pytest.mark.long
 @pytest.mark.usefixtures("unjudged")
 def test_the_intervals_cover():
     recordings = (filmed(swim(4000, seed), seed) for seed in range(10))
@@ -75,7 +75,7 @@ def test_the_intervals_cover():
     assert covered(fits, factor=1.5) < 0.15
 
 
-@pytest.mark.thorough
+@pytest.mark.long
 @pytest.mark.usefixtures("unjudged")
 def test_missing_fish_do_not_bias_the_forces(monkeypatch):
     x = filmed(paths(30_000, 0), 0, missing=0.25, gap=50)

@@ -52,7 +52,7 @@ def test_an_equation_with_gaps_from_a_table(command):
     )
 
 
-@pytest.mark.thorough
+@pytest.mark.long
 def test_the_intervals_cover():
     fits = [fitted(relaxing(seed, 3000)) for seed in range(20)]
     for factor, least, most in ((1, 0.85, 1), (1.6, 0, 0.1)):

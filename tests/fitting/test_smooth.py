@@ -10,7 +10,7 @@ from langevin_school.stats.blocks import Blocks
 from langevin_school.symbolic.formula import Formula
 
 
-@pytest.mark.thorough
+@pytest.mark.long
 def test_the_curves_of_twelve_fish(tmp_path):
     tracks = ls.read_tracks(filmed(swim(12_000, 3), 3), fps=FPS)
     found = ls.fit(tracks, model="smooth", tank=DIAMETER, seed=1)

@@ -80,7 +80,7 @@ def test_the_recorded_processor_is_the_one_compiled_for():
     assert json.loads(printed)["processor"].endswith(" generic")
 
 
-@pytest.mark.thorough
+@pytest.mark.long
 def test_the_run_that_compiles_has_the_digits_of_later_ones(tmp_path):
     """The predator's step is a function of its own, and its sums may be reordered."""
     code = (

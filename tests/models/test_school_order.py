@@ -149,7 +149,7 @@ class Problem:
         return np.log2(errors[0] / errors[1]) - 1
 
 
-@pytest.mark.thorough
+@pytest.mark.long
 @pytest.mark.parametrize("name", CASES)
 def test_the_default_method_has_weak_order_two(name):
     assert Problem(*CASES[name]).order("splitting") == pytest.approx(2, abs=0.2)

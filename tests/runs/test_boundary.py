@@ -95,7 +95,7 @@ def test_the_sizes_keep_the_density(model, n, sizes, smallest):
     assert ladder.at(model, sizes[0]).parameters == model.parameters | smallest
 
 
-@pytest.mark.thorough
+@pytest.mark.long
 def test_the_search_without_mean_field_scaling_finds_the_exact_transition(command):
     words = "boundary school speed=1 align=0.3:4 noise=0.5 dim=2 box=3 --n 9 --sizes 4,12,36"
     text = " ".join(command(words + " --effort 0.1 --seed 1 --out edge.nc").out.split())

@@ -38,7 +38,7 @@ def test_a_crossing_is_doubted_unless_its_exponent_is_near_a_half():
     assert [bool(binder._doubt(each)) for each in (0.24, 0.5, 1.6)] == [True, False, True]
 
 
-@pytest.mark.thorough
+@pytest.mark.long
 def test_the_search_gives_both_ends_and_their_size(command):
     words = "boundary niwa kappa=1 omega=5 dim=1 noise=0.15:0.6 --effort 0.1 --n 1024 --seed 1"
     done = command(words + " --out loop.nc")
@@ -54,7 +54,7 @@ def test_the_search_gives_both_ends_and_their_size(command):
     assert (ax.get_xlim(), ax.texts[0].get_text()) == ((0.15, 0.6), "does not end in this range")
 
 
-@pytest.mark.thorough
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("experiment", "work", "exact", "scatter"),  # the standard deviation over seeds
     [(end_of_disorder, 1.2e9, 0.2865, 0.01), (end_of_order, 6e8, 0.3518, 0.004)],

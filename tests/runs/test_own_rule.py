@@ -286,7 +286,7 @@ def test_a_worker_gets_the_code_itself(tmp_path, monkeypatch):
             ls.sweep(model, **options, scheduler=cluster.scheduler_address)
 
 
-@pytest.mark.thorough
+@pytest.mark.long
 @pytest.mark.parametrize(("eta", "steps", "known"), [(0.60, 3600, 0.76), (0.63, 1200, 0.06)])
 def test_vectorial_noise_ends_order_abruptly(eta, steps, known):
     """Chaté et al. (2008), against a separate implementation. Its bands take a while to form."""

@@ -58,7 +58,7 @@ def records(plan, width):
     ("model", "n", "width", "options"),
     [
         *(pytest.param(*case, id=name) for name, case in QUICK.items()),
-        *(pytest.param(*case, id=name, marks=pytest.mark.thorough) for name, case in SLOW.items()),
+        *(pytest.param(*case, id=name, marks=pytest.mark.long) for name, case in SLOW.items()),
     ],
 )
 def test_a_pack_gives_the_digits_of_lone_replicas(model, n, width, options):

@@ -153,7 +153,7 @@ def test_hysteresis(thrust, remembers):
     assert (down < 0.2) if remembers else (down > 0.8)
 
 
-@pytest.mark.thorough
+@pytest.mark.long
 @pytest.mark.parametrize(("parameter", "between"), [("noise", (0.1, 0.6)), ("coupling", (0.3, 3))])
 def test_the_search_finds_the_exact_transition(parameter, between):
     model = MODEL.replace(noise=0.24315996)  # critical at coupling 1

@@ -27,7 +27,7 @@ def summed(times, seed, length=4096, equal="innovations"):
 
 
 @pytest.mark.parametrize("exponent", [0, 1, 2, 4])
-@pytest.mark.thorough
+@pytest.mark.long
 def test_power_laws(exponent):
     fits = [ls.fit_spectrum(coloured(exponent, seed)) for seed in range(40)]
 

@@ -35,7 +35,7 @@ def test_exit_time_of_free_diffusion(dim):
 
 
 @pytest.mark.parametrize("thrust", ["kappa*(1 - beta*s**2)", "0.1*(1 - s)"])
-@pytest.mark.thorough
+@pytest.mark.long
 def test_against_a_langevin_ensemble(thrust):
     model = ls.Langevin(thrust=thrust)
     options = {"steps": 6000, "dt": 0.02, "record_every": 1, "observe": "group_speed"}

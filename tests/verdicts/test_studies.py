@@ -74,7 +74,7 @@ def test_faults_are_named(refused, old, new, cause):
 STUDIES = sorted((Path(__file__).parents[2] / "validation").glob("*.toml"))
 
 
-@pytest.mark.thorough
+@pytest.mark.long
 @pytest.mark.parametrize("study", STUDIES, ids=lambda path: path.stem)
 def test_the_worked_studies_hold(study):
     card = ls.run_study(study)

@@ -58,7 +58,7 @@ def test_slow_claims_need_full_unless_asked_for_alone():
     assert len(selected(CLAIMS, ["niwa/omega/transition"], False)) == 1
 
 
-@pytest.mark.thorough
+@pytest.mark.long
 def test_compare_with_the_users_own_law(command, monkeypatch):
     cards, compare = [], ls.compare
 
@@ -83,7 +83,7 @@ def test_compare_with_the_users_own_law(command, monkeypatch):
     assert largest.low[-1] > smallest.high[-1]
 
 
-@pytest.mark.thorough
+@pytest.mark.long
 def test_compare_follows_each_stable_state():
     model = ls.Niwa(thrust="-1 + 2*s**2 - 0.7*s**4", dim=1, noise=0.12)
     card = ls.compare(model, 512, seed=1, effort=0.3)
