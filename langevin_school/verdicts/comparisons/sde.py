@@ -8,6 +8,7 @@ from langevin_school.theory.sde.family import THEORY, EquationTheories
 from langevin_school.verdicts.claim import EXACT, Claim, Comparison, Experiment, Recheck, Tolerance
 from langevin_school.verdicts.experiments import equation
 from langevin_school.verdicts.experiments.first_passage import first_passage
+from langevin_school.verdicts.experiments.relaxation import slowest_rate
 
 _WORK = 4e9
 MEAN = Tolerance(
@@ -79,7 +80,7 @@ class _Claims:
 
     def dynamics(self) -> Iterator[Claim]:
         if rate := self.values.get("slowest_rate"):
-            experiment = partial(equation.slowest_rate, self.model, rate, _WORK / 2)
+            experiment = partial(slowest_rate, self.model, rate, _WORK / 2)
             yield self.claim("slowest_rate", "The slowest rate of relaxation", experiment, DYNAMIC)
         if (passage := self.theories.passage) and "first_passage_time" in self.values:
             start = dict(zip(self.model.variables, passage.start, strict=True))

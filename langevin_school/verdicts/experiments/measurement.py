@@ -1,0 +1,50 @@
+"""What an experiment measures, before any prediction is set beside it."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from langevin_school.core.chart import Chart, Trace
+from langevin_school.core.estimate import Estimate
+from langevin_school.models.base import Model
+from langevin_school.models.sizes import has_size
+from langevin_school.verdicts.claim import Evidence
+from langevin_school.verdicts.sampling import allowing_for_step
+
+
+def upright_mark(label: str, value: float) -> Trace:
+    return Trace("x", label, x=[value])
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """A measured number and its figure. `warning` and `unsound` are as in `Evidence`.
+
+    `drawn` makes the trace that shows a prediction, from a label and the predicted number. If the
+    quantity may differ from one part of its range to another, `parts` holds its value in each, with
+    intervals that hold at once. A prediction must then be true of them all.
+    """
+
+    found: Estimate
+    chart: Chart
+    warning: str | None = None
+    unsound: str | None = None
+    drawn: Callable[[str, float], Trace] = upright_mark
+    parts: Sequence[Estimate] = ()
+
+    def chart_with(self, predicted: Mapping[str, float]) -> Chart:
+        """The figure with these predictions, by their labels."""
+        marks = [self.drawn(label, value) for label, value in predicted.items()]
+        return replace(self.chart, traces=[*self.chart.traces, *marks])
+
+    def beside(self, predicted: float, marks: Mapping[str, float]) -> Evidence:
+        """The evidence on one prediction. The figure shows all of those in `marks`."""
+        return Evidence(predicted, self.found, self.chart_with(marks), self.warning, self.unsound)
+
+    def of_runs(self, model: Model, n: int) -> "Measurement":
+        """The same under the model's name, with an interval that allows for its time step."""
+        found = self.found if model.is_discrete else allowing_for_step(self.found)
+        return replace(self, found=found, chart=replace(self.chart, title=title_of(model, n)))
+
+
+def title_of(model: Model, n: int) -> str:
+    return f"{model.describe()}, N = {n}" if has_size(model) else model.describe()

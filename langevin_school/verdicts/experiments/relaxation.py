@@ -1,0 +1,111 @@
+"""The slowest rate at which a stationary state relaxes."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from langevin_school.core.arrays import Array
+from langevin_school.core.chart import Chart, Trace, line, points
+from langevin_school.core.errors import NotApplicableError
+from langevin_school.models.base import Model
+from langevin_school.models.sde import SDE
+from langevin_school.observables.labels import axis_label
+from langevin_school.runs.budget import Budget, Trial
+from langevin_school.runs.options import Start
+from langevin_school.runs.summary import settled
+from langevin_school.stats.relaxation import slowest_decay
+from langevin_school.theory.sde.family import LABEL
+from langevin_school.verdicts.claim import Evidence
+from langevin_school.verdicts.experiments.measurement import Measurement
+
+_REPLICAS = 24
+_ATTEMPTS = 3
+_TOO_SLOW = (
+    "the runs are too short to forget their start, as happens when they cross a barrier only "
+    "rarely: raise the effort"
+)
+
+
+def _exponential(lags: Array, label: str, rate: float) -> Trace:
+    return line(label, lags, np.exp(-rate * lags))
+
+
+def rate_in(states: Array, dt: float, is_whole: bool) -> Measurement:
+    """The decay of the slowest mode in stationary series on (variable, replica, time)."""
+    if not np.isfinite(states).all():
+        raise NotApplicableError("the observable is not defined in every record")
+    decay = slowest_decay(states, dt, is_whole)
+    traces = [points("measured", decay.lags, decay.correlation)]
+    chart = Chart("", axis_label("lag"), "autocorrelation of the slowest mode", traces, "y")
+    drawn = partial(_exponential, decay.lags)
+    return Measurement(decay.rate, chart, unsound=decay.doubt, drawn=drawn)
+
+
+def is_whole_state(model: Model | None, names: Sequence[str]) -> bool:
+    """Whether these observables are all that the model's future depends on."""
+    return isinstance(model, SDE) and set(model.variables) <= set(names)
+
+
+def _missed_state(model: Model, run: Mapping[str, Array]) -> str | None:
+    """A stable state that most runs never see may be left more slowly than anything they show."""
+    if not isinstance(model, SDE):
+        return None
+    wells = [each.state for each in model.fixed_points if each.stable]
+    if len(wells) < 2:
+        return None
+    states = np.stack([run[name] for name in model.variables], axis=2)
+    nearest = np.argmin([np.square(states - well).sum(axis=2) for well in wells], axis=0)
+    for index, well in enumerate(wells):
+        if (nearest == index).any(axis=1).mean() < 0.75:
+            state = model.coefficients.describe(well)
+            return f"the runs seldom visit the stable state at {state}: raise the effort"
+    return None
+
+
+def measured_rate(
+    model: Model, n: int, names: Sequence[str], guess: float, work: float, budget: Budget
+) -> Measurement:
+    """The slowest rate that these observables show. The `guess` only sizes the first runs."""
+    recorded = list(dict.fromkeys([*names, *(model.variables if isinstance(model, SDE) else ())]))
+    for attempt in range(_ATTEMPTS):
+        time = min(budget.effort * 1e5 / guess, budget.affordable(model, n, work))
+        if time * guess < 25 * _REPLICAS:
+            raise NotApplicableError(_TOO_SLOW)
+        run = budget.named(attempt).stationary(
+            model, n, memory=1.5 / guess, time=time, replicas=_REPLICAS, observe=recorded
+        )
+        series = {name: settled(run, name) for name in recorded}
+        states = np.array([series[name] for name in names])
+        measured = rate_in(states, float(run["time"][1]), is_whole_state(model, names))
+        unsound = _missed_state(model, series) or measured.unsound
+        if guess / 3 < measured.found.value < 2 * guess:
+            return replace(measured, unsound=unsound).of_runs(model, n)
+        guess = float(np.clip(measured.found.value, guess / 30, 30 * guess))
+    raise NotApplicableError(unsound or "runs of different lengths show different rates")
+
+
+def trial_from_both_starts(
+    model: Model, n: int, names: Sequence[str], work: float, budget: Budget
+) -> Trial:
+    """A trial run that is long enough for opposite starts to have come together."""
+    starts: list[Start] = [model.starts[0], model.opposite_start(model.starts[0])]
+    pilot = partial(budget.pilot, model, n, work, starts, observe=list(names))
+    return budget.once(("trial", model, n, *names), pilot)
+
+
+def rate_from_scratch(
+    model: Model, n: int, names: Sequence[str], work: float, budget: Budget
+) -> Measurement:
+    """The slowest rate that these observables show, with the runs sized by a trial."""
+    trial = trial_from_both_starts(model, n, names, work / 4, budget)
+    if not trial.enough:
+        raise NotApplicableError(_TOO_SLOW)
+    return measured_rate(model, n, names, 2 / trial.memory, work, budget)
+
+
+def slowest_rate(model: SDE, rate: float, work: float, budget: Budget) -> dict[str, Evidence]:
+    """The slowest rate of an equation, beside that of its Fokker-Planck equation."""
+    measured = measured_rate(model, 1, model.variables, rate, work, budget)
+    return {"slowest_rate": measured.beside(rate, {LABEL: rate})}
