@@ -89,7 +89,7 @@ def _decay_over(shapes: Array, lag: int, dt: float, is_whole_state: bool) -> Dec
         return np.log(sizes(mean)[:-2] / sizes(mean)[2:]) / (2 * lag * dt)
 
     curve = jackknife_all(lambda mean: sizes(mean) / sizes(mean)[0], products)
-    lags = lag * dt * np.arange(_LAGS + 1)
+    lags = lag * dt * np.arange(_LAGS + 1, dtype=np.float64)
     # Only the lags before the correlation sinks into the noise say anything of a rate.
     clear = int(np.logical_and.accumulate([c.value > _SURELY * c.stderr for c in curve]).sum())
     windows, candidates = jackknife_all(rates, products), []

@@ -77,7 +77,7 @@ def _counts(waits: Waits) -> tuple[Array, Array]:
     records, place = np.unique(waits.records, return_inverse=True)
     groups = min(_GROUPS, len(place))
     counts = np.zeros((groups, 2, len(records)))
-    for which, weight in enumerate((waits.has_passed, 1.0)):
+    for which, weight in enumerate((waits.has_passed, np.ones(len(place)))):
         np.add.at(counts[:, which], (np.arange(len(place)) % groups, place), weight)
     return records.astype(float), counts
 
