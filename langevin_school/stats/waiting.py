@@ -15,6 +15,7 @@ from langevin_school.stats.means import jackknife_all
 _OVERSHOOT = 0.5826  # -zeta(1/2)/sqrt(2 pi): how far a random walk passes a level, in steps
 _GROUPS = 40
 _FEWEST_PASSAGES = 20
+_FEWEST_STEPS = 200  # close to a level, to tell how their size changes there
 _SURELY = 3.0  # standard errors
 _TREND_GOES_ON = 4.0  # times as far as it went between the last two quarters of the passages
 
@@ -51,9 +52,15 @@ def _stride(distance: Array, waits: Waits) -> float:
     crosses = is_waiting & (distance[:, 1:] <= 0)
     if not crosses.any():
         return 0.0
-    # Steps are chosen by where they begin. Those that cross are longer than most.
-    is_near = is_waiting & (before <= 2 * np.sqrt(np.mean(change[crosses] ** 2)))
-    return float(np.sqrt(np.mean(change[is_near] ** 2)))
+    # Steps are chosen by where they begin, since those that cross are longer than most.
+    rough = float(np.sqrt(np.mean(change[crosses] ** 2)))
+    is_near = is_waiting & (before <= 2 * rough)
+    places, squares = before[is_near] / rough, change[is_near] ** 2
+    if len(places) < _FEWEST_STEPS or np.ptp(places) < 0.5:
+        return float(np.sqrt(squares.mean()))
+    # The noise may depend on the state, so its variance is carried on along a line to the level.
+    at_level = np.polyval(np.polyfit(places, squares, 1), _OVERSHOOT / 2)
+    return float(np.sqrt(max(at_level, squares.mean() / 4)))
 
 
 def first_passages(series: Array, levels: Sequence[float]) -> tuple[Waits, Waits]:

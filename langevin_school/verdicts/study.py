@@ -1,7 +1,8 @@
-"""Running a study: one sweep or a file of data, and the user's own claims about it."""
+"""Running a study: the user's own claims about a model or about files of data."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,17 +11,20 @@ import xarray as xr
 from langevin_school.core import files
 from langevin_school.core.documents import Document
 from langevin_school.core.errors import NotApplicableError
-from langevin_school.runs.plan import checked_observables
+from langevin_school.runs.budget import Budget
+from langevin_school.runs.plan import checked_observables, chosen_seed
 from langevin_school.runs.sweep import sweep
 from langevin_school.verdicts.claim import Outcome
 from langevin_school.verdicts.scorecard import Scorecard
 from langevin_school.verdicts.study_averages import average_in_data, average_in_sweep
+from langevin_school.verdicts.study_data import Outside
 from langevin_school.verdicts.study_file import Study, StudyClaim, read_study
+from langevin_school.verdicts.study_measuring import Measurer, quantity_in_data
 from langevin_school.verdicts.study_points import Predicted
 
 
 def _scorecard(
-    study: Study, result: xr.Dataset, judged: Callable[[StudyClaim], Outcome]
+    study: Study, result: xr.Dataset, seed: int | None, judged: Callable[[StudyClaim], Outcome]
 ) -> Scorecard:
     outcomes, untested = [], {}
     for claim in study.claims:
@@ -31,14 +35,20 @@ def _scorecard(
     figures = tuple((title, result.isel(where), name) for title, name, where in study.figures)
     return Scorecard(
         title=study.title,
-        seed=int(result.attrs["seed"]) if "seed" in result.attrs else None,
-        effort=1.0,
+        seed=seed,
+        effort=study.effort,
         claims=tuple(outcomes),
         untested=tuple(untested.items()),
         owed=tuple(untested),
         figures=figures,
         stated={each.id: ("study", each.statement) for each in study.claims if each.id in untested},
     )
+
+
+def _of_data(data: Outside, predicted: Mapping[str, Predicted], claim: StudyClaim) -> Outcome:
+    if claim.quantity:
+        return quantity_in_data(predicted[claim.id], data)
+    return average_in_data(predicted[claim.id], data.series)
 
 
 def run_study(
@@ -53,18 +63,20 @@ def run_study(
     """Run the study that a TOML file describes, and give a verdict on each of its claims.
 
     A study names a model and a sweep to simulate, or a file of data to read. Each of its claims
-    predicts the average of an observable, as a number, a formula or the name of a theory. Before a
-    claim about a sweep is called refuted, its runs are repeated at half the time step and from the
-    opposite start, unless those are part of the model or of the question.
+    predicts the average of an observable, or a quantity such as `critical_noise`, `onset_time` or
+    `spectral_exponent`, as a number, a formula or the name of a theory. Before a claim about a
+    model is called refuted, its runs are repeated at half the time step and from the opposite
+    start, unless those are part of the model or of the question.
 
     Args:
         path: The study's file.
-        out: A folder in which to save the sweep, as study.nc. An interrupted sweep resumes from
-            there, and the result of another sweep is overwritten. By default nothing is saved.
+        out: A folder in which to save the sweep of time averages, as study.nc. An interrupted
+            sweep resumes from there, and the result of another sweep is overwritten. By default
+            nothing is saved.
         seed: The seed of the runs. By default it is the file's, or else one is drawn.
         workers: The number of threads. By default there is one for each core.
-        scheduler: The address of a Dask scheduler, or a Dask client, to run the sweep on. By
-            default it runs on this machine.
+        scheduler: The address of a Dask scheduler, or a Dask client, to run on. By default
+            everything runs on this machine.
         progress: Whether to show a progress bar.
 
     Returns:
@@ -90,28 +102,34 @@ def run_study(
     """
     study = read_study(Path(path))
     predicted = {claim.id: Predicted.of(claim, study.grid) for claim in study.claims}
-    if (data := study.data) is not None:
-        return _scorecard(study, data, lambda claim: average_in_data(predicted[claim.id], data))
+    if study.data is not None:
+        return _scorecard(study, study.data.series, None, partial(_of_data, study.data, predicted))
     grid, observe = study.grid, list(study.observe)
     assert grid is not None
-    if "observe" in study.run:
-        observe += checked_observables(grid.model, study.run["observe"])[0]
-    options: Document = {**study.run, "observe": observe}
-    result = sweep(
-        grid.model,
-        grid.axes,
-        grid.n,
-        **options,
-        out=None if out is None else files.in_folder(Path(out), ["study.nc"])[0],
-        overwrite=True,
-        seed=study.seed if seed is None else seed,
-        workers=workers,
-        scheduler=scheduler,
-        progress=progress,
-    )
+    result, seed = xr.Dataset(), study.seed if seed is None else seed
+    if observe:
+        if "observe" in study.run:
+            observe += checked_observables(grid.model, study.run["observe"])[0]
+        options: Document = {**study.run, "observe": observe}
+        result = sweep(
+            grid.model,
+            grid.axes,
+            grid.n,
+            **options,
+            out=None if out is None else files.in_folder(Path(out), ["study.nc"])[0],
+            overwrite=True,
+            seed=seed,
+            workers=workers,
+            scheduler=scheduler,
+            progress=progress,
+        )
+    seed = chosen_seed(result.attrs.get("seed", seed))  # a sweep that resumes has its own
+    measurer = Measurer(Budget(seed, study.effort, workers), scheduler, progress)
 
     def judged(claim: StudyClaim) -> Outcome:
+        if claim.quantity:
+            return measurer.judged(predicted[claim.id])
         how = {"workers": workers, "progress": progress}
         return average_in_sweep(predicted[claim.id], result, study.run, scheduler, **how)
 
-    return _scorecard(study, result, judged)
+    return _scorecard(study, result, seed, judged)

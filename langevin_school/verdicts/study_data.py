@@ -3,17 +3,37 @@
 import math
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
+import numpy as np
 import xarray as xr
 
 from langevin_school.core import checks, keeping
+from langevin_school.core.arrays import Array
 from langevin_school.core.documents import Document
-from langevin_school.core.errors import InputError
+from langevin_school.core.errors import InputError, NotApplicableError
+from langevin_school.models.model_file import table, within
 from langevin_school.runs.outside import as_run
 from langevin_school.tracks.series import Series, read_series
 
-KEYS = ("file", "dt", "burn_in", "columns", "decimal", "n")
+KEYS = ("file", "runs", "dt", "burn_in", "columns", "decimal", "n")
+_MOST_MISSING = 0.1
 _SAME_SPACING = 0.01  # relative; times are rounded as they are printed
+
+
+class Outside(NamedTuple):
+    """The series of the `file`, which may have none; and those of the `runs`, by size and noise."""
+
+    series: xr.Dataset
+    runs: dict[tuple[int, float], xr.Dataset]
+
+    @property
+    def dt(self) -> float:
+        return float(self.series["time"][1] - self.series["time"][0])
+
+    @property
+    def source(self) -> str:
+        return str(self.series.attrs.get("source", "outside data"))
 
 
 def _texts(data: Document, key: str) -> list[str]:
@@ -53,3 +73,49 @@ def run_from(data: Document, folder: Path, names: Sequence[str]) -> xr.Dataset:
         burn_in=data.get("burn_in", max(part.burn_in for part in parts)),
         source=paths[0].name + (f" and {len(paths) - 1} more" if paths[1:] else ""),
     )
+
+
+def _runs_from(
+    data: Document, folder: Path, names: Sequence[str]
+) -> dict[tuple[int, float], xr.Dataset]:
+    """Every size at every noise, as a transition needs."""
+    if not isinstance(data.get("runs"), list):
+        raise InputError(
+            "critical_noise needs files at several sizes and noises: list them as "
+            'runs = [{ file = "a.csv", n = 64, noise = 0.2 }, ...]'
+        )
+    entries = {}
+    for number, given in enumerate(data["runs"], 1):
+        with within(f"run {number}"):
+            entry = table(given, ("file", "n", "noise"), "file", "n", "noise")
+            place = checks.school_size("n", entry["n"]), checks.number("noise", entry["noise"])
+            if place in entries:
+                raise InputError("an earlier run has this n and noise: list both files in one")
+            entries[place] = entry
+    sizes, noises = ({place[k] for place in entries} for k in (0, 1))
+    if len(sizes) < 3 or len(noises) < 4 or len(entries) < len(sizes) * len(noises):
+        raise InputError("runs must hold three or more sizes, each at the same four or more noises")
+    paths = [(folder / name).resolve() for e in entries.values() for name in _texts(e, "file")]
+    if len(set(paths)) < len(paths):
+        raise InputError("a file is given twice")
+    return {place: run_from(data | entry, folder, names) for place, entry in entries.items()}
+
+
+def read_outside(
+    data: Document, folder: Path, names: Sequence[str], of_runs: Sequence[str]
+) -> Outside:
+    """The series of these `names` from the file, and the series `of_runs` from each run."""
+    if names and "file" not in data:
+        raise InputError("the key 'file' is missing")
+    series = run_from(data, folder, names) if names else xr.Dataset()
+    return Outside(series, _runs_from(data, folder, of_runs) if of_runs else {})
+
+
+def without_gaps(series: Array) -> Array:
+    """Series on (replica, time) as far as the shortest goes, with any gaps bridged by lines."""
+    is_there = np.isfinite(series)
+    length = series.shape[1] - int(is_there[:, ::-1].argmax(axis=1).max())
+    if np.mean(~is_there[:, :length], axis=1).max() > _MOST_MISSING:
+        raise NotApplicableError("a replica lacks over a tenth of its records")
+    rows = zip(series, is_there, strict=True)
+    return np.array([np.interp(np.arange(length), k.nonzero()[0], row[k]) for row, k in rows])

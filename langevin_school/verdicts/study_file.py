@@ -1,20 +1,20 @@
 """Reading a study. Every key is checked here, before anything is run."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple, cast, get_args
 
 import sympy as sp
-import xarray as xr
 
 from langevin_school.core import checks
 from langevin_school.core.documents import Document
-from langevin_school.core.errors import InputError
+from langevin_school.core.errors import InputError, NotApplicableError, warn
 from langevin_school.core.files import printable
 from langevin_school.models.base import Model
 from langevin_school.models.model_file import model_table, read_toml, table, within
+from langevin_school.models.sizes import enclosure_of
 from langevin_school.observables.own import checked_name
 from langevin_school.runs.grid import Grid, model_for
 from langevin_school.stats.equivalence import Verdict
@@ -22,9 +22,12 @@ from langevin_school.symbolic.parser import parse
 from langevin_school.theory.registry import theory_names
 from langevin_school.verdicts import study_data
 from langevin_school.verdicts.claim import Tolerance
+from langevin_school.verdicts.study_quantities import QUANTITIES, Quantity
 
-_RUN = ("n", "time", "steps", "dt", "burn_in", "replicas", "observe", "method", "start")
-_CLAIM = ("id", "statement", "source", "observable", "prediction", "tolerance", "reason")
+_RUN = ("time", "steps", "dt", "burn_in", "replicas", "observe", "method", "start", "record_every")
+_CLAIM = ("id", "statement", "source", "prediction", "tolerance", "reason", "expected", "where")
+_OF_QUANTITIES = ("n", "effort", "start")  # the keys of [run] that they use
+_ANY_SIZE = 144  # for a study that names no number of fish, and whose claims need none
 
 Where = dict[str, list[int]]  # the points that are picked: for a swept parameter, their indices
 
@@ -37,7 +40,10 @@ class StudyFigure(NamedTuple):
 
 @dataclass(frozen=True)
 class StudyClaim:
-    """`prediction` is the name of a theory, or a formula."""
+    """About the time average of `observable`, or else about a `quantity`.
+
+    `prediction` is the name of a theory, or a formula.
+    """
 
     id: str
     statement: str
@@ -47,11 +53,16 @@ class StudyClaim:
     tolerance: Tolerance
     expected: Verdict
     where: Where
+    quantity: Quantity | None = None
+
+    @property
+    def subject(self) -> str:
+        return self.quantity.name if self.quantity else self.observable
 
 
 @dataclass(frozen=True)
 class Study:
-    """`run` is the file's [run] table, which holds options of `sweep`.
+    """`run` is the file's [run] table, which holds options of `sweep`. `effort` is for quantities.
 
     If there are `data`, nothing is run, and a `grid` is only the one point that is predicted for.
     """
@@ -60,8 +71,9 @@ class Study:
     seed: int | None  # as the file has it; `sweep` checks it
     grid: Grid | None
     run: Document
-    data: xr.Dataset | None
-    observe: tuple[str, ...]  # what the claims and figures name
+    effort: float
+    data: study_data.Outside | None
+    observe: tuple[str, ...]  # the time averages that the claims and figures name
     figures: list[StudyFigure]
     claims: list[StudyClaim]
 
@@ -113,12 +125,51 @@ def _where(entry: Document, sweep: Grid | None) -> Where:
     return sweep.places(table(entry.get("where", {}), None)) if sweep else {}
 
 
-def _claim(given: object, number: int, grid: Grid | None, sweep: Grid | None) -> StudyClaim:
-    claim = table(given, (*_CLAIM, "expected", "where"), "observable", "prediction", "tolerance")
-    observable = _observable(claim, sweep)
-    return StudyClaim(
+def _kind(given: object) -> type[Quantity] | None:
+    """The kind of quantity that a claim is about, or None for a time average."""
+    claim = table(given, None)
+    if "quantity" not in claim:
+        return None
+    return QUANTITIES[checks.choice("quantity", claim["quantity"], QUANTITIES)]
+
+
+def _for_quantity(claim: StudyClaim, sweep: Grid) -> StudyClaim:
+    """The claim at one value of what its quantity ignores, if that can be measured everywhere."""
+    quantity = claim.quantity
+    assert quantity is not None
+    ignored = quantity.ignores(sweep.model)
+    named = () if isinstance(claim.prediction, str) else claim.prediction.free_symbols
+    for name in sorted(set(ignored) & set(map(str, named))):
+        raise InputError(f"{quantity.name} does not depend on {name}, so no prediction can use it")
+    where = claim.where | {name: [0] for name in ignored if name in sweep.axes}
+    part = sweep.part(where)
+    for point in range(part.size):
+        try:
+            quantity.check(*part.at(point))
+        except NotApplicableError as reason:
+            raise InputError(f"at {part.at(point)[0].describe()}, {reason}") from None
+    return replace(claim, where=where)
+
+
+def _claim(
+    given: object, number: int, grid: Grid | None, sweep: Grid | None, run: Document
+) -> StudyClaim:
+    kind, quantity, observable = _kind(given), None, ""
+    own = kind.keys if kind else ("observable",)
+    claim = table(given, (*_CLAIM, "quantity", *own), "prediction", "tolerance")
+    if kind and sweep is None and kind.not_in_data:
+        raise InputError(f"{kind.name} cannot be measured from [data]: {kind.not_in_data}")
+    if kind:
+        start = {"start": run["start"]} if "start" in run else {}
+        quantity = kind.read(start | claim, grid.model if grid else None)
+    elif "observable" in claim:
+        observable = _observable(claim, sweep)
+    else:
+        raise InputError("the key 'observable' is missing, or else 'quantity'")
+    subject = quantity.words if quantity else observable
+    found = StudyClaim(
         id=_text(claim, "id", f"study/{number}"),
-        statement=_text(claim, "statement", f"{observable} is {claim['prediction']}."),
+        statement=_text(claim, "statement", f"{subject} is {claim['prediction']}."),
         source=_text(claim, "source", "this study"),
         observable=observable,
         prediction=_prediction(claim["prediction"], grid),
@@ -127,7 +178,9 @@ def _claim(given: object, number: int, grid: Grid | None, sweep: Grid | None) ->
             Verdict, checks.choice("verdict", claim.get("expected", "confirmed"), get_args(Verdict))
         ),
         where=_where(claim, sweep),
+        quantity=quantity,
     )
+    return _for_quantity(found, sweep) if quantity and sweep else found
 
 
 def _figure(given: object, sweep: Grid | None) -> StudyFigure:
@@ -140,54 +193,88 @@ def _figure(given: object, sweep: Grid | None) -> StudyFigure:
     return StudyFigure(_text(figure, "title", observable), observable, where)
 
 
-def _sweep(study: Document) -> tuple[Grid, Document]:
-    """The points to simulate, and the options of `sweep`."""
-    if "model" not in study or "run" not in study:
+def _size(model: Model, kinds: Sequence[type[Quantity] | None]) -> int | None:
+    """A number of fish for a study that gives none, if all its claims choose their own sizes."""
+    are_of_any = kinds and all(kind and kind.chooses_sizes for kind in kinds)
+    return _ANY_SIZE if are_of_any and not enclosure_of(model) else None
+
+
+def _sweep(study: Document, kinds: Sequence[type[Quantity] | None]) -> tuple[Grid, Document]:
+    """The points to simulate, and the [run] table. `kinds` has None for each time average."""
+    has_averages = None in kinds or not kinds
+    if "model" not in study or (has_averages and "run" not in study):
         raise InputError("a study needs a [model] and a [run], or else [data]")
     with within("[run]"):
-        run = {"replicas": 8} | table(study["run"], (*_RUN, "record_every"))
+        given = table(study.get("run", {}), ("n", *_RUN, "effort"))
+        run = {"replicas": 8} | given
         checks.whole("replicas", run["replicas"], minimum=2)
+        checks.effort(run.get("effort", 1))
+    if not has_averages and (idle := [key for key in given if key not in _OF_QUANTITIES]):
+        warn(
+            f"[run] {', '.join(idle)}: not used, since a quantity sizes its own runs; effort "
+            "multiplies them"
+        )
+    if "effort" in given and not any(kinds):
+        raise InputError("[run]: effort is for quantities; time averages take time and replicas")
     with within("[sweep]"):
         over = table(study.get("sweep", {}), None)
-    return Grid.checked(model_for(*model_table(study), over), over, run.pop("n", None)), run
+    model = model_for(*model_table(study), over)
+    n = run.pop("n", None if "n" in over else _size(model, kinds))
+    return Grid.checked(model, over, n), run
 
 
-def _data(study: Document) -> tuple[Grid | None, Document]:
+def _data(study: Document, kinds: Sequence[type[Quantity] | None]) -> tuple[Grid | None, Document]:
     """The one point that predictions are for, if there is a model, and the table of the data."""
     for key in ("run", "sweep"):
         if key in study:
             raise InputError(f"with [data] nothing is simulated, so there can be no [{key}]")
     with within("[data]"):
-        data = table(study["data"], study_data.KEYS, "file")
+        data = table(study["data"], study_data.KEYS)
     if "model" not in study:
         return None, data
     model = model_for(*model_table(study), {})
     with within("[data]"):
-        return Grid.checked(model, {}, data.get("n")), data
+        return Grid.checked(model, {}, data.get("n", _size(model, kinds))), data
+
+
+def _outside(
+    options: Document, folder: Path, observe: Sequence[str], claims: Sequence[StudyClaim]
+) -> study_data.Outside:
+    names, of_runs = list(observe), list[str]()
+    for number, claim in enumerate(claims, 1):
+        if claim.quantity:
+            with within(f"claim {number}"):
+                (of_runs if claim.quantity.chooses_sizes else names).extend(claim.quantity.series)
+    with within("[data]"):
+        return study_data.read_outside(
+            options, folder, list(dict.fromkeys(names)), list(dict.fromkeys(of_runs))
+        )
 
 
 def _study(study: Document, path: Path) -> Study:
     has_data = "data" in study
-    grid, options = _data(study) if has_data else _sweep(study)
-    sweep = None if has_data else grid
+    kinds: list[type[Quantity] | None] = [None for _ in _entries(study, "figures")]
+    for number, entry in _entries(study, "claims"):
+        with within(f"claim {number}"):
+            kinds.append(_kind(entry))
+    grid, options = _data(study, kinds) if has_data else _sweep(study, kinds)
+    sweep, run = (None, {}) if has_data else (grid, options)
     figures, claims = [], []
     for number, entry in _entries(study, "figures"):
         with within(f"figure {number}"):
             figures.append(_figure(entry, sweep))
     for number, entry in _entries(study, "claims"):
         with within(f"claim {number}"):
-            claims.append(_claim(entry, number, grid, sweep))
+            claims.append(_claim(entry, number, grid, sweep, run))
     if len({claim.id for claim in claims}) < len(claims):
         raise InputError("two claims have the same id")
     if not claims and not figures:
         raise InputError("it has neither [[claims]] nor [[figures]]")
     names = [claim.observable for claim in claims] + [figure.observable for figure in figures]
-    observe = tuple(dict.fromkeys(names))
-    with within("[data]"):
-        data = study_data.run_from(options, path.parent, observe) if has_data else None
-    title = _text(study, "title", printable(path.stem))
-    run = {} if has_data else options
-    return Study(title, study.get("seed"), grid, run, data, observe, figures, claims)
+    observe = tuple(dict.fromkeys(filter(None, names)))
+    data = _outside(options, path.parent, observe, claims) if has_data else None
+    title, effort = _text(study, "title", printable(path.stem)), checks.effort(run.pop("effort", 1))
+    return Study(title, study.get("seed"), grid, run, effort, data, observe, figures, claims)
 
 
 def read_study(path: Path) -> Study:

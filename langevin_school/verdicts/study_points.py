@@ -44,6 +44,8 @@ def _predicted_at(claim: StudyClaim, point: tuple[Model, int] | None) -> float:
         if not isinstance(claim.prediction, str):
             return _by_formula(claim.prediction, numbers_of(*point) if point else {})
         assert point is not None  # the study was refused otherwise
+        if claim.quantity:
+            return claim.quantity.by_theory(*point, claim.prediction)
         return theories_for(*point).value(claim.observable, claim.prediction)
     except NotApplicableError as reason:
         place = f"at {point[0].describe()}, " if point else ""
@@ -92,9 +94,20 @@ class Predicted:
             because=because,
             scope="study",
             form="value" if count == 1 else "gap",
-            quantity=claim.observable if count == 1 else f"{gap} over {count} points",
+            quantity=claim.subject if count == 1 else f"{gap} over {count} points",
             rechecks=tuple(rechecks),
         )
+
+    def place(self, point: int) -> str:
+        """The values at a point of the sweep, of the parameters that vary within the claim."""
+        assert self.grid is not None
+        model, n = self.grid.at(point)
+        values = {**model.parameters, "n": n}
+        return " and ".join(f"{name} = {values[name]}" for name in self._free())
+
+    def _free(self) -> list[str]:
+        axes = self.grid.axes if self.grid else {}
+        return [k for k, values in axes.items() if len(self.claim.where.get(k, values)) > 1]
 
     def evidence(self, found: Sequence[Estimate], ylabel: str, dof: float = math.inf) -> Evidence:
         """At one point the two numbers; at several, the largest gap between them.
@@ -117,7 +130,7 @@ class Predicted:
         """Against the one parameter that varies, if it is a number; or else against a count."""
         grid, where = self.grid, self.claim.where
         assert grid is not None
-        free = [k for k, values in grid.axes.items() if len(where.get(k, values)) > 1]
+        free = self._free()
         xlabel, x = "point of the sweep", np.arange(1.0, len(self.values) + 1)
         if len(free) == 1 and not isinstance(grid.axes[free[0]][0], str):
             (parameter,) = free
@@ -126,4 +139,5 @@ class Predicted:
             x = np.array(grid.axes[parameter], float)[where.get(parameter, slice(None))]
         order = np.argsort(x)
         theory = Trace("line" if len(x) > 1 else "y", "predicted", x[order], self.values[order])
-        return Chart(self.claim.id, xlabel, ylabel, [points("simulation", x, found), theory])
+        traces = [points("simulation", x, found), theory]
+        return Chart(self.claim.id, xlabel, ylabel, traces, "x" if free == ["n"] else "")

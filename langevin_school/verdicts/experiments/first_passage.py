@@ -1,10 +1,12 @@
 """Timing the first passage of an `SDE`."""
 
+from functools import partial
+
 import numpy as np
 from numpy.typing import NDArray
 
 from langevin_school.core.arrays import Array
-from langevin_school.core.chart import Chart, Trace, points
+from langevin_school.core.chart import Chart, points
 from langevin_school.core.errors import DivergenceError, NotApplicableError
 from langevin_school.integrators.scheme import scheme_for
 from langevin_school.kernels.noise import Stream
@@ -17,17 +19,22 @@ from langevin_school.theory.family import Place
 from langevin_school.theory.sde.family import LABEL, THEORY, EquationTheories
 from langevin_school.theory.sde.passage import Passage
 from langevin_school.verdicts.claim import Evidence
+from langevin_school.verdicts.experiments.measurement import Measurement, upright_mark
+from langevin_school.verdicts.experiments.waits import FEWEST, PASSAGES, TOO_LONG
 
-_PASSAGES = 12_000  # the interval then reaches under 2% either way, for an exponential wait
-_FEWEST = 100
+_TRIAL_PASSAGES, _TRIALS = 24, 16
 _LEAST_STEPS = 200  # in a mean wait
 _MOST_STEPS = 50_000  # that are taken at a time
 _MOST_CHANGE, _MOST_HALVINGS = 0.3, 8  # of the diffusion in one step, and of that step
 _PATIENCE = 200  # mean waits, after which a run is given up
 
 
+class _OverdueError(NotApplicableError):
+    """A run has taken far longer than was guessed."""
+
+
 class _Stopwatch:
-    """Runs that stop at the threshold. `mean`, the predicted wait, only sizes the work."""
+    """Runs that stop at the threshold. `mean`, a guess at the wait, only sizes the work."""
 
     def __init__(self, model: SDE, passage: Passage, dt: float, mean: float, seed: int) -> None:
         self.model, self.passage, self.dt, self.mean, self.seed = model, passage, dt, mean, seed
@@ -73,7 +80,10 @@ class _Stopwatch:
                 return (done + step + 0.5) * self.dt  # the middle of that step
             if not np.isfinite(path[-1]).all():
                 raise DivergenceError("the run blew up")
-        raise NotApplicableError(f"a run had not passed after {_PATIENCE} times the predicted wait")
+        raise _OverdueError(
+            f"a run had not passed after {_PATIENCE} times the usual wait, so the mean may be "
+            "infinite"
+        )
 
 
 def _step_for(model: SDE, passage: Passage, level: float, mean: float) -> float:
@@ -93,6 +103,55 @@ def _step_for(model: SDE, passage: Passage, level: float, mean: float) -> float:
     raise NotApplicableError(
         "the noise dies away at the threshold, so no step can time the passage"
     )
+
+
+def _waits(
+    model: SDE, passage: Passage, guess: float, most: float, work: float, budget: Budget
+) -> Array:
+    """As many waits as the work pays for, up to `most`. The `guess` at their mean sets the step."""
+    dt = min(_step_for(model, passage, level, guess) for level in passage.levels)
+    affordable = budget.affordable(model, 1, work, dt) / guess
+    if affordable < FEWEST:
+        raise NotApplicableError(TOO_LONG)
+    seed = budget.named(model.describe(), passage.describe(model), budget.variation).seed
+    stopwatch = _Stopwatch(model, passage, dt / 2**budget.variation.halvings, guess, seed)
+    waits = np.empty(int(min(most, affordable)))
+    per_passage = guess / dt * scheme_for(model, 1).step_cost
+    with np.errstate(all="ignore"):  # a run may blow up once it has passed
+        for replica in range(len(waits)):
+            waits[replica] = stopwatch.wait(replica)
+            budget.check_in(per_passage)
+    return waits
+
+
+def _rough_wait(model: SDE, passage: Passage, work: float, budget: Budget) -> float:
+    guess = _LEAST_STEPS * scheme_for(model, 1).default_step(start=as_state(passage.start))
+    for trial in range(_TRIALS):
+        try:
+            waits = _waits(model, passage, guess, _TRIAL_PASSAGES, work, budget.named(trial))
+        except _OverdueError:
+            guess *= _PATIENCE / 10
+            continue
+        guess, last = float(waits.mean()), guess
+        if last / 3 < guess < 3 * last:
+            return guess
+    raise NotApplicableError("trial runs do not agree on the wait, so its mean may be infinite")
+
+
+def timed_passage(
+    model: SDE, passage: Passage, guess: float | None, work: float, budget: Budget
+) -> Measurement:
+    """The mean wait of an equation. A `guess` at it sizes the runs, or else a trial does."""
+    if guess is None:
+        trial = partial(_rough_wait, model, passage, work, budget.planning())
+        guess = budget.once(("wait", model, passage.describe(model)), trial)
+    waits = _waits(model, passage, guess, max(PASSAGES * budget.effort, FEWEST), work, budget)
+    clock = np.linspace(0, np.quantile(waits, 0.98), 25)
+    waiting = jackknife_all(lambda mean: mean, in_groups((waits[:, None] > clock).astype(float)))
+    measured = mean_of(waits).within(0)
+    traces = [points("simulation", clock, waiting), upright_mark("measured mean", measured.value)]
+    chart = Chart(model.describe(), axis_label("time"), "share of runs still waiting", traces)
+    return Measurement(measured, chart)
 
 
 def first_passage(
@@ -133,25 +192,5 @@ def first_passage(
     theories = EquationTheories.about(model, 1).with_passage(start, threshold)
     predicted, passage = theories.value("first_passage_time", THEORY), theories.passage
     assert passage is not None  # or there would have been no prediction
-    dt = min(_step_for(model, passage, level, predicted) for level in passage.levels)
-    count = int(min(_PASSAGES * budget.effort, budget.affordable(model, 1, work, dt) / predicted))
-    if count < _FEWEST:
-        raise NotApplicableError("the wait is too long for this effort")
-    seed = budget.named(model.describe(), passage.describe(model), budget.variation).seed
-    stopwatch = _Stopwatch(model, passage, dt / 2**budget.variation.halvings, predicted, seed)
-    waits = np.empty(count)
-    per_passage = predicted / dt * scheme_for(model, 1).step_cost
-    with np.errstate(all="ignore"):  # a run may blow up once it has passed
-        for replica in range(count):
-            waits[replica] = stopwatch.wait(replica)
-            budget.check_in(per_passage)
-    clock = np.linspace(0, np.quantile(waits, 0.98), 25)
-    waiting = jackknife_all(lambda mean: mean, in_groups((waits[:, None] > clock).astype(float)))
-    measured = mean_of(waits).within(0)
-    traces = [
-        points("simulation", clock, waiting),
-        Trace("x", "measured mean", x=[measured.value]),
-        Trace("x", LABEL, x=[predicted]),
-    ]
-    chart = Chart(model.describe(), axis_label("time"), "share of runs still waiting", traces)
-    return {"first_passage_time": Evidence(predicted, measured, chart)}
+    measured = timed_passage(model, passage, predicted, work, budget)
+    return {"first_passage_time": measured.beside(predicted, {LABEL: predicted})}

@@ -1,18 +1,24 @@
 """The growth of order out of disorder: its onset time, and the wait until a school is ordered."""
 
-from dataclasses import dataclass
-from functools import cached_property
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.chart import Chart, Trace, line, points
 from langevin_school.core.errors import NotApplicableError
+from langevin_school.core.estimate import Estimate
 from langevin_school.integrators.scheme import scheme_for
+from langevin_school.models.base import Model
 from langevin_school.models.school import School
 from langevin_school.observables.labels import axis_label
+from langevin_school.runs.binder import critical_ratio
 from langevin_school.runs.budget import Budget
 from langevin_school.runs.controlled import noise_between_records
+from langevin_school.runs.options import Start
 from langevin_school.stats.control import controlled_means, early_luck_terms
 from langevin_school.stats.crossing import first_crossing
 from langevin_school.stats.means import (
@@ -21,30 +27,56 @@ from langevin_school.stats.means import (
     jackknife,
     jackknife_all,
     largest_gap,
-    mean_of,
 )
+from langevin_school.stats.waiting import first_passages
 from langevin_school.theory.closure import onset_fraction
 from langevin_school.theory.family import predictions
-from langevin_school.theory.fokker_planck import ReducedEquation
 from langevin_school.theory.names import NAMES
 from langevin_school.theory.quantities import NiwaTheories
 from langevin_school.verdicts.claim import Evidence
-from langevin_school.verdicts.sampling import allowing_for_step
+from langevin_school.verdicts.experiments.measurement import Measurement, upright_mark
+from langevin_school.verdicts.experiments.waits import wait_of
 
-_OVERSHOOT = 0.5826  # -zeta(1/2)/sqrt(2 pi): how far a random walk passes a level, in steps
+SQUARE = "group_speed_sq"
+_TRIAL_REPLICAS, _FEWEST_REPLICAS = 16, 16
 _MOST_FOLLOWED = 3e6  # records with their noise, which takes several times the memory of the rest
+
+
+class Growth(NamedTuple):
+    """What grows, from which start, and the share of its final value that marks the onset."""
+
+    name: str
+    start: Start
+    share: float
+
+    @classmethod
+    def of_order(cls, dim: int) -> "Growth":
+        """V^2 out of disorder. Its share is that of the scaling solution at tau = 1."""
+        return cls(SQUARE, "disordered", float(onset_fraction("vector", 1.0, dim)))
+
+
+class _UnsettledError(NotApplicableError):
+    """The mean curve has not reached a plateau."""
+
+
+def _plateau(curves: Array, before_end: int = 0) -> Array:
+    """The mean over the last tenth of the time, or over one that is so many tenths earlier."""
+    tenth = max(curves.shape[-1] // 10, 1)
+    end = curves.shape[-1] - before_end * tenth
+    return np.asarray(curves[..., end - tenth : end].mean(axis=-1))
 
 
 @dataclass(frozen=True)
 class Transient:
-    """V^2 on (replica, time) for schools started in disorder, with V = 0.
+    """A growing observable on (replica, time), which is V^2 for schools started in disorder.
 
-    `luck` holds terms of mean zero, on (replica, term), where the noise is known.
+    `share` is as in `Growth`. `luck` holds terms of mean zero, on (replica, term), where the noise
+    is known.
     """
 
     time: Array
     square: Array
-    dim: int
+    share: float
     luck: Array | None = None
 
     def in_groups(self, values: Array, groups: int = 40) -> Array:
@@ -59,15 +91,160 @@ class Transient:
         return self.in_groups(self.square)
 
     def onset(self, mean: Array) -> float:
-        """When a mean curve reaches the share of its final plateau that tau = 1 stands for."""
-        share = float(onset_fraction("vector", 1.0, self.dim))
-        plateau = mean[-len(mean) // 10 :].mean()
-        return first_crossing(self.time, mean, share * plateau)
+        """When a mean curve reaches the `share` of its final plateau."""
+        return first_crossing(self.time, mean, self.share * float(_plateau(mean)))
+
+    def rise(self) -> tuple[float, float]:
+        """When the mean has come four fifths of its way, and how long since it had come one."""
+        mean = self.square.mean(axis=0)
+        way = _plateau(mean) - mean[0]
+        early, late = (first_crossing(self.time, mean - mean[0], k * way) for k in (0.2, 0.8))
+        return late, late - early
 
     def shown(self, scale: float = 1.0) -> Trace:
         thinned = slice(None, None, max(1, len(self.time) // 30))
         curve = jackknife_all(lambda mean: mean[thinned] / scale, self.groups)
         return points("simulation", self.time[thinned], curve)
+
+
+def _onset_interval(found: Transient) -> Estimate:
+    """The times at which the mean curve does not differ surely from its level (Fieller's method).
+
+    That needs no smooth curve, as a jackknife of the crossing would.
+    """
+    time, mean = found.time, found.groups.mean(axis=0)
+    gaps = found.groups - found.share * _plateau(found.groups)[:, None]
+    unit = Estimate.student(0, 1, len(gaps) - 1).high
+    gap, reach = gaps.mean(axis=0), unit * gaps.std(axis=0, ddof=1) / len(gaps) ** 0.5
+    value = found.onset(mean)
+    low = first_crossing(time, gap + reach, 0) if gap[0] + reach[0] < 0 else 0.0
+    rising = slice(int(np.argmax(mean >= _plateau(mean))), None, -1)  # backwards from the plateau
+    high = first_crossing(time[rising], (reach - gap)[rising], 0)
+    if not high >= value:
+        raise NotApplicableError("the replicas scatter too much to time the onset")
+    # What the plateau gained late in the runs, it might gain again.
+    drift = value - first_crossing(time, mean, found.share * float(_plateau(mean, 2)))
+    below, above = (math.hypot(end - value, np.nan_to_num(drift)) for end in (low, high))
+    return Estimate(value, (high - low) / (2 * unit), value - below, value + above).within(0)
+
+
+def onset_in(found: Transient, ylabel: str) -> Measurement:
+    """When the mean over the replicas reaches its share of the plateau on which it ends."""
+    mean = found.groups.mean(axis=0)
+    if len(mean) < 20 or len(found.groups) < 4:
+        raise NotApplicableError("an onset needs at least 4 replicas of 20 records")
+    if not max(mean[0], 0) < found.share * _plateau(mean):
+        raise NotApplicableError(
+            f"the mean starts at {mean[0]:.3g} and ends at {_plateau(mean):.3g}, so it does not "
+            f"rise through {found.share:.0%} of its final value"
+        )
+    # On a plateau, the last tenth of the run is no higher than the tenth before it.
+    gain = jackknife(lambda each: _plateau(each) / _plateau(each, 1), found.groups)
+    late, width = found.rise()
+    if gain.low > 1.02 or not late + 1.5 * width < found.time[-1]:
+        raise _UnsettledError("the mean had not settled on a plateau when the runs ended")
+    measured = _onset_interval(found)
+    is_coarse = min(measured.value, width) < 2 * found.time[1]
+    if is_coarse:  # the crossing may be anywhere between two records
+        ends = measured.low - found.time[1], measured.high + found.time[1]
+        measured = Estimate(measured.value, measured.stderr, *map(float, ends)).within(0)
+    traces = [found.shown(), upright_mark("measured onset", measured.value)]
+    warning = "the rise falls between a few records" if is_coarse else None
+    return Measurement(measured, Chart("", axis_label("time"), ylabel, traces), warning)
+
+
+def _replicas(budget: Budget, model: Model, n: int, duration: float, work: float) -> int:
+    affordable = budget.affordable(model, n, work) / duration
+    if affordable < _FEWEST_REPLICAS:
+        raise NotApplicableError("the onset takes too long for this effort")
+    return int(min(affordable, max(6000 * budget.effort, _FEWEST_REPLICAS), 20_000))
+
+
+def _grown(
+    budget: Budget,
+    model: Model,
+    n: int,
+    growth: Growth,
+    *,
+    duration: float,
+    replicas: int,
+    rate: float | None = None,
+    records: int = 150,
+) -> Transient:
+    """Runs from the start of the growth. A guess at its `rate` helps to take out their luck."""
+    step = scheme_for(model, n).default_step()
+    run = budget.run(
+        model,
+        n,
+        time=duration,
+        dt=duration / records if duration < records * step and not model.is_discrete else None,
+        record_every=max(1, int(duration / step / records)),
+        replicas=replicas,
+        observe=growth.name,
+        start=growth.start,
+        follows_noise=rate is not None and replicas * records <= _MOST_FOLLOWED,
+    )
+    time, luck = run["time"].values, None
+    if not np.isfinite(run[growth.name].values).all():
+        raise NotApplicableError(f"{growth.name} is not defined in every record")
+    if rate is not None and "noise_path" in run:
+        # Noise counts as much as it has time left to grow. A wrong rate would only help less.
+        luck = early_luck_terms(noise_between_records(run), np.exp(-rate * time[:-1]))
+    return Transient(time, run[growth.name].values, growth.share, luck)
+
+
+def _trial(model: Model, n: int, growth: Growth, work: float, budget: Budget) -> Transient:
+    """Ever longer runs, until they end on a plateau; for V^2, on that of an ordered school."""
+    duration, why = 40 * scheme_for(model, n).default_step(), f"{growth.name} has not settled"
+    most = budget.affordable(model, n, work) / _FEWEST_REPLICAS
+    while True:
+        own = budget.named("trial", duration)
+        found = _grown(own, model, n, growth, duration=duration, replicas=_TRIAL_REPLICAS)
+        (late, width), mean = found.rise(), found.square.mean(axis=0)
+        end = found.square[:, -len(mean) // 5 :]
+        if growth.name == SQUARE and np.mean(end**2) > critical_ratio(model.dim) * end.mean() ** 2:
+            why = "the school has not ordered"
+        elif late + 3 * width < 0.8 * duration and _plateau(mean) < 1.25 * _plateau(mean, 2):
+            return found
+        elif mean[0] > abs(_plateau(mean)) > 0.9 * abs(_plateau(mean, 2)) or not mean.any():
+            why = f"{growth.name} has not risen"
+        if 2 * duration > most:
+            raise NotApplicableError(
+                f"{why} by the time {duration:.3g}, which is as long as this effort pays for"
+            )
+        duration *= 2
+
+
+def trial_of(model: Model, n: int, growth: Growth, work: float, budget: Budget) -> Transient:
+    """A few runs that show how long the growth takes."""
+    trial = partial(_trial, model, n, growth, work, budget.planning())
+    return budget.once(("onset", model, n, repr(growth)), trial)
+
+
+def growth_rate_in(trial: Transient) -> float:
+    """A rough rate of the growth of V, whose square rises over about 1.5 times its inverse."""
+    return 1.5 / trial.rise()[1]
+
+
+def onset_from_scratch(
+    model: Model, n: int, growth: Growth, work: float, budget: Budget
+) -> Measurement:
+    """The onset time of any model, in runs that are sized by a trial."""
+    trial = trial_of(model, n, growth, work, budget)
+    late, width = trial.rise()
+    duration = max(late + 3.5 * width, 30 * scheme_for(model, n).default_step() * model.is_discrete)
+    ylabel = f"mean of {axis_label(growth.name, model=model.name)}"
+
+    def measured(duration: float) -> Measurement:
+        replicas = _replicas(budget, model, n, duration, work)
+        own, rate = budget.named(duration), growth_rate_in(trial)
+        found = _grown(own, model, n, growth, duration=duration, replicas=replicas, rate=rate)
+        return onset_in(found, ylabel).of_runs(model, n)
+
+    try:
+        return measured(duration)
+    except _UnsettledError:
+        return measured(3 * duration)
 
 
 def _duration(theories: NiwaTheories) -> float:
@@ -109,29 +286,17 @@ def transient(budget: Budget, model: School, n: int, work: float, records: int =
         (0.0, 0.7)
     """
     theories = NiwaTheories(model, n)
-    duration = _duration(theories)
-    affordable = budget.affordable(model, n, work) / duration
-    replicas = int(min(affordable, 6000 * budget.effort, 20_000))
-    if replicas < 16:
-        raise NotApplicableError("the onset takes too long for this effort")
-    every = max(1, int(duration / scheme_for(model, n).default_step() / records))
-    run = budget.run(
+    duration, rates = _duration(theories), predictions(theories, "growth_rate")
+    return _grown(
+        budget,
         model,
         n,
-        time=duration,
-        record_every=every,
-        replicas=replicas,
-        observe="group_speed_sq",
-        start="disordered",
-        follows_noise=replicas * records <= _MOST_FOLLOWED,
+        Growth.of_order(model.dim),
+        duration=duration,
+        replicas=_replicas(budget, model, n, duration, work),
+        rate=rates.get("mean_field", min(rates.values())),
+        records=records,
     )
-    time, luck = run["time"].values, None
-    if "noise_path" in run:
-        # Noise counts as much as it has time left to grow. A wrong rate would only help less.
-        rates = predictions(theories, "growth_rate")
-        weights = np.exp(-rates.get("mean_field", min(rates.values())) * time[:-1])
-        luck = early_luck_terms(noise_between_records(run), weights)
-    return Transient(time, run["group_speed_sq"].values, model.dim, luck)
 
 
 def onset_time(model: School, n: int, work: float, budget: Budget) -> dict[str, Evidence]:
@@ -168,36 +333,10 @@ def onset_time(model: School, n: int, work: float, budget: Budget) -> dict[str, 
         True
     """
     found = transient(budget, model, n, work)
-    measured = jackknife(found.onset, found.groups)
-    mean, tenth = found.square.mean(axis=0), len(found.time) // 10
-    # On a plateau, the last tenth of the run is no higher than the tenth before it.
-    rise = jackknife(
-        lambda each: each[-tenth:].mean() / each[-2 * tenth : -tenth].mean(),
-        found.groups,
-    )
-    if not np.isfinite(measured.stderr) or rise.low > 1.02 or mean[-1] <= 0:
-        raise NotApplicableError("the school had not settled when the theories say it should have")
-    measured = allowing_for_step(measured).within(0)
+    measured = onset_in(found, "mean squared group speed ⟨V²⟩").of_runs(model, n)
     predicted = predictions(NiwaTheories(model, n), "onset_time")
-    traces = [found.shown(), Trace("x", "measured onset", x=[measured.value])]
-    traces += [Trace("x", NAMES[theory], x=[time]) for theory, time in predicted.items()]
-    title = f"{model.describe()}, N = {n}"
-    chart = Chart(title, axis_label("time"), "mean squared group speed ⟨V²⟩", traces)
-    return {theory: Evidence(time, measured, chart) for theory, time in predicted.items()}
-
-
-def _times_of_passage(found: Transient, equation: ReducedEquation) -> tuple[Array, float]:
-    """When each school first counts as ordered, and the share that never does.
-
-    Such a school is given the time at which its run ended.
-    """
-    # Between records a school can touch the level unseen. Lowering it makes up for that.
-    stride = np.sqrt(2 * equation.closure.diffusion * found.time[1])
-    lowered = equation.order_threshold() - _OVERSHOOT * stride
-    beyond = found.square >= lowered**2
-    has_passed = beyond.any(axis=1)
-    times = np.where(has_passed, found.time[beyond.argmax(axis=1)], found.time[-1])
-    return times, float(np.mean(~has_passed))
+    marks = {NAMES[theory]: time for theory, time in predicted.items()}
+    return {theory: measured.beside(time, marks) for theory, time in predicted.items()}
 
 
 def _growth(found: Transient, theories: NiwaTheories, thinned: slice, title: str) -> Evidence:
@@ -210,19 +349,16 @@ def _growth(found: Transient, theories: NiwaTheories, thinned: slice, title: str
     return Evidence(0.0, largest_gap(measured, curve), chart)
 
 
-def _wait(found: Transient, theories: NiwaTheories, thinned: slice, title: str) -> Evidence:
+def _wait(found: Transient, theories: NiwaTheories, thinned: slice) -> Evidence:
     """The mean wait until a school first counts as ordered."""
     clock, equation = found.time[thinned], theories.fokker_planck
-    times, late = _times_of_passage(found, equation)
-    unsound = f"{late:.1%} of the schools were not yet ordered at the end" if late > 0.005 else None
+    waits = first_passages(np.sqrt(found.square), [equation.order_threshold()])
+    measured = wait_of(*waits, float(found.time[1]), "moves").of_runs(theories.model, theories.n)
     survival = equation.evolve(equation.absorbing_at(equation.order_threshold()), clock).sum(axis=1)
-    is_waiting = times[:, None] > clock
-    waiting = jackknife_all(lambda mean: mean, in_groups(is_waiting.astype(float)))
-    traces = [points("simulation", clock, waiting), line(NAMES["fokker_planck"], clock, survival)]
-    chart = Chart(title, axis_label("time"), "share of schools not yet ordered", traces)
+    traces = [measured.chart.traces[0], line(NAMES["fokker_planck"], clock, survival)]
+    chart = replace(measured.chart, ylabel="share of schools not yet ordered", traces=traces)
     predicted = theories.value("first_passage_time", "fokker_planck")
-    measured = allowing_for_step(mean_of(found.in_groups(times[:, None])[:, 0])).within(0)
-    return Evidence(predicted, measured, chart, unsound=unsound)
+    return replace(measured, chart=chart).beside(predicted, {})
 
 
 def passage(model: School, n: int, work: float, budget: Budget) -> dict[str, Evidence]:
@@ -261,5 +397,5 @@ def passage(model: School, n: int, work: float, budget: Budget) -> dict[str, Evi
     title = f"{model.describe()}, N = {n}"
     return {
         "transient": _growth(found, theories, thinned, title),
-        "passage": _wait(found, theories, thinned, title),
+        "passage": _wait(found, theories, thinned),
     }

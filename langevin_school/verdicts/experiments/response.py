@@ -1,36 +1,45 @@
 """The rate at which the small, chance velocity of a disordered school grows or decays."""
 
 import math
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from langevin_school.core.arrays import Array
-from langevin_school.core.chart import Chart, line, points
+from langevin_school.core.chart import Chart, Trace, line, points
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.integrators.scheme import scheme_for
 from langevin_school.models.base import Model
 from langevin_school.observables.labels import axis_label
 from langevin_school.runs.budget import Budget
-from langevin_school.stats.means import in_groups, jackknife
+from langevin_school.stats.means import in_groups, jackknife_all
 from langevin_school.verdicts.claim import Evidence
-from langevin_school.verdicts.sampling import allowing_for_step
+from langevin_school.verdicts.experiments.measurement import Measurement
 
 _LAG = 0.1  # between records, over the predicted rate
 _SHOWN = 6  # lags, which is also all that a growing V is followed for, lest it grow large
 _RECORDS_OF_A_DECAY = 200
 _ENOUGH = 40_000  # records in all, times the effort: they give a rate to a few per cent
 _FEWEST_REPLICAS = 8
+_SURELY = 3.0  # standard errors
 
 
-def rate_about_disorder(
+def _exponential(lags: Array, sign: float, label: str, rate: float) -> Trace:
+    return line(label, lags, np.exp(sign * rate * lags))
+
+
+def measured_response(
     model: Model, n: int, growth: float, work: float, budget: Budget
-) -> dict[str, Evidence]:
-    """The size of the rate, beside that of the predicted `growth`, which is negative for a decay.
+) -> Measurement:
+    """The size of the rate. `growth` is a guess at it, which is negative for a decay.
 
     While V is small its equation is linear, so <V(t) . V(t + lag)> / <V(t)^2> is exp(growth lag).
     """
     lag, records = _LAG / abs(growth), _SHOWN if growth > 0 else _RECORDS_OF_A_DECAY
-    every = math.ceil(lag / scheme_for(model, n).default_step())
+    step = scheme_for(model, n).default_step()
+    every = math.ceil(lag / step)
+    lag = every * step if model.is_discrete else lag
     affordable = budget.affordable(model, n, work, lag / every) / lag
     replicas = int(min(affordable, _ENOUGH * budget.effort) / records)
     if replicas < _FEWEST_REPLICAS:
@@ -54,15 +63,30 @@ def rate_about_disorder(
         sums = [(earlier * each).sum(axis=(0, 2)) for each in (later, earlier)]
         return in_groups(np.stack(sums, axis=1))
 
-    def rate(sums: Array) -> float:
-        return math.copysign(1, growth) * math.log(sums[0] / sums[1]) / lag
+    sign, counts = math.copysign(1, growth), np.arange(1, _SHOWN + 1)
+    sums = np.stack([overlap(k) for k in counts.tolist()], axis=1)
 
-    counts = np.arange(1, _SHOWN + 1)
-    ratios = [jackknife(lambda sums: sums[0] / sums[1], overlap(k)) for k in counts.tolist()]
-    traces = [
-        points("simulation", lag * counts, ratios),
-        line("predicted", lag * counts, np.exp(growth * lag * counts)),
-    ]
+    def rates(mean: Array) -> Array:
+        """Over the first lag, and how much the rate over the next three differs from it."""
+        logs = sign * np.log(np.abs(mean[:, 0] / mean[:, 1])) / lag
+        return np.array([logs[0], (logs[3] - logs[0]) / 3 - logs[0]])
+
+    rate, change = jackknife_all(rates, sums)
+    warning = None
+    if abs(change.value) > _SURELY * change.stderr:  # V has a memory, or is no longer small
+        limit = rate.value + 2 * change.value + 2 * np.array([-1, 1]) * (change.high - change.value)
+        rate = replace(rate, low=min(rate.low, limit[0]), high=max(rate.high, limit[1]))
+        warning = "the interval allows for a rate that changes with the lag"
+    ratios = jackknife_all(lambda mean: mean[:, 0] / mean[:, 1], sums)
     ylabel = "correlation ⟨V(t)·V(t + τ)⟩/⟨V(t)²⟩"
-    chart = Chart(f"{model.describe()}, N = {n}", axis_label("lag"), ylabel, traces)
-    return {"rate": Evidence(abs(growth), allowing_for_step(jackknife(rate, overlap(1))), chart)}
+    chart = Chart("", axis_label("lag"), ylabel, [points("simulation", lag * counts, ratios)])
+    drawn = partial(_exponential, lag * counts.astype(float), sign)
+    return Measurement(rate, chart, warning, drawn=drawn).of_runs(model, n)
+
+
+def rate_about_disorder(
+    model: Model, n: int, growth: float, work: float, budget: Budget
+) -> dict[str, Evidence]:
+    """The size of the rate, beside that of the predicted `growth`."""
+    measured = measured_response(model, n, growth, work, budget)
+    return {"rate": measured.beside(abs(growth), {"predicted": abs(growth)})}

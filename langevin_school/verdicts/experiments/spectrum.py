@@ -2,19 +2,22 @@
 
 from dataclasses import astuple
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import xarray as xr
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.chart import Chart, Trace, line
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.core.estimate import Estimate
 from langevin_school.integrators.scheme import scheme_for
+from langevin_school.models.base import Model
 from langevin_school.models.school import School
 from langevin_school.observables.labels import axis_label
 from langevin_school.runs.budget import Budget
 from langevin_school.runs.controlled import along, components, settled_motion
+from langevin_school.runs.options import Timing
 from langevin_school.stats.periodogram import LOWEST_BIN, periodogram
 from langevin_school.stats.spectrum import fit_spectrum, refit_given_noise
 from langevin_school.symbolic.steps.spectra import spectra
@@ -42,33 +45,39 @@ def _as_replicas(vectors: Array) -> Array:
     return np.vstack([vectors[..., axis] for axis in range(vectors.shape[2])])
 
 
-def _record(
-    budget: Budget, model: School, n: int, rate: float, work: float, ordered: bool
-) -> _Record:
-    """The speed if the school is ordered, or else each component of V, resolving `rate` well."""
+def resolving(
+    budget: Budget, model: Model, n: int, rate: float, work: float, **options: Any
+) -> xr.Dataset:
+    """Runs whose spectrum shows a knee at `rate`, and its tail. The options are `Budget.run`'s."""
     # Times are set in relaxation times, 1/rate: a replica spans about 600, after a burn-in of 10.
-    dt = min(scheme_for(model, n).default_step(), 0.05 / rate)
+    dt = scheme_for(model, n).default_step()
+    dt = dt if model.is_discrete else min(dt, 0.05 / rate)
     every = max(1, int(0.02 / rate / dt))
     total = min(budget.affordable(model, n, work, dt), 1e5 * budget.effort / rate, 4e5 / rate)
     replicas = int(np.clip(total * rate / 600, 2, 16))
     if total * rate < 600:
-        raise NotApplicableError("the school relaxes too slowly for this effort")
-    run = budget.run(
-        model,
-        n,
-        steps=int((total / replicas + 10 / rate) / dt / every) * every,
-        dt=dt,
-        record_every=every,
-        burn_in=10 / rate,
-        replicas=replicas,
-        observe=components(model.dim),
-        start="polarized" if ordered else "disordered",
-        follows_noise=True,
-    )
+        raise NotApplicableError("it relaxes too slowly for this effort")
+    steps = int((total / replicas + 10 / rate) / dt / every) * every
+    timing = Timing(steps=steps, dt=dt, record_every=every, burn_in=10 / rate)
+    return budget.run(model, n, **timing, replicas=replicas, **options)
+
+
+def tail_band(rate: float, dt: float) -> tuple[float, float]:
+    """The frequencies that are fitted about a knee, whose tail may bend again further up."""
+    return 0, min(20 * rate / (2 * np.pi), 1 / (8 * dt))
+
+
+def _record(
+    budget: Budget, model: School, n: int, rate: float, work: float, ordered: bool
+) -> _Record:
+    """The speed if the school is ordered, or else each component of V, resolving `rate` well."""
+    start, observe = "polarized" if ordered else "disordered", components(model.dim)
+    run = resolving(budget, model, n, rate, work, observe=observe, start=start, follows_noise=True)
     velocity, noise = settled_motion(run, model.dim)
     velocity = velocity[:, :-1]  # no noise follows the last record
+    gap = float(run["time"][1])
     of_series = partial(along, velocity) if ordered else _as_replicas
-    return _Record(of_series(velocity), None if noise is None else of_series(noise), dt * every)
+    return _Record(of_series(velocity), None if noise is None else of_series(noise), gap)
 
 
 def binned_spectrum(series: Array, dt: float) -> Trace:
@@ -120,7 +129,7 @@ def knee_and_tail(model: School, n: int, work: float, budget: Budget) -> dict[st
     if rate == 0:
         raise NotApplicableError("at the transition nothing relaxes linearly")
     series, noise, dt = _record(budget, model, n, rate, work, ordered)
-    fit = fit_spectrum(series, dt, band=(0, min(20 * rate / (2 * np.pi), 1 / (8 * dt))))
+    fit = fit_spectrum(series, dt, band=tail_band(rate, dt))
     if noise is not None:
         fit = refit_given_noise(fit, series, noise, dt)
     if fit.knee is None or fit.tail_exponent is None:

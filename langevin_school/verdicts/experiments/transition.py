@@ -1,18 +1,30 @@
 """The noise at which order is lost, from the moment ratios of several school sizes."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
+import numpy as np
+
+from langevin_school.core.arrays import Array
 from langevin_school.core.chart import Chart, Trace, points
+from langevin_school.core.errors import InputError, NotApplicableError
+from langevin_school.models.base import Model
 from langevin_school.models.school import School
 from langevin_school.models.sizes import MANY
-from langevin_school.observables.labels import axis_label
-from langevin_school.runs import binder
+from langevin_school.observables.labels import axis_label, parameter_label
+from langevin_school.runs import binder, size_search
 from langevin_school.runs.budget import Budget
+from langevin_school.runs.ladder import Ladder
+from langevin_school.stats.finite_size import moment_ratio
+from langevin_school.stats.means import jackknife_all
+from langevin_school.stats.ratio_crossing import HALFWAY, by_crossing
+from langevin_school.stats.soundness import flaws_of
 from langevin_school.theory.family import predictions
 from langevin_school.theory.names import NAMES
 from langevin_school.theory.registry import theories_for
 from langevin_school.verdicts.claim import Evidence, Tolerance
+from langevin_school.verdicts.experiments.measurement import Measurement
 
 LOCATED = Tolerance(
     0.03, "the theory is exact; 3% leaves room for the step and for a crossing of finite schools"
@@ -20,16 +32,118 @@ LOCATED = Tolerance(
 """The tolerance of a critical noise that an exact theory predicts: 3% of the prediction."""
 
 
-def crossing_chart(title: str, found: binder.Crossing, predicted: Mapping[str, float]) -> Chart:
-    """Three sizes' curves, which cross at the transition, and each theory's critical noise."""
+_BLOCKS = 12  # of each outside run, for the jackknife
+_TRIAL_SIZE = 32  # fish, where all feel one another alike
+_MOST_STRIDES = 40  # by a factor of 2, in the search for a range
+
+
+def _measurement(model: Model, parameter: str, found: binder.Crossing, of_all: bool) -> Measurement:
+    """The sizes' curves, which cross at the transition. `of_all` is for a mean-field school."""
     traces = [
         replace(points(f"N = {n}", found.values, ratios), joined=True)
-        for n, ratios in found.levelled.items()
+        for n, ratios in (found.levelled if of_all else found.ratios).items()
     ]
     traces.append(Trace("band", "measured crossing", x=[found.critical.low, found.critical.high]))
-    traces += [Trace("x", label, x=[noise]) for label, noise in predicted.items()]
-    ylabel = "moment ratio ⟨V⁴⟩/⟨V²⟩², less its term in 1/√N"
-    return Chart(title, axis_label("noise", model="school"), ylabel, traces)
+    ylabel = f"moment ratio of the {axis_label(model.order_parameter)}"
+    if of_all:
+        ylabel = "moment ratio ⟨V⁴⟩/⟨V²⟩², less its term in 1/√N"
+    xlabel = parameter_label(parameter, model.name, model.parameters)
+    chart = Chart(model.describe(without=[parameter]), xlabel, ylabel, traces)
+    return Measurement(found.critical, chart, found.doubt)
+
+
+def _allows(model: Model, parameter: str, value: float) -> bool:
+    try:
+        model.replace(**{parameter: value})
+    except InputError:
+        return False
+    return True
+
+
+def _where_order_ends(model: Model, n: int, parameter: str, work: float, budget: Budget) -> float:
+    """Within a factor of about 2, by doubling or halving the model's own noise."""
+
+    def is_ordered(value: float) -> bool:
+        there, name = model.replace(**{parameter: value}), model.order_parameter
+        (series,) = budget.pilot(there, n, work, ["polarized"], observe=name).series
+        return bool(np.mean(series**4) < HALFWAY * np.mean(series**2) ** 2)
+
+    first = value = float(model.parameters[parameter]) or 1.0
+    factor = 2.0 if is_ordered(value) else 0.5
+    for _ in range(_MOST_STRIDES):
+        if not _allows(model, parameter, value * factor):
+            factor **= 0.5  # it closes in on the end of what is allowed
+        elif is_ordered(value * factor) != (factor > 1):
+            return float(value * factor**0.5)
+        else:
+            value *= factor
+    state = "ordered" if factor > 1 else "disordered"
+    raise NotApplicableError(
+        f"the school is {state} at every {parameter} from {first:.3g} to {value:.3g}"
+    )
+
+
+def critical_from_scratch(
+    model: Model,
+    ladder: Ladder | None,
+    parameter: str,
+    between: Sequence[float] | None,
+    work: float,
+    budget: Budget,
+) -> Measurement:
+    """The value of a noise at which any school loses its order, found as `boundary` finds it.
+
+    A school whose fish all feel one another alike needs no `ladder` of sizes. Unless `between`
+    gives a range to search, trial runs find one.
+    """
+    if between is None:
+        n = ladder.sizes[-2] if ladder else _TRIAL_SIZE
+        small = ladder.at(model, n) if ladder else model
+        trial = partial(_where_order_ends, small, n, parameter, work / 200, budget.planning())
+        near = budget.once(("range", model, n, parameter), trial)
+        tops = near * np.linspace(3, 1, 9)
+        between = near / 3, float(next(top for top in tops if _allows(model, parameter, top)))
+    if ladder:
+        found = size_search.locate(budget, model, parameter, between, ladder, work)
+    else:
+        assert isinstance(model, School)
+        low, high = between
+        found = binder.locate(budget, model, low, high, work, parameter, binder.best_sizes(model))
+    measured = _measurement(model, parameter, found, of_all=ladder is None)
+    return replace(measured, warning=None, unsound=found.doubt) if found.may_jump else measured
+
+
+def _block_moments(series: Array, where: str) -> Array:
+    """<m^2> and <m^4> in stretches of the records that are long enough to be independent."""
+    if flaws := flaws_of(series**2):
+        raise NotApplicableError(f"at {where}, {flaws[0]}")
+    blocks = np.array_split(series[np.isfinite(series)], _BLOCKS)
+    return np.array([[np.mean(each**2), np.mean(each**4)] for each in blocks])
+
+
+def critical_in(runs: Mapping[tuple[int, float], Array]) -> Measurement:
+    """Where the moment ratios cross, from an order parameter's series at each size and noise."""
+    sizes, noises = (sorted({place[k] for place in runs}) for k in (0, 1))
+    moments = [
+        [_block_moments(runs[int(n), noise], f"n = {n} and noise = {noise:g}") for noise in noises]
+        for n in sizes
+    ]
+    samples, places = np.array(moments).transpose(2, 0, 1, 3), np.array(noises)
+    found = by_crossing(places, np.array(sizes, float), samples)
+    if found is None or not places[0] < found.place.value < places[-1]:
+        raise NotApplicableError(
+            "the moment ratios of the three largest sizes do not cross clearly: give longer runs, "
+            "at noises close to the transition on both sides"
+        )
+    ratios = {n: jackknife_all(moment_ratio, samples[:, k]) for k, n in enumerate(sizes)}
+    traces = [replace(points(f"N = {n}", places, row), joined=True) for n, row in ratios.items()]
+    traces.append(Trace("band", "measured crossing", x=[found.place.low, found.place.high]))
+    # Where two phases take turns, the ratio passes the value that it has in disorder.
+    *rising, last = ratios[sizes[-1]]
+    overshoots = any(r.value - last.value > 4 * np.hypot(r.stderr, last.stderr) for r in rising)
+    doubt = "the moment ratio overshoots, so the transition may be of first order"
+    chart = Chart("", "noise", "moment ratio ⟨m⁴⟩/⟨m²⟩²", traces)
+    return Measurement(found.place, chart, unsound=doubt if overshoots else None)
 
 
 def crossing(
@@ -68,8 +182,5 @@ def crossing(
     found = binder.locate(budget, model, low, high, work, schools=binder.best_sizes(model))
     predicted = predictions(theories_for(model, MANY), "critical_noise")
     marks = {NAMES[theory]: noise for theory, noise in predicted.items()}
-    chart = crossing_chart(model.describe(without=["noise"]), found, marks)
-    return {
-        theory: Evidence(noise, found.critical, chart, found.doubt)
-        for theory, noise in predicted.items()
-    }
+    measured = _measurement(model, "noise", found, of_all=True)
+    return {theory: measured.beside(noise, marks) for theory, noise in predicted.items()}

@@ -1,0 +1,114 @@
+"""The mean time until any recorded observable first reaches a level."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+from typing import Literal
+
+import numpy as np
+
+from langevin_school.core.arrays import Array
+from langevin_school.core.chart import Chart, points
+from langevin_school.core.errors import NotApplicableError
+from langevin_school.core.estimate import Estimate
+from langevin_school.models.base import Model
+from langevin_school.observables.labels import axis_label
+from langevin_school.runs.budget import Budget
+from langevin_school.runs.options import Start
+from langevin_school.stats.waiting import Waits, first_passages, mean_wait, still_waiting
+from langevin_school.verdicts.experiments.measurement import Measurement, upright_mark
+
+Between = Literal["moves", "rests", "unknown"]  # what a series does between its records
+
+PASSAGES = 12_000  # the interval then reaches under 2% either way, for an exponential wait
+FEWEST = 100
+TOO_LONG = "the wait is too long for this effort"
+_TRIAL_REPLICAS = 64
+_LEAST_STEPS = 100  # in which three quarters of the runs pass
+_AT_ONCE = 10**7  # records
+_MOST_UNSEEN = 0.08  # of the wait: the correction for touches between steps that is aimed at
+
+
+def _joined(parts: Sequence[Waits]) -> Waits:
+    return Waits(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def wait_of(seen: Waits, corrected: Waits, dt: float, between: Between) -> Measurement:
+    """The mean wait, from the two results of `first_passages`."""
+    waits = seen if between == "rests" else corrected
+    (mean, doubt), as_seen = mean_wait(waits), mean_wait(seen)[0]
+    unseen = max(as_seen.value - mean.value, 0)
+    # The correction holds to leading order, so the larger it is, the larger the share in doubt.
+    left = unseen * float(np.clip(2 * unseen / mean.value, 0.25, 1))
+    below, above = (math.hypot(end - mean.value, left) for end in (mean.low, mean.high))
+    low, high = mean.value - below, mean.value + above
+    high = max(high, as_seen.high) if between == "unknown" else high
+    found = Estimate(*(dt * each for each in (mean.value, mean.stderr, low, high))).within(0)
+    clock = np.unique(np.linspace(0, np.quantile(waits.records, 0.98), 25).round())
+    traces = [
+        points("measured", dt * clock, still_waiting(waits, clock)),
+        upright_mark("measured mean", found.value),
+    ]
+    remarks = []
+    if (censored := float(np.mean(~waits.has_passed))) > 0.05:
+        remarks.append(
+            f"{censored:.0%} of the replicas end before they pass, and are taken to go on passing "
+            "at the latest rate"
+        )
+    if unseen > 0.02 * mean.value and between != "rests":
+        remarks.append("the interval allows for touches of the threshold between two records")
+    chart = Chart("", axis_label("time"), "share of runs still waiting", traces)
+    return Measurement(found, chart, "; ".join(remarks) or None, doubt)
+
+
+def what_it_does_between(model: Model | None) -> Between:
+    """For a series that is recorded at every step of this model, or of one that is not known."""
+    return "unknown" if model is None else "rests" if model.is_discrete else "moves"
+
+
+def wait_from_scratch(
+    model: Model,
+    n: int,
+    name: str,
+    levels: Sequence[float],
+    start: Start,
+    work: float,
+    budget: Budget,
+) -> Measurement:
+    """The mean wait until an observable reaches any of the levels, in runs sized by a trial."""
+
+    def series(own: Budget, steps: int, dt: float | None, replicas: int) -> tuple[Array, float]:
+        timing = {"steps": steps, "dt": dt, "record_every": 1, "burn_in": 0}
+        run = own.run(model, n, **timing, replicas=replicas, observe=name, start=start)
+        return run[name].values, float(run["time"][1])
+
+    def trial(own: Budget) -> tuple[int, float]:
+        """The steps that leave few runs waiting, and a step that resolves the wait."""
+        steps, step = 64, None
+        while True:
+            values, dt = series(own.named("trial", steps), steps, step, _TRIAL_REPLICAS)
+            seen, corrected = first_passages(values, levels)
+            if seen.has_passed.mean() >= 0.8:
+                most = max(float(np.quantile(seen.records, 0.75)), 1.0)
+                # That correction falls as the root of the step.
+                unseen = 1 - corrected.records.sum() / seen.records.sum()
+                finer = max(_LEAST_STEPS / most, min((unseen / _MOST_UNSEEN) ** 2, 16), 1.0)
+                finer = 1.0 if model.is_discrete else finer
+                return round(2.5 * most * finer) + 2, dt / finer
+            steps, step = 3 * steps, dt
+            if steps * dt * FEWEST > own.affordable(model, n, work, dt) or steps > _AT_ONCE / 10:
+                raise NotApplicableError(TOO_LONG)
+
+    key = ("wait", model, n, name, *levels, repr(start))
+    steps, dt = budget.once(key, partial(trial, budget.planning()))
+    count = int(min(PASSAGES * budget.effort, budget.affordable(model, n, work, dt) / dt / steps))
+    count = min(count, int(20 * budget.effort * _AT_ONCE / steps))
+    if count < FEWEST:
+        raise NotApplicableError(TOO_LONG)
+    batches = -(-count * steps // _AT_ONCE)
+    found = [
+        first_passages(series(budget.named(k), steps, dt, -(-count // batches))[0], levels)
+        for k in range(batches)
+    ]
+    seen, corrected = map(_joined, zip(*found, strict=True))
+    return wait_of(seen, corrected, dt, what_it_does_between(model)).of_runs(model, n)
