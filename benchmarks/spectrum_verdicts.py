@@ -1,4 +1,4 @@
-"""How often `fit_spectrum` gives each verdict: the table in docs/verdicts.md. It takes 3 minutes.
+"""How often `fit_spectrum` gives each verdict: the table in docs/power-laws.md.
 
 Each series has its own time step and amplitude, drawn from twelve decades.
 """
@@ -63,6 +63,15 @@ def walk_and_low_knee(shape):
     )
 
 
+def oscillator(shape):
+    """Weakly damped, with 20 cycles in the series or more."""
+    frequency = between(20 / shape[1], 0.3)
+    radius = np.exp(-np.pi * frequency / between(3, 100))
+    kicks = random.standard_normal((shape[0], 3 * shape[1]))
+    feedback = [1, -2 * radius * np.cos(2 * np.pi * frequency), radius**2]
+    return lfilter([1], feedback, kicks)[:, -shape[1] :]
+
+
 SERIES = {
     "Exponent 0": partial(power_law, [0]),
     "Exponent 1": partial(power_law, [1]),
@@ -78,16 +87,15 @@ SERIES = {
     "Times 3, 30 and 300, equal variances": partial(equal_variances, [3, 30, 300]),
     "One knee, at 5 to 30 cycles in the series": low_knee,
     "A random walk, and a knee at 15 to 60 cycles": walk_and_low_knee,
+    "A damped oscillator": oscillator,
 }
 # The shape, and the band in cycles per sample.
 RECORDS = {
-    "512": ((1, 512), None),
     "4,096": ((1, 2**12), None),
-    "2^14": ((1, 2**14), None),
-    "2^16": ((1, 2**16), None),
-    "2^18": ((1, 2**18), None),
-    "16 of 4,096": ((16, 2**12), None),
-    "2^16, own band": ((1, 2**16), (0.001, 0.3)),
+    "16,384": ((1, 2**14), None),
+    "65,536": ((1, 2**16), None),
+    "16 replicas of 4,096": ((16, 2**12), None),
+    "65,536, own band": ((1, 2**16), (0.001, 0.3)),
 }
 
 

@@ -109,6 +109,7 @@ def _spectrum_row(fit: Document) -> dict[str, object]:
         "exponent": fit["exponent"] if fit["verdict"] == POWER_LAW else None,
         "knee": fit["knee"],
         "tail_exponent": fit["tail_exponent"],
+        "peak": fit["peak"],
     }
     values = {name: each and each["value"] for name, each in estimates.items()}
     return {"verdict": fit["verdict"], **values, "from": fit["band"][0], "to": fit["band"][1]}

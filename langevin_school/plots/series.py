@@ -13,8 +13,7 @@ from langevin_school.observables.labels import label_in, term_in, unit_label
 from langevin_school.plots.charts import tick_logarithmic
 from langevin_school.plots.style import DASHES, colour, finish, plain
 from langevin_school.plots.titles import title_of
-from langevin_school.stats.power_law import POWER_LAW
-from langevin_school.stats.spectrum import SpectrumFit
+from langevin_school.stats.spectrum import SpectrumFit, told_apart
 
 
 def series(run: xr.Dataset, name: str, ax: Axes) -> Axes:
@@ -42,15 +41,21 @@ def _spectrum_labels(run: xr.Dataset, name: str) -> tuple[str, str]:
 
 
 def spectrum(run: xr.Dataset, name: str, fit: SpectrumFit, ax: Axes) -> Axes:
-    """The binned spectrum, with its verdict and the fitted curve."""
+    """The binned spectrum, with its verdict and the fitted curve or the peak."""
     detail = fit.reason
-    if fit.verdict == POWER_LAW:
+    if fit.peak:
+        detail = f"peak at f = {told_apart(fit.peak)}"
+    elif fit.is_power_law:
         detail = f"exponent {fit.exponent.value:.2f}"
     elif fit.knee and fit.tail_exponent:
         detail = f"knee at f = {fit.knee.value:.2g}, tail exponent {fit.tail_exponent.value:.2f}"
     verdict = textwrap.fill(f"{fit.verdict}: {detail}", 45)
     ax.loglog(fit.frequency, fit.power, ".", ms=3, color=colour(0), label="measured")
-    ax.loglog(fit.frequency, fit.fitted, color=colour(1), label=verdict)
+    if fit.peak:
+        ax.axvspan(fit.peak.low, fit.peak.high, color=colour(1), alpha=0.2, lw=0, zorder=0)
+        ax.axvline(fit.peak.value, color=colour(1), lw=1, zorder=1, label=verdict)
+    else:
+        ax.loglog(fit.frequency, fit.fitted, color=colour(1), label=verdict)
     tick_logarithmic(ax.xaxis)
     tick_logarithmic(ax.yaxis)
     return finish(ax, title_of(run), *_spectrum_labels(run, name))

@@ -9,6 +9,7 @@ from langevin_school.core.errors import InputError
 
 TAPER_INFLATION = 35 / 18  # Hann's taper makes this many neighbouring ordinates worth one
 LOWEST_BIN = 5  # below it the taper and the removal of the trend distort a steep spectrum
+_FEWEST_FOR_KURTOSIS = 16  # ordinates in an octave
 
 
 @dataclass(frozen=True)
@@ -45,21 +46,57 @@ def unit_ramp(length: int) -> Array:
     return ramp / np.linalg.norm(ramp)
 
 
-def periodogram(series: Array, dt: float) -> Periodogram:
-    """Of series on (replica, time), less their linear trends.
+def _detrended(series: Array) -> Array:
+    ramp, centred = unit_ramp(series.shape[1]), series - series.mean(axis=1, keepdims=True)
+    return np.asarray(centred - np.outer(centred @ ramp, ramp))
+
+
+def _burstiness(transform: np.ndarray) -> Array:
+    """For each ordinate, the factor by which bursts and unequal replicas add to the scatter.
+
+    It is the kurtosis of the signal in that octave, over that of a tapered Gaussian series.
+    """
+    factors, start = np.ones(transform.shape[1]), _FEWEST_FOR_KURTOSIS
+    while len((octave := transform[:, start : 2 * start]).T) >= _FEWEST_FOR_KURTOSIS:
+        envelope = np.abs(np.fft.ifft(octave)) ** 2
+        if level := envelope.mean():
+            factors[start:] = max(1, np.mean((envelope / level) ** 2) / (2 * TAPER_INFLATION))
+        start *= 2
+    return factors
+
+
+def periodogram(series: Array, dt: float, allow_for_bursts: bool = False) -> Periodogram:
+    """The periodogram of series on (replica, time), less their linear trends.
 
     The taper's leakage falls as the sixth power of frequency, so exponents up to 5 or so can be
-    measured. Without one, nothing steeper than 2 could.
+    measured. Without one, nothing steeper than 2 could. With `allow_for_bursts`, an ordinate counts
+    for less where the power comes from a small part of the data.
     """
     length = series.shape[1]
-    ramp = unit_ramp(length)
     taper = np.sin(np.pi * np.arange(length) / length) ** 2
-    centred = series - series.mean(axis=1, keepdims=True)
-    detrended = centred - np.outer(centred @ ramp, ramp)
-    transform = np.fft.rfft(detrended * taper)[:, 1:]  # without the frequency zero
+    transform = np.fft.rfft(_detrended(series) * taper)[:, 1:]  # without the frequency zero
     power = 2 * dt * np.abs(transform) ** 2 / (taper @ taper)
     frequency = np.arange(1, power.shape[1] + 1) / (length * dt)
-    return Periodogram(frequency, power, np.ones(power.shape[1]))
+    count = 1 / _burstiness(transform) if allow_for_bursts else np.ones(power.shape[1])
+    return Periodogram(frequency, power, count)
+
+
+def down_to_one_cycle(tapered: Periodogram, series: Array, dt: float) -> Periodogram:
+    """The periodogram with its ordinates below `LOWEST_BIN` taken from a cosine transform.
+
+    That needs no taper, and is right where the spectrum levels off. Where it goes on rising
+    steeply these ordinates are too high, so they serve only to tell those two cases apart.
+    """
+    length, cycles = series.shape[1], np.arange(1, LOWEST_BIN, 0.5)
+    phase, detrended = 2 * np.pi * (np.arange(length) + 0.5) / length, _detrended(series)
+    power = 4 * dt / length * np.array([detrended @ np.cos(k * phase) for k in cycles]).T ** 2
+    count = np.full(len(cycles), TAPER_INFLATION / 2)  # a real coefficient is half an ordinate
+    kept = slice(LOWEST_BIN - 1, None)
+    return Periodogram(
+        np.append(cycles / (length * dt), tapered.frequency[kept]),
+        np.hstack([power, tapered.power[:, kept]]),
+        np.append(count, tapered.count[kept]),
+    )
 
 
 def unbroken_pieces(series: Array) -> Array:

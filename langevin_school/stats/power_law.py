@@ -12,14 +12,17 @@ from scipy.special import chdtrc
 from langevin_school.core.arrays import Array
 from langevin_school.stats.periodogram import Periodogram
 from langevin_school.stats.two_knees import TwoKnees, two_knees
-from langevin_school.stats.whittle import Curve, log_axes
+from langevin_school.stats.whittle import Curve, both_ways, log_axes
 
 POWER_LAW, NOT_A_POWER_LAW, UNDECIDED = "power law", "not a power law", "undecided"
 
-_SURE = 13.8  # two idle parameters gain this much evidence by chance once in 1,000
-_LIKELY = 6.0  # and this much once in 20
-# Evidence that is expected to be E scatters by 2 sqrt(E). This E is two such steps over _LIKELY.
-_WOULD_SHOW = (2 + np.sqrt(4 + _LIKELY)) ** 2
+SURE = 13.8  # two idle parameters gain this much evidence by chance once in 1,000
+LIKELY = 6.0  # and this much once in 20
+# Evidence that is expected to be E scatters by 2 sqrt(E). This E is two such steps over LIKELY.
+_WOULD_SHOW = (2 + np.sqrt(4 + LIKELY)) ** 2
+_OVER_A_LOW_KNEE = 2.0  # where there is such a knee, the line leads by this under once in 20
+_HINT_OF_A_KNEE = -3.84  # a true line trails by this once in 20, for one idle parameter
+_STEEPEST = 5.5  # the taper itself leaks power with the exponent 6
 _DECADES = 2  # a Lorentzian takes a decade to turn, so two knees can fill any narrower band
 _MISFIT_LEVEL = 0.001
 _MATTERS = 0.25  # a smaller departure, in ln power, rules out no curve
@@ -34,6 +37,7 @@ class Finding(NamedTuple):
     reason: str
     log_power: Array
     one_knee: bool = False  # whether that curve is the knee model
+    lacks_slow_cycles: bool = False  # whether the data neither show nor rule out a low knee
 
 
 def evidence(for_these: _Fits, against: _Fits) -> float:
@@ -44,7 +48,7 @@ def evidence(for_these: _Fits, against: _Fits) -> float:
 def _beats(winner: _Fits, loser: _Fits) -> bool:
     """Whether one model is better both surely and by an amount that matters."""
     differs = np.abs(winner[0].log_power - loser[0].log_power).max() > _MATTERS
-    return bool(evidence(winner, loser) > _SURE and differs)
+    return bool(evidence(winner, loser) > SURE and differs)
 
 
 def _misfits(data: Periodogram, fit: Curve) -> bool:
@@ -79,14 +83,27 @@ def _where_a_bend_would_show(data: Periodogram) -> tuple[int, int]:
     return first, last
 
 
+def _lead_over_a_low_knee(data: Periodogram, dt: float, lowest: float) -> float:
+    """The evidence for a line over a knee in the decade above the frequency `lowest`.
+
+    Such a knee shows mostly below that frequency, so the data should reach further down.
+    """
+    knee = both_ways(data, dt, knee=True, between=(lowest, 10 * lowest))
+    return evidence(both_ways(data, dt, knee=False), knee)
+
+
 def judge_spectrum(
     data: Periodogram,
+    from_below: Periodogram,
     dt: float,
     band: tuple[float, float],
     line: tuple[Curve, Curve],
     knee: tuple[Curve, Curve],
 ) -> Finding:
-    """The verdict on a binned periodogram, given the best line and the best knee model."""
+    """The verdict on a binned periodogram, given the best line and the best knee model.
+
+    `from_below` is the same periodogram, continued below the band.
+    """
     pair, straight = _two_knees(data, dt), line[0].log_power
     if _beats(knee, line) and not _beats(pair, knee):
         return Finding(NOT_A_POWER_LAW, "a knee fits better than a line", knee[0].log_power, True)
@@ -100,10 +117,15 @@ def judge_spectrum(
         shown = np.floor(100 * decades) / 100
         reason = f"the band spans {shown:g} decades; telling a line from two knees takes {_DECADES}"
         return Finding(UNDECIDED, reason, straight)
-    if max(evidence(knee, line), evidence(pair, line)) >= _LIKELY:
+    if max(evidence(knee, line), evidence(pair, line)) >= LIKELY:
         return Finding(UNDECIDED, "a bent curve fits a little better than a line", straight)
+    if line[0].parameters[1] > _STEEPEST:
+        return Finding(UNDECIDED, "so steep a fall may be leakage from outside the band", straight)
+    if (lead := _lead_over_a_low_knee(from_below, dt, band[0])) < _OVER_A_LOW_KNEE:
+        reason = "there may be a knee in the lowest decade of the band"
+        return Finding(UNDECIDED, reason, straight, lacks_slow_cycles=lead > _HINT_OF_A_KNEE)
     inner = _where_a_bend_would_show(data)
-    if evidence(line, _two_knees(data, dt, bending=inner)) < _LIKELY:
+    if evidence(line, _two_knees(data, dt, bending=inner)) < LIKELY:
         return Finding(UNDECIDED, "two knees fit about as well as a line", straight)
     low, high = data.frequency[list(inner)]
     reason = f"a line beats any two knees that bend twofold between {low:.3g} and {high:.3g}"

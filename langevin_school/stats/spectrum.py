@@ -1,4 +1,4 @@
-"""The exponent of a series' spectrum, and whether the spectrum is a power law at all."""
+"""The exponent, knee or peak of a series' spectrum, and whether it is a power law at all."""
 
 from dataclasses import dataclass, field, replace
 
@@ -10,11 +10,21 @@ from langevin_school.core.arrays import Array
 from langevin_school.core.documents import Document
 from langevin_school.core.errors import InputError, warn
 from langevin_school.core.estimate import Estimate
-from langevin_school.stats.periodogram import LOWEST_BIN, Periodogram, periodogram, unit_ramp
+from langevin_school.stats.peak import highest_peak, resonance
+from langevin_school.stats.periodogram import (
+    LOWEST_BIN,
+    Periodogram,
+    down_to_one_cycle,
+    periodogram,
+    unit_ramp,
+)
 from langevin_school.stats.power_law import (
+    LIKELY,
     NOT_A_POWER_LAW,
     POWER_LAW,
+    SURE,
     UNDECIDED,
+    Finding,
     evidence,
     judge_spectrum,
 )
@@ -22,14 +32,13 @@ from langevin_school.stats.whittle import REPLICAS_FOR_SCATTER, Curve, both_ways
 
 _FEWEST_ORDINATES = 12
 _BINS = 50  # in a decade
+_RAISED = 4  # the factor on the band's lower end, where the data say nothing of a knee there
 
 
-def _trend_stands_out(series: Array, dt: float, alpha: float, log_power: float, at: float) -> bool:
-    """Whether the linear trend is far more than the spectrum, continued downwards, would give."""
-    length = series.shape[1]
-    lowest = np.exp(log_power) * (at * length * dt) ** max(alpha, 0) / (2 * dt)
-    # For a random walk the trend's variance is four times the lowest ordinate's.
-    return bool(np.mean((series @ unit_ramp(length)) ** 2) > 100 * lowest)
+def told_apart(peak: Estimate) -> str:
+    """The estimate as text, with enough digits to show the width of a sharp line's interval."""
+    digits = max(5, 2 + int(np.log10(peak.value / (peak.high - peak.low))))
+    return f"{peak.value:.{digits}g} [{peak.low:.{digits}g}, {peak.high:.{digits}g}]"
 
 
 @dataclass(frozen=True)
@@ -44,21 +53,22 @@ class SpectrumFit:
         exponent: The estimate of alpha in the best power law, A / f^alpha. Unless the verdict is
             "power law", it is only a mean slope over the band.
         band: The lowest and the highest frequency that were fitted.
-        is_power_law: False only if a power law is ruled out. For "undecided" it is True, so quote
-            the `verdict`.
+        is_power_law: Whether the verdict is "power law".
         likelihood_ratio: Twice the logarithm of the ratio of two likelihoods, that of the curve
             with one knee over that of the power law.
         knee: The estimate of the frequency at which the curve A / (1 + (f / knee)^tail_exponent)
             bends. It is None unless that curve is surely better than the power law, and not surely
-            worse than a curve with two knees.
+            worse than a curve with two knees, and the spectrum has no sign of a peak.
         tail_exponent: The estimate of that curve's exponent. It is None whenever `knee` is.
+        peak: The estimate of the frequency of the highest peak, or None if the spectrum shows
+            none. A spectrum with a peak is "not a power law", and has no `knee`.
         drifting: Whether the series has a trend that its fluctuations do not explain. This is
             tested only with the default band.
         frequency: The centre of each bin of the spectrum.
         power: The one-sided spectrum in each bin, averaged over the replicas. Its unit is that of
             the series squared, times time.
-        fitted: The value in each bin of the curve that beat the power law, or else of the power
-            law.
+        fitted: The value in each bin of the curve with one or two knees that describes the
+            spectrum, or else of the power law.
 
     Examples:
         >>> import numpy as np
@@ -78,6 +88,7 @@ class SpectrumFit:
     likelihood_ratio: float
     knee: Estimate | None
     tail_exponent: Estimate | None
+    peak: Estimate | None
     drifting: bool
     frequency: Array = field(repr=False)
     power: Array = field(repr=False)
@@ -98,7 +109,9 @@ class SpectrumFit:
         text = f"{self.verdict} {band}"
         if self.verdict == POWER_LAW:
             text += f", exponent {self.exponent}"
-        if self.knee:
+        if self.peak:
+            text += f": peak at {told_apart(self.peak)}"
+        elif self.knee:
             text += f": knee at {self.knee}, tail exponent {self.tail_exponent}"
         else:
             text += f": {self.reason}"
@@ -135,10 +148,55 @@ def _in_band(whole: Periodogram, dt: float, band: tuple[float, float] | None) ->
     return inside
 
 
+def _trend_stands_out(series: Array, dt: float, fit: SpectrumFit) -> bool:
+    """Whether the linear trend is far more than the spectrum, continued downwards, would give."""
+    length, (at, above) = series.shape[1], fit.frequency[:2]
+    alpha = np.log(fit.fitted[0] / fit.fitted[1]) / np.log(above / at)
+    # No curve is fitted to a peak, so there the lowest bins speak for themselves.
+    level = max(fit.fitted[0], fit.power[:8].mean()) if fit.peak else fit.fitted[0]
+    lowest = level * (at * length * dt) ** max(alpha, 0) / (2 * dt)
+    # For a random walk the trend's variance is four times the lowest ordinate's.
+    return bool(np.mean((series @ unit_ramp(length)) ** 2) > 100 * lowest)
+
+
 def _knee_of(fits: tuple[Curve, Curve]) -> Estimate:
     log = covering(fits, 2)
     value, low, high = np.exp(np.clip([log.value, log.low, log.high], -700, 700)).tolist()
     return Estimate(value, value * log.stderr, low, high)
+
+
+def _fitted(
+    inside: Periodogram, from_below: Periodogram, dt: float, peak: Estimate | None = None
+) -> tuple[SpectrumFit, Finding]:
+    """The fit to the ordinates `inside` a band, and the finding behind its verdict."""
+    data, edges = inside.binned(_BINS), (float(inside.frequency[0]), float(inside.frequency[-1]))
+    line, bent = both_ways(data, dt, knee=False), both_ways(data, dt, knee=True)
+    peaked = Finding(NOT_A_POWER_LAW, "the spectrum has a peak", line[0].log_power)
+    found = peaked if peak else judge_spectrum(data, from_below, dt, edges, line, bent)
+    if found.one_knee:
+        near = inside.within(0, 2 * _knee_of(bent).value)
+        rival = np.interp(np.log(near.frequency), np.log(data.frequency), found.log_power)
+        summit, gain = resonance(near, np.exp(rival))
+        if gain > SURE:
+            peak, found = summit, peaked
+        elif summit and gain > LIKELY:
+            found = peaked._replace(reason=f"there is a knee or a peak near {summit.value:.2g}")
+    fit = SpectrumFit(
+        verdict=found.verdict,
+        reason=found.reason,
+        exponent=covering(line, 1),
+        band=edges,
+        is_power_law=found.verdict == POWER_LAW,
+        likelihood_ratio=max(0.0, evidence(bent, line)),
+        knee=_knee_of(bent) if found.one_knee else None,
+        tail_exponent=covering(bent, 1) if found.one_knee else None,
+        peak=peak,
+        drifting=False,
+        frequency=data.frequency,
+        power=data.power.mean(axis=0),
+        fitted=np.exp(found.log_power),
+    )
+    return fit, found
 
 
 def fit_spectrum(
@@ -154,7 +212,8 @@ def fit_spectrum(
 
     A straight line on logarithmic axes shows little, because two knees can imitate one. So the
     verdict is "power law" only if the band spans two decades and the power law beats its bent
-    rivals. Each series' linear trend is removed first, with a `SchoolWarning` if it stands out.
+    rivals. A spectrum that rises and falls again is described by its `peak`, and by none of these
+    curves. Each series' linear trend is removed first, with a `SchoolWarning` if it stands out.
 
     Args:
         series: At least 128 evenly spaced samples, with no gaps. Several independent replicas may
@@ -162,11 +221,12 @@ def fit_spectrum(
         dt: The time between two samples. With the default, frequencies are in cycles per sample.
         band: The lowest and the highest frequency to fit, in cycles per unit of time. By default it
             runs from five cycles in the series, below which nothing is ever fitted, to 1/(8 dt),
-            above which sampling flattens the spectrum.
+            above which sampling flattens the spectrum; or to 1/(2 dt), if a peak lies up there. A
+            power law that is sure only from 20 cycles up is given with that band.
 
     Returns:
-        A `SpectrumFit`, with the `verdict` and its `reason`, the estimates `exponent`, `knee` and
-        `tail_exponent`, and the arrays `frequency`, `power` and `fitted`.
+        A `SpectrumFit`, with the `verdict` and its `reason`, the estimates `exponent`, `knee`,
+        `tail_exponent` and `peak`, and the arrays `frequency`, `power` and `fitted`.
 
     Examples:
         A random walk has the spectrum 1/f^2.
@@ -179,33 +239,24 @@ def fit_spectrum(
         ('power law', 2)
     """
     values, dt = _checked(series), checks.number("dt", dt, minimum=0, strict=True)
-    inside = _in_band(periodogram(values, dt), dt, band)
-    data = inside.binned(_BINS)
-    edges = (float(inside.frequency[0]), float(inside.frequency[-1]))
-    line, bent = both_ways(data, dt, knee=False), both_ways(data, dt, knee=True)
-    found = judge_spectrum(data, dt, edges, line, bent)
-    # A trend is judged against the fitted curve, continued with the slope of its lowest two bins.
-    lowest_logs = np.log(data.frequency[:2])
-    low_slope = (found.log_power[0] - found.log_power[1]) / (lowest_logs[1] - lowest_logs[0])
-    drifting = band is None and _trend_stands_out(
-        values, dt, low_slope, found.log_power[0], data.frequency[0]
-    )
-    if drifting:
-        warn("the series drifts: its linear trend was removed, but it may not be stationary")
-    return SpectrumFit(
-        verdict=found.verdict,
-        reason=found.reason,
-        exponent=covering(line, 1),
-        band=edges,
-        is_power_law=found.verdict != NOT_A_POWER_LAW,
-        likelihood_ratio=max(0.0, evidence(bent, line)),
-        knee=_knee_of(bent) if found.one_knee else None,
-        tail_exponent=covering(bent, 1) if found.one_knee else None,
-        drifting=drifting,
-        frequency=data.frequency,
-        power=data.power.mean(axis=0),
-        fitted=np.exp(found.log_power),
-    )
+    whole, everything = periodogram(values, dt), (0, 1 / dt)
+    inside = _in_band(whole, dt, band)
+    searched = periodogram(values, dt, allow_for_bursts=True)
+    peak = highest_peak(_in_band(searched, dt, everything if band is None else band))
+    if peak and band is None and 2 * peak.high > inside.frequency[-1]:
+        inside = _in_band(whole, dt, everything)
+    low, high = inside.frequency[[0, -1]]
+    from_below = down_to_one_cycle(whole, values, dt).within(low / LOWEST_BIN, high).binned(_BINS)
+    fit, found = _fitted(inside, from_below, dt, peak)
+    if band is not None:
+        return fit
+    if found.lacks_slow_cycles:
+        narrower = _fitted(inside.within(_RAISED * low, high), from_below, dt)[0]
+        fit = narrower if narrower.is_power_law else fit
+    if not _trend_stands_out(values, dt, fit):
+        return fit
+    warn("the series drifts: its linear trend was removed, but it may not be stationary")
+    return replace(fit, drifting=True)
 
 
 def refit_given_noise(fit: SpectrumFit, series: Array, noise: Array, dt: float) -> SpectrumFit:

@@ -38,7 +38,7 @@ def _shape(parameters: Array, log_f: Array) -> tuple[Array, Array]:
     return -np.logaddexp(0, alpha * past), np.array([-past * bent, alpha * bent])
 
 
-def _whittle(data: Periodogram, log_f: Array, knee: bool) -> Curve:
+def _whittle(data: Periodogram, log_f: Array, knee: bool, among: Array | None = None) -> Curve:
     from scipy.optimize import minimize  # slow to import, and most commands never fit
 
     power, weight = data.power.mean(axis=0), data.weight
@@ -53,9 +53,9 @@ def _whittle(data: Periodogram, log_f: Array, knee: bool) -> Curve:
     guess = -np.polyfit(log_f, np.log(power), 1, w=np.sqrt(share))[0]
     starts, bounds = [[np.clip(guess, -10, 10)]], [(-12.0, 12.0)]
     if knee:  # the likelihood may have several maxima, so the knee starts from several places
-        places = np.linspace(log_f[0], log_f[-1], 4)
+        places = np.linspace(log_f[0], log_f[-1], 4) if among is None else among
         starts = [[np.clip(guess, 1, 7), place] for place in places]
-        bounds = [(0.5, 8.0), (log_f[0] - 3, log_f[-1] + 1)]
+        bounds = [(0.5, 8.0), (log_f[0] - 3, log_f[-1] + 1) if among is None else tuple(among)]
     options = {"ftol": 1e-15, "gtol": 1e-10}
     tries = [minimize(cost, x, jac=True, bounds=bounds, options=options) for x in starts]
     best = min(tries, key=lambda found: found.fun)
@@ -84,10 +84,16 @@ def log_axes(data: Periodogram, dt: float) -> tuple[Array, Array]:
     return np.log(data.frequency), np.log(unaliased)
 
 
-def both_ways(data: Periodogram, dt: float, knee: bool) -> tuple[Curve, Curve]:
-    """The best line, or the best knee model, on each of the `log_axes`."""
+def both_ways(
+    data: Periodogram, dt: float, knee: bool, between: tuple[float, float] | None = None
+) -> tuple[Curve, Curve]:
+    """The best line, or the best knee model, on each of the `log_axes`.
+
+    The knee may be held `between` two frequencies, far below that of the sampling.
+    """
     plain, unaliased = log_axes(data, dt)
-    return _whittle(data, plain, knee), _whittle(data, unaliased, knee)
+    among = None if between is None else np.log(between)
+    return _whittle(data, plain, knee, among), _whittle(data, unaliased, knee, among)
 
 
 def covering(fits: tuple[Curve, Curve], index: int) -> Estimate:

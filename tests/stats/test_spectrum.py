@@ -36,7 +36,7 @@ def test_power_laws(exponent):
 
     assert coverage(exponent) >= 0.8
     assert coverage(exponent + 0.3) < 0.3
-    assert np.mean([fit.is_power_law for fit in fits]) >= 0.9
+    assert np.mean([fit.verdict != "not a power law" for fit in fits]) >= 0.9
     assert np.mean([fit.exponent.value for fit in fits]) == pytest.approx(exponent, abs=0.05)
 
 
@@ -65,7 +65,7 @@ def test_two_distant_knees_are_not_reported_as_one():
 def test_a_narrow_band_decides_nothing_and_says_so():
     series = coloured(3, 1, 2**14)
     narrow = ls.fit_spectrum(series, band=(0.002, 0.1))
-    assert (narrow.verdict, narrow.is_power_law) == ("undecided", True)
+    assert (narrow.verdict, narrow.is_power_law) == ("undecided", False)
     assert "1.69 decades" in narrow.to_dict()["reason"]
     assert narrow.reason in str(narrow)
     assert "decades" not in ls.fit_spectrum(series).reason
