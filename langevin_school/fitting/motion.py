@@ -103,6 +103,12 @@ class Motion:
     x: Array
     v: Array
     jumps: np.ndarray
+    tracks: np.ndarray | None = None  # which of a recording's tracks these are, if not all
+
+    @property
+    def numbers(self) -> np.ndarray:
+        """The number of each column's track."""
+        return np.arange(self.x.shape[1]) if self.tracks is None else self.tracks
 
 
 def motion_of(

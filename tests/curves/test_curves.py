@@ -49,12 +49,16 @@ def test_three_independent_fish_in_a_tank(dim, tank):
     assert found["number_fluctuations"].values == pytest.approx(expected.values, rel=0.03)
 
 
-def test_a_gaussian_cloud_in_open_water_has_no_structure_and_a_rigid_school_has():
+def test_a_gaussian_cloud_in_open_water_has_no_structure_and_a_rigid_school_no_reference():
     random = np.random.default_rng(1)
     x = random.standard_normal((10_000, 4, 2)) * [2, 1] + random.normal(0, 50, (10_000, 1, 2))
     assert share_inside(ls.curves(run_of(x)), "pair_correlation", 1) > 0.8
     rigid = x[0] + 0.1 * random.standard_normal(x.shape)
-    assert share_inside(ls.curves(run_of(rigid)), "pair_correlation", 1) < 0.3
+    with pytest.warns(ls.SchoolWarning, match="keep their places"):
+        found = ls.curves(run_of(rigid))
+    assert found["pair_correlation"].isnull().all()
+    assert found["number_fluctuations"].isnull().all()
+    assert found["velocity_correlation"].notnull().any()
 
 
 @pytest.mark.parametrize("dim", [2, 3])

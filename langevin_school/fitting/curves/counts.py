@@ -1,18 +1,21 @@
 """Number fluctuations: how much the count of fish in a window varies, against its mean."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
 from langevin_school.core.arrays import Array
-from langevin_school.fitting.motion import Motion, about_mean
+from langevin_school.fitting.curves.shuffling import Partner, paired, standardised
+from langevin_school.fitting.motion import Motion
 from langevin_school.models.arena import Arena, RoundTank
 from langevin_school.stats.blocks import Sums
 
 _DIVISIONS = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 256, 512)  # along each axis
 _MOST_POSITIONS = 300_000  # of a block
+_FEWEST_FREE = 4
 _FITTED_FROM = 1.0  # fish in a window: with fewer, any school scatters as independent fish do
 
 
@@ -28,9 +31,9 @@ class Counts:
     divisions: tuple[int, ...]
 
     @classmethod
-    def of(cls, arena: Arena, n: int, dim: int, spread: float) -> Self:
-        """`spread` is the standard deviation of a coordinate, which serves in open water."""
-        sides = np.array(arena.sides or (2 * spread,) * dim)
+    def of(cls, arena: Arena, n: int, dim: int) -> Self:
+        """Grids to suit `n` fish. In open water the unit is their mean distance from the centre."""
+        sides = np.array(arena.sides or (2.25 / math.sqrt(dim),) * dim)
         if isinstance(arena, RoundTank):
             sides = sides / math.sqrt(dim)
         most = max(min(2 * n, 4096), 2**dim)
@@ -41,43 +44,69 @@ class Counts:
         if self.arena.period:
             return x / self.sides % 1.0
         if not self.arena.sides:
-            x = about_mean(x)
+            x = standardised(x)
         return x / self.sides + 0.5
 
-    def sums_of(self, motion: Motion) -> Sums:
-        x = motion.x[np.isfinite(motion.x[..., 0]).sum(axis=1) > 1]
-        x = self._in_region(x[:: -(-x[..., 0].size // _MOST_POSITIONS) or 1])
-        seen = np.isfinite(x[..., 0]).sum(axis=1) * 1.0
+    def _counts(self, x: Array) -> Iterator[Array]:
+        """For each grid, the fish in its windows, on (frame, window)."""
+        x = self._in_region(x)
         is_inside = ((x >= 0) & (x < 1)).all(axis=2)
         frame, inside = np.nonzero(is_inside)[0], x[is_inside]
-        sums = {"seen": np.array([len(seen), seen.sum(), seen @ seen])}
         for division in self.divisions:
             grid = (division,) * x.shape[2]
             cell = np.ravel_multi_index(tuple((inside * division).astype(int).T), grid, "clip")
             windows = math.prod(grid)
             flat = np.bincount(frame * windows + cell, minlength=len(x) * windows)
-            counts = flat.reshape(len(x), windows) * 1.0
-            sums[f"in {division}"] = np.array([counts.sum(0), seen @ counts, (counts**2).sum(0)])
-        return sums
+            yield flat.reshape(len(x), windows).astype(float)
 
-    def _mean_and_variance(self, sums: Sums, division: int) -> tuple[float, float]:
-        """A window has its own share of whoever is seen, so gaps and a steady pattern add nothing.
+    def _against_even(self, x: Array) -> Array:
+        """The sums of `sums_of`, where each window should have the same share of the fish."""
+        seen, found = np.isfinite(x[..., 0]).sum(axis=1, keepdims=True), []
+        for counts in self._counts(x):
+            share = 1 / counts.shape[1]
+            squares = np.square(counts - share * seen).sum()
+            found.append([counts.size, counts.sum(), squares, (1 - share) * counts.sum()])
+        return np.array(found)
 
-        With N fixed, independent fish would have the variance N p (1 - p) for a share p. The
-        variance is divided by that 1 - p.
+    def _against_shuffled(self, own: Array, other: Array) -> Array:
+        """The sums of `sums_of`, from the differences between paired frames.
+
+        Swapping a random half of the fish between the two makes them independent. It keeps the
+        density, the fixed total, and whatever centring and scaling do to the counts.
         """
-        (frames, seen, seen_sq), (count, with_seen, squares) = sums["seen"], sums[f"in {division}"]
-        share = np.full(len(count), 1 / len(count)) if self.arena.period else count / seen
-        variance = (squares - 2 * share * with_seen + share**2 * seen_sq).mean() / frames
-        return count.mean() / frames, variance * share.sum() / (share * (1 - share)).sum()
+        if not self.arena.sides:
+            own, other = standardised(own), standardised(other)
+        is_missing = np.isnan(own + other)
+        own, other = (np.where(is_missing, np.nan, x) for x in (own, other))
+        swap = np.random.default_rng(0).random((*own.shape[:2], 1)) < 0.5
+        # Of a very few fish in open water, centring and scaling leave nothing to fluctuate.
+        weight = bool(self.arena.sides) or own.shape[1] >= _FEWEST_FREE
+        frames = own, other, np.where(swap, other, own), np.where(swap, own, other)
+        return np.array(
+            [
+                [a.size, a.sum(), weight * np.square(a - b).sum(), weight * np.square(c - d).sum()]
+                for a, b, c, d in zip(*map(self._counts, frames), strict=True)
+            ]
+        )
+
+    def sums_of(self, motion: Motion, partner: Partner | None) -> Sums:
+        """For each grid: its windows, their fish, their squared deviations, and independent fish's.
+
+        `travel` says how far the fish move between the paired frames.
+        """
+        stride = -(-motion.x[..., 0].size // _MOST_POSITIONS) or 1
+        if partner is None:
+            return {"counts": self._against_even(motion.x[::stride]).T, "travel": np.zeros(3)}
+        pair = paired(motion, partner, stride, is_open=not self.arena.sides)
+        return {"counts": self._against_shuffled(pair.own, pair.other).T, "travel": pair.travel}
 
     def means(self, sums: Sums) -> Array:
         """The mean count in a window of each grid."""
-        return np.array([self._mean_and_variance(sums, each)[0] for each in self.divisions])
+        return np.asarray(sums["counts"][1] / sums["counts"][0])
 
     def number_fluctuations(self, sums: Sums) -> Array:
-        """Its standard deviation."""
-        return np.sqrt([self._mean_and_variance(sums, each)[1] for each in self.divisions])
+        """Its standard deviation, scaled so that independent fish have the root of the mean."""
+        return np.asarray(np.sqrt(self.means(sums) * sums["counts"][2] / sums["counts"][3]))
 
     def exponent(self, sums: Sums, total: Sums) -> float:
         """Of the deviation against the mean: 1/2 for independent fish, and up to 1.

@@ -1,6 +1,7 @@
 """`curves`: the curves of a run or of a recording, as a dataset."""
 
 import math
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -15,6 +16,7 @@ from langevin_school.core.errors import InputError, warn
 from langevin_school.core.version import FORMAT_VERSION
 from langevin_school.fitting.curves.charts import CURVES, Drawn, unit_along
 from langevin_school.fitting.curves.rulers import Curve, Rulers
+from langevin_school.fitting.curves.shuffling import Partner, has_mixed, paired
 from langevin_school.fitting.motion import (
     Motion,
     TrackSource,
@@ -38,6 +40,12 @@ _FEWEST_REPLICAS, _MOST_BLOCKS = 4, 40
 _PAIRS = 3e8  # that are looked at in all
 _POSITIONS = 4e6  # of a block, beyond which only its beginning is used
 _LONG_MEMORY = 0.4
+_WELL_MIXED = 3.0  # distances to the nearest neighbour
+_NO_REFERENCE = (
+    "there is no pair correlation and no number fluctuation, because the fish keep their places: "
+    "their arrangement cannot be told from an uneven density without more time, or replicas that "
+    "start differently"
+)
 
 
 class _Source(NamedTuple):
@@ -51,6 +59,8 @@ class _Source(NamedTuple):
     about: Attributes
     units: dict[str, str]
     has_identities: bool = True
+    replicas: int = 1
+    has_field: bool = False  # which may gather the fish in parts of a periodic box
 
 
 def _parts(frames: range, count: int, fish: int) -> list[range]:
@@ -89,6 +99,8 @@ def _of_a_run(run: xr.Dataset) -> _Source:
         in_time=count > 1,
         about={"source": results.label_of(run)},
         units={"length": "length", "time": "time"},
+        replicas=len(x),
+        has_field=bool(re.search(r'"field_[xyz]": "', str(run.attrs.get("parameters")))),
     )
 
 
@@ -128,6 +140,22 @@ def _source(given: TrackSource, tank: float | str | None, max_step: float | None
             given = given.drop_vars("velocity", errors="ignore")
         given = given.assign_attrs(kind="tracks")
     return _of_tracks(as_tracks(given), tank, max_step)
+
+
+def _partners(given: _Source, reach: float) -> list[int] | None:
+    """For each block, the one that it is paired with; None where the density is surely even."""
+    count = len(given.blocks)
+    if given.arena.period and not given.has_field:
+        return None
+    if given.replicas > 1:
+        return [(k + count // given.replicas) % count for k in range(count)]
+    # The shape of a free school may change, so the next block is best if the fish mix that soon.
+    if not given.arena.sides:
+        late, last = (make() for make in given.blocks[-2:])
+        pair = paired(late, Partner(last), math.ceil(given.frames / 50), is_open=True)
+        if has_mixed(pair.travel, reach):
+            return [k ^ 1 for k in range(count)]
+    return [(k + count // 2) % count for k in range(count)]
 
 
 def _with_errors(
@@ -197,6 +225,10 @@ def curves(
     - `mean_squared_displacement` is that of one fish, within unbroken stretches of its track.
     - `neighbour_density` is a map of the other fish about one that moves.
 
+    Independent fish are spread evenly in a periodic box with no outside force. Elsewhere they are
+    the school's own fish in another replica, or at another time. If a single school is rigid there
+    are none such: g(r) and the fluctuations are then NaN, and the attribute `failure` says so.
+
     The errors come from the scatter of the replicas, if there are four or more, and otherwise from
     that of blocks of time.
 
@@ -240,9 +272,11 @@ def curves(
     rulers = Rulers.of(samples, given.frames, given.dt, given.arena, bins, max_distance)
     del samples
     sums: dict[int, Sums] = {}
+    partners = _partners(given, _WELL_MIXED * rulers.spacing)
 
     def work(block: int, tick: pool.Tick) -> None:
-        sums[block] = rulers.sums_of(given.blocks[block](), _PAIRS / len(given.blocks))
+        partner = Partner(given.blocks[partners[block]](), given.replicas > 1) if partners else None
+        sums[block] = rulers.sums_of(given.blocks[block](), _PAIRS / len(given.blocks), partner)
 
     pool.run_all(work, range(len(given.blocks)), pool.worker_count(workers), lambda amount: None)
     parts = np.array_split(np.arange(len(sums)), min(len(sums), _MOST_BLOCKS))
@@ -254,4 +288,8 @@ def curves(
         found["mean_squared_displacement"] = Curve(x, Band(x * np.nan, x * np.nan, band.dof))
     if slow := [name for name, each in found.items() if each.band.memory > _LONG_MEMORY]:
         warn(f"the school changes too slowly for these bands to be trusted: {', '.join(slow)}")
-    return _dataset(found, rulers.numbers(blocks), given, rulers.pairs.dim)
+    result = _dataset(found, rulers.numbers(blocks), given, rulers.pairs.dim)
+    if not rulers.has_reference(blocks):
+        warn(_NO_REFERENCE)
+        result.attrs["failure"] = _NO_REFERENCE
+    return result

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import betainc, gamma
 
 from langevin_school.core.arrays import Array
+from langevin_school.fitting.curves.shuffling import Paired, Partner, paired
 from langevin_school.fitting.motion import Motion, about_mean
 from langevin_school.kernels.cells import nearest_image
 from langevin_school.kernels.jit import compiled
@@ -15,6 +16,7 @@ from langevin_school.models.arena import Arena, RectangularTank, RoundTank
 from langevin_school.stats.blocks import Sums
 
 _FEWEST_PAIRS = 20  # in a bin, seen or expected, for it to have a value
+_BLURRED = 0.3  # less blur than this is mostly the noise of its own estimate
 
 
 @compiled
@@ -114,6 +116,12 @@ def ideal_shares(arena: Arena, edges: Array) -> Array:
     return np.asarray((half * density) @ weights)
 
 
+def _focal(x: Array, every: int) -> np.ndarray:
+    """The mask, on (frame, fish), of the fish whose pairs `_tally` counts."""
+    is_chosen = np.arange(x.shape[1]) % every == np.arange(len(x))[:, None] % every
+    return np.asarray(np.isfinite(x[..., 0]) & is_chosen)
+
+
 def _pair_count(focal: np.ndarray, others: np.ndarray) -> int:
     """Of each focal fish with each other, but for itself. Both are masks on (frame, fish)."""
     return int(focal.sum(axis=1) @ others.sum(axis=1) - (focal & others).sum())
@@ -161,48 +169,55 @@ class PairCurves:
         _tally(*arrays, self.arena.period, every, self._widths, *found)
         return found
 
-    def _in_open_water(self, x: Array, is_focal: np.ndarray, pairs: int, every: int) -> Array:
-        """The pairs that independent fish would give, in a school of the same size and shape.
+    def _shares(self, pair: Paired, every: int) -> Array:
+        """The share of the pairs in each bin, of fish from two different frames."""
+        made = _pair_count(_focal(pair.own, every), np.isfinite(pair.other[..., 0]))
+        unknown = np.full(pair.own.shape, np.nan)
+        return self._tallied(pair.own, pair.other, unknown, unknown, every)[0] / max(made, 1)
 
-        Each fish is paired with the others at another time, mirrored through the school's centre so
-        that fish which keep their places are not found there again. Offsets from the centre of N
-        fish are too small by the factor sqrt(1 - 1/N).
+    def sums_of(self, motion: Motion, most_pairs: float, partner: Partner | None) -> Sums:
+        """The sums over one block. Without a partner, independent fish are spread evenly.
+
+        If there are too many pairs, they are sampled: first by frame, and then by fish.
         """
-        seen = np.isfinite(x[..., :1]).sum(axis=1, keepdims=True)
-        offsets = about_mean(x) * np.sqrt(seen / np.where(seen > 1, seen - 1, np.nan))
-        others, unknown = -np.roll(offsets, len(x) // 2, axis=0), np.full(x.shape, np.nan)
-        made = _pair_count(is_focal & np.isfinite(offsets[..., 0]), np.isfinite(others[..., 0]))
-        return self._tallied(offsets, others, unknown, unknown, every)[0] * pairs / max(made, 1)
-
-    def sums_of(self, motion: Motion, most_pairs: float) -> Sums:
-        """If there are too many pairs, they are sampled: first by frame, and then by fish."""
         frames, n = motion.x.shape[:2]
         excess = frames * n**2 / most_pairs
         stride = int(np.clip(math.ceil(excess), 1, max(frames // 8, 1)))
         x, v, every = motion.x[::stride], motion.v[::stride], max(math.ceil(excess / stride), 1)
         u, is_placed = about_mean(v), np.isfinite(x[..., 0])
         u[np.isfinite(v[..., 0]).sum(axis=1) < 2] = np.nan
-        is_focal = is_placed & (np.arange(n) % every == np.arange(len(x))[:, None] % every)
+        is_focal = _focal(x, every)
         near, far, around = self._tallied(x, x, v, u, every)
+        if partner:
+            pair = paired(motion, partner, stride, is_open=not self.arena.sides)
+            shares = self._shares(pair, every)
+            blurred = self._shares(pair.blurred_again(), every) if pair.blur > _BLURRED else shares
+        else:
+            shares = blurred = self._ideal
         pairs = _pair_count(is_focal, is_placed)
-        ideal = (
-            pairs * self._ideal
-            if self.arena.sides
-            else self._in_open_water(x, is_focal, pairs, every)
-        )
         squares = np.square(u).sum(axis=2)
         return {
-            "near": near,
-            "ideal": ideal,
+            "near": near * shares.any(),  # a block that has no reference is left out
+            "ideal": shares * pairs,
+            "blurred": blurred * pairs,
             "far": far.T,
             "fluctuation": np.array([np.nansum(squares), np.isfinite(squares).sum()]),
             "around": around,
             "headed": np.asarray((is_focal & (np.square(v).sum(axis=2) > 0)).sum()),
         }
 
+    def sharpening(self, sums: Sums) -> Array:
+        """The factor on the reference that undoes its blur, to first order.
+
+        The centre of a school that wanders is known only from its fish, and the error of that
+        smooths any sharp edge of the density.
+        """
+        return np.asarray(sums["ideal"] / np.where(sums["blurred"] > 0, sums["blurred"], np.nan))
+
     def pair_correlation(self, sums: Sums) -> Array:
         """The pairs at each distance, over those that independent fish would give."""
-        return sums["near"] / np.where(sums["ideal"] >= _FEWEST_PAIRS, sums["ideal"], np.nan)
+        ideal = np.where(sums["ideal"] >= _FEWEST_PAIRS, sums["ideal"], np.nan)
+        return np.asarray(sums["near"] / (ideal * self.sharpening(sums)))
 
     def velocity_correlation(self, sums: Sums) -> Array:
         """<u_i . u_j> at each distance, over <u^2>, where u is a velocity less the school's."""

@@ -13,11 +13,13 @@ from langevin_school.core.errors import InputError
 from langevin_school.fitting.curves.counts import Counts
 from langevin_school.fitting.curves.displacement import Displacement
 from langevin_school.fitting.curves.pairs import PairCurves
+from langevin_school.fitting.curves.shuffling import Partner, has_mixed
 from langevin_school.fitting.motion import Motion
 from langevin_school.models.arena import Arena
 from langevin_school.stats.blocks import Band, Blocks, Sums
 
 _NEAR, _AROUND = 6.0, 3.0  # the reach of g(r) and of the map, in distances to the nearest neighbour
+_MIXED = 2.0  # fish that move by this many such distances no longer have the same neighbours
 
 
 class Curve(NamedTuple):
@@ -27,9 +29,9 @@ class Curve(NamedTuple):
     band: Band
 
 
-def _typical(motions: Sequence[Motion], arena: Arena) -> tuple[float, float, float, int]:
-    """The usual distance to the nearest fish and to the farthest, the spread, and the most fish."""
-    nearest, farthest, spreads, most = [], [], [], 0
+def _typical(motions: Sequence[Motion], arena: Arena) -> tuple[float, float, int]:
+    """The usual distance to the nearest fish and to the farthest, and the most fish."""
+    nearest, farthest, most = [], [], 0
     for motion in motions:
         frames = np.flatnonzero(np.isfinite(motion.x[..., 0]).sum(axis=1) > 1)
         for frame in frames[:: -(-len(frames) // 8) or 1]:
@@ -38,11 +40,10 @@ def _typical(motions: Sequence[Motion], arena: Arena) -> tuple[float, float, flo
             between = np.linalg.norm(arena.shortest(x - focal), axis=2)
             nearest += np.partition(between, 1, axis=1)[:, 1].tolist()
             farthest.append(between.max())
-            spreads.append(x.var(axis=0).mean())
             most = max(most, len(x))
     if not np.any(nearest):
         raise InputError("no frame holds two fish in different places")
-    return float(np.mean(nearest)), float(np.median(farthest)), math.sqrt(np.mean(spreads)), most
+    return float(np.mean(nearest)), float(np.median(farthest)), most
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,7 @@ class Rulers:
     counts: Counts
     displacement: Displacement
     dt: float
+    spacing: float  # the usual distance to the nearest neighbour
 
     @classmethod
     def of(
@@ -65,7 +67,7 @@ class Rulers:
         max_distance: float | None = None,
     ) -> Self:
         """To suit these samples of a school, which is measured in blocks of so many `frames`."""
-        spacing, across, spread, n = _typical(motions, arena)
+        spacing, across, n = _typical(motions, arena)
         across *= 0.999  # it is the distance of a real pair, which should not lie on an edge
         dim, limit = motions[0].x.shape[2], arena.period / 2 or arena.greatest_distance
         if max_distance and max_distance > limit:
@@ -75,27 +77,47 @@ class Rulers:
         around = min(_AROUND * spacing, limit)
         pairs = PairCurves(arena, dim, near, far, around, bins, cells=2 * math.ceil(bins / 3))
         return cls(
-            pairs, Counts.of(arena, n, dim, spread), Displacement.of(frames, arena.period), dt
+            pairs, Counts.of(arena, n, dim), Displacement.of(frames, arena.period), dt, spacing
         )
 
-    def sums_of(self, motion: Motion, most_pairs: float) -> Sums:
-        of_pairs = self.pairs.sums_of(motion, most_pairs)
-        return {**of_pairs, **self.counts.sums_of(motion), **self.displacement.sums_of(motion)}
+    def sums_of(self, motion: Motion, most_pairs: float, partner: Partner | None) -> Sums:
+        """The sums over one block. Without a partner, independent fish are spread evenly."""
+        return {
+            **self.pairs.sums_of(motion, most_pairs, partner),
+            **self.counts.sums_of(motion, partner),
+            **self.displacement.sums_of(motion),
+        }
+
+    def has_reference(self, blocks: Blocks) -> bool:
+        """Whether the fish change places enough for shuffled frames to be independent."""
+        return has_mixed(blocks.total["travel"], _MIXED * self.spacing)
+
+    def _against_reference(self, blocks: Blocks, band: Band, shared: bool = False) -> Band:
+        """The band, or NaN without a reference. Paired blocks have `shared` differences."""
+        if not self.has_reference(blocks):
+            return Band(band.value * np.nan, band.stderr * np.nan, band.dof)
+        is_paired = shared and blocks.total["travel"].any()
+        return replace(band, stderr=band.stderr * math.sqrt(2)) if is_paired else band
 
     def curves(self, blocks: Blocks) -> dict[str, Curve]:
         pairs, counts, paths, total = self.pairs, self.counts, self.displacement, blocks.total
         with np.errstate(all="ignore"):
             # An empty bin is no surer than one pair more would leave it.
             g = blocks.band(pairs.pair_correlation).at_least(1 / total["ideal"])
+            # At a sharp edge, sharpening removes only about half of the blur.
+            left = g.value * np.log(pairs.sharpening(total)) / 2
+            g = replace(g, stderr=np.hypot(g.stderr, left))
             density = blocks.band(pairs.neighbour_density)
             density = density.at_least(1 / (pairs.cell_sizes * total["headed"]))
-            means = counts.means(total)
+            means, deviation = counts.means(total), blocks.band(counts.number_fluctuations)
         return {
-            "pair_correlation": Curve(pairs.distances, g),
+            "pair_correlation": Curve(pairs.distances, self._against_reference(blocks, g)),
             "velocity_correlation": Curve(
                 pairs.separations, blocks.band(pairs.velocity_correlation)
             ),
-            "number_fluctuations": Curve(means, blocks.band(counts.number_fluctuations)),
+            "number_fluctuations": Curve(
+                means, self._against_reference(blocks, deviation, shared=True)
+            ),
             "mean_squared_displacement": Curve(
                 paths.lags * self.dt, blocks.band(paths.mean_squared_displacement)
             ),
@@ -107,7 +129,9 @@ class Rulers:
         exponent = partial(self.counts.exponent, total=blocks.total)
         found = {
             "correlation_length": blocks.band(self.pairs.correlation_length),
-            "fluctuation_exponent": blocks.band(exponent),
+            "fluctuation_exponent": self._against_reference(
+                blocks, blocks.band(exponent), shared=True
+            ),
         }
         return {
             name: replace(band, value=np.where(np.isnan(band.stderr), np.nan, band.value))

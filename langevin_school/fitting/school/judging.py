@@ -15,6 +15,7 @@ from langevin_school.fitting.agreement import SIMILAR
 from langevin_school.fitting.analysis import measured
 from langevin_school.fitting.curves.charts import Drawn, charts_of
 from langevin_school.fitting.curves.rulers import Curve, Rulers
+from langevin_school.fitting.curves.shuffling import Partner
 from langevin_school.fitting.motion import Motion, in_units
 from langevin_school.fitting.result import Findings
 from langevin_school.fitting.school.filming import Camera
@@ -89,7 +90,9 @@ class Jury:
         series = measured(clip, self.names, box=self.arena.period)
         values = np.array([series[name] for name in self.names])
         sums = {"observed": np.nansum(values, axis=1), "frames": np.isfinite(values).sum(axis=1)}
-        return Look(series, {**sums, **self.rulers.sums_of(clip, _PAIRS)})
+        # In a tank, an even spread is the stricter yardstick: it also tests where the fish stay.
+        partner = None if self.arena.sides else Partner(clip)
+        return Look(series, {**sums, **self.rulers.sums_of(clip, _PAIRS, partner)})
 
     def _distributions(self, real: Sequence[Look], made: Sequence[Look]) -> list[Chart | Map]:
         charts, levels = list[Chart | Map](), np.linspace(0.01, 0.99, 99)
