@@ -44,7 +44,7 @@ from langevin_school.verdicts.experiments.exponent import Band, exponent_from_sc
 from langevin_school.verdicts.experiments.first_passage import timed_passage
 from langevin_school.verdicts.experiments.measurement import Measurement
 from langevin_school.verdicts.experiments.order_ends import end_of_order
-from langevin_school.verdicts.experiments.response import measured_response
+from langevin_school.verdicts.experiments.response import growth_from_scratch
 from langevin_school.verdicts.study_data import Outside, without_gaps
 
 
@@ -288,8 +288,7 @@ class GrowthRate(Quantity):
         _has_fish(model, self.name)
 
     def simulated(self, model: Model, n: int, budget: Budget) -> Measurement:
-        trial = onset.trial_of(model, n, onset.Growth.of_order(model.dim), 4e8, budget)
-        return measured_response(model, n, onset.growth_rate_in(trial), 5e8, budget)
+        return growth_from_scratch(model, n, 5e8, budget)
 
 
 @dataclass(frozen=True)

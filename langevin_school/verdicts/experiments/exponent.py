@@ -117,6 +117,8 @@ def exponent_in(
     if fit.drifting:
         unsound = unsound or "the series drifts"
     shown = inside.binned(8)
+    if shown.count[-1] < shown.count.max() / 4:  # a last bin of a few ordinates would only scatter
+        shown = shown.within(0, shown.frequency[-2])
     power = shown.power.mean(axis=0)
     traces = [Trace("points", "measured", shown.frequency, power)]
     chart = Chart("", axis_label("frequency"), f"spectrum S(f) of {name}", traces, "xy")

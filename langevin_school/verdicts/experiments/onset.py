@@ -148,7 +148,10 @@ def onset_in(found: Transient, ylabel: str) -> Measurement:
     if is_coarse:  # the crossing may be anywhere between two records
         ends = measured.low - found.time[1], measured.high + found.time[1]
         measured = Estimate(measured.value, measured.stderr, *map(float, ends)).within(0)
-    traces = [found.shown(), upright_mark("measured onset", measured.value)]
+    traces = [
+        replace(found.shown(), label="measured"),
+        upright_mark("measured onset", measured.value),
+    ]
     warning = "the rise falls between a few records" if is_coarse else None
     return Measurement(measured, Chart("", axis_label("time"), ylabel, traces), warning)
 

@@ -16,12 +16,14 @@ from langevin_school.runs.budget import Budget
 from langevin_school.stats.means import in_groups, jackknife_all
 from langevin_school.verdicts.claim import Evidence
 from langevin_school.verdicts.experiments.measurement import Measurement
+from langevin_school.verdicts.experiments.onset import Growth, growth_rate_in, trial_of
 
 _LAG = 0.1  # between records, over the predicted rate
 _SHOWN = 6  # lags, which is also all that a growing V is followed for, lest it grow large
 _RECORDS_OF_A_DECAY = 200
 _ENOUGH = 40_000  # records in all, times the effort: they give a rate to a few per cent
 _FEWEST_REPLICAS = 8
+_NO_LONGER_SMALL = 0.15  # of the final V^2
 _SURELY = 3.0  # standard errors
 
 
@@ -82,6 +84,25 @@ def measured_response(
     chart = Chart("", axis_label("lag"), ylabel, [points("simulation", lag * counts, ratios)])
     drawn = partial(_exponential, lag * counts.astype(float), sign)
     return Measurement(rate, chart, warning, drawn=drawn).of_runs(model, n)
+
+
+def growth_from_scratch(model: Model, n: int, work: float, budget: Budget) -> Measurement:
+    """The rate at which any school's V grows, in runs that are sized by a trial of its onset."""
+    trial = trial_of(model, n, Growth.of_order(model.dim), work, budget)
+    guess, mean = growth_rate_in(trial), trial.square.mean(axis=0)
+    measured = measured_response(model, n, guess, work, budget)
+    # Growth slows in proportion to V^2, and most in the schools that weigh most in the estimate.
+    step = scheme_for(model, n).default_step() if model.is_discrete else 0.0
+    followed = _SHOWN * max(_LAG / guess, step)
+    share = np.interp(np.linspace(0, followed, _SHOWN), trial.time, mean).mean() / mean[-1]
+    if share > _NO_LONGER_SMALL:
+        raise NotApplicableError(
+            f"V^2 is already {share:.0%} of its final value in the first moments, so it has no "
+            "stage of exponential growth: use more fish"
+        )
+    found = measured.found
+    high = found.value + math.hypot(found.high - found.value, 3 * share * found.value)
+    return replace(measured, found=replace(found, high=high))
 
 
 def rate_about_disorder(
