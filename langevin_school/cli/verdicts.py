@@ -34,6 +34,7 @@ Patterns = Annotated[
 ]
 Full = Annotated[bool, option("Sample four times as much, and add the slow claims.", "--full")]
 Listing = Annotated[bool, option("List the claims, and run nothing.", "--list")]
+Verbose = Annotated[bool, option("Print every claim, however many there are.", "--verbose")]
 ValidationFolder = Annotated[
     Path, option("The folder for the reports; validation-report by default.", metavar="DIR")
 ]
@@ -43,10 +44,13 @@ StudyFolder = Annotated[
 ]
 
 
-def _judge(work: Callable[[], "Scorecard"], out: Path | None, json: bool) -> int:
+def _judge(
+    work: Callable[[], "Scorecard"], out: Path | None, json: bool, verbose: bool = False
+) -> int:
     """Print the verdicts before the reports are written, so that a failure there loses nothing."""
     from langevin_school.core.files import in_folder
     from langevin_school.report.write import NAMES
+    from langevin_school.verdicts.terminal import scorecard_text, terminal_width
 
     common.announce_compiling()
     if out:
@@ -55,7 +59,7 @@ def _judge(work: Callable[[], "Scorecard"], out: Path | None, json: bool) -> int
     if json:
         common.print_json(card.to_dict())
     else:
-        print(card, flush=True)
+        print(scorecard_text(card, terminal_width(), verbose), flush=True)
     if out:
         common.note(f"report: {ls.write_report(card, out)}")
     return 0 if card.ok else 1
@@ -108,12 +112,14 @@ def validate(
     scheduler: Scheduler = None,
     out: ValidationFolder = Path("validation-report"),
     json: Json = False,
+    verbose: Verbose = False,
 ) -> int:
     """Test the claims of the published papers against simulation.
 
     These are the standing claims that come with this package: what the papers state, and what its
     own theories predict. Each is confirmed, refuted or inconclusive, and the exit status is 1 if a
-    verdict is not the expected one. The reports are written as JSON, JUnit XML and HTML.
+    verdict is not the expected one. It prints a summary, or each claim if you select only a few.
+    The reports are written as JSON, JUnit XML and HTML.
 
     Examples:
         langevin-school validate --list
@@ -135,7 +141,7 @@ def validate(
 
     claims = selected(CLAIMS, patterns or (), full)  # which refuses a pattern that matches none
     if not listing:
-        return _judge(work, out, json)
+        return _judge(work, out, json, verbose)
     if json:
         rows = [
             {

@@ -63,7 +63,7 @@ HEADINGS = {  # by the first part of a claim's id
         "answer is known exactly. These claims test the simulator and the theories, not a paper.",
     ),
     "equation": (
-        "Stochastic equations with known answers",
+        "Equations with known answers",
         "Each equation is driven by white noise, written dW, and is chosen so that its answer is "
         "known exactly. Its Fokker-Planck equation is the one that its probability density obeys. "
         "These claims test the simulator and the theories, not a paper.",

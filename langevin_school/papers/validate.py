@@ -6,6 +6,7 @@ from typing import Any
 from langevin_school.claims import Claim, Scorecard, judge_claims
 from langevin_school.papers import aoki, couzin, equations, moore, schools, viscido, zheng
 from langevin_school.papers.answers import QUESTIONS, answers
+from langevin_school.papers.glance import charts_of, table_of
 from langevin_school.papers.headings import HEADINGS
 from langevin_school.papers.niwa import (
     full_model,
@@ -88,4 +89,6 @@ def validate(
 def as_standing(card: Scorecard) -> Scorecard:
     """A scorecard of standing claims, under their headings and with the answers that they give."""
     said = answers(card, dict(card.untested))
-    return replace(card, headings=HEADINGS, questions=QUESTIONS, answers=said)
+    table = table_of({each.id for each in card} | set(dict(card.untested)))
+    card = replace(card, headings=HEADINGS, questions=QUESTIONS, answers=said)
+    return replace(card, table=table, charts=charts_of(card))

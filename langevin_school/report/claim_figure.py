@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
+from langevin_school.core.chart import Chart
 from langevin_school.plots.charts import draw_chart
 from langevin_school.plots.style import colour, wrapped
 from langevin_school.verdicts.claim import Outcome
@@ -92,12 +93,11 @@ def _height_of(text: str) -> float:
     return _LINE_HEIGHT * len(text.splitlines())
 
 
-def claim_figure(outcome: Outcome) -> Figure:
-    """From the top: the title, the legend, the evidence and the test.
+def chart_figure(chart: Chart, outcome: Outcome | None = None) -> Figure:
+    """From the top: the title, the legend, the evidence, and the test if there is an `outcome`.
 
     It is laid out by hand, in inches, which is much quicker than a layout engine.
     """
-    chart = outcome.chart
     title, xlabel = _wrapped(chart.title, 3), _wrapped(chart.xlabel, 2, _LINE_LENGTH - 8)
     ylabel = _wrapped(chart.ylabel, 3, _UPRIGHT_LENGTH)
     columns = 2 if all(len(each.label) < _LINE_LENGTH / 2 - 4 for each in chart.traces) else 1
@@ -106,7 +106,7 @@ def claim_figure(outcome: Outcome) -> Figure:
 
     # These are measured upwards from the foot of the figure, and rightwards from its left edge.
     strip_bottom, strip_height, chart_height = 0.65, 0.2, 2.5
-    chart_bottom = 1.3 + _height_of(xlabel)
+    chart_bottom = (1.3 if outcome else 0.4) + _height_of(xlabel)
     title_bottom = chart_bottom + chart_height + legend_height
     height = title_bottom + _height_of(title) + 0.05
     left = 0.62 + max(_height_of(ylabel), _LINE_HEIGHT)
@@ -123,5 +123,10 @@ def claim_figure(outcome: Outcome) -> Figure:
         ax.locator_params("x", nbins=5)
     figure.text(0.03, title_bottom / height, title, va="bottom", fontsize=9)
     _move_legend_above(ax, figure, title_bottom / height, columns)
-    draw_verdict(outcome, axes(strip_bottom, strip_height))
+    if outcome:
+        draw_verdict(outcome, axes(strip_bottom, strip_height))
     return figure
+
+
+def claim_figure(outcome: Outcome) -> Figure:
+    return chart_figure(outcome.chart, outcome)

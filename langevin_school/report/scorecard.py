@@ -1,7 +1,7 @@
 """A scorecard as one HTML page."""
 
 from langevin_school.figures.plot import figure_of
-from langevin_school.report.claim_figure import DPI, claim_figure
+from langevin_school.report.claim_figure import DPI, chart_figure, claim_figure
 from langevin_school.report.overview import overview_figure
 from langevin_school.report.pages import embedded, render
 from langevin_school.verdicts import outline
@@ -31,6 +31,12 @@ def scorecard_page(card: Scorecard) -> str:
         "scorecard",
         title=card.title,
         answers=outline.answers_of(card),
+        opening=[
+            (card.questions.get(topic, topic), chart, embedded(chart_figure(chart), DPI))
+            for topic, chart in card.charts.items()
+        ],
+        answer_table=outline.answer_table(card) if card.table else None,
+        tally_table=outline.tally_table(card) if len(sections) > 1 else None,
         rows=rows,
         sections=sections,
         tallies=outline.tallies,

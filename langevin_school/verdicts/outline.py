@@ -1,15 +1,18 @@
 """What a scorecard says, in order and in words. Every format lays out this one outline."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, get_args
 
 from langevin_school.stats.equivalence import Verdict
 from langevin_school.verdicts.claim import Outcome
 from langevin_school.verdicts.glossary import EXPECTED, FORMS, INTERVAL, SCOPES, VERDICTS
+from langevin_school.verdicts.readout import numbers_of
 
 if TYPE_CHECKING:
     from langevin_school.verdicts.scorecard import Scorecard
+
+_PROBE_MARK = "*"
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,15 @@ class Section:
     title: str
     about: str
     rows: list[Row]
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows of text in groups, each under its title if it has one. A row's first cell names it."""
+
+    columns: list[str]
+    groups: dict[str, list[list[str]]]
+    note: str = ""
 
 
 def _tested(each: Outcome) -> Row:
@@ -69,18 +81,61 @@ def answers_of(card: "Scorecard") -> dict[str, list[str]]:
     return {card.questions.get(topic, topic): said for topic, said in card.answers.items()}
 
 
+def _answer_rows(what: str, by_theory: Mapping[str, Row]) -> Iterator[list[str]]:
+    """A row for each theory. The first also names and gives the measurement."""
+    numbers = {k: numbers_of(row.outcome) for k, row in by_theory.items() if row.outcome}
+    # Of two roundings of one measurement, the longer is true to both verdicts.
+    measured = max((each.measured for each in numbers.values()), key=len, default="")
+    for theory, row in by_theory.items():
+        value = ""
+        if row.outcome:
+            is_gap = row.outcome.form == "gap"
+            value = f"under {numbers[theory].upper}" if is_gap else numbers[theory].predicted
+        verdict = row.verdict + _PROBE_MARK * (row.scope == "probe")
+        yield [what, measured, f"{theory} {value}".strip(), verdict]
+        what = measured = ""
+
+
+def answer_table(card: "Scorecard") -> Table:
+    """Under each question, what was measured, and each theory's prediction with its verdict."""
+    by_id, groups = {row.id: row for row in rows_of(card)}, dict[str, list[list[str]]]()
+    for topic, entries in card.table.items():
+        for what, ids in entries.items():
+            by_theory = {theory: by_id[id] for theory, id in ids.items() if id in by_id}
+            for cells in _answer_rows(what, by_theory):
+                groups.setdefault(card.questions.get(topic, topic), []).append(cells)
+    has_probe = any(cells[-1].endswith(_PROBE_MARK) for each in groups.values() for cells in each)
+    note = f"{_PROBE_MARK} A probe beyond the paper, whose failure is no error of the paper's."
+    columns = ["", "measured (95% interval)", "predicted", "verdict"]
+    return Table(columns, groups, note if has_probe else "")
+
+
+def _counts(rows: Sequence[Row], scope: str, if_refuted: str = "") -> str:
+    found = [row.verdict for row in rows if row.scope == scope]
+    return ", ".join(
+        f"{found.count(verdict)} {verdict}" + if_refuted * (verdict == "refuted")
+        for verdict in VERDICTS
+        if verdict in found
+    )
+
+
+def tally_table(card: "Scorecard") -> Table:
+    """The verdicts under each heading, with a column for each scope."""
+    scopes = [name for name in SCOPES if any(row.scope == name for row in rows_of(card))]
+    rows = [
+        [section.title, *(_counts(section.rows, scope) for scope in scopes)]
+        for section in sections_of(card)
+    ]
+    return Table(["", *(SCOPES[name].plural for name in scopes)], {"": rows})
+
+
 def tallies(rows: Sequence[Row]) -> list[str]:
     """One count for each scope. They are never added up, or a probe would count against a paper."""
-    lines = []
-    for name, scope in SCOPES.items():
-        found = [row.verdict for row in rows if row.scope == name]
-        counts = [
-            f"{found.count(verdict)} {verdict}" + scope.if_refuted * (verdict == "refuted")
-            for verdict in VERDICTS
-            if verdict in found
-        ]
-        if counts:
-            lines.append(f"{scope.plural}: {', '.join(counts)}")
+    lines = [
+        f"{scope.plural}: {counts}"
+        for name, scope in SCOPES.items()
+        if (counts := _counts(rows, name, scope.if_refuted))
+    ]
     if untested := sum(not row.scope for row in rows):
         lines.append(f"{untested} untested")
     return lines

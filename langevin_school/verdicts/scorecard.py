@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import xarray as xr
 
+from langevin_school.core.chart import Chart
 from langevin_school.core.documents import Document
 from langevin_school.core.version import __version__
 from langevin_school.verdicts import outline, terminal
@@ -18,7 +19,7 @@ class Scorecard:
     """The verdicts on a list of claims.
 
     `compare`, `validate`, `run_study` and `judge_claims` each return one. Iterate over it for the
-    outcomes, or index it by a claim's id for one `Outcome`. Printing it gives every verdict in
+    outcomes, or index it by a claim's id for one `Outcome`. Printing it gives the verdicts in
     words, and `write_report` makes a page with the figures.
 
     Attributes:
@@ -33,6 +34,10 @@ class Scorecard:
         questions: For each topic in `answers`, the question that it answers.
         headings: For the part of an id before its first slash, a title and a few sentences under
             which such claims are grouped.
+        table: For each topic, the rows of a short table. A row maps the name of a theory to the id
+            of its claim, and is named for what was measured. A long scorecard that has a table
+            prints only that, the tallies, and what went against expectation.
+        charts: For each topic, the figure with which the report opens.
 
     Examples:
         >>> import langevin_school as ls
@@ -56,6 +61,10 @@ class Scorecard:
     headings: Mapping[str, tuple[str, str]] = field(default_factory=dict, compare=False)
     questions: Mapping[str, str] = field(default_factory=dict, compare=False)
     answers: dict[str, list[str]] = field(default_factory=dict, compare=False)
+    table: Mapping[str, Mapping[str, Mapping[str, str]]] = field(
+        default_factory=dict, compare=False
+    )
+    charts: Mapping[str, Chart] = field(default_factory=dict, compare=False)
 
     @property
     def ok(self) -> bool:

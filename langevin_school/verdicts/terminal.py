@@ -7,6 +7,7 @@ import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
+from langevin_school.core import text_table
 from langevin_school.core.text_table import cell
 from langevin_school.verdicts import outline
 from langevin_school.verdicts.claim import Claim
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 
 PIPED_WIDTH = 100
 _NARROWEST = 30
+_MOST_IN_FULL = 20  # claims
 _MARGIN = len("  inconclusive  ")  # the column in which a row's text starts
 _UNBROKEN = re.compile(r"\S = \S|\(\S+ to \S+\)")  # an equation, or an interval
 _HARD_SPACE = "\xa0"
@@ -65,6 +67,23 @@ class _Page:
         lines = [self.entry(term, meaning) for term, meaning in entries]
         return "\n".join([self.heading("How to read this"), *lines]) if lines else ""
 
+    def table(self, table: outline.Table) -> str:
+        """In columns; or, where those would not fit, with each row as a paragraph."""
+        rows, entries = [table.columns], []
+        for title, group in table.groups.items():
+            indent = "  " if title else ""
+            rows += [[title] + [""] * (len(table.columns) - 1)] if title else []
+            rows += [[indent + name, *cells] for name, *cells in group]
+            entries += [self.wrapped(title)] if title else []
+            for name, *cells in group:
+                pairs = zip(table.columns[1:], cells, strict=True)
+                listed = "; ".join(f"{column}: {text}" for column, text in pairs if text)
+                lead = "  - " if name else "    "  # a row with no name goes on from the last
+                entries.append(self.wrapped(f"{name}. {listed}" if name else listed, lead))
+        lines = text_table.table(rows).split("\n")
+        lines = lines if max(map(len, lines)) <= self.width else entries
+        return "\n".join([*lines, self.wrapped(table.note)]).rstrip()
+
     def row(self, row: outline.Row) -> str:
         name = f"{row.id}  [{row.label}]" if row.label else row.id
         surprise = row.surprise and f"NOT AS EXPECTED: {row.surprise}"
@@ -72,7 +91,22 @@ class _Page:
         return self.entry(row.verdict, name, surprise, row.statement, row.readout, note)
 
 
-def _blocks(card: "Scorecard", page: _Page) -> Iterator[str]:
+def _ending(card: "Scorecard") -> str:
+    """The end is what stays on the screen, so the surprises are named again there."""
+    surprises = ", ".join(row.id for row in outline.rows_of(card) if row.surprise)
+    return outline.expectation(card) + (surprises and f": {surprises}")
+
+
+def _in_brief(card: "Scorecard", page: _Page) -> Iterator[str]:
+    rows = outline.rows_of(card)
+    yield page.heading(card.title, "=")
+    yield page.table(outline.answer_table(card))
+    yield page.table(outline.tally_table(card))
+    yield from (page.row(row) for row in rows if row.surprise)
+    yield page.wrapped(f"{len(rows)} claims, {_ending(card)}. --verbose prints each one.")
+
+
+def _in_full(card: "Scorecard", page: _Page) -> Iterator[str]:
     yield page.heading(card.title, "=")
     for question, sentences in outline.answers_of(card).items():
         yield f"{page.heading(question)}\n{page.bullets(sentences)}"
@@ -85,14 +119,13 @@ def _blocks(card: "Scorecard", page: _Page) -> Iterator[str]:
         else:
             yield page.heading("The claims")
         yield from map(page.row, section.rows)
-    # The end is what stays on the screen, so the surprises are named again there.
-    surprises = ", ".join(row.id for row in rows if row.surprise)
-    ending = outline.expectation(card) + (surprises and f": {surprises}")
-    yield f"{page.heading('In all')}\n{page.bullets([*outline.tallies(rows), ending])}"
+    yield f"{page.heading('In all')}\n{page.bullets([*outline.tallies(rows), _ending(card)])}"
 
 
-def scorecard_text(card: "Scorecard", width: int) -> str:
-    return "\n\n".join(filter(None, _blocks(card, _Page(width))))
+def scorecard_text(card: "Scorecard", width: int, verbose: bool = False) -> str:
+    """Every claim; or only a summary, if the scorecard is long and has a table of answers."""
+    is_brief = card.table and len(outline.rows_of(card)) > _MOST_IN_FULL and not verbose
+    return "\n\n".join(filter(None, (_in_brief if is_brief else _in_full)(card, _Page(width))))
 
 
 def listing_text(claims: Sequence[Claim], width: int) -> str:

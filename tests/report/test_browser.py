@@ -48,5 +48,5 @@ def test_nothing_is_wider_than_the_screen(browser, report, width):
     page.goto((report / "report.html").as_uri())
     assert page.evaluate("document.documentElement.scrollWidth") <= width
     scales = page.evaluate("[...document.images].map(each => each.width / each.naturalWidth)")
-    assert len(scales) == 5
+    assert len(scales) == 6
     assert min(scales) > 0.55  # at which the figures' letters are still 9 pixels high

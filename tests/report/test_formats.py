@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 import langevin_school as ls
 from langevin_school.core.chart import Chart, Trace
+from langevin_school.papers.validate import as_standing
 from langevin_school.plots.charts import draw_chart
 from langevin_school.report.claim_figure import draw_verdict
 from langevin_school.report.overview import distances, overview_figure
@@ -19,7 +20,7 @@ from langevin_school.verdicts.outline import sections_of
 
 def test_the_page_is_self_contained_and_text_stays_text(card, report):
     page = (report / "report.html").read_text()
-    assert page.count('src="data:image/png') == len(card) + 1  # and the overview
+    assert page.count('src="data:image/png') == len(card) + 2  # the transition, the overview
     assert "&lt;script&gt;" in page
     assert "<script" not in page
     assert "<b>" not in page
@@ -56,7 +57,7 @@ def test_markdown_has_one_whole_row_for_each_claim(card, root):
 
 
 def test_reports_of_nothing_tested_and_of_numbers_that_are_not_finite(card, tmp_path):
-    page = ls.write_report(replace(card, claims=()), tmp_path).read_text()
+    page = ls.write_report(as_standing(replace(card, claims=())), tmp_path).read_text()
     assert ("<img" in page, "1 untested" in page) == (False, True)
     wild = (
         replace(card.claims[0], measured=math.nan, interval=(math.nan, math.nan), form="one_run"),
