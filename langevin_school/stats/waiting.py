@@ -70,6 +70,9 @@ def first_passages(series: Array, levels: Sequence[float]) -> tuple[Waits, Waits
     its records, and can touch a level unseen: bringing the level nearer makes up for that
     (Siegmund's correction).
     """
+    series = series[np.isfinite(series[:, 0])]
+    if not len(series):
+        raise NotApplicableError("no replica has a first record, from which to time its passage")
     distances = _distances(series, levels)
     seen = _first_within(distances, [0.0] * len(levels))
     margins = [_OVERSHOOT * _stride(each, seen) for each in distances]

@@ -29,7 +29,7 @@ class Outside(NamedTuple):
 
     @property
     def dt(self) -> float:
-        return float(self.series["time"][1] - self.series["time"][0])
+        return float(self.series.attrs["dt"])
 
     @property
     def source(self) -> str:

@@ -194,6 +194,24 @@ def test_a_spectrum_that_bends_in_the_band_has_no_exponent(study, data):
     assert all("no power law" in each.note for each in card)
 
 
+def test_a_true_one_over_f_spectrum_is_confirmed_over_two_decades(study, data):
+    real, imaginary = np.random.default_rng(1).standard_normal((2, 16, 2**15 + 1))
+    series = np.fft.irfft((real + 1j * imaginary) / np.sqrt(np.arange(2**15 + 1).clip(1)))
+    claims = twins("spectral_exponent", 1, 'observable = "x"', "band = [0.01, 1]", tolerance=0.15)
+    assert verdicts(study(data(series, 0.1), claims)) == ["confirmed", "refuted"]
+
+
+@pytest.mark.parametrize(
+    "series", [np.zeros((30, 300)), np.eye(3)[:, :1], np.full((30, 300), np.nan)]
+)
+def test_data_that_show_nothing_get_no_verdict(study, data, series):
+    of_x = 'observable = "x"'
+    claims = [claim(name, 1, of_x) for name in ("slowest_rate", "spectral_exponent")]
+    claims += [claim("onset_time", 1, of_x, "share = 0.5")]
+    claims += [claim("first_passage_time", 1, "threshold = { x = 2 }")]
+    assert len(study(data(series, 0.1), *claims).untested) == 4
+
+
 def test_the_onset_in_outside_data_needs_a_plateau(study, data):
     time = 0.1 * np.arange(300)
     series = 1 / (1 + np.exp(8 - time)) + np.random.default_rng(1).normal(0, 0.1, (40, 300))

@@ -76,6 +76,9 @@ def _power_law(frequency: Array, through: tuple[float, float], label: str, alpha
 def _fit(series: Array, dt: float, band: Band | None) -> tuple[Array, SpectrumFit]:
     try:
         pieces = unbroken_pieces(series)
+        if band:  # it reaches out to the next ordinates, so that two decades are not a little less
+            length = pieces.shape[1] * dt
+            band = math.floor(band[0] * length) / length, math.ceil(band[1] * length) / length
         with held_warnings():  # a drift is given as a reason to doubt the exponent
             return pieces, fit_spectrum(pieces, dt, band)
     except InputError as reason:
@@ -145,10 +148,7 @@ def _across(
     steps = math.ceil((burn_in + length) / dt / every) * every
     timing = Timing(steps=steps, dt=dt, record_every=every, burn_in=burn_in)
     run = budget.run(model, n, **timing, replicas=_REPLICAS, observe=name)
-    series = settled(run, name)
-    # With whole cycles of the lowest frequency, the ends of the band are among those resolved.
-    cycle = least / _FEWEST_CYCLES / (every * dt)
-    return series[:, -round(series.shape[1] // cycle * cycle) :], every * dt
+    return settled(run, name), every * dt
 
 
 def exponent_from_scratch(

@@ -26,6 +26,7 @@ TOO_LONG = "the wait is too long for this effort"
 _TRIAL_REPLICAS = 64
 _LEAST_STEPS = 100  # in which three quarters of the runs pass
 _AT_ONCE = 10**7  # records
+_WITHIN_A_RECORD = 0.6  # how far the records can misplace the passage of a smooth path
 _MOST_UNSEEN = 0.08  # of the wait: the correction for touches between steps that is aimed at
 
 
@@ -39,7 +40,8 @@ def wait_of(seen: Waits, corrected: Waits, dt: float, between: Between) -> Measu
     (mean, doubt), as_seen = mean_wait(waits), mean_wait(seen)[0]
     unseen = max(as_seen.value - mean.value, 0)
     # The correction holds to leading order, so the larger it is, the larger the share in doubt.
-    left = unseen * float(np.clip(2 * unseen / mean.value, 0.25, 1))
+    share = float(np.clip(2 * unseen / mean.value, 0.25, 1))
+    left = 0.0 if between == "rests" else max(share * unseen, _WITHIN_A_RECORD)
     below, above = (math.hypot(end - mean.value, left) for end in (mean.low, mean.high))
     low, high = mean.value - below, mean.value + above
     high = max(high, as_seen.high) if between == "unknown" else high
