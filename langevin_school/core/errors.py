@@ -64,7 +64,7 @@ class SchoolWarning(UserWarning):
         ...         ls.summarize(still_rising)
         ...     except ls.SchoolWarning as warning:
         ...         print(warning)
-        these averages need a longer series to be trusted. order: ...
+        these averages need a longer series, and have no interval. order: ...
     """
 
 

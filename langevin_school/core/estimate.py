@@ -1,5 +1,6 @@
 """A number with its 95% confidence interval."""
 
+import math
 from dataclasses import dataclass
 from typing import Self
 
@@ -68,6 +69,20 @@ class Estimate:
         """
         value, *ends = np.clip([self.value, self.low, self.high], low, high).tolist()
         return type(self)(value, self.stderr, *ends)
+
+    def widened(self, bias: float) -> Self:
+        """Widen the interval to allow for a systematic error of unknown sign.
+
+        Such an error has nothing to do with the sampling, so the two add in quadrature.
+
+        Args:
+            bias: The most by which the error may have moved the value, in the value's unit.
+
+        Returns:
+            A new estimate, with the same value and standard error.
+        """
+        below, above = (math.hypot(end - self.value, bias) for end in (self.low, self.high))
+        return type(self)(self.value, self.stderr, self.value - below, self.value + above)
 
     def __str__(self) -> str:
         return f"{self.value:.5g} [{self.low:.5g}, {self.high:.5g}]"

@@ -23,6 +23,7 @@ from langevin_school.plots.charts import draw_chart
 from langevin_school.plots.style import FIGURE_SIZE, axes_or_new, image
 from langevin_school.plots.titles import title_of
 from langevin_school.runs.grid import place_of
+from langevin_school.runs.repeat import with_fine_records
 from langevin_school.runs.scaling import measured_boundary
 from langevin_school.runs.summary import settled, spectrum_of
 from langevin_school.verdicts.claim import Outcome
@@ -53,7 +54,7 @@ def _series(run: xr.Dataset, observable: str | None) -> Drawing:
 
 def _spectrum(run: xr.Dataset, observable: str | None) -> Drawing:
     name = _observable(run, observable)
-    return partial(series.spectrum, run, name, spectrum_of(run, name))
+    return partial(series.spectrum, run, name, spectrum_of(with_fine_records(run, name), name))
 
 
 def _histogram(run: xr.Dataset, observable: str | None) -> Drawing:

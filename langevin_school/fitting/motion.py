@@ -51,9 +51,16 @@ def in_units(unit: str, units: Mapping[str, str]) -> str:
     return unit.replace("time", units["time"]).replace("length", units["length"])
 
 
-def steps_of(x: Array, box: float) -> Array:
-    """From each frame to the next, the short way round a periodic box. The last is NaN."""
+def images_of(tracks: xr.Dataset) -> np.ndarray | None:
+    """How often each fish has crossed a periodic box, on (frame, fish, axis), if that is known."""
+    return tracks["image"].transpose("time", "fish", "axis").values if "image" in tracks else None
+
+
+def steps_of(x: Array, box: float, images: np.ndarray | None = None) -> Array:
+    """From each frame to the next; without `images`, the short way round a box. The last is NaN."""
     steps = np.diff(x, axis=0, append=np.nan)
+    if images is not None:
+        return np.asarray(steps + box * np.diff(images, axis=0, append=0))
     return steps - box * np.rint(steps / box) if box else steps
 
 
@@ -121,7 +128,7 @@ def motion_of(
 
     def differences() -> Array:
         if has_identities:
-            return steps_of(x, box or 0.0)
+            return steps_of(x, box or 0.0, images_of(tracks))
         return np.array(tracks["velocity"].values) * interval_of(tracks)
 
     steps = differences()

@@ -13,7 +13,13 @@ import xarray as xr
 from langevin_school.core import checks
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError
-from langevin_school.fitting.motion import Motion, interval_of, longest_real_step, steps_of
+from langevin_school.fitting.motion import (
+    Motion,
+    images_of,
+    interval_of,
+    longest_real_step,
+    steps_of,
+)
 from langevin_school.models.arena import Arena
 
 _PIECE = 500_000  # positions that are handled at a time
@@ -60,11 +66,13 @@ class Recording:
     max_step: float = math.inf  # after a longer step, the position is a gap
     jump: float = math.inf  # a longer step gives no velocity
     placement: Placement = field(default_factory=Placement)
+    images: np.ndarray | None = field(default=None, repr=False)  # the crossings of the box
 
     @classmethod
     def of(cls, tracks: xr.Dataset, max_step: Any = None) -> Self:
         positions = tracks["position"].transpose("time", "fish", "axis").values
         found = cls(positions, interval_of(tracks), float(tracks.attrs.get("box", 0.0)))
+        found = replace(found, images=images_of(tracks))
         if max_step is not None:
             longest = checks.number("max_step", max_step, minimum=0, strict=True)
             found = replace(found, max_step=longest)
@@ -95,11 +103,15 @@ class Recording:
     def _cleaned(self, frames: range) -> tuple[Array, Array]:
         """The positions of consecutive frames, and the steps from each to the next."""
         before = min(frames.start, 1)  # the step into the first frame may be too long
-        x = self.placement.of(self.positions[frames.start - before : frames.stop + 1])
+        rows = slice(frames.start - before, frames.stop + 1)
+        x = self.placement.of(self.positions[rows])
+        images = None if self.images is None else self.images[rows]
         if self.max_step < math.inf:
-            x[1:][np.linalg.norm(steps_of(x, self.box)[:-1], axis=2) > self.max_step] = np.nan
+            x[1:][np.linalg.norm(steps_of(x, self.box, images)[:-1], axis=2) > self.max_step] = (
+                np.nan
+            )
         kept = slice(before, before + len(frames))
-        return x[kept], steps_of(x, self.box)[kept]
+        return x[kept], steps_of(x, self.box, images)[kept]
 
     def _is_jump(self, steps: Array) -> np.ndarray:
         return np.asarray(np.einsum("fia,fia->fi", steps, steps) > self.jump**2)

@@ -3,7 +3,15 @@
 import numpy as np
 
 from langevin_school.core.arrays import Array
-from langevin_school.integrators.scheme import ALONE, KernelStepper, Pack, Scheme, Stepper
+from langevin_school.integrators.scheme import (
+    ALONE,
+    UNCUT,
+    Clock,
+    KernelStepper,
+    Pack,
+    Scheme,
+    Stepper,
+)
 from langevin_school.kernels.noise import Stream
 from langevin_school.models.base import State
 from langevin_school.models.compiled_agents import CompiledAgents, CompiledRule
@@ -39,7 +47,13 @@ class CompiledRuleScheme(Scheme):
         return self.model.step
 
     def stepper(
-        self, state: State, dt: float, method: str, stream: Stream, pack: Pack = ALONE
+        self,
+        state: State,
+        dt: float,
+        method: str,
+        stream: Stream,
+        pack: Pack = ALONE,
+        clock: Clock = UNCUT,
     ) -> Stepper:
         rule = self.model.compiled_rule(State(state.x.copy(), state.v.copy()), dt, stream)
         return (_RecordingStepper if rule.own else _RuleStepper)(rule, stream)

@@ -6,8 +6,6 @@ from langevin_school.integrators.kernel_writer import KernelWriter
 class EulerWriter(KernelWriter):
     """Euler and Maruyama's step, of weak order 1."""
 
-    is_ahead = False
-
     def write_step(self) -> None:
         code, equation = self.code, self.equation
         shared = self.shared_of_place + self.shared_of_motion

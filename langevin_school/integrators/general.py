@@ -8,7 +8,7 @@ import numpy as np
 
 from langevin_school.core.arrays import Array
 from langevin_school.integrators.euler import EulerWriter
-from langevin_school.integrators.scheme import KernelStepper, Stepper
+from langevin_school.integrators.scheme import Clock, ClockedStepper, Stepper
 from langevin_school.integrators.splitting import SplittingWriter
 from langevin_school.kernels import cells, nearest, verlet
 from langevin_school.kernels.lanes import aligned
@@ -48,19 +48,21 @@ class GeneralKernel:
         return space, lists, [lists.listed_at, lists.clock]
 
     def stepper(
-        self, states: Sequence[State], dt: float, stream: Stream, width: int = 1
+        self, states: Sequence[State], dt: float, stream: Stream, clock: Clock, width: int = 1
     ) -> Stepper:
         equation, writer = self.equation, self.writer
-        own = []  # each replica's positions, velocities, centre and coloured noise
+        own = []  # each replica's positions, velocities, centre, coloured noise and crossings
         for lane, state in enumerate(states):
             x, v = equation.arena.flown(*state, dt / 2) if writer.is_ahead else state
             colour = first_colour(equation, replace(stream, replica=stream.replica + lane))
-            own.append((x, v, x.mean(axis=1), colour))
+            images = np.empty((equation.dim, 0))
+            if period := equation.arena.period:
+                images = np.rint((state.x + writer.is_ahead * dt / 2 * state.v - x) / period)
+            own.append((x, v, x.mean(axis=1), colour, images))
         moving = [side_by_side(arrays, width) for arrays in zip(*own, strict=True)]
         space, found, history = self._neighbours()
         fixed = (
             writer.code.numbers,
-            dt,
             *moving,
             equation.thrust.table(equation.n) if equation.thrust else np.empty(0),
             # Pages that the kernel never touches cost no memory.
@@ -69,4 +71,5 @@ class GeneralKernel:
             found,
         )
         draws = writer.draws * equation.n
-        return KernelStepper(self.advance, fixed, moving + history, draws, stream, width=width)
+        kernel = self.advance, fixed, moving + history, draws, stream
+        return ClockedStepper(dt, clock, *kernel, width=width)

@@ -5,13 +5,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from langevin_school.integrators import neighbour_sums, shaking
+from langevin_school.integrators.scheme import CLOCKED_ARGUMENTS, write_steps
 from langevin_school.kernels.source import Source
 from langevin_school.models.arena import Tank
 from langevin_school.models.equation import Equation
 from langevin_school.models.terms.neighbours import NeighbourTerm
 from langevin_school.models.terms.term import FishTerm
 
-_ARGUMENTS = "h, x, v, centre, colour, table, work, space, found, noise, words, done, steps, xs, vs"
+_ARGUMENTS = f"x, v, centre, colour, images, table, work, space, found, {CLOCKED_ARGUMENTS}"
 _SMALL = 16  # fish. In a larger school a lone replica gains more by summing in any order.
 
 
@@ -23,7 +24,7 @@ def can_pack(equation: Equation) -> bool:
 class KernelWriter(ABC):
     """Writes the kernel of one equation. Subclasses give the step."""
 
-    is_ahead: bool  # whether the positions are half a step ahead of the velocities
+    is_ahead = False  # whether, between steps, the positions are half a step ahead
 
     def __init__(self, equation: Equation) -> None:
         self.equation, self.code = equation, Source(equation.dim, can_pack(equation))
@@ -59,19 +60,18 @@ class KernelWriter(ABC):
         code = self.code
         about = "For each frame of vs, take `steps` steps of length h and store the state."
         with code.function("advance", _ARGUMENTS, about, inline=False):
-            arrays = ("x", "v", "centre", "colour", "work", "xs", "vs")
+            arrays = ("x", "v", "centre", "colour", "images", "work", "xs", "vs")
             code.line(*(f"{name} = in_lanes({name})" for name in arrays))
             code.line("deviates = as_wide_as(noise, x)")
-            code.line("n, half = np.uint64(x.shape[1]), 0.5 * h", "share = 1.0 / n")
+            code.line("n = np.uint64(x.shape[1])", "share, h = 1.0 / n, dt")
             code.line("pull, first, second, trial = work[0], work[1], work[2], work[3]")
             self.write_constants()
             if self.uses_centre:
                 code.line("c@ = centre[@]")
             with code.block("for frame in range(vs.shape[0])"):
-                with code.block("for _ in range(steps)"):
-                    count = f"{self.draws} * x.shape[1]"
-                    code.line(f"at = np.uint64(locate(noise, words, done * {count}, {count}))")
-                    code.line(f"t = (done + {0.5 * self.is_ahead}) * h", "done += 1")
+                with write_steps(code, f"{self.draws} * x.shape[1]", self.equation.is_driven):
+                    if self.equation.is_driven:
+                        self.write_opening()
                     if self.searches:
                         neighbour_sums.write_search(code, self.equation)
                     self.write_step()
@@ -90,9 +90,14 @@ class KernelWriter(ABC):
             with code.block(f"for axis in range({code.dim})"), self.each_fish():
                 code.line("vs[frame, axis, i] = v[axis, i]")
         with code.block("for i in range(n if xs.size else np.uint64(0))"):
-            if self.is_ahead:
+            if self.equation.arena.period:
+                back = " - half * v[@, i]" * self.is_ahead
+                code.line(f"xs[frame, @, i] = x[@, i]{back} + box * images[@, i]")
+            elif self.is_ahead:
                 self._fly_back()
-            code.line(f"xs[frame, @, i] = {'x@' if self.is_ahead else 'x[@, i]'}")
+                code.line("xs[frame, @, i] = x@")
+            else:
+                code.line("xs[frame, @, i] = x[@, i]")
 
     def _fly_back(self) -> None:
         self.code.line("x@, v@ = x[@, i], -v[@, i]")
@@ -100,6 +105,10 @@ class KernelWriter(ABC):
 
     def write_constants(self) -> None:  # noqa: B027 - a method may have none
         """Lines that come before the first step."""
+
+    def write_opening(self) -> None:
+        """Lines that begin a step of a driven school. They set `now`, the time of its forces."""
+        self.code.line("now = t")
 
     @abstractmethod
     def write_step(self) -> None:
@@ -112,7 +121,10 @@ class KernelWriter(ABC):
 
     def fly(self, span: str) -> None:
         state = ", ".join([*self.code.each("x@"), *self.code.each("v@")])
+        is_periodic = bool(self.equation.arena.period)
+        self.code.line(*[f"straight@ = x@ + {span} * v@"] * is_periodic)
         self.code.line(f"{state} = flown(numbers, {span}, {state})")
+        self.code.line(*["images[@, i] += np.rint((straight@ - x@) * (1.0 / box))"] * is_periodic)
 
     def sum_over_others(self, name: str, terms: list[NeighbourTerm], v: str, out: str) -> None:
         """Set the array `out` to these terms, for fish with the velocities `v`."""
@@ -145,7 +157,7 @@ class KernelWriter(ABC):
             self.code.line(f"{self.v} = at_speed(numbers, {self.v})")
 
     def deviate(self, k: int | str = "@") -> str:
-        return f"double(deviates[at + np.uint64({k}) * n + i])"
+        return f"double(deviates[np.uint64(at) + np.uint64({k}) * n + i])"
 
     @contextmanager
     def last_pass(self) -> Iterator[None]:

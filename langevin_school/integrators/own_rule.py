@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from langevin_school.core.arrays import Array
+from langevin_school.core.arrays import Array, wrapped
 from langevin_school.core.errors import warn
 from langevin_school.core.user_code import UserCodeError, called
-from langevin_school.integrators.scheme import ALONE, Pack, Scheme, Stepper
+from langevin_school.integrators.scheme import ALONE, UNCUT, Clock, Pack, Scheme, Stepper
 from langevin_school.kernels.noise import Stream
 from langevin_school.models.agent_model import AgentModel
 from langevin_school.models.base import State
-from langevin_school.models.neighbourhood import Neighbours, wrapped
+from langevin_school.models.neighbourhood import Neighbours
 
 
 def _global_generator() -> bytes:
@@ -28,27 +28,32 @@ class _RuleStepper(Stepper):
     def __init__(self, model: AgentModel, state: State, stream: Stream) -> None:
         self.model, self.done = model, 0
         self.x, self.v = wrapped(state.x.T.copy(), model.period), state.v.T.copy()
+        self.images = np.zeros_like(self.x)  # the crossings of a periodic box
         self.random = stream.for_start().spawn(1)[0]  # independent of the start's
 
     def _step(self) -> None:
         model = self.model
         # The rule may change its x in place before it asks for neighbours, so they get their own.
-        neighbours = Neighbours(self.x.copy(), model.period)
+        before = self.x.copy()
+        neighbours = Neighbours(before, model.period)
         self.done += 1
         try:
             new = called(f"{model.name}.step", model.step, self.x, self.v, neighbours, self.random)
             self.x, self.v = model.checked_state("step", len(self.x), new)
         except UserCodeError as error:
             raise UserCodeError(f"at step {self.done}, {error}") from error.__cause__
+        if model.period:  # the rule may wrap its fish itself, so a step takes the short way round
+            self.images -= np.rint((self.x - before) / model.period)
 
     def snapshot(self) -> list[Array]:
         """With the generator's state, and the count of those that the rule has spawned from it."""
         bits: Any = self.random.bit_generator
         text = json.dumps([bits.state, bits.seed_seq.n_children_spawned])
-        return [self.x, self.v, np.array(text, "U300")]
+        return [self.x, self.v, np.array(text, "U300"), self.images]
 
     def restore(self, snapshot: Sequence[Array], done: int) -> None:
         self.x, self.v, self.done = snapshot[0], snapshot[1], done
+        self.images = snapshot[3]
         state, spawned = json.loads(str(snapshot[2]))
         seeds: Any = self.random.bit_generator.seed_seq
         bits = np.random.PCG64(
@@ -64,7 +69,8 @@ class _RuleStepper(Stepper):
         for frame in range(len(vs)):
             for _ in range(steps):
                 self._step()
-            xs[frame : frame + 1], vs[frame] = self.x.T, self.v.T
+            xs[frame : frame + 1] = (self.x + self.model.period * self.images).T
+            vs[frame] = self.v.T
         if before and before != _global_generator():
             warn(
                 f"{self.model.name}.step seems to draw from np.random, which the seed does not "
@@ -81,7 +87,13 @@ class OwnRuleScheme(Scheme):
         return self.model.dt
 
     def stepper(
-        self, state: State, dt: float, method: str, stream: Stream, pack: Pack = ALONE
+        self,
+        state: State,
+        dt: float,
+        method: str,
+        stream: Stream,
+        pack: Pack = ALONE,
+        clock: Clock = UNCUT,
     ) -> Stepper:
         model = self.model if dt == self.model.dt else self.model.replace(dt=dt)
         return _RuleStepper(model, state, stream)

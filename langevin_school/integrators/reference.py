@@ -8,7 +8,7 @@ import numpy as np
 
 from langevin_school.core.arrays import Array
 from langevin_school.integrators.general import first_colour
-from langevin_school.integrators.scheme import Stepper
+from langevin_school.integrators.scheme import Clock, Stepper
 from langevin_school.kernels.noise import Stream
 from langevin_school.models.base import State
 from langevin_school.models.equation import Equation
@@ -21,12 +21,15 @@ class SdeintStepper(Stepper):
     Its state holds the positions, the velocities and, if it is coloured, the noise.
     """
 
-    def __init__(self, equation: Equation, state: State, dt: float, stream: Stream) -> None:
+    def __init__(
+        self, equation: Equation, state: State, dt: float, stream: Stream, clock: Clock
+    ) -> None:
         self.equation, self.dt, self.stream = equation, dt, stream
         colour = [first_colour(equation, stream)] if equation.noise.time else []
         self.state = np.stack([*state, *colour])
         self.size = state.v.size
-        self.done = 0
+        self.clock, self.done = clock, 0
+        self.images = np.zeros_like(state.x)  # the crossings of a periodic box
 
     def _moment(self, y: Array, time: float) -> Moment:
         x, v, *_ = y.reshape(self.state.shape)
@@ -61,33 +64,34 @@ class SdeintStepper(Stepper):
             )
         return matrix
 
-    def _step(self) -> None:
+    def _step(self, place: int, time: float, dt: float) -> None:
         import sdeint
 
-        increments = np.sqrt(self.dt) * self.stream.normals(
-            self.done * self.size, self.size
-        ).astype(float)
-        times = self.dt * np.array([self.done, self.done + 1])
+        increments = np.sqrt(dt) * self.stream.normals(place * self.size, self.size).astype(float)
+        times = np.array([time, time + dt])
         path = sdeint.itoEuler(
             self._drift, self._diffusion, self.state.ravel(), times, dW=increments[None]
         )
         (x, v, *_), self.state = self.state, path[-1].reshape(self.state.shape)
-        self.done += 1
         # sdeint knows of no walls and no fixed speed, so those are imposed between its steps.
         if self.equation.arena.sides:
-            self.state[0], bounced = self.equation.arena.flown(x, v, self.dt)
+            self.state[0], bounced = self.equation.arena.flown(x, v, dt)
             self.state[1] += bounced - v
+        if period := self.equation.arena.period:
+            self.images += np.rint((x + dt * v - self.state[0]) / period)
         if self.equation.speed:
             self.state[1] *= self.equation.speed / np.linalg.norm(self.state[1], axis=0)
 
     def snapshot(self) -> list[Array]:
-        return [self.state]
+        return [self.state, self.images]
 
     def advance(self, steps: int, xs: Array, vs: Array) -> None:
         for frame in range(len(vs)):
             with np.errstate(all="ignore"):  # the caller checks for divergence
                 for _ in range(steps):
-                    self._step()
+                    for part in self.clock.parts(self.done, self.dt):
+                        self._step(*part)
+                    self.done += 1
             vs[frame] = self.state[1]
             if xs.size:
-                xs[frame] = self.state[0]
+                xs[frame] = self.state[0] + self.equation.arena.period * self.images

@@ -2,13 +2,18 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import lru_cache
+from itertools import pairwise
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from langevin_school.core.arrays import Array
 from langevin_school.kernels.noise import Stream, buffer_for
+from langevin_school.kernels.source import Source
 from langevin_school.models.base import Model, State
 
 ALLOWED_BIAS = 0.004  # the estimated relative bias of a stationary average at the default step
@@ -22,6 +27,31 @@ class Pack(NamedTuple):
 
 
 ALONE = Pack(1, ())
+
+
+class Clock(NamedTuple):
+    """The time at which steps begin, and the times, in order, at which a step is cut in two.
+
+    A cut step still counts as one. Only a model that depends on the time reads its clock.
+    """
+
+    origin: float
+    cuts: Array
+
+    def cuts_before(self, done: int, dt: float) -> int:
+        """How many cuts there are in the first `done` steps. Each takes a step's noise."""
+        return int(np.searchsorted(self.cuts, self.origin + done * dt))
+
+    def parts(self, done: int, dt: float) -> Iterator[tuple[int, float, float]]:
+        """The place in the noise, the time and the length of each part of the next step."""
+        first, last = (self.cuts_before(each, dt) for each in (done, done + 1))
+        times = [self.origin + done * dt, *self.cuts[first:last], self.origin + (done + 1) * dt]
+        for place, (begin, end) in enumerate(pairwise(times), done + first):
+            if end > begin:
+                yield place, begin, (end - begin if last > first else dt)
+
+
+UNCUT = Clock(0.0, np.empty(0))
 
 
 class Stepper(ABC):
@@ -38,7 +68,8 @@ class Stepper(ABC):
     def advance(self, steps: int, xs: Array, vs: Array) -> None:
         """For each frame of `vs`, take `steps` steps and store the state.
 
-        `xs` is empty in every call, or in none, according to whether positions are wanted.
+        `xs` is empty in every call, or in none, according to whether positions are wanted. They are
+        unwrapped: a fish that crosses a periodic box goes on into the next image of it.
         """
 
     @abstractmethod
@@ -92,6 +123,49 @@ class KernelStepper(Stepper):
         return list(self.moving)
 
 
+class ClockedStepper(KernelStepper):
+    """Drives a kernel that `write_steps` has written, which is also told its step and its cuts."""
+
+    def __init__(self, dt: float, clock: Clock, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self.dt, self.clock = dt, clock
+
+    def advance(self, steps: int, xs: Array, vs: Array) -> None:
+        clock, passed = self.clock, self.clock.cuts_before(self.done, self.dt)
+        timing = (self.dt, clock.origin, clock.cuts, passed, self.done, steps)
+        self.kernel(*self.fixed, self.noise, self.words, *timing, xs, vs)
+        self.done += steps * len(vs)
+
+
+CLOCKED_ARGUMENTS = "noise, words, dt, origin, cuts, passed, done, steps, xs, vs"
+
+
+@contextmanager
+def write_steps(code: Source, draws: str, is_driven: bool) -> Iterator[None]:
+    """The loop over a frame's steps. Each has the length h, and `draws` deviates from `at` on.
+
+    A driven kernel's step begins at the time t, and may be a part of a cut one. Any other kernel
+    sets h to dt itself, before the loop.
+    """
+    with code.block("for _ in range(steps)"):
+        if not is_driven:
+            code.line(f"at = locate(noise, words, done * {draws}, {draws})")
+            yield
+        else:
+            code.line("t, step_end = origin + done * dt, origin + (done + 1) * dt")
+            with code.block("while t < step_end"):
+                code.line(
+                    "is_cut = passed < cuts.size and cuts[passed] < step_end",
+                    "part_end = cuts[passed] if is_cut else step_end",
+                    f"at = locate(noise, words, (done + passed) * {draws}, {draws})",
+                    "h = part_end - t",
+                )
+                with code.block("if h > 0.0"):
+                    yield
+                code.line("t, passed = part_end, passed + is_cut")
+        code.line("done += 1")
+
+
 class Scheme(ABC):
     """How `n` fish of one model are stepped, and at what cost."""
 
@@ -112,9 +186,19 @@ class Scheme(ABC):
         """The default step for a run of this length, over which rates may grow or errors add up."""
         return self.default_step(method, start)
 
+    def clock(self, duration: float, dt: float, method: str, start: State | None) -> Clock:
+        """Where the steps of a run of this length must be cut."""
+        return UNCUT
+
     @abstractmethod
     def stepper(
-        self, state: State, dt: float, method: str, stream: Stream, pack: Pack = ALONE
+        self,
+        state: State,
+        dt: float,
+        method: str,
+        stream: Stream,
+        pack: Pack = ALONE,
+        clock: Clock = UNCUT,
     ) -> Stepper:
         """Set a replica going from `state`, and the rest of its pack. It leaves them unchanged."""
 
@@ -134,7 +218,7 @@ class Scheme(ABC):
     def working_bytes(self, method: str) -> float:
         """The memory that one moving replica needs."""
 
-    def speed_scale(self, time: float) -> float:
+    def speed_scale(self, time: float, start: State | None) -> float:
         """A speed that a sound run of this length does not exceed by much."""
         return math.inf
 

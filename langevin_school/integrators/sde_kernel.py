@@ -17,7 +17,13 @@ import sympy as sp
 
 from langevin_school.core.arrays import Array
 from langevin_school.integrators import platen
-from langevin_school.integrators.scheme import KernelStepper, Stepper
+from langevin_school.integrators.scheme import (
+    CLOCKED_ARGUMENTS,
+    Clock,
+    ClockedStepper,
+    Stepper,
+    write_steps,
+)
 from langevin_school.kernels.noise import Stream
 from langevin_school.kernels.packs import side_by_side
 from langevin_school.kernels.source import Source
@@ -89,7 +95,7 @@ class _Writer:
         self.equations = equations = model.coefficients.equations
         self.clock = [TIME] if equations.has_time else []
         self.code = code = Source(model.dim + len(self.clock), is_strict=True)
-        code.number("span", dt)
+        code.number("variables", model.dim)  # so that the tuple of numbers is never empty
         self.names = {each: f"y{k}" for k, each in enumerate([*equations.variables, *self.clock])}
         for index, (parameter, value) in enumerate(model.coefficients.values.items()):
             self.names[parameter] = code.number(f"p{index}", value)
@@ -109,7 +115,9 @@ class _Writer:
 
     def free_step(self, drift: platen.Call, columns: list[platen.Call]) -> None:
         code, here = self.code, self.code.listed("y@")
-        with code.function("free_step", f"deviates, at, {here}", "One step, heedless of walls."):
+        with code.function(
+            "free_step", f"span, deviates, at, {here}", "One step, heedless of walls."
+        ):
             if self.method == "platen":
                 platen.write_step(code, drift, columns, _deviate)
             else:
@@ -132,7 +140,7 @@ class _Writer:
             f"is_low = (was{k} - low{k}) + (y{k} - low{k}) < (high{k} - was{k}) + (high{k} - y{k})",
             f"wall, inwards = where(is_low, low{k}, high{k}), where(is_low, 1.0, -1.0)",
             f"before, after = inwards * (was{k} - wall), inwards * (y{k} - wall)",
-            f"at_wall, at_start = span * ({at_wall}), span * ({at_start})",
+            f"at_wall, at_start = h * ({at_wall}), h * ({at_start})",
             f"chance, is_noisy = {chance}, at_wall > {QUIET} * after**2",
             "# Most paths stay well clear of the wall, and that can be told without a root.",
             "is_faint = at_wall * at_start * chance**2 < (3.0 * before * after)**2",
@@ -160,20 +168,18 @@ class _Writer:
         ]
         self.free_step(drift, columns)
         here, count = code.listed("y@"), draws(model, self.method, self.walls)
-        arguments = "state, noise, words, done, steps, xs, vs"
+        arguments = f"state, {CLOCKED_ARGUMENTS}"
         with code.function("advance", arguments, "Take `steps` steps for each frame.", False):
             code.line("state, vs = in_lanes(state), in_lanes(vs)")
-            code.line("deviates = as_wide_as(noise, state)", "y@ = state[@]")
+            code.line("deviates = as_wide_as(noise, state)", "y@ = state[@]", "h = dt")
             with code.block("for frame in range(len(vs))"):
-                with code.block("for _ in range(steps)"):
-                    code.line(f"at = locate(noise, words, done * {count}, {count})")
+                with write_steps(code, str(count), bool(self.clock)):
                     if self.clock:
-                        code.line(f"y{model.dim} = done * span")
-                    code.line("was@ = y@", f"{here} = free_step(numbers, deviates, at, {here})")
+                        code.line(f"y{model.dim} = t")
+                    code.line("was@ = y@", f"{here} = free_step(numbers, h, deviates, at, {here})")
                     for index, k in enumerate(self.walls.axes):
                         draw = free_draws(model, self.method) + 2 * index
                         self.reflection(k, draw, drift, columns)
-                    code.line("done += 1")
                 for k in range(model.dim):
                     seen = _between(f"y{k}", f"low{k}", f"high{k}")
                     code.line(f"vs[frame, {k}, 0] = {seen if k in self.walls.axes else f'y{k}'}")
@@ -192,9 +198,15 @@ def _kernel(model: SDE, method: str, dt: float) -> tuple[Any, tuple[float, ...],
 
 
 def compiled_stepper(
-    model: SDE, ys: Sequence[Array], dt: float, method: str, stream: Stream, width: int = 1
+    model: SDE,
+    ys: Sequence[Array],
+    dt: float,
+    method: str,
+    stream: Stream,
+    clock: Clock,
+    width: int = 1,
 ) -> Stepper:
     """A replica from each of the states `ys`, by the method "platen" or "euler"."""
     kernel, numbers, count = _kernel(model, method, dt)
     state = side_by_side([np.append(y, 0.0) for y in ys], width)
-    return KernelStepper(kernel, (numbers, state), [state], count, stream, width=width)
+    return ClockedStepper(dt, clock, kernel, (numbers, state), [state], count, stream, width=width)

@@ -5,6 +5,8 @@ the drift or a root in the noise then has a finite rate, which grows as the step
 asks for the shorter step that its lower order needs. No rate depends on a variable's unit.
 """
 
+from functools import cached_property, lru_cache, partial
+
 import numpy as np
 import sympy as sp
 from scipy.optimize import brentq
@@ -13,9 +15,9 @@ from langevin_school.core.arrays import Array
 from langevin_school.integrators.scheme import ALLOWED_BIAS
 from langevin_school.integrators.sde_kernel import QUIET, Walls
 from langevin_school.models.sde import SDE
+from langevin_school.models.sde_conservation import conserves_a_quadratic
 from langevin_school.models.sde_domain import INWARDS, moved
 from langevin_school.symbolic.code import derivative
-from langevin_school.symbolic.equations import TIME
 
 _WALL_ERROR = 0.6  # from the bias measured under noises that fall steeply towards a wall
 _LOG_STEPS = np.log(10.0) * np.arange(-24.0, 25.0, 2)
@@ -26,7 +28,7 @@ def _ratio(top: Array, bottom: Array) -> float:
     return float(np.max(top[bottom > 0] / bottom[bottom > 0], initial=0.0))
 
 
-class _Rates:
+class _Differences:
     """For states on (variable, sample) at the given times, and one step."""
 
     def __init__(self, model: SDE, states: Array, times: Array, step: float) -> None:
@@ -104,15 +106,13 @@ class _Rates:
         return float((is_there & is_outwards).mean(axis=2).sum())
 
     def from_phases(self) -> float:
-        """The squared rate at which the argument of a sine, or of a function of time, changes."""
+        """The squared rate at which the drift carries the argument of a sine or a cosine along."""
         equations, fastest = self.coefficients.equations, 0.0
-        functions = sp.Tuple(*equations.formulas).atoms(sp.sin, sp.cos, sp.exp, sp.tanh, sp.atan)
-        for function in functions:
-            phase = function.args[0]
-            is_periodic = isinstance(function, sp.sin | sp.cos)
-            slopes = [derivative(phase, each) for each in (TIME, *equations.variables)]
-            by_time, *by_state = self.coefficients.evaluate(slopes, self.y, self.times)
-            speed = by_time + is_periodic * (np.array(by_state) * self.drift).sum(axis=0)
+        for wave in sp.Tuple(*equations.formulas).atoms(sp.sin, sp.cos):
+            slopes = [derivative(wave.args[0], each) for each in equations.variables]
+            speed = (self.coefficients.evaluate(slopes, self.y, self.times) * self.drift).sum(
+                axis=0
+            )
             fastest = max(fastest, float((speed**2).mean()))
         return fastest
 
@@ -139,14 +139,12 @@ class _Rates:
         return float(piled_up * self.step * rate + quality * turn + reflection)
 
 
-def step_at(
-    model: SDE, method: str, states: Array, times: Array, memory: float = 0.0
-) -> float | None:
-    """The longest step whose estimated bias is allowed; None if no rate limits it."""
+def _step_at(model: SDE, method: str, states: Array, times: Array, memory: float) -> float:
+    """The longest step whose estimated bias is allowed; infinity if no rate limits it."""
 
     def excess(log_step: float) -> float:
         with np.errstate(all="ignore"):
-            bias = _Rates(model, states, times, np.exp(log_step)).bias(method, memory)
+            bias = _Differences(model, states, times, np.exp(log_step)).bias(method, memory)
         return float(np.log(np.clip(np.nan_to_num(bias / ALLOWED_BIAS, nan=1e30), 1e-30, 1e30)))
 
     # Search from a step of 1, since rounding spoils the differences across a far shorter one.
@@ -157,4 +155,20 @@ def step_at(
         if direction * excess(_LOG_STEPS[index]) > 0:
             ends = sorted(_LOG_STEPS[[index - direction, index]])
             return float(np.exp(brentq(excess, *ends, xtol=0.02)))
-    return None
+    return np.inf
+
+
+class SampledRates:
+    """The rates of an equation at states on (variable, sample), at the given times."""
+
+    def __init__(self, model: SDE, states: Array, times: Array) -> None:
+        self.model, self.states, self.times = model, states, times
+        self._step = lru_cache(maxsize=8)(partial(_step_at, model, states=states, times=times))
+
+    @cached_property
+    def _errors_add_up(self) -> bool:
+        return conserves_a_quadratic(self.model.coefficients, self.states, self.times)
+
+    def step(self, method: str, gain: float, duration: float) -> float:
+        """Where the errors of steps never fade, a longer run needs a shorter step."""
+        return self._step(method, memory=duration if duration and self._errors_add_up else 0.0)

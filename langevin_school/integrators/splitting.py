@@ -10,7 +10,8 @@ has too. One step is:
 
 Without thrust, alignment and noise that is the Verlet scheme, which is stable for an oscillator
 while omega dt < 2. The middle part is solved exactly where it is linear, and by Heun's method
-where it is not. Between steps the positions are kept half a step ahead.
+where it is not. Between steps the positions are kept half a step ahead, unless the school is
+driven, since its steps may then differ in length.
 """
 
 from collections.abc import Iterator
@@ -22,14 +23,14 @@ from langevin_school.models.equation import Equation
 
 
 class SplittingWriter(KernelWriter):
-    is_ahead = True
-
     def __init__(self, equation: Equation) -> None:
         self.is_added = equation.noise.is_plain and not equation.speed  # the noise is added to v
+        self.is_ahead = not equation.is_driven
         super().__init__(equation)
 
     def write_constants(self) -> None:
         code, equation = self.code, self.equation
+        code.line("half = 0.5 * h")
         if equation.thrust:
             self._write_growth()
         if not self.is_added:
@@ -45,6 +46,13 @@ class SplittingWriter(KernelWriter):
                 "mean_decay = lost / (coupling * h) if lost else 1.0",
                 "shake = jolt * math.sqrt(mean_decay * (1.0 - 0.5 * lost))",
             )
+
+    def write_opening(self) -> None:
+        self.write_constants()
+        self.code.line("now = t + half")
+        with self.last_pass():
+            self.code.line("x@, v@ = x[@, i], v[@, i]")
+            self.fly("half")
 
     @property
     def _is_coupled(self) -> bool:
@@ -78,7 +86,7 @@ class SplittingWriter(KernelWriter):
             self.code.line("v@ += half * f@")
 
     def _shake(self, span: str, first_draw: int) -> None:
-        at = f"at + np.uint64({first_draw}) * n + i"
+        at = f"np.uint64(at) + np.uint64({first_draw}) * n + i"
         self.code.line(
             f"{self.v} = shaken(numbers, {span}, deviates, {at}, n, colour, i, {self.v})"
         )
@@ -157,13 +165,13 @@ class SplittingWriter(KernelWriter):
 
     @contextmanager
     def _second_half(self) -> Iterator[None]:
-        """The last pass, after which each fish flies on to the middle of the next step."""
+        """The last pass, after which each fish flies on."""
         code = self.code
         if self.needs_positions:
             with self.last_pass():
                 yield
                 code.line("x@ = x[@, i]")
-                self.fly("h")
+                self.fly("h" if self.is_ahead else "half")
             return
         with self.each_fish():
             yield

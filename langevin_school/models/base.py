@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -15,6 +15,10 @@ from langevin_school.core.documents import Parameters
 from langevin_school.core.errors import InputError
 from langevin_school.observables.frames import Frames
 from langevin_school.observables.registry import OBSERVABLES, Observable
+
+if TYPE_CHECKING:  # these load SymPy, which an agent model does not need
+    from langevin_school.models.drive import Drive
+    from langevin_school.models.sde_wells import Wells
 
 
 @dataclass(frozen=True)
@@ -198,6 +202,26 @@ class Model(ABC):
     def evaporates_beyond(self) -> float | None:
         """The distance beyond which a fish is lost for good, if the school is bound to spread."""
         return None
+
+    @property
+    def drive(self) -> "Drive | None":
+        """The formulas that depend on the time, if there are any."""
+        return None
+
+    @property
+    def wells(self) -> "Wells | None":
+        """The stable states between which only the noise moves a run, if several are known."""
+        return None
+
+    @property
+    def is_noiseless(self) -> bool:
+        """Whether the model is known to have no noise at all."""
+        return False
+
+    @property
+    def may_be_periodic(self) -> bool:
+        """Whether its motion may keep time, so that evenly spaced records would see one phase."""
+        return self.drive is not None or self.is_noiseless
 
     @property
     def link(self) -> float:

@@ -45,6 +45,11 @@ class Equation:
         return sum(term.coupling for term in self.terms_of(UniformAlignment))
 
     @property
+    def is_driven(self) -> bool:
+        """Whether any force depends on the time."""
+        return any(term.uses_time for term in self.terms)
+
+    @property
     def local(self) -> Neighbourhood | None:
         """The neighbourhood that has to be searched for. There is one at most."""
         found = (term.neighbourhood for term in self.terms_of(NeighbourTerm))

@@ -8,6 +8,7 @@ import numpy as np
 
 from langevin_school.core.arrays import Array
 from langevin_school.kernels.agents import view_limit
+from langevin_school.kernels.lanes import padded
 from langevin_school.kernels.noise import Stream
 from langevin_school.models.base import State, count, option, quantity
 from langevin_school.models.compiled_agents import CompiledAgents, CompiledRule
@@ -64,7 +65,7 @@ class _ConstantSpeed(CompiledAgents):
     def compiled_rule(self, state: State, dt: float, stream: Stream) -> CompiledRule:
         n = state.v.shape[1]
         predator = self._predator(state)
-        arguments = (self._rule(dt), *self._arrays(state, stream), predator)
+        arguments = (self._rule(dt), *self._arrays(state, stream), predator, padded(2, n))
         own = dict(zip(_PREDATOR, predator[:2], strict=True))
         return CompiledRule(advance, arguments, n, raw=True, own=own)
 

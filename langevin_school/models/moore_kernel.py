@@ -138,8 +138,8 @@ def _hunt(rule: Rule, fish: Array, n: int, predator: Array, work: Array) -> None
 
 @lean
 def advance(
-    rule: Rule, fish: Array, v: Array, space: Any, work: Array, predator: Array, seen_at: Array,
-    noise: Any, words: Any, done: int, steps: int, xs: Array, vs: Array,
+    rule: Rule, fish: Array, v: Array, space: Any, work: Array, predator: Array, images: Array,
+    seen_at: Array, noise: Any, words: Any, done: int, steps: int, xs: Array, vs: Array,
 ) -> None:  # fmt: skip
     n, raw = space.order.size, noise.view(np.uint32)
     for frame in range(vs.shape[0]):
@@ -163,7 +163,12 @@ def advance(
                 agents.swim(fish, v, i, x, y, rule.speed, rule.dt)
                 for axis in range(2 if rule.box else 0):
                     place = load(fish, (axis, i))
-                    store(fish, (axis, i), place - rule.box * np.rint(place / rule.box - 0.5))
+                    crossed = np.rint(place / rule.box - 0.5)
+                    store(fish, (axis, i), place - rule.box * crossed)
+                    store(images, (axis, i), load(images, (axis, i)) + crossed)
         agents.record(fish, v, frame, xs, vs)
+        for axis in range(2):
+            for i in range(xs.shape[2] if xs.size else 0):
+                xs[frame, axis, i] += rule.box * images[axis, i]
         if rule.alarm:
             seen_at[frame, 0], seen_at[frame, 1] = predator[0], predator[1]

@@ -13,14 +13,6 @@ from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError
 
 
-def wrapped(x: Array, box: float) -> Array:
-    """A copy, moved into [0, box). A box of 0 is open water."""
-    if not box:
-        return x.copy()
-    inside = x % box
-    return np.where(inside < box, inside, 0.0)  # -1e-20 % box rounds to box
-
-
 @dataclass(frozen=True)
 class Pairs:
     """Fish `j[p]` is a neighbour of fish `i[p]`, for each pair p. No fish is its own neighbour."""

@@ -1,7 +1,7 @@
 """The user's own school: forces and noise given as formulas."""
 
 from collections.abc import Mapping, Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any, Literal
 
 import numpy as np
@@ -12,9 +12,11 @@ from langevin_school.core.errors import InputError, warn
 from langevin_school.models import school_start, school_terms
 from langevin_school.models.base import Model, Parameter, State, count, option, quantity
 from langevin_school.models.documenting import documented
+from langevin_school.models.drive import Drive
 from langevin_school.models.equation import Equation
 from langevin_school.models.school_terms import FORMULAS
-from langevin_school.symbolic.formula import read_formula
+from langevin_school.models.terms.field import Field
+from langevin_school.symbolic.formula import VARIABLES, read_formula
 from langevin_school.symbolic.written import formula_text
 
 # A formula may read these of the school's own parameters, where they are plain numbers.
@@ -235,6 +237,18 @@ class School(Model):
     @property
     def period(self) -> float:
         return self.box or 0.0
+
+    @cached_property
+    def drive(self) -> Drive | None:
+        fields = [term.formula for term in self.equation(2).terms_of(Field) if term.uses_time]
+        place = [VARIABLES[name] for name in self.axes]
+        values = {symbol: value for each in fields for symbol, value in each.values}
+        formulas = [each.expression for each in fields]
+        return Drive(formulas, VARIABLES["t"], place, values) if fields else None
+
+    @property
+    def is_noiseless(self) -> bool:
+        return self.noise == 0 and not self._values.get("noise_along")
 
     @property
     def link(self) -> float:

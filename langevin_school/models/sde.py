@@ -14,14 +14,17 @@ from langevin_school.core.documents import Parameters
 from langevin_school.core.errors import InputError
 from langevin_school.models import sde_fixed_points
 from langevin_school.models.base import Model, Parameter, State, option
+from langevin_school.models.drive import Drive
 from langevin_school.models.school import needed_by
 from langevin_school.models.sde_coefficients import Coefficients
 from langevin_school.models.sde_domain import Range, ranges_of
-from langevin_school.models.sde_fixed_points import FixedPoint
+from langevin_school.models.sde_fixed_points import FixedPoint, resting_places
+from langevin_school.models.sde_wells import Wells, wells_of
 from langevin_school.observables.frames import Frames
 from langevin_school.observables.registry import Observable
 from langevin_school.symbolic.code import evaluate
 from langevin_school.symbolic.equations import (
+    TIME,
     Bound,
     Equations,
     bounds_text,
@@ -57,8 +60,8 @@ class SDE(Model):
         dx = a(x, y, t)*dt + b(x, y, t)*dW1 + c(x, y, t)*dW2;  dy = ...
 
     The noises dW, dW1, dW2, ... are independent, and equations may share one. Each variable x gives
-    the observables x and x_sq. A run starts at the lowest stable fixed point, unless it is given a
-    start such as {"x": 0.2}.
+    the observables x and x_sq. A run starts at the stable fixed point that has the most stationary
+    weight, unless it is given a start such as {"x": 0.2}.
 
     Args:
         equations: Text, with ; or new lines between equations; or SymPy's `Eq(dx, ...)`, or a
@@ -191,6 +194,28 @@ class SDE(Model):
     def default_start(self) -> Array:
         return sde_fixed_points.default_start(self.coefficients, self.ranges, self.fixed_points)
 
+    @cached_property
+    def drive(self) -> Drive | None:
+        equations = self.coefficients.equations
+        found = Drive(equations.formulas, TIME, equations.variables, self.coefficients.values)
+        return found if equations.has_time else None
+
+    @cached_property
+    def is_noiseless(self) -> bool:
+        noise = sp.Tuple(*self.coefficients.equations.formulas[self.dim :])
+        zeros = {symbol: 0 for symbol, value in self.coefficients.values.items() if not value}
+        return all(each == 0 for each in noise.xreplace(zeros))
+
+    @property
+    def may_be_periodic(self) -> bool:
+        return self.dim > 1 or self.drive is not None
+
+    @cached_property
+    def wells(self) -> Wells | None:
+        if self.is_noiseless or (self.drive and not self.drive.is_periodic):
+            return None
+        return wells_of(self.coefficients, self.ranges, self.fixed_points, self.default_start)
+
     def observables(self) -> Mapping[str, Observable]:
         found = {}
         for axis, (name, (low, high)) in enumerate(zip(self.variables, self.ranges, strict=True)):
@@ -244,7 +269,7 @@ class SDE(Model):
             saved = super().given_start(n, given).v[:, 0]
             given = dict(zip(self.variables, saved, strict=True))
         values = self.named_values("start", given)
-        y = np.zeros(self.dim) if len(values) == self.dim else self.default_start.copy()
+        y = np.zeros(self.dim) if len(values) == self.dim else self.values_at("default").copy()
         y[list(values)] = list(values.values())
         is_on_a_wall = any(
             end == (value, "wall")
@@ -256,14 +281,22 @@ class SDE(Model):
         return as_state(y)
 
     def values_at(self, start: Any) -> Array:
-        """The variables at a start of any kind."""
-        if start is None or (isinstance(start, str) and start in self.starts):
-            is_opposite = start == "opposite"
-            return self.opposite_to(self.default_start) if is_opposite else self.default_start
+        """The variables at a start of any kind. None is the lowest stable state."""
+        if start is None:
+            return self.default_start
+        if isinstance(start, str) and start in self.starts:
+            heaviest = self.wells.weighty[0] if self.wells else self.default_start
+            return self.opposite_to(heaviest) if start == "opposite" else heaviest
         return self.given_start(1, start).v[:, 0]
 
     def opposite_to(self, y: Array) -> Array:
-        return sde_fixed_points.opposite_start(self.coefficients, self.ranges, self.fixed_points, y)
+        """The farthest well that has any weight, or else a state some way off."""
+        others = (
+            self.wells.weighty
+            if self.wells
+            else resting_places(self.coefficients, self.fixed_points)
+        )
+        return sde_fixed_points.opposite_start(self.coefficients, self.ranges, others, y)
 
     def opposite_start(self, start: object) -> str | State:
         if start is None or (isinstance(start, str) and start in self.starts):

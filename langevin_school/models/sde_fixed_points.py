@@ -161,14 +161,14 @@ def _where_drift_prevails(coefficients: Coefficients, y: Array, axis: int, room:
 
 
 def opposite_start(
-    coefficients: Coefficients, ranges: Sequence[Range], points: Sequence[FixedPoint], start: Array
+    coefficients: Coefficients, ranges: Sequence[Range], wells: Sequence[Array], start: Array
 ) -> Array:
-    """The farthest stable fixed point that can be reached, or else a state some way off."""
+    """The farthest of the `wells` that can be reached, or else a state some way off."""
     reached = [confinement(coefficients, ranges, start, axis) for axis in range(len(start))]
     low, high = limits_of(reached)
     others = [
         state
-        for state in resting_places(coefficients, points)
+        for state in wells
         if (low <= state).all() and (state <= high).all() and not np.allclose(state, start, atol=0)
     ]
     if others:

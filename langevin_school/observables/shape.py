@@ -125,7 +125,6 @@ def mobility(frames: Frames) -> Array:
     """The greatest distance between two recorded points of a fish's path, averaged over the fish.
 
     Its unit is a length, and it says how far the school travels (Aoki 1982, Fig. 8). It is one
-    number for all the frames, burn-in included.
+    number for all the frames, burn-in included. In a periodic box the path is unwrapped.
     """
-    x = np.unwrap(frames.x, axis=0, period=frames.box) if frames.box else frames.x
-    return np.full(len(x), _diameters(np.ascontiguousarray(x)).mean())
+    return np.full(len(frames.x), _diameters(np.ascontiguousarray(frames.x)).mean())

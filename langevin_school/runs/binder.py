@@ -311,7 +311,8 @@ def locate(
         raise NotApplicableError("the curves cross only deep in order; it may be first order")
     # The step shifts the effective noise. The interval is widened by that, and by what is left.
     bias = (ALLOWED_BIAS / refinement**2 + _left_over(axis.at(centre), schools[0])) * worth
-    value, *ends = np.exp(axis.sign * np.array([log.value, log.low - bias, log.high + bias]))
+    wide = log.widened(bias)
+    value, *ends = np.exp(axis.sign * np.array([wide.value, wide.low, wide.high]))
     critical = Estimate(*map(float, (value, value * log.stderr, min(ends), max(ends))))
     ratios = {n: jackknife_all(moment_ratio, each) for n, each in zip(schools, found, strict=True)}
     exponent = _exponent_at(log.value, logs, sizes[1:], found[1:])

@@ -29,7 +29,7 @@ from langevin_school.runs.options import (
 )
 from langevin_school.runs.plan import as_observe, checked_observables, make_plan
 from langevin_school.runs.pool import Tick, worker_count
-from langevin_school.runs.summary import settled
+from langevin_school.runs.summary import samples, settled
 from langevin_school.runs.sweep import varied_sweep
 from langevin_school.runs.variation import Variation
 from langevin_school.stats.series import correlation
@@ -58,7 +58,7 @@ class Budget:
 
     An experiment is a function that is handed a budget and returns the evidence on some claims.
     Make every run through the budget. It seeds the run, and it applies the rechecks: before a claim
-    is refuted, its experiment is made again with a budget that halves the time step, and with one
+    is decided, its experiment is made again with a budget that halves the time step, and with one
     that begins from the opposite start.
 
     A run's seed follows from the name of the experiment, the model and the number of fish. Two runs
@@ -386,5 +386,5 @@ def replica_means(run: xr.Dataset, name: str, *powers: int) -> Array:
     """
     if "controlled_over" in run.attrs:
         return controlled_powers(run, name, powers or (1,), run.attrs["controlled_over"])
-    series = settled(run, name)
-    return np.stack([(series**power).mean(axis=1) for power in powers or (1,)], axis=1)
+    series = {k: samples(run, name) if k == 1 else settled(run, name) ** k for k in powers or (1,)}
+    return np.stack([series[power].mean(axis=1) for power in powers or (1,)], axis=1)

@@ -21,7 +21,7 @@ from langevin_school.integrators.scheme import Stepper
 from langevin_school.kernels.jit import processor
 from langevin_school.kernels.packs import unpacked
 from langevin_school.runs.journal import Journal
-from langevin_school.runs.plan import Plan
+from langevin_school.runs.plan import Plan, interval_mean
 
 _SHORTEST_WAIT, _LONGEST_WAIT = 1.0, 60.0  # seconds between a replica's checkpoints
 _RISKED = 0.01  # the share of its time so far that a replica may lose, within those
@@ -151,7 +151,7 @@ class Bookmark:
     def _parts(self, output: Mapping[str, Array], first: int, last: int) -> list[Array]:
         """Views of what an entry holds. What is measured on whole paths comes with the last."""
         plan = self.plan
-        names = [*plan.observe, *(("position", "velocity") if plan.trajectories else ())]
+        names = [*plan.series, *(k for k in ("position", "velocity", "image") if k in output)]
         late = plan.of_paths
         parts = [output[name][first:last] for name in names if name not in late]
         return parts + [output[name] for name in late if last == plan.records]
@@ -214,7 +214,9 @@ class Saver:
         """Views of all that one replica needs in order to go on."""
         snapshot = [unpacked(array)[..., lane] for array in snapshot]
         count = self.marks[lane].records_after(done)
-        return [*snapshot, *([output["paths"][lane, :count]] if self.plan.of_paths else [])]
+        paths = [output["paths"][lane, :count]] if self.plan.of_paths else []
+        sums = [output[interval_mean(k)][lane, count : count + 1] for k in self.plan.averaged]
+        return [*snapshot, *paths, *sums]
 
     def resume(self, stepper: Stepper, output: Mapping[str, Array]) -> int:
         """Put a fresh stepper in the saved state, if there is one. Returns the steps done."""

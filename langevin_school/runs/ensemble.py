@@ -11,15 +11,16 @@ import numpy as np
 
 from langevin_school.core import checks
 from langevin_school.core.arrays import Array
-from langevin_school.core.documents import Variables
+from langevin_school.core.documents import Attributes, Variables
 from langevin_school.models import provenance
 from langevin_school.observables.registry import attributes_of
 from langevin_school.runs import pool
 from langevin_school.runs.checkpoints import Bookmark, Checkpoints, Saver
 from langevin_school.runs.packing import in_packs, pack_width
-from langevin_school.runs.plan import Plan
+from langevin_school.runs.plan import Plan, interval_mean
 from langevin_school.runs.progress import local_threads
 from langevin_school.runs.replica import Runner, empty_output
+from langevin_school.runs.summary import missed_state
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -100,10 +101,16 @@ def as_dataset(plan: Plan, output: dict[str, Array]) -> xr.Dataset:
     """Label a plan's output, and attach the plan."""
     import xarray as xr
 
+    def about(name: str) -> Attributes:
+        missed = missed_state(plan, output, name)
+        return attributes_of(name, plan.measures[name]) | ({"flaw": missed} if missed else {})
+
     variables: Variables = {
-        name: (("replica", "time"), output[name], attributes_of(name, plan.measures[name]))
-        for name in plan.observe
+        name: (("replica", "time"), output[name], about(name)) for name in plan.observe
     }
+    for name in plan.averaged:
+        units = {"units": plan.measures[name].unit}
+        variables[interval_mean(name)] = (("replica", "time"), output[interval_mean(name)], units)
     coordinates: Variables = {
         "replica": np.arange(plan.replicas),
         "time": plan.recorded_steps * plan.dt,
@@ -111,9 +118,11 @@ def as_dataset(plan: Plan, output: dict[str, Array]) -> xr.Dataset:
     if plan.trajectories:
         for name, unit in (("position", "length"), ("velocity", "length/time")):
             variables[name] = (("replica", "time", "fish", "axis"), output[name], {"units": unit})
+    if "image" in output:
+        variables["image"] = (("replica", "time", "fish", "axis"), output["image"])
     if plan.follows_noise:
-        about = {"bodies": plan.bodies}  # whose deviates it sums: not n, in a reduced model
-        variables["noise_path"] = (("replica", "time", "axis"), output["noise_path"], about)
+        whose = {"bodies": plan.bodies}  # whose deviates it sums: not n, in a reduced model
+        variables["noise_path"] = (("replica", "time", "axis"), output["noise_path"], whose)
     if not isinstance(plan.start, str):
         variables["start_position"] = (("fish", "axis"), plan.start.x.T)
         variables["start_velocity"] = (("fish", "axis"), plan.start.v.T)
@@ -126,6 +135,8 @@ def as_dataset(plan: Plan, output: dict[str, Array]) -> xr.Dataset:
         "start": plan.start if isinstance(plan.start, str) else "arrays",
         "seed": str(plan.seed),  # netCDF has no integer long enough for every seed
     }
+    if plan.kind != "stationary":
+        attributes["series"] = plan.kind
     if plan.functions:
         attributes["functions"] = ",".join(plan.functions)
     return xr.Dataset(variables, coordinates, attributes)

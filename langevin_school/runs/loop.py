@@ -90,8 +90,7 @@ class Watch:
         mean = mean_of(found)
         bias = 0.0 if self.at(mean.value).is_discrete else ALLOWED_BIAS * mean.value
         last = (bracket[1] - bracket[0]) / 2 ** (_HALVINGS + 1)
-        reach = float(np.linalg.norm([mean.high - mean.value, bias, last]))
-        return Estimate(mean.value, mean.stderr, mean.value - reach, mean.value + reach)
+        return mean.widened(bias).widened(last)
 
 
 def middle_of(a: float, b: float) -> float:

@@ -13,19 +13,31 @@ from numpy.typing import NDArray
 
 from langevin_school.core import checks
 from langevin_school.core.errors import InputError, warn
-from langevin_school.integrators.scheme import Scheme, scheme_for
+from langevin_school.integrators.scheme import Clock, Scheme, scheme_for
 from langevin_school.models.base import Model, State
 from langevin_school.observables import own
 from langevin_school.observables.own import Functions, Observe
 from langevin_school.observables.registry import Observable
 from langevin_school.runs.options import Start
+from langevin_school.stats.averages import Kind
 from langevin_school.stats.series import is_settled
 
 LONG_STEP = 1.5  # times the default: beyond it, the bias of an average is not known
+WELL = "which well"  # the series that says where a run is, if its model has several wells
+FINE_STRIDE = 10  # default steps: samples so close together follow the fastest motion
 _CHEAP_STRIDE = 10_000  # over the detail: a stride at which measuring costs little
 _FOR_A_RUN, _FOR_A_REPLICA = 1e5, 2e4  # fish-steps' worth of time that is spent in Python
 _SETTING_UP = 3e5  # likewise for a replica of a long run, which is also measured at length
-_TRANSFORMS = 10  # copies of a series that finding its correlation time holds at once
+_TRANSFORMS = 16  # copies of a series that finding its correlation time holds at once
+
+
+def interval_mean(name: str) -> str:
+    """The name under which a run holds a series' mean from the record before to each record."""
+    return f"{name}_interval_mean"
+
+
+def power_of(name: str, power: int) -> str:
+    return f"{name}^{power}"
 
 
 class Settings(TypedDict):
@@ -57,6 +69,8 @@ class Plan:
     trajectories: bool
     seed: int
     functions: Functions = field(default_factory=dict)  # the user's, among `observe`
+    horizon: float | None = None  # the length of the run of which this is the first part, if any
+    powers: tuple[int, ...] = ()  # of the order parameter, whose averages are wanted too
     follows_noise: bool = False  # whether the sum of the fish's deviates so far is recorded too
 
     @property
@@ -80,6 +94,53 @@ class Plan:
     def measures(self) -> dict[str, Observable]:
         """How each name in `observe` is measured."""
         return measures_of(self.model, self.observe, self.functions)
+
+    @cached_property
+    def sample_every(self) -> int:
+        """The steps between two of the samples that are averaged, which divide those of records.
+
+        Records that are far apart would see only some phases of a periodic motion. A random motion
+        has no phase, and its records are its samples.
+        """
+        if not self.model.may_be_periodic:
+            return self.record_every
+        most = max(1, int(FINE_STRIDE * self.default_step / self.dt * (1 + 1e-9)))
+        if self.record_every <= most:
+            return self.record_every
+        return next(k for k in range(min(most, 10_000), 0, -1) if self.record_every % k == 0)
+
+    @property
+    def averaged(self) -> list[str]:
+        """The series whose mean from each record to the next is kept, as their `interval_mean`."""
+        if self.sample_every == self.record_every:
+            return []
+        names = [name for name in self.observe if name not in self.of_paths]
+        return [*names, *(power_of(self.model.order_parameter, k) for k in self.powers)]
+
+    @property
+    def series(self) -> list[str]:
+        """All that is recorded on (replica, time)."""
+        return [*self.observe, *map(interval_mean, self.averaged), *[WELL] * bool(self.model.wells)]
+
+    @property
+    def kind(self) -> Kind:
+        """What is known of its series, for their averages."""
+        if self.model.is_noiseless:
+            return "noiseless"
+        drive = self.model.drive
+        return "transient" if drive and not drive.is_periodic else "stationary"
+
+    def kind_of(self, name: str) -> Kind:
+        return "one number" if self.measures[name].of_path else self.kind
+
+    @cached_property
+    def clock(self) -> Clock:
+        duration = self.horizon or self.dt * self.steps
+        return self.scheme.clock(duration, self.dt, self.method, self.own_start)
+
+    @property
+    def own_start(self) -> State | None:
+        return _own(self.start)
 
     @property
     def bodies(self) -> int:
@@ -106,12 +167,14 @@ class Plan:
 
     @property
     def fastest_start(self) -> float:
-        given = _own(self.start)
+        given = self.own_start
         return float(np.linalg.norm(given.v, axis=0).max()) if given else 0.0
 
     @cached_property
     def default_step(self) -> float:
-        return self.scheme.step_over(self.dt * self.steps, self.method, _own(self.start))
+        return self.scheme.step_over(
+            self.horizon or self.dt * self.steps, self.method, self.own_start
+        )
 
     def warn_of_long_step(self) -> None:
         if not self.model.is_discrete and self.dt > LONG_STEP * self.default_step:
@@ -133,14 +196,14 @@ class Plan:
 
     @property
     def output_bytes(self) -> float:
-        paths = 2 * self.model.dim * self.bodies if self.trajectories else 0
+        paths = (2.5 if self.model.period else 2) * self.model.dim * self.bodies * self.trajectories
         noise = self.model.dim * self.follows_noise
-        return 8.0 * self.replicas * self.records * (len(self.observe) + paths + noise)
+        return 8.0 * self.replicas * self.records * (len(self.series) + paths + noise)
 
     @property
     def averaging_bytes(self) -> float:
         """The memory in which one observable is averaged: that of its Fourier transforms."""
-        return 8.0 * self.records * (self.replicas + _TRANSFORMS * min(self.replicas, 64))
+        return 8.0 * self.records * (self.replicas + _TRANSFORMS)
 
     def work_at(self, step_cost: float) -> float:
         """Of one replica, in fish-steps."""
@@ -223,6 +286,8 @@ def _stride(steps: int, detail: int) -> int:
     """Record about `detail` frames of a short run, and at most ten times that of a long one."""
     if_short = min(_CHEAP_STRIDE // detail, steps // detail)
     if_long = _rounded_up(steps, 10 * detail)
+    if if_long > FINE_STRIDE:  # so that samples between the records can be that far apart
+        if_long = _rounded_up(if_long, FINE_STRIDE) * FINE_STRIDE
     return max(1, if_short, if_long)
 
 
@@ -319,6 +384,8 @@ def make_plan(
             f"the run ({length:g})"
         )
     names, functions = checked_observables(model, observe)
+    for name in set(names) & set(map(interval_mean, names)):
+        raise InputError(f"a run may hold a {name} of its own: give yours another name")
     return Plan(
         model=model,
         n=n,

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from langevin_school.core import checks
-from langevin_school.core.arrays import Array
+from langevin_school.core.arrays import Array, wrapped
 from langevin_school.core.documents import Variables
 from langevin_school.core.errors import InputError, NotApplicableError, warn
 from langevin_school.integrators.scheme import scheme_for
@@ -70,12 +70,14 @@ class _Trial:
             state = split(before, distance, stream.for_start())
         else:
             state = flash(before, model.frames(before.x[None], before.v[None]).offsets[0], distance)
-        stepper = scheme_for(model, n).stepper(state, self.dt, model.methods[0], stream)
+        scheme, method = scheme_for(model, n), model.methods[0]
+        clock = scheme.clock(self.checks * self.steps * self.dt, self.dt, method, None)
+        stepper = scheme.stepper(state, self.dt, method, stream, clock=clock)
         xs, vs = np.empty((2, _BATCH, *state.x.shape))
         for done in range(0, self.checks, _BATCH):
             count = min(_BATCH, self.checks - done)
             stepper.advance(self.steps, xs[:count], vs[:count])
-            whole = self._recovered(model.frames(xs[:count], vs[:count]))
+            whole = self._recovered(model.frames(wrapped(xs[:count], model.period), vs[:count]))
             if whole.any():
                 return (done + 1 + int(whole.argmax())) * self.steps * self.dt
         return np.nan

@@ -2,8 +2,11 @@
 
 import json
 import math
-from typing import cast
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, cast
 
+import numpy as np
 import xarray as xr
 
 from langevin_school.core import checks
@@ -15,12 +18,17 @@ from langevin_school.observables import own
 from langevin_school.observables.own import Functions, Observe
 from langevin_school.runs.ensemble import as_dataset
 from langevin_school.runs.options import Start
-from langevin_school.runs.plan import Settings, as_observe, make_plan
+from langevin_school.runs.plan import FINE_STRIDE, Settings, as_observe, make_plan
 from langevin_school.runs.progress import progress_bar
 from langevin_school.runs.replica import Runner, empty_output
 from langevin_school.runs.simulate import simulate
+from langevin_school.runs.summary import settled
+from langevin_school.stats.series import defined_mean
 
 _FRAMES_TO_DRAW = 500
+_PROBE = 20_000  # steps
+_MOST_DECAY = 0.1  # of the autocorrelation, from one record to the next
+_SPECTRUM_RECORDS, _SPECTRUM_REPLICAS = 2**17, 16
 
 
 class _Stored(Settings):
@@ -126,26 +134,74 @@ def repeat(
     return again
 
 
+def _first_part(
+    run: xr.Dataset, replicas: Sequence[int], steps: int, every: int, **options: Any
+) -> xr.Dataset:
+    """So many steps of some replicas of the run, made again with a record after `every` so many."""
+    settings = _settings_of(run)
+    settings.update({"steps": steps, "record_every": every, "replicas": len(replicas)})
+    settings["burn_in"] = min(settings["burn_in"], settings["dt"] * steps / 5)
+    plan = make_plan(provenance.model_of(run), **settings, **options)
+    plan = replace(plan, horizon=run.attrs["dt"] * run.attrs["steps"])
+    checks.fits_in_memory("the trajectories", plan.output_bytes, "draw a smaller school")
+    output, runner = empty_output(plan, len(replicas)), Runner(plan)
+    with progress_bar("running again", steps * len(replicas), True, plan.work) as report:
+        for row, replica in enumerate(replicas):
+            own = {name: array[row : row + 1] for name, array in output.items()}
+            runner.run(range(replica, replica + 1), own, report)
+    return as_dataset(plan, output)
+
+
+def _replicas(run: xr.Dataset) -> list[int]:
+    """The run may have been narrowed to some of them."""
+    return [int(each) for each in run["replica"].values.flat]
+
+
+def _last_step(run: xr.Dataset) -> int:
+    """The run may have been narrowed to its first part."""
+    return max(1, round(float(run["time"].values.flat[-1]) / float(run.attrs["dt"])))
+
+
 def with_fish(run: xr.Dataset) -> xr.Dataset:
     """The first replica's trajectories. A run that did not store them is run again for them."""
     if "position" not in run:
         if "polarization_vector" in run:
             raise InputError("a polarization series has no fish to draw")
-        settings = _settings_of(run)
+        _settings_of(run)  # which refuses data from outside
         kept = [
             name for name in run.attrs["observe"].split(",") if name not in own_observables(run)
         ]
-        # The run may have been narrowed to one replica, or to its first part.
-        replica, last = int(run["replica"].values.flat[0]), float(run["time"].values.flat[-1])
-        steps = max(1, round(last / run.attrs["dt"]))
+        steps = _last_step(run)
         every = math.ceil(steps / _FRAMES_TO_DRAW)
-        settings.update({"steps": steps, "record_every": every, "burn_in": 0, "replicas": 1})
-        plan = make_plan(
-            provenance.model_of(run), **settings, observe=kept or None, trajectories=True
-        )
-        checks.fits_in_memory("the trajectories", plan.output_bytes, "draw a smaller school")
-        output = empty_output(plan, 1)
-        with progress_bar("running again for the fish", steps, True, plan.work) as report:
-            Runner(plan).run(range(replica, replica + 1), output, report)
-        run = as_dataset(plan, output)
+        first = _replicas(run)[:1]
+        run = _first_part(run, first, steps, every, observe=kept or None, trajectories=True)
     return run.isel(replica=0) if "replica" in run.dims else run
+
+
+def with_fine_records(run: xr.Dataset, name: str) -> xr.Dataset:
+    """The run, with records close enough together to follow an observable, as its spectrum needs.
+
+    A long run keeps its records far apart, and faster motion then passes for slower. The records
+    cannot show that, so the first steps are made again with a record at each. If they change too
+    much from one of the run's records to the next, a longer part is made with as many as it takes.
+    """
+    every, variance = run.attrs.get("record_every", 1), float(np.nanvar(settled(run, name)))
+    if every <= FINE_STRIDE or not variance or run["time"].values[0]:
+        return run
+    if "model_class" in run.attrs or name in own_observables(run):
+        warn(
+            f"the records are {every} steps apart, and your own code cannot be run again for "
+            "closer ones: any faster motion shows at a false frequency, unless you give a smaller "
+            "record_every"
+        )
+        return run
+    replicas, steps = _replicas(run)[:_SPECTRUM_REPLICAS], _last_step(run)
+    (probe,) = settled(_first_part(run, replicas[:1], min(steps, _PROBE), 1, observe=name), name)
+    lags = np.unique(np.geomspace(1, max(1, min(every, len(probe) // 4)), 60).astype(int))
+    changes = np.array([defined_mean(np.square(probe[k:] - probe[:-k])) for k in lags])
+    is_too_far = changes > 2 * variance * _MOST_DECAY
+    if not is_too_far.any():
+        return run
+    stride = int(lags[max(int(is_too_far.argmax()) - 1, 0)])
+    steps = min(steps // stride, _SPECTRUM_RECORDS) * stride
+    return _first_part(run, replicas, steps, stride, observe=name)

@@ -8,7 +8,7 @@ Ctrl-C. The noise is addressed by the step, so no number depends on where the cu
 import time
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from langevin_school.core.errors import DivergenceError
 from langevin_school.integrators.scheme import Pack
 from langevin_school.kernels.noise import Stream
 from langevin_school.models.base import State
+from langevin_school.observables.frames import Frames
 from langevin_school.runs.checkpoints import Saver
 from langevin_school.runs.plan import Plan
 from langevin_school.runs.pool import Tick
@@ -31,10 +32,12 @@ _ORDINARY = 10.0  # times a speed at the start: below it, that scale need not be
 
 def empty_output(plan: Plan, replicas: int) -> dict[str, Array]:
     """Arrays for what so many replicas record, on (replica, time, ...)."""
-    output = {name: np.empty((replicas, plan.records)) for name in plan.observe}
+    output: dict[str, Any] = {name: np.empty((replicas, plan.records)) for name in plan.series}
     if plan.trajectories:
         shape = (replicas, plan.records, plan.bodies, plan.model.dim)
         output |= {"position": np.empty(shape), "velocity": np.empty(shape)}
+        if plan.model.period:
+            output["image"] = np.empty(shape, np.int32)
     if plan.follows_noise:
         output["noise_path"] = np.zeros((replicas, plan.records, plan.model.dim))
     return output
@@ -75,7 +78,7 @@ class Runner:
 
     @cached_property
     def _speed_limit(self) -> float:
-        scale = self.plan.scheme.speed_scale(self.plan.dt * self.plan.steps)
+        scale = self.plan.scheme.speed_scale(self.plan.dt * self.plan.steps, self.plan.own_start)
         return _RUNAWAY * (max(scale, self.plan.fastest_start) or 1.0)
 
     def _initial_states(self, replicas: range) -> list[State]:
@@ -99,7 +102,7 @@ class Runner:
         plan, stream = self.plan, Stream(self.plan.seed, self.point, replicas[0])
         starts = states or self._initial_states(replicas)
         pack = Pack(self.width, starts[1:])
-        stepper = plan.scheme.stepper(starts[0], plan.dt, plan.method, stream, pack)
+        stepper = plan.scheme.stepper(starts[0], plan.dt, plan.method, stream, pack, plan.clock)
         stepper.share_among(self.threads)
         return Recorder(plan, stepper, self.width, starts, output, self.keeps_state)
 
@@ -114,10 +117,10 @@ class Runner:
         raise DivergenceError(plan.scheme.why_diverged(steps * plan.dt, plan.dt, advised))
 
     def _next_batch(self, done: int, room: int) -> _Batch:
-        """Several whole records, at most `room`; or else a part of the way to the next record."""
-        every, left = self.plan.record_every, self.plan.steps - done
-        to_next_record = every - done % every
-        stride = min(to_next_record, left, self.pace)
+        """Several whole samples, at most `room`; or else a part of the way to the next sample."""
+        every, left = self.plan.sample_every, self.plan.steps - done
+        to_next_sample = every - done % every
+        stride = min(to_next_sample, left, self.pace)
         if stride < every:
             return _Batch(frames=1, stride=stride)
         return _Batch(frames=min(self.pace // every, left // every, room), stride=every)
@@ -137,9 +140,9 @@ class Runner:
         began, reached = time.perf_counter(), done + batch.steps
         recorder.advance(batch.stride, batch.frames)
         self._check(recorder, reached)
-        # A frame that lies between two records serves only for that check.
-        if reached % plan.record_every == 0 or reached == plan.steps:
-            recorder.keep(first=plan.record_of(done + batch.stride))
+        # A frame that lies between two samples serves only for that check.
+        if reached % plan.sample_every == 0 or reached == plan.steps:
+            recorder.keep(done + batch.stride * np.arange(1, batch.frames + 1))
         self._learn_pace(batch.steps, time.perf_counter() - began)
         return batch.steps
 
@@ -148,10 +151,8 @@ class Runner:
         plan = self.plan
         for name in plan.of_paths:
             for positions, records in zip(output["paths"], output[name], strict=True):
-                no_velocities = positions[:0]
-                records[:] = plan.measures[name].measure(
-                    plan.model.frames(positions, no_velocities)
-                )
+                # The paths are unwrapped, and so are those of open water.
+                records[:] = plan.measures[name].measure(Frames(positions, positions[:0]))
 
     def run(
         self,

@@ -23,7 +23,7 @@ from langevin_school.runs.plan import Plan, make_plan
 from langevin_school.runs.progress import local_threads, progress_bar
 from langevin_school.runs.resuming import resumable
 from langevin_school.runs.step_check import at_a_sound_step
-from langevin_school.runs.summary import Series, Summary, summary_of
+from langevin_school.runs.summary import Summary, averages_in, summary_of
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -186,12 +186,7 @@ def averaged(
     plan = _planned(model, n, options)
     output = _completed(Ensemble(plan, workers, later=plan.averaging_bytes), 1, progress=True)
     _warn_of_doubts(plan, output)
-    settled = {name: output[name][:, plan.first_settled :] for name in plan.observe}
-    series = {
-        name: Series(settled[name], each.range_among(plan.n), each.of_path)
-        for name, each in plan.measures.items()
-    }
-    return plan, summary_of(series)
+    return plan, summary_of(averages_in(plan, output))
 
 
 def _planned(model: Model, n: int | None, options: PlanOptions) -> Plan:

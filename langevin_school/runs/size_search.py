@@ -210,7 +210,7 @@ def locate(
     squares = np.log(samples.mean(axis=0)[-2:, :, 0])
     there = np.array([np.interp(place.value, places, each) for each in squares])
     return Crossing(
-        Estimate(value, stderr, low - bias, high + bias),
+        Estimate(value, stderr, low, high).widened(bias),
         axis.value(places),
         {n: jackknife_all(moment_ratio, samples[:, k]) for k, n in enumerate(ladder.sizes)},
         exponent=-slope(np.log(ladder.sizes[-2:]), there),

@@ -21,7 +21,7 @@ _NEGLIGIBLE = 0.005  # of an average: the bias that the default step is allowed
 def _pairs(run: xr.Dataset, finer: xr.Dataset) -> dict[str, tuple[Estimate, Estimate]]:
     """The two averages of each observable that is defined in both runs."""
     first, second = averages(run), averages(finer)
-    return {name: (first[name].estimate, second[name].estimate) for name in first if name in second}
+    return {name: (first[name].scatter, second[name].scatter) for name in first if name in second}
 
 
 def _changed(run: xr.Dataset, finer: xr.Dataset) -> list[str]:

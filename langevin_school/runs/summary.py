@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, NamedTuple, TypedDict
+from typing import TYPE_CHECKING, NotRequired, TypedDict
 
 import numpy as np
 
@@ -11,14 +12,14 @@ from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError, warn
 from langevin_school.models import provenance
 from langevin_school.observables.registry import is_one_number, range_of
+from langevin_school.runs.plan import WELL, Plan, interval_mean
+from langevin_school.stats.averages import Average, Kind, average
 from langevin_school.stats.periodogram import unbroken_pieces
-from langevin_school.stats.series import Average, average, ends_early, is_settled
+from langevin_school.stats.series import ends_early, is_settled
 from langevin_school.stats.spectrum import SpectrumFit, fit_spectrum
 
 if TYPE_CHECKING:
     import xarray as xr
-
-_FEW_DOF = 5  # with fewer, Student's interval is over 1.3 times as wide as the normal one
 
 
 class Statistics(TypedDict):
@@ -29,17 +30,10 @@ class Statistics(TypedDict):
     stderr: float | None
     low: float | None
     high: float | None
+    flaw: NotRequired[str]  # why there is no interval
 
 
 Summary = dict[str, Statistics]  # by observable
-
-
-class Series(NamedTuple):
-    """One observable after the burn-in."""
-
-    values: Array  # on (replica, time)
-    range: tuple[float, float]  # of the values that are possible
-    is_one_number: bool  # which every record of a replica repeats
 
 
 def settled(run: xr.Dataset, name: str) -> Array:
@@ -63,32 +57,83 @@ def settled(run: xr.Dataset, name: str) -> Array:
     return np.asarray(variable.transpose("replica", "time").values[:, after])
 
 
-def _settled_observables(run: xr.Dataset) -> dict[str, Array]:
+def _over_intervals(means: Array, records: Array, times: Array) -> Array:
+    """The means from each settled record to the next, weighted by their intervals' lengths."""
+    if len(times) < 2:
+        return records
+    # An interval in which the observable is sometimes undefined is left to its record.
+    means, gaps = np.where(np.isnan(means), records, means)[:, 1:], np.diff(times)
+    if not ends_early(gaps):
+        return means
+    centre = means[:, :-1].mean(axis=1, keepdims=True)
+    return np.asarray(centre + (means - centre) * gaps / gaps.mean())
+
+
+def samples(run: xr.Dataset, name: str) -> Array:
+    """The series on (replica, time) whose mean is an observable's average after the burn-in."""
+    records = settled(run, name)
+    if interval_mean(name) not in run:
+        return records
+    times = run["time"].values[-records.shape[1] :]
+    return _over_intervals(settled(run, interval_mean(name)), records, times)
+
+
+def samples_in(plan: Plan, output: Mapping[str, Array], name: str, records: Array) -> Array:
+    """As `samples`, from what a plan has recorded. `records` are all those of that series."""
+    first = plan.first_settled
+    if name not in plan.averaged:
+        return records[:, first:]
+    means = output[interval_mean(name)][:, first:]
+    return _over_intervals(means, records[:, first:], plan.recorded_steps[first:].astype(float))
+
+
+def well_sampling(plan: Plan, output: Mapping[str, Array], name: str) -> Array:
+    """The `Wells.sampling` of each replica, which is zero if the model has no wells."""
+    if not plan.model.wells:
+        return np.zeros((2, len(output[name])))
+    own = "" if name in plan.functions else name
+    return plan.model.wells.sampling(output[WELL][:, plan.first_settled :], own)
+
+
+def missed_state(plan: Plan, output: Mapping[str, Array], name: str) -> str | None:
+    """Why the runs give no stationary average, if they have missed a well that matters to it."""
+    wells = plan.model.wells
+    return wells.missed(well_sampling(plan, output, name)) if wells else None
+
+
+def averages_in(plan: Plan, output: Mapping[str, Array]) -> dict[str, Average | None]:
+    """The average of each observable that a plan has recorded; None for one never defined."""
+    found: dict[str, Average | None] = dict.fromkeys(plan.observe)
+    for name, each in plan.measures.items():
+        series = samples_in(plan, output, name, output[name])
+        if not np.isnan(series).all():
+            own = average(series, plan.kind_of(name), each.range_among(plan.n))
+            found[name] = own.flawed(missed_state(plan, output, name))
+    return found
+
+
+def _observed(run: xr.Dataset) -> list[str]:
     kind = "analysis" if getattr(run, "attrs", {}).get("kind") == "analysis" else "run"
     provenance.require(run, kind, "burn_in", "observe")
-    found = {name: settled(run, name) for name in run.attrs["observe"].split(",") if name in run}
-    if any(series.size == 0 for series in found.values()):
+    return [name for name in run.attrs["observe"].split(",") if name in run]
+
+
+def average_in(run: xr.Dataset, name: str) -> Average | None:
+    """The average of one series of a run or an analysis; None if it is never defined."""
+    series, about = samples(run, name), run.attrs
+    if series.size == 0:
         raise InputError("this run has no records after its burn-in")
-    return found
+    if np.isnan(series).all():
+        return None
+    n = about.get("n") if about["kind"] == "run" else run.sizes.get("fish")
+    kind: Kind = "one number" if is_one_number(run[name]) else about.get("series", "stationary")
+    found = average(series, kind, range_of(run[name], n), are_independent="model" in about)
+    return found.flawed(run[name].attrs.get("flaw"))
 
 
 def averages(run: xr.Dataset) -> dict[str, Average]:
     """The average of each observable that the run holds and that is ever defined."""
-    found = _settled_observables(run)
-    return {name: average(each) for name, each in found.items() if not np.isnan(each).all()}
-
-
-def _why_wide(doubtful: dict[str, Average]) -> str:
-    """A sentence on the intervals that are wide because their errors are barely known, if any."""
-    wide = {name: each.dof for name, each in doubtful.items() if each.dof < _FEW_DOF}
-    if not wide:
-        return ""
-    ends = dict.fromkeys(f"{dof:.2g}" for dof in (min(wide.values()), max(wide.values())))
-    which = "all of these" if len(wide) == len(doubtful) > 1 else ", ".join(wide)
-    return (
-        f". For {which} the error is itself barely known (degrees of freedom: "
-        f"{' to '.join(ends)}), which widens the interval"
-    )
+    return {name: found for name in _observed(run) if (found := average_in(run, name))}
 
 
 def summarize(run: xr.Dataset) -> dict[str, Statistics]:
@@ -96,8 +141,11 @@ def summarize(run: xr.Dataset) -> dict[str, Statistics]:
 
     Each replica is averaged over the records after its burn-in, and the error comes from the
     scatter of those averages. With one replica, or a recording, it comes from the autocorrelation
-    of the series. A record that is NaN is left out. There is a warning if a series is too short
-    for its average to be trusted, or still drifts.
+    of the series. A record that is NaN is left out.
+
+    There is no interval where one could not be trusted: if a series still drifts, is short beside
+    its memory, never changes, is ruled by a few extreme records, or has missed a well of its
+    equation. A warning then gives the cause.
 
     Args:
         run: What `simulate`, `as_run` or `analyze` returned.
@@ -106,8 +154,9 @@ def summarize(run: xr.Dataset) -> dict[str, Statistics]:
         For each observable by name, a dict with its `mean`, the standard error `stderr` of that
         mean, a 95% interval from `low` to `high`, and a `median`. The median is that of the
         replicas' averages, or of a recording's frames. The interval is cut where it would leave
-        the values that are possible. The error and the interval are None if there is only one
-        record, and all five are None for an observable that is never defined.
+        the values that are possible. Where there is no interval, `low` and `high` are None, a
+        further key `flaw` says why, and `stderr` tells only how the data scatter. All five are None
+        for an observable that is never defined.
 
     Examples:
         >>> import langevin_school as ls
@@ -118,43 +167,37 @@ def summarize(run: xr.Dataset) -> dict[str, Statistics]:
         >>> round(speed["mean"], 1)
         0.8
     """
-    found = _settled_observables(run)
-    n = run.attrs.get("n") if run.attrs["kind"] == "run" else run.sizes.get("fish")
-    summary = summary_of(
-        {k: Series(each, range_of(run[k], n), is_one_number(run[k])) for k, each in found.items()}
-    )
+    summary = summary_of({name: average_in(run, name) for name in _observed(run)})
     if run.attrs["kind"] == "analysis":  # which has no replicas to take a median of
-        for name in found:
-            if summary[name]["mean"] is not None:
-                summary[name]["median"] = float(np.nanmedian(run[name]))
+        for name, each in summary.items():
+            if each["mean"] is not None:
+                each["median"] = float(np.nanmedian(run[name]))
     return summary
 
 
-def summary_of(observables: Mapping[str, Series]) -> Summary:
-    """As `summarize`, from plain arrays."""
+def _listed(reasons: Mapping[str, str]) -> str:
+    """Reasons by observable, with the names that share one put together."""
+    names = {why: [k for k, its in reasons.items() if its == why] for why in reasons.values()}
+    return "; ".join(f"{', '.join(each)}: {why}" for why, each in names.items())
+
+
+def summary_of(found: Mapping[str, Average | None]) -> Summary:
+    """As `summarize`, from the averages."""
     summary: Summary = {}
-    doubts: dict[str, list[str]] = {}
-    doubtful: dict[str, Average] = {}
-    for name, series in observables.items():
-        if np.isnan(series.values).all():
-            summary[name] = Statistics(mean=None, median=None, stderr=None, low=None, high=None)
-            continue
-        # The order of a sum, and so its last digit, would depend on how the array is laid out.
-        found = average(np.ascontiguousarray(series.values))
-        each = found.estimate.within(*series.range)
-        distinct = series.values[:, :1] if series.is_one_number else series.values
-        has_error = np.isfinite(distinct).sum() > 1
-        stderr, low, high = (each.stderr, each.low, each.high) if has_error else (None, None, None)
-        summary[name] = Statistics(
-            mean=each.value, median=found.median, stderr=stderr, low=low, high=high
-        )
-        if found.doubt:
-            doubts.setdefault(found.doubt, []).append(name)
-        if found.doubt and has_error:
-            doubtful[name] = found
-    if doubts:
-        listed = "; ".join(f"{', '.join(names)}: {doubt}" for doubt, names in doubts.items())
-        warn(f"these averages need a longer series to be trusted. {listed}{_why_wide(doubtful)}")
+    for name, each in found.items():
+        summary[name] = Statistics(mean=None, median=None, stderr=None, low=None, high=None)
+        if each:
+            estimate = each.estimate
+            summary[name].update({"mean": estimate.value, "median": each.median})
+            summary[name]["stderr"] = estimate.stderr if math.isfinite(estimate.stderr) else None
+            if each.flaw:
+                summary[name]["flaw"] = each.flaw
+            else:
+                summary[name].update({"low": estimate.low, "high": estimate.high})
+    if doubts := {k: each.doubts[0] for k, each in found.items() if each and each.doubts}:
+        warn(f"these averages need a longer series to be trusted. {_listed(doubts)}")
+    if flaws := {k: each.flaw for k, each in found.items() if each and each.flaw}:
+        warn(f"these averages need a longer series, and have no interval. {_listed(flaws)}")
     return summary
 
 

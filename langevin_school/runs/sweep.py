@@ -26,7 +26,7 @@ from langevin_school.runs.own_code import OwnCode
 from langevin_school.runs.plan import Plan, make_plan
 from langevin_school.runs.progress import progress_bar
 from langevin_school.runs.replica import Runner, empty_output
-from langevin_school.runs.sweep_job import EXTRAS, Job, PointOptions, Summaries
+from langevin_school.runs.sweep_job import EXTRAS, Job, PointOptions, Summaries, interval_names
 from langevin_school.runs.variation import Variation
 from langevin_school.stats.series import LONG_ENOUGH
 
@@ -52,7 +52,8 @@ class _AboutTask(TypedDict):
 
 def _check_names(grid: Grid, observe: Sequence[str], hysteresis: str | None) -> None:
     """Each name in the result must stand for one thing."""
-    ours = {"replica", "failure", *EXTRAS, *(["direction"] if hysteresis else [])}
+    ours = {"replica", "failure", "unsettled", *EXTRAS, *(["direction"] if hysteresis else [])}
+    ours |= {each for name in observe for each in interval_names(name)}
     for name in (*grid.axes, *observe):
         if name in ours:
             raise InputError(f"a sweep's result has a {name!r} of its own: give yours another name")
@@ -174,10 +175,11 @@ class _Gathered:
 
     def enter(self, task: int, found: Summaries) -> None:
         points, replicas = self.job.share(task)
-        self.values[points, replicas.start : replicas.stop] = found.values
+        self.values[points, replicas.start : replicas.stop, : found.values.shape[2]] = found.values
         if found.failure:
-            # The last column is the step, which is NaN only where a run was not completed.
-            failed = (point for point in points if np.isnan(self.values[point, replicas, -1]).any())
+            # The step is NaN only where a run was not completed.
+            steps = self.values[..., self.job.step_column]
+            failed = (point for point in points if np.isnan(steps[point, replicas]).any())
             # The lowest replica's reason is kept, whatever the order in which the tasks end.
             reason = task, found.failure
             for point in failed:
@@ -274,8 +276,12 @@ def _warn_of_doubts(result: xr.Dataset) -> None:
     total = result["failure"].size
     if reasons:
         warn(f"{len(reasons)} of {total} points failed (see `failure`); the first: {reasons[0]}")
-    short = int((result["correlation_times"].mean("replica") < LONG_ENOUGH).sum())
-    if short:
+    if flaws := [each for each in result["unsettled"].values.ravel() if each]:
+        warn(
+            f"at {len(flaws)} of {total} points an average is unsettled, and has no interval (see "
+            f"`unsettled`); the first: {flaws[0]}"
+        )
+    if short := int((result["correlation_times"].mean("replica") < LONG_ENOUGH).sum()):
         warn(
             f"at {short} of {total} points a replica spans under {LONG_ENOUGH} correlation times "
             "(see `correlation_times`), so its average may remember the start"
@@ -346,7 +352,9 @@ def sweep(
         A dataset with each observable's time average on (the swept parameters, replica). On the
         same dimensions, `order_m1`, `order_m2` and `order_m4` are the averages of the first,
         second and fourth powers of the model's order parameter, and `correlation_times` is how
-        many of its correlation times a replica spans. For each point, `dt` is the step. A point
+        many correlation times a replica spans, of the slowest observable. For each point, `dt` is
+        the step, and `q_low` and `q_high` are the 95% interval of the observable `q`, as
+        `summarize` gives it. Where there is none they are NaN, and `unsettled` says why. A point
         that failed is NaN, and `failure` says why. With `hysteresis` there is also a first
         dimension `direction`, whose values are "up" and "down".
 

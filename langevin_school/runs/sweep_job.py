@@ -1,9 +1,9 @@
 """A sweep cut into tasks, and the tasks' results put together. No number depends on the cut."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -23,17 +23,34 @@ from langevin_school.runs.grid import Grid
 from langevin_school.runs.options import Start, Timing
 from langevin_school.runs.own_code import OwnCode
 from langevin_school.runs.packing import in_packs, pack_width
-from langevin_school.runs.plan import Plan, as_observe, make_plan, plain_start
+from langevin_school.runs.plan import Plan, as_observe, make_plan, plain_start, power_of
 from langevin_school.runs.pool import Tick
 from langevin_school.runs.replica import Runner, empty_output
+from langevin_school.runs.summary import samples_in, well_sampling
 from langevin_school.runs.variation import Variation
-from langevin_school.stats.series import correlations, defined_mean
+from langevin_school.stats.averages import KINDS, Average, average_of
+from langevin_school.stats.replica_statistics import ReplicaStatistics, statistics_of
+from langevin_school.stats.series import defined_mean
 
 POWERS = (1, 2, 4)
 EXTRAS = (*(f"order_m{power}" for power in POWERS), "correlation_times", "dt")
+# For each observable: its statistics, its sampling of the wells, its kind and its range.
+_KEPT = len(ReplicaStatistics._fields) + 2 + 1 + 2
+_BETWEEN_FLAWS = " | "
 _WORKED_OUT = ("_chains", "corner_plans")  # of a job, and not sent to another process
 _RECORDS = 250  # enough for a time average
 _MANY_CHAINS = 32  # with fewer, each replica is a task of its own, to keep every worker busy
+
+
+def interval_names(name: str) -> tuple[str, str]:
+    """Those under which a sweep holds the two ends of an observable's interval."""
+    return f"{name}_low", f"{name}_high"
+
+
+def flaw_of(name: str, unsettled: str) -> str | None:
+    """Why an observable has no interval at a point, given that point's `unsettled`."""
+    own = (each for each in unsettled.split(_BETWEEN_FLAWS) if each.startswith(f"{name}: "))
+    return next(own, "").removeprefix(f"{name}: ") or None
 
 
 class PointOptions(Timing):
@@ -103,13 +120,18 @@ class Job:
     def shape(self) -> tuple[int, int, int]:
         """Of all the summaries: (point, replica, column)."""
         points = self.grid.size * (2 if self.hysteresis else 1)
-        return points, self.replicas, len(self.observe) + len(EXTRAS)
+        return points, self.replicas, self.step_column + 1 + _KEPT * len(self.observe)
+
+    @property
+    def step_column(self) -> int:
+        """The averages come first, then the `EXTRAS` up to this, and then what intervals need."""
+        return len(self.observe) + len(EXTRAS) - 1
 
     def plan(self, point: int) -> Plan:
         model, n = self.grid.at(point % self.grid.size)
         observe = as_observe((*self.observe, model.order_parameter), self.functions)
         plan = make_plan(model, n, observe=observe, seed=self.seed, detail=_RECORDS, **self.options)
-        return self.variation.of(plan)
+        return self.variation.of(replace(plan, powers=POWERS))
 
     @cached_property
     def corner_plans(self) -> list[Plan]:
@@ -127,16 +149,46 @@ class Job:
 
     def _summary(self, plan: Plan, output: dict[str, Array]) -> Array:
         """Of each replica of a pack, on (replica, column)."""
-        first = plan.first_settled
-        order = output[plan.model.order_parameter][:, first:]
-        series = [output[name][:, first:] for name in self.observe]
-        series += [order**power for power in POWERS]
-        # The columns are the observables and then the `EXTRAS`, of which the last two are no means.
-        found = np.empty((len(order), self.shape[2]))
-        found[:, :-2] = defined_mean(np.array(series)).T
-        found[:, -2] = [order.shape[1] / time for time, _ in correlations(order[:, None])]
-        found[:, -1] = plan.dt
-        return found
+        order, replicas = plan.model.order_parameter, len(output[self.observe[0]])
+        series = [samples_in(plan, output, name, output[name]) for name in self.observe]
+        powers = [samples_in(plan, output, power_of(order, k), output[order] ** k) for k in POWERS]
+        if len({each.shape for each in series}) == 1:  # they are then measured in one call
+            statistics = statistics_of(np.array(series))
+        else:
+            statistics = np.stack([statistics_of(each) for each in series], axis=1)
+        each = ReplicaStatistics(*statistics)
+        spans = np.fmin.reduce(each.length / each.correlation_time)
+        columns = [*each.mean, *map(defined_mean, powers), spans, np.full(replicas, plan.dt)]
+        for k, name in enumerate(self.observe):
+            known = [KINDS.index(plan.kind_of(name)), *plan.measures[name].range_among(plan.n)]
+            columns += [*statistics[:, k], *well_sampling(plan, output, name)]
+            columns += [np.full(replicas, value) for value in known]
+        return np.array(columns).T
+
+    def _averages(self, point: int, values: Array) -> Iterator[Average | None]:
+        """Of each observable at a point, from its columns on (replica, column)."""
+        for own in values[:, self.step_column + 1 :].T.reshape(len(self.observe), _KEPT, -1):
+            statistics, sampling, (kind, low, high) = own[:-5], own[-5:-3], own[-3:, 0]
+            if not statistics[0].sum() > 0:  # it is never defined, or the point failed
+                yield None
+                continue
+            found = average_of(statistics, KINDS[int(kind)], (low, high))
+            if sampling.any() and (wells := self.grid.at(point % self.grid.size)[0].wells):
+                found = found.flawed(wells.missed(sampling))
+            yield found
+
+    def _intervals(self, values: Array) -> tuple[Array, np.ndarray]:
+        """Those on (point, observable, end), and for each point why any is missing."""
+        ends = np.full((len(values), len(self.observe), 2), np.nan)
+        unsettled = np.full(len(values), "", object)
+        for point, own in enumerate(values):
+            flaws = []
+            for k, found in enumerate(self._averages(point, own)):
+                if found:
+                    ends[point, k] = found.estimate.low, found.estimate.high
+                    flaws += [f"{self.observe[k]}: {found.flaw}"] * bool(found.flaw)
+            unsettled[point] = _BETWEEN_FLAWS.join(flaws)
+        return ends, unsettled
 
     def over_tasks(self, of_points: Array) -> Array:
         """For each task, the sum over its runs of a number that is given for each point."""
@@ -212,7 +264,12 @@ class Job:
         for k, name in enumerate((*self.observe, *EXTRAS[:-1])):
             about = self.attributes.get(name, {})
             variables[name] = ((*dims, "replica"), values[..., k].reshape(*shape, -1), about)
-        variables["dt"] = (dims, values[:, 0, -1].reshape(shape))
+        variables["dt"] = (dims, values[:, 0, self.step_column].reshape(shape))
+        ends, unsettled = self._intervals(values)
+        for k, name in enumerate(self.observe):
+            for side, key in enumerate(interval_names(name)):
+                variables[key] = (dims, ends[:, k, side].reshape(shape))
+        variables["unsettled"] = (dims, unsettled.reshape(shape))
         attributes = provenance.header("sweep", self.grid.model) | {
             "observe": ",".join(self.observe),
             "order_parameter": self.grid.model.order_parameter,

@@ -24,8 +24,9 @@ class Variation:
         """The varied plan. After its burn-in it has as many records as `plan`, as far apart."""
         if self.other_start:
             # The usual start is the one nearer the stationary state, so the other gets a burn-in
-            # three times as long.
-            extra = plan.record_every * math.ceil(2 * plan.burn_in / plan.dt / plan.record_every)
+            # three times as long. Under a drive, that would move the average to other times.
+            longer = 0.0 if plan.model.drive else 2 * plan.burn_in
+            extra = plan.record_every * math.ceil(longer / plan.dt / plan.record_every)
             plan = replace(
                 plan,
                 start=plan.model.opposite_start(plan.start),

@@ -32,9 +32,9 @@ class Band:
         reach = self.reach()
         return np.maximum(self.value - reach, least), self.value + reach
 
-    def estimates(self) -> list[Estimate]:
+    def estimates(self, among: int = 1) -> list[Estimate]:
         pairs = zip(np.ravel(self.value), np.ravel(self.stderr), strict=True)
-        return [Estimate.student(value, stderr, self.dof) for value, stderr in pairs]
+        return [Estimate.student(value, stderr, self.dof, among) for value, stderr in pairs]
 
     def at_least(self, stderr: Array) -> Self:
         return replace(self, stderr=np.maximum(self.stderr, stderr))
@@ -88,6 +88,7 @@ class Blocks:
         with np.errstate(all="ignore"):
             value, without = np.asarray(statistic(self.total)), self.without_each(statistic)
             memory = _memory(without) if self.in_time else 0.0
+            # The rests share all but one block, so they scatter far less than independent ones.
             variance = (len(self) - 1) * without.var(axis=0) * (1 + memory) / (1 - memory)
         return Band(value, np.sqrt(variance), len(self) - 1, memory)
 

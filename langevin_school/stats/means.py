@@ -6,6 +6,7 @@ import numpy as np
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.estimate import Estimate
+from langevin_school.stats.blocks import Blocks
 
 
 def mean_of(samples: Array, among: int = 1) -> Estimate:
@@ -54,14 +55,9 @@ def jackknife_all(
         >>> [round(each.value, 2) for each in over_the_first]
         [0.8, 0.5]
     """
-    count, total = len(samples), samples.sum(axis=0)
-    values = np.atleast_1d(statistic(total / count))
-    means_of_the_rest = ((total - left_out) / (count - 1) for left_out in samples)
-    without = np.array([np.atleast_1d(statistic(mean)) for mean in means_of_the_rest])
-    # Those means share all but one sample, so they scatter far less than independent ones would.
-    errors = np.sqrt((count - 1) * without.var(axis=0))
-    among = len(values) if jointly else 1
-    return [Estimate.student(v, e, count - 1, among) for v, e in zip(values, errors, strict=True)]
+    sums = Blocks({"sum": samples, "count": np.ones(len(samples))})
+    band = sums.band(lambda each: np.atleast_1d(statistic(each["sum"] / each["count"])))
+    return band.estimates(among=band.value.size if jointly else 1)
 
 
 def jackknife(statistic: Callable[[Array], Array | float], samples: Array) -> Estimate:

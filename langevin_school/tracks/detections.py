@@ -60,6 +60,7 @@ class Detections:
     is_counted: bool = False  # the file has no clock, so its rows were counted as frames
     is_guessed: bool = False  # nothing says that its "fish" are fish, and not points of one
     is_simulated: bool = False  # so no value is a placeholder, and the identities are true
+    is_unwrapped: bool = False  # a fish that crosses the box goes on into its next image
     is_ours: bool = False  # so it is to be kept just as it is
 
     @property

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from langevin_school.core import checks
-from langevin_school.core.arrays import Array
+from langevin_school.core.arrays import Array, wrapped
 from langevin_school.core.documents import Attributes, Variables
 from langevin_school.core.errors import InputError, warn
 from langevin_school.core.version import FORMAT_VERSION
@@ -95,7 +95,12 @@ def _dataset(found: Detections, grid: Grid, clock: Clock, about: Attributes) -> 
     if found.is_series:
         variables["polarization_vector"] = (("time", "axis"), grid.position[:, 0])
     else:
-        variables["position"] = (dims, grid.position, {"units": found.units[0]})
+        position = grid.position
+        if found.is_unwrapped:
+            position = wrapped(grid.position, about["box"])
+            image = np.nan_to_num((grid.position - position) / about["box"])
+            variables["image"] = (dims, np.rint(image).astype(np.int32))
+        variables["position"] = (dims, position, {"units": found.units[0]})
         coordinates["fish"] = found.names
     if grid.velocity is not None:
         variables["velocity"] = (dims, grid.velocity)

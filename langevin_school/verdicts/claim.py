@@ -24,7 +24,7 @@ from a curve; the chance that two runs differ in the stated direction; a number 
 run; or a bound, which is the lower end of the tolerance, its upper end, or both."""
 
 Recheck = Literal["step", "start"]
-"""A repeat that must bear out a refutation: at half the time step, or from the opposite start."""
+"""A repeat that must bear out a verdict: at half the time step, or from the opposite start."""
 
 
 @dataclass(frozen=True)
@@ -149,7 +149,7 @@ class Claim:
             predicted value, and "gap" the largest distance from a curve. "over", "under" and
             "between" are bounds at the ends of the tolerance. `Paper` makes "trend" and "one_run".
         quantity: What is measured, in a few words.
-        rechecks: The repeats that must bear out a refutation. "step" halves the time step, and
+        rechecks: The repeats that must bear out a verdict. "step" halves the time step, and
             "start" begins from the opposite state. Leave one out if it is part of the question.
 
     Examples:

@@ -1,4 +1,4 @@
-"""What stands between a measurement and the word "refuted": its step and start must not matter."""
+"""What stands between a measurement and a verdict: its step and its start must not matter."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -13,7 +13,7 @@ Found = Mapping[str, Evidence]  # by a claim's key
 Measure = Callable[[Variation], Found]
 
 _NEGLIGIBLE = 0.25  # of the tolerance: two measurements this close agree, however precise they are
-_BRIEF = 0.25  # of the sampling, which is enough to repeat a refutation by a wide margin
+_BRIEF = 0.25  # of the sampling, which is enough to bear out a verdict that has a wide margin
 
 SLOW_TO_FORGET = (
     "the run is too short to forget its start, as happens when fish turn round only rarely or "
@@ -35,7 +35,7 @@ class _Repeat(NamedTuple):
             return cls(str(reason), variation)
 
     def disagrees(self, claim: Claim, first: Evidence) -> bool:
-        if isinstance(self.found, str):
+        if isinstance(self.found, str) or first.unsound or self.found[claim.key].unsound:
             return False
         negligible = _NEGLIGIBLE * room_for(claim, first)
         return not agree(first.measured, self.found[claim.key].measured, negligible)
@@ -48,29 +48,36 @@ class _Repeat(NamedTuple):
         if isinstance(self.found, str):
             return f"it could not be checked {how}: {self.found}"
         second = self.found[claim.key]
-        if self.disagrees(claim, first):
+        verdict, again = verdict_on(claim, first), verdict_on(claim, second)
+        # A step's bias may go on growing beyond two results that agree with the claim.
+        is_harmless = self.variation.other_start and verdict == again == "confirmed"
+        if self.disagrees(claim, first) and not is_harmless:
             values = f"{second.measured.value:.4g}, not {first.measured.value:.4g}"
             return f"runs {how} give {values}: {meaning}"
-        if verdict_on(claim, first) == "refuted" and verdict_on(claim, second) != "refuted":
-            return f"runs {how} do not refute it: {second.unsound or 'sample for longer'}"
+        why = second.unsound or "sample for longer"
+        if verdict == "refuted" and again != "refuted":
+            return f"runs {how} do not refute it: {why}"
+        is_inside = abs(second.measured.value - second.predicted) <= room_for(claim, second)
+        if verdict == "confirmed" and (second.unsound or not is_inside):
+            return f"runs {how} do not bear it out: {why}"
         return None
 
 
 def _repeated(
     measure: Measure, variation: Variation, claims: Sequence[Claim], found: Found
 ) -> _Repeat:
-    """A brief repeat, if even that refutes each of the claims anew; otherwise a full one."""
-    if all(verdict_on(claim, found[claim.key]) == "refuted" for claim in claims):
+    """A brief repeat, if even that bears out the verdict on each claim; otherwise a full one."""
+    if all(verdict_on(claim, found[claim.key]) != "inconclusive" for claim in claims):
         brief = _Repeat.made(measure, replace(variation, sampling=_BRIEF))
         if not any(brief.doubt(claim, found[claim.key]) for claim in claims):
             return brief
     return _Repeat.made(measure, variation)
 
 
-def _refuted(claims: Sequence[Claim], found: Found, check: Recheck) -> list[Claim]:
-    """The claims whose refutation has yet to pass this check."""
+def _decided(claims: Sequence[Claim], found: Found, check: Recheck) -> list[Claim]:
+    """The claims whose verdict has yet to pass this check."""
     subject = (claim for claim in claims if check in claim.rechecks)
-    return [claim for claim in subject if verdict_on(claim, found[claim.key]) == "refuted"]
+    return [claim for claim in subject if verdict_on(claim, found[claim.key]) != "inconclusive"]
 
 
 def _at_a_sound_step(
@@ -79,7 +86,7 @@ def _at_a_sound_step(
     """The step that stands, what was found with it, and the doubts that remain, by id."""
     variation = Variation()
     found = measure(variation)
-    suspects = _refuted(claims, found, "step")
+    suspects = _decided(claims, found, "step")
     while suspects:
         repeat = _repeated(measure, variation.halved, suspects, found)
         matters = any(repeat.disagrees(claim, found[claim.key]) for claim in suspects)
@@ -87,22 +94,22 @@ def _at_a_sound_step(
             doubts = {claim.id: repeat.doubt(claim, found[claim.key]) for claim in suspects}
             return variation, found, doubts
         variation, found = repeat.variation, repeat.found
-        # A claim stays a suspect once it is no longer refuted: its number may still be biased.
-        suspects += [claim for claim in _refuted(claims, found, "step") if claim not in suspects]
+        # A claim stays a suspect once it is undecided: its number may still be biased.
+        suspects += [claim for claim in _decided(claims, found, "step") if claim not in suspects]
     return variation, found, {}
 
 
 def rechecked(claims: Sequence[Claim], measure: Measure) -> dict[str, Evidence]:
     """The evidence on each of the claims that share an experiment, by id.
 
-    If any would be refuted, the experiment is made again at half the step. While that changes the
+    If any would be decided, the experiment is made again at half the step. While that changes the
     result, the shorter step takes the place of the longer, for all of the claims. Then it is made
-    from the opposite start. A refutation that either repeat does not bear out is marked unsound.
+    from the opposite start. A verdict that either repeat does not bear out is marked unsound.
     """
     variation, found, doubts = _at_a_sound_step(claims, measure)
-    if refuted := [each for each in _refuted(claims, found, "start") if not doubts.get(each.id)]:
-        repeat = _repeated(measure, replace(variation, other_start=True), refuted, found)
-        doubts |= {claim.id: repeat.doubt(claim, found[claim.key]) for claim in refuted}
+    if decided := [each for each in _decided(claims, found, "start") if not doubts.get(each.id)]:
+        repeat = _repeated(measure, replace(variation, other_start=True), decided, found)
+        doubts |= {claim.id: repeat.doubt(claim, found[claim.key]) for claim in decided}
     shortened = f"the step biased the result, and was divided by {2**variation.halvings}"
     remarks = [shortened] if variation.halvings else []
 

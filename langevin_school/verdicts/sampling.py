@@ -1,13 +1,14 @@
 """What a stationary average must allow for: the bias of the step, and a series that is short."""
 
-import math
 from collections.abc import Iterable
 
 import xarray as xr
 
+from langevin_school.core.errors import NotApplicableError
 from langevin_school.core.estimate import Estimate
 from langevin_school.integrators.scheme import ALLOWED_BIAS
-from langevin_school.runs.summary import averages
+from langevin_school.observables.registry import range_of
+from langevin_school.runs.summary import average_in, averages
 from langevin_school.stats.series import LONG_ENOUGH
 from langevin_school.verdicts.claim import EXACT
 
@@ -20,16 +21,6 @@ def time_wanted(effort: float, memory: float, scatter: float, replicas: int) -> 
     """
     independent_records = scatter / (EXACT.size / 8) ** 2
     return effort * memory * max(independent_records, LONG_ENOUGH * replicas)
-
-
-def allowing_for(bias: float, average: Estimate) -> Estimate:
-    """The estimate, with an interval that also holds a relative bias of this size.
-
-    That bias has no known sign and nothing to do with the sampling, so the two add in quadrature.
-    """
-    value = average.value
-    below, above = (math.hypot(end - value, bias * value) for end in (average.low, average.high))
-    return Estimate(value, average.stderr, value - below, value + above)
 
 
 def allowing_for_step(average: Estimate) -> Estimate:
@@ -49,14 +40,13 @@ def allowing_for_step(average: Estimate) -> Estimate:
         >>> print(claims.allowing_for_step(claims.Estimate(1.0, 0.0015, 0.997, 1.003)))
         1 [0.995, 1.005]
     """
-    return allowing_for(ALLOWED_BIAS, average)
+    return average.widened(ALLOWED_BIAS * average.value)
 
 
 def doubt_about(runs: Iterable[xr.Dataset]) -> str | None:
     """Give a warning if the time averages of some runs should not be trusted.
 
-    They should not if a series still drifts after the burn-in, or if all its replicas together span
-    fewer than 50 correlation times. One short replica is no cause for doubt if there are many.
+    They should not if `summarize` gives one of them no interval, as when it still drifts.
 
     Args:
         runs: Results of `simulate`, or of a budget's `run` or `stationary`.
@@ -71,10 +61,19 @@ def doubt_about(runs: Iterable[xr.Dataset]) -> str | None:
         >>> steady = np.random.default_rng(1).normal(0.5, 0.01, (8, 500))
         >>> rising = steady + np.linspace(0, 0.3, 500)
         >>> claims.doubt_about([ls.as_run({"order": rising}, dt=0.1)])
-        'order is still drifting'
+        'order: it is still drifting: run for longer, or leave out a longer burn-in'
     """
     for run in runs:
         for name, found in averages(run).items():
-            if found.drifting or found.span * run.sizes["replica"] < LONG_ENOUGH:
-                return f"{name} is {found.doubt}"
+            if found.flaw:
+                return f"{name}: {found.flaw}"
     return None
+
+
+def stationary_average(run: xr.Dataset, name: str) -> tuple[Estimate, str | None]:
+    """An average of a budget's run, allowing for the step; and why no verdict may rest on it."""
+    found = average_in(run, name)
+    if found is None:
+        raise NotApplicableError(f"{name} is NaN in every record after the burn-in")
+    measured = allowing_for_step(found.estimate).within(*range_of(run[name]))
+    return measured, found.flaw and f"no verdict can rest on {name}: {found.flaw}"

@@ -16,7 +16,7 @@ from langevin_school.runs.plan import checked_observables, chosen_seed
 from langevin_school.runs.sweep import sweep
 from langevin_school.verdicts.claim import Outcome
 from langevin_school.verdicts.scorecard import Scorecard
-from langevin_school.verdicts.study_averages import average_in_data, average_in_sweep
+from langevin_school.verdicts.study_averages import StudySweep, average_in_data
 from langevin_school.verdicts.study_data import Outside
 from langevin_school.verdicts.study_file import Study, StudyClaim, read_study
 from langevin_school.verdicts.study_measuring import Measurer, quantity_in_data
@@ -65,7 +65,7 @@ def run_study(
     A study names a model and a sweep to simulate, or a file of data to read. Each of its claims
     predicts the average of an observable, or a quantity such as `critical_noise`, `onset_time` or
     `spectral_exponent`, as a number, a formula or the name of a theory. Before a claim about a
-    model is called refuted, its runs are repeated at half the time step and from the opposite
+    model is decided, its runs are repeated at half the time step and from the opposite
     start, unless those are part of the model or of the question.
 
     Args:
@@ -125,11 +125,11 @@ def run_study(
         )
     seed = chosen_seed(result.attrs.get("seed", seed))  # a sweep that resumes has its own
     measurer = Measurer(Budget(seed, study.effort, workers), scheduler, progress)
+    averages = StudySweep(result, study.run, scheduler, {"workers": workers, "progress": progress})
 
     def judged(claim: StudyClaim) -> Outcome:
         if claim.quantity:
             return measurer.judged(predicted[claim.id])
-        how = {"workers": workers, "progress": progress}
-        return average_in_sweep(predicted[claim.id], result, study.run, scheduler, **how)
+        return averages.judged(predicted[claim.id])
 
     return _scorecard(study, result, seed, judged)

@@ -1,6 +1,5 @@
 """A verdict on the time average of a run that has already been made, here or elsewhere."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -10,14 +9,13 @@ from langevin_school.core import checks
 from langevin_school.core.chart import Chart, Trace, points
 from langevin_school.core.documents import Attributes
 from langevin_school.core.errors import InputError, NotApplicableError
-from langevin_school.core.estimate import Estimate
 from langevin_school.integrators.scheme import ALLOWED_BIAS
 from langevin_school.observables.labels import label_in
-from langevin_school.observables.registry import is_one_number, range_of
+from langevin_school.observables.registry import range_of
 from langevin_school.runs.plan import LONG_STEP
-from langevin_school.runs.summary import averages, settled
+from langevin_school.runs.summary import average_in, samples, settled
+from langevin_school.stats.averages import MOST_MISSING
 from langevin_school.stats.series import defined_mean, over_replicas
-from langevin_school.stats.soundness import MOST_MISSING, flaws_of
 from langevin_school.verdicts.claim import Claim, Evidence, Outcome, Tolerance, outcome_of
 
 _BLOCKS = 40  # of time, in the figure
@@ -26,7 +24,7 @@ NOT_VARIED = "the run was judged as it is; a study would try a shorter step and 
 
 def _chart(run: xr.Dataset, name: str, predicted: float) -> Chart:
     """Means over blocks of time after the burn-in, so that a drift shows."""
-    series = settled(run, name)
+    series = samples(run, name)
     times = run["time"].values[-series.shape[1] :]
     blocks = np.array_split(np.arange(len(times)), min(_BLOCKS, len(times)))
     rows = np.array([defined_mean(series[:, block]) for block in blocks])
@@ -68,14 +66,11 @@ def _step_effect(run: xr.Dataset, name: str, mean: float) -> _StepEffect:
 
 def evidence_from(run: xr.Dataset, name: str, predicted: float) -> Evidence:
     """One series' average beside a prediction, with every reason to doubt it."""
-    defined = averages(run.drop_vars(set(run.data_vars) - {name}))
-    if name not in defined:
+    averaged = average_in(run, name)
+    if averaged is None:
         raise NotApplicableError(f"{name} is NaN in every record after the burn-in")
-    series, found = settled(run, name), defined[name].estimate
-    if is_one_number(run[name]):
-        flaws = [] if len(series) > 1 else ["it is one number, and has no error without replicas"]
-    else:
-        flaws = flaws_of(series)
+    series, found = settled(run, name), averaged.estimate
+    flaws = list(averaged.reservations)
     bias, remark, flaw = _step_effect(run, name, found.value)
     flaws += [flaw] if flaw else []
     remarks = [remark] if remark else []
@@ -83,11 +78,9 @@ def evidence_from(run: xr.Dataset, name: str, predicted: float) -> Evidence:
         remarks.append(f"{100 * missing:.2g}% of the records are missing, and were left out")
     if np.isfinite(series).any(axis=1).sum() == 1 and not flaws:
         remarks.append("with one replica, the error comes from the autocorrelation")
-    reach = math.hypot(found.high - found.value, bias)
-    measured = Estimate(found.value, found.stderr, found.value - reach, found.value + reach)
     return Evidence(
         predicted,
-        measured.within(*range_of(run[name], run.attrs.get("n"))),
+        found.widened(bias).within(*range_of(run[name], run.attrs.get("n"))),
         _chart(run, name, predicted),
         warning="; ".join(remarks) or None,
         unsound=f"no verdict can rest on {name}: {'; '.join(flaws)}" if flaws else None,
@@ -101,9 +94,9 @@ def judge(run: xr.Dataset, name: str, predicted: float, tolerance: float | str =
     confirmed if the whole 95% interval of the average lies within the tolerance, refuted if it lies
     wholly outside, and otherwise inconclusive.
 
-    The verdict is also inconclusive, whatever the numbers, if the series drifts, spans fewer than
-    50 correlation times, lacks over a tenth of its records, or has replicas that disagree or are
-    copies; or if `simulate` made it with too long a time step.
+    The verdict is also inconclusive, whatever the numbers, if `summarize` gives the series no
+    interval; if it spans fewer than 50 correlation times, lacks over a tenth of its records, or has
+    replicas that disagree; or if `simulate` made it with too long a time step.
 
     Args:
         run: A result of `as_run`, `simulate` or `analyze`.

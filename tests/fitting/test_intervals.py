@@ -16,7 +16,6 @@ from langevin_school.fitting.motion import as_tracks
 from langevin_school.fitting.summary import findings, tables_of
 from langevin_school.observables.registry import OBSERVABLES, range_of
 from langevin_school.runs.scaling import measured_boundary
-from langevin_school.runs.summary import averages
 
 SAMPLES = Path(__file__).parents[1] / "samples" / "v1"
 SUNBLEAK = Path(__file__).parents[3] / "shared" / "tracks" / "sunbleak" / "mill_60s_40fps.npz"
@@ -66,28 +65,28 @@ def test_every_observable_lies_in_its_declared_range(spacing):
         assert found[name].max() == range_of(found[name], 3)[1]
 
 
-def test_the_interval_of_a_short_series_is_cut_and_covers_as_often():
-    analyses = [analysis_of(speed=each**2) for each in wandering(1, (200, 200))]
-    cut = [ls.summarize(each)["speed"] for each in analyses]
-    uncut = [vars(averages(each)["speed"].estimate) for each in analyses]
-    assert min(each["low"] for each in uncut) < 0 == min(each["low"] for each in cut)
-    assert [covers(each, 1) for each in cut] == [covers(each, 1) for each in uncut]
-    assert np.mean([covers(each, 1) for each in cut]) > 0.8
-    assert np.mean([covers(each, 4) for each in cut]) < 0.3
+def test_the_interval_of_a_skewed_series_stays_in_its_range_and_covers():
+    analyses = [analysis_of(speed=each**2) for each in wandering(1, (200, 2000))]
+    found = [ls.summarize(each)["speed"] for each in analyses]
+    given = [each for each in found if each["low"] is not None]
+    assert len(given) > 150
+    assert min(each["low"] for each in given) >= 0
+    assert np.mean([covers(each, 1) for each in given]) > 0.9
+    assert np.mean([covers(each, 4) for each in given]) < 0.3
 
 
-def test_the_warning_says_why_an_interval_is_wide(recwarn):
+def test_the_warning_says_why_there_is_no_interval(recwarn):
     ls.summarize(analysis_of(speed=9 + wandering(1, 20_000, time=2)))
     assert not recwarn
-    with pytest.warns(ls.SchoolWarning, match=r"For speed .*degrees of freedom: 1\b"):
-        ls.summarize(analysis_of(speed=np.linspace(1, 2, 500)))
+    with pytest.warns(ls.SchoolWarning, match="no interval. speed: it is still drifting"):
+        assert ls.summarize(analysis_of(speed=np.linspace(1, 2, 500)))["speed"]["low"] is None
 
 
 def test_two_replicas_of_a_run_and_of_a_sweep():
-    run = ls.load(SAMPLES / "run.nc").isel(replica=[0, 0])
-    run = run.assign(groups=xr.ones_like(run["speed"]).cumsum("replica"))
-    run = run.assign_attrs(observe="groups", n=4)
-    assert averages(run)["groups"].estimate.high > 4
+    counts = np.random.default_rng(1).permuted([[1] * 45 + [4] * 55, [1] * 57 + [4] * 43], axis=1)
+    run = ls.as_run({"groups": counts}, dt=1).assign_attrs(n=4)
+    assert ls.summarize(run)["groups"]["high"] > 4
+    del run["groups"].attrs["range"]  # which makes it the built-in observable
     assert [ls.summarize(run)["groups"][end] for end in ("low", "high")] == [1, 4]
 
     sweep = ls.load(SAMPLES / "sweep.nc").isel(replica=[0, 1])
@@ -199,7 +198,6 @@ def test_the_sunbleak():
     names = "polarization,group_speed,angular_deviation,expanse,velocity_variance,milling"
     found = findings(ls.analyze(ls.read_tracks(SUNBLEAK, fps=40), observe=names))
     means = found["observables"]
-    assert (means["polarization"]["low"], means["velocity_variance"]["low"]) == (0, 0)
-    assert 0 < means["milling"]["low"] < means["milling"]["high"] == 1
-    assert "degrees of freedom" in found["warnings"][-1]
+    assert means["milling"]["low"] is None  # the recording is too short for its memory
+    assert "no interval" in found["warnings"][-1]
     assert [each["verdict"] for each in found["spectra"].values()] == ["undecided"] * 4

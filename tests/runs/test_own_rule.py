@@ -12,7 +12,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import langevin_school as ls
-from langevin_school.models.neighbourhood import Neighbours, wrapped
+from langevin_school.core.arrays import wrapped
+from langevin_school.models.neighbourhood import Neighbours
 from langevin_school.runs.journal import Journal
 from langevin_school.runs.own_code import OwnCode
 

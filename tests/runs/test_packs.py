@@ -84,7 +84,8 @@ def test_packs_are_used_where_they_pay():
 def test_a_sweep_is_the_same_with_more_replicas():
     over = {"noise": np.linspace(0.1, 0.3, 32)}
     few, many = (ls.sweep(NIWA, over, 5, time=2, replicas=count, seed=1) for count in (2, 8))
-    xr.testing.assert_equal(few, many.isel(replica=[0, 1]))
+    of_replicas = [name for name in few if "replica" in few[name].dims]
+    xr.testing.assert_equal(few[of_replicas], many[of_replicas].isel(replica=[0, 1]))
 
 
 @pytest.mark.parametrize("n", [33, 500, 515, 33_001])

@@ -54,7 +54,7 @@ def with_gaps(series, share):
         (noise(3, 2000)[[0, 1, 2, 2]], "not independent"),
         (noise(1, 2000) + 1e-3 * noise(4, 2000, seed=2), "not independent"),
         (with_gaps(noise(8, 2000), 0.3), "30% of its records are missing"),
-        (np.array([0.0]), "correlation times"),
+        (np.array([0.0]), "one number"),
     ],
 )
 def test_a_doubtful_series_gets_no_verdict_either_way(series, cause):

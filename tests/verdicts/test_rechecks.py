@@ -1,4 +1,4 @@
-"""A refutation must not come from the step, the start or the units."""
+"""A verdict must not come from the step, the start or the units."""
 
 import runpy
 from dataclasses import replace
@@ -35,8 +35,9 @@ def judged(value_of, claim=CLAIM, error=0.001):
     return outcome_of(claim, rechecked([claim], measure)["a"]), tried
 
 
-def test_only_a_refutation_is_rechecked():
-    assert judged(lambda each: 1.0)[1] == [(0, False)]
+def test_only_a_decided_claim_is_rechecked():
+    assert judged(lambda each: 1.02)[1] == [(0, False)]
+    assert judged(lambda each: 1.0)[1] == [(0, False), (1, False), (0, True)]
     outcome, tried = judged(lambda each: 1.2)
     assert (outcome.verdict, outcome.note) == ("refuted", "")
     assert tried == [(0, False), (1, False), (0, True)]
@@ -48,6 +49,14 @@ def test_a_step_that_matters_is_shortened(truth, verdict):
     assert outcome.verdict == verdict
     assert outcome.measured == pytest.approx(truth, abs=0.008)
     assert "step biased" in outcome.note
+
+
+def test_a_confirmation_that_the_step_or_the_start_made_does_not_stand():
+    by_the_step, _ = judged(lambda each: 0.88 + 0.12 / 4**each.halvings)
+    assert (by_the_step.verdict, "step biased" in by_the_step.note) == ("refuted", True)
+    by_the_start, _ = judged(lambda each: 1.1 if each.other_start else 1.0)
+    assert (by_the_start.verdict, "opposite start" in by_the_start.note) == ("inconclusive", True)
+    assert judged(lambda each: 1.01 if each.other_start else 1.0)[0].verdict == "confirmed"
 
 
 def test_a_brief_repeat_that_is_in_doubt_gives_way_to_a_full_one():

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from langevin_school.core.arrays import Array
-from langevin_school.fitting.motion import Motion, steps_of
+from langevin_school.fitting.motion import Motion
 from langevin_school.stats.blocks import Sums
 
 _LAGS = 24
@@ -19,18 +19,18 @@ class Displacement:
     """After each of these `lags`, in frames."""
 
     lags: np.ndarray
-    box: float
+    dt: float  # between two frames
 
     @classmethod
-    def of(cls, frames: int, box: float) -> Self:
+    def of(cls, frames: int, dt: float) -> Self:
         """For blocks of so many frames."""
         lags = np.geomspace(1, max(3 * frames // 4, 1), _LAGS).round().astype(int)
-        return cls(np.unique(lags), box)
+        return cls(np.unique(lags), dt)
 
     def sums_of(self, motion: Motion) -> Sums:
         """A step that has no velocity is a gap or a jump, after which it may be another fish."""
-        steps = steps_of(motion.x, self.box)[:-1]
-        is_broken = ~np.isfinite(steps[..., 0] + motion.v[:-1, :, 0])
+        steps = self.dt * motion.v[:-1]
+        is_broken = ~np.isfinite(steps[..., 0] + motion.x[1:, :, 0])
         steps[is_broken] = 0.0
         path, breaks = (
             np.cumsum(np.concatenate([np.zeros((1, *each.shape[1:])), each]), axis=0)

@@ -12,7 +12,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from scipy.spatial import KDTree
 
-from langevin_school.core.arrays import Array
+from langevin_school.core.arrays import Array, wrapped
 from langevin_school.core.errors import InputError
 from langevin_school.fitting.motion import Motion, steps_of
 from langevin_school.fitting.recording import Recording
@@ -188,13 +188,16 @@ def filmed(
     scheme, method = scheme_for(model, n), model.methods[0]
     start = start and model.given_start(n, (start.x.T, start.v.T))
     # A tolerance of a tenth needs no allowance for the way that a transition magnifies the bias.
-    steps = math.ceil(camera.dt / scheme.default_step(method, amplified=False))
+    dt = scheme.default_step(method, amplified=False)
+    dt = min(dt, scheme.step_over(frames * camera.dt, method, None)) if model.drive else dt
+    steps = math.ceil(camera.dt / dt)
     cost, lengths = steps * scheme.step_cost, [len(clip.x) for clip in camera.clips]
     schedule = Schedule.of(frames, lengths, means.effort * WORK / cost)
-    if any(term.uses_time for term in model.equation(n).terms):  # then it must cover the same times
+    if model.drive:  # then it must cover the same times
         schedule = schedule._replace(burn_in=schedule.pause // 2)
     waits = [schedule.burn_in] + [schedule.pause] * (len(lengths) - 1)
     lengths = [min(each, schedule.longest) for each in lengths]
+    clock = scheme.clock(camera.dt * (sum(waits) + sum(lengths)), camera.dt / steps, method, None)
     limit, at_once = _RUNAWAY**2 * camera.mean_square_speed, max(1, int(_CALL / cost))
     found: dict[int, tuple[list[Seen], Motion]] = {}
 
@@ -204,11 +207,11 @@ def filmed(
             Stream(means.seed, 1, replica).for_start(),
         )
         state = start or model.start(n, model.starts[0], stream.for_start())
-        stepper = scheme.stepper(state, camera.dt / steps, method, stream)
+        stepper = scheme.stepper(state, camera.dt / steps, method, stream, clock=clock)
         take, seen = _Take(stepper, state.x.shape, steps, at_once, limit, tick), []
         for clip, wait, length in zip(camera.clips, waits, lengths, strict=True):
             take.skip(wait)
-            view = camera.view(take.film(length), clip, of_camera)
+            view = camera.view(wrapped(take.film(length), model.period), clip, of_camera)
             seen.append(measure(view))
         found[replica] = seen, view
 

@@ -30,7 +30,7 @@ class Field(FishTerm):
     def write(self, code: Source, arena: Arena) -> None:
         name, place = f"field{self.axis}", dict(zip("xyz", code.each("x@"), strict=False))
         code.number_each(self.formula.numbers(name))
-        code.line(f"f{self.axis} += {self.formula.source(name, **place, t='t')}")
+        code.line(f"f{self.axis} += {self.formula.source(name, **place, t='now')}")
 
     def cost(self, n: int, arena: Arena) -> float:
         return n * (0.2 + 5 * self.formula.slow_calls)

@@ -1,5 +1,6 @@
 """The force towards each other fish."""
 
+import math
 from functools import lru_cache
 
 import sympy as sp
@@ -8,7 +9,7 @@ from langevin_school.core.arrays import Array
 from langevin_school.kernels.source import Source
 from langevin_school.models.arena import Arena
 from langevin_school.models.terms.neighbours import NeighbourTerm
-from langevin_school.models.terms.term import Moment
+from langevin_school.models.terms.term import Encounters, Moment
 from langevin_school.symbolic.symbols import r
 
 
@@ -40,3 +41,16 @@ class PairForce(NeighbourTerm):
     def fastest_rate(self, speed: float, arena: Arena) -> float:
         # Both fish give way, so their distance changes as under twice the force.
         return self.profile(arena).encounter_rate(speed, 2 * self.neighbourhood.weight)
+
+    def close_encounters(
+        self, temperature: float, dim: int, n: int, arena: Arena
+    ) -> Encounters | None:
+        profile = self.profile(arena)
+        extent = profile.extent(temperature * dim)
+        if extent is None:
+            return None
+        # In open water, a pair is taken to stay within a few times the range.
+        density = (n - 1) / arena.volume if arena.sides else 1 / (4 * extent) ** dim
+        sphere = (2, 2 * math.pi, 4 * math.pi)[dim - 1]
+        weight = self.neighbourhood.weight
+        return profile.encounters(extent, temperature, weight, 2, density * sphere, dim)

@@ -8,12 +8,14 @@ import sympy as sp
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError
+from langevin_school.models.terms.term import Encounters
 from langevin_school.models.thrust import SPEEDS, crossings
 from langevin_school.symbolic.formula import Formula
 
 _DISTANCES = SPEEDS  # the same wide range, since the unit of length is the user's
 _BEARINGS = np.array([-1.0, 0.0, 1.0])[:, None]  # the values of `ahead` that are examined
 _ENCOUNTER = 3.0  # the energy of a hard collision, over the squared typical speed
+_RANGE = 12.0  # times its own length, within which a force of short range has faded
 _CLOSEST = 0.01  # of the force's own length: an encounter any closer is too rare to resolve
 
 
@@ -104,3 +106,45 @@ class Profile:
         r = np.geomspace(max(closest, _CLOSEST * length), min(2 * length, self.farthest), 200)
         stiffness = np.nan_to_num(np.abs(self.formula.slope("r")(r=r, ahead=_BEARINGS))).max()
         return max(float(np.sqrt(strength * stiffness)), 2 * speed / length)
+
+    def extent(self, speed_sq: float) -> float | None:
+        """The distance beyond which the force has all but vanished, if there is one."""
+        length = self.length(speed_sq**0.5)
+        if length is None or not self._size.any():
+            return None
+        if _RANGE * length >= self.farthest:
+            return self.farthest
+        near, far = np.abs(self._at(length * np.array([0.5, _RANGE]))).max(axis=0)
+        return _RANGE * length if far <= 0.01 * near else None
+
+    def encounters(
+        self, extent: float, temperature: float, weight: float, bodies: int, shell: float, dim: int
+    ) -> Encounters:
+        """Averages over Boltzmann's law for the distance to one partner, which is a fish or a wall.
+
+        The force is `weight` times the formula, and moves so many `bodies`. With no force, there
+        would be `shell` r^(dim-1) dr partners at the distance r. Many at once would crowd one
+        another, which a trial run sees well enough, so at most one is counted.
+        """
+        r = np.geomspace(1e-5 * extent, extent, 4000)
+        force = np.clip(np.nan_to_num(weight * self._at(r)[-1], nan=-1e100), -1e100, 1e100)
+        widths, middle = np.diff(r), (force[1:] + force[:-1]) / 2
+        energy = -np.cumsum((middle * widths)[::-1])[::-1] / temperature
+        shift = min(energy.min(), 0.0)
+        density = shell * r[1:] ** (dim - 1) * np.exp(shift - energy)
+        density /= np.exp(shift) + density @ widths
+        # Across a jump the force changes far more than it does on either side.
+        changes = np.diff(force)
+        beside = np.pad(np.abs(changes), 1, mode="edge")
+        is_jump = np.abs(changes) > 10 * np.maximum(beside[:-2], beside[2:])
+        slopes = np.where(is_jump, 0.0, np.abs(changes) / widths)
+        slopes += (dim - 1) * np.abs(middle) / r[1:]  # its direction turns, too
+        jumps = density[is_jump] @ changes[is_jump] ** 2
+        if dim == 1:  # at contact the force turns round; half of the fish there are moving away
+            jumps += density[0] * (2 * force[0]) ** 2 / 2
+        if extent == self.farthest:
+            jumps += density[-1] * force[-1] ** 2
+        chance = density * widths
+        spread = np.sqrt(max(chance @ energy.clip(-1e3, 1e3) ** 2 - (chance @ energy) ** 2, 1.0))
+        speed = np.sqrt(2 * bodies * temperature / np.pi)  # the mean rate at which r changes
+        return Encounters(float(bodies * chance @ slopes), float(speed * jumps), float(spread))

@@ -55,7 +55,15 @@ class Response(NamedTuple):
     force: Array  # its size
     stiffness: Array  # its change with the positions: a squared frequency
     damping: Array  # its change with the velocities: a rate
-    drift: Array  # its change with time, as the fish swim on
+    drift: Array  # its change as the fish swim on
+
+
+class Encounters(NamedTuple):
+    """What a force of short range does to a typical fish, in thermal equilibrium."""
+
+    stiffness: float  # the mean squared frequency
+    jumps: float  # the sum of the squared jumps in the force that it meets in unit time
+    gain: float  # by which the share of bound fish magnifies an error in the temperature
 
 
 class Term(ABC):
@@ -84,7 +92,7 @@ class Term(ABC):
         if self.uses_position:
             shift, wait = _NUDGE * length, _NUDGE * length / speed
             stiffness = change(replace(now, x=now.x + shift * signs), shift)
-            drift = change(replace(now, x=now.x + wait * now.v, time=now.time + wait), wait)
+            drift = change(replace(now, x=now.x + wait * now.v), wait)
         if self.uses_velocity:
             push = _NUDGE * speed
             damping = change(replace(now, v=now.v + push * signs), push * len(signs) ** 0.5)
@@ -93,6 +101,12 @@ class Term(ABC):
     def fastest_rate(self, speed: float, arena: Arena) -> float:
         """Of an encounter at this typical speed, which may be too rare for a trial run to meet."""
         return 0.0
+
+    def close_encounters(
+        self, temperature: float, dim: int, n: int, arena: Arena
+    ) -> Encounters | None:
+        """Their average effect, bound states included, if the force has a short range."""
+        return None
 
     def cost(self, n: int, arena: Arena) -> float:
         """The work that it adds to a step, in units of one fish's step in the mean-field model."""
@@ -113,6 +127,6 @@ class FishTerm(Term):
     def write(self, code: Source, arena: Arena) -> None:
         """Write lines that add the force to f0, f1, ...
 
-        They may read the fish's position x0, ... and the time t; the centre c0, ... if
+        They may read the fish's position x0, ... and the time `now`; the centre c0, ... if
         `uses_centre`; and the velocities v0, ... and their mean m0, ... if `uses_velocity`.
         """

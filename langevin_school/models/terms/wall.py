@@ -6,7 +6,7 @@ from langevin_school.core.arrays import Array
 from langevin_school.kernels.source import Source
 from langevin_school.models.arena import Arena, Tank
 from langevin_school.models.terms.profile import Profile
-from langevin_school.models.terms.term import FishTerm, Moment
+from langevin_school.models.terms.term import Encounters, FishTerm, Moment
 from langevin_school.symbolic.formula import Formula
 
 
@@ -33,6 +33,13 @@ class Wall(FishTerm):
 
     def fastest_rate(self, speed: float, arena: Arena) -> float:
         return self.profile(arena).encounter_rate(speed, strength=1.0)
+
+    def close_encounters(
+        self, temperature: float, dim: int, n: int, arena: Arena
+    ) -> Encounters | None:
+        profile = self.profile(arena)
+        extent, area = profile.extent(temperature * dim), sum(2 / side for side in arena.sides)
+        return None if extent is None else profile.encounters(extent, temperature, 1.0, 1, area, 1)
 
     def cost(self, n: int, arena: Arena) -> float:
         return n * (2 + 10 * self.formula.slow_calls)

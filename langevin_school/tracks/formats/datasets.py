@@ -49,6 +49,16 @@ def from_netcdf(path: Path, engine: Any, reading: Reading) -> Detections:
         return from_dataset(dataset, reading)
 
 
+def _unwrapped(dataset: xr.Dataset, box: float, reading: Reading) -> xr.DataArray:
+    """The positions of one of our results, which may have counted the crossings of its box."""
+    position = _ordered(dataset["position"], reading)
+    if not box or "image" not in dataset:
+        return position
+    same = {"replica": position["replica"]} if "replica" in dataset["image"].dims else {}
+    image = dataset["image"].sel(same).transpose(*position.dims)
+    return position.copy(data=position.values + box * image.values)
+
+
 def _read_before(tracks: xr.Dataset, reading: Reading) -> Detections:
     stored = tracks.attrs
     for sentence in account.understood(tracks):
@@ -65,7 +75,8 @@ def _read_before(tracks: xr.Dataset, reading: Reading) -> Detections:
     if "position" not in tracks:
         vector = tracks["polarization_vector"].values[:, None]
         return as_series(from_grid("langevin-school", vector, **about))
-    position = tracks["position"].transpose("time", "fish", "axis")
+    box = float(stored.get("box") or 0)
+    position = _unwrapped(tracks, box, reading)
     # An analysis always has velocities, but they are mostly just the differences of its positions.
     is_anonymous = "velocity" in tracks and (stored["kind"] == "tracks" or "anonymous" in stored)
     return from_grid(
@@ -75,7 +86,8 @@ def _read_before(tracks: xr.Dataset, reading: Reading) -> Detections:
         velocity=tracks["velocity"].transpose(*position.dims).values if is_anonymous else None,
         body=positive(stored.get("body_length")),
         units=[position.attrs["units"]],
-        periods=(float(stored.get("box") or 0),),
+        periods=(box,),
+        is_unwrapped="image" in tracks,
         is_ours=True,
         **about,
     )
@@ -100,7 +112,7 @@ def _ordered(variable: xr.DataArray, reading: Reading) -> xr.DataArray:
     return variable.compute().transpose(*order, ...)
 
 
-def _from_run(run: xr.Dataset, position: xr.DataArray) -> Detections:
+def _from_run(run: xr.Dataset, position: xr.DataArray, box: float) -> Detections:
     times = real_array(position["time"].values)
     if len(times) > 2 and not np.isclose(times[-1] - times[-2], times[1] - times[0]):
         position, times = position.isel(time=slice(-1)), times[:-1]  # the last record came early
@@ -112,7 +124,8 @@ def _from_run(run: xr.Dataset, position: xr.DataArray) -> Detections:
         time_unit="s",
         body=1.0,
         units=[position.attrs.get("units", "px")],
-        periods=(float(json.loads(run.attrs.get("parameters", "{}")).get("box") or 0),),
+        periods=(box,),
+        is_unwrapped="image" in run,
         is_ours=True,
     )
 
@@ -155,9 +168,12 @@ def from_dataset(dataset: xr.Dataset, reading: Reading) -> Detections:
     if "position" not in dataset:
         mend = ": simulate it with --trajectories" * (kind == "run")
         raise InputError(f"it has no variable 'position'{mend}")
-    position = _ordered(dataset["position"], reading)
+    box = 0.0
+    if kind == "run":
+        box = float(json.loads(dataset.attrs.get("parameters", "{}")).get("box") or 0)
+    position = _unwrapped(dataset, box, reading)
     if position.dims[:3] != ("time", "fish", "axis") or position.sizes["axis"] > 3:
         raise InputError(f"'position' must be on time, individual and space, not {position.dims}")
     if kind == "run":
-        return _from_run(dataset, position)
+        return _from_run(dataset, position, box)
     return _from_movement(dataset, position, reading)

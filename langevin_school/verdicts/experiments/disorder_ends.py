@@ -21,7 +21,7 @@ from langevin_school.stats.means import in_groups, jackknife, jackknife_all
 from langevin_school.theory.quantities import NiwaTheories
 from langevin_school.verdicts.claim import Evidence
 from langevin_school.verdicts.experiments.homing import homed_in
-from langevin_school.verdicts.sampling import allowing_for, allowing_for_step
+from langevin_school.verdicts.sampling import allowing_for_step
 
 _SPAN = 0.04  # of the noise: how far on either side the rate is measured
 _SMALL_SQUARE = 0.11  # of the ordered state's V^2
@@ -106,7 +106,8 @@ def _measured(
     title = f"{model.describe(without=['noise'])}, N = {n}"
     ylabel = "growth rate of a small group speed V"
     chart = Chart(title, axis_label("noise", model="school"), ylabel, traces)
-    measured = allowing_for(_NOT_CUBIC, allowing_for_step(jackknife(zero, groups)))
+    measured = allowing_for_step(jackknife(zero, groups))
+    measured = measured.widened(_NOT_CUBIC * measured.value)
     return Evidence(predicted, measured, chart), noises
 
 

@@ -12,10 +12,10 @@ from langevin_school.models.sde import SDE
 from langevin_school.observables.labels import axis_label, label_in
 from langevin_school.runs.budget import BURN_IN, Budget
 from langevin_school.runs.summary import settled
-from langevin_school.stats.means import in_groups, jackknife_all, mean_of
+from langevin_school.stats.means import in_groups, jackknife_all
 from langevin_school.theory.sde.family import LABEL
 from langevin_school.verdicts.claim import Evidence
-from langevin_school.verdicts.sampling import allowing_for_step, doubt_about, time_wanted
+from langevin_school.verdicts.sampling import stationary_average, time_wanted
 
 _REPLICAS = 24
 _FEWEST_REPLICAS = 8
@@ -30,13 +30,6 @@ def _scale(name: str, predicted: Mapping[str, float], series: Array) -> float:
     if f"{name}_sq" in predicted:
         return float(predicted[f"{name}_sq"] ** 0.5)
     return predicted[name] if name.endswith("_sq") else float(np.abs(series).mean())
-
-
-def _rests_on_outliers(series: Array) -> bool:
-    """Whether one record in 10,000 makes up half of the variance, as under a heavy tail."""
-    squares = np.sort((series.ravel() - series.mean()) ** 2)
-    largest = squares[-len(squares) // 10_000 :]
-    return len(squares) >= 10_000 and bool(largest.sum() > squares.sum() / 2)
 
 
 def moments(
@@ -71,18 +64,13 @@ def moments(
     slowness = (
         f"a run remembers its state for a time of about {memory:.2g}" if time < wanted else None
     )
-    warning = doubt_about([run]) if is_long_enough else None
     evidence = {}
     for name, value in predicted.items():
-        series = settled(run, name)
-        unsound = None if is_long_enough else _TOO_SLOW
-        if _rests_on_outliers(series):
-            unsound = "a few extreme records decide this average, so its error is not known"
-        measured = allowing_for_step(mean_of(series.mean(axis=1)))
-        measured = measured.within(*model.observables()[name].range)
-        scale = _scale(name, predicted, series)
+        measured, flaw = stationary_average(run, name)
+        unsound = flaw if is_long_enough else _TOO_SLOW
+        scale = _scale(name, predicted, settled(run, name))
         chart = _course(model, run, name, value)
-        evidence[name] = Evidence(value, measured, chart, warning, unsound, scale, slowness)
+        evidence[name] = Evidence(value, measured, chart, None, unsound, scale, slowness)
     return evidence
 
 

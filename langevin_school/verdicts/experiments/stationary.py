@@ -8,13 +8,13 @@ import numpy as np
 from langevin_school.core.chart import Chart, Trace, points
 from langevin_school.models.school import School
 from langevin_school.observables.labels import axis_label
-from langevin_school.runs.budget import BURN_IN, Budget, Trial, replica_means
+from langevin_school.runs.budget import BURN_IN, Budget, Trial
 from langevin_school.runs.options import Start
-from langevin_school.stats.means import in_groups, jackknife_all, mean_of
+from langevin_school.stats.means import in_groups, jackknife_all
 from langevin_school.theory.names import NAMES
 from langevin_school.verdicts.claim import Evidence
 from langevin_school.verdicts.recheck import SLOW_TO_FORGET
-from langevin_school.verdicts.sampling import allowing_for_step, doubt_about, time_wanted
+from langevin_school.verdicts.sampling import stationary_average, time_wanted
 
 _WORK = 3e9
 _REPLICAS = 24
@@ -82,7 +82,6 @@ def steady_state(
         start=start,
     )
     unsound = None if is_long_enough else f"{SLOW_TO_FORGET}: raise the effort"
-    warning = warning or (doubt_about([run]) if is_long_enough else None)
     slowness = None
     if time < wanted:
         slowness = (
@@ -96,11 +95,17 @@ def steady_state(
         traces = [points("simulation", run["time"].values[shown], curve)]
         traces += [Trace("y", NAMES.get(each, each), y=[value]) for each, value in values.items()]
         chart = Chart(f"{model.describe()}, N = {n}", axis_label("time"), axis_label(name), traces)
-        measured = allowing_for_step(mean_of(replica_means(run, name)[:, 0])).within(0)
+        measured, flaw = stationary_average(run, name)
         # No share of zero is any room at all, so a speed of zero is judged beside a fish's own.
         unit = typical_speed ** _POWERS_OF_SPEED.get(name, 2)
         for theory, value in values.items():
             evidence[f"{name}/{theory}"] = Evidence(
-                value, measured, chart, warning, unsound, scale=value or unit, slowness=slowness
+                value,
+                measured,
+                chart,
+                warning,
+                unsound or flaw,
+                scale=value or unit,
+                slowness=slowness,
             )
     return evidence

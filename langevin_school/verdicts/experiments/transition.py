@@ -16,10 +16,10 @@ from langevin_school.observables.labels import axis_label, parameter_label
 from langevin_school.runs import binder, size_search
 from langevin_school.runs.budget import Budget
 from langevin_school.runs.ladder import Ladder
+from langevin_school.stats.averages import average
 from langevin_school.stats.finite_size import moment_ratio
 from langevin_school.stats.means import jackknife_all
 from langevin_school.stats.ratio_crossing import HALFWAY, by_crossing
-from langevin_school.stats.soundness import flaws_of
 from langevin_school.theory.family import predictions
 from langevin_school.theory.names import NAMES
 from langevin_school.theory.registry import theories_for
@@ -115,8 +115,8 @@ def critical_from_scratch(
 
 def _block_moments(series: Array, where: str) -> Array:
     """<m^2> and <m^4> in stretches of the records that are long enough to be independent."""
-    if flaws := flaws_of(series**2):
-        raise NotApplicableError(f"at {where}, {flaws[0]}")
+    if reasons := average(series**2, are_independent=False).reservations:
+        raise NotApplicableError(f"at {where}, {reasons[0]}")
     blocks = np.array_split(series[np.isfinite(series)], _BLOCKS)
     return np.array([[np.mean(each**2), np.mean(each**4)] for each in blocks])
 

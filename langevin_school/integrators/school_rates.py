@@ -1,9 +1,7 @@
-"""The default time step of a school that no theory describes.
+"""How fast the forces on a school act, which sets its time step.
 
-How fast its forces act depends on how closely the fish gather, which no formula tells. So a small
-trial school is run, and the terms' rates are measured as it goes. Encounters too rare for the
-trial to meet are allowed for by each term's own `fastest_rate`. The trial has a seed of its own,
-so the step depends on the model alone.
+That depends on how closely the fish gather, so the terms' rates are measured on a small trial
+school. Encounters too rare for a trial to meet are worked out from the terms' formulas.
 """
 
 import math
@@ -13,22 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from langevin_school.core.arrays import Array
-from langevin_school.integrators.general import GeneralKernel
 from langevin_school.integrators.scheme import ALLOWED_BIAS
-from langevin_school.kernels.noise import Stream
 from langevin_school.models.arena import Tank
-from langevin_school.models.base import State
 from langevin_school.models.equation import Equation
-from langevin_school.models.school_start import check_forces, drawn_start
 from langevin_school.models.terms.term import Moment, Response
 
-_FISH = 200  # in the trial school, at most
-_STAGES = 5  # each twice as long as the last
-_WORK = 1.5e7  # of the trial, in fish-steps; yet it takes between so many steps:
-_STEPS = (600, 10_000)
-_LOOKS = 100  # fish that are looked at in each stage, over several frames if the school is small
 _QUIET = 0.05  # of the rate at which the motion changes: a noise below that counts as this much
-_HASTE = 3.0  # the trial needs no accuracy, so its step is this much longer than the default
 
 
 class Rates(NamedTuple):
@@ -36,7 +24,7 @@ class Rates(NamedTuple):
 
     damping: float  # by forces that depend on the velocity, and by turning
     frequency: float  # of oscillation under the forces of position
-    change: float  # of those forces, as the fish swim through them or as time passes
+    change: float  # of those forces, as the fish swim through them
     fastest: float  # the fastest that any fish meets, which must not make the step unstable
     speed: float  # of the fastest fish
     force: float  # the largest
@@ -45,7 +33,7 @@ class Rates(NamedTuple):
     def stable_step(self) -> float:
         return 0.5 / self.fastest if self.fastest else math.inf
 
-    def step(self, method: str, gain: float = 1.0) -> float:
+    def step(self, method: str, gain: float, duration: float) -> float:
         """The step at which averages err by `ALLOWED_BIAS`, where errors are amplified by `gain`.
 
         Under a drag g the splitting errs by up to (g dt)^2 / 3, and in an oscillator by
@@ -57,14 +45,14 @@ class Rates(NamedTuple):
             # Euler's step feeds an oscillator at the rate omega^2 dt, against its damping.
             heating = self.frequency**2 / (self.damping or self.frequency or 1.0)
             steps.append(2 * ALLOWED_BIAS / (gain * (self.damping + heating) + self.change))
-        return min(steps) if min(steps) < math.inf else 0.1
+        return min(steps)
 
 
-def _largest(*several: Rates) -> Rates:
+def largest(*several: Rates) -> Rates:
     return Rates(*np.max(several, axis=0).tolist())
 
 
-def _rates(equation: Equation, moments: list[Moment], random: np.random.Generator) -> Rates:
+def rates_of(equation: Equation, moments: list[Moment], random: np.random.Generator) -> Rates:
     """Means over the fish of these moments. A mean square would be ruled by a few rare ones."""
     speeds = np.concatenate([now.speed for now in moments])
     force, stiffness, damping = np.zeros((3, len(speeds)))
@@ -89,7 +77,9 @@ def _rates(equation: Equation, moments: list[Moment], random: np.random.Generato
     return Rates(*map(float, (*typical, fastest, speeds.max(), force.max())))
 
 
-def _from_jumps(equation: Equation, moments: list[Moment], rates: Rates, span: float) -> float:
+def change_from_jumps(
+    equation: Equation, moments: list[Moment], rates: Rates, span: float
+) -> float:
     """A rate of change that stands for forces that jump, as at the edge of a reach.
 
     A step meets a jump J at a random moment, which gives the fish a random push of variance
@@ -100,11 +90,16 @@ def _from_jumps(equation: Equation, moments: list[Moment], rates: Rates, span: f
 
     def force(now: Moment, wait: float) -> Array:
         x, _ = equation.arena.flown(now.x, np.sign(wait) * now.v, abs(wait))
-        later = replace(now, x=x, time=now.time + wait)
+        later = replace(now, x=x)
         return sum((term.acceleration(later) for term in terms), np.zeros_like(x))
 
     bends = [force(now, span) - 2 * force(now, 0.0) + force(now, -span) for now in moments]
     jumps = np.square(np.hstack(bends)).sum(axis=0).mean() / (2 * span)  # J^2 in unit time
+    return _as_change(equation, rates, float(jumps))
+
+
+def _as_change(equation: Equation, rates: Rates, jumps: float) -> float:
+    """The rate of change that errs as much as jumps whose squares sum to this in unit time."""
     speed = equation.typical_speed
     noise = 2 * equation.dim * float(np.mean(equation.noise.strengths(np.array(speed))))
     # With little or no noise, the false one is set beside the motion itself.
@@ -114,7 +109,7 @@ def _from_jumps(equation: Equation, moments: list[Moment], rates: Rates, span: f
     return math.sqrt(2 * jumps / true) if jumps and true else 0.0
 
 
-def _foreseen(equation: Equation) -> Rates:
+def foreseen(equation: Equation) -> Rates:
     """The rates that are known without a trial."""
     speed, arena, noise = equation.typical_speed, equation.arena, equation.noise
     rates = [term.fastest_rate(speed, arena) for term in equation.terms]
@@ -124,68 +119,10 @@ def _foreseen(equation: Equation) -> Rates:
     rates += [2 * speed / length for length in lengths]
     if noise.time and (equation.speed or not noise.is_additive):
         rates.append(1 / noise.time)  # additive coloured noise is integrated exactly
-    return Rates(0.0, 0.0, 0.0, max(rates, default=0.0), speed, 0.0)
-
-
-def _moments(
-    kernel: GeneralKernel, state: State, dt: float, steps: int, stream: Stream
-) -> list[Moment]:
-    """Some moments of a short run; none if it overflowed."""
-    equation = kernel.equation
-    frames = int(np.clip(_LOOKS // equation.n, 1, 16))
-    xs, vs = np.empty((2, frames, *state.v.shape))
-    each = -(-steps // frames)
-    kernel.stepper([state], dt, stream).advance(each, xs, vs)
-    if not (np.abs([xs, vs]) < 1e100).all():
-        return []
-    return [Moment(xs[k], vs[k], (k + 1) * each * dt, equation.arena) for k in range(frames)]
-
-
-def _trial(equation: Equation, state: State, found: Rates, random: np.random.Generator) -> Rates:
-    """Run on in stages, each with the step that the rates `found` so far call for."""
-    kernel = GeneralKernel(equation, "splitting")
-    total = np.clip(_WORK / equation.step_cost, *_STEPS)
-    for stage in range(_STAGES):
-        steps = int(total * 2.0 ** (stage - _STAGES))
-        longest = min(_HASTE * found.step("splitting"), found.stable_step)
-        for step in longest / np.array([1, 8, 64]):
-            moments = _moments(kernel, state, step, steps, Stream(0, stage))
-            rates = _rates(equation, moments, random) if moments else None
-            # Rates far beyond what the step could follow are those of an explosion.
-            if rates and rates.fastest * step < 4:
-                break
-        else:
-            return found  # the model itself blows up, which a run will say if it gets that far
-        rates = rates._replace(
-            change=max(rates.change, _from_jumps(equation, moments, rates, step))
-        )
-        found, state = _largest(found, rates), State(moments[-1].x, moments[-1].v)
+    found = Rates(0.0, 0.0, 0.0, max(rates, default=0.0), speed, 0.0)
+    for term in equation.terms:
+        if close := term.close_encounters(speed**2 / equation.dim, equation.dim, equation.n, arena):
+            own = found._replace(frequency=math.sqrt(close.gain * close.stiffness))
+            change = _as_change(equation, own, close.gain * close.jumps)
+            found = largest(found, own._replace(change=change))
     return found
-
-
-def _part_of(start: State, equation: Equation, random: np.random.Generator) -> State:
-    """As many of the user's fish as the trial has. Under local forces they must be neighbours."""
-    if equation.local:
-        fastest = np.linalg.norm(start.v, axis=0).argmax()
-        order = np.linalg.norm(start.x - start.x[:, [fastest]], axis=0).argsort()
-    else:
-        order = random.permutation(start.x.shape[1])
-    chosen = np.sort(order[: equation.n])
-    return State(start.x[:, chosen], start.v[:, chosen])
-
-
-def measured_rates(whole: Equation, start: State | None) -> Rates:
-    """The fastest rates of a trial run, from the default start or the user's own."""
-    equation, random = whole.sample(_FISH), np.random.default_rng(0)
-    known = [_foreseen(whole)]
-    with np.errstate(all="ignore"):
-        own = start and _part_of(start, equation, random)
-        if own:
-            known.append(_rates(equation, [Moment(*own, 0.0, whole.arena)], random))
-        if own and equation.arena == whole.arena:
-            return _trial(equation, own, _largest(*known), random)
-        # The user's fish would not fit into an arena that has been made smaller.
-        state = drawn_start(equation, "disordered", random)
-        check_forces(equation, state)
-        known.append(_rates(equation, [Moment(*state, 0.0, equation.arena)], random))
-        return _trial(equation, state, _largest(*known), random)
