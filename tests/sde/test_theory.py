@@ -83,7 +83,11 @@ def test_a_passage_that_the_user_names(equation, bounds, start, threshold, wait)
         ("dx = x*(1 - x)*dt + 0.2*sqrt(x)*dW", [], "sink towards x = 0"),
         ("dx = -x*dt + sqrt(x - 1)*dW", [], "stop being real"),
         ("dx = -x/(1 + x^2)*dt + dW", [], "moment of order 1 is infinite"),
-        ("dx = -x*dt + 1.5*sqrt(1 + x^2)*dW", ["x"], "moment of order 2 is infinite"),
+        (
+            "dx = -x*dt + 1.5*sqrt(1 + x^2)*dW",
+            ["x", "slowest_rate"],
+            "moment of order 2 is infinite",
+        ),
         ("dx = v*dt; dv = -v*dt + dW", [], "does not decay"),
         ("dx = -x*dt + 2*x*dW + dW2; dy = (x - y)*dt", [], "second moments grow"),
         ("dx = -x^3*dt + dW; dy = (x - y)*dt; dz = (y - z)*dt", [], "three or more variables"),

@@ -9,6 +9,8 @@ from scipy import sparse
 
 from langevin_school.core.arrays import Array
 
+NODES = 56  # along an axis at a fineness of 1, if both axes need as many
+
 
 @dataclass(frozen=True)
 class Axis:
@@ -24,13 +26,18 @@ class Axis:
     width: float
     is_cut: tuple[bool, bool]
     origin: float | None = None
-    count: int = 0
+    count: int = NODES
 
     def place(self, value: float) -> float:
         """A value of the variable, in the terms of `low` and `high`."""
         if self.origin is None:
             return value
         return math.log(value - self.origin) if value > self.origin else -math.inf
+
+    def stretched(self, side: int, factor: float) -> float:
+        """The place of an end that is so many times more nodes from the centre."""
+        reach = math.asinh(((self.low, self.high)[side] - self.centre) / self.width)
+        return self.centre + self.width * math.sinh(factor * reach)
 
     @cached_property
     def places(self) -> Array:

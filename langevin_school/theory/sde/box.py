@@ -1,9 +1,9 @@
 """The part of the plane on which an equation in two variables is solved."""
 
-from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
-from functools import lru_cache
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,11 +13,40 @@ from langevin_school.integrators.sde_trial import trial_of
 from langevin_school.models.sde import SDE
 from langevin_school.models.sde_domain import Range, confinement, moved
 from langevin_school.models.sde_fixed_points import resting_places
-from langevin_school.theory.sde.axis import Axis
+from langevin_school.theory.refining import Numbers, change
+from langevin_school.theory.sde.axis import NODES, Axis
+from langevin_school.theory.sde.passage import Passage
 from langevin_school.theory.sde.plane import Plane
+from langevin_school.theory.sde.valleys import Valleys, valleys_beyond
 
 _SPILL = 1e-5  # the share that may lie at an end that we cut off
-_WIDENINGS = 6
+_WIDENINGS = 10
+_MOST_GAIN = 2.5  # in one axis's number of nodes, at the other's cost
+_DEEPEST = 200.0  # of an axis of logarithms, below its centre: a square must not underflow
+_ENDS = tuple(product((0, 1), (0, 1)))  # each as (axis, side)
+
+
+class Box(NamedTuple):
+    """Two axes, the `ranges` that they lie in, and the valleys beyond each end that is cut."""
+
+    axes: list[Axis]
+    ranges: list[Range]
+    beyond: dict[tuple[int, int], Valleys]
+
+    def lacks_moment(self, k: int, power: int) -> bool:
+        """Whether a tail of variable k is too heavy for this moment."""
+        decays = (each.decay for (axis, _), each in self.beyond.items() if axis == k)
+        return min(decays, default=np.inf) < power + 1.001
+
+    def grown(self, fineness: float) -> list[Axis]:
+        """The axes grow with the fineness, so that what depends on their size does not converge."""
+        axes = list(self.axes)
+        for k, side in self.beyond:
+            # A slow mode may grow as a power of the distance from an origin, and needs more room.
+            pace = 0.1 if axes[k].origin is None or side else 0.25
+            place = axes[k].stretched(side, (2 * fineness) ** pace)
+            axes[k] = _widened(axes[k], self.ranges[k], side, place)
+        return axes
 
 
 def _origin(model: SDE, k: int, ends: Range, states: Array) -> float | None:
@@ -44,73 +73,155 @@ def _origin(model: SDE, k: int, ends: Range, states: Array) -> float | None:
     return found
 
 
-def _first_axis(model: SDE, k: int, states: Array) -> Axis:
-    """It spans the states, and half as much again on either side."""
-    ends = confinement(model.coefficients, model.ranges, model.default_start, k)
+def _first_axis(model: SDE, k: int, ends: Range, visited: Array, special: Array) -> Axis:
+    """It spans the visited and the special states, and a third as much again on either side."""
+    states = np.column_stack([visited, special])
     origin, values = _origin(model, k, ends, states), states[k]
     limits = [end.place for end in ends]
     if origin is not None:
-        if values.min() <= origin + 1e-12 * (values.max() - origin):
-            raise NotApplicableError(f"runs end up at {model.variables[k]} = {origin:g}")
-        values, limits = np.log(values - origin), [-np.inf, np.log(limits[1] - origin)]
+        values = np.log(np.maximum(values - origin, 1e-12 * (values.max() - origin)))
+        limits = [-np.inf, np.log(limits[1] - origin)]
     span = float(np.ptp(values))
     if not span > 1e-9 * np.abs(values).max():
         raise NotApplicableError(f"no noise reaches {model.variables[k]}: leave out its equation")
     low, high = max(values.min() - span / 3, limits[0]), min(values.max() + span / 3, limits[1])
     if any(end.kind == "cliff" and end.place in (low, high) for end in ends):
         raise NotApplicableError("runs come near to where the equations stop being real")
-    is_cut = (low > limits[0], high < limits[1])
-    return Axis(low, high, float(values.mean()), span / 2, is_cut, origin)
+    # The nodes are even over the bulk and the special states, which under a heavy tail is far less.
+    bulk = np.append(np.quantile(values, [0.1, 0.9]), values[visited.shape[1] :])
+    width = min(span / 2, 1.5 * float(np.ptp(bulk)) or span)
+    centre = float(bulk.min() + bulk.max()) / 2
+    return Axis(low, high, centre, width, (low > limits[0], high < limits[1]), origin)
 
 
-def _widened(model: SDE, k: int, axis: Axis, side: int, factor: float) -> Axis:
-    end = confinement(model.coefficients, model.ranges, model.default_start, k)[side]
-    limit, place = axis.place(end.place), (axis.low, axis.high)[side]
-    place = (max, min)[side](axis.centre + factor * (place - axis.centre), limit)
-    if place == limit and end.kind == "cliff":
+def _widened(axis: Axis, ends: Range, side: int, place: float) -> Axis:
+    """With this end moved out to `place`, or as far as the variable's range lets it."""
+    limit = axis.place(ends[side].place)
+    place = (max, min)[side](place, limit)
+    if place == limit and ends[side].kind == "cliff":
         raise NotApplicableError("runs come near to where the equations stop being real")
-    return ending_at(axis, side, place, is_cut=place != limit)
+    if axis.origin is not None:
+        place = float(np.clip(place, axis.centre - _DEEPEST, axis.centre + _DEEPEST))
+    return _ending_at(axis, side, place, is_cut=place != limit)
 
 
-def ending_at(axis: Axis, side: int, place: float, is_cut: bool) -> Axis:
+def _ending_at(axis: Axis, side: int, place: float, is_cut: bool) -> Axis:
     if side == 0:
         return replace(axis, low=place, is_cut=(is_cut, axis.is_cut[1]))
     return replace(axis, high=place, is_cut=(axis.is_cut[0], is_cut))
 
 
-@lru_cache(maxsize=64)
-def _least_box(model: SDE, also: tuple[float, ...]) -> Sequence[Axis]:
-    """Axes that hold the stationary state, and the state `also` if that is given.
-
-    A short run says where to begin. Each end is then moved out until next to nothing lies there.
-    """
+def _visited(model: SDE) -> Array:
+    """The states of a short run, on (variable, sample)."""
     try:
         visited = trial_of(model).states
     except DivergenceError as error:
         raise NotApplicableError(str(error)) from None
     if visited.shape[1] == 1:
         raise NotApplicableError("there is no stationary distribution, as runs grow without bound")
-    others = resting_places(model.coefficients, model.fixed_points)
-    states = np.column_stack([visited, *others, np.array(also or model.default_start)])
-    axes = [_first_axis(model, k, states) for k in (0, 1)]
-    for _ in range(_WIDENINGS):
-        plane = Plane(model.coefficients, axes, 1.0)
-        cut = [(k, side) for k in (0, 1) for side in (0, 1) if axes[k].is_cut[side]]
-        spilt = [end for end in cut if not plane.spill(*end) < _SPILL]
+    return visited
+
+
+def _around(model: SDE, visited: Array, special: Array, passage: Passage | None) -> Box:
+    """The box about these states, which ends at a passage's levels."""
+    start = passage.start if passage else model.default_start
+    ranges = [confinement(model.coefficients, model.ranges, start, k) for k in (0, 1)]
+    limits = np.array([[end.place for end in ends] for ends in ranges])
+    special = special[:, ((limits[:, :1] < special) & (special < limits[:, 1:])).all(axis=0)]
+    special = np.column_stack([special, start])
+    exits = passage.exits if passage else {}
+    if passage:
+        k = passage.axis
+        low, high = exits.get(0, -np.inf), exits.get(1, np.inf)
+        special = np.column_stack([special, *(moved(start, k, each) for each in passage.levels)])
+        visited, special = (moved(y, k, np.clip(y[k], low, high)) for y in (visited, special))
+    axes = [_first_axis(model, k, ranges[k], visited, special) for k in (0, 1)]
+    for side, level in exits.items():
+        if not (np.isfinite(axes[k].place(level)) and limits[k, 0] <= level <= limits[k, 1]):
+            raise NotApplicableError(f"{model.variables[k]} never gets as far as {level:g}")
+        axes[k] = _ending_at(axes[k], side, axes[k].place(level), is_cut=False)
+    return _surveyed(model, axes, ranges, passage)
+
+
+def _surveyed(model: SDE, axes: list[Axis], ranges: list[Range], passage: Passage | None) -> Box:
+    """The box of these axes, unless runs escape from it for good."""
+    cut = [(k, side) for k, side in _ENDS if axes[k].is_cut[side]]
+    box = Box(axes, ranges, {end: valleys_beyond(model, axes, ranges, *end) for end in cut})
+    for (k, side), valleys in box.beyond.items():
+        # A run that leaves along one variable may still pass a level of the other.
+        if valleys.decay < 1.001 and (not passage or passage.axis == k):
+            what = "the mean wait is infinite" if passage else "there is no stationary distribution"
+            where = f"{model.variables[k]} = {ranges[k][side].place:g}"
+            raise NotApplicableError(f"{what}, as runs wander off towards {where}")
+    return box
+
+
+def _balanced(model: SDE, axes: list[Axis], passage: Passage | None) -> list[Axis]:
+    """The axes with their nodes shared out, so that each adds about as much to the error."""
+
+    def numbers(*counts: float) -> Numbers:
+        sized = [replace(axis, count=round(n)) for axis, n in zip(axes, counts, strict=True)]
+        return Plane(model.coefficients, sized, 1.0, passage).summary()
+
+    both = numbers(NODES, NODES)
+    errors = [change(numbers(*each), both) for each in ((NODES / 2, NODES), (NODES, NODES / 2))]
+    first, second = np.clip(errors, 1e-12, 1.0)
+    gain = float(np.clip((first / second) ** (1 / 8), 1 / _MOST_GAIN, _MOST_GAIN))
+    return [replace(axes[k], count=round(NODES * gain ** (1, -1)[k])) for k in (0, 1)]
+
+
+def _filled(model: SDE, box: Box, passage: Passage | None) -> Box:
+    """The box with each end moved out until next to nothing lies there."""
+    axes = _balanced(model, box.axes, passage)
+    for widenings in range(_WIDENINGS):
+        plane = Plane(model.coefficients, axes, 1.0, passage)
+        cut = [(k, side) for k, side in _ENDS if axes[k].is_cut[side]]
+        # A passage needs the probability alone, and so does a law that has no variance.
+        powers = [0 if passage or box.lacks_moment(k, 2) else 2 for k in (0, 1)]
+        spilt = [(k, side) for k, side in cut if not plane.spill(k, side, powers[k]) < _SPILL]
+        if not spilt and not widenings:
+            return box._replace(axes=axes)
         if not spilt:
-            return axes
+            return _surveyed(model, _balanced(model, axes, passage), box.ranges, passage)
+        if any(
+            axes[k].origin is not None and axes[k].centre - axes[k].low > _DEEPEST / 4
+            for k, _ in spilt
+        ):
+            break
         for k, side in spilt:
-            axes[k] = _widened(model, k, axes[k], side, 1.4)
+            axes[k] = _widened(axes[k], box.ranges[k], side, axes[k].stretched(side, 1.25))
     raise NotApplicableError(
         f"no grid holds the distribution of {model.variables[spilt[0][0]]}: its tail is heavy, it "
         "spreads very slowly, or it never becomes stationary"
     )
 
 
-def box_for(model: SDE, fineness: float, also: tuple[float, ...] = ()) -> list[Axis]:
-    """The box grows with the fineness, so that what depends on its size does not converge."""
-    axes = list(_least_box(model, also))
-    for k, side in product((0, 1), (0, 1)):
-        if axes[k].is_cut[side]:
-            axes[k] = _widened(model, k, axes[k], side, (2 * fineness) ** 0.15)
-    return axes
+def _slow_states(box: Box, rate: float) -> Array:
+    """The states beyond the box at which a mode may decay as slowly as this, on (variable, state).
+
+    Of a valley that is slow all the way out, no box holds more than the fixed points.
+    """
+    valleys = box.beyond.values()
+    found = [each.states[:, each.rates <= (rate if each.edge > rate else 0)] for each in valleys]
+    return np.column_stack([np.empty((2, 0)), *found])
+
+
+def box_for(model: SDE, passage: Passage | None = None) -> Box:
+    """The box that holds the stationary state, or else the runs that have not yet passed.
+
+    A short run says where to begin. It also holds every well and saddle, and every place that is
+    slow enough to set the slowest rate, however little they weigh.
+    """
+    points = model.fixed_points
+    saddles = [each.state for each in points if np.prod(each.eigenvalues).real < 0]
+    special = np.reshape([*resting_places(model.coefficients, points), *saddles], (-1, 2)).T
+    visited = _visited(model)
+    box = _filled(model, _around(model, visited, special, passage), passage)
+    rate = 0.0
+    if not passage:
+        with suppress(NotApplicableError):
+            rate = Plane(model.coefficients, box.axes, 1.0).slowest_rate()
+    if (slow := _slow_states(box, rate)).size:
+        special = np.column_stack([special, slow])
+        box = _filled(model, _around(model, visited, special, passage), passage)
+    return box

@@ -5,17 +5,15 @@ from contextlib import suppress
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Self
 
-import numpy as np
-
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.models.base import Model
 from langevin_school.models.sde import SDE
 from langevin_school.theory.family import Family, Place, Table
 from langevin_school.theory.refining import ACCURACY, Numbers, Result, converged, itself
-from langevin_school.theory.sde.box import box_for, ending_at
+from langevin_school.theory.sde.box import Box, box_for
 from langevin_school.theory.sde.isotropic import Isotropic, is_isotropic
-from langevin_school.theory.sde.line import Line
+from langevin_school.theory.sde.line import Line, too_heavy
 from langevin_school.theory.sde.linear import Linear, is_linear
 from langevin_school.theory.sde.passage import Passage, chosen_passage
 from langevin_school.theory.sde.plane import Plane
@@ -26,7 +24,7 @@ if TYPE_CHECKING:
 THEORY, LABEL = "fokker_planck", "Fokker-Planck"
 _CALCULI = {"ito": "Ito's", "stratonovich": "Stratonovich's"}
 # A mean that is a smaller share of a typical value is zero, as far as its solver can tell.
-_ZERO = {Line: 1e-5, Plane: 2e-4, Linear: 1e-12}
+_ZERO = {Line: 1e-5, Plane: 5e-4, Linear: 1e-12}
 
 
 class EquationTheories(Family):
@@ -68,16 +66,26 @@ class EquationTheories(Family):
 
     def _at(self, fineness: float) -> Self:
         refined = super()._at(fineness)
-        refined.passage = self.passage
+        refined.passage, refined._boxes = self.passage, self._boxes
         return refined
 
-    def _line(self, start: float, *marks: float, finer: float = 1.0) -> Line:
+    def _line(self, start: float, *marks: float) -> Line:
         model = self.model
-        return Line(model.coefficients, model.ranges[0], start, finer * self.fineness, marks)
+        return Line(model.coefficients, model.ranges[0], start, self.fineness, marks)
+
+    @cached_property
+    def _boxes(self) -> dict[bool, Box]:
+        """The boxes that every fineness shares, by whether they are the passage's."""
+        return {}
+
+    def _box(self, of_passage: bool = False) -> Box:
+        if of_passage not in self._boxes:
+            self._boxes[of_passage] = box_for(self.model, self.passage if of_passage else None)
+        return self._boxes[of_passage]
 
     @cached_property
     def plane(self) -> Plane:
-        return Plane(self.model.coefficients, box_for(self.model, self.fineness), self.fineness)
+        return Plane(self.model.coefficients, self._box().grown(self.fineness), self.fineness)
 
     @cached_property
     def _solver(self) -> Line | Linear | Isotropic | Plane | str:
@@ -107,7 +115,7 @@ class EquationTheories(Family):
 
         That shows as a slowest rate that falls with the spacing of the grid.
         """
-        for coarse, fine in ((0.5, 1.0), (1.0, 2.0)):
+        for coarse, fine in ((0.5, 1.0), (1.0, 2.0), (2.0, 4.0)):
             with suppress(NotApplicableError):
                 rates = [self._at(each).plane.slowest_rate() for each in (coarse, fine)]
                 if max(rates) < 1.5 * min(rates):
@@ -116,6 +124,8 @@ class EquationTheories(Family):
 
     def moment(self, axis: int, power: int) -> float:
         solver = self.solver
+        if isinstance(solver, Plane) and self._box().lacks_moment(axis, power):
+            raise NotApplicableError(too_heavy(power))
         of_power = solver.moment if isinstance(solver, Line) else partial(solver.moment, axis)
         value = of_power(power)
         if power > 1 or isinstance(solver, Isotropic):
@@ -128,31 +138,35 @@ class EquationTheories(Family):
         solver = self.solver
         if isinstance(solver, Linear):
             return solver.lacks_moment(power)
+        if isinstance(solver, Plane):
+            return any(self._box().lacks_moment(axis, power) for axis in (0, 1))
         try:
-            if isinstance(solver, Line | Isotropic):
-                (solver.length if isinstance(solver, Isotropic) else solver).moment(power)
+            (solver.length if isinstance(solver, Isotropic) else solver).moment(power)
         except NotApplicableError:
             return True
         return False
 
+    def slowest_rate(self) -> float:
+        solver = self.solver
+        rate = solver.slowest_rate()
+        if isinstance(solver, Plane):
+            for (axis, _), valleys in self._box().beyond.items():
+                if valleys.edge < rate:
+                    raise NotApplicableError(
+                        f"the slowest relaxation is in the far tail of {self.model.variables[axis]}"
+                        ", which no grid holds"
+                    )
+        return rate
+
     def first_passage_time(self) -> float:
         assert self.passage is not None
-        (start, axis, levels), exits = self.passage, self.passage.exits
+        passage = self.passage
         if self.model.dim == 1:
-            # Where the drift far outruns the noise, the quadrature is only of the first order.
-            return self._line(start[0], *levels, finer=6).first_passage_time(exits)
+            return self._line(passage.start[0], *passage.levels).first_passage_time(passage.exits)
         if self.model.dim > 2:
             raise NotApplicableError("a first passage is solved for in one or two variables")
-        axes = box_for(self.model, self.fineness, tuple(start))
-        for side, level in exits.items():
-            if not np.isfinite(place := axes[axis].place(level)):
-                name = self.model.variables[axis]
-                raise NotApplicableError(f"{name} never gets as far as {level:g}")
-            if not axes[axis].low <= place <= axes[axis].high:
-                raise NotApplicableError("the threshold is too far out in the tail for a grid")
-            axes[axis] = ending_at(axes[axis], side, place, is_cut=False)
-        plane = Plane(self.model.coefficients, axes, self.fineness)
-        return plane.first_passage_time(start, axis, list(exits))
+        axes = self._box(of_passage=True).grown(self.fineness)
+        return Plane(self.model.coefficients, axes, self.fineness, passage).first_passage_time()
 
     def checked(
         self,
@@ -160,7 +174,8 @@ class EquationTheories(Family):
         numbers: Callable[[Result], Numbers] = itself,
         accuracy: float = ACCURACY,
     ) -> Result:
-        if isinstance(self._solver, Plane):
+        is_stationary = compute is not EquationTheories.first_passage_time
+        if is_stationary and isinstance(self._solver, Plane):
             self._forgets_its_start()
         return converged(lambda fineness: compute(self._at(fineness)), numbers, accuracy)
 
@@ -170,7 +185,7 @@ class EquationTheories(Family):
         for axis, name in enumerate(self.model.variables):
             found[name] = partial(EquationTheories.moment, axis=axis, power=1)
             found[f"{name}_sq"] = partial(EquationTheories.moment, axis=axis, power=2)
-        found["slowest_rate"] = lambda theories: theories.solver.slowest_rate()
+        found["slowest_rate"] = EquationTheories.slowest_rate
         if self.passage:
             found["first_passage_time"] = EquationTheories.first_passage_time
         return {quantity: {THEORY: compute} for quantity, compute in found.items()}
@@ -191,17 +206,6 @@ class EquationTheories(Family):
             yield f"the first passage is {self.passage.describe(model)}"
         elif model.dim <= 2:
             yield "there is no barrier between stable states: for a first passage, give a threshold"
-
-    def warnings(self, table: Table) -> Iterator[str]:
-        if not isinstance(self._solver, Plane):
-            return
-        for point in self.model.fixed_points:
-            places = zip(self.plane.axes, point.state, strict=True)
-            is_off = any(not each.nodes[0] <= y <= each.nodes[-1] for each, y in places)
-            is_on_a_log_axis = any(axis.origin is not None for axis in self.plane.axes)
-            if is_off and not is_on_a_log_axis and np.prod(point.eigenvalues).real < 0:
-                where = self.model.coefficients.describe(point.state)
-                yield f"the numbers hold only until a run escapes over the far saddle at {where}"
 
     def densities(self, quantity: str, values: Array) -> dict[str, Array]:
         from langevin_school.theory.sde.curves import marginal

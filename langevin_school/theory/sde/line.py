@@ -3,7 +3,8 @@
 With drift a and diffusion D, let Phi be the integral of a/D. The stationary density is
 exp(Phi)/D, and a mean passage time is a double integral of the same two functions. All is done in
 logarithms, so that no barrier is too high, and on nodes that crowd geometrically towards every
-special value and out to infinity, so that no peak is too narrow and no tail is cut off.
+special value and out to infinity, so that no peak is too narrow and no tail is cut off. A finer
+grid also reaches farther, so a number that depends on where the nodes end does not converge.
 """
 
 import math
@@ -12,33 +13,34 @@ from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
-from scipy.linalg import eigvalsh_tridiagonal
 from scipy.special import exprel, logsumexp
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.models.sde_coefficients import MOST_ZEROS, Coefficients
 from langevin_school.models.sde_domain import Range, confinement, is_quiet_at, landmarks
+from langevin_school.theory.sde.chain import Chain, Tail
 
 _SPACING = 0.01  # of the nodes, in the logarithm of their distance from a special value
-_FARTHEST = 1e25
-_LEAST_DECAY = 2e-3  # a power of the distance that is nearer to 0 is not told from a divergence
-_NEGLIGIBLE = 40.0  # in the logarithm of a probability
+_FOR_A_PASSAGE = 6  # times finer, as its quadrature is of first order where drift outruns noise
+_LEAST_DECAY = 1e-4  # a power of the distance that is nearer to 0 is not told from a divergence
+_NEGLIGIBLE = 20.0  # in the logarithm of a probability
 _OUTERMOST = (0, -1)
 
 
-def _distances(cut: float, reach: float, spacing: float) -> Array:
-    nearest = min(1e-10 * abs(cut) or 1e-22, 1e-4 * reach)
-    return np.geomspace(nearest, reach, math.ceil(math.log(reach / nearest) / spacing))
+def too_heavy(power: int) -> str:
+    """Why there is no moment of this order."""
+    return f"the distribution's tail is so heavy that its moment of order {power} is infinite"
 
 
-def _nodes(cuts: Sequence[float], spacing: float) -> Array:
-    parts = []
+def _nodes(cuts: Sequence[float], spacing: float, fineness: float) -> Array:
+    parts, depth = [], 1e25 * fineness**4
     for low, high in pairwise(cuts):
-        reach = min((high - low) / 2, _FARTHEST)
+        reach = min((high - low) / 2, depth)
         for cut, direction in ((low, 1), (high, -1)):
             if math.isfinite(cut):
-                away = _distances(cut, reach, spacing)
+                nearest = min(1e-10 * abs(cut) / fineness or 1e3 / depth, 1e-4 * reach)
+                away = np.geomspace(nearest, reach, math.ceil(math.log(reach / nearest) / spacing))
                 parts.append(cut + direction * (away if direction == 1 else away[:-1]))
     return np.unique(np.concatenate(parts))
 
@@ -50,7 +52,7 @@ def _log_cells(x: Array, logs: Array) -> Array:
 
 
 class Line:
-    """The part of the range that a run from `start` stays in. `marks` are more special values."""
+    """The part of the range that a run from `start` stays in. `marks` are a passage's levels."""
 
     def __init__(
         self,
@@ -60,7 +62,9 @@ class Line:
         fineness: float,
         marks: Sequence[float] = (),
     ) -> None:
-        self.coefficients, self.start, self.fineness = coefficients, start, fineness
+        self.coefficients, self.start = coefficients, start
+        spacing = _SPACING / fineness / (_FOR_A_PASSAGE if marks else 1)
+        self._gap = round(1 / spacing)  # so many nodes span a factor of e in the distance
         self.name, inside = coefficients.names[0], np.array([start])
         self.ends = confinement(coefficients, [ends], inside, 0)
         low, high = (end.place for end in self.ends)
@@ -75,7 +79,7 @@ class Line:
                 )
         inner = [each for each in (*special, start, *marks) if low < each < high]
         self.cuts = sorted({low, high, *inner})
-        self._integrate(_nodes(self.cuts, _SPACING / fineness))
+        self._integrate(_nodes(self.cuts, spacing, fineness))
 
     def _integrate(self, x: Array) -> None:
         """Set the nodes `x`, with `phi` and the unnormalised `log_density` at each."""
@@ -88,13 +92,15 @@ class Line:
             origin = min(np.searchsorted(x, self.start), len(x) - 1)
             before, after = -np.cumsum(rises[:origin][::-1])[::-1], np.cumsum(rises[origin:])
             phi = np.concatenate([before, [0.0], after])
-            log_density = phi - np.log(self.coefficients.diffusion(x[None])[0, 0])
+            log_diffusion = np.log(self.coefficients.diffusion(x[None])[0, 0])
+            log_density = phi - log_diffusion
         # A formula may overflow far out in a tail, and nowhere else.
         is_sound = np.abs(log_density) < 1e250
         is_inner = (self.cuts[1] < x) & (x < self.cuts[-2])
-        if not is_sound[is_inner].all() or is_sound.sum() < 1000 * self.fineness:
+        if not is_sound[is_inner].all() or is_sound.sum() < 10 * self._gap:
             raise NotApplicableError(f"the noise is zero or infinite over a stretch of {self.name}")
         self.x, self.phi, self.log_density = x[is_sound], phi[is_sound], log_density[is_sound]
+        self._log_diffusion = log_diffusion[is_sound]
 
     def _beyond(self, logs: Array, side: int) -> float:
         """The logarithm of the integral of exp(logs) from the outermost node to the end.
@@ -102,7 +108,7 @@ class Line:
         The integrand is continued as a power of the distance. The result is infinite if that power
         cannot be integrated.
         """
-        place, gap = self.ends[side].place, round(self.fineness / _SPACING)
+        place, gap = self.ends[side].place, self._gap
         centre = place if math.isfinite(place) else self.cuts[(1, -2)[side]]
         nodes = [_OUTERMOST[side], (gap, -gap)[side]]
         distances = np.log(np.abs(self.x[nodes] - centre))
@@ -124,29 +130,36 @@ class Line:
             )
         if end.kind == "cliff":
             peak = self.phi[np.argmax(self._log_masses)]
-            if collects or self.phi[_OUTERMOST[side]] > peak - _NEGLIGIBLE / 2:
+            if collects or self.phi[_OUTERMOST[side]] > peak - _NEGLIGIBLE:
                 return f"runs pass {self._where(side)}, where the equations stop being real"
         if collects:
             return f"runs sink towards {self._where(side)}"
         inside = self.x[[len(self.x) // 2]]
         if is_reached and is_quiet_at(self.coefficients, inside, 0, end.place):
             # It comes back only if the drift pushes it, which shows as a power law in exp(Phi).
-            near, far = self.phi[
-                [_OUTERMOST[side], (1, -1)[side] * round(self.fineness / _SPACING)]
-            ]
+            near, far = self.phi[[_OUTERMOST[side], (1, -1)[side] * self._gap]]
             if far - near < _LEAST_DECAY:
                 return f"runs end up at {self._where(side)}"
         return None
 
     @cached_property
-    def _log_masses(self) -> Array:
-        """Each node's share of the unnormalised probability, the ends' included."""
+    def _log_widths(self) -> Array:
+        """The width that each node stands for. That of an outermost one includes what is beyond."""
         widths = np.diff(self.x, prepend=self.x[0]) + np.diff(self.x, append=self.x[-1])
-        logs = self.log_density + np.log(widths / 2)
+        logs = np.log(widths / 2)
         for side, node in enumerate(_OUTERMOST):
-            if math.isfinite(beyond := self._beyond(self.log_density, side)):
+            if math.isfinite(beyond := self._width_beyond(side)):
                 logs[node] = np.logaddexp(logs[node], beyond)
         return logs
+
+    def _width_beyond(self, side: int) -> float:
+        """The logarithm of the mass beyond an outermost node, over the density at that node."""
+        return self._beyond(self.log_density - self.log_density[_OUTERMOST[side]], side)
+
+    @cached_property
+    def _log_masses(self) -> Array:
+        """Each node's share of the unnormalised probability."""
+        return self.log_density + self._log_widths
 
     @cached_property
     def _log_total(self) -> float:
@@ -165,9 +178,7 @@ class Line:
             if self.ends[side].kind == "open":
                 terms[node] = self._beyond(logs + self.log_density, side)
         if np.isposinf(terms).any():
-            raise NotApplicableError(
-                f"the distribution's tail is so heavy that its moment of order {power} is infinite"
-            )
+            raise NotApplicableError(too_heavy(power))
         return float(np.sign(self.x) ** power @ np.exp(terms - total))
 
     def mean_size(self) -> float:
@@ -184,41 +195,38 @@ class Line:
     def density(self, x: Array) -> Array:
         return np.exp(np.interp(x, self.x, self.log_density, -np.inf, -np.inf) - self._log_total)
 
-    def slowest_rate(self, loss: float = 0.0) -> float:
-        """The lowest eigenvalue above 0; or the lowest, if runs are lost at the rate loss/x^2.
+    def _tail(self, side: int) -> Tail | None:
+        """What lies beyond the outermost node, if the noise alone would never get to this end.
 
-        The nodes form a chain whose matrix is factored without a subtraction, and bisection finds
-        the factor's singular values to full relative accuracy, however slow the rate is.
+        Let z be the variable in which the diffusion is 1, and exp(-U) the density of z. The rates
+        form a continuum from the limit of U'^2/4 upwards.
         """
-        logs = self._log_masses - self._log_total
-        # How much of the tails is kept follows the fineness, so that a rate which depends on
-        # where they are cut does not pass for converged.
-        kept = np.flatnonzero(logs > -_NEGLIGIBLE * (1 + self.fineness) / 2)
-        for side, node in enumerate(_OUTERMOST):
-            if self.ends[side].kind == "open" and kept[node] == node % len(logs):
-                raise NotApplicableError("under so heavy a tail there is no slowest rate")
-        part = slice(kept[0], kept[-1] + 1)
-        links = -_log_cells(self.x[part], -self.phi[part])
-        masses = self._log_masses[part]
-        with np.errstate(over="ignore"):
-            up, down = np.exp(links - masses[:-1]), np.exp(links - masses[1:])
-        if not (np.isfinite(up).all() and np.isfinite(down).all()):
-            raise NotApplicableError("the rate is too slow to tell from zero")
-        pivots = np.append(up, 0.0)
-        if loss:
-            lost = loss / self.x[part] ** 2
-            for k in range(len(up)):
-                lost[k + 1] += down[k] * lost[k] / (up[k] + lost[k])
-            pivots += lost
-        factor = np.empty(2 * len(pivots) - 1)
-        factor[::2], factor[1::2] = np.sqrt(pivots), np.sqrt(down * (up / pivots[:-1]))
-        index = len(pivots) + (not loss)
-        (singular,) = eigvalsh_tridiagonal(
-            np.zeros(len(factor) + 1), factor, "i", (index, index), tol=1e-150
-        )
-        if singular < 1e-120:
-            raise NotApplicableError("the rate is too slow to tell from zero")
-        return float(singular**2)
+        log_slopes = -self._log_diffusion / 2  # of dz/dx
+        if math.isfinite(self._beyond(log_slopes, side)):
+            return None
+        edges, nodes = [], np.arange(len(self.x))[:: (1, -1)[side]]
+        for part in (nodes[: self._gap], nodes[self._gap : 2 * self._gap]):
+            rise = np.ptp((self.phi + log_slopes)[part[[0, -1]]])
+            log_length = logsumexp(_log_cells(self.x[part], log_slopes[part]))
+            with np.errstate(over="ignore", divide="ignore"):
+                edges.append(float(np.exp(2 * (np.log(rise / 2) - log_length))))
+        if edges[0] < 0.99 * edges[1]:
+            raise NotApplicableError(
+                f"the tail towards {self._where(side)} is so heavy that runs forget their start "
+                "more slowly than at any rate"
+            )
+        share = np.exp(self._width_beyond(side) - self._log_widths[_OUTERMOST[side]])
+        return Tail(_OUTERMOST[side], float(share), edges[0])
+
+    def slowest_rate(self, loss: float = 0.0) -> float:
+        """The bottom of the spectrum above 0; or its bottom, if runs are lost at the rate loss/x^2.
+
+        All the nodes take part, since a well sets the slowest rate however little it weighs.
+        """
+        self._log_total  # noqa: B018 - it refuses if there is no stationary state
+        tails = list(filter(None, map(self._tail, (0, 1))))
+        chain = Chain(self.x, self.phi, self._log_widths - self._log_diffusion, loss)
+        return chain.slowest_rate(tails)
 
     def _one_side(self, side: int, level: float | None) -> tuple[float, float]:
         """The logarithms of the resistance and of the weight on one side of the start.

@@ -2,9 +2,9 @@
 
 What is discretised is its adjoint, the generator L = a . grad + D : grad grad. The stationary
 probabilities are then the left null vector of L, and a reflecting wall is a zero normal slope,
-whatever the correlation of the noises. The differences are of fourth order. Where the drift outruns
-the diffusion across a cell, as for a variable with no noise of its own, they would be unstable, and
-give way to differences of third order that lean upwind.
+whatever the correlation of the noises. The differences are of fourth order, and lean upwind by just
+so much that they are exact for the exponential in which drift and diffusion balance. For a variable
+with no noise of its own, that makes them the stable differences of third order.
 """
 
 from collections.abc import Sequence
@@ -12,6 +12,7 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+import sympy as sp
 from numpy.typing import NDArray
 from scipy import sparse
 from scipy.interpolate import RectBivariateSpline
@@ -20,9 +21,21 @@ from scipy.sparse.linalg import ArpackError, LinearOperator, SuperLU, eigs, splu
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.models.sde_coefficients import Coefficients
+from langevin_school.symbolic.code import derivative, switches
 from langevin_school.theory.sde.axis import Axis
+from langevin_school.theory.sde.passage import Passage
 
-_NODES = 56  # along each axis, at a fineness of 1
+# Fibonacci's lattice, on (axis, point), which covers a cell and each of its sides evenly.
+_LATTICE = (np.outer([1, 610], np.arange(987)) % 987 + 0.5) / 987
+
+
+def _leaning(peclet: Array) -> Array:
+    """The upwind differences' share, at these ratios of drift to diffusion across a cell."""
+    p = np.clip(peclet, 0.05, 40.0)
+    bend = 4 * np.sinh(p / 2) ** 2
+    error = bend * (1 - bend / 12) - p * np.sinh(p) * (1 - bend / 6)
+    fitted = 12 * error / (p * bend**2)
+    return np.where(peclet > p, 1 - 1 / np.maximum(peclet, p), fitted * np.minimum(peclet / p, 1))
 
 
 def _factored(matrix: sparse.sparray) -> SuperLU:
@@ -33,14 +46,26 @@ def _factored(matrix: sparse.sparray) -> SuperLU:
 
 
 class Plane:
-    """The equation on the grid of two axes. An array over the grid has the second axis fastest."""
+    """The equation on the grid of two axes. An array over the grid has the second axis fastest.
 
-    def __init__(self, coefficients: Coefficients, axes: Sequence[Axis], fineness: float) -> None:
-        self.axes = [replace(each, count=round(_NODES * fineness)) for each in axes]
+    With a `passage`, one axis ends at its levels, and runs end there.
+    """
+
+    def __init__(
+        self,
+        coefficients: Coefficients,
+        axes: Sequence[Axis],
+        fineness: float,
+        passage: Passage | None = None,
+    ) -> None:
+        self.axes = [replace(each, count=round(each.count * fineness)) for each in axes]
+        self.passage = passage
         self.shape = tuple(each.count for each in self.axes)
         self.y = np.array(np.meshgrid(*(each.nodes for each in self.axes), indexing="ij"))
         self.y, self.index = self.y.reshape(2, -1), np.indices(self.shape).reshape(2, -1)
         self.drift, self.diffusion = coefficients.drift(self.y), coefficients.diffusion(self.y)
+        for switch in sorted(switches(sp.Tuple(*coefficients.equations.formulas)), key=str):
+            self._average_across(coefficients, switch)
         for k, axis in enumerate(self.axes):
             if axis.origin is not None:  # Ito's rule for the logarithm
                 distance = self.y[k] - axis.origin
@@ -49,6 +74,26 @@ class Plane:
                 self.diffusion[:, k] /= distance
         if not (np.isfinite(self.drift).all() and np.isfinite(self.diffusion).all()):
             raise NotApplicableError("in two variables the formulas must be finite up to each wall")
+
+    def _average_across(self, coefficients: Coefficients, switch: sp.Expr) -> None:
+        """Average the formulas over each cell in which the switch changes sign, as they may jump.
+
+        Each point counts by the time spent there, which goes as 1 over the diffusion across.
+        """
+        nodes = [np.pad(axis.nodes, 1, "edge") for axis in self.axes]
+        edges = [(each[1:] + each[:-1]) / 2 for each in nodes]
+        signs = coefficients.evaluate([switch], np.array(np.meshgrid(*edges, indexing="ij")))[0] > 0
+        corners = np.array([signs[1:, 1:], signs[1:, :-1], signs[:-1, 1:], signs[:-1, :-1]])
+        cells = np.flatnonzero(corners.any(axis=0) & ~corners.all(axis=0))
+        sides = zip(edges, self.index[:, cells, None], _LATTICE, strict=True)
+        y = np.array([edge[k] + np.diff(edge)[k] * share for edge, k, share in sides])
+        slopes = [derivative(switch, each) for each in coefficients.equations.variables]
+        normal, diffusion = coefficients.evaluate(slopes, y), coefficients.diffusion(y)
+        across = np.einsum("i...,ij...,j...->...", normal, diffusion, normal)
+        weights = 1 / np.where((across > 0).all(axis=1, keepdims=True), across, 1.0)
+        weights /= weights.sum(axis=1, keepdims=True)
+        self.drift[:, cells] = (coefficients.drift(y) * weights).sum(axis=-1)
+        self.diffusion[:, :, cells] = (diffusion * weights).sum(axis=-1)
 
     def _along(self, k: int, order: int, behind: int, ahead: int) -> sparse.csr_array:
         factors = [sparse.eye_array(count) for count in self.shape]
@@ -69,8 +114,10 @@ class Plane:
         total = times(2 * self.diffusion[0, 1] * is_inner[0] * is_inner[1]) @ mixed
         for k, axis in enumerate(self.axes):
             drift, diffusion = self.drift[k], self.diffusion[k, k]
-            carried = (drift * np.gradient(axis.places)[self.index[k]]) ** 2  # across one cell
-            leaning = drift * is_inner[k] * carried / (carried + (4 * diffusion) ** 2 + 1e-300)
+            carried = np.abs(drift) * np.gradient(axis.places)[self.index[k]]  # across one cell
+            leaning = (
+                drift * is_inner[k] * _leaning(carried / (diffusion + 1e-30 * carried + 1e-300))
+            )
             total += times(np.maximum(leaning, 0)) @ self._along(k, 1, 1, 2)
             total += times(np.minimum(leaning, 0)) @ self._along(k, 1, 2, 1)
             total += times(drift * is_inner[k] - leaning) @ self._along(k, 1, 2, 2)
@@ -102,7 +149,15 @@ class Plane:
 
     @cached_property
     def masses(self) -> Array:
-        """Each node's stationary probability, by inverse iteration."""
+        """Each node's stationary probability, or in a passage its share of the wait."""
+        if self.passage:
+            nearest = [
+                np.abs(axis.nodes - y).argmin()
+                for axis, y in zip(self.axes, self.passage.start, strict=True)
+            ]
+            at_start = (np.clip(nearest, 1, np.subtract(self.shape, 2)) == self.index.T).all(axis=1)
+            waits = self._absorbing.solve(at_start.astype(float), trans="T") * ~self._is_exit
+            return np.asarray(waits / waits.sum())
         masses = np.ones(self.y.shape[1])
         for _ in range(3):
             masses = self._near_zero.solve(masses, trans="T")
@@ -112,12 +167,22 @@ class Plane:
     def moment(self, axis: int, power: int) -> float:
         return float(self.masses @ self.y[axis] ** power)
 
-    def spill(self, k: int, side: int) -> float:
-        """The share of the probability, or of the variance, in the outermost nodes of an axis."""
+    def spill(self, k: int, side: int, power: int) -> float:
+        """The share of the probability, and of this moment, in the outermost nodes of an axis."""
         depth = self.index[k] if side == 0 else self.shape[k] - 1 - self.index[k]
-        squares = (self.y[k] - self.moment(k, 1)) ** 2
-        weights = np.abs(self.masses) * (1 + squares / (np.abs(self.masses) @ squares))
+        sizes = np.abs(self.y[k] - self.moment(k, 1)) ** power
+        weights = np.abs(self.masses) * (1 + sizes / (np.abs(self.masses) @ sizes))
         return float(weights[depth < 2].sum())
+
+    def summary(self) -> list[float]:
+        """The numbers by which two grids are compared, with NaN for those that this one lacks."""
+        try:
+            if self.passage:
+                return [float(self._waits.max())]
+            variances = (self.moment(k, 2) - self.moment(k, 1) ** 2 for k in (0, 1))
+            return [*variances, self._slowest_rate]
+        except NotApplicableError:
+            return [np.nan]
 
     def density(self) -> Array:
         """On the grid, where a value that rounding has put below zero is zero."""
@@ -157,24 +222,41 @@ class Plane:
         return float(-eigenvalues.real.max())
 
     def slowest_rate(self) -> float:
-        if self._slowest_rate < 1e4 * self._shift:
+        if self._slowest_rate < 100 * self._shift:
             raise NotApplicableError(
                 "runs forget their start too slowly for a grid to follow, if they ever do"
             )
         return self._slowest_rate
 
-    def first_passage_time(self, start: Array, k: int, sides: Sequence[int]) -> float:
-        """The mean time from `start` to one of these ends of axis k: the solution of L T = -1."""
-        is_exit = np.zeros(self.y.shape[1])
-        for side in sides:
-            is_leaving = self._is_noisy(k) | ((-1, 1)[side] * self.drift[k] > 0)
-            is_exit[self._is_at(k, side) & is_leaving] = 1.0
+    @cached_property
+    def _is_exit(self) -> NDArray[np.bool_]:
+        assert self.passage is not None
+        k, is_exit = self.passage.axis, np.zeros(self.y.shape[1], bool)
+        for side in self.passage.exits:
+            is_exit |= self._is_at(k, side) & (
+                self._is_noisy(k) | ((-1, 1)[side] * self.drift[k] > 0)
+            )
         if not is_exit.any():
             raise NotApplicableError("neither drift nor noise crosses the threshold")
-        matrix = sparse.diags_array(1 - is_exit) @ self.generator + sparse.diags_array(is_exit)
-        times = _factored(matrix).solve(is_exit - 1).reshape(self.shape)
+        return is_exit
+
+    @cached_property
+    def _absorbing(self) -> SuperLU:
+        """The factors of the generator of runs that end at the threshold."""
+        is_exit = self._is_exit.astype(float)
+        inner = sparse.diags_array(1 - is_exit) @ self.generator
+        return _factored(inner + sparse.diags_array(is_exit * self.generator.diagonal().min()))
+
+    @cached_property
+    def _waits(self) -> Array:
+        """The mean time of the passage from each node: the solution of L T = -1."""
+        return np.asarray(self._absorbing.solve(self._is_exit - 1.0))
+
+    def first_passage_time(self) -> float:
+        assert self.passage is not None
+        start, times = self.passage.start, self._waits.reshape(self.shape)
         curve = RectBivariateSpline(*(axis.places for axis in self.axes), times)
         time = float(curve.ev(*(axis.place(y) for axis, y in zip(self.axes, start, strict=True))))
-        if not 0 < time < 1e-4 / self._shift:
+        if not 0 < time < 0.01 / self._shift:
             raise NotApplicableError("the wait is too long for a grid to follow")
         return time

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from functools import partial
 
-from langevin_school.core.errors import InputError, NotApplicableError, warn
+from langevin_school.core.errors import InputError, NotApplicableError
 from langevin_school.theory.sde.family import THEORY, EquationTheories
 from langevin_school.verdicts.claim import EXACT, Claim, Comparison, Experiment, Recheck, Tolerance
 from langevin_school.verdicts.experiments import equation
@@ -92,8 +92,6 @@ class _Claims:
 
 def claims_about(theories: EquationTheories) -> Comparison:
     found = _Claims(theories)
-    for message in theories.warnings({}):
-        warn(message)
     claims = [*found.stationary(), *found.dynamics()]
     if not claims:
         reasons = dict.fromkeys(reason for _, reason in found.skipped)
