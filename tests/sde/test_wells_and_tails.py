@@ -6,6 +6,7 @@ from scipy.integrate import quad
 from scipy.linalg import eigvalsh_tridiagonal
 
 import langevin_school as ls
+from langevin_school.verdicts.comparisons.sde import claims_about
 
 TILTED = "dx = (x - x^3 + 0.3)*dt + g*dW"
 AND_Y = "; dy = -y*dt + dW2"
@@ -107,3 +108,21 @@ def test_a_valley_along_a_wall_is_no_way_out():
 def test_an_exit_in_a_plane_needs_no_stationary_state():
     found, _ = predicted("dx = dW; dy = -y^3*dt + dW2", {"threshold": {"x": (-1, 2)}})
     assert found == pytest.approx({"first_passage_time": 2}, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("equations", "is_tested"),
+    [
+        ("dx = (x - x^3 + 0.39)*dt + 0.1*dW", False),  # slow where a well has just vanished
+        ("dx = x*(1 - x)*dt + x*dW", False),
+        ("dx = x*(1 - x)*dt + 0.5*x*dW", True),
+        ("dx = (x - x^3 + 0.1)*dt + 0.5*dW", True),
+        ("dx = -x*(x^2 + y^2)*dt + dW; dy = -y*(x^2 + y^2)*dt + dW2", True),
+        pytest.param("dx = v*dt; dv = (-x - x^3 - v)*dt + dW", True, marks=pytest.mark.long),
+        pytest.param(TILTED.replace("g", "0.2") + AND_Y, False, marks=pytest.mark.long),
+    ],
+)
+def test_compare_tests_no_rate_that_runs_cannot_show(equations, is_tested):
+    claims, skipped = claims_about(ls.claims.theories_for(ls.SDE(equations), 1))
+    assert any("slowest_rate" in each.id for each in claims) == is_tested
+    assert any("too seldom" in reason for _, reason in skipped) != is_tested

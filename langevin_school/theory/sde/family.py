@@ -25,6 +25,7 @@ THEORY, LABEL = "fokker_planck", "Fokker-Planck"
 _CALCULI = {"ito": "Ito's", "stratonovich": "Stratonovich's"}
 # A mean that is a smaller share of a typical value is zero, as far as its solver can tell.
 _ZERO = {Line: 1e-5, Plane: 5e-4, Linear: 1e-12}
+_RARE = 1e-4  # the share of the probability in a tail that a measured rate does not feel
 
 
 class EquationTheories(Family):
@@ -157,6 +158,16 @@ class EquationTheories(Family):
                         ", which no grid holds"
                     )
         return rate
+
+    def visible_rate(self) -> float:
+        """The slowest rate among the states that runs visit often enough to show it."""
+        solver = self.solver
+        if isinstance(solver, Plane):
+            axes = self._at(2.0).plane.axes_within(_RARE)
+            return Plane(self.model.coefficients, axes, 1.0).slowest_rate()
+        return (
+            solver.slowest_rate() if isinstance(solver, Linear) else solver.slowest_rate(rare=_RARE)
+        )
 
     def first_passage_time(self) -> float:
         assert self.passage is not None

@@ -59,6 +59,7 @@ class Isotropic:
         of_length = self.length.moment(power)
         return 0.0 if power == 1 else of_length / self.dim
 
-    def slowest_rate(self) -> float:
+    def slowest_rate(self, rare: float = 0.0) -> float:
         """That of the length or, as is usual, that of the direction."""
-        return min(self.length.slowest_rate(loss) for loss in (0, (self.dim - 1) * self.diffusion))
+        losses = (0, (self.dim - 1) * self.diffusion)
+        return min(self.length.slowest_rate(loss, rare) for loss in losses)

@@ -218,15 +218,17 @@ class Line:
         share = np.exp(self._width_beyond(side) - self._log_widths[_OUTERMOST[side]])
         return Tail(_OUTERMOST[side], float(share), edges[0])
 
-    def slowest_rate(self, loss: float = 0.0) -> float:
+    def slowest_rate(self, loss: float = 0.0, rare: float = 0.0) -> float:
         """The bottom of the spectrum above 0; or its bottom, if runs are lost at the rate loss/x^2.
 
-        All the nodes take part, since a well sets the slowest rate however little it weighs.
+        All the nodes take part, since a well sets the slowest rate however little it weighs. With
+        `rare`, runs are reflected where that share of the probability lies beyond.
         """
-        self._log_total  # noqa: B018 - it refuses if there is no stationary state
-        tails = list(filter(None, map(self._tail, (0, 1))))
-        chain = Chain(self.x, self.phi, self._log_widths - self._log_diffusion, loss)
-        return chain.slowest_rate(tails)
+        below = np.cumsum(np.exp(self._log_masses - self._log_total))
+        part = slice(*np.searchsorted(below, [rare, 1 - rare])) if rare else slice(None)
+        holds = self._log_widths - self._log_diffusion
+        chain = Chain(self.x[part], self.phi[part], holds[part], loss)
+        return chain.slowest_rate([] if rare else list(filter(None, map(self._tail, (0, 1)))))
 
     def _one_side(self, side: int, level: float | None) -> tuple[float, float]:
         """The logarithms of the resistance and of the weight on one side of the start.

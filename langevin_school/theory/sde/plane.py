@@ -174,6 +174,18 @@ class Plane:
         weights = np.abs(self.masses) * (1 + sizes / (np.abs(self.masses) @ sizes))
         return float(weights[depth < 2].sum())
 
+    def axes_within(self, rare: float) -> list[Axis]:
+        """The axes cut off where this share of the probability lies beyond."""
+        found = []
+        for k, axis in enumerate(self.axes):
+            below = self.masses.reshape(self.shape).sum(axis=1 - k).cumsum()
+            first, last = (below > rare).argmax(), (below > 1 - rare).argmax()
+            is_cut = (axis.is_cut[0] or first > 0, axis.is_cut[1] or last < axis.count - 1)
+            found.append(
+                replace(axis, low=axis.places[first], high=axis.places[last], is_cut=is_cut)
+            )
+        return found
+
     def summary(self) -> list[float]:
         """The numbers by which two grids are compared, with NaN for those that this one lacks."""
         try:

@@ -15,7 +15,7 @@ from langevin_school.models.sde_domain import Range, landmarks, moved
 from langevin_school.theory.sde.axis import Axis
 
 _FARTHEST = 1e8  # widths of an axis
-_ALONG, _ACROSS, _HALVINGS = 1500, 150, 60
+_ALONG, _ACROSS, _HALVINGS = 1500, 200, 60
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,7 @@ def valleys_beyond(model: SDE, axes: list[Axis], ranges: list[Range], k: int, si
     marks = landmarks(model.coefficients, k, along[0], along[-1])
     along = np.union1d(along, marks)[::outwards]
     along = along[outwards * along > outwards * axis.nodes[-side]]
-    across = _probes(axes[1 - k], ranges[1 - k], _ACROSS, _FARTHEST**3)  # a valley may be steep
+    across = _probes(axes[1 - k], ranges[1 - k], _ACROSS, _FARTHEST**8)  # a valley may be steep
     with np.errstate(all="ignore"):
         states, rows = _at_rest(model, k, along, across, ranges[1 - k])
         distance = states[k] - (axis.centre if axis.origin is None else axis.origin)

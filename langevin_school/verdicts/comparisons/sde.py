@@ -78,8 +78,21 @@ class _Claims:
         for key, subject, tolerance in measurable:
             yield self.claim(key, subject, experiment, tolerance)
 
+    def _shows(self, rate: float) -> bool:
+        """Whether runs would show this rate. If not, its claim is skipped."""
+        try:
+            if self.theories.visible_rate() < (1 + DYNAMIC.size / 2) * rate:
+                return True
+            reason = (
+                "it belongs to a light well or a far tail, which runs visit too seldom to show it"
+            )
+        except NotApplicableError as error:
+            reason = str(error)
+        self.skip("slowest_rate", reason)
+        return False
+
     def dynamics(self) -> Iterator[Claim]:
-        if rate := self.values.get("slowest_rate"):
+        if (rate := self.values.get("slowest_rate")) and self._shows(rate):
             experiment = partial(slowest_rate, self.model, rate, _WORK / 2)
             yield self.claim("slowest_rate", "The slowest rate of relaxation", experiment, DYNAMIC)
         if (passage := self.theories.passage) and "first_passage_time" in self.values:
