@@ -34,6 +34,9 @@ class Space(NamedTuple):
             return ()
 
 
+BETWEEN_FLAWS = " | "  # in a sweep's `unsettled`
+
+
 def require(result: object, kind: str, *attributes: str) -> None:
     """Refuse anything but a result of this kind that still has these attributes."""
     import xarray as xr
@@ -101,3 +104,14 @@ def setting(name: str, value: object) -> str:
     if isinstance(value, str):
         return f"{name}={value}" if value.isalpha() else f'{name}="{value}"'
     return f"{name}={value:.12g}" if isinstance(value, float) else f"{name}={value}"
+
+
+def interval_names(name: str) -> tuple[str, str]:
+    """Those under which a sweep holds the two ends of an observable's interval."""
+    return f"{name}_low", f"{name}_high"
+
+
+def flaw_of(name: str, unsettled: str) -> str | None:
+    """Why an observable has no interval at a point, given that point's `unsettled`."""
+    own = (each for each in unsettled.split(BETWEEN_FLAWS) if each.startswith(f"{name}: "))
+    return next(own, "").removeprefix(f"{name}: ") or None

@@ -11,7 +11,7 @@ from langevin_school.core.arrays import Array
 from langevin_school.core.chart import Trace
 from langevin_school.core.errors import InputError
 from langevin_school.core.estimate import Estimate
-from langevin_school.core.results import size_at, swept
+from langevin_school.core.results import interval_names, size_at, swept
 from langevin_school.observables.labels import label_in
 from langevin_school.observables.registry import range_of
 from langevin_school.plots.charts import tick_logarithmic
@@ -29,6 +29,7 @@ from langevin_school.plots.titles import setting_of, title_of
 from langevin_school.stats.series import defined_mean, over_replicas
 
 _BOUNDARIES = (("--", colour(4)), ("-", colour(1)), ("-.", colour(3)))  # all show on blue
+_UNSETTLED = "unsettled: run for longer"
 _DIRECTIONS = {"up": "swept upwards", "down": "swept downwards"}
 
 
@@ -93,6 +94,14 @@ def _means(sweep: xr.Dataset, name: str, x: str) -> tuple[Array, Array]:
     return mean, np.array([mean - low, high - mean])
 
 
+def _is_unsettled(sweep: xr.Dataset, name: str, *dims: str) -> np.ndarray:
+    """On these dimensions, whether a point was run but its average has no interval."""
+    low = interval_names(name)[0]
+    has_mean = sweep[name].notnull().any("replica")
+    marked = has_mean & (sweep[low].isnull() if low in sweep else False)
+    return marked.transpose(*dims, ...).values.reshape([sweep.sizes[each] for each in dims])
+
+
 def _name_of_curve(part: xr.Dataset, other: str | None) -> str:
     if other is None:
         return "simulation"
@@ -121,7 +130,13 @@ def curves(sweep: xr.Dataset, name: str, theory: Sequence[Sequence[Trace]], ax: 
         legend = _name_of_curve(part, other)
         marker = MARKERS[k % len(MARKERS)] + ("-" if other == "direction" else "")
         places = part[x].values if is_number(part, x) else [plain(v) for v in part[x].values]
+        unsettled = _is_unsettled(part, name, x)
+        reach[:, unsettled] = 0.0
         ax.errorbar(places, mean, reach, fmt=marker, ms=3.5, lw=1, color=colour(k), label=legend)
+        if unsettled.any():
+            label = None if _UNSETTLED in ax.get_legend_handles_labels()[1] else _UNSETTLED
+            where = np.asarray(places)[unsettled], mean[unsettled]
+            ax.plot(*where, marker[0], ms=4.5, mfc="white", color=colour(k), label=label, zorder=3)
         if len(theory) > 1:
             for line in theory[k]:
                 _theory_line(line, colour(k), "-", ax)
@@ -163,6 +178,9 @@ def phase_diagram(
     ax.figure.colorbar(mesh, ax=ax, label=upright_label(ax, label_in(sweep, name)))
     ax.set_facecolor("0.75")  # shows where a point failed
     ax.set(xlim=_edges(xs)[[0, -1]], ylim=_edges(ys)[[0, -1]])
+    row, column = np.nonzero(_is_unsettled(sweep, name, y, x))
+    if len(row):
+        ax.scatter(xs[column], ys[row], 9, "0.45", marker="x", linewidths=0.6, label=_UNSETTLED)
     if is_logarithmic(xs):
         ax.set_xscale("log")
         tick_logarithmic(ax.xaxis)

@@ -13,6 +13,7 @@ import xarray as xr
 from langevin_school.core import checks, files
 from langevin_school.core.documents import Attributes, Document
 from langevin_school.core.errors import InputError, held_warnings, note, warn
+from langevin_school.core.results import interval_names
 from langevin_school.core.user_code import UserCodeError
 from langevin_school.models.base import Model
 from langevin_school.observables.own import Observe
@@ -26,7 +27,7 @@ from langevin_school.runs.own_code import OwnCode
 from langevin_school.runs.plan import Plan, make_plan
 from langevin_school.runs.progress import progress_bar
 from langevin_school.runs.replica import Runner, empty_output
-from langevin_school.runs.sweep_job import EXTRAS, Job, PointOptions, Summaries, interval_names
+from langevin_school.runs.sweep_job import EXTRAS, Job, PointOptions, Summaries
 from langevin_school.runs.variation import Variation
 from langevin_school.stats.series import LONG_ENOUGH
 

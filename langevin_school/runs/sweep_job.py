@@ -14,6 +14,7 @@ from langevin_school.core.arrays import Array
 from langevin_school.core.documents import Attributes, Document, Variables
 from langevin_school.core.errors import InputError
 from langevin_school.core.memory import TooLargeError
+from langevin_school.core.results import BETWEEN_FLAWS, interval_names
 from langevin_school.kernels.jit import processor
 from langevin_school.models import provenance
 from langevin_school.models.base import State
@@ -36,21 +37,9 @@ POWERS = (1, 2, 4)
 EXTRAS = (*(f"order_m{power}" for power in POWERS), "correlation_times", "dt")
 # For each observable: its statistics, its sampling of the wells, its kind and its range.
 _KEPT = len(ReplicaStatistics._fields) + 2 + 1 + 2
-_BETWEEN_FLAWS = " | "
 _WORKED_OUT = ("_chains", "corner_plans")  # of a job, and not sent to another process
 _RECORDS = 250  # enough for a time average
 _MANY_CHAINS = 32  # with fewer, each replica is a task of its own, to keep every worker busy
-
-
-def interval_names(name: str) -> tuple[str, str]:
-    """Those under which a sweep holds the two ends of an observable's interval."""
-    return f"{name}_low", f"{name}_high"
-
-
-def flaw_of(name: str, unsettled: str) -> str | None:
-    """Why an observable has no interval at a point, given that point's `unsettled`."""
-    own = (each for each in unsettled.split(_BETWEEN_FLAWS) if each.startswith(f"{name}: "))
-    return next(own, "").removeprefix(f"{name}: ") or None
 
 
 class PointOptions(Timing):
@@ -187,7 +176,7 @@ class Job:
                 if found:
                     ends[point, k] = found.estimate.low, found.estimate.high
                     flaws += [f"{self.observe[k]}: {found.flaw}"] * bool(found.flaw)
-            unsettled[point] = _BETWEEN_FLAWS.join(flaws)
+            unsettled[point] = BETWEEN_FLAWS.join(flaws)
         return ends, unsettled
 
     def over_tasks(self, of_points: Array) -> Array:

@@ -9,13 +9,13 @@ import xarray as xr
 from langevin_school.core.documents import Document
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.core.estimate import Estimate
+from langevin_school.core.results import flaw_of, interval_names
 from langevin_school.models.base import Model
 from langevin_school.observables.labels import label_in
 from langevin_school.observables.registry import range_of
 from langevin_school.runs.budget import Budget
 from langevin_school.runs.grid import Grid
 from langevin_school.runs.sweep import varied_sweep
-from langevin_school.runs.sweep_job import flaw_of, interval_names
 from langevin_school.runs.variation import Variation
 from langevin_school.stats.averages import CONSTANT, HEAVY_TAIL
 from langevin_school.stats.means import mean_of
