@@ -91,7 +91,7 @@ def test_a_wild_prediction_is_refuted_by_the_same_measurement(study):
 
 @pytest.mark.long
 def test_a_sweep_with_a_formula_and_a_theory_gives_every_report(command, tmp_path):
-    head = OU.replace(", k = 1", "") + "sweep = { k = [0.5, 2] }\nrun = { effort = 0.3 }\n"
+    head = OU.replace(", k = 1", "") + "sweep = { k = [0.5, 2] }\n"
     claims = [claim("slowest_rate", each) for each in ("k", "fokker_planck", "sqrt(k)")]
     claims.append(claim("slowest_rate", 2, "where = { k = 2 }"))
     (tmp_path / "s.toml").write_text(head + "".join(claims))
