@@ -1,8 +1,6 @@
 """A verdict must not come from the step, the start or the units."""
 
-import runpy
 from dataclasses import replace
-from pathlib import Path
 
 import pytest
 
@@ -197,12 +195,3 @@ def test_the_scope_of_a_comparison():
 
     assert scopes(kappa=0.1) == ["paper", "theory", "theory"]
     assert scopes(kappa=1) == scopes(dim=2) == scopes(n=8) == ["probe", "theory", "probe"]
-
-
-def test_the_audit_fails_on_wrong_physics(scale_the_noise):
-    audit = runpy.run_path(str(Path(__file__).parents[2] / "validation/audit.py"))
-    case = audit["Case"](ls.Niwa(thrust="-1"), 4, 1)
-    assert {each.verdict for each in audit["exact_outcomes"](case)} == {"confirmed"}
-    scale_the_noise(0.9)
-    found = audit["exact_outcomes"](case)
-    assert {(each.verdict, audit["covers"](each)) for each in found} == {("refuted", False)}

@@ -1,0 +1,1 @@
+"""Exact answers from NumPy and SciPy alone, which share no code with the package."""
