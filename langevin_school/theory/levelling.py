@@ -1,19 +1,71 @@
-"""How far the onset time is off, if growth does not level off as under a cubic drift.
+"""The onset time for any drift: when <V^2>, from 0, reaches a fixed share of its final value.
 
-With x = V^2 over its plateau, a cubic drift gives V the growth rate g (1 - x). Here that rate is
-taken to be g (1 - x)(1 + c x), with c from the mean force halfway up. The fish do not quite follow
-a V that changes, so this tends to overstate the effect, by up to about twice. It serves for a
-warning, and is no correction.
+Niwa's formula, ln(plateau / seed) / (2 g), is this time for a cubic drift and a small seed. Near a
+transition of first order the growth speeds up before it levels off, and order sets in much sooner.
+So the time is taken from the Fokker-Planck equation of V, with the drift and the seed of a theory.
 """
 
 import math
 from collections.abc import Callable
 
-from scipy.special import exprel
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from langevin_school.core.arrays import Array
+from langevin_school.core.errors import NotApplicableError
+from langevin_school.theory.closure import onset_fraction
+from langevin_school.theory.radial import Shells
+
+TOO_FAST = "V grows faster than the fish can follow it, so the mean force does not give the time"
+
+_SHELLS = 600
+_LINEAR = 0.03  # of the speed at which growth stops being exponential: smaller seeds only delay it
+_MOST_JUMPS = 3e6  # between shells, some seconds' worth
+_TOO_SLOW = "the school lingers too long on its way to order for that to be followed"
 
 
-def lead(growth: Callable[[float], float], plateau: float, rate: float) -> float:
-    """How much sooner V^2 is halfway up. `growth` is the mean force over V, at a speed V."""
-    c = 4 * growth(plateau / math.sqrt(2)) / growth(0.0) - 2
-    # This is c ln(2 + c) / (1 + c), in a form that has no pole.
-    return float(c / exprel(math.log(max(2 + c, 1e-9)))) / (2 * rate)
+def speeds_up_to(plateau: float, count: int) -> Array:
+    """The speeds at which `onset_time` needs the growth rate: from 0, and short of the plateau."""
+    return plateau * np.sin(np.pi / 2 * np.arange(count) / count)
+
+
+def _continued(speeds: Array, rates: Array, plateau: float) -> Callable[[Array], Array]:
+    """The growth rate at any speed. It is even, and beyond the plateau it is a cubic drift's."""
+    squares = np.square(speeds / plateau)
+    factor = CubicSpline(squares, rates / (1 - squares))
+    least = float(factor(squares[-1])) / 2
+
+    def growth(speed: Array) -> Array:
+        square = np.square(speed / plateau)
+        inside = np.where(square < 1, factor(np.minimum(square, 1)), max(factor(1), least))
+        return np.asarray(inside * (1 - square))
+
+    return growth
+
+
+def onset_time(speeds: Array, rates: Array, plateau: float, seed: float, dim: int) -> float:
+    """The onset time, where V grows at these `rates` at these `speeds`, up to the `plateau`.
+
+    While V is small, <V^2> = seed (exp(2 g t) - 1), where g is the first of the rates.
+    """
+    if seed >= plateau**2:
+        raise NotApplicableError("the noise on V exceeds the order, so there is no delay")
+    rate, growth = float(rates[0]), _continued(speeds, rates, plateau)
+    tried = plateau * np.geomspace(1e-8, 1, 400)
+    linear = tried[np.argmax(np.abs(growth(tried) / rate - 1) > 0.5)]
+    followed = max(seed, (_LINEAR * linear) ** 2)
+    width = math.sqrt(followed / dim)
+    top = plateau + 5 * width
+    edges = width * np.sinh(np.linspace(0, np.arcsinh(top / width), _SHELLS + 1))
+    potential = CubicSpline(edges, -edges * growth(edges)).antiderivative()
+    shells = Shells(edges, potential, rate * followed / dim, dim)
+    squares, mass = shells.centres**2, shells.from_origin()
+    target = float(onset_fraction("vector", 1.0, dim)) * float(shells.stationary @ squares)
+    time, step, before = 0.0, 0.02 * min(1 / rate, target / (rate * followed)), 0.0
+    while (time + step) * shells.fastest_rate < _MOST_JUMPS:
+        mass = shells.evolve(mass, step)
+        if (now := float(mass @ squares)) > target:
+            delay = math.log(followed / seed) / (2 * rate)
+            return time + step * (target - before) / (now - before) + delay
+        time, before = time + step, now
+    raise NotApplicableError(_TOO_SLOW)

@@ -19,14 +19,16 @@ from langevin_school.models.velocity_distribution import VelocityDistribution
 from langevin_school.symbolic import symbols
 from langevin_school.symbolic.code import evaluate
 from langevin_school.symbolic.remembered import results_of
-from langevin_school.symbolic.steps import growth, onset
+from langevin_school.symbolic.steps import growth
+from langevin_school.theory import levelling
 from langevin_school.theory.bifurcations import Bifurcations, root
-from langevin_school.theory.levelling import lead
 from langevin_school.theory.radial import Shells
 
 ORDER_DOES_NOT_GROW = "the disordered state is stable, so order does not grow"
 
 _SHELLS = 4000
+_SPEEDS = 60  # at which the mean force is taken, for the onset time
+_MOST_LAG = 4.0  # simulated onsets agree to 8% below half of this, and are 10% sooner at 3 times it
 _NEVER = 1e-60  # of the fastest rate; the onset time would overflow with rates much slower
 
 
@@ -47,15 +49,6 @@ def require_identical_fish(model: ThrustModel) -> Niwa:
     if model.force.is_zero and model.coupling == 0:
         raise NotApplicableError("with neither thrust nor alignment nothing is stationary")
     return model
-
-
-def onset_of(rate: float, seed: float, speed: float) -> float:
-    """When <V^2>, if it grew as seed exp(2 rate t) for ever, would reach this speed's square."""
-    values = {symbols.growth: rate, onset.seed: seed, symbols.Z_st: speed**2}
-    time = float(evaluate(onset.time_from_seed(), values))
-    if time <= 0:
-        raise NotApplicableError("the noise on V exceeds the order, so there is no delay")
-    return time
 
 
 class MeanField:
@@ -122,8 +115,8 @@ class MeanField:
             raise NotApplicableError("it is worked out for the disordered state only")
         return abs(self._rate)
 
-    def onset_time(self, n: int) -> float:
-        """When linear growth from V = 0 would reach the plateau; all else is exact."""
+    def _seed(self, n: int) -> float:
+        """The factor of exp(2 g t) in <V^2>, from a start at V = 0."""
         rate, shells = self.growth_rate(), self._shells
         slower, here, faster = (shells.correlation_transform(k * rate) for k in (0.999, 1, 1.001))
         values = {
@@ -133,19 +126,19 @@ class MeanField:
             growth.transform: here,
             growth.transform_slope: (faster - slower) / (0.002 * rate),
         }
-        return onset_of(rate, self._derived("seed", values), self.bifurcations.stable[0].speed)
+        return self._derived("seed", values)
 
-    def onset_lead(self) -> float:
-        """The most by which order sets in sooner than that."""
+    def onset_time(self, n: int) -> float:
+        """The onset time, from the exact linear growth and then the mean force at each speed."""
         rate, plateau = self.growth_rate(), self.bifurcations.stable[0].speed
-
-        def gain(m: float) -> float:
-            """The mean velocity of fish that align with m, over m."""
-            return 1 + float(self.fish.growth(m)) / self.fish.coupling
-
-        def held_at(speed: float) -> float:
-            """The mean force over V, among fish whose own mean velocity is this V."""
-            m = root(lambda m: m * gain(m) - speed, 0.0, plateau)
-            return float(self.fish.growth(m)) / gain(m)
-
-        return lead(held_at, plateau, rate)
+        # Fish that align with m have the mean velocity m times this gain.
+        fields = levelling.speeds_up_to(plateau, round(_SPEEDS * self.fish.fineness))
+        growths = self.fish.growth(fields)
+        gains = 1 + growths / self.fish.coupling
+        rates = growths / gains
+        # Fish that must turn round to follow V lag behind it, by more at rest than in order.
+        lag, turning = rates[0] / rate - 1, self._shells.slowest_rate(vector=True)
+        if lag * rate > _MOST_LAG * turning:
+            raise NotApplicableError(levelling.TOO_FAST)
+        rates *= rate / rates[0]
+        return levelling.onset_time(fields * gains, rates, plateau, self._seed(n), self.fish.dim)

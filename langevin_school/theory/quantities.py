@@ -1,7 +1,6 @@
 """Which theory of Niwa's model gives which quantity."""
 
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import suppress
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Self
 
@@ -30,6 +29,8 @@ from langevin_school.theory.size import Size
 
 if TYPE_CHECKING:
     import xarray as xr
+
+_LONG_GROWTH = 1.5  # e-foldings of V before the onset, from which eq. 41 is within a few per cent
 
 
 class NiwaTheories(SchoolFamily):
@@ -172,15 +173,6 @@ class NiwaTheories(SchoolFamily):
         yield from ranges.warnings_for(
             self.niwa, self.n, table, self.niwa is self.model, has_free_energy
         )
-        if doubt := self.doubt_about_onset(table):
-            yield doubt
-
-    def doubt_about_onset(self, table: Table) -> str | None:
-        """Why the exact theory's onset time in this table may be far off."""
-        if onset := table.get("onset_time", {}).get("mean_field"):
-            with suppress(NotApplicableError):
-                return ranges.late_onset(onset, self.mean_field.onset_lead())
-        return None
 
     def derivation(self, formulas: Formulas) -> Steps:
         return niwa_steps(formulas)
@@ -225,6 +217,14 @@ def _onset_fraction(curve: str, theories: NiwaTheories) -> float | None:
         return None
     theories.noisy().closure.growth_rate()
     return float(onset_fraction(curve, 1.0, theories.niwa.dim))
+
+
+def _closure_onset(theories: NiwaTheories) -> float:
+    """Eq. 41, if the drift is cubic and the linear growth long; else eq. 32, with no shortcut."""
+    closure = theories.noisy().closure
+    if theories.niwa.law.is_niwa and closure.onset_time() * closure.growth_rate() >= _LONG_GROWTH:
+        return closure.onset_time()
+    return theories.fokker_planck.onset_time()
 
 
 def _speed_sq(theory: str, theories: NiwaTheories) -> float | None:
@@ -292,7 +292,7 @@ QUANTITIES: dict[str, dict[str, Compute]] = {
         "mean_field": lambda t: t.noisy().mean_field.growth_rate(),
     },
     "onset_time": {
-        "closure": lambda t: t.noisy().closure.onset_time(),
+        "closure": _closure_onset,
         "fokker_planck": lambda t: t.fokker_planck.onset_time(),
         "mean_field": lambda t: t.noisy().mean_field.onset_time(t.n),
     },

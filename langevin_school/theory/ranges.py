@@ -8,7 +8,6 @@ from langevin_school.theory.family import Table
 
 WEAK_THRUST = 0.125  # kappa/J at which the closure's critical noise is 5% off in three dimensions
 MANY_FISH = 100  # what "N >> 1" is taken to mean
-_SMALL_LEAD = 0.1  # of the onset time, which is the tolerance of a time scale
 _WEAK = "closure and fokker_planck assume a weak thrust"
 
 
@@ -41,17 +40,6 @@ def few_fish(table: Table, n: int, speed: float, infinite: str, finite: str) -> 
         )
 
 
-def late_onset(onset: float, lead: float) -> str | None:
-    """A line if order may set in well before the exact theory's onset time, or well after it."""
-    if abs(lead) < _SMALL_LEAD * onset:
-        return None
-    return (
-        "mean_field's onset_time assumes that growth levels off as under a cubic drift, which it "
-        f"does not do here: order may set in up to about {abs(min(lead / onset, 1)):.0%} "
-        f"{'earlier' if lead > 0 else 'later'}"
-    )
-
-
 def warnings_for(
     model: ThrustModel, n: int, table: Table, in_his_names: bool, has_free_energy: bool
 ) -> Iterator[str]:
@@ -73,11 +61,6 @@ def warnings_for(
             yield "closure and fokker_planck assume identical fish that all align equally"
     for infinite, finite in (("mean_field", "finite_n"), ("closure", "fokker_planck")):
         yield from few_fish(table, n, model.force.cruising_speed, infinite, finite)
-    if 0 < entry("onset_time", "closure") * entry("growth_rate", "closure") < 1.5:
-        yield (
-            "the closure's onset_time assumes a long phase of linear growth, which "
-            f"N = {n} is too few for here"
-        )
     if "stable_speed_2" in table:
         chosen = "that of the lowest free energy" if has_free_energy else "the fastest"
         yield (

@@ -15,7 +15,6 @@ from scipy.optimize import brentq, minimize_scalar
 from scipy.signal import welch
 
 import langevin_school as ls
-from langevin_school.claims import Budget, onset_time
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.symbolic.steps import stiff
 from langevin_school.symbolic.symbols import J, V, beta, d, epsilon, kappa, omega
@@ -23,7 +22,6 @@ from langevin_school.theory.full_model import solutions
 from langevin_school.theory.full_model.blocks import Factors, Tridiagonal
 from langevin_school.theory.full_model.fish import Fish
 from langevin_school.theory.full_model.scanning import sign_changes
-from langevin_school.theory.levelling import lead
 from langevin_school.theory.quantities import NiwaTheories
 
 pytestmark = pytest.mark.long
@@ -129,8 +127,10 @@ def test_a_weak_thrust_shifts_the_transition_as_derived(power, dim):
 )
 def test_a_faint_force_changes_nothing(thrust, dim):
     free = ls.Niwa(thrust=thrust, dim=dim, noise=0.08)
-    for name in ("critical_noise", "group_speed", "velocity_variance", "growth_rate", "onset_time"):
+    for name in ("critical_noise", "group_speed", "velocity_variance", "growth_rate"):
         assert exact(name, free, omega=1e-4) == pytest.approx(exact(name, free), rel=1e-3), name
+    # Only the theory of a grouping force allows for the inertia of the fish.
+    assert exact("onset_time", free, omega=1e-4) == pytest.approx(exact("onset_time", free), 0.05)
 
 
 def test_a_linear_drag_has_the_oscillators_moments():
@@ -158,27 +158,6 @@ def test_a_change_of_units_changes_nothing(log_rate, log_speed):
     for name, unit in (units | {"critical_noise": rate * speed**2}).items():
         found = exact(name, model, beta=speed**-2, **scaled) / unit
         assert found == pytest.approx(exact(name, model), rel=1e-4), name
-
-
-@pytest.mark.parametrize(
-    ("model", "n"),
-    [
-        (STRONG.replace(dim=1, omega=5, noise=0.2), 256),
-        (ls.Niwa(thrust="0.1 + s^2 - s^4", dim=1, noise=0.05), 128),
-    ],
-)
-def test_an_onset_comes_early_by_no_more_than_the_warning_says(model, n):
-    with pytest.warns(ls.SchoolWarning, match="order may set in up to .* earlier"):
-        predicted = ls.predict(model, n)["onset_time"]["mean_field"]
-    measured = onset_time(model, n, 2e8, Budget(1))["mean_field"].measured
-    assert measured.high < predicted
-    assert measured.value > predicted - 1.3 * NiwaTheories(model, n).mean_field.onset_lead()
-
-
-def test_a_cubic_drift_has_no_lead():
-    assert lead(lambda speed: 3 - 12 * speed**2, 0.5, 3) == pytest.approx(0, abs=1e-12)
-    # Under dx/dt = 2 g x (1 - x^2), a small x takes ln(3)/2 less of 2 g t to reach a half.
-    assert lead(lambda speed: 1 - speed**4, 1, 0.5) == pytest.approx(math.log(3) / 2)
 
 
 def test_a_mode_that_oscillates_is_noticed():

@@ -118,6 +118,12 @@ class Modes:
         moving = (mode for mode, each in reach.items() if abs(each) > _MUCH * whole)
         return max(moving, key=lambda mode: mode.rate.real, default=fastest)
 
+    def inertia(self, rate: float) -> float:
+        """The factor by which the lag of the fish slows a change of V that has this rate."""
+        own = self._matrix[1:, 1:]
+        held = np.linalg.solve(own, self._matrix[1:, 0])
+        return float(1 + self._matrix[0, 1:] @ np.linalg.solve(own - rate * np.eye(len(own)), held))
+
     @property
     def swings_away(self) -> bool:
         """Whether a mode grows that the slope of F may not show: a fast one, or an oscillation."""

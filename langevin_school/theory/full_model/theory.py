@@ -14,6 +14,7 @@ import numpy as np
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.models.niwa import Niwa
+from langevin_school.theory import levelling
 from langevin_school.theory.bifurcations import Branch, Transition
 from langevin_school.theory.full_model import branches
 from langevin_school.theory.full_model.branches import State
@@ -22,11 +23,12 @@ from langevin_school.theory.full_model.diagram import Diagram, diagram
 from langevin_school.theory.full_model.fish import UNRESOLVED, Fish
 from langevin_school.theory.full_model.modes import Mode
 from langevin_school.theory.full_model.solutions import growth, means, modes
-from langevin_school.theory.levelling import lead
-from langevin_school.theory.mean_field import ORDER_DOES_NOT_GROW, onset_of
+from langevin_school.theory.mean_field import ORDER_DOES_NOT_GROW
 from langevin_school.theory.refining import Numbers
 
 _NO_STEADY_STATE = "no steady state is stable, so the school's velocity keeps changing"
+_SPEEDS = 8  # at which the mean force is taken, for the onset time
+_MOST_LAG = 0.15  # of the onset time: a larger allowance for the inertia is not trusted
 
 
 class FullBifurcations:
@@ -167,20 +169,35 @@ class FullModel:
             raise NotApplicableError(_NO_STEADY_STATE)
         return speeds[-1]
 
+    @cached_property
+    def _levelling(self) -> tuple[Array, Array, Array]:
+        """Speeds on the way to the plateau, F(V)/V at each, and the inertia there."""
+        speeds = levelling.speeds_up_to(self._plateau, _SPEEDS)
+        found = []
+        for speed in speeds.tolist():
+            fish = replace(self.fish, degree=fair_degree(self.fish, speed))
+            here = growth(fish, speed)
+            found.append((here, modes(fish, speed).inertia(max(here, self.growth_rate()))))
+        growths, inertias = np.array(found).T
+        growths[0] = self.bifurcations.rest.checked(growth)
+        return speeds, growths, inertias
+
     def onset_time(self, n: int) -> float:
-        """When linear growth from V = 0 would reach the plateau."""
+        """The onset time, from the exact linear growth and then the mean force at each speed."""
         if self._growing.oscillates:
             raise NotApplicableError("V oscillates as it grows, so it has no one time of onset")
-        seed = self.bifurcations.rest.checked(lambda *at: modes(*at).leading.seed)
-        return onset_of(self.growth_rate(), self.fish.dim * seed / n, self._plateau)
+        dim, (speeds, growths, inertias) = self.fish.dim, self._levelling
+        seed = dim * self.bifurcations.rest.checked(lambda *at: modes(*at).leading.seed) / n
 
-    def onset_lead(self) -> float:
-        """The most by which order sets in sooner than that."""
+        def time(rates: Array) -> float:
+            rates = rates * self.growth_rate() / rates[0]
+            return levelling.onset_time(speeds, rates, self._plateau, seed, dim)
 
-        def rough_growth(speed: float) -> float:
-            return growth(replace(self.fish, degree=fair_degree(self.fish, speed)), speed)
-
-        return lead(rough_growth, self._plateau, self.growth_rate())
+        if (growths > 0).all() and (inertias > 0).all():
+            found = time(growths / inertias)
+            if abs(time(growths) / found - 1) < _MOST_LAG:
+                return found
+        raise NotApplicableError(levelling.TOO_FAST)
 
     def notes(self) -> Iterator[str]:
         """On the transitions that the search may have missed."""

@@ -57,10 +57,7 @@ class _Claims(SchoolClaims):
         return "theory" if topic.startswith("spectrum") else "paper"  # the paper gives no spectra
 
     def why_it_may_fail(self, kind: str, theory: str) -> str:
-        if (kind, theory) == ("onset", "mean_field"):
-            if doubt := self.theories.doubt_about_onset(self.table):
-                return doubt
-        elif theory in ("closure", "fokker_planck") and has_strong_thrust(self.theories.niwa):
+        if theory in ("closure", "fokker_planck") and has_strong_thrust(self.theories.niwa):
             return (
                 "this theory assumes a weak thrust, whose rate is far below that of the alignment"
             )
