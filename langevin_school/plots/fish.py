@@ -19,18 +19,36 @@ from langevin_school.plots import enclosure
 from langevin_school.plots.style import LegendPlace, colour, finish
 from langevin_school.plots.titles import title_of
 
-_MOST_FISH, _MOST_PATHS, _MOST_FRAMES = 2000, 8, 120
+_MOST_PATHS, _MOST_FRAMES = 8, 120
+_MOST_FISH, _MOST_FILMED = 200_000, 20_000  # in a snapshot, and in each frame of a film
+_ROOMY = 1000  # fish, beyond which their arrows shrink
 _FILM_SIDE, _FILM_DPI = 5.6, 120  # inches, and dots to the inch
 
 
 def _plane(run: xr.Dataset, name: str) -> Array:
     """On (time, fish, 2). In one dimension the fish are set side by side."""
-    values = run[name].transpose("time", "fish", "axis").values[:, :_MOST_FISH]
+    values = run[name].transpose("time", "fish", "axis").values
     if values.shape[2] == 1:
         fish = values.shape[1]
         beside = np.arange(fish) if name == "position" else np.zeros(fish)
         values = np.dstack([values, np.broadcast_to(beside, values.shape[:2])])
     return np.asarray(values[..., :2])
+
+
+def _some_fish(run: xr.Dataset, most: int) -> tuple[xr.Dataset, list[str]]:
+    """At most so many of the fish that are seen, from all over the list; and words for any cut."""
+    seen = np.flatnonzero(run["position"].notnull().any(["time", "axis"]))
+    if len(seen) <= most:
+        return run, []
+    chosen = np.sort(np.random.default_rng(0).choice(seen, most, replace=False))
+    return run.isel(fish=chosen), [f"{most:,} of {len(seen):,} fish shown"]
+
+
+def _view(run: xr.Dataset) -> list[str]:
+    """Words for the replicas and the axis that a picture leaves out."""
+    replicas = run.attrs.get("replicas", 1)
+    words = [f"1 of {replicas} replicas"] if replicas != 1 else []
+    return words + (["seen along z"] if run.sizes["axis"] == 3 else [])
 
 
 def _predator(run: xr.Dataset) -> Array | None:
@@ -43,7 +61,9 @@ def _finish(run: xr.Dataset, ax: Axes, *when: str, legend_at: LegendPlace = "bes
     unit, is_flat = run["position"].attrs.get("units", ""), run.sizes["axis"] == 1
     ax.set_aspect("auto" if is_flat else "equal", adjustable="datalim")
     ylabel = "fish number" if is_flat else with_unit("position y", unit)
-    return finish(ax, title_of(run, *when), with_unit("position x", unit), ylabel, legend_at)
+    return finish(
+        ax, title_of(run, *when, *_view(run)), with_unit("position x", unit), ylabel, legend_at
+    )
 
 
 def _moment(run: xr.Dataset, frame: int) -> str:
@@ -58,7 +78,16 @@ def _arrows(run: xr.Dataset, frame: int, ax: Axes) -> None:
     one = run.isel(time=[frame])
     x, v = _plane(one, "position")[0], np.nan_to_num(_plane(one, "velocity")[0])
     heading = v / np.maximum(np.hypot(*v.T), 1e-300)[:, None]  # zero for a fish at rest
-    ax.quiver(*x.T, *heading.T, color=colour(0), angles="xy", pivot="mid", scale=32, width=0.004)
+    size = max(np.isfinite(x[:, 0]).sum() / _ROOMY, 1) ** -0.4
+    ax.quiver(
+        *x.T,
+        *heading.T,
+        color=colour(0),
+        angles="xy",
+        pivot="mid",
+        scale=32 / size,
+        width=0.004 * size,
+    )
     if (predator := _predator(one)) is not None:
         ax.plot(*predator.T, "*", ms=11, color=colour(1), label="predator")
 
@@ -78,9 +107,10 @@ def snapshot(run: xr.Dataset, ax: Axes) -> Axes:
     """Each fish's heading in the last frame that has any: a recording's very last has none."""
     with_velocities = np.flatnonzero(run["velocity"].notnull().any(["fish", "axis"]))
     frame = int(with_velocities[-1]) if len(with_velocities) else -1
-    _arrows(run, frame, ax)
-    _enclose(run, _plane(run.isel(time=[frame]), "position"), ax)
-    return _finish(run, ax, _moment(run, frame))
+    run, cut = _some_fish(run.isel(time=[frame]), _MOST_FISH)
+    _arrows(run, 0, ax)
+    _enclose(run, _plane(run, "position"), ax)
+    return _finish(run, ax, _moment(run, 0), *cut)
 
 
 def _path(track: Array, box: float, tint: str, ax: Axes, name: str | None = None) -> None:
@@ -94,13 +124,14 @@ def _path(track: Array, box: float, tint: str, ax: Axes, name: str | None = None
 
 def paths(run: xr.Dataset, ax: Axes) -> Axes:
     """Of up to eight fish; a dot marks each end."""
-    x, box = _plane(run, "position")[:, :_MOST_PATHS], space_of(run).box
-    for fish in range(x.shape[1]):
-        _path(x[:, fish], box, colour(fish), ax)
+    x, box, fish = _plane(run, "position")[:, :_MOST_PATHS], space_of(run).box, run.sizes["fish"]
+    cut = [f"{_MOST_PATHS} of {fish:,} paths shown"] if fish > _MOST_PATHS else []
+    for k in range(x.shape[1]):
+        _path(x[:, k], box, colour(k), ax)
     if (predator := _predator(run)) is not None:
         _path(predator, box, "black", ax, "predator")
     _enclose(run, x, ax)
-    return _finish(run, ax)
+    return _finish(run, ax, *cut)
 
 
 def _camera(run: xr.Dataset) -> tuple[Array, float]:
@@ -120,7 +151,8 @@ def _camera(run: xr.Dataset) -> tuple[Array, float]:
 def write_animation(run: xr.Dataset, path: Path) -> None:
     """A GIF. In open water the view follows the school."""
     stride = math.ceil(run.sizes["time"] / _MOST_FRAMES)
-    run = run.isel(time=slice(None, None, stride))
+    run, cut = _some_fish(run.isel(time=slice(None, None, stride)), _MOST_FILMED)
+    cut += [f"1 frame in {stride}"] if stride > 1 else []
     run = run.isel(time=np.isfinite(_plane(run, "position")).any(axis=(1, 2)))
     (centres, reach), is_flat = _camera(run), run.sizes["axis"] == 1
     figure = Figure(figsize=(_FILM_SIDE, _FILM_SIDE), dpi=_FILM_DPI)
@@ -131,13 +163,16 @@ def write_animation(run: xr.Dataset, path: Path) -> None:
             artist.remove()
         _arrows(run, frame, ax)
         enclosure.outline(space_of(run), is_flat, ax)
-        # The search for the best place for a legend is slow, and would make it jump about.
-        _finish(run, ax, _moment(run, frame), legend_at="upper right").set_aspect("auto")
         centre = centres[frame] if len(centres) > 1 else centres[0]
+        x = _plane(run.isel(time=[frame]), "position")[0, :, : len(centre)]
+        away = int((np.abs(x - centre)[:, : run.sizes["axis"]] > reach).any(axis=1).sum())
+        words = [_moment(run, frame), *cut, *([f"{away} out of view"] if away else [])]
+        # The search for the best place for a legend is slow, and would make it jump about.
+        _finish(run, ax, *words, legend_at="upper right").set_aspect("auto")
         across, up = centre[0], centre[-1]
         ax.set(xlim=(across - reach, across + reach), ylim=(up - reach, up + reach))
         if is_flat:
-            ax.set_ylim(-1, min(run.sizes["fish"], _MOST_FISH))
+            ax.set_ylim(-1, run.sizes["fish"])
         canvas.draw()
         picture = Image.fromarray(np.asarray(canvas.buffer_rgba()))
         # The usual method spends the palette on the greys of the text, and dulls the fish.
