@@ -236,10 +236,34 @@ def _print_loops(rows: list[Document], swept: list[str]) -> None:
     common.print_table(table)
 
 
+def _ratios_at(result: "xr.Dataset", point: int) -> list[Document]:
+    """Each moment ratio that was measured at one point of a boundary."""
+    import numpy as np
+
+    place = np.unravel_index(point, result["failure"].shape)
+    one = result.isel(dict(zip(result["failure"].dims, place, strict=True)))
+    frame = one[["probe_value", "moment_ratio", "moment_ratio_stderr"]].to_dataframe(["n", "probe"])
+    columns = ["n", "probe_value", "moment_ratio", "moment_ratio_stderr"]
+    return frame.reset_index()[columns].dropna().to_dict("records")
+
+
+def _print_failures(rows: list[Document], name: str, swept: list[str]) -> None:
+    for row in rows:
+        where = "".join(f" at {key}={row[key]}" for key in swept)
+        print("\n" + textwrap.fill(f"No transition was found{where}: {row['failure']}", 96))
+        if ratios := row["ratios"]:
+            print()
+            header = ["n", name, "moment_ratio", "stderr"]
+            common.print_table([header, *(list(each.values()) for each in ratios)])
+
+
 def _print_boundary(result: "xr.Dataset", name: str, swept: list[str], json: bool) -> None:
     found = result[[key for key in result if "probe" not in result[key].dims]]
     frame = found.expand_dims("row").to_dataframe().reset_index().drop(columns="row")
     rows = frame.astype(object).where(frame.notna(), None).to_dict("records")
+    for point, row in enumerate(rows):
+        if row["failure"]:
+            row["ratios"] = _ratios_at(result, point)
     about, used = result.attrs, result["n"].values.tolist()
     if json:
         stated = {key: about[key] for key in ("method", "assumptions")} | {"sizes": used}
@@ -247,12 +271,13 @@ def _print_boundary(result: "xr.Dataset", name: str, swept: list[str], json: boo
         return
     print(f"critical {name} with its 95% interval, seed {about['seed']}\n")
     # A doubt has been told as a warning, and a column that is empty says nothing.
-    filled = [key for key in rows[0] if any(row[key] not in (None, "") for row in rows)]
+    filled = [key for key in frame if any(row[key] not in (None, "") for row in rows)]
     of_a_loop = [key for key in filled if "_ends" in key or key.startswith("loop_")]
-    shown = [key for key in filled if key not in ("doubt", *of_a_loop)]
+    shown = [key for key in filled if key not in ("doubt", "failure", *of_a_loop)]
     if set(shown) - set(swept):
         common.print_table([shown, *([row[key] for key in shown] for row in rows)])
     _print_loops([row for row in rows if row["loop_n"]], swept)
+    _print_failures([row for row in rows if row["failure"]], name, swept)
     listed = ", ".join(map(str, used))
     print("\n" + textwrap.fill(f"Sizes: {listed} fish. {about['assumptions']}", 96))
 
@@ -331,8 +356,15 @@ def scaling(
     found = {name: result[name].to_series().to_dict() for name in NAMES}
     parameter = result.attrs["parameter"]
     with saved_afterwards(result, out):
+        if failure := result.attrs.get("failure"):
+            names = ["order", "moment_ratio", "moment_ratio_stderr", "susceptibility"]
+            measured = result[names].to_dataframe(["n", parameter]).reset_index().to_dict("records")
         if json:
-            common.print_json({"parameter": parameter, "estimates": found})
+            more = {"failure": failure, "measured": measured} if failure else {}
+            common.print_json({"parameter": parameter, "estimates": found, **more})
+        elif failure:
+            print(f"No critical {parameter} was found: {failure}\n")
+            common.print_table([list(measured[0]), *(list(each.values()) for each in measured)])
         else:
             rows = [(name, *each.values()) for name, each in found.items()]
             common.print_table([(parameter, "value", "stderr", "from", "to"), *rows])

@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
@@ -85,6 +86,11 @@ def upright_label(ax: Axes, text: str) -> str:
     """The label of a y axis or of a colour bar, in lines that are no taller than the axes."""
     inches = ax.get_position(original=True).height * ax.figure.bbox.height / ax.figure.dpi
     return wrapped(text, _letters_in(inches), 3)
+
+
+def remark(ax: Axes, text: str) -> None:
+    """Put a few lines of text in the legend."""
+    ax.add_artist(Line2D([], [], ls="none", label=wrapped(text, 45, 6)))
 
 
 def finish(ax: Axes, title: str, xlabel: str, ylabel: str, legend_at: LegendPlace = "best") -> Axes:

@@ -11,7 +11,7 @@ from langevin_school.core.chart import Chart, Trace, points
 from langevin_school.core.results import swept
 from langevin_school.observables.labels import axis_label, label_in, term_in
 from langevin_school.plots.charts import draw_chart
-from langevin_school.plots.style import DASHES, MARKERS, colour, finish
+from langevin_school.plots.style import DASHES, MARKERS, colour, finish, remark
 from langevin_school.plots.titles import setting_of, title_of
 from langevin_school.stats.ranks import share
 
@@ -23,6 +23,8 @@ def _by_size(result: xr.Dataset, x: str, y: str, ax: Axes) -> None:
     least = 1 if y == "moment_ratio" else 0  # the lowest possible value
     for k, n in enumerate(result["n"].values):
         one, marker = result.sel(n=n), MARKERS[k % len(MARKERS)]
+        if one[y].isnull().all():
+            continue
         error = 2 * one[f"{y}_stderr"].values
         reach = [np.clip(one[y].values - least, 0, error), error]
         ax.errorbar(one[x], one[y], reach, fmt=marker, ms=3.5, color=colour(k), label=f"N = {n}")
@@ -33,6 +35,8 @@ def _with_interval(value: float, low: float, high: float) -> str:
 
 
 def _mark(value: float, low: float, high: float, ax: Axes) -> None:
+    if np.isnan(value):
+        return
     ax.axvspan(low, high, color="0.85", lw=0, zorder=0)
     label = f"critical value:\n{_with_interval(value, low, high)}"  # one line would cover points
     ax.axvline(value, color="0.3", lw=1, label=label)
@@ -52,6 +56,9 @@ def _of_the_order(result: xr.Dataset, label: str) -> str:
 
 
 def _against_the_parameter(result: xr.Dataset, ylabel: str, ax: Axes) -> Axes:
+    failure = result["failure"].item() if "failure" in result else result.attrs.get("failure")
+    if failure:
+        remark(ax, f"no critical value: {failure}")
     return finish(ax, _title(result), label_in(result, result.attrs["parameter"]), ylabel)
 
 
@@ -76,7 +83,9 @@ def _power_of_n(exponent: xr.DataArray) -> str:
 
 
 def collapse(scaling: xr.Dataset, ax: Axes) -> Axes:
-    """The order of all sizes on one curve."""
+    """The order of all sizes on one curve; or the ratios, where there is no critical value."""
+    if "failure" in scaling.attrs:
+        return ratio(scaling, ax)
     error = scaling["order_stderr"] * scaling["scaled_order"] / scaling["order"]
     _by_size(scaling.assign(scaled_order_stderr=error), "scaled_distance", "scaled_order", ax)
     name = scaling.attrs["parameter"]
@@ -126,11 +135,12 @@ def _loop_alone(boundary: xr.Dataset, ax: Axes) -> Axes:
 def crossing(boundary: xr.Dataset, ax: Axes) -> Axes:
     """The moment ratios of a single search, and the ends of its loop if it has one."""
     boundary = boundary.squeeze()
-    if boundary["critical"].notnull():
-        _by_size(boundary, "probe_value", "moment_ratio", ax)
-        _mark(float(boundary["critical"]), float(boundary["low"]), float(boundary["high"]), ax)
-    elif any(_loop_ends(boundary)):
+    if boundary["critical"].isnull() and any(_loop_ends(boundary)):
         return _loop_alone(boundary, ax)
+    _by_size(boundary, "probe_value", "moment_ratio", ax)
+    if boundary["critical"].isnull():  # or the axis would magnify the noise of a flat curve
+        ax.set_ylim(0.98, max(ax.get_ylim()[1], 1.5))
+    _mark(float(boundary["critical"]), float(boundary["low"]), float(boundary["high"]), ax)
     for k, (end, label, _) in enumerate(_loop_ends(boundary), 1):
         value = float(boundary[end])
         ax.axvline(value, color=colour(2 + k), ls=DASHES[k], label=f"{label}: {value:.4g}")
@@ -156,6 +166,9 @@ def critical_line(boundary: xr.Dataset, theory: Sequence[Trace], ax: Axes) -> Ax
         if np.isfinite(each.y).any():
             dashes = DASHES[k % len(DASHES)]
             ax.plot(each.x, each.y, "_", ms=14, ls=dashes, color=colour(k), label=each.label)
+    if len(failed := x[boundary["failure"].values != ""]):
+        listed = ", ".join(f"{each:g}" if x.dtype.kind == "f" else str(each) for each in failed)
+        remark(ax, f"no transition was found at {across} = {listed}")
     ylabel = f"critical {label_in(boundary, name)}"
     return finish(ax, _title(boundary, across), label_in(boundary, across), ylabel)
 

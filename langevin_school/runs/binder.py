@@ -6,8 +6,8 @@ find where the curves cross, so the aiming has no part in the result.
 """
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -75,6 +75,28 @@ def critical_ratio(dim: int) -> float:
     return math.gamma(dim / 4 + 1) * math.gamma(dim / 4) / math.gamma(dim / 4 + 0.5) ** 2
 
 
+class Readings:
+    """The moments that a search has measured so far, which outlast its failure."""
+
+    def __init__(self) -> None:
+        self._moments: dict[tuple[int, float], list[Array]] = {}
+
+    def add(self, n: int, values: Array, moments: Array) -> None:
+        """Keep `moments`, on (replica, value, moment), of `n` fish at these values."""
+        for k, value in enumerate(values.tolist()):
+            self._moments.setdefault((n, value), []).append(moments[:, k])
+
+    def ratios(self, sizes: Sequence[int]) -> tuple[Array, Array]:
+        """The values, rising; and the ratios and their errors on (size, value, 2), or else NaN."""
+        kept = {key: each for key, each in self._moments.items() if key[0] in sizes}
+        values = np.unique([value for _, value in kept])
+        ratios = np.full((len(sizes), len(values), 2), np.nan)
+        for (n, value), parts in kept.items():
+            found = jackknife(lambda means: float(moment_ratio(means)), np.concatenate(parts))
+            ratios[sizes.index(n), values.searchsorted(value)] = found.value, found.stderr
+        return values, ratios
+
+
 @dataclass(frozen=True)
 class Crossing:
     """The critical value, and the ratios it came from: `ratios[n][k]` is at `values[k]`."""
@@ -123,6 +145,7 @@ class _Axis:
     model: School
     parameter: str
     sign: int = 1
+    readings: Readings = field(default_factory=Readings, compare=False)
 
     def at(self, u: float) -> School:
         return self.model.replace(**{self.parameter: math.exp(self.sign * u)})
@@ -158,7 +181,9 @@ class _Axis:
             budget.controlled(self.at(u), n, memory=memory, **sampling | {"start": start})
             for u, start in zip(places, starts, strict=True)
         )
-        return np.stack([replica_means(run, _SQUARE, 1, 2) for run in runs], axis=1)
+        found = np.stack([replica_means(run, _SQUARE, 1, 2) for run in runs], axis=1)
+        self.readings.add(n, np.exp(self.sign * places), found)
+        return found
 
     def glance(
         self, budget: Budget, n: int, places: Array, memory: float, work: float = 0.0
@@ -259,17 +284,21 @@ def locate(
     work: float,
     parameter: str = "noise",
     schools: tuple[int, int, int] = SIZES,
+    *,
+    readings: Readings | None = None,
 ) -> Crossing:
     """Find a continuous transition between two values of a parameter, spending about `work`.
 
     The largest of the sizes in `schools` must be that of `SIZES`, for which the runs are aimed.
+    All that is measured is added to `readings`.
     """
     if not is_mean_field(model):
         raise NotApplicableError("forces between pairs make the large schools it needs too slow")
     if model.noise == 0 and not model.noise_along and parameter not in ("noise", "noise_along"):
         raise NotApplicableError("without noise the moment ratio is always 1")
     whole_range = np.linspace(math.log(low), math.log(high), 9)
-    aim = partial(_aim, budget.planning(), _Axis(model, parameter), whole_range, work)
+    axis = _Axis(model, parameter, readings=readings or Readings())
+    aim = partial(_aim, budget.planning(), axis, whole_range, work)
     axis, centre, steepness, memory = budget.once(("aim", model, parameter, low, high, work), aim)
     worth = _noise_worth(budget.planning(), axis, centre, steepness, memory)
     span = min(_SPAN * (2 / model.dim) / steepness, _WIDEST * max(worth, 1))

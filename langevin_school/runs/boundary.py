@@ -37,7 +37,7 @@ class _About(TypedDict):
 class _Search(NamedTuple):
     """One way of finding a transition, and what its result says of itself."""
 
-    locate: Callable[[Budget, Any], binder.Crossing]
+    locate: Callable[[Budget, Any, binder.Readings], binder.Crossing]
     sizes: tuple[int, ...]
     probes: int
     about: _About
@@ -48,6 +48,7 @@ class _Found(NamedTuple):
     """What the search made of one point."""
 
     crossing: binder.Crossing | None
+    readings: binder.Readings
     ends: loop.Loop | None = None
     doubt: str = ""
     failure: str = ""
@@ -60,7 +61,9 @@ def _among_all_fish(parameter: str, low: float, high: float) -> _Search:
         "and the value is that of infinitely many fish. That holds for a continuous transition."
     )
     return _Search(
-        lambda budget, model: binder.locate(budget, model, low, high, _WORK, parameter),
+        lambda budget, model, readings: binder.locate(
+            budget, model, low, high, _WORK, parameter, readings=readings
+        ),
         binder.SIZES,
         binder.PROBES,
         {"method": "mean field", "assumptions": assumptions},
@@ -82,8 +85,8 @@ def _of_any_model(model: Model, parameter: str, ends: list[float], ladder: Ladde
         "and order abruptly, at another value."
     )
     return _Search(
-        lambda budget, each: size_search.locate(
-            budget, each, parameter, ends, ladder, _WORK_OF_ANY_MODEL
+        lambda budget, each, readings: size_search.locate(
+            budget, each, parameter, ends, ladder, _WORK_OF_ANY_MODEL, readings=readings
         ),
         ladder.sizes,
         size_search.PROBES,
@@ -122,11 +125,11 @@ def _at_one_point(
     budget: Budget, search: _Search, model: Model, parameter: str, ends: list[float], n: int | None
 ) -> _Found:
     """A crossing; and a loop too, if the crossing is in doubt or there is none."""
-    crossing, reason = None, ""
+    crossing, reason, readings = None, "", binder.Readings()
     try:
-        crossing = search.locate(budget, model)
+        crossing = search.locate(budget, model, readings)
         if not crossing.may_jump:
-            return _Found(crossing, doubt=crossing.doubt or "")
+            return _Found(crossing, readings, doubt=crossing.doubt or "")
     except NotApplicableError as error:
         reason = str(error)
     near = crossing.critical.value if crossing else loop.middle_of(*ends)
@@ -136,24 +139,32 @@ def _at_one_point(
         found = loop.locate(own, watch, ends)
     except NotApplicableError as error:
         if crossing:
-            return _Found(crossing, doubt=f"{crossing.doubt}; {error}")
-        return _Found(None, failure=f"{reason}; as for a loop, {error}")
+            return _Found(crossing, readings, doubt=f"{crossing.doubt}; {error}")
+        return _Found(None, readings, failure=f"{reason}; as for a loop, {error}")
     doubt = (
         f"the transition is of first order: {found.n} fish keep either state between "
         "disorder_ends and order_ends, and more fish would keep them over a wider range"
     )
-    return _Found(crossing and loop_search.widened(crossing, found, ends), found, doubt)
+    return _Found(crossing and loop_search.widened(crossing, found, ends), readings, found, doubt)
+
+
+def _ratios(search: _Search, found: _Found) -> tuple[Array, Array]:
+    """The probes; and on (size, probe, 2), the ratios that crossed, or else all that there are."""
+    if (one := found.crossing) is None:
+        return found.readings.ratios(search.sizes)
+    return one.values, np.array([[(r.value, r.stderr) for r in row] for row in one.ratios.values()])
 
 
 def _dataset(grid: Grid, search: _Search, found: Sequence[_Found]) -> xr.Dataset:
     numbers = np.full((grid.size, len(_NUMBERS)), np.nan)
-    probes = np.full((grid.size, search.probes), np.nan)
-    ratios = np.full((grid.size, len(search.sizes), search.probes, 2), np.nan)
-    for point, at_point in enumerate(found):
-        if one := at_point.crossing:
+    measured = [_ratios(search, each) for each in found]
+    most = max(search.probes, *(len(values) for values, _ in measured))
+    probes = np.full((grid.size, most), np.nan)
+    ratios = np.full((grid.size, len(search.sizes), most, 2), np.nan)
+    for point, (values, at_point) in enumerate(measured):
+        probes[point, : len(values)], ratios[point, :, : len(values)] = values, at_point
+        if one := found[point].crossing:
             numbers[point] = [*vars(one.critical).values(), one.exponent, one.drift]
-            probes[point] = one.values
-            ratios[point] = [[(r.value, r.stderr) for r in row] for row in one.ratios.values()]
 
     def labelled(array: np.ndarray, *more: str) -> tuple[tuple[str, ...], np.ndarray]:
         return (*grid.axes, *more), array.reshape(grid.shape + array.shape[1:])
@@ -223,14 +234,15 @@ def boundary(
         A dataset on the parameters of `over`. It has the `critical` value, its `stderr`, and its
         95% interval from `low` to `high`. `drift` is its change from one pair of sizes to the next,
         and `exponent` is the power of the number of fish with which the mean of m² falls there.
-        `doubt` gives any reason to distrust the value, and `failure` says why none was found.
+        `doubt` gives any reason to distrust the value, and `failure` says why none was found;
+        the value is then NaN, and the ratios are those that the search measured on its way.
         `moment_ratio` and `moment_ratio_stderr` are also on (n, probe), and were measured where the
         parameter was `probe_value`. For a loop there are `order_ends` and `disorder_ends`, each
         with its `_low` and `_high`, at which half of the schools of `loop_n` fish leave that state
         within the time `loop_time`. The attributes state the `method` and its `assumptions`.
 
     Raises:
-        InputError: An argument is wrong, or no transition was found at any point.
+        InputError: An argument is wrong.
 
     Examples:
         >>> import langevin_school as ls
@@ -264,13 +276,9 @@ def boundary(
             with one_task(report, typical) as spend:
                 own = replace(budget, tick=spend)
                 found.append(_at_one_point(own, search, there, parameter, ends, n))
-            if found[-1].doubt:
-                warn(f"{there.describe(without=[parameter])}: {found[-1].doubt}")
-    failures = [each.failure for each in found if each.failure]
-    if len(failures) == grid.size:
-        raise InputError(f"no transition was found: {failures[0]}")
-    if failures:
-        warn(f"at {len(failures)} points no transition was found (see `failure`)")
+            if (last := found[-1]).doubt or last.failure:
+                why = last.doubt or f"no transition was found: {last.failure}"
+                warn(f"{there.describe(without=[parameter])}: {why}")
     return _dataset(grid, search, found).assign_attrs(
         provenance.header("boundary", model),
         **search.about,

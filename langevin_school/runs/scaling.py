@@ -116,6 +116,21 @@ def _curves(name: str, sizes: Array, samples: Array) -> dict[str, xr.Variable]:
     return variables
 
 
+def _estimates(
+    sweep: xr.Dataset, model: Model | None, x: Array, samples: Array
+) -> dict[str, Estimate]:
+    """The critical value and the exponents, from `samples` at the values `x` of the parameter."""
+    if len(x) < 4:
+        raise NotApplicableError("it needs four values at which every size ran and fluctuated")
+    (name,), sizes = set(swept(sweep)) - {"n"}, sweep["n"].values
+    found = finite_size.scaling_estimates(x.astype(float), sizes.astype(float), samples)
+    found["critical"] = _possible(found["critical"], model, name)
+    nearest = sweep["correlation_times"].sel({name: found["critical"].value}, method="nearest")
+    if (span := float(nearest.mean("replica").min())) < 25:
+        warn(f"at the transition a replica spans only {span:.2g} correlation times: run for longer")
+    return found
+
+
 def scaling(sweep: xr.Dataset) -> xr.Dataset:
     """Estimate a critical point and its exponents from a sweep, by finite-size scaling.
 
@@ -139,6 +154,7 @@ def scaling(sweep: xr.Dataset) -> xr.Dataset:
         `gamma_over_nu`, each on `estimate` (value, stderr, low, high). On (n, the parameter) it has
         `order`, `moment_ratio` and `susceptibility`, each with its `_stderr`. It also has
         `scaled_order` against `scaled_distance`, in which the curves of all sizes fall on one.
+        If the sweep shows no crossing, the estimates are NaN, and the attribute `failure` says why.
 
     Examples:
         >>> import langevin_school as ls
@@ -161,16 +177,14 @@ def scaling(sweep: xr.Dataset) -> xr.Dataset:
     samples = _samples(sweep, "n", name)
     usable = (finite_size.variance(samples) > 0).all(axis=(0, 1))
     x, sizes, samples = sweep[name].values[usable], sweep["n"].values, samples[:, :, usable]
+    if not len(x):
+        raise InputError("this sweep has no value at which every size ran and fluctuated")
     try:
-        if len(x) < 4:
-            raise NotApplicableError("it needs four values at which every size ran and fluctuated")
-        found = finite_size.scaling_estimates(x.astype(float), sizes.astype(float), samples)
+        found, failure = _estimates(sweep, model, x, samples), {}
     except NotApplicableError as reason:
-        raise InputError(f"this sweep allows no scaling: {reason}") from None
-    found["critical"] = _possible(found["critical"], model, name)
-    nearest = sweep["correlation_times"].sel({name: found["critical"].value}, method="nearest")
-    if (span := float(nearest.mean("replica").min())) < 25:
-        warn(f"at the transition a replica spans only {span:.2g} correlation times: run for longer")
+        warn(f"this sweep gives no critical point: {reason}")
+        found = dict.fromkeys(finite_size.NAMES, Estimate(*[np.nan] * 4))
+        failure = {"failure": str(reason)}
     variables = _curves(name, sizes, samples)
     # Scaled by these powers of N, the curves of all sizes fall on one.
     stretch, lift = (sizes[:, None] ** found[key].value for key in ("inverse_nu", "beta_over_nu"))
@@ -184,5 +198,6 @@ def scaling(sweep: xr.Dataset) -> xr.Dataset:
             **_header(sweep, model),
             **{key: sweep.attrs[key] for key in ("order_parameter", "seed")},
             "parameter": name,
+            **failure,
         },
     )

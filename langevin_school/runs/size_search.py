@@ -15,7 +15,7 @@ from langevin_school.core.errors import NotApplicableError
 from langevin_school.core.estimate import Estimate
 from langevin_school.integrators.scheme import ALLOWED_BIAS, scheme_for
 from langevin_school.models.base import Model
-from langevin_school.runs.binder import Crossing
+from langevin_school.runs.binder import Crossing, Readings
 from langevin_school.runs.budget import BURN_IN, Budget, replica_means
 from langevin_school.runs.ladder import Ladder
 from langevin_school.runs.options import Sampling
@@ -49,6 +49,7 @@ class _Axis:
     parameter: str
     ladder: Ladder
     is_logarithmic: bool
+    readings: Readings
     sign: int = 1
 
     def value(self, u: Any) -> Any:
@@ -89,6 +90,7 @@ class _Axis:
         found = np.stack([replica_means(run, name, 2, 4) for run in runs], axis=1)
         if not (found > 0).all():
             raise NotApplicableError(f"in some runs {name} is always 0, or is not defined")
+        self.readings.add(size, self.value(places), found)
         return found
 
 
@@ -193,10 +195,22 @@ def _located(
 
 
 def locate(
-    budget: Budget, model: Model, parameter: str, ends: Sequence[float], ladder: Ladder, work: float
+    budget: Budget,
+    model: Model,
+    parameter: str,
+    ends: Sequence[float],
+    ladder: Ladder,
+    work: float,
+    *,
+    readings: Readings | None = None,
 ) -> Crossing:
-    """Find the transition between two rising values of a parameter, for about `work` at most."""
-    axis = _Axis(model, parameter, ladder, is_logarithmic=ends[0] > 0)
+    """Find the transition between two rising values of a parameter, for about `work` at most.
+
+    All that is measured is added to `readings`.
+    """
+    axis = _Axis(
+        model, parameter, ladder, is_logarithmic=ends[0] > 0, readings=readings or Readings()
+    )
     first, last = np.log(ends) if axis.is_logarithmic else ends
     axis, places, middle = _aim(budget, axis, np.linspace(first, last, PROBES + 1), work)
     samples = _sampled(budget, axis, places, middle, work)

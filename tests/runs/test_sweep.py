@@ -165,10 +165,6 @@ def test_the_search_finds_the_exact_transition(parameter, between):
     assert "critical" in ls.plot(found).get_legend().get_texts()[0].get_text()
 
 
-def test_a_search_with_no_transition_says_so(refused):
-    assert "no transition shows" in refused("boundary niwa kappa=1 noise=0.02:0.05 --seed 1")
-
-
 @pytest.fixture(scope="module")
 def over_sizes():
     over = {"noise": "0.2:0.29:10", "n": [32, 128, 512]}
