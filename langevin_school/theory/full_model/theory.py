@@ -180,7 +180,9 @@ class FullModel:
             found.append((here, modes(fish, speed).inertia(max(here, self.growth_rate()))))
         growths, inertias = np.array(found).T
         growths[0] = self.bifurcations.rest.checked(growth)
-        return speeds, growths, inertias
+        # Under a weak spring the slow drift of the places lowers the inertia near the plateau. That
+        # has no time to act in the growth, so only an inertia beyond that at rest counts.
+        return speeds, growths, np.maximum(inertias, inertias[0])
 
     def onset_time(self, n: int) -> float:
         """The onset time, from the exact linear growth and then the mean force at each speed."""
