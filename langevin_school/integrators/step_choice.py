@@ -239,7 +239,8 @@ class ContinuousScheme(Scheme):
         limit = Limit.least([Limit(ends, steps[first]), driving.limit])
         if method != self.model.methods[0]:  # a method of the first order samples a drive less well
             limit = Limit.least([limit, driving.limit._replace(steps=driving.limit.steps / 10)])
-        return Schedule(_usual_step(limit, duration / _FEWEST_STEPS), limit, driving.cuts)
+        longest = duration / _FEWEST_STEPS if steps.max() == math.inf else math.inf
+        return Schedule(_usual_step(limit, longest), limit, driving.cuts)
 
     def default_step(
         self, method: str | None = None, start: State | None = None, *, amplified: bool = True

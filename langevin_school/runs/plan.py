@@ -104,7 +104,8 @@ class Plan:
         """
         if not self.model.may_be_periodic:
             return self.record_every
-        most = max(1, int(FINE_STRIDE * self.default_step / self.dt * (1 + 1e-9)))
+        usual = self.scheme.step_over(self.duration, self.model.methods[0], self.own_start)
+        most = max(1, int(FINE_STRIDE * usual / self.dt * (1 + 1e-9)))
         if self.record_every <= most:
             return self.record_every
         return next(k for k in range(min(most, 10_000), 0, -1) if self.record_every % k == 0)
@@ -135,8 +136,12 @@ class Plan:
 
     @cached_property
     def clock(self) -> Clock:
-        duration = self.horizon or self.dt * self.steps
-        return self.scheme.clock(duration, self.dt, self.method, self.own_start)
+        return self.scheme.clock(self.duration, self.dt, self.method, self.own_start)
+
+    @property
+    def duration(self) -> float:
+        """The length of time for which the steps are chosen."""
+        return self.horizon or self.dt * self.steps
 
     @property
     def own_start(self) -> State | None:
@@ -172,9 +177,7 @@ class Plan:
 
     @cached_property
     def default_step(self) -> float:
-        return self.scheme.step_over(
-            self.horizon or self.dt * self.steps, self.method, self.own_start
-        )
+        return self.scheme.step_over(self.duration, self.method, self.own_start)
 
     def warn_of_long_step(self) -> None:
         if not self.model.is_discrete and self.dt > LONG_STEP * self.default_step:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ from langevin_school.core.documents import Document
 from langevin_school.core.errors import InputError, NotApplicableError
 from langevin_school.models.model_file import table, within
 from langevin_school.runs.outside import as_run
+from langevin_school.runs.plan import interval_mean
 from langevin_school.tracks.series import Series, read_series
 
 KEYS = ("file", "runs", "dt", "burn_in", "columns", "decimal", "n")
@@ -67,12 +69,18 @@ def run_from(data: Document, folder: Path, names: Sequence[str]) -> xr.Dataset:
     columns = _texts(data, "columns") if "columns" in data else None
     decimal = checks.choice("decimal mark", data["decimal"], ".,") if "decimal" in data else None
     parts = [read_series(path, names, columns, decimal) for path in paths]
-    return as_run(
-        {name: [row for part in parts for row in part.values[name]] for name in names},
+    series = {name: [row for part in parts for row in part.values[name]] for name in names}
+    # Our own saved runs may hold means between their records, which averages need.
+    for key in map(interval_mean, names if {each.suffix for each in paths} == {".nc"} else ()):
+        with suppress(InputError):
+            series[key] = [row for path in paths for row in read_series(path, [key]).values[key]]
+    run = as_run(
+        series,
         _spacing(data, parts),
         burn_in=data.get("burn_in", max(part.burn_in for part in parts)),
         source=paths[0].name + (f" and {len(paths) - 1} more" if paths[1:] else ""),
     )
+    return run.assign_attrs(observe=",".join(names))
 
 
 def _runs_from(

@@ -133,7 +133,7 @@ class Problem:
         apart = np.repeat(20.0 * np.arange(schools), fish) * (fish > 1)
         x[0] += apart
         stepper = scheme_for(self.model, schools * fish).stepper(State(x, v), h, method, Stream(0))
-        stepper.fixed[5][:] = colour if self.model.noise_time else 0
+        stepper.fixed[4][:] = colour if self.model.noise_time else 0
         stepper.noise = nodes[index].reshape(schools * fish, draws).T.astype(np.float32).ravel()
         stepper.words[3] = stepper.noise.size
         xs, vs = np.empty((2, 1, dim, schools * fish))

@@ -91,6 +91,13 @@ def test_no_average_depends_on_the_spacing_of_the_records(record_every):
     assert [swept[k].item() for k in ("x_sq", "order_m2")] == pytest.approx([MEAN_SQUARE] * 2, 0.02)
 
 
+def test_a_study_of_a_saved_run_uses_the_samples_between_its_records(tmp_path):
+    ls.simulate(DRIVEN, time=10_000, dt=0.01, seed=1, out=tmp_path / "run.nc")
+    claim = f'observable = "x_sq", prediction = {MEAN_SQUARE}, tolerance = "2%"'
+    (tmp_path / "a.toml").write_text(f'data = {{ file = "run.nc" }}\nclaims = [{{ {claim} }}]')
+    assert ls.run_study(tmp_path / "a.toml").ok
+
+
 def test_the_batches_change_no_digit(monkeypatch):
     model = ls.SDE("dx = (-x + sign(sin(3*t)))*dt + 0.3*dW")
     options = {"time": 200, "record_every": 70, "replicas": 3, "seed": 1}

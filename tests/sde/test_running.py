@@ -9,6 +9,7 @@ import xarray as xr
 
 import langevin_school as ls
 from langevin_school.integrators.sde_kernel import source_for
+from langevin_school.runs.plan import make_plan
 
 pytestmark = pytest.mark.long
 
@@ -45,7 +46,7 @@ def error_of_one_step(method, step):
     free_step, total = source.load().free_step.py_func, 0.0
     rule = list(zip(*np.polynomial.hermite_e.hermegauss(9), strict=True))
     for (z1, w1), (z2, w2), area in product(rule, rule, (-1.0, 1.0)):
-        x1, y1, _ = free_step(source.numbers, np.array([z1, z2, area]), 0, 0.7, -0.6, 0.3)
+        x1, y1, _ = free_step(source.numbers, step, np.array([z1, z2, area]), 0, 0.7, -0.6, 0.3)
         total += w1 * w2 / (4 * np.pi) * (x1**2 * y1 + y1**3 + x1**4)
     return total - float(series.subs({x: 0.7, y: -0.6, t: 0.3}))
 
@@ -101,8 +102,9 @@ def test_the_default_step_follows_the_units():
 
 def test_the_default_step_sees_rates_that_grow_with_time():
     bridge = ls.SDE("dx = -x/(1 - t)*dt")
-    early, late = (ls.simulate(bridge, time=time, start="x=1") for time in (0.5, 0.99))
-    assert late.attrs["dt"] < early.attrs["dt"] / 5
+    plan = make_plan(bridge, 1, time=0.99, start="x=1")
+    assert np.diff(plan.clock.cuts).min() < plan.dt / 5
+    late = ls.simulate(bridge, time=0.99, start="x=1")
     assert float(late["x"][0, -1]) == pytest.approx(0.01, rel=0.01)
 
 

@@ -123,7 +123,7 @@ def test_a_constant_drag_has_its_closed_form(command):
 
 
 def test_a_default_step_that_is_far_too_long_does_not_refute_the_exact_theory(monkeypatch):
-    monkeypatch.setattr(SchoolScheme, "default_step", lambda *_, **__: 0.5)
+    monkeypatch.setattr(SchoolScheme, "step_by_formula", lambda *_: 0.5)
     card = stationary(ls.Niwa(thrust="-1/s", dim=2, noise=0.2), 64, 0.5)
     assert card["niwa/variance/finite_n"].verdict == "confirmed"
     assert "step biased" in card["niwa/variance/finite_n"].note

@@ -9,7 +9,7 @@ import numpy as np
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import DivergenceError, NotApplicableError
-from langevin_school.integrators.sde_trial import trial_of
+from langevin_school.integrators.sde import visited_states
 from langevin_school.models.sde import SDE
 from langevin_school.models.sde_domain import Range, confinement, moved
 from langevin_school.models.sde_fixed_points import resting_places
@@ -114,7 +114,7 @@ def _ending_at(axis: Axis, side: int, place: float, is_cut: bool) -> Axis:
 def _visited(model: SDE) -> Array:
     """The states of a short run, on (variable, sample)."""
     try:
-        visited = trial_of(model).states
+        visited = visited_states(model)
     except DivergenceError as error:
         raise NotApplicableError(str(error)) from None
     if visited.shape[1] == 1:
