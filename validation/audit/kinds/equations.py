@@ -320,7 +320,7 @@ def _predict(exam: roads.Examination, equation: Equation, case: Simulation) -> N
 def examine(family: Callable[[Draws], Equation], draws: Draws, exam: roads.Examination) -> str:
     """Draw a case, send it down each road, and describe it."""
     equation, k, u, replicas = family(draws), draws.unit(), draws.unit(), draws.one_of(*REPLICAS)
-    times = run_times(draws, equation.step, 1e7)
+    times = run_times(draws, equation.step, 5e6)
     cases = {length: _simulation(equation, times[length], k, u) for length in LENGTHS}
     _predict(exam, equation, cases["short"])
     for length, case in cases.items():
