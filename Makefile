@@ -51,9 +51,9 @@ figures: $(VENV)/.installed
 scorecard: $(VENV)/.installed
 	$(BIN)/python validation/scorecard.py
 
-# Random laws, sizes and units against the exact theory.
+# Random equations, schools and series against exact answers.
 audit: $(VENV)/.installed
-	$(BIN)/python validation/audit.py --cases $(CASES)
+	$(BIN)/python -m validation.audit --cases $(CASES)
 
 bench: $(VENV)/.bench
 	$(BIN)/python benchmarks/peers.py

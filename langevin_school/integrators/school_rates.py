@@ -123,6 +123,9 @@ def foreseen(equation: Equation) -> Rates:
     for term in equation.terms:
         if close := term.close_encounters(speed**2 / equation.dim, equation.dim, equation.n, arena):
             own = found._replace(frequency=math.sqrt(close.gain * close.stiffness))
-            change = _as_change(equation, own, close.gain * close.jumps)
+            # Where a thrust takes energy out, it alone sets how much false heating there may be.
+            slope = abs(float(equation.thrust.law.slope(speed))) if equation.thrust else 0.0
+            cooling = found._replace(damping=slope) if slope else own
+            change = _as_change(equation, cooling, close.gain * close.jumps)
             found = largest(found, own._replace(change=change))
     return found

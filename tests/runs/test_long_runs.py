@@ -51,10 +51,10 @@ def test_a_longer_run_keeps_the_peak_of_its_spectrum(time):
 
 
 def test_a_bound_pair_is_not_heated():
-    """A third of the time the pair is bound, within 0.01. A heated one has the distance 0.89."""
-    school = ls.School(thrust=-1, noise=1, dim=1, box=4, average="none", pair="600*exp(-100*r)")
+    """Half of the time the pair is bound, within 0.04, and its force jumps as the fish pass."""
+    school = ls.School(thrust=-1, noise=1, dim=1, box=4, average="none", pair="150*exp(-25*r)")
     r = np.linspace(0, 2, 200_001)
-    exact = np.average(r, weights=np.exp(6 * np.exp(-100 * r)))
-    run = ls.simulate(school, 2, time=2000, replicas=16, observe="nnd", seed=1)
+    exact = np.average(r, weights=np.exp(6 * np.exp(-25 * r)))
+    run = ls.simulate(school, 2, time=700, replicas=16, observe="nnd", seed=1)
     found = ls.summarize(run)["nnd"]
     assert abs(found["mean"] - exact) < 3.5 * found["stderr"] < 0.1

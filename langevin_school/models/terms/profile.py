@@ -147,4 +147,7 @@ class Profile:
         chance = density * widths
         spread = np.sqrt(max(chance @ energy.clip(-1e3, 1e3) ** 2 - (chance @ energy) ** 2, 1.0))
         speed = np.sqrt(2 * bodies * temperature / np.pi)  # the mean rate at which r changes
-        return Encounters(float(bodies * chance @ slopes), float(speed * jumps), float(spread))
+        # Two fish are pushed at once and in opposite ways, which doubles the effect on r.
+        return Encounters(
+            float(bodies * chance @ slopes), float(bodies * speed * jumps), float(spread)
+        )
