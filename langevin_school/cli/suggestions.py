@@ -32,6 +32,7 @@ FIGURES = {
     "run": _OF_A_RUN,
     "analysis": _OF_A_RUN,
     "measured_curves": _CURVES,
+    "curves": ("density", "onset", "spectrum", "autocorrelation", "headings", "order", "profile"),
     "sweep": ("phase", "curves"),
     "scaling": ("collapse", "ratio", "susceptibility"),
     "boundary": ("boundary",),

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from langevin_school.core import checks, files, results
 from langevin_school.core.chart import Chart
 from langevin_school.core.errors import InputError
-from langevin_school.figures import overlays
+from langevin_school.figures import overlays, predicted
 from langevin_school.figures.rebuilding import described, trajectories
 from langevin_school.fitting.curves import measure
 from langevin_school.fitting.curves.charts import CURVES, charts_of
@@ -128,6 +128,10 @@ def _of_curves(name: str) -> Prepare:
     return prepare
 
 
+def _of_theory(kind: str) -> Prepare:
+    return lambda curves, observable: partial(predicted.draw, predicted.chart(curves, kind))
+
+
 _CURVES = {name: _of_curves(name) for name in CURVES}
 _OF_A_RUN: dict[str, Prepare] = {
     "series": _series,
@@ -143,6 +147,7 @@ _FIGURES: dict[str, dict[str, Prepare]] = {
     "run": _OF_A_RUN,
     "analysis": _OF_A_RUN,
     measure.KIND: _CURVES,
+    "curves": {kind: _of_theory(kind) for kind in predicted.KINDS},
     "sweep": {"phase": _phase, "curves": _curves},
     "scaling": {
         "collapse": _as_it_is(transitions.collapse),
@@ -165,6 +170,8 @@ def _chosen(result: xr.Dataset, kind: str | None) -> Prepare:
     figures = _FIGURES[family]
     if kind is not None:
         return figures[checks.choice(f"figure of a {family}", kind, figures)]
+    if family == "curves":
+        return figures[predicted.kinds_in(result)[0]]
     if family == "sweep":
         return figures[sweeps.default_kind(result)]
     if family == "recovery" and result["distance"].size > 1:
@@ -200,11 +207,14 @@ def plot(
     - What `curves` returns: "pair_correlation" (the default), "velocity_correlation",
       "number_fluctuations", "mean_squared_displacement" and "neighbour_density". An analysed
       recording has these too, and so has a run with trajectories.
+    - A prediction's `curves`: "density" is the stationary distribution. A school may also have
+      "onset", "spectrum", "autocorrelation", "headings", "order" against the noise, and the radial
+      "profile". The default is the first of these that is there.
 
     Args:
         result: What `simulate`, `analyze`, `sweep`, `scaling`, `boundary`, `recovery` or `curves`
-            returned, or the outcome of a claim. To show another replica, time or value of a
-            parameter, narrow it with its method `sel` first.
+            returned, a prediction's `curves`, or the outcome of a claim. To show another replica,
+            time or value of a parameter, narrow it with its method `sel` first.
         kind: The kind of figure, from the list above. An outcome has only one, and ignores this.
         observable: The observable that a series, a spectrum, a histogram or a sweep shows. The
             default is the first that was measured. If a sweep's first two are `group_speed` and

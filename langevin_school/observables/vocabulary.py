@@ -155,6 +155,8 @@ BY_KIND_OF_RESULT = {
         "speed": "group speed V",
         "radius": "distance from the centre r",
         "hartree_density": "density of fish",
+        "angle": "angle from the mean heading",
+        "heading_density": "probability density",
         "autocorrelation": "autocorrelation of the group velocity",
         "frequency_mean_field": "frequency f",
         "spectrum_mean_field": "power spectrum S(f)",

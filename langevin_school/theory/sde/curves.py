@@ -1,5 +1,7 @@
 """The stationary distribution of an `SDE`, as a dataset."""
 
+from dataclasses import replace
+
 import numpy as np
 import xarray as xr
 from scipy.interpolate import CubicSpline, RectBivariateSpline
@@ -9,6 +11,7 @@ from langevin_school.core.arrays import Array
 from langevin_school.core.documents import Variables
 from langevin_school.core.errors import NotApplicableError, warn
 from langevin_school.models.provenance import header
+from langevin_school.theory.sde.axis import NODES
 from langevin_school.theory.sde.family import EquationTheories
 from langevin_school.theory.sde.isotropic import Isotropic
 from langevin_school.theory.sde.line import Line
@@ -48,7 +51,7 @@ def _gaussian(linear: Linear, names: tuple[str, ...]) -> Variables:
 def _on_a_plane(theories: EquationTheories) -> Variables:
     names = theories.model.variables
     # The outermost nodes' weights are those of a rule of quadrature, and belong to no one cell.
-    grid = [axis.nodes[3:-3] for axis in theories.plane.axes]
+    grid = [replace(axis, count=NODES).nodes[3:-3] for axis in theories.plane.axes]
 
     def density(each: EquationTheories) -> Array:
         nodes = (axis.nodes[2:-2] for axis in each.plane.axes)
@@ -75,7 +78,7 @@ def marginal(theories: EquationTheories, axis: int, values: Array) -> Array:
         curve = CubicSpline(nodes[3:-3], (masses / np.gradient(nodes))[3:-3])
         return np.asarray(curve(values[is_inside]))
 
-    low, high = theories.plane.axes[axis].nodes[[6, -7]]
+    low, high = replace(theories.plane.axes[axis], count=NODES).nodes[[6, -7]]
     is_inside, found = (low <= values) & (values <= high), np.full(len(values), np.nan)
     if is_inside.any():
         found[is_inside] = np.maximum(theories.checked(density, accuracy=_OF_A_DENSITY), 0)
