@@ -87,6 +87,7 @@ def test_what_a_far_tail_decides(equation, quantity, exact):
     ("equations", "quantity", "cause"),
     [
         ("dx = -x*dt + sqrt(2 + 2*x^2)*dW", "x_sq", "moment of order 2 is infinite"),
+        ("dx = (x^3/(1 + x^3) - x)*dt + 0.5*dW", "x", "runs sink towards x = -1"),
         ("dx = -8*x/(1 + x^2)*dt + dW", "slowest_rate", "more slowly than at any rate"),
         ("dx = -x*dt + 1.5*sqrt(1 + x^2)*dW" + AND_Y, "x_sq", "moment of order 2 is infinite"),
         ("dx = (-20*x*exp(-x^2) - 0.1*tanh(x))*dt + dW" + AND_Y, "slowest_rate", "far tail of x"),

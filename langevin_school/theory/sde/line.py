@@ -166,7 +166,21 @@ class Line:
         for side in (0, 1):
             if fault := self._fault_at(side):
                 raise NotApplicableError(f"there is no stationary distribution, as {fault}")
+        for cut in filter(self._collects, self.cuts[1:-1]):
+            raise NotApplicableError(
+                f"there is no stationary distribution, as runs sink towards {self.name} = {cut:g}"
+            )
         return float(logsumexp(self._log_masses))
+
+    def _collects(self, cut: float) -> bool:
+        """Whether the density cannot be integrated about a special value inside the range."""
+        above = int(np.searchsorted(self.x, cut))
+        if not self._gap < above < len(self.x) - self._gap:
+            return False
+        nodes = above + np.array([[-1, 0], [-1 - self._gap, self._gap]])
+        near, far = self.log_density[nodes] + np.log(np.abs(self.x[nodes] - cut))
+        is_heaviest = abs(self._log_masses.argmax() - above) < self._gap
+        return bool((any if is_heaviest else all)(far - near < _LEAST_DECAY))
 
     def moment(self, power: int) -> float:
         """The stationary mean of this power of the variable."""

@@ -15,6 +15,7 @@ from langevin_school.models.sde_domain import Range, landmarks, moved
 from langevin_school.theory.sde.axis import Axis
 
 _FARTHEST = 1e8  # widths of an axis
+_LAST = 40  # of the values along a variable, which stand for its far tail
 _ALONG, _ACROSS, _HALVINGS = 1500, 200, 60
 
 
@@ -107,6 +108,9 @@ def valleys_beyond(model: SDE, axes: list[Axis], ranges: list[Range], k: int, si
     following = np.minimum(following, len(rows) - 1)
     rates[(rows[following] == rows + 1) & (np.sign(drift) * np.sign(drift[following]) < 0)] = 0.0
     is_open = ends[side].kind == "open"
-    is_last = (rows == len(along) - 1) & (is_open or (side == 0 and axis.origin is not None))
-    decay = np.fmin.reduce(decays[is_last], initial=np.inf) if is_open else np.inf
-    return Valleys(states, rates, float(rates[is_last].min(initial=np.inf)), float(decay))
+    is_far = (rows >= len(along) - _LAST) & (is_open or (side == 0 and axis.origin is not None))
+    # A drift that oscillates may point outwards here and there, and yet hold runs back.
+    last = range(len(along) - _LAST, len(along))
+    decay = max(np.fmin.reduce(decays[rows == row], initial=np.inf) for row in last)
+    edge = float(rates[is_far].min(initial=np.inf))
+    return Valleys(states, rates, edge, float(decay) if is_open else np.inf)
