@@ -124,7 +124,7 @@ def _in_pieces(test: Callable[[sp.Expr, sp.Expr], Any], *values: sp.Expr) -> sp.
     return reduce(lambda a, b: sp.Piecewise((a, test(a, b)), (b, True)), values)
 
 
-def _as_choices(expression: sp.Expr) -> sp.Expr:
+def as_choices(expression: sp.Expr) -> sp.Expr:
     """With each abs, sign, min and max written as a Piecewise."""
     return (
         expression.replace(sp.Abs, lambda x: _in_pieces(sp.Ge, x, -x))
@@ -135,15 +135,18 @@ def _as_choices(expression: sp.Expr) -> sp.Expr:
 
 
 def derivative(expression: sp.Expr, variable: sp.Symbol) -> sp.Expr:
-    """The derivative wherever there is one: a kink or a jump adds no delta function."""
-    slope = sp.diff(_as_choices(expression), variable)
+    """The derivative wherever there is one: a kink or a jump adds no delta function.
+
+    A caller to whom a jump matters must look for one, at the `switches`.
+    """
+    slope = sp.diff(as_choices(expression), variable)
     # Where sign(x) is 0, a formula that divides by it has no value, let alone a slope.
     return slope.xreplace({sp.zoo: sp.S.Zero, sp.nan: sp.S.Zero})
 
 
 def switches(expression: sp.Expr) -> set[sp.Expr]:
     """Expressions that change sign wherever this one has a kink or a jump."""
-    return {test.lhs - test.rhs for test in _as_choices(expression).atoms(sp.Rel)}
+    return {test.lhs - test.rhs for test in as_choices(expression).atoms(sp.Rel)}
 
 
 @lru_cache(maxsize=1024)

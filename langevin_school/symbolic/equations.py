@@ -39,6 +39,7 @@ class Equations:
     drift: tuple[sp.Expr, ...]
     noise: tuple[tuple[sp.Expr, ...], ...]
     noises: tuple[str, ...]
+    is_converted: bool = False  # from the other calculus, which holds only if no noise jumps
 
     @property
     def formulas(self) -> tuple[sp.Expr, ...]:
@@ -83,7 +84,7 @@ class Equations:
         drift = (
             own + sign * more for own, more in zip(self.drift, self.induced_drift, strict=True)
         )
-        return Equations(self.variables, tuple(drift), self.noise, self.noises)
+        return Equations(self.variables, tuple(drift), self.noise, self.noises, is_converted=True)
 
 
 class _WrittenEquations(Written):

@@ -16,6 +16,7 @@ _MOST_OPERATIONS = 80  # in a formula that is factored
 _MOST_DEGREE = 9
 _MOST_SYMBOLS = 8
 _MOST_SOLUTIONS = 9
+_MOST_POLES = 4  # of a fraction that is split
 _INTEGRALS: dict[type, Callable[[sp.Expr], sp.Expr]] = {
     sp.sin: lambda u: -sp.cos(u),
     sp.cos: sp.sin,
@@ -128,7 +129,7 @@ def solutions(equations: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol]) -> li
 
 
 def _integral_of_term(term: sp.Expr, x: sp.Symbol) -> sp.Expr | None:
-    """Of a power of x, a function of a linear argument, or a constant times q'/q^k."""
+    """Of a power, a function of a linear argument, a constant times q'/q^k, or 1/quadratic."""
     factor, function = term.as_independent(x, as_Add=False)
     if type(function) in _INTEGRALS and not (slope := sp.diff(function.args[0], x)).has(x):
         return factor * _INTEGRALS[type(function)](function.args[0]) / slope
@@ -141,10 +142,37 @@ def _integral_of_term(term: sp.Expr, x: sp.Symbol) -> sp.Expr | None:
     below, power = (
         sp.factor(sp.denom(sp.together(term))).as_independent(x, as_Add=False)[1].as_base_exp()
     )
-    constant = sp.cancel(term * below**power / sp.diff(below, x))
-    if constant.has(x):
+    if not (below.is_polynomial(x) and (above := sp.cancel(term * below**power)).is_polynomial(x)):
         return None
-    return neat(constant) * (sp.log(below) if power == 1 else below ** (1 - power) / (1 - power))
+    constant, rest = sp.div(above, sp.diff(below, x), x)
+    if constant.has(x) or (rest != 0 and (power, sp.degree(below, x)) != (1, 2)):
+        return None
+    closed = neat(constant) * (sp.log(below) if power == 1 else below ** (1 - power) / (1 - power))
+    if rest == 0:
+        return closed
+    if not (square := -sp.discriminant(below, x)).is_nonnegative:
+        return None
+    return closed + neat(2 * rest / sp.sqrt(square)) * sp.atan(
+        neat(below.diff(x) / sp.sqrt(square))
+    )
+
+
+def _partial_fractions(expression: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
+    """The terms of a rational function, by division alone: `apart` solves and simplifies."""
+    constant, varying = sp.factor(expression).as_independent(x, as_Add=False)
+    (above, below), _ = sp.parallel_poly_from_expr(sp.fraction(varying), x, field=True)
+    if below.degree() > _MOST_POLES:
+        return list(sp.Add.make_args(expression))
+    whole, above = above.div(below)
+    terms = [c * x**k for (k,), c in whole.terms()]
+    for part in sp.Mul.make_args(sp.denom(varying)) if below.degree() else ():
+        base, count = part.as_base_exp()
+        factor = sp.Poly(base, x, domain=below.domain)
+        own = (above * below.quo(factor**count).invert(factor**count)).rem(factor**count)
+        for power in range(count, 0, -1):
+            own, top = own.div(factor)
+            terms.append(neat(top.as_expr()) / base**power)
+    return [constant * each for each in terms if each != 0]
 
 
 def integral(expression: sp.Expr, x: sp.Symbol) -> sp.Expr:
@@ -155,12 +183,8 @@ def integral(expression: sp.Expr, x: sp.Symbol) -> sp.Expr:
     if is_small(expression) and expression.is_rational_function(x):
         has_few_parameters = len(expression.free_symbols) <= 6 and not expression.atoms(sp.Function)
         is_rational = all(each.exp.is_Integer for each in expression.atoms(sp.Pow))
-        if (
-            has_few_parameters
-            and is_rational
-            and sp.degree(sp.denom(sp.cancel(expression)), x) <= 4
-        ):
-            terms = list(sp.Add.make_args(sp.apart(expression, x)))
+        if has_few_parameters and is_rational and expression.has(x):
+            terms = _partial_fractions(expression, x)
     found = {term: _integral_of_term(term, x) if is_small(term) else None for term in terms}
     rest = sp.Add(*(term for term, closed in found.items() if closed is None))
     closed = sp.Add(*(each for each in found.values() if each is not None))

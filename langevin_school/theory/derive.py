@@ -1,5 +1,8 @@
 """The derivation for a model."""
 
+from functools import partial
+
+import numpy as np
 import sympy as sp
 
 from langevin_school.core import checks
@@ -10,6 +13,7 @@ from langevin_school.models.registry import build, model_class
 from langevin_school.models.school import School
 from langevin_school.models.school_terms import FORMULAS
 from langevin_school.models.sde import SDE
+from langevin_school.models.sde_coefficients import Coefficients
 from langevin_school.models.sizes import MANY
 from langevin_school.models.terms.pair import over_distance
 from langevin_school.models.thrust_model import ThrustModel
@@ -26,10 +30,19 @@ from langevin_school.theory.registry import theories_for
 def _of_equations(parameters: Parameters, model: SDE | None = None) -> Steps:
     equations, bounds = SDE.read(parameters)
     calculus = SDE.declared()["calculus"].check("calculus", parameters.get("calculus", "ito"))
+    if model is not None:
+        coefficients = model.coefficients
+    else:  # what holds at values that have no simple ratio holds for nearly all
+        arbitrary = np.random.default_rng(0).uniform(0.5, 2, len(equations.parameters)).tolist()
+        values = dict(zip(equations.parameters, arbitrary, strict=True))
+        coefficients = Coefficients(equations.converted(calculus, "ito"), values)
+    derivation = partial(
+        EquationDerivation, equations, calculus, bounds, bool(coefficients.noise_jump())
+    )
     if model is None or equations.has_time:
-        return EquationDerivation(equations, calculus, bounds)
-    points = [each.state.tolist() for each in model.fixed_points]
-    return EquationDerivation(equations, calculus, bounds, model.coefficients.values, points)
+        return derivation()
+    points = [(each.state.tolist(), each.stable) for each in model.fixed_points]
+    return derivation(coefficients.values, points)
 
 
 def _of_school(model: Model, parameters: Parameters) -> Steps:

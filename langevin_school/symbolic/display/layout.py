@@ -89,7 +89,9 @@ class Layout:
                 (each for each in self._candidates(term) if each not in self._names.values()), None
             )
             if part is None and term.is_Matrix:
-                part = max(term, key=lambda each: width_of(self.printer(each)))
+                # Only an entry that its name would shorten, or the naming would never end.
+                unnamed = (each for each in term if each.args and each not in self._names.values())
+                part = max(unnamed, key=lambda each: width_of(self.printer(each)), default=None)
             shorter = form if part is None else self._with_a_name(form, part)
             if shorter == form:
                 hopeless.add(term)

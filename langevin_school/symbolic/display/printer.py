@@ -8,6 +8,7 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
+from functools import lru_cache
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -66,6 +67,7 @@ def _oriented(term: sp.Expr, is_alone: bool = False) -> tuple[sp.Expr, list[sp.E
     return number, found
 
 
+@lru_cache(maxsize=4096)  # or the work would double with each level of brackets
 def _is_negative(term: sp.Expr) -> bool:
     return bool(_oriented(term)[0].is_extended_negative)
 
@@ -239,7 +241,7 @@ class Printer:
         if isinstance(call, sp.Derivative):
             return self._derivative(call)
         if isinstance(call, sp.Integral):
-            signs = (rf"\int_{{{self(a)}}}^{{{self(b)}}}" for _, a, b in reversed(call.limits))
+            signs = (self._integral_sign(*each[1:]) for each in reversed(call.limits))
             inner = _bracketed(self(call.function)) if call.function.is_Add else self(call.function)
             inner = _bracketed(inner) if inner.startswith("-") else inner
             steps = (rf"\, \mathrm{{d}}{self(each[0])}" for each in call.limits)
@@ -261,6 +263,11 @@ class Printer:
         if isinstance(call, sp.gamma):
             return rf"\Gamma({self._flat(call.args[0])})"
         return head + _bracketed(", ".join(arguments))
+
+    def _integral_sign(self, *ends: sp.Expr) -> str:
+        return r"\int" + "".join(
+            f"{mark}{{{self(end)}}}" for mark, end in zip("_^", ends, strict=False)
+        )
 
     def _flat(self, expression: sp.Expr) -> str:
         """With a slash for a fraction, as in an exponent."""

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import combinations_with_replacement
+from functools import cache, cached_property
+from itertools import combinations_with_replacement, product
 
 import numpy as np
 import sympy as sp
 
 from langevin_school.symbolic import solving
-from langevin_school.symbolic.code import derivative
+from langevin_school.symbolic.code import as_choices, derivative, switches
 from langevin_school.symbolic.derivation import Steps
 from langevin_school.symbolic.display.equations import Given, Working, shown
 from langevin_school.symbolic.display.printer import Printer, name_in_tex
@@ -21,7 +22,11 @@ _CALCULI = {"ito": "Ito", "stratonovich": "Stratonovich"}
 _TEX = Printer()
 _OTHER_LETTERS = {"a": "FU", "A": "M", "B": "G", "D": "Q"}  # if the user has taken the first
 _DIGITS = 6
-_MOST_IN_SPECTRA = 4  # variables
+_MOST_IN_SPECTRA, _MOST_IN_A_MATRIX = 4, 3  # variables
+_MOST_OPERATIONS = 120  # in the Jacobian at a fixed point, if more is to be made of it
+_MOST_AT_ONCE, _MOST_ON_A_PAGE = 300, 1000  # operations in results that are typeset
+_MOST_LISTED = 100  # coordinates, of all the fixed points together
+_MOST_SEAMS = 6  # that meet at a fixed point
 
 
 def _unused(name: str, equations: Equations) -> str:
@@ -53,10 +58,10 @@ def _spectra(slopes: sp.Matrix, noise: sp.Matrix, frequency: sp.Symbol) -> list[
     # Faddeev and LeVerrier: det(s - A) and adj(s - A), from the highest power of s down.
     determinant, adjugate = [sp.S.One], [sp.eye(size)]
     for k in range(1, size + 1):
-        product = slopes * adjugate[-1]
-        trace = product.trace()  # whose terms mostly cancel, once they are multiplied out
+        partial = slopes * adjugate[-1]
+        trace = partial.trace()  # whose terms mostly cancel, once they are multiplied out
         determinant.append(neat(-(sp.expand(trace) if sp.count_ops(trace) < 300 else trace) / k))
-        adjugate.append(product + determinant[-1] * sp.eye(size))
+        adjugate.append(partial + determinant[-1] * sp.eye(size))
 
     def squared(terms: Sequence[sp.Expr]) -> sp.Expr:
         """|p(i w)|^2, for the polynomial with these coefficients."""
@@ -74,12 +79,41 @@ def _spectra(slopes: sp.Matrix, noise: sp.Matrix, frequency: sp.Symbol) -> list[
     return spectra
 
 
+def _cancel(terms: Sequence[sp.Expr]) -> bool:
+    """Whether the terms add up to 0, to the digits in which a fixed point may be given."""
+    gap = neat(sp.Add(*terms))
+    is_rounded = gap.is_Float and all(each.is_comparable for each in terms)
+    return bool(
+        gap.is_zero or (is_rounded and abs(gap) * 10 ** (_DIGITS - 1) <= sum(map(abs, terms)))
+    )
+
+
+def _one_value(formulas: sp.Matrix, point: Solution) -> sp.Matrix | None:
+    """The formulas at a point, or None if they differ between the sides of a seam through it."""
+
+    def is_on(test: sp.Rel) -> bool:
+        return _cancel([each.xreplace(point) for each in sp.Add.make_args(test.lhs - test.rhs)])
+
+    in_pieces = formulas.applyfunc(as_choices)
+    tests = list(filter(is_on, in_pieces.atoms(sp.Rel)))
+    if not tests:
+        return formulas.xreplace(point).applyfunc(neat)
+    if len(seams := list({test.lhs - test.rhs for test in tests})) > _MOST_SEAMS:
+        return None
+    sides = []
+    for signs in product((-1, 1), repeat=len(seams)):
+        side = {test: test.func(signs[seams.index(test.lhs - test.rhs)], 0) for test in tests}
+        sides.append(in_pieces.xreplace(side).xreplace(point).applyfunc(neat))
+    pairs = (pair for side in sides[1:] for pair in zip(sides[0], -side, strict=True))
+    return sides[0] if all(map(_cancel, pairs)) else None
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class EquationDerivation(Steps):
     """Maps the name of each step to the `Step`.
 
-    `values` are those of the parameters and `points` the fixed points for them, if they are known.
-    They are used only where the fixed points have no closed form.
+    `values` are those of the parameters and `points` the fixed points for them, each with whether
+    it is stable. They are used only where the fixed points have no closed form.
     """
 
     _title = "From the equations to their distribution"
@@ -87,8 +121,9 @@ class EquationDerivation(Steps):
     _written: Equations
     _calculus: str
     _bounds: Mapping[sp.Symbol, Bound]
+    _noise_jumps: bool
     _values: Mapping[sp.Symbol, float] | None = None
-    _points: Sequence[Sequence[float]] = ()
+    _points: Sequence[tuple[Sequence[float], bool]] = ()
 
     @property
     def symbols(self) -> dict[str, sp.Symbol]:
@@ -100,23 +135,22 @@ class EquationDerivation(Steps):
     def _frequency(self) -> sp.Symbol:
         return sp.Symbol(_unused("f", self._written), positive=True)
 
-    @property
+    @cached_property
     def _ito(self) -> Equations:
         return self._written.converted(self._calculus, "ito")
 
-    @property
+    @cached_property
     def _makers(self) -> dict[str, Callable[[], Step]]:
         """What works out each of the steps that these equations have, in order."""
         makers: dict[str, Callable[[], Step]] = {
             "calculus": self._calculus_step,
             "fokker_planck": self._fokker_planck_step,
         }
-        if self._written.has_time:  # then nothing is stationary
-            return makers
-        makers["fixed_points"] = self._fixed_points_step
-        if len(self._written.variables) == 1 and self._ito.diffusion[0, 0] != 0:
-            makers["stationary"] = self._stationary_step
-        return makers
+        if not self._written.has_time:  # or else nothing is stationary
+            makers["fixed_points"] = self._fixed_points_step
+            if len(self._written.variables) == 1 and self._ito.diffusion[0, 0] != 0:
+                makers["stationary"] = self._stationary_step
+        return {name: cache(make) for name, make in makers.items()}
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._makers)
@@ -161,6 +195,12 @@ class EquationDerivation(Steps):
                 rf"\frac{{\partial {b}_{{ij}}}}{{\partial y_k}}"
             ),
         ]
+        if self._noise_jumps:
+            working.append("Here an amplitude jumps, where that is infinite. Ito's drifts are")
+            for y, drift in zip(variables, map(neat, self._written.drift), strict=True):
+                results[f"ito_drift_{y}"] = drift
+                working.append(shown(f"{a}_{{{_TEX(y)}}}", drift))
+            return self._step("The two calculi", (self._reading,), results, working)
         for k, y in enumerate(variables):
             induced = results[f"induced_drift_{y}"] = neat(self._written.induced_drift[k])
             working.append(f"For ${_TEX(y)}$, that difference and the two drifts are")
@@ -214,12 +254,15 @@ class EquationDerivation(Steps):
             if self._values is None:
                 return [], "They have no short closed form: give the parameters values for numbers."
             values = {each: sp.Float(value, _DIGITS) for each, value in self._values.items()}
-            numbers = [[sp.Float(y, _DIGITS) for y in point] for point in self._points]
+            count, most = len(self._points), _MOST_LISTED // len(variables)
+            kept = sorted(sorted(range(count), key=lambda k: not self._points[k][1])[:most])
+            numbers = [[sp.Float(y, _DIGITS) for y in self._points[k][0]] for k in kept]
             found = [values | dict(zip(variables, each, strict=True)) for each in numbers]
             return found, (
                 "They have no short closed form, so these are the ones that a numerical search "
-                f"found at the given parameters: {len(found)}. A line or a ring of them is not "
-                "listed."
+                f"found at the given parameters: {count}. A line or a ring of them is not listed."
+                + f" Only {most} are shown, with the stable ones preferred."
+                * (count > most)
             )
         if not found:
             return [], "The drift vanishes nowhere."
@@ -232,8 +275,18 @@ class EquationDerivation(Steps):
         ito = self._ito
         place = {f"{y}_{number}": (_TEX(y), point[y]) for y in ito.variables}
         yield f"Fixed point {number} is at", place
-        slopes = slopes.xreplace(point).applyfunc(neat)
+        is_continuous = (
+            not switches(sp.Tuple(*ito.drift))
+            or _one_value(sp.Matrix(ito.drift), point) is not None
+        )
+        slopes = _one_value(slopes, point) if is_continuous else None
+        if slopes is None:
+            yield "The drift has a jump or a kink there, so it cannot be linearised.", {}
+            return
         if slopes.has(sp.zoo, sp.nan, sp.oo, sp.I):
+            return
+        if slopes.free_symbols and sum(map(sp.count_ops, slopes)) > _MOST_OPERATIONS:
+            yield "The Jacobian there is too long to write out.", {}
             return
         eigenvalues = _eigenvalues(slopes)
         if not eigenvalues:
@@ -249,9 +302,11 @@ class EquationDerivation(Steps):
             }
             yield "There the Jacobian has the eigenvalues", rates
         is_unstable = any(each.is_number and sp.re(each) >= 0 for each in eigenvalues)
-        noise = sp.Matrix(ito.noise).xreplace(point)
-        is_noisy = ito.noises and not noise.has(sp.zoo, sp.nan, sp.I)
-        if is_noisy and not is_unstable and slopes.rows <= _MOST_IN_SPECTRA:
+        if is_unstable or not ito.noises or slopes.rows > _MOST_IN_SPECTRA:
+            return
+        if (noise := _one_value(sp.Matrix(ito.noise), point)) is None:
+            yield "The noise jumps there, so there is no linear spectrum.", {}
+        elif not noise.has(sp.zoo, sp.nan, sp.I):
             powers = zip(ito.variables, _spectra(slopes, noise, self._frequency), strict=True)
             spectra = {f"spectrum_{y}_{number}": (self._letter("S", _TEX(y)), s) for y, s in powers}
             yield "If it is stable, the Fourier transform of the linear equations gives", spectra
@@ -263,11 +318,27 @@ class EquationDerivation(Steps):
         working: list[Working] = [
             "Near a zero of Ito's drift, the drift is linear in the departure from it. Its slopes "
             "are the Jacobian, with a row for each equation and a column for each variable:",
-            shown(self._letter("A"), results["jacobian"]),
         ]
+        if slopes.rows <= _MOST_IN_A_MATRIX:
+            working.append(shown(self._letter("A"), results["jacobian"]))
+        else:
+            working.append("These of its entries are not zero:")
+            for (i, y), (j, z) in product(enumerate(ito.variables), repeat=2):
+                if slopes[i, j] != 0:
+                    working.append(shown(self._letter("A", f"{_TEX(y)} {_TEX(z)}"), slopes[i, j]))
+        if switches(sp.Tuple(*ito.drift)):
+            working.append("That holds away from any jump or kink of the drift.")
+        room = _MOST_ON_A_PAGE
         for number, point in enumerate(points, 1):
             for sentence, found in self._linearised(number, point, slopes):
-                working += [sentence, *(shown(*each) for each in found.values())]
+                size = sum(sp.count_ops(value) for _, value in found.values() if value.free_symbols)
+                if size <= min(room, _MOST_AT_ONCE):
+                    working += [sentence, *(shown(*each) for each in found.values())]
+                    room -= size
+                else:
+                    working.append(
+                        f"{sentence} what is too long to show here, and is kept among the results."
+                    )
                 results |= {key: value for key, (_, value) in found.items()}
         assumptions = (
             "A fixed point is stable if every eigenvalue of the Jacobian there has a negative real "
