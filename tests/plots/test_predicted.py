@@ -21,7 +21,7 @@ def test_the_command_draws_what_predict_saved(command, refused, tmp_path):
             ["stationary_density_x", "stationary_density_v"],
         ),
         (ls.School(speed=1, align=1, noise=0.2, dim=2), "order", ["polarization"]),
-        (ls.School(speed=1, align=1, noise=0.2, dim=2), "spectrum", ["spectrum"]),
+        (ls.School(speed=1, align=1, noise=0.2, dim=2), "headings", ["heading_density"]),
     ],
 )
 def test_each_curve_of_a_kind_is_a_line(model, kind, names):
