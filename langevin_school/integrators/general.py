@@ -8,7 +8,7 @@ import numpy as np
 
 from langevin_school.core.arrays import Array
 from langevin_school.integrators.euler import EulerWriter
-from langevin_school.integrators.scheme import Clock, ClockedStepper, Stepper
+from langevin_school.integrators.scheme import Clock, ClockedKernelStepper, Stepper
 from langevin_school.integrators.splitting import SplittingWriter
 from langevin_school.kernels import cells, nearest, verlet
 from langevin_school.kernels.lanes import aligned
@@ -72,4 +72,4 @@ class GeneralKernel:
         )
         draws = writer.draws * equation.n
         kernel = self.advance, fixed, moving + history, draws, stream
-        return ClockedStepper(dt, clock, *kernel, width=width)
+        return ClockedKernelStepper(dt, clock, *kernel, width=width)

@@ -78,6 +78,7 @@ class KernelWriter(ABC):
                 self._write_record()
             if self.uses_centre:
                 code.line("centre[@] = c@")
+            code.line("return done, passed")
 
     def _write_record(self) -> None:
         code = self.code

@@ -8,14 +8,14 @@ import numpy as np
 
 from langevin_school.core.arrays import Array
 from langevin_school.integrators.general import first_colour
-from langevin_school.integrators.scheme import Clock, Stepper
+from langevin_school.integrators.scheme import Clock, ClockedStepper
 from langevin_school.kernels.noise import Stream
 from langevin_school.models.base import State
 from langevin_school.models.equation import Equation
 from langevin_school.models.terms.term import Moment
 
 
-class SdeintStepper(Stepper):
+class SdeintStepper(ClockedStepper):
     """One replica, stepped by sdeint with the stream's noise.
 
     Its state holds the positions, the velocities and, if it is coloured, the noise.
@@ -88,10 +88,8 @@ class SdeintStepper(Stepper):
     def advance(self, steps: int, xs: Array, vs: Array) -> None:
         for frame in range(len(vs)):
             with np.errstate(all="ignore"):  # the caller checks for divergence
-                for _ in range(steps):
-                    for part in self.clock.parts(self.done, self.dt):
-                        self._step(*part)
-                    self.done += 1
+                for part in self.parts(steps):
+                    self._step(*part)
             vs[frame] = self.state[1]
             if xs.size:
                 xs[frame] = self.state[0] + self.equation.arena.period * self.images

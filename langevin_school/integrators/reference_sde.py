@@ -6,14 +6,14 @@ It shares the noise with the compiled kernel, and none of its code.
 import numpy as np
 
 from langevin_school.core.arrays import Array
-from langevin_school.integrators.scheme import Clock, Stepper
+from langevin_school.integrators.scheme import Clock, ClockedStepper
 from langevin_school.integrators.sde_kernel import QUIET, Walls, draws
 from langevin_school.kernels.noise import Stream
 from langevin_school.models.sde import SDE
 from langevin_school.models.sde_domain import INWARDS, moved
 
 
-class SdeintStepper(Stepper):
+class SdeintStepper(ClockedStepper):
     """One replica, stepped by sdeint with the stream's noise."""
 
     def __init__(self, model: SDE, y: Array, dt: float, stream: Stream, clock: Clock) -> None:
@@ -69,8 +69,10 @@ class SdeintStepper(Stepper):
     def advance(self, steps: int, xs: Array, vs: Array) -> None:
         with np.errstate(all="ignore"):  # the caller checks for divergence
             for frame in range(len(vs)):
-                for count in [1] * steps if self.walls.axes or len(self.clock.cuts) else [steps]:
-                    for part in self.clock.parts(self.done, self.dt):
-                        self._take(count, *part)
-                    self.done += count
+                if self.walls.axes or len(self.clock.cuts):
+                    for part in self.parts(steps):
+                        self._take(1, *part)
+                else:
+                    self._take(steps, self.done, self.clock.origin + self.done * self.dt, self.dt)
+                    self.done += steps
                 vs[frame, :, 0] = np.clip(self.y, *self.walls.places)

@@ -5,11 +5,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import lru_cache
-from itertools import pairwise
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from langevin_school.core.arrays import Array
 from langevin_school.kernels.noise import Stream, buffer_for
@@ -42,13 +42,13 @@ class Clock(NamedTuple):
         """How many cuts there are in the first `done` steps. Each takes a step's noise."""
         return int(np.searchsorted(self.cuts, self.origin + done * dt))
 
-    def parts(self, done: int, dt: float) -> Iterator[tuple[int, float, float]]:
-        """The place in the noise, the time and the length of each part of the next step."""
-        first, last = (self.cuts_before(each, dt) for each in (done, done + 1))
-        times = [self.origin + done * dt, *self.cuts[first:last], self.origin + (done + 1) * dt]
-        for place, (begin, end) in enumerate(pairwise(times), done + first):
-            if end > begin:
-                yield place, begin, (end - begin if last > first else dt)
+    def parts(self, first: int, last: int, dt: float) -> tuple[NDArray[np.int64], Array]:
+        """For each part of the steps from `first` to `last`: its step, from 1, and its end."""
+        cuts = self.cuts[self.cuts_before(first, dt) : self.cuts_before(last, dt)]
+        steps = np.arange(first + 1, last + 1)
+        ends = self.origin + steps * dt
+        places = np.searchsorted(ends, cuts, side="right")
+        return np.insert(steps, places, steps[places]), np.insert(ends, places, cuts)
 
 
 UNCUT = Clock(0.0, np.empty(0))
@@ -68,8 +68,9 @@ class Stepper(ABC):
     def advance(self, steps: int, xs: Array, vs: Array) -> None:
         """For each frame of `vs`, take `steps` steps and store the state.
 
-        `xs` is empty in every call, or in none, according to whether positions are wanted. They are
-        unwrapped: a fish that crosses a periodic box goes on into the next image of it.
+        A driven model takes `steps` of 0 to mean one part of a step that may be cut. `xs` is empty
+        in every call, or in none, according to whether positions are wanted. They are unwrapped: a
+        fish that crosses a periodic box goes on into the next image of it.
         """
 
     @abstractmethod
@@ -123,7 +124,36 @@ class KernelStepper(Stepper):
         return list(self.moving)
 
 
-class ClockedStepper(KernelStepper):
+class ClockedStepper(Stepper):
+    """A stepper whose steps of `dt` may be cut. It is saved only between whole steps."""
+
+    dt: float
+    clock: Clock
+    begun = 0  # the parts that it has taken of the next step
+
+    @property
+    def passed(self) -> int:
+        """The number of cuts so far."""
+        return self.clock.cuts_before(self.done, self.dt) + self.begun
+
+    def parts(self, steps: int) -> Iterator[tuple[int, float, float]]:
+        """The place in the noise, the time and the length of each part of a frame, as it is taken.
+
+        This is the loop of `write_steps`, for a stepper in Python.
+        """
+        (origin, cuts), last = self.clock, self.done + steps
+        while True:
+            passed, (begin, end) = self.passed, (origin + (self.done + k) * self.dt for k in (0, 1))
+            begin = cuts[passed - 1] if self.begun else begin
+            is_cut = passed < len(cuts) and cuts[passed] < end
+            if (end := cuts[passed] if is_cut else end) > begin:
+                yield self.done + passed, begin, end - begin
+            self.done, self.begun = (self.done, self.begun + 1) if is_cut else (self.done + 1, 0)
+            if self.done >= last:
+                return
+
+
+class ClockedKernelStepper(KernelStepper, ClockedStepper):
     """Drives a kernel that `write_steps` has written, which is also told its step and its cuts."""
 
     def __init__(self, dt: float, clock: Clock, *arguments: Any, **options: Any) -> None:
@@ -131,10 +161,9 @@ class ClockedStepper(KernelStepper):
         self.dt, self.clock = dt, clock
 
     def advance(self, steps: int, xs: Array, vs: Array) -> None:
-        clock, passed = self.clock, self.clock.cuts_before(self.done, self.dt)
-        timing = (self.dt, clock.origin, clock.cuts, passed, self.done, steps)
-        self.kernel(*self.fixed, self.noise, self.words, *timing, xs, vs)
-        self.done += steps * len(vs)
+        timing = (self.dt, *self.clock, self.passed, self.done, steps)
+        self.done, passed = self.kernel(*self.fixed, self.noise, self.words, *timing, xs, vs)
+        self.begun = passed - self.clock.cuts_before(self.done, self.dt)
 
 
 CLOCKED_ARGUMENTS = "noise, words, dt, origin, cuts, passed, done, steps, xs, vs"
@@ -145,25 +174,27 @@ def write_steps(code: Source, draws: str, is_driven: bool) -> Iterator[None]:
     """The loop over a frame's steps. Each has the length h, and `draws` deviates from `at` on.
 
     A driven kernel's step begins at the time t, and may be a part of a cut one. Any other kernel
-    sets h to dt itself, before the loop.
+    sets h to dt itself, before the loop. At its end a kernel returns `done, passed`.
     """
-    with code.block("for _ in range(steps)"):
-        if not is_driven:
-            code.line(f"at = locate(noise, words, done * {draws}, {draws})")
+    if not is_driven:
+        with code.block("for _ in range(steps)"):
+            code.line(f"at = locate(noise, words, done * {draws}, {draws})", "done += 1")
             yield
-        else:
-            code.line("t, step_end = origin + done * dt, origin + (done + 1) * dt")
-            with code.block("while t < step_end"):
-                code.line(
-                    "is_cut = passed < cuts.size and cuts[passed] < step_end",
-                    "part_end = cuts[passed] if is_cut else step_end",
-                    f"at = locate(noise, words, (done + passed) * {draws}, {draws})",
-                    "h = part_end - t",
-                )
-                with code.block("if h > 0.0"):
-                    yield
-                code.line("t, passed = part_end, passed + is_cut")
-        code.line("done += 1")
+        return
+    code.line("last_step = done + steps")
+    with code.block("while True"):
+        code.line(
+            "t, step_end = origin + done * dt, origin + (done + 1) * dt",
+            "t = max(t, cuts[passed - 1]) if passed else t",
+            "is_cut = passed < cuts.size and cuts[passed] < step_end",
+            "h = (cuts[passed] if is_cut else step_end) - t",
+            f"at = locate(noise, words, (done + passed) * {draws}, {draws})",
+        )
+        with code.block("if h > 0.0"):
+            yield
+        code.line("done, passed = done + (not is_cut), passed + is_cut")
+        with code.block("if done >= last_step"):
+            code.line("break")
 
 
 class Scheme(ABC):

@@ -16,6 +16,7 @@ from langevin_school.models.arena import Tank
 from langevin_school.models.equation import Equation
 from langevin_school.models.terms.term import Moment, Response
 
+_FAINT = 0.03  # of the acceleration of the motion: a force below that counts as this much
 _QUIET = 0.05  # of the rate at which the motion changes: a noise below that counts as this much
 
 
@@ -56,14 +57,22 @@ def rates_of(equation: Equation, moments: list[Moment], random: np.random.Genera
     """Means over the fish of these moments. A mean square would be ruled by a few rare ones."""
     speeds = np.concatenate([now.speed for now in moments])
     force, stiffness, damping = np.zeros((3, len(speeds)))
-    change = 0.0
-    for term in equation.terms:
-        own = Response(*np.hstack([term.response(now, random) for now in moments]))
+    responses = [
+        Response(*np.hstack([term.response(now, random) for now in moments]))
+        for term in equation.terms
+    ]
+    for own in responses:
         force += own.force
         stiffness += own.stiffness
         # At a fixed speed any force turns a fish, at the rate force / speed.
         damping += np.maximum(own.damping, own.force / equation.speed if equation.speed else 0.0)
-        change = max(change, own.drift.sum() / own.force.sum() if own.force.any() else 0.0)
+    # A force that passes through zero changes quickly beside itself, but not beside the motion.
+    faint = _FAINT * float(speeds @ (damping + np.sqrt(stiffness)))
+    sizes = [own.force.sum() + faint for own in responses]
+    change = max(
+        (own.drift.sum() / size for own, size in zip(responses, sizes, strict=True) if size),
+        default=0.0,
+    )
     if isinstance(equation.arena, Tank):
         # A bounce turns the velocity in mid-step, and the force is then on its other side.
         change = max(change, 2 * force.mean() / max(speeds.mean(), equation.typical_speed))
@@ -124,7 +133,9 @@ def foreseen(equation: Equation) -> Rates:
         if close := term.close_encounters(speed**2 / equation.dim, equation.dim, equation.n, arena):
             own = found._replace(frequency=math.sqrt(close.gain * close.stiffness))
             # Where a thrust takes energy out, it alone sets how much false heating there may be.
-            slope = abs(float(equation.thrust.law.slope(speed))) if equation.thrust else 0.0
+            speeds = speed * np.array([0.99, 1.01])
+            pushes = speeds * equation.thrust.law(speeds) if equation.thrust else 0 * speeds
+            slope = float(np.ptp(pushes) / np.ptp(speeds))
             cooling = found._replace(damping=slope) if slope else own
             change = _as_change(equation, cooling, close.gain * close.jumps)
             found = largest(found, own._replace(change=change))

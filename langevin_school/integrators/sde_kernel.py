@@ -20,7 +20,7 @@ from langevin_school.integrators import platen
 from langevin_school.integrators.scheme import (
     CLOCKED_ARGUMENTS,
     Clock,
-    ClockedStepper,
+    ClockedKernelStepper,
     Stepper,
     write_steps,
 )
@@ -183,7 +183,7 @@ class _Writer:
                 for k in range(model.dim):
                     seen = _between(f"y{k}", f"low{k}", f"high{k}")
                     code.line(f"vs[frame, {k}, 0] = {seen if k in self.walls.axes else f'y{k}'}")
-            code.line("state[@] = y@")
+            code.line("state[@] = y@", "return done, passed")
         return code
 
 
@@ -209,4 +209,6 @@ def compiled_stepper(
     """A replica from each of the states `ys`, by the method "platen" or "euler"."""
     kernel, numbers, count = _kernel(model, method, dt)
     state = side_by_side([np.append(y, 0.0) for y in ys], width)
-    return ClockedStepper(dt, clock, kernel, (numbers, state), [state], count, stream, width=width)
+    return ClockedKernelStepper(
+        dt, clock, kernel, (numbers, state), [state], count, stream, width=width
+    )

@@ -100,8 +100,11 @@ class Plan:
         """The steps between two of the samples that are averaged, which divide those of records.
 
         Records that are far apart would see only some phases of a periodic motion. A random motion
-        has no phase, and its records are its samples.
+        has no phase, and its records are its samples. What follows a single pulse happens only
+        once, so it is sampled at every step, and at every cut too.
         """
+        if self.model.drive and (len(self.clock.cuts) or not self.model.drive.is_periodic):
+            return 1
         if not self.model.may_be_periodic:
             return self.record_every
         usual = self.scheme.step_over(self.duration, self.model.methods[0], self.own_start)
@@ -110,10 +113,10 @@ class Plan:
             return self.record_every
         return next(k for k in range(min(most, 10_000), 0, -1) if self.record_every % k == 0)
 
-    @property
+    @cached_property
     def averaged(self) -> list[str]:
         """The series whose mean from each record to the next is kept, as their `interval_mean`."""
-        if self.sample_every == self.record_every:
+        if self.sample_every == self.record_every and not len(self.clock.cuts):
             return []
         names = [name for name in self.observe if name not in self.of_paths]
         return [*names, *(power_of(self.model.order_parameter, k) for k in self.powers)]

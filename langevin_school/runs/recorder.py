@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +17,37 @@ from langevin_school.runs.plan import WELL, Plan, interval_mean, power_of
 
 _BLOCK_BYTES = 2**20  # of velocities waiting to be measured
 _MOST_FRAMES = 2**13  # in a block that holds no fish
+
+
+class Samples(NamedTuple):
+    """Some successive moments at which a run is measured."""
+
+    records: NDArray[np.int64]  # the record that each is, or that next follows it
+    is_record: NDArray[np.bool_]
+    weights: Array  # its share in the mean of the interval that ends with that record
+
+    @classmethod
+    def after(cls, plan: Plan, steps: NDArray[np.int64]) -> "Samples":
+        """Those after so many steps, each of which stands for the steps since the last."""
+        records = -(-steps // plan.record_every)
+        ends = np.minimum(records * plan.record_every, plan.steps)
+        spans = (steps - 1) % plan.sample_every + 1
+        return cls(records, steps == ends, spans / (ends - (records - 1) * plan.record_every))
+
+    @classmethod
+    def throughout(cls, plan: Plan, first: int, last: int) -> "Samples":
+        """Those after each part of these steps, with the weights of the trapezoidal rule."""
+        steps, ends = plan.clock.parts(first, last + 1, plan.dt)
+        count = int(np.searchsorted(steps, last + 1))
+        times = np.append(plan.clock.origin + first * plan.dt, ends[: count + 1])
+        whole = cls.after(plan, steps[:count])
+        is_record = whole.is_record & (np.diff(steps[: count + 1]) > 0)
+        shares = (times[2:] - times[:-2]) / (2 * plan.dt)
+        return cls(whole.records, is_record, whole.weights * shares)
+
+    def part(self, begin: int, count: int) -> "Samples":
+        rows = slice(begin, begin + count)
+        return Samples(self.records[rows], self.is_record[rows], self.weights[rows])
 
 
 def _stacked(arrays: Sequence[Array]) -> Array:
@@ -79,7 +111,9 @@ class Recorder:
         positions = x if self.follows_positions else x[:0]
         if self.plan.model.period:
             positions = wrapped(positions, self.plan.model.period)
-        self._measure(positions, v, summed, np.zeros(1, int))
+        for name in self.plan.averaged:
+            self.output[interval_mean(name)][:, 0] = 0.0
+        self._measure(positions, v, summed, Samples(np.zeros(1, int), np.ones(1, bool), np.ones(1)))
 
     @cached_property
     def _block(self) -> tuple[Array, Array]:
@@ -94,6 +128,12 @@ class Recorder:
     def _taken(self) -> tuple[Array, Array]:
         xs, vs = self._block
         return xs[: self.count], vs[: self.count]
+
+    def go_on_after(self, done: int) -> None:
+        """Empty the means of the intervals that have not begun within so many steps."""
+        first = done // self.plan.record_every + 1 + (done > 0)
+        for name in self.plan.averaged:
+            self.output[interval_mean(name)][:, first:] = 0.0
 
     def advance(self, steps: int, count: int) -> None:
         """Take the next `count` frames, at most `room`, which are `steps` apart."""
@@ -127,14 +167,14 @@ class Recorder:
         lanes = unpacked(sums.summed(kind, *self._taken))[..., : self.replicas]
         return lanes.reshape(len(lanes), -1)
 
-    def keep(self, steps: NDArray[np.int64]) -> None:
-        """Measure the frames last taken, which are the samples after so many `steps`."""
+    def keep(self, samples: Samples) -> None:
+        """Measure the frames last taken, which are these samples."""
         xs, vs = map(self._by_replica, self._taken)
         summed = {kind: self._summed(kind) for kind in self.kinds}
-        self._measure(xs, vs, summed, steps)
+        self._measure(xs, vs, summed, samples)
         if self.plan.follows_noise:
             path = self.stepper.noise_path[..., : self.replicas].transpose(0, 2, 1)
-            self._put("noise_path", path.reshape(self.count * self.replicas, -1), steps)
+            self._put("noise_path", path.reshape(self.count * self.replicas, -1), samples)
 
     def last_states(self) -> list[State]:
         """Of each replica. The recorder must have been told to keep the state."""
@@ -143,55 +183,46 @@ class Recorder:
             State(wrapped(x, self.plan.model.period), v.copy()) for x, v in zip(xs, vs, strict=True)
         ]
 
-    def _is_record(self, steps: NDArray[np.int64]) -> NDArray[np.bool_]:
-        return np.asarray((steps % self.plan.record_every == 0) | (steps == self.plan.steps))
-
-    def _put(self, name: str, values: Array, steps: NDArray[np.int64]) -> None:
-        """Store those of the samples, on (frame and replica, ...), that are records."""
-        plan, by_time = self.plan, values.reshape(-1, self.replicas, *values.shape[1:])
-        if plan.sample_every < plan.record_every:
-            by_time = by_time[self._is_record(steps)]
-        first = plan.record_of(int(steps[0]))
+    def _put(self, name: str, values: Array, samples: Samples) -> None:
+        """Store those of the values, on (frame and replica, ...), that are records."""
+        by_time = values.reshape(-1, self.replicas, *values.shape[1:])
+        by_time = by_time if samples.is_record.all() else by_time[samples.is_record]
+        first = int(samples.records[0])
         self.output[name][:, first : first + len(by_time)] = by_time.swapaxes(0, 1)
 
-    def _add_to_means(self, samples: Mapping[str, Array], steps: NDArray[np.int64]) -> None:
-        """Until its last sample has come, an interval's place holds the sum of those so far.
+    def _add_to_means(self, values: Mapping[str, Array], samples: Samples) -> None:
+        """Add each sample, by its weight, to the mean of its interval.
 
-        The samples are added one by one in their order, so no digit depends on the batches.
+        They are added one by one in their order, so no digit depends on the batches.
         """
-        plan, first = self.plan, self.plan.record_of(int(steps[0]))
-        records = -(-steps // plan.record_every)
-        cells = np.append(0, records - first)[:, None] * self.replicas + np.arange(self.replicas)
-        is_begun = first > 0 and steps[0] > (first - 1) * plan.record_every + plan.sample_every
-        lengths = (steps[self._is_record(steps)] - 1) % plan.record_every + 1
-        counts = -(-lengths // plan.sample_every) if first else 1
-        for name in plan.averaged:
-            means = self.output[interval_mean(name)][:, first : records[-1] + 1]
-            so_far = means[:, 0] if is_begun else np.zeros(self.replicas)
-            sums = np.bincount(cells.ravel(), np.append(so_far, samples[name]))
-            means[:] = sums.reshape(-1, self.replicas).T
-            means[:, : len(lengths)] /= counts
+        first, weights = int(samples.records[0]), np.repeat(samples.weights, self.replicas)
+        places = np.append(0, samples.records - first)
+        cells = (places[:, None] * self.replicas + np.arange(self.replicas)).ravel()
+        for name in self.plan.averaged:
+            means = self.output[interval_mean(name)]
+            sums = np.bincount(cells, np.append(means[:, first], weights * values[name]))
+            means[:, first : first + places[-1] + 1] = sums.reshape(-1, self.replicas).T
 
     def _measure(
-        self, paths: Array, v: Array, summed: Mapping[str, Array], steps: NDArray[np.int64]
+        self, paths: Array, v: Array, summed: Mapping[str, Array], samples: Samples
     ) -> None:
         """`paths` are the unwrapped positions."""
         plan, model = self.plan, self.plan.model
         x = wrapped(paths, model.period) if model.period else paths
         frames = model.frames(x, v, self.stepper.own, summed)
-        samples = {k: each.measure(frames) for k, each in plan.measures.items() if not each.of_path}
+        values = {k: each.measure(frames) for k, each in plan.measures.items() if not each.of_path}
         if model.wells:
-            samples[WELL] = model.wells.well_of(frames)
-        for name, values in samples.items():
-            self._put(name, values, steps)
+            values[WELL] = model.wells.well_of(frames)
+        for name, each in values.items():
+            self._put(name, each, samples)
         if plan.averaged:
             order = model.order_parameter
-            powers = {power_of(order, k): samples[order] ** k for k in plan.powers}
-            self._add_to_means(samples | powers, steps)
+            powers = {power_of(order, k): values[order] ** k for k in plan.powers}
+            self._add_to_means(values | powers, samples)
         if "paths" in self.output:
-            self._put("paths", paths, steps)
+            self._put("paths", paths, samples)
         if plan.trajectories:
-            self._put("position", x.transpose(0, 2, 1), steps)
-            self._put("velocity", v.transpose(0, 2, 1), steps)
+            self._put("position", x.transpose(0, 2, 1), samples)
+            self._put("velocity", v.transpose(0, 2, 1), samples)
         if "image" in self.output:
-            self._put("image", np.rint((paths - x) / model.period).transpose(0, 2, 1), steps)
+            self._put("image", np.rint((paths - x) / model.period).transpose(0, 2, 1), samples)

@@ -21,7 +21,7 @@ from langevin_school.observables.frames import Frames
 from langevin_school.runs.checkpoints import Saver
 from langevin_school.runs.plan import Plan
 from langevin_school.runs.pool import Tick
-from langevin_school.runs.recorder import Recorder
+from langevin_school.runs.recorder import Recorder, Samples
 
 _PATIENCE = 0.1  # seconds between returns to Python
 _FIRST_BATCH = 4e6  # fish-steps, before the pace is known
@@ -138,11 +138,20 @@ class Runner:
         """Go on after `done` steps, make the records that fall due, and return the steps taken."""
         plan, batch = self.plan, self._next_batch(done, recorder.room)
         began, reached = time.perf_counter(), done + batch.steps
-        recorder.advance(batch.stride, batch.frames)
-        self._check(recorder, reached)
-        # A frame that lies between two samples serves only for that check.
-        if reached % plan.sample_every == 0 or reached == plan.steps:
-            recorder.keep(done + batch.stride * np.arange(1, batch.frames + 1))
+        if len(plan.clock.cuts):
+            samples = Samples.throughout(plan, done, reached)
+            for begin in range(0, len(samples.records), recorder.room):
+                part = samples.part(begin, recorder.room)
+                recorder.advance(0, len(part.records))
+                self._check(recorder, reached)
+                recorder.keep(part)
+        else:
+            recorder.advance(batch.stride, batch.frames)
+            self._check(recorder, reached)
+            # A frame that lies between two samples serves only for that check.
+            if reached % plan.sample_every == 0 or reached == plan.steps:
+                steps = done + batch.stride * np.arange(1, batch.frames + 1)
+                recorder.keep(Samples.after(plan, steps))
         self._learn_pace(batch.steps, time.perf_counter() - began)
         return batch.steps
 
@@ -174,6 +183,7 @@ class Runner:
             output = {**output, "paths": np.empty(shape)}
         recorder = self._begin(replicas, output, states)
         done = saver.resume(recorder.stepper, output) if saver else 0
+        recorder.go_on_after(done)
         while done < plan.steps:
             taken = self._take_batch(recorder, done)
             done += taken

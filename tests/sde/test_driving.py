@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import langevin_school as ls
 from langevin_school.integrators.intervals import bounds_of
-from langevin_school.runs import replica
+from langevin_school.runs import checkpoints, replica
 from langevin_school.runs.plan import make_plan
 from langevin_school.symbolic.code import evaluate
 from langevin_school.symbolic.parser import parse
@@ -91,6 +91,15 @@ def test_no_average_depends_on_the_spacing_of_the_records(record_every):
     assert [swept[k].item() for k in ("x_sq", "order_m2")] == pytest.approx([MEAN_SQUARE] * 2, 0.02)
 
 
+@pytest.mark.parametrize("record_every", [None, 1, 400])
+def test_the_average_of_what_follows_a_pulse(record_every):
+    """After a kick of 1, the integrals of x and of its square are 1 and 1/2."""
+    model = ls.SDE("dx = (-x + where(500.03 < t < 500.031, 1000, 0))*dt")
+    run = ls.simulate(model, time=1000, burn_in=0, start="x=0", record_every=record_every)
+    found = [1000 * each["mean"] for each in ls.summarize(run).values()]
+    assert found == pytest.approx([1, 0.5], rel=0.005)
+
+
 def test_a_study_of_a_saved_run_uses_the_samples_between_its_records(tmp_path):
     ls.simulate(DRIVEN, time=10_000, dt=0.01, seed=1, out=tmp_path / "run.nc")
     claim = f'observable = "x_sq", prediction = {MEAN_SQUARE}, tolerance = "2%"'
@@ -107,6 +116,27 @@ def test_the_batches_change_no_digit(monkeypatch):
     assert "x_interval_mean" in whole
     assert ls.simulate(model, **options).equals(whole)
     assert ls.repeat(whole).equals(whole)
+
+
+def test_a_run_with_cut_steps_resumes_exactly(monkeypatch, tmp_path):
+    model = ls.SDE("dx = (-x + sign(sin(3*t)))*dt + 0.3*dW")
+    options = {"time": 200, "record_every": 70, "seed": 1}
+    whole, check, batches = ls.simulate(model, **options), replica.Runner._check, []
+
+    def interrupted(runner, recorder, steps):
+        batches.append(steps)
+        if len(batches) == 30:
+            raise KeyboardInterrupt
+        check(runner, recorder, steps)
+
+    monkeypatch.setattr(replica.Runner, "_check", interrupted)
+    monkeypatch.setattr(replica.Runner, "pace", property(lambda _: 23, lambda *_: None), False)
+    for name, value in {"_SHORTEST_WAIT": 0, "_RISKED": 0, "_OVERHEAD": np.inf}.items():
+        monkeypatch.setattr(checkpoints, name, value)
+    with pytest.raises(KeyboardInterrupt):
+        ls.simulate(model, **options, out=tmp_path / "a.nc")
+    assert ls.simulate(model, **options, out=tmp_path / "a.nc").equals(whole)
+    assert batches[30] == batches[29] > 500
 
 
 def test_jumps_without_end_are_refused(monkeypatch):
