@@ -23,6 +23,7 @@ hooks:
 watch:
   - README.md
   - CONTRIBUTING.md
+  - CHANGELOG.md
 exclude_docs: |
   /tools/
 validation:
@@ -169,6 +170,7 @@ nav:
           - api/results.md
           - api/claims.md
           - api/errors.md
+      - CHANGELOG.md
       - For developers:
           - CONTRIBUTING.md
           - architecture.md

@@ -22,6 +22,7 @@ NOTEBOOK = "examples/own_theory.ipynb"
 _OUTSIDE = (
     "README.md",
     "CONTRIBUTING.md",
+    "CHANGELOG.md",
     "derivations/*.md",
     "paper_figs/README.md",
     "paper_figs/figures/*.png",
