@@ -71,8 +71,8 @@ def surface(command):
         keys = keys_of(command(words + " --json").json())
         if name == "fit":  # only a fit that gives no numbers is sure to have a problem
             keys |= keys_of(command("fit t.npy --every 30 --json").json())
-        # A knee or a peak is null or an estimate, and a flaw is there or not, as the data have it.
-        by_chance = ("/knee", "/tail_", "/peak", "/flaw")
+        # A knee or a peak is null or an estimate, as the data have it.
+        by_chance = ("/knee", "/tail_", "/peak")
         found[f"json {name}"] = sorted(k for k in keys if not any(each in k for each in by_chance))
     found["claims"] = [
         each["id"] for each in command("validate --full --list --json").json()["claims"]

@@ -111,6 +111,7 @@ class Motion:
     v: Array
     jumps: np.ndarray
     tracks: np.ndarray | None = None  # which of a recording's tracks these are, if not all
+    images: np.ndarray | None = None  # the crossings of a periodic box, if they were counted
 
     @property
     def numbers(self) -> np.ndarray:

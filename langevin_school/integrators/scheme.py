@@ -200,6 +200,9 @@ def write_steps(code: Source, draws: str, is_driven: bool) -> Iterator[None]:
 class Scheme(ABC):
     """How `n` fish of one model are stepped, and at what cost."""
 
+    # The steps between samples at which measuring costs little; 0 if only records are measured.
+    cheap_stride = 0
+
     def __init__(self, model: Any, n: int) -> None:
         self.model, self.n = model, n
 

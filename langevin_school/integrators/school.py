@@ -54,6 +54,8 @@ class SchoolScheme(ContinuousScheme):
     def __init__(self, model: School, n: int) -> None:
         super().__init__(model, n)
         self.equation = model.equation(n)
+        if self._fits_one_pass:  # whose steps are far quicker than its measurements
+            self.cheap_stride = 120
         self._kernels: dict[str, GeneralKernel | one_pass.OnePassKernel] = {}
 
     @cached_property

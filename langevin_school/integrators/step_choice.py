@@ -27,6 +27,7 @@ _AFTER_A_CHANGE = (200, 3000)  # the steps of the brief stages that follow a pul
 _EXAMINED = 4  # of the first changes of each kind, and half as many of the last
 _RETRIES = (1, 16, 256, 4096)  # by which the step of a trial that blows up is divided
 _LONG_RETRY = 2e5  # steps: beyond them, only one is made
+_PARTS_OF_A_PULSE = 8
 _MOST_CUTS = 1e6
 _WORTH_CUTTING = 3.0  # times fewer steps than a uniform one would take
 _FINEST = 1 / 16  # a step far below the default shortens the cut ones by no more than this
@@ -80,7 +81,13 @@ class Schedule:
         piece = np.repeat(np.flatnonzero(is_cut), counts)
         place = np.arange(len(piece)) - np.repeat(np.cumsum(counts) - counts, counts)
         inside = begins[piece] + lengths[piece] * place / np.repeat(counts, counts)
-        return np.unique(np.concatenate([inside, self.limit.ends[is_cut], self.jumps]))
+        # A brief pulse is sampled in several parts, since the state changes much within it.
+        jumps = np.sort(self.jumps)
+        widths = np.diff(jumps)
+        is_brief = (widths < _PARTS_OF_A_PULSE * dt) & (widths > 1e-11 * jumps[1:])
+        shares = np.arange(1, _PARTS_OF_A_PULSE) / _PARTS_OF_A_PULSE
+        within = jumps[:-1][is_brief, None] + widths[is_brief, None] * shares
+        return np.unique(np.concatenate([inside, self.limit.ends[is_cut], jumps, within.ravel()]))
 
 
 def _usual_step(limit: Limit, longest: float) -> float:
@@ -104,6 +111,7 @@ def _changes(driving: Driving, step: float) -> tuple[set[float], bool]:
 class ContinuousScheme(Scheme):
     """A scheme whose step is ours to choose. A subclass says how to make and to read a trial."""
 
+    cheap_stride = 30
     stages: tuple[int, ...]  # the number of steps in each stage of a trial
     haste = 1.0  # a trial needs no accuracy, so its step may be this much longer than the default
     leniency = 1.0  # a start is soon left, so the step may be this much longer than it asks for

@@ -243,6 +243,10 @@ class Model(ABC):
         """States on (frame, axis, fish), and what else the model recorded, ready to be measured."""
         return Frames(x, v, self.period, self.link, own=own or {}, sums=dict(sums or {}))
 
+    def has_infinite_variance(self, observable: str) -> bool:
+        """Whether the stationary variance of an observable is known to be infinite."""
+        return False
+
     def observables(self) -> Mapping[str, Observable]:
         """All that can be measured of this model, by name."""
         return OBSERVABLES

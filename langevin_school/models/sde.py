@@ -17,7 +17,7 @@ from langevin_school.models.base import Model, Parameter, State, option
 from langevin_school.models.drive import Drive
 from langevin_school.models.school import needed_by
 from langevin_school.models.sde_coefficients import Coefficients
-from langevin_school.models.sde_domain import Range, ranges_of
+from langevin_school.models.sde_domain import Range, ranges_of, tail_index
 from langevin_school.models.sde_fixed_points import FixedPoint, resting_places
 from langevin_school.models.sde_wells import Wells, wells_of
 from langevin_school.observables.frames import Frames
@@ -215,6 +215,13 @@ class SDE(Model):
         if self.is_noiseless or (self.drive and not self.drive.is_periodic):
             return None
         return wells_of(self.coefficients, self.ranges, self.fixed_points, self.default_start)
+
+    def has_infinite_variance(self, observable: str) -> bool:
+        """In one variable, the tails of the stationary density are known from the equation."""
+        if self.dim > 1:
+            return False
+        power = 1 if observable in self.variables else 2
+        return tail_index(self.coefficients, self.ranges[0]) <= 2 * power
 
     def observables(self) -> Mapping[str, Observable]:
         found = {}

@@ -158,3 +158,19 @@ def confinement(
             wall = End(place, "wall")
             low, high = (wall, high) if place < start[axis] else (low, wall)
     return low, high
+
+
+def tail_index(coefficients: Coefficients, ends: Range) -> float:
+    """The a for which one variable lies beyond x with a stationary probability like |x|^-a.
+
+    It is infinite for a lighter tail, and where no drift pulls the variable back.
+    """
+    far = [
+        inwards * -1e30 for inwards, end in zip(INWARDS, ends, strict=True) if end.kind == "open"
+    ]
+    x = np.outer(far, [1.0, np.e])[None]
+    with np.errstate(all="ignore"):
+        diffusion = coefficients.diffusion(x)[0, 0]
+        pull = -(x * coefficients.drift(x))[0, :, 0] / diffusion[:, 0]
+        index = pull + np.log(diffusion[:, 1] / diffusion[:, 0]) - 1
+    return float(np.min(index, where=(pull > 0) & (index > 0), initial=np.inf))

@@ -4,6 +4,7 @@ A run that never crosses a barrier looks perfectly stationary, so only the equat
 it has missed a state.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -37,14 +38,21 @@ class Wells:
     weights: Array
     means: Mapping[str, Array]
 
+    @property
+    def _shares(self) -> Array:
+        return np.nan_to_num(self.weights, nan=1 / len(self.states))
+
+    def _size(self, name: str) -> float:
+        """An observable's typical size. A mean may be zero, so it has its root mean square."""
+        if f"{name}_sq" in self.means:
+            return float(np.sqrt(self._shares @ self.means[f"{name}_sq"]))
+        return float(self._shares @ self.means[name]) if name in self.means else math.inf
+
     def _effects(self, name: str) -> Array:
         """How far each well's own average lies from the stationary one, beside its typical size."""
-        weights = np.nan_to_num(self.weights, nan=1 / len(self.states))
         if name not in self.means:  # a function of the user's may be anything in each well
-            return np.where(weights == weights.max(), 1 - weights, -1.0)
-        size = np.sqrt(weights @ self.means[f"{name}_sq"]) if f"{name}_sq" in self.means else 0.0
-        mean = weights @ self.means[name]
-        return np.asarray((self.means[name] - mean) / (size or abs(mean) or 1.0))
+            return np.where(self._shares == self._shares.max(), 1 - self._shares, -1.0)
+        return (self.means[name] - self._shares @ self.means[name]) / (self._size(name) or 1.0)
 
     @cached_property
     def weighty(self) -> list[Array]:
@@ -65,26 +73,29 @@ class Wells:
         return np.where(nearest < len(self.states), nearest, np.nan)
 
     def sampling(self, wells: Array, name: str) -> Array:
-        """Two numbers for each replica, given its `well_of` on (replica, time).
+        """Three numbers for each replica, given its `well_of` on (replica, time).
 
-        They are the relative error that its share of time in each well gives to the observable's
-        average, and the fewest entries that it made into a well that matters to that average.
+        They are the relative error that its time in the wells that it seldom entered gives to the
+        observable's average; the fewest entries that it made into a well that matters to that
+        average; and the observable's size.
         """
         effects, count, found = self._effects(name), len(self.states), []
         matters = ~(self.weights * np.abs(effects) < _NEGLIGIBLE) & (np.abs(effects) > _NEGLIGIBLE)
+        is_known = np.isfinite(self.weights).all() and name in self.means
         for row in wells:
             visits = row[~np.isnan(row)].astype(int)
             shares = np.bincount(visits, minlength=count) / max(len(visits), 1)
             entries = np.bincount(visits[1:][np.diff(visits) != 0], minlength=count)
-            is_known = np.isfinite(self.weights).all() and name in self.means
-            error = shares @ effects if is_known else matters.any() or shares @ effects
-            found.append([error, min(entries[matters], default=0)])
+            error = ((shares - self._shares) * effects)[entries < _FEWEST_ENTRIES].sum()
+            error = math.inf if matters.any() and not is_known else error
+            found.append([error, min(entries[matters], default=0), self._size(name)])
         return np.array(found, float).T
 
-    def missed(self, sampling: Array) -> str | None:
-        """Why runs with this `sampling` give no stationary average, if they do not."""
-        errors, entries = sampling
-        if abs(errors.mean()) <= 2 * _NEGLIGIBLE or entries.sum() >= _FEWEST_ENTRIES:
+    def missed(self, sampling: Array, stderr: float) -> str | None:
+        """Why runs with this `sampling` and standard error give no stationary average, if so."""
+        errors, entries, (size, *_) = sampling
+        unnoticed = np.fmax(2 * _NEGLIGIBLE, stderr / size / 2)
+        if abs(errors.mean()) <= unnoticed or entries.sum() >= _FEWEST_ENTRIES:
             return None
         states = (zip(self.variables, state, strict=True) for state in self.weighty[:4])
         places = "; ".join(", ".join(f"{k} = {y + 0:.3g}" for k, y in each) for each in states)

@@ -179,6 +179,7 @@ class Budget:
         if self.variation != Variation():
             own = own.named(self.variation)
         plan = self.variation.of(make_plan(model, n, seed=own.seed, **options))
+        plan = replace(plan, is_spaced_by_memory=True)
         reach = model.evaporates_beyond
         watched = replace(plan, observe=(*plan.observe, "size_sq")) if reach else plan
         per_step = plan.work / (plan.steps * plan.replicas)

@@ -102,8 +102,9 @@ def as_dataset(plan: Plan, output: dict[str, Array]) -> xr.Dataset:
     import xarray as xr
 
     def about(name: str) -> Attributes:
-        missed = missed_state(plan, output, name)
-        return attributes_of(name, plan.measures[name]) | ({"flaw": missed} if missed else {})
+        kind, missed = plan.kind_of(name), missed_state(plan, output, name)
+        own = {"series": kind != "stationary" and kind, "flaw": missed}
+        return attributes_of(name, plan.measures[name]) | {k: v for k, v in own.items() if v}
 
     variables: Variables = {
         name: (("replica", "time"), output[name], about(name)) for name in plan.observe
@@ -135,8 +136,6 @@ def as_dataset(plan: Plan, output: dict[str, Array]) -> xr.Dataset:
         "start": plan.start if isinstance(plan.start, str) else "arrays",
         "seed": str(plan.seed),  # netCDF has no integer long enough for every seed
     }
-    if plan.kind != "stationary":
-        attributes["series"] = plan.kind
     if plan.functions:
         attributes["functions"] = ",".join(plan.functions)
     return xr.Dataset(variables, coordinates, attributes)

@@ -69,6 +69,7 @@ class Plan:
     trajectories: bool
     seed: int
     functions: Functions = field(default_factory=dict)  # the user's, among `observe`
+    is_spaced_by_memory: bool = False  # if so, samples between its records would add little
     horizon: float | None = None  # the length of the run of which this is the first part, if any
     powers: tuple[int, ...] = ()  # of the order parameter, whose averages are wanted too
     follows_noise: bool = False  # whether the sum of the fish's deviates so far is recorded too
@@ -99,14 +100,18 @@ class Plan:
     def sample_every(self) -> int:
         """The steps between two of the samples that are averaged, which divide those of records.
 
-        Records that are far apart would see only some phases of a periodic motion. A random motion
-        has no phase, and its records are its samples. What follows a single pulse happens only
-        once, so it is sampled at every step, and at every cut too.
+        Records that are far apart would see only some phases of a periodic motion. What follows a
+        single pulse happens only once, so it is sampled at every step, and at every cut too. Any
+        other motion is sampled as often as costs little, so that a long run is not wasted.
         """
         if self.model.drive and (len(self.clock.cuts) or not self.model.drive.is_periodic):
             return 1
         if not self.model.may_be_periodic:
-            return self.record_every
+            least, every = self.scheme.cheap_stride, self.record_every
+            if not least or self.functions or self.is_spaced_by_memory:
+                return every
+            strides = range(least, min(every, 100 * least))
+            return next((k for k in strides if every % k == 0), every)
         usual = self.scheme.step_over(self.duration, self.model.methods[0], self.own_start)
         most = max(1, int(FINE_STRIDE * usual / self.dt * (1 + 1e-9)))
         if self.record_every <= most:
@@ -126,16 +131,17 @@ class Plan:
         """All that is recorded on (replica, time)."""
         return [*self.observe, *map(interval_mean, self.averaged), *[WELL] * bool(self.model.wells)]
 
-    @property
-    def kind(self) -> Kind:
-        """What is known of its series, for their averages."""
-        if self.model.is_noiseless:
-            return "noiseless"
-        drive = self.model.drive
-        return "transient" if drive and not drive.is_periodic else "stationary"
-
     def kind_of(self, name: str) -> Kind:
-        return "one number" if self.measures[name].of_path else self.kind
+        """What is known of an observable's series, for its average."""
+        model = self.model
+        if self.measures[name].of_path:
+            return "one number"
+        if model.is_noiseless:
+            return "noiseless"
+        if model.drive and not model.drive.is_periodic:
+            return "transient"
+        is_heavy = name not in self.functions and model.has_infinite_variance(name)
+        return "heavy-tailed" if is_heavy else "stationary"
 
     @cached_property
     def clock(self) -> Clock:
@@ -292,8 +298,9 @@ def _stride(steps: int, detail: int) -> int:
     """Record about `detail` frames of a short run, and at most ten times that of a long one."""
     if_short = min(_CHEAP_STRIDE // detail, steps // detail)
     if_long = _rounded_up(steps, 10 * detail)
-    if if_long > FINE_STRIDE:  # so that samples between the records can be that far apart
-        if_long = _rounded_up(if_long, FINE_STRIDE) * FINE_STRIDE
+    # A stride that is a multiple of these can be divided evenly among the samples between records.
+    unit = next((each for each in (120, 30, FINE_STRIDE) if if_long > each), 1)
+    if_long = _rounded_up(if_long, unit) * unit
     return max(1, if_short, if_long)
 
 

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, NotRequired, TypedDict
+from typing import TYPE_CHECKING, TypedDict
 
 import numpy as np
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError, warn
+from langevin_school.integrators.scheme import ALLOWED_BIAS
 from langevin_school.models import provenance
 from langevin_school.observables.registry import is_one_number, range_of
 from langevin_school.runs.plan import WELL, Plan, interval_mean
-from langevin_school.stats.averages import Average, Kind, average
+from langevin_school.stats.averages import Average, Known, average
 from langevin_school.stats.periodogram import unbroken_pieces
 from langevin_school.stats.series import ends_early, is_settled
 from langevin_school.stats.spectrum import SpectrumFit, fit_spectrum
@@ -30,7 +31,6 @@ class Statistics(TypedDict):
     stderr: float | None
     low: float | None
     high: float | None
-    flaw: NotRequired[str]  # why there is no interval
 
 
 Summary = dict[str, Statistics]  # by observable
@@ -90,15 +90,18 @@ def samples_in(plan: Plan, output: Mapping[str, Array], name: str, records: Arra
 def well_sampling(plan: Plan, output: Mapping[str, Array], name: str) -> Array:
     """The `Wells.sampling` of each replica, which is zero if the model has no wells."""
     if not plan.model.wells:
-        return np.zeros((2, len(output[name])))
+        return np.zeros((3, len(output[name])))
     own = "" if name in plan.functions else name
     return plan.model.wells.sampling(output[WELL][:, plan.first_settled :], own)
 
 
 def missed_state(plan: Plan, output: Mapping[str, Array], name: str) -> str | None:
     """Why the runs give no stationary average, if they have missed a well that matters to it."""
-    wells = plan.model.wells
-    return wells.missed(well_sampling(plan, output, name)) if wells else None
+    series = samples_in(plan, output, name, output[name])
+    if not plan.model.wells or np.isnan(series).all():
+        return None
+    error = average(series).scatter.stderr
+    return plan.model.wells.missed(well_sampling(plan, output, name), error)
 
 
 def averages_in(plan: Plan, output: Mapping[str, Array]) -> dict[str, Average | None]:
@@ -107,9 +110,14 @@ def averages_in(plan: Plan, output: Mapping[str, Array]) -> dict[str, Average | 
     for name, each in plan.measures.items():
         series = samples_in(plan, output, name, output[name])
         if not np.isnan(series).all():
-            own = average(series, plan.kind_of(name), each.range_among(plan.n))
-            found[name] = own.flawed(missed_state(plan, output, name))
+            known = Known(plan.kind_of(name), each.range_among(plan.n), step_bias(plan.method))
+            found[name] = average(series, known).flawed(missed_state(plan, output, name))
     return found
+
+
+def step_bias(method: str | None) -> float:
+    """The share of an average by which the steps of a method may have moved it."""
+    return 0.0 if method in (None, "discrete") else ALLOWED_BIAS
 
 
 def _observed(run: xr.Dataset) -> list[str]:
@@ -126,8 +134,10 @@ def average_in(run: xr.Dataset, name: str) -> Average | None:
     if np.isnan(series).all():
         return None
     n = about.get("n") if about["kind"] == "run" else run.sizes.get("fish")
-    kind: Kind = "one number" if is_one_number(run[name]) else about.get("series", "stationary")
-    found = average(series, kind, range_of(run[name], n), are_independent="model" in about)
+    usual = "one number" if is_one_number(run[name]) else "stationary"
+    kind = run[name].attrs.get("series", usual)
+    known = Known(kind, range_of(run[name], n), step_bias(about.get("method")))
+    found = average(series, known, is_ours="model" in about)
     return found.flawed(run[name].attrs.get("flaw"))
 
 
@@ -141,7 +151,8 @@ def summarize(run: xr.Dataset) -> dict[str, Statistics]:
 
     Each replica is averaged over the records after its burn-in, and the error comes from the
     scatter of those averages. With one replica, or a recording, it comes from the autocorrelation
-    of the series. A record that is NaN is left out.
+    of the series. A record that is NaN is left out. For a model in continuous time, the interval
+    also allows for the bias of the default step.
 
     There is no interval where one could not be trusted: if a series still drifts, is short beside
     its memory, never changes, is ruled by a few extreme records, or has missed a well of its
@@ -154,9 +165,9 @@ def summarize(run: xr.Dataset) -> dict[str, Statistics]:
         For each observable by name, a dict with its `mean`, the standard error `stderr` of that
         mean, a 95% interval from `low` to `high`, and a `median`. The median is that of the
         replicas' averages, or of a recording's frames. The interval is cut where it would leave
-        the values that are possible. Where there is no interval, `low` and `high` are None, a
-        further key `flaw` says why, and `stderr` tells only how the data scatter. All five are None
-        for an observable that is never defined.
+        the values that are possible. Where there is no interval, `low` and `high` are None,
+        and `stderr` tells only how the data scatter. All five are None for an observable that is
+        never defined.
 
     Examples:
         >>> import langevin_school as ls
@@ -190,9 +201,7 @@ def summary_of(found: Mapping[str, Average | None]) -> Summary:
             estimate = each.estimate
             summary[name].update({"mean": estimate.value, "median": each.median})
             summary[name]["stderr"] = estimate.stderr if math.isfinite(estimate.stderr) else None
-            if each.flaw:
-                summary[name]["flaw"] = each.flaw
-            else:
+            if not each.flaw:
                 summary[name].update({"low": estimate.low, "high": estimate.high})
     if doubts := {k: each.doubts[0] for k, each in found.items() if each and each.doubts}:
         warn(f"these averages need a longer series to be trusted. {_listed(doubts)}")

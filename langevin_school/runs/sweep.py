@@ -334,8 +334,8 @@ def sweep(
         observe: The observables to average, as for `simulate`; by default the model's usual ones.
         method: The method of integration, as for `simulate`.
         start: How each run begins, as for `simulate`.
-        record_every: The steps between two of the records that are averaged. The default keeps at
-            most about 2,500.
+        record_every: The steps between two records, which are averaged with any samples
+            between them. The default keeps at most about 2,500.
         hysteresis: A swept parameter. Each school is carried up its values and down again, and
             begins at each point where it ended at the last. By default every point begins afresh.
         out: A netCDF file in which to save the result. Points are saved as they finish, so the

@@ -27,16 +27,16 @@ from langevin_school.runs.packing import in_packs, pack_width
 from langevin_school.runs.plan import Plan, as_observe, make_plan, plain_start, power_of
 from langevin_school.runs.pool import Tick
 from langevin_school.runs.replica import Runner, empty_output
-from langevin_school.runs.summary import samples_in, well_sampling
+from langevin_school.runs.summary import samples_in, step_bias, well_sampling
 from langevin_school.runs.variation import Variation
-from langevin_school.stats.averages import KINDS, Average, average_of
+from langevin_school.stats.averages import KINDS, Average, Known, average_of
 from langevin_school.stats.replica_statistics import ReplicaStatistics, statistics_of
 from langevin_school.stats.series import defined_mean
 
 POWERS = (1, 2, 4)
 EXTRAS = (*(f"order_m{power}" for power in POWERS), "correlation_times", "dt")
-# For each observable: its statistics, its sampling of the wells, its kind and its range.
-_KEPT = len(ReplicaStatistics._fields) + 2 + 1 + 2
+# For each observable: its statistics, its sampling of the wells, and what is `Known` of it.
+_KEPT = len(ReplicaStatistics._fields) + 3 + 4
 _WORKED_OUT = ("_chains", "corner_plans")  # of a job, and not sent to another process
 _RECORDS = 250  # enough for a time average
 _MANY_CHAINS = 32  # with fewer, each replica is a task of its own, to keep every worker busy
@@ -150,6 +150,7 @@ class Job:
         columns = [*each.mean, *map(defined_mean, powers), spans, np.full(replicas, plan.dt)]
         for k, name in enumerate(self.observe):
             known = [KINDS.index(plan.kind_of(name)), *plan.measures[name].range_among(plan.n)]
+            known.append(step_bias(plan.method))
             columns += [*statistics[:, k], *well_sampling(plan, output, name)]
             columns += [np.full(replicas, value) for value in known]
         return np.array(columns).T
@@ -157,13 +158,13 @@ class Job:
     def _averages(self, point: int, values: Array) -> Iterator[Average | None]:
         """Of each observable at a point, from its columns on (replica, column)."""
         for own in values[:, self.step_column + 1 :].T.reshape(len(self.observe), _KEPT, -1):
-            statistics, sampling, (kind, low, high) = own[:-5], own[-5:-3], own[-3:, 0]
+            statistics, sampling, (kind, low, high, bias) = own[:-7], own[-7:-4], own[-4:, 0]
             if not statistics[0].sum() > 0:  # it is never defined, or the point failed
                 yield None
                 continue
-            found = average_of(statistics, KINDS[int(kind)], (low, high))
+            found = average_of(statistics, Known(KINDS[int(kind)], (low, high), bias))
             if sampling.any() and (wells := self.grid.at(point % self.grid.size)[0].wells):
-                found = found.flawed(wells.missed(sampling))
+                found = found.flawed(wells.missed(sampling, found.scatter.stderr))
             yield found
 
     def _intervals(self, values: Array) -> tuple[Array, np.ndarray]:

@@ -8,7 +8,7 @@ the interval standing, but says that the series cannot show that they have forgo
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Literal, get_args
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 from scipy.special import chdtri, fdtr, fdtrc, stdtr
@@ -29,17 +29,30 @@ _SLOW_LEVEL = 0.2  # the chance of allowing for a slow mode where there is none
 _SYMMETRIC, _SKEWED, _LOPSIDED = 0.05, 0.2, 1.0
 _LONGER = 1.5  # half-widths, for each unit of that skewness; from the coverage of lognormal series
 _HEAVY = 0.55  # in `tail`; the variance is infinite beyond 0.5
-_ANY = (-math.inf, math.inf)
 _SHARED = 1.5  # times the variance that the mean of independent replicas would have
 HEAVY_TAIL = "a few extreme records decide it, as under a heavy tail, so its error is unknown"
 CONSTANT = "it never changes, so nothing shows how far or how rarely it might"
 _DEPENDENT = "its replicas are not independent: give each a seed of its own"
 
-Kind = Literal["stationary", "noiseless", "transient", "one number"]
-"""What is known of series. A stationary one is the usual kind. A noiseless one may rightly be
-constant. A transient one follows a drive that does not repeat, so its average is that over the very
-times of the run. The last kind repeats one number, which is of a whole replica, in every record."""
+Kind = Literal["stationary", "noiseless", "heavy-tailed", "transient", "one number"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
+
+
+class Known(NamedTuple):
+    """What is known of series beforehand.
+
+    A stationary series is the usual `kind`. A noiseless one may rightly be constant, and a
+    heavy-tailed one has an infinite variance. A transient one follows a drive that does not repeat,
+    so its average is that over the very times of the run. The last kind repeats one number, which
+    is of a whole replica, in every record.
+    """
+
+    kind: Kind = "stationary"
+    range: tuple[float, float] = (-math.inf, math.inf)  # of the values that are possible
+    bias: float = 0.0  # the share of the mean by which a time step may have moved it
+
+
+NOTHING_KNOWN = Known()
 
 
 @dataclass(frozen=True)
@@ -164,7 +177,7 @@ class _Replicas:
         if kind == "one number" or (kind == "transient" and self.count > 1):
             return
         # Rounding error shows a quantity that is conserved. Without it, one may just be stuck.
-        if not self.variance and kind != "noiseless":
+        if self.is_constant and not self.typical.variance and kind != "noiseless":
             yield CONSTANT
         if self.is_constant:
             return
@@ -183,6 +196,8 @@ class _Replicas:
         skewness = abs(self.skewness)
         if not skewness < (_SKEWED if self.typical.tail > _HEAVY else _LOPSIDED):
             yield HEAVY_TAIL
+        if kind == "heavy-tailed":  # a short run may not have met the tail yet
+            yield "its stationary variance is infinite, so no run shows the error of its average"
 
     def doubts(self, kind: Kind) -> Iterator[str]:
         if self.missing > MOST_MISSING:
@@ -197,19 +212,18 @@ class _Replicas:
                 "they remember their starts, or are not runs of one model"
             )
 
-    def average(self, kind: Kind, within: tuple[float, float]) -> Average:
-        estimate = self.estimate(kind).within(*within)
-        found = Average(estimate, estimate, float(np.median(self.each.mean)), self.span)
-        if flaw := next(self.flaws(kind), None):
+    def average(self, known: Known) -> Average:
+        scatter = self.estimate(known.kind)
+        estimate = scatter.widened(known.bias * self.mean).within(*known.range)
+        found = Average(estimate, scatter, float(np.median(self.each.mean)), self.span)
+        if flaw := next(self.flaws(known.kind), None):
             return found.flawed(flaw)
-        return replace(found, doubts=tuple(self.doubts(kind)))
+        return replace(found, doubts=tuple(self.doubts(known.kind)))
 
 
-def average_of(
-    statistics: Array, kind: Kind = "stationary", within: tuple[float, float] = _ANY
-) -> Average:
+def average_of(statistics: Array, known: Known = NOTHING_KNOWN) -> Average:
     """The average of independent replicas, given their `statistics_of`, on (field, replica)."""
-    return _Replicas(statistics).average(kind, within)
+    return _Replicas(statistics).average(known)
 
 
 def _are_dependent(series: Array, replicas: _Replicas) -> bool:
@@ -227,20 +241,16 @@ def _are_dependent(series: Array, replicas: _Replicas) -> bool:
     return bool(together and is_too_alike and not replicas.drifts)
 
 
-def average(
-    series: Array,
-    kind: Kind = "stationary",
-    within: tuple[float, float] = _ANY,
-    are_independent: bool = True,
-) -> Average:
-    """The average of series on (replica, time), whose values are possible only `within` a range.
+def average(series: Array, known: Known = NOTHING_KNOWN, is_ours: bool = True) -> Average:
+    """The average of series on (replica, time). A NaN is left out, and one value must be defined.
 
-    A NaN is left out, and one value must be defined. The error comes from the scatter of the
-    replicas, or from a lone one's autocorrelation. Unless the replicas are known to be independent,
-    that is tested too.
+    The error comes from the scatter of the replicas, or from a lone one's autocorrelation. Series
+    from elsewhere are also tested for replicas that are not independent.
     """
     replicas = _Replicas(statistics_of(series))
-    found = replicas.average(kind, within)
-    if not are_independent and _are_dependent(series, replicas):
+    found = replicas.average(known)
+    if is_ours:
+        return found
+    if _are_dependent(series, replicas):
         return replace(found, flaw=None).flawed(_DEPENDENT)
-    return found
+    return found.flawed(CONSTANT if replicas.is_constant else None)

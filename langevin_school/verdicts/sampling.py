@@ -7,7 +7,6 @@ import xarray as xr
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.core.estimate import Estimate
 from langevin_school.integrators.scheme import ALLOWED_BIAS
-from langevin_school.observables.registry import range_of
 from langevin_school.runs.summary import average_in, averages
 from langevin_school.stats.series import LONG_ENOUGH
 from langevin_school.verdicts.claim import EXACT
@@ -71,9 +70,8 @@ def doubt_about(runs: Iterable[xr.Dataset]) -> str | None:
 
 
 def stationary_average(run: xr.Dataset, name: str) -> tuple[Estimate, str | None]:
-    """An average of a budget's run, allowing for the step; and why no verdict may rest on it."""
+    """The average of a budget's run, and why no verdict may rest on it."""
     found = average_in(run, name)
     if found is None:
         raise NotApplicableError(f"{name} is NaN in every record after the burn-in")
-    measured = allowing_for_step(found.estimate).within(*range_of(run[name]))
-    return measured, found.flaw and f"no verdict can rest on {name}: {found.flaw}"
+    return found.estimate, found.flaw and f"no verdict can rest on {name}: {found.flaw}"

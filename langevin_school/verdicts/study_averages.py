@@ -1,5 +1,6 @@
 """The verdict on a study's claim about a time average, from its sweep or from its data."""
 
+import json
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -12,9 +13,9 @@ from langevin_school.core.estimate import Estimate
 from langevin_school.core.results import flaw_of, interval_names
 from langevin_school.models.base import Model
 from langevin_school.observables.labels import label_in
-from langevin_school.observables.registry import range_of
 from langevin_school.runs.budget import Budget
 from langevin_school.runs.grid import Grid
+from langevin_school.runs.summary import step_bias
 from langevin_school.runs.sweep import varied_sweep
 from langevin_school.runs.variation import Variation
 from langevin_school.stats.averages import CONSTANT, HEAVY_TAIL
@@ -22,7 +23,6 @@ from langevin_school.stats.means import mean_of
 from langevin_school.theory.names import FINITE_SIZE, OF_MANY_FISH
 from langevin_school.verdicts.claim import Claim, Evidence, Outcome, Recheck, outcome_of
 from langevin_school.verdicts.recheck import rechecked
-from langevin_school.verdicts.sampling import allowing_for_step
 from langevin_school.verdicts.study_file import Where
 from langevin_school.verdicts.study_points import Predicted
 from langevin_school.verdicts.time_average import evidence_from
@@ -35,12 +35,13 @@ def _estimate(point: xr.Dataset, name: str, is_about_a_start: bool) -> tuple[Est
         low, high = (float(point[key]) for key in interval_names(name))
         return replace(found, low=low, high=high), None
     # The average over a run from a named start may rightly drift, or stay in one well.
+    found = found.widened(step_bias(json.loads(point.attrs["settings"])["method"]) * found.value)
     return found, None if is_about_a_start and flaw not in (HEAVY_TAIL, CONSTANT) else flaw
 
 
 def _evidence(predicted: Predicted, chosen: xr.Dataset, is_about_a_start: bool) -> Evidence:
     """The mean over the replicas at each of the claim's points, beside its prediction."""
-    name, grid = predicted.claim.observable, predicted.grid
+    name = predicted.claim.observable
     if reasons := [each for each in np.ravel(chosen["failure"].values) if each]:
         raise NotApplicableError(reasons[0])
     if chosen[name].isnull().any():
@@ -48,8 +49,6 @@ def _evidence(predicted: Predicted, chosen: xr.Dataset, is_about_a_start: bool) 
     swept = chosen["failure"]
     points = (chosen.isel(dict(zip(swept.dims, k, strict=True))) for k in np.ndindex(swept.shape))
     found, flaws = zip(*(_estimate(each, name, is_about_a_start) for each in points), strict=True)
-    if grid and not grid.model.is_discrete:
-        found = tuple(allowing_for_step(each).within(*range_of(chosen[name])) for each in found)
     evidence = predicted.evidence(found, label_in(chosen, name), dof=chosen.sizes["replica"] - 1)
     flaw = next(filter(None, flaws), None)
     where = f" at {sum(map(bool, flaws))} of {len(flaws)} points" * (len(flaws) > 1)

@@ -9,7 +9,6 @@ from langevin_school.core import checks
 from langevin_school.core.chart import Chart, Trace, points
 from langevin_school.core.documents import Attributes
 from langevin_school.core.errors import InputError, NotApplicableError
-from langevin_school.integrators.scheme import ALLOWED_BIAS
 from langevin_school.observables.labels import label_in
 from langevin_school.observables.registry import range_of
 from langevin_school.runs.plan import LONG_STEP
@@ -35,7 +34,7 @@ def _chart(run: xr.Dataset, name: str, predicted: float) -> Chart:
 
 
 class _StepEffect(NamedTuple):
-    """What the time step may have done to an average."""
+    """What the time step may have done to an average, beyond what the default one does."""
 
     bias: float = 0.0  # the most by which it may have moved it
     remark: str | None = None
@@ -53,9 +52,9 @@ def _step_effect(run: xr.Dataset, name: str, mean: float) -> _StepEffect:
         if abs(checked["half_step_mean"] - mean) > least:
             return _StepEffect(flaw=f"at half the step it is {checked['half_step_mean']:.4g}")
     if "default_dt" not in about:
-        return _StepEffect(ALLOWED_BIAS * mean, "the time step of this run could not be checked")
+        return _StepEffect(remark="the time step of this run could not be checked")
     if about["dt"] <= LONG_STEP * about["default_dt"]:
-        return _StepEffect(ALLOWED_BIAS * mean)
+        return _StepEffect()
     if "half_step_mean" in checked:  # halving a step removes at least half of its bias
         remark = "the interval allows for a step that is longer than the default"
         return _StepEffect(2 * least, remark)

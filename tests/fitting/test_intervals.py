@@ -200,4 +200,5 @@ def test_the_sunbleak():
     means = found["observables"]
     assert means["milling"]["low"] is None  # the recording is too short for its memory
     assert "no interval" in found["warnings"][-1]
-    assert [each["verdict"] for each in found["spectra"].values()] == ["undecided"] * 4
+    assert [each["verdict"] for each in found["spectra"].values()][:3] == ["undecided"] * 3
+    assert found["spectra"]["expanse"]["peak"]["value"] == pytest.approx(5 * 40 / 11, rel=0.01)

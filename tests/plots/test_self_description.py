@@ -81,7 +81,7 @@ def test_a_sweep_of_a_subclass_has_no_theory_over_it(tmp_path):
         saved(ls.sweep(model(), {"noise": [0.05, 0.1]}, 8, steps=50, replicas=2), tmp_path)
         for model in (Lazy, ls.Niwa)
     )
-    assert names(drawn(own)) == ["simulation"]
+    assert set(names(drawn(own))) - {"unsettled: run for longer"} == {"simulation"}
     assert "exact mean field" in names(drawn(plain))
 
 

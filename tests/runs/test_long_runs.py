@@ -36,9 +36,11 @@ def test_the_mean_squared_displacement_in_a_small_box(tmp_path):
     school = ls.School(speed=1, noise=0.01, box=5, dim=2)
     run = ls.simulate(school, 32, time=20_000, record_every=100, trajectories=True, seed=1)
     ls.save(ls.read_tracks(run), tmp_path / "tracks.nc")
-    found = ls.curves(tmp_path / "tracks.nc")["mean_squared_displacement"]
-    lag = found[found.dims[0]].values
-    assert found.values == pytest.approx(2e4 * (lag / 100 - 1 + np.exp(-lag / 100)), rel=0.1)
+    for source in (run, tmp_path / "tracks.nc"):
+        found = ls.curves(source)["mean_squared_displacement"]
+        lag = found["lag"].values
+        assert found.values == pytest.approx(2e4 * (lag / 100 - 1 + np.exp(-lag / 100)), rel=0.1)
+    assert ls.curves(run.drop_vars("image"))["mean_squared_displacement"].isnull().all()
 
 
 @pytest.mark.parametrize("time", [3e4, 6e5])

@@ -85,7 +85,7 @@ def test_compare_judges_both_ends_by_the_full_models_theory():
 def test_a_refutation_is_put_down_to_its_likely_cause():
     claims = claims_about(theories_for(STIFF.replace(noise=0.2), 256)).claims
     because = {each.id.removeprefix("niwa/"): each.because for each in claims}
-    assert "cubic drift" in because["onset/mean_field"]
+    assert "N is finite" in because["onset/mean_field"]
     assert "weak thrust" in because["speed/closure"]
     assert "N is finite" in because["speed/mean_field"]
     assert not because["order-ends/mean_field"]

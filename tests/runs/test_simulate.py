@@ -60,13 +60,13 @@ def test_short_and_drifting_series_get_a_warning():
 def test_memory_does_not_grow_with_unrecorded_steps():
     def peak(steps):
         tracemalloc.start()
-        ls.simulate(MODEL, 64, steps=steps, record_every=steps // 10, seed=1)
+        ls.simulate(MODEL, 4, steps=steps, record_every=steps // 10, seed=1)
         found = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         return found
 
     peak(100)
-    assert peak(200_000) < 1.5 * peak(2000)
+    assert peak(20_000_000) < 1.5 * peak(2_000_000)
 
 
 def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):

@@ -85,7 +85,7 @@ MEAN_SQUARE = 12.5 / (1 + 4 * np.pi**2) + 0.045
 def test_no_average_depends_on_the_spacing_of_the_records(record_every):
     options = {"time": 10_000, "dt": 0.01, "record_every": record_every, "seed": 1}
     run = ls.simulate(DRIVEN, **options)
-    assert float(run["x_sq"].median()) < 0.1  # the records see one phase
+    assert record_every is None or float(run["x_sq"].median()) < 0.1  # the records see one phase
     assert ls.judge(run, "x_sq", MEAN_SQUARE).verdict == "confirmed"
     swept = ls.sweep(ls.SDE("dx = (-x + a*cos(2*pi*t))*dt + 0.3*dW", a=5), {"a": [5]}, **options)
     assert [swept[k].item() for k in ("x_sq", "order_m2")] == pytest.approx([MEAN_SQUARE] * 2, 0.02)
@@ -105,6 +105,12 @@ def test_a_study_of_a_saved_run_uses_the_samples_between_its_records(tmp_path):
     claim = f'observable = "x_sq", prediction = {MEAN_SQUARE}, tolerance = "2%"'
     (tmp_path / "a.toml").write_text(f'data = {{ file = "run.nc" }}\nclaims = [{{ {claim} }}]')
     assert ls.run_study(tmp_path / "a.toml").ok
+
+
+def test_a_longer_run_has_a_smaller_error_whatever_its_records():
+    """The variance of the mean of x over a time T is 1/T."""
+    found = ls.simulate(ls.SDE("dx = -x*dt + dW"), time=1e5, burn_in=0, record_every=6000, seed=1)
+    assert ls.summarize(found)["x"]["stderr"] < 2 * 1e5**-0.5 < float(found["x"].std()) / 30
 
 
 def test_the_batches_change_no_digit(monkeypatch):

@@ -63,8 +63,18 @@ def test_an_infinite_variance_gets_no_interval(replicas):
 def test_a_series_that_never_changes_gets_no_verdict():
     run = ls.as_run({"events": np.zeros(800)}, dt=1)
     assert {ls.judge(run, "events", each, 1e-4).verdict for each in (0, 0.001)} == {"inconclusive"}
-    found = ls.summarize(run)["events"]
-    assert (found["mean"], found["low"], "never changes" in found["flaw"]) == (0, None, True)
+    with pytest.warns(ls.SchoolWarning, match="never changes"):
+        found = ls.summarize(ls.as_run({"events": np.full((3, 700), 1.47795)}, dt=1))["events"]
+    assert (found["mean"], found["low"]) == (pytest.approx(1.47795), None)
+
+
+@pytest.mark.parametrize(("noise", "given"), [(1.3, [True, False]), (0.4, [True, True])])
+def test_an_equation_tells_of_a_tail_that_a_short_run_has_not_met(noise, given):
+    """Beyond x the probability falls as x^-a, with a = 1 + 2/noise^2."""
+    model = ls.SDE("dx = -x*dt + g*sqrt(1 + x^2)*dW", g=noise)
+    assert [not model.has_infinite_variance(name) for name in ("x", "x_sq")] == given
+    runs = (ls.simulate(model, time=60, replicas=4, seed=seed) for seed in range(10))
+    assert any(ls.summarize(run)["x_sq"]["low"] for run in runs) == given[1]
 
 
 def test_a_constant_that_the_model_keeps_is_exact():

@@ -71,17 +71,19 @@ def _parts(frames: range, count: int, fish: int) -> list[range]:
     return [frames[k * length : k * length + used] for k in range(count)]
 
 
-def _part_of(x: np.ndarray, v: np.ndarray, frames: range) -> Motion:
-    return Motion(x[frames.start : frames.stop], v[frames.start : frames.stop], np.empty(0))
+def _part_of(arrays: list[np.ndarray], replica: int, frames: range) -> Motion:
+    """From a run's positions and velocities, and its images if it has any."""
+    x, v, *images = (each[replica, frames.start : frames.stop] for each in arrays)
+    return Motion(x, v, np.empty(0), images=images[0] if images else None)
 
 
 def _of_a_run(run: xr.Dataset) -> _Source:
     if "position" not in run or not results.size_at(run):
         raise InputError("the curves need a run of fish with its trajectories: trajectories=True")
     run = run if "replica" in run["position"].dims else run.expand_dims("replica")
-    x, v = (
-        run[k].transpose("replica", "time", "fish", "axis").values for k in ("position", "velocity")
-    )
+    names = [name for name in ("position", "velocity", "image") if name in run]
+    arrays = [run[name].transpose("replica", "time", "fish", "axis").values for name in names]
+    x = arrays[0]
     times, space = run["time"].values, results.space_of(run)
     sizes = space.tank_sizes
     tank: float | str | None = None
@@ -92,7 +94,7 @@ def _of_a_run(run: xr.Dataset) -> _Source:
     count = 1 if len(x) >= _FEWEST_REPLICAS else math.ceil(_BLOCKS / len(x))
     parts = _parts(range(first, len(times) - ends_early(gaps)), count, x.shape[2])
     return _Source(
-        blocks=[partial(_part_of, x[k], v[k], part) for k in range(len(x)) for part in parts],
+        blocks=[partial(_part_of, arrays, k, part) for k in range(len(x)) for part in parts],
         frames=len(parts[0]),
         dt=float(gaps[0]),
         arena=arena_for(tank, space.box, x.shape[3]),

@@ -76,7 +76,9 @@ class Rulers:
         far = max_distance or min(across, limit)
         around = min(_AROUND * spacing, limit)
         pairs = PairCurves(arena, dim, near, far, around, bins, cells=2 * math.ceil(bins / 3))
-        return cls(pairs, Counts.of(arena, n, dim), Displacement.of(frames, dt), dt, spacing)
+        return cls(
+            pairs, Counts.of(arena, n, dim), Displacement.of(frames, arena.period, dt), dt, spacing
+        )
 
     def sums_of(self, motion: Motion, most_pairs: float, partner: Partner | None) -> Sums:
         """The sums over one block. Without a partner, independent fish are spread evenly."""

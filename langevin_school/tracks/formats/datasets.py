@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from langevin_school.core.errors import InputError
+from langevin_school.core.results import space_of
 from langevin_school.tracks import account
 from langevin_school.tracks.detections import (
     Detections,
@@ -170,7 +171,8 @@ def from_dataset(dataset: xr.Dataset, reading: Reading) -> Detections:
         raise InputError(f"it has no variable 'position'{mend}")
     box = 0.0
     if kind == "run":
-        box = float(json.loads(dataset.attrs.get("parameters", "{}")).get("box") or 0)
+        stated = json.loads(dataset.attrs.get("parameters", "{}")).get("box")
+        box = float(stated or space_of(dataset).box)
     position = _unwrapped(dataset, box, reading)
     if position.dims[:3] != ("time", "fish", "axis") or position.sizes["axis"] > 3:
         raise InputError(f"'position' must be on time, individual and space, not {position.dims}")

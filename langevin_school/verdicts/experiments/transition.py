@@ -115,7 +115,7 @@ def critical_from_scratch(
 
 def _block_moments(series: Array, where: str) -> Array:
     """<m^2> and <m^4> in stretches of the records that are long enough to be independent."""
-    if reasons := average(series**2, are_independent=False).reservations:
+    if reasons := average(series**2, is_ours=False).reservations:
         raise NotApplicableError(f"at {where}, {reasons[0]}")
     blocks = np.array_split(series[np.isfinite(series)], _BLOCKS)
     return np.array([[np.mean(each**2), np.mean(each**4)] for each in blocks])
