@@ -113,7 +113,8 @@ Kind = Annotated[
         "The figure to draw; by default the one that suits the result. Of a run: series, spectrum, "
         "histogram, snapshot, paths or animation. Of a sweep: phase or curves. Of a scaling: "
         "collapse, ratio or susceptibility. Of a recovery: times or share. Of a run or the result "
-        "of `curves`: a curve's name, such as pair_correlation.",
+        "of `curves`: a curve's name, such as pair_correlation. Of a prediction: likewise, such "
+        "as density or onset.",
         "--kind",
         metavar="KIND",
         suggest=suggestions.figures,

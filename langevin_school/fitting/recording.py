@@ -128,7 +128,7 @@ class Recording:
         v = np.full(x.shape, np.nan)
         v[:-1] = steps[:-1].reshape(len(x) - 1, every, *x.shape[1:]).sum(axis=1) / (every * self.dt)
         is_seen = np.isfinite(x[..., 0]).any(axis=0)
-        images = None if self.images is None else self.images[np.ix_(frames, is_seen)]
+        images = None if self.images is None else self.images[list(frames)][:, is_seen]
         return Motion(x[:, is_seen], v[:, is_seen], np.empty(0), np.flatnonzero(is_seen), images)
 
     def sampled_fish(self, every: int) -> tuple[Array, Array]:

@@ -58,7 +58,8 @@ def compare(
         start: For an `SDE`, where its first passage begins, as {"x": -1} or "x=-1", or as a number
             if there is one variable. By default it is the lowest stable state.
         threshold: For an `SDE`, the value of one variable at which that passage ends, in the same
-            form. By default it is the nearest barrier between stable states.
+            form. By default it is the nearest barrier between stable states. With a value on either
+            side of the start, as (-1, 1), the passage ends at whichever is first.
 
     Returns:
         A `Scorecard`, with an `Outcome` under the id "model/quantity/theory" for each prediction
