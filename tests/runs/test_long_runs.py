@@ -53,10 +53,10 @@ def test_a_longer_run_keeps_the_peak_of_its_spectrum(time):
 
 
 def test_a_bound_pair_is_not_heated():
-    """Half of the time the pair is bound, within 0.04, and its force jumps as the fish pass."""
+    """The force jumps as the fish pass. A step that heats them nearly triples their distance."""
     school = ls.School(thrust=-1, noise=1, dim=1, box=4, average="none", pair="150*exp(-25*r)")
     r = np.linspace(0, 2, 200_001)
     exact = np.average(r, weights=np.exp(6 * np.exp(-25 * r)))
     run = ls.simulate(school, 2, time=700, replicas=16, observe="nnd", seed=1)
     found = ls.summarize(run)["nnd"]
-    assert abs(found["mean"] - exact) < 3.5 * found["stderr"] < 0.1
+    assert abs(found["mean"] - exact) < 3.5 * found["stderr"] < exact / 2

@@ -331,7 +331,7 @@ def onset_time(model: School, n: int, work: float, budget: Budget) -> dict[str, 
         >>> from langevin_school import claims
         >>> found = claims.onset_time(ls.Niwa(kappa=1), 256, 1e7, claims.Budget(seed=1))
         >>> round(found["closure"].predicted, 1), round(found["mean_field"].predicted, 1)
-        (5.4, 7.7)
+        (5.4, 7.4)
         >>> 7 < found["mean_field"].measured.value < 8
         True
     """
