@@ -14,7 +14,7 @@ _CYCLE = (
     *("equation", "series", "school", "niwa", "equation", "series"),
     *("equation", "school", "equation", "series", "niwa", "equation"),
 )
-_PATIENCE = 90  # seconds of processor time for one road, which is ample for compiling too
+_PATIENCE = 300  # seconds of processor time for one road; a study of a bound pair needs 100
 
 
 def kind_at(index: int) -> str:
