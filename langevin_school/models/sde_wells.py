@@ -18,7 +18,6 @@ from langevin_school.core.arrays import Array
 from langevin_school.models.sde_coefficients import MOST_ZEROS, Coefficients
 from langevin_school.models.sde_domain import Range, confinement
 from langevin_school.models.sde_fixed_points import FixedPoint, limits_of, resting_places
-from langevin_school.observables.frames import Frames
 
 _NEGLIGIBLE = 1e-3  # of an observable's size: a well that moves its average by less does not count
 _FEWEST_ENTRIES = 20  # into each well that counts, by all replicas together
@@ -62,13 +61,11 @@ class Wells:
         counts = ~(self.weights * np.maximum(effects, 1.0) < _NEGLIGIBLE)
         return [self.states[k] for k in np.argsort(-ranks, kind="stable") if counts[k]]
 
-    def well_of(self, frames: Frames) -> Array:
-        """The number of the well that each frame is in; NaN nearer to an unstable fixed point."""
+    def well_of(self, y: Array) -> Array:
+        """The well of each state on (sample, variable); NaN nearer to an unstable fixed point."""
         points = np.vstack([self.states, self.others])
         scales = np.ptp(points, axis=0)
-        y, points = (
-            each[:, scales > 0] / scales[scales > 0] for each in (frames.v[..., 0], points)
-        )
+        y, points = (each[:, scales > 0] / scales[scales > 0] for each in (y, points))
         nearest = np.argmin([np.square(y - point).sum(axis=1) for point in points], axis=0)
         return np.where(nearest < len(self.states), nearest, np.nan)
 

@@ -212,7 +212,9 @@ class Recorder:
         frames = model.frames(x, v, self.stepper.own, summed)
         values = {k: each.measure(frames) for k, each in plan.measures.items() if not each.of_path}
         if model.wells:
-            values[WELL] = model.wells.well_of(frames)
+            rows = np.repeat(samples.is_record, self.replicas)  # only the records need it
+            values[WELL] = np.empty(len(rows))
+            values[WELL][rows] = model.wells.well_of(v[rows, :, 0])
         for name, each in values.items():
             self._put(name, each, samples)
         if plan.averaged:
