@@ -53,6 +53,7 @@ def test_heavy_jitter_does_not_make_a_right_model_bad():
     assert {name: each.value for name, each in found.items()} == pytest.approx(TRUTH, rel=0.2)
 
 
+@pytest.mark.long
 def test_walls_and_filtering_are_called_a_bad_fit():
     x = filmed(3000, 1)
     tank = 4 * np.abs((x / 4) % 2 - 1)  # the same paths, mirrored at the walls

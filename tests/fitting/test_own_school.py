@@ -199,6 +199,7 @@ def in_other_units(length, time, shift):
 @pytest.mark.usefixtures("unjudged")
 @settings(max_examples=5, suppress_health_check=["function_scoped_fixture"])
 @given(st.floats(-3, 3), st.floats(-3, 3), st.floats(0, 100))
+@pytest.mark.long
 def test_no_estimate_depends_on_units_or_on_the_origin(log_length, log_time, shift):
     scaled = in_other_units(10**log_length, 10**log_time, shift)
     assert scaled == pytest.approx(in_other_units(1, 1, 0), rel=0.01)

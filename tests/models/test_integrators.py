@@ -38,6 +38,7 @@ def test_euler_equals_sdeint(model):
     assert np.abs(ours[:, :, -1] - ours[:, :, 0]).max() > 0.01
 
 
+@pytest.mark.long
 def test_cell_list_equals_all_pairs():
     random = np.random.default_rng(1)
     start = (random.uniform(0, 14, (150, 2)), random.standard_normal((150, 2)))

@@ -203,6 +203,7 @@ def test_a_phase_diagram_has_each_mean_in_its_cell():
     assert cells.colorbar.ax.get_ylabel() == "polarization p"
 
 
+@pytest.mark.long
 def test_the_phase_diagram_has_its_three_boundaries():
     over = {"coupling": [0.6, 1.0, 1.4], "noise": "0.05:0.45:17"}
     sweep = ls.sweep(ls.Niwa(kappa=1), over, 128, time=200, replicas=4, seed=1)

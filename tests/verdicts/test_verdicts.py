@@ -18,6 +18,7 @@ def test_niwa_is_held_to_his_own_range():
     assert scopes["niwa/onset/curve-eq38"] == scopes["niwa/spectrum/one-over-f"] == "probe"
 
 
+@pytest.mark.long
 def test_numbers_depend_on_neither_the_other_claims_nor_the_workers():
     card = ls.validate("vicsek/all-to-all", "niwa/law/higher-order", seed=1, workers=2)
     alone = ls.validate("niwa/law/higher-order", seed=1, workers=1)
