@@ -174,10 +174,11 @@ class Line:
 
     def _collects(self, cut: float) -> bool:
         """Whether the density cannot be integrated about a special value inside the range."""
-        above = int(np.searchsorted(self.x, cut))
-        if not self._gap < above < len(self.x) - self._gap:
+        # A node may be rounded onto the value itself, so these are strictly on either side.
+        below, above = np.searchsorted(self.x, cut) - 1, np.searchsorted(self.x, cut, "right")
+        if below < self._gap or above >= len(self.x) - self._gap:
             return False
-        nodes = above + np.array([[-1, 0], [-1 - self._gap, self._gap]])
+        nodes = np.array([[below, above], [below - self._gap, above + self._gap]])
         near, far = self.log_density[nodes] + np.log(np.abs(self.x[nodes] - cut))
         is_heaviest = abs(self._log_masses.argmax() - above) < self._gap
         return bool((any if is_heaviest else all)(far - near < _LEAST_DECAY))
