@@ -1,9 +1,8 @@
 """The times, the gaps and the autocorrelation of series."""
 
-from functools import lru_cache
-
 import numpy as np
 from numpy.typing import NDArray
+from scipy.fft import next_fast_len
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.estimate import Estimate
@@ -28,24 +27,12 @@ def _autocorrelations(groups: Array) -> tuple[Array, Array]:
     """
     length, used = groups.shape[2], groups[:, :64]  # more replicas would cost much and add little
     centred = used - used.mean(axis=(1, 2), keepdims=True)
-    padded = _easy_length(2 * length)  # so that no lag wraps round the end of the series
+    padded = next_fast_len(2 * length, real=True)  # so that no lag wraps round the series' end
     transform = np.fft.rfft(centred, padded)
     covariance = np.fft.irfft((np.abs(transform) ** 2).mean(axis=1), padded)[:, :length]
     rounding = 1e-14 * np.abs(groups).max(axis=(1, 2))
     is_flat = ~(covariance[:, 0] > rounding**2 * length)  # written so that NaN counts as flat
     return covariance / np.where(is_flat, np.inf, covariance[:, 0])[:, None], is_flat
-
-
-@lru_cache(maxsize=64)
-def _easy_length(least: int) -> int:
-    """The next with no prime factor over 5. An awkward length takes four times the memory."""
-    odd_parts = (3**j * 5**k for j in range(40) for k in range(28) if 3**j * 5**k < 2 * least)
-
-    def doubled_enough(odd: int) -> int:
-        doublings = ((least - 1) // odd).bit_length()
-        return odd * 2**doublings
-
-    return min(map(doubled_enough, odd_parts))
 
 
 def first_decay(series: Array) -> float:
