@@ -10,23 +10,27 @@ _NOT_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 
 
 def junit(card: Scorecard) -> str:
-    """One test case a claim. It fails if its verdict is not the expected one."""
+    """One test case a claim. It fails if its verdict is not the expected one.
+
+    The suite's properties give each claim's scope, since Jenkins's schema allows a case none.
+    """
     suite = ElementTree.Element("testsuite", name=card.title)
+    scopes = ElementTree.SubElement(suite, "properties")
     for row in rows_of(card):
+        if row.scope:
+            ElementTree.SubElement(scopes, "property", name=f"scope of {row.id}", value=row.scope)
         case = ElementTree.SubElement(
             suite, "testcase", classname=row.id.split("/")[0], name=row.id
         )
         if row.outcome is None:
             ElementTree.SubElement(case, "error" if row.surprise else "skipped", message=row.note)
             continue
-        properties = ElementTree.SubElement(case, "properties")
-        ElementTree.SubElement(properties, "property", name="scope", value=row.scope)
         found = f"{row.verdict} [{row.label}]: {row.readout}"
         if row.surprise:
             ElementTree.SubElement(case, "failure", message=f"{row.surprise}; {found}")
         lines = filter(None, (row.statement, found, row.note))
         ElementTree.SubElement(case, "system-out").text = "\n".join(lines)
-    suite.set("tests", str(len(suite)))
+    suite.set("tests", str(len(suite.findall("testcase"))))
     for count, tag in (("failures", "failure"), ("errors", "error"), ("skipped", "skipped")):
         suite.set(count, str(len(suite.findall(f"testcase/{tag}"))))
     root = ElementTree.Element("testsuites")

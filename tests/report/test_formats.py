@@ -41,11 +41,22 @@ def test_json_has_scopes_readouts_and_answers(card, report):
 
 
 def test_junit_has_scopes_and_fails_only_the_unexpected(card, report):
-    cases = ElementTree.parse(report / "report.xml").findall(".//testcase")
+    (suite,) = ElementTree.parse(report / "report.xml").getroot()
+    scopes, *cases = suite
     assert [each.get("name") for each in cases if each.find("failure") is not None] == ["aoki/odd"]
-    assert cases[1].find("properties/property").attrib == {"name": "scope", "value": "probe"}
+    assert scopes[1].attrib == {"name": "scope of niwa/transition/closure-strong", "value": "probe"}
     assert f"refuted [probe]: {card.claims[1].readout}" in cases[1].findtext("system-out")
     assert [each.find("skipped") is not None for each in cases] == [False] * 4 + [True]
+
+
+def test_junit_has_only_what_the_schema_of_jenkins_allows(report):
+    (suite,) = ElementTree.parse(report / "report.xml").getroot()
+    counts = {"tests": "5", "failures": "1", "errors": "0", "skipped": "1"}
+    assert suite.attrib == {"name": suite.get("name"), **counts}
+    assert [each.tag for each in suite] == ["properties"] + ["testcase"] * 5
+    for case in suite.iter("testcase"):
+        assert set(case.attrib) == {"name", "classname"}
+        assert {each.tag for each in case} <= {"skipped", "error", "failure", "system-out"}
 
 
 def test_markdown_has_one_whole_row_for_each_claim(card, root):
