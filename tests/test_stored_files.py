@@ -7,6 +7,8 @@ import h5py
 import numpy as np
 import pytest
 import xarray as xr
+from hypothesis import example, given
+from hypothesis import strategies as st
 
 import langevin_school as ls
 
@@ -68,6 +70,41 @@ def test_a_sample_can_be_saved_again_and_drawn(path, tmp_path):
     xr.testing.assert_identical(ls.load(tmp_path / "again.nc"), found)
     if path.stem not in ("curves", "fokker_planck", "tracks"):
         assert ls.plot(found).has_data()
+
+
+def attributes_that_r_warns_of(path):
+    with h5py.File(path) as raw:
+        held = [(k, np.asarray(v)) for each in (raw, *raw.values()) for k, v in each.attrs.items()]
+    return [name for name, value in held if value.dtype in (np.int64, np.uint64)]
+
+
+@each_sample
+def test_no_attribute_is_saved_as_an_integer_of_64_bits(path, tmp_path):
+    ls.save(ls.load(path), tmp_path / "again.nc")
+    assert attributes_that_r_warns_of(tmp_path / "again.nc") == []
+    assert "format_version" in attributes_that_r_warns_of(FOLDER / "v1" / "run.nc")
+
+
+WHOLE = st.integers(-(2**63), 2**63 - 1)
+
+
+@given(WHOLE | st.lists(WHOLE, min_size=2, max_size=3))
+@example(2**31)
+@example(-(2**31))
+@example(2**53 + 1)
+@example(2**64 - 1)
+def test_an_integer_attribute_comes_back_exactly(tmp_path_factory, value):
+    path, own = tmp_path_factory.mktemp("integers") / "a.nc", {"my count": value}
+    result = xr.Dataset({"a": ("x", [0.5], own)}, {"x": ("x", [1], own)}, own)
+    result.attrs["format_version"] = 1
+    ls.save(result, path)
+    assert attributes_that_r_warns_of(path) == []
+    found = ls.load(path)
+    xr.testing.assert_identical(found, result)
+    for each in (found, found["a"], found["x"]):
+        count = each.attrs["my count"]
+        assert (count.tolist(), count.dtype) == (value, np.asarray(value).dtype)
+    assert result.attrs["my count"] is result["x"].attrs["my count"] is value
 
 
 def test_a_stored_run_is_repeated_to_rounding():

@@ -19,6 +19,7 @@ from langevin_school.core.errors import InputError
 from langevin_school.core.version import FORMAT_VERSION
 from langevin_school.models.base import Model
 from langevin_school.models.model_file import write_model
+from langevin_school.runs import attributes
 from langevin_school.runs.journal import journal_of
 from langevin_school.tracks.write import write_table
 
@@ -67,11 +68,10 @@ def save(result: xr.Dataset | Model, path: str | os.PathLike[str]) -> None:
     # The file is built in memory: HDF5 cannot recover from a disk that fills as it writes.
     checks.fits_in_memory("saving this result", result.nbytes, "save it in parts")
     image = io.BytesIO()
-    texts = {k: files.printable(each) for k, each in result.attrs.items() if isinstance(each, str)}
     # Beside a Dask client, xarray would ask the cluster for a lock on this file in memory.
     dask = sys.modules.get("dask")
     with dask.config.set(scheduler="synchronous") if dask else nullcontext():
-        result.assign_attrs(texts).to_netcdf(image, engine="h5netcdf")
+        attributes.encoded(result).to_netcdf(image, engine="h5netcdf")
     with files.replacing(Path(path)) as scratch:
         scratch.write_bytes(image.getvalue())
 
@@ -144,7 +144,7 @@ def load(path: str | os.PathLike[str]) -> xr.Dataset:
                 f"{FORMAT_VERSION}: upgrade langevin-school"
             )
         checks.fits_in_memory(repr(str(path)), opened.nbytes, "open it lazily with xarray")
-        result = opened.load()
+        result = attributes.decoded(opened.load())
     result.set_close(None)  # it holds on to no file, so it can be copied and pickled
     result.encoding["source"] = os.path.abspath(path)
     return result
