@@ -1,18 +1,22 @@
 """Running tasks on dask.distributed, or on local threads where no scheduler is given."""
 
+import asyncio
 import logging
 import pickle
 import threading
+import time
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, wait
 from contextlib import contextmanager, suppress
 from itertools import islice
 from queue import Empty, SimpleQueue
 from typing import Any, Protocol, TypeVar
+from uuid import uuid4
 
 from langevin_school.core import checks
 from langevin_school.core.errors import InputError, ResumableError, alert, warn
 from langevin_school.runs import pool, remote
+from langevin_school.runs.envoy import python_mismatch
 from langevin_school.runs.pool import Task, Tick
 from langevin_school.runs.progress import local_threads
 
@@ -22,6 +26,9 @@ _PATIENCE = 4  # seconds to wait for a scheduler
 _SILENCE = 60  # seconds without an answer, after which a scheduler that was there is lost
 _WATCH = 1.0  # seconds without a result, after which the scheduler is asked about its workers
 _IN_FLIGHT = 4096  # tasks that the scheduler holds at once
+_LIVES = 3  # times over that the workers may be lost between one result and the next
+_GRACE = 30  # seconds for a worker to come, if all have died before the first result
+_SEE_LOGS = "their logs may show a lack of memory, or another release of Dask than the client's"
 
 
 class DaskClient(Protocol):
@@ -77,7 +84,7 @@ def connected(scheduler: str | DaskClient | None) -> Iterator[Any]:
         except (OSError, ValueError, TypeError, OverflowError):
             raise InputError(
                 f"no Dask scheduler answers at {scheduler!r}: check the address "
-                "(tcp://HOST:PORT), and that it is running"
+                "(tcp://HOST:PORT), and that it is running with this release of Dask"
             ) from None
         try:
             yield client
@@ -105,32 +112,75 @@ def _talking_to(client: Any) -> Iterator[None]:
         raise
 
 
-def _worker_threads(client: Any) -> int:
+def _workers(client: Any) -> dict[str, int]:
+    """The number of threads at each worker's address."""
     if client.status != "running":
         raise ConnectionError
-    return sum(client.sync(client.scheduler.ncores, callback_timeout=_SILENCE).values())
+    return dict(client.sync(client.scheduler.ncores, callback_timeout=_SILENCE))
 
 
-def _check_workers(client: Any) -> None:
-    """Those that are there now. One that comes later is checked by its first task."""
+def _check_cluster(client: Any) -> None:
+    """Refuse an unfit scheduler or worker. One that comes later is checked by its first task."""
+    python = client.sync(client.scheduler.versions, callback_timeout=_SILENCE)["host"]["python"]
+    if refusal := python_mismatch("the scheduler", python, remote.PYTHON):
+        raise InputError(f"at {client.scheduler.address}, {refusal}")
     answers = {}
     with suppress(TimeoutError):  # a worker may hang, or leave, at any time
-        answers = client.run(remote.envoy(), on_error="ignore", callback_timeout=_SILENCE)
+        answers = client.run(remote.errand(), on_error="ignore", callback_timeout=_SILENCE)
     for address, (refusal, _) in answers.items():
         if refusal:
             raise InputError(f"at {address}, {refusal}")
 
 
-def _next_to_end(client: Any, ended: SimpleQueue[Any]) -> list[Any]:
-    """The futures that have ended, once there is one. It says so if no worker could end one."""
-    is_told = False
-    while True:
-        with suppress(Empty):
-            return [ended.get(timeout=_WATCH), *(ended.get() for _ in range(ended.qsize()))]
-        is_idle = not _worker_threads(client)
-        if is_idle and not is_told:
-            alert(f"waiting for a worker: the scheduler at {client.scheduler.address} has none")
-        is_told = is_idle
+class _Watch:
+    """Waits for results for as long as the comings and goings of the workers leave hope of one.
+
+    Dask gives up only a task that has been running on several workers as they died.
+    """
+
+    def __init__(self, client: Any) -> None:
+        self._client, self._present = client, set(_workers(client))
+        self._most = len(self._present)  # at any one time
+        self._lost = 0  # since the last result
+        self._has_result = False
+        self._empty_since: float | None = None
+
+    def results(self, ended: SimpleQueue[Any]) -> list[tuple[Any, Any]]:
+        """The futures that have ended, each with its result, once there is one."""
+        batch: list[Any] = []
+        while not batch:
+            try:
+                batch = [ended.get(timeout=_WATCH), *(ended.get() for _ in range(ended.qsize()))]
+            except Empty:
+                self._look()
+
+        async def gather() -> Any:
+            return await self._client.gather(batch, asynchronous=True)
+
+        # A result that dies with its worker is computed again, so this too may never end.
+        gathering = asyncio.run_coroutine_threadsafe(gather(), self._client.loop.asyncio_loop)
+        try:
+            while not wait([gathering], _WATCH).done:
+                self._look()
+        finally:
+            gathering.cancel()
+        self._lost, self._has_result, self._empty_since = 0, True, None
+        return list(zip(batch, gathering.result(), strict=True))
+
+    def _look(self) -> None:
+        before, self._present = self._present, set(_workers(self._client))
+        self._lost += len(before - self._present)
+        self._most = max(self._most, len(self._present))
+        if self._lost > _LIVES * self._most:
+            raise ResumableError(f"the workers keep dying, and no result comes: {_SEE_LOGS}")
+        if self._present:
+            self._empty_since = None
+        elif self._empty_since is None:
+            self._empty_since, address = time.monotonic(), self._client.scheduler.address
+            alert(f"waiting for a worker: the scheduler at {address} has none")
+        # Workers that gave results may have run out of time, and their successors be in a queue.
+        elif self._lost and not self._has_result and time.monotonic() - self._empty_since > _GRACE:
+            raise ResumableError(f"every worker died before it gave a result: {_SEE_LOGS}")
 
 
 def _on_cluster(
@@ -140,19 +190,20 @@ def _on_cluster(
     pending = iter(tasks)
     flying: dict[Any, Task] = {}  # by Dask's future for each
     ended: SimpleQueue[Any] = SimpleQueue()  # of those futures
-    envoy, parcel = remote.envoy(), remote.packed(work, modules)
+    parcel = remote.packed(work, modules)
     try:
         with _talking_to(client):
-            _check_workers(client)
+            watch = _Watch(client)
+            _check_cluster(client)
             while True:
                 for task in islice(pending, _IN_FLIGHT - len(flying)):
-                    future = client.submit(envoy, parcel, remote.packed(task), pure=False)
+                    errand = remote.errand(parcel, remote.packed(task))
+                    future = client.submit(errand, key=f"langevin_school-{uuid4().hex}")
                     flying[future] = task
                     future.add_done_callback(ended.put)
                 if not flying:
                     return
-                batch = _next_to_end(client, ended)
-                for future, (refusal, answer) in zip(batch, client.gather(batch), strict=True):
+                for future, (refusal, answer) in watch.results(ended):
                     if refusal:
                         raise InputError(refusal)
                     result, doubts = pickle.loads(answer)
@@ -169,7 +220,7 @@ def threads(client: Any, workers: int | None, tasks: float) -> int:
     if client is None:
         return local_threads(workers, tasks)
     with _talking_to(client):
-        return int(max(1, min(_worker_threads(client), tasks)))
+        return int(max(1, min(sum(_workers(client).values()), tasks)))
 
 
 def run_each(

@@ -1,17 +1,23 @@
 """What is sent to a Dask worker, in a form that cannot kill it.
 
-Dask unpacks a task before it runs it, and a worker that lacks one of the task's modules dies of
-that. So a task travels as bytes, inside a function that needs nothing but Python itself.
+Dask unpacks a task before it runs it. A worker dies of that if it lacks one of the task's modules,
+or has another Python. So a task travels as bytes, with the source text of `envoy.py` to open them.
 """
 
+import inspect
 import pickle
+import platform
 import sys
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 from langevin_school.core import checks
 from langevin_school.core.errors import InputError, held_warnings
 from langevin_school.core.version import __version__
+from langevin_school.runs import envoy
+
+PYTHON = platform.python_version()
 
 
 def packed(thing: Any, own_modules: Iterable[str] = ()) -> bytes:
@@ -49,28 +55,10 @@ def serve(work: bytes, task: bytes) -> tuple[str | None, bytes]:
     return None, packed((result, list(held)))
 
 
-def envoy() -> Callable[..., tuple[str | None, bytes]]:
-    """A function that calls `serve` if its worker is fit to. With no arguments it only checks.
+def errand(*parcels: bytes) -> Callable[[], tuple[str | None, bytes]]:
+    """A call of `serve` that any worker can unpack, and only a fit one makes.
 
-    It is made here, and names no global, so that it is pickled whole and not by its name.
+    With no parcels it only checks the worker.
     """
-    release, home = __version__, __name__
-
-    def langevin_school_task(*arguments: bytes) -> tuple[str | None, bytes]:
-        from importlib import import_module
-
-        try:
-            found = import_module("langevin_school").__version__
-            if found != release:
-                return f"a worker has langevin-school {found}, and the client {release}", b""
-            there = import_module(home)
-            import_module("langevin_school.runs.sweep_job")  # and so the libraries that it needs
-        except Exception as error:
-            cause = f"{type(error).__name__}: {error}".splitlines()[0][:120]
-            mend = f"install release {release} on every worker"
-            return f"a worker cannot import langevin-school ({cause}): {mend}", b""
-        return there.serve(*arguments) if arguments else (None, b"")
-
-    # Or the pickle would name this module, for Python to note where the function came from.
-    langevin_school_task.__module__ = "builtins"
-    return langevin_school_task
+    names = {"source": inspect.getsource(envoy), "arguments": (PYTHON, __version__, parcels)}
+    return partial(eval, "exec(source, globals()) or answer(*arguments)", names)
