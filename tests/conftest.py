@@ -1,3 +1,4 @@
+import errno
 import gc
 import json
 import os
@@ -8,6 +9,7 @@ from types import SimpleNamespace
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import matplotlib
 import matplotlib.pyplot as plt
+import psutil
 import pytest
 from hypothesis import settings
 
@@ -47,6 +49,25 @@ def scale_the_noise(monkeypatch):
         monkeypatch.setattr(SchoolScheme, "stepper", wrong)
 
     return scale
+
+
+@pytest.fixture
+def as_on_windows(monkeypatch):
+    """No file that is open can be moved, replaced or removed, and `rename` replaces nothing."""
+
+    def strict(name, allowed):
+        def act(*paths, **options):
+            opened = {each.path for each in psutil.Process().open_files()}
+            if opened & set(map(os.path.realpath, paths)):
+                raise PermissionError(errno.EACCES, "the file is in use")
+            if name == "rename" and os.path.exists(paths[1]):
+                raise FileExistsError(errno.EEXIST, "the file exists")
+            return allowed(*paths, **options)
+
+        return act
+
+    for name in ("rename", "replace", "unlink"):
+        monkeypatch.setattr(os, name, strict(name, getattr(os, name)))
 
 
 @pytest.fixture

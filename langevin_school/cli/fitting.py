@@ -1,5 +1,6 @@
 """`fit`."""
 
+from collections.abc import Collection
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, TypedDict
@@ -8,9 +9,10 @@ import langevin_school as ls
 from langevin_school.cli import common, suggestions
 from langevin_school.cli.common import Json, Number, OutFolder, Seed, Workers, option
 from langevin_school.cli.reading import Files, MaxStep, Reading, with_reading_options
+from langevin_school.core import reports
 from langevin_school.core.documents import Document
 from langevin_school.core.errors import InputError
-from langevin_school.core.files import as_json, in_folder
+from langevin_school.core.files import as_json
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -187,6 +189,11 @@ def _labels(models: list[str]) -> list[str]:
     return labels
 
 
+def _folders(out: Path, labels: Collection[str]) -> list[Path]:
+    """The folders of the reports: one for each model, if there are several."""
+    return [out / label for label in labels] if len(labels) > 1 else [out]
+
+
 def _show(fits: dict[str, "Fit"], json: bool) -> None:
     from langevin_school.fitting.result import rows_of
 
@@ -194,8 +201,8 @@ def _show(fits: dict[str, "Fit"], json: bool) -> None:
         (found,) = fits.values()
         print(as_json(found.to_dict()) if json else found)
     elif json:
-        reports = {name: each.to_dict() for name, each in fits.items()}
-        common.print_json({"ranking": ls.rank(fits), "fits": reports})
+        found_by_name = {name: each.to_dict() for name, each in fits.items()}
+        common.print_json({"ranking": ls.rank(fits), "fits": found_by_name})
     else:
         print(*fits.values(), "", sep="\n\n", end="")
         common.print_table(rows_of("ranking", ls.rank(fits)))
@@ -241,7 +248,8 @@ def fit(
     )
     common.announce_compiling()
     if out:
-        in_folder(out, ["report.html"])
+        for folder in _folders(out, _labels(model or []) if what == "niwa" else []):
+            reports.check_folder(folder, reports.OF_A_FIT)
     if choice("kind of fit", what, _KINDS) != "niwa":
         for name, value in {"model": model, **options, "effort": effort}.items():
             if value:
@@ -264,5 +272,7 @@ def fit(
             )
     _show(fits, json)
     if out:
-        for label, found in fits.items():
-            common.note(f"report: {ls.write_report(found, out / label if len(fits) > 1 else out)}")
+        from langevin_school.report.write import write_reports
+
+        for page in write_reports(dict(zip(_folders(out, fits), fits.values(), strict=True))):
+            common.note(f"report: {page}")

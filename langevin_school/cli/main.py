@@ -16,7 +16,7 @@ from langevin_school.cli.common import option
 from langevin_school.cli.help import Help, HelpfulCommand
 from langevin_school.cli.streams import Patient
 from langevin_school.cli.suggestions import one_of
-from langevin_school.core import keeping
+from langevin_school.core import keeping, scratch
 from langevin_school.core.errors import InputError, SchoolWarning, UrgentWarning
 from langevin_school.core.version import __version__
 
@@ -194,16 +194,27 @@ def _put_off_collecting() -> None:
     gc.callbacks.append(from_now_on)
 
 
+def _what_remains(interrupt: KeyboardInterrupt, written: Sequence[Path]) -> str:
+    """Words for the files that an interrupted command has written, and for any saved work."""
+    notes = list(getattr(interrupt, "__notes__", []))
+    if written:
+        names = ", ".join(repr(str(path)) for path in written)
+        notes.insert(0, f"{names} had been written in full")
+    return "; ".join(notes) or "nothing was written"
+
+
 def main() -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         with suppress(AttributeError):
             stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     _put_off_collecting()
+    written = keeping.outputs_from_now_on()
     try:
         status = status_of(sys.argv[1:])
     except KeyboardInterrupt as interrupt:
+        scratch.remove_all()
         with redirect_stderr(Patient(sys.stderr)):
-            _say("interrupted", " ".join(getattr(interrupt, "__notes__", ["nothing was written"])))
+            _say("interrupted", _what_remains(interrupt, written))
         os._exit(130)  # an ordinary exit would wait for a thread that may be in the compiler
     try:
         for stream in filter(None, (sys.stdout, sys.stderr)):

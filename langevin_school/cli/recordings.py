@@ -6,7 +6,8 @@ import langevin_school as ls
 from langevin_school.cli import common, suggestions
 from langevin_school.cli.common import Json, Number, OutFile, OutFolder, Workers, option
 from langevin_school.cli.reading import Files, MaxStep, Reading, with_reading_options
-from langevin_school.core.files import check_netcdf, in_folder
+from langevin_school.core import reports
+from langevin_school.core.files import check_netcdf
 
 Observe = Annotated[
     str | None,
@@ -84,7 +85,7 @@ def analyze(
 
     tracks = reading.tracks(files, body_length)
     if out:
-        in_folder(out, ["report.html"])
+        reports.check_folder(out, reports.OF_AN_ANALYSIS)
     analysis = ls.analyze(tracks, observe=observe, smooth=smooth, max_step=max_step, progress=True)
     found = findings(analysis)
     if json:

@@ -77,7 +77,7 @@ Hysteresis = Annotated[
 ]
 Overwrite = Annotated[
     bool,
-    option("Replace the file, or unfinished work that had other settings.", "--overwrite"),
+    option("Run though the file exists; discard other settings' unfinished work.", "--overwrite"),
 ]
 SearchedWords = Annotated[
     list[str] | None,

@@ -1,6 +1,8 @@
 """`compare`, `validate` and `run`."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -19,6 +21,7 @@ from langevin_school.cli.common import (
     argument,
     option,
 )
+from langevin_school.core import reports
 
 if TYPE_CHECKING:
     from langevin_school.verdicts.scorecard import Scorecard
@@ -45,23 +48,24 @@ StudyFolder = Annotated[
 
 
 def _judge(
-    work: Callable[[], "Scorecard"], out: Path | None, json: bool, verbose: bool = False
+    work: Callable[[], AbstractContextManager["Scorecard"]],
+    out: Path | None,
+    json: bool,
+    verbose: bool = False,
 ) -> int:
     """Print the verdicts before the reports are written, so that a failure there loses nothing."""
-    from langevin_school.core.files import in_folder
-    from langevin_school.report.write import NAMES
     from langevin_school.verdicts.terminal import scorecard_text, terminal_width
 
     common.announce_compiling()
     if out:
-        in_folder(out, NAMES)
-    card = work()
-    if json:
-        common.print_json(card.to_dict())
-    else:
-        print(scorecard_text(card, terminal_width(), verbose), flush=True)
-    if out:
-        common.note(f"report: {ls.write_report(card, out)}")
+        reports.check_folder(out, reports.OF_VERDICTS)
+    with work() as card:
+        if json:
+            common.print_json(card.to_dict())
+        else:
+            print(scorecard_text(card, terminal_width(), verbose), flush=True)
+        if out:
+            common.note(f"report: {ls.write_report(card, out)}")
     return 0 if card.ok else 1
 
 
@@ -100,7 +104,7 @@ def compare(
             threshold=threshold,
         )
 
-    return _judge(work, out, json)
+    return _judge(lambda: nullcontext(work()), out, json)
 
 
 def validate(
@@ -141,7 +145,7 @@ def validate(
 
     claims = selected(CLAIMS, patterns or (), full)  # which refuses a pattern that matches none
     if not listing:
-        return _judge(work, out, json, verbose)
+        return _judge(lambda: nullcontext(work()), out, json, verbose)
     if json:
         rows = [
             {
@@ -188,14 +192,10 @@ def run(
 
         langevin-school run speed.toml --seed 1
     """
+    from langevin_school.verdicts.study import unsaved_study
     from langevin_school.verdicts.study_file import read_study
 
     read_study(study)  # so that a faulty one leaves no folder behind
     folder = out or Path(f"{study.stem}-report")
-
-    def work() -> "Scorecard":
-        return ls.run_study(
-            study, out=folder, seed=seed, workers=workers, scheduler=scheduler, progress=True
-        )
-
+    work = partial(unsaved_study, study, folder, seed, scheduler, workers=workers, progress=True)
     return _judge(work, folder, json)

@@ -1,12 +1,11 @@
-"""The user's cache folder, which holds generated kernels and derived formulas."""
+"""The user's cache folder: generated kernels, derived formulas, and the checksums of outputs."""
 
 import os
 from pathlib import Path
 
 import platformdirs
 
-from langevin_school.core.errors import InputError
-from langevin_school.core.files import replacing
+from langevin_school.core import scratch
 
 
 def cache_folder() -> Path:
@@ -20,8 +19,10 @@ def keep_in_cache(path: Path, content: bytes) -> bool:
     try:
         if not path.is_file() or path.read_bytes() != content:
             path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
-            with replacing(path, disposable=True) as scratch:
-                scratch.write_bytes(content)
-    except (OSError, InputError):
+            with scratch.beside(path) as new:
+                new.write_bytes(content)
+                scratch.flush(new)
+                new.replace(path)
+    except OSError:
         return False
     return True

@@ -1,9 +1,9 @@
 """What the library raises, warns of, and tells as it works."""
 
+import contextlib
 import sys
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 
@@ -91,10 +91,10 @@ class NotApplicableError(Exception):
 
 
 def _issue(message: str, kind: type[SchoolWarning]) -> None:
-    """The warning points at the first caller outside this package."""
-    package = Path(__file__).parents[1]
+    """The warning points at the first caller outside this package and its context managers."""
+    ours = (Path(__file__).parents[1], Path(contextlib.__file__))
     frame, level = sys._getframe(), 1
-    while frame.f_back and Path(frame.f_code.co_filename).is_relative_to(package):
+    while frame.f_back and any(map(Path(frame.f_code.co_filename).is_relative_to, ours)):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, kind, stacklevel=level)
 
@@ -117,7 +117,7 @@ def note(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
 
 
-@contextmanager
+@contextlib.contextmanager
 def held_warnings() -> Iterator[dict[str, None]]:
     """Gather what `warn` is given, as the keys of a dict, in place of issuing it.
 

@@ -1,21 +1,22 @@
-"""Writing files so that a failure or an interrupt never leaves half of one."""
+"""Writing the user's files: each whole or not at all, and never at the cost of another.
+
+An old file is destroyed only where `keeping` allows it. Any other gets a spare name beside the new.
+"""
 
 import json
 import math
 import os
-import secrets
 import stat
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
 from typing import Any
 
-from langevin_school.core import keeping
+from langevin_school.core import keeping, scratch
+from langevin_school.core.caches import cache_folder
 from langevin_school.core.errors import InputError, ResumableError, alert
-
-
-def _scratch_beside(path: Path) -> Path:
-    return path.with_name(f".{secrets.token_hex(8)}.part")
 
 
 def cannot_write(path: Path, error: OSError) -> ResumableError:
@@ -23,18 +24,33 @@ def cannot_write(path: Path, error: OSError) -> ResumableError:
     return ResumableError(f"cannot write {str(path)!r}: {reason}")
 
 
+@contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    """Report any failure of the system in this block as a failure to write `path`."""
+    try:
+        yield
+    except OSError as error:
+        raise cannot_write(path, error) from error
+
+
+def is_read_only(path: Path) -> bool:
+    """Whether a file is there and may not be written. Its mode binds even the superuser."""
+    return path.exists() and not (os.access(path, os.W_OK) and path.stat().st_mode & 0o222)
+
+
 def check_writable(path: Path) -> None:
     """Fail now, before any long work, if `path` cannot be written afterwards."""
-    try:
+    with _writing(path):
         if path.exists() and not path.is_file():
             raise InputError(f"cannot write {str(path)!r}: it is a folder or a device, not a file")
         if not path.parent.is_dir():
             raise InputError(f"cannot write {str(path)!r}: its folder does not exist")
-        scratch = _scratch_beside(path)
-        scratch.touch()
-        scratch.unlink()
-    except OSError as error:
-        raise cannot_write(path, error) from error
+        if is_read_only(path):
+            raise PermissionError("it is read-only")
+        with suppress(FileNotFoundError):
+            path.stat()  # which fails for links that lead in a circle
+        with scratch.beside(path.resolve()):
+            pass
 
 
 def copy_access(old: Path, new: Path, more: int = 0) -> None:
@@ -47,42 +63,144 @@ def copy_access(old: Path, new: Path, more: int = 0) -> None:
         new.chmod(stat.S_IMODE(status.st_mode) | more)
 
 
-def set_aside(path: Path) -> Path:
-    """Move a file to a spare name beside it, and return that."""
-    try:
-        return path.rename(next(keeping.spare_names(path)))
-    except OSError as error:
-        raise cannot_write(path, error) from error
+@dataclass
+class _Change:
+    """What happens to one name in a folder."""
+
+    path: Path  # as the user gave it
+    target: Path  # where its links lead, since an ordinary open() writes through them
+    new: Path | None = None  # the scratch file that takes the name, if any does
+    checksum: str = ""  # of the new file
+    is_recorded: bool = True
+    why_keep: str | None = None
+    old: Path | None = None  # where the old file goes, if it is moved out of the way
+
+    def tell(self) -> None:
+        """Warn of an old file that was kept."""
+        if not (self.why_keep and self.old and self.old.exists()):
+            return
+        kept = self.old if self.path.is_symlink() else self.path.with_name(self.old.name)
+        message = f"{str(self.path)!r} {self.why_keep}, so the old file is kept as {str(kept)!r}"
+        if not self.is_recorded:
+            message += (
+                f". Outputs cannot be recorded in {str(cache_folder())!r}: let "
+                "LANGEVIN_SCHOOL_CACHE name a folder that can be written"
+            )
+        alert(message)
 
 
 @contextmanager
-def replacing(path: Path, *, disposable: bool = False) -> Iterator[Path]:
+def _staged(path: Path, kind: str, scratches: ExitStack) -> Iterator[_Change]:
+    """Yield a change whose new file the block writes. It lasts as long as `scratches`."""
+    check_writable(path)
+    with _writing(path):
+        target = path.resolve()
+        new = scratches.enter_context(scratch.beside(target))
+        copy_access(target, new, 0o600)  # what is private stays so while it is written
+        change = _Change(path, target, new)
+        yield change
+        scratch.flush(new)
+        change.checksum = keeping.checksum_of(new, target.name)
+        change.is_recorded = keeping.record(change.checksum, kind)
+        copy_access(target, new)
+
+
+def _reserved_spare(path: Path, first: int) -> Path:
+    """Make an empty file of a spare name, so that no other process can choose that name."""
+    for number in count(first):
+        with suppress(FileExistsError):
+            (spare := keeping.spare_name(path, number)).touch(exist_ok=False)
+            break
+    return spare
+
+
+def _move_back(source: Path, destination: Path) -> None:
+    """Undo a move, if it took place."""
+    with suppress(OSError):
+        if not source.exists():
+            destination.replace(source)
+
+
+def _withdraw(new: Path, target: Path) -> None:
+    """Remove a new file, if it has taken its name."""
+    with suppress(OSError):
+        if not new.exists():
+            target.unlink()
+
+
+def _remove_if_empty(path: Path) -> None:
+    with suppress(OSError):
+        if not path.stat().st_size:
+            path.unlink()
+
+
+def _commit(changes: Sequence[_Change]) -> None:
+    """Make all of the changes, or undo those that were made.
+
+    Every old file goes before any new one comes, so not even a kill leaves old beside new.
+    """
+    kept = [each.target for each in changes if each.why_keep]
+    number = next(
+        k for k in count(1) if not any(os.path.lexists(keeping.spare_name(p, k)) for p in kept)
+    )
+    with scratch.uninterrupted(), ExitStack() as afterwards:
+        for each in reversed(changes):
+            afterwards.callback(each.tell)
+        with ExitStack() as undo:
+            for each in changes:
+                with _writing(each.path), suppress(FileNotFoundError):  # there is no old file
+                    if each.why_keep:
+                        each.old = _reserved_spare(each.target, number)
+                        afterwards.callback(_remove_if_empty, each.old)
+                    if each.old and each.target.exists():
+                        undo.callback(_move_back, each.target, each.old)
+                        each.target.replace(each.old)
+            for each in changes:
+                if each.new:
+                    if each.old:  # or else one move does all, and there is nothing to go back to
+                        undo.callback(_withdraw, each.new, each.target)
+                    with _writing(each.path):
+                        each.new.replace(each.target)
+            undo.pop_all()
+        for each in changes:
+            if each.new:
+                keeping.note_output(each.path)
+
+
+@contextmanager
+def replacing(path: Path, kind: str | None = None) -> Iterator[Path]:
     """Yield a scratch path, and move it onto `path` only if the block succeeds.
 
-    The new file takes the old one's mode. An old file that is an input or of another kind is kept
-    beside it, with a warning, unless it is `disposable`: one that only this package uses.
+    The new file takes the old one's mode. The old one is kept beside it, with a warning, unless it
+    is our own unchanged output of the same `kind`. By default the kind is that of the suffix.
     """
-    check_writable(path)
-    target = path.resolve()  # write through a link, as an ordinary open() would
-    scratch = _scratch_beside(target)
-    try:
-        scratch.touch()
-        copy_access(target, scratch, 0o600)  # what is private stays so while it is written
-        yield scratch
-        with scratch.open("r+b") as written:
-            os.fsync(written.fileno())
-        why = None if disposable else keeping.why_keep(target, scratch)
-        copy_access(target, scratch)
-        kept = set_aside(target) if why else None
-        scratch.replace(target)
-    except OSError as error:
-        raise cannot_write(path, error) from error
-    finally:
-        with suppress(OSError):
-            scratch.unlink()
-    if kept:
-        shown = kept if path.is_symlink() else path.with_name(kept.name)
-        alert(f"{str(path)!r} {why}, so the old file is kept as {str(shown)!r}")
+    kind = kind or f"a {path.suffix.lower() or 'plain'} file"
+    with ExitStack() as scratches:
+        with _staged(path, kind, scratches) as change:
+            assert change.new
+            yield change.new
+        change.why_keep = keeping.why_keep(change.target, change.checksum, kind)
+        _commit([change])
+
+
+def write_together(contents: Mapping[Path, bytes], kind: str, outdated: Iterable[Path]) -> None:
+    """Write several files as `replacing` does, so that either all of them change or none does.
+
+    The `outdated` files, which nothing replaces, get spare names in the same step.
+    """
+    with ExitStack() as scratches:
+        changes = []
+        for path, content in contents.items():
+            with _staged(path, kind, scratches) as change:
+                assert change.new
+                change.new.write_bytes(content)
+                change.old = scratches.enter_context(scratch.beside(change.target))
+            changes.append(change)
+        with keeping.in_turn():
+            for change in changes:
+                change.why_keep = keeping.why_keep(change.target, change.checksum, kind)
+            why = "belongs to an earlier report"
+            _commit([*changes, *(_Change(each, each, why_keep=why) for each in outdated)])
 
 
 def printable(text: str) -> str:
@@ -90,10 +208,10 @@ def printable(text: str) -> str:
     return text.encode(errors="backslashreplace").decode()
 
 
-def write_text(path: Path, text: str, *, disposable: bool = False) -> None:
-    """Write UTF-8 text atomically."""
-    with replacing(path, disposable=disposable) as scratch:
-        scratch.write_bytes(printable(text).encode())
+def write_text(path: Path, text: str) -> None:
+    """Write UTF-8 text as `replacing` does."""
+    with replacing(path) as new:
+        new.write_bytes(printable(text).encode())
 
 
 def in_folder(folder: Path, names: Iterable[str]) -> list[Path]:

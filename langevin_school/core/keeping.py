@@ -1,21 +1,24 @@
-"""Which old files a new one must not destroy: an input of the command, or one of another kind."""
+"""Which old file a new one may destroy: only an unchanged output of ours, of the same kind.
 
-import re
+The proof is a checksum of the file's name and content, which was recorded with its kind when it
+was written. The record is in the user's cache folder, so it serves every format and leaves nothing
+among the user's files. Whatever is lost from it can only cause a file to be kept.
+"""
+
+import hashlib
+import os
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
-from itertools import count
 from pathlib import Path
 
-_inputs: ContextVar[list[Path] | None] = ContextVar("inputs", default=None)
+from langevin_school.core.caches import cache_folder, keep_in_cache
 
-_HDF5 = b"\x89HDF\r\n\x1a\n"
-_BEGINNINGS = {
-    rb"\x89PNG|%PDF|%!PS|GIF8|\xff\xd8\xff": "a figure",
-    rb"PK\x03\x04|\x93NUMPY": "an archive of data",
-    rb"(replica,)?frame,time \(s\),id,x|replica,time,": "a run's table",
-    rb"[^\0]*\Z": "other text",
-}
+_inputs: ContextVar[list[Path] | None] = ContextVar("inputs", default=None)
+_outputs: ContextVar[list[Path] | None] = ContextVar("outputs", default=None)
+
+_MOST_LINES = 512  # in each of the record's 256 files; then the older half of that file goes
+_LONGEST_WAIT = 10  # seconds for another process to finish its turn
 
 
 @contextmanager
@@ -29,13 +32,25 @@ def reading(paths: Iterable[Path]) -> Iterator[None]:
 
 
 def note_input(path: Path) -> None:
-    """For a file that the command reads though its command line does not name it."""
+    """Count a file as an input, though the command line does not name it."""
     if (inputs := _inputs.get()) is not None:
         inputs.append(path)
 
 
+def outputs_from_now_on() -> list[Path]:
+    """A list that gains each file which this thread writes for the user."""
+    outputs: list[Path] = []
+    _outputs.set(outputs)
+    return outputs
+
+
+def note_output(path: Path) -> None:
+    if (outputs := _outputs.get()) is not None:
+        outputs.append(path)
+
+
 def is_same_file(one: Path, other: Path) -> bool:
-    """By any name or link. False if either is not there."""
+    """Whether two paths lead to one file, by any name or link. False if either is not there."""
     try:
         return one.samefile(other)
     except (OSError, ValueError):
@@ -46,36 +61,85 @@ def is_input(path: Path) -> bool:
     return any(is_same_file(path, each) for each in _inputs.get() or ())
 
 
-def _kind_of(path: Path) -> str:
-    """What a file holds, by its content, in a few words."""
-    with suppress(OSError, KeyError, RuntimeError, ValueError), path.open("rb") as file:
-        start = file.read(1024)
-        if start.startswith(_HDF5):
-            import h5py
-
-            with h5py.File(file) as opened:  # by name, HDF5 would insist on a lock
-                kind = opened.attrs.get("kind")
-            kind = kind.decode() if isinstance(kind, bytes) else kind
-            return "other data" if kind is None else f"a result of the kind {str(kind)!r}"
-        for beginning, name in _BEGINNINGS.items():
-            if re.match(beginning, start):
-                return name
-    return "something else"
+def _record() -> Path:
+    return cache_folder() / "outputs"
 
 
-def why_keep(old: Path, new: Path) -> str | None:
-    """Why the file `old` must outlast its replacement by the file `new`, if it must."""
-    if not old.exists() or not old.stat().st_size:
+def checksum_of(path: Path, name: str) -> str:
+    """The checksum of a file's content, together with the name under which it is written."""
+    with path.open("rb") as file:
+        content = hashlib.file_digest(file, "sha256").digest()
+    return hashlib.sha256(content + os.fsencode(name)).hexdigest()[:32]
+
+
+def _lines_about(checksum: str) -> list[str]:
+    """The lines of the record's file for this checksum. Each is a checksum and a kind."""
+    with suppress(OSError):
+        return (_record() / checksum[:2]).read_text("utf-8", "replace").splitlines()
+    return []
+
+
+def record(checksum: str, kind: str) -> bool:
+    """Note an output of ours, and return whether that was possible.
+
+    A line is appended in one write, so processes need no lock.
+    """
+    path, line = _record() / checksum[:2], f"{checksum} {kind}"
+    try:
+        cache_folder().mkdir(parents=True, exist_ok=True, mode=0o700)
+        path.parent.mkdir(exist_ok=True)
+        if len(lines := _lines_about(checksum)) >= _MOST_LINES:
+            keep_in_cache(path, "\n".join(lines[-_MOST_LINES // 2 :]).encode())
+        if line not in lines[-_MOST_LINES // 4 :]:
+            with path.open("ab") as file:
+                # The line begins with the break, in case the one before was cut off.
+                file.write(f"\n{line}".encode(errors="replace"))
+    except OSError:
+        return False
+    return True
+
+
+def _kinds(checksum: str) -> list[str]:
+    lines = (each.partition(" ") for each in _lines_about(checksum))
+    return [kind for key, _, kind in lines if key == checksum]
+
+
+def kinds_of(path: Path) -> list[str]:
+    """The kinds as which this very file was written: none, unless it is our unchanged output."""
+    with suppress(OSError):
+        return _kinds(checksum_of(path, path.name)) if path.is_file() else []
+    return []
+
+
+def why_keep(old: Path, checksum: str, kind: str) -> str | None:
+    """Why the file `old` must outlast its replacement by one of this checksum and kind, if so."""
+    try:
+        if not old.stat().st_size:
+            return None
+        if is_input(old):
+            return "is an input of this command"
+        found = checksum_of(old, old.name)
+    except FileNotFoundError:
         return None
-    if is_input(old):
-        return "is an input of this command"
-    kind = _kind_of(old)
-    return None if kind == _kind_of(new) else f"held {kind}"
+    except OSError:
+        return "cannot be read"
+    if found == checksum or kind in (kinds := _kinds(found)):
+        return None
+    return f"held {kinds[-1]}" if kinds else "is not known as this package's unchanged output"
 
 
-def spare_names(path: Path) -> Iterator[Path]:
-    """The free names beside `run.nc`: `run.old.nc`, `run.old2.nc`, and so on."""
-    for number in count(1):
-        spare = path.with_name(f"{path.stem}.old{number if number > 1 else ''}{path.suffix}")
-        if not (spare.exists() or spare.is_symlink()):
-            yield spare
+def spare_name(path: Path, number: int) -> Path:
+    """The name of a file that is kept: `run.old.nc` for the first `run.nc`, then `run.old2.nc`."""
+    return path.with_name(f"{path.stem}.old{number if number > 1 else ''}{path.suffix}")
+
+
+@contextmanager
+def in_turn() -> Iterator[None]:
+    """Let only one of the user's processes at a time into this block, where there are locks."""
+    import filelock
+
+    with ExitStack() as held:
+        with suppress(OSError):  # which a timeout is too
+            lock = filelock.FileLock(_record() / "lock", _LONGEST_WAIT, fallback_to_soft=False)
+            held.enter_context(lock)
+        yield

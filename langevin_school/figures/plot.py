@@ -249,7 +249,8 @@ def animate(run: xr.Dataset, path: str | os.PathLike[str]) -> None:
     Args:
         run: A run from `simulate`, of which the first replica is shown, or a recording from
             `analyze`.
-        path: The file to write, whose name must end in .gif. A file of that name is replaced.
+        path: The file to write, whose name must end in .gif. A file of that name is replaced as
+            `save` replaces it.
 
     Examples:
         >>> import langevin_school as ls

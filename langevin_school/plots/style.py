@@ -3,9 +3,11 @@
 import io
 import re
 import textwrap
+from contextlib import nullcontext
 from typing import Literal
 
 import numpy as np
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -110,10 +112,13 @@ def finish(ax: Axes, title: str, xlabel: str, ylabel: str, legend_at: LegendPlac
 
 
 def image(figure: Figure, kind: str = "png", dpi: int = 100) -> bytes:
-    """The figure as the bytes of a file."""
+    """The figure as the bytes of a file, with no date or random name to vary between runs."""
     buffer = io.BytesIO()
-    figure.savefig(buffer, format=kind, dpi=dpi)
-    return buffer.getvalue()
+    undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind)
+    with rc_context({"svg.hashsalt": "langevin-school"}) if kind == "svg" else nullcontext():
+        figure.savefig(buffer, format=kind, dpi=dpi, metadata=undated)
+    content = buffer.getvalue()
+    return re.sub(rb"%%CreationDate: .*\n", b"", content, count=1) if kind == "eps" else content
 
 
 def is_logarithmic(values: np.ndarray) -> bool:

@@ -1,7 +1,7 @@
 """A file of entries that are only ever appended, each with its own checksum.
 
 Whatever is cut off or overwritten, the entries that it did not touch are still found, and no other
-is believed. A database offers neither: SQLite checks no value, and cannot work without locks.
+is believed. It needs no locks.
 
 An entry is a mark, the length and the CRC-32 of its content, a CRC-32 of those, and the content:
 a line of JSON, and then arrays in NumPy's format. Nothing in it is ever executed.

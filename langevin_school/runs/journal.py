@@ -8,23 +8,21 @@ import hashlib
 import io
 import json
 import os
+import re
 import threading
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
-from itertools import islice
+from contextlib import contextmanager, suppress
+from itertools import count, islice
 from pathlib import Path
 from typing import Any, TypedDict, cast
 
 from numpy.typing import NDArray
 
-from langevin_school.core import files, keeping, locks
+from langevin_school.core import files, keeping, scratch
 from langevin_school.core.documents import Document
 from langevin_school.core.errors import InputError, ResumableError, alert
 from langevin_school.core.version import __version__
 from langevin_school.runs.checked_log import Entry, entries_in
-
-_SQLITE = b"SQLite format 3\0"  # the journals of earlier releases, which had no checksums
-_SQLITE_LOG = "-wal"  # ends the name of a second file, which held their last points
 
 
 class _Heading(TypedDict, total=False):
@@ -48,25 +46,53 @@ def _digest(settings: Mapping[str, object]) -> str:
     return hashlib.sha256(json.dumps(_in_full(settings), sort_keys=True).encode()).hexdigest()[:16]
 
 
+def _open_locked(path: Path) -> io.FileIO:
+    """Open or make a file, to read and to append, unbuffered.
+
+    The lock is on the file itself, so it needs no other file, and it dies with its process.
+    """
+    import filelock
+
+    if files.is_read_only(path):
+        raise PermissionError("it is read-only")
+    file, is_ours = path.open("a+b", buffering=0), True
+    with suppress(OSError):  # many clusters have no locks at all
+        is_ours = filelock.lock_descriptor(file.fileno(), blocking=False)
+    if not is_ours:
+        file.close()
+        raise BlockingIOError
+    return file
+
+
 class Journal:
     """The journal of the result `out`, locked for as long as it is open.
 
-    Settings are plain JSON, with a `kind` and a `seed`. Use it within `until_saved`.
+    Settings are plain JSON, with a `kind` and a `seed`. Use it within `until_saved`. The file is
+    closed whenever it is moved or removed, since Windows does neither to an open file.
     """
 
-    def __init__(self, out: Path, overwrite: bool = False) -> None:
+    def __init__(self, out: Path) -> None:
         self.out, self.path, self._turn = out, journal_of(out), threading.RLock()
-        self._first: _Heading = {}  # what the first sound entry says
-        self.has_work = False
         with self._guarded():
-            self._file = locks.open_locked(self.path)
-            # Two sound entries tell all: one may be the settings, and any other is work.
-            found = [entry.about for entry in islice(filter(None, self._read()), 2)]
-            if found and str(found[0].get("seed")).isdecimal():
-                self._first = cast(_Heading, found[0])
-                self.has_work = any("settings" not in about for about in found)
-            elif self.size:
-                self._clear_unreadable(overwrite)
+            self._file = _open_locked(self.path)
+            self._read_heading()
+
+    def _read_heading(self) -> None:
+        # Two sound entries tell all: one may be the settings, and any other is work.
+        found = [entry.about for entry in islice(filter(None, self._read()), 2)]
+        is_sound = bool(found) and str(found[0].get("seed")).isdecimal()
+        self._first = cast(_Heading, found[0] if is_sound else {})  # what the first entry says
+        self.has_work = is_sound and any("settings" not in about for about in found)
+
+    @contextmanager
+    def _closed(self) -> Iterator[None]:
+        """Close the file for a block that moves it. Then open whatever has its name."""
+        with self._guarded(), scratch.uninterrupted():
+            self._file.close()
+            try:
+                yield
+            finally:
+                self._file = _open_locked(self.path)
 
     @contextmanager
     def _guarded(self) -> Iterator[None]:
@@ -85,63 +111,97 @@ class Journal:
         finally:
             reader.detach()  # or it would close the file
 
-    def _clear_unreadable(self, overwrite: bool) -> None:
-        self._file.seek(0)
-        if not overwrite and self._file.read(len(_SQLITE)) == _SQLITE:
-            self.set_aside("the work of an earlier release, which cannot be checked")
-            return
-        if not overwrite:
-            alert(f"{str(self.path)!r} was damaged throughout, so the work begins again")
-        self._file.truncate(0)
-        Path(f"{self.path}{_SQLITE_LOG}").unlink(missing_ok=True)
-
     @property
     def size(self) -> int:
         with self._turn:
             return 0 if self._file.closed else os.fstat(self._file.fileno()).st_size
 
-    @property
-    def seed(self) -> int | None:
-        """Of the work that it holds, if any."""
-        return int(self._first["seed"]) if self._first else None
+    def seed_of(self, settings: Mapping[str, object], any_seed: bool) -> int | None:
+        """The seed of its work, if that has these settings. With `any_seed`, theirs may differ."""
+        seed = self._first.get("seed")
+        ours = {**settings, "seed": seed} if any_seed else settings
+        return int(seed) if seed and self._first.get("of") == _digest(ours) else None
 
-    def other_work(self, settings: Mapping[str, object]) -> str | None:
-        """Words for what it holds, if that comes from other settings than these."""
-        if not self._first or self._first.get("of") == _digest(settings):
+    def other_work(self, settings: Mapping[str, object], any_seed: bool) -> str | None:
+        """Words for the work that it holds, if that comes from other settings than these."""
+        if not self.has_work or self.seed_of(settings, any_seed) is not None:
             return None
         ours, stored = _in_full(settings), self._first.get("settings")
         if not stored:
             return "unfinished work of other settings"
         if stored.get("kind") != ours["kind"]:
             return f"an unfinished {stored.get('kind')}"
+        if any_seed:
+            del ours["seed"]
         name = next((key for key in ours if ours[key] != stored.get(key)), "settings")
         return f"an unfinished {ours['kind']} that differs in its {name}"
 
-    def set_aside(self, what: str) -> None:
-        """Make it the journal of a spare name, under which its own command can still finish it."""
+    def _set_aside(self) -> Path:
+        """Make it the journal of a spare name for the result, and return its new path."""
+        names = (keeping.spare_name(self.out.resolve(), number) for number in count(1))
         spare = next(
-            each
-            for each in keeping.spare_names(self.out.resolve())
-            if not journal_of(each).exists()
+            journal_of(each)
+            for each in names
+            if not (os.path.lexists(each) or os.path.lexists(journal_of(each)))
         )
+        with self._closed():
+            self.path.rename(spare)
+            self._first, self.has_work = {}, False
+        return spare
+
+    def _spare_with(self, settings: Mapping[str, object], any_seed: bool) -> Path | None:
+        """The journal that was set aside with work of these settings, unless it is in use."""
+        out = self.out.resolve()
+        spare = re.compile(rf"({re.escape(out.stem)}\.old\d*{re.escape(out.suffix)})\.unfinished")
+        with suppress(OSError):  # a folder may be writable though it cannot be listed
+            for found in filter(None, map(spare.fullmatch, sorted(os.listdir(out.parent)))):
+                with suppress(InputError):
+                    other = Journal(out.with_name(found[1]))
+                    other.close(keep=True)
+                    if other.has_work and other.seed_of(settings, any_seed) is not None:
+                        return other.path
+        return None
+
+    def take_up(self, settings: Mapping[str, object], any_seed: bool) -> int:
+        """Go on with the work of these settings, or begin it. Returns its seed.
+
+        Anything else that the file holds is set aside. Work that was set aside comes back.
+        """
+        if (seed := self.seed_of(settings, any_seed)) is not None:
+            return seed
+        if other := self.other_work(settings, any_seed):
+            spare = self._set_aside()
+            alert(
+                f"{self.path.name!r} held {other}. It is kept as {spare.name!r}, and is "
+                "resumed if you go back to its settings"
+            )
+        elif self.size and not self._first:
+            spare = self._set_aside()
+            alert(
+                f"{self.path.name!r} is damaged throughout or is someone else's file, so it is "
+                f"kept as {spare.name!r}"
+            )
+        if earlier := self._spare_with(settings, any_seed):
+            with self._guarded(), scratch.uninterrupted():
+                with self._closed():
+                    earlier.replace(self.path)
+                self._read_heading()
+        if self.seed_of(settings, any_seed) is None:
+            self.begin(settings)
+        return int(self._first["seed"])
+
+    def discard(self) -> None:
+        """Forget what it holds."""
         with self._guarded():
-            with suppress(FileNotFoundError):
-                os.rename(f"{self.path}{_SQLITE_LOG}", f"{journal_of(spare)}{_SQLITE_LOG}")
-            self._file.close()
-            self.path.rename(journal_of(spare))
-            self._file, self._first, self.has_work = locks.open_locked(self.path), {}, False
-        alert(
-            f"{self.path.name!r} held {what}. It is kept as {journal_of(spare).name!r}, which its "
-            f"own command finishes if {spare.name!r} is the output"
-        )
+            self._file.truncate(0)
+            self._first, self.has_work = {}, False
 
     def begin(self, settings: Mapping[str, object]) -> None:
         """Forget what it holds, and take on new work."""
         with self._guarded():
-            self._file.truncate(0)
+            self.discard()
             files.copy_access(self.out, self.path, 0o600)  # as private as the file it will replace
             self._first = {"of": _digest(settings), "seed": str(settings["seed"])}
-            self.has_work = False
             self._append({"settings": _in_full(settings)}, [])
 
     def _append(self, about: Mapping[str, object], arrays: list[NDArray[Any]]) -> int:
@@ -178,36 +238,39 @@ class Journal:
 
     def keep_only(self, is_wanted: Callable[[Document], bool]) -> None:
         """Write the file afresh with the wanted entries. A kill leaves the old one or the new."""
-        with self._guarded(), ExitStack() as undo:
-            if self._file.closed:
+        with self._guarded():
+            if not self._has_its_name():
                 return
-            with files.replacing(self.path, disposable=True) as scratch:
-                fresh = undo.enter_context(locks.open_locked(scratch))
-                with scratch.open("ab") as copy:
+            with scratch.beside(self.path) as new:
+                files.copy_access(self.path, new)
+                with new.open("wb") as copy:
                     for entry in filter(None, self._read()):
                         if not entry.arrays or is_wanted(entry.about):
                             copy.write(entry.encoded())
-            undo.pop_all()
-            self._file.close()
-            self._file = fresh
+                scratch.flush(new)
+                with self._closed():
+                    new.replace(self.path)
+
+    def _has_its_name(self) -> bool:
+        """Whether the file is open and in its place. Without locks, another writer may move it."""
+        with suppress(OSError, ValueError):
+            return os.path.samestat(os.fstat(self._file.fileno()), self.path.stat())
+        return False
 
     def close(self, keep: bool) -> None:
+        """Close the file, and remove it unless it is to be kept or is someone else's."""
         with self._turn, suppress(OSError):
-            if self._file.closed:
-                return
-            # It goes while it is still locked, except on Windows, which removes no open file.
-            is_ours = locks.is_at(self._file, self.path)
-            if os.name == "nt":
-                self._file.close()
-            with self._file:
-                if is_ours and not keep:
-                    self.path.unlink()
+            is_ours = self._has_its_name() and (bool(self._first) or not self.size)
+            self._file.close()
+            if is_ours and not keep:
+                self.path.unlink()
 
     @contextmanager
     def until_saved(self) -> Iterator[None]:
         """Close it after this block. The block saves the result: if it fails, any work stays."""
         try:
-            yield
+            with scratch.removed_on_termination():  # which the workers' threads cannot see to
+                yield
             self.close(keep=False)
         except KeyboardInterrupt as interrupt:
             if self.has_work and not self._file.closed:

@@ -56,19 +56,6 @@ def _settings(plan: Plan, code: OwnCode | None) -> _Decisive:
     )
 
 
-def _taken_up(journal: Journal, plan: Plan, code: OwnCode | None, any_seed: bool) -> Plan:
-    """The plan, with the journal's seed if that holds its work. Other work is set aside."""
-    if journal.seed is not None:
-        earlier = replace(plan, seed=journal.seed) if any_seed else plan
-        other = journal.other_work(_settings(earlier, code))
-        if not other:
-            return earlier
-        if journal.has_work:
-            journal.set_aside(other)
-    journal.begin(_settings(plan, code))
-    return plan
-
-
 @contextmanager
 def resumable(
     plan: Plan, code: OwnCode | None, out: Path | None, any_seed: bool
@@ -81,7 +68,7 @@ def resumable(
     journal = None
     try:
         journal = Journal(out)
-        plan = _taken_up(journal, plan, code, any_seed)
+        plan = replace(plan, seed=journal.take_up(_settings(plan, code), any_seed))
     except ResumableError as error:
         alert(f"{error}; the run goes on, but it cannot be resumed")
         if journal:

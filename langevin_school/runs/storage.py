@@ -41,8 +41,9 @@ def save(result: xr.Dataset | Model, path: str | os.PathLike[str]) -> None:
     reads, and which every command takes in place of a model's name.
 
     A file that is already there is replaced whole or not at all, and the new one takes its
-    permissions. If the old file held another kind of thing, it is kept beside the new one, as
-    NAME.old.nc for example, with a warning.
+    permissions. Unless the old file is this package's own unchanged output of the same kind, it is
+    kept beside the new one, as NAME.old.nc for example, with a warning. A read-only file is
+    refused.
 
     Args:
         result: A dataset that a function of this package returned, or a built-in model.
@@ -65,15 +66,21 @@ def save(result: xr.Dataset | Model, path: str | os.PathLike[str]) -> None:
     if Path(path).suffix.lower() == ".csv":
         write_table(result, Path(path))
         return
-    # The file is built in memory: HDF5 cannot recover from a disk that fills as it writes.
+    kind = str(result.attrs.get("kind", ""))
+    content, held = as_netcdf(result), f"a result of the kind {kind!r}" if kind else "a dataset"
+    with files.replacing(Path(path), held) as scratch:
+        scratch.write_bytes(content)
+
+
+def as_netcdf(result: xr.Dataset) -> bytes:
+    """A result's file, built in memory: HDF5 cannot recover from a disk that fills as it writes."""
     checks.fits_in_memory("saving this result", result.nbytes, "save it in parts")
     image = io.BytesIO()
     # Beside a Dask client, xarray would ask the cluster for a lock on this file in memory.
     dask = sys.modules.get("dask")
     with dask.config.set(scheduler="synchronous") if dask else nullcontext():
         attributes.encoded(result).to_netcdf(image, engine="h5netcdf")
-    with files.replacing(Path(path)) as scratch:
-        scratch.write_bytes(image.getvalue())
+    return image.getvalue()
 
 
 @contextmanager

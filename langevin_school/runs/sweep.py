@@ -2,7 +2,8 @@
 
 import json
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple, TypedDict, cast
@@ -148,6 +149,7 @@ def _difference(job: Job, stored: Document, any_seed: bool) -> str | None:
 
 
 def _refusal(path: Path, what: str) -> InputError:
+    files.check_netcdf(path)  # or --overwrite would be of no use
     return InputError(f"{str(path)!r} holds {what}: choose another file, or pass --overwrite")
 
 
@@ -232,6 +234,24 @@ def _compute(job: Job, journal: Journal | None, means: _Means) -> xr.Dataset:
     return gathered.dataset()
 
 
+def _settings(job: Job) -> Document:
+    return {"kind": "sweep"} | job.settings()
+
+
+def _job_of(grid: Grid, options: Mapping[str, object]) -> Job:
+    of_a_run = dict(options)
+    hysteresis = cast(str | None, of_a_run.pop("hysteresis", None))
+    return _job(grid, hysteresis, cast(PlanOptions, of_a_run))
+
+
+@contextmanager
+def _means_for(job: Job, scheduler: str | DaskClient | None, **how: Any) -> Iterator[_Means]:
+    """Check that the job fits in memory, and connect to the cluster if there is one."""
+    sweep_needs.check_memory(job, how["workers"], is_local=scheduler is None)
+    with cluster.connected(scheduler) as client:
+        yield _Means(client=client, **how)
+
+
 def varied_sweep(
     grid: Grid,
     options: Mapping[str, object],
@@ -244,29 +264,51 @@ def varied_sweep(
     `options` are those of `sweep`, as the user gave them. They are checked here. `how` holds the
     `_Means`, but for the client.
     """
-    of_a_run = dict(options)
-    hysteresis = cast(str | None, of_a_run.pop("hysteresis", None))
-    job = replace(_job(grid, hysteresis, cast(PlanOptions, of_a_run)), variation=variation)
-    sweep_needs.check_memory(job, how["workers"], is_local=scheduler is None)
-    with cluster.connected(scheduler) as client:
-        return _compute(job, None, _Means(client=client, **how))
+    job = replace(_job_of(grid, options), variation=variation)
+    with _means_for(job, scheduler, **how) as means:
+        return _compute(job, None, means)
+
+
+@contextmanager
+def unsaved_sweep(
+    grid: Grid,
+    options: Mapping[str, object],
+    out: Path | None,
+    scheduler: str | DaskClient | None,
+    **how: Any,
+) -> Iterator[xr.Dataset]:
+    """Yield a sweep that the block will save as `out`. Until then it stays in its journal.
+
+    Unfinished work of other settings is set aside. The arguments are as for `varied_sweep`.
+    """
+    job = _job_of(grid, options)
+    with ExitStack() as until_saved:
+        with _means_for(job, scheduler, **how) as means:
+            journal = Journal(out) if out else None
+            if journal:
+                until_saved.enter_context(journal.until_saved())
+                job = replace(job, seed=journal.take_up(_settings(job), options["seed"] is None))
+            result = _compute(job, journal, means)
+        _warn_of_doubts(result)
+        yield result
 
 
 def _journalled(job: Job, out: Path, any_seed: bool, overwrite: bool, means: _Means) -> xr.Dataset:
     """The sweep, saved in `out`. With `any_seed`, earlier work is taken up whatever its seed."""
-    files.check_netcdf(out)
-    journal = Journal(out, overwrite)
+    is_in_the_way = os.path.isfile(out) and not overwrite
+    if not is_in_the_way:
+        files.check_netcdf(out)
+    journal = Journal(out)
     with journal.until_saved():
-        earlier = replace(job, seed=journal.seed) if any_seed and journal.seed is not None else job
-        other = journal.other_work({"kind": "sweep"} | earlier.settings())
-        is_begun = journal.seed is not None and not other
-        if other and journal.has_work and not overwrite:
-            raise _refusal(journal.path, other)
-        job = earlier if is_begun else job
-        if out.exists() and not overwrite:
-            return _already_done(job, out, any_seed and not is_begun)
-        if not is_begun:
-            journal.begin({"kind": "sweep"} | job.settings())
+        if other := journal.other_work(_settings(job), any_seed):
+            if not overwrite:
+                raise _refusal(journal.path, other)
+            journal.discard()
+        if is_in_the_way:
+            begun = journal.seed_of(_settings(job), any_seed)
+            job = job if begun is None else replace(job, seed=begun)
+            return _already_done(job, out, any_seed and begun is None)
+        job = replace(job, seed=journal.take_up(_settings(job), any_seed))
         result = _compute(job, journal, means)
         storage.save(result, out)
         return result
@@ -340,7 +382,8 @@ def sweep(
             begins at each point where it ended at the last. By default every point begins afresh.
         out: A netCDF file in which to save the result. Points are saved as they finish, so the
             same call resumes after an interruption. By default nothing is saved.
-        overwrite: Whether to replace that file, or unfinished work that had other settings.
+        overwrite: Whether to go ahead if that file exists, and to discard unfinished work that
+            had other settings. The file is then replaced as `save` replaces it.
         seed: A whole number that fixes the random numbers, wherever the points are run. By default
             one is drawn, and is kept in the attribute `seed`.
         workers: The number of threads on this computer; by default one for each core.
@@ -381,11 +424,9 @@ def sweep(
         seed=seed,
     )
     job = _job(Grid.checked(model, over, n), hysteresis, options)
-    sweep_needs.check_memory(job, workers, is_local=scheduler is None)
-    if scheduler is None and job.code:
-        _try_own_code(job)
-    with cluster.connected(scheduler) as client:
-        means = _Means(workers, client, progress)
+    with _means_for(job, scheduler, workers=workers, progress=progress) as means:
+        if scheduler is None and job.code:
+            _try_own_code(job)
         if out is None:
             result = _compute(job, None, means)
         else:

@@ -65,6 +65,7 @@ class Scorecard:
         default_factory=dict, compare=False
     )
     charts: Mapping[str, Chart] = field(default_factory=dict, compare=False)
+    sweep: xr.Dataset | None = field(default=None, compare=False)  # of a study's time averages
 
     @property
     def ok(self) -> bool:

@@ -1,19 +1,22 @@
 """Running a study: the user's own claims about a model or about files of data."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
-from langevin_school.core import files
+from langevin_school.core import files, reports
 from langevin_school.core.documents import Document
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.runs.budget import Budget
 from langevin_school.runs.plan import checked_observables, chosen_seed
-from langevin_school.runs.sweep import sweep
+from langevin_school.runs.storage import as_netcdf
+from langevin_school.runs.sweep import unsaved_sweep
 from langevin_school.verdicts.claim import Outcome
 from langevin_school.verdicts.scorecard import Scorecard
 from langevin_school.verdicts.study_averages import StudySweep, average_in_data
@@ -51,6 +54,41 @@ def _of_data(data: Outside, predicted: Mapping[str, Predicted], claim: StudyClai
     return average_in_data(predicted[claim.id], data.series)
 
 
+@contextmanager
+def unsaved_study(
+    path: Path, folder: Path | None, seed: int | None, scheduler: Any, **how: Any
+) -> Iterator[Scorecard]:
+    """Yield a study's verdicts to a block that saves them. Until then its sweep can be resumed.
+
+    `how` holds the `workers` and `progress` of `run_study`.
+    """
+    study = read_study(path)
+    predicted = {claim.id: Predicted.of(claim, study.grid) for claim in study.claims}
+    if study.data is not None:
+        yield _scorecard(study, study.data.series, None, partial(_of_data, study.data, predicted))
+        return
+    grid, observe = study.grid, list(study.observe)
+    assert grid is not None
+    result, seed = xr.Dataset(), study.seed if seed is None else seed
+    with ExitStack() as until_saved:
+        if observe:
+            if "observe" in study.run:
+                observe += checked_observables(grid.model, study.run["observe"])[0]
+            options: Document = {**study.run, "observe": observe, "seed": seed}
+            out = folder and files.in_folder(folder, [reports.SWEEP])[0]
+            result = until_saved.enter_context(unsaved_sweep(grid, options, out, scheduler, **how))
+        seed = chosen_seed(result.attrs.get("seed", seed))  # a sweep that resumes has its own
+        measurer = Measurer(Budget(seed, study.effort, how["workers"]), scheduler, how["progress"])
+        averages = StudySweep(result, study.run, scheduler, how)
+
+        def judged(claim: StudyClaim) -> Outcome:
+            if claim.quantity:
+                return measurer.judged(predicted[claim.id])
+            return averages.judged(predicted[claim.id])
+
+        yield replace(_scorecard(study, result, seed, judged), sweep=result if observe else None)
+
+
 def run_study(
     path: str | os.PathLike[str],
     *,
@@ -71,8 +109,8 @@ def run_study(
     Args:
         path: The study's file.
         out: A folder in which to save the sweep of time averages, as study.nc. An interrupted
-            sweep resumes from there, and the result of another sweep is overwritten. By default
-            nothing is saved.
+            sweep resumes from there, and is kept if the study is edited. The finished sweep of an
+            earlier study is replaced, if it is unchanged. By default nothing is saved.
         seed: The seed of the runs. By default it is the file's, or else one is drawn.
         workers: The number of threads. By default there is one for each core.
         scheduler: The address of a Dask scheduler, or a Dask client, to run on. By default
@@ -100,36 +138,10 @@ def run_study(
         >>> ls.run_study("study.toml", seed=1)["equipartition"].verdict
         'confirmed'
     """
-    study = read_study(Path(path))
-    predicted = {claim.id: Predicted.of(claim, study.grid) for claim in study.claims}
-    if study.data is not None:
-        return _scorecard(study, study.data.series, None, partial(_of_data, study.data, predicted))
-    grid, observe = study.grid, list(study.observe)
-    assert grid is not None
-    result, seed = xr.Dataset(), study.seed if seed is None else seed
-    if observe:
-        if "observe" in study.run:
-            observe += checked_observables(grid.model, study.run["observe"])[0]
-        options: Document = {**study.run, "observe": observe}
-        result = sweep(
-            grid.model,
-            grid.axes,
-            grid.n,
-            **options,
-            out=None if out is None else files.in_folder(Path(out), ["study.nc"])[0],
-            overwrite=True,
-            seed=seed,
-            workers=workers,
-            scheduler=scheduler,
-            progress=progress,
-        )
-    seed = chosen_seed(result.attrs.get("seed", seed))  # a sweep that resumes has its own
-    measurer = Measurer(Budget(seed, study.effort, workers), scheduler, progress)
-    averages = StudySweep(result, study.run, scheduler, {"workers": workers, "progress": progress})
-
-    def judged(claim: StudyClaim) -> Outcome:
-        if claim.quantity:
-            return measurer.judged(predicted[claim.id])
-        return averages.judged(predicted[claim.id])
-
-    return _scorecard(study, result, seed, judged)
+    folder = None if out is None else Path(out)
+    how = {"workers": workers, "progress": progress}
+    with unsaved_study(Path(path), folder, seed, scheduler, **how) as card:
+        if folder and card.sweep is not None:
+            with files.replacing(folder / reports.SWEEP, reports.OF_VERDICTS) as scratch:
+                scratch.write_bytes(as_netcdf(card.sweep))
+    return card

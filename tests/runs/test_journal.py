@@ -1,11 +1,10 @@
-"""A sweep's unfinished file: damaged, of another release, or where there are no locks."""
+"""A sweep's unfinished file: damaged, someone else's, or where there are no locks."""
 
 import errno
 import fcntl
 import io
 import json
 import os
-import sqlite3
 from pathlib import Path
 
 import h5py
@@ -88,7 +87,8 @@ def test_any_damage_resumes_to_the_same_numbers(unfinished, tmp_path_factory, ho
         patch.setattr(storage, "save", lambda *_: None)  # which is most of the time
         found = ls.sweep(MODEL, **OPTIONS, seed=7, out=folder / "a.nc")
     xr.testing.assert_identical(found, expected)
-    assert not os.listdir(folder)
+    is_unrecognised = not any(entries_in(io.BytesIO(damaged(data, how)))) and damaged(data, how)
+    assert os.listdir(folder) == ["a.old.nc.unfinished"] * bool(is_unrecognised)
 
 
 @pytest.mark.parametrize(
@@ -115,23 +115,13 @@ def test_points_of_other_settings_are_never_used(command, refused, unfinished, t
 
 
 @pytest.mark.parametrize("flag", ["", " --overwrite"])
-def test_a_file_with_nothing_sound_is_cleared(command, flag):
-    Path("a.nc.unfinished").write_bytes(b"\1" * 5000)
-    done = command(SWEEP + flag)
-    assert (done.status, os.listdir()) == (0, ["a.nc"])
-    assert ("damaged throughout" in done.err) == (not flag)
-
-
-def test_the_unchecked_file_of_an_earlier_release_is_kept_and_not_believed(command, unfinished):
-    earlier = sqlite3.connect("a.nc.unfinished")
-    earlier.execute("CREATE TABLE tasks (id INTEGER PRIMARY KEY, data BLOB, why TEXT)")
-    earlier.close()
-    before = Path("a.nc.unfinished").read_bytes()
-    Path("a.nc.unfinished-wal").write_text("its last points")
-    assert "'a.old.nc.unfinished'" in command(SWEEP + " --seed 7").err
-    xr.testing.assert_equal(ls.load("a.nc"), unfinished[1])
-    assert Path("a.old.nc.unfinished").read_bytes() == before
-    assert sorted(os.listdir()) == ["a.nc", "a.old.nc.unfinished", "a.old.nc.unfinished-wal"]
+def test_someone_elses_file_of_that_name_is_kept(command, flag):
+    Path("a.nc.unfinished").write_bytes(theirs := b"SQLite format 3\0" + bytes(5000))
+    assert "kept as 'a.old.nc.unfinished'" in command(SWEEP + flag).err
+    Path("a.nc.unfinished").write_text("notes")
+    assert command(SWEEP).status == 0  # which finds the sweep done, and needs no journal
+    found = {each.name: each.read_bytes() for each in Path().glob("*.unfinished")}
+    assert found == {"a.old.nc.unfinished": theirs, "a.nc.unfinished": b"notes"}
 
 
 @pytest.mark.parametrize("number", [errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP])

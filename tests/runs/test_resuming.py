@@ -130,7 +130,8 @@ def test_any_damage_resumes_to_the_same_numbers(
         xr.testing.assert_identical(ls.simulate(NIWA, 8, **RUN, seed=5, out=out), expected)
 
 
-def test_stale_states_are_cleared_away(tmp_path, monkeypatch, unfinished):
+@pytest.mark.usefixtures("as_on_windows")
+def test_stale_states_are_cleared_away(tmp_path, monkeypatch):
     monkeypatch.setattr(checkpoints, "_MOST_STALE", 0)
     options = RUN | {"n": 500, "observe": "speed", "seed": 5}
     interrupted(27, NIWA, **options, out=tmp_path / "a.nc")
@@ -140,6 +141,26 @@ def test_stale_states_are_cleared_away(tmp_path, monkeypatch, unfinished):
         found = ls.simulate(NIWA, **options, out=tmp_path / "a.nc")
     assert ends[0] == 40
     xr.testing.assert_identical(found, ls.simulate(NIWA, **options))
+    assert os.listdir(tmp_path) == ["a.nc"]
+
+
+def test_a_journal_is_still_locked_after_it_is_compacted(tmp_path):
+    first = Journal(tmp_path / "a.nc")
+    first.begin({"kind": "run", "seed": 1})
+    first.keep_only(lambda about: False)
+    with pytest.raises(ls.InputError, match="another sweep is writing"):
+        Journal(tmp_path / "a.nc")
+    first.close(keep=False)
+
+
+@pytest.mark.usefixtures("as_on_windows")
+def test_work_that_was_set_aside_comes_back_with_its_settings(command, unfinished):
+    Path("a.nc.unfinished").write_bytes(unfinished[0])
+    interrupted(3, NIWA, n=9, **RUN, out="a.nc")
+    assert "resumed at 79%, with the seed 5" in command(WORDS).err
+    xr.testing.assert_equal(ls.load("a.nc"), unfinished[1])
+    assert "resumed at" in command(WORDS.replace("--n 8", "--n 9")).err
+    assert os.listdir() == ["a.nc"]
 
 
 def test_the_work_of_other_settings_is_kept_and_can_be_finished(command, refused, unfinished):
