@@ -4,7 +4,7 @@ CASES ?= 300
 BIN = $(VENV)/bin
 PAPERS = niwa aoki zheng moore viscido ours omega
 
-.PHONY: validate test test-long lint generic package docs pages derivations figures scorecard audit bench bench-fit
+.PHONY: validate test test-long lint generic package lowest docs pages derivations figures scorecard audit bench bench-fit
 
 # These keep every core busy themselves, so BLAS's own threads would only spin.
 validate audit package scorecard: export OPENBLAS_NUM_THREADS ?= 1
@@ -34,6 +34,9 @@ generic: $(VENV)/.dev
 
 package: $(VENV)/.installed
 	.ci/package $(BIN)/python
+
+lowest: $(VENV)/.dev
+	.ci/lowest $(BIN)/python $(TESTS)
 
 docs: $(VENV)/.dev
 	$(BIN)/mkdocs build --strict

@@ -26,7 +26,10 @@ jobs:
           fetch-depth: 0 # .ci/package installs from a clone of this one
       - uses: actions/setup-python@v5
         with:
-          python-version: ${{ matrix.python }}
+          # The last is the default. `make lowest`, which .ci/run calls, needs the first.
+          python-version: |
+            3.11
+            ${{ matrix.python }}
       - uses: actions/cache@v4
         with:
           path: ~/.cache/langevin-school-ci # .ci/run keys its folders on what they depend on
