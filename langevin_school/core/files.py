@@ -6,6 +6,7 @@ An old file is destroyed only where `keeping` allows it. Any other gets a spare 
 import json
 import math
 import os
+import shutil
 import stat
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
@@ -114,11 +115,14 @@ def _reserved_spare(path: Path, first: int) -> Path:
     return spare
 
 
-def _move_back(source: Path, destination: Path) -> None:
-    """Undo a move, if it took place."""
-    with suppress(OSError):
-        if not source.exists():
-            destination.replace(source)
+def _put_back(old: Path, target: Path) -> None:
+    """Give an old file its name again, if it was moved."""
+    try:
+        if not target.exists():
+            shutil.move(old, target)
+    except OSError as error:
+        failure = cannot_write(target, error)
+        raise ResumableError(f"{failure}, and the old file could not be put back") from error
 
 
 def _withdraw(new: Path, target: Path) -> None:
@@ -153,7 +157,7 @@ def _commit(changes: Sequence[_Change]) -> None:
                         each.old = _reserved_spare(each.target, number)
                         afterwards.callback(_remove_if_empty, each.old)
                     if each.old and each.target.exists():
-                        undo.callback(_move_back, each.target, each.old)
+                        undo.callback(_put_back, each.old, each.target)
                         each.target.replace(each.old)
             for each in changes:
                 if each.new:

@@ -7,6 +7,7 @@ among the user's files. Whatever is lost from it can only cause a file to be kep
 
 import hashlib
 import os
+import time
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
@@ -18,6 +19,7 @@ _inputs: ContextVar[list[Path] | None] = ContextVar("inputs", default=None)
 _outputs: ContextVar[list[Path] | None] = ContextVar("outputs", default=None)
 
 _MOST_LINES = 512  # in each of the record's 256 files; then the older half of that file goes
+_LONGEST_NAME = 255  # bytes, on the usual file systems
 _LONGEST_WAIT = 10  # seconds for another process to finish its turn
 
 
@@ -130,7 +132,10 @@ def why_keep(old: Path, checksum: str, kind: str) -> str | None:
 
 def spare_name(path: Path, number: int) -> Path:
     """The name of a file that is kept: `run.old.nc` for the first `run.nc`, then `run.old2.nc`."""
-    return path.with_name(f"{path.stem}.old{number if number > 1 else ''}{path.suffix}")
+    stem, end = path.stem, f".old{number if number > 1 else ''}{path.suffix}"
+    while stem and len(os.fsencode(stem + end)) > _LONGEST_NAME:
+        stem = stem[:-1]
+    return path.with_name(stem + end)
 
 
 @contextmanager
@@ -138,8 +143,11 @@ def in_turn() -> Iterator[None]:
     """Let only one of the user's processes at a time into this block, where there are locks."""
     import filelock
 
+    # A FileLock would swallow a Ctrl-C that came while it was being collected.
     with ExitStack() as held:
-        with suppress(OSError):  # which a timeout is too
-            lock = filelock.FileLock(_record() / "lock", _LONGEST_WAIT, fallback_to_soft=False)
-            held.enter_context(lock)
+        with suppress(OSError):
+            lock = held.enter_context((_record() / "lock").open("ab")).fileno()
+            end = time.monotonic() + _LONGEST_WAIT
+            while not filelock.lock_descriptor(lock, blocking=False) and time.monotonic() < end:
+                time.sleep(0.01)
         yield

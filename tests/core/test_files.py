@@ -1,6 +1,8 @@
 """The record of outputs, and scratch files when a process is stopped."""
 
+import errno
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -17,7 +19,7 @@ import langevin_school as ls
 from langevin_school.core import files, keeping, scratch
 
 WRITE = """
-import os, sys, threading, time
+import sys
 from pathlib import Path
 from langevin_school.core import files
 with files.replacing(Path("a.txt")) as new:
@@ -111,6 +113,33 @@ def test_writers_at_once_keep_the_users_file_and_leave_one_whole_set():
         list(pool.map(write, map(str, range(24))))
     assert "mine" in texts_in("alone")
     assert texts_in("set") == [Path("set/a").read_text()] * 3
+
+
+@pytest.mark.usefixtures("folder")
+def test_a_file_with_the_longest_name_can_be_kept():
+    (path := Path("é" * 125 + ".txt")).write_text("mine")
+    files.write_text(path, "ours")
+    assert texts_in(".") == ["mine", "ours"]
+
+
+@pytest.mark.usefixtures("folder")
+def test_a_file_that_cannot_be_put_back_is_said_to_be_elsewhere(monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.EIO, "failed")
+
+    def move_once(*paths, move=os.replace):
+        monkeypatch.setattr(os, "replace", refuse)
+        monkeypatch.setattr(shutil, "move", refuse)
+        move(*paths)
+
+    Path("a.txt").write_text("mine")
+    monkeypatch.setattr(os, "replace", move_once)
+    with (
+        pytest.warns(ls.SchoolWarning, match="a.old.txt"),
+        pytest.raises(ls.InputError, match="could not be put back"),
+    ):
+        files.write_text(Path("a.txt"), "ours")
+    assert texts_in(".") == ["mine"]
 
 
 @pytest.mark.usefixtures("folder")
