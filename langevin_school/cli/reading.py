@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 Files = Annotated[
     list[Path],
-    argument("A tracker's file or folder, or one file for each fish.", "FILE..."),
+    argument("A tracker's or a simulator's file or folder, or one file for each fish.", "FILE..."),
 ]
 MaxStep = Annotated[
     Number,
@@ -41,8 +41,8 @@ Columns = Annotated[
     str | None,
     option(
         "What a table's columns hold, each by its name or its number from 1, as in "
-        "frame=1,id=name,x=3,y=4; or wide or wide3d, for bare coordinates of one fish after "
-        "another. By default the columns are recognised.",
+        "frame=1,id=name,x=3,y=4, with x and y again for each further fish in a row; or wide or "
+        "wide3d, for bare coordinates of one fish after another. By default they are recognised.",
         metavar="ROLES",
         suggest=one_of("wide", "wide3d"),
     ),
@@ -99,6 +99,14 @@ Unit = Annotated[
         metavar="NAME",
     ),
 ]
+Box = Annotated[
+    str | None,
+    option(
+        "The side of a periodic box after --scale; or its sides, as in 12x10, with 0 for an axis "
+        "that is not periodic; or none. The default is the file's.",
+        metavar="SIZE",
+    ),
+]
 Frames = Annotated[
     str | None,
     option(
@@ -123,6 +131,7 @@ class Reading:
     decimal: Decimal = None
     scale: Scale = None
     unit: Unit = None
+    box: Box = None
     frames: Frames = None
 
     def tracks(self, files: list[Path], body_length: Number = None) -> "xr.Dataset":
@@ -133,7 +142,7 @@ class Reading:
 
     def result_or_tracks(self, files: list[Path]) -> "xr.Dataset":
         """What a result file holds, unless an option asks for it to be read afresh as tracks."""
-        changes = (self.frames, self.fps, self.scale, self.pick, self.fish, self.missing)
+        changes = (self.frames, self.fps, self.scale, self.pick, self.fish, self.missing, self.box)
         result = None
         if len(files) == 1 and not any(changes):
             with suppress(InputError):  # it is no result of ours

@@ -99,8 +99,8 @@ CheckStep = Annotated[
 RunFile = Annotated[
     Path | None,
     option(
-        "Save the run in this netCDF file, or its trajectories in a .csv file. By default nothing "
-        "is saved.",
+        "Save the run in this netCDF file, or its trajectories in a .csv or .gsd file. By "
+        "default nothing is saved.",
         "--out",
         metavar="FILE",
     ),

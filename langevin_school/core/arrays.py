@@ -4,11 +4,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
+# The side of a periodic box, or one for each axis. An axis that is not periodic has 0.
+Box = float | Array
 
 
-def wrapped(x: Array, box: float) -> Array:
-    """A copy, moved into [0, box). A box of 0 is open water."""
-    if not box:
+def wrapped(x: Array, box: Box) -> Array:
+    """A copy of positions on (..., axis), moved into [0, box)."""
+    if not np.any(box):
         return x.copy()
-    inside = x % box
-    return np.where(inside == box, 0.0, inside)  # -1e-20 % box rounds to box
+    inside = x % np.where(box, box, 1.0)
+    inside[inside == box] = 0.0  # -1e-20 % box rounds to box
+    return inside if np.all(box) else np.where(box, inside, x)
+
+
+def shortest(offsets: Array, box: Box) -> Array:
+    """Offsets on (..., axis), taken the short way round."""
+    return offsets - box * np.rint(offsets / np.where(box, box, np.inf)) if np.any(box) else offsets

@@ -247,8 +247,8 @@ def as_json(document: Any) -> str:
 
 
 def check_netcdf(path: Path | None) -> None:
-    """As `check_writable`, for a result that has no form as a table. None is no file at all."""
-    if path is not None and path.suffix.lower() == ".csv":
-        raise InputError(f"this result is saved as netCDF, not csv: use {path.stem + '.nc'!r}")
+    """As `check_writable`, for a result that is no run. None is no file at all."""
+    if path is not None and (ending := path.suffix.lower()[1:]) in ("csv", "gsd"):
+        raise InputError(f"this result is saved as netCDF, not {ending}: use {path.stem + '.nc'!r}")
     if path is not None:
         check_writable(path)

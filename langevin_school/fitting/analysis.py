@@ -7,21 +7,25 @@ import numpy as np
 import xarray as xr
 
 from langevin_school.core import checks
-from langevin_school.core.arrays import Array
+from langevin_school.core.arrays import Array, Box
 from langevin_school.core.errors import InputError, warn
 from langevin_school.fitting.motion import (
     Motion,
     TrackSource,
     as_tracks,
+    has_own_velocities,
     in_units,
     motion_of,
     units_of,
 )
 from langevin_school.observables.frames import Frames
 from langevin_school.observables.registry import OBSERVABLES, Observable, names_in
+from langevin_school.runs.plan import interval_mean
 from langevin_school.runs.progress import progress_bar
 from langevin_school.stats.series import defined_mean
 from langevin_school.tracks.account import recorded
+from langevin_school.tracks.dataset import box_of, intervals_of
+from langevin_school.tracks.fragments import spans_of
 
 _LINK = 5.0  # body lengths
 _BLOCK = 2**21  # numbers measured at a time
@@ -29,7 +33,7 @@ _OF_HEADINGS = ("polarization", "angular_deviation")
 
 
 def _packed(
-    motion: Motion, present: np.ndarray, body: float, box: float
+    motion: Motion, present: np.ndarray, body: float, box: Box
 ) -> Iterator[tuple[np.ndarray, Frames]]:
     """The frames with two or more of the `present` fish, in blocks with the same number.
 
@@ -58,7 +62,7 @@ def measured(
     motion: Motion,
     names: Sequence[str],
     body: float = 1.0,
-    box: float = 0.0,
+    box: Box = 0.0,
     progress: bool = False,
 ) -> dict[str, Array]:
     """Each observable in each frame, from whoever is present and has what it needs; else NaN."""
@@ -87,7 +91,12 @@ def _lacking(each: Observable, tracks: xr.Dataset) -> str | None:
 
 
 def _share_missing(tracks: xr.Dataset, name: str) -> float:
-    return float(recorded(tracks[name]).isnull().mean())
+    is_missing = recorded(tracks[name]).isnull()
+    if "track" not in tracks:
+        return float(is_missing.mean())
+    first, last = spans_of(recorded(tracks["track"]).values)  # an empty column lacks no fish
+    seen = float((~is_missing).sum()) / tracks.sizes["axis"]
+    return 1 - seen / float((last - first + 1).sum())
 
 
 def _jump_warning(motion: Motion, raw: Motion, dt: float) -> str:
@@ -102,6 +111,11 @@ def _jump_warning(motion: Motion, raw: Motion, dt: float) -> str:
         f"one step. They change the group speed by {with_jumps / without - 1:+.1%}; --max-step "
         "leaves them out"
     )
+
+
+def _between(values: Array, is_of_a_step: bool = False) -> Array:
+    """The mean from the frame before to each frame. A step's value holds until the next frame."""
+    return np.append(np.nan, values[:-1] if is_of_a_step else (values[:-1] + values[1:]) / 2)
 
 
 def _of_positions(
@@ -120,18 +134,28 @@ def _of_positions(
     for name in set(names) - set(usable):
         raise InputError(f"{name} {_lacking(OBSERVABLES[name], tracks)}")
     motion = motion_of(tracks, smooth, max_step)
-    about = {"body": tracks.attrs.get("body_length", 1.0), "box": tracks.attrs.get("box", 0.0)}
+    about = {"body": tracks.attrs.get("body_length", 1.0), "box": box_of(tracks)}
+
+    own, is_stated = units_of(tracks), has_own_velocities(tracks, smooth)
+    if is_stated:
+        own["time"] = tracks.attrs.get("velocity_time_unit", own["time"])
 
     def units(generic: str) -> dict[str, str]:
-        return {"units": in_units(generic, units_of(tracks))}
+        return {"units": in_units(generic, own)}
 
     series, dims = measured(motion, names, **about, progress=progress), ("time", "fish", "axis")
     result = tracks.assign({k: ("time", v, units(OBSERVABLES[k].unit)) for k, v in series.items()})
     result["position"] = (dims, motion.x, units("length"))
     result["velocity"] = (dims, motion.v, units("length/time"))
+    if not is_stated:
+        result.attrs = {k: each for k, each in result.attrs.items() if k != "velocity_time_unit"}
+    if "uneven" in tracks.attrs:
+        for name, values in series.items():
+            is_of_a_step = not is_stated and _need_of(name) != "x"
+            result[interval_mean(name)] = ("time", _between(values, is_of_a_step))
     missing, jumps = _share_missing(result, "position"), int(motion.jumps.sum())
     if jumps:
-        raw, dt = motion_of(tracks, None, max_step), float(np.diff(tracks["time"][:2])[0])
+        raw, dt = motion_of(tracks, None, max_step), float(np.median(intervals_of(tracks)))
         result.attrs["jump_warning"] = _jump_warning(motion, raw, dt)
         warn(result.attrs["jump_warning"])
     return result.assign_attrs(observe=",".join(names), missing=missing, jumps=jumps)
@@ -147,10 +171,11 @@ def analyze(
 ) -> xr.Dataset:
     """Measure the observables of a recording, frame by frame.
 
-    They are measured by the same code as those of a simulation. A velocity is the step to the next
-    frame, over the time between frames, and no gap is bridged. A frame uses whoever is present, if
-    two are; a fish that did not move has no heading. A step that is far longer than the usual ones
-    is called a jump. Jumps are kept, with a warning that says how much they matter.
+    They are measured by the same code as those of a simulation. A velocity is the one that a
+    simulator's file states, or else the step to the next frame over the time between the two. No
+    gap is bridged. A frame uses whoever is present, if two are; a fish that did not move has no
+    heading. A step that is far longer than the usual ones is called a jump. Jumps are kept, with a
+    warning that says how much they matter.
 
     Args:
         tracks: What `read_tracks` returns, or anything that it reads.
@@ -190,6 +215,8 @@ def analyze(
     else:
         length = np.linalg.norm(tracks["polarization_vector"].values, axis=1)
         result = tracks.assign(polarization=("time", length, {"units": "1"}))
+        if "uneven" in tracks.attrs:
+            result[interval_mean("polarization")] = ("time", _between(length))
         result = result.assign_attrs(
             observe="polarization", missing=_share_missing(result, "polarization"), jumps=0
         )

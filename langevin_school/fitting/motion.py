@@ -10,9 +10,17 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from langevin_school.core import checks
-from langevin_school.core.arrays import Array
+from langevin_school.core.arrays import Array, Box, shortest
 from langevin_school.core.errors import InputError
 from langevin_school.stats.series import defined_mean
+from langevin_school.tracks.dataset import (
+    box_of,
+    images_of,
+    interval_of,
+    intervals_of,
+    is_anonymous,
+    stated_velocity,
+)
 from langevin_school.tracks.read import read_tracks
 
 # What `read_tracks` reads: a file or a folder, several files, a dataset, a DataFrame or an array.
@@ -32,14 +40,9 @@ def as_tracks(source: TrackSource) -> xr.Dataset:
     """What `read_tracks` returned, or else what it makes of the source."""
     if not (isinstance(source, xr.Dataset) and source.attrs.get("kind") == "tracks"):
         return read_tracks(source)
-    gaps = np.diff(source["time"].values)
-    if not len(gaps) or not np.allclose(gaps, gaps[0], atol=0) or gaps[0] <= 0:
-        raise InputError("the tracks need two or more frames, evenly spaced: mark a gap with NaN")
+    if "uneven" not in source.attrs:
+        interval_of(source)  # the user may have cut frames out
     return source
-
-
-def interval_of(tracks: xr.Dataset) -> float:
-    return float(np.ptp(tracks["time"].values)) / (tracks.sizes["time"] - 1)
 
 
 def units_of(tracks: xr.Dataset) -> dict[str, str]:
@@ -51,17 +54,12 @@ def in_units(unit: str, units: Mapping[str, str]) -> str:
     return unit.replace("time", units["time"]).replace("length", units["length"])
 
 
-def images_of(tracks: xr.Dataset) -> np.ndarray | None:
-    """How often each fish has crossed a periodic box, on (frame, fish, axis), if that is known."""
-    return tracks["image"].transpose("time", "fish", "axis").values if "image" in tracks else None
-
-
-def steps_of(x: Array, box: float, images: np.ndarray | None = None) -> Array:
+def steps_of(x: Array, box: Box, images: np.ndarray | None = None) -> Array:
     """From each frame to the next; without `images`, the short way round a box. The last is NaN."""
     steps = np.diff(x, axis=0, append=np.nan)
     if images is not None:
         return np.asarray(steps + box * np.diff(images, axis=0, append=0))
-    return steps - box * np.rint(steps / box) if box else steps
+    return shortest(steps, box)
 
 
 def about_mean(values: Array) -> Array:
@@ -110,13 +108,19 @@ class Motion:
     x: Array
     v: Array
     jumps: np.ndarray
-    tracks: np.ndarray | None = None  # which of a recording's tracks these are, if not all
+    columns: np.ndarray | None = None  # which of a recording's columns these are, if not all
     images: np.ndarray | None = None  # the crossings of a periodic box, if they were counted
+    tracks: np.ndarray | None = None  # on (frame, fish), if tracks take turns in the columns
 
     @property
     def numbers(self) -> np.ndarray:
-        """The number of each column's track."""
-        return np.arange(self.x.shape[1]) if self.tracks is None else self.tracks
+        """The number of each column."""
+        return np.arange(self.x.shape[1]) if self.columns is None else self.columns
+
+
+def has_own_velocities(tracks: xr.Dataset, smooth: int | None = None) -> bool:
+    """Whether velocities are the file's. Otherwise they are the steps from frame to frame."""
+    return smooth is None and stated_velocity(tracks) is not None
 
 
 def motion_of(
@@ -124,26 +128,35 @@ def motion_of(
 ) -> Motion:
     """A step longer than `max_step` is a tracking error: the position after it becomes a gap."""
     x = np.array(tracks["position"].transpose("time", "fish", "axis").values)
-    box = tracks.attrs.get("box")
-    has_identities = "velocity" not in tracks  # without them, the tracker gives the velocities
+    box, has_identities = box_of(tracks), not is_anonymous(tracks)
+    if "uneven" in tracks.attrs:
+        intervals = np.diff(tracks["time"].values, append=np.nan)[:, None, None]
+        usual = float(np.median(intervals_of(tracks)))
+    else:
+        usual = interval_of(tracks)
+        intervals = np.array(usual)
+    stated = stated_velocity(tracks)
 
     def differences() -> Array:
-        if has_identities:
-            return steps_of(x, box or 0.0, images_of(tracks))
-        return np.array(tracks["velocity"].values) * interval_of(tracks)
+        if has_identities or stated is None:
+            return steps_of(x, box, images_of(tracks))
+        return stated * usual
 
-    steps = differences()
+    steps, is_too_long = differences(), np.zeros((*x.shape[:2], 1), bool)
     if max_step is not None:
         longest = checks.number("max_step", max_step, minimum=0, strict=True)
-        is_too_long = np.linalg.norm(steps, axis=2) > longest
+        is_too_long = np.linalg.norm(steps, axis=2, keepdims=True) > longest
         if has_identities:
-            x[1:][is_too_long[:-1]] = np.nan
-        steps = np.where(is_too_long[..., None], np.nan, differences())
-    jumps = np.linalg.norm(steps, axis=2) > longest_real_step(steps, has_identities)
+            x[1:][is_too_long[:-1, :, 0]] = np.nan
+        steps = np.where(is_too_long, np.nan, differences())
+    if stated is not None and smooth is None:
+        steps, intervals = np.where(is_too_long | np.isnan(x), np.nan, stated), np.array(1.0)
+    v = steps / intervals
+    jumps = np.linalg.norm(v, axis=2) > longest_real_step(v, has_identities)
     if smooth is not None:
         window = checks.whole("smooth", smooth, minimum=5, maximum=10_001)
-        if window % 2 == 0 or box or not has_identities:
+        if window % 2 == 0 or np.any(box) or not has_identities:
             raise InputError("smooth needs an odd number of frames, identities, and open water")
         x = smoothed(x, window)
-        steps = differences()
-    return Motion(x, steps / interval_of(tracks), jumps)
+        v = differences() / interval_of(tracks)
+    return Motion(x, v, jumps)

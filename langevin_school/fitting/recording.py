@@ -11,16 +11,16 @@ import numpy as np
 import xarray as xr
 
 from langevin_school.core import checks
-from langevin_school.core.arrays import Array
+from langevin_school.core.arrays import Array, Box
 from langevin_school.core.errors import InputError
 from langevin_school.fitting.motion import (
     Motion,
-    images_of,
-    interval_of,
     longest_real_step,
     steps_of,
 )
 from langevin_school.models.arena import Arena
+from langevin_school.tracks.dataset import box_of, images_of, interval_of, tracks_in
+from langevin_school.tracks.fragments import spans_of
 
 _PIECE = 500_000  # positions that are handled at a time
 _SAMPLES = 8  # pieces, from which the habits of a long recording are taken
@@ -62,17 +62,18 @@ class Recording:
 
     positions: Array = field(repr=False)
     dt: float
-    box: float = 0.0
+    box: Box = 0.0
     max_step: float = math.inf  # after a longer step, the position is a gap
     jump: float = math.inf  # a longer step gives no velocity
     placement: Placement = field(default_factory=Placement)
     images: np.ndarray | None = field(default=None, repr=False)  # the crossings of the box
+    tracks: np.ndarray | None = field(default=None, repr=False)  # if they take turns in the columns
 
     @classmethod
     def of(cls, tracks: xr.Dataset, max_step: Any = None) -> Self:
         positions = tracks["position"].transpose("time", "fish", "axis").values
-        found = cls(positions, interval_of(tracks), float(tracks.attrs.get("box", 0.0)))
-        found = replace(found, images=images_of(tracks))
+        found = cls(positions, interval_of(tracks), box_of(tracks))
+        found = replace(found, images=images_of(tracks), tracks=tracks_in(tracks))
         if max_step is not None:
             longest = checks.number("max_step", max_step, minimum=0, strict=True)
             found = replace(found, max_step=longest)
@@ -128,8 +129,12 @@ class Recording:
         v = np.full(x.shape, np.nan)
         v[:-1] = steps[:-1].reshape(len(x) - 1, every, *x.shape[1:]).sum(axis=1) / (every * self.dt)
         is_seen = np.isfinite(x[..., 0]).any(axis=0)
-        images = None if self.images is None else self.images[list(frames)][:, is_seen]
-        return Motion(x[:, is_seen], v[:, is_seen], np.empty(0), np.flatnonzero(is_seen), images)
+        images, tracks = (
+            None if each is None else each[list(frames)][:, is_seen]
+            for each in (self.images, self.tracks)
+        )
+        columns = np.flatnonzero(is_seen)
+        return Motion(x[:, is_seen], v[:, is_seen], np.empty(0), columns, images, tracks)
 
     def sampled_fish(self, every: int) -> tuple[Array, Array]:
         """Positions and velocities on (sample, axis), from all parts of the recording."""
@@ -166,6 +171,8 @@ class Recording:
         frames = np.flatnonzero(seen)
         if not len(frames):
             raise InputError("the tracks hold no position")
+        if self.tracks is not None:
+            first, last = spans_of(self.tracks)
         begun = np.sort(first).searchsorted(frames, "right")
         ended = np.sort(last[last >= 0]).searchsorted(frames, "left")
         return Census(seen, round(float(np.median(begun - ended))), jumps)

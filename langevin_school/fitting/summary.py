@@ -27,7 +27,7 @@ def _both_vary(order: Array, speed: Array) -> bool:
 def speed_against_order(analysis: xr.Dataset) -> tuple[str, Array] | None:
     """Which measure of order there is, and the frames' (order, speed) as in Viscido's Fig. 6."""
     for order, speed in (("polarity", "speed_in_groups"), ("polarization", "group_speed")):
-        if order in analysis and speed in analysis:
+        if order in analysis and speed in analysis and "uneven" not in analysis.attrs:
             pairs = np.column_stack([analysis[order].values, analysis[speed].values])
             pairs = pairs[np.isfinite(pairs).all(axis=1)]
             if len(pairs) >= 100 and _both_vary(*pairs.T):
@@ -63,7 +63,7 @@ def findings(analysis: xr.Dataset) -> Document:
     with held_warnings() as held:
         observables = summarize(analysis)
         for name in (name for name in _SPECTRA if name in names):
-            with suppress(InputError):  # too short, or constant
+            with suppress(InputError):  # too short, constant or uneven
                 spectra[name] = spectrum_of(analysis, name).to_dict()
     doubts = list(held)
     for message in doubts:
@@ -77,7 +77,7 @@ def findings(analysis: xr.Dataset) -> Document:
         **{key: about.get(key) for key in ("source", "format", "fps", "body_length", "missing")},
         "jumps": int(about["jumps"]),
         "frames": account.recorded(analysis["time"]).size,
-        "fish": analysis.sizes.get("fish"),
+        "fish": analysis.sizes.get("track_name", analysis.sizes.get("fish")),
         "time_unit": analysis["time"].attrs["units"],
         "units": {name: analysis[name].attrs["units"] for name in names},
         "understood": account.understood(analysis),

@@ -13,9 +13,9 @@ from langevin_school.core import checks
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError
 from langevin_school.fitting.recording import Placement, Recording
-from langevin_school.models.arena import Arena
+from langevin_school.models import school_terms
+from langevin_school.models.arena import Arena, OblongBox
 from langevin_school.models.school import School
-from langevin_school.models.school_terms import arena_of
 
 SHAPES = ("auto", "round", "rectangular")
 _POINTS = 100_000  # positions that are looked at
@@ -89,7 +89,15 @@ def _estimated(points: Array, shape: str) -> tuple[Array, Placement]:
 
 
 def arena_for(size: float | str | None, box: float, dim: int) -> Arena:
-    return arena_of({"tank": size, "box": box, "dim": dim})
+    return school_terms.arena_of({"tank": size, "box": box, "dim": dim})
+
+
+def arena_of(recording: Recording, tank: float | str | None) -> Arena:
+    """The space of a recording. Along an axis that has no period, it reaches as far as the fish."""
+    if not isinstance(box := recording.box, np.ndarray):
+        return arena_for(tank, box, recording.dim)
+    sides = np.where(box, box, np.ptp(_points(recording), axis=0))
+    return OblongBox(tuple(sides.tolist()), tuple((box > 0).tolist()))
 
 
 def _share_outside(points: Array, size: float | str, placement: Placement) -> float:
@@ -131,7 +139,7 @@ def tank_of(recording: Recording, given: float | str | None) -> Tank:
     word = given.lower() if isinstance(given, str) else None
     if given is None or word == "none":
         return Tank(None, Placement())
-    if recording.box:
+    if np.any(recording.box):
         raise InputError("these fish swim in a periodic box, so they can have no tank")
     points, slack = _points(recording), 0.0
     if word and word.isalpha():

@@ -13,9 +13,11 @@ and the caller's distance test drops them. A caller does:
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba import types
+from numba.extending import overload
 from numpy.typing import NDArray
 
-from langevin_school.core.arrays import Array
+from langevin_school.core.arrays import Array, Box
 from langevin_school.kernels.jit import inlined, lean
 from langevin_school.kernels.lanes import WIDTH, load, padded, spread, store
 
@@ -49,6 +51,16 @@ def space_for(rows: int, dim: int, n: int) -> Space:
     return Space(dim, most, order, starts, shape, cell, runs, padded(rows, n), padded(rows, n))
 
 
+def side_along(box: Any, axis: int) -> Any:
+    """The period of one axis, in a box that has one side or a side for each."""
+    return box[axis] if np.ndim(box) else box
+
+
+@overload(side_along)
+def _side_along(box, axis):  # type: ignore[no-untyped-def]  # Numba compares the signatures
+    return (lambda box, axis: box[axis]) if isinstance(box, types.Array) else lambda box, axis: box
+
+
 @inlined
 def _cut_axis(fish: Array, axis: int, reach: float, box: float, space: Space, stride: int) -> int:
     """Cut an axis into cells, and add each fish's place along it, times `stride`, to its cell.
@@ -71,13 +83,14 @@ def _cut_axis(fish: Array, axis: int, reach: float, box: float, space: Space, st
 
 
 @lean
-def regroup(fish: Array, reach: float, box: float, space: Space) -> int:
+def regroup(fish: Array, reach: float, box: Box, space: Space) -> int:
     """Sort the fish into cells at least `reach` wide; `box` is 0 if open. Returns how many."""
     n, cell, starts, cells = space.order.size, space.cell, space.starts, 1
     cell[:] = 0
     space.shape[:] = 1
     for axis in range(space.dim if space.most > 1 else 0):
-        space.shape[axis] = _cut_axis(fish, axis, reach * (1 + 1e-9) + 1e-100, box, space, cells)
+        side = side_along(box, axis)
+        space.shape[axis] = _cut_axis(fish, axis, reach * (1 + 1e-9) + 1e-100, side, space, cells)
         cells *= space.shape[axis]
     starts[: cells + 2] = 0
     if cells == 1:

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from langevin_school.core.arrays import Array
-from langevin_school.kernels.cells import nearest_image
+from langevin_school.core.arrays import Array, Box
+from langevin_school.kernels.cells import nearest_image, side_along
 from langevin_school.kernels.jit import compiled, inlined, lean
 
 
@@ -58,15 +58,15 @@ def _on_the_circle(turns: float) -> tuple[float, float]:
 
 
 @lean
-def gather_in_box(x: Array, box: float, out: Array) -> None:
+def gather_in_box(x: Array, box: Box, out: Array) -> None:
     """Put each fish at its image nearest to the circular mean. All are on (frame, axis, fish)."""
     n = np.uint64(x.shape[2])
     for frame in range(len(x)):
         for axis in range(x.shape[1]):
-            cosines, sines = 0.0, 0.0
-            for i in range(n):
-                cosine, sine = _on_the_circle(x[frame, axis, i] / box)
+            cosines, sines, side = 0.0, 0.0, side_along(box, axis)
+            for i in range(n if side else np.uint64(0)):
+                cosine, sine = _on_the_circle(x[frame, axis, i] / side)
                 cosines, sines = cosines + cosine, sines + sine
-            middle = box * math.atan2(sines, cosines) / (2 * math.pi)
+            middle = side * math.atan2(sines, cosines) / (2 * math.pi)
             for i in range(n):
-                out[frame, axis, i] = nearest_image(x[frame, axis, i] - middle, box)
+                out[frame, axis, i] = nearest_image(x[frame, axis, i] - middle, side)

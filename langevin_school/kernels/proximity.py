@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from langevin_school.core.arrays import Array
-from langevin_school.kernels.cells import gather, nearby_runs, nearest_image, regroup
+from langevin_school.core.arrays import Array, Box
+from langevin_school.kernels.cells import gather, nearby_runs, nearest_image, regroup, side_along
 from langevin_school.kernels.either import where
 from langevin_school.kernels.jit import inlined, lean
 from langevin_school.kernels.lanes import WIDTH, how_many, least, load, spread
@@ -16,16 +16,16 @@ _FEW = 40  # fish left over, for whom brute force is cheaper than wider cells
 
 
 @inlined
-def _squares(x: Array, i: int, near: Array, j: int, box: float) -> Any:
+def _squares(x: Array, i: int, near: Array, j: int, box: Box) -> Any:
     r2 = spread(0.0)
     for axis in range(x.shape[0]):
-        offset = nearest_image(load(near, (axis, j)) - x[axis, i], box)
+        offset = nearest_image(load(near, (axis, j)) - x[axis, i], side_along(box, axis))
         r2 += offset * offset
     return r2
 
 
 @lean
-def count_within(x: Array, reach: float, box: float, space: Any, out: Array) -> None:
+def count_within(x: Array, reach: float, box: Box, space: Any, out: Array) -> None:
     for frame in range(len(x)):
         for cell in range(regroup(x[frame], reach, box, space)):
             count = gather(cell, space)
@@ -39,7 +39,7 @@ def count_within(x: Array, reach: float, box: float, space: Any, out: Array) -> 
 
 
 @lean
-def _second_least(x: Array, i: int, near: Array, count: int, box: float) -> float:
+def _second_least(x: Array, i: int, near: Array, count: int, box: Box) -> float:
     """The distance to the nearest other: the fish itself is among those near, at distance 0."""
     best, zeros = spread(np.inf), 0
     for j in range(0, count, WIDTH):
@@ -49,7 +49,7 @@ def _second_least(x: Array, i: int, near: Array, count: int, box: float) -> floa
 
 
 @inlined
-def _typical_gap(x: Array, box: float, space: Any, out: Array) -> float:
+def _typical_gap(x: Array, box: Box, space: Any, out: Array) -> float:
     """The median of the nearest distances in a sample, which a few strays do not move."""
     n, gap = x.shape[1], 0.0
     for k in range(_SAMPLE):
@@ -63,7 +63,7 @@ def _typical_gap(x: Array, box: float, space: Any, out: Array) -> float:
 
 
 @lean
-def nearest_distances(x: Array, box: float, space: Any, out: Array) -> None:
+def nearest_distances(x: Array, box: Box, space: Any, out: Array) -> None:
     """Cells settle the fish whose neighbour is within their width; they widen for the rest."""
     n = x.shape[2]
     for frame in range(len(x)):
@@ -98,16 +98,15 @@ def _swap(space: Any, a: int, b: int) -> None:
 
 
 @inlined
-def _reach_out(
-    k: int, limit: float, box: float, space: Any, free: Any, stack: Any, top: int
-) -> int:
+def _reach_out(k: int, limit: float, box: Box, space: Any, free: Any, stack: Any, top: int) -> int:
     """Push the unlabelled fish near the k-th. Each cell keeps those from `free[cell]` on."""
     for run in range(0, nearby_runs(space.cell[space.order[k]], space), 2):
         for cell in range(space.runs[run], space.runs[run + 1]):
             for j in range(free[cell], space.starts[cell + 1]):
                 r2 = 0.0
                 for axis in range(space.dim):
-                    r2 += nearest_image(space.ordered[axis, j] - space.ordered[axis, k], box) ** 2
+                    offset = space.ordered[axis, j] - space.ordered[axis, k]
+                    r2 += nearest_image(offset, side_along(box, axis)) ** 2
                 if r2 <= limit:
                     _swap(space, j, free[cell])
                     stack[top], top = free[cell], top + 1
@@ -117,7 +116,7 @@ def _reach_out(
 
 @lean
 def label_groups(
-    x: Array, link: float, box: float, space: Any, free: Any, stack: Any, out: Any
+    x: Array, link: float, box: Box, space: Any, free: Any, stack: Any, out: Any
 ) -> None:
     """Number from 0 the sets of fish that are joined by steps of at most `link`."""
     for frame in range(len(x)):

@@ -7,11 +7,12 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Self
 
 import numpy as np
 
-from langevin_school.core.arrays import Array
+from langevin_school.core.arrays import Array, Box, shortest
 from langevin_school.kernels.source import Source
 
 _BOUNCES = 16  # in one step; a fish that grazes the wall more often slides along it
@@ -26,7 +27,12 @@ class Arena:
 
     @property
     def period(self) -> float:
+        """The shortest distance after which the space repeats, or 0 if it never does."""
         return 0.0
+
+    @property
+    def periods(self) -> Box:
+        return self.period
 
     @property
     def centre(self) -> float:
@@ -86,6 +92,24 @@ class PeriodicBox(Arena):
     def write_flight(self, code: Source) -> None:
         code.number("box", self.period)
         code.line("x@ += span * v@", "x@ -= box * np.floor(x@ / box)")
+
+
+@dataclass(frozen=True)
+class OblongBox(Arena):
+    """The periodic box of a recording whose axes differ. Some may have walls, and no period."""
+
+    is_periodic: tuple[bool, ...] = ()
+
+    @property
+    def period(self) -> float:
+        return min(compress(self.sides, self.is_periodic))
+
+    @property
+    def periods(self) -> Box:
+        return np.multiply(self.sides, self.is_periodic)
+
+    def shortest(self, offsets: Array) -> Array:
+        return shortest(offsets, self.periods)
 
 
 class Tank(Arena, ABC):

@@ -46,9 +46,7 @@ def table(given: Any, known: tuple[str, ...] | None, *needed: str) -> Document:
 
 def read_toml(path: Path) -> Document:
     """The top table of a model's or a study's file."""
-    text, guessed = read_text(path, limit=1e6)
-    if guessed:
-        warn(f"{path.name} is not UTF-8, and was read as Windows-1252")
+    text = read_text(path, limit=1e6)
     with within(path.name):
         try:
             given = tomllib.loads(text)

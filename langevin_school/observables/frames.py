@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from langevin_school.core.arrays import Array
+from langevin_school.core.arrays import Array, Box
 from langevin_school.kernels import cells, clouds, proximity, sums
 
 
@@ -20,7 +20,7 @@ class Frames:
 
     x: Array
     v: Array
-    box: float = 0.0  # the side of the periodic box, or 0 in open water
+    box: Box = 0.0
     link: float = 5.0  # fish within this distance are in one group
     body: float = 1.0  # the length of a fish
     own: Mapping[str, Array] = field(default_factory=dict)  # the model's other records, on frame
@@ -30,14 +30,14 @@ class Frames:
     def summed(self, kind: str) -> Array:
         """The means over the fish of their "velocities", "headings" or "positions"."""
         if kind not in self.sums:
-            x = self.offsets if self.box and kind == "positions" else self.x
+            x = self.offsets if np.any(self.box) and kind == "positions" else self.x
             self.sums[kind] = sums.summed(kind, x, self.v)
         return self.sums[kind]
 
     @cached_property
     def offsets(self) -> Array:
         """From the school's centre, which in a periodic box is found by the circular mean."""
-        if not self.box:
+        if not np.any(self.box):
             return self.x - self.x.mean(axis=2, keepdims=True)
         gathered = np.empty(self.x.shape)
         clouds.gather_in_box(self.x, self.box, gathered)

@@ -90,7 +90,8 @@ def simulate(
         workers: The number of threads; by default one for each core.
         progress: Whether to show a progress bar, and to say how long the run will take if that is
             over a minute.
-        out: A file in which to save the run, as `save` does; a .csv file implies `trajectories`.
+        out: A file in which to save the run, as `save` does; a .csv or .gsd file implies
+            `trajectories`.
             The work is also saved as it goes, so the same call resumes after an interruption. By
             default nothing is saved.
 
@@ -148,8 +149,11 @@ def simulation(
     If it `is_averaged` there, or is to be saved, the memory for that is checked before it begins.
     """
     from langevin_school.runs import storage  # which loads xarray
+    from langevin_school.tracks import write
 
-    is_table = out is not None and out.suffix.lower() == ".csv"
+    is_table = out is not None and out.suffix.lower() in write.WRITERS
+    if out is not None and out.suffix.lower() == ".gsd":
+        write.check_gsd(model.has_fish)
     asked = _planned(model, n, {**options, "trajectories": options["trajectories"] or is_table})
     # A netCDF file is built in memory. Saving and averaging come in turn, so the larger counts.
     saving = 1.25 * asked.output_bytes if out and not is_table else 0.0

@@ -21,7 +21,7 @@ from langevin_school.models.base import Model
 from langevin_school.models.model_file import write_model
 from langevin_school.runs import attributes
 from langevin_school.runs.journal import journal_of
-from langevin_school.tracks.write import write_table
+from langevin_school.tracks.write import WRITERS
 
 _DAMAGE = (
     *(OSError, KeyError, TypeError, ValueError, RuntimeError, EOFError, OverflowError),
@@ -37,8 +37,9 @@ def save(result: xr.Dataset | Model, path: str | os.PathLike[str]) -> None:
     """Write a result or a model to a file.
 
     A result is written as netCDF, which `load` and plain xarray can open. If the path ends in .csv,
-    a run's trajectories are written as a table. A model is written as TOML, which `load_model`
-    reads, and which every command takes in place of a model's name.
+    a run's trajectories are written as a table; and if in .gsd, in the format of HOOMD-blue, which
+    OVITO and freud open. A model is written as TOML, which `load_model` reads, and which every
+    command takes in place of a model's name.
 
     A file that is already there is replaced whole or not at all, and the new one takes its
     permissions. Unless the old file is this package's own unchanged output of the same kind, it is
@@ -63,8 +64,8 @@ def save(result: xr.Dataset | Model, path: str | os.PathLike[str]) -> None:
         return
     if not isinstance(result, xr.Dataset):
         raise InputError(f"only a dataset or a model can be saved, not {checks.shown(result)}")
-    if Path(path).suffix.lower() == ".csv":
-        write_table(result, Path(path))
+    if write := WRITERS.get(Path(path).suffix.lower()):
+        write(result, Path(path))
         return
     kind = str(result.attrs.get("kind", ""))
     content, held = as_netcdf(result), f"a result of the kind {kind!r}" if kind else "a dataset"

@@ -18,6 +18,7 @@ from langevin_school.stats.averages import Average, Known, average
 from langevin_school.stats.periodogram import unbroken_pieces
 from langevin_school.stats.series import ends_early, is_settled
 from langevin_school.stats.spectrum import SpectrumFit, fit_spectrum
+from langevin_school.tracks.dataset import interval_of
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -69,12 +70,26 @@ def _over_intervals(means: Array, records: Array, times: Array) -> Array:
     return np.asarray(centre + (means - centre) * gaps / gaps.mean())
 
 
+def _in_equal_times(means: Array, times: Array) -> Array:
+    """From the means between uneven times, those over as many equal times. A gap takes none."""
+    gaps, means = np.diff(times)[~np.isnan(means)], means[~np.isnan(means)]
+    if not len(means):
+        return np.full(1, np.nan)
+    elapsed, total = (np.append(0, each.cumsum()) for each in (gaps, gaps * (means - means[0])))
+    edges = np.linspace(0, elapsed[-1], len(means) + 1)
+    return np.asarray(means[0] + np.diff(np.interp(edges, elapsed, total)) / edges[1])
+
+
 def samples(run: xr.Dataset, name: str) -> Array:
     """The series on (replica, time) whose mean is an observable's average after the burn-in."""
     records = settled(run, name)
+    times = run["time"].values[-records.shape[1] :]
+    if "uneven" in run.attrs:
+        return _in_equal_times(settled(run, interval_mean(name))[0, 1:], times)[None]
+    if "paused" in run.coords:
+        return records[:, ~run["paused"].values[-records.shape[1] :]]
     if interval_mean(name) not in run:
         return records
-    times = run["time"].values[-records.shape[1] :]
     return _over_intervals(settled(run, interval_mean(name)), records, times)
 
 
@@ -182,7 +197,7 @@ def summarize(run: xr.Dataset) -> dict[str, Statistics]:
     if run.attrs["kind"] == "analysis":  # which has no replicas to take a median of
         for name, each in summary.items():
             if each["mean"] is not None:
-                each["median"] = float(np.nanmedian(run[name]))
+                each["median"] = float(np.nanmedian(samples(run, name)))
     return summary
 
 
@@ -213,6 +228,8 @@ def summary_of(found: Mapping[str, Average | None]) -> Summary:
 def spectrum_of(run: xr.Dataset, name: str) -> SpectrumFit:
     """The fit to an observable's spectrum after the burn-in. No gap is bridged."""
     series, gaps = settled(run, name), np.diff(run["time"].values)
+    if run.attrs.get("kind") == "analysis":
+        return fit_spectrum(unbroken_pieces(series), interval_of(run))
     if ends_early(gaps):
         series = series[:, :-1]
     return fit_spectrum(unbroken_pieces(series), float(gaps[0]) if len(gaps) else 1.0)

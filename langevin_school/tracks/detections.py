@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Self, TypedDict
 
 import numpy as np
@@ -40,7 +41,7 @@ class Detections:
     frame: Array | None = None
     time: Array | None = None
     likelihood: Array | None = None  # on (row, point); NaN for a point that was placed by hand
-    velocity: Array | None = None  # on (row, axis), and only where there are no identities
+    velocity: Array | None = None  # on (row, axis), if the file's own are to be used
     line: Array | None = None  # in the file, for messages
     abreast: int = 1
 
@@ -49,6 +50,7 @@ class Detections:
     cutoff: float | None = None  # the least likelihood that this format usually accepts
     units: Sequence[str] = ("length",)  # one for all the points, or one for each
     time_unit: str = ""  # as the file writes it
+    velocity_time_unit: str | None = None  # if it is known to be another than the clock's
     fps: float | None = None
     body: float | None = None
     periods: tuple[float, ...] = ()  # of a periodic box from 0, by axis; 0 for an open axis
@@ -61,9 +63,11 @@ class Detections:
     is_guessed: bool = False  # nothing says that its "fish" are fish, and not points of one
     is_simulated: bool = False  # so no value is a placeholder, and the identities are true
     is_unwrapped: bool = False  # a fish that crosses the box goes on into its next image
+    is_anonymous: bool = False  # no fish can be followed from one frame to the next
+    is_pooled: bool = False  # its rows are of several groups, which are known to be one school
     is_ours: bool = False  # so it is to be kept just as it is
 
-    @property
+    @cached_property
     def names(self) -> list[str]:
         return list(self.fish.categories)
 
@@ -94,6 +98,12 @@ class Detections:
             line=_taken(self.line, entries),
             abreast=1,
         )
+
+    def entries(self, kept: np.ndarray) -> Self:
+        """Only the rows of these entries of the clock. A grid stays a grid."""
+        rows = self.rows((kept[:, None] * self.abreast + np.arange(self.abreast)).ravel())
+        frame, time, line = (_taken(each, kept) for each in (self.frame, self.time, self.line))
+        return replace(rows, frame=frame, time=time, line=line, abreast=self.abreast)
 
     def of_fish(self, names: Sequence[str]) -> Self:
         """Only the rows of these fish. A grid stays a grid."""

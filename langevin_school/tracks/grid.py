@@ -1,4 +1,4 @@
-"""From rows to an array on every frame from the first to the last. An absent row is a gap."""
+"""From rows to an array on (frame, fish, axis). An absent row is a gap."""
 
 from typing import NamedTuple
 
@@ -8,45 +8,30 @@ import pandas as pd
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError
 from langevin_school.tracks.detections import Detections
+from langevin_school.tracks.fragments import Columns, columns_of
 from langevin_school.tracks.limits import check_size
 from langevin_school.tracks.pieces import pieces
 from langevin_school.tracks.reading import Reading
-from langevin_school.tracks.words import counted
+from langevin_school.tracks.timeline import Timeline
+from langevin_school.tracks.words import quoted
 
 
 class Grid(NamedTuple):
-    frames: np.ndarray
     position: Array  # on (frame, fish, axis)
     velocity: Array | None
+    track: np.ndarray | None = None  # on (frame, fish), if tracks share the columns; -1 for none
 
 
-def _stride(numbers: np.ndarray, reading: Reading) -> tuple[int, np.ndarray]:
-    """Of how many frames one was kept, and which of these frame numbers are in step with that."""
-    common = int(pd.Series(np.diff(numbers)).mode()[0])
-    in_step = numbers % common == pd.Series(numbers % common).mode()[0]
-    # The first and the last frame are often kept as well.
-    if in_step[1:-1].all() and in_step.sum() > 2:
-        if not in_step.all():
-            reading.drop(f"{counted(int((~in_step).sum()), 'frame')} out of step with the others")
-        stride = common
-    else:
-        stride, in_step = int(np.gcd.reduce(np.diff(numbers))), np.ones(len(numbers), bool)
-    if stride > 1:
-        reading.doubt(f"only one frame in {stride} is there, so a step spans {stride} frames")
-    if common > stride:
-        reading.doubt("most frames lack the next one, so they give no velocity")
-    return stride, in_step
-
-
-def _refuse_repeats(found: Detections, frames: Array, cells: np.ndarray) -> None:
+def _refuse_repeats(found: Detections, line: Timeline, cells: np.ndarray) -> None:
     if np.bincount(cells[cells >= 0]).max() < 2:
         return
     entry = int((pd.Series(cells).duplicated().to_numpy() & (cells >= 0)).argmax())
-    line = "" if found.line is None else f"line {found.line[entry]}: "
+    where = "" if found.line is None else f"line {found.line[entry]}: "
+    who = "" if found.abreast > 1 else found.names[found.fish.codes[entry]]
     raise InputError(
-        f"{line}one identity appears twice in frame {frames[entry]:g}; remove the row, choose "
-        "among several trials with --pick COLUMN=VALUE, or name the right columns with --columns "
-        "id=NAME,frame=NAME"
+        f"{where}one identity{who and f', {quoted(who)},'} appears twice in frame "
+        f"{line.numbers[line.rows[entry]]}; remove the row, choose among several trials with "
+        "--pick COLUMN=VALUE, or name the right columns with --columns id=NAME,frame=NAME"
     )
 
 
@@ -61,31 +46,29 @@ def _filled(rows: Array, cells: np.ndarray, count: int) -> Array:
     return whole[:count]
 
 
-def on_grid(found: Detections, frames: Array, reading: Reading) -> Grid:
-    """`frames` are those of the clock's entries. The grid may take over the rows' memory."""
-    place, present = pd.factorize(frames, sort=True)
-    if len(present) < 2:
-        raise InputError("it holds fewer than two frames with a position")
-    if np.abs(present).max() > 2**53:
-        raise InputError("its frame numbers are too large: see --columns")
-    numbers = present.astype(int)
-    stride, in_step = _stride(numbers, reading)
-    first, last = numbers[in_step][[0, -1]]
-    check_size(shape := ((last - first) // stride + 1, len(found.names), found.position.shape[1]))
-
+def on_grid(found: Detections, line: Timeline, reading: Reading) -> Grid:
+    """The rows on the frames of a timeline. The grid may take over their memory."""
+    columns = Columns(found.first_fish, 1)
+    if found.abreast == 1:
+        columns = columns_of(found.first_fish, line.rows, len(found.names))
+    check_size(shape := (len(line.times), columns.width * found.abreast, found.position.shape[1]))
     # A cell is the place of one entry of the clock: a fish in a frame, or a grid's whole frame.
-    cells_in_frame = len(found.names) // found.abreast
-    cells = ((numbers - first) // stride * cells_in_frame)[place]
-    cells += found.first_fish
-    cells[~in_step[place]] = -1
-    del place
-    _refuse_repeats(found, frames, cells)
+    cells, count = line.rows * columns.width, shape[0] * columns.width
+    cells += columns.of_rows
+    cells[line.rows < 0] = -1
+    _refuse_repeats(found, line, cells)
 
     def arranged(rows: Array) -> Array:
-        values = _filled(rows, cells, shape[0] * cells_in_frame).reshape(shape)
+        values = _filled(rows, cells, count).reshape(shape)
         for piece in pieces(values):
             values[piece][np.isinf(values[piece])] = np.nan
         return values
 
     velocity = None if found.velocity is None else arranged(found.velocity)
-    return Grid(np.arange(first, last + 1, stride), arranged(found.position[..., 0]), velocity)
+    grid = Grid(arranged(found.position[..., 0]), velocity)
+    if not columns.are_shared:
+        return grid
+    reading.say(f"The {len(found.names):,} tracks take turns in {columns.width:,} columns.")
+    track = np.full(count + 1, -1, np.int32)
+    track[cells] = found.first_fish
+    return grid._replace(track=track[:count].reshape(shape[:2]))

@@ -9,7 +9,7 @@ import pandas as pd
 from langevin_school.core.errors import InputError
 from langevin_school.tracks.detections import Detections, labelled
 from langevin_school.tracks.reading import Reading, match
-from langevin_school.tracks.words import counted, listed, quoted, shortened, squeezed
+from langevin_school.tracks.words import counted, listed, natural, quoted, shortened, squeezed
 
 
 def _anonymous(found: Detections, reading: Reading) -> Detections:
@@ -20,13 +20,12 @@ def _anonymous(found: Detections, reading: Reading) -> Detections:
     found = replace(found, fish=labelled(place, range(place.max() + 1)))
     if not place.any():  # one animal needs no identity
         return found
-    if found.velocity is not None:
-        reading.say("The fish have no identities. Their velocities are the file's, unconverted.")
-        return found
-    reading.doubt(
-        "the fish have no identities, so only their places are measured, not their motion"
-    )
-    return replace(found, velocity=np.full(found.position.shape[:2], np.nan))
+    reading.say("The fish have no identities.")
+    if found.velocity is None:
+        reading.doubt(
+            "the fish have no identities, so only their places are measured, not their motion"
+        )
+    return replace(found, is_anonymous=True)
 
 
 def _wanted(found: Detections, reading: Reading) -> Detections:
@@ -37,7 +36,7 @@ def _wanted(found: Detections, reading: Reading) -> Detections:
                 f"there is no fish {quoted(each)}: choose from {listed(found.names, 24)}"
             )
         names.append(name)
-    if others := [name for name in found.names if name not in names]:
+    if others := sorted(set(found.names) - set(names), key=natural):
         reading.drop(f"the fish {listed(others)} (--fish)")
     return found.of_fish(names)
 
@@ -62,7 +61,7 @@ def _say_which(found: Detections, reading: Reading) -> None:
     point = found.points[0]
     if shared := found.columns.get(("", point)):
         reading.say(f"The position is in {shared}.")
-    if found.velocity is None and not found.is_series:
+    if not found.is_anonymous and not found.is_series:
         own = ((name, found.columns.get((name, point))) for name in found.names)
         names = (quoted(name) + (f" ({columns})" if columns else "") for name, columns in own)
         reading.say(f"The fish are {shortened(names)}.")

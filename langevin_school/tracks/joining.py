@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError
 from langevin_school.tracks.detections import Detections, labelled
 from langevin_school.tracks.reading import Reading
+from langevin_school.tracks.trials import restarts
 from langevin_school.tracks.words import natural, quoted
 
 
@@ -78,9 +80,23 @@ def _stacked(parts: Sequence[Detections], codes: Sequence[Any], names: Sequence[
 
 
 def _snapshots(parts: Sequence[Detections]) -> Detections:
-    """A simulator may write a file for each moment, and keeps its identities throughout."""
+    """A simulator may write a file for each moment, each stretch of time, or each processor."""
+    if parts[0].is_counted:  # so they follow one another in the order given
+        begins = np.cumsum([0, *(part.moment[-1] + 1 for part in parts)])
+        parts = [
+            replace(each, frame=each.moment + k) for each, k in zip(parts, begins, strict=False)
+        ]
+    parts = sorted(parts, key=lambda part: part.moment[0])
+    for k, (part, following) in enumerate(pairwise(parts)):
+        begin = following.moment[0]
+        if part.moment[0] < part.moment[-1] == begin:  # both have the snapshot between them
+            parts[k] = part.rows(part.moment < begin)
     names = sorted({name for part in parts for name in part.names}, key=natural)
-    return _stacked(parts, [part.fish.set_categories(names).codes for part in parts], names)
+    found = _stacked(parts, [part.fish.set_categories(names).codes for part in parts], names)
+    found = replace(found, is_unwrapped=all(part.is_unwrapped for part in parts))
+    if restarts(found.moment, found.first_fish).have_same_fish:
+        return found
+    return found.rows(np.argsort(found.moment, kind="stable"))
 
 
 def joined(parts: Sequence[Part], reading: Reading) -> Detections:

@@ -1,4 +1,4 @@
-"""Pauses: where the clock runs on between two frames, as when a camera stops or drops some."""
+"""Where times and frame numbers part: a pause, a mistyped time, or a rate that changes."""
 
 from typing import NamedTuple
 
@@ -7,6 +7,7 @@ import numpy as np
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError
 from langevin_school.tracks.reading import Reading
+from langevin_school.tracks.spacing import persistence, resolution
 from langevin_school.tracks.words import counted
 
 
@@ -33,14 +34,29 @@ class Pauses(NamedTuple):
         return np.minimum(numbers, next_end).astype(int), numbers >= next_end
 
 
-def _resolution(times: Array) -> float:
-    """The last digit to which the times were printed, or that single precision keeps."""
-    is_single = (times == times.astype(np.float32)).all()
-    least = float(np.spacing(np.float32(np.abs(times).max()))) if is_single else 0.0
-    for digits in range(7):
-        if np.abs(times - times.round(digits)).max() <= 1e-3 * 10.0**-digits:
-            return max(10.0**-digits, least)
-    return least
+def stray_times(frames: Array, times: Array) -> np.ndarray:
+    """Which times lie outside those of the two frames beside them, though these are in order."""
+    is_stray = np.zeros(len(times), bool)
+    if len(times) > 4:
+        before, own, after = times[:-2], times[1:-1], times[2:]
+        slack = np.median(np.diff(times) / np.diff(frames)) * (frames[2:] - frames[:-2])
+        is_stray[1:-1] = (before <= after) & ((own < before - slack) | (own > after + slack))
+    return is_stray
+
+
+def has_changing_rate(frames: Array, times: Array) -> bool:
+    """Whether the time from frame to frame truly varies, beyond rounding, jitter and pauses."""
+    gaps = np.diff(times)
+    if len(gaps) < 10 or gaps.min() <= 0:
+        return False
+    intervals = gaps / np.diff(frames)
+    low, usual, high = np.quantile(intervals, [0.1, 0.5, 0.9], method="nearest")
+    if high - low <= max(0.1 * usual, 1.01 * resolution(times) / np.median(np.diff(frames))):
+        return False
+    if np.mean(np.abs(intervals / usual - np.rint(intervals / usual).clip(1, 4)) > 0.1) < 0.05:
+        # A camera that drops frames leaves whole numbers of them, one gap at a time.
+        return persistence(np.log(intervals)) > 0.5
+    return persistence(np.log(intervals)) > (-0.2 if high > 2 * low else 0.3)
 
 
 def pauses_in(ticks: Array, times: Array, stride: float, reading: Reading) -> tuple[Pauses, float]:
@@ -51,11 +67,11 @@ def pauses_in(ticks: Array, times: Array, stride: float, reading: Reading) -> tu
         raise InputError("its times fall as its frames rise: see --columns")
     excess = gaps - usual * spans
     jitter = float(np.quantile(np.abs(excess), 0.9, method="lower"))
-    rounding = 1.5 * _resolution(times)
+    rounding = 1.5 * resolution(times)
     is_pause = (excess > max(0.75 * usual * stride, 6 * jitter, rounding)) | (gaps < 0)
     interval = float(gaps[~is_pause].sum() / spans[~is_pause].sum())
     if jitter > max(usual * np.median(spans) / 3, rounding):
-        reading.doubt("the times are uneven, and the frames are taken as evenly spaced")
+        reading.doubt("the times jitter, and the frames are taken as evenly spaced")
     ends = ticks[1:][is_pause]
     if len(ends):
         reading.doubt(

@@ -6,7 +6,7 @@ import numpy as np
 
 from langevin_school.core.arrays import Array
 
-_PIECE = 250_000  # positions
+_PIECE, _SAMPLE = 250_000, 20_000  # positions
 
 
 def pieces(values: np.ndarray) -> list[slice]:
@@ -23,3 +23,14 @@ def pieces_with_next(values: np.ndarray) -> list[slice]:
 def steps_by_piece(values: Array) -> Iterator[Array]:
     """The differences from each frame to the next."""
     return (np.diff(values[piece], axis=0) for piece in pieces_with_next(values))
+
+
+def sampled_frames(values: np.ndarray) -> np.ndarray:
+    """Some frames from all parts of an array, each of which has a next one."""
+    return np.arange(0, len(values) - 1, max(1, len(values) * values.shape[1] // _SAMPLE))
+
+
+def sampled_steps(values: Array) -> Array:
+    """The differences from each of the `sampled_frames` to the next."""
+    frames = sampled_frames(values)
+    return np.asarray(values[frames + 1] - values[frames])

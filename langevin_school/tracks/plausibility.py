@@ -7,6 +7,7 @@ from scipy.spatial import KDTree
 
 from langevin_school.core.arrays import Array
 from langevin_school.tracks.detections import Detections
+from langevin_school.tracks.grid import Grid
 from langevin_school.tracks.pieces import steps_by_piece
 from langevin_school.tracks.reading import Reading
 from langevin_school.tracks.words import listed
@@ -77,11 +78,26 @@ def _spacing(position: Array) -> float:
     return float(np.median(np.concatenate(nearest))) if nearest else np.inf
 
 
-def _doubt_arenas(position: Array, names: Sequence[str], reading: Reading) -> None:
+def _ranges(values: Array, track: np.ndarray | None, count: int) -> Array:
+    """The least and the greatest value of each track, and its travel, from one on (frame, fish)."""
+    if track is None:
+        by_piece = [np.nansum(np.abs(steps), axis=0) for steps in steps_by_piece(values)]
+        return np.array([np.fmin.reduce(values), np.fmax.reduce(values), np.sum(by_piece, axis=0)])
+    found, is_there = np.full((3, count), np.nan), track >= 0
+    np.fmin.at(found[0], track[is_there], values[is_there])
+    np.fmax.at(found[1], track[is_there], values[is_there])
+    steps = np.nan_to_num(np.abs(np.diff(values, axis=0, append=np.nan)))
+    found[2] = np.bincount(track[is_there], steps[is_there], count)
+    return found
+
+
+def _doubt_arenas(grid: Grid, names: Sequence[str], reading: Reading) -> None:
     """Fish in separate arenas never cross a line between them."""
-    seen = np.flatnonzero(np.isfinite(position[..., 0]).any(axis=0))
+    position = grid.position
     for values in np.moveaxis(position[..., :2], 2, 0):
-        lows, highs = np.fmin.reduce(values)[seen], np.fmax.reduce(values)[seen]
+        ranges = _ranges(values, grid.track, len(names))
+        seen = np.flatnonzero(np.isfinite(ranges[0]))
+        lows, highs, travelled = ranges[:, seen]
         order = np.argsort(lows)
         gaps = lows[order][1:] - np.maximum.accumulate(highs[order])[:-1]
         if not len(gaps) or gaps.max() <= 0:
@@ -89,8 +105,7 @@ def _doubt_arenas(position: Array, names: Sequence[str], reading: Reading) -> No
         sides = np.split(order, [gaps.argmax() + 1])
         are_far = min(map(len, sides)) > 1 and gaps.max() > 4 * _spacing(position)
         # Or they are close, but each fish has swum up and down its own side many times.
-        by_piece = [np.nansum(np.abs(steps), axis=0) for steps in steps_by_piece(values)]
-        travelled, ranges = np.sum(by_piece, axis=0)[seen], highs - lows
+        ranges = highs - lows
         have_roamed = np.median(travelled - 6 * ranges) > 0 and np.median(ranges) > gaps.max()
         if are_far or have_roamed:
             one, other = (listed((names[k] for k in np.sort(seen[each])), 4) for each in sides)
@@ -115,11 +130,13 @@ def _doubt_degrees(position: Array, reading: Reading) -> None:
         reading.doubt("x and y may be degrees: if they are, give --columns lon=NAME,lat=NAME")
 
 
-def doubt_the_school(position: Array, found: Detections, reading: Reading) -> None:
-    if unseen := [found.names[k] for k in np.flatnonzero(np.isnan(position[..., 0]).all(axis=0))]:
+def doubt_the_school(grid: Grid, found: Detections, reading: Reading) -> None:
+    position = grid.position
+    unseen = [found.names[k] for k in np.flatnonzero(np.isnan(position[..., 0]).all(axis=0))]
+    if unseen and grid.track is None:
         reading.say(f"These fish have no position in any frame: {listed(unseen)}.")
     _doubt_identities(position, reading)
-    _doubt_arenas(position, found.names, reading)
+    _doubt_arenas(grid, found.names, reading)
     _doubt_third_axis(position, reading)
     if position.shape[2] > 1 and found.units[0] == "length":
         _doubt_degrees(position, reading)

@@ -58,6 +58,8 @@ def _chosen(found: Detections, reading: Reading) -> int:
         return 0
     if found.centre in points:
         return points.index(found.centre)
+    if "unwrapped" in points:
+        return points.index("unwrapped")
     known = [names.index(name) for name in (*CENTRAL, *_PLAIN) if name in names]
     chosen = known[0] if known else _middlemost(found.position, _is_poor(found, reading), names)
     if len(found.names) > 1:  # one animal alone is about to be refused

@@ -9,13 +9,13 @@ import numpy as np
 import xarray as xr
 
 from langevin_school.core import checks
-from langevin_school.core.arrays import Array, wrapped
-from langevin_school.core.documents import Attributes, Variables
+from langevin_school.core.arrays import Array, Box
 from langevin_school.core.errors import InputError, warn
-from langevin_school.core.version import FORMAT_VERSION
+from langevin_school.tracks import box as boxes
 from langevin_school.tracks import space
 from langevin_school.tracks.account import as_attributes
-from langevin_school.tracks.clock import Clock, clock_of
+from langevin_school.tracks.clock import clock_of
+from langevin_school.tracks.dataset import as_dataset
 from langevin_school.tracks.detections import Detections
 from langevin_school.tracks.grid import Grid, on_grid
 from langevin_school.tracks.identities import identified
@@ -28,6 +28,9 @@ from langevin_school.tracks.reading import ALL, Reading, fish_from, picks_from
 from langevin_school.tracks.refusals import blaming
 from langevin_school.tracks.sources import parts_of
 from langevin_school.tracks.tables.choices import column_choices
+from langevin_school.tracks.timeline import timeline_of
+from langevin_school.tracks.trials import one_trial
+from langevin_school.tracks.velocities import likeness
 from langevin_school.tracks.words import counted, listed, quoted
 
 
@@ -57,14 +60,15 @@ def _whole(values: Array, axes: list[int]) -> tuple[Array, int]:
     return values, broken
 
 
-def _cleaned(found: Detections, grid: Grid, reading: Reading) -> tuple[Grid, float]:
-    """The positions that are real, on the axes that are real; and the side of their box."""
+def _cleaned(found: Detections, grid: Grid, reading: Reading) -> tuple[Grid, list[int]]:
+    """The positions that are real, on the axes that are real; and which axes those are."""
     position, velocity = grid.position, grid.velocity
-    is_exact = found.is_simulated or found.is_ours or found.is_series
+    is_exact = found.is_simulated or found.is_ours or found.is_series or any(reading.box or ())
     if reading.missing is not None or not is_exact:
-        drop_placeholders(position, velocity is None, reading)
-    as_stored = found.is_ours or found.is_series
-    axes = list(range(position.shape[2])) if as_stored else space.varying_axes(position, reading)
+        drop_placeholders(position, not found.is_anonymous, reading)
+    axes = list(range(position.shape[2]))
+    if not found.is_ours and not found.is_series:
+        axes = space.varying_axes(position, reading, found.is_simulated)
     position, broken = _whole(position, axes)
     if broken:
         reading.drop(f"{counted(broken, 'position')} with a coordinate missing")
@@ -73,40 +77,61 @@ def _cleaned(found: Detections, grid: Grid, reading: Reading) -> tuple[Grid, flo
         raise InputError("it holds fewer than two frames with a position")
     if found.is_geographic:
         position = space.in_metres(position, reading)
-    box = found.periods[0] if found.periods else 0.0
-    if any(found.periods) and not found.is_ours:
-        position, box = space.in_a_box(position, np.array(found.periods)[axes], reading)
-    if not is_exact and velocity is None:
-        doubt_the_school(position, found, reading)
-    return Grid(grid.frames, position, velocity), box
+    return Grid(position, velocity, grid.track), axes
 
 
-def _dataset(found: Detections, grid: Grid, clock: Clock, about: Attributes) -> xr.Dataset:
-    fps, dims = clock.fps, ("time", "fish", "axis")
-    numbers, paused = clock.pauses.undone(grid.frames)
-    coordinates: Variables = {
-        "time": ("time", grid.frames / (fps or 1), {"units": "s" if fps else "frame"}),
-        "frame": ("time", numbers),
-        "axis": list("xyz"[: grid.position.shape[2]]),
-    }
-    if paused.any():
-        coordinates["paused"] = ("time", paused)
-    variables: Variables = {}
+def _in_its_box(
+    found: Detections, position: Array, axes: list[int], scale: float, reading: Reading
+) -> tuple[Detections, Box]:
+    """The periodic box in the file's lengths, and whether the positions are unwrapped."""
     if found.is_series:
-        variables["polarization_vector"] = (("time", "axis"), grid.position[:, 0])
-    else:
-        position = grid.position
-        if found.is_unwrapped:
-            position = wrapped(grid.position, about["box"])
-            image = np.nan_to_num((grid.position - position) / about["box"])
-            variables["image"] = (dims, np.rint(image).astype(np.int32))
-        variables["position"] = (dims, position, {"units": found.units[0]})
-        coordinates["fish"] = found.names
-    if grid.velocity is not None:
-        variables["velocity"] = (dims, grid.velocity)
-        about = about | {"anonymous": 1}
-    kind = {"kind": "tracks", "format_version": FORMAT_VERSION, "format": found.format}
-    return xr.Dataset(variables, coordinates, kind | {k: v for k, v in about.items() if v})
+        return found, 0.0
+    periods = np.resize(found.periods or 0.0, 3)[axes]
+    if reading.box is not None:
+        stated, periods = periods, boxes.declared(axes, reading)
+        if stated.any() and periods.any() and not np.allclose(stated, periods, rtol=1e-3):
+            reading.doubt(f"--box overrides the file's box, which is {boxes.in_words(stated)}")
+    elif not periods.any() and not found.is_anonymous and not found.is_geographic:
+        boxes.refuse_unstated_box(position, scale)
+    if not periods.any():
+        return found, 0.0
+    if found.is_ours:
+        return found, boxes.as_box(periods)
+    if not found.is_unwrapped and not found.is_anonymous:
+        found = replace(found, is_unwrapped=boxes.goes_beyond(position, periods, scale))
+    return found, boxes.box_that_matters(position, periods, reading)
+
+
+def _with_its_motion(
+    found: Detections, grid: Grid, box: Box, reading: Reading
+) -> tuple[Detections, Grid]:
+    """Keep the file's velocities if they are the motion, and follow no fish by doubtful steps."""
+    position, velocity = grid.position, grid.velocity
+    if velocity is not None and not found.is_anonymous and not np.nan_to_num(velocity).any():
+        velocity = None
+    box = 0.0 if found.is_unwrapped else box
+    is_lost = bool(np.any(box)) and not found.is_anonymous and boxes.hides_crossings(position, box)
+    if velocity is not None and not found.is_anonymous and not found.is_ours:
+        alike = likeness(position, velocity, box)
+        is_lost |= bool(np.any(box)) and alike.steps_are_wrong
+        if alike.velocities_are_noise and not is_lost:
+            reading.doubt(
+                "the file's velocities are not used: they change at random while the fish keep "
+                "their course, as in an overdamped simulation"
+            )
+            velocity = None
+    if is_lost:
+        left = "no velocity" if velocity is None else "no displacement"
+        reading.doubt(
+            "the fish may go more than halfway round the box from one frame to the next, so they "
+            f"have {left}: save unwrapped positions or image flags, or more frames"
+        )
+        found = replace(found, is_anonymous=True)
+    if velocity is not None and not np.isnan(velocity).all():
+        reading.say("The velocities are the file's own, in its own unit of time.")
+    elif found.is_anonymous:
+        velocity = np.full(position.shape, np.nan)
+    return found, grid._replace(velocity=velocity)
 
 
 def _say_lengths(found: Detections, grid: Grid, scale: float | None, reading: Reading) -> None:
@@ -139,14 +164,16 @@ def read_tracks(
     scale: float | None = None,
     unit: str | None = None,
     body_length: float | None = None,
+    box: float | Sequence[float] | str | None = None,
 ) -> xr.Dataset:
-    """Read what a tracker wrote. Each option overrides the file.
+    """Read what a tracker or a simulator wrote. Each option overrides the file.
 
     Args:
         source: A file, a folder, a list of one-animal files, a DataFrame, an xarray Dataset, or an
             array on (frame, fish, axis). A file may have at most 1 GB.
         columns: A table's columns by role (frame, time, id, x, y, z and others), each a name or a
-            number from 1; or "wide" or "wide3d" for bare coordinates, fish after fish.
+            number from 1, or for x, y and z a list with one for each fish; or "wide" or "wide3d"
+            for bare coordinates, fish after fish.
         point: The body point to follow; or "all", if each point is a fish.
         pick: Which arena, trial, sheet, array or the like to read, as in {"arena": 2}. Any column
             of a table can be picked by.
@@ -160,11 +187,14 @@ def read_tracks(
         scale: Lengths are multiplied by this, as from pixels to centimetres.
         unit: The name of the unit that lengths are in after that, such as "cm".
         body_length: The length of a fish, in that unit. Some observables need it.
+        box: The side of a periodic box, in that unit; or a side for each axis, as in "12x10", with
+            0 for an axis that is not periodic; or "none". By default it is the file's.
 
     Returns:
         A dataset with `position` on (time, fish, axis), which is NaN in gaps; or with
         `polarization_vector` on (time, axis), if the source is such a series. Its attribute
-        `understood` says how the source was read, and what was dropped.
+        `understood` says how the source was read, and what was dropped. If there are very many
+        short tracks, they take turns in the columns along fish, and `track` says which is where.
 
     Examples:
         >>> import langevin_school as ls
@@ -193,33 +223,39 @@ def read_tracks(
         missing=_missing_value(missing),
         picks=picks_from(pick),
         fish=fish_from(fish),
+        box=boxes.sides_from(box, scale or 1.0),
     )
     parts, name = parts_of(source, reading)
     with blaming(name):
         # Each step lets go of what the last one held, since a recording may be large.
         found = joined(parts, reading)
         del parts
+        found = one_trial(found, reading)
         reading.check_picks_were_used()
         points = found.points
         found = identified(with_one_point(found, reading), reading)
         found = without_poor_detections(found, reading)
-        clock = clock_of(found, reading)
+        line = timeline_of(clock_of(found, reading), len(found.position))
         found = replace(found, frame=None, time=None)
-        clock = clock._replace(frames=clock.pauses.spread(clock.frames))
-        grid = on_grid(found, clock.frames, reading)
-        found, clock = found.without_rows(), clock._replace(frames=np.empty(0))
+        grid = on_grid(found, line, reading)
+        found, line = found.without_rows(), line._replace(rows=np.empty(0))
         _refuse_one_animal(found, () if reading.fish else points)
-        grid, box = _cleaned(found, grid, reading)
+        grid, axes = _cleaned(found, grid, reading)
+        found, sides = _in_its_box(found, grid.position, axes, scale or 1.0, reading)
+        found, grid = _with_its_motion(found, grid, sides, reading)
+        is_exact = found.is_simulated or found.is_ours or found.is_series or np.any(sides)
+        if not is_exact and not found.is_anonymous:
+            doubt_the_school(grid, found, reading)
 
     if scale and not found.is_series:
         for lengths in (grid.position, grid.velocity):
             if lengths is not None:
                 lengths *= scale
-        box *= scale
+        sides = sides * scale
         found = replace(found, body=found.body and found.body * scale, units=["length"])
     found = replace(found, units=[unit or found.units[0]])
     _say_lengths(found, grid, scale, reading)
     for doubt in reading.doubts:
         warn(doubt)
-    about = {"source": name, "fps": clock.fps, "body_length": body_length or found.body, "box": box}
-    return _dataset(found, grid, clock, about | as_attributes(reading))
+    about = {"source": name, "body_length": body_length or found.body}
+    return as_dataset(found, grid, line, sides, about | as_attributes(reading))

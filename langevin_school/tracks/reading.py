@@ -35,7 +35,11 @@ def fish_from(fish: Any) -> tuple[str, ...]:
 
 def match(wanted: str, names: Sequence[str], kind: str = "") -> str | None:
     """The one name that is spelt so, or nearly. Among arenas, 2 finds "Arena 2"."""
-    for spelling in (str, squeezed, lambda name: squeezed(name).removeprefix(kind)):
+    for spelling in (
+        str,
+        squeezed,
+        lambda name: re.sub(f"^({re.escape(kind)}|region)", "", squeezed(name)),
+    ):
         found = [name for name in names if spelling(name) == spelling(wanted)]
         if len(found) == 1:
             return found[0]
@@ -46,7 +50,7 @@ def match(wanted: str, names: Sequence[str], kind: str = "") -> str | None:
 class Reading:
     """The checked options of `read_tracks`, and the account that the steps of reading give."""
 
-    columns: Mapping[str, str] | str = field(default_factory=dict)
+    columns: Mapping[str, Sequence[str]] | str = field(default_factory=dict)
     point: str | None = None
     decimal: str | None = None
     fps: float | None = None
@@ -54,6 +58,7 @@ class Reading:
     missing: float | None = None  # NaN if no value means missing, and None if that is not known
     picks: dict[str, str] = field(default_factory=dict)
     fish: tuple[str, ...] = ()
+    box: tuple[float, ...] | None = None  # in the file's lengths; no sides if there is no box
 
     understood: list[str] = field(default_factory=list)
     dropped: list[str] = field(default_factory=list)
@@ -81,9 +86,17 @@ class Reading:
         return self.picks.get(kind)
 
     def pick(
-        self, kind: str, names: Sequence[str], usual: str | None = None, can_pool: bool = True
+        self,
+        kind: str,
+        names: Sequence[str],
+        usual: str | None = None,
+        can_pool: bool = True,
+        why: str = "",
     ) -> list[str]:
-        """Which of these arenas, sheets or the like to read. It asks, unless one is `usual`."""
+        """Which of these arenas, sheets or the like to read. It asks, unless one is `usual`.
+
+        `why` is the sign that there are several, if the file does not say so.
+        """
         wanted = self._wanted(kind, names)
         if wanted is None and len(names) <= 1:
             return list(names)
@@ -99,21 +112,21 @@ class Reading:
             raise InputError(f"it has no {kind} {quoted(wanted)}: choose from {listed(names, 24)}")
         pooling = f", or {kind}={ALL} if they are one school" * can_pool
         raise InputError(
-            f"it holds more than one {kind} ({listed(names, 24)}): "
+            f"{why}{', so ' * bool(why)}it holds more than one {kind} ({listed(names, 24)}): "
             f"say which with --pick {kind}=NAME{pooling}"
         )
 
     def pick_one(self, kind: str, names: Sequence[str], usual: str | None = None) -> str:
         return self.pick(kind, names, usual, can_pool=False)[0]
 
-    def pick_replica(self, names: Sequence[str]) -> str:
-        """Replicas are alike, so the first will do."""
-        if len(names) > 1 and self._wanted("replica", names) is None:
+    def pick_first(self, kind: str, names: Sequence[str]) -> str:
+        """One of several that are alike, as replicas are, so that the first will do."""
+        if len(names) > 1 and self._wanted(kind, names) is None:
             self.doubt(
-                f"there are {len(names)} replicas, and the first is read: "
-                "--pick replica=NAME reads another"
+                f"there are {len(names)} {kind}s, and the first is read: "
+                f"--pick {kind}=NAME reads another"
             )
-        return self.pick_one("replica", names, names[0])
+        return self.pick_one(kind, names, names[0])
 
     def check_picks_were_used(self) -> None:
         for kind, name in self.picks.items():

@@ -15,10 +15,12 @@ from langevin_school.core.errors import InputError
 from langevin_school.tracks.detections import Detections
 from langevin_school.tracks.formats import (
     arrays,
+    containers,
     datasets,
     deeplabcut,
     ethovision,
     fasttrack,
+    gsd,
     idtracker,
     idtrackerai,
     lammps,
@@ -30,12 +32,13 @@ from langevin_school.tracks.formats import (
     trackmate,
     trex,
     unread,
+    xyz,
 )
-from langevin_school.tracks.formats.hdf5 import named_arrays
 from langevin_school.tracks.joining import Part
 from langevin_school.tracks.limits import FILE_LIMIT
 from langevin_school.tracks.reading import Reading
 from langevin_school.tracks.tables import plain, text, workbook
+from langevin_school.tracks.tables.choices import has_several_fish
 from langevin_school.tracks.tables.names import is_header
 from langevin_school.tracks.tables.sheet import NoRowsError, Sheet, from_frame
 from langevin_school.tracks.words import listed
@@ -64,7 +67,7 @@ def from_sheet(sheet: Sheet, reading: Reading) -> Detections:
     """By a tracker's own rules if its header shows which, and otherwise as a plain table."""
     if sheet.body.empty:
         raise NoRowsError
-    if not isinstance(reading.columns, str):
+    if not isinstance(reading.columns, str) and not has_several_fish(reading.columns):
         for format in _TABLES:
             if format.recognises(sheet):
                 return format.from_sheet(sheet, reading)
@@ -81,7 +84,7 @@ def _from_hdf5(path: Path, reading: Reading) -> Detections:
             table = pandas_store.frame_in(file, keys, reading)
             return from_sheet(from_frame(table, None), reading)
         if not datasets.is_netcdf(file):
-            return arrays.from_named(named_arrays(file), "HDF5", reading)
+            return containers.from_hdf5(file, reading)
     return datasets.from_netcdf(path, "h5netcdf", reading)
 
 
@@ -107,14 +110,14 @@ def _from_archive(path: Path, reading: Reading) -> list[Part]:
     held = arrays.in_npz(path)
     if trex.recognises_arrays(held):
         return [Part(path.stem, trex.from_arrays(held, reading))]
-    return [Part(path.stem, arrays.from_named(held, "array", reading))]
+    return [Part(path.stem, containers.from_named(held, "array", reading))]
 
 
 def _from_npy(path: Path, reading: Reading) -> Detections:
     held = arrays.in_npy(path)
     if isinstance(held, dict):
         return idtrackerai.from_dict(held, reading)
-    return arrays.from_array(held, reading)
+    return arrays.from_bare(held, reading)
 
 
 def _from_parquet(path: Path, reading: Reading) -> Detections:
@@ -128,13 +131,14 @@ def _from_parquet(path: Path, reading: Reading) -> Detections:
 _READERS: dict[bytes, Callable[[Path, Reading], Detections]] = {
     b"\x93NUMPY": _from_npy,
     b"\x89HDF": _from_hdf5,
-    b"MATLAB 5": arrays.from_mat,
-    b"MATLAB 7.3": arrays.from_mat_hdf5,
+    b"MATLAB 5": containers.from_mat,
+    b"MATLAB 7.3": containers.from_mat_hdf5,
     b"CDF\x01": lambda path, reading: datasets.from_netcdf(path, "scipy", reading),
     b"CDF\x02": lambda path, reading: datasets.from_netcdf(path, "scipy", reading),
     b"SQLite format": fasttrack.from_database,
     b"PAR1": _from_parquet,
     b"ITEM: ": lammps.from_dump,
+    gsd.SIGNATURE: gsd.from_trajectory,
     **{bytes([0x80, protocol]): idtrackerai.from_pickle for protocol in range(2, 6)},
 }
 
@@ -170,6 +174,8 @@ def _parts(path: Path, given: Path, reading: Reading) -> list[Part]:
             return [Part(path.stem, reader(path, reading))]
     if trackmate.is_xml(start):
         return [Part(path.stem, trackmate.from_xml(path, reading))]
+    if xyz.recognises(start):
+        return [Part(path.stem, xyz.from_trajectory(path, reading))]
     unread.refuse_by_start(start, path.suffix)
     sheet = text.from_text(path, is_header, reading.decimal)
     sheet.path = given.with_name(path.name)

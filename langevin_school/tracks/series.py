@@ -1,7 +1,7 @@
 """Time series that another simulator wrote: arrays, tables, and NumPy or netCDF files."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -14,16 +14,16 @@ import xarray as xr
 from langevin_school.core import checks
 from langevin_school.core.arrays import Array
 from langevin_school.core.decoding import check_readable
-from langevin_school.core.errors import InputError
+from langevin_school.core.errors import InputError, warn
 from langevin_school.tracks.limits import FILE_LIMIT, check_size
 from langevin_school.tracks.refusals import parsing
+from langevin_school.tracks.series_clock import REPLICAS, on_one_clock, replicas_in, spread
 from langevin_school.tracks.tables.sheet import Sheet, from_frame, is_number, is_record
 from langevin_school.tracks.tables.text import from_text
+from langevin_school.tracks.tables.times import times_in, with_times
 
 _TIMES = ("time", "t")
 _COUNTERS = ("step", "frame", "iteration")  # they order the records, but are no time
-_REPLICAS = ("replica", "run", "seed")
-_JITTER = 0.2  # of the spacing: a time that was rounded as it was printed is off by less
 
 
 @dataclass(frozen=True)
@@ -68,43 +68,6 @@ def on_replica_and_time(name: str, given: Any) -> Array:
     if array.ndim not in (1, 2) or not array.size:
         raise InputError(f"{name} must be on (replica, time), not of the shape {array.shape}")
     return np.atleast_2d(array)
-
-
-def _places(times: Sequence[Array]) -> tuple[list[Any], float | None]:
-    """Each replica's records as places on one even clock, and that clock's spacing.
-
-    Every replica begins at its own first record. A place that no record takes is a gap.
-    """
-    steps = [np.diff(np.sort(each)) for each in times]
-    every = np.concatenate(steps)
-    if not len(every):
-        return [[0]] * len(times), None
-    if not every.all():
-        raise InputError(
-            "a time appears twice: name the runs in a column 'replica', or print more digits"
-        )
-    usual = np.median(every)
-    spacing = every[np.abs(every - usual) <= 0.4 * usual].mean() if usual in every else every.min()
-    counts = np.rint(every / spacing)
-    if (counts < 1).any() or (np.abs(every / spacing - counts) > _JITTER).any():
-        raise InputError(
-            f"the records are {every.min():.4g} to {every.max():.4g} apart, and a time average "
-            "needs them evenly spaced"
-        )
-    check_size((counts.sum(),), "the series")
-    places = []
-    for clock, step in zip(times, steps, strict=True):
-        in_order = np.append(0, np.rint(step / spacing).cumsum()).astype(int)
-        places.append(in_order[clock.argsort().argsort()])
-    return places, float(every.sum() / counts.sum())
-
-
-def _on_clock(rows: Iterable[Array], places: Sequence[Any]) -> Array:
-    spread = []
-    for row, place in zip(rows, places, strict=True):
-        spread.append(np.full(max(place) + 1, np.nan))
-        spread[-1][place] = row
-    return stacked(spread)
 
 
 def _bare(title: str) -> str:
@@ -153,21 +116,18 @@ def _from_sheet(sheet: Sheet, wanted: Sequence[str], columns: Sequence[str] | No
         flat[name] = _real(name, sheet.numbers(column))
         taken.append(column)
     others = ["" if k in taken else title for k, title in enumerate(titles)]
-    replica, time, counter = (_column(others, each) for each in (_REPLICAS, _TIMES, _COUNTERS))
-    codes = np.zeros(len(sheet.body), int) if replica is None else sheet.labels(replica)[0]
-    if (codes < 0).any():
-        raise InputError(
-            f"line {sheet.body.index[codes.argmin()]} does not say which replica it is"
-        )
-    rows = np.split(np.argsort(codes, kind="stable"), np.bincount(codes).cumsum()[:-1])
-    clock = counter if time is None else time
-    if clock is None:
+    time, counter = (_column(others, each) for each in (_TIMES, _COUNTERS))
+    sheet, clock, times = replace(sheet, head=[titles]), counter if time is None else time, None
+    if clock is not None:
+        lines = sheet.body.index
+        sheet, times = with_times(sheet, clock, times_in(sheet, clock, None), warn)
+        flat = {name: each[lines.isin(sheet.body.index)] for name, each in flat.items()}
+    taken += [each for each in (time, counter) if each is not None]
+    rows = replicas_in(sheet, taken, clock, times, flat.values())
+    if times is None:
         return Series({k: stacked([each[row] for row in rows]) for k, each in flat.items()})
-    times = _real("the time", sheet.numbers(clock))
-    if np.isnan(times).any():
-        raise InputError(f"line {sheet.body.index[np.isnan(times).argmax()]} has no time")
-    places, spacing = _places([times[row] for row in rows])
-    values = {k: _on_clock((each[row] for row in rows), places) for k, each in flat.items()}
+    placed, spacing = on_one_clock(times, rows, lambda row: f"line {sheet.body.index[row]}")
+    values = {name: spread(each, placed) for name, each in flat.items()}
     return Series(values, None if time is None else spacing)
 
 
@@ -197,7 +157,7 @@ def _from_netcdf(path: Path, wanted: Sequence[str], engine: Any) -> Series:
         values = {}
         for name in wanted:
             variable = held[checks.choice("variable", name, map(str, held.data_vars))]
-            if time not in variable.dims or set(variable.dims) - {time, *_REPLICAS}:
+            if time not in variable.dims or set(variable.dims) - {time, *REPLICAS}:
                 raise InputError(f"{name} is on {variable.dims}, not on ('replica', 'time')")
             check_size(variable.shape, "the series")
             values[name] = on_replica_and_time(name, variable.transpose(..., time).values)
@@ -207,11 +167,8 @@ def _from_netcdf(path: Path, wanted: Sequence[str], engine: Any) -> Series:
         times = _real("the time", held[time].values)
     if np.isnan(times).any():
         raise InputError("a record has no time")
-    if len(times) > 2 and 0 < times[-1] - times[-2] < 0.999 * (times[1] - times[0]):
-        # A run that is stopped often writes its last record early.
-        times, values = times[:-1], {name: each[:, :-1] for name, each in values.items()}
-    places, spacing = _places([times])
-    values = {name: _on_clock(each, places * len(each)) for name, each in values.items()}
+    (placed,), spacing = on_one_clock(times, [np.arange(len(times))], lambda k: f"record {k + 1}")
+    values = {k: np.vstack([spread(row, [placed]) for row in each]) for k, each in values.items()}
     return Series(values, spacing if time in _TIMES else None, burn_in)
 
 

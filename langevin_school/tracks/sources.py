@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -88,7 +89,14 @@ def parts_of(source: Any, reading: Reading) -> tuple[list[Part], str]:
         return [Part("", recognising.from_sheet(sheet, reading))], "table"
     given = source if isinstance(source, list | tuple) and source else [source]
     if not all(isinstance(each, str | os.PathLike) for each in given):
-        return [Part("", arrays.from_array(real_array(source), reading))], "array"
+        has_fields = isinstance(source, np.ndarray) and source.dtype.names
+        found = arrays.from_bare(source if has_fields else real_array(source), reading)
+        return [Part("", found)], "array"
     paths = [p for each in map(Path, given) for p in (_files_in(each) if each.is_dir() else [each])]
+    if extras := [path for path in paths if trex.is_extra(path) and len(paths) > 1]:
+        reading.say(
+            f"These exports of TRex hold no tracks: {listed(path.name for path in extras)}."
+        )
+        paths = [path for path in paths if path not in extras] or paths
     more = f" and {len(paths) - 1} more" if len(paths) > 1 else ""
     return _in_files(paths, reading), printable(paths[0].name) + more

@@ -1,9 +1,10 @@
-"""The axes of a recording: a flat one, degrees on the globe, and a periodic box."""
+"""The axes of a recording: a flat one, and degrees on the globe."""
 
 import numpy as np
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError
+from langevin_school.tracks.pieces import steps_by_piece
 from langevin_school.tracks.reading import Reading
 
 _EQUATOR, _FLATTENING = 6_378_137.0, 1 / 298.257223563  # of WGS 84, which GPS uses; in metres
@@ -11,7 +12,15 @@ _ROUNDING = 1e-9  # of the widest axis
 _FAR = 3e5  # metres from the middle, at which the plane shortens a length by 0.1%
 
 
-def varying_axes(position: Array, reading: Reading) -> list[int]:
+def _is_a_height(position: Array) -> bool:
+    """Whether fish move, yet each keeps its own z, as when that is the height of a person."""
+    moves = np.zeros(3, bool)
+    for steps in steps_by_piece(position):
+        moves |= (np.abs(steps) > 0).any(axis=(0, 1))
+    return bool(moves[:2].any() and not moves[2])
+
+
+def varying_axes(position: Array, reading: Reading, is_simulated: bool) -> list[int]:
     """Many trackers write three coordinates for a flat arena. It has two dimensions."""
     axes = list(range(position.shape[2]))
     if len(axes) < 3:
@@ -25,6 +34,9 @@ def varying_axes(position: Array, reading: Reading) -> list[int]:
             state = "constant" if is_flat else "empty"
             reading.drop(f"the axis {'xyz'[axis]}, which is {state}")
             return [each for each in axes if each != axis]
+    if not is_asked_for and not is_simulated and _is_a_height(position):
+        reading.drop("the axis z, along which no fish ever moves (--columns z=NAME keeps it)")
+        return axes[:2]
     return axes
 
 
@@ -61,26 +73,3 @@ def in_metres(degrees: Array, reading: Reading) -> Array:
             f"map shortens lengths by up to {1 - np.cos(min(angle, np.pi / 2)):.1%}"
         )
     return np.concatenate([np.stack([east, north], axis=2), degrees[..., 2:]], axis=2)
-
-
-def in_a_box(position: Array, periods: Array, reading: Reading) -> tuple[Array, float]:
-    """The positions, and the side of their periodic box if it has one that matters."""
-    is_periodic = periods > 0
-    sides = periods[is_periodic]
-    wrapped = position.copy()
-    wrapped[..., is_periodic] %= sides
-    along = wrapped[..., is_periodic]
-    crosses = (np.abs(np.diff(along, axis=0)) > sides / 2).any(axis=2)
-    width = np.fmax.reduce(along, axis=1) - np.fmin.reduce(along, axis=1)
-    if not crosses.any() and not (width > sides / 2).any():
-        reading.say("The box is periodic, but nothing reaches across its edges.")
-        return wrapped, 0.0
-    if is_periodic.all() and np.allclose(sides, sides[0], rtol=1e-6):
-        reading.say(f"The box is periodic, with the side {sides[0]:g}.")
-        return wrapped, float(sides[0])
-    wrapped[1:][crosses] = np.nan
-    reading.drop(f"{crosses.sum():,} positions just after a crossing of the box's edge")
-    reading.doubt(
-        "the periodic box is no square or cube, so distances are not measured across its edges"
-    )
-    return wrapped, 0.0

@@ -1,12 +1,15 @@
-"""A run's trajectories as a long table, which `read_tracks` reads back."""
+"""A run's trajectories as a long table or in GSD, either of which `read_tracks` reads back."""
 
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
-from langevin_school.core import files
+from langevin_school.core import files, results
 from langevin_school.core.errors import InputError
+from langevin_school.tracks.formats import gsd
+
+_MARGIN = 1.05  # times the range of the positions: the box that GSD needs where there is none
 
 
 def _write_series(run: xr.Dataset, path: Path) -> None:
@@ -35,3 +38,59 @@ def write_table(run: xr.Dataset, path: Path) -> None:
         for replica, values in enumerate(position):
             rows = np.column_stack([frame, times[frame], fish, values.reshape(-1, dim)])
             np.savetxt(file, rows, f"{replica}," * several + "%d,%.15g,%d" + ",%.17g" * dim)
+
+
+def _in_space(vectors: np.ndarray) -> np.ndarray:
+    return np.pad(vectors, [(0, 0)] * (vectors.ndim - 1) + [(0, 3 - vectors.shape[-1])])
+
+
+def _orientations(velocity: np.ndarray) -> np.ndarray:
+    """The quaternions that turn the x axis to each velocity, on (fish, 4)."""
+    x, y, z = velocity.T
+    turns = np.column_stack([np.linalg.norm(velocity, axis=1) + x, 0 * x, -z, y])
+    turns[~turns.any(axis=1) & (x < 0), 3] = 1.0
+    turns[~turns.any(axis=1), 0] = 1.0  # a fish at rest
+    return np.asarray(turns / np.linalg.norm(turns, axis=1, keepdims=True))
+
+
+def check_gsd(has_fish: bool) -> None:
+    """Refuse, before any long work, what could not be saved as GSD."""
+    if not has_fish:
+        raise InputError("only a run of fish with its trajectories can be saved as GSD")
+    gsd.library()
+
+
+def write_gsd(run: xr.Dataset, path: Path) -> None:
+    """The trajectories in HOOMD's schema, one replica after another, in a box about the origin."""
+    check_gsd(run.attrs.get("kind") == "run" and "position" in run and bool(results.size_at(run)))
+    hoomd = gsd.library()
+    run = run if "replica" in run["position"].dims else run.expand_dims("replica")
+    dims, box, dim = (
+        ("replica", "time", "fish", "axis"),
+        results.space_of(run).box,
+        run.sizes["axis"],
+    )
+    held = {
+        k: run[k].transpose(*dims).values for k in ("position", "velocity", "image") if k in run
+    }
+    sides = np.full(dim, box or 2 * _MARGIN * np.abs(held["position"]).max() or 1.0)
+    sides = np.append(sides, [1.0, 0.0][dim - 1 :])
+    times = run["time"].values
+    steps = np.rint((times - times[0]) / run.attrs.get("dt", 1.0)).astype(np.uint64)
+    with files.replacing(path) as scratch, hoomd.open(str(scratch), "w") as file:
+        for replica, record in np.ndindex(held["position"].shape[:2]):
+            frame, own = hoomd.Frame(), {k: each[replica, record] for k, each in held.items()}
+            frame.configuration.step, frame.configuration.box = steps[record], [*sides, 0, 0, 0]
+            particles, velocity = frame.particles, _in_space(own["velocity"])
+            particles.N, particles.types = len(velocity), ["fish"]
+            particles.position = _in_space(own["position"] - box / 2)
+            particles.velocity, particles.orientation = velocity, _orientations(velocity)
+            particles.image = _in_space(own["image"]) if "image" in own else None
+            frame.log[gsd.TIME] = times[record : record + 1]
+            frame.log[gsd.PERIODIC] = _in_space(np.full(dim, bool(box), np.uint8))
+            frame.log[gsd.AXES] = np.array([dim], np.uint8)
+            file.append(frame)
+
+
+# By suffix, the formats that hold a run's trajectories and nothing else of it.
+WRITERS = {".csv": write_table, ".gsd": write_gsd}

@@ -45,7 +45,6 @@ def test_a_stride_is_counted_in_frames(read, long, walk, name):
 def test_a_last_frame_out_of_step_is_dropped(read, same, long, walk):
     table = long[(long["frame"] % 5 == 0) | (long["frame"] == 39)]
     assert same(read(table, "one frame in 5"), walk[::5])
-    read(long[long["frame"].mod(5).isin([0, 2])], "give no velocity")
 
 
 def test_an_unnamed_index_that_skips_is_named(read, wide):
@@ -74,7 +73,8 @@ def test_a_pause_is_a_gap_and_leaves_the_rate(long, walk, rate, pause, before, h
     assert tracks.attrs["fps"] == pytest.approx(rate, rel=1e-3)
     assert np.allclose(tracks["position"].dropna("time"), walk)
     assert ls.analyze(tracks, observe="speed")["speed"].count() == 38
-    assert ("pause" in tracks.attrs.get("reading_warnings", "")) == has_frames
+    is_named = has_frames or pause * rate >= 400  # ten times the recording
+    assert ("pause" in tracks.attrs.get("reading_warnings", "")) == is_named
 
 
 def test_a_pause_leaves_the_frames_their_numbers(command, long, walk):

@@ -44,7 +44,7 @@ def test_lammps_in_a_periodic_box(read, name):
     )
 
 
-def test_lammps_in_pieces_cut_short_and_in_a_rectangle(read):
+def test_lammps_in_pieces_and_cut_short(read):
     text = (SAMPLES / "unwrapped.dump").read_text()
     whole = read(SAMPLES / "unwrapped.dump")["position"]
     Path("pieces").mkdir()
@@ -56,9 +56,6 @@ def test_lammps_in_pieces_cut_short_and_in_a_rectangle(read):
     assert "the last snapshot" in tracks.attrs["understood"]
     Path("cut").write_text(text[:-1])
     assert np.array_equal(read("cut", "may be cut")["position"], whole)
-    Path("tall").write_text(text.replace("8.0000000000000000e+00", "20"))
-    speed = ls.analyze(read("tall", "no square", fps=10))["speed"].dropna("time")
-    assert speed.values == pytest.approx(5**0.5)
 
 
 def trackmate_spots(long):
@@ -276,7 +273,6 @@ def test_a_file_with_no_rows_is_skipped_among_others(read, same, long):
         (gzip.compress(b"X\n\0\0\0\3" + bytes(99)), "R's own"),
         (b'{"frames": [1, 2]}', "JSON"),
         (b'<?xml version="1.0"?><gpx/>', "XML"),
-        (b"2\nTimestep: 0\n1 0.5 1 0\n1 2.5 1 0\n", "XYZ"),
         (b"\xf8" + b"\xff" * 7 + b"DUMPATOM" + bytes(99), "binary LAMMPS"),
         (b"TRACK_ID,TRACK_X_LOCATION,TRACK_Y_LOCATION\n0,1.5,2.5\n1,3.5,4.5\n", "table of tracks"),
         (pickle.dumps({"metadata": 1, "frame0": 2}), "a pickle of 'metadata'"),

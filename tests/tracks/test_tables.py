@@ -74,7 +74,7 @@ def test_other_containers(tmp_path):
         LONG.to_sql("tracking", base)
     for source in (tmp_path / "t.xlsx", tmp_path / "tracking.db", LONG, WIDE, X):
         assert same(ls.read_tracks(source))
-    assert ls.read_tracks(LONG.assign(z=np.arange(27) % 3)).sizes["axis"] == 3
+    assert ls.read_tracks(LONG.assign(z=np.arange(27) % 2)).sizes["axis"] == 3
 
 
 def test_absent_rows_and_frames_are_gaps(tmp_path):
@@ -117,7 +117,7 @@ def test_options_override_the_file(tmp_path):
         (LONG.assign(frame=LONG["frame"] / 4).to_csv(index=False), "--columns time=NAME"),
         ("frame,id,x,y\n0,a,1,2\n0,b,oops,3\n", "line 3: 'oops' in column 'x'"),
         ('frame,id,x,y\n0,a,"1,024",2\n0,b,998,3\n', "--decimal"),
-        ("frame,id,x,y\n0,a,1,2\n1,a,1,2\n9e15,b,1,3\n", "the limit is"),
+        ("frame,id,x,y\n0,a,1,2\n1,a,1,2\n9e16,b,1,3\n", "too large"),
         ("frame,id,x,y\n", "no rows"),
         ("bodyparts,a,a,b\ncoords,x,y,x\n0,1.5,2,3\n1,2.5,2,3\n", "'b' lacks its x or its y"),
     ],

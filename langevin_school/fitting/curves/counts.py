@@ -41,7 +41,7 @@ class Counts:
 
     def _in_region(self, x: Array) -> Array:
         """Coordinates that run from 0 to 1 across the region."""
-        if self.arena.period:
+        if np.any(self.arena.periods):
             return x / self.sides % 1.0
         if not self.arena.sides:
             x = standardised(x)

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from langevin_school.core.arrays import Array
+from langevin_school.core.arrays import Array, Box
 from langevin_school.fitting.motion import Motion, steps_of
 from langevin_school.stats.blocks import Sums
 
@@ -20,11 +20,11 @@ class Displacement:
     """After each of these `lags`, in frames."""
 
     lags: np.ndarray
-    box: float
+    box: Box
     dt: float  # between two frames
 
     @classmethod
-    def of(cls, frames: int, box: float, dt: float) -> Self:
+    def of(cls, frames: int, box: Box, dt: float) -> Self:
         """For blocks of so many frames."""
         lags = np.geomspace(1, max(3 * frames // 4, 1), _LAGS).round().astype(int)
         return cls(np.unique(lags), box, dt)
@@ -33,8 +33,9 @@ class Displacement:
         """A step that has no velocity is a gap or a jump, after which it may be another fish."""
         steps = steps_of(motion.x, self.box, motion.images)[:-1]
         is_broken = ~np.isfinite(steps[..., 0] + motion.v[:-1, :, 0])
-        if self.box and motion.images is None:  # fast fish may have gone the long way round
-            is_broken |= np.mean(self.dt * np.abs(motion.v) > self.box / 2) > _TOO_FAST
+        if np.any(self.box) and motion.images is None:  # fast fish may have gone the long way round
+            half = np.where(self.box, self.box, np.inf) / 2
+            is_broken |= np.mean(self.dt * np.abs(motion.v) > half) > _TOO_FAST
         steps[is_broken] = 0.0
         path, breaks = (
             np.cumsum(np.concatenate([np.zeros((1, *each.shape[1:])), each]), axis=0)

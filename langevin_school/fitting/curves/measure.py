@@ -26,12 +26,13 @@ from langevin_school.fitting.motion import (
     units_of,
 )
 from langevin_school.fitting.recording import Recording
-from langevin_school.fitting.tank import arena_for, tank_of
+from langevin_school.fitting.tank import arena_for, arena_of, tank_of
 from langevin_school.models.arena import Arena
 from langevin_school.runs import pool
 from langevin_school.stats.blocks import Band, Blocks, Sums
 from langevin_school.stats.series import ends_early, is_settled
 from langevin_school.tracks import account
+from langevin_school.tracks.dataset import is_anonymous, stated_velocity
 
 KIND = "measured_curves"
 NUMBERS = {"correlation_length": "length", "fluctuation_exponent": "1"}  # with their units
@@ -114,17 +115,21 @@ def _of_tracks(tracks: xr.Dataset, tank: float | str | None, max_step: float | N
     recording = replace(recording, placement=placement)
     parts = _parts(recording.frames, _BLOCKS, tracks.sizes["fish"])
 
-    def anonymous(frames: range) -> Motion:
-        x, v = (tracks[k].values[frames.start : frames.stop] for k in ("position", "velocity"))
-        return Motion(placement.of(x), placement._replace(centre=0.0).of(v), np.empty(0))
+    stated, has_identities = stated_velocity(tracks), not is_anonymous(tracks)
 
-    has_identities = "velocity" not in tracks
+    def motion(frames: range) -> Motion:
+        found = recording.motion(frames)
+        if stated is None:
+            return found
+        v = placement._replace(centre=0.0).of(stated[frames.start : frames.stop, found.numbers])
+        return replace(found, v=v)
+
     understood = "\n".join(filter(None, [*account.in_full(tracks), remark]))
     return _Source(
-        blocks=[partial(recording.motion if has_identities else anonymous, each) for each in parts],
+        blocks=[partial(motion, each) for each in parts],
         frames=len(parts[0]),
         dt=recording.dt,
-        arena=arena_for(size, recording.box, recording.dim),
+        arena=arena_of(recording, size),
         in_time=True,
         about={"source": tracks.attrs["source"], "understood": understood},
         units=units_of(tracks),
@@ -138,7 +143,7 @@ def _source(given: TrackSource, tank: float | str | None, max_step: float | None
             raise InputError("tank and max_step are for tracks: a run knows its own space")
         return _of_a_run(given)
     if isinstance(given, xr.Dataset) and given.attrs.get("kind") == "analysis":
-        if not given.attrs.get("anonymous"):  # a velocity would mark tracks as having no identities
+        if stated_velocity(given) is None:
             given = given.drop_vars("velocity", errors="ignore")
         given = given.assign_attrs(kind="tracks")
     return _of_tracks(as_tracks(given), tank, max_step)
@@ -147,7 +152,7 @@ def _source(given: TrackSource, tank: float | str | None, max_step: float | None
 def _partners(given: _Source, reach: float) -> list[int] | None:
     """For each block, the one that it is paired with; None where the density is surely even."""
     count = len(given.blocks)
-    if given.arena.period and not given.has_field:
+    if np.all(given.arena.periods) and not given.has_field:
         return None
     if given.replicas > 1:
         return [(k + count // given.replicas) % count for k in range(count)]

@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 from scipy.special import betainc, gamma
 
-from langevin_school.core.arrays import Array
+from langevin_school.core.arrays import Array, Box
 from langevin_school.fitting.curves.shuffling import Paired, Partner, paired
 from langevin_school.fitting.motion import Motion, about_mean
-from langevin_school.kernels.cells import nearest_image
+from langevin_school.kernels.cells import nearest_image, side_along
 from langevin_school.kernels.jit import compiled
 from langevin_school.models.arena import Arena, RectangularTank, RoundTank
 from langevin_school.stats.blocks import Sums
@@ -21,7 +21,7 @@ _BLURRED = 0.3  # less blur than this is mostly the noise of its own estimate
 
 @compiled
 def _measure_pairs(
-    here: Array, heading: Array, own: Array, others: Array, u: Array, box: float, out: Array
+    here: Array, heading: Array, own: Array, others: Array, u: Array, box: Box, out: Array
 ) -> None:
     """Of one fish with all the others, which are on (axis, fish), in loops that vectorise.
 
@@ -34,9 +34,9 @@ def _measure_pairs(
     for axis in range(dim):
         place, forward, mine = here[axis], heading[axis], own[axis]
         left = (heading[0] if axis else -heading[1]) if dim == 2 else 0.0
-        row, theirs = others[axis], u[axis]
+        row, theirs, period = others[axis], u[axis], side_along(box, axis)
         for j in range(n):
-            offset = nearest_image(row[j] - place, box) if box else row[j] - place
+            offset = nearest_image(row[j] - place, period) if period else row[j] - place
             distance[j] += offset * offset
             product[j] += mine * theirs[j]
             ahead[j] += offset * forward
@@ -53,7 +53,7 @@ def _tally(
     others: Array,
     heading: Array,
     u: Array,
-    box: float,
+    box: Box,
     every: int,
     widths: Array,
     near: Array,
@@ -166,7 +166,7 @@ class PairCurves:
         arrays = (
             np.ascontiguousarray(each.swapaxes(1, 2), float) for each in (x, others, heading, u)
         )
-        _tally(*arrays, self.arena.period, every, self._widths, *found)
+        _tally(*arrays, self.arena.periods, every, self._widths, *found)
         return found
 
     def _shares(self, pair: Paired, every: int) -> Array:

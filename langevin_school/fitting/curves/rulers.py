@@ -77,7 +77,7 @@ class Rulers:
         around = min(_AROUND * spacing, limit)
         pairs = PairCurves(arena, dim, near, far, around, bins, cells=2 * math.ceil(bins / 3))
         return cls(
-            pairs, Counts.of(arena, n, dim), Displacement.of(frames, arena.period, dt), dt, spacing
+            pairs, Counts.of(arena, n, dim), Displacement.of(frames, arena.periods, dt), dt, spacing
         )
 
     def sums_of(self, motion: Motion, most_pairs: float, partner: Partner | None) -> Sums:

@@ -74,14 +74,18 @@ def _other_frames(motion: Motion, partner: Partner, frames: np.ndarray) -> np.nd
     return np.asarray(usable[np.minimum(usable.searchsorted(wanted), len(usable) - 1)])
 
 
-def _matched(own: Array, other: Array, own_tracks: np.ndarray, tracks: np.ndarray) -> Paired:
-    """The two sets of frames, with the fish that both show in the same columns."""
-    everyone, spread = np.union1d(own_tracks, tracks), []
-    for x, numbers in ((own, own_tracks), (other, tracks)):
-        spread.append(np.full((len(x), len(everyone), x.shape[2]), np.nan))
-        spread[-1][:, everyone.searchsorted(numbers)] = x
+def _matched(motions: tuple[Motion, Motion], frames: tuple[np.ndarray, np.ndarray]) -> Paired:
+    """These frames of the two, with the fish that both show in the same columns."""
+    everyone, spread, tracks = np.union1d(motions[0].numbers, motions[1].numbers), [], []
+    for motion, taken in zip(motions, frames, strict=True):
+        columns = everyone.searchsorted(motion.numbers)
+        spread.append(np.full((len(taken), len(everyone), motion.x.shape[2]), np.nan))
+        spread[-1][:, columns] = motion.x[taken]
+        tracks.append(np.zeros((len(taken), len(everyone)), int))
+        tracks[-1][:, columns] = 0 if motion.tracks is None else motion.tracks[taken]
     is_seen = [np.isfinite(x[..., 0]) for x in spread]
-    is_same, most = is_seen[0] & is_seen[1], max(each.sum(axis=1).max() for each in is_seen)
+    is_same = is_seen[0] & is_seen[1] & (tracks[0] == tracks[1])
+    most = max(each.sum(axis=1).max() for each in is_seen)
     orders = [np.argsort(-1 * each - is_same, axis=1, kind="stable")[:, :most] for each in is_seen]
     own, other = (
         np.take_along_axis(x, k[..., None], 1) for x, k in zip(spread, orders, strict=True)
@@ -168,7 +172,7 @@ def paired(motion: Motion, partner: Partner, stride: int, is_open: bool) -> Pair
         nothing = np.empty((0, 1, motion.x.shape[2]))
         return Paired(nothing, nothing, np.zeros((0, 1), bool))
     others = _other_frames(motion, partner, frames)
-    pair = _matched(motion.x[frames], theirs.x[others], motion.numbers, theirs.numbers)
+    pair = _matched((motion, theirs), (frames, others))
     if not is_open:
         return pair
     velocities = [defined_mean(v.swapaxes(1, 2)) for v in (motion.v[frames], theirs.v[others])]

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 
+import numpy as np
 import xarray as xr
 
 from langevin_school.core import checks
@@ -22,9 +23,11 @@ from langevin_school.fitting.school.sampling import STRIDES, chosen_stride
 from langevin_school.fitting.school.setting import Setting
 from langevin_school.fitting.school.survey import Survey
 from langevin_school.fitting.solving import NoAnswerError, TooCoarseError
-from langevin_school.fitting.tank import arena_for, tank_of
+from langevin_school.fitting.tank import arena_of, tank_of
 from langevin_school.models.school import School
 from langevin_school.tracks import account
+from langevin_school.tracks.box import in_words
+from langevin_school.tracks.dataset import box_of, is_anonymous
 
 _CLIP = 40_000  # positions in a clip that is judged, at most
 
@@ -58,7 +61,7 @@ def _setting(tracks: xr.Dataset, recipe: Recipe, options: Options) -> tuple[Sett
     notes = [tank.remark] if tank.remark else []
     if census.jumps:
         notes.append(f"{census.jumps} jumps were left out.")
-    arena = arena_for(tank.size, recording.box, recording.dim)
+    arena = arena_of(recording, tank.size)
     setting = Setting(recording, n, tank.size, arena, tank.slack, units_of(tracks))
     return setting, Findings(notes=notes)
 
@@ -99,7 +102,9 @@ def _judged(model: School, solution: Solution, split: Split, options: Options) -
     if len(clips) < 4:
         raise NoAnswerError("too few of the frames that are held back hold fish to judge it by")
     jitter = math.sqrt(max(solution.values[JITTER], 0))
-    jury = Jury(Camera(clips, survey.dt, jitter, recording.box), survey.arena, survey.setting.units)
+    jury = Jury(
+        Camera(clips, survey.dt, jitter, survey.arena.period), survey.arena, survey.setting.units
+    )
 
     start = start_from(recording, split.fitted, every, n, survey.arena)
     length = len(recording.frames) // every
@@ -115,9 +120,13 @@ def _judged(model: School, solution: Solution, split: Split, options: Options) -
 
 
 def fit_school(tracks: xr.Dataset, recipe: Recipe, options: Options) -> Fit:
-    if "position" not in tracks or "velocity" in tracks:
+    if "position" not in tracks or is_anonymous(tracks):
         raise InputError(
             "this fit needs the positions of identified fish; for a series, fit the drift"
+        )
+    if np.ndim(box := box_of(tracks)):
+        raise InputError(
+            f"a School's box is a square or a cube, and that of these tracks is {in_words(box)}"
         )
     units, understood = units_of(tracks), account.in_full(tracks)
     title = f"{recipe.name} fitted to {tracks.attrs['source']}"

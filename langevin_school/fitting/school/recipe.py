@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
+import numpy as np
+
 from langevin_school.core import checks
 from langevin_school.core.documents import Parameters
 from langevin_school.core.errors import InputError
@@ -99,7 +101,7 @@ class OwnSchool(Recipe):
                 raise InputError("Niwa's model is for open water: for walls, write it as a School")
         else:
             box = checks.number("box", given.get("box") or recording.box)
-            if abs(box - recording.box) > 1e-6 * box:
+            if not np.allclose(recording.box, box, rtol=1e-6, atol=0):
                 raise InputError(
                     f"the model's box is {box:g}, and that of the tracks {recording.box:g}"
                 )

@@ -23,6 +23,7 @@ from langevin_school.stats.series import first_decay
 _REPLICAS = 16
 _STEPS = 2e7  # of one replica, at most
 _RECORDS = 200_000  # of one replica, and of the data that it is set beside, at most
+_TRIALS = 200  # that are simulated, at most
 _LEVELS = np.linspace(0.05, 0.95, 19)
 _SHARE_OFF = 0.05  # the tolerance on the share of the values that lie below any level
 _RUNAWAY = 100.0  # times the range of the data
@@ -72,27 +73,66 @@ def _autocorrelation(sums: Sums) -> Array:
     return np.asarray(covariances[1:] / covariances[0])
 
 
-def _simulated(model: SDE, series: Series, records: int, budget: Budget) -> Array:
-    """On (replica, record, variable), from the first real value."""
-    first = series.values[np.isfinite(series.values[:, 0])][0]
+def _simulated(model: SDE, series: Series, first: Array, records: int, budget: Budget) -> Array:
+    """On (replica, record, variable), from the value `first`, which is the first record."""
     ends = np.array([(low.place, high.place) for low, high in model.ranges])
     start = dict(zip(model.variables, np.clip(first, *ends.T).tolist(), strict=True))
-    burn_in, state = records // 4, model.given_start(1, start)
-    duration = (records + burn_in) * series.dt
+    state, duration = model.given_start(1, start), records * series.dt
     every = math.ceil(series.dt / scheme_for(model, 1).step_over(duration, model.methods[0], state))
-    if (records + burn_in) * every > budget.effort * _STEPS:
+    if records * every > budget.effort * _STEPS:
         raise InputError("its steps are too many; a greater --effort would pay for them")
-    options = {
-        "replicas": _REPLICAS,
-        "record_every": every,
-        "observe": model.variables,
-        "start": start,
-    }
-    run = budget.run(model, 1, steps=every * (records + burn_in), dt=series.dt / every, **options)
-    made = np.stack([run[name].values[:, -records:] for name in model.variables], axis=2)
+    options = {"replicas": _REPLICAS, "record_every": every, "observe": model.variables}
+    run = budget.run(model, 1, steps=every * records, dt=series.dt / every, start=start, **options)
+    made = np.stack([run[name].values[:, :records] for name in model.variables], axis=2)
     if not np.abs(made - first).max() < _RUNAWAY * np.nanmax(np.abs(series.values - first)):
         raise InputError("it runs away, far beyond the range of the data")
     return made
+
+
+def _beside(model: SDE, series: Series, rows: np.ndarray, budget: Budget) -> Array:
+    """The model's values at these rows of the series, on (replica, row, variable).
+
+    Each trial sets out from its own first value, since it may be short and begin far from rest.
+    A long stretch that is not judged is shortened.
+    """
+    made, trials = np.full((_REPLICAS, *series.values[rows].shape), np.nan), series.trials
+    for trial in np.unique(trials[rows]):
+        first = np.argmax(series.has_data & (trials == trial))
+        is_own = (trials[rows] == trial) & series.has_data[rows]
+        if is_own.any():
+            places = np.diff(rows[is_own], prepend=first).clip(max=len(rows) // 4 + 1).cumsum()
+            own = _simulated(
+                model, series, series.values[first], places[-1] + 1, budget.named(int(trial))
+            )
+            made[:, is_own] = own[:, places]
+    return made
+
+
+def _judged_rows(series: Series, frames: Sequence[range]) -> list[np.ndarray]:
+    """The beginning of each range of frames, as far as the limits on records and trials allow."""
+    found, trials = [], series.trials
+    for each in frames:
+        rows = np.array(each[: _RECORDS // len(frames)], int)
+        rows = (
+            rows[trials[rows] < trials[each.start] + _TRIALS // len(frames)] if len(rows) else rows
+        )
+        found += [rows] if series.has_data[rows].sum() > 8 else []
+    return found
+
+
+def _levelled(clips: Sequence[Sums], by_replica: Sequence[Sequence[Sums]]) -> list[Sums]:
+    """The sums of the clips, less the differences between them that the model expects.
+
+    Clips hold different parts of their trials, and that is no error of sampling.
+    """
+    expected = {
+        key: np.mean([[clip[key] for clip in replica] for replica in by_replica], axis=0)
+        for key in clips[0]
+    }
+    return [
+        {key: clip[key] - each[k] + each.mean(axis=0) for key, each in expected.items()}
+        for k, clip in enumerate(clips)
+    ]
 
 
 def _chart(title: str, xlabel: str, ylabel: str, x: Array, bands: Sequence[Band]) -> Chart:
@@ -125,26 +165,27 @@ def judged(
 ) -> Findings:
     """`quantities` name the columns that are judged together. Or an `InputError`, if it cannot run.
 
-    The simulated series get the real ones' gaps, and errors of the variance `jitter_sq`.
+    The simulated series get the real ones' starts and gaps, and errors of the variance `jitter_sq`.
     """
-    clips = [series.values[each[: _RECORDS // len(frames)]] for each in frames]
-    clips = [each for each in clips if np.isfinite(each[:, 0]).sum() > 8]
+    judged_rows = _judged_rows(series, frames)
+    clips = [series.values[each] for each in judged_rows]
     if len(clips) < 4:
         raise InputError("too few of the records that are held back have a value to judge it by")
-    made = _simulated(model, series, sum(map(len, clips)), budget)
+    made = _beside(model, series, np.concatenate(judged_rows), budget)
     if model.coefficients.equations.has_time:
         return Findings(
             notes=["The equation depends on time, so it has no stationary distribution to judge."]
         )
     made += math.sqrt(jitter_sq) * np.random.default_rng(budget.seed).standard_normal(made.shape)
-    made += 0 * np.vstack(clips)  # which copies the gaps
     begins = np.cumsum([len(each) for each in clips])[:-1]
     rows, charts = {}, list[Chart | Map]()
     for name, columns in quantities.items():
         ruler = _Ruler.of(clips, columns)
-        data = Blocks.of([ruler.sums_of(each) for each in clips], in_time=True)
-        by_replica = (Blocks.of(list(map(ruler.sums_of, np.split(each, begins)))) for each in made)
-        simulated = Blocks.of([each.total for each in by_replica])
+        by_replica = [list(map(ruler.sums_of, np.split(each, begins))) for each in made]
+        simulated = Blocks.of([Blocks.of(each).total for each in by_replica])
+        own = [ruler.sums_of(each) for each in clips]
+        has_trials = series.trials[-1] >= len(clips)
+        data = Blocks.of(_levelled(own, by_replica) if has_trials else own, in_time=not has_trials)
         size = name if len(columns) == 1 else f"|{name}|"
 
         shares = _bands(data, simulated, _share_below)

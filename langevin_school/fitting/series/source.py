@@ -11,11 +11,12 @@ from langevin_school.core import checks, results
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError
 from langevin_school.fitting.analysis import analyze
-from langevin_school.fitting.motion import TrackSource, as_tracks, interval_of, is_run
+from langevin_school.fitting.motion import TrackSource, as_tracks, has_own_velocities, is_run
 from langevin_school.runs.controlled import components
 from langevin_school.runs.summary import settled
 from langevin_school.stats.series import ends_early, is_settled
 from langevin_school.tracks import account
+from langevin_school.tracks.dataset import interval_of
 from langevin_school.tracks.detections import real_array
 
 _VELOCITY = components(3)
@@ -43,6 +44,11 @@ class Series:
     @property
     def has_data(self) -> np.ndarray:
         return np.asarray(np.isfinite(self.values[:, 0]))
+
+    @property
+    def trials(self) -> np.ndarray:
+        """The number of each record's trial or replica, each of which sets the clock back."""
+        return np.cumsum(np.diff(self.times, prepend=-np.inf) <= 0)
 
     def thinned(self, every: int) -> Self:
         values, times = self.values[::every], self.times[::every]
@@ -77,8 +83,8 @@ def vectors_of(source: TrackSource, dt: float | None = None) -> Series:
     if is_run(source) and _VELOCITY[0] in source:
         return _of_a_run(source, [name for name in _VELOCITY if name in source])
     tracks = as_tracks(source)
-    is_from_positions = "position" in tracks
-    if is_from_positions:
+    dt, is_velocity = interval_of(tracks), "position" in tracks
+    if is_velocity:
         names = _VELOCITY[: tracks.sizes["axis"]]
         found = analyze(tracks, observe=names)
         values = np.column_stack([found[name] for name in names])
@@ -86,8 +92,9 @@ def vectors_of(source: TrackSource, dt: float | None = None) -> Series:
     else:
         values, unit = tracks["polarization_vector"].values, "1"
     return replace(
-        Series.even(values, interval_of(tracks), tracks.attrs["source"]),
-        is_from_positions=is_from_positions,
+        Series.even(values, dt, tracks.attrs["source"]),
+        times=tracks["time"].values - tracks["time"].values[0],
+        is_from_positions=is_velocity and not has_own_velocities(tracks),
         understood=account.in_full(tracks),
         unit=unit,
         time_unit=tracks["time"].attrs["units"],
@@ -107,6 +114,5 @@ def variables_of(source: TrackSource, names: Sequence[str]) -> Series:
             f"the equation has {len(names)} variables, and the data a vector of "
             f"{series.values.shape[1]}: give series by name, with as_run"
         )
-    is_velocity = series.is_from_positions or is_run(source)
-    what = "group velocity" if is_velocity else "polarization vector"
+    what = "polarization vector" if series.unit == "1" else "group velocity"
     return replace(series, understood=(*series.understood, f"({', '.join(names)}) is the {what}."))

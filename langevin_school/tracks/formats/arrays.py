@@ -1,39 +1,80 @@
-"""Bare arrays on (frame, fish, axis): in memory, or in NumPy, MATLAB and HDF5 files."""
+"""Bare arrays of positions or of records: in memory, or in NumPy's files."""
 
-from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
+import pandas as pd
 
 from langevin_school.core.errors import InputError
-from langevin_school.tracks.detections import (
-    Detections,
-    as_series,
-    from_grid,
-    positive,
-    real_array,
-)
+from langevin_school.tracks.detections import Detections, as_series, from_grid, real_array
 from langevin_school.tracks.formats import pickles, unread
-from langevin_school.tracks.formats.hdf5 import named_arrays, text
 from langevin_school.tracks.limits import check_size, check_unpacked
 from langevin_school.tracks.reading import Reading
-from langevin_school.tracks.words import listed, quoted
+from langevin_school.tracks.tables import plain
+from langevin_school.tracks.tables.sheet import Sheet, from_frame
+from langevin_school.tracks.words import quoted
 
-_POSITIONS = ("trajectories", "position", "positions")
-_VECTORS = (("vel_x", "vel_y"), ("mx", "my"))  # of the polarization
-_RATES = ("fps", "frame_rate", "frames_per_second")
-_UNITS = ("unit", "units", "space_unit", "length_unit")
+_SMOOTHER = 3.0  # times: positions change so much less in time than from one fish to the next
+
+
+def _roughness(values: np.ndarray, axis: int) -> float:
+    squares = np.square(np.diff(real_array(values[:300, :300]), axis=axis))
+    squares = squares[np.isfinite(squares)]
+    return float(np.sqrt(np.quantile(squares, 0.75))) if len(squares) else np.nan
+
+
+def in_order(given: Any, reading: Reading, frames: int | None = None) -> Any:
+    """An array of three dimensions on (frame, fish, axis). The number of `frames` may be known."""
+    shape = np.shape(given)
+    if len(shape) != 3 or min(shape) == 0:
+        return given
+    small = [k for k in (2, 1, 0) if shape[k] <= 3]
+    if len(small) == 2 and shape[2] > 3:
+        raise InputError(
+            f"in the shape {shape}, either of two dimensions could be x and y: save the positions "
+            "on (frame, fish, axis)"
+        )
+    order = [k for k in range(3) if k not in small[:1]] + small[:1]
+    values = given.transpose(order)
+    if frames in values.shape[:2] and values.shape[0] != values.shape[1]:
+        is_by_fish = frames == values.shape[1]
+    else:
+        is_by_fish = 1 < len(values) < values.shape[1]
+        is_by_fish = is_by_fish and _SMOOTHER * _roughness(values, 1) < _roughness(values, 0)
+    if is_by_fish:
+        order[:2] = order[1::-1]
+    if order != [0, 1, 2]:
+        names = (("frame", "fish", "axis")[order.index(k)] for k in range(3))
+        reading.say(f"The array is on ({', '.join(names)}).")
+    return given.transpose(order)
+
+
+def from_table(table: pd.DataFrame, reading: Reading) -> Detections:
+    """Named columns, of which some may hold bytes for text."""
+    for name in table.columns[table.dtypes.map(lambda each: each.kind in "OS")]:
+        table[name] = table[name].map(
+            lambda each: each.decode() if isinstance(each, bytes) else each
+        )
+    return plain.from_sheet(from_frame(table, None), reading)
 
 
 def from_array(given: Any, reading: Reading, format: str = "array", **about: Any) -> Detections:
-    """Positions on (frame, fish, axis), or a polarization vector on (frame, axis).
+    """Positions on (frame, fish, axis), a polarization vector on (frame, axis), or a table.
 
     The reading takes the array over, and may change it.
     """
+    if fields := getattr(getattr(given, "dtype", None), "names", None):
+        rows, columns = np.ravel(given), dict[str, np.ndarray]()
+        for name in fields:  # a field may be a vector, as a position is
+            parts = rows[name].reshape(len(rows), -1).T.astype(rows[name].dtype.newbyteorder("="))
+            titles = [name] if len(parts) == 1 else [f"{name}_{axis}" for axis in "xyz"]
+            columns |= dict(zip(titles, parts, strict=False))
+        return from_table(pd.DataFrame(columns), reading)
     values = real_array(given, copy=False)
+    if values.ndim == 2 and (reading.columns or values.shape[1] > 3):
+        body = pd.DataFrame(values, index=range(1, len(values) + 1))
+        return plain.from_sheet(Sheet([], body), reading)
     if values.ndim == 2 and values.shape[1] in (2, 3):
         return as_series(from_grid(format, values[:, None], **about))
     if values.ndim != 3 or not 1 <= values.shape[2] <= 3:
@@ -43,53 +84,9 @@ def from_array(given: Any, reading: Reading, format: str = "array", **about: Any
     return from_grid(format, values, is_guessed=True, **about)
 
 
-def _loaded(array: Any) -> Any:
-    check_size(np.shape(array))
-    return array[()] if isinstance(array, h5py.Dataset) else array
-
-
-def _positions(arrays: Mapping[str, Any], reading: Reading) -> tuple[Any, list[str]]:
-    """The array of positions, and the names that it comes from."""
-    shapes = {name: np.shape(arrays[name]) for name in arrays if not name.startswith("__")}
-    fitting = [name for name, shape in shapes.items() if len(shape) == 3 and shape[2] <= 3]
-    if "array" not in reading.picks:
-        for names in _VECTORS:
-            if all(name in shapes for name in names):
-                return np.column_stack([np.ravel(_loaded(arrays[k])) for k in names]), list(names)
-        for axes in ("xyz", "XYZ"):
-            planes = [axis for axis in axes if len(shapes.get(axis, ())) == 2]
-            if planes[:2] == list(axes[:2]) and not fitting:
-                return np.stack([_loaded(arrays[name]) for name in planes], axis=2), planes
-    fitting = fitting or [name for name, shape in shapes.items() if len(shape) > 1 and shape[0] > 1]
-    if not fitting:
-        raise InputError(f"none of its arrays is on (frame, fish, axis): {listed(shapes)}")
-    usual = [name for name in fitting if name.lower() in _POSITIONS]
-    name = reading.pick_one("array", fitting, usual[0] if len(usual) == 1 else None)
-    return _loaded(arrays[name]), [name]
-
-
-def _beside(arrays: Mapping[str, Any], names: tuple[str, ...], size: int) -> Any:
-    """The first of these arrays that has this many values."""
-    found = (arrays[name] for name in names if name in arrays and np.size(arrays[name]) == size)
-    return next((np.ravel(_loaded(each)) for each in found), None)
-
-
-def from_named(arrays: Mapping[str, Any], format: str, reading: Reading) -> Detections:
-    """Other arrays may give the frames, the times, the rate and the unit."""
-    values, names = _positions(arrays, reading)
-    reading.say(f"The values are those of {listed(names)}.")
-    rate, clocks = positive(_beside(arrays, _RATES, 1)), {}
-    for role, spellings in {"frame": ("frame", "frames"), "time": ("time", "times", "t")}.items():
-        clock = _beside(arrays, spellings, len(values))
-        if clock is not None and clock.dtype.kind in "iuf":
-            clocks[role] = real_array(clock) - (clock.min() if role == "frame" else 0)
-            reading.say(f"The {role} is in the array beside it, and counts from the first row.")
-    found = from_array(values, reading, format, fps=rate, **clocks)
-    own = getattr(arrays[names[0]], "attrs", {})
-    unit = _beside({**own, **{name: arrays[name] for name in _UNITS if name in arrays}}, _UNITS, 1)
-    if unit is not None and unit.dtype.kind in "OSU" and not found.is_series:
-        return replace(found, units=[text(unit[0])])
-    return found
+def from_bare(given: Any, reading: Reading) -> Detections:
+    """As `from_array`, where nothing states the order of the dimensions."""
+    return from_array(in_order(given, reading), reading)
 
 
 def in_npy(path: Path) -> Any:
@@ -99,8 +96,6 @@ def in_npy(path: Path) -> Any:
         read = np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
         shape, _, kind = read(file)
         check_size(shape)
-        if kind.names:
-            raise unread.refusal(f"an array of records with {listed(kind.names)}", "save it as csv")
         return pickles.unpickle(file) if kind.hasobject else np.load(path, allow_pickle=False)
 
 
@@ -115,27 +110,8 @@ def in_npz(path: Path) -> dict[str, np.ndarray]:
             except ValueError as error:
                 if "allow_pickle" not in str(error):
                     raise
-                if len(arrays) == 1 or name in _POSITIONS:
+                if len(arrays) == 1 or name in ("trajectories", "position", "positions"):
                     raise unread.refusal(
                         f"a pickle in {quoted(name)}", "save plain arrays"
                     ) from None
     return held
-
-
-def from_mat(path: Path, reading: Reading) -> Detections:
-    from scipy.io import loadmat, whosmat
-
-    held = whosmat(path)
-    unread.refuse_matlab({name for name, _, _ in held})
-    for _, shape, _ in held:
-        check_size(shape)
-    return from_named(loadmat(path), "MATLAB", reading)
-
-
-def from_mat_hdf5(path: Path, reading: Reading) -> Detections:
-    """MATLAB 7.3 stores each array with its axes reversed."""
-    with path.open("rb") as raw, h5py.File(raw) as file:  # by name, HDF5 would insist on a lock
-        unread.refuse_matlab(set(file))
-        held = {name: each for name, each in named_arrays(file).items() if name[0] != "#"}
-        arrays = {name: np.transpose(_loaded(each)) for name, each in held.items()}
-    return from_named(arrays, "MATLAB", reading)

@@ -1,6 +1,7 @@
 """xarray datasets and their netCDF files: ours, and those of the movement package."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -8,14 +9,17 @@ import h5py
 import numpy as np
 import xarray as xr
 
+from langevin_school.core.arrays import Box
 from langevin_school.core.errors import InputError
 from langevin_school.core.results import space_of
 from langevin_school.tracks import account
+from langevin_school.tracks.dataset import box_of, is_anonymous, stated_velocity
 from langevin_school.tracks.detections import (
     Detections,
     Timing,
     as_series,
     from_grid,
+    labelled,
     positive,
     real_array,
 )
@@ -50,10 +54,10 @@ def from_netcdf(path: Path, engine: Any, reading: Reading) -> Detections:
         return from_dataset(dataset, reading)
 
 
-def _unwrapped(dataset: xr.Dataset, box: float, reading: Reading) -> xr.DataArray:
+def _unwrapped(dataset: xr.Dataset, box: Box, reading: Reading) -> xr.DataArray:
     """The positions of one of our results, which may have counted the crossings of its box."""
     position = _ordered(dataset["position"], reading)
-    if not box or "image" not in dataset:
+    if not np.any(box) or "image" not in dataset:
         return position
     same = {"replica": position["replica"]} if "replica" in dataset["image"].dims else {}
     image = dataset["image"].sel(same).transpose(*position.dims)
@@ -71,27 +75,34 @@ def _read_before(tracks: xr.Dataset, reading: Reading) -> Detections:
         "frame": real_array(tracks["frame"].values),
         "fps": positive(stored.get("fps")),
     }
-    if has_pauses:
+    if has_pauses or ("uneven" in stored and "fps" not in stored):
         about |= {"time": real_array(tracks["time"].values), "time_unit": tracks["time"].units}
+        if "uneven" in stored and "fps" not in stored and about["time_unit"] != "frame":
+            del about["frame"]
     if "position" not in tracks:
         vector = tracks["polarization_vector"].values[:, None]
         return as_series(from_grid("langevin-school", vector, **about))
-    box = float(stored.get("box") or 0)
-    position = _unwrapped(tracks, box, reading)
-    # An analysis always has velocities, but they are mostly just the differences of its positions.
-    is_anonymous = "velocity" in tracks and (stored["kind"] == "tracks" or "anonymous" in stored)
-    return from_grid(
+    position = _unwrapped(tracks, box := box_of(tracks), reading)
+    found = from_grid(
         "langevin-school",
         position.values,
         position["fish"].values.tolist(),
-        velocity=tracks["velocity"].transpose(*position.dims).values if is_anonymous else None,
+        velocity=stated_velocity(tracks),
+        velocity_time_unit=stored.get("velocity_time_unit"),
         body=positive(stored.get("body_length")),
         units=[position.attrs["units"]],
-        periods=(box,),
+        periods=tuple(np.ravel(box).tolist()),
         is_unwrapped="image" in tracks,
+        is_anonymous=is_anonymous(tracks),
         is_ours=True,
         **about,
     )
+    if "track" not in tracks:
+        return found
+    codes = tracks["track"].transpose("time", "fish").values.ravel()
+    found = found.rows(codes >= 0)
+    names = tracks["track_name"].values.tolist()
+    return replace(found, fish=labelled(codes[codes >= 0], names).remove_unused_categories())
 
 
 def _ordered(variable: xr.DataArray, reading: Reading) -> xr.DataArray:
@@ -101,11 +112,7 @@ def _ordered(variable: xr.DataArray, reading: Reading) -> xr.DataArray:
     for other in [str(dim) for dim in variable.dims if dim not in (*_DIMENSIONS.values(), "axis")]:
         if variable.ndim > 3:
             names = [str(each) for each in variable[other].values]
-            name = (
-                reading.pick_replica(names)
-                if other == "replica"
-                else reading.pick_one(other, names)
-            )
+            name = (reading.pick_first if other == "replica" else reading.pick_one)(other, names)
             variable = variable.isel({other: names.index(name)})
     order = [dim for dim in ("time", "fish", "axis", "keypoint") if dim in variable.dims]
     check_size(variable.shape)
@@ -114,14 +121,16 @@ def _ordered(variable: xr.DataArray, reading: Reading) -> xr.DataArray:
 
 
 def _from_run(run: xr.Dataset, position: xr.DataArray, box: float) -> Detections:
-    times = real_array(position["time"].values)
-    if len(times) > 2 and not np.isclose(times[-1] - times[-2], times[1] - times[0]):
-        position, times = position.isel(time=slice(-1)), times[:-1]  # the last record came early
+    velocity = None
+    if "velocity" in run:
+        same = {"replica": position["replica"]} if "replica" in run["velocity"].dims else {}
+        velocity = real_array(run["velocity"].sel(same).compute().transpose(*position.dims).values)
     return from_grid(
         "langevin-school",
         real_array(position.values, copy=False),
         position["fish"].values.tolist(),
-        time=times,
+        velocity=velocity,
+        time=real_array(position["time"].values),
         time_unit="s",
         body=1.0,
         units=[position.attrs.get("units", "px")],

@@ -4,6 +4,7 @@ Its `id_probabilities` are of the identity and not of the position, so they are 
 """
 
 import json
+import re
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -11,17 +12,18 @@ from pathlib import Path
 from typing import Any
 
 import h5py
+import numpy as np
 
 from langevin_school.core.decoding import read_text
 from langevin_school.core.documents import Document
-from langevin_school.tracks.detections import Detections, positive
+from langevin_school.tracks.detections import Detections, labelled, positive
 from langevin_school.tracks.formats import pickles, unread
-from langevin_school.tracks.formats.arrays import from_array
-from langevin_school.tracks.formats.hdf5 import whole
-from langevin_school.tracks.reading import Reading
+from langevin_school.tracks.formats.arrays import from_array, from_bare
+from langevin_school.tracks.formats.hdf5 import text, whole
+from langevin_school.tracks.reading import ALL, Reading
 from langevin_school.tracks.tables import plain
 from langevin_school.tracks.tables.sheet import Sheet
-from langevin_school.tracks.words import listed
+from langevin_school.tracks.words import listed, natural
 
 # The names that its versions have used, the most finished first, and the containers of each.
 _STEMS = (
@@ -38,6 +40,7 @@ _ENDINGS = (
     ".parquet",
     ".csv",
 )
+_REGION = re.compile(r"Region_\d+")
 _TIDY = ["frame", "time", "individual", "x", "y", "probability"]
 
 
@@ -50,12 +53,48 @@ def files_in(folder: Path) -> list[Path]:
     return []
 
 
+def _items(value: Any) -> list[Any]:
+    return [pickles.plain(each) for each in np.ravel(np.array(pickles.plain(value), object))]
+
+
+def _labelled(found: Detections, labels: Any) -> Detections:
+    """Identities count from 1 and may have labels, though some containers number them from 0."""
+    count = len(found.names)
+    names = [text(each) for each in _items(labels)]
+    names = names if len(names) == count else [str(k + 1) for k in range(count)]
+    renamed = dict(zip(found.names, names, strict=True))
+    columns = {(renamed.get(fish, fish), point): k for (fish, point), k in found.columns.items()}
+    return replace(found, fish=labelled(found.fish.codes, names), columns=columns)
+
+
+def _of_one_group(found: Detections, groups: Any, reading: Reading) -> Detections:
+    """Separate regions of the video are arenas. Other groups are the user's, within one school."""
+    members = {
+        str(name): [found.names[int(k) - 1] for k in _items(each) if 0 < k <= len(found.names)]
+        for name, each in (groups.items() if isinstance(groups, Mapping) else ())
+    }
+    regions = {name: each for name, each in members.items() if _REGION.fullmatch(name) and each}
+    own = {name: each for name, each in members.items() if name not in regions and each}
+    if reading.fish:  # the user has chosen already
+        return found
+    for kind, named, usual in (("arena", regions, None), ("group", own, ALL)):
+        if len(named) > 1 or (named and kind in reading.picks):
+            wanted = reading.pick(kind, sorted(named, key=natural), usual)
+            found = found.of_fish(named[wanted[0]]) if len(wanted) == 1 else found
+    return found
+
+
 def _described(found: Detections, about: Mapping[str, Any], reading: Reading) -> Detections:
     def stated(name: str) -> float | None:
         return positive(pickles.plain(about.get(name)))
 
-    if factor := stated("length_unit"):
-        reading.say(f"The file's calibration is not applied: --scale {factor:.6g} would do so.")
+    if pixels := stated("length_unit"):
+        reading.say(
+            f"The file's calibration, of {pixels:.6g} pixels to the unit, is not applied: "
+            f"--scale {1 / pixels:.6g} would do so."
+        )
+    found = _labelled(found, about.get("identities_labels"))
+    found = _of_one_group(found, about.get("identities_groups"), reading)
     fps, body = stated("frames_per_second"), stated("body_length")
     return replace(found, format="idtracker.ai", units=["px"], fps=fps, body=body, is_guessed=False)
 
@@ -70,7 +109,7 @@ def from_dict(held: Any, reading: Reading) -> Detections:
 def from_pickle(path: Path, reading: Reading) -> Detections:
     with path.open("rb") as file:
         held = pickles.unpickle(file)
-    return from_array(held, reading) if hasattr(held, "shape") else from_dict(held, reading)
+    return from_bare(held, reading) if hasattr(held, "shape") else from_dict(held, reading)
 
 
 def recognises_hdf5(file: h5py.File) -> bool:
@@ -79,7 +118,9 @@ def recognises_hdf5(file: h5py.File) -> bool:
 
 
 def from_hdf5(file: h5py.File, reading: Reading) -> Detections:
-    return _described(from_array(whole(file["trajectories"]), reading), file.attrs, reading)
+    groups = {name: whole(each) for name, each in file.get("identities_groups", {}).items()}
+    about = {**file.attrs, "identities_groups": groups}
+    return _described(from_array(whole(file["trajectories"]), reading), about, reading)
 
 
 def attributes_in(metadata: Mapping[bytes, bytes]) -> Document:
@@ -95,7 +136,7 @@ def _attributes_beside(sheet: Sheet) -> Document:
     beside = sheet.path.with_name("attributes_tidy.json" if is_tidy else "attributes.json")
     if {"x", "x1"} & set(sheet.names) and beside.is_file():
         with suppress(ValueError, TypeError):
-            about = json.loads(read_text(beside, 1e8)[0])
+            about = json.loads(read_text(beside, 1e8))
             return dict(about) if "frames_per_second" in about else {}
     return {}
 

@@ -1,6 +1,7 @@
 """A LAMMPS text dump in the style atom or custom. Each snapshot is a frame.
 
-Coordinates are plain (x), scaled to the box (xs), unwrapped (xu), or both (xsu).
+Coordinates are plain (x), scaled to the box (xs), unwrapped (xu), or both (xsu). Image flags (ix)
+unwrap those that are not.
 """
 
 import io
@@ -14,11 +15,11 @@ import pandas as pd
 from langevin_school.core.arrays import Array
 from langevin_school.core.decoding import read_text
 from langevin_school.core.errors import InputError
-from langevin_school.tracks.clock import UNKNOWN
-from langevin_school.tracks.detections import Detections, labelled
+from langevin_school.tracks.detections import Detections
 from langevin_school.tracks.formats import unread
+from langevin_school.tracks.formats.snapshots import Particles, Snapshots, from_snapshots
 from langevin_school.tracks.limits import FILE_LIMIT
-from langevin_school.tracks.reading import ALL, Reading
+from langevin_school.tracks.reading import Reading
 
 
 class _Snapshot(NamedTuple):
@@ -40,13 +41,14 @@ def _snapshots(text: str) -> Iterator[_Snapshot]:
         if words[:1] == ["ENTRIES"]:
             raise unread.refusal("a LAMMPS dump in the style local", "use the style atom or custom")
         if words[:1] == ["BOX"]:
-            if len(words) > 5:
-                raise unread.refusal("a LAMMPS dump with a triclinic box", "convert it to csv")
-            title, flags = "BOX", words[2:] or ["ff"] * 3
+            title, flags = "BOX", words[2:][-3:] or ["ff"] * 3
         items[title.strip()] = body
         if words[:1] == ["ATOMS"]:
             step, time = float(items["TIMESTEP"]), float(items.get("TIME", "nan"))
-            bounds = np.array(items["BOX"].split(), float).reshape(3, 2)
+            bounds = np.array(items["BOX"].split(), float).reshape(3, -1)
+            if bounds[:, 2:].any():
+                raise unread.refusal("a LAMMPS dump with a triclinic box", "convert it to csv")
+            bounds = bounds[:, :2]
             count = int(items["NUMBER OF ATOMS"])
             yield _Snapshot(step, time, flags, bounds, words[1:], count, body.strip("\n"))
             items = {}
@@ -61,8 +63,7 @@ def _whole_snapshots(text: str, reading: Reading) -> list[_Snapshot]:
             reading.drop(f"the last snapshot, at the timestep {found.pop().step:.0f}, which is cut")
         elif text.endswith(last):
             reading.doubt("the dump does not end in a line break, so its last number may be cut")
-    # Where one run follows another, both write the timestep between them.
-    found = list({each.step: each for each in found if each.size}.values())
+    found = [each for each in found if each.size]
     if not found:
         raise InputError("it is a LAMMPS dump, but holds no whole snapshot")
     if any(each.names != found[0].names for each in found):
@@ -70,24 +71,31 @@ def _whole_snapshots(text: str, reading: Reading) -> list[_Snapshot]:
     return found
 
 
-def _positions(atoms: pd.DataFrame, bounds: Array, is_periodic: np.ndarray) -> Array:
-    """`bounds` is on (row, axis, end). A periodic axis is made to begin at 0."""
-    columns = []
+def _positions(atoms: pd.DataFrame, bounds: Array, is_periodic: np.ndarray) -> tuple[Array, bool]:
+    """The positions, and whether they are unwrapped. A periodic axis is made to begin at 0.
+
+    `bounds` is on (row, axis, end).
+    """
+    columns, is_unwrapped = [], True
     for axis, letter in enumerate("xyz"):
-        style = next((each for each in ("", "u", "s", "su") if letter + each in atoms), None)
+        style = next((each for each in ("u", "su", "", "s") if letter + each in atoms), None)
         if style is None:
             break
         low, high = bounds[:, axis].T
         values = atoms[letter + style].to_numpy(float)
         values = low + values * (high - low) if "s" in style else values
+        if "u" not in style and f"i{letter}" in atoms:
+            values = values + atoms[f"i{letter}"].to_numpy(float) * (high - low)
+        elif "u" not in style and is_periodic[axis] and np.ptp(values):
+            is_unwrapped = False
         columns.append(values - low * is_periodic[axis])
     if not columns:
         raise InputError("this LAMMPS dump has no positions: add x, y and z to it")
-    return np.column_stack(columns)
+    return np.column_stack(columns), is_unwrapped
 
 
 def from_dump(path: Path, reading: Reading) -> Detections:
-    snapshots = _whole_snapshots(read_text(path, FILE_LIMIT)[0], reading)
+    snapshots = _whole_snapshots(read_text(path, FILE_LIMIT), reading)
     first, counts = snapshots[0], [each.size for each in snapshots]
     lines = io.StringIO("\n".join(each.atoms for each in snapshots))
     atoms = pd.read_csv(lines, sep=r"\s+", names=first.names, index_col=False)
@@ -95,28 +103,21 @@ def from_dump(path: Path, reading: Reading) -> Detections:
         raise InputError("a snapshot of this LAMMPS dump has fewer or more atoms than it says")
     bounds = np.array([each.bounds for each in snapshots])
     is_periodic = np.array([flag == "pp" for flag in first.flags])
-    position = _positions(atoms, np.repeat(bounds, counts, axis=0), is_periodic)
-    sides = (np.diff(bounds)[..., 0] * is_periodic)[:, : position.shape[1]]
-    if not np.allclose(sides, sides[0], rtol=1e-9):
-        raise unread.refusal("a LAMMPS dump whose periodic box changes size", "convert it to csv")
-    has_times = bool(np.isfinite(first.time))
-    reading.say(
-        "Each snapshot is a frame"
-        + (", and the simulation's unit of time counts as a second." if has_times else ".")
-    )
-    codes, names = (
-        pd.factorize(atoms["id"], sort=True) if "id" in atoms else ([-1] * len(atoms), [])
-    )
-    found = Detections(
+    position, is_unwrapped = _positions(atoms, np.repeat(bounds, counts, axis=0), is_periodic)
+    velocity = None
+    if "vx" in atoms:  # a flat z needs no velocity
+        velocity = atoms.reindex(columns=["vx", "vy", "vz"][: position.shape[1]]).to_numpy(
+            float, copy=True
+        )
+    times = [each.time for each in snapshots]
+    return from_snapshots(
         "LAMMPS",
-        position[..., None],
-        labelled(codes, list(names)),
-        time=np.repeat([each.time if has_times else each.step for each in snapshots], counts),
-        time_unit="s" if has_times else UNKNOWN,
-        periods=tuple(sides[0].tolist()),
-        is_simulated=True,
+        Snapshots(
+            counts,
+            [each.step for each in snapshots],
+            None if np.isnan(times).any() else times,
+            np.diff(bounds)[..., 0] * is_periodic,
+        ),
+        Particles(position, velocity, atoms.get("id"), atoms.get("type"), is_unwrapped),
+        reading,
     )
-    if "type" not in atoms:
-        return found
-    types = atoms["type"].map(str)
-    return found.rows(types.isin(reading.pick("type", sorted(types.unique()), ALL)).to_numpy())

@@ -18,12 +18,20 @@ from langevin_school.tracks.tables.rows import detections
 from langevin_school.tracks.tables.sheet import Sheet
 
 _ONE_FISH = re.compile(r"(.*)_(?:id|fish)\d+\.(?:npz|csv)(?:\.gz)?")
+_EXTRA = re.compile(
+    r".*_((posture|recognition|visual_field|tags?)_(id|fish)\d+|statistics|memory|tracklet_images.*)\.npz"
+)
 _CENTRE = "wcentroid"
+
+
+def is_extra(path: Path) -> bool:
+    """Whether this is one of the optional exports that lie beside the tracks."""
+    return bool(_EXTRA.fullmatch(path.name))
 
 
 def video_of(path: Path) -> str | None:
     found = _ONE_FISH.fullmatch(path.name)
-    return found[1] if found and "_posture_" not in path.name else None
+    return found[1] if found and not is_extra(path) else None
 
 
 def files_in(folder: Path) -> list[Path]:

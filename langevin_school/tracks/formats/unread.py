@@ -8,7 +8,7 @@ from langevin_school.core.errors import InputError
 
 _TRACK_IT = "track it first, and give the tracker's output"
 _AS_CSV = "save the tracks as csv"
-_AS_DUMP = "convert it to csv or to a LAMMPS text dump"
+_AS_DUMP = "convert it to GSD, extended XYZ, a LAMMPS text dump or csv"
 _SIGNATURES = {
     rb"....ftyp|RIFF....AVI|\x1aE\xdf\xa3": ("a video", _TRACK_IT),
     rb"\x89PNG|\xff\xd8\xff|II\*\0|MM\0\*|GIF8": ("an image", _TRACK_IT),
@@ -20,9 +20,7 @@ _SIGNATURES = {
     rb"CDF\x05": ("netCDF's format 5", "save it as netCDF-4"),
     rb".{8}DUMP(ATOM|CUSTOM)": ("a binary LAMMPS dump", "convert it with LAMMPS's binary2txt"),
     rb"....CORD": ("a DCD trajectory", _AS_DUMP),
-    rb"\xdf\x65\xdf\x65\xdf\x65\xdf\x65": ("a GSD trajectory", _AS_DUMP),
     rb"\0\0\x07[\xc9\xcb]": ("a GROMACS trajectory", _AS_DUMP),
-    rb" *\d+ *\r?\n[^\n]*\n *\w+( +-?[\d.]\S*){3}": ("an XYZ trajectory", _AS_DUMP),
     rb'(\xef\xbb\xbf)?\s*(\{\s*"|\[\s*[\[{])': ("JSON", _AS_CSV),
     rb"(\xef\xbb\xbf)?\s*<(\?xml|!DOCTYPE|html|gpx|kml)": ("XML that is not TrackMate's", _AS_CSV),
     rb"version https://git-lfs": ("a pointer of Git LFS", "fetch the file with git lfs pull"),

@@ -1,6 +1,6 @@
 """The `columns` option, by which the user says what a table's columns are."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from langevin_school.core import checks
@@ -9,14 +9,18 @@ from langevin_school.tracks.tables.layout import LIKELIHOOD_CUTOFF, Layout, Plac
 from langevin_school.tracks.tables.names import AXES, bare
 
 NONE = "none"  # no column has this role, whatever the names suggest
-_OF_A_ROW = ("frame", "time", "id", "point", "vx", "vy", "vz")
+_OF_A_ROW = ("frame", "time", "id", "point", "vx", "vy", "vz", "ix", "iy", "iz")
 _OF_A_PLACE = (*AXES, "lon", "lat", "width", "height", "likelihood")
+_OF_A_SERIES = ("mx", "my", "mz")
 _GROUPS = ("arena", "trial")
-ROLES = _OF_A_ROW + _OF_A_PLACE + _GROUPS
+ROLES = _OF_A_ROW + _OF_A_PLACE + _OF_A_SERIES + _GROUPS
+
+Choices = Mapping[str, Sequence[str]]  # the columns of each role; only an axis may have several
 
 
-def column_choices(columns: Mapping[str, object] | str | None) -> dict[str, str] | str:
-    """The option as {role: column}, or as one of the words "wide" and "wide3d"."""
+def column_choices(columns: Mapping[str, object] | str | None) -> Choices | str:
+    """The option as the columns of each role, or as one of the words "wide" and "wide3d"."""
+    pairs: list[tuple[object, object]]
     if isinstance(columns, str):
         if "=" not in columns:
             if columns not in ("wide", "wide3d"):
@@ -24,13 +28,30 @@ def column_choices(columns: Mapping[str, object] | str | None) -> dict[str, str]
                     "columns must be wide, wide3d, or a list such as frame=1,id=2,x=3,y=4"
                 )
             return columns
-        columns = dict(part.partition("=")[::2] for part in columns.split(","))
-    if not isinstance(columns, Mapping | None):
+        pairs = [part.partition("=")[::2] for part in columns.split(",")]
+    elif isinstance(columns, Mapping | None):
+        pairs = [
+            (role, each)
+            for role, given in (columns or {}).items()
+            for each in (given if isinstance(given, list | tuple) else [given])
+        ]
+    else:
         raise InputError(f"columns must map roles to columns, not {checks.shown(columns)}")
-    return {
-        checks.choice("column role", str(role).strip(), ROLES): str(column).strip()
-        for role, column in (columns or {}).items()
-    }
+    found: dict[str, tuple[str, ...]] = {}
+    for given, column in pairs:
+        role = checks.choice("column role", str(given).strip(), ROLES)
+        if role in found and role not in AXES:
+            raise InputError(
+                f"--columns gives {role} twice: only x, y and z come once for each fish"
+            )
+        found[role] = (*found.get(role, ()), str(column).strip())
+    if len({len(found[axis]) for axis in AXES if found.get(axis, (NONE,)) != (NONE,)}) > 1:
+        raise InputError("--columns must give each of x, y and z once for each fish")
+    return found
+
+
+def has_several_fish(choices: Choices) -> bool:
+    return len(choices.get("x", ())) > 1
 
 
 def _named(names: list[str], wanted: str) -> int:
@@ -45,15 +66,38 @@ def _named(names: list[str], wanted: str) -> int:
     return names.index(checks.choice("column", wanted, filter(None, names)))
 
 
-def chosen_columns(names: list[str], choices: Mapping[str, str] | str) -> dict[str, int | None]:
-    """The column of each role that the user has spoken of, or None for no column."""
+def chosen_columns(names: list[str], choices: Choices | str) -> dict[str, int | None]:
+    """The column of each role that the user has spoken of, or None for no column.
+
+    Columns that are given for each fish in turn are left to `places_of_each_fish`.
+    """
     if isinstance(choices, str):
         return {}
-    chosen = {role: None if each == NONE else _named(names, each) for role, each in choices.items()}
-    taken = [column for column in chosen.values() if column is not None]
+    found = {
+        role: [None if each == NONE else _named(names, each) for each in columns]
+        for role, columns in choices.items()
+    }
+    taken = [column for each in found.values() for column in each if column is not None]
     if len(set(taken)) < len(taken):
         raise InputError("--columns gives one column two roles")
-    return chosen
+    return {role: columns[0] for role, columns in found.items() if len(columns) == 1}
+
+
+def places_of_each_fish(names: list[str], choices: Choices) -> dict[tuple[str, str], Place]:
+    """The positions of the fish 1, 2 and so on, whose columns the user has listed."""
+    axes = [choices[axis] for axis in AXES if len(choices.get(axis, ())) > 1]
+    return {
+        (str(number), ""): Place(tuple(_named(names, each) for each in columns))
+        for number, columns in enumerate(zip(*axes, strict=True), 1)
+    }
+
+
+def named_series(chosen: Mapping[str, int | None]) -> Place | None:
+    """The polarization vector whose columns the user has named, if any."""
+    axes = tuple(k for role in _OF_A_SERIES if (k := chosen.get(role)) is not None)
+    if axes and (chosen.get("mx") is None or chosen.get("my") is None or "x" in chosen):
+        raise InputError("--columns must name both mx and my, and then no position")
+    return Place(axes) if axes else None
 
 
 def named_place(chosen: Mapping[str, int | None]) -> Place | None:

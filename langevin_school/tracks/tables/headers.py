@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -35,7 +36,7 @@ def _in_line(sheet: Sheet, reading: Reading) -> Sheet:
         under = [["", *row] for row in sheet.under]
         return replace(sheet, head=[["", *sheet.head[-1]]], under=under)
     # Columns that are given by their numbers need no header.
-    given = [] if isinstance(reading.columns, str) else list(reading.columns.values())
+    given = [] if isinstance(reading.columns, str) else list(chain(*reading.columns.values()))
     is_numbered = given and all(each.isdecimal() or each == NONE for each in given)
     is_off = width > len(sheet.head[-1]) or (sheet.is_spaced and 0 < width < named)
     if is_off and not is_numbered:

@@ -9,6 +9,7 @@ from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError
 from langevin_school.tracks.detections import Detections, labelled
 from langevin_school.tracks.limits import check_size
+from langevin_school.tracks.reading import Reading
 from langevin_school.tracks.tables.layout import Layout
 from langevin_school.tracks.tables.names import AXES
 from langevin_school.tracks.tables.sheet import Sheet
@@ -58,20 +59,27 @@ def _with_points_gathered(found: Detections, codes: np.ndarray, points: list[str
     )
 
 
-def _velocities(sheet: Sheet, layout: Layout, dim: int) -> Array | None:
-    columns = [layout.roles.get(f"v{axis}") for axis in AXES[:dim]]
+def _vectors(sheet: Sheet, layout: Layout, letter: str, dim: int) -> Array | None:
+    """The velocities for the letter v, and the image flags for i."""
+    columns = [layout.roles.get(f"{letter}{axis}") for axis in AXES[:dim]]
     if None in columns[:2]:
         return None
-    absent = np.full(len(sheet.body), np.nan)  # a flat z has no velocity, and is dropped later
+    absent = np.full(len(sheet.body), np.nan)  # a flat z has none, and is dropped later
     return np.column_stack([absent if k is None else sheet.numbers(k) for k in columns])
 
 
-def by_rows(sheet: Sheet, layout: Layout, found: Detections, pooled: list[int]) -> Detections:
+def by_rows(
+    sheet: Sheet, layout: Layout, found: Detections, pooled: list[int], reading: Reading
+) -> Detections:
     """`found` has the table's rows. `pooled` are the columns of groups that make one school."""
     if "id" in layout.roles:
         found = replace(found, fish=_identities(sheet, layout, found, pooled))
-        if layout.roles["id"] is None:
-            found = replace(found, velocity=_velocities(sheet, layout, found.position.shape[1]))
+        dim = found.position.shape[1]
+        found = replace(found, velocity=_vectors(sheet, layout, "v", dim))
+        if reading.box and (images := _vectors(sheet, layout, "i", dim)) is not None:
+            crossed = (np.nan_to_num(images) * np.resize(reading.box, dim))[..., None]
+            is_plain = np.array([name != "unwrapped" for name in found.points])
+            found = replace(found, position=found.position + crossed * is_plain, is_unwrapped=True)
     if (column := layout.roles.get("point")) is not None and len(found.points) == 1:
         found = _with_points_gathered(found, *sheet.labels(column))
     return found

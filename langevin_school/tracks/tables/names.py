@@ -44,6 +44,7 @@ _NAMES = {
         {"node", "bodypart", "bodyparts", "keypoint", "keypoints", "part", "point", "marker"}
     ],
     "replica": [{"replica"}],
+    **{f"i{axis}": [{f"i{axis}"}] for axis in AXES},  # a simulator's image flags
 }
 _LENGTHS = "px pixel m cm mm um \u03bcm nm km micron meter metre millimeter centimeter inch in bl"
 _UNITS = {word + s for word in (*_LENGTHS.split(), "frame") for s in ("", "s")} | set(SECONDS)
@@ -87,6 +88,8 @@ def unit_of(sheet: Sheet, column: int) -> str:
 def coordinate(name: str) -> Coordinate | None:
     """The axis that a column holds, and of what: x of (head,) for xHead, y of (2,) for Y2."""
     name = without_unit(name)[0]
+    if re.fullmatch("[xyz]u", name):  # as simulators call an unwrapped coordinate
+        return Coordinate(name[0], ("unwrapped",))
     if glued := _GLUED.fullmatch(name.lower()):
         word, number = glued[2] or glued[4], glued[3] or glued[6]
         word = "center" if word == "c" else word

@@ -1,20 +1,29 @@
 """A table of no known format. Its layout is guessed from its names, or it is refused."""
 
+import re
 from dataclasses import replace
 
 import pandas as pd
 
 from langevin_school.core.errors import InputError
-from langevin_school.tracks.detections import Detections, as_series
+from langevin_school.tracks.detections import Detections, as_series, positive
 from langevin_school.tracks.identities import doubt_slips
 from langevin_school.tracks.reading import Reading
 from langevin_school.tracks.tables import positions, unnamed
-from langevin_school.tracks.tables.choices import chosen_columns, named_place, overridden
+from langevin_school.tracks.tables.choices import (
+    chosen_columns,
+    has_several_fish,
+    named_place,
+    named_series,
+    overridden,
+    places_of_each_fish,
+)
+from langevin_school.tracks.tables.groups import groups_in
 from langevin_school.tracks.tables.headers import mended
 from langevin_school.tracks.tables.layout import Layout, Place
 from langevin_school.tracks.tables.names import bare
 from langevin_school.tracks.tables.positions import Words
-from langevin_school.tracks.tables.roles import Roles, groups_in, roles_in
+from langevin_school.tracks.tables.roles import Roles, roles_in
 from langevin_school.tracks.tables.rows import detections
 from langevin_school.tracks.tables.sheet import Sheet
 from langevin_school.tracks.tables.wide import Places, fish_and_points
@@ -22,6 +31,12 @@ from langevin_school.tracks.words import listed
 
 _POLARIZATION = {"m", "p", "pol", "polarization", "polarisation", "vel"}
 _DEPTHS = {"z", "depth", "altitude", "alt", "elevation", "heightabovemsl", "heightaboveellipsoid"}
+_MANY_AGAIN = 0.2  # of the rows: so many share their frame because they are of several fish
+_RATE = re.compile(
+    r"\b(?:fps|frame ?_?rate|frames per second)\b[^\w#]{0,4}(\d+(?:[.,]\d+)?)(?![/\d])"
+    r"|(?<![\w./])(\d+(?:[.,]\d+)?) ?fps\b",
+    re.I,
+)
 _NO_TRACK = "-1"  # the identity that several trackers give to a detection outside their tracks
 
 
@@ -90,9 +105,15 @@ def _doubt_unused(sheet: Sheet, layout: Layout, chosen: Roles, reading: Reading)
 
 def _checked_identities(found: Detections, layout: Layout, reading: Reading) -> Detections:
     if "id" not in layout.roles:
-        if len(found.names) == 1 and pd.Series(found.moment).duplicated().any():
+        is_again = pd.Series(found.moment).duplicated()
+        if len(found.names) == 1 and is_again.mean() > _MANY_AGAIN:
             raise InputError(
                 "a frame has several rows, and no column is the identity: use --columns id=NAME"
+            )
+        if len(found.names) == 1 and is_again.any() and found.line is not None:
+            raise InputError(
+                f"line {found.line[is_again.argmax()]} repeats the frame or the time of an earlier "
+                "line: remove one of them"
             )
     elif layout.roles["id"] is not None:
         if _NO_TRACK in found.names and not any(n[0] == "-" for n in found.names if n != _NO_TRACK):
@@ -101,11 +122,35 @@ def _checked_identities(found: Detections, layout: Layout, reading: Reading) -> 
     return found
 
 
+def _clock_in(sheet: Sheet, chosen: Roles) -> Roles:
+    """The roles of a table whose rows belong to no one fish."""
+    roles = roles_in(sheet, chosen | {"id": None, "point": None})
+    return {role: column for role, column in roles.items() if role in ("frame", "time", "date")}
+
+
+def _as_laid_out(sheet: Sheet, layout: Layout, chosen: Roles, reading: Reading) -> Detections:
+    """The detections of one school, with the frame rate that a remark above the table may give."""
+    taken = {*chosen.values(), *overridden(layout, chosen).used()}
+    groups, has_trait = groups_in(sheet, layout.roles, taken, reading)
+    found = detections(sheet, replace(layout, groups=groups), reading)
+    remarks = " ".join(cell for row in sheet.head[:-1] for cell in row)
+    rate = _RATE.search(remarks) if found.time is None else None
+    fps = rate and positive((rate[1] or rate[2]).replace(",", "."))
+    return replace(found, fps=fps or None, is_pooled=found.is_pooled or has_trait)
+
+
 def from_sheet(sheet: Sheet, reading: Reading) -> Detections:
     if isinstance(reading.columns, str):
         return unnamed.fish_after_fish(sheet, reading)
     sheet = mended(sheet, reading)
     chosen = chosen_columns(sheet.names, reading.columns)
+    if series := named_series(chosen):
+        layout = Layout("table", {("", ""): series}, _clock_in(sheet, chosen))
+        return as_series(_as_laid_out(sheet, layout, chosen, reading))
+    if has_several_fish(reading.columns):
+        places = places_of_each_fish(sheet.names, reading.columns)
+        layout = Layout("wide table", places, _clock_in(sheet, chosen), unit="length")
+        return _as_laid_out(sheet, layout, chosen, reading)
     named, taken = named_place(chosen), set(chosen.values())
     vectors: dict[Words, Place] = {(): named} if named else {}
     vectors, in_degrees = (vectors, False) if named else positions.vectors_in(sheet, taken)
@@ -114,7 +159,7 @@ def from_sheet(sheet: Sheet, reading: Reading) -> Detections:
     roles = roles_in(sheet, chosen)
     if "id" not in roles and len(vectors) == 1 and "".join(*vectors) in _POLARIZATION:
         layout = Layout("table", {("", ""): next(iter(vectors.values()))}, roles)
-        return as_series(detections(sheet, layout, reading))
+        return as_series(_as_laid_out(sheet, layout, chosen, reading))
     if len(vectors) > 2 and "id" in roles:
         # An identity that never changes names the recording, and each fish has its own columns.
         column = roles["id"]
@@ -129,9 +174,8 @@ def from_sheet(sheet: Sheet, reading: Reading) -> Detections:
         "long table" if is_long else "wide table" if is_wide else "table",
         places,
         roles,
-        groups_in(sheet, roles, taken | set(roles.values())),
         unit="length",
         about={"cutoff": cutoff, "is_geographic": in_degrees, "is_guessed": is_wide},
     )
     _doubt_unused(sheet, layout, chosen, reading)
-    return _checked_identities(detections(sheet, layout, reading), layout, reading)
+    return _checked_identities(_as_laid_out(sheet, layout, chosen, reading), layout, reading)

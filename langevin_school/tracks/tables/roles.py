@@ -1,15 +1,10 @@
-"""Which columns of a plain table say when a row is, whose it is, and of which school."""
-
-import re
+"""Which columns of a plain table say when a row is, and whose it is."""
 
 import pandas as pd
 
 from langevin_school.core.errors import InputError
-from langevin_school.tracks.tables.names import bare, ranks, unit_of
+from langevin_school.tracks.tables.names import ranks, unit_of
 from langevin_school.tracks.tables.sheet import Sheet
-from langevin_school.tracks.words import GROUPS, LOOSE_GROUPS
-
-_GROUP_END = re.compile("(id|idx|index|name|number|num|no|nr|path)$")
 
 Roles = dict[str, int | None]
 
@@ -28,13 +23,9 @@ def _column_of(sheet: Sheet, role: str, taken: set[int | None]) -> int | None:
     return None
 
 
-def _has_repeats(sheet: Sheet, columns: list[int | None]) -> bool:
-    return bool(sheet.body.duplicated([k for k in columns if k is not None]).any())
-
-
 def roles_in(sheet: Sheet, chosen: Roles) -> Roles:
     roles: Roles = {}
-    for role in ("frame", "time", "date", "id", "point"):
+    for role in ("frame", "time", "date", "id", "point", "ix", "iy", "iz"):
         if role in chosen:
             roles[role] = chosen[role]
         elif (column := _column_of(sheet, role, set(chosen.values()))) is not None:
@@ -43,25 +34,6 @@ def roles_in(sheet: Sheet, chosen: Roles) -> Roles:
         roles["time"] = roles.pop("date")
     if "point" not in chosen and "point" in roles:
         keys = [roles.get(role) for role in ("frame", "time", "id")]
-        if keys[:2] == [None, None] or not _has_repeats(sheet, keys):
+        if keys[:2] == [None, None] or not sheet.has_repeats(keys):
             del roles["point"]  # it only numbers the rows
     return roles
-
-
-def groups_in(sheet: Sheet, roles: Roles, taken: set[int | None]) -> dict[str, int]:
-    """The columns that may tell one school from another."""
-    groups, identity = {}, roles.get("id")
-    for column, name in enumerate(sheet.names):
-        kind = _GROUP_END.sub("", bare(name))
-        if kind not in GROUPS | LOOSE_GROUPS or column in taken:
-            continue
-        values = sheet.body[column]
-        keys = [roles.get(role) for role in ("frame", "time", "id", "point")]
-        overlap = any(k is not None for k in keys[:2]) and _has_repeats(sheet, keys)
-        if 2 * values.nunique() > len(values):
-            continue  # it names each frame
-        is_kept = identity is not None and values.groupby(sheet.body[identity]).nunique().max() < 2
-        if kind in LOOSE_GROUPS and not overlap and not is_kept:
-            continue  # a fish passes from one to another
-        groups[kind] = column
-    return groups

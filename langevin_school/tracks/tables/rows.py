@@ -14,8 +14,8 @@ from langevin_school.tracks.tables.layout import Layout, Place
 from langevin_school.tracks.tables.long import by_rows
 from langevin_school.tracks.tables.names import bare, ranks, unit_of
 from langevin_school.tracks.tables.sheet import Sheet
-from langevin_school.tracks.tables.times import times_in
-from langevin_school.tracks.words import listed, quoted, shortened, squeezed
+from langevin_school.tracks.tables.times import times_in, with_times
+from langevin_school.tracks.words import GROUPS, listed, quoted, shortened, squeezed
 
 
 def _title(sheet: Sheet, column: int) -> str:
@@ -36,14 +36,22 @@ def _without_totals(sheet: Sheet, reading: Reading) -> Sheet:
 def _picked(sheet: Sheet, layout: Layout, reading: Reading) -> tuple[Sheet, list[int]]:
     """The rows of one school, and the columns of any groups that the user has pooled."""
     asked = {bare(name): k for k, name in enumerate(sheet.names) if bare(name) in reading.picks}
-    asked.pop("", None)
+    asked = {kind: k for kind, k in asked.items() if kind}
     replicas = dict(zip(["replica"], ranks(sheet.names, "replica")[0], strict=False))
     pooled = []
     for kind, column in (asked | dict(layout.groups) | replicas).items():
+        if kind not in asked and column in asked.values():  # it is picked by its full name
+            continue
         codes, names = sheet.labels(column)
         if not names:
             continue
-        wanted = [reading.pick_replica(names)] if kind == "replica" else reading.pick(kind, names)
+        is_plain = kind in GROUPS and kind == bare(sheet.names[column])
+        why = "" if is_plain else f"{sheet.title(column)} parts its rows"
+        wanted = (
+            [reading.pick_first(kind, names)]
+            if kind == "replica"
+            else reading.pick(kind, names, why=why)
+        )
         if len(wanted) > 1:
             pooled.append(column)
         elif len(names) > 1:
@@ -64,7 +72,8 @@ def counted_frames(sheet: Sheet, values: Array, reading: Reading) -> Array:
     return frames + np.searchsorted(hollow, lines) if are_gaps else frames
 
 
-def _clock(sheet: Sheet, layout: Layout, reading: Reading) -> Timing:
+def _clock(sheet: Sheet, layout: Layout, reading: Reading) -> tuple[Sheet, Timing]:
+    """The rows that can be placed in time, and their frames and times."""
     frame, time, date = map(layout.roles.get, ("frame", "time", "date"))
     clock: Timing = {}
     if frame is not None:
@@ -74,16 +83,20 @@ def _clock(sheet: Sheet, layout: Layout, reading: Reading) -> Timing:
                 f"{sheet.title(frame)} is not whole: if it is time, use --columns time=NAME"
             )
     if time is None:
-        return clock
+        return sheet, clock
     try:
-        times, unit = times_in(sheet, time, date)
+        times = times_in(sheet, time, date)
     except InputError as error:
         if frame is None:
             raise
         reading.doubt(f"the times give no frame rate: {error}")
-        return clock
-    times = sheet.without_gaps(times, time) if frame is None else times
-    return clock | {"time": times, "time_unit": unit or layout.time_unit}
+        return sheet, clock
+    values = times.values
+    if frame is None:
+        sheet, values = with_times(sheet, time, times, reading.doubt)
+    elif times.fault:
+        reading.doubt(f"{times.fault}, so the other rows give the frame rate")
+    return sheet, clock | {"time": values, "time_unit": times.unit or layout.time_unit}
 
 
 def _position(sheet: Sheet, place: Place) -> Array:
@@ -123,8 +136,9 @@ def _values(
     dim = max(len(place.axes) for place in layout.places.values())
     check_size(shape := (len(sheet.body), len(fish), dim, len(points)))
     position, likelihood = np.full(shape, np.nan), np.full(shape[:2] + shape[3:], np.nan)
+    numbers = {name: k for k, name in enumerate(fish)}
     for (name, point), place in layout.places.items():
-        which, where = fish.index(name), points.index(point)
+        which, where = numbers[name], points.index(point)
         position[:, which, : len(place.axes), where] = _position(sheet, place)
         if place.likelihood is not None:
             likelihood[:, which, where] = sheet.numbers(place.likelihood)
@@ -160,9 +174,10 @@ def detections(sheet: Sheet, layout: Layout, reading: Reading) -> Detections:
     if not layout.places:
         raise InputError(f"it has {layout.format}'s header, but no columns of x and y")
     sheet, pooled = _picked(_without_totals(sheet, reading), layout, reading)
+    sheet, clock = _clock(sheet, layout, reading)
     fish, points = (list(dict.fromkeys(each)) for each in zip(*layout.places, strict=True))
     position, likelihood = _values(sheet, layout, fish, points)
-    if not (clock := _clock(sheet, layout, reading)):
+    if not clock:
         if "id" in layout.roles and len(fish) == 1:
             raise InputError(
                 "no column is the frame or the time: name one with --columns frame=NAME"
@@ -181,7 +196,8 @@ def detections(sheet: Sheet, layout: Layout, reading: Reading) -> Detections:
         **clock,
         **layout.about,
     )
+    found = replace(found, is_pooled=bool(pooled))
     if len(fish) == 1:
-        found = by_rows(sheet, layout, found, pooled)
+        found = by_rows(sheet, layout, found, pooled, reading)
     _say_columns(sheet, layout, reading)
     return found

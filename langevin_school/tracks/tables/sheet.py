@@ -19,6 +19,7 @@ from langevin_school.tracks.words import natural
 
 SAMPLE = 200  # lines that decide the layout
 _GAPS = ("", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "?", "<na>")
+SPREADSHEET_ERROR = r"#(?:N/A|NV|[A-Z/0]+[!?])"
 _NUMBER = re.compile(r"[-+\u2212]?(\d[\d.,'\u00a0\u202f]*|[.,]\d+)([eE][-+]?\d+)?|[-+]?inf")
 
 
@@ -68,6 +69,10 @@ class Sheet:
         filled = np.flatnonzero(self.body.notna().any().to_numpy())
         return int(filled[-1]) + 1 if len(filled) else 0
 
+    def has_repeats(self, columns: Sequence[int | None]) -> bool:
+        """Whether two rows agree in all of these columns."""
+        return bool(self.body.duplicated([k for k in columns if k is not None]).any())
+
     def title(self, column: int) -> str:
         return f"column {shown(self.names[column]) if self.names[column] else column + 1}"
 
@@ -87,8 +92,8 @@ class Sheet:
             "thousands separator: say which with --decimal , or --decimal ."
         )
 
-    def numbers(self, column: int) -> Array:
-        """A gap is NaN. Anything else that is not a number is refused, with its line."""
+    def numbers(self, column: int, is_lenient: bool = False) -> Array:
+        """A gap is NaN. Anything else that is not a number is refused, unless `is_lenient`."""
         raw = self.body[column]
         if pd.api.types.is_numeric_dtype(raw):
             return raw.to_numpy(float, copy=True, na_value=np.nan)
@@ -103,7 +108,7 @@ class Sheet:
         if mark == ",":  # a dot that is left over makes the cell unreadable, as it should
             cells = cells.str.replace(".", "!", regex=False).str.replace(",", ".", regex=False)
         found = pd.to_numeric(cells, errors="coerce")
-        if found.isna().any():
+        if found.isna().any() and not is_lenient:
             line = found.index[found.isna()][0]
             raise InputError(
                 f"line {line}: {shown(raw[line])} in {self.title(column)} is no number"
@@ -145,7 +150,7 @@ def is_record(row: list[str]) -> bool:
     """Whether a row under the header was meant as data, unlike a comment or a row of units."""
     text = "".join(row)
     if text.startswith("#"):
-        return bool(re.fullmatch(r"#[A-Z/0]+[!?]?", row[0]))  # a spreadsheet's error
+        return bool(re.fullmatch(SPREADSHEET_ERROR, row[0]))
     return has_values(row) or bool(re.search(r"\d[.,\uff0e]\d", text))
 
 

@@ -5,7 +5,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Callable
-from itertools import islice
+from itertools import islice, takewhile
 from pathlib import Path
 
 import pandas as pd
@@ -15,6 +15,7 @@ from langevin_school.core.errors import InputError
 from langevin_school.tracks.limits import FILE_LIMIT
 from langevin_school.tracks.tables.sheet import (
     SAMPLE,
+    SPREADSHEET_ERROR,
     Sheet,
     has_values,
     is_gap,
@@ -25,6 +26,8 @@ from langevin_school.tracks.tables.sheet import (
 
 _SPARE = 3  # empty fields that may trail a row
 _BLANKS = " "
+_COMMENT = f"(?!{SPREADSHEET_ERROR})#"
+_MOST_EMPTY = 20_000_000  # cells that a few long rows may add to the table
 
 
 def _rows(lines: list[str], delimiter: str) -> list[list[str]]:
@@ -81,7 +84,7 @@ def _decimal_mark(cells: list[str], delimiter: str) -> str | None:
 
 def _body(data: str, delimiter: str, width: int, first_line: int, as_text: bool) -> pd.DataFrame:
     # Comments below the header are blanked, so that the lines keep their numbers.
-    data = re.sub(r"(?m)^#(?!N/A).*$", "", data) if "\n#" in data else data
+    data = re.sub(f"(?m)^{_COMMENT}.*$", "", data) if "\n#" in data else data
     try:
         body = pd.read_csv(
             io.StringIO(data),
@@ -121,6 +124,35 @@ def _empty_lines(body: pd.DataFrame, data: str) -> tuple[list[int], list[int]]:
     return comments + blank, [] if has_word_for_gap else hollow
 
 
+def _width(rows: list[list[str]], first: int, lines: int) -> int:
+    """The most cells in a row from the `first` on. A stray one must not widen all the `lines`."""
+    widths = [len(row) for row in rows[first:]]
+    usual = sorted(widths)[len(widths) // 2]
+    if max(widths) > 10 * usual and (max(widths) - usual) * lines > _MOST_EMPTY:
+        line = first + 1 + widths.index(max(widths))
+        raise InputError(f"line {line} has {max(widths):,} fields, and the others {usual}")
+    return max(widths)
+
+
+def _comment_rows(lines: list[str], is_header: Callable[[list[str]], bool]) -> list[list[str]]:
+    """The comments above a table as rows: a header and its units in cells, and a remark whole.
+
+    A header in a comment may part its names otherwise than the rows do.
+    """
+    comments = takewhile(lambda line: re.match(f"{_COMMENT}|%|//|\\s*$", line), lines)
+    remarks = [line.lstrip("#%/ \t") for line in comments]
+    rows = [[remark] for remark in remarks]
+    for k, remark in reversed(list(enumerate(remarks))):
+        delimiter = next((each for each in "\t;|," if each in remark), _BLANKS)
+        cells = [cell.strip() for cell in _rows([remark], delimiter)[0]]
+        if is_header(cells):
+            rows[k] = cells
+            break
+        if not any(map(is_number, cells)) and all(len(cell) < 12 for cell in cells):
+            rows[k] = cells  # they may be units
+    return rows
+
+
 def from_text(
     path: Path,
     is_header: Callable[[list[str]], bool],
@@ -128,12 +160,16 @@ def from_text(
     begins: Callable[[list[str]], bool] = has_values,
 ) -> Sheet:
     """The table in a text file. Under a header, its data start at the first row that `begins`."""
-    text = read_text(path, FILE_LIMIT)[0]
+    text = read_text(path, FILE_LIMIT)
     lines, telling = _top(text)
     delimiter = _delimiter(telling or lines)
     rows = [[cell.strip() for cell in row] for row in _rows(lines, delimiter)]
+    comments = _comment_rows(lines, is_header)
+    if any(map(is_header, rows[len(comments) : len(comments) + 1])):  # so they are only remarks
+        comments = [[" ".join(row)] for row in comments]
+    rows[: len(comments)] = comments
     header, begin = split(rows, is_header, begins)
-    width = max(map(len, rows[max(header - 1, 0) :]))
+    width = _width(rows, max(header - 1, 0), text.count("\n"))
     cells = [cell for row in rows[begin:] for cell in row if is_number(cell)]
     decimal = decimal or _decimal_mark(cells, delimiter)
     data = text.split("\n", begin)[-1]

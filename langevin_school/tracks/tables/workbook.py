@@ -1,20 +1,56 @@
 """The sheets of a workbook. Formulas give their stored values."""
 
+import re
 import zipfile
 from collections.abc import Callable
 from pathlib import Path
 
 import pandas as pd
 
+from langevin_school.core.errors import InputError
 from langevin_school.tracks.limits import check_unpacked
 from langevin_school.tracks.tables.sheet import NoRowsError, Sheet, has_number, split, tidied
 
 _TOP = 5000  # rows, among which the data must begin
+_MOST_EMPTY, _SPARSE = (
+    500_000,
+    20,
+)  # cells of a sheet's rectangle, and those for each that is filled
+_FILLED = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>(?!</)')
 
 
 def is_old_excel(path: Path) -> bool:
     """Other documents have the same container, but no stream of this name."""
     return "Workbook".encode("utf-16-le") in path.read_bytes()
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((letter - 64) * 26**k for k, letter in enumerate(reversed(letters)))
+
+
+def _refuse_far_cells(path: Path) -> None:
+    """A sheet is read as a whole rectangle, which one stray cell can make gigabytes large."""
+    with zipfile.ZipFile(path) as archive:
+        sheets = [
+            name for name in archive.namelist() if re.fullmatch(r"xl/worksheets/\w+\.xml", name)
+        ]
+        for name in sheets:
+            count, last, rights = 0, (b"A", b"1"), dict[bytes, bytes]()
+            with archive.open(name) as file:
+                rest = b""
+                while block := file.read(2**22):
+                    rows, _, rest = (rest + block).rpartition(b"row>")
+                    cells = _FILLED.findall(rows)
+                    count, last = count + len(cells), cells[-1] if cells else last
+                    rights.update(cells)
+            right = max(rights, key=_column_number, default=b"A")
+            area = int(last[1]) * _column_number(right)
+            if area > max(_MOST_EMPTY, _SPARSE * count):
+                is_low = int(last[1]) > count
+                cell = b"".join(last if is_low else (right, rights[right])).decode()
+                raise InputError(
+                    f"the cell {cell} of {Path(name).stem} lies far from the others: delete it"
+                )
 
 
 def sheets_in(
@@ -23,6 +59,7 @@ def sheets_in(
     """The sheets that have such a header, or else all with numbers; and the others' names."""
     if zipfile.is_zipfile(path):
         check_unpacked(path)
+        _refuse_far_cells(path)
     with path.open("rb") as file:  # so that its name does not decide how it is read
         every = pd.read_excel(
             file, None, header=None, dtype=object, engine="calamine", keep_default_na=False
