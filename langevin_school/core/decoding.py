@@ -1,13 +1,16 @@
 """Reading a user's file: whether it can be read, and its text."""
 
+import math
+import re
 from pathlib import Path
 
 from charset_normalizer import from_bytes
 
 from langevin_school.core.errors import InputError
 
-# Among all the encodings that there are, Windows-1252 is often taken for another.
-_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
+# In the order of preference. The library's own ranking is made for prose, and often takes a table
+# of numbers in one of these for another.
+_ENCODINGS = ["utf_8", "cp1252", "latin_1", "utf_16", "utf_32", "utf_16_le", "utf_16_be"]
 
 
 def check_readable(path: Path, limit: float) -> None:
@@ -33,8 +36,9 @@ def check_readable(path: Path, limit: float) -> None:
 def read_text(path: Path, limit: float) -> str:
     """The text of a file, with Unix line ends."""
     check_readable(path, limit)
-    found = from_bytes(path.read_bytes(), threshold=1, cp_isolation=_ENCODINGS).best()
-    text = str(found).rstrip("\0\x1a")
-    if found is None or "\0" in text:
-        raise InputError(f"cannot read {str(path)!r}: it is not a text file, or it is damaged")
-    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+    found = from_bytes(path.read_bytes(), threshold=math.inf, cp_isolation=_ENCODINGS)
+    for each in sorted(found, key=lambda each: _ENCODINGS.index(each.encoding)):
+        text = str(each).rstrip("\0\x1a")
+        if "\0" not in text and re.search(r"[\n -~]", text[:1000]):
+            return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+    raise InputError(f"cannot read {str(path)!r}: it is not a text file, or it is damaged")

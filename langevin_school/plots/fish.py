@@ -113,10 +113,9 @@ def snapshot(run: xr.Dataset, ax: Axes) -> Axes:
     return _finish(run, ax, _moment(run, 0), *cut)
 
 
-def _path(track: Array, box: float, tint: str, ax: Axes, name: str | None = None) -> None:
+def _path(track: Array, box: Array, tint: str, ax: Axes, name: str | None = None) -> None:
     """One path, on (time, 2). It is broken where it leaves a periodic box and comes back in."""
-    steps = np.abs(np.diff(track, axis=0)).max(axis=1)
-    wraps = np.flatnonzero(steps > (box / 2 if box else np.inf))
+    wraps = np.flatnonzero((np.abs(np.diff(track, axis=0)) > np.where(box, box / 2, np.inf)).any(1))
     broken = np.insert(track, wraps + 1, np.nan, axis=0)
     ax.plot(*broken.T, color=tint, lw=1.6 if name else 0.8, label=name)
     ax.plot(*track[-1], "o", ms=3.5, color=tint)
@@ -124,7 +123,8 @@ def _path(track: Array, box: float, tint: str, ax: Axes, name: str | None = None
 
 def paths(run: xr.Dataset, ax: Axes) -> Axes:
     """Of up to eight fish; a dot marks each end."""
-    x, box, fish = _plane(run, "position")[:, :_MOST_PATHS], space_of(run).box, run.sizes["fish"]
+    x, fish = _plane(run, "position")[:, :_MOST_PATHS], run.sizes["fish"]
+    box = np.resize(run.attrs.get("box", space_of(run).box), 2)  # a recording may have two sides
     cut = [f"{_MOST_PATHS} of {fish:,} paths shown"] if fish > _MOST_PATHS else []
     for k in range(x.shape[1]):
         _path(x[:, k], box, colour(k), ax)

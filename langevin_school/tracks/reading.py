@@ -65,6 +65,11 @@ class Reading:
     doubts: list[str] = field(default_factory=list)
     _asked: set[str] = field(default_factory=set)
 
+    @property
+    def wants_velocities(self) -> bool:
+        """Whether those that a simulator states are to be used, in place of the steps."""
+        return isinstance(self.columns, str) or self.columns.get("vx") != ("none",)
+
     def say(self, sentence: str) -> None:
         if sentence not in self.understood:  # each of several files may say the same
             self.understood.append(sentence)

@@ -10,14 +10,15 @@ from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError, warn
 from langevin_school.tracks.limits import check_size
 from langevin_school.tracks.spacing import spacing_of, usual_step
-from langevin_school.tracks.tables.groups import kind_of, labelling_columns
+from langevin_school.tracks.tables.groups import breaks_the_motion, kind_of, labelling_columns
 from langevin_school.tracks.tables.sheet import Sheet
 from langevin_school.tracks.trials import begins_anew, restarts
-from langevin_school.tracks.words import GROUPS, counted, quoted
+from langevin_school.tracks.words import counted, quoted, vocabulary
 
 REPLICAS = ("replica", "run", "seed", "trial")
-_OF_RUNS = {*REPLICAS, *GROUPS, "realization", "realisation", "repeat", "repetition", "simulation"}
-_JUMP = 3.0  # times the usual change from one record to the next
+_OF_RUNS = set(REPLICAS) | vocabulary(
+    "rep replicate repeat repetition realization realisation simulation session experiment exp"
+)
 _LONGEST_GAP = 1000  # records: a shorter gap is never taken for a slip
 
 
@@ -26,17 +27,6 @@ class Placed(NamedTuple):
 
     rows: np.ndarray
     places: np.ndarray
-
-
-def _breaks_the_series(codes: np.ndarray, values: Iterable[Array]) -> bool:
-    """Whether each label is one block of rows, and the series jump from one block to the next."""
-    ends = np.flatnonzero(np.diff(codes))
-    if len(ends) != codes.max() or 4 * len(ends) > len(codes):
-        return False
-    changes = (np.abs(np.diff(each)) for each in values)
-    return any(
-        np.nan_to_num(each[ends]).mean() > _JUMP * np.nan_to_num(each).mean() for each in changes
-    )
 
 
 def _are_names(cells: pd.Series) -> bool:
@@ -60,7 +50,8 @@ def _run_columns(
     overlap = clock is not None and sheet.has_repeats([clock, *named])
     for column, codes in labelling_columns(sheet, [*taken, *named]):
         ends_repeats = overlap and not sheet.has_repeats([clock, *named, column])
-        if ends_repeats or (not named and not overlap and _breaks_the_series(codes, values)):
+        jumps = (breaks_the_motion(codes, each) for each in values)
+        if ends_repeats or (not named and not overlap and any(jumps)):
             if not _are_names(sheet.body[column]):
                 raise InputError(
                     f"{sheet.title(column)} parts it into runs: call that column 'replica' if "

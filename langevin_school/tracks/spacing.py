@@ -26,8 +26,9 @@ class Spacing(NamedTuple):
 
     @property
     def leaps(self) -> np.ndarray:
-        """The kept moments that end a gap far longer than all the records together."""
-        longest = max(_LEAP * len(self.places), _SHORTEST_LEAP)
+        """The kept moments that end a gap far longer than the records, or a long one at an end."""
+        longest = np.full(len(self.places) - 1, max(_LEAP * len(self.places), _SHORTEST_LEAP))
+        longest[:1] = longest[-1:] = max(len(self.places) // _LEAP, _SHORTEST_LEAP)
         return np.flatnonzero(np.diff(self.places) > longest) + 1
 
 

@@ -65,9 +65,15 @@ def restarts(moments: Array, fish: np.ndarray | None = None, is_in_order: bool =
 
 
 def begins_anew(moments: Array, parts: list[slice]) -> np.ndarray:
-    """Whether each part after the first goes back to about where the one before it began."""
-    lows, highs = (np.array([end(moments[part]) for part in parts]) for end in (np.min, np.max))
-    return np.asarray(lows[1:] <= lows[:-1] + 0.1 * (highs - lows)[:-1])
+    """Whether each part after the first goes back to about where the one before it began.
+
+    The ends of the parts do not count, since one mistyped time also makes the clock fall.
+    """
+    inner = [moments[part][1:-1] for part in parts]
+    lows, highs = (np.array([end(each) for each in inner]) for end in (np.min, np.max))
+    return np.asarray(
+        (lows[1:] <= lows[:-1] + 0.1 * (highs - lows)[:-1]) & (highs[1:] >= lows[:-1])
+    )
 
 
 def _resumes(found: Detections, before: np.ndarray, part: np.ndarray) -> bool:

@@ -7,9 +7,12 @@ import h5py
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy.io import savemat
 
 import langevin_school as ls
+from langevin_school.core.decoding import read_text
 
 
 def cells(items):
@@ -142,3 +145,17 @@ def test_any_usual_encoding(read, same, long, encoding, name):
     Path("t.csv").write_bytes(table.to_csv(index=False, lineterminator="\r\n").encode(encoding))
     assert same(tracks := read("t.csv"))
     assert tracks["fish"].values[0].replace("\u03bc", "\u00b5") == f"{name}0"
+
+
+@given(
+    name=st.sampled_from(["a", "\u00e9", "Fisch ", "\u00b5\u20ac\u00df"]),
+    header=st.sampled_from(["", "frame,id,x (\u00b5m),y\n"]),
+    rows=st.integers(1, 300),
+    encoding=st.sampled_from(["utf-8", "cp1252", "utf-16", "utf-16-le", "utf-16-be"]),
+)
+def test_a_table_of_numbers_is_not_taken_for_another_encoding(
+    tmp_path_factory, name, header, rows, encoding
+):
+    text = header + "".join(f"{k},{name}{k % 3},{k / 7:.5f},{-k / 3:.3f}\n" for k in range(rows))
+    (path := tmp_path_factory.mktemp("text") / "t.csv").write_bytes(text.encode(encoding))
+    assert read_text(path, 1e6) == text

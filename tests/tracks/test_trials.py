@@ -37,6 +37,7 @@ def trials(long):
         ("Versuch", False, False),
         ("Versuch", True, True),
         ("TrialTag", False, True),
+        ("Versuch", False, True),
     ],
 )
 def test_a_column_of_any_name_parts_the_trials(
@@ -70,10 +71,27 @@ def test_a_clock_that_starts_again_parts_the_trials(read, same, walk, trials, wi
 
 
 def test_a_trait_is_named_and_leaves_the_school_whole(read, same, long):
-    table = long.assign(sex=long["id"] % 2, name_of_owner=long["id"], body=long["id"] // 2 + 0.5)
+    table = long.assign(sex=long["id"] % 2, owner=long["id"], is_light=long["frame"] > 20)
     table = table.sort_values(["sex", "frame"])
     assert same(read(table, "'sex' parts the animals"))
     assert same(read(table, pick="sex=all"))
+    assert same(read(long.assign(marked=long["id"] == 0), "'marked' parts"))
+    assert same(read(long.assign(v0=long["id"] % 2 + 0.5), "'v0' parts"))
+
+
+@pytest.mark.parametrize("slip", [620, 62_000_000, -5000])
+def test_a_mistyped_frame_begins_no_trial(read, long, slip):
+    long.loc[70, "frame"] = slip
+    assert ls.analyze(read(long, "leaps .* on line 71"))["nnd"].count() == 40
+
+
+def test_rows_in_any_order_are_one_trial(read, same, long):
+    for rows in (
+        pd.concat([long[80:], long[:80]]),
+        long[::-1],
+        long.sample(frac=1, random_state=0),
+    ):
+        assert same(read(rows))
 
 
 def test_a_row_that_is_repeated_is_named_with_its_file(read, walk):
@@ -142,6 +160,13 @@ def test_the_trials_of_a_series_are_replicas(tmp_path, name, runs_on):
     found = read_series(tmp_path / "a.csv", ["x"])
     np.testing.assert_allclose(found.values["x"], x)
     assert found.dt == pytest.approx(0.05)
+
+
+def test_a_label_that_follows_the_series_parts_nothing(tmp_path):
+    x = np.sin(np.arange(300) / 60)
+    table = pd.DataFrame({"t": range(300), "x": x, "well": 1 * (x > 0), "file": range(300)})
+    table.to_csv(tmp_path / "a.csv", index=False)
+    assert read_series(tmp_path / "a.csv", ["x"]).values["x"].shape == (1, 300)
 
 
 def test_runs_at_several_values_of_a_parameter_are_no_replicas(tmp_path):

@@ -120,9 +120,9 @@ def _ordered(variable: xr.DataArray, reading: Reading) -> xr.DataArray:
     return variable.compute().transpose(*order, ...)
 
 
-def _from_run(run: xr.Dataset, position: xr.DataArray, box: float) -> Detections:
+def _from_run(run: xr.Dataset, position: xr.DataArray, box: float, reading: Reading) -> Detections:
     velocity = None
-    if "velocity" in run:
+    if "velocity" in run and reading.wants_velocities:
         same = {"replica": position["replica"]} if "replica" in run["velocity"].dims else {}
         velocity = real_array(run["velocity"].sel(same).compute().transpose(*position.dims).values)
     return from_grid(
@@ -186,5 +186,5 @@ def from_dataset(dataset: xr.Dataset, reading: Reading) -> Detections:
     if position.dims[:3] != ("time", "fish", "axis") or position.sizes["axis"] > 3:
         raise InputError(f"'position' must be on time, individual and space, not {position.dims}")
     if kind == "run":
-        return _from_run(dataset, position, box)
+        return _from_run(dataset, position, box, reading)
     return _from_movement(dataset, position, reading)

@@ -60,7 +60,6 @@ def from_snapshots(
     codes, names = np.full(len(particles.position), -1), []
     if particles.ids is not None:
         codes, names = pd.factorize(particles.ids, sort=True)
-    is_wanted = particles.velocity is not None and reading.columns != {"vx": ("none",)}
     counts = snapshots.counts
     found = Detections(
         format,
@@ -68,7 +67,7 @@ def from_snapshots(
         labelled(codes, list(names)),
         frame=np.repeat(np.arange(len(counts), dtype=float), counts) if times is None else None,
         time=None if times is None else np.repeat(times, counts),
-        velocity=particles.velocity if is_wanted else None,
+        velocity=particles.velocity if reading.wants_velocities else None,
         time_unit=unit,
         velocity_time_unit="s" if unit == "s" else "time",
         periods=tuple(periods[0].tolist()),

@@ -1,17 +1,21 @@
 """Which columns of a table part it into trials, arenas or other groups, for tracks and series."""
 
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator
 
 import numpy as np
 import pandas as pd
 
+from langevin_school.core.arrays import Array
 from langevin_school.tracks.reading import Reading
+from langevin_school.tracks.tables.layout import Layout
 from langevin_school.tracks.tables.names import bare
 from langevin_school.tracks.tables.sheet import Sheet
 from langevin_school.tracks.words import GROUPS, LOOSE_GROUPS, quoted, vocabulary, words_of
 
 _END = re.compile("(id|idx|index|name|number|num|no|nr|path|tag|label)$")
+_JUMP = 5.0  # times the usual change from one row to the next
+_MOST_VALUES = 50  # that are not whole, in a column of labels
 # Words for what an animal or its track is like, in which the members of one school may differ.
 _TRAITS = vocabulary(
     """sex gender species type kind class category age stage size length width height mass weight
@@ -29,61 +33,98 @@ def kind_of(name: str) -> str:
 def labelling_columns(
     sheet: Sheet, taken: Collection[int | None]
 ) -> Iterator[tuple[int, np.ndarray]]:
-    """The other columns that hold a few words or whole numbers, each with the code of each row."""
+    """The other columns that hold few different values, each with the code of each row."""
     for column, name in enumerate(sheet.names[: sheet.body.shape[1]]):
         cells = sheet.body[column]
-        if (
-            column in taken
-            or not name
-            or (cells.dtype.kind == "f" and (cells[:1000] % 1 > 0).any())
-        ):
-            continue
-        codes, labels = pd.factorize(cells)
-        if 1 < len(labels) <= len(codes) / 2:
-            yield column, codes
+        is_measured = not _is_whole(cells[:1000]) and cells[:1000].nunique() > _MOST_VALUES
+        if column not in taken and name and not is_measured:
+            codes, labels = pd.factorize(cells)
+            if 1 < len(labels) <= len(codes) / 2:
+                yield column, codes
 
 
-def _parts_the_animals(codes: np.ndarray, animals: np.ndarray) -> bool:
-    """Whether each animal keeps one label, and most share theirs with another."""
+def _is_whole(cells: pd.Series) -> bool:
+    """Whether these are words or whole numbers."""
+    return cells.dtype.kind != "f" or not (cells % 1 > 0).any()
+
+
+def breaks_the_motion(codes: np.ndarray, values: Array, animals: np.ndarray | None = None) -> bool:
+    """Whether each label lasts for one stretch of rows, at whose end the values jump.
+
+    The rows of each of the `animals` follow one another, in the order of time.
+    """
+    is_step = np.ones(len(codes) - 1, bool) if animals is None else np.diff(animals) == 0
+    is_end = (np.diff(codes) != 0) & is_step
+    most = min(codes.max() * ((~is_step).sum() + 1), len(codes) / 4)
+    changes = np.nan_to_num(np.abs(np.diff(values)))
+    return bool(
+        0 < is_end.sum() <= most and changes[is_end].mean() > _JUMP * changes[is_step].mean()
+    )
+
+
+def _members(codes: np.ndarray, animals: np.ndarray) -> np.ndarray:
+    """How many animals have each label, if each keeps its own and most share it; else nothing."""
     own = np.zeros(animals.max() + 1, int)
     own[animals] = codes
-    if (own[animals] != codes).any() or (own < 0).any():
+    members = np.bincount(own.clip(0))
+    is_kept = (own[animals] == codes).all() and own.min() >= 0
+    return members if is_kept and 2 * len(members) <= len(own) else members[:0]
+
+
+def _ends_a_trial(sheet: Sheet, layout: Layout, codes: np.ndarray, animals: np.ndarray) -> bool:
+    """Whether the animals are somewhere else each time that this label changes."""
+    clock = next(
+        (k for role in ("frame", "time") if (k := layout.roles.get(role)) is not None), None
+    )
+    moments = np.arange(len(codes)) if clock is None else sheet.numbers(clock, is_lenient=True)
+    if pd.Series(codes).groupby(moments).nunique().max() > 1:
         return False
-    members = np.bincount(own)
-    return bool(len(members) > 1 and 2 * len(members) <= len(own))
+    order = np.lexsort((moments, animals))
+    axes = [axis for place in layout.places.values() for axis in place.axes][:8]
+    positions = (sheet.numbers(axis)[order] for axis in axes)
+    return any(breaks_the_motion(codes[order], each, animals[order]) for each in positions)
 
 
 def groups_in(
-    sheet: Sheet, roles: Mapping[str, int | None], taken: Collection[int | None], reading: Reading
+    sheet: Sheet, layout: Layout, taken: Collection[int | None], reading: Reading
 ) -> tuple[dict[str, int], bool]:
     """The columns that may tell one school from another; and whether a trait parts the animals."""
-    groups, has_trait, identity = {}, False, roles.get("id")
-    keys = [roles.get(role) for role in ("frame", "time", "id", "point")]
-    others = list(labelling_columns(sheet, taken))
-    overlap = bool(others) and any(k is not None for k in keys[:2]) and sheet.has_repeats(keys)
-    animals = None
-    if identity is not None and others:
+    groups = {
+        kind_of(name): column
+        for column, name in enumerate(sheet.names[: sheet.body.shape[1]])
+        if kind_of(name) in GROUPS and column not in taken
+        if sheet.body[column].nunique() <= len(sheet.body) / 2  # or else it names each frame
+    }
+    if not (others := list(labelling_columns(sheet, {*taken, *groups.values()}))):
+        return groups, False
+    keys = [layout.roles.get(role) for role in ("frame", "time", "id", "point")]
+    has_clock, identity, has_trait = keys[:2] != [None, None], keys[2], False
+    animals = np.zeros(len(sheet.body), int)
+    if identity is not None:
         animals = pd.factorize(sheet.body[identity], use_na_sentinel=False)[0]
-    for column, name in enumerate(sheet.names):  # a group that is alone may still be picked
-        if kind_of(name) in GROUPS and column not in taken and sheet.body[column].nunique() == 1:
-            groups[kind_of(name)] = column
+    is_identified = identity is not None or len({fish for fish, _ in layout.places}) > 1
+    overlap = has_clock and sheet.has_repeats([*keys, *groups.values()])
     for column, codes in others:
         name, kind = sheet.names[column], kind_of(sheet.names[column])
-        is_kept = animals is not None and _parts_the_animals(codes, animals)
-        if kind in GROUPS or (kind in LOOSE_GROUPS and (overlap or is_kept)):
+        members = _members(codes, animals)
+        is_named_trait = bool(_TRAITS & {kind, *words_of(name)})
+        is_trait = is_named_trait or not _is_whole(sheet.body[column])
+        if overlap and is_identified and not sheet.has_repeats([*keys, *groups.values(), column]):
+            groups[kind], overlap = column, False  # it tells the repeated rows apart
+        elif kind in LOOSE_GROUPS and (overlap or len(members)):
             groups[kind] = column
-        elif is_kept and _TRAITS & {kind, *words_of(name)} and kind not in reading.picks:
-            has_trait = True
-            reading.doubt(
-                f"the column {quoted(name)} parts the animals into groups, which are taken as one "
-                f"school: --pick {kind}=NAME takes one of them, and {kind}=all says that all belong"
-            )
-        elif is_kept:
+        elif len(members) and (is_trait or (members > 1).sum() < 2):
+            has_trait |= is_named_trait
+            if kind not in reading.picks:
+                reading.doubt(
+                    f"the column {quoted(name)} parts the animals into groups, which are taken as "
+                    f"one school: --pick {kind}=NAME takes one, and {kind}=all says that all belong"
+                )
+        elif len(members) or (
+            is_identified
+            and not overlap
+            and not groups
+            and _ends_a_trial(sheet, layout, codes, animals)
+        ):
             groups[kind] = column
-    if overlap and identity is not None and sheet.has_repeats([*keys, *groups.values()]):
-        # Whatever it is called, a column that tells the repeated rows apart names their trials.
-        for column, _ in others:
-            if not sheet.has_repeats([*keys, *groups.values(), column]):
-                groups[kind_of(sheet.names[column])] = column
-                break
     return groups, has_trait

@@ -130,8 +130,8 @@ def _clock_in(sheet: Sheet, chosen: Roles) -> Roles:
 
 def _as_laid_out(sheet: Sheet, layout: Layout, chosen: Roles, reading: Reading) -> Detections:
     """The detections of one school, with the frame rate that a remark above the table may give."""
-    taken = {*chosen.values(), *overridden(layout, chosen).used()}
-    groups, has_trait = groups_in(sheet, layout.roles, taken, reading)
+    final = overridden(layout, chosen)
+    groups, has_trait = groups_in(sheet, final, {*chosen.values(), *final.used()}, reading)
     found = detections(sheet, replace(layout, groups=groups), reading)
     remarks = " ".join(cell for row in sheet.head[:-1] for cell in row)
     rate = _RATE.search(remarks) if found.time is None else None

@@ -108,6 +108,7 @@ class Sheet:
         if mark == ",":  # a dot that is left over makes the cell unreadable, as it should
             cells = cells.str.replace(".", "!", regex=False).str.replace(",", ".", regex=False)
         found = pd.to_numeric(cells, errors="coerce")
+        found = found.fillna(pd.to_numeric(cells[found.isna()].str.normalize("NFKC"), "coerce"))
         if found.isna().any() and not is_lenient:
             line = found.index[found.isna()][0]
             raise InputError(
