@@ -25,7 +25,7 @@ from langevin_school.plots.titles import title_of
 from langevin_school.runs.grid import place_of
 from langevin_school.runs.repeat import with_fine_records
 from langevin_school.runs.scaling import measured_boundary
-from langevin_school.runs.summary import settled, spectrum_of
+from langevin_school.runs.summary import samples, settled, spectrum_of
 from langevin_school.verdicts.claim import Outcome
 
 # What draws a figure on the axes that it is given. Making one does all that may be refused, so
@@ -59,7 +59,7 @@ def _spectrum(run: xr.Dataset, observable: str | None) -> Drawing:
 
 def _histogram(run: xr.Dataset, observable: str | None) -> Drawing:
     name = _observable(run, observable)
-    values = settled(run, name)
+    values = (samples if "uneven" in run.attrs else settled)(run, name)
     values = values[np.isfinite(values)]
     if not len(values):
         raise InputError(f"{name} is defined in no frame")

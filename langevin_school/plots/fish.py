@@ -125,7 +125,8 @@ def paths(run: xr.Dataset, ax: Axes) -> Axes:
     """Of up to eight fish; a dot marks each end."""
     x, fish = _plane(run, "position")[:, :_MOST_PATHS], run.sizes["fish"]
     box = np.resize(run.attrs.get("box", space_of(run).box), 2)  # a recording may have two sides
-    cut = [f"{_MOST_PATHS} of {fish:,} paths shown"] if fish > _MOST_PATHS else []
+    what = "columns of tracks" if "track" in run else "paths"
+    cut = [f"{_MOST_PATHS} of {fish:,} {what} shown"] if fish > _MOST_PATHS else []
     for k in range(x.shape[1]):
         _path(x[:, k], box, colour(k), ax)
     if (predator := _predator(run)) is not None:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from langevin_school.core import checks
 from langevin_school.core.arrays import Array, Box, shortest, wrapped
 from langevin_school.core.errors import InputError
+from langevin_school.tracks.detections import Detections
 from langevin_school.tracks.pieces import pieces_with_next, sampled_steps
 from langevin_school.tracks.reading import Reading
 
@@ -28,7 +30,7 @@ def sides_from(box: Any, scale: float) -> tuple[float, ...] | None:
     return tuple(checks.number("box", side, minimum=0) / scale for side in sides)
 
 
-def as_box(periods: Array) -> Box:
+def _as_box(periods: Array) -> Box:
     """One number for a square or a cube, and 0 for open water."""
     return float(periods[0]) if np.allclose(periods, periods[0], rtol=1e-6, atol=0) else periods
 
@@ -60,7 +62,7 @@ def _wrapped_axes(position: Array) -> np.ndarray:
     return found & (len(fish) > 1 and 2 * crossings > leaps)
 
 
-def refuse_unstated_box(position: Array, scale: float) -> None:
+def _refuse_unstated_box(position: Array, scale: float) -> None:
     """Without its box, each crossing of an edge would be a step across the whole school."""
     if _wrapped_axes(position).any():
         spans = " by ".join(f"{scale * span:.4g}" for span in _spans(position))
@@ -70,7 +72,7 @@ def refuse_unstated_box(position: Array, scale: float) -> None:
         )
 
 
-def declared(axes: list[int], reading: Reading) -> Array:
+def _declared(axes: list[int], reading: Reading) -> Array:
     """The user's side for each of these axes of the file."""
     sides = np.array(reading.box or (0.0,))
     if len(sides) in (1, len(axes)):
@@ -80,7 +82,7 @@ def declared(axes: list[int], reading: Reading) -> Array:
     raise InputError(f"--box has {len(sides)} sides, and the positions have {len(axes)} axes")
 
 
-def goes_beyond(position: Array, periods: Array, scale: float) -> bool:
+def _goes_beyond(position: Array, periods: Array, scale: float) -> bool:
     """Whether positions are unwrapped, if the file does not say. It checks the user's sides."""
     spans, is_wrapped = _spans(position), _wrapped_axes(position)
     for axis in np.flatnonzero(is_wrapped):
@@ -92,7 +94,7 @@ def goes_beyond(position: Array, periods: Array, scale: float) -> bool:
     return not is_wrapped.any() and bool(((spans > _OVERHANG * periods) & (periods > 0)).any())
 
 
-def box_that_matters(position: Array, periods: Array, reading: Reading) -> Box:
+def _box_that_matters(position: Array, periods: Array, reading: Reading) -> Box:
     """The box; or 0 if nothing reaches across its edges, and so it is as open water."""
     halves = np.where(periods > 0, periods / 2, np.inf)
     for piece in pieces_with_next(position):
@@ -100,7 +102,7 @@ def box_that_matters(position: Array, periods: Array, reading: Reading) -> Box:
         widths = np.fmax.reduce(x, axis=1) - np.fmin.reduce(x, axis=1)
         has_left = np.abs(wrapped(x, periods) - x) > 0
         if (widths > halves).any() or (np.abs(np.diff(x, axis=0)) > halves).any() or has_left.any():
-            box = as_box(periods)
+            box = _as_box(periods)
             walls = " and ".join(
                 axis for axis, side in zip("xyz", periods, strict=False) if not side
             )
@@ -116,3 +118,25 @@ def hides_crossings(position: Array, box: Box) -> bool:
     steps = shortest(sampled_steps(position), box)
     is_far = (np.abs(steps) > _FAR * np.where(box, box, np.inf)).any(axis=2)
     return bool(is_far.sum() > _MANY_FAR * np.isfinite(steps[..., 0]).sum())
+
+
+def in_its_box(
+    found: Detections, position: Array, axes: list[int], scale: float, reading: Reading
+) -> tuple[Detections, Box]:
+    """The periodic box in the file's lengths, and whether the positions are unwrapped."""
+    if found.is_series:
+        return found, 0.0
+    periods = np.resize(found.periods or 0.0, 3)[axes]
+    if reading.box is not None:
+        stated, periods = periods, _declared(axes, reading)
+        if stated.any() and periods.any() and not np.allclose(stated, periods, rtol=1e-3):
+            reading.doubt(f"--box overrides the file's box, which is {in_words(stated)}")
+    elif not periods.any() and not found.is_anonymous and not found.is_geographic:
+        _refuse_unstated_box(position, scale)
+    if not periods.any():
+        return found, 0.0
+    if found.is_ours:
+        return found, _as_box(periods)
+    if not found.is_unwrapped and not found.is_anonymous:
+        found = replace(found, is_unwrapped=_goes_beyond(position, periods, scale))
+    return found, _box_that_matters(position, periods, reading)

@@ -9,11 +9,11 @@ import numpy as np
 import xarray as xr
 
 from langevin_school.core import checks
-from langevin_school.core.arrays import Array, Box
+from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError, warn
-from langevin_school.tracks import box as boxes
 from langevin_school.tracks import space
 from langevin_school.tracks.account import as_attributes
+from langevin_school.tracks.box import in_its_box, sides_from
 from langevin_school.tracks.clock import clock_of
 from langevin_school.tracks.dataset import as_dataset
 from langevin_school.tracks.detections import Detections
@@ -30,7 +30,7 @@ from langevin_school.tracks.sources import parts_of
 from langevin_school.tracks.tables.choices import column_choices
 from langevin_school.tracks.timeline import timeline_of
 from langevin_school.tracks.trials import one_trial
-from langevin_school.tracks.velocities import likeness
+from langevin_school.tracks.velocities import with_its_motion
 from langevin_school.tracks.words import counted, listed, quoted
 
 
@@ -78,60 +78,6 @@ def _cleaned(found: Detections, grid: Grid, reading: Reading) -> tuple[Grid, lis
     if found.is_geographic:
         position = space.in_metres(position, reading)
     return Grid(position, velocity, grid.track), axes
-
-
-def _in_its_box(
-    found: Detections, position: Array, axes: list[int], scale: float, reading: Reading
-) -> tuple[Detections, Box]:
-    """The periodic box in the file's lengths, and whether the positions are unwrapped."""
-    if found.is_series:
-        return found, 0.0
-    periods = np.resize(found.periods or 0.0, 3)[axes]
-    if reading.box is not None:
-        stated, periods = periods, boxes.declared(axes, reading)
-        if stated.any() and periods.any() and not np.allclose(stated, periods, rtol=1e-3):
-            reading.doubt(f"--box overrides the file's box, which is {boxes.in_words(stated)}")
-    elif not periods.any() and not found.is_anonymous and not found.is_geographic:
-        boxes.refuse_unstated_box(position, scale)
-    if not periods.any():
-        return found, 0.0
-    if found.is_ours:
-        return found, boxes.as_box(periods)
-    if not found.is_unwrapped and not found.is_anonymous:
-        found = replace(found, is_unwrapped=boxes.goes_beyond(position, periods, scale))
-    return found, boxes.box_that_matters(position, periods, reading)
-
-
-def _with_its_motion(
-    found: Detections, grid: Grid, box: Box, reading: Reading
-) -> tuple[Detections, Grid]:
-    """Keep the file's velocities if they are the motion, and follow no fish by doubtful steps."""
-    position, velocity = grid.position, grid.velocity
-    if velocity is not None and not found.is_anonymous and not np.nan_to_num(velocity).any():
-        velocity = None
-    box = 0.0 if found.is_unwrapped else box
-    is_lost = bool(np.any(box)) and not found.is_anonymous and boxes.hides_crossings(position, box)
-    if velocity is not None and not found.is_anonymous and not found.is_ours:
-        alike = likeness(position, velocity, box)
-        is_lost |= bool(np.any(box)) and alike.steps_are_wrong
-        if alike.velocities_are_noise and not is_lost:
-            reading.doubt(
-                "the file's velocities are not used: they change at random while the fish keep "
-                "their course, as in an overdamped simulation"
-            )
-            velocity = None
-    if is_lost:
-        left = "no velocity" if velocity is None else "no displacement"
-        reading.doubt(
-            "the fish may go more than halfway round the box from one frame to the next, so they "
-            f"have {left}: save unwrapped positions or image flags, or more frames"
-        )
-        found = replace(found, is_anonymous=True)
-    if velocity is not None and not np.isnan(velocity).all():
-        reading.say("The velocities are the file's own, in its own unit of time.")
-    elif found.is_anonymous:
-        velocity = np.full(position.shape, np.nan)
-    return found, grid._replace(velocity=velocity)
 
 
 def _say_lengths(found: Detections, grid: Grid, scale: float | None, reading: Reading) -> None:
@@ -223,7 +169,7 @@ def read_tracks(
         missing=_missing_value(missing),
         picks=picks_from(pick),
         fish=fish_from(fish),
-        box=boxes.sides_from(box, scale or 1.0),
+        box=sides_from(box, scale or 1.0),
     )
     parts, name = parts_of(source, reading)
     with blaming(name):
@@ -241,8 +187,8 @@ def read_tracks(
         found, line = found.without_rows(), line._replace(rows=np.empty(0))
         _refuse_one_animal(found, () if reading.fish else points)
         grid, axes = _cleaned(found, grid, reading)
-        found, sides = _in_its_box(found, grid.position, axes, scale or 1.0, reading)
-        found, grid = _with_its_motion(found, grid, sides, reading)
+        found, sides = in_its_box(found, grid.position, axes, scale or 1.0, reading)
+        found, grid = with_its_motion(found, grid, sides, reading)
         is_exact = found.is_simulated or found.is_ours or found.is_series or np.any(sides)
         if not is_exact and not found.is_anonymous:
             doubt_the_school(grid, found, reading)

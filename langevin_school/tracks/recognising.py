@@ -24,6 +24,7 @@ from langevin_school.tracks.formats import (
     idtracker,
     idtrackerai,
     lammps,
+    matlab,
     pandas_store,
     parquet,
     sleap,
@@ -131,8 +132,8 @@ def _from_parquet(path: Path, reading: Reading) -> Detections:
 _READERS: dict[bytes, Callable[[Path, Reading], Detections]] = {
     b"\x93NUMPY": _from_npy,
     b"\x89HDF": _from_hdf5,
-    b"MATLAB 5": containers.from_mat,
-    b"MATLAB 7.3": containers.from_mat_hdf5,
+    b"MATLAB 5": matlab.from_mat,
+    b"MATLAB 7.3": matlab.from_mat_hdf5,
     b"CDF\x01": lambda path, reading: datasets.from_netcdf(path, "scipy", reading),
     b"CDF\x02": lambda path, reading: datasets.from_netcdf(path, "scipy", reading),
     b"SQLite format": fasttrack.from_database,

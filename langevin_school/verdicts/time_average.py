@@ -15,6 +15,7 @@ from langevin_school.runs.plan import LONG_STEP
 from langevin_school.runs.summary import average_in, samples, settled
 from langevin_school.stats.averages import MOST_MISSING
 from langevin_school.stats.series import defined_mean, over_replicas
+from langevin_school.tracks.account import recorded
 from langevin_school.verdicts.claim import Claim, Evidence, Outcome, Tolerance, outcome_of
 
 _BLOCKS = 40  # of time, in the figure
@@ -24,7 +25,9 @@ NOT_VARIED = "the run was judged as it is; a study would try a shorter step and 
 def _chart(run: xr.Dataset, name: str, predicted: float) -> Chart:
     """Means over blocks of time after the burn-in, so that a drift shows."""
     series = samples(run, name)
-    times = run["time"].values[-series.shape[1] :]
+    times = recorded(run["time"]).values[-series.shape[1] :]
+    if "uneven" in run.attrs:  # whose samples are means over equal times
+        times = np.linspace(*run["time"].values[[0, -1]], series.shape[1])
     blocks = np.array_split(np.arange(len(times)), min(_BLOCKS, len(times)))
     rows = np.array([defined_mean(series[:, block]) for block in blocks])
     measured = points("measured", [times[block].mean() for block in blocks], over_replicas(rows))

@@ -62,6 +62,11 @@ def test_an_uneven_recording_has_a_report(command):
     parting(LOGARITHMIC, frame=LOGARITHMIC).to_csv("t.csv", index=False)
     found = command("analyze t.csv --json --out report").json()
     assert (found["frames"], found["missing"], found["spectra"]) == (len(LOGARITHMIC), 0, {})
+    analysis = ls.load("report/analysis.nc")
+    assert ls.judge(analysis, "nnd", predicted=9001).measured == pytest.approx(9001)
+    bars = ls.plot(analysis, "histogram", observable="nnd").patches
+    mean = sum(bar.get_center()[0] * bar.get_width() * bar.get_height() for bar in bars)
+    assert mean == pytest.approx(9001, rel=0.02)
 
 
 @given(share=st.floats(0.3, 1), stride=st.integers(1, 7), seed=st.integers(0, 99))
