@@ -18,7 +18,6 @@ from langevin_school.stats.averages import Average, Known, average
 from langevin_school.stats.periodogram import unbroken_pieces
 from langevin_school.stats.series import ends_early, is_settled
 from langevin_school.stats.spectrum import SpectrumFit, fit_spectrum
-from langevin_school.tracks.dataset import interval_of
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -229,6 +228,8 @@ def spectrum_of(run: xr.Dataset, name: str) -> SpectrumFit:
     """The fit to an observable's spectrum after the burn-in. No gap is bridged."""
     series, gaps = settled(run, name), np.diff(run["time"].values)
     if run.attrs.get("kind") == "analysis":
+        from langevin_school.tracks.dataset import interval_of  # which loads xarray
+
         return fit_spectrum(unbroken_pieces(series), interval_of(run))
     if ends_early(gaps):
         series = series[:, :-1]

@@ -2,8 +2,10 @@
 
 from pathlib import Path
 
+import ase.io
 import distributed
 import h5py
+import numpy as np
 import pandas as pd
 import pytest
 import typer
@@ -98,11 +100,22 @@ def test_analyze_each_kind_of_file(done, table):
     table.to_parquet("tracks.parquet")
     with h5py.File("tracks.h5", "w") as file:
         file["position"], file["fps"] = table[["x", "y"]].to_numpy().reshape(-1, 10, 2), 25
+    table.assign(note="café").to_csv("tracks.txt", index=False, encoding="cp1252")
     speeds = [
         done(f"analyze tracks.{kind} --json").json()["observables"]["speed"]["mean"]
-        for kind in ("csv", "xlsx", "parquet", "h5")
+        for kind in ("csv", "xlsx", "parquet", "h5", "txt")
     ]
-    assert speeds == pytest.approx([speeds[0]] * 4)
+    assert speeds == pytest.approx([speeds[0]] * 5)
+
+
+def test_read_what_simulators_write(done):
+    done(f"simulate {SCHOOL} --n 10 --time 5 --seed 1 --out run.gsd")
+    run = ls.read_tracks("run.gsd")
+    frames = [ase.Atoms(positions=np.pad(each, [(0, 0), (0, 1)])) for each in run["position"]]
+    ase.io.write("run.extxyz", frames)
+    assert ls.read_tracks("run.extxyz")["position"].values == pytest.approx(
+        run["position"].values, abs=1e-6
+    )
 
 
 def test_fit(done, table):
