@@ -20,6 +20,8 @@ def series(run: xr.Dataset, name: str, ax: Axes) -> Axes:
     """Up to eight replicas, and the mean of all."""
     rows = np.atleast_2d(run[name].transpose(..., "time").values)
     ax.plot(run["time"], rows[:8].T, color=colour(0), lw=0.7, alpha=0.35 if len(rows) > 1 else 1)
+    if "paused" in run.coords:  # beside a long pause, a stretch of frames is too short for a line
+        ax.lines[0].set(marker=".", markersize=3)
     if len(rows) > 8:
         ax.lines[-1].set_label(f"8 of {len(rows)} replicas")
     if len(rows) > 1:

@@ -1,5 +1,7 @@
 """A figure shows everything, or says what it leaves out."""
 
+import numpy as np
+import pandas as pd
 import pytest
 
 import langevin_school as ls
@@ -29,3 +31,12 @@ def test_a_figure_says_what_it_leaves_out(run, monkeypatch):
     assert "8 of 4,096 paths shown" in title_of(ls.plot(run, "paths"))
     many = ls.simulate(ls.Niwa(dim=2), 4, steps=5, replicas=12, seed=1)
     assert "8 of 12 replicas" in ls.plot(many).get_legend_handles_labels()[1]
+
+
+def test_frames_beside_a_long_pause_are_seen():
+    frame, who = np.divmod(np.arange(60), 3)
+    table = {"frame": frame + 10**7 * (frame > 9), "id": who, "x": 0.1 * frame, "y": 1.0 + who}
+    ax = ls.plot(ls.analyze(ls.read_tracks(pd.DataFrame(table))), "series")
+    ax.figure.canvas.draw()
+    red, _, blue, _ = np.asarray(ax.figure.canvas.buffer_rgba(), float).T
+    assert (blue - red > 100).sum() > 10  # pixels of the series' colour
