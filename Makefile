@@ -1,13 +1,14 @@
 PYTHON ?= python3
 VENV ?= .venv
 CASES ?= 300
+BASE ?= HEAD
 BIN = $(VENV)/bin
 PAPERS = niwa aoki zheng moore viscido ours omega
 
-.PHONY: validate test test-long lint generic package lowest docs pages derivations figures scorecard audit bench bench-fit
+.PHONY: validate test test-long lint generic package lowest docs pages derivations figures scorecard audit bench bench-fit against
 
 # These keep every core busy themselves, so BLAS's own threads would only spin.
-validate audit package scorecard: export OPENBLAS_NUM_THREADS ?= 1
+validate audit package scorecard against: export OPENBLAS_NUM_THREADS ?= 1
 
 validate: $(VENV)/.installed
 	$(BIN)/langevin-school validate
@@ -65,6 +66,10 @@ bench: $(VENV)/.bench
 
 bench-fit: $(VENV)/.bench
 	$(BIN)/python benchmarks/fit_peer.py
+
+# Seeded results and run times, here and at the commit BASE.
+against: $(VENV)/.installed
+	$(BIN)/python benchmarks/against.py $(BASE) $(ONLY)
 
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

@@ -22,6 +22,7 @@ from langevin_school.verdicts.claim import (
     Evidence,
     Outcome,
     Tolerance,
+    seeded_as,
 )
 from langevin_school.verdicts.experiments.disorder_ends import end_of_disorder
 from langevin_school.verdicts.experiments.first_passage import first_passage
@@ -50,6 +51,7 @@ __all__ = [  # noqa: RUF022 - in the order of the manual
     "numbers_of",
     # Writing an experiment
     "Budget",
+    "seeded_as",
     "theories_for",
     "Evidence",
     "NotApplicableError",

@@ -21,6 +21,7 @@ from langevin_school.claims import (
     mean_of,
     points,
     replica_means,
+    seeded_as,
     theories_for,
 )
 
@@ -47,6 +48,7 @@ AXES = {
 }
 
 
+@seeded_as("known_average")
 def known_average(
     model: ls.School | ls.SDE,
     n: int,

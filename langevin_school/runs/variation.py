@@ -16,6 +16,13 @@ class Variation:
     other_start: bool = False
     sampling: float = 1.0  # the share of the usual effort, for whoever sizes the runs
 
+    def __str__(self) -> str:
+        """The text that seeds a varied run, written out so that renaming changes no number."""
+        return (
+            f"Variation(halvings={self.halvings}, other_start={self.other_start}, "
+            f"sampling={self.sampling})"
+        )
+
     @property
     def halved(self) -> "Variation":
         return replace(self, halvings=self.halvings + 1)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, TypeVar
 
 from langevin_school.core import checks
 from langevin_school.core.chart import Chart
@@ -119,6 +119,36 @@ class Evidence:
 
 
 Experiment = Callable[[Budget], Mapping[str, Evidence]]
+_Function = TypeVar("_Function", bound=Callable[..., Mapping[str, Evidence]])
+
+
+def seeded_as(label: str) -> Callable[[_Function], _Function]:
+    """Fix the label that seeds an experiment, so that renaming its function changes no number.
+
+    Args:
+        label: Any text. An experiment that has none is seeded by the name of its function.
+
+    Returns:
+        A decorator for the experiment's function.
+
+    Examples:
+        >>> from langevin_school import claims
+        >>> @claims.seeded_as("variance")
+        ... def variance_of_velocities(budget): ...
+    """
+
+    def labelled(function: _Function) -> _Function:
+        vars(function)["seed_label"] = label
+        return function
+
+    return labelled
+
+
+def seed_label(experiment: Experiment) -> str:
+    """The text that seeds an experiment's runs, which is the same in every process."""
+    function = getattr(experiment, "func", experiment)
+    name = getattr(function, "__name__", type(function).__name__)
+    return str(getattr(function, "seed_label", name))
 
 
 @dataclass(frozen=True)
@@ -134,7 +164,7 @@ class Claim:
         statement: What is claimed, in a sentence.
         source: Where the claim comes from, such as a paper and its equation.
         experiment: A function that takes a `Budget`, and returns a mapping of `Evidence`. Its name
-            goes into the seed of its runs, so renaming it changes the random numbers.
+            goes into the seed of its runs, unless `seeded_as` has given it a label.
         key: The key of this claim's evidence in that mapping.
         tolerance: How far the measurement may be from the prediction.
         expected: The verdict that the claim should get, or None if any will do. A scorecard is `ok`

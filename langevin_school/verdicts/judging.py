@@ -14,17 +14,11 @@ from langevin_school.runs.budget import Budget
 from langevin_school.runs.pool import Tick, worker_count
 from langevin_school.runs.progress import one_task, progress_bar
 from langevin_school.runs.variation import Variation
-from langevin_school.verdicts.claim import Claim, Evidence, Experiment, outcome_of
+from langevin_school.verdicts.claim import Claim, Evidence, outcome_of, seed_label
 from langevin_school.verdicts.recheck import rechecked
 from langevin_school.verdicts.scorecard import Scorecard
 
 _TYPICAL_WORK = 2e9  # of one experiment at an effort of 1, with its rechecks
-
-
-def _label(experiment: Experiment) -> str:
-    """A name that is the same in every process. Runs also hash their model into their seed."""
-    function = getattr(experiment, "func", experiment)
-    return str(getattr(function, "__name__", type(function).__name__))
 
 
 def _checked(found: Mapping[str, Evidence], claims: Sequence[Claim]) -> Mapping[str, Evidence]:
@@ -51,7 +45,7 @@ def _conduct(budget: Budget, claims: tuple[Claim, ...], tick: Tick) -> Mapping[s
             raise NotApplicableError("the run diverged at the default step") from None
 
     with one_task(tick, _TYPICAL_WORK * budget.effort) as spend:
-        own = replace(budget, tick=spend).named(_label(experiment))
+        own = replace(budget, tick=spend).named(seed_label(experiment))
         try:
             return rechecked(claims, partial(measure, own))
         except NotApplicableError as reason:

@@ -16,7 +16,7 @@ from langevin_school.core.estimate import Estimate
 from langevin_school.runs.budget import Budget
 from langevin_school.stats import ranks
 from langevin_school.stats.equivalence import Verdict
-from langevin_school.verdicts.claim import Claim, Evidence, Form, Scope, Tolerance
+from langevin_school.verdicts.claim import Claim, Evidence, Form, Scope, Tolerance, seeded_as
 from langevin_school.verdicts.measures import Measure
 from langevin_school.verdicts.samples import Sample, chart_of
 
@@ -68,6 +68,7 @@ def _trend(samples: Sequence[Sample], budget: Budget) -> Evidence:
     )
 
 
+@seeded_as("published")
 def published(weigh: Callable[[Budget], Evidence], budget: Budget) -> Mapping[str, Evidence]:
     """Every claim here is this one experiment by name, so that all draw on the same ensembles."""
     return {"": weigh(budget)}

@@ -27,7 +27,7 @@ def _chart(run: xr.Dataset, name: str, predicted: float) -> Chart:
     series = samples(run, name)
     times = recorded(run["time"]).values[-series.shape[1] :]
     if "uneven" in run.attrs:  # whose samples are means over equal times
-        times = np.linspace(*run["time"].values[[0, -1]], series.shape[1])
+        times = np.linspace(float(run["time"][0]), float(run["time"][-1]), series.shape[1])
     blocks = np.array_split(np.arange(len(times)), min(_BLOCKS, len(times)))
     rows = np.array([defined_mean(series[:, block]) for block in blocks])
     measured = points("measured", [times[block].mean() for block in blocks], over_replicas(rows))

@@ -27,6 +27,7 @@ from langevin_school.claims import (
     onset_time,
     points,
     replica_means,
+    seeded_as,
     theories_for,
 )
 from langevin_school.papers.niwa.common import AXES, EXACT_FOR_MANY, FULL_MODEL, STRONG, WEAK
@@ -37,6 +38,7 @@ _OF_THE_LOOP = Tolerance(
 )
 
 
+@seeded_as("ordered_state")
 def ordered_state(budget: Budget) -> dict[str, Evidence]:
     """The speed, the variance and the size of a large school, well below its transition."""
     model, n = _HELD.replace(noise=0.15), 2048
@@ -58,6 +60,7 @@ def ordered_state(budget: Budget) -> dict[str, Evidence]:
     return evidence
 
 
+@seeded_as("drops_out")
 def drops_out(budget: Budget) -> dict[str, Evidence]:
     """With a weak thrust: the speed and the variance under a spring, over those with none."""
     n, omegas = 1024, (0.0, 1.0, 3.0)

@@ -18,6 +18,7 @@ from langevin_school.claims import (
     mean_of,
     points,
     replica_means,
+    seeded_as,
     theories_for,
 )
 from langevin_school.papers.niwa.common import AXES, NOT_WEAK, STRONG
@@ -30,6 +31,7 @@ _SIZES = {
 }
 
 
+@seeded_as("size")
 def size(budget: Budget) -> dict[str, Evidence]:
     """The size under the pair force, with no thrust; the claims are about the largest school."""
     model, sizes = Niwa(kappa=0, grouping="pair", core=0.02), (8, 32, 128, 512)
@@ -49,6 +51,7 @@ def size(budget: Budget) -> dict[str, Evidence]:
     }
 
 
+@seeded_as("order_against_omega")
 def order_against_omega(budget: Budget) -> dict[str, Evidence]:
     """<V^2> just below the transition of omega = 0, as omega grows."""
     n, omegas, free = 256, (0.0, 1.0, 2.0, 5.0), STRONG.replace(noise=0.2)
@@ -71,6 +74,7 @@ def order_against_omega(budget: Budget) -> dict[str, Evidence]:
     return {"order": Evidence(exact, measured[-1], chart, doubt_about(runs[-1:]))}
 
 
+@seeded_as("transition_with_omega")
 def transition_with_omega(budget: Budget) -> dict[str, Evidence]:
     """The critical noise at omega = 2, beside the exact one for omega = 0.
 
@@ -84,6 +88,7 @@ def transition_with_omega(budget: Budget) -> dict[str, Evidence]:
     return {"critical": replace(found, predicted=exact, chart=chart)}
 
 
+@seeded_as("two_starts")
 def two_starts(budget: Budget) -> dict[str, Evidence]:
     """The speed of a large school just below the transition at omega = 5, from two starts."""
     model, n = STRONG.replace(omega=5, noise=0.186), 8192

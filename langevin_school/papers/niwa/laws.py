@@ -16,6 +16,7 @@ from langevin_school.claims import (
     line,
     points,
     replica_means,
+    seeded_as,
     theories_for,
 )
 from langevin_school.papers.niwa.common import AXES, EXACT_FOR_MANY, FINITE_N, MEAN_FIELD
@@ -30,6 +31,7 @@ def _branches(noise: float) -> list[float]:
     return [branch.speed for branch in theories.branches("mean_field")]
 
 
+@seeded_as("hysteresis")
 def hysteresis(budget: Budget) -> dict[str, Evidence]:
     """The velocity that each start settles at, on both sides of the ordered state's spinodal."""
     n, noises = 2048, np.array([0.1, 0.16, 0.22, 0.28])

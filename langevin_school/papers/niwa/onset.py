@@ -21,6 +21,7 @@ from langevin_school.claims import (
     onset_time,
     passage,
     points,
+    seeded_as,
     theories_for,
     transient,
 )
@@ -41,6 +42,7 @@ _CURVE_NAMES = {
 }
 
 
+@seeded_as("logarithm")
 def logarithm(budget: Budget) -> dict[str, Evidence]:
     """The slope of the onset time against ln N. A low noise makes even 64 fish many."""
     model, sizes = WEAK.replace(noise=0.01), np.array([64, 256, 2048])
@@ -63,6 +65,7 @@ def logarithm(budget: Budget) -> dict[str, Evidence]:
     return {"slope": Evidence(slope(np.log(sizes), predicted), measured, chart)}
 
 
+@seeded_as("shape")
 def shape(budget: Budget) -> dict[str, Evidence]:
     """The largest gap from each curve, as a share of the plateau, where all are meant to hold."""
     model, n = WEAK.replace(noise=0.01), 256

@@ -18,6 +18,7 @@ from langevin_school.claims import (
     knee_and_tail,
     largest_gap,
     line,
+    seeded_as,
     settled,
     theories_for,
 )
@@ -44,6 +45,7 @@ def nearest_to_one_over_f(series: np.ndarray, dt: float) -> Estimate:
     return Estimate(best.value, best.stderr, low, high)
 
 
+@seeded_as("critical")
 def critical(budget: Budget) -> dict[str, Evidence]:
     """The spectrum of the speed at the exact critical noise."""
     n, model = 64, Niwa(kappa=0.1)

@@ -21,6 +21,7 @@ from langevin_school.claims import (
     mean_of,
     points,
     replica_means,
+    seeded_as,
     settled,
     theories_for,
 )
@@ -48,6 +49,7 @@ def _curve(model: Niwa, quantity: str, theory: str, noises: np.ndarray) -> np.nd
     return np.array([_value(model.replace(noise=noise), quantity, theory) for noise in noises])
 
 
+@seeded_as("against_noise")
 def against_noise(
     model: Niwa, n: int, memory: float, work: float, budget: Budget
 ) -> dict[str, Evidence]:
@@ -87,6 +89,7 @@ def against_noise(
     return evidence
 
 
+@seeded_as("finite_schools")
 def finite_schools(model: Niwa, work: dict[int, float], budget: Budget) -> dict[str, Evidence]:
     """<V^2> at each school size in `work`."""
     sample = partial(
@@ -112,6 +115,7 @@ def finite_schools(model: Niwa, work: dict[int, float], budget: Budget) -> dict[
     return {str(n): Evidence(exact(n), found[n], chart, doubt_about([runs[n]])) for n in work}
 
 
+@seeded_as("histogram")
 def histogram(budget: Budget) -> dict[str, Evidence]:
     """The largest gap between the cumulative distributions of the speed."""
     model, n = VERY_WEAK, 128

@@ -20,6 +20,7 @@ from langevin_school.claims import (
     line,
     points,
     replica_means,
+    seeded_as,
     theories_for,
 )
 from langevin_school.papers.niwa.common import (
@@ -39,6 +40,7 @@ _EXPONENT = Tolerance(
 )
 
 
+@seeded_as("exponent")
 def exponent(budget: Budget) -> dict[str, Evidence]:
     """The speed at three distances below the exact critical noise."""
     n, distances = 4096, np.array([0.05, 0.1, 0.2])

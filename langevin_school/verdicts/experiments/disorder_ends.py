@@ -19,7 +19,7 @@ from langevin_school.runs.budget import Budget
 from langevin_school.runs.controlled import components, settled_motion
 from langevin_school.stats.means import in_groups, jackknife, jackknife_all
 from langevin_school.theory.quantities import NiwaTheories
-from langevin_school.verdicts.claim import Evidence
+from langevin_school.verdicts.claim import Evidence, seeded_as
 from langevin_school.verdicts.experiments.homing import homed_in
 from langevin_school.verdicts.sampling import allowing_for_step
 
@@ -111,6 +111,7 @@ def _measured(
     return Evidence(predicted, measured, chart), noises
 
 
+@seeded_as("end_of_disorder")
 def end_of_disorder(model: School, work: float, budget: Budget) -> dict[str, Evidence]:
     """Measure the noise at which disorder ends, in a transition that is abrupt (of first order).
 

@@ -14,7 +14,7 @@ from langevin_school.runs.budget import BURN_IN, Budget
 from langevin_school.runs.summary import settled
 from langevin_school.stats.means import in_groups, jackknife_all
 from langevin_school.theory.sde.family import LABEL
-from langevin_school.verdicts.claim import Evidence
+from langevin_school.verdicts.claim import Evidence, seeded_as
 from langevin_school.verdicts.sampling import stationary_average, time_wanted
 
 _REPLICAS = 24
@@ -32,6 +32,7 @@ def _scale(name: str, predicted: Mapping[str, float], series: Array) -> float:
     return predicted[name] if name.endswith("_sq") else float(np.abs(series).mean())
 
 
+@seeded_as("moments")
 def moments(
     model: SDE, predicted: Mapping[str, float], rate: float | None, work: float, budget: Budget
 ) -> dict[str, Evidence]:

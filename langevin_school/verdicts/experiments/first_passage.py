@@ -18,7 +18,7 @@ from langevin_school.stats.means import in_groups, jackknife_all, mean_of
 from langevin_school.theory.family import Place
 from langevin_school.theory.sde.family import LABEL, THEORY, EquationTheories
 from langevin_school.theory.sde.passage import Passage
-from langevin_school.verdicts.claim import Evidence
+from langevin_school.verdicts.claim import Evidence, seeded_as
 from langevin_school.verdicts.experiments.measurement import Measurement, upright_mark
 from langevin_school.verdicts.experiments.waits import FEWEST, PASSAGES, TOO_LONG
 
@@ -154,6 +154,7 @@ def timed_passage(
     return Measurement(measured, chart)
 
 
+@seeded_as("first_passage")
 def first_passage(
     model: SDE, start: Place | None, threshold: Place | None, work: float, budget: Budget
 ) -> dict[str, Evidence]:

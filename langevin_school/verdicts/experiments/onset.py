@@ -33,7 +33,7 @@ from langevin_school.theory.closure import onset_fraction
 from langevin_school.theory.family import predictions
 from langevin_school.theory.names import NAMES
 from langevin_school.theory.quantities import NiwaTheories
-from langevin_school.verdicts.claim import Evidence
+from langevin_school.verdicts.claim import Evidence, seeded_as
 from langevin_school.verdicts.experiments.measurement import Measurement, upright_mark
 from langevin_school.verdicts.experiments.waits import wait_of
 
@@ -302,6 +302,7 @@ def transient(budget: Budget, model: School, n: int, work: float, records: int =
     )
 
 
+@seeded_as("onset_time")
 def onset_time(model: School, n: int, work: float, budget: Budget) -> dict[str, Evidence]:
     """Measure the time at which order sets in, in schools that start in disorder.
 
@@ -364,6 +365,7 @@ def _wait(found: Transient, theories: NiwaTheories, thinned: slice) -> Evidence:
     return replace(measured, chart=chart).beside(predicted, {})
 
 
+@seeded_as("passage")
 def passage(model: School, n: int, work: float, budget: Budget) -> dict[str, Evidence]:
     """Measure the growth of order out of disorder, and the mean wait until a school is ordered.
 

@@ -22,7 +22,7 @@ from langevin_school.runs.budget import Budget
 from langevin_school.runs.controlled import along, components, settled_motion
 from langevin_school.stats.means import in_groups, jackknife, jackknife_all
 from langevin_school.theory.quantities import NiwaTheories
-from langevin_school.verdicts.claim import Evidence
+from langevin_school.verdicts.claim import Evidence, seeded_as
 from langevin_school.verdicts.experiments.homing import homed_in
 from langevin_school.verdicts.sampling import allowing_for_step
 
@@ -171,6 +171,7 @@ def _measured(
     return Evidence(predicted, measured, chart), design.noises
 
 
+@seeded_as("end_of_order")
 def end_of_order(model: School, work: float, budget: Budget) -> dict[str, Evidence]:
     """Measure the noise at which order ends, in a transition that is abrupt (of first order).
 

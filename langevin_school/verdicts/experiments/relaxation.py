@@ -17,7 +17,7 @@ from langevin_school.runs.options import Start
 from langevin_school.runs.summary import settled
 from langevin_school.stats.relaxation import slowest_decay
 from langevin_school.theory.sde.family import LABEL
-from langevin_school.verdicts.claim import Evidence
+from langevin_school.verdicts.claim import Evidence, seeded_as
 from langevin_school.verdicts.experiments.measurement import Measurement
 
 _REPLICAS = 24
@@ -105,6 +105,7 @@ def rate_from_scratch(
     return measured_rate(model, n, names, 2 / trial.memory, work, budget)
 
 
+@seeded_as("slowest_rate")
 def slowest_rate(model: SDE, rate: float, work: float, budget: Budget) -> dict[str, Evidence]:
     """The slowest rate of an equation, beside that of its Fokker-Planck equation."""
     measured = measured_rate(model, 1, model.variables, rate, work, budget)

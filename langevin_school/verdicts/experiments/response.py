@@ -14,7 +14,7 @@ from langevin_school.models.base import Model
 from langevin_school.observables.labels import axis_label
 from langevin_school.runs.budget import Budget
 from langevin_school.stats.means import in_groups, jackknife_all
-from langevin_school.verdicts.claim import Evidence
+from langevin_school.verdicts.claim import Evidence, seeded_as
 from langevin_school.verdicts.experiments.measurement import Measurement
 from langevin_school.verdicts.experiments.onset import Growth, growth_rate_in, trial_of
 
@@ -105,6 +105,7 @@ def growth_from_scratch(model: Model, n: int, work: float, budget: Budget) -> Me
     return replace(measured, found=replace(found, high=high))
 
 
+@seeded_as("rate_about_disorder")
 def rate_about_disorder(
     model: Model, n: int, growth: float, work: float, budget: Budget
 ) -> dict[str, Evidence]:

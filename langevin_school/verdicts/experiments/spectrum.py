@@ -25,7 +25,7 @@ from langevin_school.theory.closure import lorentzian
 from langevin_school.theory.family import predictions
 from langevin_school.theory.names import NAMES
 from langevin_school.theory.quantities import NiwaTheories
-from langevin_school.verdicts.claim import Evidence, Tolerance
+from langevin_school.verdicts.claim import Evidence, Tolerance, seeded_as
 from langevin_school.verdicts.sampling import allowing_for_step
 
 TAIL = Tolerance(0.1, "a tenth of the way to the next whole exponent", relative=False)
@@ -86,6 +86,7 @@ def binned_spectrum(series: Array, dt: float) -> Trace:
     return Trace("points", "simulation", shown.frequency, shown.power.mean(axis=0))
 
 
+@seeded_as("knee_and_tail")
 def knee_and_tail(model: School, n: int, work: float, budget: Budget) -> dict[str, Evidence]:
     """Measure the spectrum of a school's velocity: the knee at which it bends, and how it falls.
 

@@ -12,7 +12,7 @@ from langevin_school.runs.budget import BURN_IN, Budget, Trial
 from langevin_school.runs.options import Start
 from langevin_school.stats.means import in_groups, jackknife_all
 from langevin_school.theory.names import NAMES
-from langevin_school.verdicts.claim import Evidence
+from langevin_school.verdicts.claim import Evidence, seeded_as
 from langevin_school.verdicts.recheck import SLOW_TO_FORGET
 from langevin_school.verdicts.sampling import stationary_average, time_wanted
 
@@ -45,6 +45,7 @@ def _trial(
     return alone, "trial runs from an ordered and a disordered start did not come together"
 
 
+@seeded_as("steady_state")
 def steady_state(
     model: School,
     n: int,

@@ -23,7 +23,7 @@ from langevin_school.stats.ratio_crossing import HALFWAY, by_crossing
 from langevin_school.theory.family import predictions
 from langevin_school.theory.names import NAMES
 from langevin_school.theory.registry import theories_for
-from langevin_school.verdicts.claim import Evidence, Tolerance
+from langevin_school.verdicts.claim import Evidence, Tolerance, seeded_as
 from langevin_school.verdicts.experiments.measurement import Measurement
 
 LOCATED = Tolerance(
@@ -146,6 +146,7 @@ def critical_in(runs: Mapping[tuple[int, float], Array]) -> Measurement:
     return Measurement(found.place, chart, unsound=doubt if overshoots else None)
 
 
+@seeded_as("crossing")
 def crossing(
     model: School, low: float, high: float, work: float, budget: Budget
 ) -> dict[str, Evidence]:
