@@ -5,33 +5,18 @@ from __future__ import annotations
 import json
 import re
 from collections.abc import Container
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 from langevin_school.core import checks
 from langevin_school.core.documents import Parameters
 from langevin_school.core.errors import InputError
 from langevin_school.core.files import printable
+from langevin_school.core.space import Space, space_from
 
 if TYPE_CHECKING:
     import xarray as xr
 
 _WORD = re.compile(r'(?:"[^"]*"|\S)+')  # of a label, in which a formula is quoted
-
-
-class Space(NamedTuple):
-    """Where the fish swim. A box reaches from 0 to its side; a tank is centred on the origin."""
-
-    dim: int | None = None
-    box: float = 0.0  # the side of the periodic box, or 0 if there is none
-    tank: float | str | None = None  # a round tank's diameter, or a rectangle's sides as "4x3"
-
-    @property
-    def tank_sizes(self) -> tuple[float, ...]:
-        """The diameter alone, or each side of a rectangular tank; nothing if there is no tank."""
-        try:
-            return tuple(map(float, str(self.tank).lower().split("x"))) if self.tank else ()
-        except ValueError:  # a model of the user's own may mean something else by the word
-            return ()
 
 
 BETWEEN_FLAWS = " | "  # in a sweep's `unsettled`
@@ -48,13 +33,27 @@ def require(result: object, kind: str, *attributes: str) -> None:
             raise InputError(f"this {kind} has lost its attribute {name!r}")
 
 
-def space_of(result: xr.Dataset) -> Space:
-    """The space that the result records; open water if it records none."""
+def _stored_space(result: xr.Dataset) -> tuple[int | None, float, Any]:
+    """The `dim`, `box` and `tank` in the attribute `space`."""
     try:
         stored = json.loads(result.attrs.get("space", "{}"))
-        return Space(stored.get("dim"), float(stored.get("box") or 0), stored.get("tank"))
+        return stored.get("dim"), float(stored.get("box") or 0), stored.get("tank")
     except (AttributeError, TypeError, ValueError):
         raise InputError("the attribute 'space' of this result is damaged") from None
+
+
+def dim_of(result: xr.Dataset) -> int | None:
+    """The dimension of space, if the result shows it."""
+    return result.sizes.get("axis") or narrowed(result).get("dim") or _stored_space(result)[0]
+
+
+def space_of(result: xr.Dataset) -> Space:
+    """The space of a model's result or of a recording, which is open water if it states none."""
+    _, box, tank = _stored_space(result)
+    try:
+        return space_from(dim_of(result) or 3, result.attrs.get("box", box), tank)
+    except InputError:  # a model of the user's own may mean something else by `tank`
+        return Space()
 
 
 def own_observables(result: xr.Dataset) -> list[str]:

@@ -13,12 +13,12 @@ import xarray as xr
 from langevin_school.core import checks
 from langevin_school.core.arrays import Array, Box
 from langevin_school.core.errors import InputError
+from langevin_school.core.space import Space
 from langevin_school.fitting.motion import (
     Motion,
     longest_real_step,
     steps_of,
 )
-from langevin_school.models.arena import Arena
 from langevin_school.tracks.dataset import box_of, images_of, interval_of, tracks_in
 from langevin_school.tracks.fragments import spans_of
 
@@ -143,7 +143,7 @@ class Recording:
         both = both[np.isfinite(both[:, -1])]
         return both[:, : self.dim], both[:, self.dim :]
 
-    def distances(self, arena: Arena) -> Array:
+    def distances(self, space: Space) -> Array:
         """Those between the fish of some frames, in order."""
         frames, found = np.flatnonzero(self.census.seen > 1), []
         if not len(frames):
@@ -152,7 +152,7 @@ class Recording:
         for frame in frames[:: -(-len(frames) // count)]:
             x = self.positions[frame][np.isfinite(self.positions[frame, :, 0])]
             focal = np.arange(0, len(x), -(-count * len(x) ** 2 // _PIECE))
-            between = np.linalg.norm(arena.shortest(x - x[focal, None]), axis=2)
+            between = np.linalg.norm(space.shortest(x - x[focal, None]), axis=2)
             found.append(between[np.arange(len(x)) != focal[:, None]])
         return np.sort(np.concatenate(found))
 

@@ -4,6 +4,7 @@ All three come from how far the fish get in each direction. Fish that keep clear
 the tank look smaller than it is.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,10 +13,8 @@ from scipy.optimize import linprog
 from langevin_school.core import checks
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError
+from langevin_school.core.space import RoundTank, Space, sides_as_text, space_from
 from langevin_school.fitting.recording import Placement, Recording
-from langevin_school.models import school_terms
-from langevin_school.models.arena import Arena, OblongBox
-from langevin_school.models.school import School
 
 SHAPES = ("auto", "round", "rectangular")
 _POINTS = 100_000  # positions that are looked at
@@ -24,10 +23,10 @@ _MOST_OUTSIDE = 0.02  # of them, for a tank that the user gives
 _LEAST_GAIN = 0.02  # in area, for which a rectangle is turned away from the tracker's axes
 
 
-class Tank(NamedTuple):
-    """`size` is a `School`'s parameter `tank`, or None in open water."""
+class PlacedSpace(NamedTuple):
+    """The space of a recording, and where it lies in the tracker's coordinates."""
 
-    size: float | str | None
+    space: Space
     placement: Placement
     remark: str = ""
     slack: float = 0.0  # how far off its place may be, where the fish keep clear of the wall
@@ -79,51 +78,46 @@ def _rectangular(points: Array) -> tuple[Array, Placement]:
     return sides, Placement(centre)
 
 
-def _estimated(points: Array, shape: str) -> tuple[Array, Placement]:
+def _smallest_tank(points: Array, shape: str) -> tuple[Space, Placement]:
+    """The smallest tank of one of the `SHAPES` that holds the points, to five digits."""
     if not np.ptp(points, axis=0).all():
         raise InputError("the fish do not move along every axis, so they show no tank")
     ways = {"round": [_round], "rectangular": [_rectangular], "auto": [_round, _rectangular]}
-    found = [way(points) for way in ways[shape]]
-    dim = points.shape[1]
-    return min(found, key=lambda each: arena_for(_as_parameter(each[0]), 0.0, dim).volume)
+    found = [
+        (space_from(points.shape[1], tank=sides_as_text(sizes, 5)), placement)
+        for sizes, placement in (way(points) for way in ways[shape])
+    ]
+    return min(found, key=lambda each: each[0].volume)
 
 
-def arena_for(size: float | str | None, box: float, dim: int) -> Arena:
-    return school_terms.arena_of({"tank": size, "box": box, "dim": dim})
+def _without_tank(recording: Recording) -> Space:
+    """Open water or the periodic box, which reaches as far as the fish where it has no period."""
+    space = space_from(recording.dim, recording.box)
+    if np.isfinite(space.sides).all():
+        return space
+    sides = np.where(recording.box, recording.box, np.ptp(_points(recording), axis=0))
+    return replace(space, sides=tuple(sides.tolist()))
 
 
-def arena_of(recording: Recording, tank: float | str | None) -> Arena:
-    """The space of a recording. Along an axis that has no period, it reaches as far as the fish."""
-    if not isinstance(box := recording.box, np.ndarray):
-        return arena_for(tank, box, recording.dim)
-    sides = np.where(box, box, np.ptp(_points(recording), axis=0))
-    return OblongBox(tuple(sides.tolist()), tuple((box > 0).tolist()))
+def _share_outside(points: Array, tank: Space, placement: Placement) -> float:
+    return float(np.mean(tank.clearance(placement.of(points).T) < -0.005 * min(tank.sides)))
 
 
-def _share_outside(points: Array, size: float | str, placement: Placement) -> float:
-    arena = arena_for(size, 0.0, points.shape[1])
-    return float(np.mean(arena.clearance(placement.of(points).T) < -0.005 * min(arena.sides)))
-
-
-def _placed(points: Array, size: float | str) -> tuple[Placement, float]:
-    """Where a tank of a known size lies: about the origin, if the fish allow. Also the slack."""
-    if isinstance(size, str) and size.count("x") + 1 != points.shape[1]:
-        raise InputError(f"the tank {size} needs one side for each of {points.shape[1]} dimensions")
-    if _share_outside(points, size, Placement()) <= 10 * _STRAYS:
+def _placed(points: Array, tank: Space) -> tuple[Placement, float]:
+    """Where a tank of a known size lies, which is about the origin if it can be; and the slack."""
+    if len(tank.sides) != (dim := points.shape[1]):
+        raise InputError(f"the tank {tank.tank} needs one side for each of {dim} dimensions")
+    if _share_outside(points, tank, Placement()) <= 10 * _STRAYS:
         return Placement(), 0.0
-    sizes, placement = _estimated(points, "rectangular" if isinstance(size, str) else "round")
-    if (outside := _share_outside(points, size, placement)) > _MOST_OUTSIDE:
+    shape = "round" if isinstance(tank, RoundTank) else "rectangular"
+    smallest, placement = _smallest_tank(points, shape)
+    if (outside := _share_outside(points, tank, placement)) > _MOST_OUTSIDE:
         raise InputError(
-            f"{outside:.0%} of the positions lie outside a tank of {size}, and the fish need "
-            f"{_as_parameter(sizes)}: check its unit, or give --tank auto"
+            f"{outside:.0%} of the positions lie outside a tank of {tank.tank}, and the fish need "
+            f"{smallest.tank}: check its unit, or give --tank auto"
         )
-    arena = arena_for(size, 0.0, points.shape[1])
-    slack = float(np.max(np.array(arena.sides) - sizes)) / 2
-    return placement, slack if slack > 0.005 * min(arena.sides) else 0.0
-
-
-def _as_parameter(sizes: Array) -> float | str:
-    return float(f"{sizes[0]:.5g}") if len(sizes) == 1 else "x".join(f"{e:.5g}" for e in sizes)
+    slack = float(np.subtract(tank.sides, smallest.sides).max()) / 2
+    return placement, slack if slack > 0.005 * min(tank.sides) else 0.0
 
 
 def _where(placement: Placement, dim: int) -> str:
@@ -134,19 +128,21 @@ def _where(placement: Placement, dim: int) -> str:
     return f"centred on ({centre}) and turned by {angle:.3g} degrees"
 
 
-def tank_of(recording: Recording, given: float | str | None) -> Tank:
-    """`given` is a size, one of the `SHAPES`, or None or "none" for no tank."""
-    word = given.lower() if isinstance(given, str) else None
-    if given is None or word == "none":
-        return Tank(None, Placement())
+def placed_space(recording: Recording, tank: float | str | None) -> PlacedSpace:
+    """The space of a recording whose `tank` is a size, one of the `SHAPES`, None or "none"."""
+    word = tank.lower() if isinstance(tank, str) else None
+    if tank is None or word == "none":
+        return PlacedSpace(_without_tank(recording), Placement())
     if np.any(recording.box):
         raise InputError("these fish swim in a periodic box, so they can have no tank")
     points, slack = _points(recording), 0.0
     if word and word.isalpha():
-        sizes, placement = _estimated(points, checks.choice("tank", word, (*SHAPES, "none")))
-        size, how = _as_parameter(sizes), "The smallest tank that holds the fish"
+        space, placement = _smallest_tank(points, checks.choice("tank", word, (*SHAPES, "none")))
+        how = "The smallest tank that holds the fish"
     else:
-        size, how = School.declared()["tank"].check("tank", given), "The tank"
-        placement, slack = _placed(points, size)
-    shape = f"has the sides {size}" if isinstance(size, str) else f"is round, {size:g} across"
-    return Tank(size, placement, f"{how} {shape}, {_where(placement, recording.dim)}.", slack)
+        space, how = space_from(recording.dim, tank=tank), "The tank"
+        placement, slack = _placed(points, space)
+    is_round = isinstance(space, RoundTank)
+    shape = f"is round, {space.tank:g} across" if is_round else f"has the sides {space.tank}"
+    remark = f"{how} {shape}, {_where(placement, recording.dim)}."
+    return PlacedSpace(space, placement, remark, slack)

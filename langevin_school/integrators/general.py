@@ -39,13 +39,13 @@ class GeneralKernel:
         equation, around = self.equation, self.equation.local
         if not (around and self.writer.searches):
             return None, None, []
-        space = cells.space_for(equation.dim, equation.dim, equation.n)
+        cell_list = cells.cell_list_for(equation.dim, equation.dim, equation.n)
         # A list's history sets the order in which neighbours are met, and so the last digits.
         if around.nearest:
             found = nearest.nearest_for(equation.n, around.nearest)
-            return space, found, [found.width]
+            return cell_list, found, [found.width]
         lists = verlet.lists_for(equation.dim, equation.n)
-        return space, lists, [lists.listed_at, lists.clock]
+        return cell_list, lists, [lists.listed_at, lists.clock]
 
     def stepper(
         self, states: Sequence[State], dt: float, stream: Stream, clock: Clock, width: int = 1
@@ -53,21 +53,21 @@ class GeneralKernel:
         equation, writer = self.equation, self.writer
         own = []  # each replica's positions, velocities, centre, coloured noise and crossings
         for lane, state in enumerate(states):
-            x, v = equation.arena.flown(*state, dt / 2) if writer.is_ahead else state
+            x, v = equation.space.drift_positions(*state, dt / 2) if writer.is_ahead else state
             colour = first_colour(equation, replace(stream, replica=stream.replica + lane))
             images = np.empty((equation.dim, 0))
-            if period := equation.arena.period:
+            if period := equation.space.period:
                 images = np.rint((state.x + writer.is_ahead * dt / 2 * state.v - x) / period)
             own.append((x, v, x.mean(axis=1), colour, images))
         moving = [side_by_side(arrays, width) for arrays in zip(*own, strict=True)]
-        space, found, history = self._neighbours()
+        cell_list, found, history = self._neighbours()
         fixed = (
             writer.code.numbers,
             *moving,
             equation.thrust.table(equation.n) if equation.thrust else np.empty(0),
             # Pages that the kernel never touches cost no memory.
             packed(aligned(4, equation.dim, equation.n, width)),
-            space,
+            cell_list,
             found,
         )
         draws = writer.draws * equation.n

@@ -4,15 +4,16 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from langevin_school.core.space import Tank
 from langevin_school.integrators import neighbour_sums, shaking
 from langevin_school.integrators.scheme import CLOCKED_ARGUMENTS, write_steps
 from langevin_school.kernels.source import Source
-from langevin_school.models.arena import Tank
+from langevin_school.kernels.space_source import write_drift_positions
 from langevin_school.models.equation import Equation
 from langevin_school.models.terms.neighbours import NeighbourTerm
 from langevin_school.models.terms.term import FishTerm
 
-_ARGUMENTS = f"x, v, centre, colour, images, table, work, space, found, {CLOCKED_ARGUMENTS}"
+_ARGUMENTS = f"x, v, centre, colour, images, table, work, cell_list, found, {CLOCKED_ARGUMENTS}"
 _SMALL = 16  # fish. In a larger school a lone replica gains more by summing in any order.
 
 
@@ -36,7 +37,7 @@ class KernelWriter(ABC):
         self.shared_of_place = [term for term in shared if not term.uses_velocity]
         self.shared_of_motion = [term for term in shared if term.uses_velocity]
         self.uses_centre = any(term.uses_centre for term in own)
-        self.needs_positions = isinstance(equation.arena, Tank) or any(
+        self.needs_positions = isinstance(equation.space, Tank) or any(
             term.uses_position for term in equation.terms
         )
         self.draws = equation.dim  # for each fish and step
@@ -53,7 +54,7 @@ class KernelWriter(ABC):
             equation.thrust.write_function(code)
         state = ", ".join([*code.each("x@"), *code.each("v@")])
         with code.function("flown", f"span, {state}", "Position and velocity after free flight."):
-            equation.arena.write_flight(code)
+            write_drift_positions(code, equation.space)
             code.line(f"return {state}")
 
     def _write_advance(self) -> None:
@@ -82,7 +83,7 @@ class KernelWriter(ABC):
 
     def _write_record(self) -> None:
         code = self.code
-        if self.is_ahead and isinstance(self.equation.arena, Tank):
+        if self.is_ahead and isinstance(self.equation.space, Tank):
             # A fish may have bounced in the last half step, so its velocity is flown back too.
             with self.each_fish():
                 self._fly_back()
@@ -91,7 +92,7 @@ class KernelWriter(ABC):
             with code.block(f"for axis in range({code.dim})"), self.each_fish():
                 code.line("vs[frame, axis, i] = v[axis, i]")
         with code.block("for i in range(n if xs.size else np.uint64(0))"):
-            if self.equation.arena.period:
+            if self.equation.space.period:
                 back = " - half * v[@, i]" * self.is_ahead
                 code.line(f"xs[frame, @, i] = x[@, i]{back} + box * images[@, i]")
             elif self.is_ahead:
@@ -122,7 +123,7 @@ class KernelWriter(ABC):
 
     def fly(self, span: str) -> None:
         state = ", ".join([*self.code.each("x@"), *self.code.each("v@")])
-        is_periodic = bool(self.equation.arena.period)
+        is_periodic = bool(self.equation.space.period)
         self.code.line(*[f"straight@ = x@ + {span} * v@"] * is_periodic)
         self.code.line(f"{state} = flown(numbers, {span}, {state})")
         self.code.line(*["images[@, i] += np.rint((straight@ - x@) * (1.0 / box))"] * is_periodic)
@@ -133,7 +134,7 @@ class KernelWriter(ABC):
             neighbour_sums.write_function(self.code, name, terms, self.equation, self.searches)
             with self.each_fish():
                 self.code.line(f"{out}[@, i] = 0.0")
-            self.code.line(f"{name}(numbers, x, {v}, space, found, {out})")
+            self.code.line(f"{name}(numbers, x, {v}, cell_list, found, {out})")
 
     def mean_velocity(self, v: str) -> None:
         if self.own_of_motion:
@@ -145,7 +146,7 @@ class KernelWriter(ABC):
         """Set f0, ... to one fish's own terms, plus its entry in the array `summed`."""
         self.code.line(f"f@ = {summed}[@, i]" if summed else "f@ = 0.0")
         for term in own:
-            term.write(self.code, self.equation.arena)
+            term.write(self.code, self.equation.space)
 
     def sideways(self, v: str, f: str) -> None:
         """At a fixed speed, keep only the part of the vector `f` across `v`."""

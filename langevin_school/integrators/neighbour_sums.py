@@ -12,7 +12,7 @@ from langevin_school.models.equation import Equation
 from langevin_school.models.terms.neighbours import NeighbourTerm
 from langevin_school.models.terms.term import TINY
 
-ARGUMENTS = "x, v, space, found, out"
+ARGUMENTS = "x, v, cell_list, found, out"
 
 
 def _is_mutual(terms: Sequence[NeighbourTerm]) -> bool:
@@ -24,13 +24,13 @@ def write_search(code: Source, equation: Equation) -> None:
     """Write the line that finds the neighbours. It serves until the fish move."""
     around = equation.local
     assert around is not None
-    code.number_each({"period": equation.arena.period, "reach": around.reach})
+    code.number_each({"period": equation.space.period, "reach": around.reach})
     if around.nearest:
         code.uses("nearest", "find_nearest")
-        code.line("find_nearest(x, reach, period, space, found)")
+        code.line("find_nearest(x, reach, period, cell_list, found)")
     else:
         code.uses("verlet", "is_listed", "refresh")
-        code.line("refresh(x, reach, period, space, found)")
+        code.line("refresh(x, reach, period, cell_list, found)")
 
 
 class _Sum:
@@ -130,18 +130,22 @@ class _Sum:
         code = self.code
         if self.uses_velocity:
             with code.block("for i in range(np.uint64(n))"):
-                code.line("space.near[@, i] = v[@, np.uint64(space.order[i])]")
+                code.line("cell_list.near[@, i] = v[@, np.uint64(cell_list.order[i])]")
         listed, unlisted = (f"{name}_in_{where}" for where in ("lists", "cells"))
         for function, write in ((listed, self._over_lists), (unlisted, self._over_cells)):
             # Apart, because the one's variables are lanes and the other's are numbers.
-            with code.function(function, "space, found, out", "Those within reach.", inline=False):
-                code.line("order, places, velocities = space.order, space.ordered, space.near")
+            with code.function(
+                function, "cell_list, found, out", "Those within reach.", inline=False
+            ):
+                code.line(
+                    "order, places, velocities = cell_list.order, cell_list.ordered, cell_list.near"
+                )
                 code.line("n = order.size")
                 write()
         with code.block("if is_listed(found)"):
-            code.line(f"{listed}(numbers, space, found, out)")
+            code.line(f"{listed}(numbers, cell_list, found, out)")
         with code.block("else"):
-            code.line(f"{unlisted}(numbers, space, found, out)")
+            code.line(f"{unlisted}(numbers, cell_list, found, out)")
 
     def _over_lists(self) -> None:
         """A team of fish at a time, each in a lane."""
@@ -164,11 +168,13 @@ class _Sum:
     def _over_cells(self) -> None:
         code = self.code
         code.uses("cells", "nearby_runs")
-        code.line("starts, runs = space.starts, space.runs")
-        with code.block("for cell in range(space.shape[0] * space.shape[1] * space.shape[2])"):
+        code.line("starts, runs = cell_list.starts, cell_list.runs")
+        with code.block(
+            "for cell in range(cell_list.shape[0] * cell_list.shape[1] * cell_list.shape[2])"
+        ):
             with code.block("if starts[cell] == starts[cell + 1]"):
                 code.line("continue")
-            code.line("count = nearby_runs(cell, space)")
+            code.line("count = nearby_runs(cell, cell_list)")
             with code.block("for i in range(np.uint64(starts[cell]), np.uint64(starts[cell + 1]))"):
                 self.begin_fish("places[@, i]", "velocities[@, i]")
                 with code.block("for run in range(0, count, 2)"):
@@ -191,7 +197,7 @@ def write_function(
         code.line("n = x.shape[1]")
         for around in dict.fromkeys(term.neighbourhood for term in terms):
             own = [term for term in terms if term.neighbourhood == around]
-            loop = _Sum(code, own, equation.arena.period)
+            loop = _Sum(code, own, equation.space.period)
             if around.nearest:
                 loop.over_the_nearest()
             elif around.is_local and searches:

@@ -123,7 +123,7 @@ def grouping_rate(model: Niwa, n: int) -> float:
         return max(math.sqrt(3 * a / model.preferred_distance), encounter / 8)
     equation = model.equation(n)
     holding = [term for term in equation.terms_of(FishTerm) if term.uses_centre]
-    return max((term.fastest_rate(0.0, equation.arena) for term in holding), default=0.0)
+    return max((term.fastest_rate(0.0, equation.space) for term in holding), default=0.0)
 
 
 @lru_cache(maxsize=256)

@@ -56,7 +56,7 @@ _LEAST_SHARE = 32  # chunks: with fewer, a thread would spend much of each step 
 
 
 def fits(equation: Equation) -> bool:
-    if equation.speed or equation.arena.sides or not equation.noise.is_plain:
+    if equation.speed or equation.space.sides or not equation.noise.is_plain:
         return False
     if equation.thrust and equation.thrust.coefficients is None:
         return False

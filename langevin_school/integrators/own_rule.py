@@ -10,10 +10,10 @@ from langevin_school.core.arrays import Array, wrapped
 from langevin_school.core.errors import warn
 from langevin_school.core.user_code import UserCodeError, called
 from langevin_school.integrators.scheme import ALONE, UNCUT, Clock, Pack, Scheme, Stepper
+from langevin_school.kernels.neighbours import Neighbours
 from langevin_school.kernels.noise import Stream
 from langevin_school.models.agent_model import AgentModel
 from langevin_school.models.base import State
-from langevin_school.models.neighbourhood import Neighbours
 
 
 def _global_generator() -> bytes:

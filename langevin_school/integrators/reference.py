@@ -33,7 +33,7 @@ class SdeintStepper(ClockedStepper):
 
     def _moment(self, y: Array, time: float) -> Moment:
         x, v, *_ = y.reshape(self.state.shape)
-        return Moment(x, v, time, self.equation.arena)
+        return Moment(x, v, time, self.equation.space)
 
     def _acting(self, now: Moment, vectors: Array) -> Array:
         """Of vectors on (axis, ..., fish), the part that acts: at a fixed speed, that across v."""
@@ -74,10 +74,10 @@ class SdeintStepper(ClockedStepper):
         )
         (x, v, *_), self.state = self.state, path[-1].reshape(self.state.shape)
         # sdeint knows of no walls and no fixed speed, so those are imposed between its steps.
-        if self.equation.arena.sides:
-            self.state[0], bounced = self.equation.arena.flown(x, v, dt)
+        if self.equation.space.sides:
+            self.state[0], bounced = self.equation.space.drift_positions(x, v, dt)
             self.state[1] += bounced - v
-        if period := self.equation.arena.period:
+        if period := self.equation.space.period:
             self.images += np.rint((x + dt * v - self.state[0]) / period)
         if self.equation.speed:
             self.state[1] *= self.equation.speed / np.linalg.norm(self.state[1], axis=0)
@@ -92,4 +92,4 @@ class SdeintStepper(ClockedStepper):
                     self._step(*part)
             vs[frame] = self.state[1]
             if xs.size:
-                xs[frame] = self.state[0] + self.equation.arena.period * self.images
+                xs[frame] = self.state[0] + self.equation.space.period * self.images

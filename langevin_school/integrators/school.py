@@ -83,10 +83,10 @@ class SchoolScheme(ContinuousScheme):
         return tuple(int(total / 2**k) for k in range(5, 0, -1))
 
     def trial_starts(self, start: State | None) -> list[State]:
-        """Only the last is run, since the user's fish may not fit the trial's smaller arena."""
+        """Only the last is run, since the user's fish may not fit the trial's smaller space."""
         equation = self._trial_kernel.equation
         own = [_part_of(start, equation)] if start else []
-        if own and equation.arena == self.equation.arena:
+        if own and equation.space == self.equation.space:
             return own
         drawn = drawn_start(equation, "disordered", np.random.default_rng(0))
         check_forces(equation, drawn)
@@ -99,9 +99,9 @@ class SchoolScheme(ContinuousScheme):
         return school_rates.largest(self._foreseen, measured)
 
     def rates_at(self, states: Sequence[State], time: float) -> list[Rates]:
-        arenas = [self.equation.arena] * (len(states) - 1) + [self._trial_kernel.equation.arena]
-        pairs = zip(states, arenas, strict=True)
-        return [self._rates_of([Moment(*state, time, arena)]) for state, arena in pairs]
+        spaces = [self.equation.space] * (len(states) - 1) + [self._trial_kernel.equation.space]
+        pairs = zip(states, spaces, strict=True)
+        return [self._rates_of([Moment(*state, time, space)]) for state, space in pairs]
 
     def driven_states(self, states: Sequence[State]) -> list[Array]:
         return list(states[0].x.T[:3])
@@ -119,8 +119,8 @@ class SchoolScheme(ContinuousScheme):
             return None
         # The middle of a step is clear of any jump at which the trial ends.
         times = clock.origin + dt * (each * np.arange(1, frames + 1) - 0.5)
-        xs = wrapped(xs, equation.arena.period)
-        moments = [Moment(*frame, equation.arena) for frame in zip(xs, vs, times, strict=True)]
+        xs = wrapped(xs, equation.space.period)
+        moments = [Moment(*frame, equation.space) for frame in zip(xs, vs, times, strict=True)]
         rates = self._rates_of(moments)
         # Rates far beyond what the step could follow are those of an explosion.
         if not rates.fastest * dt < 4:

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from langevin_school.core.arrays import Array
+from langevin_school.core.space import Tank
 from langevin_school.integrators.scheme import ALLOWED_BIAS
-from langevin_school.models.arena import Tank
 from langevin_school.models.equation import Equation
 from langevin_school.models.terms.term import Moment, Response
 
@@ -73,7 +73,7 @@ def rates_of(equation: Equation, moments: list[Moment], random: np.random.Genera
         (own.drift.sum() / size for own, size in zip(responses, sizes, strict=True) if size),
         default=0.0,
     )
-    if isinstance(equation.arena, Tank):
+    if isinstance(equation.space, Tank):
         # A bounce turns the velocity in mid-step, and the force is then on its other side.
         change = max(change, 2 * force.mean() / max(speeds.mean(), equation.typical_speed))
     if equation.speed:
@@ -98,7 +98,7 @@ def change_from_jumps(
     terms = [term for term in equation.terms if term.uses_position]
 
     def force(now: Moment, wait: float) -> Array:
-        x, _ = equation.arena.flown(now.x, np.sign(wait) * now.v, abs(wait))
+        x, _ = equation.space.drift_positions(now.x, np.sign(wait) * now.v, abs(wait))
         later = replace(now, x=x)
         return sum((term.acceleration(later) for term in terms), np.zeros_like(x))
 
@@ -120,9 +120,9 @@ def _as_change(equation: Equation, rates: Rates, jumps: float) -> float:
 
 def foreseen(equation: Equation) -> Rates:
     """The rates that are known without a trial."""
-    speed, arena, noise = equation.typical_speed, equation.arena, equation.noise
-    rates = [term.fastest_rate(speed, arena) for term in equation.terms]
-    lengths = [side / 4 for side in arena.sides] + (
+    speed, space, noise = equation.typical_speed, equation.space, equation.noise
+    rates = [term.fastest_rate(speed, space) for term in equation.terms]
+    lengths = [side / 4 for side in space.sides] + (
         [equation.local.reach] if equation.local else []
     )
     rates += [2 * speed / length for length in lengths]
@@ -130,7 +130,7 @@ def foreseen(equation: Equation) -> Rates:
         rates.append(1 / noise.time)  # additive coloured noise is integrated exactly
     found = Rates(0.0, 0.0, 0.0, max(rates, default=0.0), speed, 0.0)
     for term in equation.terms:
-        if close := term.close_encounters(speed**2 / equation.dim, equation.dim, equation.n, arena):
+        if close := term.close_encounters(speed**2 / equation.dim, equation.dim, equation.n, space):
             own = found._replace(frequency=math.sqrt(close.gain * close.stiffness))
             # Where a thrust takes energy out, it alone sets how much false heating there may be.
             speeds = speed * np.array([0.99, 1.01])

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from langevin_school.core.arrays import Array
-from langevin_school.kernels.either import where
 from langevin_school.kernels.jit import inlined, lean
 from langevin_school.kernels.lanes import WIDTH, counting, least, load, spread, store
 from langevin_school.kernels.noise import box_muller
+from langevin_school.kernels.simd_ops import where
 
 PER_WORD = 2.0**-32
 

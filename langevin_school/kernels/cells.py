@@ -4,10 +4,10 @@ Cell coordinates wrap around the grid. In a periodic box that is the geometry. I
 is a hash, which keeps the grid small however far the fish scatter: distant fish may share a cell,
 and the caller's distance test drops them. A caller does:
 
-    for cell in range(regroup(fish, reach, box, space)):
-        count = gather(cell, space)
-        for k in range(space.starts[cell], space.starts[cell + 1]):
-            # fish space.order[k], whose neighbours are all among space.near[:, :count]
+    for cell in range(bin_particles(x, reach, box, cell_list)):
+        count = gather(cell, cell_list)
+        for k in range(cell_list.starts[cell], cell_list.starts[cell + 1]):
+            # particle cell_list.order[k], whose neighbours are all among cell_list.near[:, :count]
 """
 
 from typing import Any, NamedTuple
@@ -25,7 +25,7 @@ _WORTHWHILE = 64  # below this many fish, one cell is faster
 _Indices = NDArray[Any]  # of 32 or of 64 bits
 
 
-class Space(NamedTuple):
+class CellList(NamedTuple):
     """Room to sort fish whose first `dim` rows are their position.
 
     `ordered` and `near` end in NaN, for which every test of a distance fails.
@@ -42,13 +42,13 @@ class Space(NamedTuple):
     near: Array  # the rows of those that `gather` found
 
 
-def space_for(rows: int, dim: int, n: int) -> Space:
+def cell_list_for(rows: int, dim: int, n: int) -> CellList:
     most = int((4 * n) ** (1 / dim)) + 3 if n >= _WORTHWHILE else 1
     index = np.int32 if max(n, most**dim) < 2**30 else np.int64  # the former halves the memory
     order, starts, cell = (np.zeros(k, index) for k in (n, most**dim + 2, n))
     # Nine rows of cells lie about one in three dimensions, and the wrap cuts each in two at most.
     shape, runs = np.zeros(3, int), np.zeros(36, int)
-    return Space(dim, most, order, starts, shape, cell, runs, padded(rows, n), padded(rows, n))
+    return CellList(dim, most, order, starts, shape, cell, runs, padded(rows, n), padded(rows, n))
 
 
 def side_along(box: Any, axis: int) -> Any:
@@ -62,41 +62,45 @@ def _side_along(box, axis):  # type: ignore[no-untyped-def]  # Numba compares th
 
 
 @inlined
-def _cut_axis(fish: Array, axis: int, reach: float, box: float, space: Space, stride: int) -> int:
+def _cut_axis(
+    x: Array, axis: int, reach: float, box: float, cell_list: CellList, stride: int
+) -> int:
     """Cut an axis into cells, and add each fish's place along it, times `stride`, to its cell.
 
     Returns the number of cells. Fewer than four would save nothing, as each has two beside it.
     """
-    n, low, high = space.order.size, np.inf, -np.inf
+    n, low, high = cell_list.order.size, np.inf, -np.inf
     for i in range(0 if box else n):
-        low, high = min(low, fish[axis, i]), max(high, fish[axis, i])
+        low, high = min(low, x[axis, i]), max(high, x[axis, i])
     cells = box / reach if box else (high - low) / reach + 1
     if not cells >= 4:  # also when a position is NaN
         return 1
-    count = int(min(cells, space.most))
+    count = int(min(cells, cell_list.most))
     low, per_length = (0.0, count / box) if box else (low, 1 / reach)
     for i in range(n):
-        place = np.floor((fish[axis, i] - low) * per_length)
+        place = np.floor((x[axis, i] - low) * per_length)
         wrapped = place - count * np.floor((place + 0.5) / count)
-        space.cell[i] += stride * (int(wrapped) if 0 <= wrapped < count else 0)
+        cell_list.cell[i] += stride * (int(wrapped) if 0 <= wrapped < count else 0)
     return count
 
 
 @lean
-def regroup(fish: Array, reach: float, box: Box, space: Space) -> int:
+def bin_particles(x: Array, reach: float, box: Box, cell_list: CellList) -> int:
     """Sort the fish into cells at least `reach` wide; `box` is 0 if open. Returns how many."""
-    n, cell, starts, cells = space.order.size, space.cell, space.starts, 1
+    n, cell, starts, cells = cell_list.order.size, cell_list.cell, cell_list.starts, 1
     cell[:] = 0
-    space.shape[:] = 1
-    for axis in range(space.dim if space.most > 1 else 0):
+    cell_list.shape[:] = 1
+    for axis in range(cell_list.dim if cell_list.most > 1 else 0):
         side = side_along(box, axis)
-        space.shape[axis] = _cut_axis(fish, axis, reach * (1 + 1e-9) + 1e-100, side, space, cells)
-        cells *= space.shape[axis]
+        cell_list.shape[axis] = _cut_axis(
+            x, axis, reach * (1 + 1e-9) + 1e-100, side, cell_list, cells
+        )
+        cells *= cell_list.shape[axis]
     starts[: cells + 2] = 0
     if cells == 1:
         starts[1] = n
         for i in range(n):
-            space.order[i] = i
+            cell_list.order[i] = i
     else:
         # A counting sort. Cell c is counted at c + 2, so the running sum leaves its start at c + 1.
         # Filling the cell moves that entry on to its end, which is the start of cell c + 1.
@@ -105,12 +109,12 @@ def regroup(fish: Array, reach: float, box: Box, space: Space) -> int:
         for k in range(2, cells + 2):
             starts[k] += starts[k - 1]
         for i in range(n):
-            space.order[starts[cell[i] + 1]] = i
+            cell_list.order[starts[cell[i] + 1]] = i
             starts[cell[i] + 1] += 1
-    for row in range(space.ordered.shape[0]):
+    for row in range(cell_list.ordered.shape[0]):
         for k in range(np.uint64(n)):
-            space.ordered[row, k] = fish[row, np.uint64(space.order[k])]
-        store(space.ordered, (row, n), spread(np.nan))
+            cell_list.ordered[row, k] = x[row, np.uint64(cell_list.order[k])]
+        store(cell_list.ordered, (row, n), spread(np.nan))
     return cells
 
 
@@ -121,12 +125,12 @@ def _beside(place: int, step: int, count: int) -> int:
 
 
 @inlined
-def nearby_runs(cell: int, space: Space) -> int:
+def nearby_runs(cell: int, cell_list: CellList) -> int:
     """Put into `runs` the first and the one-past-last of each stretch of cells about `cell`.
 
     Returns how many numbers that makes.
     """
-    nx, ny, nz, runs = space.shape[0], space.shape[1], space.shape[2], space.runs
+    nx, ny, nz, runs = cell_list.shape[0], cell_list.shape[1], cell_list.shape[2], cell_list.runs
     line, cx = divmod(cell, nx)
     cz, cy = divmod(line, ny)
     count = 0
@@ -142,22 +146,27 @@ def nearby_runs(cell: int, space: Space) -> int:
 
 
 @lean
-def _copy_nearby(cell: int, space: Space) -> int:
-    count, rows = 0, space.near.shape[0]
-    for run in range(0, nearby_runs(cell, space), 2):
-        begin, end = space.starts[space.runs[run]], space.starts[space.runs[run + 1]]
+def _copy_nearby(cell: int, cell_list: CellList) -> int:
+    count, rows = 0, cell_list.near.shape[0]
+    for run in range(0, nearby_runs(cell, cell_list), 2):
+        begin, end = (
+            cell_list.starts[cell_list.runs[run]],
+            cell_list.starts[cell_list.runs[run + 1]],
+        )
         for k in range(0, end - begin, WIDTH):
             for row in range(rows):
-                store(space.near, (row, count + k), load(space.ordered, (row, begin + k)))
+                store(cell_list.near, (row, count + k), load(cell_list.ordered, (row, begin + k)))
         count += end - begin
-    store(space.near, (0, count), spread(np.nan))
+    store(cell_list.near, (0, count), spread(np.nan))
     return count
 
 
 @inlined
-def gather(cell: int, space: Space) -> int:
+def gather(cell: int, cell_list: CellList) -> int:
     """Copy the fish in and beside a cell into `near`, and count them; 0 if the cell is empty."""
-    return _copy_nearby(cell, space) if space.starts[cell] < space.starts[cell + 1] else 0
+    return (
+        _copy_nearby(cell, cell_list) if cell_list.starts[cell] < cell_list.starts[cell + 1] else 0
+    )
 
 
 @inlined

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from langevin_school.kernels.either import fma, reinterpreted, where
 from langevin_school.kernels.jit import strict_inlined
+from langevin_school.kernels.simd_ops import fma, reinterpreted, where
 
 # ln 2 in two parts. The first has so few digits that its multiples are exact.
 _LN2_HIGH, _LN2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10

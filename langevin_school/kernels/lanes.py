@@ -15,8 +15,8 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from langevin_school.core.arrays import Array
-from langevin_school.kernels.either import primitive
 from langevin_school.kernels.lane_type import INDEX, Lanes
+from langevin_school.kernels.simd_ops import primitive
 
 WIDTH = 8
 

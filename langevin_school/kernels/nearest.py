@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from langevin_school.core.arrays import Array
-from langevin_school.kernels.cells import Space, nearby_runs, nearest_image, regroup
+from langevin_school.kernels.cells import CellList, bin_particles, nearby_runs, nearest_image
 from langevin_school.kernels.jit import inlined, lean
 
 _FEW = 16  # fish left over, for whom looking at every other is cheaper than wider cells
@@ -28,17 +28,17 @@ def nearest_for(n: int, most: int) -> Nearest:
 
 @inlined
 def _offer(
-    k: int, begin: int, end: int, limit: float, box: float, space: Space, found: Nearest
+    k: int, begin: int, end: int, limit: float, box: float, cell_list: CellList, found: Nearest
 ) -> None:
     """Enter those of the sorted fish from `begin` to `end` that are among the k-th's nearest."""
-    i, most = space.order[k], found.others.shape[1]
+    i, most = cell_list.order[k], found.others.shape[1]
     for j in range(begin, end):
         r2 = 0.0
-        for axis in range(space.dim):
-            r2 += nearest_image(space.ordered[axis, j] - space.ordered[axis, k], box) ** 2
+        for axis in range(cell_list.dim):
+            r2 += nearest_image(cell_list.ordered[axis, j] - cell_list.ordered[axis, k], box) ** 2
         if j == k or not r2 <= limit:
             continue
-        other, place = space.order[j], found.counts[i]
+        other, place = cell_list.order[j], found.counts[i]
         # Of two at the same distance the lower number is the nearer, whichever was seen first.
         while place and (found.squares[i, place - 1], found.others[i, place - 1]) > (r2, other):
             if place < most:
@@ -51,41 +51,46 @@ def _offer(
 
 
 @lean
-def _within(x: Array, width: float, reach: float, box: float, space: Space, found: Nearest) -> int:
+def _within(
+    x: Array, width: float, reach: float, box: float, cell_list: CellList, found: Nearest
+) -> int:
     """Settle each fish that has enough others within `width`. Returns how many are left."""
     left, most = 0, found.others.shape[1]
-    for cell in range(regroup(x, width, box, space)):
+    for cell in range(bin_particles(x, width, box, cell_list)):
         runs = 0
-        for k in range(space.starts[cell], space.starts[cell + 1]):
-            i = space.order[k]
+        for k in range(cell_list.starts[cell], cell_list.starts[cell + 1]):
+            i = cell_list.order[k]
             if found.counts[i] >= 0:
                 continue
-            found.counts[i], runs = 0, runs or nearby_runs(cell, space)
+            found.counts[i], runs = 0, runs or nearby_runs(cell, cell_list)
             for run in range(0, runs, 2):
-                begin, end = space.starts[space.runs[run]], space.starts[space.runs[run + 1]]
-                _offer(k, begin, end, width * width, box, space, found)
+                begin, end = (
+                    cell_list.starts[cell_list.runs[run]],
+                    cell_list.starts[cell_list.runs[run + 1]],
+                )
+                _offer(k, begin, end, width * width, box, cell_list, found)
             if found.counts[i] < most and width < reach:
                 found.counts[i], left = -1, left + 1
     return left
 
 
 @lean
-def find_nearest(x: Array, reach: float, box: float, space: Space, found: Nearest) -> None:
+def find_nearest(x: Array, reach: float, box: float, cell_list: CellList, found: Nearest) -> None:
     """Fill `found` for fish on (axis, fish). Only others within `reach` count."""
-    n, width = space.order.size, found.width[0]
+    n, width = cell_list.order.size, found.width[0]
     found.counts[:] = -1  # not yet settled
     if not width > 0.0:  # begin far below the mean spacing, and widen from there
         for i in range(n):
             width = max(width, abs(x[0, i] - x[0, 0]) / n)
-    left = _within(x, min(width, reach), reach, box, space, found)
+    left = _within(x, min(width, reach), reach, box, cell_list, found)
     # Cells are best when a few fish in a hundred need wider ones.
     found.width[0] = width * (2.0 if left > n / 2 else 1.1 if left > n / 20 else 0.97)
     for _ in range(40):
         if left <= _FEW or not width > 0.0:
             break
         width *= 2.0
-        left = _within(x, min(width, reach), reach, box, space, found)
+        left = _within(x, min(width, reach), reach, box, cell_list, found)
     for k in range(n):
-        if found.counts[space.order[k]] < 0:
-            found.counts[space.order[k]] = 0
-            _offer(k, 0, n, reach * reach, box, space, found)
+        if found.counts[cell_list.order[k]] < 0:
+            found.counts[cell_list.order[k]] = 0
+            _offer(k, 0, n, reach * reach, box, cell_list, found)

@@ -18,9 +18,9 @@ import numpy as np
 from numpy import float32, int32, uint32, uint64
 from numpy.typing import NDArray
 
-from langevin_school.kernels.either import converted, fma, reinterpreted, where
 from langevin_school.kernels.jit import strict, strict_inlined
 from langevin_school.kernels.lanes import aligned, load_several, store
+from langevin_school.kernels.simd_ops import converted, fma, reinterpreted, where
 
 COUNTERS = 64
 BLOCK = 4 * COUNTERS  # deviates made at a time: each counter gives four

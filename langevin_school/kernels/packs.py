@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 from numba import types
 
-from langevin_school.kernels.either import primitive
 from langevin_school.kernels.lane_type import Lanes
 from langevin_school.kernels.lanes import aligned
+from langevin_school.kernels.simd_ops import primitive
 
 SMALL_SCHOOL = 32  # fish. In no larger school do replicas share the lanes.
 WIDTHS = (1, 4, 8, 16)  # of packs. The widest is for single bodies, whose steps are one long chain.

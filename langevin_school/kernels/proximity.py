@@ -6,10 +6,16 @@ from typing import Any
 import numpy as np
 
 from langevin_school.core.arrays import Array, Box
-from langevin_school.kernels.cells import gather, nearby_runs, nearest_image, regroup, side_along
-from langevin_school.kernels.either import where
+from langevin_school.kernels.cells import (
+    bin_particles,
+    gather,
+    nearby_runs,
+    nearest_image,
+    side_along,
+)
 from langevin_school.kernels.jit import inlined, lean
 from langevin_school.kernels.lanes import WIDTH, how_many, least, load, spread
+from langevin_school.kernels.simd_ops import where
 
 _SAMPLE = 12  # fish whose neighbours are found by brute force, to size the cells
 _FEW = 40  # fish left over, for whom brute force is cheaper than wider cells
@@ -25,15 +31,15 @@ def _squares(x: Array, i: int, near: Array, j: int, box: Box) -> Any:
 
 
 @lean
-def count_within(x: Array, reach: float, box: Box, space: Any, out: Array) -> None:
+def count_within(x: Array, reach: float, box: Box, cell_list: Any, out: Array) -> None:
     for frame in range(len(x)):
-        for cell in range(regroup(x[frame], reach, box, space)):
-            count = gather(cell, space)
-            for k in range(space.starts[cell], space.starts[cell + 1]):
+        for cell in range(bin_particles(x[frame], reach, box, cell_list)):
+            count = gather(cell, cell_list)
+            for k in range(cell_list.starts[cell], cell_list.starts[cell + 1]):
                 close = -1  # it finds itself
                 for j in range(0, count, WIDTH):
                     close += how_many(
-                        _squares(space.ordered, k, space.near, j, box) < reach * reach
+                        _squares(cell_list.ordered, k, cell_list.near, j, box) < reach * reach
                     )
                 out[frame] += close
 
@@ -49,11 +55,11 @@ def _second_least(x: Array, i: int, near: Array, count: int, box: Box) -> float:
 
 
 @inlined
-def _typical_gap(x: Array, box: Box, space: Any, out: Array) -> float:
+def _typical_gap(x: Array, box: Box, cell_list: Any, out: Array) -> float:
     """The median of the nearest distances in a sample, which a few strays do not move."""
     n, gap = x.shape[1], 0.0
     for k in range(_SAMPLE):
-        out[k] = _second_least(x, k * n // _SAMPLE, space.ordered, n, box)
+        out[k] = _second_least(x, k * n // _SAMPLE, cell_list.ordered, n, box)
     for k in range(_SAMPLE):
         below = 0
         for other in range(_SAMPLE):
@@ -63,52 +69,54 @@ def _typical_gap(x: Array, box: Box, space: Any, out: Array) -> float:
 
 
 @lean
-def nearest_distances(x: Array, box: Box, space: Any, out: Array) -> None:
+def nearest_distances(x: Array, box: Box, cell_list: Any, out: Array) -> None:
     """Cells settle the fish whose neighbour is within their width; they widen for the rest."""
     n = x.shape[2]
     for frame in range(len(x)):
         here, found, left = x[frame], out[frame], n
-        regroup(here, np.inf, box, space)
-        reach = 3 * _typical_gap(here, box, space, found) if n > 4 * _FEW else 0.0
+        bin_particles(here, np.inf, box, cell_list)
+        reach = 3 * _typical_gap(here, box, cell_list, found) if n > 4 * _FEW else 0.0
         found[:] = -1.0
         while left > _FEW and 0 < reach < np.inf:
-            cells = regroup(here, reach, box, space)
+            cells = bin_particles(here, reach, box, cell_list)
             for cell in range(cells):
                 count = 0
-                for k in range(space.starts[cell], space.starts[cell + 1]):
-                    if found[space.order[k]] < 0:
-                        count = count or gather(cell, space)
-                        gap = _second_least(space.ordered, k, space.near, count, box)
+                for k in range(cell_list.starts[cell], cell_list.starts[cell + 1]):
+                    if found[cell_list.order[k]] < 0:
+                        count = count or gather(cell, cell_list)
+                        gap = _second_least(cell_list.ordered, k, cell_list.near, count, box)
                         if gap <= reach or cells == 1:
-                            found[space.order[k]], left = gap, left - 1
+                            found[cell_list.order[k]], left = gap, left - 1
             reach *= 4
         for i in range(n):
             if found[i] < 0:
-                found[i] = _second_least(here, i, space.ordered, n, box)
+                found[i] = _second_least(here, i, cell_list.ordered, n, box)
 
 
 @inlined
-def _swap(space: Any, a: int, b: int) -> None:
-    space.order[a], space.order[b] = space.order[b], space.order[a]
-    for axis in range(space.dim):
-        space.ordered[axis, a], space.ordered[axis, b] = (
-            space.ordered[axis, b],
-            space.ordered[axis, a],
+def _swap(cell_list: Any, a: int, b: int) -> None:
+    cell_list.order[a], cell_list.order[b] = cell_list.order[b], cell_list.order[a]
+    for axis in range(cell_list.dim):
+        cell_list.ordered[axis, a], cell_list.ordered[axis, b] = (
+            cell_list.ordered[axis, b],
+            cell_list.ordered[axis, a],
         )
 
 
 @inlined
-def _reach_out(k: int, limit: float, box: Box, space: Any, free: Any, stack: Any, top: int) -> int:
+def _reach_out(
+    k: int, limit: float, box: Box, cell_list: Any, free: Any, stack: Any, top: int
+) -> int:
     """Push the unlabelled fish near the k-th. Each cell keeps those from `free[cell]` on."""
-    for run in range(0, nearby_runs(space.cell[space.order[k]], space), 2):
-        for cell in range(space.runs[run], space.runs[run + 1]):
-            for j in range(free[cell], space.starts[cell + 1]):
+    for run in range(0, nearby_runs(cell_list.cell[cell_list.order[k]], cell_list), 2):
+        for cell in range(cell_list.runs[run], cell_list.runs[run + 1]):
+            for j in range(free[cell], cell_list.starts[cell + 1]):
                 r2 = 0.0
-                for axis in range(space.dim):
-                    offset = space.ordered[axis, j] - space.ordered[axis, k]
+                for axis in range(cell_list.dim):
+                    offset = cell_list.ordered[axis, j] - cell_list.ordered[axis, k]
                     r2 += nearest_image(offset, side_along(box, axis)) ** 2
                 if r2 <= limit:
-                    _swap(space, j, free[cell])
+                    _swap(cell_list, j, free[cell])
                     stack[top], top = free[cell], top + 1
                     free[cell] += 1
     return top
@@ -116,19 +124,19 @@ def _reach_out(k: int, limit: float, box: Box, space: Any, free: Any, stack: Any
 
 @lean
 def label_groups(
-    x: Array, link: float, box: Box, space: Any, free: Any, stack: Any, out: Any
+    x: Array, link: float, box: Box, cell_list: Any, free: Any, stack: Any, out: Any
 ) -> None:
     """Number from 0 the sets of fish that are joined by steps of at most `link`."""
     for frame in range(len(x)):
-        cells, label = regroup(x[frame], link, box, space), 0
+        cells, label = bin_particles(x[frame], link, box, cell_list), 0
         for cell in range(cells):
-            free[cell] = space.starts[cell]
+            free[cell] = cell_list.starts[cell]
         for cell in range(cells):
-            while free[cell] < space.starts[cell + 1]:
+            while free[cell] < cell_list.starts[cell + 1]:
                 stack[0], taken, top = free[cell], 0, 1
                 free[cell] += 1
                 while taken < top:
-                    out[frame, space.order[stack[taken]]] = label
-                    top = _reach_out(stack[taken], link * link, box, space, free, stack, top)
+                    out[frame, cell_list.order[stack[taken]]] = label
+                    top = _reach_out(stack[taken], link * link, box, cell_list, free, stack, top)
                     taken += 1
                 label += 1

@@ -14,7 +14,7 @@ import math
 
 import numpy as np
 
-from langevin_school.kernels.either import anywhere, double, entry, fma, where
+from langevin_school.kernels.simd_ops import anywhere, double, entry, fma, where
 from langevin_school.kernels.elementary import exp, log, power, tanh
 from langevin_school.kernels.jit import inlined, lean, strict, strict_inlined
 from langevin_school.kernels.noise import locate

@@ -15,10 +15,10 @@ from typing import Any
 import numpy as np
 
 from langevin_school.core.arrays import Array
-from langevin_school.kernels.either import fma, where
 from langevin_school.kernels.jit import strict, strict_inlined
 from langevin_school.kernels.lanes import WIDTH, counting, load, spread, total
 from langevin_school.kernels.packs import SMALL_SCHOOL, in_lanes
+from langevin_school.kernels.simd_ops import fma, where
 
 KINDS = ("velocities", "headings", "positions")
 

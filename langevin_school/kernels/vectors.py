@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from langevin_school.core.arrays import Array
-from langevin_school.kernels.either import where
 from langevin_school.kernels.jit import inlined
 from langevin_school.kernels.lanes import load, total
+from langevin_school.kernels.simd_ops import where
 
 
 @inlined

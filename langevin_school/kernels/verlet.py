@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from langevin_school.core.arrays import Array
-from langevin_school.kernels.cells import Space, nearby_runs, nearest_image, regroup
+from langevin_school.kernels.cells import CellList, bin_particles, nearby_runs, nearest_image
 from langevin_school.kernels.jit import inlined, lean
 from langevin_school.kernels.lanes import WIDTH, bits, load, spread
 
@@ -57,17 +57,22 @@ def is_listed(lists: Lists) -> bool:
 
 
 @inlined
-def _list_one(i: int, stretches: int, reach: float, box: float, space: Space, lists: Lists) -> Any:
+def _list_one(
+    i: int, stretches: int, reach: float, box: float, cell_list: CellList, lists: Lists
+) -> Any:
     """Fill fish i's column. Returns the row after its last, or -1 if there is no room."""
-    places, others, column = space.ordered, lists.others, np.uint64(i % WIDTH)
+    places, others, column = cell_list.ordered, lists.others, np.uint64(i % WIDTH)
     row = np.uint64(lists.ends[i // WIDTH])
     for run in range(0, stretches, 2):
-        first, last = space.starts[space.runs[run]], space.starts[space.runs[run + 1]]
+        first, last = (
+            cell_list.starts[cell_list.runs[run]],
+            cell_list.starts[cell_list.runs[run + 1]],
+        )
         if np.int64(row) + last - first + WIDTH > len(others):
             return -1
         for j in range(first, last, WIDTH):
             r2 = spread(0.0)
-            for axis in range(space.dim):
+            for axis in range(cell_list.dim):
                 offset = nearest_image(load(places, (axis, j)) - places[axis, i], box)
                 r2 += offset * offset
             # One bit for each lane that is within reach, lies in this stretch, and is not fish i.
@@ -80,19 +85,19 @@ def _list_one(i: int, stretches: int, reach: float, box: float, space: Space, li
 
 
 @lean
-def _make(reach: float, box: float, space: Space, lists: Lists) -> bool:
+def _make(reach: float, box: float, cell_list: CellList, lists: Lists) -> bool:
     """Whether the lists fit."""
-    regroup(lists.listed_at, reach, box, space)
-    n, rows, cell, stretches = space.order.size, lists.rows, -1, 0
+    bin_particles(lists.listed_at, reach, box, cell_list)
+    n, rows, cell, stretches = cell_list.order.size, lists.rows, -1, 0
     for first in range(0, n, WIDTH):
         team = first // WIDTH
         rows[:] = lists.ends[team]
         for i in range(first, min(first + WIDTH, n)):
-            if i >= space.starts[cell + 1]:
-                while i >= space.starts[cell + 1]:
+            if i >= cell_list.starts[cell + 1]:
+                while i >= cell_list.starts[cell + 1]:
                     cell += 1
-                stretches = nearby_runs(cell, space)
-            rows[i - first] = _list_one(i, stretches, reach, box, space, lists)
+                stretches = nearby_runs(cell, cell_list)
+            rows[i - first] = _list_one(i, stretches, reach, box, cell_list, lists)
         end = 0
         for lane in range(WIDTH):
             if rows[lane] < 0:
@@ -133,22 +138,22 @@ def _list_anew(x: Array, lists: Lists) -> None:
 
 
 @lean
-def refresh(x: Array, reach: float, box: float, space: Space, lists: Lists) -> None:
+def refresh(x: Array, reach: float, box: float, cell_list: CellList, lists: Lists) -> None:
     """Get ready to find the neighbours at `x`, and put those positions into `space.ordered`."""
     clock, skin = lists.clock, _SKIN * reach
-    if is_listed(lists) and _has_strayed(x, 0.5 * skin, box, lists.listed_at, space.near[0]):
+    if is_listed(lists) and _has_strayed(x, 0.5 * skin, box, lists.listed_at, cell_list.near[0]):
         has_paid = clock[_AGE] >= _SHORTEST_USE
         clock[_AGE], clock[_PAUSED] = 0, 0 if has_paid else _PAUSE
     if not clock[_PAUSED]:
         if not is_listed(lists):
             _list_anew(x, lists)
-        do_fit = lists.is_made[0] or _make(reach + skin, box, space, lists)
+        do_fit = lists.is_made[0] or _make(reach + skin, box, cell_list, lists)
         clock[_PAUSED] = 0 if do_fit else _PAUSE
     if clock[_PAUSED]:
         clock[_PAUSED] -= 1
-        regroup(x, reach, box, space)
+        bin_particles(x, reach, box, cell_list)
         return
     clock[_AGE] += 1
     for axis in range(len(x)):
         for i in range(np.uint64(x.shape[1])):
-            space.ordered[axis, i] = x[axis, np.uint64(space.order[i])]
+            cell_list.ordered[axis, i] = x[axis, np.uint64(cell_list.order[i])]

@@ -11,9 +11,9 @@ from langevin_school.core.arrays import Array, wrapped
 from langevin_school.core.documents import Parameters
 from langevin_school.core.errors import InputError
 from langevin_school.core.user_code import UserCodeError, called
+from langevin_school.kernels.neighbours import Neighbours
 from langevin_school.models.base import Model, Parameter, State, count, declared_by, quantity
 from langevin_school.models.compiled_agents import unit_vectors
-from langevin_school.models.neighbourhood import Neighbours
 from langevin_school.models.own_parameters import can_be_default, parameter
 
 _GEOMETRY = ("box", "dim", "dt")

@@ -8,11 +8,11 @@ import numpy as np
 from langevin_school.core.arrays import Array
 from langevin_school.kernels import agents
 from langevin_school.kernels.agents import PER_WORD, in_view, take_least, turned
-from langevin_school.kernels.cells import gather, regroup
-from langevin_school.kernels.either import where
+from langevin_school.kernels.cells import bin_particles, gather
 from langevin_school.kernels.jit import inlined, lean
 from langevin_school.kernels.lanes import WIDTH, how_many, load, store
 from langevin_school.kernels.noise import Stream, locate
+from langevin_school.kernels.simd_ops import where
 from langevin_school.models.base import State, count, option, quantity
 from langevin_school.models.compiled_agents import CompiledRule, GammaSwimmers
 from langevin_school.models.documenting import documented
@@ -66,12 +66,12 @@ def _response(fish: Array, i: int, near: Array, j: int, rule: Rule) -> tuple[flo
 
 @lean
 def _decide(
-    rule: Rule, fish: Array, i: int, space: Any, count: int, chance: float, work: Array
+    rule: Rule, fish: Array, i: int, cell_list: Any, count: int, chance: float, work: Array
 ) -> None:
-    near, keys = space.near, work[3]
+    near, keys = cell_list.near, work[3]
     seen = _rank(fish, i, near, count, rule, False, keys)
     if seen == 0:
-        near, count = space.ordered, space.order.size
+        near, count = cell_list.ordered, cell_list.order.size
         seen = _rank(fish, i, near, count, rule, True, keys)
     whole, weight = 0.0, 1.0
     for _ in range(seen):
@@ -93,21 +93,21 @@ def _decide(
 
 @lean
 def _advance(
-    rule: Rule, fish: Array, v: Array, space: Any, work: Array, normals: Any, noise: Any,
+    rule: Rule, fish: Array, v: Array, cell_list: Any, work: Array, normals: Any, noise: Any,
     words: Any, done: int, steps: int, xs: Array, vs: Array,
 ) -> None:  # fmt: skip
-    n, bits = space.order.size, noise.view(np.uint32)
+    n, bits = cell_list.order.size, noise.view(np.uint32)
     draws = 2 * (rule.pairs + n)
     for frame in range(vs.shape[0]):
         for step in range(steps):
             at = locate(noise, words, (done + frame * steps + step) * draws, draws)
             agents.fill_normals(bits, at, rule.pairs, normals)
-            for cell in range(regroup(fish, rule.rc, 0.0, space)):
-                count = gather(cell, space)
-                for k in range(space.starts[cell], space.starts[cell + 1]):
-                    i = space.order[k]
+            for cell in range(bin_particles(fish, rule.rc, 0.0, cell_list)):
+                count = gather(cell, cell_list)
+                for k in range(cell_list.starts[cell], cell_list.starts[cell + 1]):
+                    i = cell_list.order[k]
                     chance = (bits[at + 2 * rule.pairs + i] + 0.5) * PER_WORD
-                    _decide(rule, fish, i, space, count, chance, work)
+                    _decide(rule, fish, i, cell_list, count, chance, work)
             for i in range(0, n, WIDTH):
                 error = agents.principal(load(work, (2, i)) * load(normals, i))
                 x, y = turned(load(work, (0, i)), load(work, (1, i)), error)

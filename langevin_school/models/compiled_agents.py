@@ -42,7 +42,7 @@ class CompiledRule(NamedTuple):
 
 
 class CompiledAgents(Model):
-    """A subclass gives its kernel, which takes (rule, fish, v, space, work) and then the noise."""
+    """A rule in discrete steps, whose kernel takes (rule, fish, v, cell_list, work, *noise)."""
 
     family = "compiled rule"
     methods = ("discrete",)
@@ -84,14 +84,14 @@ class CompiledAgents(Model):
         return 30.0 * n
 
     def _arrays(self, state: State, stream: Stream) -> tuple[Any, ...]:
-        """(fish, v, space, work). A fish at rest is given a heading at random."""
+        """(fish, v, cell_list, work). A fish at rest is given a heading at random."""
         (dim, n), speed = state.v.shape, np.linalg.norm(state.v, axis=0)
         fish, v = lanes.padded(2 * dim, n), lanes.padded(dim, n)
         fish[:dim, :n], v[:, :n] = state.x % self.period if self.period else state.x, state.v
         fish[dim:, :n] = state.v / np.where(speed > 0, speed, 1)
         if not speed.all():
             fish[dim:, :n] += (speed == 0) * unit_vectors(stream.for_start(), dim, n)
-        return fish, v, cells.space_for(2 * dim, dim, n), lanes.padded(8, n)
+        return fish, v, cells.cell_list_for(2 * dim, dim, n), lanes.padded(8, n)
 
 
 class GammaSwimmers(CompiledAgents):

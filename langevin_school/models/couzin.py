@@ -8,7 +8,7 @@ import numpy as np
 from langevin_school.core.arrays import Array
 from langevin_school.kernels import agents
 from langevin_school.kernels.agents import in_view
-from langevin_school.kernels.cells import gather, regroup
+from langevin_school.kernels.cells import bin_particles, gather
 from langevin_school.kernels.jit import inlined, lean
 from langevin_school.kernels.lanes import WIDTH, bits, spread
 from langevin_school.kernels.noise import Stream, locate
@@ -72,18 +72,18 @@ def _heading(rule: Rule, heading: Any, wish: Any, normals: Any) -> Any:
 
 @lean
 def _advance(
-    rule: Rule, fish: Array, v: Array, space: Any, work: Array, noise: Any, words: Any, done: int,
-    steps: int, xs: Array, vs: Array,
+    rule: Rule, fish: Array, v: Array, cell_list: Any, work: Array, noise: Any, words: Any,
+    done: int, steps: int, xs: Array, vs: Array,
 ) -> None:  # fmt: skip
-    n = space.order.size
+    n = cell_list.order.size
     for frame in range(vs.shape[0]):
         for step in range(steps):
             at = locate(noise, words, (done + frame * steps + step) * 3 * n, 3 * n)
-            for cell in range(regroup(fish, rule.attraction, 0.0, space)):
-                count = gather(cell, space)
-                for k in range(space.starts[cell], space.starts[cell + 1]):
-                    i = space.order[k]  # the others see its copy, so it may move at once
-                    wish = _wish(rule, fish, i, space.near, count)
+            for cell in range(bin_particles(fish, rule.attraction, 0.0, cell_list)):
+                count = gather(cell, cell_list)
+                for k in range(cell_list.starts[cell], cell_list.starts[cell + 1]):
+                    i = cell_list.order[k]  # the others see its copy, so it may move at once
+                    wish = _wish(rule, fish, i, cell_list.near, count)
                     normals = three(noise, at + 3 * i)
                     heading = _heading(rule, (fish[3, i], fish[4, i], fish[5, i]), wish, normals)
                     for axis in range(3):

@@ -7,7 +7,7 @@ from typing import Self, TypeVar
 import numpy as np
 
 from langevin_school.core.arrays import Array
-from langevin_school.models.arena import Arena
+from langevin_school.core.space import Space
 from langevin_school.models.terms.linear import UniformAlignment
 from langevin_school.models.terms.neighbours import Neighbourhood, NeighbourTerm
 from langevin_school.models.terms.noise import Noise
@@ -29,7 +29,7 @@ class Equation:
     n: int
     terms: tuple[Term, ...]
     noise: Noise
-    arena: Arena = field(default_factory=Arena)
+    space: Space = field(default_factory=Space)
     speed: float | None = None
 
     def terms_of(self, kind: type[Kind]) -> list[Kind]:
@@ -77,19 +77,19 @@ class Equation:
     def step_cost(self) -> float:
         """The work of one step, in units of one fish's step in the mean-field model."""
         own = self.n * (1 if self.noise.is_plain and not self.speed else 4)
-        return own + 8.0 + sum(term.cost(self.n, self.arena) for term in self.terms)
+        return own + 8.0 + sum(term.cost(self.n, self.space) for term in self.terms)
 
     def sample(self, most: int) -> Self:
         """About `most` fish or fewer, each of which feels what one of all `n` would."""
-        size, arena = most, self.arena
+        size, space = most, self.space
         if self.local:
             size = max(size, 4 * self.local.nearest)
-        if self.local and arena.sides and size < self.n:
-            # The density is kept, in an arena that still has room for the reach.
-            room = 2.5 * self.local.reach / min(arena.sides) if self.local.reach < np.inf else 0.0
+        if self.local and space.sides and size < self.n:
+            # The density is kept, in an space that still has room for the reach.
+            room = 2.5 * self.local.reach / min(space.sides) if self.local.reach < np.inf else 0.0
             factor = min(1.0, max((size / self.n) ** (1 / self.dim), room))
-            size, arena = round(self.n * factor**self.dim), arena.scaled(factor)
+            size, space = round(self.n * factor**self.dim), space.scaled(factor)
         if size >= self.n:
             return self
         terms = tuple(term.thinned(self.n, size) for term in self.terms)
-        return replace(self, n=size, terms=terms, arena=arena)
+        return replace(self, n=size, terms=terms, space=space)

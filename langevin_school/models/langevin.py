@@ -18,8 +18,8 @@ from langevin_school.models.thrust import Thrust
 from langevin_school.models.thrust_model import ThrustModel
 from langevin_school.models.velocity_distribution import VelocityDistribution
 from langevin_school.symbolic import symbols
+from langevin_school.symbolic.derivation_cache import results_of
 from langevin_school.symbolic.laws import Law
-from langevin_school.symbolic.remembered import results_of
 from langevin_school.symbolic.steps.langevin import langevin
 
 

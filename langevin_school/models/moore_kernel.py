@@ -8,11 +8,11 @@ import numpy as np
 from langevin_school.core.arrays import Array
 from langevin_school.kernels import agents
 from langevin_school.kernels.agents import angle_to, in_view, take_least, turned
-from langevin_school.kernels.cells import gather, nearest_image, regroup
-from langevin_school.kernels.either import where
+from langevin_school.kernels.cells import bin_particles, gather, nearest_image
 from langevin_school.kernels.jit import inlined, lean
 from langevin_school.kernels.lanes import WIDTH, bits, load, spread, store, total
 from langevin_school.kernels.noise import locate
+from langevin_school.kernels.simd_ops import where
 
 
 class Rule(NamedTuple):
@@ -93,12 +93,12 @@ def _by_zones(rule: Rule, fish: Array, i: int, near: Array, count: int, limit: f
 
 
 @inlined
-def _decide(rule: Rule, fish: Array, i: int, space: Any, count: int, work: Array) -> None:
-    near, limit = space.near, rule.reach * rule.reach
+def _decide(rule: Rule, fish: Array, i: int, cell_list: Any, count: int, work: Array) -> None:
+    near, limit = cell_list.near, rule.reach * rule.reach
     if rule.neighbours:
         last = _last_neighbour(rule, fish, i, near, count, work[2])
         if rule.basic and last > limit:  # they are not all in the cells that were gathered
-            near, count = space.ordered, space.order.size
+            near, count = cell_list.ordered, cell_list.order.size
             last = _last_neighbour(rule, fish, i, near, count, work[2])
         limit = last if rule.basic else min(last, limit)
     if rule.basic:
@@ -138,17 +138,17 @@ def _hunt(rule: Rule, fish: Array, n: int, predator: Array, work: Array) -> None
 
 @lean
 def advance(
-    rule: Rule, fish: Array, v: Array, space: Any, work: Array, predator: Array, images: Array,
+    rule: Rule, fish: Array, v: Array, cell_list: Any, work: Array, predator: Array, images: Array,
     seen_at: Array, noise: Any, words: Any, done: int, steps: int, xs: Array, vs: Array,
 ) -> None:  # fmt: skip
-    n, raw = space.order.size, noise.view(np.uint32)
+    n, raw = cell_list.order.size, noise.view(np.uint32)
     for frame in range(vs.shape[0]):
         for step in range(steps):
             at = locate(noise, words, (done + frame * steps + step) * n, n)
-            for cell in range(regroup(fish, rule.reach, rule.box, space)):
-                count = gather(cell, space)
-                for k in range(space.starts[cell], space.starts[cell + 1]):
-                    _decide(rule, fish, space.order[k], space, count, work)
+            for cell in range(bin_particles(fish, rule.reach, rule.box, cell_list)):
+                count = gather(cell, cell_list)
+                for k in range(cell_list.starts[cell], cell_list.starts[cell + 1]):
+                    _decide(rule, fish, cell_list.order[k], cell_list, count, work)
             if rule.alarm:
                 _hunt(rule, fish, n, predator, work)
             for i in range(0, n, WIDTH):

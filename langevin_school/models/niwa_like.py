@@ -6,7 +6,7 @@ from functools import lru_cache
 from langevin_school.core import checks
 from langevin_school.core.documents import Parameters
 from langevin_school.core.errors import InputError, NotApplicableError
-from langevin_school.models.arena import Tank
+from langevin_school.core.space import Tank
 from langevin_school.models.equation import Equation
 from langevin_school.models.niwa import Niwa
 from langevin_school.models.school import School
@@ -22,7 +22,7 @@ def _difference(equation: Equation) -> str | None:
         return "a thrust, not a fixed speed"
     if not equation.noise.is_plain:
         return "white noise of one constant strength"
-    if isinstance(equation.arena, Tank):
+    if isinstance(equation.space, Tank):
         return "open water, not a tank"
     if not all(isinstance(term, ThrustTerm | Spring | UniformAlignment) for term in equation.terms):
         return "a constant align and no pair but k*r, both among all fish, and no field"

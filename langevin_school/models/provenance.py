@@ -12,7 +12,7 @@ from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
 from langevin_school.core.errors import InputError
-from langevin_school.core.results import Space, narrowed
+from langevin_school.core.results import narrowed
 from langevin_school.core.results import require as require
 from langevin_school.core.version import FORMAT_VERSION, __version__
 from langevin_school.models.base import Model
@@ -47,8 +47,8 @@ def description(model: Model) -> dict[str, str]:
     label = model.describe()
     if model.name in MODELS and not _is_built_in(model):  # it has only inherited that name
         label = type(model).__name__ + label.removeprefix(model.name)
-    space = Space(model.dim, model.period, model.parameters.get("tank"))
-    return {"label": label, "space": json.dumps(space._asdict())}
+    space = {"dim": model.dim, "box": model.period, "tank": model.parameters.get("tank")}
+    return {"label": label, "space": json.dumps(space)}
 
 
 def header(kind: str, model: Model) -> dict[str, str | int]:

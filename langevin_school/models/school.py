@@ -9,6 +9,7 @@ import numpy as np
 from langevin_school.core import checks
 from langevin_school.core.documents import Parameters
 from langevin_school.core.errors import InputError, warn
+from langevin_school.core.space import read_tank, sides_as_parameter
 from langevin_school.models import school_start, school_terms
 from langevin_school.models.base import Model, Parameter, State, count, option, quantity
 from langevin_school.models.documenting import documented
@@ -42,11 +43,7 @@ def _formula(default: float | None, unit: str, meaning: str, variables: str) -> 
 
 def _tank(name: str, value: Any) -> float | str | None:
     """A diameter, or the sides of a rectangle as text such as "4x3"."""
-    if value is None:
-        return None
-    sides = value.lower().split("x") if isinstance(value, str) else np.ravel(value).tolist()
-    found = [checks.number("each size of the tank", each, minimum=0, strict=True) for each in sides]
-    return found[0] if len(found) == 1 else "x".join(f"{side:.15g}" for side in found)
+    return None if value is None else sides_as_parameter(read_tank(value))
 
 
 def needed_by(what: str) -> Parameter:
@@ -206,7 +203,7 @@ class School(Model):
                 f"the reach ({self.reach:g}) is beyond half the box ({self.box / 2:g}), so a fish "
                 "would meet two images of another: use a larger box, or no reach"
             )
-        if isinstance(self.tank, str) and self.tank.count("x") + 1 != self.dim:
+        if self.tank and len(read_tank(self.tank)) not in (1, self.dim):
             raise InputError(
                 f"the tank {self.tank} needs one side for each of {self.dim} dimensions"
             )

@@ -20,7 +20,7 @@ def _spacing(equation: Equation) -> float:
     """The distance that the fish in open water are likely to keep; 1 if nothing says."""
     speed = equation.typical_speed
     for term in equation.terms_of(PairForce):
-        if length := term.profile(equation.arena).length(speed):
+        if length := term.profile(equation.space).length(speed):
             return length
     for spring in equation.terms_of(Spring):
         return speed / math.sqrt(equation.dim * abs(spring.stiffness))
@@ -29,44 +29,44 @@ def _spacing(equation: Equation) -> float:
 
 def _margin(equation: Equation) -> float:
     """How far from the walls the fish start, so that none is flung away by them."""
-    speed, arena = equation.typical_speed, equation.arena
+    speed, space = equation.typical_speed, equation.space
     for wall in equation.terms_of(Wall):
-        middle = min(arena.sides) / 2
-        return min(wall.profile(arena).closest_approach(speed**2, middle), 0.8 * middle)
+        middle = min(space.sides) / 2
+        return min(wall.profile(space).closest_approach(speed**2, middle), 0.8 * middle)
     return 0.0
 
 
 def _has_hard_core(equation: Equation) -> bool:
-    return any(each.profile(equation.arena).at_contact for each in equation.terms_of(PairForce))
+    return any(each.profile(equation.space).at_contact for each in equation.terms_of(PairForce))
 
 
 def _scattered(equation: Equation, random: np.random.Generator) -> Array:
     """Evenly over a box or a tank, or as a Gaussian cloud in open water."""
-    arena, dim, n = equation.arena, equation.dim, equation.n
-    if not arena.sides:
+    space, dim, n = equation.space, equation.dim, equation.n
+    if not space.sides:
         # Under local forces a larger school is wider, not denser.
         width = max(1.0, n ** (1 / dim) / 4) if equation.local else 1.0
         return _spacing(equation) * width * random.standard_normal((dim, n))
     margin, x = _margin(equation), np.empty((dim, 0))
-    sides = np.array(arena.sides)[:, None] - 2 * margin
+    sides = np.array(space.sides)[:, None] - 2 * margin
     while x.shape[1] < n:
-        drawn = arena.centre + sides * (random.random((dim, n)) - 0.5)
-        x = np.hstack([x, drawn[:, arena.clearance(drawn) >= margin]])
+        drawn = space.centre + sides * (random.random((dim, n)) - 0.5)
+        x = np.hstack([x, drawn[:, space.clearance(drawn) >= margin]])
     return x[:, :n].copy()
 
 
 def _on_a_lattice(equation: Equation, random: np.random.Generator) -> Array:
     """On sites of the widest cubic lattice that has room for all, so that no two fish overlap."""
-    arena, dim, n, margin = equation.arena, equation.dim, equation.n, _margin(equation)
+    space, dim, n, margin = equation.space, equation.dim, equation.n, _margin(equation)
     in_open_water = [_spacing(equation) * math.ceil(n ** (1 / dim))] * dim
-    sides = np.array(arena.sides or in_open_water) - 2 * margin
+    sides = np.array(space.sides or in_open_water) - 2 * margin
     across = int(n ** (1 / dim))  # sites along the longest side
     while True:
         counts = np.maximum(np.round(across * sides / sides.max()), 1).astype(int)
         steps = (sides / counts)[:, None]
         cells = np.indices(counts).reshape(dim, -1) + 0.5
-        sites = arena.centre + steps * cells - sides[:, None] / 2
-        sites = sites[:, arena.clearance(sites) > margin + _JITTER * steps.sum()]
+        sites = space.centre + steps * cells - sides[:, None] / 2
+        sites = sites[:, space.clearance(sites) > margin + _JITTER * steps.sum()]
         if sites.shape[1] >= n:
             break
         across = math.ceil(1.02 * across)
@@ -90,10 +90,10 @@ def drawn_start(equation: Equation, kind: str, random: np.random.Generator) -> S
 
 def fitted_start(equation: Equation, state: State) -> State:
     """Any state, wrapped into the box and brought to the fixed speed; or why it cannot be used."""
-    arena, (x, v) = equation.arena, state
-    if not (arena.sides or equation.speed):
+    space, (x, v) = equation.space, state
+    if not (space.sides or equation.speed):
         return state
-    outside = np.flatnonzero(arena.clearance(x) < -1e-12 * arena.greatest_distance)
+    outside = np.flatnonzero(space.clearance(x) < -1e-12 * space.greatest_distance)
     if len(outside):
         place = ", ".join(f"{each:.4g}" for each in x[:, outside[0]])
         raise InputError(
@@ -105,7 +105,7 @@ def fitted_start(equation: Equation, state: State) -> State:
         if not speeds.all():
             raise InputError(f"fish {speeds.argmin()} starts at rest, so it has no heading to keep")
         v = v * (equation.speed / speeds)
-    return State(x % arena.period if arena.period else x, v)
+    return State(x % space.period if space.period else x, v)
 
 
 def check_forces(equation: Equation, state: State) -> None:
@@ -113,7 +113,7 @@ def check_forces(equation: Equation, state: State) -> None:
     if _has_hard_core(equation) and np.unique(state.x, axis=1).shape[1] < equation.n:
         raise InputError("two fish start at the same place, where their pair force is infinite")
     # The forces between fish are finite at any distance, and in NumPy they would take N^2 memory.
-    now = Moment(*state, 0.0, equation.arena)
+    now = Moment(*state, 0.0, equation.space)
     for term in equation.terms_of(FishTerm):
         with np.errstate(all="ignore"):
             faulty = np.flatnonzero(~(np.abs(term.acceleration(now)) < 1e90).all(axis=0))

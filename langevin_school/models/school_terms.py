@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from langevin_school.core.errors import InputError
-from langevin_school.models.arena import Arena, PeriodicBox, RectangularTank, RoundTank
+from langevin_school.core.space import Space, space_from
 from langevin_school.models.equation import Equation
 from langevin_school.models.terms.alignment import Alignment
 from langevin_school.models.terms.field import Field
@@ -124,13 +124,8 @@ def _noise(values: Values) -> Noise:
     return Noise(across, along, values["noise_time"])
 
 
-def arena_of(values: Values) -> Arena:
-    box, tank, dim = values["box"], values["tank"], values["dim"]
-    if isinstance(tank, str):
-        return RectangularTank(tuple(map(float, tank.split("x"))))
-    if tank:
-        return RoundTank((tank,) * dim)
-    return PeriodicBox((box,) * dim) if box else Arena()
+def space_of(values: Values) -> Space:
+    return space_from(values["dim"], values["box"], values["tank"])
 
 
 def terms_beside_thrust(values: Values, n: int) -> tuple[Term, ...]:
@@ -140,7 +135,7 @@ def terms_beside_thrust(values: Values, n: int) -> tuple[Term, ...]:
 
 def equation_of(values: Values, n: int) -> Equation:
     terms = (*_thrust(values), *terms_beside_thrust(values, n))
-    return Equation(values["dim"], n, terms, _noise(values), arena_of(values), values["speed"])
+    return Equation(values["dim"], n, terms, _noise(values), space_of(values), values["speed"])
 
 
 @lru_cache(maxsize=256)
@@ -154,17 +149,17 @@ def check_terms(equation: Equation) -> None:
     soften = "write sqrt(r^2 + c^2) for r, with a small c"
     is_kept_apart = False
     for pair in equation.terms_of(PairForce):
-        contact = _at_contact(pair.profile(equation.arena))
+        contact = _at_contact(pair.profile(equation.space))
         if contact > 0:
             raise InputError(
                 f"pair attracts without bound at contact, so fish would collapse: {soften}"
             )
         is_kept_apart = contact < 0
     for align in equation.terms_of(Alignment):
-        if _at_contact(align.profile(equation.arena)) and not is_kept_apart:
+        if _at_contact(align.profile(equation.space)) and not is_kept_apart:
             raise InputError(
                 f"align is infinite at contact, and no pair keeps fish apart: {soften}"
             )
     for wall in equation.terms_of(Wall):
-        if _at_contact(wall.profile(equation.arena)) > 0:
+        if _at_contact(wall.profile(equation.space)) > 0:
             raise InputError(f"wall pulls outwards without bound at contact: {soften}")

@@ -1,6 +1,6 @@
 """How a model depends on its number of fish, for whatever sets several sizes side by side."""
 
-from langevin_school.models.arena import Tank
+from langevin_school.core.space import Tank, read_sides, sides_as_parameter
 from langevin_school.models.base import Model
 from langevin_school.models.equation import Equation
 from langevin_school.models.school import School
@@ -23,7 +23,7 @@ def is_mean_field(model: Model) -> bool:
         return False
     equation = model.equation(_SOME)
     is_placed = any(isinstance(term, NeighbourTerm | Field) for term in equation.terms)
-    return not (is_placed or isinstance(equation.arena, Tank))
+    return not (is_placed or isinstance(equation.space, Tank))
 
 
 def enclosure_of(model: Model) -> str | None:
@@ -38,10 +38,8 @@ def at_same_density(model: Model, n: int, size: int) -> Model:
     name = enclosure_of(model)
     if name is None or size == n:
         return model
-    factor, given = (size / n) ** (1 / model.dim), model.parameters[name]
-    if isinstance(given, str):  # the sides of a rectangular tank
-        return model.replace(**{name: [factor * float(side) for side in given.split("x")]})
-    return model.replace(**{name: factor * given})
+    factor, sides = (size / n) ** (1 / model.dim), read_sides(name, model.parameters[name])
+    return model.replace(**{name: sides_as_parameter(tuple(factor * side for side in sides))})
 
 
 def _rates_to_the_mean(equation: Equation) -> tuple[float, float]:

@@ -9,11 +9,11 @@ from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError
 from langevin_school.kernels import agents
 from langevin_school.kernels.agents import in_view
-from langevin_school.kernels.cells import gather, regroup
-from langevin_school.kernels.either import where
+from langevin_school.kernels.cells import bin_particles, gather
 from langevin_school.kernels.jit import inlined, lean
 from langevin_school.kernels.lanes import WIDTH, spread
 from langevin_school.kernels.noise import Stream, locate
+from langevin_school.kernels.simd_ops import where
 from langevin_school.kernels.vectors import added3, dot3, load3, offsets3, three, total3, unit3
 from langevin_school.models.base import State, quantity
 from langevin_school.models.compiled_agents import CompiledAgents, CompiledRule, in_ball
@@ -67,18 +67,18 @@ def _move(rule: Rule, fish: Array, v: Array, i: int, social: Any, noise: Any, at
 
 @lean
 def _advance(
-    rule: Rule, fish: Array, v: Array, space: Any, work: Array, noise: Any, words: Any, done: int,
-    steps: int, xs: Array, vs: Array,
+    rule: Rule, fish: Array, v: Array, cell_list: Any, work: Array, noise: Any, words: Any,
+    done: int, steps: int, xs: Array, vs: Array,
 ) -> None:  # fmt: skip
-    n = space.order.size
+    n = cell_list.order.size
     for frame in range(vs.shape[0]):
         for step in range(steps):
             at = locate(noise, words, (done + frame * steps + step) * 4 * n, 4 * n)
-            for cell in range(regroup(fish, rule.sight, 0.0, space)):
-                count = gather(cell, space)
-                for k in range(space.starts[cell], space.starts[cell + 1]):
-                    i = space.order[k]  # the others see its copy, so it may move at once
-                    social = _social_force(rule, fish, i, space.near, count)
+            for cell in range(bin_particles(fish, rule.sight, 0.0, cell_list)):
+                count = gather(cell, cell_list)
+                for k in range(cell_list.starts[cell], cell_list.starts[cell + 1]):
+                    i = cell_list.order[k]  # the others see its copy, so it may move at once
+                    social = _social_force(rule, fish, i, cell_list.near, count)
                     _move(rule, fish, v, i, social, noise, at + 4 * i)
         agents.record(fish, v, frame, xs, vs)
 

@@ -9,11 +9,11 @@ from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError
 from langevin_school.kernels import agents
 from langevin_school.kernels.agents import angle_to, in_view, turned
-from langevin_school.kernels.cells import gather, regroup
-from langevin_school.kernels.either import where
+from langevin_school.kernels.cells import bin_particles, gather
 from langevin_school.kernels.jit import inlined, lean
 from langevin_school.kernels.lanes import WIDTH, bits, counting, least, load, spread, store, total
 from langevin_school.kernels.noise import Stream, locate
+from langevin_school.kernels.simd_ops import where
 from langevin_school.models.base import State, quantity
 from langevin_school.models.compiled_agents import CompiledRule, GammaSwimmers
 from langevin_school.models.documenting import documented
@@ -98,22 +98,22 @@ def _decide(
 
 @lean
 def _advance(
-    rule: Rule, fish: Array, v: Array, space: Any, work: Array, normals: Any, noise: Any,
+    rule: Rule, fish: Array, v: Array, cell_list: Any, work: Array, normals: Any, noise: Any,
     words: Any, done: int, steps: int, xs: Array, vs: Array,
 ) -> None:  # fmt: skip
-    n, raw = space.order.size, noise.view(np.uint32)
+    n, raw = cell_list.order.size, noise.view(np.uint32)
     draws = 2 * (rule.pairs + n)
     for frame in range(vs.shape[0]):
         for step in range(steps):
             at = locate(noise, words, (done + frame * steps + step) * draws, draws)
             agents.fill_normals(raw, at, rule.pairs, normals)
             at += 2 * rule.pairs
-            for cell in range(regroup(fish, rule.attraction, 0.0, space)):
-                count = gather(cell, space)
-                for k in range(space.starts[cell], space.starts[cell + 1]):
-                    i = space.order[k]
+            for cell in range(bin_particles(fish, rule.attraction, 0.0, cell_list)):
+                count = gather(cell, cell_list)
+                for k in range(cell_list.starts[cell], cell_list.starts[cell + 1]):
+                    i = cell_list.order[k]
                     state = np.uint64(raw[at + i]) << np.uint64(32) | np.uint64(raw[at + n + i])
-                    _decide(rule, fish, i, space.near, count, state, work)
+                    _decide(rule, fish, i, cell_list.near, count, state, work)
             for i in range(0, n, WIDTH):
                 hx, hy = load(fish, (2, i)), load(fish, (3, i))
                 imitate = angle_to(hx, hy, load(work, (0, i)), load(work, (1, i)))

@@ -45,20 +45,20 @@ class Frames:
         return gathered
 
     @property
-    def space(self) -> cells.Space:
+    def cell_list(self) -> cells.CellList:
         """Fresh room for a search. It is not kept, since it is larger than the frame itself."""
-        return cells.space_for(self.x.shape[1], *self.x.shape[1:])
+        return cells.cell_list_for(self.x.shape[1], *self.x.shape[1:])
 
     @property
     def nearest(self) -> Array:
         """Each fish's distance to its nearest neighbour, on (frame, fish)."""
         out = np.empty(self.x.shape[::2])
-        proximity.nearest_distances(self.x, self.box, self.space, out)
+        proximity.nearest_distances(self.x, self.box, self.cell_list, out)
         return out
 
     def labels(self, link: float) -> NDArray[np.int64]:
         """The number of each fish's group, on (frame, fish)."""
-        out, space = np.empty(self.x.shape[::2], int), self.space
-        room = (np.empty_like(space.starts), np.empty_like(space.order))
-        proximity.label_groups(self.x, link, self.box, space, *room, out)
+        out, cell_list = np.empty(self.x.shape[::2], int), self.cell_list
+        room = (np.empty_like(cell_list.starts), np.empty_like(cell_list.order))
+        proximity.label_groups(self.x, link, self.box, cell_list, *room, out)
         return out

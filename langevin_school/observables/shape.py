@@ -74,7 +74,7 @@ def collisions(frames: Frames) -> Array:
     It has no unit. A pair counts once for each of its two fish (Zheng et al. 2001, eq. 15).
     """
     out = np.zeros(len(frames.x))
-    proximity.count_within(frames.x, _COLLISION * frames.body, frames.box, frames.space, out)
+    proximity.count_within(frames.x, _COLLISION * frames.body, frames.box, frames.cell_list, out)
     return out / frames.x.shape[2]
 
 

@@ -5,19 +5,17 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Circle, Patch, Rectangle
 
 from langevin_school.core.arrays import Array
-from langevin_school.core.results import Space
+from langevin_school.core.space import RoundTank, Space
 
 _LEAST_SHARE = 0.2  # of a box's side; a school that spans less would be a speck in the whole box
 
 
 def _corners(space: Space) -> Array | None:
-    """The lower left and the upper right, on (corner, axis); None in open water."""
-    if space.box:
-        return np.array([[0, 0], [space.box, space.box]])
-    if space.tank_sizes:
-        half = np.resize(space.tank_sizes, 2) / 2  # a diameter serves for both axes
-        return np.array([-half, half])
-    return None
+    """The lower left and the upper right, on (corner, axis); None if either axis has no end."""
+    if not space.sides or not np.isfinite(space.sides[:2]).all():
+        return None
+    centre, half = np.resize(space.centre, 2), np.resize(space.sides, 2) / 2
+    return np.array([centre - half, centre + half])
 
 
 def view(space: Space, spread: float) -> Array | None:
@@ -25,11 +23,11 @@ def view(space: Space, spread: float) -> Array | None:
 
     A tank is always shown whole, since the fish feel where its wall is.
     """
-    return None if spread < _LEAST_SHARE * space.box else _corners(space)
+    return None if spread < _LEAST_SHARE * space.period else _corners(space)
 
 
 def outline(space: Space, is_flat: bool, ax: Axes) -> None:
-    """A wall is solid, and a periodic edge is dashed. The view does not change.
+    """Draw a wall solid, and a periodic edge dashed, without changing the view.
 
     If `is_flat` there is one dimension, and the y axis only counts the fish.
     """
@@ -40,9 +38,9 @@ def outline(space: Space, is_flat: bool, ax: Axes) -> None:
     edge: Patch
     if is_flat:  # it is taller than the axes, so that only its two sides show
         edge = Rectangle((left, -1), width, 3, transform=ax.get_xaxis_transform())
-    elif len(space.tank_sizes) == 1:
-        edge = Circle((0, 0), width / 2)
+    elif isinstance(space, RoundTank):
+        edge = Circle((0, 0), space.radius)
     else:
         edge = Rectangle((left, bottom), width, height)
-    edge.set(fill=False, color="0.35", linestyle="--" if space.box else "-")
+    edge.set(fill=False, color="0.35", linestyle="--" if space.period else "-")
     ax.add_artist(edge)  # unlike add_patch, this leaves the limits alone

@@ -124,7 +124,7 @@ def _path(track: Array, box: Array, tint: str, ax: Axes, name: str | None = None
 def paths(run: xr.Dataset, ax: Axes) -> Axes:
     """Of up to eight fish; a dot marks each end."""
     x, fish = _plane(run, "position")[:, :_MOST_PATHS], run.sizes["fish"]
-    box = np.resize(run.attrs.get("box", space_of(run).box), 2)  # a recording may have two sides
+    box = np.resize(space_of(run).periods, 2)
     what = "columns of tracks" if "track" in run else "paths"
     cut = [f"{_MOST_PATHS} of {fish:,} {what} shown"] if fish > _MOST_PATHS else []
     for k in range(x.shape[1]):

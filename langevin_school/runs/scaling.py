@@ -66,7 +66,7 @@ def measured_boundary(
     if criterion is None:
         return "", [None] * sweep.sizes[across]
     by_ratio, found = criterion == _BY_RATIO, []
-    dim = model.dim if model else results.narrowed(sweep).get("dim", results.space_of(sweep).dim)
+    dim = model.dim if model else results.dim_of(sweep)
     dims: Any = sweep["dim"].values if across == "dim" else [dim] * sweep.sizes[across]
     for k, row in enumerate(_samples(sweep, across, along).swapaxes(0, 1)):
         usable = (row[..., 1] > 0).all(axis=0)
@@ -81,8 +81,7 @@ def _why_not_one_school(sweep: xr.Dataset, model: Model | None) -> str | None:
     """Scaling compares one school at several sizes. This says why a sweep's may not be that."""
     if model and (reason := why_sizes_differ(model)):
         return reason
-    space = results.space_of(sweep)
-    is_enclosed = enclosure_of(model) if model else space.box or space.tank
+    is_enclosed = enclosure_of(model) if model else results.space_of(sweep).sides
     if is_enclosed and not (model and is_mean_field(model)):
         return (
             "the box or tank is the same for all of them, so the density grows with N: boundary "

@@ -13,7 +13,7 @@ from langevin_school.models.langevin import derived_thrust, has_closed_drift
 from langevin_school.models.thrust_model import ThrustModel
 from langevin_school.symbolic import symbols
 from langevin_school.symbolic.code import evaluate
-from langevin_school.symbolic.remembered import results_of
+from langevin_school.symbolic.derivation_cache import results_of
 from langevin_school.symbolic.steps import onset, spectra
 from langevin_school.symbolic.steps.centroid import centroid
 from langevin_school.symbolic.steps.langevin import langevin

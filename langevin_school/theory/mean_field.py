@@ -18,7 +18,7 @@ from langevin_school.models.thrust_model import ThrustModel
 from langevin_school.models.velocity_distribution import VelocityDistribution
 from langevin_school.symbolic import symbols
 from langevin_school.symbolic.code import evaluate
-from langevin_school.symbolic.remembered import results_of
+from langevin_school.symbolic.derivation_cache import results_of
 from langevin_school.symbolic.steps import growth
 from langevin_school.theory import levelling
 from langevin_school.theory.bifurcations import Bifurcations, root

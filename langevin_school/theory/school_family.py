@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from langevin_school.core.errors import NotApplicableError
-from langevin_school.models.arena import Tank
+from langevin_school.core.space import Tank
 from langevin_school.models.equation import Equation
 from langevin_school.models.school import School
 from langevin_school.models.sizes import note_on_rates
@@ -31,7 +31,7 @@ class SchoolFamily(Family):
 
 def require_only_alignment(equation: Equation, whose: str) -> None:
     """Refuse a school whose velocities depend on where its fish are. A box changes nothing."""
-    if isinstance(equation.arena, Tank):
+    if isinstance(equation.space, Tank):
         raise NotApplicableError(f"{whose} needs open water or a box, not a tank")
     if equation.terms_of(Field):
         raise NotApplicableError(f"{whose} does not hold in a field")

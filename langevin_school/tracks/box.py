@@ -1,15 +1,13 @@
 """The periodic box of a recording: as its file states it, as the user does, or as it shows."""
 
-import re
-from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from langevin_school.core import checks
 from langevin_school.core.arrays import Array, Box, shortest, wrapped
 from langevin_school.core.errors import InputError
+from langevin_school.core.space import read_sides, sides_as_text
 from langevin_school.tracks.detections import Detections
 from langevin_school.tracks.pieces import pieces_with_next, sampled_steps
 from langevin_school.tracks.reading import Reading
@@ -22,21 +20,17 @@ def sides_from(box: Any, scale: float) -> tuple[float, ...] | None:
     """The `box` option before the scale: one side, a side for each axis, or none for "none"."""
     if box is None:
         return None
-    if isinstance(box, str):
-        box = [] if box.lower() == "none" else re.split("[xX\u00d7]", box)
-    sides = list(box) if isinstance(box, Iterable) else [box]
+    if isinstance(box, str) and box.lower() == "none":
+        return ()
+    sides = read_sides("box", box, allow_zero=True)
     if len(sides) > 3:
         raise InputError(f"box has at most three sides, as in 12x10x8, not {len(sides)}")
-    return tuple(checks.number("box", side, minimum=0) / scale for side in sides)
+    return tuple(side / scale for side in sides)
 
 
 def _as_box(periods: Array) -> Box:
     """One number for a square or a cube, and 0 for open water."""
     return float(periods[0]) if np.allclose(periods, periods[0], rtol=1e-6, atol=0) else periods
-
-
-def in_words(box: Box) -> str:
-    return "x".join(f"{side:.6g}" for side in np.ravel(box))
 
 
 def _spans(position: Array) -> Array:
@@ -106,7 +100,7 @@ def _box_that_matters(position: Array, periods: Array, reading: Reading) -> Box:
             walls = " and ".join(
                 axis for axis, side in zip("xyz", periods, strict=False) if not side
             )
-            sides = f"the side{'s' * np.ndim(box)} {in_words(box)}"
+            sides = f"the side{'s' * np.ndim(box)} {sides_as_text(box, 6)}"
             reading.say(f"The box is periodic{walls and f' except along {walls}'}, with {sides}.")
             return box
     reading.say("The box is periodic, but nothing reaches across its edges.")
@@ -130,7 +124,7 @@ def in_its_box(
     if reading.box is not None:
         stated, periods = periods, _declared(axes, reading)
         if stated.any() and periods.any() and not np.allclose(stated, periods, rtol=1e-3):
-            reading.doubt(f"--box overrides the file's box, which is {in_words(stated)}")
+            reading.doubt(f"--box overrides the file's box, which is {sides_as_text(stated, 6)}")
     elif not periods.any() and not found.is_anonymous and not found.is_geographic:
         _refuse_unstated_box(position, scale)
     if not periods.any():

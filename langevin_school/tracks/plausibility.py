@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from langevin_school.core.arrays import Array
+from langevin_school.kernels.neighbours import Neighbours
 from langevin_school.tracks.detections import Detections
 from langevin_school.tracks.grid import Grid
 from langevin_school.tracks.pieces import steps_by_piece
@@ -37,7 +37,7 @@ def _doubt_identities(position: Array, reading: Reading) -> None:
         places = position[frame : frame + 3, throughout[frame]]
         moves = np.diff(places, axis=0)
         step, following = moves - np.median(moves, axis=1, keepdims=True)
-        nearest = KDTree(places[0]).query(places[0] + step)[0]
+        nearest = Neighbours(places[0]).distance_to(places[0] + step)
         rounding = 1e-9 * np.ptp(places)
         swapped += int((np.linalg.norm(step, axis=1) > nearest + rounding).sum())
         steps += len(step)
@@ -73,9 +73,9 @@ def _spacing(position: Array) -> float:
     """The usual distance from a fish to its nearest neighbour."""
     placed = np.isfinite(position[..., 0])
     frames = _sampled(np.flatnonzero(placed.sum(axis=1) > 1))[::10]
-    fish = [position[frame, placed[frame]] for frame in frames]
-    nearest = [KDTree(each).query(each, 2)[0][:, 1] for each in fish]
-    return float(np.median(np.concatenate(nearest))) if nearest else np.inf
+    if not len(frames):
+        return np.inf
+    return float(np.median(Neighbours(position[frames]).nearest(1).distance))
 
 
 def _ranges(values: Array, track: np.ndarray | None, count: int) -> Array:

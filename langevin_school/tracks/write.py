@@ -67,7 +67,7 @@ def write_gsd(run: xr.Dataset, path: Path) -> None:
     run = run if "replica" in run["position"].dims else run.expand_dims("replica")
     dims, box, dim = (
         ("replica", "time", "fish", "axis"),
-        results.space_of(run).box,
+        results.space_of(run).period,
         run.sizes["axis"],
     )
     held = {

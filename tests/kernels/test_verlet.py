@@ -14,8 +14,8 @@ def within(x, reach, box):
     }
 
 
-def listed(space, lists):
-    pairs, order = [], space.order.tolist()
+def listed(cell_list, lists):
+    pairs, order = [], cell_list.order.tolist()
     for i, fish in enumerate(order):
         team, column = divmod(i, 8)
         others = lists.others[lists.ends[team] : lists.ends[team + 1], column]
@@ -29,13 +29,13 @@ def test_a_list_holds_everyone_within_reach_for_as_long_as_it_is_used(seed, dim,
     side = (2.0 * n) ** (1 / dim)
     box, x = side * is_boxed, random.uniform(0, side, (dim, n))
     v = 0.012 * random.standard_normal((dim, n)) + 0.2  # the school moves faster than its fish do
-    space, lists, ages = cells.space_for(dim, dim, n), verlet.lists_for(dim, n), []
+    cell_list, lists, ages = cells.cell_list_for(dim, dim, n), verlet.lists_for(dim, n), []
     for _ in range(12):
         x = (x + v) % box if box else x + v
-        verlet.refresh(x, 1.0, box, space, lists)
-        assert np.array_equal(space.ordered[:, :n], x[:, space.order])
+        verlet.refresh(x, 1.0, box, cell_list, lists)
+        assert np.array_equal(cell_list.ordered[:, :n], x[:, cell_list.order])
         if verlet.is_listed(lists):
-            pairs = listed(space, lists)
+            pairs = listed(cell_list, lists)
             assert len(set(pairs)) == len(pairs)
             assert set(pairs) >= within(x, 1.0, box)
         ages.append(lists.clock[0])
@@ -45,13 +45,13 @@ def test_a_list_holds_everyone_within_reach_for_as_long_as_it_is_used(seed, dim,
 @pytest.mark.parametrize(("side", "speed"), [(1, 0), (20, 0.5)], ids=["a crowd", "fast fish"])
 def test_the_cells_take_over_where_lists_do_not_pay(side, speed):
     random = np.random.default_rng(1)
-    x, space, lists = (
+    x, cell_list, lists = (
         random.uniform(0, side, (2, 300)),
-        cells.space_for(2, 2, 300),
+        cells.cell_list_for(2, 2, 300),
         verlet.lists_for(2, 300),
     )
     for _ in range(3):
         x += speed * random.standard_normal(x.shape)
-        verlet.refresh(x, 1.0, 0.0, space, lists)
+        verlet.refresh(x, 1.0, 0.0, cell_list, lists)
     assert not verlet.is_listed(lists)
-    assert np.array_equal(space.ordered[:, :300], x[:, space.order])
+    assert np.array_equal(cell_list.ordered[:, :300], x[:, cell_list.order])

@@ -10,15 +10,15 @@ from hypothesis import strategies as st
 from sample_schools import IN_A_BOX, IN_A_TANK
 
 import langevin_school as ls
+from langevin_school.core.space import RectangularTank, RoundTank
 from langevin_school.integrators.scheme import scheme_for
 from langevin_school.kernels import cells, nearest
-from langevin_school.models.arena import RectangularTank, RoundTank
 from langevin_school.models.school_terms import NIWAS_NAMES
 from langevin_school.models.terms.term import Moment
 
 pytestmark = pytest.mark.long
 
-# Between them these use every term, every arena, and every way of finding neighbours.
+# Between them these use every term, every space, and every way of finding neighbours.
 VARIANTS = {
     "headings in a box": IN_A_BOX,
     "the nearest, in a round tank": IN_A_TANK,
@@ -91,7 +91,7 @@ def by_hand(x, v, reach=np.inf, neighbours=0, average="school", box=None):
 def test_the_numpy_form_is_the_documented_sum(seed, dim, who):
     x, v = np.random.default_rng(seed).uniform(-2, 2, (2, 9, dim))
     equation = ls.School(pair="(r - 1)*ahead", align="exp(-r)", dim=dim, **who).equation(9)
-    found = equation.acceleration(Moment(x.T, v.T, 0.0, equation.arena))
+    found = equation.acceleration(Moment(x.T, v.T, 0.0, equation.space))
     assert np.allclose(found.T, by_hand(x, v, **who))
 
 
@@ -101,7 +101,7 @@ def test_linear_forces_are_recognised_and_cost_little(average):
     general = linear.replace(reach=1e3)
     x, v = np.random.default_rng(1).standard_normal((2, 3, 7))
     forces = [
-        each.acceleration(Moment(x, v, 0.0, each.arena))
+        each.acceleration(Moment(x, v, 0.0, each.space))
         for each in (linear.equation(7), general.equation(7))
     ]
     assert np.allclose(*forces)
@@ -115,9 +115,9 @@ def test_the_nearest_are_those_of_brute_force_however_uneven_the_school(seed, di
     x = x % box if box else x
     offsets = x[:, None] - x[:, :, None]
     offsets = (offsets + box / 2) % box - box / 2 if box else offsets
-    found, space = nearest.nearest_for(n, most), cells.space_for(dim, dim, n)
+    found, cell_list = nearest.nearest_for(n, most), cells.cell_list_for(dim, dim, n)
     for _ in range(3):  # the width of the cells is learnt from call to call
-        nearest.find_nearest(x, np.inf, float(box), space, found)
+        nearest.find_nearest(x, np.inf, float(box), cell_list, found)
         assert np.array_equal(found.others, np.argsort((offsets**2).sum(axis=0))[:, 1 : most + 1])
 
 
@@ -125,8 +125,8 @@ def test_the_nearest_are_those_of_brute_force_however_uneven_the_school(seed, di
 def test_a_bounce_keeps_the_speed_and_can_be_undone(seed, tank):
     random = np.random.default_rng(seed)
     x, v = random.uniform(-0.5, 0.5, (2, 20)), random.standard_normal((2, 20))
-    there, moving = tank.flown(x, v, 1.5)
-    back, returning = tank.flown(there, -moving, 1.5)
+    there, moving = tank.drift_positions(x, v, 1.5)
+    back, returning = tank.drift_positions(there, -moving, 1.5)
     assert (tank.clearance(there) >= -1e-12).all()
     assert not np.allclose(moving, v)
     assert np.allclose([back, -returning], [x, v])
@@ -149,7 +149,7 @@ def test_a_thrust_may_use_any_of_niwas_names():
 def test_a_formula_may_be_a_sympy_expression_and_may_read_the_reach():
     r, reach = sp.symbols("r reach")
     given = ls.School(pair=sp.Max(0, 1 - r / reach) * sp.cosh(r), reach=2).equation(2)
-    force = given.acceleration(Moment(np.eye(3, 2, 1), np.zeros((3, 2)), 0.0, given.arena))
+    force = given.acceleration(Moment(np.eye(3, 2, 1), np.zeros((3, 2)), 0.0, given.space))
     assert force[0] == pytest.approx(np.array([1, -1]) * np.cosh(1) / 4)
 
 
@@ -176,7 +176,7 @@ def test_a_large_school_in_a_box_is_tried_at_its_own_density():
     model = VARIANTS["headings in a box"].replace(box=100)
     sample = model.equation(10**6).sample(200)
     assert sample.n < 300
-    assert sample.n / sample.arena.period**3 == pytest.approx(1, rel=0.01)
+    assert sample.n / sample.space.period**3 == pytest.approx(1, rel=0.01)
     eighth = scheme_for(model.replace(box=50), 125_000)
     assert scheme_for(model, 10**6).step_cost == pytest.approx(8 * eighth.step_cost, rel=0.01)
 

@@ -8,12 +8,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
-from hypothesis import given
-from hypothesis import strategies as st
 
 import langevin_school as ls
-from langevin_school.core.arrays import wrapped
-from langevin_school.models.neighbourhood import Neighbours
 from langevin_school.runs.journal import Journal
 from langevin_school.runs.own_code import OwnCode
 
@@ -37,26 +33,6 @@ QUICK = {"steps": 20, "observe": "polarization", "seed": 1}
 
 def rule(step, **attributes):
     return type("Rule", (ls.AgentModel,), {"step": step, **attributes})
-
-
-@given(st.integers(0, 99), st.integers(2, 25), st.integers(1, 3), st.sampled_from([0.0, 3.0]))
-def test_neighbours_are_those_of_brute_force(seed, n, dim, box):
-    x = wrapped(np.random.default_rng(seed).uniform(-2, 5, (n, dim)), box)
-    offset = x[None] - x[:, None]
-    offset = (offset + box / 2) % box - box / 2 if box else offset
-    distance = np.linalg.norm(offset, axis=2) + np.diag(np.full(n, np.inf))
-    near, close = Neighbours(x, box).within(1.2), distance <= 1.2
-    assert sorted(zip(near.i, near.j, strict=True)) == list(zip(*close.nonzero(), strict=True))
-    assert near.sum(near.offset) == pytest.approx((offset * close[..., None]).sum(axis=1))
-    assert near.mean(x[near.j]) * near.count[:, None] == pytest.approx(close @ x)
-    nearest = Neighbours(x, box).nearest(4).distance.reshape(n, -1)
-    assert nearest == pytest.approx(np.sort(distance)[:, : min(4, n - 1)])
-
-
-def test_a_fish_is_not_its_own_neighbour_where_all_coincide():
-    near = Neighbours(wrapped(np.full((9, 2), -1e-20), 3.0), 3.0).nearest(2)
-    assert (near.i != near.j).all()
-    assert (near.count == 2).all()
 
 
 def test_a_random_walk_spreads_as_it_must():

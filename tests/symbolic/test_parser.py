@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import langevin_school as ls
 from langevin_school.kernels import elementary
-from langevin_school.kernels.either import where
+from langevin_school.kernels.simd_ops import where
 from langevin_school.symbolic.code import derivative, evaluate, source_of
 from langevin_school.symbolic.parser import parse
 from langevin_school.symbolic.written import Written

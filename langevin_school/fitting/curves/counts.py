@@ -8,9 +8,9 @@ from typing import Self
 import numpy as np
 
 from langevin_school.core.arrays import Array
+from langevin_school.core.space import RoundTank, Space
 from langevin_school.fitting.curves.shuffling import Partner, paired, standardised
 from langevin_school.fitting.motion import Motion
-from langevin_school.models.arena import Arena, RoundTank
 from langevin_school.stats.blocks import Sums
 
 _DIVISIONS = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 256, 512)  # along each axis
@@ -26,24 +26,24 @@ class Counts:
     The region is the box, the largest square or cube in a tank, or else one about the school.
     """
 
-    arena: Arena
+    space: Space
     sides: Array
     divisions: tuple[int, ...]
 
     @classmethod
-    def of(cls, arena: Arena, n: int, dim: int) -> Self:
+    def of(cls, space: Space, n: int, dim: int) -> Self:
         """Grids to suit `n` fish. In open water the unit is their mean distance from the centre."""
-        sides = np.array(arena.sides or (2.25 / math.sqrt(dim),) * dim)
-        if isinstance(arena, RoundTank):
+        sides = np.array(space.sides or (2.25 / math.sqrt(dim),) * dim)
+        if isinstance(space, RoundTank):
             sides = sides / math.sqrt(dim)
         most = max(min(2 * n, 4096), 2**dim)
-        return cls(arena, sides, tuple(each for each in _DIVISIONS if each**dim <= most))
+        return cls(space, sides, tuple(each for each in _DIVISIONS if each**dim <= most))
 
     def _in_region(self, x: Array) -> Array:
         """Coordinates that run from 0 to 1 across the region."""
-        if np.any(self.arena.periods):
+        if np.any(self.space.periods):
             return x / self.sides % 1.0
-        if not self.arena.sides:
+        if not self.space.sides:
             x = standardised(x)
         return x / self.sides + 0.5
 
@@ -74,13 +74,13 @@ class Counts:
         Swapping a random half of the fish between the two makes them independent. It keeps the
         density, the fixed total, and whatever centring and scaling do to the counts.
         """
-        if not self.arena.sides:
+        if not self.space.sides:
             own, other = standardised(own), standardised(other)
         is_missing = np.isnan(own + other)
         own, other = (np.where(is_missing, np.nan, x) for x in (own, other))
         swap = np.random.default_rng(0).random((*own.shape[:2], 1)) < 0.5
         # Of a very few fish in open water, centring and scaling leave nothing to fluctuate.
-        weight = bool(self.arena.sides) or own.shape[1] >= _FEWEST_FREE
+        weight = bool(self.space.sides) or own.shape[1] >= _FEWEST_FREE
         frames = own, other, np.where(swap, other, own), np.where(swap, own, other)
         return np.array(
             [
@@ -97,7 +97,7 @@ class Counts:
         stride = -(-motion.x[..., 0].size // _MOST_POSITIONS) or 1
         if partner is None:
             return {"counts": self._against_even(motion.x[::stride]).T, "travel": np.zeros(3)}
-        pair = paired(motion, partner, stride, is_open=not self.arena.sides)
+        pair = paired(motion, partner, stride, is_open=not self.space.sides)
         return {"counts": self._against_shuffled(pair.own, pair.other).T, "travel": pair.travel}
 
     def means(self, sums: Sums) -> Array:

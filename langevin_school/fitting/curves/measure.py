@@ -13,6 +13,7 @@ import xarray as xr
 from langevin_school.core import checks, results
 from langevin_school.core.documents import Attributes, Document, Variables
 from langevin_school.core.errors import InputError, warn
+from langevin_school.core.space import Space
 from langevin_school.core.version import FORMAT_VERSION
 from langevin_school.fitting.curves.charts import CURVES, Drawn, unit_along
 from langevin_school.fitting.curves.rulers import Curve, Rulers
@@ -26,8 +27,7 @@ from langevin_school.fitting.motion import (
     units_of,
 )
 from langevin_school.fitting.recording import Recording
-from langevin_school.fitting.tank import arena_for, arena_of, tank_of
-from langevin_school.models.arena import Arena
+from langevin_school.fitting.tank import placed_space
 from langevin_school.runs import pool
 from langevin_school.stats.blocks import Band, Blocks, Sums
 from langevin_school.stats.series import ends_early, is_settled
@@ -55,7 +55,7 @@ class _Source(NamedTuple):
     blocks: list[Callable[[], Motion]]
     frames: int  # in a block
     dt: float
-    arena: Arena
+    space: Space
     in_time: bool
     about: Attributes
     units: dict[str, str]
@@ -85,11 +85,7 @@ def _of_a_run(run: xr.Dataset) -> _Source:
     names = [name for name in ("position", "velocity", "image") if name in run]
     arrays = [run[name].transpose("replica", "time", "fish", "axis").values for name in names]
     x = arrays[0]
-    times, space = run["time"].values, results.space_of(run)
-    sizes = space.tank_sizes
-    tank: float | str | None = None
-    if sizes:  # a diameter, or the sides as text
-        tank = sizes[0] if len(sizes) == 1 else space.tank
+    times = run["time"].values
     gaps, first = np.diff(times), int(is_settled(times, run.attrs["burn_in"]).argmax())
     # Each replica is one block, unless they are too few to give an error.
     count = 1 if len(x) >= _FEWEST_REPLICAS else math.ceil(_BLOCKS / len(x))
@@ -98,7 +94,7 @@ def _of_a_run(run: xr.Dataset) -> _Source:
         blocks=[partial(_part_of, arrays, k, part) for k in range(len(x)) for part in parts],
         frames=len(parts[0]),
         dt=float(gaps[0]),
-        arena=arena_for(tank, space.box, x.shape[3]),
+        space=results.space_of(run),
         in_time=count > 1,
         about={"source": results.label_of(run)},
         units={"length": "length", "time": "time"},
@@ -111,7 +107,7 @@ def _of_tracks(tracks: xr.Dataset, tank: float | str | None, max_step: float | N
     if "position" not in tracks:
         raise InputError("a polarization series has no positions, so it has no curves")
     recording = Recording.of(tracks, max_step)
-    size, placement, remark, _ = tank_of(recording, tank)
+    space, placement, remark, _ = placed_space(recording, tank)
     recording = replace(recording, placement=placement)
     parts = _parts(recording.frames, _BLOCKS, tracks.sizes["fish"])
 
@@ -129,7 +125,7 @@ def _of_tracks(tracks: xr.Dataset, tank: float | str | None, max_step: float | N
         blocks=[partial(motion, each) for each in parts],
         frames=len(parts[0]),
         dt=recording.dt,
-        arena=arena_of(recording, size),
+        space=space,
         in_time=True,
         about={"source": tracks.attrs["source"], "understood": understood},
         units=units_of(tracks),
@@ -152,12 +148,12 @@ def _source(given: TrackSource, tank: float | str | None, max_step: float | None
 def _partners(given: _Source, reach: float) -> list[int] | None:
     """For each block, the one that it is paired with; None where the density is surely even."""
     count = len(given.blocks)
-    if np.all(given.arena.periods) and not given.has_field:
+    if np.all(given.space.periods) and not given.has_field:
         return None
     if given.replicas > 1:
         return [(k + count // given.replicas) % count for k in range(count)]
     # The shape of a free school may change, so the next block is best if the fish mix that soon.
-    if not given.arena.sides:
+    if not given.space.sides:
         late, last = (make() for make in given.blocks[-2:])
         pair = paired(late, Partner(last), math.ceil(given.frames / 50), is_open=True)
         if has_mixed(pair.travel, reach):
@@ -276,7 +272,7 @@ def curves(
     given = _source(source, tank, max_step)
     # Up to three of the blocks set the bins, which all of them then share.
     samples = [make() for make in given.blocks[:: math.ceil(len(given.blocks) / 3)]]
-    rulers = Rulers.of(samples, given.frames, given.dt, given.arena, bins, max_distance)
+    rulers = Rulers.of(samples, given.frames, given.dt, given.space, bins, max_distance)
     del samples
     sums: dict[int, Sums] = {}
     partners = _partners(given, _WELL_MIXED * rulers.spacing)

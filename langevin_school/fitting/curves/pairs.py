@@ -8,11 +8,11 @@ import numpy as np
 from scipy.special import betainc, gamma
 
 from langevin_school.core.arrays import Array, Box
+from langevin_school.core.space import RectangularTank, RoundTank, Space
 from langevin_school.fitting.curves.shuffling import Paired, Partner, paired
 from langevin_school.fitting.motion import Motion, about_mean
 from langevin_school.kernels.cells import nearest_image, side_along
 from langevin_school.kernels.jit import compiled
-from langevin_school.models.arena import Arena, RectangularTank, RoundTank
 from langevin_school.stats.blocks import Sums
 
 _FEWEST_PAIRS = 20  # in a bin, seen or expected, for it to have a value
@@ -65,6 +65,7 @@ def _tally(
     All four are on (frame, axis, fish), with NaN where they have no value; `u` is the velocity less
     the school's. `widths` are those of a bin of each result. `near` counts pairs by distance. `far`
     has columns for their number, their distance and the product of their u. `around` is the map.
+    No neighbours are searched for, since `far` reaches across the whole school.
     """
     frames, _, n = x.shape
     found, half = np.empty((4, n)), len(around) / 2
@@ -91,28 +92,28 @@ def _tally(
                         around[np.uint64(row), np.uint64(column)] += 1
 
 
-def _overlap(arena: Arena, r: Array) -> Array:
-    """The share of the arena that stays inside it when shifted by r, in a random direction."""
-    dim = len(arena.sides)
-    if isinstance(arena, RoundTank):
-        return np.asarray(betainc((dim + 1) / 2, 0.5, np.maximum(1 - (r / arena.sides[0]) ** 2, 0)))
-    if not isinstance(arena, RectangularTank):
+def _overlap(space: Space, r: Array) -> Array:
+    """The share of the space that stays inside it when shifted by r, in a random direction."""
+    dim = len(space.sides)
+    if isinstance(space, RoundTank):
+        return np.asarray(betainc((dim + 1) / 2, 0.5, np.maximum(1 - (r / space.sides[0]) ** 2, 0)))
+    if not isinstance(space, RectangularTank):
         return np.ones_like(r)  # a periodic box, up to half its side
     even = (np.arange(48) + 0.5) / 48
     angle, height = (each.ravel() for each in np.meshgrid(np.pi / 2 * even, even * (dim == 3)))
     level = np.sqrt(1 - height**2)
     directions = np.array([level * np.cos(angle), level * np.sin(angle), height])[:dim]
-    shifts = (directions if dim > 1 else np.ones((1, 1))) / np.array(arena.sides)[:, None]
+    shifts = (directions if dim > 1 else np.ones((1, 1))) / np.array(space.sides)[:, None]
     return np.array([np.maximum(1 - each * shifts, 0).prod(axis=0).mean() for each in r])
 
 
-def ideal_shares(arena: Arena, edges: Array) -> Array:
+def ideal_shares(space: Space, edges: Array) -> Array:
     """The share of the pairs in each bin of distance, if fish were spread evenly and alone."""
-    dim, (nodes, weights) = len(arena.sides), np.polynomial.legendre.leggauss(4)
+    dim, (nodes, weights) = len(space.sides), np.polynomial.legendre.leggauss(4)
     half = np.diff(edges)[:, None] / 2
     r = edges[:-1, None] + half * (1 + nodes)
     shell = 2 * np.pi ** (dim / 2) / gamma(dim / 2) * r ** (dim - 1)
-    density = shell * _overlap(arena, r.ravel()).reshape(r.shape) / arena.volume
+    density = shell * _overlap(space, r.ravel()).reshape(r.shape) / space.volume
     return np.asarray((half * density) @ weights)
 
 
@@ -131,7 +132,7 @@ def _pair_count(focal: np.ndarray, others: np.ndarray) -> int:
 class PairCurves:
     """g(r) has `bins` out to `near`, and C(r) out to `far`. The map reaches to `around`."""
 
-    arena: Arena
+    space: Space
     dim: int
     near: float
     far: float
@@ -157,7 +158,7 @@ class PairCurves:
 
     @cached_property
     def _ideal(self) -> Array:
-        return ideal_shares(self.arena, np.linspace(0, self.near, self.bins + 1))
+        return ideal_shares(self.space, np.linspace(0, self.near, self.bins + 1))
 
     def _tallied(self, x: Array, others: Array, v: Array, u: Array, every: int) -> list[Array]:
         found = [np.zeros(self.bins), np.zeros((self.bins, 3)), np.zeros((self.cells,) * 2)]
@@ -166,7 +167,7 @@ class PairCurves:
         arrays = (
             np.ascontiguousarray(each.swapaxes(1, 2), float) for each in (x, others, heading, u)
         )
-        _tally(*arrays, self.arena.periods, every, self._widths, *found)
+        _tally(*arrays, self.space.periods, every, self._widths, *found)
         return found
 
     def _shares(self, pair: Paired, every: int) -> Array:
@@ -189,7 +190,7 @@ class PairCurves:
         is_focal = _focal(x, every)
         near, far, around = self._tallied(x, x, v, u, every)
         if partner:
-            pair = paired(motion, partner, stride, is_open=not self.arena.sides)
+            pair = paired(motion, partner, stride, is_open=not self.space.sides)
             shares = self._shares(pair, every)
             blurred = self._shares(pair.blurred_again(), every) if pair.blur > _BLURRED else shares
         else:

@@ -10,12 +10,12 @@ import numpy as np
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError
+from langevin_school.core.space import Space
 from langevin_school.fitting.curves.counts import Counts
 from langevin_school.fitting.curves.displacement import Displacement
 from langevin_school.fitting.curves.pairs import PairCurves
 from langevin_school.fitting.curves.shuffling import Partner, has_mixed
 from langevin_school.fitting.motion import Motion
-from langevin_school.models.arena import Arena
 from langevin_school.stats.blocks import Band, Blocks, Sums
 
 _NEAR, _AROUND = 6.0, 3.0  # the reach of g(r) and of the map, in distances to the nearest neighbour
@@ -29,7 +29,7 @@ class Curve(NamedTuple):
     band: Band
 
 
-def _typical(motions: Sequence[Motion], arena: Arena) -> tuple[float, float, int]:
+def _typical(motions: Sequence[Motion], space: Space) -> tuple[float, float, int]:
     """The usual distance to the nearest fish and to the farthest, and the most fish."""
     nearest, farthest, most = [], [], 0
     for motion in motions:
@@ -37,7 +37,7 @@ def _typical(motions: Sequence[Motion], arena: Arena) -> tuple[float, float, int
         for frame in frames[:: -(-len(frames) // 8) or 1]:
             x = motion.x[frame][np.isfinite(motion.x[frame, :, 0])]
             focal = x[:: -(-len(x) // 16), None]
-            between = np.linalg.norm(arena.shortest(x - focal), axis=2)
+            between = np.linalg.norm(space.shortest(x - focal), axis=2)
             nearest += np.partition(between, 1, axis=1)[:, 1].tolist()
             farthest.append(between.max())
             most = max(most, len(x))
@@ -62,22 +62,22 @@ class Rulers:
         motions: Sequence[Motion],
         frames: int,
         dt: float,
-        arena: Arena,
+        space: Space,
         bins: int,
         max_distance: float | None = None,
     ) -> Self:
         """To suit these samples of a school, which is measured in blocks of so many `frames`."""
-        spacing, across, n = _typical(motions, arena)
+        spacing, across, n = _typical(motions, space)
         across *= 0.999  # it is the distance of a real pair, which should not lie on an edge
-        dim, limit = motions[0].x.shape[2], arena.period / 2 or arena.greatest_distance
+        dim, limit = motions[0].x.shape[2], space.period / 2 or space.greatest_distance
         if max_distance and max_distance > limit:
             raise InputError(f"in this box or tank, max_distance can be {limit:g} at most")
         near = max_distance or min(_NEAR * spacing, across, limit)
         far = max_distance or min(across, limit)
         around = min(_AROUND * spacing, limit)
-        pairs = PairCurves(arena, dim, near, far, around, bins, cells=2 * math.ceil(bins / 3))
+        pairs = PairCurves(space, dim, near, far, around, bins, cells=2 * math.ceil(bins / 3))
         return cls(
-            pairs, Counts.of(arena, n, dim), Displacement.of(frames, arena.periods, dt), dt, spacing
+            pairs, Counts.of(space, n, dim), Displacement.of(frames, space.periods, dt), dt, spacing
         )
 
     def sums_of(self, motion: Motion, most_pairs: float, partner: Partner | None) -> Sums:

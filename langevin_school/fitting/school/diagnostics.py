@@ -54,7 +54,7 @@ def _sums_of(found: Residuals, centre: Array, usual_speed: float) -> Sums:
     r, twin, expected = usable * found.residual, usable * twin, usable * expected
     square, variance = _dot(r, twin), np.trace(expected)
     place = earlier(stretch.scene.flat.reshape(stretch.shape), found.lead)
-    outward = usable * (place - centre[:, None, None]) * (not stretch.arena.period)
+    outward = usable * (place - centre[:, None, None]) * (not stretch.space.period)
     of_samples = {
         "samples": usable,
         "square": square,

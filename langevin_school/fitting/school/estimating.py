@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from langevin_school.core.errors import InputError
+from langevin_school.core.space import Tank
 from langevin_school.fitting.school.equations import JITTER, sums_of
 from langevin_school.fitting.school.survey import FEWEST_FRAMES, Pass, Survey
 from langevin_school.fitting.solving import (
@@ -21,7 +22,6 @@ from langevin_school.fitting.solving import (
     least_rates,
     settled,
 )
-from langevin_school.models.arena import Tank
 
 WORK = 4e8  # of a full pass, in pairs that are summed: some ten seconds of one core
 _ROUGH_PAIRS = 1e6  # that the first search keeps in memory
@@ -33,7 +33,7 @@ _FASTEST_ENCOUNTER = FASTEST / 2
 
 
 def _too_few(survey: Survey, frames: int) -> Exception:
-    if isinstance(survey.arena, Tank) and survey.habits.surprise > min(survey.arena.sides) / 30:
+    if isinstance(survey.space, Tank) and survey.habits.surprise > min(survey.space.sides) / 30:
         return TooCoarseError(
             "the frames are too far apart: within a few of them, nearly any fish may reach a wall"
         )

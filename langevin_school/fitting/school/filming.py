@@ -10,15 +10,15 @@ from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from langevin_school.core.arrays import Array, wrapped
 from langevin_school.core.errors import InputError
+from langevin_school.core.space import Space
 from langevin_school.fitting.motion import Motion, steps_of
 from langevin_school.fitting.recording import Recording
 from langevin_school.integrators.scheme import Stepper, scheme_for
+from langevin_school.kernels.neighbours import Neighbours
 from langevin_school.kernels.noise import Stream
-from langevin_school.models.arena import Arena
 from langevin_school.models.base import State
 from langevin_school.models.school import School
 from langevin_school.runs import pool
@@ -60,34 +60,34 @@ class Schedule(NamedTuple):
         return cls(replicas, burn_in, int((left - burn_in) / len(clips)), longest, is_hurried)
 
 
-def _whole_frames(recording: Recording, frames: range, arena: Arena) -> list[Array]:
-    """The fish that are well inside the arena in some of these frames, on (fish, x and v)."""
+def _whole_frames(recording: Recording, frames: range, space: Space) -> list[Array]:
+    """The fish that are well inside the space in some of these frames, on (fish, x and v)."""
     motion, found = recording.motion(frames), []
     for x, v in zip(motion.x, motion.v, strict=True):
-        is_inside = arena.clearance(x.T) > 1e-3 * min(arena.sides, default=0.0)
+        is_inside = space.clearance(x.T) > 1e-3 * min(space.sides, default=0.0)
         fish = np.hstack([x, v])[is_inside & (np.square(v).sum(axis=1) > 0)]
         found.append(fish[np.unique(fish[:, : x.shape[1]], axis=0, return_index=True)[1]])
     return found
 
 
 def start_from(
-    recording: Recording, spans: Sequence[range], every: int, n: int, arena: Arena
+    recording: Recording, spans: Sequence[range], every: int, n: int, space: Space
 ) -> State | None:
     """The fullest of the first few frames. Those who are missing are taken from later ones.
 
     None if too few fish were ever seen to move.
     """
     dim, first = recording.dim, max(spans[:2], key=len)[::every]
-    fish = max(_whole_frames(recording, first[:20], arena), key=len)
+    fish = max(_whole_frames(recording, first[:20], space), key=len)
     later = (range(k, k + every + 1, every) for k in first[:-1][:: -(-len(first) // 50)])
     for frames in later:
         if len(fish) >= n:
             break
-        spare = _whole_frames(recording, frames, arena)[0]
+        spare = _whole_frames(recording, frames, space)[0]
         if len(fish) and len(spare):  # the half that has most room, so that none overlaps
-            if not arena.sides:
+            if not space.sides:
                 spare[:, :dim] += (fish.mean(axis=0) - spare.mean(axis=0))[:dim]
-            room = KDTree(fish[:, :dim]).query(spare[:, :dim])[0]
+            room = Neighbours(fish[:, :dim]).distance_to(spare[:, :dim])
             spare = spare[room > max(np.median(room), 0)]
         fish = np.vstack([fish, spare])
     return State(fish[:n, :dim].T.copy(), fish[:n, dim:].T.copy()) if len(fish) >= n else None

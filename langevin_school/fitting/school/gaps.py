@@ -3,10 +3,10 @@
 import math
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from langevin_school.fitting.recording import Recording
 from langevin_school.fitting.result import Findings
+from langevin_school.kernels.neighbours import Neighbours
 
 _FRAMES = 300  # in which a gap begins, that are looked at
 _MOST_MISSING = 0.5  # of the fish, which can still be made up for by as many others
@@ -24,8 +24,7 @@ def _crowding_ranks(recording: Recording) -> np.ndarray:
         frames = np.flatnonzero(is_telling)
         every = math.ceil(len(frames) * len(x[0]) / (20 * _FRAMES)) or 1  # fewer, if fish are many
         for frame in frames[::every]:
-            places = x[frame, is_seen[frame]]
-            room = KDTree(places).query(places, 2)[0][:, 1]  # the nearest of all is the fish itself
+            room = Neighbours(x[frame]).nearest(1).distance
             own = room[vanishes[frame, is_seen[frame]], None]
             ranks += ((room > own).mean(axis=1) + (room == own).mean(axis=1) / 2).tolist()
     return np.array(ranks)

@@ -6,7 +6,6 @@ or its own force would be counted twice against itself. If the missing fish are 
 over neighbours are then unbiased.
 """
 
-import math
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -15,14 +14,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from langevin_school.core.arrays import Array
-from langevin_school.kernels.cells import nearest_image
-from langevin_school.kernels.jit import compiled
-from langevin_school.models.arena import Arena
+from langevin_school.core.space import Space
+from langevin_school.kernels.neighbours import Neighbours
 from langevin_school.models.terms.neighbours import Neighbourhood, Pairs
 from langevin_school.models.terms.term import TINY, Moment
 
 _SEARCHES_KEPT = 3  # a free reach needs so many at once
-_USUAL_NEIGHBOURS = 64  # of a fish, for which there is room at the first try
 
 
 class Attendance(NamedTuple):
@@ -54,53 +51,6 @@ def listed_for(nearest: int) -> int:
     return 2 * nearest + 2 if nearest else 0
 
 
-@compiled
-def _search(
-    x: Array, is_focal: np.ndarray, box: float, reach: float, most: int, found: np.ndarray
-) -> int:
-    """List each focal fish's neighbours in `found`, and return how many pairs there are.
-
-    `x` is on (axis, frame, fish), and a fish's number is its place in (frame, fish) when that is
-    flattened. `found` has a column for each pair, with the focal fish's number above the other's.
-    If `most` is not 0, only so many nearest are listed, in order. A list that is too short is left
-    unfinished.
-    """
-    dim, frames, width = x.shape
-    squares, count = np.empty(width), 0
-    for frame in range(frames):
-        for i in range(width):
-            if not is_focal[i] or math.isnan(x[0, frame, i]):
-                continue
-            squares[:] = 0.0
-            for axis in range(dim):
-                row, here = x[axis, frame], x[axis, frame, i]
-                if box:
-                    for j in range(width):
-                        squares[j] += nearest_image(row[j] - here, box) ** 2
-                else:
-                    for j in range(width):
-                        squares[j] += (row[j] - here) ** 2
-            squares[i] = np.nan  # like a gap, the fish itself is then never within reach
-            begin = count  # this fish's pairs are the columns from `begin` up to `count`
-            for j in range(width):
-                if not squares[j] <= reach * reach:
-                    continue
-                place = count
-                if most:  # insert it in order, and drop the farthest if there are too many
-                    if count - begin < most:
-                        count += 1
-                    # A number modulo the width is the fish's place in its own frame.
-                    while place > begin and squares[found[1, place - 1] % width] > squares[j]:
-                        found[1, place] = found[1, place - 1]
-                        place -= 1
-                else:
-                    count += 1
-                if count < found.shape[1]:
-                    found[0, count - 1] = frame * width + i
-                    found[1, place] = frame * width + j
-    return count
-
-
 class _Neighbours(NamedTuple):
     """As in `Pairs`."""
 
@@ -116,7 +66,7 @@ class Scene:
 
     x: Array
     is_focal: np.ndarray
-    arena: Arena
+    space: Space
     _searches: dict[tuple[float, int], _Neighbours] = field(default_factory=dict)
 
     @cached_property
@@ -124,26 +74,19 @@ class Scene:
         """On (axis, frame and fish), with 0 in the gaps."""
         return np.nan_to_num(self.x).reshape(len(self.x), -1)
 
-    def _listed(self, reach: float, most: int) -> np.ndarray:
-        """The pairs, as `_search` lists them. If they outgrow a first guess, it searches again."""
-        _, frames, tracks = self.x.shape
-        each_has = most or min(tracks, _USUAL_NEIGHBOURS)
-        room = frames * int(self.is_focal.sum()) * each_has + 1  # one spare, for the farthest
-        while True:
-            found = np.empty((2, room), np.intp)
-            count = _search(self.x, self.is_focal, self.arena.period, reach, most, found)
-            if count < room:
-                return found[:, :count]
-            room = count + 1
+    @cached_property
+    def _tree(self) -> Neighbours:
+        return Neighbours(np.moveaxis(self.x, 0, -1), self.space.periods, self.is_focal)
 
     def neighbours(self, around: Neighbourhood) -> _Neighbours:
         key = around.reach, around.nearest
         if key not in self._searches:
             if len(self._searches) >= _SEARCHES_KEPT:
                 del self._searches[next(iter(self._searches))]  # the oldest
-            fish, other = self._listed(around.reach, listed_for(around.nearest))
+            found = self._tree.pairs(around.reach, listed_for(around.nearest))
+            fish, other = found.i, found.j
             apart = self.flat.take(other, axis=1) - self.flat.take(fish, axis=1)
-            offset = self.arena.shortest(np.asarray(apart))
+            offset = self.space.shortest(np.asarray(apart))
             distance = np.sqrt(np.square(offset).sum(axis=0) + TINY)
             self._searches[key] = _Neighbours(fish, other, offset, distance)
         return self._searches[key]

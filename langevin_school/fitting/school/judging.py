@@ -10,6 +10,7 @@ import numpy as np
 from langevin_school.core.arrays import Array
 from langevin_school.core.chart import Chart, Map, Trace, line
 from langevin_school.core.estimate import Estimate
+from langevin_school.core.space import Space
 from langevin_school.fitting import agreement
 from langevin_school.fitting.agreement import SIMILAR
 from langevin_school.fitting.analysis import measured
@@ -20,7 +21,6 @@ from langevin_school.fitting.motion import Motion, in_units
 from langevin_school.fitting.result import Findings
 from langevin_school.fitting.school.filming import Camera
 from langevin_school.fitting.tables import NumberVerdict
-from langevin_school.models.arena import Arena
 from langevin_school.observables.labels import axis_label, with_unit
 from langevin_school.observables.registry import OBSERVABLES
 from langevin_school.stats.blocks import Blocks, Sums
@@ -71,14 +71,14 @@ class Jury:
     """It measures the real clips and the simulated ones with the same rulers."""
 
     camera: Camera
-    arena: Arena
+    space: Space
     units: Mapping[str, str]
 
     @cached_property
     def rulers(self) -> Rulers:
         clips = self.camera.clips
         return Rulers.of(
-            clips, min(len(each.x) for each in clips), self.camera.dt, self.arena, _BINS
+            clips, min(len(each.x) for each in clips), self.camera.dt, self.space, _BINS
         )
 
     @property
@@ -87,11 +87,11 @@ class Jury:
         return [name for name in _COMPARED if OBSERVABLES[name].least_dim <= dim]
 
     def look_at(self, clip: Motion) -> Look:
-        series = measured(clip, self.names, box=self.arena.period)
+        series = measured(clip, self.names, box=self.space.period)
         values = np.array([series[name] for name in self.names])
         sums = {"observed": np.nansum(values, axis=1), "frames": np.isfinite(values).sum(axis=1)}
         # In a tank, an even spread is the stricter yardstick: it also tests where the fish stay.
-        partner = None if self.arena.sides else Partner(clip)
+        partner = None if self.space.sides else Partner(clip)
         return Look(series, {**sums, **self.rulers.sums_of(clip, _PAIRS, partner)})
 
     def _distributions(self, real: Sequence[Look], made: Sequence[Look]) -> list[Chart | Map]:
@@ -134,7 +134,7 @@ class Jury:
             # Each fish's path over a few frames, with NaN between the fish.
             frames = slice(frame, frame + 8)
             paths = np.where(np.isfinite(clip.v[frames]), clip.x[frames], np.nan)
-            if self.arena.period:
+            if self.space.period:
                 paths = paths[:1] + np.cumsum(clip.v[frames], axis=0) * self.camera.dt
             with_breaks = np.concatenate([paths, np.nan * paths[:1]])  # on (frame, fish, axis)
             x, y = (with_breaks[..., axis].T.ravel() for axis in (0, 1))

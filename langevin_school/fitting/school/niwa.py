@@ -80,7 +80,7 @@ class NiwasModel(Recipe):
     hold_back = 0.0
 
     def unknowns(self, setting: Setting) -> Unknowns:
-        if setting.tank or setting.recording.box:
+        if setting.space.sides:
             raise InputError("Niwa's model is for open water: for a tank or a box, give a --model")
         parameters = setting.parameters(**_FORMULAS, **dict.fromkeys(_LINEAR, 0.0))
         return Unknowns(parameters, _LINEAR, setting.n)

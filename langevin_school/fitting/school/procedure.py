@@ -8,6 +8,7 @@ import xarray as xr
 
 from langevin_school.core import checks
 from langevin_school.core.errors import InputError, held_warnings
+from langevin_school.core.space import sides_as_text
 from langevin_school.fitting.agreement import fingerprint
 from langevin_school.fitting.motion import units_of
 from langevin_school.fitting.recording import Recording, Split
@@ -23,10 +24,9 @@ from langevin_school.fitting.school.sampling import STRIDES, chosen_stride
 from langevin_school.fitting.school.setting import Setting
 from langevin_school.fitting.school.survey import Survey
 from langevin_school.fitting.solving import NoAnswerError, TooCoarseError
-from langevin_school.fitting.tank import arena_of, tank_of
+from langevin_school.fitting.tank import placed_space
 from langevin_school.models.school import School
 from langevin_school.tracks import account
-from langevin_school.tracks.box import in_words
 from langevin_school.tracks.dataset import box_of, is_anonymous
 
 _CLIP = 40_000  # positions in a clip that is judged, at most
@@ -55,14 +55,13 @@ def _size(recording: Recording, given: int | None) -> int:
 
 def _setting(tracks: xr.Dataset, recipe: Recipe, options: Options) -> tuple[Setting, Findings]:
     recording = Recording.of(tracks, options.max_step)
-    tank = tank_of(recording, recipe.tank if options.tank is None else options.tank)
-    recording = replace(recording, placement=tank.placement)
+    placed = placed_space(recording, recipe.tank if options.tank is None else options.tank)
+    recording = replace(recording, placement=placed.placement)
     n, census = _size(recording, options.n), recording.census
-    notes = [tank.remark] if tank.remark else []
+    notes = [placed.remark] if placed.remark else []
     if census.jumps:
         notes.append(f"{census.jumps} jumps were left out.")
-    arena = arena_of(recording, tank.size)
-    setting = Setting(recording, n, tank.size, arena, tank.slack, units_of(tracks))
+    setting = Setting(recording, n, placed.space, placed.slack, units_of(tracks))
     return setting, Findings(notes=notes)
 
 
@@ -103,10 +102,10 @@ def _judged(model: School, solution: Solution, split: Split, options: Options) -
         raise NoAnswerError("too few of the frames that are held back hold fish to judge it by")
     jitter = math.sqrt(max(solution.values[JITTER], 0))
     jury = Jury(
-        Camera(clips, survey.dt, jitter, survey.arena.period), survey.arena, survey.setting.units
+        Camera(clips, survey.dt, jitter, survey.space.period), survey.space, survey.setting.units
     )
 
-    start = start_from(recording, split.fitted, every, n, survey.arena)
+    start = start_from(recording, split.fitted, every, n, survey.space)
     length = len(recording.frames) // every
     made, last, schedule = filmed(model, n, start, jury.camera, length, jury.look_at, options.means)
     notes = [split.remark, f"Simulated with seed {options.means.seed}: {model.describe()}"]
@@ -125,8 +124,9 @@ def fit_school(tracks: xr.Dataset, recipe: Recipe, options: Options) -> Fit:
             "this fit needs the positions of identified fish; for a series, fit the drift"
         )
     if np.ndim(box := box_of(tracks)):
+        sides = sides_as_text(box, 6)
         raise InputError(
-            f"a School's box is a square or a cube, and that of these tracks is {in_words(box)}"
+            f"a School's box is a square or a cube, and that of these tracks is {sides}"
         )
     units, understood = units_of(tracks), account.in_full(tracks)
     title = f"{recipe.name} fitted to {tracks.attrs['source']}"

@@ -97,7 +97,7 @@ class OwnSchool(Recipe):
         if dim != recording.dim:
             raise InputError(f"the model has dim={dim}, and the tracks {recording.dim}: change it")
         if issubclass(self.kind, Niwa):
-            if setting.tank or recording.box:
+            if setting.space.sides:
                 raise InputError("Niwa's model is for open water: for walls, write it as a School")
         else:
             box = checks.number("box", given.get("box") or recording.box)
@@ -105,7 +105,7 @@ class OwnSchool(Recipe):
                 raise InputError(
                     f"the model's box is {box:g}, and that of the tracks {recording.box:g}"
                 )
-            given |= {"tank": setting.tank, "box": recording.box or None}
+            given |= {"tank": setting.space.tank, "box": recording.box or None}
         own = set(self.kind.accepted(given)) - set(self.kind.declared())
         free = own if self.free is None else own.intersection(self._asked)
         lacking = free - set(given)

@@ -65,7 +65,7 @@ class Residuals:
             x=stretch.scene.flat,
             v=v.reshape(len(v), -1),
             time=stretch.times,
-            arena=stretch.arena,
+            space=stretch.space,
             scene=stretch.scene,
             counts=counts * 1.0,
             n=stretch.n,

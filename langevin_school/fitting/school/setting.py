@@ -6,9 +6,9 @@ from functools import cached_property
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.documents import Parameters
+from langevin_school.core.space import Space
 from langevin_school.fitting.recording import Recording
 from langevin_school.fitting.school.sampling import Habits
-from langevin_school.models.arena import Arena
 from langevin_school.models.school import School
 
 
@@ -18,8 +18,7 @@ class Setting:
 
     recording: Recording
     n: int
-    tank: float | str | None
-    arena: Arena
+    space: Space
     slack: float  # how far the tank might be from where it has been put
     units: Mapping[str, str]  # of "length" and "time"
     _habits: dict[int, Habits] = field(default_factory=dict, init=False)
@@ -27,7 +26,7 @@ class Setting:
     @cached_property
     def distances(self) -> Array:
         """Those between the fish of some frames, in rising order."""
-        return self.recording.distances(self.arena)
+        return self.recording.distances(self.space)
 
     def habits_at(self, every: int) -> Habits:
         """What the velocities show if they are taken over so many frames."""
@@ -38,5 +37,5 @@ class Setting:
     def parameters(self, **given: object) -> Parameters:
         """All those of a `School` that swims here, unchecked."""
         defaults = {name: each.default for name, each in School.declared().items()}
-        here = {"dim": self.recording.dim, "box": self.recording.box or None, "tank": self.tank}
-        return defaults | given | here
+        space = {"box": self.space.period or None, "tank": self.space.tank}
+        return defaults | given | space | {"dim": self.recording.dim}

@@ -64,7 +64,7 @@ def _reach(setting: Setting, given: float | None) -> float | None:
 
 
 def _splines(setting: Setting, reach: float | None) -> list[Spline]:
-    recording, arena = setting.recording, setting.arena
+    recording, space = setting.recording, setting.space
     x, v = recording.sampled_fish(every=1)
     speeds = np.linalg.norm(v, axis=1)
     if not (speeds > 0).any():
@@ -76,9 +76,9 @@ def _splines(setting: Setting, reach: float | None) -> list[Spline]:
         Spline.of_distance("pair", close, reach or far, 7, fades=bool(reach)),
         Spline.of_distance("align", 1.5 * close, reach or far, 5, fades=bool(reach)),
     ]
-    if setting.tank:
-        near_wall = float(np.quantile(arena.clearance(x.T), 0.1))
-        last = 0.49 * min(arena.sides)
+    if setting.space.tank:
+        near_wall = float(np.quantile(space.clearance(x.T), 0.1))
+        last = 0.49 * min(space.sides)
         found.append(Spline.of_distance("wall", max(near_wall, last / 30), last, 6, fades=True))
     return found + [Spline.of_speed(what, speeds) for what in NOISES[: min(recording.dim, 2)]]
 

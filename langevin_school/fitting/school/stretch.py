@@ -12,9 +12,9 @@ the frame t has
 import numpy as np
 
 from langevin_school.core.arrays import Array
+from langevin_school.core.space import Space
 from langevin_school.fitting.motion import Motion
 from langevin_school.fitting.school.glimpses import Attendance, Scene, attendance
-from langevin_school.models.arena import Arena
 from langevin_school.observables.motion import unit
 
 
@@ -49,7 +49,7 @@ class Stretch:
         motion: Motion,
         times: Array,
         n: int,
-        arena: Arena,
+        space: Space,
         margin: float,
         focal_share: float,
         seed: int,
@@ -62,10 +62,10 @@ class Stretch:
         x = np.ascontiguousarray(motion.x.transpose(2, 0, 1))
         forward = np.ascontiguousarray(motion.v.transpose(2, 0, 1))
         dim, _, tracks = self.shape = x.shape
-        self.dt, self.n, self.arena, self.margin = float(times[1] - times[0]), n, arena, margin
+        self.dt, self.n, self.space, self.margin = float(times[1] - times[0]), n, space, margin
         self.times = np.repeat(times, tracks)  # of each fish of each frame, side by side
         is_focal = random.permutation(tracks) < focal_share * tracks
-        self.scene = Scene(x, is_focal, arena)
+        self.scene = Scene(x, is_focal, space)
 
         # On (frame, fish): whether the steps from and into a frame have no gap or jump.
         moves_on = np.isfinite(forward[0])
@@ -91,5 +91,5 @@ class Stretch:
         here = self.scene.flat
         there = here + frames * self.dt * self.backward.reshape(here.shape)
         # A tank is convex, so a straight path is nearest to the wall at one of its ends.
-        clearance = np.minimum(self.arena.clearance(here), self.arena.clearance(there))
+        clearance = np.minimum(self.space.clearance(here), self.space.clearance(there))
         return np.asarray(clearance > self.margin).reshape(self.shape[1:])

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from langevin_school.core.errors import InputError
+from langevin_school.core.space import Space
 from langevin_school.fitting.recording import Recording
 from langevin_school.fitting.school.equations import JITTER
 from langevin_school.fitting.school.fading import faded_beyond, within
@@ -19,7 +20,6 @@ from langevin_school.fitting.school.setting import Setting
 from langevin_school.fitting.school.stretch import Stretch
 from langevin_school.fitting.school.unknowns import Unknowns
 from langevin_school.fitting.solving import BLOCKS, Values
-from langevin_school.models.arena import Arena
 from langevin_school.models.terms.neighbours import NeighbourTerm
 from langevin_school.runs import pool
 from langevin_school.stats.blocks import Blocks, Sums, in_blocks
@@ -46,8 +46,8 @@ class Survey:
         return self.setting.recording
 
     @property
-    def arena(self) -> Arena:
-        return self.setting.arena
+    def space(self) -> Space:
+        return self.setting.space
 
     @property
     def habits(self) -> Habits:
@@ -124,7 +124,7 @@ class Survey:
             self.recording.motion(frames),
             times=np.array(frames) * self.recording.dt,
             n=self.unknowns.n if self.unknowns.is_social else 0,
-            arena=self.arena,
+            space=self.space,
             margin=_CLEAR * self.habits.surprise,
             focal_share=focal_share,
             seed=frames[0],  # so that the estimates depend on the data alone

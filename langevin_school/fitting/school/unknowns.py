@@ -18,7 +18,7 @@ from langevin_school.core.documents import Parameters
 from langevin_school.core.errors import InputError
 from langevin_school.fitting.solving import Roles, Values
 from langevin_school.models.school import School
-from langevin_school.models.school_terms import FORMULAS, arena_of, terms_beside_thrust
+from langevin_school.models.school_terms import FORMULAS, space_of, terms_beside_thrust
 from langevin_school.models.terms.noise import Noise
 from langevin_school.models.terms.term import TINY, Moment, Term
 from langevin_school.models.terms.thrust import ThrustTerm
@@ -162,7 +162,7 @@ class Unknowns:
 
     def _differences(self, name: str, values: Parameters) -> list[Parameters]:
         """The values on either side of this parameter's, each with its weight in a difference."""
-        width = 1e-5 * min(arena_of(values).sides) if name in _SHIFTS else _WIDTH * values[name]
+        width = 1e-5 * min(space_of(values).sides) if name in _SHIFTS else _WIDTH * values[name]
         return [
             {**values, name: values[name] + sign * width, " weight": sign / (2 * width)}
             for sign in (1, -1)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from langevin_school.core.arrays import Array
+from langevin_school.core.space import Space
 from langevin_school.kernels.source import Source
-from langevin_school.models.arena import Arena
 from langevin_school.models.terms.neighbours import NeighbourTerm
 from langevin_school.models.terms.term import Moment
 
@@ -25,8 +25,8 @@ class Alignment(NeighbourTerm):
     def size_source(self, code: Source) -> str:
         return self._formula_source(code, self.formula)
 
-    def fastest_rate(self, speed: float, arena: Arena) -> float:
-        profile = self.profile(arena)
+    def fastest_rate(self, speed: float, space: Space) -> float:
+        profile = self.profile(space)
         length = profile.length(speed)
         if length is None:
             return 0.0
@@ -52,7 +52,7 @@ class WeightedAlignment(Alignment):
         pulls = self._weighted_sum(pairs, weight * pairs.velocity_difference)
         return pairs.others / (pairs.others + 1) * (pulls / np.where(total > 0, total, 1))
 
-    def cost(self, n: int, arena: Arena) -> float:
+    def cost(self, n: int, space: Space) -> float:
         """As if every fish were near every other, since the grouping force may bring them so."""
         return (0.3 + 10 * (self.power > 0)) * n**2
 

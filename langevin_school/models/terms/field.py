@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from langevin_school.core.arrays import Array
+from langevin_school.core.space import Space
 from langevin_school.kernels.source import Source
-from langevin_school.models.arena import Arena
 from langevin_school.models.terms.term import FishTerm, Moment
 from langevin_school.symbolic.formula import Formula
 
@@ -27,10 +27,10 @@ class Field(FishTerm):
         force[self.axis] = self.formula(**dict(zip("xyz", now.x, strict=False)), t=now.time)
         return force
 
-    def write(self, code: Source, arena: Arena) -> None:
+    def write(self, code: Source, space: Space) -> None:
         name, place = f"field{self.axis}", dict(zip("xyz", code.each("x@"), strict=False))
         code.number_each(self.formula.numbers(name))
         code.line(f"f{self.axis} += {self.formula.source(name, **place, t='now')}")
 
-    def cost(self, n: int, arena: Arena) -> float:
+    def cost(self, n: int, space: Space) -> float:
         return n * (0.2 + 5 * self.formula.slow_calls)

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from langevin_school.core.arrays import Array
+from langevin_school.core.space import Space
 from langevin_school.kernels.source import Source
-from langevin_school.models.arena import Arena
 from langevin_school.models.terms.term import FishTerm, Moment
 
 
@@ -19,10 +19,10 @@ class Spring(FishTerm):
     def acceleration(self, now: Moment) -> Array:
         return self.stiffness * now.towards_mean(now.x)
 
-    def write(self, code: Source, arena: Arena) -> None:
+    def write(self, code: Source, space: Space) -> None:
         code.line(f"f@ += {code.number('stiffness', self.stiffness)} * (c@ - x@)")
 
-    def fastest_rate(self, speed: float, arena: Arena) -> float:
+    def fastest_rate(self, speed: float, space: Space) -> float:
         return float(abs(self.stiffness) ** 0.5)
 
 
@@ -38,8 +38,8 @@ class UniformAlignment(FishTerm):
     def acceleration(self, now: Moment) -> Array:
         return self.coupling * now.towards_mean(now.v)
 
-    def write(self, code: Source, arena: Arena) -> None:
+    def write(self, code: Source, space: Space) -> None:
         code.line(f"f@ += {code.number('coupling', self.coupling)} * (m@ - v@)")
 
-    def fastest_rate(self, speed: float, arena: Arena) -> float:
+    def fastest_rate(self, speed: float, space: Space) -> float:
         return abs(self.coupling)

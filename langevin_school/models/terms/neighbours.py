@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from langevin_school.core.arrays import Array
+from langevin_school.core.space import Space
+from langevin_school.kernels.neighbours import Neighbours
 from langevin_school.kernels.source import Source
-from langevin_school.models.arena import Arena
 from langevin_school.models.terms.profile import Profile
 from langevin_school.models.terms.term import TINY, Moment, Term
 from langevin_school.symbolic.formula import Formula, root_of
@@ -72,36 +73,20 @@ class Neighbourhood:
         return self.reach < math.inf or self.nearest > 0
 
     def pairs(self, now: Moment) -> Pairs:
-        fish, other = self._indices(now.x, now.arena.period)
-        offset = now.arena.shortest(now.x[:, other] - now.x[:, fish])
+        found = Neighbours(now.x.T, now.space.periods).pairs(self.reach, self.nearest)
+        fish, other = found.i, found.j
+        offset = now.space.shortest(now.x[:, other] - now.x[:, fish])
         distance = np.sqrt(np.square(offset).sum(axis=0) + TINY)
         return Pairs(fish, other, offset, distance, now.v, np.ones(len(fish)))
 
-    def _indices(self, x: Array, period: float) -> tuple[NDArray[np.intp], ...]:
-        n = x.shape[1]
-        if not (self.is_local and np.isfinite(x).all()):
-            return np.nonzero(~np.eye(n, dtype=bool))
-        from scipy.spatial import KDTree
-
-        # A tiny negative coordinate wraps to the period itself, which the tree refuses.
-        tree = KDTree((x % period % period if period else x).T, boxsize=period or None)
-        if not self.nearest:
-            first, second = tree.query_pairs(self.reach, output_type="ndarray").T
-            return np.append(first, second), np.append(second, first)
-        bound = np.nextafter(self.reach, math.inf)
-        found = tree.query(tree.data, min(self.nearest + 1, n), distance_upper_bound=bound)[1]
-        is_other = (found < n) & (found != np.arange(n)[:, None])
-        is_other &= is_other.cumsum(axis=1) <= self.nearest
-        return np.nonzero(is_other)[0], found[is_other]
-
-    def candidates(self, n: int, arena: Arena) -> float:
+    def candidates(self, n: int, space: Space) -> float:
         """About how many others a kernel looks at for each fish."""
         if self.nearest:
             return min(n, 20.0 * self.nearest)
         if not self.is_local:
             return n
-        share = math.prod(min(3 * self.reach / side, 1) for side in arena.sides)
-        return min(n, 8 + (n * share if arena.sides else 3 * _CROWD))
+        share = math.prod(min(3 * self.reach / side, 1) for side in space.sides)
+        return min(n, 8 + (n * share if space.sides else 3 * _CROWD))
 
 
 @dataclass(frozen=True)
@@ -148,17 +133,17 @@ class NeighbourTerm(Term):
             total /= np.maximum(pairs.others, 1)
         return self.neighbourhood.weight * total
 
-    def profile(self, arena: Arena) -> Profile:
+    def profile(self, space: Space) -> Profile:
         return Profile(
-            self.name, self.formula, min(self.neighbourhood.reach, arena.greatest_distance)
+            self.name, self.formula, min(self.neighbourhood.reach, space.greatest_distance)
         )
 
-    def cost(self, n: int, arena: Arena) -> float:
+    def cost(self, n: int, space: Space) -> float:
         per_pair = (0.3 if self.uses_velocity else 0.15) + 4 * self.formula.slow_calls
         search = 0
         if self.neighbourhood.is_local:  # its short loops make poor use of the vector units
             search, per_pair = 20 * n, per_pair + (3 if self.uses_velocity else 1.5)
-        return search + per_pair * n * self.neighbourhood.candidates(n, arena)
+        return search + per_pair * n * self.neighbourhood.candidates(n, space)
 
     def thinned(self, n: int, sample: int) -> Self:
         """Fewer fish among all pairs each pull the harder. Local forces keep their density."""

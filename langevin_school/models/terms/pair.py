@@ -6,8 +6,8 @@ from functools import lru_cache
 import sympy as sp
 
 from langevin_school.core.arrays import Array
+from langevin_school.core.space import Space
 from langevin_school.kernels.source import Source
-from langevin_school.models.arena import Arena
 from langevin_school.models.terms.neighbours import NeighbourTerm
 from langevin_school.models.terms.term import Encounters, Moment
 from langevin_school.symbolic.symbols import r
@@ -38,19 +38,19 @@ class PairForce(NeighbourTerm):
         per_length = self.formula.part(over_distance(self.formula.expression))
         return self._formula_source(code, per_length)
 
-    def fastest_rate(self, speed: float, arena: Arena) -> float:
+    def fastest_rate(self, speed: float, space: Space) -> float:
         # Both fish give way, so their distance changes as under twice the force.
-        return self.profile(arena).encounter_rate(speed, 2 * self.neighbourhood.weight)
+        return self.profile(space).encounter_rate(speed, 2 * self.neighbourhood.weight)
 
     def close_encounters(
-        self, temperature: float, dim: int, n: int, arena: Arena
+        self, temperature: float, dim: int, n: int, space: Space
     ) -> Encounters | None:
-        profile = self.profile(arena)
+        profile = self.profile(space)
         extent = profile.extent(temperature * dim)
         if extent is None:
             return None
         # In open water, a pair is taken to stay within a few times the range.
-        density = (n - 1) / arena.volume if arena.sides else 1 / (4 * extent) ** dim
+        density = (n - 1) / space.volume if space.sides else 1 / (4 * extent) ** dim
         sphere = (2, 2 * math.pi, 4 * math.pi)[dim - 1]
         weight = self.neighbourhood.weight
         return profile.encounters(extent, temperature, weight, 2, density * sphere, dim)

@@ -7,8 +7,8 @@ import numpy as np
 import sympy as sp
 
 from langevin_school.core.arrays import Array
+from langevin_school.core.space import Space
 from langevin_school.kernels.source import Source
-from langevin_school.models.arena import Arena
 from langevin_school.models.terms.term import FishTerm, Moment
 from langevin_school.symbolic import symbols
 from langevin_school.symbolic.code import source_of
@@ -42,7 +42,7 @@ class Sphere(FishTerm):
         outside = (a - (a * radius**2 / 5 + b) / far**2) / far
         return np.where(r <= radius, inside, outside) * inward
 
-    def write(self, code: Source, arena: Arena) -> None:
+    def write(self, code: Source, space: Space) -> None:
         code.number_each(vars(self))
         code.line(
             f"r2 = {code.summed('(c@ - x@) ** 2')}",
@@ -50,5 +50,5 @@ class Sphere(FishTerm):
             "f@ += inward * (c@ - x@)",
         )
 
-    def fastest_rate(self, speed: float, arena: Arena) -> float:
+    def fastest_rate(self, speed: float, space: Space) -> float:
         return float((self.attraction / self.radius + 2 * self.repulsion / self.radius**3) ** 0.5)

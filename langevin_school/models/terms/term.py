@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, NamedTuple, Self
 import numpy as np
 
 from langevin_school.core.arrays import Array
+from langevin_school.core.space import Space
 from langevin_school.kernels.source import Source
-from langevin_school.models.arena import Arena
 
 if TYPE_CHECKING:
     from langevin_school.models.terms.neighbours import Neighbourhood, Pairs
@@ -29,7 +29,7 @@ class Moment:
     x: Array
     v: Array
     time: float | Array
-    arena: Arena
+    space: Space
 
     @cached_property
     def speed(self) -> Array:
@@ -98,17 +98,17 @@ class Term(ABC):
             damping = change(replace(now, v=now.v + push * signs), push * len(signs) ** 0.5)
         return Response(np.linalg.norm(force, axis=0), stiffness, damping, drift)
 
-    def fastest_rate(self, speed: float, arena: Arena) -> float:
+    def fastest_rate(self, speed: float, space: Space) -> float:
         """Of an encounter at this typical speed, which may be too rare for a trial run to meet."""
         return 0.0
 
     def close_encounters(
-        self, temperature: float, dim: int, n: int, arena: Arena
+        self, temperature: float, dim: int, n: int, space: Space
     ) -> Encounters | None:
         """Their average effect, bound states included, if the force has a short range."""
         return None
 
-    def cost(self, n: int, arena: Arena) -> float:
+    def cost(self, n: int, space: Space) -> float:
         """The work that it adds to a step, in units of one fish's step in the mean-field model."""
         return 0.0
 
@@ -124,7 +124,7 @@ class FishTerm(Term):
     is_cheap = False  # True if working it out again is quicker than storing it
 
     @abstractmethod
-    def write(self, code: Source, arena: Arena) -> None:
+    def write(self, code: Source, space: Space) -> None:
         """Write lines that add the force to f0, f1, ...
 
         They may read the fish's position x0, ... and the time `now`; the centre c0, ... if

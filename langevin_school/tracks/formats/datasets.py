@@ -181,7 +181,7 @@ def from_dataset(dataset: xr.Dataset, reading: Reading) -> Detections:
     box = 0.0
     if kind == "run":
         stated = json.loads(dataset.attrs.get("parameters", "{}")).get("box")
-        box = float(stated or space_of(dataset).box)
+        box = float(stated or space_of(dataset).period)
     position = _unwrapped(dataset, box, reading)
     if position.dims[:3] != ("time", "fish", "axis") or position.sizes["axis"] > 3:
         raise InputError(f"'position' must be on time, individual and space, not {position.dims}")

@@ -1,0 +1,162 @@
+"""The search for neighbours outside the kernels, by a k-d tree, in open water or a periodic box."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from langevin_school.core import checks
+from langevin_school.core.arrays import Array, Box, shortest, wrapped
+from langevin_school.core.errors import InputError
+
+Indices = NDArray[np.intp]
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """Fish `j[p]` is a neighbour of fish `i[p]`, for each pair p. No fish is its own neighbour."""
+
+    i: Indices
+    j: Indices
+    _x: Array
+    _box: Box
+
+    @cached_property
+    def offset(self) -> Array:
+        """From fish i to the nearest image of fish j, on (pair, axis)."""
+        return shortest(self._x[self.j] - self._x[self.i], self._box)
+
+    @cached_property
+    def distance(self) -> Array:
+        """The length of `offset`, on (pair)."""
+        return np.asarray(np.linalg.norm(self.offset, axis=1))
+
+    @cached_property
+    def count(self) -> Indices:
+        """The number of each fish's neighbours, on (fish)."""
+        return np.bincount(self.i, minlength=len(self._x))
+
+    def sum(self, values: Any) -> Array:
+        """Each fish's sum over its neighbours: from (pair) or (pair, axis) to (fish, ...)."""
+        values, n = np.asarray(values), len(self._x)
+        if values.ndim not in (1, 2) or len(values) != len(self.i):
+            raise InputError(
+                f"a sum over neighbours takes one value or vector for each of the {len(self.i)} "
+                f"pairs, such as v[near.j], not the shape {values.shape}"
+            )
+        if np.iscomplexobj(values):  # headings in the plane are often written so
+            return self.sum(values.real) + 1j * self.sum(values.imag)
+        if values.ndim == 1:
+            return np.bincount(self.i, values, n).astype(float)
+        return np.column_stack([self.sum(column) for column in values.T])
+
+    def mean(self, values: Any) -> Array:
+        """As `sum`, over the number of neighbours. It is zero for a fish that has none."""
+        return np.asarray((self.sum(values).T / np.maximum(self.count, 1)).T)
+
+
+class Neighbours:
+    """Who is near whom, in one frame or in each of many. Nothing is searched until it is asked for.
+
+    `x` is on (fish, axis) or (frame, fish, axis), with NaN where a fish is missing. Fish are
+    numbered through all the frames in turn, and only those of one frame are neighbours. If
+    `is_focal` is given, on (fish), the fish that it does not mark are given no neighbours.
+    """
+
+    def __init__(self, x: Array, box: Box = 0.0, is_focal: NDArray[np.bool_] | None = None) -> None:
+        self._x, self._box, self._n = x.reshape(-1, x.shape[-1]), box, x.shape[-2]
+        self._is_focal = None if is_focal is None or is_focal.all() else is_focal
+
+    @cached_property
+    def _is_present(self) -> NDArray[np.bool_]:
+        return np.asarray(np.isfinite(self._x).all(axis=1))
+
+    @cached_property
+    def _present(self) -> Indices:
+        """The numbers of the fish that the tree holds, in its order."""
+        return np.flatnonzero(self._is_present)
+
+    @cached_property
+    def _asking(self) -> Indices:
+        """The places in the tree of the focal fish."""
+        if self._is_focal is None:
+            return np.arange(len(self._present))
+        return np.flatnonzero(self._is_focal[self._present % self._n])
+
+    @cached_property
+    def _farthest(self) -> float:
+        """A length that exceeds any distance within a frame."""
+        return 1 + 4 * float(np.abs(self._x[self._present]).max(initial=0) + np.max(self._box))
+
+    def _tree_of(self, numbers: Indices) -> Any:
+        from scipy.spatial import KDTree  # which a short command has no need to load
+
+        points, sides = wrapped(self._x[numbers], self._box), np.resize(self._box, self._x.shape[1])
+        if len(self._x) > self._n:  # one more axis sets the frames far apart
+            points = np.column_stack([points, numbers // self._n * 2 * self._farthest])
+            sides = np.append(sides, 0.0)
+        # A tree serves few searches, so it is built the quick way.
+        quickly = {"balanced_tree": False, "compact_nodes": False}
+        return KDTree(points, boxsize=sides if sides.any() else None, **quickly)
+
+    @cached_property
+    def _tree(self) -> Any:
+        return self._tree_of(self._present)
+
+    def _among_all(self) -> tuple[Indices, Indices]:
+        i = self._present[self._asking]
+        frame, own = np.divmod(i, self._n)
+        is_other = self._is_present.reshape(-1, self._n)[frame]
+        is_other[np.arange(len(i)), own] = False
+        row, other = np.nonzero(is_other)
+        return i[row], (frame * self._n)[row] + other
+
+    def _within(self, reach: float) -> tuple[Indices, Indices]:
+        if self._is_focal is None:
+            first, second = self._present[self._tree.query_pairs(reach, output_type="ndarray").T]
+            return np.append(first, second), np.append(second, first)
+        focal = self._present[self._asking]
+        near = self._tree_of(focal).sparse_distance_matrix(self._tree, reach, output_type="ndarray")
+        i, j = focal[near["i"]], self._present[near["j"]]
+        return i[i != j], j[i != j]
+
+    def _nearest(self, reach: float, most: int) -> tuple[Indices, Indices]:
+        points, ranks = self._tree.data[self._asking], range(1, min(most + 1, self._n) + 1)
+        found = self._tree.query(points, ranks, distance_upper_bound=np.nextafter(reach, np.inf))[1]
+        # Where fish coincide, a fish need not come first in its own list, nor be in it at all.
+        is_other = (found < len(self._present)) & (found != self._asking[:, None])
+        is_other &= is_other.cumsum(axis=1) <= most
+        return self._present[self._asking[np.nonzero(is_other)[0]]], self._present[found[is_other]]
+
+    def pairs(self, reach: float = math.inf, most: int = 0) -> Pairs:
+        """Each fish with the others within `reach`.
+
+        If `most` is not 0 only so many nearest count. A fish's pairs then lie together, with the
+        nearest first.
+        """
+        if most:
+            i, j = self._nearest(min(reach, self._farthest), most)
+        else:
+            i, j = self._within(reach) if reach < self._farthest else self._among_all()
+        return Pairs(i, j, self._x, self._box)
+
+    def within(self, radius: float) -> Pairs:
+        """The pairs that are at most `radius` apart, each of them both ways round."""
+        radius = checks.number("the radius", radius, minimum=0)
+        if radius > (period := np.where(self._box, self._box, np.inf).min()) / 2:
+            raise InputError(
+                f"the radius {radius:g} is over half the box ({period:g}), so a fish would meet "
+                "two images of another"
+            )
+        return self.pairs(reach=radius)
+
+    def nearest(self, k: int) -> Pairs:
+        """Each fish with its `k` nearest, nearest first; with all others, if there are fewer."""
+        return self.pairs(most=checks.whole("the number of neighbours", k, minimum=1))
+
+    def distance_to(self, points: Array) -> Array:
+        """The distance from each of these points to the nearest fish, if there is one frame."""
+        return np.asarray(self._tree.query(wrapped(points, self._box))[0])
