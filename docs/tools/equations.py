@@ -4,11 +4,12 @@ import html
 import logging
 import re
 
-from math_core import LatexError, LatexToMathML
+from math_core import LatexError
+
+from langevin_school.symbolic.display.formats import mathml
 
 # As the Markdown extension arithmatex leaves them.
 _MARKED = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.S)
-_CONVERTER = LatexToMathML(fancy_error=False)
 _LOG = logging.getLogger("mkdocs.equations")
 
 
@@ -17,14 +18,12 @@ def typeset(page: str, name: str) -> str:
 
     def converted(marked: re.Match[str]) -> str:
         tex, is_block = html.unescape(marked[2]), marked[1] == "div"
-        # SymPy writes the noise with one shape of epsilon, and the pages and plots use the other.
-        tex = tex.replace(r"\epsilon", r"\varepsilon")
         try:
-            mathml = _CONVERTER.convert_with_local_state(tex, displaystyle=is_block)
+            element = mathml(tex, is_block)
         except LatexError as error:
             _LOG.warning(f"{name}: {error} in {tex!r}")
             return marked[0]
-        return f'<div class="equation">{mathml}</div>' if is_block else mathml
+        return f'<div class="equation">{element}</div>' if is_block else element
 
     page = _MARKED.sub(converted, page)
     outside_code = re.sub(r"<code.*?</code>", "", page, flags=re.S)

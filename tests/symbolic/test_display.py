@@ -19,10 +19,11 @@ from sympy.parsing.sympy_parser import (
 
 import langevin_school as ls
 from langevin_school.symbolic.display.equations import are_equal, shown
+from langevin_school.symbolic.display.formats import mathml
 from langevin_school.symbolic.display.glyphs import RAISED
 from langevin_school.symbolic.display.layout import WIDTH, Layout
+from langevin_school.symbolic.display.plain_text import plain_text
 from langevin_school.symbolic.display.printer import Printer
-from langevin_school.symbolic.display.typeset import typeset
 from langevin_school.symbolic.powers import collected
 from langevin_school.symbolic.symbols import J, V, d
 from langevin_school.theory.derive import derive_named
@@ -69,9 +70,9 @@ EXPRESSIONS = st.recursive(st.sampled_from(LEAVES), combined, max_leaves=10)
 @settings(max_examples=200)
 @given(EXPRESSIONS)
 def test_the_text_of_a_formula_reads_back_as_that_formula(expression):
-    found = typeset(Printer()(expression))
+    found = plain_text(Printer()(expression))
     assert are_equal(sp.nsimplify(read_back(found.text), rational=True), expression), found.text
-    ElementTree.fromstring(found.mathml)
+    ElementTree.fromstring(mathml(Printer()(expression)))
 
 
 @given(st.lists(st.tuples(*[st.integers(-2, 3)] * 5), min_size=1, max_size=6))
@@ -97,14 +98,14 @@ def test_what_is_too_long_is_broken_and_named_without_loss():
     expression = sp.exp(-long) / (1 + long**2) + long
     layout = Layout(Printer(), None, "K")
     blocks = layout.rows(shown("x", expression))
-    assert all(len(typeset(" ".join(row)).text) <= WIDTH for rows in blocks for row in rows)
+    assert all(len(plain_text(" ".join(row)).text) <= WIDTH for rows in blocks for row in rows)
     whole, *parts = (
-        " ".join(typeset("x " + row.right).text[1:] for row in rows).replace("=", "")
+        " ".join(plain_text("x " + row.right).text[1:] for row in rows).replace("=", "")
         for rows in blocks
     )
     assert parts
     for rows, part in zip(blocks[1:], parts, strict=True):
-        whole = whole.replace(typeset(rows[0].left).text, f"({part})")
+        whole = whole.replace(plain_text(rows[0].left).text, f"({part})")
     assert are_equal(read_back(whole.strip()), expression)
 
 

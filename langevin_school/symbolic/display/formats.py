@@ -6,8 +6,10 @@ import textwrap
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
+from math_core import LatexToMathML
+
 from langevin_school.symbolic.display.layout import Row
-from langevin_school.symbolic.display.typeset import typeset
+from langevin_school.symbolic.display.plain_text import plain_text
 
 Block = str | list[Row]  # a paragraph, with TeX between dollar signs; or an equation
 
@@ -30,11 +32,10 @@ a { color: #0072b2; } .source { margin-top: 0; font-style: italic; color: #555; 
 .note { border-left: 3px solid #ccc; padding-left: 1rem; }
 math { font-family: "Latin Modern Math", "STIX Two Math", "Cambria Math", math; font-size: 1.05em; }
 .equation { overflow-x: auto; padding: .3rem 0; }
-.rows > mtr > mtd { padding: .25em .1em; math-style: normal; }
-.rows > mtr > mtd:first-child { text-align: right; text-align: -webkit-right; }
-.rows > mtr > mtd:last-child, .cases mtd { text-align: left; text-align: -webkit-left; }
-mfrac { margin: 0 .1em; } mover > mo { padding-bottom: .15em; }
-.name { font-style: italic; }
+mtd { padding: .25em .4em; }
+msup > mo:last-child { font-feature-settings: "ssty"; } /* or some fonts set a prime too high */
+mtd[style*="text-align: right"] { text-align: -webkit-right !important; }
+mtd[style*="text-align: left"] { text-align: -webkit-left !important; }
 """
 
 
@@ -58,12 +59,12 @@ def formulas_in(text: str) -> list[str]:
 
 def plain(text: str) -> str:
     """A paragraph with no markup."""
-    return _prose(text, str, lambda tex: typeset(tex).text)
+    return _prose(text, str, lambda tex: plain_text(tex).text)
 
 
 def _wrapped(text: str, first: str = "") -> str:
     """No formula is broken across lines, nor is an equation parted from its number."""
-    tied = _prose(text, str, lambda tex: typeset(tex).text.replace(" ", "\0"))
+    tied = _prose(text, str, lambda tex: plain_text(tex).text.replace(" ", "\0"))
     tied = re.sub(_NUMBERED, "\\1\0", tied)
     lines = textwrap.wrap(
         tied, _TEXT_WIDTH, initial_indent=first, subsequent_indent=" " * len(first)
@@ -72,13 +73,13 @@ def _wrapped(text: str, first: str = "") -> str:
 
 
 def _text_rows(rows: list[Row]) -> Iterator[str]:
-    margin = max(len(typeset(row.left).text) for row in rows)
+    margin = max(len(plain_text(row.left).text) for row in rows)
     for left, right in rows:
         # An operand before it keeps the sign that begins a row apart from its term.
         rest = right.removeprefix(r"\quad")
-        text = typeset(f"x {rest}").text[1:].strip() if margin else typeset(right).text
+        text = plain_text(f"x {rest}").text[1:].strip() if margin else plain_text(right).text
         indent = "   " * right.startswith(r"\quad")
-        yield "    " + (f"{typeset(left).text:>{margin}} " if margin else "") + indent + text
+        yield "    " + (f"{plain_text(left).text:>{margin}} " if margin else "") + indent + text
 
 
 def as_text(page: Page) -> str:
@@ -96,17 +97,18 @@ def _tex_rows(rows: list[Row]) -> tuple[bool, str]:
     return is_aligned, " \\\\\n".join(each.strip() for each in joined)
 
 
+def _displayed(rows: list[Row]) -> str:
+    """The rows as one formula in TeX."""
+    is_aligned, tex = _tex_rows(rows)
+    kind = "aligned" if is_aligned else "gathered"
+    return f"\\begin{{{kind}}}\n{tex}\n\\end{{{kind}}}" if len(rows) > 1 else tex
+
+
 def as_markdown(page: Page) -> str:
     parts = [f"## {page.title}", f"*{page.source}*", "Assumptions:"]
     parts.append("\n".join(f"- {each}" for each in page.assumptions))
     for block in page.blocks:
-        if isinstance(block, str):
-            parts.append(block)
-            continue
-        is_aligned, tex = _tex_rows(block)
-        kind = "aligned" if is_aligned else "gathered"
-        tex = f"\\begin{{{kind}}}\n{tex}\n\\end{{{kind}}}" if len(block) > 1 else tex
-        parts.append(f"$$\n{tex}\n$$")
+        parts.append(block if isinstance(block, str) else f"$$\n{_displayed(block)}\n$$")
     return "\n\n".join([*parts, *(f"> {note}" for note in page.notes)])
 
 
@@ -137,21 +139,20 @@ def latex_document(title: str, pages: Sequence[Page]) -> str:
     return "\n\n".join([_PREAMBLE, heading, *map(as_latex, pages), r"\end{document}"])
 
 
+def mathml(tex: str, is_block: bool = False) -> str:
+    """The `math` element of a formula in TeX."""
+    # SymPy writes the noise with one shape of epsilon, and the pages and plots use the other.
+    tex = tex.replace(r"\epsilon", r"\varepsilon")
+    return LatexToMathML(fancy_error=False).convert_with_local_state(tex, displaystyle=is_block)
+
+
 def _html(text: str) -> str:
     tied = re.sub(_NUMBERED, "\\1\N{NO-BREAK SPACE}", text)
-    return _prose(tied, html.escape, lambda tex: f"<math>{typeset(tex).mathml}</math>")
+    return _prose(tied, html.escape, mathml)
 
 
-def _html_rows(rows: list[Row]) -> str:
-    def block(mathml: str) -> str:
-        return f'<div class="equation"><math display="block">{mathml}</math></div>'
-
-    if len(rows) == 1 or not any(row.left for row in rows):
-        return "\n".join(block(typeset(f"{left} {right}").mathml) for left, right in rows)
-    # The empty group makes a sign that begins a row count as one between two terms.
-    cells = ((typeset(left).mathml, typeset("{} " + right).mathml) for left, right in rows)
-    table = "".join(f"<mtr><mtd>{left}</mtd><mtd>{right}</mtd></mtr>" for left, right in cells)
-    return block(f'<mtable class="rows" displaystyle="true">{table}</mtable>')
+def _html_equation(rows: list[Row]) -> str:
+    return f'<div class="equation">{mathml(_displayed(rows), is_block=True)}</div>'
 
 
 def _html_section(number: int, page: Page) -> Iterator[str]:
@@ -160,7 +161,7 @@ def _html_section(number: int, page: Page) -> Iterator[str]:
     yield from (f"<li>{_html(each)}</li>" for each in page.assumptions)
     yield "</ul>"
     for block in page.blocks:
-        yield f"<p>{_html(block)}</p>" if isinstance(block, str) else _html_rows(block)
+        yield f"<p>{_html(block)}</p>" if isinstance(block, str) else _html_equation(block)
     yield from (f'<p class="note">{_html(note)}</p>' for note in page.notes)
     yield "</section>"
 

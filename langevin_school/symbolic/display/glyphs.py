@@ -66,14 +66,8 @@ TOKENS = {
     r"\,": ("space", ""),
     r"\quad": ("space", "   "),
 }
-# By command: the mark that combines with a letter, and the one that stands over it in MathML.
-ACCENTS = {r"\hat": ("\u0302", "^"), r"\bar": ("\u0304", "\N{EN DASH}"), r"\tilde": ("\u0303", "~")}
+# By command: the mark that combines with a letter.
+ACCENTS = {r"\hat": "\u0302", r"\bar": "\u0304", r"\tilde": "\u0303"}
 
 RAISED = dict(zip("0123456789\N{MINUS SIGN}+", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", strict=True))
 LOWERED = dict(zip("0123456789ij", "₀₁₂₃₄₅₆₇₈₉ᵢⱼ", strict=True))
-
-
-def bold(letter: str) -> str:
-    """The letter of a vector. Browsers have no other way to set one in bold italics."""
-    size, name = unicodedata.name(letter).split(maxsplit=1)[1].split(" LETTER ")
-    return unicodedata.lookup(f"MATHEMATICAL BOLD ITALIC {size} {name}")

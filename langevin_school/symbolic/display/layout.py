@@ -6,8 +6,8 @@ from typing import NamedTuple
 import sympy as sp
 
 from langevin_school.symbolic.display.equations import Shown
+from langevin_school.symbolic.display.plain_text import plain_text
 from langevin_school.symbolic.display.printer import Printer
-from langevin_school.symbolic.display.typeset import typeset
 from langevin_school.symbolic.symbols import d
 
 # In characters of plain text. That is also the widest way to set a formula, with its spaces and
@@ -25,7 +25,7 @@ class Row(NamedTuple):
 
 
 def width_of(tex: str) -> int:
-    return len(typeset(tex).text)
+    return len(plain_text(tex).text)
 
 
 @dataclass

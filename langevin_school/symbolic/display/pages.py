@@ -7,8 +7,8 @@ import sympy as sp
 from langevin_school.symbolic.display.equations import Given, Shown, Working
 from langevin_school.symbolic.display.formats import Block, formulas_in
 from langevin_school.symbolic.display.layout import Layout, Row
+from langevin_school.symbolic.display.plain_text import plain_text
 from langevin_school.symbolic.display.printer import Printer, name_in_tex
-from langevin_school.symbolic.display.typeset import typeset
 
 
 def _formulas(working: Iterable[Working], printer: Printer) -> Iterator[str]:
@@ -31,13 +31,13 @@ def laid_out(
     """The blocks; and a note on each of the user's `own` parameters that had to be renamed."""
     without_own = Printer(names=dict.fromkeys(own, "0"))
     formulas = _formulas([*assumptions, *working], without_own)
-    ours = {letter for tex in formulas for letter in typeset(tex).letters}
+    ours = {letter for tex in formulas for letter in plain_text(tex).letters}
     forms = [form for each in working if isinstance(each, Shown) for form in each.forms]
     used = sorted(sp.Tuple(*forms).free_symbols, key=str)
     names = {
         each: f"{each.name}_own"
         for each in used
-        if each in own and typeset(name_in_tex(each.name)).text in ours
+        if each in own and plain_text(name_in_tex(each.name)).text in ours
     }
     notes = [
         f"Your parameter ${name_in_tex(each.name)}$ is written ${name_in_tex(name)}$ here, where "
