@@ -15,8 +15,9 @@ from pathlib import Path
 import numpy as np
 
 ROOT = Path(__file__).resolve().parents[1]
-ROUNDS = 5
+ROUNDS = 7
 ROUNDING = 1e-9  # the relative difference up to which two results count as the same
+OTHER_STEP = 0.1  # the relative change of a default step that counts
 SLOWER = 1.1
 
 Numbers = dict[str, np.ndarray]
@@ -77,13 +78,15 @@ def compared(name: str, sides: list[ProcessPoolExecutor]) -> bool:
     """Print a case's row, and say whether its numbers and its speed have held."""
     old, new = (each.result() for each in [side.submit(numbers, name) for side in sides])
     gaps = {key: difference(old.get(key), new.get(key)) for key in old}
+    step = gaps.pop("default step", 0.0)
     worst = max(gaps, key=gaps.__getitem__)
-    times = [[side.submit(seconds, name).result() for side in sides] for _ in range(ROUNDS + 1)]
-    before, after = np.median(times[1:], axis=0)  # the first round may compile
+    times = [[side.submit(seconds, name).result() for side in sides] for _ in range(ROUNDS)]
+    before, after = np.min(times, axis=0)
     found = f"{gaps[worst]:.0e} in {worst}" if gaps[worst] else "none"
+    found += f"; {step:.0%} in the default step" * (step >= 0.005)
     ratio = f"{after / before:.2f} of {before:.2f} s" if before > 0 else ""
     print(f"| {name} | {found} | {ratio} |", flush=True)
-    return gaps[worst] <= ROUNDING and not after > SLOWER * before
+    return gaps[worst] <= ROUNDING and step < OTHER_STEP and not after > SLOWER * before
 
 
 def main(commit: str, *words: str) -> int:

@@ -31,8 +31,11 @@ def stepped(model: Any, n: int, steps: int, replicas: int = 1, **options: Any) -
     run = partial(ls.simulate, model, n, replicas=replicas, seed=1, workers=1, **options)
 
     def numbers() -> Numbers:
-        short = run(steps=20, trajectories=n > 1)
-        return numbers_in(short) | {"the default step": np.array([short.attrs["dt"]])}
+        dt = run(steps=1).attrs["dt"]
+        # A trial run may have chosen that step, so rounding can move it by some hundredths.
+        given = {} if model.is_discrete else {"dt": 2.0 ** np.floor(np.log2(dt))}
+        short = run(steps=20, trajectories=n > 1, **given)
+        return numbers_in(short) | {"default step": np.array([dt])}
 
     return Case(numbers, partial(run, steps=steps))
 

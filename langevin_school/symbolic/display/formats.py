@@ -33,7 +33,6 @@ a { color: #0072b2; } .source { margin-top: 0; font-style: italic; color: #555; 
 math { font-family: "Latin Modern Math", "STIX Two Math", "Cambria Math", math; font-size: 1.05em; }
 .equation { overflow-x: auto; padding: .3rem 0; }
 mtd { padding: .25em .4em; }
-msup > mo:last-child { font-feature-settings: "ssty"; } /* or some fonts set a prime too high */
 mtd[style*="text-align: right"] { text-align: -webkit-right !important; }
 mtd[style*="text-align: left"] { text-align: -webkit-left !important; }
 """
