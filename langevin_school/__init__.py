@@ -36,8 +36,8 @@ _HOMES = {
     "load": "runs.storage",
     "load_model": "models.model_file",
     "sweep": "runs.sweep",
-    "boundary": "runs.boundary",
-    "scaling": "runs.scaling",
+    "boundary": "transitions.boundary",
+    "scaling": "transitions.scaling",
     "recovery": "runs.recovery",
     "plot": "figures.plot",
     "animate": "figures.plot",
@@ -88,11 +88,9 @@ if TYPE_CHECKING:
     from langevin_school.models.zheng import Zheng as Zheng
     from langevin_school.papers.validate import validate as validate
     from langevin_school.report.write import write_report as write_report
-    from langevin_school.runs.boundary import boundary as boundary
     from langevin_school.runs.outside import as_run as as_run
     from langevin_school.runs.recovery import recovery as recovery
     from langevin_school.runs.repeat import repeat as repeat
-    from langevin_school.runs.scaling import scaling as scaling
     from langevin_school.runs.simulate import simulate as simulate
     from langevin_school.runs.storage import load as load
     from langevin_school.runs.storage import save as save
@@ -104,6 +102,8 @@ if TYPE_CHECKING:
     from langevin_school.theory.prediction import predict as predict
     from langevin_school.theory.sde.closure import closure as closure
     from langevin_school.tracks.read import read_tracks as read_tracks
+    from langevin_school.transitions.boundary import boundary as boundary
+    from langevin_school.transitions.scaling import scaling as scaling
     from langevin_school.verdicts.compare import compare as compare
     from langevin_school.verdicts.study import run_study as run_study
     from langevin_school.verdicts.time_average import judge as judge

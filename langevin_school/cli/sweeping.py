@@ -348,7 +348,7 @@ def scaling(
         langevin-school scaling sizes.nc
     """
     from langevin_school.runs.storage import saved_afterwards
-    from langevin_school.stats.finite_size import NAMES
+    from langevin_school.transitions.finite_size import NAMES
 
     if out and is_same_file(out, file):
         raise InputError("--out would replace the sweep itself: choose another file")

@@ -10,13 +10,17 @@ Box = float | Array
 
 def wrapped(x: Array, box: Box) -> Array:
     """A copy of positions on (..., axis), moved into [0, box)."""
-    if not np.any(box):
+    if isinstance(box, np.ndarray):
+        return np.stack([wrapped(x[..., k], side) for k, side in enumerate(box.tolist())], axis=-1)
+    if not box:
         return x.copy()
-    inside = x % np.where(box, box, 1.0)
+    inside = x % box
     inside[inside == box] = 0.0  # -1e-20 % box rounds to box
-    return inside if np.all(box) else np.where(box, inside, x)
+    return inside
 
 
 def shortest(offsets: Array, box: Box) -> Array:
     """Offsets on (..., axis), taken the short way round."""
-    return offsets - box * np.rint(offsets / np.where(box, box, np.inf)) if np.any(box) else offsets
+    if isinstance(box, np.ndarray):
+        return offsets - box * np.rint(offsets / np.where(box, box, np.inf))
+    return offsets - box * np.rint(offsets / box) if box else offsets

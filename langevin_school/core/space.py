@@ -5,6 +5,7 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import compress
 from typing import Any, Self
 
@@ -107,8 +108,8 @@ class PeriodicBox(Space):
     def period(self) -> float:
         return min(compress(self.sides, self.is_periodic))
 
-    @property
-    def periods(self) -> Box:
+    @cached_property
+    def periods(self) -> Box:  # type: ignore[override]
         periods = np.where(self.is_periodic[: len(self.sides)], self.sides, 0.0)
         return self.period if np.ptp(periods) == 0 else periods
 

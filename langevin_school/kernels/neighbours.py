@@ -68,6 +68,8 @@ class Neighbours:
 
     def __init__(self, x: Array, box: Box = 0.0, is_focal: NDArray[np.bool_] | None = None) -> None:
         self._x, self._box, self._n = x.reshape(-1, x.shape[-1]), box, x.shape[-2]
+        self._has_frames = len(self._x) > self._n
+        self._period = min((side for side in np.ravel(box).tolist() if side), default=math.inf)
         self._is_focal = None if is_focal is None or is_focal.all() else is_focal
 
     @cached_property
@@ -88,19 +90,21 @@ class Neighbours:
 
     @cached_property
     def _farthest(self) -> float:
-        """A length that exceeds any distance within a frame."""
+        """A length that exceeds any distance within a frame, if there are several frames."""
+        if not self._has_frames:
+            return math.inf
         return 1 + 4 * float(np.abs(self._x[self._present]).max(initial=0) + np.max(self._box))
 
     def _tree_of(self, numbers: Indices) -> Any:
         from scipy.spatial import KDTree  # which a short command has no need to load
 
-        points, sides = wrapped(self._x[numbers], self._box), np.resize(self._box, self._x.shape[1])
-        if len(self._x) > self._n:  # one more axis sets the frames far apart
+        points, sides = wrapped(self._x[numbers], self._box), self._box
+        if self._has_frames:  # one more axis sets the frames far apart
             points = np.column_stack([points, numbers // self._n * 2 * self._farthest])
-            sides = np.append(sides, 0.0)
+            sides = np.append(np.resize(sides, self._x.shape[1]), 0.0)
         # A tree serves few searches, so it is built the quick way.
         quickly = {"balanced_tree": False, "compact_nodes": False}
-        return KDTree(points, boxsize=sides if sides.any() else None, **quickly)
+        return KDTree(points, boxsize=sides if self._period < math.inf else None, **quickly)
 
     @cached_property
     def _tree(self) -> Any:
@@ -124,8 +128,10 @@ class Neighbours:
         return i[i != j], j[i != j]
 
     def _nearest(self, reach: float, most: int) -> tuple[Indices, Indices]:
-        points, ranks = self._tree.data[self._asking], range(1, min(most + 1, self._n) + 1)
-        found = self._tree.query(points, ranks, distance_upper_bound=np.nextafter(reach, np.inf))[1]
+        points, ranks = self._tree.data[self._asking], max(min(most + 1, self._n), 2)
+        found = self._tree.query(
+            points, ranks, distance_upper_bound=math.nextafter(reach, math.inf)
+        )[1]
         # Where fish coincide, a fish need not come first in its own list, nor be in it at all.
         is_other = (found < len(self._present)) & (found != self._asking[:, None])
         is_other &= is_other.cumsum(axis=1) <= most
@@ -146,10 +152,10 @@ class Neighbours:
     def within(self, radius: float) -> Pairs:
         """The pairs that are at most `radius` apart, each of them both ways round."""
         radius = checks.number("the radius", radius, minimum=0)
-        if radius > (period := np.where(self._box, self._box, np.inf).min()) / 2:
+        if radius > self._period / 2:
             raise InputError(
-                f"the radius {radius:g} is over half the box ({period:g}), so a fish would meet "
-                "two images of another"
+                f"the radius {radius:g} is over half the box ({self._period:g}), so a fish would "
+                "meet two images of another"
             )
         return self.pairs(reach=radius)
 

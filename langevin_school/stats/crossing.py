@@ -14,6 +14,16 @@ def first_crossing(x: Array, y: Array, level: float) -> float:
     return float(np.interp(level, y[k : k + 2], x[k : k + 2]))
 
 
+def steepest_passage(curve: Array, level: float) -> int | None:
+    """The k for which "one side up to k, the other side after it" best describes a noisy curve."""
+    sides = np.sign(curve - level)
+    before = np.cumsum(sides)[:-1]
+    score = np.abs(sides.sum() - 2 * before)  # the sum of the signs after k, less that up to k
+    score[sides[:-1] == sides[1:]] = -1  # the curve must change sides there
+    best = int(score.argmax())
+    return best if score[best] > abs(sides.sum()) else None
+
+
 def fitted_zero(x: Array, y: Array) -> float:
     """The zero of a line fitted to noisy points."""
     gradient, intercept = np.polyfit(x, y, 1)
@@ -27,17 +37,6 @@ def curved_zero(x: Array, y: Array) -> float:
     return float(zero - height / slope(x, y))
 
 
-def mismatch_weights(sizes: Array) -> Array:
-    """Weights w for which sum(w R_N) is zero whenever R_N = a + b / sqrt(N), for three sizes.
-
-    At a mean-field transition a moment ratio has that form, so the sum's zero is the crossing of
-    the curves with its leading finite-size shift removed. The largest size has weight 1.
-    """
-    x = np.asarray(sizes, float) ** -0.5
-    weights = 1 / np.array([np.prod(each - x[x != each]) for each in x])
-    return weights / weights[x.argmin()]
-
-
 def slope(x: Array, y: Array) -> float:
-    """Of the least-squares line."""
+    """The slope of the least-squares line."""
     return float(np.polyfit(x, y, 1)[0])

@@ -25,10 +25,8 @@ from langevin_school.models.sizes import (
     why_sizes_differ,
 )
 from langevin_school.observables.own import checked_name
-from langevin_school.runs.binder import critical_ratio
 from langevin_school.runs.budget import Budget
 from langevin_school.runs.controlled import components
-from langevin_school.runs.ladder import Ladder
 from langevin_school.runs.plan import checked_observables, make_plan
 from langevin_school.runs.summary import settled
 from langevin_school.stats.periodogram import unbroken_pieces
@@ -37,6 +35,9 @@ from langevin_school.symbolic.steps.spectra import spectra
 from langevin_school.theory.quantities import NiwaTheories
 from langevin_school.theory.registry import theories_for
 from langevin_school.theory.sde.passage import Passage, chosen_passage
+from langevin_school.transitions.ladder import Ladder
+from langevin_school.transitions.mean_field import best_ladder
+from langevin_school.transitions.moment_ratio import critical_ratio
 from langevin_school.verdicts.claim import Recheck
 from langevin_school.verdicts.experiments import onset, relaxation, transition, waits
 from langevin_school.verdicts.experiments.disorder_ends import end_of_disorder
@@ -146,8 +147,10 @@ class CriticalNoise(Quantity):
     def ignores(self, model: Model) -> tuple[str, ...]:
         return (self.parameter, "n") if self._is_of_many(model) else (self.parameter,)
 
-    def _ladder(self, model: Model, n: int) -> Ladder | None:
-        return None if self._is_of_many(model) else Ladder.checked([model], n, self.sizes)
+    def _ladder(self, model: Model, n: int) -> Ladder:
+        if self._is_of_many(model):
+            return best_ladder(model)
+        return Ladder.checked([model], n, self.sizes)
 
     def check(self, model: Model, n: int) -> None:
         _has_fish(model, self.name)
@@ -171,8 +174,7 @@ class CriticalNoise(Quantity):
 
     def simulated(self, model: Model, n: int, budget: Budget) -> Measurement:
         ladder = self._ladder(model, n)
-        search = (self.parameter, self.between, 1.5e10 if ladder else 4e9)  # as `boundary` spends
-        return transition.critical_from_scratch(model, ladder, *search, budget)
+        return transition.critical_from_scratch(model, ladder, self.parameter, self.between, budget)
 
     def in_data(self, data: Outside, model: Model | None) -> Measurement:
         (name,) = self.series

@@ -43,9 +43,9 @@ def test_the_papers_import_only_public_names():
     [
         "from langevin_school.runs.budget import Budget",
         "from langevin_school import runs",
-        "from ..runs import binder",
-        "import langevin_school.runs.binder",
-        "import langevin_school as ls; ls.runs.binder",
+        "from ..runs import budget",
+        "import langevin_school.runs.budget",
+        "import langevin_school as ls; ls.runs.budget",
     ],
 )
 def test_a_private_import_would_be_noticed(line):

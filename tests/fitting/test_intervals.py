@@ -15,7 +15,7 @@ from langevin_school.core.estimate import Estimate
 from langevin_school.fitting.motion import as_tracks
 from langevin_school.fitting.summary import findings, tables_of
 from langevin_school.observables.registry import OBSERVABLES, range_of
-from langevin_school.runs.scaling import measured_boundary
+from langevin_school.transitions.scaling import measured_boundary
 
 SAMPLES = Path(__file__).parents[1] / "samples" / "v1"
 SUNBLEAK = Path(__file__).parents[3] / "shared" / "tracks" / "sunbleak" / "mill_60s_40fps.npz"

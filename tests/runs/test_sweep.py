@@ -10,12 +10,13 @@ import pytest
 import xarray as xr
 
 import langevin_school as ls
-from langevin_school.runs import binder, pool
+from langevin_school.runs import pool
 from langevin_school.runs.grid import values_in
 from langevin_school.runs.journal import Journal
 from langevin_school.runs.sweep_job import Job
-from langevin_school.stats.crossing import fitted_zero, mismatch_weights
+from langevin_school.stats.crossing import fitted_zero
 from langevin_school.theory.quantities import NiwaTheories
+from langevin_school.transitions import mean_field
 
 MODEL = ls.Niwa(kappa=1)
 SWEEP = "sweep niwa kappa=1 noise=0.1:0.3:20 n=8,16 --time 20 --replicas 2 --out grid.nc"
@@ -200,15 +201,17 @@ def test_the_scaling_interval_allows_for_the_drift_with_size(over_sizes):
 
 @pytest.mark.parametrize(("kappa", "span"), [(0.05, 0.06), (1, 0.04)])
 def test_on_exact_moments_the_crossing_misses_by_less_than_its_allowance(kappa, span):
-    model, sizes = ls.Niwa(kappa=kappa), np.array(binder.SIZES)
+    model, sizes = ls.Niwa(kappa=kappa), np.array(mean_field.SIZES)
     exact = NiwaTheories(model, 2).value("critical_noise", "mean_field")
     logs = span * (0.3 + np.linspace(-1, 1, 4))
     noisy = [model.replace(noise=exact * np.exp(each)) for each in logs]
     ratios = np.array(
-        [[NiwaTheories(each, n).finite_n.ratio for each in noisy] for n in binder.SIZES]
+        [[NiwaTheories(each, n).finite_n.ratio for each in noisy] for n in mean_field.SIZES]
     )
-    assert abs(fitted_zero(logs, mismatch_weights(sizes) @ ratios)) < binder._LEFT_OVER
-    assert abs(fitted_zero(logs, ratios[1] - ratios[0])) > binder._LEFT_OVER
+    assert (
+        abs(fitted_zero(logs, mean_field.mismatch_weights(sizes) @ ratios)) < mean_field._LEFT_OVER
+    )
+    assert abs(fitted_zero(logs, ratios[1] - ratios[0])) > mean_field._LEFT_OVER
 
 
 def test_short_points_get_no_more_threads_than_they_can_use(monkeypatch):

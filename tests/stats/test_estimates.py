@@ -6,10 +6,10 @@ from scipy import stats
 from scipy.signal import lfilter
 
 from langevin_school.core.estimate import Estimate
-from langevin_school.stats.crossing import mismatch_weights
 from langevin_school.stats.equivalence import judge, sampling_to_decide
 from langevin_school.stats.means import jackknife, largest_gap, mean_of
 from langevin_school.stats.series import correlation
+from langevin_school.transitions.mean_field import mismatch_weights
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,6 @@ from langevin_school.integrators.scheme import scheme_for
 from langevin_school.models.base import Model
 from langevin_school.models.school import School
 from langevin_school.observables.labels import axis_label
-from langevin_school.runs.binder import critical_ratio
 from langevin_school.runs.budget import Budget
 from langevin_school.runs.controlled import noise_between_records
 from langevin_school.runs.options import Start
@@ -33,6 +32,7 @@ from langevin_school.theory.closure import onset_fraction
 from langevin_school.theory.family import predictions
 from langevin_school.theory.names import NAMES
 from langevin_school.theory.quantities import NiwaTheories
+from langevin_school.transitions.moment_ratio import critical_ratio
 from langevin_school.verdicts.claim import Evidence, seeded_as
 from langevin_school.verdicts.experiments.measurement import Measurement, upright_mark
 from langevin_school.verdicts.experiments.waits import wait_of

@@ -13,16 +13,17 @@ from langevin_school.models.base import Model
 from langevin_school.models.school import School
 from langevin_school.models.sizes import MANY
 from langevin_school.observables.labels import axis_label, parameter_label
-from langevin_school.runs import binder, size_search
 from langevin_school.runs.budget import Budget
-from langevin_school.runs.ladder import Ladder
 from langevin_school.stats.averages import average
-from langevin_school.stats.finite_size import moment_ratio
 from langevin_school.stats.means import jackknife_all
-from langevin_school.stats.ratio_crossing import HALFWAY, by_crossing
 from langevin_school.theory.family import predictions
 from langevin_school.theory.names import NAMES
 from langevin_school.theory.registry import theories_for
+from langevin_school.transitions.ladder import Ladder
+from langevin_school.transitions.mean_field import best_ladder, levelled
+from langevin_school.transitions.moment_ratio import HALFWAY, moment_ratio
+from langevin_school.transitions.ratio_crossing import by_crossing
+from langevin_school.transitions.search import Crossing, locate
 from langevin_school.verdicts.claim import Evidence, Tolerance, seeded_as
 from langevin_school.verdicts.experiments.measurement import Measurement
 
@@ -33,15 +34,15 @@ LOCATED = Tolerance(
 
 
 _BLOCKS = 12  # of each outside run, for the jackknife
-_TRIAL_SIZE = 32  # fish, where all feel one another alike
 _MOST_STRIDES = 40  # by a factor of 2, in the search for a range
 
 
-def _measurement(model: Model, parameter: str, found: binder.Crossing, of_all: bool) -> Measurement:
+def _measurement(model: Model, parameter: str, found: Crossing, of_all: bool) -> Measurement:
     """The sizes' curves, which cross at the transition. `of_all` is for a mean-field school."""
+    shown = levelled(found.ratios, found.values, found.critical.value) if of_all else found.ratios
     traces = [
         replace(points(f"N = {n}", found.values, ratios), joined=True)
-        for n, ratios in (found.levelled if of_all else found.ratios).items()
+        for n, ratios in shown.items()
     ]
     traces.append(Trace("band", "measured crossing", x=[found.critical.low, found.critical.high]))
     ylabel = f"moment ratio of the {axis_label(model.order_parameter)}"
@@ -61,7 +62,7 @@ def _allows(model: Model, parameter: str, value: float) -> bool:
 
 
 def _where_order_ends(model: Model, n: int, parameter: str, work: float, budget: Budget) -> float:
-    """Within a factor of about 2, by doubling or halving the model's own noise."""
+    """Where order is lost, to within a factor of about 2, by doubling or halving the noise."""
 
     def is_ordered(value: float) -> bool:
         there, name = model.replace(**{parameter: value}), model.order_parameter
@@ -84,32 +85,21 @@ def _where_order_ends(model: Model, n: int, parameter: str, work: float, budget:
 
 
 def critical_from_scratch(
-    model: Model,
-    ladder: Ladder | None,
-    parameter: str,
-    between: Sequence[float] | None,
-    work: float,
-    budget: Budget,
+    model: Model, ladder: Ladder, parameter: str, between: Sequence[float] | None, budget: Budget
 ) -> Measurement:
     """The value of a noise at which any school loses its order, found as `boundary` finds it.
 
-    A school whose fish all feel one another alike needs no `ladder` of sizes. Unless `between`
-    gives a range to search, trial runs find one.
+    Unless `between` gives a range to search, pilot runs find one.
     """
+    work, n = ladder.usual_work, ladder.sizes[-2]
     if between is None:
-        n = ladder.sizes[-2] if ladder else _TRIAL_SIZE
-        small = ladder.at(model, n) if ladder else model
-        trial = partial(_where_order_ends, small, n, parameter, work / 200, budget.planning())
-        near = budget.once(("range", model, n, parameter), trial)
+        small = ladder.at(model, n)
+        pilots = partial(_where_order_ends, small, n, parameter, work / 200, budget.planning())
+        near = budget.once(("range", model, n, parameter), pilots)
         tops = near * np.linspace(3, 1, 9)
         between = near / 3, float(next(top for top in tops if _allows(model, parameter, top)))
-    if ladder:
-        found = size_search.locate(budget, model, parameter, between, ladder, work)
-    else:
-        assert isinstance(model, School)
-        low, high = between
-        found = binder.locate(budget, model, low, high, work, parameter, binder.best_sizes(model))
-    measured = _measurement(model, parameter, found, of_all=ladder is None)
+    found = locate(budget, model, parameter, between, ladder, work)
+    measured = _measurement(model, parameter, found, of_all=ladder.is_mean_field)
     return replace(measured, warning=None, unsound=found.doubt) if found.may_jump else measured
 
 
@@ -180,7 +170,7 @@ def crossing(
         >>> 0.23 < found["mean_field"].measured.value < 0.255
         True
     """
-    found = binder.locate(budget, model, low, high, work, schools=binder.best_sizes(model))
+    found = locate(budget, model, "noise", (low, high), best_ladder(model), work)
     predicted = predictions(theories_for(model, MANY), "critical_noise")
     marks = {NAMES[theory]: noise for theory, noise in predicted.items()}
     measured = _measurement(model, "noise", found, of_all=True)

@@ -16,11 +16,11 @@ from scipy import stats
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.core.estimate import Estimate
-from langevin_school.stats.crossing import fitted_zero, slope
-from langevin_school.stats.finite_size import moment_ratio, share_still_to_drift, steepest_passage
+from langevin_school.stats.crossing import fitted_zero, slope, steepest_passage
 from langevin_school.stats.means import jackknife, jackknife_all
+from langevin_school.transitions.finite_size import share_still_to_drift
+from langevin_school.transitions.moment_ratio import HALFWAY, moment_ratio
 
-HALFWAY = 1.25  # a ratio that is well clear of order, and of disorder in any dimension
 _DEEP_IN_ORDER = 1.08  # below this ratio the curves of a plane run together, and cross by accident
 _SLOWEST = 0.25  # the power of N with which a drift is taken to fall at least: nu = 2 in a plane
 _FALSE_ALARM = 0.005  # the chance of each sign of a first-order transition where there is none
@@ -38,11 +38,11 @@ def _excess(moments: Array) -> Array:
 
 
 def _gap(moments: Array, smaller: int) -> Array:
-    """At each probe, between the size of this index and the next."""
+    """How far ln(R - 1) of the next size lies above that of this one, at each probe."""
     return _excess(moments[smaller + 1]) - _excess(moments[smaller])
 
 
-def _about_the_crossing(places: Array, samples: Array, smaller: int) -> slice | None:
+def _about_the_crossing(probes: Array, samples: Array, smaller: int) -> slice | None:
     """The four probes about a pair's crossing, if it is clear of the noise."""
     gaps = jackknife_all(lambda moments: _gap(moments, smaller), samples)
     scores = np.array([each.value / max(each.stderr, 1e-12) for each in gaps])
@@ -51,41 +51,41 @@ def _about_the_crossing(places: Array, samples: Array, smaller: int) -> slice | 
     sides = (-scores[: last + 1], scores[last + 1 :])
     if any(side.sum() < 2 * np.sqrt(len(side)) for side in sides):
         return None
-    first = int(np.clip(last - 1, 0, len(places) - 4))
+    first = int(np.clip(last - 1, 0, len(probes) - 4))
     near = slice(first, first + 4)
-    rise = jackknife(lambda moments: slope(places[near], _gap(moments, smaller)[near]), samples)
+    rise = jackknife(lambda moments: slope(probes[near], _gap(moments, smaller)[near]), samples)
     return near if rise.low > 0 else None
 
 
-def by_crossing(places: Array, sizes: Array, samples: Array) -> Located | None:
+def by_crossing(probes: Array, sizes: Array, samples: Array) -> Located | None:
     """Where the two largest sizes cross; or None unless they, and the two before, clearly do.
 
     The interval reaches to where the crossing would end if its drift fell as 1/sqrt(N), with that
     place's own error. It is widened by what a parabola in place of a line would change.
     """
     sizes, samples = sizes[-3:], samples[:, -3:]
-    before, near = (_about_the_crossing(places, samples, smaller) for smaller in (0, 1))
+    before, near = (_about_the_crossing(probes, samples, smaller) for smaller in (0, 1))
     if before is None or near is None:
         return None
 
     def crossings(moments: Array) -> Array:
-        earlier = fitted_zero(places[before], _gap(moments, 0)[before])
-        later = fitted_zero(places[near], _gap(moments, 1)[near])
+        earlier = fitted_zero(probes[before], _gap(moments, 0)[before])
+        later = fitted_zero(probes[near], _gap(moments, 1)[near])
         drift = later - earlier
         return np.array([later, drift, later + share_still_to_drift(sizes) * drift])
 
     last, drift, limit = jackknife_all(crossings, samples)
     mean = samples.mean(axis=0)
-    if np.interp(last.value, places, moment_ratio(mean[-1])) < _DEEP_IN_ORDER:
+    if np.interp(last.value, probes, moment_ratio(mean[-1])) < _DEEP_IN_ORDER:
         return None
     gap = _gap(mean, 1)[near]
-    parabola_at_crossing = np.polyval(np.polyfit(places[near], gap, 2), last.value)
-    bend = abs(parabola_at_crossing / slope(places[near], gap))
+    parabola_at_crossing = np.polyval(np.polyfit(probes[near], gap, 2), last.value)
+    bend = abs(parabola_at_crossing / slope(probes[near], gap))
     low, high = min(last.low, limit.low) - bend, max(last.high, limit.high) + bend
     return Located(Estimate(last.value, last.stderr, float(low), float(high)), drift.value)
 
 
-def by_extrapolation(places: Array, sizes: Array, samples: Array) -> Located:
+def by_extrapolation(probes: Array, sizes: Array, samples: Array) -> Located:
     """Where the rise of the ratio is heading, if its drift falls as 1/sqrt(N).
 
     The interval holds the largest size's own rise, and the end of a drift that falls as N^(-1/4).
@@ -94,15 +94,17 @@ def by_extrapolation(places: Array, sizes: Array, samples: Array) -> Located:
     curves = _excess(samples.mean(axis=0))
     passed = [steepest_passage(curve, level) for curve in curves]
     if None in passed[1:]:
-        raise NotApplicableError("the sizes lose it far apart, and their ratios do not cross")
+        raise NotApplicableError(
+            "each size loses its order at a very different value, and their ratios do not cross"
+        )
     # The smallest size only shows whether the drift slows. If it rises beyond the probes, the
     # nearest of them stands in, which can only understate the slowing.
-    beyond = places[-1] if curves[0].mean() < level else places[0]
+    beyond = probes[-1] if curves[0].mean() < level else probes[0]
     growth, slowest = sizes[2] / sizes[1], -np.diff(sizes**-_SLOWEST)
 
     def rises(moments: Array) -> Array:
         first, second, third = (
-            beyond if k is None else fitted_zero(places[k : k + 2], curve[k : k + 2] - level)
+            beyond if k is None else fitted_zero(probes[k : k + 2], curve[k : k + 2] - level)
             for curve, k in zip(_excess(moments), passed, strict=True)
         )
         drift = third - second
@@ -113,7 +115,7 @@ def by_extrapolation(places: Array, sizes: Array, samples: Array) -> Located:
     last, drift, likely, farthest, too_slow = jackknife_all(rises, samples)
     if too_slow.low > 0:
         raise NotApplicableError(
-            "that place keeps moving as the school grows: choose larger sizes, for these are too "
+            "that value keeps moving as the school grows: choose larger sizes, for these are too "
             "small or else there is no transition"
         )
     low, high = min(last.low, farthest.low), max(last.high, farthest.high)

@@ -1,77 +1,52 @@
 """The adaptive search for a transition, at each value of other parameters."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple, NotRequired, TypedDict
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from langevin_school.core import checks
 from langevin_school.core.arrays import Array
+from langevin_school.core.documents import Attributes
 from langevin_school.core.errors import InputError, NotApplicableError, warn
 from langevin_school.models import provenance
 from langevin_school.models.base import Model
 from langevin_school.models.sizes import enclosure_of, has_size, is_mean_field, why_sizes_differ
-from langevin_school.runs import binder, loop, loop_search, size_search
 from langevin_school.runs.budget import Budget
 from langevin_school.runs.grid import Grid
-from langevin_school.runs.ladder import Ladder
 from langevin_school.runs.options import Over
 from langevin_school.runs.plan import chosen_seed
 from langevin_school.runs.progress import local_threads, one_task, progress_bar
+from langevin_school.transitions import hysteresis, mean_field
+from langevin_school.transitions.axis import MeasuredMoments
+from langevin_school.transitions.ladder import Ladder
+from langevin_school.transitions.search import Crossing, locate
 
-_WORK = 4e9
-_WORK_OF_ANY_MODEL = 1.5e10  # a step costs more, and the crossing is flatter
 _NUMBERS = ("critical", "stderr", "low", "high", "exponent", "drift")
 
 
-class _About(TypedDict):
-    """The attributes by which a result states how it was found."""
-
-    method: str
-    n_at_given_density: NotRequired[int]
-    assumptions: str
-
-
-class _Search(NamedTuple):
-    """One way of finding a transition, and what its result says of itself."""
-
-    locate: Callable[[Budget, Any, binder.Readings], binder.Crossing]
-    sizes: tuple[int, ...]
-    probes: int
-    about: _About
-    ladder: Ladder | None = None  # if a larger school needs a larger box
-
-
-class _Found(NamedTuple):
+class _Point(NamedTuple):
     """What the search made of one point."""
 
-    crossing: binder.Crossing | None
-    readings: binder.Readings
-    ends: loop.Loop | None = None
+    crossing: Crossing | None
+    measured: MeasuredMoments
+    loop: hysteresis.Hysteresis | None = None
     doubt: str = ""
     failure: str = ""
 
 
-def _among_all_fish(parameter: str, low: float, high: float) -> _Search:
-    checks.number(f"an end of the search in {parameter}", low, minimum=0, strict=True)
-    assumptions = (
-        "Every fish feels all others alike, so the moment ratio's shift in 1/sqrt(N) is removed "
-        "and the value is that of infinitely many fish. That holds for a continuous transition."
-    )
-    return _Search(
-        lambda budget, model, readings: binder.locate(
-            budget, model, low, high, _WORK, parameter, readings=readings
-        ),
-        binder.SIZES,
-        binder.PROBES,
-        {"method": "mean field", "assumptions": assumptions},
-    )
-
-
-def _of_any_model(model: Model, parameter: str, ends: list[float], ladder: Ladder) -> _Search:
-    about = _About(method="crossing", assumptions="")
+def _method(model: Model, ladder: Ladder) -> Attributes:
+    """The attributes by which a result states how it was found."""
+    if ladder.is_mean_field:
+        assumptions = (
+            "Every fish feels all others alike, so the moment ratio's shift in 1/sqrt(N) is "
+            "removed and the value is that of infinitely many fish. That holds for a continuous "
+            "transition."
+        )
+        return {"method": "mean field", "assumptions": assumptions}
+    about: Attributes = {"method": "crossing"}
     space = "The fish are in open water."
     if enclosure := enclosure_of(model):
         space = (
@@ -84,15 +59,7 @@ def _of_any_model(model: Model, parameter: str, ends: list[float], ladder: Ladde
         "allows for the rest of it. Under forces of short range, far larger schools may form bands "
         "and order abruptly, at another value."
     )
-    return _Search(
-        lambda budget, each, readings: size_search.locate(
-            budget, each, parameter, ends, ladder, _WORK_OF_ANY_MODEL, readings=readings
-        ),
-        ladder.sizes,
-        size_search.PROBES,
-        about,
-        ladder,
-    )
+    return about
 
 
 def _checked_ends(model: Model, parameter: str, between: Any) -> list[float]:
@@ -106,10 +73,10 @@ def _checked_ends(model: Model, parameter: str, between: Any) -> list[float]:
     return ends
 
 
-def _chosen_search(
+def _chosen_ladder(
     grid: Grid, parameter: str, ends: list[float], n: int | None, sizes: Iterable[int] | str | None
-) -> _Search:
-    """The same for every point, so that all have the same sizes."""
+) -> Ladder:
+    """The sizes, which are the same for every point of the grid."""
     points = [grid.at(point)[0] for point in range(grid.size)]
     models = [each.replace(**{parameter: end}) for each in points for end in ends]
     if reason := next(filter(None, map(why_sizes_differ, models)), None):
@@ -117,50 +84,70 @@ def _chosen_search(
     # At one end a force may vanish, and with it the only term that is not of the mean field.
     pairs = zip(models[::2], models[1::2], strict=True)
     if sizes is None and any(all(map(is_mean_field, pair)) for pair in pairs):
-        return _among_all_fish(parameter, *ends)
-    return _of_any_model(grid.model, parameter, ends, Ladder.checked(models, n, sizes))
+        checks.number(f"an end of the search in {parameter}", ends[0], minimum=0, strict=True)
+        return Ladder(mean_field.SIZES, n=None)
+    return Ladder.checked(models, n, sizes)
+
+
+def _over_the_loop(crossing: Crossing, loop: hysteresis.Hysteresis, ends: list[float]) -> Crossing:
+    """Widen the interval to the whole loop, anywhere in which the transition may lie."""
+    bounds = [crossing.critical.low, crossing.critical.high]
+    for each in (loop.order_ends, loop.disorder_ends):
+        bounds += [each.low, each.high] if each else ends
+    return replace(crossing, critical=replace(crossing.critical, low=min(bounds), high=max(bounds)))
 
 
 def _at_one_point(
-    budget: Budget, search: _Search, model: Model, parameter: str, ends: list[float], n: int | None
-) -> _Found:
-    """A crossing; and a loop too, if the crossing is in doubt or there is none."""
-    crossing, reason, readings = None, "", binder.Readings()
+    budget: Budget, ladder: Ladder, model: Model, parameter: str, ends: list[float], n: int | None
+) -> _Point:
+    """Seek a crossing; and a hysteresis loop too, if the crossing is in doubt or there is none."""
+    crossing, reason, measured = None, "", MeasuredMoments()
     try:
-        crossing = search.locate(budget, model, readings)
+        crossing = locate(budget, model, parameter, ends, ladder, ladder.usual_work, measured)
         if not crossing.may_jump:
-            return _Found(crossing, readings, doubt=crossing.doubt or "")
+            return _Point(crossing, measured, doubt=crossing.doubt or "")
     except NotApplicableError as error:
         reason = str(error)
-    near = crossing.critical.value if crossing else loop.middle_of(*ends)
+    near = crossing.critical.value if crossing else hysteresis.middle_of(*ends)
     try:
         own = budget.named("loop")
-        watch = loop_search.watch_for(own, model, parameter, near, search.ladder, n)
-        found = loop.locate(own, watch, ends)
+        watch = hysteresis.watch_for(own, model, parameter, near, ladder, n)
+        loop = hysteresis.locate(own, watch, ends)
     except NotApplicableError as error:
         if crossing:
-            return _Found(crossing, readings, doubt=f"{crossing.doubt}; {error}")
-        return _Found(None, readings, failure=f"{reason}; as for a loop, {error}")
+            return _Point(crossing, measured, doubt=f"{crossing.doubt}; {error}")
+        return _Point(None, measured, failure=f"{reason}; as for a loop, {error}")
     doubt = (
-        f"the transition is of first order: {found.n} fish keep either state between "
+        f"the transition is of first order: {loop.n} fish keep either state between "
         "disorder_ends and order_ends, and more fish would keep them over a wider range"
     )
-    return _Found(crossing and loop_search.widened(crossing, found, ends), readings, found, doubt)
+    return _Point(crossing and _over_the_loop(crossing, loop, ends), measured, loop, doubt)
 
 
-def _ratios(search: _Search, found: _Found) -> tuple[Array, Array]:
+def _ratios(sizes: Sequence[int], found: _Point) -> tuple[Array, Array]:
     """The probes; and on (size, probe, 2), the ratios that crossed, or else all that there are."""
     if (one := found.crossing) is None:
-        return found.readings.ratios(search.sizes)
+        return found.measured.ratios(sizes)
     return one.values, np.array([[(r.value, r.stderr) for r in row] for row in one.ratios.values()])
 
 
-def _dataset(grid: Grid, search: _Search, found: Sequence[_Found]) -> xr.Dataset:
+def _loop_variables(loop: hysteresis.Hysteresis | None) -> dict[str, float]:
+    """The numbers of a loop under their names in the result, with NaN for any not measured."""
+    numbers: dict[str, float] = {}
+    for name in ("order_ends", "disorder_ends"):
+        end = getattr(loop, name, None)
+        values = (end.value, end.low, end.high) if end else (np.nan,) * 3
+        numbers |= dict(zip((name, f"{name}_low", f"{name}_high"), values, strict=True))
+    n, time = (loop.n, loop.time) if loop else (np.nan, np.nan)
+    return numbers | {"loop_n": n, "loop_time": time}
+
+
+def _dataset(grid: Grid, sizes: Sequence[int], found: Sequence[_Point]) -> xr.Dataset:
     numbers = np.full((grid.size, len(_NUMBERS)), np.nan)
-    measured = [_ratios(search, each) for each in found]
-    most = max(search.probes, *(len(values) for values, _ in measured))
+    measured = [_ratios(sizes, each) for each in found]
+    most = max(1, *(len(values) for values, _ in measured))
     probes = np.full((grid.size, most), np.nan)
-    ratios = np.full((grid.size, len(search.sizes), most, 2), np.nan)
+    ratios = np.full((grid.size, len(sizes), most, 2), np.nan)
     for point, (values, at_point) in enumerate(measured):
         probes[point, : len(values)], ratios[point, :, : len(values)] = values, at_point
         if one := found[point].crossing:
@@ -169,7 +156,7 @@ def _dataset(grid: Grid, search: _Search, found: Sequence[_Found]) -> xr.Dataset
     def labelled(array: np.ndarray, *more: str) -> tuple[tuple[str, ...], np.ndarray]:
         return (*grid.axes, *more), array.reshape(grid.shape + array.shape[1:])
 
-    loops = [loop_search.numbers_of(each.ends) for each in found]
+    loops = [_loop_variables(each.loop) for each in found]
     variables = {
         **{name: labelled(each) for name, each in zip(_NUMBERS, numbers.T, strict=True)},
         **{name: labelled(np.array([each[name] for each in loops], float)) for name in loops[0]},
@@ -179,7 +166,7 @@ def _dataset(grid: Grid, search: _Search, found: Sequence[_Found]) -> xr.Dataset
         "moment_ratio": labelled(ratios[..., 0], "n", "probe"),
         "moment_ratio_stderr": labelled(ratios[..., 1], "n", "probe"),
     }
-    axes = grid.axes | {"n": search.sizes}
+    axes = grid.axes | {"n": sizes}
     return xr.Dataset(variables, {name: list(each) for name, each in axes.items()})
 
 
@@ -263,25 +250,25 @@ def boundary(
             "and sizes (--sizes)"
         )
     grid = Grid.checked(model, over or {}, 2)
-    search = _chosen_search(grid, parameter, ends, n, sizes)
+    ladder = _chosen_ladder(grid, parameter, ends, n, sizes)
     n = n if n is None else checks.school_size("n", n)
     effort = checks.effort(effort)
     budget = Budget(chosen_seed(seed), effort, workers)
-    found: list[_Found] = []
-    typical = effort * (_WORK_OF_ANY_MODEL if search.ladder else _WORK)
+    found: list[_Point] = []
+    typical = effort * ladder.usual_work
     share = grid.size * typical / local_threads(workers)
     with progress_bar("searching", grid.size, progress, share) as report:
         for point in range(grid.size):
             there = grid.at(point)[0]
             with one_task(report, typical) as spend:
                 own = replace(budget, tick=spend)
-                found.append(_at_one_point(own, search, there, parameter, ends, n))
+                found.append(_at_one_point(own, ladder, there, parameter, ends, n))
             if (last := found[-1]).doubt or last.failure:
                 why = last.doubt or f"no transition was found: {last.failure}"
                 warn(f"{there.describe(without=[parameter])}: {why}")
-    return _dataset(grid, search, found).assign_attrs(
+    return _dataset(grid, ladder.sizes, found).assign_attrs(
         provenance.header("boundary", model),
-        **search.about,
+        **_method(grid.model, ladder),
         order_parameter=model.order_parameter,
         parameter=parameter,
         between=ends,

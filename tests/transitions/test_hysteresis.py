@@ -5,37 +5,37 @@ import pytest
 import langevin_school as ls
 from langevin_school.claims import end_of_disorder, end_of_order
 from langevin_school.core.errors import NotApplicableError
-from langevin_school.runs import binder, loop
 from langevin_school.runs.budget import Budget
 from langevin_school.theory.registry import theories_for
+from langevin_school.transitions import hysteresis, mean_field
 from langevin_school.verdicts.comparisons.niwa import claims_about
 
 STIFF = ls.Niwa(kappa=1, omega=5, dim=1)
 
 
 def watch(model, n=512):
-    return loop.Watch(lambda noise: model.replace(noise=noise), n, 100, 0.04)
+    return hysteresis.Watch(lambda noise: model.replace(noise=noise), n, 100, 0.04)
 
 
 def test_a_continuous_transition_has_no_loop():
     with pytest.raises(NotApplicableError, match="no loop shows with 512 fish"):
-        loop.locate(Budget(1), watch(STIFF.replace(omega=0.5)), [0.2, 0.8])
+        hysteresis.locate(Budget(1), watch(STIFF.replace(omega=0.5)), [0.2, 0.8])
 
 
 def test_a_state_that_lasts_throughout_has_no_end():
-    found = loop.locate(Budget(1), watch(STIFF), [0.2, 0.325])
+    found = hysteresis.locate(Budget(1), watch(STIFF), [0.2, 0.325])
     assert found.order_ends is None
     assert 0.28 < found.disorder_ends.value < 0.32
 
 
 def test_the_time_of_watching_is_not_that_of_rare_hops():
     model = ls.Niwa(thrust="-1 + 2*s^2 - 0.7*s^4", dim=1, noise=0.2)
-    time = loop.watching_time(Budget(1), (model, 32), (model, 512), 3e7)
+    time = hysteresis.watching_time(Budget(1), (model, 32), (model, 512), 3e7)
     assert 50 < time < 1500  # the state relaxes in a few units of time, and 32 fish hop in hundreds
 
 
 def test_a_crossing_is_doubted_unless_its_exponent_is_near_a_half():
-    assert [bool(binder._doubt(each)) for each in (0.24, 0.5, 1.6)] == [True, False, True]
+    assert [bool(mean_field._doubt(each)) for each in (0.24, 0.5, 1.6)] == [True, False, True]
 
 
 @pytest.mark.long

@@ -15,17 +15,17 @@ from langevin_school.models import provenance
 from langevin_school.models.base import Model
 from langevin_school.models.sizes import enclosure_of, is_mean_field, why_sizes_differ
 from langevin_school.observables.registry import OBSERVABLES
-from langevin_school.runs.binder import critical_ratio
 from langevin_school.runs.sweep_job import POWERS
-from langevin_school.stats import finite_size
 from langevin_school.stats.means import jackknife_all
+from langevin_school.transitions import finite_size
+from langevin_school.transitions.moment_ratio import critical_ratio, moment_ratio
 
 _BY_RATIO = "moment ratio"
 _MOMENTS = [f"order_m{power}" for power in POWERS]
 
 
 def _samples(sweep: xr.Dataset, *dims: str) -> Array:
-    """On (replica, *dims, moment)."""
+    """The moments of the order parameter, on (replica, *dims, moment)."""
     moments = sweep[_MOMENTS].to_dataarray("moment")
     lone = [name for name in moments.dims if name not in (*dims, "replica", "moment")]
     return np.asarray(moments.squeeze(lone).transpose("replica", *dims, "moment").values)
@@ -37,7 +37,7 @@ def _rebuilt(sweep: xr.Dataset) -> Model | None:
 
 
 def _possible(critical: Estimate, model: Model | None, name: str) -> Estimate:
-    """Cut at zero, unless this parameter may be negative, as one in the user's formula may."""
+    """Cut an interval at zero, unless the parameter may be negative, as a user's own may."""
     if critical.low < 0 and model:
         try:
             model.replace(**{name: critical.low})
@@ -78,7 +78,7 @@ def measured_boundary(
 
 
 def _why_not_one_school(sweep: xr.Dataset, model: Model | None) -> str | None:
-    """Scaling compares one school at several sizes. This says why a sweep's may not be that."""
+    """Why a sweep's sizes may not be one school made larger, as scaling takes them to be."""
     if model and (reason := why_sizes_differ(model)):
         return reason
     is_enclosed = enclosure_of(model) if model else results.space_of(sweep).sides
@@ -91,7 +91,7 @@ def _why_not_one_school(sweep: xr.Dataset, model: Model | None) -> str | None:
 
 
 def _header(sweep: xr.Dataset, model: Model | None) -> Attributes:
-    """Of the result. A model that cannot be rebuilt is described as the sweep describes it."""
+    """The result's attributes. A model that cannot be rebuilt keeps the sweep's description."""
     if model:
         return provenance.header("scaling", model)
     kept = ("format_version", "model", "model_class", "parameters", "space", "environment")
@@ -103,7 +103,7 @@ def _curves(name: str, sizes: Array, samples: Array) -> dict[str, xr.Variable]:
     """Each function of the moments, and its error, on (n, the parameter of this name)."""
     functions = {
         "order": lambda moments: moments[..., 0].ravel(),
-        "moment_ratio": lambda moments: finite_size.moment_ratio(moments).ravel(),
+        "moment_ratio": lambda moments: moment_ratio(moments).ravel(),
         "susceptibility": lambda moments: (sizes[:, None] * finite_size.variance(moments)).ravel(),
     }
     variables = {}

@@ -18,16 +18,28 @@ _IN_OPEN_WATER = 144  # fish in the largest school, unless the user says
 
 @dataclass(frozen=True)
 class Ladder:
-    """Three or more rising `sizes`. If there is a box or a tank, the model's own holds `n` fish."""
+    """Three or more rising `sizes`. If there is a box or a tank, the model's own holds `n` fish.
+
+    `n` is None where every fish feels all others alike, so that the density plays no part.
+    """
 
     sizes: tuple[int, ...]
-    n: int
+    n: int | None
+
+    @property
+    def is_mean_field(self) -> bool:
+        return self.n is None
+
+    @property
+    def usual_work(self) -> float:
+        """The fish-steps of a search, which needs more where the crossing is flatter."""
+        return 4e9 if self.is_mean_field else 1.5e10
 
     @classmethod
     def checked(
         cls, models: Sequence[Model], n: int | None, sizes: Iterable[int] | str | None
     ) -> Self:
-        """For a search among these models, from what the user gave."""
+        """The ladder that keeps the density of these models, from what the user gave."""
         enclosure = next(filter(None, map(enclosure_of, models)), None)
         if enclosure and n is None:
             raise InputError(
@@ -61,4 +73,4 @@ class Ladder:
         return None
 
     def at(self, model: Model, size: int) -> Model:
-        return at_same_density(model, self.n, size)
+        return model if self.n is None else at_same_density(model, self.n, size)

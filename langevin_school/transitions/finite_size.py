@@ -7,6 +7,7 @@ Near a continuous transition at p_c, with x = (p - p_c) N^a,
 Mean-field theory has a = 1/2, b = 1/4 and c = 1/2.
 """
 
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -15,29 +16,25 @@ from numpy.polynomial import Polynomial
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.core.estimate import Estimate
-from langevin_school.stats.crossing import fitted_zero, slope
+from langevin_school.stats.crossing import fitted_zero, slope, steepest_passage
 from langevin_school.stats.means import jackknife, jackknife_all
+from langevin_school.transitions.moment_ratio import moment_ratio
 
 NAMES = ("critical", "inverse_nu", "beta_over_nu", "gamma_over_nu")
 
 
-def moment_ratio(moments: Array) -> Array:
-    """From <m>, <m^2> and <m^4> on the last axis."""
-    return moments[..., -1] / moments[..., -2] ** 2
-
-
 def variance(moments: Array) -> Array:
+    """The variance of m, from moments whose last axis begins with <m> and <m^2>."""
     return moments[..., 1] - moments[..., 0] ** 2
 
 
-def steepest_passage(curve: Array, level: float) -> int | None:
-    """The k for which "one side up to k, the other side after it" best describes a noisy curve."""
-    sides = np.sign(curve - level)
-    before = np.cumsum(sides)[:-1]
-    score = np.abs(sides.sum() - 2 * before)  # the sum of the signs after k, less that up to k
-    score[sides[:-1] == sides[1:]] = -1  # the curve must change sides there
-    best = int(score.argmax())
-    return best if score[best] > abs(sides.sum()) else None
+def order_exponent(place: float, x: Array, sizes: Sequence[int], samples: Array) -> float:
+    """The power of N with which <m^2> falls at a place, between the two largest sizes.
+
+    `samples` is on (replica, size, x, moment), and its moments end with <m^2> and <m^4>.
+    """
+    squares = np.log(samples.mean(axis=0)[-2:, :, -2])
+    return -slope(np.log(sizes[-2:]), np.array([np.interp(place, x, each) for each in squares]))
 
 
 def _window(curve: Array, level: float, reach: float, least: int) -> slice | None:
@@ -113,7 +110,10 @@ class _Curves:
         ]
 
     def estimates(self, moments: Array, first: int, last: int) -> Array:
-        """`NAMES`, from the sizes `first` to `last`. `moments` is on (size, x, moment)."""
+        """The values of `NAMES` from the sizes `first` to `last`.
+
+        `moments` is on (size, x, moment).
+        """
         used, ratios = slice(first, last + 1), self._fits(moment_ratio(moments))
         near = self.x[self.windows[last]]
         # The crossing is sought over twice the width of the largest size's window.
@@ -144,8 +144,9 @@ def share_still_to_drift(sizes: Array) -> float:
 
 
 def scaling_estimates(x: Array, sizes: Array, samples: Array) -> dict[str, Estimate]:
-    """`NAMES`, from the larger half of the sizes. `samples` is on (replica, size, x, moment).
+    """The critical value and the exponents, from the larger half of the sizes.
 
+    `samples` is on (replica, size, x, moment).
     `stderr` is statistical. The interval is also widened by the drift that remains, judged from
     the smaller half's estimate as if corrections fell as 1/sqrt(N).
     """

@@ -5,12 +5,11 @@ import pytest
 
 import langevin_school as ls
 from langevin_school.core.errors import NotApplicableError
-from langevin_school.runs import binder
-from langevin_school.runs.ladder import Ladder
-from langevin_school.runs.scaling import measured_boundary
-from langevin_school.stats import ratio_crossing
-from langevin_school.stats.crossing import fitted_zero, mismatch_weights
+from langevin_school.stats.crossing import fitted_zero
 from langevin_school.theory.fixed_speed.finite_n import Polarization
+from langevin_school.transitions import mean_field, ratio_crossing
+from langevin_school.transitions.ladder import Ladder
+from langevin_school.transitions.scaling import measured_boundary
 
 SIZES = np.array([16.0, 48.0, 144.0])
 PLACES = np.linspace(-0.3, 0.3, 8)
@@ -75,9 +74,9 @@ def test_the_signs_of_a_first_order_transition():
 
 @pytest.mark.parametrize("dim", [2, 3])
 def test_the_mean_field_search_allows_for_its_miss_on_headings(dim):
-    logs, sizes = np.linspace(-0.04, 0.04, binder.PROBES), np.array(binder.SIZES)
-    miss = fitted_zero(logs, mismatch_weights(sizes) @ exact_ratios(sizes, logs, dim))
-    assert abs(miss) < binder._LEFT_OVER_ELSEWHERE
+    logs, sizes = np.linspace(-0.04, 0.04, mean_field.PROBES), np.array(mean_field.SIZES)
+    miss = fitted_zero(logs, mean_field.mismatch_weights(sizes) @ exact_ratios(sizes, logs, dim))
+    assert abs(miss) < mean_field._LEFT_OVER_ELSEWHERE
 
 
 @pytest.mark.parametrize(

@@ -18,19 +18,22 @@ from langevin_school.models.base import Model
 from langevin_school.runs.budget import Budget, replica_means
 from langevin_school.runs.pool import Tick, run_all, worker_count
 from langevin_school.stats.means import mean_of
+from langevin_school.transitions.ladder import Ladder
 
-MEMORIES = 30  # a school is watched for this many correlation times of a small one
+_WORK = 6e9  # fish-steps for a whole loop
+_MOST_FISH = 16384  # at an effort of 1, where all feel one another alike
+_CORRELATION_TIMES = 30  # of a small school, for which a large one is watched
 _SLOWER_AT_AN_END = 3  # allowed for, beside the relaxation of a state that is far from its end
 _SEARCHES = 4  # independent ones, whose scatter gives the error
 _HALVINGS = 4  # in each of them
 _FIRST_HALVINGS = 5  # which all share, of the whole range
-RUNS = 2 * (_SEARCHES * _HALVINGS + _FIRST_HALVINGS + 4)  # that a whole loop takes
+_RUNS = 2 * (_SEARCHES * _HALVINGS + _FIRST_HALVINGS + 4)  # that a whole loop takes
 _LEVEL = 0.25  # of the way from disorder to full order: a school above it counts as ordered
 
 
 @dataclass(frozen=True)
-class Loop:
-    """An end is None if its state lasts through the whole range that was searched."""
+class Hysteresis:
+    """The ends of a hysteresis loop. One is None if its state lasts through the whole range."""
 
     order_ends: Estimate | None
     disorder_ends: Estimate | None
@@ -49,7 +52,7 @@ class Watch:
     level: float = 0.0  # of the order parameter
 
     def order(self, budget: Budget, value: float, start: str) -> float:
-        """Of one school, over the last tenth of the time."""
+        """The order parameter of one school, averaged over the last tenth of the time."""
         model, every = self.at(value), max(1, round(self.time / self.dt / 100))
         run = budget.named(start, value).run(
             model,
@@ -67,10 +70,10 @@ class Watch:
         """Whether a school is still in the state that it started in."""
         return (self.order(budget, value, start) > self.level) == (start == "polarized")
 
-    def halved(
+    def bisected(
         self, budget: Budget, start: str, bracket: Sequence[float], times: int
     ) -> tuple[float, float]:
-        """The bracket is a value at which the state lasts, and one at which it does not."""
+        """Bisect a bracket, which is a value at which the state lasts and one at which it ends."""
         kept, lost = bracket
         for _ in range(times):
             middle = middle_of(kept, lost)
@@ -83,7 +86,7 @@ class Watch:
 
         def search(index: int, tick: Tick) -> None:
             own = replace(budget.named("search", index), workers=1, tick=tick)
-            found[index] = middle_of(*self.halved(own, start, bracket, _HALVINGS))
+            found[index] = middle_of(*self.bisected(own, start, bracket, _HALVINGS))
 
         run_all(search, range(_SEARCHES), worker_count(budget.workers), budget.check_in)
         # Neither the last interval of a bisection nor the bias of the step shows in the scatter.
@@ -100,32 +103,32 @@ def middle_of(a: float, b: float) -> float:
 def watching_time(
     budget: Budget, few: tuple[Model, int], more: tuple[Model, int], work: float
 ) -> float:
-    """From the memory of a small school, which feels how the transition slows it down.
+    """How long to watch, from the correlation time of a small school near the transition.
 
-    Across a high barrier even a small school hops only rarely, and its memory is then that of the
-    hopping. A larger one stays in its state, and so shows how fast the state itself relaxes.
+    Across a high barrier even a small school hops only rarely, and its correlation time is then
+    that of the hopping. A larger one stays in its state, and shows how fast that state relaxes.
     """
 
-    def memory(model: Model, n: int) -> float:
+    def correlation_time(model: Model, n: int) -> float:
         dt = budget.default_step(model, n, amplified=False)
         trial = budget.pilot(model, n, work, ["polarized"], observe=model.order_parameter, dt=dt)
         return trial.memory if trial.enough else math.inf
 
-    shortest = min(memory(*few), _SLOWER_AT_AN_END * memory(*more))
+    shortest = min(correlation_time(*few), _SLOWER_AT_AN_END * correlation_time(*more))
     if math.isinf(shortest):
         raise NotApplicableError("the school relaxes too slowly for this effort")
-    return MEMORIES * shortest
+    return _CORRELATION_TIMES * shortest
 
 
 def _end(budget: Budget, watch: Watch, start: str, kept: float, lost: float) -> Estimate:
-    near = watch.halved(budget, start, (kept, lost), _FIRST_HALVINGS)
+    near = watch.bisected(budget, start, (kept, lost), _FIRST_HALVINGS)
     # Close to the end, chance may have decided a halving. So the bracket is widened again.
-    reach = near[1] - near[0]
-    wider = np.clip([near[0] - reach, near[1] + reach], min(kept, lost), max(kept, lost))
+    width = near[1] - near[0]
+    wider = np.clip([near[0] - width, near[1] + width], min(kept, lost), max(kept, lost))
     return watch.end(budget, start, wider.tolist())
 
 
-def locate(budget: Budget, watch: Watch, ends: Sequence[float]) -> Loop:
+def locate(budget: Budget, watch: Watch, ends: Sequence[float]) -> Hysteresis:
     """The loop between two values; or a `NotApplicableError` if none shows."""
     no_loop = NotApplicableError(f"no loop shows with {watch.n} fish")
     from_order, from_disorder = (
@@ -153,4 +156,24 @@ def locate(budget: Budget, watch: Watch, ends: Sequence[float]) -> Loop:
         is_open = all(watch.lasts(budget, inside, start) for start in ("polarized", "disordered"))
     if not is_open:
         raise no_loop
-    return Loop(order_ends, disorder_ends, watch.n, watch.time)
+    return Hysteresis(order_ends, disorder_ends, watch.n, watch.time)
+
+
+def watch_for(
+    budget: Budget, model: Model, parameter: str, near: float, ladder: Ladder, n: int | None
+) -> Watch:
+    """The schools in which to look for a loop: the largest of the ladder, or as many as can be."""
+    here, largest = model.replace(**{parameter: near}), ladder.sizes[-1]
+    few = ladder.sizes[1 if ladder.is_mean_field else 0]
+    sized = ladder.at(here, largest)
+    time = watching_time(budget, (ladder.at(here, few), few), (sized, largest), _WORK / 25)
+    dt = budget.default_step(sized, largest, amplified=False)
+    room = budget.affordable(sized, largest, _WORK, dt) / (_RUNS * time)
+    size = largest
+    if n is not None and ladder.is_mean_field:
+        size = n
+    elif room < 1:
+        raise NotApplicableError(f"a loop would need an effort of {1.5 * budget.effort / room:.2g}")
+    elif ladder.is_mean_field:
+        size = min(largest * 2 ** int(np.log2(room)), round(_MOST_FISH * max(budget.effort, 1)))
+    return Watch(lambda value: sized.replace(**{parameter: value}), size, time, dt)

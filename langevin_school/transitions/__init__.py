@@ -1,0 +1,1 @@
+"""Where order is lost: crossings of the moment ratio, hysteresis and finite-size scaling."""

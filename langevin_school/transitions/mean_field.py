@@ -1,0 +1,205 @@
+"""The estimator for a school in which every fish feels all others alike.
+
+At a continuous transition its moment ratio is R_c + b/sqrt(N). The critical value is where the
+ratios of three sizes lie on that line, and so is that of infinitely many fish. The scans are of
+growing sizes, and the last probes lie close about the crossing.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from langevin_school.core.arrays import Array
+from langevin_school.core.errors import NotApplicableError
+from langevin_school.core.estimate import Estimate
+from langevin_school.integrators.scheme import ALLOWED_BIAS
+from langevin_school.models.base import Model
+from langevin_school.models.niwa_like import niwa_or_none
+from langevin_school.models.school import School
+from langevin_school.models.sizes import is_mean_field
+from langevin_school.models.terms.term import FishTerm
+from langevin_school.runs.budget import Budget
+from langevin_school.runs.controlled import can_control
+from langevin_school.stats.crossing import curved_zero, fitted_zero, slope
+from langevin_school.stats.means import jackknife
+from langevin_school.transitions.axis import Axis, MeasuredMoments, Scan
+from langevin_school.transitions.estimator import Design, Estimator, Finding, Window
+from langevin_school.transitions.finite_size import order_exponent
+from langevin_school.transitions.ladder import Ladder
+from langevin_school.transitions.moment_ratio import critical_ratio, moment_ratio
+
+SIZES = (8, 32, 512)
+PROBES = 4
+_ABOUT_THE_CENTRE = np.linspace(-1, 1, PROBES)
+_FACTOR = "factor_on_the_noise"
+_SPAN = 0.1  # the last runs cover this share of the ratio's whole range, either side
+_WIDEST = 0.06  # and no more than this in ln(noise), beyond which the curves bend
+_ATTEMPTS = 3  # at probes that hold the crossing
+_MEANINGLESS = 20.0  # the width of an interval in the logarithm, beyond which it says nothing
+# In ln(noise), the method misses by less than this on the exact moments of Niwa's thrust with no
+# grouping force. It misses by 0.003 at a fixed speed and by 0.004 for the thrust 1/s - 1, so other
+# schools are allowed more.
+_LEFT_OVER = 0.002
+_LEFT_OVER_ELSEWHERE = 0.005
+# Over the smallest size. From 8 fish on, precise runs at omega = J miss the exact theory by 0.008.
+_LEFT_OVER_IF_HELD = 0.08
+
+
+def mismatch_weights(sizes: Sequence[int] | Array) -> Array:
+    """Weights w for which sum(w R_N) is zero whenever R_N = a + b / sqrt(N), for three sizes.
+
+    The largest size has the weight 1.
+    """
+    x = np.asarray(sizes, float) ** -0.5
+    weights = 1 / np.array([np.prod(each - x[x != each]) for each in x])
+    return weights / weights[x.argmin()]
+
+
+def levelled(
+    ratios: Mapping[int, Sequence[Estimate]], values: Array, critical: float
+) -> dict[int, list[Estimate]]:
+    """Each size's ratios less their term b/sqrt(N), so that they cross at the critical value."""
+    terms = np.array(list(ratios), float) ** -0.5
+    at_crossing = [
+        np.polyval(np.polyfit(np.log(values), [each.value for each in row], 1), math.log(critical))
+        for row in ratios.values()
+    ]
+    shifts = slope(terms, np.array(at_crossing)) * terms
+    return {
+        n: [Estimate(r.value - shift, r.stderr, r.low - shift, r.high - shift) for r in row]
+        for (n, row), shift in zip(ratios.items(), shifts, strict=True)
+    }
+
+
+def _is_held(model: Model) -> bool:
+    """Whether a grouping force acts on the school."""
+    if not isinstance(model, School):
+        return False
+    return any(term.uses_centre for term in model.equation(SIZES[-1]).terms_of(FishTerm))
+
+
+def best_ladder(model: Model) -> Ladder:
+    """The sizes to use. Under a grouping force, 8 fish are too far from the rule of 1/sqrt(N)."""
+    return Ladder((16, 64, SIZES[-1]) if _is_held(model) else SIZES, n=None)
+
+
+def _left_over(model: School, smallest: int) -> float:
+    """The most by which the terms beyond 1/sqrt(N) move the estimate, in ln(noise)."""
+    if _is_held(model):
+        return _LEFT_OVER_IF_HELD / smallest
+    niwa = niwa_or_none(model, SIZES[-1])
+    return _LEFT_OVER if niwa and niwa.law.is_niwa and niwa.is_uniform else _LEFT_OVER_ELSEWHERE
+
+
+def _doubt(exponent: float) -> str | None:
+    """Why to doubt a crossing at which <V^2> falls with this power of N, and not with 1/2.
+
+    A jump has 0 if all the sizes keep their order, and 1 or more if only the small ones find it.
+    """
+    if 0.35 < exponent < 0.75:
+        return None
+    return (
+        f"at the crossing <V^2> falls with N with exponent {exponent:.2f}, not 1/2: the "
+        "transition may be first order, which the interval does not allow for"
+    )
+
+
+def _along_the_noise(axis: Axis, model: School) -> tuple[Axis, float]:
+    """The axis along which all of the noise grows in proportion, and the model's place on it."""
+    axis = replace(axis, sign=1, measured=MeasuredMoments())
+    if isinstance(model.noise, float) and model.noise_along is None:
+        return replace(axis, model=model, parameter="noise"), math.log(model.noise)
+    given = {"noise": model.noise, "noise_along": model.noise_along}
+    scaled = {name: f"{_FACTOR}*({each})" for name, each in given.items() if each is not None}
+    return replace(axis, model=model.replace(**scaled, **{_FACTOR: 1.0}), parameter=_FACTOR), 0.0
+
+
+class MeanField(Estimator):
+    """The crossing of three sizes, with its leading shift removed. The axis is logarithmic."""
+
+    def __init__(self, axis: Axis, middle: float) -> None:
+        largest = axis.ladder.sizes[-1]
+        model = axis.at(middle, largest)
+        if not (isinstance(model, School) and is_mean_field(model)):
+            raise NotApplicableError("forces between pairs make the large schools too slow")
+        if not axis.is_logarithmic:
+            raise NotApplicableError(f"the search needs positive values of {axis.parameter}")
+        if model.noise == 0 and not model.noise_along:
+            raise NotApplicableError("without noise the moment ratio is always 1")
+        self.level, self._whole_rise = critical_ratio(model.dim), 2 / model.dim
+        self._weights = mismatch_weights(axis.ladder.sizes)
+        self.has_control_variates = can_control(model, largest)
+        if self.has_control_variates:
+            # Wide probes understate the slope, and a second scan of the same size mends that.
+            sizes = (SIZES[1], largest // 4, largest // 4, largest)
+            self.scans = [Scan(n, replicas=4, least=150, most=150) for n in sizes]
+        else:
+            self.scans = [
+                Scan(n, replicas=4, least=300, most=300) for n in (SIZES[1], largest // 4)
+            ]
+            self.scans.append(Scan(largest, replicas=4, least=300, most=math.inf, share=0.1))
+
+    def narrowed(self, scanned: Window, ratios: Array, is_first: bool) -> Window:
+        probes, centre = scanned.probes, scanned.centre
+        near = np.argsort(np.abs(probes - centre))[: 3 if is_first else PROBES]
+        steepness = slope(probes[near], ratios[near])
+        if not steepness > 0:
+            return Window(probes, np.nan)
+        centre = centre if is_first else fitted_zero(probes, ratios - self.level)
+        # The next school has four times the fish, which make the rise twice as steep.
+        half_width = min(0.15 * self._whole_rise / steepness, 0.5)
+        return Window(centre + half_width * _ABOUT_THE_CENTRE, centre, steepness)
+
+    def design(self, budget: Budget, axis: Axis, window: Window, correlation_time: float) -> Design:
+        model = axis.at(window.centre, axis.ladder.sizes[-1])
+        assert isinstance(model, School)
+        # How far along the axis a change of 1 in ln(noise) moves the transition.
+        worth = 1.0
+        if axis.parameter != "noise":
+            noises, here = _along_the_noise(axis, model)
+            probes, own = here + _WIDEST * _ABOUT_THE_CENTRE, budget.planning().named("noise")
+            ratios = noises.scanned(own, self.scans[-1], probes, correlation_time, work=0.0)
+            worth = abs(slope(probes, ratios)) / window.steepness
+        span = min(_SPAN * self._whole_rise / window.steepness, _WIDEST * max(worth, 1))
+        refinement = 2 if budget.planning().effort >= 4 else math.sqrt(2)
+        # The step shifts the effective noise.
+        bias = ALLOWED_BIAS / refinement**2 + _left_over(model, axis.ladder.sizes[0])
+        return Design(
+            window.centre + span * _ABOUT_THE_CENTRE,
+            axis.step(window.centre) / refinement,
+            # Each run begins in the state that it is likely to keep.
+            starts=[["polarized" if side < 0 else "disordered" for side in _ABOUT_THE_CENTRE]],
+            replicas=budget.share_of_replicas(24),
+            weights=np.abs(self._weights),
+            enough=1500 if self.has_control_variates else math.inf,
+            bias=bias * worth,
+        )
+
+    def _crossing(self, probes: Array, samples: Array) -> Estimate:
+        # A parabola costs some precision, and is worth that where the bend is the larger error.
+        zero = curved_zero if self.has_control_variates else fitted_zero
+        return jackknife(lambda means: zero(probes, self._weights @ moment_ratio(means)), samples)
+
+    def moved_probes(self, probes: Array, samples: Array, attempt: int) -> Array | None:
+        span = np.ptp(probes) / 2
+        miss = self._crossing(probes, samples).value - probes.mean()
+        # From plain averages, a crossing near the end of the probes has a wide interval.
+        central = 1.0 if attempt or self.has_control_variates else 0.6
+        if abs(miss) < central * span:
+            return None
+        if attempt + 1 == _ATTEMPTS or math.isnan(miss):
+            raise NotApplicableError("the curves of different sizes do not cross on their rise")
+        return np.asarray(probes + np.clip(miss, -2 * span, 2 * span))
+
+    def estimate(self, axis: Axis, probes: Array, samples: Array) -> Finding:
+        place = self._crossing(probes, samples)
+        if not place.high - place.low < _MEANINGLESS:
+            raise NotApplicableError("the curves are too noisy to cross; it may be first order")
+        # Deep in order all ratios are near 1, and their weighted sum can pass zero by accident.
+        ratio = np.interp(place.value, probes, moment_ratio(samples.mean(axis=0)[-1]))
+        if ratio < 1 + 0.1 * self._whole_rise:
+            raise NotApplicableError("the curves cross only deep in order; it may be first order")
+        doubt = _doubt(order_exponent(place.value, probes, axis.ladder.sizes, samples))
+        return Finding(place, doubt=doubt, may_jump=bool(doubt))
