@@ -16,34 +16,34 @@ _HOMES = {
     "Langevin": "models.langevin",
     "SDE": "models.sde",
     "closure": "theory.sde.closure",
-    "Aoki": "models.aoki",
-    "Zheng": "models.zheng",
-    "Vicsek": "models.moore",
-    "Zones": "models.moore",
-    "Couzin": "models.couzin",
-    "Viscido": "models.viscido",
+    "Aoki": "models.named.aoki",
+    "Zheng": "models.named.zheng",
+    "Vicsek": "models.named.moore",
+    "Zones": "models.named.moore",
+    "Couzin": "models.named.couzin",
+    "Viscido": "models.named.viscido",
     "AgentModel": "models.agent_model",
     "parameter": "models.own_parameters",
     "derive": "theory.derive",
     "predict": "theory.prediction",
-    "fokker_planck": "theory.curves",
+    "fokker_planck": "theory.niwa.evolution",
     "simulate": "runs.simulate",
     "repeat": "runs.repeat",
     "summarize": "runs.summary",
     "as_run": "runs.outside",
     "judge": "verdicts.time_average",
-    "save": "runs.storage",
-    "load": "runs.storage",
+    "save": "runs.saving.storage",
+    "load": "runs.saving.storage",
     "load_model": "models.model_file",
-    "sweep": "runs.sweep",
+    "sweep": "runs.sweeps.sweep",
     "boundary": "transitions.boundary",
     "scaling": "transitions.scaling",
     "recovery": "runs.recovery",
     "plot": "figures.plot",
     "animate": "figures.plot",
-    "run_study": "verdicts.study",
-    "fit_spectrum": "stats.spectrum",
-    "compare": "verdicts.compare",
+    "run_study": "verdicts.studies.run",
+    "fit_spectrum": "stats.spectra.fit",
+    "compare": "verdicts.comparisons.compare",
     "validate": "papers.validate",
     "read_tracks": "tracks.read",
     "analyze": "fitting.analysis",
@@ -74,38 +74,38 @@ if TYPE_CHECKING:
     from langevin_school.fitting.ranking import rank as rank
     from langevin_school.fitting.series.drift import fit_drift as fit_drift
     from langevin_school.models.agent_model import AgentModel as AgentModel
-    from langevin_school.models.aoki import Aoki as Aoki
-    from langevin_school.models.couzin import Couzin as Couzin
     from langevin_school.models.langevin import Langevin as Langevin
     from langevin_school.models.model_file import load_model as load_model
-    from langevin_school.models.moore import Vicsek as Vicsek
-    from langevin_school.models.moore import Zones as Zones
+    from langevin_school.models.named.aoki import Aoki as Aoki
+    from langevin_school.models.named.couzin import Couzin as Couzin
+    from langevin_school.models.named.moore import Vicsek as Vicsek
+    from langevin_school.models.named.moore import Zones as Zones
+    from langevin_school.models.named.viscido import Viscido as Viscido
+    from langevin_school.models.named.zheng import Zheng as Zheng
     from langevin_school.models.niwa import Niwa as Niwa
     from langevin_school.models.own_parameters import parameter as parameter
     from langevin_school.models.school import School as School
     from langevin_school.models.sde import SDE as SDE
-    from langevin_school.models.viscido import Viscido as Viscido
-    from langevin_school.models.zheng import Zheng as Zheng
     from langevin_school.papers.validate import validate as validate
     from langevin_school.report.write import write_report as write_report
     from langevin_school.runs.outside import as_run as as_run
     from langevin_school.runs.recovery import recovery as recovery
     from langevin_school.runs.repeat import repeat as repeat
+    from langevin_school.runs.saving.storage import load as load
+    from langevin_school.runs.saving.storage import save as save
     from langevin_school.runs.simulate import simulate as simulate
-    from langevin_school.runs.storage import load as load
-    from langevin_school.runs.storage import save as save
     from langevin_school.runs.summary import summarize as summarize
-    from langevin_school.runs.sweep import sweep as sweep
-    from langevin_school.stats.spectrum import fit_spectrum as fit_spectrum
-    from langevin_school.theory.curves import fokker_planck as fokker_planck
+    from langevin_school.runs.sweeps.sweep import sweep as sweep
+    from langevin_school.stats.spectra.fit import fit_spectrum as fit_spectrum
     from langevin_school.theory.derive import derive as derive
+    from langevin_school.theory.niwa.evolution import fokker_planck as fokker_planck
     from langevin_school.theory.prediction import predict as predict
     from langevin_school.theory.sde.closure import closure as closure
     from langevin_school.tracks.read import read_tracks as read_tracks
     from langevin_school.transitions.boundary import boundary as boundary
     from langevin_school.transitions.scaling import scaling as scaling
-    from langevin_school.verdicts.compare import compare as compare
-    from langevin_school.verdicts.study import run_study as run_study
+    from langevin_school.verdicts.comparisons.compare import compare as compare
+    from langevin_school.verdicts.studies.run import run_study as run_study
     from langevin_school.verdicts.time_average import judge as judge
 else:
     __all__ = ["__version__", *_HOMES]

@@ -20,7 +20,6 @@ from langevin_school.verdicts.claim import (
     TIMESCALE,
     Claim,
     Evidence,
-    Outcome,
     Tolerance,
     seeded_as,
 )
@@ -30,10 +29,10 @@ from langevin_school.verdicts.experiments.onset import onset_time, passage, tran
 from langevin_school.verdicts.experiments.order_ends import end_of_order
 from langevin_school.verdicts.experiments.spectrum import TAIL, knee_and_tail
 from langevin_school.verdicts.experiments.transition import LOCATED, crossing
-from langevin_school.verdicts.measures import Finding, Measure, median, share, statistic
-from langevin_school.verdicts.published import Options, Paper
-from langevin_school.verdicts.readout import numbers_of
-from langevin_school.verdicts.samples import Runs, Sample
+from langevin_school.verdicts.outcome import Outcome, numbers_of
+from langevin_school.verdicts.published.measures import Finding, Measure, median, share, statistic
+from langevin_school.verdicts.published.paper import Options, Paper
+from langevin_school.verdicts.published.samples import Runs, Sample
 from langevin_school.verdicts.sampling import allowing_for_step, doubt_about
 from langevin_school.verdicts.scorecard import Scorecard
 from langevin_school.verdicts.selection import judge_claims

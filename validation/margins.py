@@ -12,8 +12,8 @@ import numpy as np
 from scipy.stats import norm
 
 import langevin_school as ls
-from langevin_school.runs.pool import worker_count
-from langevin_school.verdicts.claim import Outcome
+from langevin_school.runs.executors.pool import worker_count
+from langevin_school.verdicts.outcome import Outcome
 
 
 def margin(outcome: Outcome) -> float:

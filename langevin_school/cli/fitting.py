@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, TypedDict
 import langevin_school as ls
 from langevin_school.cli import common, suggestions
 from langevin_school.cli.common import Json, Number, OutFolder, Seed, Workers, option
-from langevin_school.cli.reading import Files, MaxStep, Reading, with_reading_options
+from langevin_school.cli.reading import Files, MaxStep, ReadingOptions, with_reading_options
 from langevin_school.core import reports
 from langevin_school.core.documents import Document
 from langevin_school.core.errors import InputError
@@ -116,13 +116,13 @@ def _flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def _source_for(model: str, files: list[Path], reading: Reading) -> "xr.Dataset":
+def _source_for(model: str, files: list[Path], reading: ReadingOptions) -> "xr.Dataset":
     """The tracks; or, for an sde, the columns that have its variables' names, if there are such."""
     from langevin_school.core.checks import number
     from langevin_school.fitting.fit import BUILT_IN, own_model
     from langevin_school.models.sde import SDE
     from langevin_school.tracks.series import read_series
-    from langevin_school.verdicts.study_data import run_from
+    from langevin_school.verdicts.studies.data import run_from
 
     kind, given, _ = own_model(model) if model not in BUILT_IN else (None, {}, "")
     if kind is not SDE:
@@ -222,7 +222,7 @@ def fit(
     hold_back: HoldBack = None,
     effort: Effort = None,
     max_step: MaxStep = None,
-    reading: Reading,
+    reading: ReadingOptions,
     seed: Seed = None,
     workers: Workers = None,
     out: OutFolder = None,

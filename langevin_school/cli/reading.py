@@ -118,7 +118,7 @@ Frames = Annotated[
 
 
 @dataclass(frozen=True)
-class Reading:
+class ReadingOptions:
     """How to read a recording. All but `frames` are the options of `read_tracks`."""
 
     fps: Fps = None
@@ -165,8 +165,8 @@ def _only_frames(tracks: "xr.Dataset", frames: str) -> "xr.Dataset":
 
 
 def with_reading_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Put the fields of `Reading`, as options, in the place of a command's parameter `reading`."""
-    fields = inspect.signature(Reading).parameters
+    """Give a command the fields of `ReadingOptions` as options, for its parameter `reading`."""
+    fields = inspect.signature(ReadingOptions).parameters
     parameters = [
         each.replace(kind=each.KEYWORD_ONLY)
         for name, own in inspect.signature(command).parameters.items()
@@ -175,7 +175,7 @@ def with_reading_options(command: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(command)
     def with_options(**given: Any) -> None:
-        reading = Reading(**{name: given.pop(name) for name in fields})
+        reading = ReadingOptions(**{name: given.pop(name) for name in fields})
         command(**given, reading=reading)
 
     # Typer makes a command's options from these two.

@@ -5,7 +5,7 @@ from typing import Annotated
 import langevin_school as ls
 from langevin_school.cli import common, suggestions
 from langevin_school.cli.common import Json, Number, OutFile, OutFolder, Workers, option
-from langevin_school.cli.reading import Files, MaxStep, Reading, with_reading_options
+from langevin_school.cli.reading import Files, MaxStep, ReadingOptions, with_reading_options
 from langevin_school.core import reports
 from langevin_school.core.files import check_netcdf
 
@@ -64,7 +64,7 @@ def analyze(
     body_length: BodyLength = None,
     smooth: Smooth = None,
     max_step: MaxStep = None,
-    reading: Reading,
+    reading: ReadingOptions,
     out: OutFolder = None,
     json: Json = False,
 ) -> None:
@@ -107,7 +107,7 @@ def curves(
     max_distance: MaxDistance = None,
     bins: Bins = "40",
     max_step: MaxStep = None,
-    reading: Reading,
+    reading: ReadingOptions,
     workers: Workers = None,
     out: OutFile = None,
     json: Json = False,
@@ -127,7 +127,7 @@ def curves(
     """
     from langevin_school.fitting.curves.measure import tables_of
     from langevin_school.fitting.result import rows_of
-    from langevin_school.runs.storage import saved_afterwards
+    from langevin_school.runs.saving.storage import saved_afterwards
 
     check_netcdf(out)
     common.announce_compiling()

@@ -148,7 +148,7 @@ _Halved = Mapping[str, Mapping[str, float | None]]
 def start_from(start: str | None) -> "str | tuple[Array, Array] | None":
     if not (start and start.lower().endswith(".npz")):
         return start
-    from langevin_school.runs.storage import read_start
+    from langevin_school.runs.saving.storage import read_start
 
     return read_start(Path(start))
 
@@ -296,7 +296,7 @@ def recover(
         langevin-school recover zheng --n 30 --disturbance flash \\
           --distance 5,7,9 --trials 30 --seed 1
     """
-    from langevin_school.runs.storage import saved_afterwards
+    from langevin_school.runs.saving.storage import saved_afterwards
 
     built = common.model_from(model, words)
     check_netcdf(out)

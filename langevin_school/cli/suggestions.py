@@ -103,7 +103,7 @@ def starts(context: typer.Context) -> list[str]:
 
 
 def swept(context: typer.Context) -> list[str]:
-    from langevin_school.runs.grid import is_swept
+    from langevin_school.runs.sweeps.grid import is_swept
 
     return [name for name, text in _typed(context).items() if is_swept(text)]
 
@@ -117,7 +117,7 @@ def _next_in_list(incomplete: str, names: Iterable[str]) -> list[str]:
 def observables(context: typer.Context, incomplete: str) -> list[str]:
     """Those of the model, if the line already says enough to make one; or else the usual ones."""
     from langevin_school.observables.registry import OBSERVABLES
-    from langevin_school.runs.grid import model_for
+    from langevin_school.runs.sweeps.grid import model_for
 
     with suppress(InputError):
         name, given = _named(context)

@@ -150,7 +150,7 @@ Image = Annotated[
 def _fixed_and_swept(model: str, words: list[str] | None) -> tuple[str, Parameters, dict[str, str]]:
     """The model's name, and its parameters in two parts. Only a word can sweep, not a file."""
     from langevin_school.models.model_file import named_model
-    from langevin_school.runs.grid import is_swept
+    from langevin_school.runs.sweeps.grid import is_swept
 
     common.announce_compiling()
     given = common.assignments(words)
@@ -190,7 +190,7 @@ def sweep(
         langevin-school sweep niwa kappa=1 noise=0.05:0.4:8 --n 64 \\
           --time 200 --replicas 4 --seed 1 --out noise.nc
     """
-    from langevin_school.runs.grid import model_for
+    from langevin_school.runs.sweeps.grid import model_for
 
     model, fixed, swept = _fixed_and_swept(model, words)
     if not swept:
@@ -304,8 +304,8 @@ def boundary(
         langevin-school boundary niwa kappa=1 noise=0.1:0.5 --effort 0.3 \\
           --seed 1
     """
-    from langevin_school.runs.grid import model_for, split_outside_brackets
-    from langevin_school.runs.storage import saved_afterwards
+    from langevin_school.runs.saving.storage import saved_afterwards
+    from langevin_school.runs.sweeps.grid import model_for, split_outside_brackets
 
     model, fixed, swept = _fixed_and_swept(model, words)
     searched = [k for k, text in swept.items() if len(split_outside_brackets(text, ":")) == 2]
@@ -347,7 +347,7 @@ def scaling(
           --time 600 --replicas 8 --seed 1 --out sizes.nc
         langevin-school scaling sizes.nc
     """
-    from langevin_school.runs.storage import saved_afterwards
+    from langevin_school.runs.saving.storage import saved_afterwards
     from langevin_school.transitions.finite_size import NAMES
 
     if out and is_same_file(out, file):

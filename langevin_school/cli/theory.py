@@ -217,7 +217,7 @@ def predict(
     prediction = ls.predict(built, n, start=start, threshold=threshold)
     with ExitStack() as afterwards:
         if out:
-            from langevin_school.runs.storage import saved_afterwards
+            from langevin_school.runs.saving.storage import saved_afterwards
 
             afterwards.enter_context(saved_afterwards(prediction.curves, out))
         if json:

@@ -192,8 +192,8 @@ def run(
 
         langevin-school run speed.toml --seed 1
     """
-    from langevin_school.verdicts.study import unsaved_study
-    from langevin_school.verdicts.study_file import read_study
+    from langevin_school.verdicts.studies.file import read_study
+    from langevin_school.verdicts.studies.run import unsaved_study
 
     read_study(study)  # so that a faulty one leaves no folder behind
     folder = out or Path(f"{study.stem}-report")

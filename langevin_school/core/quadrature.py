@@ -47,14 +47,14 @@ def support(log_weight: LogWeight, low: Array, high: Array) -> tuple[Array, Arra
 
 
 def rule(
-    log_weight: LogWeight, low: Array, high: Array, fineness: float
+    log_weight: LogWeight, low: Array, high: Array, resolution: float
 ) -> tuple[Array, Array, Array]:
     """Nodes and weights for means under exp(log_weight), and the logarithm of its integral.
 
     The last axis of `low` and `high` lists the pieces of one integral; the others list integrals.
-    `fineness` multiplies the number of nodes.
+    `resolution` multiplies the number of nodes.
     """
-    unit_nodes, unit_weights = unit_rule(round(_PANELS * fineness))
+    unit_nodes, unit_weights = unit_rule(round(_PANELS * resolution))
     low, high = support(log_weight, low, high)
     width = (high - low)[..., None]
     nodes = low[..., None] + width * unit_nodes

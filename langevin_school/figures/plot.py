@@ -22,11 +22,11 @@ from langevin_school.plots import fish, series, sweeps, transitions
 from langevin_school.plots.charts import draw_chart
 from langevin_school.plots.style import FIGURE_SIZE, axes_or_new, image
 from langevin_school.plots.titles import title_of
-from langevin_school.runs.grid import place_of
 from langevin_school.runs.repeat import with_fine_records
 from langevin_school.runs.summary import samples, settled, spectrum_of
+from langevin_school.runs.sweeps.grid import place_of
 from langevin_school.transitions.scaling import measured_boundary
-from langevin_school.verdicts.claim import Outcome
+from langevin_school.verdicts.outcome import Outcome
 
 # What draws a figure on the axes that it is given. Making one does all that may be refused, so
 # that a refusal leaves no empty figure behind.

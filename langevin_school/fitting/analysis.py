@@ -10,7 +10,6 @@ from langevin_school.core import checks
 from langevin_school.core.arrays import Array, Box
 from langevin_school.core.errors import InputError, warn
 from langevin_school.fitting.motion import (
-    Motion,
     TrackSource,
     as_tracks,
     has_own_velocities,
@@ -18,14 +17,15 @@ from langevin_school.fitting.motion import (
     motion_of,
     units_of,
 )
+from langevin_school.observables.curves.motion import Motion
 from langevin_school.observables.frames import Frames
 from langevin_school.observables.registry import OBSERVABLES, Observable, names_in
+from langevin_school.runs.executors.progress import progress_bar
 from langevin_school.runs.plan import interval_mean
-from langevin_school.runs.progress import progress_bar
 from langevin_school.stats.series import defined_mean
 from langevin_school.tracks.account import recorded
 from langevin_school.tracks.dataset import box_of, intervals_of
-from langevin_school.tracks.fragments import spans_of
+from langevin_school.tracks.positions.fragments import spans_of
 
 _LINK = 5.0  # body lengths
 _BLOCK = 2**21  # numbers measured at a time

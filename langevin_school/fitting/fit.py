@@ -9,9 +9,9 @@ from langevin_school.core.documents import Parameters
 from langevin_school.core.errors import InputError
 from langevin_school.fitting.motion import TrackSource, as_tracks
 from langevin_school.fitting.result import Fit
-from langevin_school.fitting.school.filming import Means
 from langevin_school.fitting.school.niwa import NiwasModel
-from langevin_school.fitting.school.procedure import Options, fit_school
+from langevin_school.fitting.school.observation_model import Resources
+from langevin_school.fitting.school.procedure import FitOptions, fit_school
 from langevin_school.fitting.school.recipe import OwnSchool, Recipe
 from langevin_school.fitting.school.smooth import SmoothCurves
 from langevin_school.fitting.series.procedure import fit_equation
@@ -21,8 +21,8 @@ from langevin_school.models.registry import model_class
 from langevin_school.models.school import School
 from langevin_school.models.sde import SDE
 from langevin_school.runs.budget import Budget
+from langevin_school.runs.executors.progress import local_threads
 from langevin_school.runs.plan import chosen_seed
-from langevin_school.runs.progress import local_threads
 
 BUILT_IN = ("niwa", "smooth")
 
@@ -145,5 +145,7 @@ def fit(
                 tracks, given, free, name, every=every, hold_back=hold_back, budget=budget
             )
         recipe = OwnSchool(kind, given, free, name)
-    options = Options(tank, n, every, hold_back, max_step, Means(seed, effort, workers, progress))
+    options = FitOptions(
+        tank, n, every, hold_back, max_step, Resources(seed, effort, workers, progress)
+    )
     return fit_school(as_tracks(tracks), recipe, options)

@@ -1,7 +1,6 @@
 """From positions with gaps to velocities. No gap is ever bridged."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from os import PathLike
 from typing import TypeAlias, TypeGuard
 
@@ -10,9 +9,9 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from langevin_school.core import checks
-from langevin_school.core.arrays import Array, Box, shortest
+from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError
-from langevin_school.stats.series import defined_mean
+from langevin_school.observables.curves.motion import Motion, steps_of
 from langevin_school.tracks.dataset import (
     box_of,
     images_of,
@@ -54,19 +53,6 @@ def in_units(unit: str, units: Mapping[str, str]) -> str:
     return unit.replace("time", units["time"]).replace("length", units["length"])
 
 
-def steps_of(x: Array, box: Box, images: np.ndarray | None = None) -> Array:
-    """From each frame to the next; without `images`, the short way round a box. The last is NaN."""
-    steps = np.diff(x, axis=0, append=np.nan)
-    if images is not None:
-        return np.asarray(steps + box * np.diff(images, axis=0, append=0))
-    return shortest(steps, box)
-
-
-def about_mean(values: Array) -> Array:
-    """Vectors on (frame, fish, axis), less the mean of those that each frame has."""
-    return values - defined_mean(values.swapaxes(1, 2))[:, None]
-
-
 def smoothed(x: Array, window: int) -> Array:
     """Savitzky-Golay, by parabolas, within each unbroken stretch of each track.
 
@@ -99,23 +85,6 @@ def longest_real_step(steps: Array, has_identities: bool) -> float:
     if has_identities and len(steady) >= _FEWEST_STEADY:
         usual = min(usual, float(np.quantile(steady, 0.95)))
     return _JUMP * usual
-
-
-@dataclass(frozen=True)
-class Motion:
-    """`x`, and the forward differences `v`, on (frame, fish, axis). `jumps` is on (frame, fish)."""
-
-    x: Array
-    v: Array
-    jumps: np.ndarray
-    columns: np.ndarray | None = None  # which of a recording's columns these are, if not all
-    images: np.ndarray | None = None  # the crossings of a periodic box, if they were counted
-    tracks: np.ndarray | None = None  # on (frame, fish), if tracks take turns in the columns
-
-    @property
-    def numbers(self) -> np.ndarray:
-        """The number of each column."""
-        return np.arange(self.x.shape[1]) if self.columns is None else self.columns
 
 
 def has_own_velocities(tracks: xr.Dataset, smooth: int | None = None) -> bool:

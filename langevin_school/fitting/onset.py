@@ -12,14 +12,14 @@ from langevin_school.core.arrays import Array
 from langevin_school.core.chart import Chart, Trace, line
 from langevin_school.core.errors import InputError
 from langevin_school.core.estimate import Estimate
+from langevin_school.equations import symbols
+from langevin_school.equations.code import evaluate
 from langevin_school.fitting.analysis import analyze
 from langevin_school.fitting.motion import TrackSource, as_tracks, is_run
 from langevin_school.fitting.result import Fit
 from langevin_school.observables.labels import axis_label, label_in
 from langevin_school.stats.means import in_groups, jackknife_all
 from langevin_school.stats.series import correlation
-from langevin_school.symbolic import symbols
-from langevin_school.symbolic.code import evaluate
 from langevin_school.symbolic.steps.onset import onset_time, scaling_solution
 from langevin_school.tracks import account
 from langevin_school.tracks.detections import real_array

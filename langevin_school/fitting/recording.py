@@ -14,16 +14,13 @@ from langevin_school.core import checks
 from langevin_school.core.arrays import Array, Box
 from langevin_school.core.errors import InputError
 from langevin_school.core.space import Space
-from langevin_school.fitting.motion import (
-    Motion,
-    longest_real_step,
-    steps_of,
-)
+from langevin_school.fitting.motion import longest_real_step
+from langevin_school.observables.curves.motion import Motion, steps_of
 from langevin_school.tracks.dataset import box_of, images_of, interval_of, tracks_in
-from langevin_school.tracks.fragments import spans_of
+from langevin_school.tracks.positions.fragments import spans_of
 
 _PIECE = 500_000  # positions that are handled at a time
-_SAMPLES = 8  # pieces, from which the habits of a long recording are taken
+_SAMPLES = 8  # pieces, from which the velocity_statistics of a long recording are taken
 _WINDOWS = 4  # that are held back, one from the middle of each quarter
 
 

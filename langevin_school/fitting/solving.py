@@ -133,7 +133,7 @@ def _scales(squares: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Balance:
+class EstimatingEquations:
     """The equations at some `values` of the parameters, whose order is that of the sums."""
 
     values: Values
@@ -226,13 +226,13 @@ def _largest_parts(names: Sequence[str], directions: Array) -> str:
 
 
 def settled(
-    balance_at: Callable[[Values], Balance],
+    balance_at: Callable[[Values], EstimatingEquations],
     start: Values,
     roles: Roles,
     *,
     is_rough: bool,
     rounds: int,
-) -> tuple[Balance, dict[str, float], bool]:
+) -> tuple[EstimatingEquations, dict[str, float], bool]:
     """The last balance, the values that follow from it, and whether they have stopped moving.
 
     A rough search sets out from a mere guess, and moves a curved parameter only for good reason.
@@ -297,7 +297,7 @@ def check_rate(what: str, rate: float, fastest: float = FASTEST) -> None:
         )
 
 
-def check_settled(balance: Balance, roles: Roles, has_settled: bool) -> None:
+def check_settled(balance: EstimatingEquations, roles: Roles, has_settled: bool) -> None:
     """Refuse values whose intervals would mean nothing."""
     errors = dict(zip(balance.names, balance.stderr, strict=True))
     vague = [name for name in errors if name in roles.curved]

@@ -12,7 +12,7 @@ from langevin_school.core.estimate import Estimate
 from langevin_school.fitting.result import rows_of
 from langevin_school.runs.summary import spectrum_of, summarize
 from langevin_school.stats.means import in_groups, jackknife
-from langevin_school.stats.power_law import POWER_LAW
+from langevin_school.stats.spectra.power_law import POWER_LAW
 from langevin_school.tracks import account
 
 _SPECTRA = ("polarization", "group_speed", "angular_deviation", "nnd", "expanse")

@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError
+from langevin_school.equations.code import derivative, switches
 from langevin_school.integrators.intervals import Bounds, bounds_of
 from langevin_school.integrators.scheme import ALLOWED_BIAS
 from langevin_school.models.drive import Drive
-from langevin_school.symbolic.code import derivative, switches
 
 MOST_JUMPS = 2_000_000
 _PRECISION = 1e-13  # of a time: a jump is bracketed so closely, and nothing shorter is resolved

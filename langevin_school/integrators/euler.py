@@ -24,8 +24,8 @@ class EulerWriter(KernelWriter):
                 code.line(
                     "e@, white@ = h * colour[@, i], e@", "colour[@, i] += (white@ - e@) / memory"
                 )
-            jolt = f"kick(numbers, {self.v.rstrip(',')}, {code.listed('e@')})"
-            code.line(f"{code.listed('p@')} = {jolt}", "p@ += h * f@")
+            noise_term = f"kick(numbers, {self.v.rstrip(',')}, {code.listed('e@')})"
+            code.line(f"{code.listed('p@')} = {noise_term}", "p@ += h * f@")
             self.sideways("v@", "p@")
             self.fly("h")
             code.line("v@ += p@")

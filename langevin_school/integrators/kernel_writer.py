@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from langevin_school.core.space import Tank
-from langevin_school.integrators import neighbour_sums, shaking
+from langevin_school.integrators import diffusion_step, neighbour_sums
 from langevin_school.integrators.scheme import CLOCKED_ARGUMENTS, write_steps
 from langevin_school.kernels.source import Source
 from langevin_school.kernels.space_source import write_drift_positions
@@ -49,7 +49,7 @@ class KernelWriter(ABC):
         code.number("dimension", equation.dim)  # so that the tuple of numbers is never empty
         if equation.speed:
             code.number("speed", equation.speed)
-            shaking.write_turning(code)
+            diffusion_step.write_turning(code)
         if equation.thrust:
             equation.thrust.write_function(code)
         state = ", ".join([*code.each("x@"), *code.each("v@")])

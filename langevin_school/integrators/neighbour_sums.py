@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from langevin_school.kernels.source import Source
 from langevin_school.models.equation import Equation
 from langevin_school.models.terms.neighbours import NeighbourTerm
-from langevin_school.models.terms.term import TINY
+from langevin_school.models.terms.snapshot import TINY
 
 ARGUMENTS = "x, v, cell_list, found, out"
 

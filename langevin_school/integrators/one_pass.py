@@ -35,7 +35,7 @@ from langevin_school.integrators.one_pass_source import (
     CHUNK,
     MOST_AT_ONCE,
     Form,
-    Numbers,
+    PassCoefficients,
     kernel_for,
 )
 from langevin_school.integrators.scheme import Stepper
@@ -111,7 +111,7 @@ _Parts = tuple[Array, ...]  # for each kind of sum, its values on (chunk, column
 
 
 class _Pass(NamedTuple):
-    """The coefficients of one kind of pass: the `Numbers` of its source, and the thrust's flows."""
+    """The numbers of one kind of pass: its `PassCoefficients`, and the thrust's flows."""
 
     numbers: Array  # as a tuple these would make the step of a small school a third slower
     flows: Array
@@ -126,11 +126,11 @@ class _Method(NamedTuple):
 
 
 class _Frames(NamedTuple):
-    """What a kernel fills. `heard`, on (frame, chunk, axis), is the sum of the deviates so far."""
+    """What a kernel fills. `noise_sum`, on (frame, chunk, axis), sums the deviates so far."""
 
     xs: Array
     vs: Array
-    heard: Array
+    noise_sum: Array
 
     def between(self, first: int, last: int) -> "_Frames":
         return _Frames(*(each[first:last] for each in self))
@@ -161,8 +161,8 @@ class _OnePassStepper(Stepper):
     def advance(self, steps: int, xs: Array, vs: Array) -> None:
         _, _, so_far = self.moving
         # An array with no frames tells the kernel that the noise is not followed.
-        heard = np.empty((len(vs) if self.is_listening else 0, *so_far.shape), vs.dtype)
-        frames = _Frames(xs, vs, heard)
+        noise_sum = np.empty((len(vs) if self.is_listening else 0, *so_far.shape), vs.dtype)
+        frames = _Frames(xs, vs, noise_sum)
         if not self.done:
             self._take(self.method.opening, done=-1, steps=1, frames=frames.between(0, 1))
         self._take(self.method.regular, self.done, steps, frames)
@@ -170,7 +170,7 @@ class _OnePassStepper(Stepper):
         if self.is_listening:
             # The chunks are added by a running sum, whose order, unlike that of `sum`, does not
             # depend on the number of frames.
-            self.noise_path = np.cumsum(unpacked(frames.heard), axis=1)[:, -1]
+            self.noise_path = np.cumsum(unpacked(frames.noise_sum), axis=1)[:, -1]
 
     @abstractmethod
     def _take(self, kind: _Pass, done: int, steps: int, frames: _Frames) -> None:
@@ -313,7 +313,7 @@ class OnePassKernel:
         if len(self.thrust) == 1:  # the kernel's stretch must be a function of each fish's speed
             self.thrust += (0.0, 0.0)
 
-    def _numbers(self, dt: float, fast: float) -> Numbers:
+    def _numbers(self, dt: float, fast: float) -> PassCoefficients:
         """Those of a regular pass.
 
         Alignment pulls each velocity towards the school's mean V at the rate `coupling`. So about V
@@ -324,13 +324,13 @@ class OnePassKernel:
         lost = -math.expm1(-rate)  # the share of a fish's own velocity that a step takes away
         mean_decay = lost / rate if rate else 1.0  # what is left of a push that is spread over it
         kick = math.sqrt(2 * self.strength * dt)
-        return Numbers(
+        return PassCoefficients(
             half=dt / 2,
             before=dt / 2,
             quarters=4,
             kept=1 - lost,
             # The root holds (1 - exp(-2 rate)) / (2 rate), in a form that is sound at a rate of 0.
-            shake=kick * math.sqrt(mean_decay * (1 - lost / 2)),
+            damped_amplitude=kick * math.sqrt(mean_decay * (1 - lost / 2)),
             kick=kick,
             spring=self.stiffness * dt * mean_decay,
             share=1 / self.n,

@@ -30,14 +30,14 @@ CHUNK = 512  # fish
 MOST_AT_ONCE = 8192  # fish. A larger school draws its noise a chunk at a time, for each axis apart.
 
 
-class Numbers(NamedTuple):
+class PassCoefficients(NamedTuple):
     """The coefficients of a pass, by the names that they have in the source."""
 
     half: float  # of a step: the time for which a fish flies after the thrust
     before: float  # and the time before it, which ends the last step
     quarters: float  # how many quarter steps of thrust a fast fish takes
     kept: float  # the share of a fish's velocity about the mean that outlasts a step's alignment
-    shake: float  # the standard deviation of a step's noise that outlasts it
+    damped_amplitude: float  # the standard deviation of a step's noise that outlasts it
     kick: float  # that of the whole of a step's noise
     spring: float  # the change of velocity for each unit of distance from the centre
     share: float  # 1/N
@@ -94,7 +94,9 @@ class _Writer:
 
     def __init__(self, form: Form) -> None:
         self.form, self.code = form, Source(form.dim, is_strict=True)
-        self.code.number_each(dict.fromkeys(Numbers._fields, math.nan))  # each stepper has its own
+        self.code.number_each(
+            dict.fromkeys(PassCoefficients._fields, math.nan)
+        )  # each stepper has its own
 
     def _write_quarters(self) -> None:
         code, about = self.code, "The stretch over some quarter steps."
@@ -136,7 +138,7 @@ class _Writer:
         # The fish flies with the velocity before the thrust and then with that after it, and takes
         # its own share of the linear part. Without a spring it is moved only if someone looks.
         moved = f"fma(half, v@, fma(before, w@, {position}))"
-        code.line(f"z@ = {access.deviate}", "u@ = fma(kept, v@, shake * z@)")
+        code.line(f"z@ = {access.deviate}", "u@ = fma(kept, v@, damped_amplitude * z@)")
         if form.is_held:
             code.line(f"x@ = {moved}", access.put.format(of_x, "x@"), "u@ = fma(-spring, x@, u@)")
         else:
@@ -157,13 +159,13 @@ class _Writer:
     def _write_listening(self, chunk: str) -> None:
         """Add this pass's deviates to the running sum. They are the next step's, so come after."""
         with self.code.block("if is_recorded"):
-            self.code.line(f"heard[frame, {chunk}, @] = so_far[{chunk}, @]")
+            self.code.line(f"noise_sum[frame, {chunk}, @] = so_far[{chunk}, @]")
         self.code.line(f"so_far[{chunk}, @] += drawn@")
 
     def _write_step_of_pack(self) -> None:
         code, count = self.code, f"{self.form.dim} * n"
         code.line("done += 1", f"at = np.uint64(locate(noise, words, done * {count}, {count}))")
-        with code.block("if len(heard)"):
+        with code.block("if len(noise_sum)"):
             code.line("drawn@ = 0.0")
             with code.block("for i in range(np.uint64(n))"):
                 code.line(f"drawn@ += {_IN_A_PACK.deviate}")
@@ -206,7 +208,7 @@ class _Writer:
         with code.block("else"):
             start = f"(done * {dim} + @) * n + begin"
             code.line(f"at@ = locate_in_part(noise, words, axis@, {dim}, {start}, count)")
-        with code.block("if len(heard)"):
+        with code.block("if len(noise_sum)"):
             code.line("drawn@ = total_of(noise, at@, count, n <= SMALL_SCHOOL)")
             self._write_listening("chunk")
 
@@ -247,7 +249,7 @@ class _Writer:
     def _write_steps_of_pack(self) -> None:
         """A pack has one thread, so its sum stays in variables until the last step is done."""
         code = self.code
-        for name in ("state", "sums", "so_far", "xs", "vs", "heard"):
+        for name in ("state", "sums", "so_far", "xs", "vs", "noise_sum"):
             code.line(f"{name} = in_lanes({name})")
         code.line("deviates = as_wide_as(noise, state)", "sum@ = sums[done & 1, 0, @]")
         with self._each_step():
@@ -258,7 +260,9 @@ class _Writer:
         code, form = self.code, self.form
         self._write_quarters()
         own = "first, last, parts, seen, " if form.in_chunks else ""
-        arguments = f"flows, n, state, sums, so_far, {own}noise, words, done, steps, xs, vs, heard"
+        arguments = (
+            f"flows, n, state, sums, so_far, {own}noise, words, done, steps, xs, vs, noise_sum"
+        )
         about = "For each frame of vs, take `steps` steps and record the state."
         with code.function("advance", arguments, about, inline=False):
             for k in range(form.terms):  # every fish needs these, so they are read only once

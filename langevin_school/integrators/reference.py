@@ -12,7 +12,7 @@ from langevin_school.integrators.scheme import Clock, ClockedStepper
 from langevin_school.kernels.noise import Stream
 from langevin_school.models.base import State
 from langevin_school.models.equation import Equation
-from langevin_school.models.terms.term import Moment
+from langevin_school.models.terms.snapshot import Snapshot
 
 
 class SdeintStepper(ClockedStepper):
@@ -31,11 +31,11 @@ class SdeintStepper(ClockedStepper):
         self.clock, self.done = clock, 0
         self.images = np.zeros_like(state.x)  # the crossings of a periodic box
 
-    def _moment(self, y: Array, time: float) -> Moment:
+    def _moment(self, y: Array, time: float) -> Snapshot:
         x, v, *_ = y.reshape(self.state.shape)
-        return Moment(x, v, time, self.equation.space)
+        return Snapshot(x, v, time, self.equation.space)
 
-    def _acting(self, now: Moment, vectors: Array) -> Array:
+    def _acting(self, now: Snapshot, vectors: Array) -> Array:
         """Of vectors on (axis, ..., fish), the part that acts: at a fixed speed, that across v."""
         if not self.equation.speed:
             return vectors

@@ -13,7 +13,7 @@ from langevin_school.models.sde import SDE
 from langevin_school.models.sde_domain import INWARDS, moved
 
 
-class SdeintStepper(ClockedStepper):
+class SdeintEquationStepper(ClockedStepper):
     """One replica, stepped by sdeint with the stream's noise."""
 
     def __init__(self, model: SDE, y: Array, dt: float, stream: Stream, clock: Clock) -> None:

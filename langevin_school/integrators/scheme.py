@@ -4,7 +4,6 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import lru_cache
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
@@ -14,7 +13,7 @@ from numpy.typing import NDArray
 from langevin_school.core.arrays import Array
 from langevin_school.kernels.noise import Stream, buffer_for
 from langevin_school.kernels.source import Source
-from langevin_school.models.base import Model, State
+from langevin_school.models.base import State
 
 ALLOWED_BIAS = 0.004  # the estimated relative bias of a stationary average at the default step
 
@@ -262,35 +261,3 @@ class Scheme(ABC):
             f"the run diverged by time {time:.4g}: the step dt={dt:.3g} is too long for these "
             f"parameters; try dt={advised_dt:.2g}"
         )
-
-
-def _scheme_class(family: str) -> type[Scheme]:
-    """Each is imported when first needed, so that an agent model loads no SymPy."""
-    match family:
-        case "school":
-            from langevin_school.integrators.school import SchoolScheme
-
-            return SchoolScheme
-        case "langevin":
-            from langevin_school.integrators.school import LangevinScheme
-
-            return LangevinScheme
-        case "sde":
-            from langevin_school.integrators.sde import EquationScheme
-
-            return EquationScheme
-        case "compiled rule":
-            from langevin_school.integrators.compiled_rule import CompiledRuleScheme
-
-            return CompiledRuleScheme
-        case "own rule":
-            from langevin_school.integrators.own_rule import OwnRuleScheme
-
-            return OwnRuleScheme
-    raise KeyError(family)
-
-
-@lru_cache(maxsize=256)
-def scheme_for(model: Model, n: int) -> Scheme:
-    """The scheme of the model's family. It is shared, so what it works out is worked out once."""
-    return _scheme_class(model.family)(model, n)

@@ -11,7 +11,7 @@ from langevin_school.integrators import kernel_writer, niwa_step, one_pass, scho
 from langevin_school.integrators.general import GeneralKernel
 from langevin_school.integrators.reference import SdeintStepper
 from langevin_school.integrators.scheme import ALONE, UNCUT, Clock, Pack, Stepper
-from langevin_school.integrators.school_rates import Rates
+from langevin_school.integrators.school_rates import SchoolRates
 from langevin_school.integrators.step_choice import ContinuousScheme, Visit
 from langevin_school.kernels import verlet
 from langevin_school.kernels.noise import Stream
@@ -23,7 +23,7 @@ from langevin_school.models.niwa import Niwa
 from langevin_school.models.niwa_like import niwa_or_none
 from langevin_school.models.school import School
 from langevin_school.models.school_start import check_forces, drawn_start, fitted_start
-from langevin_school.models.terms.term import Moment
+from langevin_school.models.terms.snapshot import Snapshot
 
 _TRIAL_FISH = 200  # at most
 _TRIAL_WORK, _TRIAL_STEPS = 1.5e7, (600, 10_000)  # in fish-steps; yet between so many steps
@@ -73,7 +73,7 @@ class SchoolScheme(ContinuousScheme):
         return GeneralKernel(self.equation.sample(_TRIAL_FISH), "splitting")
 
     @cached_property
-    def _foreseen(self) -> Rates:
+    def _foreseen(self) -> SchoolRates:
         return school_rates.foreseen(self.equation)
 
     @cached_property
@@ -92,16 +92,16 @@ class SchoolScheme(ContinuousScheme):
         check_forces(equation, drawn)
         return [*own, drawn]
 
-    def _rates_of(self, moments: list[Moment]) -> Rates:
+    def _rates_of(self, moments: list[Snapshot]) -> SchoolRates:
         equation, random = self._trial_kernel.equation, np.random.default_rng(0)
         with np.errstate(all="ignore"):
             measured = school_rates.rates_of(equation, moments, random)
         return school_rates.largest(self._foreseen, measured)
 
-    def rates_at(self, states: Sequence[State], time: float) -> list[Rates]:
+    def rates_at(self, states: Sequence[State], time: float) -> list[SchoolRates]:
         spaces = [self.equation.space] * (len(states) - 1) + [self._trial_kernel.equation.space]
         pairs = zip(states, spaces, strict=True)
-        return [self._rates_of([Moment(*state, time, space)]) for state, space in pairs]
+        return [self._rates_of([Snapshot(*state, time, space)]) for state, space in pairs]
 
     def driven_states(self, states: Sequence[State]) -> list[Array]:
         return list(states[0].x.T[:3])
@@ -120,7 +120,7 @@ class SchoolScheme(ContinuousScheme):
         # The middle of a step is clear of any jump at which the trial ends.
         times = clock.origin + dt * (each * np.arange(1, frames + 1) - 0.5)
         xs = wrapped(xs, equation.space.period)
-        moments = [Moment(*frame, equation.space) for frame in zip(xs, vs, times, strict=True)]
+        moments = [Snapshot(*frame, equation.space) for frame in zip(xs, vs, times, strict=True)]
         rates = self._rates_of(moments)
         # Rates far beyond what the step could follow are those of an explosion.
         if not rates.fastest * dt < 4:

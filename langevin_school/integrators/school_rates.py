@@ -14,13 +14,14 @@ from langevin_school.core.arrays import Array
 from langevin_school.core.space import Tank
 from langevin_school.integrators.scheme import ALLOWED_BIAS
 from langevin_school.models.equation import Equation
-from langevin_school.models.terms.term import Moment, Response
+from langevin_school.models.terms.snapshot import Snapshot
+from langevin_school.models.terms.term import Response
 
 _FAINT = 0.03  # of the acceleration of the motion: a force below that counts as this much
 _QUIET = 0.05  # of the rate at which the motion changes: a noise below that counts as this much
 
 
-class Rates(NamedTuple):
+class SchoolRates(NamedTuple):
     """How fast things change for a typical fish."""
 
     damping: float  # by forces that depend on the velocity, and by turning
@@ -49,11 +50,13 @@ class Rates(NamedTuple):
         return min(steps)
 
 
-def largest(*several: Rates) -> Rates:
-    return Rates(*np.max(several, axis=0).tolist())
+def largest(*several: SchoolRates) -> SchoolRates:
+    return SchoolRates(*np.max(several, axis=0).tolist())
 
 
-def rates_of(equation: Equation, moments: list[Moment], random: np.random.Generator) -> Rates:
+def rates_of(
+    equation: Equation, moments: list[Snapshot], random: np.random.Generator
+) -> SchoolRates:
     """Means over the fish of these moments. A mean square would be ruled by a few rare ones."""
     speeds = np.concatenate([now.speed for now in moments])
     force, stiffness, damping = np.zeros((3, len(speeds)))
@@ -83,11 +86,11 @@ def rates_of(equation: Equation, moments: list[Moment], random: np.random.Genera
         damping += np.concatenate([equation.noise.rate(now) for now in moments])
     fastest = max(math.sqrt(stiffness.max()), np.quantile(damping, 0.99))
     typical = (damping.mean(), math.sqrt(stiffness.mean()), change)
-    return Rates(*map(float, (*typical, fastest, speeds.max(), force.max())))
+    return SchoolRates(*map(float, (*typical, fastest, speeds.max(), force.max())))
 
 
 def change_from_jumps(
-    equation: Equation, moments: list[Moment], rates: Rates, span: float
+    equation: Equation, moments: list[Snapshot], rates: SchoolRates, span: float
 ) -> float:
     """A rate of change that stands for forces that jump, as at the edge of a reach.
 
@@ -97,7 +100,7 @@ def change_from_jumps(
     """
     terms = [term for term in equation.terms if term.uses_position]
 
-    def force(now: Moment, wait: float) -> Array:
+    def force(now: Snapshot, wait: float) -> Array:
         x, _ = equation.space.drift_positions(now.x, np.sign(wait) * now.v, abs(wait))
         later = replace(now, x=x)
         return sum((term.acceleration(later) for term in terms), np.zeros_like(x))
@@ -107,7 +110,7 @@ def change_from_jumps(
     return _as_change(equation, rates, float(jumps))
 
 
-def _as_change(equation: Equation, rates: Rates, jumps: float) -> float:
+def _as_change(equation: Equation, rates: SchoolRates, jumps: float) -> float:
     """The rate of change that errs as much as jumps whose squares sum to this in unit time."""
     speed = equation.typical_speed
     noise = 2 * equation.dim * float(np.mean(equation.noise.strengths(np.array(speed))))
@@ -118,7 +121,7 @@ def _as_change(equation: Equation, rates: Rates, jumps: float) -> float:
     return math.sqrt(2 * jumps / true) if jumps and true else 0.0
 
 
-def foreseen(equation: Equation) -> Rates:
+def foreseen(equation: Equation) -> SchoolRates:
     """The rates that are known without a trial."""
     speed, space, noise = equation.typical_speed, equation.space, equation.noise
     rates = [term.fastest_rate(speed, space) for term in equation.terms]
@@ -128,7 +131,7 @@ def foreseen(equation: Equation) -> Rates:
     rates += [2 * speed / length for length in lengths]
     if noise.time and (equation.speed or not noise.is_additive):
         rates.append(1 / noise.time)  # additive coloured noise is integrated exactly
-    found = Rates(0.0, 0.0, 0.0, max(rates, default=0.0), speed, 0.0)
+    found = SchoolRates(0.0, 0.0, 0.0, max(rates, default=0.0), speed, 0.0)
     for term in equation.terms:
         if close := term.close_encounters(speed**2 / equation.dim, equation.dim, equation.n, space):
             own = found._replace(frequency=math.sqrt(close.gain * close.stiffness))

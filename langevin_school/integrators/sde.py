@@ -7,8 +7,8 @@ import numpy as np
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import DivergenceError
-from langevin_school.integrators.reference_sde import SdeintStepper
-from langevin_school.integrators.scheme import ALONE, UNCUT, Clock, Pack, Stepper, scheme_for
+from langevin_school.integrators.reference_sde import SdeintEquationStepper
+from langevin_school.integrators.scheme import ALONE, UNCUT, Clock, Pack, Stepper
 from langevin_school.integrators.sde_kernel import compiled_stepper
 from langevin_school.integrators.sde_rates import SampledRates
 from langevin_school.integrators.step_choice import ContinuousScheme, Visit
@@ -62,13 +62,6 @@ def _check_real(rates: SampledRates) -> None:
         first = is_unreal.argmax()
         reason = why_not_real(coefficients, states[:, first], rates.times[first])
         raise DivergenceError(f"{reason}, and runs spend much of their time at such states")
-
-
-def visited_states(model: SDE) -> Array:
-    """States on (variable, sample) that short runs from the default starts pass through."""
-    scheme = scheme_for(model, 1)
-    assert isinstance(scheme, EquationScheme)
-    return np.asarray(scheme.trial_rates()[-1].states)
 
 
 class EquationScheme(ContinuousScheme):
@@ -126,7 +119,7 @@ class EquationScheme(ContinuousScheme):
     ) -> Stepper:
         model, ys = self.model, [each.v[:, 0] for each in (state, *pack.others)]
         if method == "sdeint":
-            return _Watched(model, SdeintStepper(model, ys[0].copy(), dt, stream, clock), 1)
+            return _Watched(model, SdeintEquationStepper(model, ys[0].copy(), dt, stream, clock), 1)
         return _Watched(
             model, compiled_stepper(model, ys, dt, method, stream, clock, pack.width), len(ys)
         )

@@ -16,6 +16,8 @@ import numpy as np
 import sympy as sp
 
 from langevin_school.core.arrays import Array
+from langevin_school.equations.code import source_of
+from langevin_school.equations.sde_text import TIME
 from langevin_school.integrators import platen
 from langevin_school.integrators.scheme import (
     CLOCKED_ARGUMENTS,
@@ -30,8 +32,6 @@ from langevin_school.kernels.source import Source
 from langevin_school.models.sde import SDE
 from langevin_school.models.sde_coefficients import truncated
 from langevin_school.models.sde_domain import INWARDS, moved
-from langevin_school.symbolic.code import source_of
-from langevin_school.symbolic.equations import TIME
 
 QUIET = 1e-10  # a wall's variance in a step, over the squared overshoot, that is mere rounding
 

@@ -12,12 +12,12 @@ import sympy as sp
 from scipy.optimize import brentq
 
 from langevin_school.core.arrays import Array
+from langevin_school.equations.code import derivative
 from langevin_school.integrators.scheme import ALLOWED_BIAS
 from langevin_school.integrators.sde_kernel import QUIET, Walls
 from langevin_school.models.sde import SDE
 from langevin_school.models.sde_conservation import conserves_a_quadratic
 from langevin_school.models.sde_domain import INWARDS, moved
-from langevin_school.symbolic.code import derivative
 
 _WALL_ERROR = 0.6  # from the bias measured under noises that fall steeply towards a wall
 _LOG_STEPS = np.log(10.0) * np.arange(-24.0, 25.0, 2)

@@ -17,7 +17,7 @@ driven, since its steps may then differ in length.
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from langevin_school.integrators import shaking
+from langevin_school.integrators import diffusion_step
 from langevin_school.integrators.kernel_writer import KernelWriter
 from langevin_school.models.equation import Equation
 
@@ -34,9 +34,12 @@ class SplittingWriter(KernelWriter):
         if equation.thrust:
             self._write_growth()
         if not self.is_added:
-            self.draws = shaking.write_function(code, equation) * (2 if self._is_coupled else 1)
+            self.draws = diffusion_step.write_function(code, equation) * (
+                2 if self._is_coupled else 1
+            )
             return
-        code.line(f"jolt = math.sqrt(2.0 * {code.number('strength', equation.noise.strength)} * h)")
+        strength = code.number("strength", equation.noise.strength)
+        code.line(f"noise_amplitude = math.sqrt(2.0 * {strength} * h)")
         if not self.shared_of_motion:
             code.number("coupling", equation.coupling)
             code.line(
@@ -44,7 +47,7 @@ class SplittingWriter(KernelWriter):
                 "lost = -math.expm1(-coupling * h)",
                 "kept = 1.0 - lost",
                 "mean_decay = lost / (coupling * h) if lost else 1.0",
-                "shake = jolt * math.sqrt(mean_decay * (1.0 - 0.5 * lost))",
+                "damped_amplitude = noise_amplitude * math.sqrt(mean_decay * (1.0 - 0.5 * lost))",
             )
 
     def write_opening(self) -> None:
@@ -109,7 +112,10 @@ class SplittingWriter(KernelWriter):
             self._half_thrust()
             if is_linear:
                 code.line(f"z@ = {self.deviate()}")
-                code.line("m@ += lost * v@ + (jolt - shake) * z@", "v@ = kept * v@ + shake * z@")
+                code.line(
+                    "m@ += lost * v@ + (noise_amplitude - damped_amplitude) * z@",
+                    "v@ = kept * v@ + damped_amplitude * z@",
+                )
             elif not self.is_added:
                 self._shake("half" if self._is_coupled else "h", 0)
             code.line("v[@, i] = v@")
@@ -150,8 +156,8 @@ class SplittingWriter(KernelWriter):
         with self.each_fish():
             code.line("v@ = v[@, i]")
             self._force_of_motion("first")
-            jolt = f" + jolt * {self.deviate()}" if self.is_added else ""
-            code.line("first[@, i] = f@", f"trial[@, i] = v@ + h * f@{jolt}")
+            noise_amplitude = f" + noise_amplitude * {self.deviate()}" if self.is_added else ""
+            code.line("first[@, i] = f@", f"trial[@, i] = v@ + h * f@{noise_amplitude}")
         self.sum_over_others("from_motion", self.shared_of_motion, "trial", "second")
         self.mean_velocity("trial")
 

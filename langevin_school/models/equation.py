@@ -9,9 +9,10 @@ import numpy as np
 from langevin_school.core.arrays import Array
 from langevin_school.core.space import Space
 from langevin_school.models.terms.linear import UniformAlignment
-from langevin_school.models.terms.neighbours import Neighbourhood, NeighbourTerm
+from langevin_school.models.terms.neighbours import NeighbourTerm
 from langevin_school.models.terms.noise import Noise
-from langevin_school.models.terms.term import Moment, Term
+from langevin_school.models.terms.snapshot import Neighbourhood, Snapshot
+from langevin_school.models.terms.term import Term
 from langevin_school.models.terms.thrust import ThrustTerm
 from langevin_school.models.thrust import SPEEDS
 
@@ -55,7 +56,7 @@ class Equation:
         found = (term.neighbourhood for term in self.terms_of(NeighbourTerm))
         return next((each for each in found if each.is_local), None)
 
-    def acceleration(self, now: Moment) -> Array:
+    def acceleration(self, now: Snapshot) -> Array:
         """The sum of the terms' NumPy forms, on (axis, fish)."""
         return sum((term.acceleration(now) for term in self.terms), np.zeros_like(now.v))
 

@@ -9,6 +9,8 @@ import sympy as sp
 
 from langevin_school.core import quadrature
 from langevin_school.core.errors import InputError
+from langevin_school.equations import symbols
+from langevin_school.equations.laws import Law
 from langevin_school.models.base import State
 from langevin_school.models.documenting import documented
 from langevin_school.models.equation import Equation
@@ -17,9 +19,7 @@ from langevin_school.models.terms.thrust import TabulatedLaw, ThrustLaw, ThrustT
 from langevin_school.models.thrust import Thrust
 from langevin_school.models.thrust_model import ThrustModel
 from langevin_school.models.velocity_distribution import VelocityDistribution
-from langevin_school.symbolic import symbols
 from langevin_school.symbolic.derivation_cache import results_of
-from langevin_school.symbolic.laws import Law
 from langevin_school.symbolic.steps.langevin import langevin
 
 

@@ -110,7 +110,7 @@ def _as_toml(value: Any) -> str:
 
 def model_text(model: Model, comment: str = "") -> str:
     """That of a file which every command takes in place of a model's name."""
-    from langevin_school.symbolic.limits import MAX_LENGTH  # which loads SymPy
+    from langevin_school.equations.limits import MAX_LENGTH  # which loads SymPy
 
     if model.name not in MODELS or type(model) is not model_class(model.name):
         raise InputError("a model's file holds no code, so it cannot hold a class of your own")

@@ -8,20 +8,20 @@ from typing import Any, Literal
 import numpy as np
 
 from langevin_school.core.errors import InputError
+from langevin_school.equations.formula import Formula
 from langevin_school.kernels import clouds
 from langevin_school.models.base import State, quantity
 from langevin_school.models.documenting import documented
 from langevin_school.models.equation import Equation
 from langevin_school.models.terms.alignment import WeightedAlignment
 from langevin_school.models.terms.linear import Spring, UniformAlignment
-from langevin_school.models.terms.neighbours import Neighbourhood
 from langevin_school.models.terms.noise import Noise
 from langevin_school.models.terms.pair import PairForce
+from langevin_school.models.terms.snapshot import Neighbourhood
 from langevin_school.models.terms.sphere import Sphere
 from langevin_school.models.terms.term import Term
 from langevin_school.models.terms.thrust import ThrustTerm, speed_factors
 from langevin_school.models.thrust_model import ThrustModel
-from langevin_school.symbolic.formula import Formula
 
 # The force a - b/r^2 is the gradient of a r + b/r. This is that of the same potential at the
 # distance sqrt(r^2 + core^2), which stays finite at contact.

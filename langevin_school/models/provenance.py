@@ -70,7 +70,7 @@ def _as_saved(value: Any) -> Any:
     """A formula that came from SymPy may be longer than one that is typed."""
     if not isinstance(value, str) or len(value) < 100:  # no need to load SymPy
         return value
-    from langevin_school.symbolic.written import Written
+    from langevin_school.equations.written import Written
 
     return Written(value)
 

@@ -12,12 +12,12 @@ MODELS = {  # the name of each one's class, and of its file
     "niwa": ("Niwa", "niwa"),
     "langevin": ("Langevin", "langevin"),
     "sde": ("SDE", "sde"),
-    "aoki": ("Aoki", "aoki"),
-    "zheng": ("Zheng", "zheng"),
-    "vicsek": ("Vicsek", "moore"),
-    "zones": ("Zones", "moore"),
-    "couzin": ("Couzin", "couzin"),
-    "viscido": ("Viscido", "viscido"),
+    "aoki": ("Aoki", "named.aoki"),
+    "zheng": ("Zheng", "named.zheng"),
+    "vicsek": ("Vicsek", "named.moore"),
+    "zones": ("Zones", "named.moore"),
+    "couzin": ("Couzin", "named.couzin"),
+    "viscido": ("Viscido", "named.viscido"),
 }
 
 

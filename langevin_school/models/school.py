@@ -10,6 +10,8 @@ from langevin_school.core import checks
 from langevin_school.core.documents import Parameters
 from langevin_school.core.errors import InputError, warn
 from langevin_school.core.space import read_tank, sides_as_parameter
+from langevin_school.equations.formula import VARIABLES, read_formula
+from langevin_school.equations.written import formula_text
 from langevin_school.models import school_start, school_terms
 from langevin_school.models.base import Model, Parameter, State, count, option, quantity
 from langevin_school.models.documenting import documented
@@ -17,8 +19,6 @@ from langevin_school.models.drive import Drive
 from langevin_school.models.equation import Equation
 from langevin_school.models.school_terms import FORMULAS
 from langevin_school.models.terms.field import Field
-from langevin_school.symbolic.formula import VARIABLES, read_formula
-from langevin_school.symbolic.written import formula_text
 
 # A formula may read these of the school's own parameters, where they are plain numbers.
 _READABLE = ("speed", "reach", "box", "tank", "noise_time", "dim")

@@ -10,7 +10,8 @@ from langevin_school.models.base import State
 from langevin_school.models.equation import Equation
 from langevin_school.models.terms.linear import Spring
 from langevin_school.models.terms.pair import PairForce
-from langevin_school.models.terms.term import FishTerm, Moment
+from langevin_school.models.terms.snapshot import Snapshot
+from langevin_school.models.terms.term import FishTerm
 from langevin_school.models.terms.wall import Wall
 
 _JITTER = 0.03  # of a lattice's spacing, so that no symmetry holds the fish in place
@@ -113,7 +114,7 @@ def check_forces(equation: Equation, state: State) -> None:
     if _has_hard_core(equation) and np.unique(state.x, axis=1).shape[1] < equation.n:
         raise InputError("two fish start at the same place, where their pair force is infinite")
     # The forces between fish are finite at any distance, and in NumPy they would take N^2 memory.
-    now = Moment(*state, 0.0, equation.space)
+    now = Snapshot(*state, 0.0, equation.space)
     for term in equation.terms_of(FishTerm):
         with np.errstate(all="ignore"):
             faulty = np.flatnonzero(~(np.abs(term.acceleration(now)) < 1e90).all(axis=0))

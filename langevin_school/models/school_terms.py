@@ -9,20 +9,20 @@ import numpy as np
 
 from langevin_school.core.errors import InputError
 from langevin_school.core.space import Space, space_from
+from langevin_school.equations.formula import Formula, read_formula, renamed
+from langevin_school.equations.laws import law_for
 from langevin_school.models.equation import Equation
 from langevin_school.models.terms.alignment import Alignment
 from langevin_school.models.terms.field import Field
 from langevin_school.models.terms.linear import Spring, UniformAlignment
-from langevin_school.models.terms.neighbours import Neighbourhood
 from langevin_school.models.terms.noise import Noise, check_strength
 from langevin_school.models.terms.pair import PairForce, over_distance
 from langevin_school.models.terms.profile import Profile
+from langevin_school.models.terms.snapshot import Neighbourhood
 from langevin_school.models.terms.term import Term
 from langevin_school.models.terms.thrust import ThrustTerm
 from langevin_school.models.terms.wall import Wall
 from langevin_school.models.thrust import SPEEDS, bound
-from langevin_school.symbolic.formula import Formula, read_formula, renamed
-from langevin_school.symbolic.laws import law_for
 
 Values = Mapping[str, Any]  # a School's parameters
 

@@ -12,6 +12,17 @@ from langevin_school.core import checks
 from langevin_school.core.arrays import Array
 from langevin_school.core.documents import Parameters
 from langevin_school.core.errors import InputError
+from langevin_school.equations.code import evaluate
+from langevin_school.equations.sde_text import (
+    TIME,
+    Bound,
+    Equations,
+    bounds_text,
+    equations_text,
+    read_bounds,
+    read_equations,
+    symbol,
+)
 from langevin_school.models import sde_fixed_points
 from langevin_school.models.base import Model, Parameter, State, option
 from langevin_school.models.drive import Drive
@@ -22,17 +33,6 @@ from langevin_school.models.sde_fixed_points import FixedPoint, resting_places
 from langevin_school.models.sde_wells import Wells, wells_of
 from langevin_school.observables.frames import Frames
 from langevin_school.observables.registry import Observable
-from langevin_school.symbolic.code import evaluate
-from langevin_school.symbolic.equations import (
-    TIME,
-    Bound,
-    Equations,
-    bounds_text,
-    equations_text,
-    read_bounds,
-    read_equations,
-    symbol,
-)
 
 _EXAMPLE = "dx = -x*dt + dW"
 # A result holds variables and swept parameters by name, beside these.

@@ -11,8 +11,8 @@ import sympy as sp
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError
+from langevin_school.equations.sde_text import Equations
 from langevin_school.models.sde_coefficients import Coefficients, delicate_parts
-from langevin_school.symbolic.equations import Equations
 
 
 class End(NamedTuple):

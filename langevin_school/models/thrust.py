@@ -8,11 +8,11 @@ import sympy as sp
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError
-from langevin_school.symbolic.code import derivative, evaluate, source_of, switches
-from langevin_school.symbolic.formula import root_of
-from langevin_school.symbolic.laws import Law
-from langevin_school.symbolic.powers import power_terms
-from langevin_school.symbolic.symbols import s
+from langevin_school.equations.code import derivative, evaluate, source_of, switches
+from langevin_school.equations.formula import root_of
+from langevin_school.equations.laws import Law
+from langevin_school.equations.powers import power_terms
+from langevin_school.equations.symbols import s
 
 SPEEDS = np.geomspace(1e-12, 1e12, 4801)  # where a law is examined, 1.2% apart
 _MOST_CROSSINGS = 200  # a formula that cancels to rounding error changes sign at random

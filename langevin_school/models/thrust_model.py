@@ -6,12 +6,12 @@ from typing import Any
 
 from langevin_school.core.documents import Parameters
 from langevin_school.core.errors import InputError, warn
+from langevin_school.equations.laws import NIWA_THRUST, Law, law_for, read_law
+from langevin_school.equations.written import formula_text
 from langevin_school.models.base import Parameter, count, declared_by, option, quantity
 from langevin_school.models.school import School, needed_by
 from langevin_school.models.thrust import Thrust, bound
 from langevin_school.models.velocity_distribution import VelocityDistribution
-from langevin_school.symbolic.laws import NIWA_THRUST, Law, law_for, read_law
-from langevin_school.symbolic.written import formula_text
 
 
 class ThrustModel(School):

@@ -102,7 +102,7 @@ class SpeedRule:
 class VelocityDistribution:
     """The family of distributions, one for each m. The noise must be positive.
 
-    `fineness` multiplies the points of its quadrature, and of each grid that a theory adds.
+    `resolution` multiplies the points of its quadrature, and of each grid that a theory adds.
     """
 
     thrust: Thrust
@@ -110,7 +110,7 @@ class VelocityDistribution:
     noise: float
     dim: int
     gaussian: bool = False
-    fineness: float = 1.0
+    resolution: float = 1.0
 
     def energy(self, speed: Array, m: Array | float = 0.0) -> Array:
         """Of a fish that swims along m."""
@@ -137,7 +137,7 @@ class VelocityDistribution:
         edges = self._edges(m.max()) + np.zeros_like(m)[..., None]
         log_weight = partial(self._log_weight, m[..., None, None])
         speed, weight, log_norm = quadrature.rule(
-            log_weight, edges[..., :-1], edges[..., 1:], self.fineness
+            log_weight, edges[..., :-1], edges[..., 1:], self.resolution
         )
         field = self.coupling * m[..., None] * speed / self.noise
         return SpeedRule(speed, weight, log_norm, field, self.dim)
@@ -147,7 +147,7 @@ class VelocityDistribution:
 
         The trapezoidal rule in ln s is as good wherever its fixed grid resolves the distribution.
         """
-        if self.gaussian or self.fineness != 1 or len(self.thrust.kinks):
+        if self.gaussian or self.resolution != 1 or len(self.thrust.kinks):
             return self.at(m)
         potential, shell = _tabulated(self.thrust, self.dim)
         with np.errstate(all="ignore"):

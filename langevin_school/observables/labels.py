@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING
 from langevin_school.core import results
 from langevin_school.core.documents import Parameters
 from langevin_school.observables import vocabulary
-from langevin_school.observables.vocabulary import Term
+from langevin_school.observables.vocabulary import AxisName
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -85,7 +85,7 @@ def label_in(result: xr.Dataset, name: str) -> str:
     return with_unit(term.name, term.unit)
 
 
-def term_in(result: xr.Dataset, name: str) -> Term:
+def term_in(result: xr.Dataset, name: str) -> AxisName:
     """The parts of that label, for a longer one that is built from them."""
     model, parameters = model_behind(result)
     if _is_parameter(result, name, parameters):
@@ -102,7 +102,7 @@ def term_in(result: xr.Dataset, name: str) -> Term:
         words = name
     else:
         words = _measured(name, str(result.attrs.get("kind"))) or name
-    return Term(words, unit=str(attributes.get("units", "")))
+    return AxisName(words, unit=str(attributes.get("units", "")))
 
 
 def model_behind(result: xr.Dataset) -> tuple[str, Parameters]:
@@ -121,13 +121,13 @@ def model_behind(result: xr.Dataset) -> tuple[str, Parameters]:
     return model, parameters | results.narrowed(result)
 
 
-def _parameter(name: str, model: str, parameters: Parameters) -> Term:
+def _parameter(name: str, model: str, parameters: Parameters) -> AxisName:
     if name == "n" and model != "sde":
         return vocabulary.NUMBER_OF_FISH
     has_own_thrust = parameters.get("thrust", vocabulary.NIWA_THRUST) != vocabulary.NIWA_THRUST
     if name in ("kappa", "beta") and has_own_thrust:  # the formula decides what they mean
-        return Term(name)
-    term = vocabulary.PARAMETERS.get(model, {}).get(name, Term(name))
+        return AxisName(name)
+    term = vocabulary.PARAMETERS.get(model, {}).get(name, AxisName(name))
     # The user's formulas may have taken the symbol: `epsilon` for the depth of a potential, say.
     others = parameters.keys() - {name}
     is_taken = term.symbol in others or _spelled_out(term.symbol) in others

@@ -179,7 +179,7 @@ BY_KIND_OF_RESULT = {
 }
 
 
-class Term(NamedTuple):
+class AxisName(NamedTuple):
     """What something is called. A parameter has a unit here only if that is a real one."""
 
     words: str
@@ -192,142 +192,142 @@ class Term(NamedTuple):
         return f"{self.words} {self.symbol}" if self.symbol else self.words
 
 
-NUMBER_OF_FISH = Term("number of fish", "N")
+NUMBER_OF_FISH = AxisName("number of fish", "N")
 
 # The thrust in which kappa and beta have the meanings below. The models import SymPy and a label
 # should not, so this is a copy, which a test compares with theirs.
 NIWA_THRUST = "kappa*(1 - beta*s**2)"
 
-_DIMENSION = Term("dimension of space", "d")
-_BOX = Term("side of the periodic box", "L")
-_NEAREST = Term("number of nearest neighbours heeded")
-_VIEW = Term("half-angle of view", unit="degrees")
+_DIMENSION = AxisName("dimension of space", "d")
+_BOX = AxisName("side of the periodic box", "L")
+_NEAREST = AxisName("number of nearest neighbours heeded")
+_VIEW = AxisName("half-angle of view", unit="degrees")
 
 _SCHOOL = {
-    "thrust": Term("thrust per unit velocity"),
-    "speed": Term("fixed speed"),
-    "pair": Term("pair force"),
-    "align": Term("rate of alignment"),
-    "reach": Term("reach of the interaction"),
+    "thrust": AxisName("thrust per unit velocity"),
+    "speed": AxisName("fixed speed"),
+    "pair": AxisName("pair force"),
+    "align": AxisName("rate of alignment"),
+    "reach": AxisName("reach of the interaction"),
     "neighbours": _NEAREST,
-    "average": Term("divisor of the sum over other fish"),
-    "noise": Term("noise", "ε"),
-    "noise_along": Term("noise along the heading"),
-    "noise_time": Term("correlation time of the noise"),
+    "average": AxisName("divisor of the sum over other fish"),
+    "noise": AxisName("noise", "ε"),
+    "noise_along": AxisName("noise along the heading"),
+    "noise_time": AxisName("correlation time of the noise"),
     "box": _BOX,
-    "tank": Term("size of the tank"),
-    "wall": Term("push of the wall"),
-    "field_x": Term("outside force along x"),
-    "field_y": Term("outside force along y"),
-    "field_z": Term("outside force along z"),
+    "tank": AxisName("size of the tank"),
+    "wall": AxisName("push of the wall"),
+    "field_x": AxisName("outside force along x"),
+    "field_y": AxisName("outside force along y"),
+    "field_z": AxisName("outside force along z"),
     "dim": _DIMENSION,
 }
 
 _LANGEVIN = {
-    "kappa": Term("thrust rate", "κ"),
-    "beta": Term("inverse squared cruising speed", "β"),
-    "coupling": Term("coupling", "J"),
-    "noise": Term("noise", "ε"),
+    "kappa": AxisName("thrust rate", "κ"),
+    "beta": AxisName("inverse squared cruising speed", "β"),
+    "coupling": AxisName("coupling", "J"),
+    "noise": AxisName("noise", "ε"),
     "dim": _DIMENSION,
-    "omega": Term("grouping frequency", "ω"),
-    "grouping": Term("kind of grouping force"),
-    "thrust": Term("thrust per unit velocity"),
+    "omega": AxisName("grouping frequency", "ω"),
+    "grouping": AxisName("kind of grouping force"),
+    "thrust": AxisName("thrust per unit velocity"),
 }
 
 _NIWA = {
     **_LANGEVIN,
-    "attraction": Term("strength of attraction", "a"),
-    "repulsion": Term("strength of repulsion", "b"),
-    "school_radius": Term("radius of the school", "R"),
-    "core": Term("softened core of the pair force"),
-    "alignment_radius": Term("radius of alignment"),
-    "alignment_power": Term("power by which alignment falls with distance"),
-    "speed_spread": Term("relative spread of the cruising speeds"),
+    "attraction": AxisName("strength of attraction", "a"),
+    "repulsion": AxisName("strength of repulsion", "b"),
+    "school_radius": AxisName("radius of the school", "R"),
+    "core": AxisName("softened core of the pair force"),
+    "alignment_radius": AxisName("radius of alignment"),
+    "alignment_power": AxisName("power by which alignment falls with distance"),
+    "speed_spread": AxisName("relative spread of the cruising speeds"),
 }
 
 _SDE = {
-    "equations": Term("form of the equations"),
-    "bounds": Term("reflecting bounds"),
-    "calculus": Term("stochastic calculus"),
+    "equations": AxisName("form of the equations"),
+    "bounds": AxisName("reflecting bounds"),
+    "calculus": AxisName("stochastic calculus"),
 }
 
 _OF_MOORE = {
-    "noise": Term("noise", "σ"),
-    "speed": Term("speed of every fish"),
+    "noise": AxisName("noise", "σ"),
+    "speed": AxisName("speed of every fish"),
     "box": _BOX,
-    "start_side": Term("side of the starting square"),
-    "distance": Term("measure of distance"),
+    "start_side": AxisName("side of the starting square"),
+    "distance": AxisName("measure of distance"),
     "neighbours": _NEAREST,
 }
 
 _ZONES = {
     **_OF_MOORE,
-    "repulsion": Term("radius of repulsion", "R"),
-    "alignment": Term("radius of alignment", "D"),
-    "attraction": Term("radius of attraction", "A"),
-    "view": Term("half-angle of view", "α", "degrees"),
-    "turn": Term("largest turn", unit="degrees"),
-    "predator": Term("kind of predator"),
-    "predator_radius": Term("radius of reaction to the predator", "P"),
-    "predator_speed": Term("predator's speed"),
-    "predator_turn": Term("predator's largest turn", unit="degrees"),
-    "predator_start": Term("predator's distance at the start"),
-    "predator_seen": Term("when the predator is seen"),
-    "reaction": Term("kind of reaction to the predator"),
-    "reaction_width": Term("width of the Gaussian reaction"),
+    "repulsion": AxisName("radius of repulsion", "R"),
+    "alignment": AxisName("radius of alignment", "D"),
+    "attraction": AxisName("radius of attraction", "A"),
+    "view": AxisName("half-angle of view", "α", "degrees"),
+    "turn": AxisName("largest turn", unit="degrees"),
+    "predator": AxisName("kind of predator"),
+    "predator_radius": AxisName("radius of reaction to the predator", "P"),
+    "predator_speed": AxisName("predator's speed"),
+    "predator_turn": AxisName("predator's largest turn", unit="degrees"),
+    "predator_start": AxisName("predator's distance at the start"),
+    "predator_seen": AxisName("when the predator is seen"),
+    "reaction": AxisName("kind of reaction to the predator"),
+    "reaction_width": AxisName("width of the Gaussian reaction"),
 }
 
 _COUZIN = {
-    "repulsion": Term("radius of the zone of repulsion"),
-    "orientation": Term("width of the zone of orientation"),
-    "attraction": Term("width of the zone of attraction"),
+    "repulsion": AxisName("radius of the zone of repulsion"),
+    "orientation": AxisName("width of the zone of orientation"),
+    "attraction": AxisName("width of the zone of attraction"),
     "view": _VIEW,
-    "turning": Term("fastest turn", unit="degrees per unit time"),
-    "speed": Term("speed of every fish"),
-    "noise": Term("error of the heading", unit="radians"),
+    "turning": AxisName("fastest turn", unit="degrees per unit time"),
+    "speed": AxisName("speed of every fish"),
+    "noise": AxisName("error of the heading", unit="radians"),
 }
 
 _WITH_RANDOM_SPEEDS = {
-    "speed_shape": Term("shape of the speed distribution", "K"),
-    "speed_rate": Term("rate of the speed distribution", "A", "s/BL"),
-    "start_area": Term("starting area per fish", unit="BL^2"),
+    "speed_shape": AxisName("shape of the speed distribution", "K"),
+    "speed_rate": AxisName("rate of the speed distribution", "A", "s/BL"),
+    "start_area": AxisName("starting area per fish", unit="BL^2"),
     "view": _VIEW,
 }
 
 _AOKI = {
     **_WITH_RANDOM_SPEEDS,
-    "d1": Term("avoidance distance", "D₁", "BL"),
-    "d2": Term("approach distance", "D₂", "BL"),
-    "rc": Term("radius of the near field", "RC", "BL"),
-    "rf": Term("weight of each next neighbour", "RF"),
-    "sd1": Term("error of approach and avoidance", "SD₁", "degrees"),
-    "sd2": Term("error of parallel swimming", "SD₂", "degrees"),
-    "sight": Term("limit of sight", unit="BL"),
-    "neighbours": Term("number of neighbours ranked"),
-    "rule": Term("rule for following neighbours"),
-    "middle": Term("behaviour at middle distances"),
+    "d1": AxisName("avoidance distance", "D₁", "BL"),
+    "d2": AxisName("approach distance", "D₂", "BL"),
+    "rc": AxisName("radius of the near field", "RC", "BL"),
+    "rf": AxisName("weight of each next neighbour", "RF"),
+    "sd1": AxisName("error of approach and avoidance", "SD₁", "degrees"),
+    "sd2": AxisName("error of parallel swimming", "SD₂", "degrees"),
+    "sight": AxisName("limit of sight", unit="BL"),
+    "neighbours": AxisName("number of neighbours ranked"),
+    "rule": AxisName("rule for following neighbours"),
+    "middle": AxisName("behaviour at middle distances"),
 }
 
 _ZHENG = {
     **_WITH_RANDOM_SPEEDS,
-    "allelomimesis": Term("share of imitation in a turn", "γ"),
-    "avoidance": Term("radius of avoidance", unit="BL"),
-    "parallel": Term("radius of parallel swimming", unit="BL"),
-    "attraction": Term("radius of attraction", unit="BL"),
-    "window": Term("half-width of one look", unit="degrees"),
-    "search": Term("largest turn in search", unit="degrees"),
+    "allelomimesis": AxisName("share of imitation in a turn", "γ"),
+    "avoidance": AxisName("radius of avoidance", unit="BL"),
+    "parallel": AxisName("radius of parallel swimming", unit="BL"),
+    "attraction": AxisName("radius of attraction", unit="BL"),
+    "window": AxisName("half-width of one look", unit="degrees"),
+    "search": AxisName("largest turn in search", unit="degrees"),
 }
 
 _VISCIDO = {
-    "alignment": Term("alignment force", unit="share of the largest force"),
+    "alignment": AxisName("alignment force", unit="share of the largest force"),
     "view": _VIEW,
-    "noise": Term("random force", unit="share of the largest force"),
-    "repulsion": Term("distance at which repulsion ends", unit="BL"),
-    "attraction": Term("distance at which attraction begins", unit="BL"),
-    "saturation": Term("distance at which attraction saturates", unit="BL"),
-    "sight": Term("limit of sight", unit="BL"),
-    "max_acceleration": Term("largest acceleration", unit="BL/s^2"),
-    "max_speed": Term("largest speed", unit="BL/s"),
+    "noise": AxisName("random force", unit="share of the largest force"),
+    "repulsion": AxisName("distance at which repulsion ends", unit="BL"),
+    "attraction": AxisName("distance at which attraction begins", unit="BL"),
+    "saturation": AxisName("distance at which attraction saturates", unit="BL"),
+    "sight": AxisName("limit of sight", unit="BL"),
+    "max_acceleration": AxisName("largest acceleration", unit="BL/s^2"),
+    "max_speed": AxisName("largest speed", unit="BL/s"),
 }
 
 # What a title calls each built-in model.
@@ -350,7 +350,7 @@ PARAMETERS = {
     "niwa": _NIWA,
     "langevin": _LANGEVIN,
     "sde": _SDE,
-    "vicsek": {**_OF_MOORE, "radius": Term("radius of alignment", "D")},
+    "vicsek": {**_OF_MOORE, "radius": AxisName("radius of alignment", "D")},
     "zones": _ZONES,
     "couzin": _COUZIN,
     "aoki": _AOKI,

@@ -4,7 +4,7 @@ from functools import partial
 
 import langevin_school as ls
 from langevin_school.claims import EXACT, Claim, Tolerance, first_passage, theories_for
-from langevin_school.papers.schools import Sampling, known_average
+from langevin_school.papers.schools import RunLength, known_average
 
 _NOISE_INDUCED = ls.SDE(
     "dm = -a*m*dt + sqrt((b*(1 - m^2) + a)/K)*dW", bounds="-1 <= m <= 1", a=0.1, b=4, K=15
@@ -37,7 +37,7 @@ CLAIMS = [
             1,
             "m_sq",
             partial(_by_fokker_planck, "m_sq"),
-            Sampling(memory=4, time=4e5),
+            RunLength(memory=4, time=4e5),
         ),
         "m_sq",
         EXACT,
@@ -55,7 +55,7 @@ CLAIMS = [
             1,
             "x_sq",
             _of_the_gamma_distribution,
-            Sampling(memory=2, time=6e5),
+            RunLength(memory=2, time=6e5),
         ),
         "x_sq",
         EXACT,

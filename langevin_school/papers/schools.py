@@ -28,7 +28,7 @@ from langevin_school.claims import (
 Predictor = Callable[[Any, int], float]  # of a model and its number of fish
 
 
-class Sampling(NamedTuple):
+class RunLength(NamedTuple):
     """How a stationary state is sampled, in the terms of `Budget.stationary`."""
 
     memory: float
@@ -54,7 +54,7 @@ def known_average(
     n: int,
     name: str,
     predict: Predictor,
-    sampling: Sampling,
+    sampling: RunLength,
     budget: Budget,
 ) -> dict[str, Evidence]:
     """The stationary average of one observable, beside its exact value."""
@@ -107,7 +107,7 @@ def _claim(
     name: str,
     predict: Predictor,
     quantity: str,
-    sampling: Sampling,
+    sampling: RunLength,
 ) -> Claim:
     experiment = partial(known_average, *school, name, predict, sampling)
     return Claim(
@@ -134,7 +134,7 @@ CLAIMS = [
         "polarization",
         partial(_by_theory, "polarization", "mean_field"),
         "polarization",
-        Sampling(memory=4, time=600, replicas=8, start="polarized"),
+        RunLength(memory=4, time=600, replicas=8, start="polarized"),
     ),
     _claim(
         "headings/few-fish",
@@ -145,7 +145,7 @@ CLAIMS = [
         "group_speed_sq",
         partial(_by_theory, "group_speed_sq", "finite_n"),
         "mean squared speed",
-        Sampling(memory=5, time=4e5),
+        RunLength(memory=5, time=4e5),
     ),
     _claim(
         "boltzmann/distance",
@@ -160,7 +160,7 @@ CLAIMS = [
         "nnd",
         _boltzmann_distance,
         "mean distance",
-        Sampling(memory=15, time=2e6),
+        RunLength(memory=15, time=2e6),
     ),
     _claim(
         "noise/growing-with-speed",
@@ -171,7 +171,7 @@ CLAIMS = [
         "speed_sq",
         _under_growing_noise,
         "mean squared speed",
-        Sampling(memory=2, time=3000),
+        RunLength(memory=2, time=3000),
     ),
     _claim(
         "noise/coloured",
@@ -182,6 +182,6 @@ CLAIMS = [
         "speed_sq",
         _under_coloured_noise,
         "mean squared speed",
-        Sampling(memory=2, time=2000),
+        RunLength(memory=2, time=2000),
     ),
 ]

@@ -13,7 +13,7 @@ from langevin_school.observables.labels import label_in, term_in, unit_label
 from langevin_school.plots.charts import tick_logarithmic
 from langevin_school.plots.style import DASHES, colour, finish, plain
 from langevin_school.plots.titles import title_of
-from langevin_school.stats.spectrum import SpectrumFit, told_apart
+from langevin_school.stats.spectra.fit import SpectrumFit, told_apart
 
 
 def series(run: xr.Dataset, name: str, ax: Axes) -> Axes:

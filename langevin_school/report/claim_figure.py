@@ -12,8 +12,7 @@ from matplotlib.ticker import PercentFormatter
 from langevin_school.core.chart import Chart
 from langevin_school.plots.charts import draw_chart
 from langevin_school.plots.style import colour, wrapped
-from langevin_school.verdicts.claim import Outcome
-from langevin_school.verdicts.readout import allowed, form_of
+from langevin_school.verdicts.outcome import Outcome, allowed, form_of
 
 # A narrow figure has large letters for its size, and so can still be read on a phone.
 FIGURE_WIDTH, DPI = 4.6, 130

@@ -10,8 +10,8 @@ from matplotlib.lines import Line2D
 
 from langevin_school.plots.style import colour, plain
 from langevin_school.report.claim_figure import FIGURE_WIDTH, shade_allowed
-from langevin_school.verdicts.claim import Outcome
 from langevin_school.verdicts.glossary import SCOPES
+from langevin_school.verdicts.outcome import Outcome
 from langevin_school.verdicts.outline import Section
 
 _MOST_NAMED = 16  # with more claims than this, a lane holds a paper's claims of one scope

@@ -15,8 +15,8 @@ from langevin_school.report.junit import junit
 from langevin_school.report.measurements import analysis_page, fit_page
 from langevin_school.report.run import run_findings, run_page
 from langevin_school.report.scorecard import scorecard_page
-from langevin_school.runs.storage import as_netcdf
-from langevin_school.verdicts.claim import Outcome
+from langevin_school.runs.saving.storage import as_netcdf
+from langevin_school.verdicts.outcome import Outcome
 from langevin_school.verdicts.scorecard import REPORT_VERSION, Scorecard
 
 Reportable = Scorecard | Outcome | Fit | xr.Dataset

@@ -12,15 +12,15 @@ import xarray as xr
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import NotApplicableError
-from langevin_school.integrators.scheme import scheme_for
+from langevin_school.integrators.registry import scheme_for
 from langevin_school.models.base import Model
 from langevin_school.observables.own import Observe
-from langevin_school.runs.controlled import can_control, components, controlled_powers
+from langevin_school.runs.control_variates import can_control, components, controlled_powers
 from langevin_school.runs.ensemble import Ensemble, as_dataset
-from langevin_school.runs.grid import Grid
+from langevin_school.runs.executors.pool import Tick, worker_count
 from langevin_school.runs.options import (
     Over,
-    Recording,
+    RecordOptions,
     RunOptions,
     Sampling,
     Start,
@@ -28,9 +28,9 @@ from langevin_school.runs.options import (
     Timing,
 )
 from langevin_school.runs.plan import as_observe, checked_observables, make_plan
-from langevin_school.runs.pool import Tick, worker_count
 from langevin_school.runs.summary import samples, settled
-from langevin_school.runs.sweep import varied_sweep
+from langevin_school.runs.sweeps.grid import Grid
+from langevin_school.runs.sweeps.sweep import varied_sweep
 from langevin_school.runs.variation import Variation
 from langevin_school.stats.series import correlation
 
@@ -44,7 +44,7 @@ _MANY_RECORDS = 50_000  # a very long replica has no more than about this many
 _FINER = 7  # times as many in a controlled run, where V should change little between two
 
 
-class Trial(NamedTuple):
+class Pilot(NamedTuple):
     """What a trial run found."""
 
     series: list[Array]  # each observable after the burn-in, on (replica, time)
@@ -262,7 +262,7 @@ class Budget:
         replicas: int = 16,
         dt: float | None = None,
         burn_in: float | None = None,
-        **options: Unpack[Recording],
+        **options: Unpack[RecordOptions],
     ) -> xr.Dataset:
         """Sample a model's stationary state, given roughly how long it remembers its past.
 
@@ -334,7 +334,7 @@ class Budget:
         *,
         observe: Observe = None,
         dt: float | None = None,
-    ) -> Trial:
+    ) -> Pilot:
         """Lengthen a trial run until it spans 30 correlation times, or `work` is spent.
 
         Its replicas are shared among the `starts`, and starts that disagree show as a long memory.
@@ -359,7 +359,7 @@ class Budget:
             samples = max(correlation(each)[0] for each in series)
             enough = series[0].shape[1] >= 30 * samples
             if enough or steps >= int(most):
-                return Trial(series, samples * about["dt"] * about["record_every"], enough)
+                return Pilot(series, samples * about["dt"] * about["record_every"], enough)
             steps *= 3
 
 

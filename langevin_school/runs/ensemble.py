@@ -14,12 +14,12 @@ from langevin_school.core.arrays import Array
 from langevin_school.core.documents import Attributes, Variables
 from langevin_school.models import provenance
 from langevin_school.observables.registry import attributes_of
-from langevin_school.runs import pool
-from langevin_school.runs.checkpoints import Bookmark, Checkpoints, Saver
+from langevin_school.runs.executors import pool
+from langevin_school.runs.executors.progress import local_threads
 from langevin_school.runs.packing import in_packs, pack_width
 from langevin_school.runs.plan import Plan, interval_mean
-from langevin_school.runs.progress import local_threads
 from langevin_school.runs.replica import Runner, empty_output
+from langevin_school.runs.saving.checkpoints import Bookmark, Checkpoints, Saver
 from langevin_school.runs.summary import missed_state
 
 if TYPE_CHECKING:

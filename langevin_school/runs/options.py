@@ -22,7 +22,7 @@ class Setup(TypedDict, total=False):
     start: Start
 
 
-class Recording(Setup, total=False):
+class RecordOptions(Setup, total=False):
     """The options of a run whose length and replicas are chosen for it."""
 
     trajectories: bool
@@ -40,7 +40,7 @@ class Timing(TypedDict, total=False):
     record_every: int | None
 
 
-class RunOptions(Recording, Timing, total=False):
+class RunOptions(RecordOptions, Timing, total=False):
     """All the options of a run but its seed."""
 
     replicas: int
@@ -52,7 +52,7 @@ class PlanOptions(RunOptions, total=False):
     seed: int | None
 
 
-class Sampling(Recording, total=False):
+class Sampling(RecordOptions, total=False):
     """The options of `Budget.stationary`, beside the correlation time."""
 
     time: float

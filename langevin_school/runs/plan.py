@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 
 from langevin_school.core import checks
 from langevin_school.core.errors import InputError, warn
-from langevin_school.integrators.scheme import Clock, Scheme, scheme_for
+from langevin_school.integrators.registry import scheme_for
+from langevin_school.integrators.scheme import Clock, Scheme
 from langevin_school.models.base import Model, State
 from langevin_school.observables import own
 from langevin_school.observables.own import Functions, Observe

@@ -10,18 +10,18 @@ from langevin_school.core import checks
 from langevin_school.core.arrays import Array, wrapped
 from langevin_school.core.documents import Variables
 from langevin_school.core.errors import InputError, NotApplicableError, warn
-from langevin_school.integrators.scheme import scheme_for
+from langevin_school.integrators.registry import scheme_for
 from langevin_school.kernels.noise import Stream
 from langevin_school.models import provenance
 from langevin_school.models.base import Model, State
 from langevin_school.models.compiled_agents import unit_vectors
 from langevin_school.observables import motion, shape
 from langevin_school.observables.frames import Frames
-from langevin_school.runs import pool
 from langevin_school.runs.ensemble import Ensemble
-from langevin_school.runs.grid import values_in
+from langevin_school.runs.executors import pool
+from langevin_school.runs.executors.progress import local_threads, progress_bar
 from langevin_school.runs.plan import chosen_seed, make_plan
-from langevin_school.runs.progress import local_threads, progress_bar
+from langevin_school.runs.sweeps.grid import values_in
 from langevin_school.stats.threshold import half_point, most_probable
 
 _SETTLE, _APART, _LIMIT = 500, 50, 600  # checks: before the first trial, between two, in one

@@ -17,9 +17,9 @@ from langevin_school.models.base import Model
 from langevin_school.observables import own
 from langevin_school.observables.own import Functions, Observe
 from langevin_school.runs.ensemble import as_dataset
+from langevin_school.runs.executors.progress import progress_bar
 from langevin_school.runs.options import Start
 from langevin_school.runs.plan import FINE_STRIDE, Settings, as_observe, make_plan
-from langevin_school.runs.progress import progress_bar
 from langevin_school.runs.replica import Runner, empty_output
 from langevin_school.runs.simulate import simulate
 from langevin_school.runs.summary import settled

@@ -18,10 +18,10 @@ from langevin_school.integrators.scheme import Pack
 from langevin_school.kernels.noise import Stream
 from langevin_school.models.base import State
 from langevin_school.observables.frames import Frames
-from langevin_school.runs.checkpoints import Saver
+from langevin_school.runs.executors.pool import Tick
 from langevin_school.runs.plan import Plan
-from langevin_school.runs.pool import Tick
 from langevin_school.runs.recorder import Recorder, Samples
+from langevin_school.runs.saving.checkpoints import Saver
 
 _PATIENCE = 0.1  # seconds between returns to Python
 _FIRST_BATCH = 4e6  # fish-steps, before the pace is known

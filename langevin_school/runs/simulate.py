@@ -17,11 +17,11 @@ from langevin_school.models import provenance
 from langevin_school.models.base import Model
 from langevin_school.observables.own import Observe
 from langevin_school.runs.ensemble import Ensemble, as_dataset
+from langevin_school.runs.executors.progress import local_threads, progress_bar
 from langevin_school.runs.options import PlanOptions, Start
 from langevin_school.runs.own_code import OwnCode
 from langevin_school.runs.plan import Plan, make_plan
-from langevin_school.runs.progress import local_threads, progress_bar
-from langevin_school.runs.resuming import resumable
+from langevin_school.runs.saving.resuming import resumable
 from langevin_school.runs.step_check import at_a_sound_step
 from langevin_school.runs.summary import Summary, averages_in, summary_of
 
@@ -148,7 +148,7 @@ def simulation(
 
     If it `is_averaged` there, or is to be saved, the memory for that is checked before it begins.
     """
-    from langevin_school.runs import storage  # which loads xarray
+    from langevin_school.runs.saving import storage  # which loads xarray
     from langevin_school.tracks import write
 
     is_table = out is not None and out.suffix.lower() in write.WRITERS

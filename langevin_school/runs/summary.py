@@ -15,9 +15,9 @@ from langevin_school.models import provenance
 from langevin_school.observables.registry import is_one_number, range_of
 from langevin_school.runs.plan import WELL, Plan, interval_mean
 from langevin_school.stats.averages import Average, Known, average
-from langevin_school.stats.periodogram import unbroken_pieces
 from langevin_school.stats.series import ends_early, is_settled
-from langevin_school.stats.spectrum import SpectrumFit, fit_spectrum
+from langevin_school.stats.spectra.fit import SpectrumFit, fit_spectrum
+from langevin_school.stats.spectra.periodogram import unbroken_pieces
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -38,7 +38,7 @@ def zero_mean_terms(velocity: Array, noise: Array) -> Array:
     return np.stack([*first_order, *second_order, *changes], axis=2)
 
 
-def early_luck_terms(noise: Array, weights: Array) -> Array:
+def early_noise_terms(noise: Array, weights: Array) -> Array:
     """Terms that suit growth out of disorder, on (replica, term).
 
     `noise` is as in `zero_mean_terms`, and `weights` says how much each interval's noise counts

@@ -1,1 +1,1 @@
-"""Force laws, the expression parser and the derivations. Symbols only."""
+"""The derivations of the theories, in symbols, and their pages."""

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import sympy as sp
 
 from langevin_school.core.checks import choice
-from langevin_school.symbolic import symbols
+from langevin_school.equations import symbols
+from langevin_school.equations.laws import Law
 from langevin_school.symbolic.display import formats
-from langevin_school.symbolic.laws import Law
 from langevin_school.symbolic.step import Step
 from langevin_school.symbolic.steps.centroid import centroid
 from langevin_school.symbolic.steps.exact import exact

@@ -14,7 +14,7 @@ from pathlib import Path
 import sympy as sp
 
 from langevin_school.core.caches import cache_folder, keep_in_cache
-from langevin_school.symbolic.laws import Law
+from langevin_school.equations.laws import Law
 
 Results = Mapping[str, sp.Expr]
 

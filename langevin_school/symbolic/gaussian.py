@@ -2,8 +2,8 @@
 
 import sympy as sp
 
-from langevin_school.symbolic.powers import power_terms
-from langevin_school.symbolic.symbols import across, along, d, s, sigma
+from langevin_school.equations.powers import power_terms
+from langevin_school.equations.symbols import across, along, d, s, sigma
 
 
 def length_moment(power: sp.Rational, components: sp.Expr) -> sp.Expr:

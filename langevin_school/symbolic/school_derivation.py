@@ -12,16 +12,16 @@ from typing import NamedTuple
 import sympy as sp
 
 from langevin_school.core.documents import Parameters
-from langevin_school.symbolic import symbols
+from langevin_school.equations import symbols
+from langevin_school.equations.formula import read_formula
+from langevin_school.equations.laws import Law, law_for, read_law
+from langevin_school.equations.symbols import J, N, d, epsilon, omega, r, tau
 from langevin_school.symbolic.derivation import Derivation, Steps
 from langevin_school.symbolic.display.equations import Working, shown
 from langevin_school.symbolic.display.printer import Printer
-from langevin_school.symbolic.formula import read_formula
-from langevin_school.symbolic.laws import Law, law_for, read_law
 from langevin_school.symbolic.step import Step
 from langevin_school.symbolic.steps import fixed_speed, linear_drag
 from langevin_school.symbolic.steps.size import harmonic_size
-from langevin_school.symbolic.symbols import J, N, d, epsilon, omega, r, tau
 
 _VARIABLES = {
     **dict.fromkeys(("thrust", "noise", "noise_along"), ("s",)),

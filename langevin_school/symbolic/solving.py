@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 
 import sympy as sp
 
-from langevin_school.symbolic.powers import power_terms
+from langevin_school.equations.powers import power_terms
 
 Solution = dict[sp.Symbol, sp.Expr]
 

@@ -7,7 +7,7 @@ from typing import Self, TypedDict
 
 import sympy as sp
 
-from langevin_school.symbolic import symbols
+from langevin_school.equations import symbols
 from langevin_school.symbolic.display import formats
 from langevin_school.symbolic.display.equations import Shown, Working
 from langevin_school.symbolic.display.formats import Page

@@ -81,7 +81,7 @@ class Bifurcations:
     @cached_property
     def _scan(self) -> tuple[Array, Array]:
         """The growth over the speeds at which a school could move, with its turning points."""
-        cells = round(48 * self.fish.fineness)
+        cells = round(48 * self.fish.resolution)
         speeds = np.linspace(0, 1.5 * self.fish.thrust.cruising_speed, cells + 1)
         values = np.append(self.rest_growth, self.growth(speeds[1:]))
         rising = np.diff(values) > 0
@@ -133,7 +133,7 @@ class Bifurcations:
         """Where to look for transitions. The noise of order is J times a squared speed."""
         zeros = self.fish.thrust.zeros
         low, high = 1e-3 * zeros[0] ** 2, 20 * zeros[-1] ** 2
-        count = int(10 * self.fish.fineness * np.log10(high / low))
+        count = int(10 * self.fish.resolution * np.log10(high / low))
         return self.fish.coupling * np.geomspace(low, high, count)
 
     @cached_property

@@ -9,10 +9,10 @@ from scipy.integrate import quad, solve_ivp
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import NotApplicableError
+from langevin_school.equations import symbols
+from langevin_school.equations.code import evaluate
 from langevin_school.models.langevin import derived_thrust, has_closed_drift
 from langevin_school.models.thrust_model import ThrustModel
-from langevin_school.symbolic import symbols
-from langevin_school.symbolic.code import evaluate
 from langevin_school.symbolic.derivation_cache import results_of
 from langevin_school.symbolic.steps import onset, spectra
 from langevin_school.symbolic.steps.centroid import centroid
@@ -71,11 +71,11 @@ def _symbol_values(model: ThrustModel, n: int) -> dict[sp.Symbol, float]:
 class Closure:
     """The closure's predictions for a model and a school size."""
 
-    def __init__(self, model: ThrustModel, n: int, fineness: float) -> None:
+    def __init__(self, model: ThrustModel, n: int, resolution: float) -> None:
         if model.coupling == 0:
             raise NotApplicableError("it needs alignment, and the coupling is 0")
-        self.model, self.n, self.fineness = model, n, fineness
-        fish = replace(model.velocity_distribution, gaussian=True, fineness=fineness)
+        self.model, self.n, self.resolution = model, n, resolution
+        fish = replace(model.velocity_distribution, gaussian=True, resolution=resolution)
         self.bifurcations = ClosureBifurcations(fish, model)
 
     def value(self, expression: sp.Expr, extra: dict[sp.Symbol, object] | None = None) -> Array:
@@ -162,7 +162,7 @@ class Closure:
             growth = self.bifurcations.growth(np.sqrt(np.abs(z)))
             return self.value(change, {symbols.growth: growth, onset.Z: z})
 
-        accuracy = 1e-8 / self.fineness**4
+        accuracy = 1e-8 / self.resolution**4
         tiny = 1e-9 * self.diffusion / self.growth_rate()
         return np.asarray(
             solve_ivp(slope, (0, time[-1]), [0.0], t_eval=time, rtol=accuracy, atol=tiny).y[0]

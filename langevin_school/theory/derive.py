@@ -8,6 +8,9 @@ import sympy as sp
 from langevin_school.core import checks
 from langevin_school.core.documents import Parameters
 from langevin_school.core.errors import InputError, NotApplicableError
+from langevin_school.equations.formula import VARIABLES, read_formula
+from langevin_school.equations.laws import read_law
+from langevin_school.equations.written import formula_text
 from langevin_school.models.base import Model
 from langevin_school.models.registry import build, model_class
 from langevin_school.models.school import School
@@ -18,12 +21,9 @@ from langevin_school.models.sizes import MANY
 from langevin_school.models.terms.pair import over_distance
 from langevin_school.models.thrust_model import ThrustModel
 from langevin_school.symbolic.derivation import Derivation, Steps
-from langevin_school.symbolic.formula import VARIABLES, read_formula
-from langevin_school.symbolic.laws import read_law
 from langevin_school.symbolic.school_derivation import Formulas
-from langevin_school.symbolic.steps.equation import EquationDerivation
+from langevin_school.symbolic.sde_derivation import EquationDerivation
 from langevin_school.symbolic.steps.linear_drag import even_quadratic
-from langevin_school.symbolic.written import formula_text
 from langevin_school.theory.registry import theories_for
 
 

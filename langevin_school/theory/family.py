@@ -6,8 +6,11 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from langevin_school.core.arrays import Array
+from langevin_school.core.documents import Variables
 from langevin_school.core.errors import InputError, NotApplicableError
 from langevin_school.models.base import Model
+from langevin_school.models.provenance import header
+from langevin_school.models.sizes import has_size
 from langevin_school.theory.bifurcations import Branch, Transition
 from langevin_school.theory.names import NAMES
 from langevin_school.theory.refining import Numbers, Result, converged, itself
@@ -29,14 +32,14 @@ class Family(ABC):
     """The theories of one model and school size. Each raises `NotApplicableError` if it must.
 
     Take numbers from `value` or `checked`, which vouch for their convergence: they raise
-    `fineness`, which every grid must follow, until the result settles.
+    `resolution`, which every grid must follow, until the result settles.
     """
 
     names: ClassVar[tuple[str, ...]]  # of the theories, in the order of a table's columns
     with_branches: ClassVar[tuple[str, ...]] = ()  # those that have `branches` and `transitions`
 
-    def __init__(self, model: Any, n: int, fineness: float = 1.0) -> None:
-        self.model, self.n, self.fineness = model, n, fineness
+    def __init__(self, model: Any, n: int, resolution: float = 1.0) -> None:
+        self.model, self.n, self.resolution = model, n, resolution
         self._refined: dict[float, Self] = {}
 
     @classmethod
@@ -50,8 +53,15 @@ class Family(ABC):
         """By quantity and theory, a function of the family. None is an absence not worth a note."""
 
     @abstractmethod
+    def curve_variables(self) -> Variables:
+        """The predictions that are curves, and their coordinates."""
+
     def curves(self) -> "xr.Dataset":
         """The predictions that are curves, each on its own coordinate."""
+        import xarray as xr  # which a short command has no need to load
+
+        size = {"n": self.n} if has_size(self.model) else {}
+        return xr.Dataset(self.curve_variables(), attrs=header("curves", self.model) | size)
 
     @property
     def title(self) -> str:
@@ -103,18 +113,18 @@ class Family(ABC):
         """Every transition as the noise varies."""
         raise NotApplicableError(f"{theory} has no transitions")
 
-    def _at(self, fineness: float) -> Self:
-        if fineness == self.fineness:
+    def _at(self, resolution: float) -> Self:
+        if resolution == self.resolution:
             return self
-        if fineness not in self._refined:
-            self._refined[fineness] = type(self)(self.model, self.n, fineness)
-        return self._refined[fineness]
+        if resolution not in self._refined:
+            self._refined[resolution] = type(self)(self.model, self.n, resolution)
+        return self._refined[resolution]
 
     def checked(
         self, compute: Callable[[Self], Result], numbers: Callable[[Result], Numbers] = itself
     ) -> Result:
         """What `compute` makes of these theories, once its `numbers` have converged."""
-        return converged(lambda fineness: compute(self._at(fineness)), numbers)
+        return converged(lambda resolution: compute(self._at(resolution)), numbers)
 
     def value(self, quantity: str, theory: str) -> float:
         """One entry of the table."""

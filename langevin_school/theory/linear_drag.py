@@ -12,16 +12,15 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-import xarray as xr
 from scipy.special import exprel
 
 from langevin_school.core.arrays import Array
+from langevin_school.core.documents import Variables
 from langevin_school.core.errors import NotApplicableError
+from langevin_school.equations.formula import Formula
 from langevin_school.models.base import Model
-from langevin_school.models.provenance import header
 from langevin_school.models.school import School
 from langevin_school.symbolic.derivation import Steps
-from langevin_school.symbolic.formula import Formula
 from langevin_school.symbolic.school_derivation import Formulas, linear_drag_steps
 from langevin_school.symbolic.steps.linear_drag import even_quadratic
 from langevin_school.theory.family import Table
@@ -55,8 +54,8 @@ class LinearDragTheories(SchoolFamily):
 
     names = ("finite_n",)
 
-    def __init__(self, model: School, n: int, fineness: float = 1.0) -> None:
-        super().__init__(model, n, fineness)
+    def __init__(self, model: School, n: int, resolution: float = 1.0) -> None:
+        super().__init__(model, n, resolution)
         equation, noise = model.equation(n), model.equation(n).noise
         self.drag, self.coupling, self.memory = (
             _drag(model, n) or 0.0,
@@ -112,7 +111,7 @@ class LinearDragTheories(SchoolFamily):
         if self.has_heavy_tails:
             yield HEAVY_TAILS
 
-    def curves(self) -> xr.Dataset:
+    def curve_variables(self) -> Variables:
         """The autocorrelation of V, <V(0) . V(lag)> over <V^2>."""
         rate, memory = self.drag, self.memory
         lag = np.linspace(0, 5 * (1 / rate + memory), 201)
@@ -120,8 +119,7 @@ class LinearDragTheories(SchoolFamily):
         if memory:  # written so that it holds where the two times are equal, too
             slower, gap = min(rate, 1 / memory), abs(rate - 1 / memory)
             correlation = np.exp(-slower * lag) * (1 + slower * lag * exprel(-gap * lag))
-        variables = {"lag": lag, "autocorrelation": ("lag", correlation)}
-        return xr.Dataset(variables, attrs={**header("curves", self.model), "n": self.n})
+        return {"lag": lag, "autocorrelation": ("lag", correlation)}
 
     def derivation(self, formulas: Formulas) -> Steps:
         return linear_drag_steps(formulas)

@@ -1,7 +1,7 @@
 """The convergence check that every numerical theory passes before it gives a number.
 
-A theory has one knob, its fineness, which multiplies the number of points in all of its grids and
-quadrature rules. A result stands once doubling the fineness has left it alone.
+A theory has one knob, its resolution, which multiplies the number of points in all of its grids and
+quadrature rules. A result stands once doubling the resolution has left it alone.
 """
 
 from collections.abc import Callable, Sequence
@@ -42,7 +42,7 @@ def converged(
     numbers: Callable[[Result], Numbers] = itself,
     accuracy: float = ACCURACY,
 ) -> Result:
-    """`compute(fineness)` at the first fineness whose `numbers` agree with those at half of it."""
+    """Compute at rising resolutions, until the `numbers` agree with those at half of one."""
     result = compute(1.0)
     if not all(np.isfinite(each).all() for each in numbers(result)):
         raise NotApplicableError("it has no finite value here")
@@ -50,10 +50,10 @@ def converged(
         moved = change(numbers(compute(0.5)), numbers(result))
     except NotApplicableError:  # too coarse to give an answer at all
         moved = np.inf
-    for fineness in _FINER:
+    for resolution in _FINER:
         if moved <= accuracy:
             break
-        coarse, result = result, compute(fineness)
+        coarse, result = result, compute(resolution)
         moved = change(numbers(coarse), numbers(result))
     if moved > accuracy:
         amount = f" by {100 * moved:.2g}%" if np.isfinite(moved) else ""

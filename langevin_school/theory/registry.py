@@ -10,7 +10,7 @@ from langevin_school.theory.family import Family
 
 # The file of each. It is imported when its turn comes, so a model loads none after its own.
 _FAMILIES = {
-    "NiwaTheories": "quantities",
+    "NiwaTheories": "niwa.family",
     "FixedSpeedTheories": "fixed_speed.family",
     "LinearDragTheories": "linear_drag",
     "EquationTheories": "sde.family",

@@ -8,13 +8,13 @@ from langevin_school.core.documents import Attributes, Variables
 from langevin_school.core.errors import InputError
 from langevin_school.core.version import FORMAT_VERSION
 from langevin_school.tracks.detections import Detections
-from langevin_school.tracks.grid import Grid
-from langevin_school.tracks.timeline import Timeline
+from langevin_school.tracks.positions.grid import TrackArray
+from langevin_school.tracks.timing.timeline import Timeline
 
 DIMS = ("time", "fish", "axis")
 
 
-def _of_fish(found: Detections, grid: Grid, box: Box) -> tuple[Variables, Variables]:
+def _of_fish(found: Detections, grid: TrackArray, box: Box) -> tuple[Variables, Variables]:
     variables: Variables = {}
     position = wrapped(grid.position, box) if np.any(box) else grid.position
     if found.is_unwrapped and np.any(box):
@@ -31,7 +31,7 @@ def _of_fish(found: Detections, grid: Grid, box: Box) -> tuple[Variables, Variab
 
 
 def as_dataset(
-    found: Detections, grid: Grid, line: Timeline, box: Box, about: Attributes
+    found: Detections, grid: TrackArray, line: Timeline, box: Box, about: Attributes
 ) -> xr.Dataset:
     """The tracks, with those of the attributes `about` that have a value."""
     coordinates: Variables = {

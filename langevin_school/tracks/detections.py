@@ -12,7 +12,7 @@ from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError
 
 
-class Timing(TypedDict, total=False):
+class StatedTimes(TypedDict, total=False):
     """The fields of `Detections` that a file's clock gives."""
 
     frame: Array

@@ -11,7 +11,7 @@ from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError
 from langevin_school.tracks.detections import Detections, labelled
 from langevin_school.tracks.reading import Reading
-from langevin_school.tracks.trials import restarts
+from langevin_school.tracks.timing.trials import restarts
 from langevin_school.tracks.words import natural, quoted
 
 

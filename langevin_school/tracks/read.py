@@ -11,26 +11,26 @@ import xarray as xr
 from langevin_school.core import checks
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError, warn
-from langevin_school.tracks import space
 from langevin_school.tracks.account import as_attributes
-from langevin_school.tracks.box import in_its_box, sides_from
-from langevin_school.tracks.clock import clock_of
 from langevin_school.tracks.dataset import as_dataset
 from langevin_school.tracks.detections import Detections
-from langevin_school.tracks.grid import Grid, on_grid
-from langevin_school.tracks.identities import identified
 from langevin_school.tracks.joining import joined
 from langevin_school.tracks.pieces import pieces
-from langevin_school.tracks.placeholders import drop_placeholders
-from langevin_school.tracks.plausibility import doubt_the_school
-from langevin_school.tracks.points import with_one_point, without_poor_detections
+from langevin_school.tracks.positions.axes import in_metres, varying_axes
+from langevin_school.tracks.positions.box import in_its_box, sides_from
+from langevin_school.tracks.positions.grid import TrackArray, on_grid
+from langevin_school.tracks.positions.identities import identified
+from langevin_school.tracks.positions.placeholders import drop_placeholders
+from langevin_school.tracks.positions.plausibility import doubt_the_school
+from langevin_school.tracks.positions.points import with_one_point, without_poor_detections
+from langevin_school.tracks.positions.velocities import with_its_motion
 from langevin_school.tracks.reading import ALL, Reading, fish_from, picks_from
 from langevin_school.tracks.refusals import blaming
 from langevin_school.tracks.sources import parts_of
 from langevin_school.tracks.tables.choices import column_choices
-from langevin_school.tracks.timeline import timeline_of
-from langevin_school.tracks.trials import one_trial
-from langevin_school.tracks.velocities import with_its_motion
+from langevin_school.tracks.timing.clock import clock_of
+from langevin_school.tracks.timing.timeline import timeline_of
+from langevin_school.tracks.timing.trials import one_trial
 from langevin_school.tracks.words import counted, listed, quoted
 
 
@@ -60,7 +60,7 @@ def _whole(values: Array, axes: list[int]) -> tuple[Array, int]:
     return values, broken
 
 
-def _cleaned(found: Detections, grid: Grid, reading: Reading) -> tuple[Grid, list[int]]:
+def _cleaned(found: Detections, grid: TrackArray, reading: Reading) -> tuple[TrackArray, list[int]]:
     """The positions that are real, on the axes that are real; and which axes those are."""
     position, velocity = grid.position, grid.velocity
     is_exact = found.is_simulated or found.is_ours or found.is_series or any(reading.box or ())
@@ -68,7 +68,7 @@ def _cleaned(found: Detections, grid: Grid, reading: Reading) -> tuple[Grid, lis
         drop_placeholders(position, not found.is_anonymous, reading)
     axes = list(range(position.shape[2]))
     if not found.is_ours and not found.is_series:
-        axes = space.varying_axes(position, reading, found.is_simulated)
+        axes = varying_axes(position, reading, found.is_simulated)
     position, broken = _whole(position, axes)
     if broken:
         reading.drop(f"{counted(broken, 'position')} with a coordinate missing")
@@ -76,11 +76,13 @@ def _cleaned(found: Detections, grid: Grid, reading: Reading) -> tuple[Grid, lis
     if np.isfinite(position[..., 0]).any(axis=1).sum() < 2:
         raise InputError("it holds fewer than two frames with a position")
     if found.is_geographic:
-        position = space.in_metres(position, reading)
-    return Grid(position, velocity, grid.track), axes
+        position = in_metres(position, reading)
+    return TrackArray(position, velocity, grid.track), axes
 
 
-def _say_lengths(found: Detections, grid: Grid, scale: float | None, reading: Reading) -> None:
+def _say_lengths(
+    found: Detections, grid: TrackArray, scale: float | None, reading: Reading
+) -> None:
     if not found.is_series:
         unit, dim = found.units[0], grid.position.shape[2]
         scaled = f", after multiplying by {scale:g}" if scale else ""

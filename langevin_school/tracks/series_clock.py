@@ -9,10 +9,10 @@ import pandas as pd
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError, warn
 from langevin_school.tracks.limits import check_size
-from langevin_school.tracks.spacing import spacing_of, usual_step
 from langevin_school.tracks.tables.groups import breaks_the_motion, kind_of, labelling_columns
 from langevin_school.tracks.tables.sheet import Sheet
-from langevin_school.tracks.trials import begins_anew, restarts
+from langevin_school.tracks.timing.spacing import spacing_of, usual_step
+from langevin_school.tracks.timing.trials import begins_anew, restarts
 from langevin_school.tracks.words import counted, quoted, vocabulary
 
 REPLICAS = ("replica", "run", "seed", "trial")

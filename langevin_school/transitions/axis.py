@@ -51,7 +51,7 @@ class Scan(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Axis:
+class SearchAxis:
     """The models along u = sign * the parameter, or its logarithm, as order falls with u.
 
     A probe is a value of u at which runs are made.

@@ -15,10 +15,10 @@ from langevin_school.models import provenance
 from langevin_school.models.base import Model
 from langevin_school.models.sizes import enclosure_of, has_size, is_mean_field, why_sizes_differ
 from langevin_school.runs.budget import Budget
-from langevin_school.runs.grid import Grid
+from langevin_school.runs.executors.progress import local_threads, one_task, progress_bar
 from langevin_school.runs.options import Over
 from langevin_school.runs.plan import chosen_seed
-from langevin_school.runs.progress import local_threads, one_task, progress_bar
+from langevin_school.runs.sweeps.grid import Grid
 from langevin_school.transitions import hysteresis, mean_field
 from langevin_school.transitions.axis import MeasuredMoments
 from langevin_school.transitions.ladder import Ladder

@@ -9,7 +9,7 @@ import numpy as np
 from langevin_school.core.arrays import Array
 from langevin_school.core.estimate import Estimate
 from langevin_school.runs.budget import Budget
-from langevin_school.transitions.axis import Axis, Scan
+from langevin_school.transitions.axis import Scan, SearchAxis
 
 
 class Window(NamedTuple):
@@ -33,7 +33,7 @@ class Design(NamedTuple):
     bias: float  # as a share of the parameter's value
 
 
-class Finding(NamedTuple):
+class Location(NamedTuple):
     """The place of a transition on the axis."""
 
     place: Estimate
@@ -57,7 +57,9 @@ class Estimator(ABC):
         """Where to look next, given a scan's ratios. The first scan covers the whole range."""
 
     @abstractmethod
-    def design(self, budget: Budget, axis: Axis, window: Window, correlation_time: float) -> Design:
+    def design(
+        self, budget: Budget, axis: SearchAxis, window: Window, correlation_time: float
+    ) -> Design:
         """The runs to make in the last window, where the last scan had this correlation time."""
 
     def moved_probes(self, probes: Array, samples: Array, attempt: int) -> Array | None:
@@ -65,5 +67,5 @@ class Estimator(ABC):
         return None
 
     @abstractmethod
-    def estimate(self, axis: Axis, probes: Array, samples: Array) -> Finding:
+    def estimate(self, axis: SearchAxis, probes: Array, samples: Array) -> Location:
         """The transition; or a `NotApplicableError` that says why the samples show none."""

@@ -16,7 +16,7 @@ from langevin_school.core.estimate import Estimate
 from langevin_school.integrators.scheme import ALLOWED_BIAS
 from langevin_school.models.base import Model
 from langevin_school.runs.budget import Budget, replica_means
-from langevin_school.runs.pool import Tick, run_all, worker_count
+from langevin_school.runs.executors.pool import Tick, run_all, worker_count
 from langevin_school.stats.means import mean_of
 from langevin_school.transitions.ladder import Ladder
 

@@ -9,7 +9,7 @@ from langevin_school.core import checks
 from langevin_school.core.errors import InputError
 from langevin_school.models.base import Model
 from langevin_school.models.sizes import at_same_density, enclosure_of
-from langevin_school.runs.grid import values_in
+from langevin_school.runs.sweeps.grid import values_in
 
 _STEP = 3  # each default size is this many times the last
 _FEWEST = 12  # fish in a default size: in fewer, chance alone is much like order

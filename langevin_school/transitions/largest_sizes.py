@@ -13,8 +13,8 @@ from langevin_school.core.errors import NotApplicableError
 from langevin_school.integrators.scheme import ALLOWED_BIAS
 from langevin_school.runs.budget import Budget
 from langevin_school.stats.crossing import steepest_passage
-from langevin_school.transitions.axis import PILOT_SHARE, Axis, Scan
-from langevin_school.transitions.estimator import Design, Estimator, Finding, Window
+from langevin_school.transitions.axis import PILOT_SHARE, Scan, SearchAxis
+from langevin_school.transitions.estimator import Design, Estimator, Location, Window
 from langevin_school.transitions.moment_ratio import HALFWAY, gaussian_ratio
 from langevin_school.transitions.ratio_crossing import (
     by_crossing,
@@ -27,12 +27,12 @@ _RISE = (0.04, 0.75)  # the probes cover this part of the way from the ratio of 
 _MOST_SCANS = 4
 
 
-class LargestSizes(Estimator):
+class LargestSizesEstimator(Estimator):
     """The crossing of the largest sizes, with an interval that allows for its drift with size."""
 
     level = HALFWAY
 
-    def __init__(self, axis: Axis, middle: float) -> None:
+    def __init__(self, axis: SearchAxis, middle: float) -> None:
         scan = Scan(axis.ladder.sizes[-2], replicas=2, least=30, most=200, share=PILOT_SHARE)
         self.scans = [scan] * _MOST_SCANS
         self._rise = 1 + np.array(_RISE) * min(gaussian_ratio(axis.model) - 1, 1.0)
@@ -52,7 +52,9 @@ class LargestSizes(Estimator):
         is_resolved = last - first >= 4 and not is_first
         return Window(np.linspace(probes[first], probes[last], PROBES), centre, np.nan, is_resolved)
 
-    def design(self, budget: Budget, axis: Axis, window: Window, correlation_time: float) -> Design:
+    def design(
+        self, budget: Budget, axis: SearchAxis, window: Window, correlation_time: float
+    ) -> Design:
         return Design(
             window.probes,
             axis.step(window.probes[0], window.probes[-1]),
@@ -63,7 +65,7 @@ class LargestSizes(Estimator):
             bias=0.0 if axis.model.is_discrete else ALLOWED_BIAS,
         )
 
-    def estimate(self, axis: Axis, probes: Array, samples: Array) -> Finding:
+    def estimate(self, axis: SearchAxis, probes: Array, samples: Array) -> Location:
         sizes, doubts = np.array(axis.ladder.sizes, float), []
         if signs := signs_of_a_jump(samples, gaussian_ratio(axis.model)):
             doubts.append(
@@ -88,4 +90,4 @@ class LargestSizes(Estimator):
         for shown in signs.values():
             bounds += [probes[shown[0]] - spacing, probes[shown[-1]] + spacing]
         place = replace(found.place, low=min(bounds), high=max(bounds))
-        return Finding(place, found.drift, "; ".join(doubts) or None, may_jump=bool(signs))
+        return Location(place, found.drift, "; ".join(doubts) or None, may_jump=bool(signs))

@@ -21,11 +21,11 @@ from langevin_school.models.school import School
 from langevin_school.models.sizes import is_mean_field
 from langevin_school.models.terms.term import FishTerm
 from langevin_school.runs.budget import Budget
-from langevin_school.runs.controlled import can_control
+from langevin_school.runs.control_variates import can_control
 from langevin_school.stats.crossing import curved_zero, fitted_zero, slope
 from langevin_school.stats.means import jackknife
-from langevin_school.transitions.axis import Axis, MeasuredMoments, Scan
-from langevin_school.transitions.estimator import Design, Estimator, Finding, Window
+from langevin_school.transitions.axis import MeasuredMoments, Scan, SearchAxis
+from langevin_school.transitions.estimator import Design, Estimator, Location, Window
 from langevin_school.transitions.finite_size import order_exponent
 from langevin_school.transitions.ladder import Ladder
 from langevin_school.transitions.moment_ratio import critical_ratio, moment_ratio
@@ -106,7 +106,7 @@ def _doubt(exponent: float) -> str | None:
     )
 
 
-def _along_the_noise(axis: Axis, model: School) -> tuple[Axis, float]:
+def _along_the_noise(axis: SearchAxis, model: School) -> tuple[SearchAxis, float]:
     """The axis along which all of the noise grows in proportion, and the model's place on it."""
     axis = replace(axis, sign=1, measured=MeasuredMoments())
     if isinstance(model.noise, float) and model.noise_along is None:
@@ -116,10 +116,10 @@ def _along_the_noise(axis: Axis, model: School) -> tuple[Axis, float]:
     return replace(axis, model=model.replace(**scaled, **{_FACTOR: 1.0}), parameter=_FACTOR), 0.0
 
 
-class MeanField(Estimator):
+class MeanFieldEstimator(Estimator):
     """The crossing of three sizes, with its leading shift removed. The axis is logarithmic."""
 
-    def __init__(self, axis: Axis, middle: float) -> None:
+    def __init__(self, axis: SearchAxis, middle: float) -> None:
         largest = axis.ladder.sizes[-1]
         model = axis.at(middle, largest)
         if not (isinstance(model, School) and is_mean_field(model)):
@@ -152,7 +152,9 @@ class MeanField(Estimator):
         half_width = min(0.15 * self._whole_rise / steepness, 0.5)
         return Window(centre + half_width * _ABOUT_THE_CENTRE, centre, steepness)
 
-    def design(self, budget: Budget, axis: Axis, window: Window, correlation_time: float) -> Design:
+    def design(
+        self, budget: Budget, axis: SearchAxis, window: Window, correlation_time: float
+    ) -> Design:
         model = axis.at(window.centre, axis.ladder.sizes[-1])
         assert isinstance(model, School)
         # How far along the axis a change of 1 in ln(noise) moves the transition.
@@ -193,7 +195,7 @@ class MeanField(Estimator):
             raise NotApplicableError("the curves of different sizes do not cross on their rise")
         return np.asarray(probes + np.clip(miss, -2 * span, 2 * span))
 
-    def estimate(self, axis: Axis, probes: Array, samples: Array) -> Finding:
+    def estimate(self, axis: SearchAxis, probes: Array, samples: Array) -> Location:
         place = self._crossing(probes, samples)
         if not place.high - place.low < _MEANINGLESS:
             raise NotApplicableError("the curves are too noisy to cross; it may be first order")
@@ -202,4 +204,4 @@ class MeanField(Estimator):
         if ratio < 1 + 0.1 * self._whole_rise:
             raise NotApplicableError("the curves cross only deep in order; it may be first order")
         doubt = _doubt(order_exponent(place.value, probes, axis.ladder.sizes, samples))
-        return Finding(place, doubt=doubt, may_jump=bool(doubt))
+        return Location(place, doubt=doubt, may_jump=bool(doubt))

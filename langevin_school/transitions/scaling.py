@@ -15,7 +15,7 @@ from langevin_school.models import provenance
 from langevin_school.models.base import Model
 from langevin_school.models.sizes import enclosure_of, is_mean_field, why_sizes_differ
 from langevin_school.observables.registry import OBSERVABLES
-from langevin_school.runs.sweep_job import POWERS
+from langevin_school.runs.sweeps.job import POWERS
 from langevin_school.stats.means import jackknife_all
 from langevin_school.transitions import finite_size
 from langevin_school.transitions.moment_ratio import critical_ratio, moment_ratio

@@ -20,12 +20,12 @@ from langevin_school.runs.budget import BURN_IN, Budget
 from langevin_school.runs.options import Sampling
 from langevin_school.stats.crossing import slope, steepest_passage
 from langevin_school.stats.means import jackknife_all
-from langevin_school.transitions.axis import Axis, MeasuredMoments
+from langevin_school.transitions.axis import MeasuredMoments, SearchAxis
 from langevin_school.transitions.estimator import Design, Estimator, Window
 from langevin_school.transitions.finite_size import order_exponent
 from langevin_school.transitions.ladder import Ladder
-from langevin_school.transitions.largest_sizes import LargestSizes
-from langevin_school.transitions.mean_field import MeanField
+from langevin_school.transitions.largest_sizes import LargestSizesEstimator
+from langevin_school.transitions.mean_field import MeanFieldEstimator
 from langevin_school.transitions.moment_ratio import moment_ratio
 
 _FIRST_PROBES = 9  # over the whole range
@@ -47,12 +47,12 @@ class Crossing:
 class _Aim(NamedTuple):
     """What the scans found."""
 
-    axis: Axis  # turned so that order falls along it
+    axis: SearchAxis  # turned so that order falls along it
     window: Window
     correlation_times: dict[int, float]  # of each size, at the window's centre
 
 
-def _passage(axis: Axis, probes: Array, ratios: Array, level: float) -> float:
+def _passage(axis: SearchAxis, probes: Array, ratios: Array, level: float) -> float:
     """Where the ratio rises through the level."""
     k = steepest_passage(ratios, level)
     if k is None or ratios[k] > ratios[k + 1]:
@@ -60,7 +60,7 @@ def _passage(axis: Axis, probes: Array, ratios: Array, level: float) -> float:
     return float(np.interp(level, ratios[k : k + 2], probes[k : k + 2]))
 
 
-def _aim(budget: Budget, estimator: Estimator, axis: Axis, ends: Array, work: float) -> _Aim:
+def _aim(budget: Budget, estimator: Estimator, axis: SearchAxis, ends: Array, work: float) -> _Aim:
     window = Window(np.linspace(ends[0], ends[1], _FIRST_PROBES), ends.mean())
     for k, scan in enumerate(estimator.scans):
         own, probes = budget.named("aim", k), window.probes
@@ -117,7 +117,7 @@ def _sampled(budget: Budget, aim: _Aim, design: Design, lengths: Array) -> Array
     return np.stack(by_size, axis=1)
 
 
-def _critical(axis: Axis, place: Estimate, bias: float) -> Estimate:
+def _critical(axis: SearchAxis, place: Estimate, bias: float) -> Estimate:
     """The parameter's value at a place on the axis, widened by a share of itself."""
     value = float(axis.value(place.value))
     low, high = sorted(float(axis.value(end)) for end in (place.low, place.high))
@@ -140,8 +140,12 @@ def locate(
     """
     is_logarithmic = between[0] > 0
     ends = np.log(between) if is_logarithmic else np.array(between, float)
-    axis = Axis(model, parameter, ladder, is_logarithmic, measured=measured or MeasuredMoments())
-    estimator = (MeanField if ladder.is_mean_field else LargestSizes)(axis, ends.mean())
+    axis = SearchAxis(
+        model, parameter, ladder, is_logarithmic, measured=measured or MeasuredMoments()
+    )
+    estimator = (MeanFieldEstimator if ladder.is_mean_field else LargestSizesEstimator)(
+        axis, ends.mean()
+    )
     axis = replace(axis, has_control_variates=estimator.has_control_variates)
     # A recheck uses the same aim, and so the same design.
     scans = partial(_aim, budget.planning(), estimator, axis, ends, work)

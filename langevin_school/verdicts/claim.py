@@ -7,21 +7,10 @@ from typing import Literal, NamedTuple, TypeVar
 
 from langevin_school.core import checks
 from langevin_school.core.chart import Chart
-from langevin_school.core.documents import Document
 from langevin_school.core.estimate import Estimate
 from langevin_school.runs.budget import Budget
 from langevin_school.stats.equivalence import Verdict, judge, sampling_to_decide
-from langevin_school.verdicts.readout import read_out
-
-Scope = Literal["paper", "probe", "theory", "study"]
-"""Whose claim it is: the paper's own, inside the range that the paper states; a probe beyond that
-range or those words, whose failure is no error of the paper's; a theory that this package
-solves; or the user's study."""
-
-Form = Literal["value", "gap", "trend", "one_run", "over", "under", "between"]
-"""What the numbers stand for, and so how they are read out: a predicted value; the largest gap
-from a curve; the chance that two runs differ in the stated direction; a number printed from one
-run; or a bound, which is the lower end of the tolerance, its upper end, or both."""
+from langevin_school.verdicts.outcome import Form, Outcome, Scope
 
 Recheck = Literal["step", "start"]
 """A repeat that must bear out a verdict: at half the time step, or from the opposite start."""
@@ -220,80 +209,6 @@ class Claim:
     form: Form = "value"
     quantity: str = "measured"
     rechecks: tuple[Recheck, ...] = ("step", "start")
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """The verdict on one claim, with the numbers that it rests on.
-
-    `judge` returns one, and a `Scorecard` holds one for each claim. `plot` and `write_report` take
-    it.
-
-    Attributes:
-        id: The claim's name.
-        statement: What is claimed, in a sentence.
-        source: Where the claim comes from.
-        predicted: The predicted number. It is 0 for a claim about the largest gap from a curve.
-        measured: The measured number.
-        interval: The lower and the upper end of the 95% interval of `measured`.
-        tolerance: How far the truth may be from `predicted`, as a distance in the same unit.
-        tolerance_reason: Why it may be that far.
-        verdict: "confirmed" if the whole interval lies within the tolerance of the prediction, and
-            "refuted" if it lies wholly outside. It is "inconclusive" if the interval crosses the
-            edge, or if the measurement cannot be trusted.
-        expected: The verdict that the claim should get, or None if any will do.
-        note: Why the claim fails or is undecided, and any warning. It may be empty.
-        chart: The data of the claim's figure.
-        scope: Whose claim it is: "paper", "probe", "theory" or "study", as in `Claim`.
-        form: What kind of number is judged, as in `Claim`.
-        quantity: What is measured, in a few words.
-
-    Examples:
-        >>> import numpy as np
-        >>> import langevin_school as ls
-        >>> order = np.random.default_rng(1).normal(0.8, 0.05, (8, 1000))
-        >>> outcome = ls.judge(ls.as_run({"order": order}, dt=0.1), "order", predicted=0.9)
-        >>> outcome.verdict, round(outcome.measured, 2), round(outcome.tolerance, 3)
-        ('refuted', 0.8, 0.018)
-        >>> print(outcome.readout)
-        order 0... (0... to 0...), predicted 0.9, allowed 0.882 to 0.918
-    """
-
-    id: str
-    statement: str
-    source: str
-    predicted: float
-    measured: float
-    interval: tuple[float, float]
-    tolerance: float
-    tolerance_reason: str
-    verdict: Verdict
-    expected: Verdict | None
-    note: str
-    chart: Chart = field(repr=False, compare=False)
-    scope: Scope = "paper"
-    form: Form = "value"
-    quantity: str = "measured"
-
-    @property
-    def as_expected(self) -> bool:
-        """Whether the verdict is the expected one, or none was expected."""
-        return self.expected in (None, self.verdict)
-
-    @property
-    def readout(self) -> str:
-        """The measurement and what the claim allows, in words and rounded to the error."""
-        return read_out(self)
-
-    def to_dict(self) -> Document:
-        """Give the outcome as it stands in the JSON report.
-
-        Returns:
-            A mapping with `readout`, and every attribute but `chart`, `form` and `quantity`.
-        """
-        for_display = ("chart", "form", "quantity")
-        entry = {name: value for name, value in vars(self).items() if name not in for_display}
-        return entry | {"interval": list(self.interval), "readout": self.readout}
 
 
 def room_for(claim: Claim, evidence: Evidence) -> float:

@@ -9,10 +9,10 @@ from typing import Any
 from langevin_school.core.chart import Chart
 from langevin_school.core.errors import DivergenceError, InputError, NotApplicableError
 from langevin_school.core.estimate import Estimate
-from langevin_school.runs import cluster
 from langevin_school.runs.budget import Budget
-from langevin_school.runs.pool import Tick, worker_count
-from langevin_school.runs.progress import one_task, progress_bar
+from langevin_school.runs.executors import cluster
+from langevin_school.runs.executors.pool import Tick, worker_count
+from langevin_school.runs.executors.progress import one_task, progress_bar
 from langevin_school.runs.variation import Variation
 from langevin_school.verdicts.claim import Claim, Evidence, outcome_of, seed_label
 from langevin_school.verdicts.recheck import rechecked

@@ -1,18 +1,55 @@
 """What a scorecard says, in order and in words. Every format lays out this one outline."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, get_args
+from dataclasses import dataclass, field
+from typing import get_args
 
+import xarray as xr
+
+from langevin_school.core.chart import Chart
 from langevin_school.stats.equivalence import Verdict
-from langevin_school.verdicts.claim import Outcome
 from langevin_school.verdicts.glossary import EXPECTED, FORMS, INTERVAL, SCOPES, VERDICTS
-from langevin_school.verdicts.readout import numbers_of
-
-if TYPE_CHECKING:
-    from langevin_school.verdicts.scorecard import Scorecard
+from langevin_school.verdicts.outcome import Outcome, Scope, numbers_of
 
 _PROBE_MARK = "*"
+
+
+@dataclass(frozen=True, repr=False)
+class Outcomes:
+    """All that is known of a list of claims. `Scorecard` describes each field."""
+
+    title: str
+    seed: int | None  # None if nothing was simulated
+    effort: float
+    claims: tuple[Outcome, ...]
+    untested: tuple[tuple[str, str], ...] = ()
+    owed: tuple[str, ...] = ()  # those of the untested that have an expected verdict
+    # A study's figures: the title, the points that are shown, and the observable.
+    figures: tuple[tuple[str, xr.Dataset, str], ...] = field(default=(), compare=False)
+    # The scope and the statement of each untested claim, if it got as far as being stated.
+    stated: Mapping[str, tuple[Scope, str]] = field(default_factory=dict, compare=False)
+    headings: Mapping[str, tuple[str, str]] = field(default_factory=dict, compare=False)
+    questions: Mapping[str, str] = field(default_factory=dict, compare=False)
+    answers: dict[str, list[str]] = field(default_factory=dict, compare=False)
+    table: Mapping[str, Mapping[str, Mapping[str, str]]] = field(
+        default_factory=dict, compare=False
+    )
+    charts: Mapping[str, Chart] = field(default_factory=dict, compare=False)
+    sweep: xr.Dataset | None = field(default=None, compare=False)  # of a study's time averages
+
+    @property
+    def ok(self) -> bool:
+        """Whether every claim that has an expected verdict got it."""
+        return not self.owed and all(outcome.as_expected for outcome in self)
+
+    def __iter__(self) -> Iterator[Outcome]:
+        return iter(self.claims)
+
+    def __len__(self) -> int:
+        return len(self.claims)
+
+    def __getitem__(self, id: str) -> Outcome:
+        return {outcome.id: outcome for outcome in self}[id]
 
 
 @dataclass(frozen=True)
@@ -59,7 +96,7 @@ def _tested(each: Outcome) -> Row:
     )
 
 
-def rows_of(card: "Scorecard") -> list[Row]:
+def rows_of(card: Outcomes) -> list[Row]:
     rows = list(map(_tested, card))
     for id, reason in card.untested:
         surprise = "expected a verdict" if id in card.owed else ""
@@ -68,7 +105,7 @@ def rows_of(card: "Scorecard") -> list[Row]:
     return rows
 
 
-def sections_of(card: "Scorecard") -> list[Section]:
+def sections_of(card: Outcomes) -> list[Section]:
     sections: dict[str, Section] = {}
     for row in rows_of(card):
         title, about = card.headings.get(row.id.partition("/")[0], ("", ""))
@@ -76,7 +113,7 @@ def sections_of(card: "Scorecard") -> list[Section]:
     return list(sections.values())
 
 
-def answers_of(card: "Scorecard") -> dict[str, list[str]]:
+def answers_of(card: Outcomes) -> dict[str, list[str]]:
     """The sentences that answer each question."""
     return {card.questions.get(topic, topic): said for topic, said in card.answers.items()}
 
@@ -96,7 +133,7 @@ def _answer_rows(what: str, by_theory: Mapping[str, Row]) -> Iterator[list[str]]
         what = measured = ""
 
 
-def answer_table(card: "Scorecard") -> Table:
+def answer_table(card: Outcomes) -> Table:
     """Under each question, what was measured, and each theory's prediction with its verdict."""
     by_id, groups = {row.id: row for row in rows_of(card)}, dict[str, list[list[str]]]()
     for topic, entries in card.table.items():
@@ -119,7 +156,7 @@ def _counts(rows: Sequence[Row], scope: str, if_refuted: str = "") -> str:
     )
 
 
-def tally_table(card: "Scorecard") -> Table:
+def tally_table(card: Outcomes) -> Table:
     """The verdicts under each heading, with a column for each scope."""
     scopes = [name for name in SCOPES if any(row.scope == name for row in rows_of(card))]
     rows = [
@@ -141,7 +178,7 @@ def tallies(rows: Sequence[Row]) -> list[str]:
     return lines
 
 
-def expectation(card: "Scorecard") -> str:
+def expectation(card: Outcomes) -> str:
     """How many verdicts differ from those that the claims expect."""
     surprises = sum(bool(row.surprise) for row in rows_of(card))
     ending = f"{surprises} not as expected" if surprises else "none against expectation"

@@ -1,21 +1,13 @@
 """The verdicts on a list of claims."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
-
-import xarray as xr
-
-from langevin_school.core.chart import Chart
 from langevin_school.core.documents import Document
 from langevin_school.core.version import __version__
 from langevin_school.verdicts import outline, terminal
-from langevin_school.verdicts.claim import Outcome, Scope
 
 REPORT_VERSION = 1
 
 
-@dataclass(frozen=True, repr=False)
-class Scorecard:
+class Scorecard(outline.Outcomes):
     """The verdicts on a list of claims.
 
     `compare`, `validate`, `run_study` and `judge_claims` each return one. Iterate over it for the
@@ -47,39 +39,6 @@ class Scorecard:
         >>> print(card.tally)
         our theory: 1 confirmed; none against expectation (seed 1)
     """
-
-    title: str
-    seed: int | None  # None if nothing was simulated
-    effort: float
-    claims: tuple[Outcome, ...]
-    untested: tuple[tuple[str, str], ...] = ()
-    owed: tuple[str, ...] = ()  # those of the untested that have an expected verdict
-    # A study's figures: the title, the points that are shown, and the observable.
-    figures: tuple[tuple[str, xr.Dataset, str], ...] = field(default=(), compare=False)
-    # The scope and the statement of each untested claim, if it got as far as being stated.
-    stated: Mapping[str, tuple[Scope, str]] = field(default_factory=dict, compare=False)
-    headings: Mapping[str, tuple[str, str]] = field(default_factory=dict, compare=False)
-    questions: Mapping[str, str] = field(default_factory=dict, compare=False)
-    answers: dict[str, list[str]] = field(default_factory=dict, compare=False)
-    table: Mapping[str, Mapping[str, Mapping[str, str]]] = field(
-        default_factory=dict, compare=False
-    )
-    charts: Mapping[str, Chart] = field(default_factory=dict, compare=False)
-    sweep: xr.Dataset | None = field(default=None, compare=False)  # of a study's time averages
-
-    @property
-    def ok(self) -> bool:
-        """Whether every claim that has an expected verdict got it."""
-        return not self.owed and all(outcome.as_expected for outcome in self)
-
-    def __iter__(self) -> Iterator[Outcome]:
-        return iter(self.claims)
-
-    def __len__(self) -> int:
-        return len(self.claims)
-
-    def __getitem__(self, id: str) -> Outcome:
-        return {outcome.id: outcome for outcome in self}[id]
 
     def to_dict(self) -> Document:
         """Give the scorecard as it stands in the JSON report.

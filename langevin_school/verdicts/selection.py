@@ -11,8 +11,9 @@ from langevin_school.core.errors import InputError
 from langevin_school.runs.budget import Budget
 from langevin_school.runs.plan import chosen_seed
 from langevin_school.stats.equivalence import Verdict
-from langevin_school.verdicts.claim import Claim, Form, Recheck, Scope, Tolerance
+from langevin_school.verdicts.claim import Claim, Recheck, Tolerance
 from langevin_school.verdicts.judging import judge_all
+from langevin_school.verdicts.outcome import Form, Scope
 from langevin_school.verdicts.scorecard import Scorecard
 
 FULL_EFFORT = 4.0

@@ -5,16 +5,12 @@ import shutil
 import sys
 import textwrap
 from collections.abc import Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING
 
 from langevin_school.core import text_table
 from langevin_school.core.text_table import cell
 from langevin_school.verdicts import outline
 from langevin_school.verdicts.claim import Claim
 from langevin_school.verdicts.glossary import SCOPES
-
-if TYPE_CHECKING:
-    from langevin_school.verdicts.scorecard import Scorecard
 
 PIPED_WIDTH = 100
 _NARROWEST = 30
@@ -91,13 +87,13 @@ class _Page:
         return self.entry(row.verdict, name, surprise, row.statement, row.readout, note)
 
 
-def _ending(card: "Scorecard") -> str:
+def _ending(card: outline.Outcomes) -> str:
     """The end is what stays on the screen, so the surprises are named again there."""
     surprises = ", ".join(row.id for row in outline.rows_of(card) if row.surprise)
     return outline.expectation(card) + (surprises and f": {surprises}")
 
 
-def _in_brief(card: "Scorecard", page: _Page) -> Iterator[str]:
+def _in_brief(card: outline.Outcomes, page: _Page) -> Iterator[str]:
     rows = outline.rows_of(card)
     yield page.heading(card.title, "=")
     yield page.table(outline.answer_table(card))
@@ -106,7 +102,7 @@ def _in_brief(card: "Scorecard", page: _Page) -> Iterator[str]:
     yield page.wrapped(f"{len(rows)} claims, {_ending(card)}. --verbose prints each one.")
 
 
-def _in_full(card: "Scorecard", page: _Page) -> Iterator[str]:
+def _in_full(card: outline.Outcomes, page: _Page) -> Iterator[str]:
     yield page.heading(card.title, "=")
     for question, sentences in outline.answers_of(card).items():
         yield f"{page.heading(question)}\n{page.bullets(sentences)}"
@@ -122,7 +118,7 @@ def _in_full(card: "Scorecard", page: _Page) -> Iterator[str]:
     yield f"{page.heading('In all')}\n{page.bullets([*outline.tallies(rows), _ending(card)])}"
 
 
-def scorecard_text(card: "Scorecard", width: int, verbose: bool = False) -> str:
+def scorecard_text(card: outline.Outcomes, width: int, verbose: bool = False) -> str:
     """Every claim; or only a summary, if the scorecard is long and has a table of answers."""
     is_brief = card.table and len(outline.rows_of(card)) > _MOST_IN_FULL and not verbose
     return "\n\n".join(filter(None, (_in_brief if is_brief else _in_full)(card, _Page(width))))

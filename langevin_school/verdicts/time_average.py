@@ -16,7 +16,8 @@ from langevin_school.runs.summary import average_in, samples, settled
 from langevin_school.stats.averages import MOST_MISSING
 from langevin_school.stats.series import defined_mean, over_replicas
 from langevin_school.tracks.account import recorded
-from langevin_school.verdicts.claim import Claim, Evidence, Outcome, Tolerance, outcome_of
+from langevin_school.verdicts.claim import Claim, Evidence, Tolerance, outcome_of
+from langevin_school.verdicts.outcome import Outcome
 
 _BLOCKS = 40  # of time, in the figure
 NOT_VARIED = "the run was judged as it is; a study would try a shorter step and another start first"

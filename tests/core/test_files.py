@@ -30,7 +30,7 @@ with files.replacing(Path("a.txt")) as new:
 COMPACT = """
 import sys, threading, numpy
 from pathlib import Path
-from langevin_school.runs.journal import Journal
+from langevin_school.runs.saving.journal import Journal
 def wait(about):
     print(flush=True)
     sys.stdin.read()

@@ -37,7 +37,9 @@ def test_jumps_are_reported_and_can_be_left_out():
 
 
 def test_a_long_analysis_says_how_long_it_will_take(monkeypatch, capsys):
-    monkeypatch.setattr("langevin_school.runs.progress.working_time", count(0, 10).__next__)
+    monkeypatch.setattr(
+        "langevin_school.runs.executors.progress.working_time", count(0, 10).__next__
+    )
     ls.analyze(STRAIGHT)
     assert not capsys.readouterr().err
     ls.analyze(STRAIGHT, progress=True)

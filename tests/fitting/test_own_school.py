@@ -13,8 +13,8 @@ from plain_fish import CENTRE, DIAMETER, FORMULAS, FPS, TRUTH, filmed, swim
 import langevin_school as ls
 from langevin_school.fitting.recording import Recording
 from langevin_school.fitting.result import Fit
-from langevin_school.fitting.school import glimpses, planning, stretch
-from langevin_school.fitting.tank import tank_of
+from langevin_school.fitting.school import frame_batch, planning, stretch
+from langevin_school.fitting.tank import placed_space
 
 # Each first guess is wrong, one way or the other.
 GUESSES = {name: value * (0.7, 1.5)[k % 2] for k, (name, value) in enumerate(TRUTH.items())}
@@ -86,7 +86,7 @@ def test_missing_fish_do_not_bias_the_forces(monkeypatch):
     assert "Crowded" not in str(found)
 
     def nobody_stands_in(is_seen, n, random):
-        return glimpses.Attendance(is_seen * 1.0, is_seen)
+        return frame_batch.Attendance(is_seen * 1.0, is_seen)
 
     monkeypatch.setattr(stretch, "attendance", nobody_stands_in)
     assert linear_fit(x)["J"].low > 1.05 * TRUTH["J"]
@@ -226,12 +226,12 @@ def test_a_tank_is_found(turn):
     flat = (random.random((4000, 10, 2)) - 0.5) * [6, 4]
     x = flat @ rotation + CENTRE
     x[7, 3] = 500  # a false detection
-    size, placement, *_ = tank_of(Recording(x, 1.0), "auto")
-    assert list(map(float, size.split("x"))) == pytest.approx([6, 4], rel=0.01)
+    tank, placement, *_ = placed_space(Recording(x, 1.0), "auto")
+    assert tank.sides == pytest.approx([6, 4], rel=0.01)
     assert placement.of(x)[10:] == pytest.approx(flat[10:], abs=0.03)
     x[np.linalg.norm(flat, axis=2) > 2] = np.nan
-    size, placement, *_ = tank_of(Recording(x, 1.0), "auto")
-    assert (size, *placement.centre) == pytest.approx((4, *CENTRE), rel=0.005)
+    tank, placement, *_ = placed_space(Recording(x, 1.0), "auto")
+    assert (tank.tank, *placement.centre) == pytest.approx((4, *CENTRE), rel=0.005)
 
 
 @pytest.mark.parametrize(

@@ -5,9 +5,9 @@ import pytest
 from plain_fish import DIAMETER, FORMULAS, FPS, TRUTH, filmed, swim
 
 import langevin_school as ls
+from langevin_school.equations.formula import Formula
 from langevin_school.fitting.school.penalised import Penalised
 from langevin_school.stats.blocks import Blocks
-from langevin_school.symbolic.formula import Formula
 
 
 @pytest.mark.long

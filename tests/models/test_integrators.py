@@ -9,10 +9,10 @@ from scipy.stats import special_ortho_group
 
 import langevin_school as ls
 from langevin_school.core.space import Space
-from langevin_school.integrators.scheme import scheme_for
+from langevin_school.integrators.registry import scheme_for
 from langevin_school.kernels.noise import Stream
 from langevin_school.models.base import State
-from langevin_school.models.terms.term import Moment
+from langevin_school.models.terms.snapshot import Snapshot
 
 VARIANTS = {
     "plain": ls.Niwa(kappa=1),
@@ -56,7 +56,7 @@ def test_the_default_method_converges_at_second_order_to_the_noiseless_flow(name
 
     def flow(time, y):
         x, v = y.reshape(2, model.dim, n)
-        return np.append(v, model.equation(n).acceleration(Moment(x, v, time, Space())))
+        return np.append(v, model.equation(n).acceleration(Snapshot(x, v, time, Space())))
 
     exact = solve_ivp(flow, (0, 1), start.transpose(0, 2, 1).ravel(), rtol=1e-11, atol=1e-12).y
     exact = exact[:, -1].reshape(2, model.dim, n).transpose(0, 2, 1)

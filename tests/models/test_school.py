@@ -11,10 +11,10 @@ from sample_schools import IN_A_BOX, IN_A_TANK
 
 import langevin_school as ls
 from langevin_school.core.space import RectangularTank, RoundTank
-from langevin_school.integrators.scheme import scheme_for
+from langevin_school.integrators.registry import scheme_for
 from langevin_school.kernels import cells, nearest
 from langevin_school.models.school_terms import NIWAS_NAMES
-from langevin_school.models.terms.term import Moment
+from langevin_school.models.terms.snapshot import Snapshot
 
 pytestmark = pytest.mark.long
 
@@ -91,7 +91,7 @@ def by_hand(x, v, reach=np.inf, neighbours=0, average="school", box=None):
 def test_the_numpy_form_is_the_documented_sum(seed, dim, who):
     x, v = np.random.default_rng(seed).uniform(-2, 2, (2, 9, dim))
     equation = ls.School(pair="(r - 1)*ahead", align="exp(-r)", dim=dim, **who).equation(9)
-    found = equation.acceleration(Moment(x.T, v.T, 0.0, equation.space))
+    found = equation.acceleration(Snapshot(x.T, v.T, 0.0, equation.space))
     assert np.allclose(found.T, by_hand(x, v, **who))
 
 
@@ -101,7 +101,7 @@ def test_linear_forces_are_recognised_and_cost_little(average):
     general = linear.replace(reach=1e3)
     x, v = np.random.default_rng(1).standard_normal((2, 3, 7))
     forces = [
-        each.acceleration(Moment(x, v, 0.0, each.space))
+        each.acceleration(Snapshot(x, v, 0.0, each.space))
         for each in (linear.equation(7), general.equation(7))
     ]
     assert np.allclose(*forces)
@@ -149,7 +149,7 @@ def test_a_thrust_may_use_any_of_niwas_names():
 def test_a_formula_may_be_a_sympy_expression_and_may_read_the_reach():
     r, reach = sp.symbols("r reach")
     given = ls.School(pair=sp.Max(0, 1 - r / reach) * sp.cosh(r), reach=2).equation(2)
-    force = given.acceleration(Moment(np.eye(3, 2, 1), np.zeros((3, 2)), 0.0, given.space))
+    force = given.acceleration(Snapshot(np.eye(3, 2, 1), np.zeros((3, 2)), 0.0, given.space))
     assert force[0] == pytest.approx(np.array([1, -1]) * np.cosh(1) / 4)
 
 

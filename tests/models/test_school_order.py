@@ -12,7 +12,7 @@ import pytest
 import sympy as sp
 
 import langevin_school as ls
-from langevin_school.integrators.scheme import scheme_for
+from langevin_school.integrators.registry import scheme_for
 from langevin_school.kernels.noise import Stream
 from langevin_school.models.base import State
 

@@ -11,14 +11,14 @@ import xarray as xr
 from matplotlib import font_manager
 
 import langevin_school as ls
+from langevin_school.equations.laws import NIWA_THRUST
 from langevin_school.models import provenance
 from langevin_school.models.registry import MODELS, model_class
 from langevin_school.observables import vocabulary
 from langevin_school.observables.labels import axis_label, label_in, parameter_label, unit_label
 from langevin_school.observables.registry import OBSERVABLES
-from langevin_school.symbolic.laws import NIWA_THRUST
 from langevin_school.theory.fixed_speed.family import QUANTITIES as OF_A_FIXED_SPEED
-from langevin_school.theory.quantities import QUANTITIES
+from langevin_school.theory.niwa.family import QUANTITIES
 
 SAMPLES = sorted(Path(__file__).parents[1].glob("samples/v*/*.nc"))
 

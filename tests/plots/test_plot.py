@@ -14,7 +14,7 @@ import langevin_school as ls
 from langevin_school.core.chart import Chart, Trace
 from langevin_school.figures.plot import figure_of
 from langevin_school.models import provenance
-from langevin_school.verdicts.claim import Outcome
+from langevin_school.verdicts.outcome import Outcome
 
 SAMPLES = Path(__file__).parents[1] / "samples" / "v1"
 FISH_BLUE = (0, 114, 178)

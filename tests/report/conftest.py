@@ -3,7 +3,7 @@ import pytest
 import langevin_school as ls
 from langevin_school.core.chart import Chart, Trace
 from langevin_school.papers.validate import as_standing
-from langevin_school.verdicts.claim import Outcome
+from langevin_school.verdicts.outcome import Outcome
 from langevin_school.verdicts.scorecard import Scorecard
 
 ODD = "<script>$x^$\x01 & <b>|" + "long" * 40

@@ -17,7 +17,7 @@ import xarray as xr
 import langevin_school as ls
 from langevin_school.fitting.result import Fit
 from langevin_school.report import write
-from langevin_school.runs.sweep_job import Job
+from langevin_school.runs.sweeps.job import Job
 from langevin_school.verdicts.scorecard import Scorecard
 
 STUDY = """

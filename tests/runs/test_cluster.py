@@ -16,8 +16,8 @@ import xarray as xr
 
 import langevin_school as ls
 from langevin_school.core.errors import warn
-from langevin_school.runs import remote
-from langevin_school.runs.journal import Journal
+from langevin_school.runs.executors import remote
+from langevin_school.runs.saving.journal import Journal
 
 distributed = pytest.importorskip("distributed")
 
@@ -59,7 +59,7 @@ def test_validate_through_a_client(cluster):
 
 
 def test_an_unreachable_scheduler(refused, monkeypatch):
-    monkeypatch.setattr("langevin_school.runs.cluster._PATIENCE", 0.5)
+    monkeypatch.setattr("langevin_school.runs.executors.cluster._PATIENCE", 0.5)
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{unused.getsockname()[1]}"
@@ -68,7 +68,7 @@ def test_an_unreachable_scheduler(refused, monkeypatch):
 
 
 def test_a_worker_of_another_release_is_refused_by_its_address(cluster, refused, monkeypatch):
-    monkeypatch.setattr("langevin_school.runs.remote.__version__", "0.0.1")
+    monkeypatch.setattr("langevin_school.runs.executors.remote.__version__", "0.0.1")
     line = refused(f"{SWEEP} --scheduler {cluster.scheduler_address}")
     assert line.startswith("error: at tcp://127.0.0.1:")
     assert line.endswith("and the client 0.0.1")
@@ -184,7 +184,7 @@ def test_a_worker_of_another_python_is_refused_whether_late_or_early(processes, 
 
 @pytest.mark.long
 def test_the_death_of_the_only_worker_ends_the_wait(processes, command, monkeypatch):
-    monkeypatch.setattr("langevin_school.runs.cluster._GRACE", 0)
+    monkeypatch.setattr("langevin_school.runs.executors.cluster._GRACE", 0)
     processes.worker(langevin_school="import os; os._exit(1)")
     with distributed.Client(processes.address) as client:
         client.wait_for_workers(1)
@@ -201,8 +201,8 @@ def test_workers_that_keep_dying_between_tasks_end_the_wait(monkeypatch):
         def __reduce__(self):
             os._exit(1)
 
-    monkeypatch.setattr("langevin_school.runs.cluster._WATCH", 0.05)
-    monkeypatch.setattr("langevin_school.runs.cluster._LIVES", 1)
+    monkeypatch.setattr("langevin_school.runs.executors.cluster._WATCH", 0.05)
+    monkeypatch.setattr("langevin_school.runs.executors.cluster._LIVES", 1)
     monkeypatch.setattr(
         remote, "errand", lambda *parcels: Fatal if parcels else lambda: (None, b"")
     )

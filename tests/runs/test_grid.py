@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import langevin_school as ls
-from langevin_school.runs.grid import is_swept, values_in
+from langevin_school.runs.sweeps.grid import is_swept, values_in
 
 FORMULAS = ["min(a, b)", "where(r < 1, a, max(b, 2))", "k*r", "2"]
 

@@ -16,10 +16,10 @@ from hypothesis import strategies as st
 
 import langevin_school as ls
 from langevin_school.core.errors import ResumableError
-from langevin_school.runs import storage
-from langevin_school.runs.checked_log import Entry, entries_in
-from langevin_school.runs.journal import Journal
-from langevin_school.runs.sweep_job import Job
+from langevin_school.runs.saving import storage
+from langevin_school.runs.saving.checked_log import Entry, entries_in
+from langevin_school.runs.saving.journal import Journal
+from langevin_school.runs.sweeps.job import Job
 
 MODEL = ls.Niwa(kappa=1)
 OPTIONS = {"over": {"noise": "0.1:0.3:6"}, "n": 8, "steps": 20, "observe": "speed", "workers": 1}
@@ -163,7 +163,7 @@ def test_nobody_is_told_to_overwrite_a_file_that_may_be_good(refused, unfinished
 
 def test_a_result_names_every_processor_that_worked_on_it(command, unfinished, monkeypatch):
     Path("a.nc.unfinished").write_bytes(unfinished[0][:-100])
-    monkeypatch.setattr("langevin_school.runs.sweep_job.processor", lambda: "zz another")
+    monkeypatch.setattr("langevin_school.runs.sweeps.job.processor", lambda: "zz another")
     command(SWEEP)
     first, both = (
         json.loads(each.attrs["environment"]) for each in (unfinished[1], ls.load("a.nc"))

@@ -9,7 +9,8 @@ import pytest
 
 import langevin_school as ls
 from langevin_school.core import memory
-from langevin_school.runs import grid, pool, progress
+from langevin_school.runs.executors import pool, progress
+from langevin_school.runs.sweeps import grid
 
 GB = 10**9
 
@@ -74,7 +75,7 @@ def test_all_that_work_needs_is_counted_first(refused, monkeypatch, words, mend)
 
 def test_a_lack_of_memory_is_not_saved_as_the_failure_of_a_point(monkeypatch):
     monkeypatch.setattr(memory, "available", lambda: (0, ""))
-    monkeypatch.setattr("langevin_school.runs.sweep_needs.check_memory", lambda *_, **__: None)
+    monkeypatch.setattr("langevin_school.runs.sweeps.needs.check_memory", lambda *_, **__: None)
     with pytest.raises(ls.InputError, match="a run of this sweep needs"):
         ls.sweep(ls.Niwa(), {"noise": [1, 2]}, 10**5, steps=1)
 

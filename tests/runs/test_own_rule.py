@@ -10,8 +10,8 @@ import pytest
 import xarray as xr
 
 import langevin_school as ls
-from langevin_school.runs.journal import Journal
 from langevin_school.runs.own_code import OwnCode
+from langevin_school.runs.saving.journal import Journal
 
 pytestmark = pytest.mark.filterwarnings("ignore:(at .* of|these averages)")
 

@@ -18,9 +18,10 @@ from hypothesis import strategies as st
 from sample_schools import IN_A_BOX, IN_A_TANK
 
 import langevin_school as ls
-from langevin_school.runs import checkpoints, ensemble, replica, storage
-from langevin_school.runs.checked_log import entries_in
-from langevin_school.runs.journal import Journal
+from langevin_school.runs import ensemble, replica
+from langevin_school.runs.saving import checkpoints, storage
+from langevin_school.runs.saving.checked_log import entries_in
+from langevin_school.runs.saving.journal import Journal
 
 
 class Spawning(ls.AgentModel):

@@ -10,12 +10,12 @@ import pytest
 import xarray as xr
 
 import langevin_school as ls
-from langevin_school.runs import pool
-from langevin_school.runs.grid import values_in
-from langevin_school.runs.journal import Journal
-from langevin_school.runs.sweep_job import Job
+from langevin_school.runs.executors import pool
+from langevin_school.runs.saving.journal import Journal
+from langevin_school.runs.sweeps.grid import values_in
+from langevin_school.runs.sweeps.job import Job
 from langevin_school.stats.crossing import fitted_zero
-from langevin_school.theory.quantities import NiwaTheories
+from langevin_school.theory.niwa.family import NiwaTheories
 from langevin_school.transitions import mean_field
 
 MODEL = ls.Niwa(kappa=1)
@@ -49,7 +49,7 @@ def stopped_after(tasks, how):
 import signal
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
 import os, time
-from langevin_school.runs.journal import Journal
+from langevin_school.runs.saving.journal import Journal
 from langevin_school.cli.main import main
 add, count = Journal.add, iter(range(10**6))
 def counted(*given):

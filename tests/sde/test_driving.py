@@ -7,11 +7,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import langevin_school as ls
+from langevin_school.equations.code import evaluate
+from langevin_school.equations.parser import parse
 from langevin_school.integrators.intervals import bounds_of
-from langevin_school.runs import checkpoints, replica
+from langevin_school.runs import replica
 from langevin_school.runs.plan import make_plan
-from langevin_school.symbolic.code import evaluate
-from langevin_school.symbolic.parser import parse
+from langevin_school.runs.saving import checkpoints
 
 # Each has the integral 1.
 PULSES = {

@@ -13,16 +13,16 @@ from langevin_school.claims import (
 )
 from langevin_school.kernels.noise import Stream
 from langevin_school.runs.budget import Budget
-from langevin_school.runs.controlled import are_moments, noise_between_records
+from langevin_school.runs.control_variates import are_moments, noise_between_records
 from langevin_school.runs.variation import Variation
 from langevin_school.stats.control import (
     controlled_means,
-    early_luck_terms,
+    early_noise_terms,
     is_steadier,
     zero_mean_terms,
 )
 from langevin_school.stats.crossing import curved_zero, fitted_zero
-from langevin_school.stats.spectrum import refit_given_noise
+from langevin_school.stats.spectra.fit import refit_given_noise
 
 KEPT = 0.9  # of an Ornstein-Uhlenbeck process of variance 1, from one record to the next
 
@@ -99,15 +99,15 @@ def test_impossible_or_noisier_moments_are_noticed():
 
 
 @pytest.mark.parametrize("dim", [1, 2, 3])
-def test_the_luck_of_a_start_has_no_mean_whatever_the_weights(dim):
+def test_the_early_noise_terms_have_no_mean_whatever_the_weights(dim):
     random = np.random.default_rng(dim)
     noise, weights = random.standard_normal((20_000, 7, dim)), random.normal(size=7)
 
     def largest_score(terms):
         return np.abs(terms.mean(axis=0) / terms.std(axis=0)).max() * len(terms) ** 0.5
 
-    assert largest_score(early_luck_terms(noise, weights)) < 4
-    assert largest_score(early_luck_terms(1.05 * noise, weights)) > 4
+    assert largest_score(early_noise_terms(noise, weights)) < 4
+    assert largest_score(early_noise_terms(1.05 * noise, weights)) > 4
 
 
 @pytest.mark.long

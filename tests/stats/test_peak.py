@@ -5,8 +5,8 @@ import pytest
 from scipy.signal import lfilter
 
 import langevin_school as ls
-from langevin_school.stats.peak import highest_peak
-from langevin_school.stats.periodogram import periodogram
+from langevin_school.stats.spectra.peak import highest_peak
+from langevin_school.stats.spectra.periodogram import periodogram
 
 
 def relaxing(time, length, random):

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from scipy.signal import lfilter
 
 import langevin_school as ls
-from langevin_school.stats.periodogram import Periodogram
-from langevin_school.stats.two_knees import two_knees
+from langevin_school.stats.spectra.periodogram import Periodogram
+from langevin_school.stats.spectra.two_knees import two_knees
 
 
 def coloured(exponent, seed, length=4096):

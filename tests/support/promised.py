@@ -30,7 +30,7 @@ def returned_classes():
     """Those that public functions return, which have no public name themselves."""
     from langevin_school.fitting.result import Fit
     from langevin_school.models.base import Model
-    from langevin_school.stats.spectrum import SpectrumFit
+    from langevin_school.stats.spectra.fit import SpectrumFit
     from langevin_school.symbolic.derivation import Step, Steps
     from langevin_school.theory.prediction import Prediction
 

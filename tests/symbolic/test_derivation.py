@@ -8,10 +8,7 @@ import pytest
 import sympy as sp
 
 import langevin_school as ls
-from langevin_school.symbolic.steps import finite_n
-from langevin_school.symbolic.steps.fokker_planck import P
-from langevin_school.symbolic.steps.size import damping
-from langevin_school.symbolic.symbols import (
+from langevin_school.equations.symbols import (
     Z0,
     J,
     Mean,
@@ -33,6 +30,9 @@ from langevin_school.symbolic.symbols import (
     sigma,
     tau,
 )
+from langevin_school.symbolic.steps import finite_n
+from langevin_school.symbolic.steps.fokker_planck import P
+from langevin_school.symbolic.steps.size import damping
 
 STEPS = ls.derive(ls.Niwa())
 THETA = 1 - 5 * beta * epsilon / J

@@ -1,8 +1,8 @@
 import pytest
 import sympy as sp
 
+from langevin_school.equations.laws import read_law
 from langevin_school.symbolic.derivation_cache import results_of
-from langevin_school.symbolic.laws import read_law
 from langevin_school.symbolic.steps.langevin import langevin
 
 CALLS = []

@@ -18,14 +18,14 @@ from sympy.parsing.sympy_parser import (
 )
 
 import langevin_school as ls
+from langevin_school.equations.powers import collected
+from langevin_school.equations.symbols import J, V, d
 from langevin_school.symbolic.display.equations import are_equal, shown
 from langevin_school.symbolic.display.formats import mathml
 from langevin_school.symbolic.display.glyphs import RAISED
-from langevin_school.symbolic.display.layout import WIDTH, Layout
+from langevin_school.symbolic.display.layout import WIDTH, LineBreaker
 from langevin_school.symbolic.display.plain_text import plain_text
 from langevin_school.symbolic.display.printer import Printer
-from langevin_school.symbolic.powers import collected
-from langevin_school.symbolic.symbols import J, V, d
 from langevin_school.theory.derive import derive_named
 
 a, b = sp.symbols("a b", positive=True)
@@ -50,6 +50,10 @@ def read_back(text):
     return parse_expr(text, {each.name: each for each in (a, b, d, J, V)}, rules)
 
 
+def assert_well_formed(element):
+    ElementTree.fromstring(element.replace("&ApplyFunction;", ""))  # an entity of HTML, not XML
+
+
 def combined(parts):
     pairs = st.tuples(parts, parts)
     return st.one_of(
@@ -72,7 +76,7 @@ EXPRESSIONS = st.recursive(st.sampled_from(LEAVES), combined, max_leaves=10)
 def test_the_text_of_a_formula_reads_back_as_that_formula(expression):
     found = plain_text(Printer()(expression))
     assert are_equal(sp.nsimplify(read_back(found.text), rational=True), expression), found.text
-    ElementTree.fromstring(mathml(Printer()(expression)))
+    assert_well_formed(mathml(Printer()(expression)))
 
 
 @given(st.lists(st.tuples(*[st.integers(-2, 3)] * 5), min_size=1, max_size=6))
@@ -96,7 +100,7 @@ def test_a_form_that_is_not_the_computed_one_is_never_shown():
 def test_what_is_too_long_is_broken_and_named_without_loss():
     long = sp.expand((a + b + J + V) ** 4)
     expression = sp.exp(-long) / (1 + long**2) + long
-    layout = Layout(Printer(), None, "K")
+    layout = LineBreaker(Printer(), None, "K")
     blocks = layout.rows(shown("x", expression))
     assert all(len(plain_text(" ".join(row)).text) <= WIDTH for rows in blocks for row in rows)
     whole, *parts = (
@@ -127,7 +131,7 @@ def test_every_page_fits_and_is_free_of_code(model):
     assert not re.search(r"\*\*|Derivative|Integral|Piecewise|sqrt|\\|\$", text)
     page = steps.html()
     for formula in re.findall(r"<math.*?</math>", page):
-        ElementTree.fromstring(formula)
+        assert_well_formed(formula)
     assert not re.search(r"<script|src=|href=\"[^#]|\$|\\", page)
 
 

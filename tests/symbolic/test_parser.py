@@ -9,11 +9,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import langevin_school as ls
+from langevin_school.equations.code import derivative, evaluate, source_of
+from langevin_school.equations.parser import parse
+from langevin_school.equations.written import Written
 from langevin_school.kernels import elementary
 from langevin_school.kernels.simd_ops import where
-from langevin_school.symbolic.code import derivative, evaluate, source_of
-from langevin_school.symbolic.parser import parse
-from langevin_school.symbolic.written import Written
 
 PIECES = st.lists(
     st.sampled_from([*"x1-*,<())", "min(", "where(", "step(", "sqrt(", "abs(", "log("]), max_size=12

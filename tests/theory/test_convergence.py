@@ -8,8 +8,8 @@ from scipy.special import exprel
 
 import langevin_school as ls
 from langevin_school.core.errors import NotApplicableError
-from langevin_school.integrators.scheme import scheme_for
-from langevin_school.theory.quantities import QUANTITIES, NiwaTheories
+from langevin_school.integrators.registry import scheme_for
+from langevin_school.theory.niwa.family import QUANTITIES, NiwaTheories
 from langevin_school.theory.radial import Shells
 from langevin_school.theory.refining import converged
 
@@ -77,9 +77,9 @@ def test_eq_27_is_not_applied_to_a_thrust_that_is_infinite_at_rest():
 
 
 def test_refining_goes_on_until_the_result_settles():
-    assert converged(lambda fineness: 1 + 0.004 / fineness**2) == 1 + 0.004 / 16
+    assert converged(lambda resolution: 1 + 0.004 / resolution**2) == 1 + 0.004 / 16
     with pytest.raises(NotApplicableError, match=r"still changes it by 2\.4%"):
-        converged(lambda fineness: 1 + 0.1 / fineness)
+        converged(lambda resolution: 1 + 0.1 / resolution)
 
 
 def test_a_solver_that_caps_the_drift_gives_a_reason_and_no_number(monkeypatch):
@@ -100,7 +100,7 @@ def test_a_solver_that_caps_the_drift_gives_a_reason_and_no_number(monkeypatch):
         ("size_sq", "hartree", ls.Niwa(grouping="pair")),
     ],
 )
-def test_the_fineness_reaches_every_theory(quantity, theory, model):
+def test_the_resolution_reaches_every_theory(quantity, theory, model):
     coarse, fine = (QUANTITIES[quantity][theory](NiwaTheories(model, 64, k)) for k in (0.5, 1))
     assert 0 < abs(coarse / fine - 1) < 1e-3
 

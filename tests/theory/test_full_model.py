@@ -16,13 +16,13 @@ from scipy.signal import welch
 
 import langevin_school as ls
 from langevin_school.core.errors import NotApplicableError
+from langevin_school.equations.symbols import J, V, beta, d, epsilon, kappa, omega
 from langevin_school.symbolic.steps import stiff
-from langevin_school.symbolic.symbols import J, V, beta, d, epsilon, kappa, omega
-from langevin_school.theory.full_model import solutions
-from langevin_school.theory.full_model.blocks import Factors, Tridiagonal
-from langevin_school.theory.full_model.fish import Fish
-from langevin_school.theory.full_model.scanning import sign_changes
-from langevin_school.theory.quantities import NiwaTheories
+from langevin_school.theory.niwa.family import NiwaTheories
+from langevin_school.theory.niwa.full_model import solutions
+from langevin_school.theory.niwa.full_model.blocks import Factors, Tridiagonal
+from langevin_school.theory.niwa.full_model.fish import Fish
+from langevin_school.theory.niwa.full_model.scanning import sign_changes
 
 pytestmark = pytest.mark.long
 

@@ -12,7 +12,7 @@ from langevin_school.claims import Budget, onset_time
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.theory import levelling
 from langevin_school.theory.closure import onset_fraction
-from langevin_school.theory.quantities import NiwaTheories
+from langevin_school.theory.niwa.family import NiwaTheories
 
 SPEEDS = levelling.speeds_up_to(1.0, 30)
 

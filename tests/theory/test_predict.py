@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.integrate import dblquad
 
 import langevin_school as ls
-from langevin_school.theory.quantities import NiwaTheories
+from langevin_school.theory.niwa.family import NiwaTheories
 
 CRITICAL = {
     1: (0.33552003, 0.35286528, 0.45694658, 0.78672809),

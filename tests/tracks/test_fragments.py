@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import langevin_school as ls
 from langevin_school.fitting.recording import Recording
-from langevin_school.tracks import fragments
+from langevin_school.tracks.positions import fragments
 
 
 def broken(x, every):

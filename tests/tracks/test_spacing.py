@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import langevin_school as ls
 from langevin_school.tracks.series import read_series
-from langevin_school.tracks.spacing import spacing_of
+from langevin_school.tracks.timing.spacing import spacing_of
 
 LOGARITHMIC = np.unique([k * 10**p for p in range(4) for k in range(10)])
 UNEVEN = {

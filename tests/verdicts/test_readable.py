@@ -17,7 +17,7 @@ from langevin_school.papers import answers
 from langevin_school.papers.headings import HEADINGS
 from langevin_school.papers.validate import CLAIMS, as_standing
 from langevin_school.stats.equivalence import judge
-from langevin_school.verdicts.claim import Outcome
+from langevin_school.verdicts.outcome import Outcome
 from langevin_school.verdicts.scorecard import Scorecard
 from langevin_school.verdicts.terminal import scorecard_text
 

@@ -7,7 +7,7 @@ import pytest
 import langevin_school as ls
 from langevin_school.core.chart import Chart, Trace
 from langevin_school.papers.validate import CLAIMS, as_standing
-from langevin_school.verdicts.claim import Outcome
+from langevin_school.verdicts.outcome import Outcome
 from langevin_school.verdicts.scorecard import Scorecard
 from langevin_school.verdicts.terminal import scorecard_text
 

@@ -10,7 +10,7 @@ from concurrent.futures import ProcessPoolExecutor
 from itertools import count, islice
 from textwrap import indent
 
-from langevin_school.runs.pool import worker_count
+from langevin_school.runs.executors.pool import worker_count
 
 from .cases import KINDS, Audit, Report, kind_at
 from .tally import Tally

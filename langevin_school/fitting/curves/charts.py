@@ -6,8 +6,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from langevin_school.core.chart import Chart, Map, Trace, line
-from langevin_school.fitting.curves.rulers import Curve
 from langevin_school.fitting.motion import in_units
+from langevin_school.observables.curves.binning import Curve
 from langevin_school.observables.labels import axis_label, with_unit
 
 

@@ -16,19 +16,13 @@ from langevin_school.core.errors import InputError, warn
 from langevin_school.core.space import Space
 from langevin_school.core.version import FORMAT_VERSION
 from langevin_school.fitting.curves.charts import CURVES, Drawn, unit_along
-from langevin_school.fitting.curves.rulers import Curve, Rulers
-from langevin_school.fitting.curves.shuffling import Partner, has_mixed, paired
-from langevin_school.fitting.motion import (
-    Motion,
-    TrackSource,
-    as_tracks,
-    in_units,
-    is_run,
-    units_of,
-)
+from langevin_school.fitting.motion import TrackSource, as_tracks, in_units, is_run, units_of
 from langevin_school.fitting.recording import Recording
 from langevin_school.fitting.tank import placed_space
-from langevin_school.runs import pool
+from langevin_school.observables.curves.binning import Binning, Curve
+from langevin_school.observables.curves.motion import Motion
+from langevin_school.observables.curves.shuffling import Partner, has_mixed, paired
+from langevin_school.runs.executors import pool
 from langevin_school.stats.blocks import Band, Blocks, Sums
 from langevin_school.stats.series import ends_early, is_settled
 from langevin_school.tracks import account
@@ -272,27 +266,27 @@ def curves(
     given = _source(source, tank, max_step)
     # Up to three of the blocks set the bins, which all of them then share.
     samples = [make() for make in given.blocks[:: math.ceil(len(given.blocks) / 3)]]
-    rulers = Rulers.of(samples, given.frames, given.dt, given.space, bins, max_distance)
+    binning = Binning.of(samples, given.frames, given.dt, given.space, bins, max_distance)
     del samples
     sums: dict[int, Sums] = {}
-    partners = _partners(given, _WELL_MIXED * rulers.spacing)
+    partners = _partners(given, _WELL_MIXED * binning.spacing)
 
     def work(block: int, tick: pool.Tick) -> None:
         partner = Partner(given.blocks[partners[block]](), given.replicas > 1) if partners else None
-        sums[block] = rulers.sums_of(given.blocks[block](), _PAIRS / len(given.blocks), partner)
+        sums[block] = binning.sums_of(given.blocks[block](), _PAIRS / len(given.blocks), partner)
 
     pool.run_all(work, range(len(given.blocks)), pool.worker_count(workers), lambda amount: None)
     parts = np.array_split(np.arange(len(sums)), min(len(sums), _MOST_BLOCKS))
     groups = [part.tolist() for part in parts]
     blocks = Blocks.of([Blocks.of([sums[k] for k in each]).total for each in groups], given.in_time)
-    found = rulers.curves(blocks)
+    found = binning.curves(blocks)
     if not given.has_identities:  # then no fish can be followed
         x, band = found["mean_squared_displacement"]
         found["mean_squared_displacement"] = Curve(x, Band(x * np.nan, x * np.nan, band.dof))
     if slow := [name for name, each in found.items() if each.band.memory > _LONG_MEMORY]:
         warn(f"the school changes too slowly for these bands to be trusted: {', '.join(slow)}")
-    result = _dataset(found, rulers.numbers(blocks), given, rulers.pairs.dim)
-    if not rulers.has_reference(blocks):
+    result = _dataset(found, binning.numbers(blocks), given, binning.pairs.dim)
+    if not binning.has_reference(blocks):
         warn(_NO_REFERENCE)
         result.attrs["failure"] = _NO_REFERENCE
     return result

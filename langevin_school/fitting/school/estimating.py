@@ -13,7 +13,7 @@ from langevin_school.fitting.school.equations import JITTER, sums_of
 from langevin_school.fitting.school.survey import FEWEST_FRAMES, Pass, Survey
 from langevin_school.fitting.solving import (
     FASTEST,
-    Balance,
+    EstimatingEquations,
     NoAnswerError,
     TooCoarseError,
     Values,
@@ -33,7 +33,10 @@ _FASTEST_ENCOUNTER = FASTEST / 2
 
 
 def _too_few(survey: Survey, frames: int) -> Exception:
-    if isinstance(survey.space, Tank) and survey.habits.surprise > min(survey.space.sides) / 30:
+    if (
+        isinstance(survey.space, Tank)
+        and survey.velocity_statistics.surprise > min(survey.space.sides) / 30
+    ):
         return TooCoarseError(
             "the frames are too far apart: within a few of them, nearly any fish may reach a wall"
         )
@@ -41,7 +44,7 @@ def _too_few(survey: Survey, frames: int) -> Exception:
     return InputError(f"a fit needs {FEWEST_FRAMES} usable frames{held}, and there are {frames}")
 
 
-def balance_at(through: Pass, values: Values) -> Balance:
+def balance_at(through: Pass, values: Values) -> EstimatingEquations:
     survey = through.survey
     blocks = through.summed(survey.trial(values), partial(sums_of, unknowns=survey.unknowns))
     frames = int(blocks.total["frames"])
@@ -53,19 +56,21 @@ def balance_at(through: Pass, values: Values) -> Balance:
     # of the rate if they change smoothly, and by a twelfth of its square if they change at random.
     of_whole_forces = least_rates(blocks)[: len(survey.unknowns.present)]
     rate = min(of_whole_forces.max(initial=0.0), FASTEST)
-    return Balance(values, blocks, 2 * (rate / 30 + rate**2 / 12))
+    return EstimatingEquations(values, blocks, 2 * (rate / 30 + rate**2 / 12))
 
 
 def check_persistence(survey: Survey) -> None:
     """No model can be fitted to fish whose past says nothing of where they will go."""
-    if survey.habits.persistence < _LEAST_PERSISTENCE:
+    if survey.velocity_statistics.persistence < _LEAST_PERSISTENCE:
         raise TooCoarseError(
             "a fish's velocity is unrelated to that two frames before: the frames are too far "
             "apart, the jitter swamps the motion, or the identities are wrong"
         )
 
 
-def check_sampling(survey: Survey, balance: Balance, is_piecewise: bool = False) -> None:
+def check_sampling(
+    survey: Survey, balance: EstimatingEquations, is_piecewise: bool = False
+) -> None:
     """Of each whole force, and of the part of it that goes with each parameter.
 
     A piece of a smooth curve is narrow, and rightly changes faster than the force does.
@@ -97,7 +102,7 @@ def rough_values(survey: Survey) -> dict[str, float]:
         return search(partial(balance_at, through), survey.start)[1]
 
 
-def _finished(survey: Survey, values: Values, effort: float) -> tuple[Balance, Pass]:
+def _finished(survey: Survey, values: Values, effort: float) -> tuple[EstimatingEquations, Pass]:
     unknowns, through = survey.unknowns, survey.plan(values, effort * WORK)
     balance, _, has_settled = settled(
         partial(balance_at, through), values, unknowns.roles, is_rough=False, rounds=12
@@ -109,7 +114,7 @@ def _finished(survey: Survey, values: Values, effort: float) -> tuple[Balance, P
     return balance, through
 
 
-def estimated(survey: Survey, effort: float) -> tuple[Balance, Pass]:
+def estimated(survey: Survey, effort: float) -> tuple[EstimatingEquations, Pass]:
     """A tank whose place is in doubt is also moved to where its wall's push says, if that tells."""
     values = rough_values(survey)
     if survey.setting.slack and "wall" in survey.unknowns.expressions:

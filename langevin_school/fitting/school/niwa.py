@@ -18,7 +18,7 @@ from langevin_school.fitting.school.recipe import Recipe, Solution
 from langevin_school.fitting.school.setting import Setting
 from langevin_school.fitting.school.survey import Survey
 from langevin_school.fitting.school.unknowns import Unknowns
-from langevin_school.fitting.solving import Balance, Values
+from langevin_school.fitting.solving import EstimatingEquations, Values
 from langevin_school.fitting.tables import Phase
 from langevin_school.models.niwa import Niwa
 from langevin_school.models.school import School
@@ -46,7 +46,7 @@ def _with_beta(values: Values) -> Values:
     return {**values, "beta": values["drag"] / values["kappa"]}
 
 
-def _nearest_model(balance: Balance, dim: int) -> Niwa:
+def _nearest_model(balance: EstimatingEquations, dim: int) -> Niwa:
     """The fit again, without any force that came out with a sign the model does not allow."""
     dropped: dict[str, float] = {}
     found = balance.solved(balance.blocks.total)

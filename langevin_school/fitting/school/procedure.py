@@ -16,9 +16,9 @@ from langevin_school.fitting.result import Findings, Fit, withheld
 from langevin_school.fitting.school.diagnostics import diagnose
 from langevin_school.fitting.school.equations import JITTER
 from langevin_school.fitting.school.estimating import check_persistence
-from langevin_school.fitting.school.filming import Camera, Means, filmed, start_from
 from langevin_school.fitting.school.gaps import of_gaps
-from langevin_school.fitting.school.judging import Jury
+from langevin_school.fitting.school.observation_model import Camera, Resources, filmed, start_from
+from langevin_school.fitting.school.predictive_check import PredictiveCheck
 from langevin_school.fitting.school.recipe import Recipe, Solution
 from langevin_school.fitting.school.sampling import STRIDES, chosen_stride
 from langevin_school.fitting.school.setting import Setting
@@ -33,7 +33,7 @@ _CLIP = 40_000  # positions in a clip that is judged, at most
 
 
 @dataclass(frozen=True)
-class Options:
+class FitOptions:
     """Those of `fit`. None leaves the choice to the recipe, or to the data."""
 
     tank: float | str | None
@@ -41,7 +41,7 @@ class Options:
     every: int | None
     hold_back: float | None
     max_step: float | None
-    means: Means
+    means: Resources
 
 
 def _size(recording: Recording, given: int | None) -> int:
@@ -53,7 +53,7 @@ def _size(recording: Recording, given: int | None) -> int:
     return n
 
 
-def _setting(tracks: xr.Dataset, recipe: Recipe, options: Options) -> tuple[Setting, Findings]:
+def _setting(tracks: xr.Dataset, recipe: Recipe, options: FitOptions) -> tuple[Setting, Findings]:
     recording = Recording.of(tracks, options.max_step)
     placed = placed_space(recording, recipe.tank if options.tank is None else options.tank)
     recording = replace(recording, placement=placed.placement)
@@ -65,7 +65,7 @@ def _setting(tracks: xr.Dataset, recipe: Recipe, options: Options) -> tuple[Sett
     return setting, Findings(notes=notes)
 
 
-def _solution(recipe: Recipe, survey: Survey, options: Options) -> Solution:
+def _solution(recipe: Recipe, survey: Survey, options: FitOptions) -> Solution:
     """A stride that was chosen here is shortened for as long as it proves too coarse."""
     while True:
         try:
@@ -92,7 +92,7 @@ def _method(solution: Solution) -> Findings:
     return Findings(notes=notes)
 
 
-def _judged(model: School, solution: Solution, split: Split, options: Options) -> Findings:
+def _judged(model: School, solution: Solution, split: Split, options: FitOptions) -> Findings:
     """Or an `InputError`, if the model cannot be simulated."""
     survey = solution.through.survey
     recording, every, n = survey.recording, survey.every, survey.unknowns.n
@@ -101,13 +101,15 @@ def _judged(model: School, solution: Solution, split: Split, options: Options) -
     if len(clips) < 4:
         raise NoAnswerError("too few of the frames that are held back hold fish to judge it by")
     jitter = math.sqrt(max(solution.values[JITTER], 0))
-    jury = Jury(
+    check = PredictiveCheck(
         Camera(clips, survey.dt, jitter, survey.space.period), survey.space, survey.setting.units
     )
 
     start = start_from(recording, split.fitted, every, n, survey.space)
     length = len(recording.frames) // every
-    made, last, schedule = filmed(model, n, start, jury.camera, length, jury.look_at, options.means)
+    made, last, schedule = filmed(
+        model, n, start, check.camera, length, check.look_at, options.means
+    )
     notes = [split.remark, f"Simulated with seed {options.means.seed}: {model.describe()}"]
     if schedule.is_hurried:
         notes.append(
@@ -115,10 +117,10 @@ def _judged(model: School, solution: Solution, split: Split, options: Options) -
             "confirms nothing; --effort lengthens it."
         )
     remarks = Findings(notes=notes, judged_on=fingerprint(recording.positions, split.judged))
-    return jury.findings(made, last, is_sound=not schedule.is_hurried) + remarks
+    return check.findings(made, last, is_sound=not schedule.is_hurried) + remarks
 
 
-def fit_school(tracks: xr.Dataset, recipe: Recipe, options: Options) -> Fit:
+def fit_school(tracks: xr.Dataset, recipe: Recipe, options: FitOptions) -> Fit:
     if "position" not in tracks or is_anonymous(tracks):
         raise InputError(
             "this fit needs the positions of identified fish; for a series, fit the drift"
@@ -138,7 +140,7 @@ def fit_school(tracks: xr.Dataset, recipe: Recipe, options: Options) -> Fit:
     if unknowns.is_social:
         findings += of_gaps(recording, setting.n, options.n is not None)
     if options.every is None:
-        every = chosen_stride(setting.habits_at, len(recording.frames))
+        every = chosen_stride(setting.velocity_statistics_at, len(recording.frames))
     else:
         every = checks.whole("every", options.every, minimum=1, maximum=len(recording.frames))
     survey = Survey(setting, split.fitted, every, unknowns, options.means.workers)

@@ -21,25 +21,26 @@ from functools import cached_property
 import numpy as np
 
 from langevin_school.core.arrays import Array
-from langevin_school.fitting.school.glimpses import Glimpses
-from langevin_school.fitting.school.sampling import FRAMES_AFTER, Sampling
+from langevin_school.fitting.school.frame_batch import FrameBatch
+from langevin_school.fitting.school.sampling import FRAMES_AFTER, FrameSampling
 from langevin_school.fitting.school.stretch import Stretch, directions, earlier, later
 from langevin_school.models.terms.neighbours import NeighbourTerm
 from langevin_school.models.terms.noise import Noise
-from langevin_school.models.terms.term import TINY, Term
+from langevin_school.models.terms.snapshot import TINY
+from langevin_school.models.terms.term import Term
 from langevin_school.models.terms.thrust import ThrustTerm
 
 _HUGE = 1e100
 
 
 @dataclass(frozen=True)
-class Trial:
+class Evaluation:
     """A school at trial values of its parameters."""
 
     forces: dict[str, list[Term]]  # by the name of their formula
     noise: Noise
     speed: float | None
-    sampling: Sampling
+    sampling: FrameSampling
     jitter_sq: float
     force_slopes: dict[str, list[Term]]  # by parameter
     noise_slopes: dict[str, list[Noise]]
@@ -48,7 +49,7 @@ class Trial:
 class Residuals:
     """The accelerations of a stretch, less the forces of a trial."""
 
-    def __init__(self, stretch: Stretch, trial: Trial) -> None:
+    def __init__(self, stretch: Stretch, trial: Evaluation) -> None:
         self.stretch, self.trial, self.lead = stretch, trial, trial.sampling.lead
         self.now = self._seen(stretch.velocity, stretch.counts)  # what the regressors see
         self.is_finite = np.ones(stretch.shape[1:], bool)  # all that has been evaluated so far
@@ -56,12 +57,12 @@ class Residuals:
         # The residual before it is whitened.
         self.plain = stretch.acceleration - sum(self.forces.values()) - self._turning
 
-    def _seen(self, v: Array, counts: Array) -> Glimpses:
+    def _seen(self, v: Array, counts: Array) -> FrameBatch:
         """The fish in their places, with these velocities and counts."""
         stretch, speed = self.stretch, self.trial.speed
         if speed:
             v = speed * directions(v)
-        return Glimpses(
+        return FrameBatch(
             x=stretch.scene.flat,
             v=v.reshape(len(v), -1),
             time=stretch.times,
@@ -78,7 +79,7 @@ class Residuals:
         return is_itself & earlier(is_itself, 1) if self.trial.sampling.memory else is_itself
 
     @cached_property
-    def before(self) -> Glimpses:
+    def before(self) -> FrameBatch:
         """What the instruments see. They are for the residuals that come `lead` frames later."""
         stretch = self.stretch
         # A fish that will stand in for another in that residual is left out of its instrument.
@@ -86,7 +87,7 @@ class Residuals:
         return self._seen(stretch.backward, stretch.has_arrived & will_be_itself)
 
     @cached_property
-    def _nudged(self) -> tuple[Glimpses, Glimpses, Array]:
+    def _nudged(self) -> tuple[FrameBatch, FrameBatch, Array]:
         """The fish with their velocities nudged each way, and the weight of what that shows."""
         stretch, trial = self.stretch, self.trial
         across, along = (
@@ -100,7 +101,7 @@ class Residuals:
         # the effect is taken off.
         return up, down, len(nudge) * np.sign(hidden)
 
-    def corrected(self, function: Callable[[Glimpses], Array]) -> Array:
+    def corrected(self, function: Callable[[FrameBatch], Array]) -> Array:
         """A function that curves in the velocity, as the fish felt it.
 
         It felt the velocity's scatter about its two-frame mean, which the positions hide, and not
@@ -127,7 +128,7 @@ class Residuals:
         """Values from the glimpses `before`, moved on to the samples whose instruments they are."""
         return earlier(self._finite(values, self.lead), self.lead)
 
-    def _felt(self, terms: Sequence[Term], seen: Glimpses) -> Array:
+    def _felt(self, terms: Sequence[Term], seen: FrameBatch) -> Array:
         total = sum((term.acceleration(seen) for term in terms), np.zeros_like(seen.v))
         if self.trial.speed:  # then only the part across the heading acts
             total = total - seen.heading * (seen.heading * total).sum(axis=0)
@@ -158,7 +159,7 @@ class Residuals:
         heading = self.corrected(lambda seen: seen.heading.reshape(self.stretch.shape))
         return -(len(heading) - 1) * strength / speed * heading
 
-    def _strengths(self, noises: Sequence[Noise], seen: Glimpses) -> Array:
+    def _strengths(self, noises: Sequence[Noise], seen: FrameBatch) -> Array:
         """The sum of their matrices, on (axis, axis, frame, fish)."""
         dim, shape = len(seen.v), self.stretch.shape[1:]
         across, along = np.sum([each.strengths(seen.speed + TINY**0.5) for each in noises], axis=0)

@@ -29,7 +29,7 @@ _LEAST_UNBROKEN = 0.3  # of the samples, that must outlast the gaps at a longer 
 
 
 @dataclass(frozen=True)
-class Sampling:
+class FrameSampling:
     """Frames `dt` apart, of fish whose noise has the correlation time `noise_time`."""
 
     dt: float
@@ -93,7 +93,7 @@ class Sampling:
 
 
 @dataclass(frozen=True)
-class Habits:
+class VelocityStatistics:
     """What the velocities show at one stride, whatever the model."""
 
     jitter_share: float  # in the variance of the accelerations
@@ -104,7 +104,7 @@ class Habits:
     surprise: float  # the usual error of a coordinate that is foretold four frames ahead
 
     @classmethod
-    def of(cls, recording: Recording, every: int) -> "Habits":
+    def of(cls, recording: Recording, every: int) -> "VelocityStatistics":
         motions = [recording.motion(each[::every]) for each in recording.samples(12 * every)]
         runs = []  # of five velocities in a row, on (sample, axis, frame)
         for motion in (each for each in motions if len(each.v) > 5):
@@ -116,7 +116,7 @@ class Habits:
         v, dt = np.concatenate(runs), every * recording.dt
         # Two successive accelerations, and their covariances at the lags 0 and 1.
         first, second = (v[..., 1] - v[..., 0]) / dt, (v[..., 2] - v[..., 1]) / dt
-        sampling, lags = Sampling(dt), np.array([np.mean(first**2), np.mean(first * second)])
+        sampling, lags = FrameSampling(dt), np.array([np.mean(first**2), np.mean(first * second)])
         jitter_sq = max(float(sampling.jitter_weights @ lags), 0.0)
         # From the second lag on, the velocities share no jitter.
         near, far = (float(np.mean(v[..., 0] * v[..., lag])) for lag in (2, 3))
@@ -132,18 +132,21 @@ class Habits:
         )
 
 
-def chosen_stride(habits_at: Callable[[int], Habits], frames: int) -> int:
+def chosen_stride(velocity_statistics_at: Callable[[int], VelocityStatistics], frames: int) -> int:
     """Use every frame, unless the jitter swamps the accelerations and the fish allow fewer.
 
     The share of the jitter falls as the cube of the stride. The recording has so many `frames`.
     """
-    chosen, habits = 1, habits_at(1)
-    unbroken = habits.unbroken
+    chosen, velocity_statistics = 1, velocity_statistics_at(1)
+    unbroken = velocity_statistics.unbroken
     for every in STRIDES[1:]:
-        if habits.jitter_share <= _MOST_JITTER or frames < _FEWEST_STRIDES * every:
+        if velocity_statistics.jitter_share <= _MOST_JITTER or frames < _FEWEST_STRIDES * every:
             break
-        habits = habits_at(every)
-        if habits.turnover > _MOST_TURNOVER or habits.unbroken < _LEAST_UNBROKEN * unbroken:
+        velocity_statistics = velocity_statistics_at(every)
+        if (
+            velocity_statistics.turnover > _MOST_TURNOVER
+            or velocity_statistics.unbroken < _LEAST_UNBROKEN * unbroken
+        ):
             break
         chosen = every
     return chosen

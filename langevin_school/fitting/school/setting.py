@@ -8,7 +8,7 @@ from langevin_school.core.arrays import Array
 from langevin_school.core.documents import Parameters
 from langevin_school.core.space import Space
 from langevin_school.fitting.recording import Recording
-from langevin_school.fitting.school.sampling import Habits
+from langevin_school.fitting.school.sampling import VelocityStatistics
 from langevin_school.models.school import School
 
 
@@ -21,18 +21,18 @@ class Setting:
     space: Space
     slack: float  # how far the tank might be from where it has been put
     units: Mapping[str, str]  # of "length" and "time"
-    _habits: dict[int, Habits] = field(default_factory=dict, init=False)
+    _velocity_statistics: dict[int, VelocityStatistics] = field(default_factory=dict, init=False)
 
     @cached_property
     def distances(self) -> Array:
         """Those between the fish of some frames, in rising order."""
         return self.recording.distances(self.space)
 
-    def habits_at(self, every: int) -> Habits:
+    def velocity_statistics_at(self, every: int) -> VelocityStatistics:
         """What the velocities show if they are taken over so many frames."""
-        if every not in self._habits:
-            self._habits[every] = Habits.of(self.recording, every)
-        return self._habits[every]
+        if every not in self._velocity_statistics:
+            self._velocity_statistics[every] = VelocityStatistics.of(self.recording, every)
+        return self._velocity_statistics[every]
 
     def parameters(self, **given: object) -> Parameters:
         """All those of a `School` that swims here, unchecked."""

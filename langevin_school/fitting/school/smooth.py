@@ -22,7 +22,7 @@ from langevin_school.fitting.school.setting import Setting
 from langevin_school.fitting.school.splines import Spline
 from langevin_school.fitting.school.survey import Survey
 from langevin_school.fitting.school.unknowns import NOISES, Unknowns
-from langevin_school.fitting.solving import Balance, Values, submatrix
+from langevin_school.fitting.solving import EstimatingEquations, Values, submatrix
 from langevin_school.fitting.tables import Details, estimate_row
 from langevin_school.models.school import School
 from langevin_school.observables.labels import axis_label, with_unit
@@ -83,7 +83,9 @@ def _splines(setting: Setting, reach: float | None) -> list[Spline]:
     return found + [Spline.of_speed(what, speeds) for what in NOISES[: min(recording.dim, 2)]]
 
 
-def _penalised(balance: Balance, splines: Sequence[Spline], others: Values, dt: float) -> Penalised:
+def _penalised(
+    balance: EstimatingEquations, splines: Sequence[Spline], others: Values, dt: float
+) -> Penalised:
     """For these curves, with the `others` among the parameters at their new values."""
     names = [name for each in splines for name in each.names]
     places, sums = [balance.names.index(name) for name in names], balance.blocks.sums
@@ -130,7 +132,7 @@ class _Curve:
         return np.linspace(0, self.spline.knots[-1], 150)
 
 
-def _curves(balance: Balance, splines: Sequence[Spline], dt: float) -> list[_Curve]:
+def _curves(balance: EstimatingEquations, splines: Sequence[Spline], dt: float) -> list[_Curve]:
     """The forces first, since the noise is what they leave."""
     found: list[_Curve] = []
     for is_noise in (False, True):

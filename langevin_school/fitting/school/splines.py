@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from langevin_school.core.arrays import Array
-from langevin_school.symbolic.formula import Formula
+from langevin_school.equations.formula import Formula
 
 _LETTERS = {"thrust": "T", "pair": "P", "align": "A", "wall": "W", "noise": "D", "noise_along": "L"}
 

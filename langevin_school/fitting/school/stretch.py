@@ -13,8 +13,8 @@ import numpy as np
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.space import Space
-from langevin_school.fitting.motion import Motion
-from langevin_school.fitting.school.glimpses import Attendance, Scene, attendance
+from langevin_school.fitting.school.frame_batch import Attendance, Scene, attendance
+from langevin_school.observables.curves.motion import Motion
 from langevin_school.observables.motion import unit
 
 

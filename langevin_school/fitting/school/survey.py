@@ -12,16 +12,16 @@ from langevin_school.core.space import Space
 from langevin_school.fitting.recording import Recording
 from langevin_school.fitting.school.equations import JITTER
 from langevin_school.fitting.school.fading import faded_beyond, within
-from langevin_school.fitting.school.glimpses import listed_for
+from langevin_school.fitting.school.frame_batch import listed_for
 from langevin_school.fitting.school.planning import Cost, chosen_stretches
-from langevin_school.fitting.school.residuals import Residuals, Trial
-from langevin_school.fitting.school.sampling import FRAMES_AFTER, Habits, Sampling
+from langevin_school.fitting.school.residuals import Evaluation, Residuals
+from langevin_school.fitting.school.sampling import FRAMES_AFTER, FrameSampling, VelocityStatistics
 from langevin_school.fitting.school.setting import Setting
 from langevin_school.fitting.school.stretch import Stretch
 from langevin_school.fitting.school.unknowns import Unknowns
 from langevin_school.fitting.solving import BLOCKS, Values
 from langevin_school.models.terms.neighbours import NeighbourTerm
-from langevin_school.runs import pool
+from langevin_school.runs.executors import pool
 from langevin_school.stats.blocks import Blocks, Sums, in_blocks
 
 FEWEST_FRAMES = 150
@@ -50,8 +50,8 @@ class Survey:
         return self.setting.space
 
     @property
-    def habits(self) -> Habits:
-        return self.setting.habits_at(self.every)
+    def velocity_statistics(self) -> VelocityStatistics:
+        return self.setting.velocity_statistics_at(self.every)
 
     @property
     def dt(self) -> float:
@@ -61,7 +61,7 @@ class Survey:
     def start(self) -> dict[str, float]:
         """The first guesses."""
         given = {name: float(self.unknowns.parameters[name]) for name in self.unknowns.free}
-        return given | {JITTER: self.habits.jitter_sq}
+        return given | {JITTER: self.velocity_statistics.jitter_sq}
 
     def faded_beyond(self, values: Values) -> float:
         """The distance at which the forces between the fish of a large school are cut off."""
@@ -77,15 +77,15 @@ class Survey:
         spacing, farthest = float(np.quantile(distances, 1 / unknowns.n)), float(distances[-1])
         return faded_beyond(terms, spacing, farthest, self.recording.dim)
 
-    def trial(self, values: Values) -> Trial:
+    def trial(self, values: Values) -> Evaluation:
         unknowns, reach = self.unknowns, self.faded_beyond(values)
         parameters = {**unknowns.parameters, **values}
         of_noise = (name for name in unknowns.free if unknowns.is_in_noise(name))
-        return Trial(
+        return Evaluation(
             forces={what: within(reach, terms) for what, terms in unknowns.forces(values).items()},
             noise=unknowns.noise(values),
             speed=parameters["speed"],
-            sampling=Sampling(self.dt, parameters["noise_time"]),
+            sampling=FrameSampling(self.dt, parameters["noise_time"]),
             jitter_sq=values[JITTER],
             force_slopes={
                 name: within(reach, unknowns.force_slope(name, values))
@@ -94,7 +94,7 @@ class Survey:
             noise_slopes={name: unknowns.noise_slope(name, values) for name in of_noise},
         )
 
-    def _neighbours(self, trial: Trial) -> tuple[float, int]:
+    def _neighbours(self, trial: Evaluation) -> tuple[float, int]:
         """About how many a fish has, and in how many sums over them it takes part."""
         groups = (*trial.forces.values(), *trial.force_slopes.values())
         terms = [term for each in groups for term in each if isinstance(term, NeighbourTerm)]
@@ -114,7 +114,7 @@ class Survey:
         cost = Cost(fish, len(self.unknowns.free), *self._neighbours(self.trial(values)))
         length, focal_share, count = cost.affordable(work, most_pairs)
         # The frames at the ends of a stretch give no sample, so successive stretches share them.
-        sampling = Sampling(self.dt, self.unknowns.parameters["noise_time"])
+        sampling = FrameSampling(self.dt, self.unknowns.parameters["noise_time"])
         overlap = sampling.frames_before + FRAMES_AFTER
         stretches, are_all = chosen_stretches(self.spans, self.every, length, overlap, count)
         return Pass(self, stretches, focal_share, is_whole=are_all and focal_share == 1)
@@ -125,7 +125,7 @@ class Survey:
             times=np.array(frames) * self.recording.dt,
             n=self.unknowns.n if self.unknowns.is_social else 0,
             space=self.space,
-            margin=_CLEAR * self.habits.surprise,
+            margin=_CLEAR * self.velocity_statistics.surprise,
             focal_share=focal_share,
             seed=frames[0],  # so that the estimates depend on the data alone
         )
@@ -148,7 +148,7 @@ class Pass:
     def _covered(self) -> np.ndarray:
         """The frames that may give a sample, in order."""
         covered = np.zeros(len(self.survey.recording.frames), bool)
-        fewest_before = Sampling(self.survey.dt).frames_before  # which white noise needs
+        fewest_before = FrameSampling(self.survey.dt).frames_before  # which white noise needs
         for frames in self.stretches:
             covered[frames[fewest_before] : frames[-FRAMES_AFTER]] = True
         return np.flatnonzero(covered & (self.survey.recording.census.seen > 0))
@@ -160,7 +160,7 @@ class Pass:
             self.kept[frames] = self.survey.stretch(frames, self.focal_share)
         return self.kept[frames]
 
-    def summed(self, trial: Trial, sums_of: Callable[[Residuals], Sums]) -> Blocks:
+    def summed(self, trial: Evaluation, sums_of: Callable[[Residuals], Sums]) -> Blocks:
         """`sums_of` gives sums on (frame, ...), with the number of "samples" among them."""
         covered, found = self._covered, dict[range, Sums]()
 

@@ -16,16 +16,17 @@ import sympy as sp
 from langevin_school.core.arrays import Array
 from langevin_school.core.documents import Parameters
 from langevin_school.core.errors import InputError
+from langevin_school.equations.code import jumps_with, slope_in
+from langevin_school.equations.formula import VARIABLES, Formula, read_formula
+from langevin_school.equations.sde_text import symbol
 from langevin_school.fitting.solving import Roles, Values
 from langevin_school.models.school import School
 from langevin_school.models.school_terms import FORMULAS, space_of, terms_beside_thrust
 from langevin_school.models.terms.noise import Noise
-from langevin_school.models.terms.term import TINY, Moment, Term
+from langevin_school.models.terms.snapshot import TINY, Snapshot
+from langevin_school.models.terms.term import Term
 from langevin_school.models.terms.thrust import ThrustTerm
 from langevin_school.models.terms.wall import Wall
-from langevin_school.symbolic.code import jumps_with, slope_in
-from langevin_school.symbolic.equations import symbol
-from langevin_school.symbolic.formula import VARIABLES, Formula, read_formula
 
 NOISES = ("noise", "noise_along")
 FORCES = tuple(what for what in FORMULAS if what not in NOISES)
@@ -54,7 +55,7 @@ class _ShiftedWall(Wall):
 
     centre: tuple[float, ...]
 
-    def acceleration(self, now: Moment) -> Array:
+    def acceleration(self, now: Snapshot) -> Array:
         return super().acceleration(replace(now, x=now.x - np.array(self.centre)[:, None]))
 
 

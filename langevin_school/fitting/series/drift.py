@@ -13,10 +13,10 @@ from langevin_school.core.estimate import Estimate
 from langevin_school.fitting.motion import TrackSource
 from langevin_school.fitting.recording import Split
 from langevin_school.fitting.result import Findings, Fit
-from langevin_school.fitting.school.sampling import Sampling
+from langevin_school.fitting.school.sampling import FrameSampling
 from langevin_school.fitting.series.equations import Problem
 from langevin_school.fitting.series.procedure import residual_checks, tried
-from langevin_school.fitting.series.source import Series, vectors_of
+from langevin_school.fitting.series.source import ObservedSeries, vectors_of
 from langevin_school.fitting.solving import BLOCKS, NoAnswerError
 from langevin_school.models.sde import SDE
 from langevin_school.observables.labels import with_unit
@@ -43,7 +43,7 @@ def _equation(dim: int, values: Parameters, is_cut: bool) -> SDE:
 
 
 def _by_length(
-    series: Series, lead: int, growth: float, cubic: float
+    series: ObservedSeries, lead: int, growth: float, cubic: float
 ) -> tuple[dict[str, list[Estimate]], Estimate]:
     """The length of m, the drift and the diffusion, in bins of length; and the mean diffusion."""
     m, dt = series.values, series.dt
@@ -64,7 +64,7 @@ def _by_length(
 
     def diffusion(first: Array, second: Array) -> Array:
         """From two successive residuals. Those of positions are second differences."""
-        of_square, of_product = Sampling(dt).noise_weights if lead else (dt / 2, 0.0)
+        of_square, of_product = FrameSampling(dt).noise_weights if lead else (dt / 2, 0.0)
         return np.asarray(of_square * first**2 + of_product * first * second)
 
     kicks = residual(now, after), residual(after, last)
@@ -94,7 +94,7 @@ def _departs(found: list[Estimate], curve: Array, scale: float) -> bool:
     return any(abs(each.value - y) > max(0.25 * scale, 4 * each.stderr) for each, y in pairs)
 
 
-def _labels(series: Series) -> tuple[str, str, str]:
+def _labels(series: ObservedSeries) -> tuple[str, str, str]:
     """For the length of m, the drift and the diffusion. Only a recording gives them units."""
     drift_unit = diffusion_unit = ""
     if series.is_from_positions:
@@ -110,7 +110,7 @@ def _labels(series: Series) -> tuple[str, str, str]:
 
 
 def _findings(
-    series: Series, parameters: Mapping[str, Estimate], found: dict[str, list[Estimate]]
+    series: ObservedSeries, parameters: Mapping[str, Estimate], found: dict[str, list[Estimate]]
 ) -> Findings:
     growth, cubic, at_zero, fall = (parameters[name].value for name in _NAMES)
     x, mean = np.array([each.value for each in found.pop("length")]), parameters["diffusion"].value

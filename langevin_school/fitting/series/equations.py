@@ -28,11 +28,13 @@ import sympy as sp
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError
-from langevin_school.fitting.series.source import Series
+from langevin_school.equations.code import jumps_with, slope_in
+from langevin_school.equations.sde_text import Bound, Equations, symbol
+from langevin_school.fitting.series.source import ObservedSeries
 from langevin_school.fitting.solving import (
     BLOCKS,
     FASTEST,
-    Balance,
+    EstimatingEquations,
     NoAnswerError,
     Roles,
     Rows,
@@ -45,8 +47,6 @@ from langevin_school.fitting.solving import (
 from langevin_school.models.sde import SDE
 from langevin_school.models.sde_coefficients import Coefficients
 from langevin_school.stats.blocks import Blocks, Sums
-from langevin_school.symbolic.code import jumps_with, slope_in
-from langevin_school.symbolic.equations import Bound, Equations, symbol
 
 FEWEST_STEPS = 400
 LAGS = 6  # at which the residuals' memory is measured
@@ -72,7 +72,7 @@ def _by_lag(first: Array, second: Array, lags: Iterable[int]) -> Array:
     return np.transpose([np.einsum("abk,abk->b", first, _shifted(second, lag)) for lag in lags])
 
 
-class Wall(NamedTuple):
+class ReflectingWall(NamedTuple):
     """A bound that reflects the variable with the number `axis`."""
 
     axis: int
@@ -104,13 +104,15 @@ def _add_equations(
         rows.couple(names, others, instruments, _samples([slopes[k].regressor for k in others]))
 
 
-def _walls(model: SDE, written: Equations, bounds: Mapping[sp.Symbol, Bound]) -> list[Wall]:
+def _walls(
+    model: SDE, written: Equations, bounds: Mapping[sp.Symbol, Bound]
+) -> list[ReflectingWall]:
     """The bounds that the user gave. A range also ends where the formulas cease to be real."""
     walls = []
     for axis, (variable, ends) in enumerate(zip(written.variables, model.ranges, strict=True)):
         for end, bound in zip(ends, bounds.get(variable, Bound()), strict=True):
             if math.isfinite(end.place) and not sp.sympify(bound).is_infinite:
-                walls.append(Wall(axis, end.place))
+                walls.append(ReflectingWall(axis, end.place))
     return walls
 
 
@@ -118,18 +120,18 @@ def _walls(model: SDE, written: Equations, bounds: Mapping[sp.Symbol, Bound]) ->
 class Problem:
     """Which `free` names of an equation are wanted, from which records of a series."""
 
-    series: Series
+    series: ObservedSeries
     written: Equations
     calculus: str
     values: Values  # of every parameter
     free: Sequence[str]
-    walls: Sequence[Wall]
+    walls: Sequence[ReflectingWall]
     spans: Sequence[range]
     lead: int
 
     @classmethod
     def of(
-        cls, series: Series, model: SDE, free: Sequence[str], spans: Sequence[range]
+        cls, series: ObservedSeries, model: SDE, free: Sequence[str], spans: Sequence[range]
     ) -> "Problem":
         written, bounds = model.read(model.parameters)
         for name in free:
@@ -244,7 +246,7 @@ class Problem:
             "lagged_samples": _by_lag(counted, counted, lags),
         }
 
-    def balance_at(self, values: Values) -> Balance:
+    def balance_at(self, values: Values) -> EstimatingEquations:
         length = max(sum(map(len, self.spans)) // BLOCKS, 1)
         overlap = len(self._needed) - 1  # the records at a part's ends, which give no sample
         parts = [
@@ -264,9 +266,9 @@ class Problem:
         # The mean of the two ends errs by a twelfth of the squared rate, and by more for a drift
         # that curves.
         rate = min(least_rates(blocks)[0], FASTEST)
-        return Balance(values, blocks, rate**2 / 3)
+        return EstimatingEquations(values, blocks, rate**2 / 3)
 
-    def solved(self) -> tuple[Balance, bool]:
+    def solved(self) -> tuple[EstimatingEquations, bool]:
         """The last balance, and whether the search has settled."""
         values: Values = {name: self.values[name] for name in self.free}
         for is_rough in (True, False):
@@ -275,7 +277,7 @@ class Problem:
             )
         return self.balance_at(values), has_settled
 
-    def check(self, balance: Balance, has_settled: bool) -> None:
+    def check(self, balance: EstimatingEquations, has_settled: bool) -> None:
         """Raise a `NoAnswerError` if its numbers would mislead."""
         check_rate("the drift", least_rates(balance.blocks)[0])
         for names in (self.of_drift, self.of_noise):

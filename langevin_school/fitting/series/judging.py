@@ -12,8 +12,8 @@ from langevin_school.core.chart import Chart, Map, Trace
 from langevin_school.core.errors import InputError
 from langevin_school.fitting import agreement
 from langevin_school.fitting.result import Findings
-from langevin_school.fitting.series.source import Series
-from langevin_school.integrators.scheme import scheme_for
+from langevin_school.fitting.series.source import ObservedSeries
+from langevin_school.integrators.registry import scheme_for
 from langevin_school.models.sde import SDE
 from langevin_school.observables.labels import axis_label, with_unit
 from langevin_school.runs.budget import Budget
@@ -73,7 +73,9 @@ def _autocorrelation(sums: Sums) -> Array:
     return np.asarray(covariances[1:] / covariances[0])
 
 
-def _simulated(model: SDE, series: Series, first: Array, records: int, budget: Budget) -> Array:
+def _simulated(
+    model: SDE, series: ObservedSeries, first: Array, records: int, budget: Budget
+) -> Array:
     """On (replica, record, variable), from the value `first`, which is the first record."""
     ends = np.array([(low.place, high.place) for low, high in model.ranges])
     start = dict(zip(model.variables, np.clip(first, *ends.T).tolist(), strict=True))
@@ -89,7 +91,7 @@ def _simulated(model: SDE, series: Series, first: Array, records: int, budget: B
     return made
 
 
-def _beside(model: SDE, series: Series, rows: np.ndarray, budget: Budget) -> Array:
+def _beside(model: SDE, series: ObservedSeries, rows: np.ndarray, budget: Budget) -> Array:
     """The model's values at these rows of the series, on (replica, row, variable).
 
     Each trial sets out from its own first value, since it may be short and begin far from rest.
@@ -108,7 +110,7 @@ def _beside(model: SDE, series: Series, rows: np.ndarray, budget: Budget) -> Arr
     return made
 
 
-def _judged_rows(series: Series, frames: Sequence[range]) -> list[np.ndarray]:
+def _judged_rows(series: ObservedSeries, frames: Sequence[range]) -> list[np.ndarray]:
     """The beginning of each range of frames, as far as the limits on records and trials allow."""
     found, trials = [], series.trials
     for each in frames:
@@ -157,7 +159,7 @@ def _bands(
 
 def judged(
     model: SDE,
-    series: Series,
+    series: ObservedSeries,
     frames: Sequence[range],
     quantities: Mapping[str, Sequence[int]],
     jitter_sq: float,

@@ -16,7 +16,7 @@ from langevin_school.fitting.result import Findings, Fit, withheld
 from langevin_school.fitting.series.equations import Problem
 from langevin_school.fitting.series.judging import judged
 from langevin_school.fitting.series.source import variables_of
-from langevin_school.fitting.solving import Balance, NoAnswerError, free_names
+from langevin_school.fitting.solving import EstimatingEquations, NoAnswerError, free_names
 from langevin_school.fitting.tables import ResidualCheck, estimate_row
 from langevin_school.models.sde import SDE
 from langevin_school.runs.budget import Budget
@@ -31,7 +31,7 @@ def _covariances(sums: Sums) -> Array:
     return np.asarray(sums["lagged"] / np.maximum(sums["lagged_samples"], 1))
 
 
-def jitter_sq(problem: Problem, balance: Balance) -> float:
+def jitter_sq(problem: Problem, balance: EstimatingEquations) -> float:
     """The variance of a value's own error, if the estimates allow for one."""
     # An error of the variance j adds -j / dt^2 to the covariance at the lag 1. If it lasts for some
     # records, the covariances still add up to that, once each is multiplied by its lag.
@@ -52,7 +52,7 @@ def _allowing_for_jitter(problem: Problem) -> Findings:
     return Findings({"allowing_for_jitter": rows}, notes=[note])
 
 
-def residual_checks(problem: Problem, balance: Balance) -> Findings:
+def residual_checks(problem: Problem, balance: EstimatingEquations) -> Findings:
     """The residuals must share nothing, beyond the lags that the estimates allow for."""
     band = balance.blocks.band(lambda sums: _covariances(sums) / _covariances(sums)[0])
     worst = max(band.estimates()[problem.lead + 1 :], key=lambda each: abs(each.value))
@@ -68,7 +68,7 @@ def residual_checks(problem: Problem, balance: Balance) -> Findings:
 def tried(
     build: Callable[[], SDE],
     problem: Problem,
-    balance: Balance,
+    balance: EstimatingEquations,
     split: Split,
     quantities: Mapping[str, Sequence[int]],
     budget: Budget,

@@ -12,7 +12,7 @@ from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError
 from langevin_school.fitting.analysis import analyze
 from langevin_school.fitting.motion import TrackSource, as_tracks, has_own_velocities, is_run
-from langevin_school.runs.controlled import components
+from langevin_school.runs.control_variates import components
 from langevin_school.runs.summary import settled
 from langevin_school.stats.series import ends_early, is_settled
 from langevin_school.tracks import account
@@ -24,7 +24,7 @@ _BETWEEN = 4  # empty records after a replica, which no sample can span
 
 
 @dataclass(frozen=True)
-class Series:
+class ObservedSeries:
     """`values` is on (time, variable), with NaN in gaps and between replicas."""
 
     values: Array
@@ -56,7 +56,7 @@ class Series:
         return replace(self, values=values, times=times, dt=every * self.dt)
 
 
-def _of_a_run(run: xr.Dataset, names: Sequence[str]) -> Series:
+def _of_a_run(run: xr.Dataset, names: Sequence[str]) -> ObservedSeries:
     values = np.stack([settled(run, name) for name in names], axis=2)
     times = run["time"].values[is_settled(run["time"].values, run.attrs["burn_in"])]
     if len(gaps := np.diff(times)) < 2:
@@ -64,7 +64,7 @@ def _of_a_run(run: xr.Dataset, names: Sequence[str]) -> Series:
     if ends_early(gaps):
         values[:, -1] = np.nan
     values = np.pad(values, ((0, 0), (0, _BETWEEN), (0, 0)), constant_values=np.nan)
-    series = Series.even(
+    series = ObservedSeries.even(
         values.reshape(-1, len(names)), float(gaps[0]), source=results.label_of(run)
     )
     clock = times[0] + series.times[: values.shape[1]]
@@ -72,14 +72,14 @@ def _of_a_run(run: xr.Dataset, names: Sequence[str]) -> Series:
     return replace(series, times=np.tile(clock, len(values)), time_unit=time_unit)
 
 
-def vectors_of(source: TrackSource, dt: float | None = None) -> Series:
+def vectors_of(source: TrackSource, dt: float | None = None) -> ObservedSeries:
     """An array with its `dt`; the polarization vector of a series; or else the group velocity."""
     if dt is not None:
         values = real_array(source)
         if values.ndim not in (1, 2) or values.size > 3 * len(values):
             raise InputError("the series must be on (time) or (time, axis)")
         dt = checks.number("dt", dt, minimum=0, strict=True)
-        return Series.even(values.reshape(len(values), -1), dt)
+        return ObservedSeries.even(values.reshape(len(values), -1), dt)
     if is_run(source) and _VELOCITY[0] in source:
         return _of_a_run(source, [name for name in _VELOCITY if name in source])
     tracks = as_tracks(source)
@@ -92,7 +92,7 @@ def vectors_of(source: TrackSource, dt: float | None = None) -> Series:
     else:
         values, unit = tracks["polarization_vector"].values, "1"
     return replace(
-        Series.even(values, dt, tracks.attrs["source"]),
+        ObservedSeries.even(values, dt, tracks.attrs["source"]),
         times=tracks["time"].values - tracks["time"].values[0],
         is_from_positions=is_velocity and not has_own_velocities(tracks),
         understood=account.in_full(tracks),
@@ -101,7 +101,7 @@ def vectors_of(source: TrackSource, dt: float | None = None) -> Series:
     )
 
 
-def variables_of(source: TrackSource, names: Sequence[str]) -> Series:
+def variables_of(source: TrackSource, names: Sequence[str]) -> ObservedSeries:
     """A run's series of these names; or else the components of `vectors_of`, in order."""
     if is_run(source) and (set(names) & set(source) or _VELOCITY[0] not in source):
         held = [str(name) for name in source if source[name].dims == ("replica", "time")]

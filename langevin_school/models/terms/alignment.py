@@ -8,7 +8,7 @@ from langevin_school.core.arrays import Array
 from langevin_school.core.space import Space
 from langevin_school.kernels.source import Source
 from langevin_school.models.terms.neighbours import NeighbourTerm
-from langevin_school.models.terms.term import Moment
+from langevin_school.models.terms.snapshot import Snapshot
 
 
 class Alignment(NeighbourTerm):
@@ -18,7 +18,7 @@ class Alignment(NeighbourTerm):
     vector = "(w@ - v@)"
     uses_velocity = True
 
-    def acceleration(self, now: Moment) -> Array:
+    def acceleration(self, now: Snapshot) -> Array:
         pairs = now.pairs(self.neighbourhood)
         return self._weighted_sum(pairs, pairs.velocity_difference)
 
@@ -45,7 +45,7 @@ class WeightedAlignment(Alignment):
 
     power: float = 0.0
 
-    def acceleration(self, now: Moment) -> Array:
+    def acceleration(self, now: Snapshot) -> Array:
         pairs = now.pairs(self.neighbourhood)
         weight = np.hypot(pairs.distance, 1e-15) ** -self.power
         total = pairs.summed(weight * pairs.count, now.x.shape[1])

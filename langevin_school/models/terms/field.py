@@ -6,9 +6,10 @@ import numpy as np
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.space import Space
+from langevin_school.equations.formula import Formula
 from langevin_school.kernels.source import Source
-from langevin_school.models.terms.term import FishTerm, Moment
-from langevin_school.symbolic.formula import Formula
+from langevin_school.models.terms.snapshot import Snapshot
+from langevin_school.models.terms.term import FishTerm
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,7 @@ class Field(FishTerm):
     def uses_time(self) -> bool:  # type: ignore[override]
         return self.formula.uses("t")
 
-    def acceleration(self, now: Moment) -> Array:
+    def acceleration(self, now: Snapshot) -> Array:
         force = np.zeros_like(now.x)
         force[self.axis] = self.formula(**dict(zip("xyz", now.x, strict=False)), t=now.time)
         return force

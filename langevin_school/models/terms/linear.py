@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from langevin_school.core.arrays import Array
 from langevin_school.core.space import Space
 from langevin_school.kernels.source import Source
-from langevin_school.models.terms.term import FishTerm, Moment
+from langevin_school.models.terms.snapshot import Snapshot
+from langevin_school.models.terms.term import FishTerm
 
 
 @dataclass(frozen=True)
@@ -16,7 +17,7 @@ class Spring(FishTerm):
 
     uses_centre = is_cheap = is_social = True
 
-    def acceleration(self, now: Moment) -> Array:
+    def acceleration(self, now: Snapshot) -> Array:
         return self.stiffness * now.towards_mean(now.x)
 
     def write(self, code: Source, space: Space) -> None:
@@ -35,7 +36,7 @@ class UniformAlignment(FishTerm):
     uses_position = False
     uses_velocity = is_social = True
 
-    def acceleration(self, now: Moment) -> Array:
+    def acceleration(self, now: Snapshot) -> Array:
         return self.coupling * now.towards_mean(now.v)
 
     def write(self, code: Source, space: Space) -> None:

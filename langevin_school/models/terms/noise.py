@@ -6,10 +6,10 @@ import numpy as np
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError
+from langevin_school.equations.formula import Formula, root_of
 from langevin_school.kernels.source import Source
-from langevin_school.models.terms.term import TINY, Moment
+from langevin_school.models.terms.snapshot import TINY, Snapshot
 from langevin_school.models.thrust import SPEEDS
-from langevin_school.symbolic.formula import Formula, root_of
 
 
 @dataclass(frozen=True)
@@ -47,13 +47,13 @@ class Noise:
         """Across the heading, and along it."""
         return self.across(s=speed), (self.along or self.across)(s=speed)
 
-    def matrices(self, now: Moment) -> Array:
+    def matrices(self, now: Snapshot) -> Array:
         """The plain NumPy form of B, on (axis, axis, fish)."""
         across, along = np.sqrt(2 * np.array(self.strengths(now.speed + TINY**0.5)))
         forward = now.heading[:, None] * now.heading
         return across * np.eye(len(forward))[..., None] + (along - across) * forward
 
-    def rate(self, now: Moment) -> Array:
+    def rate(self, now: Snapshot) -> Array:
         """For each fish, how fast the noise changes its own size and direction."""
         speed = np.maximum(now.speed, 0.1 * now.speed.mean() + TINY)
         here, faster = (np.sqrt(2 * np.array(self.strengths(k * speed))) for k in (1, 1.001))

@@ -7,10 +7,11 @@ import sympy as sp
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.space import Space
+from langevin_school.equations.symbols import r
 from langevin_school.kernels.source import Source
 from langevin_school.models.terms.neighbours import NeighbourTerm
-from langevin_school.models.terms.term import Encounters, Moment
-from langevin_school.symbolic.symbols import r
+from langevin_school.models.terms.snapshot import Snapshot
+from langevin_school.models.terms.term import Encounters
 
 
 @lru_cache(maxsize=256)
@@ -30,7 +31,7 @@ class PairForce(NeighbourTerm):
     def uses_velocity(self) -> bool:  # type: ignore[override]
         return self.formula.uses("ahead")
 
-    def acceleration(self, now: Moment) -> Array:
+    def acceleration(self, now: Snapshot) -> Array:
         pairs = now.pairs(self.neighbourhood)
         return self._weighted_sum(pairs, pairs.direction)
 

@@ -8,9 +8,9 @@ import sympy as sp
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError
+from langevin_school.equations.formula import Formula
 from langevin_school.models.terms.term import Encounters
 from langevin_school.models.thrust import SPEEDS, crossings
-from langevin_school.symbolic.formula import Formula
 
 _DISTANCES = SPEEDS  # the same wide range, since the unit of length is the user's
 _BEARINGS = np.array([-1.0, 0.0, 1.0])[:, None]  # the values of `ahead` that are examined

@@ -8,11 +8,12 @@ import sympy as sp
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.space import Space
+from langevin_school.equations import symbols
+from langevin_school.equations.code import source_of
+from langevin_school.equations.formula import root_of
 from langevin_school.kernels.source import Source
-from langevin_school.models.terms.term import FishTerm, Moment
-from langevin_school.symbolic import symbols
-from langevin_school.symbolic.code import source_of
-from langevin_school.symbolic.formula import root_of
+from langevin_school.models.terms.snapshot import Snapshot
+from langevin_school.models.terms.term import FishTerm
 from langevin_school.symbolic.steps.sphere import sphere
 
 
@@ -33,7 +34,7 @@ class Sphere(FishTerm):
 
     uses_centre = True
 
-    def acceleration(self, now: Moment) -> Array:
+    def acceleration(self, now: Snapshot) -> Array:
         a, b, radius = self.attraction, self.repulsion, self.radius
         inward = now.x.mean(axis=1, keepdims=True) - now.x
         r = np.linalg.norm(inward, axis=0)

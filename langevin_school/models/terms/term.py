@@ -1,52 +1,17 @@
 """What every force in a school's equation gives."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple, Self
+from dataclasses import replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.space import Space
 from langevin_school.kernels.source import Source
+from langevin_school.models.terms.snapshot import Snapshot
 
-if TYPE_CHECKING:
-    from langevin_school.models.terms.neighbours import Neighbourhood, Pairs
-
-TINY = 1e-200  # added to a square, so that a direction of no length is zero and not NaN
 _NUDGE = 1e-7  # of a typical length or speed, for a derivative by differences
-
-
-@dataclass(frozen=True)
-class Moment:
-    """A school at one time. Positions `x` and velocities `v` are on (axis, fish).
-
-    A term learns of the other fish only through `towards_mean` and `pairs`. A fit overrides those
-    two, to give the terms many frames at once, with gaps.
-    """
-
-    x: Array
-    v: Array
-    time: float | Array
-    space: Space
-
-    @cached_property
-    def speed(self) -> Array:
-        return np.linalg.norm(self.v, axis=0)
-
-    @cached_property
-    def heading(self) -> Array:
-        """Zero for a fish at rest."""
-        return self.v / np.sqrt(self.speed**2 + TINY)
-
-    def towards_mean(self, values: Array) -> Array:
-        """The school's mean of values on (axis, fish), less each fish's own."""
-        return values.mean(axis=1, keepdims=True) - values
-
-    def pairs(self, around: "Neighbourhood") -> "Pairs":
-        """Each fish with each other that counts."""
-        return around.pairs(self)
 
 
 class Response(NamedTuple):
@@ -75,17 +40,17 @@ class Term(ABC):
     is_social = False  # whether it depends on other fish
 
     @abstractmethod
-    def acceleration(self, now: Moment) -> Array:
+    def acceleration(self, now: Snapshot) -> Array:
         """The plain NumPy form, on (axis, fish). It shares no code with the kernel."""
 
-    def response(self, now: Moment, random: np.random.Generator) -> Response:
+    def response(self, now: Snapshot, random: np.random.Generator) -> Response:
         """By nudging every fish at random, and seeing how much the force on each changes."""
         force = self.acceleration(now)
         speed = float(now.speed.mean()) or 1.0
         length = float(now.x.std(axis=1).max()) or 1.0
         signs = random.choice([-1.0, 1.0], now.x.shape)
 
-        def change(nudged: Moment, by: float) -> Array:
+        def change(nudged: Snapshot, by: float) -> Array:
             return np.linalg.norm(self.acceleration(nudged) - force, axis=0) / by
 
         stiffness = damping = drift = np.zeros(force.shape[1])

@@ -7,7 +7,8 @@ import numpy as np
 
 from langevin_school.core.arrays import Array
 from langevin_school.kernels.source import Source
-from langevin_school.models.terms.term import TINY, Moment, Term
+from langevin_school.models.terms.snapshot import TINY, Snapshot
+from langevin_school.models.terms.term import Term
 
 
 class ThrustLaw(Protocol):
@@ -60,7 +61,7 @@ class ThrustTerm(Term):
     uses_position = False
     uses_velocity = True
 
-    def acceleration(self, now: Moment) -> Array:
+    def acceleration(self, now: Snapshot) -> Array:
         return self.law(now.speed / speed_factors(self.spread, now.v.shape[1])) * now.v
 
     @property

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.space import Space, Tank
+from langevin_school.equations.formula import Formula
 from langevin_school.kernels.source import Source
 from langevin_school.kernels.space_source import write_walls
 from langevin_school.models.terms.profile import Profile
-from langevin_school.models.terms.term import Encounters, FishTerm, Moment
-from langevin_school.symbolic.formula import Formula
+from langevin_school.models.terms.snapshot import Snapshot
+from langevin_school.models.terms.term import Encounters, FishTerm
 
 
 @dataclass(frozen=True)
@@ -17,7 +18,7 @@ class Wall(FishTerm):
 
     formula: Formula
 
-    def acceleration(self, now: Moment) -> Array:
+    def acceleration(self, now: Snapshot) -> Array:
         assert isinstance(now.space, Tank)
         return sum(self.formula(r=r) * inward for r, inward in now.space.walls(now.x))  # type: ignore[return-value]
 

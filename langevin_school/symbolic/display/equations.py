@@ -8,8 +8,8 @@ from typing import Any
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from langevin_school.equations.symbols import Mean
 from langevin_school.symbolic.display.printer import Printer
-from langevin_school.symbolic.symbols import Mean
 
 
 class Given:

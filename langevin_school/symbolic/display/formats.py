@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 from math_core import LatexToMathML
 
-from langevin_school.symbolic.display.layout import Row
+from langevin_school.symbolic.display.layout import EquationRow
 from langevin_school.symbolic.display.plain_text import plain_text
 
-Block = str | list[Row]  # a paragraph, with TeX between dollar signs; or an equation
+Block = str | list[EquationRow]  # a paragraph, with TeX between dollar signs; or an equation
 
 _TEXT_WIDTH = 88
 _NUMBERED = r"\b([Ee]qs?\.) "  # before an equation's number, where no line should break
@@ -71,7 +71,7 @@ def _wrapped(text: str, first: str = "") -> str:
     return "\n".join(lines).replace("\0", " ")
 
 
-def _text_rows(rows: list[Row]) -> Iterator[str]:
+def _text_rows(rows: list[EquationRow]) -> Iterator[str]:
     margin = max(len(plain_text(row.left).text) for row in rows)
     for left, right in rows:
         # An operand before it keeps the sign that begins a row apart from its term.
@@ -89,14 +89,14 @@ def as_text(page: Page) -> str:
     return "\n\n".join([*parts, *(_wrapped(note, "Note: ") for note in page.notes)])
 
 
-def _tex_rows(rows: list[Row]) -> tuple[bool, str]:
+def _tex_rows(rows: list[EquationRow]) -> tuple[bool, str]:
     """Whether the rows are aligned, and their TeX."""
     is_aligned = len(rows) > 1 and any(row.left for row in rows)
     joined = (f"{left} &{right}" if is_aligned else f"{left} {right}" for left, right in rows)
     return is_aligned, " \\\\\n".join(each.strip() for each in joined)
 
 
-def _displayed(rows: list[Row]) -> str:
+def _displayed(rows: list[EquationRow]) -> str:
     """The rows as one formula in TeX."""
     is_aligned, tex = _tex_rows(rows)
     kind = "aligned" if is_aligned else "gathered"
@@ -150,7 +150,7 @@ def _html(text: str) -> str:
     return _prose(tied, html.escape, mathml)
 
 
-def _html_equation(rows: list[Row]) -> str:
+def _html_equation(rows: list[EquationRow]) -> str:
     return f'<div class="equation">{mathml(_displayed(rows), is_block=True)}</div>'
 
 

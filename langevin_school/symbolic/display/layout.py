@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import sympy as sp
 
+from langevin_school.equations.symbols import d
 from langevin_school.symbolic.display.equations import Shown
 from langevin_school.symbolic.display.plain_text import plain_text
 from langevin_school.symbolic.display.printer import Printer
-from langevin_school.symbolic.symbols import d
 
 # In characters of plain text. That is also the widest way to set a formula, with its spaces and
 # its fractions on one line, so what fits here fits a printed page too.
@@ -17,7 +17,7 @@ _LEAST = 30  # that a row has to its right, however long the name on its left
 _WORTH_A_NAME = 12
 
 
-class Row(NamedTuple):
+class EquationRow(NamedTuple):
     """In TeX. The rows of one equation are aligned where their two parts meet."""
 
     left: str
@@ -29,7 +29,7 @@ def width_of(tex: str) -> int:
 
 
 @dataclass
-class Layout:
+class LineBreaker:
     """Of one step, in which the names of parts are numbered through."""
 
     printer: Printer
@@ -97,17 +97,17 @@ class Layout:
                 hopeless.add(term)
             form = shorter
 
-    def _broken(self, left: str, form: sp.Expr, after: str, room: int) -> list[Row]:
+    def _broken(self, left: str, form: sp.Expr, after: str, room: int) -> list[EquationRow]:
         first, *others = [*self._terms(self._fitted(form, room - 3)), *filter(None, [after])]
-        rows = [Row(left, f"= {first}")]
+        rows = [EquationRow(left, f"= {first}")]
         for term in others:
             if width_of(f"{rows[-1].right} {term}") <= room:
-                rows[-1] = Row(rows[-1].left, f"{rows[-1].right} {term}")
+                rows[-1] = EquationRow(rows[-1].left, f"{rows[-1].right} {term}")
             else:
-                rows.append(Row("", rf"\quad {term}"))
+                rows.append(EquationRow("", rf"\quad {term}"))
         return rows
 
-    def rows(self, equation: Shown) -> list[list[Row]]:
+    def rows(self, equation: Shown) -> list[list[EquationRow]]:
         """The equation, and then one for each part that had to be named."""
         known, room = len(self._names), max(WIDTH - width_of(equation.left) - 1, _LEAST)
         sides = [(form, equation.after) for form in equation.forms]
@@ -121,7 +121,7 @@ class Layout:
         ]
         whole = " ".join(row.right for row in rows)
         if len(sides) == len(equation.forms) and width_of(whole) <= room - 10:
-            rows = [Row(equation.left, whole)]
+            rows = [EquationRow(equation.left, whole)]
         blocks = [rows]
         while known < len(self._names):  # a part may have parts of its own
             part, name = list(self._names.items())[known]

@@ -6,7 +6,7 @@ import sympy as sp
 
 from langevin_school.symbolic.display.equations import Given, Shown, Working
 from langevin_school.symbolic.display.formats import Block, formulas_in
-from langevin_school.symbolic.display.layout import Layout, Row
+from langevin_school.symbolic.display.layout import EquationRow, LineBreaker
 from langevin_school.symbolic.display.plain_text import plain_text
 from langevin_school.symbolic.display.printer import Printer, name_in_tex
 
@@ -46,7 +46,7 @@ def laid_out(
     ]
     taken = ours | {each.name.partition("_")[0] for each in used}
     letter = next((each for each in "KQYH" if each not in taken), "K'")
-    layout = Layout(Printer(variables, names), dim, letter)
+    layout = LineBreaker(Printer(variables, names), dim, letter)
     blocks: list[Block] = []
     for each in working:
         if isinstance(each, Shown):
@@ -55,5 +55,7 @@ def laid_out(
             if parts:
                 blocks.extend(["where", *parts])
         else:
-            blocks.append([Row("", row) for row in each.rows] if isinstance(each, Given) else each)
+            blocks.append(
+                [EquationRow("", row) for row in each.rows] if isinstance(each, Given) else each
+            )
     return blocks, notes

@@ -13,9 +13,9 @@ from functools import lru_cache
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from langevin_school.symbolic import symbols
+from langevin_school.equations import symbols
+from langevin_school.equations.symbols import Mean
 from langevin_school.symbolic.display.glyphs import FUNCTIONS, GREEK
-from langevin_school.symbolic.symbols import Mean
 
 _ORDER = ("d", "N", "kappa", "", "beta", "J", "omega", "epsilon", "sigma")  # "" is any other
 _FUNCTIONS = {"log": "ln", "atan": "arctan", "sign": "sgn"}

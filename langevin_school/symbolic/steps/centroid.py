@@ -5,12 +5,9 @@ from functools import cache, partial
 
 import sympy as sp
 
-from langevin_school.symbolic import gaussian
-from langevin_school.symbolic.display.equations import Given, Working, shown
-from langevin_school.symbolic.laws import Law
-from langevin_school.symbolic.powers import collected, power_terms, tidy
-from langevin_school.symbolic.step import MAYBE_OURS, Step
-from langevin_school.symbolic.symbols import (
+from langevin_school.equations.laws import Law
+from langevin_school.equations.powers import collected, power_terms, tidy
+from langevin_school.equations.symbols import (
     J,
     Mean,
     N,
@@ -22,6 +19,9 @@ from langevin_school.symbolic.symbols import (
     s,
     sigma,
 )
+from langevin_school.symbolic import gaussian
+from langevin_school.symbolic.display.equations import Given, Working, shown
+from langevin_school.symbolic.step import MAYBE_OURS, Step
 
 QUADRATURE = (
     "This thrust has no closed Gaussian average, so the numbers come from quadrature. In one "

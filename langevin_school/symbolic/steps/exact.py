@@ -5,14 +5,14 @@ from functools import cache, partial
 
 import sympy as sp
 
+from langevin_school.equations.laws import Law
+from langevin_school.equations.powers import antiderivative
+from langevin_school.equations.symbols import J, Mean, cosine, d, epsilon, m, s, sigma
 from langevin_school.symbolic.display.equations import Given, Working, shown
 from langevin_school.symbolic.gaussian import mean_over_speed
-from langevin_school.symbolic.laws import Law
-from langevin_school.symbolic.powers import antiderivative
 from langevin_school.symbolic.step import Step
 from langevin_school.symbolic.steps.centroid import N_BODY
 from langevin_school.symbolic.steps.langevin import langevin
-from langevin_school.symbolic.symbols import J, Mean, cosine, d, epsilon, m, s, sigma
 
 NO_GROUPING = "There is no grouping force, and every fish aligns with all others equally."
 _SPHERE = (1 - cosine**2) ** ((d - 3) / 2) * s ** (d - 1)  # the measure of a speed and a cosine

@@ -6,11 +6,11 @@ from functools import cache
 import sympy as sp
 from sympy.utilities.iterables import multiset_partitions
 
+from langevin_school.equations.symbols import J, N, V, epsilon, m
 from langevin_school.symbolic.display.equations import Given, Working, shown
 from langevin_school.symbolic.step import Step
 from langevin_school.symbolic.steps.centroid import N_BODY
 from langevin_school.symbolic.steps.exact import NO_GROUPING
-from langevin_school.symbolic.symbols import J, N, V, epsilon, m
 
 # The moments of one fish in the field m: its mean velocity, and those of u = v - <v>, which has the
 # component u_1 along m and the covariance matrix C.

@@ -5,9 +5,9 @@ from functools import cache, partial
 
 import sympy as sp
 
+from langevin_school.equations.symbols import J, N, d, epsilon
 from langevin_school.symbolic.display.equations import Given, Working, shown
 from langevin_school.symbolic.step import Step
-from langevin_school.symbolic.symbols import J, N, d, epsilon
 
 speed = sp.Symbol("v_0", positive=True)
 p = sp.Symbol("p", nonnegative=True)  # the polarization

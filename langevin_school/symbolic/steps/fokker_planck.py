@@ -5,12 +5,12 @@ from functools import cache, partial
 
 import sympy as sp
 
+from langevin_school.equations.laws import Law
+from langevin_school.equations.powers import antiderivative, collected
+from langevin_school.equations.symbols import V, d, t
 from langevin_school.symbolic.display.equations import Given, Working, shown
-from langevin_school.symbolic.laws import Law
-from langevin_school.symbolic.powers import antiderivative, collected
 from langevin_school.symbolic.step import MAYBE_OURS, Step
 from langevin_school.symbolic.steps.langevin import langevin
-from langevin_school.symbolic.symbols import V, d, t
 
 P = sp.Function("P")(V, t)  # density of the vector V, which depends on its length alone
 p = sp.Function("p")(V, t)  # density of the speed

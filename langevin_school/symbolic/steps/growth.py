@@ -5,11 +5,11 @@ from functools import cache
 
 import sympy as sp
 
+from langevin_school.equations.symbols import J, N, Z_st, d, epsilon, growth, t
 from langevin_school.symbolic.display.equations import Given, Working, shown
 from langevin_school.symbolic.step import Step
 from langevin_school.symbolic.steps.exact import NO_GROUPING
 from langevin_school.symbolic.steps.onset import seed, time_from_seed
-from langevin_school.symbolic.symbols import J, N, Z_st, d, epsilon, growth, t
 
 # C(t) is the autocovariance of one component of a fish's velocity, in a school at rest.
 variance = sp.Symbol("C_0", positive=True)

@@ -5,13 +5,9 @@ from functools import cache, partial
 
 import sympy as sp
 
-from langevin_school.symbolic import gaussian
-from langevin_school.symbolic.display.equations import Working, shown
-from langevin_school.symbolic.laws import Law
-from langevin_school.symbolic.powers import collected, positive_root, power_terms, tidy
-from langevin_school.symbolic.step import Step
-from langevin_school.symbolic.steps.centroid import QUADRATURE, centroid
-from langevin_school.symbolic.symbols import (
+from langevin_school.equations.laws import Law
+from langevin_school.equations.powers import collected, positive_root, power_terms, tidy
+from langevin_school.equations.symbols import (
     J,
     Mean,
     V,
@@ -21,6 +17,10 @@ from langevin_school.symbolic.symbols import (
     sigma,
     velocity,
 )
+from langevin_school.symbolic import gaussian
+from langevin_school.symbolic.display.equations import Working, shown
+from langevin_school.symbolic.step import Step
+from langevin_school.symbolic.steps.centroid import QUADRATURE, centroid
 
 
 def _slope_at_rest(law: Law) -> sp.Expr:

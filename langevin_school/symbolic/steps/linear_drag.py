@@ -5,10 +5,10 @@ from functools import cache
 
 import sympy as sp
 
+from langevin_school.equations.powers import power_terms
+from langevin_school.equations.symbols import J, N, s, tau
 from langevin_school.symbolic.display.equations import Given, Working, shown
-from langevin_school.symbolic.powers import power_terms
 from langevin_school.symbolic.step import Step
-from langevin_school.symbolic.symbols import J, N, s, tau
 
 drag = sp.Symbol("gamma", positive=True)
 # The noise's strengths, summed over the d directions, are A + B s^2.

@@ -5,12 +5,12 @@ from functools import cache, partial
 
 import sympy as sp
 
+from langevin_school.equations.laws import Law
+from langevin_school.equations.powers import collected
+from langevin_school.equations.symbols import J, Mean, V, across, along, omega, s
 from langevin_school.symbolic.display.equations import Given, Working, shown
-from langevin_school.symbolic.laws import Law
-from langevin_school.symbolic.powers import collected
 from langevin_school.symbolic.step import Step
 from langevin_school.symbolic.steps.centroid import N_BODY, in_moments, thrust_along
-from langevin_school.symbolic.symbols import J, Mean, V, across, along, omega, s
 
 FULL_MODEL = "The grouping force is harmonic, and there are infinitely many identical fish."
 SOURCE = "our own result, from the equation of motion of Niwa 1994 (eq. 17)"

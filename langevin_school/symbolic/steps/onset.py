@@ -5,14 +5,27 @@ from functools import cache, partial
 
 import sympy as sp
 
+from langevin_school.equations.laws import Law
+from langevin_school.equations.powers import collected, tidy
+from langevin_school.equations.symbols import (
+    Z0,
+    N,
+    V,
+    Z,
+    Z_st,
+    d,
+    epsilon,
+    growth,
+    q,
+    sigma,
+    t,
+    tau,
+)
 from langevin_school.symbolic.display.equations import Given, Working, shown
 from langevin_school.symbolic.gaussian import length_density
-from langevin_school.symbolic.laws import Law
-from langevin_school.symbolic.powers import collected, tidy
 from langevin_school.symbolic.step import Step
 from langevin_school.symbolic.steps.fokker_planck import divergence, drift_or_its_name
 from langevin_school.symbolic.steps.langevin import langevin, neat_growth_rate, neat_squared_speed
-from langevin_school.symbolic.symbols import Z0, N, V, Z, Z_st, d, epsilon, growth, q, sigma, t, tau
 
 seed = sp.Symbol("Z_s", positive=True)  # early on, Z is this times exp(2 g t)
 onset_time = sp.Symbol("t_0", real=True)

@@ -5,10 +5,10 @@ from functools import cache
 
 import sympy as sp
 
+from langevin_school.equations.symbols import Mean, N, R, a, b, d, epsilon, omega
 from langevin_school.symbolic.display.equations import Given, Working, shown
 from langevin_school.symbolic.step import MAYBE_OURS, Step
 from langevin_school.symbolic.steps.sphere import sphere
-from langevin_school.symbolic.symbols import Mean, N, R, a, b, d, epsilon, omega
 
 damping = sp.Symbol("Gamma", positive=True)
 _y, _u = sp.symbols("y u", real=True)

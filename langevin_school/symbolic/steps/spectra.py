@@ -5,12 +5,12 @@ from functools import cache, partial
 
 import sympy as sp
 
+from langevin_school.equations.laws import Law
+from langevin_school.equations.powers import collected
+from langevin_school.equations.symbols import N, V, epsilon, frequency
 from langevin_school.symbolic.display.equations import Given, Working, shown
-from langevin_school.symbolic.laws import Law
-from langevin_school.symbolic.powers import collected
 from langevin_school.symbolic.step import Step
 from langevin_school.symbolic.steps.langevin import langevin
-from langevin_school.symbolic.symbols import N, V, epsilon, frequency
 
 rate = sp.Symbol("lambda", positive=True)
 

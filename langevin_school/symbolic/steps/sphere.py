@@ -5,10 +5,10 @@ from functools import cache
 
 import sympy as sp
 
+from langevin_school.equations.powers import antiderivative, collected, positive_root, power_terms
+from langevin_school.equations.symbols import R, a, b, omega, r, shell
 from langevin_school.symbolic.display.equations import Given, Working, shown
-from langevin_school.symbolic.powers import antiderivative, collected, positive_root, power_terms
 from langevin_school.symbolic.step import Step
-from langevin_school.symbolic.symbols import R, a, b, omega, r, shell
 
 PAIR_FORCE = a - b / r**2  # towards the other fish, at the distance r (eq. 8)
 _SHARE = 3 * shell**2 / R**3  # of the fish, per unit of a shell's radius (eq. 11)

@@ -5,13 +5,13 @@ from functools import cache, partial
 
 import sympy as sp
 
+from langevin_school.equations.laws import Law
+from langevin_school.equations.powers import collected
+from langevin_school.equations.symbols import J, Mean, V, across, along, epsilon, s
 from langevin_school.symbolic.display.equations import Given, Working, shown
-from langevin_school.symbolic.laws import Law
-from langevin_school.symbolic.powers import collected
 from langevin_school.symbolic.step import Step
 from langevin_school.symbolic.steps.centroid import SPEED, in_moments
 from langevin_school.symbolic.steps.moving_frame import FULL_MODEL, ONE_FISH, SOURCE
-from langevin_school.symbolic.symbols import J, Mean, V, across, along, epsilon, s
 
 # The two amplitudes of the circle: their components along V, their lengths and their product.
 A1, B1 = sp.symbols("A_1 B_1", real=True)

@@ -5,11 +5,11 @@ from functools import cache, partial
 
 import sympy as sp
 
+from langevin_school.equations.laws import Law
+from langevin_school.equations.powers import collected, positive_root
+from langevin_school.equations.symbols import beta, kappa, s
 from langevin_school.symbolic.display.equations import Given, Working, shown
-from langevin_school.symbolic.laws import Law
-from langevin_school.symbolic.powers import collected, positive_root
 from langevin_school.symbolic.step import Step
-from langevin_school.symbolic.symbols import beta, kappa, s
 
 
 @cache

@@ -6,14 +6,14 @@ from math import factorial
 
 import sympy as sp
 
+from langevin_school.equations.laws import Law
+from langevin_school.equations.powers import antiderivative, collected, power_terms
+from langevin_school.equations.symbols import J, V, epsilon, omega, s
 from langevin_school.symbolic.display.equations import Given, Working, shown
-from langevin_school.symbolic.laws import Law
-from langevin_school.symbolic.powers import antiderivative, collected, power_terms
 from langevin_school.symbolic.step import Step
 from langevin_school.symbolic.steps.fokker_planck import divergence
 from langevin_school.symbolic.steps.langevin import langevin
 from langevin_school.symbolic.steps.moving_frame import FULL_MODEL, ONE_FISH, SOURCE
-from langevin_school.symbolic.symbols import J, V, epsilon, omega, s
 
 _MOST_DEGREE = 6  # of a thrust for which the series is worked out
 

@@ -12,13 +12,11 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-import xarray as xr
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.documents import Variables
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.models.base import Model
-from langevin_school.models.provenance import header
 from langevin_school.models.school import School
 from langevin_school.symbolic.derivation import Steps
 from langevin_school.symbolic.school_derivation import Formulas, fixed_speed_steps
@@ -40,8 +38,8 @@ class FixedSpeedTheories(SchoolFamily):
     names = ("mean_field", "finite_n")
     with_branches = ("mean_field",)
 
-    def __init__(self, model: School, n: int, fineness: float = 1.0) -> None:
-        super().__init__(model, n, fineness)
+    def __init__(self, model: School, n: int, resolution: float = 1.0) -> None:
+        super().__init__(model, n, resolution)
         equation = model.equation(n)
         self.speed, self.dim, self.coupling = equation.typical_speed, model.dim, equation.coupling
         self.noise = equation.noise.strength
@@ -80,7 +78,7 @@ class FixedSpeedTheories(SchoolFamily):
 
     @cached_property
     def finite_n(self) -> Polarization:
-        return Polarization(self.strength, self.n, self.dim, self.fineness)
+        return Polarization(self.strength, self.n, self.dim, self.resolution)
 
     def critical_noise(self) -> float:
         if self.coupling <= 0:
@@ -161,13 +159,13 @@ class FixedSpeedTheories(SchoolFamily):
         power = lorentzian(frequency, rate, diffusion)
         return {"frequency": frequency, "spectrum": ("frequency", power)}
 
-    def curves(self) -> xr.Dataset:
+    def curve_variables(self) -> Variables:
         variables: Variables = {}
         parts = self._stationary_curve, self._heading_curve, self._order_curve, self._spectrum_curve
         for part in parts:
             with suppress(NotApplicableError):
                 variables |= part()
-        return xr.Dataset(variables, attrs={**header("curves", self.model), "n": self.n})
+        return variables
 
     def derivation(self, formulas: Formulas) -> Steps:
         return fixed_speed_steps(formulas)

@@ -49,7 +49,7 @@ class Polarization:
     strength: float
     n: int
     dim: int
-    fineness: float = 1.0
+    resolution: float = 1.0
 
     def _real_fields(self, strength: float) -> _Fields:
         n, dim, variance = self.n, self.dim, strength / self.n
@@ -60,7 +60,9 @@ class Polarization:
 
         # The fish cannot keep up a field of over K, so beyond K only the Gaussian's tail is left.
         edges = np.array([0, one_fish.own_field(strength, dim), strength + _TAIL * variance**0.5])
-        field, weight, log_total = quadrature.rule(log_weight, edges[:-1], edges[1:], self.fineness)
+        field, weight, log_total = quadrature.rule(
+            log_weight, edges[:-1], edges[1:], self.resolution
+        )
         across = one_fish.response(field, dim)
         log_partition = float(log_total) - _log_gaussian_norm(variance, dim)
         return _Fields(weight, (field * across) ** 2, across, log_partition)
@@ -74,7 +76,7 @@ class Polarization:
             top = min(top, math.exp(_TAIL**2 / 2 / decay))
         if top < 2:
             top = min(top, _TAIL * math.sqrt(dim / n))
-        panels = round(self.fineness * max(16, top))
+        panels = round(self.resolution * max(16, top))
         if panels > 10**5:
             raise NotApplicableError("so strong a negative alignment is beyond its quadrature")
         nodes, widths = quadrature.unit_rule(panels)
@@ -125,7 +127,7 @@ class Polarization:
         """
         if self.ratio - 1 < _NARROW:
             return math.sqrt(self.second) * (1 - (self.ratio - 1) / 8)
-        spacing = 0.5 / self.fineness
+        spacing = 0.5 / self.resolution
         scaled = np.exp(np.arange(-7, 10 + spacing / 2, spacing))  # t <p^2>
         lowered = self.strength - 2 * scaled / (self.second * self.n)
         logs = np.array([self._fields_at(float(each)).log_partition for each in lowered])
@@ -140,7 +142,7 @@ class Polarization:
         n, dim, order, length = self.n, self.dim, self.dim / 2 - 1, self.n * p
         saddle = max(one_fish.field_for(p, dim), math.sqrt(dim / n))
         width = math.hypot(saddle, dim) / math.sqrt(n)
-        nodes, weights = quadrature.unit_rule(round(24 * self.fineness))
+        nodes, weights = quadrature.unit_rule(round(24 * self.resolution))
         z = saddle + 1j * 3 * _TAIL * width * nodes
         # Both Bessel functions are scaled by their exponentials, which are put back in the sum.
         log_norm = np.log(math.gamma(dim / 2) * ive(order, z) * (z / 2) ** -order) + saddle

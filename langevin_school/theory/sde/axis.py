@@ -9,11 +9,11 @@ from scipy import sparse
 
 from langevin_school.core.arrays import Array
 
-NODES = 56  # along an axis at a fineness of 1, if both axes need as many
+NODES = 56  # along an axis at a resolution of 1, if both axes need as many
 
 
 @dataclass(frozen=True)
-class Axis:
+class GridAxis:
     """Nodes from `low` to `high`, even within `width` of `centre` and ever wider beyond.
 
     `is_cut` says of each end whether the variable could go on, and is cut off there only by us.

@@ -9,12 +9,13 @@ import numpy as np
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import DivergenceError, NotApplicableError
-from langevin_school.integrators.sde import visited_states
+from langevin_school.integrators.registry import scheme_for
+from langevin_school.integrators.sde import EquationScheme
 from langevin_school.models.sde import SDE
 from langevin_school.models.sde_domain import Range, confinement, moved
 from langevin_school.models.sde_fixed_points import resting_places
 from langevin_school.theory.refining import Numbers, change
-from langevin_school.theory.sde.axis import NODES, Axis
+from langevin_school.theory.sde.axis import NODES, GridAxis
 from langevin_school.theory.sde.passage import Passage
 from langevin_school.theory.sde.plane import Plane
 from langevin_school.theory.sde.valleys import Valleys, valleys_beyond
@@ -26,10 +27,17 @@ _DEEPEST = 200.0  # of an axis of logarithms, below its centre: a square must no
 _ENDS = tuple(product((0, 1), (0, 1)))  # each as (axis, side)
 
 
+def _visited_states(model: SDE) -> Array:
+    """States on (variable, sample) that short runs from the default starts pass through."""
+    scheme = scheme_for(model, 1)
+    assert isinstance(scheme, EquationScheme)
+    return np.asarray(scheme.trial_rates()[-1].states)
+
+
 class Box(NamedTuple):
     """Two axes, the `ranges` that they lie in, and the valleys beyond each end that is cut."""
 
-    axes: list[Axis]
+    axes: list[GridAxis]
     ranges: list[Range]
     beyond: dict[tuple[int, int], Valleys]
 
@@ -38,13 +46,13 @@ class Box(NamedTuple):
         decays = (each.decay for (axis, _), each in self.beyond.items() if axis == k)
         return min(decays, default=np.inf) < power + 1.001
 
-    def grown(self, fineness: float) -> list[Axis]:
-        """The axes grow with the fineness, so that what depends on their size does not converge."""
+    def grown(self, resolution: float) -> list[GridAxis]:
+        """The axes, which grow with the resolution, so that a dependence on their size shows."""
         axes = list(self.axes)
         for k, side in self.beyond:
             # A slow mode may grow as a power of the distance from an origin, and needs more room.
             pace = 0.1 if axes[k].origin is None or side else 0.25
-            place = axes[k].stretched(side, (2 * fineness) ** pace)
+            place = axes[k].stretched(side, (2 * resolution) ** pace)
             axes[k] = _widened(axes[k], self.ranges[k], side, place)
         return axes
 
@@ -73,7 +81,7 @@ def _origin(model: SDE, k: int, ends: Range, states: Array) -> float | None:
     return found
 
 
-def _first_axis(model: SDE, k: int, ends: Range, visited: Array, special: Array) -> Axis:
+def _first_axis(model: SDE, k: int, ends: Range, visited: Array, special: Array) -> GridAxis:
     """It spans the visited and the special states, and a third as much again on either side."""
     states = np.column_stack([visited, special])
     origin, values = _origin(model, k, ends, states), states[k]
@@ -91,10 +99,10 @@ def _first_axis(model: SDE, k: int, ends: Range, visited: Array, special: Array)
     bulk = np.append(np.quantile(values, [0.1, 0.9]), values[visited.shape[1] :])
     width = min(span / 2, 1.5 * float(np.ptp(bulk)) or span)
     centre = float(bulk.min() + bulk.max()) / 2
-    return Axis(low, high, centre, width, (low > limits[0], high < limits[1]), origin)
+    return GridAxis(low, high, centre, width, (low > limits[0], high < limits[1]), origin)
 
 
-def _widened(axis: Axis, ends: Range, side: int, place: float) -> Axis:
+def _widened(axis: GridAxis, ends: Range, side: int, place: float) -> GridAxis:
     """With this end moved out to `place`, or as far as the variable's range lets it."""
     limit = axis.place(ends[side].place)
     place = (max, min)[side](place, limit)
@@ -105,7 +113,7 @@ def _widened(axis: Axis, ends: Range, side: int, place: float) -> Axis:
     return _ending_at(axis, side, place, is_cut=place != limit)
 
 
-def _ending_at(axis: Axis, side: int, place: float, is_cut: bool) -> Axis:
+def _ending_at(axis: GridAxis, side: int, place: float, is_cut: bool) -> GridAxis:
     if side == 0:
         return replace(axis, low=place, is_cut=(is_cut, axis.is_cut[1]))
     return replace(axis, high=place, is_cut=(axis.is_cut[0], is_cut))
@@ -114,7 +122,7 @@ def _ending_at(axis: Axis, side: int, place: float, is_cut: bool) -> Axis:
 def _visited(model: SDE) -> Array:
     """The states of a short run, on (variable, sample)."""
     try:
-        visited = visited_states(model)
+        visited = _visited_states(model)
     except DivergenceError as error:
         raise NotApplicableError(str(error)) from None
     if visited.shape[1] == 1:
@@ -143,7 +151,9 @@ def _around(model: SDE, visited: Array, special: Array, passage: Passage | None)
     return _surveyed(model, axes, ranges, passage)
 
 
-def _surveyed(model: SDE, axes: list[Axis], ranges: list[Range], passage: Passage | None) -> Box:
+def _surveyed(
+    model: SDE, axes: list[GridAxis], ranges: list[Range], passage: Passage | None
+) -> Box:
     """The box of these axes, unless runs escape from it for good."""
     cut = [(k, side) for k, side in _ENDS if axes[k].is_cut[side]]
     box = Box(axes, ranges, {end: valleys_beyond(model, axes, ranges, *end) for end in cut})
@@ -156,7 +166,7 @@ def _surveyed(model: SDE, axes: list[Axis], ranges: list[Range], passage: Passag
     return box
 
 
-def _balanced(model: SDE, axes: list[Axis], passage: Passage | None) -> list[Axis]:
+def _balanced(model: SDE, axes: list[GridAxis], passage: Passage | None) -> list[GridAxis]:
     """The axes with their nodes shared out, so that each adds about as much to the error."""
 
     def numbers(*counts: float) -> Numbers:

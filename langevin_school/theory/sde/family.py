@@ -2,15 +2,21 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Self
+from typing import Self
+
+import numpy as np
+from scipy.interpolate import CubicSpline, RectBivariateSpline
 
 from langevin_school.core.arrays import Array
-from langevin_school.core.errors import NotApplicableError
+from langevin_school.core.documents import Variables
+from langevin_school.core.errors import NotApplicableError, warn
 from langevin_school.models.base import Model
 from langevin_school.models.sde import SDE
 from langevin_school.theory.family import Family, Place, Table
 from langevin_school.theory.refining import ACCURACY, Numbers, Result, converged, itself
+from langevin_school.theory.sde.axis import NODES
 from langevin_school.theory.sde.box import Box, box_for
 from langevin_school.theory.sde.isotropic import Isotropic, is_isotropic
 from langevin_school.theory.sde.line import Line, too_heavy
@@ -18,14 +24,14 @@ from langevin_school.theory.sde.linear import Linear, is_linear
 from langevin_school.theory.sde.passage import Passage, chosen_passage
 from langevin_school.theory.sde.plane import Plane
 
-if TYPE_CHECKING:
-    import xarray as xr
-
 THEORY, LABEL = "fokker_planck", "Fokker-Planck"
 _CALCULI = {"ito": "Ito's", "stratonovich": "Stratonovich's"}
 # A mean that is a smaller share of a typical value is zero, as far as its solver can tell.
 _ZERO = {Line: 1e-5, Plane: 5e-4, Linear: 1e-12}
 _RARE = 1e-4  # the share of the probability in a tail that a measured rate does not feel
+_POINTS = 400
+_OF_A_DENSITY = 0.01  # the accuracy of one in two variables, as a share of its peak
+_ONLY_GAUSSIAN = "in three or more variables it is known only if it is Gaussian"
 
 
 class EquationTheories(Family):
@@ -65,18 +71,18 @@ class EquationTheories(Family):
         self.passage = chosen_passage(self.model, start, threshold)
         return self
 
-    def _at(self, fineness: float) -> Self:
-        refined = super()._at(fineness)
+    def _at(self, resolution: float) -> Self:
+        refined = super()._at(resolution)
         refined.passage, refined._boxes = self.passage, self._boxes
         return refined
 
     def _line(self, start: float, *marks: float) -> Line:
         model = self.model
-        return Line(model.coefficients, model.ranges[0], start, self.fineness, marks)
+        return Line(model.coefficients, model.ranges[0], start, self.resolution, marks)
 
     @cached_property
     def _boxes(self) -> dict[bool, Box]:
-        """The boxes that every fineness shares, by whether they are the passage's."""
+        """The boxes that every resolution shares, by whether they are the passage's."""
         return {}
 
     def _box(self, of_passage: bool = False) -> Box:
@@ -86,7 +92,7 @@ class EquationTheories(Family):
 
     @cached_property
     def plane(self) -> Plane:
-        return Plane(self.model.coefficients, self._box().grown(self.fineness), self.fineness)
+        return Plane(self.model.coefficients, self._box().grown(self.resolution), self.resolution)
 
     @cached_property
     def _solver(self) -> Line | Linear | Isotropic | Plane | str:
@@ -98,7 +104,7 @@ class EquationTheories(Family):
             if is_linear(model):
                 return Linear(model)
             if is_isotropic(model):
-                return Isotropic(model, self.fineness)
+                return Isotropic(model, self.resolution)
             if model.dim == 2:
                 return self.plane
         except NotApplicableError as reason:
@@ -176,8 +182,8 @@ class EquationTheories(Family):
             return self._line(passage.start[0], *passage.levels).first_passage_time(passage.exits)
         if self.model.dim > 2:
             raise NotApplicableError("a first passage is solved for in one or two variables")
-        axes = self._box(of_passage=True).grown(self.fineness)
-        return Plane(self.model.coefficients, axes, self.fineness, passage).first_passage_time()
+        axes = self._box(of_passage=True).grown(self.resolution)
+        return Plane(self.model.coefficients, axes, self.resolution, passage).first_passage_time()
 
     def checked(
         self,
@@ -188,7 +194,7 @@ class EquationTheories(Family):
         is_stationary = compute is not EquationTheories.first_passage_time
         if is_stationary and isinstance(self._solver, Plane):
             self._forgets_its_start()
-        return converged(lambda fineness: compute(self._at(fineness)), numbers, accuracy)
+        return converged(lambda resolution: compute(self._at(resolution)), numbers, accuracy)
 
     @property
     def quantities(self) -> Mapping[str, Mapping[str, "Compute"]]:
@@ -219,16 +225,94 @@ class EquationTheories(Family):
             yield "there is no barrier between stable states: for a first passage, give a threshold"
 
     def densities(self, quantity: str, values: Array) -> dict[str, Array]:
-        from langevin_school.theory.sde.curves import marginal
-
         if quantity not in self.model.variables:
             return {}
-        return {LABEL: marginal(self, self.model.variables.index(quantity), values)}
+        return {LABEL: _marginal(self, self.model.variables.index(quantity), values)}
 
-    def curves(self) -> "xr.Dataset":
-        from langevin_school.theory.sde.curves import curves
+    def curve_variables(self) -> Variables:
+        try:
+            return _stationary_density(self)
+        except NotApplicableError as reason:
+            warn(f"the stationary density is left out: {reason}")
+            return {}
 
-        return curves(self)
+
+def _normal(x: Array, mean: float, width: float) -> Array:
+    return np.asarray(np.exp(-0.5 * ((x - mean) / width) ** 2) / (width * np.sqrt(2 * np.pi)))
+
+
+def _line_of(theories: EquationTheories) -> Line:
+    solver = theories.solver
+    found = solver.length if isinstance(solver, Isotropic) else solver
+    assert isinstance(found, Line)
+    return found
+
+
+def _on_a_line(theories: EquationTheories) -> Variables:
+    """At the middles of equal cells, since the density may be infinite at a wall."""
+    line = _line_of(theories)
+    x = np.linspace(*line.extent(), 2 * _POINTS + 1)[1::2]
+    density = theories.checked(lambda each: _line_of(each).density(x))
+    return {line.name: x, "stationary_density": (line.name, density)}
+
+
+def _gaussian(linear: Linear, names: tuple[str, ...]) -> Variables:
+    """Each variable's own density."""
+    found: Variables = {}
+    widths = np.sqrt(np.abs(np.diag(linear.covariance)))
+    for name, mean, width in zip(names, linear.mean, widths, strict=True):
+        if width > 0:
+            found[name] = mean + width * np.linspace(-5, 5, _POINTS)
+            found[f"stationary_density_{name}"] = (name, _normal(found[name], mean, width))
+    return found
+
+
+def _on_a_plane(theories: EquationTheories) -> Variables:
+    names = theories.model.variables
+    # The outermost nodes' weights are those of a rule of quadrature, and belong to no one cell.
+    grid = [replace(axis, count=NODES).nodes[3:-3] for axis in theories.plane.axes]
+
+    def density(each: EquationTheories) -> Array:
+        nodes = (axis.nodes[2:-2] for axis in each.plane.axes)
+        inner = each.plane.density()[2:-2, 2:-2]
+        return np.maximum(RectBivariateSpline(*nodes, inner)(*grid), 0)
+
+    joint = theories.checked(density, accuracy=_OF_A_DENSITY)
+    return dict(zip(names, grid, strict=True)) | {"stationary_density": (names, joint)}
+
+
+def _marginal(theories: EquationTheories, axis: int, values: Array) -> Array:
+    """The stationary density of one variable."""
+    solver = theories.solver
+    if isinstance(solver, Line):
+        return np.asarray(theories.checked(lambda each: _line_of(each).density(values)))
+    if isinstance(solver, Linear) and solver.is_gaussian and solver.covariance[axis, axis] > 0:
+        return _normal(values, solver.mean[axis], solver.covariance[axis, axis] ** 0.5)
+    if theories.model.dim > 2:
+        raise NotApplicableError(_ONLY_GAUSSIAN)
+
+    def density(each: EquationTheories) -> Array:
+        nodes = each.plane.axes[axis].nodes
+        masses = each.plane.masses.reshape(each.plane.shape).sum(axis=1 - axis)
+        curve = CubicSpline(nodes[3:-3], (masses / np.gradient(nodes))[3:-3])
+        return np.asarray(curve(values[is_inside]))
+
+    low, high = replace(theories.plane.axes[axis], count=NODES).nodes[[6, -7]]
+    is_inside, found = (low <= values) & (values <= high), np.full(len(values), np.nan)
+    if is_inside.any():
+        found[is_inside] = np.maximum(theories.checked(density, accuracy=_OF_A_DENSITY), 0)
+    return found
+
+
+def _stationary_density(theories: EquationTheories) -> Variables:
+    solver, model = theories.solver, theories.model
+    if isinstance(solver, Linear) and solver.is_gaussian:
+        return _gaussian(solver, model.variables)
+    if isinstance(solver, Line | Isotropic):
+        return _on_a_line(theories)
+    if model.dim > 2:
+        raise NotApplicableError(_ONLY_GAUSSIAN)
+    return _on_a_plane(theories)
 
 
 Compute = Callable[[EquationTheories], float | None]

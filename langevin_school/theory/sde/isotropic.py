@@ -9,10 +9,10 @@ import math
 import numpy as np
 import sympy as sp
 
+from langevin_school.equations.sde_text import Equations, symbol
 from langevin_school.models.sde import SDE
 from langevin_school.models.sde_coefficients import Coefficients
 from langevin_school.models.sde_domain import End
-from langevin_school.symbolic.equations import Equations, symbol
 from langevin_school.theory.sde.line import Line
 
 _PROBES = 200
@@ -41,7 +41,7 @@ def is_isotropic(model: SDE) -> bool:
 class Isotropic:
     """`length` is the equation of |y|."""
 
-    def __init__(self, model: SDE, fineness: float) -> None:
+    def __init__(self, model: SDE, resolution: float) -> None:
         equations, self.dim = model.coefficients.equations, model.dim
         self.diffusion = model.coefficients.diffusion(np.zeros(self.dim))[0, 0]
         r, amplitude = symbol("length"), sp.sqrt(2 * equations.diffusion[0, 0])
@@ -52,7 +52,9 @@ class Isotropic:
         radial = Equations((r,), (drift,), ((amplitude,),), ("dW",))
         coefficients = Coefficients(radial, model.coefficients.values)
         start = next(iter(coefficients.zeros(drift, 0, 1e-20, math.inf)), 1.0)
-        self.length = Line(coefficients, (End(0.0, "wall"), End(math.inf, "open")), start, fineness)
+        self.length = Line(
+            coefficients, (End(0.0, "wall"), End(math.inf, "open")), start, resolution
+        )
 
     def moment(self, axis: int, power: int) -> float:
         """The first or the second moment of a component."""

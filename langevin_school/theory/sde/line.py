@@ -33,13 +33,13 @@ def too_heavy(power: int) -> str:
     return f"the distribution's tail is so heavy that its moment of order {power} is infinite"
 
 
-def _nodes(cuts: Sequence[float], spacing: float, fineness: float) -> Array:
-    parts, depth = [], 1e25 * fineness**4
+def _nodes(cuts: Sequence[float], spacing: float, resolution: float) -> Array:
+    parts, depth = [], 1e25 * resolution**4
     for low, high in pairwise(cuts):
         reach = min((high - low) / 2, depth)
         for cut, direction in ((low, 1), (high, -1)):
             if math.isfinite(cut):
-                nearest = min(1e-10 * abs(cut) / fineness or 1e3 / depth, 1e-4 * reach)
+                nearest = min(1e-10 * abs(cut) / resolution or 1e3 / depth, 1e-4 * reach)
                 away = np.geomspace(nearest, reach, math.ceil(math.log(reach / nearest) / spacing))
                 parts.append(cut + direction * (away if direction == 1 else away[:-1]))
     return np.unique(np.concatenate(parts))
@@ -59,11 +59,11 @@ class Line:
         coefficients: Coefficients,
         ends: Range,
         start: float,
-        fineness: float,
+        resolution: float,
         marks: Sequence[float] = (),
     ) -> None:
         self.coefficients, self.start = coefficients, start
-        spacing = _SPACING / fineness / (_FOR_A_PASSAGE if marks else 1)
+        spacing = _SPACING / resolution / (_FOR_A_PASSAGE if marks else 1)
         self._gap = round(1 / spacing)  # so many nodes span a factor of e in the distance
         self.name, inside = coefficients.names[0], np.array([start])
         self.ends = confinement(coefficients, [ends], inside, 0)
@@ -79,7 +79,7 @@ class Line:
                 )
         inner = [each for each in (*special, start, *marks) if low < each < high]
         self.cuts = sorted({low, high, *inner})
-        self._integrate(_nodes(self.cuts, spacing, fineness))
+        self._integrate(_nodes(self.cuts, spacing, resolution))
 
     def _integrate(self, x: Array) -> None:
         """Set the nodes `x`, with `phi` and the unnormalised `log_density` at each."""

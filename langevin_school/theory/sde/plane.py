@@ -20,9 +20,9 @@ from scipy.sparse.linalg import ArpackError, LinearOperator, SuperLU, eigs, splu
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import NotApplicableError
+from langevin_school.equations.code import derivative, switches
 from langevin_school.models.sde_coefficients import Coefficients
-from langevin_school.symbolic.code import derivative, switches
-from langevin_school.theory.sde.axis import Axis
+from langevin_school.theory.sde.axis import GridAxis
 from langevin_school.theory.sde.passage import Passage
 
 # Fibonacci's lattice, on (axis, point), which covers a cell and each of its sides evenly.
@@ -54,11 +54,11 @@ class Plane:
     def __init__(
         self,
         coefficients: Coefficients,
-        axes: Sequence[Axis],
-        fineness: float,
+        axes: Sequence[GridAxis],
+        resolution: float,
         passage: Passage | None = None,
     ) -> None:
-        self.axes = [replace(each, count=round(each.count * fineness)) for each in axes]
+        self.axes = [replace(each, count=round(each.count * resolution)) for each in axes]
         self.passage = passage
         self.shape = tuple(each.count for each in self.axes)
         self.y = np.array(np.meshgrid(*(each.nodes for each in self.axes), indexing="ij"))
@@ -174,7 +174,7 @@ class Plane:
         weights = np.abs(self.masses) * (1 + sizes / (np.abs(self.masses) @ sizes))
         return float(weights[depth < 2].sum())
 
-    def axes_within(self, rare: float) -> list[Axis]:
+    def axes_within(self, rare: float) -> list[GridAxis]:
         """The axes cut off where this share of the probability lies beyond."""
         found = []
         for k, axis in enumerate(self.axes):

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from langevin_school.core.arrays import Array
 from langevin_school.models.sde import SDE
 from langevin_school.models.sde_domain import Range, landmarks, moved
-from langevin_school.theory.sde.axis import Axis
+from langevin_school.theory.sde.axis import GridAxis
 
 _FARTHEST = 1e8  # widths of an axis
 _LAST = 40  # of the values along a variable, which stand for its far tail
@@ -55,7 +55,9 @@ def _at_rest(
     return state(along[rows], high), rows
 
 
-def _reduced(model: SDE, k: int, states: Array, other: Axis, ends: Range) -> tuple[Array, Array]:
+def _reduced(
+    model: SDE, k: int, states: Array, other: GridAxis, ends: Range
+) -> tuple[Array, Array]:
     """The drift and the diffusion of variable k, with the other fluctuating about its rest."""
     coefficients, j = model.coefficients, 1 - k
 
@@ -76,7 +78,7 @@ def _reduced(model: SDE, k: int, states: Array, other: Axis, ends: Range) -> tup
     return drift, diffusion[k, k] + 2 * share * diffusion[k, j] + share**2 * diffusion[j, j]
 
 
-def _probes(axis: Axis, ends: Range, count: int, farthest: float) -> Array:
+def _probes(axis: GridAxis, ends: Range, count: int, farthest: float) -> Array:
     """Values of a variable, from its grid out to far beyond it, or up to a wall."""
     reach = np.arcsinh(farthest if axis.origin is None else 40 / axis.width)
     places = axis.centre + axis.width * np.sinh(np.linspace(-reach, reach, 2 * count))
@@ -85,7 +87,9 @@ def _probes(axis: Axis, ends: Range, count: int, farthest: float) -> Array:
     return values[(ends[0].place < values) & (values < ends[1].place)]
 
 
-def valleys_beyond(model: SDE, axes: list[Axis], ranges: list[Range], k: int, side: int) -> Valleys:
+def valleys_beyond(
+    model: SDE, axes: list[GridAxis], ranges: list[Range], k: int, side: int
+) -> Valleys:
     """Follow the valleys from this end of axis k to the end of the variable's range."""
     axis, ends, outwards = axes[k], ranges[k], (-1, 1)[side]
     along = _probes(axis, ends, _ALONG, _FARTHEST)

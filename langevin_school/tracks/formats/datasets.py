@@ -16,7 +16,7 @@ from langevin_school.tracks import account
 from langevin_school.tracks.dataset import box_of, is_anonymous, stated_velocity
 from langevin_school.tracks.detections import (
     Detections,
-    Timing,
+    StatedTimes,
     as_series,
     from_grid,
     labelled,
@@ -71,7 +71,7 @@ def _read_before(tracks: xr.Dataset, reading: Reading) -> Detections:
     for doubt in account.doubts(tracks):
         reading.doubt(doubt)
     has_pauses, tracks = "paused" in tracks.coords, account.recorded(tracks)
-    about: Timing = {
+    about: StatedTimes = {
         "frame": real_array(tracks["frame"].values),
         "fps": positive(stored.get("fps")),
     }
@@ -140,7 +140,7 @@ def _from_run(run: xr.Dataset, position: xr.DataArray, box: float, reading: Read
     )
 
 
-def _clock(dataset: xr.Dataset, time: xr.DataArray) -> Timing:
+def _clock(dataset: xr.Dataset, time: xr.DataArray) -> StatedTimes:
     if time.dtype.kind in "mM":
         return {"time": (time - time[0]).values / np.timedelta64(1, "s"), "time_unit": "s"}
     unit = str(time.attrs.get("units") or dataset.attrs.get("time_unit") or "")

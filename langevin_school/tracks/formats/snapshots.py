@@ -8,10 +8,10 @@ import pandas as pd
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError
-from langevin_school.tracks.clock import STEPS
 from langevin_school.tracks.detections import Detections, labelled
 from langevin_school.tracks.formats import unread
 from langevin_school.tracks.reading import ALL, Reading
+from langevin_school.tracks.timing.clock import STEPS
 from langevin_school.tracks.words import natural
 
 

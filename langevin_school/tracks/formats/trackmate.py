@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 
 from langevin_school.core.errors import InputError
-from langevin_school.tracks.clock import SECONDS
 from langevin_school.tracks.detections import Detections, labelled, positive
 from langevin_school.tracks.formats import unread
 from langevin_school.tracks.reading import Reading
 from langevin_school.tracks.tables.layout import Layout, Place, columns_by_name
 from langevin_school.tracks.tables.rows import detections
 from langevin_school.tracks.tables.sheet import Sheet
+from langevin_school.tracks.timing.clock import SECONDS
 
 _OTHER_TABLES = {"trackxlocation": "tracks", "edgexlocation": "edges"}
 _NO_TRACK = ("None", "\u00f8")

@@ -5,8 +5,8 @@ from functools import lru_cache
 from typing import NamedTuple
 from unicodedata import normalize
 
-from langevin_school.tracks.clock import SECONDS
 from langevin_school.tracks.tables.sheet import Sheet
+from langevin_school.tracks.timing.clock import SECONDS
 from langevin_school.tracks.words import squeezed, vocabulary, words_of
 
 AXES = ("x", "y", "z")

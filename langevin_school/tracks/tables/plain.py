@@ -7,7 +7,7 @@ import pandas as pd
 
 from langevin_school.core.errors import InputError
 from langevin_school.tracks.detections import Detections, as_series, positive
-from langevin_school.tracks.identities import doubt_slips
+from langevin_school.tracks.positions.identities import doubt_slips
 from langevin_school.tracks.reading import Reading
 from langevin_school.tracks.tables import positions, unnamed
 from langevin_school.tracks.tables.choices import (

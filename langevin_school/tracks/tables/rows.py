@@ -6,7 +6,7 @@ import numpy as np
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError
-from langevin_school.tracks.detections import Detections, Timing, from_grid
+from langevin_school.tracks.detections import Detections, StatedTimes, from_grid
 from langevin_school.tracks.limits import check_size
 from langevin_school.tracks.reading import Reading
 from langevin_school.tracks.tables.choices import chosen_columns, overridden
@@ -72,10 +72,10 @@ def counted_frames(sheet: Sheet, values: Array, reading: Reading) -> Array:
     return frames + np.searchsorted(hollow, lines) if are_gaps else frames
 
 
-def _clock(sheet: Sheet, layout: Layout, reading: Reading) -> tuple[Sheet, Timing]:
+def _clock(sheet: Sheet, layout: Layout, reading: Reading) -> tuple[Sheet, StatedTimes]:
     """The rows that can be placed in time, and their frames and times."""
     frame, time, date = map(layout.roles.get, ("frame", "time", "date"))
-    clock: Timing = {}
+    clock: StatedTimes = {}
     if frame is not None:
         clock["frame"] = frames = sheet.complete(frame)
         if np.abs(frames - np.rint(frames)).max() > 1e-3:

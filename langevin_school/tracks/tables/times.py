@@ -10,9 +10,9 @@ import pandas as pd
 from langevin_school.core.arrays import Array
 from langevin_school.core.checks import shown
 from langevin_school.core.errors import InputError
-from langevin_school.tracks.clock import UNKNOWN
 from langevin_school.tracks.tables.names import bare, unit_of
 from langevin_school.tracks.tables.sheet import Sheet, is_gap
+from langevin_school.tracks.timing.clock import UNKNOWN
 from langevin_school.tracks.words import counted
 
 _DAY = 86400.0

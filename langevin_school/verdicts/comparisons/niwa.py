@@ -6,14 +6,15 @@ from typing import ClassVar
 
 from langevin_school.models.sizes import why_sizes_differ
 from langevin_school.theory.names import FULL_MODEL
-from langevin_school.theory.quantities import NiwaTheories
+from langevin_school.theory.niwa.family import NiwaTheories
 from langevin_school.theory.ranges import has_strong_thrust, is_niwas_own
-from langevin_school.verdicts.claim import APPROXIMATE, TIMESCALE, Claim, Comparison, Scope
+from langevin_school.verdicts.claim import APPROXIMATE, TIMESCALE, Claim, Comparison
 from langevin_school.verdicts.comparisons.school import SchoolClaims
 from langevin_school.verdicts.experiments import onset, spectrum
 from langevin_school.verdicts.experiments.disorder_ends import end_of_disorder
 from langevin_school.verdicts.experiments.order_ends import end_of_order
 from langevin_school.verdicts.experiments.transition import LOCATED
+from langevin_school.verdicts.outcome import Scope
 
 
 class _Claims(SchoolClaims):

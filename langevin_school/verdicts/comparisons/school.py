@@ -18,11 +18,11 @@ from langevin_school.verdicts.claim import (
     Claim,
     Comparison,
     Experiment,
-    Scope,
     Tolerance,
 )
 from langevin_school.verdicts.experiments import transition
 from langevin_school.verdicts.experiments.stationary import steady_state
+from langevin_school.verdicts.outcome import Scope
 
 EXACT_FOR_MANY = "the exact mean field (the limit of many fish)"
 

@@ -16,9 +16,9 @@ from langevin_school.models.school import School
 from langevin_school.models.sizes import MANY
 from langevin_school.observables.labels import axis_label
 from langevin_school.runs.budget import Budget
-from langevin_school.runs.controlled import components, settled_motion
+from langevin_school.runs.control_variates import components, settled_motion
 from langevin_school.stats.means import in_groups, jackknife, jackknife_all
-from langevin_school.theory.quantities import NiwaTheories
+from langevin_school.theory.niwa.family import NiwaTheories
 from langevin_school.verdicts.claim import Evidence, seeded_as
 from langevin_school.verdicts.experiments.homing import homed_in
 from langevin_school.verdicts.sampling import allowing_for_step
@@ -49,11 +49,11 @@ def _drift_sums(velocity: Array, noise: Array | None, lag: float, small: float) 
     def terms(v: Array) -> Array:
         return np.array([v, v * (v**2).sum(axis=2, keepdims=True)])
 
-    luck = [] if noise is None else [noise[:, 1:-1], noise[:, 2:]]
+    control_variates = [] if noise is None else [noise[:, 1:-1], noise[:, 2:]]
     counts = (earlier**2).sum(axis=2, keepdims=True) < small
-    instruments = np.array([*terms(earlier), *luck]) * counts
+    instruments = np.array([*terms(earlier), *control_variates]) * counts
     # The measured change comes last, and so gives the right-hand side of each equation.
-    columns = np.array([*terms(now), *luck, (later - now) / lag])
+    columns = np.array([*terms(now), *control_variates, (later - now) / lag])
     return np.einsum("irta,jrta->rij", instruments, columns)  # summed over time and the axes
 
 

@@ -12,16 +12,21 @@ from langevin_school.core.arrays import Array
 from langevin_school.core.chart import Chart, Trace, line
 from langevin_school.core.errors import InputError, NotApplicableError, held_warnings
 from langevin_school.core.estimate import Estimate
-from langevin_school.integrators.scheme import scheme_for
+from langevin_school.integrators.registry import scheme_for
 from langevin_school.models.base import Model
 from langevin_school.observables.labels import axis_label
 from langevin_school.runs.budget import BURN_IN, Budget
 from langevin_school.runs.options import Timing
 from langevin_school.runs.summary import settled
-from langevin_school.stats.periodogram import LOWEST_BIN, Periodogram, periodogram, unbroken_pieces
-from langevin_school.stats.power_law import NOT_A_POWER_LAW, POWER_LAW
-from langevin_school.stats.spectrum import SpectrumFit, fit_spectrum
-from langevin_school.stats.whittle import both_ways
+from langevin_school.stats.spectra.fit import SpectrumFit, fit_spectrum
+from langevin_school.stats.spectra.periodogram import (
+    LOWEST_BIN,
+    Periodogram,
+    periodogram,
+    unbroken_pieces,
+)
+from langevin_school.stats.spectra.power_law import NOT_A_POWER_LAW, POWER_LAW
+from langevin_school.stats.spectra.whittle import both_ways
 from langevin_school.verdicts.experiments.measurement import Measurement
 from langevin_school.verdicts.experiments.spectrum import resolving, tail_band
 

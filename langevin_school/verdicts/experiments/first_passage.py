@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from langevin_school.core.arrays import Array
 from langevin_school.core.chart import Chart, points
 from langevin_school.core.errors import DivergenceError, NotApplicableError
-from langevin_school.integrators.scheme import scheme_for
+from langevin_school.integrators.registry import scheme_for
 from langevin_school.kernels.noise import Stream
 from langevin_school.models.sde import SDE, as_state
 from langevin_school.models.sde_domain import moved

@@ -11,14 +11,14 @@ from langevin_school.core.arrays import Array
 from langevin_school.core.chart import Chart, Trace, line, points
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.core.estimate import Estimate
-from langevin_school.integrators.scheme import scheme_for
+from langevin_school.integrators.registry import scheme_for
 from langevin_school.models.base import Model
 from langevin_school.models.school import School
 from langevin_school.observables.labels import axis_label
 from langevin_school.runs.budget import Budget
-from langevin_school.runs.controlled import noise_between_records
+from langevin_school.runs.control_variates import noise_between_records
 from langevin_school.runs.options import Start
-from langevin_school.stats.control import controlled_means, early_luck_terms
+from langevin_school.stats.control import controlled_means, early_noise_terms
 from langevin_school.stats.crossing import first_crossing
 from langevin_school.stats.means import (
     grouped,
@@ -31,7 +31,7 @@ from langevin_school.stats.waiting import first_passages
 from langevin_school.theory.closure import onset_fraction
 from langevin_school.theory.family import predictions
 from langevin_school.theory.names import NAMES
-from langevin_school.theory.quantities import NiwaTheories
+from langevin_school.theory.niwa.family import NiwaTheories
 from langevin_school.transitions.moment_ratio import critical_ratio
 from langevin_school.verdicts.claim import Evidence, seeded_as
 from langevin_school.verdicts.experiments.measurement import Measurement, upright_mark
@@ -70,20 +70,23 @@ def _plateau(curves: Array, before_end: int = 0) -> Array:
 class Transient:
     """A growing observable on (replica, time), which is V^2 for schools started in disorder.
 
-    `share` is as in `Growth`. `luck` holds terms of mean zero, on (replica, term), where the noise
+    `share` is as in `Growth`. `control_variates` holds terms of mean zero, on (replica, term),
+    where the noise
     is known.
     """
 
     time: Array
     square: Array
     share: float
-    luck: Array | None = None
+    control_variates: Array | None = None
 
     def in_groups(self, values: Array, groups: int = 40) -> Array:
         """As `in_groups` for values on (replica, value), less the luck of each school's start."""
-        if self.luck is None:
+        if self.control_variates is None:
             return in_groups(values, groups)
-        return controlled_means(grouped(values, groups), grouped(self.luck, groups), block=1)
+        return controlled_means(
+            grouped(values, groups), grouped(self.control_variates, groups), block=1
+        )
 
     @cached_property
     def groups(self) -> Array:
@@ -187,13 +190,13 @@ def _grown(
         start=growth.start,
         follows_noise=rate is not None and replicas * records <= _MOST_FOLLOWED,
     )
-    time, luck = run["time"].values, None
+    time, control_variates = run["time"].values, None
     if not np.isfinite(run[growth.name].values).all():
         raise NotApplicableError(f"{growth.name} is not defined in every record")
     if rate is not None and "noise_path" in run:
         # Noise counts as much as it has time left to grow. A wrong rate would only help less.
-        luck = early_luck_terms(noise_between_records(run), np.exp(-rate * time[:-1]))
-    return Transient(time, run[growth.name].values, growth.share, luck)
+        control_variates = early_noise_terms(noise_between_records(run), np.exp(-rate * time[:-1]))
+    return Transient(time, run[growth.name].values, growth.share, control_variates)
 
 
 def _trial(model: Model, n: int, growth: Growth, work: float, budget: Budget) -> Transient:

@@ -19,9 +19,9 @@ from langevin_school.models.school import School
 from langevin_school.models.sizes import MANY
 from langevin_school.observables.labels import axis_label
 from langevin_school.runs.budget import Budget
-from langevin_school.runs.controlled import along, components, settled_motion
+from langevin_school.runs.control_variates import along, components, settled_motion
 from langevin_school.stats.means import in_groups, jackknife, jackknife_all
-from langevin_school.theory.quantities import NiwaTheories
+from langevin_school.theory.niwa.family import NiwaTheories
 from langevin_school.verdicts.claim import Evidence, seeded_as
 from langevin_school.verdicts.experiments.homing import homed_in
 from langevin_school.verdicts.sampling import allowing_for_step
@@ -104,13 +104,13 @@ def _sums(design: _Design, speed: Array, pushes: Array | None, noise: float, lag
     earlier, now, later = speed[:, :-2], speed[:, 1:-1], speed[:, 2:]
     counts = (design.slow < earlier) & (earlier < design.fast)
     midway = (design.terms(now, noise) + design.terms(later, noise)) / 2
-    luck = []
+    control_variates = []
     if pushes is not None:
         relative = pushes[:, _UNSETTLED:] * design.fast / speed[:, :-1]  # of order 1, in any unit
-        luck = [relative[:, :-1], relative[:, 1:]]
-    instruments = np.array([*design.terms(earlier, noise), *luck]) * counts
+        control_variates = [relative[:, :-1], relative[:, 1:]]
+    instruments = np.array([*design.terms(earlier, noise), *control_variates]) * counts
     # The measured rate comes last, and so gives the right-hand side of each equation.
-    columns = np.array([*midway, *luck, np.log(later / now) / lag])
+    columns = np.array([*midway, *control_variates, np.log(later / now) / lag])
     return np.einsum("irt,jrt->rij", instruments, columns)  # summed over time, for each replica
 
 

@@ -12,7 +12,7 @@ from langevin_school.core.errors import NotApplicableError
 from langevin_school.models.base import Model
 from langevin_school.models.sde import SDE
 from langevin_school.observables.labels import axis_label
-from langevin_school.runs.budget import Budget, Trial
+from langevin_school.runs.budget import Budget, Pilot
 from langevin_school.runs.options import Start
 from langevin_school.runs.summary import settled
 from langevin_school.stats.relaxation import slowest_decay
@@ -88,7 +88,7 @@ def measured_rate(
 
 def trial_from_both_starts(
     model: Model, n: int, names: Sequence[str], work: float, budget: Budget
-) -> Trial:
+) -> Pilot:
     """A trial run that is long enough for opposite starts to have come together."""
     starts: list[Start] = [model.starts[0], model.opposite_start(model.starts[0])]
     pilot = partial(budget.pilot, model, n, work, starts, observe=list(names))

@@ -9,7 +9,7 @@ import numpy as np
 from langevin_school.core.arrays import Array
 from langevin_school.core.chart import Chart, Trace, line, points
 from langevin_school.core.errors import NotApplicableError
-from langevin_school.integrators.scheme import scheme_for
+from langevin_school.integrators.registry import scheme_for
 from langevin_school.models.base import Model
 from langevin_school.observables.labels import axis_label
 from langevin_school.runs.budget import Budget

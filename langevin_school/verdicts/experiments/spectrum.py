@@ -11,20 +11,20 @@ from langevin_school.core.arrays import Array
 from langevin_school.core.chart import Chart, Trace, line
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.core.estimate import Estimate
-from langevin_school.integrators.scheme import scheme_for
+from langevin_school.integrators.registry import scheme_for
 from langevin_school.models.base import Model
 from langevin_school.models.school import School
 from langevin_school.observables.labels import axis_label
 from langevin_school.runs.budget import Budget
-from langevin_school.runs.controlled import along, components, settled_motion
+from langevin_school.runs.control_variates import along, components, settled_motion
 from langevin_school.runs.options import Timing
-from langevin_school.stats.periodogram import LOWEST_BIN, periodogram
-from langevin_school.stats.spectrum import fit_spectrum, refit_given_noise
+from langevin_school.stats.spectra.fit import fit_spectrum, refit_given_noise
+from langevin_school.stats.spectra.periodogram import LOWEST_BIN, periodogram
 from langevin_school.symbolic.steps.spectra import spectra
 from langevin_school.theory.closure import lorentzian
 from langevin_school.theory.family import predictions
 from langevin_school.theory.names import NAMES
-from langevin_school.theory.quantities import NiwaTheories
+from langevin_school.theory.niwa.family import NiwaTheories
 from langevin_school.verdicts.claim import Evidence, Tolerance, seeded_as
 from langevin_school.verdicts.sampling import allowing_for_step
 

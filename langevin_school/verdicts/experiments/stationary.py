@@ -8,7 +8,7 @@ import numpy as np
 from langevin_school.core.chart import Chart, Trace, points
 from langevin_school.models.school import School
 from langevin_school.observables.labels import axis_label
-from langevin_school.runs.budget import BURN_IN, Budget, Trial
+from langevin_school.runs.budget import BURN_IN, Budget, Pilot
 from langevin_school.runs.options import Start
 from langevin_school.stats.means import in_groups, jackknife_all
 from langevin_school.theory.names import NAMES
@@ -30,7 +30,7 @@ def _start_at(model: School, n: int, speed: float) -> tuple[np.ndarray, np.ndarr
 
 def _trial(
     budget: Budget, model: School, n: int, observe: Sequence[str], starts: Sequence[Start]
-) -> tuple[Trial, str | None]:
+) -> tuple[Pilot, str | None]:
     """A trial run, and a warning if it could not use all of the starts.
 
     A second start stirs up slow changes that the first would hide. If they are too slow to follow,

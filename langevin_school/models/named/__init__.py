@@ -1,0 +1,1 @@
+"""The agent models of published papers, each with its own compiled rule."""

@@ -1,0 +1,1 @@
+"""Curves of many frames: pair correlations, number fluctuations and displacements."""

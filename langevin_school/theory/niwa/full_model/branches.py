@@ -1,0 +1,102 @@
+"""The stationary speeds at one noise, which are the zeros of F, and their stability."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from langevin_school.core.arrays import Array
+from langevin_school.core.errors import NotApplicableError
+from langevin_school.theory.niwa.full_model.degrees import (
+    Root,
+    refinements,
+    refining_degrees,
+    sure_growth,
+)
+from langevin_school.theory.niwa.full_model.fish import UNRESOLVED, Fish
+from langevin_school.theory.niwa.full_model.modes import Modes
+from langevin_school.theory.niwa.full_model.scanning import sign_changes
+from langevin_school.theory.niwa.full_model.solutions import cubic, growth, modes
+from langevin_school.theory.refining import Numbers, Result, converged, itself
+
+NEAR_REST = 1e-4  # V^2, in cruising speeds
+
+
+def speed_at(fish: Fish, square: float) -> float:
+    """The unknown is V^2 in cruising speeds, in which F(V)/V is nearly straight near rest."""
+    return float(fish.thrust.cruising_speed * max(square, 0.0) ** 0.5)
+
+
+def growth_at(fish: Fish, square: float) -> float:
+    """F(V)/V. Near rest it is its series, in which a root can be followed through V^2 = 0."""
+    if square > NEAR_REST:
+        return growth(fish, speed_at(fish, square))
+    bend = cubic(fish) * fish.thrust.cruising_speed**2 if square else 0.0
+    return growth(fish, 0.0) + bend * square
+
+
+def free_energy(fish: Fish, speed: float) -> float:
+    """Minus the integral of F from rest. It is a free energy only if the spring is stiff."""
+    nodes, weights = np.polynomial.legendre.leggauss(5 * min(len(fish.thrust.zeros), 3))
+    values = [growth(fish, speed * ((node + 1) / 2) ** 0.5) for node in nodes]
+    return float(-(speed**2) / 4 * weights @ values)
+
+
+@dataclass(frozen=True, eq=False)
+class StationaryState:
+    """A stationary state: rest, or else the speed that is this `root`."""
+
+    fish: Fish
+    root: Root | None = None
+
+    def _at(self, resolution: float) -> tuple[Fish, float]:
+        if self.root:
+            degree, (square,) = self.root.at(resolution)
+            return replace(self.fish, degree=degree), speed_at(self.fish, square)
+        for degree in refining_degrees(self.fish)[refinements(resolution) :]:
+            return replace(self.fish, degree=degree), 0.0
+        raise NotApplicableError(UNRESOLVED)
+
+    def checked(
+        self,
+        compute: Callable[[Fish, float], Result],
+        numbers: Callable[[Result], Numbers] = itself,
+    ) -> Result:
+        """What `compute` makes of the fish and the speed, once its `numbers` have converged."""
+        return converged(lambda resolution: compute(*self._at(resolution)), numbers)
+
+    @cached_property
+    def speed(self) -> float:
+        return self.checked(lambda fish, speed: speed)
+
+    @property
+    def rough_modes(self) -> Modes:
+        return modes(*self._at(0.5))
+
+    @cached_property
+    def swings_away(self) -> bool:
+        """Whether an oscillation of V grows, which the slope of F does not show.
+
+        A mode that grows at a low degree may be an artefact, so it must do so at the next as well.
+        """
+        return all(modes(*self._at(resolution)).swings_away for resolution in (0.5, 1.0))
+
+
+def ordered_states(fish: Fish) -> Iterator[tuple[StationaryState, bool]]:
+    """From the fastest down, each with whether F falls there.
+
+    Slow states are the hardest to resolve, so they are not looked for until they are asked for.
+    """
+    if fish.thrust.cruising_speed == 0:
+        return
+
+    def equation(degree: int, x: Array) -> list[float]:
+        return [growth_at(replace(fish, degree=degree), x[0])]
+
+    cells = 8 * min(len(fish.thrust.zeros), 3)  # a thrust of several zeros has finer features
+    squares = np.concatenate([[1.5, 1.25], np.linspace(1.05, 0, cells + 1)]) ** 2
+    for rough, falls in sign_changes(lambda x: sure_growth(fish, speed_at(fish, x)), squares):
+        state = StationaryState(fish, Root(equation, [rough], fish, reach=0.15))
+        if state.speed > 0:
+            yield state, bool(falls)

@@ -1,0 +1,138 @@
+"""The noises at which something changes, each refined from where a search has found it."""
+
+import math
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from langevin_school.core.arrays import Array
+from langevin_school.core.errors import NotApplicableError
+from langevin_school.theory.niwa.full_model.branches import (
+    NEAR_REST,
+    free_energy,
+    growth_at,
+    speed_at,
+)
+from langevin_school.theory.niwa.full_model.degrees import Root
+from langevin_school.theory.niwa.full_model.fish import UNRESOLVED, Fish
+from langevin_school.theory.niwa.full_model.solutions import cubic, growth
+from langevin_school.theory.refining import converged
+
+
+class Point(NamedTuple):
+    """On a curve of ordered states."""
+
+    square: float  # V^2, in cruising speeds
+    log_noise: float
+
+
+def at_noise(fish: Fish, log_noise: float, degree: int = 0) -> Fish:
+    return replace(fish, noise=math.exp(log_noise), degree=degree)
+
+
+def noise_keeping(fish: Fish, near: Point) -> Root:
+    """ln of the noise at which a school keeps this speed."""
+
+    def equation(degree: int, x: Array) -> list[float]:
+        return [growth_at(at_noise(fish, x[0], degree), near.square)]
+
+    return Root(equation, [near.log_noise], fish)
+
+
+class Threshold:
+    """A noise at which disorder changes stability."""
+
+    def __init__(self, fish: Fish, log_noise: float) -> None:
+        self.fish, self.rough = fish, log_noise
+        self._root = noise_keeping(fish, Point(0.0, log_noise))
+
+    @cached_property
+    def noise(self) -> float:
+        return converged(lambda resolution: math.exp(self._root.at(resolution)[1][0]))
+
+    @cached_property
+    def kind(self) -> str:
+        """The transition is continuous if the cubic term of F is negative."""
+        degree, (log_noise,) = self._root.at(0.5)
+        is_continuous = cubic(at_noise(self.fish, log_noise, degree)) < 0
+        return "continuous" if is_continuous else "spinodal_disordered"
+
+
+class Fold:
+    """Where a curve turns back: the vertex of a parabola through three points of it."""
+
+    kind = "spinodal_ordered"
+
+    def __init__(self, fish: Fish, points: list[Point]) -> None:
+        self.fish, self._points = fish, points
+        self.square, self.rough = points[1]
+
+    def is_near(self, other: "Fold") -> bool:
+        return abs(self.rough - other.rough) < 0.05 and abs(self.square - other.square) < 0.1
+
+    @staticmethod
+    def _vertex(points: list[Point]) -> tuple[Point, Array]:
+        """Within reach of the points, and at no negative V^2; and the parabola."""
+        squares, logs = np.transpose(points)
+        parabola, reach = np.polyfit(squares, logs, 2), np.ptp(squares)
+        turn = -parabola[1] / (2 * parabola[0])
+        square = float(np.clip(turn, max(min(squares) - reach, 0), max(squares) + reach))
+        return Point(square, float(np.polyval(parabola, square))), parabola
+
+    @cached_property
+    def _beside(self) -> dict[float, Root]:
+        """Three points that stand closely about the vertex, by their V^2."""
+        points = self._points
+        for _ in range(6):
+            vertex, parabola = self._vertex(points)
+            gap = 0.005 + 0.04 * vertex.square
+            squares = max(vertex.square, gap + 2 * NEAR_REST) + gap * np.array([-1, 0, 1])
+            roots = {
+                x: noise_keeping(self.fish, Point(x, float(np.polyval(parabola, x))))
+                for x in squares
+            }
+            points = [Point(x, root.at(0.5)[1][0]) for x, root in roots.items()]
+            if abs(self._vertex(points)[0].square - vertex.square) < gap:
+                return roots
+        raise NotApplicableError(UNRESOLVED)
+
+    @property
+    def is_past_rest(self) -> bool:
+        """Whether a closer look puts the vertex at V^2 < 0, so that the curve does not turn."""
+        points = [Point(x, root.at(0.5)[1][0]) for x, root in self._beside.items()]
+        return self._vertex(points)[0].square == 0
+
+    def _noise(self, resolution: float) -> float:
+        points = [Point(x, root.at(resolution)[1][0]) for x, root in self._beside.items()]
+        return math.exp(self._vertex(points)[0].log_noise)
+
+    @cached_property
+    def noise(self) -> float:
+        return converged(self._noise)
+
+
+class Coexistence:
+    """Where the ordered state that ends at this fold has the free energy of disorder."""
+
+    kind = "coexistence"
+
+    def __init__(self, fold: Fold, threshold: Threshold | None) -> None:
+        self.fish = fish = fold.fish
+        # The guess is exact for a free energy of the sixth degree in V.
+        self.rough = fold.rough - (0.25 * (fold.rough - threshold.rough) if threshold else 0.15)
+
+        def equations(degree: int, x: Array) -> list[float]:
+            there = at_noise(fish, x[1], degree)
+            speed = speed_at(fish, max(x[0], NEAR_REST))
+            return [growth(there, speed), free_energy(there, speed) / speed**2]
+
+        self._root = Root(equations, [min(1.4 * fold.square, 0.9), self.rough], fish, reach=1.0)
+
+    @cached_property
+    def noise(self) -> float:
+        return converged(lambda resolution: math.exp(self._root.at(resolution)[1][1]))
+
+
+Landmark = Threshold | Fold | Coexistence

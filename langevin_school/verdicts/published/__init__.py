@@ -1,0 +1,1 @@
+"""The kinds of claim that papers on agent models make, judged on independent runs."""

@@ -1,0 +1,136 @@
+"""The verdict on a study's claim about a quantity, from runs at each of its points or from data."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from langevin_school.core.errors import DivergenceError, InputError, NotApplicableError
+from langevin_school.core.estimate import Estimate
+from langevin_school.models.base import Model
+from langevin_school.observables.labels import axis_label
+from langevin_school.runs.budget import Budget
+from langevin_school.runs.executors import cluster
+from langevin_school.runs.executors.pool import Tick
+from langevin_school.runs.executors.progress import one_task, progress_bar
+from langevin_school.runs.variation import Variation
+from langevin_school.stats.equivalence import judge
+from langevin_school.theory.names import FINITE_SIZE, OF_MANY_FISH
+from langevin_school.verdicts.claim import Evidence, outcome_of
+from langevin_school.verdicts.experiments.measurement import Measurement
+from langevin_school.verdicts.outcome import Outcome
+from langevin_school.verdicts.recheck import rechecked
+from langevin_school.verdicts.studies.data import Outside
+from langevin_school.verdicts.studies.points import Predicted, points_of
+from langevin_school.verdicts.studies.quantities import Quantity
+
+_TYPICAL_WORK = 1e9  # at one point, at an effort of 1
+_DOF = 15  # about the fewest that any of these errors has
+_Point = tuple[Model, int]
+
+
+def _refuting_part(measured: Measurement, value: float, room: float) -> Estimate | None:
+    """The part of the measurement's range that is surely farthest from a prediction, if any is."""
+    refuting = [each for each in measured.parts if judge(value, each, room) == "refuted"]
+    return max(refuting, key=lambda each: abs(each.value - value), default=None)
+
+
+def _evidence(
+    predicted: Predicted, found: Sequence[Measurement], places: Sequence[str]
+) -> Evidence:
+    """At one point the experiment's own figure; at several, the quantity against the sweep."""
+    tolerance, estimates, warnings, doubts = predicted.claim.tolerance, [], [], []
+    for measured, value, place in zip(found, predicted.values, places, strict=True):
+        room = tolerance.size * (abs(value) if tolerance.relative else 1)
+        warning, doubt = measured.warning, measured.unsound
+        if part := _refuting_part(measured, value, room):
+            warning, doubt = doubt or "this is its value in one part of the range", None
+        estimates.append(part or measured.found)
+        warnings += [place + warning] if warning else []
+        doubts += [place + doubt] if doubt else []
+    if len(found) == 1:
+        evidence = found[0].beside(predicted.values[0], {"predicted": predicted.values[0]})
+        evidence = replace(evidence, measured=estimates[0])
+    else:
+        label = axis_label(predicted.claim.subject).replace("_", " ")
+        evidence = predicted.evidence(estimates, label, _DOF)
+    return replace(evidence, warning=next(iter(warnings), None), unsound=next(iter(doubts), None))
+
+
+def _at_a_point(quantity: Quantity, budget: Budget, point: _Point, tick: Tick) -> Measurement | str:
+    """The measurement, or why there is none."""
+    with one_task(tick, _TYPICAL_WORK * budget.effort) as spend:
+        try:
+            return quantity.simulated(*point, replace(budget, tick=spend).named(quantity.name))
+        except DivergenceError:
+            return "the run diverged at the default step"
+        except NotApplicableError as reason:
+            return str(reason)
+
+
+class Measurer:
+    """Measures quantities at the points of a sweep. Claims about the same one share its runs."""
+
+    def __init__(self, budget: Budget, scheduler: Any, progress: bool) -> None:
+        self.budget, self.scheduler, self.progress = budget, scheduler, progress
+        self._found: dict[tuple[str, Variation], dict[_Point, Measurement | str]] = {}
+
+    def _measured(
+        self, quantity: Quantity, points: Sequence[_Point], variation: Variation
+    ) -> list[Measurement | str]:
+        name = f"{quantity.name} {vars(quantity)}"
+        found = self._found.setdefault((name, variation), {})
+        if missing := [each for each in dict.fromkeys(points) if each not in found]:
+            budget = self.budget.varied(variation)
+            with (
+                cluster.connected(self.scheduler) as client,
+                progress_bar(f"measuring {quantity.name}", len(missing), self.progress) as report,
+            ):
+                # Here each point's runs use all the threads. A cluster shares out whole points.
+                own = replace(budget, workers=1, shared={}) if client else budget
+                work = partial(_at_a_point, quantity, own)
+                how = {"workers": 1, "client": client}
+                cluster.run_each(work, missing, found.__setitem__, report=report, **how)
+        return [found[each] for each in points]
+
+    def judged(self, predicted: Predicted) -> Outcome:
+        """Judge a claim, and repeat its runs as the rechecks ask."""
+        claim, grid = predicted.claim, predicted.grid
+        quantity = claim.quantity
+        assert grid is not None
+        assert quantity is not None
+        numbers = points_of(grid, claim.where)
+        points = [grid.at(k) for k in numbers]
+        places = [f"at {predicted.place(k)}, " if len(points) > 1 else "" for k in numbers]
+
+        def measure(variation: Variation) -> dict[str, Evidence]:
+            found = []
+            for place, each in zip(
+                places, self._measured(quantity, points, variation), strict=True
+            ):
+                if isinstance(each, str):
+                    raise NotApplicableError(place + each)
+                found.append(each)
+            return {"": _evidence(predicted, found, places)}
+
+        checks = [
+            each for each in quantity.rechecks if each != "step" or not grid.model.is_discrete
+        ]
+        is_limit = claim.prediction in OF_MANY_FISH and not quantity.chooses_sizes
+        stated = predicted.stated(checks, FINITE_SIZE if is_limit else "")
+        return outcome_of(stated, rechecked([stated], measure)[claim.id])
+
+
+def quantity_in_data(predicted: Predicted, data: Outside) -> Outcome:
+    """Judge a claim on outside data, which cannot be repeated."""
+    quantity, grid = predicted.claim.quantity, predicted.grid
+    assert quantity is not None
+    try:
+        measured = quantity.in_data(data, grid.model if grid else None)
+    except InputError as reason:  # such as gaps that leave too little
+        raise NotApplicableError(str(reason)) from None
+    chart = replace(measured.chart, title=data.source)
+    evidence = _evidence(predicted, [replace(measured, chart=chart)], [""])
+    remarks = [evidence.warning, "the time step of outside data could not be checked"]
+    warning = "; ".join(filter(None, remarks))
+    return outcome_of(predicted.stated(), replace(evidence, warning=warning))

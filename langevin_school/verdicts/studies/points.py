@@ -1,0 +1,143 @@
+"""A study's claim at the points of its sweep: what it predicts there, and the evidence on it."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import sympy as sp
+import xarray as xr
+
+from langevin_school.core.arrays import Array
+from langevin_school.core.chart import Chart, Trace, points
+from langevin_school.core.errors import InputError, NotApplicableError
+from langevin_school.core.estimate import Estimate
+from langevin_school.equations.code import evaluate
+from langevin_school.models.base import Model
+from langevin_school.observables.labels import parameter_label
+from langevin_school.runs.sweeps.grid import Grid
+from langevin_school.stats.means import largest_gap
+from langevin_school.theory.registry import theories_for
+from langevin_school.verdicts.claim import Claim, Evidence, Recheck
+from langevin_school.verdicts.studies.file import StudyClaim, Where, numbers_of
+
+
+def points_of(grid: Grid, where: Where) -> Array:
+    """The numbers, within the whole grid, of the points that are picked."""
+    index = xr.DataArray(np.arange(grid.size).reshape(grid.shape), dims=list(grid.axes))
+    return index.isel(where).values.ravel()
+
+
+def _by_formula(formula: sp.Expr, given: Mapping[str, float]) -> float:
+    symbols = formula.atoms(sp.Symbol)
+    if missing := sorted({str(each) for each in symbols} - set(given)):
+        raise NotApplicableError(f"{missing[0]} is not a number")
+    with np.errstate(all="ignore"):
+        value = complex(evaluate(formula, {each: np.float64(given[str(each)]) for each in symbols}))
+    if not np.isfinite(value) or value.imag:
+        raise NotApplicableError("the prediction has no real value")
+    return value.real
+
+
+def _predicted_at(claim: StudyClaim, point: tuple[Model, int] | None) -> float:
+    try:
+        if not isinstance(claim.prediction, str):
+            return _by_formula(claim.prediction, numbers_of(*point) if point else {})
+        assert point is not None  # the study was refused otherwise
+        if claim.quantity:
+            return claim.quantity.by_theory(*point, claim.prediction)
+        return theories_for(*point).value(claim.observable, claim.prediction)
+    except NotApplicableError as reason:
+        place = f"at {point[0].describe()}, " if point else ""
+        raise InputError(f"{claim.id}: {place}{reason}") from None
+
+
+def _jointly(found: Estimate, among: int, dof: float) -> Estimate:
+    """A 95% interval, widened by Bonferroni's rule so that `among` of them hold at once."""
+    alone, together = (Estimate.student(0, found.stderr, dof, k).high for k in (1, among))
+    return replace(found, low=found.low - together + alone, high=found.high + together - alone)
+
+
+def _divided(found: Estimate, scale: float) -> Estimate:
+    return Estimate(*(each / scale for each in (found.value, found.stderr, found.low, found.high)))
+
+
+@dataclass(frozen=True)
+class Predicted:
+    """A claim with its predicted value at each of its points, in the order of `points_of`."""
+
+    claim: StudyClaim
+    grid: Grid | None
+    values: Array
+
+    @classmethod
+    def of(cls, claim: StudyClaim, grid: Grid | None) -> "Predicted":
+        """Work out the predictions, or refuse the claim."""
+        places = [grid.at(k) for k in points_of(grid, claim.where)] if grid else [None]
+        values = np.array([_predicted_at(claim, each) for each in places])
+        if claim.tolerance.relative and not values.all():
+            raise InputError(f"{claim.id}: a prediction is 0, so its tolerance cannot be a share")
+        return cls(claim, grid, values)
+
+    def stated(self, rechecks: Sequence[Recheck] = (), because: str = "") -> Claim:
+        """The claim as it is judged. Its evidence has the key ""."""
+        claim, count = self.claim, len(self.values)
+        gap = "largest relative gap" if claim.tolerance.relative else "largest gap"
+        return Claim(
+            id=claim.id,
+            statement=claim.statement,
+            source=claim.source,
+            experiment=None,
+            key="",
+            tolerance=claim.tolerance,
+            expected=claim.expected,
+            because=because,
+            scope="study",
+            form="value" if count == 1 else "gap",
+            quantity=claim.subject if count == 1 else f"{gap} over {count} points",
+            rechecks=tuple(rechecks),
+        )
+
+    def place(self, point: int) -> str:
+        """The values at a point of the sweep, of the parameters that vary within the claim."""
+        assert self.grid is not None
+        model, n = self.grid.at(point)
+        values = {**model.parameters, "n": n}
+        return " and ".join(f"{name} = {values[name]}" for name in self._free())
+
+    def _free(self) -> list[str]:
+        axes = self.grid.axes if self.grid else {}
+        return [k for k, values in axes.items() if len(self.claim.where.get(k, values)) > 1]
+
+    def evidence(self, found: Sequence[Estimate], ylabel: str, dof: float = math.inf) -> Evidence:
+        """At one point the two numbers; at several, the largest gap between them.
+
+        Args:
+            found: The measurement at each point, with its own 95% interval. The intervals are
+                widened here so that all of them hold at once.
+            ylabel: What was measured, for the chart.
+            dof: The degrees of freedom of each standard error.
+        """
+        chart, count = self._chart(found, ylabel), len(self.values)
+        if count == 1:
+            return Evidence(self.values[0], found[0], chart)
+        scales = np.abs(self.values) if self.claim.tolerance.relative else np.ones(count)
+        pairs = zip(found, scales, strict=True)
+        shares = [_divided(_jointly(each, count, dof), scale) for each, scale in pairs]
+        return Evidence(0.0, largest_gap(shares, self.values / scales), chart, scale=1.0)
+
+    def _chart(self, found: Sequence[Estimate], ylabel: str) -> Chart:
+        """Against the one parameter that varies, if it is a number; or else against a count."""
+        grid, where = self.grid, self.claim.where
+        assert grid is not None
+        free = self._free()
+        xlabel, x = "point of the sweep", np.arange(1.0, len(self.values) + 1)
+        if len(free) == 1 and not isinstance(grid.axes[free[0]][0], str):
+            (parameter,) = free
+            parameters = {**grid.model.parameters, **dict.fromkeys(grid.axes)}
+            xlabel = parameter_label(parameter, grid.model.name, parameters)
+            x = np.array(grid.axes[parameter], float)[where.get(parameter, slice(None))]
+        order = np.argsort(x)
+        theory = Trace("line" if len(x) > 1 else "y", "predicted", x[order], self.values[order])
+        traces = [points("simulation", x, found), theory]
+        return Chart(self.claim.id, xlabel, ylabel, traces, "x" if free == ["n"] else "")
