@@ -48,7 +48,7 @@ class Pilot(NamedTuple):
     """What a trial run found."""
 
     series: list[Array]  # each observable after the burn-in, on (replica, time)
-    memory: float  # the longest correlation time among them
+    correlation_time: float  # the longest among them
     enough: bool  # whether the run was long enough to tell
 
 

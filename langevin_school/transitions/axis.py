@@ -90,7 +90,7 @@ class SearchAxis:
                 f"{size} fish relax too slowly for this effort, as near a first-order transition "
                 "or in a school that breaks up: raise the effort, or choose smaller sizes"
             )
-        return pilot.memory
+        return pilot.correlation_time
 
     def moments(
         self,

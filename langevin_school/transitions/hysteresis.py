@@ -112,7 +112,7 @@ def watching_time(
     def correlation_time(model: Model, n: int) -> float:
         dt = budget.default_step(model, n, amplified=False)
         trial = budget.pilot(model, n, work, ["polarized"], observe=model.order_parameter, dt=dt)
-        return trial.memory if trial.enough else math.inf
+        return trial.correlation_time if trial.enough else math.inf
 
     shortest = min(correlation_time(*few), _SLOWER_AT_AN_END * correlation_time(*more))
     if math.isinf(shortest):

@@ -44,7 +44,7 @@ def moments(
     names = list(predicted)
     pilot = partial(budget.pilot, model, 1, work / 8, model.starts, observe=names)
     trial = budget.once("trial", pilot)
-    memory = max(trial.memory, 2 / rate if rate else 0.0)
+    memory = max(trial.correlation_time, 2 / rate if rate else 0.0)
     pairs = zip(names, trial.series, strict=True)
     scatter = max(each.var() / (_scale(name, predicted, each) or 1) ** 2 for name, each in pairs)
     wanted = time_wanted(budget.effort, memory, scatter, _REPLICAS)
@@ -56,7 +56,7 @@ def moments(
     run = budget.stationary(
         model,
         1,
-        memory=min(memory, trial.memory, time / replicas / 20),
+        memory=min(memory, trial.correlation_time, time / replicas / 20),
         time=time,
         replicas=replicas,
         burn_in=burn_in,

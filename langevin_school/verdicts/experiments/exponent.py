@@ -163,14 +163,14 @@ def exponent_from_scratch(
     pilot = partial(budget.pilot, model, n, work / 20, observe=name)
     trial, top = budget.once(("spectrum", model, n, name), pilot), None
     if band is None and trial.enough:
-        rate = 2 / trial.memory
+        rate = 2 / trial.correlation_time
         run = resolving(budget, model, n, rate, work, observe=name)
         series, dt = settled(run, name), float(run["time"][1])
         top = tail_band(rate, dt)[1]
     else:
         # A series that never forgets its start, such as a random walk, is taken at every step.
         widest = 0.0, 1 / (_IN_A_CYCLE * scheme_for(model, n).default_step())
-        memory = trial.memory if trial.enough else 0.0
+        memory = trial.correlation_time if trial.enough else 0.0
         series, dt = _across(model, n, name, band or widest, memory, work, budget)
     label = axis_label(name, model=model.name)
     return exponent_in(series, dt, label, band, top).of_runs(model, n)

@@ -102,7 +102,7 @@ def rate_from_scratch(
     trial = trial_from_both_starts(model, n, names, work / 4, budget)
     if not trial.enough:
         raise NotApplicableError(_TOO_SLOW)
-    return measured_rate(model, n, names, 2 / trial.memory, work, budget)
+    return measured_rate(model, n, names, 2 / trial.correlation_time, work, budget)
 
 
 @seeded_as("slowest_rate")

@@ -65,17 +65,19 @@ def steady_state(
     starts = [start, model.opposite_start(start)] if is_only_state else [start]
     trial, warning = budget.once("trial", partial(_trial, budget, model, n, observe, starts))
     scatter = max(each.var() / each.mean() ** 2 if each.any() else 0.0 for each in trial.series)
-    wanted = time_wanted(budget.effort, trial.memory, scatter, _REPLICAS)
+    wanted = time_wanted(budget.effort, trial.correlation_time, scatter, _REPLICAS)
     time = min(wanted, budget.affordable(model, n, _WORK))
-    affordable = int(time / (BURN_IN * trial.memory))
+    affordable = int(time / (BURN_IN * trial.correlation_time))
     replicas = int(np.clip(affordable, _FEWEST_REPLICAS, _REPLICAS))
     is_long_enough = trial.enough and affordable >= _FEWEST_REPLICAS
     # A weak, slow change outlasts the correlation time, so a long run spares a tenth more for it.
-    burn_in = float(np.clip(BURN_IN * trial.memory, time / replicas / 10, time / replicas))
+    burn_in = float(
+        np.clip(BURN_IN * trial.correlation_time, time / replicas / 10, time / replicas)
+    )
     run = budget.stationary(
         model,
         n,
-        memory=trial.memory,
+        memory=trial.correlation_time,
         time=time,
         replicas=replicas,
         burn_in=burn_in,
@@ -86,7 +88,7 @@ def steady_state(
     slowness = None
     if time < wanted:
         slowness = (
-            f"the school remembers its state for a time of about {trial.memory:.2g}, which is long "
+            f"the school remembers its state for a time of about {trial.correlation_time:.2g}, which is long "
             "for this effort, as happens when fish turn round only rarely or near a transition"
         )
     evidence, shown = {}, slice(None, None, max(1, run.sizes["time"] // 40))
