@@ -20,7 +20,7 @@ def wrapped(x: Array, box: Box) -> Array:
 
 
 def shortest(offsets: Array, box: Box) -> Array:
-    """Offsets on (..., axis), taken the short way round."""
+    """Displacements on (..., axis) under the minimum-image convention of a periodic box."""
     if isinstance(box, np.ndarray):
         return offsets - box * np.rint(offsets / np.where(box, box, np.inf))
     return offsets - box * np.rint(offsets / box) if box else offsets

@@ -9,13 +9,13 @@ from langevin_school.core import scratch
 
 
 def cache_folder() -> Path:
-    """It is safe to delete."""
+    """The path of the user's cache folder, which is safe to delete."""
     chosen = os.environ.get("LANGEVIN_SCHOOL_CACHE")
     return Path(chosen) if chosen else platformdirs.user_cache_path("langevin-school")
 
 
 def keep_in_cache(path: Path, content: bytes) -> bool:
-    """Whether this file of the folder now holds the content. A run goes on without it if not."""
+    """Write a file of the cache, and return whether that worked. A run goes on if not."""
     try:
         if not path.is_file() or path.read_bytes() != content:
             path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)

@@ -118,7 +118,10 @@ class Chart:
 
 @dataclass(frozen=True)
 class Map:
-    """`values` on (x, y), in cells with these centres. Colours run from 0 to `most`."""
+    """The data of a heat map: `values` on (x, y), in cells with the centres `x` and `y`.
+
+    Colours run from 0 to `most`.
+    """
 
     title: str
     xlabel: str

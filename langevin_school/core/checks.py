@@ -51,7 +51,7 @@ def school_size(name: str, value: Any) -> int:
 
 
 def effort(value: Any) -> float:
-    """The factor on a measurement's sampling."""
+    """A valid `effort`, the factor on a measurement's sampling."""
     result = number("effort", value, minimum=0, strict=True)
     if result > MOST_EFFORT:
         raise InputError(
@@ -79,7 +79,7 @@ def choice(kind: str, name: object, known: Iterable[str], listed: bool = True) -
 
 
 def names(what: str, given: object) -> list[Any]:
-    """From a sequence, or from text with commas."""
+    """A list of names, from a sequence or from text with commas."""
     listed = [word.strip() for word in given.split(",")] if isinstance(given, str) else given
     if not isinstance(listed, Iterable):
         raise InputError(f"{what} must be a list of names, not {shown(given)}")

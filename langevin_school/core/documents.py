@@ -1,4 +1,4 @@
-"""Names for the mappings whose keys are open, so that no closer type can be given."""
+"""Type aliases for dicts whose keys are not fixed, so that no stricter type can be given."""
 
 from typing import Any, TypeAlias
 

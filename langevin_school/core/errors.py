@@ -1,4 +1,4 @@
-"""What the library raises, warns of, and tells as it works."""
+"""The library's errors, warnings and progress notes."""
 
 import contextlib
 import sys
@@ -45,7 +45,7 @@ class DivergenceError(InputError):
 
 
 class ResumableError(InputError):
-    """The disk or the cluster failed. Once that is mended, work that was saved can go on."""
+    """A failure of the disk or the cluster. Once that is mended, saved work can be resumed."""
 
 
 class SchoolWarning(UserWarning):
@@ -69,7 +69,7 @@ class SchoolWarning(UserWarning):
 
 
 class UrgentWarning(SchoolWarning):
-    """About the user's files or workers. The command prints it at once, not after its output."""
+    """A warning about files or workers. The command prints it at once, not after its output."""
 
 
 class NotApplicableError(Exception):
@@ -91,7 +91,7 @@ class NotApplicableError(Exception):
 
 
 def _issue(message: str, kind: type[SchoolWarning]) -> None:
-    """The warning points at the first caller outside this package and its context managers."""
+    """Issue a warning at the first caller outside this package and its context managers."""
     ours = (Path(__file__).parents[1], Path(contextlib.__file__))
     frame, level = sys._getframe(), 1
     while frame.f_back and any(map(Path(frame.f_code.co_filename).is_relative_to, ours)):
@@ -113,7 +113,7 @@ def alert(message: str) -> None:
 
 
 def note(message: str) -> None:
-    """A line on standard error that tells how the work is going."""
+    """Print a line about the progress of the work on standard error."""
     print(message, file=sys.stderr, flush=True)
 
 

@@ -52,8 +52,9 @@ class Estimate:
             The estimate, with an interval that is symmetric about the value.
         """
         tail = (1 - LEVEL) / (2 * among)  # the chance of a miss on one side of one interval
-        reach = float(stdtrit(dof, 1 - tail)) * stderr
-        return cls(float(value), float(stderr), float(value - reach), float(value + reach))
+        half_width = float(stdtrit(dof, 1 - tail)) * stderr
+        low, high = float(value - half_width), float(value + half_width)
+        return cls(float(value), float(stderr), low, high)
 
     def within(self, low: float, high: float = np.inf) -> Self:
         """Cut the value and its interval to the range that is possible.

@@ -1,4 +1,4 @@
-"""Writing the user's files: each whole or not at all, and never at the cost of another.
+"""Atomic writes of the user's files: each whole or not at all, and never at the cost of another.
 
 An old file is destroyed only where `keeping` allows it. Any other gets a spare name beside the new.
 """
@@ -66,7 +66,7 @@ def copy_access(old: Path, new: Path, more: int = 0) -> None:
 
 @dataclass
 class _Change:
-    """What happens to one name in a folder."""
+    """The pending replacement or renaming of one file."""
 
     path: Path  # as the user gave it
     target: Path  # where its links lead, since an ordinary open() writes through them
@@ -76,7 +76,7 @@ class _Change:
     why_keep: str | None = None
     old: Path | None = None  # where the old file goes, if it is moved out of the way
 
-    def tell(self) -> None:
+    def warn_if_kept(self) -> None:
         """Warn of an old file that was kept."""
         if not (self.why_keep and self.old and self.old.exists()):
             return
@@ -92,7 +92,7 @@ class _Change:
 
 @contextmanager
 def _staged(path: Path, kind: str, scratches: ExitStack) -> Iterator[_Change]:
-    """Yield a change whose new file the block writes. It lasts as long as `scratches`."""
+    """Yield a change whose new file the block writes. That file lasts as long as `scratches`."""
     check_writable(path)
     with _writing(path):
         target = path.resolve()
@@ -141,7 +141,7 @@ def _remove_if_empty(path: Path) -> None:
 def _commit(changes: Sequence[_Change]) -> None:
     """Make all of the changes, or undo those that were made.
 
-    Every old file goes before any new one comes, so not even a kill leaves old beside new.
+    All old files are moved before any new one is put in place, so not even a kill mixes the two.
     """
     kept = [each.target for each in changes if each.why_keep]
     number = next(
@@ -149,7 +149,7 @@ def _commit(changes: Sequence[_Change]) -> None:
     )
     with scratch.uninterrupted(), ExitStack() as afterwards:
         for each in reversed(changes):
-            afterwards.callback(each.tell)
+            afterwards.callback(each.warn_if_kept)
         with ExitStack() as undo:
             for each in changes:
                 with _writing(each.path), suppress(FileNotFoundError):  # there is no old file
@@ -161,7 +161,7 @@ def _commit(changes: Sequence[_Change]) -> None:
                         each.target.replace(each.old)
             for each in changes:
                 if each.new:
-                    if each.old:  # or else one move does all, and there is nothing to go back to
+                    if each.old:  # otherwise one move does all, and leaves no old file to restore
                         undo.callback(_withdraw, each.new, each.target)
                     with _writing(each.path):
                         each.new.replace(each.target)
@@ -200,7 +200,7 @@ def write_together(contents: Mapping[Path, bytes], kind: str, outdated: Iterable
                 change.new.write_bytes(content)
                 change.old = scratches.enter_context(scratch.beside(change.target))
             changes.append(change)
-        with keeping.in_turn():
+        with keeping.process_lock():
             for change in changes:
                 change.why_keep = keeping.why_keep(change.target, change.checksum, kind)
             why = "belongs to an earlier report"
@@ -208,7 +208,7 @@ def write_together(contents: Mapping[Path, bytes], kind: str, outdated: Iterable
 
 
 def printable(text: str) -> str:
-    """Text that UTF-8 can hold. In the name of a file, any other byte is spelt out."""
+    """The text in a form that UTF-8 can encode: undecodable bytes of a file name are escaped."""
     return text.encode(errors="backslashreplace").decode()
 
 
@@ -233,7 +233,7 @@ def in_folder(folder: Path, names: Iterable[str]) -> list[Path]:
 
 
 def as_json(document: Any) -> str:
-    """Strict JSON: a number that is not finite becomes null."""
+    """The document as strict JSON, in which a number that is not finite becomes null."""
 
     def plain(value: Any) -> Any:
         if isinstance(value, Mapping):
@@ -247,7 +247,7 @@ def as_json(document: Any) -> str:
 
 
 def check_netcdf(path: Path | None) -> None:
-    """As `check_writable`, for a result that is no run. None is no file at all."""
+    """Fail now if `path` is given and cannot take a result that is saved only as netCDF."""
     if path is not None and (ending := path.suffix.lower()[1:]) in ("csv", "gsd"):
         raise InputError(f"this result is saved as netCDF, not {ending}: use {path.stem + '.nc'!r}")
     if path is not None:

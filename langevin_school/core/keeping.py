@@ -1,4 +1,4 @@
-"""Which old file a new one may destroy: only an unchanged output of ours, of the same kind.
+"""The rule for overwriting: only an unchanged output of ours, of the same kind, is destroyed.
 
 The proof is a checksum of the file's name and content, which was recorded with its kind when it
 was written. The record is in the user's cache folder, so it serves every format and leaves nothing
@@ -20,12 +20,12 @@ _outputs: ContextVar[list[Path] | None] = ContextVar("outputs", default=None)
 
 _MOST_LINES = 512  # in each of the record's 256 files; then the older half of that file goes
 _LONGEST_NAME = 255  # bytes, on the usual file systems
-_LONGEST_WAIT = 10  # seconds for another process to finish its turn
+_LONGEST_WAIT = 10  # seconds for another process to release the lock
 
 
 @contextmanager
 def reading(paths: Iterable[Path]) -> Iterator[None]:
-    """Within this block these files are inputs, and so is any that is given to `note_input`."""
+    """Treat these files as inputs within this block, and any that is given to `note_input`."""
     token = _inputs.set(list(paths))
     try:
         yield
@@ -40,7 +40,7 @@ def note_input(path: Path) -> None:
 
 
 def outputs_from_now_on() -> list[Path]:
-    """A list that gains each file which this thread writes for the user."""
+    """Start a list to which each file that this thread writes for the user is added."""
     outputs: list[Path] = []
     _outputs.set(outputs)
     return outputs
@@ -107,14 +107,14 @@ def _kinds(checksum: str) -> list[str]:
 
 
 def kinds_of(path: Path) -> list[str]:
-    """The kinds as which this very file was written: none, unless it is our unchanged output."""
+    """The kinds of output under which a file was recorded: none, unless it is ours, unchanged."""
     with suppress(OSError):
         return _kinds(checksum_of(path, path.name)) if path.is_file() else []
     return []
 
 
 def why_keep(old: Path, checksum: str, kind: str) -> str | None:
-    """Why the file `old` must outlast its replacement by one of this checksum and kind, if so."""
+    """The reason to keep `old` when a file of this checksum and kind replaces it, or None."""
     try:
         if not old.stat().st_size:
             return None
@@ -139,8 +139,8 @@ def spare_name(path: Path, number: int) -> Path:
 
 
 @contextmanager
-def in_turn() -> Iterator[None]:
-    """Let only one of the user's processes at a time into this block, where there are locks."""
+def process_lock() -> Iterator[None]:
+    """Let only one of the user's processes at a time into this block, if file locks work."""
     import filelock
 
     # A FileLock would swallow a Ctrl-C that came while it was being collected.

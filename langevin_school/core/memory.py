@@ -15,7 +15,7 @@ import psutil
 from langevin_school.core.errors import InputError
 
 _SHARE = 0.8  # of what is available
-_TRIFLE = 1e6  # bytes, which are not worth the look
+_NEGLIGIBLE_SIZE = 1e6  # bytes: a smaller need is not checked
 _PROCESS = Path("/proc/self")
 
 
@@ -23,8 +23,8 @@ class TooLargeError(InputError):
     """The work does not fit in the memory that this process may use."""
 
 
-class _Accounts(NamedTuple):
-    """Where one version of Linux's control groups keeps a group's figures."""
+class _CgroupFiles(NamedTuple):
+    """The files in which one version of Linux's control groups keeps a group's memory figures."""
 
     limit: str
     used: str
@@ -32,13 +32,13 @@ class _Accounts(NamedTuple):
 
 
 _VERSIONS = {
-    "cgroup": _Accounts("memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
-    "cgroup2": _Accounts("memory.max", "memory.current", ""),
+    "cgroup": _CgroupFiles("memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
+    "cgroup2": _CgroupFiles("memory.max", "memory.current", ""),
 }
 
 
 def _memberships(process: Path) -> dict[str, Path]:
-    """The process's group for memory, in each version."""
+    """The process's control group for memory, in each version of cgroups."""
     found = {}
     for line in (process / "cgroup").read_text().splitlines():
         _, controllers, group = line.split(":", 2)
@@ -48,8 +48,8 @@ def _memberships(process: Path) -> dict[str, Path]:
 
 
 @cache
-def _groups(process: Path) -> list[tuple[Path, _Accounts]]:
-    """The folders of its group and of those around it. SLURM limits the job, not the task."""
+def _groups(process: Path) -> list[tuple[Path, _CgroupFiles]]:
+    """The folders of a process's cgroup and of its parents: SLURM limits the job, not the task."""
     found = []
     with suppress(OSError, ValueError):  # not Linux
         groups = _memberships(process)
@@ -65,12 +65,12 @@ def _groups(process: Path) -> list[tuple[Path, _Accounts]]:
 
 
 def _left_in_groups() -> Iterator[float]:
-    for folder, accounts in _groups(_PROCESS):
+    for folder, names in _groups(_PROCESS):
         with suppress(OSError, ValueError):  # there is no such file, or the limit is "max"
-            left = int((folder / accounts.limit).read_text())
-            left -= int((folder / accounts.used).read_text())
+            left = int((folder / names.limit).read_text())
+            left -= int((folder / names.used).read_text())
             # Cached files count as used, but are given up as soon as the memory is wanted.
-            cached = (accounts.prefix + "active_file", accounts.prefix + "inactive_file")
+            cached = (names.prefix + "active_file", names.prefix + "inactive_file")
             with suppress(OSError):
                 lines = map(str.split, (folder / "memory.stat").read_text().splitlines())
                 left += sum(int(size) for key, size in lines if key in cached)
@@ -103,13 +103,13 @@ def _in_units(size: float) -> str:
     return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{size / 1e6:.0f} MB"
 
 
-def fits_in_memory(what: str, size: float, mend: str) -> None:
+def fits_in_memory(what: str, size: float, remedy: str) -> None:
     """Refuse work that needs `size` bytes if that is over 80% of the memory now available."""
-    if size < _TRIFLE:
+    if size < _NEGLIGIBLE_SIZE:
         return
     left, where = available()
     if size > _SHARE * left:
         raise TooLargeError(
             f"{what} needs {_in_units(size)} of memory, and may take {_SHARE:.0%} of the "
-            f"{_in_units(left)} available{where}: {mend}"
+            f"{_in_units(left)} available{where}: {remedy}"
         )

@@ -1,4 +1,4 @@
-"""Integrals of weights that may be extremely narrow, given by their logarithms."""
+"""Quadrature under weight functions that may be extremely narrow, given by their logarithms."""
 
 from collections.abc import Callable
 from functools import cache

@@ -1,4 +1,4 @@
-"""What a result says about itself. Reading it needs no model; `models/provenance.py` writes it."""
+"""Reading the metadata of a result, which needs no model. `models/provenance.py` writes it."""
 
 from __future__ import annotations
 
@@ -57,7 +57,7 @@ def space_of(result: xr.Dataset) -> Space:
 
 
 def own_observables(result: xr.Dataset) -> list[str]:
-    """The names of those that the user's own functions measured."""
+    """The names of the observables that the user's own functions measured."""
     return str(result.attrs["functions"]).split(",") if "functions" in result.attrs else []
 
 
@@ -106,7 +106,7 @@ def setting(name: str, value: object) -> str:
 
 
 def interval_names(name: str) -> tuple[str, str]:
-    """Those under which a sweep holds the two ends of an observable's interval."""
+    """The names under which a sweep holds the two ends of an observable's interval."""
     return f"{name}_low", f"{name}_high"
 
 

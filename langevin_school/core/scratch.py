@@ -1,7 +1,7 @@
 """Scratch files, in which a file is written before it takes its name. None is left behind.
 
-The name of one says which process on which computer made it. So those of a process that was killed
-outright are known to be abandoned, and the next write in their folder removes them.
+A scratch file's name says which process on which computer made it. So the files of a process that
+was killed outright are known to be abandoned, and the next write in their folder removes them.
 """
 
 import os
@@ -18,7 +18,7 @@ from pathlib import Path
 
 _NAME = re.compile(r"\.langevin-school-([0-9a-f]{8})-([0-9]{1,9})-[0-9a-f]{8}\.part")
 _HOST = f"{zlib.crc32(os.fsencode(platform.node())):08x}"
-_LONGEST_LIFE = 86400  # seconds, after which one is abandoned whichever computer made it
+_LONGEST_LIFE = 86400  # seconds, after which a file counts as abandoned, whoever made it
 _TERMINATIONS = [each for each in signal.Signals if each.name in ("SIGTERM", "SIGHUP")]
 
 _in_use: dict[Path, int] = {}  # with the process that made each, which a fork does not change
@@ -26,7 +26,7 @@ _in_use: dict[Path, int] = {}  # with the process that made each, which a fork d
 
 @contextmanager
 def _handling(signals: Iterable[int], handler: Callable[[int, object], None]) -> Iterator[None]:
-    """Handle these signals so within the block. Only the main thread can, and only it gets them."""
+    """Install a signal handler for the block, in the main thread only: no other gets signals."""
     with ExitStack() as restore:
         for number in signals if threading.current_thread() is threading.main_thread() else ():
             if (before := signal.getsignal(number)) is not None:  # None is a handler written in C
@@ -102,6 +102,6 @@ def beside(path: Path) -> Iterator[Path]:
 
 
 def flush(path: Path) -> None:
-    """Wait until a file is on the disk, which may prove only now to be full."""
+    """Wait until a file is on the disk. A full disk may show only at this point."""
     with path.open("r+b") as file:
         os.fsync(file.fileno())

@@ -19,7 +19,7 @@ OFF_THE_WALL = 1e-100  # the least distance from a wall, at which a force may st
 
 
 def read_sides(name: str, given: Any, allow_zero: bool = False) -> tuple[float, ...]:
-    """Lengths that are given as one number, as several, or as text such as "4x3"."""
+    """Parse lengths that are given as one number, as several, or as text such as "4x3"."""
     if isinstance(given, str):
         sides = re.split("[xX\N{MULTIPLICATION SIGN}]", given)
     else:
@@ -39,7 +39,7 @@ def sides_as_parameter(sides: tuple[float, ...]) -> float | str:
 
 @dataclass(frozen=True)
 class Space:
-    """Open water, and the base of the spaces that have `sides`.
+    """Unbounded space (open water), and the base class of the spaces that have `sides`.
 
     The sides are those of the smallest box that holds the space. Positions and velocities are on
     (axis, particle).
@@ -80,7 +80,7 @@ class Space:
         return replace(self, sides=tuple(factor * side for side in self.sides))
 
     def shortest(self, offsets: Array) -> Array:
-        """Differences of positions, taken the short way round.
+        """Differences of positions under the minimum-image convention.
 
         If the periods differ, the last dimension must be the axis.
         """
@@ -127,7 +127,7 @@ class PeriodicBox(Space):
 
 
 class Tank(Space, ABC):
-    """A space about the origin, off whose walls a particle bounces as light does off a mirror."""
+    """A space centred on the origin, whose walls reflect a particle specularly."""
 
     @abstractmethod
     def walls(self, x: Array) -> Iterator[tuple[Array, Array]]:
@@ -135,7 +135,7 @@ class Tank(Space, ABC):
 
 
 class RectangularTank(Tank):
-    """A rectangle or a cuboid, with its sides along the axes."""
+    """A tank that is a rectangle or a cuboid, with its sides along the axes."""
 
     @property
     def tank(self) -> float | str:
@@ -162,7 +162,7 @@ class RectangularTank(Tank):
 
 
 class RoundTank(Tank):
-    """An interval, a disc or a ball."""
+    """A tank that is an interval, a disc or a ball."""
 
     @property
     def tank(self) -> float:

@@ -1,4 +1,4 @@
-"""Calling the user's own functions, so that a fault in one is told in one line."""
+"""Calling the user's own functions, so that a fault in one is reported in one line."""
 
 import traceback
 from collections.abc import Callable
@@ -13,7 +13,7 @@ class UserCodeError(InputError):
 
 
 def called(what: str, function: Callable[..., Any], *arguments: Any) -> Any:
-    """What the function returns. If it raises, the error names `what`, the cause and the line."""
+    """Call a user's function. If it raises, the error names `what`, the cause and the line."""
     try:
         return function(*arguments)
     except MemoryError:

@@ -37,18 +37,18 @@ from langevin_school.stats.series import correlation
 Made = TypeVar("Made")
 
 BURN_IN = 6.0  # correlation times, each twice the relaxation time of a simple decay
-_TRIAL_REPLICAS = 4
-_FEWEST_REPLICAS = 4  # of a brief repeat
+_PILOT_REPLICAS = 4
+_FEWEST_REPLICAS = 4  # of a brief recheck
 _RECORDS = 3  # in a correlation time
 _MANY_RECORDS = 50_000  # a very long replica has no more than about this many
-_FINER = 7  # times as many in a controlled run, where V should change little between two
+_FINER = 7  # times as many records with control variates: V should change little between two
 
 
 class Pilot(NamedTuple):
-    """What a trial run found."""
+    """The series and the correlation time that a pilot run found."""
 
     series: list[Array]  # each observable after the burn-in, on (replica, time)
-    correlation_time: float  # the longest among them
+    correlation_time: float  # the longest among the observables
     enough: bool  # whether the run was long enough to tell
 
 
@@ -121,7 +121,7 @@ class Budget:
         return replace(self, variation=variation, effort=effort)
 
     def planning(self) -> "Budget":
-        """For trial runs. They are never varied, so that a varied repeat has the same design."""
+        """The budget for pilot runs. It is never varied, so a recheck has the same design."""
         return self.varied(Variation())
 
     def share_of_replicas(self, replicas: int) -> int:
@@ -179,15 +179,15 @@ class Budget:
         if self.variation != Variation():
             own = own.named(self.variation)
         plan = self.variation.of(make_plan(model, n, seed=own.seed, **options))
-        plan = replace(plan, is_spaced_by_memory=True)
-        reach = model.evaporates_beyond
-        watched = replace(plan, observe=(*plan.observe, "size_sq")) if reach else plan
+        plan = replace(plan, is_spaced_by_correlation=True)
+        radius = model.evaporates_beyond
+        watched = replace(plan, observe=(*plan.observe, "size_sq")) if radius else plan
         per_step = plan.work / (plan.steps * plan.replicas)
         ensemble = Ensemble(watched, self.workers)
         self.check_in(-plan.work)
         output = ensemble.completed(lambda steps: self.check_in(steps * per_step))
-        # The mean squared distance between two fish is twice that from the centre.
-        if reach and 2 * output["size_sq"][:, -1].mean() > reach**2:
+        # The mean squared distance between two particles is twice that from the centre.
+        if radius and 2 * output["size_sq"][:, -1].mean() > radius**2:
             raise NotApplicableError(
                 "the school evaporates: no grouping force holds it together, and its fish drift "
                 "beyond the alignment radius"
@@ -264,7 +264,7 @@ class Budget:
         burn_in: float | None = None,
         **options: Unpack[RecordOptions],
     ) -> xr.Dataset:
-        """Sample a model's stationary state, given roughly how long it remembers its past.
+        """Sample a model's stationary state, given roughly its correlation time.
 
         Each replica has a burn-in, and then runs for its share of the time. There are about three
         records in a correlation time.
@@ -298,7 +298,7 @@ class Budget:
     def controlled(
         self, model: Model, n: int, *, memory: float, **options: Unpack[Sampling]
     ) -> xr.Dataset:
-        """Sample the stationary state, and record the noise so that its luck can be taken out.
+        """Sample the stationary state, and record the noise for use in control variates.
 
         It is as `stationary`, but the run also holds the noise that acted on the school's velocity.
         `replica_means` then subtracts terms whose mean is known to be zero, which is the method of
@@ -319,7 +319,7 @@ class Budget:
             return self.stationary(model, n, memory=memory, **options)
         wanted, functions = checked_observables(model, options.get("observe"))
         options["observe"] = as_observe(dict.fromkeys([*wanted, *components(model.dim)]), functions)
-        # A shorter memory gives finer records, but must not shorten the burn-in.
+        # A shorter correlation time gives finer records, but must not shorten the burn-in.
         options["burn_in"] = options.get("burn_in") or BURN_IN * memory
         options["follows_noise"] = True
         run = self.stationary(model, n, memory=memory / _FINER, **options)
@@ -335,14 +335,14 @@ class Budget:
         observe: Observe = None,
         dt: float | None = None,
     ) -> Pilot:
-        """Lengthen a trial run until it spans 30 correlation times, or `work` is spent.
+        """Lengthen a pilot run until it spans 30 correlation times, or `work` is spent.
 
-        Its replicas are shared among the `starts`, and starts that disagree show as a long memory.
-        A measurement is then sized from the trial and run afresh: one that stopped when its own
-        interval looked good would have an interval that is too narrow.
+        Its replicas are shared among the `starts`, and starts that disagree show as a long
+        correlation time. A measurement is then sized from the pilot run and made afresh: one that
+        stopped when its own interval looked good would have an interval that is too narrow.
         """
-        most = self.effort * work / scheme_for(model, n).step_cost / _TRIAL_REPLICAS
-        steps, replicas = 1000, _TRIAL_REPLICAS // len(starts)
+        most = self.effort * work / scheme_for(model, n).step_cost / _PILOT_REPLICAS
+        steps, replicas = 1000, _PILOT_REPLICAS // len(starts)
         while True:
             steps = max(40, int(min(steps, most)))
             runs = [

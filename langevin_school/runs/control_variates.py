@@ -1,4 +1,4 @@
-"""Runs that record the noise on the school's velocity, so that its luck can be taken out again.
+"""Control variates for time averages, from the recorded noise on the group velocity V.
 
 `stats/control.py` says why that is sound. A model whose kernel cannot record its noise gets plain
 averages.
@@ -22,9 +22,9 @@ def can_control(model: Model, n: int, method: str | None = None) -> bool:
 
 
 def components(dim: int) -> list[str]:
-    """The observables that make up the school's velocity V.
+    """The names of the observables that are the components of the group velocity V.
 
-    Their names are fixed. They do not follow a model's `axes`, which for an SDE are its variables.
+    They are fixed, and do not follow a model's `axes`, which for an SDE are its variables.
     """
     return [f"group_velocity_{axis}" for axis in "xyz"[:dim]]
 
@@ -41,46 +41,50 @@ def _settled_velocity(run: xr.Dataset, dim: int) -> Array:
 
 
 def _last_noise(run: xr.Dataset, records: int) -> Array:
-    """The noise between so many of the last records."""
+    """The noise on V in the intervals between the last `records` records."""
     noise = noise_between_records(run)
     return noise[:, noise.shape[1] + 1 - records :]
 
 
 def settled_motion(run: xr.Dataset, dim: int) -> tuple[Array, Array | None]:
-    """V after the burn-in, on (replica, time, axis), from a run that has its `components`.
+    """The group velocity V after the burn-in, on (replica, time, axis), and the noise on it.
 
-    Also the noise from each of those records to the next, if the run could follow it.
+    The run must have V's `components`. The noise is that from each of those records to the next, or
+    None if the run could not record it.
     """
     velocity = _settled_velocity(run, dim)
     return velocity, _last_noise(run, velocity.shape[1]) if "noise_path" in run else None
 
 
 def along(directions: Array, vectors: Array) -> Array:
-    """The parts of some vectors along others, all on (replica, time, axis)."""
+    """The components of `vectors` along `directions`, both on (replica, time, axis)."""
     return np.asarray((directions * vectors).sum(axis=2) / np.linalg.norm(directions, axis=2))
 
 
 def are_moments(means: Array, least: float) -> bool:
-    """Whether a series that stays above `least` could have these, on (replica, power from 1 up).
+    """Whether `means` could be the moments of a series that stays above `least`.
 
-    It must hold with any one replica left out, since a jackknife will take them so.
+    They are on (replica, power from 1 up). The test must hold with any one replica left out, since
+    a jackknife will take them so.
     """
     without_each = (means.sum(axis=0) - means) / max(len(means) - 1, 1)
     mean, square = without_each.T[:2]
     return bool((mean > least).all() and (square >= mean**2).all())
 
 
-def controlled_powers(run: xr.Dataset, name: str, powers: Sequence[int], memory: float) -> Array:
-    """Each replica's estimate of the mean of each power of an observable, on (replica, power).
+def controlled_powers(
+    run: xr.Dataset, name: str, powers: Sequence[int], correlation_time: float
+) -> Array:
+    """Control-variate estimates of the means of an observable's powers, on (replica, power).
 
-    A school that jumps between two states, as near a first-order transition, is unlike the others
-    that its multiples were fitted on. They may then add scatter, or give moments that cannot be,
-    and plain averages stand.
+    A replica that jumps between two states, as near a first-order transition, is unlike the others,
+    on which its coefficients were fitted. The control variates may then add scatter, or give
+    impossible moments, and plain averages are returned instead.
     """
     series = settled(run, name)[:, :-1]
     fitted = list(dict.fromkeys([1, 2, *powers]))  # the first two show whether the rest are sound
     values = np.stack([series**power for power in fitted], axis=2)
-    block = math.ceil(memory / (run.attrs["record_every"] * run.attrs["dt"]))
+    block = math.ceil(correlation_time / (run.attrs["record_every"] * run.attrs["dt"]))
     velocity = _settled_velocity(run, run["noise_path"].shape[2])
     terms = zero_mean_terms(velocity, _last_noise(run, velocity.shape[1]))
     controlled = controlled_means(values, terms, block)

@@ -29,22 +29,22 @@ _WHILE_SAVING = 1.4  # times the memory of a replica, with the copy of its state
 
 
 def check_memory(what: str, plan: Plan, working: float, recorded: float) -> None:
-    """Of the fish in motion and of the records together. The advice is for the larger part."""
+    """Refuse a run whose state and records do not fit in memory, with advice on the larger."""
     if working > recorded:
-        mends = ["use fewer fish or workers"]
+        remedies = ["use fewer fish or workers"]
         if plan.method == "sdeint":
-            mends.append("another method")
+            remedies.append("another method")
     else:
-        mends = ["record less often (record_every)"]
+        remedies = ["record less often (record_every)"]
         if plan.replicas > 1:
-            mends.append("use fewer replicas")
+            remedies.append("use fewer replicas")
         if plan.trajectories:
-            mends.append("drop the trajectories")
-    checks.fits_in_memory(what, working + recorded, ", or ".join(mends))
+            remedies.append("drop the trajectories")
+    checks.fits_in_memory(what, working + recorded, ", or ".join(remedies))
 
 
 class Ensemble:
-    """The records of a plan's replicas. With `checkpoints`, some may be there from the start."""
+    """The runs and records of a plan's replicas. `checkpoints` may supply some of the records."""
 
     def __init__(
         self,
@@ -53,7 +53,7 @@ class Ensemble:
         checkpoints: Checkpoints | None = None,
         later: float = 0.0,
     ) -> None:
-        """`later` is the memory that the caller will need beside the finished records."""
+        """Check the memory, with `later` bytes for the caller beside the finished records."""
         self.plan, self.checkpoints = plan, checkpoints
         self.cores = local_threads(workers)
         self.width = pack_width(plan, plan.replicas, self.cores, plan.work)
@@ -61,14 +61,14 @@ class Ensemble:
         self.threads = min(pool.worker_count(workers), packs)
         working = self.threads * plan.working_bytes * (_WHILE_SAVING if checkpoints else 1)
         times = 24.0 * plan.records  # as steps, as times, and as the dataset's index
-        more_later = max(later - working, 0)  # by then the fish have given back their memory
+        more_later = max(later - working, 0)  # by then the particles' memory has been freed
         check_memory("this run", plan, working, plan.output_bytes + times + more_later)
         self.output = empty_output(plan, plan.replicas)
         self._begun = checkpoints.restored(plan, self.output) if checkpoints else {}
         self.steps_done = sum(mark.done for mark in self._begun.values())
 
     def _packs(self) -> Iterator[range]:
-        """Of the unfinished replicas. Those in one pack have done the same number of steps."""
+        """The unfinished replicas, in packs whose members have done the same number of steps."""
 
         def done(replica: int) -> int:
             return self._begun[replica].done if replica in self._begun else 0
@@ -85,7 +85,7 @@ class Ensemble:
         return Saver([self._begun.get(mark.replica, mark) for mark in fresh])
 
     def completed(self, report: pool.Tick) -> dict[str, Array]:
-        """What each replica records, on (replica, time, ...). `report` is told of the steps."""
+        """Run to the end, reporting the steps, and return the records on (replica, time, ...)."""
         # With fewer replicas than cores, each has several to itself.
         runner = Runner(self.plan, width=self.width, threads=max(1, self.cores // self.threads))
 
@@ -122,7 +122,7 @@ def as_dataset(plan: Plan, output: dict[str, Array]) -> xr.Dataset:
     if "image" in output:
         variables["image"] = (("replica", "time", "fish", "axis"), output["image"])
     if plan.follows_noise:
-        whose = {"bodies": plan.bodies}  # whose deviates it sums: not n, in a reduced model
+        whose = {"bodies": plan.bodies}  # whose deviates are summed: not n, in a reduced model
         variables["noise_path"] = (("replica", "time", "axis"), output["noise_path"], whose)
     if not isinstance(plan.start, str):
         variables["start_position"] = (("fish", "axis"), plan.start.x.T)

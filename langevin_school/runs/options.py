@@ -1,4 +1,4 @@
-"""The types of what a run is given. The docstring of `simulate` says what each option means."""
+"""The types of a run's options. The docstring of `simulate` says what each option means."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TypeAlias, TypedDict
@@ -15,7 +15,7 @@ Over: TypeAlias = Mapping[str, Iterable[object] | float]
 
 
 class Setup(TypedDict, total=False):
-    """How the replicas begin, how they are stepped, and what is measured of them."""
+    """The options for how the replicas begin, how they are stepped, and what is measured."""
 
     observe: Observe
     method: str | None
@@ -31,7 +31,7 @@ class RecordOptions(Setup, total=False):
 
 
 class Timing(TypedDict, total=False):
-    """The length of a run and of its parts."""
+    """The options for the length of a run, its step, its burn-in and the spacing of its records."""
 
     time: float | None
     steps: int | None

@@ -25,7 +25,7 @@ def _package(module: str | None) -> str:
 
 
 def _is_library(package: str) -> bool:
-    """Whether it is installed, or has no source at all, as the helpers of compiled libraries."""
+    """Whether a package is installed, or has no source, like a compiled library's helpers."""
     if package not in sys.modules:
         return False
     about = vars(sys.modules[package])
@@ -39,8 +39,8 @@ def _names_in(code: CodeType) -> set[str]:
     return set(code.co_names).union(*inner)
 
 
-class _Reader:
-    """Digests objects by what they do and hold, never by their address or their line in a file.
+class _Hasher:
+    """A hasher of objects by what they do and hold, never by their address or line in a file.
 
     It follows the user's functions into the helpers, constants and arrays that they name. Of an
     installed library it takes names only. It cannot see a file that the code reads as it runs.
@@ -51,7 +51,7 @@ class _Reader:
         homes = {_package(getattr(each, "__module__", None)) for each in roots}
         self.homes = homes - {_OURS, "numpy", "scipy", "numba", *sys.stdlib_module_names}
         self.modules: set[str] = set()  # the user's, as they are met
-        self._seen: dict[int, tuple[Any, str]] = {}  # holding each object keeps its id its own
+        self._seen: dict[int, tuple[Any, str]] = {}  # each object is held, so no id is reused
 
     def _is_users(self, module: str | None) -> bool:
         package = _package(module)
@@ -90,12 +90,12 @@ class _Reader:
         yield from kind.__bases__
         for name, member in sorted(vars(kind).items()):
             is_pythons = name.startswith(("__", "_abc_")) and not isinstance(member, FunctionType)
-            # The values of parameters are compared by themselves.
+            # The values of parameters are compared separately.
             if not is_pythons and not isinstance(member, Parameter):
                 yield from (name, member)
 
     def _parts(self, thing: Any) -> Iterator[Any]:
-        """What makes the object what it is."""
+        """The parts of an object from which its digest is made."""
         if isinstance(thing, bytes):
             yield hashlib.sha256(thing).hexdigest()
         elif isinstance(thing, np.ndarray) and not thing.dtype.hasobject:
@@ -126,7 +126,7 @@ class _Reader:
             yield from self._of_instance(thing)
 
     def _of_instance(self, thing: Any) -> Iterator[Any]:
-        """What pickle would keep of it."""
+        """The type of an instance, and what pickle would keep of it."""
         yield type(thing)
         try:
             recipe = thing.__reduce_ex__(4)
@@ -138,22 +138,22 @@ class _Reader:
 
 @dataclass(frozen=True)
 class OwnCode:
-    """`digest` changes if the code does. `modules` are the user's, in which it is written."""
+    """A `digest` of the user's code, which changes if the code does, and the `modules` it is in."""
 
     digest: str
     modules: frozenset[str]
 
     @classmethod
     def of(cls, model: Model, functions: Functions) -> "OwnCode | None":
-        """The model's class and the observables, or None if all of them are this package's."""
+        """Digest the model's class and the observables. None if all of them are this package's."""
         if _package(type(model).__module__) == _OURS and not functions:
             return None
-        reader = _Reader([type(model), *functions.values()])
-        digest = reader.digest([type(model), sorted(functions.items())])
-        return cls(digest[:16], frozenset(reader.modules))
+        hasher = _Hasher([type(model), *functions.values()])
+        digest = hasher.digest([type(model), sorted(functions.items())])
+        return cls(digest[:16], frozenset(hasher.modules))
 
     def is_unchanged(self, model: Model, functions: Functions) -> bool:
-        """False once the code has changed a value that it uses, such as a counter."""
+        """Whether the code has left alone every value that it uses, such as a counter."""
         try:
             return self == self.of(model, functions)
         except RuntimeError:  # another thread is changing it even now

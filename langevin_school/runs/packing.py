@@ -1,4 +1,4 @@
-"""How many replicas move side by side in the processor's vector lanes. It changes no number."""
+"""Packs: replicas that run side by side in the processor's SIMD lanes. They change no number."""
 
 import math
 
@@ -8,19 +8,19 @@ _WORTH_COMPILING = 5e6  # fish-steps: less work is over before a pack's kernel c
 
 
 def pack_width(plan: Plan, replicas: int, threads: int, work: float) -> int:
-    """The width at which these threads are soonest done with so many replicas.
+    """The number of replicas in a pack at which these threads finish `replicas` runs soonest.
 
     `work` is that of all the runs that would use the same kernel.
     """
     # The user's functions may rely on meeting a replica's frames in turn, and whole paths are big.
     if work < _WORTH_COMPILING or plan.functions or plan.of_paths:
         return 1
-    # Any pack waits for its own results: a school for about as long as one more lane would take,
-    # and a single body for far longer.
-    waiting = 1 if plan.bodies > 1 else 8
+    # Each step of a pack has a latency: about the time of one more lane for many particles, and
+    # far more for a single body.
+    latency = 1 if plan.bodies > 1 else 8
 
     def time(width: int) -> float:
-        return math.ceil(math.ceil(replicas / width) / threads) * (width + waiting)
+        return math.ceil(math.ceil(replicas / width) / threads) * (width + latency)
 
     return min(plan.scheme.pack_widths(plan.method), key=time)
 

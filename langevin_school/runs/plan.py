@@ -26,9 +26,9 @@ from langevin_school.stats.series import is_settled
 LONG_STEP = 1.5  # times the default: beyond it, the bias of an average is not known
 WELL = "which well"  # the series that says where a run is, if its model has several wells
 FINE_STRIDE = 10  # default steps: samples so close together follow the fastest motion
-_CHEAP_STRIDE = 10_000  # over the detail: a stride at which measuring costs little
-_FOR_A_RUN, _FOR_A_REPLICA = 1e5, 2e4  # fish-steps' worth of time that is spent in Python
-_SETTING_UP = 3e5  # likewise for a replica of a long run, which is also measured at length
+_CHEAP_STRIDE = 10_000  # divided by `detail`: a stride at which measuring costs little
+_RUN_OVERHEAD, _REPLICA_OVERHEAD = 1e5, 2e4  # fish-steps' worth of time that is spent in Python
+_LONG_REPLICA_OVERHEAD = 3e5  # likewise in a long run, which is also measured at length
 _TRANSFORMS = 16  # copies of a series that finding its correlation time holds at once
 
 
@@ -42,7 +42,7 @@ def power_of(name: str, power: int) -> str:
 
 
 class Settings(TypedDict):
-    """Those of a plan that a result holds as they are, among its attributes."""
+    """The settings of a plan that a result stores unchanged among its attributes."""
 
     n: int
     dt: float
@@ -70,10 +70,10 @@ class Plan:
     trajectories: bool
     seed: int
     functions: Functions = field(default_factory=dict)  # the user's, among `observe`
-    is_spaced_by_memory: bool = False  # if so, samples between its records would add little
+    is_spaced_by_correlation: bool = False  # if so, samples between records would add little
     horizon: float | None = None  # the length of the run of which this is the first part, if any
     powers: tuple[int, ...] = ()  # of the order parameter, whose averages are wanted too
-    follows_noise: bool = False  # whether the sum of the fish's deviates so far is recorded too
+    follows_noise: bool = False  # whether the running sum of the particles' noise is recorded too
 
     @property
     def settings(self) -> Settings:
@@ -89,27 +89,27 @@ class Plan:
 
     @cached_property
     def scheme(self) -> Scheme:
-        """Kept, since looking it up again would hash all of the model's parameters."""
+        """The integration scheme, cached because a look-up hashes all of the model's parameters."""
         return scheme_for(self.model, self.n)
 
     @cached_property
     def measures(self) -> dict[str, Observable]:
-        """How each name in `observe` is measured."""
+        """The `Observable` that measures each name in `observe`."""
         return measures_of(self.model, self.observe, self.functions)
 
     @cached_property
     def sample_every(self) -> int:
-        """The steps between two of the samples that are averaged, which divide those of records.
+        """The steps between two of the samples that are averaged: a divisor of `record_every`.
 
         Records that are far apart would see only some phases of a periodic motion. What follows a
-        single pulse happens only once, so it is sampled at every step, and at every cut too. Any
-        other motion is sampled as often as costs little, so that a long run is not wasted.
+        single pulse happens only once, so it is sampled at every step, and wherever a step is cut.
+        Any other motion is sampled as often as costs little, so that a long run is not wasted.
         """
         if self.model.drive and (len(self.clock.cuts) or not self.model.drive.is_periodic):
             return 1
         if not self.model.may_be_periodic:
             least, every = self.scheme.cheap_stride, self.record_every
-            if not least or self.functions or self.is_spaced_by_memory:
+            if not least or self.functions or self.is_spaced_by_correlation:
                 return every
             strides = range(least, min(every, 100 * least))
             return next((k for k in strides if every % k == 0), every)
@@ -129,11 +129,11 @@ class Plan:
 
     @property
     def series(self) -> list[str]:
-        """All that is recorded on (replica, time)."""
+        """The names of all the series that are recorded on (replica, time)."""
         return [*self.observe, *map(interval_mean, self.averaged), *[WELL] * bool(self.model.wells)]
 
     def kind_of(self, name: str) -> Kind:
-        """What is known of an observable's series, for its average."""
+        """The kind of an observable's series, which decides how it is averaged."""
         model = self.model
         if self.measures[name].of_path:
             return "one number"
@@ -159,17 +159,17 @@ class Plan:
 
     @property
     def bodies(self) -> int:
-        """How many positions and velocities the state holds."""
+        """The number of positions and velocities in the state: n, or 1 in a reduced model."""
         return self.n if self.model.has_fish else 1
 
     @property
     def records(self) -> int:
-        """The start, every `record_every`-th step, and the last."""
+        """The number of records: at the start, at every `record_every`-th step, and at the last."""
         return self.record_of(self.steps) + 1
 
     def record_of(self, step: int) -> int:
         """The index of the first record that is made at this step or after it."""
-        return _rounded_up(step, self.record_every)
+        return _ceil_div(step, self.record_every)
 
     @property
     def recorded_steps(self) -> NDArray[np.int64]:
@@ -203,7 +203,7 @@ class Plan:
 
     @property
     def working_bytes(self) -> float:
-        """The memory of one replica in motion."""
+        """The memory that one replica needs while it runs."""
         paths = 16.0 * self.records * self.bodies * self.model.dim if self.of_paths else 0
         return self.scheme.working_bytes(self.method) + paths
 
@@ -219,23 +219,23 @@ class Plan:
         return 8.0 * self.records * (self.replicas + _TRANSFORMS)
 
     def work_at(self, step_cost: float) -> float:
-        """Of one replica, in fish-steps."""
-        return _SETTING_UP + self.steps * step_cost
+        """The work of one replica, in fish-steps, if one time step costs `step_cost`."""
+        return _LONG_REPLICA_OVERHEAD + self.steps * step_cost
 
     @property
     def work(self) -> float:
-        """Of all the replicas."""
+        """The work of all the replicas, in fish-steps."""
         return self.replicas * self.work_at(self.scheme.step_cost)
 
 
-def _rounded_up(number: int, divisor: int) -> int:
-    """Their quotient, exactly, where a float would lose the last digits."""
+def _ceil_div(number: int, divisor: int) -> int:
+    """The quotient rounded up, exactly, where a float would lose the last digits."""
     return -(-number // divisor)
 
 
 def work_in_python(replicas: int) -> float:
-    """Of a short run, in fish-steps. Only one thread at a time can do it."""
-    return _FOR_A_RUN + replicas * _FOR_A_REPLICA
+    """The Python overhead of a short run, in fish-steps. Only one thread at a time can do it."""
+    return _RUN_OVERHEAD + replicas * _REPLICA_OVERHEAD
 
 
 def plain_start(start: Any) -> str | dict[str, object]:
@@ -271,7 +271,7 @@ def _start(model: Model, n: int, start: Start) -> str | State:
 
 
 def measures_of(model: Model, names: Iterable[str], functions: Functions) -> dict[str, Observable]:
-    """How each name is measured. The user's function comes before the model's own of that name."""
+    """The `Observable` for each name. A user's function overrides the model's of that name."""
     users = {name: own.of_function(name, function) for name, function in functions.items()}
     known = {**model.observables(), **users}
     return {name: known[name] for name in names}
@@ -291,22 +291,25 @@ def checked_observables(model: Model, observe: Observe) -> tuple[tuple[str, ...]
 
 
 def as_observe(names: Iterable[str], functions: Functions) -> Observe:
-    """The argument from which `checked_observables` gives these back."""
+    """The `observe` argument from which `checked_observables` gives these names and functions."""
     return [{name: functions[name]} if name in functions else name for name in names]
 
 
 def _stride(steps: int, detail: int) -> int:
-    """Record about `detail` frames of a short run, and at most ten times that of a long one."""
+    """The steps between two records.
+
+    A short run has about `detail` records, and a long one at most ten times as many.
+    """
     if_short = min(_CHEAP_STRIDE // detail, steps // detail)
-    if_long = _rounded_up(steps, 10 * detail)
+    if_long = _ceil_div(steps, 10 * detail)
     # A stride that is a multiple of these can be divided evenly among the samples between records.
     unit = next((each for each in (120, 30, FINE_STRIDE) if if_long > each), 1)
-    if_long = _rounded_up(if_long, unit) * unit
+    if_long = _ceil_div(if_long, unit) * unit
     return max(1, if_short, if_long)
 
 
 def _even_stride(steps: int, detail: int) -> int:
-    """A stride near the usual one that divides the run, if there is such, so no record is early."""
+    """A stride near the usual one that divides the run, if any does, so all intervals are equal."""
     wanted = _stride(steps, detail)
     candidates = range(wanted, min(2 * wanted, wanted + 1000))
     return next((stride for stride in candidates if steps % stride == 0), wanted)
@@ -321,14 +324,14 @@ def _count_steps(time: float, dt: float) -> int:
 def _default_step(
     scheme: Scheme, method: str, start: State | None, time: float | None, steps: int | None
 ) -> float:
-    """For a run of this length, in time or else in steps."""
+    """The default time step for a run whose length is given as `time`, or else as `steps`."""
     if time is not None:
         return scheme.step_over(checks.number("time", time, minimum=0, strict=True), method, start)
     count = 1 if steps is None else checks.whole("steps", steps, minimum=1, maximum=10**15)
     return scheme.step_over(count * scheme.default_step(method, start), method, start)
 
 
-def _clock(
+def _timing(
     default: Callable[[], float],
     adjustable: bool,
     time: float | None,
@@ -337,7 +340,7 @@ def _clock(
     record_every: int | None,
     detail: int,
 ) -> tuple[float, int, int]:
-    """The step, the number of steps and the stride of the records."""
+    """The time step, the number of steps, and the steps between two records."""
     if (time is None) == (steps is None):
         raise InputError("give the run's length once: either time or steps")
     if record_every is not None:
@@ -350,7 +353,7 @@ def _clock(
             # The step is shortened a little, so that a record falls exactly on the end.
             steps = max(steps, 10)
             record_every = min(record_every or _stride(steps, detail), steps)
-            steps = _rounded_up(steps, record_every) * record_every
+            steps = _ceil_div(steps, record_every) * record_every
             step = time / steps
     steps = checks.whole("steps", steps, minimum=1, maximum=10**15)
     if record_every is None:
@@ -384,10 +387,10 @@ def make_plan(
     n = model.checked_size(n)
     method = model.methods[0] if method is None else checks.choice("method", method, model.methods)
     checked_start = _start(model, n, start)
-    # The default may need a trial run, so it is not worked out for a run that has its own step.
+    # The default may need a pilot run, so it is not worked out for a run that has its own step.
     default = partial(_default_step, scheme_for(model, n), method, _own(checked_start), time, steps)
     detail = min(detail, 100) if n > 10**5 else detail  # a record then costs several steps
-    dt, steps, record_every = _clock(
+    dt, steps, record_every = _timing(
         default, not model.is_discrete, time, steps, dt, record_every, detail
     )
     length = dt * steps

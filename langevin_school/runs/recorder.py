@@ -1,4 +1,4 @@
-"""From a stepper's frames to the records of its replicas, keeping no fish that are not used."""
+"""Measuring a stepper's frames into records, storing single particles only where needed."""
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -16,11 +16,11 @@ from langevin_school.models.base import State
 from langevin_school.runs.plan import WELL, Plan, interval_mean, power_of
 
 _BLOCK_BYTES = 2**20  # of velocities waiting to be measured
-_MOST_FRAMES = 2**13  # in a block that holds no fish
+_MOST_FRAMES = 2**13  # in a block that holds no particles
 
 
 class Samples(NamedTuple):
-    """Some successive moments at which a run is measured."""
+    """Successive times at which a run is measured, with their records and weights."""
 
     records: NDArray[np.int64]  # the record that each is, or that next follows it
     is_record: NDArray[np.bool_]
@@ -28,7 +28,7 @@ class Samples(NamedTuple):
 
     @classmethod
     def after(cls, plan: Plan, steps: NDArray[np.int64]) -> "Samples":
-        """Those after so many steps, each of which stands for the steps since the last."""
+        """The samples at these steps, each of which stands for the steps since the one before."""
         records = -(-steps // plan.record_every)
         ends = np.minimum(records * plan.record_every, plan.steps)
         spans = (steps - 1) % plan.sample_every + 1
@@ -36,7 +36,7 @@ class Samples(NamedTuple):
 
     @classmethod
     def throughout(cls, plan: Plan, first: int, last: int) -> "Samples":
-        """Those after each part of these steps, with the weights of the trapezoidal rule."""
+        """The samples after each part of steps that the clock cuts, with trapezoidal weights."""
         steps, ends = plan.clock.parts(first, last + 1, plan.dt)
         count = int(np.searchsorted(steps, last + 1))
         times = np.append(plan.clock.origin + first * plan.dt, ends[: count + 1])
@@ -51,7 +51,7 @@ class Samples(NamedTuple):
 
 
 def _stacked(arrays: Sequence[Array]) -> Array:
-    """A lone replica may be very large, so it is not copied."""
+    """The arrays along a new first axis. A lone one may be very large, so it is not copied."""
     return np.ascontiguousarray(arrays[0])[None] if len(arrays) == 1 else np.array(arrays)
 
 
@@ -70,33 +70,33 @@ class Recorder:
         output: Mapping[str, Array],
         keeps_state: bool,
     ) -> None:
-        """The first record is made here, of the `starts` from which the stepper sets out."""
+        """Prepare the measurements, and make the first record from the stepper's `starts`."""
         self.plan, self.stepper, self.width, self.output = plan, stepper, width, output
         self.replicas, self.count = len(starts), 0  # `count` is of the frames last taken
         self.starting_speed = float(np.abs(starts[0].v[:, :100]).max())  # a sample is enough
 
-        # Many observables follow from a few kinds of sum over the fish. The rest need the fish.
+        # Many observables follow from a few sums over the particles. The rest need each particle.
         measures = plan.measures.values()
         self.kinds = {each.from_sums for each in measures if each.from_sums}
-        if plan.model.period:  # where the school's centre is no plain mean
+        if plan.model.period:  # where the group's centre is not a plain mean
             self.kinds.discard("positions")
-        keeps_fish = keeps_state or plan.trajectories
-        self.follows_positions = keeps_fish or any(each.needs_positions for each in measures)
-        self.needs_fish = keeps_fish or any(each.from_sums not in self.kinds for each in measures)
+        keeps_all = keeps_state or plan.trajectories
+        self.follows_positions = keeps_all or any(each.needs_positions for each in measures)
+        self.needs_particles = keeps_all or any(m.from_sums not in self.kinds for m in measures)
         self._measure_starts(starts)
 
         # The velocities are summed in any case, since they show a divergence.
         self.is_summed = stepper.takes_sums(self.kinds | {"velocities"})
         if plan.follows_noise:
             stepper.follow_noise()
-        # A stored frame holds no fish if the stepper's own sums are all that is wanted of it.
-        self.fish = plan.bodies if self.needs_fish or not self.is_summed else 0
-        self.room = self._frames_in_a_block()
+        # A stored frame holds no particles if the stepper's own sums are all that is wanted of it.
+        self.particles = plan.bodies if self.needs_particles or not self.is_summed else 0
+        self.capacity = self._frames_in_a_block()
 
     def _frames_in_a_block(self) -> int:
         plan = self.plan
-        # Even with no fish stored, there are the sums of each few hundred of them.
-        vectors = self.fish or plan.bodies / 100
+        # Even with no particles stored, there are the sums of each few hundred of them.
+        vectors = self.particles or plan.bodies / 100
         frame_bytes = 8 * plan.model.dim * self.width * vectors
         return int(
             max(
@@ -117,11 +117,11 @@ class Recorder:
 
     @cached_property
     def _block(self) -> tuple[Array, Array]:
-        """For positions and velocities. Made late, it can have the memory that the starts had."""
-        shape = (self.plan.model.dim, self.fish, self.width)
+        """The position and velocity buffers. Made late, they can reuse the starts' memory."""
+        shape = (self.plan.model.dim, self.particles, self.width)
         # Positions with no frames tell the stepper that they are not wanted.
-        xs = aligned(self.room if self.follows_positions else 0, *shape)
-        vs = aligned(self.room, *shape)
+        xs = aligned(self.capacity if self.follows_positions else 0, *shape)
+        vs = aligned(self.capacity, *shape)
         return packed(xs), packed(vs)
 
     @property
@@ -129,21 +129,21 @@ class Recorder:
         xs, vs = self._block
         return xs[: self.count], vs[: self.count]
 
-    def go_on_after(self, done: int) -> None:
+    def resume_after(self, done: int) -> None:
         """Empty the means of the intervals that have not begun within so many steps."""
         first = done // self.plan.record_every + 1 + (done > 0)
         for name in self.plan.averaged:
             self.output[interval_mean(name)][:, first:] = 0.0
 
     def advance(self, steps: int, count: int) -> None:
-        """Take the next `count` frames, at most `room`, which are `steps` apart."""
+        """Take the next `count` frames, at most `capacity`, which are `steps` apart."""
         self.count = count
         self.stepper.advance(steps, *self._taken)
 
     @property
     def fastest(self) -> float:
-        """The size of the last velocities: of the largest component, where fish are stored."""
-        if self.fish:
+        """The scale of the last velocities: their largest component, if particles are stored."""
+        if self.particles:
             v = unpacked(self._taken[1][-1])[..., : self.replicas]
         else:
             last = self.stepper.sums["velocities"][:, -1]
@@ -152,16 +152,16 @@ class Recorder:
         return float(max(v.max(), -v.min()))  # which, unlike abs, copies nothing
 
     def _by_replica(self, frames: Array) -> Array:
-        """On (frame and replica, axis, fish), from a stepper's frames."""
+        """A stepper's frames, rearranged onto (frame and replica, axis, particle)."""
         if not frames.dtype.names:  # they are of a lone replica, and are not packed
             return frames
-        fish = frames.shape[2] if self.needs_fish else 0
-        lanes = unpacked(frames)[:, :, :fish, : self.replicas]  # any further lanes ran idle
+        particles = frames.shape[2] if self.needs_particles else 0
+        lanes = unpacked(frames)[:, :, :particles, : self.replicas]  # any further lanes ran idle
         by_replica = np.ascontiguousarray(lanes.transpose(0, 3, 1, 2))
         return by_replica.reshape(len(frames) * self.replicas, *by_replica.shape[2:])
 
     def _summed(self, kind: str) -> Array:
-        """On (column, frame and replica), for the frames last taken."""
+        """One kind of sum over the particles in the last frames, on (column, frame and replica)."""
         if self.is_summed:
             return self.stepper.sums[kind]
         lanes = unpacked(sums.summed(kind, *self._taken))[..., : self.replicas]
@@ -177,7 +177,7 @@ class Recorder:
             self._put("noise_path", path.reshape(self.count * self.replicas, -1), samples)
 
     def last_states(self) -> list[State]:
-        """Of each replica. The recorder must have been told to keep the state."""
+        """The last state of each replica. The recorder must have been told to keep the state."""
         xs, vs = (self._by_replica(each[-1:]) for each in self._taken)
         return [
             State(wrapped(x, self.plan.model.period), v.copy()) for x, v in zip(xs, vs, strict=True)
@@ -206,7 +206,7 @@ class Recorder:
     def _measure(
         self, paths: Array, v: Array, summed: Mapping[str, Array], samples: Samples
     ) -> None:
-        """`paths` are the unwrapped positions."""
+        """Measure the observables, and store the records. `paths` are the unwrapped positions."""
         plan, model = self.plan, self.plan.model
         x = wrapped(paths, model.period) if model.period else paths
         frames = model.frames(x, v, self.stepper.own, summed)

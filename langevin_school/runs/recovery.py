@@ -27,12 +27,12 @@ from langevin_school.stats.threshold import half_point, most_probable
 _SETTLE, _APART, _LIMIT = 500, 50, 600  # checks: before the first trial, between two, in one
 _PER_SCHOOL = 20  # trials that start from one undisturbed run
 _CHECK = 0.1  # the time between checks of a model in continuous time
-_LOOSE = 1.2  # times the undisturbed expanse
+_MOST_EXPANSE = 1.2  # of a recovered school, in units of the undisturbed expanse
 _BATCH = 48  # checks made at a time
 
 
 def split(state: State, distance: float, random: np.random.Generator) -> State:
-    """A random half goes left and the rest right, all with random headings."""
+    """Move a random half of the particles left and the rest right, all with random headings."""
     dim, n = state.x.shape
     x = state.x.copy()
     x[0] += np.where(random.permutation(n) < n // 2, -0.5, 0.5) * distance
@@ -40,7 +40,7 @@ def split(state: State, distance: float, random: np.random.Generator) -> State:
 
 
 def flash(state: State, offsets: Array, distance: float) -> State:
-    """Every fish moves straight out from the centre, and heads that way."""
+    """Move every particle straight out from the centre, and point it that way."""
     outward = motion.unit(offsets[None])[0]
     return State(state.x + distance * outward, np.linalg.norm(state.v, axis=0) * outward)
 
@@ -58,13 +58,13 @@ class _Trial:
     def _recovered(self, frames: Frames) -> np.ndarray:
         if self.criterion == "paper":
             return frames.nearest.max(axis=1) <= self.model.contact
-        compact = shape.expanse(frames) <= _LOOSE * self.expanse
+        compact = shape.expanse(frames) <= _MOST_EXPANSE * self.expanse
         if compact.any():
             compact &= frames.labels(self.model.contact).max(axis=1) == 0
         return compact
 
     def time(self, before: State, distance: float, stream: Stream) -> float:
-        """Until the school has recovered; NaN if it has not within the limit."""
+        """Disturb a school, and return its recovery time: NaN if that is beyond the limit."""
         model, n = self.model, before.x.shape[1]
         if self.kind == "split":
             state = split(before, distance, stream.for_start())

@@ -35,7 +35,7 @@ class _Stored(Settings):
     """All the arguments of `simulate` that a run carries, but for its observables."""
 
     start: Start
-    seed: int  # which is held as text, and is taken so
+    seed: int  # stored as text, which `simulate` accepts too
 
 
 def _settings_of(run: xr.Dataset) -> _Stored:
@@ -137,7 +137,7 @@ def repeat(
 def _first_part(
     run: xr.Dataset, replicas: Sequence[int], steps: int, every: int, **options: Any
 ) -> xr.Dataset:
-    """So many steps of some replicas of the run, made again with a record after `every` so many."""
+    """Run the first `steps` of some replicas again, with a record after each `every` steps."""
     settings = _settings_of(run)
     settings.update({"steps": steps, "record_every": every, "replicas": len(replicas)})
     settings["burn_in"] = min(settings["burn_in"], settings["dt"] * steps / 5)
@@ -153,12 +153,12 @@ def _first_part(
 
 
 def _replicas(run: xr.Dataset) -> list[int]:
-    """The run may have been narrowed to some of them."""
+    """The numbers of the run's replicas, which may be a selection from the original ones."""
     return [int(each) for each in run["replica"].values.flat]
 
 
 def _last_step(run: xr.Dataset) -> int:
-    """The run may have been narrowed to its first part."""
+    """The step of the run's last record, which is earlier if only a first part was selected."""
     return max(1, round(float(run["time"].values.flat[-1]) / float(run.attrs["dt"])))
 
 
@@ -181,7 +181,7 @@ def with_fish(run: xr.Dataset) -> xr.Dataset:
 def with_fine_records(run: xr.Dataset, name: str) -> xr.Dataset:
     """The run, with records close enough together to follow an observable, as its spectrum needs.
 
-    A long run keeps its records far apart, and faster motion then passes for slower. The records
+    A long run keeps its records far apart, and faster motion is then aliased. The records
     cannot show that, so the first steps are made again with a record at each. If they change too
     much from one of the run's records to the next, a longer part is made with as many as it takes.
     """

@@ -1,8 +1,8 @@
-"""A replica, or a pack of them, from the start to the end, measured as it goes.
+"""Running one replica, or a pack of them, from start to end, and measuring it as it goes.
 
 A compiled kernel cannot be interrupted, so a run is cut into batches of about a tenth of a second.
 Between two batches Python checks for divergence, measures the frames, saves the work and notices
-Ctrl-C. The noise is addressed by the step, so no number depends on where the cuts fall.
+Ctrl-C. The noise is indexed by the step, so no number depends on where the batches end.
 """
 
 import time
@@ -23,7 +23,7 @@ from langevin_school.runs.plan import Plan
 from langevin_school.runs.recorder import Recorder, Samples
 from langevin_school.runs.saving.checkpoints import Saver
 
-_PATIENCE = 0.1  # seconds between returns to Python
+_BATCH_SECONDS = 0.1  # between returns to Python
 _FIRST_BATCH = 4e6  # fish-steps, before the pace is known
 _MOST_GROWTH = 8  # times the last pace, since a short batch is timed poorly
 _RUNAWAY = 100.0  # times the model's own scale of speed
@@ -44,7 +44,7 @@ def empty_output(plan: Plan, replicas: int) -> dict[str, Array]:
 
 
 class _Batch(NamedTuple):
-    """What one call of the kernel does: it stores so many frames, with so many steps to each."""
+    """The work of one call of the kernel: it stores `frames` frames, `stride` steps apart."""
 
     frames: int
     stride: int
@@ -55,9 +55,9 @@ class _Batch(NamedTuple):
 
 
 class Runner:
-    """Runs the replicas of one plan. The pace that it learns changes no number.
+    """Runs the replicas of one plan, in batches whose length (`pace`) adapts to the time taken.
 
-    Nor does the `width` of its packs, or the number of `threads` that each may use.
+    No number depends on the pace, the `width` of its packs, or the `threads` that each may use.
     """
 
     def __init__(
@@ -107,8 +107,8 @@ class Runner:
         return Recorder(plan, stepper, self.width, starts, output, self.keeps_state)
 
     def _check(self, recorder: Recorder, steps: int) -> None:
-        """Raise a `DivergenceError` if the fish have run away within so many steps."""
-        # The limit may need a trial run, so the cheap test comes first. Both fail for NaN.
+        """Raise a `DivergenceError` if the velocities have blown up by the step `steps`."""
+        # The limit may need a pilot run, so the cheap test comes first. Both fail for NaN.
         fastest = recorder.fastest
         if fastest < _ORDINARY * recorder.starting_speed or fastest < self._speed_limit:
             return
@@ -116,18 +116,18 @@ class Runner:
         advised = min(plan.default_step, plan.dt / 4)
         raise DivergenceError(plan.scheme.why_diverged(steps * plan.dt, plan.dt, advised))
 
-    def _next_batch(self, done: int, room: int) -> _Batch:
-        """Several whole samples, at most `room`; or else a part of the way to the next sample."""
+    def _next_batch(self, done: int, capacity: int) -> _Batch:
+        """The next batch: up to `capacity` whole samples, or part of the way to the next one."""
         every, left = self.plan.sample_every, self.plan.steps - done
         to_next_sample = every - done % every
         stride = min(to_next_sample, left, self.pace)
         if stride < every:
             return _Batch(frames=1, stride=stride)
-        return _Batch(frames=min(self.pace // every, left // every, room), stride=every)
+        return _Batch(frames=min(self.pace // every, left // every, capacity), stride=every)
 
     def _learn_pace(self, steps: int, seconds: float) -> None:
-        """From a batch that took so many steps in this time."""
-        would_fit = steps * _PATIENCE / max(seconds, 1e-6)
+        """Adjust the length of the batches, given that the last took `steps` in `seconds`."""
+        would_fit = steps * _BATCH_SECONDS / max(seconds, 1e-6)
         # A quick batch that a record cut short pays for the call in a few steps, and so seems slow
         # for each of them. It is no reason to lower the pace.
         was_too_long, could_be_longer = would_fit < steps, would_fit > self.pace
@@ -136,12 +136,12 @@ class Runner:
 
     def _take_batch(self, recorder: Recorder, done: int) -> int:
         """Go on after `done` steps, make the records that fall due, and return the steps taken."""
-        plan, batch = self.plan, self._next_batch(done, recorder.room)
+        plan, batch = self.plan, self._next_batch(done, recorder.capacity)
         began, reached = time.perf_counter(), done + batch.steps
         if len(plan.clock.cuts):
             samples = Samples.throughout(plan, done, reached)
-            for begin in range(0, len(samples.records), recorder.room):
-                part = samples.part(begin, recorder.room)
+            for begin in range(0, len(samples.records), recorder.capacity):
+                part = samples.part(begin, recorder.capacity)
                 recorder.advance(0, len(part.records))
                 self._check(recorder, reached)
                 recorder.keep(part)
@@ -156,7 +156,7 @@ class Runner:
         return batch.steps
 
     def _measure_paths(self, output: Mapping[str, Array]) -> None:
-        """Each of these is one number for a whole replica, which all its records repeat."""
+        """Measure the observables of whole paths: one number a replica, put in all its records."""
         plan = self.plan
         for name in plan.of_paths:
             for positions, records in zip(output["paths"], output[name], strict=True):
@@ -183,7 +183,7 @@ class Runner:
             output = {**output, "paths": np.empty(shape)}
         recorder = self._begin(replicas, output, states)
         done = saver.resume(recorder.stepper, output) if saver else 0
-        recorder.go_on_after(done)
+        recorder.resume_after(done)
         while done < plan.steps:
             taken = self._take_batch(recorder, done)
             done += taken

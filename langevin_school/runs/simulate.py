@@ -1,4 +1,4 @@
-"""An ensemble of replicas, as a labelled dataset."""
+"""Simulating an ensemble of replicas, and returning their records as a labelled dataset."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ from langevin_school.runs.options import PlanOptions, Start
 from langevin_school.runs.own_code import OwnCode
 from langevin_school.runs.plan import Plan, make_plan
 from langevin_school.runs.saving.resuming import resumable
-from langevin_school.runs.step_check import at_a_sound_step
+from langevin_school.runs.step_check import at_converged_step
 from langevin_school.runs.summary import Summary, averages_in, summary_of
 
 if TYPE_CHECKING:
@@ -144,7 +144,7 @@ def simulation(
     progress: bool,
     is_averaged: bool = False,
 ) -> Iterator[xr.Dataset]:
-    """The run that `make_plan`'s options give. It is saved after the block, which may print it.
+    """Make and yield a run. It is saved as `out` after the block, which may print it.
 
     If it `is_averaged` there, or is to be saved, the memory for that is checked before it begins.
     """
@@ -168,7 +168,7 @@ def simulation(
             times = 3 if check_step and stage is plan else 1
             return as_dataset(stage, _completed(ensemble, times, progress))
 
-        run = at_a_sound_step(plan, make) if check_step else make(plan)
+        run = at_converged_step(plan, make) if check_step else make(plan)
         if code:
             run.attrs["code"] = code.digest
         if checkpoints:
@@ -183,7 +183,7 @@ def simulation(
 def averaged(
     model: Model, n: int | None, options: PlanOptions, workers: int | None
 ) -> tuple[Plan, Summary]:
-    """What `summarize` makes of a run that nobody will look at otherwise, with a progress bar.
+    """Run a model with a progress bar, and return only its plan and what `summarize` would give.
 
     It makes no dataset, since loading xarray would be a third of the time of a short run.
     """
@@ -195,12 +195,12 @@ def averaged(
 
 def _planned(model: Model, n: int | None, options: PlanOptions) -> Plan:
     plan = make_plan(model, n, **options)
-    plan.default_step  # noqa: B018 - its trial run refuses a model that cannot be run
+    plan.default_step  # noqa: B018 - its pilot run refuses a model that cannot be run
     return plan
 
 
 def _completed(ensemble: Ensemble, times: int, progress: bool) -> dict[str, Array]:
-    """Its records. The time left is told for so many `times` its work."""
+    """Run an ensemble to its end, and return its records. The forecast is for `times` its work."""
     plan, name = ensemble.plan, ensemble.plan.model.name
     steps = plan.steps * plan.replicas
     if ensemble.steps_done and progress:

@@ -31,15 +31,15 @@ def _changed(run: xr.Dataset, finer: xr.Dataset) -> list[str]:
 
 
 def _with_check(run: xr.Dataset, finer: xr.Dataset) -> xr.Dataset:
-    """Each observable gets its mean at half the step, and the least change that would show."""
+    """Give each observable its mean at half the step, and the least detectable change."""
     for name, (own, halved) in _pairs(run, finer).items():
         least = max(resolution(own, halved), _NEGLIGIBLE * abs(own.value))
         run[name].attrs |= {"half_step_mean": halved.value, "half_step_resolution": least}
     return run
 
 
-def at_a_sound_step(plan: Plan, make: Callable[[Plan], xr.Dataset]) -> xr.Dataset:
-    """The run at the longest of the plan's step and its halves that agrees with half of itself."""
+def at_converged_step(plan: Plan, make: Callable[[Plan], xr.Dataset]) -> xr.Dataset:
+    """Make the run, and halve its time step until a further halving changes no average."""
     if plan.model.is_discrete:
         raise InputError(
             f"the step is part of the {plan.model.name} model, so there is no step to check"

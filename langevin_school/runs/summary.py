@@ -70,7 +70,7 @@ def _over_intervals(means: Array, records: Array, times: Array) -> Array:
 
 
 def _in_equal_times(means: Array, times: Array) -> Array:
-    """From the means between uneven times, those over as many equal times. A gap takes none."""
+    """Resample means over uneven intervals onto as many equal ones. NaN intervals are dropped."""
     gaps, means = np.diff(times)[~np.isnan(means)], means[~np.isnan(means)]
     if not len(means):
         return np.full(1, np.nan)
@@ -93,7 +93,7 @@ def samples(run: xr.Dataset, name: str) -> Array:
 
 
 def samples_in(plan: Plan, output: Mapping[str, Array], name: str, records: Array) -> Array:
-    """As `samples`, from what a plan has recorded. `records` are all those of that series."""
+    """The series to average, as in `samples`, from a plan's output and the series' `records`."""
     first = plan.first_settled
     if name not in plan.averaged:
         return records[:, first:]
@@ -169,8 +169,8 @@ def summarize(run: xr.Dataset) -> dict[str, Statistics]:
     also allows for the bias of the default step.
 
     There is no interval where one could not be trusted: if a series still drifts, is short beside
-    its memory, never changes, is ruled by a few extreme records, or has missed a well of its
-    equation. A warning then gives the cause.
+    its correlation time, never changes, is ruled by a few extreme records, or has missed a well of
+    its equation. A warning then gives the cause.
 
     Args:
         run: What `simulate`, `as_run` or `analyze` returned.
@@ -201,13 +201,13 @@ def summarize(run: xr.Dataset) -> dict[str, Statistics]:
 
 
 def _listed(reasons: Mapping[str, str]) -> str:
-    """Reasons by observable, with the names that share one put together."""
+    """The reasons as one line of text, with the observables that share a reason put together."""
     names = {why: [k for k, its in reasons.items() if its == why] for why in reasons.values()}
     return "; ".join(f"{', '.join(each)}: {why}" for why, each in names.items())
 
 
 def summary_of(found: Mapping[str, Average | None]) -> Summary:
-    """As `summarize`, from the averages."""
+    """The result of `summarize` from the averages, with a warning of any that is doubtful."""
     summary: Summary = {}
     for name, each in found.items():
         summary[name] = Statistics(mean=None, median=None, stderr=None, low=None, high=None)

@@ -1,4 +1,4 @@
-"""The same run with a shorter step or from the opposite start, to see whether either matters."""
+"""Variations of a run, with a shorter step or the opposite start, to see if either matters."""
 
 import math
 from dataclasses import dataclass, replace

@@ -1,1 +1,1 @@
-"""Running tasks on threads or on a Dask cluster, and telling of their progress."""
+"""Running tasks on threads or on a Dask cluster, and reporting their progress."""

@@ -23,10 +23,10 @@ from langevin_school.runs.executors.progress import local_threads
 Result = TypeVar("Result")
 
 _PATIENCE = 4  # seconds to wait for a scheduler
-_SILENCE = 60  # seconds without an answer, after which a scheduler that was there is lost
+_TIMEOUT = 60  # seconds without an answer, after which a connected scheduler is lost
 _WATCH = 1.0  # seconds without a result, after which the scheduler is asked about its workers
 _IN_FLIGHT = 4096  # tasks that the scheduler holds at once
-_LIVES = 3  # times over that the workers may be lost between one result and the next
+_LIVES = 3  # deaths allowed for each worker, on average, between one result and the next
 _GRACE = 30  # seconds for a worker to come, if all have died before the first result
 _SEE_LOGS = "their logs may show a lack of memory, or another release of Dask than the client's"
 
@@ -42,10 +42,10 @@ class _Quiet:
 
     def __init__(self) -> None:
         self._logs = [logging.getLogger(name) for name in ("distributed", "distributed.client")]
-        self._turn, self._inside, self._levels = threading.Lock(), 0, list[int]()
+        self._lock, self._inside, self._levels = threading.Lock(), 0, list[int]()
 
     def __enter__(self) -> None:
-        with self._turn:
+        with self._lock:
             if not self._inside:
                 self._levels = [log.level for log in self._logs]
                 for log in self._logs:
@@ -53,7 +53,7 @@ class _Quiet:
             self._inside += 1
 
     def __exit__(self, *_: object) -> None:
-        with self._turn:
+        with self._lock:
             self._inside -= 1
             if not self._inside:
                 for log, level in zip(self._logs, self._levels, strict=True):
@@ -95,7 +95,7 @@ def connected(scheduler: str | DaskClient | None) -> Iterator[Any]:
 
 @contextmanager
 def _talking_to(client: Any) -> Iterator[None]:
-    """Dask tells of a lost scheduler by many kinds of exception, according to the moment."""
+    """Turn the many exceptions by which Dask reports a lost scheduler into a `ResumableError`."""
     from distributed import KilledWorker
 
     try:
@@ -116,24 +116,24 @@ def _workers(client: Any) -> dict[str, int]:
     """The number of threads at each worker's address."""
     if client.status != "running":
         raise ConnectionError
-    return dict(client.sync(client.scheduler.ncores, callback_timeout=_SILENCE))
+    return dict(client.sync(client.scheduler.ncores, callback_timeout=_TIMEOUT))
 
 
 def _check_cluster(client: Any) -> None:
-    """Refuse an unfit scheduler or worker. One that comes later is checked by its first task."""
-    python = client.sync(client.scheduler.versions, callback_timeout=_SILENCE)["host"]["python"]
+    """Refuse an incompatible scheduler or worker. A later worker is checked by its first task."""
+    python = client.sync(client.scheduler.versions, callback_timeout=_TIMEOUT)["host"]["python"]
     if refusal := python_mismatch("the scheduler", python, remote.PYTHON):
         raise InputError(f"at {client.scheduler.address}, {refusal}")
     answers = {}
     with suppress(TimeoutError):  # a worker may hang, or leave, at any time
-        answers = client.run(remote.errand(), on_error="ignore", callback_timeout=_SILENCE)
+        answers = client.run(remote.errand(), on_error="ignore", callback_timeout=_TIMEOUT)
     for address, (refusal, _) in answers.items():
         if refusal:
             raise InputError(f"at {address}, {refusal}")
 
 
-class _Watch:
-    """Waits for results for as long as the comings and goings of the workers leave hope of one.
+class _Watchdog:
+    """Waits for results, and gives up if the workers keep dying before any result comes.
 
     Dask gives up only a task that has been running on several workers as they died.
     """
@@ -146,13 +146,13 @@ class _Watch:
         self._empty_since: float | None = None
 
     def results(self, ended: SimpleQueue[Any]) -> list[tuple[Any, Any]]:
-        """The futures that have ended, each with its result, once there is one."""
+        """Wait until a future has ended, and return all that have, each with its result."""
         batch: list[Any] = []
         while not batch:
             try:
                 batch = [ended.get(timeout=_WATCH), *(ended.get() for _ in range(ended.qsize()))]
             except Empty:
-                self._look()
+                self._check_workers()
 
         async def gather() -> Any:
             return await self._client.gather(batch, asynchronous=True)
@@ -161,13 +161,13 @@ class _Watch:
         gathering = asyncio.run_coroutine_threadsafe(gather(), self._client.loop.asyncio_loop)
         try:
             while not wait([gathering], _WATCH).done:
-                self._look()
+                self._check_workers()
         finally:
             gathering.cancel()
         self._lost, self._has_result, self._empty_since = 0, True, None
         return list(zip(batch, gathering.result(), strict=True))
 
-    def _look(self) -> None:
+    def _check_workers(self) -> None:
         before, self._present = self._present, set(_workers(self._client))
         self._lost += len(before - self._present)
         self._most = max(self._most, len(self._present))
@@ -186,32 +186,32 @@ class _Watch:
 def _on_cluster(
     client: Any, work: Callable[[Task, Tick], Any], tasks: Iterable[Task], modules: Iterable[str]
 ) -> Iterator[tuple[Task, Any]]:
-    """Each task with its result, in the order in which they end."""
+    """Run the tasks on the cluster, and yield each with its result as it ends."""
     pending = iter(tasks)
-    flying: dict[Any, Task] = {}  # by Dask's future for each
+    in_flight: dict[Any, Task] = {}  # by Dask's future for each
     ended: SimpleQueue[Any] = SimpleQueue()  # of those futures
-    parcel = remote.packed(work, modules)
+    pickled_work = remote.packed(work, modules)
     try:
         with _talking_to(client):
-            watch = _Watch(client)
+            watchdog = _Watchdog(client)
             _check_cluster(client)
             while True:
-                for task in islice(pending, _IN_FLIGHT - len(flying)):
-                    errand = remote.errand(parcel, remote.packed(task))
+                for task in islice(pending, _IN_FLIGHT - len(in_flight)):
+                    errand = remote.errand(pickled_work, remote.packed(task))
                     future = client.submit(errand, key=f"langevin_school-{uuid4().hex}")
-                    flying[future] = task
+                    in_flight[future] = task
                     future.add_done_callback(ended.put)
-                if not flying:
+                if not in_flight:
                     return
-                for future, (refusal, answer) in watch.results(ended):
+                for future, (refusal, answer) in watchdog.results(ended):
                     if refusal:
                         raise InputError(refusal)
-                    result, doubts = pickle.loads(answer)
-                    for message in doubts:
+                    result, warnings = pickle.loads(answer)
+                    for message in warnings:
                         warn(message)
-                    yield flying.pop(future), result
+                    yield in_flight.pop(future), result
     finally:
-        for future in flying:
+        for future in in_flight:
             future.release()
 
 
@@ -244,12 +244,12 @@ def run_each(
             done(task, result)
             report(size(task))
         return
-    turn = threading.Lock()
+    lock = threading.Lock()
 
     def serve(task: Task, tick: Tick) -> None:
         weight = size(task)
         result = work(task, lambda amount: tick(amount * weight))
-        with turn:
+        with lock:
             done(task, result)
 
     pool.run_all(serve, tasks, pool.worker_count(workers), report)

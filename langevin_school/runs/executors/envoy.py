@@ -11,15 +11,15 @@ from importlib import import_module
 
 
 def python_mismatch(who: str, its: str, clients: str) -> str | None:
-    """The refusal of a Python whose bytecode is not the client's. A patch release keeps it."""
+    """An error message if two Pythons differ in bytecode, which patch releases do not."""
     its, clients = (".".join(each.split(".")[:2]) for each in (its, clients))
     if its == clients:
         return None
     return f"{who} has Python {its}, and the client {clients}: start both with the same Python"
 
 
-def answer(python: str, release: str, parcels: tuple[bytes, ...]) -> tuple[str | None, bytes]:
-    """Why this worker is unfit, or else what `remote.serve` makes of the parcels, if any."""
+def answer(python: str, release: str, pickles: tuple[bytes, ...]) -> tuple[str | None, bytes]:
+    """Check this worker, and run the task if given one. Returns (refusal, pickled result)."""
     refusal = python_mismatch("a worker", sys.version, python)
     if refusal:
         return refusal, b""
@@ -31,6 +31,6 @@ def answer(python: str, release: str, parcels: tuple[bytes, ...]) -> tuple[str |
         import_module("langevin_school.runs.sweeps.job")  # and so the libraries that it needs
     except Exception as error:
         cause = f"{type(error).__name__}: {error}".splitlines()[0][:120]
-        mend = f"install release {release} on every worker"
-        return f"a worker cannot import langevin-school ({cause}): {mend}", b""
-    return remote.serve(*parcels) if parcels else (None, b"")
+        remedy = f"install release {release} on every worker"
+        return f"a worker cannot import langevin-school ({cause}): {remedy}", b""
+    return remote.serve(*pickles) if pickles else (None, b"")

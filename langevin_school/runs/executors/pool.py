@@ -24,7 +24,7 @@ def run_all(
     work: Callable[[Task, Tick], None], tasks: Iterable[Task], workers: int, report: Tick
 ) -> None:
     """Call `work` on each task. The first error, or Ctrl-C, stops the rest at their next tick."""
-    pending, taking, stop = iter(tasks), threading.Lock(), threading.Event()
+    pending, lock, stop = iter(tasks), threading.Lock(), threading.Event()
 
     def tick(amount: float) -> None:
         if stop.is_set():
@@ -34,7 +34,7 @@ def run_all(
     def serve() -> None:
         try:
             while not stop.is_set():
-                with taking:
+                with lock:
                     try:
                         task = next(pending)
                     except StopIteration:

@@ -1,6 +1,6 @@
-"""Telling how long work will take: a bar on a terminal, and a line of text wherever it is long.
+"""Progress reports: a bar on a terminal, and an estimate of the time wherever work is long.
 
-Work is counted in fish-steps: the cost of one fish's step in the mean-field model.
+Work is counted in fish-steps: the cost of one particle's step in the mean-field model.
 """
 
 import math
@@ -14,14 +14,14 @@ from langevin_school.runs.executors.pool import Tick, worker_count
 
 _SECONDS_PER_WORK = 5e-9  # on one core of an ordinary processor
 _LONG = 60.0  # seconds
-_FIRST_LOOK = 3.0  # seconds of work, after which its own pace is a guide
-_LATEST_LOOK = 20.0  # the same, where there is a guess to go by until then
+_FIRST_UPDATE = 3.0  # seconds of work, after which its own pace is a guide
+_LATEST_UPDATE = 20.0  # seconds before the first update, at most, if a guess was announced
 _MORE_TO_COME = 1.25  # times its work so far: the least that a task of unknown size will take
 _UNITS = (("years", 365.25 * 86400), ("days", 86400), ("hours", 3600), ("minutes", 60))
 
 
 def in_words(seconds: float) -> str:
-    """To two digits, in the largest unit of which there are at least one and a half."""
+    """A duration as text, to two digits, in the largest unit of which there are at least 1.5."""
     unit, size = next((each for each in _UNITS if seconds >= 1.5 * each[1]), ("seconds", 1))
     return f"{max(2.0, float(f'{seconds / size:.2g}')):,.0f} {unit}"
 
@@ -30,18 +30,18 @@ class Forecast:
     """Says how long the work will take if that is over a minute, and again if it was far out."""
 
     def __init__(self, label: str, total: float, guess: float) -> None:
-        """`guess` is the time, in seconds, that the amount of work suggests."""
-        self.label, self.left, self._turn = label, total, threading.Lock()
+        """Start from `guess`, the time in seconds that the amount of work suggests."""
+        self.label, self.left, self._lock = label, total, threading.Lock()
         self._made = working_time()
         self._began: float | None = None
-        self._done, self._next_look = 0.0, _FIRST_LOOK
-        self._promised: float | None = None  # the end, in seconds from the first tick
+        self._done, self._next_update = 0.0, _FIRST_UPDATE
+        self._predicted: float | None = None  # the end, in seconds from the first tick
         if guess > _LONG:
-            self._promised, self._next_look = guess, min(guess / 10, _LATEST_LOOK)
+            self._predicted, self._next_update = guess, min(guess / 10, _LATEST_UPDATE)
             note(f"{label}: estimated to take roughly {in_words(guess)}")
 
     def advance(self, amount: float) -> None:
-        with self._turn:
+        with self._lock:
             self.left -= amount
             if self._began is None:
                 if amount > 0:
@@ -49,24 +49,24 @@ class Forecast:
                 return
             self._done += max(amount, 0)
             elapsed = working_time() - self._began
-            if elapsed >= self._next_look and self._done > 0 and self.left > 0:
-                self._look(elapsed, elapsed * (1 + self.left / self._done))
+            if elapsed >= self._next_update and self._done > 0 and self.left > 0:
+                self._update(elapsed, elapsed * (1 + self.left / self._done))
 
     def _begin(self) -> None:
-        """The pace is timed from the first tick, since until then kernels are still loading.
+        """Start timing at the first tick, since until then kernels are still loading.
 
         A cluster's tasks end in waves, the first of which would seem to have taken no time.
         """
         self._began = working_time()
-        self._next_look = max(self._next_look, 2 * (self._began - self._made))
+        self._next_update = max(self._next_update, 2 * (self._began - self._made))
 
-    def _look(self, elapsed: float, end: float) -> None:
-        promised = self._promised
-        if (not 2 / 3 < end / promised < 3 / 2) if promised else end > _LONG:
-            self._promised = end
+    def _update(self, elapsed: float, end: float) -> None:
+        predicted = self._predicted
+        if (not 2 / 3 < end / predicted < 3 / 2) if predicted else end > _LONG:
+            self._predicted = end
             note(f"{self.label}: at this pace, about {in_words(end - elapsed)} left")
-        if self._promised:
-            self._next_look = 3 * elapsed  # so that a log gets only a few such lines
+        if self._predicted:
+            self._next_update = 3 * elapsed  # so that a log gets only a few such lines
 
 
 @contextmanager
@@ -86,10 +86,10 @@ def _bar(label: str, total: float) -> Iterator[Tick]:
 
 @contextmanager
 def progress_bar(label: str, total: float, show: bool, work: float = 0.0) -> Iterator[Tick]:
-    """On standard error: a bar on a terminal or in a notebook, and a `Forecast` anywhere.
+    """Show progress on standard error: a bar on a terminal or in a notebook, and a `Forecast`.
 
-    The ticks add up to `total`; a negative one tells of more to do than was thought. `work` is each
-    thread's share of the whole, if that is known.
+    The forecast is printed anywhere. The ticks add up to `total`; a negative one tells of more to
+    do than was thought. `work` is each thread's share of the whole, if that is known.
     """
     if not show:
         yield lambda amount: None
@@ -111,16 +111,16 @@ def local_threads(workers: int | None, tasks: float = math.inf) -> int:
 
 @contextmanager
 def one_task(tick: Tick, typical: float) -> Iterator[Tick]:
-    """For a task that finds out as it goes how much work it needs. Its ticks add up to 1.
+    """Yield a tick for a task whose work is not known in advance. It passes on a total of 1.
 
-    It reports its work in fish-steps, and may announce a run by the negative of its work. It is
-    taken to be `typical` until it proves longer.
+    The task reports its work in fish-steps, and may announce a run by the negative of its work. It
+    is taken to be `typical` until it proves longer.
     """
-    spent, expected, turn = 0.0, typical, threading.Lock()
+    spent, expected, lock = 0.0, typical, threading.Lock()
 
     def spend(work: float) -> None:
         nonlocal spent, expected
-        with turn:
+        with lock:
             spent += max(work, 0)
             more = max(_MORE_TO_COME * spent, spent - min(work, 0)) - expected
             expected += max(more, 0)

@@ -1,4 +1,4 @@
-"""What is sent to a Dask worker, in a form that cannot kill it.
+"""Serializing the tasks for Dask workers, in a form that cannot kill a worker.
 
 Dask unpacks a task before it runs it. A worker dies of that if it lacks one of the task's modules,
 or has another Python. So a task travels as bytes, with the source text of `envoy.py` to open them.
@@ -21,7 +21,7 @@ PYTHON = platform.python_version()
 
 
 def packed(thing: Any, own_modules: Iterable[str] = ()) -> bytes:
-    """Its pickle, with the code of `own_modules` inside.
+    """Pickle an object, with the code of `own_modules` inside.
 
     Sent by name, as is usual, the user's code might be missing there, or be an older edition.
     """
@@ -42,7 +42,7 @@ def packed(thing: Any, own_modules: Iterable[str] = ()) -> bytes:
 
 
 def serve(work: bytes, task: bytes) -> tuple[str | None, bytes]:
-    """On a worker: why the task was refused, or else the pickle of its result and its warnings."""
+    """Run a task on a worker. Returns a refusal, or else the pickled result and warnings."""
     try:
         function, argument = pickle.loads(work), pickle.loads(task)
     except Exception as error:
@@ -55,10 +55,10 @@ def serve(work: bytes, task: bytes) -> tuple[str | None, bytes]:
     return None, packed((result, list(held)))
 
 
-def errand(*parcels: bytes) -> Callable[[], tuple[str | None, bytes]]:
-    """A call of `serve` that any worker can unpack, and only a fit one makes.
+def errand(*pickles: bytes) -> Callable[[], tuple[str | None, bytes]]:
+    """A call of `serve` that any worker can unpickle, and that only a compatible one makes.
 
-    With no parcels it only checks the worker.
+    With no `pickles` it only checks the worker.
     """
-    names = {"source": inspect.getsource(envoy), "arguments": (PYTHON, __version__, parcels)}
+    names = {"source": inspect.getsource(envoy), "arguments": (PYTHON, __version__, pickles)}
     return partial(eval, "exec(source, globals()) or answer(*arguments)", names)

@@ -32,7 +32,7 @@ def _encoded(attributes: Attributes) -> Attributes:
 
 
 def _decoded(stored: Attributes) -> Attributes:
-    """With integers of 64 bits again, since a product of two of 32 would soon overflow."""
+    """The attributes with 64-bit integers restored: a product of 32-bit ones soon overflows."""
     types = {k: "int64" for k, each in stored.items() if np.asarray(each).dtype == np.int32}
     types |= json.loads(stored.get(_LONG, "{}"))
     return {
@@ -56,5 +56,5 @@ def encoded(result: xr.Dataset) -> xr.Dataset:
 
 
 def decoded(stored: xr.Dataset) -> xr.Dataset:
-    """The result that `encoded` was given."""
+    """Undo `encoded`: the result with its attributes in their original types."""
     return _converted(stored, _decoded)

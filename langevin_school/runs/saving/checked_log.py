@@ -1,9 +1,9 @@
-"""A file of entries that are only ever appended, each with its own checksum.
+"""An append-only file of entries, each with its own checksum.
 
 Whatever is cut off or overwritten, the entries that it did not touch are still found, and no other
-is believed. It needs no locks.
+is accepted. It needs no locks.
 
-An entry is a mark, the length and the CRC-32 of its content, a CRC-32 of those, and the content:
+An entry is a marker, the length and the CRC-32 of its content, a CRC-32 of those, and the content:
 a line of JSON, and then arrays in NumPy's format. Nothing in it is ever executed.
 """
 
@@ -23,7 +23,7 @@ from langevin_school.core.documents import Document
 _MARK = b"\xb5LSj\r\n\x1a\x01"
 _FIELDS, _CHECK = struct.Struct("<8sQI"), struct.Struct("<I")
 _HEAD = _FIELDS.size + _CHECK.size
-_BLOCK = 2**20  # bytes that are searched at a time for the next mark
+_BLOCK = 2**20  # bytes that are searched at a time for the next marker
 
 
 class Entry(NamedTuple):
@@ -31,7 +31,7 @@ class Entry(NamedTuple):
     arrays: list[NDArray[Any]]
 
     def encoded(self) -> bytes:
-        """The head is filled in last, so that a large state is copied only once."""
+        """The entry as bytes. The header is filled in last, so a large state is copied once."""
         file = io.BytesIO()
         file.write(bytes(_HEAD) + json.dumps(self.about).encode() + b"\n")
         for array in self.arrays:
@@ -44,7 +44,7 @@ class Entry(NamedTuple):
 
 
 def _read_entry(file: BinaryIO, end: int) -> Entry | None:
-    """The entry that begins where the file stands, if a sound one does."""
+    """The entry at the file's position, or None if no intact one begins there."""
     head = file.read(_HEAD)
     fields, check = head[: _FIELDS.size], head[_FIELDS.size :]
     if not fields.startswith(_MARK) or check != _CHECK.pack(zlib.crc32(fields)):
@@ -71,7 +71,7 @@ def _next_mark(file: BinaryIO, start: int, end: int) -> int:
 
 
 def entries_in(file: BinaryIO) -> Iterator[Entry | None]:
-    """Each sound entry in order, with None wherever something else lies between them."""
+    """Each intact entry in order, with None wherever something else lies between them."""
     place, end = 0, file.seek(0, os.SEEK_END)
     while place < end:
         file.seek(place)

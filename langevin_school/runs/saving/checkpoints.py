@@ -1,6 +1,6 @@
-"""Saving the replicas of a run as they go, and taking them up again where they were.
+"""Checkpoints: saving the replicas of a run as they go, and resuming them where they were.
 
-Noise is addressed by the step, so a replica that is given back its stepper's state goes on to the
+Noise is indexed by the step, so a replica that is given back its stepper's state goes on to the
 very numbers of an unbroken run. The journal gets two kinds of entry: a replica's next `records`,
 and its state after so many steps are `done`, which makes its earlier states stale.
 """
@@ -24,14 +24,14 @@ from langevin_school.runs.plan import Plan, interval_mean
 from langevin_school.runs.saving.journal import Journal
 
 _SHORTEST_WAIT, _LONGEST_WAIT = 1.0, 60.0  # seconds between a replica's checkpoints
-_RISKED = 0.01  # the share of its time so far that a replica may lose, within those
+_RISKED = 0.01  # the share of its time so far that a replica may lose, within those limits
 _OVERHEAD = 0.02  # the share of its time that it may spend on saving its state, whatever the wait
 _PIECE = 2**24  # bytes of records in one entry
 _MOST_STALE = 2**24  # bytes of states that are not worth clearing away
 
 
 class _About(TypedDict):
-    """What an entry says of itself. It has either `records` or `done`."""
+    """The metadata of a journal entry. It has either `records` or `done`."""
 
     steps: int  # of the whole run
     replica: int
@@ -46,22 +46,22 @@ class _SavedState(NamedTuple):
 
 
 class Checkpoints:
-    """Those of one run. With `check_step` it has several plans, told apart by their steps.
+    """The checkpoints of one run. With `check_step` it has several plans, told apart by steps.
 
     A journal that cannot be written does not stop the run, whose averages can still be printed.
     """
 
     def __init__(self, journal: Journal, is_stateless: Callable[[], bool]) -> None:
-        """`is_stateless` says whether the user's code, if there is any, is as it was at first."""
+        """Use this journal. `is_stateless` says whether any user's code is as it was at first."""
         self.journal, self.is_stateless = journal, is_stateless
         self.processors: set[str] = set()
         # The last state of each replica, by the steps of its plan and its own number.
         self._states: dict[tuple[int, int], _SavedState] = {}
         self._stale = 0  # bytes of earlier states that are still in the journal
-        self._turn, self._told = threading.Lock(), set[str]()
+        self._lock, self._told = threading.Lock(), set[str]()
 
     def restored(self, plan: Plan, output: Mapping[str, Array]) -> dict[int, "Bookmark"]:
-        """Fill in the records that were saved. Returns the place of each replica that has begun."""
+        """Fill in the saved records, and return the progress of each replica that has begun."""
         found: dict[int, Bookmark] = {}
         for entry in self.journal.entries():
             about = cast(_About, entry.about)
@@ -80,9 +80,9 @@ class Checkpoints:
             self.processors.add(about["processor"])
         return found
 
-    def tell(self, message: str) -> None:
-        """Once, however many replicas meet with it."""
-        with self._turn:
+    def warn_once(self, message: str) -> None:
+        """Issue a warning only once, however many replicas give rise to it."""
+        with self._lock:
             if message not in self._told:
                 self._told.add(message)
                 alert(message)
@@ -105,7 +105,7 @@ class Checkpoints:
         self._add(plan, about, state)
 
     def add_records(self, plan: Plan, replica: int, first: int, last: int, values: Array) -> bool:
-        """Whether they could be saved."""
+        """Append a replica's records to the journal, and return whether that worked."""
         about = _About(
             steps=plan.steps, replica=replica, processor=processor(), records=[first, last]
         )
@@ -115,7 +115,7 @@ class Checkpoints:
         self.processors.add(about["processor"])
         whose = plan.steps, about["replica"]
         try:
-            with self._turn:
+            with self._lock:
                 size = self.journal.add(about, *arrays)
                 if "done" in about:
                     self._supersede(whose, about["done"], size)
@@ -125,14 +125,14 @@ class Checkpoints:
                     self._stale = 0
                     self.journal.keep_only(self._is_wanted)
         except InputError as error:
-            self.tell(f"{error}; the run goes on, but if it is stopped this part is lost")
+            self.warn_once(f"{error}; the run goes on, but if it is stopped this part is lost")
             return False
         return True
 
 
 @dataclass
 class Bookmark:
-    """The place of one replica, whose `output` is on (time, ...)."""
+    """The saved progress of one replica. The `output` of its methods is on (time, ...)."""
 
     checkpoints: Checkpoints
     plan: Plan
@@ -149,7 +149,7 @@ class Bookmark:
         return done // self.plan.record_every + 1
 
     def _parts(self, output: Mapping[str, Array], first: int, last: int) -> list[Array]:
-        """Views of what an entry holds. What is measured on whole paths comes with the last."""
+        """Views of the records in an entry. Observables of whole paths go in the last entry."""
         plan = self.plan
         names = [*plan.series, *(k for k in ("position", "velocity", "image") if k in output)]
         late = plan.of_paths
@@ -157,14 +157,14 @@ class Bookmark:
         return parts + [output[name] for name in late if last == plan.records]
 
     def take_state(self, done: int, state: list[Array]) -> None:
-        """From the journal. A state is of use only if all the records up to it have been read."""
+        """Accept a state from the journal, if all the records up to it have been read."""
         if self.records_after(done) == self.records:
             self.done, self.state = done, state
 
     def take_records(
         self, first: int, last: int, values: Array, output: Mapping[str, Array]
     ) -> None:
-        """From the journal, which holds them end to end. Those that follow a gap are of no use."""
+        """Copy records from the journal's flat array into `output`, unless they follow a gap."""
         parts = self._parts(output, first, last)
         ends = np.cumsum([0, *(part.size for part in parts)])
         if first > self.records or values.shape != (ends[-1],):
@@ -254,7 +254,7 @@ class Saver:
         is_recorded = self._save_records(output, self.marks[0].records_after(done))
         now = time.monotonic()
         if not self.checkpoints.is_stateless():
-            self.checkpoints.tell(
+            self.checkpoints.warn_once(
                 "your code changes values of its own as it runs, so only finished replicas can be "
                 "resumed"
             )

@@ -1,4 +1,4 @@
-"""Where a sweep or a run keeps its work until it is complete: a file beside the result.
+"""The journal: a file beside the result, in which a sweep or a run keeps its unfinished work.
 
 Every entry names the seed and a digest of the settings. So the work of other settings is never
 taken for ours, even with no lock, and damage to the first entry loses nothing.
@@ -26,7 +26,7 @@ from langevin_school.runs.saving.checked_log import Entry, entries_in
 
 
 class _Heading(TypedDict, total=False):
-    """What an entry says of the work that it belongs to."""
+    """The fields of an entry that identify the work to which it belongs."""
 
     of: str  # the digest of the settings
     seed: str
@@ -72,13 +72,13 @@ class Journal:
     """
 
     def __init__(self, out: Path) -> None:
-        self.out, self.path, self._turn = out, journal_of(out), threading.RLock()
+        self.out, self.path, self._lock = out, journal_of(out), threading.RLock()
         with self._guarded():
             self._file = _open_locked(self.path)
             self._read_heading()
 
     def _read_heading(self) -> None:
-        # Two sound entries tell all: one may be the settings, and any other is work.
+        # Two intact entries tell all: one may be the settings, and any other is work.
         found = [entry.about for entry in islice(filter(None, self._read()), 2)]
         is_sound = bool(found) and str(found[0].get("seed")).isdecimal()
         self._first = cast(_Heading, found[0] if is_sound else {})  # what the first entry says
@@ -97,7 +97,7 @@ class Journal:
     @contextmanager
     def _guarded(self) -> Iterator[None]:
         try:
-            with self._turn:
+            with self._lock:
                 yield
         except BlockingIOError:
             raise InputError(f"another sweep is writing {str(self.out)!r}, or a run is") from None
@@ -113,17 +113,17 @@ class Journal:
 
     @property
     def size(self) -> int:
-        with self._turn:
+        with self._lock:
             return 0 if self._file.closed else os.fstat(self._file.fileno()).st_size
 
     def seed_of(self, settings: Mapping[str, object], any_seed: bool) -> int | None:
-        """The seed of its work, if that has these settings. With `any_seed`, theirs may differ."""
+        """The seed of the saved work, if it has these settings. `any_seed` ignores their seed."""
         seed = self._first.get("seed")
         ours = {**settings, "seed": seed} if any_seed else settings
         return int(seed) if seed and self._first.get("of") == _digest(ours) else None
 
     def other_work(self, settings: Mapping[str, object], any_seed: bool) -> str | None:
-        """Words for the work that it holds, if that comes from other settings than these."""
+        """A description of the saved work if it comes from other settings than these, or None."""
         if not self.has_work or self.seed_of(settings, any_seed) is not None:
             return None
         ours, stored = _in_full(settings), self._first.get("settings")
@@ -137,7 +137,7 @@ class Journal:
         return f"an unfinished {ours['kind']} that differs in its {name}"
 
     def _set_aside(self) -> Path:
-        """Make it the journal of a spare name for the result, and return its new path."""
+        """Rename the file as the journal of a spare name for the result, and return that path."""
         names = (keeping.spare_name(self.out.resolve(), number) for number in count(1))
         spare = next(
             journal_of(each)
@@ -162,8 +162,8 @@ class Journal:
                         return other.path
         return None
 
-    def take_up(self, settings: Mapping[str, object], any_seed: bool) -> int:
-        """Go on with the work of these settings, or begin it. Returns its seed.
+    def resume_or_begin(self, settings: Mapping[str, object], any_seed: bool) -> int:
+        """Resume the work of these settings, or begin it, and return its seed.
 
         Anything else that the file holds is set aside. Work that was set aside comes back.
         """
@@ -191,13 +191,13 @@ class Journal:
         return int(self._first["seed"])
 
     def discard(self) -> None:
-        """Forget what it holds."""
+        """Empty the journal."""
         with self._guarded():
             self._file.truncate(0)
             self._first, self.has_work = {}, False
 
     def begin(self, settings: Mapping[str, object]) -> None:
-        """Forget what it holds, and take on new work."""
+        """Empty the journal, and begin the work of these settings."""
         with self._guarded():
             self.discard()
             files.copy_access(self.out, self.path, 0o600)  # as private as the file it will replace
@@ -226,7 +226,7 @@ class Journal:
             return size
 
     def entries(self) -> Iterator[Entry]:
-        """The sound entries of the work, in the order in which they were added."""
+        """The intact entries of the work, in the order in which they were added."""
         is_damaged = False
         with self._guarded():
             for entry in self._read():
@@ -259,7 +259,7 @@ class Journal:
 
     def close(self, keep: bool) -> None:
         """Close the file, and remove it unless it is to be kept or is someone else's."""
-        with self._turn, suppress(OSError):
+        with self._lock, suppress(OSError):
             is_ours = self._has_its_name() and (bool(self._first) or not self.size)
             self._file.close()
             if is_ours and not keep:
@@ -267,9 +267,9 @@ class Journal:
 
     @contextmanager
     def until_saved(self) -> Iterator[None]:
-        """Close it after this block. The block saves the result: if it fails, any work stays."""
+        """Close the journal after a block that saves the result. If that fails, any work stays."""
         try:
-            with scratch.removed_on_termination():  # which the workers' threads cannot see to
+            with scratch.removed_on_termination():  # worker threads cannot set signal handlers
                 yield
             self.close(keep=False)
         except KeyboardInterrupt as interrupt:

@@ -15,8 +15,8 @@ from langevin_school.runs.saving.checkpoints import Checkpoints
 from langevin_school.runs.saving.journal import Journal
 
 
-class _Decisive(TypedDict):
-    """All that decides the records. The burn-in only says which of them are averaged.
+class _RunSettings(TypedDict):
+    """The settings that decide the records. The burn-in only says which of them are averaged.
 
     A journal holds a digest of these, so a change here would keep older work from being resumed.
     """
@@ -37,8 +37,8 @@ class _Decisive(TypedDict):
     seed: str
 
 
-def _settings(plan: Plan, code: OwnCode | None) -> _Decisive:
-    return _Decisive(
+def _settings(plan: Plan, code: OwnCode | None) -> _RunSettings:
+    return _RunSettings(
         kind="run",
         model=plan.model.name,
         parameters=plan.model.parameters,
@@ -60,7 +60,7 @@ def _settings(plan: Plan, code: OwnCode | None) -> _Decisive:
 def resumable(
     plan: Plan, code: OwnCode | None, out: Path | None, any_seed: bool
 ) -> Iterator[tuple[Plan, Checkpoints | None]]:
-    """The plan to follow, and its checkpoints. They go when the block, which saves `out`, ends."""
+    """Yield the plan to follow and its checkpoints, which go once the block has saved `out`."""
     if out is None:
         yield plan, None
         return
@@ -68,7 +68,7 @@ def resumable(
     journal = None
     try:
         journal = Journal(out)
-        plan = replace(plan, seed=journal.take_up(_settings(plan, code), any_seed))
+        plan = replace(plan, seed=journal.resume_or_begin(_settings(plan, code), any_seed))
     except ResumableError as error:
         alert(f"{error}; the run goes on, but it cannot be resumed")
         if journal:

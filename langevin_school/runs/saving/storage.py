@@ -86,7 +86,7 @@ def as_netcdf(result: xr.Dataset) -> bytes:
 
 @contextmanager
 def saved_afterwards(result: xr.Dataset, out: Path | None) -> Iterator[None]:
-    """Print in this block, so that a full disk cannot hide the numbers. Then it is saved."""
+    """Save the result after this block. Print it in the block, so a full disk cannot hide it."""
     try:
         yield
     finally:
@@ -96,7 +96,7 @@ def saved_afterwards(result: xr.Dataset, out: Path | None) -> Iterator[None]:
 
 @contextmanager
 def _opened(path: Path, what: str) -> Iterator[BinaryIO]:
-    """The file, which should be `what`. Only one that could be opened is ever called damaged."""
+    """Open a file that should be `what`. Only one that could be opened is ever called damaged."""
     try:
         file = path.open("rb")
     except FileNotFoundError:

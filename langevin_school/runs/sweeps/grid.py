@@ -1,4 +1,4 @@
-"""The values that a sweep visits."""
+"""The grid of parameter values that a sweep visits."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -20,7 +20,7 @@ MOST_POINTS = 10**7
 
 
 def split_outside_brackets(text: str, marks: str) -> list[str]:
-    """The parts between any of the `marks`. A mark inside brackets belongs to a formula."""
+    """Split text at any of the `marks`. A mark inside brackets belongs to a formula."""
     parts, depth = [""], 0
     for character in text:
         if character in "([{":
@@ -61,7 +61,7 @@ def _spaced(name: str, text: str) -> Array | None:
 
 
 def values_in(name: str, given: Any) -> list[Any]:
-    """From a sequence, or from text: `a,b,c`, `LO:HI:COUNT` or `LO:HI:COUNT:log`."""
+    """The values of one axis, from a sequence or from text: `a,b,c` or `LO:HI:COUNT[:log]`."""
     if not isinstance(given, str):
         values = np.asarray(list(given) if isinstance(given, Iterable) else [given], object)
         if values.ndim != 1 or not len(values):
@@ -105,7 +105,7 @@ def model_for(name: str, fixed: Mapping[str, object], swept: Over) -> Model:
 
 
 def place_of(name: str, values: Sequence[Any], wanted: Any, nearest: bool = False) -> int:
-    """Where a value is on an axis. It must be there, to rounding, unless the `nearest` will do."""
+    """The index of a value on an axis. It must be there, to rounding, unless `nearest` is set."""
     if isinstance(values[0], str):
         return values.index(checks.choice(f"value of {name}", wanted, values))
     wanted = checks.number(name, wanted)
@@ -166,7 +166,7 @@ class Grid:
         return Grid(self.model, self.n, self.axes | chosen)
 
     def at(self, point: int) -> tuple[Model, int]:
-        """The model and the number of fish."""
+        """The model and the number of particles at a point."""
         places = zip(self.axes.items(), np.unravel_index(point, self.shape), strict=True)
         values = {name: each[k] for (name, each), k in places}
         n = values.pop("n", self.n)

@@ -37,7 +37,7 @@ POWERS = (1, 2, 4)
 EXTRAS = (*(f"order_m{power}" for power in POWERS), "correlation_times", "dt")
 # For each observable: its statistics, its sampling of the wells, and what is `Known` of it.
 _KEPT = len(ReplicaStatistics._fields) + 3 + 4
-_WORKED_OUT = ("_chains", "corner_plans")  # of a job, and not sent to another process
+_CACHED = ("_chains", "corner_plans")  # of a job, and not sent to another process
 _RECORDS = 250  # enough for a time average
 _MANY_CHAINS = 32  # with fewer, each replica is a task of its own, to keep every worker busy
 
@@ -50,7 +50,7 @@ class PointOptions(Timing):
 
 
 class Summaries(NamedTuple):
-    """What one task found."""
+    """The statistics of the runs that one task made."""
 
     values: Array  # on (point, replica, column)
     failure: str  # why they are NaN from some point on
@@ -59,9 +59,10 @@ class Summaries(NamedTuple):
 
 @dataclass(frozen=True)
 class Job:
-    """A chain is the points that one school visits: one, or with `hysteresis` a row up and down.
+    """A sweep with its checked options, divided into tasks along chains of points.
 
-    Points count on past the grid's size for the way down.
+    A chain is the points that one system visits: one, or with `hysteresis` a row up and down. The
+    points of the way down are numbered on from the grid's size.
     """
 
     grid: Grid
@@ -88,7 +89,7 @@ class Job:
         return np.hstack([up, down])
 
     def __getstate__(self) -> dict[str, object]:
-        return {name: value for name, value in vars(self).items() if name not in _WORKED_OUT}
+        return {name: value for name, value in vars(self).items() if name not in _CACHED}
 
     @property
     def _parts(self) -> int:
@@ -107,13 +108,13 @@ class Job:
 
     @property
     def shape(self) -> tuple[int, int, int]:
-        """Of all the summaries: (point, replica, column)."""
+        """The shape of the array of all the summaries: (point, replica, column)."""
         points = self.grid.size * (2 if self.hysteresis else 1)
         return points, self.replicas, self.step_column + 1 + _KEPT * len(self.observe)
 
     @property
     def step_column(self) -> int:
-        """The averages come first, then the `EXTRAS` up to this, and then what intervals need."""
+        """The column of dt, which ends the `EXTRAS`. Averages precede them; statistics follow."""
         return len(self.observe) + len(EXTRAS) - 1
 
     def plan(self, point: int) -> Plan:
@@ -124,7 +125,7 @@ class Job:
 
     @cached_property
     def corner_plans(self) -> list[Plan]:
-        """At the first and the last point, with the largest school. A faulty one is left out."""
+        """The plans at the first and the last point, at the largest n. A faulty one is left out."""
         plans, grid = [], self.grid
         for end in (0, -1):
             place = [
@@ -137,7 +138,7 @@ class Job:
         return plans
 
     def _summary(self, plan: Plan, output: dict[str, Array]) -> Array:
-        """Of each replica of a pack, on (replica, column)."""
+        """The summary of each replica of a pack, on (replica, column)."""
         order, replicas = plan.model.order_parameter, len(output[self.observe[0]])
         series = [samples_in(plan, output, name, output[name]) for name in self.observe]
         powers = [samples_in(plan, output, power_of(order, k), output[order] ** k) for k in POWERS]
@@ -156,7 +157,7 @@ class Job:
         return np.array(columns).T
 
     def _averages(self, point: int, values: Array) -> Iterator[Average | None]:
-        """Of each observable at a point, from its columns on (replica, column)."""
+        """The average of each observable at a point, from its summaries on (replica, column)."""
         for own in values[:, self.step_column + 1 :].T.reshape(len(self.observe), _KEPT, -1):
             statistics, sampling, (kind, low, high, bias) = own[:-7], own[-7:-4], own[-4:, 0]
             if not statistics[0].sum() > 0:  # it is never defined, or the point failed
@@ -168,7 +169,7 @@ class Job:
             yield found
 
     def _intervals(self, values: Array) -> tuple[Array, np.ndarray]:
-        """Those on (point, observable, end), and for each point why any is missing."""
+        """The 95% intervals on (point, observable, end), and for each point why any is missing."""
         ends = np.full((len(values), len(self.observe), 2), np.nan)
         unsettled = np.full(len(values), "", object)
         for point, own in enumerate(values):
@@ -188,7 +189,7 @@ class Job:
     def _at_point(
         self, plan: Plan, point: int, replicas: range, states: dict[int, State], tick: Tick
     ) -> Array:
-        """The summaries on (replica, column). `states` are taken up, and replaced by the last."""
+        """Run one point from `states`, which it updates. Returns summaries on (replica, column)."""
         width = pack_width(plan, len(replicas), 1, plan.work * self.replicas * self.grid.size)
         runner = Runner(plan, point, keeps_state=bool(self.hysteresis), width=width)
         found = []
@@ -219,7 +220,7 @@ class Job:
         return Summaries(values, "", processor())
 
     def settings(self) -> Document:
-        """All that decides the numbers, as it would be read back from JSON.
+        """The settings that decide the numbers, as they would be read back from JSON.
 
         Results and journals hold this, so a change here would make them seem another sweep's.
         """
@@ -276,12 +277,12 @@ class Job:
 
 
 def _as_label(value: object) -> object:
-    """True and False become words: netCDF has no such type, and a figure has no such axis."""
+    """A value as a coordinate. Booleans become words: netCDF and a figure's axes lack the type."""
     return str(value) if isinstance(value, bool) else value
 
 
 def check_memory_of_runs(plan: Plan, count: int) -> None:
-    """Of so many runs at once, each of which is averaged as soon as it ends."""
+    """Refuse `count` runs at once, each averaged as soon as it ends, if they exceed the memory."""
     working, recorded = plan.working_bytes, plan.output_bytes + plan.averaging_bytes
     what = "a run of this sweep" if count == 1 else f"this sweep, with {count} runs at once,"
     check_memory(what, plan, count * working, count * recorded)

@@ -15,7 +15,7 @@ from langevin_school.runs.sweeps.job import Job, check_memory_of_runs
 
 
 def check_memory(job: Job, workers: int | None, is_local: bool) -> None:
-    """Of the result, and of the runs if this process makes them."""
+    """Refuse a sweep if its result, or the runs that this process makes, exceed the memory."""
     size = 24.0 * np.prod(job.shape, dtype=float)
     checks.fits_in_memory("this sweep", size, "use a smaller grid")
     for plan in job.corner_plans if is_local else ():
@@ -23,7 +23,7 @@ def check_memory(job: Job, workers: int | None, is_local: bool) -> None:
 
 
 def useful_threads(job: Job, workers: int | None) -> int:
-    """Python runs on one thread at a time, so more would only get in the way of short points."""
+    """The number of threads worth using: short points are mostly Python, which runs on only one."""
     plans, asked = job.corner_plans, worker_count(workers)
     if job.code or not plans:  # what the user's own code costs is not known
         return asked
@@ -33,7 +33,7 @@ def useful_threads(job: Job, workers: int | None) -> int:
 
 
 def work_of_tasks(job: Job) -> Array:
-    """Of each task, in fish-steps. Only the number of fish is taken to change it."""
+    """The work of each task, in fish-steps, taken to depend only on the number of particles."""
     plans, grid = job.corner_plans, job.grid
 
     def work(n: Any) -> float:

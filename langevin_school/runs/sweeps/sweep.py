@@ -37,8 +37,8 @@ from langevin_school.stats.series import LONG_ENOUGH
 _MOST_WARNINGS = 5  # of those that the points raise
 
 
-class _Means(NamedTuple):
-    """Where a sweep's tasks run, and who is told of them. None of it changes a number."""
+class _Execution(NamedTuple):
+    """Where a sweep's tasks run, and how progress is reported. None of it changes a number."""
 
     workers: int | None
     client: DaskClient | None
@@ -55,7 +55,7 @@ class _AboutTask(TypedDict):
 
 
 def _check_names(grid: Grid, observe: Sequence[str], hysteresis: str | None) -> None:
-    """Each name in the result must stand for one thing."""
+    """Refuse a parameter or an observable whose name would clash with another in the result."""
     ours = {"replica", "failure", "unsettled", *EXTRAS, *(["direction"] if hysteresis else [])}
     ours |= {each for name in observe for each in interval_names(name)}
     for name in (*grid.axes, *observe):
@@ -117,7 +117,7 @@ def _job(grid: Grid, hysteresis: str | None, options: PlanOptions) -> Job:
 
 
 def _attributes(plans: Sequence[Plan]) -> dict[str, Attributes]:
-    """Of each observable. The range of a model's own may move with a parameter, so it is open."""
+    """The attributes of each observable. A `range` may move with a parameter, so is unbounded."""
     found = {k: attributes_of(k, each) for plan in plans for k, each in plan.measures.items()}
     for about in found.values():
         if "range" in about:
@@ -126,7 +126,10 @@ def _attributes(plans: Sequence[Plan]) -> dict[str, Attributes]:
 
 
 def _try_own_code(job: Job) -> None:
-    """Code that fails at once, at both ends of the grid, is at fault: no point is."""
+    """Try one step of the user's code, and raise its error if both ends of the grid fail.
+
+    The code is then at fault, and no point is.
+    """
     errors = []
     for corner in (0, job.grid.size - 1):
         try:
@@ -197,7 +200,7 @@ class _Gathered:
         return self.job.dataset(self.values, reasons, self.processors)
 
 
-def _compute(job: Job, journal: Journal | None, means: _Means) -> xr.Dataset:
+def _compute(job: Job, journal: Journal | None, execution: _Execution) -> xr.Dataset:
     """Run the tasks that the journal lacks, adding each to it."""
     gathered = _Gathered(job)
     for entry in journal.entries() if journal else ():
@@ -205,7 +208,7 @@ def _compute(job: Job, journal: Journal | None, means: _Means) -> xr.Dataset:
         gathered.enter(
             about["task"], Summaries(entry.arrays[0], about["failure"], about["processor"])
         )
-    if means.progress and not gathered.waiting.all():
+    if execution.progress and not gathered.waiting.all():
         note(f"sweep: resumed at {1 - gathered.waiting.mean():.0%}, with the seed {job.seed}")
 
     def done(task: int, found: Summaries) -> None:
@@ -214,20 +217,20 @@ def _compute(job: Job, journal: Journal | None, means: _Means) -> xr.Dataset:
             journal.add(about, found.values)
         gathered.enter(task, found)
 
-    workers = means.workers
-    if means.client is None:
+    workers = execution.workers
+    if execution.client is None:
         workers = needs.useful_threads(job, workers)
     left, work = np.flatnonzero(gathered.waiting), needs.work_of_tasks(job)
-    total, threads = float(work[left].sum()), cluster.threads(means.client, workers, len(left))
-    bar = progress_bar("sweep", total, means.progress, total / threads)
+    total, threads = float(work[left].sum()), cluster.threads(execution.client, workers, len(left))
+    bar = progress_bar("sweep", total, execution.progress, total / threads)
     with bar as report, held_warnings() as held:
         cluster.run_each(
             job.run,
             map(int, left),
             done,
             workers=workers,
-            client=means.client,
-            report=means.check_in or report,
+            client=execution.client,
+            report=execution.check_in or report,
             size=work.item,
             own_modules=job.code.modules if job.code else (),
         )
@@ -247,11 +250,13 @@ def _job_of(grid: Grid, options: Mapping[str, object]) -> Job:
 
 
 @contextmanager
-def _means_for(job: Job, scheduler: str | DaskClient | None, **how: Any) -> Iterator[_Means]:
+def _execution_for(
+    job: Job, scheduler: str | DaskClient | None, **how: Any
+) -> Iterator[_Execution]:
     """Check that the job fits in memory, and connect to the cluster if there is one."""
     needs.check_memory(job, how["workers"], is_local=scheduler is None)
     with cluster.connected(scheduler) as client:
-        yield _Means(client=client, **how)
+        yield _Execution(client=client, **how)
 
 
 def varied_sweep(
@@ -261,14 +266,14 @@ def varied_sweep(
     scheduler: str | DaskClient | None,
     **how: Any,
 ) -> xr.Dataset:
-    """A sweep with another step or start, which is not saved.
+    """Run a sweep with the step or the start of a `variation`, and do not save it.
 
     `options` are those of `sweep`, as the user gave them. They are checked here. `how` holds the
-    `_Means`, but for the client.
+    `_Execution`, but for the client.
     """
     job = replace(_job_of(grid, options), variation=variation)
-    with _means_for(job, scheduler, **how) as means:
-        return _compute(job, None, means)
+    with _execution_for(job, scheduler, **how) as execution:
+        return _compute(job, None, execution)
 
 
 @contextmanager
@@ -285,18 +290,21 @@ def unsaved_sweep(
     """
     job = _job_of(grid, options)
     with ExitStack() as until_saved:
-        with _means_for(job, scheduler, **how) as means:
+        with _execution_for(job, scheduler, **how) as execution:
             journal = Journal(out) if out else None
             if journal:
                 until_saved.enter_context(journal.until_saved())
-                job = replace(job, seed=journal.take_up(_settings(job), options["seed"] is None))
-            result = _compute(job, journal, means)
+                seed = journal.resume_or_begin(_settings(job), options["seed"] is None)
+                job = replace(job, seed=seed)
+            result = _compute(job, journal, execution)
         _warn_of_doubts(result)
         yield result
 
 
-def _journalled(job: Job, out: Path, any_seed: bool, overwrite: bool, means: _Means) -> xr.Dataset:
-    """The sweep, saved in `out`. With `any_seed`, earlier work is taken up whatever its seed."""
+def _journalled(
+    job: Job, out: Path, any_seed: bool, overwrite: bool, execution: _Execution
+) -> xr.Dataset:
+    """Run or resume a sweep, and save it in `out`. `any_seed` resumes work of whatever seed."""
     is_in_the_way = os.path.isfile(out) and not overwrite
     if not is_in_the_way:
         files.check_netcdf(out)
@@ -310,8 +318,8 @@ def _journalled(job: Job, out: Path, any_seed: bool, overwrite: bool, means: _Me
             begun = journal.seed_of(_settings(job), any_seed)
             job = job if begun is None else replace(job, seed=begun)
             return _already_done(job, out, any_seed and begun is None)
-        job = replace(job, seed=journal.take_up(_settings(job), any_seed))
-        result = _compute(job, journal, means)
+        job = replace(job, seed=journal.resume_or_begin(_settings(job), any_seed))
+        result = _compute(job, journal, execution)
         storage.save(result, out)
         return result
 
@@ -333,7 +341,7 @@ def _warn_of_doubts(result: xr.Dataset) -> None:
         )
     for name in result.attrs["observe"].split(","):
         if empty := int((result[name].isnull() & result["dt"].notnull()).sum()):
-            warn(f"{name} is NaN in {empty} runs, in no frame of which it is defined")
+            warn(f"{name} is NaN in {empty} runs, because it is undefined in all of their frames")
 
 
 def sweep(
@@ -426,12 +434,12 @@ def sweep(
         seed=seed,
     )
     job = _job(Grid.checked(model, over, n), hysteresis, options)
-    with _means_for(job, scheduler, workers=workers, progress=progress) as means:
+    with _execution_for(job, scheduler, workers=workers, progress=progress) as execution:
         if scheduler is None and job.code:
             _try_own_code(job)
         if out is None:
-            result = _compute(job, None, means)
+            result = _compute(job, None, execution)
         else:
-            result = _journalled(job, Path(out), seed is None, overwrite, means)
+            result = _journalled(job, Path(out), seed is None, overwrite, execution)
     _warn_of_doubts(result)
     return result
