@@ -1,4 +1,4 @@
-"""How a recording was read, as it is kept in the attributes of the tracks and of what follows."""
+"""The log of how a recording was read, kept in the attributes of tracks and of results."""
 
 from typing import TypeVar
 
@@ -8,14 +8,14 @@ from langevin_school.tracks.reading import Reading
 
 OnTime = TypeVar("OnTime", xr.Dataset, xr.DataArray)
 
-_UNDERSTOOD, _DOUBTS = "understood", "reading_warnings"
+_UNDERSTOOD, _WARNINGS = "understood", "reading_warnings"
 
 
 def as_attributes(reading: Reading) -> dict[str, str]:
     dropped = [f"Dropped: {what}." for what in reading.dropped] or ["Nothing was dropped."]
     return {
         _UNDERSTOOD: "\n".join(reading.understood + dropped),
-        _DOUBTS: "\n".join(reading.doubts),
+        _WARNINGS: "\n".join(reading.warnings),
     }
 
 
@@ -24,16 +24,16 @@ def understood(tracks: xr.Dataset) -> list[str]:
 
 
 def doubts(tracks: xr.Dataset) -> list[str]:
-    return str(tracks.attrs.get(_DOUBTS, "")).splitlines()
+    return str(tracks.attrs.get(_WARNINGS, "")).splitlines()
 
 
 def in_full(tracks: xr.Dataset) -> tuple[str, ...]:
-    """For a result that has no list of warnings of its own."""
+    """The log and its warnings, for a result that has no list of warnings of its own."""
     return (*understood(tracks), *(f"Warning: {each}." for each in doubts(tracks)))
 
 
 def recorded(tracks: OnTime) -> OnTime:
-    """Without the empty frames that stand for pauses."""
+    """The tracks without the empty frames that stand for pauses."""
     return tracks.isel(time=~tracks["paused"].values) if "paused" in tracks.coords else tracks
 
 

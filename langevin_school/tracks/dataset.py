@@ -31,24 +31,24 @@ def _of_fish(found: Detections, grid: TrackArray, box: Box) -> tuple[Variables, 
 
 
 def as_dataset(
-    found: Detections, grid: TrackArray, line: Timeline, box: Box, about: Attributes
+    found: Detections, grid: TrackArray, timeline: Timeline, box: Box, about: Attributes
 ) -> xr.Dataset:
-    """The tracks, with those of the attributes `about` that have a value."""
+    """The dataset of the tracks, with those attributes in `about` that have a value."""
     coordinates: Variables = {
-        "time": ("time", line.times, {"units": line.unit}),
-        "frame": ("time", line.numbers),
+        "time": ("time", timeline.times, {"units": timeline.unit}),
+        "frame": ("time", timeline.numbers),
         "axis": list("xyz"[: grid.position.shape[2]]),
     }
-    if line.paused.any():
-        coordinates["paused"] = ("time", line.paused)
+    if timeline.paused.any():
+        coordinates["paused"] = ("time", timeline.paused)
     variables: Variables = {"polarization_vector": (("time", "axis"), grid.position[:, 0])}
     if not found.is_series:
         variables, names = _of_fish(found, grid, box)
         coordinates |= names
-    about = about | {"fps": line.fps, "uneven": int(not line.is_even)}
+    about = about | {"fps": timeline.fps, "uneven": int(not timeline.is_even)}
     about["anonymous"] = int(found.is_anonymous)
     if grid.velocity is not None and not np.isnan(grid.velocity).all():
-        about["velocity_time_unit"] = found.velocity_time_unit or line.unit
+        about["velocity_time_unit"] = found.velocity_time_unit or timeline.unit
     attributes = {"kind": "tracks", "format_version": FORMAT_VERSION, "format": found.format}
     attributes |= {name: value for name, value in about.items() if value}
     return xr.Dataset(variables, coordinates, attributes | ({"box": box} if np.any(box) else {}))
@@ -65,7 +65,7 @@ def images_of(tracks: xr.Dataset) -> np.ndarray | None:
 
 
 def tracks_in(tracks: xr.Dataset) -> np.ndarray | None:
-    """The track at each place on (frame, fish), or -1, if tracks take turns in the columns."""
+    """The track in each (frame, column), or -1; None unless tracks share the columns."""
     return tracks["track"].transpose(*DIMS[:2]).values if "track" in tracks else None
 
 
@@ -85,7 +85,7 @@ def stated_velocity(tracks: xr.Dataset) -> Array | None:
 
 
 def intervals_of(tracks: xr.Dataset) -> Array:
-    """The times from each frame to the next, but for those that lie in a pause."""
+    """The time from each frame to the next, except in pauses."""
     gaps = np.diff(tracks["time"].values)
     paused = tracks["paused"].values if "paused" in tracks.coords else np.zeros(len(gaps) + 1, bool)
     return np.asarray(gaps[~(paused[1:] | paused[:-1])])

@@ -28,31 +28,32 @@ def _taken(values: Array | None, which: Any) -> Array | None:
 
 @dataclass(frozen=True)
 class Detections:
-    """A reader states what its file says, and no more. The steps of `read.py` do the rest.
+    """The positions and metadata that a file states, and no more. `read.py` does the rest.
 
-    `frame`, `time` and `line` have one entry for every `abreast` rows. That is 1 for a list of
-    detections, and the number of fish for a grid, whose rows give every fish in turn, frame after
-    frame. The arrays belong to the reading, which may change them in place.
+    `frame`, `time` and `line` have one entry (a "clock entry") for every `rows_per_entry` rows.
+    That is 1 for a list of detections, and the number of fish for a grid, whose rows give every
+    fish in turn, frame after frame. The arrays belong to the reading, which may change them in
+    place.
     """
 
     format: str
     position: Array  # on (row, axis, point)
-    fish: pd.Categorical  # of each row; a row that is in no track has none
+    fish: pd.Categorical  # the identity of each row; NaN for a row that is in no track
     frame: Array | None = None
     time: Array | None = None
     likelihood: Array | None = None  # on (row, point); NaN for a point that was placed by hand
     velocity: Array | None = None  # on (row, axis), if the file's own are to be used
-    line: Array | None = None  # in the file, for messages
-    abreast: int = 1
+    line: Array | None = None  # the line number in the file, for messages
+    rows_per_entry: int = 1
 
     points: Sequence[str] = ("",)
     centre: str | None = None  # the point that this format gives as the middle of the body
     cutoff: float | None = None  # the least likelihood that this format usually accepts
     units: Sequence[str] = ("length",)  # one for all the points, or one for each
     time_unit: str = ""  # as the file writes it
-    velocity_time_unit: str | None = None  # if it is known to be another than the clock's
+    velocity_time_unit: str | None = None  # if it is known to differ from the clock's
     fps: float | None = None
-    body: float | None = None
+    body: float | None = None  # the body length
     periods: tuple[float, ...] = ()  # of a periodic box from 0, by axis; 0 for an open axis
     columns: Mapping[tuple[str, str], str] = field(default_factory=dict)  # by (fish, point)
     groups: Mapping[str, str] = field(default_factory=dict)  # such as the arena of this one file
@@ -65,28 +66,28 @@ class Detections:
     is_unwrapped: bool = False  # a fish that crosses the box goes on into its next image
     is_anonymous: bool = False  # no fish can be followed from one frame to the next
     is_pooled: bool = False  # its rows are of several groups, which are known to be one school
-    is_ours: bool = False  # so it is to be kept just as it is
+    is_ours: bool = False  # this package wrote it, so it is kept just as it is
 
     @cached_property
     def names(self) -> list[str]:
         return list(self.fish.categories)
 
     @property
-    def moment(self) -> Array:
-        """Of each entry of the clock: its frame, or else its time."""
-        moment = self.time if self.frame is None else self.frame
-        assert moment is not None
-        return moment
+    def instant(self) -> Array:
+        """The frame of each clock entry, or its time if there are no frame numbers."""
+        instant = self.time if self.frame is None else self.frame
+        assert instant is not None
+        return instant
 
     @property
     def first_fish(self) -> np.ndarray:
-        """Of each entry of the clock: the number of the fish in the first of its rows."""
-        return np.asarray(self.fish.codes[:: self.abreast])
+        """The code of the fish in the first row of each clock entry."""
+        return np.asarray(self.fish.codes[:: self.rows_per_entry])
 
     def rows(self, kept: np.ndarray) -> Self:
-        """Only these rows, and only the fish that are among them. The result is no grid."""
+        """Select these rows, and the fish that are among them. The result is not a grid."""
         rows = np.flatnonzero(kept) if kept.dtype == bool else kept
-        entries = rows // self.abreast
+        entries = rows // self.rows_per_entry
         return replace(
             self,
             position=self.position[rows],
@@ -96,46 +97,48 @@ class Detections:
             frame=_taken(self.frame, entries),
             time=_taken(self.time, entries),
             line=_taken(self.line, entries),
-            abreast=1,
+            rows_per_entry=1,
         )
 
     def entries(self, kept: np.ndarray) -> Self:
-        """Only the rows of these entries of the clock. A grid stays a grid."""
-        rows = self.rows((kept[:, None] * self.abreast + np.arange(self.abreast)).ravel())
+        """Select the rows of these clock entries. A grid stays a grid."""
+        rows = self.rows(
+            (kept[:, None] * self.rows_per_entry + np.arange(self.rows_per_entry)).ravel()
+        )
         frame, time, line = (_taken(each, kept) for each in (self.frame, self.time, self.line))
-        return replace(rows, frame=frame, time=time, line=line, abreast=self.abreast)
+        return replace(rows, frame=frame, time=time, line=line, rows_per_entry=self.rows_per_entry)
 
     def of_fish(self, names: Sequence[str]) -> Self:
-        """Only the rows of these fish. A grid stays a grid."""
-        if self.abreast == 1:
+        """Select the rows of these fish. A grid stays a grid."""
+        if self.rows_per_entry == 1:
             return self.rows(self.fish.isin(names))
         columns = [k for k, name in enumerate(self.names) if name in names]
 
         def chosen(rows: Array) -> Array:
-            by_frame = rows.reshape(-1, self.abreast, *rows.shape[1:])
+            by_frame = rows.reshape(-1, self.rows_per_entry, *rows.shape[1:])
             return by_frame.take(columns, axis=1).reshape(-1, *rows.shape[1:])
 
         return replace(
             self,
             position=chosen(self.position),
-            fish=_in_turn([self.names[k] for k in columns], len(self.moment)),
+            fish=_fish_of_grid([self.names[k] for k in columns], len(self.instant)),
             likelihood=None if self.likelihood is None else chosen(self.likelihood),
             velocity=None if self.velocity is None else chosen(self.velocity),
-            abreast=len(columns),
+            rows_per_entry=len(columns),
         )
 
     def without_rows(self) -> Self:
-        """What it says of the whole, once its rows are on a grid and their memory is wanted."""
+        """The metadata alone, to free the memory of the rows once they are on a grid."""
         none = np.zeros(0, int)
         return replace(self.rows(none), fish=self.fish[none])
 
     def with_own_arrays(self) -> Self:
-        """For a source in the caller's memory, which must stay as it is."""
+        """Copy the positions and velocities, so that the caller's arrays are never changed."""
         velocity = None if self.velocity is None else self.velocity.copy()
         return replace(self, position=self.position.copy(), velocity=velocity)
 
     def at_points(self, kept: list[int]) -> Self:
-        """Only these body points, in this order."""
+        """Select these body points, in this order."""
         if kept == list(range(self.position.shape[2])) and len(self.units) == len(kept):
             return self  # a long recording is not copied for nothing
         return replace(
@@ -148,15 +151,15 @@ class Detections:
 
 
 def labelled(codes: Any, names: Sequence[Any]) -> pd.Categorical:
-    """Each row's fish. The code -1 is none. Names that repeat are told apart by their place."""
+    """The fish of each row, as a categorical. The code -1 is none; repeated names are numbered."""
     texts = [str(name) for name in names]
     if len(set(texts)) < len(texts):
         texts = [f"{text} ({place})" for place, text in enumerate(texts, 1)]
     return pd.Categorical.from_codes(codes, pd.Index(texts, dtype=object))
 
 
-def _in_turn(names: Sequence[Any], frames: int) -> pd.Categorical:
-    """The fish of a grid's rows. Their codes are as narrow as can be, since there are many."""
+def _fish_of_grid(names: Sequence[Any], frames: int) -> pd.Categorical:
+    """The fish of a grid's rows. The codes have the smallest integer type, as there are many."""
     one_frame = labelled(np.arange(len(names)), names)
     return pd.Categorical.from_codes(np.tile(one_frame.codes, frames), dtype=one_frame.dtype)
 
@@ -164,7 +167,7 @@ def _in_turn(names: Sequence[Any], frames: int) -> pd.Categorical:
 def from_grid(
     format: str, values: Array, names: Sequence[Any] | None = None, **about: Any
 ) -> Detections:
-    """From `values` on (frame, fish, axis), or on (frame, fish, axis, point).
+    """Detections from an array on (frame, fish, axis) or on (frame, fish, axis, point).
 
     A `frame`, `time` or `line` is on frame alone. A `likelihood` or `velocity` is on (frame, fish)
     and its own last axis.
@@ -178,9 +181,9 @@ def from_grid(
     for name in ("likelihood", "velocity"):
         if about.get(name) is not None:
             about[name] = about[name].reshape(frames * count, about[name].shape[-1])
-    fish = _in_turn(range(count) if names is None else names, frames)
+    fish = _fish_of_grid(range(count) if names is None else names, frames)
     rows = values.reshape(frames * count, *values.shape[2:])
-    return Detections(format, rows, fish, abreast=count, **about)
+    return Detections(format, rows, fish, rows_per_entry=count, **about)
 
 
 def is_polarization(values: Array) -> bool:
@@ -189,7 +192,7 @@ def is_polarization(values: Array) -> bool:
 
 
 def as_series(found: Detections) -> Detections:
-    """One vector in time, as the polarization."""
+    """Mark a time series of one vector as the polarization, or refuse it if it is too long."""
     if not is_polarization(found.position[..., 0]):
         raise InputError("this is one vector in time, but too long for a polarization (at most 1)")
     format = f"{found.format}, polarization series"
@@ -206,10 +209,10 @@ def positive(value: Any) -> float | None:
 
 
 def real_array(given: Any, copy: bool = True) -> Array:
-    """In double precision, with NaN for masked values. Without `copy`, it may be `given` itself."""
+    """An array of doubles, with NaN for masked values. Without `copy`, it may be `given` itself."""
     try:
-        as_it_lies = np.ma.asarray(given, order="K")
-        values = as_it_lies.astype(float, order="C", casting="same_kind", copy=copy)
+        masked = np.ma.asarray(given, order="K")
+        values = masked.astype(float, order="C", casting="same_kind", copy=copy)
     except (TypeError, ValueError):
         raise InputError("the positions must be an array of real numbers") from None
     return np.ma.filled(values, np.nan)

@@ -12,7 +12,7 @@ from langevin_school.core.errors import InputError
 from langevin_school.tracks.detections import Detections, labelled
 from langevin_school.tracks.reading import Reading
 from langevin_school.tracks.timing.trials import restarts
-from langevin_school.tracks.words import natural, quoted
+from langevin_school.tracks.words import natural_key, quoted
 
 
 class Part(NamedTuple):
@@ -23,7 +23,7 @@ class Part(NamedTuple):
 def _of_one_school(parts: Sequence[Part], reading: Reading) -> Sequence[Part]:
     for kind in dict.fromkeys(kind for part in parts for kind in part.found.groups):
         names = [part.found.groups.get(kind, "") for part in parts]
-        wanted = reading.pick(kind, sorted(set(names), key=natural))
+        wanted = reading.pick(kind, sorted(set(names), key=natural_key))
         parts = [part for part, name in zip(parts, names, strict=True) if name in wanted]
     return parts
 
@@ -50,53 +50,53 @@ def _check_alike(parts: Sequence[Part]) -> None:
 
 
 def _with_shared_points(parts: Sequence[Detections]) -> list[Detections]:
-    """The points that all the parts have, in one order."""
+    """The parts with only the body points that they all have, in the same order."""
     shared = [name for name in parts[0].points if all(name in part.points for part in parts)]
     if not shared:
         raise InputError("the files have no body point in common: name the columns alike")
     return [part.at_points([part.points.index(name) for name in shared]) for part in parts]
 
 
-def _end_to_end(arrays: Sequence[Array | None]) -> Array | None:
-    """None, unless every part has one."""
+def _concatenated(arrays: Sequence[Array | None]) -> Array | None:
+    """The arrays concatenated, or None if any is missing."""
     present = [each for each in arrays if each is not None]
     return np.concatenate(present) if len(present) == len(arrays) else None
 
 
 def _stacked(parts: Sequence[Detections], codes: Sequence[Any], names: Sequence[str]) -> Detections:
-    """The rows of all the parts, none of which is a grid of several fish."""
+    """Concatenate the rows of all the parts, none of which is a grid of several fish."""
     bodies = [part.body for part in parts if part.body]
     return replace(
         parts[0],
         position=np.concatenate([part.position for part in parts]),
         fish=labelled(np.concatenate(codes), names),
-        frame=_end_to_end([part.frame for part in parts]),
-        time=_end_to_end([part.time for part in parts]),
-        likelihood=_end_to_end([part.likelihood for part in parts]),
-        velocity=_end_to_end([part.velocity for part in parts]),
-        line=_end_to_end([part.line for part in parts]),
+        frame=_concatenated([part.frame for part in parts]),
+        time=_concatenated([part.time for part in parts]),
+        likelihood=_concatenated([part.likelihood for part in parts]),
+        velocity=_concatenated([part.velocity for part in parts]),
+        line=_concatenated([part.line for part in parts]),
         body=float(np.median(bodies)) if bodies else None,
     )
 
 
-def _snapshots(parts: Sequence[Detections]) -> Detections:
-    """A simulator may write a file for each moment, each stretch of time, or each processor."""
+def _joined_snapshots(parts: Sequence[Detections]) -> Detections:
+    """Join a simulator's files, of which there may be one per snapshot, period or processor."""
     if parts[0].is_counted:  # so they follow one another in the order given
-        begins = np.cumsum([0, *(part.moment[-1] + 1 for part in parts)])
+        begins = np.cumsum([0, *(part.instant[-1] + 1 for part in parts)])
         parts = [
-            replace(each, frame=each.moment + k) for each, k in zip(parts, begins, strict=False)
+            replace(each, frame=each.instant + k) for each, k in zip(parts, begins, strict=False)
         ]
-    parts = sorted(parts, key=lambda part: part.moment[0])
+    parts = sorted(parts, key=lambda part: part.instant[0])
     for k, (part, following) in enumerate(pairwise(parts)):
-        begin = following.moment[0]
-        if part.moment[0] < part.moment[-1] == begin:  # both have the snapshot between them
-            parts[k] = part.rows(part.moment < begin)
-    names = sorted({name for part in parts for name in part.names}, key=natural)
+        begin = following.instant[0]
+        if part.instant[0] < part.instant[-1] == begin:  # both have the snapshot between them
+            parts[k] = part.rows(part.instant < begin)
+    names = sorted({name for part in parts for name in part.names}, key=natural_key)
     found = _stacked(parts, [part.fish.set_categories(names).codes for part in parts], names)
     found = replace(found, is_unwrapped=all(part.is_unwrapped for part in parts))
-    if restarts(found.moment, found.first_fish).have_same_fish:
+    if restarts(found.instant, found.first_fish).have_same_fish:
         return found
-    return found.rows(np.argsort(found.moment, kind="stable"))
+    return found.rows(np.argsort(found.instant, kind="stable"))
 
 
 def joined(parts: Sequence[Part], reading: Reading) -> Detections:
@@ -107,13 +107,13 @@ def joined(parts: Sequence[Part], reading: Reading) -> Detections:
     _check_alike(parts)
     every = _with_shared_points(every)
     if all(each.is_simulated for each in every):
-        return _snapshots(every)
+        return _joined_snapshots(every)
     if any(len(each.names) > 1 or each.is_series for each in every):
         raise InputError(
             "several files or sheets make one recording only if each holds one animal: give one"
         )
     if every[0].is_counted and len({len(each.position) for each in every}) > 1:
-        reading.doubt(
+        reading.warn(
             "the files differ in length and have no clock, so they are taken to begin together"
         )
     codes = [np.full(len(each.position), place, np.int32) for place, each in enumerate(every)]

@@ -1,4 +1,4 @@
-"""How much a file may hold."""
+"""Limits on the size of a file and of the arrays that are read from it."""
 
 import zipfile
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""Going through a long recording a piece at a time, so that no step needs a copy of it."""
+"""Processing a long recording in chunks of frames, so that no step needs a copy of it."""
 
 from collections.abc import Iterator
 
@@ -10,23 +10,23 @@ _PIECE, _SAMPLE = 250_000, 20_000  # positions
 
 
 def pieces(values: np.ndarray) -> list[slice]:
-    """Runs of frames that cover an array on (frame, fish, ...)."""
+    """Slices of consecutive frames that cover an array on (frame, fish, ...)."""
     length = max(1, _PIECE // max(1, values.shape[1]))
     return [slice(begin, begin + length) for begin in range(0, len(values), length)]
 
 
 def pieces_with_next(values: np.ndarray) -> list[slice]:
-    """Each with the first frame of the next, so that every step lies in just one of them."""
+    """Slices that overlap by one frame, so that every step lies in just one of them."""
     return [slice(piece.start, piece.stop + 1) for piece in pieces(values)]
 
 
 def steps_by_piece(values: Array) -> Iterator[Array]:
-    """The differences from each frame to the next."""
+    """The differences from each frame to the next, one chunk at a time."""
     return (np.diff(values[piece], axis=0) for piece in pieces_with_next(values))
 
 
 def sampled_frames(values: np.ndarray) -> np.ndarray:
-    """Some frames from all parts of an array, each of which has a next one."""
+    """Evenly spaced frames from all parts of an array, each of which has a next one."""
     return np.arange(0, len(values) - 1, max(1, len(values) * values.shape[1] // _SAMPLE))
 
 

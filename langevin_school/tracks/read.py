@@ -17,15 +17,15 @@ from langevin_school.tracks.detections import Detections
 from langevin_school.tracks.joining import joined
 from langevin_school.tracks.pieces import pieces
 from langevin_school.tracks.positions.axes import in_metres, varying_axes
-from langevin_school.tracks.positions.box import in_its_box, sides_from
+from langevin_school.tracks.positions.box import periodic_box, sides_from
 from langevin_school.tracks.positions.grid import TrackArray, on_grid
 from langevin_school.tracks.positions.identities import identified
 from langevin_school.tracks.positions.placeholders import drop_placeholders
-from langevin_school.tracks.positions.plausibility import doubt_the_school
+from langevin_school.tracks.positions.plausibility import check_plausibility
 from langevin_school.tracks.positions.points import with_one_point, without_poor_detections
-from langevin_school.tracks.positions.velocities import with_its_motion
+from langevin_school.tracks.positions.velocities import with_checked_velocities
 from langevin_school.tracks.reading import ALL, Reading, fish_from, picks_from
-from langevin_school.tracks.refusals import blaming
+from langevin_school.tracks.refusals import naming_source
 from langevin_school.tracks.sources import parts_of
 from langevin_school.tracks.tables.choices import column_choices
 from langevin_school.tracks.timing.clock import clock_of
@@ -45,8 +45,8 @@ def _refuse_one_animal(found: Detections, points: Sequence[str]) -> None:
     raise InputError("it holds one animal: give the files of all, or use --columns id=NAME")
 
 
-def _whole(values: Array, axes: list[int]) -> tuple[Array, int]:
-    """On these axes, with a gap for each vector that lacks a component; and how many those were.
+def _complete_vectors(values: Array, axes: list[int]) -> tuple[Array, int]:
+    """The vectors on these axes, with a gap for each that lacks a component, and how many did.
 
     It may reuse the array.
     """
@@ -61,7 +61,7 @@ def _whole(values: Array, axes: list[int]) -> tuple[Array, int]:
 
 
 def _cleaned(found: Detections, grid: TrackArray, reading: Reading) -> tuple[TrackArray, list[int]]:
-    """The positions that are real, on the axes that are real; and which axes those are."""
+    """The tracks without placeholders or flat axes, and the axes that are kept."""
     position, velocity = grid.position, grid.velocity
     is_exact = found.is_simulated or found.is_ours or found.is_series or any(reading.box or ())
     if reading.missing is not None or not is_exact:
@@ -69,10 +69,10 @@ def _cleaned(found: Detections, grid: TrackArray, reading: Reading) -> tuple[Tra
     axes = list(range(position.shape[2]))
     if not found.is_ours and not found.is_series:
         axes = varying_axes(position, reading, found.is_simulated)
-    position, broken = _whole(position, axes)
+    position, broken = _complete_vectors(position, axes)
     if broken:
         reading.drop(f"{counted(broken, 'position')} with a coordinate missing")
-    velocity = None if velocity is None else _whole(velocity, axes)[0]
+    velocity = None if velocity is None else _complete_vectors(velocity, axes)[0]
     if np.isfinite(position[..., 0]).any(axis=1).sum() < 2:
         raise InputError("it holds fewer than two frames with a position")
     if found.is_geographic:
@@ -174,8 +174,8 @@ def read_tracks(
         box=sides_from(box, scale or 1.0),
     )
     parts, name = parts_of(source, reading)
-    with blaming(name):
-        # Each step lets go of what the last one held, since a recording may be large.
+    with naming_source(name):
+        # Each step frees the arrays of the one before, since a recording may be large.
         found = joined(parts, reading)
         del parts
         found = one_trial(found, reading)
@@ -183,17 +183,17 @@ def read_tracks(
         points = found.points
         found = identified(with_one_point(found, reading), reading)
         found = without_poor_detections(found, reading)
-        line = timeline_of(clock_of(found, reading), len(found.position))
+        timeline = timeline_of(clock_of(found, reading), len(found.position))
         found = replace(found, frame=None, time=None)
-        grid = on_grid(found, line, reading)
-        found, line = found.without_rows(), line._replace(rows=np.empty(0))
+        grid = on_grid(found, timeline, reading)
+        found, timeline = found.without_rows(), timeline._replace(rows=np.empty(0))
         _refuse_one_animal(found, () if reading.fish else points)
         grid, axes = _cleaned(found, grid, reading)
-        found, sides = in_its_box(found, grid.position, axes, scale or 1.0, reading)
-        found, grid = with_its_motion(found, grid, sides, reading)
+        found, sides = periodic_box(found, grid.position, axes, scale or 1.0, reading)
+        found, grid = with_checked_velocities(found, grid, sides, reading)
         is_exact = found.is_simulated or found.is_ours or found.is_series or np.any(sides)
         if not is_exact and not found.is_anonymous:
-            doubt_the_school(grid, found, reading)
+            check_plausibility(grid, found, reading)
 
     if scale and not found.is_series:
         for lengths in (grid.position, grid.velocity):
@@ -203,7 +203,7 @@ def read_tracks(
         found = replace(found, body=found.body and found.body * scale, units=["length"])
     found = replace(found, units=[unit or found.units[0]])
     _say_lengths(found, grid, scale, reading)
-    for doubt in reading.doubts:
-        warn(doubt)
+    for message in reading.warnings:
+        warn(message)
     about = {"source": name, "body_length": body_length or found.body}
-    return as_dataset(found, grid, line, sides, about | as_attributes(reading))
+    return as_dataset(found, grid, timeline, sides, about | as_attributes(reading))

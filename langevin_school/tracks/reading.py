@@ -1,4 +1,4 @@
-"""One reading of a recording: what the user has said of it, and what was understood."""
+"""The state of one call of `read_tracks`: the user's options, and the log of what was done."""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -7,7 +7,7 @@ from typing import Any
 
 from langevin_school.core import checks
 from langevin_school.core.errors import InputError
-from langevin_school.tracks.words import listed, quoted, squeezed
+from langevin_school.tracks.words import listed, normalized, quoted
 
 ALL = "all"  # as a pick it pools the choices, and as a point it makes each point a fish
 
@@ -17,9 +17,9 @@ def picks_from(pick: Any) -> dict[str, str]:
     if pick is None:
         return {}
     if isinstance(pick, Mapping):
-        return {squeezed(str(kind)): str(name).strip() for kind, name in pick.items()}
+        return {normalized(str(kind)): str(name).strip() for kind, name in pick.items()}
     pairs = (part.rpartition("=") for part in re.split(r",(?=[^,=]+=)", str(pick)))
-    return {squeezed(kind): name.strip() for kind, _, name in pairs}
+    return {normalized(kind): name.strip() for kind, _, name in pairs}
 
 
 def fish_from(fish: Any) -> tuple[str, ...]:
@@ -34,11 +34,11 @@ def fish_from(fish: Any) -> tuple[str, ...]:
 
 
 def match(wanted: str, names: Sequence[str], kind: str = "") -> str | None:
-    """The one name that is spelt so, or nearly. Among arenas, 2 finds "Arena 2"."""
+    """The one name that matches `wanted` exactly or nearly. Among arenas, 2 finds "Arena 2"."""
     for spelling in (
         str,
-        squeezed,
-        lambda name: re.sub(f"^({re.escape(kind)}|region)", "", squeezed(name)),
+        normalized,
+        lambda name: re.sub(f"^({re.escape(kind)}|region)", "", normalized(name)),
     ):
         found = [name for name in names if spelling(name) == spelling(wanted)]
         if len(found) == 1:
@@ -48,7 +48,7 @@ def match(wanted: str, names: Sequence[str], kind: str = "") -> str | None:
 
 @dataclass
 class Reading:
-    """The checked options of `read_tracks`, and the account that the steps of reading give."""
+    """The checked options of `read_tracks`, and the notes and warnings that its steps add."""
 
     columns: Mapping[str, Sequence[str]] | str = field(default_factory=dict)
     point: str | None = None
@@ -62,12 +62,12 @@ class Reading:
 
     understood: list[str] = field(default_factory=list)
     dropped: list[str] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
     _asked: set[str] = field(default_factory=set)
 
     @property
     def wants_velocities(self) -> bool:
-        """Whether those that a simulator states are to be used, in place of the steps."""
+        """Whether to use the velocities that a simulator states, in place of displacements."""
         return isinstance(self.columns, str) or self.columns.get("vx") != ("none",)
 
     def say(self, sentence: str) -> None:
@@ -77,10 +77,10 @@ class Reading:
     def drop(self, what: str) -> None:
         self.dropped.append(what)
 
-    def doubt(self, message: str) -> None:
-        """It becomes a warning once the whole recording is read."""
-        if message not in self.doubts:
-            self.doubts.append(message)
+    def warn(self, message: str) -> None:
+        """Record a warning, to be issued once the whole recording is read."""
+        if message not in self.warnings:
+            self.warnings.append(message)
 
     def _wanted(self, kind: str, names: Sequence[str]) -> str | None:
         bare = self.picks.get("")
@@ -98,9 +98,10 @@ class Reading:
         can_pool: bool = True,
         why: str = "",
     ) -> list[str]:
-        """Which of these arenas, sheets or the like to read. It asks, unless one is `usual`.
+        """Choose among arenas, sheets or the like: by `--pick`, or else the `usual` one.
 
-        `why` is the sign that there are several, if the file does not say so.
+        With neither, an error asks the user to choose. `why` is the evidence that there are
+        several, if the file does not say so.
         """
         wanted = self._wanted(kind, names)
         if wanted is None and len(names) <= 1:
@@ -125,9 +126,9 @@ class Reading:
         return self.pick(kind, names, usual, can_pool=False)[0]
 
     def pick_first(self, kind: str, names: Sequence[str]) -> str:
-        """One of several that are alike, as replicas are, so that the first will do."""
+        """Choose among equivalent things, such as replicas. By default it is the first."""
         if len(names) > 1 and self._wanted(kind, names) is None:
-            self.doubt(
+            self.warn(
                 f"there are {len(names)} {kind}s, and the first is read: "
                 f"--pick {kind}=NAME reads another"
             )

@@ -1,4 +1,4 @@
-"""Which format a file has, by what it holds and whatever it is called."""
+"""Detecting a file's format from its content, whatever its name, and calling its reader."""
 
 import bz2
 import gzip
@@ -45,7 +45,7 @@ from langevin_school.tracks.tables.sheet import NoRowsError, Sheet, from_frame
 from langevin_school.tracks.words import listed
 
 _START = 4096  # bytes, in which a signature lies
-_PACKERS: dict[bytes, Callable[[Path], Any]] = {
+_DECOMPRESSORS: dict[bytes, Callable[[Path], Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
@@ -65,7 +65,7 @@ _TABLES = (
 
 
 def from_sheet(sheet: Sheet, reading: Reading) -> Detections:
-    """By a tracker's own rules if its header shows which, and otherwise as a plain table."""
+    """Read a table by a tracker's rules if its header shows which, or else as a plain table."""
     if sheet.body.empty:
         raise NoRowsError
     if not isinstance(reading.columns, str) and not has_several_fish(reading.columns):
@@ -144,9 +144,9 @@ _READERS: dict[bytes, Callable[[Path, Reading], Detections]] = {
 }
 
 
-def _unpacked(path: Path, packer: Callable[[Path], Any], folder: Path) -> Path:
+def _unpacked(path: Path, decompressor: Callable[[Path], Any], folder: Path) -> Path:
     target, size = folder / path.stem, 0
-    with packer(path) as source, target.open("wb") as copy:
+    with decompressor(path) as source, target.open("wb") as copy:
         while block := source.read(2**22):
             if (size := size + len(block)) > FILE_LIMIT:
                 raise InputError(
@@ -164,7 +164,7 @@ def _start_of(path: Path) -> bytes:
 
 
 def _parts(path: Path, given: Path, reading: Reading) -> list[Part]:
-    """`path` has the content. It is the `given` file, or what that unpacks to."""
+    """Read the content at `path`, which is the `given` file or its decompressed copy."""
     start = _start_of(path)
     if start.startswith(b"PK\x03\x04"):
         return _from_archive(path, reading)
@@ -185,8 +185,8 @@ def _parts(path: Path, given: Path, reading: Reading) -> list[Part]:
 
 def parts_in(path: Path, reading: Reading) -> list[Part]:
     start = _start_of(path)
-    for signature, packer in _PACKERS.items():
+    for signature, decompressor in _DECOMPRESSORS.items():
         if start.startswith(signature):
             with tempfile.TemporaryDirectory() as folder:
-                return _parts(_unpacked(path, packer, Path(folder)), path, reading)
+                return _parts(_unpacked(path, decompressor, Path(folder)), path, reading)
     return _parts(path, path, reading)

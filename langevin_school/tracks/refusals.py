@@ -8,8 +8,8 @@ from langevin_school.core.errors import InputError
 
 
 @contextmanager
-def blaming(name: str) -> Iterator[None]:
-    """A refusal names the source that it is about."""
+def naming_source(name: str) -> Iterator[None]:
+    """Put the name of the source in front of any `InputError` that is raised inside."""
     try:
         yield
     except InputError as error:
@@ -20,8 +20,8 @@ def blaming(name: str) -> Iterator[None]:
 
 @contextmanager
 def parsing(name: str) -> Iterator[None]:
-    """As `blaming`, and any other error means that the file is damaged."""
-    with blaming(name):
+    """Name the source in an `InputError`, and report any other error as a damaged file."""
+    with naming_source(name):
         try:
             yield
         except (InputError, MemoryError):

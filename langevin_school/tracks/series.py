@@ -17,7 +17,7 @@ from langevin_school.core.decoding import check_readable
 from langevin_school.core.errors import InputError, warn
 from langevin_school.tracks.limits import FILE_LIMIT, check_size
 from langevin_school.tracks.refusals import parsing
-from langevin_school.tracks.series_clock import REPLICAS, on_one_clock, replicas_in, spread
+from langevin_school.tracks.series_clock import REPLICAS, gridded, on_time_grid, replicas_in
 from langevin_school.tracks.tables.sheet import Sheet, from_frame, is_number, is_record
 from langevin_school.tracks.tables.text import from_text
 from langevin_school.tracks.tables.times import times_in, with_times
@@ -28,7 +28,7 @@ _COUNTERS = ("step", "frame", "iteration")  # they order the records, but are no
 
 @dataclass(frozen=True)
 class Series:
-    """Each series on (replica, time), with the time between records if the file gives it."""
+    """Named series on (replica, time), with the time between records if the file gives it."""
 
     values: dict[str, Array]
     dt: float | None = None
@@ -46,7 +46,7 @@ def _real(name: str, given: Any) -> Array:
 
 
 def stacked(rows: Sequence[Array]) -> Array:
-    """On (replica, time). A shorter replica ends in a gap."""
+    """Stack replicas into an array on (replica, time). A shorter one is padded with NaN."""
     check_size(shape := (len(rows), max(map(len, rows))), "the series")
     whole = np.full(shape, np.nan)
     for place, row in zip(whole, rows, strict=True):
@@ -107,7 +107,7 @@ def _from_sheet(sheet: Sheet, wanted: Sequence[str], columns: Sequence[str] | No
     titles, flat, taken = _titles(sheet, columns), {}, []
     if sheet.width == 1:  # there an empty line is a record with no value
         first, last = sheet.body.index[[0, -1]]
-        lines = sheet.body.index.union([k for k in sheet.hollow if first < k < last])
+        lines = sheet.body.index.union([k for k in sheet.empty_rows if first < k < last])
         sheet = replace(sheet, body=sheet.body.reindex(lines))
     for name in wanted:
         column = _column(titles, [name])
@@ -126,13 +126,13 @@ def _from_sheet(sheet: Sheet, wanted: Sequence[str], columns: Sequence[str] | No
     rows = replicas_in(sheet, taken, clock, times, flat.values())
     if times is None:
         return Series({k: stacked([each[row] for row in rows]) for k, each in flat.items()})
-    placed, spacing = on_one_clock(times, rows, lambda row: f"line {sheet.body.index[row]}")
-    values = {name: spread(each, placed) for name, each in flat.items()}
+    placed, spacing = on_time_grid(times, rows, lambda row: f"line {sheet.body.index[row]}")
+    values = {name: gridded(each, placed) for name, each in flat.items()}
     return Series(values, None if time is None else spacing)
 
 
 def _from_npy(path: Path, wanted: Sequence[str], columns: Sequence[str] | None) -> Series:
-    """One series on (replica, time); or a table, if its columns have names or are given them."""
+    """Read one series on (replica, time), or a table if its columns have or are given names."""
     try:
         array = np.load(path, mmap_mode="r", allow_pickle=False)
     except ValueError:
@@ -146,7 +146,7 @@ def _from_npy(path: Path, wanted: Sequence[str], columns: Sequence[str] | None) 
 
 
 def _from_netcdf(path: Path, wanted: Sequence[str], engine: Any) -> Series:
-    """Variables on `time`, and on at most one other dimension, which is `replica` or its like."""
+    """Read variables on `time` and at most one other dimension, such as `replica`."""
     with (
         path.open("rb") as raw,
         xr.open_dataset(raw, engine=engine, decode_times=False, decode_timedelta=False) as held,
@@ -167,15 +167,15 @@ def _from_netcdf(path: Path, wanted: Sequence[str], engine: Any) -> Series:
         times = _real("the time", held[time].values)
     if np.isnan(times).any():
         raise InputError("a record has no time")
-    (placed,), spacing = on_one_clock(times, [np.arange(len(times))], lambda k: f"record {k + 1}")
-    values = {k: np.vstack([spread(row, [placed]) for row in each]) for k, each in values.items()}
+    (placed,), spacing = on_time_grid(times, [np.arange(len(times))], lambda k: f"record {k + 1}")
+    values = {k: np.vstack([gridded(row, [placed]) for row in each]) for k, each in values.items()}
     return Series(values, spacing if time in _TIMES else None, burn_in)
 
 
 def _from_file(
     path: Path, wanted: Sequence[str], columns: Sequence[str] | None, decimal: str | None
 ) -> Series:
-    """By what the file holds, whatever it is called."""
+    """Read the series in the format that the file's content shows, whatever its name."""
     with path.open("rb") as file:
         start = file.read(8)
     if start.startswith(b"\x93NUMPY"):
@@ -201,7 +201,7 @@ def read_series(
     columns: Sequence[str] | None = None,
     decimal: str | None = None,
 ) -> Series:
-    """The series of these names. `columns` names those of a table that has no header."""
+    """Read the `wanted` series. `columns` names the columns of a table that has no header."""
     check_readable(path, FILE_LIMIT)
     try:
         with parsing(str(path)):

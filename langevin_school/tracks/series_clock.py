@@ -1,4 +1,4 @@
-"""Parting the records of a series into replicas, and putting each on one even clock."""
+"""Splitting the records of a series into replicas, and putting them on a uniform time grid."""
 
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
@@ -9,7 +9,7 @@ import pandas as pd
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError, warn
 from langevin_school.tracks.limits import check_size
-from langevin_school.tracks.tables.groups import breaks_the_motion, kind_of, labelling_columns
+from langevin_school.tracks.tables.groups import jumps_between_labels, kind_of, labelling_columns
 from langevin_school.tracks.tables.sheet import Sheet
 from langevin_school.tracks.timing.spacing import spacing_of, usual_step
 from langevin_school.tracks.timing.trials import begins_anew, restarts
@@ -19,11 +19,11 @@ REPLICAS = ("replica", "run", "seed", "trial")
 _OF_RUNS = set(REPLICAS) | vocabulary(
     "rep replicate repeat repetition realization realisation simulation session experiment exp"
 )
-_LONGEST_GAP = 1000  # records: a shorter gap is never taken for a slip
+_LONGEST_GAP = 1000  # records: a shorter gap is never taken for a typo
 
 
 class Placed(NamedTuple):
-    """The records of one replica that are kept, and their places on the clock."""
+    """The rows of one replica that are kept, and their indices on the time grid."""
 
     rows: np.ndarray
     places: np.ndarray
@@ -50,7 +50,7 @@ def _run_columns(
     overlap = clock is not None and sheet.has_repeats([clock, *named])
     for column, codes in labelling_columns(sheet, [*taken, *named]):
         ends_repeats = overlap and not sheet.has_repeats([clock, *named, column])
-        jumps = (breaks_the_motion(codes, each) for each in values)
+        jumps = (jumps_between_labels(codes, each) for each in values)
         if ends_repeats or (not named and not overlap and any(jumps)):
             if not _are_names(sheet.body[column]):
                 raise InputError(
@@ -85,12 +85,12 @@ def replicas_in(
     return found
 
 
-def on_one_clock(
+def on_time_grid(
     times: Array, replicas: Sequence[np.ndarray], where: Callable[[int], str]
 ) -> tuple[list[Placed], float | None]:
-    """Each replica's records on one even clock from its first, and the time between two records.
+    """Put each replica on a uniform time grid from its first record, and give the grid's step.
 
-    `where` says where in the file a row is.
+    `where` describes a row's location in the file, for messages.
     """
     replicas = [rows[np.argsort(times[rows], kind="stable")] for rows in replicas]
     gaps = np.concatenate([np.diff(times[rows]) for rows in replicas])
@@ -131,8 +131,8 @@ def on_one_clock(
     ) if steps else None
 
 
-def spread(values: Array, replicas: Sequence[Placed]) -> Array:
-    """The values on (replica, time). A place that no record takes is NaN."""
+def gridded(values: Array, replicas: Sequence[Placed]) -> Array:
+    """The values on (replica, time), with NaN where there is no record."""
     check_size(
         shape := (len(replicas), max(each.places[-1] for each in replicas) + 1), "the series"
     )

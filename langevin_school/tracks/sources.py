@@ -1,4 +1,4 @@
-"""From what the user gives, to the files that it means and what each of them holds."""
+"""Resolving the user's source (files, folders or data in memory), and reading each part."""
 
 import os
 import re
@@ -22,7 +22,7 @@ from langevin_school.tracks.limits import FILE_LIMIT
 from langevin_school.tracks.reading import Reading
 from langevin_school.tracks.refusals import parsing
 from langevin_school.tracks.tables.sheet import NoRowsError, from_frame
-from langevin_school.tracks.words import listed, natural, parted_by_group, words_of
+from langevin_school.tracks.words import listed, natural_key, split_groups, words_of
 
 
 def _numbered_files(folder: Path) -> list[Path]:
@@ -38,7 +38,7 @@ def _numbered_files(folder: Path) -> list[Path]:
 def _files_in(folder: Path) -> list[Path]:
     for find in (idtrackerai.files_in, trex.files_in, fasttrack.files_in, _numbered_files):
         if found := find(folder):
-            return sorted(found, key=lambda path: natural(path.name))
+            return sorted(found, key=lambda path: natural_key(path.name))
     raise InputError(
         f"{str(folder)!r} is no folder of idtracker.ai, TRex or FastTrack, and holds no one set of "
         "numbered files: name the files"
@@ -46,10 +46,10 @@ def _files_in(folder: Path) -> list[Path]:
 
 
 def _groups_in_name(path: Path) -> dict[str, str]:
-    """Files of several videos or trials often lie side by side."""
+    """The video, trial or the like in a file's name. A folder often holds several."""
     if video := trex.video_of(path):
         return {"video": printable(video)}
-    return parted_by_group(words_of(path.stem))[0]
+    return split_groups(words_of(path.stem))[0]
 
 
 def _in_file(path: Path, reading: Reading) -> list[Part]:
@@ -76,12 +76,12 @@ def _in_files(paths: list[Path], reading: Reading) -> list[Part]:
         raise InputError(f"cannot read {str(paths[0])!r}: {NoRowsError()}")
     if empty:
         reading.drop(f"{listed(empty)}, with no rows")
-        reading.doubt(f"these files hold no rows, and are skipped: {listed(empty)}")
+        reading.warn(f"these files hold no rows, and are skipped: {listed(empty)}")
     return parts
 
 
 def parts_of(source: Any, reading: Reading) -> tuple[list[Part], str]:
-    """What the source holds, and its name."""
+    """The detections of each file or sheet of a source, and the source's name."""
     if isinstance(source, xr.Dataset):
         return [Part("", datasets.from_dataset(source, reading).with_own_arrays())], "dataset"
     if isinstance(source, pd.DataFrame):

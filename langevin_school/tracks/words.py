@@ -17,13 +17,13 @@ GROUPS = vocabulary(
     """arena tank aquarium pool well plate dish chamber cage trial session experiment exp assay
     replicate rep run video movie clip recording sequence scene file camera cam"""
 )
-# These may also mean a place or a company that a fish enters and leaves.
+# These may also mean a region or a subgroup that a fish enters and leaves.
 LOOSE_GROUPS = vocabulary("group school shoal flock swarm colony roi treatment condition batch")
 
 _WORD = re.compile(r"\d+|[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[^\W\d_A-Za-z]+")
 
 
-def squeezed(name: str) -> str:
+def normalized(name: str) -> str:
     """A name without its case, its spaces or its punctuation."""
     return re.sub(r"[\W_]+", "", normalize("NFKC", name).lower())
 
@@ -33,8 +33,8 @@ def words_of(name: str) -> list[str]:
     return [each.lower() for each in _WORD.findall(normalize("NFKC", name))]
 
 
-def parted_by_group(words: list[str]) -> tuple[dict[str, str], list[str]]:
-    """The groups that some words name, as "arena 2" and "tank b" do, and the other words."""
+def split_groups(words: list[str]) -> tuple[dict[str, str], list[str]]:
+    """Split words into the groups that they name, as "arena 2" and "tank b" do, and the rest."""
     groups, others, left = {}, [], list(words)
     while left:
         word = left.pop(0)
@@ -45,7 +45,7 @@ def parted_by_group(words: list[str]) -> tuple[dict[str, str], list[str]]:
     return groups, others
 
 
-def natural(text: str) -> list[Any]:
+def natural_key(text: str) -> list[Any]:
     """A key that sorts fish2 before fish10."""
     return [int(part) if k % 2 else part for k, part in enumerate(re.split(r"(\d{1,18})", text))]
 

@@ -1,4 +1,4 @@
-"""A run's trajectories as a long table or in GSD, either of which `read_tracks` reads back."""
+"""Writing a run's trajectories as a long table or as GSD. `read_tracks` reads both back."""
 
 from pathlib import Path
 
@@ -13,14 +13,17 @@ _MARGIN = 1.05  # times the range of the positions: the box that GSD needs where
 
 
 def _write_series(run: xr.Dataset, path: Path) -> None:
-    """The observables of a run that has no fish, with a row for each replica and time."""
+    """Write the observables of a run that has no fish, with a row for each replica and time."""
     table = run[[name for name in run.attrs["observe"].split(",") if name in run]].to_dataframe()
     with files.replacing(path) as scratch:
         table.to_csv(scratch)
 
 
 def write_table(run: xr.Dataset, path: Path) -> None:
-    """Every field is a number. A last record that came early is left out: frames must be even."""
+    """Write a run as a csv table in which every field is a number.
+
+    A last record of the trajectories that came early is left out: frames must be evenly spaced.
+    """
     if run.attrs.get("kind") == "run" and run.attrs.get("n") == 1:
         _write_series(run, path)
         return
@@ -61,7 +64,7 @@ def check_gsd(has_fish: bool) -> None:
 
 
 def write_gsd(run: xr.Dataset, path: Path) -> None:
-    """The trajectories in HOOMD's schema, one replica after another, in a box about the origin."""
+    """Write trajectories in HOOMD's schema, replica after replica, in a box about the origin."""
     check_gsd(run.attrs.get("kind") == "run" and "position" in run and bool(results.size_at(run)))
     hoomd = gsd.library()
     run = run if "replica" in run["position"].dims else run.expand_dims("replica")

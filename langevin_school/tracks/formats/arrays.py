@@ -15,7 +15,7 @@ from langevin_school.tracks.tables import plain
 from langevin_school.tracks.tables.sheet import Sheet, from_frame
 from langevin_school.tracks.words import quoted
 
-_SMOOTHER = 3.0  # times: positions change so much less in time than from one fish to the next
+_SMOOTHER = 3.0  # factor by which positions change less between frames than between fish
 
 
 def _roughness(values: np.ndarray, axis: int) -> float:
@@ -25,7 +25,7 @@ def _roughness(values: np.ndarray, axis: int) -> float:
 
 
 def in_order(given: Any, reading: Reading, frames: int | None = None) -> Any:
-    """An array of three dimensions on (frame, fish, axis). The number of `frames` may be known."""
+    """Transpose an array of three dimensions to (frame, fish, axis). `frames` may be known."""
     shape = np.shape(given)
     if len(shape) != 3 or min(shape) == 0:
         return given
@@ -51,7 +51,7 @@ def in_order(given: Any, reading: Reading, frames: int | None = None) -> Any:
 
 
 def from_table(table: pd.DataFrame, reading: Reading) -> Detections:
-    """Named columns, of which some may hold bytes for text."""
+    """Read a table of named columns, of which some may hold bytes for text."""
     for name in table.columns[table.dtypes.map(lambda each: each.kind in "OS")]:
         table[name] = table[name].map(
             lambda each: each.decode() if isinstance(each, bytes) else each
@@ -60,7 +60,7 @@ def from_table(table: pd.DataFrame, reading: Reading) -> Detections:
 
 
 def from_array(given: Any, reading: Reading, format: str = "array", **about: Any) -> Detections:
-    """Positions on (frame, fish, axis), a polarization vector on (frame, axis), or a table.
+    """Read positions on (frame, fish, axis), a polarization vector on (frame, axis), or a table.
 
     The reading takes the array over, and may change it.
     """
@@ -80,17 +80,17 @@ def from_array(given: Any, reading: Reading, format: str = "array", **about: Any
     if values.ndim != 3 or not 1 <= values.shape[2] <= 3:
         raise InputError(f"expected positions on (frame, fish, axis), not the shape {values.shape}")
     if values.shape[1] > values.shape[0]:
-        reading.doubt(f"the array is read as {len(values)} frames of {values.shape[1]} fish")
+        reading.warn(f"the array is read as {len(values)} frames of {values.shape[1]} fish")
     return from_grid(format, values, is_guessed=True, **about)
 
 
 def from_bare(given: Any, reading: Reading) -> Detections:
-    """As `from_array`, where nothing states the order of the dimensions."""
+    """Read an array whose order of dimensions is not stated, and must be inferred."""
     return from_array(in_order(given, reading), reading)
 
 
 def in_npy(path: Path) -> Any:
-    """An array, or the dictionary that was pickled in one."""
+    """The array in an npy file, or the dictionary that was pickled in one."""
     with path.open("rb") as file:
         old = np.lib.format.read_magic(file) == (1, 0)
         read = np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
@@ -100,7 +100,7 @@ def in_npy(path: Path) -> Any:
 
 
 def in_npz(path: Path) -> dict[str, np.ndarray]:
-    """Without any pickled objects, which hold notes and are not needed."""
+    """The arrays of an npz file, without pickled objects, which hold notes and are not needed."""
     check_unpacked(path)
     held = {}
     with np.load(path, allow_pickle=False) as arrays:

@@ -17,7 +17,7 @@ from langevin_school.tracks.formats.hdf5 import named_arrays, text
 from langevin_school.tracks.limits import check_size
 from langevin_school.tracks.reading import Reading
 from langevin_school.tracks.tables.names import SUBJECTS, is_header
-from langevin_school.tracks.words import GROUPS, listed, natural, words_of
+from langevin_school.tracks.words import GROUPS, listed, natural_key, words_of
 
 Arrays = Mapping[str, Any]  # by path, as in "trial 1/x"
 
@@ -33,7 +33,7 @@ def _loaded(array: Any) -> Any:
     return array[()] if isinstance(array, h5py.Dataset) else array
 
 
-def _sides(array: Any) -> tuple[int, ...]:
+def _squeezed_shape(array: Any) -> tuple[int, ...]:
     """The shape without the axes of length 1, which MATLAB gives to every vector."""
     return tuple(side for side in np.shape(array) if side > 1)
 
@@ -51,7 +51,7 @@ def _beside(arrays: Arrays, names: tuple[str, ...], size: int) -> Any:
 def _axes_in(arrays: Arrays) -> list[str]:
     """The names of the arrays that hold one coordinate each."""
     for axes in ("xyz", "XYZ"):
-        found = [axis for axis in axes if axis in arrays and _sides(arrays[axis])]
+        found = [axis for axis in axes if axis in arrays and _squeezed_shape(arrays[axis])]
         if found[:2] == list(axes[:2]):
             return found
     return []
@@ -59,14 +59,14 @@ def _axes_in(arrays: Arrays) -> list[str]:
 
 def _is_one_track(arrays: Arrays) -> bool:
     axes = _axes_in(arrays)
-    return bool(axes) and len(_sides(arrays[axes[0]])) == 1
+    return bool(axes) and len(_squeezed_shape(arrays[axes[0]])) == 1
 
 
 def _as_columns(arrays: Arrays) -> pd.DataFrame | None:
     """The table that vectors of one length make, if their names are those of a table of tracks."""
     by_length = defaultdict(list)
     for name, each in arrays.items():
-        if len(sides := _sides(each)) == 1 and not _has_fields(each):
+        if len(sides := _squeezed_shape(each)) == 1 and not _has_fields(each):
             by_length[sides[0]].append(name)
     for names in filter(is_header, by_length.values()):
         return pd.DataFrame({name: np.ravel(_loaded(arrays[name])) for name in names})
@@ -91,7 +91,7 @@ def _folders(arrays: Arrays) -> dict[str, Arrays]:
         found[folder][name] = each
     return {
         folder: found[folder]
-        for folder in sorted(found, key=natural)
+        for folder in sorted(found, key=natural_key)
         if folder and (_axes_in(found[folder]) or _as_columns(found[folder]) is not None)
     }
 
@@ -103,7 +103,7 @@ def _stacked(arrays: Arrays) -> tuple[Any, list[str]] | None:
             return np.column_stack([np.ravel(_loaded(arrays[k])) for k in names]), list(names)
     axes = _axes_in(arrays)
     has_whole = any(np.ndim(each) == 3 and np.shape(each)[2] <= 3 for each in arrays.values())
-    if axes and len(_sides(arrays[axes[0]])) == 2 and not has_whole:
+    if axes and len(_squeezed_shape(arrays[axes[0]])) == 2 and not has_whole:
         axes = [name for name in axes if np.shape(arrays[name]) == np.shape(arrays[axes[0]])]
         return np.stack([_loaded(arrays[name]) for name in axes], axis=2), axes
     return None
@@ -125,7 +125,7 @@ def _chosen(arrays: Arrays, reading: Reading) -> str:
 
 
 def _from_positions(values: Any, arrays: Arrays, format: str, reading: Reading) -> Detections:
-    """With the frames and the times of the arrays beside them."""
+    """Read an array of positions, with the frames and the times of the arrays beside it."""
     names = (name for each in _CLOCKS.values() for name in each if name in arrays)
     values = in_order(values, reading, next((np.size(arrays[name]) for name in names), None))
     clocks = {}
@@ -159,7 +159,9 @@ def _found(arrays: Arrays, format: str, reading: Reading) -> tuple[Detections, A
             zip(short if len(set(short)) == len(short) else folders, folders.values(), strict=True)
         )
         own = named[reading.pick_first("trial", list(named))]
-        notes = {k: each for k, each in arrays.items() if "/" not in k and len(_sides(each)) < 2}
+        notes = {
+            k: each for k, each in arrays.items() if "/" not in k and len(_squeezed_shape(each)) < 2
+        }
         return _found({**notes, **own}, format, reading)
     if stacked is None:
         name = _chosen(arrays, reading)

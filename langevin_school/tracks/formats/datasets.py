@@ -55,7 +55,7 @@ def from_netcdf(path: Path, engine: Any, reading: Reading) -> Detections:
 
 
 def _unwrapped(dataset: xr.Dataset, box: Box, reading: Reading) -> xr.DataArray:
-    """The positions of one of our results, which may have counted the crossings of its box."""
+    """The positions of a dataset, unwrapped if it has a periodic box and image flags."""
     position = _ordered(dataset["position"], reading)
     if not np.any(box) or "image" not in dataset:
         return position
@@ -64,12 +64,12 @@ def _unwrapped(dataset: xr.Dataset, box: Box, reading: Reading) -> xr.DataArray:
     return position.copy(data=position.values + box * image.values)
 
 
-def _read_before(tracks: xr.Dataset, reading: Reading) -> Detections:
+def _from_saved_tracks(tracks: xr.Dataset, reading: Reading) -> Detections:
     stored = tracks.attrs
     for sentence in account.understood(tracks):
         reading.say(sentence if sentence.startswith("At first: ") else f"At first: {sentence}")
-    for doubt in account.doubts(tracks):
-        reading.doubt(doubt)
+    for message in account.doubts(tracks):
+        reading.warn(message)
     has_pauses, tracks = "paused" in tracks.coords, account.recorded(tracks)
     about: StatedTimes = {
         "frame": real_array(tracks["frame"].values),
@@ -106,7 +106,7 @@ def _read_before(tracks: xr.Dataset, reading: Reading) -> Detections:
 
 
 def _ordered(variable: xr.DataArray, reading: Reading) -> xr.DataArray:
-    """On (time, fish, axis, keypoint), as far as it has them."""
+    """The variable on (time, fish, axis, keypoint), as far as it has those dimensions."""
     renames = {old: new for old, new in _DIMENSIONS.items() if old in variable.dims}
     variable = variable.rename({k: new for k, new in renames.items() if new not in variable.coords})
     for other in [str(dim) for dim in variable.dims if dim not in (*_DIMENSIONS.values(), "axis")]:
@@ -174,10 +174,10 @@ def _from_movement(dataset: xr.Dataset, position: xr.DataArray, reading: Reading
 def from_dataset(dataset: xr.Dataset, reading: Reading) -> Detections:
     kind = dataset.attrs.get("kind")
     if kind in ("tracks", "analysis"):
-        return _read_before(dataset, reading)
+        return _from_saved_tracks(dataset, reading)
     if "position" not in dataset:
-        mend = ": simulate it with --trajectories" * (kind == "run")
-        raise InputError(f"it has no variable 'position'{mend}")
+        remedy = ": simulate it with --trajectories" * (kind == "run")
+        raise InputError(f"it has no variable 'position'{remedy}")
     box = 0.0
     if kind == "run":
         stated = json.loads(dataset.attrs.get("parameters", "{}")).get("box")

@@ -31,7 +31,7 @@ def recognises(sheet: Sheet) -> bool:
 
 
 def _with_frames_from_images(sheet: Sheet, first: int, last: int) -> Sheet:
-    """Labelled frames are named by their images, as in labeled-data/VIDEO/img0012.png.
+    """Number labelled frames by the paths of their images, as in labeled-data/VIDEO/img0012.png.
 
     The path is in one column or in three. The first becomes the frame, and a new one the video.
     """

@@ -10,7 +10,7 @@ from langevin_school.tracks.reading import Reading
 from langevin_school.tracks.tables.layout import Layout, columns_by_name, places_of
 from langevin_school.tracks.tables.rows import detections
 from langevin_school.tracks.tables.sheet import Sheet
-from langevin_school.tracks.words import squeezed
+from langevin_school.tracks.words import normalized
 
 
 def recognises(sheet: Sheet) -> bool:
@@ -19,7 +19,7 @@ def recognises(sheet: Sheet) -> bool:
 
 def _groups(sheet: Sheet) -> dict[str, str]:
     pairs = ([cell for cell in row if cell] for row in sheet.head[:-1])
-    stated = {squeezed(pair[0]): " ".join(pair[1].split()) for pair in pairs if len(pair) > 1}
+    stated = {normalized(pair[0]): " ".join(pair[1].split()) for pair in pairs if len(pair) > 1}
     names = {"experiment": "experiment", "trial": "trialname", "arena": "arenaname"}
     return {kind: stated[key] for kind, key in names.items() if key in stated}
 

@@ -1,4 +1,4 @@
-"""HOOMD-blue's GSD trajectories. A particle's place in the arrays is its identity."""
+"""HOOMD-blue's GSD trajectories. A particle's index in the arrays is its identity."""
 
 from pathlib import Path
 from typing import Any
@@ -32,8 +32,8 @@ def library() -> Any:
     return gsd.hoomd
 
 
-def _is_kept_up(file: Any, name: str) -> bool:
-    """Whether later frames have this of their own. If not, they only repeat the first frame's."""
+def _is_updated(file: Any, name: str) -> bool:
+    """Whether later frames store this field. If not, they only repeat the first frame's."""
     return any(file.chunk_exists(k, f"particles/{name}") for k in range(1, file.nframes))
 
 
@@ -51,8 +51,8 @@ def from_trajectory(path: Path, reading: Reading) -> Detections:
             raise InputError("it is a GSD file, but holds no frame")
         first, file = trajectory[0], trajectory.file
         check_size((len(trajectory), first.particles.N, 3))
-        has_images = _is_kept_up(file, "image")
-        has_velocities = _is_kept_up(file, "velocity") or TIME in first.log
+        has_images = _is_updated(file, "image")
+        has_velocities = _is_updated(file, "velocity") or TIME in first.log
         dim, names = len(_periods(first)), np.array(first.particles.types, object)
         described, positions, velocities, types = [], [], [], []
         for frame in trajectory:

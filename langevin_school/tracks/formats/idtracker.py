@@ -1,6 +1,6 @@
 """The first idTracker's table: X1, Y1, ProbId1 and so on, with a row for each frame.
 
-ProbId is of the identity, and is often NaN where the position is sound.
+ProbId is the probability of the identity, and is often NaN where the position is sound.
 """
 
 from langevin_school.tracks.detections import Detections
@@ -11,7 +11,7 @@ from langevin_school.tracks.tables.sheet import Sheet
 
 
 def recognises(sheet: Sheet) -> bool:
-    """A table to which someone has added columns, such as a clock, is a plain one."""
+    """Whether this is idTracker's table. With added columns, such as a clock, it is a plain one."""
     names = columns_by_name(sheet)
     return "probid1" in names and set(names) == {
         f"{stem}{k + 1}" for k in range(len(names) // 3) for stem in ("x", "y", "probid")

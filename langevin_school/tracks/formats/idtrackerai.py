@@ -1,6 +1,6 @@
 """idtracker.ai's trajectories, in each of its containers. They are always in pixels.
 
-Its `id_probabilities` are of the identity and not of the position, so they are no likelihood.
+Its `id_probabilities` rate the identity and not the position, so they are not used as likelihoods.
 """
 
 import json
@@ -23,7 +23,7 @@ from langevin_school.tracks.formats.hdf5 import text, whole
 from langevin_school.tracks.reading import ALL, Reading
 from langevin_school.tracks.tables import plain
 from langevin_school.tracks.tables.sheet import Sheet
-from langevin_school.tracks.words import listed, natural
+from langevin_school.tracks.words import listed, natural_key
 
 # The names that its versions have used, the most finished first, and the containers of each.
 _STEMS = (
@@ -58,7 +58,7 @@ def _items(value: Any) -> list[Any]:
 
 
 def _labelled(found: Detections, labels: Any) -> Detections:
-    """Identities count from 1 and may have labels, though some containers number them from 0."""
+    """Name the fish by their labels, or else from 1, though some containers count from 0."""
     count = len(found.names)
     names = [text(each) for each in _items(labels)]
     names = names if len(names) == count else [str(k + 1) for k in range(count)]
@@ -68,7 +68,7 @@ def _labelled(found: Detections, labels: Any) -> Detections:
 
 
 def _of_one_group(found: Detections, groups: Any, reading: Reading) -> Detections:
-    """Separate regions of the video are arenas. Other groups are the user's, within one school."""
+    """Select one arena (a region of the video), or one of the user's groups within a school."""
     members = {
         str(name): [found.names[int(k) - 1] for k in _items(each) if 0 < k <= len(found.names)]
         for name, each in (groups.items() if isinstance(groups, Mapping) else ())
@@ -79,7 +79,7 @@ def _of_one_group(found: Detections, groups: Any, reading: Reading) -> Detection
         return found
     for kind, named, usual in (("arena", regions, None), ("group", own, ALL)):
         if len(named) > 1 or (named and kind in reading.picks):
-            wanted = reading.pick(kind, sorted(named, key=natural), usual)
+            wanted = reading.pick(kind, sorted(named, key=natural_key), usual)
             found = found.of_fish(named[wanted[0]]) if len(wanted) == 1 else found
     return found
 
@@ -124,12 +124,12 @@ def from_hdf5(file: h5py.File, reading: Reading) -> Detections:
 
 
 def attributes_in(metadata: Mapping[bytes, bytes]) -> Document:
-    """Of a Parquet file."""
+    """The attributes that idtracker.ai stores in a Parquet file's metadata."""
     return json.loads(metadata.get(b"idtrackerai_attributes", b"{}"))
 
 
 def _attributes_beside(sheet: Sheet) -> Document:
-    """They describe the table only if it still has the name and the header that it was given."""
+    """The attributes in the JSON file beside a table that still has its own name and header."""
     if sheet.path is None or not any(sheet.path.stem in (s, f"{s}_tidy") for s in _STEMS):
         return {}
     is_tidy = sheet.path.stem.endswith("_tidy")

@@ -62,7 +62,7 @@ def _whole_snapshots(text: str, reading: Reading) -> list[_Snapshot]:
         if len(last.split()) != found[-1].size * len(found[-1].names):
             reading.drop(f"the last snapshot, at the timestep {found.pop().step:.0f}, which is cut")
         elif text.endswith(last):
-            reading.doubt("the dump does not end in a line break, so its last number may be cut")
+            reading.warn("the dump does not end in a line break, so its last number may be cut")
     found = [each for each in found if each.size]
     if not found:
         raise InputError("it is a LAMMPS dump, but holds no whole snapshot")

@@ -30,7 +30,7 @@ def _flattened(path: str, value: Any) -> Iterator[tuple[str, Any]]:
 
 
 def _with_tracks_as_axes(arrays: Arrays) -> Arrays:
-    """Where each cell is one fish's matrix on (frame, axis), its columns become x, y and z."""
+    """Split cells that each hold one fish's matrix on (frame, axis) into arrays x, y and z."""
     cells = [
         k for k, each in arrays.items() if k.endswith("}") and np.shape(each)[1:] in ((2,), (3,))
     ]

@@ -46,7 +46,7 @@ def _index(group: h5py.Group, key: str) -> pd.Index:
 
 
 def _fixed(group: h5py.Group) -> pd.DataFrame:
-    """The columns of each type are a block of their own."""
+    """Read pandas' "fixed" format, in which the columns of each type are a block of their own."""
     columns: dict[Any, Any] = {}
     for block in range(group.attrs["nblocks"]):
         stored, names = group[f"block{block}_values"], _index(group, f"block{block}_items")

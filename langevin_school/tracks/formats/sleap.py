@@ -26,7 +26,7 @@ def recognises_hdf5(file: h5py.File) -> bool:
 
 
 def _ordered(stored: h5py.Dataset, usual: list[str]) -> Array:
-    """With its axes in our order. sleap-io can write them in any, and then names them."""
+    """A dataset with its axes in our order. sleap-io can write them in any, and then names them."""
     dims = json.loads(stored.attrs["dims"]) if "dims" in stored.attrs else usual
     order = [dims.index(each) for each in ("frame", "track", "xy", "node") if each in dims]
     return real_array(whole(stored).transpose(order), copy=False)
@@ -55,7 +55,7 @@ def recognises(sheet: Sheet) -> bool:
 
 
 def _with_a_row_for_each_instance(sheet: Sheet) -> Sheet:
-    """A slot such as inst0 is no identity: its column `track` says who is in it."""
+    """Give each instance a row. A slot such as inst0 is no identity: its `track` column is."""
     matches = {k: _SLOT.fullmatch(name) for k, name in enumerate(sheet.names) if name}
     shared = {sheet.names[k]: k for k, found in matches.items() if not found}
     slots: dict[str, dict[str, int]] = {}

@@ -27,7 +27,7 @@ def recognises_hdf5(file: h5py.File) -> bool:
 
 
 def _table(stored: h5py.Dataset) -> pd.DataFrame:
-    """SLEAP in a browser writes plain arrays, and names their columns beside them."""
+    """An HDF5 table as a DataFrame. SLEAP in a browser puts the column names in an attribute."""
     if stored.dtype.names:
         return pd.DataFrame(whole(stored))
     names = json.loads(text(stored.attrs["field_names"]))
@@ -35,7 +35,7 @@ def _table(stored: h5py.Dataset) -> pd.DataFrame:
 
 
 def _instances(file: h5py.File, reading: Reading) -> tuple[pd.DataFrame, Document]:
-    """Those of one video with their frames, and what is known of that video."""
+    """The instances of one video with their frames, and that video's metadata."""
     frames, instances = _table(file["frames"]), _table(file["instances"])
     counts = (frames["instance_id_end"] - frames["instance_id_start"]).to_numpy(int)
     firsts = frames["instance_id_start"].to_numpy(int)
@@ -55,7 +55,7 @@ def _instances(file: h5py.File, reading: Reading) -> tuple[pd.DataFrame, Documen
 
 
 def _without_replaced(instances: pd.DataFrame) -> pd.DataFrame:
-    """An instance that a person has placed replaces the prediction for its track."""
+    """Drop each prediction that a person has replaced with an instance placed by hand."""
     by_hand = instances["instance_type"] == _BY_HAND
     has_one = by_hand.groupby([instances["frame_idx"], instances["track"]]).transform("any")
     is_copied = instances["instance_id"].isin(instances["from_predicted"][by_hand])

@@ -12,11 +12,11 @@ from langevin_school.tracks.detections import Detections, labelled
 from langevin_school.tracks.formats import unread
 from langevin_school.tracks.reading import ALL, Reading
 from langevin_school.tracks.timing.clock import STEPS
-from langevin_school.tracks.words import natural
+from langevin_school.tracks.words import natural_key
 
 
 class Snapshots(NamedTuple):
-    """Each field has an entry for each snapshot."""
+    """The header of every snapshot of a trajectory, with one entry for each in every field."""
 
     counts: Sequence[int]  # of the particles
     steps: Sequence[float] | None
@@ -25,7 +25,7 @@ class Snapshots(NamedTuple):
 
 
 class Particles(NamedTuple):
-    """Each field has a row for each particle of each snapshot."""
+    """The particles of a trajectory, with a row for each particle of each snapshot."""
 
     position: Array
     velocity: Array | None = None
@@ -81,7 +81,7 @@ def from_snapshots(
     if particles.types is not None:
         codes, kinds = pd.factorize(particles.types)
         kinds = [str(each) for each in kinds]
-        is_kept &= np.isin(kinds, reading.pick("type", sorted(kinds, key=natural), ALL))[codes]
+        is_kept &= np.isin(kinds, reading.pick("type", sorted(kinds, key=natural_key), ALL))[codes]
     return found if is_kept.all() else found.rows(is_kept)
 
 

@@ -67,7 +67,7 @@ def _from_simple(root: ElementTree.Element) -> Detections:
 
 
 def _from_session(model: ElementTree.Element) -> Detections:
-    """A track is its edges. Those tracks that the session's filters have hidden do not count."""
+    """Read a saved session. Edges define the tracks; those that its filters hide do not count."""
     shown = [each.get("TRACK_ID", "") for each in model.iterfind("FilteredTracks/TrackID")]
     track_of = {
         edge.get(end): track.get("TRACK_ID")

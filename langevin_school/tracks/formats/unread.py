@@ -1,4 +1,4 @@
-"""Formats that are known by sight and not read. Each is named, with what to give instead."""
+"""Formats that are recognised but not read. The error names each, and what to give instead."""
 
 import re
 
@@ -33,12 +33,12 @@ _SUFFIXES = {
 }
 
 
-def refusal(what: str, mend: str) -> InputError:
-    return InputError(f"it is {what}, which is not read: {mend}")
+def refusal(what: str, remedy: str) -> InputError:
+    return InputError(f"it is {what}, which is not read: {remedy}")
 
 
 def _is_binary(start: bytes) -> bool:
-    """Text has no control bytes, except for the zeros of UTF-16 and a padding at its end."""
+    """Whether these bytes are not text, whose only control bytes are UTF-16's zeros or padding."""
     controls = len(re.findall(rb"[\x01-\x08\x0e-\x19\x1c-\x1f]", start))
     is_wide_text = start.startswith((b"\xff\xfe", b"\xfe\xff", b"\0\0\xfe\xff"))
     return not is_wide_text and controls > 0.02 * len(start)

@@ -35,7 +35,7 @@ _IN_A_REMARK = r"\b{}\s*[:=]?\s*(\d+\.?\d*(?:e[-+]?\d+)?)"  # as in "Atoms. Time
 
 
 def recognises(start: bytes) -> bool:
-    """By a count of particles, a line of remarks, and that many lines before the next count."""
+    """Whether this is XYZ: a count of particles, a remark, that many lines, and the next count."""
     if not _START.match(start):
         return False
     count, _, *lines = start.removeprefix(b"\xef\xbb\xbf").split(b"\n")

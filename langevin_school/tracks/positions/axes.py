@@ -1,4 +1,4 @@
-"""The axes of a recording: a flat one, and degrees on the globe."""
+"""Dropping a flat axis of a recording, and converting longitude and latitude to metres."""
 
 import numpy as np
 
@@ -21,7 +21,7 @@ def _is_a_height(position: Array) -> bool:
 
 
 def varying_axes(position: Array, reading: Reading, is_simulated: bool) -> list[int]:
-    """Many trackers write three coordinates for a flat arena. It has two dimensions."""
+    """The axes to keep. Many trackers write three coordinates for a flat arena, which has two."""
     axes = list(range(position.shape[2]))
     if len(axes) < 3:
         return axes
@@ -41,7 +41,7 @@ def varying_axes(position: Array, reading: Reading, is_simulated: bool) -> list[
 
 
 def in_metres(degrees: Array, reading: Reading) -> Array:
-    """Longitude and latitude as metres east and north, on the plane that touches their middle.
+    """Longitude and latitude as metres east and north, on the tangent plane at their mean.
 
     A third axis is a height in metres already.
     """
@@ -50,13 +50,13 @@ def in_metres(degrees: Array, reading: Reading) -> Array:
     lon, lat = np.radians(degrees[..., 0]), np.radians(degrees[..., 1])
     # The mean direction, since a plain mean fails across the date line.
     lon0, lat0 = np.angle(np.nanmean(np.exp(1j * lon))), np.nanmean(lat)
-    squashed = (1 - _FLATTENING) ** 2
+    axis_ratio_sq = (1 - _FLATTENING) ** 2
 
     def from_the_centre(lon: Array, lat: Array) -> Array:
-        radius = _EQUATOR / np.sqrt(np.cos(lat) ** 2 + squashed * np.sin(lat) ** 2)
+        radius = _EQUATOR / np.sqrt(np.cos(lat) ** 2 + axis_ratio_sq * np.sin(lat) ** 2)
         across = np.cos(lat)
         return radius * np.array(
-            [across * np.cos(lon), across * np.sin(lon), squashed * np.sin(lat)]
+            [across * np.cos(lon), across * np.sin(lon), axis_ratio_sq * np.sin(lat)]
         )
 
     outward, east, polar = from_the_centre(lon - lon0, lat)
@@ -68,7 +68,7 @@ def in_metres(degrees: Array, reading: Reading) -> Array:
     )
     angle = np.nanmax(np.hypot(np.angle(np.exp(1j * (lon - lon0))) * np.cos(lat0), lat - lat0))
     if angle * _EQUATOR > _FAR:
-        reading.doubt(
+        reading.warn(
             f"the animals range {angle * _EQUATOR / 1e3:,.0f} km from their middle, where a flat "
             f"map shortens lengths by up to {1 - np.cos(min(angle, np.pi / 2)):.1%}"
         )

@@ -1,4 +1,4 @@
-"""The periodic box of a recording: as its file states it, as the user does, or as it shows."""
+"""The periodic box of a recording: from its file or the user, checked against the positions."""
 
 from dataclasses import replace
 from typing import Any
@@ -12,12 +12,13 @@ from langevin_school.tracks.detections import Detections
 from langevin_school.tracks.pieces import pieces_with_next, sampled_steps
 from langevin_school.tracks.reading import Reading
 
-_OVERHANG = 1.1  # sides that wrapped positions may span: a simulator wraps them only now and then
-_FAR, _MANY_FAR = 0.4, 0.02  # of a side, and of the steps: with more, some went the long way round
+_OVERHANG = 1.1  # box sides that wrapped positions may span: simulators wrap only now and then
+# If over 2% of the steps are longer than 0.4 of a side, some went the long way round the box.
+_FAR, _MANY_FAR = 0.4, 0.02
 
 
 def sides_from(box: Any, scale: float) -> tuple[float, ...] | None:
-    """The `box` option before the scale: one side, a side for each axis, or none for "none"."""
+    """The `box` option in the file's lengths: one side, one for each axis, or () for "none"."""
     if box is None:
         return None
     if isinstance(box, str) and box.lower() == "none":
@@ -29,7 +30,7 @@ def sides_from(box: Any, scale: float) -> tuple[float, ...] | None:
 
 
 def _as_box(periods: Array) -> Box:
-    """One number for a square or a cube, and 0 for open water."""
+    """The periods as a `Box`: one number for a square or a cube, and 0 for open space."""
     return float(periods[0]) if np.allclose(periods, periods[0], rtol=1e-6, atol=0) else periods
 
 
@@ -38,7 +39,7 @@ def _spans(position: Array) -> Array:
 
 
 def _wrapped_axes(position: Array) -> np.ndarray:
-    """Along which axes several fish leave at one edge, and go on from the opposite one."""
+    """Whether, along each axis, several fish leave at one edge and re-enter at the opposite one."""
     spans, lengths = _spans(position), np.linalg.norm(sampled_steps(position), axis=2)
     lengths, found = lengths[lengths > 0], np.zeros(len(spans), bool)
     if not len(lengths):
@@ -57,7 +58,7 @@ def _wrapped_axes(position: Array) -> np.ndarray:
 
 
 def _refuse_unstated_box(position: Array, scale: float) -> None:
-    """Without its box, each crossing of an edge would be a step across the whole school."""
+    """Refuse wrapped positions with no box: each crossing would be a step across the school."""
     if _wrapped_axes(position).any():
         spans = " by ".join(f"{scale * span:.4g}" for span in _spans(position))
         raise InputError(
@@ -76,7 +77,7 @@ def _declared(axes: list[int], reading: Reading) -> Array:
     raise InputError(f"--box has {len(sides)} sides, and the positions have {len(axes)} axes")
 
 
-def _goes_beyond(position: Array, periods: Array, scale: float) -> bool:
+def _is_unwrapped(position: Array, periods: Array, scale: float) -> bool:
     """Whether positions are unwrapped, if the file does not say. It checks the user's sides."""
     spans, is_wrapped = _spans(position), _wrapped_axes(position)
     for axis in np.flatnonzero(is_wrapped):
@@ -88,8 +89,8 @@ def _goes_beyond(position: Array, periods: Array, scale: float) -> bool:
     return not is_wrapped.any() and bool(((spans > _OVERHANG * periods) & (periods > 0)).any())
 
 
-def _box_that_matters(position: Array, periods: Array, reading: Reading) -> Box:
-    """The box; or 0 if nothing reaches across its edges, and so it is as open water."""
+def _effective_box(position: Array, periods: Array, reading: Reading) -> Box:
+    """The box, or 0 if nothing reaches across its edges, so that it acts as open space."""
     halves = np.where(periods > 0, periods / 2, np.inf)
     for piece in pieces_with_next(position):
         x = position[piece]
@@ -107,24 +108,24 @@ def _box_that_matters(position: Array, periods: Array, reading: Reading) -> Box:
     return 0.0
 
 
-def hides_crossings(position: Array, box: Box) -> bool:
-    """Whether wrapped positions move so far in a frame that the short way may be the wrong one."""
+def has_ambiguous_steps(position: Array, box: Box) -> bool:
+    """Whether wrapped positions move so far in a frame that the minimum image may be wrong."""
     steps = shortest(sampled_steps(position), box)
     is_far = (np.abs(steps) > _FAR * np.where(box, box, np.inf)).any(axis=2)
     return bool(is_far.sum() > _MANY_FAR * np.isfinite(steps[..., 0]).sum())
 
 
-def in_its_box(
+def periodic_box(
     found: Detections, position: Array, axes: list[int], scale: float, reading: Reading
 ) -> tuple[Detections, Box]:
-    """The periodic box in the file's lengths, and whether the positions are unwrapped."""
+    """The detections, marked if they are unwrapped, and the periodic box in the file's lengths."""
     if found.is_series:
         return found, 0.0
     periods = np.resize(found.periods or 0.0, 3)[axes]
     if reading.box is not None:
         stated, periods = periods, _declared(axes, reading)
         if stated.any() and periods.any() and not np.allclose(stated, periods, rtol=1e-3):
-            reading.doubt(f"--box overrides the file's box, which is {sides_as_text(stated, 6)}")
+            reading.warn(f"--box overrides the file's box, which is {sides_as_text(stated, 6)}")
     elif not periods.any() and not found.is_anonymous and not found.is_geographic:
         _refuse_unstated_box(position, scale)
     if not periods.any():
@@ -132,5 +133,5 @@ def in_its_box(
     if found.is_ours:
         return found, _as_box(periods)
     if not found.is_unwrapped and not found.is_anonymous:
-        found = replace(found, is_unwrapped=_goes_beyond(position, periods, scale))
-    return found, _box_that_matters(position, periods, reading)
+        found = replace(found, is_unwrapped=_is_unwrapped(position, periods, scale))
+    return found, _effective_box(position, periods, reading)

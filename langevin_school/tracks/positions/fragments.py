@@ -1,12 +1,12 @@
-"""Fragmented tracks, packed so that a column of the array holds one after another."""
+"""Packing fragmented tracks, so that one column of the array holds several in turn."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-_WORTH_PACKING = 1_000_000  # places, with a column for each track
-_SPARSE = 4  # places for each one that is filled
-_BETWEEN = 16  # frames
+_WORTH_PACKING = 1_000_000  # cells of the array, if each track had its own column
+_SPARSE = 4  # cells for each one that is filled
+_BETWEEN = 16  # the most empty frames between two fragments in a column
 _LONGEST_GAP = 50  # frames for which a track that is not seen keeps its column
 
 
@@ -17,11 +17,11 @@ class Columns(NamedTuple):
 
 
 def _in_turn(begins: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, int]:
-    """A column for each piece of a track, and how few columns that takes."""
+    """Assign each fragment a column, using as few as possible, and give their number."""
     by_begin, by_end = np.argsort(begins, kind="stable"), np.argsort(ends, kind="stable")
     over = ends[by_end].searchsorted(begins[by_begin])
     width = int((np.arange(1, len(begins) + 1) - over).max())
-    # The first pieces take new columns. Each later one takes the column that came free first.
+    # The first fragments take new columns. Each later one takes the column that came free first.
     follows = np.empty(len(begins), int)
     follows[by_begin] = np.append(by_begin[:width], by_end[: len(begins) - width])
     for _ in range(len(begins).bit_length()):
@@ -37,7 +37,7 @@ def columns_of(tracks: np.ndarray, frames: np.ndarray, count: int) -> Columns:
     frames = frames[order]
     is_new = np.append(True, (np.diff(tracks[order]) != 0) | (np.diff(frames) > _LONGEST_GAP))
     begins, ends = frames[is_new], frames[np.roll(is_new, -1)]
-    # Empty frames lie between two pieces, so that no step and no short lag joins them.
+    # Empty frames lie between two fragments, so that no step and no short lag joins them.
     between = int(np.clip(np.mean(ends - begins) // 2, 1, _BETWEEN))
     columns, width = _in_turn(begins, ends + between)
     if 2 * width > count:

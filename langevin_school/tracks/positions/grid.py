@@ -1,4 +1,4 @@
-"""From rows to an array on (frame, fish, axis). An absent row is a gap."""
+"""Arranging rows of detections in an array on (frame, fish, axis). An absent row is a gap."""
 
 from typing import NamedTuple
 
@@ -22,41 +22,47 @@ class TrackArray(NamedTuple):
     track: np.ndarray | None = None  # on (frame, fish), if tracks share the columns; -1 for none
 
 
-def _refuse_repeats(found: Detections, line: Timeline, cells: np.ndarray) -> None:
+def _refuse_repeats(found: Detections, timeline: Timeline, cells: np.ndarray) -> None:
     if np.bincount(cells[cells >= 0]).max() < 2:
         return
     entry = int((pd.Series(cells).duplicated().to_numpy() & (cells >= 0)).argmax())
     where = "" if found.line is None else f"line {found.line[entry]}: "
-    who = "" if found.abreast > 1 else found.names[found.fish.codes[entry]]
+    who = "" if found.rows_per_entry > 1 else found.names[found.fish.codes[entry]]
     raise InputError(
         f"{where}one identity{who and f', {quoted(who)},'} appears twice in frame "
-        f"{line.numbers[line.rows[entry]]}; remove the row, choose among several trials with "
-        "--pick COLUMN=VALUE, or name the right columns with --columns id=NAME,frame=NAME"
+        f"{timeline.numbers[timeline.rows[entry]]}; remove the row, choose among several trials "
+        "with --pick COLUMN=VALUE, or name the right columns with --columns id=NAME,frame=NAME"
     )
 
 
 def _filled(rows: Array, cells: np.ndarray, count: int) -> Array:
-    """`count` cells, each with the rows of one entry of the clock. The cell -1 is dropped."""
+    """An array of `count` cells, each with the rows of one clock entry. The cell -1 is dropped."""
     entries = rows.reshape(len(cells), -1)
     if len(cells) == count and cells[0] == 0 and (np.diff(cells) == 1).all():
-        # They are a whole grid already. A pickle or a table may have lent them to be read only.
+        # The rows are a whole grid already. Those from a pickle or a table may be read-only.
         return np.require(entries, float, ["C", "W"])
     whole = np.full((count + 1, entries.shape[1]), np.nan)
     whole[cells] = entries
     return whole[:count]
 
 
-def on_grid(found: Detections, line: Timeline, reading: Reading) -> TrackArray:
-    """The rows on the frames of a timeline. The grid may take over their memory."""
+def on_grid(found: Detections, timeline: Timeline, reading: Reading) -> TrackArray:
+    """Arrange the rows on the frames of a timeline. The result may reuse their memory."""
     columns = Columns(found.first_fish, 1)
-    if found.abreast == 1:
-        columns = columns_of(found.first_fish, line.rows, len(found.names))
-    check_size(shape := (len(line.times), columns.width * found.abreast, found.position.shape[1]))
-    # A cell is the place of one entry of the clock: a fish in a frame, or a grid's whole frame.
-    cells, count = line.rows * columns.width, shape[0] * columns.width
+    if found.rows_per_entry == 1:
+        columns = columns_of(found.first_fish, timeline.rows, len(found.names))
+    check_size(
+        shape := (
+            len(timeline.times),
+            columns.width * found.rows_per_entry,
+            found.position.shape[1],
+        )
+    )
+    # A cell holds one clock entry: a fish in a frame, or a grid's whole frame.
+    cells, count = timeline.rows * columns.width, shape[0] * columns.width
     cells += columns.of_rows
-    cells[line.rows < 0] = -1
-    _refuse_repeats(found, line, cells)
+    cells[timeline.rows < 0] = -1
+    _refuse_repeats(found, timeline, cells)
 
     def arranged(rows: Array) -> Array:
         values = _filled(rows, cells, count).reshape(shape)

@@ -9,20 +9,20 @@ import pandas as pd
 from langevin_school.core.errors import InputError
 from langevin_school.tracks.detections import Detections, labelled
 from langevin_school.tracks.reading import Reading, match
-from langevin_school.tracks.words import counted, listed, natural, quoted, shortened, squeezed
+from langevin_school.tracks.words import counted, listed, natural_key, normalized, quoted, shortened
 
 
 def _anonymous(found: Detections, reading: Reading) -> Detections:
-    """Each row takes the next free place in its frame. A place is no identity."""
+    """Number the rows within each frame, for fish with no identities. A number is no identity."""
     if reading.fish:
         raise InputError("the fish have no identities, so --fish cannot choose among them")
-    place = pd.Series(found.moment).groupby(found.moment).cumcount().to_numpy()
+    place = pd.Series(found.instant).groupby(found.instant).cumcount().to_numpy()
     found = replace(found, fish=labelled(place, range(place.max() + 1)))
     if not place.any():  # one animal needs no identity
         return found
     reading.say("The fish have no identities.")
     if found.velocity is None:
-        reading.doubt(
+        reading.warn(
             "the fish have no identities, so only their places are measured, not their motion"
         )
     return replace(found, is_anonymous=True)
@@ -36,23 +36,23 @@ def _wanted(found: Detections, reading: Reading) -> Detections:
                 f"there is no fish {quoted(each)}: choose from {listed(found.names, 24)}"
             )
         names.append(name)
-    if others := sorted(set(found.names) - set(names), key=natural):
+    if others := sorted(set(found.names) - set(names), key=natural_key):
         reading.drop(f"the fish {listed(others)} (--fish)")
     return found.of_fish(names)
 
 
-def doubt_slips(fish: pd.Categorical, reading: Reading) -> None:
-    """In a table that a person may have typed, a slip in an identity makes one fish two."""
+def warn_of_typos(fish: pd.Categorical, reading: Reading) -> None:
+    """Warn of identities that may be typos, which would split one fish into two."""
     rows = np.bincount(fish.codes[fish.codes >= 0], minlength=len(fish.categories))
     if len(rows) > 20 and rows.max() == 1:
         raise InputError(
             "no identity is seen twice, so they number the rows and not the fish: name another "
             "column with --columns id=NAME, or say id=none"
         )
-    alike = Counter(map(squeezed, fish.categories))
+    alike = Counter(map(normalized, fish.categories))
     pairs = zip(fish.categories, rows, strict=True)
-    if odd := [name for name, count in pairs if count == 1 or alike[squeezed(name)] > 1]:
-        reading.doubt(
+    if odd := [name for name, count in pairs if count == 1 or alike[normalized(name)] > 1]:
+        reading.warn(
             f"these identities are seen once or spelt alike, and are kept apart: {listed(odd)}"
         )
 
@@ -68,7 +68,7 @@ def _say_which(found: Detections, reading: Reading) -> None:
 
 
 def identified(found: Detections, reading: Reading) -> Detections:
-    """With a fish for every row."""
+    """The detections with a fish for every row, and only the fish that the user wants."""
     untracked = found.fish.codes < 0
     if untracked.all():
         found = _anonymous(found, reading)

@@ -15,7 +15,7 @@ _JUMP = 3.0  # times the 90th percentile of the other steps
 _OTHERS_TRIED = 3
 _FEWEST_JUMPS = 8
 _SAMPLE = 100_000  # positions, among which the repeated ones are sought
-_PIECES_KEPT = 8  # so many pieces' worth of steps tell how long an ordinary one is
+_PIECES_KEPT = 8  # chunks' worth of steps that are kept, to measure an ordinary step
 
 
 def _candidates(plane: Array) -> list[Array]:
@@ -33,7 +33,7 @@ def _candidates(plane: Array) -> list[Array]:
 
 
 def _is_at(plane: Array, spot: Array) -> np.ndarray:
-    """On (frame, fish)."""
+    """Whether each position on (frame, fish) is exactly at this spot."""
     there = np.empty(plane.shape[:2], bool)
     for piece in pieces(plane):
         there[piece] = (plane[piece] == spot).all(axis=2)
@@ -41,7 +41,7 @@ def _is_at(plane: Array, spot: Array) -> np.ndarray:
 
 
 def _step_lengths(plane: Array, there: np.ndarray) -> tuple[Array, Array]:
-    """Of the steps to or from a spot, and of the moves that are made elsewhere."""
+    """The lengths of the steps to or from a spot, and of the nonzero steps elsewhere."""
     to_or_from, elsewhere = [], []
     every = pieces_with_next(plane)
     thinning = math.ceil(len(every) / _PIECES_KEPT)
@@ -64,7 +64,7 @@ def _lies_apart(plane: Array, value: float, there: np.ndarray) -> bool:
 
 
 def _is_placeholder(plane: Array, spot: Array, there: np.ndarray, has_identities: bool) -> bool:
-    """A fish swims to a real position, but it jumps to a placeholder."""
+    """Whether this spot is a placeholder: a fish jumps to one, but swims to a real position."""
     is_typical = np.ptp(spot) == 0 and (spot[0] in _USUAL or abs(spot[0]) >= 999)
     # Any other spot may be a fish at rest, unless two are there at once, and fish often jump to it.
     if not is_typical and there.sum(axis=1).max() < 2:
@@ -83,7 +83,7 @@ def _blank(position: Array, there: np.ndarray) -> None:
 
 
 def drop_placeholders(position: Array, has_identities: bool, reading: Reading) -> None:
-    """Make gaps of them, in place. Only x and y are looked at, since a z of 0 is ordinary."""
+    """Set placeholders to NaN, in place. Only x and y are tested, since a z of 0 is ordinary."""
     plane = position[..., :2]
     if reading.missing is not None:
         there = (plane == reading.missing).any(axis=2)
@@ -99,11 +99,11 @@ def drop_placeholders(position: Array, has_identities: bool, reading: Reading) -
         if _is_placeholder(plane, spot, there, has_identities):
             _blank(position, there)
             reading.drop(f"{count} at {name}")
-            reading.doubt(
+            reading.warn(
                 f"{name} is taken to mean that a fish was not seen, which makes gaps of {count}: "
                 "--missing none keeps them"
             )
         elif spot[0] in _USUAL and not np.ptp(spot) and there[1:].sum() > max(2, 0.02 * there.size):
-            reading.doubt(
+            reading.warn(
                 f"{count} are exactly {name}: if that means not seen, give --missing {spot[0]:g}"
             )

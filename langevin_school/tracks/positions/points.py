@@ -1,4 +1,4 @@
-"""From the body points that a tracker found, to one position for each fish."""
+"""Reducing the body points that a tracker found to one position for each fish."""
 
 from dataclasses import replace
 
@@ -9,7 +9,7 @@ from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError
 from langevin_school.tracks.detections import Detections, labelled
 from langevin_school.tracks.reading import ALL, Reading, match
-from langevin_school.tracks.words import listed, quoted, squeezed
+from langevin_school.tracks.words import listed, normalized, quoted
 
 CENTRAL = (
     "wcentroid",
@@ -30,15 +30,15 @@ def _cutoff(found: Detections, reading: Reading) -> float | None:
 
 
 def _is_poor(found: Detections, reading: Reading) -> np.ndarray:
-    """On (row, point)."""
+    """Whether the likelihood of each (row, point) is under the cut-off."""
     cutoff = _cutoff(found, reading)
     if found.likelihood is None or not cutoff:
         return np.zeros((len(found.position), len(found.points)), bool)
     return found.likelihood < cutoff
 
 
-def _middlemost(position: Array, is_poor: np.ndarray, names: list[str]) -> int:
-    """Of the points that are seldom missing and not the tail, the one nearest to their middle."""
+def _most_central(position: Array, is_poor: np.ndarray, names: list[str]) -> int:
+    """The most central body point, among those that are seldom missing and are not the tail."""
     present = np.isfinite(position[:, :2]).all(axis=1) & ~is_poor
     seen = present.sum(axis=0) * [1e-9 if "tail" in name else 1 for name in names]
     usable = np.flatnonzero(seen >= 0.9 * seen.max())
@@ -48,9 +48,9 @@ def _middlemost(position: Array, is_poor: np.ndarray, names: list[str]) -> int:
 
 
 def _chosen(found: Detections, reading: Reading) -> int:
-    points, names = list(found.points), [squeezed(each) for each in found.points]
+    points, names = list(found.points), [normalized(each) for each in found.points]
     if reading.point and points == [""]:
-        reading.doubt("the file has no body points, so --point does nothing")
+        reading.warn("the file has no body points, so --point does nothing")
     elif reading.point is not None:
         name = match(reading.point, points)
         return points.index(checks.choice("point", reading.point, points) if name is None else name)
@@ -61,11 +61,11 @@ def _chosen(found: Detections, reading: Reading) -> int:
     if "unwrapped" in points:
         return points.index("unwrapped")
     known = [names.index(name) for name in (*CENTRAL, *_PLAIN) if name in names]
-    chosen = known[0] if known else _middlemost(found.position, _is_poor(found, reading), names)
-    if len(found.names) > 1:  # one animal alone is about to be refused
-        reading.doubt(
+    chosen = known[0] if known else _most_central(found.position, _is_poor(found, reading), names)
+    if len(found.names) > 1:  # a single animal is refused later, and needs no warning
+        reading.warn(
             f"of the points {listed((each or '(plain)' for each in points), 24)}, "
-            f"{squeezed(points[chosen]) or 'the plain one'} is used: --point picks another"
+            f"{normalized(points[chosen]) or 'the plain one'} is used: --point picks another"
         )
     return chosen
 
@@ -81,7 +81,7 @@ def _only(found: Detections, chosen: int, reading: Reading) -> Detections:
 
 
 def _points_as_fish(found: Detections, reading: Reading) -> Detections:
-    """For a tracker that was taught each animal as a body part."""
+    """Make each body point a fish, for a tracker that was taught each animal as a body part."""
     if len(set(found.units)) > 1:
         raise InputError(f"the points differ in their unit: {listed(dict.fromkeys(found.units))}")
     count, is_alone = len(found.points), len(found.names) == 1
@@ -93,8 +93,8 @@ def _points_as_fish(found: Detections, reading: Reading) -> Detections:
     of = found.fish.codes[:, None].astype(int)
     codes = np.where(of < 0, -1, of * count + np.arange(count)).ravel()
     reading.say("Each point is taken as a fish.")
-    if found.abreast > 1:  # a grid stays one, and keeps its clock
-        repeated = replace(found, abreast=found.abreast * count)
+    if found.rows_per_entry > 1:  # a grid stays one, and keeps its clock
+        repeated = replace(found, rows_per_entry=found.rows_per_entry * count)
     else:
         repeated = found.rows(np.repeat(np.arange(len(of)), count))
     return replace(
@@ -114,10 +114,10 @@ def with_one_point(found: Detections, reading: Reading) -> Detections:
 
 
 def without_poor_detections(found: Detections, reading: Reading) -> Detections:
-    """A tracker keeps a position for a point that it did not find, and marks it as unlikely."""
+    """Make gaps of unlikely positions, which a tracker gives for points that it did not find."""
     if found.likelihood is None:
         if reading.min_likelihood:
-            reading.doubt("the file gives no likelihoods, so --min-likelihood does nothing")
+            reading.warn("the file gives no likelihoods, so --min-likelihood does nothing")
         return found
     cutoff, placed = _cutoff(found, reading), np.isfinite(found.position[:, 0, 0])
     poor = _is_poor(found, reading)[:, 0] & placed
@@ -130,7 +130,7 @@ def without_poor_detections(found: Detections, reading: Reading) -> Detections:
     share = poor.sum() / placed.sum()
     reading.drop(f"{poor.sum():,} positions ({share:.1%}) with {rule} (--min-likelihood)")
     if share > _MANY and reading.min_likelihood is None:
-        reading.doubt(
+        reading.warn(
             f"{share:.1%} of the positions have {rule}, and are gaps: see --min-likelihood"
         )
     found.position[poor] = np.nan

@@ -67,7 +67,7 @@ def _named(names: list[str], wanted: str) -> int:
 
 
 def chosen_columns(names: list[str], choices: Choices | str) -> dict[str, int | None]:
-    """The column of each role that the user has spoken of, or None for no column.
+    """The column of each role that the user has given, or None for no column.
 
     Columns that are given for each fish in turn are left to `places_of_each_fish`.
     """
@@ -129,7 +129,7 @@ def _amended(place: Place, chosen: Mapping[str, int | None]) -> Place:
 
 
 def overridden(layout: Layout, chosen: Mapping[str, int | None]) -> Layout:
-    """With the columns that the user has chosen."""
+    """The layout, with the user's choices of columns in place of its own."""
     places, about = dict(layout.places), dict(layout.about)
     if (named := named_place(chosen)) is not None:
         same = [each for each in places.values() if each.axes[:2] == named.axes[:2]]

@@ -1,4 +1,4 @@
-"""Which columns of a table part it into trials, arenas or other groups, for tracks and series."""
+"""Which columns of a table split it into trials, arenas or other groups, for tracks and series."""
 
 import re
 from collections.abc import Collection, Iterator
@@ -15,7 +15,7 @@ from langevin_school.tracks.words import GROUPS, LOOSE_GROUPS, quoted, vocabular
 
 _END = re.compile("(id|idx|index|name|number|num|no|nr|path|tag|label)$")
 _JUMP = 5.0  # times the usual change from one row to the next
-_MOST_VALUES = 50  # that are not whole, in a column of labels
+_MOST_VALUES = 50  # distinct values in a column of labels, if they are not whole numbers
 # Words for what an animal or its track is like, in which the members of one school may differ.
 _TRAITS = vocabulary(
     """sex gender species type kind class category age stage size length width height mass weight
@@ -33,7 +33,7 @@ def kind_of(name: str) -> str:
 def labelling_columns(
     sheet: Sheet, taken: Collection[int | None]
 ) -> Iterator[tuple[int, np.ndarray]]:
-    """The other columns that hold few different values, each with the code of each row."""
+    """The columns not `taken` that hold few distinct values, each with the code of each row."""
     for column, name in enumerate(sheet.names[: sheet.body.shape[1]]):
         cells = sheet.body[column]
         is_measured = not _is_whole(cells[:1000]) and cells[:1000].nunique() > _MOST_VALUES
@@ -48,7 +48,9 @@ def _is_whole(cells: pd.Series) -> bool:
     return cells.dtype.kind != "f" or not (cells % 1 > 0).any()
 
 
-def breaks_the_motion(codes: np.ndarray, values: Array, animals: np.ndarray | None = None) -> bool:
+def jumps_between_labels(
+    codes: np.ndarray, values: Array, animals: np.ndarray | None = None
+) -> bool:
     """Whether each label lasts for one stretch of rows, at whose end the values jump.
 
     The rows of each of the `animals` follow one another, in the order of time.
@@ -63,7 +65,7 @@ def breaks_the_motion(codes: np.ndarray, values: Array, animals: np.ndarray | No
 
 
 def _members(codes: np.ndarray, animals: np.ndarray) -> np.ndarray:
-    """How many animals have each label, if each keeps its own and most share it; else nothing."""
+    """The number of animals with each label; empty unless each keeps one label and most share."""
     own = np.zeros(animals.max() + 1, int)
     own[animals] = codes
     members = np.bincount(own.clip(0))
@@ -72,23 +74,23 @@ def _members(codes: np.ndarray, animals: np.ndarray) -> np.ndarray:
 
 
 def _ends_a_trial(sheet: Sheet, layout: Layout, codes: np.ndarray, animals: np.ndarray) -> bool:
-    """Whether the animals are somewhere else each time that this label changes."""
+    """Whether the animals' positions jump each time that this label changes."""
     clock = next(
         (k for role in ("frame", "time") if (k := layout.roles.get(role)) is not None), None
     )
-    moments = np.arange(len(codes)) if clock is None else sheet.numbers(clock, is_lenient=True)
-    if pd.Series(codes).groupby(moments).nunique().max() > 1:
+    instants = np.arange(len(codes)) if clock is None else sheet.numbers(clock, is_lenient=True)
+    if pd.Series(codes).groupby(instants).nunique().max() > 1:
         return False
-    order = np.lexsort((moments, animals))
+    order = np.lexsort((instants, animals))
     axes = [axis for place in layout.places.values() for axis in place.axes][:8]
     positions = (sheet.numbers(axis)[order] for axis in axes)
-    return any(breaks_the_motion(codes[order], each, animals[order]) for each in positions)
+    return any(jumps_between_labels(codes[order], each, animals[order]) for each in positions)
 
 
 def groups_in(
     sheet: Sheet, layout: Layout, taken: Collection[int | None], reading: Reading
 ) -> tuple[dict[str, int], bool]:
-    """The columns that may tell one school from another; and whether a trait parts the animals."""
+    """The columns that may tell schools apart, and whether a trait like sex splits the animals."""
     groups = {
         kind_of(name): column
         for column, name in enumerate(sheet.names[: sheet.body.shape[1]])
@@ -116,7 +118,7 @@ def groups_in(
         elif len(members) and (is_trait or (members > 1).sum() < 2):
             has_trait |= is_named_trait
             if kind not in reading.picks:
-                reading.doubt(
+                reading.warn(
                     f"the column {quoted(name)} parts the animals into groups, which are taken as "
                     f"one school: --pick {kind}=NAME takes one, and {kind}=all says that all belong"
                 )

@@ -1,4 +1,4 @@
-"""A plain table's header that does not stand over its columns, one name to each."""
+"""Repairing a plain table's header that does not give exactly one name to each column."""
 
 import re
 from dataclasses import replace
@@ -15,7 +15,7 @@ from langevin_school.tracks.tables.sheet import Sheet, is_number
 
 
 def _has_row_names(sheet: Sheet) -> bool:
-    """R writes a name before each row, and none in the header for that column."""
+    """Whether the first column holds row names, which R writes with no name in the header."""
     first = sheet.body[0].map(str)
     is_measured = any(is_number(cell) and not cell.removesuffix(".0").isdecimal() for cell in first)
     if is_measured or first.duplicated().any():
@@ -29,7 +29,7 @@ def _has_row_names(sheet: Sheet) -> bool:
     return len(rises) > 0 and (steps >= 0).mean() > 0.6 and rises.std() < 0.3 * rises.mean()
 
 
-def _in_line(sheet: Sheet, reading: Reading) -> Sheet:
+def _aligned(sheet: Sheet, reading: Reading) -> Sheet:
     named, width = max(k for k, name in enumerate(sheet.names, 1) if name), sheet.width
     if width == named + 1 == len(sheet.head[-1]) + 1 and _has_row_names(sheet):
         reading.say("The first column names the rows, and the header begins at the second.")
@@ -47,8 +47,8 @@ def _in_line(sheet: Sheet, reading: Reading) -> Sheet:
     return replace(sheet, head=[[""] * width]) if is_off else sheet
 
 
-def _with_owners(sheet: Sheet) -> Sheet:
-    """In a header of two rows, the upper names the fish, often once over all its axes."""
+def _with_merged_header(sheet: Sheet) -> Sheet:
+    """Merge a header of two rows, whose upper row names each fish, often once for all its axes."""
     names = sheet.names
     if sum(bare(name) == "x" for name in names) < 2 or len(sheet.head) < 2:
         return sheet
@@ -61,14 +61,14 @@ def _with_owners(sheet: Sheet) -> Sheet:
 
 
 def _with_first_numbered(sheet: Sheet) -> Sheet:
-    """R and pandas rename x, y, x, y as x, y, x.1, y.1, so the first pair is a fish too."""
+    """Number the first x and y too, where R or pandas renamed x, y, x, y as x, y, x.1, y.1."""
     if not {"x.1", "y.1"} <= {name.lower() for name in sheet.names}:
         return sheet
     return replace(sheet, head=[[re.sub(r"^([xyzXYZ])$", r"\1.0", each) for each in sheet.names]])
 
 
-def mended(sheet: Sheet, reading: Reading) -> Sheet:
+def with_repaired_header(sheet: Sheet, reading: Reading) -> Sheet:
     if not any(sheet.names):
         return sheet
-    sheet = _in_line(sheet, reading)
-    return sheet if "x" in reading.columns else _with_first_numbered(_with_owners(sheet))
+    sheet = _aligned(sheet, reading)
+    return sheet if "x" in reading.columns else _with_first_numbered(_with_merged_header(sheet))

@@ -6,7 +6,7 @@ from typing import Any
 
 from langevin_school.core.errors import InputError
 from langevin_school.tracks.tables.sheet import Sheet
-from langevin_school.tracks.words import squeezed
+from langevin_school.tracks.words import normalized
 
 LIKELIHOOD_CUTOFF = 0.6  # DeepLabCut's own `pcutoff`
 SCORE_CUTOFF = 0.2  # SLEAP's own `peak_threshold`; a sound score is often far under 1
@@ -30,11 +30,11 @@ class Place:
 class Layout:
     format: str
     places: Mapping[tuple[str, str], Place]  # by (fish, point); the fish is "" in a long table
-    # Of frame, time, date, id, point, vx, vy and vz; and of absent, a flag for a fish not seen.
+    # The columns of frame, time, date, id, point, vx, vy, vz and absent (a fish was not seen).
     roles: Mapping[str, int | None] = field(default_factory=dict)
     groups: Mapping[str, int] = field(default_factory=dict)  # such as the arena, by kind
     unit: str = "px"  # unless the header states one
-    time_unit: str = ""  # likewise
+    time_unit: str = ""  # unless the header states one
     # The identities that mean no track. None if every row must have a track.
     untracked: tuple[str, ...] | None = None
     about: Mapping[str, Any] = field(default_factory=dict)  # more fields of `Detections`
@@ -50,8 +50,8 @@ class _Columns(dict[str, int]):
         raise InputError(f"it lacks the column {name!r}, which its format has")
 
 
-def columns_by_name(sheet: Sheet, spelt: Callable[[str], str] = squeezed) -> dict[str, int]:
-    """For a format whose names are fixed. Of two columns with one name, the first counts."""
+def columns_by_name(sheet: Sheet, spelt: Callable[[str], str] = normalized) -> dict[str, int]:
+    """The column of each name, for a format with fixed names. Of duplicates, the first counts."""
     found = _Columns()
     for column, name in enumerate(sheet.names):
         if name:
@@ -60,6 +60,6 @@ def columns_by_name(sheet: Sheet, spelt: Callable[[str], str] = squeezed) -> dic
 
 
 def places_of(points: Iterable[str], named: Mapping[str, int]) -> dict[tuple[str, str], Place]:
-    """Those of these body points that have columns such as xhead and yhead."""
+    """The columns of each of these body points that the table has, such as xhead and yhead."""
     present = (point for point in points if f"x{point}" in named)
     return {("", point): Place((named[f"x{point}"], named[f"y{point}"])) for point in present}

@@ -30,7 +30,7 @@ def _identities(
         raise InputError(
             f"line {sheet.body.index[nameless][0]} has nothing in {sheet.title(column)}"
         )
-    if pooled and pd.DataFrame({"fish": fish.codes, "clock": found.moment}).duplicated().any():
+    if pooled and pd.DataFrame({"fish": fish.codes, "clock": found.instant}).duplicated().any():
         names = pd.Series(fish).astype(object)  # each group numbers its own fish
         for each in pooled:
             names = pd.Series(labelled(*sheet.labels(each))).astype(object) + "/" + names
@@ -39,8 +39,8 @@ def _identities(
 
 
 def _with_points_gathered(found: Detections, codes: np.ndarray, points: list[str]) -> Detections:
-    """From a row for each point, to a row for each fish."""
-    keys = pd.DataFrame({"clock": found.moment, "fish": found.fish.codes, "point": codes})
+    """Merge the rows of a fish's body points into one row for each fish and frame."""
+    keys = pd.DataFrame({"clock": found.instant, "fish": found.fish.codes, "point": codes})
     keys["repeat"] = keys.groupby(list(keys)).cumcount()  # such a row stays a row of its own
     row = keys.groupby(["clock", "fish", "repeat"], sort=False).ngroup().to_numpy()
     check_size(shape := (row.max() + 1, found.position.shape[1], len(points)))
@@ -68,10 +68,13 @@ def _vectors(sheet: Sheet, layout: Layout, letter: str, dim: int) -> Array | Non
     return np.column_stack([absent if k is None else sheet.numbers(k) for k in columns])
 
 
-def by_rows(
+def from_long_table(
     sheet: Sheet, layout: Layout, found: Detections, pooled: list[int], reading: Reading
 ) -> Detections:
-    """`found` has the table's rows. `pooled` are the columns of groups that make one school."""
+    """Give the rows in `found` their identities, velocities and body points from the table.
+
+    `pooled` are the columns of groups that make one school.
+    """
     if "id" in layout.roles:
         found = replace(found, fish=_identities(sheet, layout, found, pooled))
         dim = found.position.shape[1]

@@ -7,7 +7,7 @@ from unicodedata import normalize
 
 from langevin_school.tracks.tables.sheet import Sheet
 from langevin_school.tracks.timing.clock import SECONDS
-from langevin_school.tracks.words import squeezed, vocabulary, words_of
+from langevin_school.tracks.words import normalized, vocabulary, words_of
 
 AXES = ("x", "y", "z")
 SUBJECTS = vocabulary(
@@ -77,7 +77,7 @@ def without_unit(name: str) -> tuple[str, str]:
 
 
 def unit_of(sheet: Sheet, column: int) -> str:
-    """From the column's name, or from a row of units under the header."""
+    """The unit of a column, from a row of units under the header or else from its name."""
     cells = [row[column] for row in sheet.under if column < len(row)]
     for cell in (normalize("NFKC", each).strip("# ") for each in reversed(cells)):
         if re.fullmatch(r"[(\[].*[)\]]", cell) or cell.lower() in _UNITS:
@@ -106,7 +106,7 @@ def coordinate(name: str) -> Coordinate | None:
 
 @lru_cache(maxsize=2**16)
 def bare(name: str) -> str:
-    return squeezed(without_unit(name)[0])
+    return normalized(without_unit(name)[0])
 
 
 def ranks(names: list[str], role: str) -> list[list[int]]:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from langevin_school.core.errors import InputError
 from langevin_school.tracks.detections import Detections, as_series, positive
-from langevin_school.tracks.positions.identities import doubt_slips
+from langevin_school.tracks.positions.identities import warn_of_typos
 from langevin_school.tracks.reading import Reading
 from langevin_school.tracks.tables import positions, unnamed
 from langevin_school.tracks.tables.choices import (
@@ -19,7 +19,7 @@ from langevin_school.tracks.tables.choices import (
     places_of_each_fish,
 )
 from langevin_school.tracks.tables.groups import groups_in
-from langevin_school.tracks.tables.headers import mended
+from langevin_school.tracks.tables.headers import with_repaired_header
 from langevin_school.tracks.tables.layout import Layout, Place
 from langevin_school.tracks.tables.names import bare
 from langevin_school.tracks.tables.positions import Words
@@ -31,7 +31,7 @@ from langevin_school.tracks.words import listed
 
 _POLARIZATION = {"m", "p", "pol", "polarization", "polarisation", "vel"}
 _DEPTHS = {"z", "depth", "altitude", "alt", "elevation", "heightabovemsl", "heightaboveellipsoid"}
-_MANY_AGAIN = 0.2  # of the rows: so many share their frame because they are of several fish
+_MANY_REPEATS = 0.2  # of the rows: if more repeat a frame, the table holds several fish
 _RATE = re.compile(
     r"\b(?:fps|frame ?_?rate|frames per second)\b[^\w#]{0,4}(\d+(?:[.,]\d+)?)(?![/\d])"
     r"|(?<![\w./])(\d+(?:[.,]\d+)?) ?fps\b",
@@ -76,28 +76,28 @@ def _places(
     }, cutoff
 
 
-def _doubt_unused(sheet: Sheet, layout: Layout, chosen: Roles, reading: Reading) -> None:
-    """Columns that are left over may show that a position is not all that it seems."""
+def _warn_of_unused(sheet: Sheet, layout: Layout, chosen: Roles, reading: Reading) -> None:
+    """Warn if unused columns suggest a third axis, frame numbers, or that x and y are a corner."""
     used = set(overridden(layout, chosen).used())
     spare = {bare(name): k for k, name in enumerate(sheet.names) if k not in used}
-    telling = spare.keys() & {*_DEPTHS, "w", "h", "width", "height"}
-    varying = {name for name in telling if sheet.body[spare[name]].nunique() > 1}
+    suggestive = spare.keys() & {*_DEPTHS, "w", "h", "width", "height"}
+    varying = {name for name in suggestive if sheet.body[spare[name]].nunique() > 1}
     if "z" not in chosen and (depths := sorted(varying & _DEPTHS)):
         name = sheet.names[spare[depths[0]]]
-        reading.doubt(
+        reading.warn(
             f"{listed([name])} is not used, so the school is flat: --columns z=NAME adds the third "
             "axis, and z=none says that there is none"
         )
     if not {"frame", "time"} & {*layout.roles, *chosen} and not sheet.names[0]:
         numbers = pd.to_numeric(sheet.body[0], errors="coerce")
         if numbers.is_monotonic_increasing and (numbers.diff() > 1).any():
-            reading.doubt(
+            reading.warn(
                 "each row is taken as the next frame, but the first column skips some numbers: if "
                 "it is the frame, give --columns frame=1"
             )
     has_sides = {"w", "h"} <= varying or {"width", "height"} <= varying
     if has_sides and list(layout.places) == [("", "")] and "x" not in chosen:
-        reading.doubt(
+        reading.warn(
             "x and y are taken as the middle of each box: if they are its corner, give "
             "--columns width=NAME,height=NAME"
         )
@@ -105,25 +105,25 @@ def _doubt_unused(sheet: Sheet, layout: Layout, chosen: Roles, reading: Reading)
 
 def _checked_identities(found: Detections, layout: Layout, reading: Reading) -> Detections:
     if "id" not in layout.roles:
-        is_again = pd.Series(found.moment).duplicated()
-        if len(found.names) == 1 and is_again.mean() > _MANY_AGAIN:
+        is_repeat = pd.Series(found.instant).duplicated()
+        if len(found.names) == 1 and is_repeat.mean() > _MANY_REPEATS:
             raise InputError(
                 "a frame has several rows, and no column is the identity: use --columns id=NAME"
             )
-        if len(found.names) == 1 and is_again.any() and found.line is not None:
+        if len(found.names) == 1 and is_repeat.any() and found.line is not None:
             raise InputError(
-                f"line {found.line[is_again.argmax()]} repeats the frame or the time of an earlier "
-                "line: remove one of them"
+                f"line {found.line[is_repeat.argmax()]} repeats the frame or the time of an "
+                "earlier line: remove one of them"
             )
     elif layout.roles["id"] is not None:
         if _NO_TRACK in found.names and not any(n[0] == "-" for n in found.names if n != _NO_TRACK):
             found = replace(found, fish=found.fish.remove_categories([_NO_TRACK]))
-        doubt_slips(found.fish, reading)
+        warn_of_typos(found.fish, reading)
     return found
 
 
 def _clock_in(sheet: Sheet, chosen: Roles) -> Roles:
-    """The roles of a table whose rows belong to no one fish."""
+    """The columns of the frame, time and date, for a table with no column of identities."""
     roles = roles_in(sheet, chosen | {"id": None, "point": None})
     return {role: column for role, column in roles.items() if role in ("frame", "time", "date")}
 
@@ -142,7 +142,7 @@ def _as_laid_out(sheet: Sheet, layout: Layout, chosen: Roles, reading: Reading) 
 def from_sheet(sheet: Sheet, reading: Reading) -> Detections:
     if isinstance(reading.columns, str):
         return unnamed.fish_after_fish(sheet, reading)
-    sheet = mended(sheet, reading)
+    sheet = with_repaired_header(sheet, reading)
     chosen = chosen_columns(sheet.names, reading.columns)
     if series := named_series(chosen):
         layout = Layout("table", {("", ""): series}, _clock_in(sheet, chosen))
@@ -177,5 +177,5 @@ def from_sheet(sheet: Sheet, reading: Reading) -> Detections:
         unit="length",
         about={"cutoff": cutoff, "is_geographic": in_degrees, "is_guessed": is_wide},
     )
-    _doubt_unused(sheet, layout, chosen, reading)
+    _warn_of_unused(sheet, layout, chosen, reading)
     return _checked_identities(_as_laid_out(sheet, layout, chosen, reading), layout, reading)

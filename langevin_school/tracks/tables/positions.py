@@ -28,7 +28,7 @@ _HIGHEST_SCORE = 2.0  # SLEAP's can pass 1; a column with more is on some other 
 
 
 def vectors_in(sheet: Sheet, skipped: set[int | None]) -> tuple[dict[Words, Place], bool]:
-    """Each set of axes by the other words of their names, and whether they are in degrees."""
+    """The x, y and z columns, grouped by the rest of their names; and whether they are degrees."""
     named = {k: coordinate(name) for k, name in enumerate(sheet.names) if k not in skipped}
     meanings = {k: each for k, each in named.items() if each}
     in_plane = [each for each in meanings.values() if not each.is_degrees]
@@ -78,7 +78,7 @@ def box_by_edges(sheet: Sheet) -> Place | None:
 
 
 def with_middle(points: dict[str, Place]) -> dict[str, Place]:
-    """Two corners of a box, or two ends of a fish, stand for the point between them."""
+    """Add the midpoint, if the only points are two corners of a box or two ends of a fish."""
     if any(word in name for name in points for word in ("center", "centre", "centroid")):
         return points
     for low, high in (("min", "max"), ("1", "2"), ("0", "1"), ("tl", "br")):
@@ -94,7 +94,7 @@ def with_middle(points: dict[str, Place]) -> dict[str, Place]:
 def with_scores(
     sheet: Sheet, vectors: dict[Words, Place]
 ) -> tuple[dict[Words, Place], float | None]:
-    """Each position with the column that scores it, and the usual cut-off for such a score."""
+    """The positions with the columns of their scores, and the usual cut-off for such a score."""
     columns: dict[Words, tuple[int, float]] = {}
     for column, name in enumerate(sheet.names):
         words = words_of(name)

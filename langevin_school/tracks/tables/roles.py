@@ -1,4 +1,4 @@
-"""Which columns of a plain table say when a row is, and whose it is."""
+"""Finding the columns of a plain table that give a row's frame, time, identity and body point."""
 
 import pandas as pd
 
@@ -10,7 +10,7 @@ Roles = dict[str, int | None]
 
 
 def _column_of(sheet: Sheet, role: str, taken: set[int | None]) -> int | None:
-    """Two candidates are one if they hold the same."""
+    """The column that has this role, if any. Candidates with the same content count as one."""
     for rank in ranks(sheet.names, role):
         codes = {k: pd.factorize(sheet.body[k])[0] for k in rank if k not in taken}
         filled = [k for k in codes if codes[k].max() >= 0]

@@ -1,4 +1,4 @@
-"""From a table and its layout to detections."""
+"""Converting a table and its layout to detections."""
 
 from dataclasses import replace
 
@@ -11,11 +11,11 @@ from langevin_school.tracks.limits import check_size
 from langevin_school.tracks.reading import Reading
 from langevin_school.tracks.tables.choices import chosen_columns, overridden
 from langevin_school.tracks.tables.layout import Layout, Place
-from langevin_school.tracks.tables.long import by_rows
+from langevin_school.tracks.tables.long import from_long_table
 from langevin_school.tracks.tables.names import bare, ranks, unit_of
 from langevin_school.tracks.tables.sheet import Sheet
 from langevin_school.tracks.tables.times import times_in, with_times
-from langevin_school.tracks.words import GROUPS, listed, quoted, shortened, squeezed
+from langevin_school.tracks.words import GROUPS, listed, normalized, quoted, shortened
 
 
 def _title(sheet: Sheet, column: int) -> str:
@@ -23,9 +23,9 @@ def _title(sheet: Sheet, column: int) -> str:
 
 
 def _without_totals(sheet: Sheet, reading: Reading) -> Sheet:
-    """A spreadsheet's last row may sum up the others."""
+    """Drop a spreadsheet's last row if it is a total or a mean of the others."""
     label = next((str(cell) for cell in sheet.body.iloc[-1].dropna()), "")
-    if squeezed(label) not in ("total", "totals", "sum", "mean", "average"):
+    if normalized(label) not in ("total", "totals", "sum", "mean", "average"):
         return sheet
     if sheet.body.iloc[:-1].eq(label).any(axis=None):
         return sheet
@@ -62,14 +62,14 @@ def _picked(sheet: Sheet, layout: Layout, reading: Reading) -> tuple[Sheet, list
 def counted_frames(sheet: Sheet, values: Array, reading: Reading) -> Array:
     """The frames of a table that has one row for each, and no clock."""
     lines, frames = sheet.body.index.to_numpy(), np.arange(len(values), dtype=float)
-    hollow = [k for k in sheet.hollow if k < lines[-1]]
+    empty_rows = [k for k in sheet.empty_rows if k < lines[-1]]
     are_gaps = np.isnan(values).any() or values[0].size <= 3
-    if hollow:
+    if empty_rows:
         taken = "frames in which no one was seen" if are_gaps else "no frames at all"
-        reading.doubt(
-            f"empty rows, as on line {hollow[0]}, are taken as {taken}: number the frames"
+        reading.warn(
+            f"empty rows, as on line {empty_rows[0]}, are taken as {taken}: number the frames"
         )
-    return frames + np.searchsorted(hollow, lines) if are_gaps else frames
+    return frames + np.searchsorted(empty_rows, lines) if are_gaps else frames
 
 
 def _clock(sheet: Sheet, layout: Layout, reading: Reading) -> tuple[Sheet, StatedTimes]:
@@ -89,18 +89,18 @@ def _clock(sheet: Sheet, layout: Layout, reading: Reading) -> tuple[Sheet, State
     except InputError as error:
         if frame is None:
             raise
-        reading.doubt(f"the times give no frame rate: {error}")
+        reading.warn(f"the times give no frame rate: {error}")
         return sheet, clock
     values = times.values
     if frame is None:
-        sheet, values = with_times(sheet, time, times, reading.doubt)
+        sheet, values = with_times(sheet, time, times, reading.warn)
     elif times.fault:
-        reading.doubt(f"{times.fault}, so the other rows give the frame rate")
+        reading.warn(f"{times.fault}, so the other rows give the frame rate")
     return sheet, clock | {"time": values, "time_unit": times.unit or layout.time_unit}
 
 
 def _position(sheet: Sheet, place: Place) -> Array:
-    """On (row, axis)."""
+    """The position that these columns give, on (row, axis)."""
 
     def of(columns: tuple[int, ...]) -> Array:
         return np.column_stack([sheet.numbers(k) for k in columns])
@@ -198,6 +198,6 @@ def detections(sheet: Sheet, layout: Layout, reading: Reading) -> Detections:
     )
     found = replace(found, is_pooled=bool(pooled))
     if len(fish) == 1:
-        found = by_rows(sheet, layout, found, pooled, reading)
+        found = from_long_table(sheet, layout, found, pooled, reading)
     _say_columns(sheet, layout, reading)
     return found

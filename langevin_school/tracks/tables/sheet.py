@@ -15,7 +15,7 @@ import pandas as pd
 from langevin_school.core.arrays import Array
 from langevin_school.core.checks import shown
 from langevin_school.core.errors import InputError
-from langevin_school.tracks.words import natural
+from langevin_school.tracks.words import natural_key
 
 SAMPLE = 200  # lines that decide the layout
 _GAPS = ("", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "?", "<na>")
@@ -24,7 +24,7 @@ _NUMBER = re.compile(r"[-+\u2212]?(\d[\d.,'\u00a0\u202f]*|[.,]\d+)([eE][-+]?\d+)
 
 
 class NoRowsError(InputError):
-    """A table has a header at most. Among several files, such a one can be skipped."""
+    """Raised for a table with at most a header. Among several files, such a one is skipped."""
 
     def __init__(self) -> None:
         super().__init__("it holds no rows of numbers")
@@ -45,17 +45,18 @@ def is_data(row: list[str]) -> bool:
 
 @dataclass
 class Sheet:
-    """`head` holds the rows down to the header, which is its last; it is empty if there is none.
+    """A table's cells, as the rows of its head and a body of data.
 
-    The columns of `body` are numbered from 0, and its index is the line's number in the file.
+    `head` holds the rows down to the header, which is its last; it is empty if there is none. The
+    columns of `body` are numbered from 0, and its index is the line's number in the file.
     """
 
     head: list[list[str]]
     body: pd.DataFrame
     decimal: str | None = None
-    hollow: Sequence[int] = ()  # lines of empty cells, which are not in the body
+    empty_rows: Sequence[int] = ()  # lines of empty cells, which are not in the body
     under: Sequence[list[str]] = ()  # the rows between the header and the body, such as units
-    is_spaced: bool = False  # blanks part the cells, so a name of two words looks like two names
+    is_spaced: bool = False  # blanks delimit the cells, so a name of two words looks like two
     path: Path | None = None
 
     @cached_property
@@ -65,7 +66,7 @@ class Sheet:
 
     @property
     def width(self) -> int:
-        """The columns of the body, up to the last that holds something."""
+        """The number of columns of the body, up to the last that holds something."""
         filled = np.flatnonzero(self.body.notna().any().to_numpy())
         return int(filled[-1]) + 1 if len(filled) else 0
 
@@ -93,7 +94,7 @@ class Sheet:
         )
 
     def numbers(self, column: int, is_lenient: bool = False) -> Array:
-        """A gap is NaN. Anything else that is not a number is refused, unless `is_lenient`."""
+        """A column as numbers, with NaN for a gap. Other text is refused, unless `is_lenient`."""
         raw = self.body[column]
         if pd.api.types.is_numeric_dtype(raw):
             return raw.to_numpy(float, copy=True, na_value=np.nan)
@@ -133,7 +134,7 @@ class Sheet:
             re.sub(r"^0*(\d+)([.,]0*)?$", r"\1", normalize("NFKC", str(each)).strip())
             for each in raw
         ]
-        ordered = sorted(set(texts) - {""}, key=natural)
+        ordered = sorted(set(texts) - {""}, key=natural_key)
         place = {text: k for k, text in enumerate(ordered)}
         return np.array([place.get(text, -1) for text in [*texts, ""]])[codes], ordered
 
@@ -160,7 +161,7 @@ def split(
     is_header: Callable[[list[str]], bool],
     begins: Callable[[list[str]], bool] = has_values,
 ) -> tuple[int, int]:
-    """The rows that the head takes, and the row at which the data begin."""
+    """The number of rows in the head, and the row at which the data begin."""
     header = next((k for k, row in enumerate(rows) if is_header(row)), None)
     begin = 0 if header is None else header + 1
     widest = Counter(sum(map(bool, row)) for row in rows[begin:] if any(row)).most_common(1)
@@ -174,8 +175,8 @@ def split(
     raise NoRowsError
 
 
-def tidied(sheet: Sheet) -> Sheet:
-    """Without repeats of the header, as when files are joined."""
+def without_repeated_header(sheet: Sheet) -> Sheet:
+    """Drop rows that repeat the header, as when files were concatenated."""
     named = [k for k, name in enumerate(sheet.names) if name and not is_number(name)][:2]
     if named and not any(pd.api.types.is_numeric_dtype(sheet.body[k]) for k in named):
         sheet.body = sheet.body[~sheet.body[named].eq([sheet.names[k] for k in named]).all(axis=1)]
@@ -183,7 +184,7 @@ def tidied(sheet: Sheet) -> Sheet:
 
 
 def from_frame(frame: pd.DataFrame, decimal: str | None) -> Sheet:
-    """An index becomes columns, if it has a name or the table is like DeepLabCut's."""
+    """A DataFrame as a sheet. Its index becomes columns, if it is named or like DeepLabCut's."""
     levels = frame.columns.nlevels
     head = [list(map(str, frame.columns.get_level_values(k))) for k in range(levels)]
     body = frame.set_axis(range(frame.shape[1]), axis=1).reset_index(drop=True)

@@ -1,4 +1,4 @@
-"""A table in a text file as people really save it: finding its delimiter and its decimal mark."""
+"""Reading a table from a text file, with detection of its delimiter and its decimal mark."""
 
 import csv
 import io
@@ -21,7 +21,7 @@ from langevin_school.tracks.tables.sheet import (
     is_gap,
     is_number,
     split,
-    tidied,
+    without_repeated_header,
 )
 
 _SPARE = 3  # empty fields that may trail a row
@@ -40,7 +40,7 @@ def _rows(lines: list[str], delimiter: str) -> list[list[str]]:
 
 
 def _delimiter(lines: list[str]) -> str:
-    """The one that leaves the largest share of the cells numbers."""
+    """The delimiter that makes the largest share of the cells numbers."""
 
     def score(delimiter: str) -> float:
         rows = [row for row in _rows(lines, delimiter) if any(row)]
@@ -59,16 +59,16 @@ def _top(text: str) -> tuple[list[str], list[str]]:
     """The first lines, and those with digits among them. Tracking may begin after many gaps."""
     every = io.StringIO(text[:20_000_000])
     lines = list(islice(every, SAMPLE))
-    telling = [line for line in lines if re.search(r"\d", line)]
-    if len(telling) < SAMPLE / 2:
+    with_digits = [line for line in lines if re.search(r"\d", line)]
+    if len(with_digits) < SAMPLE / 2:
         for line in every:
             lines.append(line)
-            telling += [line] if re.search(r"\d", line) else []
-            if len(telling) == SAMPLE:
+            with_digits += [line] if re.search(r"\d", line) else []
+            if len(with_digits) == SAMPLE:
                 break
     else:
-        telling = lines
-    return [line.rstrip("\n") for line in lines], [line.rstrip("\n") for line in telling]
+        with_digits = lines
+    return [line.rstrip("\n") for line in lines], [line.rstrip("\n") for line in with_digits]
 
 
 def _decimal_mark(cells: list[str], delimiter: str) -> str | None:
@@ -109,7 +109,7 @@ def _body(data: str, delimiter: str, width: int, first_line: int, as_text: bool)
 
 
 def _empty_lines(body: pd.DataFrame, data: str) -> tuple[list[int], list[int]]:
-    """The lines that are no row at all, and those among them that are rows of empty cells."""
+    """The lines that are not data, and those among them that are rows of empty cells."""
     void = body.index[body.isna().all(axis=1)]
     texts = data.split("\n") if len(void) else []
     lines = {k: texts[k - body.index[0]] for k in void}
@@ -117,11 +117,11 @@ def _empty_lines(body: pd.DataFrame, data: str) -> tuple[list[int], list[int]]:
     # A row of NaN is a frame in which no one was seen, and stays.
     blank = [k for k, line in lines.items() if not line.startswith("#") and "a" not in line.lower()]
     if body.shape[1] == 1:  # an empty cell leaves an empty line, but so does double spacing
-        hollow = blank if 3 * len(blank) < len(body) else []
+        empty_rows = blank if 3 * len(blank) < len(body) else []
     else:
-        hollow = [k for k in blank if lines[k].strip(" ")]
-    has_word_for_gap = bool(hollow and re.search("[Nn]a[Nn]", data))
-    return comments + blank, [] if has_word_for_gap else hollow
+        empty_rows = [k for k in blank if lines[k].strip(" ")]
+    has_word_for_gap = bool(empty_rows and re.search("[Nn]a[Nn]", data))
+    return comments + blank, [] if has_word_for_gap else empty_rows
 
 
 def _width(rows: list[list[str]], first: int, lines: int) -> int:
@@ -137,7 +137,7 @@ def _width(rows: list[list[str]], first: int, lines: int) -> int:
 def _comment_rows(lines: list[str], is_header: Callable[[list[str]], bool]) -> list[list[str]]:
     """The comments above a table as rows: a header and its units in cells, and a remark whole.
 
-    A header in a comment may part its names otherwise than the rows do.
+    A header in a comment may use another delimiter than the rows do.
     """
     comments = takewhile(lambda line: re.match(f"{_COMMENT}|%|//|\\s*$", line), lines)
     remarks = [line.lstrip("#%/ \t") for line in comments]
@@ -161,8 +161,8 @@ def from_text(
 ) -> Sheet:
     """The table in a text file. Under a header, its data start at the first row that `begins`."""
     text = read_text(path, FILE_LIMIT)
-    lines, telling = _top(text)
-    delimiter = _delimiter(telling or lines)
+    lines, with_digits = _top(text)
+    delimiter = _delimiter(with_digits or lines)
     rows = [[cell.strip() for cell in row] for row in _rows(lines, delimiter)]
     comments = _comment_rows(lines, is_header)
     if any(map(is_header, rows[len(comments) : len(comments) + 1])):  # so they are only remarks
@@ -175,10 +175,12 @@ def from_text(
     data = text.split("\n", begin)[-1]
     as_text = decimal == "," or any("," in cell for cell in cells)
     body = _body(data, delimiter, width, begin + 1, as_text)
-    empty, hollow = _empty_lines(body, data)
+    skipped, empty_rows = _empty_lines(body, data)
     under = rows[header:begin]
-    hollow = [
+    empty_rows = [
         k for k, row in enumerate(under, header + 1) if len(row) > 1 and not any(row)
-    ] + hollow
+    ] + empty_rows
     is_spaced = delimiter == _BLANKS
-    return tidied(Sheet(rows[:header], body.drop(empty), decimal, hollow, under, is_spaced))
+    return without_repeated_header(
+        Sheet(rows[:header], body.drop(skipped), decimal, empty_rows, under, is_spaced)
+    )

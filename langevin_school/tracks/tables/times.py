@@ -1,4 +1,4 @@
-"""A column of times, which holds numbers, times of day, or dates with times."""
+"""Parsing a column of times, which holds numbers, times of day, or dates with times."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -24,7 +24,7 @@ _TIME_OF_DAY = r"^(?:(\d+):|(?=\d+:\d\d[.,]))(\d+):(\d\d(?:[.,]\d+)?)$"
 class Times(NamedTuple):
     values: Array  # NaN for a gap, and for a cell that is no time
     unit: str
-    fault: str = ""  # of the first such cell
+    fault: str = ""  # the message about the first such cell
 
 
 def _times_of_day(texts: pd.Series) -> Array | None:
@@ -40,12 +40,12 @@ def _times_of_day(texts: pd.Series) -> Array | None:
     return seconds
 
 
-def _since_the_first(moments: pd.Series) -> Array:
-    return (moments - moments.min()).dt.total_seconds().to_numpy(float)
+def _since_the_first(instants: pd.Series) -> Array:
+    return (instants - instants.min()).dt.total_seconds().to_numpy(float)
 
 
 def _dates(texts: pd.Series) -> Array:
-    """Of day first and month first, the one that makes the recording shorter is right."""
+    """Seconds since the earliest date, read day first or month first, whichever spans less."""
     texts = texts.str.replace(r"(?<=:\d\d),", ".", regex=True)
     dates = pd.to_datetime(texts, format="ISO8601", utc=True, errors="coerce")
     if dates.notna().mean() > 1 - _FEW:
@@ -58,7 +58,7 @@ def _dates(texts: pd.Series) -> Array:
 
 
 def _clock_times(sheet: Sheet, column: int, date: int | None) -> Array:
-    """In seconds."""
+    """A column of times of day or of dates, in seconds."""
     cells = sheet.body[column].dropna().astype(str).str.strip()
     cells = cells[~cells.map(is_gap).astype(bool)]
     cells = cells[cells.str.contains(r"\d[-:/]\w|\w[-/]\d|[.].*[.]")]
@@ -82,7 +82,7 @@ def _is_clock_time(text: str) -> bool:
 
 
 def times_in(sheet: Sheet, column: int, date: int | None) -> Times:
-    """The times of a column, of which a few cells may be spoilt. `date` may hold the day."""
+    """The times of a column, of which a few cells may be unreadable. `date` may hold the day."""
     raw, name = sheet.body[column], bare(sheet.names[column])
     if raw.dtype.kind in "mM":
         return Times(_since_the_first(raw), "s")
@@ -93,11 +93,11 @@ def times_in(sheet: Sheet, column: int, date: int | None) -> Times:
         implied = "s" if name.endswith(("seconds", "sec")) else UNKNOWN if "stamp" in name else ""
         values, unit = sheet.numbers(column, is_lenient=True), unit_of(sheet, column) or implied
     values = np.where(np.isfinite(values), values, np.nan)
-    spoilt = raw[np.isnan(values)].dropna().astype(str)
-    if (spoilt := spoilt[~spoilt.map(is_gap).astype(bool)]).empty:
+    bad = raw[np.isnan(values)].dropna().astype(str)
+    if (bad := bad[~bad.map(is_gap).astype(bool)]).empty:
         return Times(values, unit)
-    fault = f"line {spoilt.index[0]}: {shown(spoilt.iloc[0])} in {sheet.title(column)} is no time"
-    if 2 * len(spoilt) > len(values):
+    fault = f"line {bad.index[0]}: {shown(bad.iloc[0])} in {sheet.title(column)} is no time"
+    if 2 * len(bad) > len(values):
         raise InputError(fault)
     return Times(values, unit, fault)
 
@@ -105,7 +105,7 @@ def times_in(sheet: Sheet, column: int, date: int | None) -> Times:
 def with_times(
     sheet: Sheet, column: int, times: Times, warn: Callable[[str], None]
 ) -> tuple[Sheet, Array]:
-    """Only the rows that have a time, and those times. Too many others are refused."""
+    """The rows that have a time, and those times. A table with too many others is refused."""
     if not (lacks := np.isnan(times.values)).any():
         return sheet, times.values
     fault = times.fault or f"line {sheet.body.index[lacks][0]} has nothing in {sheet.title(column)}"

@@ -14,7 +14,7 @@ def _filled(sheet: Sheet) -> list[int]:
 
 
 def fish_after_fish(sheet: Sheet, reading: Reading) -> Detections:
-    """As the user has said, with "wide" or "wide3d"."""
+    """Read bare coordinates, fish after fish, as `columns` "wide" or "wide3d" asks."""
     dim, used = 3 if reading.columns == "wide3d" else 2, _filled(sheet)
     if not used or len(used) % dim:
         raise InputError(
@@ -30,7 +30,7 @@ def polarization_or_refusal(sheet: Sheet, reading: Reading) -> Detections:
     if len(used := _filled(sheet)) == 2:
         values = np.column_stack([sheet.numbers(k) for k in used])
         if is_polarization(values):
-            reading.doubt(
+            reading.warn(
                 "two columns that make a vector no longer than 1 are read as the polarization"
             )
             frames = counted_frames(sheet, values, reading)

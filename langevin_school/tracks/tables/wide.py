@@ -10,7 +10,7 @@ from langevin_school.tracks.tables.choices import NONE
 from langevin_school.tracks.tables.layout import Place
 from langevin_school.tracks.tables.names import BODY_PARTS, SUBJECTS
 from langevin_school.tracks.tables.positions import Words
-from langevin_school.tracks.words import listed, natural, parted_by_group
+from langevin_school.tracks.words import listed, natural_key, split_groups
 
 _SERIES = {"kp", "keypoint", "point", "pt", "node", "joint", "spine", "marker", "landmark", "pose"}
 _SERIES |= {"midline", "segment", "bp", "part", "bodypart"}  # whose points are numbered
@@ -54,10 +54,10 @@ def _parsed(words: Words) -> _Name:
 
 def _by_group(vectors: dict[Words, Place], reading: Reading) -> dict[str, dict[Words, Place]]:
     """The positions of each group that is wanted, without the words that name the group."""
-    parted = {of: parted_by_group(list(of)) for of in vectors}
+    parted = {of: split_groups(list(of)) for of in vectors}
     for kind in dict.fromkeys(kind for groups, _ in parted.values() for kind in groups):
         belongs = {of: groups.get(kind, NONE) for of, (groups, _) in parted.items()}
-        names = sorted(set(belongs.values()), key=natural)
+        names = sorted(set(belongs.values()), key=natural_key)
         # Beside each camera's view, the positions of no camera are those in the water.
         usual = NONE if kind in ("cam", "camera") and NONE in names else None
         wanted = reading.pick(kind, names, usual)
@@ -68,7 +68,7 @@ def _by_group(vectors: dict[Words, Place], reading: Reading) -> dict[str, dict[W
     return found
 
 
-def _unsafe(names: list[str]) -> InputError:
+def _ambiguous(names: list[str]) -> InputError:
     return InputError(
         f"the names {listed(names)} do not show which columns are fish: if each is one, give "
         f"--point {ALL}, which --fish can narrow; otherwise rename them, as in fish1_head_x"
@@ -76,13 +76,13 @@ def _unsafe(names: list[str]) -> InputError:
 
 
 def _without_strays(names: dict[_Name, Place], reading: Reading) -> dict[_Name, Place]:
-    """Beside numbered fish, something with no number is their centre, some food or the like."""
+    """Drop unnumbered positions beside numbered fish: they are a centre, food or the like."""
     numbered = {name.fish for name in names if name.numbers}
     strays = [name for name in names if not name.numbers and not _ANIMALS & set(name.fish)]
     if len(numbered) < 2 or not strays:
         return names
     left_out = listed("".join(each.fish + each.point) or "x" for each in strays)
-    reading.doubt(
+    reading.warn(
         f"{left_out} has no number as the fish do, and is left out: --point {ALL} takes every "
         "position as a fish"
     )
@@ -90,14 +90,17 @@ def _without_strays(names: dict[_Name, Place], reading: Reading) -> dict[_Name, 
 
 
 def _is_one_animal(names: list[_Name]) -> bool:
-    """Beside a point that belongs to no fish, the others are points too, unless they are many."""
+    """Whether all the positions are points of one animal.
+
+    Beside a point that belongs to no fish, the others are points too, unless they are many.
+    """
     loose = ["".join(name.point) for name in names if not name.fish]
     numbered = {name.fish for name in names if name.numbers}
     return bool(loose) and (len(numbered) < 3 or not set(loose) <= _MIDDLES)
 
 
 def _with_variants_as_points(names: dict[_Name, Place], reading: Reading) -> dict[_Name, Place]:
-    """raw_x1 and smooth_x1 are one fish. male_x1 and female_x1 are two."""
+    """Take raw_x1 and smooth_x1 as points of one fish, but male_x1 and female_x1 as two fish."""
     stems = defaultdict(set)
     for name in names:
         stems[name.numbers].add(name.stem)
@@ -125,7 +128,7 @@ def _with_variants_as_points(names: dict[_Name, Place], reading: Reading) -> dic
 
 
 def _with_unknown_points(names: dict[_Name, Place]) -> dict[_Name, Place]:
-    """Beside alice_head, alice_gill is a point of Alice and no other fish."""
+    """Take unknown words as body points: beside alice_head, alice_gill is no other fish."""
     owners = {name.fish for name in names if name.point}
     renamed = {}
     for name, place in names.items():
@@ -144,16 +147,16 @@ def _of_one_group(vectors: dict[Words, Place], reading: Reading) -> Places:
     firsts, others = zip(*((name.numbers[:1], name.numbers[1:]) for name in names), strict=True)
     has_two_numbers = len(set(firsts)) > 1 and len(set(others)) > 1  # either may be the fish
     if has_two_numbers or len(names) < len(vectors):
-        raise _unsafe([" ".join(of) for of in vectors])
+        raise _ambiguous([" ".join(of) for of in vectors])
     names = _with_unknown_points(_with_variants_as_points(_without_strays(names, reading), reading))
     fish, points = map(set, zip(*names, strict=True))
     if len(fish) * len(points) > len(names) and reading.point is None:  # tail1, tail2, head1
-        raise _unsafe([" ".join(of) for of in vectors])
+        raise _ambiguous([" ".join(of) for of in vectors])
     return {("".join(name.fish), "".join(name.point)): place for name, place in names.items()}
 
 
 def fish_and_points(vectors: dict[Words, Place], reading: Reading) -> Places:
-    """The places of a table that has no column of identities."""
+    """The columns of each (fish, point), in a table that has no column of identities."""
     groups = _by_group(vectors, reading)
     return {
         (group + fish if len(groups) > 1 else fish, point): place

@@ -9,18 +9,22 @@ import pandas as pd
 
 from langevin_school.core.errors import InputError
 from langevin_school.tracks.limits import check_unpacked
-from langevin_school.tracks.tables.sheet import NoRowsError, Sheet, has_number, split, tidied
+from langevin_school.tracks.tables.sheet import (
+    NoRowsError,
+    Sheet,
+    has_number,
+    split,
+    without_repeated_header,
+)
 
 _TOP = 5000  # rows, among which the data must begin
-_MOST_EMPTY, _SPARSE = (
-    500_000,
-    20,
-)  # cells of a sheet's rectangle, and those for each that is filled
+# The cells that a sheet's rectangle may have: in any case, and for each cell that is filled.
+_MOST_EMPTY, _SPARSE = 500_000, 20
 _FILLED = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>(?!</)')
 
 
 def is_old_excel(path: Path) -> bool:
-    """Other documents have the same container, but no stream of this name."""
+    """Whether an OLE file is an .xls workbook. Other documents have no stream of this name."""
     return "Workbook".encode("utf-16-le") in path.read_bytes()
 
 
@@ -29,7 +33,7 @@ def _column_number(letters: bytes) -> int:
 
 
 def _refuse_far_cells(path: Path) -> None:
-    """A sheet is read as a whole rectangle, which one stray cell can make gigabytes large."""
+    """Refuse a stray far cell: a sheet is read as a rectangle, which could take gigabytes."""
     with zipfile.ZipFile(path) as archive:
         sheets = [
             name for name in archive.namelist() if re.fullmatch(r"xl/worksheets/\w+\.xml", name)
@@ -78,7 +82,9 @@ def sheets_in(
         body.index += 1
         empty = body.index[body.isna().all(axis=1)]
         sheet = Sheet(rows[:header], body.drop(empty), decimal, list(empty), rows[header:begin])
-        (titled if header and is_header(rows[header - 1]) else others)[str(name)] = tidied(sheet)
+        (titled if header and is_header(rows[header - 1]) else others)[str(name)] = (
+            without_repeated_header(sheet)
+        )
     if not titled and not others:
         raise NoRowsError
     found = titled or others

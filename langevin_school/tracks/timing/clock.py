@@ -1,4 +1,4 @@
-"""The moments of a recording and its frame rate, from the frame numbers and times in its file."""
+"""The instants of a recording and its frame rate, from the frame numbers and times in its file."""
 
 from typing import NamedTuple
 
@@ -11,10 +11,10 @@ from langevin_school.tracks.detections import Detections
 from langevin_school.tracks.reading import Reading
 from langevin_school.tracks.timing.pauses import Pauses, has_changing_rate, pauses_in, stray_times
 from langevin_school.tracks.timing.spacing import (
-    ROUGH,
+    JITTER_TOLERANCE,
     Spacing,
-    one_after_another,
     spacing_of,
+    uneven_spacing,
     usual_step,
 )
 from langevin_school.tracks.words import counted, quoted
@@ -43,22 +43,22 @@ _OWN_CLOCKS = "the fish are not sampled at the same moments: resample them on on
 
 
 class FrameClock(NamedTuple):
-    """The distinct moments of a file, in order. `ticks` and `times` are of those that are kept."""
+    """The distinct instants of a file, in order. `ticks` and `times` cover only those kept."""
 
-    moment: np.ndarray  # of each entry of the file's clock
+    instant: np.ndarray  # the index of the instant of each clock entry
     spacing: Spacing
     ticks: Array  # frame numbers, with room for the pauses
-    stride: float = 1  # the usual step of those
+    stride: float = 1  # the usual step between ticks
     fps: float | None = None
-    origin: str = "as the file states"  # of the rate, for the account
+    origin: str = "as the file states"  # where the rate comes from, for the log
     pauses: Pauses = Pauses()
     times: Array | None = None  # if they are uneven, and so do not follow from the ticks
     unit: str = "frame"  # of time, if there is no rate
 
 
 def _own_steps(fish: np.ndarray, times: Array) -> tuple[Array, Array]:
-    """The times of each row of a fish that has a later one, and of that next row."""
-    if len(fish) > _MANY_ROWS:  # some of the fish tell it as well
+    """The times at the start and at the end of each step from a fish's row to its next."""
+    if len(fish) > _MANY_ROWS:  # a subset of the fish is enough
         is_taken = fish <= np.quantile(fish[:: len(fish) // 1000 | 1], _MANY_ROWS / len(fish))
         fish, times = fish[is_taken], times[is_taken]
     order = np.lexsort((times, fish))
@@ -75,10 +75,10 @@ def _own_step(fish: np.ndarray, times: Array) -> float:
     return usual_step(after - before)
 
 
-def _moments(found: Detections, times: Array) -> tuple[np.ndarray, Array]:
-    """The moment of each entry, and the time of each moment.
+def _instants(found: Detections, times: Array) -> tuple[np.ndarray, Array]:
+    """The index of each clock entry's instant, and the time of each instant.
 
-    Times that are much closer than a step are one moment, rounded or logged differently.
+    Times that are much closer than a step are one instant, rounded or logged differently.
     """
     place, distinct = pd.factorize(times, sort=True)
     before, after = _own_steps(found.first_fish, times)
@@ -88,23 +88,27 @@ def _moments(found: Detections, times: Array) -> tuple[np.ndarray, Array]:
     if found.is_simulated or is_own[1:].all():
         return place, distinct
     step = usual_step(after - before)
-    is_first = is_own | (np.diff(distinct, prepend=-np.inf) > ROUGH * step)
+    is_first = is_own | (np.diff(distinct, prepend=-np.inf) > JITTER_TOLERANCE * step)
     firsts, lasts = distinct[is_first], distinct[np.roll(is_first, -1)]
     gaps = np.diff(firsts + lasts) / 2
-    if not len(gaps) or (lasts - firsts).max() > step / 2 or usual_step(gaps) < (1 - ROUGH) * step:
+    if (
+        not len(gaps)
+        or (lasts - firsts).max() > step / 2
+        or usual_step(gaps) < (1 - JITTER_TOLERANCE) * step
+    ):
         raise InputError(_OWN_CLOCKS)
     return (np.cumsum(is_first) - 1)[place], (firsts + lasts) / 2
 
 
 def _rate(found: Detections, interval: float, reading: Reading) -> tuple[float | None, str]:
-    """The rate that this time between frames amounts to, if the time's unit can be told."""
+    """The frame rate for this interval, if the unit of time can be told, and how it was found."""
     unit = found.time_unit.lower()
     if unit in SECONDS:
         return 1 / (interval * SECONDS[unit]), "by the file's times"
     if unit in ("", UNKNOWN) and _FASTEST < interval < 1:
         return 1 / interval, "if the times, which have no unit, are in seconds"
     if unit not in ("", UNKNOWN, STEPS, "frame", "frames"):
-        reading.doubt(f"the times give no frame rate, since their unit {quoted(unit)} is not known")
+        reading.warn(f"the times give no frame rate, since their unit {quoted(unit)} is not known")
     return None, ""
 
 
@@ -121,43 +125,43 @@ def _counts_frames(found: Detections, times: Array, interval: float, reading: Re
 
 
 def _by_frames(found: Detections, frames: Array, reading: Reading) -> FrameClock:
-    moment, numbers = pd.factorize(frames, sort=True)
+    instant, numbers = pd.factorize(frames, sort=True)
     if len(numbers) < 2:
         raise InputError("it holds fewer than two frames with a position")
     if np.abs(numbers).max() > 2**53:
         raise InputError("its frame numbers are too large: see --columns")
     spacing = spacing_of(numbers, is_exact=True, is_complete=found.is_simulated)
     if spacing.is_even and (stride := round(spacing.step)) > 1:
-        reading.doubt(f"only one frame in {stride} is there, so a step spans {stride} frames")
-    return FrameClock(moment, spacing, numbers[spacing.is_kept], spacing.step, found.fps)
+        reading.warn(f"only one frame in {stride} is there, so a step spans {stride} frames")
+    return FrameClock(instant, spacing, numbers[spacing.is_kept], spacing.step, found.fps)
 
 
 def _at_own_times(
-    found: Detections, moment: np.ndarray, times: Array, reading: Reading, numbers: Array | None
+    found: Detections, instant: np.ndarray, times: Array, reading: Reading, numbers: Array | None
 ) -> FrameClock:
     """The clock of uneven records, which have no frame rate."""
-    spacing, unit = one_after_another(times), found.time_unit
+    spacing, unit = uneven_spacing(times), found.time_unit
     if reading.fps:
         raise InputError("its records are unevenly spaced, so --fps cannot say when they were made")
     if rate := _rate(found, spacing.step, reading)[0]:
         times, unit = times / (rate * spacing.step), "s"
     ticks = np.arange(len(times), dtype=float) if numbers is None else numbers
     unit = "time" if unit in ("", UNKNOWN) else unit
-    return FrameClock(moment, spacing, ticks, times=times - times[0], unit=unit)
+    return FrameClock(instant, spacing, ticks, times=times - times[0], unit=unit)
 
 
 def _by_times(found: Detections, times: Array, reading: Reading) -> FrameClock:
     if not np.isfinite(times).all():
         raise InputError("a row has no time")
-    moment, distinct = _moments(found, times)
+    instant, distinct = _instants(found, times)
     is_exact = found.time_unit == STEPS
     spacing = spacing_of(distinct, is_exact=is_exact, is_complete=found.is_simulated)
     if _counts_frames(found, distinct, spacing.step, reading):
         reading.say("The times are taken as a count of frames.")
         return _by_frames(found, times - times.min(), reading)
     if not spacing.is_even:
-        return _at_own_times(found, moment, distinct, reading, None)
-    if not (is_kept := spacing.is_kept[moment]).all():
+        return _at_own_times(found, instant, distinct, reading, None)
+    if not (is_kept := spacing.is_kept[instant]).all():
         fish = found.first_fish
         if not np.isin(fish[~is_kept], fish[is_kept]).all():
             raise InputError(_OWN_CLOCKS)
@@ -167,37 +171,39 @@ def _by_times(found: Detections, times: Array, reading: Reading) -> FrameClock:
     if found.fps:  # it is more exact than rounded times, but some frames may have been left out
         ratio = found.fps / fps if fps else 1
         if abs(ratio / (stride := max(round(ratio), 1)) - 1) < 0.02:
-            return FrameClock(moment, spacing, ticks * stride, stride, found.fps)
-    return FrameClock(moment, spacing, ticks, 1, fps, origin)
+            return FrameClock(instant, spacing, ticks * stride, stride, found.fps)
+    return FrameClock(instant, spacing, ticks, 1, fps, origin)
 
 
 def _where(found: Detections, entry: int) -> str:
     return "" if found.line is None else f" on line {found.line[entry]}"
 
 
-def _shown(found: Detections, rows: pd.DataFrame, reading: Reading) -> "pd.Series[float] | None":
+def _frame_times(
+    found: Detections, rows: pd.DataFrame, reading: Reading
+) -> "pd.Series[float] | None":
     """The time of each frame; None if each fish counts its frames from its own start."""
-    shown = rows.groupby("frame")["time"].agg(["min", "max"])
-    if shown["min"].nunique() < 2:
-        return shown["min"]
+    frame_times = rows.groupby("frame")["time"].agg(["min", "max"])
+    if frame_times["min"].nunique() < 2:
+        return frame_times["min"]
     step = _own_step(rows["fish"].to_numpy(), rows["time"].to_numpy())
-    is_odd = shown["max"] - shown["min"] > 0.75 * step
-    if is_odd.sum() <= max(1, 0.01 * len(shown)):
+    is_odd = frame_times["max"] - frame_times["min"] > 0.75 * step
+    if is_odd.sum() <= max(1, 0.01 * len(frame_times)):
         if is_odd.any():
-            reading.doubt(
+            reading.warn(
                 f"the rows of frame {is_odd.idxmax():.0f} differ in their time, which is not used"
             )
-        return shown["min"][~is_odd]
+        return frame_times["min"][~is_odd]
     # One of the two is counted from each fish's own start.
     starts = rows.groupby("fish").min()
     if starts["frame"].nunique() == 1:
-        reading.doubt("each fish's frames count from its own start, so the times align them")
+        reading.warn("each fish's frames count from its own start, so the times align them")
         return None
     if starts["time"].nunique() > 1:
         raise InputError(
             "the fish's frames and times disagree: use --columns frame=none or time=none"
         )
-    reading.doubt("each fish's times count from its own start, so the frames align them")
+    reading.warn("each fish's times count from its own start, so the frames align them")
     return rows[rows["fish"] == rows["fish"].mode()[0]].groupby("frame")["time"].min()
 
 
@@ -205,28 +211,28 @@ def _by_both(found: Detections, frames: Array, times: Array, reading: Reading) -
     rows = pd.DataFrame({"frame": frames, "time": times, "fish": found.first_fish}, copy=False)
     if not (known := np.isfinite(times)).all():
         rows = rows[known]
-    if (shown := _shown(found, rows, reading)) is None:
+    if (frame_times := _frame_times(found, rows, reading)) is None:
         return _by_times(found, times, reading)
-    if shown.nunique() < 2:
+    if frame_times.nunique() < 2:
         return _by_frames(found, frames, reading)
-    if (is_stray := stray_times(shown.index.to_numpy(), shown.to_numpy())).any():
-        frame = shown.index[is_stray][0]
-        reading.doubt(
+    if (is_stray := stray_times(frame_times.index.to_numpy(), frame_times.to_numpy())).any():
+        frame = frame_times.index[is_stray][0]
+        reading.warn(
             f"the time of frame {frame:.0f}{_where(found, int((frames == frame).argmax()))} does "
             "not fit those beside it, and is not used"
         )
-        shown = shown[~is_stray]
-    if has_changing_rate(shown.index.to_numpy(), shown.to_numpy()) and not reading.fps:
-        moment, numbers = pd.factorize(frames, sort=True)
-        times = shown.reindex(numbers).interpolate("index", limit_area="inside").to_numpy()
+        frame_times = frame_times[~is_stray]
+    if has_changing_rate(frame_times.index.to_numpy(), frame_times.to_numpy()) and not reading.fps:
+        instant, numbers = pd.factorize(frames, sort=True)
+        times = frame_times.reindex(numbers).interpolate("index", limit_area="inside").to_numpy()
         if np.isfinite(times).all():
-            return _at_own_times(found, moment, times, reading, numbers)
-    ticks = shown[shown.diff() != 0]
-    if 2 < len(ticks) < len(shown):  # a clock that is coarser than the frames began in mid-tick
+            return _at_own_times(found, instant, times, reading, numbers)
+    ticks = frame_times[frame_times.diff() != 0]
+    if 2 < len(ticks) < len(frame_times):  # a clock coarser than the frames began in mid-tick
         ticks = ticks.iloc[1:]
-    stride = usual_step(np.diff(shown.index), is_exact=True)
+    stride = usual_step(np.diff(frame_times.index), is_exact=True)
     pauses, interval = pauses_in(ticks.index.to_numpy(), ticks.to_numpy(), stride, reading)
-    clock = _by_frames(found, pauses.spread(frames), reading)._replace(pauses=pauses)
+    clock = _by_frames(found, pauses.with_room(frames), reading)._replace(pauses=pauses)
     if found.fps:
         return clock
     fps, origin = _rate(found, interval, reading)
@@ -235,7 +241,7 @@ def _by_both(found: Detections, frames: Array, times: Array, reading: Reading) -
 
 def _of_the_file(found: Detections, reading: Reading) -> FrameClock:
     if found.frame is None:
-        return _by_times(found, found.moment, reading)
+        return _by_times(found, found.instant, reading)
     if not np.isfinite(found.frame).all():
         raise InputError("a frame number is missing: remove the row, or see --columns")
     if found.time is None:
@@ -243,33 +249,33 @@ def _of_the_file(found: Detections, reading: Reading) -> FrameClock:
     return _by_both(found, np.rint(found.frame), found.time, reading)
 
 
-def _name_leaps(found: Detections, clock: FrameClock, reading: Reading) -> None:
-    """A mistyped frame number or time looks like a pause that is far longer than the recording."""
+def _warn_of_leaps(found: Detections, clock: FrameClock, reading: Reading) -> None:
+    """Warn of a gap far longer than the recording, which may be a mistyped frame or time."""
     if not len(leaps := clock.spacing.leaps) or len(clock.pauses.ends):
         return
     sides = np.flatnonzero(clock.spacing.is_kept)[[leaps[0] - 1, leaps[0]]]
-    before, after = (int((clock.moment == side).argmax()) for side in sides)
+    before, after = (int((clock.instant == side).argmax()) for side in sides)
     lone = before if 2 * leaps[0] < len(clock.ticks) else after
-    reading.doubt(
+    reading.warn(
         f"the {'time' if found.frame is None else 'frame number'} leaps from "
-        f"{found.moment[before]:.12g} to {found.moment[after]:.12g}{_where(found, lone)}. That is "
-        "read as a pause: mend it if it is a slip"
+        f"{found.instant[before]:.12g} to {found.instant[after]:.12g}{_where(found, lone)}. That "
+        "is read as a pause: correct it if it is a typo"
     )
 
 
 def clock_of(found: Detections, reading: Reading) -> FrameClock:
     clock = _of_the_file(found, reading)
-    _name_leaps(found, clock, reading)
+    _warn_of_leaps(found, clock, reading)
     if dropped := int((~clock.spacing.is_kept).sum()):
         reading.drop(f"{counted(dropped, 'frame')} out of step with the others")
     if reading.fps:
         if clock.fps and abs(clock.fps / reading.fps - 1) > 0.01:
-            reading.doubt(
+            reading.warn(
                 f"--fps {reading.fps:g} overrides the file's {clock.fps:.5g} frames a second"
             )
         clock = clock._replace(fps=reading.fps, origin="as given")
     if not clock.spacing.is_even:
-        reading.doubt(
+        reading.warn(
             "the frames are unevenly spaced. Each is taken at its own time, and counts for as long "
             "as it lasts; a longer step cuts more corners, and so gives a lower speed"
         )

@@ -1,4 +1,4 @@
-"""Where times and frame numbers part: a pause, a mistyped time, or a rate that changes."""
+"""Where times and frame numbers disagree: a pause, a mistyped time, or a rate that changes."""
 
 from typing import NamedTuple
 
@@ -7,29 +7,29 @@ import numpy as np
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError
 from langevin_school.tracks.reading import Reading
-from langevin_school.tracks.timing.spacing import persistence, resolution
+from langevin_school.tracks.timing.spacing import autocorrelation, resolution
 from langevin_school.tracks.words import counted
 
 
 class Pauses(NamedTuple):
-    """Each becomes a gap of empty frames, so that time stays true and no step spans it."""
+    """A recording's pauses. Each becomes empty frames, so time stays true and no step spans it."""
 
     ends: Array = np.zeros(0)  # the first frame after each, by the file's numbers
     lengths: Array = np.zeros(0)  # in frames
 
-    def spread(self, frames: Array) -> Array:
+    def with_room(self, frames: Array) -> Array:
         """The file's frame numbers, with room for the pauses."""
         before = np.append(0, self.lengths.cumsum())
         return frames + before[np.searchsorted(self.ends, frames, "right")]
 
-    def undone(self, spread: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def file_frames(self, shifted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The file's number of each of these frames, and whether it lies in a pause.
 
         A frame in a pause has the number of the frame that ends it.
         """
-        ends = self.spread(self.ends)
-        passed = np.searchsorted(ends, spread, "right")
-        numbers = spread - np.append(0, self.lengths.cumsum())[passed]
+        ends = self.with_room(self.ends)
+        passed = np.searchsorted(ends, shifted, "right")
+        numbers = shifted - np.append(0, self.lengths.cumsum())[passed]
         next_end = np.append(self.ends, np.inf)[passed]
         return np.minimum(numbers, next_end).astype(int), numbers >= next_end
 
@@ -55,8 +55,8 @@ def has_changing_rate(frames: Array, times: Array) -> bool:
         return False
     if np.mean(np.abs(intervals / usual - np.rint(intervals / usual).clip(1, 4)) > 0.1) < 0.05:
         # A camera that drops frames leaves whole numbers of them, one gap at a time.
-        return persistence(np.log(intervals)) > 0.5
-    return persistence(np.log(intervals)) > (-0.2 if high > 2 * low else 0.3)
+        return autocorrelation(np.log(intervals)) > 0.5
+    return autocorrelation(np.log(intervals)) > (-0.2 if high > 2 * low else 0.3)
 
 
 def pauses_in(ticks: Array, times: Array, stride: float, reading: Reading) -> tuple[Pauses, float]:
@@ -71,10 +71,10 @@ def pauses_in(ticks: Array, times: Array, stride: float, reading: Reading) -> tu
     is_pause = (excess > max(0.75 * usual * stride, 6 * jitter, rounding)) | (gaps < 0)
     interval = float(gaps[~is_pause].sum() / spans[~is_pause].sum())
     if jitter > max(usual * np.median(spans) / 3, rounding):
-        reading.doubt("the times jitter, and the frames are taken as evenly spaced")
+        reading.warn("the times jitter, and the frames are taken as evenly spaced")
     ends = ticks[1:][is_pause]
     if len(ends):
-        reading.doubt(
+        reading.warn(
             f"the clock shows {counted(len(ends), 'pause')}, the first before frame "
             f"{ends[0]:.0f}. A pause is a gap, and does not count in the frame rate"
         )

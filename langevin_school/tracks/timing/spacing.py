@@ -1,4 +1,4 @@
-"""How the moments of a recording or a series are spaced: evenly, with gaps, or unevenly."""
+"""How the instants of a recording or a series are spaced: evenly, with gaps, or unevenly."""
 
 from typing import NamedTuple
 
@@ -6,27 +6,28 @@ import numpy as np
 
 from langevin_school.core.arrays import Array
 
-ROUGH = 0.35  # of a step: how far rounding or jitter may put a time from its frame
+JITTER_TOLERANCE = 0.35  # of a step: how far rounding or jitter may put a time from its frame
 _EXACT = 1e-6  # of a step
 _NEAR = 5  # steps; a longer gap is a pause, which need not last a whole number of them
 _PAUSE = 20  # times the gaps beside it: a pause among uneven records
-_LEAP, _SHORTEST_LEAP = 10, 100  # steps for each moment that there is, and steps
+_LEAP, _SHORTEST_LEAP = 10, 100  # a leap's least steps: per recorded instant, and in all
 
 
 class Spacing(NamedTuple):
-    """The places of some moments in a row of records, where a place that none takes is a gap.
+    """The indices (`places`) of some instants on a time grid. An unused index is a gap.
 
-    If they are even, the places are one `step` apart. Otherwise each moment has the next place.
+    If the instants are even, the grid points are one `step` apart. Otherwise each instant has the
+    next index.
     """
 
     step: float
-    places: np.ndarray  # of the moments that are kept, from 0
-    is_kept: np.ndarray  # a moment that falls between two places is not
+    places: np.ndarray  # the grid index of each instant that is kept, from 0
+    is_kept: np.ndarray  # false for an instant that falls between two grid points
     is_even: bool = True
 
     @property
     def leaps(self) -> np.ndarray:
-        """The kept moments that end a gap far longer than the records, or a long one at an end."""
+        """The kept instants after a gap far longer than the records, or a long gap at an end."""
         longest = np.full(len(self.places) - 1, max(_LEAP * len(self.places), _SHORTEST_LEAP))
         longest[:1] = longest[-1:] = max(len(self.places) // _LEAP, _SHORTEST_LEAP)
         return np.flatnonzero(np.diff(self.places) > longest) + 1
@@ -50,7 +51,7 @@ def _is_off(steps: Array, tolerance: float) -> np.ndarray:
 def usual_step(gaps: Array, is_exact: bool = False) -> float:
     """The step between neighbouring records, among gaps that may span several or a part of one."""
     inner = np.sort(gaps[1:-1] if len(gaps) > 4 else gaps)
-    width, tolerance = (1 + _EXACT, _EXACT) if is_exact else (1.6, ROUGH)
+    width, tolerance = (1 + _EXACT, _EXACT) if is_exact else (1.6, JITTER_TOLERANCE)
     short = inner[(len(inner) - 1) // 4]
     finest = float(inner[(short / width < inner) & (inner < short * width)].mean())
     if not _is_off(inner[inner < _NEAR * finest] / finest, tolerance).any():
@@ -60,15 +61,15 @@ def usual_step(gaps: Array, is_exact: bool = False) -> float:
     return float(inner[first : first + alike[first]].mean())
 
 
-def persistence(values: Array) -> float:
-    """The correlation of each value with the next. Jitter and rounding give gaps a negative one."""
+def autocorrelation(values: Array) -> float:
+    """The lag-one autocorrelation. Jitter and rounding make that of time intervals negative."""
     low, high = np.quantile(values, [0.02, 0.98], method="nearest")
     offsets = values.clip(low, high) - values.clip(low, high).mean()
     return float(offsets[1:] @ offsets[:-1] / (offsets @ offsets or np.inf))
 
 
 def _runs(marks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Where each run of marks begins, and where it ends."""
+    """The start and the end of each run of true values."""
     edges = np.flatnonzero(np.diff(marks, prepend=False, append=False))
     return edges[::2], edges[1::2]
 
@@ -95,13 +96,13 @@ def _is_uneven(steps: Array, is_off: np.ndarray, is_complete: bool) -> bool:
         return True
     # A step that adapts, or that was changed a little, stays long for a while and then short.
     single = steps[np.rint(steps) == 1]
-    if len(single) > 20 and single.std() > 0.02 and persistence(single) > 0.3:
+    if len(single) > 20 and single.std() > 0.02 and autocorrelation(single) > 0.3:
         return True
     return _has_slower_part(steps, is_complete)
 
 
-def _in_step(steps: Array, tolerance: float, at_the_ends: float) -> np.ndarray:
-    """Which moments to keep. A program often writes one more where a run begins or ends."""
+def _is_on_grid(steps: Array, tolerance: float, at_the_ends: float) -> np.ndarray:
+    """Which instants lie on the grid. A program often writes an extra one at an end of a run."""
     is_kept, is_off = np.ones(len(steps) + 1, bool), _is_off(steps, tolerance)
     are_one = is_off[1:] & is_off[:-1] & ~_is_off(steps[1:] + steps[:-1], tolerance)
     are_one &= steps[1:] + steps[:-1] < _NEAR
@@ -111,35 +112,38 @@ def _in_step(steps: Array, tolerance: float, at_the_ends: float) -> np.ndarray:
     return is_kept
 
 
-def one_after_another(moments: Array) -> Spacing:
+def uneven_spacing(instants: Array) -> Spacing:
     """The spacing of uneven records. A pause among them is a gap."""
-    gaps = np.diff(moments)
+    gaps = np.diff(instants)
     padded = np.pad(gaps, 2)
     beside = np.max([padded[k : k + len(gaps)] for k in (0, 1, 3, 4)], axis=0)
     places = np.append(0, np.cumsum(1 + ((gaps > _PAUSE * beside) & (beside > 0))))
-    return Spacing(float(np.median(gaps)), places, np.ones(len(moments), bool), is_even=False)
+    return Spacing(float(np.median(gaps)), places, np.ones(len(instants), bool), is_even=False)
 
 
 def spacing_of(
-    moments: Array, *, is_exact: bool = False, is_complete: bool = False, step: float | None = None
+    instants: Array, *, is_exact: bool = False, is_complete: bool = False, step: float | None = None
 ) -> Spacing:
-    """The spacing of two or more rising moments, whose `step` may be known.
+    """The spacing of two or more increasing instants, whose `step` may be known.
 
-    Exact moments are counts, with no rounding or jitter. Of complete ones, none has been lost.
+    `is_exact` means that they are counts, with no rounding or jitter, and `is_complete` that none
+    has been lost.
     """
-    step = step or usual_step(np.diff(moments), is_exact)
-    steps = np.diff(moments) / step
+    step = step or usual_step(np.diff(instants), is_exact)
+    steps = np.diff(instants) / step
     tolerance = at_the_ends = _EXACT
     if not is_exact:
         near = steps[steps < _NEAR]
         near = near[1:-1] if len(near) > 2 else near
         jitter = np.quantile(np.abs(near - np.rint(near)), 0.8, method="lower") if len(near) else 0
-        at_the_ends = min(max(5 * jitter, 1.5 * resolution(moments) / step, 1e-3), ROUGH)
-        tolerance = at_the_ends if is_complete else ROUGH
+        at_the_ends = min(
+            max(5 * jitter, 1.5 * resolution(instants) / step, 1e-3), JITTER_TOLERANCE
+        )
+        tolerance = at_the_ends if is_complete else JITTER_TOLERANCE
     if _is_uneven(steps, _is_off(steps, tolerance), is_complete):
-        return one_after_another(moments)
-    is_kept = _in_step(steps, tolerance, at_the_ends)
-    gaps = np.diff(moments[is_kept])
+        return uneven_spacing(instants)
+    is_kept = _is_on_grid(steps, tolerance, at_the_ends)
+    gaps = np.diff(instants[is_kept])
     is_whole = ~_is_off(gaps / step, tolerance)
     if (is_near := is_whole & (gaps < _NEAR * step)).any():
         step = float(gaps[is_near].sum() / np.rint(gaps[is_near] / step).sum())

@@ -7,12 +7,12 @@ import numpy as np
 from langevin_school.core.arrays import Array
 from langevin_school.tracks.timing.clock import FrameClock
 
-_ROOM = 250_000  # positions that empty frames may always take
+_ROOM = 250_000  # positions that the array may always hold before its gaps are shortened
 _MOST_KEPT = 100  # frames of a gap that is shortened
 
 
 class Timeline(NamedTuple):
-    rows: np.ndarray  # the frame of the array for each entry of the file's clock; -1 for none
+    rows: np.ndarray  # the frame of the array for each clock entry; -1 for none
     numbers: np.ndarray  # the file's number of each frame of the array
     times: Array
     paused: np.ndarray  # whether a frame only stands for a pause
@@ -22,7 +22,7 @@ class Timeline(NamedTuple):
 
 
 def _shortened(clock: FrameClock, width: int) -> np.ndarray:
-    """The frames of the array from each moment to the next. Empty ones never cost the most."""
+    """The array's frames from each instant to the next, with gaps cut if they would dominate."""
     steps = np.diff(clock.spacing.places)
     count, is_leap = len(steps), np.zeros(len(steps), bool)
     is_leap[clock.spacing.leaps - 1] = True
@@ -36,23 +36,23 @@ def _shortened(clock: FrameClock, width: int) -> np.ndarray:
 
 
 def timeline_of(clock: FrameClock, positions: int) -> Timeline:
-    """The frames of an array for a recording that has so many positions in all."""
+    """The timeline of a recording that has this number of positions in all."""
     spacing, steps = clock.spacing, _shortened(clock, max(positions // len(clock.ticks), 1))
     rows = np.append(0, steps.cumsum())
     ticks = np.interp(np.arange(rows[-1] + 1), rows, clock.ticks)
-    numbers, paused = clock.pauses.undone(np.rint(ticks))
+    numbers, paused = clock.pauses.file_frames(np.rint(ticks))
     # The empty frames of a gap that is shortened, or is out of step, are no frames of the file's.
     is_false = ~np.isclose(np.diff(clock.ticks), steps * clock.stride, rtol=1e-9, atol=0)
     stands_in = np.append(np.repeat(is_false | (not spacing.is_even), steps), False)
     stands_in[rows] = False
-    of_moment = np.full(len(spacing.is_kept), -1)
-    of_moment[spacing.is_kept] = rows
+    of_instant = np.full(len(spacing.is_kept), -1)
+    of_instant[spacing.is_kept] = rows
     times = ticks / (clock.fps or 1)
     if clock.times is not None:
         times = np.interp(np.arange(len(ticks)), rows, clock.times)
     unit = "s" if clock.fps else clock.unit
     return Timeline(
-        of_moment[clock.moment],
+        of_instant[clock.instant],
         numbers,
         times,
         paused | stands_in,

@@ -9,7 +9,7 @@ from langevin_school.core.arrays import Array
 from langevin_school.tracks.detections import Detections
 from langevin_school.tracks.reading import Reading
 
-_FEWEST = 3  # moments of a trial: with fewer, some rows were repeated by mistake
+_FEWEST = 3  # instants of a trial: with fewer, some rows were repeated by mistake
 
 
 class Restarts(NamedTuple):
@@ -22,9 +22,9 @@ class Restarts(NamedTuple):
         return [slice(*ends) for ends in zip([0, *self.rows], [*self.rows, count], strict=True)]
 
 
-def _at_repeats(moments: Array, fish: np.ndarray, falls: np.ndarray) -> np.ndarray | None:
-    """The falls of the clock after which a fish is at some moment again; None if none ever is."""
-    keys = pd.factorize(moments)[0] * (int(fish.max()) + 1) + fish
+def _at_repeats(instants: Array, fish: np.ndarray, falls: np.ndarray) -> np.ndarray | None:
+    """The rows where the clock goes back and a (fish, instant) repeats; None if none repeats."""
+    keys = pd.factorize(instants)[0] * (int(fish.max()) + 1) + fish
     keys[fish < 0] = -1 - np.arange((fish < 0).sum())
     if pd.Index(keys).is_unique:
         return None
@@ -42,34 +42,36 @@ def _at_repeats(moments: Array, fish: np.ndarray, falls: np.ndarray) -> np.ndarr
     return np.array(begins[1:], int)
 
 
-def restarts(moments: Array, fish: np.ndarray | None = None, is_in_order: bool = False) -> Restarts:
+def restarts(
+    instants: Array, fish: np.ndarray | None = None, is_in_order: bool = False
+) -> Restarts:
     """Where the clock of some rows is set back, if that is not just the next fish's first row.
 
     The code of a row with no `fish` is -1. Rows that are known to be in order may have any length.
     """
-    falls = np.flatnonzero(moments[1:] < moments[:-1]) + 1
+    falls = np.flatnonzero(instants[1:] < instants[:-1]) + 1
     if not len(falls):
         return Restarts()
-    repeats = _at_repeats(moments, np.zeros(len(moments), int) if fish is None else fish, falls)
+    repeats = _at_repeats(instants, np.zeros(len(instants), int) if fish is None else fish, falls)
     found = Restarts(falls if repeats is None or is_in_order else repeats, repeats is not None)
     if is_in_order:
         return found
-    if (len(found.rows) + 1) * _FEWEST > len(moments):
+    if (len(found.rows) + 1) * _FEWEST > len(instants):
         return Restarts()
-    for part in found.parts(len(moments)):
-        count = len(pd.unique(moments[part]))
+    for part in found.parts(len(instants)):
+        count = len(pd.unique(instants[part]))
         # Without repeats, only a school that is listed frame by frame shows where it begins anew.
-        if count < _FEWEST or (repeats is None and len(moments[part]) < 1.5 * count):
+        if count < _FEWEST or (repeats is None and len(instants[part]) < 1.5 * count):
             return Restarts()
     return found
 
 
-def begins_anew(moments: Array, parts: list[slice]) -> np.ndarray:
+def begins_anew(instants: Array, parts: list[slice]) -> np.ndarray:
     """Whether each part after the first goes back to about where the one before it began.
 
     The ends of the parts do not count, since one mistyped time also makes the clock fall.
     """
-    inner = [moments[part][1:-1] for part in parts]
+    inner = [instants[part][1:-1] for part in parts]
     lows, highs = (np.array([end(each) for each in inner]) for end in (np.min, np.max))
     return np.asarray(
         (lows[1:] <= lows[:-1] + 0.1 * (highs - lows)[:-1]) & (highs[1:] >= lows[:-1])
@@ -77,35 +79,35 @@ def begins_anew(moments: Array, parts: list[slice]) -> np.ndarray:
 
 
 def _resumes(found: Detections, before: np.ndarray, part: np.ndarray) -> bool:
-    """Whether these rows set out from a later snapshot of those before, as from a checkpoint."""
-    moment = found.moment[part[0]]
-    old, new = (found.position[rows[found.moment[rows] == moment]] for rows in (before, part))
-    if moment == found.moment[before[0]] or old.shape != new.shape:
+    """Whether these rows start from a later snapshot of those before, as from a checkpoint."""
+    instant = found.instant[part[0]]
+    old, new = (found.position[rows[found.instant[rows] == instant]] for rows in (before, part))
+    if instant == found.instant[before[0]] or old.shape != new.shape:
         return False
     return np.allclose(np.sort(old, axis=0), np.sort(new, axis=0), 1e-5, 1e-5 * np.ptp(old))
 
 
 def _runs(found: Detections, parts: list[np.ndarray], reading: Reading) -> list[np.ndarray]:
-    """The rows of each run of a simulator. A resumed run replaces what it does again."""
+    """The rows of each run of a simulator. A resumed run replaces the snapshots that it repeats."""
     runs = parts[:1]
     for part in parts[1:]:
         if _resumes(found, runs[-1], part):
-            moment = found.moment[part[0]]
-            reading.drop(f"the snapshots that were made again when the run resumed at {moment:g}")
+            instant = found.instant[part[0]]
+            reading.drop(f"the snapshots that were made again when the run resumed at {instant:g}")
             before = runs.pop()
-            part = np.append(before[found.moment[before] < moment], part)
+            part = np.append(before[found.instant[before] < instant], part)
         runs.append(part)
     return runs
 
 
 def one_trial(found: Detections, reading: Reading) -> Detections:
     """The rows of the trial that is wanted, if the clock shows several."""
-    again = restarts(found.moment, found.first_fish, found.is_simulated)
+    again = restarts(found.instant, found.first_fish, found.is_simulated)
     if not len(again.rows) or (found.is_pooled and not again.have_same_fish):
         return found
-    slices = again.parts(len(found.moment))
-    if not found.is_simulated and not begins_anew(found.moment, slices).all():
-        return found  # any rows that are there twice will be named
+    slices = again.parts(len(found.instant))
+    if not found.is_simulated and not begins_anew(found.instant, slices).all():
+        return found  # a later step reports any repeated rows
     trials = [np.arange(part.start, part.stop) for part in slices]
     trials = _runs(found, trials, reading) if found.is_simulated else trials
     names = [str(k + 1) for k in range(len(trials))]
