@@ -48,7 +48,7 @@ class _Printer(PythonCodePrinter):
         return f"where({argument} > 0.0, 1.0, where({argument} < 0.0, -1.0, 0.0))"
 
     def _print_exp(self, call: sp.Function) -> str:
-        """Kernels have their own version of these."""
+        """Print exp, log and tanh by their bare names, since kernels have their own versions."""
         return f"{type(call).__name__}({self._print(call.args[0])})"
 
     _print_log = _print_tanh = _print_exp
@@ -96,7 +96,7 @@ _NUMPY_EXTRAS = {
 
 @lru_cache(maxsize=1024)
 def function_of(expression: sp.Expr, arguments: Sequence[sp.Symbol]) -> Callable[..., Any]:
-    """A NumPy function of the tuple of `arguments`."""
+    """The expression as a NumPy function of the symbols in the tuple `arguments`."""
     # Some releases of SymPy print these in a form that cannot mix numbers with arrays.
     expression = expression.replace(sp.Min, sp.Function("least"))
     expression = expression.replace(sp.Max, sp.Function("greatest"))
@@ -109,7 +109,7 @@ def function_of(expression: sp.Expr, arguments: Sequence[sp.Symbol]) -> Callable
 
 @lru_cache(maxsize=4096)
 def _prepared(expression: sp.Expr, *symbols: sp.Symbol) -> tuple[Callable[..., Any], list[bool]]:
-    """Its function, and which of the symbols are the arguments."""
+    """The expression's NumPy function, and which of the symbols it takes as arguments."""
     is_needed = [bool(expression.has(symbol)) for symbol in symbols]
     return function_of(expression, tuple(compress(symbols, is_needed))), is_needed
 
@@ -125,7 +125,7 @@ def _in_pieces(test: Callable[[sp.Expr, sp.Expr], Any], *values: sp.Expr) -> sp.
 
 
 def as_choices(expression: sp.Expr) -> sp.Expr:
-    """With each abs, sign, min and max written as a Piecewise."""
+    """Rewrite each abs, sign, min and max as a Piecewise."""
     return (
         expression.replace(sp.Abs, lambda x: _in_pieces(sp.Ge, x, -x))
         .replace(sp.sign, lambda x: sp.Piecewise((1, x > 0), (-1, x < 0), (0, True)))
@@ -151,7 +151,7 @@ def switches(expression: sp.Expr) -> set[sp.Expr]:
 
 @lru_cache(maxsize=1024)
 def slope_in(expression: sp.Expr, parameter: sp.Symbol) -> sp.Expr:
-    """As `derivative`, but a min or max that the parameter is not in stays quick to evaluate."""
+    """The `derivative` by a parameter. A min or max without it stays as it is, for speed."""
     if any(each.has(parameter) for each in switches(expression)):
         return derivative(expression, parameter)
     return expression.diff(parameter)

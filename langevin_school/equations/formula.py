@@ -21,7 +21,7 @@ VARIABLES = {"s": symbols.s, "r": symbols.r} | {
 
 @lru_cache(maxsize=1024)
 def read_formula(text: str, what: str, variables: tuple[str, ...]) -> tuple[sp.Expr, list[str]]:
-    """The expression, and the names in it that are not among its `variables`."""
+    """Parse a formula into its expression and the names of its parameters (not `variables`)."""
     names = set()
 
     def symbol(name: str) -> sp.Expr:
@@ -45,7 +45,7 @@ def _renamed(text: str, changes: tuple[tuple[str, str], ...]) -> str:
 
 
 def renamed(text: str, changes: Mapping[str, str]) -> str:
-    """The same formula with other names for some parameters."""
+    """Rename some parameters in the text of a formula."""
     return _renamed(text, tuple(changes.items())) if changes else text
 
 
@@ -68,7 +68,7 @@ class Formula:
     def read(
         cls, given: str | float, what: str, variables: Iterable[str], values: Mapping[str, float]
     ) -> "Formula":
-        """From text, or from a plain number, which is kept out of the source like any other."""
+        """Read text or a plain number. Like a parameter, the number stays out of kernel source."""
         if not isinstance(given, str):
             constant = sp.Symbol("constant", real=True)
             return cls(constant, ((constant, given),))
@@ -79,7 +79,7 @@ class Formula:
         return bool(self.expression.has(*(VARIABLES[name] for name in variables)))
 
     def __call__(self, **variables: Array | float) -> Array:
-        """The values, in the shape of the variables. Where there is none, NaN or infinity."""
+        """The formula's values, in the variables' shape; NaN or infinity where it is undefined."""
         known = {VARIABLES[name]: np.asarray(value, float) for name, value in variables.items()}
         numbers = {symbol: np.float64(value) for symbol, value in self.values}
         with np.errstate(all="ignore"):
@@ -87,7 +87,7 @@ class Formula:
         return found + np.zeros(np.broadcast_shapes(*(each.shape for each in known.values())))
 
     def part(self, expression: sp.Expr) -> "Formula":
-        """Another expression with the same values."""
+        """A formula for another expression, with the same parameter values."""
         return Formula(expression, self.values)
 
     def slope(self, variable: str) -> "Formula":
@@ -105,12 +105,12 @@ class Formula:
 
     @property
     def slow_calls(self) -> int:
-        """How many calls of the mathematical library it takes, each worth many multiplications."""
+        """The number of calls to the maths library, each of which costs many multiplications."""
         calls = self.expression.atoms(sp.exp, sp.log, sp.tanh, sp.atan, sp.sin, sp.cos)
         powers = [each for each in self.expression.atoms(sp.Pow) if not (2 * each.exp).is_Integer]
         return len(calls) + len(powers)
 
 
 def root_of(square: str) -> sp.Expr:
-    """For `Formula.source`: a variable of which the kernel holds the square."""
+    """The square root of the kernel's variable `square`, to pass to `Formula.source`."""
     return sp.sqrt(sp.Symbol(square, positive=True))

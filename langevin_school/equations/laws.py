@@ -18,7 +18,7 @@ NIWA_THRUST = "kappa*(1 - beta*s**2)"  # eq. 7
 
 @dataclass(frozen=True)
 class Law:
-    """An expression in the speed `s`, and the names of the parameters in it."""
+    """A thrust law: an expression in the speed `s`, and the names of the parameters in it."""
 
     thrust: sp.Expr
     names: tuple[str, ...]
@@ -48,7 +48,7 @@ class Law:
 
     @cached_property
     def coefficients(self) -> tuple[sp.Expr, ...] | None:
-        """Of the powers of s from 0 up, if the thrust is a polynomial of degree 8 at most."""
+        """The coefficients of s^0, s^1, ..., if the thrust is a polynomial of degree 8 at most."""
         terms = power_terms(self.thrust, s)
         if terms is None or not all(power.is_integer and 0 <= power <= 8 for power in terms):
             return None

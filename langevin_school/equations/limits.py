@@ -7,8 +7,8 @@ import sympy as sp
 MAX_LENGTH = 300
 MAX_DEPTH = 12
 MAX_EXPONENT = 16
-MAX_TERMS = 200  # once multiplied out
-MAX_DIGITS = 60  # of a number, above or below the fraction line
+MAX_TERMS = 200  # terms of a formula, once it is multiplied out
+MAX_DIGITS = 60  # digits of a number's numerator or denominator
 
 TOO_MANY_DIGITS = f"a number in it has more than {MAX_DIGITS} digits"
 NOT_REAL = "it takes a root or a logarithm of a negative number"

@@ -18,7 +18,7 @@ def _step(x: sp.Expr) -> sp.Expr:
     return sp.Piecewise((1, x >= 0), (0, True))
 
 
-# These five cannot name a parameter. The others can, since released thrusts may use them so.
+# These five cannot name a parameter. The others can, since earlier releases allowed it.
 _RESERVED = {"sqrt": sp.sqrt, "exp": sp.exp, "log": sp.log, "tanh": sp.tanh, "atan": sp.atan}
 _OF_ONE = _RESERVED | {"sin": sp.sin, "cos": sp.cos, "abs": sp.Abs, "sign": sp.sign, "step": _step}
 _OF_SEVERAL = {"min": sp.Min, "max": sp.Max}
@@ -76,7 +76,7 @@ class _Parser:
         return self.tokens[self.place]
 
     def fail(self, reason: str, since: _Token | None = None) -> NoReturn:
-        """Point at all that was read from the token `since` on, or else at the next token."""
+        """Raise an error that marks the text from the token `since` on, or else the next token."""
         first, last = (since, self.tokens[self.place - 1]) if since else (self.ahead, self.ahead)
         marked = pointing_at(self.text, first.start, last.end)
         raise InputError(f"cannot read the {self.what} {marked}: {reason}") from None
@@ -208,7 +208,7 @@ class _Parser:
         return arguments
 
     def choice(self) -> sp.Expr:
-        """The rest of where(a < b, then, otherwise). The condition may be a chain: a < b < c."""
+        """Parse the arguments of where(a < b, then, otherwise). A chain a < b < c is allowed."""
         form = "write where(a < b, then, otherwise)"
         left, conditions = self.sum(), []
         while operator := self.take(*_COMPARISONS):

@@ -58,7 +58,7 @@ def collected(expression: sp.Expr, *variables: sp.Symbol) -> sp.Expr:
         return expression
 
     def grouped(terms: Iterable[sp.Expr], apart: Sequence[sp.Symbol]) -> dict[sp.Expr, sp.Expr]:
-        """By the part of a term that holds these symbols, the sum of the other parts."""
+        """Map each factor in the symbols `apart` to the sum of its coefficients in the terms."""
         found: dict[sp.Expr, sp.Expr] = {}
         for term in terms:
             rest, key = term.as_independent(*apart, as_Add=False) if apart else (term, sp.S.One)
@@ -69,13 +69,13 @@ def collected(expression: sp.Expr, *variables: sp.Symbol) -> sp.Expr:
         others = sorted(whole.free_symbols - {d}, key=str)
         groups = grouped(sp.Add.make_args(whole), others)
         if len(groups) == 1:  # so that a number is not multiplied into a lone factor such as d + 4
-            return _in_the_dimension(*next((c, key * power) for key, c in groups.items()))
+            return _factored_product(*next((c, key * power) for key, c in groups.items()))
         exponents = [key.as_powers_dict() for key in groups]
         shared = sp.Mul(*(x ** max(min(each[x] for each in exponents), 0) for x in others))
         # The bracket begins with 1, if one of its terms is a plain number.
         number = groups[shared] if shared in groups and groups[shared].is_Number else 1
         bracket = sp.Add(
-            *(_in_the_dimension(c / number, key / shared) for key, c in groups.items())
+            *(_factored_product(c / number, key / shared) for key, c in groups.items())
         )
         return sp.Mul(number, shared, bracket, power)
 
@@ -83,7 +83,7 @@ def collected(expression: sp.Expr, *variables: sp.Symbol) -> sp.Expr:
     return sp.Add(*(times(whole, power) for power, whole in groups.items()))
 
 
-def _in_the_dimension(coefficient: sp.Expr, power: sp.Expr) -> sp.Expr:
-    """Their product, with the coefficient in factors. A number is not multiplied into those."""
+def _factored_product(coefficient: sp.Expr, power: sp.Expr) -> sp.Expr:
+    """The power times the factored coefficient, with its number left outside the brackets."""
     number, factors = sp.factor(coefficient).as_coeff_Mul()
     return number * (factors * power)

@@ -15,7 +15,7 @@ from langevin_school.equations.code import derivative
 from langevin_school.equations.parser import parse, pointing_at
 from langevin_school.equations.written import Written
 
-MOST_VARIABLES = 12  # and noises: the work of a step grows as the square of their number
+MOST_VARIABLES = 12  # also the most noises: the work of a step grows as the square of their number
 
 TIME = sp.Symbol("t", real=True)
 _DT = sp.Symbol("dt", real=True)
@@ -33,13 +33,13 @@ def symbol(name: str) -> sp.Symbol:
 
 @dataclass(frozen=True)
 class Equations:
-    """dy_i = drift[i] dt + sum_j noise[i][j] dW_j, where the noises are named `noises`."""
+    """The system dy_i = drift[i] dt + sum_j noise[i][j] dW_j. `noises` names the dW_j."""
 
     variables: tuple[sp.Symbol, ...]
     drift: tuple[sp.Expr, ...]
     noise: tuple[tuple[sp.Expr, ...], ...]
     noises: tuple[str, ...]
-    is_converted: bool = False  # from the other calculus, which holds only if no noise jumps
+    is_converted: bool = False  # from the other calculus; that is valid only if no noise jumps
 
     @property
     def formulas(self) -> tuple[sp.Expr, ...]:
@@ -57,14 +57,14 @@ class Equations:
 
     @cached_property
     def diffusion(self) -> sp.Matrix:
-        """D = B B^T / 2, where B is the noise matrix."""
+        """The diffusion matrix D = B B^T / 2, where B is the noise matrix."""
         size = len(self.variables)
         products = (zip(one, other, strict=True) for one in self.noise for other in self.noise)
         return sp.Matrix(size, size, [sp.Add(*(a * b / 2 for a, b in each)) for each in products])
 
     @cached_property
     def induced_drift(self) -> tuple[sp.Expr, ...]:
-        """What Ito's drift has over Stratonovich's: sum_jk B_kj (d B_ij / d y_k) / 2."""
+        """The noise-induced drift, Ito's less Stratonovich's: sum_jk B_kj (d B_ij / d y_k) / 2."""
         return tuple(
             sp.Add(
                 *(
@@ -77,7 +77,7 @@ class Equations:
         )
 
     def converted(self, given: str, wanted: str) -> "Equations":
-        """The same process in the calculus `wanted`, if these are read in the calculus `given`."""
+        """Convert the equations from the calculus `given` to `wanted`, for the same process."""
         if given == wanted:
             return self
         sign = 1 if wanted == "ito" else -1
@@ -94,14 +94,14 @@ class _WrittenEquations(Written):
 
 
 def _pieces(text: str) -> list[str]:
-    """What stands between semicolons or on separate lines."""
+    """Split the text at semicolons and line breaks."""
     pieces = [" ".join(piece.split()) for piece in re.split(r"[;\n]", text)]
     kind = Written if isinstance(text, Written) else str  # saved text may be longer than typed
     return [kind(piece) for piece in pieces if piece]
 
 
 def equations_text(given: object) -> str:
-    """One line of text, from text, a SymPy `Eq(dx, ...)`, or a list of either."""
+    """The equations as one line of text, from text, a SymPy `Eq(dx, ...)`, or a list of either."""
     if isinstance(given, Written):
         return given
     listed: list[Any] = list(given) if isinstance(given, list | tuple) else [given]
@@ -139,7 +139,7 @@ def _differentials(expression: sp.Expr) -> set[sp.Symbol]:
 
 
 def _fault_of(expression: sp.Expr) -> str | None:
-    """Why this is not a sum of formulas that are each times one dt or one dW, if it is not."""
+    """What is wrong with a right side, unless each term is a formula times one dt or one dW."""
     differentials = _differentials(expression)
     if any(_differentials(sp.diff(expression, each)) for each in differentials):
         return "a term must be a formula times one dt or one dW, and no more"
@@ -149,7 +149,7 @@ def _fault_of(expression: sp.Expr) -> str | None:
 
 
 def _outermost(text: str, marks: str) -> Iterator[int]:
-    """The places of these characters, outside all brackets."""
+    """The positions of the characters in `marks` that are outside all brackets."""
     depth = 0
     for place, character in enumerate(text):
         depth += (character == "(") - (character == ")")
@@ -182,7 +182,7 @@ def _right_side(text: str, variable: str, variables: list[str]) -> sp.Expr:
 
 @lru_cache(maxsize=256, typed=True)
 def read_equations(text: str) -> Equations:
-    """The equations in a line that `equations_text` gave."""
+    """Parse the equations in a line that `equations_text` gave."""
     pieces, names = _pieces(text), list[str]()
     if not 1 <= len(pieces) <= MOST_VARIABLES:
         raise InputError(f"give from 1 to {MOST_VARIABLES} equations, not {len(pieces)}: {_FORM}")
@@ -217,7 +217,7 @@ class Bound(NamedTuple):
 
 
 def bounds_text(given: object) -> str | None:
-    """One line of text, from text or a list of texts."""
+    """The bounds as one line of text, from text or a list of texts."""
     listed: list[Any] = list(given) if isinstance(given, list | tuple) else [given]
     if given is not None and not all(isinstance(each, str) for each in listed):
         raise InputError(f"bounds must be text, not {shown(given)}: {_BOUND_FORM}")
@@ -225,7 +225,7 @@ def bounds_text(given: object) -> str | None:
 
 
 def _limits(text: str, names: list[str]) -> Iterator[tuple[str, str, sp.Expr]]:
-    """(variable, "low" or "high", formula) for each comparison in one bound."""
+    """Yield (variable, "low" or "high", formula) for each comparison in one bound."""
     parts = [part.strip() for part in re.split(r"([<>])=?", text)]
     sides, signs = parts[::2], parts[1::2]
     places = [place for place, side in enumerate(sides) if side in names]

@@ -4,7 +4,7 @@ from sympy import Function, Symbol
 
 s = Symbol("s", positive=True)  # one fish's speed
 V = Symbol("V", positive=True)  # the school's speed
-velocity = Symbol(r"\boldsymbol{V}")  # and its velocity, as a display writes it
+velocity = Symbol(r"\boldsymbol{V}")  # the school's velocity, as a display writes it
 t = Symbol("t", positive=True)
 r = Symbol("r", positive=True)  # distance from the school's centre
 frequency = Symbol("f", positive=True)
@@ -29,7 +29,7 @@ tau = Symbol("tau", positive=True)
 Z = Symbol("Z", positive=True)  # the mean of V^2
 q = Symbol("q", positive=True)  # the length of a standard normal vector
 m = Symbol("m", nonnegative=True)  # a mean velocity that one fish feels
-cosine = Symbol("c", real=True)  # of the angle between a fish's velocity and m
+cosine = Symbol("c", real=True)  # the cosine of the angle between a fish's velocity and m
 along = Symbol("u_1", real=True)  # the component along V of u = v - V
 across = Symbol("u_perp", positive=True)  # the length of its other d - 1 components
 shell = Symbol("r_s", positive=True)  # the radius of a thin shell of fish

@@ -79,7 +79,7 @@ class Written(str):
 
     @classmethod
     def of(cls, expression: sp.Expr, what: str) -> Self:
-        """Check a SymPy expression as text would be checked, and give it its text."""
+        """Check a SymPy expression as a typed formula is checked, and print it as text."""
         for function, rewrite in _REWRITTEN.items():
             expression = expression.replace(function, rewrite)
         decimals = {each: sp.Rational(repr(float(each))) for each in expression.atoms(sp.Float)}

@@ -137,7 +137,7 @@ class Steps(Mapping[str, Step]):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Derivation(Steps):
-    """Maps the name of each step to the `Step`. A step is worked out when first asked for."""
+    """The steps of Niwa's theory for one thrust law. Each is worked out when first asked for."""
 
     _law: Law
     _dim: int

@@ -22,8 +22,8 @@ _DIGEST = hashlib.sha256().digest_size
 
 
 @cache
-def _edition() -> bytes:
-    """Of the code that derives."""
+def _source_hash() -> bytes:
+    """A hash of this folder's source code and of SymPy's version."""
     sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
     return hashlib.sha256(b"".join(sources) + sp.__version__.encode()).digest()
 
@@ -38,9 +38,9 @@ def _stored(path: Path, key: bytes) -> Results | None:
 
 @lru_cache(maxsize=256)
 def results_of(step: Callable[..., Results], *laws: Law) -> Results:
-    """As `dict(step(*laws))`."""
+    """The results `dict(step(*laws))`, read from the cache on disk if they are there."""
     asked = [step.__module__, step.__name__, *((sp.srepr(law.thrust), law.names) for law in laws)]
-    key = hashlib.sha256(_edition() + repr(asked).encode()).digest()
+    key = hashlib.sha256(_source_hash() + repr(asked).encode()).digest()
     path = cache_folder() / f"langevin_school_step_{key.hex()[:20]}"
     if (found := _stored(path, key)) is not None:
         return found

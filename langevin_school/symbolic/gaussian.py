@@ -21,7 +21,7 @@ def length_density(length: sp.Symbol, components: sp.Expr) -> sp.Expr:
 
 
 def mean_over_speed(expression: sp.Expr) -> sp.Expr:
-    """The mean of a function of s = |u|."""
+    """The Gaussian mean of a function of s = |u|."""
     terms = power_terms(expression, s)
     if terms is None:
         return sp.Integral(expression * length_density(s, d), (s, 0, sp.oo))
@@ -29,7 +29,7 @@ def mean_over_speed(expression: sp.Expr) -> sp.Expr:
 
 
 def mean_over_fluctuation(expression: sp.Expr) -> sp.Expr:
-    """The mean of a function of `along` and `across`: closed for a polynomial."""
+    """The Gaussian mean of a function of `along` and `across`, in closed form for a polynomial."""
     if not expression.is_polynomial(along, across):
         weight = length_density(along, sp.S.One) / 2 * length_density(across, d - 1)
         return sp.Integral(expression * weight, (along, -sp.oo, sp.oo), (across, 0, sp.oo))

@@ -27,11 +27,11 @@ _VARIABLES = {
     **dict.fromkeys(("thrust", "noise", "noise_along"), ("s",)),
     **dict.fromkeys(("pair", "align"), ("r", "ahead")),
 }
-_POSITIVE = ("speed", "noise", "noise_along", "noise_time")  # of a School's own parameters
+_POSITIVE = ("speed", "noise", "noise_along", "noise_time")  # a School's positive parameters
 
 
 class Letter(NamedTuple):
-    """A letter of the steps, and the user's formula for it."""
+    """A symbol of the papers (`left`), and the user's formula for it (`right`)."""
 
     meaning: str
     left: sp.Expr
@@ -40,7 +40,7 @@ class Letter(NamedTuple):
 
 @dataclass(frozen=True)
 class Formulas:
-    """A `School`'s checked parameters. Those that its formulas name need have no values."""
+    """A `School`'s checked parameters. Those that its formulas name may lack values."""
 
     parameters: Parameters
 
@@ -52,7 +52,7 @@ class Formulas:
         return read_formula(text, what, _VARIABLES[what])[1] if isinstance(text, str) else []
 
     def expression(self, what: str) -> sp.Expr:
-        """A plain number stands as the parameter's own name, and an absent term as 0."""
+        """The expression of a term. A plain number becomes a symbol, and an absent term is 0."""
         text = self.parameters[what]
         if not isinstance(text, str):
             return sp.S.Zero if text is None else sp.Symbol(what, real=True)
@@ -66,7 +66,7 @@ class Formulas:
 
     @property
     def law(self) -> Law:
-        """The thrust. Exponents take their values, if they have any, since they decide its form."""
+        """The thrust law, with any known exponents put in, since they decide its form."""
         text = self.parameters["thrust"]
         if not isinstance(text, str):
             return Law(sp.S.Zero, ()) if text is None else read_law("thrust")
@@ -76,7 +76,7 @@ class Formulas:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SchoolDerivation(Steps):
-    """Maps the name of each step to the `Step`. A step is worked out when first asked for."""
+    """The steps for a `School`, in the user's names. Each is worked out when first asked for."""
 
     _formulas: Formulas
     _letters: Mapping[str, Letter]  # each of the steps' letters, and the user's formula for it
@@ -85,7 +85,7 @@ class SchoolDerivation(Steps):
 
     @cached_property
     def _own(self) -> dict[str, sp.Symbol]:
-        """A name that the steps use for something else is subscripted by its formula."""
+        """The user's symbols. One whose name the steps use is subscripted with its term's name."""
         own = {"dim": d}
         for what in _VARIABLES:
             for name in self._formulas.names_in(what):
@@ -159,13 +159,15 @@ def _noise(formulas: Formulas) -> dict[str, Letter]:
 
 
 def niwa_steps(formulas: Formulas) -> Steps:
-    """Niwa's theory. Without alignment, only what concerns one fish is left."""
+    """The steps of Niwa's theory. Without alignment, only those about one fish are left."""
     niwas = Derivation(formulas.law, formulas.parameters["dim"])
     names = ["force_law"]
     if formulas.is_given("align"):
         names += ["centroid", "size", "langevin", "fokker_planck", "onset", "spectra", "exact"]
-        is_held = formulas.is_given("pair")
-        names += ["moving_frame", "weak_thrust", "stiff"] if is_held else ["finite_n", "growth"]
+        has_grouping = formulas.is_given("pair")
+        names += (
+            ["moving_frame", "weak_thrust", "stiff"] if has_grouping else ["finite_n", "growth"]
+        )
     elif formulas.is_given("pair"):
         names += ["moving_frame", "stiff"]
     steps: dict[str, Callable[[], Step]] = {key: partial(niwas.__getitem__, key) for key in names}
@@ -198,7 +200,9 @@ def linear_drag_steps(formulas: Formulas) -> Steps:
     along = formulas.expression("noise_along") if formulas.is_given("noise_along") else across
     summed = linear_drag.even_quadratic(sp.expand((d - 1) * across + along))
     assert summed is not None  # or the theory would not apply
-    memory = sp.Symbol("noise_time", real=True) if formulas.parameters["noise_time"] else sp.S.Zero
+    noise_time = (
+        sp.Symbol("noise_time", real=True) if formulas.parameters["noise_time"] else sp.S.Zero
+    )
     letters = {
         "drag": Letter("drag", linear_drag.drag, -formulas.expression("thrust")),
         **_alignment(formulas),
@@ -208,6 +212,6 @@ def linear_drag_steps(formulas: Formulas) -> Steps:
         "feedback": Letter(
             "growth of that sum with the squared speed", linear_drag.feedback, summed[1]
         ),
-        "memory": Letter("correlation time of the noise", tau, memory),
+        "memory": Letter("correlation time of the noise", tau, noise_time),
     }
     return SchoolDerivation(formulas, letters, {"moments": linear_drag.moments}, frozenset("dN"))

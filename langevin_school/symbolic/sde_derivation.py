@@ -20,17 +20,17 @@ from langevin_school.symbolic.step import Step
 _SOURCE = "your equations"
 _CALCULI = {"ito": "Ito", "stratonovich": "Stratonovich"}
 _TEX = Printer()
-_OTHER_LETTERS = {"a": "FU", "A": "M", "B": "G", "D": "Q"}  # if the user has taken the first
+_OTHER_LETTERS = {"a": "FU", "A": "M", "B": "G", "D": "Q"}  # substitutes for a letter in use
 _DIGITS = 6
-_MOST_IN_SPECTRA, _MOST_IN_A_MATRIX = 4, 3  # variables
-_MOST_OPERATIONS = 120  # in the Jacobian at a fixed point, if more is to be made of it
+_MOST_IN_SPECTRA, _MOST_IN_A_MATRIX = 4, 3  # numbers of variables
+_MOST_OPERATIONS = 120  # operations in the Jacobian at a fixed point, if it is to be analysed
 _MOST_AT_ONCE, _MOST_ON_A_PAGE = 300, 1000  # operations in results that are typeset
 _MOST_LISTED = 100  # coordinates, of all the fixed points together
-_MOST_SEAMS = 6  # that meet at a fixed point
+_MOST_SURFACES = 6  # the most surfaces of kinks or jumps that may meet at a fixed point
 
 
 def _unused(name: str, equations: Equations) -> str:
-    """A name for something of ours, which the user's equations do not have."""
+    """Add primes to a name until it differs from all those in the user's equations."""
     taken = {each.name for each in (*equations.variables, *equations.parameters)}
     while name in taken:
         name += "'"
@@ -38,7 +38,7 @@ def _unused(name: str, equations: Equations) -> str:
 
 
 def _eigenvalues(slopes: sp.Matrix) -> list[sp.Expr]:
-    """None are given where they have no short form."""
+    """The eigenvalues of a Jacobian, or an empty list if they have no short form."""
     if slopes.is_upper or slopes.is_lower:
         return list(slopes.diagonal())
     if not slopes.free_symbols:
@@ -54,7 +54,7 @@ def _eigenvalues(slopes: sp.Matrix) -> list[sp.Expr]:
 
 def _spectra(slopes: sp.Matrix, noise: sp.Matrix, frequency: sp.Symbol) -> list[sp.Expr]:
     """Each variable's one-sided spectrum: 2 |(i w - A)^-1 B|^2, summed over the noises."""
-    size, turning = slopes.rows, 2 * sp.pi * frequency
+    size, angular = slopes.rows, 2 * sp.pi * frequency
     # Faddeev and LeVerrier: det(s - A) and adj(s - A), from the highest power of s down.
     determinant, adjugate = [sp.S.One], [sp.eye(size)]
     for k in range(1, size + 1):
@@ -65,7 +65,7 @@ def _spectra(slopes: sp.Matrix, noise: sp.Matrix, frequency: sp.Symbol) -> list[
 
     def squared(terms: Sequence[sp.Expr]) -> sp.Expr:
         """|p(i w)|^2, for the polynomial with these coefficients."""
-        rising = [(-1) ** (k // 2) * neat(c) * turning**k for k, c in enumerate(reversed(terms))]
+        rising = [(-1) ** (k // 2) * neat(c) * angular**k for k, c in enumerate(reversed(terms))]
         return sp.Add(*rising[::2]) ** 2 + sp.Add(*rising[1::2]) ** 2
 
     responses = [each * noise for each in adjugate[:-1]]
@@ -89,7 +89,7 @@ def _cancel(terms: Sequence[sp.Expr]) -> bool:
 
 
 def _one_value(formulas: sp.Matrix, point: Solution) -> sp.Matrix | None:
-    """The formulas at a point, or None if they differ between the sides of a seam through it."""
+    """The formulas at a point, or None if they jump across a switching surface through it."""
 
     def is_on(test: sp.Rel) -> bool:
         return _cancel([each.xreplace(point) for each in sp.Add.make_args(test.lhs - test.rhs)])
@@ -98,11 +98,11 @@ def _one_value(formulas: sp.Matrix, point: Solution) -> sp.Matrix | None:
     tests = list(filter(is_on, in_pieces.atoms(sp.Rel)))
     if not tests:
         return formulas.xreplace(point).applyfunc(neat)
-    if len(seams := list({test.lhs - test.rhs for test in tests})) > _MOST_SEAMS:
+    if len(surfaces := list({test.lhs - test.rhs for test in tests})) > _MOST_SURFACES:
         return None
     sides = []
-    for signs in product((-1, 1), repeat=len(seams)):
-        side = {test: test.func(signs[seams.index(test.lhs - test.rhs)], 0) for test in tests}
+    for signs in product((-1, 1), repeat=len(surfaces)):
+        side = {test: test.func(signs[surfaces.index(test.lhs - test.rhs)], 0) for test in tests}
         sides.append(in_pieces.xreplace(side).xreplace(point).applyfunc(neat))
     pairs = (pair for side in sides[1:] for pair in zip(sides[0], -side, strict=True))
     return sides[0] if all(map(_cancel, pairs)) else None
@@ -110,7 +110,7 @@ def _one_value(formulas: sp.Matrix, point: Solution) -> sp.Matrix | None:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class EquationDerivation(Steps):
-    """Maps the name of each step to the `Step`.
+    """The steps of the derivation for an `SDE`, by name.
 
     `values` are those of the parameters and `points` the fixed points for them, each with whether
     it is stable. They are used only where the fixed points have no closed form.
@@ -141,7 +141,7 @@ class EquationDerivation(Steps):
 
     @cached_property
     def _makers(self) -> dict[str, Callable[[], Step]]:
-        """What works out each of the steps that these equations have, in order."""
+        """The function that works out each step that applies to these equations, in order."""
         makers: dict[str, Callable[[], Step]] = {
             "calculus": self._calculus_step,
             "fokker_planck": self._fokker_planck_step,
@@ -174,7 +174,7 @@ class EquationDerivation(Steps):
         return Step(title, _SOURCE, assumptions, results, working.copy, notes, variables=variables)
 
     def _letter(self, name: str, index: str = "") -> str:
-        """In TeX, one of our letters that the user's equations do not have."""
+        """The TeX of a letter, or of a substitute if the user's equations already use it."""
         choices = (name, *_OTHER_LETTERS.get(name, ""))
         free = min((_unused(each, self._written) for each in choices), key=lambda x: x.count("'"))
         return name_in_tex(free) + (f"_{{{index}}}" if index else "")
@@ -271,7 +271,7 @@ class EquationDerivation(Steps):
     def _linearised(
         self, number: int, point: Solution, slopes: sp.Matrix
     ) -> Iterator[tuple[str, dict[str, tuple[str, sp.Expr]]]]:
-        """Sentences, each with the results that follow it: by key, a name in TeX and a value."""
+        """Linearise at a fixed point. Yield sentences, each with {key: (TeX name, value)}."""
         ito = self._ito
         place = {f"{y}_{number}": (_TEX(y), point[y]) for y in ito.variables}
         yield f"Fixed point {number} is at", place

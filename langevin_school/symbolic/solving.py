@@ -16,7 +16,7 @@ _MOST_OPERATIONS = 80  # in a formula that is factored
 _MOST_DEGREE = 9
 _MOST_SYMBOLS = 8
 _MOST_SOLUTIONS = 9
-_MOST_POLES = 4  # of a fraction that is split
+_MOST_POLES = 4  # of a rational function that is split into partial fractions
 _INTEGRALS: dict[type, Callable[[sp.Expr], sp.Expr]] = {
     sp.sin: lambda u: -sp.cos(u),
     sp.cos: sp.sin,
@@ -27,7 +27,7 @@ _INTEGRALS: dict[type, Callable[[sp.Expr], sp.Expr]] = {
 
 
 class NoClosedFormError(Exception):
-    """There may be one, but it is not of a kind that is found quickly."""
+    """No closed form was found. One may exist, but not of a kind that is found quickly."""
 
 
 def _degree(expression: sp.Basic) -> int:
@@ -42,7 +42,7 @@ def _degree(expression: sp.Basic) -> int:
 
 
 def is_small(expression: sp.Expr) -> bool:
-    """Whether factoring it is quick."""
+    """Whether an expression is small enough to factor quickly."""
     return bool(
         sp.count_ops(expression) <= _MOST_OPERATIONS
         and len(expression.free_symbols | expression.atoms(sp.Function)) <= _MOST_SYMBOLS
@@ -53,14 +53,14 @@ def is_small(expression: sp.Expr) -> bool:
 
 
 def neat(expression: sp.Expr) -> sp.Expr:
-    """Factored, if that is quick and makes it no longer."""
+    """The shortest of an expression's factored, expanded and given forms, if it `is_small`."""
     if not is_small(expression):
         return expression
     return min(sp.factor(expression), sp.expand(expression), expression, key=sp.count_ops)
 
 
 def _roots(factor: sp.Expr, x: sp.Symbol) -> list[sp.Expr] | None:
-    """Of a linear or quadratic polynomial, or of a x^k + b, without those known to be complex."""
+    """The roots of a linear or quadratic polynomial or of a x^k + b, less known complex ones."""
     if not factor.is_polynomial(x) or not 1 <= sp.degree(factor, x) <= _MOST_DEGREE:
         return None
     terms = sp.Poly(factor, x).all_coeffs()
@@ -81,7 +81,7 @@ def _roots(factor: sp.Expr, x: sp.Symbol) -> list[sp.Expr] | None:
 
 
 def _factors(expression: sp.Expr, unknowns: Sequence[sp.Symbol]) -> list[sp.Expr]:
-    """Those of the numerator that hold an unknown, and can vanish."""
+    """The factors of the numerator that contain an unknown and can vanish."""
     if not is_small(expression):
         raise NoClosedFormError
     parts = sp.Mul.make_args(sp.factor(sp.numer(sp.together(expression))))
@@ -129,7 +129,7 @@ def solutions(equations: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol]) -> li
 
 
 def _integral_of_term(term: sp.Expr, x: sp.Symbol) -> sp.Expr | None:
-    """Of a power, a function of a linear argument, a constant times q'/q^k, or 1/quadratic."""
+    """Integrate a power, a function of a linear argument, c q'/q^k or 1/quadratic; else None."""
     factor, function = term.as_independent(x, as_Add=False)
     if type(function) in _INTEGRALS and not (slope := sp.diff(function.args[0], x)).has(x):
         return factor * _INTEGRALS[type(function)](function.args[0]) / slope
@@ -158,7 +158,7 @@ def _integral_of_term(term: sp.Expr, x: sp.Symbol) -> sp.Expr | None:
 
 
 def _partial_fractions(expression: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
-    """The terms of a rational function, by division alone: `apart` solves and simplifies."""
+    """Split into partial fractions by division alone, since `apart` solves and simplifies."""
     constant, varying = sp.factor(expression).as_independent(x, as_Add=False)
     (above, below), _ = sp.parallel_poly_from_expr(sp.fraction(varying), x, field=True)
     if below.degree() > _MOST_POLES:

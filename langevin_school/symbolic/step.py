@@ -77,7 +77,7 @@ class Step(Mapping[str, sp.Expr]):
         own: Iterable[sp.Symbol],
         replacements: Mapping[sp.Expr, sp.Expr] | None = None,
     ) -> Self:
-        """For a model that has these parameters of its own, and these formulas for our letters."""
+        """Adapt the step to a model: its dimension, `own` parameters and formulas for symbols."""
         return replace(self, _dim=dim, _own=frozenset(own), _replacements=replacements or {})
 
     def __getitem__(self, name: str) -> sp.Expr:

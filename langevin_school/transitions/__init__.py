@@ -1,1 +1,1 @@
-"""Where order is lost: crossings of the moment ratio, hysteresis and finite-size scaling."""
+"""Phase transitions: crossings of the Binder ratio, hysteresis and finite-size scaling."""

@@ -15,7 +15,7 @@ from langevin_school.stats.means import jackknife
 from langevin_school.transitions.ladder import Ladder
 from langevin_school.transitions.moment_ratio import moment_ratio
 
-PILOT_SHARE = 1 / 6  # of a search's work, at most, for one pilot run or one scan
+PILOT_SHARE = 1 / 6  # the largest share of a search's work that one pilot run or one scan takes
 
 
 class MeasuredMoments:
@@ -25,12 +25,15 @@ class MeasuredMoments:
         self._moments: dict[tuple[int, float], list[Array]] = {}
 
     def add(self, n: int, values: Array, moments: Array) -> None:
-        """Keep `moments`, on (replica, value, moment), of `n` particles at these values."""
+        """Store the `moments` of `n` particles, with the axes (replica, value, moment)."""
         for k, value in enumerate(values.tolist()):
             self._moments.setdefault((n, value), []).append(moments[:, k])
 
     def ratios(self, sizes: Sequence[int]) -> tuple[Array, Array]:
-        """The values, rising; and the ratios and their errors on (size, value, 2), or else NaN."""
+        """The sorted parameter values, and the moment ratios with their standard errors.
+
+        The ratios have the shape (size, value, 2), and are NaN where nothing was measured.
+        """
         kept = {key: each for key, each in self._moments.items() if key[0] in sizes}
         values = np.unique([value for _, value in kept])
         ratios = np.full((len(sizes), len(values), 2), np.nan)
@@ -45,14 +48,14 @@ class Scan(NamedTuple):
 
     size: int
     replicas: int
-    least: float  # correlation times at each probe
-    most: float  # the same, if `share` of the work pays for them
+    least: float  # the shortest sampling time at each probe, in correlation times
+    most: float  # the longest, which is used if `share` of the search's work pays for it
     share: float = 0.0
 
 
 @dataclass(frozen=True)
 class SearchAxis:
-    """The models along u = sign * the parameter, or its logarithm, as order falls with u.
+    """The coordinate u of a search: the parameter or its logarithm, signed so that order falls.
 
     A probe is a value of u at which runs are made.
     """
@@ -66,7 +69,7 @@ class SearchAxis:
     measured: MeasuredMoments = field(default_factory=MeasuredMoments, compare=False)
 
     def value(self, u: Any) -> Any:
-        """The parameter's value."""
+        """The parameter's value at the coordinate u."""
         return np.exp(self.sign * u) if self.is_logarithmic else self.sign * u
 
     def at(self, u: float, size: int) -> Model:
@@ -77,7 +80,7 @@ class SearchAxis:
         return "group_speed_sq" if self.has_control_variates else self.model.order_parameter
 
     def step(self, *probes: float) -> float:
-        """One time step for all sizes and these probes, so that its bias cannot pass for a gap."""
+        """One time step for all sizes and these probes, so that all have the same step bias."""
         size = self.ladder.sizes[-2]
         return min(Budget.default_step(self.at(u, size), size, amplified=False) for u in probes)
 
@@ -101,9 +104,9 @@ class SearchAxis:
         correlation_time: float,
         **sampling: Unpack[Sampling],
     ) -> Array:
-        """<m^2> and <m^4> on (replica, probe, moment), with a start for each probe.
+        """Measure <m^2> and <m^4>, with the axes (replica, probe, moment).
 
-        `sampling` is that of `Budget.stationary`, at each probe.
+        Each probe has its own entry of `starts`, and the `sampling` of `Budget.stationary`.
         """
         name = sampling["observe"] = self._observable
         sample = budget.controlled if self.has_control_variates else budget.stationary

@@ -28,7 +28,7 @@ _NUMBERS = ("critical", "stderr", "low", "high", "exponent", "drift")
 
 
 class _Point(NamedTuple):
-    """What the search made of one point."""
+    """The result of the search at one point of the grid."""
 
     crossing: Crossing | None
     measured: MeasuredMoments
@@ -76,7 +76,7 @@ def _checked_ends(model: Model, parameter: str, between: Any) -> list[float]:
 def _chosen_ladder(
     grid: Grid, parameter: str, ends: list[float], n: int | None, sizes: Iterable[int] | str | None
 ) -> Ladder:
-    """The sizes, which are the same for every point of the grid."""
+    """Choose the system sizes, which are the same for every point of the grid."""
     points = [grid.at(point)[0] for point in range(grid.size)]
     models = [each.replace(**{parameter: end}) for each in points for end in ends]
     if reason := next(filter(None, map(why_sizes_differ, models)), None):
@@ -89,8 +89,10 @@ def _chosen_ladder(
     return Ladder.checked(models, n, sizes)
 
 
-def _over_the_loop(crossing: Crossing, loop: hysteresis.Hysteresis, ends: list[float]) -> Crossing:
-    """Widen the interval to the whole loop, anywhere in which the transition may lie."""
+def _widened_to_hysteresis(
+    crossing: Crossing, loop: hysteresis.Hysteresis, ends: list[float]
+) -> Crossing:
+    """Widen the interval to the whole hysteresis loop, anywhere in which the transition may lie."""
     bounds = [crossing.critical.low, crossing.critical.high]
     for each in (loop.order_ends, loop.disorder_ends):
         bounds += [each.low, each.high] if each else ends
@@ -116,23 +118,26 @@ def _at_one_point(
     except NotApplicableError as error:
         if crossing:
             return _Point(crossing, measured, doubt=f"{crossing.doubt}; {error}")
-        return _Point(None, measured, failure=f"{reason}; as for a loop, {error}")
+        return _Point(None, measured, failure=f"{reason}; in the test for hysteresis, {error}")
     doubt = (
         f"the transition is of first order: {loop.n} fish keep either state between "
         "disorder_ends and order_ends, and more fish would keep them over a wider range"
     )
-    return _Point(crossing and _over_the_loop(crossing, loop, ends), measured, loop, doubt)
+    return _Point(crossing and _widened_to_hysteresis(crossing, loop, ends), measured, loop, doubt)
 
 
 def _ratios(sizes: Sequence[int], found: _Point) -> tuple[Array, Array]:
-    """The probes; and on (size, probe, 2), the ratios that crossed, or else all that there are."""
+    """The probed values, and the moment ratios with their errors, of the shape (size, probe, 2).
+
+    They are the ratios that gave the crossing or, if there is none, all that were measured.
+    """
     if (one := found.crossing) is None:
         return found.measured.ratios(sizes)
     return one.values, np.array([[(r.value, r.stderr) for r in row] for row in one.ratios.values()])
 
 
-def _loop_variables(loop: hysteresis.Hysteresis | None) -> dict[str, float]:
-    """The numbers of a loop under their names in the result, with NaN for any not measured."""
+def _hysteresis_variables(loop: hysteresis.Hysteresis | None) -> dict[str, float]:
+    """The result's variables that describe a hysteresis loop, with NaN for any not measured."""
     numbers: dict[str, float] = {}
     for name in ("order_ends", "disorder_ends"):
         end = getattr(loop, name, None)
@@ -156,7 +161,7 @@ def _dataset(grid: Grid, sizes: Sequence[int], found: Sequence[_Point]) -> xr.Da
     def labelled(array: np.ndarray, *more: str) -> tuple[tuple[str, ...], np.ndarray]:
         return (*grid.axes, *more), array.reshape(grid.shape + array.shape[1:])
 
-    loops = [_loop_variables(each.loop) for each in found]
+    loops = [_hysteresis_variables(each.loop) for each in found]
     variables = {
         **{name: labelled(each) for name, each in zip(_NUMBERS, numbers.T, strict=True)},
         **{name: labelled(np.array([each[name] for each in loops], float)) for name in loops[0]},

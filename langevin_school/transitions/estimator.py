@@ -1,4 +1,4 @@
-"""What the search for a transition asks of a way of estimating it from the moment ratios."""
+"""The interface between the search for a transition and an estimator of the critical value."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -26,41 +26,41 @@ class Design(NamedTuple):
 
     probes: Array
     dt: float
-    starts: Sequence[Sequence[str]]  # on (turn, probe): the replicas take their starts by turns
+    starts: Sequence[Sequence[str]]  # by (group, probe); replica k is in group k % len(starts)
     replicas: int
     weights: Array  # how much an error in each size's ratio moves the estimate
     enough: float  # correlation times at each probe, beyond which little is gained
-    bias: float  # as a share of the parameter's value
+    bias: float  # the systematic error, relative to the parameter's value
 
 
 class Location(NamedTuple):
-    """The place of a transition on the axis."""
+    """The position of a transition, in the coordinate u of the search axis."""
 
     place: Estimate
-    drift: float = np.nan  # from one pair of sizes to the next, where that is not removed
+    drift: float = np.nan  # its shift from one pair of sizes to the next, unless that is removed
     doubt: str | None = None  # why the place may be off
     may_jump: bool = False  # whether there are signs of a first-order transition
 
 
 class Estimator(ABC):
-    """A way from the moment ratios of several sizes to a critical value.
+    """A method of estimating a critical value from the moment ratios of several sizes.
 
-    Samples are on (replica, size, probe, moment), with the moments <m^2> and <m^4>.
+    Samples have the axes (replica, size, probe, moment), with the moments <m^2> and <m^4>.
     """
 
     level: float  # the ratio that marks the middle of the rise
-    scans: Sequence[Scan]  # that close in on the rise, in turn
+    scans: Sequence[Scan]  # the scans that close in on the rise, in order
     has_control_variates = False
 
     @abstractmethod
     def narrowed(self, scanned: Window, ratios: Array, is_first: bool) -> Window:
-        """Where to look next, given a scan's ratios. The first scan covers the whole range."""
+        """The next window, given a scan's ratios. The first scan covers the whole range."""
 
     @abstractmethod
     def design(
         self, budget: Budget, axis: SearchAxis, window: Window, correlation_time: float
     ) -> Design:
-        """The runs to make in the last window, where the last scan had this correlation time."""
+        """Plan the runs in the final window, given the largest size's correlation time."""
 
     def moved_probes(self, probes: Array, samples: Array, attempt: int) -> Array | None:
         """Other probes to sample afresh, if these have missed the transition."""
@@ -68,4 +68,4 @@ class Estimator(ABC):
 
     @abstractmethod
     def estimate(self, axis: SearchAxis, probes: Array, samples: Array) -> Location:
-        """The transition; or a `NotApplicableError` that says why the samples show none."""
+        """Locate the transition, or raise a `NotApplicableError` that says why none shows."""

@@ -29,23 +29,23 @@ def variance(moments: Array) -> Array:
 
 
 def order_exponent(place: float, x: Array, sizes: Sequence[int], samples: Array) -> float:
-    """The power of N with which <m^2> falls at a place, between the two largest sizes.
+    """The power of N with which <m^2> falls at x = `place`, between the two largest sizes.
 
-    `samples` is on (replica, size, x, moment), and its moments end with <m^2> and <m^4>.
+    `samples` has the axes (replica, size, x, moment), and its moments end with <m^2> and <m^4>.
     """
     squares = np.log(samples.mean(axis=0)[-2:, :, -2])
     return -slope(np.log(sizes[-2:]), np.array([np.interp(place, x, each) for each in squares]))
 
 
-def _window(curve: Array, level: float, reach: float, least: int) -> slice | None:
-    """The points about the passage that are within `reach` of the level; at least `least`."""
+def _window(curve: Array, level: float, half_width: float, least: int) -> slice | None:
+    """At least `least` points about a crossing of the level: those within `half_width` of it."""
     k = steepest_passage(curve, level)
     if k is None or len(curve) < least:
         return None
     low, high = k, k + 2
-    while low > 0 and abs(curve[low - 1] - level) < reach:
+    while low > 0 and abs(curve[low - 1] - level) < half_width:
         low -= 1
-    while high < len(curve) and abs(curve[high] - level) < reach:
+    while high < len(curve) and abs(curve[high] - level) < half_width:
         high += 1
     while high - low < least:
         # Widen the side that has fewer points, unless it has reached its end of the curve.
@@ -58,9 +58,9 @@ def _window(curve: Array, level: float, reach: float, least: int) -> slice | Non
 
 
 def level_crossing(x: Array, samples: Array, by_ratio: bool, level: float) -> Estimate | None:
-    """Where the moment ratio, or else <m>, passes a level. `samples` is on (replica, x, moment).
+    """The x at which the moment ratio (if `by_ratio`) or <m> crosses a level.
 
-    With one replica the interval is NaN.
+    `samples` has the axes (replica, x, moment). With one replica the interval is NaN.
     """
 
     def curve(moments: Array) -> Array:
@@ -110,9 +110,9 @@ class _Curves:
         ]
 
     def estimates(self, moments: Array, first: int, last: int) -> Array:
-        """The values of `NAMES` from the sizes `first` to `last`.
+        """The critical value and the exponents (`NAMES`), from the sizes `first` to `last`.
 
-        `moments` is on (size, x, moment).
+        `moments` has the axes (size, x, moment).
         """
         used, ratios = slice(first, last + 1), self._fits(moment_ratio(moments))
         near = self.x[self.windows[last]]
@@ -135,10 +135,11 @@ class _Curves:
         return np.array([critical, *exponents])
 
 
-def share_still_to_drift(sizes: Array) -> float:
-    """The drift left after the larger half of the sizes, over that between the halves.
+def remaining_drift_factor(sizes: Array) -> float:
+    """The finite-size drift still to come, as a multiple of the drift that was seen.
 
-    It takes corrections to fall as 1/sqrt(N).
+    The drift seen is that from the smaller half of the sizes to the larger half. Corrections to
+    scaling are assumed to fall as 1/sqrt(N).
     """
     return float(1 / np.expm1(np.log(sizes[-1] / sizes[0]) / 4))
 
@@ -146,7 +147,7 @@ def share_still_to_drift(sizes: Array) -> float:
 def scaling_estimates(x: Array, sizes: Array, samples: Array) -> dict[str, Estimate]:
     """The critical value and the exponents, from the larger half of the sizes.
 
-    `samples` is on (replica, size, x, moment).
+    `samples` has the axes (replica, size, x, moment).
     `stderr` is statistical. The interval is also widened by the drift that remains, judged from
     the smaller half's estimate as if corrections fell as 1/sqrt(N).
     """
@@ -156,7 +157,7 @@ def scaling_estimates(x: Array, sizes: Array, samples: Array) -> dict[str, Estim
     lower, upper = pairwise((0, middle, len(sizes) - 1))
     found = jackknife_all(lambda moments: curves.estimates(moments, *upper), samples)
     earlier = curves.estimates(samples.mean(axis=0), *lower)
-    to_come = share_still_to_drift(sizes)
+    to_come = remaining_drift_factor(sizes)
     estimates = {}
     for name, each, before in zip(NAMES, found, earlier, strict=True):
         drift = float(abs(each.value - before) * to_come)

@@ -1,8 +1,8 @@
 """The two ends of the hysteresis loop of a first-order transition, from simulations alone.
 
 A state ends at the value where half of the schools that start in it have left it within a set time.
-Chance carries a school of finite size over the barrier early, so the loop widens as N grows. It
-narrows as the time does, since a school needs time to leave even a state that is unstable.
+Fluctuations carry a finite school over the barrier early, so the loop widens as N grows. It narrows
+as the time grows, since a school needs time to leave even a state that is unstable.
 """
 
 import math
@@ -21,14 +21,16 @@ from langevin_school.stats.means import mean_of
 from langevin_school.transitions.ladder import Ladder
 
 _WORK = 6e9  # fish-steps for a whole loop
-_MOST_FISH = 16384  # at an effort of 1, where all feel one another alike
-_CORRELATION_TIMES = 30  # of a small school, for which a large one is watched
-_SLOWER_AT_AN_END = 3  # allowed for, beside the relaxation of a state that is far from its end
-_SEARCHES = 4  # independent ones, whose scatter gives the error
-_HALVINGS = 4  # in each of them
-_FIRST_HALVINGS = 5  # which all share, of the whole range
-_RUNS = 2 * (_SEARCHES * _HALVINGS + _FIRST_HALVINGS + 4)  # that a whole loop takes
-_LEVEL = 0.25  # of the way from disorder to full order: a school above it counts as ordered
+_MOST_PARTICLES = 16384  # the largest size at an effort of 1, for all-to-all coupling
+_CORRELATION_TIMES = 30  # the length of a run, in correlation times of a small school
+_CRITICAL_SLOWING = (
+    3  # the allowance for slower relaxation near an end of the loop than far from it
+)
+_SEARCHES = 4  # independent bisections, whose scatter gives the error
+_HALVINGS = 4  # steps in each of those bisections
+_FIRST_HALVINGS = 5  # steps of a first bisection of the whole range, which they all share
+_RUNS = 2 * (_SEARCHES * _HALVINGS + _FIRST_HALVINGS + 4)  # runs for a whole loop
+_LEVEL = 0.25  # a school counts as ordered above this fraction of the way from disorder to order
 
 
 @dataclass(frozen=True)
@@ -43,13 +45,13 @@ class Hysteresis:
 
 @dataclass(frozen=True)
 class Watch:
-    """Schools of one size, each left alone for one time."""
+    """A test of metastability: runs of one size and length, each at a fixed parameter value."""
 
     at: Callable[[float], Model]
     n: int
     time: float
     dt: float
-    level: float = 0.0  # of the order parameter
+    level: float = 0.0  # the order parameter above which a school counts as ordered
 
     def order(self, budget: Budget, value: float, start: str) -> float:
         """The order parameter of one school, averaged over the last tenth of the time."""
@@ -81,7 +83,7 @@ class Watch:
         return kept, lost
 
     def end(self, budget: Budget, start: str, bracket: Sequence[float]) -> Estimate:
-        """The mean of several bisections. Each ends at random, about the value that is sought."""
+        """Where a state ends: the mean of several bisections, which scatter about that value."""
         found = np.empty(_SEARCHES)
 
         def search(index: int, tick: Tick) -> None:
@@ -103,7 +105,7 @@ def middle_of(a: float, b: float) -> float:
 def watching_time(
     budget: Budget, few: tuple[Model, int], more: tuple[Model, int], work: float
 ) -> float:
-    """How long to watch, from the correlation time of a small school near the transition.
+    """The length of each run, from the correlation time of a small school near the transition.
 
     Across a high barrier even a small school hops only rarely, and its correlation time is then
     that of the hopping. A larger one stays in its state, and shows how fast that state relaxes.
@@ -111,10 +113,10 @@ def watching_time(
 
     def correlation_time(model: Model, n: int) -> float:
         dt = budget.default_step(model, n, amplified=False)
-        trial = budget.pilot(model, n, work, ["polarized"], observe=model.order_parameter, dt=dt)
-        return trial.correlation_time if trial.enough else math.inf
+        pilot = budget.pilot(model, n, work, ["polarized"], observe=model.order_parameter, dt=dt)
+        return pilot.correlation_time if pilot.enough else math.inf
 
-    shortest = min(correlation_time(*few), _SLOWER_AT_AN_END * correlation_time(*more))
+    shortest = min(correlation_time(*few), _CRITICAL_SLOWING * correlation_time(*more))
     if math.isinf(shortest):
         raise NotApplicableError("the school relaxes too slowly for this effort")
     return _CORRELATION_TIMES * shortest
@@ -122,14 +124,14 @@ def watching_time(
 
 def _end(budget: Budget, watch: Watch, start: str, kept: float, lost: float) -> Estimate:
     near = watch.bisected(budget, start, (kept, lost), _FIRST_HALVINGS)
-    # Close to the end, chance may have decided a halving. So the bracket is widened again.
+    # Close to the end, noise may have decided a step of the bisection, so widen the bracket again.
     width = near[1] - near[0]
     wider = np.clip([near[0] - width, near[1] + width], min(kept, lost), max(kept, lost))
     return watch.end(budget, start, wider.tolist())
 
 
 def locate(budget: Budget, watch: Watch, ends: Sequence[float]) -> Hysteresis:
-    """The loop between two values; or a `NotApplicableError` if none shows."""
+    """Measure the hysteresis between two values, or raise `NotApplicableError` if none shows."""
     no_loop = NotApplicableError(f"no loop shows with {watch.n} fish")
     from_order, from_disorder = (
         np.array([watch.order(budget, value, start) for value in ends])
@@ -139,20 +141,24 @@ def locate(budget: Budget, watch: Watch, ends: Sequence[float]) -> Hysteresis:
     if not most > 3 * least:
         raise no_loop
     watch = replace(watch, level=least + _LEVEL * (most - least))
-    side = int(np.argmax(from_order + from_disorder))  # the one that favours order
-    calm, rough = ends[side], ends[1 - side]
+    side = int(np.argmax(from_order + from_disorder))  # the end of the range that favours order
+    order_side, disorder_side = ends[side], ends[1 - side]
     order_ends = disorder_ends = None
     if from_order[1 - side] < watch.level:
-        order_ends = _end(budget, watch, "polarized", calm, rough)
+        order_ends = _end(budget, watch, "polarized", order_side, disorder_side)
     if from_disorder[side] > watch.level:
-        disorder_ends = _end(budget, watch, "disordered", rough, calm)
+        disorder_ends = _end(budget, watch, "disordered", disorder_side, order_side)
     # Between the ends both states last. That is so by their definition, if both were found.
     if order_ends and disorder_ends:
-        lower, upper = (disorder_ends, order_ends) if calm < rough else (order_ends, disorder_ends)
+        lower, upper = (
+            (disorder_ends, order_ends)
+            if order_side < disorder_side
+            else (order_ends, disorder_ends)
+        )
         is_open = lower.high < upper.low
     else:
-        inner = disorder_ends.value if disorder_ends else calm
-        inside = middle_of(inner, order_ends.value if order_ends else rough)
+        inner = disorder_ends.value if disorder_ends else order_side
+        inside = middle_of(inner, order_ends.value if order_ends else disorder_side)
         is_open = all(watch.lasts(budget, inside, start) for start in ("polarized", "disordered"))
     if not is_open:
         raise no_loop
@@ -162,7 +168,10 @@ def locate(budget: Budget, watch: Watch, ends: Sequence[float]) -> Hysteresis:
 def watch_for(
     budget: Budget, model: Model, parameter: str, near: float, ladder: Ladder, n: int | None
 ) -> Watch:
-    """The schools in which to look for a loop: the largest of the ladder, or as many as can be."""
+    """Plan the runs that test for hysteresis, at the ladder's largest size.
+
+    For all-to-all coupling the size is `n` or, by default, as large as the work allows.
+    """
     here, largest = model.replace(**{parameter: near}), ladder.sizes[-1]
     few = ladder.sizes[1 if ladder.is_mean_field else 0]
     sized = ladder.at(here, largest)
@@ -173,7 +182,11 @@ def watch_for(
     if n is not None and ladder.is_mean_field:
         size = n
     elif room < 1:
-        raise NotApplicableError(f"a loop would need an effort of {1.5 * budget.effort / room:.2g}")
+        raise NotApplicableError(
+            f"measuring a hysteresis loop would need an effort of {1.5 * budget.effort / room:.2g}"
+        )
     elif ladder.is_mean_field:
-        size = min(largest * 2 ** int(np.log2(room)), round(_MOST_FISH * max(budget.effort, 1)))
+        size = min(
+            largest * 2 ** int(np.log2(room)), round(_MOST_PARTICLES * max(budget.effort, 1))
+        )
     return Watch(lambda value: sized.replace(**{parameter: value}), size, time, dt)

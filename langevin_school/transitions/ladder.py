@@ -11,16 +11,17 @@ from langevin_school.models.base import Model
 from langevin_school.models.sizes import at_same_density, enclosure_of
 from langevin_school.runs.sweeps.grid import values_in
 
-_STEP = 3  # each default size is this many times the last
-_FEWEST = 12  # fish in a default size: in fewer, chance alone is much like order
-_IN_OPEN_WATER = 144  # fish in the largest school, unless the user says
+_SIZE_FACTOR = 3  # each default size is this many times the last
+_FEWEST = 12  # particles in a default size: with fewer, random alignment looks much like order
+_IN_OPEN_WATER = 144  # particles in the largest school, unless the user gives n
 
 
 @dataclass(frozen=True)
 class Ladder:
-    """Three or more rising `sizes`. If there is a box or a tank, the model's own holds `n` fish.
+    """The system sizes of a search: three or more, in increasing order.
 
-    `n` is None where every fish feels all others alike, so that the density plays no part.
+    `n` is the number of particles in the model's own box or tank, if it has one. It is None for
+    all-to-all (mean-field) coupling, where the density plays no part.
     """
 
     sizes: tuple[int, ...]
@@ -32,14 +33,14 @@ class Ladder:
 
     @property
     def usual_work(self) -> float:
-        """The fish-steps of a search, which needs more where the crossing is flatter."""
+        """The work of a search in fish-steps, which is greater where the crossing is flatter."""
         return 4e9 if self.is_mean_field else 1.5e10
 
     @classmethod
     def checked(
         cls, models: Sequence[Model], n: int | None, sizes: Iterable[int] | str | None
     ) -> Self:
-        """The ladder that keeps the density of these models, from what the user gave."""
+        """Check the user's `n` and `sizes`, and build a ladder that keeps the models' density."""
         enclosure = next(filter(None, map(enclosure_of, models)), None)
         if enclosure and n is None:
             raise InputError(
@@ -54,16 +55,16 @@ class Ladder:
                     "sizes must be three or more numbers of fish, each at least 1.5 times the last"
                 )
             ladder = cls(tuple(given), n)
-            if reason := ladder._misfit(models):
+            if reason := ladder._why_too_small(models):
                 raise InputError(f"at this density, for {given[0]} fish, {reason}")
             return ladder
         for lowest in (-2, -1):
-            ladder = cls(tuple(round(n * _STEP ** (lowest + k)) for k in range(3)), n)
-            if ladder.sizes[0] >= _FEWEST and not ladder._misfit(models):
+            ladder = cls(tuple(round(n * _SIZE_FACTOR ** (lowest + k)) for k in range(3)), n)
+            if ladder.sizes[0] >= _FEWEST and not ladder._why_too_small(models):
                 return ladder
-        return cls(tuple(n * _STEP**k for k in range(3)), n)
+        return cls(tuple(n * _SIZE_FACTOR**k for k in range(3)), n)
 
-    def _misfit(self, models: Sequence[Model]) -> str | None:
+    def _why_too_small(self, models: Sequence[Model]) -> str | None:
         """Why the smallest size's box is too small, if it is."""
         try:
             for model in models:

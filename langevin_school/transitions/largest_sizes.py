@@ -23,7 +23,7 @@ from langevin_school.transitions.ratio_crossing import (
 )
 
 PROBES = 8
-_RISE = (0.04, 0.75)  # the probes cover this part of the way from the ratio of order to disorder's
+_RISE = (0.04, 0.75)  # the probes cover this part of the ratio's rise from order to disorder
 _MOST_SCANS = 4
 
 

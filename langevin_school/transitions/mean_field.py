@@ -1,8 +1,8 @@
-"""The estimator for a school in which every fish feels all others alike.
+"""The estimator of the critical value for all-to-all (mean-field) coupling.
 
 At a continuous transition its moment ratio is R_c + b/sqrt(N). The critical value is where the
-ratios of three sizes lie on that line, and so is that of infinitely many fish. The scans are of
-growing sizes, and the last probes lie close about the crossing.
+ratios of three sizes lie on that line, and so is that of infinite N. The scans are of growing
+sizes, and the last probes lie close about the crossing.
 """
 
 import math
@@ -36,14 +36,15 @@ _ABOUT_THE_CENTRE = np.linspace(-1, 1, PROBES)
 _FACTOR = "factor_on_the_noise"
 _SPAN = 0.1  # the last runs cover this share of the ratio's whole range, either side
 _WIDEST = 0.06  # and no more than this in ln(noise), beyond which the curves bend
-_ATTEMPTS = 3  # at probes that hold the crossing
+_ATTEMPTS = 3  # tries at placing the probes about the crossing
 _MEANINGLESS = 20.0  # the width of an interval in the logarithm, beyond which it says nothing
 # In ln(noise), the method misses by less than this on the exact moments of Niwa's thrust with no
 # grouping force. It misses by 0.003 at a fixed speed and by 0.004 for the thrust 1/s - 1, so other
 # schools are allowed more.
 _LEFT_OVER = 0.002
 _LEFT_OVER_ELSEWHERE = 0.005
-# Over the smallest size. From 8 fish on, precise runs at omega = J miss the exact theory by 0.008.
+# Under a grouping force the allowance is this, divided by the smallest size. With sizes from 8 up,
+# precise runs at omega = J miss the exact theory by 0.008.
 _LEFT_OVER_IF_HELD = 0.08
 
 
@@ -73,7 +74,7 @@ def levelled(
     }
 
 
-def _is_held(model: Model) -> bool:
+def _has_grouping_force(model: Model) -> bool:
     """Whether a grouping force acts on the school."""
     if not isinstance(model, School):
         return False
@@ -81,22 +82,23 @@ def _is_held(model: Model) -> bool:
 
 
 def best_ladder(model: Model) -> Ladder:
-    """The sizes to use. Under a grouping force, 8 fish are too far from the rule of 1/sqrt(N)."""
-    return Ladder((16, 64, SIZES[-1]) if _is_held(model) else SIZES, n=None)
+    """The sizes of a search. Under a grouping force, N = 8 is too far from the 1/sqrt(N) law."""
+    return Ladder((16, 64, SIZES[-1]) if _has_grouping_force(model) else SIZES, n=None)
 
 
 def _left_over(model: School, smallest: int) -> float:
     """The most by which the terms beyond 1/sqrt(N) move the estimate, in ln(noise)."""
-    if _is_held(model):
+    if _has_grouping_force(model):
         return _LEFT_OVER_IF_HELD / smallest
     niwa = niwa_or_none(model, SIZES[-1])
     return _LEFT_OVER if niwa and niwa.law.is_niwa and niwa.is_uniform else _LEFT_OVER_ELSEWHERE
 
 
 def _doubt(exponent: float) -> str | None:
-    """Why to doubt a crossing at which <V^2> falls with this power of N, and not with 1/2.
+    """A warning if <V^2> at the crossing falls with a power of N that is far from 1/2.
 
-    A jump has 0 if all the sizes keep their order, and 1 or more if only the small ones find it.
+    At a first-order transition the power is 0 if all the sizes stay ordered, and 1 or more if only
+    the small ones become ordered.
     """
     if 0.35 < exponent < 0.75:
         return None
@@ -148,7 +150,7 @@ class MeanFieldEstimator(Estimator):
         if not steepness > 0:
             return Window(probes, np.nan)
         centre = centre if is_first else fitted_zero(probes, ratios - self.level)
-        # The next school has four times the fish, which make the rise twice as steep.
+        # The next school has four times the particles, which makes the rise twice as steep.
         half_width = min(0.15 * self._whole_rise / steepness, 0.5)
         return Window(centre + half_width * _ABOUT_THE_CENTRE, centre, steepness)
 
@@ -158,13 +160,13 @@ class MeanFieldEstimator(Estimator):
         model = axis.at(window.centre, axis.ladder.sizes[-1])
         assert isinstance(model, School)
         # How far along the axis a change of 1 in ln(noise) moves the transition.
-        worth = 1.0
+        sensitivity = 1.0
         if axis.parameter != "noise":
             noises, here = _along_the_noise(axis, model)
             probes, own = here + _WIDEST * _ABOUT_THE_CENTRE, budget.planning().named("noise")
             ratios = noises.scanned(own, self.scans[-1], probes, correlation_time, work=0.0)
-            worth = abs(slope(probes, ratios)) / window.steepness
-        span = min(_SPAN * self._whole_rise / window.steepness, _WIDEST * max(worth, 1))
+            sensitivity = abs(slope(probes, ratios)) / window.steepness
+        span = min(_SPAN * self._whole_rise / window.steepness, _WIDEST * max(sensitivity, 1))
         refinement = 2 if budget.planning().effort >= 4 else math.sqrt(2)
         # The step shifts the effective noise.
         bias = ALLOWED_BIAS / refinement**2 + _left_over(model, axis.ladder.sizes[0])
@@ -176,7 +178,7 @@ class MeanFieldEstimator(Estimator):
             replicas=budget.share_of_replicas(24),
             weights=np.abs(self._weights),
             enough=1500 if self.has_control_variates else math.inf,
-            bias=bias * worth,
+            bias=bias * sensitivity,
         )
 
     def _crossing(self, probes: Array, samples: Array) -> Estimate:
@@ -192,16 +194,20 @@ class MeanFieldEstimator(Estimator):
         if abs(miss) < central * span:
             return None
         if attempt + 1 == _ATTEMPTS or math.isnan(miss):
-            raise NotApplicableError("the curves of different sizes do not cross on their rise")
+            raise NotApplicableError("the sizes' moment ratios do not cross where they rise")
         return np.asarray(probes + np.clip(miss, -2 * span, 2 * span))
 
     def estimate(self, axis: SearchAxis, probes: Array, samples: Array) -> Location:
         place = self._crossing(probes, samples)
         if not place.high - place.low < _MEANINGLESS:
-            raise NotApplicableError("the curves are too noisy to cross; it may be first order")
+            raise NotApplicableError(
+                "the moment ratios are too noisy to cross; the transition may be first order"
+            )
         # Deep in order all ratios are near 1, and their weighted sum can pass zero by accident.
         ratio = np.interp(place.value, probes, moment_ratio(samples.mean(axis=0)[-1]))
         if ratio < 1 + 0.1 * self._whole_rise:
-            raise NotApplicableError("the curves cross only deep in order; it may be first order")
+            raise NotApplicableError(
+                "the moment ratios cross only deep in order; the transition may be first order"
+            )
         doubt = _doubt(order_exponent(place.value, probes, axis.ladder.sizes, samples))
         return Location(place, doubt=doubt, may_jump=bool(doubt))

@@ -1,4 +1,4 @@
-"""The moment ratio <m^4>/<m^2>^2 of an order parameter m (Binder 1981).
+"""The moment ratio, or Binder ratio, <m^4>/<m^2>^2 of an order parameter m (Binder 1981).
 
 It rises from 1 in order to its Gaussian value in disorder, the more sharply the larger the school.
 """
@@ -13,15 +13,15 @@ _VECTORS = ("polarization", "group_speed")  # the order parameters that are a ve
 
 
 def moment_ratio(moments: Array) -> Array:
-    """The ratio, from moments whose last axis ends with <m^2> and <m^4>."""
+    """The ratio <m^4>/<m^2>^2, from moments whose last axis ends with <m^2> and <m^4>."""
     return moments[..., -1] / moments[..., -2] ** 2
 
 
 def critical_ratio(dim: int) -> float:
-    """The ratio under the density exp(-m^4), as at a continuous mean-field transition."""
+    """The moment ratio under the density exp(-m^4), as at a continuous mean-field transition."""
     return math.gamma(dim / 4 + 1) * math.gamma(dim / 4) / math.gamma(dim / 4 + 0.5) ** 2
 
 
 def gaussian_ratio(model: Model) -> float:
-    """The ratio in disorder. An order parameter that is not known may be one Gaussian number."""
+    """The moment ratio in disorder. An unknown order parameter is taken as a Gaussian scalar."""
     return 1 + 2 / (model.dim if model.order_parameter in _VECTORS else 1)

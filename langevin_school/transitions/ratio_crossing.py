@@ -4,8 +4,8 @@ In order the ratio R = <m^4>/<m^2>^2 falls towards 1 as the size grows, and in d
 towards its Gaussian value. So the curves of two sizes cross at the transition, and each size's rise
 closes in on it. All is done in ln(R - 1), which is nearly straight and evenly noisy.
 
-Samples are on (replica, size, probe, moment), with the moments <m^2> and <m^4>. The probes run
-from order to disorder. Even replicas began in order, and odd ones in disorder.
+Samples have the axes (replica, size, probe, moment), with the moments <m^2> and <m^4>. The probes
+run from order to disorder. Even replicas began in order, and odd ones in disorder.
 """
 
 from typing import NamedTuple
@@ -18,16 +18,19 @@ from langevin_school.core.errors import NotApplicableError
 from langevin_school.core.estimate import Estimate
 from langevin_school.stats.crossing import fitted_zero, slope, steepest_passage
 from langevin_school.stats.means import jackknife, jackknife_all
-from langevin_school.transitions.finite_size import share_still_to_drift
+from langevin_school.transitions.finite_size import remaining_drift_factor
 from langevin_school.transitions.moment_ratio import HALFWAY, moment_ratio
 
-_DEEP_IN_ORDER = 1.08  # below this ratio the curves of a plane run together, and cross by accident
-_SLOWEST = 0.25  # the power of N with which a drift is taken to fall at least: nu = 2 in a plane
+_DEEP_IN_ORDER = 1.08  # below this ratio the curves run together in 2D, and cross by accident
+_SLOWEST = 0.25  # finite-size drift is taken to fall at least as this power of N: nu = 2 in 2D
 _FALSE_ALARM = 0.005  # the chance of each sign of a first-order transition where there is none
 
 
 class Located(NamedTuple):
-    """A place, and how far the last step in size moved it. Only its `stderr` is all statistical."""
+    """A transition's position, and its shift with the last increase in size.
+
+    The `stderr` is purely statistical, but the interval also allows for systematic errors.
+    """
 
     place: Estimate
     drift: float
@@ -58,7 +61,7 @@ def _about_the_crossing(probes: Array, samples: Array, smaller: int) -> slice | 
 
 
 def by_crossing(probes: Array, sizes: Array, samples: Array) -> Located | None:
-    """Where the two largest sizes cross; or None unless they, and the two before, clearly do.
+    """Where the two largest sizes' ratios cross; None unless the last two pairs clearly do.
 
     The interval reaches to where the crossing would end if its drift fell as 1/sqrt(N), with that
     place's own error. It is widened by what a parabola in place of a line would change.
@@ -72,7 +75,7 @@ def by_crossing(probes: Array, sizes: Array, samples: Array) -> Located | None:
         earlier = fitted_zero(probes[before], _gap(moments, 0)[before])
         later = fitted_zero(probes[near], _gap(moments, 1)[near])
         drift = later - earlier
-        return np.array([later, drift, later + share_still_to_drift(sizes) * drift])
+        return np.array([later, drift, later + remaining_drift_factor(sizes) * drift])
 
     last, drift, limit = jackknife_all(crossings, samples)
     mean = samples.mean(axis=0)
@@ -86,7 +89,7 @@ def by_crossing(probes: Array, sizes: Array, samples: Array) -> Located | None:
 
 
 def by_extrapolation(probes: Array, sizes: Array, samples: Array) -> Located:
-    """Where the rise of the ratio is heading, if its drift falls as 1/sqrt(N).
+    """Extrapolate the position of the ratio's rise to infinite N, with a drift as 1/sqrt(N).
 
     The interval holds the largest size's own rise, and the end of a drift that falls as N^(-1/4).
     """
@@ -125,11 +128,13 @@ def by_extrapolation(probes: Array, sizes: Array, samples: Array) -> Located:
 def signs_of_a_jump(samples: Array, gaussian_ratio: float) -> dict[str, list[int]]:
     """The signs of a first-order transition in the largest size, and the probes that show each."""
     largest, probes = samples[:, -1], samples.shape[2]
-    # Where two phases take turns, m has two peaks, and so a larger ratio than either has alone.
-    errors = stats.t.isf(_FALSE_ALARM / probes, len(largest) - 1)
+    # Where a school switches between phases, m has two peaks, and a larger ratio than either alone.
+    t_threshold = stats.t.isf(_FALSE_ALARM / probes, len(largest) - 1)
     ratios = jackknife_all(moment_ratio, largest)
-    overshoots = [k for k, r in enumerate(ratios) if r.value - errors * r.stderr > gaussian_ratio]
-    # Where they do not, a school stays in the one that it began in.
+    overshoots = [
+        k for k, r in enumerate(ratios) if r.value - t_threshold * r.stderr > gaussian_ratio
+    ]
+    # Where it does not switch, it stays in the phase that it began in.
     ordered, disordered = largest[0::2, :, 0].T, largest[1::2, :, 0].T
     remembers = [
         k

@@ -25,7 +25,7 @@ _MOMENTS = [f"order_m{power}" for power in POWERS]
 
 
 def _samples(sweep: xr.Dataset, *dims: str) -> Array:
-    """The moments of the order parameter, on (replica, *dims, moment)."""
+    """The moments of the order parameter, with the axes (replica, *dims, moment)."""
     moments = sweep[_MOMENTS].to_dataarray("moment")
     lone = [name for name in moments.dims if name not in (*dims, "replica", "moment")]
     return np.asarray(moments.squeeze(lone).transpose("replica", *dims, "moment").values)
@@ -36,7 +36,7 @@ def _rebuilt(sweep: xr.Dataset) -> Model | None:
     return None if "model_class" in sweep.attrs else provenance.model_at(sweep)
 
 
-def _possible(critical: Estimate, model: Model | None, name: str) -> Estimate:
+def _cut_at_zero(critical: Estimate, model: Model | None, name: str) -> Estimate:
     """Cut an interval at zero, unless the parameter may be negative, as a user's own may."""
     if critical.low < 0 and model:
         try:
@@ -47,7 +47,7 @@ def _possible(critical: Estimate, model: Model | None, name: str) -> Estimate:
 
 
 def _criterion(sweep: xr.Dataset, model: Model | None) -> str | None:
-    """What marks the loss of order. Nothing does, where there are no fish or no scale for it."""
+    """The criterion for the loss of order; None without particles, or a scale for the order."""
     order = str(sweep.attrs["order_parameter"])
     if "n" not in sweep.dims and results.size_at(sweep) is None:
         return None
@@ -60,7 +60,7 @@ def _criterion(sweep: xr.Dataset, model: Model | None) -> str | None:
 def measured_boundary(
     sweep: xr.Dataset, along: str, across: str
 ) -> tuple[str, list[Estimate | None]]:
-    """For each value of `across`, where the order is lost along `along`; and by what criterion."""
+    """The criterion used and, for each value of `across`, where order is lost along `along`."""
     model, sweep = _rebuilt(sweep), sweep.sortby(along)
     criterion = _criterion(sweep, model)
     if criterion is None:
@@ -73,7 +73,7 @@ def measured_boundary(
         level = critical_ratio(int(dims[k])) if by_ratio else 0.5
         x = sweep[along].values[usable].astype(float)
         crossing = finite_size.level_crossing(x, row[:, usable], by_ratio, level)
-        found.append(crossing and _possible(crossing, model, along))
+        found.append(crossing and _cut_at_zero(crossing, model, along))
     return criterion, found
 
 
@@ -100,7 +100,7 @@ def _header(sweep: xr.Dataset, model: Model | None) -> Attributes:
 
 
 def _curves(name: str, sizes: Array, samples: Array) -> dict[str, xr.Variable]:
-    """Each function of the moments, and its error, on (n, the parameter of this name)."""
+    """The order, moment ratio and susceptibility, with errors, against n and the parameter."""
     functions = {
         "order": lambda moments: moments[..., 0].ravel(),
         "moment_ratio": lambda moments: moment_ratio(moments).ravel(),
@@ -123,7 +123,7 @@ def _estimates(
         raise NotApplicableError("it needs four values at which every size ran and fluctuated")
     (name,), sizes = set(swept(sweep)) - {"n"}, sweep["n"].values
     found = finite_size.scaling_estimates(x.astype(float), sizes.astype(float), samples)
-    found["critical"] = _possible(found["critical"], model, name)
+    found["critical"] = _cut_at_zero(found["critical"], model, name)
     nearest = sweep["correlation_times"].sel({name: found["critical"].value}, method="nearest")
     if (span := float(nearest.mean("replica").min())) < 25:
         warn(f"at the transition a replica spans only {span:.2g} correlation times: run for longer")

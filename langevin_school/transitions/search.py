@@ -38,16 +38,16 @@ class Crossing:
     critical: Estimate
     values: Array
     ratios: dict[int, list[Estimate]]
-    exponent: float  # with which <m^2> falls with N there
+    exponent: float  # the power of N with which <m^2> falls at the critical value
     doubt: str | None  # why the value may be off, as it is if the transition is not continuous
-    drift: float  # from one pair of sizes to the next, or NaN where that is removed
+    drift: float  # the shift from one pair of sizes to the next, or NaN where that is removed
     may_jump: bool  # whether there are signs of a first-order transition
 
 
-class _Aim(NamedTuple):
-    """What the scans found."""
+class _ScanResult(NamedTuple):
+    """What the scans found: where to make the final runs, and how slowly they will relax."""
 
-    axis: SearchAxis  # turned so that order falls along it
+    axis: SearchAxis  # signed so that order falls along it
     window: Window
     correlation_times: dict[int, float]  # of each size, at the window's centre
 
@@ -60,7 +60,9 @@ def _passage(axis: SearchAxis, probes: Array, ratios: Array, level: float) -> fl
     return float(np.interp(level, ratios[k : k + 2], probes[k : k + 2]))
 
 
-def _aim(budget: Budget, estimator: Estimator, axis: SearchAxis, ends: Array, work: float) -> _Aim:
+def _run_scans(
+    budget: Budget, estimator: Estimator, axis: SearchAxis, ends: Array, work: float
+) -> _ScanResult:
     window = Window(np.linspace(ends[0], ends[1], _FIRST_PROBES), ends.mean())
     for k, scan in enumerate(estimator.scans):
         own, probes = budget.named("aim", k), window.probes
@@ -80,18 +82,18 @@ def _aim(budget: Budget, estimator: Estimator, axis: SearchAxis, ends: Array, wo
         n: time if n == scan.size else axis.correlation_time(pilots, n, window.centre, work)
         for n in axis.ladder.sizes
     }
-    return _Aim(axis, window, times)
+    return _ScanResult(axis, window, times)
 
 
-def _run_lengths(budget: Budget, aim: _Aim, design: Design, work: float) -> Array:
+def _run_lengths(budget: Budget, scanned: _ScanResult, design: Design, work: float) -> Array:
     """The number of correlation times for which each size is sampled at each probe.
 
-    The total error is least if a size's share of the work is its weight times the root of its cost.
+    The total error is least if a size's share of the work goes as its weight times sqrt(its cost).
     """
-    at_centre = partial(aim.axis.at, aim.window.centre)
+    at_centre = partial(scanned.axis.at, scanned.window.centre)
     costs = [
         len(design.probes) * time / budget.affordable(at_centre(n), n, work, design.dt)
-        for n, time in aim.correlation_times.items()
+        for n, time in scanned.correlation_times.items()
     ]
     lengths = design.weights / (np.sqrt(costs) * (design.weights @ np.sqrt(costs)))
     least = design.replicas * BURN_IN
@@ -104,21 +106,23 @@ def _run_lengths(budget: Budget, aim: _Aim, design: Design, work: float) -> Arra
     return np.asarray(lengths * min(1.0, max(least, budget.effort * design.enough) / lengths.min()))
 
 
-def _sampled(budget: Budget, aim: _Aim, design: Design, lengths: Array) -> Array:
-    """The moments on (replica, size, probe, moment)."""
-    turns, by_size = len(design.starts), []
-    for (n, time), length in zip(aim.correlation_times.items(), lengths, strict=True):
-        each = Sampling(dt=design.dt, time=length * time / turns, replicas=design.replicas // turns)
-        by_turn = [
-            aim.axis.moments(budget.named(turn), n, design.probes, starts, time, **each)
-            for turn, starts in enumerate(design.starts)
+def _sampled(budget: Budget, scanned: _ScanResult, design: Design, lengths: Array) -> Array:
+    """Make the final runs, and return moments with the axes (replica, size, probe, moment)."""
+    groups, by_size = len(design.starts), []
+    for (n, time), length in zip(scanned.correlation_times.items(), lengths, strict=True):
+        each = Sampling(
+            dt=design.dt, time=length * time / groups, replicas=design.replicas // groups
+        )
+        by_group = [
+            scanned.axis.moments(budget.named(group), n, design.probes, starts, time, **each)
+            for group, starts in enumerate(design.starts)
         ]
-        by_size.append(np.stack(by_turn, axis=1).reshape(-1, len(design.probes), 2))
+        by_size.append(np.stack(by_group, axis=1).reshape(-1, len(design.probes), 2))
     return np.stack(by_size, axis=1)
 
 
 def _critical(axis: SearchAxis, place: Estimate, bias: float) -> Estimate:
-    """The parameter's value at a place on the axis, widened by a share of itself."""
+    """The parameter's value at a position on the axis, widened by the relative error `bias`."""
     value = float(axis.value(place.value))
     low, high = sorted(float(axis.value(end)) for end in (place.low, place.high))
     stderr = place.stderr * (value if axis.is_logarithmic else 1.0)
@@ -134,7 +138,7 @@ def locate(
     work: float,
     measured: MeasuredMoments | None = None,
 ) -> Crossing:
-    """Find the transition between two rising values of a parameter, for about `work` at most.
+    """Find the transition `between` a low and a high value, in about `work` fish-steps at most.
 
     Every moment that is measured on the way is added to `measured`.
     """
@@ -147,14 +151,14 @@ def locate(
         axis, ends.mean()
     )
     axis = replace(axis, has_control_variates=estimator.has_control_variates)
-    # A recheck uses the same aim, and so the same design.
-    scans = partial(_aim, budget.planning(), estimator, axis, ends, work)
-    aim = budget.once(("aim", model, parameter, *between, ladder, work), scans)
-    axis, sizes = aim.axis, ladder.sizes
-    design = estimator.design(budget, axis, aim.window, aim.correlation_times[sizes[-1]])
-    lengths = _run_lengths(budget, aim, design, work)
+    # A recheck uses the same scans, and so the same design.
+    scans = partial(_run_scans, budget.planning(), estimator, axis, ends, work)
+    scanned = budget.once(("aim", model, parameter, *between, ladder, work), scans)
+    axis, sizes = scanned.axis, ladder.sizes
+    design = estimator.design(budget, axis, scanned.window, scanned.correlation_times[sizes[-1]])
+    lengths = _run_lengths(budget, scanned, design, work)
     for attempt in count():
-        samples = _sampled(budget.named(attempt), aim, design, lengths)
+        samples = _sampled(budget.named(attempt), scanned, design, lengths)
         if (moved := estimator.moved_probes(design.probes, samples, attempt)) is None:
             break
         design = design._replace(probes=moved)

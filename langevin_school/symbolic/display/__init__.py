@@ -1,1 +1,1 @@
-"""Showing a derivation. Formulas are written in a small part of TeX, and the rest is made of it."""
+"""Displaying a derivation. Formulas are written in a subset of TeX, and converted from that."""

@@ -21,7 +21,7 @@ class Given:
 
 @dataclass(frozen=True)
 class Shown:
-    """`left` = each of the `forms` in turn, all of which have been checked. See `shown`."""
+    """A checked equation, in which `left` equals each of the `forms` in turn. See `shown`."""
 
     left: str
     forms: tuple[sp.Expr, ...]
@@ -33,9 +33,10 @@ Working = str | Given | Shown  # text is a paragraph, with TeX between dollar si
 
 
 def _at_random(forms: sp.Tuple, seed: int) -> list[complex]:
-    """Their values, with a number for each symbol and mean, and a formula for each function.
+    """Evaluate the forms with a random number for each symbol and mean.
 
-    An integral is replaced by its integrand, times a number that stands for its limits.
+    An undefined function is replaced by a random formula, and an integral by its integrand times a
+    number that stands for its limits.
     """
     draw = random.Random(seed)
 
@@ -54,7 +55,7 @@ def _at_random(forms: sp.Tuple, seed: int) -> list[complex]:
 
 
 def are_equal(first: sp.Expr, second: sp.Expr) -> bool:
-    """By their values at random points, since simplifying a user's formula could take for ever."""
+    """Compare two expressions at random points, since simplifying could take for ever."""
     if first == second:
         return True
     pairs = (_at_random(sp.Tuple(first, second), seed) for seed in range(2))

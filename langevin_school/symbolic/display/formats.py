@@ -62,7 +62,7 @@ def plain(text: str) -> str:
 
 
 def _wrapped(text: str, first: str = "") -> str:
-    """No formula is broken across lines, nor is an equation parted from its number."""
+    """Wrap a paragraph, without breaking a formula or parting "eq." from its number."""
     tied = _prose(text, str, lambda tex: plain_text(tex).text.replace(" ", "\0"))
     tied = re.sub(_NUMBERED, "\\1\0", tied)
     lines = textwrap.wrap(
@@ -119,7 +119,7 @@ def _latex(text: str) -> str:
 
 
 def as_latex(page: Page) -> str:
-    """A section. It needs the amsmath package."""
+    """A page as a LaTeX section. It needs the amsmath package."""
     items = "\n".join(rf"\item {_latex(each)}" for each in page.assumptions)
     tex = f"\\section*{{{_latex(page.title)}}}\n\\emph{{{_latex(page.source)}}}\n\n"
     tex += f"Assumptions:\n\\begin{{itemize}}\n{items}\n\\end{{itemize}}"
@@ -166,7 +166,7 @@ def _html_section(number: int, page: Page) -> Iterator[str]:
 
 
 def html_document(title: str, pages: Sequence[Page]) -> str:
-    """One file that needs nothing else: browsers set MathML themselves."""
+    """A self-contained web page of the steps. Browsers typeset its MathML themselves."""
     links = (
         f'<li><a href="#step-{k}">{_html(each.title)}</a></li>' for k, each in enumerate(pages)
     )

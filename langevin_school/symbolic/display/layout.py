@@ -13,12 +13,12 @@ from langevin_school.symbolic.display.printer import Printer
 # In characters of plain text. That is also the widest way to set a formula, with its spaces and
 # its fractions on one line, so what fits here fits a printed page too.
 WIDTH = 80
-_LEAST = 30  # that a row has to its right, however long the name on its left
+_LEAST = 30  # the least width of a row's right side, however long its left side
 _WORTH_A_NAME = 12
 
 
 class EquationRow(NamedTuple):
-    """In TeX. The rows of one equation are aligned where their two parts meet."""
+    """One row of an equation, in TeX. Rows are aligned where `left` meets `right`."""
 
     left: str
     right: str
@@ -30,11 +30,11 @@ def width_of(tex: str) -> int:
 
 @dataclass
 class LineBreaker:
-    """Of one step, in which the names of parts are numbered through."""
+    """Breaks one step's equations into rows. Abbreviations are numbered through the step."""
 
     printer: Printer
     dim: int | None
-    letter: str  # for those names
+    letter: str  # the letter of the abbreviations
     _names: dict[sp.Expr, sp.Expr] = field(default_factory=dict)
 
     def _candidates(self, term: sp.Expr) -> list[sp.Expr]:
@@ -78,7 +78,7 @@ class LineBreaker:
         )
 
     def _fitted(self, form: sp.Expr, room: int) -> sp.Expr:
-        """With names in place of parts, until each term fits."""
+        """Abbreviate parts of a form until each of its terms fits in the width `room`."""
         hopeless: set[sp.Expr] = set()
         while True:
             terms = [form] if form.is_Matrix else sp.Add.make_args(form)
@@ -108,7 +108,7 @@ class LineBreaker:
         return rows
 
     def rows(self, equation: Shown) -> list[list[EquationRow]]:
-        """The equation, and then one for each part that had to be named."""
+        """The rows of the equation, and then those that define each new abbreviation."""
         known, room = len(self._names), max(WIDTH - width_of(equation.left) - 1, _LEAST)
         sides = [(form, equation.after) for form in equation.forms]
         if equation.is_final and self.dim and (last := equation.forms[-1]).has(d):

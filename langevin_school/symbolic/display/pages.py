@@ -28,7 +28,7 @@ def laid_out(
     own: frozenset[sp.Symbol],
     dim: int | None,
 ) -> tuple[list[Block], list[str]]:
-    """The blocks; and a note on each of the user's `own` parameters that had to be renamed."""
+    """A page's blocks, and a note on each of the user's `own` parameters that was renamed."""
     without_own = Printer(names=dict.fromkeys(own, "0"))
     formulas = _formulas([*assumptions, *working], without_own)
     ours = {letter for tex in formulas for letter in plain_text(tex).letters}

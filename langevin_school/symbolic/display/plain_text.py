@@ -22,7 +22,7 @@ class PlainText(NamedTuple):
 
     text: str
     role: str
-    letters: frozenset[str] = frozenset()  # those that stand in it with no subscript
+    letters: frozenset[str] = frozenset()  # the letters that appear in it with no subscript
 
     def bracketed(self, *roles: str) -> str:
         return f"({self.text})" if self.role in roles else self.text

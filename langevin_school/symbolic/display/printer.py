@@ -33,7 +33,7 @@ def _word(name: str, style: str) -> str:
 
 
 def name_in_tex(name: str) -> str:
-    """Such as x1, Z_st or beta'. A name that begins with a backslash is ours, and is TeX."""
+    """The TeX of a name such as x1, Z_st or beta'. One that begins with a backslash is TeX."""
     if name.startswith("\\"):
         return name
     bare = name.rstrip("'")
@@ -49,9 +49,9 @@ def _bracketed(tex: str) -> str:
 
 
 def _oriented(term: sp.Expr, is_alone: bool = False) -> tuple[sp.Expr, list[sp.Expr]]:
-    """The number and the other factors, with no sum that would read better negated.
+    """Split a term into its number and its other factors, negating sums that read better so.
 
-    A sum of mostly negative terms would. So would one that can take in the minus of a lone product.
+    Those are sums of mostly negative terms, and sums that can absorb the minus of a lone product.
     """
     number, factors = term.as_coeff_mul(rational=False)
     found = []
@@ -73,7 +73,7 @@ def _is_negative(term: sp.Expr) -> bool:
 
 
 def _is_decimal(number: sp.Rational) -> bool:
-    """Whether it was most likely typed with a point."""
+    """Whether a rational number was most likely typed as a decimal."""
     return 10**15 % number.q == 0 and number.q % 5 == 0 and number.q not in (5, 20, 25, 40)
 
 
@@ -85,7 +85,10 @@ def _decimal(number: Decimal) -> str:
 
 @dataclass(frozen=True)
 class Printer:
-    """`variables` go last in a product, and order a sum. `names` replace some symbols' own."""
+    """Prints SymPy expressions as TeX.
+
+    `variables` go last in a product, and order a sum. `names` replace some symbols' own.
+    """
 
     variables: frozenset[sp.Symbol] = symbols.VARIABLES
     names: Mapping[sp.Symbol, str] = field(default_factory=dict)
@@ -108,7 +111,7 @@ class Printer:
         return " ".join(self.terms(expression))
 
     def terms(self, expression: sp.Expr) -> list[str]:
-        """Those of a sum, each but the first with its sign."""
+        """The TeX of each term of a sum, with its sign. The first has no plus sign."""
         ordered = self._in_order(expression)
         signed = [self._product(term, is_alone=len(ordered) == 1) for term in ordered]
         signs = [
@@ -122,14 +125,14 @@ class Printer:
         return any(map(self._varies, expression.args))
 
     def _degree(self, term: sp.Expr) -> tuple[int, float]:
-        """The order of its highest derivative, and its power of the variables."""
+        """The order of a term's highest derivative, and its degree in the variables."""
         order = max((each.derivative_count for each in term.atoms(sp.Derivative)), default=0)
         powers = (factor.as_base_exp() for factor in sp.Mul.make_args(term))
         degree = sum(abs(k) if k.is_Rational else 1 for base, k in powers if self._varies(base))
         return order, float(degree)
 
     def _in_order(self, expression: sp.Expr) -> list[sp.Expr]:
-        """The terms of a sum."""
+        """The terms of a sum, in the order in which they are printed."""
         is_a_count = expression.free_symbols <= {symbols.d, symbols.N}  # d + 2, but 1 - beta
 
         def key(term: sp.Expr) -> tuple[object, ...]:
@@ -145,8 +148,8 @@ class Printer:
         is_polynomial = self._varies(terms[0]) and self._degree(terms[0])[1] > 1
         return terms[::-1] if is_a_difference and not is_polynomial else terms
 
-    def _place(self, factor: sp.Expr) -> tuple[int, int, str]:
-        """Of a factor in a product."""
+    def _factor_key(self, factor: sp.Expr) -> tuple[int, int, str]:
+        """The key by which the factors of a product are sorted."""
         base = factor.base if factor.is_Pow else factor
         name = (base.name if base.is_Symbol else str(base)).casefold()
         if isinstance(factor, sp.exp) or isinstance(base, _OPERATIONS):
@@ -160,7 +163,7 @@ class Printer:
         return 2, not base.is_Add, name
 
     def _product(self, term: sp.Expr, is_alone: bool) -> tuple[bool, str]:
-        """Whether it is negative, and its size."""
+        """Whether a term is negative, and its TeX without the sign."""
         if term is sp.S.NegativeInfinity:
             return True, _CONSTANTS[sp.oo]
         number, factors = _oriented(term, is_alone)
@@ -185,22 +188,22 @@ class Printer:
         return bool(number.is_negative), fraction + tail
 
     def _after_the_fraction(self, above: list[sp.Expr], below: list[sp.Expr]) -> list[sp.Expr]:
-        """What varies is set after a fraction of parameters, and so is whatever is tall."""
+        """The factors to set after a fraction: tall ones, and variables over a constant divisor."""
 
         def is_tall(factor: sp.Expr) -> bool:
             has_fraction = factor.is_Add and r"\frac" in self(factor)
-            return has_fraction or self._place(factor)[0] == 5
+            return has_fraction or self._factor_key(factor)[0] == 5
 
         if any(isinstance(each, sp.Integral) or is_tall(each) for each in below):
             return []
         is_constant = not any(map(self._varies, below))
-        after = [x for x in above if is_tall(x) or (is_constant and self._place(x)[0] >= 3)]
+        after = [x for x in above if is_tall(x) or (is_constant and self._factor_key(x)[0] >= 3)]
         return after if len(after) < len(above) or any(map(is_tall, after)) else []
 
     def _side_by_side(self, factors: Iterable[sp.Expr], alone: bool = True) -> str:
         ordered = list(factors)
         if len(ordered) > 1:
-            ordered.sort(key=lambda each: (not each.is_Number, self._place(each)))
+            ordered.sort(key=lambda each: (not each.is_Number, self._factor_key(each)))
         if alone and len(ordered) == 1 and ordered[0].is_Add:
             return self(ordered[0])
         tex = ""
@@ -270,7 +273,7 @@ class Printer:
         )
 
     def _flat(self, expression: sp.Expr) -> str:
-        """With a slash for a fraction, as in an exponent."""
+        """The TeX of an expression with a slash for its fraction, as in an exponent."""
         top, bottom = sp.fraction(sp.together(expression))
         if not (bottom.is_Integer and bottom > 1):
             return self(expression)

@@ -31,12 +31,12 @@ N_BODY = (
     r"\frac{\mathrm{d}\boldsymbol{v}_i}{\mathrm{d}t} = \boldsymbol{f}(\boldsymbol{v}_i) "
     r"+ J \, (\boldsymbol{V} - \boldsymbol{v}_i) %s + \boldsymbol{\eta}_i"
 )
-SPEED = sp.sqrt(sp.expand((V + along) ** 2 + across**2))  # of one fish
+SPEED = sp.sqrt(sp.expand((V + along) ** 2 + across**2))  # the speed of one fish
 _U_SQ = sp.Symbol("u", positive=True) ** 2
 
 
 def stationary_variance(damping: sp.Expr, diffusion: sp.Expr) -> sp.Expr:
-    """Of dx = -damping x dt + sqrt(2 diffusion) dW: the value at which Ito's rule stops <x^2>."""
+    """The stationary <x^2> of dx = -damping x dt + sqrt(2 diffusion) dW, by Ito's rule."""
     x = sp.Dummy(positive=True)
     change = -damping * x * sp.diff(x**2, x) + diffusion * sp.diff(x**2, x, 2)
     return change.subs(x, 0) / (-sp.diff(change, x, 2) / 2)
@@ -48,7 +48,7 @@ def thrust_along(law: Law) -> sp.Expr:
 
 
 def in_moments(polynomial: sp.Expr, even_only: bool) -> tuple[sp.Expr, dict[sp.Expr, sp.Expr]]:
-    """Its mean as a sum of means of u_1^i u^(2j), and what each of those is the mean of."""
+    """A polynomial's mean as a sum of moments <u_1^i u^(2j)>, and the argument of each moment."""
     expanded = sp.expand(polynomial.subs(across, sp.sqrt(_U_SQ - along**2)))
     total, meanings = sp.S.Zero, {}
     for (i, j), coefficient in sp.Poly(expanded, along, _U_SQ.base).terms():

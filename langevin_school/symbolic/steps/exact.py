@@ -29,7 +29,7 @@ def _work_in_orders(law: Law) -> tuple[sp.Expr, sp.Expr]:
 
 
 def _first_correction(law: Law) -> sp.Expr | None:
-    """The relative shift of the critical noise, which is where <T s^2> = 0, from the closure's."""
+    """The relative shift from the closure's critical noise to the one at which <T s^2> = 0."""
     reduced = langevin(law)
     if "critical_noise" not in reduced:
         return None
@@ -38,8 +38,8 @@ def _first_correction(law: Law) -> sp.Expr | None:
     return sp.factor(sp.gammasimp(shift.subs(epsilon, reduced["critical_noise"])))
 
 
-def _over_velocities(integrand: sp.Expr, room: sp.Expr = _SPHERE) -> sp.Expr:
-    return sp.Integral(integrand * room, (cosine, -1, 1), (s, 0, sp.oo))
+def _over_velocities(integrand: sp.Expr, measure: sp.Expr = _SPHERE) -> sp.Expr:
+    return sp.Integral(integrand * measure, (cosine, -1, 1), (s, 0, sp.oo))
 
 
 @cache
@@ -87,12 +87,12 @@ def _working(law: Law) -> Iterator[Working]:
     )
     boltzmann = sp.exp(-(potential + J * s**2 / 2 - J * m * s * cosine) / epsilon)
     yield shown("w", found["weight"], boltzmann, where=letters)
-    room = sp.Function("Omega")(s, cosine)
+    measure = sp.Function("Omega")(s, cosine)
     yield "Among all velocities, a given $s$ and $c$ take up room in proportion to"
-    yield shown(room, _SPHERE)
+    yield shown(measure, _SPHERE)
     yield "The mean velocity under the weight must be the one that we supposed:"
-    ratio = _over_velocities(s * cosine * weight, room) / _over_velocities(weight, room)
-    letters[room] = _SPHERE
+    ratio = _over_velocities(s * cosine * weight, measure) / _over_velocities(weight, measure)
+    letters[measure] = _SPHERE
     yield shown(r"m = \langle s c \rangle", found["self_consistency"], ratio, where=letters)
     yield (
         r"Disorder, $m = 0$, always solves this. Expand the weight in a small $m$: it gains the "
@@ -100,9 +100,9 @@ def _working(law: Law) -> Iterator[Working]:
     )
     at_rest = found["weight"].subs(m, 0) * s ** (d - 1)
     square = sp.Integral(s**2 * at_rest, (s, 0, sp.oo)) / sp.Integral(at_rest, (s, 0, sp.oo))
-    answer = J * Mean(s**2) / (d * epsilon)
+    response = J * Mean(s**2) / (d * epsilon)
     yield shown(
-        r"\frac{\langle s c \rangle}{m}", found["threshold"], answer, where={Mean(s**2): square}
+        r"\frac{\langle s c \rangle}{m}", found["threshold"], response, where={Mean(s**2): square}
     )
     yield (
         "where the mean is over a school at rest. Disorder loses its stability where this answer "

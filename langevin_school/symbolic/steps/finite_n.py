@@ -48,7 +48,7 @@ def _of_the_mean(factors: str) -> sp.Expr:
 
 
 def _moment(power: int) -> sp.Expr:
-    """Of |V|, given m. V is mu + w."""
+    """The mean of an even power of |V|, given m, where V = mu + w."""
     expanded = sp.expand((mu**2 + 2 * mu * _w1 + _w_sq) ** (power // 2))
     terms = (term.as_independent(_w1, _w_sq.base, as_Add=False) for term in expanded.args)
     return sp.Add(*(c * (1 if w == 1 else _of_the_mean(_FACTORS[w])) for c, w in terms))

@@ -22,7 +22,7 @@ _STRENGTH = J / _DIFFUSION
 
 
 def _laplacian(function: sp.Expr) -> sp.Expr:
-    """On the sphere of headings, of a function of theta alone."""
+    """The Laplacian, on the sphere of headings, of a function of theta alone."""
     return sp.diff(function, theta, 2) + (d - 2) * sp.cot(theta) * sp.diff(function, theta)
 
 
@@ -32,7 +32,7 @@ def _cosine_moment(power: int) -> sp.Expr:
 
 
 def _mean_cosine(dim: int, field: sp.Expr) -> sp.Expr:
-    """In a field: the derivative of the logarithm of the mean of exp(h cos(theta))."""
+    """The mean of cos(theta) in a field: the h-derivative of ln <exp(h cos(theta))>."""
     return sp.expand(sp.diff(sp.log(_norm(dim)), h)).subs(h, field)
 
 
@@ -42,7 +42,7 @@ def _norm(dim: int) -> sp.Expr:
 
 @cache
 def heading() -> Step:
-    """The part of the force and of the noise that is across the heading."""
+    """The equation of a heading, from the parts of the force and the noise that are across it."""
     return Step(
         "The equation of a heading",
         _SOURCE,
@@ -51,12 +51,12 @@ def heading() -> Step:
             "Every fish aligns with all others equally, and no force depends on position.",
         ),
         {"turning": -J * p * sp.sin(theta), "diffusion": _DIFFUSION, "strength": _STRENGTH},
-        _of_a_heading,
+        _heading_working,
         variables=_VARIABLES,
     )
 
 
-def _of_a_heading() -> Iterator[Working]:
+def _heading_working() -> Iterator[Working]:
     found = heading()
     yield (
         r"A fish of the speed $v_0$ has the heading $\boldsymbol{e}$, a unit vector. It aligns at "
@@ -129,18 +129,18 @@ def _to_the_mean_field(dim: int) -> Iterator[Working]:
 
 @cache
 def rates() -> Step:
-    """Ito's rule for cos(theta), averaged over headings that are almost uniform."""
+    """The rates about disorder: Ito's rule for cos(theta), over almost uniform headings."""
     cosine = sp.cos(theta)
-    forgetting = sp.simplify(-_DIFFUSION * _laplacian(cosine) / cosine)
+    decay = sp.simplify(-_DIFFUSION * _laplacian(cosine) / cosine)
     steering = sp.expand(heading()["turning"] * sp.diff(cosine, theta) / p)
     across = 1 - _cosine_moment(2)
-    growth = steering.subs(sp.sin(theta) ** 2, across) - forgetting
+    growth = steering.subs(sp.sin(theta) ** 2, across) - decay
     return Step(
         "The rates about disorder",
         _SOURCE,
         ("There are infinitely many fish, and their polarization is small.",),
         {
-            "forgetting": forgetting,
+            "forgetting": decay,
             "growth_rate": sp.factor(growth),
             "diffusion": sp.factor(across * epsilon / N),
         },

@@ -18,19 +18,19 @@ DRIFT = sp.Function("A")(V)
 
 
 def divergence(outward: sp.Expr) -> sp.Expr:
-    """Of a radial field: its flux through a sphere, differentiated, over the sphere's area."""
+    """The divergence of a radial field: the derivative of its flux through a sphere, per area."""
     return sp.expand(sp.diff(V ** (d - 1) * outward, V) / V ** (d - 1))
 
 
 def drift_or_its_name(law: Law) -> sp.Expr:
-    """A drift that is an integral is left as A(V)."""
+    """The drift of the school's velocity, or the symbol A(V) if the drift is an integral."""
     drift = langevin(law)["drift"]
     return DRIFT if drift.has(sp.Integral) else drift
 
 
 @cache
 def fokker_planck(law: Law) -> Step:
-    """The equation, as the conservation of probability, and its stationary solution."""
+    """The Fokker-Planck equation, as conservation of probability, and its stationary solution."""
     diffusion, drift = langevin(law)["diffusion"], drift_or_its_name(law)
     terms = [sp.diff(P, V, 2), sp.diff(P, V), DRIFT * P, P]
     current = DRIFT * P - diffusion * sp.diff(P, V)

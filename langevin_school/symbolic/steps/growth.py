@@ -18,8 +18,8 @@ transform_slope = sp.Symbol(r"\hat{C}'", real=True)
 work = sp.Symbol("W", real=True)  # <T s^2> / d
 
 
-def _one_decay() -> tuple[sp.Expr, sp.Expr]:
-    """The transforms of -dC/dt, and of C(|t - t'|) in both times.
+def _laplace_transforms() -> tuple[sp.Expr, sp.Expr]:
+    """The Laplace transforms of -dC/dt, and of C(|t - t'|) in both times.
 
     C is a sum of decaying exponentials, and both are linear in it, so one exponential will do.
     """
@@ -27,7 +27,7 @@ def _one_decay() -> tuple[sp.Expr, sp.Expr]:
     decay = variance * sp.exp(-rate * t)
 
     def laplace(function: sp.Expr, time: sp.Symbol) -> sp.Expr:
-        """Of one exponential."""
+        """The Laplace transform of one exponential."""
         return sp.simplify(function.subs(time, 0) / (g - sp.diff(function, time) / function))
 
     # Each half of the plane of two times: the earlier time, and the lag t after it.
@@ -40,7 +40,7 @@ def _one_decay() -> tuple[sp.Expr, sp.Expr]:
 
 @cache
 def _parts() -> dict[str, sp.Expr]:
-    of_the_slope, in_both_times = _one_decay()
+    of_the_slope, in_both_times = _laplace_transforms()
     response = J / epsilon * of_the_slope
     free = (in_both_times - transform**2 / variance) / N
     slope = -sp.diff(response, growth) - sp.diff(response, transform) * transform_slope
@@ -49,7 +49,7 @@ def _parts() -> dict[str, sp.Expr]:
 
 @cache
 def exact_growth() -> Step:
-    """The linearised McKean-Vlasov equation."""
+    """The growth rate and the onset time, from the linearised McKean-Vlasov equation."""
     parts = _parts()
     condition = (epsilon * (1 - parts["response"])).subs(variance, (epsilon + work) / J)
     amplitude = d * parts["free"] / parts["slope"] ** 2

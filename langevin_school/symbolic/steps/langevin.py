@@ -24,7 +24,7 @@ from langevin_school.symbolic.steps.centroid import QUADRATURE, centroid
 
 
 def _slope_at_rest(law: Law) -> sp.Expr:
-    """By Stein's lemma the slope of the mean force at V = 0 is <T s^2> / (d sigma^2)."""
+    """The slope of the mean force at V = 0, which by Stein's lemma is <T s^2> / (d sigma^2)."""
     return gaussian.mean_over_speed(law.thrust * s**2) / (d * sigma**2)
 
 
@@ -61,7 +61,7 @@ def neat_growth_rate(law: Law) -> sp.Expr:
 
 
 def neat_squared_speed(law: Law) -> sp.Expr:
-    """Of the ordered state, as a ratio of the drift's two coefficients."""
+    """The squared speed of the ordered state, from the ratio of the drift's two coefficients."""
     (low, gain), (high, loss) = sorted((power_terms(langevin(law)["drift"], V) or {}).items())
     return (collected(gain) / collected(-loss)) ** (2 / (high - low))
 

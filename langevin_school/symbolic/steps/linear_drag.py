@@ -16,14 +16,14 @@ heating, feedback = sp.symbols("A B", nonnegative=True)
 
 
 def even_quadratic(expression: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
-    """a and b, if the expression is a + b s^2."""
+    """The coefficients (a, b) if the expression is a + b s^2, else None."""
     terms = power_terms(expression, s)
     if terms is None or not set(terms) <= {sp.S.Zero, sp.S(2)}:
         return None
     return sp.S(terms.get(sp.S.Zero, 0)), sp.S(terms.get(sp.S(2), 0))
 
 
-# Of the noise's summed strength, what stays in the square of V, and of a fish's departure from V.
+# The mean squares of V and of a fish's departure from V, per unit of the noise's summed strength.
 _WHOLE, _OWN = (
     part / (rate * (1 + rate * tau)) for part, rate in ((1 / N, drag), (1 - 1 / N, drag + J))
 )
@@ -32,7 +32,7 @@ _MEAN_HEATING = heating / (1 - feedback * (_WHOLE + _OWN))
 
 @cache
 def moments() -> Step:
-    """Ito's rule for the squares of V and of a fish's departure from it, set to zero."""
+    """The stationary mean squares of V and of a fish's departure from it, by Ito's rule."""
     return Step(
         "The second moments under a linear drag",
         "exact at any N",

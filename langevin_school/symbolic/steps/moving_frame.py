@@ -20,7 +20,7 @@ ONE_FISH = (
     r"\boldsymbol{u}) - J \boldsymbol{u} - \omega^2 \boldsymbol{y} + \boldsymbol{\eta}"
 )
 _FORCE, _PLACE, _OWN = sp.Symbol("F"), Mean(sp.Symbol("y_1")), Mean(along)
-_CHANGES = (_OWN, _FORCE - J * _OWN - omega**2 * _PLACE)  # of the mean place and velocity
+_CHANGES = (_OWN, _FORCE - J * _OWN - omega**2 * _PLACE)  # d<y_1>/dt and d<u_1>/dt
 
 
 @cache
@@ -92,10 +92,10 @@ def _working(law: Law) -> Iterator[Working]:
         "negative there, and of first order if it is positive; at the tricritical point both "
         "vanish. An ordered state ends where $F$ and its slope vanish together."
     )
-    yield from _response()
+    yield from _stability_working()
 
 
-def _response() -> Iterator[Working]:
+def _stability_working() -> Iterator[Working]:
     yield (
         "To find how fast the school leaves a state, let $V$ depart from it by a small $x$ that "
         r"grows as $\exp(g t)$. The centre then moves by $x/g$, so every fish feels the "

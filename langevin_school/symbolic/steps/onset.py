@@ -50,7 +50,7 @@ def _solve_linear(change: sp.Expr, y: sp.Symbol, start: sp.Expr) -> sp.Expr:
 
 
 def time_from_seed() -> sp.Expr:
-    """When the scaled time is 1."""
+    """The onset time in terms of the seed: the time at which the scaled time tau is 1."""
     return -sp.log(SCALED_TIME.subs(t, 0)) / sp.cancel(sp.diff(SCALED_TIME, t) / SCALED_TIME)
 
 

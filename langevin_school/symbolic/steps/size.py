@@ -22,7 +22,7 @@ _OSCILLATOR = (
 
 @cache
 def _changes() -> list[sp.Expr]:
-    """Of the `_MOMENTS` of y'' = -Gamma y' - omega^2 y + noise: the Lyapunov equation."""
+    """The Lyapunov equation: d/dt of the `_MOMENTS` of y'' = -Gamma y' - omega^2 y + noise."""
     drift = sp.Matrix([[0, 1], [-(omega**2), -damping]])
     covariance = sp.Matrix([[_YY, _YU], [_YU, _UU]])
     change = drift * covariance + covariance * drift.T + sp.diag(0, 2 * epsilon)
@@ -37,7 +37,7 @@ def oscillator_size() -> sp.Expr:
 
 @cache
 def harmonic_size() -> Step:
-    """All that applies of `size` to a school that is held by a harmonic force."""
+    """The size of a school under a harmonic grouping force: the part of `size` that applies."""
     results = {"harmonic": oscillator_size()}
     return Step("The size of the school", "Niwa 1994, eq. 28", (_OSCILLATOR,), results, _harmonic)
 
@@ -57,7 +57,7 @@ def _harmonic() -> Iterator[Working]:
 
 
 def _stiffness() -> sp.Expr:
-    """Of the sphere's cubic force, at the mean of r^2."""
+    """The effective stiffness of the sphere's cubic force, with r^2 replaced by its mean."""
     ball = sphere()
     return sp.factor(sp.expand(ball["omega_sq"] * (1 - ball["gamma_sq"] * ball["size_sq"])))
 
@@ -83,7 +83,7 @@ def size() -> Step:
             "sphere": full,
             "large_n": cube_root * sp.limit(full.subs(R, radius) / cube_root, N, sp.oo),
         },
-        _of_a_sphere,
+        _sphere_working,
         (
             "The paper's form of the last result (the second line of eq. 28) lacks the factor "
             "25/22, since it takes the bracket to tend to 1, and not to 22/25.",
@@ -94,7 +94,7 @@ def size() -> Step:
     )
 
 
-def _of_a_sphere() -> Iterator[Working]:
+def _sphere_working() -> Iterator[Working]:
     found, r_e = size(), sp.Symbol("r_e", positive=True)
     preferred, third = {r_e: sphere()["preferred_distance"]}, sp.Rational(1, 3)
     yield from _harmonic()

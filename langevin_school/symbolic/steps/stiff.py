@@ -18,7 +18,7 @@ A1, B1 = sp.symbols("A_1 B_1", real=True)
 A, B = sp.symbols("A B", positive=True)
 overlap = sp.Symbol(r"\left(\boldsymbol{A} \cdot \boldsymbol{B}\right)", real=True)
 _cos, _sin = sp.symbols("cos sin", real=True)
-_MOST_MEANS = 4  # that are written out
+_MOST_MEANS = 4  # the most means over the circle that are written out
 
 
 def over_a_circle(polynomial: sp.Expr) -> sp.Expr:
@@ -40,13 +40,13 @@ def _on_the_circle(of_u: sp.Expr) -> sp.Expr:
 
 
 def _energy(law: Law) -> sp.Expr:
-    """Whose gradient in u is minus the thrust and the alignment."""
+    """The energy whose gradient in u is minus the forces of thrust and alignment."""
     return law.potential.subs(s, SPEED) + J * (along**2 + across**2) / 2
 
 
 @cache
 def stiff(law: Law) -> Step:
-    """The amplitudes of the circle change slowly, down the gradient of the averaged energy."""
+    """The stiff limit, in which the orbit's amplitudes drift slowly down its mean energy."""
     diffusion = epsilon * over_a_circle(_cos**2)
     energy = _on_the_circle(_energy(law)) if law.is_even_polynomial else None
     return Step(

@@ -62,7 +62,7 @@ def _from_the_cost() -> Iterator[Working]:
 
 @cache
 def force_law(law: Law) -> Step:
-    """What follows from a law for one fish alone."""
+    """The thrust, the potential and the cruising speed of a lone fish."""
     closed = not law.potential.has(sp.Integral)
     return Step(
         "The force law",
@@ -73,14 +73,14 @@ def force_law(law: Law) -> Step:
             "potential": law.potential,
             "cruising_speed": positive_root(law.thrust, s),
         },
-        partial(_of_one_fish, law),
+        partial(_force_law_working, law),
         ()
         if closed
         else ("No closed form is sought for the potential, which is found by quadrature.",),
     )
 
 
-def _of_one_fish(law: Law) -> Iterator[Working]:
+def _force_law_working(law: Law) -> Iterator[Working]:
     found = force_law(law)
     yield r"A fish of the velocity $\boldsymbol{v}$ and the speed $s$ drives itself with the force"
     yield Given(r"\boldsymbol{f}(\boldsymbol{v}) = T(s) \, \boldsymbol{v}")

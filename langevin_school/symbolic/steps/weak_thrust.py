@@ -15,11 +15,11 @@ from langevin_school.symbolic.steps.fokker_planck import divergence
 from langevin_school.symbolic.steps.langevin import langevin
 from langevin_school.symbolic.steps.moving_frame import FULL_MODEL, ONE_FISH, SOURCE
 
-_MOST_DEGREE = 6  # of a thrust for which the series is worked out
+_MOST_DEGREE = 6  # the highest degree of a thrust for which the series is worked out
 
 
 @cache
-def memory(power: int) -> sp.Expr:
+def correlation_integral(power: int) -> sp.Expr:
     """The time integral of this power of rho, the autocorrelation of an oscillator's velocity.
 
     With x the integral of rho, rho' = -J rho - omega^2 x. The derivative of any product of rho and
@@ -60,7 +60,7 @@ def _squared_derivatives(potential: sp.Expr, order: int) -> sp.Expr:
 
 @cache
 def _series(law: Law) -> dict[int, sp.Expr] | None:
-    """By the power of rho, the coefficient of its integral in the second order of F'(0)."""
+    """The second order of F'(0), as {k: the coefficient of the integral of rho^k}."""
     degree = max(power_terms(law.thrust, s) or [0])
     if not law.is_even_polynomial or degree > _MOST_DEGREE:
         return None
@@ -81,7 +81,7 @@ def _at_the_transition(law: Law) -> dict[int, sp.Expr]:
     return {power: each for power, each in terms.items() if each != 0}
 
 
-def _falling(law: Law) -> sp.Expr:
+def _growth_decline(law: Law) -> sp.Expr:
     """How fast the closure's growth rate falls with ln(noise), at its critical noise."""
     reduced = langevin(law)
     slope = -epsilon * sp.diff(reduced["growth_rate"], epsilon)
@@ -94,10 +94,12 @@ def weak_thrust(law: Law) -> Step:
     series, reduced = _series(law), langevin(law)
     second = correction = None
     if series is not None:
-        second = sp.Add(*(each * memory(power) for power, each in series.items()))
+        second = sp.Add(*(each * correlation_integral(power) for power, each in series.items()))
         if "critical_noise" in reduced:
-            shift = sp.Add(*(each * memory(k) for k, each in _at_the_transition(law).items()))
-            correction = shift / _falling(law)
+            shift = sp.Add(
+                *(each * correlation_integral(k) for k, each in _at_the_transition(law).items())
+            )
+            correction = shift / _growth_decline(law)
             correction = correction if shift.is_Add else sp.factor(correction)
     return Step(
         "The full model with a weak thrust",
@@ -157,7 +159,7 @@ def _working(law: Law) -> Iterator[Working]:
     if not series:
         return
     names = {power: sp.Symbol(f"I_{power}") for power in series}
-    letters = {name: memory(power) for power, name in names.items()}
+    letters = {name: correlation_integral(power) for power, name in names.items()}
     yield (
         "For this thrust the series ends. Its slope at rest, which adds to the growth rate $g$, is"
     )
@@ -166,7 +168,7 @@ def _working(law: Law) -> Iterator[Working]:
     yield shown(r"\Delta g", found["second_order"], form, where=letters | g)
     yield r"The equation of $\rho$ gives the integrals:"
     for power, name in names.items():
-        yield shown(name, memory(power))
+        yield shown(name, correlation_integral(power))
     if "correction" not in found:
         yield r"The critical noise is where $g + \Delta g = 0$."
         return
@@ -175,13 +177,13 @@ def _working(law: Law) -> Iterator[Working]:
         "where $g = 0$, the new term and the slope of the old one are"
     )
     there = sp.Add(*(each * names[power] for power, each in _at_the_transition(law).items()))
-    yield shown(r"\Delta g", found["correction"] * _falling(law), there, where=letters)
-    yield shown(r"\frac{\mathrm{d}g}{\mathrm{d} \ln \epsilon}", -_falling(law))
+    yield shown(r"\Delta g", found["correction"] * _growth_decline(law), there, where=letters)
+    yield shown(r"\frac{\mathrm{d}g}{\mathrm{d} \ln \epsilon}", -_growth_decline(law))
     yield r"Their ratio is the share by which the critical noise exceeds $\epsilon_0$:"
     closure, (noise, delta) = langevin(law)["critical_noise"], sp.symbols("epsilon_0 delta")
     letters |= {noise: closure, delta: found["correction"]}
     is_short = not there.is_Add
-    share = found["correction"] if is_short else collected(there / _falling(law))
+    share = found["correction"] if is_short else collected(there / _growth_decline(law))
     yield shown(delta, found["correction"], share, where=letters)
     forms = [noise * (1 + delta), *[found["critical_noise"]] * is_short]
     yield shown(r"\epsilon_c", found["critical_noise"], *forms, where=letters, is_final=True)
@@ -192,7 +194,7 @@ def _working(law: Law) -> Iterator[Working]:
 
 
 def _neat(law: Law, coefficient: sp.Expr) -> sp.Expr:
-    """With the closure's growth rate named, if it is a factor."""
+    """Rewrite a coefficient with the symbol g, if the closure's growth rate is a factor of it."""
     ratio = sp.factor(coefficient / langevin(law)["growth_rate"])
     is_a_factor = sp.count_ops(ratio) < sp.count_ops(coefficient)
     return ratio * sp.Symbol("g") if is_a_factor else coefficient
