@@ -1,6 +1,6 @@
-"""What the kernels of agent models share: angles on lanes, views, ranking, random numbers.
+"""Helpers for the kernels of agent models: angles, fields of view, ranking, random numbers.
 
-Their fish are rows of one array: the position, then the heading.
+The state has a column for each particle. Its rows are the position, then the heading.
 """
 
 import math
@@ -18,7 +18,7 @@ PER_WORD = 2.0**-32
 
 
 def view_limit(half_angle: float) -> float:
-    """What `in_view` needs to know of a field of view, in degrees.
+    """The threshold that `in_view` uses for a field of view of this half-angle, in degrees.
 
     It is the cosine squared, with the cosine's sign, so that the test needs no square root.
     """
@@ -28,13 +28,16 @@ def view_limit(half_angle: float) -> float:
 
 @inlined
 def in_view(ahead: Any, r2: Any, limit: float) -> Any:
-    """`ahead` is the offset along the heading. A fish at the very same place is never seen."""
+    """Whether a neighbour is in the field of view. One at the very same place never is.
+
+    `ahead` is its offset along the heading, and `r2` its squared distance.
+    """
     return (ahead * abs(ahead) >= limit * r2) & (r2 > 0.0)
 
 
 @inlined
 def turned(x: Any, y: Any, angle: Any) -> tuple[Any, Any]:
-    """(x, y) turned by an angle of at most pi either way. Numbers or lanes; good to 1e-13."""
+    """Rotate (x, y) by an angle of at most pi either way. Numbers or lanes; good to 1e-13."""
     # The Taylor series are summed for an eighth of the angle, which is then doubled three times.
     a = angle * 0.125
     q = a * a
@@ -49,13 +52,13 @@ def turned(x: Any, y: Any, angle: Any) -> tuple[Any, Any]:
 
 @inlined
 def principal(angle: Any) -> Any:
-    """Lanes of angles, brought within pi of zero."""
+    """Wrap lanes of angles into [-pi, pi]."""
     return angle - 2 * math.pi * np.rint(angle * (0.5 / math.pi))
 
 
 @inlined
 def angle_to(hx: Any, hy: Any, x: Any, y: Any) -> Any:
-    """Lanes of the signed angle from a heading to a vector; 0 if the vector is."""
+    """Lanes of the signed angle from a heading to a vector; 0 for the zero vector."""
     along, across = hx * x + hy * y, hx * y - hy * x
     # Halve the angle three times, then sum the series of the arctangent.
     base = abs(along) + 1e-150
@@ -70,8 +73,8 @@ def angle_to(hx: Any, hy: Any, x: Any, y: Any) -> Any:
 
 
 @inlined
-def take_least(keys: Array, count: int) -> tuple[int, float]:
-    """The place and value of the least key, which is then struck out. The place is -1 if none."""
+def pop_minimum(keys: Array, count: int) -> tuple[int, float]:
+    """The index and value of the least key, which is then set to infinity; index -1 if none."""
     best, place = spread(np.inf), spread(-1.0)
     for j in range(0, count, WIDTH):
         key = load(keys, j)
@@ -85,7 +88,7 @@ def take_least(keys: Array, count: int) -> tuple[int, float]:
 
 @inlined
 def uniform(bits: Any, place: int) -> Any:
-    """Lanes of numbers between 0 and 1."""
+    """Lanes of uniform deviates between 0 and 1, from raw 32-bit words."""
     return (load(bits, place) + 0.5) * PER_WORD
 
 
@@ -98,7 +101,7 @@ def fill_normals(bits: Any, place: int, pairs: int, out: Any) -> None:
 
 @inlined
 def gamma_speed(normals: Any, i: int, n: int, terms: int, rate: float) -> Any:
-    """Lanes of a gamma variable of shape `terms`/2: a sum of squares from rows 1 on."""
+    """Lanes of gamma deviates of shape `terms`/2, from the squares of `normals` from row 1 on."""
     squares = spread(0.0)
     for row in range(1, terms + 1):
         squares += load(normals, row * n + i) * load(normals, row * n + i)
@@ -106,19 +109,19 @@ def gamma_speed(normals: Any, i: int, n: int, terms: int, rate: float) -> Any:
 
 
 @inlined
-def swim(fish: Array, v: Array, i: int, x: Any, y: Any, speed: Any, dt: float) -> None:
-    """In the plane, lanes of fish take the direction of (x, y) and move."""
+def swim(state: Array, v: Array, i: int, x: Any, y: Any, speed: Any, dt: float) -> None:
+    """Set the headings of lanes of particles in the plane to that of (x, y), and move them."""
     inverse = 1.0 / math.sqrt(x * x + y * y)
     for axis, heading in ((0, x * inverse), (1, y * inverse)):
-        store(fish, (axis + 2, i), heading)
+        store(state, (axis + 2, i), heading)
         store(v, (axis, i), speed * heading)
-        store(fish, (axis, i), load(fish, (axis, i)) + dt * speed * heading)
+        store(state, (axis, i), load(state, (axis, i)) + dt * speed * heading)
 
 
 @inlined
-def record(fish: Array, v: Array, frame: int, xs: Array, vs: Array) -> None:
+def record(state: Array, v: Array, frame: int, xs: Array, vs: Array) -> None:
     for axis in range(vs.shape[1]):
         for i in range(np.uint64(vs.shape[2])):
             vs[frame, axis, i] = v[axis, i]
         for i in range(np.uint64(vs.shape[2] if xs.size else 0)):
-            xs[frame, axis, i] = fish[axis, i]
+            xs[frame, axis, i] = state[axis, i]

@@ -1,8 +1,8 @@
 """A cell list for open and for periodic space.
 
-Cell coordinates wrap around the grid. In a periodic box that is the geometry. In open water it
-is a hash, which keeps the grid small however far the fish scatter: distant fish may share a cell,
-and the caller's distance test drops them. A caller does:
+Cell coordinates wrap around the grid. In a periodic box that is the geometry. In open space it
+is a hash, which keeps the grid small however far the particles scatter: distant ones may share a
+cell, and the caller's distance test drops them. A caller does:
 
     for cell in range(bin_particles(x, reach, box, cell_list)):
         count = gather(cell, cell_list)
@@ -21,32 +21,32 @@ from langevin_school.core.arrays import Array, Box
 from langevin_school.kernels.jit import inlined, lean
 from langevin_school.kernels.lanes import WIDTH, load, padded, spread, store
 
-_WORTHWHILE = 64  # below this many fish, one cell is faster
+_WORTHWHILE = 64  # below this many particles, one cell is faster
 _Indices = NDArray[Any]  # of 32 or of 64 bits
 
 
 class CellList(NamedTuple):
-    """Room to sort fish whose first `dim` rows are their position.
+    """The work arrays of a cell list, for particles whose first `dim` rows are their position.
 
     `ordered` and `near` end in NaN, for which every test of a distance fails.
     """
 
     dim: int
-    most: int  # cells along an axis
-    order: _Indices  # the fish, sorted by their cells
-    starts: _Indices  # where each cell's fish begin in that order
+    most: int  # the most cells along an axis
+    order: _Indices  # the particles, sorted by their cells
+    starts: _Indices  # where each cell's particles begin in that order
     shape: _Indices  # how many cells there are at present along each of three axes
-    cell: _Indices  # of each fish
-    runs: _Indices  # what `nearby_runs` found
-    ordered: Array  # the fish's rows, in the sorted order
-    near: Array  # the rows of those that `gather` found
+    cell: _Indices  # the cell of each particle
+    runs: _Indices  # the ranges of cells that `nearby_runs` found
+    ordered: Array  # the particles' data, in the sorted order
+    near: Array  # the data of the particles that `gather` found
 
 
 def cell_list_for(rows: int, dim: int, n: int) -> CellList:
     most = int((4 * n) ** (1 / dim)) + 3 if n >= _WORTHWHILE else 1
     index = np.int32 if max(n, most**dim) < 2**30 else np.int64  # the former halves the memory
     order, starts, cell = (np.zeros(k, index) for k in (n, most**dim + 2, n))
-    # Nine rows of cells lie about one in three dimensions, and the wrap cuts each in two at most.
+    # In three dimensions nine rows of cells surround a cell, and wrapping may split each in two.
     shape, runs = np.zeros(3, int), np.zeros(36, int)
     return CellList(dim, most, order, starts, shape, cell, runs, padded(rows, n), padded(rows, n))
 
@@ -65,7 +65,7 @@ def _side_along(box, axis):  # type: ignore[no-untyped-def]  # Numba compares th
 def _cut_axis(
     x: Array, axis: int, reach: float, box: float, cell_list: CellList, stride: int
 ) -> int:
-    """Cut an axis into cells, and add each fish's place along it, times `stride`, to its cell.
+    """Cut an axis into cells, and add `stride` times each particle's index on it to its cell.
 
     Returns the number of cells. Fewer than four would save nothing, as each has two beside it.
     """
@@ -86,7 +86,7 @@ def _cut_axis(
 
 @lean
 def bin_particles(x: Array, reach: float, box: Box, cell_list: CellList) -> int:
-    """Sort the fish into cells at least `reach` wide; `box` is 0 if open. Returns how many."""
+    """Sort particles into cells at least `reach` wide, and count the cells. `box` is 0 if open."""
     n, cell, starts, cells = cell_list.order.size, cell_list.cell, cell_list.starts, 1
     cell[:] = 0
     cell_list.shape[:] = 1
@@ -119,16 +119,16 @@ def bin_particles(x: Array, reach: float, box: Box, cell_list: CellList) -> int:
 
 
 @inlined
-def _beside(place: int, step: int, count: int) -> int:
+def _adjacent(place: int, step: int, count: int) -> int:
     moved = place + step
     return count - 1 if moved < 0 else 0 if moved == count else moved
 
 
 @inlined
 def nearby_runs(cell: int, cell_list: CellList) -> int:
-    """Put into `runs` the first and the one-past-last of each stretch of cells about `cell`.
+    """Write into `runs` the start and end (exclusive) of each range of cells around `cell`.
 
-    Returns how many numbers that makes.
+    Returns the number of entries written, two for each range.
     """
     nx, ny, nz, runs = cell_list.shape[0], cell_list.shape[1], cell_list.shape[2], cell_list.runs
     line, cx = divmod(cell, nx)
@@ -136,7 +136,7 @@ def nearby_runs(cell: int, cell_list: CellList) -> int:
     count = 0
     for dz in range(-1 if nz > 1 else 0, 2 if nz > 1 else 1):
         for dy in range(-1 if ny > 1 else 0, 2 if ny > 1 else 1):
-            row = nx * (_beside(cy, dy, ny) + ny * _beside(cz, dz, nz))
+            row = nx * (_adjacent(cy, dy, ny) + ny * _adjacent(cz, dz, nz))
             runs[count], runs[count + 1] = row + max(cx - 1, 0), row + min(cx + 2, nx)
             count += 2
             if nx > 1 and (cx == 0 or cx == nx - 1):  # the cell at the other end of the row
@@ -163,7 +163,7 @@ def _copy_nearby(cell: int, cell_list: CellList) -> int:
 
 @inlined
 def gather(cell: int, cell_list: CellList) -> int:
-    """Copy the fish in and beside a cell into `near`, and count them; 0 if the cell is empty."""
+    """Copy the particles in and around a cell into `near` and count them; 0 for an empty cell."""
     return (
         _copy_nearby(cell, cell_list) if cell_list.starts[cell] < cell_list.starts[cell + 1] else 0
     )
@@ -171,5 +171,5 @@ def gather(cell: int, cell_list: CellList) -> int:
 
 @inlined
 def nearest_image(offset: Any, box: float) -> Any:
-    """An offset, or lanes of them, wrapped into a periodic box unless `box` is 0."""
+    """The minimum image of an offset, or of lanes of them, in a periodic box; 0 is no box."""
     return offset - box * np.rint(offset * (1 / box)) if box else offset

@@ -2,7 +2,7 @@
 
 Numba trusts its files. One that is cut short raises an error in every later process, and one that
 is damaged within would be run. It also writes its index before its code, so after a full disk the
-index may point at the code of another signature, or of an earlier edition of the function.
+index may point at the code of another signature, or of an earlier version of the function.
 """
 
 import hashlib
@@ -32,7 +32,7 @@ class _CheckedFiles(IndexDataCacheFile):
 
 
 class CheckedCache(FunctionCache):
-    """What cannot be loaded is compiled afresh, and what cannot be saved is done without."""
+    """A function cache that recompiles what it cannot load, and skips what it cannot save."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)

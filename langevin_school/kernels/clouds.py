@@ -1,4 +1,4 @@
-"""Moving whole clouds of points: into a school's start, or together in a periodic box."""
+"""Operations on point clouds: preparing initial conditions, and centring in a periodic box."""
 
 import math
 
@@ -11,7 +11,7 @@ from langevin_school.kernels.jit import compiled, inlined, lean
 
 @lean
 def centre(points: Array, stretch: float) -> None:
-    """Move the mean of points on (axis, fish) to the origin, and stretch them."""
+    """Move the mean of points on (axis, particle) to the origin, and scale them by `stretch`."""
     n = np.uint64(points.shape[1])
     for axis in range(len(points)):
         total = 0.0
@@ -23,13 +23,14 @@ def centre(points: Array, stretch: float) -> None:
 
 @compiled
 def set_speeds(v: Array, uniform: Array, shares: Array, speeds: Array) -> None:
-    """Keep each direction, and give it the speed below which lies a `uniform` share of the fish.
+    """Rescale each velocity to a speed drawn by inverse transform sampling from `uniform`.
 
-    `shares` rises from 0 to 1 in a number of cells that is a power of two.
+    `shares` is the cumulative distribution at `speeds`. It rises from 0 to 1 in a number of cells
+    that is a power of two.
     """
     n = np.uint64(v.shape[1])
     cells, stride = np.zeros(n, np.uint32), np.uint32(shares.size // 2)
-    while stride:  # a step of bisection for all in turn: none waits for another, or for a branch
+    while stride:  # one bisection step for all particles, with no branch or dependence between them
         for i in range(n):
             cells[i] += stride * np.uint32(shares[cells[i] + stride] <= uniform[i])
         stride >>= np.uint32(1)
@@ -46,8 +47,8 @@ def set_speeds(v: Array, uniform: Array, shares: Array, speeds: Array) -> None:
 
 
 @inlined
-def _on_the_circle(turns: float) -> tuple[float, float]:
-    """The cosine and sine of so many turns, to 1e-13, from the series for half the angle."""
+def _cos_sin(turns: float) -> tuple[float, float]:
+    """The cosine and sine of 2 pi `turns`, to 1e-13, from the series for half the angle."""
     angle = math.pi * (turns - np.rint(turns))
     cosine, sine = 1.0, 1.0
     for k in range(18, 0, -2):
@@ -59,13 +60,13 @@ def _on_the_circle(turns: float) -> tuple[float, float]:
 
 @lean
 def gather_in_box(x: Array, box: Box, out: Array) -> None:
-    """Put each fish at its image nearest to the circular mean. All are on (frame, axis, fish)."""
+    """Write minimum-image offsets from the circular mean to `out`, on (frame, axis, particle)."""
     n = np.uint64(x.shape[2])
     for frame in range(len(x)):
         for axis in range(x.shape[1]):
             cosines, sines, side = 0.0, 0.0, side_along(box, axis)
             for i in range(n if side else np.uint64(0)):
-                cosine, sine = _on_the_circle(x[frame, axis, i] / side)
+                cosine, sine = _cos_sin(x[frame, axis, i] / side)
                 cosines, sines = cosines + cosine, sines + sine
             middle = side * math.atan2(sines, cosines) / (2 * math.pi)
             for i in range(n):

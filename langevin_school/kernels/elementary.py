@@ -1,6 +1,6 @@
 """Elementary functions with no call and no branch, for a number or for lanes.
 
-The library's own cannot be vectorised, and most forces between fish are made of these.
+Those of the maths library cannot be vectorised, and most pair forces are made of these.
 """
 
 import math
@@ -21,16 +21,16 @@ _ONE_LESS_ROOT_HALF = _ONE - np.float64(math.sqrt(0.5)).view(np.uint64)
 
 @strict_inlined
 def _two_to_the(k: Any) -> Any:
-    """The sum leaves the biased exponent in the lowest bits, from where it is moved into place."""
+    """2^k for a whole k. The sum puts the biased exponent in the low bits; the shift places it."""
     return reinterpreted(reinterpreted(k + (2.0**52 + 1023), np.int64) << 52, np.float64)
 
 
 @strict_inlined
 def _reduced(x: Any) -> tuple[Any, Any]:
-    """The whole number k and exp(r) - 1, where x = k ln 2 + r and r is at most ln(2)/2."""
+    """Range reduction: the whole k and exp(r) - 1, where x = k ln 2 + r and |r| <= ln(2)/2."""
     k = np.rint(x * (1 / math.log(2)))
     r = fma(k, -_LN2_LOW, fma(k, -_LN2_HIGH, x))
-    # The series is summed in pairs and fours (Estrin's scheme), which do not wait for one another.
+    # The series is summed in independent pairs and fours (Estrin's scheme), which run in parallel.
     c, r2 = _TAYLOR, r * r
     r4 = r2 * r2
     low = fma(r2, fma(r, c[5], c[4]), fma(r, c[3], c[2]))
@@ -41,24 +41,25 @@ def _reduced(x: Any) -> tuple[Any, Any]:
 
 @strict_inlined
 def exp(x: Any) -> Any:
-    """Within one unit in the last place."""
-    k, rise = _reduced(where(x < -746.0, -746.0, where(x > 710.0, 710.0, x)))
+    """The exponential, within one unit in the last place."""
+    k, expm1_r = _reduced(where(x < -746.0, -746.0, where(x > 710.0, 710.0, x)))
     half = np.rint(0.5 * k)  # in two factors, 2^k overflows and underflows as it should
-    return (1.0 + rise) * _two_to_the(half) * _two_to_the(k - half)
+    return (1.0 + expm1_r) * _two_to_the(half) * _two_to_the(k - half)
 
 
 @strict_inlined
 def tanh(x: Any) -> Any:
-    """Within four units in the last place."""
-    k, rise = _reduced(where(x < -20.0, -40.0, where(x > 20.0, 40.0, 2.0 * x)))
+    """The hyperbolic tangent, within four units in the last place."""
+    k, expm1_r = _reduced(where(x < -20.0, -40.0, where(x > 20.0, 40.0, 2.0 * x)))
     scale = _two_to_the(k)
-    excess = fma(scale, rise, scale - 1.0)  # exp(2 x) - 1, which does not cancel near 0
+    excess = fma(scale, expm1_r, scale - 1.0)  # exp(2 x) - 1, which does not cancel near 0
     return excess / (excess + 2.0)
 
 
 @strict_inlined
 def log(x: Any) -> Any:
-    """Within three units in the last place. With x = 2^k m, ln m is 2 artanh((m - 1)/(m + 1))."""
+    """The natural logarithm, within three units in the last place."""
+    # With x = 2^k m, ln m is 2 artanh((m - 1)/(m + 1)).
     is_tiny = x < 1e-300
     bits = reinterpreted(where(is_tiny, x * 2.0**100, 1.0 * x), np.uint64)
     biased = (bits + _ONE_LESS_ROOT_HALF) >> np.uint64(52)  # k + 1023, for m from 0.71 to 1.41
@@ -78,7 +79,7 @@ def log(x: Any) -> Any:
 
 @strict_inlined
 def power(base: Any, exponent: Any) -> Any:
-    """Its relative error is about 2e-16 (1 + |ln p|), where p is the power."""
+    """The power p = base^exponent, with a relative error of about 2e-16 (1 + |ln p|)."""
     size = where(exponent == 0.0, 1.0, exp(exponent * log(abs(base))))
     odd = abs(exponent - 2.0 * np.rint(0.5 * exponent))
     sign = where(odd == 0.0, 1.0, where(odd == 1.0, -1.0, math.nan))

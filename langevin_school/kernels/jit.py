@@ -1,4 +1,4 @@
-"""The one way this package calls Numba."""
+"""The decorators through which the package compiles with Numba, and a timer of compilation."""
 
 import hashlib
 import os
@@ -52,7 +52,7 @@ def compiled(function: Callable[..., Any], **more: Unpack[_Options]) -> Any:
     options: _Options = {"nogil": True, "fastmath": _VECTORISE, "error_model": "numpy"}
     # Numba would otherwise take this from whichever caller is compiled first.
     options["_nrt"] = True
-    # Each caller gets a copy of a callee, which is optimised again and may then round otherwise.
+    # Each caller gets a copy of a callee, which is optimised again and may then round differently.
     # Unless the copies are inlined, a process runs whichever it loaded first, and so the run that
     # compiles a kernel could differ from those that find it in the cache.
     options["forceinline"] = True
@@ -64,15 +64,15 @@ def compiled(function: Callable[..., Any], **more: Unpack[_Options]) -> Any:
 
 
 def lean(function: Callable[..., Any]) -> Any:
-    """As `compiled`, for a function that makes no array.
+    """Compile like `compiled`, but without reference counts, for a function that makes no array.
 
-    It is spared Numba's reference counts, which cost more than the step of a small school.
+    Numba's reference counts cost more than the step of a small school.
     """
     return compiled(function, _nrt=False)
 
 
 def strict(function: Callable[..., Any]) -> Any:
-    """As `lean`, but every operation is rounded as it is written, in that order.
+    """Compile like `lean`, but without fast-math: each operation is rounded as written.
 
     Such a function gives a replica the same digits alone as in a lane, and whoever calls it.
     """
@@ -85,13 +85,13 @@ def inlined(function: Callable[..., Any]) -> Any:
 
 
 def strict_inlined(function: Callable[..., Any]) -> Any:
-    """As `inlined`, for a helper of `strict` functions."""
+    """Compile an inlined helper without fast-math, for use in `strict` functions."""
     return _njit(function, {"fastmath": False, **_INLINED})
 
 
 @cache
 def processor() -> str:
-    """The kind of processor that kernels are compiled for: this one, unless Numba is told not."""
+    """The processor that kernels are compiled for: the host, unless Numba's settings differ."""
     settings = vars(config)
     words = [platform.machine(), settings["CPU_NAME"] or llvmlite.binding.get_host_cpu_name()]
     if settings["CPU_FEATURES"]:
@@ -101,14 +101,14 @@ def processor() -> str:
     return " ".join(words)
 
 
-class _Compiling(event.Listener):
-    """Numba compiles under one lock, so its events nest and never overlap."""
+class _CompileTimer(event.Listener):
+    """Times Numba's compilations. They run under one lock, so events nest and never overlap."""
 
     tell: Callable[[], None] | None = None
     told = False
     depth, began, seconds = 0, 0.0, 0.0
 
-    def on_start(self, happening: event.Event) -> None:
+    def on_start(self, compile_event: event.Event) -> None:
         if not self.depth:
             self.began = time.monotonic()
         self.depth += 1
@@ -116,21 +116,21 @@ class _Compiling(event.Listener):
             self.told = True
             self.tell()
 
-    def on_end(self, happening: event.Event) -> None:
+    def on_end(self, compile_event: event.Event) -> None:
         self.depth -= 1
         if not self.depth:
             self.seconds += time.monotonic() - self.began
 
 
-_compiling = _Compiling()
-event.register("numba:compile", _compiling)
+_timer = _CompileTimer()
+event.register("numba:compile", _timer)
 
 
 def on_first_compile(tell: Callable[[], None]) -> None:
     """Call `tell` when this process first has to compile. Loading from the cache does not count."""
-    _compiling.tell = tell
+    _timer.tell = tell
 
 
 def working_time() -> float:
     """A clock, in seconds, that stands still while a kernel is being compiled."""
-    return (_compiling.began if _compiling.depth else time.monotonic()) - _compiling.seconds
+    return (_timer.began if _timer.depth else time.monotonic()) - _timer.seconds

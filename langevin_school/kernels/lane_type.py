@@ -1,8 +1,8 @@
-"""A Numba type for several numbers at once, with Python's operators and mathematical functions.
+"""A Numba type for SIMD vectors ("lanes"), with Python's operators and mathematical functions.
 
 LLVM's own vectoriser does badly on short loops and on loops that choose among neighbours. Code
-written on lanes is vector code by construction, and LLVM cuts it to fit any processor. A number
-beside lanes stands for a copy of itself in each.
+written on lanes is vector code by construction, and LLVM splits it to fit any processor. A scalar
+that is combined with lanes is broadcast to each.
 
 Each lane gets exactly what the same operation gives for a plain number. So a function that is
 compiled `strict` gives a replica the same digits alone as in a lane.
@@ -24,7 +24,7 @@ INDEX = ir.IntType(32)
 
 
 class Lanes(types.Type):
-    """`width` numbers of one type. Those of booleans are a mask."""
+    """The type of a SIMD vector of `width` numbers of one type. A vector of booleans is a mask."""
 
     def __init__(self, element: Any, width: int) -> None:
         super().__init__(f"Lanes({element}, {width})")
@@ -57,14 +57,14 @@ class _Register(models.PrimitiveModel):
 
 @lower_cast(types.Number, Lanes)
 @lower_cast(types.Boolean, Lanes)
-def _in_each_lane(context: Any, builder: Any, kind: Any, lanes: Lanes, value: Any) -> Any:
+def _broadcast(context: Any, builder: Any, kind: Any, lanes: Lanes, value: Any) -> Any:
     number = context.cast(builder, value, kind, lanes.element)
     first = builder.insert_element(lanes.held(ir.Undefined), number, INDEX(0))
     return builder.shuffle_vector(first, first, ir.VectorType(INDEX, lanes.width)(None))
 
 
 def lanes_among(*kinds: Any) -> Lanes | None:
-    """The one type of lanes among these, if all the others are numbers."""
+    """The one `Lanes` type among these types, if all the others are scalars; otherwise None."""
     lanes = {kind for kind in kinds if not isinstance(kind, types.Number | types.Boolean)}
     found = lanes.pop() if len(lanes) == 1 else None
     return found if isinstance(found, Lanes) else None
@@ -75,7 +75,7 @@ def cast_all(context: Any, builder: Any, kinds: Any, values: Any, to: Any) -> li
 
 
 def llvm_call(builder: Any, name: str, values: Sequence[Any]) -> Any:
-    """LLVM's function of this name, which gives the same type of number or vector as it takes."""
+    """Call the LLVM intrinsic of this name, whose result has the type of its arguments."""
     held = values[0].type
     is_vector = isinstance(held, ir.VectorType)
     suffix = f"v{held.count}{held.element.intrinsic_name}" if is_vector else held.intrinsic_name
@@ -113,7 +113,7 @@ _Method = Callable[..., Any] | None  # of LLVM's builder, or None where there is
 
 
 def _instruction(of_floats: _Method, of_signed: _Method, of_unsigned: _Method) -> Emit:
-    """One instruction on all lanes at once, chosen by the type of their elements."""
+    """An emitter of one instruction on all lanes, chosen by the type of their elements."""
 
     def emit(context: Any, builder: Any, lanes: Lanes, values: Sequence[Any]) -> Any:
         of_integers = of_signed if getattr(lanes.element, "signed", False) else of_unsigned
@@ -139,7 +139,7 @@ def _in_llvm(name: str) -> Emit:
 
 
 def _lane_by_lane(function: Any) -> Emit:
-    """For what the processor has no instruction: the library's function, on each lane in turn."""
+    """An emitter that calls a scalar function on each lane, where no vector instruction exists."""
 
     def emit(context: Any, builder: Any, lanes: Lanes, values: Sequence[Any]) -> Any:
         of_numbers = context.get_function(function, lanes.element(*[lanes.element] * len(values)))
@@ -153,7 +153,7 @@ def _lane_by_lane(function: Any) -> Emit:
 
 
 def _extreme(sign: str) -> Emit:
-    """As Python's own `min` and `max`: the first, unless the second is beyond it."""
+    """An emitter of `min` or `max` as in Python: the first value, unless the second beats it."""
     return lambda context, builder, lanes, values: builder.select(
         builder.fcmp_ordered(sign, values[1], values[0]), values[1], values[0]
     )
@@ -161,7 +161,7 @@ def _extreme(sign: str) -> Emit:
 
 @lower_builtin(operator.pow, Lanes, types.Integer)
 def _whole_power(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    """By squaring, in the order in which Numba does it for a number. The exponent is a constant."""
+    """Raise lanes to a constant integer power by squaring, in Numba's order for a scalar."""
     lanes, exponent = signature.args[0], values[1]
     exponent = exponent.constant if isinstance(exponent, ir.Constant) else exponent
     one = lanes.held([1.0] * lanes.width)
@@ -195,7 +195,7 @@ _COMPARISONS = {
     "==": operator.eq,
     "!=": operator.ne,
 }
-_OF_ONE: dict[Callable[..., object], Emit] = {
+_UNARY: dict[Callable[..., object], Emit] = {
     operator.neg: _instruction(_BUILD.fneg, _BUILD.neg, None),
     operator.invert: _instruction(None, _BUILD.not_, _BUILD.not_),
     abs: _in_llvm("fabs"),
@@ -210,5 +210,5 @@ for _functions, _emit in _OPERATORS.items():
         _define(_function, 2, _emit)
 for _sign, _compare in _COMPARISONS.items():
     _define(_compare, 2, _comparison(_sign), gives_mask=True)
-for _unary, _emit in _OF_ONE.items():
+for _unary, _emit in _UNARY.items():
     _define(_unary, 1, _emit)

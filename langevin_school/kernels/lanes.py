@@ -1,4 +1,4 @@
-"""Eight fish at a time: loads, stores, masks and sums across the lanes.
+"""SIMD operations on eight particles at a time: loads, stores, masks and sums across the lanes.
 
 Nothing here checks bounds: an array that is loaded from must have `WIDTH` spare elements, which
 `padded` gives it.
@@ -25,19 +25,19 @@ _DOUBLES = _LANES.held
 
 
 def aligned(*shape: int) -> Array:
-    """Zeros that start on a cache line."""
+    """An array of zeros that starts on a cache line."""
     room = np.zeros(math.prod(shape) + 8)
     skip = -room.__array_interface__["data"][0] % 64 // 8
     return room[skip : skip + room.size - 8].reshape(shape)
 
 
 def padded(*shape: int) -> Array:
-    """Zeros whose rows start on a cache line and have at least `WIDTH` elements to spare."""
+    """An array of zeros whose rows start on a cache line and have `WIDTH` or more to spare."""
     return aligned(*shape[:-1], (shape[-1] + 2 * WIDTH - 1) // WIDTH * WIDTH)
 
 
-def _of_one(gives: Any, emit: Callable[[Any, Any], Any]) -> Any:
-    """A primitive of one argument, which is made lanes if it is a number. `gives` is its type."""
+def _unary(gives: Any, emit: Callable[[Any, Any], Any]) -> Any:
+    """An intrinsic of one argument, with the result type `gives`. A scalar is broadcast first."""
 
     def typed(typing_context: Any, value: Any) -> Any:
         def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -51,7 +51,7 @@ def _of_one(gives: Any, emit: Callable[[Any, Any], Any]) -> Any:
     return intrinsic(typed)
 
 
-def _folded(builder: Any, value: Any, combine: Callable[[Any, Any], Any]) -> Any:
+def _reduced(builder: Any, value: Any, combine: Callable[[Any, Any], Any]) -> Any:
     """Combine the lanes pairwise, always in the same order."""
     for half in (4, 2, 1):
         low, high = (
@@ -72,18 +72,18 @@ def _lesser(builder: Any) -> Callable[[Any, Any], Any]:
     return lambda x, y: builder.select(builder.fcmp_ordered("<", x, y), x, y)
 
 
-spread = _of_one(_LANES, lambda b, x: x)  # the same number in every lane
+spread = _unary(_LANES, lambda b, x: x)  # broadcast: the same number in every lane
 # x, x + 1, x + 2 and so on
-counting = _of_one(_LANES, lambda b, x: b.fadd(x, _DOUBLES([float(k) for k in range(WIDTH)])))
-total = _of_one(types.float64, lambda b, x: _folded(b, x, b.fadd))
-least = _of_one(types.float64, lambda b, x: _folded(b, x, _lesser(b)))
-bits = _of_one(types.int64, _byte)  # of a mask, lane 0 lowest
-how_many = _of_one(types.int64, lambda b, m: b.ctpop(_byte(b, m)))
+counting = _unary(_LANES, lambda b, x: b.fadd(x, _DOUBLES([float(k) for k in range(WIDTH)])))
+total = _unary(types.float64, lambda b, x: _reduced(b, x, b.fadd))
+least = _unary(types.float64, lambda b, x: _reduced(b, x, _lesser(b)))
+bits = _unary(types.int64, _byte)  # a mask as an integer, with lane 0 the lowest bit
+how_many = _unary(types.int64, lambda b, m: b.ctpop(_byte(b, m)))
 
 
 @primitive
 def added_in_turn(typing_context: Any, so_far: Any, more: Any) -> Any:
-    """`so_far`, with each lane of `more` added to its lane 0, one after another."""
+    """Add each lane of `more` to lane 0 of `so_far`, one after another, and return the result."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         running = builder.extract_element(values[0], INDEX(0))
@@ -118,7 +118,7 @@ def _address(context: Any, builder: Any, signature: Any, values: Any, width: int
 
 @primitive
 def load(typing_context: Any, array: Any, index: Any) -> Any:
-    """Eight floats or uint32 along the last axis of a contiguous array, from `index` on."""
+    """Load eight floats or uint32 along the last axis of a contiguous array, from `index` on."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         value = builder.load(_address(context, builder, signature, values, WIDTH), align=4)
@@ -131,7 +131,7 @@ def load(typing_context: Any, array: Any, index: Any) -> Any:
 
 @primitive
 def load_several(typing_context: Any, array: Any, index: Any, count: Any) -> Any:
-    """A constant number of elements, in the array's own type."""
+    """Load a constant number of elements as lanes of the array's own type."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         first = _address(context, builder, signature, values, count.literal_value)

@@ -1,4 +1,4 @@
-"""Each fish's K nearest others, at a fixed cost per fish."""
+"""The K nearest neighbours of each particle, at a fixed cost per particle."""
 
 from typing import NamedTuple
 
@@ -9,16 +9,16 @@ from langevin_school.core.arrays import Array
 from langevin_school.kernels.cells import CellList, bin_particles, nearby_runs, nearest_image
 from langevin_school.kernels.jit import inlined, lean
 
-_FEW = 16  # fish left over, for whom looking at every other is cheaper than wider cells
+_FEW = 16  # particles left over, for which brute force is cheaper than wider cells
 
 
 class Nearest(NamedTuple):
-    """Row i lists the `counts[i]` nearest others of fish i, the nearest first."""
+    """Neighbour lists: row i holds the `counts[i]` nearest to particle i, the nearest first."""
 
     others: NDArray[np.int64]
-    squares: Array  # of their distances
+    squares: Array  # their squared distances
     counts: NDArray[np.int64]
-    width: Array  # of the cells to begin with. It is learnt, and changes no result.
+    width: Array  # the initial cell width, which adapts from call to call and changes no result
 
 
 def nearest_for(n: int, most: int) -> Nearest:
@@ -27,10 +27,10 @@ def nearest_for(n: int, most: int) -> Nearest:
 
 
 @inlined
-def _offer(
+def _insert_candidates(
     k: int, begin: int, end: int, limit: float, box: float, cell_list: CellList, found: Nearest
 ) -> None:
-    """Enter those of the sorted fish from `begin` to `end` that are among the k-th's nearest."""
+    """Insert into the k-th sorted particle's list any nearer ones from `begin` to `end`."""
     i, most = cell_list.order[k], found.others.shape[1]
     for j in range(begin, end):
         r2 = 0.0
@@ -39,7 +39,7 @@ def _offer(
         if j == k or not r2 <= limit:
             continue
         other, place = cell_list.order[j], found.counts[i]
-        # Of two at the same distance the lower number is the nearer, whichever was seen first.
+        # Of two at the same distance the lower index is the nearer, whichever was seen first.
         while place and (found.squares[i, place - 1], found.others[i, place - 1]) > (r2, other):
             if place < most:
                 found.squares[i, place] = found.squares[i, place - 1]
@@ -51,10 +51,10 @@ def _offer(
 
 
 @lean
-def _within(
+def _search_within(
     x: Array, width: float, reach: float, box: float, cell_list: CellList, found: Nearest
 ) -> int:
-    """Settle each fish that has enough others within `width`. Returns how many are left."""
+    """Finish each particle that has enough neighbours within `width`, and count those left."""
     left, most = 0, found.others.shape[1]
     for cell in range(bin_particles(x, width, box, cell_list)):
         runs = 0
@@ -68,7 +68,7 @@ def _within(
                     cell_list.starts[cell_list.runs[run]],
                     cell_list.starts[cell_list.runs[run + 1]],
                 )
-                _offer(k, begin, end, width * width, box, cell_list, found)
+                _insert_candidates(k, begin, end, width * width, box, cell_list, found)
             if found.counts[i] < most and width < reach:
                 found.counts[i], left = -1, left + 1
     return left
@@ -76,21 +76,21 @@ def _within(
 
 @lean
 def find_nearest(x: Array, reach: float, box: float, cell_list: CellList, found: Nearest) -> None:
-    """Fill `found` for fish on (axis, fish). Only others within `reach` count."""
+    """Fill `found` for positions on (axis, particle). Only neighbours within `reach` count."""
     n, width = cell_list.order.size, found.width[0]
-    found.counts[:] = -1  # not yet settled
+    found.counts[:] = -1  # not yet found
     if not width > 0.0:  # begin far below the mean spacing, and widen from there
         for i in range(n):
             width = max(width, abs(x[0, i] - x[0, 0]) / n)
-    left = _within(x, min(width, reach), reach, box, cell_list, found)
-    # Cells are best when a few fish in a hundred need wider ones.
+    left = _search_within(x, min(width, reach), reach, box, cell_list, found)
+    # Cells are best when a few particles in a hundred need wider ones.
     found.width[0] = width * (2.0 if left > n / 2 else 1.1 if left > n / 20 else 0.97)
     for _ in range(40):
         if left <= _FEW or not width > 0.0:
             break
         width *= 2.0
-        left = _within(x, min(width, reach), reach, box, cell_list, found)
+        left = _search_within(x, min(width, reach), reach, box, cell_list, found)
     for k in range(n):
         if found.counts[cell_list.order[k]] < 0:
             found.counts[cell_list.order[k]] = 0
-            _offer(k, 0, n, reach * reach, box, cell_list, found)
+            _insert_candidates(k, 0, n, reach * reach, box, cell_list, found)

@@ -1,4 +1,4 @@
-"""The search for neighbours outside the kernels, by a k-d tree, in open water or a periodic box."""
+"""Neighbour search outside the kernels, by a k-d tree, in open space or a periodic box."""
 
 import math
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ Indices = NDArray[np.intp]
 
 @dataclass(frozen=True)
 class Pairs:
-    """Fish `j[p]` is a neighbour of fish `i[p]`, for each pair p. No fish is its own neighbour."""
+    """Pairs of neighbours: fish `j[p]` is a neighbour of fish `i[p]`. No fish is its own."""
 
     i: Indices
     j: Indices
@@ -26,7 +26,7 @@ class Pairs:
 
     @cached_property
     def offset(self) -> Array:
-        """From fish i to the nearest image of fish j, on (pair, axis)."""
+        """The vector from fish i to the nearest image of fish j, on (pair, axis)."""
         return shortest(self._x[self.j] - self._x[self.i], self._box)
 
     @cached_property
@@ -54,12 +54,12 @@ class Pairs:
         return np.column_stack([self.sum(column) for column in values.T])
 
     def mean(self, values: Any) -> Array:
-        """As `sum`, over the number of neighbours. It is zero for a fish that has none."""
+        """Each fish's mean over its neighbours, shaped as in `sum`; zero if it has none."""
         return np.asarray((self.sum(values).T / np.maximum(self.count, 1)).T)
 
 
 class Neighbours:
-    """Who is near whom, in one frame or in each of many. Nothing is searched until it is asked for.
+    """A neighbour search in one frame, or in each of many, which runs only when asked.
 
     `x` is on (fish, axis) or (frame, fish, axis), with NaN where a fish is missing. Fish are
     numbered through all the frames in turn, and only those of one frame are neighbours. If
@@ -78,12 +78,12 @@ class Neighbours:
 
     @cached_property
     def _present(self) -> Indices:
-        """The numbers of the fish that the tree holds, in its order."""
+        """The indices of the particles that the tree holds, in its order."""
         return np.flatnonzero(self._is_present)
 
     @cached_property
-    def _asking(self) -> Indices:
-        """The places in the tree of the focal fish."""
+    def _focal(self) -> Indices:
+        """The indices of the focal particles within the tree."""
         if self._is_focal is None:
             return np.arange(len(self._present))
         return np.flatnonzero(self._is_focal[self._present % self._n])
@@ -111,7 +111,7 @@ class Neighbours:
         return self._tree_of(self._present)
 
     def _among_all(self) -> tuple[Indices, Indices]:
-        i = self._present[self._asking]
+        i = self._present[self._focal]
         frame, own = np.divmod(i, self._n)
         is_other = self._is_present.reshape(-1, self._n)[frame]
         is_other[np.arange(len(i)), own] = False
@@ -122,23 +122,23 @@ class Neighbours:
         if self._is_focal is None:
             first, second = self._present[self._tree.query_pairs(reach, output_type="ndarray").T]
             return np.append(first, second), np.append(second, first)
-        focal = self._present[self._asking]
+        focal = self._present[self._focal]
         near = self._tree_of(focal).sparse_distance_matrix(self._tree, reach, output_type="ndarray")
         i, j = focal[near["i"]], self._present[near["j"]]
         return i[i != j], j[i != j]
 
     def _nearest(self, reach: float, most: int) -> tuple[Indices, Indices]:
-        points, ranks = self._tree.data[self._asking], max(min(most + 1, self._n), 2)
+        points, ranks = self._tree.data[self._focal], max(min(most + 1, self._n), 2)
         found = self._tree.query(
             points, ranks, distance_upper_bound=math.nextafter(reach, math.inf)
         )[1]
-        # Where fish coincide, a fish need not come first in its own list, nor be in it at all.
-        is_other = (found < len(self._present)) & (found != self._asking[:, None])
+        # Where particles coincide, one need not come first in its own list, nor be in it at all.
+        is_other = (found < len(self._present)) & (found != self._focal[:, None])
         is_other &= is_other.cumsum(axis=1) <= most
-        return self._present[self._asking[np.nonzero(is_other)[0]]], self._present[found[is_other]]
+        return self._present[self._focal[np.nonzero(is_other)[0]]], self._present[found[is_other]]
 
     def pairs(self, reach: float = math.inf, most: int = 0) -> Pairs:
-        """Each fish with the others within `reach`.
+        """The pairs of each fish with the others within `reach`.
 
         If `most` is not 0 only so many nearest count. A fish's pairs then lie together, with the
         nearest first.
@@ -160,7 +160,7 @@ class Neighbours:
         return self.pairs(reach=radius)
 
     def nearest(self, k: int) -> Pairs:
-        """Each fish with its `k` nearest, nearest first; with all others, if there are fewer."""
+        """The pairs of each fish with its `k` nearest, nearest first, or with all if fewer."""
         return self.pairs(most=checks.whole("the number of neighbours", k, minimum=1))
 
     def distance_to(self, points: Array) -> Array:

@@ -1,6 +1,6 @@
 """Counter-based normal deviates: Philox4x32-10 (Salmon et al. 2011) and Box-Muller in float32.
 
-A stream is one endless row of deviates, and any stretch of it can be computed directly, so a
+A stream is one endless sequence of deviates, and any stretch of it can be computed directly, so a
 result depends neither on the number of workers nor on how a run is cut into pieces. The key is a
 hash of the seed and the parameter point. The replica is a word of the counter: two replicas cannot
 share a counter, so they cannot share a stream.
@@ -26,13 +26,13 @@ COUNTERS = 64
 BLOCK = 4 * COUNTERS  # deviates made at a time: each counter gives four
 TAIL_LIMIT = math.sqrt(64 * math.log(2))  # 6.66, from the smallest uniform, 2**-32
 
-# Each of the two stages is one long chain of operations. So many chains at once, which is several
-# vectors, keep the processor busy while each waits for its last result.
+# Each of the two stages is one long chain of operations. Running this many chains at once, in
+# several vectors, hides the latency of each.
 _COUNTERS_AT_ONCE, _PAIRS_AT_ONCE = 16, 32
 _PLACES = np.arange(_COUNTERS_AT_ONCE, dtype=uint64)
 _LOW = uint64(0xFFFFFFFF)
 _HALF = uint64(32)
-_END, _RAW, _DOUBLINGS = 3, 4, 5  # places among a stream's words, after the key and the replica
+_END, _RAW, _LOG2_WIDTH = 3, 4, 5  # indices in a stream's words, after the key and the replica
 
 
 @strict_inlined
@@ -45,9 +45,9 @@ def _round(words: Any) -> Any:
 
 @strict_inlined
 def philox(c0: Any, c1: Any, c2: Any, c3: Any, k0: Any, k1: Any) -> tuple[Any, Any, Any, Any]:
-    """Ten rounds on four counter words and two key words, each 32 bits held in a uint64.
+    """Philox4x32-10 of four counter words and two key words, each 32 bits held in a uint64.
 
-    The rounds are written out, since LLVM would leave a loop of them as a loop.
+    The ten rounds are written out, since LLVM would not unroll a loop of them.
     """
     halfway = _round(_round(_round(_round(_round((c0, c1, c2, c3, k0, k1))))))
     r0, r1, r2, r3, _, _ = _round(_round(_round(_round(_round(halfway)))))
@@ -92,22 +92,22 @@ def fill(out: NDArray[float32], first_block: int, words: NDArray[uint64]) -> Non
 
     For a pack of replicas, each place in the stream holds a deviate of each of them in turn.
     """
-    # A pack has 2^doublings replicas. A counter gives four words, one to each quarter of a block.
-    k0, k1, first_replica, doublings = words[0], words[1], words[2], words[_DOUBLINGS]
-    quarter, bits = COUNTERS << np.int64(doublings), out.view(uint32)
+    # A pack has 2^log2_width replicas. A counter gives four words, one to each quarter of a block.
+    k0, k1, first_replica, log2_width = words[0], words[1], words[2], words[_LOG2_WIDTH]
+    quarter, bits = COUNTERS << np.int64(log2_width), out.view(uint32)
     places = load_several(_PLACES, 0, _COUNTERS_AT_ONCE)
-    replicas = first_replica + (places & ((uint64(1) << doublings) - uint64(1)))
+    replicas = first_replica + (places & ((uint64(1) << log2_width) - uint64(1)))
     for block in range(out.size // (4 * quarter)):
         base, counter = 4 * quarter * block, uint64((first_block + block) * COUNTERS)
         for i in range(0, quarter, _COUNTERS_AT_ONCE):
-            counters = (places >> doublings) + (counter + (uint64(i) >> doublings))
+            counters = (places >> log2_width) + (counter + (uint64(i) >> log2_width))
             r0, r1, r2, r3 = philox(counters, counter >> _HALF, replicas, uint64(0), k0, k1)
             store(bits, base + i, converted(r0, uint32))
             store(bits, base + i + quarter, converted(r1, uint32))
             store(bits, base + i + 2 * quarter, converted(r2, uint32))
             store(bits, base + i + 3 * quarter, converted(r3, uint32))
         # Each word of the block's first half is paired with one of the second, and the pair is
-        # turned into two deviates where it lies.
+        # turned into two deviates in place.
         for here in range(base, base + (0 if words[_RAW] else 2 * quarter), _PAIRS_AT_ONCE):
             there = here + 2 * quarter
             one, other = box_muller(
@@ -118,12 +118,12 @@ def fill(out: NDArray[float32], first_block: int, words: NDArray[uint64]) -> Non
 
 
 @strict
-def _move_on(buffer: NDArray[float32], words: NDArray[uint64], start: int) -> None:
+def _refill(buffer: NDArray[float32], words: NDArray[uint64], start: int) -> None:
     """Make `buffer` begin with the block of `start`. What it holds already is not made again."""
-    doublings, end = np.int64(words[_DOUBLINGS]), np.int64(words[_END])
-    begin, size = start // BLOCK * BLOCK, buffer.size >> doublings
+    log2_width, end = np.int64(words[_LOG2_WIDTH]), np.int64(words[_END])
+    begin, size = start // BLOCK * BLOCK, buffer.size >> log2_width
     kept = end - begin if end - size <= begin < end else 0
-    old, new = buffer[(size - kept) << doublings :], buffer[kept << doublings :]
+    old, new = buffer[(size - kept) << log2_width :], buffer[kept << log2_width :]
     for k in range(old.size):
         buffer[uint64(k)] = old[uint64(k)]
     fill(new, (begin + kept) // BLOCK, words)
@@ -137,9 +137,9 @@ def locate(buffer: NDArray[float32], words: NDArray[uint64], start: int, count: 
     The words remember the position just past the buffer's end, so that a small school draws many
     steps' worth at once.
     """
-    size: Any = buffer.size >> np.int64(words[_DOUBLINGS])
+    size: Any = buffer.size >> np.int64(words[_LOG2_WIDTH])
     if not np.int64(words[_END]) - size <= start <= np.int64(words[_END]) - count:
-        _move_on(buffer, words, start)
+        _refill(buffer, words, start)
     return start - (np.int64(words[_END]) - size)
 
 
@@ -147,9 +147,9 @@ def locate(buffer: NDArray[float32], words: NDArray[uint64], start: int, count: 
 def locate_in_part(
     buffer: NDArray[float32], words: NDArray[uint64], part: int, parts: int, start: int, count: int
 ) -> int:
-    """As `locate`, for several buffers end to end, with their words likewise.
+    """Do what `locate` does, in one of several buffers that lie end to end, as do their words.
 
-    Each can follow another stretch of the stream.
+    Each buffer can follow a different stretch of the stream.
     """
     size, length = buffer.size // parts, words.size // parts
     own = buffer[part * size : (part + 1) * size]
@@ -159,7 +159,7 @@ def locate_in_part(
 def buffer_for(count: int, width: int = 1, parts: int = 1) -> NDArray[float32]:
     """A buffer from which `locate` can serve `count` deviates a step to each of `width` replicas.
 
-    It is small enough to stay in the nearest cache, unless one step's deviates are not. With
+    It is small enough to stay in the L1 cache, unless one step's deviates are not. With
     several `parts`, it is for `locate_in_part`.
     """
     blocks = -(-count // BLOCK) + (BLOCK % count > 0)  # a step may begin anywhere in a block
@@ -181,13 +181,13 @@ class Stream:
     replica: int = 0
 
     def words(self, raw: bool = False, width: int = 1) -> NDArray[uint64]:
-        """What `fill` and `locate` need, for this replica and the next, `width` in all.
+        """The state that `fill` and `locate` need, for `width` replicas from this one on.
 
         A raw stream leaves the generator's words as they are, to be viewed as uint32. The width is
         a power of two, and at most 16.
         """
-        key, doublings = _key(self.seed, self.point), width.bit_length() - 1
-        return np.array([*key, self.replica, 0, raw, doublings], uint64)
+        key, log2_width = _key(self.seed, self.point), width.bit_length() - 1
+        return np.array([*key, self.replica, 0, raw, log2_width], uint64)
 
     def normals(self, start: int, count: int) -> NDArray[float32]:
         """Deviates `start` to `start + count`, exactly as the kernels see them."""

@@ -1,4 +1,4 @@
-"""Arrays that hold one replica in each lane.
+"""Packs: arrays that hold one replica in each SIMD lane.
 
 In Python such an array has a last axis for the replicas. `packed` turns that axis into a type of
 element, by which Numba tells the widths apart, and `in_lanes` makes each element lanes. A lone
@@ -16,8 +16,8 @@ from langevin_school.kernels.lane_type import Lanes
 from langevin_school.kernels.lanes import aligned
 from langevin_school.kernels.simd_ops import primitive
 
-SMALL_SCHOOL = 32  # fish. In no larger school do replicas share the lanes.
-WIDTHS = (1, 4, 8, 16)  # of packs. The widest is for single bodies, whose steps are one long chain.
+SMALL_SCHOOL = 32  # the most particles for which replicas are packed into lanes
+WIDTHS = (1, 4, 8, 16)  # replicas in a pack; 16 is for single bodies, whose steps are serial
 
 
 @cache
@@ -32,7 +32,7 @@ def packed(array: Any) -> Any:
 
 
 def unpacked(array: Any) -> Any:
-    """The view from which `packed` would give this array."""
+    """Undo `packed`: a view with a last axis for the lanes."""
     return array["lanes"] if array.dtype.names else array[..., None]
 
 
@@ -65,7 +65,7 @@ def _itself(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 @primitive
 def in_lanes(typing_context: Any, array: Any) -> Any:
-    """A `packed` array as one of lanes. For `lean` and `strict` functions only."""
+    """View a `packed` array as an array of lanes. For `lean` and `strict` functions only."""
     if not isinstance(array.dtype, types.Record):
         return array(array), _itself
     row: Any = array.dtype.typeof("lanes")
@@ -77,7 +77,7 @@ def in_lanes(typing_context: Any, array: Any) -> Any:
 
 @primitive
 def as_wide_as(typing_context: Any, flat: Any, other: Any) -> Any:
-    """A flat array of numbers, taken as many at a time as `other` has lanes."""
+    """View a flat array of numbers as an array of lanes, of the width of those of `other`."""
     if not isinstance(other.dtype, Lanes):
         return flat(flat, other), _itself
 

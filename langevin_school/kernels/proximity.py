@@ -1,4 +1,7 @@
-"""Who is near whom, in frames on (frame, axis, fish), at a fixed cost per fish."""
+"""Neighbour counts, nearest-neighbour distances and clusters, at a fixed cost per particle.
+
+Positions are on (frame, axis, particle).
+"""
 
 import math
 from typing import Any
@@ -17,8 +20,8 @@ from langevin_school.kernels.jit import inlined, lean
 from langevin_school.kernels.lanes import WIDTH, how_many, least, load, spread
 from langevin_school.kernels.simd_ops import where
 
-_SAMPLE = 12  # fish whose neighbours are found by brute force, to size the cells
-_FEW = 40  # fish left over, for whom brute force is cheaper than wider cells
+_SAMPLE = 12  # particles whose neighbours are found by brute force, to size the cells
+_FEW = 40  # particles left over, for which brute force is cheaper than wider cells
 
 
 @inlined
@@ -45,8 +48,8 @@ def count_within(x: Array, reach: float, box: Box, cell_list: Any, out: Array) -
 
 
 @lean
-def _second_least(x: Array, i: int, near: Array, count: int, box: Box) -> float:
-    """The distance to the nearest other: the fish itself is among those near, at distance 0."""
+def _nearest_distance(x: Array, i: int, near: Array, count: int, box: Box) -> float:
+    """The distance from particle i to its nearest neighbour. `near` includes i itself."""
     best, zeros = spread(np.inf), 0
     for j in range(0, count, WIDTH):
         r2 = _squares(x, i, near, j, box)
@@ -55,11 +58,11 @@ def _second_least(x: Array, i: int, near: Array, count: int, box: Box) -> float:
 
 
 @inlined
-def _typical_gap(x: Array, box: Box, cell_list: Any, out: Array) -> float:
-    """The median of the nearest distances in a sample, which a few strays do not move."""
+def _typical_spacing(x: Array, box: Box, cell_list: Any, out: Array) -> float:
+    """The median nearest-neighbour distance in a sample, which a few outliers do not move."""
     n, gap = x.shape[1], 0.0
     for k in range(_SAMPLE):
-        out[k] = _second_least(x, k * n // _SAMPLE, cell_list.ordered, n, box)
+        out[k] = _nearest_distance(x, k * n // _SAMPLE, cell_list.ordered, n, box)
     for k in range(_SAMPLE):
         below = 0
         for other in range(_SAMPLE):
@@ -70,12 +73,15 @@ def _typical_gap(x: Array, box: Box, cell_list: Any, out: Array) -> float:
 
 @lean
 def nearest_distances(x: Array, box: Box, cell_list: Any, out: Array) -> None:
-    """Cells settle the fish whose neighbour is within their width; they widen for the rest."""
+    """Write each particle's nearest-neighbour distance to `out`.
+
+    The cells are widened for the particles that have no neighbour within one cell's width.
+    """
     n = x.shape[2]
     for frame in range(len(x)):
         here, found, left = x[frame], out[frame], n
         bin_particles(here, np.inf, box, cell_list)
-        reach = 3 * _typical_gap(here, box, cell_list, found) if n > 4 * _FEW else 0.0
+        reach = 3 * _typical_spacing(here, box, cell_list, found) if n > 4 * _FEW else 0.0
         found[:] = -1.0
         while left > _FEW and 0 < reach < np.inf:
             cells = bin_particles(here, reach, box, cell_list)
@@ -84,13 +90,13 @@ def nearest_distances(x: Array, box: Box, cell_list: Any, out: Array) -> None:
                 for k in range(cell_list.starts[cell], cell_list.starts[cell + 1]):
                     if found[cell_list.order[k]] < 0:
                         count = count or gather(cell, cell_list)
-                        gap = _second_least(cell_list.ordered, k, cell_list.near, count, box)
+                        gap = _nearest_distance(cell_list.ordered, k, cell_list.near, count, box)
                         if gap <= reach or cells == 1:
                             found[cell_list.order[k]], left = gap, left - 1
             reach *= 4
         for i in range(n):
             if found[i] < 0:
-                found[i] = _second_least(here, i, cell_list.ordered, n, box)
+                found[i] = _nearest_distance(here, i, cell_list.ordered, n, box)
 
 
 @inlined
@@ -104,10 +110,10 @@ def _swap(cell_list: Any, a: int, b: int) -> None:
 
 
 @inlined
-def _reach_out(
+def _push_near(
     k: int, limit: float, box: Box, cell_list: Any, free: Any, stack: Any, top: int
 ) -> int:
-    """Push the unlabelled fish near the k-th. Each cell keeps those from `free[cell]` on."""
+    """Push the k-th particle's unlabelled neighbours. In a cell they start at `free[cell]`."""
     for run in range(0, nearby_runs(cell_list.cell[cell_list.order[k]], cell_list), 2):
         for cell in range(cell_list.runs[run], cell_list.runs[run + 1]):
             for j in range(free[cell], cell_list.starts[cell + 1]):
@@ -126,7 +132,7 @@ def _reach_out(
 def label_groups(
     x: Array, link: float, box: Box, cell_list: Any, free: Any, stack: Any, out: Any
 ) -> None:
-    """Number from 0 the sets of fish that are joined by steps of at most `link`."""
+    """Number from 0 the clusters of particles that are joined by steps of at most `link`."""
     for frame in range(len(x)):
         cells, label = bin_particles(x[frame], link, box, cell_list), 0
         for cell in range(cells):
@@ -137,6 +143,6 @@ def label_groups(
                 free[cell] += 1
                 while taken < top:
                     out[frame, cell_list.order[stack[taken]]] = label
-                    top = _reach_out(stack[taken], link * link, box, cell_list, free, stack, top)
+                    top = _push_near(stack[taken], link * link, box, cell_list, free, stack, top)
                     taken += 1
                 label += 1

@@ -1,4 +1,4 @@
-"""Operations on either a number or lanes, so that a kernel is written once for both.
+"""Operations on either a scalar or SIMD lanes, so that a kernel is written once for both.
 
 Those with a Python body work in plain Python too.
 """
@@ -13,11 +13,11 @@ from numba.extending import intrinsic, lower_builtin, type_callable
 
 from langevin_school.kernels.lane_type import INDEX, Lanes, cast_all, lanes_among, llvm_call
 
-primitive: Callable[[Any], Any] = intrinsic  # its callers leave out the first argument
+primitive: Callable[[Any], Any] = intrinsic  # callers omit an intrinsic's first argument
 
 
 def _compiled_as(result: Callable[..., Any], lower: Callable[..., Any]) -> Callable[[Any], Any]:
-    """In a kernel the function has the type that `result` gives, and the code of `lower`."""
+    """A decorator that compiles a function with the type from `result` and code from `lower`."""
 
     def register(function: Any) -> Any:
         type_callable(function)(lambda context: wraps(function)(lambda *kinds: result(*kinds)))
@@ -36,7 +36,7 @@ def _with_element(kind: Any, element: Any) -> Any:
 
 
 def _real(*kinds: Any) -> Any:
-    """The type of arithmetic on these."""
+    """The floating-point type, scalar or lanes, of arithmetic on these types."""
     single = all(kind == types.float32 for kind in kinds)
     return lanes_among(*kinds) or (types.float32 if single else types.float64)
 
@@ -53,7 +53,7 @@ def _lower_choice(context: Any, builder: Any, signature: Any, values: Any) -> An
 
 @_compiled_as(_choice_type, _lower_choice)
 def where(test: Any, chosen: Any, otherwise: Any) -> Any:
-    """A choice with no branch. Both values are worked out."""
+    """Select one of two values without a branch. Both are evaluated."""
     return chosen if test else otherwise
 
 
@@ -77,7 +77,7 @@ def _lower_fma(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 @_compiled_as(_real, _lower_fma)
 def fma(a: Any, b: Any, c: Any) -> Any:
-    """a b + c, rounded once if the processor can. `strict` code fuses nothing unless it says so."""
+    """a b + c, rounded once if the processor can. `strict` code fuses nothing else."""
     return a * b + c
 
 
@@ -94,19 +94,19 @@ def _lower_conversion(context: Any, builder: Any, signature: Any, values: Any) -
 
 @_compiled_as(lambda value: _with_element(value, types.float64), _lower_conversion)
 def double(value: Any) -> Any:
-    """In double precision."""
+    """Convert a number, or lanes, to double precision."""
     return float(value)
 
 
 @primitive
 def converted(typing_context: Any, value: Any, kind: Any) -> Any:
-    """An integer as a float, or as its lowest bits."""
+    """Convert an integer to a float, or truncate it to a narrower integer."""
     return _with_element(value, kind.instance_type)(value, kind), _lower_conversion
 
 
 @primitive
 def reinterpreted(typing_context: Any, value: Any, kind: Any) -> Any:
-    """The same bits as another type of their size."""
+    """Reinterpret the bits of a value as another type of the same size."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.bitcast(values[0], context.get_value_type(signature.return_type))
@@ -117,7 +117,7 @@ def reinterpreted(typing_context: Any, value: Any, kind: Any) -> Any:
 
 @primitive
 def entry(typing_context: Any, table: Any, place: Any) -> Any:
-    """`table[int(place)]`, where the place is known to lie within the table."""
+    """Look up `table[int(place)]`, with no check of bounds."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         data = context.make_array(table)(context, builder, values[0]).data

@@ -1,4 +1,4 @@
-"""Writing a kernel's source, line by line. Every generated kernel is written with this."""
+"""A line-by-line writer of kernel source, with which every generated kernel is written."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -48,7 +48,7 @@ class Source:
         return tuple(self._numbers.values())
 
     def number(self, name: str, value: float) -> str:
-        """Make a number known in every function, under a name that is ours, never the user's."""
+        """Pass a number to every function, under a name that is internal, never the user's."""
         self._numbers[name] = float(value)
         return name
 
@@ -81,7 +81,7 @@ class Source:
 
     @contextmanager
     def block(self, header: str) -> Iterator[None]:
-        """A loop or a condition; the colon is added."""
+        """Open an indented block, such as a loop or a condition. The colon is added."""
         self.line(f"{header}:")
         self._depth += 1
         yield
@@ -111,5 +111,5 @@ class Source:
         return "\n\n\n".join(["\n".join([_HEADER.rstrip(), *self._imports]), *functions]) + "\n"
 
     def load(self) -> ModuleType:
-        """The module, whose functions compile when first called."""
+        """Load the source as a module, whose functions compile when first called."""
         return generated.load(self.text())

@@ -1,4 +1,4 @@
-"""Kernel source for what a space does to one particle: its free flight, and the push of the walls.
+"""Kernel source for one particle's free flight in a space, and for the force of the walls.
 
 The particle's position, velocity and force are x0, ..., v0, ... and f0, ...
 """
@@ -63,7 +63,7 @@ def write_drift_positions(code: Source, space: Space) -> None:
 
 
 def write_walls(code: Source, tank: Tank, push: Callable[[str], str]) -> None:
-    """Write lines that add each wall's push to the force. `push` makes its code from a distance."""
+    """Write lines that add each wall's force. `push` maps a distance to a force, as source."""
     if isinstance(tank, RoundTank):
         code.number("tank_radius", tank.radius)
         code.line(

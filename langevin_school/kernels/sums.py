@@ -1,12 +1,12 @@
-"""Means over the fish of each frame, from which the usual observables follow.
+"""Means over the particles of each frame, from which the usual observables follow.
 
-Each function reads the first `count` fish of frames on (frame, axis, fish), and fills `out`, on
-(column, frame), from the frame `first` on.
+Each function reads the first `count` particles of frames on (frame, axis, particle), and fills
+`out`, on (column, frame), from the frame `first` on.
 
-A small school is summed fish by fish, and its arrays may be `packed`, so that its replicas get the
-same digits in any pack. A larger one is summed eight fish at a time. Both are `strict`: left free
-to reorder a sum, LLVM rounds it differently in each kernel that calls it, and which of those copies
-runs depends on what a process has loaded before.
+A small school is summed one particle at a time, and its arrays may be `packed`, so that its
+replicas get the same digits in any pack. A larger one is summed eight at a time. Both are `strict`:
+left free to reorder a sum, LLVM rounds it differently in each kernel that calls it, and which of
+those copies runs depends on what a process has loaded before.
 """
 
 import math
@@ -24,8 +24,8 @@ KINDS = ("velocities", "headings", "positions")
 
 
 @strict_inlined
-def _eight(points: Array, frame: int, axis: int, i: int, count: int, filler: float) -> Any:
-    """A coordinate of the fish from i on, in any order. Lanes with no fish get the `filler`."""
+def _load8(points: Array, frame: int, axis: int, i: int, count: int, filler: float) -> Any:
+    """Load a coordinate of eight particles from i on, in any order. Empty lanes get `filler`."""
     if i + WIDTH <= count:
         return load(points, (frame, axis, i))
     begin = max(count - WIDTH, 0)  # so that nothing is read beyond a row of eight or more
@@ -34,8 +34,8 @@ def _eight(points: Array, frame: int, axis: int, i: int, count: int, filler: flo
 
 
 @strict_inlined
-def _with_offset(so_far: Any, offset: Any) -> Any:
-    """The sums of the offsets and of their squares, with one more."""
+def _add_offset(so_far: Any, offset: Any) -> Any:
+    """Add one offset to the running sums of the offsets and of their squares."""
     return so_far[0] + offset, fma(offset, offset, so_far[1])
 
 
@@ -46,8 +46,8 @@ def _mean_and_variance(offsets: Any, squares: Any, count: int) -> Any:
 
 
 @strict
-def _scatter_in_turn(points: Any, count: int, out: Any, first: int) -> None:
-    """The columns are the mean, and then the mean squared distance from it.
+def _moments_serial(points: Any, count: int, out: Any, first: int) -> None:
+    """Fill `out` with the mean along each axis, and then the mean squared distance from it.
 
     Offsets are taken from the first point, so a far or a fast school loses no digits.
     """
@@ -57,7 +57,7 @@ def _scatter_in_turn(points: Any, count: int, out: Any, first: int) -> None:
         for axis in range(dim):
             origin, sums = points[frame, axis, 0], (0.0, 0.0)
             for i in range(np.uint64(count)):
-                sums = _with_offset(sums, points[frame, axis, i] - origin)
+                sums = _add_offset(sums, points[frame, axis, i] - origin)
             mean, along_axis = _mean_and_variance(sums[0], sums[1], count)
             out[axis, first + frame] = origin + mean
             variance += along_axis
@@ -65,14 +65,14 @@ def _scatter_in_turn(points: Any, count: int, out: Any, first: int) -> None:
 
 
 @strict
-def _scatter_by_eights(points: Array, count: int, out: Array, first: int) -> None:
+def _moments_simd(points: Array, count: int, out: Array, first: int) -> None:
     dim = points.shape[1]
     for frame in range(len(points)):
         variance = 0.0
         for axis in range(dim):
             origin, sums = points[frame, axis, 0], (spread(0.0), spread(0.0))
             for i in range(0, count, WIDTH):
-                sums = _with_offset(sums, _eight(points, frame, axis, i, count, origin) - origin)
+                sums = _add_offset(sums, _load8(points, frame, axis, i, count, origin) - origin)
             mean, along_axis = _mean_and_variance(total(sums[0]), total(sums[1]), count)
             out[axis, first + frame] = origin + mean
             variance += along_axis
@@ -80,8 +80,8 @@ def _scatter_by_eights(points: Array, count: int, out: Array, first: int) -> Non
 
 
 @strict_inlined
-def _with_heading(so_far: Any, dim: int, vx: Any, vy: Any, vz: Any) -> Any:
-    """The sums of v/|v| along each axis, of the fish that move, and of |v|, with one fish more.
+def _add_heading(so_far: Any, dim: int, vx: Any, vy: Any, vz: Any) -> Any:
+    """Add a particle to the sums of v/|v| along each axis, of the number moving, and of |v|.
 
     So that one loop serves any dimension, an axis that is lacking may be given any number.
     """
@@ -100,32 +100,32 @@ def _with_heading(so_far: Any, dim: int, vx: Any, vy: Any, vz: Any) -> Any:
 
 @strict_inlined
 def _in_column(sums: Any, column: int, dim: int) -> Any:
-    """One of the sums of `_with_heading`, passing over those of the axes that are lacking."""
+    """The sum from `_add_heading` for a column of the output, skipping axes beyond `dim`."""
     return sums[column if column < dim else column - dim + 3]
 
 
 @strict
-def _headings_in_turn(v: Any, count: int, out: Any, first: int) -> None:
-    """The columns are the mean of v/|v|, the share of fish that move at all, and the mean speed."""
+def _headings_serial(v: Any, count: int, out: Any, first: int) -> None:
+    """Fill `out` with the mean of v/|v|, the share of particles that move, and the mean speed."""
     v, out, dim = in_lanes(v), in_lanes(out), v.shape[1]
     y, z = 1 % dim, 2 % dim
     for frame in range(len(v)):
         sums = (0.0, 0.0, 0.0, 0.0, 0.0)
         for i in range(np.uint64(count)):
-            sums = _with_heading(sums, dim, v[frame, 0, i], v[frame, y, i], v[frame, z, i])
+            sums = _add_heading(sums, dim, v[frame, 0, i], v[frame, y, i], v[frame, z, i])
         for column in range(dim + 2):
             out[column, first + frame] = _in_column(sums, column, dim) / count
 
 
 @strict
-def _headings_by_eights(v: Array, count: int, out: Array, first: int) -> None:
+def _headings_simd(v: Array, count: int, out: Array, first: int) -> None:
     dim, zero = v.shape[1], spread(0.0)
     x, y, z = 0 % dim, 1 % dim, 2 % dim
     for frame in range(len(v)):
         sums = (zero, zero, zero, zero, zero)
         for i in range(0, count, WIDTH):
-            vx, vy = _eight(v, frame, x, i, count, 0.0), _eight(v, frame, y, i, count, 0.0)
-            sums = _with_heading(sums, dim, vx, vy, _eight(v, frame, z, i, count, 0.0))
+            vx, vy = _load8(v, frame, x, i, count, 0.0), _load8(v, frame, y, i, count, 0.0)
+            sums = _add_heading(sums, dim, vx, vy, _load8(v, frame, z, i, count, 0.0))
         for column in range(dim + 2):
             out[column, first + frame] = total(_in_column(sums, column, dim)) / count
 
@@ -140,16 +140,16 @@ def summed(kind: str, x: Array, v: Array) -> Array:
     (frames, dim, n), element = points.shape, points.dtype if points.dtype.names else float
     out, is_small = np.empty((columns(kind, dim), frames), element), n <= SMALL_SCHOOL
     if is_small:
-        kernel = _headings_in_turn if kind == "headings" else _scatter_in_turn
+        kernel = _headings_serial if kind == "headings" else _moments_serial
     else:
-        kernel = _headings_by_eights if kind == "headings" else _scatter_by_eights
+        kernel = _headings_simd if kind == "headings" else _moments_simd
         points = np.ascontiguousarray(points, float)
     kernel(points, n, out, 0)
     return out
 
 
 def merged(kind: str, parts: Array, counts: Array) -> Array:
-    """A school's sums from those of its parts, on (part, column, frame), of so many fish each."""
+    """Merge the sums of a school's parts, on (part, column, frame), of `counts` particles each."""
     if len(parts) == 1:
         return parts[0]
 
@@ -165,9 +165,9 @@ def merged(kind: str, parts: Array, counts: Array) -> Array:
 
 
 @strict
-def total_of(values: Any, first: int, count: int, is_in_turn: bool) -> float:
-    """The sum of a stretch of an array."""
-    in_eights, lanes = 0 if is_in_turn else count // WIDTH * WIDTH, spread(0.0)
+def total_of(values: Any, first: int, count: int, is_serial: bool) -> float:
+    """The sum of `count` elements from `first` on, added serially or eight at a time."""
+    in_eights, lanes = 0 if is_serial else count // WIDTH * WIDTH, spread(0.0)
     for i in range(first, first + in_eights, WIDTH):
         lanes += load(values, i)
     found: float = total(lanes)
@@ -178,21 +178,21 @@ def total_of(values: Any, first: int, count: int, is_in_turn: bool) -> float:
 
 @strict
 def record(
-    seen: Array, count: int, parts: Any, chunk: int, begin: int, frame: int, xs: Array, vs: Array
+    buffer: Array, count: int, parts: Any, chunk: int, begin: int, frame: int, xs: Array, vs: Array
 ) -> None:
-    """Deal with one chunk of a frame, whose velocities and positions are `seen[0]` and `seen[1]`.
+    """Record one chunk of a frame, with velocities in `buffer[0]` and positions in `buffer[1]`.
 
     It is summed into each array of `parts` that has frames: there is one for each of the `KINDS`,
-    on (chunk, column, frame). It is copied into `xs` and `vs` if they have fish.
+    on (chunk, column, frame). It is copied into `xs` and `vs` unless they are empty.
     """
     of_velocities, of_headings, of_positions = parts
     if of_velocities.size:
-        _scatter_by_eights(seen[:1], count, of_velocities[chunk], frame)
+        _moments_simd(buffer[:1], count, of_velocities[chunk], frame)
     if of_headings.size:
-        _headings_by_eights(seen[:1], count, of_headings[chunk], frame)
+        _headings_simd(buffer[:1], count, of_headings[chunk], frame)
     if of_positions.size:
-        _scatter_by_eights(seen[1:2], count, of_positions[chunk], frame)
+        _moments_simd(buffer[1:2], count, of_positions[chunk], frame)
     for kind, frames in enumerate((vs, xs)):
         for axis in range(frames.shape[1] if frames.size else 0):
             for i in range(np.uint64(count)):
-                frames[frame, axis, np.uint64(begin) + i] = seen[kind, axis, i]
+                frames[frame, axis, np.uint64(begin) + i] = buffer[kind, axis, i]

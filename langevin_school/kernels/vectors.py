@@ -22,10 +22,10 @@ def load3(near: Array, row: int, j: int) -> tuple[Any, Any, Any]:
 
 
 @inlined
-def offsets3(fish: Array, i: int, near: Array, j: int) -> tuple[Any, Any, Any]:
-    """From fish i to the lanes of fish that begin at j."""
+def offsets3(state: Array, i: int, near: Array, j: int) -> tuple[Any, Any, Any]:
+    """The vectors from particle i to the lanes of neighbours that begin at j."""
     x, y, z = load3(near, 0, j)
-    return x - fish[0, i], y - fish[1, i], z - fish[2, i]
+    return x - state[0, i], y - state[1, i], z - state[2, i]
 
 
 @inlined
@@ -49,6 +49,6 @@ def total3(a: Any) -> tuple[float, float, float]:
 
 @inlined
 def unit3(a: Any, otherwise: Any) -> Any:
-    """The direction of a vector, or `otherwise` if it has none."""
+    """The unit vector along `a`, or `otherwise` if `a` is nearly zero."""
     length = math.sqrt(dot3(a, a))
     return (a[0] / length, a[1] / length, a[2] / length) if length > 1e-12 else otherwise

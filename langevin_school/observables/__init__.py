@@ -1,1 +1,1 @@
-"""Functions of one frame."""
+"""Observables: functions of the positions and velocities in a frame."""

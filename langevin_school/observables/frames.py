@@ -1,4 +1,4 @@
-"""What an observable is given."""
+"""`Frames`: the positions and velocities from which an observable is computed."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -24,7 +24,7 @@ class Frames:
     link: float = 5.0  # fish within this distance are in one group
     body: float = 1.0  # the length of a fish
     own: Mapping[str, Array] = field(default_factory=dict)  # the model's other records, on frame
-    # By kind, those of `kernels/sums.py` that are known. With them, `x` and `v` may have no fish.
+    # The means of `kernels/sums.py` that are known, by kind. With them, `x` and `v` may be empty.
     sums: dict[str, Array] = field(default_factory=dict)
 
     def summed(self, kind: str) -> Array:
@@ -36,7 +36,7 @@ class Frames:
 
     @cached_property
     def offsets(self) -> Array:
-        """From the school's centre, which in a periodic box is found by the circular mean."""
+        """The positions relative to the school's centre (in a periodic box, the circular mean)."""
         if not np.any(self.box):
             return self.x - self.x.mean(axis=2, keepdims=True)
         gathered = np.empty(self.x.shape)
@@ -46,7 +46,7 @@ class Frames:
 
     @property
     def cell_list(self) -> cells.CellList:
-        """Fresh room for a search. It is not kept, since it is larger than the frame itself."""
+        """A new, empty cell list. It is not kept, since it is larger than the frame itself."""
         return cells.cell_list_for(self.x.shape[1], *self.x.shape[1:])
 
     @property
@@ -57,7 +57,7 @@ class Frames:
         return out
 
     def labels(self, link: float) -> NDArray[np.int64]:
-        """The number of each fish's group, on (frame, fish)."""
+        """The index of each fish's group, on (frame, fish)."""
         out, cell_list = np.empty(self.x.shape[::2], int), self.cell_list
         room = (np.empty_like(cell_list.starts), np.empty_like(cell_list.order))
         proximity.label_groups(self.x, link, self.box, cell_list, *room, out)

@@ -21,7 +21,7 @@ def groups(frames: Frames) -> Array:
 
 
 def stragglers(frames: Frames) -> Array:
-    """The number of fish that have no other within the link.
+    """The number of fish that have no neighbour within the distance that links a group.
 
     It has no unit (Viscido et al. 2004).
     """

@@ -1,4 +1,4 @@
-"""The words and the symbol with which an axis names what it shows.
+"""Axis labels: the words, symbol and unit for each observable, prediction and parameter.
 
 The meaning of a name may depend on the model: `noise` is epsilon in Niwa's model and sigma in
 Vicsek's, and a variable of the user's own equation may be called anything. Where the meaning is not
@@ -31,7 +31,7 @@ _PARTS_OF_AN_ESTIMATE = {
 
 
 def unit_label(unit: str) -> str:
-    """A real unit typeset, as cm²/s²; and nothing for a pure number or a model's abstract unit."""
+    """Typeset a physical unit, as cm²/s². A pure number or an abstract unit gives no text."""
     words = set(re.findall(r"[^\d\s^/*().-]+", unit))
     if words <= _ABSTRACT_UNITS:
         return ""
@@ -39,7 +39,7 @@ def unit_label(unit: str) -> str:
 
 
 def with_unit(words: str, unit: str) -> str:
-    """The words, and the unit in brackets if it is a real one."""
+    """Append the unit in brackets to a label, if it is a physical unit."""
     shown = unit_label(unit)
     return f"{words} ({shown})" if shown else words
 
@@ -86,7 +86,7 @@ def label_in(result: xr.Dataset, name: str) -> str:
 
 
 def term_in(result: xr.Dataset, name: str) -> AxisName:
-    """The parts of that label, for a longer one that is built from them."""
+    """The parts of the label that `label_in` gives, for building a longer one."""
     model, parameters = model_behind(result)
     if _is_parameter(result, name, parameters):
         return _parameter(name, model, parameters)
@@ -135,7 +135,7 @@ def _parameter(name: str, model: str, parameters: Parameters) -> AxisName:
 
 
 def _spelled_out(symbol: str) -> str:
-    """A Greek letter as it is typed in a formula."""
+    """The name of a Greek letter, as it is typed in a formula. Other symbols are unchanged."""
     full_name = unicodedata.name(symbol) if len(symbol) == 1 else ""
     return full_name.split()[-1].lower() if full_name.startswith("GREEK") else symbol
 
@@ -155,7 +155,7 @@ def _is_of_a_variable(name: str, equations: str) -> bool:
 
 
 def _variable_label(name: str) -> str:
-    """An equation's variable m gives the observables m and m_sq."""
+    """The label of an observable of an equation's variable m: m for m, and m² for m_sq."""
     return name.removesuffix("_sq") + "²" if name.endswith("_sq") else name
 
 

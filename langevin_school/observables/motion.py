@@ -11,7 +11,7 @@ from langevin_school.observables.frames import Frames
 
 
 def _squared_length(vectors: Array) -> Array:
-    """Of vectors on (axis, frame)."""
+    """The squared lengths of vectors on (axis, frame)."""
     return sum(np.square(vectors[1:]), np.square(vectors[0]))
 
 
@@ -81,7 +81,7 @@ def speed_sq(frames: Frames) -> Array:
 
 
 def unit(vectors: Array) -> Array:
-    """The directions of vectors along axis 1; zero for a vector that has none."""
+    """Normalise vectors along axis 1. A zero vector stays zero."""
     length = np.linalg.norm(vectors, axis=1, keepdims=True)
     return vectors / np.where(length > 0, length, 1)
 

@@ -18,7 +18,7 @@ Function = Callable[[Array, Array], Any]  # what it returns is checked when it i
 Functions = Mapping[str, Function]
 Observe = str | Functions | Iterable[str | Functions] | None
 
-# What a run holds beside its observables.
+# The names that a run uses for other things than its observables.
 _TAKEN = ("replica", "time", "fish", "axis", "position", "velocity")
 _TAKEN_TOO = ("start_position", "start_velocity", "polarization_vector", "paths")
 
@@ -29,7 +29,7 @@ def _is_plain(name: str) -> bool:
 
 
 def checked_name(name: object) -> str:
-    """A name that a result can hold, list with commas, and save as netCDF."""
+    """Check that a result can hold this name, list it with commas, and save it as netCDF."""
     if not (isinstance(name, str) and _is_plain(name)):
         raise InputError(
             f"{checks.shown(name)} cannot name an observable: use text that begins with a letter "
@@ -45,7 +45,7 @@ class _FrameByFrame:
     name: str
     function: Function
 
-    def _of_one(self, x: Array, v: Array) -> float:
+    def _of_frame(self, x: Array, v: Array) -> float:
         what = f"the observable {self.name!r}"
         # The function gets copies, so it can neither change the run nor see it change.
         returned = called(what, self.function, x.T.copy(), v.T.copy())
@@ -62,7 +62,7 @@ class _FrameByFrame:
         return float(value.item())
 
     def __call__(self, frames: Frames) -> Array:
-        return np.array([self._of_one(x, v) for x, v in zip(frames.x, frames.v, strict=True)])
+        return np.array([self._of_frame(x, v) for x, v in zip(frames.x, frames.v, strict=True)])
 
 
 def of_function(name: str, function: Function) -> Observable:
@@ -80,7 +80,8 @@ def of_function(name: str, function: Function) -> Observable:
 def chosen(observe: object, known: Iterable[str]) -> tuple[tuple[str, ...], dict[str, Function]]:
     """Every name that `observe` asks for, in order, and the user's functions among them.
 
-    It is text with commas, a mapping from names to functions, or a list of names and mappings.
+    `observe` is text with commas, a mapping from names to functions, or a list of names and
+    mappings.
     """
     if isinstance(observe, str):
         observe = [word.strip() for word in observe.split(",")]

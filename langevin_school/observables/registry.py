@@ -1,4 +1,4 @@
-"""The observables by name."""
+"""The registry of built-in observables, with their units, ranges and needs."""
 
 import math
 from collections.abc import Callable, Iterable
@@ -25,15 +25,15 @@ class Observable:
 
     measure: Callable[[Frames], Array]
     unit: str
-    range: tuple[float, float]  # of the values that are possible
+    range: tuple[float, float]  # the least and greatest possible values
     needs_positions: bool = False
     needs_fish: bool = True  # False if the mean velocity is enough
     least_dim: int = 1
     needs_velocities: bool = True
     needs_body: bool = False  # True if it needs to know the length of a fish
     of_path: bool = False  # True if it is one number for all the frames of a run
-    undefined: str = ""  # when it is NaN, if it ever is
-    most_among: Callable[[int], float] | None = None  # its greatest value for so many fish
+    undefined: str = ""  # the condition under which it is NaN, if any
+    most_among: Callable[[int], float] | None = None  # its greatest value for a number of fish
     from_sums: str = ""  # the kind of `Frames.summed` that it reads, if it reads nothing else
 
     def range_among(self, n: int | None) -> tuple[float, float]:
@@ -53,8 +53,8 @@ def _component(axis: int) -> Observable:
     return _of_velocities(measure, "length/time", _ANY, needs_fish=False, least_dim=axis + 1)
 
 
-_placed = partial(Observable, needs_positions=True, needs_velocities=False)
-_counted = partial(_placed, needs_body=True)
+_of_positions = partial(Observable, needs_positions=True, needs_velocities=False)
+_with_body = partial(_of_positions, needs_body=True)
 _in_groups = partial(
     Observable, needs_positions=True, needs_body=True, undefined="there is no group"
 )
@@ -74,18 +74,18 @@ OBSERVABLES = {
     "angular_deviation": Observable(motion.angular_deviation, "degrees", (0.0, 180.0)),
     "speed": _of_headings(motion.speed, "length/time", _NOT_NEGATIVE),
     "speed_sq": _of_velocities(motion.speed_sq, "length^2/time^2", _NOT_NEGATIVE),
-    "size_sq": _placed(shape.size_sq, "length^2", _NOT_NEGATIVE, from_sums="positions"),
-    "expanse": _placed(shape.expanse, "length", _NOT_NEGATIVE),
-    "spread": _placed(shape.spread, "length", _NOT_NEGATIVE),
-    "compactness": _placed(
+    "size_sq": _of_positions(shape.size_sq, "length^2", _NOT_NEGATIVE, from_sums="positions"),
+    "expanse": _of_positions(shape.expanse, "length", _NOT_NEGATIVE),
+    "spread": _of_positions(shape.spread, "length", _NOT_NEGATIVE),
+    "compactness": _of_positions(
         shape.compactness, "1/length", _NOT_NEGATIVE, undefined="all fish coincide"
     ),
-    "nnd": _placed(shape.nnd, "length", _NOT_NEGATIVE),
-    "milling": _placed(shape.milling, "1", _UP_TO_ONE, needs_velocities=True, least_dim=2),
-    "mobility": _placed(shape.mobility, "length", _NOT_NEGATIVE, of_path=True),
-    "collisions": _counted(shape.collisions, "1", _NOT_NEGATIVE, most_among=lambda n: n - 1),
-    "groups": _counted(grouping.groups, "1", (1.0, math.inf), most_among=lambda n: n),
-    "stragglers": _counted(grouping.stragglers, "1", _NOT_NEGATIVE, most_among=lambda n: n),
+    "nnd": _of_positions(shape.nnd, "length", _NOT_NEGATIVE),
+    "milling": _of_positions(shape.milling, "1", _UP_TO_ONE, needs_velocities=True, least_dim=2),
+    "mobility": _of_positions(shape.mobility, "length", _NOT_NEGATIVE, of_path=True),
+    "collisions": _with_body(shape.collisions, "1", _NOT_NEGATIVE, most_among=lambda n: n - 1),
+    "groups": _with_body(grouping.groups, "1", (1.0, math.inf), most_among=lambda n: n),
+    "stragglers": _with_body(grouping.stragglers, "1", _NOT_NEGATIVE, most_among=lambda n: n),
     "polarity": _in_groups(grouping.polarity, "1", (-1.0, 1.0)),
     "speed_in_groups": _in_groups(grouping.speed_in_groups, "length/time", _NOT_NEGATIVE),
 }
@@ -96,18 +96,18 @@ def _own_record(name: str, frames: Frames) -> Array:
 
 
 def recorded(name: str, unit: str) -> Observable:
-    """A number that a model's step records beside the fish, under this name."""
+    """An observable that reads a number which the model's step records under this name."""
     return Observable(partial(_own_record, name), unit, _ANY, needs_velocities=False)
 
 
 def attributes_of(name: str, observable: Observable) -> Attributes:
-    """What a result says of an observable. One that is not in this table brings its own `range`."""
+    """An observable's attributes in a result. One outside the registry stores its `range` too."""
     own = {} if OBSERVABLES.get(name) is observable else {"range": np.array(observable.range)}
     return {"units": observable.unit, **own}
 
 
 def built_in(variable: "xr.DataArray") -> Observable | None:
-    """The entry of this table that a result's variable is. A name alone does not tell."""
+    """The registry's entry for a result's variable, or None. Its name alone does not tell."""
     return None if "range" in variable.attrs else OBSERVABLES.get(str(variable.name))
 
 
@@ -119,13 +119,13 @@ def range_of(variable: "xr.DataArray", n: int | None = None) -> tuple[float, flo
 
 
 def is_one_number(variable: "xr.DataArray") -> bool:
-    """Whether a run's variable repeats one number, which is of the whole run, in every record."""
+    """Whether a run's variable is one number for the whole run, repeated in every record."""
     each = built_in(variable)
     return each is not None and each.of_path
 
 
 def names_in(observe: object, known: Iterable[str] = OBSERVABLES) -> tuple[str, ...]:
-    """Checked names, from a sequence or from text with commas."""
+    """Check and list the names of observables, given as a sequence or as text with commas."""
     listed = checks.names("observe", observe)
     names = tuple(dict.fromkeys(checks.choice("observable", name, known) for name in listed))
     if not names:

@@ -36,7 +36,7 @@ _OBSERVABLES = {
     **PREDATOR,
 }
 
-# What is predicted of any equation, whatever its variables are called.
+# The quantities that are predicted for any equation, whatever its variables are called.
 OF_ANY_EQUATION = {
     "time": "time t",
     "slowest_rate": "slowest relaxation rate",
@@ -180,7 +180,7 @@ BY_KIND_OF_RESULT = {
 
 
 class AxisName(NamedTuple):
-    """What something is called. A parameter has a unit here only if that is a real one."""
+    """The words, symbol and unit of a label. A parameter's unit is given only if physical."""
 
     words: str
     symbol: str = ""

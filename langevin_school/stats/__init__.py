@@ -1,1 +1,1 @@
-"""Functions of series: error bars, equivalence tests, spectra, crossings. Knows no model."""
+"""Statistics of series, for any model: error bars, equivalence tests, spectra, crossings."""

@@ -1,4 +1,4 @@
-"""From series to an `Estimate` of their mean, with every guard on it.
+"""Time averages of series, with error bars and the checks that say whether those can be trusted.
 
 `simulate`, `summarize`, sweeps, `judge`, studies and `compare` all average here. A *flaw* means
 that a 95% interval would not hold the true mean so often, and then none is given. A *doubt* leaves
@@ -21,14 +21,14 @@ from langevin_school.stats.series import LONG_ENOUGH, defined_mean
 MOST_MISSING = 0.1  # of the records: gaps need not fall at random, and more could move a mean far
 _LEVEL = 0.001  # the chance that sound series fail a test
 _SHORTEST, _SHORTEST_ALONE = 5.0, 20.0  # correlation times in each of several replicas, and in one
-# The power of the slowest cosines over that of faster ones: what shows a mode about as slow as the
-# series is long, and what shows one that is slower. Chance gives the second once in 1,000 times.
+# Ratios of the power in the slowest cosine modes to that in faster ones. The first signals a mode
+# about as slow as the series is long, the second a slower one (by chance, once in 1,000 times).
 _RISING, _UNSAMPLED = 2.8, 6.6
 _SLOW_LEVEL = 0.2  # the chance of allowing for a slow mode where there is none
-# Of the skewness of the mean: what is negligible, the most under a heavy tail, and the most of all.
-_SYMMETRIC, _SKEWED, _LOPSIDED = 0.05, 0.2, 1.0
-_LONGER = 1.5  # half-widths, for each unit of that skewness; from the coverage of lognormal series
-_HEAVY = 0.55  # in `tail`; the variance is infinite beyond 0.5
+# Limits on the skewness of the mean: negligible, the most under a heavy tail, and the most of all.
+_LEAST_SKEW, _MOST_SKEW_IF_HEAVY, _MOST_SKEW = 0.05, 0.2, 1.0
+_WIDENING = 1.5  # half-widths per unit of skewness; from the coverage of lognormal series
+_HEAVY = 0.55  # in `ReplicaStatistics.tail` (Hill's estimate); the variance is infinite beyond 0.5
 _SHARED = 1.5  # times the variance that the mean of independent replicas would have
 HEAVY_TAIL = "a few extreme records decide it, as under a heavy tail, so its error is unknown"
 CONSTANT = "it never changes, so nothing shows how far or how rarely it might"
@@ -39,16 +39,16 @@ KINDS: tuple[Kind, ...] = get_args(Kind)
 
 
 class Known(NamedTuple):
-    """What is known of series beforehand.
+    """What is known about a series before it is averaged.
 
     A stationary series is the usual `kind`. A noiseless one may rightly be constant, and a
     heavy-tailed one has an infinite variance. A transient one follows a drive that does not repeat,
-    so its average is that over the very times of the run. The last kind repeats one number, which
-    is of a whole replica, in every record.
+    so its average holds only for the times of the run. A series of the kind "one number" repeats,
+    in every record, one value that describes the whole replica.
     """
 
     kind: Kind = "stationary"
-    range: tuple[float, float] = (-math.inf, math.inf)  # of the values that are possible
+    range: tuple[float, float] = (-math.inf, math.inf)  # the least and greatest possible values
     bias: float = 0.0  # the share of the mean by which a time step may have moved it
 
 
@@ -60,7 +60,7 @@ class Average:
     """A time average. Its interval is NaN if there is a `flaw`."""
 
     estimate: Estimate
-    scatter: Estimate  # with the interval of the sampling alone, whatever the flaws
+    scatter: Estimate  # the mean with its sampling interval alone, whatever the flaws
     median: float  # of the replicas' averages
     span: float  # the length of one replica's series, in correlation times
     flaw: str | None = None
@@ -72,7 +72,7 @@ class Average:
         return (self.flaw,) if self.flaw else self.doubts
 
     def flawed(self, flaw: str | None) -> "Average":
-        """The same average with this flaw, if one is given and it has none yet."""
+        """A copy with this flaw and no interval, if a flaw is given and it has none yet."""
         if self.flaw or not flaw:
             return self
         estimate = replace(self.estimate, low=math.nan, high=math.nan)
@@ -100,7 +100,7 @@ class _Replicas:
         self.own_variance, self.own_dof = self._with_slow_modes()
 
     def _with_slow_modes(self) -> tuple[float, float]:
-        """The variance of one replica's mean, as its records tell it, and its degrees of freedom.
+        """The variance of a replica's mean, from its own records, and its degrees of freedom.
 
         The sum of the autocorrelation stops where that first vanishes, and so misses a weak, slow
         mode under a fast or oscillating one. The power of the slowest cosines does not.
@@ -117,10 +117,10 @@ class _Replicas:
 
     @property
     def span(self) -> float:
-        """Replicas that disagree show as a long memory."""
+        """The length of one replica's series, in correlation times."""
         if self.is_constant:
             return self.length
-        # A few replicas often scatter more than their errors by chance.
+        # Replicas that disagree shorten it, but a few often scatter beyond their errors by chance.
         between = self.between * (self.count - 1) / chdtri(max(self.count - 1, 1), 0.05)
         return float(min(self.length, self.variance / max(self.own_variance, between, 1e-300)))
 
@@ -145,7 +145,7 @@ class _Replicas:
         found = Estimate.student(self.mean, math.sqrt(variance), dof)
         skewness = self.skewness if kind in ("stationary", "noiseless") else 0.0
         # A sample that lacks its rare, large values has both too low a mean and too small an error.
-        longer = max(abs(skewness) - _SYMMETRIC, 0.0) * (found.high - found.value) * _LONGER
+        longer = max(abs(skewness) - _LEAST_SKEW, 0.0) * (found.high - found.value) * _WIDENING
         if skewness > 0:
             return replace(found, high=found.high + longer)
         return replace(found, low=found.low - longer)
@@ -166,12 +166,12 @@ class _Replicas:
 
     @property
     def scatter(self) -> tuple[float, float, float]:
-        """The degrees of freedom and the value of F, for the means' scatter over their errors."""
+        """The degrees of freedom and F statistic of the means' scatter against their errors."""
         ratio = self.between / self.own_variance if self.own_variance else math.inf
         return self.count - 1, self.count * self.own_dof, ratio
 
     def flaws(self, kind: Kind) -> Iterator[str]:
-        """The first reason is the likeliest cause of any that follow."""
+        """Yield the reasons to give no interval. The first is the likeliest cause of the rest."""
         if self.count == 1 and (kind == "one number" or self.typical.present < 2):
             yield "it is one number, which has no error without replicas"
         if kind == "one number" or (kind == "transient" and self.count > 1):
@@ -189,12 +189,12 @@ class _Replicas:
             yield f"it is only {self.span:.2g} correlation times long"
         if self.count == 1 and self.typical.lowest_power > _UNSAMPLED * self.typical.high_power:
             yield "it has a mode too slow for one series of this length: add replicas"
-        # Replicas that scatter more than their slowest cosines have a memory as long as the run.
+        # If replicas scatter more than their slowest cosines imply, correlations outlast the run.
         ratio = self.between / (float(self.typical.lowest_power) or math.nan)
         if ratio > _RISING and fdtrc(self.count - 1, 4 * self.count, ratio) < _LEVEL:
             yield "its replicas disagree: they remember their starts, or are not runs of one model"
         skewness = abs(self.skewness)
-        if not skewness < (_SKEWED if self.typical.tail > _HEAVY else _LOPSIDED):
+        if not skewness < (_MOST_SKEW_IF_HEAVY if self.typical.tail > _HEAVY else _MOST_SKEW):
             yield HEAVY_TAIL
         if kind == "heavy-tailed":  # a short run may not have met the tail yet
             yield "its stationary variance is infinite, so no run shows the error of its average"

@@ -1,4 +1,4 @@
-"""Sums over blocks of time, and the errors of anything that is made of their totals."""
+"""Sums over blocks of time, and block-jackknife errors for any function of their totals."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -11,7 +11,7 @@ from langevin_school.core.arrays import Array
 from langevin_school.core.estimate import LEVEL, Estimate
 
 Sums = Mapping[str, Array]  # by name
-_MOST_MEMORY = 0.7  # the correlation of successive blocks, beyond which they cannot tell it
+_MOST_CORRELATION = 0.7  # between successive blocks; they cannot measure a higher one
 
 
 @dataclass(frozen=True)
@@ -24,13 +24,13 @@ class Band:
     memory: float = 0.0  # the correlation between successive blocks that the errors allow for
 
     def reach(self, among: int = 1) -> Array:
-        """Half the 95% interval, widened (Bonferroni) to hold for `among` values at once."""
+        """The half-width of the 95% interval, widened (Bonferroni) for `among` values at once."""
         return np.asarray(stdtrit(self.dof, 1 - (1 - LEVEL) / (2 * among)) * self.stderr)
 
     def ends(self, least: float = -np.inf) -> tuple[Array, Array]:
-        """Of the 95% intervals, whose lower ends are cut at the `least` value that is possible."""
-        reach = self.reach()
-        return np.maximum(self.value - reach, least), self.value + reach
+        """The lower and upper ends of the 95% intervals, cut off at the `least` possible value."""
+        half_width = self.reach()
+        return np.maximum(self.value - half_width, least), self.value + half_width
 
     def estimates(self, among: int = 1) -> list[Estimate]:
         pairs = zip(np.ravel(self.value), np.ravel(self.stderr), strict=True)
@@ -40,22 +40,22 @@ class Band:
         return replace(self, stderr=np.maximum(self.stderr, stderr))
 
 
-def _memory(without: Array) -> float:
-    """The correlation of each block's effect with the next one's, averaged over the values."""
-    count = len(without)
-    effects = without.reshape(count, -1) - without.reshape(count, -1).mean(axis=0)
+def _lag_one_correlation(left_out: Array) -> float:
+    """The correlation between successive blocks' jackknife values, averaged over components."""
+    count = len(left_out)
+    effects = left_out.reshape(count, -1) - left_out.reshape(count, -1).mean(axis=0)
     squares = np.square(effects).sum(axis=0)
     varies = squares > 0
     if not varies.any():
         return 0.0
     found = np.mean((effects[1:] * effects[:-1]).sum(axis=0)[varies] / squares[varies])
     # In a short series this comes out low by (1 + 3 rho) / count (Kendall 1954).
-    return float(np.clip((count * found + 1) / max(count - 3, 1), 0, _MOST_MEMORY))
+    return float(np.clip((count * found + 1) / max(count - 3, 1), 0, _MOST_CORRELATION))
 
 
 @dataclass(frozen=True)
 class Blocks:
-    """Each of the `sums` is on (block, ...). Blocks that are `in_time` may remember each other."""
+    """Named sums, each on (block, ...). If `in_time`, successive blocks may be correlated."""
 
     sums: Sums
     in_time: bool = False
@@ -81,24 +81,25 @@ class Blocks:
         return np.array([statistic(rest) for rest in rests])
 
     def band(self, statistic: Callable[[Sums], Array | float]) -> Band:
-        """By the jackknife. The statistic must not change if all the sums are doubled.
+        """A statistic of the totals, with its jackknife errors.
 
-        It may be NaN where the sums do not define it.
+        The statistic must not change if all the sums are doubled. It may be NaN where they do not
+        define it.
         """
         with np.errstate(all="ignore"):
-            value, without = np.asarray(statistic(self.total)), self.without_each(statistic)
-            memory = _memory(without) if self.in_time else 0.0
-            # The rests share all but one block, so they scatter far less than independent ones.
-            variance = (len(self) - 1) * without.var(axis=0) * (1 + memory) / (1 - memory)
-        return Band(value, np.sqrt(variance), len(self) - 1, memory)
+            value, left_out = np.asarray(statistic(self.total)), self.without_each(statistic)
+            rho = _lag_one_correlation(left_out) if self.in_time else 0.0
+            # Jackknife samples share nearly all blocks, so scatter far less than independent ones.
+            variance = (len(self) - 1) * left_out.var(axis=0) * (1 + rho) / (1 - rho)
+        return Band(value, np.sqrt(variance), len(self) - 1, rho)
 
     def estimate(self, statistic: Callable[[Sums], Array | float]) -> Estimate:
-        """Of one number."""
+        """A scalar statistic of the totals, with its jackknife interval."""
         return self.band(statistic).estimates()[0]
 
 
 def in_blocks(of_frames: Sums, block_of_frame: np.ndarray, count: int) -> Sums:
-    """From sums on (frame, ...) to sums on (block, ...). The frames are in order."""
+    """Add up sums on (frame, ...) into sums on (block, ...). The frames must be in order."""
     present, begins = np.unique(block_of_frame, return_index=True)
     found = {}
     for name, each in of_frames.items():

@@ -1,4 +1,4 @@
-"""Time averages from which the luck of the noise has been taken out (control variates).
+"""Control variates: time averages whose variance is reduced by using the known noise.
 
 A run's average is too high or too low because of the noise that it happened to get, and in a
 simulation that noise is known. Any function of the past, times the next piece of noise, has a mean
@@ -14,13 +14,13 @@ from scipy.special import gammainc
 
 from langevin_school.core.arrays import Array
 
-_BLOCKS_PER_TERM = 10  # with fewer, the multiples would be too uncertain to help
-_SHORTEST_BLOCK = 1 / 4  # of the length that is asked for
+_BLOCKS_PER_TERM = 10  # with fewer, the coefficients would be too uncertain to help
+_SHORTEST_BLOCK = 1 / 4  # as a share of the block length that is asked for
 _EARLY_TERMS = 6
 
 
 def zero_mean_terms(velocity: Array, noise: Array) -> Array:
-    """Terms that suit any function of the group's speed, on (replica, interval, term).
+    """Control variates for any function of the group's speed, on (replica, interval, term).
 
     `velocity` is V on (replica, time, axis). `noise`, on (replica, interval, axis), is the noise on
     V between each record and the next, as independent normal deviates of variance 1.
@@ -39,7 +39,7 @@ def zero_mean_terms(velocity: Array, noise: Array) -> Array:
 
 
 def early_noise_terms(noise: Array, weights: Array) -> Array:
-    """Terms that suit growth out of disorder, on (replica, term).
+    """Control variates for the growth of order out of disorder, on (replica, term).
 
     `noise` is as in `zero_mean_terms`, and `weights` says how much each interval's noise counts
     towards the seed from which V grows. Whatever the weights, the seed is a Gaussian vector, so the
@@ -51,16 +51,16 @@ def early_noise_terms(noise: Array, weights: Array) -> Array:
 
 
 def is_steadier(controlled: Array, plain: Array) -> bool:
-    """Whether each of the values, on (replica, value), scatters less than it did."""
+    """Whether control variates lowered the variance of every value, on (replica, value)."""
     return bool((controlled.var(axis=0) < plain.var(axis=0)).all())
 
 
 def controlled_means(values: Array, terms: Array, block: int) -> Array:
-    """Each replica's mean of `values`, less the best multiples of `terms`, on (replica, value).
+    """Each replica's mean of `values`, less the fitted control variates, on (replica, value).
 
-    Both are on (replica, interval, ...). The multiples are fitted to means over a `block` of
-    intervals, which should outlast the memory of the series; a short run makes do with shorter
-    ones. A replica's multiples come from the other replicas alone, so fitting them adds no bias.
+    `values` and `terms` are on (replica, interval, ...). The coefficients are fitted to means over
+    a `block` of intervals, which should outlast the correlation time; a short run makes do with
+    shorter ones. A replica's coefficients come from the others alone, so they add no bias.
     """
     replicas, length, count = terms.shape
     plain = values.mean(axis=1)
@@ -78,5 +78,5 @@ def controlled_means(values: Array, terms: Array, block: int) -> Array:
     squares, products = across @ regressors, across @ in_blocks(values)
     # The normal equations of all the other replicas are the total less each replica's own.
     of_others = np.linalg.pinv(squares.sum(axis=0) - squares, 1e-13, hermitian=True)
-    multiples = (of_others @ (products.sum(axis=0) - products))[:, :count]
-    return plain - np.einsum("rt,rtv->rv", terms.mean(axis=1), multiples)
+    coefficients = (of_others @ (products.sum(axis=0) - products))[:, :count]
+    return plain - np.einsum("rt,rtv->rv", terms.mean(axis=1), coefficients)

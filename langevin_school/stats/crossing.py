@@ -1,4 +1,4 @@
-"""Where curves cross."""
+"""Locating where a sampled curve crosses a level, or zero."""
 
 import numpy as np
 
@@ -15,7 +15,7 @@ def first_crossing(x: Array, y: Array, level: float) -> float:
 
 
 def steepest_passage(curve: Array, level: float) -> int | None:
-    """The k for which "one side up to k, the other side after it" best describes a noisy curve."""
+    """The k after which a noisy curve is best said to have changed sides of `level`, if any."""
     sides = np.sign(curve - level)
     before = np.cumsum(sides)[:-1]
     score = np.abs(sides.sum() - 2 * before)  # the sum of the signs after k, less that up to k
@@ -31,7 +31,7 @@ def fitted_zero(x: Array, y: Array) -> float:
 
 
 def curved_zero(x: Array, y: Array) -> float:
-    """The zero of a parabola fitted to noisy points, by one step from that of the line."""
+    """The zero of a parabola fitted to noisy points, by one Newton step from the line's zero."""
     zero = fitted_zero(x, y)
     height = np.polyfit(x - zero, y, 2)[-1]
     return float(zero - height / slope(x, y))

@@ -9,7 +9,7 @@ Verdict = Literal["confirmed", "refuted", "inconclusive"]
 
 
 def judge(predicted: float, measured: Estimate, tolerance: float) -> Verdict:
-    """Confirmed if the whole interval is within the tolerance, refuted if none of it is."""
+    """The verdict: confirmed if the whole interval is within tolerance, refuted if none is."""
     low, high = measured.low - predicted, measured.high - predicted
     if -tolerance <= low and high <= tolerance:
         return "confirmed"
@@ -33,6 +33,6 @@ def sampling_to_decide(predicted: float, measured: Estimate, tolerance: float) -
 
     It supposes that the measured value stays where it is.
     """
-    room = abs(abs(measured.value - predicted) - tolerance)
-    reach = max(measured.high - measured.value, measured.value - measured.low)
-    return (reach / room) ** 2 if room else math.inf
+    margin = abs(abs(measured.value - predicted) - tolerance)
+    half_width = max(measured.high - measured.value, measured.value - measured.low)
+    return (half_width / margin) ** 2 if margin else math.inf

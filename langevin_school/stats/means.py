@@ -114,7 +114,7 @@ def largest_gap(estimates: Sequence[Estimate], targets: Sequence[float] | Array)
 
 
 def grouped(samples: Array, groups: int) -> Array:
-    """Replicas in about so many equal groups, on (group, member, ...). Any remainder is dropped."""
+    """Split replicas into about `groups` equal groups, on (group, member, ...); drop the rest."""
     size = max(1, len(samples) // groups)
     usable = len(samples) // size * size
     return samples[:usable].reshape(-1, size, *samples.shape[1:])

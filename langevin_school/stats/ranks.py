@@ -1,4 +1,4 @@
-"""Statistics of independent runs that a few wild ones do not upset."""
+"""Robust statistics of independent runs: quantiles, proportions, rank tests and the bootstrap."""
 
 from collections.abc import Callable
 
@@ -14,9 +14,9 @@ _RESAMPLES = 400
 
 
 def quantile(values: Array, level: float) -> Estimate:
-    """With the interval between two order statistics, which holds for any distribution."""
+    """A quantile, with a distribution-free interval between two order statistics."""
     ordered, count = np.sort(values), len(values)
-    # The number of values below the true quantile is binomial. These are its own quantiles.
+    # The number of values below the true quantile is binomial. These are that binomial's quantiles.
     fewest, most = np.ceil([bdtrik(tail, count, level) for tail in (_TAIL, 1 - _TAIL)])
     places = np.clip([fewest - 1, most], 0, count - 1).astype(int)
     low, high = ordered[places].tolist()
@@ -50,13 +50,13 @@ def share(outcomes: NDArray[np.bool_ | np.integer | np.floating]) -> Estimate:
 
 
 def superiority(lesser: Array, greater: Array, among: int = 1) -> Estimate:
-    """The chance that a run of the second kind exceeds one of the first; a tie counts as half."""
+    """The Mann-Whitney estimate of P(`greater` > `lesser`). A tie counts as half."""
 
-    def placings(these: Array, those: Array) -> Array:
+    def placements(these: Array, those: Array) -> Array:
         ordered = np.sort(those)
         return (ordered.searchsorted(these) + ordered.searchsorted(these, "right")) / 2 / len(those)
 
-    wins, losses = placings(greater, lesser), placings(lesser, greater)
+    wins, losses = placements(greater, lesser), placements(lesser, greater)
     fewest = min(len(wins), len(losses))
     # DeLong's variance, with a floor for samples that do not overlap.
     variance = max(wins.var(ddof=1) / len(wins) + losses.var(ddof=1) / len(losses), fewest**-2)

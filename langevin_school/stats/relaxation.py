@@ -13,16 +13,16 @@ from langevin_school.stats.means import jackknife_all
 from langevin_school.stats.series import correlation
 
 _LAGS = 6  # over which the autocorrelation is followed; each is about half a relaxation time
-_PAIRS = 24  # of blocks of records, for the jackknife
+_PAIRS = 24  # pairs of blocks of records, for the jackknife
 _FEWEST_LAGS = 400  # in all the series together
 _ATTEMPTS = 8
-_SURELY = 3.0  # standard errors
+_SIGNIFICANT = 3.0  # standard errors
 # If the next mode is weak and at least twice as fast, what it still adds to a rate is at most this
 # many times the change of that rate over the last lag.
-_STILL_TO_COME = 1.5
+_WEAK_MODE_BIAS = 1.5
 # A variable that is not recorded can leave that mode as strong as the slowest. It then adds up to
 # this many times the change over one relaxation time.
-_HIDDEN = 3.0
+_HIDDEN_MODE_BIAS = 3.0
 _CHANGING = "the autocorrelation does not settle to one rate of decay"
 _LOST = "the autocorrelation is lost in the noise: the records are too few, or too far apart"
 
@@ -36,8 +36,8 @@ class Decay(NamedTuple):
     doubt: str | None
 
 
-def _shapes(states: Array) -> Array:
-    """Smooth, bounded functions of states on (variable, replica, time), each with mean zero."""
+def _basis(states: Array) -> Array:
+    """Smooth, bounded, zero-mean basis functions of states on (variable, replica, time)."""
     centred = states - states.mean(axis=(1, 2), keepdims=True)
     scaled = np.tanh(centred / (3 * centred.std(axis=(1, 2), keepdims=True) + 1e-300))
     # The more variables, the lower the degree of their products, so that those stay few.
@@ -50,15 +50,15 @@ def _shapes(states: Array) -> Array:
     return np.array([each - each.mean() for each in products])
 
 
-def _autocovariances(shapes: Array, lag: int) -> np.ndarray:
-    """Of the slowest mode, on (pair of blocks, block, lag). One that oscillates is complex.
+def _autocovariances(basis: Array, lag: int) -> np.ndarray:
+    """The autocovariance of the slowest mode, on (pair of blocks, block, lag).
 
-    The mode is the combination of the shapes that changes least over the lag. It is found from one
-    block of each pair and followed in the other, since chance would make it seem slower in the
-    records from which it was chosen.
+    It is complex if the mode oscillates. The mode is the combination of basis functions that
+    changes least over the lag. It is found from one block of each pair and followed in the other,
+    since chance would make it seem slower in the records from which it was chosen.
     """
-    length = shapes.shape[2] - _LAGS * lag
-    size = shapes.shape[1] * length // (2 * _PAIRS)
+    length = basis.shape[2] - _LAGS * lag
+    size = basis.shape[1] * length // (2 * _PAIRS)
 
     def blocks(series: np.ndarray, lags: int, half: int) -> np.ndarray:
         flat = series[..., lags * lag :][..., :length].reshape(*series.shape[:-2], -1)
@@ -66,32 +66,32 @@ def _autocovariances(shapes: Array, lag: int) -> np.ndarray:
 
     halves = []
     for half in (0, 1):
-        now, later = (blocks(shapes, k, 1 - half).reshape(len(shapes), -1) for k in (0, 1))
-        # The linear map that best carries the shapes over the lag. Its eigenvectors are the modes.
+        now, later = (blocks(basis, k, 1 - half).reshape(len(basis), -1) for k in (0, 1))
+        # The linear map that best carries the basis over the lag. Its eigenvectors are the modes.
         change = np.linalg.lstsq(now @ now.T, now @ later.T, rcond=1e-10)[0]
         factors, modes = np.linalg.eig(change)
-        mode = np.tensordot(modes[:, np.abs(factors).argmax()], shapes, 1)
+        mode = np.tensordot(modes[:, np.abs(factors).argmax()], basis, 1)
         mode /= mode.std() + 1e-300
         first = blocks(mode, 0, half).conj()
         halves.append([(first * blocks(mode, k, half)).mean(axis=1) for k in range(_LAGS + 1)])
     return np.array(halves).transpose(2, 0, 1)
 
 
-def _decay_over(shapes: Array, lag: int, dt: float, is_whole_state: bool) -> Decay:
-    """Faster modes make the decay seem too quick at first, so it is taken where that has ended."""
-    products = _autocovariances(shapes, lag)
+def _decay_over(basis: Array, lag: int, dt: float, is_whole_state: bool) -> Decay:
+    """Estimate the decay from multiples of one lag, after faster modes stop inflating its rate."""
+    products = _autocovariances(basis, lag)
 
     def sizes(mean: Array) -> Array:
         return np.abs(mean).sum(axis=0) + 1e-300
 
     def rates(mean: Array) -> Array:
-        """From each lag to the next but one."""
+        """The decay rate from each lag to the next but one."""
         return np.log(sizes(mean)[:-2] / sizes(mean)[2:]) / (2 * lag * dt)
 
     curve = jackknife_all(lambda mean: sizes(mean) / sizes(mean)[0], products)
     lags = lag * dt * np.arange(_LAGS + 1, dtype=np.float64)
     # Only the lags before the correlation sinks into the noise say anything of a rate.
-    clear = int(np.logical_and.accumulate([c.value > _SURELY * c.stderr for c in curve]).sum())
+    clear = int(np.logical_and.accumulate([c.value > _SIGNIFICANT * c.stderr for c in curve]).sum())
     windows, candidates = jackknife_all(rates, products), []
     if clear < 4:
         return Decay(windows[0], lags, curve, _LOST)
@@ -102,13 +102,13 @@ def _decay_over(shapes: Array, lag: int, dt: float, is_whole_state: bool) -> Dec
     for k in range(1, min(clear, _LAGS) - 2):
         rate = windows[k]
         change = windows[k - 1].value - rate.value
-        bias = _STILL_TO_COME * abs(change)
+        bias = _WEAK_MODE_BIAS * abs(change)
         below = above = math.hypot(rate.high - rate.value, bias)
         if not is_whole_state and change > 0:
-            bias = _HIDDEN * change / max(rate.value * lag * dt, 1e-3)
+            bias = _HIDDEN_MODE_BIAS * change / max(rate.value * lag * dt, 1e-3)
             below = rate.value - rate.low + bias
-        is_changing = any(abs(f.value) > bias + _SURELY * f.stderr for f in falls_after(k))
-        is_changing |= bias > rate.value / 2 and change > _SURELY * rate.stderr
+        is_changing = any(abs(f.value) > bias + _SIGNIFICANT * f.stderr for f in falls_after(k))
+        is_changing |= bias > rate.value / 2 and change > _SIGNIFICANT * rate.stderr
         found = Estimate(rate.value, rate.stderr, rate.value - below, rate.value + above)
         candidates.append((is_changing, below + above, k, found))
     is_changing, _, _, rate = min(candidates)
@@ -127,12 +127,12 @@ def slowest_decay(states: Array, dt: float, is_whole_state: bool = False) -> Dec
     longest = min(length // (2 * _LAGS), replicas * length // _FEWEST_LAGS)
     if not longest:
         raise NotApplicableError("there are too few records to follow a decay")
-    memory = max(correlation(each)[0] for each in states)  # twice the time of a simple decay
-    lag, least = int(np.clip(round(memory / 4), 1, longest)), 1
+    correlation_time = max(correlation(each)[0] for each in states)  # twice a simple decay's time
+    lag, least = int(np.clip(round(correlation_time / 4), 1, longest)), 1
     for _ in range(_ATTEMPTS):
         stride = max(1, lag // 4)  # closer records would add little
-        shapes = _shapes(states[..., ::stride])
-        decay = _decay_over(shapes, lag // stride, stride * dt, is_whole_state)
+        basis = _basis(states[..., ::stride])
+        decay = _decay_over(basis, lag // stride, stride * dt, is_whole_state)
         fall = max(decay.rate.value * lag * dt, 1e-3)  # of the logarithm, over one lag
         if not decay.doubt and 0.3 < fall < 0.7:
             break

@@ -1,4 +1,4 @@
-"""A few numbers for each replica's series, from which its average and every guard on it follow.
+"""Summary statistics of each replica's series, from which its average and all checks follow.
 
 A sweep keeps only these, so that replicas which ran apart can still be judged together.
 """
@@ -16,10 +16,11 @@ _CHUNK = 2**18  # records that are transformed at once
 
 
 class ReplicaStatistics(NamedTuple):
-    """Each field has one number for each series. All but `present` are NaN for one with no value.
+    """Summary statistics, with one number for each series in each field.
 
-    A *power* is the variance that the series' mean would have if its spectrum were flat, at the
-    level that it has for the named cosines. The k-th of those has k half periods in the series.
+    All but `present` are NaN for a series with no value. A *power* is the variance that the series'
+    mean would have if its spectrum were flat, at the level that it has for the named cosine modes.
+    The k-th of those has k half periods in the series.
     """
 
     present: Array  # the number of records that are not NaN
@@ -43,13 +44,13 @@ def _powers(deviations: Array) -> list[Array]:
     # A series too short to have a cosine repeats its fastest.
     modes = np.minimum(np.arange(1, _MODES + 1), max(length - 1, 1))
     cosines = np.cos(np.pi * np.outer(modes, edges[:-1] + edges[1:]) / (2 * length))
-    # Unlike a matrix product, this gives a series the same digits in any company.
+    # Unlike a matrix product, this gives a series the same digits in any batch.
     power = 2 * (np.einsum("sb,mb->sm", sums, cosines) / length) ** 2
     bands = np.split(power, [4, 8], axis=1)
     return [band.mean(axis=1) for band in bands]
 
 
-def _tail(deviations: Array) -> Array:
+def _hill_estimate(deviations: Array) -> Array:
     count = max(1, int(_TAIL * deviations.shape[1]))
     if count >= deviations.shape[1]:
         return np.zeros(len(deviations))
@@ -63,7 +64,7 @@ def _tail(deviations: Array) -> Array:
 
 
 def _of_rows(series: Array) -> Array:
-    """On (field, series)."""
+    """The statistics of each row of a two-dimensional array, on (field, series)."""
     length, is_present = series.shape[1], ~np.isnan(series)
     present, mean = is_present.sum(axis=1), defined_mean(series)
     deviations = series - mean[:, None]
@@ -81,7 +82,7 @@ def _of_rows(series: Array) -> Array:
         mean,
         np.where(np.ptp(deviations, axis=1) > 0, squares.mean(axis=1), 0.0),
         (squares * deviations).mean(axis=1),
-        _tail(deviations),
+        _hill_estimate(deviations),
         times,
         windows.astype(float),
         early.mean(axis=1) - late.mean(axis=1),

@@ -21,9 +21,9 @@ def ends_early(gaps: Array) -> bool:
 
 
 def _autocorrelations(groups: Array) -> tuple[Array, Array]:
-    """At each lag, for each group of series on (group, replica, time), about the group's mean.
+    """The autocorrelation of each group of series on (group, replica, time), about its mean.
 
-    Also whether each group is flat, and so has none.
+    The second result says whether each group is constant, and so has none.
     """
     length, used = groups.shape[2], groups[:, :64]  # more replicas would cost much and add little
     centred = used - used.mean(axis=(1, 2), keepdims=True)
@@ -45,7 +45,7 @@ def first_decay(series: Array) -> float:
 
 
 def correlations(groups: Array) -> tuple[Array, NDArray[np.intp]]:
-    """The two results of `correlation` for each group of series on (group, replica, time)."""
+    """The correlation time and window of `correlation`, for series on (group, replica, time)."""
     length = groups.shape[2]
     rho, is_flat = _autocorrelations(groups)
     sums = 2 * np.cumsum(rho, axis=1) - 1  # the correlation time, if the sum stopped at each lag
@@ -53,7 +53,7 @@ def correlations(groups: Array) -> tuple[Array, NDArray[np.intp]]:
     enough = (np.arange(length) >= 5 * sums) & has_reached_zero
     enough[:, -1] = True
     windows = np.where(is_flat, 0, enough.argmax(axis=1))
-    # Beyond a quarter of the series the sum falls back towards zero, whatever the memory is.
+    # Beyond a quarter of the series the sum falls back towards zero, whatever the true time is.
     times = np.where(windows > length // 4, sums.max(axis=1), sums[np.arange(len(sums)), windows])
     return np.maximum(times, 1.0), windows
 
@@ -62,7 +62,7 @@ def correlation(series: Array) -> tuple[float, int]:
     """The correlation time 1 + 2 sum(rho), in samples, and how many lags that sum took.
 
     `series` is on (replica, time). All replicas are centred on one mean, so that replicas which
-    disagree show as a long memory. The sum stops once it has covered five correlation times
+    disagree show as a long correlation time. The sum stops once it has covered five such times
     (Sokal's rule) and the correlation has reached zero, which guards against a weak slow mode.
     """
     (time,), (window,) = correlations(series[None])
@@ -79,7 +79,7 @@ def defined_mean(values: Array) -> Array:
 
 
 def over_replicas(rows: Array) -> list[Estimate]:
-    """Each row's mean, leaving NaN out. With fewer than two values its interval is NaN."""
+    """Each row's mean and Student interval, ignoring NaN. The interval needs two values."""
     count, mean = np.count_nonzero(~np.isnan(rows), axis=1), defined_mean(rows)
     dof = np.where(count > 1, count - 1, np.nan)
     error = np.sqrt(defined_mean((rows - mean[:, None]) ** 2) / dof)

@@ -40,7 +40,7 @@ def most_probable(times: Array, tick: float) -> float:
 
 
 def half_point(x: Array, successes: Array, trials: int) -> Estimate:
-    """Where the chance of success is 1/2, by logistic regression.
+    """The x at which the chance of success is 1/2, by logistic regression.
 
     Where the points stray from a logistic curve by more than chance, the error grows to match.
     """
@@ -58,11 +58,11 @@ def half_point(x: Array, successes: Array, trials: int) -> Estimate:
     with np.errstate(all="ignore"):
         fit = GLM(outcomes, design, Binomial(), freq_weights=counts).fit()
     chance = fit.mu[: len(x)].clip(1e-15, 1 - 1e-15)
-    spare = len(x) - 2  # the degrees of freedom that the two parameters leave
-    misfit = np.sum((successes - trials * chance) ** 2 / (trials * chance * (1 - chance)))
-    excess = max(1.0, misfit / spare) if spare else 1.0
+    dof = len(x) - 2  # the degrees of freedom that the two parameters leave
+    chi_squared = np.sum((successes - trials * chance) ** 2 / (trials * chance * (1 - chance)))
+    dispersion = max(1.0, chi_squared / dof) if dof else 1.0
     steepness, offset = fit.params
     # The half point is -offset / steepness, and its error follows from that ratio's gradient.
     gradient = np.array([offset / steepness**2, -1 / steepness])
-    error = np.sqrt(excess * gradient @ fit.normalized_cov_params @ gradient)
-    return Estimate.student(-offset / steepness, error, spare if excess > 1 else np.inf)
+    error = np.sqrt(dispersion * gradient @ fit.normalized_cov_params @ gradient)
+    return Estimate.student(-offset / steepness, error, dof if dispersion > 1 else np.inf)

@@ -1,4 +1,4 @@
-"""The mean time of first passage, from records of series of which some may never pass."""
+"""Mean first-passage times from recorded series, of which some may be censored."""
 
 import math
 from collections.abc import Sequence
@@ -16,12 +16,13 @@ _OVERSHOOT = 0.5826  # -zeta(1/2)/sqrt(2 pi): how far a random walk passes a lev
 _GROUPS = 40
 _FEWEST_PASSAGES = 20
 _FEWEST_STEPS = 200  # close to a level, to tell how their size changes there
-_SURELY = 3.0  # standard errors
-_TREND_GOES_ON = 4.0  # times as far as it went between the last two quarters of the passages
+_SIGNIFICANT = 3.0  # standard errors
+# The rate may yet change this many times as much as between the last two quarters of the passages.
+_TREND_FACTOR = 4.0
 
 
 class Waits(NamedTuple):
-    """For each replica, the record at which it passed, or else its last, and which of the two."""
+    """For each replica, the record of its first passage, or its last record if it has none."""
 
     records: NDArray[np.int64]
     has_passed: NDArray[np.bool_]
@@ -45,7 +46,7 @@ def _first_within(distances: Sequence[Array], margins: Sequence[float]) -> Waits
     return Waits(np.where(has_passed, is_there.argmax(axis=1), last), has_passed)
 
 
-def _stride(distance: Array, waits: Waits) -> float:
+def _rms_step(distance: Array, waits: Waits) -> float:
     """The root mean square of the change between two records, close to a level."""
     before, change = distance[:, :-1], np.diff(distance, axis=1)
     is_waiting = np.arange(change.shape[1]) < waits.records[:, None]
@@ -58,13 +59,13 @@ def _stride(distance: Array, waits: Waits) -> float:
     places, squares = before[is_near] / rough, change[is_near] ** 2
     if len(places) < _FEWEST_STEPS or np.ptp(places) < 0.5:
         return float(np.sqrt(squares.mean()))
-    # The noise may depend on the state, so its variance is carried on along a line to the level.
+    # The noise may depend on the state, so its variance is extrapolated linearly to the level.
     at_level = np.polyval(np.polyfit(places, squares, 1), _OVERSHOOT / 2)
     return float(np.sqrt(max(at_level, squares.mean() / 4)))
 
 
 def first_passages(series: Array, levels: Sequence[float]) -> tuple[Waits, Waits]:
-    """When series on (replica, time) first reach any of the levels.
+    """The first passages of series on (replica, time) through any of the levels.
 
     The first result is as the records show it. The second allows for a path that goes on between
     its records, and can touch a level unseen: bringing the level nearer makes up for that
@@ -75,14 +76,14 @@ def first_passages(series: Array, levels: Sequence[float]) -> tuple[Waits, Waits
         raise NotApplicableError("no replica has a first record, from which to time its passage")
     distances = _distances(series, levels)
     seen = _first_within(distances, [0.0] * len(levels))
-    margins = [_OVERSHOOT * _stride(each, seen) for each in distances]
+    margins = [_OVERSHOOT * _rms_step(each, seen) for each in distances]
     return seen, _first_within(distances, margins)
 
 
 def _counts(waits: Waits) -> tuple[Array, Array]:
-    """The records at which waits end, and how many pass and how many end at each.
+    """The distinct records at which waits end, and the numbers of passages and of ends at each.
 
-    The counts are on (group of replicas, which, record).
+    The counts are on (group of replicas, passages or ends, record).
     """
     records, place = np.unique(waits.records, return_inverse=True)
     groups = min(_GROUPS, len(place))
@@ -143,13 +144,13 @@ def mean_wait(waits: Waits) -> tuple[Estimate, str | None]:
 
     def end(side: int) -> float:
         trend = side * np.clip(side * slowing.value + slowing.stderr, 0, 2)
-        shift = math.log1p(unseen.value * math.expm1(_TREND_GOES_ON * trend))
+        shift = math.log1p(unseen.value * math.expm1(_TREND_FACTOR * trend))
         return math.exp(log.value + side * math.hypot(log.high - log.value, shift))
 
     found = Estimate(math.exp(log.value), math.exp(log.value) * log.stderr, end(-1), end(1))
     censored = f"{unfinished.value:.0%} of the replicas are still waiting at the end"
     if unfinished.value > 0.5:
         return found, f"{censored}, which is too many to tell their mean: run them for longer"
-    if unfinished.value > 0 and slowing.value > _SURELY * slowing.stderr:
+    if unfinished.value > 0 and slowing.value > _SIGNIFICANT * slowing.stderr:
         return found, f"{censored}, and pass ever more slowly, so the mean may be far longer"
     return found, None

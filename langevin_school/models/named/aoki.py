@@ -7,7 +7,7 @@ import numpy as np
 
 from langevin_school.core.arrays import Array
 from langevin_school.kernels import agents
-from langevin_school.kernels.agents import PER_WORD, in_view, take_least, turned
+from langevin_school.kernels.agents import PER_WORD, in_view, pop_minimum, turned
 from langevin_school.kernels.cells import bin_particles, gather
 from langevin_school.kernels.jit import inlined, lean
 from langevin_school.kernels.lanes import WIDTH, how_many, load, store
@@ -38,7 +38,7 @@ class Rule(NamedTuple):
 
 @inlined
 def _rank(fish: Array, i: int, near: Array, count: int, rule: Rule, far: bool, keys: Array) -> int:
-    """Key the fish in view by their angle from the heading or, if `far`, by their distance."""
+    """Set the sort keys of the fish in view: angle from the heading or, if `far`, distance."""
     seen, reach = 0, rule.sight if far else min(rule.rc, rule.sight)
     for j in range(0, count, WIDTH):
         dx, dy = load(near, (0, j)) - fish[0, i], load(near, (1, j)) - fish[1, i]
@@ -51,7 +51,7 @@ def _rank(fish: Array, i: int, near: Array, count: int, rule: Rule, far: bool, k
 
 @inlined
 def _response(fish: Array, i: int, near: Array, j: int, rule: Rule) -> tuple[float, float, float]:
-    """The mean direction and its standard deviation, for one neighbour."""
+    """The mean and the standard deviation of the new heading, in response to one neighbour."""
     dx, dy = near[0, j] - fish[0, i], near[1, j] - fish[1, i]
     r = math.sqrt(dx * dx + dy * dy)
     if r > rule.d2:
@@ -66,7 +66,7 @@ def _response(fish: Array, i: int, near: Array, j: int, rule: Rule) -> tuple[flo
 
 @lean
 def _decide(
-    rule: Rule, fish: Array, i: int, cell_list: Any, count: int, chance: float, work: Array
+    rule: Rule, fish: Array, i: int, cell_list: Any, count: int, uniform: float, work: Array
 ) -> None:
     near, keys = cell_list.near, work[3]
     seen = _rank(fish, i, near, count, rule, False, keys)
@@ -78,16 +78,16 @@ def _decide(
         whole, weight = whole + weight, weight * rule.rf
     x, y, spread, weight = 0.0, 0.0, 0.0, 1 / whole
     for rank in range(seen):
-        j = take_least(keys, count)[0]
+        j = pop_minimum(keys, count)[0]
         if rule.averages:
             dx, dy, sd = _response(fish, i, near, j, rule)
             x, y, spread = x + weight * dx, y + weight * dy, spread + weight * sd
-        elif chance < weight or rank == seen - 1:
+        elif uniform < weight or rank == seen - 1:
             x, y, spread = _response(fish, i, near, j, rule)
             break
-        chance, weight = chance - weight, weight * rule.rf
+        uniform, weight = uniform - weight, weight * rule.rf
     if x * x + y * y < 1e-24:
-        x, y = turned(fish[2, i], fish[3, i], 0.0 if seen else math.pi * (2 * chance - 1))
+        x, y = turned(fish[2, i], fish[3, i], 0.0 if seen else math.pi * (2 * uniform - 1))
     work[0, i], work[1, i], work[2, i] = x, y, spread
 
 
@@ -106,8 +106,8 @@ def _advance(
                 count = gather(cell, cell_list)
                 for k in range(cell_list.starts[cell], cell_list.starts[cell + 1]):
                     i = cell_list.order[k]
-                    chance = (bits[at + 2 * rule.pairs + i] + 0.5) * PER_WORD
-                    _decide(rule, fish, i, cell_list, count, chance, work)
+                    uniform = (bits[at + 2 * rule.pairs + i] + 0.5) * PER_WORD
+                    _decide(rule, fish, i, cell_list, count, uniform, work)
             for i in range(0, n, WIDTH):
                 error = agents.principal(load(work, (2, i)) * load(normals, i))
                 x, y = turned(load(work, (0, i)), load(work, (1, i)), error)

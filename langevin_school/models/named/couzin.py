@@ -1,4 +1,4 @@
-"""The three zones in three dimensions, with limited turning."""
+"""Couzin's model: three zones in three dimensions, with a limited turning rate."""
 
 import math
 from typing import Any, NamedTuple
@@ -30,8 +30,8 @@ class Rule(NamedTuple):
 
 
 @inlined
-def _wish(rule: Rule, fish: Array, i: int, near: Array, count: int) -> Any:
-    """Away from the fish in the inner zone; else between the other two zones' directions."""
+def _desired_direction(rule: Rule, fish: Array, i: int, near: Array, count: int) -> Any:
+    """The desired direction: repulsion if any, or else between orientation and attraction."""
     heading = (fish[3, i], fish[4, i], fish[5, i])
     away = along = towards = (spread(0.0), spread(0.0), spread(0.0))
     repelled = 0
@@ -52,22 +52,22 @@ def _wish(rule: Rule, fish: Array, i: int, near: Array, count: int) -> Any:
 
 
 @inlined
-def _mixed(a: float, first: Any, b: float, second: Any) -> Any:
+def _combined(a: float, first: Any, b: float, second: Any) -> Any:
     return a * first[0] + b * second[0], a * first[1] + b * second[1], a * first[2] + b * second[2]
 
 
 @inlined
-def _heading(rule: Rule, heading: Any, wish: Any, normals: Any) -> Any:
-    """Jolt the wish sideways by a normal angle each way, then turn no more than is allowed."""
-    deviation = _mixed(rule.noise, normals, -rule.noise * dot3(normals, wish), wish)
+def _heading(rule: Rule, heading: Any, desired: Any, normals: Any) -> Any:
+    """The new heading: the desired one with Gaussian angular noise, within the largest turn."""
+    deviation = _combined(rule.noise, normals, -rule.noise * dot3(normals, desired), desired)
     angle = math.sqrt(dot3(deviation, deviation))
-    wish = _mixed(math.cos(angle), wish, math.sin(angle), unit3(deviation, deviation))
-    cosine = dot3(wish, heading)
+    desired = _combined(math.cos(angle), desired, math.sin(angle), unit3(deviation, deviation))
+    cosine = dot3(desired, heading)
     if cosine < math.cos(rule.turn):
-        any_side = unit3(_mixed(1.0, normals, -dot3(normals, heading), heading), heading)
-        side = unit3(_mixed(1.0, wish, -cosine, heading), any_side)
-        wish = _mixed(math.cos(rule.turn), heading, math.sin(rule.turn), side)
-    return unit3(wish, heading)
+        any_side = unit3(_combined(1.0, normals, -dot3(normals, heading), heading), heading)
+        side = unit3(_combined(1.0, desired, -cosine, heading), any_side)
+        desired = _combined(math.cos(rule.turn), heading, math.sin(rule.turn), side)
+    return unit3(desired, heading)
 
 
 @lean
@@ -82,10 +82,10 @@ def _advance(
             for cell in range(bin_particles(fish, rule.attraction, 0.0, cell_list)):
                 count = gather(cell, cell_list)
                 for k in range(cell_list.starts[cell], cell_list.starts[cell + 1]):
-                    i = cell_list.order[k]  # the others see its copy, so it may move at once
-                    wish = _wish(rule, fish, i, cell_list.near, count)
+                    i = cell_list.order[k]  # the others read a copy, so it may move at once
+                    desired = _desired_direction(rule, fish, i, cell_list.near, count)
                     normals = three(noise, at + 3 * i)
-                    heading = _heading(rule, (fish[3, i], fish[4, i], fish[5, i]), wish, normals)
+                    heading = _heading(rule, (fish[3, i], fish[4, i], fish[5, i]), desired, normals)
                     for axis in range(3):
                         fish[axis + 3, i], v[axis, i] = heading[axis], rule.speed * heading[axis]
                         fish[axis, i] += rule.dt * v[axis, i]

@@ -118,7 +118,7 @@ class Zones(_ConstantSpeed):
     This is the model of Moore (2015). By default there is no predator.
 
     Examples:
-        A predator's place is recorded beside the school's observables. It swims 1.5 a step.
+        A predator's position is recorded beside the school's observables. It swims 1.5 a step.
 
         >>> import langevin_school as ls
         >>> hunt = ls.Zones(view=120, predator="straight")

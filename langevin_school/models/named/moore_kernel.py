@@ -7,7 +7,7 @@ import numpy as np
 
 from langevin_school.core.arrays import Array
 from langevin_school.kernels import agents
-from langevin_school.kernels.agents import angle_to, in_view, take_least, turned
+from langevin_school.kernels.agents import angle_to, in_view, pop_minimum, turned
 from langevin_school.kernels.cells import bin_particles, gather, nearest_image
 from langevin_school.kernels.jit import inlined, lean
 from langevin_school.kernels.lanes import WIDTH, bits, load, spread, store, total
@@ -16,7 +16,10 @@ from langevin_school.kernels.simd_ops import where
 
 
 class Rule(NamedTuple):
-    """Angles are in radians. `image` is the box if distances go round it, and otherwise 0."""
+    """The parameters of a step. Angles are in radians.
+
+    `image` is the side of the box if distances are to the nearest image, and otherwise 0.
+    """
 
     dt: float
     speed: float
@@ -45,15 +48,15 @@ def _offsets(rule: Rule, fish: Array, i: int, near: Array, j: int) -> tuple[Any,
 
 
 @lean
-def _last_neighbour(rule: Rule, fish: Array, i: int, near: Array, count: int, keys: Array) -> float:
-    """Just beyond the squared distance of the last neighbour that counts; infinite if too few."""
+def _cutoff_sq(rule: Rule, fish: Array, i: int, near: Array, count: int, keys: Array) -> float:
+    """A squared distance just beyond the last neighbour that counts; infinite if too few."""
     for j in range(0, count, WIDTH):
         dx, dy, r2 = _offsets(rule, fish, i, near, j)
         seen = in_view(dx * fish[2, i] + dy * fish[3, i], r2, rule.cone)
         store(keys, j, r2 if rule.basic else where(seen, r2, np.inf))
     last = np.inf
     for _ in range(min(rule.neighbours + rule.basic, count + 1)):  # the basic model counts itself
-        last = take_least(keys, count)[1]
+        last = pop_minimum(keys, count)[1]
     return last * (1 + 1e-12) + 1e-300
 
 
@@ -71,7 +74,7 @@ def _mean_heading(rule: Rule, fish: Array, i: int, near: Array, count: int, limi
 
 @inlined
 def _by_zones(rule: Rule, fish: Array, i: int, near: Array, count: int, limit: float) -> Any:
-    """The innermost zone that holds anyone decides."""
+    """The desired direction, which is set by the innermost zone that holds a neighbour."""
     x, y, along_x, along_y = spread(0.0), spread(0.0), spread(0.0), spread(0.0)
     inner, middle = min(rule.repulsion**2, limit), min(rule.alignment**2, limit)
     repelled, aligned = 0, 0
@@ -96,10 +99,10 @@ def _by_zones(rule: Rule, fish: Array, i: int, near: Array, count: int, limit: f
 def _decide(rule: Rule, fish: Array, i: int, cell_list: Any, count: int, work: Array) -> None:
     near, limit = cell_list.near, rule.reach * rule.reach
     if rule.neighbours:
-        last = _last_neighbour(rule, fish, i, near, count, work[2])
+        last = _cutoff_sq(rule, fish, i, near, count, work[2])
         if rule.basic and last > limit:  # they are not all in the cells that were gathered
             near, count = cell_list.ordered, cell_list.order.size
-            last = _last_neighbour(rule, fish, i, near, count, work[2])
+            last = _cutoff_sq(rule, fish, i, near, count, work[2])
         limit = last if rule.basic else min(last, limit)
     if rule.basic:
         x, y = _mean_heading(rule, fish, i, near, count, limit)
@@ -114,8 +117,8 @@ def _bearing(hx: float, hy: float, x: float, y: float) -> float:
 
 
 @lean
-def _hunt(rule: Rule, fish: Array, n: int, predator: Array, work: Array) -> None:
-    """Fish near the predator turn from it, whatever the zones said. Then it turns and moves."""
+def _step_predator(rule: Rule, fish: Array, n: int, predator: Array, work: Array) -> None:
+    """Turn nearby fish away from the predator, overriding the zones. Then turn and move it."""
     mean_x, mean_y = 0.0, 0.0
     for i in range(n):
         dx = nearest_image(fish[0, i] - predator[0], rule.image)
@@ -139,7 +142,7 @@ def _hunt(rule: Rule, fish: Array, n: int, predator: Array, work: Array) -> None
 @lean
 def advance(
     rule: Rule, fish: Array, v: Array, cell_list: Any, work: Array, predator: Array, images: Array,
-    seen_at: Array, noise: Any, words: Any, done: int, steps: int, xs: Array, vs: Array,
+    predator_path: Array, noise: Any, words: Any, done: int, steps: int, xs: Array, vs: Array,
 ) -> None:  # fmt: skip
     n, raw = cell_list.order.size, noise.view(np.uint32)
     for frame in range(vs.shape[0]):
@@ -150,15 +153,15 @@ def advance(
                 for k in range(cell_list.starts[cell], cell_list.starts[cell + 1]):
                     _decide(rule, fish, cell_list.order[k], cell_list, count, work)
             if rule.alarm:
-                _hunt(rule, fish, n, predator, work)
+                _step_predator(rule, fish, n, predator, work)
             for i in range(0, n, WIDTH):
                 x, y = load(work, (0, i)), load(work, (1, i))
                 turn = rule.noise * (2.0 * agents.uniform(raw, at + i) - 1.0)
                 if rule.turn < math.pi:
                     hx, hy = load(fish, (2, i)), load(fish, (3, i))
-                    wish = angle_to(hx, hy, x, y)
-                    wish = where(wish > rule.turn, rule.turn, wish)
-                    x, y, turn = hx, hy, turn + where(wish < -rule.turn, -rule.turn, wish)
+                    desired = angle_to(hx, hy, x, y)
+                    desired = where(desired > rule.turn, rule.turn, desired)
+                    x, y, turn = hx, hy, turn + where(desired < -rule.turn, -rule.turn, desired)
                 x, y = turned(x, y, agents.principal(turn))
                 agents.swim(fish, v, i, x, y, rule.speed, rule.dt)
                 for axis in range(2 if rule.box else 0):
@@ -171,4 +174,4 @@ def advance(
             for i in range(xs.shape[2] if xs.size else 0):
                 xs[frame, axis, i] += rule.box * images[axis, i]
         if rule.alarm:
-            seen_at[frame, 0], seen_at[frame, 1] = predator[0], predator[1]
+            predator_path[frame, 0], predator_path[frame, 1] = predator[0], predator[1]

@@ -77,7 +77,7 @@ def _advance(
             for cell in range(bin_particles(fish, rule.sight, 0.0, cell_list)):
                 count = gather(cell, cell_list)
                 for k in range(cell_list.starts[cell], cell_list.starts[cell + 1]):
-                    i = cell_list.order[k]  # the others see its copy, so it may move at once
+                    i = cell_list.order[k]  # the others read a copy, so it may move at once
                     social = _social_force(rule, fish, i, cell_list.near, count)
                     _move(rule, fish, v, i, social, noise, at + 4 * i)
         agents.record(fish, v, frame, xs, vs)

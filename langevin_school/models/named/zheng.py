@@ -18,9 +18,9 @@ from langevin_school.models.base import State, quantity
 from langevin_school.models.compiled_agents import CompiledRule, GammaSwimmers
 from langevin_school.models.documenting import documented
 
-# A fish looks again until it finds someone. Only a neighbour on the very edge of its view can
-# escape this many looks, and the fish then searches as if it were alone.
-_MOST_LOOKS = 2000
+# A fish scans until it finds a neighbour. Only one on the very edge of its view can
+# escape this many scans, and the fish then searches as if it were alone.
+_MOST_SCANS = 2000
 
 
 class Rule(NamedTuple):
@@ -40,7 +40,7 @@ class Rule(NamedTuple):
 
 @inlined
 def _survey(rule: Rule, fish: Array, i: int, near: Array, count: int, work: Array) -> bool:
-    """Sum the way out of a crowd, and note who could be imitated. Returns whether anyone could."""
+    """Sum the direction of avoidance, and mark the fish that can be imitated. True if any can."""
     away_x, away_y, anyone = 0.0, 0.0, 0
     for j in range(0, count, WIDTH):
         dx, dy = load(near, (0, j)) - fish[0, i], load(near, (1, j)) - fish[1, i]
@@ -72,8 +72,8 @@ def _nearest_towards(x: float, y: float, window: float, count: int, work: Array)
 
 
 @inlined
-def _signed_chance(state: Any) -> float:
-    """Between -1 and 1, by the finaliser of SplitMix64: a fish may need any number of them."""
+def _signed_uniform(state: Any) -> float:
+    """A uniform deviate in [-1, 1], by SplitMix64's finaliser: a fish may need any number."""
     state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return float(np.int64(state ^ (state >> np.uint64(31)))) * 2.0**-63
@@ -84,8 +84,8 @@ def _decide(
     rule: Rule, fish: Array, i: int, near: Array, count: int, state: Any, work: Array
 ) -> None:
     hx, hy = fish[2, i], fish[3, i]
-    for _ in range(_MOST_LOOKS if _survey(rule, fish, i, near, count, work) else 0):
-        x, y = turned(hx, hy, rule.scan * _signed_chance(state))
+    for _ in range(_MOST_SCANS if _survey(rule, fish, i, near, count, work) else 0):
+        x, y = turned(hx, hy, rule.scan * _signed_uniform(state))
         state += np.uint64(0x9E3779B97F4A7C15)
         j = _nearest_towards(x, y, rule.window, count, work)
         if j >= 0:
@@ -93,7 +93,7 @@ def _decide(
             work[0, i] = near[2, j] if parallel else work[4, j]
             work[1, i] = near[3, j] if parallel else work[5, j]
             return
-    work[0, i], work[1, i] = turned(hx, hy, rule.search * _signed_chance(state))
+    work[0, i], work[1, i] = turned(hx, hy, rule.search * _signed_uniform(state))
 
 
 @lean

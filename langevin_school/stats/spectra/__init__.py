@@ -1,1 +1,1 @@
-"""The power spectrum of a series, and the shapes that are fitted to it."""
+"""The power spectrum of a series, and the curves that are fitted to it."""

@@ -36,12 +36,12 @@ from langevin_school.stats.spectra.whittle import (
 )
 
 _FEWEST_ORDINATES = 12
-_BINS = 50  # in a decade
+_BINS = 50  # bins in a decade
 _RAISED = 4  # the factor on the band's lower end, where the data say nothing of a knee there
 
 
 def told_apart(peak: Estimate) -> str:
-    """The estimate as text, with enough digits to show the width of a sharp line's interval."""
+    """Format a peak's frequency, with enough digits to show a sharp line's narrow interval."""
     digits = max(5, 2 + int(np.log10(peak.value / (peak.high - peak.low))))
     return f"{peak.value:.{digits}g} [{peak.low:.{digits}g}, {peak.high:.{digits}g}]"
 
@@ -153,11 +153,11 @@ def _in_band(whole: Periodogram, dt: float, band: tuple[float, float] | None) ->
     return inside
 
 
-def _trend_stands_out(series: Array, dt: float, fit: SpectrumFit) -> bool:
+def _has_trend(series: Array, dt: float, fit: SpectrumFit) -> bool:
     """Whether the linear trend is far more than the spectrum, continued downwards, would give."""
     length, (at, above) = series.shape[1], fit.frequency[:2]
     alpha = np.log(fit.fitted[0] / fit.fitted[1]) / np.log(above / at)
-    # No curve is fitted to a peak, so there the lowest bins speak for themselves.
+    # No curve is fitted to a peak, so there the power of the lowest bins is used as well.
     level = max(fit.fitted[0], fit.power[:8].mean()) if fit.peak else fit.fitted[0]
     lowest = level * (at * length * dt) ** max(alpha, 0) / (2 * dt)
     # For a random walk the trend's variance is four times the lowest ordinate's.
@@ -173,7 +173,7 @@ def _knee_of(fits: tuple[FittedSpectrum, FittedSpectrum]) -> Estimate:
 def _fitted(
     inside: Periodogram, from_below: Periodogram, dt: float, peak: Estimate | None = None
 ) -> tuple[SpectrumFit, PowerLawTest]:
-    """The fit to the ordinates `inside` a band, and the finding behind its verdict."""
+    """The fit to the ordinates `inside` a band, and the test behind its verdict."""
     data, edges = inside.binned(_BINS), (float(inside.frequency[0]), float(inside.frequency[-1]))
     line, bent = both_ways(data, dt, knee=False), both_ways(data, dt, knee=True)
     peaked = PowerLawTest(NOT_A_POWER_LAW, "the spectrum has a peak", line[0].log_power)
@@ -181,11 +181,11 @@ def _fitted(
     if found.one_knee:
         near = inside.within(0, 2 * _knee_of(bent).value)
         rival = np.interp(np.log(near.frequency), np.log(data.frequency), found.log_power)
-        summit, gain = resonance(near, np.exp(rival))
+        maximum, gain = resonance(near, np.exp(rival))
         if gain > SURE:
-            peak, found = summit, peaked
-        elif summit and gain > LIKELY:
-            found = peaked._replace(reason=f"there is a knee or a peak near {summit.value:.2g}")
+            peak, found = maximum, peaked
+        elif maximum and gain > LIKELY:
+            found = peaked._replace(reason=f"there is a knee or a peak near {maximum.value:.2g}")
     fit = SpectrumFit(
         verdict=found.verdict,
         reason=found.reason,
@@ -258,18 +258,18 @@ def fit_spectrum(
     if found.lacks_slow_cycles:
         narrower = _fitted(inside.within(_RAISED * low, high), from_below, dt)[0]
         fit = narrower if narrower.is_power_law else fit
-    if not _trend_stands_out(values, dt, fit):
+    if not _has_trend(values, dt, fit):
         return fit
     warn("the series drifts: its linear trend was removed, but it may not be stationary")
     return replace(fit, drifting=True)
 
 
 def refit_given_noise(fit: SpectrumFit, series: Array, noise: Array, dt: float) -> SpectrumFit:
-    """The fit with a more precise knee and tail, if the noise that drove the series allows that.
+    """Refit the knee and the tail more precisely, if the noise that drove the series allows.
 
-    Both are on (replica, time), and the noise is white with a variance of 1. At each frequency the
-    series has too much or too little power largely because the noise had. The noise's excess has a
-    mean of zero, so it can be taken out as a control variate (`control.py`).
+    `series` and `noise` are on (replica, time), and the noise is white with a variance of 1. At
+    each frequency the series has too much or too little power largely because the noise had. The
+    noise's excess has a mean of zero, so it serves as a control variate (`stats/control.py`).
     """
     if fit.knee is None or len(series) < REPLICAS_FOR_SCATTER:
         return fit
@@ -278,7 +278,7 @@ def refit_given_noise(fit: SpectrumFit, series: Array, noise: Array, dt: float) 
     if not (power.mean(axis=0) > 0).all():
         return fit
     plain, unaliased = both_ways(replace(data, power=power), dt, knee=True)
-    bent = unaliased, plain  # a driven series goes on between its samples, so that axis comes first
+    bent = unaliased, plain  # a driven series is continuous in time, so the unaliased fit leads
     knee = _knee_of(bent)
     if not knee.stderr < fit.knee.stderr:
         return fit

@@ -1,7 +1,7 @@
 """The highest peak of a spectrum.
 
 The power is averaged in windows of every width, and each mean gets confidence bounds. A window is
-on a peak if it is surely above some window on its left and some window on its right.
+on a peak if it is significantly above some window on its left and some on its right.
 """
 
 from typing import NamedTuple
@@ -17,7 +17,7 @@ from langevin_school.stats.spectra.periodogram import Periodogram
 # The chance that the truth is under the lower bound of some window of one width; and over an upper
 # bound. The second can be lax, since it must happen on both sides to make a false peak.
 _UNDER, _OVER = 0.0005, 0.02
-_PROMINENCE = np.exp(0.25)  # a lower rise is no peak, however sure it is
+_PROMINENCE = np.exp(0.25)  # a lower rise is no peak, however significant it is
 _TOP = 0.2  # the peak is located by its part above this share of its height
 _RESOLVED = 24  # ordinates across that part, and independent values in it
 
@@ -32,23 +32,23 @@ class _Windows(NamedTuple):
     high: Array
 
 
-def _windows(power: Array, worth: Array) -> list[_Windows]:
-    """The windows of each width from 2 up. An ordinate is `worth` so many independent values."""
+def _windows(power: Array, weight: Array) -> list[_Windows]:
+    """The windows of each width from 2 up. An ordinate counts as `weight` independent values."""
     found, half = [], 1
     while len(power) > 2:
         mean, start = (power[:-1] + power[1:]) / 2, half * np.arange(len(power) - 1)
-        least = np.minimum(worth[:-1], worth[1:])
+        least = np.minimum(weight[:-1], weight[1:])
         shapes, which = np.unique(np.maximum(2 * half * least, 1), return_inverse=True)
         low = mean * (shapes / gammainccinv(shapes, _UNDER / len(mean)))[which]
         high = mean * (shapes / gammaincinv(shapes, _OVER / len(mean)))[which]
         found.append(_Windows(2 * half, start, mean, low, high))
-        power, worth, half = mean[::2], least[::2], 2 * half
+        power, weight, half = mean[::2], least[::2], 2 * half
     return found
 
 
-def _top(power: Array, worth: Array) -> slice | None:
+def _top(power: Array, weight: Array) -> slice | None:
     """The ordinates of the upper part of the highest peak, if there is a peak."""
-    widths = _windows(power, worth)
+    widths = _windows(power, weight)
     before, after = np.full((2, len(power) + 1), np.inf)  # the least upper bound on either side
     for each in widths:
         ends = each.start + each.width
@@ -68,25 +68,25 @@ def _top(power: Array, worth: Array) -> slice | None:
     return top
 
 
-class Summit(NamedTuple):
+class FittedPeak(NamedTuple):
     """The frequency of a fitted curve's maximum, and that curve at each ordinate."""
 
     frequency: Estimate
     curve: Array
 
 
-def _summit(frequency: Array, power: Array, worth: Array, degree: int) -> Summit | None:
+def _fit_peak(frequency: Array, power: Array, weight: Array, degree: int) -> FittedPeak | None:
     """The maximum of S, where 1/S is a polynomial in f^2 that is fitted by Whittle's likelihood.
 
-    A damped oscillator has the degree 2, and the degree 3 allows for a lopsided peak.
+    A damped oscillator has the degree 2, and the degree 3 allows for a skewed peak.
     """
     middle, half = np.mean(frequency[[0, -1]] ** 2), np.ptp(frequency**2) / 2
     terms = np.vander((frequency**2 - middle) / half, degree + 1, increasing=True)
     unit, fit = power.mean(), np.eye(degree + 1)[0]
     for _ in range(100):  # Newton's method, on a likelihood that is concave
         inverse = terms @ fit
-        covariance = np.linalg.inv((terms.T * worth / inverse**2) @ terms)
-        step = covariance @ (terms.T @ (worth * (1 / inverse - power / unit)))
+        covariance = np.linalg.inv((terms.T * weight / inverse**2) @ terms)
+        step = covariance @ (terms.T @ (weight * (1 / inverse - power / unit)))
         change = np.abs(terms @ step / inverse).max()
         fit = fit + step / max(1, 2 * change)  # which keeps 1/S positive
         if change < 1e-9:
@@ -95,9 +95,9 @@ def _summit(frequency: Array, power: Array, worth: Array, degree: int) -> Summit
     for place in slope.roots().astype(complex).tolist():
         if not place.imag and abs(u := place.real) < 1 and curvature(u) > 0:
             value = np.sqrt(middle + half * u)
-            pull = np.append(0, np.arange(1, degree + 1) * u ** np.arange(degree)) / curvature(u)
-            stderr = np.sqrt(pull @ covariance @ pull) * half / (2 * value)
-            return Summit(Estimate.student(value, stderr, np.inf), unit / (terms @ fit))
+            grad = np.append(0, np.arange(1, degree + 1) * u ** np.arange(degree)) / curvature(u)
+            stderr = np.sqrt(grad @ covariance @ grad) * half / (2 * value)
+            return FittedPeak(Estimate.student(value, stderr, np.inf), unit / (terms @ fit))
     return None
 
 
@@ -106,15 +106,15 @@ def highest_peak(data: Periodogram) -> Estimate | None:
 
     The interval of a peak that is too narrow or too noisy to have a shape is its whole width.
     """
-    power, worth = data.power.mean(axis=0), data.weight
-    if (top := _top(power, worth)) is None:
+    power, weight = data.power.mean(axis=0), data.weight
+    if (top := _top(power, weight)) is None:
         return None
-    frequency, power, worth = data.frequency[top], power[top], worth[top]
+    frequency, power, weight = data.frequency[top], power[top], weight[top]
     low, high = frequency[[0, -1]].tolist()
-    if min(len(power), worth.sum()) >= _RESOLVED:
-        even, lopsided = (_summit(frequency, power, worth, degree) for degree in (2, 3))
-        if even and lopsided:
-            best, other = lopsided.frequency, even.frequency
+    if min(len(power), weight.sum()) >= _RESOLVED:
+        even, skewed = (_fit_peak(frequency, power, weight, degree) for degree in (2, 3))
+        if even and skewed:
+            best, other = skewed.frequency, even.frequency
             ends = min(best.low, other.low), max(best.high, other.high)
             return Estimate(best.value, best.stderr, *ends).within(low, high)
     stderr = (high - low) / (2 * float(ndtri((1 + LEVEL) / 2)))
@@ -127,9 +127,9 @@ def resonance(data: Periodogram, rival: Array) -> tuple[Estimate | None, float]:
     This finds a peak that has too few ordinates below it for `highest_peak`, and so looks like a
     knee. The rival is the power of another curve at each ordinate.
     """
-    power, worth = data.power.mean(axis=0), data.weight
-    found = _summit(data.frequency, power, worth, 2) if len(power) > 6 else None
+    power, weight = data.power.mean(axis=0), data.weight
+    found = _fit_peak(data.frequency, power, weight, 2) if len(power) > 6 else None
     if not found or found.curve.max() < _PROMINENCE * found.curve[[0, -1]].max():
         return None, 0.0
-    cost, rivals_cost = (worth @ (np.log(each) + power / each) for each in (found.curve, rival))
+    cost, rivals_cost = (weight @ (np.log(each) + power / each) for each in (found.curve, rival))
     return found.frequency.within(0), float(2 * (rivals_cost - cost))

@@ -25,7 +25,7 @@ class Periodogram:
         return Periodogram(self.frequency[inside], self.power[:, inside], self.count[inside])
 
     def binned(self, per_decade: int) -> "Periodogram":
-        """Averaged in bins of equal logarithmic width."""
+        """The periodogram averaged in bins of equal logarithmic width."""
         # Some ordinates lie exactly on an edge, where rounding would let the unit of time decide.
         label = np.floor(per_decade * np.log10(self.frequency / self.frequency[0]) + 1e-9)
         starts = np.flatnonzero(np.diff(label, prepend=-1))
@@ -36,7 +36,7 @@ class Periodogram:
 
     @property
     def weight(self) -> Array:
-        """How many independent ordinates each mean over replicas is worth."""
+        """The effective number of independent ordinates in each mean over replicas."""
         return self.count * len(self.power) / TAPER_INFLATION
 
 

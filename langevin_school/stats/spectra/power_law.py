@@ -1,4 +1,4 @@
-"""Whether a spectrum is a power law.
+"""The test of whether a spectrum is a power law.
 
 That a line fits shows little: over two decades, so does a sum of two Lorentzians. So the line must
 also beat the best such sum. Evidence is always twice the logarithm of a likelihood ratio.
@@ -16,20 +16,19 @@ from langevin_school.stats.spectra.whittle import FittedSpectrum, both_ways, log
 
 POWER_LAW, NOT_A_POWER_LAW, UNDECIDED = "power law", "not a power law", "undecided"
 
-SURE = 13.8  # two idle parameters gain this much evidence by chance once in 1,000
+SURE = 13.8  # two needless parameters gain this much evidence by chance once in 1,000
 LIKELY = 6.0  # and this much once in 20
-# Evidence that is expected to be E scatters by 2 sqrt(E). This E is two such steps over LIKELY.
-_WOULD_SHOW = (2 + np.sqrt(4 + LIKELY)) ** 2
-_OVER_A_LOW_KNEE = 2.0  # where there is such a knee, the line leads by this under once in 20
-_HINT_OF_A_KNEE = -3.84  # a true line trails by this once in 20, for one idle parameter
+# Evidence that is expected to be E scatters by 2 sqrt(E). This E is two such sigmas over LIKELY.
+_DETECTABLE = (2 + np.sqrt(4 + LIKELY)) ** 2
+_OVER_A_LOW_KNEE = 2.0  # given a low knee, the line leads by this less than once in 20
+_HINT_OF_A_KNEE = -3.84  # a true line trails by this once in 20, for one needless parameter
 _STEEPEST = 5.5  # the taper itself leaks power with the exponent 6
 _DECADES = 2  # a Lorentzian takes a decade to turn, so two knees can fill any narrower band
 _MISFIT_LEVEL = 0.001
-_MATTERS = 0.25  # a smaller departure, in ln power, rules out no curve
+_NEGLIGIBLE = 0.25  # a smaller departure, in ln power, rules out no curve
 
-_Fits = (
-    tuple[FittedSpectrum, FittedSpectrum] | tuple[TwoKnees, TwoKnees]
-)  # one on each of the `log_axes`
+# One fit on each of the `log_axes`.
+_Fits = tuple[FittedSpectrum, FittedSpectrum] | tuple[TwoKnees, TwoKnees]
 
 
 class PowerLawTest(NamedTuple):
@@ -43,23 +42,23 @@ class PowerLawTest(NamedTuple):
 
 
 def evidence(for_these: _Fits, against: _Fits) -> float:
-    """How much better one model fits than another, each on the axis that suits it."""
+    """Twice the log likelihood ratio of two models, each on the frequency axis that suits it."""
     return float(2 * (min(fit.cost for fit in against) - min(fit.cost for fit in for_these)))
 
 
 def _beats(winner: _Fits, loser: _Fits) -> bool:
-    """Whether one model is better both surely and by an amount that matters."""
-    differs = np.abs(winner[0].log_power - loser[0].log_power).max() > _MATTERS
+    """Whether one model is significantly better, and differs by more than a negligible amount."""
+    differs = np.abs(winner[0].log_power - loser[0].log_power).max() > _NEGLIGIBLE
     return bool(evidence(winner, loser) > SURE and differs)
 
 
 def _misfits(data: Periodogram, fit: FittedSpectrum) -> bool:
-    """Whether the data leave the fitted curve both surely and by an amount that matters."""
+    """Whether the data depart from the curve significantly, and by a non-negligible amount."""
     ratios = Periodogram(data.frequency, data.power / np.exp(fit.log_power), data.count).binned(4)
     ratio, weight = ratios.power.mean(axis=0), ratios.weight
     deviance = 2 * weight * (ratio - 1 - np.log(ratio))
     sure = chdtrc(max(len(ratio) - len(fit.parameters), 1), deviance.sum()) < _MISFIT_LEVEL
-    return bool(sure and np.any((np.abs(np.log(ratio)) > _MATTERS) & (deviance > 6)))
+    return bool(sure and np.any((np.abs(np.log(ratio)) > _NEGLIGIBLE) & (deviance > 6)))
 
 
 def _two_knees(
@@ -80,7 +79,7 @@ def _where_a_bend_would_show(data: Periodogram) -> tuple[int, int]:
     shows = np.ones(len(squares), bool)
     for step in (1 + 2 / (1 + squares), 1 + 2 / (1 + 1 / squares)):
         expected = 2 * (np.log(step) + 1 / step - 1) @ data.weight
-        shows &= expected >= _WOULD_SHOW
+        shows &= expected >= _DETECTABLE
     first, last = np.flatnonzero(shows)[[0, -1]].tolist()
     return first, last
 

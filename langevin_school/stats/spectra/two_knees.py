@@ -18,15 +18,15 @@ from langevin_school.stats.spectra.periodogram import Periodogram
 
 _SIGNS = np.array([-1.0, 1.0, -1.0])  # of the three corners' terms in ln S
 _BEYOND = 5.0  # in ln f; a corner this far outside the band changes S by under 1 in 20,000
-_PLACES = 32  # for each corner, in the search for starting points
+_PLACES = 32  # grid points for each corner, in the search for starting points
 _HALF_POWER = np.log(2)
 
 
 class TwoKnees(NamedTuple):
-    """The fitted sum."""
+    """A fitted sum of two Lorentzians."""
 
     log_power: Array
-    cost: float  # minus the log likelihood, on the scale of `whittle.Curve.cost`
+    cost: float  # minus the log likelihood, on the scale of `whittle.FittedSpectrum.cost`
 
 
 def _terms(corners: Array, log_f: Array) -> Array:
@@ -51,7 +51,7 @@ def _allowed_fall(ends: Array) -> tuple[float, float]:
 def _starts(power: Array, share: Array, log_f: Array, ends: Array | None) -> list[Array]:
     """The best corners on a grid, with the crossover in each quarter of the grid in turn.
 
-    The likelihood has several maxima, and a search that missed the best would flatter the line.
+    The likelihood has several maxima, and a search that missed the best would favour the line.
     """
     places = np.linspace(log_f[0] - 2, log_f[-1] + 2, _PLACES)
     terms = _terms(places, log_f)
@@ -91,7 +91,10 @@ def _constraints(ends: Array | None) -> list[Any]:
 
 
 def two_knees(data: Periodogram, log_f: Array, bending: tuple[int, int] | None = None) -> TwoKnees:
-    """The best sum; or the best that bends between two bins, a factor of five or more apart."""
+    """Fit a sum of two Lorentzians to a periodogram.
+
+    With `bending`, the sum must bend between those two bins, a factor of five or more apart.
+    """
     from scipy.optimize import minimize  # slow to import, and most commands never fit
 
     total = data.weight.sum()
@@ -101,7 +104,7 @@ def two_knees(data: Periodogram, log_f: Array, bending: tuple[int, int] | None =
     power, log_f = power / np.exp(log_unit), log_f - log_f.mean()
     ends = None if bending is None else log_f[list(bending)]
 
-    def cost(corners: Array) -> tuple[float, Array]:  # with the best A put in
+    def cost(corners: Array) -> tuple[float, Array]:  # with A profiled out
         shape = _SIGNS @ _terms(corners, log_f)
         ratio = power * np.exp(-shape)
         level = share @ ratio

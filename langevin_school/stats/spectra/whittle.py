@@ -1,6 +1,6 @@
 """A line and a knee, fitted to a periodogram by Whittle's likelihood.
 
-The line is A f^-alpha. The knee model, A / (1 + (f / knee)^alpha), holds it as the knee goes to 0.
+The line is A f^-alpha. The knee model, A / (1 + (f / knee)^alpha), tends to it as the knee nears 0.
 """
 
 from typing import NamedTuple
@@ -46,7 +46,7 @@ def _whittle(
     power, weight = data.power.mean(axis=0), data.weight
     share = weight / weight.sum()
 
-    def cost(parameters: Array) -> tuple[float, Array]:  # with the best A put in
+    def cost(parameters: Array) -> tuple[float, Array]:  # with A profiled out
         shape, slopes = _shape(parameters, log_f)
         ratio = power * np.exp(-shape)
         level = share @ ratio
@@ -66,11 +66,11 @@ def _whittle(
     slopes = np.vstack([np.ones_like(log_f), slopes])
     covariance = np.linalg.pinv((slopes * weight) @ slopes.T)
     errors, dof = np.sqrt(np.diag(covariance)), np.inf
-    if len(data.power) >= REPLICAS_FOR_SCATTER:  # their scatter needs no Gaussian series
+    if len(data.power) >= REPLICAS_FOR_SCATTER:  # their scatter does not assume Gaussian series
         residuals = data.power / np.exp(log_level + shape) - 1
         # How far each replica by itself would move each parameter, on (parameter, replica).
-        pulls = covariance @ (slopes * weight) @ residuals.T
-        errors, dof = np.array([mean_of(pull).stderr for pull in pulls]), len(data.power) - 1
+        influences = covariance @ (slopes * weight) @ residuals.T
+        errors, dof = np.array([mean_of(each).stderr for each in influences]), len(data.power) - 1
     return FittedSpectrum(
         np.append(log_level, best.x), log_level + shape, best.fun * weight.sum(), errors, dof
     )
@@ -79,7 +79,7 @@ def _whittle(
 def log_axes(data: Periodogram, dt: float) -> tuple[Array, Array]:
     """The logarithms of f, and of sin(pi f dt) / (pi dt).
 
-    The second undoes aliasing for a process that goes on between its samples, with a tail of
+    The second undoes aliasing for a sampled continuous-time process, with a tail of
     exponent 2. A series does not say whether it is one, so every model is fitted on both.
     """
     unaliased = np.sin(np.pi * data.frequency * dt) / (np.pi * dt)
@@ -89,7 +89,7 @@ def log_axes(data: Periodogram, dt: float) -> tuple[Array, Array]:
 def both_ways(
     data: Periodogram, dt: float, knee: bool, between: tuple[float, float] | None = None
 ) -> tuple[FittedSpectrum, FittedSpectrum]:
-    """The best line, or the best knee model, on each of the `log_axes`.
+    """Fit a line, or the knee model, on each of the two `log_axes`.
 
     The knee may be held `between` two frequencies, far below that of the sampling.
     """
