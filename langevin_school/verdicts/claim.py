@@ -13,7 +13,7 @@ from langevin_school.stats.equivalence import Verdict, judge, sampling_to_decide
 from langevin_school.verdicts.outcome import Form, Outcome, Scope
 
 Recheck = Literal["step", "start"]
-"""A repeat that must bear out a verdict: at half the time step, or from the opposite start."""
+"""A repeat that must support a verdict: at half the time step, or from the opposite start."""
 
 
 @dataclass(frozen=True)
@@ -211,7 +211,7 @@ class Claim:
     rechecks: tuple[Recheck, ...] = ("step", "start")
 
 
-def room_for(claim: Claim, evidence: Evidence) -> float:
+def absolute_tolerance(claim: Claim, evidence: Evidence) -> float:
     """The claim's tolerance, in the unit of the measurement."""
     share_of = abs(evidence.scale or evidence.predicted) if claim.tolerance.relative else 1.0
     return float(claim.tolerance.size * share_of)
@@ -220,12 +220,12 @@ def room_for(claim: Claim, evidence: Evidence) -> float:
 def verdict_on(claim: Claim, evidence: Evidence) -> Verdict:
     if evidence.unsound:
         return "inconclusive"
-    return judge(evidence.predicted, evidence.measured, room_for(claim, evidence))
+    return judge(evidence.predicted, evidence.measured, absolute_tolerance(claim, evidence))
 
 
 def outcome_of(claim: Claim, evidence: Evidence) -> Outcome:
     predicted, measured = float(evidence.predicted), evidence.measured
-    tolerance, verdict = room_for(claim, evidence), verdict_on(claim, evidence)
+    tolerance, verdict = absolute_tolerance(claim, evidence), verdict_on(claim, evidence)
     notes = [claim.because if verdict == "refuted" else "", evidence.unsound, evidence.warning]
     if verdict == "inconclusive" and not evidence.unsound:
         notes.append(evidence.slowness)
@@ -254,7 +254,7 @@ def outcome_of(claim: Claim, evidence: Evidence) -> Outcome:
 
 
 class Comparison(NamedTuple):
-    """What `compare` tests, and (id, reason) for what it cannot."""
+    """The claims that `compare` tests, and an (id, reason) for each that it must skip."""
 
     claims: list[Claim]
     skipped: list[tuple[str, str]]

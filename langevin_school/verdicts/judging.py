@@ -18,11 +18,11 @@ from langevin_school.verdicts.claim import Claim, Evidence, outcome_of, seed_lab
 from langevin_school.verdicts.recheck import rechecked
 from langevin_school.verdicts.scorecard import Scorecard
 
-_TYPICAL_WORK = 2e9  # of one experiment at an effort of 1, with its rechecks
+_TYPICAL_WORK = 2e9  # fish-steps of one experiment at an effort of 1, with its rechecks
 
 
 def _checked(found: Mapping[str, Evidence], claims: Sequence[Claim]) -> Mapping[str, Evidence]:
-    """What an experiment returned, if that holds the evidence on each of its claims."""
+    """Check that an experiment's result holds the evidence on each of its claims, and return it."""
     for claim in claims:
         evidence = found.get(claim.key) if isinstance(found, Mapping) else None
         whose = f"the experiment of {claim.id!r}"
@@ -33,8 +33,10 @@ def _checked(found: Mapping[str, Evidence], claims: Sequence[Claim]) -> Mapping[
     return found
 
 
-def _conduct(budget: Budget, claims: tuple[Claim, ...], tick: Tick) -> Mapping[str, Evidence] | str:
-    """The evidence on claims that share an experiment, by id; or why there is none."""
+def _run_experiment(
+    budget: Budget, claims: tuple[Claim, ...], tick: Tick
+) -> Mapping[str, Evidence] | str:
+    """Run a shared experiment. Return the evidence by claim id, or the reason why there is none."""
     experiment = claims[0].experiment
     assert experiment is not None
 
@@ -72,7 +74,7 @@ def judge_all(
     ]
     found: dict[str, Evidence | str] = {}
 
-    def enter(group: tuple[Claim, ...], result: Mapping[str, Evidence] | str) -> None:
+    def store(group: tuple[Claim, ...], result: Mapping[str, Evidence] | str) -> None:
         for claim in group:
             found[claim.id] = result if isinstance(result, str) else result[claim.id]
 
@@ -80,11 +82,11 @@ def judge_all(
         # Two experiments at a time: one's analysis then overlaps the other's runs.
         at_once = min(2, worker_count(budget.workers))
         # A cluster gives each experiment one thread, and shares out whole experiments.
-        work = partial(_conduct, replace(budget, workers=1) if client else budget)
+        work = partial(_run_experiment, replace(budget, workers=1) if client else budget)
         threads = cluster.threads(client, budget.workers, len(groups) if client else math.inf)
         share = len(groups) * _TYPICAL_WORK * budget.effort / threads
         with progress_bar("simulating", len(groups), progress, share) as report:
-            cluster.run_each(work, groups, enter, workers=at_once, client=client, report=report)
+            cluster.run_each(work, groups, store, workers=at_once, client=client, report=report)
     outcomes, untested = [], {}
     for claim in claims:
         evidence = found[claim.id]

@@ -108,13 +108,13 @@ class Numbers:
 
 
 def allowed(outcome: Outcome) -> tuple[float, float]:
-    """The range in which the measurement must lie; for one printed run, in which that must lie."""
+    """The range allowed to the measurement or, for the form "one_run", to the printed value."""
     centre = outcome.measured if outcome.form == "one_run" else outcome.predicted
     return centre - outcome.tolerance, centre + outcome.tolerance
 
 
 def form_of(outcome: Outcome) -> Form:
-    """The claim's form, unless that would leave unsaid an end which the interval has passed."""
+    """The claim's form, or "between" if the interval passes a limit that the form omits."""
     (low, high), (lower, upper) = outcome.interval, allowed(outcome)
     passed = {"over": high > upper, "under": low < lower, "gap": low < lower}
     return "between" if passed.get(outcome.form) else outcome.form
@@ -180,7 +180,7 @@ def numbers_of(outcome: Outcome) -> Numbers:
 
 
 def read_out(outcome: Outcome) -> str:
-    """What was measured, with its 95% interval in brackets, and what the claim allows."""
+    """A sentence with the measurement, its 95% interval in brackets, and the allowed range."""
     numbers, form, quantity = numbers_of(outcome), form_of(outcome), outcome.quantity
     if form == "trend":
         share, space, interval = numbers.measured.partition(" ")

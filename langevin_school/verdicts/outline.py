@@ -1,4 +1,4 @@
-"""What a scorecard says, in order and in words. Every format lays out this one outline."""
+"""The content of a scorecard as rows, sections and tables, which every output format lays out."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -16,14 +16,14 @@ _PROBE_MARK = "*"
 
 @dataclass(frozen=True, repr=False)
 class Outcomes:
-    """All that is known of a list of claims. `Scorecard` describes each field."""
+    """The data of a `Scorecard`, whose docstring describes the public fields."""
 
     title: str
     seed: int | None  # None if nothing was simulated
     effort: float
     claims: tuple[Outcome, ...]
     untested: tuple[tuple[str, str], ...] = ()
-    owed: tuple[str, ...] = ()  # those of the untested that have an expected verdict
+    owed: tuple[str, ...] = ()  # the ids of the untested claims that have an expected verdict
     # A study's figures: the title, the points that are shown, and the observable.
     figures: tuple[tuple[str, xr.Dataset, str], ...] = field(default=(), compare=False)
     # The scope and the statement of each untested claim, if it got as far as being stated.
@@ -54,12 +54,12 @@ class Outcomes:
 
 @dataclass(frozen=True)
 class Row:
-    """One claim. An untested one has no read-out, and the reason as its note."""
+    """One claim as it is shown. An untested one has no read-out, and the reason as its note."""
 
     id: str
     verdict: str
     note: str
-    surprise: str  # what was expected, if that did not come
+    surprise: str  # the verdict that was expected, if the claim did not get it
     scope: str = ""
     statement: str = ""
     readout: str = ""
@@ -73,7 +73,7 @@ class Row:
 
 @dataclass(frozen=True)
 class Section:
-    """The claims under one heading; or, with no title, those that have none."""
+    """The claims under one heading. Those with no heading make a section with an empty title."""
 
     title: str
     about: str
@@ -119,9 +119,9 @@ def answers_of(card: Outcomes) -> dict[str, list[str]]:
 
 
 def _answer_rows(what: str, by_theory: Mapping[str, Row]) -> Iterator[list[str]]:
-    """A row for each theory. The first also names and gives the measurement."""
+    """The table's rows for one measurement, one for each theory. Only the first shows its value."""
     numbers = {k: numbers_of(row.outcome) for k, row in by_theory.items() if row.outcome}
-    # Of two roundings of one measurement, the longer is true to both verdicts.
+    # Of two roundings of one measurement, the longer is consistent with both verdicts.
     measured = max((each.measured for each in numbers.values()), key=len, default="")
     for theory, row in by_theory.items():
         value = ""
@@ -134,7 +134,7 @@ def _answer_rows(what: str, by_theory: Mapping[str, Row]) -> Iterator[list[str]]
 
 
 def answer_table(card: Outcomes) -> Table:
-    """Under each question, what was measured, and each theory's prediction with its verdict."""
+    """A table, by question, of each measurement and each theory's prediction with its verdict."""
     by_id, groups = {row.id: row for row in rows_of(card)}, dict[str, list[list[str]]]()
     for topic, entries in card.table.items():
         for what, ids in entries.items():
@@ -157,7 +157,7 @@ def _counts(rows: Sequence[Row], scope: str, if_refuted: str = "") -> str:
 
 
 def tally_table(card: Outcomes) -> Table:
-    """The verdicts under each heading, with a column for each scope."""
+    """A table that counts the verdicts under each heading, with a column for each scope."""
     scopes = [name for name in SCOPES if any(row.scope == name for row in rows_of(card))]
     rows = [
         [section.title, *(_counts(section.rows, scope) for scope in scopes)]
@@ -167,7 +167,7 @@ def tally_table(card: Outcomes) -> Table:
 
 
 def tallies(rows: Sequence[Row]) -> list[str]:
-    """One count for each scope. They are never added up, or a probe would count against a paper."""
+    """Count the verdicts by scope. There is no total, lest a probe count against a paper."""
     lines = [
         f"{scope.plural}: {counts}"
         for name, scope in SCOPES.items()
@@ -179,7 +179,7 @@ def tallies(rows: Sequence[Row]) -> list[str]:
 
 
 def expectation(card: Outcomes) -> str:
-    """How many verdicts differ from those that the claims expect."""
+    """Say how many verdicts differ from those that the claims expect."""
     surprises = sum(bool(row.surprise) for row in rows_of(card))
     ending = f"{surprises} not as expected" if surprises else "none against expectation"
     return ending if card.seed is None else f"{ending} (seed {card.seed})"
@@ -191,7 +191,7 @@ def scope_legend(scopes: Iterable[str]) -> list[tuple[str, str]]:
 
 
 def legend(rows: Sequence[Row]) -> list[tuple[str, str]]:
-    """(term, meaning) for the verdicts, and for whatever else these rows use."""
+    """The (term, meaning) pairs that explain the verdicts, scopes and forms in these rows."""
     forms = {row.outcome.form for row in rows if row.outcome}
     judged = [(name, VERDICTS[name]) for name in get_args(Verdict)]
     entries = [INTERVAL, *judged, EXPECTED] if forms else []

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from decimal import Context, Decimal
 
 _WIDE = Context(prec=800)  # enough digits for any float at any place
-_FLOAT_DIGITS = 15  # beyond these a float holds only the noise of arithmetic
+_FLOAT_DIGITS = 15  # beyond these a float holds only rounding error
 _MOST_DIGITS = 8  # however small the error
 _STATED_DIGITS = 5  # a number as short as this was written down by someone, and is kept whole
 
@@ -47,7 +47,7 @@ def at_place(value: float, place: int) -> Decimal:
 
 
 def stated(value: float, place: int) -> Decimal:
-    """A number that has no error, such as a prediction: short ones whole, and no trailing zeros."""
+    """Round an exact number, such as a prediction. Keep a short one whole; drop trailing zeros."""
     short = Decimal(f"{value:.{_STATED_DIGITS}g}")
     is_short = math.isclose(short, value, rel_tol=10.0**-_FLOAT_DIGITS)
     return (short if is_short else at_place(value, place)).normalize(_WIDE)
@@ -64,7 +64,7 @@ def _same_order(first: float, second: float, shown: Decimal, other: Decimal) -> 
 def keeping_order(
     values: Sequence[float], place: int, edges: Sequence[float], edge_place: int
 ) -> tuple[int, int]:
-    """The two places, refined until no value is rounded onto or across an edge."""
+    """Refine `place` and `edge_place` until no value is rounded onto or across an edge."""
     sizes = [abs(each) for each in (*values, *edges) if _has_size(each)]
     last = _first_place(min(sizes, default=1.0)) - _FLOAT_DIGITS
     for coarsest in range(max(place, edge_place), last, -1):
@@ -79,7 +79,7 @@ def keeping_order(
 
 
 def written(number: Decimal) -> str:
-    """With all its digits, and with a power of ten only if it is very large or very small."""
+    """Write a number with all its digits, in scientific notation only if very large or small."""
     if number.is_nan():
         return "undefined"
     if number.is_infinite():

@@ -1,4 +1,4 @@
-"""What a stationary average must allow for: the bias of the step, and a series that is short."""
+"""Stationary averages: how long to sample, the bias of the time step, and too short a series."""
 
 from collections.abc import Iterable
 
@@ -12,14 +12,16 @@ from langevin_school.stats.series import LONG_ENOUGH
 from langevin_school.verdicts.claim import EXACT
 
 
-def time_wanted(effort: float, memory: float, scatter: float, replicas: int) -> float:
-    """How long to sample in all, for a standard error of an eighth of the tightest tolerance.
+def time_wanted(
+    effort: float, correlation_time: float, relative_variance: float, replicas: int
+) -> float:
+    """The total sampling time that gives a standard error of an eighth of the tightest tolerance.
 
-    `memory` is the correlation time, and `scatter` the variance of one record over the square of
-    its scale. However small that is, each replica should span enough correlation times.
+    `relative_variance` is the variance of one record over the square of its scale. However small
+    that is, each replica should span enough correlation times.
     """
-    independent_records = scatter / (EXACT.size / 8) ** 2
-    return effort * memory * max(independent_records, LONG_ENOUGH * replicas)
+    independent_records = relative_variance / (EXACT.size / 8) ** 2
+    return effort * correlation_time * max(independent_records, LONG_ENOUGH * replicas)
 
 
 def allowing_for_step(average: Estimate) -> Estimate:
@@ -70,7 +72,7 @@ def doubt_about(runs: Iterable[xr.Dataset]) -> str | None:
 
 
 def stationary_average(run: xr.Dataset, name: str) -> tuple[Estimate, str | None]:
-    """The average of a budget's run, and why no verdict may rest on it."""
+    """The time average in a budget's run, and the reason, if any, why it can give no verdict."""
     found = average_in(run, name)
     if found is None:
         raise NotApplicableError(f"{name} is NaN in every record after the burn-in")

@@ -20,7 +20,7 @@ FULL_EFFORT = 4.0
 
 
 def _check(claim: Claim) -> None:
-    """Refuse now what would otherwise fail only after the runs."""
+    """Refuse a malformed claim, which would otherwise fail only after the runs."""
     if not isinstance(claim, Claim) or not isinstance(claim.id, str):
         raise InputError(f"expected a Claim with text as its id, not {checks.shown(claim)}")
     if not callable(claim.experiment):
@@ -55,7 +55,7 @@ def _matches(claim: Claim, pattern: str) -> bool:
 
 
 def selected(claims: Sequence[Claim], patterns: Sequence[str], full: bool) -> list[Claim]:
-    """The claims that match any pattern. A slow one needs `full`, unless a pattern has no other."""
+    """The claims that match any pattern. Slow ones need `full`, unless no quick one matches."""
     chosen: set[str] = set()
     for pattern in patterns or ("",):
         if not isinstance(pattern, str):

@@ -27,13 +27,13 @@ def terminal_width() -> int:
 
 
 class _Page:
-    """Makes blocks of text of one width. All text passes through `wrapped`, which cleans it."""
+    """A formatter for text of one width. All text passes through `wrapped`, which cleans it."""
 
     def __init__(self, width: int) -> None:
         self.width = width
 
     def wrapped(self, text: str, lead: str = "") -> str:
-        """The text, hanging after `lead`."""
+        """Wrap the text after `lead`, with a hanging indent of that width."""
         joined = _UNBROKEN.sub(lambda match: match[0].replace(" ", _HARD_SPACE), cell(text))
         lines = textwrap.fill(
             joined,
@@ -52,7 +52,7 @@ class _Page:
         return "\n".join(self.wrapped(each, "  - ") for each in items)
 
     def entry(self, term: str, first: str, *more: str) -> str:
-        """A term in the margin and paragraphs beside it; on a narrow page, under it."""
+        """Set a term in the margin, with its paragraphs beside it, or under it on a narrow page."""
         if self.width >= 4 * _MARGIN:
             head, margin = self.wrapped(first, f"  {term} ".ljust(_MARGIN)), _MARGIN
         else:
@@ -64,7 +64,7 @@ class _Page:
         return "\n".join([self.heading("How to read this"), *lines]) if lines else ""
 
     def table(self, table: outline.Table) -> str:
-        """In columns; or, where those would not fit, with each row as a paragraph."""
+        """Lay out a table in columns or, if those would not fit, with each row as a paragraph."""
         rows, entries = [table.columns], []
         for title, group in table.groups.items():
             indent = "  " if title else ""
@@ -88,7 +88,7 @@ class _Page:
 
 
 def _ending(card: outline.Outcomes) -> str:
-    """The end is what stays on the screen, so the surprises are named again there."""
+    """The closing words. They stay on the screen, so they name the unexpected verdicts again."""
     surprises = ", ".join(row.id for row in outline.rows_of(card) if row.surprise)
     return outline.expectation(card) + (surprises and f": {surprises}")
 
@@ -119,13 +119,13 @@ def _in_full(card: outline.Outcomes, page: _Page) -> Iterator[str]:
 
 
 def scorecard_text(card: outline.Outcomes, width: int, verbose: bool = False) -> str:
-    """Every claim; or only a summary, if the scorecard is long and has a table of answers."""
+    """A scorecard as text: in full, or as a summary if it is long and has a table of answers."""
     is_brief = card.table and len(outline.rows_of(card)) > _MOST_IN_FULL and not verbose
     return "\n\n".join(filter(None, (_in_brief if is_brief else _in_full)(card, _Page(width))))
 
 
 def listing_text(claims: Sequence[Claim], width: int) -> str:
-    """Claims that have not been run: each id with its scope, expected verdict and statement."""
+    """List claims without running them: each id, scope, expected verdict and statement."""
     page, blocks = _Page(width), []
     for claim in claims:
         name = f"{claim.id}  [{SCOPES[claim.scope].label}; expected: {claim.expected or 'none'}]"

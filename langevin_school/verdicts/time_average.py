@@ -24,7 +24,7 @@ NOT_VARIED = "the run was judged as it is; a study would try a shorter step and 
 
 
 def _chart(run: xr.Dataset, name: str, predicted: float) -> Chart:
-    """Means over blocks of time after the burn-in, so that a drift shows."""
+    """A chart of block averages after the burn-in, in which a drift would show."""
     series = samples(run, name)
     times = recorded(run["time"]).values[-series.shape[1] :]
     if "uneven" in run.attrs:  # whose samples are means over equal times
@@ -38,9 +38,9 @@ def _chart(run: xr.Dataset, name: str, predicted: float) -> Chart:
 
 
 class _StepEffect(NamedTuple):
-    """What the time step may have done to an average, beyond what the default one does."""
+    """The possible bias of an average from its time step, beyond that of the default step."""
 
-    bias: float = 0.0  # the most by which it may have moved it
+    bias: float = 0.0  # an upper bound on its size
     remark: str | None = None
     flaw: str | None = None  # why no verdict may rest on the average
 
@@ -48,12 +48,12 @@ class _StepEffect(NamedTuple):
 def _step_effect(run: xr.Dataset, name: str, mean: float) -> _StepEffect:
     about, checked = run.attrs, run[name].attrs
     if about["kind"] != "run" or about.get("method") == "discrete":
-        return _StepEffect()  # a recording has no step, and a rule's is part of the model
+        return _StepEffect()  # a recording has no step, and a discrete model's is part of it
     if "model" not in about:
         return _StepEffect(remark="the time step of outside data could not be checked")
     if "half_step_mean" in checked:
-        least = float(checked["half_step_resolution"])
-        if abs(checked["half_step_mean"] - mean) > least:
+        resolution = float(checked["half_step_resolution"])
+        if abs(checked["half_step_mean"] - mean) > resolution:
             return _StepEffect(flaw=f"at half the step it is {checked['half_step_mean']:.4g}")
     if "default_dt" not in about:
         return _StepEffect(remark="the time step of this run could not be checked")
@@ -61,14 +61,14 @@ def _step_effect(run: xr.Dataset, name: str, mean: float) -> _StepEffect:
         return _StepEffect()
     if "half_step_mean" in checked:  # halving a step removes at least half of its bias
         remark = "the interval allows for a step that is longer than the default"
-        return _StepEffect(2 * least, remark)
+        return _StepEffect(2 * resolution, remark)
     times = about["dt"] / about["default_dt"]
     flaw = f"its step is {times:.3g} times the default: run it with check_step=True"
     return _StepEffect(flaw=flaw)
 
 
 def evidence_from(run: xr.Dataset, name: str, predicted: float) -> Evidence:
-    """One series' average beside a prediction, with every reason to doubt it."""
+    """The evidence on a predicted time average of one series, with every reason to doubt it."""
     averaged = average_in(run, name)
     if averaged is None:
         raise NotApplicableError(f"{name} is NaN in every record after the burn-in")

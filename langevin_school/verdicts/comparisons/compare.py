@@ -1,4 +1,4 @@
-"""Every prediction that applies, tested at the user's own parameters."""
+"""Testing every prediction that applies to a model, at the user's own parameters."""
 
 from collections.abc import Callable
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""What `compare` tests of a school of fixed speed whose fish all align with one another."""
+"""The claims of `compare` about a school of fixed speed whose fish all align with one another."""
 
 from collections.abc import Iterator, Mapping
 from functools import partial

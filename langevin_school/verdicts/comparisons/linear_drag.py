@@ -1,4 +1,4 @@
-"""What `compare` tests of fish under a linear drag."""
+"""The claims of `compare` about fish under a linear drag."""
 
 from langevin_school.core.errors import InputError
 from langevin_school.theory.linear_drag import HEAVY_TAILS, LinearDragTheories

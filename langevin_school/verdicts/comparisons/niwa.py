@@ -1,4 +1,4 @@
-"""What `compare` tests of a model that Niwa's theories apply to."""
+"""The claims of `compare` about a model that Niwa's theories apply to."""
 
 from collections.abc import Iterator, Mapping
 from functools import partial
@@ -84,7 +84,7 @@ class _Claims(SchoolClaims):
         if not self.model.has_fish:
             return
         if "mean_field" in self.table.get("spinodal_ordered", {}):
-            yield from self.loop()
+            yield from self.hysteresis()
         elif "critical_noise" not in self.table:
             return
         elif [each.kind for each in self.table.transitions.get(self.best, ())] == ["continuous"]:
@@ -92,8 +92,8 @@ class _Claims(SchoolClaims):
         else:
             self.skip("transition", "a moment ratio locates only a lone, continuous transition")
 
-    def loop(self) -> Iterator[Claim]:
-        """The ends of the loop of a first-order transition."""
+    def hysteresis(self) -> Iterator[Claim]:
+        """The claims on the spinodals, the ends of a first-order transition's hysteresis loop."""
         order, disorder = (
             self.table.get(f"spinodal_{state}", {}).get("mean_field", 0.0)
             for state in ("ordered", "disordered")
@@ -101,9 +101,9 @@ class _Claims(SchoolClaims):
         if reason := why_sizes_differ(self.model):
             self.skip("transition", reason)
         elif not isinstance(self.model.noise, float):
-            self.skip("transition", "a loop is sought in the noise, so give that as a number")
+            self.skip("transition", "hysteresis is sought in the noise, so give that as a number")
         elif abs(disorder / order - 1) < LOCATED.size:
-            self.skip("transition", "it is of first order, but its loop is too narrow to measure")
+            self.skip("transition", "its first-order hysteresis loop is too narrow to measure")
         else:
             experiment = partial(end_of_order, self.model, 2.5e9)
             yield self.claim("order-ends", "mean_field", experiment, "ordered", LOCATED)

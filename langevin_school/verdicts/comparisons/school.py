@@ -1,4 +1,4 @@
-"""What `compare` tests of any school that has a theory: its stationary state and its transition."""
+"""The claims of `compare` about any school with a theory: its stationary state and transition."""
 
 from collections.abc import Iterator, Mapping
 from functools import partial
@@ -26,7 +26,7 @@ from langevin_school.verdicts.outcome import Scope
 
 EXACT_FOR_MANY = "the exact mean field (the limit of many fish)"
 
-_TOPICS = {  # of the observables
+_TOPICS = {  # by observable
     "polarization": "polarization",
     "group_speed": "speed",
     "group_speed_sq": "speed-sq",
@@ -56,7 +56,8 @@ _SUBJECTS = {
     ),
     "spectrum/tail": ("The exponent with which the velocity's spectrum falls", "exponent"),
 }
-_OF_MANY_FISH_TOO = ("transition", "order-ends", "disorder-ends")  # as they are measured
+_MEASURED_FOR_LARGE_N = ("transition", "order-ends", "disorder-ends")  # so no finite-size caveat
+# The topics that are defined by their initial state, and so are not rechecked from another.
 _ABOUT_A_START = (
     "order-ends",
     "disorder-ends",
@@ -96,7 +97,7 @@ class SchoolClaims:
     def claim(
         self, topic: str, theory: str, experiment: Experiment, key: str, tolerance: Tolerance
     ) -> Claim:
-        """Only a theory that is exact at this N is expected to hold."""
+        """Make one theory's claim. Only a theory that is exact at this N is expected to hold."""
         kind = topic.rstrip("-0123456789")  # "speed-of-state-2" is of the kind "speed-of-state"
         subject, quantity = _SUBJECTS[kind]
         name, source = self.named(theory)
@@ -116,7 +117,7 @@ class SchoolClaims:
 
     def why_it_may_fail(self, kind: str, theory: str) -> str:
         """The note beside a refutation."""
-        return FINITE_SIZE if theory in OF_MANY_FISH and kind not in _OF_MANY_FISH_TOO else ""
+        return FINITE_SIZE if theory in OF_MANY_FISH and kind not in _MEASURED_FOR_LARGE_N else ""
 
     def skip(self, topic: str, reason: str) -> None:
         self.skipped.append((f"{self.model.name}/{topic}", reason))
@@ -132,7 +133,7 @@ class SchoolClaims:
     def averages(
         self, predicted: Mapping[tuple[str, str], float], speed: float, is_only_state: bool = True
     ) -> Experiment:
-        """The time averages of a school that starts at this speed."""
+        """The experiment that measures the time averages of a school started at this speed."""
         names = list(dict.fromkeys(name for name, _ in predicted))
         typical_speed = self.theories.typical_speed
         return partial(
@@ -148,7 +149,7 @@ class SchoolClaims:
             yield self.claim(_TOPICS[name], theory, experiment, f"{name}/{theory}", tolerance)
 
     def transition(self, work: float) -> Iterator[Claim]:
-        """Of a lone, continuous transition."""
+        """The claims on the critical noise of a single, continuous transition."""
         noises = self.table.get("critical_noise", {})
         if not noises:
             return

@@ -1,4 +1,4 @@
-"""What `compare` tests of the user's own equation."""
+"""The claims of `compare` about the user's own equation."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -38,7 +38,7 @@ class _Claims:
         tolerance: Tolerance,
         rechecks: tuple[Recheck, ...] = ("step", "start"),
     ) -> Claim:
-        """Only a stationary value has an expected verdict."""
+        """Make the claim on one quantity. Only a stationary value has an expected verdict."""
         return Claim(
             f"sde/{key}/{THEORY}",
             f"{subject} is that of the Fokker-Planck equation.",
@@ -59,7 +59,7 @@ class _Claims:
                 if key not in self.values:
                     continue
                 if self.values.get(f"{name}_sq") == 0:
-                    self.skip(key, f"{name} comes to rest at 0, and no share of that is any room")
+                    self.skip(key, f"{name} comes to rest at 0, where a relative tolerance is 0")
                 elif self.theories.lacks_moment(2 * power):
                     self.skip(
                         key, f"{key} has an infinite variance, so its average has no error bar"
@@ -78,7 +78,7 @@ class _Claims:
         for key, subject, tolerance in measurable:
             yield self.claim(key, subject, experiment, tolerance)
 
-    def _shows(self, rate: float) -> bool:
+    def _is_visible(self, rate: float) -> bool:
         """Whether runs would show this rate. If not, its claim is skipped."""
         try:
             if self.theories.visible_rate() < (1 + DYNAMIC.size / 2) * rate:
@@ -92,7 +92,7 @@ class _Claims:
         return False
 
     def dynamics(self) -> Iterator[Claim]:
-        if (rate := self.values.get("slowest_rate")) and self._shows(rate):
+        if (rate := self.values.get("slowest_rate")) and self._is_visible(rate):
             experiment = partial(slowest_rate, self.model, rate, _WORK / 2)
             yield self.claim("slowest_rate", "The slowest rate of relaxation", experiment, DYNAMIC)
         if (passage := self.theories.passage) and "first_passage_time" in self.values:

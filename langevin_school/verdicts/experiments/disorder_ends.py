@@ -1,7 +1,7 @@
-"""The noise at which disorder ends, where the transition is of first order.
+"""The spinodal of disorder: the noise at which it turns unstable in a first-order transition.
 
-Chance tips a school of any affordable size into order well before that. So it is the growth rate
-that is measured, on either side, while V is still small.
+Fluctuations order a school of any affordable size well before that. So the growth rate of V is
+measured instead, on either side of the spinodal, while V is still small.
 """
 
 import math
@@ -20,7 +20,7 @@ from langevin_school.runs.control_variates import components, settled_motion
 from langevin_school.stats.means import in_groups, jackknife, jackknife_all
 from langevin_school.theory.niwa.family import NiwaTheories
 from langevin_school.verdicts.claim import Evidence, seeded_as
-from langevin_school.verdicts.experiments.homing import homed_in
+from langevin_school.verdicts.experiments.homing import recentred
 from langevin_school.verdicts.sampling import allowing_for_step
 
 _SPAN = 0.04  # of the noise: how far on either side the rate is measured
@@ -34,15 +34,15 @@ def _theories(model: School, noise: float) -> NiwaTheories:
     return NiwaTheories(model.replace(noise=noise), MANY)
 
 
-def _drift_sums(velocity: Array, noise: Array | None, lag: float, small: float) -> Array:
+def _normal_equations(velocity: Array, noise: Array | None, lag: float, small: float) -> Array:
     """The normal equations of dV/dt = (a + b V^2) V, on (replica, equation, term).
 
-    An earlier V stands in for the present one as the instrument, since the fish's own motion gives
-    the noise on V a short memory. A step counts only if that earlier V^2 is `small`. The first
-    record is the start, and is left out.
+    An earlier V is the instrumental variable for the present one, since the fish's own motion gives
+    the noise on V a short correlation time. A step is used only if that earlier V^2 is below
+    `small`. The first record is the start, and is left out.
 
-    The `noise` on V between the records, where it is known, gives two more terms. It is independent
-    of the earlier V, so it leaves a and b as they are, and takes away much of their scatter.
+    If the `noise` on V between records is known, it gives two control variates. It is independent
+    of the earlier V, so it leaves a and b as they are, and removes much of their variance.
     """
     earlier, now, later = velocity[:, 1:-2], velocity[:, 2:-1], velocity[:, 3:]
 
@@ -50,8 +50,8 @@ def _drift_sums(velocity: Array, noise: Array | None, lag: float, small: float) 
         return np.array([v, v * (v**2).sum(axis=2, keepdims=True)])
 
     control_variates = [] if noise is None else [noise[:, 1:-1], noise[:, 2:]]
-    counts = (earlier**2).sum(axis=2, keepdims=True) < small
-    instruments = np.array([*terms(earlier), *control_variates]) * counts
+    is_used = (earlier**2).sum(axis=2, keepdims=True) < small
+    instruments = np.array([*terms(earlier), *control_variates]) * is_used
     # The measured change comes last, and so gives the right-hand side of each equation.
     columns = np.array([*terms(now), *control_variates, (later - now) / lag])
     return np.einsum("irta,jrta->rij", instruments, columns)  # summed over time and the axes
@@ -65,7 +65,7 @@ def _measured(
     below, above = (_theories(model, noise) for noise in predicted * sides)
     time = 1 / max(abs(each.rest_growth("mean_field")) for each in (below, above))
     small = _SMALL_SQUARE * below.value("group_speed_sq", "mean_field")
-    # By chance alone, V^2 grows to 2 d noise time / N. Most schools should stay small.
+    # By diffusion alone, V^2 grows to 2 d noise time / N. Most schools should stay small.
     n = max(_FEWEST_FISH, math.ceil(2 * model.dim * predicted * time / (0.7 * small)))
     there = model.replace(noise=predicted)
     every = math.ceil(time / _RECORDS / budget.default_step(there, n, amplified=False))
@@ -87,11 +87,11 @@ def _measured(
             start="disordered",
             follows_noise=True,
         )
-        sums.append(_drift_sums(*settled_motion(run, model.dim), dt * every, small))
+        sums.append(_normal_equations(*settled_motion(run, model.dim), dt * every, small))
     groups = in_groups(np.stack(sums, axis=1))
 
     def rates(means: Array) -> Array:
-        """At each noise, the exponential rate that gives the fitted change between records."""
+        """The exponential rate that gives the fitted change between records, at each noise."""
         a = np.linalg.solve(means[..., :-1], means[..., -1:])[:, 0, 0]
         return np.log1p(a * dt * every) / (dt * every)
 
@@ -140,4 +140,4 @@ def end_of_disorder(model: School, work: float, budget: Budget) -> dict[str, Evi
         (0.18, 0.18)
     """
     predicted = NiwaTheories(model, MANY).value("spinodal_disordered", "mean_field")
-    return {"disordered": homed_in(partial(_measured, model, predicted, work, budget), predicted)}
+    return {"disordered": recentred(partial(_measured, model, predicted, work, budget), predicted)}

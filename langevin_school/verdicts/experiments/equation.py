@@ -26,7 +26,7 @@ _TOO_SLOW = (
 
 
 def _scale(name: str, predicted: Mapping[str, float], series: Array) -> float:
-    """A mean may be zero, so it is judged beside the root mean square."""
+    """The scale of a tolerance. A mean may be zero, so its scale is the root mean square."""
     if f"{name}_sq" in predicted:
         return float(predicted[f"{name}_sq"] ** 0.5)
     return predicted[name] if name.endswith("_sq") else float(np.abs(series).mean())
@@ -36,50 +36,54 @@ def _scale(name: str, predicted: Mapping[str, float], series: Array) -> float:
 def moments(
     model: SDE, predicted: Mapping[str, float], rate: float | None, work: float, budget: Budget
 ) -> dict[str, Evidence]:
-    """Time averages of the observables in `predicted`. `rate` is the slowest, if that is known.
+    """Measure the time averages of the observables in `predicted`.
 
-    A trial run from two starts sizes the real one. No trial run sees a barrier that it never
-    crosses, so the slowest rate has a say too.
+    A pilot run from two starts sets the length of the main one. No pilot sees a barrier that it
+    never crosses, so `rate`, the slowest relaxation rate, also bounds that length if it is known.
     """
     names = list(predicted)
-    pilot = partial(budget.pilot, model, 1, work / 8, model.starts, observe=names)
-    trial = budget.once("trial", pilot)
-    memory = max(trial.correlation_time, 2 / rate if rate else 0.0)
-    pairs = zip(names, trial.series, strict=True)
-    scatter = max(each.var() / (_scale(name, predicted, each) or 1) ** 2 for name, each in pairs)
-    wanted = time_wanted(budget.effort, memory, scatter, _REPLICAS)
+    run_pilot = partial(budget.pilot, model, 1, work / 8, model.starts, observe=names)
+    pilot = budget.once("trial", run_pilot)
+    correlation_time = max(pilot.correlation_time, 2 / rate if rate else 0.0)
+    pairs = zip(names, pilot.series, strict=True)
+    relative_variance = max(
+        each.var() / (_scale(name, predicted, each) or 1) ** 2 for name, each in pairs
+    )
+    wanted = time_wanted(budget.effort, correlation_time, relative_variance, _REPLICAS)
     time = min(wanted, budget.affordable(model, 1, work))
-    affordable = int(time / (BURN_IN * memory))
-    is_long_enough = (trial.enough or rate) and affordable >= _FEWEST_REPLICAS
+    affordable = int(time / (BURN_IN * correlation_time))
+    is_long_enough = (pilot.enough or rate) and affordable >= _FEWEST_REPLICAS
     replicas = int(np.clip(affordable, _FEWEST_REPLICAS, _REPLICAS))
-    burn_in = min(BURN_IN * memory, time / replicas)
+    burn_in = min(BURN_IN * correlation_time, time / replicas)
     run = budget.stationary(
         model,
         1,
-        memory=min(memory, trial.correlation_time, time / replicas / 20),
+        memory=min(correlation_time, pilot.correlation_time, time / replicas / 20),
         time=time,
         replicas=replicas,
         burn_in=burn_in,
         observe=names,
     )
     slowness = (
-        f"a run remembers its state for a time of about {memory:.2g}" if time < wanted else None
+        f"a run remembers its state for a time of about {correlation_time:.2g}"
+        if time < wanted
+        else None
     )
     evidence = {}
     for name, value in predicted.items():
         measured, flaw = stationary_average(run, name)
         unsound = flaw if is_long_enough else _TOO_SLOW
         scale = _scale(name, predicted, settled(run, name))
-        chart = _course(model, run, name, value)
+        chart = _block_chart(model, run, name, value)
         evidence[name] = Evidence(value, measured, chart, None, unsound, scale, slowness)
     return evidence
 
 
-def _course(model: SDE, run: xr.Dataset, name: str, predicted: float) -> Chart:
-    """The average in each of twenty stretches of the run."""
-    stretches = np.array_split(np.arange(run.sizes["time"]), 20)
-    means = np.column_stack([run[name].values[:, each].mean(axis=1) for each in stretches])
-    times = [run["time"].values[each].mean() for each in stretches]
+def _block_chart(model: SDE, run: xr.Dataset, name: str, predicted: float) -> Chart:
+    """A chart of the average in each of twenty blocks of time."""
+    blocks = np.array_split(np.arange(run.sizes["time"]), 20)
+    means = np.column_stack([run[name].values[:, each].mean(axis=1) for each in blocks])
+    times = [run["time"].values[each].mean() for each in blocks]
     measured = points("simulation", times, jackknife_all(lambda mean: mean, in_groups(means)))
     traces = [measured, Trace("y", LABEL, y=[predicted])]
     return Chart(model.describe(), axis_label("time"), label_in(run, name), traces)

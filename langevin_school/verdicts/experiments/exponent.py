@@ -28,13 +28,13 @@ from langevin_school.stats.spectra.periodogram import (
 from langevin_school.stats.spectra.power_law import NOT_A_POWER_LAW, POWER_LAW
 from langevin_school.stats.spectra.whittle import both_ways
 from langevin_school.verdicts.experiments.measurement import Measurement
-from langevin_school.verdicts.experiments.spectrum import resolving, tail_band
+from langevin_school.verdicts.experiments.spectrum import run_for_knee, tail_band
 
 Band = tuple[float, float]
 
 _REPLICAS = 16
-_RECORDS, _MOST_RECORDS = 4e6, 2e7  # in all the replicas; more effort gives more of the first
-_IN_A_CYCLE = 16  # records, at the top of the band
+_RECORDS, _MOST_RECORDS = 4e6, 2e7  # over all replicas: at an effort of 1, and at any effort
+_IN_A_CYCLE = 16  # records in a period of the band's highest frequency
 _FEWEST_CYCLES = 8  # in a replica, at the bottom of the band
 _FEWEST_ORDINATES = 6  # in a part of the band
 
@@ -45,14 +45,14 @@ def _hull(value: Estimate, others: Sequence[Estimate]) -> Estimate:
 
 
 def _slope(part: Periodogram, dt: float, among: int = 1) -> Estimate:
-    """The exponent of the best line, with an interval that holds whether or not it is aliased."""
+    """The exponent of the best power law, with an interval that holds with or without aliasing."""
     fits = both_ways(part.binned(50), dt, knee=False)
     plain, unaliased = (Estimate.student(f.parameters[1], f.errors[1], f.dof, among) for f in fits)
     return _hull(plain, [unaliased])
 
 
 def _local_slopes(inside: Periodogram, dt: float) -> list[Estimate]:
-    """In two or more parts of the band, of a decade at most. Their intervals hold at once."""
+    """The exponents in two or more sub-bands of a decade at most, with simultaneous intervals."""
     low, high = inside.frequency[[0, -1]]
     edges = np.geomspace(low, high, 1 + max(2, math.ceil(np.log10(high / low) - 0.01)))
     parts = [inside.within(*ends) for ends in pairwise(edges)]
@@ -81,7 +81,7 @@ def _power_law(frequency: Array, through: tuple[float, float], label: str, alpha
 def _fit(series: Array, dt: float, band: Band | None) -> tuple[Array, SpectrumFit]:
     try:
         pieces = unbroken_pieces(series)
-        if band:  # it reaches out to the next ordinates, so that two decades are not a little less
+        if band:  # widen it to the next ordinates, so that two decades are not a little less
             length = pieces.shape[1] * dt
             band = math.floor(band[0] * length) / length, math.ceil(band[1] * length) / length
         with held_warnings():  # a drift is given as a reason to doubt the exponent
@@ -93,10 +93,11 @@ def _fit(series: Array, dt: float, band: Band | None) -> tuple[Array, SpectrumFi
 def exponent_in(
     series: Array, dt: float, name: str, band: Band | None, top: float | None = None
 ) -> Measurement:
-    """Of series on (replica, time): throughout the `band`, or else beyond the knee, up to `top`.
+    """Measure the spectral exponent of series on (replica, time).
 
-    A spectrum that is no power law in the band has no one exponent. Its slopes in the parts of the
-    band can then refute a prediction, but never confirm one.
+    It is taken throughout the `band`, or else beyond the knee, up to `top`. A spectrum that is no
+    power law in the band has no single exponent. Its slopes in the parts of the band can then
+    refute a prediction, but never confirm one.
     """
     series, fit = _fit(series, dt, band or ((0, top) if top else None))
     lowest, highest = LOWEST_BIN / (series.shape[1] * dt), 1 / (2 * dt)
@@ -132,14 +133,20 @@ def exponent_in(
     chart = Chart("", axis_label("frequency"), f"spectrum S(f) of {name}", traces, "xy")
     middle = math.sqrt(low * high)
     through = middle, float(np.exp(np.interp(np.log(middle), *np.log([shown.frequency, power]))))
-    drawn = partial(_power_law, np.array([low, high]), through)
-    return Measurement(found, chart, warning, unsound, drawn, parts if band else ())
+    draw_prediction = partial(_power_law, np.array([low, high]), through)
+    return Measurement(found, chart, warning, unsound, draw_prediction, parts if band else ())
 
 
-def _across(
-    model: Model, n: int, name: str, band: Band, memory: float, work: float, budget: Budget
+def _series_for_band(
+    model: Model,
+    n: int,
+    name: str,
+    band: Band,
+    correlation_time: float,
+    work: float,
+    budget: Budget,
 ) -> tuple[Array, float]:
-    """Series that resolve the band, and the time between their records."""
+    """Simulate series that resolve the band. Return them with the time between their records."""
     dt, gap = scheme_for(model, n).default_step(), 1 / (_IN_A_CYCLE * band[1])
     dt = dt if model.is_discrete else gap / math.ceil(gap / dt)
     every = max(1, int(gap / dt * (1 + 1e-9)))
@@ -149,7 +156,7 @@ def _across(
     if affordable < least:
         raise NotApplicableError("the band reaches too low, or is too wide, for this effort")
     length = float(np.clip(wanted / _REPLICAS, least, affordable))
-    burn_in = float(np.clip(BURN_IN * memory, length / 10, length))
+    burn_in = float(np.clip(BURN_IN * correlation_time, length / 10, length))
     steps = math.ceil((burn_in + length) / dt / every) * every
     timing = Timing(steps=steps, dt=dt, record_every=every, burn_in=burn_in)
     run = budget.run(model, n, **timing, replicas=_REPLICAS, observe=name)
@@ -159,18 +166,20 @@ def _across(
 def exponent_from_scratch(
     model: Model, n: int, name: str, band: Band | None, work: float, budget: Budget
 ) -> Measurement:
-    """The exponent of an observable's spectrum, in runs that are sized by a trial."""
-    pilot = partial(budget.pilot, model, n, work / 20, observe=name)
-    trial, top = budget.once(("spectrum", model, n, name), pilot), None
-    if band is None and trial.enough:
-        rate = 2 / trial.correlation_time
-        run = resolving(budget, model, n, rate, work, observe=name)
+    """Measure the exponent of an observable's spectrum, in runs that are sized by a pilot run."""
+    run_pilot = partial(budget.pilot, model, n, work / 20, observe=name)
+    pilot, top = budget.once(("spectrum", model, n, name), run_pilot), None
+    if band is None and pilot.enough:
+        rate = 2 / pilot.correlation_time
+        run = run_for_knee(budget, model, n, rate, work, observe=name)
         series, dt = settled(run, name), float(run["time"][1])
         top = tail_band(rate, dt)[1]
     else:
         # A series that never forgets its start, such as a random walk, is taken at every step.
         widest = 0.0, 1 / (_IN_A_CYCLE * scheme_for(model, n).default_step())
-        memory = trial.correlation_time if trial.enough else 0.0
-        series, dt = _across(model, n, name, band or widest, memory, work, budget)
+        correlation_time = pilot.correlation_time if pilot.enough else 0.0
+        series, dt = _series_for_band(
+            model, n, name, band or widest, correlation_time, work, budget
+        )
     label = axis_label(name, model=model.name)
     return exponent_in(series, dt, label, band, top).of_runs(model, n)

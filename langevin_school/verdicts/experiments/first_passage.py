@@ -19,22 +19,23 @@ from langevin_school.theory.family import Place
 from langevin_school.theory.sde.family import LABEL, THEORY, EquationTheories
 from langevin_school.theory.sde.passage import Passage
 from langevin_school.verdicts.claim import Evidence, seeded_as
-from langevin_school.verdicts.experiments.measurement import Measurement, upright_mark
+from langevin_school.verdicts.experiments.measurement import Measurement, vertical_line
 from langevin_school.verdicts.experiments.waits import FEWEST, PASSAGES, TOO_LONG
 
-_TRIAL_PASSAGES, _TRIALS = 24, 16
+_PILOT_PASSAGES, _MOST_PILOTS = 24, 16
 _LEAST_STEPS = 200  # in a mean wait
-_MOST_STEPS = 50_000  # that are taken at a time
-_MOST_CHANGE, _MOST_HALVINGS = 0.3, 8  # of the diffusion in one step, and of that step
-_PATIENCE = 200  # mean waits, after which a run is given up
+_MOST_STEPS = 50_000  # in one segment of a path
+_MOST_CHANGE = 0.3  # relative, of the diffusion across one step
+_MOST_HALVINGS = 8  # of the step, to get under that change
+_LONGEST_WAIT = 200  # mean waits, after which a run is given up
 
 
 class _OverdueError(NotApplicableError):
     """A run has taken far longer than was guessed."""
 
 
-class _Stopwatch:
-    """Runs that stop at the threshold. `mean`, a guess at the wait, only sizes the work."""
+class _PassageTimer:
+    """A timer of runs to the threshold. `mean`, a guess at the wait, only sizes the work."""
 
     def __init__(self, model: SDE, passage: Passage, dt: float, mean: float, seed: int) -> None:
         self.model, self.passage, self.dt, self.mean, self.seed = model, passage, dt, mean, seed
@@ -73,15 +74,15 @@ class _Stopwatch:
         path, stream = self.path, Stream(self.seed, 0, replica)
         stepper = self.scheme.stepper(self.start, self.dt, self.model.methods[0], stream)
         path[-1] = self.start.v
-        for done in range(0, int(_PATIENCE * self.mean / self.dt), len(path) - 1):
-            path[0] = path[-1]  # each stretch of the path begins where the last one ended
+        for done in range(0, int(_LONGEST_WAIT * self.mean / self.dt), len(path) - 1):
+            path[0] = path[-1]  # each segment of the path begins where the last one ended
             stepper.advance(1, path[:0], path[1:])
             if (step := self._first_touch()) is not None:
                 return (done + step + 0.5) * self.dt  # the middle of that step
             if not np.isfinite(path[-1]).all():
                 raise DivergenceError("the run blew up")
         raise _OverdueError(
-            f"a run had not passed after {_PATIENCE} times the usual wait, so the mean may be "
+            f"a run had not passed after {_LONGEST_WAIT} times the usual wait, so the mean may be "
             "infinite"
         )
 
@@ -95,8 +96,8 @@ def _step_for(model: SDE, passage: Passage, level: float, mean: float) -> float:
         return float(model.coefficients.diffusion(moved(start, axis, value))[axis, axis])
 
     for _ in range(_MOST_HALVINGS):
-        kick = np.sqrt(2 * dt * max(diffusion(level), 1e-6 * diffusion(start[axis])))
-        before = diffusion(level + np.sign(start[axis] - level) * kick)
+        increment = np.sqrt(2 * dt * max(diffusion(level), 1e-6 * diffusion(start[axis])))
+        before = diffusion(level + np.sign(start[axis] - level) * increment)
         if abs(before - diffusion(level)) <= _MOST_CHANGE * diffusion(level):
             return dt
         dt /= 2
@@ -108,48 +109,48 @@ def _step_for(model: SDE, passage: Passage, level: float, mean: float) -> float:
 def _waits(
     model: SDE, passage: Passage, guess: float, most: float, work: float, budget: Budget
 ) -> Array:
-    """As many waits as the work pays for, up to `most`. The `guess` at their mean sets the step."""
+    """Time up to `most` passages, as the work allows. The `guess` at their mean sets the step."""
     dt = min(_step_for(model, passage, level, guess) for level in passage.levels)
     affordable = budget.affordable(model, 1, work, dt) / guess
     if affordable < FEWEST:
         raise NotApplicableError(TOO_LONG)
     seed = budget.named(model.describe(), passage.describe(model), budget.variation).seed
-    stopwatch = _Stopwatch(model, passage, dt / 2**budget.variation.halvings, guess, seed)
+    timer = _PassageTimer(model, passage, dt / 2**budget.variation.halvings, guess, seed)
     waits = np.empty(int(min(most, affordable)))
     per_passage = guess / dt * scheme_for(model, 1).step_cost
     with np.errstate(all="ignore"):  # a run may blow up once it has passed
         for replica in range(len(waits)):
-            waits[replica] = stopwatch.wait(replica)
+            waits[replica] = timer.wait(replica)
             budget.check_in(per_passage)
     return waits
 
 
-def _rough_wait(model: SDE, passage: Passage, work: float, budget: Budget) -> float:
+def _pilot_wait(model: SDE, passage: Passage, work: float, budget: Budget) -> float:
     guess = _LEAST_STEPS * scheme_for(model, 1).default_step(start=as_state(passage.start))
-    for trial in range(_TRIALS):
+    for attempt in range(_MOST_PILOTS):
         try:
-            waits = _waits(model, passage, guess, _TRIAL_PASSAGES, work, budget.named(trial))
+            waits = _waits(model, passage, guess, _PILOT_PASSAGES, work, budget.named(attempt))
         except _OverdueError:
-            guess *= _PATIENCE / 10
+            guess *= _LONGEST_WAIT / 10
             continue
         guess, last = float(waits.mean()), guess
         if last / 3 < guess < 3 * last:
             return guess
-    raise NotApplicableError("trial runs do not agree on the wait, so its mean may be infinite")
+    raise NotApplicableError("pilot runs do not agree on the wait, so its mean may be infinite")
 
 
 def timed_passage(
     model: SDE, passage: Passage, guess: float | None, work: float, budget: Budget
 ) -> Measurement:
-    """The mean wait of an equation. A `guess` at it sizes the runs, or else a trial does."""
+    """Measure an `SDE`'s mean first-passage time. A `guess`, or else a pilot, sizes the runs."""
     if guess is None:
-        trial = partial(_rough_wait, model, passage, work, budget.planning())
-        guess = budget.once(("wait", model, passage.describe(model)), trial)
+        run_pilot = partial(_pilot_wait, model, passage, work, budget.planning())
+        guess = budget.once(("wait", model, passage.describe(model)), run_pilot)
     waits = _waits(model, passage, guess, max(PASSAGES * budget.effort, FEWEST), work, budget)
-    clock = np.linspace(0, np.quantile(waits, 0.98), 25)
-    waiting = jackknife_all(lambda mean: mean, in_groups((waits[:, None] > clock).astype(float)))
+    times = np.linspace(0, np.quantile(waits, 0.98), 25)
+    waiting = jackknife_all(lambda mean: mean, in_groups((waits[:, None] > times).astype(float)))
     measured = mean_of(waits).within(0)
-    traces = [points("simulation", clock, waiting), upright_mark("measured mean", measured.value)]
+    traces = [points("simulation", times, waiting), vertical_line("measured mean", measured.value)]
     chart = Chart(model.describe(), axis_label("time"), "share of runs still waiting", traces)
     return Measurement(measured, chart)
 

@@ -8,20 +8,20 @@ import numpy as np
 from langevin_school.core.arrays import Array
 from langevin_school.verdicts.claim import Evidence
 
-_REACH = 0.03  # of the noise: how far beyond those that were run a rate is nearly straight
-_STRIDE = 0.1  # and how far one attempt may lie from the last
+_MARGIN = 0.03  # relative: how far beyond the noises run a rate is nearly linear
+_MOST_SHIFT = 0.1  # relative: how far one attempt's guess may lie from the last
 _ATTEMPTS = 3
 
 
-def homed_in(measure: Callable[[float], tuple[Evidence, Array]], guess: float) -> Evidence:
-    """Measure about a guess, and then about the result for as long as that is far from the runs.
+def recentred(measure: Callable[[float], tuple[Evidence, Array]], guess: float) -> Evidence:
+    """Measure around a guessed noise, and recentre while the result is far from the noises run.
 
-    `measure` gives its evidence, and the noises that it ran.
+    `measure` takes the guess, and returns its evidence and the noises that it ran.
     """
     for _ in range(_ATTEMPTS):
         evidence, noises = measure(guess)
         found = evidence.measured.value
-        if (1 - _REACH) * noises.min() < found < (1 + _REACH) * noises.max():
+        if (1 - _MARGIN) * noises.min() < found < (1 + _MARGIN) * noises.max():
             return evidence
-        guess = float(np.clip(found, (1 - _STRIDE) * guess, (1 + _STRIDE) * guess))
-    return replace(evidence, unsound="the end lies far from the noises that were run")
+        guess = float(np.clip(found, (1 - _MOST_SHIFT) * guess, (1 + _MOST_SHIFT) * guess))
+    return replace(evidence, unsound="the measured spinodal lies far from the noises that were run")

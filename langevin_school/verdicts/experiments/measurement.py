@@ -11,7 +11,7 @@ from langevin_school.verdicts.claim import Evidence
 from langevin_school.verdicts.sampling import allowing_for_step
 
 
-def upright_mark(label: str, value: float) -> Trace:
+def vertical_line(label: str, value: float) -> Trace:
     return Trace("x", label, x=[value])
 
 
@@ -19,21 +19,21 @@ def upright_mark(label: str, value: float) -> Trace:
 class Measurement:
     """A measured number and its figure. `warning` and `unsound` are as in `Evidence`.
 
-    `drawn` makes the trace that shows a prediction, from a label and the predicted number. If the
-    quantity may differ from one part of its range to another, `parts` holds its value in each, with
-    intervals that hold at once. A prediction must then be true of them all.
+    `draw_prediction` makes a trace from a label and a predicted number. If the quantity may differ
+    from one part of its range to another, `parts` holds its value in each, with simultaneous
+    confidence intervals. A prediction must then be true of them all.
     """
 
     found: Estimate
     chart: Chart
     warning: str | None = None
     unsound: str | None = None
-    drawn: Callable[[str, float], Trace] = upright_mark
+    draw_prediction: Callable[[str, float], Trace] = vertical_line
     parts: Sequence[Estimate] = ()
 
     def chart_with(self, predicted: Mapping[str, float]) -> Chart:
         """The figure with these predictions, by their labels."""
-        marks = [self.drawn(label, value) for label, value in predicted.items()]
+        marks = [self.draw_prediction(label, value) for label, value in predicted.items()]
         return replace(self.chart, traces=[*self.chart.traces, *marks])
 
     def beside(self, predicted: float, marks: Mapping[str, float]) -> Evidence:
@@ -41,7 +41,7 @@ class Measurement:
         return Evidence(predicted, self.found, self.chart_with(marks), self.warning, self.unsound)
 
     def of_runs(self, model: Model, n: int) -> "Measurement":
-        """The same under the model's name, with an interval that allows for its time step."""
+        """Title the figure with the model, and widen the interval for the bias of its time step."""
         found = self.found if model.is_discrete else allowing_for_step(self.found)
         return replace(self, found=found, chart=replace(self.chart, title=title_of(model, n)))
 

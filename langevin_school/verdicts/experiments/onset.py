@@ -1,4 +1,4 @@
-"""The growth of order out of disorder: its onset time, and the wait until a school is ordered."""
+"""The growth of order out of disorder: its onset time, and the first-passage time to order."""
 
 import math
 from dataclasses import dataclass, replace
@@ -34,16 +34,16 @@ from langevin_school.theory.names import NAMES
 from langevin_school.theory.niwa.family import NiwaTheories
 from langevin_school.transitions.moment_ratio import critical_ratio
 from langevin_school.verdicts.claim import Evidence, seeded_as
-from langevin_school.verdicts.experiments.measurement import Measurement, upright_mark
+from langevin_school.verdicts.experiments.measurement import Measurement, vertical_line
 from langevin_school.verdicts.experiments.waits import wait_of
 
 SQUARE = "group_speed_sq"
-_TRIAL_REPLICAS, _FEWEST_REPLICAS = 16, 16
-_MOST_FOLLOWED = 3e6  # records with their noise, which takes several times the memory of the rest
+_PILOT_REPLICAS, _FEWEST_REPLICAS = 16, 16
+_MOST_FOLLOWED = 3e6  # records that keep their noise, which takes several times the storage
 
 
 class Growth(NamedTuple):
-    """What grows, from which start, and the share of its final value that marks the onset."""
+    """A growing observable, its start, and the share of its final value that marks the onset."""
 
     name: str
     start: Start
@@ -51,7 +51,7 @@ class Growth(NamedTuple):
 
     @classmethod
     def of_order(cls, dim: int) -> "Growth":
-        """V^2 out of disorder. Its share is that of the scaling solution at tau = 1."""
+        """The growth of V^2 out of disorder, with the share of the scaling solution at tau = 1."""
         return cls(SQUARE, "disordered", float(onset_fraction("vector", 1.0, dim)))
 
 
@@ -60,7 +60,7 @@ class _UnsettledError(NotApplicableError):
 
 
 def _plateau(curves: Array, before_end: int = 0) -> Array:
-    """The mean over the last tenth of the time, or over one that is so many tenths earlier."""
+    """The mean over the last tenth of the time, or over the one `before_end` tenths earlier."""
     tenth = max(curves.shape[-1] // 10, 1)
     end = curves.shape[-1] - before_end * tenth
     return np.asarray(curves[..., end - tenth : end].mean(axis=-1))
@@ -70,9 +70,8 @@ def _plateau(curves: Array, before_end: int = 0) -> Array:
 class Transient:
     """A growing observable on (replica, time), which is V^2 for schools started in disorder.
 
-    `share` is as in `Growth`. `control_variates` holds terms of mean zero, on (replica, term),
-    where the noise
-    is known.
+    `share` is as in `Growth`. If the noise is known, `control_variates` holds terms of mean zero,
+    on (replica, term).
     """
 
     time: Array
@@ -81,7 +80,7 @@ class Transient:
     control_variates: Array | None = None
 
     def in_groups(self, values: Array, groups: int = 40) -> Array:
-        """As `in_groups` for values on (replica, value), less the luck of each school's start."""
+        """Average values on (replica, value) in groups, with control variates if there are any."""
         if self.control_variates is None:
             return in_groups(values, groups)
         return controlled_means(
@@ -94,14 +93,14 @@ class Transient:
         return self.in_groups(self.square)
 
     def onset(self, mean: Array) -> float:
-        """When a mean curve reaches the `share` of its final plateau."""
+        """The time at which a mean curve reaches the `share` of its final plateau."""
         return first_crossing(self.time, mean, self.share * float(_plateau(mean)))
 
     def rise(self) -> tuple[float, float]:
-        """When the mean has come four fifths of its way, and how long since it had come one."""
+        """The time at which the mean has made 80% of its rise, and the 20% to 80% rise time."""
         mean = self.square.mean(axis=0)
-        way = _plateau(mean) - mean[0]
-        early, late = (first_crossing(self.time, mean - mean[0], k * way) for k in (0.2, 0.8))
+        total = _plateau(mean) - mean[0]
+        early, late = (first_crossing(self.time, mean - mean[0], k * total) for k in (0.2, 0.8))
         return late, late - early
 
     def shown(self, scale: float = 1.0) -> Trace:
@@ -111,28 +110,29 @@ class Transient:
 
 
 def _onset_interval(found: Transient) -> Estimate:
-    """The times at which the mean curve does not differ surely from its level (Fieller's method).
+    """The onset time, with a confidence interval by Fieller's method.
 
-    That needs no smooth curve, as a jackknife of the crossing would.
+    The interval holds the times at which the mean curve does not differ significantly from the
+    onset's level. That needs no smooth curve, as a jackknife of the crossing would.
     """
     time, mean = found.time, found.groups.mean(axis=0)
     gaps = found.groups - found.share * _plateau(found.groups)[:, None]
-    unit = Estimate.student(0, 1, len(gaps) - 1).high
-    gap, reach = gaps.mean(axis=0), unit * gaps.std(axis=0, ddof=1) / len(gaps) ** 0.5
+    t_quantile = Estimate.student(0, 1, len(gaps) - 1).high
+    gap, half_width = gaps.mean(axis=0), t_quantile * gaps.std(axis=0, ddof=1) / len(gaps) ** 0.5
     value = found.onset(mean)
-    low = first_crossing(time, gap + reach, 0) if gap[0] + reach[0] < 0 else 0.0
+    low = first_crossing(time, gap + half_width, 0) if gap[0] + half_width[0] < 0 else 0.0
     rising = slice(int(np.argmax(mean >= _plateau(mean))), None, -1)  # backwards from the plateau
-    high = first_crossing(time[rising], (reach - gap)[rising], 0)
+    high = first_crossing(time[rising], (half_width - gap)[rising], 0)
     if not high >= value:
         raise NotApplicableError("the replicas scatter too much to time the onset")
-    # What the plateau gained late in the runs, it might gain again.
+    # The plateau may go on drifting by as much as it did late in the runs.
     drift = value - first_crossing(time, mean, found.share * float(_plateau(mean, 2)))
     below, above = (math.hypot(end - value, np.nan_to_num(drift)) for end in (low, high))
-    return Estimate(value, (high - low) / (2 * unit), value - below, value + above).within(0)
+    return Estimate(value, (high - low) / (2 * t_quantile), value - below, value + above).within(0)
 
 
 def onset_in(found: Transient, ylabel: str) -> Measurement:
-    """When the mean over the replicas reaches its share of the plateau on which it ends."""
+    """Measure the time at which the mean over the replicas reaches its share of its plateau."""
     mean = found.groups.mean(axis=0)
     if len(mean) < 20 or len(found.groups) < 4:
         raise NotApplicableError("an onset needs at least 4 replicas of 20 records")
@@ -153,7 +153,7 @@ def onset_in(found: Transient, ylabel: str) -> Measurement:
         measured = Estimate(measured.value, measured.stderr, *map(float, ends)).within(0)
     traces = [
         replace(found.shown(), label="measured"),
-        upright_mark("measured onset", measured.value),
+        vertical_line("measured onset", measured.value),
     ]
     warning = "the rise falls between a few records" if is_coarse else None
     return Measurement(measured, Chart("", axis_label("time"), ylabel, traces), warning)
@@ -166,7 +166,7 @@ def _replicas(budget: Budget, model: Model, n: int, duration: float, work: float
     return int(min(affordable, max(6000 * budget.effort, _FEWEST_REPLICAS), 20_000))
 
 
-def _grown(
+def _simulate_growth(
     budget: Budget,
     model: Model,
     n: int,
@@ -177,7 +177,7 @@ def _grown(
     rate: float | None = None,
     records: int = 150,
 ) -> Transient:
-    """Runs from the start of the growth. A guess at its `rate` helps to take out their luck."""
+    """Simulate replicas from the growth's start. A guess at its `rate` gives control variates."""
     step = scheme_for(model, n).default_step()
     run = budget.run(
         model,
@@ -194,18 +194,18 @@ def _grown(
     if not np.isfinite(run[growth.name].values).all():
         raise NotApplicableError(f"{growth.name} is not defined in every record")
     if rate is not None and "noise_path" in run:
-        # Noise counts as much as it has time left to grow. A wrong rate would only help less.
+        # Earlier noise is amplified more. A wrong rate would only remove less of the variance.
         control_variates = early_noise_terms(noise_between_records(run), np.exp(-rate * time[:-1]))
     return Transient(time, run[growth.name].values, growth.share, control_variates)
 
 
-def _trial(model: Model, n: int, growth: Growth, work: float, budget: Budget) -> Transient:
-    """Ever longer runs, until they end on a plateau; for V^2, on that of an ordered school."""
+def _run_pilot(model: Model, n: int, growth: Growth, work: float, budget: Budget) -> Transient:
+    """Double the length of pilot runs until they end on a plateau; for V^2, on an ordered one."""
     duration, why = 40 * scheme_for(model, n).default_step(), f"{growth.name} has not settled"
     most = budget.affordable(model, n, work) / _FEWEST_REPLICAS
     while True:
         own = budget.named("trial", duration)
-        found = _grown(own, model, n, growth, duration=duration, replicas=_TRIAL_REPLICAS)
+        found = _simulate_growth(own, model, n, growth, duration=duration, replicas=_PILOT_REPLICAS)
         (late, width), mean = found.rise(), found.square.mean(axis=0)
         end = found.square[:, -len(mean) // 5 :]
         if growth.name == SQUARE and np.mean(end**2) > critical_ratio(model.dim) * end.mean() ** 2:
@@ -221,30 +221,32 @@ def _trial(model: Model, n: int, growth: Growth, work: float, budget: Budget) ->
         duration *= 2
 
 
-def trial_of(model: Model, n: int, growth: Growth, work: float, budget: Budget) -> Transient:
-    """A few runs that show how long the growth takes."""
-    trial = partial(_trial, model, n, growth, work, budget.planning())
-    return budget.once(("onset", model, n, repr(growth)), trial)
+def onset_pilot(model: Model, n: int, growth: Growth, work: float, budget: Budget) -> Transient:
+    """The pilot runs that show how long the growth takes. They are made only once."""
+    run_pilot = partial(_run_pilot, model, n, growth, work, budget.planning())
+    return budget.once(("onset", model, n, repr(growth)), run_pilot)
 
 
-def growth_rate_in(trial: Transient) -> float:
-    """A rough rate of the growth of V, whose square rises over about 1.5 times its inverse."""
-    return 1.5 / trial.rise()[1]
+def growth_rate_in(pilot: Transient) -> float:
+    """A rough growth rate of V. The rise time of V^2 is about 1.5 over that rate."""
+    return 1.5 / pilot.rise()[1]
 
 
 def onset_from_scratch(
     model: Model, n: int, growth: Growth, work: float, budget: Budget
 ) -> Measurement:
-    """The onset time of any model, in runs that are sized by a trial."""
-    trial = trial_of(model, n, growth, work, budget)
-    late, width = trial.rise()
+    """Measure the onset time of any model, in runs that are sized by a pilot run."""
+    pilot = onset_pilot(model, n, growth, work, budget)
+    late, width = pilot.rise()
     duration = max(late + 3.5 * width, 30 * scheme_for(model, n).default_step() * model.is_discrete)
     ylabel = f"mean of {axis_label(growth.name, model=model.name)}"
 
     def measured(duration: float) -> Measurement:
         replicas = _replicas(budget, model, n, duration, work)
-        own, rate = budget.named(duration), growth_rate_in(trial)
-        found = _grown(own, model, n, growth, duration=duration, replicas=replicas, rate=rate)
+        own, rate = budget.named(duration), growth_rate_in(pilot)
+        found = _simulate_growth(
+            own, model, n, growth, duration=duration, replicas=replicas, rate=rate
+        )
         return onset_in(found, ylabel).of_runs(model, n)
 
     try:
@@ -254,7 +256,7 @@ def onset_from_scratch(
 
 
 def _duration(theories: NiwaTheories) -> float:
-    """Long enough for the plateau, by the slowest theory."""
+    """The length of a run that reaches the plateau, according to the slowest theory."""
     onset, growth = predictions(theories, "onset_time"), predictions(theories, "growth_rate")
     if not onset:
         raise NotApplicableError("no theory gives an onset time")
@@ -293,7 +295,7 @@ def transient(budget: Budget, model: School, n: int, work: float, records: int =
     """
     theories = NiwaTheories(model, n)
     duration, rates = _duration(theories), predictions(theories, "growth_rate")
-    return _grown(
+    return _simulate_growth(
         budget,
         model,
         n,
@@ -346,23 +348,25 @@ def onset_time(model: School, n: int, work: float, budget: Budget) -> dict[str, 
     return {theory: measured.beside(time, marks) for theory, time in predicted.items()}
 
 
-def _growth(found: Transient, theories: NiwaTheories, thinned: slice, title: str) -> Evidence:
+def _growth_evidence(
+    found: Transient, theories: NiwaTheories, thinned: slice, title: str
+) -> Evidence:
     """The largest gap of <V^2> from the Fokker-Planck equation's, as a share of its plateau."""
-    clock, plateau = found.time[thinned], theories.fokker_planck.distribution.moment(2)
-    curve = theories.checked(lambda each: each.fokker_planck.transient(clock)) / plateau
+    times, plateau = found.time[thinned], theories.fokker_planck.distribution.moment(2)
+    curve = theories.checked(lambda each: each.fokker_planck.transient(times)) / plateau
     measured = jackknife_all(lambda mean: mean[thinned] / plateau, found.groups, jointly=True)
-    traces = [found.shown(plateau), line(NAMES["fokker_planck"], clock, curve)]
+    traces = [found.shown(plateau), line(NAMES["fokker_planck"], times, curve)]
     chart = Chart(title, axis_label("time"), "mean squared speed ⟨V²⟩ / final value", traces)
     return Evidence(0.0, largest_gap(measured, curve), chart)
 
 
-def _wait(found: Transient, theories: NiwaTheories, thinned: slice) -> Evidence:
-    """The mean wait until a school first counts as ordered."""
-    clock, equation = found.time[thinned], theories.fokker_planck
+def _wait_evidence(found: Transient, theories: NiwaTheories, thinned: slice) -> Evidence:
+    """The evidence on the mean first-passage time from disorder to order."""
+    times, equation = found.time[thinned], theories.fokker_planck
     waits = first_passages(np.sqrt(found.square), [equation.order_threshold()])
     measured = wait_of(*waits, float(found.time[1]), "moves").of_runs(theories.model, theories.n)
-    survival = equation.evolve(equation.absorbing_at(equation.order_threshold()), clock).sum(axis=1)
-    traces = [measured.chart.traces[0], line(NAMES["fokker_planck"], clock, survival)]
+    survival = equation.evolve(equation.absorbing_at(equation.order_threshold()), times).sum(axis=1)
+    traces = [measured.chart.traces[0], line(NAMES["fokker_planck"], times, survival)]
     chart = replace(measured.chart, ylabel="share of schools not yet ordered", traces=traces)
     predicted = theories.value("first_passage_time", "fokker_planck")
     return replace(measured, chart=chart).beside(predicted, {})
@@ -404,6 +408,6 @@ def passage(model: School, n: int, work: float, budget: Budget) -> dict[str, Evi
     thinned = slice(None, None, max(1, len(found.time) // 25))
     title = f"{model.describe()}, N = {n}"
     return {
-        "transient": _growth(found, theories, thinned, title),
-        "passage": _wait(found, theories, thinned),
+        "transient": _growth_evidence(found, theories, thinned, title),
+        "passage": _wait_evidence(found, theories, thinned),
     }

@@ -1,8 +1,8 @@
-"""The noise at which order ends, where the transition is of first order.
+"""The spinodal of the ordered state: the noise at which order ends in a first-order transition.
 
-Just past that noise a school lingers for long, and just short of it chance tips a small school
-over. So the noise at which schools are seen to collapse depends on the time and on N. The rate at
-which their speed changes does not: order ends where that rate is no longer positive at any speed.
+Just above that noise order decays slowly, and just below it fluctuations disorder a small school.
+So the noise at which schools are seen to collapse depends on the time and on N. The rate at which
+their speed changes does not: order ends where that rate is no longer positive at any speed.
 """
 
 import math
@@ -23,20 +23,20 @@ from langevin_school.runs.control_variates import along, components, settled_mot
 from langevin_school.stats.means import in_groups, jackknife, jackknife_all
 from langevin_school.theory.niwa.family import NiwaTheories
 from langevin_school.verdicts.claim import Evidence, seeded_as
-from langevin_school.verdicts.experiments.homing import homed_in
+from langevin_school.verdicts.experiments.homing import recentred
 from langevin_school.verdicts.sampling import allowing_for_step
 
-_FISH = 4096  # chance shifts the rate as 1/N, and with it the result by about 0.1%
+_FISH = 4096  # fluctuations shift the rate as 1/N, and with it the result by about 0.1%
 _FEWEST_REPLICAS = 4  # at each noise
-_INSIDE = 0.98  # of the predicted end: the two branches there bound the speeds that are used
-_TRIED = (1.04, 1.08, 1.16)  # of the guessed end, until a school collapses
+_INSIDE = 0.98  # of the predicted spinodal: the two branches there bound the speeds used
+_TRIED = (1.04, 1.08, 1.16)  # multiples of the guessed spinodal, tried until a school collapses
 _BELOW = np.array([0.05, 0.035, 0.02, 0.0])  # the noises, by their share below that of the collapse
-_RECORDS, _UNSETTLED = 48, 4  # the first records still remember the start
-_TRIAL_RECORDS = 1000
+_RECORDS, _UNSETTLED = 48, 4  # in a run; and how many of the first still depend on the start
+_PILOT_RECORDS = 1000
 
 
 class _Design(NamedTuple):
-    """What is run, and which part of each run is used."""
+    """The noises and the length of the runs, and the range of speeds that is fitted."""
 
     slow: float  # only speeds between these two are used
     fast: float
@@ -48,7 +48,7 @@ class _Design(NamedTuple):
         return self.top * (1 - _BELOW)
 
     def terms(self, speed: Array, noise: float) -> Array:
-        """Of the series for d ln V / dt, in V^2 and the noise. Each is scaled to about 1."""
+        """The terms of the polynomial for d ln V / dt in V^2 and the noise, scaled to about 1."""
         # x runs from -1 to 1 over the speeds that are used, and e over the noises.
         x = (2 * speed**2 - self.fast**2 - self.slow**2) / (self.fast**2 - self.slow**2)
         e = np.full_like(x, 1 + 2 * (noise / self.top - 1) / _BELOW[0])
@@ -56,24 +56,24 @@ class _Design(NamedTuple):
 
 
 def _step(model: School) -> float:
-    """Half the usual one, whose bias of 0.3% would be the largest of the errors here."""
+    """Half the default time step, whose bias of 0.3% would be the largest of the errors here."""
     return Budget.default_step(model, _FISH, amplified=False) / 2
 
 
 def _designed(
     model: School, predicted: float, guess: float, work: float, budget: Budget
 ) -> _Design:
-    """The theory says only where to look. A trial run gives the noises and the time."""
+    """Choose the noises and the run time from a pilot run. The theory says only where to look."""
     inside = NiwaTheories(model.replace(noise=_INSIDE * predicted), MANY)
     moving = inside.branches("mean_field")[1:]
     if [each.stable for each in moving[-2:]] != [False, True]:
-        raise NotApplicableError("the loop is too narrow to measure")
+        raise NotApplicableError("the hysteresis loop is too narrow to measure")
     slow, fast = moving[-2:]
     dt = _step(inside.model)
-    # The runs themselves need twice the trial's time, for each replica at each noise.
+    # The runs themselves need twice the pilot's time, for each replica at each noise.
     runs = 2 * _FEWEST_REPLICAS * len(_BELOW)
     steps = int(budget.affordable(inside.model, _FISH, work, dt) / runs / dt)
-    every = max(1, steps // _TRIAL_RECORDS)
+    every = max(1, steps // _PILOT_RECORDS)
     steps = max(1, steps // every) * every
     for top in guess * np.array(_TRIED):
         there = model.replace(noise=top)
@@ -91,44 +91,46 @@ def _designed(
     raise NotApplicableError(f"order outlasts this effort, even at the noise {top:.4g}")
 
 
-def _sums(design: _Design, speed: Array, pushes: Array | None, noise: float, lag: float) -> Array:
-    """The normal equations of the series, on (replica, equation, term).
+def _normal_equations(
+    design: _Design, speed: Array, along_v: Array | None, noise: float, lag: float
+) -> Array:
+    """The normal equations of the polynomial for d ln V / dt, on (replica, equation, term).
 
-    An earlier speed is the instrument, and says whether a step counts, since the fish's own motion
-    gives the noise on V a short memory.
+    An earlier speed is the instrumental variable, and says whether a step is used, since the fish's
+    own motion gives the noise on V a short correlation time.
 
-    The `pushes` that the noise gave along V between the records, where they are known, are two more
-    terms. They are independent of the earlier speed, so they change nothing but the scatter.
+    `along_v` holds the noise's increments along V between records, if known. They give two control
+    variates, which are independent of the earlier speed, and so change nothing but the variance.
     """
     speed = speed[:, _UNSETTLED:]
     earlier, now, later = speed[:, :-2], speed[:, 1:-1], speed[:, 2:]
-    counts = (design.slow < earlier) & (earlier < design.fast)
+    is_used = (design.slow < earlier) & (earlier < design.fast)
     midway = (design.terms(now, noise) + design.terms(later, noise)) / 2
     control_variates = []
-    if pushes is not None:
-        relative = pushes[:, _UNSETTLED:] * design.fast / speed[:, :-1]  # of order 1, in any unit
+    if along_v is not None:
+        relative = along_v[:, _UNSETTLED:] * design.fast / speed[:, :-1]  # of order 1, in any unit
         control_variates = [relative[:, :-1], relative[:, 1:]]
-    instruments = np.array([*design.terms(earlier, noise), *control_variates]) * counts
+    instruments = np.array([*design.terms(earlier, noise), *control_variates]) * is_used
     # The measured rate comes last, and so gives the right-hand side of each equation.
     columns = np.array([*midway, *control_variates, np.log(later / now) / lag])
     return np.einsum("irt,jrt->rij", instruments, columns)  # summed over time, for each replica
 
 
-def _best_rate(design: _Design, means: Array, noise: float) -> float:
-    """The highest rate at any speed, by the series that these equations give."""
-    series = np.linalg.lstsq(means[:, :-1], means[:, -1], rcond=None)[0]
+def _highest_rate(design: _Design, means: Array, noise: float) -> float:
+    """The highest d ln V / dt at any speed, by the polynomial that solves these equations."""
+    coefficients = np.linalg.lstsq(means[:, :-1], means[:, -1], rcond=None)[0]
     terms = design.terms(np.linspace(design.slow, design.fast, 201), noise)
-    return float(np.max(series[: len(terms)] @ terms))
+    return float(np.max(coefficients[: len(terms)] @ terms))
 
 
-def _end(design: _Design, means: Array) -> float:
-    """Where the highest rate is zero."""
+def _spinodal(design: _Design, means: Array) -> float:
+    """The noise at which the highest rate is zero."""
     low, high = design.top * (1 - 3 * _BELOW[0]), design.top
-    if not _best_rate(design, means, low) > 0 > _best_rate(design, means, high):
+    if not _highest_rate(design, means, low) > 0 > _highest_rate(design, means, high):
         raise NotApplicableError(
             f"order does not end between the noises {low:.4g} and {high:.4g} that were searched"
         )
-    return float(brentq(lambda x: _best_rate(design, means, x), low, high, xtol=1e-7 * high))
+    return float(brentq(lambda x: _highest_rate(design, means, x), low, high, xtol=1e-7 * high))
 
 
 def _measured(
@@ -153,14 +155,15 @@ def _measured(
             start="polarized",
             follows_noise=True,
         )
-        velocity, kicks = settled_motion(run, model.dim)
-        pushes = None if kicks is None else along(velocity[:, :-1], kicks)
-        sums.append(_sums(design, np.linalg.norm(velocity, axis=2), pushes, noise, dt * every))
+        velocity, increments = settled_motion(run, model.dim)
+        along_v = None if increments is None else along(velocity[:, :-1], increments)
+        speed = np.linalg.norm(velocity, axis=2)
+        sums.append(_normal_equations(design, speed, along_v, noise, dt * every))
     groups = in_groups(np.sum(sums, axis=0))
-    measured = allowing_for_step(jackknife(lambda means: _end(design, means), groups))
+    measured = allowing_for_step(jackknife(lambda means: _spinodal(design, means), groups))
 
     def rates(means: Array) -> Array:
-        return np.array([_best_rate(design, means, noise) for noise in design.noises])
+        return np.array([_highest_rate(design, means, noise) for noise in design.noises])
 
     traces = [points("fit to the runs", design.noises, jackknife_all(rates, groups))]
     traces += [Trace("y", "neither grows nor decays", y=[0.0])]
@@ -201,4 +204,4 @@ def end_of_order(model: School, work: float, budget: Budget) -> dict[str, Eviden
         (0.19, 0.19)
     """
     predicted = NiwaTheories(model, MANY).value("spinodal_ordered", "mean_field")
-    return {"ordered": homed_in(partial(_measured, model, predicted, work, budget), predicted)}
+    return {"ordered": recentred(partial(_measured, model, predicted, work, budget), predicted)}

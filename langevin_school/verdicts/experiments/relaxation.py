@@ -33,14 +33,14 @@ def _exponential(lags: Array, label: str, rate: float) -> Trace:
 
 
 def rate_in(states: Array, dt: float, is_whole: bool) -> Measurement:
-    """The decay of the slowest mode in stationary series on (variable, replica, time)."""
+    """Measure the slowest mode's decay rate in stationary series on (variable, replica, time)."""
     if not np.isfinite(states).all():
         raise NotApplicableError("the observable is not defined in every record")
     decay = slowest_decay(states, dt, is_whole)
     traces = [points("measured", decay.lags, decay.correlation)]
     chart = Chart("", axis_label("lag"), "autocorrelation of the slowest mode", traces, "y")
-    drawn = partial(_exponential, decay.lags)
-    return Measurement(decay.rate, chart, unsound=decay.doubt, drawn=drawn)
+    draw_prediction = partial(_exponential, decay.lags)
+    return Measurement(decay.rate, chart, unsound=decay.doubt, draw_prediction=draw_prediction)
 
 
 def is_whole_state(model: Model | None, names: Sequence[str]) -> bool:
@@ -49,7 +49,7 @@ def is_whole_state(model: Model | None, names: Sequence[str]) -> bool:
 
 
 def _missed_state(model: Model, run: Mapping[str, Array]) -> str | None:
-    """A stable state that most runs never see may be left more slowly than anything they show."""
+    """Name a stable state that many runs miss: escape from it may be slower than all they show."""
     if not isinstance(model, SDE):
         return None
     wells = [each.state for each in model.fixed_points if each.stable]
@@ -86,27 +86,27 @@ def measured_rate(
     raise NotApplicableError(unsound or "runs of different lengths show different rates")
 
 
-def trial_from_both_starts(
+def pilot_from_both_starts(
     model: Model, n: int, names: Sequence[str], work: float, budget: Budget
 ) -> Pilot:
-    """A trial run that is long enough for opposite starts to have come together."""
+    """A pilot run that is long enough for opposite starts to have come together."""
     starts: list[Start] = [model.starts[0], model.opposite_start(model.starts[0])]
-    pilot = partial(budget.pilot, model, n, work, starts, observe=list(names))
-    return budget.once(("trial", model, n, *names), pilot)
+    run_pilot = partial(budget.pilot, model, n, work, starts, observe=list(names))
+    return budget.once(("trial", model, n, *names), run_pilot)
 
 
 def rate_from_scratch(
     model: Model, n: int, names: Sequence[str], work: float, budget: Budget
 ) -> Measurement:
-    """The slowest rate that these observables show, with the runs sized by a trial."""
-    trial = trial_from_both_starts(model, n, names, work / 4, budget)
-    if not trial.enough:
+    """The slowest rate that these observables show, with the runs sized by a pilot run."""
+    pilot = pilot_from_both_starts(model, n, names, work / 4, budget)
+    if not pilot.enough:
         raise NotApplicableError(_TOO_SLOW)
-    return measured_rate(model, n, names, 2 / trial.correlation_time, work, budget)
+    return measured_rate(model, n, names, 2 / pilot.correlation_time, work, budget)
 
 
 @seeded_as("slowest_rate")
 def slowest_rate(model: SDE, rate: float, work: float, budget: Budget) -> dict[str, Evidence]:
-    """The slowest rate of an equation, beside that of its Fokker-Planck equation."""
+    """Compare an `SDE`'s slowest relaxation rate with `rate`, from its Fokker-Planck equation."""
     measured = measured_rate(model, 1, model.variables, rate, work, budget)
     return {"slowest_rate": measured.beside(rate, {LABEL: rate})}

@@ -1,4 +1,4 @@
-"""The rate at which the small, chance velocity of a disordered school grows or decays."""
+"""The linear growth or decay rate of the small, fluctuating velocity V of a disordered school."""
 
 import math
 from dataclasses import replace
@@ -16,15 +16,15 @@ from langevin_school.runs.budget import Budget
 from langevin_school.stats.means import in_groups, jackknife_all
 from langevin_school.verdicts.claim import Evidence, seeded_as
 from langevin_school.verdicts.experiments.measurement import Measurement
-from langevin_school.verdicts.experiments.onset import Growth, growth_rate_in, trial_of
+from langevin_school.verdicts.experiments.onset import Growth, growth_rate_in, onset_pilot
 
-_LAG = 0.1  # between records, over the predicted rate
-_SHOWN = 6  # lags, which is also all that a growing V is followed for, lest it grow large
+_LAG = 0.1  # the time between records, in units of 1 / (the guessed rate)
+_SHOWN = 6  # lags in the figure; a growing V is followed no longer, lest it grow large
 _RECORDS_OF_A_DECAY = 200
 _ENOUGH = 40_000  # records in all, times the effort: they give a rate to a few per cent
 _FEWEST_REPLICAS = 8
 _NO_LONGER_SMALL = 0.15  # of the final V^2
-_SURELY = 3.0  # standard errors
+_SIGNIFICANT = 3.0  # standard errors
 
 
 def _exponential(lags: Array, sign: float, label: str, rate: float) -> Trace:
@@ -34,7 +34,7 @@ def _exponential(lags: Array, sign: float, label: str, rate: float) -> Trace:
 def measured_response(
     model: Model, n: int, growth: float, work: float, budget: Budget
 ) -> Measurement:
-    """The size of the rate. `growth` is a guess at it, which is negative for a decay.
+    """Measure the magnitude of V's linear rate. `growth` is a guess at it, negative for a decay.
 
     While V is small its equation is linear, so <V(t) . V(t + lag)> / <V(t)^2> is exp(growth lag).
     """
@@ -69,32 +69,32 @@ def measured_response(
     sums = np.stack([overlap(k) for k in counts.tolist()], axis=1)
 
     def rates(mean: Array) -> Array:
-        """Over the first lag, and how much the rate over the next three differs from it."""
+        """The rate over the first lag, and how much that over the next three differs from it."""
         logs = sign * np.log(np.abs(mean[:, 0] / mean[:, 1])) / lag
         return np.array([logs[0], (logs[3] - logs[0]) / 3 - logs[0]])
 
     rate, change = jackknife_all(rates, sums)
     warning = None
-    if abs(change.value) > _SURELY * change.stderr:  # V has a memory, or is no longer small
+    if abs(change.value) > _SIGNIFICANT * change.stderr:  # V is not Markovian, or no longer small
         limit = rate.value + 2 * change.value + 2 * np.array([-1, 1]) * (change.high - change.value)
         rate = replace(rate, low=min(rate.low, limit[0]), high=max(rate.high, limit[1]))
         warning = "the interval allows for a rate that changes with the lag"
     ratios = jackknife_all(lambda mean: mean[:, 0] / mean[:, 1], sums)
     ylabel = "correlation ⟨V(t)·V(t + τ)⟩/⟨V(t)²⟩"
     chart = Chart("", axis_label("lag"), ylabel, [points("simulation", lag * counts, ratios)])
-    drawn = partial(_exponential, lag * counts.astype(float), sign)
-    return Measurement(rate, chart, warning, drawn=drawn).of_runs(model, n)
+    draw_prediction = partial(_exponential, lag * counts.astype(float), sign)
+    return Measurement(rate, chart, warning, draw_prediction=draw_prediction).of_runs(model, n)
 
 
 def growth_from_scratch(model: Model, n: int, work: float, budget: Budget) -> Measurement:
-    """The rate at which any school's V grows, in runs that are sized by a trial of its onset."""
-    trial = trial_of(model, n, Growth.of_order(model.dim), work, budget)
-    guess, mean = growth_rate_in(trial), trial.square.mean(axis=0)
+    """Measure the growth rate of any school's V, in runs that are sized by a pilot of its onset."""
+    pilot = onset_pilot(model, n, Growth.of_order(model.dim), work, budget)
+    guess, mean = growth_rate_in(pilot), pilot.square.mean(axis=0)
     measured = measured_response(model, n, guess, work, budget)
     # Growth slows in proportion to V^2, and most in the schools that weigh most in the estimate.
     step = scheme_for(model, n).default_step() if model.is_discrete else 0.0
     followed = _SHOWN * max(_LAG / guess, step)
-    share = np.interp(np.linspace(0, followed, _SHOWN), trial.time, mean).mean() / mean[-1]
+    share = np.interp(np.linspace(0, followed, _SHOWN), pilot.time, mean).mean() / mean[-1]
     if share > _NO_LONGER_SMALL:
         raise NotApplicableError(
             f"V^2 is already {share:.0%} of its final value in the first moments, so it has no "
@@ -109,6 +109,6 @@ def growth_from_scratch(model: Model, n: int, work: float, budget: Budget) -> Me
 def rate_about_disorder(
     model: Model, n: int, growth: float, work: float, budget: Budget
 ) -> dict[str, Evidence]:
-    """The size of the rate, beside that of the predicted `growth`."""
+    """Compare the magnitude of V's linear rate with that of the predicted `growth`."""
     measured = measured_response(model, n, growth, work, budget)
     return {"rate": measured.beside(abs(growth), {"predicted": abs(growth)})}

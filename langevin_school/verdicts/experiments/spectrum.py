@@ -41,11 +41,11 @@ class _Record(NamedTuple):
 
 
 def _as_replicas(vectors: Array) -> Array:
-    """The components of V are uncorrelated, so each serves as a replica."""
+    """Stack the components of V as replicas, which they can be since they are uncorrelated."""
     return np.vstack([vectors[..., axis] for axis in range(vectors.shape[2])])
 
 
-def resolving(
+def run_for_knee(
     budget: Budget, model: Model, n: int, rate: float, work: float, **options: Any
 ) -> xr.Dataset:
     """Runs whose spectrum shows a knee at `rate`, and its tail. The options are `Budget.run`'s."""
@@ -70,9 +70,11 @@ def tail_band(rate: float, dt: float) -> tuple[float, float]:
 def _record(
     budget: Budget, model: School, n: int, rate: float, work: float, ordered: bool
 ) -> _Record:
-    """The speed if the school is ordered, or else each component of V, resolving `rate` well."""
+    """Record an ordered school's speed, or else each component of V, so as to resolve `rate`."""
     start, observe = "polarized" if ordered else "disordered", components(model.dim)
-    run = resolving(budget, model, n, rate, work, observe=observe, start=start, follows_noise=True)
+    run = run_for_knee(
+        budget, model, n, rate, work, observe=observe, start=start, follows_noise=True
+    )
     velocity, noise = settled_motion(run, model.dim)
     velocity = velocity[:, :-1]  # no noise follows the last record
     gap = float(run["time"][1])

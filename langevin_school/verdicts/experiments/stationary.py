@@ -1,4 +1,4 @@
-"""The stationary state at the user's own parameters, beside each theory's."""
+"""Measuring a school's stationary averages at the user's parameters, to test each theory."""
 
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -28,21 +28,21 @@ def _start_at(model: School, n: int, speed: float) -> tuple[np.ndarray, np.ndarr
     return x.T, v.T
 
 
-def _trial(
+def _run_pilot(
     budget: Budget, model: School, n: int, observe: Sequence[str], starts: Sequence[Start]
 ) -> tuple[Pilot, str | None]:
-    """A trial run, and a warning if it could not use all of the starts.
+    """A pilot run, and a warning if it could not use all of the starts.
 
-    A second start stirs up slow changes that the first would hide. If they are too slow to follow,
+    A second start excites slow modes that the first would hide. If they are too slow to follow,
     they may also be too rare to matter, so the first start is tried alone.
     """
-    trial = budget.pilot(model, n, _WORK / 8, starts, observe=observe)
-    if trial.enough or len(starts) == 1:
-        return trial, None
+    pilot = budget.pilot(model, n, _WORK / 8, starts, observe=observe)
+    if pilot.enough or len(starts) == 1:
+        return pilot, None
     alone = budget.pilot(model, n, _WORK / 8, starts[:1], observe=observe)
     if not alone.enough:
         return alone, None
-    return alone, "trial runs from an ordered and a disordered start did not come together"
+    return alone, "pilot runs from an ordered and a disordered start did not come together"
 
 
 @seeded_as("steady_state")
@@ -56,28 +56,30 @@ def steady_state(
     typical_speed: float,
     budget: Budget,
 ) -> dict[str, Evidence]:
-    """Time averages of schools started at `speed`. `predicted` is by (observable, theory).
+    """Measure time averages of schools started at `speed`. `predicted` is by (observable, theory).
 
-    A trial run sizes the real one, so that its interval is well inside the tightest tolerance.
+    A pilot run sizes the main one, so that its interval is well inside the tightest tolerance.
     """
     budget = budget.named(speed)
     start = _start_at(model, n, speed) if speed else "disordered"
     starts = [start, model.opposite_start(start)] if is_only_state else [start]
-    trial, warning = budget.once("trial", partial(_trial, budget, model, n, observe, starts))
-    scatter = max(each.var() / each.mean() ** 2 if each.any() else 0.0 for each in trial.series)
-    wanted = time_wanted(budget.effort, trial.correlation_time, scatter, _REPLICAS)
+    pilot, warning = budget.once("trial", partial(_run_pilot, budget, model, n, observe, starts))
+    relative_variance = max(
+        each.var() / each.mean() ** 2 if each.any() else 0.0 for each in pilot.series
+    )
+    wanted = time_wanted(budget.effort, pilot.correlation_time, relative_variance, _REPLICAS)
     time = min(wanted, budget.affordable(model, n, _WORK))
-    affordable = int(time / (BURN_IN * trial.correlation_time))
+    affordable = int(time / (BURN_IN * pilot.correlation_time))
     replicas = int(np.clip(affordable, _FEWEST_REPLICAS, _REPLICAS))
-    is_long_enough = trial.enough and affordable >= _FEWEST_REPLICAS
-    # A weak, slow change outlasts the correlation time, so a long run spares a tenth more for it.
+    is_long_enough = pilot.enough and affordable >= _FEWEST_REPLICAS
+    # A weak, slow mode outlasts the correlation time, so the burn-in is at least a tenth of a run.
     burn_in = float(
-        np.clip(BURN_IN * trial.correlation_time, time / replicas / 10, time / replicas)
+        np.clip(BURN_IN * pilot.correlation_time, time / replicas / 10, time / replicas)
     )
     run = budget.stationary(
         model,
         n,
-        memory=trial.correlation_time,
+        memory=pilot.correlation_time,
         time=time,
         replicas=replicas,
         burn_in=burn_in,
@@ -88,8 +90,9 @@ def steady_state(
     slowness = None
     if time < wanted:
         slowness = (
-            f"the school remembers its state for a time of about {trial.correlation_time:.2g}, which is long "
-            "for this effort, as happens when fish turn round only rarely or near a transition"
+            f"the school remembers its state for a time of about {pilot.correlation_time:.2g}, "
+            "which is long for this effort, as happens when fish turn round only rarely or near a "
+            "transition"
         )
     evidence, shown = {}, slice(None, None, max(1, run.sizes["time"] // 40))
     for name in observe:
@@ -99,7 +102,7 @@ def steady_state(
         traces += [Trace("y", NAMES.get(each, each), y=[value]) for each, value in values.items()]
         chart = Chart(f"{model.describe()}, N = {n}", axis_label("time"), axis_label(name), traces)
         measured, flaw = stationary_average(run, name)
-        # No share of zero is any room at all, so a speed of zero is judged beside a fish's own.
+        # A relative tolerance of a predicted 0 would be 0, so a fish's typical speed is the scale.
         unit = typical_speed ** _POWERS_OF_SPEED.get(name, 2)
         for theory, value in values.items():
             evidence[f"{name}/{theory}"] = Evidence(

@@ -34,19 +34,19 @@ LOCATED = Tolerance(
 
 
 _BLOCKS = 12  # of each outside run, for the jackknife
-_MOST_STRIDES = 40  # by a factor of 2, in the search for a range
+_MOST_DOUBLINGS = 40  # or halvings of the noise, in the search for a range
 
 
-def _measurement(model: Model, parameter: str, found: Crossing, of_all: bool) -> Measurement:
-    """The sizes' curves, which cross at the transition. `of_all` is for a mean-field school."""
-    shown = levelled(found.ratios, found.values, found.critical.value) if of_all else found.ratios
+def _measurement(model: Model, parameter: str, found: Crossing, large_n: bool) -> Measurement:
+    """The crossing of the sizes' moment ratios, charted. `large_n` is for a mean-field school."""
+    shown = levelled(found.ratios, found.values, found.critical.value) if large_n else found.ratios
     traces = [
         replace(points(f"N = {n}", found.values, ratios), joined=True)
         for n, ratios in shown.items()
     ]
     traces.append(Trace("band", "measured crossing", x=[found.critical.low, found.critical.high]))
     ylabel = f"moment ratio of the {axis_label(model.order_parameter)}"
-    if of_all:
+    if large_n:
         ylabel = "moment ratio ⟨V⁴⟩/⟨V²⟩², less its term in 1/√N"
     xlabel = parameter_label(parameter, model.name, model.parameters)
     chart = Chart(model.describe(without=[parameter]), xlabel, ylabel, traces)
@@ -62,7 +62,7 @@ def _allows(model: Model, parameter: str, value: float) -> bool:
 
 
 def _where_order_ends(model: Model, n: int, parameter: str, work: float, budget: Budget) -> float:
-    """Where order is lost, to within a factor of about 2, by doubling or halving the noise."""
+    """Find the noise at which order is lost, to a factor of about 2, by doubling or halving it."""
 
     def is_ordered(value: float) -> bool:
         there, name = model.replace(**{parameter: value}), model.order_parameter
@@ -71,7 +71,7 @@ def _where_order_ends(model: Model, n: int, parameter: str, work: float, budget:
 
     first = value = float(model.parameters[parameter]) or 1.0
     factor = 2.0 if is_ordered(value) else 0.5
-    for _ in range(_MOST_STRIDES):
+    for _ in range(_MOST_DOUBLINGS):
         if not _allows(model, parameter, value * factor):
             factor **= 0.5  # it closes in on the end of what is allowed
         elif is_ordered(value * factor) != (factor > 1):
@@ -99,12 +99,12 @@ def critical_from_scratch(
         tops = near * np.linspace(3, 1, 9)
         between = near / 3, float(next(top for top in tops if _allows(model, parameter, top)))
     found = locate(budget, model, parameter, between, ladder, work)
-    measured = _measurement(model, parameter, found, of_all=ladder.is_mean_field)
+    measured = _measurement(model, parameter, found, large_n=ladder.is_mean_field)
     return replace(measured, warning=None, unsound=found.doubt) if found.may_jump else measured
 
 
 def _block_moments(series: Array, where: str) -> Array:
-    """<m^2> and <m^4> in stretches of the records that are long enough to be independent."""
+    """<m^2> and <m^4> in blocks of the records that are long enough to be independent."""
     if reasons := average(series**2, is_ours=False).reservations:
         raise NotApplicableError(f"at {where}, {reasons[0]}")
     blocks = np.array_split(series[np.isfinite(series)], _BLOCKS)
@@ -112,7 +112,7 @@ def _block_moments(series: Array, where: str) -> Array:
 
 
 def critical_in(runs: Mapping[tuple[int, float], Array]) -> Measurement:
-    """Where the moment ratios cross, from an order parameter's series at each size and noise."""
+    """Locate the crossing of the moment ratios, from an order parameter's series by (n, noise)."""
     sizes, noises = (sorted({place[k] for place in runs}) for k in (0, 1))
     moments = [
         [_block_moments(runs[int(n), noise], f"n = {n} and noise = {noise:g}") for noise in noises]
@@ -128,7 +128,7 @@ def critical_in(runs: Mapping[tuple[int, float], Array]) -> Measurement:
     ratios = {n: jackknife_all(moment_ratio, samples[:, k]) for k, n in enumerate(sizes)}
     traces = [replace(points(f"N = {n}", places, row), joined=True) for n, row in ratios.items()]
     traces.append(Trace("band", "measured crossing", x=[found.place.low, found.place.high]))
-    # Where two phases take turns, the ratio passes the value that it has in disorder.
+    # Where two phases coexist and alternate, the ratio exceeds the value that it has in disorder.
     *rising, last = ratios[sizes[-1]]
     overshoots = any(r.value - last.value > 4 * np.hypot(r.stderr, last.stderr) for r in rising)
     doubt = "the moment ratio overshoots, so the transition may be of first order"
@@ -173,5 +173,5 @@ def crossing(
     found = locate(budget, model, "noise", (low, high), best_ladder(model), work)
     predicted = predictions(theories_for(model, MANY), "critical_noise")
     marks = {NAMES[theory]: noise for theory, noise in predicted.items()}
-    measured = _measurement(model, "noise", found, of_all=True)
+    measured = _measurement(model, "noise", found, large_n=True)
     return {theory: measured.beside(noise, marks) for theory, noise in predicted.items()}

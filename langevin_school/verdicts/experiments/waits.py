@@ -1,4 +1,4 @@
-"""The mean time until any recorded observable first reaches a level."""
+"""The mean first-passage time ("wait") of any recorded observable to a level."""
 
 import math
 from collections.abc import Sequence
@@ -16,18 +16,18 @@ from langevin_school.observables.labels import axis_label
 from langevin_school.runs.budget import Budget
 from langevin_school.runs.options import Start
 from langevin_school.stats.waiting import Waits, first_passages, mean_wait, still_waiting
-from langevin_school.verdicts.experiments.measurement import Measurement, upright_mark
+from langevin_school.verdicts.experiments.measurement import Measurement, vertical_line
 
 Between = Literal["moves", "rests", "unknown"]  # what a series does between its records
 
-PASSAGES = 12_000  # the interval then reaches under 2% either way, for an exponential wait
+PASSAGES = 12_000  # the interval's half-width is then under 2%, for an exponential wait
 FEWEST = 100
 TOO_LONG = "the wait is too long for this effort"
-_TRIAL_REPLICAS = 64
+_PILOT_REPLICAS = 64
 _LEAST_STEPS = 100  # in which three quarters of the runs pass
-_AT_ONCE = 10**7  # records
+_AT_ONCE = 10**7  # records in one batch of replicas
 _WITHIN_A_RECORD = 0.6  # how far the records can misplace the passage of a smooth path
-_MOST_UNSEEN = 0.08  # of the wait: the correction for touches between steps that is aimed at
+_MOST_UNSEEN = 0.08  # the share of the wait aimed at in correcting for crossings between steps
 
 
 def _joined(parts: Sequence[Waits]) -> Waits:
@@ -35,7 +35,7 @@ def _joined(parts: Sequence[Waits]) -> Waits:
 
 
 def wait_of(seen: Waits, corrected: Waits, dt: float, between: Between) -> Measurement:
-    """The mean wait, from the two results of `first_passages`."""
+    """The mean first-passage time, from the two results of `first_passages`."""
     waits = seen if between == "rests" else corrected
     (mean, doubt), as_seen = mean_wait(waits), mean_wait(seen)[0]
     unseen = max(as_seen.value - mean.value, 0)
@@ -46,10 +46,10 @@ def wait_of(seen: Waits, corrected: Waits, dt: float, between: Between) -> Measu
     low, high = mean.value - below, mean.value + above
     high = max(high, as_seen.high) if between == "unknown" else high
     found = Estimate(*(dt * each for each in (mean.value, mean.stderr, low, high))).within(0)
-    clock = np.unique(np.linspace(0, np.quantile(waits.records, 0.98), 25).round())
+    times = np.unique(np.linspace(0, np.quantile(waits.records, 0.98), 25).round())
     traces = [
-        points("measured", dt * clock, still_waiting(waits, clock)),
-        upright_mark("measured mean", found.value),
+        points("measured", dt * times, still_waiting(waits, times)),
+        vertical_line("measured mean", found.value),
     ]
     remarks = []
     if (censored := float(np.mean(~waits.has_passed))) > 0.05:
@@ -63,8 +63,8 @@ def wait_of(seen: Waits, corrected: Waits, dt: float, between: Between) -> Measu
     return Measurement(found, chart, "; ".join(remarks) or None, doubt)
 
 
-def what_it_does_between(model: Model | None) -> Between:
-    """For a series that is recorded at every step of this model, or of one that is not known."""
+def motion_between_records(model: Model | None) -> Between:
+    """What a series does between records, if it is recorded at every step of this model."""
     return "unknown" if model is None else "rests" if model.is_discrete else "moves"
 
 
@@ -77,22 +77,22 @@ def wait_from_scratch(
     work: float,
     budget: Budget,
 ) -> Measurement:
-    """The mean wait until an observable reaches any of the levels, in runs sized by a trial."""
+    """Measure the mean wait until an observable reaches any level, in runs sized by a pilot run."""
 
     def series(own: Budget, steps: int, dt: float | None, replicas: int) -> tuple[Array, float]:
         timing = {"steps": steps, "dt": dt, "record_every": 1, "burn_in": 0}
         run = own.run(model, n, **timing, replicas=replicas, observe=name, start=start)
         return run[name].values, float(run["time"][1])
 
-    def trial(own: Budget) -> tuple[int, float]:
-        """The steps that leave few runs waiting, and a step that resolves the wait."""
+    def run_pilot(own: Budget) -> tuple[int, float]:
+        """Find a number of steps that leaves few runs waiting, and a dt that resolves the wait."""
         steps, step = 64, None
         while True:
-            values, dt = series(own.named("trial", steps), steps, step, _TRIAL_REPLICAS)
+            values, dt = series(own.named("trial", steps), steps, step, _PILOT_REPLICAS)
             seen, corrected = first_passages(values, levels)
             if seen.has_passed.mean() >= 0.8:
                 most = max(float(np.quantile(seen.records, 0.75)), 1.0)
-                # That correction falls as the root of the step.
+                # The correction for crossings between steps falls as the root of the step.
                 unseen = 1 - corrected.records.sum() / seen.records.sum()
                 finer = max(_LEAST_STEPS / most, min((unseen / _MOST_UNSEEN) ** 2, 16), 1.0)
                 finer = 1.0 if model.is_discrete else finer
@@ -102,7 +102,7 @@ def wait_from_scratch(
                 raise NotApplicableError(TOO_LONG)
 
     key = ("wait", model, n, name, *levels, repr(start))
-    steps, dt = budget.once(key, partial(trial, budget.planning()))
+    steps, dt = budget.once(key, partial(run_pilot, budget.planning()))
     count = int(min(PASSAGES * budget.effort, budget.affordable(model, n, work, dt) / dt / steps))
     count = min(count, int(20 * budget.effort * _AT_ONCE / steps))
     if count < FEWEST:
@@ -113,4 +113,4 @@ def wait_from_scratch(
         for k in range(batches)
     ]
     seen, corrected = map(_joined, zip(*found, strict=True))
-    return wait_of(seen, corrected, dt, what_it_does_between(model)).of_runs(model, n)
+    return wait_of(seen, corrected, dt, motion_between_records(model)).of_runs(model, n)

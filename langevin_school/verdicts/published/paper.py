@@ -1,6 +1,6 @@
 """The kinds of claim that papers on agent models make, judged on independent runs.
 
-A number from one run; a trend; and a value, a bound or a range for a statistic of many runs.
+They are a number from one run; a trend; and a value, bound or range for a statistic of many runs.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -35,16 +35,16 @@ _TREND = Tolerance(
 )
 
 
-def _within(measure: Measure, stated: float, room: float, budget: Budget) -> Evidence:
+def _within(measure: Measure, stated: float, allowed: float, budget: Budget) -> Evidence:
     found = measure.find(budget)
     evidence = Evidence(stated, found.measured, found.chart, found.warning)
     if found.repeats is None:
         return evidence
-    # How far towards the stated value the paper's few runs could have strayed from our many.
+    # The 95% sampling error of the paper's few runs, on the side of the stated value.
     low, high = np.quantile(found.repeats, [0.025, 0.975])
     value = found.measured.value
-    stray = high - value if stated > value else value - low
-    return replace(evidence, scale=room + max(float(stray), 0.0))
+    sampling_error = high - value if stated > value else value - low
+    return replace(evidence, scale=allowed + max(float(sampling_error), 0.0))
 
 
 def _one_run(sample: Sample, printed: float, rounding: float, budget: Budget) -> Evidence:
@@ -55,8 +55,8 @@ def _one_run(sample: Sample, printed: float, rounding: float, budget: Budget) ->
     outward = rounding if printed > middle.value else -rounding
     on_edge = edge.low <= printed - outward <= edge.high
     unsound = "the printed value lies on the edge of the runs' range" if on_edge else None
-    room = abs(edge.value - middle.value) + rounding
-    return Evidence(printed, middle, chart, unsound=unsound, scale=room)
+    allowed = abs(edge.value - middle.value) + rounding
+    return Evidence(printed, middle, chart, unsound=unsound, scale=allowed)
 
 
 def _trend(samples: Sequence[Sample], budget: Budget) -> Evidence:
@@ -71,7 +71,7 @@ def _trend(samples: Sequence[Sample], budget: Budget) -> Evidence:
 
 @seeded_as("published")
 def published(weigh: Callable[[Budget], Evidence], budget: Budget) -> Mapping[str, Evidence]:
-    """Every claim here is this one experiment by name, so that all draw on the same ensembles."""
+    """The experiment of every `Paper` claim. Its one seed label lets them share their ensembles."""
     return {"": weigh(budget)}
 
 
@@ -259,8 +259,8 @@ class Paper:
             reason: Why that bound stands for the paper's words.
             **options: Any of the `Options`.
         """
-        room = Tolerance(round(1 - bound, 12), reason, relative=False)
-        self._add_measure(topic, statement, measure, 1.0, room, "over", options)
+        tolerance = Tolerance(round(1 - bound, 12), reason, relative=False)
+        self._add_measure(topic, statement, measure, 1.0, tolerance, "over", options)
 
     def under(
         self,
@@ -281,8 +281,8 @@ class Paper:
             reason: Why that bound stands for the paper's words.
             **options: Any of the `Options`.
         """
-        room = Tolerance(bound, reason, relative=False)
-        self._add_measure(topic, statement, measure, 0.0, room, "under", options)
+        tolerance = Tolerance(bound, reason, relative=False)
+        self._add_measure(topic, statement, measure, 0.0, tolerance, "under", options)
 
     def between(
         self,
@@ -304,8 +304,10 @@ class Paper:
             **options: Any of the `Options`.
         """
         low, high = ends
-        room = Tolerance((high - low) / 2, reason, relative=False)
-        self._add_measure(topic, statement, measure, (low + high) / 2, room, "between", options)
+        tolerance = Tolerance((high - low) / 2, reason, relative=False)
+        self._add_measure(
+            topic, statement, measure, (low + high) / 2, tolerance, "between", options
+        )
 
     def _add_measure(
         self,
@@ -317,10 +319,10 @@ class Paper:
         form: Form,
         options: Options,
     ) -> None:
-        room = tolerance.size * (abs(stated) if tolerance.relative else 1)
+        allowed = tolerance.size * (abs(stated) if tolerance.relative else 1)
         if measure.paper_runs:
             # The whole tolerance is then the evidence's scale, as it is for one run.
             error = f"the 95% sampling error of the paper's {measure.paper_runs} runs is added"
             tolerance = Tolerance(1.0, f"{tolerance.reason}; {error}")
-        weigh = partial(_within, measure, stated, room)
+        weigh = partial(_within, measure, stated, allowed)
         self.add(topic, statement, weigh, tolerance, form, measure.quantity, **options)

@@ -145,7 +145,7 @@ class _OfRuns(Sample):
 
 
 def _axis_of(sample: Sample) -> str:
-    """The label of a sample's values. Words or an observable of the user's own stay as they are."""
+    """The axis label of a sample. A user's own wording or observable is left as it is."""
     if not isinstance(sample, _OfRuns) or sample.quantity != sample.column:
         return sample.quantity
     name = sample.column.removeprefix("last ")
@@ -166,7 +166,7 @@ def _setting(runs: Runs, name: str) -> str:
 
 
 def _title_and_legend(ensembles: Sequence[Runs]) -> tuple[str, list[str]]:
-    """What the ensembles share, and for each of them what sets it apart."""
+    """A title with the parameters that the ensembles share, and a legend with those that differ."""
     first = ensembles[0]
     kinds = {(type(each.model), *each.model.parameters) for each in ensembles}
     if len(kinds) > 1:  # their parameters cannot be set side by side
@@ -184,7 +184,7 @@ def _title_and_legend(ensembles: Sequence[Runs]) -> tuple[str, list[str]]:
 
 
 def chart_of(samples: Sequence[Sample], found: Sequence[Array], *marks: Trace) -> Chart:
-    """The cumulative distribution of the values that were found for each sample."""
+    """A chart of the empirical cumulative distribution of each sample's values."""
     title, legend = "", [each.label for each in samples]
     ensembles = [each.runs for each in samples if isinstance(each, _OfRuns)]
     if legend == [each.label for each in ensembles]:  # so none has a label of the user's own

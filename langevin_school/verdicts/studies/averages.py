@@ -30,7 +30,7 @@ from langevin_school.verdicts.time_average import evidence_from
 
 
 def _estimate(point: xr.Dataset, name: str, is_about_a_start: bool) -> tuple[Estimate, str | None]:
-    """The average at one point of a sweep, and why no verdict may rest on it."""
+    """The average at one point of a sweep, and the reason, if any, why it can give no verdict."""
     found, flaw = mean_of(point[name].values), flaw_of(name, point["unsettled"].item())
     if not flaw:
         low, high = (float(point[key]) for key in interval_names(name))
@@ -57,7 +57,7 @@ def _evidence(predicted: Predicted, chosen: xr.Dataset, is_about_a_start: bool) 
 
 
 def _is_about_a_start(predicted: Predicted, has_start: bool) -> bool:
-    """A theory's value is that of the stationary state. The user's own may be about one start."""
+    """Whether a claim is about one named start. A theory's is always about the stationary state."""
     return has_start and not isinstance(predicted.claim.prediction, str)
 
 
@@ -88,7 +88,7 @@ class StudySweep:
     _repeats: dict[tuple[Variation, str], xr.Dataset] = field(default_factory=dict)
 
     def _varied(self, grid: Grid, where: Where, variation: Variation) -> xr.Dataset:
-        """The chosen points under this variation. Claims on the same points share the runs."""
+        """The sweep of the chosen points under a variation. Claims on the same points share it."""
         if variation == Variation():
             return self.result.isel(where)
         key = variation, repr(sorted(where.items()))

@@ -24,7 +24,7 @@ _SAME_SPACING = 0.01  # relative; times are rounded as they are printed
 
 
 class Outside(NamedTuple):
-    """The series of the `file`, which may have none; and those of the `runs`, by size and noise."""
+    """A study's data: the series in its `file`, if any, and those in its `runs`, by (n, noise)."""
 
     series: xr.Dataset
     runs: dict[tuple[int, float], xr.Dataset]
@@ -60,7 +60,7 @@ def _spacing(data: Document, parts: Sequence[Series]) -> float:
 
 
 def run_from(data: Document, folder: Path, names: Sequence[str]) -> xr.Dataset:
-    """The series of these names. Paths start from `folder`, and each file adds its replicas."""
+    """Read the named series as one run. Paths start from `folder`; each file adds its replicas."""
     paths = [folder / each for each in _texts(data, "file")]
     if len({path.resolve() for path in paths}) < len(paths):
         raise InputError("a file is given twice")
@@ -86,7 +86,7 @@ def run_from(data: Document, folder: Path, names: Sequence[str]) -> xr.Dataset:
 def _runs_from(
     data: Document, folder: Path, names: Sequence[str]
 ) -> dict[tuple[int, float], xr.Dataset]:
-    """Every size at every noise, as a transition needs."""
+    """Read the `runs` by (n, noise). To locate a transition, every size needs every noise."""
     if not isinstance(data.get("runs"), list):
         raise InputError(
             "critical_noise needs files at several sizes and noises: list them as "
@@ -112,7 +112,7 @@ def _runs_from(
 def read_outside(
     data: Document, folder: Path, names: Sequence[str], of_runs: Sequence[str]
 ) -> Outside:
-    """The series of these `names` from the file, and the series `of_runs` from each run."""
+    """Read the series in `names` from the `file`, and those in `of_runs` from the `runs`."""
     if names and "file" not in data:
         raise InputError("the key 'file' is missing")
     series = run_from(data, folder, names) if names else xr.Dataset()
@@ -120,7 +120,7 @@ def read_outside(
 
 
 def without_gaps(series: Array) -> Array:
-    """Series on (replica, time) as far as the shortest goes, with any gaps bridged by lines."""
+    """Cut series on (replica, time) to the shortest, and fill any gaps by linear interpolation."""
     is_there = np.isfinite(series)
     length = series.shape[1] - int(is_there[:, ::-1].argmax(axis=1).max())
     if np.mean(~is_there[:, :length], axis=1).max() > _MOST_MISSING:

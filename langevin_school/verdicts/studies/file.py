@@ -27,7 +27,7 @@ from langevin_school.verdicts.studies.quantities import QUANTITIES, Quantity
 
 _RUN = ("time", "steps", "dt", "burn_in", "replicas", "observe", "method", "start", "record_every")
 _CLAIM = ("id", "statement", "source", "prediction", "tolerance", "reason", "expected", "where")
-_OF_QUANTITIES = ("n", "effort", "start")  # the keys of [run] that they use
+_OF_QUANTITIES = ("n", "effort", "start")  # the keys of [run] that quantities use
 _ANY_SIZE = 144  # for a study that names no number of fish, and whose claims need none
 
 Where = dict[str, list[int]]  # the points that are picked: for a swept parameter, their indices
@@ -41,7 +41,7 @@ class StudyFigure(NamedTuple):
 
 @dataclass(frozen=True)
 class StudyClaim:
-    """About the time average of `observable`, or else about a `quantity`.
+    """A study's claim about the time average of `observable`, or else about a `quantity`.
 
     `prediction` is the name of a theory, or a formula.
     """
@@ -63,9 +63,10 @@ class StudyClaim:
 
 @dataclass(frozen=True)
 class Study:
-    """`run` is the file's [run] table, which holds options of `sweep`. `effort` is for quantities.
+    """The checked contents of a study's file.
 
-    If there are `data`, nothing is run, and a `grid` is only the one point that is predicted for.
+    `run` is its [run] table, which holds options of `sweep`. `effort` is for quantities. If there
+    are `data`, nothing is run, and a `grid` has only the one point at which predictions are made.
     """
 
     title: str
@@ -93,7 +94,7 @@ def _entries(study: Document, key: str) -> Iterator[tuple[int, object]]:
 
 
 def numbers_of(model: Model, n: int | None) -> dict[str, float]:
-    """What a prediction may name: each parameter that is a number, and the number of fish."""
+    """The values that a prediction may name: each numerical parameter, and the number of fish."""
     found: dict[str, float] = {} if n is None else {"n": n}
     for name, value in model.parameters.items():
         with suppress(InputError):  # a formula, unless it is a bare number
@@ -114,7 +115,7 @@ def _prediction(given: object, grid: Grid | None) -> str | sp.Expr:
 
 
 def _observable(entry: Document, sweep: Grid | None) -> str:
-    """One of the swept model's; or, of data, any name, which the file must then have."""
+    """Read an entry's observable: one of the model's or, with data, any series in the file."""
     if sweep is None:
         return checked_name(entry["observable"])
     return checks.choice("observable", entry["observable"], sweep.model.observables())
@@ -135,7 +136,10 @@ def _kind(given: object) -> type[Quantity] | None:
 
 
 def _for_quantity(claim: StudyClaim, sweep: Grid) -> StudyClaim:
-    """The claim at one value of what its quantity ignores, if that can be measured everywhere."""
+    """Check that a claim's quantity can be measured at each of its points, and return the claim.
+
+    A swept parameter on which the quantity does not depend is fixed at its first value.
+    """
     quantity = claim.quantity
     assert quantity is not None
     ignored = quantity.ignores(sweep.model)
@@ -196,8 +200,8 @@ def _figure(given: object, sweep: Grid | None) -> StudyFigure:
 
 def _size(model: Model, kinds: Sequence[type[Quantity] | None]) -> int | None:
     """A number of fish for a study that gives none, if all its claims choose their own sizes."""
-    are_of_any = kinds and all(kind and kind.chooses_sizes for kind in kinds)
-    return _ANY_SIZE if are_of_any and not enclosure_of(model) else None
+    all_choose_sizes = kinds and all(kind and kind.chooses_sizes for kind in kinds)
+    return _ANY_SIZE if all_choose_sizes and not enclosure_of(model) else None
 
 
 def _sweep(study: Document, kinds: Sequence[type[Quantity] | None]) -> tuple[Grid, Document]:
@@ -210,9 +214,9 @@ def _sweep(study: Document, kinds: Sequence[type[Quantity] | None]) -> tuple[Gri
         run = {"replicas": 8} | given
         checks.whole("replicas", run["replicas"], minimum=2)
         checks.effort(run.get("effort", 1))
-    if not has_averages and (idle := [key for key in given if key not in _OF_QUANTITIES]):
+    if not has_averages and (unused := [key for key in given if key not in _OF_QUANTITIES]):
         warn(
-            f"[run] {', '.join(idle)}: not used, since a quantity sizes its own runs; effort "
+            f"[run] {', '.join(unused)}: not used, since a quantity sizes its own runs; effort "
             "multiplies them"
         )
     if "effort" in given and not any(kinds):

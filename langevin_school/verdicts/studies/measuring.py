@@ -24,26 +24,29 @@ from langevin_school.verdicts.studies.data import Outside
 from langevin_school.verdicts.studies.points import Predicted, points_of
 from langevin_school.verdicts.studies.quantities import Quantity
 
-_TYPICAL_WORK = 1e9  # at one point, at an effort of 1
-_DOF = 15  # about the fewest that any of these errors has
+_TYPICAL_WORK = 1e9  # fish-steps at one point, at an effort of 1
+_DOF = 15  # about the fewest degrees of freedom that any of these standard errors has
 _Point = tuple[Model, int]
 
 
-def _refuting_part(measured: Measurement, value: float, room: float) -> Estimate | None:
-    """The part of the measurement's range that is surely farthest from a prediction, if any is."""
-    refuting = [each for each in measured.parts if judge(value, each, room) == "refuted"]
+def _refuting_part(measured: Measurement, value: float, allowed: float) -> Estimate | None:
+    """The part of a measurement that refutes a prediction by the widest gap, or None."""
+    refuting = [each for each in measured.parts if judge(value, each, allowed) == "refuted"]
     return max(refuting, key=lambda each: abs(each.value - value), default=None)
 
 
 def _evidence(
     predicted: Predicted, found: Sequence[Measurement], places: Sequence[str]
 ) -> Evidence:
-    """At one point the experiment's own figure; at several, the quantity against the sweep."""
+    """The evidence on a claim about a quantity.
+
+    Its figure is the experiment's own at one point, and the quantity against the sweep at several.
+    """
     tolerance, estimates, warnings, doubts = predicted.claim.tolerance, [], [], []
     for measured, value, place in zip(found, predicted.values, places, strict=True):
-        room = tolerance.size * (abs(value) if tolerance.relative else 1)
+        allowed = tolerance.size * (abs(value) if tolerance.relative else 1)
         warning, doubt = measured.warning, measured.unsound
-        if part := _refuting_part(measured, value, room):
+        if part := _refuting_part(measured, value, allowed):
             warning, doubt = doubt or "this is its value in one part of the range", None
         estimates.append(part or measured.found)
         warnings += [place + warning] if warning else []
@@ -58,7 +61,7 @@ def _evidence(
 
 
 def _at_a_point(quantity: Quantity, budget: Budget, point: _Point, tick: Tick) -> Measurement | str:
-    """The measurement, or why there is none."""
+    """Measure a quantity at one point of the sweep, or return the reason why that fails."""
     with one_task(tick, _TYPICAL_WORK * budget.effort) as spend:
         try:
             return quantity.simulated(*point, replace(budget, tick=spend).named(quantity.name))
@@ -69,7 +72,7 @@ def _at_a_point(quantity: Quantity, budget: Budget, point: _Point, tick: Tick) -
 
 
 class Measurer:
-    """Measures quantities at the points of a sweep. Claims about the same one share its runs."""
+    """The measurements of quantities over a sweep. Claims about the same quantity share runs."""
 
     def __init__(self, budget: Budget, scheduler: Any, progress: bool) -> None:
         self.budget, self.scheduler, self.progress = budget, scheduler, progress

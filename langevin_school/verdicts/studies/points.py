@@ -23,7 +23,7 @@ from langevin_school.verdicts.studies.file import StudyClaim, Where, numbers_of
 
 
 def points_of(grid: Grid, where: Where) -> Array:
-    """The numbers, within the whole grid, of the points that are picked."""
+    """The flat indices, within the whole grid, of the points that `where` picks."""
     index = xr.DataArray(np.arange(grid.size).reshape(grid.shape), dims=list(grid.axes))
     return index.isel(where).values.ravel()
 
@@ -52,7 +52,7 @@ def _predicted_at(claim: StudyClaim, point: tuple[Model, int] | None) -> float:
         raise InputError(f"{claim.id}: {place}{reason}") from None
 
 
-def _jointly(found: Estimate, among: int, dof: float) -> Estimate:
+def _bonferroni(found: Estimate, among: int, dof: float) -> Estimate:
     """A 95% interval, widened by Bonferroni's rule so that `among` of them hold at once."""
     alone, together = (Estimate.student(0, found.stderr, dof, k).high for k in (1, among))
     return replace(found, low=found.low - together + alone, high=found.high + together - alone)
@@ -80,7 +80,7 @@ class Predicted:
         return cls(claim, grid, values)
 
     def stated(self, rechecks: Sequence[Recheck] = (), because: str = "") -> Claim:
-        """The claim as it is judged. Its evidence has the key ""."""
+        """Make the `Claim` that is judged. Its evidence has the key ""."""
         claim, count = self.claim, len(self.values)
         gap = "largest relative gap" if claim.tolerance.relative else "largest gap"
         return Claim(
@@ -99,7 +99,7 @@ class Predicted:
         )
 
     def place(self, point: int) -> str:
-        """The values at a point of the sweep, of the parameters that vary within the claim."""
+        """Describe a point of the sweep by the parameters that vary within the claim."""
         assert self.grid is not None
         model, n = self.grid.at(point)
         values = {**model.parameters, "n": n}
@@ -110,7 +110,7 @@ class Predicted:
         return [k for k, values in axes.items() if len(self.claim.where.get(k, values)) > 1]
 
     def evidence(self, found: Sequence[Estimate], ylabel: str, dof: float = math.inf) -> Evidence:
-        """At one point the two numbers; at several, the largest gap between them.
+        """Compare measured with predicted: directly at one point, by the largest gap at several.
 
         Args:
             found: The measurement at each point, with its own 95% interval. The intervals are
@@ -123,11 +123,11 @@ class Predicted:
             return Evidence(self.values[0], found[0], chart)
         scales = np.abs(self.values) if self.claim.tolerance.relative else np.ones(count)
         pairs = zip(found, scales, strict=True)
-        shares = [_divided(_jointly(each, count, dof), scale) for each, scale in pairs]
+        shares = [_divided(_bonferroni(each, count, dof), scale) for each, scale in pairs]
         return Evidence(0.0, largest_gap(shares, self.values / scales), chart, scale=1.0)
 
     def _chart(self, found: Sequence[Estimate], ylabel: str) -> Chart:
-        """Against the one parameter that varies, if it is a number; or else against a count."""
+        """Chart the results against the one varying parameter if numerical, or else by point."""
         grid, where = self.grid, self.claim.where
         assert grid is not None
         free = self._free()

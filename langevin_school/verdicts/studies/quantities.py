@@ -1,7 +1,7 @@
 """The quantities that a study may claim in place of a time average.
 
 Each is read from a claim's keys, and measured by an experiment of `compare`. No measurement is told
-the prediction: trial runs say where to look.
+the prediction: pilot runs say where to look.
 """
 
 from abc import ABC, abstractmethod
@@ -49,23 +49,23 @@ from langevin_school.verdicts.experiments.response import growth_from_scratch
 from langevin_school.verdicts.studies.data import Outside, without_gaps
 
 
-def _measurable(model: Model, *names: str) -> None:
+def _check_series(model: Model, *names: str) -> None:
     for name in names:
         checked_observables(model, checks.choice("observable", name, model.observables()))
         if model.observables()[name].of_path:
-            raise InputError(f"{name} is one number for a whole run, and no series")
+            raise InputError(f"{name} is one number for a whole run, not a time series")
 
 
-def _has_fish(model: Model, quantity: str) -> None:
+def _check_is_school(model: Model, quantity: str) -> None:
     if not has_size(model):
         raise InputError(f"{quantity} is that of a school, and the {model.name} model is none")
 
 
-def _can_start(model: Model, n: int, start: Any) -> None:
+def _check_start(model: Model, n: int, start: Any) -> None:
     make_plan(model, n, steps=10, dt=1.0, start=start, seed=0)
 
 
-def _niwas(model: Model, n: int, otherwise: str) -> NiwaTheories:
+def _niwa_theories(model: Model, n: int, otherwise: str) -> NiwaTheories:
     try:
         return NiwaTheories.about(model, n)
     except NotApplicableError:
@@ -73,7 +73,7 @@ def _niwas(model: Model, n: int, otherwise: str) -> NiwaTheories:
 
 
 class Quantity(ABC):
-    """What a claim is about, with the settings that its `keys` gave."""
+    """A quantity that a study may claim, with the settings that the claim's `keys` gave."""
 
     name: ClassVar[str]
     keys: ClassVar[tuple[str, ...]] = ()
@@ -83,26 +83,26 @@ class Quantity(ABC):
 
     @classmethod
     def read(cls, given: Document, model: Model | None) -> Self:
-        """From a claim's keys, and the study's model if it has one."""
+        """Make the quantity from a claim's keys, and from the study's model if it has one."""
         return cls()
 
     @property
     def words(self) -> str:
-        """The subject of a statement."""
+        """The quantity in words, as the subject of a claim's default statement."""
         return self.name
 
     @property
     def series(self) -> tuple[str, ...]:
-        """The names that outside data must hold."""
+        """The names of the series that outside data must hold."""
         return ()
 
     def ignores(self, model: Model) -> tuple[str, ...]:
-        """The parameters, and `n`, on which it does not depend."""
+        """The parameters, and `n`, on which the quantity does not depend."""
         return ()
 
     @abstractmethod
     def check(self, model: Model, n: int) -> None:
-        """Refuse a point of the sweep at which it cannot be measured."""
+        """Refuse a point of the sweep at which the quantity cannot be measured."""
 
     def by_theory(self, model: Model, n: int, theory: str) -> float:
         return theories_for(model, n).value(self.name, theory)
@@ -141,19 +141,19 @@ class CriticalNoise(Quantity):
             raise InputError("give the name of the order parameter's series as observable")
         return (self.observable,)
 
-    def _is_of_many(self, model: Model) -> bool:
+    def _is_infinite_n(self, model: Model) -> bool:
         return self.sizes is None and is_mean_field(model)
 
     def ignores(self, model: Model) -> tuple[str, ...]:
-        return (self.parameter, "n") if self._is_of_many(model) else (self.parameter,)
+        return (self.parameter, "n") if self._is_infinite_n(model) else (self.parameter,)
 
     def _ladder(self, model: Model, n: int) -> Ladder:
-        if self._is_of_many(model):
+        if self._is_infinite_n(model):
             return best_ladder(model)
         return Ladder.checked([model], n, self.sizes)
 
     def check(self, model: Model, n: int) -> None:
-        _has_fish(model, self.name)
+        _check_is_school(model, self.name)
         if not isinstance(model.parameters.get(self.parameter), float):
             raise InputError(
                 f"{self.parameter} is not a number in this model: give the name of the noise's "
@@ -193,10 +193,10 @@ class OrderEnds(Quantity):
     def check(self, model: Model, n: int) -> None:
         advice = (
             f"{self.name} is measured only where the exact mean field has one, since that says "
-            "where to look: `boundary` finds the loop of any school"
+            "where to look: `boundary` finds the hysteresis loop of any school"
         )
         try:
-            noise = _niwas(model, MANY, advice).value(self.name, "mean_field")
+            noise = _niwa_theories(model, MANY, advice).value(self.name, "mean_field")
         except NotApplicableError:
             raise InputError(advice) from None
         if not (noise and model.has_fish and isinstance(model.parameters["noise"], float)):
@@ -258,8 +258,8 @@ class OnsetTime(Quantity):
         return onset.Growth(self.observable, start, share)
 
     def check(self, model: Model, n: int) -> None:
-        _measurable(model, self.observable)
-        _can_start(model, n, self.start)
+        _check_series(model, self.observable)
+        _check_start(model, n, self.start)
         if self.start == "polarized" and self.observable == onset.SQUARE:
             raise InputError('order cannot set in from order: give the claim start = "disordered"')
 
@@ -287,7 +287,7 @@ class GrowthRate(Quantity):
     not_in_data = "it needs thousands of runs of a large school while its velocity is still small"
 
     def check(self, model: Model, n: int) -> None:
-        _has_fish(model, self.name)
+        _check_is_school(model, self.name)
 
     def simulated(self, model: Model, n: int, budget: Budget) -> Measurement:
         return growth_from_scratch(model, n, 5e8, budget)
@@ -329,7 +329,7 @@ class FirstPassageTime(Quantity):
         return checked_name(name), [checks.number("threshold", each) for each in levels]
 
     def _passage(self, model: Model) -> Passage | None:
-        """That of an equation's variable, which is timed between the steps too."""
+        """The first passage of an `SDE`'s variable, which is timed between steps too; or None."""
         if not isinstance(model, SDE) or model.coefficients.equations.has_time:
             return None
         if isinstance(self.threshold, Mapping) and not set(self.threshold) <= set(model.variables):
@@ -342,7 +342,9 @@ class FirstPassageTime(Quantity):
     def _goal(self, model: Model, n: int) -> tuple[str, list[float]]:
         if self.threshold is not None:
             return self._levels()
-        theories = _niwas(model, n, "give a threshold: an observable's level, as { x = 0.5 }")
+        theories = _niwa_theories(
+            model, n, "give a threshold: an observable's level, as { x = 0.5 }"
+        )
         return "group_speed", [theories.fokker_planck.order_threshold()]
 
     def _start(self, model: Model) -> Any:
@@ -351,8 +353,8 @@ class FirstPassageTime(Quantity):
     def check(self, model: Model, n: int) -> None:
         if self._passage(model) is None:
             name, levels = self._goal(model, n)
-            _measurable(model, name)
-            _can_start(model, n, self.start)
+            _check_series(model, name)
+            _check_start(model, n, self.start)
             low, high = model.observables()[name].range
             if not all(low < level < high for level in levels):
                 raise InputError(f"the threshold of {name} must be between {low:g} and {high:g}")
@@ -402,7 +404,7 @@ class SlowestRate(Quantity):
         return self.observables
 
     def check(self, model: Model, n: int) -> None:
-        _measurable(model, *self.observables or components(model.dim))
+        _check_series(model, *self.observables or components(model.dim))
         if isinstance(model, SDE) and model.coefficients.equations.has_time:
             raise InputError("equations that use the time t have no stationary state to relax to")
 
@@ -425,8 +427,8 @@ class SlowestRate(Quantity):
         states = np.array([settled(data.series, name) for name in self.observables])
         states[:, np.isnan(states).any(axis=0)] = np.nan  # so that all are cut alike
         pieces = np.array([unbroken_pieces(each) for each in states])
-        is_whole = relaxation.is_whole_state(model, self.observables)
-        return relaxation.rate_in(pieces, data.dt, is_whole)
+        is_whole_state = relaxation.is_whole_state(model, self.observables)
+        return relaxation.rate_in(pieces, data.dt, is_whole_state)
 
 
 class RelaxationRate(Quantity):
@@ -436,10 +438,10 @@ class RelaxationRate(Quantity):
     not_in_data = "claim the slowest_rate of a series instead"
 
     def check(self, model: Model, n: int) -> None:
-        _has_fish(model, self.name)
+        _check_is_school(model, self.name)
 
     def simulated(self, model: Model, n: int, budget: Budget) -> Measurement:
-        (speed,) = relaxation.trial_from_both_starts(model, n, ["group_speed"], 5e8, budget).series
+        (speed,) = relaxation.pilot_from_both_starts(model, n, ["group_speed"], 5e8, budget).series
         is_ordered = np.mean(speed**4) < critical_ratio(model.dim) * np.mean(speed**2) ** 2
         names = ["group_speed"] if is_ordered else components(model.dim)
         return relaxation.rate_from_scratch(model, n, names, 2e9, budget)
@@ -470,7 +472,7 @@ class SpectralExponent(Quantity):
         return (self.observable,)
 
     def check(self, model: Model, n: int) -> None:
-        _measurable(model, self.observable)
+        _check_series(model, self.observable)
         if self.band and self.band[1] > 1e5 * self.band[0]:
             raise InputError("a band may span at most five decades")
         if self.band and model.is_discrete:
