@@ -1,1 +1,1 @@
-"""Numbers from the equations."""
+"""The theories: numerical predictions from a model's equations, without simulation."""

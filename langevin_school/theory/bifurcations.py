@@ -41,10 +41,10 @@ class Transition(NamedTuple):
     kind: str
 
 
-class _Picture(NamedTuple):
+class _Stability(NamedTuple):
     disorder_stable: bool
     ordered_states: int
-    winner: float  # its speed
+    equilibrium_speed: float  # that of the stable state with the lowest free energy
 
 
 def root(function: Callable[[float], float], low: float, high: float) -> float:
@@ -57,7 +57,7 @@ def root(function: Callable[[float], float], low: float, high: float) -> float:
 
 @dataclass(frozen=True)
 class Bifurcations:
-    """The exact mean field of a `VelocityDistribution`. The closure overrides the growth rate."""
+    """The exact mean-field states of a `VelocityDistribution`. The closure overrides `growth`."""
 
     fish: VelocityDistribution
 
@@ -89,7 +89,7 @@ class Bifurcations:
         # Two roots may hide beside a peak that stays below zero on the grid, or a dip above it.
         for k in np.flatnonzero(np.diff(rising, prepend=not rising[0])):
             sign = -1 if rising[k] else 1
-            if sign * values[k] <= 0 and (k or self._turns_early(sign, speeds[1])):
+            if sign * values[k] <= 0 and (k or self._has_early_extremum(sign, speeds[1])):
                 found = minimize_scalar(
                     lambda speed, sign=sign: -sign * float(self.growth(speed)),
                     bounds=(speeds[k - 1 if k else 0], speeds[k + 1]),
@@ -99,7 +99,7 @@ class Bifurcations:
         speeds, values = np.array(sorted(points.items())).T
         return speeds, values
 
-    def _turns_early(self, sign: int, first_speed: float) -> bool:
+    def _has_early_extremum(self, sign: int, first_speed: float) -> bool:
         return bool(sign * (self.growth(first_speed / 20) - self.rest_growth) > 0)
 
     @cached_property
@@ -130,7 +130,7 @@ class Bifurcations:
         return min(self.stable, key=lambda branch: branch.free_energy).speed
 
     def _noises(self) -> Array:
-        """Where to look for transitions. The noise of order is J times a squared speed."""
+        """The noises at which to look for transitions, which lie near J times a squared speed."""
         zeros = self.fish.thrust.zeros
         low, high = 1e-3 * zeros[0] ** 2, 20 * zeros[-1] ** 2
         count = int(10 * self.fish.resolution * np.log10(high / low))
@@ -154,33 +154,33 @@ class Bifurcations:
 
     @property
     def critical_noise(self) -> float:
-        """The highest threshold."""
+        """The highest noise at which the disordered state changes stability."""
         if not self.thresholds:
             raise NotApplicableError(NEVER_UNSTABLE)
         return self.thresholds[-1]
 
-    def _picture(self, noise: float) -> _Picture:
+    def _stability(self, noise: float) -> _Stability:
         there = self.at_noise(noise)
         ordered = sum(branch.speed > 0 for branch in there.stable)
-        return _Picture(there.branches[0].stable, ordered, there.speed)
+        return _Stability(there.branches[0].stable, ordered, there.speed)
 
-    def _events(self, low: float, high: float, a: _Picture, b: _Picture) -> list[Transition]:
-        """Folds and changes of winner between two noises.
+    def _bisect(self, low: float, high: float, a: _Stability, b: _Stability) -> list[Transition]:
+        """Find the folds, and the jumps of the equilibrium state, between two noises.
 
         Their number is not known beforehand, so this halves every interval whose ends differ,
         which no root finder does.
         """
         fold = a.ordered_states != b.ordered_states
         several = a.disorder_stable + a.ordered_states > 1
-        gap = abs(a.winner - b.winner) / self.fish.thrust.cruising_speed
-        jump = several and ((a.winner > 0) != (b.winner > 0) or gap > 0.05)
+        gap = abs(a.equilibrium_speed - b.equilibrium_speed) / self.fish.thrust.cruising_speed
+        jump = several and ((a.equilibrium_speed > 0) != (b.equilibrium_speed > 0) or gap > 0.05)
         if not (fold or jump):
             return []
         middle = (low + high) / 2
         if high - low < 1e-9 * high:
             return [Transition(middle, "spinodal_ordered" if fold else "coexistence")]
-        between = self._picture(middle)
-        return self._events(low, middle, a, between) + self._events(middle, high, between, b)
+        between = self._stability(middle)
+        return self._bisect(low, middle, a, between) + self._bisect(middle, high, between, b)
 
     @cached_property
     def transitions(self) -> tuple[Transition, ...]:
@@ -192,8 +192,8 @@ class Bifurcations:
         if not self.fish.thrust.law.is_niwa:  # whose only transition is the continuous one
             noises |= set(self._noises())
         found = []
-        pictures = [(noise, self._picture(noise)) for noise in sorted(noises)]
-        for (low, a), (high, b) in pairwise(pictures):
+        stabilities = [(noise, self._stability(noise)) for noise in sorted(noises)]
+        for (low, a), (high, b) in pairwise(stabilities):
             if low in beside:
                 smooth = (
                     a.ordered_states + a.disorder_stable == b.ordered_states + b.disorder_stable
@@ -201,11 +201,11 @@ class Bifurcations:
                 kind = "continuous" if smooth else "spinodal_disordered"
                 found.append(Transition(beside[low], kind))
             else:
-                found += self._events(low, high, a, b)
+                found += self._bisect(low, high, a, b)
         return tuple(Transition(float(noise), kind) for noise, kind in found)
 
     def noise_of(self, kind: str) -> float | None:
-        """The highest of this kind; or None if every transition is continuous."""
+        """The noise of the highest transition of this kind, or None if all are continuous."""
         if all(transition.kind == "continuous" for transition in self.transitions):
             return None
         noises = [transition.noise for transition in self.transitions if transition.kind == kind]

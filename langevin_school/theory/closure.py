@@ -1,4 +1,4 @@
-"""Niwa's Gaussian closure in numbers. Every formula here is one that `symbolic` derived."""
+"""The predictions of Niwa's Gaussian closure, evaluated from formulas that `symbolic` derives."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -24,7 +24,7 @@ ONSET_CURVES = ("eq38", "eq42", "vector")
 
 @dataclass(frozen=True)
 class ClosureBifurcations(Bifurcations):
-    """Uses the derived drift where it has a closed form, and quadrature where not."""
+    """The closure's states: from the derived drift if it has a closed form, else by quadrature."""
 
     model: ThrustModel
 
@@ -109,7 +109,7 @@ class Closure:
         return self._at_speed("velocity_variance")
 
     def relaxation_rate(self) -> float:
-        """Of a component of V when disordered, of the speed when ordered."""
+        """The relaxation rate of a component of V in disorder, or of the speed in order."""
         if self.model.force.is_zero:
             raise NotApplicableError("with no thrust V diffuses for ever")
         speed = self.bifurcations.speed
@@ -123,7 +123,7 @@ class Closure:
         )
 
     def growth_rate(self) -> float:
-        """Of V out of the disordered state."""
+        """The rate at which V grows out of the disordered state."""
         if self.bifurcations.rest_growth <= 0:
             raise NotApplicableError("the disordered state is stable, so order does not grow")
         return self.bifurcations.rest_growth
@@ -143,7 +143,7 @@ class Closure:
         return self.value(results_of(onset.scaling_solution)[name], values)
 
     def onset_time(self) -> float:
-        """When exponential growth from V = 0 would reach the plateau (eq. 41)."""
+        """The time at which exponential growth from V = 0 would reach the plateau (eq. 41)."""
         time = float(self._scaling("onset_time"))
         if time <= 0:
             raise NotApplicableError("the noise on V exceeds the order, so there is no delay")

@@ -1,4 +1,4 @@
-"""The derivation for a model."""
+"""`derive`, which picks the symbolic derivation that suits a model."""
 
 from functools import partial
 
@@ -32,7 +32,7 @@ def _of_equations(parameters: Parameters, model: SDE | None = None) -> Steps:
     calculus = SDE.declared()["calculus"].check("calculus", parameters.get("calculus", "ito"))
     if model is not None:
         coefficients = model.coefficients
-    else:  # what holds at values that have no simple ratio holds for nearly all
+    else:  # generic values: what holds at these holds for nearly all
         arbitrary = np.random.default_rng(0).uniform(0.5, 2, len(equations.parameters)).tolist()
         values = dict(zip(equations.parameters, arbitrary, strict=True))
         coefficients = Coefficients(equations.converted(calculus, "ito"), values)
@@ -46,7 +46,7 @@ def _of_equations(parameters: Parameters, model: SDE | None = None) -> Steps:
 
 
 def _of_school(model: Model, parameters: Parameters) -> Steps:
-    """By the family of theories that applies to `model`, for the formulas in `parameters`."""
+    """Derive the theory that applies to `model`, for the formulas in `parameters`."""
     try:
         return theories_for(model, MANY).derivation(Formulas(parameters))
     except NotApplicableError as reason:
@@ -54,10 +54,10 @@ def _of_school(model: Model, parameters: Parameters) -> Steps:
 
 
 def _without_values(given: Parameters) -> Steps:
-    """For a `School` whose formulas have names with no values.
+    """Derive the theory of a `School` whose formulas have parameters with no values.
 
-    Which theory applies depends on the formulas' form alone. So it is asked of a stand-in, in which
-    each such formula has given way to a sound one of the same form.
+    Which theory applies depends on the formulas' form alone. So it is chosen for a stand-in, in
+    which each such formula is replaced by a valid one of the same form.
     """
     declared = School.declared()
     values = {
@@ -129,7 +129,7 @@ def derive(model: Model) -> Steps:
 
 
 def derive_named(name: str, parameters: Parameters) -> Steps:
-    """As `derive`, but a formula's own parameters need no values: they stay symbols anyway."""
+    """Derive a model by name. Its formulas' parameters need no values, since they stay symbols."""
     if name == School.name:
         lacking_values = set(School.accepted(parameters)) - {*parameters, *School.declared()}
         if lacking_values:

@@ -29,9 +29,9 @@ CURVE_POINTS = 61  # in a figure, unless a theory is slow
 
 
 class Family(ABC):
-    """The theories of one model and school size. Each raises `NotApplicableError` if it must.
+    """The theories of one model and school size. Any may raise `NotApplicableError`.
 
-    Take numbers from `value` or `checked`, which vouch for their convergence: they raise
+    Take numbers from `value` or `checked`, which check for convergence: they raise
     `resolution`, which every grid must follow, until the result settles.
     """
 
@@ -50,7 +50,7 @@ class Family(ABC):
     @property
     @abstractmethod
     def quantities(self) -> Mapping[str, Mapping[str, Callable[[Any], float | None]]]:
-        """By quantity and theory, a function of the family. None is an absence not worth a note."""
+        """The function that computes each quantity by each theory. A None result gets no note."""
 
     @abstractmethod
     def curve_variables(self) -> Variables:
@@ -70,11 +70,11 @@ class Family(ABC):
 
     @property
     def curve_points(self) -> int:
-        """How many numbers a figure can wait for, to draw a curve through them."""
+        """The number of points that a figure can afford to compute for one theoretical curve."""
         return CURVE_POINTS
 
     def label(self, theory: str) -> str:
-        """What a figure calls the theory."""
+        """The theory's name in a figure."""
         return NAMES.get(theory, theory)
 
     def with_passage(self, start: Place | None, threshold: Place | None) -> Self:
@@ -82,7 +82,7 @@ class Family(ABC):
         raise InputError("a start and a threshold can be given only for an sde")
 
     def notes(self, table: Table) -> Iterator[str]:
-        """How the numbers were obtained, where that is not plain."""
+        """Notes on how the numbers were obtained, where that is not obvious."""
         return iter(())
 
     def warnings(self, table: Table) -> Iterator[str]:
@@ -123,11 +123,11 @@ class Family(ABC):
     def checked(
         self, compute: Callable[[Self], Result], numbers: Callable[[Result], Numbers] = itself
     ) -> Result:
-        """What `compute` makes of these theories, once its `numbers` have converged."""
+        """Apply `compute` at rising resolutions, until the `numbers` of its result converge."""
         return converged(lambda resolution: compute(self._at(resolution)), numbers)
 
     def value(self, quantity: str, theory: str) -> float:
-        """One entry of the table."""
+        """The converged value of one quantity by one theory."""
         compute = self.quantities.get(quantity, {}).get(theory)
         value = self.checked(compute) if compute else None
         if value is None:

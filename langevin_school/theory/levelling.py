@@ -19,9 +19,10 @@ from langevin_school.theory.radial import Shells
 TOO_FAST = "V grows faster than the fish can follow it, so the mean force does not give the time"
 
 _SHELLS = 600
-_LINEAR = 0.03  # of the speed at which growth stops being exponential: smaller seeds only delay it
-_MOST_JUMPS = 3e6  # between shells, some seconds' worth
-_TOO_SLOW = "the school lingers too long on its way to order for that to be followed"
+# A seed below this share of the speed at which growth stops being exponential only adds a delay.
+_LINEAR = 0.03
+_MOST_JUMPS = 3e6  # between shells, which is some seconds of computing
+_TOO_SLOW = "the school orders too slowly for the solver to follow it"
 
 
 def speeds_up_to(plateau: float, count: int) -> Array:
@@ -29,8 +30,8 @@ def speeds_up_to(plateau: float, count: int) -> Array:
     return plateau * np.sin(np.pi / 2 * np.arange(count) / count)
 
 
-def _continued(speeds: Array, rates: Array, plateau: float) -> Callable[[Array], Array]:
-    """The growth rate at any speed. It is even, and beyond the plateau it is a cubic drift's."""
+def _interpolated(speeds: Array, rates: Array, plateau: float) -> Callable[[Array], Array]:
+    """Interpolate the growth rate: even in the speed, and a cubic drift's beyond the plateau."""
     squares = np.square(speeds / plateau)
     factor = CubicSpline(squares, rates / (1 - squares))
     least = float(factor(squares[-1])) / 2
@@ -50,22 +51,22 @@ def onset_time(speeds: Array, rates: Array, plateau: float, seed: float, dim: in
     """
     if seed >= plateau**2:
         raise NotApplicableError("the noise on V exceeds the order, so there is no delay")
-    rate, growth = float(rates[0]), _continued(speeds, rates, plateau)
+    rate, growth = float(rates[0]), _interpolated(speeds, rates, plateau)
     tried = plateau * np.geomspace(1e-8, 1, 400)
     linear = tried[np.argmax(np.abs(growth(tried) / rate - 1) > 0.5)]
-    followed = max(seed, (_LINEAR * linear) ** 2)
-    width = math.sqrt(followed / dim)
+    solved_seed = max(seed, (_LINEAR * linear) ** 2)
+    width = math.sqrt(solved_seed / dim)
     top = plateau + 5 * width
     edges = width * np.sinh(np.linspace(0, np.arcsinh(top / width), _SHELLS + 1))
     potential = CubicSpline(edges, -edges * growth(edges)).antiderivative()
-    shells = Shells(edges, potential, rate * followed / dim, dim)
+    shells = Shells(edges, potential, rate * solved_seed / dim, dim)
     squares, mass = shells.centres**2, shells.from_origin()
     target = float(onset_fraction("vector", 1.0, dim)) * float(shells.stationary @ squares)
-    time, step, before = 0.0, 0.02 * min(1 / rate, target / (rate * followed)), 0.0
+    time, step, before = 0.0, 0.02 * min(1 / rate, target / (rate * solved_seed)), 0.0
     while (time + step) * shells.fastest_rate < _MOST_JUMPS:
         mass = shells.evolve(mass, step)
         if (now := float(mass @ squares)) > target:
-            delay = math.log(followed / seed) / (2 * rate)
+            delay = math.log(solved_seed / seed) / (2 * rate)
             return time + step * (target - before) / (now - before) + delay
         time, before = time + step, now
     raise NotApplicableError(_TOO_SLOW)

@@ -34,14 +34,14 @@ HEAVY_TAILS = (
 
 
 def _drag(model: School, n: int) -> float | None:
-    """g, if the thrust is the constant -g."""
+    """The drag g if the thrust is the constant -g, and otherwise None."""
     thrust = model.equation(n).thrust
     coefficients = thrust.coefficients if thrust else None
     return -coefficients[0] if coefficients and not any(coefficients[1:]) else None
 
 
 def _coefficients(strength: Formula) -> tuple[float, float]:
-    """a and b of a + b s^2."""
+    """The coefficients a and b of a noise strength a + b s^2."""
     found = even_quadratic(strength.expression)
     if found is None:
         raise NotApplicableError(f"{_WHOSE} needs a noise of the form a + b*s^2")
@@ -50,14 +50,14 @@ def _coefficients(strength: Formula) -> tuple[float, float]:
 
 
 class LinearDragTheories(SchoolFamily):
-    """For the noises that Niwa's theories do not cover: growing with the speed, or coloured."""
+    """Exact moments under a speed-dependent or coloured noise, which Niwa's theories leave out."""
 
     names = ("finite_n",)
 
     def __init__(self, model: School, n: int, resolution: float = 1.0) -> None:
         super().__init__(model, n, resolution)
         equation, noise = model.equation(n), model.equation(n).noise
-        self.drag, self.coupling, self.memory = (
+        self.drag, self.coupling, self.noise_time = (
             _drag(model, n) or 0.0,
             equation.coupling,
             noise.time,
@@ -86,7 +86,7 @@ class LinearDragTheories(SchoolFamily):
     @cached_property
     def _shares(self) -> tuple[float, float]:
         """<V^2> and the velocity variance, each over the mean of H."""
-        whole, own = (r * (1 + r * self.memory) for r in (self.drag, self.drag + self.coupling))
+        whole, own = (r * (1 + r * self.noise_time) for r in (self.drag, self.drag + self.coupling))
         return 1 / (self.n * whole), (1 - 1 / self.n) / own
 
     def second_moments(self) -> Array:
@@ -113,11 +113,11 @@ class LinearDragTheories(SchoolFamily):
 
     def curve_variables(self) -> Variables:
         """The autocorrelation of V, <V(0) . V(lag)> over <V^2>."""
-        rate, memory = self.drag, self.memory
-        lag = np.linspace(0, 5 * (1 / rate + memory), 201)
+        rate, noise_time = self.drag, self.noise_time
+        lag = np.linspace(0, 5 * (1 / rate + noise_time), 201)
         correlation = np.exp(-rate * lag)
-        if memory:  # written so that it holds where the two times are equal, too
-            slower, gap = min(rate, 1 / memory), abs(rate - 1 / memory)
+        if noise_time:  # written so that it holds where the two times are equal, too
+            slower, gap = min(rate, 1 / noise_time), abs(rate - 1 / noise_time)
             correlation = np.exp(-slower * lag) * (1 + slower * lag * exprel(-gap * lag))
         return {"lag": lag, "autocorrelation": ("lag", correlation)}
 

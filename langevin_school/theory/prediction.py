@@ -131,7 +131,7 @@ class Prediction(Mapping[str, dict[str, float]]):
 def applicable(
     model: Model, n: int, start: Place | None = None, threshold: Place | None = None
 ) -> Family:
-    """The theories of the user's model, or one line on why there are none."""
+    """Find the theories of the user's model, or raise an `InputError` on why there are none."""
     if not isinstance(model, Model):
         raise InputError(f"the first argument must be a model, not {checks.shown(model)}")
     try:

@@ -6,7 +6,7 @@ The unknowns are the probabilities of spherical shells. Neighbours exchange prob
 Scharfetter-Gummel rates, which are positive and in detailed balance with exp(-Phi/D). The scheme
 is therefore a Markov chain: it conserves probability, keeps it positive, and has the right
 stationary distribution. It is of second order in the width of a shell. Time is integrated exactly,
-by uniformisation. Where the drift outruns diffusion across a shell, mean times stay of second
+by uniformisation. Where drift dominates diffusion across a shell, mean times stay of second
 order, but their spread is of first.
 """
 
@@ -24,13 +24,13 @@ _JUMPS = 400.0  # mean jumps in one stretch of time: exp(-400) is still a normal
 
 
 @compiled
-def _evolve(mass: Array, up: Array, down: Array, lost: float, time: float) -> None:
+def _evolve(mass: Array, up: Array, down: Array, exit_rate: float, time: float) -> None:
     """Apply exp(time Q) in place, as a Poisson mixture of powers of a stochastic matrix."""
     size = mass.size
     leaving = np.zeros(size)
     leaving[:-1] += up
     leaving[1:] += down
-    leaving[-1] += lost
+    leaving[-1] += exit_rate
     rate = leaving.max()
     stretches = int(np.ceil(rate * time / _JUMPS))
     stay, up, down = 1 - leaving / rate, up / rate, down / rate
@@ -75,7 +75,7 @@ def _eliminate(up: Array, down: Array, sink: Array) -> Array:
 
 @compiled
 def _solve(up: Array, down: Array, sink: Array, b: Array) -> Array:
-    """The x of the system in `_eliminate`."""
+    """Solve the tridiagonal system of `_eliminate` for x."""
     pivots, x = _eliminate(up, down, sink), b.copy()
     for i in range(x.size - 1, 0, -1):
         x[i - 1] += up[i - 1] * x[i] / pivots[i]
@@ -88,7 +88,7 @@ def _solve(up: Array, down: Array, sink: Array, b: Array) -> Array:
 def _share_of_gap(rise: Array) -> Array:
     """How much of the gap to the next centre belongs to a shell, given the rise of Phi/D over it.
 
-    It is a half where diffusion rules. Where the drift does, a shell takes the whole gap
+    It is a half where diffusion dominates. Where the drift does, a shell takes the whole gap
     downstream, so that it holds its probability for just the time that the drift needs to cross it.
     """
     is_gentle = np.abs(rise) < 1e-4
@@ -97,7 +97,7 @@ def _share_of_gap(rise: Array) -> Array:
 
 
 class Shells:
-    """The chain for a potential on shells centred between the given edges, the first at 0.
+    """The Markov chain for a potential, on shells centred between `edges`, which start at 0.
 
     If `absorbing`, probability that reaches the last edge is lost; otherwise it is reflected.
     """
@@ -121,7 +121,7 @@ class Shells:
         between = np.append((self.centres + gaps / 2)[:-1], edges[-1])
         conductance = diffusion * between ** (dim - 1) / gaps
         outward = conductance / exprel(rise) / self.volumes
-        self.up, self.lost = outward[:-1], float(outward[-1]) * absorbing
+        self.up, self.exit_rate = outward[:-1], float(outward[-1]) * absorbing
         self.down = (conductance / exprel(-rise))[:-1] / self.volumes[1:]
         self._log_stationary = np.log(self.volumes) - energy[:-1]
 
@@ -143,23 +143,23 @@ class Shells:
     def evolve(self, mass: Array, time: float) -> Array:
         """The shells' probabilities a `time` later."""
         later = mass.copy()
-        _evolve(later, self.up, self.down, self.lost, time)
+        _evolve(later, self.up, self.down, self.exit_rate, time)
         return later
 
     def mean_exit_time(self) -> float:
-        """From the origin to an absorbing edge. The sum has no cancellation, however rare."""
+        """The mean time from the origin to an absorbing edge. No terms cancel, however long."""
         logs = self._log_stationary
         inside = np.logaddexp.accumulate(logs) - logs
         with np.errstate(over="ignore"):
-            return float(np.sum(np.exp(inside) / np.append(self.up, self.lost)))
+            return float(np.sum(np.exp(inside) / np.append(self.up, self.exit_rate)))
 
     @cached_property
     def _leaving(self) -> Array:
-        return np.append(self.up, self.lost) + np.append(0.0, self.down)
+        return np.append(self.up, self.exit_rate) + np.append(0.0, self.down)
 
     @cached_property
-    def _turning(self) -> Array:
-        """The extra decay of a vector quantity: turning, or in one dimension, crossing zero."""
+    def _angular_decay(self) -> Array:
+        """The extra decay rate of a vector: by rotational diffusion or, in 1D, by crossing zero."""
         if self.dim > 1:
             areas = np.diff(self.edges ** (self.dim - 1))
             return self.diffusion * areas / (self.volumes * self.centres)
@@ -172,11 +172,11 @@ class Shells:
 
         It is found to full relative precision however slow it is, and is 0 if it underflows.
         """
-        sink = self._turning if vector else np.zeros(len(self.centres))
+        sink = self._angular_decay if vector else np.zeros(len(self.centres))
         conserved = 0 if vector else 1  # a constant does not decay
 
         def is_above(rate: float) -> bool:
-            """There are as many negative pivots as decay rates below this one (Sylvester's law)."""
+            """Whether any decay rate is lower. Each gives a negative pivot (Sylvester's law)."""
             pivots = _eliminate(self.up, self.down, sink - rate)
             return bool(np.count_nonzero(pivots < 0) > conserved)
 
@@ -189,5 +189,5 @@ class Shells:
 
     def correlation_transform(self, rate: float) -> float:
         """The Laplace transform, at `rate`, of the stationary autocovariance of a component."""
-        response = _solve(self.up, self.down, rate + self._turning, self.centres)
+        response = _solve(self.up, self.down, rate + self._angular_decay, self.centres)
         return float(self.stationary * self.centres @ response) / self.dim

@@ -12,7 +12,7 @@ _WEAK = "closure and fokker_planck assume a weak thrust"
 
 
 def is_niwas_own(model: ThrustModel, n: int) -> bool:
-    """Whether the paper speaks of this school: his thrust, weak, on many identical fish in 3D."""
+    """Whether Niwa's paper covers this school: his thrust, weak, on many identical fish in 3D."""
     if isinstance(model, Niwa) and not model.is_uniform:
         return False
     is_weak = model.law.is_niwa and model.kappa <= WEAK_THRUST * model.coupling
@@ -29,8 +29,10 @@ def has_strong_thrust(model: ThrustModel) -> bool:
     return isinstance(model, Niwa) and model.coupling > 0 and _strength(model) > WEAK_THRUST
 
 
-def few_fish(table: Table, n: int, speed: float, infinite: str, finite: str) -> Iterator[str]:
-    """A line if the theory `infinite` is far from `finite`. A fish swims at about this `speed`."""
+def finite_size_warnings(
+    table: Table, n: int, speed: float, infinite: str, finite: str
+) -> Iterator[str]:
+    """A warning if the theory `infinite` is far from `finite`. `speed` is a typical speed."""
     limit, actual = (table.get("group_speed_sq", {}).get(each, 0.0) for each in (infinite, finite))
     scale = limit or speed**2
     if actual and scale and abs(actual - limit) > 0.1 * scale:
@@ -41,7 +43,7 @@ def few_fish(table: Table, n: int, speed: float, infinite: str, finite: str) -> 
 
 
 def warnings_for(
-    model: ThrustModel, n: int, table: Table, in_his_names: bool, has_free_energy: bool
+    model: ThrustModel, n: int, table: Table, in_niwas_names: bool, has_free_energy: bool
 ) -> Iterator[str]:
     """One line for each assumption that does not hold. Only Niwa's own model has a kappa."""
 
@@ -50,8 +52,8 @@ def warnings_for(
 
     if isinstance(model, Niwa) and model.coupling:
         if has_strong_thrust(model):
-            name = "the thrust's rate over J" if in_his_names else "its rate over the alignment's"
-            name = "kappa/J" if in_his_names and model.law.is_niwa else name
+            name = "the thrust's rate over J" if in_niwas_names else "its rate over the alignment's"
+            name = "kappa/J" if in_niwas_names and model.law.is_niwa else name
             yield f"{_WEAK}, but {name} is {_strength(model):.3g}"
         elif model.noise and entry("relaxation_rate", "closure") > 0.25 * model.coupling:
             yield f"{_WEAK}, but at this noise V relaxes at over 1/4 of the alignment's rate"
@@ -60,7 +62,7 @@ def warnings_for(
         if not model.is_uniform:
             yield "closure and fokker_planck assume identical fish that all align equally"
     for infinite, finite in (("mean_field", "finite_n"), ("closure", "fokker_planck")):
-        yield from few_fish(table, n, model.force.cruising_speed, infinite, finite)
+        yield from finite_size_warnings(table, n, model.force.cruising_speed, infinite, finite)
     if "stable_speed_2" in table:
         chosen = "that of the lowest free energy" if has_free_energy else "the fastest"
         yield (

@@ -1,7 +1,7 @@
 """The convergence check that every numerical theory passes before it gives a number.
 
-A theory has one knob, its resolution, which multiplies the number of points in all of its grids and
-quadrature rules. A result stands once doubling the resolution has left it alone.
+A theory has one setting, its resolution, which multiplies the number of points in all of its grids
+and quadrature rules. A result is accepted once doubling the resolution no longer changes it.
 """
 
 from collections.abc import Callable, Sequence
@@ -42,7 +42,7 @@ def converged(
     numbers: Callable[[Result], Numbers] = itself,
     accuracy: float = ACCURACY,
 ) -> Result:
-    """Compute at rising resolutions, until the `numbers` agree with those at half of one."""
+    """Compute at rising resolutions, until doubling it leaves the `numbers` unchanged."""
     result = compute(1.0)
     if not all(np.isfinite(each).all() for each in numbers(result)):
         raise NotApplicableError("it has no finite value here")

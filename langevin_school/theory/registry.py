@@ -8,7 +8,7 @@ from langevin_school.core.errors import NotApplicableError
 from langevin_school.models.base import Model
 from langevin_school.theory.family import Family
 
-# The file of each. It is imported when its turn comes, so a model loads none after its own.
+# The module of each family. They are imported in turn, so a model loads none after its own.
 _FAMILIES = {
     "NiwaTheories": "niwa.family",
     "FixedSpeedTheories": "fixed_speed.family",

@@ -1,4 +1,4 @@
-"""Predictions along a parameter, to lay over a sweep. They are NaN where a theory is silent."""
+"""Predictions along a parameter, to lay over a sweep. They are NaN where a theory gives none."""
 
 from collections.abc import Callable, Sequence
 
@@ -14,7 +14,7 @@ from langevin_school.theory.family import Family
 from langevin_school.theory.registry import theories_for
 
 
-def _tried(model: Model, changes: Parameters, compute: Callable[[Family], float]) -> float:
+def _value_or_nan(model: Model, changes: Parameters, compute: Callable[[Family], float]) -> float:
     parameters = {name: value for name, value in changes.items() if name != "n"}
     try:
         with held_warnings():
@@ -29,7 +29,7 @@ def curve(model: Model, n: int, name: str, values: Array, quantity: str, theory:
     def compute(theories: Family) -> float:
         return theories.value(quantity, theory)
 
-    return np.array([_tried(model, {"n": n, name: value}, compute) for value in values])
+    return np.array([_value_or_nan(model, {"n": n, name: value}, compute) for value in values])
 
 
 def threshold(
@@ -42,7 +42,7 @@ def threshold(
 
     def growth(value: float) -> float:
         changes = {**others, name: float(value)}
-        return _tried(model, changes, lambda theories: theories.rest_growth(theory))
+        return _value_or_nan(model, changes, lambda theories: theories.rest_growth(theory))
 
     rates = np.array([growth(value) for value in values])
     changes = np.flatnonzero(rates[:-1] * rates[1:] <= 0)

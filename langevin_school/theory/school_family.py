@@ -21,7 +21,7 @@ class SchoolFamily(Family):
 
     @property
     def typical_speed(self) -> float:
-        """Of one fish: the unit in which a predicted speed of zero is judged."""
+        """The typical speed of one fish: the scale on which a predicted zero speed is judged."""
         return self.model.equation(self.n).typical_speed
 
     def notes(self, table: Table) -> Iterator[str]:

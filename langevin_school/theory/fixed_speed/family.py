@@ -58,7 +58,7 @@ class FixedSpeedTheories(SchoolFamily):
 
     @property
     def turning(self) -> float:
-        """The rate at which a lone fish forgets its heading."""
+        """The rate at which a lone fish's heading decorrelates by rotational diffusion."""
         return (self.dim - 1) * self.noise / self.speed**2
 
     @property
@@ -70,10 +70,10 @@ class FixedSpeedTheories(SchoolFamily):
 
     @cached_property
     def polarization(self) -> float:
-        """Of infinitely many fish."""
+        """The polarization of infinitely many fish."""
         if self.noise == 0:
             return float(self.coupling > 0)
-        field = one_fish.own_field(self.strength, self.dim)
+        field = one_fish.self_consistent_field(self.strength, self.dim)
         return field / self.strength if field else 0.0
 
     @cached_property
@@ -91,16 +91,16 @@ class FixedSpeedTheories(SchoolFamily):
         return (self.dim - 1) * self.coupling / self.dim - self.turning
 
     def growth_rate(self) -> float | None:
-        """Of V out of the disordered state."""
+        """The rate at which V grows out of the disordered state."""
         rate = self.rest_growth("mean_field")
         return rate if rate > 0 else None
 
     def relaxation_rate(self) -> float | None:
-        """Of a component of V in the disordered state."""
+        """The relaxation rate of a component of V in the disordered state."""
         return None if self.growth_rate() else abs(self.rest_growth("mean_field"))
 
     def branches(self, theory: str) -> tuple[Branch, ...]:
-        """The free energy is per fish, in the unit of the noise, and is 0 in disorder."""
+        """The steady states. Free energy is per fish, in the noise's unit, and 0 in disorder."""
         disorder = Branch(0.0, self.polarization == 0, 0.0)
         if disorder.stable:
             return (disorder,)
@@ -119,7 +119,7 @@ class FixedSpeedTheories(SchoolFamily):
         return QUANTITIES
 
     def warnings(self, table: Table) -> Iterator[str]:
-        return ranges.few_fish(table, self.n, self.speed, "mean_field", "finite_n")
+        return ranges.finite_size_warnings(table, self.n, self.speed, "mean_field", "finite_n")
 
     def densities(self, quantity: str, values: Array) -> dict[str, Array]:
         unit = {"polarization": 1.0, "group_speed": self.speed}.get(quantity)
@@ -148,7 +148,7 @@ class FixedSpeedTheories(SchoolFamily):
         critical = self.critical_noise()
         noises = critical * np.linspace(0, 1.25, _POINTS)[1:]
         strengths = self.dim * critical / noises
-        order = [one_fish.own_field(each, self.dim) / each for each in strengths]
+        order = [one_fish.self_consistent_field(each, self.dim) / each for each in strengths]
         return {"noise": noises, "polarization": ("noise", order)}
 
     def _spectrum_curve(self) -> Variables:

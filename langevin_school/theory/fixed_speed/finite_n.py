@@ -18,7 +18,7 @@ from langevin_school.core.arrays import Array
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.theory.fixed_speed import one_fish
 
-_TAIL = 10.0  # standard deviations, beyond which a Gaussian is nothing
+_TAIL = 10.0  # standard deviations, beyond which a Gaussian is negligible
 _NARROW = 1e-4  # a relative variance of p^2 so small that its first order is enough
 _FEWEST_FOR_A_DENSITY = 12  # that of fewer fish has kinks, and its integral converges too slowly
 
@@ -29,11 +29,11 @@ class _Fields(NamedTuple):
     weight: Array
     mean_sq: Array  # the square of the mean of e
     across: Array  # the mean square of a component of e across the field
-    log_partition: float  # of the mean of exp(N K p^2 / 2) over random headings
+    log_partition: float  # ln of the mean of exp(N K p^2 / 2) over random headings
 
 
 def _log_gaussian_norm(variance: float, dim: int) -> float:
-    """Of the integral of h^(d - 1) exp(-h^2 / (2 variance)) over h > 0."""
+    """ln of the integral of h^(d - 1) exp(-h^2 / (2 variance)) over h > 0."""
     return dim / 2 * math.log(2 * variance) + math.lgamma(dim / 2) - math.log(2)
 
 
@@ -44,7 +44,7 @@ def _scaled_bessel_k(order: float, z: Any) -> Any:
 
 @dataclass(frozen=True)
 class Polarization:
-    """For `n` fish in `dim` dimensions, at the `strength` K."""
+    """The distribution of the polarization of `n` fish in `dim` dimensions, at `strength` K."""
 
     strength: float
     n: int
@@ -58,8 +58,10 @@ class Polarization:
             shell = (dim - 1) * np.log(np.maximum(field, 1e-300))
             return shell - field**2 / (2 * variance) + n * one_fish.log_norm(field, dim)
 
-        # The fish cannot keep up a field of over K, so beyond K only the Gaussian's tail is left.
-        edges = np.array([0, one_fish.own_field(strength, dim), strength + _TAIL * variance**0.5])
+        # The fish cannot sustain a field of over K, so beyond K only the Gaussian's tail is left.
+        edges = np.array(
+            [0, one_fish.self_consistent_field(strength, dim), strength + _TAIL * variance**0.5]
+        )
         field, weight, log_total = quadrature.rule(
             log_weight, edges[:-1], edges[1:], self.resolution
         )
@@ -68,7 +70,7 @@ class Polarization:
         return _Fields(weight, (field * across) ** 2, across, log_partition)
 
     def _imaginary_fields(self, strength: float) -> _Fields:
-        """Here M(i y) is J_0(y) or sin(y)/y. It oscillates, so some weights are negative."""
+        """The rule for K < 0, with some negative weights, as M(i y) is J_0(y) or sin(y)/y."""
         n, dim, variance = self.n, self.dim, -strength / self.n
         top = _TAIL * variance**0.5
         # |M| is at most y^((1 - d)/2), and up to its first zero at most exp(-y^2 / (2 d)).
@@ -78,7 +80,7 @@ class Polarization:
             top = min(top, _TAIL * math.sqrt(dim / n))
         panels = round(self.resolution * max(16, top))
         if panels > 10**5:
-            raise NotApplicableError("so strong a negative alignment is beyond its quadrature")
+            raise NotApplicableError("the alignment is too strongly negative for its quadrature")
         nodes, widths = quadrature.unit_rule(panels)
         y = top * nodes
         norm, slope = (j0(y), j1(y)) if dim == 2 else (spherical_jn(0, y), spherical_jn(1, y))
@@ -138,7 +140,7 @@ class Polarization:
         return math.sqrt(self.second) * (1 - deficit)
 
     def _log_free_density(self, p: float) -> float:
-        """Of p for random headings: Kluyver's integral for a random walk, through its saddle."""
+        """The log density of p for random headings: Kluyver's integral, through its saddle."""
         n, dim, order, length = self.n, self.dim, self.dim / 2 - 1, self.n * p
         saddle = max(one_fish.field_for(p, dim), math.sqrt(dim / n))
         width = math.hypot(saddle, dim) / math.sqrt(n)

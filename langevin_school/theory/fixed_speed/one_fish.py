@@ -13,7 +13,7 @@ _WEAK = 0.02  # below this field a series is used, since the closed forms cancel
 
 
 def log_norm(field: Array, dim: int) -> Array:
-    """ln M(h), to full relative precision: N times it is taken, for any N."""
+    """ln M(h), to full relative precision, since it is multiplied by N, however large."""
     square = field**2 / dim
     series = square / 2 - square**2 / (4 * (dim + 2)) + square**3 / (3 * (dim + 2) * (dim + 4))
     closed = field + np.log(i0e(field) if dim == 2 else exprel(-2 * field))
@@ -37,8 +37,8 @@ def field_for(polarization: float, dim: int) -> float:
     return root(excess, 0.0, dim / (1 - polarization))
 
 
-def own_field(strength: float, dim: int) -> float:
-    """The field h = K p that infinitely many fish keep up, where K is J speed^2 / noise."""
+def self_consistent_field(strength: float, dim: int) -> float:
+    """The self-consistent field h = K p of infinitely many fish, where K is J speed^2 / noise."""
     if strength <= dim:
         return 0.0
     return root(lambda field: strength * float(response(field, dim)) - 1, 0.0, strength)

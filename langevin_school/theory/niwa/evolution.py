@@ -80,11 +80,11 @@ def fokker_planck(
         return _solution(ReducedEquation(Closure(reduced, n, resolution), count), time, threshold)
 
     try:
-        solution = solve(shells) if shells else converged(partial(solve, None), _curves_of)
+        solution = solve(shells) if shells else converged(partial(solve, None), _checked_curves)
         coarse = solve(solution.sizes["speed"], 0.5)
     except NotApplicableError as reason:
         raise InputError(f"the Fokker-Planck equation cannot be solved here: {reason}") from None
-    if (moved := change(_values_of(coarse), _values_of(solution))) > 0.01:
+    if (moved := change(_checked_values(coarse), _checked_values(solution))) > 0.01:
         warn(
             f"half as many shells change some values by {100 * moved:.2g}%, so they may be off by "
             f"that much: use more than shells={solution.sizes['speed']}"
@@ -92,15 +92,15 @@ def fokker_planck(
     return solution.assign_attrs(**header("fokker_planck", model), n=n)
 
 
-def _curves_of(solution: xr.Dataset) -> Numbers:
-    """<V^2> beside its stationary value, and the survival beside 1."""
+def _checked_curves(solution: xr.Dataset) -> Numbers:
+    """The curves that must converge: <V^2> relative to its plateau, and survival relative to 1."""
     plateau = (solution["stationary_density"] * solution["width"] * solution["speed"] ** 2).sum()
     found = [np.append(solution["group_speed_sq"], plateau)]
     return found + ([np.append(solution["survival"], 1)] if "survival" in solution else [])
 
 
-def _values_of(solution: xr.Dataset) -> Numbers:
-    """Each <V^2> after the start on its own, however small, and the mean time of passage."""
+def _checked_values(solution: xr.Dataset) -> Numbers:
+    """The values that are checked singly: each <V^2> at t > 0, and the mean first-passage time."""
     found = solution["group_speed_sq"].values[solution["time"].values > 0].tolist()
     passage = float(solution.get("first_passage_time", np.inf))
     return found + ([passage] if np.isfinite(passage) else [])
@@ -129,6 +129,6 @@ def _passage(equation: ReducedEquation, threshold: float, time: Array) -> Variab
     return {
         "threshold": threshold,
         "survival": ("time", mass.sum(axis=1)),
-        "first_passage_density": ("time", mass[:, -1] * inside.lost),
+        "first_passage_density": ("time", mass[:, -1] * inside.exit_rate),
         "first_passage_time": inside.mean_exit_time(),
     }

@@ -103,13 +103,13 @@ class NiwaTheories(SchoolFamily):
         return finite_n(self.mean_field.bifurcations, self.n)
 
     def noisy(self) -> "NiwaTheories":
-        """These theories, for a quantity that has no meaning without noise."""
+        """Return these theories if there is noise, for a quantity that is meaningless without."""
         if self.niwa.noise == 0:
             raise NotApplicableError("the noise is 0")
         return self
 
     def bifurcations(self, theory: str) -> Bifurcations | FullBifurcations:
-        """Of "closure" or "mean_field"."""
+        """The stationary states and transitions, by "closure" or "mean_field"."""
         bifurcations = _WITH_BRANCHES[theory](self).bifurcations
         if self.niwa.force.is_zero:
             raise NotApplicableError("with no thrust V diffuses for ever")
@@ -123,7 +123,7 @@ class NiwaTheories(SchoolFamily):
         return self.bifurcations(theory).rest_growth
 
     def speed(self, theory: str) -> float:
-        """Of an infinite school, in "closure" or "mean_field"."""
+        """The speed of an infinite school, by "closure" or "mean_field"."""
         bifurcations = self.bifurcations(theory)
         if self.niwa.noise or bifurcations.speed == 0:
             return bifurcations.speed
@@ -253,7 +253,7 @@ def _if_full(compute: Callable[[FullModel], float | None], theories: NiwaTheorie
 
 
 def _tricritical(which: int, theories: NiwaTheories) -> float | None:
-    """The omega (0) or the noise (1) at which the transition turns from continuous to sudden."""
+    """The omega (0) or the noise (1) at which the transition turns first order."""
 
     def point(theory: FullModel) -> float:
         theories.bifurcations("mean_field")  # which says why, if there is no transition
@@ -270,7 +270,7 @@ def _onset_fraction(curve: str, theories: NiwaTheories) -> float | None:
 
 
 def _closure_onset(theories: NiwaTheories) -> float:
-    """Eq. 41, if the drift is cubic and the linear growth long; else eq. 32, with no shortcut."""
+    """The onset time: by eq. 41 if the drift is cubic and linear growth long, else from eq. 32."""
     closure = theories.noisy().closure
     if theories.niwa.law.is_niwa and closure.onset_time() * closure.growth_rate() >= _LONG_GROWTH:
         return closure.onset_time()
@@ -291,7 +291,7 @@ def _grouping(theories: NiwaTheories) -> str | None:
     return model.grouping if isinstance(model, Niwa) and model.is_held_together else None
 
 
-Compute = Callable[[NiwaTheories], float | None]  # None: not worth a note
+Compute = Callable[[NiwaTheories], float | None]  # a None result is left out with no note
 
 
 def _both(compute: Callable[[str, NiwaTheories], float | None]) -> dict[str, Compute]:

@@ -12,12 +12,12 @@ from langevin_school.theory.closure import Closure, onset_fraction
 from langevin_school.theory.niwa.stationary import StationaryDistribution
 from langevin_school.theory.radial import Shells
 
-_MOST_WORK = 2e10  # shell updates in one evolution, some seconds' worth
+_MOST_WORK = 2e10  # shell updates in one evolution, which is some seconds of computing
 _TOO_SLOW = "the distribution changes too slowly to follow for so long"
 
 
 class ReducedEquation:
-    """That of one model and school size, on `shells` shells times the closure's resolution."""
+    """The Fokker-Planck equation of V for one closure, on `shells` shells times its resolution."""
 
     def __init__(self, closure: Closure, shells: int | None = None) -> None:
         if closure.diffusion == 0:
@@ -32,7 +32,7 @@ class ReducedEquation:
         if not has_closed_drift(closure.model):
             knots = np.linspace(0, self.top, round(800 * closure.resolution) + 1)
             self._potential = CubicSpline(knots, bifurcations.free_energy(knots))
-        # The drift outruns diffusion across a shell once the potential changes by D in it.
+        # Drift dominates diffusion across a shell once the potential changes by D in it.
         heights = self._potential(np.linspace(0, self.top, 200)) / closure.diffusion
         self.count = round(
             closure.resolution * (shells or np.clip(3 * np.ptp(heights), 1000, 2000))
@@ -46,7 +46,7 @@ class ReducedEquation:
         return float(nearby[reached.argmax()] - speed) if reached.any() else self.top
 
     def _edges(self, top: float) -> Array:
-        """Even for a broad distribution; otherwise finer near the origin and the peaks.
+        """The shells' edges: even for a broad distribution, else finer at the origin and peaks.
 
         The shells' density is a constant plus 1/hypot(distance, width) for each stationary speed.
         """
@@ -85,7 +85,7 @@ class ReducedEquation:
 
     @staticmethod
     def _settled(shells: Shells, mass: Array) -> bool:
-        return bool(np.abs(mass - (0 if shells.lost else shells.stationary)).sum() < 1e-10)
+        return bool(np.abs(mass - (0 if shells.exit_rate else shells.stationary)).sum() < 1e-10)
 
     def mean_square(self, mass: Array) -> Array:
         """<V^2> for these probabilities of the shells."""
@@ -96,7 +96,7 @@ class ReducedEquation:
         return self.mean_square(self.evolve(self.shells, times))
 
     def onset_time(self) -> float:
-        """When <V^2>, from 0, reaches the share of its stationary value that tau = 1 stands for."""
+        """The time for <V^2> to go from 0 to the share of its stationary value at tau = 1."""
         step = max(self.closure.onset_time(), 1 / self.closure.growth_rate()) / 16
         target = float(onset_fraction("vector", 1.0, self.dim)) * self.distribution.moment(2)
         mass = self.shells.from_origin()
@@ -126,7 +126,7 @@ class ReducedEquation:
         return time
 
     def slowest_rate(self, vector: bool) -> float:
-        """See `Shells.slowest_rate`."""
+        """The slowest decay rate of the speed or, if `vector`, of a component of V."""
         rate = self.shells.slowest_rate(vector)
         if rate == 0:
             raise NotApplicableError("the rate is too slow to tell from zero")

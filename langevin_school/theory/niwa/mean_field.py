@@ -27,13 +27,15 @@ from langevin_school.theory.radial import Shells
 ORDER_DOES_NOT_GROW = "the disordered state is stable, so order does not grow"
 
 _SHELLS = 4000
-_SPEEDS = 60  # at which the mean force is taken, for the onset time
-_MOST_LAG = 4.0  # simulated onsets agree to 8% below half of this, and are 10% sooner at 3 times it
-_NEVER = 1e-60  # of the fastest rate; the onset time would overflow with rates much slower
+_SPEEDS = 60  # how many speeds the mean force is taken at, for the onset time
+# The limit on lag * growth rate / reorientation rate. Simulated onsets agree to 8% below half of
+# it, and are 10% sooner at 3 times it.
+_MOST_LAG = 4.0
+_SLOWEST = 1e-60  # as a share of the fastest rate; with rates much slower the onset time overflows
 
 
 def shells_at_rest(fish: VelocityDistribution) -> Shells:
-    """The motion of one fish's speed in a disordered school."""
+    """The Markov chain of one fish's speed in a disordered school."""
     speeds = fish.at(0.0)
     top = speeds.speed[speeds.weight > 1e-18][-1]
     edges = np.linspace(0, top, round(_SHELLS * fish.resolution) + 1)
@@ -41,7 +43,7 @@ def shells_at_rest(fish: VelocityDistribution) -> Shells:
 
 
 def require_identical_fish(model: ThrustModel) -> Niwa:
-    """The model, if it has a mean field at all."""
+    """Return the model if it has a mean-field theory, or raise `NotApplicableError`."""
     if not isinstance(model, Niwa):
         raise NotApplicableError("it solves the N-body model, not the reduced equation")
     if not model.is_uniform:
@@ -80,11 +82,11 @@ class MeanField:
     def _rate(self) -> float:
         """The leading eigenvalue about the disordered state: positive if order grows."""
         fish, transform = self.fish, self._shells.correlation_transform
-        turning = self._shells.slowest_rate(vector=True)
-        if turning < _NEVER * self._shells.fastest_rate:
+        reorientation = self._shells.slowest_rate(vector=True)
+        if reorientation < _SLOWEST * self._shells.fastest_rate:
             raise NotApplicableError("a fish turns round too rarely for this to be told from zero")
         if fish.coupling == 0:
-            return -turning
+            return -reorientation
         drive = self.bifurcations.rest_growth * fish.noise / fish.coupling  # <T s^2> / d
         if drive == 0:
             return 0.0
@@ -94,7 +96,7 @@ class MeanField:
             return self._derived("condition", values)
 
         if drive < 0:
-            pole = -turning * (1 - 1e-6)
+            pole = -reorientation * (1 - 1e-6)
             return root(excess, pole, 0.0) if excess(pole) < 0 else pole
         high = drive / (fish.coupling * transform(0.0))
         for _ in range(80):
@@ -104,13 +106,13 @@ class MeanField:
         raise NotApplicableError("the noise is too weak for the growth rate to be resolved")
 
     def growth_rate(self) -> float:
-        """Of V out of the disordered state."""
+        """The rate at which V grows out of the disordered state."""
         if self._rate <= 0:
             raise NotApplicableError(ORDER_DOES_NOT_GROW)
         return self._rate
 
     def relaxation_rate(self) -> float:
-        """Of a component of V in the disordered state."""
+        """The relaxation rate of a component of V in the disordered state."""
         if self.bifurcations.speed > 0:
             raise NotApplicableError("it is worked out for the disordered state only")
         return abs(self._rate)
@@ -137,8 +139,8 @@ class MeanField:
         gains = 1 + growths / self.fish.coupling
         rates = growths / gains
         # Fish that must turn round to follow V lag behind it, by more at rest than in order.
-        lag, turning = rates[0] / rate - 1, self._shells.slowest_rate(vector=True)
-        if lag * rate > _MOST_LAG * turning:
+        lag, reorientation = rates[0] / rate - 1, self._shells.slowest_rate(vector=True)
+        if lag * rate > _MOST_LAG * reorientation:
             raise NotApplicableError(levelling.TOO_FAST)
         rates *= rate / rates[0]
         return levelling.onset_time(fields * gains, rates, plateau, self._seed(n), self.fish.dim)

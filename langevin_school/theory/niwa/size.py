@@ -29,39 +29,39 @@ class DensityProfile(NamedTuple):
 
     @property
     def density(self) -> Array:
-        """Per unit volume."""
+        """The share of the fish per unit volume."""
         return self.share / (4 * np.pi * self.radius**2 * (self.radius[1] - self.radius[0]))
 
 
 @lru_cache(maxsize=16)
 def hartree(a: float, b: float, temperature: float, shells: int) -> DensityProfile:
-    """The density that is Boltzmann's in its own potential, under the pair force in 3D."""
+    """The self-consistent Boltzmann density under the pair force, in three dimensions."""
     top = 3 * np.sqrt(b / a) + 25 * temperature / a
     radius = (np.arange(shells) + 0.5) * top / shells
     values = {symbols.r: radius[:, None], symbols.shell: radius, symbols.a: a, symbols.b: b}
     inner, outer = (evaluate(sphere()[name], values) for name in ("inner_shell", "outer_shell"))
     potential = np.where(radius < radius[:, None], inner, outer)
 
-    def share(field: Array, heat: float) -> Array:
-        weight = radius**2 * np.exp(-(field - field.min()) / heat)
+    def share(field: Array, temp: float) -> Array:
+        weight = radius**2 * np.exp(-(field - field.min()) / temp)
         return weight / weight.sum()
 
-    def mismatch(field: Array, heat: float) -> tuple[Array, Array]:
-        p = share(field, heat)
+    def mismatch(field: Array, temp: float) -> tuple[Array, Array]:
+        p = share(field, temp)
         felt = potential @ p
-        return field - felt, np.eye(shells) + (potential - felt[:, None]) * p / heat
+        return field - felt, np.eye(shells) + (potential - felt[:, None]) * p / temp
 
     # Iterating as the paper proposes oscillates in a cold school. Newton's method finds the same
-    # fixed point, if it is led there by cooling.
+    # fixed point, if the temperature is lowered to its value in steps.
     field, hot = a * radius, max(temperature, np.sqrt(a * b))
-    for heat in np.geomspace(hot, temperature, 2 + int(2 * np.log(hot / temperature))):
+    for temp in np.geomspace(hot, temperature, 2 + int(2 * np.log(hot / temperature))):
         for _ in range(60):
-            error, slope = mismatch(field, heat)
-            if np.abs(error).max() < 1e-9 * heat:
+            error, slope = mismatch(field, temp)
+            if np.abs(error).max() < 1e-9 * temp:
                 break
             change = np.linalg.solve(slope, error)
             field = field - change / max(
-                1.0, np.ptp(change[share(field, heat) > 1e-8]) / (2 * heat)
+                1.0, np.ptp(change[share(field, temp) > 1e-8]) / (2 * temp)
             )
         else:
             raise NotApplicableError("the iteration did not converge: the school is too cold")
@@ -95,7 +95,7 @@ class Size:
         return float(size)
 
     def eq26(self) -> float:
-        """The uniform sphere that the paper assumes."""
+        """The size of the uniform sphere that the paper assumes (eq. 26)."""
         return float(self.closure.value(sphere()["size_sq"], self.values))
 
     def profile(self) -> DensityProfile:

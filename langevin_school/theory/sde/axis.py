@@ -16,7 +16,7 @@ NODES = 56  # along an axis at a resolution of 1, if both axes need as many
 class GridAxis:
     """Nodes from `low` to `high`, even within `width` of `centre` and ever wider beyond.
 
-    `is_cut` says of each end whether the variable could go on, and is cut off there only by us.
+    `is_cut` says of each end whether it is an artificial cut-off, past which the variable goes on.
     If there is an `origin`, the other numbers are logarithms of the distance above it.
     """
 
@@ -29,15 +29,15 @@ class GridAxis:
     count: int = NODES
 
     def place(self, value: float) -> float:
-        """A value of the variable, in the terms of `low` and `high`."""
+        """The grid coordinate of a value: itself, or the log of its distance above `origin`."""
         if self.origin is None:
             return value
         return math.log(value - self.origin) if value > self.origin else -math.inf
 
     def stretched(self, side: int, factor: float) -> float:
-        """The place of an end that is so many times more nodes from the centre."""
-        reach = math.asinh(((self.low, self.high)[side] - self.centre) / self.width)
-        return self.centre + self.width * math.sinh(factor * reach)
+        """The coordinate of an end if it were `factor` times as many nodes from the centre."""
+        span = math.asinh(((self.low, self.high)[side] - self.centre) / self.width)
+        return self.centre + self.width * math.sinh(factor * span)
 
     @cached_property
     def places(self) -> Array:
@@ -51,7 +51,7 @@ class GridAxis:
         return self.places if self.origin is None else self.origin + np.exp(self.places)
 
     def difference(self, order: int, behind: int, ahead: int) -> sparse.csr_array:
-        """The derivative by `places`, from so many nodes on either side, or the nearest so many."""
+        """The finite-difference matrix of a derivative by `places`, one-sided near the ends."""
         size, rows = behind + ahead + 1, np.arange(self.count)
         columns = np.clip(rows - behind, 0, self.count - size)[:, None] + np.arange(size)
         spacing = np.gradient(self.places)[:, None]

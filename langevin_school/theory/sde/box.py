@@ -20,15 +20,15 @@ from langevin_school.theory.sde.passage import Passage
 from langevin_school.theory.sde.plane import Plane
 from langevin_school.theory.sde.valleys import Valleys, valleys_beyond
 
-_SPILL = 1e-5  # the share that may lie at an end that we cut off
+_MOST_EDGE_MASS = 1e-5  # the share that may lie at an artificial cut-off
 _WIDENINGS = 10
-_MOST_GAIN = 2.5  # in one axis's number of nodes, at the other's cost
-_DEEPEST = 200.0  # of an axis of logarithms, below its centre: a square must not underflow
+_MOST_GAIN = 2.5  # the largest factor by which one axis gains nodes, at the other's cost
+_DEEPEST = 200.0  # how far a log axis may go below its centre: a square must not underflow
 _ENDS = tuple(product((0, 1), (0, 1)))  # each as (axis, side)
 
 
 def _visited_states(model: SDE) -> Array:
-    """States on (variable, sample) that short runs from the default starts pass through."""
+    """The states that pilot runs from the default starts visit, with shape (variable, sample)."""
     scheme = scheme_for(model, 1)
     assert isinstance(scheme, EquationScheme)
     return np.asarray(scheme.trial_rates()[-1].states)
@@ -82,7 +82,7 @@ def _origin(model: SDE, k: int, ends: Range, states: Array) -> float | None:
 
 
 def _first_axis(model: SDE, k: int, ends: Range, visited: Array, special: Array) -> GridAxis:
-    """It spans the visited and the special states, and a third as much again on either side."""
+    """An axis over the visited and the special states, with a third more on either side."""
     states = np.column_stack([visited, special])
     origin, values = _origin(model, k, ends, states), states[k]
     limits = [end.place for end in ends]
@@ -103,7 +103,7 @@ def _first_axis(model: SDE, k: int, ends: Range, visited: Array, special: Array)
 
 
 def _widened(axis: GridAxis, ends: Range, side: int, place: float) -> GridAxis:
-    """With this end moved out to `place`, or as far as the variable's range lets it."""
+    """The axis with this end moved out to `place`, or as far as the variable's range lets it."""
     limit = axis.place(ends[side].place)
     place = (max, min)[side](place, limit)
     if place == limit and ends[side].kind == "cliff":
@@ -120,7 +120,7 @@ def _ending_at(axis: GridAxis, side: int, place: float, is_cut: bool) -> GridAxi
 
 
 def _visited(model: SDE) -> Array:
-    """The states of a short run, on (variable, sample)."""
+    """The states of the pilot runs, with shape (variable, sample). Divergence is refused."""
     try:
         visited = _visited_states(model)
     except DivergenceError as error:
@@ -148,10 +148,10 @@ def _around(model: SDE, visited: Array, special: Array, passage: Passage | None)
         if not (np.isfinite(axes[k].place(level)) and limits[k, 0] <= level <= limits[k, 1]):
             raise NotApplicableError(f"{model.variables[k]} never gets as far as {level:g}")
         axes[k] = _ending_at(axes[k], side, axes[k].place(level), is_cut=False)
-    return _surveyed(model, axes, ranges, passage)
+    return _with_valleys(model, axes, ranges, passage)
 
 
-def _surveyed(
+def _with_valleys(
     model: SDE, axes: list[GridAxis], ranges: list[Range], passage: Passage | None
 ) -> Box:
     """The box of these axes, unless runs escape from it for good."""
@@ -180,36 +180,40 @@ def _balanced(model: SDE, axes: list[GridAxis], passage: Passage | None) -> list
     return [replace(axes[k], count=round(NODES * gain ** (1, -1)[k])) for k in (0, 1)]
 
 
-def _filled(model: SDE, box: Box, passage: Passage | None) -> Box:
-    """The box with each end moved out until next to nothing lies there."""
+def _enlarged(model: SDE, box: Box, passage: Passage | None) -> Box:
+    """The box with each end moved out until the probability there is negligible."""
     axes = _balanced(model, box.axes, passage)
     for widenings in range(_WIDENINGS):
         plane = Plane(model.coefficients, axes, 1.0, passage)
         cut = [(k, side) for k, side in _ENDS if axes[k].is_cut[side]]
         # A passage needs the probability alone, and so does a law that has no variance.
         powers = [0 if passage or box.lacks_moment(k, 2) else 2 for k in (0, 1)]
-        spilt = [(k, side) for k, side in cut if not plane.spill(k, side, powers[k]) < _SPILL]
-        if not spilt and not widenings:
+        too_near = [
+            (k, side)
+            for k, side in cut
+            if not plane.edge_mass(k, side, powers[k]) < _MOST_EDGE_MASS
+        ]
+        if not too_near and not widenings:
             return box._replace(axes=axes)
-        if not spilt:
-            return _surveyed(model, _balanced(model, axes, passage), box.ranges, passage)
+        if not too_near:
+            return _with_valleys(model, _balanced(model, axes, passage), box.ranges, passage)
         if any(
             axes[k].origin is not None and axes[k].centre - axes[k].low > _DEEPEST / 4
-            for k, _ in spilt
+            for k, _ in too_near
         ):
             break
-        for k, side in spilt:
+        for k, side in too_near:
             axes[k] = _widened(axes[k], box.ranges[k], side, axes[k].stretched(side, 1.25))
     raise NotApplicableError(
-        f"no grid holds the distribution of {model.variables[spilt[0][0]]}: its tail is heavy, it "
-        "spreads very slowly, or it never becomes stationary"
+        f"no grid holds the distribution of {model.variables[too_near[0][0]]}: its tail is heavy, "
+        "it spreads very slowly, or it never becomes stationary"
     )
 
 
 def _slow_states(box: Box, rate: float) -> Array:
-    """The states beyond the box at which a mode may decay as slowly as this, on (variable, state).
+    """The states beyond the box at which a mode may decay as slowly as `rate`, one to a column.
 
-    Of a valley that is slow all the way out, no box holds more than the fixed points.
+    A valley that is slow all the way out fits in no box, so only its fixed points are returned.
     """
     valleys = box.beyond.values()
     found = [each.states[:, each.rates <= (rate if each.edge > rate else 0)] for each in valleys]
@@ -219,19 +223,19 @@ def _slow_states(box: Box, rate: float) -> Array:
 def box_for(model: SDE, passage: Passage | None = None) -> Box:
     """The box that holds the stationary state, or else the runs that have not yet passed.
 
-    A short run says where to begin. It also holds every well and saddle, and every place that is
-    slow enough to set the slowest rate, however little they weigh.
+    A pilot run says where to begin. The box also holds every well and saddle, and every place
+    slow enough to set the slowest rate, however improbable they are.
     """
     points = model.fixed_points
     saddles = [each.state for each in points if np.prod(each.eigenvalues).real < 0]
     special = np.reshape([*resting_places(model.coefficients, points), *saddles], (-1, 2)).T
     visited = _visited(model)
-    box = _filled(model, _around(model, visited, special, passage), passage)
+    box = _enlarged(model, _around(model, visited, special, passage), passage)
     rate = 0.0
     if not passage:
         with suppress(NotApplicableError):
             rate = Plane(model.coefficients, box.axes, 1.0).slowest_rate()
     if (slow := _slow_states(box, rate)).size:
         special = np.column_stack([special, slow])
-        box = _filled(model, _around(model, visited, special, passage), passage)
+        box = _enlarged(model, _around(model, visited, special, passage), passage)
     return box

@@ -16,7 +16,7 @@ _STEEP = 9.0  # the rise of Phi across a cell at which exp(rise/2) overtakes ris
 
 
 class Tail(NamedTuple):
-    """An end `node`, the `share` of its mass that lies beyond it, and its continuum's `edge`."""
+    """An end `node`, the `share` of its mass beyond it, and its continuous spectrum's `edge`."""
 
     node: int
     share: float
@@ -24,19 +24,19 @@ class Tail(NamedTuple):
 
 
 class Chain:
-    """Jumps between the nodes `x`, in detailed balance with their masses.
+    """A birth-death chain on the nodes `x`, in detailed balance with their masses.
 
-    A cell conducts exp(Phi)/width, with Phi taken at its middle. Where a cell is too wide for its
-    slope that overstates the rates, so a coarse tail cannot pass for a slow one.
+    A cell's conductance is exp(Phi)/width, with Phi taken at its middle. Where a cell is too wide
+    for its slope that overstates the rates, so a coarse tail cannot pass for a slow one.
     """
 
-    def __init__(self, x: Array, phi: Array, holds: Array, loss: float) -> None:
-        """`holds` is the logarithm of each node's mass over exp(Phi)."""
+    def __init__(self, x: Array, phi: Array, log_sizes: Array, loss: float) -> None:
+        """Set the rates. `log_sizes` is the logarithm of each node's mass over exp(Phi)."""
         rises = np.diff(phi)
         steep = np.maximum(np.abs(rises), _STEEP)
         downhill = np.minimum(np.abs(rises) / 2, 2 * np.log(steep)) - np.log(np.diff(x))
-        up = downhill + np.minimum(rises, 0) - holds[:-1]
-        down = downhill - np.maximum(rises, 0) - holds[1:]
+        up = downhill + np.minimum(rises, 0) - log_sizes[:-1]
+        down = downhill - np.maximum(rises, 0) - log_sizes[1:]
         excess = np.maximum(np.maximum(up, down) - _FASTEST, 0)
         self.up, self.down = np.append(np.exp(up - excess), 0), np.append(0, np.exp(down - excess))
         self.lost = loss / x**2 if loss else None

@@ -30,7 +30,7 @@ _CALCULI = {"ito": "Ito's", "stratonovich": "Stratonovich's"}
 _ZERO = {Line: 1e-5, Plane: 5e-4, Linear: 1e-12}
 _RARE = 1e-4  # the share of the probability in a tail that a measured rate does not feel
 _POINTS = 400
-_OF_A_DENSITY = 0.01  # the accuracy of one in two variables, as a share of its peak
+_DENSITY_ACCURACY = 0.01  # in two variables, as a share of the density's peak
 _ONLY_GAUSSIAN = "in three or more variables it is known only if it is Gaussian"
 
 
@@ -82,7 +82,7 @@ class EquationTheories(Family):
 
     @cached_property
     def _boxes(self) -> dict[bool, Box]:
-        """The boxes that every resolution shares, by whether they are the passage's."""
+        """The boxes that every resolution shares, keyed by whether they are for the passage."""
         return {}
 
     def _box(self, of_passage: bool = False) -> Box:
@@ -96,7 +96,7 @@ class EquationTheories(Family):
 
     @cached_property
     def _solver(self) -> Line | Linear | Isotropic | Plane | str:
-        """Or why there is none, which is kept since finding that out can take long."""
+        """The solver, or the reason why there is none: that too is cached, as it can take long."""
         model = self.model
         try:
             if model.dim == 1:
@@ -117,10 +117,10 @@ class EquationTheories(Family):
             raise NotApplicableError(self._solver)
         return self._solver
 
-    def _forgets_its_start(self) -> None:
-        """Where something is conserved, a grid's own error would choose the stationary state.
+    def _require_ergodic(self) -> None:
+        """Refuse an equation whose slowest rate falls with the spacing of the grid.
 
-        That shows as a slowest rate that falls with the spacing of the grid.
+        Something is then conserved, and the grid's own error would choose the stationary state.
         """
         for coarse, fine in ((0.5, 1.0), (1.0, 2.0), (2.0, 4.0)):
             with suppress(NotApplicableError):
@@ -137,7 +137,7 @@ class EquationTheories(Family):
         value = of_power(power)
         if power > 1 or isinstance(solver, Isotropic):
             return value
-        size = solver.mean_size() if isinstance(solver, Line) else abs(of_power(2)) ** 0.5
+        size = solver.mean_abs() if isinstance(solver, Line) else abs(of_power(2)) ** 0.5
         return 0.0 if abs(value) < _ZERO[type(solver)] * size else value
 
     def lacks_moment(self, power: int) -> bool:
@@ -193,7 +193,7 @@ class EquationTheories(Family):
     ) -> Result:
         is_stationary = compute is not EquationTheories.first_passage_time
         if is_stationary and isinstance(self._solver, Plane):
-            self._forgets_its_start()
+            self._require_ergodic()
         return converged(lambda resolution: compute(self._at(resolution)), numbers, accuracy)
 
     @property
@@ -249,7 +249,7 @@ def _line_of(theories: EquationTheories) -> Line:
 
 
 def _on_a_line(theories: EquationTheories) -> Variables:
-    """At the middles of equal cells, since the density may be infinite at a wall."""
+    """The density in one variable, at the middles of equal cells: at a wall it may be infinite."""
     line = _line_of(theories)
     x = np.linspace(*line.extent(), 2 * _POINTS + 1)[1::2]
     density = theories.checked(lambda each: _line_of(each).density(x))
@@ -257,7 +257,7 @@ def _on_a_line(theories: EquationTheories) -> Variables:
 
 
 def _gaussian(linear: Linear, names: tuple[str, ...]) -> Variables:
-    """Each variable's own density."""
+    """The Gaussian marginal density of each variable."""
     found: Variables = {}
     widths = np.sqrt(np.abs(np.diag(linear.covariance)))
     for name, mean, width in zip(names, linear.mean, widths, strict=True):
@@ -277,7 +277,7 @@ def _on_a_plane(theories: EquationTheories) -> Variables:
         inner = each.plane.density()[2:-2, 2:-2]
         return np.maximum(RectBivariateSpline(*nodes, inner)(*grid), 0)
 
-    joint = theories.checked(density, accuracy=_OF_A_DENSITY)
+    joint = theories.checked(density, accuracy=_DENSITY_ACCURACY)
     return dict(zip(names, grid, strict=True)) | {"stationary_density": (names, joint)}
 
 
@@ -300,7 +300,7 @@ def _marginal(theories: EquationTheories, axis: int, values: Array) -> Array:
     low, high = replace(theories.plane.axes[axis], count=NODES).nodes[[6, -7]]
     is_inside, found = (low <= values) & (values <= high), np.full(len(values), np.nan)
     if is_inside.any():
-        found[is_inside] = np.maximum(theories.checked(density, accuracy=_OF_A_DENSITY), 0)
+        found[is_inside] = np.maximum(theories.checked(density, accuracy=_DENSITY_ACCURACY), 0)
     return found
 
 

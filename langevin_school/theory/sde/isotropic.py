@@ -19,7 +19,7 @@ _PROBES = 200
 
 
 def is_isotropic(model: SDE) -> bool:
-    """Tested at states of many sizes and directions."""
+    """Whether the equation is isotropic, as tested at states of many sizes and directions."""
     coefficients, dim = model.coefficients, model.dim
     variables = coefficients.equations.variables
     if any(end.kind != "open" for ends in model.ranges for end in ends):
@@ -39,7 +39,7 @@ def is_isotropic(model: SDE) -> bool:
 
 
 class Isotropic:
-    """`length` is the equation of |y|."""
+    """The solver of an isotropic equation, through `length`, the radial equation of |y|."""
 
     def __init__(self, model: SDE, resolution: float) -> None:
         equations, self.dim = model.coefficients.equations, model.dim
@@ -62,6 +62,6 @@ class Isotropic:
         return 0.0 if power == 1 else of_length / self.dim
 
     def slowest_rate(self, rare: float = 0.0) -> float:
-        """That of the length or, as is usual, that of the direction."""
+        """The slowest relaxation rate: that of the length or, as is usual, of the direction."""
         losses = (0, (self.dim - 1) * self.diffusion)
         return min(self.length.slowest_rate(loss, rare) for loss in losses)

@@ -22,7 +22,7 @@ from langevin_school.models.sde_domain import Range, confinement, is_quiet_at, l
 from langevin_school.theory.sde.chain import Chain, Tail
 
 _SPACING = 0.01  # of the nodes, in the logarithm of their distance from a special value
-_FOR_A_PASSAGE = 6  # times finer, as its quadrature is of first order where drift outruns noise
+_FOR_A_PASSAGE = 6  # times finer, as its quadrature is of first order where drift dominates
 _LEAST_DECAY = 1e-4  # a power of the distance that is nearer to 0 is not told from a divergence
 _NEGLIGIBLE = 20.0  # in the logarithm of a probability
 _OUTERMOST = (0, -1)
@@ -36,11 +36,11 @@ def too_heavy(power: int) -> str:
 def _nodes(cuts: Sequence[float], spacing: float, resolution: float) -> Array:
     parts, depth = [], 1e25 * resolution**4
     for low, high in pairwise(cuts):
-        reach = min((high - low) / 2, depth)
+        span = min((high - low) / 2, depth)
         for cut, direction in ((low, 1), (high, -1)):
             if math.isfinite(cut):
-                nearest = min(1e-10 * abs(cut) / resolution or 1e3 / depth, 1e-4 * reach)
-                away = np.geomspace(nearest, reach, math.ceil(math.log(reach / nearest) / spacing))
+                nearest = min(1e-10 * abs(cut) / resolution or 1e3 / depth, 1e-4 * span)
+                away = np.geomspace(nearest, span, math.ceil(math.log(span / nearest) / spacing))
                 parts.append(cut + direction * (away if direction == 1 else away[:-1]))
     return np.unique(np.concatenate(parts))
 
@@ -52,7 +52,7 @@ def _log_cells(x: Array, logs: Array) -> Array:
 
 
 class Line:
-    """The part of the range that a run from `start` stays in. `marks` are a passage's levels."""
+    """The solver in one variable, on the range open to `start`. `marks` are a passage's levels."""
 
     def __init__(
         self,
@@ -64,7 +64,7 @@ class Line:
     ) -> None:
         self.coefficients, self.start = coefficients, start
         spacing = _SPACING / resolution / (_FOR_A_PASSAGE if marks else 1)
-        self._gap = round(1 / spacing)  # so many nodes span a factor of e in the distance
+        self._e_fold = round(1 / spacing)  # so many nodes span a factor of e in the distance
         self.name, inside = coefficients.names[0], np.array([start])
         self.ends = confinement(coefficients, [ends], inside, 0)
         low, high = (end.place for end in self.ends)
@@ -97,18 +97,18 @@ class Line:
         # A formula may overflow far out in a tail, and nowhere else.
         is_sound = np.abs(log_density) < 1e250
         is_inner = (self.cuts[1] < x) & (x < self.cuts[-2])
-        if not is_sound[is_inner].all() or is_sound.sum() < 10 * self._gap:
+        if not is_sound[is_inner].all() or is_sound.sum() < 10 * self._e_fold:
             raise NotApplicableError(f"the noise is zero or infinite over a stretch of {self.name}")
         self.x, self.phi, self.log_density = x[is_sound], phi[is_sound], log_density[is_sound]
         self._log_diffusion = log_diffusion[is_sound]
 
-    def _beyond(self, logs: Array, side: int) -> float:
+    def _log_beyond(self, logs: Array, side: int) -> float:
         """The logarithm of the integral of exp(logs) from the outermost node to the end.
 
         The integrand is continued as a power of the distance. The result is infinite if that power
         cannot be integrated.
         """
-        place, gap = self.ends[side].place, self._gap
+        place, gap = self.ends[side].place, self._e_fold
         centre = place if math.isfinite(place) else self.cuts[(1, -2)[side]]
         nodes = [_OUTERMOST[side], (gap, -gap)[side]]
         distances = np.log(np.abs(self.x[nodes] - centre))
@@ -119,11 +119,11 @@ class Line:
     def _where(self, side: int) -> str:
         return f"{self.name} = {self.ends[side].place:g}"
 
-    def _fault_at(self, side: int) -> str | None:
+    def _why_not_recurrent(self, side: int) -> str | None:
         """Why runs do not keep coming back from this end, if they do not."""
         end = self.ends[side]
-        is_reached = math.isfinite(self._beyond(-self.phi, side))
-        collects = math.isinf(self._beyond(self.log_density, side))
+        is_reached = math.isfinite(self._log_beyond(-self.phi, side))
+        collects = math.isinf(self._log_beyond(self.log_density, side))
         if end.kind == "open":
             return (
                 f"runs wander off towards {self._where(side)}" if collects or is_reached else None
@@ -137,7 +137,7 @@ class Line:
         inside = self.x[[len(self.x) // 2]]
         if is_reached and is_quiet_at(self.coefficients, inside, 0, end.place):
             # It comes back only if the drift pushes it, which shows as a power law in exp(Phi).
-            near, far = self.phi[[_OUTERMOST[side], (1, -1)[side] * self._gap]]
+            near, far = self.phi[[_OUTERMOST[side], (1, -1)[side] * self._e_fold]]
             if far - near < _LEAST_DECAY:
                 return f"runs end up at {self._where(side)}"
         return None
@@ -154,7 +154,7 @@ class Line:
 
     def _width_beyond(self, side: int) -> float:
         """The logarithm of the mass beyond an outermost node, over the density at that node."""
-        return self._beyond(self.log_density - self.log_density[_OUTERMOST[side]], side)
+        return self._log_beyond(self.log_density - self.log_density[_OUTERMOST[side]], side)
 
     @cached_property
     def _log_masses(self) -> Array:
@@ -164,23 +164,23 @@ class Line:
     @cached_property
     def _log_total(self) -> float:
         for side in (0, 1):
-            if fault := self._fault_at(side):
+            if fault := self._why_not_recurrent(side):
                 raise NotApplicableError(f"there is no stationary distribution, as {fault}")
-        for cut in filter(self._collects, self.cuts[1:-1]):
+        for cut in filter(self._diverges_at, self.cuts[1:-1]):
             raise NotApplicableError(
                 f"there is no stationary distribution, as runs sink towards {self.name} = {cut:g}"
             )
         return float(logsumexp(self._log_masses))
 
-    def _collects(self, cut: float) -> bool:
+    def _diverges_at(self, cut: float) -> bool:
         """Whether the density cannot be integrated about a special value inside the range."""
         # A node may be rounded onto the value itself, so these are strictly on either side.
         below, above = np.searchsorted(self.x, cut) - 1, np.searchsorted(self.x, cut, "right")
-        if below < self._gap or above >= len(self.x) - self._gap:
+        if below < self._e_fold or above >= len(self.x) - self._e_fold:
             return False
-        nodes = np.array([[below, above], [below - self._gap, above + self._gap]])
+        nodes = np.array([[below, above], [below - self._e_fold, above + self._e_fold]])
         near, far = self.log_density[nodes] + np.log(np.abs(self.x[nodes] - cut))
-        is_heaviest = abs(self._log_masses.argmax() - above) < self._gap
+        is_heaviest = abs(self._log_masses.argmax() - above) < self._e_fold
         return bool((any if is_heaviest else all)(far - near < _LEAST_DECAY))
 
     def moment(self, power: int) -> float:
@@ -191,12 +191,12 @@ class Line:
         terms = logs + self._log_masses
         for side, node in enumerate(_OUTERMOST):
             if self.ends[side].kind == "open":
-                terms[node] = self._beyond(logs + self.log_density, side)
+                terms[node] = self._log_beyond(logs + self.log_density, side)
         if np.isposinf(terms).any():
             raise NotApplicableError(too_heavy(power))
         return float(np.sign(self.x) ** power @ np.exp(terms - total))
 
-    def mean_size(self) -> float:
+    def mean_abs(self) -> float:
         """The stationary mean of |x|, but for the farthest tail."""
         return float(np.abs(self.x) @ np.exp(self._log_masses - self._log_total))
 
@@ -217,10 +217,10 @@ class Line:
         form a continuum from the limit of U'^2/4 upwards.
         """
         log_slopes = -self._log_diffusion / 2  # of dz/dx
-        if math.isfinite(self._beyond(log_slopes, side)):
+        if math.isfinite(self._log_beyond(log_slopes, side)):
             return None
         edges, nodes = [], np.arange(len(self.x))[:: (1, -1)[side]]
-        for part in (nodes[: self._gap], nodes[self._gap : 2 * self._gap]):
+        for part in (nodes[: self._e_fold], nodes[self._e_fold : 2 * self._e_fold]):
             rise = np.ptp((self.phi + log_slopes)[part[[0, -1]]])
             log_length = logsumexp(_log_cells(self.x[part], log_slopes[part]))
             with np.errstate(over="ignore", divide="ignore"):
@@ -236,13 +236,13 @@ class Line:
     def slowest_rate(self, loss: float = 0.0, rare: float = 0.0) -> float:
         """The bottom of the spectrum above 0; or its bottom, if runs are lost at the rate loss/x^2.
 
-        All the nodes take part, since a well sets the slowest rate however little it weighs. With
+        All the nodes take part, since a well sets the slowest rate however improbable it is. With
         `rare`, runs are reflected where that share of the probability lies beyond.
         """
         below = np.cumsum(np.exp(self._log_masses - self._log_total))
         part = slice(*np.searchsorted(below, [rare, 1 - rare])) if rare else slice(None)
-        holds = self._log_widths - self._log_diffusion
-        chain = Chain(self.x[part], self.phi[part], holds[part], loss)
+        log_sizes = self._log_widths - self._log_diffusion
+        chain = Chain(self.x[part], self.phi[part], log_sizes[part], loss)
         return chain.slowest_rate([] if rare else list(filter(None, map(self._tail, (0, 1)))))
 
     def _one_side(self, side: int, level: float | None) -> tuple[float, float]:
@@ -256,7 +256,7 @@ class Line:
         nodes = np.arange(len(self.x))[origin::outwards]
         last = math.inf
         if level == end:
-            last = self._beyond(-self.phi, side)
+            last = self._log_beyond(-self.phi, side)
         elif level is not None and outwards * level < outwards * end:
             nodes = nodes[outwards * self.x[nodes] < outwards * level]
             last = math.log(abs(level - self.x[nodes[-1]])) - self.phi[nodes[-1]]
@@ -266,12 +266,12 @@ class Line:
             onward = np.logaddexp.accumulate(np.append(last, cells[::-1]))[::-1]
             resistance = float(onward[0])
             logs[nodes] += onward - resistance
-        elif fault := self._fault_at(side):
+        elif fault := self._why_not_recurrent(side):
             raise NotApplicableError(f"the mean wait is infinite, as some {fault}")
-        beyond = self._beyond(logs, side) if nodes[-1] in (0, len(self.x) - 1) else -math.inf
+        beyond = self._log_beyond(logs, side) if nodes[-1] in (0, len(self.x) - 1) else -math.inf
         if beyond == math.inf:
             raise NotApplicableError(
-                f"the mean wait is infinite, as runs near {end:g} but never get as far as that"
+                f"the mean wait is infinite, as runs approach {end:g} but never reach it"
             )
         weight = logsumexp(np.append(_log_cells(self.x[nodes], logs[nodes]), beyond))
         return resistance, float(weight)

@@ -33,7 +33,7 @@ def _decays(matrix: Array) -> bool:
 
 
 class Linear:
-    """dy = (A y + c) dt + sum_j (G_j y + b_j) dW_j."""
+    """The exact moments of dy = (A y + c) dt + sum_j (G_j y + b_j) dW_j."""
 
     def __init__(self, model: SDE) -> None:
         self.coefficients = coefficients = model.coefficients
@@ -52,7 +52,7 @@ class Linear:
         return np.asarray(np.linalg.solve(self.slopes, -self.constant), float)
 
     def _change_of_products(self, power: int) -> Array:
-        """The matrix by which the mean products of so many variables change, by Ito's rule."""
+        """The matrix by which the moments of the order `power` change in time, by Ito's rule."""
         unit = np.eye(len(self.slopes))
 
         def acting(matrix: Array, places: Sequence[int]) -> Array:
@@ -71,7 +71,7 @@ class Linear:
 
     @cached_property
     def covariance(self) -> Array:
-        """From A C + C A^T + sum_j G_j C G_j^T + 2 D(mean) = 0."""
+        """The covariance C, from A C + C A^T + sum_j G_j C G_j^T + 2 D(mean) = 0."""
         source, change = 2 * self.coefficients.diffusion(self.mean), self._change_of_products(2)
         if not _decays(change):
             raise NotApplicableError(

@@ -1,4 +1,4 @@
-"""From where to where a first passage goes."""
+"""The start and the threshold of a first passage, as given by the user or by default."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -13,7 +13,7 @@ from langevin_school.theory.family import Place
 
 
 class Passage(NamedTuple):
-    """From the state `start` until the variable with the index `axis` first equals a level.
+    """A first passage: from `start` until the variable with the index `axis` equals a level.
 
     There is one level, or else one below the start and then one above it.
     """
@@ -34,7 +34,7 @@ class Passage(NamedTuple):
 
 
 def _over_the_barrier(model: SDE, start: Array) -> Passage | None:
-    """To the nearest unstable fixed point that lies between the start and a stable one."""
+    """The passage to the nearest unstable fixed point between the start and a stable one."""
     wells = [each.state for each in model.fixed_points if each.stable]
     found = []
     for barrier in (each.state for each in model.fixed_points if not each.stable):
@@ -45,7 +45,7 @@ def _over_the_barrier(model: SDE, start: Array) -> Passage | None:
     return min(found, key=lambda each: abs(each.levels[0] - start[each.axis]), default=None)
 
 
-def _one_by_one(threshold: Any) -> Iterator[Any]:
+def _flattened(threshold: Any) -> Iterator[Any]:
     """Each value of a threshold, in a form that `SDE.named_values` reads."""
     if isinstance(threshold, np.ndarray):
         threshold = threshold.tolist()
@@ -53,10 +53,10 @@ def _one_by_one(threshold: Any) -> Iterator[Any]:
         yield from filter(None, map(str.strip, re.split("[;,]", threshold)))
     elif isinstance(threshold, Mapping):
         for name, values in threshold.items():
-            yield from ({name: value} for value in _one_by_one(values))
+            yield from ({name: value} for value in _flattened(values))
     elif isinstance(threshold, list | tuple):
         for each in threshold:
-            yield from _one_by_one(each)
+            yield from _flattened(each)
     else:
         yield threshold
 
@@ -71,7 +71,7 @@ def chosen_passage(
         if passage is None and start is not None:
             raise InputError("there is no barrier to pass from this start: give a threshold too")
         return passage
-    named = (model.named_values("threshold", each) for each in _one_by_one(threshold))
+    named = (model.named_values("threshold", each) for each in _flattened(threshold))
     pairs = sorted(pair for each in named for pair in each.items())
     if len({axis for axis, _ in pairs}) != 1 or len(pairs) > 2:
         raise InputError("the threshold must be one value of one variable, or two of the same one")

@@ -2,9 +2,9 @@
 
 What is discretised is its adjoint, the generator L = a . grad + D : grad grad. The stationary
 probabilities are then the left null vector of L, and a reflecting wall is a zero normal slope,
-whatever the correlation of the noises. The differences are of fourth order, and lean upwind by just
-so much that they are exact for the exponential in which drift and diffusion balance. For a variable
-with no noise of its own, that makes them the stable differences of third order.
+whatever the correlation of the noises. The differences are of fourth order, with just enough
+upwinding to be exact for the exponential in which drift and diffusion balance (exponential
+fitting). For a variable with no noise of its own, they are the stable differences of third order.
 """
 
 from collections.abc import Sequence
@@ -25,12 +25,12 @@ from langevin_school.models.sde_coefficients import Coefficients
 from langevin_school.theory.sde.axis import GridAxis
 from langevin_school.theory.sde.passage import Passage
 
-# Fibonacci's lattice, on (axis, point), which covers a cell and each of its sides evenly.
+# A Fibonacci lattice of shape (axis, point), which covers a cell and each of its sides evenly.
 _LATTICE = (np.outer([1, 610], np.arange(987)) % 987 + 0.5) / 987
 
 
-def _leaning(peclet: Array) -> Array:
-    """The upwind differences' share, at these ratios of drift to diffusion across a cell."""
+def _upwind_share(peclet: Array) -> Array:
+    """The upwind differences' share, at these cell Peclet numbers (drift over diffusion)."""
     p = np.clip(peclet, 0.05, 40.0)
     bend = 4 * np.sinh(p / 2) ** 2
     error = bend * (1 - bend / 12) - p * np.sinh(p) * (1 - bend / 6)
@@ -42,7 +42,7 @@ def _factored(matrix: sparse.sparray) -> SuperLU:
     try:
         return splu(matrix.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
     except RuntimeError:
-        raise NotApplicableError("the equation has no single solution on a grid") from None
+        raise NotApplicableError("the equation has no unique solution on a grid") from None
 
 
 class Plane:
@@ -115,18 +115,20 @@ class Plane:
         for k, axis in enumerate(self.axes):
             drift, diffusion = self.drift[k], self.diffusion[k, k]
             carried = np.abs(drift) * np.gradient(axis.places)[self.index[k]]  # across one cell
-            leaning = (
-                drift * is_inner[k] * _leaning(carried / (diffusion + 1e-30 * carried + 1e-300))
+            upwind = (
+                drift
+                * is_inner[k]
+                * _upwind_share(carried / (diffusion + 1e-30 * carried + 1e-300))
             )
-            total += times(np.maximum(leaning, 0)) @ self._along(k, 1, 1, 2)
-            total += times(np.minimum(leaning, 0)) @ self._along(k, 1, 2, 1)
-            total += times(drift * is_inner[k] - leaning) @ self._along(k, 1, 2, 2)
+            total += times(np.maximum(upwind, 0)) @ self._along(k, 1, 1, 2)
+            total += times(np.minimum(upwind, 0)) @ self._along(k, 1, 2, 1)
+            total += times(drift * is_inner[k] - upwind) @ self._along(k, 1, 2, 2)
             total += times(diffusion * is_inner[k]) @ self._along(k, 2, 2, 2)
             for side, inwards in enumerate((1, -1)):
                 is_edge, gap = self._is_at(k, side), np.diff(axis.places)[-side]
                 push = inwards * np.maximum(inwards * drift, 0) * is_edge
                 nearest = self._along(k, 1, side, 1 - side)
-                # With no slope at the edge, the bend follows from the next node alone.
+                # With no slope at the edge, the second derivative follows from the next node alone.
                 total += times(inwards * 2 * diffusion / gap * is_edge) @ nearest
                 if axis.is_cut[side]:
                     total += times(push) @ nearest
@@ -149,7 +151,7 @@ class Plane:
 
     @cached_property
     def masses(self) -> Array:
-        """Each node's stationary probability, or in a passage its share of the wait."""
+        """Each node's stationary probability, or in a passage its share of the passage time."""
         if self.passage:
             nearest = [
                 np.abs(axis.nodes - y).argmin()
@@ -167,7 +169,7 @@ class Plane:
     def moment(self, axis: int, power: int) -> float:
         return float(self.masses @ self.y[axis] ** power)
 
-    def spill(self, k: int, side: int, power: int) -> float:
+    def edge_mass(self, k: int, side: int, power: int) -> float:
         """The share of the probability, and of this moment, in the outermost nodes of an axis."""
         depth = self.index[k] if side == 0 else self.shape[k] - 1 - self.index[k]
         sizes = np.abs(self.y[k] - self.moment(k, 1)) ** power
@@ -190,14 +192,14 @@ class Plane:
         """The numbers by which two grids are compared, with NaN for those that this one lacks."""
         try:
             if self.passage:
-                return [float(self._waits.max())]
+                return [float(self._passage_times.max())]
             variances = (self.moment(k, 2) - self.moment(k, 1) ** 2 for k in (0, 1))
             return [*variances, self._slowest_rate]
         except NotApplicableError:
             return [np.nan]
 
     def density(self) -> Array:
-        """On the grid, where a value that rounding has put below zero is zero."""
+        """The stationary density on the grid. A value that rounding has made negative is zero."""
         widths = [np.gradient(axis.nodes) for axis in self.axes]
         for each in widths:
             each[[0, -1]] /= 2
@@ -260,13 +262,13 @@ class Plane:
         return _factored(inner + sparse.diags_array(is_exit * self.generator.diagonal().min()))
 
     @cached_property
-    def _waits(self) -> Array:
+    def _passage_times(self) -> Array:
         """The mean time of the passage from each node: the solution of L T = -1."""
         return np.asarray(self._absorbing.solve(self._is_exit - 1.0))
 
     def first_passage_time(self) -> float:
         assert self.passage is not None
-        start, times = self.passage.start, self._waits.reshape(self.shape)
+        start, times = self.passage.start, self._passage_times.reshape(self.shape)
         curve = RectBivariateSpline(*(axis.places for axis in self.axes), times)
         time = float(curve.ev(*(axis.place(y) for axis, y in zip(self.axes, start, strict=True))))
         if not 0 < time < 0.01 / self._shift:

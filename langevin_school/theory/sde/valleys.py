@@ -1,6 +1,6 @@
 """What lies beyond the grid of an equation in two variables.
 
-A run that is far out along one variable lingers where the other has come to rest: in a valley. The
+A run that is far out along one variable lingers on a stable nullcline of the other: a valley. The
 motion along a valley is a diffusion in one variable, whose wells and tails a grid must allow for.
 """
 
@@ -14,14 +14,14 @@ from langevin_school.models.sde import SDE
 from langevin_school.models.sde_domain import Range, landmarks, moved
 from langevin_school.theory.sde.axis import GridAxis
 
-_FARTHEST = 1e8  # widths of an axis
-_LAST = 40  # of the values along a variable, which stand for its far tail
+_FARTHEST = 1e8  # how far a valley is followed, in widths of an axis
+_LAST = 40  # how many of the last values along a variable stand for its far tail
 _ALONG, _ACROSS, _HALVINGS = 1500, 200, 60
 
 
 @dataclass(frozen=True)
 class Valleys:
-    """The valleys beyond one end of an axis, at some `states` on (variable, sample).
+    """The valleys beyond one end of an axis, at some `states` of shape (variable, sample).
 
     `rates` are the least at which a mode that lives there can decay, and are 0 at a fixed point.
     Of the farthest states, `edge` is the least such rate, and the density falls there as the
@@ -34,7 +34,7 @@ class Valleys:
     decay: float = np.inf
 
 
-def _at_rest(
+def _stable_nullcline(
     model: SDE, k: int, along: Array, across: Array, ends: Range
 ) -> tuple[Array, NDArray[np.intp]]:
     """The states at which the other variable is stable, and the index in `along` of each."""
@@ -62,7 +62,7 @@ def _reduced(
     coefficients, j = model.coefficients, 1 - k
 
     def beside(distance: Array) -> Array:
-        """The states at this distance below and above, on (variable, 2, sample)."""
+        """The states at this distance below and above, with shape (variable, 2, sample)."""
         values = np.clip(states[j] + np.outer((-1, 1), distance), ends[0].place, ends[1].place)
         return moved(np.stack([states, states], axis=1), j, values)
 
@@ -80,8 +80,8 @@ def _reduced(
 
 def _probes(axis: GridAxis, ends: Range, count: int, farthest: float) -> Array:
     """Values of a variable, from its grid out to far beyond it, or up to a wall."""
-    reach = np.arcsinh(farthest if axis.origin is None else 40 / axis.width)
-    places = axis.centre + axis.width * np.sinh(np.linspace(-reach, reach, 2 * count))
+    span = np.arcsinh(farthest if axis.origin is None else 40 / axis.width)
+    places = axis.centre + axis.width * np.sinh(np.linspace(-span, span, 2 * count))
     values = places if axis.origin is None else axis.origin + np.exp(places)
     values = np.union1d(values, axis.nodes)
     return values[(ends[0].place < values) & (values < ends[1].place)]
@@ -98,7 +98,7 @@ def valleys_beyond(
     along = along[outwards * along > outwards * axis.nodes[-side]]
     across = _probes(axes[1 - k], ranges[1 - k], _ACROSS, _FARTHEST**8)  # a valley may be steep
     with np.errstate(all="ignore"):
-        states, rows = _at_rest(model, k, along, across, ranges[1 - k])
+        states, rows = _stable_nullcline(model, k, along, across, ranges[1 - k])
         distance = states[k] - (axis.centre if axis.origin is None else axis.origin)
         drift, diffusion = _reduced(model, k, states, axes[1 - k], ranges[1 - k])
         farther = moved(states, k, states[k] + 1e-4 * distance)

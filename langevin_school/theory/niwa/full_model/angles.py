@@ -1,6 +1,6 @@
-"""The angular factors that pair a polynomial in a fish's place with one in its velocity.
+"""The angular factors that pair a polynomial in a fish's position with one in its velocity.
 
-A channel is a pair of angular orders, the place's and the velocity's, with the one normalised
+A channel is a pair of angular orders, the position's and the velocity's, with the one normalised
 function of the two directions that goes with it.
 """
 
@@ -18,22 +18,23 @@ _ROUNDING = 1e-9  # the means here are 0, or far larger
 
 
 class Channels(NamedTuple):
-    """`cosine[i, j]` is the mean of factors i and j times the cosine between the two vectors.
+    """A set of channels, and the matrix that couples them.
 
-    About an axis, its diagonal is 1, and stands for the two vectors' components along that axis.
+    `cosine[i, j]` is the mean of factors i and j times the cosine between the two vectors. About an
+    axis, its diagonal is 1, and stands for the two vectors' components along that axis.
     """
 
-    pairs: np.ndarray  # on (channel, place or velocity)
+    pairs: np.ndarray  # the angular orders, with shape (channel, 2): position, then velocity
     cosine: Array
 
 
 @cache
-def about_the_axis(shape: Shape, most: int) -> Channels:
-    """Those that a rotation about V, or a reflection across it, leaves unchanged.
+def about_the_axis(shape: Shape, max_degree: int) -> Channels:
+    """The channels that a rotation about V, or a reflection across it, leaves unchanged.
 
     In three dimensions the factor is cos(m times the angle between the vectors, seen along V).
     """
-    order = np.array(orders(shape, most))
+    order = np.array(orders(shape, max_degree))
     beside = np.where(order[:-1] == 0, 1 / np.sqrt(shape.across or 1), 0.5)
     cosine = np.eye(len(order)) + np.diag(beside, 1) + np.diag(beside, -1)
     return Channels(np.column_stack([order, order]), cosine)
@@ -42,20 +43,20 @@ def about_the_axis(shape: Shape, most: int) -> Channels:
 class _Directions(NamedTuple):
     """A quadrature rule over two directions. Its arrays broadcast together."""
 
-    place: Array  # each direction's angle from the first axis
+    position: Array  # each direction's angle from the first axis
     velocity: Array
     between: Array  # in three dimensions, the angle between them when seen along that axis
     weight: Array
 
     @property
     def cosine(self) -> Array:
-        sines = np.sin(self.place) * np.sin(self.velocity) * np.cos(self.between)
-        return np.cos(self.place) * np.cos(self.velocity) + sines
+        sines = np.sin(self.position) * np.sin(self.velocity) * np.cos(self.between)
+        return np.cos(self.position) * np.cos(self.velocity) + sines
 
 
 @cache
-def _directions(dim: int, most: int) -> _Directions:
-    count = most // 2 + 4
+def _directions(dim: int, max_degree: int) -> _Directions:
+    count = max_degree // 2 + 4
     between = np.pi * (np.arange(count) + 0.5) / count if dim == 3 else np.zeros(1)
     if dim == 3:
         cosines, weight = np.polynomial.legendre.leggauss(count)
@@ -79,7 +80,7 @@ def _coupled(a: int, b: int, total: int, grid: _Directions) -> Array:
         norm = np.exp((gammaln(order - m + 1) - gammaln(order + m + 1)) / 2)
         return norm * lpmv(m, order, np.cos(angle.ravel()))
 
-    both = harmonics(a, grid.place)[:, :, None] * harmonics(b, grid.velocity)[:, None]
+    both = harmonics(a, grid.position)[:, :, None] * harmonics(b, grid.velocity)[:, None]
     return np.tensordot(both, coefficients[:, None] * np.cos(m * grid.between), (0, 0))
 
 
@@ -88,48 +89,50 @@ def _factor(dim: int, a: int, b: int, total: int, grid: _Directions) -> Array | 
         exists = abs(a - b) <= total <= a + b and (a + b + total) % 2 == 0
         return _coupled(a, b, total, grid) if exists else None
     if abs(a - b) == total:
-        return np.cos(a * grid.place - b * grid.velocity)
-    return np.cos(a * grid.place + b * grid.velocity) if dim == 2 and a + b == total else None
+        return np.cos(a * grid.position - b * grid.velocity)
+    return np.cos(a * grid.position + b * grid.velocity) if dim == 2 and a + b == total else None
 
 
 @cache
-def _factors(dim: int, most: int, total: int) -> tuple[np.ndarray, Array]:
+def _factors(dim: int, max_degree: int, total: int) -> tuple[np.ndarray, Array]:
     """The pairs, and their factors at the nodes, each times the root of the node's weight."""
-    grid, every = _directions(dim, most), orders(Shape(False, dim), most)
+    grid, every = _directions(dim, max_degree), orders(Shape(False, dim), max_degree)
     found = {
         (a, b): (factor * np.sqrt(grid.weight)).ravel()
         for a in every
         for b in every
-        if a + b <= most and (factor := _factor(dim, a, b, total, grid)) is not None
+        if a + b <= max_degree and (factor := _factor(dim, a, b, total, grid)) is not None
     }
     values = np.array(list(found.values()))
     return np.array(list(found)), values / np.linalg.norm(values, axis=1, keepdims=True)
 
 
-def _means(dim: int, most: int, rows: int, columns: int, of: Array) -> Array:
-    """Of a function of the directions, between the factors of two totals."""
-    (_, left), (_, right) = _factors(dim, most, rows), _factors(dim, most, columns)
-    found = (left * np.broadcast_to(of, _directions(dim, most).weight.shape).ravel()) @ right.T
+def _means(dim: int, max_degree: int, rows: int, columns: int, of: Array) -> Array:
+    """The matrix elements of a function of the directions, between two total angular orders."""
+    (_, left), (_, right) = _factors(dim, max_degree, rows), _factors(dim, max_degree, columns)
+    found = (
+        left * np.broadcast_to(of, _directions(dim, max_degree).weight.shape).ravel()
+    ) @ right.T
     return np.where(np.abs(found) > _ROUNDING, found, 0.0)
 
 
 @cache
-def of_total(dim: int, most: int, total: int) -> Channels:
-    """Those that turn, when both vectors do, as a scalar (0), a vector (1) or a tensor (2)."""
-    cosine = _means(dim, most, total, total, _directions(dim, most).cosine)
-    return Channels(_factors(dim, most, total)[0], cosine)
+def of_total(dim: int, max_degree: int, total: int) -> Channels:
+    """The channels that rotate as a scalar (`total` 0), a vector (1) or a tensor (2)."""
+    cosine = _means(dim, max_degree, total, total, _directions(dim, max_degree).cosine)
+    return Channels(_factors(dim, max_degree, total)[0], cosine)
 
 
 @cache
-def along_the_axis(dim: int, most: int, rows: int, columns: int, which: int) -> Array:
-    """The mean cosine of the place (0) or the velocity (1) with the first axis, between two totals.
+def along_the_axis(dim: int, max_degree: int, rows: int, columns: int, which: int) -> Array:
+    """The mean cosine of position (0) or velocity (1) with the first axis, between total orders.
 
     It links a row's channel to the column's whose order, in that vector, is one lower or one
-    higher. The result is on (lower or higher, the row's order in place, its order in velocity).
+    higher. The result's axes are (lower or higher, the row's order in position, that in velocity).
     """
-    means = _means(dim, most, rows, columns, np.cos(_directions(dim, most)[which]))
-    left, right = (_factors(dim, most, total)[0] for total in (rows, columns))
+    means = _means(dim, max_degree, rows, columns, np.cos(_directions(dim, max_degree)[which]))
+    left, right = (_factors(dim, max_degree, total)[0] for total in (rows, columns))
     i, j = np.nonzero(means)
-    found = np.zeros((2, most + 1, most + 1))
+    found = np.zeros((2, max_degree + 1, max_degree + 1))
     found[(right[j, which] > left[i, which]).astype(int), left[i, 0], left[i, 1]] = means[i, j]
     return found

@@ -8,7 +8,7 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Tridiagonal:
-    """`above[k]` is the block in row k and column k + 1, and `below[k]` is opposite to it."""
+    """A block tridiagonal matrix. `above[k]` is block (k, k + 1), and `below[k]` is (k + 1, k)."""
 
     diagonal: list[np.ndarray]
     above: list[np.ndarray]
@@ -27,7 +27,7 @@ class Tridiagonal:
 
 
 class Factors:
-    """The matrix less `shift` times the identity, eliminated from its first block to its last."""
+    """The block LU factors of the matrix less `shift` times the identity, first block to last."""
 
     def __init__(self, matrix: Tridiagonal, shift: complex = 0.0) -> None:
         self.matrix = matrix

@@ -1,4 +1,4 @@
-"""The stationary speeds at one noise, which are the zeros of F, and their stability."""
+"""The stationary speeds at one noise (the zeros of the mean force F), and their stability."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -12,7 +12,7 @@ from langevin_school.theory.niwa.full_model.degrees import (
     Root,
     refinements,
     refining_degrees,
-    sure_growth,
+    resolved_growth,
 )
 from langevin_school.theory.niwa.full_model.fish import UNRESOLVED, Fish
 from langevin_school.theory.niwa.full_model.modes import Modes
@@ -24,7 +24,7 @@ NEAR_REST = 1e-4  # V^2, in cruising speeds
 
 
 def speed_at(fish: Fish, square: float) -> float:
-    """The unknown is V^2 in cruising speeds, in which F(V)/V is nearly straight near rest."""
+    """Convert V^2 in cruising speeds to V. V^2 is the unknown: F(V)/V is linear in it near rest."""
     return float(fish.thrust.cruising_speed * max(square, 0.0) ** 0.5)
 
 
@@ -32,8 +32,8 @@ def growth_at(fish: Fish, square: float) -> float:
     """F(V)/V. Near rest it is its series, in which a root can be followed through V^2 = 0."""
     if square > NEAR_REST:
         return growth(fish, speed_at(fish, square))
-    bend = cubic(fish) * fish.thrust.cruising_speed**2 if square else 0.0
-    return growth(fish, 0.0) + bend * square
+    cubic_term = cubic(fish) * fish.thrust.cruising_speed**2 if square else 0.0
+    return growth(fish, 0.0) + cubic_term * square
 
 
 def free_energy(fish: Fish, speed: float) -> float:
@@ -63,7 +63,7 @@ class StationaryState:
         compute: Callable[[Fish, float], Result],
         numbers: Callable[[Result], Numbers] = itself,
     ) -> Result:
-        """What `compute` makes of the fish and the speed, once its `numbers` have converged."""
+        """Apply `compute(fish, speed)` at rising degrees, until its result's `numbers` converge."""
         return converged(lambda resolution: compute(*self._at(resolution)), numbers)
 
     @cached_property
@@ -75,16 +75,18 @@ class StationaryState:
         return modes(*self._at(0.5))
 
     @cached_property
-    def swings_away(self) -> bool:
+    def has_dynamic_instability(self) -> bool:
         """Whether an oscillation of V grows, which the slope of F does not show.
 
         A mode that grows at a low degree may be an artefact, so it must do so at the next as well.
         """
-        return all(modes(*self._at(resolution)).swings_away for resolution in (0.5, 1.0))
+        return all(
+            modes(*self._at(resolution)).has_dynamic_instability for resolution in (0.5, 1.0)
+        )
 
 
 def ordered_states(fish: Fish) -> Iterator[tuple[StationaryState, bool]]:
-    """From the fastest down, each with whether F falls there.
+    """The ordered states from the fastest down, each with whether F decreases there.
 
     Slow states are the hardest to resolve, so they are not looked for until they are asked for.
     """
@@ -96,7 +98,7 @@ def ordered_states(fish: Fish) -> Iterator[tuple[StationaryState, bool]]:
 
     cells = 8 * min(len(fish.thrust.zeros), 3)  # a thrust of several zeros has finer features
     squares = np.concatenate([[1.5, 1.25], np.linspace(1.05, 0, cells + 1)]) ** 2
-    for rough, falls in sign_changes(lambda x: sure_growth(fish, speed_at(fish, x)), squares):
-        state = StationaryState(fish, Root(equation, [rough], fish, reach=0.15))
+    for rough, falls in sign_changes(lambda x: resolved_growth(fish, speed_at(fish, x)), squares):
+        state = StationaryState(fish, Root(equation, [rough], fish, max_distance=0.15))
         if state.speed > 0:
             yield state, bool(falls)

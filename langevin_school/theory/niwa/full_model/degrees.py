@@ -19,24 +19,24 @@ from langevin_school.theory.niwa.full_model.solutions import cubic, growth
 
 # By dimension. Each is so far above the last that their difference bounds the error of the higher.
 _DEGREES = {1: (8, 12, 18, 28, 44, 70, 110), 2: (4, 6, 9, 12, 16, 20, 24), 3: (4, 6, 9, 12, 16, 20)}
-_STRONG = (1.5, 4.0)  # thrust's rates over J, past each of which one more degree is too low to use
+_STRONG = (1.5, 4.0)  # the thrust's rate over J: past each, one more low degree is skipped
 
 _CLOSE = 0.02  # of the scale of F(V)/V: two degrees that agree to this are good enough to search
-_SETTLED = 2e-4  # a step of Newton's this short leaves an error that is a small share of it
+_NEWTON_TOLERANCE = 2e-4  # a Newton step this short leaves an error that is a small share of it
 _HOPELESS = 0.02  # after a change this large, the last and slowest degree is not worth trying
 
 
-def _passed_over(fish: Fish) -> int:
+def _skipped_degrees(fish: Fish) -> int:
     return sum(fish.thrust_rate > each * fish.coupling for each in _STRONG)
 
 
 def _searching_degrees(fish: Fish) -> tuple[int, ...]:
-    return _DEGREES[fish.dim][_passed_over(fish) : -1]
+    return _DEGREES[fish.dim][_skipped_degrees(fish) : -1]
 
 
 def refining_degrees(fish: Fish) -> tuple[int, ...]:
-    """Those whose results are used."""
-    return _DEGREES[fish.dim][max(2, 1 + _passed_over(fish)) :]
+    """The degrees whose results are reported, as opposed to those that only serve a search."""
+    return _DEGREES[fish.dim][max(2, 1 + _skipped_degrees(fish)) :]
 
 
 def refinements(resolution: float) -> int:
@@ -53,7 +53,7 @@ def _by_degree(fish: Fish, speed: float) -> Callable[[int], float]:
     return lambda degree: growth(replace(fish, degree=degree), speed)
 
 
-def sure_growth(fish: Fish, speed: float) -> float:
+def resolved_growth(fish: Fish, speed: float) -> float:
     """F(V)/V at the lowest degree that leaves no doubt of its sign."""
     at = _by_degree(fish, speed)
     for lower, degree in pairwise(_searching_degrees(fish)):
@@ -64,7 +64,7 @@ def sure_growth(fish: Fish, speed: float) -> float:
     raise NotApplicableError(UNRESOLVED)
 
 
-def fair_degree(fish: Fish, speed: float, with_cubic: bool = False) -> int:
+def search_degree(fish: Fish, speed: float, with_cubic: bool = False) -> int:
     """The lowest degree that is good enough to search with, near a root of F."""
     at, close = _by_degree(fish, speed), _CLOSE * growth_scale(fish)
 
@@ -81,8 +81,8 @@ def fair_degree(fish: Fish, speed: float, with_cubic: bool = False) -> int:
 class Root:
     """A root of `equations(degree, x)`, which is followed from a guess as the degree rises.
 
-    Each unknown must be scaled so that a change of 1 is large. The root may lie up to `reach` from
-    the guess.
+    Each unknown must be scaled so that a change of 1 is large. The root may lie up to
+    `max_distance` from the guess.
     """
 
     def __init__(
@@ -90,16 +90,17 @@ class Root:
         equations: Callable[[int, Array], Sequence[float]],
         guess: Sequence[float],
         fish: Fish,
-        reach: float = 0.5,
+        max_distance: float = 0.5,
     ) -> None:
-        self._equations, self.guess, self._reach = equations, np.array(guess, float), reach
+        self._equations, self.guess = equations, np.array(guess, float)
+        self._max_distance = max_distance
         self._degrees = refining_degrees(fish)
         self._tried: dict[int, Array | None] = {}
         self._slopes: Array | None = None
         self._refining = threading.Lock()  # claims that run side by side share their theories
 
     def _newton(self, degree: int, x: Array) -> Array | None:
-        """With the slopes of a lower degree, which Broyden's rule mends on the way."""
+        """Find the root by Broyden's method, starting from the Jacobian of a lower degree."""
 
         def equations(at: Array) -> Array:
             return np.array(self._equations(degree, at))
@@ -113,20 +114,20 @@ class Root:
             length = float(np.abs(step).max())
             step *= min(1.0, 0.3 / (length or 1))
             x = x + step
-            if length < _SETTLED:
+            if length < _NEWTON_TOLERANCE:
                 self._slopes = slopes
                 return x
-            if np.abs(x - self.guess).max() > self._reach:
+            if np.abs(x - self.guess).max() > self._max_distance:
                 break
             before, value = value, equations(x)
             next_length = np.abs(np.linalg.lstsq(slopes, value, rcond=None)[0]).max()
-            if next_length > 2 * length:  # it runs away
+            if next_length > 2 * length:  # it diverges
                 break
             slopes = slopes + np.outer(value - before - slopes @ step, step) / (step @ step)
         self._slopes = None
         return None
 
-    def _has_hope(self, degree: int, found: list[Array]) -> bool:
+    def _is_worth_trying(self, degree: int, found: list[Array]) -> bool:
         if len(self._tried) - len(found) > 1:
             return False
         if degree < self._degrees[-1]:
@@ -134,12 +135,12 @@ class Root:
         return len(found) > 1 and bool(np.abs(found[-1] - found[-2]).max() < _HOPELESS)
 
     def at(self, resolution: float) -> tuple[int, Array]:
-        """A degree and its root. Degrees that are too low to have one are passed over."""
+        """The degree for this resolution, and its root. Degrees too low to have one are skipped."""
         found: list[Array] = []
         for degree in self._degrees:
             with self._refining:
                 if degree not in self._tried:
-                    if not self._has_hope(degree, found):
+                    if not self._is_worth_trying(degree, found):
                         break
                     self._tried[degree] = self._newton(degree, found[-1] if found else self.guess)
             if (root := self._tried[degree]) is not None:

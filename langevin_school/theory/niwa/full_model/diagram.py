@@ -13,28 +13,28 @@ from langevin_school.theory.niwa.full_model.search import Search
 
 
 class _Survey(NamedTuple):
-    """Each list goes from the lowest noise up."""
+    """The results of a search for transitions. Each list goes from the lowest noise up."""
 
     landmarks: list[Landmark]
     transitions: tuple[Transition, ...]  # the landmarks that converge
-    lost_at: float | None
+    unresolved_noise: float | None
 
 
 class Diagram:
-    """Of a fish whose own noise does not matter."""
+    """The bifurcation diagram against the noise. The `noise` of the fish is ignored."""
 
     def __init__(self, fish: Fish) -> None:
         self.fish = fish
 
     @cached_property
     def critical_noise(self) -> float:
-        """The highest threshold. It needs no curve to be followed, so it has its own search."""
+        """The highest noise at which disorder changes stability. It needs no continuation."""
         search = Search(self.fish)
         for threshold in search.thresholds():
             return threshold.noise
-        if search.lost:
+        if search.unresolved:
             raise NotApplicableError(
-                f"{NEVER_UNSTABLE} at which the expansion converges, which a weak one does not"
+                f"{NEVER_UNSTABLE} at which the expansion converges (at weak noise it does not)"
             )
         raise NotApplicableError(NEVER_UNSTABLE)
 
@@ -42,26 +42,28 @@ class Diagram:
     def _survey(self) -> _Survey:
         search = Search(self.fish)
         landmarks, transitions = search.landmarks(), []
-        lost = list(search.lost)
+        unresolved = list(search.unresolved)
         for each in landmarks:
             try:
                 transitions.append(Transition(each.noise, each.kind))
             except NotApplicableError:
-                lost.append(each.rough)
-        return _Survey(landmarks, tuple(sorted(transitions)), math.exp(max(lost)) if lost else None)
+                unresolved.append(each.rough)
+        return _Survey(
+            landmarks, tuple(sorted(transitions)), math.exp(max(unresolved)) if unresolved else None
+        )
 
     @property
     def transitions(self) -> tuple[Transition, ...]:
-        """Those that converge, lowest first."""
+        """The transitions that converge, lowest first."""
         return self._survey.transitions
 
     @property
-    def lost_at(self) -> float | None:
+    def unresolved_noise(self) -> float | None:
         """The highest noise at which some search did not converge."""
-        return self._survey.lost_at
+        return self._survey.unresolved_noise
 
     def noise_of(self, kind: str) -> float | None:
-        """The highest of this kind; or None if every transition that is found is continuous."""
+        """The noise of the highest transition of this kind, or None if all found are continuous."""
         has_fold = any(isinstance(each, Fold) for each in self._survey.landmarks)
         if not has_fold and all(each.kind == "continuous" for each in self.transitions):
             return None
@@ -72,7 +74,7 @@ class Diagram:
         for each in reversed(self._survey.landmarks):
             if each.kind == kind:
                 return each.noise
-        raise NotApplicableError(UNRESOLVED if self.lost_at else NO_SUCH_NOISE)
+        raise NotApplicableError(UNRESOLVED if self.unresolved_noise else NO_SUCH_NOISE)
 
 
 @lru_cache(maxsize=256)
@@ -81,5 +83,5 @@ def _diagram(fish: Fish) -> Diagram:
 
 
 def diagram(fish: Fish) -> Diagram:
-    """Shared by all the models that differ from this one in their noise alone."""
+    """The bifurcation diagram, cached for all models that differ from this one in noise alone."""
     return _diagram(replace(fish, noise=1.0))

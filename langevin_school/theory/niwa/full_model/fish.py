@@ -1,6 +1,6 @@
 """One fish, in the frame of a school that moves at a fixed speed V.
 
-With u = v - V, and z = omega times the fish's place in the school,
+With u = v - V, and z = omega times the fish's position in the school,
 
     dz = omega u dt,    du = [f(V + u) - J u - omega z] dt + sqrt(2 noise) dW,    f(v) = T(|v|) v.
 """
@@ -14,8 +14,8 @@ from langevin_school.models.thrust import SPEEDS, Thrust
 
 UNRESOLVED = "the expansion of one fish's distribution does not converge here"
 
-# Of omega over the other rates. The results differ from their limit by its inverse square, and
-# the rounding error grows as its square.
+# The largest ratio of omega to the other rates. The results differ from their stiff limit by its
+# inverse square, and the rounding error grows as its square.
 STIFFEST = 3e3
 
 
@@ -32,11 +32,11 @@ class Fish:
 
     @cached_property
     def thrust_rate(self) -> float:
-        """For Niwa's thrust it is kappa."""
+        """The characteristic rate of the thrust, which for Niwa's thrust is kappa."""
         if cruise := self.thrust.cruising_speed:
             beside = cruise * np.array([0.9, 1.1])  # the thrust may jump at the cruising speed
             return float(-np.diff(self.thrust(beside))[0] / 0.4)
-        # Under a mere drag, it is the rate at the speed where the drag spends what the noise gives.
+        # Under a mere drag, it is the rate at the speed where dissipation balances the noise.
         spent = SPEEDS**2 * (self.coupling - self.thrust(SPEEDS))
         return abs(float(self.thrust(SPEEDS[np.argmax(spent > self.noise)])))
 
@@ -57,5 +57,5 @@ class Fish:
 
     @property
     def frequency(self) -> float:
-        """Omega, or less if that makes no difference."""
+        """Omega, capped at `STIFFEST` times the other rates, beyond which nothing changes."""
         return min(self.omega, STIFFEST * self.rate)

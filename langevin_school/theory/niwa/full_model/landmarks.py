@@ -1,4 +1,4 @@
-"""The noises at which something changes, each refined from where a search has found it."""
+"""Thresholds, folds and coexistence points, each refined from where a search has found it."""
 
 import math
 from dataclasses import replace
@@ -22,7 +22,7 @@ from langevin_school.theory.refining import converged
 
 
 class Point(NamedTuple):
-    """On a curve of ordered states."""
+    """A point on a curve of ordered states."""
 
     square: float  # V^2, in cruising speeds
     log_noise: float
@@ -32,8 +32,8 @@ def at_noise(fish: Fish, log_noise: float, degree: int = 0) -> Fish:
     return replace(fish, noise=math.exp(log_noise), degree=degree)
 
 
-def noise_keeping(fish: Fish, near: Point) -> Root:
-    """ln of the noise at which a school keeps this speed."""
+def noise_for_speed(fish: Fish, near: Point) -> Root:
+    """The root in ln(noise) at which the speed of `near` is stationary."""
 
     def equation(degree: int, x: Array) -> list[float]:
         return [growth_at(at_noise(fish, x[0], degree), near.square)]
@@ -46,7 +46,7 @@ class Threshold:
 
     def __init__(self, fish: Fish, log_noise: float) -> None:
         self.fish, self.rough = fish, log_noise
-        self._root = noise_keeping(fish, Point(0.0, log_noise))
+        self._root = noise_for_speed(fish, Point(0.0, log_noise))
 
     @cached_property
     def noise(self) -> float:
@@ -54,14 +54,14 @@ class Threshold:
 
     @cached_property
     def kind(self) -> str:
-        """The transition is continuous if the cubic term of F is negative."""
+        """The kind of transition, which is continuous if the cubic term of F is negative."""
         degree, (log_noise,) = self._root.at(0.5)
         is_continuous = cubic(at_noise(self.fish, log_noise, degree)) < 0
         return "continuous" if is_continuous else "spinodal_disordered"
 
 
 class Fold:
-    """Where a curve turns back: the vertex of a parabola through three points of it."""
+    """A saddle-node, where a curve turns back: the vertex of a parabola through three points."""
 
     kind = "spinodal_ordered"
 
@@ -74,23 +74,23 @@ class Fold:
 
     @staticmethod
     def _vertex(points: list[Point]) -> tuple[Point, Array]:
-        """Within reach of the points, and at no negative V^2; and the parabola."""
+        """The vertex, kept near the points and at V^2 >= 0, and the parabola's coefficients."""
         squares, logs = np.transpose(points)
-        parabola, reach = np.polyfit(squares, logs, 2), np.ptp(squares)
+        parabola, span = np.polyfit(squares, logs, 2), np.ptp(squares)
         turn = -parabola[1] / (2 * parabola[0])
-        square = float(np.clip(turn, max(min(squares) - reach, 0), max(squares) + reach))
+        square = float(np.clip(turn, max(min(squares) - span, 0), max(squares) + span))
         return Point(square, float(np.polyval(parabola, square))), parabola
 
     @cached_property
     def _beside(self) -> dict[float, Root]:
-        """Three points that stand closely about the vertex, by their V^2."""
+        """The roots at three points closely about the vertex, keyed by their V^2."""
         points = self._points
         for _ in range(6):
             vertex, parabola = self._vertex(points)
             gap = 0.005 + 0.04 * vertex.square
             squares = max(vertex.square, gap + 2 * NEAR_REST) + gap * np.array([-1, 0, 1])
             roots = {
-                x: noise_keeping(self.fish, Point(x, float(np.polyval(parabola, x))))
+                x: noise_for_speed(self.fish, Point(x, float(np.polyval(parabola, x))))
                 for x in squares
             }
             points = [Point(x, root.at(0.5)[1][0]) for x, root in roots.items()]
@@ -100,7 +100,7 @@ class Fold:
 
     @property
     def is_past_rest(self) -> bool:
-        """Whether a closer look puts the vertex at V^2 < 0, so that the curve does not turn."""
+        """Whether refinement puts the vertex at V^2 < 0, so that the curve does not turn."""
         points = [Point(x, root.at(0.5)[1][0]) for x, root in self._beside.items()]
         return self._vertex(points)[0].square == 0
 
@@ -114,7 +114,7 @@ class Fold:
 
 
 class Coexistence:
-    """Where the ordered state that ends at this fold has the free energy of disorder."""
+    """The noise at which the ordered state that ends at a fold has the free energy of disorder."""
 
     kind = "coexistence"
 
@@ -128,7 +128,9 @@ class Coexistence:
             speed = speed_at(fish, max(x[0], NEAR_REST))
             return [growth(there, speed), free_energy(there, speed) / speed**2]
 
-        self._root = Root(equations, [min(1.4 * fold.square, 0.9), self.rough], fish, reach=1.0)
+        self._root = Root(
+            equations, [min(1.4 * fold.square, 0.9), self.rough], fish, max_distance=1.0
+        )
 
     @cached_property
     def noise(self) -> float:

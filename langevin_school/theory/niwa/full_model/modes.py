@@ -20,13 +20,13 @@ from langevin_school.theory.niwa.full_model.blocks import Factors
 from langevin_school.theory.niwa.full_model.fish import UNRESOLVED, Fish
 from langevin_school.theory.niwa.full_model.galerkin import Linearised
 
-_SEEN = 1e-4  # a mode with a smaller share in the response of V is one of the fish alone
-_MUCH = 0.1  # of the distance that a kick carries the school
-_TRUE = 0.05  # of its own rate: the most by which a mode may miss the whole equations
+_MIN_SHARE = 1e-4  # a mode with a smaller share in the response of V is a single-fish mode
+_MIN_DISPLACEMENT = 0.1  # as a share of the distance that an impulse moves the school
+_MAX_RESIDUAL = 0.05  # of a mode in the unreduced equations, as a share of its own rate
 
 
 class Mode(NamedTuple):
-    """After a kick to all the fish, V is the sum over the modes of `share` times exp(rate t)."""
+    """One mode of V. After an impulse to all the fish, V is the sum of `share` exp(rate t)."""
 
     rate: complex
     share: complex
@@ -37,8 +37,8 @@ class Mode(NamedTuple):
         return abs(self.rate.imag) > 1e-6 * abs(self.rate)
 
 
-def _extended(span: list[Array], factors: Factors, start: Array, count: int) -> None:
-    """Add orthonormal vectors that reach this many powers of one inverse."""
+def _extend_basis(span: list[Array], factors: Factors, start: Array, count: int) -> None:
+    """Extend the orthonormal Krylov basis `span` by `count` powers of one inverse matrix."""
     chain = np.zeros((0, len(start)))  # orthonormal too, lest the powers become parallel
     vector = start
     for _ in range(count):
@@ -52,7 +52,7 @@ def _extended(span: list[Array], factors: Factors, start: Array, count: int) -> 
 
 
 def _orthogonal(vector: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """The unit vector that is left, or zeros if only rounding is."""
+    """The normalised part of a vector orthogonal to `rows`, or zeros if only rounding is left."""
     length = np.linalg.norm(vector)
     for _ in range(2):
         vector = vector - (rows.conj() @ vector) @ rows
@@ -61,61 +61,67 @@ def _orthogonal(vector: np.ndarray, rows: np.ndarray) -> np.ndarray:
 
 
 class Modes:
-    """Those along V; at rest, that is any direction."""
+    """The linear modes along V, which at rest is any direction."""
 
     def __init__(self, fish: Fish, state: Linearised) -> None:
         self.fish, generator = fish, state.factors.matrix
         vectors: list[Array] = []
-        _extended(vectors, state.factors, state.force, fish.degree)
-        # A fish swings about the centre at about omega, and so may a mode.
-        swinging = Factors(generator, fish.rate / 2 + 1j * fish.frequency)
-        _extended(vectors, swinging, state.force, fish.degree)
+        _extend_basis(vectors, state.factors, state.force, fish.degree)
+        # A fish oscillates about the centre at about omega, and so may a mode.
+        oscillating = Factors(generator, fish.rate / 2 + 1j * fish.frequency)
+        _extend_basis(vectors, oscillating, state.force, fish.degree)
         span = np.array(vectors).T
-        self._by_u, self._with_u = state.by_u @ span, state.with_u @ span
-        self._with_z, self._u_sq, self._z_sq = state.with_z @ span, state.u_sq, state.z_sq
+        self._grad_u, self._cov_u = state.grad_u @ span, state.cov_u @ span
+        self._cov_z, self._u_sq, self._z_sq = state.cov_z @ span, state.u_sq, state.z_sq
         # The first unknown is V, and the others are psi.
         moved = np.column_stack([state.force, generator.transposed_times(span)])
-        feedback = np.append(0.0, fish.coupling * self._by_u - fish.frequency * state.by_z @ span)
+        feedback = np.append(
+            0.0, fish.coupling * self._grad_u - fish.frequency * state.grad_z @ span
+        )
         self._matrix = np.vstack([feedback, span.T @ moved])
-        self._missed = np.linalg.qr(moved - span @ self._matrix[1:], mode="r")
+        self._residual = np.linalg.qr(moved - span @ self._matrix[1:], mode="r")
 
     def _covariances(self, vector: np.ndarray) -> tuple[complex, complex]:
-        """Of u and of z with the quantity whose mean over the fish is this mix of V and psi."""
-        return vector[0] * self._u_sq + self._with_u @ vector[1:], self._with_z @ vector[1:]
+        """The covariances of u and z with the quantity whose mean is this mix of V and psi."""
+        return vector[0] * self._u_sq + self._cov_u @ vector[1:], self._cov_z @ vector[1:]
 
     def _seed(self, rate: float, vector: Array) -> float:
-        """What the start and the noise put in, less the part that V = 0 and X = 0 take out."""
-        with_u, with_z = (each.real for each in self._covariances(vector))
-        pushed = (rate + self.fish.coupling) * with_u + self.fish.frequency * with_z
-        return float(vector[0] * pushed / rate - with_u**2 / self._u_sq - with_z**2 / self._z_sq)
+        """A growing mode's seed: that of the start and noise, less what V = 0 and X = 0 remove."""
+        cov_u, cov_z = (each.real for each in self._covariances(vector))
+        pushed = (rate + self.fish.coupling) * cov_u + self.fish.frequency * cov_z
+        return float(vector[0] * pushed / rate - cov_u**2 / self._u_sq - cov_z**2 / self._z_sq)
 
     @cached_property
     def _all(self) -> list[Mode]:
         rates, vectors = np.linalg.eig(self._matrix)
-        misses = np.linalg.norm(self._missed @ vectors, axis=0)
+        residuals = np.linalg.norm(self._residual @ vectors, axis=0)
         vectors = vectors * np.linalg.inv(vectors)[:, 0]  # so that they add up to V
-        shares = vectors[0] + self._by_u @ vectors[1:]
+        shares = vectors[0] + self._grad_u @ vectors[1:]
         return [
             Mode(
                 complex(rate),
                 complex(share),
                 self._seed(rate.real, vector.real) if rate.real > 0 else 0.0,
             )
-            for rate, share, vector, miss in zip(rates, shares, vectors.T, misses, strict=True)
-            if abs(share) > _SEEN and rate.imag >= 0 and miss < _TRUE * abs(rate) + 1e-9
+            for rate, share, vector, residual in zip(
+                rates, shares, vectors.T, residuals, strict=True
+            )
+            if abs(share) > _MIN_SHARE
+            and rate.imag >= 0
+            and residual < _MAX_RESIDUAL * abs(rate) + 1e-9
         ]
 
     @property
     def leading(self) -> Mode:
-        """The one that grows fastest; or, if none grows, the slowest that moves the school much."""
+        """The fastest growing mode or, if none grows, the slowest that moves the school much."""
         if not self._all:
             raise NotApplicableError(UNRESOLVED)
         fastest = max(self._all, key=lambda mode: mode.rate.real)
         if fastest.rate.real >= 0:
             return fastest
-        reach = {mode: mode.share / mode.rate * (1 + mode.oscillates) for mode in self._all}
-        whole = abs(sum(each.real for each in reach.values()))
-        moving = (mode for mode, each in reach.items() if abs(each) > _MUCH * whole)
+        travel = {mode: mode.share / mode.rate * (1 + mode.oscillates) for mode in self._all}
+        whole = abs(sum(each.real for each in travel.values()))
+        moving = (mode for mode, each in travel.items() if abs(each) > _MIN_DISPLACEMENT * whole)
         return max(moving, key=lambda mode: mode.rate.real, default=fastest)
 
     def inertia(self, rate: float) -> float:
@@ -125,7 +131,7 @@ class Modes:
         return float(1 + self._matrix[0, 1:] @ np.linalg.solve(own - rate * np.eye(len(own)), held))
 
     @property
-    def swings_away(self) -> bool:
+    def has_dynamic_instability(self) -> bool:
         """Whether a mode grows that the slope of F may not show: a fast one, or an oscillation."""
         fast = 0.02 * self.fish.rate
         return any(mode.rate.real > (0 if mode.oscillates else fast) for mode in self._all)
@@ -143,7 +149,7 @@ class Modes:
         power, unit = [], np.eye(len(self._matrix))
         for rate in 2j * np.pi * frequency:
             vector = np.linalg.solve(rate * unit - self._matrix, unit[0])
-            with_u, with_z = np.conj(self._covariances(vector))
-            pushed = (rate + self.fish.coupling) * with_u + self.fish.frequency * with_z
+            cov_u, cov_z = np.conj(self._covariances(vector))
+            pushed = (rate + self.fish.coupling) * cov_u + self.fish.frequency * cov_z
             power.append(4 * (vector[0] * pushed).real)
         return np.array(power)

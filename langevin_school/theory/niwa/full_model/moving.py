@@ -6,7 +6,7 @@ from langevin_school.theory.niwa.full_model.polynomials import Shape
 
 
 class Moving:
-    """At a positive speed."""
+    """The Galerkin solution for one fish in a school with a positive speed."""
 
     def __init__(self, fish: Fish, speed: float) -> None:
         self.solution = Galerkin(fish, speed, Shape(True, fish.dim - 1), fish.degree)
@@ -17,15 +17,15 @@ class Moving:
 
     def linearised(self) -> Linearised:
         solution = self.solution
-        place, velocity, means = solution.place, solution.velocity, solution.means
+        in_z, velocity, means = solution.position, solution.velocity, solution.means
         (z, u, _), width = solution.products.whole, solution.widths[0]
         return Linearised(
             solution.factors,
-            by_u=(means @ velocity.along(velocity.slope).T)[z, u],
-            by_z=(place.along(place.slope) @ means)[z, u] / width,
-            with_u=(means @ velocity.along(velocity.product))[z, u],
-            with_z=(width * place.along(place.product) @ means - solution.centre * means)[z, u],
+            grad_u=(means @ velocity.along(velocity.slope).T)[z, u],
+            grad_z=(in_z.along(in_z.slope) @ means)[z, u] / width,
+            cov_u=(means @ velocity.along(velocity.product))[z, u],
+            cov_z=(width * in_z.along(in_z.product) @ means - solution.centre * means)[z, u],
             force=velocity.coefficients(self._force)[u] * (z == 0),
             u_sq=solution.over_velocities(velocity.nodes.along**2),
-            z_sq=float(solution.place_moments(2)[0]),
+            z_sq=float(solution.position_moments(2)[0]),
         )

@@ -39,34 +39,34 @@ class Shape(NamedTuple):
     across: int
 
     @property
-    def spare(self) -> int:
+    def order_gap(self) -> int:
         """By how much the orders of a product's two factors may differ."""
         return 0 if self.has_axis else 2
 
 
-def orders(shape: Shape, most: int) -> range:
-    """Those of a factor in a product of the degree `most`. A line has only even and odd."""
-    return range(1 + (shape.across if shape.across < 2 else (most + shape.spare) // 2))
+def orders(shape: Shape, max_degree: int) -> range:
+    """The angular orders of a factor in a product up to `max_degree`. A line has only 0 and 1."""
+    return range(1 + (shape.across if shape.across < 2 else (max_degree + shape.order_gap) // 2))
 
 
-def _counts(shape: Shape, most: int, order: int) -> list[int]:
+def _counts(shape: Shape, max_degree: int, order: int) -> list[int]:
     """How many of the terms x^a r^(2b) have each degree, as far as a factor of this order needs.
 
     The other factor has about the same order, and so at least that degree.
     """
-    degrees = range(most - order - max(order - shape.spare, 0) + 1)
+    degrees = range(max_degree - order - max(order - shape.order_gap, 0) + 1)
     if not shape.has_axis:
         return [1 - k % 2 for k in degrees]
     return [k // 2 + 1 if shape.across else 1 for k in degrees]
 
 
 @cache
-def labels(shape: Shape, most: int) -> Labels:
-    """Of the functions that can be one factor of a product whose degree is at most `most`."""
+def labels(shape: Shape, max_degree: int) -> Labels:
+    """Label the functions that can be one factor of a product of degree up to `max_degree`."""
     pairs = [
         (m, m + k)
-        for m in orders(shape, most)
-        for k, count in enumerate(_counts(shape, most, m))
+        for m in orders(shape, max_degree)
+        for k, count in enumerate(_counts(shape, max_degree, m))
         for _ in range(count)
     ]
     return Labels(*np.array(pairs).T)
@@ -98,7 +98,7 @@ def _orthonormalise(table: Array, new: int) -> None:
 def _orthonormal(first: Array, x: Array, r_sq: Array, starts: np.ndarray) -> Array:
     """The functions of one order at the nodes, each times the root of the node's weight.
 
-    The result is on (which, function, node), where `which` lists the value, and the slopes of the
+    The result has shape (which, function, node). `which` lists the value, and the slopes of the
     polynomial part in x and in r^2. The functions of degree k begin at `starts[k]`. Each is x or
     r^2 times an earlier one (Arnoldi's method), since plain powers would be too nearly parallel.
     """
@@ -121,14 +121,14 @@ def _orthonormal(first: Array, x: Array, r_sq: Array, starts: np.ndarray) -> Arr
 
 @dataclass(frozen=True, eq=False)
 class Basis:
-    """The functions of `labels(shape, most)`, and the matrices of operators between them.
+    """The functions of `labels(shape, max_degree)`, and matrices of operators between them.
 
     Entry [i, j] of a matrix is the mean of function j times the operator applied to function i.
     """
 
     nodes: Nodes
     shape: Shape
-    most: int
+    max_degree: int
 
     @cached_property
     def _over_r(self) -> Array:
@@ -136,12 +136,12 @@ class Basis:
 
     @cached_property
     def _by_order(self) -> list[tuple[slice, Array, Array, Array]]:
-        """Each order's place in the basis, its values, and their slopes in x and in r."""
+        """Each order's slice of the basis, its values, and their slopes in x and in r."""
         along, across, weight = self.nodes
         unit = np.sqrt(weight @ (along**2 + across**2))  # so that no unit of speed can overflow
-        order, found = labels(self.shape, self.most).order, []
-        for m in orders(self.shape, self.most):
-            starts = np.cumsum([0, *_counts(self.shape, self.most, m)])
+        order, found = labels(self.shape, self.max_degree).order, []
+        for m in orders(self.shape, self.max_degree):
+            starts = np.cumsum([0, *_counts(self.shape, self.max_degree, m)])
             first = np.sqrt(weight) * (across / (across.max() or 1)) ** m
             value, by_x, by_square = _orthonormal(first, along / unit, (across / unit) ** 2, starts)
             by_x, by_square = by_x / unit, by_square / unit**2
@@ -150,14 +150,14 @@ class Basis:
         return found
 
     def _zeros(self) -> Array:
-        return np.zeros(2 * labels(self.shape, self.most).order.shape)
+        return np.zeros(2 * labels(self.shape, self.max_degree).order.shape)
 
     @cached_property
     def product(self) -> Array:
-        """Multiplying by x, between equal orders, and by r, between neighbouring ones."""
+        """The matrix of multiplication by x (between equal orders) and by r (neighbouring ones)."""
         matrix = self._zeros()
-        for place, value, _, _ in self._by_order:
-            matrix[place, place] = (value * self.nodes.along) @ value.T
+        for rows, value, _, _ in self._by_order:
+            matrix[rows, rows] = (value * self.nodes.along) @ value.T
         for (lower, value, _, _), (upper, next_value, _, _) in pairwise(self._by_order):
             matrix[lower, upper] = (value * self.nodes.across) @ next_value.T
             matrix[upper, lower] = matrix[lower, upper].T
@@ -167,8 +167,8 @@ class Basis:
     def slope(self) -> Array:
         """The gradient: along x between equal orders, and across it between neighbouring ones."""
         matrix = self._zeros()
-        for place, value, by_x, _ in self._by_order:
-            matrix[place, place] = by_x @ value.T
+        for rows, value, by_x, _ in self._by_order:
+            matrix[rows, rows] = by_x @ value.T
         for m, (low, high) in enumerate(pairwise(self._by_order)):
             (lower, value, _, by_r), (upper, next_value, _, next_by_r) = low, high
             matrix[lower, upper] = (by_r - m * self._over_r * value) @ next_value.T
@@ -178,32 +178,36 @@ class Basis:
 
     def along(self, matrix: Array) -> Array:
         """The part of `product` or of `slope` that is along the axis."""
-        order = labels(self.shape, self.most).order
+        order = labels(self.shape, self.max_degree).order
         return matrix * (order[:, None] == order)
 
     def generator(self, diffusion: float, along: Array, across: Array) -> Array:
-        """Of the diffusion that leaves the weight unchanged, plus a drift with these components."""
+        """The generator of the diffusion that leaves the weight unchanged, plus this drift."""
         matrix = self._zeros()
-        for m, (place, value, by_x, by_r) in enumerate(self._by_order):
+        for m, (rows, value, by_x, by_r) in enumerate(self._by_order):
             turning = np.sqrt(m * (m + self.shape.across - 2)) * self._over_r * value
             gradients = by_x @ by_x.T + by_r @ by_r.T + turning @ turning.T
-            matrix[place, place] = (by_x * along + by_r * across) @ value.T - diffusion * gradients
+            matrix[rows, rows] = (by_x * along + by_r * across) @ value.T - diffusion * gradients
         return matrix
 
     def coefficients(self, values: Array, order: int = 0) -> Array:
-        """Of a harmonic of this order, times a function with these values at the nodes."""
-        place, value, _, _ = self._by_order[order]
-        found = np.zeros(len(labels(self.shape, self.most).order))
-        found[place] = value @ (np.sqrt(self.nodes.weight) * values)
+        """Expand a harmonic of this order, times a function with these values at the nodes."""
+        rows, value, _, _ = self._by_order[order]
+        found = np.zeros(len(labels(self.shape, self.max_degree).order))
+        found[rows] = value @ (np.sqrt(self.nodes.weight) * values)
         return found
 
 
 @cache
-def gaussian_basis(shape: Shape, most: int) -> Basis:
-    """Under the standard normal weight: Hermite's polynomials along, and Laguerre's across."""
+def gaussian_basis(shape: Shape, max_degree: int) -> Basis:
+    """The basis for a standard normal weight: Hermite polynomials along, and Laguerre across."""
     absent = np.zeros(1), np.ones(1)
-    along, weight = roots_hermitenorm(most + 3) if shape.has_axis else absent
-    halves, shares = roots_genlaguerre(most + 3, shape.across / 2 - 1) if shape.across else absent
+    along, weight = roots_hermitenorm(max_degree + 3) if shape.has_axis else absent
+    halves, shares = (
+        roots_genlaguerre(max_degree + 3, shape.across / 2 - 1) if shape.across else absent
+    )
     whole = np.outer(weight, shares).ravel()
     across = np.tile(np.sqrt(2 * halves), len(along))
-    return Basis(Nodes(np.repeat(along, len(halves)), across, whole / whole.sum()), shape, most)
+    return Basis(
+        Nodes(np.repeat(along, len(halves)), across, whole / whole.sum()), shape, max_degree
+    )

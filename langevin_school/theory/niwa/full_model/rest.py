@@ -1,6 +1,6 @@
 """One fish in a school at rest, and the series of F in a small V.
 
-At rest no direction is special, so the equations fall apart by the total angular order of the
+At rest no direction is special, so the equations decouple by the total angular order of the
 products. Each part is far smaller than the whole, which allows the high degrees that a circling
 fish needs. A small V then enters through two terms of the generator,
 
@@ -23,12 +23,12 @@ from langevin_school.theory.niwa.full_model.products import Products, products
 
 Totals = tuple[int, int]  # of the rows and of the columns
 
-_PLACE, _VELOCITY = 0, 1
+_POSITION, _VELOCITY = 0, 1
 _SCALAR, _VECTOR, _TENSOR = 0, 1, 2  # the total angular orders
 
 
-def _higher(fish: Fish) -> float:
-    """The factor by which the degree exceeds the fish's own. On a line nothing falls apart."""
+def _degree_factor(fish: Fish) -> float:
+    """The factor by which the degree at rest exceeds `fish.degree`. In 1D nothing decouples."""
     if fish.dim == 1:
         return 1
     is_mild = fish.thrust.law.is_even_polynomial and fish.thrust_rate < 1.5 * fish.coupling
@@ -36,11 +36,14 @@ def _higher(fish: Fish) -> float:
 
 
 class Rest:
-    """A table of means is on (the place's function, the velocity's), and is of one total order."""
+    """The Galerkin solution for one fish in a school at rest.
+
+    A table of means is indexed by (position's function, velocity's), and is of one total order.
+    """
 
     def __init__(self, fish: Fish) -> None:
         self.fish, self.shape = fish, Shape(False, fish.dim)
-        self.degree = round(fish.degree * _higher(fish))
+        self.degree = round(fish.degree * _degree_factor(fish))
         self.solution = Galerkin(fish, 0.0, self.shape, self.degree)
         self._order = labels(self.shape, self.degree).order
         self._width = self.solution.widths[1]
@@ -57,7 +60,7 @@ class Rest:
         return table
 
     def _along(self, matrix: Array, which: int, table: Array, totals: Totals) -> Array:
-        """The first component of a vector operator on the place or on the velocity.
+        """The first component of a vector operator on the position or on the velocity.
 
         The result is its mean under `table`, which is of the second total, when it is applied to
         each product of the first.
@@ -65,19 +68,19 @@ class Rest:
         (z, u, _), order = self._products(totals[0]).whole, self._order
         angular = along_the_axis(self.fish.dim, self.degree, *totals, which)[:, order[z], order[u]]
         parts = (matrix * (order == order[:, None] + step) for step in (-1, 1))
-        tables = [part @ table if which == _PLACE else table @ part.T for part in parts]
+        tables = [part @ table if which == _POSITION else table @ part.T for part in parts]
         return angular[0] * tables[0][z, u] + angular[1] * tables[1][z, u]
 
-    def _by_u(self, table: Array, totals: Totals) -> Array:
+    def _grad_u(self, table: Array, totals: Totals) -> Array:
         return self._along(self.solution.velocity.slope, _VELOCITY, table, totals)
 
-    def _by_z(self, table: Array, totals: Totals) -> Array:
-        slope = self.solution.place.slope / self._width
-        return self._along(slope, _PLACE, table, totals)
+    def _grad_z(self, table: Array, totals: Totals) -> Array:
+        slope = self.solution.position.slope / self._width
+        return self._along(slope, _POSITION, table, totals)
 
     def _times_z(self, table: Array) -> Array:
-        product = self.solution.place.product * self._width
-        return self._along(product, _PLACE, table, (_VECTOR, _SCALAR))
+        product = self.solution.position.product * self._width
+        return self._along(product, _POSITION, table, (_VECTOR, _SCALAR))
 
     @cached_property
     def _constant(self) -> Array:
@@ -94,13 +97,13 @@ class Rest:
         force[:, 0] = velocity.coefficients(solution.thrust * speeds, order=1)
         return Linearised(
             solution.factors_on(self._products(_VECTOR)),
-            by_u=self._by_u(means, (_VECTOR, _SCALAR)),
-            by_z=self._by_z(means, (_VECTOR, _SCALAR)),
-            with_u=self._along(velocity.product, _VELOCITY, means, (_VECTOR, _SCALAR)),
-            with_z=self._times_z(means),
+            grad_u=self._grad_u(means, (_VECTOR, _SCALAR)),
+            grad_z=self._grad_z(means, (_VECTOR, _SCALAR)),
+            cov_u=self._along(velocity.product, _VELOCITY, means, (_VECTOR, _SCALAR)),
+            cov_z=self._times_z(means),
             force=self._along(force, _VELOCITY, self._constant, (_VECTOR, _SCALAR)),
             u_sq=solution.over_velocities(speeds**2) / dim,
-            z_sq=float(solution.place_moments(2)[1]) / dim,
+            z_sq=float(solution.position_moments(2)[1]) / dim,
         )
 
     def linearised(self) -> Linearised:
@@ -109,16 +112,16 @@ class Rest:
     def _centred(self, driving: Array) -> tuple[Array, float]:
         """The vector part that this drives, with the further push that keeps the mean of z at 0."""
         vector, z = self._linearised, self._times_z(self._constant)
-        driven, pushed = vector.factors.solve(-driving), vector.factors.solve(-vector.by_u)
+        driven, pushed = vector.factors.solve(-driving), vector.factors.solve(-vector.grad_u)
         push = -float(z @ driven / (z @ pushed))
         return driven + push * pushed, push
 
     @cached_property
     def _first_order(self) -> tuple[Array, float]:
-        return self._centred(-self.fish.frequency * self._linearised.by_z)
+        return self._centred(-self.fish.frequency * self._linearised.grad_z)
 
     def linear(self) -> float:
-        """F'(0)."""
+        """The coefficient of V in F, which is F'(0)."""
         return float(self._linearised.force @ self._first_order[0])
 
     def cubic(self) -> float:
@@ -126,8 +129,8 @@ class Rest:
         first, push = self._first_order
 
         def driving(table: Array, totals: Totals) -> Array:
-            by_u, by_z = self._by_u(table, totals), self._by_z(table, totals)
-            return push * by_u - self.fish.frequency * by_z
+            grad_u, grad_z = self._grad_u(table, totals), self._grad_z(table, totals)
+            return push * grad_u - self.fish.frequency * grad_z
 
         factors: dict[int, Factors] = {_SCALAR: self.solution.factors}
         if self.fish.dim > 1:

@@ -1,4 +1,4 @@
-"""Where a costly function changes sign, from as few of its values as will do."""
+"""Finding where a costly function changes sign, from as few of its values as will do."""
 
 from collections.abc import Callable, Iterable, Iterator
 
@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 
-def _between(function: Callable[[float], float], a: float, b: float) -> float:
+def _rough_root(function: Callable[[float], float], a: float, b: float) -> float:
     """A rough root, by the chord of an interval that is halved until the function is straight."""
     for _ in range(10):
         middle, rise = (a + b) / 2, abs(function(b) - function(a))
@@ -17,8 +17,8 @@ def _between(function: Callable[[float], float], a: float, b: float) -> float:
     return a + (b - a) * function(a) / (function(a) - function(b))
 
 
-def _hidden_turn(function: Callable[[float], float], points: list[float]) -> float | None:
-    """A place of the other sign, if three points of one sign stand about a peak that nears zero."""
+def _hidden_extremum(function: Callable[[float], float], points: list[float]) -> float | None:
+    """A point of the other sign, if three points of one sign bracket an extremum near zero."""
     sign = np.sign(function(points[1]))
     heights = [sign * function(point) for point in points]
     if not 0 < heights[1] <= min(heights) or heights[1] > max(heights) - heights[1]:
@@ -36,13 +36,13 @@ def sign_changes(
 ) -> Iterator[tuple[float, bool]]:
     """Each rough root in the order of the points, and whether the function is positive after it.
 
-    The function should remember its values.
+    The function should cache its values.
     """
     last: list[float] = []
     for point in points:
         last, is_positive = [*last[-2:], point], function(point) > 0
         if len(last) > 1 and is_positive != (function(last[-2]) > 0):
-            yield _between(function, last[-2], point), is_positive
-        elif len(last) == 3 and (turn := _hidden_turn(function, last)) is not None:
-            yield _between(function, last[0], turn), not is_positive
-            yield _between(function, turn, point), is_positive
+            yield _rough_root(function, last[-2], point), is_positive
+        elif len(last) == 3 and (turn := _hidden_extremum(function, last)) is not None:
+            yield _rough_root(function, last[0], turn), not is_positive
+            yield _rough_root(function, turn, point), is_positive

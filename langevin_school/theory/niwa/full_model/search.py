@@ -1,4 +1,4 @@
-"""The search, at low degrees, for the noises at which something changes.
+"""The search, at low degrees, for the noises at which the stationary states change.
 
 Disorder changes stability where F'(0) = 0. An ordered state ends where its curve turns back.
 """
@@ -11,7 +11,7 @@ import numpy as np
 
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.theory.niwa.full_model import continuation
-from langevin_school.theory.niwa.full_model.degrees import sure_growth
+from langevin_school.theory.niwa.full_model.degrees import resolved_growth
 from langevin_school.theory.niwa.full_model.fish import Fish
 from langevin_school.theory.niwa.full_model.landmarks import (
     Coexistence,
@@ -27,27 +27,27 @@ _RISING, _SPEEDING_UP = np.array([0.0, 1.0]), np.array([1.0, 0.0])
 
 
 class Search:
-    """For one use: it keeps in `lost` the ln of each noise at which it did not converge."""
+    """One search, not to be reused. `unresolved` gathers each ln(noise) that did not converge."""
 
     def __init__(self, fish: Fish) -> None:
         self.fish, self.zeros = fish, fish.thrust.zeros
-        self.lost: list[float] = []
+        self.unresolved: list[float] = []
 
     @property
     def _lowest(self) -> float:
-        """ln of the weakest noise that is searched. That of order is a rate times a speed^2."""
+        """ln of the weakest noise that is searched. Transitions lie near a rate times a speed^2."""
         rate = max(self.fish.coupling, 0.1 * self.fish.thrust_rate)
         return math.log(2e-3 * rate * self.zeros[0] ** 2)
 
     def _rest_growth(self, log_noise: float) -> float:
         try:
-            return sure_growth(at_noise(self.fish, log_noise), 0.0)
+            return resolved_growth(at_noise(self.fish, log_noise), 0.0)
         except NotApplicableError:
-            self.lost.append(log_noise)
+            self.unresolved.append(log_noise)
             raise
 
     def thresholds(self) -> Iterator[Threshold]:
-        """From the highest down, as far as the expansion converges."""
+        """The thresholds from the highest down, as far as the expansion converges."""
         if not len(self.zeros):
             return
         with suppress(NotApplicableError):
@@ -58,13 +58,13 @@ class Search:
             for rough, _ in sign_changes(self._rest_growth, logs):
                 yield Threshold(self.fish, rough)
 
-    def _followed(self, points: list[Point], heading: np.ndarray) -> list[Point]:
-        """These points of a curve, and those after them."""
+    def _followed(self, points: list[Point], tangent: np.ndarray) -> list[Point]:
+        """Extend these points of a curve by continuation, as far as it converges."""
         try:
-            for point in continuation.curve(self.fish, points[-1], heading, self._lowest):
+            for point in continuation.curve(self.fish, points[-1], tangent, self._lowest):
                 points.append(point)
         except NotApplicableError:
-            self.lost.append(points[-1].log_noise)
+            self.unresolved.append(points[-1].log_noise)
         return points
 
     def _from_weak_noise(self, square: float) -> list[Point]:
@@ -82,7 +82,7 @@ class Search:
         def is_reached(point: Point, within: tuple[float, float]) -> bool:
             return any(np.all(np.abs(np.subtract(each[-1], point)) < within) for each in curves)
 
-        for zero in self.zeros[::-2]:  # those that a lone fish keeps to
+        for zero in self.zeros[::-2]:  # the stable speeds of a lone fish
             square = (zero / self.zeros[-1]) ** 2
             if not is_reached(Point(square, self._lowest), (0.05 * square, 2.0)):
                 curves.append(self._from_weak_noise(square))
@@ -113,7 +113,7 @@ class Search:
         ]
 
     def landmarks(self) -> list[Landmark]:
-        """From the lowest noise up."""
+        """All thresholds, folds and coexistence points, from the lowest noise up."""
         thresholds = list(self.thresholds())
         folds = self._folds(self._curves(thresholds))
         found: list[Landmark] = [*thresholds, *folds]

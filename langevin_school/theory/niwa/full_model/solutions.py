@@ -1,4 +1,4 @@
-"""The solutions for one fish at a given degree. Searches come back to them, so they are kept."""
+"""The solutions for one fish at a given degree. Searches reuse them, so they are cached."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,7 +16,7 @@ from langevin_school.theory.niwa.full_model.rest import Rest
 
 @contextmanager
 def _guarded() -> Iterator[None]:
-    """Where rounding leaves no solution, that is a failure to converge."""
+    """Report a singular matrix or a floating-point error as a failure to converge."""
     try:
         with np.errstate(over="raise", invalid="raise", divide="raise"):
             yield

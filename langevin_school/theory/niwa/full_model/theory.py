@@ -18,7 +18,7 @@ from langevin_school.theory import levelling
 from langevin_school.theory.bifurcations import Branch, Transition
 from langevin_school.theory.niwa.full_model import branches
 from langevin_school.theory.niwa.full_model.branches import StationaryState
-from langevin_school.theory.niwa.full_model.degrees import fair_degree, sure_growth
+from langevin_school.theory.niwa.full_model.degrees import resolved_growth, search_degree
 from langevin_school.theory.niwa.full_model.diagram import Diagram, diagram
 from langevin_school.theory.niwa.full_model.fish import UNRESOLVED, Fish
 from langevin_school.theory.niwa.full_model.modes import Mode
@@ -27,33 +27,35 @@ from langevin_school.theory.niwa.mean_field import ORDER_DOES_NOT_GROW
 from langevin_school.theory.refining import Numbers
 
 _NO_STEADY_STATE = "no steady state is stable, so the school's velocity keeps changing"
-_SPEEDS = 8  # at which the mean force is taken, for the onset time
-_MOST_LAG = 0.15  # of the onset time: a larger allowance for the inertia is not trusted
+_SPEEDS = 8  # how many speeds the mean force is taken at, for the onset time
+_MOST_LAG = 0.15  # a correction for inertia above this share of the onset time is not trusted
 
 
 class FullBifurcations:
-    """The stationary states and the transitions. It answers as `Bifurcations` does."""
+    """The stationary states and the transitions, with the interface of `Bifurcations`."""
 
     def __init__(self, fish: Fish) -> None:
         self.fish, self.rest = fish, StationaryState(fish)
 
     @property
     def rest_growth(self) -> float:
-        """F'(0), to be sure of its sign."""
-        return sure_growth(self.fish, 0.0)
+        """F'(0), at a degree high enough to be sure of its sign."""
+        return resolved_growth(self.fish, 0.0)
 
     @property
     def is_rest_stable(self) -> bool:
-        return self.fish.thrust.is_zero or (self.rest_growth < 0 and not self.rest.swings_away)
+        return self.fish.thrust.is_zero or (
+            self.rest_growth < 0 and not self.rest.has_dynamic_instability
+        )
 
     def _states(self) -> Iterator[tuple[StationaryState, bool]]:
-        """From the fastest down to rest, each with its stability."""
+        """The stationary states from the fastest down to rest, each with its stability."""
         for state, falls in branches.ordered_states(self.fish):
-            yield state, falls and not state.swings_away
+            yield state, falls and not state.has_dynamic_instability
         yield self.rest, self.is_rest_stable
 
     def stable_states(self) -> Iterator[StationaryState]:
-        """From the fastest down."""
+        """The stable states, from the fastest down."""
         return (state for state, is_stable in self._states() if is_stable)
 
     def _free_energy(self, state: StationaryState) -> float:
@@ -73,7 +75,7 @@ class FullBifurcations:
 
     @cached_property
     def state(self) -> StationaryState:
-        """That of the lowest free energy or, where there is none, the fastest that is stable."""
+        """The stable state of lowest free energy or, where there is no free energy, the fastest."""
         stable = self.stable_states()
         found = next(stable, None)
         if found is None:
@@ -108,7 +110,7 @@ def _parts_of_the_rate(mode: Mode) -> Numbers:
 
 
 class FullModel:
-    """It answers as `MeanField` does, which is the case omega = 0."""
+    """The full model's mean field, with the interface of `MeanField` (the case omega = 0)."""
 
     def __init__(self, fish: Fish) -> None:
         self.fish, self.bifurcations = fish, FullBifurcations(fish)
@@ -139,11 +141,11 @@ class FullModel:
         return mode
 
     def growth_rate(self) -> float:
-        """Of V out of the disordered state."""
+        """The rate at which V grows out of the disordered state."""
         return self._growing.rate.real
 
     def relaxation_rate(self) -> float:
-        """Of a component of V in disorder, and of the speed in order."""
+        """The relaxation rate of a component of V in disorder, or of the speed in order."""
         rough = self._relaxing.rough_modes
         if not (rough.leading.oscillates or rough.has_one_knee):
             raise NotApplicableError(
@@ -175,13 +177,13 @@ class FullModel:
         speeds = levelling.speeds_up_to(self._plateau, _SPEEDS)
         found = []
         for speed in speeds.tolist():
-            fish = replace(self.fish, degree=fair_degree(self.fish, speed))
+            fish = replace(self.fish, degree=search_degree(self.fish, speed))
             here = growth(fish, speed)
             found.append((here, modes(fish, speed).inertia(max(here, self.growth_rate()))))
         growths, inertias = np.array(found).T
         growths[0] = self.bifurcations.rest.checked(growth)
-        # Under a weak spring the slow drift of the places lowers the inertia near the plateau. That
-        # has no time to act in the growth, so only an inertia beyond that at rest counts.
+        # Under a weak spring the slow drift of the positions lowers the inertia near the plateau.
+        # That has no time to act in the growth, so only an inertia beyond that at rest counts.
         return speeds, growths, np.maximum(inertias, inertias[0])
 
     def onset_time(self, n: int) -> float:
@@ -202,24 +204,26 @@ class FullModel:
         raise NotApplicableError(levelling.TOO_FAST)
 
     def notes(self) -> Iterator[str]:
-        """On the transitions that the search may have missed."""
+        """Notes on the transitions that the search may have missed."""
         with suppress(NotApplicableError):
             above = replace(self.fish, noise=1.01 * self.bifurcations.critical_noise)
-            if StationaryState(above).swings_away:
+            if StationaryState(above).has_dynamic_instability:
                 yield "mean_field: above its critical noise, disorder is unstable to an oscillation"
-        if self.fish.thrust.cruising_speed and (noise := self.bifurcations.diagram.lost_at):
+        if self.fish.thrust.cruising_speed and (
+            noise := self.bifurcations.diagram.unresolved_noise
+        ):
             yield (
                 "mean_field may miss transitions: at some speeds its expansion does not converge "
                 f"for a noise of {noise:.2g}"
             )
 
     def frequencies(self) -> Array:
-        """Over which the spectrum shows all its features."""
+        """The frequencies over which the spectrum shows all its features."""
         knee = abs(self._relaxing.rough_modes.leading.rate) / (2 * np.pi)
         return np.geomspace(1e-2 * knee, max(1e2 * knee, self.fish.rate), 161)
 
     def spectrum(self, frequency: Array, n: int) -> Array:
-        """One-sided: of a component of V in disorder, and of the speed in order."""
+        """The one-sided spectrum of a component of V in disorder, or of the speed in order."""
         return self._relaxing.checked(lambda *at: modes(*at).spectrum(frequency)) / n
 
 
@@ -229,6 +233,6 @@ def _shared(fish: Fish) -> FullModel:
 
 
 def full_model(model: Niwa) -> FullModel:
-    """For a model with a harmonic grouping force. A noiseless one gets a trace of noise."""
+    """The cached theory of a harmonic grouping force. A noiseless model gets a trace of noise."""
     noise = model.velocity_distribution.noise
     return _shared(Fish(model.force, model.coupling, noise, model.omega, model.dim))

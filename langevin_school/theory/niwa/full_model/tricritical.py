@@ -12,7 +12,7 @@ import numpy as np
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.models.velocity_distribution import VelocityDistribution
 from langevin_school.theory.bifurcations import Bifurcations
-from langevin_school.theory.niwa.full_model.degrees import Root, fair_degree
+from langevin_school.theory.niwa.full_model.degrees import Root, search_degree
 from langevin_school.theory.niwa.full_model.fish import STIFFEST, UNRESOLVED, Fish
 from langevin_school.theory.niwa.full_model.solutions import cubic, growth
 from langevin_school.theory.niwa.mean_field import shells_at_rest
@@ -27,11 +27,11 @@ def _terms(fish: Fish, degree: int, log_omega: float, log_noise: float) -> list[
     return [growth(there, 0.0), cubic(there) * fish.thrust.cruising_speed**2]
 
 
-def _on_the_line(fish: Fish, log_omega: float, log_noise: float) -> tuple[float, float]:
-    """Near this noise: ln of the critical one, and the cubic term there."""
+def _critical_point(fish: Fish, log_omega: float, log_noise: float) -> tuple[float, float]:
+    """ln of the critical noise nearest to this one, and the cubic term of F there."""
     for _ in range(8):
         there = replace(fish, omega=math.exp(log_omega), noise=math.exp(log_noise))
-        degree = fair_degree(there, 0.0, with_cubic=True)
+        degree = search_degree(there, 0.0, with_cubic=True)
         here, beside = (_terms(fish, degree, log_omega, log_noise + x) for x in (0, 0.02))
         steps = here[0] / (here[0] - beside[0])
         if abs(steps) < 3:
@@ -41,15 +41,15 @@ def _on_the_line(fish: Fish, log_omega: float, log_noise: float) -> tuple[float,
 
 
 def _search(fish: Fish, log_omega: float, log_noise: float) -> Root:
-    """Follow the line from here, to stiffer springs if it is continuous and else to weaker ones."""
-    log_noise, bend = _on_the_line(fish, log_omega, log_noise)
-    kind = "continuous" if bend < 0 else "of first order"
-    step, slope, weakest = math.copysign(_STEP, -bend), 0.0, log_omega - 4
+    """Follow the critical line: to stiffer springs if it is continuous here, else to weaker."""
+    log_noise, cubic_term = _critical_point(fish, log_omega, log_noise)
+    kind = "continuous" if cubic_term < 0 else "of first order"
+    step, slope, weakest = math.copysign(_STEP, -cubic_term), 0.0, log_omega - 4
     while weakest < log_omega < math.log(STIFFEST * fish.rate):
         # Far above the other rates little changes, so the strides there are long.
         stride = step * (5 if math.exp(log_omega) > 4 * fish.rate else 1)
         try:
-            there = _on_the_line(fish, log_omega + stride, log_noise + slope * step)
+            there = _critical_point(fish, log_omega + stride, log_noise + slope * step)
         except NotApplicableError:
             if abs(step) > _STEP / 3:
                 step /= 2
@@ -58,13 +58,13 @@ def _search(fish: Fish, log_omega: float, log_noise: float) -> Root:
                 f"the transition is {kind} as far as omega = {math.exp(log_omega):.2g}, and then "
                 "falls to noises at which the expansion does not converge"
             ) from None
-        if (there[1] < 0) != (bend < 0):
-            share = bend / (bend - there[1])
+        if (there[1] < 0) != (cubic_term < 0):
+            share = cubic_term / (cubic_term - there[1])
             guess = [log_omega + share * stride, log_noise + share * (there[0] - log_noise)]
-            reach = max(abs(stride), _STEP)
-            return Root(lambda degree, x: _terms(fish, degree, *x), guess, fish, reach)
+            max_distance = max(abs(stride), _STEP)
+            return Root(lambda degree, x: _terms(fish, degree, *x), guess, fish, max_distance)
         slope = (there[0] - log_noise) / step
-        log_omega, (log_noise, bend) = log_omega + stride, there
+        log_omega, (log_noise, cubic_term) = log_omega + stride, there
     raise NotApplicableError(f"the transition is {kind} at every omega")
 
 
@@ -80,7 +80,7 @@ def _root(fish: Fish) -> Root:
 
 
 def tricritical_point(fish: Fish) -> tuple[float, float]:
-    """Omega and the noise, on the line that starts at the critical noise of omega = 0."""
+    """The tricritical omega and noise, on the critical line that starts at omega = 0."""
     if fish.coupling == 0:
         raise NotApplicableError("without alignment, no line of transitions starts at omega = 0")
     root = _root(replace(fish, omega=1.0, noise=1.0))

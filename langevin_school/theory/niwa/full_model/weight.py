@@ -1,8 +1,8 @@
 """The weight under which a fish's velocity is expanded: its distribution with no grouping force.
 
-That is exp(-(U(|v|) + J v^2/2 - h v_1) / temperature), with the push h that gives it the mean V.
-It already has the shape that the thrust gives, such as a thin shell or a kink, so that a
-polynomial of low degree can supply the rest.
+That is exp(-(U(|v|) + J v^2/2 - h v_1) / temperature), where the constant force h (the push) gives
+it the mean V. It already has the shape that the thrust gives, such as a thin shell or a kink, so
+that a polynomial of low degree can supply the rest.
 """
 
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ from langevin_school.theory.niwa.full_model.fish import Fish
 from langevin_school.theory.niwa.full_model.polynomials import Nodes
 
 _FEWEST_NODES = 12  # in one piece of the range of speeds
-# The speeds at which the weight is first looked at, in units of a typical speed; and further ones
+# The speeds at which the weight is first tabulated, in units of a typical speed; and further ones
 # on either side of V, where a weak noise leaves a narrow peak.
 _EVERYWHERE = np.append(np.linspace(0, 2, 301), np.geomspace(2, 1e3, 120))
 _BESIDE = np.geomspace(1e-7, 0.1, 60)
@@ -32,7 +32,7 @@ def _unit_rule(count: int) -> tuple[Array, Array]:
 
 @dataclass(frozen=True)
 class Weight:
-    """For a school of this `speed`, with a rule that serves polynomials up to this `degree`."""
+    """The weight for a school of this `speed`, with a quadrature for polynomials up to `degree`."""
 
     fish: Fish
     temperature: float
@@ -45,7 +45,7 @@ class Weight:
         return 30 + 1.2 * self.degree
 
     def _energy(self, s: Array) -> Array:
-        """Without the push, and over the temperature. A steep drag must not make it infinite."""
+        """The energy over the temperature, without the push. It is finite under any drag."""
         with np.errstate(over="ignore", invalid="ignore"):
             energy = (
                 self.fish.thrust.potential(s) + self.fish.coupling * s**2 / 2
@@ -62,7 +62,7 @@ class Weight:
         return s, self._energy(s)
 
     def _rough_push(self) -> float:
-        """By the trapezoidal rule on the table."""
+        """Estimate the push that gives the mean V, by the trapezoidal rule on the table."""
         s, energy = (each[1:] for each in self._table)
         unpushed = np.log(np.gradient(s) * s ** (self.fish.dim - 1)) - energy
 
@@ -91,7 +91,7 @@ class Weight:
         pieces, kinks = [], self.fish.thrust.kinks
         for low, high in table[np.flatnonzero(np.diff(cells))].reshape(-1, 2):
             pieces += list(pairwise([low, *kinks[(low < kinks) & (kinks < high)], high]))
-        # In one dimension each speed has only two directions, so it must bear more of the load.
+        # In one dimension each speed has only two directions, so more speeds are needed.
         count = (2 * self.degree + 16) * (2 if self.fish.dim == 1 else 1)
         total, rules = sum(high - low for low, high in pieces), []
         for low, high in pieces:
@@ -102,26 +102,26 @@ class Weight:
         return s, np.log(lengths * s ** (self.fish.dim - 1)) + logs
 
     def _directions(self, push: float, s: Array) -> tuple[Array, Array]:
-        """Angles from V and their weights, on (speed, direction). A strong push narrows them."""
+        """Angles from V and weights, of shape (speed, direction). A strong push narrows them."""
         if self.fish.dim == 1:
             return np.tile([0.0, np.pi], (len(s), 1)), np.ones((len(s), 2))
         # The weight falls as exp(-push s (1 - cos) / temperature).
-        reach = np.minimum(self._depth * self.temperature / np.maximum(push * s, 1e-200), 2)
+        extent = np.minimum(self._depth * self.temperature / np.maximum(push * s, 1e-200), 2)
         count = self.degree + 10
         if self.fish.dim == 2:  # the midpoint rule is the best for a periodic function
-            widest = 2 * np.arcsin(np.sqrt(reach / 2))[:, None]
+            widest = 2 * np.arcsin(np.sqrt(extent / 2))[:, None]
             return widest * (np.arange(count) + 0.5) / count, np.repeat(widest, count, axis=1)
         nodes, weights = _unit_rule(count)
-        return 2 * np.arcsin(np.sqrt(np.outer(reach / 2, nodes))), np.outer(reach, weights)
+        return 2 * np.arcsin(np.sqrt(np.outer(extent / 2, nodes))), np.outer(extent, weights)
 
     def at_rest(self) -> Nodes:
-        """Nodes in the speed alone."""
+        """The quadrature nodes for a school at rest, in the speed alone."""
         s, logs = self._speeds(0.0)
         weight = np.exp(logs - logs.max())
         return Nodes(np.zeros_like(s), s, weight / weight.sum())
 
     def about_the_axis(self) -> tuple[Nodes, float]:
-        """Nodes in u = v - V, and the push."""
+        """The quadrature nodes for a moving school, in u = v - V, and the push."""
         push = self._rough_push()
         s, logs = self._speeds(push)
         angle, shares = self._directions(push, s)
