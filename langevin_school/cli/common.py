@@ -27,14 +27,14 @@ else:
 def option(
     help: str, *names: str, metavar: str | None = None, suggest: Callable[..., Any] | None = None
 ) -> Any:
-    """The help states the default in words. `suggest` gives the values that the Tab key offers."""
+    """Declare an option, whose `help` states the default. `suggest` gives its Tab completions."""
     return typer.Option(
         *names, help=help, metavar=metavar, show_default=False, autocompletion=suggest
     )
 
 
 def argument(help: str, metavar: str, suggest: Callable[..., Any] | None = None) -> Any:
-    """The `metavar` is shown as it is, so it has its own brackets and dots."""
+    """Declare an argument. `metavar` is shown as it is, so it has its own brackets and dots."""
     return typer.Argument(help=help, metavar=metavar, show_default=False, autocompletion=suggest)
 
 
@@ -121,7 +121,7 @@ OutFolder = Annotated[
 
 
 def assignments(words: Iterable[str] | None) -> dict[str, str]:
-    """The `name=value` words, by name."""
+    """Parse `name=value` words into a dictionary."""
     found: dict[str, str] = {}
     for word in words or ():
         name, equals, value = (part.strip() for part in word.partition("="))
@@ -134,7 +134,7 @@ def assignments(words: Iterable[str] | None) -> dict[str, str]:
 
 
 def model_from(name: str, words: Iterable[str] | None) -> "Model":
-    """A model by its name or its file. The words override the file."""
+    """Build a model from its name or its file. The `name=value` words override the file."""
     from langevin_school.models.model_file import named_model
     from langevin_school.models.registry import build
 

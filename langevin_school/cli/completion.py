@@ -69,7 +69,7 @@ complete --command langevin-school --no-files --arguments '(__langevin_school)'
 """
 SCRIPTS = {"bash": _BASH, "zsh": _ZSH, "fish": _FISH}
 
-_OF_FILES = ("FILE", "DIR", "IMAGE", "STUDY.toml", "MODEL", "START")  # as the help names them
+_FILE_METAVARS = ("FILE", "DIR", "IMAGE", "STUDY.toml", "MODEL", "START")  # these take paths
 _CURSOR = "\0"
 
 
@@ -79,7 +79,7 @@ class _Answer(NamedTuple):
 
 
 def _words(line: str) -> list[str]:
-    """As the shell would split the line. The last is the word at the cursor, and may be empty."""
+    """Split a line as a shell would. The last word is that at the cursor, and may be empty."""
     line = line.replace("\\\n", "") + _CURSOR
     for closing in ("", '"', "'"):  # the cursor may be within quotes
         with suppress(ValueError):
@@ -109,16 +109,16 @@ def _next_argument(context: Any) -> Any | None:
 
 
 def _values(parameter: Any, context: Any, incomplete: str, before: str = "") -> _Answer:
-    """For an argument or an option. `before` is what precedes the value in the same word."""
+    """Complete an argument's or an option's value, which follows `before` in the same word."""
     found = []
     with suppress(InputError, OSError), held_warnings():  # what is typed so far may well be faulty
         found = parameter.shell_complete(context, incomplete)
     suggestions = [(before + each.value, each.help or "") for each in found if each.type == "plain"]
-    return _Answer(suggestions, (parameter.metavar or "").strip("[].") in _OF_FILES)
+    return _Answer(suggestions, (parameter.metavar or "").strip("[].") in _FILE_METAVARS)
 
 
 def _answer(top: Any, earlier: list[str], incomplete: str) -> _Answer:
-    """For the word that follows these, of which the program's own name is not one."""
+    """Complete the word that follows `earlier`, which leaves out the program's own name."""
     command = top
     if earlier and earlier[0] in top.commands:
         command, earlier = top.commands[earlier[0]], earlier[1:]
@@ -144,7 +144,7 @@ def _answer(top: Any, earlier: list[str], incomplete: str) -> _Answer:
 
 
 def answer_to(line: str, top: Any) -> str:
-    """What a script is told about a line that ends at the cursor. `top` is the whole command."""
+    """The reply to a script, for a line that ends at the cursor. `top` is the root command."""
     *earlier, incomplete = _words(line)
     found = _answer(top, earlier[1:], incomplete)
     rows = [f"{word}\t{' '.join(meaning.split())}" for word, meaning in found.suggestions]

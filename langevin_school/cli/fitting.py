@@ -1,4 +1,4 @@
-"""`fit`."""
+"""The command `fit`, which fits models to tracks or to a series, and ranks them."""
 
 from collections.abc import Collection
 from contextlib import suppress
@@ -101,7 +101,7 @@ Effort = Annotated[
 
 
 class _FitOptions(TypedDict):
-    """Those of `ls.fit` that no other kind of fit takes, but for the effort."""
+    """The options of `ls.fit` that the onset and drift fits do not take, except `effort`."""
 
     free: str | list[str] | None
     tank: str | None
@@ -117,7 +117,7 @@ def _flag(name: str) -> str:
 
 
 def _source_for(model: str, files: list[Path], reading: ReadingOptions) -> "xr.Dataset":
-    """The tracks; or, for an sde, the columns that have its variables' names, if there are such."""
+    """Read the data to fit: tracks, or for an sde any columns named after its variables."""
     from langevin_school.core.checks import number
     from langevin_school.fitting.fit import BUILT_IN, own_model
     from langevin_school.models.sde import SDE
@@ -133,7 +133,7 @@ def _source_for(model: str, files: list[Path], reading: ReadingOptions) -> "xr.D
     except InputError as reason:
         with suppress(InputError):
             return reading.tracks(files)
-        raise reason from None  # they are not tracks either, and the series were the likelier
+        raise reason from None  # not tracks either, and series were more likely meant
     data: Document = {"file": list(map(str, files))}  # as the [data] table of a study has it
     for name, value in vars(reading).items():
         if value is None:
@@ -143,29 +143,29 @@ def _source_for(model: str, files: list[Path], reading: ReadingOptions) -> "xr.D
         elif name == "decimal":
             data["decimal"] = value
         else:
-            raise InputError(f"{_flag(name)} is for tracks, and these are named series")
+            raise InputError(f"{_flag(name)} is for tracks, but the file holds an sde's series")
     return run_from(data, Path(), names)
 
 
-def _names_to_free(model: str) -> list[str]:
-    """The parameters in a model's file, and those that its formulas bring in."""
+def _parameter_names(model: str) -> list[str]:
+    """The names that --free may give: the parameters in a model's file and in its formulas."""
     from langevin_school.fitting.fit import own_model
 
     kind, given, _ = own_model(model)
     names = [*given, *(set(kind.accepted(given)) - set(kind.declared()))]
-    if "noise" in kind.declared():  # a school has one in any case
+    if "noise" in kind.declared():  # a school has a noise, even if its file gives none
         names.append("noise")
     return names
 
 
-def _shared_out(models: list[str], options: _FitOptions) -> list[_FitOptions]:
-    """Among several models, an option or a free name goes to those that it can apply to."""
+def _options_per_model(models: list[str], options: _FitOptions) -> list[_FitOptions]:
+    """The options for each model. Of several, each gets the options and free names that apply."""
     from langevin_school.core import checks
     from langevin_school.fitting.fit import BUILT_IN
 
     if len(models) == 1:
         return [options]
-    known = {model: _names_to_free(model) for model in models if model not in BUILT_IN}
+    known = {model: _parameter_names(model) for model in models if model not in BUILT_IN}
     asked = checks.names("free", options["free"] or ())
     for name in asked:
         checks.choice("free parameter", name, {each for names in known.values() for each in names})
@@ -260,7 +260,8 @@ def fit(
         models = model or ["niwa"]
         labels, fits = _labels(models), {}
         source = _source_for(models[0], files, reading)
-        for label, each, own in zip(labels, models, _shared_out(models, options), strict=True):
+        per_model = _options_per_model(models, options)
+        for label, each, own in zip(labels, models, per_model, strict=True):
             fits[label] = ls.fit(
                 source,
                 model=each,

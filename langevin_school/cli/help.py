@@ -26,7 +26,7 @@ class Help(NamedTuple):
 
 
 class HelpfulCommand(TyperCommand):
-    """Shows its arguments without their Python types, and its examples as they were written.
+    """A command whose help shows arguments without Python types, and examples as written.
 
     The context and the formatter are Click's, whose classes not every release of Typer exports.
     """

@@ -1,4 +1,4 @@
-"""The command: its subcommands, and how it ends."""
+"""The entry point: it registers the subcommands, and turns errors into exit statuses."""
 
 import gc
 import os
@@ -14,7 +14,7 @@ import typer
 from langevin_school.cli import completion, fitting, recordings, running, sweeping, theory, verdicts
 from langevin_school.cli.common import option
 from langevin_school.cli.help import Help, HelpfulCommand
-from langevin_school.cli.streams import Patient
+from langevin_school.cli.streams import TolerantStream
 from langevin_school.cli.suggestions import one_of
 from langevin_school.core import keeping, scratch
 from langevin_school.core.errors import InputError, SchoolWarning, UrgentWarning
@@ -24,7 +24,7 @@ _PACKAGE = os.path.dirname(os.path.dirname(__file__))
 
 
 class _Command(HelpfulCommand):
-    """A subcommand that drops no option in silence, and destroys no input."""
+    """A subcommand that refuses a repeated option, and never overwrites its input files."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         """Refuse a second value of an option that takes one, where Click would keep the last."""
@@ -36,13 +36,13 @@ class _Command(HelpfulCommand):
         return super().parse_args(ctx, args)
 
     def invoke(self, ctx: Any) -> Any:
-        """Every file that the command line names, but for --out, is kept as an input."""
+        """Run the subcommand, and protect as an input every file that it names, but for --out."""
         words: list[object] = []
         for name, value in ctx.params.items():
             if name != "out":
                 words += value if isinstance(value, list | tuple) else [value]
         paths = [Path(word) for word in words if isinstance(word, str | Path)]
-        # Of a folder's files, only a result can be both read and written.
+        # In a folder that is named, only a netCDF result can be both an input and an output.
         within = [each for path in paths if os.path.isdir(path) for each in path.glob("*.nc")]
         with keeping.reading(paths + within):
             return super().invoke(ctx)
@@ -84,7 +84,7 @@ Shell = Annotated[
         suggest=one_of(*completion.SCRIPTS),
     ),
 ]
-Line = Annotated[str | None, typer.Option("--complete", hidden=True)]  # which those scripts give
+Line = Annotated[str | None, typer.Option("--complete", hidden=True)]  # the shell scripts pass it
 
 
 @app.callback(invoke_without_command=True)
@@ -119,12 +119,12 @@ def _top(
     raise typer.Exit
 
 
-def _say(kind: str, message: object) -> None:
+def _print_message(kind: str, message: object) -> None:
     print(f"{kind}: {' '.join(str(message).split())}", file=sys.stderr)
 
 
-def _own_fault(error: Exception) -> str:
-    """What went wrong, and where."""
+def _bug_message(error: Exception) -> str:
+    """The message for a bug in this package: what went wrong, and where."""
     import traceback
 
     if os.environ.get("LANGEVIN_SCHOOL_TRACEBACK"):
@@ -140,7 +140,7 @@ def _own_fault(error: Exception) -> str:
 
 
 def _invoked(arguments: Sequence[str]) -> tuple[int, tuple[str, str] | None]:
-    """The exit status, and the kind and the words of the error, if there was one."""
+    """Run the command line. Return the exit status, and any error's kind and message."""
     try:
         command = typer.main.get_command(app)
         with command.make_context("langevin-school", list(arguments)) as context:
@@ -154,38 +154,41 @@ def _invoked(arguments: Sequence[str]) -> tuple[int, tuple[str, str] | None]:
     except Exception as error:
         if hasattr(error, "format_message"):  # Typer exports no base class of its usage errors
             return 2, ("error", f"{error.format_message()} (see --help)")
-        return 3, ("internal error", _own_fault(error))  # Python's 1 would read as a verdict
+        return 3, ("internal error", _bug_message(error))  # status 1 is kept for verdicts
 
 
 def status_of(arguments: Sequence[str]) -> int:
-    """Run the command. Warnings follow its output, and an error with no output stands alone."""
-    output, doubts = Patient(sys.stdout), dict[str, None]()
+    """Run a command line, and return its exit status.
+
+    Warnings follow the output. If there is an error and no output, only the error is printed.
+    """
+    output, deferred = TolerantStream(sys.stdout), dict[str, None]()
 
     def show(message: Warning | str, category: type[Warning], *_: Any) -> None:
         if category is UrgentWarning:
-            _say("warning", message)
+            _print_message("warning", message)
         elif category in (SchoolWarning, RuntimeWarning):
-            doubts[str(message)] = None
+            deferred[str(message)] = None
 
-    with redirect_stdout(output), redirect_stderr(Patient(sys.stderr)):
+    with redirect_stdout(output), redirect_stderr(TolerantStream(sys.stderr)):
         with warnings.catch_warnings(action="always", category=SchoolWarning):
             warnings.showwarning = show  # type: ignore[assignment]
             status, error = _invoked(arguments)
-        if output.was_used or not error:  # no number is ever printed without the doubts about it
-            for message in doubts:
-                _say("warning", message)
+        if output.was_used or not error:  # no number is ever printed without its warnings
+            for message in deferred:
+                _print_message("warning", message)
         if error:
-            _say(*error)
+            _print_message(*error)
         elif isinstance(output.failure, BrokenPipeError):
             return 141
         elif output.failure:
-            _say("error", f"cannot write to standard output: {output.failure.strerror}")
+            _print_message("error", f"cannot write to standard output: {output.failure.strerror}")
             return 2
     return status
 
 
-def _put_off_collecting() -> None:
-    """Looking for garbage while the libraries load would be a fifth of a short run."""
+def _delay_garbage_collection() -> None:
+    """Delay garbage collection, which while libraries load would take a fifth of a short run."""
 
     def from_now_on(phase: str, _: Any) -> None:
         gc.set_threshold(200_000)
@@ -194,8 +197,8 @@ def _put_off_collecting() -> None:
     gc.callbacks.append(from_now_on)
 
 
-def _what_remains(interrupt: KeyboardInterrupt, written: Sequence[Path]) -> str:
-    """Words for the files that an interrupted command has written, and for any saved work."""
+def _interrupt_message(interrupt: KeyboardInterrupt, written: Sequence[Path]) -> str:
+    """The message after an interrupt: the files that were written, and any saved work."""
     notes = list(getattr(interrupt, "__notes__", []))
     if written:
         names = ", ".join(repr(str(path)) for path in written)
@@ -207,19 +210,19 @@ def main() -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         with suppress(AttributeError):
             stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    _put_off_collecting()
+    _delay_garbage_collection()
     written = keeping.outputs_from_now_on()
     try:
         status = status_of(sys.argv[1:])
     except KeyboardInterrupt as interrupt:
         scratch.remove_all()
-        with redirect_stderr(Patient(sys.stderr)):
-            _say("interrupted", _what_remains(interrupt, written))
+        with redirect_stderr(TolerantStream(sys.stderr)):
+            _print_message("interrupted", _interrupt_message(interrupt, written))
         os._exit(130)  # an ordinary exit would wait for a thread that may be in the compiler
     try:
         for stream in filter(None, (sys.stdout, sys.stderr)):
             stream.flush()
     except OSError:
         os._exit(status)  # an ordinary exit would try again, complain, and change the status
-    gc.freeze()  # or Python would look for garbage once more
+    gc.freeze()  # or Python would collect garbage once more at exit
     sys.exit(status)

@@ -141,11 +141,11 @@ class ReadingOptions:
         return _only_frames(tracks, self.frames) if self.frames else tracks
 
     def result_or_tracks(self, files: list[Path]) -> "xr.Dataset":
-        """What a result file holds, unless an option asks for it to be read afresh as tracks."""
+        """Load a saved result; or read tracks, if it is not one or an option would change it."""
         changes = (self.frames, self.fps, self.scale, self.pick, self.fish, self.missing, self.box)
         result = None
         if len(files) == 1 and not any(changes):
-            with suppress(InputError):  # it is no result of ours
+            with suppress(InputError):  # the file is not a saved result
                 result = ls.load(files[0])
         return result or self.tracks(files)
 

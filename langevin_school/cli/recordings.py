@@ -1,4 +1,4 @@
-"""`analyze` and `curves`."""
+"""The commands that measure a recording: `analyze` and `curves`."""
 
 from typing import Annotated
 

@@ -1,4 +1,4 @@
-"""`simulate` and `recover`."""
+"""The commands that run one model: `simulate` and `recover`."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -142,7 +142,7 @@ Criterion = Annotated[
 ]
 
 # For each observable, its "mean" at half the step and the "resolution" of that check.
-_Halved = Mapping[str, Mapping[str, float | None]]
+_HalfStepCheck = Mapping[str, Mapping[str, float | None]]
 
 
 def start_from(start: str | None) -> "str | tuple[Array, Array] | None":
@@ -162,9 +162,9 @@ def _print_observables(summary: "Summary") -> None:
 
 
 def _print_run(
-    built: "Model", about: Attributes, summary: "Summary", halved: _Halved, json: bool
+    built: "Model", about: Attributes, summary: "Summary", halved: _HalfStepCheck, json: bool
 ) -> None:
-    """`about` holds the run's settings, and `halved` what the check of the step found, if any."""
+    """Print a run's averages, its settings (`about`), and any half-step check (`halved`)."""
     settings = {key: about[key] for key in ("n", "replicas", "steps", "dt", "burn_in")}
     if json:
         described = {"model": built.name, "parameters": built.parameters, **settings}
@@ -259,11 +259,11 @@ def _print_recovery(found: "xr.Dataset", title: str, json: bool) -> None:
     critical = None
     if "critical_distance" in found:
         critical = found["critical_distance"].to_series().to_dict()
-    drawn = int(found.attrs["seed"])
+    seed = int(found.attrs["seed"])
     if json:
-        common.print_json({"seed": drawn, "distances": rows, "critical_distance": critical})
+        common.print_json({"seed": seed, "distances": rows, "critical_distance": critical})
         return
-    print(f"{title}, seed {drawn}\n")
+    print(f"{title}, seed {seed}\n")
     common.print_table([list(rows[0]), *(list(row.values()) for row in rows)])
     if critical:
         print("\nhalf recover at {value:.4g} ({low:.4g} to {high:.4g})".format(**critical))

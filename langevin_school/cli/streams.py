@@ -3,8 +3,8 @@
 from typing import Any, TextIO
 
 
-class Patient:
-    """A stream that writes at once, and notes a failure in place of raising it.
+class TolerantStream:
+    """A stream that flushes every write, and records a failure instead of raising it.
 
     The device may be full, or the reader of a pipe may have gone, as `head` does.
     """
@@ -25,7 +25,7 @@ class Patient:
         return len(text)
 
     def flush(self) -> None:
-        """Each write has done so."""
+        """Do nothing, since every write is flushed."""
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._stream, name)

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from langevin_school.models.base import Model
 
 # The figures of each kind of result. They are listed here because the table that draws them takes
-# seconds to import; a test holds the two together.
+# seconds to import; a test checks that the two agree.
 _CURVES = (
     "pair_correlation",
     "velocity_correlation",
@@ -45,7 +45,7 @@ def one_of(*choices: str) -> Callable[[], list[str]]:
 
 
 def _model_files() -> list[str]:
-    """Those in this folder. The shell finds the others, and any whose name needs quotes."""
+    """The TOML files in this folder. The shell finds others, and names that need quotes."""
     names = sorted(path.name for path in Path().glob("*.toml"))
     return [name for name in names if shlex.quote(name) == name]
 
@@ -80,10 +80,10 @@ def _model_class(context: typer.Context) -> "type[Model]":
 
 
 def parameters(context: typer.Context, incomplete: str) -> list[tuple[str, str]]:
-    """`name=` for each parameter that is not yet typed; after the sign, the words that it takes."""
+    """Suggest `name=` for each parameter not yet typed, or after the `=` its allowed words."""
     kind = _model_class(context)
     known = kind.declared()
-    with suppress(InputError):  # a formula brings in parameters of its own, once it is sound
+    with suppress(InputError):  # a formula brings in parameters of its own, once it parses
         known = kind.accepted(_named(context)[1])
     name, equals, _ = incomplete.partition("=")
     if not equals:
@@ -109,13 +109,13 @@ def swept(context: typer.Context) -> list[str]:
 
 
 def _next_in_list(incomplete: str, names: Iterable[str]) -> list[str]:
-    """For a list with commas: what has been typed, and then each name that it does not yet have."""
+    """Complete a comma-separated list with each name that it does not yet have."""
     *earlier, _ = incomplete.split(",")
     return [",".join([*earlier, name]) for name in names if name not in earlier]
 
 
 def observables(context: typer.Context, incomplete: str) -> list[str]:
-    """Those of the model, if the line already says enough to make one; or else the usual ones."""
+    """Suggest the model's observables if the line suffices to build it, or else the usual ones."""
     from langevin_school.observables.registry import OBSERVABLES
     from langevin_school.runs.sweeps.grid import model_for
 
@@ -139,7 +139,7 @@ def claims() -> list[str]:
 
 
 def _about_result(context: typer.Context) -> Attributes:
-    """What the saved result on the line says of itself, read without the wait for xarray."""
+    """The kind and observables of the result on the line, read without the slow xarray import."""
     import h5py
 
     path = Path(context.params.get("file") or "").expanduser()
@@ -150,7 +150,7 @@ def _about_result(context: typer.Context) -> Attributes:
 
 
 def figures(context: typer.Context) -> list[str]:
-    """Those of the result on the line, or all if there is none yet."""
+    """Suggest the figures of the result on the line, or all figures if it names none yet."""
     every_figure = dict.fromkeys(name for names in FIGURES.values() for name in names)
     return list(FIGURES.get(_about_result(context).get("kind", ""), every_figure))
 

@@ -1,4 +1,4 @@
-"""`sweep`, `boundary`, `scaling` and `plot`."""
+"""The commands that vary parameters (`sweep`, `boundary`, `scaling`), and `plot`."""
 
 import textwrap
 from itertools import product
@@ -148,7 +148,7 @@ Image = Annotated[
 
 
 def _fixed_and_swept(model: str, words: list[str] | None) -> tuple[str, Parameters, dict[str, str]]:
-    """The model's name, and its parameters in two parts. Only a word can sweep, not a file."""
+    """The model's name, fixed parameters and swept ones. A model's file cannot sweep any."""
     from langevin_school.models.model_file import named_model
     from langevin_school.runs.sweeps.grid import is_swept
 
@@ -224,7 +224,7 @@ def sweep(
         print("{}: {points} points, {failed} failed, seed {seed}".format(out, **counts))
 
 
-def _print_loops(rows: list[Document], swept: list[str]) -> None:
+def _print_hysteresis(rows: list[Document], swept: list[str]) -> None:
     if not rows:
         return
     print("\nThe loop: where half of the schools leave their first state within the time\n")
@@ -271,13 +271,13 @@ def _print_boundary(result: "xr.Dataset", name: str, swept: list[str], json: boo
         common.print_json({"parameter": name, "seed": int(about["seed"]), **stated, "points": rows})
         return
     print(f"critical {name} with its 95% interval, seed {about['seed']}\n")
-    # A doubt has been told as a warning, and a column that is empty says nothing.
+    # Leave out empty columns, and the doubt, which has been given as a warning.
     filled = [key for key in frame if any(row[key] not in (None, "") for row in rows)]
-    of_a_loop = [key for key in filled if "_ends" in key or key.startswith("loop_")]
-    shown = [key for key in filled if key not in ("doubt", "failure", *of_a_loop)]
+    of_hysteresis = [key for key in filled if "_ends" in key or key.startswith("loop_")]
+    shown = [key for key in filled if key not in ("doubt", "failure", *of_hysteresis)]
     if set(shown) - set(swept):
         common.print_table([shown, *([row[key] for key in shown] for row in rows)])
-    _print_loops([row for row in rows if row["loop_n"]], swept)
+    _print_hysteresis([row for row in rows if row["loop_n"]], swept)
     _print_failures([row for row in rows if row["failure"]], name, swept)
     listed = ", ".join(map(str, used))
     print("\n" + textwrap.fill(f"Sizes: {listed} fish. {about['assumptions']}", 96))

@@ -1,4 +1,4 @@
-"""`models`, `derive` and `predict`."""
+"""The commands that need no simulation: `models`, `derive` and `predict`."""
 
 import textwrap
 from contextlib import ExitStack
@@ -94,7 +94,7 @@ def _about(kind: "type[Model]") -> _AboutModel:
 
 
 def _print_entry(heading: str, text: str) -> None:
-    """The text goes under its heading, since a table of such sentences is wider than a terminal."""
+    """Print text under its heading, since a table of sentences is wider than a terminal."""
     print(heading, textwrap.indent(textwrap.fill(text, 76), "    "), sep="\n")
 
 

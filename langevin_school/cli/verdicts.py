@@ -1,4 +1,4 @@
-"""`compare`, `validate` and `run`."""
+"""The commands that judge claims: `compare`, `validate` and `run`."""
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
@@ -53,7 +53,10 @@ def _judge(
     json: bool,
     verbose: bool = False,
 ) -> int:
-    """Print the verdicts before the reports are written, so that a failure there loses nothing."""
+    """Run `work`, print its verdicts, write any reports, and return the exit status.
+
+    The verdicts are printed first, so that a failure to write the reports loses nothing.
+    """
     from langevin_school.verdicts.terminal import scorecard_text, terminal_width
 
     common.announce_compiling()

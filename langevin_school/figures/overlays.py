@@ -1,6 +1,6 @@
-"""What the theories predict for a figure, as plain lines. There are none without a model.
+"""The theories' predictions, as lines to draw over a figure. There are none without a model.
 
-A theory that is silent gives a line of NaN, so that the others keep their places and colours.
+A theory with no prediction gives a line of NaN, so that the others keep their order and colours.
 """
 
 import math
@@ -26,9 +26,9 @@ _USUAL = ("closure", "mean_field", "finite_n")  # more lines than these would cr
 _BEST_FIRST = tuple(dict.fromkeys(("finite_n", "mean_field", "fokker_planck", *theory_names())))
 _WITH_THRESHOLDS = ("closure", "mean_field")
 _END_OF_ORDER = f"{NAMES['mean_field']}: order ends"
-_PROBES = 6  # between which a threshold is sought
-_STEEP = 0.04  # the share of all its rise and fall that a curve may make between two places
-_MOST_ROWS = 20  # of a phase diagram, in which it is sought
+_BRACKET_POINTS = 6  # of the grid on which a threshold is bracketed
+_STEEP = 0.04  # the share of all its rise and fall that a curve may make between two points
+_MOST_ROWS = 20  # of a phase diagram, in which a threshold is sought
 
 
 def _size(result: xr.Dataset) -> int:
@@ -40,10 +40,10 @@ def _is_drawn(trace: Trace) -> bool:
     return bool(np.isfinite(trace.y).sum() > 1)
 
 
-def _sharpened(x: Array, curve: Callable[[Array], Array]) -> tuple[Array, Array]:
-    """The curve at these places, and at a few more where it is steepest.
+def _refined(x: Array, curve: Callable[[Array], Array]) -> tuple[Array, Array]:
+    """Evaluate a curve at `x`, and at a few more points where it is steepest.
 
-    Order sets in as a square root or with a jump, which even places would draw as a slope that
+    Order sets in as a square root or with a jump, which an even grid would draw as a slope that
     begins too early.
     """
     y = curve(x)
@@ -72,7 +72,7 @@ def _curves(sweep: xr.Dataset, name: str, x: str, theories: Iterable[str]) -> It
             whole = np.unique(fine.round())
             yield line(label, whole, curve(whole))
         else:
-            yield line(label, *_sharpened(fine, curve))
+            yield line(label, *_refined(fine, curve))
 
 
 def best_curve(sweep: xr.Dataset, name: str, x: str) -> list[Trace]:
@@ -82,7 +82,7 @@ def best_curve(sweep: xr.Dataset, name: str, x: str) -> list[Trace]:
 
 
 def curves(sweep: xr.Dataset, name: str, x: str) -> list[Trace]:
-    """The same by each of the usual theories or, if they are silent, by each of the others."""
+    """The observable `name` against `x` by the usual theories or, if none gives it, the others."""
     usual = list(_curves(sweep, name, x, _USUAL))
     if any(map(_is_drawn, usual)):
         return usual
@@ -91,23 +91,23 @@ def curves(sweep: xr.Dataset, name: str, x: str) -> list[Trace]:
 
 
 def _thresholds(
-    result: xr.Dataset, name: str, probes: Array, across: str, values: Array
+    result: xr.Dataset, name: str, grid: Array, across: str, values: Array
 ) -> dict[str, list[float]]:
-    """By each theory's label, the critical value of `name` at each of the values of `across`."""
+    """Each theory's critical value of `name` at each value of `across`, by the theory's label."""
     if (model := rebuilt(result)) is None:
         return {}
     size = {"n": n} if (n := results.size_at(result)) else {}
     return {
         NAMES[theory]: [
-            scan.threshold(model, theory, name, probes.tolist(), **size | {across: each})
+            scan.threshold(model, theory, name, grid.tolist(), **size | {across: each})
             for each in values
         ]
         for theory in _WITH_THRESHOLDS
     }
 
 
-def _ends_of_order(result: xr.Dataset, across: str, values: Array) -> Array:
-    """The noise up to which an ordered school lasts, where the transition is of first order."""
+def _ordered_spinodal(result: xr.Dataset, across: str, values: Array) -> Array:
+    """The ordered spinodal: the noise up to which order lasts, in a first-order transition."""
     if (model := rebuilt(result)) is None:
         return np.full(len(values), np.nan)
     return scan.curve(model, _size(result), across, values, "spinodal_ordered", "mean_field")
@@ -118,35 +118,35 @@ def _thinned(values: Array) -> Array:
 
 
 def phase_boundaries(sweep: xr.Dataset, x: str, y: str) -> list[Trace]:
-    """Where disorder changes stability along `x`, in the plane of a sorted sweep.
+    """The lines where disorder changes stability along `x`, in the plane of a sorted sweep.
 
-    If the noise is an axis, the end of order is drawn too, wherever it is another place.
+    If the noise is an axis, the ordered spinodal is drawn too, wherever it lies elsewhere.
     """
     xs, ys = sweep[x].values, sweep[y].values
     rows, columns = _thinned(ys), _thinned(xs)
-    found = _thresholds(sweep, x, np.linspace(xs[0], xs[-1], _PROBES), y, rows)
+    found = _thresholds(sweep, x, np.linspace(xs[0], xs[-1], _BRACKET_POINTS), y, rows)
     lines = [line(label, edge, rows) for label, edge in found.items()]
     if x == "noise":
-        lines.append(line(_END_OF_ORDER, _ends_of_order(sweep, y, rows), rows))
+        lines.append(line(_END_OF_ORDER, _ordered_spinodal(sweep, y, rows), rows))
     elif y == "noise":
-        lines.append(line(_END_OF_ORDER, columns, _ends_of_order(sweep, x, columns)))
+        lines.append(line(_END_OF_ORDER, columns, _ordered_spinodal(sweep, x, columns)))
     return lines
 
 
 def critical_lines(boundary: xr.Dataset, across: str) -> list[Trace]:
-    """The critical value that a boundary measures, against the parameter `across`."""
+    """Each theory's critical value of a boundary's parameter, against the parameter `across`."""
     (low, high), values = boundary.attrs["between"], boundary[across].values
     spaced = np.geomspace if low > 0 else np.linspace
-    probes = spaced(low, high, _PROBES)
-    found = _thresholds(boundary, boundary.attrs["parameter"], probes, across, values)
+    grid = spaced(low, high, _BRACKET_POINTS)
+    found = _thresholds(boundary, boundary.attrs["parameter"], grid, across, values)
     lines = [line(label, values, edge) for label, edge in found.items()]
     if boundary.attrs["parameter"] == "noise":
-        lines.append(line(_END_OF_ORDER, values, _ends_of_order(boundary, across, values)))
+        lines.append(line(_END_OF_ORDER, values, _ordered_spinodal(boundary, across, values)))
     return lines
 
 
 def densities(run: xr.Dataset, name: str, values: Array) -> list[Trace]:
-    """The stationary density of an observable that took these values, from zero to beyond them."""
+    """Each theory's stationary density of an observable, from zero to beyond its `values`."""
     if name in results.own_observables(run) or (model := rebuilt(run)) is None:
         return []
     places = np.linspace(min(0, 1.3 * values.min()), max(0, 1.3 * values.max()), 400)

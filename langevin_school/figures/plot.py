@@ -1,4 +1,4 @@
-"""The one entry to all figures of results."""
+"""`plot` and `animate`, which choose and draw the figure of any result."""
 
 import os
 from collections.abc import Callable, Mapping
@@ -28,8 +28,8 @@ from langevin_school.runs.sweeps.grid import place_of
 from langevin_school.transitions.scaling import measured_boundary
 from langevin_school.verdicts.outcome import Outcome
 
-# What draws a figure on the axes that it is given. Making one does all that may be refused, so
-# that a refusal leaves no empty figure behind.
+# A function that draws on the axes it is given. All input is checked while it is being prepared, so
+# that an error leaves no empty figure behind.
 Drawing = Callable[[Axes], Axes]
 Prepare = Callable[[xr.Dataset, str | None], Drawing]  # from a result and an observable's name
 
@@ -102,12 +102,12 @@ def _of_fish(draw: Callable[[xr.Dataset, Axes], Axes]) -> Prepare:
     return lambda run, observable: partial(draw, trajectories(run))
 
 
-def _as_it_is(draw: Callable[[xr.Dataset, Axes], Axes]) -> Prepare:
+def _of_result(draw: Callable[[xr.Dataset, Axes], Axes]) -> Prepare:
     return lambda result, observable: partial(draw, result)
 
 
 def _of_one_school(chart: Chart) -> Chart:
-    """With no other school to tell it from, its name moves from the legend to the roomier title."""
+    """Move a lone school's name from the legend to the title, where there is more room."""
     curve, *guides = chart.traces
     traces = [replace(curve, label="measured, with its 95% interval"), *guides]
     return replace(chart, title=f"{chart.title} of {curve.label}", traces=traces)
@@ -150,20 +150,20 @@ _FIGURES: dict[str, dict[str, Prepare]] = {
     "curves": {kind: _of_theory(kind) for kind in predicted.KINDS},
     "sweep": {"phase": _phase, "curves": _curves},
     "scaling": {
-        "collapse": _as_it_is(transitions.collapse),
-        "ratio": _as_it_is(transitions.ratio),
-        "susceptibility": _as_it_is(transitions.susceptibility),
+        "collapse": _of_result(transitions.collapse),
+        "ratio": _of_result(transitions.ratio),
+        "susceptibility": _of_result(transitions.susceptibility),
     },
     "boundary": {"boundary": _boundary},
     "recovery": {
-        "times": _as_it_is(transitions.recovery_times),
-        "share": _as_it_is(transitions.recovered_share),
+        "times": _of_result(transitions.recovery_times),
+        "share": _of_result(transitions.recovered_share),
     },
 }
 
 
 def _chosen(result: xr.Dataset, kind: str | None) -> Prepare:
-    """The figure of this kind, or the one that suits the result best."""
+    """The function that prepares this kind of figure, or the kind that suits the result best."""
     family = str(result.attrs.get("kind")) if isinstance(result, xr.Dataset) else None
     if family not in _FIGURES:
         raise InputError(f"plot draws a claim's outcome, or a result of: {', '.join(_FIGURES)}")
@@ -269,7 +269,7 @@ def animate(run: xr.Dataset, path: str | os.PathLike[str]) -> None:
 
 
 def figure_of(result: xr.Dataset, kind: str | None = None, observable: str | None = None) -> Figure:
-    """A figure that pyplot knows nothing of."""
+    """Draw a result on a new figure that is not registered with pyplot."""
     figure = Figure(figsize=FIGURE_SIZE, layout="constrained")
     plot(result, kind, observable=observable, ax=figure.add_subplot())
     return figure
@@ -278,7 +278,7 @@ def figure_of(result: xr.Dataset, kind: str | None = None, observable: str | Non
 def write_figure(
     result: xr.Dataset, path: Path, kind: str | None, name: str | None, select: Mapping[str, object]
 ) -> None:
-    """For the command line: narrow the result, and save the figure in the format of the path."""
+    """Select part of a result and save its figure in the path's format, for the command line."""
     for key, value in select.items():
         checks.choice("dimension of this result", key, map(str, result.sizes))
         place = place_of(key, result[key].values.tolist(), value, nearest=key == "time")

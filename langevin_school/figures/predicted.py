@@ -11,7 +11,7 @@ from langevin_school.plots.charts import draw_chart
 from langevin_school.plots.titles import title_of
 from langevin_school.theory.names import NAMES
 
-# By the kind of figure, how the names of its curves begin.
+# For each kind of figure, the prefix of the names of its curves.
 KINDS = {
     "density": "stationary_density",
     "onset": "onset",
@@ -36,14 +36,14 @@ def _names(curves: xr.Dataset, kind: str) -> list[str]:
 
 
 def kinds_in(curves: xr.Dataset) -> list[str]:
-    """The kinds of figure that these curves allow, of which there must be one."""
+    """The kinds of figure that these curves allow. It is an `InputError` if there are none."""
     if not (found := [kind for kind in KINDS if _names(curves, kind)]):
         raise InputError("this prediction has no curves to draw")
     return found
 
 
 def chart(curves: xr.Dataset, kind: str) -> Chart | Map:
-    """All the curves of one kind; or a map, for a density of two variables."""
+    """A chart of all the curves of one kind; or a map, for a density of two variables."""
     if not (names := _names(curves, kind)):
         raise InputError(f"this prediction has no {kind}: choose {', '.join(kinds_in(curves))}")
     first, title = curves[names[0]], title_of(curves)
@@ -65,6 +65,6 @@ def chart(curves: xr.Dataset, kind: str) -> Chart | Map:
 
 
 def draw(found: Chart | Map, ax: Axes) -> Axes:
-    """Draw such a chart. Two variables have units of their own, so a map is not to one scale."""
+    """Draw a chart or a map. A map's two variables have their own units, so its aspect is free."""
     draw_chart(found, ax).set_aspect("auto")
     return ax

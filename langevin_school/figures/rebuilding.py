@@ -28,7 +28,7 @@ def described(result: xr.Dataset) -> xr.Dataset:
 
 
 def trajectories(run: xr.Dataset) -> xr.Dataset:
-    """The first replica's fish. A run that did not store them is made again, if it can be."""
+    """The first replica's trajectories. A run that stored none is repeated, if it can be."""
     if "position" not in run and run.attrs["kind"] == "run":
         if "model_class" in run.attrs:
             raise InputError(

@@ -1,1 +1,1 @@
-"""The standing claims, one file for each paper."""
+"""The standing claims (those that come with the package), one file for each paper."""

@@ -1,4 +1,4 @@
-"""The three answers of the standing claims, in plain sentences.
+"""Plain sentences on what the standing claims find: the transition, the onset and the spectra.
 
 Every number and every finding here comes from the outcomes. Only the setting is fixed text.
 """
@@ -29,16 +29,16 @@ def _surprise(outcome: Outcome) -> str:
     return "" if outcome.as_expected else f" (we expected this to be {outcome.expected})"
 
 
-def _beside(outcome: Outcome, whose: str, relative: bool) -> str:
-    """How the measurement stands to the prediction, as a clause."""
+def _comparison(outcome: Outcome, whose: str, relative: bool) -> str:
+    """A clause that compares the measurement with the prediction."""
     numbers = numbers_of(outcome)
     prediction = f"{whose} {numbers.predicted}"
     relative = relative and outcome.predicted != 0
     if outcome.verdict == "confirmed":
-        room = numbers.tolerance
+        tolerance = numbers.tolerance
         if relative:
-            room = _percent(outcome.tolerance / abs(outcome.predicted), 3)
-        clause = f"agrees with {prediction} to within {room}"
+            tolerance = _percent(outcome.tolerance / abs(outcome.predicted), 3)
+        clause = f"agrees with {prediction} to within {tolerance}"
     elif outcome.verdict == "refuted":
         gap = outcome.measured - outcome.predicted
         size = _percent(abs(gap / outcome.predicted), 2) if relative else "too far"
@@ -49,7 +49,7 @@ def _beside(outcome: Outcome, whose: str, relative: bool) -> str:
 
 
 class _Findings:
-    """Makes sentences from a run's outcomes, and none from a claim that was not selected."""
+    """A writer of sentences on outcomes. It writes none on a claim that was not selected."""
 
     def __init__(self, outcomes: Iterable[Outcome], untested: Iterable[str]) -> None:
         self.outcomes, self.untested = {each.id: each for each in outcomes}, set(untested)
@@ -58,11 +58,11 @@ class _Findings:
         return (f"The claim {id} could not be tested." for id in ids if id in self.untested)
 
     def probe(self, id: str, words: str) -> str:
-        """The words, if this claim is a probe."""
+        """Return `words` if this claim is a probe, and otherwise an empty string."""
         return words if id in self.outcomes and self.outcomes[id].scope == "probe" else ""
 
     def in_short(self, ids: Iterable[str], confirmed: str, refuted: str) -> Iterator[str]:
-        """The gist of these claims together, if each of them has a verdict."""
+        """One sentence that sums up these claims, if each of them has a verdict."""
         verdicts = {self.outcomes[id].verdict if id in self.outcomes else None for id in ids}
         if verdicts == {"confirmed"}:
             yield f"In short, {confirmed}."
@@ -70,13 +70,13 @@ class _Findings:
             yield f"In short, {refuted if 'refuted' in verdicts else 'this run cannot tell'}."
 
     def value(self, lead: str, whose: Mapping[str, str], relative: bool = True) -> Iterator[str]:
-        """A measurement beside its predictions. `whose` names the predictor of each claim."""
+        """Sentences on a measurement and its predictions. `whose` names each claim's theory."""
         found = [self.outcomes[id] for id in whose if id in self.outcomes]
         for _, group in groupby(found, key=lambda each: (each.measured, each.interval)):
             sharing = list(group)
             # Of two roundings of one measurement, the longer is true to both verdicts.
             measured = max((numbers_of(each).measured for each in sharing), key=len)
-            clauses = (_beside(each, whose[each.id], relative) for each in sharing)
+            clauses = (_comparison(each, whose[each.id], relative) for each in sharing)
             yield f"{lead} {measured}, which {', and '.join(clauses)}."
         yield from self._missing(whose)
 
@@ -95,8 +95,8 @@ class _Findings:
         yield from self._missing([id])
 
 
-def _after(setting: str, *findings: Iterable[str]) -> list[str]:
-    """The sentences, after their setting; nothing if there are none."""
+def _with_setting(setting: str, *findings: Iterable[str]) -> list[str]:
+    """The sentences of `findings`, led by that of their `setting`; nothing if there are none."""
     sentences = [sentence for each in findings for sentence in each]
     return [setting, *sentences] if sentences else []
 
@@ -109,7 +109,7 @@ def _transition(found: _Findings) -> Iterator[str]:
         confirmed="the transition is where Niwa predicts it, in the range that he states",
         refuted="the transition is not where Niwa predicts it, even in the range that he states",
     )
-    yield from _after(
+    yield from _with_setting(
         "A school moves as one only below a critical noise, given here in units of J times the "
         f"squared cruising speed. {_HIS_RANGE} The exact theory holds at any kappa, for many "
         "fish.",
@@ -146,7 +146,7 @@ def _onset(found: _Findings) -> Iterator[str]:
         confirmed="order sets in when Niwa predicts it, in the range that he states",
         refuted="order does not set in when Niwa predicts it, even in the range that he states",
     )
-    yield from _after(
+    yield from _with_setting(
         "A school that starts in disorder orders after a delay, given here in units of 1/J and "
         f"each time for one noise and one number of fish. {_HIS_RANGE}",
         found.value("In his range the delay is", {id("time"): "his"}),
@@ -176,7 +176,7 @@ def _spectra(found: _Findings) -> Iterator[str]:
         confirmed="away from the transition they are flat and then fall as 1/f^2, as predicted",
         refuted="they are not all as Niwa's equation predicts",
     )
-    yield from _after(
+    yield from _with_setting(
         "For small fluctuations, Niwa's (1994) equation for a school's velocity predicts a "
         "spectrum that is flat up to a frequency called the knee, and then falls as 1/f^2, where f "
         "is the frequency.",

@@ -27,7 +27,7 @@ _paper = Paper("aoki", "Aoki 1982")
 CLAIMS = _paper.claims
 
 _PAPER_RUNS = 20
-_SIGNIFICANT = float(stdtrit(2 * _PAPER_RUNS - 2, 0.975))
+_CRITICAL_T = float(stdtrit(2 * _PAPER_RUNS - 2, 0.975))
 
 
 def _ratio_of_means(first: np.ndarray, second: np.ndarray) -> float:
@@ -68,8 +68,8 @@ def _over_both_means(first: np.ndarray, second: np.ndarray, third: np.ndarray) -
     return float(2 * first.mean() / (second.mean() + third.mean()))
 
 
-def _t_of_twenty(variant: np.ndarray, standard: np.ndarray) -> float:
-    """The difference of the means, over its standard error with twenty runs of each."""
+def _t_statistic(variant: np.ndarray, standard: np.ndarray) -> float:
+    """Student's t: the difference of the means, over its standard error with 20 runs of each."""
     error = np.sqrt((variant.var(ddof=1) + standard.var(ddof=1)) / _PAPER_RUNS)
     return float((variant.mean() - standard.mean()) / error)
 
@@ -81,8 +81,8 @@ def _not_significant(
     _paper.between(
         topic,
         statement,
-        statistic(quantity, _t_of_twenty, [variant, standard], _PAPER_RUNS),
-        (-_SIGNIFICANT, _SIGNIFICANT),
+        statistic(quantity, _t_statistic, [variant, standard], _PAPER_RUNS),
+        (-_CRITICAL_T, _CRITICAL_T),
         'the paper names no test, so "not significant" is taken as by a t-test at 5%',
         **options,
     )

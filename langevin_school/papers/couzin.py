@@ -44,11 +44,11 @@ for _state, _width, _zone, _high in (
         )
 
 
-_WAYS = ("as the zone widens", "as the zone narrows")  # in the order of a sweep's directions
+_DIRECTIONS = ("as the zone widens", "as the zone narrows")  # in the order of a sweep's directions
 
 
-def _up_and_down(budget: Budget) -> np.ndarray:
-    """The mean polarization, on (direction, replica)."""
+def _hysteresis_sweep(budget: Budget) -> np.ndarray:
+    """The mean polarization in a hysteresis sweep, on (direction, replica)."""
     sweep = budget.sweep(
         Couzin(),
         {"orientation": "1:4:13"},
@@ -61,12 +61,12 @@ def _up_and_down(budget: Budget) -> np.ndarray:
     return sweep["polarization"].mean("orientation").values
 
 
-def _on_the_way(direction: int, budget: Budget) -> np.ndarray:
-    return np.asarray(budget.once("hysteresis", partial(_up_and_down, budget))[direction])
+def _in_direction(direction: int, budget: Budget) -> np.ndarray:
+    return np.asarray(budget.once("hysteresis", partial(_hysteresis_sweep, budget))[direction])
 
 
 _paper.rising(
     "hysteresis",
     "A school is more aligned while its zone of alignment narrows than while it widens.",
-    [Sample(way, "alignment", partial(_on_the_way, k)) for k, way in enumerate(_WAYS)],
+    [Sample(way, "alignment", partial(_in_direction, k)) for k, way in enumerate(_DIRECTIONS)],
 )

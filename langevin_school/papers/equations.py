@@ -18,8 +18,8 @@ def _by_fokker_planck(name: str, model: ls.SDE, n: int) -> float:
     return theories_for(model, n).value(name, "fokker_planck")
 
 
-def _of_the_gamma_distribution(model: ls.SDE, n: int) -> float:
-    """Its mean square: the mean is q, and the variance q g^2/(2 k)."""
+def _gamma_mean_square(model: ls.SDE, n: int) -> float:
+    """The mean square of the gamma distribution with mean q and variance q g^2/(2 k)."""
     k, q, g = (model.parameters[name] for name in "kqg")
     return float(q**2 + q * g**2 / (2 * k))
 
@@ -37,7 +37,7 @@ CLAIMS = [
             1,
             "m_sq",
             partial(_by_fokker_planck, "m_sq"),
-            RunLength(memory=4, time=4e5),
+            RunLength(correlation_time=4, time=4e5),
         ),
         "m_sq",
         EXACT,
@@ -54,8 +54,8 @@ CLAIMS = [
             _SQUARE_ROOT,
             1,
             "x_sq",
-            _of_the_gamma_distribution,
-            RunLength(memory=2, time=6e5),
+            _gamma_mean_square,
+            RunLength(correlation_time=2, time=6e5),
         ),
         "x_sq",
         EXACT,

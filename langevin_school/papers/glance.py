@@ -1,4 +1,4 @@
-"""The three answers of the standing claims at a glance: a short table, and a figure of each."""
+"""A summary table, and a figure each, for the transition, the onset and the spectra."""
 
 from collections.abc import Container, Iterable
 from dataclasses import replace

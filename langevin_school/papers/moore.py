@@ -53,7 +53,7 @@ _options: Options
 
 
 def _all_to_all(budget: Budget) -> Evidence:
-    """The mean square alignment is m^2 + (1 - m^2)/N, with m = sin(w)/w for noise within w."""
+    """Test that <p^2> = m^2 + (1 - m^2)/N, with m = sin(w)/w for errors of heading up to w."""
     n, noises = 40, np.array([0.2, 0.6, 1.0, 1.4, 2.0])
     replicas = int(16 * budget.effort)
     models = (Vicsek(radius=100, noise=noise) for noise in noises)
@@ -90,23 +90,23 @@ def _alignment(runs: Runs) -> Sample:
 
 
 def _short(model: Vicsek | Zones, n: int, start: str | None = None) -> Runs:
-    """The last 70 of 200 steps."""
+    """Runs of 200 steps, which are averaged over the last 70."""
     count = 400 if n < 100 else 200
     return Runs(model, n, _STEPS, _STEPS - 70, count, "polarization", every=2, start=start)
 
 
 def _basic(n: int, radius: float, speed: float = 1.0) -> Sample:
-    """Section 2's fish, in the small box."""
+    """The alignment of section 2's fish, in the small box."""
     return _alignment(_short(Vicsek(distance="plain", radius=radius, speed=speed), n))
 
 
 def _zones(n: int = 200, **changes: Unpack[_Change]) -> Sample:
-    """The fish of sections 3 and 4.1, which start aligned."""
+    """The alignment of the fish of sections 3 and 4.1, which start aligned."""
     return _alignment(_short(Zones(**changes), n))
 
 
-def _limited(**changes: Unpack[_Change]) -> Sample:
-    """The fish of section 4.2 onwards, which have a blind spot and start with random headings.
+def _limited_view(**changes: Unpack[_Change]) -> Sample:
+    """The alignment from section 4.2 onwards, with a blind spot and random initial headings.
 
     The views that are compared differ little, so they get more runs.
     """
@@ -130,7 +130,7 @@ def _printed(
 def _table(
     name: str, fish: str, rows: dict[float, tuple[Sample, float]], special: dict[float, Options]
 ) -> None:
-    """One claim a row. `fish` has a gap for the row's key, and `special` has options by key."""
+    """Add a claim for each row. The row's key fills `fish`, and finds its options in `special`."""
     for key, (sample, value) in rows.items():
         options: Options = {"where": f"Table {name}", **special.get(key, {})}
         _printed(f"table-{name}/{key:g}", fish.format(key), sample, value, **options)
@@ -180,9 +180,9 @@ def _by_noise(model: Vicsek | Zones, printed: list[float]) -> dict[float, tuple[
     return rows
 
 
-_UNLUCKY = "the printed run is less aligned than nearly all of ours"
+_OUTLIER = "the printed run is less aligned than nearly all of ours"
 _ONE_ZONE = _by_noise(Vicsek(radius=7), [1, 0.73, 0.62, 0.52, 0.32, 0.24])
-_table("2.4", "At a noise of {}, 40 fish that only align", _ONE_ZONE, {0.2: {"refuted": _UNLUCKY}})
+_table("2.4", "At a noise of {}, 40 fish that only align", _ONE_ZONE, {0.2: {"refuted": _OUTLIER}})
 _paper.rising(
     "table-2.4/trend",
     "Fish that only align become less aligned as the noise rises from 0 to 1.",
@@ -273,7 +273,7 @@ _paper.under(
 _paper.under(
     "zones/view-maximal-repulsion",
     "Fish with a blind spot and a very wide zone of repulsion have an alignment under 0.1.",
-    median(_limited(repulsion=6)),
+    median(_limited_view(repulsion=6)),
     0.1,
     _STATED,
     where="section 4.3.3",
@@ -281,7 +281,7 @@ _paper.under(
 _paper.under(
     "zones/view-no-alignment",
     "Fish with a blind spot and no zone of alignment stay very poorly aligned.",
-    median(_limited(alignment=2)),
+    median(_limited_view(alignment=2)),
     0.2,
     _VERY_LOW,
     where="section 4.2",
@@ -289,7 +289,7 @@ _paper.under(
 _paper.under(
     "zones/view-minimal-alignment",
     "Fish with a blind spot and a very narrow zone of alignment stay very poorly aligned.",
-    median(_limited(alignment=3)),
+    median(_limited_view(alignment=3)),
     0.2,
     _VERY_LOW,
     where="section 4.3.4",
@@ -297,9 +297,10 @@ _paper.under(
 
 
 def _final_groups(model: Zones, budget: Budget) -> np.ndarray:
-    """The report counts groups by eye. We link fish within the radius of alignment.
+    """The number of groups at the end of each run, linking fish within the alignment radius.
 
-    The observable `groups` links them within the radius of attraction, which is what is varied.
+    The report counts groups by eye. The observable `groups` will not do, since it links fish within
+    the radius of attraction, which is what is varied.
     """
     run = budget.run(
         model,
@@ -357,7 +358,7 @@ for _name, _zone, _change, _value, _decimals, _section in (
     _printed(
         f"view/{_name}",
         f"Fish with a blind spot and {_zone}",
-        _limited(**_change),
+        _limited_view(**_change),
         _value,
         _decimals,
         where=f"section {_section}",
@@ -372,7 +373,7 @@ _paper.rising(
 _paper.rising(
     "view/lowers",
     "From a random start too, fish with a blind spot end less aligned than fish with none.",
-    [_limited(), _limited(view=180)],
+    [_limited_view(), _limited_view(view=180)],
     where="section 4.1",
     scope="probe",
     refuted="from a random start the blind spot raises the alignment a little",
@@ -380,14 +381,14 @@ _paper.rising(
 _paper.rising(
     "view/threshold",
     "Alignment rises as the view widens from 60 to 120 degrees on each side.",
-    [_limited(view=view) for view in (60, 90, 120)],
+    [_limited_view(view=view) for view in (60, 90, 120)],
     where="section 4.4",
     slow=False,
 )
 _paper.rising(
     "view/small-blind-spot",
     "Fish with a small blind spot become more aligned than fish with none.",
-    [_limited(view=180), _limited(view=168.75)],
+    [_limited_view(view=180), _limited_view(view=168.75)],
     where="section 6",
     refuted="the conclusion rests on one pair of runs, whose difference the report itself puts "
     "down to chance in its section 4.4",
@@ -397,7 +398,7 @@ _paper.rising(
 _printed(
     "predator/seeking",
     "Fish whose predator heads for their centre",
-    _limited(predator="seeking"),
+    _limited_view(predator="seeking"),
     0.12,
     where="section 5.2",
     close=True,
@@ -432,7 +433,7 @@ for _name, _statement, _change, _section in (
     _paper.rising(
         f"predator/lowers-{_name}",
         _statement,
-        [_limited(**_change), _limited()],
+        [_limited_view(**_change), _limited_view()],
         where=f"section {_section}",
         scope="probe",
     )

@@ -6,19 +6,19 @@ import numpy as np
 
 
 def least_squares(y: np.ndarray, *predictors: np.ndarray) -> Any:
-    """statsmodels' fit. Its last parameter is the constant."""
+    """Fit ordinary least squares with statsmodels. The last parameter is the constant."""
     from statsmodels.regression.linear_model import OLS
 
     return OLS(y, np.column_stack([*predictors, np.ones(len(y))])).fit()
 
 
 def slope(x: np.ndarray, y: np.ndarray) -> float:
-    """Of the least-squares line."""
+    """The slope of the least-squares line."""
     return float(np.polyfit(x, y, 1)[0])
 
 
 def two_way_anova(values: np.ndarray) -> np.ndarray:
-    """F of the first factor, the second and their interaction. `values` is on (a, b, replicate)."""
+    """The F statistics of a, b and their interaction, for `values` on (a, b, replicate)."""
     import pandas as pd
     from statsmodels.formula.api import ols
     from statsmodels.stats.anova import anova_lm

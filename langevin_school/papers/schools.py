@@ -29,9 +29,9 @@ Predictor = Callable[[Any, int], float]  # of a model and its number of fish
 
 
 class RunLength(NamedTuple):
-    """How a stationary state is sampled, in the terms of `Budget.stationary`."""
+    """How a stationary state is sampled, by `Budget.stationary`."""
 
-    memory: float
+    correlation_time: float
     time: float  # at an effort of 1
     replicas: int = 16
     start: str | None = None
@@ -57,12 +57,12 @@ def known_average(
     sampling: RunLength,
     budget: Budget,
 ) -> dict[str, Evidence]:
-    """The stationary average of one observable, beside its exact value."""
+    """Measure the stationary average of one observable, beside its exact value."""
     predicted = predict(model, n)
     run = budget.stationary(
         model,
         n,
-        memory=sampling.memory,
+        memory=sampling.correlation_time,
         time=sampling.time * budget.effort,
         replicas=sampling.replicas,
         observe=name,
@@ -82,7 +82,7 @@ def _by_theory(name: str, theory: str, model: ls.School, n: int) -> float:
 
 
 def _boltzmann_distance(model: Any, n: int) -> float:
-    """Under the potential -2 exp(-r^2/2), by the midpoint rule over the box."""
+    """The Boltzmann mean distance in the potential -2 exp(-r^2/2), by the midpoint rule."""
     offsets = ((np.arange(1000) + 0.5) / 1000 - 0.5) * model.box
     r = np.hypot(offsets[:, None], offsets)
     temperature = model.noise / -model.thrust
@@ -134,7 +134,7 @@ CLAIMS = [
         "polarization",
         partial(_by_theory, "polarization", "mean_field"),
         "polarization",
-        RunLength(memory=4, time=600, replicas=8, start="polarized"),
+        RunLength(correlation_time=4, time=600, replicas=8, start="polarized"),
     ),
     _claim(
         "headings/few-fish",
@@ -145,7 +145,7 @@ CLAIMS = [
         "group_speed_sq",
         partial(_by_theory, "group_speed_sq", "finite_n"),
         "mean squared speed",
-        RunLength(memory=5, time=4e5),
+        RunLength(correlation_time=5, time=4e5),
     ),
     _claim(
         "boltzmann/distance",
@@ -160,7 +160,7 @@ CLAIMS = [
         "nnd",
         _boltzmann_distance,
         "mean distance",
-        RunLength(memory=15, time=2e6),
+        RunLength(correlation_time=15, time=2e6),
     ),
     _claim(
         "noise/growing-with-speed",
@@ -171,7 +171,7 @@ CLAIMS = [
         "speed_sq",
         _under_growing_noise,
         "mean squared speed",
-        RunLength(memory=2, time=3000),
+        RunLength(correlation_time=2, time=3000),
     ),
     _claim(
         "noise/coloured",
@@ -182,6 +182,6 @@ CLAIMS = [
         "speed_sq",
         _under_coloured_noise,
         "mean squared speed",
-        RunLength(memory=2, time=2000),
+        RunLength(correlation_time=2, time=2000),
     ),
 ]

@@ -1,4 +1,4 @@
-"""The standing claims."""
+"""The list of all standing claims, and `validate`, which judges them."""
 
 from dataclasses import replace
 from typing import Any
@@ -87,7 +87,7 @@ def validate(
 
 
 def as_standing(card: Scorecard) -> Scorecard:
-    """A scorecard of standing claims, under their headings and with the answers that they give."""
+    """Add to a scorecard of standing claims its headings, answers, summary table and charts."""
     said = answers(card, dict(card.untested))
     table = table_of({each.id for each in card} | set(dict(card.untested)))
     card = replace(card, headings=HEADINGS, questions=QUESTIONS, answers=said)

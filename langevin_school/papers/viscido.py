@@ -51,7 +51,7 @@ def _sample(name: str, n: int, force: float, view: float = _PAPER_VIEW) -> Sampl
 
 
 def _cell(n: int, force: float, budget: Budget) -> np.ndarray:
-    """On (run, measure), with the speed over its cap."""
+    """One cell of the design, on (run, measure), with the speed as a share of the top speed."""
     table = _runs(n, force).table(budget)
     rows = np.column_stack([table[name] for name in _OBSERVED.values()])
     rows = rows / [1, Viscido().max_speed, 1]
@@ -164,7 +164,7 @@ def _largest_mean(*cells: np.ndarray) -> float:
 
 
 def _eight_over_four(*cells: np.ndarray) -> float:
-    """The cells are those of eight fish at every force, and then those of four."""
+    """The ratio of grand means, from the cells of eight fish at each force, then those of four."""
     return _grand_mean(*cells[: len(_FORCES)]) / _grand_mean(*cells[len(_FORCES) :])
 
 

@@ -60,7 +60,7 @@ def _ends_whole(runs: Runs, budget: Budget) -> np.ndarray:
 
 
 def _whole(imitation: float, n: int = 30) -> Sample:
-    """One for each school that is "not split" at step 5,000, as the caption of Fig. 2 has it."""
+    """A sample that is 1 for each school "not split" at step 5,000, as in Fig. 2's caption."""
     runs = _runs(imitation, n)
     sample = runs.sample("last groups", "chance of staying whole")
     return replace(sample, draw=partial(_ends_whole, runs))
@@ -139,7 +139,7 @@ _paper.rising(
 
 
 def _series(imitation: float, budget: Budget) -> dict[str, np.ndarray]:
-    """4,096 steps of each measure, after 500 to settle."""
+    """The series of each measure over 4,096 steps, after a burn-in of 500."""
 
     def make() -> dict[str, np.ndarray]:
         run = budget.run(
@@ -157,7 +157,7 @@ def _series(imitation: float, budget: Budget) -> dict[str, np.ndarray]:
 
 
 def _raw_exponents(series: np.ndarray) -> np.ndarray:
-    """Minus the slope of a least-squares line through each series' bare periodogram, in log-log.
+    """Minus the slope of a least-squares line through each series' raw periodogram, in log-log.
 
     It is the estimator of Zheng et al. (2001). Nine tenths of its points lie in the top decade.
     """
@@ -170,7 +170,10 @@ def _raw(name: str, imitation: float, budget: Budget) -> np.ndarray:
 
 
 def _exponent(imitation: float, name: str = "angular_deviation") -> Sample:
-    """By least squares, as in Fig. 6. The paper's text gives no band, so all frequencies count."""
+    """The spectral exponent by least squares, as in Fig. 6.
+
+    The paper's text gives no band, so all frequencies count.
+    """
     return Sample(_label(imitation), "spectral exponent", partial(_raw, name, imitation))
 
 
@@ -300,7 +303,7 @@ def _find_distance_ratio(kind: str, above: float, below: float, budget: Budget) 
 
 
 def _distance_ratio(kind: str, above: float, below: float) -> Measure:
-    """Of the distances from which half of the schools recover, at two shares of imitation."""
+    """The ratio, at two shares of imitation, of the distances from which half recover."""
     find = partial(_find_distance_ratio, kind, above, below)
     return Measure("ratio of critical distances", find)
 

@@ -1,1 +1,1 @@
-"""Results and plain data in, figures out. Nothing here simulates, or rebuilds a model."""
+"""Drawing results and plain data. Nothing here simulates, or rebuilds a model."""

@@ -1,4 +1,4 @@
-"""A `Chart`: measured points, theories' lines and marks."""
+"""Drawing a `Chart` (measured points, theories' lines and marks) or a `Map`."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,16 +11,16 @@ from langevin_school.plots.style import DASHES, MARKERS, colour, finish, plain, 
 
 def _points(trace: Trace, tint: str, marker: str, ax: Axes) -> None:
     x, y = np.asarray(trace.x), np.asarray(trace.y)
-    reach = np.maximum([y - trace.low, trace.high - y], 0) if len(trace.low) else None
+    bars = np.maximum([y - trace.low, trace.high - y], 0) if len(trace.low) else None
     label = plain(trace.label)
-    ax.errorbar(x, y, reach, fmt=marker, ms=3.5, lw=1, zorder=3, color=tint, label=label)
+    ax.errorbar(x, y, bars, fmt=marker, ms=3.5, lw=1, zorder=3, color=tint, label=label)
     if trace.joined:
         order = np.argsort(x)
         ax.plot(x[order], y[order], lw=0.7, color=tint)
 
 
 def _trace(trace: Trace, index: int, among_kind: int, ax: Axes) -> None:
-    """Its place among all traces gives the colour; among those of its kind, the dash or marker."""
+    """Draw one trace. `index` picks its colour, and `among_kind` its dash or marker."""
     tint, label, dashes = colour(index), plain(trace.label), DASHES[among_kind % len(DASHES)]
     match trace.kind:
         case "points":
@@ -59,7 +59,7 @@ def _draw_map(chart: Map, ax: Axes) -> Axes:
 
 
 def draw_chart(chart: Chart | Map, ax: Axes) -> Axes:
-    """Points and ribbons carry their 95% intervals."""
+    """Draw a chart or a map. Points and ribbons carry their 95% intervals."""
     if isinstance(chart, Map):
         return _draw_map(chart, ax)
     for index, trace in enumerate(chart.traces):

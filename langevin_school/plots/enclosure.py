@@ -11,7 +11,7 @@ _LEAST_SHARE = 0.2  # of a box's side; a school that spans less would be a speck
 
 
 def _corners(space: Space) -> Array | None:
-    """The lower left and the upper right, on (corner, axis); None if either axis has no end."""
+    """The lower left and upper right corners, on (corner, axis); None if x or y is unbounded."""
     if not space.sides or not np.isfinite(space.sides[:2]).all():
         return None
     centre, half = np.resize(space.centre, 2), np.resize(space.sides, 2) / 2
@@ -19,7 +19,7 @@ def _corners(space: Space) -> Array | None:
 
 
 def view(space: Space, spread: float) -> Array | None:
-    """The corners that a picture should reach to, if the fish span `spread`; None to fit the fish.
+    """The corners of the view, for fish that span `spread`; None to fit the view to the fish.
 
     A tank is always shown whole, since the fish feel where its wall is.
     """

@@ -1,4 +1,4 @@
-"""The fish themselves, seen from above: a snapshot, their paths, an animation."""
+"""Pictures of the fish from above: a snapshot, their paths, an animation."""
 
 import io
 import math
@@ -20,13 +20,13 @@ from langevin_school.plots.style import LegendPlace, colour, finish
 from langevin_school.plots.titles import title_of
 
 _MOST_PATHS, _MOST_FRAMES = 8, 120
-_MOST_FISH, _MOST_FILMED = 200_000, 20_000  # in a snapshot, and in each frame of a film
-_ROOMY = 1000  # fish, beyond which their arrows shrink
-_FILM_SIDE, _FILM_DPI = 5.6, 120  # inches, and dots to the inch
+_MOST_FISH, _MOST_ANIMATED = 200_000, 20_000  # in a snapshot, and in each frame of an animation
+_UNCROWDED = 1000  # fish, beyond which their arrows shrink
+_GIF_SIDE, _GIF_DPI = 5.6, 120  # inches, and dots to the inch
 
 
 def _plane(run: xr.Dataset, name: str) -> Array:
-    """On (time, fish, 2). In one dimension the fish are set side by side."""
+    """The x and y of a variable, on (time, fish, 2). In one dimension, y sets the fish apart."""
     values = run[name].transpose("time", "fish", "axis").values
     if values.shape[2] == 1:
         fish = values.shape[1]
@@ -35,8 +35,8 @@ def _plane(run: xr.Dataset, name: str) -> Array:
     return np.asarray(values[..., :2])
 
 
-def _some_fish(run: xr.Dataset, most: int) -> tuple[xr.Dataset, list[str]]:
-    """At most so many of the fish that are seen, from all over the list; and words for any cut."""
+def _subsample(run: xr.Dataset, most: int) -> tuple[xr.Dataset, list[str]]:
+    """A random subset of at most `most` visible fish, and a note for the title if any are cut."""
     seen = np.flatnonzero(run["position"].notnull().any(["time", "axis"]))
     if len(seen) <= most:
         return run, []
@@ -44,8 +44,8 @@ def _some_fish(run: xr.Dataset, most: int) -> tuple[xr.Dataset, list[str]]:
     return run.isel(fish=chosen), [f"{most:,} of {len(seen):,} fish shown"]
 
 
-def _view(run: xr.Dataset) -> list[str]:
-    """Words for the replicas and the axis that a picture leaves out."""
+def _omission_notes(run: xr.Dataset) -> list[str]:
+    """Notes for the title on the replicas and the axis that a picture leaves out."""
     replicas = run.attrs.get("replicas", 1)
     words = [f"1 of {replicas} replicas"] if replicas != 1 else []
     return words + (["seen along z"] if run.sizes["axis"] == 3 else [])
@@ -62,11 +62,15 @@ def _finish(run: xr.Dataset, ax: Axes, *when: str, legend_at: LegendPlace = "bes
     ax.set_aspect("auto" if is_flat else "equal", adjustable="datalim")
     ylabel = "fish number" if is_flat else with_unit("position y", unit)
     return finish(
-        ax, title_of(run, *when, *_view(run)), with_unit("position x", unit), ylabel, legend_at
+        ax,
+        title_of(run, *when, *_omission_notes(run)),
+        with_unit("position x", unit),
+        ylabel,
+        legend_at,
     )
 
 
-def _moment(run: xr.Dataset, frame: int) -> str:
+def _time_label(run: xr.Dataset, frame: int) -> str:
     """The time of a frame, for a title."""
     time, unit = float(run["time"][frame]), run["time"].attrs.get("units", "")
     if unit == "frame":
@@ -78,7 +82,7 @@ def _arrows(run: xr.Dataset, frame: int, ax: Axes) -> None:
     one = run.isel(time=[frame])
     x, v = _plane(one, "position")[0], np.nan_to_num(_plane(one, "velocity")[0])
     heading = v / np.maximum(np.hypot(*v.T), 1e-300)[:, None]  # zero for a fish at rest
-    size = max(np.isfinite(x[:, 0]).sum() / _ROOMY, 1) ** -0.4
+    size = max(np.isfinite(x[:, 0]).sum() / _UNCROWDED, 1) ** -0.4
     ax.quiver(
         *x.T,
         *heading.T,
@@ -93,10 +97,10 @@ def _arrows(run: xr.Dataset, frame: int, ax: Axes) -> None:
 
 
 def _enclose(run: xr.Dataset, x: Array, ax: Axes) -> None:
-    """Outline the box or tank, and widen the view to it unless the fish at `x` would be lost."""
+    """Outline the box or tank, and widen the view to it unless the school at `x` is too small."""
     space, is_flat = space_of(run), run.sizes["axis"] == 1
     enclosure.outline(space, is_flat, ax)
-    spans = np.fmax.reduce(x, (0, 1)) - np.fmin.reduce(x, (0, 1))  # these pass over NaN in silence
+    spans = np.fmax.reduce(x, (0, 1)) - np.fmin.reduce(x, (0, 1))  # these skip NaN with no warning
     spread = spans[0] if is_flat else spans.max()
     if (corners := enclosure.view(space, spread)) is not None:
         ax.update_datalim(corners, updatey=not is_flat)
@@ -104,17 +108,17 @@ def _enclose(run: xr.Dataset, x: Array, ax: Axes) -> None:
 
 
 def snapshot(run: xr.Dataset, ax: Axes) -> Axes:
-    """Each fish's heading in the last frame that has any: a recording's very last has none."""
+    """Draw each fish's heading in the last frame that has any: a recording's last has none."""
     with_velocities = np.flatnonzero(run["velocity"].notnull().any(["fish", "axis"]))
     frame = int(with_velocities[-1]) if len(with_velocities) else -1
-    run, cut = _some_fish(run.isel(time=[frame]), _MOST_FISH)
+    run, cut = _subsample(run.isel(time=[frame]), _MOST_FISH)
     _arrows(run, 0, ax)
     _enclose(run, _plane(run, "position"), ax)
-    return _finish(run, ax, _moment(run, 0), *cut)
+    return _finish(run, ax, _time_label(run, 0), *cut)
 
 
 def _path(track: Array, box: Array, tint: str, ax: Axes, name: str | None = None) -> None:
-    """One path, on (time, 2). It is broken where it leaves a periodic box and comes back in."""
+    """Draw one path, given on (time, 2), with a break wherever it wraps round a periodic box."""
     wraps = np.flatnonzero((np.abs(np.diff(track, axis=0)) > np.where(box, box / 2, np.inf)).any(1))
     broken = np.insert(track, wraps + 1, np.nan, axis=0)
     ax.plot(*broken.T, color=tint, lw=1.6 if name else 0.8, label=name)
@@ -122,7 +126,7 @@ def _path(track: Array, box: Array, tint: str, ax: Axes, name: str | None = None
 
 
 def paths(run: xr.Dataset, ax: Axes) -> Axes:
-    """Of up to eight fish; a dot marks each end."""
+    """Draw the paths of up to eight fish, with a dot at the end of each."""
     x, fish = _plane(run, "position")[:, :_MOST_PATHS], run.sizes["fish"]
     box = np.resize(space_of(run).periods, 2)
     what = "columns of tracks" if "track" in run else "paths"
@@ -135,28 +139,28 @@ def paths(run: xr.Dataset, ax: Axes) -> Axes:
     return _finish(run, ax, *cut)
 
 
-def _camera(run: xr.Dataset) -> tuple[Array, float]:
-    """The centre of the view in each frame, or in all; and how far the view reaches from it."""
+def _viewport(run: xr.Dataset) -> tuple[Array, float]:
+    """The centre of the view in each frame (or one for all frames), and its half-width."""
     x = _plane(run, "position")[..., : run.sizes["axis"]]
     # A simulated school may swim on for ever, and a recorded one stays in front of the camera.
     is_followed = "model" in run.attrs
     centres = np.nanmedian(x, axis=1) if is_followed else np.nanmean(x, axis=(0, 1))[None]
     # A percentile, so that one stray fish does not shrink all the others.
-    reach = 1.15 * (np.nanpercentile(np.abs(x - centres[:, None]), 99) or 1.0)
-    corners = enclosure.view(space_of(run), 2 * reach)
+    half_width = 1.15 * (np.nanpercentile(np.abs(x - centres[:, None]), 99) or 1.0)
+    corners = enclosure.view(space_of(run), 2 * half_width)
     if corners is None:
-        return centres, reach
+        return centres, half_width
     return corners.mean(axis=0)[None], 0.52 * np.ptp(corners, axis=0).max()
 
 
 def write_animation(run: xr.Dataset, path: Path) -> None:
-    """A GIF. In open water the view follows the school."""
+    """Write a GIF of the fish. In open water the view follows the school."""
     stride = math.ceil(run.sizes["time"] / _MOST_FRAMES)
-    run, cut = _some_fish(run.isel(time=slice(None, None, stride)), _MOST_FILMED)
+    run, cut = _subsample(run.isel(time=slice(None, None, stride)), _MOST_ANIMATED)
     cut += [f"1 frame in {stride}"] if stride > 1 else []
     run = run.isel(time=np.isfinite(_plane(run, "position")).any(axis=(1, 2)))
-    (centres, reach), is_flat = _camera(run), run.sizes["axis"] == 1
-    figure = Figure(figsize=(_FILM_SIDE, _FILM_SIDE), dpi=_FILM_DPI)
+    (centres, half_width), is_flat = _viewport(run), run.sizes["axis"] == 1
+    figure = Figure(figsize=(_GIF_SIDE, _GIF_SIDE), dpi=_GIF_DPI)
     canvas, ax = FigureCanvasAgg(figure), figure.add_axes((0.14, 0.1, 0.8, 0.8))
     images = []
     for frame in range(run.sizes["time"]):
@@ -166,12 +170,14 @@ def write_animation(run: xr.Dataset, path: Path) -> None:
         enclosure.outline(space_of(run), is_flat, ax)
         centre = centres[frame] if len(centres) > 1 else centres[0]
         x = _plane(run.isel(time=[frame]), "position")[0, :, : len(centre)]
-        away = int((np.abs(x - centre)[:, : run.sizes["axis"]] > reach).any(axis=1).sum())
-        words = [_moment(run, frame), *cut, *([f"{away} out of view"] if away else [])]
+        away = int((np.abs(x - centre)[:, : run.sizes["axis"]] > half_width).any(axis=1).sum())
+        words = [_time_label(run, frame), *cut, *([f"{away} out of view"] if away else [])]
         # The search for the best place for a legend is slow, and would make it jump about.
         _finish(run, ax, *words, legend_at="upper right").set_aspect("auto")
         across, up = centre[0], centre[-1]
-        ax.set(xlim=(across - reach, across + reach), ylim=(up - reach, up + reach))
+        ax.set(
+            xlim=(across - half_width, across + half_width), ylim=(up - half_width, up + half_width)
+        )
         if is_flat:
             ax.set_ylim(-1, run.sizes["fish"])
         canvas.draw()

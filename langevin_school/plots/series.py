@@ -1,4 +1,4 @@
-"""One observable of a run or a recording: its series, spectrum and histogram."""
+"""Figures of one observable of a run or a recording: its series, spectrum and histogram."""
 
 import textwrap
 from collections.abc import Sequence
@@ -17,7 +17,7 @@ from langevin_school.stats.spectra.fit import SpectrumFit, told_apart
 
 
 def series(run: xr.Dataset, name: str, ax: Axes) -> Axes:
-    """Up to eight replicas, and the mean of all."""
+    """Draw an observable against time, for up to eight replicas and the mean of all."""
     rows = np.atleast_2d(run[name].transpose(..., "time").values)
     ax.plot(run["time"], rows[:8].T, color=colour(0), lw=0.7, alpha=0.35 if len(rows) > 1 else 1)
     if "paused" in run.coords:  # beside a long pause, a stretch of frames is too short for a line
@@ -33,7 +33,7 @@ def series(run: xr.Dataset, name: str, ax: Axes) -> Axes:
 
 
 def _spectrum_labels(run: xr.Dataset, name: str) -> tuple[str, str]:
-    """The frequency is in cycles, not radians, which is said even where time has no real unit."""
+    """A spectrum's axis labels. They say cycles (not radians) even if time has no real unit."""
     time_unit = unit_label(term_in(run, "time").unit) or "unit time"
     frequency_unit = "Hz" if time_unit == "s" else f"cycles per {time_unit}"
     term = term_in(run, name)
@@ -45,7 +45,7 @@ def _spectrum_labels(run: xr.Dataset, name: str) -> tuple[str, str]:
 
 
 def spectrum(run: xr.Dataset, name: str, fit: SpectrumFit, ax: Axes) -> Axes:
-    """The binned spectrum, with its verdict and the fitted curve or the peak."""
+    """Draw the binned spectrum, with its verdict and the fitted curve or the peak."""
     detail = fit.reason
     if fit.peak:
         detail = f"peak at f = {told_apart(fit.peak)}"
@@ -66,7 +66,7 @@ def spectrum(run: xr.Dataset, name: str, fit: SpectrumFit, ax: Axes) -> Axes:
 
 
 def histogram(run: xr.Dataset, name: str, values: Array, theory: Sequence[Trace], ax: Axes) -> Axes:
-    """Finite values of the observable, under the density that each theory gives."""
+    """Draw a histogram of an observable's finite `values`, under each theory's density."""
     # Values that differ only by rounding cannot be divided among bins.
     is_constant = np.ptp(values) <= 1e-9 * np.abs(values).max()
     span = (values[0] - 1, values[0] + 1) if is_constant else None

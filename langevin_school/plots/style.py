@@ -1,4 +1,4 @@
-"""One look for every figure. It is applied to axes, never to Matplotlib's global settings."""
+"""The style of every figure. It is applied to axes, never to Matplotlib's global settings."""
 
 import io
 import re
@@ -45,7 +45,7 @@ def _printable(text: str) -> str:
 
 
 def plain(text: str) -> str:
-    """Text that Matplotlib shows as it is, where it would read dollar signs as mathematics."""
+    """Escape text for Matplotlib, which would read dollar signs as mathematics."""
     return _printable(text).replace("$", r"\$")
 
 
@@ -65,7 +65,7 @@ def _without_the_middle(lines: list[str], width: int, most_lines: int) -> list[s
 
 
 def wrapped(text: str, width: int, most_lines: int) -> str:
-    """Plain text in a few lines. Quoted formulas are shortened first, and then the middle.
+    """Wrap and escape text. If it is too long, cut its quoted formulas, and then its middle.
 
     The end is kept, since a title has the number of fish and the time there.
     """

@@ -1,4 +1,4 @@
-"""A sweep: curves over the theory for one parameter, a phase diagram for two."""
+"""Figures of a sweep: curves over the theory for one parameter, a phase diagram for two."""
 
 from collections.abc import Sequence
 from itertools import cycle
@@ -48,7 +48,7 @@ def _free(sweep: xr.Dataset) -> list[str]:
 
 
 def default_kind(sweep: xr.Dataset) -> str:
-    """A phase diagram if two parameters each take enough numbers; otherwise curves."""
+    """The default figure: a phase diagram if two parameters take enough numbers, else curves."""
     many = [each for each in _free(sweep) if is_number(sweep, each) and each not in ("n", "dim")]
     return "phase" if len(many) == 2 and min(sweep.sizes[k] for k in many) > 2 else "curves"
 
@@ -58,7 +58,7 @@ def axes_of_curves(sweep: xr.Dataset) -> tuple[str, str | None]:
     free = _free(sweep)
 
     def suits_the_x_axis(name: str) -> tuple[bool, bool, bool, int]:
-        """Each of these decides only where those before it are equal."""
+        """A sort key, in which each entry only breaks the ties of those before it."""
         return name != "direction", is_number(sweep, name), name != "n", sweep.sizes[name]
 
     x = max(free, key=suits_the_x_axis)
@@ -76,7 +76,7 @@ def axes_of_phase(sweep: xr.Dataset) -> tuple[str, str]:
 
 
 def _theory_line(line: Trace, tint: str, dashes: str, ax: Axes) -> None:
-    """Each theory is named once. If its lines coincide, the one in the legend stays on top."""
+    """Draw a theory's line, with one legend entry. If its lines coincide, that one is on top."""
     if np.isfinite(line.y).sum() < 2:
         return
     is_named = line.label in ax.get_legend_handles_labels()[1]
@@ -85,7 +85,7 @@ def _theory_line(line: Trace, tint: str, dashes: str, ax: Axes) -> None:
 
 
 def _means(sweep: xr.Dataset, name: str, x: str) -> tuple[Array, Array]:
-    """The mean at each value of `x`, and how far its interval reaches below and above it."""
+    """The mean at each value of `x`, and the lengths of its error bar below and above."""
     rows = sweep[name].transpose(x, ..., "replica").values.reshape(sweep.sizes[x], -1)
     sizes = sweep["n"].values.tolist() if x == "n" else [size_at(sweep)] * len(rows)
     pairs = zip(over_replicas(rows), sizes, strict=True)
@@ -95,7 +95,7 @@ def _means(sweep: xr.Dataset, name: str, x: str) -> tuple[Array, Array]:
 
 
 def _is_unsettled(sweep: xr.Dataset, name: str, *dims: str) -> np.ndarray:
-    """On these dimensions, whether a point was run but its average has no interval."""
+    """A mask on `dims` of the points that were run, but whose average has no interval."""
     low = interval_names(name)[0]
     has_mean = sweep[name].notnull().any("replica")
     marked = has_mean & (sweep[low].isnull() if low in sweep else False)
@@ -117,7 +117,7 @@ def _finish(sweep: xr.Dataset, x: str, y: str, ax: Axes, legend_at: LegendPlace 
 
 
 def curves(sweep: xr.Dataset, name: str, theory: Sequence[Sequence[Trace]], ax: Axes) -> Axes:
-    """Means over replicas with their 95% intervals; one curve for each value of a second axis.
+    """Draw means over replicas with 95% intervals, one curve for each value of a second axis.
 
     `theory` has the lines that go with each curve, which take its colour. If it has one entry
     only, those lines go with all of the curves, and each has a colour of its own.
@@ -126,13 +126,13 @@ def curves(sweep: xr.Dataset, name: str, theory: Sequence[Sequence[Trace]], ax: 
     count = sweep.sizes[other] if other else 1
     for k in range(count):
         part = sweep.isel({other: k}) if other else sweep
-        mean, reach = _means(part, name, x)
+        mean, bars = _means(part, name, x)
         legend = _name_of_curve(part, other)
         marker = MARKERS[k % len(MARKERS)] + ("-" if other == "direction" else "")
         places = part[x].values if is_number(part, x) else [plain(v) for v in part[x].values]
         unsettled = _is_unsettled(part, name, x)
-        reach[:, unsettled] = 0.0
-        ax.errorbar(places, mean, reach, fmt=marker, ms=3.5, lw=1, color=colour(k), label=legend)
+        bars[:, unsettled] = 0.0
+        ax.errorbar(places, mean, bars, fmt=marker, ms=3.5, lw=1, color=colour(k), label=legend)
         if unsettled.any():
             label = None if _UNSETTLED in ax.get_legend_handles_labels()[1] else _UNSETTLED
             where = np.asarray(places)[unsettled], mean[unsettled]
@@ -150,7 +150,7 @@ def curves(sweep: xr.Dataset, name: str, theory: Sequence[Sequence[Trace]], ax: 
 
 
 def _edges(values: Array) -> Array:
-    """Of the cells about these sorted values: halfway between them, on the scale of the axis."""
+    """The edges of the cells about sorted values: halfway between them, on the axis's scale."""
     is_log = is_logarithmic(values)
     centres = np.log(values) if is_log else values.astype(float)
     before_first, after_last = 2 * centres[0] - centres[1], 2 * centres[-1] - centres[-2]
@@ -166,7 +166,7 @@ def phase_diagram(
     measured: tuple[str, Sequence[Estimate | None]],
     ax: Axes,
 ) -> Axes:
-    """The observable as a colour, under each theory's boundary and the measured one.
+    """Draw the observable as a colour, under each theory's boundary and the measured one.
 
     The sweep must be sorted. `measured` is the criterion, and the boundary in each row.
     """

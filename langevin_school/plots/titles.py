@@ -15,7 +15,7 @@ _KNOWN_BY_SYMBOLS = ("niwa", "langevin")
 
 
 def title_of(result: xr.Dataset, *more: str, without: Container[str] = ()) -> str:
-    """The model, its parameters, the number of fish and any more words; or the data's source.
+    """A figure's title: the model, its parameters, N and any `more`; or the data's source.
 
     For example, `Niwa's model: κ = 1, β = 1, J = 1, ε = 0.1, d = 3, N = 64`. The parameters in
     `without` are left out, and `n` may be among them.

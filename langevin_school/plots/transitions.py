@@ -1,4 +1,4 @@
-"""The results of `scaling`, `boundary` and `recovery`."""
+"""Figures of the results of `scaling`, `boundary` and `recovery`."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -15,19 +15,19 @@ from langevin_school.plots.style import DASHES, MARKERS, colour, finish, remark
 from langevin_school.plots.titles import setting_of, title_of
 from langevin_school.stats.ranks import share
 
-_RAISED = str.maketrans("0123456789-.", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻·")
+_SUPERSCRIPTS = str.maketrans("0123456789-.", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻·")
 
 
 def _by_size(result: xr.Dataset, x: str, y: str, ax: Axes) -> None:
-    """Bars are two standard errors."""
+    """Draw `y` against `x` for each number of fish, with bars of two standard errors."""
     least = 1 if y == "moment_ratio" else 0  # the lowest possible value
     for k, n in enumerate(result["n"].values):
         one, marker = result.sel(n=n), MARKERS[k % len(MARKERS)]
         if one[y].isnull().all():
             continue
         error = 2 * one[f"{y}_stderr"].values
-        reach = [np.clip(one[y].values - least, 0, error), error]
-        ax.errorbar(one[x], one[y], reach, fmt=marker, ms=3.5, color=colour(k), label=f"N = {n}")
+        bars = [np.clip(one[y].values - least, 0, error), error]
+        ax.errorbar(one[x], one[y], bars, fmt=marker, ms=3.5, color=colour(k), label=f"N = {n}")
 
 
 def _with_interval(value: float, low: float, high: float) -> str:
@@ -43,12 +43,12 @@ def _mark(value: float, low: float, high: float, ax: Axes) -> None:
 
 
 def _title(result: xr.Dataset, *varied: str) -> str:
-    """It leaves out all that the result varies: its parameter, the number of fish, and these."""
+    """The title, without what the result varies: its parameter, N, and those in `varied`."""
     return title_of(result, without=[result.attrs["parameter"], "n", *varied])
 
 
 def _of_the_order(result: xr.Dataset, label: str) -> str:
-    """A label that has the symbol m, followed by the observable that m stands for."""
+    """Append to a label the name of the order parameter that its symbol m stands for."""
     name = result.attrs.get("order_parameter", "group_speed")  # the earliest files do not say
     # The order parameter of the user's own class may be their own function, under any name.
     order = name if "model_class" in result.attrs else axis_label(name)
@@ -78,12 +78,12 @@ def susceptibility(scaling: xr.Dataset, ax: Axes) -> Axes:
 
 
 def _power_of_n(exponent: xr.DataArray) -> str:
-    """N to the value of this estimate, which is raised as a superscript."""
-    return "N" + f"{float(exponent.sel(estimate='value')):.2f}".translate(_RAISED)
+    """The text of N to an estimated exponent, which is written as a superscript."""
+    return "N" + f"{float(exponent.sel(estimate='value')):.2f}".translate(_SUPERSCRIPTS)
 
 
 def collapse(scaling: xr.Dataset, ax: Axes) -> Axes:
-    """The order of all sizes on one curve; or the ratios, where there is no critical value."""
+    """Draw the data collapse of all sizes; or the moment ratios, if there is no critical value."""
     if "failure" in scaling.attrs:
         return ratio(scaling, ax)
     error = scaling["order_stderr"] * scaling["scaled_order"] / scaling["order"]
@@ -97,31 +97,31 @@ def collapse(scaling: xr.Dataset, ax: Axes) -> Axes:
     return finish(ax, _title(scaling), xlabel, ylabel)
 
 
-class _LoopEnd(NamedTuple):
-    """Where one state ends, in a transition of first order."""
+class _HysteresisEnd(NamedTuple):
+    """One end of a hysteresis loop, where a state ends in a first-order transition."""
 
     variable: str
     label: str
     marker: str
 
 
-def _loop_ends(boundary: xr.Dataset) -> Iterator[_LoopEnd]:
-    """Those that were measured."""
+def _hysteresis_ends(boundary: xr.Dataset) -> Iterator[_HysteresisEnd]:
+    """The ends of the hysteresis loop that were measured."""
     for state, marker in (("disorder", "v"), ("order", "^")):
         name = f"{state}_ends"
         if name in boundary and (is_found := boundary[name].notnull()).any():
             sizes = np.unique(boundary["loop_n"].values[is_found.values]).astype(int)
-            yield _LoopEnd(name, f"{state} ends, N = {', '.join(map(str, sizes))}", marker)
+            yield _HysteresisEnd(name, f"{state} ends, N = {', '.join(map(str, sizes))}", marker)
 
 
-def _loop_alone(boundary: xr.Dataset, ax: Axes) -> Axes:
-    """With no crossing to show: a row for each state, across the range that was searched."""
+def _hysteresis_alone(boundary: xr.Dataset, ax: Axes) -> Axes:
+    """Draw a hysteresis loop with no crossing: a row for each state, over the searched range."""
     rows = {"disorder_ends": 0, "order_ends": 1}
-    for end, label, marker in _loop_ends(boundary):
+    for end, label, marker in _hysteresis_ends(boundary):
         value, low, high = (float(boundary[end + each]) for each in ("", "_low", "_high"))
         label = f"{label}: {_with_interval(value, low, high)}"
-        row, reach = rows[end], [[value - low], [high - value]]
-        ax.errorbar(value, row, xerr=reach, fmt=marker, color=colour(3 + row), label=label)
+        row, bars = rows[end], [[value - low], [high - value]]
+        ax.errorbar(value, row, xerr=bars, fmt=marker, color=colour(3 + row), label=label)
     for end, row in rows.items():
         ax.axhline(row, color="0.85", lw=1, zorder=0)
         if boundary[end].isnull():
@@ -133,34 +133,34 @@ def _loop_alone(boundary: xr.Dataset, ax: Axes) -> Axes:
 
 
 def crossing(boundary: xr.Dataset, ax: Axes) -> Axes:
-    """The moment ratios of a single search, and the ends of its loop if it has one."""
+    """Draw the moment ratios of a single search, and the ends of any hysteresis loop."""
     boundary = boundary.squeeze()
-    if boundary["critical"].isnull() and any(_loop_ends(boundary)):
-        return _loop_alone(boundary, ax)
+    if boundary["critical"].isnull() and any(_hysteresis_ends(boundary)):
+        return _hysteresis_alone(boundary, ax)
     _by_size(boundary, "probe_value", "moment_ratio", ax)
     if boundary["critical"].isnull():  # or the axis would magnify the noise of a flat curve
         ax.set_ylim(0.98, max(ax.get_ylim()[1], 1.5))
     _mark(float(boundary["critical"]), float(boundary["low"]), float(boundary["high"]), ax)
-    for k, (end, label, _) in enumerate(_loop_ends(boundary), 1):
+    for k, (end, label, _) in enumerate(_hysteresis_ends(boundary), 1):
         value = float(boundary[end])
         ax.axvline(value, color=colour(2 + k), ls=DASHES[k], label=f"{label}: {value:.4g}")
     return _against_the_parameter(boundary, _of_the_order(boundary, axis_label("moment_ratio")), ax)
 
 
 def critical_line(boundary: xr.Dataset, theory: Sequence[Trace], ax: Axes) -> Axes:
-    """The critical value against the one other parameter, beside each theory's."""
+    """Draw the critical value against the one other parameter, beside each theory's."""
     name, (across,) = boundary.attrs["parameter"], swept(boundary)
     boundary = boundary.squeeze()
     x = boundary[across].values
 
     def measured(value: xr.DataArray, prefix: str, label: str, marker: str) -> None:
-        reach = [value - boundary[f"{prefix}low"], boundary[f"{prefix}high"] - value]
-        ax.errorbar(x, value, reach, fmt=marker, ms=4.5, color=colour(0), label=label)
+        bars = [value - boundary[f"{prefix}low"], boundary[f"{prefix}high"] - value]
+        ax.errorbar(x, value, bars, fmt=marker, ms=4.5, color=colour(0), label=label)
 
-    # Where there is a loop, its two ends say more than the crossing between them.
-    has_loop = boundary["loop_n"].notnull() if "loop_n" in boundary else np.False_
-    measured(boundary["critical"].where(~has_loop), "", "measured, 95% interval", "o")
-    for end, label, marker in _loop_ends(boundary):
+    # Where there is a hysteresis loop, its two ends say more than the crossing between them.
+    has_hysteresis = boundary["loop_n"].notnull() if "loop_n" in boundary else np.False_
+    measured(boundary["critical"].where(~has_hysteresis), "", "measured, 95% interval", "o")
+    for end, label, marker in _hysteresis_ends(boundary):
         measured(boundary[end], f"{end}_", label, marker)
     for k, each in enumerate(theory, 1):
         if np.isfinite(each.y).any():
@@ -180,7 +180,7 @@ def _trials(recovery: xr.Dataset) -> tuple[str, np.ndarray, np.ndarray]:
 
 
 def recovered_share(recovery: xr.Dataset, ax: Axes) -> Axes:
-    """The share that recovers, against the distance."""
+    """Draw the share of trials that recover, against the size of the disturbance."""
     title, distances, times = _trials(recovery)
     shares = points("measured, 95% interval", distances, [share(np.isfinite(row)) for row in times])
     if "critical_distance" in recovery:
@@ -191,12 +191,12 @@ def recovered_share(recovery: xr.Dataset, ax: Axes) -> Axes:
 
 
 def recovery_times(recovery: xr.Dataset, ax: Axes) -> Axes:
-    """A histogram for each distance."""
+    """Draw a histogram of the recovery times for each size of the disturbance."""
     title, distances, times = _trials(recovery)
-    # The times are whole numbers of ticks. Each bin holds three, and none lies on an edge.
-    tick = recovery.attrs["interval"]
-    width, longest = 3 * tick, np.nanmax(np.append(times, tick))
-    edges = np.arange(tick / 2, longest + width, width)
+    # The times are multiples of this interval. Each bin holds three, and none lies on an edge.
+    interval = recovery.attrs["interval"]
+    width, longest = 3 * interval, np.nanmax(np.append(times, interval))
+    edges = np.arange(interval / 2, longest + width, width)
     for k, (distance, row) in enumerate(zip(distances, times, strict=True)):
         heights = np.histogram(row[np.isfinite(row)], edges)[0] / len(row)
         label = setting_of(recovery, "distance", float(distance))

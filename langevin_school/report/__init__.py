@@ -1,1 +1,1 @@
-"""Verdicts in; text, JSON, JUnit XML and HTML out. No computation."""
+"""Reports as JSON, JUnit XML and HTML. The numbers in them are computed elsewhere."""

@@ -26,7 +26,7 @@ def _wrapped(text: str, lines: int, length: int = _LINE_LENGTH) -> str:
 
 
 def shade_allowed(lower: float, upper: float, ax: Axes) -> None:
-    """The green band of what a claim allows."""
+    """Shade in green the band that a claim allows."""
     ax.axvspan(lower, upper, color=colour(2), alpha=0.17, lw=0, zorder=0)
 
 
@@ -41,7 +41,7 @@ def _strip_caption(outcome: Outcome) -> str:
 
 
 def draw_verdict(outcome: Outcome, ax: Axes) -> Axes:
-    """The measured interval against the band that the claim allows."""
+    """Draw the measured interval against the band that the claim allows."""
     form, (lower, upper) = form_of(outcome), allowed(outcome)
     if form == "one_run":  # only the edge on the printed value's side is known
         above = outcome.predicted > outcome.measured
@@ -69,7 +69,7 @@ def draw_verdict(outcome: Outcome, ax: Axes) -> Axes:
 
 
 def _move_legend_above(ax: Axes, figure: Figure, top: float, columns: int) -> None:
-    """In so narrow a figure, a legend inside the axes would cover the data."""
+    """Move the legend above the axes, since in so narrow a figure it would cover the data."""
     inside = ax.get_legend()
     if inside is None:
         return
@@ -93,7 +93,7 @@ def _height_of(text: str) -> float:
 
 
 def chart_figure(chart: Chart, outcome: Outcome | None = None) -> Figure:
-    """From the top: the title, the legend, the evidence, and the test if there is an `outcome`.
+    """A figure of a chart: its title, legend and evidence, and under them any `outcome`'s test.
 
     It is laid out by hand, in inches, which is much quicker than a layout engine.
     """

@@ -10,7 +10,7 @@ _NOT_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 
 
 def junit(card: Scorecard) -> str:
-    """One test case a claim. It fails if its verdict is not the expected one.
+    """The XML, with a test case for each claim, which fails on an unexpected verdict.
 
     The suite's properties give each claim's scope, since Jenkins's schema allows a case none.
     """

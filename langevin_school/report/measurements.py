@@ -40,7 +40,7 @@ def fit_page(fit: Fit) -> str:
 
 
 def _speed_against_order(analysis: xr.Dataset) -> list[Figure]:
-    """A point for each of some evenly spaced frames; or no figure, if either does not vary."""
+    """A plot of speed against order in evenly spaced frames; none if either is constant."""
     against = speed_against_order(analysis)
     if against is None:
         return []

@@ -22,7 +22,7 @@ _HEADING, _ROW, _GAP, _TOP, _BOTTOM = 0.2, 0.05, 0.05, 0.5, 0.65  # heights, in 
 
 
 def distances(outcome: Outcome) -> tuple[float, float, float]:
-    """How many tolerances the measurement is from the prediction; and the least and most."""
+    """The distance from the prediction in tolerances, and the least and most that it may be."""
     signed = np.array([outcome.measured, *outcome.interval]) - outcome.predicted
     with np.errstate(all="ignore"):
         value, low, high = np.clip(signed / outcome.tolerance, -_FARTHEST, _FARTHEST)
@@ -44,7 +44,7 @@ def _lanes(sections: Sequence[Section]) -> Iterator[tuple[str, list[Outcome]]]:
 
 
 def _mark(scope: str, shade: str, x: Sequence[float] = (), y: Sequence[float] = ()) -> Line2D:
-    """A probe is hollow, as it carries no weight against its paper."""
+    """The marker of a scope. A probe's is hollow, as it carries no weight against its paper."""
     face = "white" if scope == "probe" else shade
     mark = Line2D(x, y, marker=_MARKERS[scope], color=shade, markerfacecolor=face, markersize=4.5)
     mark.set(linestyle="", clip_on=False, zorder=3, label=SCOPES[scope].label)
@@ -52,7 +52,7 @@ def _mark(scope: str, shade: str, x: Sequence[float] = (), y: Sequence[float] = 
 
 
 def _draw_lanes(sections: Sequence[Section], ax: Axes) -> float:
-    """Draw downwards, with y in inches, and return the depth reached."""
+    """Draw the lanes of claims downwards, with y in inches, and return the depth reached."""
     depth, across = 0.0, ax.get_yaxis_transform()
     for heading, lane in _lanes(sections):
         ax.axhline(depth, color="#cccccc", lw=0.6)
@@ -70,7 +70,7 @@ def _draw_lanes(sections: Sequence[Section], ax: Axes) -> float:
 
 
 def _add_legend(outcomes: Sequence[Outcome], figure: Figure, top: float) -> None:
-    """One line for the verdicts' colours, and one for the scopes' markers."""
+    """Add a legend with one line for the verdicts' colours, and one for the scopes' markers."""
     verdicts = [
         Line2D([], [], color=shade, lw=4, label=verdict)
         for verdict, shade in _COLOURS.items()
@@ -93,7 +93,7 @@ def _add_legend(outcomes: Sequence[Outcome], figure: Figure, top: float) -> None
 
 
 def overview_figure(sections: Sequence[Section]) -> Figure:
-    """Each claim's distance from its prediction, in units of its tolerance, with its interval."""
+    """A figure of each claim's distance from its prediction, in tolerances, with its interval."""
     outcomes = [row.outcome for section in sections for row in section.rows if row.outcome]
     figure = Figure()
     ax = figure.add_axes((0, 0, 1, 1))

@@ -26,7 +26,7 @@ def embedded(figure: Figure, dpi: int = _DPI) -> str:
 
 
 def picture(figure: Figure) -> Picture:
-    """The figure, described by the labels of its axes."""
+    """Embed a figure, with the labels of its axes as its `alt` text."""
     ax = figure.axes[0]
     description = f"{ax.get_ylabel()} against {ax.get_xlabel()}"
     return Picture(embedded(figure), description.replace("\n", " "))

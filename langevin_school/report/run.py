@@ -1,4 +1,4 @@
-"""The report on a run: its averages, the doubts about them, and each series."""
+"""The report on a run: its averages, the warnings about them, and each series."""
 
 from typing import TypedDict
 
@@ -33,16 +33,16 @@ def _source(run: xr.Dataset) -> str:
 
 
 def run_findings(run: xr.Dataset) -> RunFindings:
-    with held_warnings() as doubts:
+    with held_warnings() as warnings:
         observables = summarize(run)
-    for message in doubts:
+    for message in warnings:
         warn(message)
     return {
         "source": _source(described(run)),
         "replicas": run.sizes.get("replica", 1),
         "records": run.sizes["time"],
         "burn_in": run.attrs["burn_in"],
-        "warnings": list(doubts),
+        "warnings": list(warnings),
         "observables": observables,
     }
 

@@ -21,7 +21,7 @@ from langevin_school.verdicts.scorecard import REPORT_VERSION, Scorecard
 
 Reportable = Scorecard | Outcome | Fit | xr.Dataset
 
-_OF_A_FIT = "The next fit in this folder replaces this file, unless you have changed it."
+_MODEL_FILE_NOTE = "The next fit in this folder replaces this file, unless you have changed it."
 
 
 def _files_of(result: Reportable) -> tuple[str, dict[str, str | bytes]]:
@@ -39,7 +39,7 @@ def _files_of(result: Reportable) -> tuple[str, dict[str, str | bytes]]:
         kind, found, page = reports.OF_A_FIT, result.to_dict(), fit_page(result)
         try:
             if result.model:
-                more["model.toml"] = model_text(result.model, f"{_OF_A_FIT} {result.title}")
+                more["model.toml"] = model_text(result.model, f"{_MODEL_FILE_NOTE} {result.title}")
         except InputError as reason:
             alert(f"model.toml is not written: {reason}")
     elif isinstance(result, xr.Dataset) and str(result.attrs.get("kind")) == "run":

@@ -1,17 +1,17 @@
-"""What the experiments on Niwa's model share."""
+"""The models, labels and sources that the experiments on Niwa's model share."""
 
 from langevin_school import Niwa
 
 # Niwa assumes a weak thrust, with kappa far below the coupling J, which is 1 here (his eq. 30).
 WEAK = Niwa(kappa=0.05)
-# This is for the whole distribution of V, which magnifies an error N times.
+# The whole distribution of V magnifies an error N times, so it needs a still weaker thrust.
 VERY_WEAK = Niwa(kappa=0.02, noise=0.05)
 STRONG = Niwa(kappa=1)
 
 NOT_WEAK = "Niwa assumes a weak thrust, with kappa far below J, so this refutes nothing of his"
 EXACT_FOR_MANY = "the exact mean field (the limit of many fish)"
 
-# The labels of axes, by the name of what they show. A test holds them to those of `plot`.
+# The labels of axes, by the name of what they show. A test checks them against `plot`'s.
 AXES = {
     "time": "time t",
     "n": "number of fish N",

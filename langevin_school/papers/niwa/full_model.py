@@ -33,14 +33,14 @@ from langevin_school.claims import (
 from langevin_school.papers.niwa.common import AXES, EXACT_FOR_MANY, FULL_MODEL, STRONG, WEAK
 
 _HELD, _STIFF = STRONG.replace(omega=1), STRONG.replace(omega=5)
-_OF_THE_LOOP = Tolerance(
+_HYSTERESIS_END = Tolerance(
     0.02, "less than half the width of the hysteresis loop, so its two ends are told apart"
 )
 
 
 @seeded_as("ordered_state")
 def ordered_state(budget: Budget) -> dict[str, Evidence]:
-    """The speed, the variance and the size of a large school, well below its transition."""
+    """Measure the speed, variance and size of a large school, well below its transition."""
     model, n = _HELD.replace(noise=0.15), 2048
     names = ["group_speed", "velocity_variance", "size_sq"]
     run = budget.stationary(
@@ -62,7 +62,7 @@ def ordered_state(budget: Budget) -> dict[str, Evidence]:
 
 @seeded_as("drops_out")
 def drops_out(budget: Budget) -> dict[str, Evidence]:
-    """With a weak thrust: the speed and the variance under a spring, over those with none."""
+    """Measure the speed and variance with a grouping force over those without, at weak thrust."""
     n, omegas = 1024, (0.0, 1.0, 3.0)
     names = ["group_speed", "velocity_variance"]
     sample = partial(budget.stationary, memory=40, replicas=8, observe=names, start="polarized")
@@ -154,7 +154,7 @@ CLAIMS = [
         FULL_MODEL,
         partial(end_of_order, _STIFF, 1e9),
         "ordered",
-        _OF_THE_LOOP,
+        _HYSTERESIS_END,
         quantity="noise",
         rechecks=("step",),
     ),
@@ -165,7 +165,7 @@ CLAIMS = [
         FULL_MODEL,
         partial(end_of_disorder, _STIFF, 8e8),
         "disordered",
-        _OF_THE_LOOP,
+        _HYSTERESIS_END,
         quantity="noise",
         rechecks=("step",),
     ),

@@ -33,7 +33,7 @@ _SIZES = {
 
 @seeded_as("size")
 def size(budget: Budget) -> dict[str, Evidence]:
-    """The size under the pair force, with no thrust; the claims are about the largest school."""
+    """Measure the size under the pair force, with no thrust. Only the largest school is judged."""
     model, sizes = Niwa(kappa=0, grouping="pair", core=0.02), (8, 32, 128, 512)
     replicas = budget.share_of_replicas(10)
     sample = partial(budget.stationary, memory=3, replicas=replicas, observe="size_sq")
@@ -53,7 +53,7 @@ def size(budget: Budget) -> dict[str, Evidence]:
 
 @seeded_as("order_against_omega")
 def order_against_omega(budget: Budget) -> dict[str, Evidence]:
-    """<V^2> just below the transition of omega = 0, as omega grows."""
+    """Measure <V^2> as omega grows, at a noise just below the transition of omega = 0."""
     n, omegas, free = 256, (0.0, 1.0, 2.0, 5.0), STRONG.replace(noise=0.2)
     runs = [
         budget.stationary(
@@ -76,7 +76,7 @@ def order_against_omega(budget: Budget) -> dict[str, Evidence]:
 
 @seeded_as("transition_with_omega")
 def transition_with_omega(budget: Budget) -> dict[str, Evidence]:
-    """The critical noise at omega = 2, beside the exact one for omega = 0.
+    """Measure the critical noise at omega = 2, beside the exact one for omega = 0.
 
     A stiffer force makes the transition first order, where a crossing does not locate it.
     """
@@ -90,7 +90,7 @@ def transition_with_omega(budget: Budget) -> dict[str, Evidence]:
 
 @seeded_as("two_starts")
 def two_starts(budget: Budget) -> dict[str, Evidence]:
-    """The speed of a large school just below the transition at omega = 5, from two starts."""
+    """Measure a large school's speed from two starts, just below the transition at omega = 5."""
     model, n = STRONG.replace(omega=5, noise=0.186), 8192
     dt = budget.default_step(model, n, amplified=False)
     traces, speeds = [], []

@@ -26,14 +26,14 @@ _FIRST_ORDER = Niwa(thrust="-1 + 2*s**2 - 0.7*s**4", dim=1)
 
 
 def _branches(noise: float) -> list[float]:
-    """Rest and, where they exist, the unstable and the ordered speed."""
+    """The mean-field speeds: zero and, where they exist, the unstable and the ordered one."""
     theories = theories_for(_FIRST_ORDER.replace(noise=noise), 2)
     return [branch.speed for branch in theories.branches("mean_field")]
 
 
 @seeded_as("hysteresis")
 def hysteresis(budget: Budget) -> dict[str, Evidence]:
-    """The velocity that each start settles at, on both sides of the ordered state's spinodal."""
+    """Measure the velocity that each start settles at, on both sides of the ordered spinodal."""
     n, noises = 2048, np.array([0.1, 0.16, 0.22, 0.28])
     speeds = {}
     for start in ("polarized", "rest"):

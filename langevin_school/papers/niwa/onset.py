@@ -1,4 +1,4 @@
-"""How order grows out of disorder."""
+"""Claims on how order grows out of disorder."""
 
 from functools import partial
 
@@ -43,8 +43,8 @@ _CURVE_NAMES = {
 
 
 @seeded_as("logarithm")
-def logarithm(budget: Budget) -> dict[str, Evidence]:
-    """The slope of the onset time against ln N. A low noise makes even 64 fish many."""
+def slope_against_log_n(budget: Budget) -> dict[str, Evidence]:
+    """Measure the slope of the onset time against ln N. At low noise even N = 64 is large."""
     model, sizes = WEAK.replace(noise=0.01), np.array([64, 256, 2048])
     curves = [
         transient(budget, model, n, work) for n, work in zip(sizes, (3e7, 5e7, 2e8), strict=True)
@@ -67,7 +67,10 @@ def logarithm(budget: Budget) -> dict[str, Evidence]:
 
 @seeded_as("shape")
 def shape(budget: Budget) -> dict[str, Evidence]:
-    """The largest gap from each curve, as a share of the plateau, where all are meant to hold."""
+    """Measure the largest gap from each predicted growth curve, as a share of the plateau.
+
+    The parameters are such that all of the curves are meant to hold.
+    """
     model, n = WEAK.replace(noise=0.01), 256
     found, theories = transient(budget, model, n, 8e7), theories_for(model, n)
     plateau = theories.value("group_speed_sq", "closure")
@@ -141,7 +144,7 @@ CLAIMS = [
         "With a weak thrust (kappa/J = 0.05), the onset time grows with the number of fish N as "
         "ln(N)/(2 g), where g is Niwa's growth rate of order.",
         "Niwa 1994, eq. 41",
-        logarithm,
+        slope_against_log_n,
         "slope",
         TIMESCALE,
         scope="paper",

@@ -1,4 +1,4 @@
-"""The spectra of the school's velocity."""
+"""Claims on the spectra of the school's velocity."""
 
 from functools import partial
 
@@ -30,7 +30,10 @@ _FEWEST_CYCLES = 5  # in a series; fit_spectrum takes no lower frequency
 
 
 def nearest_to_one_over_f(series: np.ndarray, dt: float) -> Estimate:
-    """Over every two decades, how far their two slopes stray from 1; the least such distance."""
+    """How far the spectral exponent strays from 1, in the two decades where it strays least.
+
+    Each of two adjacent decades has its own exponent, and the farther from 1 counts.
+    """
     lowest, highest = _FEWEST_CYCLES / (series.shape[1] * dt), 1 / (8 * dt)
     # One slope for each decade, with the decades a quarter of a decade apart.
     edges = lowest * 10 ** np.arange(0, np.log10(highest / lowest) - 1, 0.25)
@@ -47,7 +50,7 @@ def nearest_to_one_over_f(series: np.ndarray, dt: float) -> Estimate:
 
 @seeded_as("critical")
 def critical(budget: Budget) -> dict[str, Evidence]:
-    """The spectrum of the speed at the exact critical noise."""
+    """Measure the spectrum of the speed at the exact critical noise."""
     n, model = 64, Niwa(kappa=0.1)
     model = model.replace(noise=theories_for(model, n).value("critical_noise", "mean_field"))
     steps, replicas = 2**16, int(min(16 * budget.effort, 64))

@@ -51,9 +51,12 @@ def _curve(model: Niwa, quantity: str, theory: str, noises: np.ndarray) -> np.nd
 
 @seeded_as("against_noise")
 def against_noise(
-    model: Niwa, n: int, memory: float, work: float, budget: Budget
+    model: Niwa, n: int, correlation_time: float, work: float, budget: Budget
 ) -> dict[str, Evidence]:
-    """The worst gap in speed (in cruising speeds) and in variance (as a share) over four noises."""
+    """Measure the largest gap from theory over four noises, in the speed and in the variance.
+
+    The first is in cruising speeds, and the second is relative.
+    """
     runs, replicas = [], budget.share_of_replicas(12)
     for noise in _NOISES:
         there = model.replace(noise=noise)
@@ -62,7 +65,7 @@ def against_noise(
         run = budget.controlled(
             there,
             n,
-            memory=memory,
+            memory=correlation_time,
             time=budget.affordable(there, n, own_work),
             replicas=replicas,
             observe="group_speed,velocity_variance",
@@ -91,7 +94,7 @@ def against_noise(
 
 @seeded_as("finite_schools")
 def finite_schools(model: Niwa, work: dict[int, float], budget: Budget) -> dict[str, Evidence]:
-    """<V^2> at each school size in `work`."""
+    """Measure <V^2> at each school size that is a key of `work`."""
     sample = partial(
         budget.controlled, memory=10, replicas=32, observe="group_speed_sq", start="polarized"
     )
@@ -117,7 +120,7 @@ def finite_schools(model: Niwa, work: dict[int, float], budget: Budget) -> dict[
 
 @seeded_as("histogram")
 def histogram(budget: Budget) -> dict[str, Evidence]:
-    """The largest gap between the cumulative distributions of the speed."""
+    """Measure the largest gap of the speed's cumulative distribution from the predicted one."""
     model, n = VERY_WEAK, 128
     time = budget.affordable(model, n, 5e8)
     run = budget.stationary(

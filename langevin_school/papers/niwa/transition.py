@@ -1,4 +1,4 @@
-"""Where the transition is, and how the speed vanishes there."""
+"""Claims on where the transition is, and on how the speed vanishes there."""
 
 from functools import partial
 
@@ -42,16 +42,22 @@ _EXPONENT = Tolerance(
 
 @seeded_as("exponent")
 def exponent(budget: Budget) -> dict[str, Evidence]:
-    """The speed at three distances below the exact critical noise."""
+    """Measure the speed's critical exponent, from three noises below the exact critical one."""
     n, distances = 4096, np.array([0.05, 0.1, 0.2])
     critical = theories_for(STRONG, n).value("critical_noise", "mean_field")
     runs = []
     for distance, work in zip(distances, (1.1e9, 3e8, 2e8), strict=True):
         model = STRONG.replace(noise=critical * (1 - distance))
         time = budget.affordable(model, n, work)
-        memory = 1.5 / distance  # the speed relaxes ever more slowly towards the transition
+        correlation_time = 1.5 / distance  # critical slowing down
         run = budget.controlled(
-            model, n, memory=memory, time=time, replicas=8, observe="group_speed", start="polarized"
+            model,
+            n,
+            memory=correlation_time,
+            time=time,
+            replicas=8,
+            observe="group_speed",
+            start="polarized",
         )
         runs.append(run)
     speeds = np.hstack([replica_means(run, "group_speed") for run in runs])
