@@ -1,4 +1,4 @@
-"""Verdicts on whether a fitted model does what the data do. A table has one row for each."""
+"""Verdicts on whether a fitted model's statistics match the data's, as rows of a table."""
 
 import hashlib
 import math
@@ -17,34 +17,40 @@ Row = NumberVerdict | CurveVerdict
 SIMILAR = 0.1  # of the data's value: a model that is so near is taken to describe the fish
 
 
-def _verdict(gap: Estimate, tolerance: float, is_sound: bool) -> Judged:
-    """A run that has not left its start behind flatters the model, so it can confirm nothing."""
+def _verdict(gap: Estimate, tolerance: float, is_equilibrated: bool) -> Judged:
+    """Judge a gap. A run that remembers its start flatters the model, so it confirms nothing."""
     verdict = judge(0.0, gap, tolerance)
-    verdict = "inconclusive" if verdict == "confirmed" and not is_sound else verdict
+    verdict = "inconclusive" if verdict == "confirmed" and not is_equilibrated else verdict
     return {"tolerance": tolerance, "verdict": verdict, "ok": verdict != "refuted"}
 
 
 def of_numbers(
-    data: Estimate, model: Estimate, tolerance: float, is_sound: bool = True
+    data: Estimate, model: Estimate, tolerance: float, is_equilibrated: bool = True
 ) -> NumberVerdict:
     gap = model.value - data.value
-    reach = math.hypot(data.high - data.value, model.high - model.value)
-    difference = Estimate(gap, math.hypot(data.stderr, model.stderr), gap - reach, gap + reach)
+    half_width = math.hypot(data.high - data.value, model.high - model.value)
+    difference = Estimate(
+        gap, math.hypot(data.stderr, model.stderr), gap - half_width, gap + half_width
+    )
     return {
         "data": data.value,
         "data_stderr": data.stderr,
         "model": model.value,
         "model_stderr": model.stderr,
-        **_verdict(difference, tolerance, is_sound),
+        **_verdict(difference, tolerance, is_equilibrated),
     }
 
 
 def of_curves(
-    data: Band, model: Band, tolerance: float, scale: Array | float = 1.0, is_sound: bool = True
+    data: Band,
+    model: Band,
+    tolerance: float,
+    scale: Array | float = 1.0,
+    is_equilibrated: bool = True,
 ) -> CurveVerdict | None:
-    """By their largest gap, in units of `scale`, with intervals that hold at all points at once.
+    """Judge two curves by their largest gap, in units of `scale`, with simultaneous intervals.
 
-    None if there is no point at which both have a value.
+    Return None if there is no point at which both have a value.
     """
     with np.errstate(all="ignore"):
         gaps, errors = np.abs(model.value - data.value) / scale, np.hypot(data.stderr, model.stderr)
@@ -52,16 +58,16 @@ def of_curves(
         if not is_known.any():
             return None
         among = int(is_known.sum())
-        reach = (np.hypot(data.reach(among), model.reach(among)) / scale)[is_known]
+        half_width = (np.hypot(data.reach(among), model.reach(among)) / scale)[is_known]
         gaps, errors = gaps[is_known], (errors / scale)[is_known]
-    at_points = list(map(Estimate, gaps, errors, gaps - reach, gaps + reach))
+    at_points = list(map(Estimate, gaps, errors, gaps - half_width, gaps + half_width))
     gap = largest_gap(at_points, np.zeros(among))
     return {
         "largest_gap": gap.value,
         "stderr": float(gap.stderr),
         "low": gap.low,
         "high": gap.high,
-        **_verdict(gap, tolerance, is_sound),
+        **_verdict(gap, tolerance, is_equilibrated),
     }
 
 
@@ -88,6 +94,6 @@ def miss(row: Row) -> tuple[float, float]:
 
 
 def fingerprint(values: Array, frames: Sequence[range]) -> str:
-    """It tells which of a recording's frames a model was judged on."""
+    """A hash that identifies the frames of a recording on which a model was judged."""
     first = [values[each.start : each.start + 1].tobytes() for each in frames]
     return hashlib.sha256(b"".join(first)).hexdigest()[:16]

@@ -35,7 +35,7 @@ _OF_HEADINGS = ("polarization", "angular_deviation")
 def _packed(
     motion: Motion, present: np.ndarray, body: float, box: Box
 ) -> Iterator[tuple[np.ndarray, Frames]]:
-    """The frames with two or more of the `present` fish, in blocks with the same number.
+    """Group the frames with two or more of the `present` fish into blocks of equally many fish.
 
     Each block comes with the numbers of its frames.
     """
@@ -65,7 +65,7 @@ def measured(
     box: Box = 0.0,
     progress: bool = False,
 ) -> dict[str, Array]:
-    """Each observable in each frame, from whoever is present and has what it needs; else NaN."""
+    """Measure each observable in each frame, from the fish that have what it needs; else NaN."""
     placed, moving = np.isfinite(motion.x[..., 0]), np.isfinite(motion.v[..., 0])
     present = {"x": placed, "v": placed & moving, "heading": placed & moving & motion.v.any(axis=2)}
     needs = {name: _need_of(name) for name in names}
@@ -100,10 +100,10 @@ def _share_missing(tracks: xr.Dataset, name: str) -> float:
 
 
 def _jump_warning(motion: Motion, raw: Motion, dt: float) -> str:
-    """How many jumps there are, and how much they matter. The `raw` motion is not smoothed."""
-    calm = Motion(motion.x, np.where(motion.jumps[..., None], np.nan, motion.v), motion.jumps)
+    """A warning of how many jumps there are, and of their effect. `raw` is not smoothed."""
+    jump_free = Motion(motion.x, np.where(motion.jumps[..., None], np.nan, motion.v), motion.jumps)
     with_jumps, without = (
-        defined_mean(measured(each, ["group_speed"])["group_speed"]) for each in (motion, calm)
+        defined_mean(measured(each, ["group_speed"])["group_speed"]) for each in (motion, jump_free)
     )
     shortest = np.linalg.norm(raw.v[raw.jumps], axis=1).min() * dt
     return (

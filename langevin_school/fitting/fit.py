@@ -1,4 +1,4 @@
-"""`fit`: which model is fitted, and to what."""
+"""The public `fit`, which checks its options and chooses the procedure that suits the model."""
 
 import os
 from collections.abc import Sequence
@@ -28,7 +28,7 @@ BUILT_IN = ("niwa", "smooth")
 
 
 def own_model(model: object) -> tuple[type[Model], Parameters, str]:
-    """The class, the parameters and a name of a model, or of the one in a TOML file."""
+    """The class, parameters and name of the user's model, given as an object or a TOML file."""
     if isinstance(model, Model):
         kind, given, name = type(model), model.parameters, "Your model"
     elif isinstance(model, os.PathLike) or (isinstance(model, str) and set(model) & set("./")):

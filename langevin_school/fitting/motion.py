@@ -1,4 +1,4 @@
-"""From positions with gaps to velocities. No gap is ever bridged."""
+"""Velocities from tracked positions that have gaps. No gap is ever bridged."""
 
 from collections.abc import Mapping, Sequence
 from os import PathLike
@@ -36,7 +36,7 @@ def is_run(source: object) -> TypeGuard[xr.Dataset]:
 
 
 def as_tracks(source: TrackSource) -> xr.Dataset:
-    """What `read_tracks` returned, or else what it makes of the source."""
+    """The source as a dataset of tracks, read by `read_tracks` unless it is one already."""
     if not (isinstance(source, xr.Dataset) and source.attrs.get("kind") == "tracks"):
         return read_tracks(source)
     if "uneven" not in source.attrs:
@@ -54,7 +54,7 @@ def in_units(unit: str, units: Mapping[str, str]) -> str:
 
 
 def smoothed(x: Array, window: int) -> Array:
-    """Savitzky-Golay, by parabolas, within each unbroken stretch of each track.
+    """Apply a quadratic Savitzky-Golay filter within each unbroken stretch of each track.
 
     At a stretch's ends the parabola of its first or last window is used.
     """
@@ -71,10 +71,11 @@ def smoothed(x: Array, window: int) -> Array:
 
 
 def longest_real_step(steps: Array, has_identities: bool) -> float:
-    """If over 5% of the steps are jumps, the 95th percentile of all is a jump itself.
+    """The length beyond which a step is a jump: a multiple of the steps' 95th percentile.
 
-    So it is also taken among the steps that are like the one before and the one after, which a
-    jump hardly ever is. The median would not do, since fish may rest for most of the time.
+    If over 5% of the steps are jumps, that percentile is a jump itself. So it is also taken among
+    the steps that are like the one before and the one after, which a jump hardly ever is. The
+    median would not do, since fish may rest for most of the time.
     """
     lengths = np.linalg.norm(steps, axis=2)
     if not (lengths > 0).any():
@@ -95,7 +96,10 @@ def has_own_velocities(tracks: xr.Dataset, smooth: int | None = None) -> bool:
 def motion_of(
     tracks: xr.Dataset, smooth: int | None = None, max_step: float | None = None
 ) -> Motion:
-    """A step longer than `max_step` is a tracking error: the position after it becomes a gap."""
+    """The positions, velocities and jumps of all the tracks.
+
+    A step longer than `max_step` is a tracking error: the position after it becomes a gap.
+    """
     x = np.array(tracks["position"].transpose("time", "fish", "axis").values)
     box, has_identities = box_of(tracks), not is_anonymous(tracks)
     if "uneven" in tracks.attrs:

@@ -26,7 +26,7 @@ from langevin_school.tracks.detections import real_array
 
 
 class _Squares(NamedTuple):
-    """V^2 on (replica, time), with what is known of it."""
+    """The school's squared speed V^2 on (replica, time), with its times and labels."""
 
     times: Array
     rows: Array
@@ -60,21 +60,21 @@ def _logistic(parameters: Array, time: Array) -> Array:
     plateau, onset, rate = parameters
     derived = scaling_solution()
     values = {symbols.growth: rate, symbols.t: time, onset_time: onset}
-    with np.errstate(over="ignore"):  # a trial of the solver's may be far too steep
+    with np.errstate(over="ignore"):  # a curve that the solver tries may be far too steep
         tau = np.minimum(evaluate(derived["tau_from_onset"], values), 1e100)
     return np.asarray(evaluate(derived["eq38"], {symbols.Z_st: plateau, symbols.tau: tau}))
 
 
 def _fitted(time: Array, square: Array, guess: Array) -> OptimizeResult:
-    """The time and the square must be of order 1: the solver's steps and stops are absolute."""
+    """Fit the logistic curve to data of order 1, as the solver's steps and stops are absolute."""
     scale = np.maximum(np.abs(guess), 0.01)
     return least_squares(lambda p: _logistic(p, time) - square, guess, x_scale=scale)
 
 
 def _of_one_series(best: OptimizeResult, reported: Callable[[Array], Array]) -> list[Estimate]:
-    """The `reported` numbers, with the errors of least squares for residuals that have a memory."""
-    memory = correlation(best.fun[None])[0]  # in points
-    dof = max(len(best.fun) / memory - len(best.x), 1)
+    """The `reported` numbers, with least-squares errors that allow for correlated residuals."""
+    correlation_time = correlation(best.fun[None])[0]  # in points
+    dof = max(len(best.fun) / correlation_time - len(best.x), 1)
     covariance = np.linalg.pinv(best.jac.T @ best.jac) * 2 * best.cost / dof
     steps = np.diag(1e-6 * (np.abs(best.x) + 1))  # one parameter at a time
     slopes = np.array([(reported(best.x + h) - reported(best.x)) / h.sum() for h in steps])
@@ -91,8 +91,8 @@ def fit_onset(series: TrackSource, time: ArrayLike | None = None) -> Fit:
         V^2 = plateau tau / (1 + tau),    tau = exp(2 growth_rate (t - onset_time))
 
     It is fitted by least squares to the mean over the replicas. With four replicas or more, the
-    errors come from their scatter. With fewer they allow for the series' memory, but describe those
-    schools alone, since another would set out from other chance fluctuations.
+    errors come from their scatter. With fewer they allow for the series' correlation time, but
+    describe those schools alone, since another would set out from other chance fluctuations.
 
     Args:
         series: V^2 as an array on (time) or (replica, time); a run that has `group_speed_sq`; or
@@ -131,7 +131,7 @@ def fit_onset(series: TrackSource, time: ArrayLike | None = None) -> Fit:
     best = min(tries, key=lambda each: each.cost)
 
     def reported(parameters: Array) -> Array:
-        """In the user's units, and with the curve at time 0."""
+        """The parameters in the user's units, followed by the curve's value at time 0."""
         converted = parameters * [height, span, 1 / span] + [0, start, 0]
         return np.append(converted, _logistic(converted, np.zeros(1)))
 

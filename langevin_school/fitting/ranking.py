@@ -1,4 +1,4 @@
-"""Several fitted models, in the order of how closely they do what the data do."""
+"""Ranking fitted models by how closely their simulations match the data."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -11,7 +11,7 @@ from langevin_school.fitting.result import Fit
 
 
 class RankRow(TypedDict):
-    """How closely one fitted model does what the data do. All are None if it was not judged."""
+    """How closely one fitted model matches the data; None throughout if it was not judged."""
 
     miss: float | None
     stderr: float | None

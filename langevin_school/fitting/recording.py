@@ -20,24 +20,24 @@ from langevin_school.tracks.dataset import box_of, images_of, interval_of, track
 from langevin_school.tracks.positions.fragments import spans_of
 
 _PIECE = 500_000  # positions that are handled at a time
-_SAMPLES = 8  # pieces, from which the velocity_statistics of a long recording are taken
-_WINDOWS = 4  # that are held back, one from the middle of each quarter
+_SAMPLES = 8  # pieces, from which the statistics of a long recording are taken
+_WINDOWS = 4  # of frames that are held back from a fit, one in the middle of each quarter
 
 
 class Placement(NamedTuple):
-    """From the tracker's coordinates to the model's: subtract `centre`, then multiply by `turn`."""
+    """The map from the tracker's coordinates to the model's: subtract `centre`, then rotate."""
 
     centre: Array | float = 0.0
-    turn: Array | None = None
+    rotation: Array | None = None
 
     def of(self, x: Array) -> Array:
-        """For positions on (..., axis). The result is a new array."""
+        """Map positions on (..., axis) to the model's coordinates, in a new array."""
         moved = x - self.centre
-        return moved if self.turn is None else moved @ self.turn
+        return moved if self.rotation is None else moved @ self.rotation
 
 
-class Census(NamedTuple):
-    """Who was seen."""
+class DetectionCounts(NamedTuple):
+    """How many fish the tracker saw, and how many of their steps were jumps."""
 
     seen: np.ndarray  # how many, in each frame
     in_view: int  # the usual number of tracks that have begun and not yet ended
@@ -45,7 +45,7 @@ class Census(NamedTuple):
 
     @property
     def fish(self) -> int:
-        """The likely number in the school."""
+        """The likely number of fish in the school."""
         return max(int(self.seen.max()), self.in_view, 2)
 
     def missing(self, n: int) -> float:
@@ -55,7 +55,7 @@ class Census(NamedTuple):
 
 @dataclass(frozen=True)
 class Recording:
-    """`positions` is on (frame, fish, axis), with NaN in the gaps, and `dt` apart."""
+    """Tracked `positions` on (frame, fish, axis), with NaN in the gaps, in frames `dt` apart."""
 
     positions: Array = field(repr=False)
     dt: float
@@ -64,7 +64,7 @@ class Recording:
     jump: float = math.inf  # a longer step gives no velocity
     placement: Placement = field(default_factory=Placement)
     images: np.ndarray | None = field(default=None, repr=False)  # the crossings of the box
-    tracks: np.ndarray | None = field(default=None, repr=False)  # if they take turns in the columns
+    tracks: np.ndarray | None = field(default=None, repr=False)  # numbers, if they share columns
 
     @classmethod
     def of(cls, tracks: xr.Dataset, max_step: Any = None) -> Self:
@@ -86,7 +86,7 @@ class Recording:
         return int(self.positions.shape[2])
 
     def samples(self, least: int = 8) -> list[range]:
-        """Pieces of `least` frames or more, from all parts. A short recording is one piece."""
+        """Evenly spaced pieces of `least` frames or more. A short recording is one piece."""
         length = max(least, _PIECE // (_SAMPLES * self.positions.shape[1]))
         if _SAMPLES * length >= len(self.frames):
             return [self.frames]
@@ -94,7 +94,7 @@ class Recording:
         return [range(begin, begin + length) for begin in begins]
 
     def pieces(self) -> Iterator[range]:
-        """All the frames, in turn."""
+        """Divide all the frames into consecutive pieces that are small enough to copy."""
         length = max(2, _PIECE // self.positions.shape[1])
         return (self.frames[begin : begin + length] for begin in self.frames[::length])
 
@@ -115,9 +115,10 @@ class Recording:
         return np.asarray(np.einsum("fia,fia->fi", steps, steps) > self.jump**2)
 
     def motion(self, frames: range) -> Motion:
-        """Of the fish that are seen in these frames, which may be every second, third, and so on.
+        """The positions and velocities of the fish that are seen in these frames.
 
-        A velocity spans all the steps to the next of them, and is NaN if one is a gap or a jump.
+        The range may take every second frame, every third, and so on. A velocity spans all the
+        steps to the next frame taken, and is NaN if one is a gap or a jump.
         """
         every = frames.step
         x, steps = self._cleaned(range(frames[0], frames[-1] + 1))
@@ -141,7 +142,7 @@ class Recording:
         return both[:, : self.dim], both[:, self.dim :]
 
     def distances(self, space: Space) -> Array:
-        """Those between the fish of some frames, in order."""
+        """The distances between pairs of fish in a sample of the frames, in rising order."""
         frames, found = np.flatnonzero(self.census.seen > 1), []
         if not len(frames):
             raise InputError("no frame holds two fish")
@@ -154,7 +155,7 @@ class Recording:
         return np.sort(np.concatenate(found))
 
     @cached_property
-    def census(self) -> Census:
+    def census(self) -> DetectionCounts:
         count, tracks = self.positions.shape[:2]
         seen, jumps = np.zeros(count, int), 0
         first, last = np.full(tracks, count), np.full(tracks, -1)
@@ -172,18 +173,18 @@ class Recording:
             first, last = spans_of(self.tracks)
         begun = np.sort(first).searchsorted(frames, "right")
         ended = np.sort(last[last >= 0]).searchsorted(frames, "left")
-        return Census(seen, round(float(np.median(begun - ended))), jumps)
+        return DetectionCounts(seen, round(float(np.median(begun - ended))), jumps)
 
 
 class Split(NamedTuple):
-    """The frames that a fit may use, and the blocks that it is judged on. They may be the same."""
+    """The training frames of a fit, and the test frames that judge it. They may be the same."""
 
     fitted: list[range]
     judged: list[range]  # two for each window
 
     @classmethod
     def of(cls, has_data: np.ndarray, hold_back: Any) -> "Split":
-        """The share that is held back is of the frames that have data."""
+        """Hold back the share `hold_back` of the frames that have data."""
         share = checks.number("hold_back", hold_back, minimum=0)
         if share > 0.75:
             raise InputError(f"hold_back is a share of the frames, at most 0.75, not {share:g}")
@@ -206,6 +207,6 @@ class Split(NamedTuple):
             f"The model is judged on {held} of the {held + used} frames, which the fit did not use."
         )
 
-    def clips(self, every: int, longest: int) -> list[range]:
+    def segments(self, every: int, longest: int) -> list[range]:
         """The judged blocks in steps of `every`, with at most `longest` frames each."""
         return [block[::every][:longest] for block in self.judged]

@@ -56,7 +56,7 @@ class Findings:
 
 
 def withheld(names: Iterable[str]) -> dict[str, Estimate]:
-    """For parameters that the data cannot give."""
+    """Estimates that are all NaN, for parameters that the data cannot give."""
     return dict.fromkeys(names, Estimate(math.nan, math.nan, math.nan, math.nan))
 
 
@@ -97,7 +97,7 @@ class Fit(Mapping[str, Estimate]):
     model: Model | None = None
     notes: tuple[str, ...] = ()
     understood: tuple[str, ...] = ()
-    judged_on: str = ""  # a fingerprint of the frames, by which `rank` knows that fits compare
+    judged_on: str = ""  # a fingerprint of the frames, so that `rank` can check that they match
 
     def __getitem__(self, name: str) -> Estimate:
         return self.parameters[name]
@@ -126,7 +126,7 @@ class Fit(Mapping[str, Estimate]):
 
     @property
     def tables(self) -> dict[str, Table]:
-        """The parameters, and then the details."""
+        """All the tables by name: that of the parameters, and then the details."""
         return {"parameters": self._parameter_rows, **cast(Mapping[str, Table], self.details)}
 
     def to_dict(self) -> FitReport:
@@ -155,7 +155,7 @@ class Fit(Mapping[str, Estimate]):
 
 
 def rows_of(name: str, rows: Table) -> list[list[object]]:
-    """A header, and a row for each entry."""
+    """A table as lists of cells: a header, and then a row for each entry."""
     return [
         [name, *next(iter(rows.values()))],
         *([key, *row.values()] for key, row in rows.items()),

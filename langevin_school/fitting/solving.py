@@ -30,15 +30,15 @@ from langevin_school.core.estimate import Estimate
 from langevin_school.stats.blocks import Blocks, Sums
 
 BLOCKS = 30
-FASTEST = 0.5  # the rate at which a force may change, times the time between frames
+FASTEST = 0.5  # the highest rate at which a force may change, times the time between frames
 Values = Mapping[str, float]
 
 _SINGULAR = 1e-10
-_STRONG = 4.0  # standard errors, by which the weakest instrument must follow its force
+_STRONG = 4.0  # standard errors, by which the weakest instrument must correlate with its force
 _LONGEST_STEP = 0.5  # of its value, for a parameter that enters nonlinearly
-_SURE_STEP = 1.5  # standard errors, below which a rough search does not heed a step
-_SETTLED_STEP = 0.3  # and below which the last search has settled
-_VAGUE = 0.5  # the relative error of a curved parameter, beyond which its interval means nothing
+_SIGNIFICANT_STEP = 1.5  # standard errors, below which a rough search ignores a step
+_CONVERGED_STEP = 0.3  # standard errors, below which the final search has converged
+_MOST_RELATIVE_ERROR = 0.5  # of a nonlinear parameter; beyond it, an interval means nothing
 
 
 class NoAnswerError(Exception):
@@ -49,21 +49,21 @@ class TooCoarseError(NoAnswerError):
     """Too much happens between one frame and the next."""
 
 
-class Roles(NamedTuple):
-    """How the free parameters enter a model."""
+class Linearity(NamedTuple):
+    """Which free parameters enter a model linearly, and which do not."""
 
-    linear: frozenset[str]  # it is linear in all of these together
-    curved: frozenset[str]  # it is not even linear in each of these alone
+    linear: frozenset[str]  # the model is linear in all of these together
+    nonlinear: frozenset[str]  # the model is not even linear in one of these alone
 
     @classmethod
     def of(
-        cls, formulas: Collection[sp.Expr], names: Sequence[str], curved: Collection[str] = ()
-    ) -> "Roles":
-        """Of the names in these formulas. Some may be known to be `curved`."""
+        cls, formulas: Collection[sp.Expr], names: Sequence[str], nonlinear: Collection[str] = ()
+    ) -> "Linearity":
+        """Classify the `names` in these formulas. Some may be known already to be `nonlinear`."""
         symbols = {each.name: each for formula in formulas for each in formula.free_symbols}
         linear: list[str] = []
-        found = set(curved)
-        for name in (name for name in names if name not in curved):
+        found = set(nonlinear)
+        for name in (name for name in names if name not in nonlinear):
             slopes = [each.diff(symbols[name]) for each in formulas if each.has(symbols[name])]
             in_slopes = {symbol.name for slope in slopes for symbol in slope.free_symbols}
             if name in in_slopes:
@@ -74,7 +74,7 @@ class Roles(NamedTuple):
 
 
 def _products(left: Array, right: Array) -> Array:
-    """Sums over the samples, on (frame, row, column).
+    """The products of two arrays, summed over the samples, on (frame, row, column).
 
     `left` is on (frame, row, sample), and `right` on (frame, column, sample).
     """
@@ -82,12 +82,12 @@ def _products(left: Array, right: Array) -> Array:
 
 
 def submatrix(matrices: Array, places: Sequence[int]) -> Array:
-    """These rows and the same columns, of each matrix of an array on (block, row, column)."""
+    """Select the rows and columns at `places` from each matrix on (block, row, column)."""
     return matrices[:, places][:, :, places]
 
 
-class Rows:
-    """The sums of each frame, gathered from several sets of equations.
+class FrameSums:
+    """The sums "zr", "zx", "zz" and "xx" of each frame, gathered from several sets of equations.
 
     Each parameter has a place, which is both the row of its equation and the column of its slope.
     """
@@ -107,7 +107,7 @@ class Rows:
     def add(
         self, names: Sequence[str], instruments: Array, regressors: Array, residuals: Array
     ) -> None:
-        """The equations for these names, which all have the same residuals.
+        """Add the equations for these names, which all have the same residuals.
 
         The instruments and the regressors are on (frame, name, sample), and the residuals on
         (frame, 1, sample). The instruments must be 0 where a sample does not count.
@@ -122,7 +122,7 @@ class Rows:
     def couple(
         self, rows: Sequence[str], columns: Sequence[str], instruments: Array, regressors: Array
     ) -> None:
-        """The slopes of some equations in the parameters of others, which carry their errors."""
+        """Add the slopes of some equations in the parameters of others, which propagate errors."""
         self._add("zx", rows, columns, _products(instruments, regressors))
 
 
@@ -134,18 +134,18 @@ def _scales(squares: Array) -> Array:
 
 @dataclass(frozen=True)
 class EstimatingEquations:
-    """The equations at some `values` of the parameters, whose order is that of the sums."""
+    """The equations sum(z r) = 0 at some `values` of the parameters, in the order of the sums."""
 
     values: Values
     blocks: Blocks
-    allowance: float  # for what the method itself may be off by, as a share of each parameter
+    bias: float  # the possible bias of the method itself, as a share of each parameter
 
     @property
     def names(self) -> list[str]:
         return list(self.values)
 
     def step(self, sums: Sums, fixed: Values) -> Array:
-        """Newton's, where the steps of some parameters are `fixed` and their equations dropped."""
+        """One step of Newton's method. Steps that are `fixed` replace their own equations."""
         is_free = np.array([name not in fixed for name in self.names])
         step = np.array([fixed.get(name, 0.0) for name in self.names])
         # The parameters may have any units, so the system is scaled before its rank is judged.
@@ -157,7 +157,7 @@ class EstimatingEquations:
         return step
 
     def solved(self, sums: Sums, fixed: Values | None = None) -> dict[str, float]:
-        """The values after a step. Those that are `fixed` are set as given."""
+        """The values after one step of Newton's method. Those that are `fixed` are set as given."""
         steps = {name: value - self.values[name] for name, value in (fixed or {}).items()}
         found = np.array(list(self.values.values())) + self.step(sums, steps)
         return dict(zip(self.names, found.tolist(), strict=True))
@@ -167,18 +167,18 @@ class EstimatingEquations:
         return self.blocks.band(lambda sums: self.step(sums, {})).stderr
 
     def estimates(self, derived: Callable[[Values], Values] = dict) -> dict[str, Estimate]:
-        """Of the parameters, or of some numbers that are `derived` from them."""
+        """Jackknife estimates of the parameters, or of numbers that are `derived` from them."""
 
         def numbers(sums: Sums) -> Array:
             return np.array(list(derived(self.solved(sums)).values()))
 
         names, band = list(derived(self.solved(self.blocks.total))), self.blocks.band(numbers)
-        of_method = self.allowance * band.value / 2  # the allowance counts as two standard errors
+        of_method = self.bias * band.value / 2  # the bias counts as two standard errors
         widened = replace(band, stderr=np.hypot(band.stderr, of_method))
         return dict(zip(names, widened.estimates(), strict=True))
 
     def _whitened(self, key: str, names: Sequence[str]) -> Array:
-        """A matrix that turns these columns into independent ones of size 1."""
+        """The whitening matrix, which turns these columns into uncorrelated ones of size 1."""
         places = [self.names.index(name) for name in names]
         squares = self.blocks.total[key][np.ix_(places, places)]
         scales = _scales(squares)
@@ -192,7 +192,7 @@ class EstimatingEquations:
         return np.asarray(directions / np.sqrt(sizes) / scales[:, None])
 
     def check_strength(self, names: Sequence[str]) -> None:
-        """Refuse instruments that hardly follow their forces, in any combination.
+        """Refuse weak instruments, of which some combination hardly correlates with the forces.
 
         Estimates from such instruments are biased, and their errors are too small (Staiger and
         Stock 1997). The weakest combination is that of the least canonical correlation.
@@ -207,9 +207,9 @@ class EstimatingEquations:
         z_directions, _, x_directions = np.linalg.svd(shares.sum(axis=0))
         weakest_z, weakest_x = z_directions[:, -1], x_directions[-1]
         by_block = weakest_z @ shares @ weakest_x
-        # A few wild fish can inflate the scatter, so it is enough that nearly all blocks agree.
-        sureness = max(by_block.mean() / by_block.std(ddof=1), np.sign(by_block).mean())
-        if sureness * np.sqrt(len(by_block)) < _STRONG:
+        # A few outlying fish can inflate the scatter, so it is enough that nearly all blocks agree.
+        significance = max(by_block.mean() / by_block.std(ddof=1), np.sign(by_block).mean())
+        if significance * np.sqrt(len(by_block)) < _STRONG:
             sizes = _scales(self.blocks.total["xx"])[places]
             parts = sizes * (of_x @ weakest_x)  # of each parameter, in the weakest combination
             involved = _largest_parts(names, parts[:, None])
@@ -225,31 +225,32 @@ def _largest_parts(names: Sequence[str], directions: Array) -> str:
     return ", ".join(n for n, part in zip(names, parts, strict=True) if part > 0.3 * parts.max())
 
 
-def settled(
-    balance_at: Callable[[Values], EstimatingEquations],
+def newton_search(
+    equations_at: Callable[[Values], EstimatingEquations],
     start: Values,
-    roles: Roles,
+    linearity: Linearity,
     *,
     is_rough: bool,
     rounds: int,
 ) -> tuple[EstimatingEquations, dict[str, float], bool]:
-    """The last balance, the values that follow from it, and whether they have stopped moving.
+    """Run Newton's method. Return the last equations, their solution, and whether it converged.
 
-    A rough search sets out from a mere guess, and moves a curved parameter only for good reason.
+    A rough search starts from a mere guess, and moves a nonlinear parameter only by a step that is
+    significant.
     """
     values, last_steps = dict(start), dict.fromkeys(start, 0.0)
-    gains = dict.fromkeys(roles.curved, 1.0)  # the share of its step that each takes
-    least_step = _SURE_STEP if is_rough else _SETTLED_STEP
+    gains = dict.fromkeys(linearity.nonlinear, 1.0)  # the share of its step that each takes
+    least_step = _SIGNIFICANT_STEP if is_rough else _CONVERGED_STEP
     for count in range(rounds):
-        balance = balance_at(values)
-        total = balance.blocks.total
-        steps = dict(zip(values, balance.step(total, {}), strict=True))
-        errors = dict(zip(values, balance.stderr, strict=True))
+        equations = equations_at(values)
+        total = equations.blocks.total
+        steps = dict(zip(values, equations.step(total, {}), strict=True))
+        errors = dict(zip(values, equations.stderr, strict=True))
         is_moving = {name: abs(steps[name]) > least_step * errors[name] for name in values}
 
-        # A curved parameter takes a cautious step, and the others are then solved for around it.
+        # A nonlinear parameter takes a damped step, and the others are then solved for around it.
         fixed = {}
-        for name in roles.curved:
+        for name in linearity.nonlinear:
             if _swings_back(steps[name], last_steps[name]):
                 gains[name] /= 2
             longest = _LONGEST_STEP * abs(values[name]) or np.inf
@@ -257,14 +258,14 @@ def settled(
             fixed[name] = values[name] + (step if is_moving[name] or not is_rough else 0.0)
         is_first = is_rough and not count
         if is_first:  # the other slopes are wrong for as long as the amplitudes are
-            fixed = {name: value for name, value in values.items() if name not in roles.linear}
+            fixed = {name: value for name, value in values.items() if name not in linearity.linear}
 
-        moved = balance.solved(total, fixed)
+        moved = equations.solved(total, fixed)
         last_steps = {name: moved[name] - values[name] for name in values}
         values = moved
         if not is_first and not any(is_moving.values()):
-            return balance, values, True
-    return balance, values, False
+            return equations, values, True
+    return equations, values, False
 
 
 def _swings_back(step: float, last_step: float) -> bool:
@@ -273,19 +274,21 @@ def _swings_back(step: float, last_step: float) -> bool:
 
 
 def least_rates(blocks: Blocks) -> Array:
-    """For each of some forces, the least rate at which it may change, in frames.
+    """A lower confidence bound on the rate at which each force decorrelates, per frame.
 
-    The sums "lasts" are on (force, lag). They are its products with its instrument, now and a frame
-    later. Jitter lowers the two alike. A force that has no sure product with its instrument gets
-    the rate 0.
+    The sums "force_lags" are on (force, lag). They are a force's products with its instrument, now
+    and a frame later. Jitter lowers the two alike. A force that has no significant product with its
+    instrument gets the rate 0.
     """
     now, a_frame_later = 0, 1
-    product = blocks.band(lambda sums: sums["lasts"][:, now] / sums["samples"])
-    kept = blocks.band(lambda sums: sums["lasts"][:, a_frame_later] / sums["lasts"][:, now])
-    # A product that is already negative has been lost altogether.
+    product = blocks.band(lambda sums: sums["force_lags"][:, now] / sums["samples"])
+    kept = blocks.band(
+        lambda sums: sums["force_lags"][:, a_frame_later] / sums["force_lags"][:, now]
+    )
+    # If the product is already negative, the correlation has been lost altogether.
     most_kept = np.clip(np.where(product.value > 0, kept.value + kept.reach(), 0), 1e-9, 1)
-    is_sure = np.abs(product.value) > product.reach()
-    return np.where(is_sure, -np.log(most_kept), 0.0)
+    is_significant = np.abs(product.value) > product.reach()
+    return np.where(is_significant, -np.log(most_kept), 0.0)
 
 
 def check_rate(what: str, rate: float, fastest: float = FASTEST) -> None:
@@ -297,17 +300,21 @@ def check_rate(what: str, rate: float, fastest: float = FASTEST) -> None:
         )
 
 
-def check_settled(balance: EstimatingEquations, roles: Roles, has_settled: bool) -> None:
+def check_converged(
+    equations: EstimatingEquations, linearity: Linearity, has_converged: bool
+) -> None:
     """Refuse values whose intervals would mean nothing."""
-    errors = dict(zip(balance.names, balance.stderr, strict=True))
-    vague = [name for name in errors if name in roles.curved]
-    vague = [name for name in vague if errors[name] > _VAGUE * abs(balance.values[name])]
+    errors = dict(zip(equations.names, equations.stderr, strict=True))
+    vague = [name for name in errors if name in linearity.nonlinear]
+    vague = [
+        name for name in vague if errors[name] > _MOST_RELATIVE_ERROR * abs(equations.values[name])
+    ]
     if vague:
         raise NoAnswerError(
             f"the data do not determine {', '.join(vague)}, whose error is over half its value: "
             "fix it, or drop its term"
         )
-    if not has_settled:
+    if not has_converged:
         raise NoAnswerError(
             "the search for the parameters did not settle: start from other values, or free fewer "
             "of those that enter nonlinearly"
@@ -315,7 +322,7 @@ def check_settled(balance: EstimatingEquations, roles: Roles, has_settled: bool)
 
 
 def free_names(free: object, known: Sequence[str], usual: Sequence[str]) -> tuple[str, ...]:
-    """Checked names, from a sequence or from text with commas; the `usual` ones if None."""
+    """The checked names of the free parameters, from a list or text; the `usual` ones if None."""
     given = usual if free is None else checks.names("free", free)
     if not given:
         raise InputError("free must name one or more of the model's parameters")

@@ -1,4 +1,4 @@
-"""What an analysis comes to: averages, spectra, and speed against order."""
+"""The summary of an analysis: averages, spectra, and speed against order."""
 
 from contextlib import suppress
 
@@ -20,12 +20,12 @@ _ROUNDING = 1e-9
 
 
 def _both_vary(order: Array, speed: Array) -> bool:
-    """By more than rounding. Order has no unit; a speed is judged against its own size."""
+    """Whether both vary beyond rounding. Order has no unit; a speed is judged by its own size."""
     return bool(order.std() > _ROUNDING and speed.std() > _ROUNDING * speed.max())
 
 
 def speed_against_order(analysis: xr.Dataset) -> tuple[str, Array] | None:
-    """Which measure of order there is, and the frames' (order, speed) as in Viscido's Fig. 6."""
+    """A label, and each frame's (order, speed), as in Viscido's Fig. 6; None if there are none."""
     for order, speed in (("polarity", "speed_in_groups"), ("polarization", "group_speed")):
         if order in analysis and speed in analysis and "uneven" not in analysis.attrs:
             pairs = np.column_stack([analysis[order].values, analysis[speed].values])
@@ -36,7 +36,7 @@ def speed_against_order(analysis: xr.Dataset) -> tuple[str, Array] | None:
 
 
 def _correlation(pairs: Array) -> Estimate:
-    """Pearson's, by a jackknife over blocks of time.
+    """Pearson's correlation coefficient, with errors from a jackknife over blocks of time.
 
     The interval is symmetric in Fisher's artanh(r), whose error does not depend on r. So it lies
     within -1 to 1, and reaches further towards 0 than away from it.
@@ -51,8 +51,8 @@ def _correlation(pairs: Array) -> Estimate:
     found = jackknife(r, in_groups(terms, 12))
     if abs(found.value) > 1 - _ROUNDING:
         return found.within(-1, 1)
-    reach = (found.high - found.value) / (1 - found.value**2)
-    low, high = np.tanh(np.arctanh(found.value) + np.array([-reach, reach])).tolist()
+    half_width = (found.high - found.value) / (1 - found.value**2)
+    low, high = np.tanh(np.arctanh(found.value) + np.array([-half_width, half_width])).tolist()
     return Estimate(found.value, found.stderr, low, high)
 
 
@@ -89,14 +89,14 @@ def findings(analysis: xr.Dataset) -> Document:
 
 
 def described(found: Document) -> list[str]:
-    """The lines above the tables."""
+    """The lines that describe the recording, which are printed above the tables."""
     fish = f" of {found['fish']} fish" if found["fish"] else ""
     lines = [
         f"{found['source']} ({found['format']}): {found['frames']} frames{fish}; "
         f"{found['missing']:.2%} of the data missing.",
         *found["understood"],
     ]
-    if not found["understood"]:  # it was saved by a release that kept no account
+    if not found["understood"]:  # it was saved by a release that did not record this
         lines.append(f"Time is in the unit {found['time_unit']!r}.")
     if found["fish"] and not found["body_length"]:
         lines.append("With no body length (--body-length), groups and polarity are left out.")
@@ -104,7 +104,7 @@ def described(found: Document) -> list[str]:
 
 
 def _spectrum_row(fit: Document) -> dict[str, object]:
-    """A number is shown only where the verdict gives it a meaning."""
+    """The row of one spectrum, which shows a number only where the verdict gives it a meaning."""
     estimates = {
         "exponent": fit["exponent"] if fit["verdict"] == POWER_LAW else None,
         "knee": fit["knee"],

@@ -64,7 +64,7 @@ class CurveVerdict(Judged):
 
 
 class Phase(TypedDict):
-    """Where one theory puts a school. Both are None if the model does not fit."""
+    """A school's place on one theory's phase diagram; None in both if the model does not fit."""
 
     noise_over_critical: float | None
     phase: str | None
@@ -78,7 +78,7 @@ class Details(TypedDict, total=False):
     curves: dict[str, CurveVerdict]
     phase: dict[str, Phase]  # of Niwa's model, by theory
     by_length: dict[str, dict[str, float]]  # of `fit_drift`
-    allowing_for_jitter: dict[str, EstimateRow]  # of a series whose residuals have a memory
+    allowing_for_jitter: dict[str, EstimateRow]  # of a series whose residuals are correlated
     # Smooth curves, each at some speeds or distances.
     thrust: dict[str, EstimateRow]
     pair: dict[str, EstimateRow]

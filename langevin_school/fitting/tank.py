@@ -18,9 +18,9 @@ from langevin_school.fitting.recording import Placement, Recording
 
 SHAPES = ("auto", "round", "rectangular")
 _POINTS = 100_000  # positions that are looked at
-_STRAYS = 1e-4  # the share of them that may be false detections, beyond the wall
-_MOST_OUTSIDE = 0.02  # of them, for a tank that the user gives
-_LEAST_GAIN = 0.02  # in area, for which a rectangle is turned away from the tracker's axes
+_OUTLIERS = 1e-4  # the share of them that may be false detections, beyond the wall
+_MOST_OUTSIDE = 0.02  # the share of them that may lie outside a tank that the user gives
+_LEAST_GAIN = 0.02  # the share of area saved, for which a rectangle is rotated off the axes
 
 
 class PlacedSpace(NamedTuple):
@@ -29,7 +29,7 @@ class PlacedSpace(NamedTuple):
     space: Space
     placement: Placement
     remark: str = ""
-    slack: float = 0.0  # how far off its place may be, where the fish keep clear of the wall
+    slack: float = 0.0  # the possible error of its centre, if the fish keep clear of the wall
 
 
 def _points(recording: Recording) -> Array:
@@ -41,7 +41,7 @@ def _points(recording: Recording) -> Array:
 
 def _farthest(points: Array, directions: Array) -> Array:
     """How far the fish get along each direction."""
-    return np.array([np.quantile(points @ each, 1 - _STRAYS) for each in directions])
+    return np.array([np.quantile(points @ each, 1 - _OUTLIERS) for each in directions])
 
 
 def _round(points: Array) -> tuple[Array, Placement]:
@@ -50,11 +50,13 @@ def _round(points: Array) -> tuple[Array, Placement]:
     directions = np.random.default_rng(0).standard_normal((48 * dim, dim))
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
     directions = np.vstack([directions, -directions])
-    reach = _farthest((points - middle) / scale, directions)
+    extent = _farthest((points - middle) / scale, directions)
     # The radius must be at least reach - direction . centre, in every direction.
     rows = -np.column_stack([directions, np.ones(len(directions))])
-    centre = middle + scale * linprog(np.eye(dim + 1)[-1], rows, -reach, bounds=(None, None)).x[:-1]
-    radius = np.quantile(np.linalg.norm(points - centre, axis=1), 1 - _STRAYS)
+    centre = (
+        middle + scale * linprog(np.eye(dim + 1)[-1], rows, -extent, bounds=(None, None)).x[:-1]
+    )
+    radius = np.quantile(np.linalg.norm(points - centre, axis=1), 1 - _OUTLIERS)
     return np.array([2 * radius]), Placement(centre)
 
 
@@ -65,16 +67,16 @@ def _box_along(points: Array, axes: Array) -> tuple[Array, Array]:
 
 
 def _rectangular(points: Array) -> tuple[Array, Placement]:
-    """In a plane it may be turned, since a camera is seldom square to the tank."""
+    """The smallest box around the fish, which in 2D may be rotated, as cameras often are."""
     sides, centre = _box_along(points, np.eye(points.shape[1]))
     if points.shape[1] == 2:
         angles = np.radians(np.arange(-45, 45, 0.5))
-        turns = [np.array([[np.cos(a), -np.sin(a)], [np.sin(a), np.cos(a)]]) for a in angles]
+        rotations = [np.array([[np.cos(a), -np.sin(a)], [np.sin(a), np.cos(a)]]) for a in angles]
         few = points[:: -(-len(points) // 20_000)]
-        turn = min(turns, key=lambda each: float(_box_along(few, each)[0].prod()))
-        turned_sides, turned_centre = _box_along(points, turn)
-        if turned_sides.prod() < (1 - _LEAST_GAIN) * sides.prod():
-            return turned_sides, Placement(turned_centre, turn)
+        rotation = min(rotations, key=lambda each: float(_box_along(few, each)[0].prod()))
+        rotated_sides, rotated_centre = _box_along(points, rotation)
+        if rotated_sides.prod() < (1 - _LEAST_GAIN) * sides.prod():
+            return rotated_sides, Placement(rotated_centre, rotation)
     return sides, Placement(centre)
 
 
@@ -91,7 +93,7 @@ def _smallest_tank(points: Array, shape: str) -> tuple[Space, Placement]:
 
 
 def _without_tank(recording: Recording) -> Space:
-    """Open water or the periodic box, which reaches as far as the fish where it has no period."""
+    """Open water or the periodic box. Along an axis with no period, a box just spans the fish."""
     space = space_from(recording.dim, recording.box)
     if np.isfinite(space.sides).all():
         return space
@@ -104,10 +106,10 @@ def _share_outside(points: Array, tank: Space, placement: Placement) -> float:
 
 
 def _placed(points: Array, tank: Space) -> tuple[Placement, float]:
-    """Where a tank of a known size lies, which is about the origin if it can be; and the slack."""
+    """Place a tank of a known size, at the origin if the fish allow, and bound the error."""
     if len(tank.sides) != (dim := points.shape[1]):
         raise InputError(f"the tank {tank.tank} needs one side for each of {dim} dimensions")
-    if _share_outside(points, tank, Placement()) <= 10 * _STRAYS:
+    if _share_outside(points, tank, Placement()) <= 10 * _OUTLIERS:
         return Placement(), 0.0
     shape = "round" if isinstance(tank, RoundTank) else "rectangular"
     smallest, placement = _smallest_tank(points, shape)
@@ -122,9 +124,9 @@ def _placed(points: Array, tank: Space) -> tuple[Placement, float]:
 
 def _where(placement: Placement, dim: int) -> str:
     centre = ", ".join(f"{each:.5g}" for each in np.zeros(dim) + placement.centre)
-    if placement.turn is None:
+    if placement.rotation is None:
         return f"centred on ({centre})"
-    angle = np.degrees(np.arctan2(placement.turn[1, 0], placement.turn[0, 0]))
+    angle = np.degrees(np.arctan2(placement.rotation[1, 0], placement.rotation[0, 0]))
     return f"centred on ({centre}) and turned by {angle:.3g} degrees"
 
 

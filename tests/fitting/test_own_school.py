@@ -85,10 +85,10 @@ def test_missing_fish_do_not_bias_the_forces(monkeypatch):
     assert re.search(r"2\d% are missing", str(found))
     assert "Crowded" not in str(found)
 
-    def nobody_stands_in(is_seen, n, random):
-        return frame_batch.Attendance(is_seen * 1.0, is_seen)
+    def no_donors(is_seen, n, random):
+        return frame_batch.Imputation(is_seen * 1.0, is_seen)
 
-    monkeypatch.setattr(stretch, "attendance", nobody_stands_in)
+    monkeypatch.setattr(stretch, "impute", no_donors)
     assert linear_fit(x)["J"].low > 1.05 * TRUTH["J"]
 
 

@@ -11,8 +11,8 @@ from langevin_school.observables.curves.binning import Curve
 from langevin_school.observables.labels import axis_label, with_unit
 
 
-class About(NamedTuple):
-    """A curve's title, its dimensions in a dataset, and its unit, in which dim is that of space."""
+class CurveInfo(NamedTuple):
+    """A curve's title, its dimensions in a dataset, and its unit, where "dim" is 1, 2 or 3."""
 
     title: str
     dims: tuple[str, ...]
@@ -25,22 +25,24 @@ class About(NamedTuple):
 
 
 CURVES = {
-    "pair_correlation": About("Pair correlation", ("distance",)),
-    "velocity_correlation": About("Velocity correlation", ("separation",), least=-np.inf),
-    "number_fluctuations": About("Number fluctuations", ("mean_count",), log="xy"),
-    "mean_squared_displacement": About("Mean squared displacement", ("lag",), "length^2", log="xy"),
-    "neighbour_density": About(
+    "pair_correlation": CurveInfo("Pair correlation", ("distance",)),
+    "velocity_correlation": CurveInfo("Velocity correlation", ("separation",), least=-np.inf),
+    "number_fluctuations": CurveInfo("Number fluctuations", ("mean_count",), log="xy"),
+    "mean_squared_displacement": CurveInfo(
+        "Mean squared displacement", ("lag",), "length^2", log="xy"
+    ),
+    "neighbour_density": CurveInfo(
         "Neighbours of a fish at the centre, heading right", ("ahead", "left"), "1/length^dim"
     ),
 }
 
 
 def unit_along(dimension: str, units: Mapping[str, str]) -> str:
-    """Of one of the curves' dimensions."""
+    """The unit of one of the curves' dimensions."""
     return {"mean_count": "1", "lag": units["time"]}.get(dimension, units["length"])
 
 
-class Drawn(NamedTuple):
+class PlottedCurve(NamedTuple):
     """A curve as it is shown. The `unit` is that of `y`."""
 
     x: np.ndarray
@@ -50,14 +52,14 @@ class Drawn(NamedTuple):
     unit: str
 
     @classmethod
-    def of(cls, name: str, curve: Curve, units: Mapping[str, str], dim: int) -> "Drawn":
+    def of(cls, name: str, curve: Curve, units: Mapping[str, str], dim: int) -> "PlottedCurve":
         about = CURVES[name]
         low, high = curve.band.ends(about.least)
         return cls(curve.x, curve.band.value, low, high, about.unit_in(units, dim))
 
 
-def _guides(name: str, first: Drawn) -> list[Trace]:
-    """What independent fish would give."""
+def _guides(name: str, first: PlottedCurve) -> list[Trace]:
+    """The reference line that independent fish would give, if the curve has one."""
     if name == "number_fluctuations":
         return [line("independent fish", first.x, np.sqrt(first.x))]
     level = {"pair_correlation": 1.0, "velocity_correlation": 0.0}.get(name)
@@ -65,9 +67,9 @@ def _guides(name: str, first: Drawn) -> list[Trace]:
 
 
 def charts_of(
-    name: str, schools: Mapping[str, Drawn], units: Mapping[str, str]
+    name: str, schools: Mapping[str, PlottedCurve], units: Mapping[str, str]
 ) -> list[Chart | Map]:
-    """One figure for all the schools, by label; or a map for each, in the same colours."""
+    """Chart one curve of all the labelled `schools` together, or a map of each on one scale."""
     about = CURVES[name]
     schools = {label: each for label, each in schools.items() if np.isfinite(each.y).any()}
     if not schools:

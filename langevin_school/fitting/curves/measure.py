@@ -1,4 +1,4 @@
-"""`curves`: the curves of a run or of a recording, as a dataset."""
+"""The public `curves`: correlations, fluctuations and displacements of a run or a recording."""
 
 import math
 import re
@@ -15,7 +15,7 @@ from langevin_school.core.documents import Attributes, Document, Variables
 from langevin_school.core.errors import InputError, warn
 from langevin_school.core.space import Space
 from langevin_school.core.version import FORMAT_VERSION
-from langevin_school.fitting.curves.charts import CURVES, Drawn, unit_along
+from langevin_school.fitting.curves.charts import CURVES, PlottedCurve, unit_along
 from langevin_school.fitting.motion import TrackSource, as_tracks, in_units, is_run, units_of
 from langevin_school.fitting.recording import Recording
 from langevin_school.fitting.tank import placed_space
@@ -34,7 +34,7 @@ _BLOCKS = 10  # of time, where there are too few replicas
 _FEWEST_REPLICAS, _MOST_BLOCKS = 4, 40
 _PAIRS = 3e8  # that are looked at in all
 _POSITIONS = 4e6  # of a block, beyond which only its beginning is used
-_LONG_MEMORY = 0.4
+_HIGH_CORRELATION = 0.4  # between successive blocks, beyond which a band is in doubt
 _WELL_MIXED = 3.0  # distances to the nearest neighbour
 _NO_REFERENCE = (
     "there is no pair correlation and no number fluctuation, because the fish keep their places: "
@@ -44,7 +44,7 @@ _NO_REFERENCE = (
 
 
 class _Source(NamedTuple):
-    """Each of the `blocks` makes its frames when it is called."""
+    """A run or a recording, divided into `blocks` that each load their frames when called."""
 
     blocks: list[Callable[[], Motion]]
     frames: int  # in a block
@@ -67,7 +67,7 @@ def _parts(frames: range, count: int, fish: int) -> list[range]:
 
 
 def _part_of(arrays: list[np.ndarray], replica: int, frames: range) -> Motion:
-    """From a run's positions and velocities, and its images if it has any."""
+    """Some frames of one replica, from a run's positions, velocities and any images."""
     x, v, *images = (each[replica, frames.start : frames.stop] for each in arrays)
     return Motion(x, v, np.empty(0), images=images[0] if images else None)
 
@@ -150,7 +150,7 @@ def _partners(given: _Source, reach: float) -> list[int] | None:
     if not given.space.sides:
         late, last = (make() for make in given.blocks[-2:])
         pair = paired(late, Partner(last), math.ceil(given.frames / 50), is_open=True)
-        if has_mixed(pair.travel, reach):
+        if has_mixed(pair.mixing, reach):
             return [k ^ 1 for k in range(count)]
     return [(k + count // 2) % count for k in range(count)]
 
@@ -181,11 +181,11 @@ def _dataset(
     )
 
 
-def drawn(result: xr.Dataset, name: str) -> Drawn:
-    """One curve of what `curves` returned."""
+def drawn(result: xr.Dataset, name: str) -> PlottedCurve:
+    """One curve of the dataset that `curves` returned, ready to plot."""
     y, low, high = (result[name + ending].values for ending in ("", "_low", "_high"))
     x = result[CURVES[name].dims[0]].values
-    return Drawn(x, y, low, high, result[name].attrs.get("units", ""))
+    return PlottedCurve(x, y, low, high, result[name].attrs.get("units", ""))
 
 
 def tables_of(result: xr.Dataset) -> Document:
@@ -283,7 +283,7 @@ def curves(
     if not given.has_identities:  # then no fish can be followed
         x, band = found["mean_squared_displacement"]
         found["mean_squared_displacement"] = Curve(x, Band(x * np.nan, x * np.nan, band.dof))
-    if slow := [name for name, each in found.items() if each.band.memory > _LONG_MEMORY]:
+    if slow := [name for name, each in found.items() if each.band.memory > _HIGH_CORRELATION]:
         warn(f"the school changes too slowly for these bands to be trusted: {', '.join(slow)}")
     result = _dataset(found, binning.numbers(blocks), given, binning.pairs.dim)
     if not binning.has_reference(blocks):

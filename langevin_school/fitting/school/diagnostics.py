@@ -1,6 +1,6 @@
 """Whether the residuals are what the model says: white, Gaussian, and of the size that it expects.
 
-A check fails only if its departure is both sure and large enough to matter.
+A check fails only if its departure is both significant and large enough to matter.
 """
 
 from functools import partial
@@ -20,7 +20,7 @@ from langevin_school.observables.labels import axis_label
 from langevin_school.stats.blocks import Blocks, Sums
 
 _LAGS = np.arange(13)
-_SURE = 4.0  # standard errors
+_SIGNIFICANT = 4.0  # standard errors
 _EDGES = np.linspace(-8.25, 8.25, 34)  # of the residuals' histogram, in standard deviations
 
 # The expected value, the departure that matters, and what a failure means.
@@ -39,22 +39,23 @@ _CHECKS = {
 
 
 def _dot(first: Array, second: Array) -> Array:
-    """For each frame f and fish i, their product summed over the axes a."""
+    """The dot product of two arrays over the axes a, for each frame f and fish i."""
     return np.asarray(np.einsum("afi,afi->fi", first, second))
 
 
 def _sums_of(found: Residuals, centre: Array, usual_speed: float) -> Sums:
-    trial, stretch, dim = found.trial, found.stretch, found.stretch.shape[0]
+    trial, chunk, dim = found.trial, found.chunk, found.chunk.shape[0]
     of_noise, of_jitter = trial.sampling.covariances[0]
     expected = of_noise * found.strengths([trial.noise])
     expected = expected + of_jitter * max(trial.jitter_sq, 0) * np.eye(dim)[..., None, None]
+    donor_free = found.donor_free
     # A fish's speed and place are those of the instrument's frame, which its noise cannot change.
-    twin, speed = found.twin, np.linalg.norm(earlier(stretch.backward, found.lead), axis=0)
+    speed = np.linalg.norm(earlier(chunk.backward, found.lead), axis=0)
     usable = found.usable()
-    r, twin, expected = usable * found.residual, usable * twin, usable * expected
-    square, variance = _dot(r, twin), np.trace(expected)
-    place = earlier(stretch.scene.flat.reshape(stretch.shape), found.lead)
-    outward = usable * (place - centre[:, None, None]) * (not stretch.space.period)
+    r, donor_free, expected = usable * found.residual, usable * donor_free, usable * expected
+    square, variance = _dot(r, donor_free), np.trace(expected)
+    place = earlier(chunk.positions.flat.reshape(chunk.shape), found.lead)
+    outward = usable * (place - centre[:, None, None]) * (not chunk.space.period)
     of_samples = {
         "samples": usable,
         "square": square,
@@ -68,10 +69,10 @@ def _sums_of(found: Residuals, centre: Array, usual_speed: float) -> Sums:
     }
     sums = {name: each.sum(axis=1) for name, each in of_samples.items()}
     # Both are on (frame, lag).
-    lagged = [_dot(twin, later(r, lag)).sum(axis=1) for lag in _LAGS[1:]]
+    lagged = [_dot(donor_free, later(r, lag)).sum(axis=1) for lag in _LAGS[1:]]
     pairs = [(usable & later(usable, lag)).sum(axis=1) for lag in _LAGS[1:]]
     sums["lagged"], sums["lagged_samples"] = np.transpose(lagged), np.transpose(pairs)
-    # The histogram is of the whole stretch. It has no error, so its first frame may hold it all.
+    # The histogram is of the whole chunk. It has no error, so its first frame may hold it all.
     by_axis = np.einsum("aafi->afi", expected)  # the diagonal, for each frame f and fish i
     deviates = r[:, usable] / np.sqrt(by_axis[:, usable])
     sums["histogram"] = np.zeros((len(usable), len(_EDGES) - 1))
@@ -101,7 +102,7 @@ def _charts(blocks: Blocks, rho: list[Estimate], first_free: int, every: int) ->
     middles, counts = (_EDGES[1:] + _EDGES[:-1]) / 2, blocks.total["histogram"]
     density = counts / (max(counts.sum(), 1) * np.diff(_EDGES))
     x = np.linspace(-5, 5, 101)
-    memory = [
+    correlation = [
         points("residuals", _LAGS[1:], rho),
         line(f"the model, from lag {first_free} on", _LAGS[first_free:], 0.0 * _LAGS[first_free:]),
     ]
@@ -112,23 +113,23 @@ def _charts(blocks: Blocks, rho: list[Estimate], first_free: int, every: int) ->
     lag = axis_label("lag", "frames" if every == 1 else f"steps of {every} frames")
     size = "residual acceleration, in standard deviations of the model"
     return [
-        Chart("Memory of the residuals", lag, "autocorrelation C(τ)", memory),
+        Chart("Memory of the residuals", lag, "autocorrelation C(τ)", correlation),
         Chart("Distribution of the residuals", size, "probability density", spread, "y"),
     ]
 
 
-def diagnose(through: Pass, values: Values) -> Findings:
+def diagnose(data_pass: Pass, values: Values) -> Findings:
     """The table of the `residuals`, the problems that it shows, and figures."""
-    recording, trial = through.survey.recording, through.survey.trial(values)
-    x, v = recording.sampled_fish(through.survey.every)
+    recording, trial = data_pass.survey.recording, data_pass.survey.trial(values)
+    x, v = recording.sampled_fish(data_pass.survey.every)
     usual_speed = float(np.median(np.linalg.norm(v, axis=1)))
-    blocks = through.summed(
+    blocks = data_pass.summed(
         trial, partial(_sums_of, centre=x.mean(axis=0), usual_speed=usual_speed)
     )
 
     # It begins at the lag 1, so rho[lag - 1] is that of a lag.
     rho = [each.within(-1, 1) for each in blocks.band(_autocorrelation).estimates()]
-    first_free = trial.sampling.lead + 1  # the first lag at which residuals share nothing
+    first_free = trial.sampling.lead + 1  # the first lag at which residuals are uncorrelated
     # Jitter can only lower the correlation at lag 1 from that of the noise alone.
     at_lag_0, at_lag_1 = trial.sampling.covariances[:, 0]
     excess = rho[0].value - at_lag_1 / at_lag_0
@@ -146,11 +147,11 @@ def diagnose(through: Pass, values: Values) -> Findings:
         departure, error = abs(found.value - expected), found.stderr
         if name == "kurtosis":  # the wilder the tail, the larger its own error
             departure, error = found.value - expected, (24 / float(blocks.total["samples"])) ** 0.5
-        is_ok = not departure > max(matters, _SURE * error)
+        is_ok = not departure > max(matters, _SIGNIFICANT * error)
         rows[name] = ResidualCheck(
             value=found.value, stderr=found.stderr, expected=expected, ok=is_ok
         )
     problems = [_CHECKS[name][2] for name, row in rows.items() if not row["ok"]]
     return Findings(
-        {"residuals": rows}, problems, _charts(blocks, rho, first_free, through.survey.every)
+        {"residuals": rows}, problems, _charts(blocks, rho, first_free, data_pass.survey.every)
     )

@@ -1,4 +1,4 @@
-"""From a survey to a school's parameters, or to the reason why the data cannot give them."""
+"""Estimating a school's parameters, or finding the reason why the data cannot give them."""
 
 import math
 from contextlib import suppress
@@ -17,25 +17,25 @@ from langevin_school.fitting.solving import (
     NoAnswerError,
     TooCoarseError,
     Values,
+    check_converged,
     check_rate,
-    check_settled,
     least_rates,
-    settled,
+    newton_search,
 )
 
 WORK = 4e8  # of a full pass, in pairs that are summed: some ten seconds of one core
 _ROUGH_PAIRS = 1e6  # that the first search keeps in memory
 _FEWEST_BLOCKS = 8
 _LEAST_PERSISTENCE = 0.05
-# A pair force changes smoothly, so at the same rate from frame to frame it is forgotten sooner.
-# Beyond this, an instrument comes from before the encounter that it should foretell.
+# A pair force changes smoothly, so at the same rate from frame to frame it decorrelates sooner.
+# Beyond this, an instrument comes from before the encounter that it should predict.
 _FASTEST_ENCOUNTER = FASTEST / 2
 
 
 def _too_few(survey: Survey, frames: int) -> Exception:
     if (
         isinstance(survey.space, Tank)
-        and survey.velocity_statistics.surprise > min(survey.space.sides) / 30
+        and survey.velocity_statistics.prediction_error > min(survey.space.sides) / 30
     ):
         return TooCoarseError(
             "the frames are too far apart: within a few of them, nearly any fish may reach a wall"
@@ -44,11 +44,11 @@ def _too_few(survey: Survey, frames: int) -> Exception:
     return InputError(f"a fit needs {FEWEST_FRAMES} usable frames{held}, and there are {frames}")
 
 
-def balance_at(through: Pass, values: Values) -> EstimatingEquations:
-    survey = through.survey
-    blocks = through.summed(survey.trial(values), partial(sums_of, unknowns=survey.unknowns))
+def equations_at(data_pass: Pass, values: Values) -> EstimatingEquations:
+    survey = data_pass.survey
+    blocks = data_pass.summed(survey.trial(values), partial(sums_of, unknowns=survey.unknowns))
     frames = int(blocks.total["frames"])
-    if len(blocks) < _FEWEST_BLOCKS or (through.is_whole and frames < FEWEST_FRAMES):
+    if len(blocks) < _FEWEST_BLOCKS or (data_pass.is_whole and frames < FEWEST_FRAMES):
         raise _too_few(survey, frames)
     if not all(np.isfinite(each).all() for each in blocks.total.values()):
         raise NoAnswerError("the search reached values at which the forces overflow")
@@ -60,7 +60,7 @@ def balance_at(through: Pass, values: Values) -> EstimatingEquations:
 
 
 def check_persistence(survey: Survey) -> None:
-    """No model can be fitted to fish whose past says nothing of where they will go."""
+    """Refuse velocities that are uncorrelated between frames, since no model can be fitted."""
     if survey.velocity_statistics.persistence < _LEAST_PERSISTENCE:
         raise TooCoarseError(
             "a fish's velocity is unrelated to that two frames before: the frames are too far "
@@ -69,63 +69,63 @@ def check_persistence(survey: Survey) -> None:
 
 
 def check_sampling(
-    survey: Survey, balance: EstimatingEquations, is_piecewise: bool = False
+    survey: Survey, equations: EstimatingEquations, is_piecewise: bool = False
 ) -> None:
-    """Of each whole force, and of the part of it that goes with each parameter.
+    """Refuse frames that are too far apart for any force, or for its part with one parameter.
 
     A piece of a smooth curve is narrow, and rightly changes faster than the force does.
     """
-    unknowns, rates = survey.unknowns, least_rates(balance.blocks)
+    unknowns, rates = survey.unknowns, least_rates(equations.blocks)
     of_wholes, of_parts = np.split(rates, [len(unknowns.present)])
 
-    def fastest(users: list[str]) -> float:
-        return _FASTEST_ENCOUNTER if users == ["pair"] else FASTEST
+    def fastest(terms: list[str]) -> float:
+        return _FASTEST_ENCOUNTER if terms == ["pair"] else FASTEST
 
     for what, rate in zip(unknowns.present, of_wholes, strict=True):
         check_rate(f"the {what} force", rate, fastest([what]))
     leeway = 2 if is_piecewise else 1
     for name, rate in zip(unknowns.of_forces, of_parts, strict=True):
-        if users := unknowns.users_of(name):  # which the noise's correlation time has not
-            check_rate(f"a part of the {users[0]} force", rate, leeway * fastest(users))
+        if terms := unknowns.terms_with(name):  # which the noise's correlation time has not
+            check_rate(f"a part of the {terms[0]} force", rate, leeway * fastest(terms))
 
 
 def rough_values(survey: Survey) -> dict[str, float]:
-    """From a part of the recording that is small enough to go through many times."""
-    through = survey.plan(survey.start, WORK, _ROUGH_PAIRS).keeping()
-    search = partial(settled, roles=survey.unknowns.roles, is_rough=True, rounds=20)
+    """Rough estimates, from a part of the recording small enough to go through many times."""
+    data_pass = survey.plan(survey.start, WORK, _ROUGH_PAIRS).keeping()
+    search = partial(newton_search, linearity=survey.unknowns.linearity, is_rough=True, rounds=20)
     try:
-        return search(partial(balance_at, through), survey.start)[1]
+        return search(partial(equations_at, data_pass), survey.start)[1]
     except InputError:
-        if through.is_whole:
+        if data_pass.is_whole:
             raise
-        through = survey.plan(survey.start, WORK)  # the gaps have left too little of that part
-        return search(partial(balance_at, through), survey.start)[1]
+        data_pass = survey.plan(survey.start, WORK)  # the gaps have left too little of that part
+        return search(partial(equations_at, data_pass), survey.start)[1]
 
 
 def _finished(survey: Survey, values: Values, effort: float) -> tuple[EstimatingEquations, Pass]:
-    unknowns, through = survey.unknowns, survey.plan(values, effort * WORK)
-    balance, _, has_settled = settled(
-        partial(balance_at, through), values, unknowns.roles, is_rough=False, rounds=12
+    unknowns, data_pass = survey.unknowns, survey.plan(values, effort * WORK)
+    equations, _, has_converged = newton_search(
+        partial(equations_at, data_pass), values, unknowns.linearity, is_rough=False, rounds=12
     )
-    check_sampling(survey, balance)
+    check_sampling(survey, equations)
     for names in (unknowns.of_forces, unknowns.of_noise, [JITTER]):
-        balance.check_strength(names)
-    check_settled(balance, unknowns.roles, has_settled)
-    return balance, through
+        equations.check_strength(names)
+    check_converged(equations, unknowns.linearity, has_converged)
+    return equations, data_pass
 
 
 def estimated(survey: Survey, effort: float) -> tuple[EstimatingEquations, Pass]:
-    """A tank whose place is in doubt is also moved to where its wall's push says, if that tells."""
+    """Solve for the parameters, and for an uncertain tank's centre if the wall's push gives it."""
     values = rough_values(survey)
-    if survey.setting.slack and "wall" in survey.unknowns.expressions:
-        unknowns = survey.unknowns.with_loose_tank()
+    if survey.data.slack and "wall" in survey.unknowns.expressions:
+        unknowns = survey.unknowns.with_free_centre()
         moved = replace(survey, unknowns=unknowns)
         start = {name: values.get(name, 0.0) for name in (*unknowns.free, JITTER)}
         with suppress(NoAnswerError, InputError):
-            balance, through = _finished(moved, start, effort)
+            equations, data_pass = _finished(moved, start, effort)
             if (
-                math.hypot(*(balance.values[name] for name in unknowns.shifts))
-                < survey.setting.slack
+                math.hypot(*(equations.values[name] for name in unknowns.shifts))
+                < survey.data.slack
             ):
-                return balance, through
+                return equations, data_pass
     return _finished(survey, values, effort)

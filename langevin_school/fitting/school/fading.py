@@ -9,10 +9,10 @@ import numpy as np
 from langevin_school.models.terms.neighbours import NeighbourTerm
 from langevin_school.models.terms.term import Term
 
-_NEGLIGIBLE = 1e-3  # the share of a force, summed over space, that may be left beyond a reach
+_NEGLIGIBLE = 1e-3  # the share of a force, summed over space, that may be left beyond the cutoff
 
 
-def faded_beyond(terms: Sequence[Term], spacing: float, farthest: float, dim: int) -> float:
+def cutoff_distance(terms: Sequence[Term], spacing: float, farthest: float, dim: int) -> float:
     """A distance beyond which the forces between fish hardly matter; infinity if there is none.
 
     They are weighed from the usual `spacing` of the fish out to the `farthest` pair. The distance
@@ -31,8 +31,8 @@ def faded_beyond(terms: Sequence[Term], spacing: float, farthest: float, dim: in
     return float(farthest * 1.25 ** math.ceil(math.log(found / farthest, 1.25)))
 
 
-def within(reach: float, terms: Sequence[Term]) -> list[Term]:
-    """The same terms, with those between fish cut off at this distance."""
+def cut_off(reach: float, terms: Sequence[Term]) -> list[Term]:
+    """Copy the terms, with the forces between fish cut off at the distance `reach`."""
     if reach == math.inf:
         return list(terms)
     return [

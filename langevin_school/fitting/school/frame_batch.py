@@ -1,9 +1,9 @@
-"""Many frames of a recording at once, in the form in which a school's terms take one moment.
+"""Many frames of a recording at once, in the form in which a school's terms take one snapshot.
 
-A missing fish still pushes the others. So for each one that is missing, a fish that is seen is
-drawn by lot to stand in: it counts twice in the forces. A stand-in is left out of the instruments,
-or its own force would be counted twice against itself. If the missing fish are like the rest, sums
-over neighbours are then unbiased.
+A missing fish still pushes the others, so it is imputed (hot-deck imputation): a fish that is seen
+is drawn at random as its donor, and counts twice in the forces. A donor is left out of the
+instruments, or its own force would be counted twice against itself. If the missing fish are like
+the rest, sums over neighbours are then unbiased.
 """
 
 from dataclasses import dataclass, field
@@ -21,28 +21,28 @@ from langevin_school.models.terms.snapshot import TINY, ForcePairs, Neighbourhoo
 _SEARCHES_KEPT = 3  # a free reach needs so many at once
 
 
-class Attendance(NamedTuple):
-    """On (frame, fish)."""
+class Imputation(NamedTuple):
+    """The weights on (frame, fish) by which the fish that are seen make up for the missing ones."""
 
     counts: Array  # how many fish each stands for; 0 if it is missing
-    is_itself: np.ndarray  # whether it is seen, and stands for no other
+    counts_once: np.ndarray  # whether it is seen, and is no donor
 
 
-def attendance(is_seen: np.ndarray, n: int, random: np.random.Generator) -> Attendance:
-    """Up to half of those that are seen stand in for the rest of the `n` fish.
+def impute(is_seen: np.ndarray, n: int, random: np.random.Generator) -> Imputation:
+    """Choose up to half of the fish that are seen as donors for the rest of the `n`.
 
-    One lot serves all these frames, so that the same fish stand in for as long as they can.
+    One random order serves all these frames, so that the donors change as seldom as possible.
     """
     seen = is_seen.sum(axis=1, keepdims=True)
     missing = np.maximum(n - seen, 0)
-    stand_ins = np.minimum(missing, seen // 2)
-    # In each frame, those that are seen take their turns 1, 2, ... in the order of the lot.
+    donors = np.minimum(missing, seen // 2)
+    # In each frame, those that are seen are ranked 1, 2, ... in that order.
     order = random.permutation(is_seen.shape[1])
-    turn = np.empty(is_seen.shape, int)
-    turn[:, order] = is_seen[:, order].cumsum(axis=1)
-    stands_in = is_seen & (turn <= stand_ins)
-    counts = is_seen + stands_in * missing / np.maximum(stand_ins, 1)  # they share the missing
-    return Attendance(counts, is_seen & ~stands_in & (seen > 1))
+    rank = np.empty(is_seen.shape, int)
+    rank[:, order] = is_seen[:, order].cumsum(axis=1)
+    is_donor = is_seen & (rank <= donors)
+    counts = is_seen + is_donor * missing / np.maximum(donors, 1)  # they share the missing
+    return Imputation(counts, is_seen & ~is_donor & (seen > 1))
 
 
 def listed_for(nearest: int) -> int:
@@ -51,7 +51,7 @@ def listed_for(nearest: int) -> int:
 
 
 class _Neighbours(NamedTuple):
-    """As in `ForcePairs`."""
+    """Pairs of neighbours, with the fields of `ForcePairs` that depend on positions alone."""
 
     fish: NDArray[np.intp]
     other: NDArray[np.intp]
@@ -60,7 +60,7 @@ class _Neighbours(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Scene:
+class FramePositions:
     """Positions on (axis, frame, fish), with NaN in gaps. Only focal fish get their neighbours."""
 
     x: Array
@@ -105,9 +105,9 @@ def _up_to(most: int, fish: np.ndarray, count: Array) -> Array:
 
 @dataclass(frozen=True)
 class FrameBatch(Snapshot):
-    """The fish of all the frames of a `scene`, side by side. Each feels only its own frame."""
+    """The fish of many frames, side by side as one snapshot. Each feels only its own frame."""
 
-    scene: Scene
+    positions: FramePositions
     counts: Array  # on (frame, fish)
     n: int  # in the whole school
     _pairs: dict[tuple[float, int], ForcePairs] = field(default_factory=dict, init=False)
@@ -123,7 +123,7 @@ class FrameBatch(Snapshot):
     def pairs(self, around: Neighbourhood) -> ForcePairs:
         key = around.reach, around.nearest
         if key not in self._pairs:
-            fish, other, offset, distance = self.scene.neighbours(around)
+            fish, other, offset, distance = self.positions.neighbours(around)
             count = self.counts.take(other)
             if around.nearest:
                 count = _up_to(around.nearest, fish, count)

@@ -1,4 +1,4 @@
-"""What the missing fish mean for a fit."""
+"""Notes and warnings on how missing fish affect a fit."""
 
 import math
 
@@ -31,7 +31,7 @@ def _crowding_ranks(recording: Recording) -> np.ndarray:
 
 
 def of_gaps(recording: Recording, n: int, is_n_given: bool) -> Findings:
-    """For a model whose `n` fish feel one another."""
+    """Report how many of `n` interacting fish are missing, and whether crowded ones vanish most."""
     missing = recording.census.missing(n)
     if missing <= 0:
         return Findings()

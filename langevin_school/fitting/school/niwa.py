@@ -1,4 +1,4 @@
-"""Niwa's model as one school that is fitted, with its place on his phase diagram.
+"""Fitting Niwa's model, and placing the fitted school on his phase diagram.
 
 It is fitted in the form in which it is linear, since real fish may have any signs.
 """
@@ -15,7 +15,7 @@ from langevin_school.core.estimate import Estimate
 from langevin_school.fitting.result import Findings
 from langevin_school.fitting.school.estimating import estimated
 from langevin_school.fitting.school.recipe import Recipe, Solution
-from langevin_school.fitting.school.setting import Setting
+from langevin_school.fitting.school.setting import FitData
 from langevin_school.fitting.school.survey import Survey
 from langevin_school.fitting.school.unknowns import Unknowns
 from langevin_school.fitting.solving import EstimatingEquations, Values
@@ -32,7 +32,7 @@ _THEORIES = ("closure", "mean_field")
 
 
 def _root(square: Estimate) -> Estimate:
-    """Of a square that may be negative by chance. Near 0 the error is from the interval."""
+    """The root of an estimate that may be negative by chance. Near 0 its error is a difference."""
     value, low, high = (math.sqrt(max(each, 0)) for each in (square.value, square.low, square.high))
     error = (
         square.stderr / (2 * value)
@@ -46,13 +46,13 @@ def _with_beta(values: Values) -> Values:
     return {**values, "beta": values["drag"] / values["kappa"]}
 
 
-def _nearest_model(balance: EstimatingEquations, dim: int) -> Niwa:
-    """The fit again, without any force that came out with a sign the model does not allow."""
+def _nearest_model(equations: EstimatingEquations, dim: int) -> Niwa:
+    """The nearest valid model: refit without any force whose sign the model does not allow."""
     dropped: dict[str, float] = {}
-    found = balance.solved(balance.blocks.total)
+    found = equations.solved(equations.blocks.total)
     while wrong := [name for name in _NOT_NEGATIVE if name not in dropped and found[name] < 0]:
         dropped[wrong[0]] = 0.0
-        found = balance.solved(balance.blocks.total, dropped) | dropped
+        found = equations.solved(equations.blocks.total, dropped) | dropped
     kappa, drag, coupling, omega_sq, noise = (found[name] for name in _LINEAR)
     thrust: Parameters = {"thrust": "p - q*s**2", "p": kappa, "q": drag}
     if kappa > 0 and drag > 0:
@@ -61,7 +61,7 @@ def _nearest_model(balance: EstimatingEquations, dim: int) -> Niwa:
 
 
 def _phase(model: Niwa) -> Findings:
-    """Where the school stands, in theories that leave the grouping force out."""
+    """Place the school on the phase diagram, by theories that leave the grouping force out."""
     ratio, noise = model.kappa / model.coupling, model.beta * model.noise / model.coupling
     ratios = np.append(np.geomspace(min(ratio / 3, 0.01), max(3 * ratio, 10), 25), ratio)
     rows, traces = {}, [Trace("points", "this school", [ratio], [noise])]
@@ -79,18 +79,18 @@ class NiwasModel(Recipe):
     name = "Niwa's model"
     hold_back = 0.0
 
-    def unknowns(self, setting: Setting) -> Unknowns:
-        if setting.space.sides:
+    def unknowns(self, data: FitData) -> Unknowns:
+        if data.space.sides:
             raise InputError("Niwa's model is for open water: for a tank or a box, give a --model")
-        parameters = setting.parameters(**_FORMULAS, **dict.fromkeys(_LINEAR, 0.0))
-        return Unknowns(parameters, _LINEAR, setting.n)
+        parameters = data.parameters(**_FORMULAS, **dict.fromkeys(_LINEAR, 0.0))
+        return Unknowns(parameters, _LINEAR, data.n)
 
     def reported(self, unknowns: Unknowns) -> list[str]:
         return ["kappa", "beta", "coupling", "omega", "noise"]
 
     def solved(self, survey: Survey, effort: float) -> Solution:
-        balance, through = estimated(survey, effort)
-        found = balance.estimates(_with_beta)
+        equations, data_pass = estimated(survey, effort)
+        found = equations.estimates(_with_beta)
         # These three keep their signs: real fish may slow down, or turn away from their neighbours.
         parameters = {name: found[name] for name in ("kappa", "beta", "coupling")}
         parameters |= {"omega": _root(found["omega_sq"]), "noise": found["noise"].within(0)}
@@ -103,10 +103,10 @@ class NiwasModel(Recipe):
         notes = []
         if found["kappa"].low < 0 < found["kappa"].high:
             notes.append("kappa cannot be told from 0, so beta, a ratio to it, is undetermined.")
-        build = partial(_nearest_model, balance, survey.recording.dim)
-        values = balance.solved(balance.blocks.total)
+        build = partial(_nearest_model, equations, survey.recording.dim)
+        values = equations.solved(equations.blocks.total)
         return Solution(
-            parameters, values, through, build, Findings(problems=problems, notes=notes)
+            parameters, values, data_pass, build, Findings(problems=problems, notes=notes)
         )
 
     def verdict_on(self, model: School | None, is_good: bool) -> Findings:

@@ -1,4 +1,4 @@
-"""Simulating a fitted school, and seeing it as the camera saw the fish.
+"""Simulating a fitted school, and observing it as the tracker observed the real fish.
 
 The simulated fish have the same tank, the same frames, the same gaps and as much jitter. They set
 out from where the real ones were, since a school may have several lasting states.
@@ -25,44 +25,46 @@ from langevin_school.observables.curves.motion import Motion, steps_of
 from langevin_school.runs.executors import pool
 from langevin_school.runs.executors.progress import progress_bar
 
-Seen = TypeVar("Seen")
+Measured = TypeVar("Measured")
 
 WORK = 2e10  # of all the runs, as `step_cost` counts it
 _REPLICAS, _MORE_REPLICAS = 4, 8
 _RUNAWAY = 10.0  # times the real fish's root-mean-square speed
-_CALL = 2e7  # the work between two looks at whether the run has diverged, or should stop
-_OVERDRAFT = 5.0  # times the work allowed, which the shortest runs that say anything may take
-_SHORTEST = 12  # frames of a clip
+_CALL = 2e7  # the work between two checks of whether the run has diverged, or should stop
+_MOST_OVERRUN = 5.0  # times the work allowed, which the shortest runs that say anything may take
+_SHORTEST = 12  # frames of a segment
 
 
 class FrameSchedule(NamedTuple):
-    """Times are in frames. After the `burn_in`, clips of up to `longest` come a `pause` apart."""
+    """What is simulated, in frames: a `burn_in`, then segments up to `longest`, a `pause` apart."""
 
     replicas: int
     burn_in: int
     pause: int
     longest: int
-    is_hurried: bool  # whether the burn-in had to be cut short
+    is_burn_in_short: bool  # whether the burn-in had to be cut short
 
     @classmethod
-    def of(cls, frames: int, clips: Sequence[int], affordable: float) -> "FrameSchedule":
-        """For a recording of so many frames, if so many can be simulated in all."""
-        filmed = sum(clips)
+    def of(cls, frames: int, segments: Sequence[int], affordable: float) -> "FrameSchedule":
+        """Plan the runs for a recording of so many `frames`, within `affordable` frames in all."""
+        observed = sum(segments)
         whole = frames + frames // 2  # a burn-in of half the recording, and then as long as that
         replicas = _MORE_REPLICAS if affordable > 100 * whole else _REPLICAS
-        least = 2 * _SHORTEST * len(clips)
+        least = 2 * _SHORTEST * len(segments)
         each = max(min(whole, affordable / replicas), least)
-        if replicas * least > _OVERDRAFT * affordable:
+        if replicas * least > _MOST_OVERRUN * affordable:
             raise InputError("its steps are too many or too costly; a greater --effort would pay")
-        longest = max(clips) if each >= 1.5 * filmed else int(each / (2 * len(clips)))
-        left = each - sum(min(clip, longest) for clip in clips)
+        longest = max(segments) if each >= 1.5 * observed else int(each / (2 * len(segments)))
+        left = each - sum(min(segment, longest) for segment in segments)
         burn_in = int(min(left, max(frames // 2, 1)))
-        is_hurried = burn_in < min(frames // 4, 1000)
-        return cls(replicas, burn_in, int((left - burn_in) / len(clips)), longest, is_hurried)
+        is_burn_in_short = burn_in < min(frames // 4, 1000)
+        return cls(
+            replicas, burn_in, int((left - burn_in) / len(segments)), longest, is_burn_in_short
+        )
 
 
-def _whole_frames(recording: Recording, frames: range, space: Space) -> list[Array]:
-    """The fish that are well inside the space in some of these frames, on (fish, x and v)."""
+def _usable_fish(recording: Recording, frames: range, space: Space) -> list[Array]:
+    """For each frame, the fish that move and are well inside the space, on (fish, x and v)."""
     motion, found = recording.motion(frames), []
     for x, v in zip(motion.x, motion.v, strict=True):
         is_inside = space.clearance(x.T) > 1e-3 * min(space.sides, default=0.0)
@@ -74,17 +76,17 @@ def _whole_frames(recording: Recording, frames: range, space: Space) -> list[Arr
 def start_from(
     recording: Recording, spans: Sequence[range], every: int, n: int, space: Space
 ) -> State | None:
-    """The fullest of the first few frames. Those who are missing are taken from later ones.
+    """An initial state from the fullest of the first few frames, filled up from later ones.
 
-    None if too few fish were ever seen to move.
+    Return None if too few fish were ever seen to move.
     """
     dim, first = recording.dim, max(spans[:2], key=len)[::every]
-    fish = max(_whole_frames(recording, first[:20], space), key=len)
+    fish = max(_usable_fish(recording, first[:20], space), key=len)
     later = (range(k, k + every + 1, every) for k in first[:-1][:: -(-len(first) // 50)])
     for frames in later:
         if len(fish) >= n:
             break
-        spare = _whole_frames(recording, frames, space)[0]
+        spare = _usable_fish(recording, frames, space)[0]
         if len(fish) and len(spare):  # the half that has most room, so that none overlaps
             if not space.sides:
                 spare[:, :dim] += (fish.mean(axis=0) - spare.mean(axis=0))[:dim]
@@ -94,48 +96,48 @@ def start_from(
     return State(fish[:n, :dim].T.copy(), fish[:n, dim:].T.copy()) if len(fish) >= n else None
 
 
-def _cast(is_seen: np.ndarray, n: int, random: np.random.Generator) -> np.ndarray:
-    """Which of `n` simulated fish plays each track in each frame.
+def _assigned(is_seen: np.ndarray, n: int, random: np.random.Generator) -> np.ndarray:
+    """Assign one of `n` simulated fish to each track in each frame.
 
     A tracker may have more tracks than fish. Each unbroken piece is then given one that is free.
     """
     frames, tracks = is_seen.shape
     if tracks <= n:
         return np.broadcast_to(random.permutation(n)[:tracks], is_seen.shape)
-    cast, playing = np.zeros(is_seen.shape, int), np.full(tracks, -1)
+    assignment, current = np.zeros(is_seen.shape, int), np.full(tracks, -1)
     for frame in range(frames):
-        playing[~is_seen[frame]] = -1
-        new = np.flatnonzero(is_seen[frame] & (playing < 0))
-        playing[new] = random.permutation(np.setdiff1d(np.arange(n), playing))[: len(new)]
-        cast[frame] = playing
-    return cast
+        current[~is_seen[frame]] = -1
+        new = np.flatnonzero(is_seen[frame] & (current < 0))
+        current[new] = random.permutation(np.setdiff1d(np.arange(n), current))[: len(new)]
+        assignment[frame] = current
+    return assignment
 
 
 @dataclass(frozen=True)
-class Camera:
-    """The real `clips`, whose frames are `dt` apart, and the jitter of a coordinate."""
+class ObservationModel:
+    """The tracker's view: the gaps of the real `segments`, frames `dt` apart, and a `jitter`."""
 
-    clips: Sequence[Motion]
+    segments: Sequence[Motion]
     dt: float
     jitter: float
     box: float
 
-    def view(self, xs: Array, clip: Motion, random: np.random.Generator) -> Motion:
-        """Simulated positions on (frame, axis, fish), as one of the clips would show them."""
-        is_seen, has_step = (np.isfinite(each[: len(xs), :, :1]) for each in (clip.x, clip.v))
-        cast = _cast(is_seen[..., 0], xs.shape[2], random)
-        x = xs.transpose(0, 2, 1)[np.arange(len(xs))[:, None], cast]
+    def view(self, xs: Array, segment: Motion, random: np.random.Generator) -> Motion:
+        """Give simulated positions on (frame, axis, fish) the jitter and a real segment's gaps."""
+        is_seen, has_step = (np.isfinite(each[: len(xs), :, :1]) for each in (segment.x, segment.v))
+        assignment = _assigned(is_seen[..., 0], xs.shape[2], random)
+        x = xs.transpose(0, 2, 1)[np.arange(len(xs))[:, None], assignment]
         x = np.where(is_seen, x + self.jitter * random.standard_normal(x.shape), np.nan)
         return Motion(x, np.where(has_step, steps_of(x, self.box) / self.dt, np.nan), np.empty(0))
 
     @property
     def mean_square_speed(self) -> float:
-        squares = np.concatenate([np.square(clip.v).sum(axis=2).ravel() for clip in self.clips])
+        squares = np.concatenate([np.square(each.v).sum(axis=2).ravel() for each in self.segments])
         return float(np.nanmean(squares))
 
 
 @dataclass(frozen=True)
-class _Take:
+class _Simulation:
     """One simulated school, which is stopped if its mean squared speed passes the `limit`."""
 
     stepper: Stepper
@@ -157,7 +159,7 @@ class _Take:
         for done in range(0, frames, self.at_once):
             self._advance(min(self.at_once, frames - done), np.empty((1, *self.shape)))
 
-    def film(self, frames: int) -> Array:
+    def record(self, frames: int) -> Array:
         xs = np.empty((frames, *self.shape))
         for done in range(0, frames, self.at_once):
             self._advance(1, xs[done : done + self.at_once])
@@ -173,50 +175,54 @@ class Resources(NamedTuple):
     progress: bool
 
 
-def filmed(
+def simulate_observed(
     model: School,
     n: int,
     start: State | None,
-    camera: Camera,
+    observation: ObservationModel,
     frames: int,
-    measure: Callable[[Motion], Seen],
-    means: Resources,
-) -> tuple[list[list[Seen]], Motion, FrameSchedule]:
-    """What `measure` makes of each clip of each replica, and the first replica's last clip.
+    measure: Callable[[Motion], Measured],
+    resources: Resources,
+) -> tuple[list[list[Measured]], Motion, FrameSchedule]:
+    """Simulate replicas of a recording of so many `frames`, and `measure` each observed segment.
 
-    The recording has so many `frames`.
+    Return the results on (replica, segment), the first replica's last segment, and the schedule.
     """
     scheme, method = scheme_for(model, n), model.methods[0]
     start = start and model.given_start(n, (start.x.T, start.v.T))
     # A tolerance of a tenth needs no allowance for the way that a transition magnifies the bias.
     dt = scheme.default_step(method, amplified=False)
-    dt = min(dt, scheme.step_over(frames * camera.dt, method, None)) if model.drive else dt
-    steps = math.ceil(camera.dt / dt)
-    cost, lengths = steps * scheme.step_cost, [len(clip.x) for clip in camera.clips]
-    schedule = FrameSchedule.of(frames, lengths, means.effort * WORK / cost)
+    dt = min(dt, scheme.step_over(frames * observation.dt, method, None)) if model.drive else dt
+    steps = math.ceil(observation.dt / dt)
+    cost, lengths = steps * scheme.step_cost, [len(segment.x) for segment in observation.segments]
+    schedule = FrameSchedule.of(frames, lengths, resources.effort * WORK / cost)
     if model.drive:  # then it must cover the same times
         schedule = schedule._replace(burn_in=schedule.pause // 2)
     waits = [schedule.burn_in] + [schedule.pause] * (len(lengths) - 1)
     lengths = [min(each, schedule.longest) for each in lengths]
-    clock = scheme.clock(camera.dt * (sum(waits) + sum(lengths)), camera.dt / steps, method, None)
-    limit, at_once = _RUNAWAY**2 * camera.mean_square_speed, max(1, int(_CALL / cost))
-    found: dict[int, tuple[list[Seen], Motion]] = {}
+    clock = scheme.clock(
+        observation.dt * (sum(waits) + sum(lengths)), observation.dt / steps, method, None
+    )
+    limit, at_once = _RUNAWAY**2 * observation.mean_square_speed, max(1, int(_CALL / cost))
+    found: dict[int, tuple[list[Measured], Motion]] = {}
 
     def work(replica: int, tick: pool.Tick) -> None:
-        stream, of_camera = (
-            Stream(means.seed, 0, replica),
-            Stream(means.seed, 1, replica).for_start(),
+        stream, of_observation = (
+            Stream(resources.seed, 0, replica),
+            Stream(resources.seed, 1, replica).for_start(),
         )
         state = start or model.start(n, model.starts[0], stream.for_start())
-        stepper = scheme.stepper(state, camera.dt / steps, method, stream, clock=clock)
-        take, seen = _Take(stepper, state.x.shape, steps, at_once, limit, tick), []
-        for clip, wait, length in zip(camera.clips, waits, lengths, strict=True):
-            take.skip(wait)
-            view = camera.view(wrapped(take.film(length), model.period), clip, of_camera)
+        stepper = scheme.stepper(state, observation.dt / steps, method, stream, clock=clock)
+        simulation, seen = _Simulation(stepper, state.x.shape, steps, at_once, limit, tick), []
+        for segment, wait, length in zip(observation.segments, waits, lengths, strict=True):
+            simulation.skip(wait)
+            view = observation.view(
+                wrapped(simulation.record(length), model.period), segment, of_observation
+            )
             seen.append(measure(view))
         found[replica] = seen, view
 
     total = schedule.replicas * (sum(waits) + sum(lengths))
-    with progress_bar("simulating the fit", total, means.progress) as report:
-        pool.run_all(work, range(schedule.replicas), means.workers, report)
+    with progress_bar("simulating the fit", total, resources.progress) as report:
+        pool.run_all(work, range(schedule.replicas), resources.workers, report)
     return [found[replica][0] for replica in range(schedule.replicas)], found[0][1], schedule

@@ -16,14 +16,15 @@ from langevin_school.core.arrays import Array
 from langevin_school.stats.blocks import Blocks, Sums
 
 _FOLDS = 5
-_WEIGHTS = 10.0 ** np.arange(2, -8.5, -0.5)  # beside the weight of the data on the same curve
+_WEIGHTS = 10.0 ** np.arange(2, -8.5, -0.5)  # relative to the weight of the data on the same curve
 
 
 @dataclass(frozen=True)
 class Penalised:
-    """The sums "zr", "zx" and "zz" of `blocks` are for coefficients that are all 0.
+    """A linear regression by instrumental variables, with a cross-validated roughness penalty.
 
-    Each `roughness` has a column for every coefficient, and `highest` is the most that each may be.
+    The sums "zr", "zx" and "zz" of `blocks` are for coefficients that are all 0. Each `roughness`
+    has a column for every coefficient, and `highest` is the most that each may be.
     """
 
     blocks: Blocks
@@ -32,7 +33,7 @@ class Penalised:
 
     @cached_property
     def _whitening(self) -> Array:
-        """It drops any combination of the instruments that never acts."""
+        """The matrix that whitens the instruments, and drops any combination that is always 0."""
         squares = self.blocks.total["zz"]
         scales = np.where(np.diag(squares) > 0, np.sqrt(np.diag(squares)), 1.0)
         sizes, directions = np.linalg.eigh(squares / np.outer(scales, scales))
@@ -62,7 +63,7 @@ class Penalised:
 
     @cached_property
     def _folds(self) -> list[tuple[Sums, Sums]]:
-        """The sums that are kept, and those that are held back."""
+        """For each fold of the cross-validation, the sums that are kept and those held back."""
         total, found = self.blocks.total, []
         for part in np.array_split(np.arange(len(self.blocks)), _FOLDS):
             held = {name: each[part].sum(axis=0) for name, each in self.blocks.sums.items()}
@@ -70,7 +71,7 @@ class Penalised:
         return found  # type: ignore[return-value]
 
     def _held_back_errors(self, weights: Array) -> Array:
-        """In each fold."""
+        """The cross-validation error of each fold, with these weights on the penalties."""
         penalty = self._penalty(weights)
         left = (held["zr"] - held["zx"] @ self._solved(kept, penalty) for kept, held in self._folds)
         return np.array([np.square(self._whitening @ each).sum() for each in left])
@@ -94,14 +95,15 @@ class Penalised:
 
     @cached_property
     def coefficients(self) -> Array:
-        """Of the smoothest curves that are as good as the best."""
+        """The coefficients of the smoothest curves that are within a standard error of the best."""
         return self._solved(self.blocks.total, self._penalty(self._chosen(self._best_weights, 1.0)))
 
     @cached_property
     def covariance(self) -> Array:
-        """Of the best curves, by the jackknife and for the bias of smoothing (Wahba 1983).
+        """The covariance of the coefficients, by the jackknife and with the bias of smoothing.
 
-        To that is added the whole way from those to the smoother ones that are returned.
+        Both are those of the best curves, and the bias follows Wahba (1983). The whole difference
+        from those to the smoother curves that are returned is added as a further error.
         """
         count, penalty = len(self.blocks), self._penalty(self._best_weights)
         best = self._solved(self.blocks.total, penalty)

@@ -1,4 +1,4 @@
-"""A fitted school beside the real one: the usual observables, and the curves."""
+"""Comparing a simulated fit with the real school, by the usual observables and the curves."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -14,10 +14,10 @@ from langevin_school.core.space import Space
 from langevin_school.fitting import agreement
 from langevin_school.fitting.agreement import SIMILAR
 from langevin_school.fitting.analysis import measured
-from langevin_school.fitting.curves.charts import Drawn, charts_of
+from langevin_school.fitting.curves.charts import PlottedCurve, charts_of
 from langevin_school.fitting.motion import in_units
 from langevin_school.fitting.result import Findings
-from langevin_school.fitting.school.observation_model import Camera
+from langevin_school.fitting.school.observation_model import ObservationModel
 from langevin_school.fitting.tables import NumberVerdict
 from langevin_school.observables.curves.binning import Binning, Curve
 from langevin_school.observables.curves.motion import Motion
@@ -37,12 +37,12 @@ _COMPARED = (
 )
 _LEAST = 0.05  # of its range: the least tolerance of a measure of order, which may be near 0
 _BINS = 18
-_PAIRS = 2e6  # that are looked at in a clip
+_PAIRS = 2e6  # that are looked at in a segment
 _LABELS = ("data", "fitted model")
 
 
-class Look(NamedTuple):
-    """What one clip shows."""
+class Measurements(NamedTuple):
+    """The series of the observables in one segment, and its sums for means and curves."""
 
     series: Mapping[str, Array]
     sums: Sums
@@ -60,7 +60,7 @@ def _tolerance(name: str, data: Mapping[str, float]) -> float:
 
 
 def _scale(name: str, data: Curve) -> Array | float:
-    """What a gap between two curves is a share of."""
+    """The scale by which a gap between two curves is divided, before it is judged."""
     values = data.band.value
     if name in ("pair_correlation", "neighbour_density"):
         return float(np.nanmax(values, initial=0.0))
@@ -69,36 +69,38 @@ def _scale(name: str, data: Curve) -> Array | float:
 
 @dataclass(frozen=True)
 class PredictiveCheck:
-    """It measures the real clips and the simulated ones with the same binning."""
+    """A comparison of the real segments with simulated ones, measured with the same binning."""
 
-    camera: Camera
+    observation: ObservationModel
     space: Space
     units: Mapping[str, str]
 
     @cached_property
     def binning(self) -> Binning:
-        clips = self.camera.clips
+        segments = self.observation.segments
         return Binning.of(
-            clips, min(len(each.x) for each in clips), self.camera.dt, self.space, _BINS
+            segments, min(len(each.x) for each in segments), self.observation.dt, self.space, _BINS
         )
 
     @property
     def names(self) -> list[str]:
-        dim = self.camera.clips[0].x.shape[2]
+        dim = self.observation.segments[0].x.shape[2]
         return [name for name in _COMPARED if OBSERVABLES[name].least_dim <= dim]
 
-    def look_at(self, clip: Motion) -> Look:
-        series = measured(clip, self.names, box=self.space.period)
+    def measure(self, segment: Motion) -> Measurements:
+        series = measured(segment, self.names, box=self.space.period)
         values = np.array([series[name] for name in self.names])
         sums = {"observed": np.nansum(values, axis=1), "frames": np.isfinite(values).sum(axis=1)}
-        # In a tank, an even spread is the stricter yardstick: it also tests where the fish stay.
-        partner = None if self.space.sides else Partner(clip)
-        return Look(series, {**sums, **self.binning.sums_of(clip, _PAIRS, partner)})
+        # In a tank, an even spread is the stricter reference: it also tests where the fish stay.
+        partner = None if self.space.sides else Partner(segment)
+        return Measurements(series, {**sums, **self.binning.sums_of(segment, _PAIRS, partner)})
 
-    def _distributions(self, real: Sequence[Look], made: Sequence[Look]) -> list[Chart | Map]:
+    def _distributions(
+        self, real: Sequence[Measurements], made: Sequence[Measurements]
+    ) -> list[Chart | Map]:
         charts, levels = list[Chart | Map](), np.linspace(0.01, 0.99, 99)
         for name in self.names:
-            both = [np.concatenate([each.series[name] for each in looks]) for looks in (real, made)]
+            both = [np.concatenate([each.series[name] for each in side]) for side in (real, made)]
             if all(np.isfinite(each).any() for each in both):
                 pairs = zip(_LABELS, both, strict=True)
                 traces = [line(label, np.nanquantile(e, levels), levels) for label, e in pairs]
@@ -115,28 +117,32 @@ class PredictiveCheck:
         }
         return dict(zip(self.names, means, strict=True)) | of_curves
 
-    def _statistics(self, data: Blocks, model: Blocks, is_sound: bool) -> dict[str, NumberVerdict]:
+    def _statistics(
+        self, data: Blocks, model: Blocks, is_equilibrated: bool
+    ) -> dict[str, NumberVerdict]:
         ours, theirs = self._numbers(data), self._numbers(model)
         means = {name: each.value for name, each in ours.items()}
         return {
-            name: agreement.of_numbers(ours[name], theirs[name], _tolerance(name, means), is_sound)
+            name: agreement.of_numbers(
+                ours[name], theirs[name], _tolerance(name, means), is_equilibrated
+            )
             for name in ours
             if np.isfinite(ours[name].stderr + theirs[name].stderr)
         }
 
     def _snapshots(self, made: Motion) -> list[Chart]:
-        """The same frame of the last clip, real and simulated."""
+        """Charts of short paths from the same frame of the last segment, real and simulated."""
         if made.x.shape[2] < 2:
             return []
         frame = int(np.isfinite(made.v[..., 0]).sum(axis=1).argmax())
         xlabel, ylabel = (with_unit(f"position {axis}", self.units["length"]) for axis in "xy")
         charts = []
-        for label, clip in zip(_LABELS, (self.camera.clips[-1], made), strict=True):
+        for label, segment in zip(_LABELS, (self.observation.segments[-1], made), strict=True):
             # Each fish's path over a few frames, with NaN between the fish.
             frames = slice(frame, frame + 8)
-            paths = np.where(np.isfinite(clip.v[frames]), clip.x[frames], np.nan)
+            paths = np.where(np.isfinite(segment.v[frames]), segment.x[frames], np.nan)
             if self.space.period:
-                paths = paths[:1] + np.cumsum(clip.v[frames], axis=0) * self.camera.dt
+                paths = paths[:1] + np.cumsum(segment.v[frames], axis=0) * self.observation.dt
             with_breaks = np.concatenate([paths, np.nan * paths[:1]])  # on (frame, fish, axis)
             x, y = (with_breaks[..., axis].T.ravel() for axis in (0, 1))
             charts.append(
@@ -144,22 +150,27 @@ class PredictiveCheck:
             )
         return charts
 
-    def findings(self, made: Sequence[Sequence[Look]], last: Motion, is_sound: bool) -> Findings:
-        """`made` is on (replica, clip), and `last` is one of the last simulated clips."""
-        real = [self.look_at(clip) for clip in self.camera.clips]
+    def findings(
+        self, made: Sequence[Sequence[Measurements]], last: Motion, is_equilibrated: bool
+    ) -> Findings:
+        """Judge the measurements `made` on (replica, segment), and chart the segment `last`."""
+        real = [self.measure(segment) for segment in self.observation.segments]
         data = Blocks.of([each.sums for each in real], in_time=True)
-        model = Blocks.of([Blocks.of([each.sums for each in looks]).total for looks in made])
-        statistics, curves = self._statistics(data, model, is_sound), self.binning.curves(model)
+        model = Blocks.of([Blocks.of([each.sums for each in replica]).total for replica in made])
+        statistics = self._statistics(data, model, is_equilibrated)
+        curves = self.binning.curves(model)
         rows, charts = {}, list[Chart | Map](self._snapshots(last))
         for name, curve in self.binning.curves(data).items():
             scale = _scale(name, curve)
-            if row := agreement.of_curves(curve.band, curves[name].band, SIMILAR, scale, is_sound):
+            if row := agreement.of_curves(
+                curve.band, curves[name].band, SIMILAR, scale, is_equilibrated
+            ):
                 rows[name] = row
             drawn = (
-                Drawn.of(name, each, self.units, self.binning.pairs.dim)
+                PlottedCurve.of(name, each, self.units, self.binning.pairs.dim)
                 for each in (curve, curves[name])
             )
             charts += charts_of(name, dict(zip(_LABELS, drawn, strict=True)), self.units)
         problems = agreement.problems_in({**statistics, **rows})
-        charts += self._distributions(real, [each for looks in made for each in looks])
+        charts += self._distributions(real, [each for replica in made for each in replica])
         return Findings({"statistics": statistics, "curves": rows}, problems, charts)

@@ -1,4 +1,4 @@
-"""What is fitted: the user's own formulas here; Niwa's, or smooth curves, elsewhere."""
+"""The interface of each kind of school that can be fitted, and its form for the user's own."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -14,7 +14,7 @@ from langevin_school.core.errors import InputError
 from langevin_school.core.estimate import Estimate
 from langevin_school.fitting.result import Findings
 from langevin_school.fitting.school.estimating import estimated
-from langevin_school.fitting.school.setting import Setting
+from langevin_school.fitting.school.setting import FitData
 from langevin_school.fitting.school.survey import Pass, Survey
 from langevin_school.fitting.school.unknowns import NOISES, OWN_NUMBERS, Unknowns
 from langevin_school.fitting.solving import Values, free_names
@@ -24,34 +24,36 @@ from langevin_school.models.school_terms import FORMULAS
 
 
 class Solution(NamedTuple):
-    """`build` makes the model, or raises an `InputError` if no school may have these values."""
+    """A fit's estimates. `build` makes their model, or raises an `InputError` if it is invalid."""
 
     parameters: dict[str, Estimate]
     values: Values
-    through: Pass
+    data_pass: Pass
     build: Callable[[], School]
     findings: Findings
 
 
 class Recipe(ABC):
+    """A kind of school that can be fitted: the user's own, Niwa's, or smooth curves."""
+
     name: str  # for the title
     tank: float | str | None = None  # unless the user says otherwise
     hold_back = 0.25  # likewise
 
     @abstractmethod
-    def unknowns(self, setting: Setting) -> Unknowns:
+    def unknowns(self, data: FitData) -> Unknowns:
         """The formulas, and which of their names are free."""
 
     @abstractmethod
     def solved(self, survey: Survey, effort: float) -> Solution:
-        """Or a `NoAnswerError`."""
+        """Estimate the parameters, or raise a `NoAnswerError` if the data cannot give them."""
 
     def reported(self, unknowns: Unknowns) -> list[str]:
-        """The names under `parameters`."""
+        """The names of the parameters that the fit reports."""
         return list(unknowns.free)
 
     def verdict_on(self, model: School | None, is_good: bool) -> Findings:
-        """What is said last, once it is known whether the model fits."""
+        """The findings that are added last, once it is known whether the model fits."""
         return Findings()
 
 
@@ -69,7 +71,7 @@ def _as_formulas(model: Niwa) -> Parameters:
 
 @dataclass(frozen=True)
 class OwnSchool(Recipe):
-    """`given` are the parameters of a model of this `kind`. Free ones that it lacks start at 1."""
+    """The user's model of this `kind`, with `given` parameters. Free ones it lacks start at 1."""
 
     kind: type[School]
     given: Parameters
@@ -78,7 +80,7 @@ class OwnSchool(Recipe):
 
     @property
     def tank(self) -> float | str | None:  # type: ignore[override]
-        """The model's own; or the shape to estimate, if the tank is free or a wall needs one."""
+        """The model's tank; or the shape to estimate, if the tank is free or a wall needs one."""
         size = self.given.get("tank")
         if "tank" not in self._asked:
             has_wall = self.given.get("wall") is not None
@@ -91,13 +93,13 @@ class OwnSchool(Recipe):
     def _asked(self) -> list[str]:
         return checks.names("free", self.free) if self.free is not None else []
 
-    def _model(self, setting: Setting) -> School:
-        recording, given = setting.recording, dict(self.given)
+    def _model(self, data: FitData) -> School:
+        recording, given = data.recording, dict(self.given)
         dim = checks.whole("dim", given.setdefault("dim", recording.dim), minimum=1)
         if dim != recording.dim:
             raise InputError(f"the model has dim={dim}, and the tracks {recording.dim}: change it")
         if issubclass(self.kind, Niwa):
-            if setting.space.sides:
+            if data.space.sides:
                 raise InputError("Niwa's model is for open water: for walls, write it as a School")
         else:
             box = checks.number("box", given.get("box") or recording.box)
@@ -105,17 +107,17 @@ class OwnSchool(Recipe):
                 raise InputError(
                     f"the model's box is {box:g}, and that of the tracks {recording.box:g}"
                 )
-            given |= {"tank": setting.space.tank, "box": recording.box or None}
+            given |= {"tank": data.space.tank, "box": recording.box or None}
         own = set(self.kind.accepted(given)) - set(self.kind.declared())
         free = own if self.free is None else own.intersection(self._asked)
         lacking = free - set(given)
         given |= dict.fromkeys(lacking, 1.0)
         return self.kind(**given)
 
-    def unknowns(self, setting: Setting) -> Unknowns:
-        model = self._model(setting)
+    def unknowns(self, data: FitData) -> Unknowns:
+        model = self._model(data)
         own = _as_formulas(model) if isinstance(model, Niwa) else model.parameters
-        parameters = setting.parameters(**own)
+        parameters = data.parameters(**own)
         named = [name for name in parameters if name not in School.declared()]
         numbers = [
             what for what in (*FORMULAS, *OWN_NUMBERS) if isinstance(parameters[what], float)
@@ -127,13 +129,13 @@ class OwnSchool(Recipe):
         if isinstance(model, Niwa) and not model.omega:
             usual.remove("omega")
         free = free_names(self.free, [*named, *numbers, "tank"], usual)
-        unknowns = Unknowns(parameters, [name for name in free if name != "tank"], setting.n, model)
+        unknowns = Unknowns(parameters, [name for name in free if name != "tank"], data.n, model)
         unknowns.check()
         return unknowns
 
     def solved(self, survey: Survey, effort: float) -> Solution:
-        balance, through = estimated(survey, effort)
-        unknowns, found = survey.unknowns, balance.estimates()
+        equations, data_pass = estimated(survey, effort)
+        unknowns, found = survey.unknowns, equations.estimates()
         parameters = {
             name: found[name].within(0) if name in (*NOISES, *OWN_NUMBERS) else found[name]
             for name in unknowns.free
@@ -141,5 +143,5 @@ class OwnSchool(Recipe):
         assert unknowns.model is not None
         build = partial(unknowns.model.replace, **{k: each.value for k, each in parameters.items()})
         return Solution(
-            parameters, balance.solved(balance.blocks.total), through, build, Findings()
+            parameters, equations.solved(equations.blocks.total), data_pass, build, Findings()
         )

@@ -1,4 +1,4 @@
-"""What frames do to a path: how its noise and the tracker's jitter show in second differences.
+"""Discrete sampling: how a path's noise and the tracker's jitter show in second differences.
 
 The second difference of a position, over dt^2, is the acceleration averaged over two frames. Under
 white noise of the strength D and a jitter of the variance j, each component of what is left once
@@ -7,7 +7,7 @@ the forces are taken off has the covariances
     lag 0: (4/3) D/dt + 6 j/dt^4,    lag 1: (1/3) D/dt - 4 j/dt^4,
 
 and the two give D and j. Coloured noise is first whitened, by taking off the share of each residual
-that the one before foretells.
+that the one before predicts.
 """
 
 import math
@@ -23,7 +23,7 @@ from langevin_school.fitting.recording import Recording
 STRIDES = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32)
 FRAMES_AFTER = 2  # that a sample needs, since it uses the next frame's second difference too
 _MOST_JITTER = 0.5  # its share in the accelerations' scatter, which a stride aims to get under
-_MOST_TURNOVER = 0.08  # the share of the velocity's correlation that a stride may lose
+_MOST_DECORRELATION = 0.08  # the share of the velocity's correlation that a stride may lose
 _FEWEST_STRIDES = 100  # in the whole recording
 _LEAST_UNBROKEN = 0.3  # of the samples, that must outlast the gaps at a longer stride
 
@@ -36,8 +36,8 @@ class FrameSampling:
     noise_time: float = 0.0
 
     @property
-    def memory(self) -> float:
-        """The share of the noise that lasts from one frame to the next."""
+    def correlation(self) -> float:
+        """The autocorrelation of the noise from one frame to the next."""
         return math.exp(-self.dt / self.noise_time) if self.noise_time else 0.0
 
     @property
@@ -59,15 +59,15 @@ class FrameSampling:
 
     @cached_property
     def covariances(self) -> Array:
-        """Of a residual, on (lag 0 or 1, for a unit of the noise's strength or of the jitter)."""
+        """A residual's autocovariances on (lag 0 or 1, unit noise strength or unit jitter_sq)."""
         of_noise = np.array([4 / 3, 1 / 3])
         if self.noise_time:  # by the integral of its spectrum, over the phase of one frame
             phase, width = (np.arange(40_000) + 0.5) * 0.005, 0.005
-            whitening = np.abs(1 - self.memory * np.exp(1j * phase)) ** 2
+            whitening = np.abs(1 - self.correlation * np.exp(1j * phase)) ** 2
             colour = 1 + (phase * self.noise_time / self.dt) ** 2
             power = np.sinc(phase / (2 * np.pi)) ** 4 * whitening / colour
             of_noise = 2 / np.pi * width * np.array([power.sum(), power @ np.cos(phase)])
-        weights = np.convolve([1, -2, 1], [1, -self.memory])  # of the positions in a residual
+        weights = np.convolve([1, -2, 1], [1, -self.correlation])  # of a residual's positions
         of_jitter = np.array([weights @ weights, weights[1:] @ weights[:-1]])
         return np.column_stack([of_noise / self.dt, of_jitter / self.dt**4])
 
@@ -79,29 +79,30 @@ class FrameSampling:
 
     @property
     def noise_weights(self) -> Array:
-        """What the covariances at the lags 0 and 1 are multiplied by, to give the noise."""
+        """The weights of the covariances at the lags 0 and 1 that give the noise's strength."""
         return self._weights[0]
 
     @property
     def jitter_weights(self) -> Array:
-        """And to give the variance of the jitter."""
+        """The weights of the covariances at the lags 0 and 1 that give the jitter's variance."""
         return self._weights[1]
 
-    def hidden(self, strength: Array, jitter_sq: float) -> Array:
+    def hidden_variance(self, strength: Array, jitter_sq: float) -> Array:
         """The variance of a velocity that its two-frame mean hides, less what the jitter adds."""
-        return 2 / 3 * strength * self.dt * (1 - self.memory) ** 2 - jitter_sq / (2 * self.dt**2)
+        of_noise = 2 / 3 * strength * self.dt * (1 - self.correlation) ** 2
+        return of_noise - jitter_sq / (2 * self.dt**2)
 
 
 @dataclass(frozen=True)
 class VelocityStatistics:
-    """What the velocities show at one stride, whatever the model."""
+    """Statistics of the velocities at one stride, which do not depend on the model."""
 
     jitter_share: float  # in the variance of the accelerations
-    turnover: float  # the share of the velocity's correlation that is lost in a frame
+    decorrelation: float  # the share of the velocity's correlation that is lost in a frame
     persistence: float  # the correlation of two velocities that share no position
     unbroken: float  # the share of the positions that begin six frames with no gap
     jitter_sq: float
-    surprise: float  # the usual error of a coordinate that is foretold four frames ahead
+    prediction_error: float  # the usual error of a coordinate that is predicted four frames ahead
 
     @classmethod
     def of(cls, recording: Recording, every: int) -> "VelocityStatistics":
@@ -124,18 +125,19 @@ class VelocityStatistics:
         errors = np.abs(v[..., 1:].sum(axis=2) - 4 * v[..., 0]) * dt
         return cls(
             jitter_share=jitter_sq * sampling.covariances[0, 1] / (lags[0] or 1.0),
-            turnover=1 - far / near if near > 0 else math.inf,
+            decorrelation=1 - far / near if near > 0 else math.inf,
             persistence=near / (float(np.mean(v**2)) or math.nan),
             unbroken=len(v) / seen,
             jitter_sq=jitter_sq,
-            surprise=float(np.quantile(errors, 0.68)),
+            prediction_error=float(np.quantile(errors, 0.68)),
         )
 
 
 def chosen_stride(velocity_statistics_at: Callable[[int], VelocityStatistics], frames: int) -> int:
-    """Use every frame, unless the jitter swamps the accelerations and the fish allow fewer.
+    """The number of frames over which velocities are taken, in a recording of so many `frames`.
 
-    The share of the jitter falls as the cube of the stride. The recording has so many `frames`.
+    It is 1, unless the jitter swamps the accelerations and the motion is slow enough for more. The
+    share of the jitter falls as the cube of the stride.
     """
     chosen, velocity_statistics = 1, velocity_statistics_at(1)
     unbroken = velocity_statistics.unbroken
@@ -144,7 +146,7 @@ def chosen_stride(velocity_statistics_at: Callable[[int], VelocityStatistics], f
             break
         velocity_statistics = velocity_statistics_at(every)
         if (
-            velocity_statistics.turnover > _MOST_TURNOVER
+            velocity_statistics.decorrelation > _MOST_DECORRELATION
             or velocity_statistics.unbroken < _LEAST_UNBROKEN * unbroken
         ):
             break

@@ -1,4 +1,4 @@
-"""What a recording settles of a model, and the measurements that every part of a fit shares."""
+"""The data that a school is fitted to, and the measurements that every part of a fit shares."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -13,7 +13,7 @@ from langevin_school.models.school import School
 
 
 @dataclass(frozen=True)
-class Setting:
+class FitData:
     """A recording of `n` fish, and the space that they swim in."""
 
     recording: Recording
@@ -25,17 +25,17 @@ class Setting:
 
     @cached_property
     def distances(self) -> Array:
-        """Those between the fish of some frames, in rising order."""
+        """The distances between pairs of fish in a sample of the frames, in rising order."""
         return self.recording.distances(self.space)
 
     def velocity_statistics_at(self, every: int) -> VelocityStatistics:
-        """What the velocities show if they are taken over so many frames."""
+        """The statistics of velocities that are taken over `every` frames."""
         if every not in self._velocity_statistics:
             self._velocity_statistics[every] = VelocityStatistics.of(self.recording, every)
         return self._velocity_statistics[every]
 
     def parameters(self, **given: object) -> Parameters:
-        """All those of a `School` that swims here, unchecked."""
+        """All the parameters of a `School` in this space, unchecked: `given`, or the defaults."""
         defaults = {name: each.default for name, each in School.declared().items()}
         space = {"box": self.space.period or None, "tank": self.space.tank}
         return defaults | given | space | {"dim": self.recording.dim}

@@ -1,4 +1,4 @@
-"""With no formula given: smooth curves for the thrust, pair force, alignment, wall and noise."""
+"""Fitting splines for the thrust, pair force, alignment, wall and noise, with no formula given."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -15,10 +15,10 @@ from langevin_school.core.errors import InputError
 from langevin_school.core.estimate import Estimate
 from langevin_school.fitting.motion import in_units
 from langevin_school.fitting.result import Findings
-from langevin_school.fitting.school.estimating import WORK, balance_at, check_sampling
+from langevin_school.fitting.school.estimating import WORK, check_sampling, equations_at
 from langevin_school.fitting.school.penalised import Penalised
 from langevin_school.fitting.school.recipe import Recipe, Solution
-from langevin_school.fitting.school.setting import Setting
+from langevin_school.fitting.school.setting import FitData
 from langevin_school.fitting.school.splines import Spline
 from langevin_school.fitting.school.survey import Survey
 from langevin_school.fitting.school.unknowns import NOISES, Unknowns
@@ -34,7 +34,7 @@ _LEAST_NOISE = 0.01  # of its greatest strength, where the curve would fall belo
 _UNITS = {"s": "length/time", "r": "length"}  # of a curve's variable
 
 
-class _Words(NamedTuple):
+class _Labels(NamedTuple):
     """What a figure calls a curve and its variable; and the curve's unit."""
 
     name: str
@@ -42,41 +42,41 @@ class _Words(NamedTuple):
     unit: str
 
 
-_WORDS = {
-    "thrust": _Words("thrust", "speed s", "1/time"),
-    "pair": _Words("pair force", "distance r", "length/time^2"),
-    "align": _Words("alignment", "distance r", "1/time"),
-    "wall": _Words("push of the wall", "distance to the wall r", "length/time^2"),
-    "noise": _Words("noise", "speed s", "length^2/time^3"),
-    "noise_along": _Words("noise along the heading", "speed s", "length^2/time^3"),
+_LABELS = {
+    "thrust": _Labels("thrust", "speed s", "1/time"),
+    "pair": _Labels("pair force", "distance r", "length/time^2"),
+    "align": _Labels("alignment", "distance r", "1/time"),
+    "wall": _Labels("push of the wall", "distance to the wall r", "length/time^2"),
+    "noise": _Labels("noise", "speed s", "length^2/time^3"),
+    "noise_along": _Labels("noise along the heading", "speed s", "length^2/time^3"),
 }
 
 
-def _reach(setting: Setting, given: float | None) -> float | None:
-    """None for a small school, in which every fish feels all the others."""
-    if given is None and setting.n <= _NEIGHBOURS + 1:
+def _reach(data: FitData, given: float | None) -> float | None:
+    """The range of the forces; by default None in a small school, where all feel one another."""
+    if given is None and data.n <= _NEIGHBOURS + 1:
         return None
     if given:
         return given
-    usual = float(np.quantile(setting.distances, min(_NEIGHBOURS / (setting.n - 1), 1)))
-    longest = 0.498 * setting.recording.box or np.inf  # under half the box, even once it is rounded
+    usual = float(np.quantile(data.distances, min(_NEIGHBOURS / (data.n - 1), 1)))
+    longest = 0.498 * data.recording.box or np.inf  # under half the box, even once it is rounded
     return float(f"{min(usual, longest):.3g}")
 
 
-def _splines(setting: Setting, reach: float | None) -> list[Spline]:
-    recording, space = setting.recording, setting.space
+def _splines(data: FitData, reach: float | None) -> list[Spline]:
+    recording, space = data.recording, data.space
     x, v = recording.sampled_fish(every=1)
     speeds = np.linalg.norm(v, axis=1)
     if not (speeds > 0).any():
         raise InputError("the fish do not move")
     speeds = speeds[speeds > 0]
-    close, far = np.quantile(setting.distances, [0.3 / (setting.n - 1), 0.99])
+    close, far = np.quantile(data.distances, [0.3 / (data.n - 1), 0.99])
     found = [
         Spline.of_speed("thrust", speeds),
         Spline.of_distance("pair", close, reach or far, 7, fades=bool(reach)),
         Spline.of_distance("align", 1.5 * close, reach or far, 5, fades=bool(reach)),
     ]
-    if setting.space.tank:
+    if data.space.tank:
         near_wall = float(np.quantile(space.clearance(x.T), 0.1))
         last = 0.49 * min(space.sides)
         found.append(Spline.of_distance("wall", max(near_wall, last / 30), last, 6, fades=True))
@@ -84,14 +84,14 @@ def _splines(setting: Setting, reach: float | None) -> list[Spline]:
 
 
 def _penalised(
-    balance: EstimatingEquations, splines: Sequence[Spline], others: Values, dt: float
+    equations: EstimatingEquations, splines: Sequence[Spline], others: Values, dt: float
 ) -> Penalised:
-    """For these curves, with the `others` among the parameters at their new values."""
+    """The penalised regression for these curves, with the `others` fixed at their new values."""
     names = [name for each in splines for name in each.names]
-    places, sums = [balance.names.index(name) for name in names], balance.blocks.sums
+    places, sums = [equations.names.index(name) for name in names], equations.blocks.sums
     # The equations are linear, so their sums can be moved to where all these coefficients are 0.
-    wanted = {**balance.values, **others, **dict.fromkeys(names, 0.0)}
-    shift = np.array([wanted[name] - value for name, value in balance.values.items()])
+    wanted = {**equations.values, **others, **dict.fromkeys(names, 0.0)}
+    shift = np.array([wanted[name] - value for name, value in equations.values.items()])
     own = {key: submatrix(sums[key], places) for key in ("zx", "zz")}
     own["zr"] = (sums["zr"] - sums["zx"] @ shift)[:, places]
     roughness, highest = [], np.full(len(names), np.inf)
@@ -132,19 +132,19 @@ class _Curve:
         return np.linspace(0, self.spline.knots[-1], 150)
 
 
-def _curves(balance: EstimatingEquations, splines: Sequence[Spline], dt: float) -> list[_Curve]:
-    """The forces first, since the noise is what they leave."""
+def _curves(equations: EstimatingEquations, splines: Sequence[Spline], dt: float) -> list[_Curve]:
+    """Solve for the curves: the forces first, since the noise is what they leave."""
     found: list[_Curve] = []
     for is_noise in (False, True):
         chosen = [each for each in splines if (each.what in NOISES) == is_noise]
-        solved, first = _penalised(balance, chosen, _values(found), dt), 0
+        solved, first = _penalised(equations, chosen, _values(found), dt), 0
         for spline in chosen:
             own = slice(first, first + len(spline.names))
             first = own.stop
             coefficients = solved.coefficients[own]
-            of_frames = np.outer(coefficients, coefficients) * (balance.allowance / 2) ** 2
+            of_frames = np.outer(coefficients, coefficients) * (equations.bias / 2) ** 2
             covariance = solved.covariance[own, own] + of_frames
-            found.append(_Curve(spline, coefficients, covariance, len(balance.blocks) - 1))
+            found.append(_Curve(spline, coefficients, covariance, len(equations.blocks) - 1))
     return found
 
 
@@ -167,7 +167,7 @@ def _model(parameters: Parameters, curves: Sequence[_Curve]) -> School:
 
 def _chart(curve: _Curve, least: float, units: Mapping[str, str]) -> Chart:
     what, band = curve.spline.what, curve.at(curve.grid)
-    words = _WORDS[what]
+    words = _LABELS[what]
     y, low, high = (np.maximum(band.value + side * band.reach(), least) for side in (0, -1, 1))
     traces = [Trace("ribbon", "", curve.grid, y, low, high), Trace("y", "", y=[0.0])]
     xlabel = with_unit(words.variable, in_units(_UNITS[curve.spline.variable], units))
@@ -192,7 +192,7 @@ def _findings(curves: Sequence[_Curve], units: Mapping[str, str]) -> Findings:
 
 
 class SmoothCurves(Recipe):
-    """The forces between fish are means over the neighbours within a `reach`."""
+    """A school of splines, whose forces between fish are means over neighbours within `reach`."""
 
     name = "Smooth curves"
     splines: list[Spline]
@@ -203,25 +203,26 @@ class SmoothCurves(Recipe):
         )
         self.tank = None if is_periodic else "auto"
 
-    def unknowns(self, setting: Setting) -> Unknowns:
-        reach = _reach(setting, self.reach)
-        self.splines = _splines(setting, reach)
+    def unknowns(self, data: FitData) -> Unknowns:
+        reach = _reach(data, self.reach)
+        self.splines = _splines(data, reach)
         formulas = {each.what: each.formula for each in self.splines}
         names = [name for each in self.splines for name in each.names]
         between = {"reach": reach, "average": "neighbours"}
         knots = {name: value for each in self.splines for name, value in each.knot_values.items()}
-        parameters = setting.parameters(**formulas, **between, **knots, **dict.fromkeys(names, 0.0))
-        return Unknowns(parameters, names, setting.n)
+        parameters = data.parameters(**formulas, **between, **knots, **dict.fromkeys(names, 0.0))
+        return Unknowns(parameters, names, data.n)
 
     def solved(self, survey: Survey, effort: float) -> Solution:
-        """The model is linear. A short first pass finds what the noise hides of a velocity."""
+        """Solve the linear model twice. A short first pass finds a velocity's hidden variance."""
         values = survey.start
         for work in (WORK / 8, 2 * effort * WORK):
-            through = survey.plan(values, work)
-            balance = balance_at(through, values)
-            curves = _curves(balance, self.splines, survey.dt)
-            values = balance.solved(balance.blocks.total, fixed=_values(curves))  # adds the jitter
-        check_sampling(survey, balance, is_piecewise=True)
+            data_pass = survey.plan(values, work)
+            equations = equations_at(data_pass, values)
+            curves = _curves(equations, self.splines, survey.dt)
+            # This solves for the jitter too.
+            values = equations.solved(equations.blocks.total, fixed=_values(curves))
+        check_sampling(survey, equations, is_piecewise=True)
         parameters = {name: each for curve in curves for name, each in curve.estimates.items()}
         build = partial(_model, dict(survey.unknowns.parameters), curves)
-        return Solution(parameters, values, through, build, _findings(curves, survey.setting.units))
+        return Solution(parameters, values, data_pass, build, _findings(curves, survey.data.units))

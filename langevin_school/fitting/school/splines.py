@@ -32,7 +32,7 @@ def _rounded(knots: Array) -> tuple[float, ...]:
 
 @dataclass(frozen=True)
 class Spline:
-    """The formula `what`, in one `variable`. Its `plain` pieces come first, and do not bend."""
+    """The spline of the term `what`, in one `variable`. Its `plain`, straight pieces come first."""
 
     what: str
     variable: str
@@ -41,7 +41,7 @@ class Spline:
 
     @classmethod
     def of_speed(cls, what: str, speeds: Array) -> "Spline":
-        """Beyond the fastest fish a thrust goes on in a straight line, and a noise stays level."""
+        """A spline in the speed. Past the fastest fish a thrust is linear, and a noise is level."""
         shares = (
             [0.1, 0.3, 0.55, 0.8, 0.95, 0.998] if what == "thrust" else [0.15, 0.5, 0.85, 0.995]
         )
@@ -52,7 +52,7 @@ class Spline:
 
     @classmethod
     def of_distance(cls, what: str, first: float, last: float, count: int, fades: bool) -> "Spline":
-        """Beyond its last knot it is 0 if it `fades`, and otherwise level."""
+        """A spline in the distance. Past its last knot it is 0 if it `fades`, and else level."""
         knots = _rounded(np.geomspace(min(first, last / 4), last, count))
         return cls(what, "r", knots, () if fades else ("1",))
 
@@ -66,7 +66,7 @@ class Spline:
 
     @cached_property
     def names(self) -> list[str]:
-        """Of the coefficients."""
+        """The names of the coefficients."""
         return [f"{_LETTERS[self.what]}{k}" for k in range(len(self.pieces))]
 
     @property
@@ -75,7 +75,7 @@ class Spline:
         return " + ".join(name if piece == "1" else f"{name}*{piece}" for name, piece in pairs)
 
     def basis(self, x: Array) -> Array:
-        """On (x, piece)."""
+        """The basis functions at the points `x`, on (x, piece)."""
         formulas = (
             Formula.read(each, self.what, (self.variable,), self.knot_values)
             for each in self.pieces

@@ -1,4 +1,4 @@
-"""Some consecutive frames of a recording, with all that does not depend on the parameters.
+"""A chunk of consecutive frames of a recording, with all that does not depend on the parameters.
 
 Arrays are on (axis, frame, fish), and hold 0 where they have no value. With x for the positions,
 the frame t has
@@ -13,7 +13,7 @@ import numpy as np
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.space import Space
-from langevin_school.fitting.school.frame_batch import Attendance, Scene, attendance
+from langevin_school.fitting.school.frame_batch import FramePositions, Imputation, impute
 from langevin_school.observables.curves.motion import Motion
 from langevin_school.observables.motion import unit
 
@@ -37,12 +37,12 @@ def later(values: np.ndarray, frames: int) -> np.ndarray:
 
 
 def directions(vectors: Array) -> Array:
-    """Of vectors on (axis, frame, fish). The observables have the frame first."""
+    """Unit vectors along vectors on (axis, frame, fish). The observables have the frame first."""
     return unit(vectors.swapaxes(0, 1)).swapaxes(0, 1)
 
 
-class Stretch:
-    """The motion of the fish, who stands in for whom, and the lots that a fit draws once."""
+class Chunk:
+    """The motion in some frames, its imputation, and the random choices that a fit makes once."""
 
     def __init__(
         self,
@@ -54,8 +54,9 @@ class Stretch:
         focal_share: float,
         seed: int,
     ) -> None:
-        """No fish is used that might bounce off a wall, or come within the `margin` of one.
+        """Take the differences of the positions, and make the random choices.
 
+        No fish is used that might bounce off a wall, or come within the `margin` of one.
         `n` is the size of the whole school, or 0 if its fish do not feel one another.
         """
         random = np.random.default_rng(seed)
@@ -65,7 +66,7 @@ class Stretch:
         self.dt, self.n, self.space, self.margin = float(times[1] - times[0]), n, space, margin
         self.times = np.repeat(times, tracks)  # of each fish of each frame, side by side
         is_focal = random.permutation(tracks) < focal_share * tracks
-        self.scene = Scene(x, is_focal, space)
+        self.positions = FramePositions(x, is_focal, space)
 
         # On (frame, fish): whether the steps from and into a frame have no gap or jump.
         moves_on = np.isfinite(forward[0])
@@ -75,20 +76,20 @@ class Stretch:
         self.backward = earlier(self.forward, 1)
         self.velocity = is_known * (self.forward + self.backward) / 2
         self.acceleration = is_known * (self.forward - self.backward) / self.dt
-        attending = attendance(is_known, n, random) if n else Attendance(is_known * 1.0, is_known)
-        self.counts, self.is_itself = attending.counts, attending.is_itself
+        imputation = impute(is_known, n, random) if n else Imputation(is_known * 1.0, is_known)
+        self.counts, self.counts_once = imputation.counts, imputation.counts_once
 
-        # Each fish is nudged along its heading, or else across it: see `Residuals.corrected`.
+        # Each velocity is perturbed along its heading or across it: see `Residuals.corrected`.
         # The heading is one of `dim` directions, and is drawn as often as any other.
-        self.is_nudged_along = random.random(is_known.shape) < 1 / dim
+        self.is_perturbed_along = random.random(is_known.shape) < 1 / dim
         heading, drawn = directions(self.velocity), random.standard_normal(x.shape)
         along = heading * np.sign(drawn[0])
         across = directions(drawn - heading * (heading * drawn).sum(axis=0))
-        self.nudge = np.where(self.is_nudged_along, along, across)
+        self.perturbation = np.where(self.is_perturbed_along, along, across)
 
     def is_clear(self, frames: int) -> np.ndarray:
         """Whether a fish that swims straight on stays off the walls for so many frames."""
-        here = self.scene.flat
+        here = self.positions.flat
         there = here + frames * self.dt * self.backward.reshape(here.shape)
         # A tank is convex, so a straight path is nearest to the wall at one of its ends.
         clearance = np.minimum(self.space.clearance(here), self.space.clearance(there))

@@ -1,4 +1,4 @@
-"""Going through a recording for one model: which stretches, and their sums by block of time."""
+"""Passes through a recording for one model: which chunks are read, and their sums by block."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -11,13 +11,13 @@ from langevin_school.core.errors import InputError
 from langevin_school.core.space import Space
 from langevin_school.fitting.recording import Recording
 from langevin_school.fitting.school.equations import JITTER
-from langevin_school.fitting.school.fading import faded_beyond, within
+from langevin_school.fitting.school.fading import cut_off, cutoff_distance
 from langevin_school.fitting.school.frame_batch import listed_for
-from langevin_school.fitting.school.planning import Cost, chosen_stretches
-from langevin_school.fitting.school.residuals import Evaluation, Residuals
+from langevin_school.fitting.school.planning import Cost, chosen_chunks
+from langevin_school.fitting.school.residuals import Residuals, TrialModel
 from langevin_school.fitting.school.sampling import FRAMES_AFTER, FrameSampling, VelocityStatistics
-from langevin_school.fitting.school.setting import Setting
-from langevin_school.fitting.school.stretch import Stretch
+from langevin_school.fitting.school.setting import FitData
+from langevin_school.fitting.school.stretch import Chunk
 from langevin_school.fitting.school.unknowns import Unknowns
 from langevin_school.fitting.solving import BLOCKS, Values
 from langevin_school.models.terms.neighbours import NeighbourTerm
@@ -25,17 +25,17 @@ from langevin_school.runs.executors import pool
 from langevin_school.stats.blocks import Blocks, Sums, in_blocks
 
 FEWEST_FRAMES = 150
-_THREADS = 2  # more would wait for Python, and each would need the memory of a stretch
+_THREADS = 2  # more would wait for Python, and each would need the memory of a chunk
 _MANY = 200  # fish, among which a force that fades is cut off
 _SHARED_SUMS = 4  # the work on a pair that does not depend on the terms, in sums over it
-_CLEAR = 3.0  # times the usual error in foretelling a position: the margin at a wall
+_CLEAR = 3.0  # times the usual error in predicting a position: the margin at a wall
 
 
 @dataclass(frozen=True)
 class Survey:
-    """Of the `spans` of a recording, in steps of `every` frames from each possible first frame."""
+    """A model's regression on the `spans` of a recording, in steps of `every` from each phase."""
 
-    setting: Setting
+    data: FitData
     spans: Sequence[range]
     every: int
     unknowns: Unknowns
@@ -43,15 +43,15 @@ class Survey:
 
     @property
     def recording(self) -> Recording:
-        return self.setting.recording
+        return self.data.recording
 
     @property
     def space(self) -> Space:
-        return self.setting.space
+        return self.data.space
 
     @property
     def velocity_statistics(self) -> VelocityStatistics:
-        return self.setting.velocity_statistics_at(self.every)
+        return self.data.velocity_statistics_at(self.every)
 
     @property
     def dt(self) -> float:
@@ -59,11 +59,11 @@ class Survey:
 
     @property
     def start(self) -> dict[str, float]:
-        """The first guesses."""
+        """The first guesses of the free parameters and of the jitter."""
         given = {name: float(self.unknowns.parameters[name]) for name in self.unknowns.free}
         return given | {JITTER: self.velocity_statistics.jitter_sq}
 
-    def faded_beyond(self, values: Values) -> float:
+    def cutoff_distance(self, values: Values) -> float:
         """The distance at which the forces between the fish of a large school are cut off."""
         unknowns = self.unknowns
         if unknowns.n < _MANY or "reach" in unknowns.free:
@@ -73,35 +73,35 @@ class Survey:
             term for name in unknowns.of_forces for term in unknowns.force_slope(name, values)
         ]
         # Of a fish's n - 1 distances one is to its nearest neighbour, so this is the usual spacing.
-        distances = self.setting.distances
+        distances = self.data.distances
         spacing, farthest = float(np.quantile(distances, 1 / unknowns.n)), float(distances[-1])
-        return faded_beyond(terms, spacing, farthest, self.recording.dim)
+        return cutoff_distance(terms, spacing, farthest, self.recording.dim)
 
-    def trial(self, values: Values) -> Evaluation:
-        unknowns, reach = self.unknowns, self.faded_beyond(values)
+    def trial(self, values: Values) -> TrialModel:
+        unknowns, reach = self.unknowns, self.cutoff_distance(values)
         parameters = {**unknowns.parameters, **values}
         of_noise = (name for name in unknowns.free if unknowns.is_in_noise(name))
-        return Evaluation(
-            forces={what: within(reach, terms) for what, terms in unknowns.forces(values).items()},
+        return TrialModel(
+            forces={what: cut_off(reach, terms) for what, terms in unknowns.forces(values).items()},
             noise=unknowns.noise(values),
             speed=parameters["speed"],
             sampling=FrameSampling(self.dt, parameters["noise_time"]),
             jitter_sq=values[JITTER],
             force_slopes={
-                name: within(reach, unknowns.force_slope(name, values))
+                name: cut_off(reach, unknowns.force_slope(name, values))
                 for name in unknowns.of_forces
             },
             noise_slopes={name: unknowns.noise_slope(name, values) for name in of_noise},
         )
 
-    def _neighbours(self, trial: Evaluation) -> tuple[float, int]:
-        """About how many a fish has, and in how many sums over them it takes part."""
+    def _neighbours(self, trial: TrialModel) -> tuple[float, int]:
+        """About how many neighbours a fish has, and how many sums are taken over them."""
         groups = (*trial.forces.values(), *trial.force_slopes.values())
         terms = [term for each in groups for term in each if isinstance(term, NeighbourTerm)]
         if not terms:
             return 0.0, 0
         reach, nearest = max((t.neighbourhood.reach, t.neighbourhood.nearest) for t in terms)
-        distances = self.setting.distances
+        distances = self.data.distances
         count = (self.unknowns.n - 1) * int(distances.searchsorted(reach)) / len(distances)
         if nearest:
             count = min(count, listed_for(nearest))
@@ -109,23 +109,23 @@ class Survey:
         return count, 2 * len(terms) + _SHARED_SUMS
 
     def plan(self, values: Values, work: float, most_pairs: float = math.inf) -> "Pass":
-        """As many stretches as this `work` pays for. Its unit is one pair in one sum."""
+        """Plan a pass of as many chunks as `work` pays for. Its unit is one pair in one sum."""
         fish = int(self.recording.census.seen.max())
         cost = Cost(fish, len(self.unknowns.free), *self._neighbours(self.trial(values)))
         length, focal_share, count = cost.affordable(work, most_pairs)
-        # The frames at the ends of a stretch give no sample, so successive stretches share them.
+        # The frames at the ends of a chunk give no sample, so successive chunks share them.
         sampling = FrameSampling(self.dt, self.unknowns.parameters["noise_time"])
         overlap = sampling.frames_before + FRAMES_AFTER
-        stretches, are_all = chosen_stretches(self.spans, self.every, length, overlap, count)
-        return Pass(self, stretches, focal_share, is_whole=are_all and focal_share == 1)
+        chunks, are_all = chosen_chunks(self.spans, self.every, length, overlap, count)
+        return Pass(self, chunks, focal_share, is_whole=are_all and focal_share == 1)
 
-    def stretch(self, frames: range, focal_share: float) -> Stretch:
-        return Stretch(
+    def chunk(self, frames: range, focal_share: float) -> Chunk:
+        return Chunk(
             self.recording.motion(frames),
             times=np.array(frames) * self.recording.dt,
             n=self.unknowns.n if self.unknowns.is_social else 0,
             space=self.space,
-            margin=_CLEAR * self.velocity_statistics.surprise,
+            margin=_CLEAR * self.velocity_statistics.prediction_error,
             focal_share=focal_share,
             seed=frames[0],  # so that the estimates depend on the data alone
         )
@@ -133,13 +133,13 @@ class Survey:
 
 @dataclass(frozen=True)
 class Pass:
-    """Some stretches of a survey. They may be `kept` in memory, if they are few."""
+    """One pass through chosen chunks of a recording. If few, they may be `kept` in memory."""
 
     survey: Survey
-    stretches: Sequence[range]
+    chunks: Sequence[range]
     focal_share: float
     is_whole: bool
-    kept: dict[range, Stretch] | None = None
+    kept: dict[range, Chunk] | None = None
 
     def keeping(self) -> "Pass":
         return replace(self, kept={})
@@ -149,36 +149,36 @@ class Pass:
         """The frames that may give a sample, in order."""
         covered = np.zeros(len(self.survey.recording.frames), bool)
         fewest_before = FrameSampling(self.survey.dt).frames_before  # which white noise needs
-        for frames in self.stretches:
+        for frames in self.chunks:
             covered[frames[fewest_before] : frames[-FRAMES_AFTER]] = True
         return np.flatnonzero(covered & (self.survey.recording.census.seen > 0))
 
-    def _stretch(self, frames: range) -> Stretch:
+    def _chunk(self, frames: range) -> Chunk:
         if self.kept is None:
-            return self.survey.stretch(frames, self.focal_share)
+            return self.survey.chunk(frames, self.focal_share)
         if frames not in self.kept:
-            self.kept[frames] = self.survey.stretch(frames, self.focal_share)
+            self.kept[frames] = self.survey.chunk(frames, self.focal_share)
         return self.kept[frames]
 
-    def summed(self, trial: Evaluation, sums_of: Callable[[Residuals], Sums]) -> Blocks:
-        """`sums_of` gives sums on (frame, ...), with the number of "samples" among them."""
+    def summed(self, trial: TrialModel, sums_of: Callable[[Residuals], Sums]) -> Blocks:
+        """Add up by block of time what `sums_of` gives on (frame, ...), with its "samples"."""
         covered, found = self._covered, dict[range, Sums]()
 
         def work(frames: range, tick: pool.Tick) -> None:
             with np.errstate(all="ignore"):
-                of_frames = sums_of(Residuals(self._stretch(frames), trial))
+                of_frames = sums_of(Residuals(self._chunk(frames), trial))
             # A frame's block follows from its rank among the covered frames, and not from its time,
-            # so that the blocks are of one size whatever lies between the stretches.
+            # so that the blocks are of one size whatever lies between the chunks.
             ranks = covered.searchsorted(frames)
             blocks = np.minimum(ranks * BLOCKS // len(covered), BLOCKS - 1)
             found[frames] = in_blocks(of_frames, blocks, BLOCKS)
 
         seen = self.survey.recording.census.seen
-        stretches = [each for each in self.stretches if seen[each].any()]
-        if not len(covered) or not stretches:
+        chunks = [each for each in self.chunks if seen[each].any()]
+        if not len(covered) or not chunks:
             raise InputError(f"a fit needs {FEWEST_FRAMES} usable frames, and there are 0")
-        pool.run_all(work, stretches, min(self.survey.workers, _THREADS), lambda amount: None)
-        # Added up in the order of the stretches, so that the threads cannot change the rounding.
-        by_block = Blocks.of([found[each] for each in stretches]).total
+        pool.run_all(work, chunks, min(self.survey.workers, _THREADS), lambda amount: None)
+        # Added up in the order of the chunks, so that the threads cannot change the rounding.
+        by_block = Blocks.of([found[each] for each in chunks]).total
         has_samples = by_block["samples"] > 0
         return Blocks({name: each[has_samples] for name, each in by_block.items()})

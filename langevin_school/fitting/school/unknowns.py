@@ -19,7 +19,7 @@ from langevin_school.core.errors import InputError
 from langevin_school.equations.code import jumps_with, slope_in
 from langevin_school.equations.formula import VARIABLES, Formula, read_formula
 from langevin_school.equations.sde_text import symbol
-from langevin_school.fitting.solving import Roles, Values
+from langevin_school.fitting.solving import Linearity, Values
 from langevin_school.models.school import School
 from langevin_school.models.school_terms import FORMULAS, space_of, terms_beside_thrust
 from langevin_school.models.terms.noise import Noise
@@ -32,11 +32,11 @@ NOISES = ("noise", "noise_along")
 FORCES = tuple(what for what in FORMULAS if what not in NOISES)
 OWN_NUMBERS = ("speed", "reach", "noise_time")  # of a School, which can be fitted too
 _SHIFTS = (" centre x", " centre y", " centre z")  # no name of a user's has a space
-_WIDTH = 0.1  # of its value, each way, over which a parameter that moves a jump is varied
+_WIDTH = 0.1  # of its value, each way, for a central difference in a threshold
 
 
 class _UncheckedLaw:
-    """A thrust that is only ever evaluated."""
+    """A law of thrust that is only ever evaluated, and so is neither checked nor compiled."""
 
     source = coefficients = None
     is_singular = False
@@ -51,7 +51,7 @@ class _UncheckedLaw:
 
 @dataclass(frozen=True)
 class _ShiftedWall(Wall):
-    """That of a tank whose centre is not quite at the origin."""
+    """The wall of a tank whose centre is not quite at the origin."""
 
     centre: tuple[float, ...]
 
@@ -61,7 +61,7 @@ class _ShiftedWall(Wall):
 
 @dataclass(frozen=True)
 class Unknowns:
-    """`parameters` are all those of a `School` of `n` fish, with first guesses for the `free`."""
+    """All the `parameters` of a `School` of `n` fish, with first guesses for the `free` ones."""
 
     parameters: Parameters
     free: Sequence[str]
@@ -70,7 +70,7 @@ class Unknowns:
 
     @cached_property
     def expressions(self) -> dict[str, sp.Expr]:
-        """Of each term that is there. A plain number becomes a symbol with the term's name."""
+        """The formula of each term. A plain number becomes a symbol with the term's name."""
         given = {what: self.parameters[what] for what in FORMULAS}
         return {
             what: read_formula(each, what, FORMULAS[what])[0]
@@ -82,7 +82,7 @@ class Unknowns:
 
     @property
     def present(self) -> list[str]:
-        """The forces that there are."""
+        """The names of the forces that the model has."""
         return [what for what in FORCES if what in self.expressions]
 
     @property
@@ -90,11 +90,11 @@ class Unknowns:
         """The free names that move the tank, one for each axis, if any do."""
         return [name for name in self.free if name in _SHIFTS]
 
-    def with_loose_tank(self) -> Self:
+    def with_free_centre(self) -> Self:
         shifts = dict.fromkeys(_SHIFTS[: self.parameters["dim"]], 0.0)
         return replace(self, parameters={**self.parameters, **shifts}, free=[*self.free, *shifts])
 
-    def users_of(self, name: str, among: Sequence[str] = FORCES) -> list[str]:
+    def terms_with(self, name: str, among: Sequence[str] = FORCES) -> list[str]:
         """The terms that a parameter enters."""
         present = [what for what in among if what in self.expressions]
         if name in _SHIFTS:
@@ -108,22 +108,23 @@ class Unknowns:
         return "pair" in self.expressions or "align" in self.expressions
 
     def is_in_noise(self, name: str) -> bool:
-        return bool(self.users_of(name, NOISES))
+        return bool(self.terms_with(name, NOISES))
 
     def _has(self, what: str, name: str) -> bool:
         return bool(self.expressions[what].has(symbol(name)))
 
     @cached_property
     def of_forces(self) -> list[str]:
-        """The free names that the accelerations determine, and not their scatter."""
-        return [n for n in self.free if n == "noise_time" or (n != "speed" and self.users_of(n))]
+        """The free names that are estimated from the mean accelerations, not from their scatter."""
+        return [n for n in self.free if n == "noise_time" or (n != "speed" and self.terms_with(n))]
 
     @cached_property
     def of_noise(self) -> list[str]:
         return [name for name in self.free if name not in (*self.of_forces, "speed")]
 
     @cached_property
-    def moves_a_jump(self) -> list[str]:
+    def thresholds(self) -> list[str]:
+        """The free names that set where a formula is discontinuous."""
         formulas = self.expressions.values()
         return [
             name
@@ -132,10 +133,10 @@ class Unknowns:
         ]
 
     @cached_property
-    def roles(self) -> Roles:
-        curved = [name for name in self.free if name in (*OWN_NUMBERS, *self.moves_a_jump)]
+    def linearity(self) -> Linearity:
+        nonlinear = [name for name in self.free if name in (*OWN_NUMBERS, *self.thresholds)]
         names = [name for name in self.free if name not in _SHIFTS]
-        return Roles.of(list(self.expressions.values()), names, curved)
+        return Linearity.of(list(self.expressions.values()), names, nonlinear)
 
     def check(self) -> None:
         if self.parameters["speed"] and self.parameters["noise_time"]:
@@ -144,7 +145,7 @@ class Unknowns:
         if not self.free:
             raise InputError("free must name a parameter besides the tank")
         for name in self.free:
-            if name in (*self.moves_a_jump, "noise_time") and not self.parameters[name]:
+            if name in (*self.thresholds, "noise_time") and not self.parameters[name]:
                 raise InputError(f"give {name} a first guess that is not 0, to set its scale")
             if name in self.of_noise and not self.is_in_noise(name):
                 raise InputError(f"{name} has no effect on this model, so it cannot be estimated")
@@ -177,7 +178,7 @@ class Unknowns:
     def _slopes(self, what: str, name: str, values: Values) -> list[tuple[sp.Expr, Parameters]]:
         """Formulas, with their values, whose sum is the slope of one formula in a parameter."""
         every, expression = {**self.parameters, **values}, self.expressions[what]
-        if name in (*self.moves_a_jump, *_SHIFTS):
+        if name in (*self.thresholds, *_SHIFTS):
             return [(symbol(" weight") * expression, e) for e in self._differences(name, every)]
         return [(slope_in(expression, symbol(name)), every)]
 
@@ -185,7 +186,7 @@ class Unknowns:
         """Terms whose sum is the slope of the whole force in a parameter."""
         return [
             term
-            for what in self.users_of(name)
+            for what in self.terms_with(name)
             for slope in self._slopes(what, name, values)
             for term in self._terms(what, *slope)
         ]

@@ -14,8 +14,8 @@ from langevin_school.fitting.motion import TrackSource
 from langevin_school.fitting.recording import Split
 from langevin_school.fitting.result import Findings, Fit
 from langevin_school.fitting.school.sampling import FrameSampling
-from langevin_school.fitting.series.equations import Problem
-from langevin_school.fitting.series.procedure import residual_checks, tried
+from langevin_school.fitting.series.equations import SeriesRegression
+from langevin_school.fitting.series.procedure import built_and_judged, residual_checks
 from langevin_school.fitting.series.source import ObservedSeries, vectors_of
 from langevin_school.fitting.solving import BLOCKS, NoAnswerError
 from langevin_school.models.sde import SDE
@@ -30,7 +30,7 @@ _SPREADS = {"diffusion_along": "data, along m", "diffusion_across": "data, acros
 
 
 def _equation(dim: int, values: Parameters, is_cut: bool) -> SDE:
-    """The diffusion is fitted in the form in which it is linear, and then cut off at 0."""
+    """The cubic SDE. Its diffusion is fitted uncut, which is linear, and later cut off at 0."""
     names = [f"m{axis}" for axis in "xyz"[:dim]] if dim > 1 else ["m"]
     square = " + ".join(f"{name}^2" for name in names)
     diffusion = f"diffusion_at_zero - diffusion_fall*({square})"
@@ -48,7 +48,7 @@ def _by_length(
     """The length of m, the drift and the diffusion, in bins of length; and the mean diffusion."""
     m, dt = series.values, series.dt
     # A sample is the step from `now` to `after`, and the next one, to `last`. It is binned by the
-    # instrument's record, `before`, so that its own noise has no say in which bin it falls in.
+    # instrument's record, `before`, so that its own noise cannot affect which bin it falls in.
     offsets = (0, lead, lead + 1, lead + 2)
     count = len(m) - offsets[-1]
     before, now, after, last = (m[offset : offset + count] for offset in offsets)
@@ -63,13 +63,13 @@ def _by_length(
         return (end - begin) / dt - rate[:, None] * middle
 
     def diffusion(first: Array, second: Array) -> Array:
-        """From two successive residuals. Those of positions are second differences."""
+        """The diffusion from two successive residuals, which for tracks are second differences."""
         of_square, of_product = FrameSampling(dt).noise_weights if lead else (dt / 2, 0.0)
         return np.asarray(of_square * first**2 + of_product * first * second)
 
-    kicks = residual(now, after), residual(after, last)
-    whole = diffusion(*kicks).sum(axis=1)
-    along = diffusion(*((each * outward).sum(axis=1) for each in kicks))
+    residuals = residual(now, after), residual(after, last)
+    whole = diffusion(*residuals).sum(axis=1)
+    along = diffusion(*((each * outward).sum(axis=1) for each in residuals))
     drift = ((after - now) / dt * outward).sum(axis=1)
     columns = {"length": length, "drift": drift, "diffusion_along": along}
     if dim > 1:
@@ -95,7 +95,7 @@ def _departs(found: list[Estimate], curve: Array, scale: float) -> bool:
 
 
 def _labels(series: ObservedSeries) -> tuple[str, str, str]:
-    """For the length of m, the drift and the diffusion. Only a recording gives them units."""
+    """Axis labels for |m|, the drift and the diffusion. Only a recording gives them units."""
     drift_unit = diffusion_unit = ""
     if series.is_from_positions:
         length, time = series.unit.rpartition("/")[0], series.time_unit
@@ -187,23 +187,27 @@ def fit_drift(series: TrackSource, dt: float | None = None, *, seed: int | None 
     budget, data = Budget(chosen_seed(seed)), vectors_of(series, dt)
     dim, split = data.values.shape[1], Split.of(data.has_data, 0.0)
     guess = _equation(dim, dict.fromkeys(_NAMES, 0.0) | {"diffusion_at_zero": 1.0}, is_cut=False)
-    problem = Problem.of(data, guess, _NAMES, split.fitted)
-    balance, has_settled = problem.solved()
+    regression = SeriesRegression.of(data, guess, _NAMES, split.fitted)
+    equations, has_converged = regression.solved()
     findings, has_answer = Findings(), True
     try:
-        problem.check(balance, has_settled)
+        regression.check(equations, has_converged)
     except InputError:
         raise InputError("the series has one length throughout, so it shows no drift") from None
     except NoAnswerError as reason:
         findings, has_answer = Findings(problems=[str(reason)]), False
-    found = balance.estimates()
-    binned, mean = _by_length(data, problem.lead, found["growth_rate"].value, found["cubic"].value)
+    found = equations.estimates()
+    binned, mean = _by_length(
+        data, regression.lead, found["growth_rate"].value, found["cubic"].value
+    )
     parameters = {name: found[name] for name in _NAMES[:2]} | {"diffusion": mean} | found
-    findings += _findings(data, parameters, binned) + residual_checks(problem, balance)
+    findings += _findings(data, parameters, binned) + residual_checks(regression, equations)
     parameters |= {name: parameters[name].within(0) for name in ("diffusion", "diffusion_at_zero")}
     build = partial(_equation, dim, {name: parameters[name].value for name in _NAMES}, is_cut=True)
     model, verdicts = None, Findings()
     if has_answer:  # if not, the numbers still summarise the series, but they make no model
-        model, verdicts = tried(build, problem, balance, split, {"m": range(dim)}, budget)
+        model, verdicts = built_and_judged(
+            build, regression, equations, split, {"m": range(dim)}, budget
+        )
     title = f"Drift and diffusion of {data.source}"
     return (findings + verdicts).as_fit(title, parameters, model, data.understood)

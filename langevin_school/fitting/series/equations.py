@@ -1,4 +1,4 @@
-"""The equations for the parameters of an `SDE`, from a series.
+"""The estimating equations for the parameters of an `SDE`, from a series.
 
 The step from the record k to k+1 is a sample of the regression, which has three parts.
 
@@ -11,7 +11,7 @@ The mean of the two ends is right to second order, but it holds the step's own n
 squares would be biased. The instrument comes before that noise. The square of the residual gives
 the diffusion, by equations of the same form.
 
-If the values are exact, the `lead` is 0. A value with an error of its own enters the steps on both
+If the values are exact, the `lead` is 0. A value with a measurement error enters the steps on both
 sides of it. To allow for that, the instrument is taken earlier, and the residual's products with
 the next `lead` residuals are added to its square, in which sum such errors cancel. So a sample
 needs all the records from k-lead to k+lead+1.
@@ -35,21 +35,21 @@ from langevin_school.fitting.solving import (
     BLOCKS,
     FASTEST,
     EstimatingEquations,
+    FrameSums,
+    Linearity,
     NoAnswerError,
-    Roles,
-    Rows,
     Values,
+    check_converged,
     check_rate,
-    check_settled,
     least_rates,
-    settled,
+    newton_search,
 )
 from langevin_school.models.sde import SDE
 from langevin_school.models.sde_coefficients import Coefficients
 from langevin_school.stats.blocks import Blocks, Sums
 
 FEWEST_STEPS = 400
-LAGS = 6  # at which the residuals' memory is measured
+LAGS = 6  # at which the residuals' autocorrelation is measured
 _AT_ONCE = 200_000  # records
 # A velocity from positions shares a position with the record before it, and with no earlier one.
 _LEAD_OF_POSITIONS = 2
@@ -57,17 +57,17 @@ _CLEAR = 3.5  # times the noise of a step: how far from a wall a sample must beg
 
 
 def _shifted(values: np.ndarray, records: int) -> np.ndarray:
-    """What comes so many records later, along the last axis. The ends wrap, and are never used."""
+    """The values so many `records` later, along the last axis. The ends wrap, and are not used."""
     return np.roll(values, -records, axis=-1)
 
 
 def _samples(columns: Sequence[Array]) -> Array:
-    """On (block, column, sample), from arrays on (formula, block, record)."""
+    """Stack arrays on (formula, block, record) into one on (block, column, sample)."""
     return np.stack([each.swapaxes(0, 1).reshape(each.shape[1], -1) for each in columns], axis=1)
 
 
 def _by_lag(first: Array, second: Array, lags: Iterable[int]) -> Array:
-    """Their products on (block, lag), summed over formulas and records."""
+    """The lagged products of two arrays on (block, lag), summed over formulas and records."""
     # The axes are the formula a, the block b and the record k.
     return np.transpose([np.einsum("abk,abk->b", first, _shifted(second, lag)) for lag in lags])
 
@@ -87,14 +87,14 @@ class _Evaluated(NamedTuple):
 
 
 def _add_equations(
-    rows: Rows,
+    rows: FrameSums,
     names: Sequence[str],
     others: Sequence[str],
     slopes: Mapping[str, _Evaluated],
     residuals: Array,
     usable: np.ndarray,
 ) -> None:
-    """The equations for these `names`, and their slopes in the `others`, which have their own."""
+    """Add the equations for `names`, and their slopes in the `others`, which have their own."""
     if not names:
         return
     instruments = _samples([usable * slopes[name].instrument for name in names])
@@ -107,7 +107,7 @@ def _add_equations(
 def _walls(
     model: SDE, written: Equations, bounds: Mapping[sp.Symbol, Bound]
 ) -> list[ReflectingWall]:
-    """The bounds that the user gave. A range also ends where the formulas cease to be real."""
+    """The walls at the user's bounds, but not where a range ends as formulas cease to be real."""
     walls = []
     for axis, (variable, ends) in enumerate(zip(written.variables, model.ranges, strict=True)):
         for end, bound in zip(ends, bounds.get(variable, Bound()), strict=True):
@@ -117,8 +117,8 @@ def _walls(
 
 
 @dataclass(frozen=True)
-class Problem:
-    """Which `free` names of an equation are wanted, from which records of a series."""
+class SeriesRegression:
+    """The regression for the `free` parameters of an SDE, on some `spans` of a series."""
 
     series: ObservedSeries
     written: Equations
@@ -132,7 +132,7 @@ class Problem:
     @classmethod
     def of(
         cls, series: ObservedSeries, model: SDE, free: Sequence[str], spans: Sequence[range]
-    ) -> "Problem":
+    ) -> "SeriesRegression":
         written, bounds = model.read(model.parameters)
         for name in free:
             if any(sp.Tuple(*each).has(symbol(name)) for each in bounds.values()):
@@ -145,7 +145,7 @@ class Problem:
         return cls(series, written, model.calculus, values, free, walls, spans, lead)
 
     @cached_property
-    def equations(self) -> Equations:
+    def ito_form(self) -> Equations:
         return self.written.converted(self.calculus, "ito")
 
     @cached_property
@@ -157,24 +157,24 @@ class Problem:
         return [name for name in self.free if name not in self.of_drift]
 
     @cached_property
-    def roles(self) -> Roles:
-        return Roles.of([*self.equations.drift, *self.equations.diffusion], self.free)
+    def linearity(self) -> Linearity:
+        return Linearity.of([*self.ito_form.drift, *self.ito_form.diffusion], self.free)
 
     @property
     def _needed(self) -> range:
         """The records that a sample needs, counted from the one at which its step begins."""
         return range(-self.lead, self.lead + 2)
 
-    def _throughout(self, is_sound: np.ndarray) -> np.ndarray:
-        """On (block, record), whether this holds at all the records that a sample needs."""
-        found = np.logical_and.reduce([_shifted(is_sound, offset) for offset in self._needed])
+    def _throughout(self, mask: np.ndarray) -> np.ndarray:
+        """Whether a mask on (block, record) is true at all the records that each sample needs."""
+        found = np.logical_and.reduce([_shifted(mask, offset) for offset in self._needed])
         before, after = -self._needed[0], self._needed[-1]
         found[:, :before] = found[:, -after:] = False  # where the shifts have wrapped round
         return np.asarray(found)
 
     @cached_property
     def _margins(self) -> list[float]:
-        """From each wall. They come from the steps that begin nearest to it."""
+        """How far from each wall a sample must begin, judged by the steps nearest to that wall."""
         found = []
         for axis, place in self.walls:
             y = self.series.values[:, axis]
@@ -198,18 +198,18 @@ class Problem:
         return np.where(is_inside, y, np.nan), self.series.times[records]
 
     def _sums(self, parts: Sequence[range], values: Values) -> Sums:
-        """With one block for each of these parts of the series."""
+        """The sums of the estimating equations, with one block for each part of the series."""
         lead, dt = self.lead, self.series.dt
         y, times = self._side_by_side(parts)
         numbers = {symbol(name): value for name, value in {**self.values, **values}.items()}
-        coefficients = Coefficients(self.equations, numbers)
+        coefficients = Coefficients(self.ito_form, numbers)
         usable = self._throughout(np.isfinite(y[0]))
-        # The instrument's record decides what is too near a wall, so the noise has no say in it.
+        # The instrument's record decides what is too near a wall, so the noise cannot bias that.
         for (axis, place), margin in zip(self.walls, self._margins, strict=True):
             usable &= _shifted(np.abs(y[axis] - place) > margin, -lead)
 
         def evaluated(formulas: Sequence[sp.Expr], name: str | None = None) -> _Evaluated:
-            """The formulas, or their slopes in a name. Where they have no value, none is usable."""
+            """Evaluate formulas, or their slopes in a name, and drop samples where they fail."""
             formulas = [slope_in(each, symbol(name)) if name else each for each in formulas]
             found = coefficients.evaluate(formulas, y, times)
             is_finite = np.asarray(np.isfinite(found).all(axis=0))
@@ -217,7 +217,7 @@ class Problem:
             found = np.where(is_finite, found, 0.0)
             return _Evaluated(_shifted(found, -lead), (found + _shifted(found, 1)) / 2)
 
-        of_drift, of_diffusion = self.equations.drift, list(self.equations.diffusion)
+        of_drift, of_diffusion = self.ito_form.drift, list(self.ito_form.diffusion)
         drift, diffusion = evaluated(of_drift), evaluated(of_diffusion)
         drift_slopes = {name: evaluated(of_drift, name) for name in self.free}
         diffusion_slopes = {name: evaluated(of_diffusion, name) for name in self.free}
@@ -231,22 +231,22 @@ class Problem:
         outer = residuals[:, None] * partners
         shown = dt / 2 * outer.reshape(len(of_diffusion), *usable.shape)
 
-        rows, excess = Rows(self.free, len(parts)), shown - diffusion.regressor
+        rows, excess = FrameSums(self.free, len(parts)), shown - diffusion.regressor
         _add_equations(rows, self.of_drift, self.of_noise, drift_slopes, residuals, usable)
         _add_equations(rows, self.of_noise, self.of_drift, diffusion_slopes, excess, usable)
 
         # The instrument, shifted by `lead` and by one more, is the drift at the step's two ends.
-        lasts = _by_lag(usable * drift.instrument, drift.instrument, (lead, lead + 1))
+        force_lags = _by_lag(usable * drift.instrument, drift.instrument, (lead, lead + 1))
         residuals, counted, lags = usable * residuals, usable[None] * 1.0, range(LAGS + 1)
         return {
             **rows.sums,
             "samples": usable.sum(axis=1),
-            "lasts": lasts[:, None],  # the whole drift is the only force
+            "force_lags": force_lags[:, None],  # the whole drift is the only force
             "lagged": _by_lag(residuals, residuals, lags),
             "lagged_samples": _by_lag(counted, counted, lags),
         }
 
-    def balance_at(self, values: Values) -> EstimatingEquations:
+    def equations_at(self, values: Values) -> EstimatingEquations:
         length = max(sum(map(len, self.spans)) // BLOCKS, 1)
         overlap = len(self._needed) - 1  # the records at a part's ends, which give no sample
         parts = [
@@ -269,17 +269,17 @@ class Problem:
         return EstimatingEquations(values, blocks, rate**2 / 3)
 
     def solved(self) -> tuple[EstimatingEquations, bool]:
-        """The last balance, and whether the search has settled."""
+        """Search for the parameters. Return the equations there, and whether it converged."""
         values: Values = {name: self.values[name] for name in self.free}
         for is_rough in (True, False):
-            _, values, has_settled = settled(
-                self.balance_at, values, self.roles, is_rough=is_rough, rounds=30
+            _, values, has_converged = newton_search(
+                self.equations_at, values, self.linearity, is_rough=is_rough, rounds=30
             )
-        return self.balance_at(values), has_settled
+        return self.equations_at(values), has_converged
 
-    def check(self, balance: EstimatingEquations, has_settled: bool) -> None:
-        """Raise a `NoAnswerError` if its numbers would mislead."""
-        check_rate("the drift", least_rates(balance.blocks)[0])
+    def check(self, equations: EstimatingEquations, has_converged: bool) -> None:
+        """Raise a `NoAnswerError` if the estimates from these equations would mislead."""
+        check_rate("the drift", least_rates(equations.blocks)[0])
         for names in (self.of_drift, self.of_noise):
-            balance.check_strength(names)
-        check_settled(balance, self.roles, has_settled)
+            equations.check_strength(names)
+        check_converged(equations, self.linearity, has_converged)

@@ -1,4 +1,4 @@
-"""A fitted equation beside its series: the stationary distribution, and the autocorrelation."""
+"""Comparing a fitted SDE with its series, by stationary distribution and autocorrelation."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -22,7 +22,7 @@ from langevin_school.stats.series import first_decay
 
 _REPLICAS = 16
 _STEPS = 2e7  # of one replica, at most
-_RECORDS = 200_000  # of one replica, and of the data that it is set beside, at most
+_RECORDS = 200_000  # of one replica, and of the data that it is compared with, at most
 _TRIALS = 200  # that are simulated, at most
 _LEVELS = np.linspace(0.05, 0.95, 19)
 _SHARE_OFF = 0.05  # the tolerance on the share of the values that lie below any level
@@ -31,8 +31,8 @@ _LABELS = ("data", "fitted model")
 
 
 @dataclass(frozen=True)
-class _Ruler:
-    """For one quantity, which may be a vector: its distribution is then that of its length."""
+class _Grid:
+    """The lags, and the quantiles of a quantity or a vector's length, at which it is compared."""
 
     columns: Sequence[int]
     levels: Array
@@ -40,16 +40,16 @@ class _Ruler:
     middle: Array  # near its mean, so that no digits are lost
 
     @classmethod
-    def of(cls, clips: Sequence[Array], columns: Sequence[int]) -> Self:
-        whole = np.vstack(clips)[:, columns]
-        middle, longest = np.nanmean(whole, axis=0), min(map(len, clips)) // 2
+    def of(cls, segments: Sequence[Array], columns: Sequence[int]) -> Self:
+        whole = np.vstack(segments)[:, columns]
+        middle, longest = np.nanmean(whole, axis=0), min(map(len, segments)) // 2
         # Out to about three times the time in which the correlation falls to 1/e.
-        reach = min(1.5 * first_decay(np.nan_to_num(whole - middle).T), longest)
-        lags = np.unique(np.linspace(1, max(reach, min(4, longest)), 16).round().astype(int))
+        last = min(1.5 * first_decay(np.nan_to_num(whole - middle).T), longest)
+        lags = np.unique(np.linspace(1, max(last, min(4, longest)), 16).round().astype(int))
         return cls(columns, np.nanquantile(_size(whole), _LEVELS), lags, middle)
 
-    def sums_of(self, clip: Array) -> Sums:
-        size, y = _size(clip[:, self.columns]), clip[:, self.columns] - self.middle
+    def sums_of(self, segment: Array) -> Sums:
+        size, y = _size(segment[:, self.columns]), segment[:, self.columns] - self.middle
         products = [(y[lag:] * y[: len(y) - lag]).sum(axis=1) for lag in (0, *self.lags)]
         return {
             "below": np.sort(size).searchsorted(self.levels, "right"),
@@ -76,7 +76,7 @@ def _autocorrelation(sums: Sums) -> Array:
 def _simulated(
     model: SDE, series: ObservedSeries, first: Array, records: int, budget: Budget
 ) -> Array:
-    """On (replica, record, variable), from the value `first`, which is the first record."""
+    """Simulate series on (replica, record, variable), whose first record is the value `first`."""
     ends = np.array([(low.place, high.place) for low, high in model.ranges])
     start = dict(zip(model.variables, np.clip(first, *ends.T).tolist(), strict=True))
     state, duration = model.given_start(1, start), records * series.dt
@@ -91,7 +91,7 @@ def _simulated(
     return made
 
 
-def _beside(model: SDE, series: ObservedSeries, rows: np.ndarray, budget: Budget) -> Array:
+def _simulated_at(model: SDE, series: ObservedSeries, rows: np.ndarray, budget: Budget) -> Array:
     """The model's values at these rows of the series, on (replica, row, variable).
 
     Each trial sets out from its own first value, since it may be short and begin far from rest.
@@ -122,18 +122,18 @@ def _judged_rows(series: ObservedSeries, frames: Sequence[range]) -> list[np.nda
     return found
 
 
-def _levelled(clips: Sequence[Sums], by_replica: Sequence[Sequence[Sums]]) -> list[Sums]:
-    """The sums of the clips, less the differences between them that the model expects.
+def _less_expected(segments: Sequence[Sums], by_replica: Sequence[Sequence[Sums]]) -> list[Sums]:
+    """The sums of the segments, less the differences between them that the model expects.
 
-    Clips hold different parts of their trials, and that is no error of sampling.
+    Segments hold different parts of their trials, and that is no error of sampling.
     """
     expected = {
-        key: np.mean([[clip[key] for clip in replica] for replica in by_replica], axis=0)
-        for key in clips[0]
+        key: np.mean([[segment[key] for segment in replica] for replica in by_replica], axis=0)
+        for key in segments[0]
     }
     return [
-        {key: clip[key] - each[k] + each.mean(axis=0) for key, each in expected.items()}
-        for k, clip in enumerate(clips)
+        {key: segment[key] - each[k] + each.mean(axis=0) for key, each in expected.items()}
+        for k, segment in enumerate(segments)
     ]
 
 
@@ -165,29 +165,32 @@ def judged(
     jitter_sq: float,
     budget: Budget,
 ) -> Findings:
-    """`quantities` name the columns that are judged together. Or an `InputError`, if it cannot run.
+    """Simulate the model and compare it with the series. Raise an `InputError` if it cannot run.
 
-    The simulated series get the real ones' starts and gaps, and errors of the variance `jitter_sq`.
+    `quantities` name the columns that are judged together. The simulated series get the real ones'
+    starts and gaps, and measurement errors of the variance `jitter_sq`.
     """
     judged_rows = _judged_rows(series, frames)
-    clips = [series.values[each] for each in judged_rows]
-    if len(clips) < 4:
+    segments = [series.values[each] for each in judged_rows]
+    if len(segments) < 4:
         raise InputError("too few of the records that are held back have a value to judge it by")
-    made = _beside(model, series, np.concatenate(judged_rows), budget)
+    made = _simulated_at(model, series, np.concatenate(judged_rows), budget)
     if model.coefficients.equations.has_time:
         return Findings(
             notes=["The equation depends on time, so it has no stationary distribution to judge."]
         )
     made += math.sqrt(jitter_sq) * np.random.default_rng(budget.seed).standard_normal(made.shape)
-    begins = np.cumsum([len(each) for each in clips])[:-1]
+    begins = np.cumsum([len(each) for each in segments])[:-1]
     rows, charts = {}, list[Chart | Map]()
     for name, columns in quantities.items():
-        ruler = _Ruler.of(clips, columns)
-        by_replica = [list(map(ruler.sums_of, np.split(each, begins))) for each in made]
+        grid = _Grid.of(segments, columns)
+        by_replica = [list(map(grid.sums_of, np.split(each, begins))) for each in made]
         simulated = Blocks.of([Blocks.of(each).total for each in by_replica])
-        own = [ruler.sums_of(each) for each in clips]
-        has_trials = series.trials[-1] >= len(clips)
-        data = Blocks.of(_levelled(own, by_replica) if has_trials else own, in_time=not has_trials)
+        own = [grid.sums_of(each) for each in segments]
+        has_trials = series.trials[-1] >= len(segments)
+        data = Blocks.of(
+            _less_expected(own, by_replica) if has_trials else own, in_time=not has_trials
+        )
         size = name if len(columns) == 1 else f"|{name}|"
 
         shares = _bands(data, simulated, _share_below)
@@ -196,15 +199,15 @@ def judged(
         words = name if len(columns) == 1 else f"length of the vector {size}"
         labels = with_unit(words, series.unit), "cumulative share of the records"
         charts.append(
-            _chart(f"The stationary distribution of {size}", *labels, ruler.levels, shares)
+            _chart(f"The stationary distribution of {size}", *labels, grid.levels, shares)
         )
 
-        memories = _bands(data, simulated, _autocorrelation)
-        if row := agreement.of_curves(*memories, agreement.SIMILAR):
+        correlations = _bands(data, simulated, _autocorrelation)
+        if row := agreement.of_curves(*correlations, agreement.SIMILAR):
             rows[f"autocorrelation of {name}"] = row
         labels = axis_label("lag", series.time_unit), "autocorrelation C(τ)"
-        lags = ruler.lags * series.dt
-        charts.append(_chart(f"The autocorrelation of {name}", *labels, lags, memories))
+        lags = grid.lags * series.dt
+        charts.append(_chart(f"The autocorrelation of {name}", *labels, lags, correlations))
     notes = [f"Simulated with seed {budget.seed}: {model.describe()}"]
     on = agreement.fingerprint(series.values, frames)
     return Findings({"curves": rows}, agreement.problems_in(rows), charts, notes, on)

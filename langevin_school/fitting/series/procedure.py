@@ -13,7 +13,7 @@ from langevin_school.core.errors import InputError
 from langevin_school.fitting.motion import TrackSource
 from langevin_school.fitting.recording import Split
 from langevin_school.fitting.result import Findings, Fit, withheld
-from langevin_school.fitting.series.equations import Problem
+from langevin_school.fitting.series.equations import SeriesRegression
 from langevin_school.fitting.series.judging import judged
 from langevin_school.fitting.series.source import variables_of
 from langevin_school.fitting.solving import EstimatingEquations, NoAnswerError, free_names
@@ -22,7 +22,8 @@ from langevin_school.models.sde import SDE
 from langevin_school.runs.budget import Budget
 from langevin_school.stats.blocks import Sums
 
-_MEMORY, _SURE = 0.05, 4.0  # a correlation of the residuals that matters; and in standard errors
+_LEAST_CORRELATION = 0.05  # the least autocorrelation of the residuals that matters
+_SIGNIFICANT = 4.0  # standard errors
 _UNDONE = "a step is partly undone by the next, as if by jitter, which inflates the fitted noise"
 _ALIKE = "steps are alike for several records, though the noise is white; was the series filtered?"
 
@@ -31,53 +32,55 @@ def _covariances(sums: Sums) -> Array:
     return np.asarray(sums["lagged"] / np.maximum(sums["lagged_samples"], 1))
 
 
-def jitter_sq(problem: Problem, balance: EstimatingEquations) -> float:
-    """The variance of a value's own error, if the estimates allow for one."""
+def jitter_sq(regression: SeriesRegression, equations: EstimatingEquations) -> float:
+    """The variance of a value's measurement error, or 0 if the estimates do not allow for one."""
     # An error of the variance j adds -j / dt^2 to the covariance at the lag 1. If it lasts for some
     # records, the covariances still add up to that, once each is multiplied by its lag.
-    lags = np.arange(1, problem.lead + 1)
-    undone = -_covariances(balance.blocks.total)[lags] @ lags
-    return max(float(undone), 0.0) * problem.series.dt**2 / problem.series.values.shape[1]
+    lags = np.arange(1, regression.lead + 1)
+    undone = -_covariances(equations.blocks.total)[lags] @ lags
+    return max(float(undone), 0.0) * regression.series.dt**2 / regression.series.values.shape[1]
 
 
-def _allowing_for_jitter(problem: Problem) -> Findings:
-    patient = replace(problem, lead=problem.lead + 1)
+def _allowing_for_jitter(regression: SeriesRegression) -> Findings:
+    longer_lead = replace(regression, lead=regression.lead + 1)
     try:
-        balance, has_settled = patient.solved()
-        patient.check(balance, has_settled)
+        equations, has_converged = longer_lead.solved()
+        longer_lead.check(equations, has_converged)
     except (InputError, NoAnswerError):
         return Findings()
-    rows = {name: estimate_row(each) for name, each in balance.estimates().items()}
+    rows = {name: estimate_row(each) for name, each in equations.estimates().items()}
     note = "The table allowing_for_jitter counts only the noise that outlasts the next step."
     return Findings({"allowing_for_jitter": rows}, notes=[note])
 
 
-def residual_checks(problem: Problem, balance: EstimatingEquations) -> Findings:
-    """The residuals must share nothing, beyond the lags that the estimates allow for."""
-    band = balance.blocks.band(lambda sums: _covariances(sums) / _covariances(sums)[0])
-    worst = max(band.estimates()[problem.lead + 1 :], key=lambda each: abs(each.value))
-    is_ok = not abs(worst.value) > max(_MEMORY, _SURE * worst.stderr)
+def residual_checks(regression: SeriesRegression, equations: EstimatingEquations) -> Findings:
+    """Check that the residuals are uncorrelated, beyond the lags that the estimates allow for."""
+    band = equations.blocks.band(lambda sums: _covariances(sums) / _covariances(sums)[0])
+    worst = max(band.estimates()[regression.lead + 1 :], key=lambda each: abs(each.value))
+    is_ok = not abs(worst.value) > max(_LEAST_CORRELATION, _SIGNIFICANT * worst.stderr)
     row = ResidualCheck(value=worst.value, stderr=worst.stderr, expected=0.0, ok=is_ok)
     found = Findings({"residuals": {"memory": row}})
     if is_ok:
         return found
     problems = [_UNDONE if worst.value < 0 else _ALIKE]
-    return found + Findings(problems=problems) + _allowing_for_jitter(problem)
+    return found + Findings(problems=problems) + _allowing_for_jitter(regression)
 
 
-def tried(
+def built_and_judged(
     build: Callable[[], SDE],
-    problem: Problem,
-    balance: EstimatingEquations,
+    regression: SeriesRegression,
+    equations: EstimatingEquations,
     split: Split,
     quantities: Mapping[str, Sequence[int]],
     budget: Budget,
 ) -> tuple[SDE | None, Findings]:
-    """The model, unless it cannot be run, and the verdicts on it."""
-    series = problem.series
+    """Build the fitted model and judge it by simulation. The model is None if it cannot be run."""
+    series = regression.series
     try:
-        model, clips = build(), split.clips(1, len(series.values))
-        found = judged(model, series, clips, quantities, jitter_sq(problem, balance), budget)
+        model, segments = build(), split.segments(1, len(series.values))
+        found = judged(
+            model, series, segments, quantities, jitter_sq(regression, equations), budget
+        )
     except InputError as reason:
         return None, Findings.of_no_model(reason)
     return model, found + Findings(notes=[split.remark])
@@ -93,7 +96,7 @@ def fit_equation(
     hold_back: float | None,
     budget: Budget,
 ) -> Fit:
-    """`given` are the parameters of an `SDE`. Free ones that it lacks start at 1."""
+    """Fit the `SDE` that has the `given` parameters. Free ones that it lacks start at 1."""
     known = [each for each in SDE.accepted(given) if each not in SDE.declared()]
     free = free_names(free, known, known)
     guesses: Parameters = dict.fromkeys(free, 1.0) | given
@@ -103,18 +106,18 @@ def fit_equation(
         series = series.thinned(checks.whole("every", every, minimum=1))
     split = Split.of(series.has_data, 0.25 if hold_back is None else hold_back)
     title = f"{name} fitted to {series.source}"
-    problem = Problem.of(series, guess, free, split.fitted)
+    regression = SeriesRegression.of(series, guess, free, split.fitted)
     try:
-        balance, has_settled = problem.solved()
-        problem.check(balance, has_settled)
+        equations, has_converged = regression.solved()
+        regression.check(equations, has_converged)
     except NoAnswerError as reason:
         return Findings(problems=[str(reason)]).as_fit(
             title, withheld(free), None, series.understood
         )
-    parameters = balance.estimates()
+    parameters = equations.estimates()
     build = partial(guess.replace, **{key: each.value for key, each in parameters.items()})
     quantities = {variable: [k] for k, variable in enumerate(guess.variables)}
-    model, verdicts = tried(build, problem, balance, split, quantities, budget)
-    return (residual_checks(problem, balance) + verdicts).as_fit(
+    model, verdicts = built_and_judged(build, regression, equations, split, quantities, budget)
+    return (residual_checks(regression, equations) + verdicts).as_fit(
         title, parameters, model, series.understood
     )

@@ -25,7 +25,7 @@ _BETWEEN = 4  # empty records after a replica, which no sample can span
 
 @dataclass(frozen=True)
 class ObservedSeries:
-    """`values` is on (time, variable), with NaN in gaps and between replicas."""
+    """An evenly spaced series of `values` on (time, variable); NaN in gaps and between replicas."""
 
     values: Array
     times: Array
@@ -73,7 +73,7 @@ def _of_a_run(run: xr.Dataset, names: Sequence[str]) -> ObservedSeries:
 
 
 def vectors_of(source: TrackSource, dt: float | None = None) -> ObservedSeries:
-    """An array with its `dt`; the polarization vector of a series; or else the group velocity."""
+    """A series of vectors: an array with its `dt`, a recorded polarization, or a group velocity."""
     if dt is not None:
         values = real_array(source)
         if values.ndim not in (1, 2) or values.size > 3 * len(values):

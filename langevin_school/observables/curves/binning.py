@@ -23,14 +23,14 @@ _MIXED = 2.0  # fish that move by this many such distances no longer have the sa
 
 
 class Curve(NamedTuple):
-    """A map has the same `x` along both of its axes."""
+    """A curve's values and errors at the points `x`. A map has the same `x` along both axes."""
 
     x: Array
     band: Band
 
 
-def _typical(motions: Sequence[Motion], space: Space) -> tuple[float, float, int]:
-    """The usual distance to the nearest fish and to the farthest, and the most fish."""
+def _typical_scales(motions: Sequence[Motion], space: Space) -> tuple[float, float, int]:
+    """The usual distance to the nearest fish and to the farthest, and the most fish in a frame."""
     nearest, farthest, most = [], [], 0
     for motion in motions:
         frames = np.flatnonzero(np.isfinite(motion.x[..., 0]).sum(axis=1) > 1)
@@ -48,7 +48,7 @@ def _typical(motions: Sequence[Motion], space: Space) -> tuple[float, float, int
 
 @dataclass(frozen=True)
 class Binning:
-    """One set serves all the schools that are to be compared. Frames are `dt` apart."""
+    """The bins of all the curves, shared by all the schools compared. Frames are `dt` apart."""
 
     pairs: PairCurves
     counts: Counts
@@ -66,8 +66,8 @@ class Binning:
         bins: int,
         max_distance: float | None = None,
     ) -> Self:
-        """To suit these samples of a school, which is measured in blocks of so many `frames`."""
-        spacing, across, n = _typical(motions, space)
+        """Choose bins to suit these samples of a school, measured in blocks of so many `frames`."""
+        spacing, across, n = _typical_scales(motions, space)
         across *= 0.999  # it is the distance of a real pair, which should not lie on an edge
         dim, limit = motions[0].x.shape[2], space.period / 2 or space.greatest_distance
         if max_distance and max_distance > limit:
@@ -90,19 +90,19 @@ class Binning:
 
     def has_reference(self, blocks: Blocks) -> bool:
         """Whether the fish change places enough for shuffled frames to be independent."""
-        return has_mixed(blocks.total["travel"], _MIXED * self.spacing)
+        return has_mixed(blocks.total["mixing"], _MIXED * self.spacing)
 
     def _against_reference(self, blocks: Blocks, band: Band, shared: bool = False) -> Band:
-        """The band, or NaN without a reference. Paired blocks have `shared` differences."""
+        """The band, or NaN without a reference; widened if paired blocks have `shared` terms."""
         if not self.has_reference(blocks):
             return Band(band.value * np.nan, band.stderr * np.nan, band.dof)
-        is_paired = shared and blocks.total["travel"].any()
+        is_paired = shared and blocks.total["mixing"].any()
         return replace(band, stderr=band.stderr * math.sqrt(2)) if is_paired else band
 
     def curves(self, blocks: Blocks) -> dict[str, Curve]:
         pairs, counts, paths, total = self.pairs, self.counts, self.displacement, blocks.total
         with np.errstate(all="ignore"):
-            # An empty bin is no surer than one pair more would leave it.
+            # The error of a bin, even of an empty one, is at least the effect of one more pair.
             g = blocks.band(pairs.pair_correlation).at_least(1 / total["ideal"])
             # At a sharp edge, sharpening removes only about half of the blur.
             left = g.value * np.log(pairs.sharpening(total)) / 2
@@ -125,7 +125,10 @@ class Binning:
         }
 
     def numbers(self, blocks: Blocks) -> dict[str, Band]:
-        """One that vanishes when a block is left out is chance, and is NaN."""
+        """The correlation length and the fluctuation exponent, with their errors.
+
+        One that is undefined when a block is left out is due to chance, and is NaN.
+        """
         exponent = partial(self.counts.exponent, total=blocks.total)
         found = {
             "correlation_length": blocks.band(self.pairs.correlation_length),

@@ -15,7 +15,7 @@ from langevin_school.stats.blocks import Sums
 
 _DIVISIONS = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 256, 512)  # along each axis
 _MOST_POSITIONS = 300_000  # of a block
-_FEWEST_FREE = 4
+_FEWEST_FREE = 4  # fish in open water, for their counts to fluctuate
 _FITTED_FROM = 1.0  # fish in a window: with fewer, any school scatters as independent fish do
 
 
@@ -48,7 +48,7 @@ class Counts:
         return x / self.sides + 0.5
 
     def _counts(self, x: Array) -> Iterator[Array]:
-        """For each grid, the fish in its windows, on (frame, window)."""
+        """For each grid, the number of fish in its windows, on (frame, window)."""
         x = self._in_region(x)
         is_inside = ((x >= 0) & (x < 1)).all(axis=2)
         frame, inside = np.nonzero(is_inside)[0], x[is_inside]
@@ -60,7 +60,7 @@ class Counts:
             yield flat.reshape(len(x), windows).astype(float)
 
     def _against_even(self, x: Array) -> Array:
-        """The sums of `sums_of`, where each window should have the same share of the fish."""
+        """The sums of the counts, against a uniform density: the same share in each window."""
         seen, found = np.isfinite(x[..., 0]).sum(axis=1, keepdims=True), []
         for counts in self._counts(x):
             share = 1 / counts.shape[1]
@@ -69,7 +69,7 @@ class Counts:
         return np.array(found)
 
     def _against_shuffled(self, own: Array, other: Array) -> Array:
-        """The sums of `sums_of`, from the differences between paired frames.
+        """The sums of the counts, from the differences between paired frames.
 
         Swapping a random half of the fish between the two makes them independent. It keeps the
         density, the fixed total, and whatever centring and scaling do to the counts.
@@ -90,26 +90,27 @@ class Counts:
         )
 
     def sums_of(self, motion: Motion, partner: Partner | None) -> Sums:
-        """For each grid: its windows, their fish, their squared deviations, and independent fish's.
+        """The sums over one block, from which the number fluctuations follow.
 
-        `travel` says how far the fish move between the paired frames.
+        For each grid, "counts" has the number of windows, their fish, their squared deviations, and
+        those of independent fish. "mixing" says how far the fish move between paired frames.
         """
         stride = -(-motion.x[..., 0].size // _MOST_POSITIONS) or 1
         if partner is None:
-            return {"counts": self._against_even(motion.x[::stride]).T, "travel": np.zeros(3)}
+            return {"counts": self._against_even(motion.x[::stride]).T, "mixing": np.zeros(3)}
         pair = paired(motion, partner, stride, is_open=not self.space.sides)
-        return {"counts": self._against_shuffled(pair.own, pair.other).T, "travel": pair.travel}
+        return {"counts": self._against_shuffled(pair.own, pair.other).T, "mixing": pair.mixing}
 
     def means(self, sums: Sums) -> Array:
         """The mean count in a window of each grid."""
         return np.asarray(sums["counts"][1] / sums["counts"][0])
 
     def number_fluctuations(self, sums: Sums) -> Array:
-        """Its standard deviation, scaled so that independent fish have the root of the mean."""
+        """The standard deviation of a count, scaled so that independent fish give sqrt(mean)."""
         return np.asarray(np.sqrt(self.means(sums) * sums["counts"][2] / sums["counts"][3]))
 
     def exponent(self, sums: Sums, total: Sums) -> float:
-        """Of the deviation against the mean: 1/2 for independent fish, and up to 1.
+        """The exponent of the deviation against the mean: 1/2 for independent fish, and up to 1.
 
         The grids that are fitted, at least three, are chosen by the `total` sums.
         """

@@ -17,7 +17,7 @@ _FEWEST_STARTS = 20
 
 @dataclass(frozen=True)
 class Displacement:
-    """After each of these `lags`, in frames."""
+    """The mean squared displacement at each of these `lags`, which are in frames."""
 
     lags: np.ndarray
     box: Box
@@ -25,12 +25,15 @@ class Displacement:
 
     @classmethod
     def of(cls, frames: int, box: Box, dt: float) -> Self:
-        """For blocks of so many frames."""
+        """Choose logarithmically spaced lags for blocks of so many `frames`."""
         lags = np.geomspace(1, max(3 * frames // 4, 1), _LAGS).round().astype(int)
         return cls(np.unique(lags), box, dt)
 
     def sums_of(self, motion: Motion) -> Sums:
-        """A step that has no velocity is a gap or a jump, after which it may be another fish."""
+        """The sum and the number of the squared displacements in one block, at each lag.
+
+        A step with no velocity is a gap or a jump, and is not spanned: it may lead to another fish.
+        """
         steps = steps_of(motion.x, self.box, motion.images)[:-1]
         is_broken = ~np.isfinite(steps[..., 0] + motion.v[:-1, :, 0])
         if np.any(self.box) and motion.images is None:  # fast fish may have gone the long way round

@@ -10,14 +10,14 @@ from langevin_school.stats.series import defined_mean
 
 @dataclass(frozen=True)
 class Motion:
-    """`x`, and the forward differences `v`, on (frame, fish, axis). `jumps` is on (frame, fish)."""
+    """Positions `x` and velocities `v`, the forward differences, on (frame, fish, axis)."""
 
     x: Array
     v: Array
-    jumps: np.ndarray
+    jumps: np.ndarray  # on (frame, fish)
     columns: np.ndarray | None = None  # which of a recording's columns these are, if not all
     images: np.ndarray | None = None  # the crossings of a periodic box, if they were counted
-    tracks: np.ndarray | None = None  # on (frame, fish), if tracks take turns in the columns
+    tracks: np.ndarray | None = None  # on (frame, fish), their numbers, if tracks share columns
 
     @property
     def numbers(self) -> np.ndarray:
@@ -26,7 +26,7 @@ class Motion:
 
 
 def steps_of(x: Array, box: Box, images: np.ndarray | None = None) -> Array:
-    """From each frame to the next; without `images`, the short way round a box. The last is NaN."""
+    """The steps to each next frame, by minimum image if there are no `images`. The last is NaN."""
     steps = np.diff(x, axis=0, append=np.nan)
     if images is not None:
         return np.asarray(steps + box * np.diff(images, axis=0, append=0))

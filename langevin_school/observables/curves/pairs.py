@@ -23,7 +23,7 @@ _BLURRED = 0.3  # less blur than this is mostly the noise of its own estimate
 def _measure_pairs(
     here: Array, heading: Array, own: Array, others: Array, u: Array, box: Box, out: Array
 ) -> None:
-    """Of one fish with all the others, which are on (axis, fish), in loops that vectorise.
+    """Measure one fish's pairs with all the `others`, on (axis, fish), in loops that vectorise.
 
     The rows of `out` are the distance, the product of the two u, and the other's place ahead and
     to the left; in three dimensions, ahead and away from the fish's line.
@@ -48,7 +48,7 @@ def _measure_pairs(
 
 
 @compiled
-def _tally(
+def _histogram_pairs(
     x: Array,
     others: Array,
     heading: Array,
@@ -62,10 +62,10 @@ def _tally(
 ) -> None:
     """Add up the pairs of every `every`-th fish of `x` with the `others` of the same frame.
 
-    All four are on (frame, axis, fish), with NaN where they have no value; `u` is the velocity less
-    the school's. `widths` are those of a bin of each result. `near` counts pairs by distance. `far`
-    has columns for their number, their distance and the product of their u. `around` is the map.
-    No neighbours are searched for, since `far` reaches across the whole school.
+    The first four arrays are on (frame, axis, fish), with NaN where they have no value; `u` is the
+    velocity less the school's. `widths` are those of a bin of each result. `near` counts pairs by
+    distance. `far` has columns for their number, their distance and the product of their u.
+    `around` is the map of neighbours. There is no neighbour search, since `far` spans the school.
     """
     frames, _, n = x.shape
     found, half = np.empty((4, n)), len(around) / 2
@@ -108,7 +108,7 @@ def _overlap(space: Space, r: Array) -> Array:
 
 
 def ideal_shares(space: Space, edges: Array) -> Array:
-    """The share of the pairs in each bin of distance, if fish were spread evenly and alone."""
+    """The share of the pairs in each bin of distance, for an ideal gas of fish in this space."""
     dim, (nodes, weights) = len(space.sides), np.polynomial.legendre.leggauss(4)
     half = np.diff(edges)[:, None] / 2
     r = edges[:-1, None] + half * (1 + nodes)
@@ -118,19 +118,19 @@ def ideal_shares(space: Space, edges: Array) -> Array:
 
 
 def _focal(x: Array, every: int) -> np.ndarray:
-    """The mask, on (frame, fish), of the fish whose pairs `_tally` counts."""
+    """The mask, on (frame, fish), of the fish whose pairs `_histogram_pairs` counts."""
     is_chosen = np.arange(x.shape[1]) % every == np.arange(len(x))[:, None] % every
     return np.asarray(np.isfinite(x[..., 0]) & is_chosen)
 
 
 def _pair_count(focal: np.ndarray, others: np.ndarray) -> int:
-    """Of each focal fish with each other, but for itself. Both are masks on (frame, fish)."""
+    """The number of pairs of a focal fish with a different one, from masks on (frame, fish)."""
     return int(focal.sum(axis=1) @ others.sum(axis=1) - (focal & others).sum())
 
 
 @dataclass(frozen=True)
 class PairCurves:
-    """g(r) has `bins` out to `near`, and C(r) out to `far`. The map reaches to `around`."""
+    """The bins of g(r) out to `near`, of C(r) to `far`, and of the neighbour map to `around`."""
 
     space: Space
     dim: int
@@ -160,21 +160,21 @@ class PairCurves:
     def _ideal(self) -> Array:
         return ideal_shares(self.space, np.linspace(0, self.near, self.bins + 1))
 
-    def _tallied(self, x: Array, others: Array, v: Array, u: Array, every: int) -> list[Array]:
+    def _histograms(self, x: Array, others: Array, v: Array, u: Array, every: int) -> list[Array]:
         found = [np.zeros(self.bins), np.zeros((self.bins, 3)), np.zeros((self.cells,) * 2)]
         with np.errstate(all="ignore"):  # a fish at rest has no heading
             heading = v / np.linalg.norm(v, axis=2, keepdims=True)
         arrays = (
             np.ascontiguousarray(each.swapaxes(1, 2), float) for each in (x, others, heading, u)
         )
-        _tally(*arrays, self.space.periods, every, self._widths, *found)
+        _histogram_pairs(*arrays, self.space.periods, every, self._widths, *found)
         return found
 
     def _shares(self, pair: Paired, every: int) -> Array:
         """The share of the pairs in each bin, of fish from two different frames."""
         made = _pair_count(_focal(pair.own, every), np.isfinite(pair.other[..., 0]))
         unknown = np.full(pair.own.shape, np.nan)
-        return self._tallied(pair.own, pair.other, unknown, unknown, every)[0] / max(made, 1)
+        return self._histograms(pair.own, pair.other, unknown, unknown, every)[0] / max(made, 1)
 
     def sums_of(self, motion: Motion, most_pairs: float, partner: Partner | None) -> Sums:
         """The sums over one block. Without a partner, independent fish are spread evenly.
@@ -188,7 +188,7 @@ class PairCurves:
         u, is_placed = about_mean(v), np.isfinite(x[..., 0])
         u[np.isfinite(v[..., 0]).sum(axis=1) < 2] = np.nan
         is_focal = _focal(x, every)
-        near, far, around = self._tallied(x, x, v, u, every)
+        near, far, around = self._histograms(x, x, v, u, every)
         if partner:
             pair = paired(motion, partner, stride, is_open=not self.space.sides)
             shares = self._shares(pair, every)
@@ -216,7 +216,7 @@ class PairCurves:
         return np.asarray(sums["ideal"] / np.where(sums["blurred"] > 0, sums["blurred"], np.nan))
 
     def pair_correlation(self, sums: Sums) -> Array:
-        """The pairs at each distance, over those that independent fish would give."""
+        """g(r): the pairs at each distance, over those that independent fish would give."""
         ideal = np.where(sums["ideal"] >= _FEWEST_PAIRS, sums["ideal"], np.nan)
         return np.asarray(sums["near"] / (ideal * self.sharpening(sums)))
 
@@ -243,6 +243,6 @@ class PairCurves:
         return np.tile(ring * self._widths[2] ** 2, (self.cells, 1))
 
     def neighbour_density(self, sums: Sums) -> Array:
-        """Other fish in a unit of area or volume, on (ahead, to the left) of one that moves."""
+        """The number density of other fish, on (ahead, to the left) of one that moves."""
         counts = sums["around"] + sums["around"][:, ::-1] * (self.dim == 3)
         return counts / (self.cell_sizes * sums["headed"]) * (1 if self.dim > 1 else np.nan)

@@ -12,7 +12,7 @@ from langevin_school.core.arrays import Array
 from langevin_school.observables.curves.motion import Motion, about_mean
 from langevin_school.stats.series import defined_mean
 
-_MOST_MEMORY = 0.5  # the correlation of a fish's two places, below which it has forgotten the first
+_MOST_CORRELATION = 0.5  # of a fish's two places, below which it has forgotten the first
 _BEYOND_CHANCE = 2.0  # sizes must differ by this many times the variance that chance would give
 
 
@@ -24,12 +24,12 @@ class Partner(NamedTuple):
 
 
 class Paired(NamedTuple):
-    """Positions on (frame, fish, axis), with the fish that a frame lacks in its last columns."""
+    """Paired frames of positions on (frame, fish, axis), with missing fish in the last columns."""
 
     own: Array
     other: Array
     is_same: np.ndarray  # on (frame, fish): whether both hold the same fish there
-    blur: float = 0.0  # the share of the centre's chance motion that was taken for travel
+    blur: float = 0.0  # the share of the centre's chance motion that was removed as real motion
 
     def blurred_again(self) -> "Paired":
         """The pair with its `blur` doubled and its size kept, which shows what that blur does."""
@@ -43,8 +43,8 @@ class Paired(NamedTuple):
         return self._replace(own=self.own / np.sqrt(1 + share), other=moved / np.sqrt(1 + share))
 
     @property
-    def travel(self) -> Array:
-        """Sums for `has_mixed`: the fish, their squared moves, and those of independent places."""
+    def mixing(self) -> Array:
+        """Sums for `has_mixed`: the fish, their squared moves, and those if they were shuffled."""
         own, other = self.own[self.is_same], self.other[self.is_same]
         if not len(own):
             return np.zeros(3)
@@ -52,10 +52,10 @@ class Paired(NamedTuple):
         return np.array([len(own), np.square(own - other).sum(), free])
 
 
-def has_mixed(travel: Array, distance: float) -> bool:
+def has_mixed(mixing: Array, distance: float) -> bool:
     """Whether fish forget their places between paired frames, or at least move by `distance`."""
-    fish, moved, free = travel
-    return bool(moved >= min((1 - _MOST_MEMORY) * free, fish * distance**2))
+    fish, moved, free = mixing
+    return bool(moved >= min((1 - _MOST_CORRELATION) * free, fish * distance**2))
 
 
 def _seen(x: Array) -> Array:
@@ -75,7 +75,7 @@ def _other_frames(motion: Motion, partner: Partner, frames: np.ndarray) -> np.nd
 
 
 def _matched(motions: tuple[Motion, Motion], frames: tuple[np.ndarray, np.ndarray]) -> Paired:
-    """These frames of the two, with the fish that both show in the same columns."""
+    """Pair these frames of two motions, with the fish that both show in the same columns."""
     everyone, spread, tracks = np.union1d(motions[0].numbers, motions[1].numbers), [], []
     for motion, taken in zip(motions, frames, strict=True):
         columns = everyone.searchsorted(motion.numbers)
@@ -99,7 +99,7 @@ def _unit(vectors: Array) -> Array:
 
 
 def _turned(offsets: Array, velocity: Array, onto: Array) -> Array:
-    """Each frame, rotated so that its velocity points along `onto`: two reflections do that."""
+    """Rotate each frame, by two reflections, so that its velocity points along `onto`."""
     heading, goal = _unit(np.nan_to_num(velocity)), _unit(np.nan_to_num(onto))
     for normal in (heading[:, None], _unit(heading + goal)[:, None]):
         offsets = offsets - 2 * (offsets * normal).sum(axis=2, keepdims=True) * normal
@@ -114,7 +114,7 @@ def standardised(x: Array) -> Array:
 
 
 def _shape(x: Array) -> Array:
-    """Each frame's elongation and lopsidedness: second and third moments, on (frame, moment)."""
+    """Each frame's elongation and skewness: second and third moments, on (frame, moment)."""
     offsets, seen = np.nan_to_num(standardised(x)), _seen(x)[:, None]
     second = np.einsum("fia,fib->fab", offsets, offsets).reshape(len(x), -1)
     return np.hstack([second, np.einsum("fia,fib,fib->fa", offsets, offsets, offsets)]) / seen
@@ -136,9 +136,9 @@ def _scaled(own: Array, other: Array) -> Array:
 
 
 def _overlaid(pair: Paired, velocities: list[Array], times: Array) -> Paired:
-    """The pair in open water, with each other frame laid over the school's own.
+    """Superimpose each partner frame on the school's own, for a pair in open water.
 
-    `times` is on (frame, 2), and has the time of each of the two.
+    `times` is on (frame, 2), and has the times of the two frames of each pair.
     """
     own, other = about_mean(pair.own), about_mean(pair.other)
     shift = defined_mean(pair.other.swapaxes(1, 2)) - defined_mean(pair.own.swapaxes(1, 2))
@@ -146,10 +146,10 @@ def _overlaid(pair: Paired, velocities: list[Array], times: Array) -> Paired:
     # A school's shape may follow its heading, or may keep its bearing in space.
     turned, shape = _turned(other, velocities[1], velocities[0]), _shape(own)
     gaps = [np.square(_shape(each) - shape).sum() for each in (turned, other)]
-    if gaps[0] < gaps[1] / 2 and has_mixed(Paired(own, turned, pair.is_same).travel, np.inf):
+    if gaps[0] < gaps[1] / 2 and has_mixed(Paired(own, turned, pair.is_same).mixing, np.inf):
         other, shift = turned, 0 * shift
     # The centres of independent fish differ by chance, which belongs in their distances. So the
-    # shift is kept if it is no more than that. What it then lacks is made up by a stretch.
+    # shift is kept if it is no more than that. What it then lacks is made up by rescaling.
     freedom = [(_seen(x) - 1)[:, None, None] for x in (own, other)]
     chance = sum(
         np.nansum(x**2 / (k * (k + 1))) for x, k in zip((own, other), freedom, strict=True)
@@ -165,7 +165,7 @@ def _overlaid(pair: Paired, velocities: list[Array], times: Array) -> Paired:
 
 
 def paired(motion: Motion, partner: Partner, stride: int, is_open: bool) -> Paired:
-    """Every `stride`-th frame that has two fish, with one of the partner's. There may be none."""
+    """Pair each `stride`-th frame that has two fish with a partner frame. There may be none."""
     frames, theirs = np.arange(0, len(motion.x), stride), partner.motion
     frames = frames[_seen(motion.x[frames]) > 1]
     if not len(frames) or _seen(theirs.x).max() < 2:
