@@ -142,9 +142,8 @@ class ReadingOptions:
 
     def result_or_tracks(self, files: list[Path]) -> "xr.Dataset":
         """Load a saved result; or read tracks, if it is not one or an option would change it."""
-        changes = (self.frames, self.fps, self.scale, self.pick, self.fish, self.missing, self.box)
         result = None
-        if len(files) == 1 and not any(changes):
+        if len(files) == 1 and all(option is None for option in vars(self).values()):
             with suppress(InputError):  # the file is not a saved result
                 result = ls.load(files[0])
         return result or self.tracks(files)

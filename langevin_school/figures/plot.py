@@ -242,7 +242,7 @@ def plot(
 def animate(run: xr.Dataset, path: str | os.PathLike[str]) -> None:
     """Write a GIF of the fish, seen from above.
 
-    Each arrow is one fish's heading. At most 120 evenly spaced frames and 2,000 fish are shown. In
+    Each arrow is one fish's heading. At most 120 evenly spaced frames and 20,000 fish are shown. In
     open water the view follows a simulated school. A run that did not store its trajectories is
     simulated again, if its model is built in.
 

@@ -6,7 +6,7 @@ from langevin_school.core import results
 from langevin_school.core.errors import InputError
 from langevin_school.models import provenance
 from langevin_school.models.base import Model
-from langevin_school.runs.repeat import with_fish
+from langevin_school.runs.repeat import with_trajectories
 
 
 def rebuilt(result: xr.Dataset) -> Model | None:
@@ -39,4 +39,4 @@ def trajectories(run: xr.Dataset) -> xr.Dataset:
             raise InputError("this run holds no positions, so it has no fish to draw")
     if "model" in run.attrs and results.size_at(run) is None:
         raise InputError("this model has no fish to draw: plot its series or its histogram")
-    return with_fish(run)
+    return with_trajectories(run)

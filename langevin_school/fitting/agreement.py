@@ -58,7 +58,7 @@ def of_curves(
         if not is_known.any():
             return None
         among = int(is_known.sum())
-        half_width = (np.hypot(data.reach(among), model.reach(among)) / scale)[is_known]
+        half_width = (np.hypot(data.half_width(among), model.half_width(among)) / scale)[is_known]
         gaps, errors = gaps[is_known], (errors / scale)[is_known]
     at_points = list(map(Estimate, gaps, errors, gaps - half_width, gaps + half_width))
     gap = largest_gap(at_points, np.zeros(among))

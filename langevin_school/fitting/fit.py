@@ -9,10 +9,10 @@ from langevin_school.core.documents import Parameters
 from langevin_school.core.errors import InputError
 from langevin_school.fitting.motion import TrackSource, as_tracks
 from langevin_school.fitting.result import Fit
+from langevin_school.fitting.school.family import ModelFamily, OwnSchool
 from langevin_school.fitting.school.niwa import NiwasModel
 from langevin_school.fitting.school.observation_model import Resources
 from langevin_school.fitting.school.procedure import FitOptions, fit_school
-from langevin_school.fitting.school.recipe import OwnSchool, Recipe
 from langevin_school.fitting.school.smooth import SmoothCurves
 from langevin_school.fitting.series.procedure import fit_equation
 from langevin_school.models.base import Model
@@ -131,11 +131,11 @@ def fit(
     word = model if isinstance(model, str) else None
     if word != "smooth":
         _refuse("it is for smooth curves, and another model states its own", reach=reach)
-    recipe: Recipe
+    family: ModelFamily
     if word in BUILT_IN:
         _refuse(f"give a model of your own, or all of {word} is fitted", free=free)
         tracks = as_tracks(tracks)
-        recipe = NiwasModel() if word == "niwa" else SmoothCurves(reach, "box" in tracks.attrs)
+        family = NiwasModel() if word == "niwa" else SmoothCurves(reach, "box" in tracks.attrs)
     else:
         kind, given, name = own_model(model)
         if not issubclass(kind, School):
@@ -144,8 +144,8 @@ def fit(
             return fit_equation(
                 tracks, given, free, name, every=every, hold_back=hold_back, budget=budget
             )
-        recipe = OwnSchool(kind, given, free, name)
+        family = OwnSchool(kind, given, free, name)
     options = FitOptions(
         tank, n, every, hold_back, max_step, Resources(seed, effort, workers, progress)
     )
-    return fit_school(as_tracks(tracks), recipe, options)
+    return fit_school(as_tracks(tracks), family, options)

@@ -143,10 +143,10 @@ class Recording:
 
     def distances(self, space: Space) -> Array:
         """The distances between pairs of fish in a sample of the frames, in rising order."""
-        frames, found = np.flatnonzero(self.census.seen > 1), []
+        frames, found = np.flatnonzero(self.detection_counts.seen > 1), []
         if not len(frames):
             raise InputError("no frame holds two fish")
-        count = int(np.clip(_PIECE / self.census.seen.max() ** 2, _SAMPLES, 200))
+        count = int(np.clip(_PIECE / self.detection_counts.seen.max() ** 2, _SAMPLES, 200))
         for frame in frames[:: -(-len(frames) // count)]:
             x = self.positions[frame][np.isfinite(self.positions[frame, :, 0])]
             focal = np.arange(0, len(x), -(-count * len(x) ** 2 // _PIECE))
@@ -155,7 +155,7 @@ class Recording:
         return np.sort(np.concatenate(found))
 
     @cached_property
-    def census(self) -> DetectionCounts:
+    def detection_counts(self) -> DetectionCounts:
         count, tracks = self.positions.shape[:2]
         seen, jumps = np.zeros(count, int), 0
         first, last = np.full(tracks, count), np.full(tracks, -1)

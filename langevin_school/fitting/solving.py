@@ -286,8 +286,8 @@ def least_rates(blocks: Blocks) -> Array:
         lambda sums: sums["force_lags"][:, a_frame_later] / sums["force_lags"][:, now]
     )
     # If the product is already negative, the correlation has been lost altogether.
-    most_kept = np.clip(np.where(product.value > 0, kept.value + kept.reach(), 0), 1e-9, 1)
-    is_significant = np.abs(product.value) > product.reach()
+    most_kept = np.clip(np.where(product.value > 0, kept.value + kept.half_width(), 0), 1e-9, 1)
+    is_significant = np.abs(product.value) > product.half_width()
     return np.where(is_significant, -np.log(most_kept), 0.0)
 
 

@@ -225,7 +225,7 @@ class _Writer:
             with code.block("if n > SMALL_SCHOOL"):
                 code.line("sum@ += p@")
             with code.block("else"):  # in the order in which a pack would add them
-                code.line("sum@ = added_in_turn(sum@, p@)")
+                code.line("sum@ = add_serially(sum@, p@)")
 
     @contextmanager
     def _each_step(self) -> Iterator[None]:
@@ -236,7 +236,7 @@ class _Writer:
 
     def _write_steps_in_chunks(self) -> None:
         code = self.code
-        code.uses("lanes", "WIDTH", "added_in_turn", "counting", "in_lane", "load")
+        code.uses("lanes", "WIDTH", "add_serially", "counting", "in_lane", "load")
         code.uses("lanes", "prefetch", "spread", "store", "total")
         code.uses("noise", "locate_in_part")
         code.uses("packs", "SMALL_SCHOOL")

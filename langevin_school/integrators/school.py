@@ -189,7 +189,7 @@ class SchoolScheme(ContinuousScheme):
         if equation.is_driven:
             return math.inf  # the trial has not seen what is to come
         # With no thrust to brake them, fish gain speed for as long as a force acts.
-        rates = school_rates.largest(*self.trial_rates(start))
+        rates = school_rates.largest(*self.pilot_rates(start))
         pushed = 0.0 if equation.thrust else rates.force * time
         return rates.speed + pushed + math.sqrt(2 * equation.dim * equation.noise.strength * time)
 

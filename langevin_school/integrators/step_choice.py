@@ -230,7 +230,7 @@ class ContinuousScheme(Scheme):
     def _first_step(self, method: str, states: Sequence[State]) -> float:
         return min(each.step(method, 1.0, 0.0) for each in self.rates_at(states, 0.0))
 
-    def trial_rates(self, start: State | None = None) -> list[Any]:
+    def pilot_rates(self, start: State | None = None) -> list[Any]:
         """The rates at the start and in each stage of the trial of a model that is not driven."""
         stages = self._trial(start, math.inf)[0]
         return [stages[0].opening[0], *(stage.rates for stage in stages if stage.rates)]

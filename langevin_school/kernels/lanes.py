@@ -82,7 +82,7 @@ how_many = _unary(types.int64, lambda b, m: b.ctpop(_byte(b, m)))
 
 
 @primitive
-def added_in_turn(typing_context: Any, so_far: Any, more: Any) -> Any:
+def add_serially(typing_context: Any, so_far: Any, more: Any) -> Any:
     """Add each lane of `more` to lane 0 of `so_far`, one after another, and return the result."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:

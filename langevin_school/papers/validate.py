@@ -6,7 +6,6 @@ from typing import Any
 from langevin_school.claims import Claim, Scorecard, judge_claims
 from langevin_school.papers import aoki, couzin, equations, moore, schools, viscido, zheng
 from langevin_school.papers.answers import QUESTIONS, answers
-from langevin_school.papers.glance import charts_of, table_of
 from langevin_school.papers.headings import HEADINGS
 from langevin_school.papers.niwa import (
     full_model,
@@ -17,6 +16,7 @@ from langevin_school.papers.niwa import (
     stationary,
     transition,
 )
+from langevin_school.papers.summary import charts_of, table_of
 
 _FILES = (
     transition,

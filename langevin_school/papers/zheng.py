@@ -266,7 +266,7 @@ def _trials(
         seed=budget.named(imitation, kind, distance).seed,
         workers=budget.workers,
     )
-    return budget.once((imitation, kind, distance), make)
+    return budget.once((imitation, kind, distance, trials, criterion), make)
 
 
 def _times(imitation: float, kind: str, budget: Budget) -> np.ndarray:

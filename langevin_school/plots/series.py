@@ -13,7 +13,7 @@ from langevin_school.observables.labels import label_in, term_in, unit_label
 from langevin_school.plots.charts import tick_logarithmic
 from langevin_school.plots.style import DASHES, colour, finish, plain
 from langevin_school.plots.titles import title_of
-from langevin_school.stats.spectra.fit import SpectrumFit, told_apart
+from langevin_school.stats.spectra.fit import SpectrumFit, format_peak
 
 
 def series(run: xr.Dataset, name: str, ax: Axes) -> Axes:
@@ -48,7 +48,7 @@ def spectrum(run: xr.Dataset, name: str, fit: SpectrumFit, ax: Axes) -> Axes:
     """Draw the binned spectrum, with its verdict and the fitted curve or the peak."""
     detail = fit.reason
     if fit.peak:
-        detail = f"peak at f = {told_apart(fit.peak)}"
+        detail = f"peak at f = {format_peak(fit.peak)}"
     elif fit.is_power_law:
         detail = f"exponent {fit.exponent.value:.2f}"
     elif fit.knee and fit.tail_exponent:

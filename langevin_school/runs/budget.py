@@ -98,7 +98,7 @@ class Budget:
     def __post_init__(self) -> None:
         worker_count(self.workers)
 
-    def check_in(self, work: float) -> None:
+    def report_work(self, work: float) -> None:
         """Report so many more fish-steps as done or, if negative, as about to begin."""
         if self.tick:
             self.tick(work)
@@ -184,8 +184,8 @@ class Budget:
         watched = replace(plan, observe=(*plan.observe, "size_sq")) if radius else plan
         per_step = plan.work / (plan.steps * plan.replicas)
         ensemble = Ensemble(watched, self.workers)
-        self.check_in(-plan.work)
-        output = ensemble.completed(lambda steps: self.check_in(steps * per_step))
+        self.report_work(-plan.work)
+        output = ensemble.completed(lambda steps: self.report_work(steps * per_step))
         # The mean squared distance between two particles is twice that from the centre.
         if radius and 2 * output["size_sq"][:, -1].mean() > radius**2:
             raise NotApplicableError(
@@ -219,7 +219,7 @@ class Budget:
             None,
             workers=self.workers,
             progress=False,
-            check_in=self.check_in,
+            report_work=self.report_work,
         )
 
     @staticmethod
@@ -321,7 +321,7 @@ class Budget:
         options["observe"] = as_observe(dict.fromkeys([*wanted, *components(model.dim)]), functions)
         # A shorter correlation time gives finer records, but must not shorten the burn-in.
         options["burn_in"] = options.get("burn_in") or BURN_IN * memory
-        options["follows_noise"] = True
+        options["records_noise"] = True
         run = self.stationary(model, n, memory=memory / _FINER, **options)
         return run.assign_attrs(observe=",".join(wanted), controlled_over=memory)
 

@@ -14,7 +14,7 @@ from langevin_school.core.arrays import Array
 from langevin_school.integrators.registry import scheme_for
 from langevin_school.models.base import Model
 from langevin_school.runs.summary import settled
-from langevin_school.stats.control import controlled_means, is_steadier, zero_mean_terms
+from langevin_school.stats.control import controlled_means, has_less_variance, zero_mean_terms
 
 
 def can_control(model: Model, n: int, method: str | None = None) -> bool:
@@ -67,8 +67,8 @@ def are_moments(means: Array, least: float) -> bool:
     They are on (replica, power from 1 up). The test must hold with any one replica left out, since
     a jackknife will take them so.
     """
-    without_each = (means.sum(axis=0) - means) / max(len(means) - 1, 1)
-    mean, square = without_each.T[:2]
+    leave_one_out = (means.sum(axis=0) - means) / max(len(means) - 1, 1)
+    mean, square = leave_one_out.T[:2]
     return bool((mean > least).all() and (square >= mean**2).all())
 
 
@@ -89,6 +89,6 @@ def controlled_powers(
     terms = zero_mean_terms(velocity, _last_noise(run, velocity.shape[1]))
     controlled = controlled_means(values, terms, block)
     plain = values.mean(axis=1)
-    is_sound = are_moments(controlled, series.min()) and is_steadier(controlled, plain)
+    is_sound = are_moments(controlled, series.min()) and has_less_variance(controlled, plain)
     means = controlled if is_sound else plain
     return means[:, [fitted.index(each) for each in powers]]

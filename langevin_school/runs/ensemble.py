@@ -121,7 +121,7 @@ def as_dataset(plan: Plan, output: dict[str, Array]) -> xr.Dataset:
             variables[name] = (("replica", "time", "fish", "axis"), output[name], {"units": unit})
     if "image" in output:
         variables["image"] = (("replica", "time", "fish", "axis"), output["image"])
-    if plan.follows_noise:
+    if plan.records_noise:
         whose = {"bodies": plan.bodies}  # whose deviates are summed: not n, in a reduced model
         variables["noise_path"] = (("replica", "time", "axis"), output["noise_path"], whose)
     if not isinstance(plan.start, str):

@@ -27,7 +27,7 @@ class RecordOptions(Setup, total=False):
 
     trajectories: bool
     detail: int  # about how many records a short run has
-    follows_noise: bool  # whether to record the noise too, where the kernel can
+    records_noise: bool  # whether to record the noise too, where the kernel can
 
 
 class Timing(TypedDict, total=False):

@@ -73,7 +73,7 @@ class Plan:
     is_spaced_by_correlation: bool = False  # if so, samples between records would add little
     horizon: float | None = None  # the length of the run of which this is the first part, if any
     powers: tuple[int, ...] = ()  # of the order parameter, whose averages are wanted too
-    follows_noise: bool = False  # whether the running sum of the particles' noise is recorded too
+    records_noise: bool = False  # whether the running sum of the particles' noise is recorded too
 
     @property
     def settings(self) -> Settings:
@@ -210,7 +210,7 @@ class Plan:
     @property
     def output_bytes(self) -> float:
         paths = (2.5 if self.model.period else 2) * self.model.dim * self.bodies * self.trajectories
-        noise = self.model.dim * self.follows_noise
+        noise = self.model.dim * self.records_noise
         return 8.0 * self.replicas * self.records * (len(self.series) + paths + noise)
 
     @property
@@ -377,7 +377,7 @@ def make_plan(
     trajectories: bool = False,
     seed: int | None = None,
     detail: int = 1000,
-    follows_noise: bool = False,
+    records_noise: bool = False,
 ) -> Plan:
     """Check the arguments of `simulate`, and fill in their defaults."""
     if isinstance(model, type) and issubclass(model, Model):
@@ -417,5 +417,5 @@ def make_plan(
         start=checked_start,
         trajectories=bool(trajectories),
         seed=chosen_seed(seed),
-        follows_noise=follows_noise and scheme_for(model, n).can_follow_noise(method),
+        records_noise=records_noise and scheme_for(model, n).can_follow_noise(method),
     )

@@ -87,7 +87,7 @@ class Recorder:
 
         # The velocities are summed in any case, since they show a divergence.
         self.is_summed = stepper.takes_sums(self.kinds | {"velocities"})
-        if plan.follows_noise:
+        if plan.records_noise:
             stepper.follow_noise()
         # A stored frame holds no particles if the stepper's own sums are all that is wanted of it.
         self.particles = plan.bodies if self.needs_particles or not self.is_summed else 0
@@ -172,7 +172,7 @@ class Recorder:
         xs, vs = map(self._by_replica, self._taken)
         summed = {kind: self._summed(kind) for kind in self.kinds}
         self._measure(xs, vs, summed, samples)
-        if self.plan.follows_noise:
+        if self.plan.records_noise:
             path = self.stepper.noise_path[..., : self.replicas].transpose(0, 2, 1)
             self._put("noise_path", path.reshape(self.count * self.replicas, -1), samples)
 

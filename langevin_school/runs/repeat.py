@@ -162,7 +162,7 @@ def _last_step(run: xr.Dataset) -> int:
     return max(1, round(float(run["time"].values.flat[-1]) / float(run.attrs["dt"])))
 
 
-def with_fish(run: xr.Dataset) -> xr.Dataset:
+def with_trajectories(run: xr.Dataset) -> xr.Dataset:
     """The first replica's trajectories. A run that did not store them is run again for them."""
     if "position" not in run:
         if "polarization_vector" in run:

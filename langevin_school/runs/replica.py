@@ -38,7 +38,7 @@ def empty_output(plan: Plan, replicas: int) -> dict[str, Array]:
         output |= {"position": np.empty(shape), "velocity": np.empty(shape)}
         if plan.model.period:
             output["image"] = np.empty(shape, np.int32)
-    if plan.follows_noise:
+    if plan.records_noise:
         output["noise_path"] = np.zeros((replicas, plan.records, plan.model.dim))
     return output
 
@@ -125,7 +125,7 @@ class Runner:
             return _Batch(frames=1, stride=stride)
         return _Batch(frames=min(self.pace // every, left // every, capacity), stride=every)
 
-    def _learn_pace(self, steps: int, seconds: float) -> None:
+    def _adapt_batch_steps(self, steps: int, seconds: float) -> None:
         """Adjust the length of the batches, given that the last took `steps` in `seconds`."""
         would_fit = steps * _BATCH_SECONDS / max(seconds, 1e-6)
         # A quick batch that a record cut short pays for the call in a few steps, and so seems slow
@@ -152,7 +152,7 @@ class Runner:
             if reached % plan.sample_every == 0 or reached == plan.steps:
                 steps = done + batch.stride * np.arange(1, batch.frames + 1)
                 recorder.keep(Samples.after(plan, steps))
-        self._learn_pace(batch.steps, time.perf_counter() - began)
+        self._adapt_batch_steps(batch.steps, time.perf_counter() - began)
         return batch.steps
 
     def _measure_paths(self, output: Mapping[str, Array]) -> None:

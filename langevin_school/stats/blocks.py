@@ -21,15 +21,15 @@ class Band:
     value: Array
     stderr: Array
     dof: float
-    memory: float = 0.0  # the correlation between successive blocks that the errors allow for
+    block_correlation: float = 0.0  # between successive blocks, which the errors allow for
 
-    def reach(self, among: int = 1) -> Array:
+    def half_width(self, among: int = 1) -> Array:
         """The half-width of the 95% interval, widened (Bonferroni) for `among` values at once."""
         return np.asarray(stdtrit(self.dof, 1 - (1 - LEVEL) / (2 * among)) * self.stderr)
 
     def ends(self, least: float = -np.inf) -> tuple[Array, Array]:
         """The lower and upper ends of the 95% intervals, cut off at the `least` possible value."""
-        half_width = self.reach()
+        half_width = self.half_width()
         return np.maximum(self.value - half_width, least), self.value + half_width
 
     def estimates(self, among: int = 1) -> list[Estimate]:
@@ -71,7 +71,7 @@ class Blocks:
     def total(self) -> Sums:
         return {name: each.sum(axis=0) for name, each in self.sums.items()}
 
-    def without_each(self, statistic: Callable[[Sums], Array | float]) -> Array:
+    def leave_one_out(self, statistic: Callable[[Sums], Array | float]) -> Array:
         """The statistic with each block left out in turn."""
         total = self.total
         rests = (
@@ -87,7 +87,7 @@ class Blocks:
         define it.
         """
         with np.errstate(all="ignore"):
-            value, left_out = np.asarray(statistic(self.total)), self.without_each(statistic)
+            value, left_out = np.asarray(statistic(self.total)), self.leave_one_out(statistic)
             rho = _lag_one_correlation(left_out) if self.in_time else 0.0
             # Jackknife samples share nearly all blocks, so scatter far less than independent ones.
             variance = (len(self) - 1) * left_out.var(axis=0) * (1 + rho) / (1 - rho)

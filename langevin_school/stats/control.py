@@ -50,7 +50,7 @@ def early_noise_terms(noise: Array, weights: Array) -> Array:
     return np.polynomial.legendre.legvander(2 * rank - 1, _EARLY_TERMS)[:, 1:]
 
 
-def is_steadier(controlled: Array, plain: Array) -> bool:
+def has_less_variance(controlled: Array, plain: Array) -> bool:
     """Whether control variates lowered the variance of every value, on (replica, value)."""
     return bool((controlled.var(axis=0) < plain.var(axis=0)).all())
 

@@ -14,7 +14,7 @@ def first_crossing(x: Array, y: Array, level: float) -> float:
     return float(np.interp(level, y[k : k + 2], x[k : k + 2]))
 
 
-def steepest_passage(curve: Array, level: float) -> int | None:
+def best_split(curve: Array, level: float) -> int | None:
     """The k after which a noisy curve is best said to have changed sides of `level`, if any."""
     sides = np.sign(curve - level)
     before = np.cumsum(sides)[:-1]
@@ -24,13 +24,21 @@ def steepest_passage(curve: Array, level: float) -> int | None:
     return best if score[best] > abs(sides.sum()) else None
 
 
+def rising_passage(x: Array, curve: Array, level: float) -> float:
+    """Where a noisy curve rises through a level, at its `best_split`; NaN if it does not."""
+    k = best_split(curve, level)
+    if k is None or curve[k] > curve[k + 1]:
+        return np.nan
+    return float(np.interp(level, curve[k : k + 2], x[k : k + 2]))
+
+
 def fitted_zero(x: Array, y: Array) -> float:
     """The zero of a line fitted to noisy points."""
     gradient, intercept = np.polyfit(x, y, 1)
     return float(-intercept / gradient)
 
 
-def curved_zero(x: Array, y: Array) -> float:
+def parabola_zero(x: Array, y: Array) -> float:
     """The zero of a parabola fitted to noisy points, by one Newton step from the line's zero."""
     zero = fitted_zero(x, y)
     height = np.polyfit(x - zero, y, 2)[-1]

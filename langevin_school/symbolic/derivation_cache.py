@@ -23,8 +23,10 @@ _DIGEST = hashlib.sha256().digest_size
 
 @cache
 def _source_hash() -> bytes:
-    """A hash of this folder's source code and of SymPy's version."""
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
+    """A hash of the source code that derives, and of SymPy's version."""
+    package = Path(__file__).parents[1]
+    paths = [path for name in ("equations", "symbolic") for path in (package / name).rglob("*.py")]
+    sources = (path.read_bytes() for path in sorted(paths))
     return hashlib.sha256(b"".join(sources) + sp.__version__.encode()).digest()
 
 

@@ -12,8 +12,8 @@ from langevin_school.models.base import Model
 from langevin_school.models.provenance import header
 from langevin_school.models.sizes import has_size
 from langevin_school.theory.bifurcations import Branch, Transition
+from langevin_school.theory.convergence import Numbers, Result, converged, itself
 from langevin_school.theory.names import NAMES
-from langevin_school.theory.refining import Numbers, Result, converged, itself
 
 if TYPE_CHECKING:
     import xarray as xr

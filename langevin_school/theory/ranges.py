@@ -11,7 +11,7 @@ MANY_FISH = 100  # what "N >> 1" is taken to mean
 _WEAK = "closure and fokker_planck assume a weak thrust"
 
 
-def is_niwas_own(model: ThrustModel, n: int) -> bool:
+def is_in_niwas_range(model: ThrustModel, n: int) -> bool:
     """Whether Niwa's paper covers this school: his thrust, weak, on many identical fish in 3D."""
     if isinstance(model, Niwa) and not model.is_uniform:
         return False

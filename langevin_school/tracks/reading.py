@@ -70,6 +70,11 @@ class Reading:
         """Whether to use the velocities that a simulator states, in place of displacements."""
         return isinstance(self.columns, str) or self.columns.get("vx") != ("none",)
 
+    @property
+    def asks_for_z(self) -> bool:
+        """Whether the user has said that the positions have a third axis."""
+        return self.columns == "wide3d" or "z" in self.columns
+
     def say(self, sentence: str) -> None:
         if sentence not in self.understood:  # each of several files may say the same
             self.understood.append(sentence)

@@ -54,7 +54,7 @@ def _run_columns(
         if ends_repeats or (not named and not overlap and any(jumps)):
             if not _are_names(sheet.body[column]):
                 raise InputError(
-                    f"{sheet.title(column)} parts it into runs: call that column 'replica' if "
+                    f"{sheet.title(column)} splits it into runs: call that column 'replica' if "
                     "they are runs of one model, and otherwise give each a file"
                 )
             warn(f"the column {quoted(sheet.names[column])} is taken to name the replicas")

@@ -106,15 +106,15 @@ def _at_one_point(
     crossing, reason, measured = None, "", MeasuredMoments()
     try:
         crossing = locate(budget, model, parameter, ends, ladder, ladder.usual_work, measured)
-        if not crossing.may_jump:
+        if not crossing.may_be_first_order:
             return _Point(crossing, measured, doubt=crossing.doubt or "")
     except NotApplicableError as error:
         reason = str(error)
     near = crossing.critical.value if crossing else hysteresis.middle_of(*ends)
     try:
         own = budget.named("loop")
-        watch = hysteresis.watch_for(own, model, parameter, near, ladder, n)
-        loop = hysteresis.locate(own, watch, ends)
+        test = hysteresis.plan_test(own, model, parameter, near, ladder, n)
+        loop = hysteresis.locate(own, test, ends)
     except NotApplicableError as error:
         if crossing:
             return _Point(crossing, measured, doubt=f"{crossing.doubt}; {error}")

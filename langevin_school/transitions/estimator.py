@@ -39,7 +39,7 @@ class Location(NamedTuple):
     place: Estimate
     drift: float = np.nan  # its shift from one pair of sizes to the next, unless that is removed
     doubt: str | None = None  # why the place may be off
-    may_jump: bool = False  # whether there are signs of a first-order transition
+    may_be_first_order: bool = False  # whether there are signs of a first-order transition
 
 
 class Estimator(ABC):

@@ -16,7 +16,7 @@ from numpy.polynomial import Polynomial
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.core.estimate import Estimate
-from langevin_school.stats.crossing import fitted_zero, slope, steepest_passage
+from langevin_school.stats.crossing import best_split, fitted_zero, slope
 from langevin_school.stats.means import jackknife, jackknife_all
 from langevin_school.transitions.moment_ratio import moment_ratio
 
@@ -39,7 +39,7 @@ def order_exponent(place: float, x: Array, sizes: Sequence[int], samples: Array)
 
 def _window(curve: Array, level: float, half_width: float, least: int) -> slice | None:
     """At least `least` points about a crossing of the level: those within `half_width` of it."""
-    k = steepest_passage(curve, level)
+    k = best_split(curve, level)
     if k is None or len(curve) < least:
         return None
     low, high = k, k + 2
@@ -90,7 +90,7 @@ class _Curves:
         rise = np.abs(ratios[-1] - (ratios[-1].min() + span / 2)) < 0.45 * span
         rise = np.convolve(rise, [1, 1, 1], "same") > 0  # with one more point on either side
         gap = (ratios[-1] - ratios[0])[rise]
-        k = steepest_passage(gap, 0.0) if rise.sum() > 1 else None
+        k = best_split(gap, 0.0) if rise.sum() > 1 else None
         if k is None:
             raise NotApplicableError("the moment ratios of the sizes do not cross in this range")
         share = gap[k] / (gap[k] - gap[k + 1])

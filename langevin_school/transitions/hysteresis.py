@@ -44,7 +44,7 @@ class Hysteresis:
 
 
 @dataclass(frozen=True)
-class Watch:
+class MetastabilityTest:
     """A test of metastability: runs of one size and length, each at a fixed parameter value."""
 
     at: Callable[[float], Model]
@@ -90,7 +90,7 @@ class Watch:
             own = replace(budget.named("search", index), workers=1, tick=tick)
             found[index] = middle_of(*self.bisected(own, start, bracket, _HALVINGS))
 
-        run_all(search, range(_SEARCHES), worker_count(budget.workers), budget.check_in)
+        run_all(search, range(_SEARCHES), worker_count(budget.workers), budget.report_work)
         # Neither the last interval of a bisection nor the bias of the step shows in the scatter.
         mean = mean_of(found)
         bias = 0.0 if self.at(mean.value).is_discrete else ALLOWED_BIAS * mean.value
@@ -102,7 +102,7 @@ def middle_of(a: float, b: float) -> float:
     return float(np.sqrt(a * b) if min(a, b) > 0 else (a + b) / 2)
 
 
-def watching_time(
+def run_length(
     budget: Budget, few: tuple[Model, int], more: tuple[Model, int], work: float
 ) -> float:
     """The length of each run, from the correlation time of a small school near the transition.
@@ -122,32 +122,32 @@ def watching_time(
     return _CORRELATION_TIMES * shortest
 
 
-def _end(budget: Budget, watch: Watch, start: str, kept: float, lost: float) -> Estimate:
-    near = watch.bisected(budget, start, (kept, lost), _FIRST_HALVINGS)
+def _end(budget: Budget, test: MetastabilityTest, start: str, kept: float, lost: float) -> Estimate:
+    near = test.bisected(budget, start, (kept, lost), _FIRST_HALVINGS)
     # Close to the end, noise may have decided a step of the bisection, so widen the bracket again.
     width = near[1] - near[0]
     wider = np.clip([near[0] - width, near[1] + width], min(kept, lost), max(kept, lost))
-    return watch.end(budget, start, wider.tolist())
+    return test.end(budget, start, wider.tolist())
 
 
-def locate(budget: Budget, watch: Watch, ends: Sequence[float]) -> Hysteresis:
+def locate(budget: Budget, test: MetastabilityTest, ends: Sequence[float]) -> Hysteresis:
     """Measure the hysteresis between two values, or raise `NotApplicableError` if none shows."""
-    no_loop = NotApplicableError(f"no loop shows with {watch.n} fish")
+    no_loop = NotApplicableError(f"no hysteresis shows with {test.n} fish")
     from_order, from_disorder = (
-        np.array([watch.order(budget, value, start) for value in ends])
+        np.array([test.order(budget, value, start) for value in ends])
         for start in ("polarized", "disordered")
     )
     most, least = from_order.max(), from_disorder.min()
     if not most > 3 * least:
         raise no_loop
-    watch = replace(watch, level=least + _LEVEL * (most - least))
+    test = replace(test, level=least + _LEVEL * (most - least))
     side = int(np.argmax(from_order + from_disorder))  # the end of the range that favours order
     order_side, disorder_side = ends[side], ends[1 - side]
     order_ends = disorder_ends = None
-    if from_order[1 - side] < watch.level:
-        order_ends = _end(budget, watch, "polarized", order_side, disorder_side)
-    if from_disorder[side] > watch.level:
-        disorder_ends = _end(budget, watch, "disordered", disorder_side, order_side)
+    if from_order[1 - side] < test.level:
+        order_ends = _end(budget, test, "polarized", order_side, disorder_side)
+    if from_disorder[side] > test.level:
+        disorder_ends = _end(budget, test, "disordered", disorder_side, order_side)
     # Between the ends both states last. That is so by their definition, if both were found.
     if order_ends and disorder_ends:
         lower, upper = (
@@ -159,15 +159,15 @@ def locate(budget: Budget, watch: Watch, ends: Sequence[float]) -> Hysteresis:
     else:
         inner = disorder_ends.value if disorder_ends else order_side
         inside = middle_of(inner, order_ends.value if order_ends else disorder_side)
-        is_open = all(watch.lasts(budget, inside, start) for start in ("polarized", "disordered"))
+        is_open = all(test.lasts(budget, inside, start) for start in ("polarized", "disordered"))
     if not is_open:
         raise no_loop
-    return Hysteresis(order_ends, disorder_ends, watch.n, watch.time)
+    return Hysteresis(order_ends, disorder_ends, test.n, test.time)
 
 
-def watch_for(
+def plan_test(
     budget: Budget, model: Model, parameter: str, near: float, ladder: Ladder, n: int | None
-) -> Watch:
+) -> MetastabilityTest:
     """Plan the runs that test for hysteresis, at the ladder's largest size.
 
     For all-to-all coupling the size is `n` or, by default, as large as the work allows.
@@ -175,7 +175,7 @@ def watch_for(
     here, largest = model.replace(**{parameter: near}), ladder.sizes[-1]
     few = ladder.sizes[1 if ladder.is_mean_field else 0]
     sized = ladder.at(here, largest)
-    time = watching_time(budget, (ladder.at(here, few), few), (sized, largest), _WORK / 25)
+    time = run_length(budget, (ladder.at(here, few), few), (sized, largest), _WORK / 25)
     dt = budget.default_step(sized, largest, amplified=False)
     room = budget.affordable(sized, largest, _WORK, dt) / (_RUNS * time)
     size = largest
@@ -189,4 +189,4 @@ def watch_for(
         size = min(
             largest * 2 ** int(np.log2(room)), round(_MOST_PARTICLES * max(budget.effort, 1))
         )
-    return Watch(lambda value: sized.replace(**{parameter: value}), size, time, dt)
+    return MetastabilityTest(lambda value: sized.replace(**{parameter: value}), size, time, dt)

@@ -12,14 +12,14 @@ from langevin_school.core.arrays import Array
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.integrators.scheme import ALLOWED_BIAS
 from langevin_school.runs.budget import Budget
-from langevin_school.stats.crossing import steepest_passage
+from langevin_school.stats.crossing import rising_passage
 from langevin_school.transitions.axis import PILOT_SHARE, Scan, SearchAxis
 from langevin_school.transitions.estimator import Design, Estimator, Location, Window
 from langevin_school.transitions.moment_ratio import HALFWAY, gaussian_ratio
 from langevin_school.transitions.ratio_crossing import (
     by_crossing,
     by_extrapolation,
-    signs_of_a_jump,
+    first_order_signs,
 )
 
 PROBES = 8
@@ -38,17 +38,16 @@ class LargestSizesEstimator(Estimator):
         self._rise = 1 + np.array(_RISE) * min(gaussian_ratio(axis.model) - 1, 1.0)
 
     def narrowed(self, scanned: Window, ratios: Array, is_first: bool) -> Window:
-        probes, k = scanned.probes, steepest_passage(ratios, self.level)
-        if k is None or ratios[k] > ratios[k + 1]:
-            return Window(probes, np.nan)
-        centre = float(np.interp(self.level, ratios[k : k + 2], probes[k : k + 2]))
+        probes, centre = scanned.probes, rising_passage(scanned.probes, ratios, self.level)
+        if np.isnan(centre):
+            return Window(probes, centre)
         # The next probes reach from the last one before the rise to the first one after it.
         below, above = (
             np.flatnonzero(ratios < self._rise[0]),
             np.flatnonzero(ratios > self._rise[1]),
         )
-        first = max(below[below <= k], default=0)
-        last = min(above[above > k], default=len(probes) - 1)
+        first = max(below[probes[below] <= centre], default=0)
+        last = min(above[probes[above] >= centre], default=len(probes) - 1)
         is_resolved = last - first >= 4 and not is_first
         return Window(np.linspace(probes[first], probes[last], PROBES), centre, np.nan, is_resolved)
 
@@ -67,7 +66,7 @@ class LargestSizesEstimator(Estimator):
 
     def estimate(self, axis: SearchAxis, probes: Array, samples: Array) -> Location:
         sizes, doubts = np.array(axis.ladder.sizes, float), []
-        if signs := signs_of_a_jump(samples, gaussian_ratio(axis.model)):
+        if signs := first_order_signs(samples, gaussian_ratio(axis.model)):
             doubts.append(
                 f"the school of {axis.ladder.sizes[-1]} {' and '.join(signs)}: the transition may "
                 "be first order, and may then move with size beyond the interval"
@@ -90,4 +89,6 @@ class LargestSizesEstimator(Estimator):
         for shown in signs.values():
             bounds += [probes[shown[0]] - spacing, probes[shown[-1]] + spacing]
         place = replace(found.place, low=min(bounds), high=max(bounds))
-        return Location(place, found.drift, "; ".join(doubts) or None, may_jump=bool(signs))
+        return Location(
+            place, found.drift, "; ".join(doubts) or None, may_be_first_order=bool(signs)
+        )

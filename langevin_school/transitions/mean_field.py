@@ -22,7 +22,7 @@ from langevin_school.models.sizes import is_mean_field
 from langevin_school.models.terms.term import FishTerm
 from langevin_school.runs.budget import Budget
 from langevin_school.runs.control_variates import can_control
-from langevin_school.stats.crossing import curved_zero, fitted_zero, slope
+from langevin_school.stats.crossing import fitted_zero, parabola_zero, slope
 from langevin_school.stats.means import jackknife
 from langevin_school.transitions.axis import MeasuredMoments, Scan, SearchAxis
 from langevin_school.transitions.estimator import Design, Estimator, Location, Window
@@ -41,11 +41,11 @@ _MEANINGLESS = 20.0  # the width of an interval in the logarithm, beyond which i
 # In ln(noise), the method misses by less than this on the exact moments of Niwa's thrust with no
 # grouping force. It misses by 0.003 at a fixed speed and by 0.004 for the thrust 1/s - 1, so other
 # schools are allowed more.
-_LEFT_OVER = 0.002
-_LEFT_OVER_ELSEWHERE = 0.005
+_RESIDUAL_BIAS = 0.002
+_RESIDUAL_BIAS_ELSEWHERE = 0.005
 # Under a grouping force the allowance is this, divided by the smallest size. With sizes from 8 up,
 # precise runs at omega = J miss the exact theory by 0.008.
-_LEFT_OVER_IF_HELD = 0.08
+_RESIDUAL_BIAS_IF_HELD = 0.08
 
 
 def mismatch_weights(sizes: Sequence[int] | Array) -> Array:
@@ -58,7 +58,7 @@ def mismatch_weights(sizes: Sequence[int] | Array) -> Array:
     return weights / weights[x.argmin()]
 
 
-def levelled(
+def without_finite_size_shift(
     ratios: Mapping[int, Sequence[Estimate]], values: Array, critical: float
 ) -> dict[int, list[Estimate]]:
     """Each size's ratios less their term b/sqrt(N), so that they cross at the critical value."""
@@ -86,12 +86,16 @@ def best_ladder(model: Model) -> Ladder:
     return Ladder((16, 64, SIZES[-1]) if _has_grouping_force(model) else SIZES, n=None)
 
 
-def _left_over(model: School, smallest: int) -> float:
+def _residual_bias(model: School, smallest: int) -> float:
     """The most by which the terms beyond 1/sqrt(N) move the estimate, in ln(noise)."""
     if _has_grouping_force(model):
-        return _LEFT_OVER_IF_HELD / smallest
+        return _RESIDUAL_BIAS_IF_HELD / smallest
     niwa = niwa_or_none(model, SIZES[-1])
-    return _LEFT_OVER if niwa and niwa.law.is_niwa and niwa.is_uniform else _LEFT_OVER_ELSEWHERE
+    return (
+        _RESIDUAL_BIAS
+        if niwa and niwa.law.is_niwa and niwa.is_uniform
+        else _RESIDUAL_BIAS_ELSEWHERE
+    )
 
 
 def _doubt(exponent: float) -> str | None:
@@ -169,7 +173,7 @@ class MeanFieldEstimator(Estimator):
         span = min(_SPAN * self._whole_rise / window.steepness, _WIDEST * max(sensitivity, 1))
         refinement = 2 if budget.planning().effort >= 4 else math.sqrt(2)
         # The step shifts the effective noise.
-        bias = ALLOWED_BIAS / refinement**2 + _left_over(model, axis.ladder.sizes[0])
+        bias = ALLOWED_BIAS / refinement**2 + _residual_bias(model, axis.ladder.sizes[0])
         return Design(
             window.centre + span * _ABOUT_THE_CENTRE,
             axis.step(window.centre) / refinement,
@@ -183,7 +187,7 @@ class MeanFieldEstimator(Estimator):
 
     def _crossing(self, probes: Array, samples: Array) -> Estimate:
         # A parabola costs some precision, and is worth that where the bend is the larger error.
-        zero = curved_zero if self.has_control_variates else fitted_zero
+        zero = parabola_zero if self.has_control_variates else fitted_zero
         return jackknife(lambda means: zero(probes, self._weights @ moment_ratio(means)), samples)
 
     def moved_probes(self, probes: Array, samples: Array, attempt: int) -> Array | None:
@@ -210,4 +214,4 @@ class MeanFieldEstimator(Estimator):
                 "the moment ratios cross only deep in order; the transition may be first order"
             )
         doubt = _doubt(order_exponent(place.value, probes, axis.ladder.sizes, samples))
-        return Location(place, doubt=doubt, may_jump=bool(doubt))
+        return Location(place, doubt=doubt, may_be_first_order=bool(doubt))

@@ -8,32 +8,21 @@ Samples have the axes (replica, size, probe, moment), with the moments <m^2> and
 run from order to disorder. Even replicas began in order, and odd ones in disorder.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy import stats
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.core.estimate import Estimate
-from langevin_school.stats.crossing import fitted_zero, slope, steepest_passage
+from langevin_school.stats.crossing import best_split, fitted_zero, slope
 from langevin_school.stats.means import jackknife, jackknife_all
+from langevin_school.transitions.estimator import Location
 from langevin_school.transitions.finite_size import remaining_drift_factor
 from langevin_school.transitions.moment_ratio import HALFWAY, moment_ratio
 
 _DEEP_IN_ORDER = 1.08  # below this ratio the curves run together in 2D, and cross by accident
 _SLOWEST = 0.25  # finite-size drift is taken to fall at least as this power of N: nu = 2 in 2D
 _FALSE_ALARM = 0.005  # the chance of each sign of a first-order transition where there is none
-
-
-class Located(NamedTuple):
-    """A transition's position, and its shift with the last increase in size.
-
-    The `stderr` is purely statistical, but the interval also allows for systematic errors.
-    """
-
-    place: Estimate
-    drift: float
 
 
 def _excess(moments: Array) -> Array:
@@ -60,7 +49,7 @@ def _about_the_crossing(probes: Array, samples: Array, smaller: int) -> slice | 
     return near if rise.low > 0 else None
 
 
-def by_crossing(probes: Array, sizes: Array, samples: Array) -> Located | None:
+def by_crossing(probes: Array, sizes: Array, samples: Array) -> Location | None:
     """Where the two largest sizes' ratios cross; None unless the last two pairs clearly do.
 
     The interval reaches to where the crossing would end if its drift fell as 1/sqrt(N), with that
@@ -85,17 +74,17 @@ def by_crossing(probes: Array, sizes: Array, samples: Array) -> Located | None:
     parabola_at_crossing = np.polyval(np.polyfit(probes[near], gap, 2), last.value)
     bend = abs(parabola_at_crossing / slope(probes[near], gap))
     low, high = min(last.low, limit.low) - bend, max(last.high, limit.high) + bend
-    return Located(Estimate(last.value, last.stderr, float(low), float(high)), drift.value)
+    return Location(Estimate(last.value, last.stderr, float(low), float(high)), drift.value)
 
 
-def by_extrapolation(probes: Array, sizes: Array, samples: Array) -> Located:
+def by_extrapolation(probes: Array, sizes: Array, samples: Array) -> Location:
     """Extrapolate the position of the ratio's rise to infinite N, with a drift as 1/sqrt(N).
 
     The interval holds the largest size's own rise, and the end of a drift that falls as N^(-1/4).
     """
     sizes, samples, level = sizes[-3:], samples[:, -3:], np.log(HALFWAY - 1)
     curves = _excess(samples.mean(axis=0))
-    passed = [steepest_passage(curve, level) for curve in curves]
+    passed = [best_split(curve, level) for curve in curves]
     if None in passed[1:]:
         raise NotApplicableError(
             "each size loses its order at a very different value, and their ratios do not cross"
@@ -122,10 +111,10 @@ def by_extrapolation(probes: Array, sizes: Array, samples: Array) -> Located:
             "small or else there is no transition"
         )
     low, high = min(last.low, farthest.low), max(last.high, farthest.high)
-    return Located(Estimate(likely.value, likely.stderr, low, high), drift.value)
+    return Location(Estimate(likely.value, likely.stderr, low, high), drift.value)
 
 
-def signs_of_a_jump(samples: Array, gaussian_ratio: float) -> dict[str, list[int]]:
+def first_order_signs(samples: Array, gaussian_ratio: float) -> dict[str, list[int]]:
     """The signs of a first-order transition in the largest size, and the probes that show each."""
     largest, probes = samples[:, -1], samples.shape[2]
     # Where a school switches between phases, m has two peaks, and a larger ratio than either alone.

@@ -18,7 +18,7 @@ from langevin_school.core.estimate import Estimate
 from langevin_school.models.base import Model
 from langevin_school.runs.budget import BURN_IN, Budget
 from langevin_school.runs.options import Sampling
-from langevin_school.stats.crossing import slope, steepest_passage
+from langevin_school.stats.crossing import rising_passage, slope
 from langevin_school.stats.means import jackknife_all
 from langevin_school.transitions.axis import MeasuredMoments, SearchAxis
 from langevin_school.transitions.estimator import Design, Estimator, Window
@@ -41,7 +41,7 @@ class Crossing:
     exponent: float  # the power of N with which <m^2> falls at the critical value
     doubt: str | None  # why the value may be off, as it is if the transition is not continuous
     drift: float  # the shift from one pair of sizes to the next, or NaN where that is removed
-    may_jump: bool  # whether there are signs of a first-order transition
+    may_be_first_order: bool  # whether there are signs of a first-order transition
 
 
 class _ScanResult(NamedTuple):
@@ -50,14 +50,6 @@ class _ScanResult(NamedTuple):
     axis: SearchAxis  # signed so that order falls along it
     window: Window
     correlation_times: dict[int, float]  # of each size, at the window's centre
-
-
-def _passage(axis: SearchAxis, probes: Array, ratios: Array, level: float) -> float:
-    """Where the ratio rises through the level."""
-    k = steepest_passage(ratios, level)
-    if k is None or ratios[k] > ratios[k + 1]:
-        raise NotApplicableError(f"no transition shows in this range of {axis.parameter}")
-    return float(np.interp(level, ratios[k : k + 2], probes[k : k + 2]))
 
 
 def _run_scans(
@@ -71,7 +63,9 @@ def _run_scans(
         if k == 0:
             if slope(probes, ratios) < 0:
                 axis, probes, ratios = replace(axis, sign=-1), -probes[::-1], ratios[::-1]
-            window = Window(probes, _passage(axis, probes, ratios, estimator.level))
+            window = Window(probes, rising_passage(probes, ratios, estimator.level))
+            if np.isnan(window.centre):
+                raise NotApplicableError(f"no transition shows in this range of {axis.parameter}")
         window = estimator.narrowed(window, ratios, is_first=k == 0)
         if not ends[0] < axis.sign * window.centre < ends[1]:
             raise NotApplicableError("the moment ratio does not rise steadily within this range")
@@ -162,7 +156,7 @@ def locate(
         if (moved := estimator.moved_probes(design.probes, samples, attempt)) is None:
             break
         design = design._replace(probes=moved)
-    place, drift, doubt, may_jump = estimator.estimate(axis, design.probes, samples)
+    place, drift, doubt, may_be_first_order = estimator.estimate(axis, design.probes, samples)
     critical = _critical(axis, place, design.bias)
     return Crossing(
         critical,
@@ -171,5 +165,5 @@ def locate(
         order_exponent(place.value, design.probes, sizes, samples),
         doubt,
         critical.value - float(axis.value(place.value - drift)),
-        may_jump,
+        may_be_first_order,
     )

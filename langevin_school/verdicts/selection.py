@@ -84,7 +84,7 @@ def judge_claims(
     """Run the experiments behind a list of claims, and give each claim its verdict.
 
     A claim is confirmed if the whole 95% interval of the measurement lies within its tolerance,
-    refuted if it lies wholly outside, and otherwise inconclusive. Before a claim is called refuted,
+    refuted if it lies wholly outside, and otherwise inconclusive. Before a claim is decided,
     its experiment is repeated as its `rechecks` ask.
 
     Args:

@@ -13,7 +13,7 @@ from plain_fish import CENTRE, DIAMETER, FORMULAS, FPS, TRUTH, filmed, swim
 import langevin_school as ls
 from langevin_school.fitting.recording import Recording
 from langevin_school.fitting.result import Fit
-from langevin_school.fitting.school import frame_batch, planning, stretch
+from langevin_school.fitting.school import chunk, frame_batch, planning
 from langevin_school.fitting.tank import placed_space
 
 # Each first guess is wrong, one way or the other.
@@ -88,7 +88,7 @@ def test_missing_fish_do_not_bias_the_forces(monkeypatch):
     def no_donors(is_seen, n, random):
         return frame_batch.Imputation(is_seen * 1.0, is_seen)
 
-    monkeypatch.setattr(stretch, "impute", no_donors)
+    monkeypatch.setattr(chunk, "impute", no_donors)
     assert linear_fit(x)["J"].low > 1.05 * TRUTH["J"]
 
 

@@ -107,7 +107,9 @@ def test_a_worker_unpacks_no_bytecode_and_nothing_of_ours_before_it_is_checked()
             named.append(f"{module}.{name}")
             return super().find_class(module, name)
 
-    sent = distributed.protocol.pickle.dumps(remote.errand(remote.packed(lambda x, tick: x), b""))
+    sent = distributed.protocol.pickle.dumps(
+        remote.guarded_call(remote.packed(lambda x, tick: x), b"")
+    )
     Noting(io.BytesIO(sent)).load()
     assert named == ["functools.partial", "builtins.eval"]
 
@@ -204,7 +206,7 @@ def test_workers_that_keep_dying_between_tasks_end_the_wait(monkeypatch):
     monkeypatch.setattr("langevin_school.runs.executors.cluster._WATCH", 0.05)
     monkeypatch.setattr("langevin_school.runs.executors.cluster._LIVES", 1)
     monkeypatch.setattr(
-        remote, "errand", lambda *parcels: Fatal if parcels else lambda: (None, b"")
+        remote, "guarded_call", lambda *parcels: Fatal if parcels else lambda: (None, b"")
     )
     with (
         distributed.LocalCluster(n_workers=1, **ON_LOOPBACK) as started,

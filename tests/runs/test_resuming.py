@@ -149,7 +149,7 @@ def test_a_journal_is_still_locked_after_it_is_compacted(tmp_path):
     first = Journal(tmp_path / "a.nc")
     first.begin({"kind": "run", "seed": 1})
     first.keep_only(lambda about: False)
-    with pytest.raises(ls.InputError, match="another sweep is writing"):
+    with pytest.raises(ls.InputError, match="another sweep or run is writing"):
         Journal(tmp_path / "a.nc")
     first.close(keep=False)
 

@@ -112,7 +112,7 @@ def test_a_sweep_to_csv_is_refused_before_it_runs(refused):
 
 def test_two_sweeps_cannot_write_one_file(refused):
     first = Journal(Path("grid.nc"))
-    assert "another sweep is writing" in refused(SWEEP)
+    assert "another sweep or run is writing" in refused(SWEEP)
     first.close(keep=False)
 
 
@@ -209,9 +209,10 @@ def test_on_exact_moments_the_crossing_misses_by_less_than_its_allowance(kappa, 
         [[NiwaTheories(each, n).finite_n.ratio for each in noisy] for n in mean_field.SIZES]
     )
     assert (
-        abs(fitted_zero(logs, mean_field.mismatch_weights(sizes) @ ratios)) < mean_field._LEFT_OVER
+        abs(fitted_zero(logs, mean_field.mismatch_weights(sizes) @ ratios))
+        < mean_field._RESIDUAL_BIAS
     )
-    assert abs(fitted_zero(logs, ratios[1] - ratios[0])) > mean_field._LEFT_OVER
+    assert abs(fitted_zero(logs, ratios[1] - ratios[0])) > mean_field._RESIDUAL_BIAS
 
 
 def test_short_points_get_no_more_threads_than_they_can_use(monkeypatch):

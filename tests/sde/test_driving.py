@@ -119,7 +119,9 @@ def test_the_batches_change_no_digit(monkeypatch):
     options = {"time": 200, "record_every": 70, "replicas": 3, "seed": 1}
     whole = ls.simulate(model, **options)
     monkeypatch.setattr(replica, "_FIRST_BATCH", 1)
-    monkeypatch.setattr(replica.Runner, "_learn_pace", lambda self, *_: setattr(self, "pace", 23))
+    monkeypatch.setattr(
+        replica.Runner, "_adapt_batch_steps", lambda self, *_: setattr(self, "pace", 23)
+    )
     assert "x_interval_mean" in whole
     assert ls.simulate(model, **options).equals(whole)
     assert ls.repeat(whole).equals(whole)

@@ -18,10 +18,10 @@ from langevin_school.runs.variation import Variation
 from langevin_school.stats.control import (
     controlled_means,
     early_noise_terms,
-    is_steadier,
+    has_less_variance,
     zero_mean_terms,
 )
-from langevin_school.stats.crossing import curved_zero, fitted_zero
+from langevin_school.stats.crossing import fitted_zero, parabola_zero
 from langevin_school.stats.spectra.fit import refit_given_noise
 
 KEPT = 0.9  # of an Ornstein-Uhlenbeck process of variance 1, from one record to the next
@@ -56,7 +56,7 @@ def test_a_run_too_short_for_the_fit_keeps_its_plain_means():
 
 @pytest.mark.parametrize(("n", "replicas"), [(8, 24), (8, 1), (600, 1)])
 def test_the_recorded_noise_is_the_noise_of_the_steps(n, replicas):
-    options = {"steps": 12, "record_every": 4, "replicas": replicas, "follows_noise": True}
+    options = {"steps": 12, "record_every": 4, "replicas": replicas, "records_noise": True}
     run = Budget(1, workers=1).run(ls.Niwa(), n, **options)
     stream = Stream(int(run.attrs["seed"]), 0, replicas - 1)
     sums = stream.normals(0, 12 * 3 * n).reshape(3, 4, 3, n).sum(axis=(1, 3), dtype=float)
@@ -83,7 +83,7 @@ def test_a_model_that_cannot_record_its_noise_gets_plain_averages():
 
 @pytest.mark.parametrize("model", [ls.Niwa(), ls.Langevin()])
 def test_the_noise_has_a_variance_of_one_even_in_a_short_last_interval(model):
-    options = {"steps": 9, "record_every": 8, "replicas": 400, "follows_noise": True}
+    options = {"steps": 9, "record_every": 8, "replicas": 400, "records_noise": True}
     noise = noise_between_records(Budget(1).run(model, 40, **options))
     assert noise.var(axis=(0, 2)) == pytest.approx([1, 1], abs=0.2)
 
@@ -94,8 +94,8 @@ def test_impossible_or_noisier_moments_are_noticed():
     assert are_moments(steadier, least=0.0)
     assert not are_moments(steadier - [1.2, 0], least=0.0)
     assert not are_moments(steadier - [0, 1.5], least=0.0)
-    assert is_steadier(steadier, plain)
-    assert not is_steadier(plain, steadier)
+    assert has_less_variance(steadier, plain)
+    assert not has_less_variance(plain, steadier)
 
 
 @pytest.mark.parametrize("dim", [1, 2, 3])
@@ -152,5 +152,5 @@ def test_the_controlled_crossing_of_the_reduced_model_is_at_its_own_critical_noi
 def test_a_parabola_finds_the_zero_that_a_line_misses():
     x = np.linspace(-1, 1, 4)
     y = (x - 0.1) + 0.2 * (x - 0.1) ** 2
-    assert curved_zero(x, y) == pytest.approx(0.1, abs=0.005)
+    assert parabola_zero(x, y) == pytest.approx(0.1, abs=0.005)
     assert abs(fitted_zero(x, y) - 0.1) > 0.1

@@ -9,9 +9,9 @@ from scipy.special import exprel
 import langevin_school as ls
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.integrators.registry import scheme_for
+from langevin_school.theory.convergence import converged
 from langevin_school.theory.niwa.family import QUANTITIES, NiwaTheories
 from langevin_school.theory.radial import Shells
-from langevin_school.theory.refining import converged
 
 
 @pytest.mark.parametrize(

@@ -10,16 +10,16 @@ from scipy.optimize import brentq
 import langevin_school as ls
 from langevin_school.claims import Budget, onset_time
 from langevin_school.core.errors import NotApplicableError
-from langevin_school.theory import levelling
 from langevin_school.theory.closure import onset_fraction
+from langevin_school.theory.niwa import onset
 from langevin_school.theory.niwa.family import NiwaTheories
 
-SPEEDS = levelling.speeds_up_to(1.0, 30)
+SPEEDS = onset.speeds_up_to(1.0, 30)
 
 
 @pytest.mark.parametrize("dim", [1, 3])
 def test_a_cubic_drift_has_niwas_onset_time(dim):
-    found = levelling.onset_time(SPEEDS, 3 * (1 - SPEEDS**2), 1.0, 1e-9, dim)
+    found = onset.onset_time(SPEEDS, 3 * (1 - SPEEDS**2), 1.0, 1e-9, dim)
     assert found == pytest.approx(math.log(1e9) / 6, rel=2e-3)
 
 
@@ -33,7 +33,7 @@ def test_a_quintic_drift_has_the_onset_time_of_its_closed_form():
         return quad(weighted, 0, 10)[0] * math.sqrt(2 / math.pi)
 
     tau = brentq(lambda tau: mean_square(tau) - onset_fraction("vector", 1.0, 1), 0.01, 10)
-    found = levelling.onset_time(SPEEDS, 1 - SPEEDS**4, 1.0, 1e-6, 1)
+    found = onset.onset_time(SPEEDS, 1 - SPEEDS**4, 1.0, 1e-6, 1)
     assert found == pytest.approx(math.log(tau / 1e-6) / 2, rel=3e-3)
     assert found != pytest.approx(math.log(1e6) / 2, rel=2e-2)
 

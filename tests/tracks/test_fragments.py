@@ -63,7 +63,9 @@ def test_packing_changes_no_result(packed, tmp_path):
     )
     gappy = packed(table.drop(range(100, 7000, 97)))
     assert ls.analyze(gappy).attrs["missing"] == pytest.approx(72 / 7206, rel=0.1)
-    assert Recording.of(shared).census.fish == Recording.of(dense).census.fish == 6
+    assert (
+        Recording.of(shared).detection_counts.fish == Recording.of(dense).detection_counts.fish == 6
+    )
     one, other = (ls.curves(each) for each in (dense, shared))
     xr.testing.assert_allclose(one["mean_squared_displacement"], other["mean_squared_displacement"])
     ls.save(ls.analyze(shared), tmp_path / "a.nc")

@@ -45,7 +45,7 @@ def test_a_column_of_any_name_parts_the_trials(
 ):
     table = trials(name, new_ids, runs_on)
     table = table if order == "as made" else table.sort_values(order)
-    with pytest.raises(ls.InputError, match=rf"'{name}' parts its rows.*\(1, 2, 3\)"):
+    with pytest.raises(ls.InputError, match=rf"'{name}' splits its rows.*\(1, 2, 3\)"):
         read(table)
     assert same(read(table, pick={name: 3}), walk + np.array([2, 0]))
 
@@ -73,7 +73,7 @@ def test_a_clock_that_starts_again_parts_the_trials(read, same, walk, trials, wi
 def test_a_trait_is_named_and_leaves_the_school_whole(read, same, long):
     table = long.assign(sex=long["id"] % 2, owner=long["id"], is_light=long["frame"] > 20)
     table = table.sort_values(["sex", "frame"])
-    assert same(read(table, "'sex' parts the animals"))
+    assert same(read(table, "'sex' splits the animals"))
     assert same(read(table, pick="sex=all"))
     assert same(read(long.assign(marked=long["id"] == 0), "'marked' parts"))
     assert same(read(long.assign(v0=long["id"] % 2 + 0.5), "'v0' parts"))
@@ -172,7 +172,7 @@ def test_a_label_that_follows_the_series_parts_nothing(tmp_path):
 def test_runs_at_several_values_of_a_parameter_are_no_replicas(tmp_path):
     table = relaxations(0, trials=3)[0].rename(columns={"trial": "n"})
     table.assign(n=2 ** (table["n"] + 3)).to_csv(tmp_path / "a.csv", index=False)
-    with pytest.raises(ls.InputError, match="'n' parts it into runs"):
+    with pytest.raises(ls.InputError, match="'n' splits it into runs"):
         read_series(tmp_path / "a.csv", ["x"])
 
 

@@ -64,19 +64,19 @@ def test_a_rise_that_never_settles_is_no_transition():
 
 def test_the_signs_of_a_first_order_transition():
     smooth = exact_ratios(SIZES, PLACES)
-    assert not any(ratio_crossing.signs_of_a_jump(sampled(smooth, k), 2) for k in range(10))
+    assert not any(ratio_crossing.first_order_signs(sampled(smooth, k), 2) for k in range(10))
     smooth[-1, 4] = 2.3
     samples = sampled(smooth)
     samples[::2, -1, 2, 0] = np.linspace(1.5, 1.6, 6)
     samples[1::2, -1, 2, 0] = np.linspace(0.9, 1.0, 6)
-    assert list(ratio_crossing.signs_of_a_jump(samples, 2).values()) == [[4], [2]]
+    assert list(ratio_crossing.first_order_signs(samples, 2).values()) == [[4], [2]]
 
 
 @pytest.mark.parametrize("dim", [2, 3])
 def test_the_mean_field_search_allows_for_its_miss_on_headings(dim):
     logs, sizes = np.linspace(-0.04, 0.04, mean_field.PROBES), np.array(mean_field.SIZES)
     miss = fitted_zero(logs, mean_field.mismatch_weights(sizes) @ exact_ratios(sizes, logs, dim))
-    assert abs(miss) < mean_field._LEFT_OVER_ELSEWHERE
+    assert abs(miss) < mean_field._RESIDUAL_BIAS_ELSEWHERE
 
 
 @pytest.mark.parametrize(

@@ -14,11 +14,11 @@ STIFF = ls.Niwa(kappa=1, omega=5, dim=1)
 
 
 def watch(model, n=512):
-    return hysteresis.Watch(lambda noise: model.replace(noise=noise), n, 100, 0.04)
+    return hysteresis.MetastabilityTest(lambda noise: model.replace(noise=noise), n, 100, 0.04)
 
 
 def test_a_continuous_transition_has_no_loop():
-    with pytest.raises(NotApplicableError, match="no loop shows with 512 fish"):
+    with pytest.raises(NotApplicableError, match="no hysteresis shows with 512 fish"):
         hysteresis.locate(Budget(1), watch(STIFF.replace(omega=0.5)), [0.2, 0.8])
 
 
@@ -30,7 +30,7 @@ def test_a_state_that_lasts_throughout_has_no_end():
 
 def test_the_time_of_watching_is_not_that_of_rare_hops():
     model = ls.Niwa(thrust="-1 + 2*s^2 - 0.7*s^4", dim=1, noise=0.2)
-    time = hysteresis.watching_time(Budget(1), (model, 32), (model, 512), 3e7)
+    time = hysteresis.run_length(Budget(1), (model, 32), (model, 512), 3e7)
     assert 50 < time < 1500  # the state relaxes in a few units of time, and 32 fish hop in hundreds
 
 

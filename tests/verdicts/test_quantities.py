@@ -150,7 +150,7 @@ DATA = 'data = { file = "x.npy", dt = 1 }\n'
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        (OU + claim("critical_noise", 1), "that of a school"),
+        (OU + claim("critical_noise", 1), "needs a school"),
         (OU + claim("onset_time", 1), "share = 0.5"),
         (OU + claim("first_passage_time", 1), "give a threshold"),
         (OU + claim("spectral_exponent", 2), "needs the observable"),

@@ -283,7 +283,9 @@ def curves(
     if not given.has_identities:  # then no fish can be followed
         x, band = found["mean_squared_displacement"]
         found["mean_squared_displacement"] = Curve(x, Band(x * np.nan, x * np.nan, band.dof))
-    if slow := [name for name, each in found.items() if each.band.memory > _HIGH_CORRELATION]:
+    if slow := [
+        name for name, each in found.items() if each.band.block_correlation > _HIGH_CORRELATION
+    ]:
         warn(f"the school changes too slowly for these bands to be trusted: {', '.join(slow)}")
     result = _dataset(found, binning.numbers(blocks), given, binning.pairs.dim)
     if not binning.has_reference(blocks):

@@ -11,9 +11,9 @@ from langevin_school.core.arrays import Array
 from langevin_school.core.chart import Chart, Map, Trace, line, points
 from langevin_school.core.estimate import Estimate
 from langevin_school.fitting.result import Findings
+from langevin_school.fitting.school.chunk import earlier, later
+from langevin_school.fitting.school.regression import Pass
 from langevin_school.fitting.school.residuals import Residuals
-from langevin_school.fitting.school.stretch import earlier, later
-from langevin_school.fitting.school.survey import Pass
 from langevin_school.fitting.solving import Values
 from langevin_school.fitting.tables import ResidualCheck
 from langevin_school.observables.labels import axis_label
@@ -120,8 +120,8 @@ def _charts(blocks: Blocks, rho: list[Estimate], first_free: int, every: int) ->
 
 def diagnose(data_pass: Pass, values: Values) -> Findings:
     """The table of the `residuals`, the problems that it shows, and figures."""
-    recording, trial = data_pass.survey.recording, data_pass.survey.trial(values)
-    x, v = recording.sampled_fish(data_pass.survey.every)
+    recording, trial = data_pass.regression.recording, data_pass.regression.trial(values)
+    x, v = recording.sampled_fish(data_pass.regression.every)
     usual_speed = float(np.median(np.linalg.norm(v, axis=1)))
     blocks = data_pass.summed(
         trial, partial(_sums_of, centre=x.mean(axis=0), usual_speed=usual_speed)
@@ -153,5 +153,5 @@ def diagnose(data_pass: Pass, values: Values) -> Findings:
         )
     problems = [_CHECKS[name][2] for name, row in rows.items() if not row["ok"]]
     return Findings(
-        {"residuals": rows}, problems, _charts(blocks, rho, first_free, data_pass.survey.every)
+        {"residuals": rows}, problems, _charts(blocks, rho, first_free, data_pass.regression.every)
     )

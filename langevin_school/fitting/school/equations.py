@@ -16,8 +16,8 @@ from dataclasses import replace
 import numpy as np
 
 from langevin_school.core.arrays import Array
+from langevin_school.fitting.school.chunk import earlier, later
 from langevin_school.fitting.school.residuals import Residuals
-from langevin_school.fitting.school.stretch import earlier, later
 from langevin_school.fitting.school.unknowns import Unknowns
 from langevin_school.fitting.solving import FrameSums
 from langevin_school.stats.blocks import Sums

@@ -32,7 +32,7 @@ def _crowding_ranks(recording: Recording) -> np.ndarray:
 
 def of_gaps(recording: Recording, n: int, is_n_given: bool) -> Findings:
     """Report how many of `n` interacting fish are missing, and whether crowded ones vanish most."""
-    missing = recording.census.missing(n)
+    missing = recording.detection_counts.missing(n)
     if missing <= 0:
         return Findings()
     notes = [

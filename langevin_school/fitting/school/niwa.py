@@ -13,10 +13,10 @@ from langevin_school.core.documents import Parameters
 from langevin_school.core.errors import InputError
 from langevin_school.core.estimate import Estimate
 from langevin_school.fitting.result import Findings
+from langevin_school.fitting.school.data import FitData
 from langevin_school.fitting.school.estimating import estimated
-from langevin_school.fitting.school.recipe import Recipe, Solution
-from langevin_school.fitting.school.setting import FitData
-from langevin_school.fitting.school.survey import Survey
+from langevin_school.fitting.school.family import ModelFamily, Solution
+from langevin_school.fitting.school.regression import SchoolRegression
 from langevin_school.fitting.school.unknowns import Unknowns
 from langevin_school.fitting.solving import EstimatingEquations, Values
 from langevin_school.fitting.tables import Phase
@@ -75,7 +75,7 @@ def _phase(model: Niwa) -> Findings:
     return Findings({"phase": rows}, charts=[chart])
 
 
-class NiwasModel(Recipe):
+class NiwasModel(ModelFamily):
     name = "Niwa's model"
     hold_back = 0.0
 
@@ -88,8 +88,8 @@ class NiwasModel(Recipe):
     def reported(self, unknowns: Unknowns) -> list[str]:
         return ["kappa", "beta", "coupling", "omega", "noise"]
 
-    def solved(self, survey: Survey, effort: float) -> Solution:
-        equations, data_pass = estimated(survey, effort)
+    def solved(self, regression: SchoolRegression, effort: float) -> Solution:
+        equations, data_pass = estimated(regression, effort)
         found = equations.estimates(_with_beta)
         # These three keep their signs: real fish may slow down, or turn away from their neighbours.
         parameters = {name: found[name] for name in ("kappa", "beta", "coupling")}
@@ -103,7 +103,7 @@ class NiwasModel(Recipe):
         notes = []
         if found["kappa"].low < 0 < found["kappa"].high:
             notes.append("kappa cannot be told from 0, so beta, a ratio to it, is undetermined.")
-        build = partial(_nearest_model, equations, survey.recording.dim)
+        build = partial(_nearest_model, equations, regression.recording.dim)
         values = equations.solved(equations.blocks.total)
         return Solution(
             parameters, values, data_pass, build, Findings(problems=problems, notes=notes)

@@ -107,7 +107,7 @@ class Penalised:
         """
         count, penalty = len(self.blocks), self._penalty(self._best_weights)
         best = self._solved(self.blocks.total, penalty)
-        without = self.blocks.without_each(lambda sums: self._solved(sums, penalty))
+        without = self.blocks.leave_one_out(lambda sums: self._solved(sums, penalty))
         sampling = (count - 1) * np.cov(without.T, bias=True)
 
         # The penalty's rows are taken to err as much as those of the data do.

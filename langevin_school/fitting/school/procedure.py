@@ -13,9 +13,11 @@ from langevin_school.fitting.agreement import fingerprint
 from langevin_school.fitting.motion import units_of
 from langevin_school.fitting.recording import Recording, Split
 from langevin_school.fitting.result import Findings, Fit, withheld
+from langevin_school.fitting.school.data import FitData
 from langevin_school.fitting.school.diagnostics import diagnose
 from langevin_school.fitting.school.equations import JITTER
 from langevin_school.fitting.school.estimating import check_persistence
+from langevin_school.fitting.school.family import ModelFamily, Solution
 from langevin_school.fitting.school.gaps import of_gaps
 from langevin_school.fitting.school.observation_model import (
     ObservationModel,
@@ -24,10 +26,8 @@ from langevin_school.fitting.school.observation_model import (
     start_from,
 )
 from langevin_school.fitting.school.predictive_check import PredictiveCheck
-from langevin_school.fitting.school.recipe import Recipe, Solution
+from langevin_school.fitting.school.regression import SchoolRegression
 from langevin_school.fitting.school.sampling import STRIDES, chosen_stride
-from langevin_school.fitting.school.setting import FitData
-from langevin_school.fitting.school.survey import Survey
 from langevin_school.fitting.solving import NoAnswerError, TooCoarseError
 from langevin_school.fitting.tank import placed_space
 from langevin_school.models.school import School
@@ -51,68 +51,74 @@ class FitOptions:
 
 def _size(recording: Recording, given: int | None) -> int:
     if given is None:
-        return recording.census.fish
-    n, most = checks.school_size("n", given), int(recording.census.seen.max())
+        return recording.detection_counts.fish
+    n, most = checks.school_size("n", given), int(recording.detection_counts.seen.max())
     if n < most:
         raise InputError(f"n is {n}, but {most} fish are seen in one frame")
     return n
 
 
-def _fit_data(tracks: xr.Dataset, recipe: Recipe, options: FitOptions) -> tuple[FitData, Findings]:
+def _fit_data(
+    tracks: xr.Dataset, family: ModelFamily, options: FitOptions
+) -> tuple[FitData, Findings]:
     recording = Recording.of(tracks, options.max_step)
-    placed = placed_space(recording, recipe.tank if options.tank is None else options.tank)
+    placed = placed_space(recording, family.tank if options.tank is None else options.tank)
     recording = replace(recording, placement=placed.placement)
-    n, census = _size(recording, options.n), recording.census
+    n, detection_counts = _size(recording, options.n), recording.detection_counts
     notes = [placed.remark] if placed.remark else []
-    if census.jumps:
-        notes.append(f"{census.jumps} jumps were left out.")
+    if detection_counts.jumps:
+        notes.append(f"{detection_counts.jumps} jumps were left out.")
     data = FitData(recording, n, placed.space, placed.slack, units_of(tracks))
     return data, Findings(notes=notes)
 
 
-def _solution(recipe: Recipe, survey: Survey, options: FitOptions) -> Solution:
+def _solution(family: ModelFamily, regression: SchoolRegression, options: FitOptions) -> Solution:
     """Estimate the parameters. An automatic stride is shortened for as long as it is too coarse."""
     while True:
         try:
-            check_persistence(survey)
-            return recipe.solved(survey, options.resources.effort)
+            check_persistence(regression)
+            return family.solved(regression, options.resources.effort)
         except TooCoarseError:
-            if options.every is not None or survey.every == 1:
+            if options.every is not None or regression.every == 1:
                 raise
-            survey = replace(survey, every=max(each for each in STRIDES if each < survey.every))
+            regression = replace(
+                regression, every=max(each for each in STRIDES if each < regression.every)
+            )
 
 
 def _method(solution: Solution) -> Findings:
     """Notes on what the estimates were made from."""
-    data_pass, survey = solution.data_pass, solution.data_pass.survey
+    data_pass, regression = solution.data_pass, solution.data_pass.regression
     notes = [f"The jitter of a coordinate is {math.sqrt(max(solution.values[JITTER], 0)):.3g}."]
-    if shifts := [f"{solution.values[name]:.2g}" for name in survey.unknowns.shifts]:
+    if shifts := [f"{solution.values[name]:.2g}" for name in regression.unknowns.shifts]:
         notes.append(f"The wall's push moves the tank's centre by ({', '.join(shifts)}).")
-    if survey.every > 1:
-        notes.append(f"Velocities are taken over {survey.every} frames (--every sets this).")
+    if regression.every > 1:
+        notes.append(f"Velocities are taken over {regression.every} frames (--every sets this).")
     if not data_pass.is_whole:
         notes.append("The estimates are from a sample of the recording; --effort enlarges it.")
-    if (reach := survey.cutoff_distance(solution.values)) < math.inf:
+    if (reach := regression.cutoff_distance(solution.values)) < math.inf:
         notes.append(f"The forces between fish are cut off at {reach:.3g}, where they have faded.")
     return Findings(notes=notes)
 
 
 def _judged(model: School, solution: Solution, split: Split, options: FitOptions) -> Findings:
     """Simulate the model and compare it with the data. Raise an `InputError` if it cannot run."""
-    survey = solution.data_pass.survey
-    recording, every, n = survey.recording, survey.every, survey.unknowns.n
+    regression = solution.data_pass.regression
+    recording, every, n = regression.recording, regression.every, regression.unknowns.n
     frames = [each for each in split.segments(every, max(_SEGMENT // n, 40)) if len(each) > 2]
-    segments = [recording.motion(each) for each in frames if recording.census.seen[each].max() > 1]
+    segments = [
+        recording.motion(each) for each in frames if recording.detection_counts.seen[each].max() > 1
+    ]
     if len(segments) < 4:
         raise NoAnswerError("too few of the frames that are held back hold fish to judge it by")
     jitter = math.sqrt(max(solution.values[JITTER], 0))
     check = PredictiveCheck(
-        ObservationModel(segments, survey.dt, jitter, survey.space.period),
-        survey.space,
-        survey.data.units,
+        ObservationModel(segments, regression.dt, jitter, regression.space.period),
+        regression.space,
+        regression.data.units,
     )
 
-    start = start_from(recording, split.fitted, every, n, survey.space)
+    start = start_from(recording, split.fitted, every, n, regression.space)
     length = len(recording.frames) // every
     made, last, schedule = simulate_observed(
         model, n, start, check.observation, length, check.measure, options.resources
@@ -127,7 +133,7 @@ def _judged(model: School, solution: Solution, split: Split, options: FitOptions
     return check.findings(made, last, is_equilibrated=not schedule.is_burn_in_short) + remarks
 
 
-def fit_school(tracks: xr.Dataset, recipe: Recipe, options: FitOptions) -> Fit:
+def fit_school(tracks: xr.Dataset, family: ModelFamily, options: FitOptions) -> Fit:
     if "position" not in tracks or is_anonymous(tracks):
         raise InputError(
             "this fit needs the positions of identified fish; for a series, fit the drift"
@@ -138,24 +144,24 @@ def fit_school(tracks: xr.Dataset, recipe: Recipe, options: FitOptions) -> Fit:
             f"a School's box is a square or a cube, and that of these tracks is {sides}"
         )
     units, understood = units_of(tracks), account.in_full(tracks)
-    title = f"{recipe.name} fitted to {tracks.attrs['source']}"
+    title = f"{family.name} fitted to {tracks.attrs['source']}"
     title += f" (lengths in {units['length']}, time in {units['time']})"
-    hold_back = recipe.hold_back if options.hold_back is None else options.hold_back
-    data, findings = _fit_data(tracks, recipe, options)
-    split = Split.of(data.recording.census.seen > 0, hold_back)
-    unknowns, recording = recipe.unknowns(data), data.recording
+    hold_back = family.hold_back if options.hold_back is None else options.hold_back
+    data, findings = _fit_data(tracks, family, options)
+    split = Split.of(data.recording.detection_counts.seen > 0, hold_back)
+    unknowns, recording = family.unknowns(data), data.recording
     if unknowns.is_social:
         findings += of_gaps(recording, data.n, options.n is not None)
     if options.every is None:
         every = chosen_stride(data.velocity_statistics_at, len(recording.frames))
     else:
         every = checks.whole("every", options.every, minimum=1, maximum=len(recording.frames))
-    survey = Survey(data, split.fitted, every, unknowns, options.resources.workers)
+    regression = SchoolRegression(data, split.fitted, every, unknowns, options.resources.workers)
     try:
-        solution = _solution(recipe, survey, options)
+        solution = _solution(family, regression, options)
     except NoAnswerError as reason:
         findings += Findings(problems=[str(reason)])
-        return findings.as_fit(title, withheld(recipe.reported(unknowns)), None, understood)
+        return findings.as_fit(title, withheld(family.reported(unknowns)), None, understood)
 
     findings += (
         _method(solution) + diagnose(solution.data_pass, solution.values) + solution.findings
@@ -168,5 +174,5 @@ def fit_school(tracks: xr.Dataset, recipe: Recipe, options: FitOptions) -> Fit:
     except (InputError, NoAnswerError) as reason:
         model = None
         findings += Findings.of_no_model(reason)
-    findings += recipe.verdict_on(model, is_good=not findings.problems)
+    findings += family.verdict_on(model, is_good=not findings.problems)
     return findings.as_fit(title, solution.parameters, model, understood)

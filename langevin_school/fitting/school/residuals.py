@@ -21,9 +21,9 @@ from functools import cached_property
 import numpy as np
 
 from langevin_school.core.arrays import Array
+from langevin_school.fitting.school.chunk import Chunk, directions, earlier, later
 from langevin_school.fitting.school.frame_batch import FrameBatch
 from langevin_school.fitting.school.sampling import FRAMES_AFTER, FrameSampling
-from langevin_school.fitting.school.stretch import Chunk, directions, earlier, later
 from langevin_school.models.terms.neighbours import NeighbourTerm
 from langevin_school.models.terms.noise import Noise
 from langevin_school.models.terms.snapshot import TINY

@@ -15,12 +15,12 @@ from langevin_school.core.errors import InputError
 from langevin_school.core.estimate import Estimate
 from langevin_school.fitting.motion import in_units
 from langevin_school.fitting.result import Findings
+from langevin_school.fitting.school.data import FitData
 from langevin_school.fitting.school.estimating import WORK, check_sampling, equations_at
+from langevin_school.fitting.school.family import ModelFamily, Solution
 from langevin_school.fitting.school.penalised import Penalised
-from langevin_school.fitting.school.recipe import Recipe, Solution
-from langevin_school.fitting.school.setting import FitData
+from langevin_school.fitting.school.regression import SchoolRegression
 from langevin_school.fitting.school.splines import Spline
-from langevin_school.fitting.school.survey import Survey
 from langevin_school.fitting.school.unknowns import NOISES, Unknowns
 from langevin_school.fitting.solving import EstimatingEquations, Values, submatrix
 from langevin_school.fitting.tables import Details, estimate_row
@@ -168,7 +168,7 @@ def _model(parameters: Parameters, curves: Sequence[_Curve]) -> School:
 def _chart(curve: _Curve, least: float, units: Mapping[str, str]) -> Chart:
     what, band = curve.spline.what, curve.at(curve.grid)
     words = _LABELS[what]
-    y, low, high = (np.maximum(band.value + side * band.reach(), least) for side in (0, -1, 1))
+    y, low, high = (np.maximum(band.value + side * band.half_width(), least) for side in (0, -1, 1))
     traces = [Trace("ribbon", "", curve.grid, y, low, high), Trace("y", "", y=[0.0])]
     xlabel = with_unit(words.variable, in_units(_UNITS[curve.spline.variable], units))
     ylabel = axis_label(what, in_units(words.unit, units), model="school")
@@ -191,7 +191,7 @@ def _findings(curves: Sequence[_Curve], units: Mapping[str, str]) -> Findings:
     return Findings(cast(Details, tables), charts=charts)  # each table has its curve's name
 
 
-class SmoothCurves(Recipe):
+class SmoothCurves(ModelFamily):
     """A school of splines, whose forces between fish are means over neighbours within `reach`."""
 
     name = "Smooth curves"
@@ -213,16 +213,18 @@ class SmoothCurves(Recipe):
         parameters = data.parameters(**formulas, **between, **knots, **dict.fromkeys(names, 0.0))
         return Unknowns(parameters, names, data.n)
 
-    def solved(self, survey: Survey, effort: float) -> Solution:
+    def solved(self, regression: SchoolRegression, effort: float) -> Solution:
         """Solve the linear model twice. A short first pass finds a velocity's hidden variance."""
-        values = survey.start
+        values = regression.start
         for work in (WORK / 8, 2 * effort * WORK):
-            data_pass = survey.plan(values, work)
+            data_pass = regression.plan(values, work)
             equations = equations_at(data_pass, values)
-            curves = _curves(equations, self.splines, survey.dt)
+            curves = _curves(equations, self.splines, regression.dt)
             # This solves for the jitter too.
             values = equations.solved(equations.blocks.total, fixed=_values(curves))
-        check_sampling(survey, equations, is_piecewise=True)
+        check_sampling(regression, equations, is_piecewise=True)
         parameters = {name: each for curve in curves for name, each in curve.estimates.items()}
-        build = partial(_model, dict(survey.unknowns.parameters), curves)
-        return Solution(parameters, values, data_pass, build, _findings(curves, survey.data.units))
+        build = partial(_model, dict(regression.unknowns.parameters), curves)
+        return Solution(
+            parameters, values, data_pass, build, _findings(curves, regression.data.units)
+        )

@@ -16,9 +16,9 @@ from uuid import uuid4
 from langevin_school.core import checks
 from langevin_school.core.errors import InputError, ResumableError, alert, warn
 from langevin_school.runs.executors import pool, remote
-from langevin_school.runs.executors.envoy import python_mismatch
 from langevin_school.runs.executors.pool import Task, Tick
 from langevin_school.runs.executors.progress import local_threads
+from langevin_school.runs.executors.worker_check import python_mismatch
 
 Result = TypeVar("Result")
 
@@ -126,7 +126,7 @@ def _check_cluster(client: Any) -> None:
         raise InputError(f"at {client.scheduler.address}, {refusal}")
     answers = {}
     with suppress(TimeoutError):  # a worker may hang, or leave, at any time
-        answers = client.run(remote.errand(), on_error="ignore", callback_timeout=_TIMEOUT)
+        answers = client.run(remote.guarded_call(), on_error="ignore", callback_timeout=_TIMEOUT)
     for address, (refusal, _) in answers.items():
         if refusal:
             raise InputError(f"at {address}, {refusal}")
@@ -197,8 +197,8 @@ def _on_cluster(
             _check_cluster(client)
             while True:
                 for task in islice(pending, _IN_FLIGHT - len(in_flight)):
-                    errand = remote.errand(pickled_work, remote.packed(task))
-                    future = client.submit(errand, key=f"langevin_school-{uuid4().hex}")
+                    guarded_call = remote.guarded_call(pickled_work, remote.packed(task))
+                    future = client.submit(guarded_call, key=f"langevin_school-{uuid4().hex}")
                     in_flight[future] = task
                     future.add_done_callback(ended.put)
                 if not in_flight:

@@ -1,7 +1,8 @@
 """Serializing the tasks for Dask workers, in a form that cannot kill a worker.
 
 Dask unpacks a task before it runs it. A worker dies of that if it lacks one of the task's modules,
-or has another Python. So a task travels as bytes, with the source text of `envoy.py` to open them.
+or has another Python. So a task travels as bytes, with the source text of `worker_check.py`
+to open them.
 """
 
 import inspect
@@ -15,7 +16,7 @@ from typing import Any
 from langevin_school.core import checks
 from langevin_school.core.errors import InputError, held_warnings
 from langevin_school.core.version import __version__
-from langevin_school.runs.executors import envoy
+from langevin_school.runs.executors import worker_check
 
 PYTHON = platform.python_version()
 
@@ -55,10 +56,10 @@ def serve(work: bytes, task: bytes) -> tuple[str | None, bytes]:
     return None, packed((result, list(held)))
 
 
-def errand(*pickles: bytes) -> Callable[[], tuple[str | None, bytes]]:
+def guarded_call(*pickles: bytes) -> Callable[[], tuple[str | None, bytes]]:
     """A call of `serve` that any worker can unpickle, and that only a compatible one makes.
 
     With no `pickles` it only checks the worker.
     """
-    names = {"source": inspect.getsource(envoy), "arguments": (PYTHON, __version__, pickles)}
+    names = {"source": inspect.getsource(worker_check), "arguments": (PYTHON, __version__, pickles)}
     return partial(eval, "exec(source, globals()) or answer(*arguments)", names)

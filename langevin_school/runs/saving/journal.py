@@ -100,7 +100,7 @@ class Journal:
             with self._lock:
                 yield
         except BlockingIOError:
-            raise InputError(f"another sweep is writing {str(self.out)!r}, or a run is") from None
+            raise InputError(f"another sweep or run is writing {str(self.out)!r}") from None
         except OSError as error:
             raise files.cannot_write(self.path, error) from error
 

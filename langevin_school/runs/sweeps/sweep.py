@@ -43,7 +43,7 @@ class _Execution(NamedTuple):
     workers: int | None
     client: DaskClient | None
     progress: bool
-    check_in: pool.Tick | None = None  # is told of the work in place of the progress bar
+    report_work: pool.Tick | None = None  # is told of the work in place of the progress bar
 
 
 class _AboutTask(TypedDict):
@@ -230,7 +230,7 @@ def _compute(job: Job, journal: Journal | None, execution: _Execution) -> xr.Dat
             done,
             workers=workers,
             client=execution.client,
-            report=execution.check_in or report,
+            report=execution.report_work or report,
             size=work.item,
             own_modules=job.code.modules if job.code else (),
         )

@@ -40,7 +40,7 @@ _BINS = 50  # bins in a decade
 _RAISED = 4  # the factor on the band's lower end, where the data say nothing of a knee there
 
 
-def told_apart(peak: Estimate) -> str:
+def format_peak(peak: Estimate) -> str:
     """Format a peak's frequency, with enough digits to show a sharp line's narrow interval."""
     digits = max(5, 2 + int(np.log10(peak.value / (peak.high - peak.low))))
     return f"{peak.value:.{digits}g} [{peak.low:.{digits}g}, {peak.high:.{digits}g}]"
@@ -115,7 +115,7 @@ class SpectrumFit:
         if self.verdict == POWER_LAW:
             text += f", exponent {self.exponent}"
         if self.peak:
-            text += f": peak at {told_apart(self.peak)}"
+            text += f": peak at {format_peak(self.peak)}"
         elif self.knee:
             text += f": knee at {self.knee}, tail exponent {self.tail_exponent}"
         else:

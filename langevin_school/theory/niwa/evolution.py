@@ -15,8 +15,8 @@ from langevin_school.models.base import Model
 from langevin_school.models.niwa_like import in_niwas_terms
 from langevin_school.models.provenance import header
 from langevin_school.theory.closure import Closure
+from langevin_school.theory.convergence import Numbers, change, converged
 from langevin_school.theory.niwa.fokker_planck import ReducedEquation
-from langevin_school.theory.refining import Numbers, change, converged
 
 
 def _rising(times: Sequence[float] | Array) -> Array:

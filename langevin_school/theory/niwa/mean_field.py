@@ -20,8 +20,8 @@ from langevin_school.models.thrust_model import ThrustModel
 from langevin_school.models.velocity_distribution import VelocityDistribution
 from langevin_school.symbolic.derivation_cache import results_of
 from langevin_school.symbolic.steps import growth
-from langevin_school.theory import levelling
 from langevin_school.theory.bifurcations import Bifurcations, root
+from langevin_school.theory.niwa import onset
 from langevin_school.theory.radial import Shells
 
 ORDER_DOES_NOT_GROW = "the disordered state is stable, so order does not grow"
@@ -134,13 +134,13 @@ class MeanField:
         """The onset time, from the exact linear growth and then the mean force at each speed."""
         rate, plateau = self.growth_rate(), self.bifurcations.stable[0].speed
         # Fish that align with m have the mean velocity m times this gain.
-        fields = levelling.speeds_up_to(plateau, round(_SPEEDS * self.fish.resolution))
+        fields = onset.speeds_up_to(plateau, round(_SPEEDS * self.fish.resolution))
         growths = self.fish.growth(fields)
         gains = 1 + growths / self.fish.coupling
         rates = growths / gains
         # Fish that must turn round to follow V lag behind it, by more at rest than in order.
         lag, reorientation = rates[0] / rate - 1, self._shells.slowest_rate(vector=True)
         if lag * rate > _MOST_LAG * reorientation:
-            raise NotApplicableError(levelling.TOO_FAST)
+            raise NotApplicableError(onset.TOO_FAST)
         rates *= rate / rates[0]
-        return levelling.onset_time(fields * gains, rates, plateau, self._seed(n), self.fish.dim)
+        return onset.onset_time(fields * gains, rates, plateau, self._seed(n), self.fish.dim)

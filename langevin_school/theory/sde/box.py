@@ -14,7 +14,7 @@ from langevin_school.integrators.sde import EquationScheme
 from langevin_school.models.sde import SDE
 from langevin_school.models.sde_domain import Range, confinement, moved
 from langevin_school.models.sde_fixed_points import resting_places
-from langevin_school.theory.refining import Numbers, change
+from langevin_school.theory.convergence import Numbers, change
 from langevin_school.theory.sde.axis import NODES, GridAxis
 from langevin_school.theory.sde.passage import Passage
 from langevin_school.theory.sde.plane import Plane
@@ -31,7 +31,7 @@ def _visited_states(model: SDE) -> Array:
     """The states that pilot runs from the default starts visit, with shape (variable, sample)."""
     scheme = scheme_for(model, 1)
     assert isinstance(scheme, EquationScheme)
-    return np.asarray(scheme.trial_rates()[-1].states)
+    return np.asarray(scheme.pilot_rates()[-1].states)
 
 
 class Box(NamedTuple):

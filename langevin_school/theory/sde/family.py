@@ -14,8 +14,8 @@ from langevin_school.core.documents import Variables
 from langevin_school.core.errors import NotApplicableError, warn
 from langevin_school.models.base import Model
 from langevin_school.models.sde import SDE
+from langevin_school.theory.convergence import ACCURACY, Numbers, Result, converged, itself
 from langevin_school.theory.family import Family, Place, Table
-from langevin_school.theory.refining import ACCURACY, Numbers, Result, converged, itself
 from langevin_school.theory.sde.axis import NODES
 from langevin_school.theory.sde.box import Box, box_for
 from langevin_school.theory.sde.isotropic import Isotropic, is_isotropic

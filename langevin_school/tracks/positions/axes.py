@@ -25,16 +25,15 @@ def varying_axes(position: Array, reading: Reading, is_simulated: bool) -> list[
     axes = list(range(position.shape[2]))
     if len(axes) < 3:
         return axes
-    is_asked_for = reading.columns == "wide3d" or "z" in reading.columns
     lows, highs = (each.reduce(position, axis=(0, 1)) for each in (np.fmin, np.fmax))
     widths = highs - lows
     for axis in reversed(axes):
         is_flat = widths[axis] <= _ROUNDING * np.fmax.reduce(widths)
-        if np.isnan(widths[axis]) or (is_flat and not is_asked_for):
+        if np.isnan(widths[axis]) or (is_flat and not reading.asks_for_z):
             state = "constant" if is_flat else "empty"
             reading.drop(f"the axis {'xyz'[axis]}, which is {state}")
             return [each for each in axes if each != axis]
-    if not is_asked_for and not is_simulated and _is_a_height(position):
+    if not reading.asks_for_z and not is_simulated and _is_a_height(position):
         reading.drop("the axis z, along which no fish ever moves (--columns z=NAME keeps it)")
         return axes[:2]
     return axes

@@ -118,7 +118,7 @@ def _check_arenas(grid: TrackArray, names: Sequence[str], reading: Reading) -> N
 
 
 def _check_third_axis(position: Array, reading: Reading) -> None:
-    if position.shape[2] == 3 and "z" not in reading.columns:
+    if position.shape[2] == 3 and not reading.asks_for_z:
         low, high = np.nanmin(position, axis=(0, 1)), np.nanmax(position, axis=(0, 1))
         if low[2] >= 0 and high[2] <= 1 and (high - low)[:2].min() > 30:
             reading.warn("z lies between 0 and 1, as a likelihood does: check that it is a length")

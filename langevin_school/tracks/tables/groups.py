@@ -119,7 +119,7 @@ def groups_in(
             has_trait |= is_named_trait
             if kind not in reading.picks:
                 reading.warn(
-                    f"the column {quoted(name)} parts the animals into groups, which are taken as "
+                    f"the column {quoted(name)} splits the animals into groups, which are taken as "
                     f"one school: --pick {kind}=NAME takes one, and {kind}=all says that all belong"
                 )
         elif len(members) or (

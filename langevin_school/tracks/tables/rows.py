@@ -46,7 +46,7 @@ def _picked(sheet: Sheet, layout: Layout, reading: Reading) -> tuple[Sheet, list
         if not names:
             continue
         is_plain = kind in GROUPS and kind == bare(sheet.names[column])
-        why = "" if is_plain else f"{sheet.title(column)} parts its rows"
+        why = "" if is_plain else f"{sheet.title(column)} splits its rows into groups"
         wanted = (
             [reading.pick_first(kind, names)]
             if kind == "replica"

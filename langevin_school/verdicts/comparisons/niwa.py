@@ -7,7 +7,7 @@ from typing import ClassVar
 from langevin_school.models.sizes import why_sizes_differ
 from langevin_school.theory.names import FULL_MODEL
 from langevin_school.theory.niwa.family import NiwaTheories
-from langevin_school.theory.ranges import has_strong_thrust, is_niwas_own
+from langevin_school.theory.ranges import has_strong_thrust, is_in_niwas_range
 from langevin_school.verdicts.claim import APPROXIMATE, TIMESCALE, Claim, Comparison
 from langevin_school.verdicts.comparisons.school import SchoolClaims
 from langevin_school.verdicts.experiments import onset, spectrum
@@ -53,7 +53,7 @@ class _Claims(SchoolClaims):
     def scope(self, topic: str, theory: str) -> Scope:
         if theory in (self.exact, "mean_field"):
             return "theory"
-        if theory == "eq26" or not is_niwas_own(self.theories.niwa, self.n):
+        if theory == "eq26" or not is_in_niwas_range(self.theories.niwa, self.n):
             return "probe"
         return "theory" if topic.startswith("spectrum") else "paper"  # the paper gives no spectra
 

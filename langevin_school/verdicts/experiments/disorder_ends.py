@@ -85,7 +85,7 @@ def _measured(
             replicas=replicas,
             observe=components(model.dim),
             start="disordered",
-            follows_noise=True,
+            records_noise=True,
         )
         sums.append(_normal_equations(*settled_motion(run, model.dim), dt * every, small))
     groups = in_groups(np.stack(sums, axis=1))

@@ -121,7 +121,7 @@ def _waits(
     with np.errstate(all="ignore"):  # a run may blow up once it has passed
         for replica in range(len(waits)):
             waits[replica] = timer.wait(replica)
-            budget.check_in(per_passage)
+            budget.report_work(per_passage)
     return waits
 
 

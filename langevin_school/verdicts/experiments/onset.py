@@ -188,7 +188,7 @@ def _simulate_growth(
         replicas=replicas,
         observe=growth.name,
         start=growth.start,
-        follows_noise=rate is not None and replicas * records <= _MOST_FOLLOWED,
+        records_noise=rate is not None and replicas * records <= _MOST_FOLLOWED,
     )
     time, control_variates = run["time"].values, None
     if not np.isfinite(run[growth.name].values).all():

@@ -153,7 +153,7 @@ def _measured(
             replicas=max(_FEWEST_REPLICAS, int(affordable)),
             observe=components(model.dim),
             start="polarized",
-            follows_noise=True,
+            records_noise=True,
         )
         velocity, increments = settled_motion(run, model.dim)
         along_v = None if increments is None else along(velocity[:, :-1], increments)

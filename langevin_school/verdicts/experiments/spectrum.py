@@ -73,7 +73,7 @@ def _record(
     """Record an ordered school's speed, or else each component of V, so as to resolve `rate`."""
     start, observe = "polarized" if ordered else "disordered", components(model.dim)
     run = run_for_knee(
-        budget, model, n, rate, work, observe=observe, start=start, follows_noise=True
+        budget, model, n, rate, work, observe=observe, start=start, records_noise=True
     )
     velocity, noise = settled_motion(run, model.dim)
     velocity = velocity[:, :-1]  # no noise follows the last record

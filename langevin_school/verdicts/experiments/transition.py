@@ -20,7 +20,7 @@ from langevin_school.theory.family import predictions
 from langevin_school.theory.names import NAMES
 from langevin_school.theory.registry import theories_for
 from langevin_school.transitions.ladder import Ladder
-from langevin_school.transitions.mean_field import best_ladder, levelled
+from langevin_school.transitions.mean_field import best_ladder, without_finite_size_shift
 from langevin_school.transitions.moment_ratio import HALFWAY, moment_ratio
 from langevin_school.transitions.ratio_crossing import by_crossing
 from langevin_school.transitions.search import Crossing, locate
@@ -39,7 +39,11 @@ _MOST_DOUBLINGS = 40  # or halvings of the noise, in the search for a range
 
 def _measurement(model: Model, parameter: str, found: Crossing, large_n: bool) -> Measurement:
     """The crossing of the sizes' moment ratios, charted. `large_n` is for a mean-field school."""
-    shown = levelled(found.ratios, found.values, found.critical.value) if large_n else found.ratios
+    shown = (
+        without_finite_size_shift(found.ratios, found.values, found.critical.value)
+        if large_n
+        else found.ratios
+    )
     traces = [
         replace(points(f"N = {n}", found.values, ratios), joined=True)
         for n, ratios in shown.items()
@@ -100,7 +104,11 @@ def critical_from_scratch(
         between = near / 3, float(next(top for top in tops if _allows(model, parameter, top)))
     found = locate(budget, model, parameter, between, ladder, work)
     measured = _measurement(model, parameter, found, large_n=ladder.is_mean_field)
-    return replace(measured, warning=None, unsound=found.doubt) if found.may_jump else measured
+    return (
+        replace(measured, warning=None, unsound=found.doubt)
+        if found.may_be_first_order
+        else measured
+    )
 
 
 def _block_moments(series: Array, where: str) -> Array:

@@ -63,9 +63,9 @@ def wait_of(seen: Waits, corrected: Waits, dt: float, between: Between) -> Measu
     return Measurement(found, chart, "; ".join(remarks) or None, doubt)
 
 
-def motion_between_records(model: Model | None) -> Between:
+def motion_between_records(model: Model) -> Between:
     """What a series does between records, if it is recorded at every step of this model."""
-    return "unknown" if model is None else "rests" if model.is_discrete else "moves"
+    return "rests" if model.is_discrete else "moves"
 
 
 def wait_from_scratch(

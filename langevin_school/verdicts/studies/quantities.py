@@ -58,7 +58,7 @@ def _check_series(model: Model, *names: str) -> None:
 
 def _check_is_school(model: Model, quantity: str) -> None:
     if not has_size(model):
-        raise InputError(f"{quantity} is that of a school, and the {model.name} model is none")
+        raise InputError(f"{quantity} needs a school, and the {model.name} model is not one")
 
 
 def _check_start(model: Model, n: int, start: Any) -> None:

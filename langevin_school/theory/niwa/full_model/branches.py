@@ -8,6 +8,7 @@ import numpy as np
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import NotApplicableError
+from langevin_school.theory.convergence import Numbers, Result, converged, itself
 from langevin_school.theory.niwa.full_model.degrees import (
     Root,
     refinements,
@@ -18,7 +19,6 @@ from langevin_school.theory.niwa.full_model.fish import UNRESOLVED, Fish
 from langevin_school.theory.niwa.full_model.modes import Modes
 from langevin_school.theory.niwa.full_model.scanning import sign_changes
 from langevin_school.theory.niwa.full_model.solutions import cubic, growth, modes
-from langevin_school.theory.refining import Numbers, Result, converged, itself
 
 NEAR_REST = 1e-4  # V^2, in cruising speeds
 

@@ -12,15 +12,15 @@ from scipy.optimize import newton
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import NotApplicableError
-from langevin_school.theory.niwa.full_model.branches import growth_at, speed_at
-from langevin_school.theory.niwa.full_model.degrees import search_degree
-from langevin_school.theory.niwa.full_model.fish import UNRESOLVED, Fish
-from langevin_school.theory.niwa.full_model.landmarks import (
+from langevin_school.theory.niwa.full_model.bifurcation_points import (
     NEAR_REST,
     Point,
     at_noise,
     noise_for_speed,
 )
+from langevin_school.theory.niwa.full_model.branches import growth_at, speed_at
+from langevin_school.theory.niwa.full_model.degrees import search_degree
+from langevin_school.theory.niwa.full_model.fish import UNRESOLVED, Fish
 
 _LOG_UNIT = 4.0  # this change in ln(noise) counts as much as one cruising speed
 _SHORTEST, _LONGEST_IN_SPEED, _LONGEST = 0.02, 0.15, 0.4  # steps

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.theory.bifurcations import NEVER_UNSTABLE, NO_SUCH_NOISE, Transition
+from langevin_school.theory.niwa.full_model.bifurcation_points import Fold, Landmark
 from langevin_school.theory.niwa.full_model.fish import UNRESOLVED, Fish
-from langevin_school.theory.niwa.full_model.landmarks import Fold, Landmark
 from langevin_school.theory.niwa.full_model.search import Search
 
 

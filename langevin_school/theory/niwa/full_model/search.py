@@ -11,9 +11,7 @@ import numpy as np
 
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.theory.niwa.full_model import continuation
-from langevin_school.theory.niwa.full_model.degrees import resolved_growth
-from langevin_school.theory.niwa.full_model.fish import Fish
-from langevin_school.theory.niwa.full_model.landmarks import (
+from langevin_school.theory.niwa.full_model.bifurcation_points import (
     Coexistence,
     Fold,
     Landmark,
@@ -21,6 +19,8 @@ from langevin_school.theory.niwa.full_model.landmarks import (
     Threshold,
     at_noise,
 )
+from langevin_school.theory.niwa.full_model.degrees import resolved_growth
+from langevin_school.theory.niwa.full_model.fish import Fish
 from langevin_school.theory.niwa.full_model.scanning import sign_changes
 
 _RISING, _SPEEDING_UP = np.array([0.0, 1.0]), np.array([1.0, 0.0])

@@ -14,8 +14,9 @@ import numpy as np
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.models.niwa import Niwa
-from langevin_school.theory import levelling
 from langevin_school.theory.bifurcations import Branch, Transition
+from langevin_school.theory.convergence import Numbers
+from langevin_school.theory.niwa import onset
 from langevin_school.theory.niwa.full_model import branches
 from langevin_school.theory.niwa.full_model.branches import StationaryState
 from langevin_school.theory.niwa.full_model.degrees import resolved_growth, search_degree
@@ -24,7 +25,6 @@ from langevin_school.theory.niwa.full_model.fish import UNRESOLVED, Fish
 from langevin_school.theory.niwa.full_model.modes import Mode
 from langevin_school.theory.niwa.full_model.solutions import growth, means, modes
 from langevin_school.theory.niwa.mean_field import ORDER_DOES_NOT_GROW
-from langevin_school.theory.refining import Numbers
 
 _NO_STEADY_STATE = "no steady state is stable, so the school's velocity keeps changing"
 _SPEEDS = 8  # how many speeds the mean force is taken at, for the onset time
@@ -174,7 +174,7 @@ class FullModel:
     @cached_property
     def _levelling(self) -> tuple[Array, Array, Array]:
         """Speeds on the way to the plateau, F(V)/V at each, and the inertia there."""
-        speeds = levelling.speeds_up_to(self._plateau, _SPEEDS)
+        speeds = onset.speeds_up_to(self._plateau, _SPEEDS)
         found = []
         for speed in speeds.tolist():
             fish = replace(self.fish, degree=search_degree(self.fish, speed))
@@ -195,13 +195,13 @@ class FullModel:
 
         def time(rates: Array) -> float:
             rates = rates * self.growth_rate() / rates[0]
-            return levelling.onset_time(speeds, rates, self._plateau, seed, dim)
+            return onset.onset_time(speeds, rates, self._plateau, seed, dim)
 
         if (growths > 0).all() and (inertias > 0).all():
             found = time(growths / inertias)
             if abs(time(growths) / found - 1) < _MOST_LAG:
                 return found
-        raise NotApplicableError(levelling.TOO_FAST)
+        raise NotApplicableError(onset.TOO_FAST)
 
     def notes(self) -> Iterator[str]:
         """Notes on the transitions that the search may have missed."""

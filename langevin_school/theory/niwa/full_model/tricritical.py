@@ -12,11 +12,11 @@ import numpy as np
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.models.velocity_distribution import VelocityDistribution
 from langevin_school.theory.bifurcations import Bifurcations
+from langevin_school.theory.convergence import converged
 from langevin_school.theory.niwa.full_model.degrees import Root, search_degree
 from langevin_school.theory.niwa.full_model.fish import STIFFEST, UNRESOLVED, Fish
 from langevin_school.theory.niwa.full_model.solutions import cubic, growth
 from langevin_school.theory.niwa.mean_field import shells_at_rest
-from langevin_school.theory.refining import converged
 
 _STEP = 0.5  # in ln(omega)
 

@@ -10,14 +10,14 @@ import numpy as np
 from langevin_school.core.errors import InputError
 from langevin_school.core.space import Space
 from langevin_school.fitting.recording import Recording
+from langevin_school.fitting.school.chunk import Chunk
+from langevin_school.fitting.school.cutoff import cut_off, cutoff_distance
+from langevin_school.fitting.school.data import FitData
 from langevin_school.fitting.school.equations import JITTER
-from langevin_school.fitting.school.fading import cut_off, cutoff_distance
 from langevin_school.fitting.school.frame_batch import listed_for
 from langevin_school.fitting.school.planning import Cost, chosen_chunks
 from langevin_school.fitting.school.residuals import Residuals, TrialModel
 from langevin_school.fitting.school.sampling import FRAMES_AFTER, FrameSampling, VelocityStatistics
-from langevin_school.fitting.school.setting import FitData
-from langevin_school.fitting.school.stretch import Chunk
 from langevin_school.fitting.school.unknowns import Unknowns
 from langevin_school.fitting.solving import BLOCKS, Values
 from langevin_school.models.terms.neighbours import NeighbourTerm
@@ -32,7 +32,7 @@ _CLEAR = 3.0  # times the usual error in predicting a position: the margin at a 
 
 
 @dataclass(frozen=True)
-class Survey:
+class SchoolRegression:
     """A model's regression on the `spans` of a recording, in steps of `every` from each phase."""
 
     data: FitData
@@ -110,7 +110,7 @@ class Survey:
 
     def plan(self, values: Values, work: float, most_pairs: float = math.inf) -> "Pass":
         """Plan a pass of as many chunks as `work` pays for. Its unit is one pair in one sum."""
-        fish = int(self.recording.census.seen.max())
+        fish = int(self.recording.detection_counts.seen.max())
         cost = Cost(fish, len(self.unknowns.free), *self._neighbours(self.trial(values)))
         length, focal_share, count = cost.affordable(work, most_pairs)
         # The frames at the ends of a chunk give no sample, so successive chunks share them.
@@ -135,7 +135,7 @@ class Survey:
 class Pass:
     """One pass through chosen chunks of a recording. If few, they may be `kept` in memory."""
 
-    survey: Survey
+    regression: SchoolRegression
     chunks: Sequence[range]
     focal_share: float
     is_whole: bool
@@ -147,17 +147,17 @@ class Pass:
     @cached_property
     def _covered(self) -> np.ndarray:
         """The frames that may give a sample, in order."""
-        covered = np.zeros(len(self.survey.recording.frames), bool)
-        fewest_before = FrameSampling(self.survey.dt).frames_before  # which white noise needs
+        covered = np.zeros(len(self.regression.recording.frames), bool)
+        fewest_before = FrameSampling(self.regression.dt).frames_before  # which white noise needs
         for frames in self.chunks:
             covered[frames[fewest_before] : frames[-FRAMES_AFTER]] = True
-        return np.flatnonzero(covered & (self.survey.recording.census.seen > 0))
+        return np.flatnonzero(covered & (self.regression.recording.detection_counts.seen > 0))
 
     def _chunk(self, frames: range) -> Chunk:
         if self.kept is None:
-            return self.survey.chunk(frames, self.focal_share)
+            return self.regression.chunk(frames, self.focal_share)
         if frames not in self.kept:
-            self.kept[frames] = self.survey.chunk(frames, self.focal_share)
+            self.kept[frames] = self.regression.chunk(frames, self.focal_share)
         return self.kept[frames]
 
     def summed(self, trial: TrialModel, sums_of: Callable[[Residuals], Sums]) -> Blocks:
@@ -173,11 +173,11 @@ class Pass:
             blocks = np.minimum(ranks * BLOCKS // len(covered), BLOCKS - 1)
             found[frames] = in_blocks(of_frames, blocks, BLOCKS)
 
-        seen = self.survey.recording.census.seen
+        seen = self.regression.recording.detection_counts.seen
         chunks = [each for each in self.chunks if seen[each].any()]
         if not len(covered) or not chunks:
             raise InputError(f"a fit needs {FEWEST_FRAMES} usable frames, and there are 0")
-        pool.run_all(work, chunks, min(self.survey.workers, _THREADS), lambda amount: None)
+        pool.run_all(work, chunks, min(self.regression.workers, _THREADS), lambda amount: None)
         # Added up in the order of the chunks, so that the threads cannot change the rounding.
         by_block = Blocks.of([found[each] for each in chunks]).total
         has_samples = by_block["samples"] > 0

@@ -13,9 +13,9 @@ from langevin_school.core.documents import Parameters
 from langevin_school.core.errors import InputError
 from langevin_school.core.estimate import Estimate
 from langevin_school.fitting.result import Findings
+from langevin_school.fitting.school.data import FitData
 from langevin_school.fitting.school.estimating import estimated
-from langevin_school.fitting.school.setting import FitData
-from langevin_school.fitting.school.survey import Pass, Survey
+from langevin_school.fitting.school.regression import Pass, SchoolRegression
 from langevin_school.fitting.school.unknowns import NOISES, OWN_NUMBERS, Unknowns
 from langevin_school.fitting.solving import Values, free_names
 from langevin_school.models.niwa import Niwa
@@ -33,7 +33,7 @@ class Solution(NamedTuple):
     findings: Findings
 
 
-class Recipe(ABC):
+class ModelFamily(ABC):
     """A kind of school that can be fitted: the user's own, Niwa's, or smooth curves."""
 
     name: str  # for the title
@@ -45,7 +45,7 @@ class Recipe(ABC):
         """The formulas, and which of their names are free."""
 
     @abstractmethod
-    def solved(self, survey: Survey, effort: float) -> Solution:
+    def solved(self, regression: SchoolRegression, effort: float) -> Solution:
         """Estimate the parameters, or raise a `NoAnswerError` if the data cannot give them."""
 
     def reported(self, unknowns: Unknowns) -> list[str]:
@@ -70,7 +70,7 @@ def _as_formulas(model: Niwa) -> Parameters:
 
 
 @dataclass(frozen=True)
-class OwnSchool(Recipe):
+class OwnSchool(ModelFamily):
     """The user's model of this `kind`, with `given` parameters. Free ones it lacks start at 1."""
 
     kind: type[School]
@@ -133,9 +133,9 @@ class OwnSchool(Recipe):
         unknowns.check()
         return unknowns
 
-    def solved(self, survey: Survey, effort: float) -> Solution:
-        equations, data_pass = estimated(survey, effort)
-        unknowns, found = survey.unknowns, equations.estimates()
+    def solved(self, regression: SchoolRegression, effort: float) -> Solution:
+        equations, data_pass = estimated(regression, effort)
+        unknowns, found = regression.unknowns, equations.estimates()
         parameters = {
             name: found[name].within(0) if name in (*NOISES, *OWN_NUMBERS) else found[name]
             for name in unknowns.free

@@ -9,6 +9,7 @@ import numpy as np
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import NotApplicableError
+from langevin_school.theory.convergence import converged
 from langevin_school.theory.niwa.full_model.branches import (
     NEAR_REST,
     free_energy,
@@ -18,7 +19,6 @@ from langevin_school.theory.niwa.full_model.branches import (
 from langevin_school.theory.niwa.full_model.degrees import Root
 from langevin_school.theory.niwa.full_model.fish import UNRESOLVED, Fish
 from langevin_school.theory.niwa.full_model.solutions import cubic, growth
-from langevin_school.theory.refining import converged
 
 
 class Point(NamedTuple):
