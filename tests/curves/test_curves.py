@@ -168,3 +168,9 @@ def test_the_command_and_the_figures(command, refused):
     assert "at most" in refused("curves t.npy --tank round --max-distance 9")
     ls.save(ls.simulate(ls.Niwa(), 4, steps=50), "run.nc")
     assert "trajectories" in refused("curves run.nc")
+
+
+def test_no_reading_option_is_ignored_for_a_saved_run(command):
+    command("simulate vicsek --n 20 --steps 200 --trajectories --seed 1 --out run.nc")
+    assert command("curves run.nc --unit cm --out c.nc").status == 0
+    assert ls.load("c.nc")["mean_squared_displacement"].attrs["units"] == "cm^2"

@@ -2,6 +2,7 @@ import pytest
 import sympy as sp
 
 from langevin_school.equations.laws import read_law
+from langevin_school.symbolic import derivation_cache
 from langevin_school.symbolic.derivation_cache import results_of
 from langevin_school.symbolic.steps.langevin import langevin
 
@@ -35,3 +36,14 @@ def test_no_cache_is_needed(tmp_path, monkeypatch):
     (tmp_path / "file").touch()
     monkeypatch.setenv("LANGEVIN_SCHOOL_CACHE", str(tmp_path / "file"))
     assert [as_in_a_new_process("1 - a*s^2")[1] for _ in range(2)] == [1, 1]
+
+
+@pytest.mark.parametrize("folder", ["equations", "symbolic/steps"])
+def test_an_edit_to_any_code_that_derives_makes_the_cache_stale(folder, tmp_path, monkeypatch):
+    (tmp_path / folder).mkdir(parents=True)
+    monkeypatch.setattr(derivation_cache, "__file__", str(tmp_path / "symbolic" / "cache.py"))
+    hashes = set()
+    for text in ("a = 1", "a = 2"):
+        (tmp_path / folder / "step.py").write_text(text)
+        hashes.add(derivation_cache._source_hash.__wrapped__())
+    assert len(hashes) == 2
