@@ -23,7 +23,7 @@ _TOPICS = {
     "models": Topic("Models", ("models",)),
     "theory": Topic("Derivations and predictions", ("theory",)),
     "runs": Topic("Runs and sweeps", ("runs",)),
-    "verdicts": Topic("Verdicts", ("verdicts", "papers", "stats")),
+    "verdicts": Topic("Verdicts", ("verdicts", "transitions", "papers", "stats")),
     "tracks": Topic("Tracks and fits", ("tracks", "fitting")),
     "figures": Topic("Figures and reports", ("figures", "report")),
     "errors": Topic("Errors", ("core",)),

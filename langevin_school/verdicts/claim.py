@@ -124,6 +124,8 @@ def seeded_as(label: str) -> Callable[[_Function], _Function]:
         >>> from langevin_school import claims
         >>> @claims.seeded_as("variance")
         ... def variance_of_velocities(budget): ...
+        >>> variance_of_velocities.seed_label
+        'variance'
     """
 
     def labelled(function: _Function) -> _Function:

@@ -195,7 +195,7 @@ def test_a_run_that_diverges_leaves_nothing_to_resume(tmp_path):
 
 def test_two_runs_cannot_write_one_file(refused):
     first = Journal(Path("a.nc"))
-    assert "or a run is" in refused(WORDS)
+    assert "another sweep or run is writing" in refused(WORDS)
     first.close(keep=False)
 
 
@@ -226,7 +226,7 @@ def test_on_a_full_disk_the_averages_and_their_doubts_are_printed(command, room,
 def test_a_killed_run_resumes(command):
     words = "simulate niwa --n 1000 --steps 200000 --observe speed --out a.nc"
     script = """
-from langevin_school.runs import checkpoints
+from langevin_school.runs.saving import checkpoints
 from langevin_school.cli.main import main
 checkpoints._SHORTEST_WAIT = 0.1
 main()

@@ -75,8 +75,8 @@ def test_a_trait_is_named_and_leaves_the_school_whole(read, same, long):
     table = table.sort_values(["sex", "frame"])
     assert same(read(table, "'sex' splits the animals"))
     assert same(read(table, pick="sex=all"))
-    assert same(read(long.assign(marked=long["id"] == 0), "'marked' parts"))
-    assert same(read(long.assign(v0=long["id"] % 2 + 0.5), "'v0' parts"))
+    assert same(read(long.assign(marked=long["id"] == 0), "'marked' splits"))
+    assert same(read(long.assign(v0=long["id"] % 2 + 0.5), "'v0' splits"))
 
 
 @pytest.mark.parametrize("slip", [620, 62_000_000, -5000])
