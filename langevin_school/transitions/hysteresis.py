@@ -20,16 +20,19 @@ from langevin_school.runs.executors.pool import Tick, run_all, worker_count
 from langevin_school.stats.means import mean_of
 from langevin_school.transitions.ladder import Ladder
 
-_WORK = 6e9  # fish-steps for a whole loop
+_WORK = 6e9  # fish-steps for finding both ends
 _MOST_PARTICLES = 16384  # the largest size at an effort of 1, for all-to-all coupling
 _CORRELATION_TIMES = 30  # the length of a run, in correlation times of a small school
-_CRITICAL_SLOWING = (
-    3  # the allowance for slower relaxation near an end of the loop than far from it
-)
+_CRITICAL_SLOWING = 3  # how much more slowly a state may relax near its end than far from it
 _SEARCHES = 4  # independent bisections, whose scatter gives the error
 _HALVINGS = 4  # steps in each of those bisections
 _FIRST_HALVINGS = 5  # steps of a first bisection of the whole range, which they all share
-_RUNS = 2 * (_SEARCHES * _HALVINGS + _FIRST_HALVINGS + 4)  # runs for a whole loop
+_RUNS = 2 * (_SEARCHES * _HALVINGS + _FIRST_HALVINGS + 4)  # runs that find both ends
+_SCHOOLS = 16  # that are run in the middle of a loop, half of them from each start
+_LEAST_KEPT = 13  # of those schools. If they forget their start, the chance is at most 1.1%.
+# The length of their runs, as a multiple of the others'. In the middle of a gap that is only a lag,
+# order grows at least half as fast as at its end.
+_LONGER = 2
 _LEVEL = 0.25  # a school counts as ordered above this fraction of the way from disorder to order
 
 
@@ -71,6 +74,21 @@ class MetastabilityTest:
     def lasts(self, budget: Budget, value: float, start: str) -> bool:
         """Whether a school is still in the state that it started in."""
         return (self.order(budget, value, start) > self.level) == (start == "polarized")
+
+    def is_bistable(self, budget: Budget, value: float) -> bool:
+        """Whether nearly all schools from each start keep their state, for a longer time.
+
+        Slow relaxation parts the two ends at a continuous transition too. But there schools forget
+        their start, so that only half of them end in the state in which they began.
+        """
+        longer, kept = replace(self, time=_LONGER * self.time), np.empty(_SCHOOLS, bool)
+
+        def run(index: int, tick: Tick) -> None:
+            own = replace(budget.named("bistable", index), workers=1, tick=tick)
+            kept[index] = longer.lasts(own, value, "polarized" if index % 2 else "disordered")
+
+        run_all(run, range(_SCHOOLS), worker_count(budget.workers), budget.report_work)
+        return bool(kept.sum() >= _LEAST_KEPT)
 
     def bisected(
         self, budget: Budget, start: str, bracket: Sequence[float], times: int
@@ -148,19 +166,10 @@ def locate(budget: Budget, test: MetastabilityTest, ends: Sequence[float]) -> Hy
         order_ends = _end(budget, test, "polarized", order_side, disorder_side)
     if from_disorder[side] > test.level:
         disorder_ends = _end(budget, test, "disordered", disorder_side, order_side)
-    # Between the ends both states last. That is so by their definition, if both were found.
-    if order_ends and disorder_ends:
-        lower, upper = (
-            (disorder_ends, order_ends)
-            if order_side < disorder_side
-            else (order_ends, disorder_ends)
-        )
-        is_open = lower.high < upper.low
-    else:
-        inner = disorder_ends.value if disorder_ends else order_side
-        inside = middle_of(inner, order_ends.value if order_ends else disorder_side)
-        is_open = all(test.lasts(budget, inside, start) for start in ("polarized", "disordered"))
-    if not is_open:
+    first = disorder_ends.value if disorder_ends else order_side
+    last = order_ends.value if order_ends else disorder_side
+    is_open = (last - first) * (disorder_side - order_side) > 0
+    if not (is_open and test.is_bistable(budget, middle_of(first, last))):
         raise no_loop
     return Hysteresis(order_ends, disorder_ends, test.n, test.time)
 

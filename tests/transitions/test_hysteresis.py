@@ -1,6 +1,9 @@
 """The two ends of the loop of a first-order transition. The exact ones are 0.2865 and 0.3518."""
 
+from dataclasses import replace
+
 import pytest
+from scipy.integrate import solve_ivp
 
 import langevin_school as ls
 from langevin_school.claims import end_of_disorder, end_of_order
@@ -22,8 +25,33 @@ def test_a_continuous_transition_has_no_loop():
         hysteresis.locate(Budget(1), watch(STIFF.replace(omega=0.5)), [0.2, 0.8])
 
 
+class NormalForm(hysteresis.MetastabilityTest):
+    """The order of dV/dt = (0.5 - value + cubic V^2 - V^4) V, which has a loop if cubic > 0."""
+
+    def order(self, budget, value, start):
+        def rate(t, v):
+            return (0.5 - value + self.cubic * v**2 - v**4) * v
+
+        first = 1.0 if start == "polarized" else 1e-3
+        return solve_ivp(rate, (0, self.time), [first], rtol=1e-6, atol=1e-12).y[0, -1]
+
+
+def normal_form(cubic):
+    kind = type("Form", (NormalForm,), {"cubic": cubic})
+    return kind(lambda noise: STIFF, 512, 60, 0.04)
+
+
+def test_a_lag_is_not_taken_for_a_loop():
+    lagging = replace(normal_form(-1), level=0.15)
+    assert all(lagging.lasts(None, 0.44, start) for start in ("polarized", "disordered"))
+    with pytest.raises(NotApplicableError, match="no hysteresis"):
+        hysteresis.locate(Budget(1), normal_form(-1), [0.1, 0.9])
+    found = hysteresis.locate(Budget(1), normal_form(1), [0.1, 0.9])
+    assert found.order_ends.value == pytest.approx(0.75, abs=0.01)
+
+
 def test_a_state_that_lasts_throughout_has_no_end():
-    found = hysteresis.locate(Budget(1), watch(STIFF), [0.2, 0.325])
+    found = hysteresis.locate(Budget(1), watch(STIFF, 4096), [0.2, 0.325])
     assert found.order_ends is None
     assert 0.28 < found.disorder_ends.value < 0.32
 
