@@ -8,6 +8,7 @@ from langevin_school.claims import Budget, end_of_disorder, theories_for
 from langevin_school.observables.labels import axis_label
 
 STRONG = ls.Niwa(kappa=1)
+FISH = 8192  # in each school that shows a loop
 BLUE, RED, GREEN, PINK = COLOURS[:4]
 NOISE = axis_label("noise", "in units of J/β", model="niwa")
 
@@ -43,7 +44,8 @@ def draw_theory(ax):
 
 
 def draw_simulation(ax):
-    found = ls.boundary(STRONG, "noise", (0.08, 0.5), {"omega": [0, 1, 1.75, 4, 5]}, seed=1)
+    over = {"omega": [0, 1, 1.75, 4, 5]}
+    found = ls.boundary(STRONG, "noise", (0.08, 0.5), over, n=FISH, seed=1)
     ends = ["disorder_ends", "order_ends"]
     print(found[["critical", "low", "high", "exponent", *ends, "loop_n"]].to_pandas().round(4))
     print(found[[f"{end}_{side}" for end in ends for side in ("low", "high")]].to_pandas().round(4))
@@ -54,10 +56,9 @@ def draw_simulation(ax):
             found["omega"], value, reach, fmt=marker, ms=4, lw=1, color="black", label=label
         )
 
-    sizes = " or ".join(f"{int(n):,}" for n in np.unique(found["loop_n"].dropna("omega")))
-    points(found["critical"].where(found["loop_n"].isnull()), "", "o", "simulated transition")
-    points(found["order_ends"], "order_ends_", "^", f"{sizes} fish leave order")
-    points(found["disorder_ends"], "disorder_ends_", "v", f"{sizes} fish leave disorder")
+    points(found["critical"].where(found["doubt"] == ""), "", "o", "simulated transition")
+    points(found["order_ends"], "order_ends_", "^", f"{FISH:,} fish leave order")
+    points(found["disorder_ends"], "disorder_ends_", "v", f"{FISH:,} fish leave disorder")
     for omega in (3, 4.5, 5.5):
         zero = end_of_disorder(STRONG.replace(omega=omega), 2.5e9, Budget(1))["disordered"].measured
         print(f"omega {omega}: a small V stops growing at {zero}")
@@ -87,11 +88,11 @@ def draw_branches(ax, omega, colour):
 def draw_loop(ax, omega, noises, colour):
     options = {"time": 300, "burn_in": 200, "dt": 0.02, "replicas": 2, "start": "polarized"}
     model, how = STRONG.replace(omega=omega), {"hysteresis": "noise", "observe": "group_speed"}
-    loop = ls.sweep(model, {"noise": noises}, 8192, **options, **how, seed=1)
+    loop = ls.sweep(model, {"noise": noises}, FISH, **options, **how, seed=1)
     for way, marker, words in (("up", ">", "rising"), ("down", "<", "falling")):
         speed = loop["group_speed"].sel(direction=way)
         for replica in speed["replica"]:
-            label = f"8,192 fish, noise {words}" if omega > 2 and replica == 0 else None
+            label = f"{FISH:,} fish, noise {words}" if omega > 2 and replica == 0 else None
             fill = colour if way == "up" else "none"
             style = {"ms": 4, "color": colour, "mfc": fill, "label": label}
             ax.plot(speed["noise"], speed.sel(replica=replica), marker, **style)
