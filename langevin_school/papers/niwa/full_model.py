@@ -66,7 +66,7 @@ def drops_out(budget: Budget) -> dict[str, Evidence]:
     n, omegas = 1024, (0.0, 1.0, 3.0)
     names = ["group_speed", "velocity_variance"]
     sample = partial(budget.stationary, memory=40, replicas=8, observe=names, start="polarized")
-    runs = [sample(WEAK.replace(omega=omega), n, time=6000 * budget.effort) for omega in omegas]
+    runs = [sample(WEAK.replace(omega=omega), n, time=12000 * budget.effort) for omega in omegas]
     evidence = {}
     for name in names:
         means = np.hstack([replica_means(run, name) for run in runs])
