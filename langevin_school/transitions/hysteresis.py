@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from langevin_school.core.arrays import Array
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.core.estimate import Estimate
 from langevin_school.integrators.scheme import ALLOWED_BIAS
@@ -81,14 +82,12 @@ class MetastabilityTest:
         Slow relaxation parts the two ends at a continuous transition too. But there schools forget
         their start, so that only half of them end in the state in which they began.
         """
-        longer, kept = replace(self, time=_LONGER * self.time), np.empty(_SCHOOLS, bool)
+        longer = replace(self, time=_LONGER * self.time)
 
-        def run(index: int, tick: Tick) -> None:
-            own = replace(budget.named("bistable", index), workers=1, tick=tick)
-            kept[index] = longer.lasts(own, value, "polarized" if index % 2 else "disordered")
+        def lasts(own: Budget, index: int) -> bool:
+            return longer.lasts(own, value, "polarized" if index % 2 else "disordered")
 
-        run_all(run, range(_SCHOOLS), worker_count(budget.workers), budget.report_work)
-        return bool(kept.sum() >= _LEAST_KEPT)
+        return bool(_in_parallel(budget, "bistable", _SCHOOLS, lasts).sum() >= _LEAST_KEPT)
 
     def bisected(
         self, budget: Budget, start: str, bracket: Sequence[float], times: int
@@ -102,18 +101,29 @@ class MetastabilityTest:
 
     def end(self, budget: Budget, start: str, bracket: Sequence[float]) -> Estimate:
         """Where a state ends: the mean of several bisections, which scatter about that value."""
-        found = np.empty(_SEARCHES)
 
-        def search(index: int, tick: Tick) -> None:
-            own = replace(budget.named("search", index), workers=1, tick=tick)
-            found[index] = middle_of(*self.bisected(own, start, bracket, _HALVINGS))
+        def search(own: Budget, index: int) -> float:
+            return middle_of(*self.bisected(own, start, bracket, _HALVINGS))
 
-        run_all(search, range(_SEARCHES), worker_count(budget.workers), budget.report_work)
+        found = _in_parallel(budget, "search", _SEARCHES, search)
         # Neither the last interval of a bisection nor the bias of the step shows in the scatter.
         mean = mean_of(found)
         bias = 0.0 if self.at(mean.value).is_discrete else ALLOWED_BIAS * mean.value
         last = (bracket[1] - bracket[0]) / 2 ** (_HALVINGS + 1)
         return mean.widened(bias).widened(last)
+
+
+def _in_parallel(
+    budget: Budget, label: str, count: int, measure: Callable[[Budget, int], float]
+) -> Array:
+    """Make `count` measurements, each on one thread and with random numbers of its own."""
+    found = np.empty(count)
+
+    def work(index: int, tick: Tick) -> None:
+        found[index] = measure(replace(budget.named(label, index), workers=1, tick=tick), index)
+
+    run_all(work, range(count), worker_count(budget.workers), budget.report_work)
+    return found
 
 
 def middle_of(a: float, b: float) -> float:

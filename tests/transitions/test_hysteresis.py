@@ -1,6 +1,6 @@
 """The two ends of the loop of a first-order transition. The exact ones are 0.2865 and 0.3518."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import pytest
 from scipy.integrate import solve_ivp
@@ -25,8 +25,11 @@ def test_a_continuous_transition_has_no_loop():
         hysteresis.locate(Budget(1), watch(STIFF.replace(omega=0.5)), [0.2, 0.8])
 
 
+@dataclass(frozen=True)
 class NormalForm(hysteresis.MetastabilityTest):
     """The order of dV/dt = (0.5 - value + cubic V^2 - V^4) V, which has a loop if cubic > 0."""
+
+    cubic: float = 0.0
 
     def order(self, budget, value, start):
         def rate(t, v):
@@ -37,8 +40,7 @@ class NormalForm(hysteresis.MetastabilityTest):
 
 
 def normal_form(cubic):
-    kind = type("Form", (NormalForm,), {"cubic": cubic})
-    return kind(lambda noise: STIFF, 512, 60, 0.04)
+    return NormalForm(lambda noise: STIFF, 512, 60, 0.04, cubic=cubic)
 
 
 def test_a_lag_is_not_taken_for_a_loop():

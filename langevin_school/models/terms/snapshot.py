@@ -106,6 +106,6 @@ class Snapshot:
     def pairs(self, around: Neighbourhood) -> ForcePairs:
         """Each fish with each other that counts."""
         found = Neighbours(self.x.T, self.space.periods).pairs(around.reach, around.nearest)
-        offset = self.space.shortest(self.x[:, found.j] - self.x[:, found.i])
+        offset = found.offset.T
         distance = np.sqrt(np.square(offset).sum(axis=0) + TINY)
         return ForcePairs(found.i, found.j, offset, distance, self.v, np.ones(len(distance)))
