@@ -3,6 +3,7 @@
 An old file is destroyed only where `keeping` allows it. Any other gets a spare name beside the new.
 """
 
+import errno
 import json
 import math
 import os
@@ -36,20 +37,31 @@ def _writing(path: Path) -> Iterator[None]:
 
 def is_read_only(path: Path) -> bool:
     """Whether a file is there and may not be written. Its mode binds even the superuser."""
-    return path.exists() and not (os.access(path, os.W_OK) and path.stat().st_mode & 0o222)
+    try:
+        if not os.access(path, os.W_OK):
+            # Another writer may only have moved it for a moment, which opening it will show.
+            os.close(os.open(path, os.O_WRONLY))
+        return not path.stat().st_mode & 0o222
+    except FileNotFoundError:
+        return False
+    except OSError as error:
+        if error.errno in (errno.EACCES, errno.EPERM, errno.EROFS):
+            return True
+        raise
 
 
 def check_writable(path: Path) -> None:
     """Fail now, before any long work, if `path` cannot be written afterwards."""
     with _writing(path):
-        if path.exists() and not path.is_file():
-            raise InputError(f"cannot write {str(path)!r}: it is a folder or a device, not a file")
         if not path.parent.is_dir():
             raise InputError(f"cannot write {str(path)!r}: its folder does not exist")
+        with suppress(FileNotFoundError):
+            if not stat.S_ISREG(path.stat().st_mode):  # stat fails for links that lead in a circle
+                raise InputError(
+                    f"cannot write {str(path)!r}: it is a folder or a device, not a file"
+                )
         if is_read_only(path):
             raise PermissionError("it is read-only")
-        with suppress(FileNotFoundError):
-            path.stat()  # which fails for links that lead in a circle
         with scratch.beside(path.resolve()):
             pass
 

@@ -116,6 +116,24 @@ def test_writers_at_once_keep_the_users_file_and_leave_one_whole_set():
 
 
 @pytest.mark.usefixtures("folder")
+@pytest.mark.parametrize("looks", [1, 2, 3])
+def test_a_file_that_another_writer_moves_away_is_still_writable(looks, monkeypatch):
+    (path := Path("a")).write_text("ours")
+    real_stat, seen = Path.stat, []
+
+    def stat(self, **options):
+        status = real_stat(self, **options)
+        seen.append(self)
+        if seen.count(path) == looks:
+            path.unlink(missing_ok=True)
+        return status
+
+    monkeypatch.setattr(Path, "stat", stat)
+    files.check_writable(path)
+    assert not files.is_read_only(path)
+
+
+@pytest.mark.usefixtures("folder")
 def test_a_file_with_the_longest_name_can_be_kept():
     (path := Path("é" * 125 + ".txt")).write_text("mine")
     files.write_text(path, "ours")
