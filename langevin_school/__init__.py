@@ -12,8 +12,8 @@ from langevin_school.core.version import __version__ as __version__
 
 _HOMES = {
     "School": "models.school",
-    "Niwa": "models.niwa",
-    "Langevin": "models.langevin",
+    "Niwa": "models.niwa.model",
+    "Langevin": "models.niwa.langevin",
     "SDE": "models.sde",
     "closure": "theory.sde.closure",
     "Aoki": "models.named.aoki",
@@ -23,7 +23,8 @@ _HOMES = {
     "Couzin": "models.named.couzin",
     "Viscido": "models.named.viscido",
     "AgentModel": "models.agent_model",
-    "parameter": "models.own_parameters",
+    "parameter": "models.declarations",
+    "variable": "models.declarations",
     "derive": "theory.derive",
     "predict": "theory.prediction",
     "fokker_planck": "theory.niwa.evolution",
@@ -74,7 +75,8 @@ if TYPE_CHECKING:
     from langevin_school.fitting.ranking import rank as rank
     from langevin_school.fitting.series.drift import fit_drift as fit_drift
     from langevin_school.models.agent_model import AgentModel as AgentModel
-    from langevin_school.models.langevin import Langevin as Langevin
+    from langevin_school.models.declarations import parameter as parameter
+    from langevin_school.models.declarations import variable as variable
     from langevin_school.models.model_file import load_model as load_model
     from langevin_school.models.named.aoki import Aoki as Aoki
     from langevin_school.models.named.couzin import Couzin as Couzin
@@ -82,8 +84,8 @@ if TYPE_CHECKING:
     from langevin_school.models.named.moore import Zones as Zones
     from langevin_school.models.named.viscido import Viscido as Viscido
     from langevin_school.models.named.zheng import Zheng as Zheng
-    from langevin_school.models.niwa import Niwa as Niwa
-    from langevin_school.models.own_parameters import parameter as parameter
+    from langevin_school.models.niwa.langevin import Langevin as Langevin
+    from langevin_school.models.niwa.model import Niwa as Niwa
     from langevin_school.models.school import School as School
     from langevin_school.models.sde import SDE as SDE
     from langevin_school.papers.validate import validate as validate

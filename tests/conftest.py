@@ -14,7 +14,7 @@ import pytest
 from hypothesis import settings
 
 from langevin_school.cli.main import status_of
-from langevin_school.integrators.school import SchoolScheme
+from langevin_school.integrators.system_scheme import SystemScheme
 
 # With so many libraries loaded, looking for garbage at Python's usual pace slows every test.
 gc.set_threshold(100_000)
@@ -40,13 +40,13 @@ def scale_the_noise(monkeypatch):
     """Make the simulator wrong: every school gets this many times the noise that it should."""
 
     def scale(factor):
-        right = SchoolScheme.stepper
+        right = SystemScheme.stepper
 
         def wrong(self, *arguments):
-            faulty = SchoolScheme(self.model.replace(noise=factor * self.model.noise), self.n)
+            faulty = SystemScheme(self.model.replace(noise=factor * self.model.noise), self.n)
             return right(faulty, *arguments)
 
-        monkeypatch.setattr(SchoolScheme, "stepper", wrong)
+        monkeypatch.setattr(SystemScheme, "stepper", wrong)
 
     return scale
 

@@ -33,7 +33,7 @@ def test_importing_the_package_loads_no_library():
 def test_a_models_signature_is_what_it_declares(model):
     listed = dict(inspect.signature(model).parameters)
     takes_any_name = listed.pop("parameters", None) is not None
-    assert takes_any_name == issubclass(model, ls.School | ls.SDE)
+    assert takes_any_name == (not model.is_discrete)
     declared = model.declared()
     assert {name: each.default for name, each in listed.items()} == {
         name: each.default for name, each in declared.items()

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 LEVEL = 0.95
+ALLOWED_BIAS = 0.004  # the estimated relative bias of a stationary average at the default step
 
 
 @dataclass(frozen=True)

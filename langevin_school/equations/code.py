@@ -4,11 +4,13 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache, reduce
 from itertools import compress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
 from sympy.printing.pycode import PythonCodePrinter
+
+from langevin_school.core.arrays import Array
 
 
 class _Printer(PythonCodePrinter):
@@ -48,10 +50,10 @@ class _Printer(PythonCodePrinter):
         return f"where({argument} > 0.0, 1.0, where({argument} < 0.0, -1.0, 0.0))"
 
     def _print_exp(self, call: sp.Function) -> str:
-        """Print exp, log and tanh by their bare names, since kernels have their own versions."""
-        return f"{type(call).__name__}({self._print(call.args[0])})"
+        """Print a function by its bare name, since kernels have their own version of it."""
+        return f"{type(call).__name__}({', '.join(map(self._print, call.args))})"
 
-    _print_log = _print_tanh = _print_exp
+    _print_log = _print_tanh = _print_interpolated = _print_exp
 
     def _nested(self, name: str, values: Sequence[sp.Expr]) -> str:
         return reduce(lambda first, second: f"{name}({first}, {second})", map(self._print, values))
@@ -80,15 +82,49 @@ class _Printer(PythonCodePrinter):
         return f"{''.join(choices)}{self._print(last)}{')' * len(choices)}"
 
 
-def source_of(expression: sp.Expr, names: Mapping[sp.Symbol, sp.Expr | str]) -> str:
-    """Code for a kernel. `names` gives each symbol's variable, or a formula in variables."""
-    renamed = {old: sp.Symbol(new) if isinstance(new, str) else new for old, new in names.items()}
-    whole = sp.sympify(expression).xreplace(renamed)
-    return str(_Printer(whole).doprint(whole))
+class Code(NamedTuple):
+    """Kernel source for several formulas: `lines` that set what they share, and each one's text."""
+
+    lines: list[str]
+    results: list[str]
+    names: set[str]  # of the kernel's variables that it reads
+
+
+@lru_cache(maxsize=1024)
+def code_for(formulas: tuple[sp.Expr, ...], names: tuple[tuple[sp.Expr, sp.Expr], ...]) -> Code:
+    """Source for a kernel. `names` pairs each symbol with a formula in the kernel's variables."""
+    whole = sp.Tuple(*formulas).xreplace(dict(names))
+    shared, results = sp.cse(list(whole), sp.numbered_symbols("c"))
+    printed = _Printer(sp.Tuple(*(part for _, part in shared), *results)).doprint
+    lines = [f"{name} = {printed(part)}" for name, part in shared]
+    return Code(lines, list(map(printed, results)), {each.name for each in whole.free_symbols})
+
+
+@lru_cache(maxsize=1024)
+def slow_calls(*formulas: sp.Expr) -> int:
+    """The number of calls to the maths library, each of which costs many multiplications."""
+    whole = sp.Tuple(*formulas)
+    calls = whole.atoms(sp.exp, sp.log, sp.tanh, sp.atan, sp.sin, sp.cos)
+    return len(calls) + sum(not (2 * each.exp).is_Integer for each in whole.atoms(sp.Pow))
+
+
+class interpolated(sp.Function):
+    """interpolated(table, x) is linear between the entries, which stand at x = 0, 1, 2, ...
+
+    Beyond the last entry it goes on in a straight line.
+    """
+
+    is_real = True
+
+
+def _interpolated(table: Array, x: Array) -> Array:
+    beyond = np.maximum(x - (len(table) - 1), 0) * (table[-1] - table[-2])
+    return np.asarray(np.interp(x, np.arange(len(table)), table) + beyond)
 
 
 _NUMPY_EXTRAS = {
     "gamma": math.gamma,  # it is only ever taken of the dimension
+    "interpolated": _interpolated,
     "least": lambda *values: reduce(np.minimum, values),
     "greatest": lambda *values: reduce(np.maximum, values),
 }
@@ -96,13 +132,13 @@ _NUMPY_EXTRAS = {
 
 @lru_cache(maxsize=1024)
 def function_of(expression: sp.Expr, arguments: Sequence[sp.Symbol]) -> Callable[..., Any]:
-    """The expression as a NumPy function of the symbols in the tuple `arguments`."""
+    """An expression, or a Tuple of them, as a NumPy function of the symbols `arguments`."""
     # Some releases of SymPy print these in a form that cannot mix numbers with arrays.
     expression = expression.replace(sp.Min, sp.Function("least"))
     expression = expression.replace(sp.Max, sp.Function("greatest"))
-    modules = [_NUMPY_EXTRAS, "numpy"]
+    modules, has_several = [_NUMPY_EXTRAS, "numpy"], isinstance(expression, sp.Tuple)
     function: Callable[..., Any] = sp.lambdify(
-        arguments, expression, modules, dummify=True, docstring_limit=0
+        arguments, expression, modules, dummify=True, cse=has_several, docstring_limit=0
     )
     return function
 

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -10,13 +11,16 @@ import sympy as sp
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError
 from langevin_school.equations import symbols
-from langevin_school.equations.code import derivative, evaluate, source_of
+from langevin_school.equations.code import derivative, evaluate
 from langevin_school.equations.parser import parse
+from langevin_school.equations.powers import power_terms
 from langevin_school.equations.written import Written
 
 VARIABLES = {"s": symbols.s, "r": symbols.r} | {
     name: sp.Symbol(name, real=True) for name in ("ahead", "x", "y", "z", "t")
 }
+AT_REST = 1e-100  # stands in for a speed of 0, where a law such as 1/s - 1 has no value
+_CONSTANT = sp.Symbol("constant", real=True)
 
 
 @lru_cache(maxsize=1024)
@@ -49,12 +53,15 @@ def renamed(text: str, changes: Mapping[str, str]) -> str:
     return _renamed(text, tuple(changes.items())) if changes else text
 
 
-@lru_cache(maxsize=1024)
-def _source(expression: sp.Expr, names: tuple[tuple[sp.Symbol, sp.Expr | str], ...]) -> str:
-    return source_of(expression, dict(names))
-
-
 _derivative = lru_cache(maxsize=1024)(derivative)
+
+
+@lru_cache(maxsize=256)
+def _polynomial(expression: sp.Expr) -> tuple[sp.Expr, ...] | None:
+    terms = power_terms(expression, symbols.s)
+    if terms is None or not all(power.is_integer and 0 <= power <= 8 for power in terms):
+        return None
+    return tuple(sp.S(terms.get(sp.S(k), 0)) for k in range(max(terms, default=0) + 1))
 
 
 @dataclass(frozen=True)
@@ -62,18 +69,26 @@ class Formula:
     """An expression in some of `VARIABLES`. `values` pairs each other symbol with its number."""
 
     expression: sp.Expr
-    values: tuple[tuple[sp.Symbol, float], ...] = ()
+    values: tuple[tuple[sp.Symbol, Any], ...] = ()
+
+    @classmethod
+    def constant(cls, number: float) -> "Formula":
+        """A plain number. Like any parameter's value, it stays out of a kernel's source."""
+        return cls(_CONSTANT, ((_CONSTANT, number),))
 
     @classmethod
     def read(
         cls, given: str | float, what: str, variables: Iterable[str], values: Mapping[str, float]
     ) -> "Formula":
-        """Read text or a plain number. Like a parameter, the number stays out of kernel source."""
+        """Read text or a plain number."""
         if not isinstance(given, str):
-            constant = sp.Symbol("constant", real=True)
-            return cls(constant, ((constant, given),))
+            return cls.constant(given)
         expression, names = read_formula(given, what, tuple(variables))
         return cls(expression, tuple((sp.Symbol(name, real=True), values[name]) for name in names))
+
+    @cached_property
+    def _numbers(self) -> dict[sp.Symbol, Any]:
+        return {symbol: np.float64(value) for symbol, value in self.values}
 
     def uses(self, *variables: str) -> bool:
         return bool(self.expression.has(*(VARIABLES[name] for name in variables)))
@@ -81,36 +96,30 @@ class Formula:
     def __call__(self, **variables: Array | float) -> Array:
         """The formula's values, in the variables' shape; NaN or infinity where it is undefined."""
         known = {VARIABLES[name]: np.asarray(value, float) for name, value in variables.items()}
-        numbers = {symbol: np.float64(value) for symbol, value in self.values}
         with np.errstate(all="ignore"):
-            found = evaluate(self.expression, known | numbers)
+            found = evaluate(self.expression, known | self._numbers)
         return found + np.zeros(np.broadcast_shapes(*(each.shape for each in known.values())))
 
     def part(self, expression: sp.Expr) -> "Formula":
         """A formula for another expression, with the same parameter values."""
         return Formula(expression, self.values)
 
+    def renamed(self, suffix: str) -> "Formula":
+        """The same formula with its parameters renamed, so that it can be mixed with another."""
+        new = {old: sp.Symbol(f"{old.name} {suffix}", real=True) for old, _ in self.values}
+        return Formula(self.expression.xreplace(new), tuple((new[k], v) for k, v in self.values))
+
     def slope(self, variable: str) -> "Formula":
         return self.part(_derivative(self.expression, VARIABLES[variable]))
 
-    def numbers(self, prefix: str) -> dict[str, float]:
-        """The parameters' values, by the names that `source` gives them."""
-        return {f"{prefix}_{k}": value for k, (_, value) in enumerate(self.values)}
+    @cached_property
+    def coefficients(self) -> tuple[float, ...] | None:
+        """The coefficients of s^0, s^1, ..., if it is a polynomial in s of degree 8 at most."""
+        terms = _polynomial(self.expression)
+        return terms and tuple(float(evaluate(term, self._numbers)) for term in terms)
 
-    def source(self, prefix: str, **variables: sp.Expr | str) -> str:
-        """Code for a kernel, given each variable's name there, or a formula in such names."""
-        own = zip((symbol for symbol, _ in self.values), self.numbers(prefix), strict=True)
-        given = ((VARIABLES[name], value) for name, value in variables.items())
-        return _source(self.expression, (*own, *given))
-
-    @property
-    def slow_calls(self) -> int:
-        """The number of calls to the maths library, each of which costs many multiplications."""
-        calls = self.expression.atoms(sp.exp, sp.log, sp.tanh, sp.atan, sp.sin, sp.cos)
-        powers = [each for each in self.expression.atoms(sp.Pow) if not (2 * each.exp).is_Integer]
-        return len(calls) + len(powers)
-
-
-def root_of(square: str) -> sp.Expr:
-    """The square root of the kernel's variable `square`, to pass to `Formula.source`."""
-    return sp.sqrt(sp.Symbol(square, positive=True))
+    @cached_property
+    def is_singular(self) -> bool:
+        """Whether it grows without bound as the speed falls to 0, as 1/s and log(s) do."""
+        at_rest, near_rest = np.abs(self(s=np.array([AT_REST, AT_REST**0.5])))
+        return bool(at_rest > 1.01 * near_rest)

@@ -47,14 +47,6 @@ class Law:
         return derivative(force if power_terms(force, s) is None else sp.expand(force), s)
 
     @cached_property
-    def coefficients(self) -> tuple[sp.Expr, ...] | None:
-        """The coefficients of s^0, s^1, ..., if the thrust is a polynomial of degree 8 at most."""
-        terms = power_terms(self.thrust, s)
-        if terms is None or not all(power.is_integer and 0 <= power <= 8 for power in terms):
-            return None
-        return tuple(sp.S(terms.get(sp.S(k), 0)) for k in range(max(terms, default=0) + 1))
-
-    @cached_property
     def names_in_exponents(self) -> tuple[str, ...]:
         found = set().union(*(power.exp.free_symbols for power in self.thrust.atoms(sp.Pow)))
         return tuple(name for name in self.names if parameter_symbol(name) in found)

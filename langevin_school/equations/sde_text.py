@@ -31,6 +31,17 @@ def symbol(name: str) -> sp.Symbol:
     return sp.Symbol(name, real=True)
 
 
+def is_periodic(formulas: Sequence[sp.Expr]) -> bool:
+    """Whether the time enters only as the steady phase of sines and cosines, if at all."""
+    whole = sp.Tuple(*formulas)
+    waves = {
+        wave: sp.Dummy(real=True)
+        for wave in whole.atoms(sp.sin, sp.cos)
+        if not wave.args[0].diff(TIME).has(TIME)
+    }
+    return not whole.xreplace(waves).has(TIME)
+
+
 @dataclass(frozen=True)
 class Equations:
     """The system dy_i = drift[i] dt + sum_j noise[i][j] dW_j. `noises` names the dW_j."""

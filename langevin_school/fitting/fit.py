@@ -16,7 +16,9 @@ from langevin_school.fitting.school.procedure import FitOptions, fit_school
 from langevin_school.fitting.school.smooth import SmoothCurves
 from langevin_school.fitting.series.procedure import fit_equation
 from langevin_school.models.base import Model
+from langevin_school.models.continuous import InertialModel
 from langevin_school.models.model_file import named_model
+from langevin_school.models.niwa.model import Niwa
 from langevin_school.models.registry import model_class
 from langevin_school.models.school import School
 from langevin_school.models.sde import SDE
@@ -39,7 +41,7 @@ def own_model(model: object) -> tuple[type[Model], Parameters, str]:
             "the model must be niwa, smooth, a School, an SDE or a TOML file, not "
             f"{checks.shown(model)}"
         )
-    if not (issubclass(kind, SDE) or (issubclass(kind, School) and kind.has_fish)):
+    if not (issubclass(kind, SDE) or (issubclass(kind, InertialModel) and kind.has_fish)):
         raise InputError(f"only a School or an SDE can be fitted, and this model is {kind.name}")
     return kind, given, name
 
@@ -53,7 +55,7 @@ def _refuse(why: str, **options: object) -> None:
 def fit(
     tracks: TrackSource,
     *,
-    model: School | SDE | str | os.PathLike[str] | None = None,
+    model: School | Niwa | SDE | str | os.PathLike[str] | None = None,
     free: str | Sequence[str] | None = None,
     tank: float | str | None = None,
     n: int | None = None,
@@ -138,7 +140,7 @@ def fit(
         family = NiwasModel() if word == "niwa" else SmoothCurves(reach, "box" in tracks.attrs)
     else:
         kind, given, name = own_model(model)
-        if not issubclass(kind, School):
+        if not issubclass(kind, InertialModel):
             _refuse("an SDE has no single fish", tank=tank, n=n, max_step=max_step)
             budget = Budget(seed, effort, workers)
             return fit_equation(

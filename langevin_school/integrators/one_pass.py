@@ -1,4 +1,4 @@
-"""The fast layout of a school's kernel: one pass over the fish, where the terms allow it.
+"""The fast path beside the generator: one pass over the particles, where the terms allow it.
 
 They allow it if the thrust is a polynomial, the other forces are linear, and the noise is plain.
 
@@ -31,6 +31,10 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from langevin_school.core.arrays import Array
+from langevin_school.core.state import POSITION, State
+from langevin_school.equations.system import System
+from langevin_school.equations.terms import Role
+from langevin_school.equations.thrust import SPEEDS
 from langevin_school.integrators.one_pass_source import (
     CHUNK,
     MOST_AT_ONCE,
@@ -38,16 +42,11 @@ from langevin_school.integrators.one_pass_source import (
     PassCoefficients,
     kernel_for,
 )
-from langevin_school.integrators.scheme import Stepper
+from langevin_school.integrators.scheme import Stepper, records_of
 from langevin_school.kernels import sums
 from langevin_school.kernels.lanes import padded
 from langevin_school.kernels.noise import Stream, buffer_for
 from langevin_school.kernels.packs import SMALL_SCHOOL, side_by_side, unpacked
-from langevin_school.models.base import State
-from langevin_school.models.equation import Equation
-from langevin_school.models.terms.linear import Spring, UniformAlignment
-from langevin_school.models.terms.thrust import ThrustTerm
-from langevin_school.models.thrust import SPEEDS
 
 _ORDER = 3
 _GENTLE = 0.4  # the thrust's stiffness times the step, below which the series errs by under 0.1%
@@ -55,16 +54,17 @@ _SPEEDS_TRIED = SPEEDS[::10]  # for the fastest at which the thrust is so gentle
 _LEAST_SHARE = 32  # chunks: with fewer, a thread would spend much of each step in waiting
 
 
-def fits(equation: Equation) -> bool:
-    if equation.speed or equation.space.sides or not equation.noise.is_plain:
+def fits(system: System) -> bool:
+    if not system.has_only(Role.FRICTION, Role.SPRING, Role.LINEAR_ALIGNMENT):
         return False
-    if equation.thrust and equation.thrust.coefficients is None:
+    if system.speed or system.space.sides or not system.velocity_noise.is_plain:
         return False
-    return all(isinstance(term, ThrustTerm | Spring | UniformAlignment) for term in equation.terms)
+    has_more_state = len(system.variables) > 2  # than a position and a velocity
+    return not has_more_state and (system.thrust is None or system.thrust.coefficients is not None)
 
 
-def can_pack(equation: Equation) -> bool:
-    return equation.n <= SMALL_SCHOOL
+def can_pack(system: System) -> bool:
+    return system.n <= SMALL_SCHOOL
 
 
 @lru_cache(maxsize=256)
@@ -158,19 +158,19 @@ class _OnePassStepper(Stepper):
     def follow_noise(self) -> None:
         self.is_listening = True
 
-    def advance(self, steps: int, xs: Array, vs: Array) -> None:
-        _, _, so_far = self.moving
+    def advance(self, steps: int, frames: State) -> None:
+        xs, vs, (_, _, so_far) = records_of(POSITION, frames), frames.v, self.moving
         # An array with no frames tells the kernel that the noise is not followed.
         noise_sum = np.empty((len(vs) if self.is_listening else 0, *so_far.shape), vs.dtype)
-        frames = _Frames(xs, vs, noise_sum)
+        filled = _Frames(xs, vs, noise_sum)
         if not self.done:
-            self._take(self.method.opening, done=-1, steps=1, frames=frames.between(0, 1))
-        self._take(self.method.regular, self.done, steps, frames)
+            self._take(self.method.opening, done=-1, steps=1, frames=filled.between(0, 1))
+        self._take(self.method.regular, self.done, steps, filled)
         self.done += steps * len(vs)
         if self.is_listening:
             # The chunks are added by a running sum, whose order, unlike that of `sum`, does not
             # depend on the number of frames.
-            self.noise_path = np.cumsum(unpacked(frames.noise_sum), axis=1)[:, -1]
+            self.noise_path = np.cumsum(unpacked(noise_sum), axis=1)[:, -1]
 
     @abstractmethod
     def _take(self, kind: _Pass, done: int, steps: int, frames: _Frames) -> None:
@@ -184,7 +184,7 @@ class _PackStepper(_OnePassStepper):
         self, method: _Method, states: Sequence[State], stream: Stream, width: int
     ) -> None:
         dim, n = states[0].v.shape
-        state = side_by_side([np.concatenate([v, x]) for x, v in states], width)
+        state = side_by_side([np.concatenate([each.v, each.x]) for each in states], width)
         super().__init__(method, n, state, chunks=1)
         self.noise, self.words = buffer_for(dim * n, width), stream.words(width=width)
 
@@ -303,13 +303,13 @@ class _ChunkedStepper(_OnePassStepper):
 
 
 class OnePassKernel:
-    """The kernel of one equation, from which any number of replicas are started."""
+    """The kernel of one system, from which any number of replicas are started."""
 
-    def __init__(self, equation: Equation) -> None:
-        self.dim, self.n, self.coupling = equation.dim, equation.n, equation.coupling
-        self.strength = equation.noise.strength
-        self.stiffness = sum(spring.stiffness for spring in equation.terms_of(Spring))
-        self.thrust = (equation.thrust.coefficients if equation.thrust else None) or (0.0,)
+    def __init__(self, system: System) -> None:
+        self.dim, self.n, self.coupling = system.dim, system.n, system.coupling
+        self.strength = system.velocity_noise.strength
+        self.stiffness = system.stiffness
+        self.thrust = (system.thrust.coefficients if system.thrust else None) or (0.0,)
         if len(self.thrust) == 1:  # the kernel's stretch must be a function of each fish's speed
             self.thrust += (0.0, 0.0)
 

@@ -1,95 +1,139 @@
-"""The reference integrator: sdeint's Euler scheme on the terms' NumPy forms.
+"""The reference integrator: sdeint's Euler scheme, on a `System`'s formulas in NumPy.
 
-It shares the noise with the compiled kernels and none of their code, so a fault in generated
-code cannot agree with itself. sdeint is under the GPL and is imported only by the references.
+It shares the formulas and the noise with the compiled kernels, and none of their code, so a fault
+in generated code cannot agree with itself. sdeint is under the GPL and is imported only here.
 """
 
 import numpy as np
 
 from langevin_school.core.arrays import Array
-from langevin_school.integrators.general import first_colour
+from langevin_school.core.state import POSITION, State
+from langevin_school.equations.phase_space.domain import INWARDS, moved
+from langevin_school.equations.sde_text import TIME
+from langevin_school.equations.snapshot import Snapshot
+from langevin_school.equations.system import System
+from langevin_school.equations.terms import Term
+from langevin_school.integrators.generator.bounds import QUIET, Walls
 from langevin_school.integrators.scheme import Clock, ClockedStepper
 from langevin_school.kernels.noise import Stream
-from langevin_school.models.base import State
-from langevin_school.models.equation import Equation
-from langevin_school.models.terms.snapshot import Snapshot
 
 
 class SdeintStepper(ClockedStepper):
-    """One replica, stepped by sdeint with the stream's noise.
+    """One replica, stepped by sdeint with the stream's noise. Its state `y` is on (row, particle).
 
-    Its state holds the positions, the velocities and, if it is coloured, the noise.
+    sdeint knows of no constraints, so those are imposed between its steps.
     """
 
     def __init__(
-        self, equation: Equation, state: State, dt: float, stream: Stream, clock: Clock
+        self, system: System, start: State, dt: float, stream: Stream, clock: Clock
     ) -> None:
-        self.equation, self.dt, self.stream = equation, dt, stream
-        colour = [first_colour(equation, stream)] if equation.noise.time else []
-        self.state = np.stack([*state, *colour])
-        self.size = state.v.size
-        self.clock, self.done = clock, 0
-        self.images = np.zeros_like(state.x)  # the crossings of a periodic box
+        self.system, self.dt, self.stream, self.clock = system, dt, stream, clock
+        self.start, self.y, self.walls = start, start.rows, Walls.of(system, dt)
+        self.images = np.zeros((system.dim, system.n))  # the crossings of a periodic box
+        self.draws = max(len(system.noises) + 2 * len(self.walls.rows), 1)
+        self.rows_of = {
+            term: np.array([system.components.index(each) for each in term.targets])
+            for term in (*system.terms, *system.noises)
+        }
+        self.is_walled, self.identity = bool(self.walls.rows), np.eye(system.n)[:, None]
+        self.noise_varies = any(each.reads(TIME, *system.components) for each in system.noises)
+        self.noise_varies |= bool(system.speed)
+        self.matrix: Array | None = None
 
-    def _moment(self, y: Array, time: float) -> Snapshot:
-        x, v, *_ = y.reshape(self.state.shape)
-        return Snapshot(x, v, time, self.equation.space)
+    def _snapshot(self, y: Array, time: float) -> Snapshot:
+        rows = y.reshape(self.y.shape)
+        rows = np.clip(rows, *self.walls.held[..., None]) if self.is_walled else rows
+        return Snapshot(self.start.from_rows(rows), time, self.system.space)
 
-    def _acting(self, now: Snapshot, vectors: Array) -> Array:
-        """Of vectors on (axis, ..., fish), the part that acts: at a fixed speed, that across v."""
-        if not self.equation.speed:
-            return vectors
-        along = np.einsum("ai,a...i->...i", now.heading, vectors)
-        return vectors - np.einsum("ai,...i->a...i", now.heading, along)
+    def _change(self, now: Snapshot, *terms: Term) -> Array:
+        """The sum of these terms on (row, particle). At a fixed speed it is across the heading."""
+        change = np.zeros(self.y.shape)
+        for term in terms:
+            change[self.rows_of[term]] += now.evaluate(term)
+        if self.system.speed:
+            of_velocity = self.start.from_rows(change).v
+            of_velocity -= now.heading * (now.heading * of_velocity).sum(axis=0)
+        return change
 
     def _drift(self, y: Array, time: float) -> Array:
-        now, noise = self._moment(y, time), self.equation.noise
-        force, fading = self.equation.acceleration(now), []
-        if noise.time:
-            colour = y.reshape(self.state.shape)[2]
-            force += np.einsum("abi,bi->ai", noise.matrices(now), colour)
-            fading = [-colour / noise.time]
-        return np.ravel([now.v, self._acting(now, force), *fading])
+        return self._change(self._snapshot(y, time), *self.system.terms)
 
-    def _diffusion(self, y: Array, time: float) -> Array:
-        """The white noise drives the last part of the state."""
-        now, noise, size = self._moment(y, time), self.equation.noise, self.size
-        matrix = np.zeros((len(y), size))
-        if noise.time:
-            matrix[-size:] = np.eye(size) / noise.time
-        else:
-            blocks = self._acting(now, noise.matrices(now))
-            matrix[-size:] = np.einsum("abi,ij->aibj", blocks, np.eye(self.equation.n)).reshape(
-                size, size
-            )
-        return matrix
+    def _noise(self, y: Array, time: float) -> Array:
+        """The amplitudes on (noise, row, particle). sdeint wants at least one noise."""
+        now = self._snapshot(y, time)
+        return np.array([self._change(now, each) for each in self.system.noises] or [0 * self.y])
 
-    def _step(self, place: int, time: float, dt: float) -> None:
+    def _noise_matrix(self, y: Array, time: float) -> Array:
+        """The amplitudes as sdeint takes them: no particle feels another's noise."""
+        if self.matrix is None or self.noise_varies:
+            blocks = self._noise(y, time).transpose(1, 2, 0)[..., None] * self.identity
+            self.matrix = blocks.reshape(y.size, -1)
+        return self.matrix
+
+    def _push(self, row: int, was: Array, time: float, dt: float, chance: Array) -> Array:
+        """What the nearer wall adds to the step that has just been taken from `was`."""
+        places, free = self.walls.places[:, row], self.y[row]
+        side = np.abs((was[row] + free) / 2 - places[:, None]).argmin(axis=0)
+        wall, inwards = places[side], np.array(INWARDS)[side]
+        there = moved(was, row, wall)
+        before, after = inwards * (was[row] - wall), inwards * (free - wall)
+        at_wall, at_start = (
+            np.linalg.norm(self._noise(y, time)[:, row], axis=0) for y in (there, was)
+        )
+        spread = dt * at_wall * at_start
+        lowest = (before + after - np.sqrt((after - before) ** 2 + spread * chance)) / 2
+        is_pressed = (after < 0) & (inwards * self._drift(there, time)[row] < 0)
+        if_quiet = np.where(is_pressed, wall - free, 0.0)
+        return np.where(
+            dt * at_wall**2 > QUIET * after**2, -inwards * np.minimum(lowest, 0), if_quiet
+        )
+
+    def _constrain(self, was: Array, time: float, dt: float, normals: Array) -> None:
+        system, before, after = self.system, *map(self.start.from_rows, (was, self.y))
+        if system.space.sides:
+            after.x[:], bounced = system.space.drift_positions(before.x, before.v, dt)
+            after.v[:] += bounced - before.v
+        if period := system.space.period:
+            self.images += np.rint((before.x + dt * before.v - after.x) / period)
+        if system.speed:
+            after.v[:] *= system.speed / np.linalg.norm(after.v, axis=0)
+        for k, row in enumerate(self.walls.rows):
+            chance = np.square(normals[len(system.noises) + 2 * k :][:2]).sum(axis=0)
+            self.y[row] += self._push(row, was, time, dt, chance)
+
+    def _take(self, steps: int, place: int, time: float, dt: float) -> None:
+        """Take several steps, or only one under a constraint. `place` is that in the noise."""
         import sdeint
 
-        increments = np.sqrt(dt) * self.stream.normals(place * self.size, self.size).astype(float)
-        times = np.array([time, time + dt])
-        path = sdeint.itoEuler(
-            self._drift, self._diffusion, self.state.ravel(), times, dW=increments[None]
-        )
-        (x, v, *_), self.state = self.state, path[-1].reshape(self.state.shape)
-        # sdeint knows of no walls and no fixed speed, so those are imposed between its steps.
-        if self.equation.space.sides:
-            self.state[0], bounced = self.equation.space.drift_positions(x, v, dt)
-            self.state[1] += bounced - v
-        if period := self.equation.space.period:
-            self.images += np.rint((x + dt * v - self.state[0]) / period)
-        if self.equation.speed:
-            self.state[1] *= self.equation.speed / np.linalg.norm(self.state[1], axis=0)
+        was, size = self.y, self.draws * self.system.n
+        normals = self.stream.normals(place * size, steps * size).astype(float)
+        normals = normals.reshape(steps, self.draws, -1)
+        increments = np.sqrt(dt) * normals[:, : max(len(self.system.noises), 1)].reshape(steps, -1)
+        self.y = sdeint.itoEuler(
+            lambda y, since: self._drift(y, time + since).ravel(),
+            lambda y, since: self._noise_matrix(y, time + since),
+            was.ravel(),
+            dt * np.arange(steps + 1),
+            dW=increments,
+        )[-1].reshape(was.shape)
+        self._constrain(was, time, dt, normals[0])
 
     def snapshot(self) -> list[Array]:
-        return [self.state, self.images]
+        return [self.y, self.images]
 
-    def advance(self, steps: int, xs: Array, vs: Array) -> None:
-        for frame in range(len(vs)):
+    def advance(self, steps: int, frames: State) -> None:
+        system = self.system
+        is_stepwise = self.is_walled or system.speed or system.space.sides or len(self.clock.cuts)
+        for frame in range(frames.count):
             with np.errstate(all="ignore"):  # the caller checks for divergence
-                for part in self.parts(steps):
-                    self._step(*part)
-            vs[frame] = self.state[1]
-            if xs.size:
-                xs[frame] = self.state[0] + self.equation.space.period * self.images
+                if is_stepwise:
+                    for part in self.parts(steps):
+                        self._take(1, *part)
+                else:
+                    self._take(steps, self.done, self.clock.origin + self.done * self.dt, self.dt)
+                    self.done += steps
+            seen = self.start.from_rows(np.clip(self.y, *self.walls.places[..., None]))
+            if system.space.period:
+                seen[POSITION] = seen.x + system.space.period * self.images
+            for name, records in frames.items():
+                records[frame] = seen[name]

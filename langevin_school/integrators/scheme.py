@@ -3,7 +3,6 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from contextlib import contextmanager
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
@@ -11,21 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from langevin_school.core.arrays import Array
+from langevin_school.core.state import State
 from langevin_school.kernels.noise import Stream, buffer_for
-from langevin_school.kernels.source import Source
-from langevin_school.models.base import State
-
-ALLOWED_BIAS = 0.004  # the estimated relative bias of a stationary average at the default step
-
-
-class Pack(NamedTuple):
-    """Replicas that move side by side in `width` lanes. Any lanes that are left over run idle."""
-
-    width: int
-    others: Sequence[State]  # the starts of the replicas that follow the first
-
-
-ALONE = Pack(1, ())
 
 
 class Clock(NamedTuple):
@@ -56,20 +42,18 @@ UNCUT = Clock(0.0, np.empty(0))
 class Stepper(ABC):
     """One replica in motion, or a pack of them. A pack's arrays are `packed`."""
 
-    # What the model records beside its fish, by name: in the frames last stored, or at the start.
-    own: Mapping[str, Array] = MappingProxyType({})
-    # Likewise the sums that it has agreed to take, by kind, on (column, frame).
+    # The sums that it has agreed to take of the last frames, by kind, on (column, frame).
     sums: Mapping[str, Array] = MappingProxyType({})
-    noise_path: Array  # and the sum of all the fish's deviates so far, on (frame, axis, lane)
+    noise_path: Array  # the sum of all the particles' deviates so far, on (frame, axis, lane)
     done = 0  # steps
 
     @abstractmethod
-    def advance(self, steps: int, xs: Array, vs: Array) -> None:
-        """For each frame of `vs`, take `steps` steps and store the state.
+    def advance(self, steps: int, frames: State) -> None:
+        """For each of the frames, take `steps` steps and store the state in it.
 
-        A driven model takes `steps` of 0 to mean one part of a step that may be cut. `xs` is empty
-        in every call, or in none, according to whether positions are wanted. They are unwrapped: a
-        fish that crosses a periodic box goes on into the next image of it.
+        A driven model takes `steps` of 0 to mean one part of a step that may be cut. The frames may
+        leave out the positions, in every call or in none. Those are unwrapped: a particle that
+        crosses a periodic box goes on into the next image of it.
         """
 
     @abstractmethod
@@ -83,7 +67,7 @@ class Stepper(ABC):
         self.done = done
 
     def takes_sums(self, kinds: Collection[str]) -> bool:
-        """Ask it to sum its frames as it steps. If it will, it may be given frames with no fish."""
+        """Ask it to sum its frames as it steps. If it will, they need hold no particles."""
         return False
 
     def follow_noise(self) -> None:
@@ -94,6 +78,11 @@ class Stepper(ABC):
         """Let it use so many threads, which changes no number."""
 
 
+def records_of(name: str, frames: State) -> Array:
+    """A vector variable's frames for a kernel. An array of no frames tells it to store none."""
+    return frames[name] if name in frames else next(iter(frames.values()))[:0]
+
+
 class KernelStepper(Stepper):
     """Drives a kernel whose arguments are `fixed`, then its noise, its clock and its output."""
 
@@ -102,6 +91,7 @@ class KernelStepper(Stepper):
         kernel: Any,
         fixed: tuple[Any, ...],
         moving: Sequence[Array],
+        recorded: Sequence[str],
         draws: int,
         stream: Stream,
         raw: bool = False,
@@ -109,15 +99,19 @@ class KernelStepper(Stepper):
     ) -> None:
         """`moving` are the arrays in `fixed` that carry anything from one step to the next.
 
-        A step takes `draws` normal deviates, or random words if `raw`. A pack has `width` lanes,
-        for the stream's replica and those after it.
+        The kernel's last arguments are the frames of the variables that are `recorded`. A step
+        takes `draws` normal deviates, or random words if `raw`. A pack has `width` lanes, for the
+        stream's replica and those after it.
         """
-        self.kernel, self.fixed, self.moving = kernel, fixed, moving
+        self.kernel, self.fixed, self.moving, self.recorded = kernel, fixed, moving, recorded
         self.noise, self.words = buffer_for(draws, width), stream.words(raw, width)
 
-    def advance(self, steps: int, xs: Array, vs: Array) -> None:
-        self.kernel(*self.fixed, self.noise, self.words, self.done, steps, xs, vs)
-        self.done += steps * len(vs)
+    def records_in(self, frames: State) -> list[Array]:
+        return [records_of(name, frames) for name in self.recorded]
+
+    def advance(self, steps: int, frames: State) -> None:
+        self.kernel(*self.fixed, self.noise, self.words, self.done, steps, *self.records_in(frames))
+        self.done += steps * frames.count
 
     def snapshot(self) -> list[Array]:
         return list(self.moving)
@@ -138,7 +132,7 @@ class ClockedStepper(Stepper):
     def parts(self, steps: int) -> Iterator[tuple[int, float, float]]:
         """The place in the noise, the time and the length of each part of a frame, as it is taken.
 
-        This is the loop of `write_steps`, for a stepper in Python.
+        This is the loop of a generated kernel, for a stepper in Python.
         """
         (origin, cuts), last = self.clock, self.done + steps
         while True:
@@ -152,52 +146,8 @@ class ClockedStepper(Stepper):
                 return
 
 
-class ClockedKernelStepper(KernelStepper, ClockedStepper):
-    """Drives a kernel that `write_steps` has written, which is also told its step and its cuts."""
-
-    def __init__(self, dt: float, clock: Clock, *arguments: Any, **options: Any) -> None:
-        super().__init__(*arguments, **options)
-        self.dt, self.clock = dt, clock
-
-    def advance(self, steps: int, xs: Array, vs: Array) -> None:
-        timing = (self.dt, *self.clock, self.passed, self.done, steps)
-        self.done, passed = self.kernel(*self.fixed, self.noise, self.words, *timing, xs, vs)
-        self.begun = passed - self.clock.cuts_before(self.done, self.dt)
-
-
-CLOCKED_ARGUMENTS = "noise, words, dt, origin, cuts, passed, done, steps, xs, vs"
-
-
-@contextmanager
-def write_steps(code: Source, draws: str, is_driven: bool) -> Iterator[None]:
-    """The loop over a frame's steps. Each has the length h, and `draws` deviates from `at` on.
-
-    A driven kernel's step begins at the time t, and may be a part of a cut one. Any other kernel
-    sets h to dt itself, before the loop. At its end a kernel returns `done, passed`.
-    """
-    if not is_driven:
-        with code.block("for _ in range(steps)"):
-            code.line(f"at = locate(noise, words, done * {draws}, {draws})", "done += 1")
-            yield
-        return
-    code.line("last_step = done + steps")
-    with code.block("while True"):
-        code.line(
-            "t, step_end = origin + done * dt, origin + (done + 1) * dt",
-            "t = max(t, cuts[passed - 1]) if passed else t",
-            "is_cut = passed < cuts.size and cuts[passed] < step_end",
-            "h = (cuts[passed] if is_cut else step_end) - t",
-            f"at = locate(noise, words, (done + passed) * {draws}, {draws})",
-        )
-        with code.block("if h > 0.0"):
-            yield
-        code.line("done, passed = done + (not is_cut), passed + is_cut")
-        with code.block("if done >= last_step"):
-            code.line("break")
-
-
 class Scheme(ABC):
-    """How `n` fish of one model are stepped, and at what cost."""
+    """How `n` particles of one model are stepped, and at what cost."""
 
     # The steps between samples at which measuring costs little; 0 if only records are measured.
     cheap_stride = 0
@@ -223,17 +173,27 @@ class Scheme(ABC):
         """Where the steps of a run of this length must be cut."""
         return UNCUT
 
-    @abstractmethod
     def stepper(
         self,
-        state: State,
+        starts: Sequence[State],
         dt: float,
         method: str,
         stream: Stream,
-        pack: Pack = ALONE,
         clock: Clock = UNCUT,
+        width: int = 1,
     ) -> Stepper:
-        """Set a replica going from `state`, and the rest of its pack. It leaves them unchanged."""
+        """Set a replica going from each of the `starts`, which it leaves unchanged.
+
+        They move side by side as a pack of `width` lanes, of which any that are left over run idle.
+        """
+        starts = self.model.completed_starts(starts, self.n, stream)
+        return self._stepper(starts, dt, method, stream, clock, width)
+
+    @abstractmethod
+    def _stepper(
+        self, starts: list[State], dt: float, method: str, stream: Stream, clock: Clock, width: int
+    ) -> Stepper:
+        """Set replicas going from states that have every variable."""
 
     def can_follow_noise(self, method: str) -> bool:
         return False
@@ -245,7 +205,7 @@ class Scheme(ABC):
     @property
     @abstractmethod
     def step_cost(self) -> float:
-        """The work of one step, in units of one fish's step in the mean-field model."""
+        """The work of one step, in units of one particle's step in the mean-field model."""
 
     @abstractmethod
     def working_bytes(self, method: str) -> float:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from langevin_school.kernels.jit import strict_inlined
-from langevin_school.kernels.simd_ops import fma, reinterpreted, where
+from langevin_school.kernels.simd_ops import entry, fma, reinterpreted, where
 
 # ln 2 in two parts. The first has so few digits that its multiples are exact.
 _LN2_HIGH, _LN2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
@@ -84,3 +84,11 @@ def power(base: Any, exponent: Any) -> Any:
     odd = abs(exponent - 2.0 * np.rint(0.5 * exponent))
     sign = where(odd == 0.0, 1.0, where(odd == 1.0, -1.0, math.nan))
     return where(base < 0.0, sign * size, size)
+
+
+@strict_inlined
+def interpolated(table: Any, x: Any) -> Any:
+    """Interpolate linearly in entries at x = 0, 1, 2, ..., and go on straight beyond the last."""
+    k = where(x < table.size - 2, np.floor(x), table.size - 2.0)
+    below, above = entry(table, k), entry(table, k + 1.0)
+    return below + (x - k) * (above - below)

@@ -15,7 +15,7 @@ import math
 import numpy as np
 
 from langevin_school.kernels.simd_ops import anywhere, double, entry, fma, where
-from langevin_school.kernels.elementary import exp, log, power, tanh
+from langevin_school.kernels.elementary import exp, interpolated, log, power, tanh
 from langevin_school.kernels.jit import inlined, lean, strict, strict_inlined
 from langevin_school.kernels.noise import locate
 from langevin_school.kernels.packs import as_wide_as, in_lanes
@@ -88,23 +88,29 @@ class Source:
         self._depth -= 1
 
     @contextmanager
+    def captured(self) -> Iterator[list[str]]:
+        """Collect the lines that are written in this block, in place of writing them."""
+        outer = self._lines, self._depth
+        self._lines, self._depth = [], 0
+        yield self._lines
+        self._lines, self._depth = outer
+
+    @contextmanager
     def function(self, name: str, arguments: str, about: str, inline: bool = True) -> Iterator[str]:
         """Define a function whose first argument is `numbers`, and yield its name.
 
         One may be begun in the middle of another, and the same one may be written twice.
         """
-        outer = self._lines, self._depth
-        self._lines, self._depth = [], 1
-        yield name
-        words = set(re.findall(r"\w+", " ".join(self._lines)))
+        with self.captured() as lines:
+            yield name
+        words = set(re.findall(r"\w+", " ".join(lines)))
         self._functions[name] = [
             f"@{self._decorators[inline]}",
             f"def {name}(numbers, {arguments}):",
             f'    """{about}"""',
             *(f"    {key} = numbers[{k}]" for k, key in enumerate(self._numbers) if key in words),
-            *self._lines,
+            *(f"    {line}" for line in lines),
         ]
-        self._lines, self._depth = outer
 
     def text(self) -> str:
         functions = ("\n".join(lines) for lines in self._functions.values())

@@ -134,9 +134,8 @@ def columns(kind: str, dim: int) -> int:
     return dim + (2 if kind == "headings" else 1)
 
 
-def summed(kind: str, x: Array, v: Array) -> Array:
-    """The sums of one of the `KINDS`, on (column, frame)."""
-    points = x if kind == "positions" else v
+def summed(kind: str, points: Array) -> Array:
+    """The sums of one of the `KINDS`, of positions or of velocities, on (column, frame)."""
     (frames, dim, n), element = points.shape, points.dtype if points.dtype.names else float
     out, is_small = np.empty((columns(kind, dim), frames), element), n <= SMALL_SCHOOL
     if is_small:

@@ -1,7 +1,9 @@
 """The base class of a user's own rule."""
 
 import inspect
+from collections.abc import Mapping, Sequence
 from dataclasses import is_dataclass, replace
+from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -10,13 +12,18 @@ from langevin_school.core import checks
 from langevin_school.core.arrays import Array, wrapped
 from langevin_school.core.documents import Parameters
 from langevin_school.core.errors import InputError
+from langevin_school.core.state import State, Variable
 from langevin_school.core.user_code import UserCodeError, called
 from langevin_school.kernels.neighbours import Neighbours
-from langevin_school.models.base import Model, Parameter, State, count, declared_by, quantity
-from langevin_school.models.compiled_agents import unit_vectors
-from langevin_school.models.own_parameters import can_be_default, parameter
+from langevin_school.kernels.noise import Stream
+from langevin_school.models.base import Model, Parameter, count, declared_by, quantity
+from langevin_school.models.declarations import OwnVariable, can_be_default, parameter
+from langevin_school.models.named.compiled_agents import unit_vectors
+from langevin_school.observables.own import TAKEN
+from langevin_school.observables.registry import OBSERVABLES, observables_of
 
 _GEOMETRY = ("box", "dim", "dt")
+_ARGUMENTS = ("x", "v", "neighbours", "random")  # of every step
 _TEXTS = ("name", "source", "order_parameter")  # attributes that are no parameters
 _OPEN = (*_GEOMETRY, "step", "initial_state", "link", "contact")  # ours, but a rule may set them
 
@@ -26,7 +33,7 @@ class AgentModel(Model):
 
     Every class attribute that is a number, True or False, text or None is a parameter: it can be
     given as a keyword, is checked, and can be swept. `parameter` declares one with limits. Three
-    are always there.
+    are always there. `variable` declares more state than the positions and the velocities.
 
     Args:
         box: The side of a periodic box, or None (the default) for open water.
@@ -54,7 +61,6 @@ class AgentModel(Model):
 
     name = "AgentModel"
     source = "your own rule"
-    family = "own rule"
     methods = ("discrete",)
     starts: ClassVar[tuple[str, ...]] = ("disordered", "polarized")
     is_discrete = True
@@ -96,7 +102,7 @@ class AgentModel(Model):
 
     def step(
         self, x: Array, v: Array, neighbours: Neighbours, random: np.random.Generator
-    ) -> tuple[Array, Array]:
+    ) -> tuple[Array, ...]:
         """Move every fish by one step. A subclass must define this.
 
         Args:
@@ -105,14 +111,16 @@ class AgentModel(Model):
             neighbours: `within(radius)` and `nearest(k)` give pairs, with the fish `i`, its
                 neighbour `j`, their `offset` and `distance`, each fish's `count`, and the
                 functions `sum` and `mean` over each fish's pairs.
-            random: The generator that the seed fixes. Draw from no other.
+            random: The generator that the seed fixes. Draw from no other. After it, your `step`
+                takes each `variable` that you have declared, by its name.
 
         Returns:
-            The new positions and velocities. Positions are wrapped into the box for you.
+            The new positions and velocities, and then the new value of each `variable`, in the
+            order of their declarations. Positions are wrapped into the box for you.
         """
         raise NotImplementedError
 
-    def initial_state(self, n: int, random: np.random.Generator) -> tuple[Array, Array]:
+    def initial_state(self, n: int, random: np.random.Generator) -> tuple[Array, ...]:
         """Place the fish at the start of a run. A subclass may define this.
 
         By default they fill the box evenly, or in open water a cube with one fish to a unit of
@@ -123,7 +131,8 @@ class AgentModel(Model):
             random: The generator that the seed fixes. Draw from no other.
 
         Returns:
-            The positions and the velocities, each on (fish, axis).
+            The positions and the velocities, each on (fish, axis). They may be followed by every
+            `variable`, as in `step`; otherwise those start as they were declared to.
         """
         side = self.period or n ** (1 / self.dim)
         speed = self._values.get("speed")
@@ -136,6 +145,8 @@ class AgentModel(Model):
             raise InputError(f"{self.name} needs a method step(self, x, v, neighbours, random)")
         for name in _GEOMETRY:  # a subclass may have declared them with other limits
             self.__dict__[name] = vars(AgentModel)[name].check(name, self._values[name])
+        if self._more_variables:
+            _check_variables(self)
 
     def _shown(self) -> Parameters:
         """The rule's defaults too: whoever reads a result may not have the class."""
@@ -147,30 +158,84 @@ class AgentModel(Model):
         return self.box or 0.0
 
     def default_observables(self) -> tuple[str, ...]:
-        return ("polarization", "group_speed", "nnd")
+        means = (k for each in self._more_variables for k in list(observables_of(each))[:-1])
+        return ("polarization", "group_speed", "nnd", *means)
 
-    def checked_state(self, method: str, n: int, returned: Any) -> tuple[Array, Array]:
+    @property
+    def _more_variables(self) -> Sequence[Variable]:
+        return [each.named(name, self.dim) for name, each in _variables_of(type(self)).items()]
+
+    def _checked_state(self, method: str, n: int, returned: Any) -> State:
         """Copies of what a method of the user's returned, with the positions inside the box."""
-        what, shape = f"{self.name}.{method}", (n, self.dim)
-        if not isinstance(returned, tuple | list) or len(returned) != 2:
+        what, variables = f"{self.name}.{method}", self.state_variables
+        counts = {len(variables), *[2] * (method == "initial_state")}
+        if not isinstance(returned, tuple | list) or len(returned) not in counts:
+            names = ", ".join(["x", "v", *(each.name for each in variables[2:])])
             got = "one array" if isinstance(returned, np.ndarray) else checks.shown(returned)
-            raise UserCodeError(f"{what} must return the pair (x, v), not {got}")
-        x = _checked_array(what, "positions", returned[0], shape)
-        return wrapped(x, self.period), _checked_array(what, "velocities", returned[1], shape)
+            got = f"{len(returned)} values" if isinstance(returned, tuple) else got
+            wanted = f"({names})" if variables[2:] else "the pair (x, v)"
+            raise UserCodeError(f"{what} must return {wanted}, not {got}")
+        pairs = zip(variables, returned, strict=False)
+        state = State({each.name: _checked_array(what, each, n, given) for each, given in pairs})
+        return state.having(position=wrapped(state.x, self.period))
+
+    def after_one_step(self, state: State, random: np.random.Generator) -> State:
+        """The state after the user's `step`, which is given copies that it may change."""
+        x, v, *more = (each.shown(state[each.name]).copy() for each in self.state_variables)
+        named: dict[str, Any] = dict(zip(list(state)[2:], more, strict=True))
+        neighbours = Neighbours(x.copy(), self.period)
+        returned = called(
+            f"{self.name}.step", partial(self.step, **named), x, v, neighbours, random
+        )
+        return self._checked_state("step", state.x.shape[1], returned)
 
     def start(self, n: int, kind: str, random: np.random.Generator) -> State:
-        """The rule's own start. The other kinds keep its places and speeds, and turn the fish."""
+        """The rule's own start. The other kinds keep all of it but the headings."""
         returned = called(f"{self.name}.initial_state", self.initial_state, n, random)
-        x, v = (each.T.copy() for each in self.checked_state("initial_state", n, returned))
+        declared = zip(self._more_variables, _variables_of(type(self)).values(), strict=True)
+        defaults = {k.name: np.full(k.shape(n), each.start) for k, each in declared}
+        state = State(defaults, **self._checked_state("initial_state", n, returned))
         if kind == self.starts[0]:
-            return State(x, v)
+            return state
         along_x = np.eye(self.dim)[:, :1]
         headings = along_x if kind == "polarized" else unit_vectors(random, self.dim, n)
-        return State(x, np.linalg.norm(v, axis=0) * headings)
+        return state.having(velocity=np.linalg.norm(state.v, axis=0) * headings)
+
+    def _more_start(self, state: State, stream: Stream) -> Mapping[str, Array]:
+        return self.start(state.x.shape[1], self.starts[0], stream.for_start())
+
+    def completed_starts(self, states: Sequence[State], n: int, stream: Stream) -> list[State]:
+        inside = [each.having(position=wrapped(each.x, self.period)) for each in states]
+        return super().completed_starts(inside, n, stream)
 
     def given_start(self, n: int, given: Any) -> State:
-        x, v = super().given_start(n, given)
-        return State(wrapped(x, self.period), v)
+        state = super().given_start(n, given)
+        return state.having(position=wrapped(state.x, self.period))
+
+
+def _variables_of(rule: type) -> dict[str, OwnVariable]:
+    """The state that a rule declares beside x and v, in order, with what it inherits first."""
+    members = {name: value for each in rule.__mro__[::-1] for name, value in vars(each).items()}
+    return {name: value for name, value in members.items() if isinstance(value, OwnVariable)}
+
+
+def _check_variables(model: AgentModel) -> None:
+    """Refuse a variable whose name, or that of one of its observables, means something else."""
+    taken = {*_ARGUMENTS, *OBSERVABLES, *TAKEN, *model.parameters}
+    for each in model.state_variables[2:]:
+        names = {each.name, each.trajectory, f"start_{each.name}", *observables_of(each)}
+        if clash := sorted(names & taken) or (each.name.startswith("_") and [each.name]):
+            raise InputError(
+                f"{model.name} cannot have the variable {each.name}, since {clash[0]} means "
+                "something else in a run: choose another name"
+            )
+        taken |= names
+    more = [each.name for each in model.state_variables[2:]]
+    try:
+        inspect.signature(model.step).bind(*_ARGUMENTS, **dict.fromkeys(more))
+    except TypeError:
+        arguments = ", ".join(["self", *_ARGUMENTS, *more])
+        raise InputError(f"{model.name} needs a method step({arguments})") from None
 
 
 def _written_for(rule: type) -> dict[str, object]:
@@ -196,17 +261,19 @@ def _check_free(rule: type, name: str) -> None:
         raise InputError(f"{rule.__name__} cannot define {name!r}, which is taken: {mend}")
 
 
-def _checked_array(what: str, name: str, given: Any, shape: tuple[int, int]) -> Array:
+def _checked_array(what: str, variable: Variable, n: int, given: Any) -> Array:
+    what, shape = f"{what} returned {variable.plural}", variable.shown_shape(n)
     try:
         array = np.ma.filled(np.asanyarray(given).astype(float, casting="same_kind"), np.nan)
     except (TypeError, ValueError):
-        raise UserCodeError(f"{what} returned {name} that are not real numbers") from None
+        raise UserCodeError(f"{what} that are not real numbers") from None
     if array.shape != shape:
-        raise UserCodeError(
-            f"{what} returned {name} of shape {array.shape}, where (fish, axis) is {shape}"
-        )
-    if not np.isfinite(array).all():
-        fish = int(np.isfinite(array).all(axis=1).argmin())
-        cause = "NaN" if np.isnan(array[fish]).any() else "infinity"
-        raise UserCodeError(f"{what} returned {name} that hold {cause}, first for fish {fish}")
-    return np.asarray(array)
+        wanted = f"({', '.join(variable.dims)}) is {shape}" if shape else "one number is wanted"
+        raise UserCodeError(f"{what} of shape {array.shape}, where {wanted}")
+    values = variable.from_shown(np.asarray(array))
+    if not np.isfinite(values).all():
+        fish = int(np.isfinite(np.atleast_2d(values)).all(axis=0).argmin())
+        cause = "NaN" if np.isnan(values[..., fish]).any() else "infinity"
+        whose = f", first for fish {fish}" * (not variable.is_shared)
+        raise UserCodeError(f"{what} that hold {cause}{whose}")
+    return values

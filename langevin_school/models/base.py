@@ -4,8 +4,8 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache, partial
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+from functools import cached_property, lru_cache, partial
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
@@ -13,12 +13,15 @@ from langevin_school.core import checks
 from langevin_school.core.arrays import Array
 from langevin_school.core.documents import Parameters
 from langevin_school.core.errors import InputError
+from langevin_school.core.state import POSITION, VELOCITY, State, Variable, position_and_velocity
+from langevin_school.kernels.noise import Stream
 from langevin_school.observables.frames import Frames
-from langevin_school.observables.registry import OBSERVABLES, Observable
+from langevin_school.observables.registry import OBSERVABLES, Observable, observables_of
 
 if TYPE_CHECKING:  # these load SymPy, which an agent model does not need
-    from langevin_school.models.drive import Drive
-    from langevin_school.models.sde_wells import Wells
+    from langevin_school.equations.phase_space.analysis import PhaseSpace
+    from langevin_school.equations.phase_space.wells import Wells
+    from langevin_school.equations.system import Drive
 
 
 @dataclass(frozen=True)
@@ -73,11 +76,15 @@ def declared_by(classes: Sequence[type]) -> dict[str, Parameter]:
     return dict(_declared_by(*classes))
 
 
-class State(NamedTuple):
-    """Positions and velocities, each on (axis, fish)."""
+def needed_by(what: str) -> Parameter:
+    """The parameter that a name in a formula becomes."""
 
-    x: Array
-    v: Array
+    def check(name: str, value: Any) -> float:
+        if value is None:
+            raise InputError(f"the {what} uses {name}, which has no value: add {name}=NUMBER")
+        return checks.number(name, value)
+
+    return Parameter(None, "", f"a parameter of the {what}", "any number", check)
 
 
 class Model(ABC):
@@ -95,7 +102,6 @@ class Model(ABC):
 
     name: ClassVar[str]
     source: ClassVar[str]
-    family: ClassVar[str]  # which of the integrators' schemes steps it
     methods: ClassVar[tuple[str, ...]]  # the first is the default
     starts: ClassVar[tuple[str, ...]]  # likewise
     has_fish: ClassVar[bool] = True  # False if the state is the school's centre alone
@@ -188,10 +194,15 @@ class Model(ABC):
         """Only the parameters travel to another process; what was derived from them is redone."""
         return {name: vars(self)[name] for name in (*self.declared(), "_values")}
 
+    @cached_property
+    def state_variables(self) -> tuple[Variable, ...]:
+        """The variables of its state."""
+        return (*position_and_velocity(self.dim), *self._more_variables)
+
     @property
-    def axes(self) -> tuple[str, ...]:
-        """The names of the components of the state."""
-        return tuple("xyz"[: self.dim])
+    def _more_variables(self) -> Sequence[Variable]:
+        """The variables that it has beside the position and the velocity."""
+        return ()
 
     @property
     def period(self) -> float:
@@ -209,9 +220,14 @@ class Model(ABC):
         return None
 
     @property
+    def phase_space(self) -> "PhaseSpace | None":
+        """The ranges and fixed points of its variables, if it is one particle on its own."""
+        return None
+
+    @property
     def wells(self) -> "Wells | None":
         """The stable states between which only the noise moves a run, if several are known."""
-        return None
+        return self.phase_space.wells if self.phase_space else None
 
     @property
     def is_noiseless(self) -> bool:
@@ -234,14 +250,12 @@ class Model(ABC):
         return self.link
 
     def frames(
-        self,
-        x: Array,
-        v: Array,
-        own: Mapping[str, Array] | None = None,
-        sums: Mapping[str, Array] | None = None,
+        self, states: Mapping[str, Array], sums: Mapping[str, Array] | None = None
     ) -> Frames:
-        """States on (frame, axis, fish), and what else the model recorded, ready to be measured."""
-        return Frames(x, v, self.period, self.link, own=own or {}, sums=dict(sums or {}))
+        """Several frames of its state, ready to be measured."""
+        others, none = dict(states), np.empty((0, 0, 0))
+        x, v = others.pop(POSITION, none), others.pop(VELOCITY, none)
+        return Frames(x, v, self.period, self.link, others=others, sums=dict(sums or {}))
 
     def has_infinite_variance(self, observable: str) -> bool:
         """Whether the stationary variance of an observable is known to be infinite."""
@@ -249,7 +263,8 @@ class Model(ABC):
 
     def observables(self) -> Mapping[str, Observable]:
         """All that can be measured of this model, by name."""
-        return OBSERVABLES
+        more = (observables_of(each).items() for each in self._more_variables)
+        return {**OBSERVABLES, **{name: each for items in more for name, each in items}}
 
     @abstractmethod
     def default_observables(self) -> tuple[str, ...]:
@@ -265,17 +280,45 @@ class Model(ABC):
     def start(self, n: int, kind: str, random: np.random.Generator) -> State:
         """An initial state of one of the kinds in `starts`."""
 
+    def _more_start(self, state: State, stream: Stream) -> Mapping[str, Array]:
+        """The first values of `_more_variables`, for a start that lacks any of them."""
+        return {}
+
+    def _completed(self, state: State, stream: Stream) -> State:
+        variables = self.state_variables
+        known = {k.name: state[k.name] for k in variables if k.name in state and not k.is_constant}
+        if len(known) < len(variables):
+            known = {**self._more_start(state, stream), **known}
+        return State({each.name: known[each.name] for each in variables})
+
+    def completed_starts(self, states: Sequence[State], n: int, stream: Stream) -> list[State]:
+        """The starts of the stream's replica and of those after it, with every variable in order.
+
+        A state may lack some variables, or come from a run at other values of the parameters.
+        """
+        names = [each.name for each in self.state_variables if not each.is_constant]
+        if len(names) == len(self.state_variables) and all(list(k) == names for k in states):
+            return list(states)
+        return [
+            self._completed(state, Stream(stream.seed, stream.point, stream.replica + k))
+            for k, state in enumerate(states)
+        ]
+
     def given_start(self, n: int, given: Any) -> State:
-        """The user's own initial state: a pair (positions, velocities), each on (fish, axis)."""
-        if not isinstance(given, tuple | list) or len(given) != 2:
+        """The user's own initial state: a pair (positions, velocities), or arrays by name."""
+        if isinstance(given, tuple | list) and len(given) == 2:
+            given = dict(zip((POSITION, VELOCITY), given, strict=True))
+        if not (isinstance(given, Mapping) and {POSITION, VELOCITY} <= set(given)):
             kinds = ", ".join(self.starts)
-            raise InputError(f"start must be one of {kinds}, or a pair (positions, velocities)")
-        shape = (n if self.has_fish else 1, self.dim)
-        positions, velocities = given
-        return State(
-            _start_array("positions", positions, shape),
-            _start_array("velocities", velocities, shape),
-        )
+            raise InputError(
+                f"start must be one of {kinds}, a pair (positions, velocities), or arrays by name "
+                "with position and velocity among them"
+            )
+        free = {each.name: each for each in self.state_variables if not each.is_constant}
+        for name in given:
+            checks.choice("variable", name, free)
+        n = n if self.has_fish else 1
+        return State({k: start_array(each, n, given[k]) for k, each in free.items() if k in given})
 
     def opposite_start(self, start: object) -> str | State:
         """A start far from this one, to show whether a run forgets where it began."""
@@ -283,14 +326,15 @@ class Model(ABC):
         return "polarized" if is_disordered else "disordered"
 
 
-def _start_array(name: str, given: Any, shape: tuple[int, int]) -> Array:
-    """On (axis, fish), from the user's array on (fish, axis)."""
+def start_array(variable: Variable, n: int, given: Any) -> Array:
+    """A variable's array in a state, from the one that the user gave as a start."""
+    what, shape = f"the start's {variable.plural}", variable.shown_shape(n)
     try:
         array = np.asarray(given).astype(float, casting="same_kind")
     except (TypeError, ValueError):
-        raise InputError(f"the start's {name} must be an array of real numbers") from None
+        raise InputError(f"{what} must be an array of real numbers") from None
     if array.shape != shape and not (1 in shape and array.shape == (math.prod(shape),)):
-        raise InputError(f"the start's {name} have shape {array.shape}; this run needs {shape}")
+        raise InputError(f"{what} have shape {array.shape}; this run needs {shape}")
     if not np.isfinite(array).all():
-        raise InputError(f"the start's {name} hold NaN or infinity")
-    return array.reshape(shape).T.copy()
+        raise InputError(f"{what} hold NaN or infinity")
+    return variable.from_shown(array.reshape(shape)).copy()

@@ -9,8 +9,8 @@ from langevin_school.models.base import Model
 
 MODELS = {  # the name of each one's class, and of its file
     "school": ("School", "school"),
-    "niwa": ("Niwa", "niwa"),
-    "langevin": ("Langevin", "langevin"),
+    "niwa": ("Niwa", "niwa.model"),
+    "langevin": ("Langevin", "niwa.langevin"),
     "sde": ("SDE", "sde"),
     "aoki": ("Aoki", "named.aoki"),
     "zheng": ("Zheng", "named.zheng"),

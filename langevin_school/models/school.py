@@ -1,31 +1,38 @@
 """The user's own school: forces and noise given as formulas."""
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property, lru_cache
+from functools import cache, cached_property
 from typing import Any, Literal
 
 import numpy as np
 
 from langevin_school.core import checks
+from langevin_school.core.arrays import Array
 from langevin_school.core.documents import Parameters
 from langevin_school.core.errors import InputError, warn
 from langevin_school.core.space import read_tank, sides_as_parameter
-from langevin_school.equations.formula import VARIABLES, read_formula
+from langevin_school.core.state import State, Variable
+from langevin_school.equations.formula import Formula, read_formula
+from langevin_school.equations.system import Drive, System
 from langevin_school.equations.written import formula_text
-from langevin_school.models import school_start, school_terms
-from langevin_school.models.base import Model, Parameter, State, count, option, quantity
+from langevin_school.kernels.noise import Stream
+from langevin_school.models import school_terms as terms
+from langevin_school.models.base import Parameter, count, needed_by, option, quantity
+from langevin_school.models.continuous import InertialModel
 from langevin_school.models.documenting import documented
-from langevin_school.models.drive import Drive
-from langevin_school.models.equation import Equation
-from langevin_school.models.school_terms import FORMULAS
-from langevin_school.models.terms.field import Field
+from langevin_school.models.forces import COLOUR, inertial_system
+from langevin_school.models.niwa.recognition import niwa_or_none
+from langevin_school.models.school_terms import Builder, FormulaParameter
+from langevin_school.models.starts import drawn_start
 
 # A formula may read these of the school's own parameters, where they are plain numbers.
 _READABLE = ("speed", "reach", "box", "tank", "noise_time", "dim")
 _DIMENSIONS = ("n", "replica")  # of a sweep's result
 
 
-def _formula(default: float | None, unit: str, meaning: str, variables: str) -> Any:
+def formula(
+    unit: str, meaning: str, variables: str, term: Builder | None, default: float | None = None
+) -> Any:
     """Declare a formula. One that is a plain number is held as a number, and can be swept."""
 
     def check(name: str, value: Any) -> float | str | None:
@@ -38,7 +45,10 @@ def _formula(default: float | None, unit: str, meaning: str, variables: str) -> 
             return text
         return checks.number(name, text)
 
-    return Parameter(default, unit, meaning, f"a formula in {variables}", check)
+    allowed = f"a formula in {variables}"
+    return FormulaParameter(
+        default, unit, meaning, allowed, check, tuple(variables.split(", ")), term
+    )
 
 
 def _tank(name: str, value: Any) -> float | str | None:
@@ -46,19 +56,8 @@ def _tank(name: str, value: Any) -> float | str | None:
     return None if value is None else sides_as_parameter(read_tank(value))
 
 
-def needed_by(what: str) -> Parameter:
-    """The parameter that a name in a formula becomes."""
-
-    def check(name: str, value: Any) -> float:
-        if value is None:
-            raise InputError(f"the {what} uses {name}, which has no value: add {name}=NUMBER")
-        return checks.number(name, value)
-
-    return Parameter(None, "", f"a parameter of the {what}", "any number", check)
-
-
 @documented
-class School(Model):
+class School(InertialModel):
     """N fish under your own forces, each given as a formula.
 
         dv_i = [thrust(s) v_i + mean_j(pair(r) e_ij + align(r) (v_j - v_i)) + wall(r) n + field] dt
@@ -82,20 +81,19 @@ class School(Model):
 
     name = "school"
     source = "your own formulas"
-    family = "school"
-    methods = ("splitting", "euler", "sdeint")
-    starts = ("disordered", "rest", "polarized")
 
-    thrust: Any = _formula(None, "1/time", "the force on a fish is this times its velocity", "s")
+    thrust: Any = formula(
+        "1/time", "the force on a fish is this times its velocity", "s", terms.thrust
+    )
     speed: float | None = quantity(
         None, "length/time", "a fixed speed, in place of a thrust", positive=True
     )
-    pair: Any = _formula(None, "speed/time", "the force towards another fish", "r, ahead")
-    align: Any = _formula(
-        None,
+    pair: Any = formula("speed/time", "the force towards another fish", "r, ahead", terms.pair)
+    align: Any = formula(
         "1/time",
         "the rate of alignment, which multiplies the other's velocity less one's own",
         "r, ahead",
+        terms.align,
     )
     reach: float | None = quantity(
         None, "length", "only the fish within this distance count", positive=True
@@ -107,14 +105,15 @@ class School(Model):
         "neighbours",
         "none",
     )
-    noise: Any = _formula(
-        0.0,
+    noise: Any = formula(
         "speed^2/time",
         "each component of a velocity gets sqrt(2 noise) dW, in Ito's sense",
         "s",
+        None,
+        default=0.0,
     )
-    noise_along: Any = _formula(
-        None, "speed^2/time", "another strength of the noise along the heading", "s"
+    noise_along: Any = formula(
+        "speed^2/time", "another strength of the noise along the heading", "s", None
     )
     noise_time: float = quantity(0.0, "time", "the noise's correlation time; 0 for white noise")
     box: float | None = quantity(None, "length", "the side of a periodic box", positive=True)
@@ -125,10 +124,10 @@ class School(Model):
         "> 0, or 4x3",
         _tank,
     )
-    wall: Any = _formula(None, "speed/time", "the inward push of the tank's wall", "r")
-    field_x: Any = _formula(None, "speed/time", "an outside force along x", "x, y, z, t")
-    field_y: Any = _formula(None, "speed/time", "an outside force along y", "x, y, z, t")
-    field_z: Any = _formula(None, "speed/time", "an outside force along z", "x, y, z, t")
+    wall: Any = formula("speed/time", "the inward push of the tank's wall", "r", terms.wall)
+    field_x: Any = formula("speed/time", "an outside force along x", "x, y, z, t", terms.field(0))
+    field_y: Any = formula("speed/time", "an outside force along y", "x, y, z, t", terms.field(1))
+    field_z: Any = formula("speed/time", "an outside force along z", "x, y, z, t", terms.field(2))
     dim: int = count(3, "the dimension of space", 1, 3)
 
     def __init__(
@@ -155,12 +154,18 @@ class School(Model):
     ) -> None: ...
 
     @classmethod
+    @cache
+    def formulas(cls) -> Mapping[str, FormulaParameter]:
+        """The parameters that are formulas."""
+        return {k: each for k, each in cls.declared().items() if isinstance(each, FormulaParameter)}
+
+    @classmethod
     def accepted(cls, given: Mapping[str, Any]) -> dict[str, Parameter]:
         declared = cls.declared()
         accepted = dict(declared)
-        for what, variables in FORMULAS.items():
-            text = declared[what].check(what, given.get(what))
-            names = read_formula(text, what, variables)[1] if isinstance(text, str) else []
+        for what, each in cls.formulas().items():
+            text = each.check(what, given.get(what))
+            names = read_formula(text, what, each.variables)[1] if isinstance(text, str) else []
             for name in names:
                 if name in _DIMENSIONS or (name in declared and name not in _READABLE):
                     raise InputError(
@@ -183,7 +188,7 @@ class School(Model):
             for name in ("reach", "neighbours", "average"):
                 if self._values[name] != self.declared()[name].default:
                     warn(f"{name} has no effect without a pair or an align")
-        school_terms.check_terms(self.equation(2))
+        terms.check_terms(self.system(2))
 
     def _check_motion(self) -> None:
         if self.speed and self.thrust is not None:
@@ -219,13 +224,34 @@ class School(Model):
             if name == "dim" or name not in declared or value != declared[name].default
         }
 
-    @lru_cache(maxsize=256)  # noqa: B019 - a few small models may well be kept
-    def equation(self, n: int) -> Equation:
-        """The terms that `n` fish obey."""
-        return self._equation(n)
+    @property
+    def _more_variables(self) -> Sequence[Variable]:
+        return [Variable(COLOUR, self.dim)] if self.noise_time else []
 
-    def _equation(self, n: int) -> Equation:
-        return school_terms.equation_of(self._values, n)
+    def _more_start(self, state: State, stream: Stream) -> Mapping[str, Array]:
+        """The colour of the noise, as it is in the stationary state."""
+        (random,) = stream.for_start().spawn(1)  # the start itself has used the parent
+        return {COLOUR: random.standard_normal(state.v.shape)}
+
+    def _law(self, what: str) -> Formula | None:
+        """One of its formulas, with the values of the parameters in it; None if it is absent."""
+        if (given := self._values[what]) is None:
+            return None
+        if what == "thrust":
+            return terms.checked_thrust(given, self._values)
+        return Formula.read(given, what, self.formulas()[what].variables, self._values)
+
+    def _system(self, n: int) -> System:
+        values, laws = self._values, {what: self._law(what) for what in self.formulas()}
+        built = (
+            each.term(law, values, n)
+            for what, each in self.formulas().items()
+            if each.term and (law := laws[what])
+        )
+        assert laws["noise"]
+        forces, space = list(filter(None, built)), terms.space_of(values)
+        noise = terms.noise(laws["noise"], laws["noise_along"], values)
+        return inertial_system(self.state_variables, n, forces, noise, space, self.speed)
 
     @property
     def order_parameter(self) -> str:  # type: ignore[override]
@@ -237,11 +263,7 @@ class School(Model):
 
     @cached_property
     def drive(self) -> Drive | None:
-        fields = [term.formula for term in self.equation(2).terms_of(Field) if term.uses_time]
-        place = [VARIABLES[name] for name in self.axes]
-        values = {symbol: value for each in fields for symbol, value in each.values}
-        formulas = [each.expression for each in fields]
-        return Drive(formulas, VARIABLES["t"], place, values) if fields else None
+        return self.system(2).drive
 
     @property
     def is_noiseless(self) -> bool:
@@ -262,23 +284,25 @@ class School(Model):
         else:
             names = ["group_speed", "group_speed_sq", "polarization", "velocity_variance"]
         names += ["size_sq"] * (self.pair is not None)
-        if not self._niwa_like(2):
+        if not niwa_or_none(self, 2):
             names += ["speed", "speed_sq"] * (not self.speed)
             names += ["expanse", "nnd"] * (self.pair is not None or self.tank is not None)
             names += ["milling"] * ("nnd" in names and self.dim > 1 and not self.box)
         return tuple(names)
 
-    def _niwa_like(self, n: int) -> Model | None:
-        from langevin_school.models.niwa_like import niwa_or_none  # Niwa is itself a School
-
-        return niwa_or_none(self, n)
+    # Where the school has the form of Niwa's model, his theory gives its start and its step.
 
     def start(self, n: int, kind: str, random: np.random.Generator) -> State:
-        if not self.box and (niwa := self._niwa_like(n)):
-            return niwa.start(n, kind, random)  # whose stationary speeds are known
-        return school_start.drawn_start(self.equation(n), kind, random)
+        if not self.box and (niwa := niwa_or_none(self, n)):
+            return niwa.start(n, kind, random)
+        return drawn_start(self.system(n), kind, random)
 
-    def given_start(self, n: int, given: Any) -> State:
-        state = school_start.fitted_start(self.equation(n), super().given_start(n, given))
-        school_start.check_forces(self.equation(n), state)
-        return state
+    def step_by_formula(
+        self, n: int, order: int, start: State | None, amplified: bool
+    ) -> float | None:
+        niwa = niwa_or_none(self, n)
+        return niwa.step_by_formula(n, order, start, amplified) if niwa else None
+
+    def speed_by_formula(self, n: int, time: float) -> float | None:
+        niwa = niwa_or_none(self, n)
+        return niwa.speed_by_formula(n, time) if niwa else None

@@ -1,7 +1,12 @@
-"""From a `School`'s parameters to the terms of its equation."""
+"""From a `School`'s formulas to the terms of its `System`.
+
+Each function here takes a formula, the school's parameters and its number of fish, and gives the
+term, or None if that vanishes. `School` declares which formula each one serves.
+"""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
@@ -11,131 +16,106 @@ from langevin_school.core.errors import InputError
 from langevin_school.core.space import Space, space_from
 from langevin_school.equations.formula import Formula, read_formula, renamed
 from langevin_school.equations.laws import law_for
-from langevin_school.models.equation import Equation
-from langevin_school.models.terms.alignment import Alignment
-from langevin_school.models.terms.field import Field
-from langevin_school.models.terms.linear import Spring, UniformAlignment
-from langevin_school.models.terms.noise import Noise, check_strength
-from langevin_school.models.terms.pair import PairForce, over_distance
-from langevin_school.models.terms.profile import Profile
-from langevin_school.models.terms.snapshot import Neighbourhood
-from langevin_school.models.terms.term import Term
-from langevin_school.models.terms.thrust import ThrustTerm
-from langevin_school.models.terms.wall import Wall
-from langevin_school.models.thrust import SPEEDS, bound
+from langevin_school.equations.profile import Profile
+from langevin_school.equations.system import System
+from langevin_school.equations.terms import Neighbourhood, Role, Term
+from langevin_school.equations.thrust import SPEEDS, bound
+from langevin_school.equations.velocity_noise import VelocityNoise, check_strength
+from langevin_school.models import forces
+from langevin_school.models.base import Parameter
 
 Values = Mapping[str, Any]  # a School's parameters
+Builder = Callable[[Formula, Values, int], Term | None]
 
 NIWAS_NAMES = (
     *("kappa", "beta", "coupling", "dim", "omega", "grouping", "attraction", "repulsion"),
     *("school_radius", "core", "alignment_radius", "alignment_power", "speed_spread"),
 )
-_PLACE = ("x", "y", "z", "t")
-FORMULAS = {  # each with its variables
-    "thrust": ("s",),
-    "pair": ("r", "ahead"),
-    "align": ("r", "ahead"),
-    "noise": ("s",),
-    "noise_along": ("s",),
-    "wall": ("r",),
-    **{f"field_{axis}": _PLACE for axis in "xyz"},
-}
 
 
-def _formula(values: Values, what: str) -> Formula | None:
-    given = values[what]
-    if given is None or isinstance(given, Formula):
-        return given
-    return Formula.read(given, what, FORMULAS[what], values)
+@dataclass(frozen=True)
+class FormulaParameter(Parameter):
+    """A parameter that is a formula in these `variables`. That of a force can build its `term`."""
 
-
-def thrust_in_own_names(values: Values) -> tuple[str, dict[str, float]]:
-    """The thrust and its parameters, renamed so that none has a meaning in Niwa's model."""
-    if not isinstance(values["thrust"], str):
-        return "rate", {"rate": values["thrust"]}
-    names = read_formula(values["thrust"], "thrust", FORMULAS["thrust"])[1]
-    changes = {name: f"own_{name}" for name in names if name in NIWAS_NAMES}
-    numbers = {changes.get(name, name): values[name] for name in names}
-    return renamed(values["thrust"], changes), numbers
-
-
-def _thrust(values: Values) -> Iterator[Term]:
-    formula = _formula(values, "thrust")
-    if formula and np.any(formula(s=SPEEDS)):  # a sweep may pass through no thrust at all
-        text, numbers = thrust_in_own_names(values)
-        law = law_for(text, numbers)
-        yield ThrustTerm(bound(law, tuple(numbers[name] for name in law.names)))
-
-
-def _neighbourhood(values: Values, n: int) -> Neighbourhood:
-    reach = values["reach"] or math.inf
-    nearest = values["neighbours"]
-    if values["average"] == "neighbours" and (nearest or reach < math.inf):
-        return Neighbourhood(reach, nearest, is_mean=True)
-    divisor = {"school": n, "neighbours": n - 1, "none": 1}[values["average"]]
-    return Neighbourhood(reach, nearest, 1 / divisor)
-
-
-def _between_fish(values: Values, n: int) -> Iterator[Term]:
-    """A linear force between all pairs is a force towards the school's mean."""
-    around = _neighbourhood(values, n)
-    whole = 1.0 if values["average"] == "school" else around.weight * n
-    if pair := _formula(values, "pair"):
-        stiffness = pair.part(over_distance(pair.expression))
-        if around.is_local or values["box"] or stiffness.uses("r", "ahead"):
-            yield PairForce(pair, around)
-        elif strength := _finite("pair", stiffness):
-            yield Spring(whole * strength)
-    if align := _formula(values, "align"):
-        if around.is_local or align.uses("r", "ahead"):
-            yield Alignment(align, around)
-        elif strength := _finite("align", align):
-            yield UniformAlignment(whole * strength)
-
-
-def _finite(what: str, constant: Formula) -> float:
-    value = float(constant())
-    if not math.isfinite(value):
-        raise InputError(f"{what} has no finite value for these parameters")
-    return value
-
-
-def _from_outside(values: Values) -> Iterator[Term]:
-    if wall := _formula(values, "wall"):
-        yield Wall(wall)
-    absent = "xyz"[values["dim"] :]
-    for axis, name in enumerate("xyz"):
-        if field := _formula(values, f"field_{name}"):
-            if used := [each for each in absent if field.uses(each)]:
-                raise InputError(f"field_{name} uses {used[0]}, but dim is {values['dim']}")
-            yield Field(axis, field)
-
-
-def _noise(values: Values) -> Noise:
-    across, along = _formula(values, "noise"), _formula(values, "noise_along")
-    assert across is not None
-    if values["speed"]:
-        across = Formula.read(float(across(s=values["speed"])), "noise", (), {})
-    check_strength("noise", across)
-    if along:
-        check_strength("noise_along", along)
-    if along and values["dim"] == 1:  # on a line there is no other direction
-        across, along = along, None
-    return Noise(across, along, values["noise_time"])
+    variables: tuple[str, ...]
+    term: Builder | None
 
 
 def space_of(values: Values) -> Space:
     return space_from(values["dim"], values["box"], values["tank"])
 
 
-def terms_beside_thrust(values: Values, n: int) -> tuple[Term, ...]:
-    """Each is linear in its formula, which may be given as a `Formula`."""
-    return (*_between_fish(values, n), *_from_outside(values))
+def checked_thrust(given: str | float, values: Values) -> Formula | None:
+    """The thrust as a law that Niwa's theories can take, so with none of his names in it."""
+    if not np.any(Formula.read(given, "thrust", ("s",), values)(s=SPEEDS)):
+        return None  # a sweep may pass through no thrust at all
+    if not isinstance(given, str):
+        text, numbers = "rate", {"rate": given}
+    else:
+        names = read_formula(given, "thrust", ("s",))[1]
+        changes = {name: f"own_{name}" for name in names if name in NIWAS_NAMES}
+        text, numbers = renamed(given, changes), {changes.get(k, k): values[k] for k in names}
+    law = law_for(text, numbers)
+    return bound(law, tuple(numbers[name] for name in law.names)).formula
 
 
-def equation_of(values: Values, n: int) -> Equation:
-    terms = (*_thrust(values), *terms_beside_thrust(values, n))
-    return Equation(values["dim"], n, terms, _noise(values), space_of(values), values["speed"])
+def thrust(law: Formula, values: Values, n: int) -> Term:
+    return forces.thrust(law, values["dim"])
+
+
+def _neighbourhood(values: Values, n: int) -> tuple[Neighbourhood, bool]:
+    """The fish that count, and whether a sum over them is still to be divided by their number."""
+    reach, nearest = values["reach"] or math.inf, values["neighbours"]
+    if values["average"] == "neighbours" and (nearest or reach < math.inf):
+        return Neighbourhood(reach, nearest), True
+    divisor = {"school": n, "neighbours": n - 1, "none": 1}[values["average"]]
+    return Neighbourhood(reach, nearest, 1 / divisor), False
+
+
+def _towards_the_mean(what: str, constant: Formula, values: Values, n: int) -> float:
+    """The strength of the force towards the school's mean that a linear one among all pairs is."""
+    if not math.isfinite(value := float(constant())):
+        raise InputError(f"{what} has no finite value for these parameters")
+    return (
+        value if values["average"] == "school" else value * _neighbourhood(values, n)[0].weight * n
+    )
+
+
+def pair(law: Formula, values: Values, n: int) -> Term | None:
+    around, is_mean = _neighbourhood(values, n)
+    stiffness = law.part(forces.over_distance(law.expression))
+    if around.is_local or values["box"] or stiffness.uses("r", "ahead"):
+        return forces.pair_force(law, around, values["dim"], is_mean)
+    strength = _towards_the_mean("pair", stiffness, values, n)
+    return forces.spring(strength, values["dim"]) if strength else None
+
+
+def align(law: Formula, values: Values, n: int) -> Term | None:
+    around, is_mean = _neighbourhood(values, n)
+    if around.is_local or law.uses("r", "ahead"):
+        return forces.pair_alignment(law, around, values["dim"], is_mean)
+    strength = _towards_the_mean("align", law, values, n)
+    return forces.linear_alignment(strength, values["dim"]) if strength else None
+
+
+def wall(law: Formula, values: Values, n: int) -> Term:
+    return forces.wall(law, space_of(values))
+
+
+def field(axis: int) -> Builder:
+    return lambda law, values, n: forces.field(f"field_{'xyz'[axis]}", law, axis, values["dim"])
+
+
+def noise(across: Formula, along: Formula | None, values: Values) -> VelocityNoise:
+    """The noise whose strengths are these formulas, once they have been checked."""
+    if values["speed"]:
+        across = Formula.constant(float(across(s=values["speed"])))
+    check_strength("noise", across)
+    if along:
+        check_strength("noise_along", along)
+    if along and values["dim"] == 1:  # on a line there is no other direction
+        across, along = along, None
+    return VelocityNoise(across, along, values["noise_time"])
 
 
 @lru_cache(maxsize=256)
@@ -144,22 +124,18 @@ def _at_contact(profile: Profile) -> int:
     return profile.at_contact
 
 
-def check_terms(equation: Equation) -> None:
+def check_terms(system: System) -> None:
     """Refuse a force that a fish could meet where it is infinite. Only a repulsion may be."""
     soften = "write sqrt(r^2 + c^2) for r, with a small c"
-    is_kept_apart = False
-    for pair in equation.terms_of(PairForce):
-        contact = _at_contact(pair.profile(equation.space))
-        if contact > 0:
-            raise InputError(
-                f"pair attracts without bound at contact, so fish would collapse: {soften}"
-            )
-        is_kept_apart = contact < 0
-    for align in equation.terms_of(Alignment):
-        if _at_contact(align.profile(equation.space)) and not is_kept_apart:
-            raise InputError(
-                f"align is infinite at contact, and no pair keeps fish apart: {soften}"
-            )
-    for wall in equation.terms_of(Wall):
-        if _at_contact(wall.profile(equation.space)) > 0:
-            raise InputError(f"wall pulls outwards without bound at contact: {soften}")
+
+    def at_contact(role: Role) -> int:
+        return sum(_at_contact(Profile.of(term, system.space)) for term in system.having(role))
+
+    if at_contact(Role.PAIR_FORCE) > 0:
+        raise InputError(
+            f"pair attracts without bound at contact, so fish would collapse: {soften}"
+        )
+    if at_contact(Role.PAIR_ALIGNMENT) and not at_contact(Role.PAIR_FORCE):
+        raise InputError(f"align is infinite at contact, and no pair keeps fish apart: {soften}")
+    if at_contact(Role.WALL) > 0:
+        raise InputError(f"wall pulls outwards without bound at contact: {soften}")

@@ -1,20 +1,20 @@
 """The user's own stochastic differential equation."""
 
-import re
 from collections.abc import Mapping, Sequence
-from functools import cached_property, partial
+from functools import cached_property, lru_cache
 from typing import Any, Literal
 
 import numpy as np
 import sympy as sp
 
-from langevin_school.core import checks
-from langevin_school.core.arrays import Array
 from langevin_school.core.documents import Parameters
 from langevin_school.core.errors import InputError
+from langevin_school.core.state import VELOCITY, State, Variable
 from langevin_school.equations.code import evaluate
+from langevin_school.equations.phase_space.analysis import STARTS, PhaseSpace
+from langevin_school.equations.phase_space.coefficients import Coefficients, truncated
+from langevin_school.equations.phase_space.domain import tail_index
 from langevin_school.equations.sde_text import (
-    TIME,
     Bound,
     Equations,
     bounds_text,
@@ -23,18 +23,14 @@ from langevin_school.equations.sde_text import (
     read_equations,
     symbol,
 )
-from langevin_school.models import sde_fixed_points
-from langevin_school.models.base import Model, Parameter, State, option
-from langevin_school.models.drive import Drive
-from langevin_school.models.school import needed_by
-from langevin_school.models.sde_coefficients import Coefficients
-from langevin_school.models.sde_domain import Range, ranges_of, tail_index
-from langevin_school.models.sde_fixed_points import FixedPoint, resting_places
-from langevin_school.models.sde_wells import Wells, wells_of
-from langevin_school.observables.frames import Frames
-from langevin_school.observables.registry import Observable
+from langevin_school.equations.system import Drive, System
+from langevin_school.equations.terms import Role, Term, Vector, components
+from langevin_school.models.base import Parameter, needed_by, option, start_array
+from langevin_school.models.continuous import ContinuousModel
+from langevin_school.observables.registry import Observable, observables_of
 
 _EXAMPLE = "dx = -x*dt + dW"
+_MOST_WELLS = 6  # from which the step's pilot run sets out
 # A result holds variables and swept parameters by name, beside these.
 _IN_RESULTS = (
     *("n", "time", "replica", "fish", "axis", "direction", "failure", "correlation_times", "paths"),
@@ -48,13 +44,18 @@ _IN_RESULTS = (
         "first_passage_time",
     ),
 )
+_DERIVED = ("{}_sq", "{}_trajectory", "start_{}")  # and these, for each variable
 
 
-def _power(axis: int, exponent: int, frames: Frames) -> Array:
-    return frames.v[:, axis, 0] ** exponent
+@lru_cache(maxsize=256)
+def _in_components(equations: Equations) -> tuple[Vector, ...]:
+    """The drift, and then each noise's amplitudes, in the symbols of a `System`."""
+    new = {each: components(each.name)[0] for each in equations.variables}
+    vectors = equations.drift, *zip(*equations.noise, strict=True)
+    return tuple(tuple(truncated(each.xreplace(new)) for each in vector) for vector in vectors)
 
 
-class SDE(Model):
+class SDE(ContinuousModel):
     """Your own stochastic differential equation, in a few variables.
 
         dx = a(x, y, t)*dt + b(x, y, t)*dW1 + c(x, y, t)*dW2;  dy = ...
@@ -83,9 +84,8 @@ class SDE(Model):
 
     name = "sde"
     source = "your own equations"
-    family = "sde"
     methods = ("platen", "euler", "sdeint")
-    starts = ("default", "opposite")
+    starts = STARTS
     has_fish = False
 
     equations: str = Parameter(  # type: ignore[assignment]
@@ -126,7 +126,12 @@ class SDE(Model):
         in_bounds = (each for bound in bounds.values() for each in sp.Tuple(*bound).free_symbols)
         parameters = sorted({each.name for each in (*equations.parameters, *in_bounds)})
         variables = [each.name for each in equations.variables]
-        taken = {*_IN_RESULTS, *cls.declared(), "self", *(f"{name}_sq" for name in variables)}
+        taken = {
+            *_IN_RESULTS,
+            *cls.declared(),
+            "self",
+            *(form.format(k) for form in _DERIVED for k in variables),
+        }
         for name in (*variables, *parameters):
             if name in taken:
                 raise InputError(
@@ -138,9 +143,7 @@ class SDE(Model):
         return cls.declared() | dict.fromkeys(parameters, needed_by("equation"))
 
     def _check_together(self) -> None:
-        plain = np.array([sde_fixed_points.inner_point(a.place, b.place) for a, b in self.ranges])
-        if not self.coefficients.is_real_at(plain):
-            self.default_start  # noqa: B018 - it searches for a real state, and refuses if none is
+        self.phase_space  # noqa: B018 - it refuses equations that are nowhere real
 
     def _shown(self) -> Parameters:
         return {name: value for name, value in self._values.items() if value is not None}
@@ -160,10 +163,6 @@ class SDE(Model):
         return self.coefficients.names
 
     @property
-    def axes(self) -> tuple[str, ...]:
-        return self.variables
-
-    @property
     def dim(self) -> int:  # type: ignore[override]
         return len(self.variables)
 
@@ -181,56 +180,44 @@ class SDE(Model):
         return low, high
 
     @cached_property
-    def ranges(self) -> list[Range]:
-        """The ends of each variable's range: its bounds, or where the formulas stop being real."""
+    def phase_space(self) -> PhaseSpace:
         bounds = [self._bound(each) for each in self.coefficients.equations.variables]
-        return ranges_of(self.coefficients, bounds)
+        return PhaseSpace(self.coefficients, bounds)
 
     @cached_property
-    def fixed_points(self) -> list[FixedPoint]:
-        return sde_fixed_points.fixed_points(self.coefficients, self.ranges)
+    def state_variables(self) -> tuple[Variable, ...]:
+        ranges = zip(self.variables, self.phase_space.ranges, strict=True)
+        return tuple(Variable(k, range=(a.place, b.place), is_shared=True) for k, (a, b) in ranges)
 
-    @cached_property
-    def default_start(self) -> Array:
-        return sde_fixed_points.default_start(self.coefficients, self.ranges, self.fixed_points)
+    def _system(self, n: int) -> System:
+        targets = [components(name)[0] for name in self.variables]
+        drift, *noises = (
+            Term.of("equations", Role.OTHER, targets, each, self.coefficients.values.items())
+            for each in _in_components(self.coefficients.equations)
+        )
+        return System(self.state_variables, (drift,), tuple(noises), phase_space=self.phase_space)
 
-    @cached_property
+    @property
     def drive(self) -> Drive | None:
-        equations = self.coefficients.equations
-        found = Drive(equations.formulas, TIME, equations.variables, self.coefficients.values)
-        return found if equations.has_time else None
+        return self.system(1).drive
 
-    @cached_property
+    @property
     def is_noiseless(self) -> bool:
-        noise = sp.Tuple(*self.coefficients.equations.formulas[self.dim :])
-        zeros = {symbol: 0 for symbol, value in self.coefficients.values.items() if not value}
-        return all(each == 0 for each in noise.xreplace(zeros))
+        return self.coefficients.is_noiseless
 
     @property
     def may_be_periodic(self) -> bool:
         return self.dim > 1 or self.drive is not None
-
-    @cached_property
-    def wells(self) -> Wells | None:
-        if self.is_noiseless or (self.drive and not self.drive.is_periodic):
-            return None
-        return wells_of(self.coefficients, self.ranges, self.fixed_points, self.default_start)
 
     def has_infinite_variance(self, observable: str) -> bool:
         """In one variable, the tails of the stationary density are known from the equation."""
         if self.dim > 1:
             return False
         power = 1 if observable in self.variables else 2
-        return tail_index(self.coefficients, self.ranges[0]) <= 2 * power
+        return tail_index(self.coefficients, self.phase_space.ranges[0]) <= 2 * power
 
     def observables(self) -> Mapping[str, Observable]:
-        found = {}
-        for axis, (name, (low, high)) in enumerate(zip(self.variables, self.ranges, strict=True)):
-            measured = partial(Observable, unit="1", needs_fish=False)
-            found[name] = measured(partial(_power, axis, 1), range=(low.place, high.place))
-            squares = (0.0, max(abs(low.place), abs(high.place)) ** 2)
-            found[f"{name}_sq"] = measured(partial(_power, axis, 2), range=squares)
-        return found
+        return {k: v for each in self.state_variables for k, v in observables_of(each).items()}
 
     def default_observables(self) -> tuple[str, ...]:
         return tuple(self.observables())
@@ -240,77 +227,25 @@ class SDE(Model):
         return 1
 
     def start(self, n: int, kind: str, random: np.random.Generator) -> State:
-        return as_state(self.values_at(kind))
-
-    def named_values(self, what: str, given: Any) -> dict[int, float]:
-        """By each variable's index, from {"x": 1} or "x=1; y=2", or a number if there is just x."""
-        if isinstance(given, str) and "=" in given:
-            pairs = [each.partition("=") for each in re.split("[;,]", given) if each.strip()]
-            given = {name.strip(): value for name, _, value in pairs}
-            if len(given) < len(pairs):
-                raise InputError(f"the {what} gives a variable twice")
-        if self.dim == 1 and isinstance(given, str | int | float | np.number):
-            given = {self.variables[0]: given}
-        if not isinstance(given, Mapping) or not given:
-            example = f"{self.variables[0]}=0.5"
-            raise InputError(
-                f"the {what} must name values, as in {example}, not {checks.shown(given)}"
-            )
-        found = {}
-        for name, value in given.items():
-            axis = self.variables.index(checks.choice("variable", str(name), self.variables))
-            found[axis] = checks.number(f"the {what}'s {name}", value)
-            low, high = self.ranges[axis]
-            if not low.place <= found[axis] <= high.place:
-                raise InputError(
-                    f"the {what} {name}={found[axis]:g} is outside the bounds, or where the "
-                    f"equations are not real: {name} can be from {low.place:g} to {high.place:g}"
-                )
-        return found
+        return self.given_start(n, kind)
 
     def given_start(self, n: int, given: Any) -> State:
-        """Values of some of the variables; the others start as they do by default."""
-        if isinstance(given, State):
-            given = (given.x.T, given.v.T)
+        """Values of some variables, or of all as the velocity of one fish, as an .npz file has."""
         if isinstance(given, tuple | list) and len(given) == 2 and np.ndim(given[1]) == 2:
-            saved = super().given_start(n, given).v[:, 0]
-            given = dict(zip(self.variables, saved, strict=True))
-        values = self.named_values("start", given)
-        y = np.zeros(self.dim) if len(values) == self.dim else self.values_at("default").copy()
-        y[list(values)] = list(values.values())
-        is_on_a_wall = any(
-            end == (value, "wall")
-            for value, ends in zip(y, self.ranges, strict=True)
-            for end in ends
-        )
-        if not (self.coefficients.is_real_at(y) or is_on_a_wall):
-            raise InputError(sde_fixed_points.why_not_real(self.coefficients, y))
-        return as_state(y)
-
-    def values_at(self, start: Any) -> Array:
-        """The variables at a start of any kind. None is the lowest stable state."""
-        if start is None:
-            return self.default_start
-        if isinstance(start, str) and start in self.starts:
-            heaviest = self.wells.weighty[0] if self.wells else self.default_start
-            return self.opposite_to(heaviest) if start == "opposite" else heaviest
-        return self.given_start(1, start).v[:, 0]
-
-    def opposite_to(self, y: Array) -> Array:
-        """The farthest well that has any weight, or else a state some way off."""
-        others = (
-            self.wells.weighty
-            if self.wells
-            else resting_places(self.coefficients, self.fixed_points)
-        )
-        return sde_fixed_points.opposite_start(self.coefficients, self.ranges, others, y)
+            velocity = start_array(Variable(VELOCITY, self.dim), 1, given[1])
+            given = dict(zip(self.variables, velocity[:, 0], strict=True))
+        return self.phase_space.state_at(self.phase_space.values_at(given))
 
     def opposite_start(self, start: object) -> str | State:
         if start is None or (isinstance(start, str) and start in self.starts):
             return "default" if start == "opposite" else "opposite"
-        return as_state(self.opposite_to(self.values_at(start)))
+        space = self.phase_space
+        return space.state_at(space.opposite_to(space.values_at(start)))
 
-
-def as_state(y: Array) -> State:
-    """The variables take the place of one body's velocity."""
-    return State(np.zeros((len(y), 1)), np.array(y, float)[:, None])
+    def pilot_starts(self, sample: System, start: State | None) -> list[State]:
+        """The start, its opposite, and the other wells that a stationary run would visit."""
+        space = self.phase_space
+        first = space.values_at(start or "default")
+        others = space.wells.weighty[:_MOST_WELLS] if space.wells else []
+        distinct = {each.tobytes(): each for each in (first, space.opposite_to(first), *others)}
+        return list(map(space.state_at, distinct.values()))

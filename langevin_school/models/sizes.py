@@ -1,15 +1,13 @@
 """How a model depends on its number of fish, for whatever sets several sizes side by side."""
 
 from langevin_school.core.space import Tank, read_sides, sides_as_parameter
+from langevin_school.equations.system import System
+from langevin_school.equations.terms import Role
 from langevin_school.models.base import Model
-from langevin_school.models.equation import Equation
-from langevin_school.models.school import School
-from langevin_school.models.terms.field import Field
-from langevin_school.models.terms.linear import Spring
-from langevin_school.models.terms.neighbours import NeighbourTerm
+from langevin_school.models.continuous import ContinuousModel, system_of
 
 MANY = 10**9  # fish, which stand for infinitely many
-_SOME = 1024  # a size at which to look at an equation; its form is the same at all
+_SOME = 1024  # a size at which to look at a system; its form is the same at all
 
 
 def has_size(model: Model) -> bool:
@@ -19,16 +17,15 @@ def has_size(model: Model) -> bool:
 
 def is_mean_field(model: Model) -> bool:
     """Whether each fish feels the others only through the school's means, in no set direction."""
-    if not isinstance(model, School):
+    system = system_of(model, _SOME)
+    if not (system and system.has_inertia) or isinstance(system.space, Tank):
         return False
-    equation = model.equation(_SOME)
-    is_placed = any(isinstance(term, NeighbourTerm | Field) for term in equation.terms)
-    return not (is_placed or isinstance(equation.space, Tank))
+    return not any(term.is_pairwise or term.role is Role.FIELD for term in system.terms)
 
 
 def enclosure_of(model: Model) -> str | None:
     """The name of the parameter that sets the size of its box or tank, if it has either."""
-    if isinstance(model, School) and model.tank:
+    if not model.is_discrete and model.parameters.get("tank") and model.has_fish:
         return "tank"
     return "box" if model.period and "box" in model.parameters else None
 
@@ -42,23 +39,23 @@ def at_same_density(model: Model, n: int, size: int) -> Model:
     return model.replace(**{name: sides_as_parameter(tuple(factor * side for side in sides))})
 
 
-def _rates_to_the_mean(equation: Equation) -> tuple[float, float]:
+def _rates_to_the_mean(system: System) -> tuple[float, float]:
     """The rate of alignment with the whole school, and the stiffness towards its centre."""
-    return equation.coupling, sum(spring.stiffness for spring in equation.terms_of(Spring))
+    return system.coupling, system.stiffness
 
 
 def why_sizes_differ(model: Model) -> str | None:
     """Why schools of different sizes are not the same school, made larger; or None if they are."""
-    if not isinstance(model, School):
+    few, more = system_of(model, _SOME), system_of(model, 2 * _SOME)
+    if not (few and more):
         return None
-    few, more = model.equation(_SOME), model.equation(2 * _SOME)
     rates = zip(_rates_to_the_mean(few), _rates_to_the_mean(more), strict=True)
     if any(abs(larger) > 1.5 * abs(smaller) for smaller, larger in rates):
         return (
             "with average=none a force among all fish grows with N, so each size has its own "
             "transition: use average=school"
         )
-    for smaller, larger in zip(*(e.terms_of(NeighbourTerm) for e in (few, more)), strict=True):
+    for smaller, larger in zip(few.terms, more.terms, strict=True):
         around = smaller.neighbourhood
         # In open water a larger school is denser, which makes up for the division.
         keeps_its_neighbours = enclosure_of(model) or around.nearest
@@ -71,16 +68,16 @@ def why_sizes_differ(model: Model) -> str | None:
     return None
 
 
-def note_on_rates(model: School, n: int) -> str | None:
+def note_on_rates(model: ContinuousModel, n: int) -> str | None:
     """What the limit of many fish means where the forces among all of them depend on N."""
-    here = _rates_to_the_mean(model.equation(n))
-    if here == _rates_to_the_mean(model.equation(2 * n)):
+    here = _rates_to_the_mean(model.system(n))
+    if here == _rates_to_the_mean(model.system(2 * n)):
         return None
     names = ("the rate of alignment", "the stiffness towards the centre")
     listed = " and ".join(
         f"{name} is {rate:.6g}" for name, rate in zip(names, here, strict=True) if rate
     )
     return (
-        f"with average={model.average} the forces depend on N: at N = {n} {listed}, and a limit "
-        "of many fish is taken with that held fixed"
+        f"with average={model.parameters['average']} the forces depend on N: at N = {n} "
+        f"{listed}, and a limit of many fish is taken with that held fixed"
     )

@@ -23,7 +23,7 @@ class Frames:
     box: Box = 0.0
     link: float = 5.0  # fish within this distance are in one group
     body: float = 1.0  # the length of a fish
-    own: Mapping[str, Array] = field(default_factory=dict)  # the model's other records, on frame
+    others: Mapping[str, Array] = field(default_factory=dict)  # the state's other variables
     # The means of `kernels/sums.py` that are known, by kind. With them, `x` and `v` may be empty.
     sums: dict[str, Array] = field(default_factory=dict)
 
@@ -31,7 +31,7 @@ class Frames:
         """The means over the fish of their "velocities", "headings" or "positions"."""
         if kind not in self.sums:
             x = self.offsets if np.any(self.box) and kind == "positions" else self.x
-            self.sums[kind] = sums.summed(kind, x, self.v)
+            self.sums[kind] = sums.summed(kind, x if kind == "positions" else self.v)
         return self.sums[kind]
 
     @cached_property

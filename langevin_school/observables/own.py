@@ -1,8 +1,10 @@
 """The user's own observables: functions of one frame."""
 
+import inspect
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,17 +12,20 @@ import numpy as np
 from langevin_school.core import checks
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError
+from langevin_school.core.state import Variable
 from langevin_school.core.user_code import UserCodeError, called
 from langevin_school.observables.frames import Frames
 from langevin_school.observables.registry import Observable
 
-Function = Callable[[Array, Array], Any]  # what it returns is checked when it is called
+Function = Callable[..., Any]  # what it returns is checked when it is called
 Functions = Mapping[str, Function]
 Observe = str | Functions | Iterable[str | Functions] | None
 
 # The names that a run uses for other things than its observables.
-_TAKEN = ("replica", "time", "fish", "axis", "position", "velocity")
-_TAKEN_TOO = ("start_position", "start_velocity", "polarization_vector", "paths")
+TAKEN = (
+    *("replica", "time", "fish", "axis", "position", "velocity"),
+    *("start_position", "start_velocity", "polarization_vector", "paths"),
+)
 
 
 def _is_plain(name: str) -> bool:
@@ -35,7 +40,7 @@ def checked_name(name: object) -> str:
             f"{checks.shown(name)} cannot name an observable: use text that begins with a letter "
             "or a digit, and has no comma or slash"
         )
-    if name in _TAKEN or name in _TAKEN_TOO:
+    if name in TAKEN:
         raise InputError(f"a run has a {name!r} of its own: give your observable another name")
     return name
 
@@ -44,11 +49,13 @@ def checked_name(name: object) -> str:
 class _FrameByFrame:
     name: str
     function: Function
+    wanted: Sequence[Variable]  # beside the position and the velocity
 
-    def _of_frame(self, x: Array, v: Array) -> float:
+    def _of_frame(self, x: Array, v: Array, *more: Array) -> float:
         what = f"the observable {self.name!r}"
         # The function gets copies, so it can neither change the run nor see it change.
-        returned = called(what, self.function, x.T.copy(), v.T.copy())
+        named = {k.name: k.shown(each).copy() for k, each in zip(self.wanted, more, strict=True)}
+        returned = called(what, partial(self.function, **named), x.T.copy(), v.T.copy())
         if returned is np.ma.masked:
             return math.nan
         # A list is refused as None is, since NumPy would take one of length 1 for a number.
@@ -62,13 +69,27 @@ class _FrameByFrame:
         return float(value.item())
 
     def __call__(self, frames: Frames) -> Array:
-        return np.array([self._of_frame(x, v) for x, v in zip(frames.x, frames.v, strict=True)])
+        x, v, more = frames.x, frames.v, (frames.others[each.name] for each in self.wanted)
+        if not len(v):  # the variables of an equation are given as one fish's velocity
+            v = np.stack(list(frames.others.values()), axis=1)
+            x = np.zeros_like(v)
+        return np.array([self._of_frame(*frame) for frame in zip(x, v, *more, strict=True)])
 
 
-def of_function(name: str, function: Function) -> Observable:
-    """An observable from a function of positions and velocities, each on (fish, axis)."""
+def _asked_for(function: Function) -> list[str]:
+    """The arguments that a function needs after its first two."""
+    try:
+        arguments = list(inspect.signature(function).parameters.values())[2:]
+    except ValueError:  # a compiled function may not say
+        return []
+    return [each.name for each in arguments if each.default is each.empty]
+
+
+def of_function(name: str, function: Function, variables: Iterable[Variable] = ()) -> Observable:
+    """An observable from a function of x and v, and of any of these variables that it names."""
+    asked = _asked_for(function)
     return Observable(
-        _FrameByFrame(name, function),
+        _FrameByFrame(name, function, [each for each in variables if each.name in asked]),
         "1",
         (-math.inf, math.inf),
         needs_positions=True,

@@ -1,7 +1,8 @@
 """The registry of built-in observables, with their units, ranges and needs."""
 
 import math
-from collections.abc import Callable, Iterable
+import re
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING
@@ -12,6 +13,7 @@ from langevin_school.core import checks
 from langevin_school.core.arrays import Array
 from langevin_school.core.documents import Attributes
 from langevin_school.core.errors import InputError
+from langevin_school.core.state import Variable
 from langevin_school.observables import grouping, motion, shape
 from langevin_school.observables.frames import Frames
 
@@ -91,13 +93,28 @@ OBSERVABLES = {
 }
 
 
-def _own_record(name: str, frames: Frames) -> Array:
-    return frames.own[name]
+def _mean(name: str, axis: int | None, frames: Frames) -> Array:
+    values = frames.others[name] if axis is None else frames.others[name][:, axis]
+    return values[:, 0] if values.shape[1] == 1 else values.mean(axis=1)
 
 
-def recorded(name: str, unit: str) -> Observable:
-    """An observable that reads a number which the model's step records under this name."""
-    return Observable(partial(_own_record, name), unit, _ANY, needs_velocities=False)
+def _mean_square(name: str, frames: Frames) -> Array:
+    values = frames.others[name]
+    if values[0].size == 1:
+        return values.reshape(-1) ** 2
+    return np.square(values).reshape(len(values), -1).sum(axis=1) / values.shape[-1]
+
+
+def observables_of(variable: Variable) -> dict[str, Observable]:
+    """The means over the particles of a variable q, or of q_x, q_y and q_z; and of its square."""
+    name, (low, high) = variable.name, variable.range
+    of_it = partial(Observable, needs_fish=False, needs_velocities=False)
+    parts: Sequence[tuple[str, int | None]]
+    parts = [(f"{name}_{'xyz'[k]}", k) for k in range(variable.axes)] or [(name, None)]
+    found = {k: of_it(partial(_mean, name, a), variable.unit, (low, high)) for k, a in parts}
+    unit = re.sub("[a-z]+", r"\g<0>^2", variable.unit)
+    squares = 0.0, max(variable.axes, 1) * max(abs(low), abs(high)) ** 2
+    return found | {f"{name}_sq": of_it(partial(_mean_square, name), unit, squares)}
 
 
 def attributes_of(name: str, observable: Observable) -> Attributes:

@@ -8,7 +8,14 @@ the order parameter of a sweep. All are plain Unicode that Matplotlib's default 
 
 from typing import NamedTuple
 
-PREDATOR = {"predator_x": "predator's position x", "predator_y": "predator's position y"}
+PREDATOR = {
+    "predator_x": "predator's position x",
+    "predator_y": "predator's position y",
+    "predator_sq": "predator's squared distance from the origin",
+    "predator_heading_x": "predator's heading x",
+    "predator_heading_y": "predator's heading y",
+    "predator_heading_sq": "predator's squared heading",
+}
 
 _OBSERVABLES = {
     "group_speed": "group speed V",

@@ -22,10 +22,7 @@ def can_control(model: Model, n: int, method: str | None = None) -> bool:
 
 
 def components(dim: int) -> list[str]:
-    """The names of the observables that are the components of the group velocity V.
-
-    They are fixed, and do not follow a model's `axes`, which for an SDE are its variables.
-    """
+    """The names of the observables that are the components of the group velocity V."""
     return [f"group_velocity_{axis}" for axis in "xyz"[:dim]]
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from langevin_school.core import checks
 from langevin_school.core.arrays import Array
 from langevin_school.core.documents import Attributes, Variables
+from langevin_school.core.state import State
 from langevin_school.models import provenance
 from langevin_school.observables.registry import attributes_of
 from langevin_school.runs.executors import pool
@@ -116,19 +117,20 @@ def as_dataset(plan: Plan, output: dict[str, Array]) -> xr.Dataset:
         "replica": np.arange(plan.replicas),
         "time": plan.recorded_steps * plan.dt,
     }
-    if plan.trajectories:
-        for name, unit in (("position", "length"), ("velocity", "length/time")):
-            variables[name] = (("replica", "time", "fish", "axis"), output[name], {"units": unit})
+    for each in plan.recorded_variables:
+        dims = ("replica", "time", *each.dims)
+        variables[each.trajectory] = (dims, output[each.trajectory], {"units": each.unit})
     if "image" in output:
         variables["image"] = (("replica", "time", "fish", "axis"), output["image"])
     if plan.records_noise:
         whose = {"bodies": plan.bodies}  # whose deviates are summed: not n, in a reduced model
         variables["noise_path"] = (("replica", "time", "axis"), output["noise_path"], whose)
-    if not isinstance(plan.start, str):
-        variables["start_position"] = (("fish", "axis"), plan.start.x.T)
-        variables["start_velocity"] = (("fish", "axis"), plan.start.v.T)
-    if plan.trajectories or not isinstance(plan.start, str):
-        coordinates["axis"] = list(plan.model.axes)
+    start = plan.own_start or State()
+    given = [each for each in plan.model.state_variables if each.name in start]
+    for each in given:
+        variables[f"start_{each.name}"] = (each.dims, each.shown(start[each.name]))
+    if any(each.axes for each in (*given, *plan.recorded_variables)):
+        coordinates["axis"] = list("xyz"[: plan.model.dim])
     attributes = {
         **provenance.header("run", plan.model),
         **plan.settings,

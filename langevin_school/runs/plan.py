@@ -13,9 +13,10 @@ from numpy.typing import NDArray
 
 from langevin_school.core import checks
 from langevin_school.core.errors import InputError, warn
+from langevin_school.core.state import VELOCITY, State, Variable
 from langevin_school.integrators.registry import scheme_for
 from langevin_school.integrators.scheme import Clock, Scheme
-from langevin_school.models.base import Model, State
+from langevin_school.models.base import Model
 from langevin_school.observables import own
 from langevin_school.observables.own import Functions, Observe
 from langevin_school.observables.registry import Observable
@@ -163,6 +164,11 @@ class Plan:
         return self.n if self.model.has_fish else 1
 
     @property
+    def recorded_variables(self) -> tuple[Variable, ...]:
+        """The variables whose values for every particle are kept: all, in trajectories, or none."""
+        return self.model.state_variables if self.trajectories else ()
+
+    @property
     def records(self) -> int:
         """The number of records: at the start, at every `record_every`-th step, and at the last."""
         return self.record_of(self.steps) + 1
@@ -182,8 +188,9 @@ class Plan:
 
     @property
     def fastest_start(self) -> float:
-        given = self.own_start
-        return float(np.linalg.norm(given.v, axis=0).max()) if given else 0.0
+        """The greatest speed in the user's own start; 0 if it has no velocities."""
+        velocities = (self.own_start or State()).get(VELOCITY, np.zeros((1, 1)))
+        return float(np.linalg.norm(velocities, axis=0).max())
 
     @cached_property
     def default_step(self) -> float:
@@ -209,7 +216,8 @@ class Plan:
 
     @property
     def output_bytes(self) -> float:
-        paths = (2.5 if self.model.period else 2) * self.model.dim * self.bodies * self.trajectories
+        paths = sum(math.prod(each.shape(self.bodies)) for each in self.recorded_variables)
+        paths += self.model.dim * self.bodies // 2 if paths and self.model.period else 0  # images
         noise = self.model.dim * self.records_noise
         return 8.0 * self.replicas * self.records * (len(self.series) + paths + noise)
 
@@ -238,14 +246,22 @@ def work_in_python(replicas: int) -> float:
     return _RUN_OVERHEAD + replicas * _REPLICA_OVERHEAD
 
 
+def _digest(*arrays: Any) -> str:
+    content = b"".join(np.asarray(each, "<f8").tobytes() for each in arrays)
+    return "arrays " + hashlib.sha256(content).hexdigest()[:16]
+
+
+def _plain_values(values: Any) -> object:
+    return _digest(values) if np.size(values) > 1 else np.asarray(values).tolist()
+
+
 def plain_start(start: Any) -> str | dict[str, object]:
     """A start in a form that JSON can hold, and that tells it from any other."""
     if isinstance(start, str):
         return start
     if isinstance(start, Mapping):
-        return {str(name): np.asarray(value).tolist() for name, value in start.items()}
-    arrays = b"".join(np.asarray(each, "<f8").tobytes() for each in start)
-    return "arrays " + hashlib.sha256(arrays).hexdigest()[:16]
+        return {str(name): _plain_values(each) for name, each in start.items()}
+    return _digest(*start)
 
 
 def chosen_seed(seed: object) -> int:
@@ -272,7 +288,7 @@ def _start(model: Model, n: int, start: Start) -> str | State:
 
 def measures_of(model: Model, names: Iterable[str], functions: Functions) -> dict[str, Observable]:
     """The `Observable` for each name. A user's function overrides the model's of that name."""
-    users = {name: own.of_function(name, function) for name, function in functions.items()}
+    users = {k: own.of_function(k, each, model.state_variables) for k, each in functions.items()}
     known = {**model.observables(), **users}
     return {name: known[name] for name in names}
 
@@ -401,7 +417,8 @@ def make_plan(
             f"the run ({length:g})"
         )
     names, functions = checked_observables(model, observe)
-    for name in set(names) & set(map(interval_mean, names)):
+    of_state = {form for k in model.state_variables for form in (k.trajectory, f"start_{k.name}")}
+    for name in set(names) & {*map(interval_mean, names), *of_state}:
         raise InputError(f"a run may hold a {name} of its own: give yours another name")
     return Plan(
         model=model,

@@ -1,6 +1,7 @@
 """Measuring a stepper's frames into records, storing single particles only where needed."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from copy import deepcopy
 from functools import cached_property
 from typing import NamedTuple
 
@@ -8,15 +9,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from langevin_school.core.arrays import Array, wrapped
+from langevin_school.core.state import POSITION, VELOCITY, State
 from langevin_school.integrators.scheme import Stepper
 from langevin_school.kernels import sums
 from langevin_school.kernels.lanes import aligned
 from langevin_school.kernels.packs import packed, unpacked
-from langevin_school.models.base import State
 from langevin_school.runs.plan import WELL, Plan, interval_mean, power_of
 
 _BLOCK_BYTES = 2**20  # of velocities waiting to be measured
 _MOST_FRAMES = 2**13  # in a block that holds no particles
+_SUMMED = {"velocities": VELOCITY, "headings": VELOCITY, "positions": POSITION}
 
 
 class Samples(NamedTuple):
@@ -50,9 +52,21 @@ class Samples(NamedTuple):
         return Samples(self.records[rows], self.is_record[rows], self.weights[rows])
 
 
-def _stacked(arrays: Sequence[Array]) -> Array:
-    """The arrays along a new first axis. A lone one may be very large, so it is not copied."""
-    return np.ascontiguousarray(arrays[0])[None] if len(arrays) == 1 else np.array(arrays)
+def _stacked(states: Sequence[State]) -> State:
+    """The states as so many frames. A lone one may be very large, so it is not copied."""
+    if len(states) == 1:
+        return State({k: np.ascontiguousarray(each)[None] for k, each in states[0].items()})
+    return State({name: np.array([each[name] for each in states]) for name in states[0]})
+
+
+def _watched(state: State) -> list[Array]:
+    """The variables that show a divergence: the velocities, or all if there are none."""
+    return [state.v] if VELOCITY in state else list(state.values())
+
+
+def _size_of(arrays: Iterable[Array]) -> float:
+    """The largest size of any entry, or NaN. Unlike abs, it copies nothing."""
+    return float(np.max([(each.max(), -each.min()) for each in arrays]))
 
 
 class Recorder:
@@ -72,8 +86,8 @@ class Recorder:
     ) -> None:
         """Prepare the measurements, and make the first record from the stepper's `starts`."""
         self.plan, self.stepper, self.width, self.output = plan, stepper, width, output
-        self.replicas, self.count = len(starts), 0  # `count` is of the frames last taken
-        self.starting_speed = float(np.abs(starts[0].v[:, :100]).max())  # a sample is enough
+        self.replicas, self.taken = len(starts), State()  # the frames last taken
+        self.starting_speed = _size_of(k[..., :100] for k in _watched(starts[0]))  # of a sample
 
         # Many observables follow from a few sums over the particles. The rest need each particle.
         measures = plan.measures.values()
@@ -96,38 +110,30 @@ class Recorder:
     def _frames_in_a_block(self) -> int:
         plan = self.plan
         # Even with no particles stored, there are the sums of each few hundred of them.
-        vectors = self.particles or plan.bodies / 100
-        frame_bytes = 8 * plan.model.dim * self.width * vectors
-        return int(
-            max(
-                1,
-                min(_BLOCK_BYTES // frame_bytes, _MOST_FRAMES, plan.steps // plan.sample_every + 1),
-            )
-        )
+        particles = self.particles or plan.bodies / 100
+        rows = sum(max(k.axes, 1) for k in plan.model.state_variables if k.name != POSITION)
+        most = min(_MOST_FRAMES, plan.steps // plan.sample_every + 1)
+        return int(max(1, min(_BLOCK_BYTES // (8 * rows * self.width * particles), most)))
 
     def _measure_starts(self, starts: Sequence[State]) -> None:
-        x, v = _stacked([each.x for each in starts]), _stacked([each.v for each in starts])
-        summed = {kind: sums.summed(kind, x, v) for kind in self.kinds}
-        positions = x if self.follows_positions else x[:0]
-        if self.plan.model.period:
-            positions = wrapped(positions, self.plan.model.period)
+        states, period = _stacked(starts), self.plan.model.period
+        summed = {kind: sums.summed(kind, states[_SUMMED[kind]]) for kind in self.kinds}
+        if not self.follows_positions:
+            states.pop(POSITION, None)
+        elif period:
+            states[POSITION] = wrapped(states.x, period)
         for name in self.plan.averaged:
             self.output[interval_mean(name)][:, 0] = 0.0
-        self._measure(positions, v, summed, Samples(np.zeros(1, int), np.ones(1, bool), np.ones(1)))
+        self._measure(states, summed, Samples(np.zeros(1, int), np.ones(1, bool), np.ones(1)))
 
     @cached_property
-    def _block(self) -> tuple[Array, Array]:
-        """The position and velocity buffers. Made late, they can reuse the starts' memory."""
-        shape = (self.plan.model.dim, self.particles, self.width)
-        # Positions with no frames tell the stepper that they are not wanted.
-        xs = aligned(self.capacity if self.follows_positions else 0, *shape)
-        vs = aligned(self.capacity, *shape)
-        return packed(xs), packed(vs)
-
-    @property
-    def _taken(self) -> tuple[Array, Array]:
-        xs, vs = self._block
-        return xs[: self.count], vs[: self.count]
+    def _block(self) -> State:
+        """Room for the frames. Made late, it can reuse the starts' memory."""
+        return State(
+            (each.name, packed(aligned(self.capacity, *each.shape(self.particles), self.width)))
+            for each in self.plan.model.state_variables
+            if each.name != POSITION or self.follows_positions
+        )
 
     def resume_after(self, done: int) -> None:
         """Empty the means of the intervals that have not begun within so many steps."""
@@ -137,51 +143,54 @@ class Recorder:
 
     def advance(self, steps: int, count: int) -> None:
         """Take the next `count` frames, at most `capacity`, which are `steps` apart."""
-        self.count = count
-        self.stepper.advance(steps, *self._taken)
+        self.taken = self._block.at(slice(count))
+        self.stepper.advance(steps, self.taken)
 
     @property
     def fastest(self) -> float:
         """The scale of the last velocities: their largest component, if particles are stored."""
         if self.particles:
-            v = unpacked(self._taken[1][-1])[..., : self.replicas]
-        else:
-            last = self.stepper.sums["velocities"][:, -1]
-            mean, variance = last[:-1], last[-1]
-            v = np.append(mean, np.sqrt(variance))
-        return float(max(v.max(), -v.min()))  # which, unlike abs, copies nothing
+            return _size_of(
+                unpacked(each[-1])[..., : self.replicas] for each in _watched(self.taken)
+            )
+        last = self.stepper.sums["velocities"][:, -1]
+        return _size_of([np.append(last[:-1], np.sqrt(last[-1]))])  # the mean, and the spread
 
-    def _by_replica(self, frames: Array) -> Array:
-        """A stepper's frames, rearranged onto (frame and replica, axis, particle)."""
-        if not frames.dtype.names:  # they are of a lone replica, and are not packed
-            return frames
-        particles = frames.shape[2] if self.needs_particles else 0
-        lanes = unpacked(frames)[:, :, :particles, : self.replicas]  # any further lanes ran idle
-        by_replica = np.ascontiguousarray(lanes.transpose(0, 3, 1, 2))
-        return by_replica.reshape(len(frames) * self.replicas, *by_replica.shape[2:])
+    def _by_replica(self, states: State) -> State:
+        """A stepper's frames, rearranged so that each one's replicas follow one another."""
+        if self.width == 1:  # they are not packed
+            return states
+        found, particles = State(), slice(None if self.needs_particles else 0)
+        for name, frames in states.items():
+            lanes = unpacked(frames)[..., particles, : self.replicas]  # any further lanes ran idle
+            by_replica = np.ascontiguousarray(np.moveaxis(lanes, -1, 1))
+            found[name] = by_replica.reshape(len(frames) * self.replicas, *by_replica.shape[2:])
+        return found
 
     def _summed(self, kind: str) -> Array:
         """One kind of sum over the particles in the last frames, on (column, frame and replica)."""
         if self.is_summed:
             return self.stepper.sums[kind]
-        lanes = unpacked(sums.summed(kind, *self._taken))[..., : self.replicas]
+        lanes = unpacked(sums.summed(kind, self.taken[_SUMMED[kind]]))[..., : self.replicas]
         return lanes.reshape(len(lanes), -1)
 
     def keep(self, samples: Samples) -> None:
         """Measure the frames last taken, which are these samples."""
-        xs, vs = map(self._by_replica, self._taken)
         summed = {kind: self._summed(kind) for kind in self.kinds}
-        self._measure(xs, vs, summed, samples)
+        self._measure(self._by_replica(self.taken), summed, samples)
         if self.plan.records_noise:
             path = self.stepper.noise_path[..., : self.replicas].transpose(0, 2, 1)
-            self._put("noise_path", path.reshape(self.count * self.replicas, -1), samples)
+            self._put("noise_path", path.reshape(-1, path.shape[2]), samples)
+
+    def _in_the_box(self, states: State) -> State:
+        period = self.plan.model.period
+        is_wrapped = period and POSITION in states
+        return states.having(position=wrapped(states.x, period)) if is_wrapped else states
 
     def last_states(self) -> list[State]:
         """The last state of each replica. The recorder must have been told to keep the state."""
-        xs, vs = (self._by_replica(each[-1:]) for each in self._taken)
-        return [
-            State(wrapped(x, self.plan.model.period), v.copy()) for x, v in zip(xs, vs, strict=True)
-        ]
+        last = self._in_the_box(self._by_replica(self.taken.at(slice(-1, None))))
+        return [deepcopy(last.at(replica)) for replica in range(self.replicas)]
 
     def _put(self, name: str, values: Array, samples: Samples) -> None:
         """Store those of the values, on (frame and replica, ...), that are records."""
@@ -203,18 +212,15 @@ class Recorder:
             sums = np.bincount(cells, np.append(means[:, first], weights * values[name]))
             means[:, first : first + places[-1] + 1] = sums.reshape(-1, self.replicas).T
 
-    def _measure(
-        self, paths: Array, v: Array, summed: Mapping[str, Array], samples: Samples
-    ) -> None:
-        """Measure the observables, and store the records. `paths` are the unwrapped positions."""
-        plan, model = self.plan, self.plan.model
-        x = wrapped(paths, model.period) if model.period else paths
-        frames = model.frames(x, v, self.stepper.own, summed)
+    def _measure(self, unwrapped: State, summed: Mapping[str, Array], samples: Samples) -> None:
+        """Measure the observables, and store the records."""
+        plan, model, states = self.plan, self.plan.model, self._in_the_box(unwrapped)
+        frames = model.frames(states, summed)
         values = {k: each.measure(frames) for k, each in plan.measures.items() if not each.of_path}
         if model.wells:
             rows = np.repeat(samples.is_record, self.replicas)  # only the records need it
             values[WELL] = np.empty(len(rows))
-            values[WELL][rows] = model.wells.well_of(v[rows, :, 0])
+            values[WELL][rows] = model.wells.well_of(np.hstack([k[rows] for k in states.values()]))
         for name, each in values.items():
             self._put(name, each, samples)
         if plan.averaged:
@@ -222,9 +228,9 @@ class Recorder:
             powers = {power_of(order, k): values[order] ** k for k in plan.powers}
             self._add_to_means(values | powers, samples)
         if "paths" in self.output:
-            self._put("paths", paths, samples)
-        if plan.trajectories:
-            self._put("position", x.transpose(0, 2, 1), samples)
-            self._put("velocity", v.transpose(0, 2, 1), samples)
+            self._put("paths", unwrapped.x, samples)
+        for variable in plan.recorded_variables:
+            self._put(variable.trajectory, variable.shown(states[variable.name]), samples)
         if "image" in self.output:
-            self._put("image", np.rint((paths - x) / model.period).transpose(0, 2, 1), samples)
+            images = np.rint((unwrapped.x - states.x) / model.period)
+            self._put("image", images.transpose(0, 2, 1), samples)

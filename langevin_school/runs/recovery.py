@@ -10,11 +10,12 @@ from langevin_school.core import checks
 from langevin_school.core.arrays import Array, wrapped
 from langevin_school.core.documents import Variables
 from langevin_school.core.errors import InputError, NotApplicableError, warn
+from langevin_school.core.state import POSITION, State, empty_frames
 from langevin_school.integrators.registry import scheme_for
 from langevin_school.kernels.noise import Stream
 from langevin_school.models import provenance
-from langevin_school.models.base import Model, State
-from langevin_school.models.compiled_agents import unit_vectors
+from langevin_school.models.base import Model
+from langevin_school.models.named.compiled_agents import unit_vectors
 from langevin_school.observables import motion, shape
 from langevin_school.observables.frames import Frames
 from langevin_school.runs.ensemble import Ensemble
@@ -36,13 +37,15 @@ def split(state: State, distance: float, random: np.random.Generator) -> State:
     dim, n = state.x.shape
     x = state.x.copy()
     x[0] += np.where(random.permutation(n) < n // 2, -0.5, 0.5) * distance
-    return State(x, np.linalg.norm(state.v, axis=0) * unit_vectors(random, dim, n))
+    headings = unit_vectors(random, dim, n)
+    return state.having(position=x, velocity=np.linalg.norm(state.v, axis=0) * headings)
 
 
 def flash(state: State, offsets: Array, distance: float) -> State:
     """Move every particle straight out from the centre, and point it that way."""
     outward = motion.unit(offsets[None])[0]
-    return State(state.x + distance * outward, np.linalg.norm(state.v, axis=0) * outward)
+    speeds = np.linalg.norm(state.v, axis=0)
+    return state.having(position=state.x + distance * outward, velocity=speeds * outward)
 
 
 @dataclass(frozen=True)
@@ -69,15 +72,18 @@ class _Trial:
         if self.kind == "split":
             state = split(before, distance, stream.for_start())
         else:
-            state = flash(before, model.frames(before.x[None], before.v[None]).offsets[0], distance)
+            state = flash(
+                before, Frames(before.x[None], before.v[None], model.period).offsets[0], distance
+            )
         scheme, method = scheme_for(model, n), model.methods[0]
         clock = scheme.clock(self.checks * self.steps * self.dt, self.dt, method, None)
-        stepper = scheme.stepper(state, self.dt, method, stream, clock=clock)
-        xs, vs = np.empty((2, _BATCH, *state.x.shape))
+        stepper = scheme.stepper([state], self.dt, method, stream, clock)
+        room = empty_frames(model.state_variables, n, _BATCH)
         for done in range(0, self.checks, _BATCH):
-            count = min(_BATCH, self.checks - done)
-            stepper.advance(self.steps, xs[:count], vs[:count])
-            whole = self._recovered(model.frames(wrapped(xs[:count], model.period), vs[:count]))
+            states = room.at(slice(self.checks - done))
+            stepper.advance(self.steps, states)
+            states[POSITION] = wrapped(states.x, model.period)
+            whole = self._recovered(model.frames(states))
             if whole.any():
                 return (done + 1 + int(whole.argmax())) * self.steps * self.dt
         return np.nan
@@ -93,8 +99,11 @@ def _schools(
     seed: int,
     workers: int | None,
     progress: bool,
-) -> Frames:
-    """Undisturbed states, well apart in time, in which the school is one group."""
+) -> State:
+    """Frames of undisturbed fish, well apart in time, in which the school is one group.
+
+    What the whole school shares, such as a predator, is left out, and starts afresh in each trial.
+    """
     skipped = _SETTLE // _APART  # records
     plan = make_plan(
         model,
@@ -113,10 +122,11 @@ def _schools(
     whole = output["groups"][:, skipped:] == 1
     if whole.mean() < 0.05:
         raise InputError("this school falls apart undisturbed, so it has nothing to recover")
-    x, v = (
-        output[key][:, skipped:][whole].swapaxes(1, 2).copy() for key in ("position", "velocity")
+    return State(
+        (each.name, each.from_shown(output[each.trajectory][:, skipped:][whole]).copy())
+        for each in model.state_variables
+        if not each.is_shared
     )
-    return model.frames(x, v)
 
 
 def recovery(
@@ -192,15 +202,15 @@ def recovery(
     schools = _schools(
         model, first.n, trials, dt, steps, seed=seed, workers=workers, progress=progress
     )
-    expanse = float(np.median(shape.expanse(schools)))
+    expanse = float(np.median(shape.expanse(model.frames(schools))))
     trial = _Trial(model, kind, criterion, dt, steps, round(wait / (steps * dt)), expanse)
     times = np.empty((len(sizes), trials))
 
     def work(place: tuple[int, ...], tick: pool.Tick) -> None:
         size, attempt = place
-        school = attempt % len(schools.x)
+        school = schools.at(attempt % schools.count)
         stream = Stream(seed, point=1 + size, replica=attempt)  # the settling was point 0
-        times[place] = trial.time(State(schools.x[school], schools.v[school]), sizes[size], stream)
+        times[place] = trial.time(school, sizes[size], stream)
         tick(1)
 
     with progress_bar("recovering", times.size, progress) as report:

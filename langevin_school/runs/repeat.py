@@ -12,6 +12,7 @@ import xarray as xr
 from langevin_school.core import checks
 from langevin_school.core.errors import InputError, warn
 from langevin_school.core.results import own_observables
+from langevin_school.core.state import POSITION, VELOCITY
 from langevin_school.models import provenance
 from langevin_school.models.base import Model
 from langevin_school.observables import own
@@ -44,8 +45,11 @@ def _settings_of(run: xr.Dataset) -> _Stored:
         raise InputError("these data came from outside, with no fish and no model to run again")
     provenance.require(run, "run", *Settings.__annotations__, "observe", "start", "seed")
     settings = cast(_Stored, {name: run.attrs[name] for name in _Stored.__annotations__})
-    if "start_position" in run and "start_velocity" in run:
-        settings["start"] = (run["start_position"].values, run["start_velocity"].values)
+    if settings["start"] == "arrays":
+        stored = {str(k): each for k, each in run.items() if "time" not in each.dims}
+        start = {k[6:]: each.values for k, each in stored.items() if k.startswith("start_")}
+        is_pair = set(start) == {POSITION, VELOCITY}
+        settings["start"] = (start[POSITION], start[VELOCITY]) if is_pair else start
     return settings
 
 
@@ -125,7 +129,7 @@ def repeat(
         model,
         **settings,
         observe=as_observe(run.attrs["observe"].split(","), functions),
-        trajectories="position" in run,
+        trajectories=model.state_variables[0].trajectory in run,
         workers=workers,
         progress=progress,
     )

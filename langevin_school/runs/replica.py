@@ -14,9 +14,8 @@ import numpy as np
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import DivergenceError
-from langevin_school.integrators.scheme import Pack
+from langevin_school.core.state import POSITION, State
 from langevin_school.kernels.noise import Stream
-from langevin_school.models.base import State
 from langevin_school.observables.frames import Frames
 from langevin_school.runs.executors.pool import Tick
 from langevin_school.runs.plan import Plan
@@ -33,11 +32,10 @@ _ORDINARY = 10.0  # times a speed at the start: below it, that scale need not be
 def empty_output(plan: Plan, replicas: int) -> dict[str, Array]:
     """Arrays for what so many replicas record, on (replica, time, ...)."""
     output: dict[str, Any] = {name: np.empty((replicas, plan.records)) for name in plan.series}
-    if plan.trajectories:
-        shape = (replicas, plan.records, plan.bodies, plan.model.dim)
-        output |= {"position": np.empty(shape), "velocity": np.empty(shape)}
-        if plan.model.period:
-            output["image"] = np.empty(shape, np.int32)
+    for each in plan.recorded_variables:
+        output[each.trajectory] = np.empty((replicas, plan.records, *each.shown_shape(plan.bodies)))
+    if plan.trajectories and plan.model.period:
+        output["image"] = np.empty(output[POSITION].shape, np.int32)
     if plan.records_noise:
         output["noise_path"] = np.zeros((replicas, plan.records, plan.model.dim))
     return output
@@ -100,9 +98,10 @@ class Runner:
     ) -> Recorder:
         """Set the replicas going, and make their first record."""
         plan, stream = self.plan, Stream(self.plan.seed, self.point, replicas[0])
-        starts = states or self._initial_states(replicas)
-        pack = Pack(self.width, starts[1:])
-        stepper = plan.scheme.stepper(starts[0], plan.dt, plan.method, stream, pack, plan.clock)
+        starts = plan.model.completed_starts(
+            states or self._initial_states(replicas), plan.n, stream
+        )
+        stepper = plan.scheme.stepper(starts, plan.dt, plan.method, stream, plan.clock, self.width)
         stepper.share_among(self.threads)
         return Recorder(plan, stepper, self.width, starts, output, self.keeps_state)
 

@@ -77,10 +77,12 @@ def simulate(
         start: How each replica begins. A school has "disordered" (the default), "rest" and
             "polarized". The command `langevin-school models NAME` lists the starts of any model,
             with its default first. You may also give a pair of arrays (positions, velocities),
-            each on (fish, axis); or for an `SDE` the values of its variables, as {"m": 0.2} or
+            each on (fish, axis); those and any other variables by name, in a dictionary; or for an
+            `SDE` the values of its variables, as {"m": 0.2} or
             "m=0.2".
         record_every: The steps between two records. The default keeps at most about 10,000.
-        trajectories: Whether to record every fish's `position` and `velocity` too.
+        trajectories: Whether to record every fish's `position` and `velocity` too, and any other
+            variable q of the state as `q_trajectory`.
         check_step: Whether to run again at half the step. If an average changes, the step is
             halved, up to three times, with a warning. Each observable then has the attributes
             `half_step_mean` and `half_step_resolution`, which is the least change that the check

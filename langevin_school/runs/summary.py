@@ -10,7 +10,7 @@ import numpy as np
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError, warn
-from langevin_school.integrators.scheme import ALLOWED_BIAS
+from langevin_school.core.estimate import ALLOWED_BIAS
 from langevin_school.models import provenance
 from langevin_school.observables.registry import is_one_number, range_of
 from langevin_school.runs.plan import WELL, Plan, interval_mean

@@ -11,7 +11,7 @@ from scipy.optimize import brentq, minimize_scalar
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import NotApplicableError
-from langevin_school.models.velocity_distribution import VelocityDistribution
+from langevin_school.models.niwa.velocity_distribution import VelocityDistribution
 
 NEVER_UNSTABLE = "the disordered state is stable at every noise"
 NO_SUCH_NOISE = "no noise gives one, at these values of the other parameters"

@@ -1,7 +1,7 @@
 """The predictions of Niwa's Gaussian closure, evaluated from formulas that `symbolic` derives."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 import sympy as sp
@@ -11,8 +11,10 @@ from langevin_school.core.arrays import Array
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.equations import symbols
 from langevin_school.equations.code import evaluate
-from langevin_school.models.langevin import derived_thrust, has_closed_drift
-from langevin_school.models.thrust_model import ThrustModel
+from langevin_school.equations.laws import Law
+from langevin_school.equations.thrust import Thrust
+from langevin_school.models.niwa.langevin import has_closed_drift
+from langevin_school.models.niwa.thrust_model import ThrustModel
 from langevin_school.symbolic.derivation_cache import results_of
 from langevin_school.symbolic.steps import onset, spectra
 from langevin_school.symbolic.steps.centroid import centroid
@@ -20,6 +22,22 @@ from langevin_school.symbolic.steps.langevin import langevin
 from langevin_school.theory.bifurcations import Bifurcations
 
 ONSET_CURVES = ("eq38", "eq42", "vector")
+
+
+@cache
+def _derived_law(law: Law) -> Law:
+    """The derived drift, written as the thrust of a single fish."""
+    drift = results_of(langevin, law)["drift"]
+    thrust = sp.collect(sp.expand(drift / symbols.V), symbols.V)
+    plain = {"coupling": symbols.J, "noise": symbols.epsilon, "dim": symbols.d}
+    renamed = {symbol: symbols.parameter_symbol(name) for name, symbol in plain.items()}
+    return Law(thrust.xreplace({symbols.V: symbols.s, **renamed}), (*law.names, *plain))
+
+
+def derived_thrust(model: ThrustModel, noise: float) -> Thrust:
+    """The closure's drift over V, at the given noise."""
+    values = (*model.force.arguments, model.coupling, noise, model.dim)
+    return Thrust(_derived_law(model.law), values)
 
 
 @dataclass(frozen=True)
@@ -96,7 +114,7 @@ class Closure:
 
     def damping(self) -> float:
         """The rate at which a fish's fluctuation decays (eq. 27)."""
-        if self.bifurcations.speed == 0 and self.model.force.is_singular:
+        if self.bifurcations.speed == 0 and self.model.force.formula.is_singular:
             raise NotApplicableError("it linearises the thrust, which is infinite at rest")
         damping = self._at_speed("damping")
         if not damping > 0:

@@ -10,16 +10,15 @@ from langevin_school.core.documents import Parameters
 from langevin_school.core.errors import InputError, NotApplicableError
 from langevin_school.equations.formula import VARIABLES, read_formula
 from langevin_school.equations.laws import read_law
+from langevin_school.equations.phase_space.coefficients import Coefficients
 from langevin_school.equations.written import formula_text
 from langevin_school.models.base import Model
+from langevin_school.models.forces import over_distance
+from langevin_school.models.niwa.thrust_model import ThrustModel
 from langevin_school.models.registry import build, model_class
 from langevin_school.models.school import School
-from langevin_school.models.school_terms import FORMULAS
 from langevin_school.models.sde import SDE
-from langevin_school.models.sde_coefficients import Coefficients
 from langevin_school.models.sizes import MANY
-from langevin_school.models.terms.pair import over_distance
-from langevin_school.models.thrust_model import ThrustModel
 from langevin_school.symbolic.derivation import Derivation, Steps
 from langevin_school.symbolic.school_derivation import Formulas
 from langevin_school.symbolic.sde_derivation import EquationDerivation
@@ -41,7 +40,7 @@ def _of_equations(parameters: Parameters, model: SDE | None = None) -> Steps:
     )
     if model is None or equations.has_time:
         return derivation()
-    points = [(each.state.tolist(), each.stable) for each in model.fixed_points]
+    points = [(each.state.tolist(), each.stable) for each in model.phase_space.fixed_points]
     return derivation(coefficients.values, points)
 
 
@@ -64,9 +63,9 @@ def _without_values(given: Parameters) -> Steps:
         name: each.check(name, given.get(name, each.default)) for name, each in declared.items()
     }
     stand_in, named = dict(values), set(declared)
-    for what, variables in FORMULAS.items():
+    for what, each in School.formulas().items():
         if isinstance(values[what], str):
-            expression, names = read_formula(values[what], what, variables)
+            expression, names = read_formula(values[what], what, each.variables)
             named |= set(names)
             stand_in[what] = _of_the_same_form(what, expression) if names else values[what]
     for name in given:

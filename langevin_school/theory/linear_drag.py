@@ -19,7 +19,7 @@ from langevin_school.core.documents import Variables
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.equations.formula import Formula
 from langevin_school.models.base import Model
-from langevin_school.models.school import School
+from langevin_school.models.continuous import InertialModel
 from langevin_school.symbolic.derivation import Steps
 from langevin_school.symbolic.school_derivation import Formulas, linear_drag_steps
 from langevin_school.symbolic.steps.linear_drag import even_quadratic
@@ -33,9 +33,9 @@ HEAVY_TAILS = (
 )
 
 
-def _drag(model: School, n: int) -> float | None:
+def _drag(model: InertialModel, n: int) -> float | None:
     """The drag g if the thrust is the constant -g, and otherwise None."""
-    thrust = model.equation(n).thrust
+    thrust = model.system(n).thrust
     coefficients = thrust.coefficients if thrust else None
     return -coefficients[0] if coefficients and not any(coefficients[1:]) else None
 
@@ -54,12 +54,12 @@ class LinearDragTheories(SchoolFamily):
 
     names = ("finite_n",)
 
-    def __init__(self, model: School, n: int, resolution: float = 1.0) -> None:
+    def __init__(self, model: InertialModel, n: int, resolution: float = 1.0) -> None:
         super().__init__(model, n, resolution)
-        equation, noise = model.equation(n), model.equation(n).noise
+        system, noise = self.system, self.system.velocity_noise
         self.drag, self.coupling, self.noise_time = (
             _drag(model, n) or 0.0,
-            equation.coupling,
+            system.coupling,
             noise.time,
         )
         across, self._along = (
@@ -70,13 +70,13 @@ class LinearDragTheories(SchoolFamily):
 
     @classmethod
     def about(cls, model: Model, n: int) -> Self:
-        if not (isinstance(model, School) and model.has_fish and _drag(model, n)):
+        if not (isinstance(model, InertialModel) and model.has_fish and _drag(model, n)):
             raise NotApplicableError("")
-        equation = model.equation(n)
-        if equation.noise.is_plain and equation.coupling >= 0:  # Niwa's theories have answered
+        system = model.system(n)
+        if system.velocity_noise.is_plain and system.coupling >= 0:  # Niwa's theories have answered
             raise NotApplicableError("")
-        require_only_alignment(equation, _WHOSE)
-        if equation.noise.time and not equation.noise.is_additive:
+        require_only_alignment(system, _WHOSE)
+        if system.velocity_noise.time and not system.velocity_noise.is_additive:
             raise NotApplicableError(f"{_WHOSE} needs a noise with a noise_time to be constant")
         theories = cls(model, n)
         if theories.drag + theories.coupling <= 0 or theories.feedback * sum(theories._shares) >= 1:

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from langevin_school.models.niwa import Niwa
-from langevin_school.models.thrust_model import ThrustModel
+from langevin_school.models.niwa.model import Niwa
+from langevin_school.models.niwa.thrust_model import ThrustModel
 from langevin_school.theory.family import Table
 
 WEAK_THRUST = 0.125  # kappa/J at which the closure's critical noise is 5% off in three dimensions

@@ -13,8 +13,7 @@ import numpy as np
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import NotApplicableError
-from langevin_school.core.estimate import Estimate
-from langevin_school.integrators.scheme import ALLOWED_BIAS
+from langevin_school.core.estimate import ALLOWED_BIAS, Estimate
 from langevin_school.models.base import Model
 from langevin_school.runs.budget import Budget, replica_means
 from langevin_school.runs.executors.pool import Tick, run_all, worker_count

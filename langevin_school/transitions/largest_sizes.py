@@ -10,7 +10,7 @@ import numpy as np
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import NotApplicableError
-from langevin_school.integrators.scheme import ALLOWED_BIAS
+from langevin_school.core.estimate import ALLOWED_BIAS
 from langevin_school.runs.budget import Budget
 from langevin_school.stats.crossing import rising_passage
 from langevin_school.transitions.axis import PILOT_SHARE, Scan, SearchAxis

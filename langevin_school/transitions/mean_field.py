@@ -13,13 +13,12 @@ import numpy as np
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import NotApplicableError
-from langevin_school.core.estimate import Estimate
-from langevin_school.integrators.scheme import ALLOWED_BIAS
+from langevin_school.core.estimate import ALLOWED_BIAS, Estimate
+from langevin_school.equations.terms import Mean
 from langevin_school.models.base import Model
-from langevin_school.models.niwa_like import niwa_or_none
-from langevin_school.models.school import School
+from langevin_school.models.continuous import InertialModel, system_of
+from langevin_school.models.niwa.recognition import niwa_or_none
 from langevin_school.models.sizes import is_mean_field
-from langevin_school.models.terms.term import FishTerm
 from langevin_school.runs.budget import Budget
 from langevin_school.runs.control_variates import can_control
 from langevin_school.stats.crossing import fitted_zero, parabola_zero, slope
@@ -76,9 +75,8 @@ def without_finite_size_shift(
 
 def _has_grouping_force(model: Model) -> bool:
     """Whether a grouping force acts on the school."""
-    if not isinstance(model, School):
-        return False
-    return any(term.uses_centre for term in model.equation(SIZES[-1]).terms_of(FishTerm))
+    system = system_of(model, SIZES[-1])
+    return bool(system and any(term.reads(Mean) and term.uses_position for term in system.terms))
 
 
 def best_ladder(model: Model) -> Ladder:
@@ -86,7 +84,7 @@ def best_ladder(model: Model) -> Ladder:
     return Ladder((16, 64, SIZES[-1]) if _has_grouping_force(model) else SIZES, n=None)
 
 
-def _residual_bias(model: School, smallest: int) -> float:
+def _residual_bias(model: InertialModel, smallest: int) -> float:
     """The most by which the terms beyond 1/sqrt(N) move the estimate, in ln(noise)."""
     if _has_grouping_force(model):
         return _RESIDUAL_BIAS_IF_HELD / smallest
@@ -112,12 +110,12 @@ def _doubt(exponent: float) -> str | None:
     )
 
 
-def _along_the_noise(axis: SearchAxis, model: School) -> tuple[SearchAxis, float]:
+def _along_the_noise(axis: SearchAxis, model: InertialModel) -> tuple[SearchAxis, float]:
     """The axis along which all of the noise grows in proportion, and the model's place on it."""
     axis = replace(axis, sign=1, measured=MeasuredMoments())
-    if isinstance(model.noise, float) and model.noise_along is None:
-        return replace(axis, model=model, parameter="noise"), math.log(model.noise)
-    given = {"noise": model.noise, "noise_along": model.noise_along}
+    given = {name: model.parameters.get(name) for name in ("noise", "noise_along")}
+    if isinstance(given["noise"], float) and given["noise_along"] is None:
+        return replace(axis, model=model, parameter="noise"), math.log(given["noise"])
     scaled = {name: f"{_FACTOR}*({each})" for name, each in given.items() if each is not None}
     return replace(axis, model=model.replace(**scaled, **{_FACTOR: 1.0}), parameter=_FACTOR), 0.0
 
@@ -128,11 +126,11 @@ class MeanFieldEstimator(Estimator):
     def __init__(self, axis: SearchAxis, middle: float) -> None:
         largest = axis.ladder.sizes[-1]
         model = axis.at(middle, largest)
-        if not (isinstance(model, School) and is_mean_field(model)):
+        if not (isinstance(model, InertialModel) and is_mean_field(model)):
             raise NotApplicableError("forces between pairs make the large schools too slow")
         if not axis.is_logarithmic:
             raise NotApplicableError(f"the search needs positive values of {axis.parameter}")
-        if model.noise == 0 and not model.noise_along:
+        if model.is_noiseless:
             raise NotApplicableError("without noise the moment ratio is always 1")
         self.level, self._whole_rise = critical_ratio(model.dim), 2 / model.dim
         self._weights = mismatch_weights(axis.ladder.sizes)
@@ -162,7 +160,7 @@ class MeanFieldEstimator(Estimator):
         self, budget: Budget, axis: SearchAxis, window: Window, correlation_time: float
     ) -> Design:
         model = axis.at(window.centre, axis.ladder.sizes[-1])
-        assert isinstance(model, School)
+        assert isinstance(model, InertialModel)
         # How far along the axis a change of 1 in ln(noise) moves the transition.
         sensitivity = 1.0
         if axis.parameter != "noise":

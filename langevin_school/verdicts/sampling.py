@@ -5,8 +5,7 @@ from collections.abc import Iterable
 import xarray as xr
 
 from langevin_school.core.errors import NotApplicableError
-from langevin_school.core.estimate import Estimate
-from langevin_school.integrators.scheme import ALLOWED_BIAS
+from langevin_school.core.estimate import ALLOWED_BIAS, Estimate
 from langevin_school.runs.summary import average_in, averages
 from langevin_school.stats.series import LONG_ENOUGH
 from langevin_school.verdicts.claim import EXACT

@@ -4,15 +4,14 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from sample_schools import acceleration
 from scipy.integrate import solve_ivp
 from scipy.stats import special_ortho_group
 
 import langevin_school as ls
-from langevin_school.core.space import Space
+from langevin_school.core.state import State, empty_frames
 from langevin_school.integrators.registry import scheme_for
 from langevin_school.kernels.noise import Stream
-from langevin_school.models.base import State
-from langevin_school.models.terms.snapshot import Snapshot
 
 VARIANTS = {
     "plain": ls.Niwa(kappa=1),
@@ -56,7 +55,7 @@ def test_the_default_method_converges_at_second_order_to_the_noiseless_flow(name
 
     def flow(time, y):
         x, v = y.reshape(2, model.dim, n)
-        return np.append(v, model.equation(n).acceleration(Snapshot(x, v, time, Space())))
+        return np.append(v, acceleration(model, x, v, time))
 
     exact = solve_ivp(flow, (0, 1), start.transpose(0, 2, 1).ravel(), rtol=1e-11, atol=1e-12).y
     exact = exact[:, -1].reshape(2, model.dim, n).transpose(0, 2, 1)
@@ -73,12 +72,12 @@ def weak_order(method, seed, **variant):
     fine, means = np.random.default_rng(seed).standard_normal((32, n), np.float32), []
     for merged in (4, 2, 1):
         noise = fine.reshape(-1, merged, n).sum(axis=1) / np.sqrt(merged)
-        state = State(np.linspace(-1, 1, n)[None], np.full((1, n), 0.3))
-        stepper = scheme_for(model, n).stepper(state, 2 / len(noise), method, Stream(0))
+        state = State(position=np.linspace(-1, 1, n)[None], velocity=np.full((1, n), 0.3))
+        stepper = scheme_for(model, n).stepper([state], 2 / len(noise), method, Stream(0))
         stepper.noise, stepper.words[3] = noise.astype(np.float32).ravel(), noise.size
-        xs, vs = np.empty((2, 1, 1, n))
-        stepper.advance(len(noise), xs, vs)
-        means.append(np.mean(xs**2 + vs**2))
+        frames = empty_frames(model.state_variables, n, 1)
+        stepper.advance(len(noise), frames)
+        means.append(np.mean(frames.x**2 + frames.v**2))
     return np.log2((means[0] - means[1]) / (means[1] - means[2]))
 
 

@@ -7,14 +7,13 @@ import pytest
 import sympy as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from sample_schools import IN_A_BOX, IN_A_TANK
+from sample_schools import IN_A_BOX, IN_A_TANK, acceleration
 
 import langevin_school as ls
 from langevin_school.core.space import RectangularTank, RoundTank
 from langevin_school.integrators.registry import scheme_for
 from langevin_school.kernels import cells, nearest
 from langevin_school.models.school_terms import NIWAS_NAMES
-from langevin_school.models.terms.snapshot import Snapshot
 
 pytestmark = pytest.mark.long
 
@@ -90,8 +89,8 @@ def by_hand(x, v, reach=np.inf, neighbours=0, average="school", box=None):
 )
 def test_the_numpy_form_is_the_documented_sum(seed, dim, who):
     x, v = np.random.default_rng(seed).uniform(-2, 2, (2, 9, dim))
-    equation = ls.School(pair="(r - 1)*ahead", align="exp(-r)", dim=dim, **who).equation(9)
-    found = equation.acceleration(Snapshot(x.T, v.T, 0.0, equation.space))
+    model = ls.School(pair="(r - 1)*ahead", align="exp(-r)", dim=dim, **who)
+    found = acceleration(model, x.T, v.T)
     assert np.allclose(found.T, by_hand(x, v, **who))
 
 
@@ -100,11 +99,7 @@ def test_linear_forces_are_recognised_and_cost_little(average):
     linear = ls.School(pair="k*r", align="k/2", k=3, average=average)
     general = linear.replace(reach=1e3)
     x, v = np.random.default_rng(1).standard_normal((2, 3, 7))
-    forces = [
-        each.acceleration(Snapshot(x, v, 0.0, each.space))
-        for each in (linear.equation(7), general.equation(7))
-    ]
-    assert np.allclose(*forces)
+    assert np.allclose(acceleration(linear, x, v), acceleration(general, x, v))
     assert scheme_for(linear, 10**6).step_cost < 2e6
 
 
@@ -136,7 +131,6 @@ def test_niwas_model_written_as_a_school_is_niwas_model():
     niwa = ls.Niwa(kappa=1, beta=0.5, coupling=2, omega=0.5, noise=0.2)
     school = ls.School(thrust="1 - s^2/2", align=2, pair="r/4", noise=0.2)
     ours, his = (ls.simulate(model, 30, time=5, seed=1) for model in (school, niwa))
-    assert isinstance(niwa, ls.School)
     assert ours.equals(his)
 
 
@@ -148,8 +142,8 @@ def test_a_thrust_may_use_any_of_niwas_names():
 
 def test_a_formula_may_be_a_sympy_expression_and_may_read_the_reach():
     r, reach = sp.symbols("r reach")
-    given = ls.School(pair=sp.Max(0, 1 - r / reach) * sp.cosh(r), reach=2).equation(2)
-    force = given.acceleration(Snapshot(np.eye(3, 2, 1), np.zeros((3, 2)), 0.0, given.space))
+    given = ls.School(pair=sp.Max(0, 1 - r / reach) * sp.cosh(r), reach=2)
+    force = acceleration(given, np.eye(3, 2, 1), np.zeros((3, 2)))
     assert force[0] == pytest.approx(np.array([1, -1]) * np.cosh(1) / 4)
 
 
@@ -174,7 +168,7 @@ def test_the_default_step_follows_the_units(log_length, log_time):
 
 def test_a_large_school_in_a_box_is_tried_at_its_own_density():
     model = VARIANTS["headings in a box"].replace(box=100)
-    sample = model.equation(10**6).sample(200)
+    sample = model.system(10**6).sample(200)
     assert sample.n < 300
     assert sample.n / sample.space.period**3 == pytest.approx(1, rel=0.01)
     eighth = scheme_for(model.replace(box=50), 125_000)

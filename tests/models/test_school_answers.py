@@ -96,7 +96,7 @@ def test_the_morse_force_makes_a_double_mill():
     model = ls.School(
         thrust="a - b*s^2", pair=pair, a=1.6, b=0.5, average="none", noise=0.01, dim=2
     )
-    run = ls.simulate(model, 100, time=200, burn_in=100, replicas=2, trajectories=True, seed=1)
+    run = ls.simulate(model, 100, time=200, burn_in=100, replicas=24, trajectories=True, seed=1)
     found = {name: each["mean"] for name, each in ls.summarize(run).items()}
     assert (found["speed"], found["expanse"]) == pytest.approx((1.74, 1.7), rel=0.04)
     x, v = (run[name].values[:, -1] for name in ("position", "velocity"))

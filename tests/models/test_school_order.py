@@ -12,9 +12,11 @@ import pytest
 import sympy as sp
 
 import langevin_school as ls
+from langevin_school.core.state import State, empty_frames
+from langevin_school.integrators.generator.kernel import kernel_for
 from langevin_school.integrators.registry import scheme_for
+from langevin_school.integrators.step.choice import order_of
 from langevin_school.kernels.noise import Stream
-from langevin_school.models.base import State
 
 T = sp.Symbol("t")
 
@@ -122,9 +124,7 @@ class Problem:
 
     def after_one_step(self, method, h):
         fish, dim = self.fish, self.model.dim
-        probe = State(*np.ones((2, dim, 2)))
-        stepper = scheme_for(self.model, 2).stepper(probe, h, method, Stream(0))
-        draws = scheme_for(self.model, 2)._kernels[method].writer.draws
+        draws = kernel_for(self.model.system(2), order_of(method), h).draws
         nodes, weights = np.polynomial.hermite_e.hermegauss(4)
         index = np.array(list(itertools.product(range(4), repeat=draws * fish)))
         schools, weight = len(index), (weights / weights.sum())[index].prod(axis=1)
@@ -132,12 +132,14 @@ class Problem:
         x, v, colour = (np.tile(each.T, schools) for each in self.state)
         apart = np.repeat(20.0 * np.arange(schools), fish) * (fish > 1)
         x[0] += apart
-        stepper = scheme_for(self.model, schools * fish).stepper(State(x, v), h, method, Stream(0))
-        stepper.fixed[4][:] = colour if self.model.noise_time else 0
+        # The model's own colour is scaled to a variance of 1.
+        start = State(position=x, velocity=v, colour=colour * np.sqrt(2 * self.model.noise_time))
+        stepper = scheme_for(self.model, schools * fish).stepper([start], h, method, Stream(0))
         stepper.noise = nodes[index].reshape(schools * fish, draws).T.astype(np.float32).ravel()
         stepper.words[3] = stepper.noise.size
-        xs, vs = np.empty((2, 1, dim, schools * fish))
-        stepper.advance(1, xs, vs)
+        frames = empty_frames(self.model.state_variables, schools * fish, 1)
+        stepper.advance(1, frames)
+        xs, vs = frames.x, frames.v
         xs[0, 0] -= apart
         after = [each[0].T.reshape(schools, -1).T for each in (xs, vs)]
         values = sp.lambdify(self.symbols[: 2 * fish * dim], self.test)(*np.vstack(after))

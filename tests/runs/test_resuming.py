@@ -32,6 +32,14 @@ class Spawning(ls.AgentModel):
         return x + v, np.asfortranarray(v / 2)
 
 
+class Remembering(ls.AgentModel):
+    mood, goal, tide = ls.variable(1.0), ls.variable(vector=True), ls.variable(shared=True)
+
+    def step(self, x, v, neighbours, random, mood, goal, tide):
+        goal = goal / 2 + random.standard_normal(v.shape)
+        return x + v, mood[:, None] * goal + tide, np.cos(mood + x[:, 0]), goal, tide + v.mean() / 9
+
+
 NIWA = ls.Niwa(kappa=1, omega=1)
 DRIVEN = ls.SDE(equations="dm = (sin(t) - m)*dt + dW")
 FISH = {"n": 70, "observe": "speed", "trajectories": True}
@@ -40,6 +48,7 @@ QUICK = {
     "euler": (NIWA, FISH | {"method": "euler"}),
     "sdeint": (NIWA, FISH | {"n": 4, "method": "sdeint"}),
     "own rule": (Spawning(), FISH),
+    "own rule with more state": (Remembering(), FISH),
     "checked step": (NIWA, {"n": 8, "observe": "speed", "check_step": True}),
     "vicsek": (ls.Vicsek(), FISH),
 }

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import langevin_school as ls
-from langevin_school.models.sde_conservation import conserves_a_quadratic
+from langevin_school.equations.phase_space.conservation import conserves_a_quadratic
 
 HEADING = ls.SDE("dx = -y*dt - y/2*dW; dy = x*dt + x/2*dW", calculus="stratonovich")
 ON_THE_CIRCLE = {"x": 1, "y": 0}

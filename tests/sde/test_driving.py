@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import langevin_school as ls
 from langevin_school.equations.code import evaluate
 from langevin_school.equations.parser import parse
-from langevin_school.integrators.intervals import bounds_of
+from langevin_school.integrators.step.intervals import bounds_of
 from langevin_school.runs import replica
 from langevin_school.runs.plan import make_plan
 from langevin_school.runs.saving import checkpoints
@@ -149,7 +149,7 @@ def test_a_run_with_cut_steps_resumes_exactly(monkeypatch, tmp_path):
 
 
 def test_jumps_without_end_are_refused(monkeypatch):
-    monkeypatch.setattr("langevin_school.integrators.driving.MOST_JUMPS", 1000)
+    monkeypatch.setattr("langevin_school.integrators.step.driving.MOST_JUMPS", 1000)
     with pytest.raises(ls.InputError, match="jump over 1,000 times"):
         ls.simulate(ls.SDE("dx = (-x + sign(sin(t)))*dt + dW"), time=1e5)
 

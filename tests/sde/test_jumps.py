@@ -71,9 +71,9 @@ def test_itos_stationary_law_with_a_jump(more):
 
 
 def test_the_slope_of_a_jump_is_infinite():
-    points = ls.SDE("dx = (2*sign(x) - x)*dt + dW").fixed_points
+    points = ls.SDE("dx = (2*sign(x) - x)*dt + dW").phase_space.fixed_points
     assert [each.eigenvalues[0] for each in points] == [-1, np.inf, -1]
-    in_a_plane = ls.SDE("dx = (2*sign(x) - x)*dt + dW; dy = -y*dt + dW2").fixed_points
+    in_a_plane = ls.SDE("dx = (2*sign(x) - x)*dt + dW; dy = -y*dt + dW2").phase_space.fixed_points
     assert [each.state[0] for each in in_a_plane if each.stable] == pytest.approx([-2, 2])
 
 

@@ -94,17 +94,19 @@ def test_bad_equations_are_refused(equations, more, reason):
     ],
 )
 def test_a_range_ends_at_a_bound_or_where_the_formulas_do(equations, bounds, ends):
-    (found,) = ls.SDE(equations, bounds=bounds).ranges
+    (found,) = ls.SDE(equations, bounds=bounds).phase_space.ranges
     assert [(pytest.approx(place), kind) for place, kind in found] == ends
 
 
 def test_starts():
     model = ls.SDE("dx = (x - x^3)*dt + dW; dy = (2 - y)*dt", bounds="x <= 3")
-    assert model.values_at("default") == pytest.approx([-1, 2])
-    assert model.values_at("opposite") == pytest.approx([1, 2])
-    assert model.values_at({"y": 5}) == pytest.approx([-1, 5])
-    assert model.values_at("x=0.2; y=1").tolist() == [0.2, 1]
-    assert ls.SDE("dx = -x*dt + x*dW").values_at("default") == [1]  # at 0 it would never move
+    assert model.phase_space.values_at("default") == pytest.approx([-1, 2])
+    assert model.phase_space.values_at("opposite") == pytest.approx([1, 2])
+    assert model.phase_space.values_at({"y": 5}) == pytest.approx([-1, 5])
+    assert model.phase_space.values_at("x=0.2; y=1").tolist() == [0.2, 1]
+    assert ls.SDE("dx = -x*dt + x*dW").phase_space.values_at("default") == [
+        1
+    ]  # at 0 it would never move
     for start, reason in [("x=4", "outside the bounds"), ("z=1", "unknown variable"), (3, "name")]:
         with pytest.raises(ls.InputError, match=reason):
             ls.simulate(model, time=1, start=start)

@@ -8,7 +8,10 @@ import sympy as sp
 import xarray as xr
 
 import langevin_school as ls
-from langevin_school.integrators.sde_kernel import source_for
+from langevin_school.core.state import empty_frames
+from langevin_school.integrators.registry import scheme_for
+from langevin_school.integrators.scheme import Clock
+from langevin_school.kernels.noise import Stream
 from langevin_school.runs.plan import make_plan
 
 pytestmark = pytest.mark.long
@@ -42,12 +45,18 @@ def error_of_one_step(method, step):
 
     f = x**2 * y + y**3 + x**4
     series = f + step * generator(f) + step**2 / 2 * generator(generator(f))
-    source = source_for(TANGLED, method, step)
-    free_step, total = source.load().free_step.py_func, 0.0
-    rule = list(zip(*np.polynomial.hermite_e.hermegauss(9), strict=True))
+    # A kernel's deviates have single precision, so the weights are those for the rounded nodes.
+    nodes = np.polynomial.hermite_e.hermegauss(9)[0].astype(np.float32).astype(float)
+    weights = np.linalg.solve(np.polynomial.hermite_e.hermevander(nodes, 8).T, np.eye(9)[0])
+    rule = list(zip(nodes, weights, strict=True))
+    start, clock, total = TANGLED.given_start(1, {"x": 0.7, "y": -0.6}), Clock(0.3, np.empty(0)), 0
     for (z1, w1), (z2, w2), area in product(rule, rule, (-1.0, 1.0)):
-        x1, y1, _ = free_step(source.numbers, step, np.array([z1, z2, area]), 0, 0.7, -0.6, 0.3)
-        total += w1 * w2 / (4 * np.pi) * (x1**2 * y1 + y1**3 + x1**4)
+        stepper = scheme_for(TANGLED, 1).stepper([start], step, method, Stream(0), clock)
+        stepper.noise, stepper.words[3] = np.array([z1, z2, area, 0, 0], np.float32), 5
+        frames = empty_frames(TANGLED.state_variables, 1, 1)
+        stepper.advance(1, frames)
+        x1, y1 = frames["x"].item(), frames["y"].item()
+        total += w1 * w2 / 2 * (x1**2 * y1 + y1**3 + x1**4)
     return total - float(series.subs({x: 0.7, y: -0.6, t: 0.3}))
 
 

@@ -28,7 +28,7 @@ def test_the_weights_are_boltzmanns(equations, potential):
     left = density[x < 0].sum() / density.sum()
     model = ls.SDE(equations)
     assert model.wells.weights == pytest.approx([left, 1 - left], rel=0.02)
-    assert (model.values_at("default")[0] < 0) == (left > 0.5)
+    assert (model.phase_space.values_at("default")[0] < 0) == (left > 0.5)
 
 
 def test_weights_are_unknown_without_a_potential():

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import langevin_school as ls
-from langevin_school.equations.code import derivative, evaluate, source_of
+from langevin_school.equations.code import code_for, derivative, evaluate
 from langevin_school.equations.parser import parse
 from langevin_school.equations.written import Written
 from langevin_school.kernels import elementary
@@ -110,11 +110,15 @@ X = sp.Symbol("x", real=True)
 def test_a_function_means_the_same_in_numpy_in_a_kernel_and_once_saved(text):
     expression = parse(text, lambda name: X)
     saved = str(Written.of(expression, "formula"))
-    source = source_of(expression, {X: "x"})
+    code = code_for((expression,), ((X, sp.Symbol("x")),))
+    source = "\n".join([*code.lines, f"found = {code.results[0]}"])
     assert evaluate(expression, {X: POINTS}) == pytest.approx(IN_NUMPY[text])
     assert evaluate(parse(saved, lambda name: X), {X: POINTS}) == pytest.approx(IN_NUMPY[text])
     names = {"math": math, "where": where} | vars(elementary)
-    assert [eval(source, names | {"x": x}) for x in POINTS] == pytest.approx(IN_NUMPY[text])
+    scopes = [names | {"x": x} for x in POINTS]
+    for scope in scopes:
+        exec(source, scope)
+    assert [scope["found"] for scope in scopes] == pytest.approx(IN_NUMPY[text])
 
 
 @pytest.mark.parametrize("text", IN_NUMPY)

@@ -8,7 +8,6 @@ import langevin_school as ls
 from langevin_school.core.chart import Chart
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.core.estimate import Estimate
-from langevin_school.integrators.school import SchoolScheme
 from langevin_school.runs.budget import Budget
 from langevin_school.theory.registry import theories_for
 from langevin_school.verdicts.claim import EXACT, Claim, Evidence, outcome_of
@@ -123,7 +122,7 @@ def test_a_constant_drag_has_its_closed_form(command):
 
 
 def test_a_default_step_that_is_far_too_long_does_not_refute_the_exact_theory(monkeypatch):
-    monkeypatch.setattr(SchoolScheme, "step_by_formula", lambda *_: 0.5)
+    monkeypatch.setattr(ls.Niwa, "step_by_formula", lambda *_: 0.5)
     card = stationary(ls.Niwa(thrust="-1/s", dim=2, noise=0.2), 64, 0.5)
     assert card["niwa/variance/finite_n"].verdict == "confirmed"
     assert "step biased" in card["niwa/variance/finite_n"].note

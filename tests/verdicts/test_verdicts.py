@@ -3,8 +3,8 @@ from xml.etree import ElementTree
 import pytest
 
 import langevin_school as ls
-from langevin_school.models.langevin import derived_thrust
 from langevin_school.papers.validate import CLAIMS
+from langevin_school.theory.closure import derived_thrust
 from langevin_school.verdicts.selection import selected
 
 

@@ -6,8 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from langevin_school.models.terms.neighbours import NeighbourTerm
-from langevin_school.models.terms.term import Term
+from langevin_school.equations.terms import Term
 
 _NEGLIGIBLE = 1e-3  # the share of a force, summed over space, that may be left beyond the cutoff
 
@@ -19,9 +18,9 @@ def cutoff_distance(terms: Sequence[Term], spacing: float, farthest: float, dim:
     moves in coarse steps, so that one search for neighbours serves many values.
     """
     r, found = np.linspace(spacing, farthest, 2000), 0.0
-    for term in (each for each in terms if isinstance(each, NeighbourTerm)):
-        with np.errstate(all="ignore"):
-            size = np.abs(term.formula(r=r, ahead=np.array([[-1.0], [0.0], [1.0]]))).max(axis=0)
+    for term in (each for each in terms if each.is_pairwise):
+        assert term.law
+        size = np.abs(term.law(r=r, ahead=np.array([[-1.0], [0.0], [1.0]]))).max(axis=0)
         beyond = np.cumsum((size * r ** (dim - 1))[::-1])[::-1]
         if term.neighbourhood.is_local or not np.isfinite(beyond[0]):
             return math.inf
@@ -37,7 +36,7 @@ def cut_off(reach: float, terms: Sequence[Term]) -> list[Term]:
         return list(terms)
     return [
         replace(each, neighbourhood=replace(each.neighbourhood, reach=reach))
-        if isinstance(each, NeighbourTerm)
+        if each.is_pairwise
         else each
         for each in terms
     ]

@@ -18,9 +18,10 @@ from langevin_school.fitting.school.estimating import estimated
 from langevin_school.fitting.school.regression import Pass, SchoolRegression
 from langevin_school.fitting.school.unknowns import NOISES, OWN_NUMBERS, Unknowns
 from langevin_school.fitting.solving import Values, free_names
-from langevin_school.models.niwa import Niwa
+from langevin_school.models.base import Model
+from langevin_school.models.continuous import InertialModel
+from langevin_school.models.niwa.model import Niwa
 from langevin_school.models.school import School
-from langevin_school.models.school_terms import FORMULAS
 
 
 class Solution(NamedTuple):
@@ -29,7 +30,7 @@ class Solution(NamedTuple):
     parameters: dict[str, Estimate]
     values: Values
     data_pass: Pass
-    build: Callable[[], School]
+    build: Callable[[], Model]
     findings: Findings
 
 
@@ -52,7 +53,7 @@ class ModelFamily(ABC):
         """The names of the parameters that the fit reports."""
         return list(unknowns.free)
 
-    def verdict_on(self, model: School | None, is_good: bool) -> Findings:
+    def verdict_on(self, model: Model | None, is_good: bool) -> Findings:
         """The findings that are added last, once it is known whether the model fits."""
         return Findings()
 
@@ -73,7 +74,7 @@ def _as_formulas(model: Niwa) -> Parameters:
 class OwnSchool(ModelFamily):
     """The user's model of this `kind`, with `given` parameters. Free ones it lacks start at 1."""
 
-    kind: type[School]
+    kind: type[InertialModel]
     given: Parameters
     free: str | Sequence[str] | None
     name: str
@@ -93,7 +94,7 @@ class OwnSchool(ModelFamily):
     def _asked(self) -> list[str]:
         return checks.names("free", self.free) if self.free is not None else []
 
-    def _model(self, data: FitData) -> School:
+    def _model(self, data: FitData) -> InertialModel:
         recording, given = data.recording, dict(self.given)
         dim = checks.whole("dim", given.setdefault("dim", recording.dim), minimum=1)
         if dim != recording.dim:
@@ -118,18 +119,20 @@ class OwnSchool(ModelFamily):
         model = self._model(data)
         own = _as_formulas(model) if isinstance(model, Niwa) else model.parameters
         parameters = data.parameters(**own)
-        named = [name for name in parameters if name not in School.declared()]
+        kind = type(model) if isinstance(model, School) else School
+        named = [name for name in parameters if name not in kind.declared()]
         numbers = [
-            what for what in (*FORMULAS, *OWN_NUMBERS) if isinstance(parameters[what], float)
+            what for what in (*kind.formulas(), *OWN_NUMBERS) if isinstance(parameters[what], float)
         ]
         for name in self._asked:
-            if name in School.declared() and name not in (*numbers, "tank"):
+            if name in kind.declared() and name not in (*numbers, "tank"):
                 raise InputError(f"{name} is no number that can be estimated in this model")
-        usual = [*named, *(what for what in numbers if what in (*FORMULAS, "speed"))]
+        usual = [*named, *(what for what in numbers if what in (*kind.formulas(), "speed"))]
         if isinstance(model, Niwa) and not model.omega:
             usual.remove("omega")
         free = free_names(self.free, [*named, *numbers, "tank"], usual)
-        unknowns = Unknowns(parameters, [name for name in free if name != "tank"], data.n, model)
+        beside_tank = [name for name in free if name != "tank"]
+        unknowns = Unknowns(parameters, beside_tank, data.n, model, kind.formulas())
         unknowns.check()
         return unknowns
 

@@ -15,8 +15,9 @@ from numpy.typing import NDArray
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.space import Space
+from langevin_school.equations.snapshot import ForcePairs, Snapshot
+from langevin_school.equations.terms import TINY
 from langevin_school.kernels.neighbours import Neighbours
-from langevin_school.models.terms.snapshot import TINY, ForcePairs, Neighbourhood, Snapshot
 
 _SEARCHES_KEPT = 3  # a free reach needs so many at once
 
@@ -77,12 +78,12 @@ class FramePositions:
     def _tree(self) -> Neighbours:
         return Neighbours(np.moveaxis(self.x, 0, -1), self.space.periods, self.is_focal)
 
-    def neighbours(self, around: Neighbourhood) -> _Neighbours:
-        key = around.reach, around.nearest
+    def neighbours(self, reach: float, nearest: int) -> _Neighbours:
+        key = reach, nearest
         if key not in self._searches:
             if len(self._searches) >= _SEARCHES_KEPT:
                 del self._searches[next(iter(self._searches))]  # the oldest
-            found = self._tree.pairs(around.reach, listed_for(around.nearest))
+            found = self._tree.pairs(reach, listed_for(nearest))
             fish, other = found.i, found.j
             apart = self.flat.take(other, axis=1) - self.flat.take(fish, axis=1)
             offset = self.space.shortest(np.asarray(apart))
@@ -103,29 +104,23 @@ def _up_to(most: int, fish: np.ndarray, count: Array) -> Array:
     return np.clip(most - nearer, 0, count)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class FrameBatch(Snapshot):
     """The fish of many frames, side by side as one snapshot. Each feels only its own frame."""
 
     positions: FramePositions
     counts: Array  # on (frame, fish)
     n: int  # in the whole school
-    _pairs: dict[tuple[float, int], ForcePairs] = field(default_factory=dict, init=False)
 
-    def towards_mean(self, values: Array) -> Array:
-        by_frame = values.reshape(len(values), *self.counts.shape)
-        # For each axis a and frame f, the sum over the fish i, each as often as it counts.
-        total = np.einsum("afi,fi->af", by_frame, self.counts)[..., None]
-        counted = self.counts.sum(axis=1, keepdims=True)
-        pull = (total - counted * by_frame) / self.n
-        return np.asarray(pull.reshape(values.shape))
+    def mean(self, values: Array) -> Array:
+        """For each fish, its frame's mean, in which any that are uncounted are like itself."""
+        by_frame = values.reshape(self.counts.shape)
+        total = np.einsum("fi,fi->f", by_frame, self.counts)[:, None]
+        uncounted = self.n - self.counts.sum(axis=1, keepdims=True)
+        return np.ravel(total + uncounted * by_frame) / self.n
 
-    def pairs(self, around: Neighbourhood) -> ForcePairs:
-        key = around.reach, around.nearest
-        if key not in self._pairs:
-            fish, other, offset, distance = self.positions.neighbours(around)
-            count = self.counts.take(other)
-            if around.nearest:
-                count = _up_to(around.nearest, fish, count)
-            self._pairs[key] = ForcePairs(fish, other, offset, distance, self.v, count)
-        return self._pairs[key]
+    def find_pairs(self, reach: float, nearest: int) -> ForcePairs:
+        fish, other, offset, distance = self.positions.neighbours(reach, nearest)
+        count = self.counts.take(other)
+        count = _up_to(nearest, fish, count) if nearest else count
+        return ForcePairs(fish, other, offset, distance, count)

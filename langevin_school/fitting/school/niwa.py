@@ -20,8 +20,8 @@ from langevin_school.fitting.school.regression import SchoolRegression
 from langevin_school.fitting.school.unknowns import Unknowns
 from langevin_school.fitting.solving import EstimatingEquations, Values
 from langevin_school.fitting.tables import Phase
-from langevin_school.models.niwa import Niwa
-from langevin_school.models.school import School
+from langevin_school.models.base import Model
+from langevin_school.models.niwa.model import Niwa
 from langevin_school.theory import scan
 from langevin_school.theory.names import NAMES
 
@@ -109,7 +109,7 @@ class NiwasModel(ModelFamily):
             parameters, values, data_pass, build, Findings(problems=problems, notes=notes)
         )
 
-    def verdict_on(self, model: School | None, is_good: bool) -> Findings:
+    def verdict_on(self, model: Model | None, is_good: bool) -> Findings:
         if not (isinstance(model, Niwa) and model.law.is_niwa and model.coupling):
             return Findings({"phase": {}})
         if is_good:

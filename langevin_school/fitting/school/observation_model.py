@@ -7,6 +7,7 @@ out from where the real ones were, since a school may have several lasting state
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -14,13 +15,13 @@ import numpy as np
 from langevin_school.core.arrays import Array, wrapped
 from langevin_school.core.errors import InputError
 from langevin_school.core.space import Space
+from langevin_school.core.state import State, empty_frames
 from langevin_school.fitting.recording import Recording
 from langevin_school.integrators.registry import scheme_for
 from langevin_school.integrators.scheme import Stepper
 from langevin_school.kernels.neighbours import Neighbours
 from langevin_school.kernels.noise import Stream
-from langevin_school.models.base import State
-from langevin_school.models.school import School
+from langevin_school.models.base import Model
 from langevin_school.observables.curves.motion import Motion, steps_of
 from langevin_school.runs.executors import pool
 from langevin_school.runs.executors.progress import progress_bar
@@ -93,7 +94,8 @@ def start_from(
             room = Neighbours(fish[:, :dim]).distance_to(spare[:, :dim])
             spare = spare[room > max(np.median(room), 0)]
         fish = np.vstack([fish, spare])
-    return State(fish[:n, :dim].T.copy(), fish[:n, dim:].T.copy()) if len(fish) >= n else None
+    x, v = fish[:n, :dim].T.copy(), fish[:n, dim:].T.copy()
+    return State(position=x, velocity=v) if len(fish) >= n else None
 
 
 def _assigned(is_seen: np.ndarray, n: int, random: np.random.Generator) -> np.ndarray:
@@ -141,29 +143,28 @@ class _Simulation:
     """One simulated school, which is stopped if its mean squared speed passes the `limit`."""
 
     stepper: Stepper
-    shape: tuple[int, ...]  # of a frame
+    empty_frames: Callable[[int], State]
     steps: int  # from one frame to the next
     at_once: int  # frames
     limit: float
     tick: pool.Tick
 
-    def _advance(self, frames_apart: int, xs: Array) -> None:
-        vs = np.empty_like(xs)
-        self.stepper.advance(frames_apart * self.steps, xs, vs)
+    def _advance(self, frames_apart: int, states: State) -> None:
+        self.stepper.advance(frames_apart * self.steps, states)
         with np.errstate(all="ignore"):
-            if not np.square(vs[-1]).sum(axis=0).mean() < self.limit:
+            if not np.square(states.v[-1]).sum(axis=0).mean() < self.limit:
                 raise InputError("its fish run away, to many times the speed of the real ones")
-        self.tick(frames_apart * len(xs))
+        self.tick(frames_apart * states.count)
 
     def skip(self, frames: int) -> None:
         for done in range(0, frames, self.at_once):
-            self._advance(min(self.at_once, frames - done), np.empty((1, *self.shape)))
+            self._advance(min(self.at_once, frames - done), self.empty_frames(1))
 
     def record(self, frames: int) -> Array:
-        xs = np.empty((frames, *self.shape))
+        states = self.empty_frames(frames)
         for done in range(0, frames, self.at_once):
-            self._advance(1, xs[done : done + self.at_once])
-        return xs
+            self._advance(1, states.at(slice(done, done + self.at_once)))
+        return states.x
 
 
 class Resources(NamedTuple):
@@ -176,7 +177,7 @@ class Resources(NamedTuple):
 
 
 def simulate_observed(
-    model: School,
+    model: Model,
     n: int,
     start: State | None,
     observation: ObservationModel,
@@ -204,6 +205,7 @@ def simulate_observed(
         observation.dt * (sum(waits) + sum(lengths)), observation.dt / steps, method, None
     )
     limit, at_once = _RUNAWAY**2 * observation.mean_square_speed, max(1, int(_CALL / cost))
+    room = partial(empty_frames, model.state_variables, n)
     found: dict[int, tuple[list[Measured], Motion]] = {}
 
     def work(replica: int, tick: pool.Tick) -> None:
@@ -212,8 +214,8 @@ def simulate_observed(
             Stream(resources.seed, 1, replica).for_start(),
         )
         state = start or model.start(n, model.starts[0], stream.for_start())
-        stepper = scheme.stepper(state, observation.dt / steps, method, stream, clock=clock)
-        simulation, seen = _Simulation(stepper, state.x.shape, steps, at_once, limit, tick), []
+        stepper = scheme.stepper([state], observation.dt / steps, method, stream, clock)
+        simulation, seen = _Simulation(stepper, room, steps, at_once, limit, tick), []
         for segment, wait, length in zip(observation.segments, waits, lengths, strict=True):
             simulation.skip(wait)
             view = observation.view(

@@ -30,7 +30,7 @@ from langevin_school.fitting.school.regression import SchoolRegression
 from langevin_school.fitting.school.sampling import STRIDES, chosen_stride
 from langevin_school.fitting.solving import NoAnswerError, TooCoarseError
 from langevin_school.fitting.tank import placed_space
-from langevin_school.models.school import School
+from langevin_school.models.base import Model
 from langevin_school.tracks import account
 from langevin_school.tracks.dataset import box_of, is_anonymous
 
@@ -101,7 +101,7 @@ def _method(solution: Solution) -> Findings:
     return Findings(notes=notes)
 
 
-def _judged(model: School, solution: Solution, split: Split, options: FitOptions) -> Findings:
+def _judged(model: Model, solution: Solution, split: Split, options: FitOptions) -> Findings:
     """Simulate the model and compare it with the data. Raise an `InputError` if it cannot run."""
     regression = solution.data_pass.regression
     recording, every, n = regression.recording, regression.every, regression.unknowns.n
@@ -166,7 +166,7 @@ def fit_school(tracks: xr.Dataset, family: ModelFamily, options: FitOptions) -> 
     findings += (
         _method(solution) + diagnose(solution.data_pass, solution.values) + solution.findings
     )
-    model: School | None
+    model: Model | None
     try:
         with held_warnings():  # the user's model has given them once already
             model = solution.build()

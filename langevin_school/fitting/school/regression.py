@@ -20,7 +20,6 @@ from langevin_school.fitting.school.residuals import Residuals, TrialModel
 from langevin_school.fitting.school.sampling import FRAMES_AFTER, FrameSampling, VelocityStatistics
 from langevin_school.fitting.school.unknowns import Unknowns
 from langevin_school.fitting.solving import BLOCKS, Values
-from langevin_school.models.terms.neighbours import NeighbourTerm
 from langevin_school.runs.executors import pool
 from langevin_school.stats.blocks import Blocks, Sums, in_blocks
 
@@ -97,7 +96,7 @@ class SchoolRegression:
     def _neighbours(self, trial: TrialModel) -> tuple[float, int]:
         """About how many neighbours a fish has, and how many sums are taken over them."""
         groups = (*trial.forces.values(), *trial.force_slopes.values())
-        terms = [term for each in groups for term in each if isinstance(term, NeighbourTerm)]
+        terms = [term for each in groups for term in each if term.is_pairwise]
         if not terms:
             return 0.0, 0
         reach, nearest = max((t.neighbourhood.reach, t.neighbourhood.nearest) for t in terms)

@@ -21,14 +21,12 @@ from functools import cached_property
 import numpy as np
 
 from langevin_school.core.arrays import Array
+from langevin_school.core.state import State
+from langevin_school.equations.terms import SPEED, Term
+from langevin_school.equations.velocity_noise import VelocityNoise
 from langevin_school.fitting.school.chunk import Chunk, directions, earlier, later
 from langevin_school.fitting.school.frame_batch import FrameBatch
 from langevin_school.fitting.school.sampling import FRAMES_AFTER, FrameSampling
-from langevin_school.models.terms.neighbours import NeighbourTerm
-from langevin_school.models.terms.noise import Noise
-from langevin_school.models.terms.snapshot import TINY
-from langevin_school.models.terms.term import Term
-from langevin_school.models.terms.thrust import ThrustTerm
 
 _HUGE = 1e100
 
@@ -38,12 +36,12 @@ class TrialModel:
     """A school at trial values of its parameters."""
 
     forces: dict[str, list[Term]]  # by the name of their formula
-    noise: Noise
+    noise: VelocityNoise
     speed: float | None
     sampling: FrameSampling
     jitter_sq: float
     force_slopes: dict[str, list[Term]]  # by parameter
-    noise_slopes: dict[str, list[Noise]]
+    noise_slopes: dict[str, list[VelocityNoise]]
 
 
 class Residuals:
@@ -62,8 +60,7 @@ class Residuals:
         if speed:
             v = speed * directions(v)
         return FrameBatch(
-            x=chunk.positions.flat,
-            v=v.reshape(len(v), -1),
+            state=State(position=chunk.positions.flat, velocity=v.reshape(len(v), -1)),
             time=chunk.times,
             space=chunk.space,
             positions=chunk.positions,
@@ -135,15 +132,14 @@ class Residuals:
         return earlier(self._finite(values, self.lead), self.lead)
 
     def _acceleration(self, terms: Sequence[Term], batch: FrameBatch) -> Array:
-        total = sum((term.acceleration(batch) for term in terms), np.zeros_like(batch.v))
+        total = batch.acceleration(terms)
         if self.trial.speed:  # then only the part across the heading acts
             total = total - batch.heading * (batch.heading * total).sum(axis=0)
         return total.reshape(self.chunk.shape)
 
     def _is_nonlinear(self, term: Term) -> bool:
         """Whether a term may be nonlinear in the velocity."""
-        uses_heading = isinstance(term, NeighbourTerm) and term.formula.uses("ahead")
-        return bool(self.trial.speed) or uses_heading or isinstance(term, ThrustTerm)
+        return bool(self.trial.speed) or term.reads(SPEED)
 
     def force(self, terms: Sequence[Term]) -> Array:
         """The sum of these terms at each frame."""
@@ -167,23 +163,23 @@ class Residuals:
         heading = self.corrected(lambda batch: batch.heading.reshape(self.chunk.shape))
         return -(len(heading) - 1) * strength / speed * heading
 
-    def _strengths(self, noises: Sequence[Noise], batch: FrameBatch) -> Array:
+    def _strengths(self, noises: Sequence[VelocityNoise], batch: FrameBatch) -> Array:
         """The sum of these noises' diffusion matrices, on (axis, axis, frame, fish)."""
-        dim, shape = len(batch.v), self.chunk.shape[1:]
-        across, along = np.sum([each.strengths(batch.speed + TINY**0.5) for each in noises], axis=0)
+        dim, shape = len(batch.state.v), self.chunk.shape[1:]
+        across, along = np.sum([each.strengths(batch.speed) for each in noises], axis=0)
         if self.trial.speed:
             along = 0.0
         onto_heading = batch.heading[:, None] * batch.heading if dim > 1 else 1.0  # a projection
         matrices = across * np.eye(dim)[..., None] + (along - across) * onto_heading
         return matrices.reshape(dim, dim, *shape)
 
-    def strengths(self, noises: Sequence[Noise]) -> Array:
+    def strengths(self, noises: Sequence[VelocityNoise]) -> Array:
         """The sum of these noises' diffusion matrices at each frame, corrected for sampling."""
         if not self.trial.speed and all(each.is_additive for each in noises):
             return self._finite(self._strengths(noises, self.now))
         return self._finite(self.corrected(lambda batch: self._strengths(noises, batch)))
 
-    def earlier_strengths(self, noises: Sequence[Noise]) -> Array:
+    def earlier_strengths(self, noises: Sequence[VelocityNoise]) -> Array:
         """The sum of the diffusion matrices `lead` frames earlier, as an instrument."""
         return self._from_before(self._strengths(noises, self.before))
 
@@ -206,7 +202,7 @@ class Residuals:
         chunk = self.chunk
         if (chunk.counts <= 1).all():
             return self.residual
-        terms = [t for each in self.trial.forces.values() for t in each if t.is_social]
+        terms = [t for each in self.trial.forces.values() for t in each if t.is_collective]
         with_donors = chunk.has_arrived * later(chunk.counts, self.lead)
         everyone = replace(self.before, counts=with_donors)
         of_donors = self._acceleration(terms, everyone) - self._acceleration(terms, self.before)

@@ -1,62 +1,34 @@
 """A school with some parameters left open: its terms, and their slopes in those parameters.
 
 Each term is linear in its formula. So its slope in a parameter is the same term with the formula's
-derivative, and the term's own NumPy form evaluates both. Nothing here is checked as a `School` is,
+derivative, and the term's NumPy form evaluates both. Nothing here is checked as a `School` is,
 since the search may pass through values that no school may have.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
-import numpy as np
 import sympy as sp
 
-from langevin_school.core.arrays import Array
 from langevin_school.core.documents import Parameters
 from langevin_school.core.errors import InputError
 from langevin_school.equations.code import jumps_with, slope_in
 from langevin_school.equations.formula import VARIABLES, Formula, read_formula
 from langevin_school.equations.sde_text import symbol
+from langevin_school.equations.terms import Term
+from langevin_school.equations.velocity_noise import VelocityNoise
 from langevin_school.fitting.solving import Linearity, Values
+from langevin_school.models import forces
+from langevin_school.models.base import Model
 from langevin_school.models.school import School
-from langevin_school.models.school_terms import FORMULAS, space_of, terms_beside_thrust
-from langevin_school.models.terms.noise import Noise
-from langevin_school.models.terms.snapshot import TINY, Snapshot
-from langevin_school.models.terms.term import Term
-from langevin_school.models.terms.thrust import ThrustTerm
-from langevin_school.models.terms.wall import Wall
+from langevin_school.models.school_terms import FormulaParameter, space_of
 
 NOISES = ("noise", "noise_along")
-FORCES = tuple(what for what in FORMULAS if what not in NOISES)
 OWN_NUMBERS = ("speed", "reach", "noise_time")  # of a School, which can be fitted too
 _SHIFTS = (" centre x", " centre y", " centre z")  # no name of a user's has a space
 _WIDTH = 0.1  # of its value, each way, for a central difference in a threshold
-
-
-class _UncheckedLaw:
-    """A law of thrust that is only ever evaluated, and so is neither checked nor compiled."""
-
-    source = coefficients = None
-    is_singular = False
-    arguments = np.empty(0)
-
-    def __init__(self, formula: Formula) -> None:
-        self.formula = formula
-
-    def __call__(self, speed: Array) -> Array:
-        return self.formula(s=speed + TINY**0.5)
-
-
-@dataclass(frozen=True)
-class _ShiftedWall(Wall):
-    """The wall of a tank whose centre is not quite at the origin."""
-
-    centre: tuple[float, ...]
-
-    def acceleration(self, now: Snapshot) -> Array:
-        return super().acceleration(replace(now, x=now.x - np.array(self.centre)[:, None]))
 
 
 @dataclass(frozen=True)
@@ -66,14 +38,15 @@ class Unknowns:
     parameters: Parameters
     free: Sequence[str]
     n: int
-    model: School | None = None  # that has those guesses, if they make one
+    model: Model | None = None  # that has those guesses, if they make one
+    formulas: Mapping[str, FormulaParameter] = field(default_factory=School.formulas)
 
     @cached_property
     def expressions(self) -> dict[str, sp.Expr]:
         """The formula of each term. A plain number becomes a symbol with the term's name."""
-        given = {what: self.parameters[what] for what in FORMULAS}
+        given = {what: self.parameters[what] for what in self.formulas}
         return {
-            what: read_formula(each, what, FORMULAS[what])[0]
+            what: read_formula(each, what, self.formulas[what].variables)[0]
             if isinstance(each, str)
             else symbol(what)
             for what, each in given.items()
@@ -83,7 +56,7 @@ class Unknowns:
     @property
     def present(self) -> list[str]:
         """The names of the forces that the model has."""
-        return [what for what in FORCES if what in self.expressions]
+        return [what for what in self.expressions if what not in NOISES]
 
     @property
     def shifts(self) -> list[str]:
@@ -94,9 +67,9 @@ class Unknowns:
         shifts = dict.fromkeys(_SHIFTS[: self.parameters["dim"]], 0.0)
         return replace(self, parameters={**self.parameters, **shifts}, free=[*self.free, *shifts])
 
-    def terms_with(self, name: str, among: Sequence[str] = FORCES) -> list[str]:
-        """The terms that a parameter enters."""
-        present = [what for what in among if what in self.expressions]
+    def terms_with(self, name: str, among: Sequence[str] = ()) -> list[str]:
+        """The terms that a parameter enters: of these, or by default of the forces."""
+        present = [what for what in among or self.present if what in self.expressions]
         if name in _SHIFTS:
             return [what for what in present if what == "wall"]
         if name == "reach":
@@ -156,11 +129,10 @@ class Unknowns:
 
     def _terms(self, what: str, expression: sp.Expr, values: Parameters) -> list[Term]:
         formula = self._formula(expression, values)
-        if what == "thrust":
-            return [ThrustTerm(_UncheckedLaw(formula))]
         if what == "wall" and self.shifts:
-            return [_ShiftedWall(formula, tuple(values[name] for name in self.shifts))]
-        return list(terms_beside_thrust({**values, **dict.fromkeys(FORCES), what: formula}, self.n))
+            return [forces.wall(formula, space_of(values), [values[k] for k in self.shifts])]
+        build = self.formulas[what].term
+        return [term] if build and (term := build(formula, values, self.n)) else []
 
     def _differences(self, name: str, values: Parameters) -> list[Parameters]:
         """The values on either side of this parameter's, each with its weight in a difference."""
@@ -191,16 +163,16 @@ class Unknowns:
             for term in self._terms(what, *slope)
         ]
 
-    def noise(self, values: Values) -> Noise:
+    def noise(self, values: Values) -> VelocityNoise:
         every = {**self.parameters, **values}
         present = (what for what in NOISES if what in self.expressions)
         across, *along = (self._formula(self.expressions[what], every) for what in present)
-        return Noise(across, along[0] if along else None)
+        return VelocityNoise(across, along[0] if along else None)
 
-    def noise_slope(self, name: str, values: Values) -> list[Noise]:
+    def noise_slope(self, name: str, values: Values) -> list[VelocityNoise]:
         """Noises whose strengths add up to the slope of the noise's in a parameter."""
         slopes = [self._slopes(what, name, values) for what in NOISES if what in self.expressions]
         return [
-            Noise(*(self._formula(*each) for each in together))  # type: ignore[arg-type]
+            VelocityNoise(*(self._formula(*each) for each in together))  # type: ignore[arg-type]
             for together in zip(*slopes, strict=True)
         ]

@@ -29,6 +29,7 @@ import sympy as sp
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError
 from langevin_school.equations.code import jumps_with, slope_in
+from langevin_school.equations.phase_space.coefficients import Coefficients
 from langevin_school.equations.sde_text import Bound, Equations, symbol
 from langevin_school.fitting.series.source import ObservedSeries
 from langevin_school.fitting.solving import (
@@ -45,7 +46,6 @@ from langevin_school.fitting.solving import (
     newton_search,
 )
 from langevin_school.models.sde import SDE
-from langevin_school.models.sde_coefficients import Coefficients
 from langevin_school.stats.blocks import Blocks, Sums
 
 FEWEST_STEPS = 400
@@ -109,7 +109,9 @@ def _walls(
 ) -> list[ReflectingWall]:
     """The walls at the user's bounds, but not where a range ends as formulas cease to be real."""
     walls = []
-    for axis, (variable, ends) in enumerate(zip(written.variables, model.ranges, strict=True)):
+    for axis, (variable, ends) in enumerate(
+        zip(written.variables, model.phase_space.ranges, strict=True)
+    ):
         for end, bound in zip(ends, bounds.get(variable, Bound()), strict=True):
             if math.isfinite(end.place) and not sp.sympify(bound).is_infinite:
                 walls.append(ReflectingWall(axis, end.place))

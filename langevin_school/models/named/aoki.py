@@ -6,6 +6,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from langevin_school.core.arrays import Array
+from langevin_school.core.state import State
 from langevin_school.kernels import agents
 from langevin_school.kernels.agents import PER_WORD, in_view, pop_minimum, turned
 from langevin_school.kernels.cells import bin_particles, gather
@@ -13,9 +14,9 @@ from langevin_school.kernels.jit import inlined, lean
 from langevin_school.kernels.lanes import WIDTH, how_many, load, store
 from langevin_school.kernels.noise import Stream, locate
 from langevin_school.kernels.simd_ops import where
-from langevin_school.models.base import State, count, option, quantity
-from langevin_school.models.compiled_agents import CompiledRule, GammaSwimmers
+from langevin_school.models.base import count, option, quantity
 from langevin_school.models.documenting import documented
+from langevin_school.models.named.compiled_agents import CompiledRule, GammaSwimmers
 
 
 class Rule(NamedTuple):

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from langevin_school.core.arrays import Array
+from langevin_school.core.state import State
 from langevin_school.kernels import agents
 from langevin_school.kernels.agents import in_view
 from langevin_school.kernels.cells import bin_particles, gather
@@ -13,9 +14,9 @@ from langevin_school.kernels.jit import inlined, lean
 from langevin_school.kernels.lanes import WIDTH, bits, spread
 from langevin_school.kernels.noise import Stream, locate
 from langevin_school.kernels.vectors import added3, dot3, load3, offsets3, three, total3, unit3
-from langevin_school.models.base import State, quantity
-from langevin_school.models.compiled_agents import CompiledAgents, CompiledRule, in_ball
+from langevin_school.models.base import quantity
 from langevin_school.models.documenting import documented
+from langevin_school.models.named.compiled_agents import CompiledAgents, CompiledRule, in_ball
 
 
 class Rule(NamedTuple):

@@ -1,23 +1,23 @@
 """Moore's two models: Vicsek's, and its extension to three zones, a blind spot and a predator."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Literal
 
 import numpy as np
 
-from langevin_school.core.arrays import Array
+from langevin_school.core.arrays import Array, wrapped
+from langevin_school.core.state import POSITION, VELOCITY, State, Variable
 from langevin_school.kernels.agents import view_limit
 from langevin_school.kernels.lanes import padded
 from langevin_school.kernels.noise import Stream
-from langevin_school.models.base import State, count, option, quantity
-from langevin_school.models.compiled_agents import CompiledAgents, CompiledRule
+from langevin_school.models.base import count, option, quantity
 from langevin_school.models.documenting import documented
+from langevin_school.models.named.compiled_agents import CompiledAgents, CompiledRule
 from langevin_school.models.named.moore_kernel import Rule, advance
-from langevin_school.observables.registry import Observable, recorded
 
 _OPEN_SIDE = 50.0
-_PREDATOR = ("predator_x", "predator_y")
+_PREDATOR = ("predator", "predator_heading")
 
 
 class _ConstantSpeed(CompiledAgents):
@@ -59,15 +59,10 @@ class _ConstantSpeed(CompiledAgents):
         error = self.noise * math.pi / 2
         return Rule(dt, self.speed, error, self.box, image, self.neighbours, self.link)
 
-    def _predator(self, state: State) -> Array:
-        return np.zeros(4)
-
     def compiled_rule(self, state: State, dt: float, stream: Stream) -> CompiledRule:
-        n = state.v.shape[1]
-        predator = self._predator(state)
-        arguments = (self._rule(dt), *self._arrays(state, stream), predator, padded(2, n))
-        own = dict(zip(_PREDATOR, predator[:2], strict=True))
-        return CompiledRule(advance, arguments, n, raw=True, own=own)
+        n, predator = state.v.shape[1], [state.get(each, np.zeros((2, 1))) for each in _PREDATOR]
+        arguments = (self._rule(dt), *self._arrays(state, stream), np.ravel(predator), padded(2, n))
+        return CompiledRule(advance, arguments, n, True, (POSITION, VELOCITY, *_PREDATOR))
 
 
 @documented
@@ -200,15 +195,20 @@ class Zones(_ConstantSpeed):
         return self.attraction
 
     @property
-    def _predator_observables(self) -> tuple[str, ...]:
-        return _PREDATOR if self.predator != "none" else ()
+    def _more_variables(self) -> Sequence[Variable]:
+        units = zip(_PREDATOR, ("length", "1"), strict=True)
+        return [
+            Variable(k, 2, unit, is_shared=True) for k, unit in units if self.predator != "none"
+        ]
 
-    def observables(self) -> Mapping[str, Observable]:
-        own = {name: recorded(name, "length") for name in self._predator_observables}
-        return {**super().observables(), **own}
+    def _more_start(self, state: State, stream: Stream) -> Mapping[str, Array]:
+        """The predator, below the school and heading for it."""
+        place = state.x.mean(axis=1, keepdims=True) - [[0], [self.predator_start]]
+        return dict(zip(_PREDATOR, (wrapped(place, self.box), np.eye(2)[:, 1:]), strict=True))
 
     def default_observables(self) -> tuple[str, ...]:
-        return (*super().default_observables(), *self._predator_observables)
+        place = ("predator_x", "predator_y") * (self.predator != "none")
+        return (*super().default_observables(), *place)
 
     def _rule(self, dt: float) -> Rule:
         return (
@@ -227,7 +227,3 @@ class Zones(_ConstantSpeed):
                 chase_turn=math.radians(self.predator_turn) if self.predator == "seeking" else 0.0,
             )
         )
-
-    def _predator(self, state: State) -> Array:
-        place = state.x.mean(axis=1) - [0, self.predator_start]
-        return np.append(place % self.box if self.box else place, [0, 1])

@@ -142,7 +142,8 @@ def _step_predator(rule: Rule, fish: Array, n: int, predator: Array, work: Array
 @lean
 def advance(
     rule: Rule, fish: Array, v: Array, cell_list: Any, work: Array, predator: Array, images: Array,
-    predator_path: Array, noise: Any, words: Any, done: int, steps: int, xs: Array, vs: Array,
+    noise: Any, words: Any, done: int, steps: int, xs: Array, vs: Array, predator_places: Array,
+    predator_headings: Array,
 ) -> None:  # fmt: skip
     n, raw = cell_list.order.size, noise.view(np.uint32)
     for frame in range(vs.shape[0]):
@@ -173,5 +174,6 @@ def advance(
         for axis in range(2):
             for i in range(xs.shape[2] if xs.size else 0):
                 xs[frame, axis, i] += rule.box * images[axis, i]
-        if rule.alarm:
-            predator_path[frame, 0], predator_path[frame, 1] = predator[0], predator[1]
+            if rule.alarm:
+                predator_places[frame, axis, 0] = predator[axis]
+                predator_headings[frame, axis, 0] = predator[axis + 2]

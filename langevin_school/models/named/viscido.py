@@ -7,6 +7,7 @@ import numpy as np
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError
+from langevin_school.core.state import State
 from langevin_school.kernels import agents
 from langevin_school.kernels.agents import in_view
 from langevin_school.kernels.cells import bin_particles, gather
@@ -15,9 +16,9 @@ from langevin_school.kernels.lanes import WIDTH, spread
 from langevin_school.kernels.noise import Stream, locate
 from langevin_school.kernels.simd_ops import where
 from langevin_school.kernels.vectors import added3, dot3, load3, offsets3, three, total3, unit3
-from langevin_school.models.base import State, quantity
-from langevin_school.models.compiled_agents import CompiledAgents, CompiledRule, in_ball
+from langevin_school.models.base import quantity
 from langevin_school.models.documenting import documented
+from langevin_school.models.named.compiled_agents import CompiledAgents, CompiledRule, in_ball
 
 
 class Rule(NamedTuple):
@@ -146,8 +147,8 @@ class Viscido(CompiledAgents):
         return in_ball(random, (9 * n) ** (1 / 3), n)  # 12 pi BL^3 for each fish
 
     def start(self, n: int, kind: str, random: np.random.Generator) -> State:
-        x, v = super().start(n, kind, random)
-        return State(x, v * random.random(n))
+        state = super().start(n, kind, random)
+        return state.having(velocity=state.v * random.random(n))
 
     def work(self, n: int) -> float:
         return n * (10 + n / 2)

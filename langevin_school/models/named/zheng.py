@@ -7,6 +7,7 @@ import numpy as np
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError
+from langevin_school.core.state import State
 from langevin_school.kernels import agents
 from langevin_school.kernels.agents import angle_to, in_view, turned
 from langevin_school.kernels.cells import bin_particles, gather
@@ -14,9 +15,9 @@ from langevin_school.kernels.jit import inlined, lean
 from langevin_school.kernels.lanes import WIDTH, bits, counting, least, load, spread, store, total
 from langevin_school.kernels.noise import Stream, locate
 from langevin_school.kernels.simd_ops import where
-from langevin_school.models.base import State, quantity
-from langevin_school.models.compiled_agents import CompiledRule, GammaSwimmers
+from langevin_school.models.base import quantity
 from langevin_school.models.documenting import documented
+from langevin_school.models.named.compiled_agents import CompiledRule, GammaSwimmers
 
 # A fish scans until it finds a neighbour. Only one on the very edge of its view can
 # escape this many scans, and the fish then searches as if it were alone.

@@ -151,7 +151,8 @@ class Bookmark:
     def _parts(self, output: Mapping[str, Array], first: int, last: int) -> list[Array]:
         """Views of the records in an entry. Observables of whole paths go in the last entry."""
         plan = self.plan
-        names = [*plan.series, *(k for k in ("position", "velocity", "image") if k in output)]
+        names = [*plan.series, *(each.trajectory for each in plan.recorded_variables)]
+        names += ["image"] * ("image" in output)
         late = plan.of_paths
         parts = [output[name][first:last] for name in names if name not in late]
         return parts + [output[name] for name in late if last == plan.records]

@@ -15,9 +15,9 @@ from langevin_school.core.documents import Attributes, Document, Variables
 from langevin_school.core.errors import InputError
 from langevin_school.core.memory import TooLargeError
 from langevin_school.core.results import BETWEEN_FLAWS, interval_names
+from langevin_school.core.state import State
 from langevin_school.kernels.jit import processor
 from langevin_school.models import provenance
-from langevin_school.models.base import State
 from langevin_school.observables.own import Functions
 from langevin_school.runs.ensemble import check_memory
 from langevin_school.runs.executors.pool import Tick

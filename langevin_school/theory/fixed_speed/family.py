@@ -17,7 +17,7 @@ from langevin_school.core.arrays import Array
 from langevin_school.core.documents import Variables
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.models.base import Model
-from langevin_school.models.school import School
+from langevin_school.models.continuous import InertialModel
 from langevin_school.symbolic.derivation import Steps
 from langevin_school.symbolic.school_derivation import Formulas, fixed_speed_steps
 from langevin_school.theory import ranges
@@ -38,21 +38,21 @@ class FixedSpeedTheories(SchoolFamily):
     names = ("mean_field", "finite_n")
     with_branches = ("mean_field",)
 
-    def __init__(self, model: School, n: int, resolution: float = 1.0) -> None:
+    def __init__(self, model: InertialModel, n: int, resolution: float = 1.0) -> None:
         super().__init__(model, n, resolution)
-        equation = model.equation(n)
-        self.speed, self.dim, self.coupling = equation.typical_speed, model.dim, equation.coupling
-        self.noise = equation.noise.strength
+        system = model.system(n)
+        self.speed, self.dim, self.coupling = system.typical_speed, model.dim, system.coupling
+        self.noise = system.velocity_noise.strength
 
     @classmethod
     def about(cls, model: Model, n: int) -> Self:
-        if not (isinstance(model, School) and model.speed):
+        if not (isinstance(model, InertialModel) and model.system(n).speed):
             raise NotApplicableError("")
-        equation, whose = model.equation(n), "the theory of a fixed speed"
-        require_only_alignment(equation, whose)
-        if equation.noise.time:
+        system, whose = model.system(n), "the theory of a fixed speed"
+        require_only_alignment(system, whose)
+        if system.velocity_noise.time:
             raise NotApplicableError(f"{whose} needs white noise, with no noise_time")
-        if equation.coupling == 0 and equation.noise.strength == 0:
+        if system.coupling == 0 and system.velocity_noise.strength == 0:
             raise NotApplicableError("with neither alignment nor noise no fish ever turns")
         return cls(model, n)
 

@@ -12,7 +12,7 @@ from langevin_school.core.arrays import Array
 from langevin_school.core.documents import Variables
 from langevin_school.core.errors import InputError, NotApplicableError, warn
 from langevin_school.models.base import Model
-from langevin_school.models.niwa_like import in_niwas_terms
+from langevin_school.models.niwa.recognition import in_niwas_terms
 from langevin_school.models.provenance import header
 from langevin_school.theory.closure import Closure
 from langevin_school.theory.convergence import Numbers, change, converged

@@ -11,11 +11,9 @@ from langevin_school.core.arrays import Array
 from langevin_school.core.documents import Variables
 from langevin_school.core.errors import NotApplicableError, warn
 from langevin_school.models.base import Model
-from langevin_school.models.niwa import Niwa
-from langevin_school.models.niwa_like import as_niwa
-from langevin_school.models.school import School
-from langevin_school.models.sde import SDE
-from langevin_school.models.thrust_model import ThrustModel
+from langevin_school.models.continuous import InertialModel
+from langevin_school.models.niwa.model import Niwa
+from langevin_school.models.niwa.recognition import as_niwa
 from langevin_school.symbolic.derivation import Steps
 from langevin_school.symbolic.school_derivation import Formulas, niwa_steps
 from langevin_school.theory import ranges
@@ -43,15 +41,13 @@ class NiwaTheories(SchoolFamily):
     names = ("closure", "fokker_planck", "mean_field", "finite_n", "hartree")
     with_branches = ("closure", "mean_field")
 
-    def __init__(self, model: School, n: int, resolution: float = 1.0) -> None:
+    def __init__(self, model: InertialModel, n: int, resolution: float = 1.0) -> None:
         super().__init__(model, n, resolution)
-        self.niwa = model if isinstance(model, ThrustModel) else as_niwa(model, n)
+        self.niwa = as_niwa(model, n)
 
     @classmethod
     def about(cls, model: Model, n: int) -> Self:
-        if isinstance(model, SDE):
-            raise NotApplicableError("")
-        if not isinstance(model, School) or model.speed:
+        if not isinstance(model, InertialModel) or model.system(n).speed:
             raise NotApplicableError("")
         theories = cls(model, n)
         niwa = theories.niwa

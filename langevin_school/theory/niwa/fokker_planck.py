@@ -7,7 +7,7 @@ from scipy.interpolate import CubicSpline
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import NotApplicableError
-from langevin_school.models.langevin import has_closed_drift
+from langevin_school.models.niwa.langevin import has_closed_drift
 from langevin_school.theory.closure import Closure, onset_fraction
 from langevin_school.theory.niwa.stationary import StationaryDistribution
 from langevin_school.theory.radial import Shells

@@ -15,9 +15,9 @@ import sympy as sp
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.equations import symbols
 from langevin_school.equations.code import evaluate
-from langevin_school.models.niwa import Niwa
-from langevin_school.models.thrust_model import ThrustModel
-from langevin_school.models.velocity_distribution import VelocityDistribution
+from langevin_school.models.niwa.model import Niwa
+from langevin_school.models.niwa.thrust_model import ThrustModel
+from langevin_school.models.niwa.velocity_distribution import VelocityDistribution
 from langevin_school.symbolic.derivation_cache import results_of
 from langevin_school.symbolic.steps import growth
 from langevin_school.theory.bifurcations import Bifurcations, root

@@ -9,7 +9,7 @@ from langevin_school.core.arrays import Array
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.equations import symbols
 from langevin_school.equations.code import evaluate
-from langevin_school.models.niwa import Niwa
+from langevin_school.models.niwa.model import Niwa
 from langevin_school.symbolic.steps import size as derived
 from langevin_school.symbolic.steps.sphere import sphere
 from langevin_school.theory.closure import Closure

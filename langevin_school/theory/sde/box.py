@@ -9,11 +9,12 @@ import numpy as np
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import DivergenceError, NotApplicableError
+from langevin_school.equations.phase_space.analysis import PhaseSpace
+from langevin_school.equations.phase_space.domain import Range, confinement, moved
+from langevin_school.equations.phase_space.fixed_points import resting_places
 from langevin_school.integrators.registry import scheme_for
-from langevin_school.integrators.sde import EquationScheme
-from langevin_school.models.sde import SDE
-from langevin_school.models.sde_domain import Range, confinement, moved
-from langevin_school.models.sde_fixed_points import resting_places
+from langevin_school.integrators.system_scheme import SystemScheme
+from langevin_school.models.base import Model
 from langevin_school.theory.convergence import Numbers, change
 from langevin_school.theory.sde.axis import NODES, GridAxis
 from langevin_school.theory.sde.passage import Passage
@@ -25,13 +26,6 @@ _WIDENINGS = 10
 _MOST_GAIN = 2.5  # the largest factor by which one axis gains nodes, at the other's cost
 _DEEPEST = 200.0  # how far a log axis may go below its centre: a square must not underflow
 _ENDS = tuple(product((0, 1), (0, 1)))  # each as (axis, side)
-
-
-def _visited_states(model: SDE) -> Array:
-    """The states that pilot runs from the default starts visit, with shape (variable, sample)."""
-    scheme = scheme_for(model, 1)
-    assert isinstance(scheme, EquationScheme)
-    return np.asarray(scheme.pilot_rates()[-1].states)
 
 
 class Box(NamedTuple):
@@ -57,12 +51,12 @@ class Box(NamedTuple):
         return axes
 
 
-def _origin(model: SDE, k: int, ends: Range, states: Array) -> float | None:
+def _origin(space: PhaseSpace, k: int, ends: Range, states: Array) -> float | None:
     """A low end that the variable nears but never reaches, as under x dW. It needs a log axis.
 
     An end at which drift and noise both vanish in any other way is refused.
     """
-    coefficients, found = model.coefficients, None
+    coefficients, found = space.coefficients, None
     for side, end in enumerate(ends):
         if end.kind != "wall":
             continue
@@ -74,24 +68,24 @@ def _origin(model: SDE, k: int, ends: Range, states: Array) -> float | None:
             continue
         if side == 1 or noises[1] > 2e-6 * noises[0]:
             raise NotApplicableError(
-                f"{model.variables[k]} never leaves {end.place:g} once it is there, so a "
+                f"{space.variables[k]} never leaves {end.place:g} once it is there, so a "
                 "stationary distribution is not solved for"
             )
         found = end.place
     return found
 
 
-def _first_axis(model: SDE, k: int, ends: Range, visited: Array, special: Array) -> GridAxis:
+def _first_axis(space: PhaseSpace, k: int, ends: Range, visited: Array, special: Array) -> GridAxis:
     """An axis over the visited and the special states, with a third more on either side."""
     states = np.column_stack([visited, special])
-    origin, values = _origin(model, k, ends, states), states[k]
+    origin, values = _origin(space, k, ends, states), states[k]
     limits = [end.place for end in ends]
     if origin is not None:
         values = np.log(np.maximum(values - origin, 1e-12 * (values.max() - origin)))
         limits = [-np.inf, np.log(limits[1] - origin)]
     span = float(np.ptp(values))
     if not span > 1e-9 * np.abs(values).max():
-        raise NotApplicableError(f"no noise reaches {model.variables[k]}: leave out its equation")
+        raise NotApplicableError(f"no noise reaches {space.variables[k]}: leave out its equation")
     low, high = max(values.min() - span / 3, limits[0]), min(values.max() + span / 3, limits[1])
     if any(end.kind == "cliff" and end.place in (low, high) for end in ends):
         raise NotApplicableError("runs come near to where the equations stop being real")
@@ -119,10 +113,12 @@ def _ending_at(axis: GridAxis, side: int, place: float, is_cut: bool) -> GridAxi
     return replace(axis, high=place, is_cut=(axis.is_cut[0], is_cut))
 
 
-def _visited(model: SDE) -> Array:
+def _visited(model: Model) -> Array:
     """The states of the pilot runs, with shape (variable, sample). Divergence is refused."""
+    scheme = scheme_for(model, 1)
+    assert isinstance(scheme, SystemScheme)
     try:
-        visited = _visited_states(model)
+        visited = np.asarray(scheme.chooser.pilot_rates()[-1].states)
     except DivergenceError as error:
         raise NotApplicableError(str(error)) from None
     if visited.shape[1] == 1:
@@ -130,10 +126,10 @@ def _visited(model: SDE) -> Array:
     return visited
 
 
-def _around(model: SDE, visited: Array, special: Array, passage: Passage | None) -> Box:
+def _around(space: PhaseSpace, visited: Array, special: Array, passage: Passage | None) -> Box:
     """The box about these states, which ends at a passage's levels."""
-    start = passage.start if passage else model.default_start
-    ranges = [confinement(model.coefficients, model.ranges, start, k) for k in (0, 1)]
+    start = passage.start if passage else space.default_start
+    ranges = [confinement(space.coefficients, space.ranges, start, k) for k in (0, 1)]
     limits = np.array([[end.place for end in ends] for ends in ranges])
     special = special[:, ((limits[:, :1] < special) & (special < limits[:, 1:])).all(axis=0)]
     special = np.column_stack([special, start])
@@ -143,35 +139,35 @@ def _around(model: SDE, visited: Array, special: Array, passage: Passage | None)
         low, high = exits.get(0, -np.inf), exits.get(1, np.inf)
         special = np.column_stack([special, *(moved(start, k, each) for each in passage.levels)])
         visited, special = (moved(y, k, np.clip(y[k], low, high)) for y in (visited, special))
-    axes = [_first_axis(model, k, ranges[k], visited, special) for k in (0, 1)]
+    axes = [_first_axis(space, k, ranges[k], visited, special) for k in (0, 1)]
     for side, level in exits.items():
         if not (np.isfinite(axes[k].place(level)) and limits[k, 0] <= level <= limits[k, 1]):
-            raise NotApplicableError(f"{model.variables[k]} never gets as far as {level:g}")
+            raise NotApplicableError(f"{space.variables[k]} never gets as far as {level:g}")
         axes[k] = _ending_at(axes[k], side, axes[k].place(level), is_cut=False)
-    return _with_valleys(model, axes, ranges, passage)
+    return _with_valleys(space, axes, ranges, passage)
 
 
 def _with_valleys(
-    model: SDE, axes: list[GridAxis], ranges: list[Range], passage: Passage | None
+    space: PhaseSpace, axes: list[GridAxis], ranges: list[Range], passage: Passage | None
 ) -> Box:
     """The box of these axes, unless runs escape from it for good."""
     cut = [(k, side) for k, side in _ENDS if axes[k].is_cut[side]]
-    box = Box(axes, ranges, {end: valleys_beyond(model, axes, ranges, *end) for end in cut})
+    box = Box(axes, ranges, {end: valleys_beyond(space, axes, ranges, *end) for end in cut})
     for (k, side), valleys in box.beyond.items():
         # A run that leaves along one variable may still pass a level of the other.
         if valleys.decay < 1.001 and (not passage or passage.axis == k):
             what = "the mean wait is infinite" if passage else "there is no stationary distribution"
-            where = f"{model.variables[k]} = {ranges[k][side].place:g}"
+            where = f"{space.variables[k]} = {ranges[k][side].place:g}"
             raise NotApplicableError(f"{what}, as runs wander off towards {where}")
     return box
 
 
-def _balanced(model: SDE, axes: list[GridAxis], passage: Passage | None) -> list[GridAxis]:
+def _balanced(space: PhaseSpace, axes: list[GridAxis], passage: Passage | None) -> list[GridAxis]:
     """The axes with their nodes shared out, so that each adds about as much to the error."""
 
     def numbers(*counts: float) -> Numbers:
         sized = [replace(axis, count=round(n)) for axis, n in zip(axes, counts, strict=True)]
-        return Plane(model.coefficients, sized, 1.0, passage).summary()
+        return Plane(space.coefficients, sized, 1.0, passage).summary()
 
     both = numbers(NODES, NODES)
     errors = [change(numbers(*each), both) for each in ((NODES / 2, NODES), (NODES, NODES / 2))]
@@ -180,11 +176,11 @@ def _balanced(model: SDE, axes: list[GridAxis], passage: Passage | None) -> list
     return [replace(axes[k], count=round(NODES * gain ** (1, -1)[k])) for k in (0, 1)]
 
 
-def _enlarged(model: SDE, box: Box, passage: Passage | None) -> Box:
+def _enlarged(space: PhaseSpace, box: Box, passage: Passage | None) -> Box:
     """The box with each end moved out until the probability there is negligible."""
-    axes = _balanced(model, box.axes, passage)
+    axes = _balanced(space, box.axes, passage)
     for widenings in range(_WIDENINGS):
-        plane = Plane(model.coefficients, axes, 1.0, passage)
+        plane = Plane(space.coefficients, axes, 1.0, passage)
         cut = [(k, side) for k, side in _ENDS if axes[k].is_cut[side]]
         # A passage needs the probability alone, and so does a law that has no variance.
         powers = [0 if passage or box.lacks_moment(k, 2) else 2 for k in (0, 1)]
@@ -196,7 +192,7 @@ def _enlarged(model: SDE, box: Box, passage: Passage | None) -> Box:
         if not too_near and not widenings:
             return box._replace(axes=axes)
         if not too_near:
-            return _with_valleys(model, _balanced(model, axes, passage), box.ranges, passage)
+            return _with_valleys(space, _balanced(space, axes, passage), box.ranges, passage)
         if any(
             axes[k].origin is not None and axes[k].centre - axes[k].low > _DEEPEST / 4
             for k, _ in too_near
@@ -205,7 +201,7 @@ def _enlarged(model: SDE, box: Box, passage: Passage | None) -> Box:
         for k, side in too_near:
             axes[k] = _widened(axes[k], box.ranges[k], side, axes[k].stretched(side, 1.25))
     raise NotApplicableError(
-        f"no grid holds the distribution of {model.variables[too_near[0][0]]}: its tail is heavy, "
+        f"no grid holds the distribution of {space.variables[too_near[0][0]]}: its tail is heavy, "
         "it spreads very slowly, or it never becomes stationary"
     )
 
@@ -220,22 +216,24 @@ def _slow_states(box: Box, rate: float) -> Array:
     return np.column_stack([np.empty((2, 0)), *found])
 
 
-def box_for(model: SDE, passage: Passage | None = None) -> Box:
+def box_for(model: Model, passage: Passage | None = None) -> Box:
     """The box that holds the stationary state, or else the runs that have not yet passed.
 
     A pilot run says where to begin. The box also holds every well and saddle, and every place
     slow enough to set the slowest rate, however improbable they are.
     """
-    points = model.fixed_points
+    space = model.phase_space
+    assert space
+    points = space.fixed_points
     saddles = [each.state for each in points if np.prod(each.eigenvalues).real < 0]
-    special = np.reshape([*resting_places(model.coefficients, points), *saddles], (-1, 2)).T
+    special = np.reshape([*resting_places(space.coefficients, points), *saddles], (-1, 2)).T
     visited = _visited(model)
-    box = _enlarged(model, _around(model, visited, special, passage), passage)
+    box = _enlarged(space, _around(space, visited, special, passage), passage)
     rate = 0.0
     if not passage:
         with suppress(NotApplicableError):
-            rate = Plane(model.coefficients, box.axes, 1.0).slowest_rate()
+            rate = Plane(space.coefficients, box.axes, 1.0).slowest_rate()
     if (slow := _slow_states(box, rate)).size:
         special = np.column_stack([special, slow])
-        box = _enlarged(model, _around(model, visited, special, passage), passage)
+        box = _enlarged(space, _around(space, visited, special, passage), passage)
     return box

@@ -8,8 +8,8 @@ from langevin_school.core.errors import InputError
 from langevin_school.equations import symbols
 from langevin_school.equations.sde_text import symbol
 from langevin_school.models.base import Model
-from langevin_school.models.langevin import has_closed_drift
-from langevin_school.models.niwa_like import in_niwas_terms
+from langevin_school.models.niwa.langevin import has_closed_drift
+from langevin_school.models.niwa.recognition import in_niwas_terms
 from langevin_school.models.sde import SDE
 from langevin_school.symbolic.steps.langevin import langevin
 

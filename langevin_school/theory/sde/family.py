@@ -12,8 +12,8 @@ from scipy.interpolate import CubicSpline, RectBivariateSpline
 from langevin_school.core.arrays import Array
 from langevin_school.core.documents import Variables
 from langevin_school.core.errors import NotApplicableError, warn
+from langevin_school.equations.phase_space.analysis import PhaseSpace
 from langevin_school.models.base import Model
-from langevin_school.models.sde import SDE
 from langevin_school.theory.convergence import ACCURACY, Numbers, Result, converged, itself
 from langevin_school.theory.family import Family, Place, Table
 from langevin_school.theory.sde.axis import NODES
@@ -38,15 +38,19 @@ class EquationTheories(Family):
     """The moments, the slowest rate and a first passage of the user's own equation."""
 
     names = (THEORY,)
-    model: SDE
+
+    @property
+    def space(self) -> PhaseSpace:
+        assert self.model.phase_space
+        return self.model.phase_space
 
     @classmethod
     def about(cls, model: Model, n: int) -> Self:
-        if not isinstance(model, SDE):
+        if not (space := model.phase_space):
             raise NotApplicableError("")
-        if model.coefficients.equations.has_time:
+        if model.drive:
             raise NotApplicableError("equations that use the time t have no stationary state")
-        if not model.coefficients.noise(model.default_start).any():
+        if not space.coefficients.noise(space.default_start).any():
             raise NotApplicableError("the Fokker-Planck equation needs noise, and there is none")
         return cls(model, n)
 
@@ -56,8 +60,8 @@ class EquationTheories(Family):
 
     @property
     def curve_points(self) -> int:
-        model = self.model
-        takes_seconds = model.dim == 2 and not (is_linear(model) or is_isotropic(model))
+        space = self.space
+        takes_seconds = space.dim == 2 and not (is_linear(space) or is_isotropic(space))
         return 9 if takes_seconds else super().curve_points
 
     def label(self, theory: str) -> str:
@@ -65,10 +69,10 @@ class EquationTheories(Family):
 
     @cached_property
     def passage(self) -> Passage | None:
-        return chosen_passage(self.model)
+        return chosen_passage(self.space)
 
     def with_passage(self, start: Place | None, threshold: Place | None) -> Self:
-        self.passage = chosen_passage(self.model, start, threshold)
+        self.passage = chosen_passage(self.space, start, threshold)
         return self
 
     def _at(self, resolution: float) -> Self:
@@ -77,8 +81,8 @@ class EquationTheories(Family):
         return refined
 
     def _line(self, start: float, *marks: float) -> Line:
-        model = self.model
-        return Line(model.coefficients, model.ranges[0], start, self.resolution, marks)
+        space = self.space
+        return Line(space.coefficients, space.ranges[0], start, self.resolution, marks)
 
     @cached_property
     def _boxes(self) -> dict[bool, Box]:
@@ -92,20 +96,20 @@ class EquationTheories(Family):
 
     @cached_property
     def plane(self) -> Plane:
-        return Plane(self.model.coefficients, self._box().grown(self.resolution), self.resolution)
+        return Plane(self.space.coefficients, self._box().grown(self.resolution), self.resolution)
 
     @cached_property
     def _solver(self) -> Line | Linear | Isotropic | Plane | str:
         """The solver, or the reason why there is none: that too is cached, as it can take long."""
-        model = self.model
+        space = self.space
         try:
-            if model.dim == 1:
-                return self._line(model.default_start[0])
-            if is_linear(model):
-                return Linear(model)
-            if is_isotropic(model):
-                return Isotropic(model, self.resolution)
-            if model.dim == 2:
+            if space.dim == 1:
+                return self._line(space.default_start[0])
+            if is_linear(space):
+                return Linear(space)
+            if is_isotropic(space):
+                return Isotropic(space, self.resolution)
+            if space.dim == 2:
                 return self.plane
         except NotApplicableError as reason:
             return str(reason)
@@ -160,7 +164,7 @@ class EquationTheories(Family):
             for (axis, _), valleys in self._box().beyond.items():
                 if valleys.edge < rate:
                     raise NotApplicableError(
-                        f"the slowest relaxation is in the far tail of {self.model.variables[axis]}"
+                        f"the slowest relaxation is in the far tail of {self.space.variables[axis]}"
                         ", which no grid holds"
                     )
         return rate
@@ -170,7 +174,7 @@ class EquationTheories(Family):
         solver = self.solver
         if isinstance(solver, Plane):
             axes = self._at(2.0).plane.axes_within(_RARE)
-            return Plane(self.model.coefficients, axes, 1.0).slowest_rate()
+            return Plane(self.space.coefficients, axes, 1.0).slowest_rate()
         return (
             solver.slowest_rate() if isinstance(solver, Linear) else solver.slowest_rate(rare=_RARE)
         )
@@ -183,7 +187,7 @@ class EquationTheories(Family):
         if self.model.dim > 2:
             raise NotApplicableError("a first passage is solved for in one or two variables")
         axes = self._box(of_passage=True).grown(self.resolution)
-        return Plane(self.model.coefficients, axes, self.resolution, passage).first_passage_time()
+        return Plane(self.space.coefficients, axes, self.resolution, passage).first_passage_time()
 
     def checked(
         self,
@@ -199,7 +203,7 @@ class EquationTheories(Family):
     @property
     def quantities(self) -> Mapping[str, Mapping[str, "Compute"]]:
         found: dict[str, Compute] = {}
-        for axis, name in enumerate(self.model.variables):
+        for axis, name in enumerate(self.space.variables):
             found[name] = partial(EquationTheories.moment, axis=axis, power=1)
             found[f"{name}_sq"] = partial(EquationTheories.moment, axis=axis, power=2)
         found["slowest_rate"] = EquationTheories.slowest_rate
@@ -208,26 +212,26 @@ class EquationTheories(Family):
         return {quantity: {THEORY: compute} for quantity, compute in found.items()}
 
     def notes(self, table: Table) -> Iterator[str]:
-        model, solver = self.model, self._solver
-        yield f"the equations are read in {_CALCULI[model.calculus]} calculus"
+        space, solver = self.space, self._solver
+        yield f"the equations are read in {_CALCULI[self.model.parameters['calculus']]} calculus"
         if not table:
             return
         if isinstance(solver, Linear):
             yield "the equations are linear, so their moments are exact"
         else:
             yield f"the numbers come from a grid, and may err by up to {100 * ACCURACY:g}%"
-        if isinstance(solver, Line) and solver.ends != model.ranges[0]:
+        if isinstance(solver, Line) and solver.ends != space.ranges[0]:
             low, high = (end.place for end in solver.ends)
             yield f"a run from the default start keeps {solver.name} between {low:g} and {high:g}"
         if self.passage:
-            yield f"the first passage is {self.passage.describe(model)}"
-        elif model.dim <= 2:
+            yield f"the first passage is {self.passage.describe()}"
+        elif space.dim <= 2:
             yield "there is no barrier between stable states: for a first passage, give a threshold"
 
     def densities(self, quantity: str, values: Array) -> dict[str, Array]:
-        if quantity not in self.model.variables:
+        if quantity not in self.space.variables:
             return {}
-        return {LABEL: _marginal(self, self.model.variables.index(quantity), values)}
+        return {LABEL: _marginal(self, self.space.variables.index(quantity), values)}
 
     def curve_variables(self) -> Variables:
         try:
@@ -305,12 +309,12 @@ def _marginal(theories: EquationTheories, axis: int, values: Array) -> Array:
 
 
 def _stationary_density(theories: EquationTheories) -> Variables:
-    solver, model = theories.solver, theories.model
+    solver, space = theories.solver, theories.space
     if isinstance(solver, Linear) and solver.is_gaussian:
-        return _gaussian(solver, model.variables)
+        return _gaussian(solver, space.variables)
     if isinstance(solver, Line | Isotropic):
         return _on_a_line(theories)
-    if model.dim > 2:
+    if space.dim > 2:
         raise NotApplicableError(_ONLY_GAUSSIAN)
     return _on_a_plane(theories)
 

@@ -9,20 +9,20 @@ import math
 import numpy as np
 import sympy as sp
 
+from langevin_school.equations.phase_space.analysis import PhaseSpace
+from langevin_school.equations.phase_space.coefficients import Coefficients
+from langevin_school.equations.phase_space.domain import End
 from langevin_school.equations.sde_text import Equations, symbol
-from langevin_school.models.sde import SDE
-from langevin_school.models.sde_coefficients import Coefficients
-from langevin_school.models.sde_domain import End
 from langevin_school.theory.sde.line import Line
 
 _PROBES = 200
 
 
-def is_isotropic(model: SDE) -> bool:
+def is_isotropic(space: PhaseSpace) -> bool:
     """Whether the equation is isotropic, as tested at states of many sizes and directions."""
-    coefficients, dim = model.coefficients, model.dim
+    coefficients, dim = space.coefficients, space.dim
     variables = coefficients.equations.variables
-    if any(end.kind != "open" for ends in model.ranges for end in ends):
+    if any(end.kind != "open" for ends in space.ranges for end in ends):
         return False
     if any(entry.has(*variables) for row in coefficients.equations.noise for entry in row):
         return False
@@ -41,16 +41,16 @@ def is_isotropic(model: SDE) -> bool:
 class Isotropic:
     """The solver of an isotropic equation, through `length`, the radial equation of |y|."""
 
-    def __init__(self, model: SDE, resolution: float) -> None:
-        equations, self.dim = model.coefficients.equations, model.dim
-        self.diffusion = model.coefficients.diffusion(np.zeros(self.dim))[0, 0]
+    def __init__(self, space: PhaseSpace, resolution: float) -> None:
+        equations, self.dim = space.coefficients.equations, space.dim
+        self.diffusion = space.coefficients.diffusion(np.zeros(self.dim))[0, 0]
         r, amplitude = symbol("length"), sp.sqrt(2 * equations.diffusion[0, 0])
-        while r in model.coefficients.values:
+        while r in space.coefficients.values:
             r = symbol(f"{r}_")
         on_an_axis = dict.fromkeys(equations.variables, sp.S.Zero) | {equations.variables[0]: r}
         drift = equations.drift[0].xreplace(on_an_axis) + (self.dim - 1) * amplitude**2 / (2 * r)
         radial = Equations((r,), (drift,), ((amplitude,),), ("dW",))
-        coefficients = Coefficients(radial, model.coefficients.values)
+        coefficients = Coefficients(radial, space.coefficients.values)
         start = next(iter(coefficients.zeros(drift, 0, 1e-20, math.inf)), 1.0)
         self.length = Line(
             coefficients, (End(0.0, "wall"), End(math.inf, "open")), start, resolution

@@ -17,8 +17,8 @@ from scipy.special import exprel, logsumexp
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import NotApplicableError
-from langevin_school.models.sde_coefficients import MOST_ZEROS, Coefficients
-from langevin_school.models.sde_domain import Range, confinement, is_quiet_at, landmarks
+from langevin_school.equations.phase_space.coefficients import MOST_ZEROS, Coefficients
+from langevin_school.equations.phase_space.domain import Range, confinement, is_quiet_at, landmarks
 from langevin_school.theory.sde.chain import Chain, Tail
 
 _SPACING = 0.01  # of the nodes, in the logarithm of their distance from a special value

@@ -10,15 +10,15 @@ import sympy as sp
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import NotApplicableError
-from langevin_school.models.sde import SDE
+from langevin_school.equations.phase_space.analysis import PhaseSpace
 
 _MOST_PRODUCTS = 625
 
 
-def is_linear(model: SDE) -> bool:
+def is_linear(space: PhaseSpace) -> bool:
     """Whether every formula is of the first degree in the variables, and there are no walls."""
-    equations = model.coefficients.equations
-    if any(end.kind != "open" for ends in model.ranges for end in ends):
+    equations = space.coefficients.equations
+    if any(end.kind != "open" for ends in space.ranges for end in ends):
         return False
     return all(
         each.is_polynomial(*equations.variables)
@@ -35,13 +35,13 @@ def _decays(matrix: Array) -> bool:
 class Linear:
     """The exact moments of dy = (A y + c) dt + sum_j (G_j y + b_j) dW_j."""
 
-    def __init__(self, model: SDE) -> None:
-        self.coefficients = coefficients = model.coefficients
-        equations, origin = coefficients.equations, np.zeros(model.dim)
+    def __init__(self, space: PhaseSpace) -> None:
+        self.coefficients = coefficients = space.coefficients
+        equations, origin = coefficients.equations, np.zeros(space.dim)
         slopes = [sp.diff(each, y) for each in equations.formulas for y in equations.variables]
-        values = coefficients.evaluate(slopes, origin).reshape(-1, model.dim)
-        self.slopes, self.constant = values[: model.dim], coefficients.drift(origin)
-        self.noise_slopes = values[model.dim :].reshape(model.dim, -1, model.dim).swapaxes(0, 1)
+        values = coefficients.evaluate(slopes, origin).reshape(-1, space.dim)
+        self.slopes, self.constant = values[: space.dim], coefficients.drift(origin)
+        self.noise_slopes = values[space.dim :].reshape(space.dim, -1, space.dim).swapaxes(0, 1)
 
     @cached_property
     def mean(self) -> Array:

@@ -8,7 +8,8 @@ import numpy as np
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError
-from langevin_school.models.sde import SDE
+from langevin_school.core.state import State
+from langevin_school.equations.phase_space.analysis import PhaseSpace
 from langevin_school.theory.family import Place
 
 
@@ -18,6 +19,7 @@ class Passage(NamedTuple):
     There is one level, or else one below the start and then one above it.
     """
 
+    space: PhaseSpace
     start: Array
     axis: int
     levels: tuple[float, ...]
@@ -27,26 +29,31 @@ class Passage(NamedTuple):
         """The levels by their side, which is 0 below the start and 1 above it."""
         return {int(level > self.start[self.axis]): level for level in self.levels}
 
-    def describe(self, model: SDE) -> str:
+    @property
+    def state(self) -> State:
+        """The start, as a state from which to run."""
+        return self.space.state_at(self.start)
+
+    def describe(self) -> str:
         goal = " or ".join(f"{level + 0:.6g}" for level in self.levels)
-        origin = model.coefficients.describe(self.start)
-        return f"from {origin} to {model.variables[self.axis]} = {goal}"
+        origin = self.space.coefficients.describe(self.start)
+        return f"from {origin} to {self.space.variables[self.axis]} = {goal}"
 
 
-def _over_the_barrier(model: SDE, start: Array) -> Passage | None:
+def _over_the_barrier(space: PhaseSpace, start: Array) -> Passage | None:
     """The passage to the nearest unstable fixed point between the start and a stable one."""
-    wells = [each.state for each in model.fixed_points if each.stable]
+    wells = [each.state for each in space.fixed_points if each.stable]
     found = []
-    for barrier in (each.state for each in model.fixed_points if not each.stable):
+    for barrier in (each.state for each in space.fixed_points if not each.stable):
         for well in wells:
             between = np.flatnonzero((barrier - start) * (well - barrier) > 0)
             if len(between) and len(wells) > 1:
-                found.append(Passage(start, int(between[0]), (float(barrier[between[0]]),)))
+                found.append(Passage(space, start, int(between[0]), (float(barrier[between[0]]),)))
     return min(found, key=lambda each: abs(each.levels[0] - start[each.axis]), default=None)
 
 
 def _flattened(threshold: Any) -> Iterator[Any]:
-    """Each value of a threshold, in a form that `SDE.named_values` reads."""
+    """Each value of a threshold, in a form that `PhaseSpace.named_values` reads."""
     if isinstance(threshold, np.ndarray):
         threshold = threshold.tolist()
     if isinstance(threshold, str):
@@ -62,16 +69,16 @@ def _flattened(threshold: Any) -> Iterator[Any]:
 
 
 def chosen_passage(
-    model: SDE, start: Place | None = None, threshold: Place | None = None
+    space: PhaseSpace, start: Place | None = None, threshold: Place | None = None
 ) -> Passage | None:
     """The user's passage; by default the one from the default start over the nearest barrier."""
-    origin = model.values_at(start)
+    origin = space.values_at(start)
     if threshold is None:
-        passage = _over_the_barrier(model, origin)
+        passage = _over_the_barrier(space, origin)
         if passage is None and start is not None:
             raise InputError("there is no barrier to pass from this start: give a threshold too")
         return passage
-    named = (model.named_values("threshold", each) for each in _flattened(threshold))
+    named = (space.named_values("threshold", each) for each in _flattened(threshold))
     pairs = sorted(pair for each in named for pair in each.items())
     if len({axis for axis, _ in pairs}) != 1 or len(pairs) > 2:
         raise InputError("the threshold must be one value of one variable, or two of the same one")
@@ -80,7 +87,7 @@ def chosen_passage(
         raise InputError(f"the threshold is where the run starts, at {begin:g}: give another start")
     if len(levels) == 2 and not levels[0] < begin < levels[1]:
         raise InputError(
-            f"the run starts at {model.variables[axis]} = {begin:g}, which is not between the "
+            f"the run starts at {space.variables[axis]} = {begin:g}, which is not between the "
             f"thresholds {levels[0]:g} and {levels[1]:g}: give a start that is"
         )
-    return Passage(origin, axis, levels)
+    return Passage(space, origin, axis, levels)

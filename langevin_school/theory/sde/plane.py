@@ -21,7 +21,7 @@ from scipy.sparse.linalg import ArpackError, LinearOperator, SuperLU, eigs, splu
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.equations.code import derivative, switches
-from langevin_school.models.sde_coefficients import Coefficients
+from langevin_school.equations.phase_space.coefficients import Coefficients
 from langevin_school.theory.sde.axis import GridAxis
 from langevin_school.theory.sde.passage import Passage
 

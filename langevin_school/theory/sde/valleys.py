@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from langevin_school.core.arrays import Array
-from langevin_school.models.sde import SDE
-from langevin_school.models.sde_domain import Range, landmarks, moved
+from langevin_school.equations.phase_space.analysis import PhaseSpace
+from langevin_school.equations.phase_space.domain import Range, landmarks, moved
 from langevin_school.theory.sde.axis import GridAxis
 
 _FARTHEST = 1e8  # how far a valley is followed, in widths of an axis
@@ -35,14 +35,14 @@ class Valleys:
 
 
 def _stable_nullcline(
-    model: SDE, k: int, along: Array, across: Array, ends: Range
+    space: PhaseSpace, k: int, along: Array, across: Array, ends: Range
 ) -> tuple[Array, NDArray[np.intp]]:
     """The states at which the other variable is stable, and the index in `along` of each."""
 
     def state(x: Array, y: Array) -> Array:
         return np.array(np.broadcast_arrays(x, y))[:: (1, -1)[k]]
 
-    signs = np.sign(model.coefficients.drift(state(along[:, None], across))[1 - k])
+    signs = np.sign(space.coefficients.drift(state(along[:, None], across))[1 - k])
     walls = [(0, 0), [int(end.kind == "wall") for end in ends]]
     signs = np.pad(signs, walls, constant_values=(1, -1))  # a wall pushes back
     across = np.pad(across, walls[1], constant_values=[end.place for end in ends])
@@ -50,16 +50,16 @@ def _stable_nullcline(
     low, high = across[columns], across[columns + 1]
     for _ in range(_HALVINGS):
         middle = (low + high) / 2
-        is_below = model.coefficients.drift(state(along[rows], middle))[1 - k] > 0
+        is_below = space.coefficients.drift(state(along[rows], middle))[1 - k] > 0
         low, high = np.where(is_below, middle, low), np.where(is_below, high, middle)
     return state(along[rows], high), rows
 
 
 def _reduced(
-    model: SDE, k: int, states: Array, other: GridAxis, ends: Range
+    space: PhaseSpace, k: int, states: Array, other: GridAxis, ends: Range
 ) -> tuple[Array, Array]:
     """The drift and the diffusion of variable k, with the other fluctuating about its rest."""
-    coefficients, j = model.coefficients, 1 - k
+    coefficients, j = space.coefficients, 1 - k
 
     def beside(distance: Array) -> Array:
         """The states at this distance below and above, with shape (variable, 2, sample)."""
@@ -88,21 +88,21 @@ def _probes(axis: GridAxis, ends: Range, count: int, farthest: float) -> Array:
 
 
 def valleys_beyond(
-    model: SDE, axes: list[GridAxis], ranges: list[Range], k: int, side: int
+    space: PhaseSpace, axes: list[GridAxis], ranges: list[Range], k: int, side: int
 ) -> Valleys:
     """Follow the valleys from this end of axis k to the end of the variable's range."""
     axis, ends, outwards = axes[k], ranges[k], (-1, 1)[side]
     along = _probes(axis, ends, _ALONG, _FARTHEST)
-    marks = landmarks(model.coefficients, k, along[0], along[-1])
+    marks = landmarks(space.coefficients, k, along[0], along[-1])
     along = np.union1d(along, marks)[::outwards]
     along = along[outwards * along > outwards * axis.nodes[-side]]
     across = _probes(axes[1 - k], ranges[1 - k], _ACROSS, _FARTHEST**8)  # a valley may be steep
     with np.errstate(all="ignore"):
-        states, rows = _stable_nullcline(model, k, along, across, ranges[1 - k])
+        states, rows = _stable_nullcline(space, k, along, across, ranges[1 - k])
         distance = states[k] - (axis.centre if axis.origin is None else axis.origin)
-        drift, diffusion = _reduced(model, k, states, axes[1 - k], ranges[1 - k])
+        drift, diffusion = _reduced(space, k, states, axes[1 - k], ranges[1 - k])
         farther = moved(states, k, states[k] + 1e-4 * distance)
-        own = [model.coefficients.diffusion(each)[k, k] for each in (states, farther)]
+        own = [space.coefficients.diffusion(each)[k, k] for each in (states, farther)]
         growth = np.nan_to_num(np.log(own[1] / own[0]) / np.log1p(1e-4))  # a power of the distance
         rates = (drift - diffusion * growth / (2 * distance)) ** 2 / (4 * diffusion)
         decays = growth - distance * drift / diffusion

@@ -176,7 +176,9 @@ def from_dataset(dataset: xr.Dataset, reading: Reading) -> Detections:
     if kind in ("tracks", "analysis"):
         return _from_saved_tracks(dataset, reading)
     if "position" not in dataset:
-        remedy = ": simulate it with --trajectories" * (kind == "run")
+        remedy = ": simulate it with --trajectories" * (
+            kind == "run" and dataset.attrs.get("n") != 1
+        )
         raise InputError(f"it has no variable 'position'{remedy}")
     box = 0.0
     if kind == "run":

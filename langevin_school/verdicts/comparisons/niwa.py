@@ -100,7 +100,7 @@ class _Claims(SchoolClaims):
         )
         if reason := why_sizes_differ(self.model):
             self.skip("transition", reason)
-        elif not isinstance(self.model.noise, float):
+        elif not isinstance(self.model.parameters["noise"], float):
             self.skip("transition", "hysteresis is sought in the noise, so give that as a number")
         elif abs(disorder / order - 1) < LOCATED.size:
             self.skip("transition", "its first-order hysteresis loop is too narrow to measure")

@@ -7,8 +7,8 @@ from typing import ClassVar
 import numpy as np
 
 from langevin_school.core.errors import InputError
+from langevin_school.equations.thrust import SPEEDS
 from langevin_school.models.sizes import why_sizes_differ
-from langevin_school.models.thrust import SPEEDS
 from langevin_school.theory.names import FINITE_N, FINITE_SIZE, MEAN_FIELD, OF_MANY_FISH
 from langevin_school.theory.prediction import predict
 from langevin_school.theory.school_family import SchoolFamily
@@ -81,7 +81,7 @@ class SchoolClaims:
 
     def __init__(self, theories: SchoolFamily) -> None:
         self.theories, self.model, self.n = theories, theories.model, theories.n
-        if not np.any(self.model.equation(self.n).noise.strengths(SPEEDS)):
+        if not np.any(theories.system.velocity_noise.strengths(SPEEDS)):
             raise InputError(
                 "compare needs noise greater than 0: without it there are no error bars"
             )

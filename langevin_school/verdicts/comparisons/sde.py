@@ -99,7 +99,7 @@ class _Claims:
             start = dict(zip(self.model.variables, passage.start, strict=True))
             threshold = {self.model.variables[passage.axis]: passage.levels}
             experiment = partial(first_passage, self.model, start, threshold, _WORK / 2)
-            subject = f"The mean time of first passage {passage.describe(self.model)}"
+            subject = f"The mean time of first passage {passage.describe()}"
             yield self.claim("first_passage_time", subject, experiment, DYNAMIC, rechecks=("step",))
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from langevin_school.core.arrays import Array
 from langevin_school.core.chart import Chart, Trace, points
 from langevin_school.core.errors import NotApplicableError
-from langevin_school.models.school import School
+from langevin_school.models.continuous import InertialModel
 from langevin_school.models.sizes import MANY
 from langevin_school.observables.labels import axis_label
 from langevin_school.runs.budget import Budget
@@ -30,7 +30,7 @@ _RECORDS = 24
 _FEWEST_FISH, _FEWEST_REPLICAS = 2048, 16
 
 
-def _theories(model: School, noise: float) -> NiwaTheories:
+def _theories(model: InertialModel, noise: float) -> NiwaTheories:
     return NiwaTheories(model.replace(noise=noise), MANY)
 
 
@@ -58,7 +58,7 @@ def _normal_equations(velocity: Array, noise: Array | None, lag: float, small: f
 
 
 def _measured(
-    model: School, predicted: float, work: float, budget: Budget, guess: float
+    model: InertialModel, predicted: float, work: float, budget: Budget, guess: float
 ) -> tuple[Evidence, Array]:
     sides = np.array([1 - _SPAN, 1 + _SPAN])
     noises = guess * sides
@@ -112,7 +112,7 @@ def _measured(
 
 
 @seeded_as("end_of_disorder")
-def end_of_disorder(model: School, work: float, budget: Budget) -> dict[str, Evidence]:
+def end_of_disorder(model: InertialModel, work: float, budget: Budget) -> dict[str, Evidence]:
     """Measure the noise at which disorder ends, in a transition that is abrupt (of first order).
 
     It is the noise at which the small, chance velocity of a disordered school neither grows nor

@@ -8,7 +8,7 @@ import xarray as xr
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.chart import Chart, Trace, points
-from langevin_school.models.sde import SDE
+from langevin_school.models.base import Model
 from langevin_school.observables.labels import axis_label, label_in
 from langevin_school.runs.budget import BURN_IN, Budget
 from langevin_school.runs.summary import settled
@@ -34,7 +34,7 @@ def _scale(name: str, predicted: Mapping[str, float], series: Array) -> float:
 
 @seeded_as("moments")
 def moments(
-    model: SDE, predicted: Mapping[str, float], rate: float | None, work: float, budget: Budget
+    model: Model, predicted: Mapping[str, float], rate: float | None, work: float, budget: Budget
 ) -> dict[str, Evidence]:
     """Measure the time averages of the observables in `predicted`.
 
@@ -79,7 +79,7 @@ def moments(
     return evidence
 
 
-def _block_chart(model: SDE, run: xr.Dataset, name: str, predicted: float) -> Chart:
+def _block_chart(model: Model, run: xr.Dataset, name: str, predicted: float) -> Chart:
     """A chart of the average in each of twenty blocks of time."""
     blocks = np.array_split(np.arange(run.sizes["time"]), 20)
     means = np.column_stack([run[name].values[:, each].mean(axis=1) for each in blocks])

@@ -8,10 +8,11 @@ from numpy.typing import NDArray
 from langevin_school.core.arrays import Array
 from langevin_school.core.chart import Chart, points
 from langevin_school.core.errors import DivergenceError, NotApplicableError
+from langevin_school.core.state import State
+from langevin_school.equations.phase_space.domain import moved
 from langevin_school.integrators.registry import scheme_for
 from langevin_school.kernels.noise import Stream
-from langevin_school.models.sde import SDE, as_state
-from langevin_school.models.sde_domain import moved
+from langevin_school.models.base import Model
 from langevin_school.observables.labels import axis_label
 from langevin_school.runs.budget import Budget
 from langevin_school.stats.means import in_groups, jackknife_all, mean_of
@@ -37,29 +38,31 @@ class _OverdueError(NotApplicableError):
 class _PassageTimer:
     """A timer of runs to the threshold. `mean`, a guess at the wait, only sizes the work."""
 
-    def __init__(self, model: SDE, passage: Passage, dt: float, mean: float, seed: int) -> None:
+    def __init__(self, model: Model, passage: Passage, dt: float, mean: float, seed: int) -> None:
         self.model, self.passage, self.dt, self.mean, self.seed = model, passage, dt, mean, seed
-        self.scheme, self.start = scheme_for(model, 1), as_state(passage.start)
+        self.scheme, self.start = scheme_for(model, 1), passage.state
         self.random = Stream(seed).for_start()
-        self.path = np.empty((int(min(mean / dt, _MOST_STEPS)) + 1, model.dim, 1))
-        self.at_levels = {each: self._diffusion_at(each, self.start.v) for each in passage.levels}
+        self.path = np.empty((model.dim, int(min(mean / dt, _MOST_STEPS)) + 1))  # (variable, step)
+        self.at_levels = {
+            each: self._diffusion_at(each, self.start.rows) for each in passage.levels
+        }
 
     def _diffusion_at(self, level: float, states: Array) -> Array:
         """The diffusion at a threshold, with the other variables as they are in these states."""
         axis = self.passage.axis
-        return self.model.coefficients.diffusion(moved(states, axis, level))[axis, axis]
+        return self.passage.space.coefficients.diffusion(moved(states, axis, level))[axis, axis]
 
     def _touches(self, level: float) -> NDArray[np.bool_]:
         """Whether `path` meets this threshold, for each of its steps."""
         axis = self.passage.axis
-        left = self.path[:, axis, 0] - level
+        left = self.path[axis] - level
         diffusion = self.at_levels[level]
         if self.model.dim > 1:
-            diffusion = self._diffusion_at(level, self.path[:-1, :, 0].T)
+            diffusion = self._diffusion_at(level, self.path[:, :-1])
         # Between two steps the path is a Brownian bridge, which may touch the level unseen. From
         # the distance a to the distance b it does so with the chance exp(-a b / (diffusion dt)).
         chance = self.random.standard_exponential(len(left) - 1)
-        if (level, "wall") in self.model.ranges[axis]:
+        if (level, "wall") in self.passage.space.ranges[axis]:
             # A reflected path that ends here may have come by either of two ways.
             chance = np.log(2 * np.exp(chance) - 1)
         return np.asarray(left[:-1] * left[1:] <= self.dt * diffusion * chance)
@@ -72,14 +75,15 @@ class _PassageTimer:
 
     def wait(self, replica: int) -> float:
         path, stream = self.path, Stream(self.seed, 0, replica)
-        stepper = self.scheme.stepper(self.start, self.dt, self.model.methods[0], stream)
-        path[-1] = self.start.v
-        for done in range(0, int(_LONGEST_WAIT * self.mean / self.dt), len(path) - 1):
-            path[0] = path[-1]  # each segment of the path begins where the last one ended
-            stepper.advance(1, path[:0], path[1:])
+        stepper = self.scheme.stepper([self.start], self.dt, self.model.methods[0], stream)
+        frames = State(zip(self.start, path[:, 1:, None], strict=True))
+        path[:, -1] = self.passage.start
+        for done in range(0, int(_LONGEST_WAIT * self.mean / self.dt), frames.count):
+            path[:, 0] = path[:, -1]  # each segment of the path begins where the last one ended
+            stepper.advance(1, frames)
             if (step := self._first_touch()) is not None:
                 return (done + step + 0.5) * self.dt  # the middle of that step
-            if not np.isfinite(path[-1]).all():
+            if not np.isfinite(path[:, -1]).all():
                 raise DivergenceError("the run blew up")
         raise _OverdueError(
             f"a run had not passed after {_LONGEST_WAIT} times the usual wait, so the mean may be "
@@ -87,13 +91,13 @@ class _PassageTimer:
         )
 
 
-def _step_for(model: SDE, passage: Passage, level: float, mean: float) -> float:
+def _step_for(model: Model, passage: Passage, level: float, mean: float) -> float:
     """A step that resolves the wait, and across which the noise at this level hardly changes."""
-    start, axis, _ = passage
-    dt = min(scheme_for(model, 1).default_step(start=as_state(start)), mean / _LEAST_STEPS)
+    start, axis = passage.start, passage.axis
+    dt = min(scheme_for(model, 1).default_step(start=passage.state), mean / _LEAST_STEPS)
 
     def diffusion(value: float) -> float:
-        return float(model.coefficients.diffusion(moved(start, axis, value))[axis, axis])
+        return float(passage.space.coefficients.diffusion(moved(start, axis, value))[axis, axis])
 
     for _ in range(_MOST_HALVINGS):
         increment = np.sqrt(2 * dt * max(diffusion(level), 1e-6 * diffusion(start[axis])))
@@ -107,14 +111,14 @@ def _step_for(model: SDE, passage: Passage, level: float, mean: float) -> float:
 
 
 def _waits(
-    model: SDE, passage: Passage, guess: float, most: float, work: float, budget: Budget
+    model: Model, passage: Passage, guess: float, most: float, work: float, budget: Budget
 ) -> Array:
     """Time up to `most` passages, as the work allows. The `guess` at their mean sets the step."""
     dt = min(_step_for(model, passage, level, guess) for level in passage.levels)
     affordable = budget.affordable(model, 1, work, dt) / guess
     if affordable < FEWEST:
         raise NotApplicableError(TOO_LONG)
-    seed = budget.named(model.describe(), passage.describe(model), budget.variation).seed
+    seed = budget.named(model.describe(), passage.describe(), budget.variation).seed
     timer = _PassageTimer(model, passage, dt / 2**budget.variation.halvings, guess, seed)
     waits = np.empty(int(min(most, affordable)))
     per_passage = guess / dt * scheme_for(model, 1).step_cost
@@ -125,8 +129,8 @@ def _waits(
     return waits
 
 
-def _pilot_wait(model: SDE, passage: Passage, work: float, budget: Budget) -> float:
-    guess = _LEAST_STEPS * scheme_for(model, 1).default_step(start=as_state(passage.start))
+def _pilot_wait(model: Model, passage: Passage, work: float, budget: Budget) -> float:
+    guess = _LEAST_STEPS * scheme_for(model, 1).default_step(start=passage.state)
     for attempt in range(_MOST_PILOTS):
         try:
             waits = _waits(model, passage, guess, _PILOT_PASSAGES, work, budget.named(attempt))
@@ -140,12 +144,12 @@ def _pilot_wait(model: SDE, passage: Passage, work: float, budget: Budget) -> fl
 
 
 def timed_passage(
-    model: SDE, passage: Passage, guess: float | None, work: float, budget: Budget
+    model: Model, passage: Passage, guess: float | None, work: float, budget: Budget
 ) -> Measurement:
     """Measure an `SDE`'s mean first-passage time. A `guess`, or else a pilot, sizes the runs."""
     if guess is None:
         run_pilot = partial(_pilot_wait, model, passage, work, budget.planning())
-        guess = budget.once(("wait", model, passage.describe(model)), run_pilot)
+        guess = budget.once(("wait", model, passage.describe()), run_pilot)
     waits = _waits(model, passage, guess, max(PASSAGES * budget.effort, FEWEST), work, budget)
     times = np.linspace(0, np.quantile(waits, 0.98), 25)
     waiting = jackknife_all(lambda mean: mean, in_groups((waits[:, None] > times).astype(float)))
@@ -157,7 +161,7 @@ def timed_passage(
 
 @seeded_as("first_passage")
 def first_passage(
-    model: SDE, start: Place | None, threshold: Place | None, work: float, budget: Budget
+    model: Model, start: Place | None, threshold: Place | None, work: float, budget: Budget
 ) -> dict[str, Evidence]:
     """Measure the mean time that an `SDE` takes to first reach a threshold.
 

@@ -13,7 +13,7 @@ from langevin_school.core.errors import NotApplicableError
 from langevin_school.core.estimate import Estimate
 from langevin_school.integrators.registry import scheme_for
 from langevin_school.models.base import Model
-from langevin_school.models.school import School
+from langevin_school.models.continuous import InertialModel
 from langevin_school.observables.labels import axis_label
 from langevin_school.runs.budget import Budget
 from langevin_school.runs.control_variates import noise_between_records
@@ -263,7 +263,9 @@ def _duration(theories: NiwaTheories) -> float:
     return max(onset.values()) + 5.5 / min(growth.values())
 
 
-def transient(budget: Budget, model: School, n: int, work: float, records: int = 150) -> Transient:
+def transient(
+    budget: Budget, model: InertialModel, n: int, work: float, records: int = 150
+) -> Transient:
     """Simulate many schools that start in disorder, until they have ordered.
 
     These are the runs behind `onset_time` and `passage`, for experiments of your own. Each school
@@ -308,7 +310,7 @@ def transient(budget: Budget, model: School, n: int, work: float, records: int =
 
 
 @seeded_as("onset_time")
-def onset_time(model: School, n: int, work: float, budget: Budget) -> dict[str, Evidence]:
+def onset_time(model: InertialModel, n: int, work: float, budget: Budget) -> dict[str, Evidence]:
     """Measure the time at which order sets in, in schools that start in disorder.
 
     It is the time at which the mean squared speed of the school's centre reaches a fixed share of
@@ -373,7 +375,7 @@ def _wait_evidence(found: Transient, theories: NiwaTheories, thinned: slice) -> 
 
 
 @seeded_as("passage")
-def passage(model: School, n: int, work: float, budget: Budget) -> dict[str, Evidence]:
+def passage(model: InertialModel, n: int, work: float, budget: Budget) -> dict[str, Evidence]:
     """Measure the growth of order out of disorder, and the mean wait until a school is ordered.
 
     A school counts as ordered once the squared speed of its centre reaches half that of the ordered

@@ -15,7 +15,7 @@ from scipy.optimize import brentq
 from langevin_school.core.arrays import Array
 from langevin_school.core.chart import Chart, Trace, points
 from langevin_school.core.errors import NotApplicableError
-from langevin_school.models.school import School
+from langevin_school.models.continuous import InertialModel
 from langevin_school.models.sizes import MANY
 from langevin_school.observables.labels import axis_label
 from langevin_school.runs.budget import Budget
@@ -55,13 +55,13 @@ class _Design(NamedTuple):
         return np.array([x**0, x, x**2, e, e * x])
 
 
-def _step(model: School) -> float:
+def _step(model: InertialModel) -> float:
     """Half the default time step, whose bias of 0.3% would be the largest of the errors here."""
     return Budget.default_step(model, _FISH, amplified=False) / 2
 
 
 def _designed(
-    model: School, predicted: float, guess: float, work: float, budget: Budget
+    model: InertialModel, predicted: float, guess: float, work: float, budget: Budget
 ) -> _Design:
     """Choose the noises and the run time from a pilot run. The theory says only where to look."""
     inside = NiwaTheories(model.replace(noise=_INSIDE * predicted), MANY)
@@ -134,7 +134,7 @@ def _spinodal(design: _Design, means: Array) -> float:
 
 
 def _measured(
-    model: School, predicted: float, work: float, budget: Budget, guess: float
+    model: InertialModel, predicted: float, work: float, budget: Budget, guess: float
 ) -> tuple[Evidence, Array]:
     design = _designed(model, predicted, guess, work, budget.planning().named("trial"))
     there = model.replace(noise=predicted)
@@ -175,7 +175,7 @@ def _measured(
 
 
 @seeded_as("end_of_order")
-def end_of_order(model: School, work: float, budget: Budget) -> dict[str, Evidence]:
+def end_of_order(model: InertialModel, work: float, budget: Budget) -> dict[str, Evidence]:
     """Measure the noise at which order ends, in a transition that is abrupt (of first order).
 
     It is the noise above which an ordered school slows down, whatever its speed. It is found from

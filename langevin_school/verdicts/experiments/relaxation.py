@@ -10,7 +10,6 @@ from langevin_school.core.arrays import Array
 from langevin_school.core.chart import Chart, Trace, line, points
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.models.base import Model
-from langevin_school.models.sde import SDE
 from langevin_school.observables.labels import axis_label
 from langevin_school.runs.budget import Budget, Pilot
 from langevin_school.runs.options import Start
@@ -43,23 +42,28 @@ def rate_in(states: Array, dt: float, is_whole: bool) -> Measurement:
     return Measurement(decay.rate, chart, unsound=decay.doubt, draw_prediction=draw_prediction)
 
 
+def whole_state(model: Model | None) -> tuple[str, ...]:
+    """The observables that make up the whole state, if that is a single particle's; or none."""
+    return model.phase_space.variables if model and model.phase_space else ()
+
+
 def is_whole_state(model: Model | None, names: Sequence[str]) -> bool:
     """Whether these observables are all that the model's future depends on."""
-    return isinstance(model, SDE) and set(model.variables) <= set(names)
+    return set() < set(whole_state(model)) <= set(names)
 
 
 def _missed_state(model: Model, run: Mapping[str, Array]) -> str | None:
     """Name a stable state that many runs miss: escape from it may be slower than all they show."""
-    if not isinstance(model, SDE):
+    if not (space := model.phase_space):
         return None
-    wells = [each.state for each in model.fixed_points if each.stable]
+    wells = [each.state for each in space.fixed_points if each.stable]
     if len(wells) < 2:
         return None
-    states = np.stack([run[name] for name in model.variables], axis=2)
+    states = np.stack([run[name] for name in space.variables], axis=2)
     nearest = np.argmin([np.square(states - well).sum(axis=2) for well in wells], axis=0)
     for index, well in enumerate(wells):
         if (nearest == index).any(axis=1).mean() < 0.75:
-            state = model.coefficients.describe(well)
+            state = space.coefficients.describe(well)
             return f"the runs seldom visit the stable state at {state}: raise the effort"
     return None
 
@@ -68,7 +72,7 @@ def measured_rate(
     model: Model, n: int, names: Sequence[str], guess: float, work: float, budget: Budget
 ) -> Measurement:
     """The slowest rate that these observables show. The `guess` only sizes the first runs."""
-    recorded = list(dict.fromkeys([*names, *(model.variables if isinstance(model, SDE) else ())]))
+    recorded = list(dict.fromkeys([*names, *whole_state(model)]))
     for attempt in range(_ATTEMPTS):
         time = min(budget.effort * 1e5 / guess, budget.affordable(model, n, work))
         if time * guess < 25 * _REPLICAS:
@@ -106,7 +110,7 @@ def rate_from_scratch(
 
 
 @seeded_as("slowest_rate")
-def slowest_rate(model: SDE, rate: float, work: float, budget: Budget) -> dict[str, Evidence]:
+def slowest_rate(model: Model, rate: float, work: float, budget: Budget) -> dict[str, Evidence]:
     """Compare an `SDE`'s slowest relaxation rate with `rate`, from its Fokker-Planck equation."""
-    measured = measured_rate(model, 1, model.variables, rate, work, budget)
+    measured = measured_rate(model, 1, whole_state(model), rate, work, budget)
     return {"slowest_rate": measured.beside(rate, {LABEL: rate})}

@@ -13,6 +13,7 @@ from langevin_school.integrators.registry import scheme_for
 from langevin_school.models.base import Model
 from langevin_school.observables.labels import axis_label
 from langevin_school.runs.budget import Budget
+from langevin_school.runs.control_variates import components
 from langevin_school.stats.means import in_groups, jackknife_all
 from langevin_school.verdicts.claim import Evidence, seeded_as
 from langevin_school.verdicts.experiments.measurement import Measurement
@@ -46,7 +47,7 @@ def measured_response(
     replicas = int(min(affordable, _ENOUGH * budget.effort) / records)
     if replicas < _FEWEST_REPLICAS:
         raise NotApplicableError("the school changes too slowly for this effort")
-    names = [f"group_velocity_{axis}" for axis in model.axes]
+    names = components(model.dim)
     run = budget.run(
         model,
         n,

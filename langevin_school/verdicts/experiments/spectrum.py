@@ -13,7 +13,7 @@ from langevin_school.core.errors import NotApplicableError
 from langevin_school.core.estimate import Estimate
 from langevin_school.integrators.registry import scheme_for
 from langevin_school.models.base import Model
-from langevin_school.models.school import School
+from langevin_school.models.continuous import InertialModel
 from langevin_school.observables.labels import axis_label
 from langevin_school.runs.budget import Budget
 from langevin_school.runs.control_variates import along, components, settled_motion
@@ -68,7 +68,7 @@ def tail_band(rate: float, dt: float) -> tuple[float, float]:
 
 
 def _record(
-    budget: Budget, model: School, n: int, rate: float, work: float, ordered: bool
+    budget: Budget, model: InertialModel, n: int, rate: float, work: float, ordered: bool
 ) -> _Record:
     """Record an ordered school's speed, or else each component of V, so as to resolve `rate`."""
     start, observe = "polarized" if ordered else "disordered", components(model.dim)
@@ -89,7 +89,7 @@ def binned_spectrum(series: Array, dt: float) -> Trace:
 
 
 @seeded_as("knee_and_tail")
-def knee_and_tail(model: School, n: int, work: float, budget: Budget) -> dict[str, Evidence]:
+def knee_and_tail(model: InertialModel, n: int, work: float, budget: Budget) -> dict[str, Evidence]:
     """Measure the spectrum of a school's velocity: the knee at which it bends, and how it falls.
 
     A velocity that relaxes at one rate has this spectrum S at the frequency f, with the exponent 2:

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from langevin_school.core.chart import Chart, Trace, points
-from langevin_school.models.school import School
+from langevin_school.models.continuous import InertialModel
 from langevin_school.observables.labels import axis_label
 from langevin_school.runs.budget import BURN_IN, Budget, Pilot
 from langevin_school.runs.options import Start
@@ -22,14 +22,14 @@ _FEWEST_REPLICAS = 4
 _POWERS_OF_SPEED = {"polarization": 0, "group_speed": 1}  # in an observable's unit, if not 2
 
 
-def _start_at(model: School, n: int, speed: float) -> tuple[np.ndarray, np.ndarray]:
-    x, v = model.start(n, "polarized", np.random.default_rng(0))
-    v[0] = speed
-    return x.T, v.T
+def _start_at(model: InertialModel, n: int, speed: float) -> tuple[np.ndarray, np.ndarray]:
+    state = model.start(n, "polarized", np.random.default_rng(0))
+    state.v[0] = speed
+    return state.x.T, state.v.T
 
 
 def _run_pilot(
-    budget: Budget, model: School, n: int, observe: Sequence[str], starts: Sequence[Start]
+    budget: Budget, model: InertialModel, n: int, observe: Sequence[str], starts: Sequence[Start]
 ) -> tuple[Pilot, str | None]:
     """A pilot run, and a warning if it could not use all of the starts.
 
@@ -47,7 +47,7 @@ def _run_pilot(
 
 @seeded_as("steady_state")
 def steady_state(
-    model: School,
+    model: InertialModel,
     n: int,
     predicted: Mapping[tuple[str, str], float],
     observe: Sequence[str],

@@ -10,7 +10,7 @@ from langevin_school.core.arrays import Array
 from langevin_school.core.chart import Chart, Trace, points
 from langevin_school.core.errors import InputError, NotApplicableError
 from langevin_school.models.base import Model
-from langevin_school.models.school import School
+from langevin_school.models.continuous import InertialModel
 from langevin_school.models.sizes import MANY
 from langevin_school.observables.labels import axis_label, parameter_label
 from langevin_school.runs.budget import Budget
@@ -146,7 +146,7 @@ def critical_in(runs: Mapping[tuple[int, float], Array]) -> Measurement:
 
 @seeded_as("crossing")
 def crossing(
-    model: School, low: float, high: float, work: float, budget: Budget
+    model: InertialModel, low: float, high: float, work: float, budget: Budget
 ) -> dict[str, Evidence]:
     """Measure the critical noise, at which order is lost in a continuous transition.
 

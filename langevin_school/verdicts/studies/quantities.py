@@ -16,8 +16,7 @@ from langevin_school.core.documents import Document
 from langevin_school.core.errors import InputError, NotApplicableError
 from langevin_school.integrators.registry import scheme_for
 from langevin_school.models.base import Model
-from langevin_school.models.school import School
-from langevin_school.models.sde import SDE
+from langevin_school.models.continuous import InertialModel
 from langevin_school.models.sizes import (
     MANY,
     has_size,
@@ -208,7 +207,7 @@ class OrderEnds(Quantity):
         return theories_for(model, MANY).value(self.name, theory)
 
     def simulated(self, model: Model, n: int, budget: Budget) -> Measurement:
-        assert isinstance(model, School)
+        assert isinstance(model, InertialModel)
         end = end_of_order if self.name == OrderEnds.name else end_of_disorder
         (found,) = end(model, 3e9, budget).values()
         return Measurement(found.measured, found.chart, found.warning, found.unsound)
@@ -330,11 +329,11 @@ class FirstPassageTime(Quantity):
 
     def _passage(self, model: Model) -> Passage | None:
         """The first passage of an `SDE`'s variable, which is timed between steps too; or None."""
-        if not isinstance(model, SDE) or model.coefficients.equations.has_time:
+        if not (space := model.phase_space) or model.drive:
             return None
-        if isinstance(self.threshold, Mapping) and not set(self.threshold) <= set(model.variables):
+        if isinstance(self.threshold, Mapping) and not set(self.threshold) <= set(space.variables):
             return None
-        passage = chosen_passage(model, self.start, self.threshold)
+        passage = chosen_passage(space, self.start, self.threshold)
         if passage is None:
             raise InputError("the equations have no barrier to pass: give a threshold")
         return passage
@@ -361,7 +360,7 @@ class FirstPassageTime(Quantity):
 
     def by_theory(self, model: Model, n: int, theory: str) -> float:
         theories = theories_for(model, n)
-        if isinstance(model, SDE):
+        if model.phase_space:
             theories = theories.with_passage(self.start, self.threshold)
         elif self.threshold is not None or self._start(model) != "disordered":
             raise NotApplicableError(f"{theory} gives only the usual wait, from disorder to order")
@@ -369,7 +368,6 @@ class FirstPassageTime(Quantity):
 
     def simulated(self, model: Model, n: int, budget: Budget) -> Measurement:
         if passage := self._passage(model):
-            assert isinstance(model, SDE)
             return timed_passage(model, passage, None, 2e9, budget)
         name, levels = self._goal(model, n)
         return waits.wait_from_scratch(model, n, name, levels, self._start(model), 8e8, budget)
@@ -391,7 +389,7 @@ class SlowestRate(Quantity):
     def read(cls, given: Document, model: Model | None) -> Self:
         named = given.get("observable", [])
         names = tuple(map(checked_name, named if isinstance(named, list) else [named]))
-        return cls(names or (model.variables if isinstance(model, SDE) else ()))
+        return cls(names or relaxation.whole_state(model))
 
     @property
     def words(self) -> str:
@@ -405,14 +403,14 @@ class SlowestRate(Quantity):
 
     def check(self, model: Model, n: int) -> None:
         _check_series(model, *self.observables or components(model.dim))
-        if isinstance(model, SDE) and model.coefficients.equations.has_time:
+        if model.phase_space and model.drive:
             raise InputError("equations that use the time t have no stationary state to relax to")
 
     def by_theory(self, model: Model, n: int, theory: str) -> float:
         names = set(self.observables)
         if relaxation.is_whole_state(model, self.observables):
             return super().by_theory(model, n, theory)
-        if isinstance(model, SDE) or not (
+        if model.phase_space or not (
             names <= set(components(model.dim)) or names <= {"group_speed", onset.SQUARE}
         ):
             raise NotApplicableError(f"{theory} gives no {self.words}")

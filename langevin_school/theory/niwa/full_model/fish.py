@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from langevin_school.models.thrust import SPEEDS, Thrust
+from langevin_school.equations.thrust import SPEEDS, Thrust
 
 UNRESOLVED = "the expansion of one fish's distribution does not converge here"
 

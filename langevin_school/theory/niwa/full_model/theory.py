@@ -13,7 +13,7 @@ import numpy as np
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import NotApplicableError
-from langevin_school.models.niwa import Niwa
+from langevin_school.models.niwa.model import Niwa
 from langevin_school.theory.bifurcations import Branch, Transition
 from langevin_school.theory.convergence import Numbers
 from langevin_school.theory.niwa import onset

@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 
 from langevin_school.core.errors import NotApplicableError
-from langevin_school.models.velocity_distribution import VelocityDistribution
+from langevin_school.models.niwa.velocity_distribution import VelocityDistribution
 from langevin_school.theory.bifurcations import Bifurcations
 from langevin_school.theory.convergence import converged
 from langevin_school.theory.niwa.full_model.degrees import Root, search_degree

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from langevin_school.core.arrays import Array
-from langevin_school.models.velocity_distribution import cosine_over_x, log_angular
+from langevin_school.models.niwa.velocity_distribution import cosine_over_x, log_angular
 from langevin_school.theory.niwa.full_model.fish import Fish
 from langevin_school.theory.niwa.full_model.polynomials import Nodes
 

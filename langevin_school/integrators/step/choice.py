@@ -1,0 +1,334 @@
+"""The one chooser of the time step, for any model that moves in continuous time.
+
+How fast a model changes depends on the states that it visits, which in general no formula tells. So
+a short pilot run is made, with a seed of its own, and its rates give the step. Where a formula does
+tell, it takes the place of the pilot run.
+
+A model that depends on the time is followed through the whole run. Its steps end at each jump, and
+are cut shorter wherever the drive is quick or the pilot run finds the motion so.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from langevin_school.core.arrays import Array, wrapped
+from langevin_school.core.state import POSITION, State, empty_frames
+from langevin_school.equations.snapshot import Snapshot
+from langevin_school.equations.system import System
+from langevin_school.integrators.generator.kernel import kernel_for
+from langevin_school.integrators.scheme import UNCUT, Clock
+from langevin_school.integrators.step.driving import Driving, Limit
+from langevin_school.kernels.noise import Stream
+from langevin_school.models.continuous import ContinuousModel
+
+_PILOT_PARTICLES = 200  # at most
+_HUGE = 1e60  # beyond it a run has blown up; the fourth power of this is still a float
+_PARTS = 6  # of a driven run, each of which the pilot run visits
+_AFTER_A_CHANGE = (200, 3000)  # the steps of the brief stages that follow a pulse or a jump
+_EXAMINED = 4  # of the first changes of each kind, and half as many of the last
+_RETRIES = (1, 16, 256, 4096)  # by which the step of a pilot run that blows up is divided
+_LONG_RETRY = 2e5  # steps: beyond them, only one is made
+_PARTS_OF_A_PULSE = 8
+_MOST_CUTS = 1e6
+_WORTH_CUTTING = 3.0  # times fewer steps than a uniform one would take
+_FINEST = 1 / 16  # a step far below the default shortens the cut ones by no more than this
+_FEWEST_STEPS = 1000  # of a driven run that nothing limits
+
+
+def order_of(method: str | None) -> int:
+    """The weak order of a method. That of the default is 2, whichever name a model gives it."""
+    return 1 if method in ("euler", "sdeint") else 2
+
+
+class Rates(Protocol):
+    """How fast a model changes at some states."""
+
+    def step(self, order: int, gain: float, duration: float) -> float:
+        """The longest step for a run of this length whose errors are amplified by `gain`."""
+
+
+class Stage(NamedTuple):
+    """A stretch of the pilot run, with the rates at its beginning and over its course."""
+
+    end: float
+    opening: Sequence[Any]
+    rates: Any | None  # None if the pilot run blew up
+
+
+class _Part(NamedTuple):
+    """A stretch of time from the origin of a clock, and the longest step that its drive allows."""
+
+    clock: Clock
+    end: float
+    longest: float
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """The usual step of a run, and where its steps must be cut."""
+
+    step: float
+    limit: Limit
+    jumps: Array
+
+    def cuts(self, dt: float) -> Array:
+        """The times at which steps of `dt` are cut. Halving `dt` halves the cut steps too."""
+        begins, lengths = self.limit.begins, self.limit.ends - self.limit.begins
+        steps = self.limit.steps * np.clip(dt / self.step, _FINEST, 1.0)
+        is_cut = (self.limit.steps < self.step) & (steps < dt)
+        counts = np.ceil(lengths[is_cut] / steps[is_cut]).astype(int)
+        piece = np.repeat(np.flatnonzero(is_cut), counts)
+        place = np.arange(len(piece)) - np.repeat(np.cumsum(counts) - counts, counts)
+        inside = begins[piece] + lengths[piece] * place / np.repeat(counts, counts)
+        # A brief pulse is sampled in several parts, since the state changes much within it.
+        jumps = np.sort(self.jumps)
+        widths = np.diff(jumps)
+        is_brief = (widths < _PARTS_OF_A_PULSE * dt) & (widths > 1e-11 * jumps[1:])
+        shares = np.arange(1, _PARTS_OF_A_PULSE) / _PARTS_OF_A_PULSE
+        within = jumps[:-1][is_brief, None] + widths[is_brief, None] * shares
+        return np.unique(np.concatenate([inside, self.limit.ends[is_cut], jumps, within.ravel()]))
+
+
+def _usual_step(limit: Limit, longest: float) -> float:
+    """The step that takes the fewest in all, if the pieces that need a shorter one are cut."""
+    duration, order = limit.ends[-1], np.argsort(limit.steps)
+    steps = np.minimum(limit.steps[order], longest)
+    cuts = np.append(0, np.cumsum((limit.ends - limit.begins)[order] / steps)[:-1])
+    counts = np.where(cuts <= _MOST_CUTS, duration / steps + cuts, np.inf)
+    return float(steps[counts.argmin() if _WORTH_CUTTING * counts.min() < counts[0] else 0])
+
+
+def _part_of(start: State, sample: System) -> State:
+    """As many of the user's particles as the pilot has. Under local forces they are neighbours."""
+    if sample.n == (n := start.rows.shape[1]):
+        return start
+    if sample.local:
+        fastest = np.linalg.norm(start.v, axis=0).argmax()
+        order = np.linalg.norm(start.x - start.x[:, [fastest]], axis=0).argsort()
+    else:
+        order = np.random.default_rng(0).permutation(n)
+    return State({name: each[..., np.sort(order[: sample.n])] for name, each in start.items()})
+
+
+def _first_step(order: int, opening: Iterable[Rates]) -> float:
+    return min(each.step(order, 1.0, 0.0) for each in opening)
+
+
+def _changes(driving: Driving, step: float) -> tuple[set[float], bool]:
+    """The times of jumps and of the ends of quick stretches; and whether any were left out."""
+    is_quick = driving.limit.steps < step
+    kinds = [each[:, 1] for each in driving.jumps]
+    kinds.append(driving.limit.ends[:-1][is_quick[:-1] != is_quick[1:]])
+    kept = {float(t) for each in kinds for t in (*each[:_EXAMINED], *each[-_EXAMINED // 2 :])}
+    return kept, any(len(each) > _EXAMINED + _EXAMINED // 2 for each in kinds)
+
+
+class StepChooser(ABC):
+    """The chooser of one model's step. A subclass says how rates are read from particles."""
+
+    stages: tuple[int, ...]  # the number of steps in each stage of the pilot run
+    looks: int  # the most frames of a stage whose rates are read
+    haste = 1.0  # a pilot needs no accuracy, so its step may be this much longer than the default
+    leniency = 1.0  # a start is soon left, so the step may be this much longer than it asks for
+    without_rates: float  # the step of a model that sets no time scale
+
+    def __init__(self, model: ContinuousModel, n: int) -> None:
+        self.model, self.n, self.system = model, n, model.system(n)
+        self._pilots: dict[tuple[bytes, float], tuple[list[Stage], Driving | None, bool]] = {}
+
+    @cached_property
+    def sample(self) -> System:
+        """The few particles that the pilot run has."""
+        return self.system.sample(_PILOT_PARTICLES)
+
+    @property
+    def gain(self) -> float:
+        """How much a nearby transition may magnify the step's error."""
+        return 1.0
+
+    @abstractmethod
+    def rates_at(self, now: Snapshot) -> Rates:
+        """The rates at these states."""
+
+    @abstractmethod
+    def rates_met(self, visited: Snapshot, dt: float) -> Rates | None:
+        """The rates at the states that steps of `dt` visited; None if those show an explosion."""
+
+    def speed_scale(self, time: float, start: State | None) -> float:
+        """A size of the state that a sound run of this length does not exceed by much."""
+        return _HUGE
+
+    def _rates_at(self, states: Iterable[State], time: float) -> list[Rates]:
+        return [self.rates_at(Snapshot(each, time, self.sample.space)) for each in states]
+
+    def _starts(self, start: State | None) -> tuple[list[State], list[Rates]]:
+        """The states from which the pilot run sets out, and the rates there.
+
+        The user's own particles may not fit the pilot's smaller space. They then give only rates.
+        """
+        own, rates = start and _part_of(start, self.sample), []
+        if own and self.sample.space != self.system.space:
+            (whole,) = self.model.completed_starts([own], self.n, Stream(0))
+            own, rates = None, [self.rates_at(Snapshot(whole, 0.0, self.system.space))]
+        states = self.model.completed_starts(
+            self.model.pilot_starts(self.sample, own), self.n, Stream(0)
+        )
+        return states, rates + self._rates_at(states, 0.0)
+
+    def _visit(
+        self, states: Sequence[State], dt: float, steps: int, clock: Clock, stage: int
+    ) -> tuple[Rates, list[State]] | None:
+        """Run on from each state, to the rates met and the last states; None if it blows up."""
+        sample, stride = self.sample, math.ceil(steps / self.looks)
+        count = math.ceil(steps / stride)
+        dt *= steps / (stride * count)
+        kernel, runs = kernel_for(sample, 2, dt), []
+        for replica, state in enumerate(states):
+            runs.append(frames := empty_frames(sample.variables, sample.n, count))
+            kernel.stepper([state], dt, Stream(0, stage, replica), clock).advance(stride, frames)
+            if not all((np.abs(each) < _HUGE).all() for each in frames.values()):
+                return None
+            if sample.space.period:
+                frames[POSITION] = wrapped(frames.x, sample.space.period)
+        kept = np.arange(count // 10, count)
+        visited = State(
+            {
+                name: np.concatenate([*(f for run in runs for f in run[name][kept])], -1)
+                for name in states[0]
+            }
+        )
+        # The middle of a step is clear of any jump at which the pilot run ends.
+        times = np.tile(clock.origin + dt * (stride * (kept + 1) - 0.5), len(runs))
+        rates = self.rates_met(
+            Snapshot(visited, times.repeat(sample.n), sample.space, len(times)), dt
+        )
+        return None if rates is None else (rates, [run.at(-1) for run in runs])
+
+    def _step_in(self, stage: Stage, order: int, gain: float, duration: float = 0.0) -> float:
+        at_first = min(each.step(order, gain, 0.0) for each in stage.opening)
+        if stage.rates is None:
+            return float(at_first)
+        return float(min(self.leniency * at_first, stage.rates.step(order, gain, duration)))
+
+    def _stage(
+        self, states: list[State], opening: Sequence[Rates], part: _Part, steps: int, number: int
+    ) -> tuple[Stage, list[State]]:
+        """Run, take the step that the visited states ask for, and run again until the two agree."""
+        left = part.end - part.clock.origin
+        stage, last = Stage(part.end, opening, None), states
+        step = min(self._step_in(stage, 2, 1.0), part.longest)
+        step = step if step < math.inf else self.without_rates
+        for _ in range(5):
+            span = min(self.haste * step * steps, left)
+            for divisor in _RETRIES:
+                count = divisor * (steps if span < left else math.ceil(span / self.haste / step))
+                if divisor > _RETRIES[1] and count > _LONG_RETRY:
+                    return stage, last  # the model itself blows up, which its run will say
+                if found := self._visit(states, span / count, count, part.clock, number):
+                    break
+            else:
+                return stage, last
+            end = part.clock.origin + span if span < left else part.end
+            stage, last = Stage(end, opening, found[0]), found[1]
+            step, tried = min(self._step_in(stage, 2, 1.0), part.longest), step / divisor
+            if step == math.inf or (step > tried / 2 and (step < 2 * tried or span == left)):
+                break
+        return stage, last
+
+    def _stages(
+        self,
+        states: list[State],
+        opening: Sequence[Rates],
+        times: Sequence[float],
+        changes: set[float],
+        whole: _Part,
+    ) -> Iterator[Stage]:
+        """The stages in each stretch between the `times`. The end of a long one is skipped."""
+        number = 0
+        for begin, end in pairwise(times):
+            counts = self.stages if begin == 0 else self.stages[-1:]
+            if begin in changes:
+                opening, counts = self._rates_at(states, begin), (*_AFTER_A_CHANGE, *counts)
+            for steps in counts:
+                part = _Part(whole.clock._replace(origin=begin), end, whole.longest)
+                stage, states = self._stage(states, opening, part, steps, number)
+                begin, number = stage.end, number + 1
+                opening = [stage.rates] if stage.rates else opening
+                yield stage
+                if begin == end:
+                    break
+            else:
+                yield stage._replace(end=end)
+
+    def _pilot(
+        self, start: State | None, duration: float
+    ) -> tuple[list[Stage], Driving | None, bool]:
+        """The pilot's stages, what the drive does, and whether some of its changes were skipped."""
+        drive = self.system.drive
+        # A length that was worked out from the steps must find the pilot run that chose them.
+        duration = float(f"{duration:.10g}") if drive else math.inf
+        key = (b"".join(each.tobytes() for each in (start or {}).values()), duration)
+        if key in self._pilots:
+            return self._pilots[key]
+        (states, opening), times, changes = self._starts(start), [0.0, duration], set[float]()
+        driving, whole, is_partial = None, _Part(UNCUT, duration, math.inf), False
+        if drive:
+            driving = Driving.of(drive, [y for each in states for y in each.rows.T[:3]], duration)
+            step = min(_first_step(2, opening), duration / _PARTS)
+            changes, is_partial = _changes(driving, step)
+            changes = {each for each in changes if each < duration}
+            times = sorted({*np.linspace(0, duration, _PARTS + 1).tolist(), *changes})
+            usual = _usual_step(driving.limit, step)
+            cuts = Schedule(usual, driving.limit, driving.cuts).cuts(usual)
+            whole = _Part(Clock(0.0, cuts), duration, usual)
+        with np.errstate(all="ignore"):
+            stages = list(self._stages(states, opening, times, changes, whole))
+        if len(self._pilots) > 8:
+            self._pilots.clear()
+        self._pilots[key] = found = stages, driving, is_partial
+        return found
+
+    def pilot_rates(self, start: State | None = None) -> list[Any]:
+        """The rates at the start and in each stage of the pilot, for a model that is not driven."""
+        stages = self._pilot(start, math.inf)[0]
+        return [stages[0].opening[0], *(stage.rates for stage in stages if stage.rates)]
+
+    def _schedule(self, duration: float, order: int, start: State | None, gain: float) -> Schedule:
+        stages, driving, is_partial = self._pilot(start, duration)
+        steps = np.array([self._step_in(each, order, gain, duration) for each in stages])
+        if driving is None:
+            step = float(steps.min()) if steps.min() < math.inf else self.without_rates
+            return Schedule(step, Limit(np.array([duration]), np.array([step])), np.empty(0))
+        if is_partial:  # any of the changes that were skipped may be like the worst that was seen
+            steps[:] = steps.min()
+        ends, first = np.unique([each.end for each in stages], return_index=True)
+        limit = Limit.least([Limit(ends, steps[first]), driving.limit])
+        if order == 1:  # such a method samples a drive less well
+            limit = Limit.least([limit, driving.limit._replace(steps=driving.limit.steps / 10)])
+        longest = duration / _FEWEST_STEPS if steps.max() == math.inf else math.inf
+        return Schedule(_usual_step(limit, longest), limit, driving.cuts)
+
+    def default_step(self, order: int, start: State | None, amplified: bool) -> float:
+        """The default step. For a model that depends on the time, that of its first moments."""
+        if step := self.model.step_by_formula(self.n, order, start, amplified):
+            return step
+        if self.system.drive:
+            step = _first_step(order, self._starts(start)[1])
+            return step if step < math.inf else self.without_rates
+        return self._schedule(0.0, order, start, self.gain if amplified else 1.0).step
+
+    def step_over(self, duration: float, order: int, start: State | None) -> float:
+        by_formula = self.model.step_by_formula(self.n, order, start, True)
+        return by_formula or self._schedule(duration, order, start, self.gain).step
+
+    def clock(self, duration: float, dt: float, order: int, start: State | None) -> Clock:
+        if not self.system.drive:
+            return UNCUT
+        return Clock(0.0, self._schedule(duration, order, start, self.gain).cuts(dt))
