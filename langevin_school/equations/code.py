@@ -136,9 +136,13 @@ def function_of(expression: sp.Expr, arguments: Sequence[sp.Symbol]) -> Callable
     # Some releases of SymPy print these in a form that cannot mix numbers with arrays.
     expression = expression.replace(sp.Min, sp.Function("least"))
     expression = expression.replace(sp.Max, sp.Function("greatest"))
+    # SymPy's own dummies are numbered by what the process has done before, which would set the
+    # order of a sum's terms, and so its last digit.
+    names = [sp.Symbol(f"a{k:03}") for k in range(len(arguments))]
+    expression = expression.xreplace(dict(zip(arguments, names, strict=True)))
     modules, has_several = [_NUMPY_EXTRAS, "numpy"], isinstance(expression, sp.Tuple)
     function: Callable[..., Any] = sp.lambdify(
-        arguments, expression, modules, dummify=True, cse=has_several, docstring_limit=0
+        names, expression, modules, cse=has_several, docstring_limit=0
     )
     return function
 

@@ -26,6 +26,7 @@ from langevin_school.equations.terms import (
     Vector,
     components,
     own,
+    parts_of,
 )
 from langevin_school.kernels.neighbours import Neighbours
 
@@ -55,14 +56,16 @@ class _Plan:
     """Formulas as NumPy functions: of what is averaged, of what is summed, and of the rest."""
 
     def __init__(self, formulas: Vector) -> None:
-        whole = sp.Tuple(*formulas)
-        means, sums = ({each: sp.Dummy() for each in whole.atoms(kind)} for kind in (Mean, Sum))
+        means, sums = (
+            {each: sp.Symbol(f"_{kind}({k})") for k, each in enumerate(parts_of(formulas, kind))}
+            for kind in (Mean, Sum)
+        )
         self.means, self.sums = list(means.values()), list(sums.values())
         self.averaged, self.summed = (
             _in_numpy([each.args[0] for each in parts]) if parts else None
             for parts in (means, sums)
         )
-        self.outer = _in_numpy(whole.xreplace(means | sums))
+        self.outer = _in_numpy([each.xreplace(means | sums) for each in formulas])
 
 
 _plan_of = lru_cache(maxsize=1024)(_Plan)

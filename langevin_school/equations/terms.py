@@ -68,6 +68,12 @@ class LocalSum(Sum):
     """A sum for which only nearby particles count. `Term.of` marks it as one."""
 
 
+@lru_cache(maxsize=1024)
+def parts_of(formulas: Vector, kind: type[Collective]) -> list[Collective]:
+    """The means or the sums in these formulas, in an order that is the same in every process."""
+    return sorted(sp.Tuple(*formulas).atoms(kind), key=sp.default_sort_key)
+
+
 @dataclass(frozen=True)
 class Neighbourhood:
     """The others within `reach`; of those, only the `nearest` if that is not 0.

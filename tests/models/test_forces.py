@@ -1,5 +1,9 @@
 """Each force against one written by hand, since its NumPy form and its kernel share a formula."""
 
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 import sympy as sp
@@ -130,3 +134,25 @@ def test_a_new_term_is_fitted_too():
     tracks = ls.read_tracks(run["position"].values[0], fps=50)
     found = ls.fit(tracks, model=model.replace(w=1), free="w", seed=1).to_dict()["parameters"]["w"]
     assert abs(found["value"] - 2) < 4 * found["stderr"] < 0.3
+
+
+@pytest.mark.long
+def test_a_kernels_source_and_the_default_step_are_the_same_in_every_process():
+    script = """if True:
+        import sys, sympy
+        from sample_schools import IN_A_BOX, IN_A_TANK
+        from langevin_school.integrators.generator.kernel import kernel_for
+        from langevin_school.integrators.registry import scheme_for
+        [sympy.Dummy() for _ in range(int(sys.argv[1]))]
+        for model in IN_A_BOX, IN_A_TANK:
+            print(kernel_for(model.system(70), 2, 0.1).step.code.text())
+            print(scheme_for(model, 70).default_step().hex())
+    """
+    printed = {
+        subprocess.check_output(
+            [sys.executable, "-c", script, seed],
+            env=os.environ | {"PYTHONHASHSEED": seed, "PYTHONPATH": os.pathsep.join(sys.path)},
+        )
+        for seed in ("1", "950")
+    }
+    assert len(printed) == 1

@@ -16,22 +16,16 @@ from langevin_school.equations.terms import (
     OFFSET,
     SPEED,
     TINY,
-    Collective,
     LocalSum,
     Mean,
     Neighbourhood,
     Sum,
     other,
+    parts_of,
 )
 from langevin_school.integrators.generator.writer import Formulas, StepWriter, can_pack
 
 _ARGUMENTS = "t, state, work, cell_list, found"
-
-
-@lru_cache(maxsize=1024)
-def _parts(formulas: tuple[sp.Expr, ...], kind: type[Collective]) -> list[Collective]:
-    """The means or the sums in these formulas, in an order that is the same in every process."""
-    return sorted(sp.Tuple(*formulas).atoms(kind), key=sp.default_sort_key)
 
 
 @lru_cache(maxsize=1024)
@@ -211,12 +205,12 @@ def take_means(step: StepWriter, means: Mapping[str, str]) -> None:
 def feel_the_others(step: StepWriter, name: str, formulas: Iterable[sp.Expr]) -> None:
     """Take the means and the sums that these formulas need, with the particles as they are now."""
     formulas = tuple(formulas)
-    means = {each: f"{name}_mean{k}" for k, each in enumerate(_parts(formulas, Mean))}
+    means = {each: f"{name}_mean{k}" for k, each in enumerate(parts_of(formulas, Mean))}
     if means:
         averaged: Formulas = {mean: each.args[0] for each, mean in means.items()}
         step.assign("own_", step.function(f"averaged_in_{name}", "What is averaged.", averaged))
         take_means(step, {mean: f"own_{mean}" for mean in averaged})
-    sums = {each: f"{name}_sum{k}" for k, each in enumerate(_parts(formulas, Sum))}
+    sums = {each: f"{name}_sum{k}" for k, each in enumerate(parts_of(formulas, Sum))}
     if sums:
         if step.system.local and step.searches and step.has_moved:
             _write_search(step, step.system.local)
