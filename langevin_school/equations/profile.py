@@ -45,7 +45,7 @@ class Profile:
         return cls(term.name, law, min(term.neighbourhood.reach, space.greatest_distance))
 
     def _at(self, r: Array) -> Array:
-        """On (bearing, distance)."""
+        """The force's values, on (bearing, distance)."""
         return self.formula(r=r, ahead=_BEARINGS)
 
     @cached_property

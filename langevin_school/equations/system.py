@@ -153,7 +153,7 @@ class System:
             return self
 
         def thinned(term: Term) -> Term:
-            """Among all pairs, fewer particles each count for more."""
+            """The term for fewer particles, each of which counts for more among all pairs."""
             around = term.neighbourhood
             weight = around.weight * (1 if around.is_local else (self.n - 1) / (size - 1))
             return replace(term, neighbourhood=replace(around, weight=weight))

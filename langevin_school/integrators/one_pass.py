@@ -13,10 +13,10 @@ One step has five parts:
 That is symmetric, so it has weak order 2. The last half of one step's thrust and the first half of
 the next are taken as one, and a record gets its own half.
 
-The thrust T(s) changes a fish's speed s by ds/dt = s T(s), and leaves its heading alone. So over a
-time t it stretches the velocity by the factor s(t)/s, which we call its flow. To third order in t
-the flow is a polynomial in s, whose coefficients are worked out here once. A fish that is too fast
-for that series takes its thrust in four quarters.
+The thrust T(s) changes a particle's speed s by ds/dt = s T(s), and leaves its heading alone. So
+over a time t it stretches the velocity by the factor s(t)/s, which we call its flow. To third order
+in t the flow is a polynomial in s, whose coefficients are worked out here once. A particle that is
+too fast for that series takes its thrust in four quarters.
 """
 
 import math
@@ -49,12 +49,13 @@ from langevin_school.kernels.noise import Stream, buffer_for
 from langevin_school.kernels.packs import SMALL_SCHOOL, side_by_side, unpacked
 
 _ORDER = 3
-_GENTLE = 0.4  # the thrust's stiffness times the step, below which the series errs by under 0.1%
-_SPEEDS_TRIED = SPEEDS[::10]  # for the fastest at which the thrust is so gentle
+_MOST_STIFFNESS = 0.4  # times the step; below it the series errs by under 0.1%
+_SPEEDS_TRIED = SPEEDS[::10]  # for the fastest at which the stiffness is so low
 _LEAST_SHARE = 32  # chunks: with fewer, a thread would spend much of each step in waiting
 
 
 def fits(system: System) -> bool:
+    """Whether the one-pass kernel can step this system."""
     if not system.has_only(Role.FRICTION, Role.SPRING, Role.LINEAR_ALIGNMENT):
         return False
     if system.speed or system.space.sides or not system.velocity_noise.is_plain:
@@ -101,10 +102,10 @@ def _flows(thrust: tuple[float, ...], dt: float) -> Array:
     return powers @ _series(thrust)
 
 
-def _fastest_in_one_go(thrust: tuple[float, ...], dt: float) -> float:
+def _speed_limit_of_series(thrust: tuple[float, ...], dt: float) -> float:
     """The speed up to which the flow over a whole step is accurate."""
-    gentle = int(_stiffness(thrust).searchsorted(_GENTLE / dt))  # how many of the speeds are
-    return float(_SPEEDS_TRIED[gentle - 1]) if gentle else 0.0
+    count = int(_stiffness(thrust).searchsorted(_MOST_STIFFNESS / dt))  # of slow enough speeds
+    return float(_SPEEDS_TRIED[count - 1]) if count else 0.0
 
 
 _Parts = tuple[Array, ...]  # for each kind of sum, its values on (chunk, column, frame)
@@ -140,7 +141,7 @@ class _OnePassStepper(Stepper):
     """The state is half a step ahead, and has the next step's noise in it.
 
     So the first step is preceded by a pass that goes only that far, as the step number -1. What is
-    `moving` is the state, on (row, fish) with the velocity's rows first; the sums that make the
+    `moving` is the state, on (row, particle) with the velocity's rows first; the sums that make the
     common push, on (parity of the step, chunk, axis); and the sums of the deviates so far.
     """
 
@@ -149,25 +150,25 @@ class _OnePassStepper(Stepper):
         common = np.zeros((2, chunks, self.dim), state.dtype)
         so_far = np.zeros((chunks, self.dim), state.dtype)
         self.moving = state, common, so_far
-        self.is_listening = False  # to the noise
+        self.follows_noise = False
 
     def snapshot(self) -> list[Array]:
         state, common, _ = self.moving
         return [state[:, : self.n], common]
 
     def follow_noise(self) -> None:
-        self.is_listening = True
+        self.follows_noise = True
 
     def advance(self, steps: int, frames: State) -> None:
         xs, vs, (_, _, so_far) = records_of(POSITION, frames), frames.v, self.moving
         # An array with no frames tells the kernel that the noise is not followed.
-        noise_sum = np.empty((len(vs) if self.is_listening else 0, *so_far.shape), vs.dtype)
+        noise_sum = np.empty((len(vs) if self.follows_noise else 0, *so_far.shape), vs.dtype)
         filled = _Frames(xs, vs, noise_sum)
         if not self.done:
             self._take(self.method.opening, done=-1, steps=1, frames=filled.between(0, 1))
         self._take(self.method.regular, self.done, steps, filled)
         self.done += steps * len(vs)
-        if self.is_listening:
+        if self.follows_noise:
             # The chunks are added by a running sum, whose order, unlike that of `sum`, does not
             # depend on the number of frames.
             self.noise_path = np.cumsum(unpacked(noise_sum), axis=1)[:, -1]
@@ -194,7 +195,7 @@ class _PackStepper(_OnePassStepper):
         )
 
 
-class _Room(NamedTuple):
+class _Workspace(NamedTuple):
     """What a thread has to itself: a chunk's record, and its noise."""
 
     seen: Array
@@ -207,32 +208,32 @@ class _Share(NamedTuple):
 
     first: int
     last: int  # is not among them
-    room: _Room
+    workspace: _Workspace
 
 
 class _ChunkedStepper(_OnePassStepper):
-    """One school with its fish in the lanes. Threads may share its chunks."""
+    """One school with its particles in the lanes. Threads may share its chunks."""
 
     def __init__(self, method: _Method, start: State, stream: Stream) -> None:
         dim, n = start.v.shape
-        self.counts = np.minimum(n - np.arange(0, n, CHUNK), CHUNK)  # of each chunk's fish
+        self.counts = np.minimum(n - np.arange(0, n, CHUNK), CHUNK)  # of each chunk's particles
         state = padded(2 * dim, n)
         state[:dim, :n], state[dim:, :n] = start.v, start.x
         super().__init__(method, n, state, len(self.counts))
         self.stream, self.kinds = stream, frozenset[str]()
-        self.seen, self.noise, self.words = self._room()
-        self.helpers: list[_Share] = []
+        self.seen, self.noise, self.words = self._workspace()
+        self.other_shares: list[_Share] = []
 
     @property
     def _own_share(self) -> _Share:
-        last = self.helpers[0].first if self.helpers else len(self.counts)
-        return _Share(0, last, _Room(self.seen, self.noise, self.words))
+        last = self.other_shares[0].first if self.other_shares else len(self.counts)
+        return _Share(0, last, _Workspace(self.seen, self.noise, self.words))
 
-    def _room(self) -> _Room:
+    def _workspace(self) -> _Workspace:
         seen, words = padded(2, self.dim, min(self.n, CHUNK)), self.stream.words()
         if self.n <= MOST_AT_ONCE:
-            return _Room(seen, buffer_for(self.dim * self.n), words)
-        return _Room(seen, buffer_for(CHUNK, parts=self.dim), np.tile(words, self.dim))
+            return _Workspace(seen, buffer_for(self.dim * self.n), words)
+        return _Workspace(seen, buffer_for(CHUNK, parts=self.dim), np.tile(words, self.dim))
 
     def takes_sums(self, kinds: Collection[str]) -> bool:
         if self.n > SMALL_SCHOOL:  # a smaller one must be summed as it would be in a pack
@@ -243,7 +244,9 @@ class _ChunkedStepper(_OnePassStepper):
         threads = min(threads, len(self.counts) // _LEAST_SHARE)
         if threads > 1:
             edges = [len(self.counts) * k // threads for k in range(1, threads + 1)]
-            self.helpers = [_Share(first, last, self._room()) for first, last in pairwise(edges)]
+            self.other_shares = [
+                _Share(first, last, self._workspace()) for first, last in pairwise(edges)
+            ]
             self.pool = ThreadPoolExecutor(threads - 1)  # whose threads end when it is dropped
 
     def _parts(self, frames: int) -> _Parts:
@@ -256,7 +259,7 @@ class _ChunkedStepper(_OnePassStepper):
 
     def _take(self, kind: _Pass, done: int, steps: int, frames: _Frames) -> None:
         parts = self._parts(len(frames.vs))
-        if self.helpers:
+        if self.other_shares:
             self._take_together(kind, done, steps, parts, frames)
         else:
             self._take_share(self._own_share, kind, done, steps, parts, frames)
@@ -269,14 +272,14 @@ class _ChunkedStepper(_OnePassStepper):
     def _take_share(
         self, share: _Share, kind: _Pass, done: int, steps: int, parts: _Parts, frames: _Frames
     ) -> None:
-        own = (share.first, share.last, parts, *share.room)
+        own = (share.first, share.last, parts, *share.workspace)
         self.method.kernel(*kind, self.n, *self.moving, *own, done, steps, *frames)
 
     def _step_together(self, kind: _Pass, done: int, parts: _Parts, frame: _Frames) -> None:
         """Each thread takes its own chunks through one step, and then all wait for the sums."""
         waiting = [
             self.pool.submit(self._take_share, each, kind, done, 1, parts, frame)
-            for each in self.helpers
+            for each in self.other_shares
         ]
         self._take_share(self._own_share, kind, done, 1, parts, frame)
         for each in waiting:
@@ -293,10 +296,10 @@ class _ChunkedStepper(_OnePassStepper):
         no_xs, no_vs = (each[:1, :, :0].copy() for each in (frames.xs, frames.vs))
         for k in range(len(frames.vs)):
             frame = frames.between(k, k + 1)
-            no_fish = frame._replace(xs=no_xs, vs=no_vs)
+            no_record = frame._replace(xs=no_xs, vs=no_vs)
             first, last = done + k * steps, done + (k + 1) * steps - 1
             for step in range(first, last):
-                self._step_together(kind, step, no_parts, no_fish)
+                self._step_together(kind, step, no_parts, no_record)
             self._step_together(kind, last, its_parts, frame)
             for whole, one in zip(parts, its_parts, strict=True):
                 whole[..., k : k + 1] = one
@@ -310,18 +313,20 @@ class OnePassKernel:
         self.strength = system.velocity_noise.strength
         self.stiffness = system.stiffness
         self.thrust = (system.thrust.coefficients if system.thrust else None) or (0.0,)
-        if len(self.thrust) == 1:  # the kernel's stretch must be a function of each fish's speed
+        if (
+            len(self.thrust) == 1
+        ):  # the kernel's stretch must be a function of each particle's speed
             self.thrust += (0.0, 0.0)
 
     def _numbers(self, dt: float, fast: float) -> PassCoefficients:
-        """Those of a regular pass.
+        """The coefficients of a regular pass.
 
         Alignment pulls each velocity towards the school's mean V at the rate `coupling`. So about V
-        the fish are Ornstein-Uhlenbeck processes, while V itself is a Brownian motion. Both have
-        exact steps.
+        the particles are Ornstein-Uhlenbeck processes, while V itself is a Brownian motion. Both
+        have exact steps.
         """
         rate = self.coupling * dt
-        lost = -math.expm1(-rate)  # the share of a fish's own velocity that a step takes away
+        lost = -math.expm1(-rate)  # the share of a particle's own velocity that a step takes away
         mean_decay = lost / rate if rate else 1.0  # what is left of a push that is spread over it
         kick = math.sqrt(2 * self.strength * dt)
         return PassCoefficients(
@@ -338,21 +343,21 @@ class OnePassKernel:
         )
 
     def stepper(self, states: Sequence[State], dt: float, stream: Stream, width: int) -> Stepper:
-        flows, fast = _flows(self.thrust, dt), _fastest_in_one_go(self.thrust, dt)
+        flows, fast = _flows(self.thrust, dt), _speed_limit_of_series(self.thrust, dt)
         is_even = not any(self.thrust[1::2])
         if is_even:  # the kernel then works with the squared speed, and takes no square root
             flows, fast = np.ascontiguousarray(flows[:, ::2]), fast**2
 
         numbers = self._numbers(dt, fast)
         # The opening pass has no earlier step to finish, so it needs half of the thrust and of the
-        # flight. Every fish counts as fast in it, and takes two quarters.
+        # flight. Every particle counts as fast in it, and takes two quarters.
         of_opening = numbers._replace(before=0.0, quarters=2, fast=-1.0)
         regular, opening = _Pass(np.array(numbers), flows), _Pass(np.array(of_opening), flows)
 
-        is_held = numbers.spring != 0
-        is_alone = self.n == 1 and not (self.coupling or is_held)
+        has_spring = numbers.spring != 0
+        is_alone = self.n == 1 and not (self.coupling or has_spring)
         in_chunks = width == 1 and self.n > 1
-        form = Form(self.dim, is_even, flows.shape[1], is_held, is_alone, in_chunks)
+        form = Form(self.dim, is_even, flows.shape[1], has_spring, is_alone, in_chunks)
         method = _Method(kernel_for(form), opening, regular)
         if in_chunks:
             return _ChunkedStepper(method, states[0], stream)

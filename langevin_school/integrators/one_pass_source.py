@@ -1,17 +1,17 @@
-"""The source of the step that takes one pass over the fish. `one_pass.py` describes the method.
+"""The source of the one-pass kernel, whose method `one_pass.py` describes.
 
-Between passes a fish has had its own share of the next step's linear part: the decay of its
+Between passes a particle has had its own share of the next step's linear part: the decay of its
 velocity, the pull of the spring towards the origin, and its noise. What is left is one push that
-all fish get alike. The pass that has just ended has summed it, and the next begins by adding it.
+all particles get alike. The pass that has just ended has summed it, and the next adds it first.
 
-A lone school has its fish in the lanes, and is taken in chunks that stay in the processor's cache
-while their noise is drawn, used and measured. A chunk's sums do not depend on the thread that makes
-them. A pack of small schools has a replica in each lane. Both sum a small school fish by fish, so
-they give it the same digits.
+A lone school has its particles in the lanes, and is taken in chunks that stay in the processor's
+cache while their noise is drawn, used and measured. A chunk's sums do not depend on the thread that
+makes them. A pack of small schools has a replica in each lane. Both sum a small school one particle
+at a time, so they give it the same digits.
 
 In the lines below, `@` stands for each axis in turn. The source has these short names:
 
-    w, v, u   a fish's velocity before the thrust, after it, and after its own linear part
+    w, v, u   a particle's velocity before the thrust, after it, and after its own linear part
     s         its speed, or the square of that if the thrust is even
     g         the factor by which the thrust stretches its velocity
     z         its normal deviate
@@ -26,22 +26,26 @@ from typing import Any, NamedTuple
 
 from langevin_school.kernels.source import Source
 
-CHUNK = 512  # fish
-MOST_AT_ONCE = 8192  # fish. A larger school draws its noise a chunk at a time, for each axis apart.
+CHUNK = 512  # particles
+MOST_AT_ONCE = (
+    8192  # particles. A larger school draws its noise a chunk at a time, for each axis apart.
+)
 
 
 class PassCoefficients(NamedTuple):
     """The coefficients of a pass, by the names that they have in the source."""
 
-    half: float  # of a step: the time for which a fish flies after the thrust
+    half: float  # of a step: the time for which a particle flies after the thrust
     before: float  # and the time before it, which ends the last step
-    quarters: float  # how many quarter steps of thrust a fast fish takes
-    kept: float  # the share of a fish's velocity about the mean that outlasts a step's alignment
+    quarters: float  # how many quarter steps of thrust a fast particle takes
+    kept: (
+        float  # the share of a particle's velocity about the mean that outlasts a step's alignment
+    )
     damped_amplitude: float  # the standard deviation of a step's noise that outlasts it
     kick: float  # that of the whole of a step's noise
     spring: float  # the change of velocity for each unit of distance from the centre
     share: float  # 1/N
-    fast: float  # the value of s above which a fish takes its thrust in quarters
+    fast: float  # the value of s above which a particle takes its thrust in quarters
 
 
 class Form(NamedTuple):
@@ -50,13 +54,13 @@ class Form(NamedTuple):
     dim: int
     is_even: bool  # whether the thrust's polynomials are in the squared speed
     terms: int  # of those polynomials
-    is_held: bool  # by a spring
+    has_spring: bool
     is_alone: bool  # a single body, which needs no common push
     in_chunks: bool  # or else as a pack
 
 
 class _Access(NamedTuple):
-    """How a layout's source reaches fish i: its state by row, its noise, and its record."""
+    """How a layout's source reaches particle i: its state by row, its noise, and its record."""
 
     get: str
     put: str
@@ -94,9 +98,8 @@ class _Writer:
 
     def __init__(self, form: Form) -> None:
         self.form, self.code = form, Source(form.dim, is_strict=True)
-        self.code.number_each(
-            dict.fromkeys(PassCoefficients._fields, math.nan)
-        )  # each stepper has its own
+        # Each stepper brings its own values.
+        self.code.number_each(dict.fromkeys(PassCoefficients._fields, math.nan))
 
     def _write_quarters(self) -> None:
         code, about = self.code, "The stretch over some quarter steps."
@@ -109,13 +112,13 @@ class _Writer:
             code.line("return stretch")
 
     def _stretch(self, coefficient: str, quarters: str) -> None:
-        """Set g by the flow with these coefficients or, for a fast fish, by so many quarters."""
+        """Set g by the flow with these coefficients or, above the speed `fast`, by quarters."""
         self.code.line(f"g = {_horner(coefficient, self.form.terms)}")
         with self.code.block("if anywhere(s > fast)"):
             self.code.line(f"g = where(s > fast, in_quarters(numbers, s, flows, {quarters}), g)")
 
-    def _write_fish(self, access: _Access) -> None:
-        """One step of fish i, whose part of the common push it leaves in p."""
+    def _write_particle(self, access: _Access) -> None:
+        """One step of particle i, whose part of the common push it leaves in p."""
         code, form = self.code, self.form
         of_v, of_x = "@", f"{form.dim} + @"  # the rows of the state
         velocity, position = access.get.format(of_v), access.get.format(of_x)
@@ -132,17 +135,17 @@ class _Writer:
         with code.block("if is_recorded"):
             self._stretch("flows[1, {}]", "2.0")
             code.line(access.keep_v.format("g * w@"))
-            with code.block("if follows"):
+            with code.block("if has_positions"):
                 code.line(access.keep_x.format(f"fma(half, w@, {position})"))
 
-        # The fish flies with the velocity before the thrust and then with that after it, and takes
-        # its own share of the linear part. Without a spring it is moved only if someone looks.
+        # The particle flies with the velocity before the thrust and then with that after it, and
+        # takes its own share of the linear part. With no spring it moves only if that is recorded.
         moved = f"fma(half, v@, fma(before, w@, {position}))"
         code.line(f"z@ = {access.deviate}", "u@ = fma(kept, v@, damped_amplitude * z@)")
-        if form.is_held:
+        if form.has_spring:
             code.line(f"x@ = {moved}", access.put.format(of_x, "x@"), "u@ = fma(-spring, x@, u@)")
         else:
-            with code.block("if follows"):
+            with code.block("if has_positions"):
                 code.line(access.put.format(of_x, moved))
         code.line(access.put.format(of_v, "u@"))
         if not form.is_alone:
@@ -156,7 +159,7 @@ class _Writer:
         if not self.form.is_even:
             self.code.line("s = math.sqrt(s)")
 
-    def _write_listening(self, chunk: str) -> None:
+    def _write_noise_sum(self, chunk: str) -> None:
         """Add this pass's deviates to the running sum. They are the next step's, so come after."""
         with self.code.block("if is_recorded"):
             self.code.line(f"noise_sum[frame, {chunk}, @] = so_far[{chunk}, @]")
@@ -169,20 +172,21 @@ class _Writer:
             code.line("drawn@ = 0.0")
             with code.block("for i in range(np.uint64(n))"):
                 code.line(f"drawn@ += {_IN_A_PACK.deviate}")
-            self._write_listening("0")
+            self._write_noise_sum("0")
         if self.form.is_alone:
             with code.block("for i in range(np.uint64(1))"):
-                self._write_fish(_IN_A_PACK)
+                self._write_particle(_IN_A_PACK)
             return
         code.line("m@, sum@ = share * sum@, 0.0")
         with code.block("for i in range(np.uint64(n))"):
-            self._write_fish(_IN_A_PACK)
+            self._write_particle(_IN_A_PACK)
             code.line("sum@ += p@")
 
     def _write_step_in_chunks(self) -> None:
-        """Steps of even and of odd number have their own `sums`.
+        """Write one step of a thread's chunks.
 
-        So one thread may write its chunks' sums while another still reads those of the last step.
+        Steps of even and of odd number have their own `sums`, so one thread may write its chunks'
+        sums while another still reads those of the last step.
         """
         code = self.code
         code.line("m@ = sums[done & 1, 0, @]")
@@ -193,7 +197,7 @@ class _Writer:
             code.line(f"begin, count = chunk * {CHUNK}, min({CHUNK}, n - chunk * {CHUNK})")
             code.line("sum@ = spread(0.0)")
             self._write_noise_of_chunk()
-            self._write_fish_of_chunk()
+            self._write_particles_of_chunk()
             whole = "total(sum@) if n > SMALL_SCHOOL else in_lane(sum@, 0)"
             code.line(f"sums[done & 1, chunk, @] = {whole}")
             with code.block("if is_recorded"):
@@ -210,18 +214,18 @@ class _Writer:
             code.line(f"at@ = locate_in_part(noise, words, axis@, {dim}, {start}, count)")
         with code.block("if len(noise_sum)"):
             code.line("drawn@ = total_of(noise, at@, count, n <= SMALL_SCHOOL)")
-            self._write_listening("chunk")
+            self._write_noise_sum("chunk")
 
-    def _write_fish_of_chunk(self) -> None:
-        """Step them a vector at a time, and add up their parts of the common push."""
+    def _write_particles_of_chunk(self) -> None:
+        """Step a chunk's particles a vector at a time, and sum their parts of the common push."""
         code = self.code
         with code.block("for i in range(0, count, WIDTH)"):
             code.line("# The next chunk arrives from memory while this one is worked on.")
             for row in ("@", f"{self.form.dim} + @"):
                 code.line(f"prefetch(state, ({row}, begin + i + {CHUNK}))")
-            self._write_fish(_IN_A_CHUNK)
+            self._write_particle(_IN_A_CHUNK)
             with code.block("if i + WIDTH > count"):
-                code.line("p@ = where(counting(i) < count, p@, 0.0)  # the rest hold no fish")
+                code.line("p@ = where(counting(i) < count, p@, 0.0)  # the rest hold no particle")
             with code.block("if n > SMALL_SCHOOL"):
                 code.line("sum@ += p@")
             with code.block("else"):  # in the order in which a pack would add them
@@ -231,7 +235,7 @@ class _Writer:
     def _each_step(self) -> Iterator[None]:
         code = self.code
         with code.block("for frame in range(len(vs))"), code.block("for step in range(steps)"):
-            code.line("is_recorded = is_watched and step == steps - 1")
+            code.line("is_recorded = is_recording and step == steps - 1")
             yield
 
     def _write_steps_in_chunks(self) -> None:
@@ -242,7 +246,7 @@ class _Writer:
         code.uses("packs", "SMALL_SCHOOL")
         code.uses("sums", "record", "total_of")
         code.line("axis@ = np.int64(@)  # or Numba would compile a callee for each value")
-        code.line("is_watched &= vs.size + parts[0].size + parts[1].size + parts[2].size > 0")
+        code.line("is_recording &= vs.size + parts[0].size + parts[1].size + parts[2].size > 0")
         with self._each_step():
             self._write_step_in_chunks()
 
@@ -265,9 +269,9 @@ class _Writer:
         )
         about = "For each frame of vs, take `steps` steps and record the state."
         with code.function("advance", arguments, about, inline=False):
-            for k in range(form.terms):  # every fish needs these, so they are read only once
+            for k in range(form.terms):  # every particle needs these, so they are read only once
                 code.line(f"whole{k} = flows[0, {k}]")
-            code.line("follows, is_watched = len(xs) > 0, done >= 0")
+            code.line("has_positions, is_recording = len(xs) > 0, done >= 0")
             if form.in_chunks:
                 self._write_steps_in_chunks()
             else:

@@ -104,12 +104,12 @@ def load_model(path: str | os.PathLike[str]) -> Model:
 
 
 def _as_toml(value: Any) -> str:
-    """JSON's strings and numbers are TOML's too."""
+    """A value as TOML, whose strings and numbers are written as JSON's are."""
     return json.dumps(value, ensure_ascii=False)
 
 
 def model_text(model: Model, comment: str = "") -> str:
-    """That of a file which every command takes in place of a model's name."""
+    """The text of a file which every command takes in place of a model's name."""
     from langevin_school.equations.limits import MAX_LENGTH  # which loads SymPy
 
     if model.name not in MODELS or type(model) is not model_class(model.name):

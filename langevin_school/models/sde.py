@@ -210,7 +210,7 @@ class SDE(ContinuousModel):
         return self.dim > 1 or self.drive is not None
 
     def has_infinite_variance(self, observable: str) -> bool:
-        """In one variable, the tails of the stationary density are known from the equation."""
+        """Whether the stationary density's tails are too heavy; known only in one variable."""
         if self.dim > 1:
             return False
         power = 1 if observable in self.variables else 2

@@ -58,7 +58,7 @@ def _scattered(system: System, random: np.random.Generator) -> Array:
 
 
 def _on_a_lattice(system: System, random: np.random.Generator) -> Array:
-    """On sites of the widest cubic lattice that has room for all, so that no two fish overlap."""
+    """Positions on the widest cubic lattice that has room for all, so that none overlap."""
     space, dim, n, margin = system.space, system.dim, system.n, _margin(system)
     in_open_water = [_spacing(system) * math.ceil(n ** (1 / dim))] * dim
     sides = np.array(space.sides or in_open_water) - 2 * margin

@@ -93,7 +93,7 @@ class Coefficients:
         return [truncated(formula) for formula in self.equations.formulas]
 
     def drift(self, y: Array, time: Array | float = 0.0) -> Array:
-        """On (variable, ...)."""
+        """The drift, on (variable, ...)."""
         return self.evaluate(self._formulas[: self.dim], y, time)
 
     def noise(self, y: Array, time: Array | float = 0.0) -> Array:

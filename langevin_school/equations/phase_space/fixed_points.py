@@ -17,7 +17,7 @@ _GUESSES = 60
 
 
 class FixedPoint(NamedTuple):
-    """`eigenvalues` are those of the drift's Jacobian there."""
+    """A zero of the drift, with the `eigenvalues` of the drift's Jacobian there."""
 
     state: Array
     eigenvalues: NDArray[Any]
@@ -59,7 +59,7 @@ def _guesses(low: Array, high: Array) -> Array:
 
 
 def _searched(coefficients: Coefficients, low: Array, high: Array) -> list[FixedPoint]:
-    """Those that a root finder reaches from the guesses, which need not be all."""
+    """The zeros that a root finder reaches from the guesses, which need not be all."""
     found: list[FixedPoint] = []
     for guess in _guesses(low, high):
         options = {"xtol": 1e-13, "maxfev": 80}

@@ -125,7 +125,7 @@ def _on_a_line(coefficients: Coefficients, states: Array, others: Array, ends: R
 
 
 def _by_laplace(coefficients: Coefficients, states: Array) -> Array:
-    """As `_on_a_line`, for Gaussian wells. The means are each variable's, and then its square's.
+    """Each well's weight, and its means of the variables and their squares, as if Gaussian.
 
     The weights are known if the noise is constant and the drift is -M grad U for a constant matrix
     M, as in a gradient system and in Kramers's equation. The density is then exp(-U).
@@ -156,7 +156,7 @@ def _by_laplace(coefficients: Coefficients, states: Array) -> Array:
 def wells_of(
     coefficients: Coefficients, ranges: Sequence[Range], points: Sequence[FixedPoint], start: Array
 ) -> Wells | None:
-    """Those that a run can reach from `start`. None if there is only one, or no end of them."""
+    """The wells that a run can reach from `start`. None if there is one, or no end of them."""
     reached = [confinement(coefficients, ranges, start, axis) for axis in range(len(start))]
     low, high = limits_of(reached)
     stable = [y for y in resting_places(coefficients, points) if ((low <= y) & (y <= high)).all()]

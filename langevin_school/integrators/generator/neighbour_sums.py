@@ -40,7 +40,7 @@ class _Loop:
     """A loop over particles i and others j, for the sums that have one neighbourhood."""
 
     def __init__(self, step: StepWriter, sums: Mapping[int, Sum], around: Neighbourhood) -> None:
-        """`sums` are by their row in `work`."""
+        """Take the `sums` by their row in `work`."""
         self.step, self.code, self.around = step, step.code, around
         self.summands = {row: each.args[0] for row, each in sums.items()}
         self.written = step.code_for(self.summands.values())
@@ -136,7 +136,7 @@ class _Loop:
                 code.line(f"{name}_in_{where}(numbers, {_ARGUMENTS})")
 
     def _over_lists(self, row: str) -> None:
-        """Take a team of particles at a time, each in a lane."""
+        """Sum over the Verlet lists of several particles at a time, each in a lane."""
         code = self.code
         code.uses("lanes", "WIDTH", "in_lane", "load", "load_several")
         code.uses("verlet", "COLUMNS", "is_listed")

@@ -11,20 +11,20 @@ are cut shorter wherever the drive is quick or the pilot run finds the motion so
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from langevin_school.core.arrays import Array, wrapped
+from langevin_school.core.arrays import wrapped
 from langevin_school.core.state import POSITION, State, empty_frames
 from langevin_school.equations.snapshot import Snapshot
 from langevin_school.equations.system import System
 from langevin_school.integrators.generator.kernel import kernel_for
 from langevin_school.integrators.scheme import UNCUT, Clock
 from langevin_school.integrators.step.driving import Driving, Limit
+from langevin_school.integrators.step.schedule import Schedule, usual_step
 from langevin_school.kernels.noise import Stream
 from langevin_school.models.continuous import ContinuousModel
 
@@ -35,10 +35,6 @@ _AFTER_A_CHANGE = (200, 3000)  # the steps of the brief stages that follow a pul
 _EXAMINED = 4  # of the first changes of each kind, and half as many of the last
 _RETRIES = (1, 16, 256, 4096)  # by which the step of a pilot run that blows up is divided
 _LONG_RETRY = 2e5  # steps: beyond them, only one is made
-_PARTS_OF_A_PULSE = 8
-_MOST_CUTS = 1e6
-_WORTH_CUTTING = 3.0  # times fewer steps than a uniform one would take
-_FINEST = 1 / 16  # a step far below the default shortens the cut ones by no more than this
 _FEWEST_STEPS = 1000  # of a driven run that nothing limits
 
 
@@ -70,41 +66,6 @@ class _Part(NamedTuple):
     longest: float
 
 
-@dataclass(frozen=True)
-class Schedule:
-    """The usual step of a run, and where its steps must be cut."""
-
-    step: float
-    limit: Limit
-    jumps: Array
-
-    def cuts(self, dt: float) -> Array:
-        """The times at which steps of `dt` are cut. Halving `dt` halves the cut steps too."""
-        begins, lengths = self.limit.begins, self.limit.ends - self.limit.begins
-        steps = self.limit.steps * np.clip(dt / self.step, _FINEST, 1.0)
-        is_cut = (self.limit.steps < self.step) & (steps < dt)
-        counts = np.ceil(lengths[is_cut] / steps[is_cut]).astype(int)
-        piece = np.repeat(np.flatnonzero(is_cut), counts)
-        place = np.arange(len(piece)) - np.repeat(np.cumsum(counts) - counts, counts)
-        inside = begins[piece] + lengths[piece] * place / np.repeat(counts, counts)
-        # A brief pulse is sampled in several parts, since the state changes much within it.
-        jumps = np.sort(self.jumps)
-        widths = np.diff(jumps)
-        is_brief = (widths < _PARTS_OF_A_PULSE * dt) & (widths > 1e-11 * jumps[1:])
-        shares = np.arange(1, _PARTS_OF_A_PULSE) / _PARTS_OF_A_PULSE
-        within = jumps[:-1][is_brief, None] + widths[is_brief, None] * shares
-        return np.unique(np.concatenate([inside, self.limit.ends[is_cut], jumps, within.ravel()]))
-
-
-def _usual_step(limit: Limit, longest: float) -> float:
-    """The step that takes the fewest in all, if the pieces that need a shorter one are cut."""
-    duration, order = limit.ends[-1], np.argsort(limit.steps)
-    steps = np.minimum(limit.steps[order], longest)
-    cuts = np.append(0, np.cumsum((limit.ends - limit.begins)[order] / steps)[:-1])
-    counts = np.where(cuts <= _MOST_CUTS, duration / steps + cuts, np.inf)
-    return float(steps[counts.argmin() if _WORTH_CUTTING * counts.min() < counts[0] else 0])
-
-
 def _part_of(start: State, sample: System) -> State:
     """As many of the user's particles as the pilot has. Under local forces they are neighbours."""
     if sample.n == (n := start.rows.shape[1]):
@@ -134,9 +95,9 @@ class StepChooser(ABC):
     """The chooser of one model's step. A subclass says how rates are read from particles."""
 
     stages: tuple[int, ...]  # the number of steps in each stage of the pilot run
-    looks: int  # the most frames of a stage whose rates are read
-    haste = 1.0  # a pilot needs no accuracy, so its step may be this much longer than the default
-    leniency = 1.0  # a start is soon left, so the step may be this much longer than it asks for
+    frames_read: int  # the most frames of a stage whose rates are read
+    pilot_factor = 1.0  # by which a pilot's step may exceed the default, as it needs no accuracy
+    start_factor = 1.0  # by which the step may exceed what the start asks, as that is soon left
     without_rates: float  # the step of a model that sets no time scale
 
     def __init__(self, model: ContinuousModel, n: int) -> None:
@@ -186,7 +147,7 @@ class StepChooser(ABC):
         self, states: Sequence[State], dt: float, steps: int, clock: Clock, stage: int
     ) -> tuple[Rates, list[State]] | None:
         """Run on from each state, to the rates met and the last states; None if it blows up."""
-        sample, stride = self.sample, math.ceil(steps / self.looks)
+        sample, stride = self.sample, math.ceil(steps / self.frames_read)
         count = math.ceil(steps / stride)
         dt *= steps / (stride * count)
         kernel, runs = kernel_for(sample, 2, dt), []
@@ -215,7 +176,7 @@ class StepChooser(ABC):
         at_first = min(each.step(order, gain, 0.0) for each in stage.opening)
         if stage.rates is None:
             return float(at_first)
-        return float(min(self.leniency * at_first, stage.rates.step(order, gain, duration)))
+        return float(min(self.start_factor * at_first, stage.rates.step(order, gain, duration)))
 
     def _stage(
         self, states: list[State], opening: Sequence[Rates], part: _Part, steps: int, number: int
@@ -226,9 +187,11 @@ class StepChooser(ABC):
         step = min(self._step_in(stage, 2, 1.0), part.longest)
         step = step if step < math.inf else self.without_rates
         for _ in range(5):
-            span = min(self.haste * step * steps, left)
+            span = min(self.pilot_factor * step * steps, left)
             for divisor in _RETRIES:
-                count = divisor * (steps if span < left else math.ceil(span / self.haste / step))
+                count = divisor * (
+                    steps if span < left else math.ceil(span / self.pilot_factor / step)
+                )
                 if divisor > _RETRIES[1] and count > _LONG_RETRY:
                     return stage, last  # the model itself blows up, which its run will say
                 if found := self._visit(states, span / count, count, part.clock, number):
@@ -285,7 +248,7 @@ class StepChooser(ABC):
             changes, is_partial = _changes(driving, step)
             changes = {each for each in changes if each < duration}
             times = sorted({*np.linspace(0, duration, _PARTS + 1).tolist(), *changes})
-            usual = _usual_step(driving.limit, step)
+            usual = usual_step(driving.limit, step)
             cuts = Schedule(usual, driving.limit, driving.cuts).cuts(usual)
             whole = _Part(Clock(0.0, cuts), duration, usual)
         with np.errstate(all="ignore"):
@@ -313,7 +276,7 @@ class StepChooser(ABC):
         if order == 1:  # such a method samples a drive less well
             limit = Limit.least([limit, driving.limit._replace(steps=driving.limit.steps / 10)])
         longest = duration / _FEWEST_STEPS if steps.max() == math.inf else math.inf
-        return Schedule(_usual_step(limit, longest), limit, driving.cuts)
+        return Schedule(usual_step(limit, longest), limit, driving.cuts)
 
     def default_step(self, order: int, start: State | None, amplified: bool) -> float:
         """The default step. For a model that depends on the time, that of its first moments."""

@@ -26,7 +26,7 @@ _FAINT = 0.03  # of the acceleration of the motion: a force below that counts as
 _QUIET = 0.05  # of the rate at which the motion changes: a noise below that counts as this much
 _NUDGE = 1e-7  # of a typical length or speed, for a derivative by differences
 _PILOT_WORK, _PILOT_STEPS = 1.5e7, (600, 10_000)  # in particle-steps; yet between so many steps
-_LOOKS = 100  # particles that are looked at in each stage, over several frames if they are few
+_PARTICLES_READ = 100  # in each stage, over several frames if they are few
 _MOST_AMPLIFIED = 4096  # particles, beyond which a group is taken not to sit on its transition
 
 
@@ -217,7 +217,7 @@ def _foreseen(system: System) -> InertialRates:
 class InertialChooser(StepChooser):
     """The chooser for particles with inertia, whose forces the splitting takes one by one."""
 
-    haste = 3.0
+    pilot_factor = 3.0
     without_rates = 0.1
 
     @cached_property
@@ -227,8 +227,8 @@ class InertialChooser(StepChooser):
         return tuple(int(total / 2**k) for k in range(5, 0, -1))
 
     @property
-    def looks(self) -> int:  # type: ignore[override]
-        return int(np.clip(_LOOKS // self.sample.n, 1, 16))
+    def frames_read(self) -> int:  # type: ignore[override]
+        return int(np.clip(_PARTICLES_READ // self.sample.n, 1, 16))
 
     @cached_property
     def _foreseen(self) -> InertialRates:

@@ -28,12 +28,12 @@ _LOG_STEPS = np.log(10.0) * np.arange(-24.0, 25.0, 2)
 
 
 def _ratio(top: Array, bottom: Array) -> float:
-    """The largest, over the variables that have a `bottom`."""
+    """The largest `top` / `bottom` among the variables whose `bottom` is positive."""
     return float(np.max(top[bottom > 0] / bottom[bottom > 0], initial=0.0))
 
 
 class _Differences:
-    """For states on (variable, sample) at the given times, and one step."""
+    """Finite differences over one step, at states on (variable, sample) and at their times."""
 
     def __init__(self, system: System, states: Array, times: Array, step: float) -> None:
         assert system.phase_space
@@ -53,7 +53,7 @@ class _Differences:
         return self.coefficients.noise(self.held(y), self.times)
 
     def eigenvalues(self) -> Array:
-        """Of the drift's slopes, on (sample, mode)."""
+        """The eigenvalues of the drift's Jacobian, on (sample, mode)."""
         moves = np.sqrt(self.step * self.variance) + self.step * np.abs(self.drift)
         moves = np.maximum(moves, 1e-6 * np.abs(self.y)) + 1e-100
         columns = [
@@ -176,15 +176,15 @@ class SampledRates:
         return conserves_a_quadratic(self.phase_space.coefficients, self.states, self.times)
 
     def step(self, order: int, gain: float, duration: float) -> float:
-        """Where the errors of steps never fade, a longer run needs a shorter step."""
+        """The longest step, which shrinks with the run's length where errors never fade."""
         return self._step(order, memory=duration if duration and self._errors_add_up else 0.0)
 
 
 class SampledChooser(StepChooser):
     """The chooser for particles that have no inertia, whose terms are all stepped together."""
 
-    stages, looks = (50_000,), 1000
-    leniency = 4.0
+    stages, frames_read = (50_000,), 1000
+    start_factor = 4.0
     without_rates = 0.01
 
     def rates_at(self, now: Snapshot) -> SampledRates:

@@ -78,11 +78,11 @@ class CompiledAgents(Model):
         """The rule of one replica that begins in `state`."""
 
     def work(self, n: int) -> float:
-        """Of one step, in units of one fish's step in the mean-field model."""
+        """The work of one step, in units of one fish's step in the mean-field model."""
         return 30.0 * n
 
     def _arrays(self, state: State, stream: Stream) -> tuple[Any, ...]:
-        """(fish, v, cell_list, work). A fish at rest is given a heading at random."""
+        """The kernel's (fish, v, cell_list, work). A fish at rest is given a heading at random."""
         (dim, n), speed = state.v.shape, np.linalg.norm(state.v, axis=0)
         fish, v = lanes.padded(2 * dim, n), lanes.padded(dim, n)
         fish[:dim, :n], v[:, :n] = state.x % self.period if self.period else state.x, state.v

@@ -80,7 +80,7 @@ class ThrustModel(InertialModel):
 
     @cached_property
     def velocity_distribution(self) -> VelocityDistribution:
-        """Of one fish. A noiseless model gets a trace of noise, to have one."""
+        """One fish's velocity distribution. A noiseless model gets a trace of noise for it."""
         noise = self.noise
         if noise == 0:
             speed = self.typical_speed

@@ -22,7 +22,7 @@ _RESOLVED = 0.35
 
 
 def log_angular(x: Array, dim: int) -> Array:
-    """ln of the mean over directions of exp(x (cos - 1))."""
+    """The logarithm of the mean over directions of exp(x (cos - 1))."""
     if dim == 1:
         return np.log1p(np.exp(-2 * x)) - np.log(2)
     if dim == 2:
@@ -59,7 +59,7 @@ def _bends(thrust: Thrust, coupling: float) -> Array:
 
 @lru_cache(maxsize=256)
 def _tabulated(thrust: Thrust, dim: int) -> tuple[Array, Array]:
-    """On `_COARSE`: the potential, and the logarithm of the shell that each speed stands for."""
+    """The potential at each `_COARSE` speed, and the logarithm of the volume of its shell."""
     return np.nan_to_num(thrust.potential(_COARSE), nan=np.inf), dim * np.log(_COARSE)
 
 
@@ -113,7 +113,7 @@ class VelocityDistribution:
     resolution: float = 1.0
 
     def energy(self, speed: Array, m: Array | float = 0.0) -> Array:
-        """Of a fish that swims along m."""
+        """The energy of a fish that swims along the mean velocity m."""
         own = 0.0 if self.gaussian else self.thrust.potential(speed)
         return own + self.coupling * (speed - m) ** 2 / 2
 
@@ -143,7 +143,7 @@ class VelocityDistribution:
         return SpeedRule(speed, weight, log_norm, field, self.dim)
 
     def quickly_at(self, m: float) -> SpeedRule:
-        """As `at`, for means of smooth functions, at a tenth of the cost. A sweep needs many.
+        """The distribution for means of smooth functions, at a tenth of the cost of `at`.
 
         The trapezoidal rule in ln s is as good wherever its fixed grid resolves the distribution.
         """
@@ -184,7 +184,7 @@ class VelocityDistribution:
         return self.coupling / self.noise * speeds.mean(work * speeds.cosine_over_field)
 
     def free_energy(self, m: Array | float) -> Array:
-        """Per fish, up to a constant. Its derivative is -m `growth`."""
+        """The free energy per fish, up to a constant. Its derivative is -m `growth`."""
         speeds = self.at(m)
         if self.gaussian:
             return speeds.mean(self.thrust.potential(speeds.speed))
@@ -198,7 +198,7 @@ class VelocityDistribution:
 
     @cached_property
     def quantiles(self) -> tuple[Array, Array]:
-        """At m = 0: the share of the fish that are slower than each of some speeds, and those."""
+        """The cumulative distribution of speed at m = 0, and the speeds at which it is given."""
         rule = self.in_disorder
         kept = rule.speed[rule.weight > 1e-18]
         low, high = max(0.0, kept[0] - 0.01 * (kept[-1] - kept[0])), kept[-1]
