@@ -84,6 +84,10 @@ class Detections:
         """The code of the fish in the first row of each clock entry."""
         return np.asarray(self.fish.codes[:: self.rows_per_entry])
 
+    def on_line(self, entry: int) -> str:
+        """The words that locate a clock entry in a message, if the file has lines."""
+        return "" if self.line is None else f" on line {self.line[entry]}"
+
     def rows(self, kept: np.ndarray) -> Self:
         """Select these rows, and the fish that are among them. The result is not a grid."""
         rows = np.flatnonzero(kept) if kept.dtype == bool else kept

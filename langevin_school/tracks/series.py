@@ -17,10 +17,11 @@ from langevin_school.core.decoding import check_readable
 from langevin_school.core.errors import InputError, warn
 from langevin_school.tracks.limits import FILE_LIMIT, check_size
 from langevin_school.tracks.refusals import parsing
-from langevin_school.tracks.series_clock import REPLICAS, gridded, on_time_grid, replicas_in
+from langevin_school.tracks.tables.groups import REPLICAS, replicas_in
 from langevin_school.tracks.tables.sheet import Sheet, from_frame, is_number, is_record
 from langevin_school.tracks.tables.text import from_text
 from langevin_school.tracks.tables.times import times_in, with_times
+from langevin_school.tracks.timing.timeline import on_time_grid
 
 _TIMES = ("time", "t")
 _COUNTERS = ("step", "frame", "iteration")  # they order the records, but are no time
@@ -45,12 +46,16 @@ def _real(name: str, given: Any) -> Array:
     return np.asarray(array)
 
 
-def stacked(rows: Sequence[Array]) -> Array:
-    """Stack replicas into an array on (replica, time). A shorter one is padded with NaN."""
-    check_size(shape := (len(rows), max(map(len, rows))), "the series")
+def _stacked(rows: Sequence[Array], places: Sequence[np.ndarray] = ()) -> Array:
+    """Stack replicas on (replica, time), with NaN where there is no record.
+
+    `places` are the indices in time of each one's records. By default they follow one another.
+    """
+    places = places or [np.arange(len(row)) for row in rows]
+    check_size(shape := (len(rows), max(at.max(initial=-1) for at in places) + 1), "the series")
     whole = np.full(shape, np.nan)
-    for place, row in zip(whole, rows, strict=True):
-        place[: len(row)] = row
+    for replica, at, row in zip(whole, places, rows, strict=True):
+        replica[at] = row
     return whole
 
 
@@ -62,7 +67,7 @@ def on_replica_and_time(name: str, given: Any) -> Array:
         rows = [_real(name, each) for each in given]
         if any(row.ndim != 1 for row in rows):
             raise InputError(f"each replica of {name} must be one row of numbers")
-        array = stacked(rows)
+        array = _stacked(rows)
     else:
         array = _real(name, given)
     if array.ndim not in (1, 2) or not array.size:
@@ -125,10 +130,10 @@ def _from_sheet(sheet: Sheet, wanted: Sequence[str], columns: Sequence[str] | No
     taken += [each for each in (time, counter) if each is not None]
     rows = replicas_in(sheet, taken, clock, times, flat.values())
     if times is None:
-        return Series({k: stacked([each[row] for row in rows]) for k, each in flat.items()})
-    placed, spacing = on_time_grid(times, rows, lambda row: f"line {sheet.body.index[row]}")
-    values = {name: gridded(each, placed) for name, each in flat.items()}
-    return Series(values, None if time is None else spacing)
+        return Series({k: _stacked([each[row] for row in rows]) for k, each in flat.items()})
+    rows, places, step = on_time_grid(times, rows, lambda row: f"line {sheet.body.index[row]}")
+    values = {k: _stacked([each[row] for row in rows], places) for k, each in flat.items()}
+    return Series(values, None if time is None else step)
 
 
 def _from_npy(path: Path, wanted: Sequence[str], columns: Sequence[str] | None) -> Series:
@@ -167,9 +172,9 @@ def _from_netcdf(path: Path, wanted: Sequence[str], engine: Any) -> Series:
         times = _real("the time", held[time].values)
     if np.isnan(times).any():
         raise InputError("a record has no time")
-    (placed,), spacing = on_time_grid(times, [np.arange(len(times))], lambda k: f"record {k + 1}")
-    values = {k: np.vstack([gridded(row, [placed]) for row in each]) for k, each in values.items()}
-    return Series(values, spacing if time in _TIMES else None, burn_in)
+    rows, places, step = on_time_grid(times, [np.arange(len(times))], lambda k: f"record {k + 1}")
+    values = {k: _stacked(list(each[:, rows[0]]), places * len(each)) for k, each in values.items()}
+    return Series(values, step if time in _TIMES else None, burn_in)
 
 
 def _from_file(

@@ -1,18 +1,24 @@
 """Which columns of a table split it into trials, arenas or other groups, for tracks and series."""
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 
 from langevin_school.core.arrays import Array
+from langevin_school.core.errors import InputError, warn
 from langevin_school.tracks.reading import Reading
 from langevin_school.tracks.tables.layout import Layout
 from langevin_school.tracks.tables.names import bare
 from langevin_school.tracks.tables.sheet import Sheet
+from langevin_school.tracks.timing.trials import begins_anew, restarts
 from langevin_school.tracks.words import GROUPS, LOOSE_GROUPS, quoted, vocabulary, words_of
 
+REPLICAS = ("replica", "run", "seed", "trial")
+_OF_RUNS = set(REPLICAS) | vocabulary(
+    "rep replicate repeat repetition realization realisation simulation session experiment exp"
+)
 _END = re.compile("(id|idx|index|name|number|num|no|nr|path|tag|label)$")
 _JUMP = 5.0  # times the usual change from one row to the next
 _MOST_VALUES = 50  # distinct values in a column of labels, if they are not whole numbers
@@ -130,3 +136,59 @@ def groups_in(
         ):
             groups[kind] = column
     return groups, has_trait
+
+
+def _are_names(cells: pd.Series) -> bool:
+    """Whether these are words or count from 0 or 1, unlike the values of a parameter."""
+    numbers = pd.to_numeric(pd.Series(cells.unique()), errors="coerce")
+    return bool(numbers.isna().all() or (numbers.min() in (0, 1) and numbers.max() <= len(numbers)))
+
+
+def _run_columns(
+    sheet: Sheet, taken: Sequence[int], clock: int | None, values: Iterable[Array]
+) -> list[int]:
+    """The columns that tell the runs of a series apart, by their names or else by what they hold."""
+    kinds = (
+        (k, kind_of(name)) for k, name in enumerate(sheet.names[: sheet.width]) if k not in taken
+    )
+    named = [
+        k
+        for k, kind in kinds
+        if {kind, kind.removesuffix("id")} & _OF_RUNS and sheet.body[k].count()
+    ]
+    overlap = clock is not None and sheet.has_repeats([clock, *named])
+    for column, codes in labelling_columns(sheet, [*taken, *named]):
+        ends_repeats = overlap and not sheet.has_repeats([clock, *named, column])
+        jumps = (jumps_between_labels(codes, each) for each in values)
+        if ends_repeats or (not named and not overlap and any(jumps)):
+            if not _are_names(sheet.body[column]):
+                raise InputError(
+                    f"{sheet.title(column)} splits it into runs: call that column 'replica' if "
+                    "they are runs of one model, and otherwise give each a file"
+                )
+            warn(f"the column {quoted(sheet.names[column])} is taken to name the replicas")
+            return [*named, column]
+    return named
+
+
+def replicas_in(
+    sheet: Sheet,
+    taken: Sequence[int],
+    clock: int | None,
+    times: Array | None,
+    values: Iterable[Array],
+) -> list[np.ndarray]:
+    """The rows of each replica. `taken` are the columns of the series and of the `clock`."""
+    codes = np.zeros(len(sheet.body), int)
+    for column in _run_columns(sheet, taken, clock, values):
+        own, names = sheet.labels(column)
+        if (own < 0).any():
+            line = sheet.body.index[own.argmin()]
+            raise InputError(f"line {line} does not say which replica it is")
+        codes = pd.factorize(codes * len(names) + own, sort=True)[0]
+    found = []
+    for rows in np.split(np.argsort(codes, kind="stable"), np.bincount(codes).cumsum()[:-1]):
+        parts = [] if times is None else restarts(times[rows]).parts(len(rows))
+        is_parted = times is not None and len(parts) > 1 and begins_anew(times[rows], parts)
+        found += [rows[part] for part in parts] if is_parted else [rows]
+    return found

@@ -69,12 +69,6 @@ def _own_steps(fish: np.ndarray, times: Array) -> tuple[Array, Array]:
     return times[:-1][is_step], times[1:][is_step]
 
 
-def _own_step(fish: np.ndarray, times: Array) -> float:
-    """The usual time from one row of a fish to its next."""
-    before, after = _own_steps(fish, times)
-    return usual_step(after - before)
-
-
 def _instants(found: Detections, times: Array) -> tuple[np.ndarray, Array]:
     """The index of each clock entry's instant, and the time of each instant.
 
@@ -175,10 +169,6 @@ def _by_times(found: Detections, times: Array, reading: Reading) -> FrameClock:
     return FrameClock(instant, spacing, ticks, 1, fps, origin)
 
 
-def _where(found: Detections, entry: int) -> str:
-    return "" if found.line is None else f" on line {found.line[entry]}"
-
-
 def _frame_times(
     found: Detections, rows: pd.DataFrame, reading: Reading
 ) -> "pd.Series[float] | None":
@@ -186,8 +176,8 @@ def _frame_times(
     frame_times = rows.groupby("frame")["time"].agg(["min", "max"])
     if frame_times["min"].nunique() < 2:
         return frame_times["min"]
-    step = _own_step(rows["fish"].to_numpy(), rows["time"].to_numpy())
-    is_odd = frame_times["max"] - frame_times["min"] > 0.75 * step
+    before, after = _own_steps(rows["fish"].to_numpy(), rows["time"].to_numpy())
+    is_odd = frame_times["max"] - frame_times["min"] > 0.75 * usual_step(after - before)
     if is_odd.sum() <= max(1, 0.01 * len(frame_times)):
         if is_odd.any():
             reading.warn(
@@ -218,7 +208,7 @@ def _by_both(found: Detections, frames: Array, times: Array, reading: Reading) -
     if (is_stray := stray_times(frame_times.index.to_numpy(), frame_times.to_numpy())).any():
         frame = frame_times.index[is_stray][0]
         reading.warn(
-            f"the time of frame {frame:.0f}{_where(found, int((frames == frame).argmax()))} does "
+            f"the time of frame {frame:.0f}{found.on_line(int((frames == frame).argmax()))} does "
             "not fit those beside it, and is not used"
         )
         frame_times = frame_times[~is_stray]
@@ -251,15 +241,13 @@ def _of_the_file(found: Detections, reading: Reading) -> FrameClock:
 
 def _warn_of_leaps(found: Detections, clock: FrameClock, reading: Reading) -> None:
     """Warn of a gap far longer than the recording, which may be a mistyped frame or time."""
-    if not len(leaps := clock.spacing.leaps) or len(clock.pauses.ends):
+    if (leap := clock.spacing.first_leap()) is None or len(clock.pauses.ends):
         return
-    sides = np.flatnonzero(clock.spacing.is_kept)[[leaps[0] - 1, leaps[0]]]
-    before, after = (int((clock.instant == side).argmax()) for side in sides)
-    lone = before if 2 * leaps[0] < len(clock.ticks) else after
+    before, after, suspect = (int((clock.instant == each).argmax()) for each in leap)
     reading.warn(
         f"the {'time' if found.frame is None else 'frame number'} leaps from "
-        f"{found.instant[before]:.12g} to {found.instant[after]:.12g}{_where(found, lone)}. That "
-        "is read as a pause: correct it if it is a typo"
+        f"{found.instant[before]:.12g} to {found.instant[after]:.12g}{found.on_line(suspect)}. "
+        "That is read as a pause: correct it if it is a typo"
     )
 
 

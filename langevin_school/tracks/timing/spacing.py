@@ -32,6 +32,17 @@ class Spacing(NamedTuple):
         longest[:1] = longest[-1:] = max(len(self.places) // _LEAP, _SHORTEST_LEAP)
         return np.flatnonzero(np.diff(self.places) > longest) + 1
 
+    def first_leap(self, longer_than: int = 0) -> tuple[int, int, int] | None:
+        """The instants before and after the first leap of more than so many steps, if any.
+
+        The third is whichever of the two is nearer to its end, and so more likely mistyped.
+        """
+        leaps = self.leaps[np.diff(self.places)[self.leaps - 1] > longer_than]
+        if not len(leaps):
+            return None
+        before, after = np.flatnonzero(self.is_kept)[[leaps[0] - 1, leaps[0]]]
+        return before, after, before if 2 * leaps[0] < len(self.places) else after
+
 
 def resolution(times: Array) -> float:
     """The last digit to which the times were printed, or that single precision keeps."""

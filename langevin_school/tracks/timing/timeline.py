@@ -1,14 +1,19 @@
-"""The frames of a recording's array: those that the file has, and empty ones for its gaps."""
+"""The time axis of a recording or a series: the file's instants, with empty ones in its gaps."""
 
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from langevin_school.core.arrays import Array
+from langevin_school.core.errors import InputError, warn
 from langevin_school.tracks.timing.clock import FrameClock
+from langevin_school.tracks.timing.spacing import spacing_of, usual_step
+from langevin_school.tracks.words import counted
 
 _ROOM = 250_000  # positions that the array may always hold before its gaps are shortened
 _MOST_KEPT = 100  # frames of a gap that is shortened
+_LONGEST_GAP = 1000  # records of a series: a shorter gap is never taken for a typo
 
 
 class Timeline(NamedTuple):
@@ -60,3 +65,50 @@ def timeline_of(clock: FrameClock, positions: int) -> Timeline:
         clock.fps,
         spacing.is_even,
     )
+
+
+def on_time_grid(
+    times: Array, replicas: Sequence[np.ndarray], where: Callable[[int], str]
+) -> tuple[list[np.ndarray], list[np.ndarray], float | None]:
+    """Put each replica of a series on a uniform time grid from its first record.
+
+    It gives the rows of each that are kept, their indices on the grid, and the grid's step.
+    `where` describes a row's location in the file, for messages.
+    """
+    replicas = [rows[np.argsort(times[rows], kind="stable")] for rows in replicas]
+    gaps = np.concatenate([np.diff(times[rows]) for rows in replicas])
+    if not gaps.all():
+        row = np.concatenate([rows[1:] for rows in replicas])[gaps.argmin()]
+        raise InputError(
+            f"a time appears twice, at {where(row)}: remove it, name the runs in a column "
+            "'replica', or print more digits"
+        )
+    step = usual_step(gaps) if len(gaps) else None
+    kept, places, steps, counts, dropped = [], [], [], [], 0
+    for rows in replicas:
+        if len(rows) < 2:
+            kept.append(rows)
+            places.append(np.zeros(1, int))
+            continue
+        spacing = spacing_of(times[rows], step=step)
+        if not spacing.is_even:
+            own = np.diff(times[rows])
+            low, high = gaps.min(), max(own.max(), np.median(gaps))
+            raise InputError(
+                f"the records are {low:.4g} to {high:.4g} apart, and a time average needs them "
+                "evenly spaced"
+            )
+        if leap := spacing.first_leap(_LONGEST_GAP):
+            before, after, suspect = rows[list(leap)]
+            raise InputError(
+                f"the time leaps from {times[before]:.12g} to {times[after]:.12g} at "
+                f"{where(suspect)}: mend it, or name the runs in a column 'replica'"
+            )
+        kept.append(rows[spacing.is_kept])
+        places.append(spacing.places)
+        steps.append(spacing.step)
+        counts.append(len(spacing.places))
+        dropped += int((~spacing.is_kept[1:-1]).sum())
+    if dropped:
+        warn(f"{counted(dropped, 'record')} out of step with the others cannot be used")
+    return kept, places, float(np.average(steps, weights=counts)) if steps else None

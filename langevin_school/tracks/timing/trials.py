@@ -66,16 +66,15 @@ def restarts(
     return found
 
 
-def begins_anew(instants: Array, parts: list[slice]) -> np.ndarray:
+def begins_anew(instants: Array, parts: list[slice]) -> bool:
     """Whether each part after the first goes back to about where the one before it began.
 
     The ends of the parts do not count, since one mistyped time also makes the clock fall.
     """
     inner = [instants[part][1:-1] for part in parts]
     lows, highs = (np.array([end(each) for each in inner]) for end in (np.min, np.max))
-    return np.asarray(
-        (lows[1:] <= lows[:-1] + 0.1 * (highs - lows)[:-1]) & (highs[1:] >= lows[:-1])
-    )
+    goes_back = lows[1:] <= lows[:-1] + 0.1 * (highs - lows)[:-1]
+    return bool((goes_back & (highs[1:] >= lows[:-1])).all())
 
 
 def _resumes(found: Detections, before: np.ndarray, part: np.ndarray) -> bool:
@@ -106,12 +105,11 @@ def one_trial(found: Detections, reading: Reading) -> Detections:
     if not len(again.rows) or (found.is_pooled and not again.have_same_fish):
         return found
     slices = again.parts(len(found.instant))
-    if not found.is_simulated and not begins_anew(found.instant, slices).all():
+    if not found.is_simulated and not begins_anew(found.instant, slices):
         return found  # a later step reports any repeated rows
     trials = [np.arange(part.start, part.stop) for part in slices]
     trials = _runs(found, trials, reading) if found.is_simulated else trials
     names = [str(k + 1) for k in range(len(trials))]
-    where = "" if found.line is None else f" on line {found.line[trials[-1][0]]}"
-    why = f"its clock starts again{where}"
+    why = f"its clock starts again{found.on_line(trials[-1][0])}"
     wanted = reading.pick("trial", names, can_pool=not again.have_same_fish, why=why)
     return found.entries(np.concatenate([trials[names.index(name)] for name in wanted]))
