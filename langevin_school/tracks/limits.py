@@ -22,8 +22,10 @@ def check_size(shape: Sequence[int], what: str = "the tracks") -> None:
     checks.fits_in_memory(what, _BYTES_PER_VALUE * count, "read a part of the recording")
 
 
-def check_unpacked(path: Path, limit: float = FILE_LIMIT) -> None:
+def check_unpacked(path: Path) -> None:
     with zipfile.ZipFile(path) as archive:
         size = sum(each.file_size for each in archive.infolist())
-    if size > limit:
-        raise InputError(f"it unpacks to {size / 1e6:,.0f} MB; the limit is {limit / 1e6:,.0f} MB")
+    if size > FILE_LIMIT:
+        raise InputError(
+            f"it unpacks to {size / 1e6:,.0f} MB; the limit is {FILE_LIMIT / 1e6:,.0f} MB"
+        )

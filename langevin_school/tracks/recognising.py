@@ -3,8 +3,8 @@
 import bz2
 import gzip
 import lzma
+import re
 import tempfile
-import zipfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -21,12 +21,12 @@ from langevin_school.tracks.formats import (
     ethovision,
     fasttrack,
     gsd,
+    hdf5,
     idtracker,
     idtrackerai,
     lammps,
     matlab,
     pandas_store,
-    parquet,
     sleap,
     sleap_labels,
     toxtrac,
@@ -36,7 +36,7 @@ from langevin_school.tracks.formats import (
     xyz,
 )
 from langevin_school.tracks.joining import Part
-from langevin_school.tracks.limits import FILE_LIMIT
+from langevin_school.tracks.limits import FILE_LIMIT, check_size
 from langevin_school.tracks.reading import Reading
 from langevin_school.tracks.tables import plain, text, workbook
 from langevin_school.tracks.tables.choices import has_several_fish
@@ -85,12 +85,12 @@ def _from_hdf5(path: Path, reading: Reading) -> Detections:
             table = pandas_store.frame_in(file, keys, reading)
             return from_sheet(from_frame(table, None), reading)
         if not datasets.is_netcdf(file):
-            return containers.from_hdf5(file, reading)
-    return datasets.from_netcdf(path, "h5netcdf", reading)
+            return containers.from_named(hdf5.named_arrays(file), "HDF5", reading)
+    return datasets.from_netcdf(path, reading, "h5netcdf")
 
 
 def _from_workbook(path: Path, reading: Reading) -> list[Part]:
-    sheets, others = workbook.sheets_in(path, is_header, reading.decimal)
+    sheets, others = workbook.sheets_in(path, reading.decimal)
     if others:
         reading.say(f"These sheets hold no tracks: {listed(others)}.")
     if all(map(ethovision.recognises, sheets.values())):  # a sheet for each subject
@@ -101,17 +101,11 @@ def _from_workbook(path: Path, reading: Reading) -> list[Part]:
     return [Part(*each) for each in zip(names, found, strict=True)]
 
 
-def _from_archive(path: Path, reading: Reading) -> list[Part]:
-    with zipfile.ZipFile(path) as archive:
-        names = archive.namelist()
-    if any(name.startswith("xl/") or name == "content.xml" for name in names):
-        return _from_workbook(path, reading)
-    if not all(name.endswith(".npy") for name in names):
-        raise unread.refusal("a zip archive or a document", "unpack it, and give the tracks' file")
+def _from_npz(path: Path, reading: Reading) -> Detections:
     held = arrays.in_npz(path)
     if trex.recognises_arrays(held):
-        return [Part(path.stem, trex.from_arrays(held, reading))]
-    return [Part(path.stem, containers.from_named(held, "array", reading))]
+        return trex.from_arrays(held)
+    return containers.from_named(held, "array", reading)
 
 
 def _from_npy(path: Path, reading: Reading) -> Detections:
@@ -122,25 +116,36 @@ def _from_npy(path: Path, reading: Reading) -> Detections:
 
 
 def _from_parquet(path: Path, reading: Reading) -> Detections:
-    frame, metadata = parquet.read(path)
-    sheet = from_frame(frame, reading.decimal)
-    if about := idtrackerai.attributes_in(metadata):
+    try:
+        from pyarrow.parquet import ParquetFile
+    except ImportError:
+        raise InputError(
+            "it is Parquet, which needs an extra: pip install 'langevin-school[parquet]'"
+        ) from None
+    with path.open("rb") as file:
+        stored = ParquetFile(file)
+        check_size((stored.metadata.num_rows, stored.metadata.num_columns))
+        table = stored.read()
+    sheet = from_frame(table.to_pandas(), reading.decimal)
+    if about := idtrackerai.attributes_in(table.schema.metadata or {}):
         return idtrackerai.with_attributes(sheet, about, reading)
     return from_sheet(sheet, reading)
 
 
+# By the pattern that the start of a file matches.
 _READERS: dict[bytes, Callable[[Path, Reading], Detections]] = {
-    b"\x93NUMPY": _from_npy,
-    b"\x89HDF": _from_hdf5,
-    b"MATLAB 5": matlab.from_mat,
-    b"MATLAB 7.3": matlab.from_mat_hdf5,
-    b"CDF\x01": lambda path, reading: datasets.from_netcdf(path, "scipy", reading),
-    b"CDF\x02": lambda path, reading: datasets.from_netcdf(path, "scipy", reading),
-    b"SQLite format": fasttrack.from_database,
-    b"PAR1": _from_parquet,
-    b"ITEM: ": lammps.from_dump,
-    gsd.SIGNATURE: gsd.from_trajectory,
-    **{bytes([0x80, protocol]): idtrackerai.from_pickle for protocol in range(2, 6)},
+    rb"PK\x03\x04": _from_npz,
+    rb"\x93NUMPY": _from_npy,
+    rb"\x89HDF": _from_hdf5,
+    rb"MATLAB 5": matlab.from_mat,
+    rb"MATLAB 7\.3": matlab.from_mat_hdf5,
+    rb"CDF[\x01\x02]": datasets.from_netcdf,
+    rb"SQLite format": fasttrack.from_database,
+    rb"PAR1": _from_parquet,
+    rb"ITEM: ": lammps.from_dump,
+    rb"(\xdf\x65){4}": gsd.from_trajectory,
+    rb"\x80[\x02-\x05]": idtrackerai.from_pickle,
+    rb"(\xef\xbb\xbf)?\s*(<\?xml[^>]*>\s*)?<(TrackMate|Tracks)\b": trackmate.from_xml,
 }
 
 
@@ -166,15 +171,11 @@ def _start_of(path: Path) -> bytes:
 def _parts(path: Path, given: Path, reading: Reading) -> list[Part]:
     """Read the content at `path`, which is the `given` file or its decompressed copy."""
     start = _start_of(path)
-    if start.startswith(b"PK\x03\x04"):
-        return _from_archive(path, reading)
-    if start.startswith(b"\xd0\xcf\x11\xe0") and workbook.is_old_excel(path):
+    if workbook.recognises(path, start):
         return _from_workbook(path, reading)
     for signature, reader in _READERS.items():
-        if start.startswith(signature):
+        if re.match(signature, start):
             return [Part(path.stem, reader(path, reading))]
-    if trackmate.is_xml(start):
-        return [Part(path.stem, trackmate.from_xml(path, reading))]
     if xyz.recognises(start):
         return [Part(path.stem, xyz.from_trajectory(path, reading))]
     unread.refuse_by_start(start, path.suffix)

@@ -1,5 +1,6 @@
 """Bare arrays of positions or of records: in memory, or in NumPy's files."""
 
+import zipfile
 from pathlib import Path
 from typing import Any
 
@@ -101,6 +102,10 @@ def in_npy(path: Path) -> Any:
 
 def in_npz(path: Path) -> dict[str, np.ndarray]:
     """The arrays of an npz file, without pickled objects, which hold notes and are not needed."""
+    with zipfile.ZipFile(path) as archive:
+        names = archive.namelist()
+    if not all(name.endswith(".npy") for name in names):
+        raise unread.refusal("a zip archive or a document", "unpack it, and give the tracks' file")
     check_unpacked(path)
     held = {}
     with np.load(path, allow_pickle=False) as arrays:

@@ -6,15 +6,13 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-import h5py
 import numpy as np
 import pandas as pd
 
 from langevin_school.core.errors import InputError
 from langevin_school.tracks.detections import Detections, positive, real_array
 from langevin_school.tracks.formats.arrays import from_array, from_table, in_order
-from langevin_school.tracks.formats.hdf5 import named_arrays, text
-from langevin_school.tracks.limits import check_size
+from langevin_school.tracks.formats.hdf5 import text, whole
 from langevin_school.tracks.reading import Reading
 from langevin_school.tracks.tables.names import SUBJECTS, is_header
 from langevin_school.tracks.words import GROUPS, listed, natural_key, words_of
@@ -26,11 +24,6 @@ _VECTORS = (("vel_x", "vel_y"), ("mx", "my"))  # of the polarization
 _CLOCKS = {"frame": ("frame", "frames"), "time": ("time", "times", "t")}
 _RATES = ("fps", "frame_rate", "frames_per_second", "framerate")
 _UNITS = ("unit", "units", "space_unit", "length_unit")
-
-
-def _loaded(array: Any) -> Any:
-    check_size(np.shape(array))
-    return array[()] if isinstance(array, h5py.Dataset) else array
 
 
 def _squeezed_shape(array: Any) -> tuple[int, ...]:
@@ -45,7 +38,7 @@ def _has_fields(array: Any) -> bool:
 def _beside(arrays: Arrays, names: tuple[str, ...], size: int) -> Any:
     """The first of these arrays that has this many values."""
     found = (arrays[name] for name in names if name in arrays and np.size(arrays[name]) == size)
-    return next((np.ravel(_loaded(each)) for each in found), None)
+    return next((np.ravel(whole(each)) for each in found), None)
 
 
 def _axes_in(arrays: Arrays) -> list[str]:
@@ -69,7 +62,7 @@ def _as_columns(arrays: Arrays) -> pd.DataFrame | None:
         if len(sides := _squeezed_shape(each)) == 1 and not _has_fields(each):
             by_length[sides[0]].append(name)
     for names in filter(is_header, by_length.values()):
-        return pd.DataFrame({name: np.ravel(_loaded(arrays[name])) for name in names})
+        return pd.DataFrame({name: np.ravel(whole(arrays[name])) for name in names})
     return None
 
 
@@ -100,12 +93,12 @@ def _stacked(arrays: Arrays) -> tuple[Any, list[str]] | None:
     """The polarization vector or the positions, from an array for each axis; and their names."""
     for names in _VECTORS:
         if all(name in arrays for name in names):
-            return np.column_stack([np.ravel(_loaded(arrays[k])) for k in names]), list(names)
+            return np.column_stack([np.ravel(whole(arrays[k])) for k in names]), list(names)
     axes = _axes_in(arrays)
     has_whole = any(np.ndim(each) == 3 and np.shape(each)[2] <= 3 for each in arrays.values())
     if axes and len(_squeezed_shape(arrays[axes[0]])) == 2 and not has_whole:
         axes = [name for name in axes if np.shape(arrays[name]) == np.shape(arrays[axes[0]])]
-        return np.stack([_loaded(arrays[name]) for name in axes], axis=2), axes
+        return np.stack([whole(arrays[name]) for name in axes], axis=2), axes
     return None
 
 
@@ -165,7 +158,7 @@ def _found(arrays: Arrays, format: str, reading: Reading) -> tuple[Detections, A
         return _found({**notes, **own}, format, reading)
     if stacked is None:
         name = _chosen(arrays, reading)
-        stacked = _loaded(arrays[name]), [name]
+        stacked = whole(arrays[name]), [name]
     values, names = stacked
     reading.say(f"The values are those of {listed(names)}.")
     folder = names[0].rpartition("/")[0] + "/"
@@ -182,7 +175,3 @@ def from_named(arrays: Arrays, format: str, reading: Reading) -> Detections:
     if unit is not None and unit.dtype.kind in "OSU" and not found.is_series:
         return replace(found, units=[text(unit[0])])
     return found
-
-
-def from_hdf5(file: h5py.File, reading: Reading) -> Detections:
-    return from_named(named_arrays(file), "HDF5", reading)

@@ -13,7 +13,7 @@ from langevin_school.core.arrays import Box
 from langevin_school.core.errors import InputError
 from langevin_school.core.results import space_of
 from langevin_school.tracks import account
-from langevin_school.tracks.dataset import box_of, is_anonymous, stated_velocity
+from langevin_school.tracks.dataset import box_of, is_anonymous, stated_velocity, tracks_in
 from langevin_school.tracks.detections import (
     Detections,
     StatedTimes,
@@ -43,7 +43,7 @@ def is_netcdf(file: h5py.File) -> bool:
     return "_NCProperties" in file.attrs or "kind" in file.attrs or has_dimensions
 
 
-def from_netcdf(path: Path, engine: Any, reading: Reading) -> Detections:
+def from_netcdf(path: Path, reading: Reading, engine: Any = "scipy") -> Detections:
     of_engine = {"phony_dims": "sort"} if engine == "h5netcdf" else {}
     with (
         path.open("rb") as raw,
@@ -54,14 +54,18 @@ def from_netcdf(path: Path, engine: Any, reading: Reading) -> Detections:
         return from_dataset(dataset, reading)
 
 
+def _aligned(variable: xr.DataArray, position: xr.DataArray) -> np.ndarray:
+    """The values of a variable for the same replica as these positions, and in the same order."""
+    same = {"replica": position["replica"]} if "replica" in variable.dims else {}
+    return variable.sel(same).compute().transpose(*position.dims).values
+
+
 def _unwrapped(dataset: xr.Dataset, box: Box, reading: Reading) -> xr.DataArray:
     """The positions of a dataset, unwrapped if it has a periodic box and image flags."""
     position = _ordered(dataset["position"], reading)
     if not np.any(box) or "image" not in dataset:
         return position
-    same = {"replica": position["replica"]} if "replica" in dataset["image"].dims else {}
-    image = dataset["image"].sel(same).transpose(*position.dims)
-    return position.copy(data=position.values + box * image.values)
+    return position.copy(data=position.values + box * _aligned(dataset["image"], position))
 
 
 def _from_saved_tracks(tracks: xr.Dataset, reading: Reading) -> Detections:
@@ -97,9 +101,9 @@ def _from_saved_tracks(tracks: xr.Dataset, reading: Reading) -> Detections:
         is_ours=True,
         **about,
     )
-    if "track" not in tracks:
+    if (track := tracks_in(tracks)) is None:
         return found
-    codes = tracks["track"].transpose("time", "fish").values.ravel()
+    codes = track.ravel()
     found = found.rows(codes >= 0)
     names = tracks["track_name"].values.tolist()
     return replace(found, fish=labelled(codes[codes >= 0], names).remove_unused_categories())
@@ -109,7 +113,7 @@ def _ordered(variable: xr.DataArray, reading: Reading) -> xr.DataArray:
     """The variable on (time, fish, axis, keypoint), as far as it has those dimensions."""
     renames = {old: new for old, new in _DIMENSIONS.items() if old in variable.dims}
     variable = variable.rename({k: new for k, new in renames.items() if new not in variable.coords})
-    for other in [str(dim) for dim in variable.dims if dim not in (*_DIMENSIONS.values(), "axis")]:
+    for other in [str(dim) for dim in variable.dims if dim not in _DIMENSIONS.values()]:
         if variable.ndim > 3:
             names = [str(each) for each in variable[other].values]
             name = (reading.pick_first if other == "replica" else reading.pick_one)(other, names)
@@ -123,8 +127,7 @@ def _ordered(variable: xr.DataArray, reading: Reading) -> xr.DataArray:
 def _from_run(run: xr.Dataset, position: xr.DataArray, box: float, reading: Reading) -> Detections:
     velocity = None
     if "velocity" in run and reading.wants_velocities:
-        same = {"replica": position["replica"]} if "replica" in run["velocity"].dims else {}
-        velocity = real_array(run["velocity"].sel(same).compute().transpose(*position.dims).values)
+        velocity = real_array(_aligned(run["velocity"], position))
     return from_grid(
         "langevin-school",
         real_array(position.values, copy=False),

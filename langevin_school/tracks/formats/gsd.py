@@ -19,7 +19,6 @@ from langevin_school.tracks.formats.snapshots import (
 from langevin_school.tracks.limits import check_size
 from langevin_school.tracks.reading import Reading
 
-SIGNATURE = b"\xdf\x65" * 4
 # What this package logs in each frame, since the schema has no place for it.
 TIME, PERIODIC, AXES = (f"langevin_school/{name}" for name in ("time", "periodic", "axes"))
 
@@ -67,20 +66,12 @@ def from_trajectory(path: Path, reading: Reading) -> Detections:
             types.append(each.typeid)
     counts, steps, times, sides = zip(*described, strict=True)
     has_steps = len(steps) == 1 or len(set(steps)) > 1
-    return from_snapshots(
-        "GSD",
-        Snapshots(
-            counts,
-            steps if has_steps else None,
-            None if np.isnan(times).any() else times,
-            np.array(sides),
-        ),
-        Particles(
-            np.concatenate(positions),
-            np.concatenate(velocities) if has_velocities else None,
-            by_order(counts),
-            names[np.concatenate(types)],
-            has_images,
-        ),
-        reading,
+    snapshots = Snapshots(counts, steps if has_steps else None, times, np.array(sides))
+    particles = Particles(
+        np.concatenate(positions),
+        np.concatenate(velocities) if has_velocities else None,
+        by_order(counts),
+        names[np.concatenate(types)],
+        has_images,
     )
+    return from_snapshots("GSD", snapshots, particles, reading)

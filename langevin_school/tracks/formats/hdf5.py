@@ -8,9 +8,10 @@ import numpy as np
 from langevin_school.tracks.limits import check_size
 
 
-def whole(dataset: h5py.Dataset) -> Any:
-    check_size(dataset.shape or ())
-    return dataset[()]
+def whole(array: Any) -> Any:
+    """The values of an HDF5 dataset or of an array in memory, once their number is checked."""
+    check_size(np.shape(array) or ())
+    return array[()] if isinstance(array, h5py.HLObject) else array
 
 
 def text(value: Any) -> str:
@@ -21,13 +22,14 @@ def texts(dataset: h5py.Dataset) -> list[str]:
     return [text(each) for each in whole(dataset)]
 
 
+def nodes_in(file: h5py.File) -> dict[str, h5py.HLObject]:
+    """Every group and dataset of a file, by its path."""
+    found: dict[str, h5py.HLObject] = {}
+    file.visititems(found.__setitem__)
+    return found
+
+
 def named_arrays(file: h5py.File) -> dict[str, h5py.Dataset | np.ndarray]:
     """The attributes and the datasets of a file of no known format. A dataset is not read yet."""
-    found = dict(file.attrs)
-
-    def note(name: str, each: Any) -> None:
-        if isinstance(each, h5py.Dataset):
-            found[name] = each
-
-    file.visititems(note)
-    return found
+    datasets = {k: each for k, each in nodes_in(file).items() if isinstance(each, h5py.Dataset)}
+    return {**file.attrs, **datasets}

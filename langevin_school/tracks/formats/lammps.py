@@ -109,15 +109,7 @@ def from_dump(path: Path, reading: Reading) -> Detections:
         velocity = atoms.reindex(columns=["vx", "vy", "vz"][: position.shape[1]]).to_numpy(
             float, copy=True
         )
-    times = [each.time for each in snapshots]
-    return from_snapshots(
-        "LAMMPS",
-        Snapshots(
-            counts,
-            [each.step for each in snapshots],
-            None if np.isnan(times).any() else times,
-            np.diff(bounds)[..., 0] * is_periodic,
-        ),
-        Particles(position, velocity, atoms.get("id"), atoms.get("type"), is_unwrapped),
-        reading,
-    )
+    steps, times = [each.step for each in snapshots], [each.time for each in snapshots]
+    headers = Snapshots(counts, steps, times, np.diff(bounds)[..., 0] * is_periodic)
+    particles = Particles(position, velocity, atoms.get("id"), atoms.get("type"), is_unwrapped)
+    return from_snapshots("LAMMPS", headers, particles, reading)

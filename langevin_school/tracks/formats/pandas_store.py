@@ -7,21 +7,15 @@ import numpy as np
 import pandas as pd
 
 from langevin_school.tracks.formats import pickles
-from langevin_school.tracks.formats.hdf5 import text, texts, whole
+from langevin_school.tracks.formats.hdf5 import nodes_in, text, texts, whole
 from langevin_school.tracks.reading import Reading
 
 _USUAL = ("df_with_missing", "tracks")  # DeepLabCut's keys
 
 
 def tables_in(file: h5py.File) -> list[str]:
-    found: list[str] = []
-
-    def note(name: str, each: Any) -> None:
-        if text(each.attrs.get("pandas_type")) in ("frame", "frame_table"):
-            found.append(name)
-
-    file.visititems(note)
-    return found
+    kinds = {name: text(each.attrs.get("pandas_type")) for name, each in nodes_in(file).items()}
+    return [name for name, kind in kinds.items() if kind in ("frame", "frame_table")]
 
 
 def _decoded(values: np.ndarray, kind: str = "") -> Any:

@@ -20,7 +20,7 @@ class Snapshots(NamedTuple):
 
     counts: Sequence[int]  # of the particles
     steps: Sequence[float] | None
-    times: Sequence[float] | None
+    times: Sequence[float] | None  # not used if any is NaN
     periods: Array  # on (snapshot, axis); 0 for an axis that is not periodic
 
 
@@ -28,10 +28,10 @@ class Particles(NamedTuple):
     """The particles of a trajectory, with a row for each particle of each snapshot."""
 
     position: Array
-    velocity: Array | None = None
-    ids: Any = None
-    types: Any = None
-    is_unwrapped: bool = False
+    velocity: Array | None
+    ids: Any
+    types: Any
+    is_unwrapped: bool
 
 
 def by_order(counts: Sequence[int]) -> np.ndarray | None:
@@ -41,7 +41,7 @@ def by_order(counts: Sequence[int]) -> np.ndarray | None:
 
 def _clock(snapshots: Snapshots, reading: Reading) -> tuple[Array | None, str]:
     """The time of each snapshot, and its unit."""
-    if snapshots.times is not None:
+    if snapshots.times is not None and not np.isnan(snapshots.times).any():
         reading.say(
             "Each snapshot is a frame, and the simulation's unit of time counts as a second."
         )

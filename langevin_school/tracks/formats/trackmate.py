@@ -3,7 +3,6 @@
 A spot's own ID is no identity: that is TRACK_ID. A flat image has a z of 0.
 """
 
-import re
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -38,10 +37,6 @@ def from_sheet(sheet: Sheet, reading: Reading) -> Detections:
     roles = {"frame": named["frame"], "time": named["positiont"], "id": named.get("trackid")}
     layout = Layout("TrackMate", {("", ""): Place(axes)}, roles, unit="length", untracked=_NO_TRACK)
     return detections(sheet, layout, reading)
-
-
-def is_xml(start: bytes) -> bool:
-    return bool(re.match(rb"(\xef\xbb\xbf)?\s*(<\?xml[^>]*>\s*)?<(TrackMate|Tracks)\b", start))
 
 
 def _from_simple(root: ElementTree.Element) -> Detections:

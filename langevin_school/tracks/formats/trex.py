@@ -52,7 +52,7 @@ def recognises_arrays(arrays: Mapping[str, Any]) -> bool:
     return any(name[:2] in ("X", "X#") and np.ndim(arrays[name]) == 1 for name in arrays)
 
 
-def from_arrays(stored: Mapping[str, Any], reading: Reading) -> Detections:
+def from_arrays(stored: Mapping[str, Any]) -> Detections:
     arrays = {name.lower(): each for name, each in stored.items()}
     points = _points(arrays)
     values = real_array([[arrays[name] for name in pair] for pair in points.values()]).T

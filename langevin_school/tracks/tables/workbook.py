@@ -2,13 +2,13 @@
 
 import re
 import zipfile
-from collections.abc import Callable
 from pathlib import Path
 
 import pandas as pd
 
 from langevin_school.core.errors import InputError
 from langevin_school.tracks.limits import check_unpacked
+from langevin_school.tracks.tables.names import is_header
 from langevin_school.tracks.tables.sheet import (
     NoRowsError,
     Sheet,
@@ -23,9 +23,14 @@ _MOST_EMPTY, _SPARSE = 500_000, 20
 _FILLED = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>(?!</)')
 
 
-def is_old_excel(path: Path) -> bool:
-    """Whether an OLE file is an .xls workbook. Other documents have no stream of this name."""
-    return "Workbook".encode("utf-16-le") in path.read_bytes()
+def recognises(path: Path, start: bytes) -> bool:
+    """Whether this file, which begins with `start`, is an xlsx, ods or xls workbook."""
+    if start.startswith(b"PK\x03\x04"):
+        with zipfile.ZipFile(path) as archive:
+            return any(k.startswith("xl/") or k == "content.xml" for k in archive.namelist())
+    # Other OLE documents have no stream called Workbook.
+    is_ole = start.startswith(b"\xd0\xcf\x11\xe0")
+    return is_ole and "Workbook".encode("utf-16-le") in path.read_bytes()
 
 
 def _column_number(letters: bytes) -> int:
@@ -57,10 +62,8 @@ def _refuse_far_cells(path: Path) -> None:
                 )
 
 
-def sheets_in(
-    path: Path, is_header: Callable[[list[str]], bool], decimal: str | None
-) -> tuple[dict[str, Sheet], list[str]]:
-    """The sheets that have such a header, or else all with numbers; and the others' names."""
+def sheets_in(path: Path, decimal: str | None) -> tuple[dict[str, Sheet], list[str]]:
+    """The sheets whose header names positions, or else all with numbers; and the others' names."""
     if zipfile.is_zipfile(path):
         check_unpacked(path)
         _refuse_far_cells(path)
