@@ -1,4 +1,4 @@
-"""xarray datasets and their netCDF files: ours, and those of the movement package."""
+"""xarray datasets and their netCDF files: this package's, and those of the movement package."""
 
 import json
 from dataclasses import replace

@@ -12,6 +12,11 @@ _ROUNDING = 1e-9  # of the widest axis
 _FAR = 3e5  # metres from the middle, at which the plane shortens a length by 0.1%
 
 
+def extents(position: Array) -> Array:
+    """The range of the positions along each axis, which is NaN for an axis that has none."""
+    return np.asarray(np.fmax.reduce(position, (0, 1)) - np.fmin.reduce(position, (0, 1)))
+
+
 def _is_a_height(position: Array) -> bool:
     """Whether fish move, yet each keeps its own z, as when that is the height of a person."""
     moves = np.zeros(3, bool)
@@ -25,8 +30,7 @@ def varying_axes(position: Array, reading: Reading, is_simulated: bool) -> list[
     axes = list(range(position.shape[2]))
     if len(axes) < 3:
         return axes
-    lows, highs = (each.reduce(position, axis=(0, 1)) for each in (np.fmin, np.fmax))
-    widths = highs - lows
+    widths = extents(position)
     for axis in reversed(axes):
         is_flat = widths[axis] <= _ROUNDING * np.fmax.reduce(widths)
         if np.isnan(widths[axis]) or (is_flat and not reading.asks_for_z):

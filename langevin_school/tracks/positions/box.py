@@ -9,7 +9,8 @@ from langevin_school.core.arrays import Array, Box, shortest, wrapped
 from langevin_school.core.errors import InputError
 from langevin_school.core.space import read_sides, sides_as_text
 from langevin_school.tracks.detections import Detections
-from langevin_school.tracks.pieces import pieces_with_next, sampled_steps
+from langevin_school.tracks.pieces import pieces_with_next, sampled_steps, steps_by_piece
+from langevin_school.tracks.positions.axes import extents
 from langevin_school.tracks.reading import Reading
 
 _OVERHANG = 1.1  # box sides that wrapped positions may span: simulators wrap only now and then
@@ -34,19 +35,14 @@ def _as_box(periods: Array) -> Box:
     return float(periods[0]) if np.allclose(periods, periods[0], rtol=1e-6, atol=0) else periods
 
 
-def _spans(position: Array) -> Array:
-    return np.asarray(np.fmax.reduce(position, (0, 1)) - np.fmin.reduce(position, (0, 1)))
-
-
 def _wrapped_axes(position: Array) -> np.ndarray:
     """Whether, along each axis, several fish leave at one edge and re-enter at the opposite one."""
-    spans, lengths = _spans(position), np.linalg.norm(sampled_steps(position), axis=2)
+    spans, lengths = extents(position), np.linalg.norm(sampled_steps(position), axis=2)
     lengths, found = lengths[lengths > 0], np.zeros(len(spans), bool)
     if not len(lengths):
         return found
     usual, leaps, crossings, fish = np.quantile(lengths, 0.75), 0, 0, set[int]()
-    for piece in pieces_with_next(position):
-        steps = np.diff(position[piece], axis=0)
+    for steps in steps_by_piece(position):
         is_across = (np.abs(steps) > 0.7 * spans) & (spans > 6 * usual)
         where = np.nonzero(is_across.any(axis=2))
         left = steps[where] - np.sign(steps[where]) * spans * is_across[where]
@@ -60,7 +56,7 @@ def _wrapped_axes(position: Array) -> np.ndarray:
 def _refuse_unstated_box(position: Array, scale: float) -> None:
     """Refuse wrapped positions with no box: each crossing would be a step across the school."""
     if _wrapped_axes(position).any():
-        spans = " by ".join(f"{scale * span:.4g}" for span in _spans(position))
+        spans = " by ".join(f"{scale * span:.4g}" for span in extents(position))
         raise InputError(
             f"fish leave at one edge and come back at the other, in a region of about {spans}: "
             "give the sides of the periodic box, as in --box 10 or --box 12x10, or else --box none"
@@ -79,7 +75,7 @@ def _declared(axes: list[int], reading: Reading) -> Array:
 
 def _is_unwrapped(position: Array, periods: Array, scale: float) -> bool:
     """Whether positions are unwrapped, if the file does not say. It checks the user's sides."""
-    spans, is_wrapped = _spans(position), _wrapped_axes(position)
+    spans, is_wrapped = extents(position), _wrapped_axes(position)
     for axis in np.flatnonzero(is_wrapped):
         if not periods[axis] / _OVERHANG < spans[axis] < _OVERHANG * periods[axis]:
             raise InputError(

@@ -50,10 +50,8 @@ def columns_of(tracks: np.ndarray, frames: np.ndarray, count: int) -> Columns:
 def spans_of(track: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The first and the last frame of each track that is in an array on (frame, column)."""
     frames, numbers = np.nonzero(track >= 0)[0], track[track >= 0]
-    first, last = (
-        np.full(numbers.max(initial=0) + 1, len(track)),
-        np.full(numbers.max(initial=0) + 1, -1),
-    )
+    count = numbers.max(initial=0) + 1
+    first, last = np.full(count, len(track)), np.full(count, -1)
     np.minimum.at(first, numbers, frames)
     np.maximum.at(last, numbers, frames)
     return first[last >= 0], last[last >= 0]

@@ -51,13 +51,8 @@ def on_grid(found: Detections, timeline: Timeline, reading: Reading) -> TrackArr
     columns = Columns(found.first_fish, 1)
     if found.rows_per_entry == 1:
         columns = columns_of(found.first_fish, timeline.rows, len(found.names))
-    check_size(
-        shape := (
-            len(timeline.times),
-            columns.width * found.rows_per_entry,
-            found.position.shape[1],
-        )
-    )
+    shape = (len(timeline.times), columns.width * found.rows_per_entry, found.position.shape[1])
+    check_size(shape)
     # A cell holds one clock entry: a fish in a frame, or a grid's whole frame.
     cells, count = timeline.rows * columns.width, shape[0] * columns.width
     cells += columns.of_rows

@@ -13,7 +13,7 @@ from langevin_school.tracks.words import counted, listed, natural_key, normalize
 
 
 def _anonymous(found: Detections, reading: Reading) -> Detections:
-    """Number the rows within each frame, for fish with no identities. A number is no identity."""
+    """Number the rows within each frame, for fish that cannot be followed to the next one."""
     if reading.fish:
         raise InputError("the fish have no identities, so --fish cannot choose among them")
     place = pd.Series(found.instant).groupby(found.instant).cumcount().to_numpy()

@@ -147,7 +147,7 @@ def _are_names(cells: pd.Series) -> bool:
 def _run_columns(
     sheet: Sheet, taken: Sequence[int], clock: int | None, values: Iterable[Array]
 ) -> list[int]:
-    """The columns that tell the runs of a series apart, by their names or else by what they hold."""
+    """The columns that tell the runs of a series apart, by their names or else their content."""
     kinds = (
         (k, kind_of(name)) for k, name in enumerate(sheet.names[: sheet.width]) if k not in taken
     )

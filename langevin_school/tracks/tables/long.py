@@ -27,9 +27,7 @@ def _identities(
             [each for each in layout.untracked if each in fish.categories]
         )
     elif (nameless := (fish.codes < 0) & np.isfinite(found.position).any(axis=(1, 2))).any():
-        raise InputError(
-            f"line {sheet.body.index[nameless][0]} has nothing in {sheet.title(column)}"
-        )
+        raise InputError(sheet.first_gap(column, nameless))
     if pooled and pd.DataFrame({"fish": fish.codes, "clock": found.instant}).duplicated().any():
         names = pd.Series(fish).astype(object)  # each group numbers its own fish
         for each in pooled:

@@ -27,7 +27,7 @@ from langevin_school.tracks.tables.roles import Roles, roles_in
 from langevin_school.tracks.tables.rows import detections
 from langevin_school.tracks.tables.sheet import Sheet
 from langevin_school.tracks.tables.wide import Places, fish_and_points
-from langevin_school.tracks.words import listed
+from langevin_school.tracks.words import quoted
 
 _POLARIZATION = {"m", "p", "pol", "polarization", "polarisation", "vel"}
 _DEPTHS = {"z", "depth", "altitude", "alt", "elevation", "heightabovemsl", "heightaboveellipsoid"}
@@ -85,7 +85,7 @@ def _warn_of_unused(sheet: Sheet, layout: Layout, chosen: Roles, reading: Readin
     if "z" not in chosen and (depths := sorted(varying & _DEPTHS)):
         name = sheet.names[spare[depths[0]]]
         reading.warn(
-            f"{listed([name])} is not used, so the school is flat: --columns z=NAME adds the third "
+            f"{quoted(name)} is not used, so the school is flat: --columns z=NAME adds the third "
             "axis, and z=none says that there is none"
         )
     if not {"frame", "time"} & {*layout.roles, *chosen} and not sheet.names[0]:

@@ -15,7 +15,7 @@ from langevin_school.tracks.tables.long import from_long_table
 from langevin_school.tracks.tables.names import bare, ranks, unit_of
 from langevin_school.tracks.tables.sheet import Sheet
 from langevin_school.tracks.tables.times import times_in, with_times
-from langevin_school.tracks.words import GROUPS, listed, normalized, quoted, shortened
+from langevin_school.tracks.words import GROUPS, listed, normalized, quoted
 
 
 def _title(sheet: Sheet, column: int) -> str:
@@ -77,7 +77,9 @@ def _clock(sheet: Sheet, layout: Layout, reading: Reading) -> tuple[Sheet, State
     frame, time, date = map(layout.roles.get, ("frame", "time", "date"))
     clock: StatedTimes = {}
     if frame is not None:
-        clock["frame"] = frames = sheet.complete(frame)
+        clock["frame"] = frames = sheet.numbers(frame)
+        if (lacks := ~np.isfinite(frames)).any():
+            raise InputError(sheet.first_gap(frame, lacks))
         if np.abs(frames - np.rint(frames)).max() > 1e-3:
             raise InputError(
                 f"{sheet.title(frame)} is not whole: if it is time, use --columns time=NAME"
@@ -101,13 +103,10 @@ def _clock(sheet: Sheet, layout: Layout, reading: Reading) -> tuple[Sheet, State
 
 def _position(sheet: Sheet, place: Place) -> Array:
     """The position that these columns give, on (row, axis)."""
-
-    def of(columns: tuple[int, ...]) -> Array:
-        return np.column_stack([sheet.numbers(k) for k in columns])
-
+    position = sheet.vectors(place.axes)
     if place.opposite:
-        return (of(place.axes) + of(place.opposite)) / 2
-    return of(place.axes) + of(place.sides) / 2 if place.sides else of(place.axes)
+        return (position + sheet.vectors(place.opposite)) / 2
+    return position + sheet.vectors(place.sides) / 2 if place.sides else position
 
 
 def _units(sheet: Sheet, layout: Layout, point: str) -> str:
@@ -166,7 +165,7 @@ def _say_columns(sheet: Sheet, layout: Layout, reading: Reading) -> None:
     used = {sheet.names[k] for k in layout.used() if k is not None}
     unused = [name for name in sheet.names if name and name not in used]
     if unused := [name for name in unused if bare(name) not in reading.picks]:
-        reading.say(f"These columns are not used: {shortened(map(quoted, unused))}.")
+        reading.say(f"These columns are not used: {listed(unused)}.")
 
 
 def detections(sheet: Sheet, layout: Layout, reading: Reading) -> Detections:
@@ -193,10 +192,10 @@ def detections(sheet: Sheet, layout: Layout, reading: Reading) -> Detections:
         points=points,
         units=[_units(sheet, layout, point) for point in points],
         columns={key: _described(sheet, place) for key, place in layout.places.items()},
+        is_pooled=bool(pooled),
         **clock,
         **layout.about,
     )
-    found = replace(found, is_pooled=bool(pooled))
     if len(fish) == 1:
         found = from_long_table(sheet, layout, found, pooled, reading)
     _say_columns(sheet, layout, reading)

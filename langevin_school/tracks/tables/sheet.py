@@ -117,15 +117,13 @@ class Sheet:
             )
         return found.reindex(raw.index).to_numpy(float, copy=True, na_value=np.nan)
 
-    def complete(self, column: int) -> Array:
-        """The numbers of a column that may have no gap."""
-        return self.without_gaps(self.numbers(column), column)
+    def vectors(self, columns: Sequence[int]) -> Array:
+        """The numbers of these columns, on (row, column)."""
+        return np.column_stack([self.numbers(k) for k in columns])
 
-    def without_gaps(self, values: Array, column: int) -> Array:
-        if not np.isfinite(values).all():
-            line = self.body.index[~np.isfinite(values)][0]
-            raise InputError(f"line {line} has nothing in {self.title(column)}")
-        return values
+    def first_gap(self, column: int, lacks: np.ndarray) -> str:
+        """The message about the first of these rows, which have no value in this column."""
+        return f"line {self.body.index[lacks][0]} has nothing in {self.title(column)}"
 
     def labels(self, column: int) -> tuple[Any, list[str]]:
         """Each row's code, which is -1 for a blank, and the labels in natural order."""

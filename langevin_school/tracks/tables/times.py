@@ -108,7 +108,7 @@ def with_times(
     """The rows that have a time, and those times. A table with too many others is refused."""
     if not (lacks := np.isnan(times.values)).any():
         return sheet, times.values
-    fault = times.fault or f"line {sheet.body.index[lacks][0]} has nothing in {sheet.title(column)}"
+    fault = times.fault or sheet.first_gap(column, lacks)
     if lacks.sum() > _FEW * len(lacks):
         raise InputError(fault)
     warn(f"{fault}, so {counted(int(lacks.sum()), 'row')} with no time cannot be used")

@@ -1,7 +1,5 @@
 """A table whose names show no position: bare coordinates, or a polarization."""
 
-import numpy as np
-
 from langevin_school.core.errors import InputError
 from langevin_school.tracks.detections import Detections, as_series, from_grid, is_polarization
 from langevin_school.tracks.reading import Reading
@@ -20,7 +18,7 @@ def fish_after_fish(sheet: Sheet, reading: Reading) -> Detections:
         raise InputError(
             f"{len(used)} columns are not {dim} for each fish, as {reading.columns} needs"
         )
-    values = np.column_stack([sheet.numbers(k) for k in used]).reshape(len(sheet.body), -1, dim)
+    values = sheet.vectors(used).reshape(len(sheet.body), -1, dim)
     reading.say(f"Each row is a frame, and each {dim} columns are a fish.")
     frames = counted_frames(sheet, values, reading)
     return from_grid("wide table", values, frame=frames, is_counted=True, is_guessed=True)
@@ -28,7 +26,7 @@ def fish_after_fish(sheet: Sheet, reading: Reading) -> Detections:
 
 def polarization_or_refusal(sheet: Sheet, reading: Reading) -> Detections:
     if len(used := _filled(sheet)) == 2:
-        values = np.column_stack([sheet.numbers(k) for k in used])
+        values = sheet.vectors(used)
         if is_polarization(values):
             reading.warn(
                 "two columns that make a vector no longer than 1 are read as the polarization"
