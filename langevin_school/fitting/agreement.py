@@ -15,6 +15,13 @@ from langevin_school.stats.means import largest_gap
 
 Row = NumberVerdict | CurveVerdict
 SIMILAR = 0.1  # of the data's value: a model that is so near is taken to describe the fish
+LABELS = ("data", "fitted model")  # of the two sides of a comparison, in a figure
+_SIGNIFICANT = 4.0  # standard errors
+
+
+def is_real_departure(departure: float, stderr: float, least: float) -> bool:
+    """Whether a departure from the model is significant, and above the `least` that matters."""
+    return departure > max(least, _SIGNIFICANT * stderr)
 
 
 def _verdict(gap: Estimate, tolerance: float, is_equilibrated: bool) -> Judged:

@@ -99,15 +99,15 @@ def _share_missing(tracks: xr.Dataset, name: str) -> float:
     return 1 - seen / float((last - first + 1).sum())
 
 
-def _jump_warning(motion: Motion, raw: Motion, dt: float) -> str:
+def _jump_warning(motion: Motion, raw: Motion, jumps: np.ndarray, dt: float) -> str:
     """A warning of how many jumps there are, and of their effect. `raw` is not smoothed."""
-    jump_free = Motion(motion.x, np.where(motion.jumps[..., None], np.nan, motion.v), motion.jumps)
+    jump_free = Motion(motion.x, np.where(jumps[..., None], np.nan, motion.v))
     with_jumps, without = (
         defined_mean(measured(each, ["group_speed"])["group_speed"]) for each in (motion, jump_free)
     )
-    shortest = np.linalg.norm(raw.v[raw.jumps], axis=1).min() * dt
+    shortest = np.linalg.norm(raw.v[jumps], axis=1).min() * dt
     return (
-        f"jumps, which may be tracking errors: {motion.jumps.sum()}, of {shortest:.3g} or more in "
+        f"jumps, which may be tracking errors: {jumps.sum()}, of {shortest:.3g} or more in "
         f"one step. They change the group speed by {with_jumps / without - 1:+.1%}; --max-step "
         "leaves them out"
     )
@@ -133,7 +133,7 @@ def _of_positions(
     )
     for name in set(names) - set(usable):
         raise InputError(f"{name} {_lacking(OBSERVABLES[name], tracks)}")
-    motion = motion_of(tracks, smooth, max_step)
+    motion, jumps = motion_of(tracks, smooth, max_step)
     about = {"body": tracks.attrs.get("body_length", 1.0), "box": box_of(tracks)}
 
     own, is_stated = units_of(tracks), has_own_velocities(tracks, smooth)
@@ -153,12 +153,12 @@ def _of_positions(
         for name, values in series.items():
             is_of_a_step = not is_stated and _need_of(name) != "x"
             result[interval_mean(name)] = ("time", _between(values, is_of_a_step))
-    missing, jumps = _share_missing(result, "position"), int(motion.jumps.sum())
-    if jumps:
-        raw, dt = motion_of(tracks, None, max_step), float(np.median(intervals_of(tracks)))
-        result.attrs["jump_warning"] = _jump_warning(motion, raw, dt)
+    if jumps.any():
+        raw, dt = motion_of(tracks, None, max_step)[0], float(np.median(intervals_of(tracks)))
+        result.attrs["jump_warning"] = _jump_warning(motion, raw, jumps, dt)
         warn(result.attrs["jump_warning"])
-    return result.assign_attrs(observe=",".join(names), missing=missing, jumps=jumps)
+    missing = _share_missing(result, "position")
+    return result.assign_attrs(observe=",".join(names), missing=missing, jumps=int(jumps.sum()))
 
 
 def analyze(

@@ -11,7 +11,6 @@ from langevin_school.fitting.motion import TrackSource, as_tracks
 from langevin_school.fitting.result import Fit
 from langevin_school.fitting.school.family import ModelFamily, OwnSchool
 from langevin_school.fitting.school.niwa import NiwasModel
-from langevin_school.fitting.school.observation_model import Resources
 from langevin_school.fitting.school.procedure import FitOptions, fit_school
 from langevin_school.fitting.school.smooth import SmoothCurves
 from langevin_school.fitting.series.procedure import fit_equation
@@ -128,7 +127,8 @@ def fit(
         >>> round(found["noise"].value, 2)
         0.05
     """
-    effort, seed, workers = checks.effort(effort), chosen_seed(seed), local_threads(workers)
+    effort = checks.effort(effort)
+    budget = Budget(chosen_seed(seed), effort, local_threads(workers))
     model = "niwa" if model is None else model
     word = model if isinstance(model, str) else None
     if word != "smooth":
@@ -142,12 +142,9 @@ def fit(
         kind, given, name = own_model(model)
         if not issubclass(kind, InertialModel):
             _refuse("an SDE has no single fish", tank=tank, n=n, max_step=max_step)
-            budget = Budget(seed, effort, workers)
             return fit_equation(
                 tracks, given, free, name, every=every, hold_back=hold_back, budget=budget
             )
         family = OwnSchool(kind, given, free, name)
-    options = FitOptions(
-        tank, n, every, hold_back, max_step, Resources(seed, effort, workers, progress)
-    )
+    options = FitOptions(tank, n, every, hold_back, max_step, budget, progress)
     return fit_school(as_tracks(tracks), family, options)

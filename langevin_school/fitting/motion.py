@@ -65,7 +65,7 @@ def smoothed(x: Array, window: int) -> Array:
         edges = np.flatnonzero(np.diff(np.isfinite(track[:, 0]), prepend=False, append=False))
         for begin, end in edges.reshape(-1, 2):
             longest_odd = (end - begin - 1) | 1
-            if (width := min(window, longest_odd, end - begin)) > 3:
+            if (width := min(window, longest_odd)) > 3:
                 out[begin:end, fish] = savgol_filter(track[begin:end], width, 2, axis=0)
     return out
 
@@ -95,8 +95,8 @@ def has_own_velocities(tracks: xr.Dataset, smooth: int | None = None) -> bool:
 
 def motion_of(
     tracks: xr.Dataset, smooth: int | None = None, max_step: float | None = None
-) -> Motion:
-    """The positions, velocities and jumps of all the tracks.
+) -> tuple[Motion, np.ndarray]:
+    """The motion of all the tracks, and a mask on (frame, fish) of the steps that are jumps.
 
     A step longer than `max_step` is a tracking error: the position after it becomes a gap.
     """
@@ -132,4 +132,4 @@ def motion_of(
             raise InputError("smooth needs an odd number of frames, identities, and open water")
         x = smoothed(x, window)
         v = differences() / interval_of(tracks)
-    return Motion(x, v, jumps)
+    return Motion(x, v), jumps

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import OptimizeResult, least_squares
+from scipy.optimize import OptimizeResult, approx_fprime, least_squares
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.chart import Chart, Trace, line
@@ -76,10 +76,8 @@ def _of_one_series(best: OptimizeResult, reported: Callable[[Array], Array]) -> 
     correlation_time = correlation(best.fun[None])[0]  # in points
     dof = max(len(best.fun) / correlation_time - len(best.x), 1)
     covariance = np.linalg.pinv(best.jac.T @ best.jac) * 2 * best.cost / dof
-    steps = np.diag(1e-6 * (np.abs(best.x) + 1))  # one parameter at a time
-    slopes = np.array([(reported(best.x + h) - reported(best.x)) / h.sum() for h in steps])
-    # For each reported number k, a sum over all the pairs of parameters i and j.
-    errors = np.sqrt(np.einsum("ik,ij,jk->k", slopes, covariance, slopes))
+    slopes = approx_fprime(best.x, reported, 1e-6 * (np.abs(best.x) + 1))  # on (number, parameter)
+    errors = np.sqrt(np.diag(slopes @ covariance @ slopes.T))
     return [Estimate.student(v, e, dof) for v, e in zip(reported(best.x), errors, strict=True)]
 
 

@@ -69,8 +69,8 @@ class Recording:
     @classmethod
     def of(cls, tracks: xr.Dataset, max_step: Any = None) -> Self:
         positions = tracks["position"].transpose("time", "fish", "axis").values
-        found = cls(positions, interval_of(tracks), box_of(tracks))
-        found = replace(found, images=images_of(tracks), tracks=tracks_in(tracks))
+        dt, box = interval_of(tracks), box_of(tracks)
+        found = cls(positions, dt, box, images=images_of(tracks), tracks=tracks_in(tracks))
         if max_step is not None:
             longest = checks.number("max_step", max_step, minimum=0, strict=True)
             found = replace(found, max_step=longest)
@@ -105,9 +105,8 @@ class Recording:
         x = self.placement.of(self.positions[rows])
         images = None if self.images is None else self.images[rows]
         if self.max_step < math.inf:
-            x[1:][np.linalg.norm(steps_of(x, self.box, images)[:-1], axis=2) > self.max_step] = (
-                np.nan
-            )
+            lengths = np.linalg.norm(steps_of(x, self.box, images)[:-1], axis=2)
+            x[1:][lengths > self.max_step] = np.nan
         kept = slice(before, before + len(frames))
         return x[kept], steps_of(x, self.box, images)[kept]
 
@@ -132,7 +131,7 @@ class Recording:
             for each in (self.images, self.tracks)
         )
         columns = np.flatnonzero(is_seen)
-        return Motion(x[:, is_seen], v[:, is_seen], np.empty(0), columns, images, tracks)
+        return Motion(x[:, is_seen], v[:, is_seen], columns, images, tracks)
 
     def sampled_fish(self, every: int) -> tuple[Array, Array]:
         """Positions and velocities on (sample, axis), from all parts of the recording."""
@@ -206,7 +205,3 @@ class Split(NamedTuple):
         return (
             f"The model is judged on {held} of the {held + used} frames, which the fit did not use."
         )
-
-    def segments(self, every: int, longest: int) -> list[range]:
-        """The judged blocks in steps of `every`, with at most `longest` frames each."""
-        return [block[::every][:longest] for block in self.judged]

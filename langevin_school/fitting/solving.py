@@ -73,6 +73,16 @@ class Linearity(NamedTuple):
         return cls(frozenset(linear), frozenset(found))
 
 
+def by_frame(columns: Sequence[Array]) -> Array:
+    """Stack arrays on (..., frame, fish) into one on (frame, column, sample).
+
+    Each component of each fish's vector or matrix is one sample. In a series, a block of time takes
+    the place of a frame, and its records take that of the fish.
+    """
+    frame_first = [np.moveaxis(each, -2, 0) for each in columns]
+    return np.stack(frame_first, axis=1).reshape(len(frame_first[0]), len(columns), -1)
+
+
 def _products(left: Array, right: Array) -> Array:
     """The products of two arrays, summed over the samples, on (frame, row, column).
 
@@ -132,6 +142,19 @@ def _scales(squares: Array) -> Array:
     return np.where(scales > 0, scales, 1.0)
 
 
+def whitening(squares: Array, least: float) -> tuple[Array, Array]:
+    """The matrix that turns the columns of "zz" or "xx" into uncorrelated ones of size 1.
+
+    It drops the combinations whose variance is below `least`, once each column is scaled to 1.
+    Those are returned too, on (column, combination).
+    """
+    scales = _scales(squares)
+    sizes, directions = np.linalg.eigh(squares / np.outer(scales, scales))
+    is_kept = sizes >= least
+    matrix = directions[:, is_kept] / np.sqrt(sizes[is_kept]) / scales[:, None]
+    return matrix, directions[:, ~is_kept]
+
+
 @dataclass(frozen=True)
 class EstimatingEquations:
     """The equations sum(z r) = 0 at some `values` of the parameters, in the order of the sums."""
@@ -156,10 +179,13 @@ class EstimatingEquations:
         step[is_free] = scaled_step / column_scales
         return step
 
-    def solved(self, sums: Sums, fixed: Values | None = None) -> dict[str, float]:
-        """The values after one step of Newton's method. Those that are `fixed` are set as given."""
+    def solved(self, fixed: Values | None = None, sums: Sums | None = None) -> dict[str, float]:
+        """The values after one step of Newton's method. Those that are `fixed` are set as given.
+
+        The step is taken from the total of all the blocks, unless other `sums` are given.
+        """
         steps = {name: value - self.values[name] for name, value in (fixed or {}).items()}
-        found = np.array(list(self.values.values())) + self.step(sums, steps)
+        found = np.array(list(self.values.values())) + self.step(sums or self.blocks.total, steps)
         return dict(zip(self.names, found.tolist(), strict=True))
 
     @cached_property
@@ -170,26 +196,12 @@ class EstimatingEquations:
         """Jackknife estimates of the parameters, or of numbers that are `derived` from them."""
 
         def numbers(sums: Sums) -> Array:
-            return np.array(list(derived(self.solved(sums)).values()))
+            return np.array(list(derived(self.solved(sums=sums)).values()))
 
-        names, band = list(derived(self.solved(self.blocks.total))), self.blocks.band(numbers)
+        names, band = list(derived(self.solved())), self.blocks.band(numbers)
         of_method = self.bias * band.value / 2  # the bias counts as two standard errors
         widened = replace(band, stderr=np.hypot(band.stderr, of_method))
         return dict(zip(names, widened.estimates(), strict=True))
-
-    def _whitened(self, key: str, names: Sequence[str]) -> Array:
-        """The whitening matrix, which turns these columns into uncorrelated ones of size 1."""
-        places = [self.names.index(name) for name in names]
-        squares = self.blocks.total[key][np.ix_(places, places)]
-        scales = _scales(squares)
-        sizes, directions = np.linalg.eigh(squares / np.outer(scales, scales))
-        if sizes[0] < _SINGULAR:
-            involved = _largest_parts(names, directions[:, sizes < _SINGULAR])
-            raise InputError(
-                f"{involved} cannot be estimated: either the fish move too regularly, or the model "
-                "would do the same with other values, and one of them must be fixed"
-            )
-        return np.asarray(directions / np.sqrt(sizes) / scales[:, None])
 
     def check_strength(self, names: Sequence[str]) -> None:
         """Refuse weak instruments, of which some combination hardly correlates with the forces.
@@ -200,9 +212,10 @@ class EstimatingEquations:
         if not names:
             return
         places = [self.names.index(name) for name in names]
-        of_z, of_x = self._whitened("zz", names), self._whitened("xx", names)
+        own = Blocks({key: submatrix(self.blocks.sums[key], places) for key in ("zx", "zz", "xx")})
+        of_z, of_x = (_full_whitening(own.total[key], names) for key in ("zz", "xx"))
         # Each block's share in the correlations of the whitened instruments and regressors.
-        shares = of_z.T @ submatrix(self.blocks.sums["zx"], places) @ of_x
+        shares = of_z.T @ own.sums["zx"] @ of_x
         # Their total's singular values are the canonical correlations, and the last is the least.
         z_directions, _, x_directions = np.linalg.svd(shares.sum(axis=0))
         weakest_z, weakest_x = z_directions[:, -1], x_directions[-1]
@@ -210,13 +223,25 @@ class EstimatingEquations:
         # A few outlying fish can inflate the scatter, so it is enough that nearly all blocks agree.
         significance = max(by_block.mean() / by_block.std(ddof=1), np.sign(by_block).mean())
         if significance * np.sqrt(len(by_block)) < _STRONG:
-            sizes = _scales(self.blocks.total["xx"])[places]
+            sizes = _scales(own.total["xx"])
             parts = sizes * (of_x @ weakest_x)  # of each parameter, in the weakest combination
             involved = _largest_parts(names, parts[:, None])
             raise NoAnswerError(
                 f"the instruments for {involved} are weak: earlier frames say too little about "
                 "that part of the model. Give more frames, or free fewer parameters"
             )
+
+
+def _full_whitening(squares: Array, names: Sequence[str]) -> Array:
+    """The whitening matrix of these parameters' columns, which must be linearly independent."""
+    matrix, dropped = whitening(squares, _SINGULAR)
+    if dropped.size:
+        raise InputError(
+            f"{_largest_parts(names, dropped)} cannot be estimated: either the fish move too "
+            "regularly, or the model would do the same with other values, and one of them must be "
+            "fixed"
+        )
+    return matrix
 
 
 def _largest_parts(names: Sequence[str], directions: Array) -> str:
@@ -243,8 +268,7 @@ def newton_search(
     least_step = _SIGNIFICANT_STEP if is_rough else _CONVERGED_STEP
     for count in range(rounds):
         equations = equations_at(values)
-        total = equations.blocks.total
-        steps = dict(zip(values, equations.step(total, {}), strict=True))
+        steps = dict(zip(values, equations.step(equations.blocks.total, {}), strict=True))
         errors = dict(zip(values, equations.stderr, strict=True))
         is_moving = {name: abs(steps[name]) > least_step * errors[name] for name in values}
 
@@ -260,7 +284,7 @@ def newton_search(
         if is_first:  # the other slopes are wrong for as long as the amplitudes are
             fixed = {name: value for name, value in values.items() if name not in linearity.linear}
 
-        moved = equations.solved(total, fixed)
+        moved = equations.solved(fixed)
         last_steps = {name: moved[name] - values[name] for name in values}
         values = moved
         if not is_first and not any(is_moving.values()):
@@ -304,10 +328,10 @@ def check_converged(
     equations: EstimatingEquations, linearity: Linearity, has_converged: bool
 ) -> None:
     """Refuse values whose intervals would mean nothing."""
-    errors = dict(zip(equations.names, equations.stderr, strict=True))
-    vague = [name for name in errors if name in linearity.nonlinear]
     vague = [
-        name for name in vague if errors[name] > _MOST_RELATIVE_ERROR * abs(equations.values[name])
+        name
+        for (name, value), error in zip(equations.values.items(), equations.stderr, strict=True)
+        if name in linearity.nonlinear and error > _MOST_RELATIVE_ERROR * abs(value)
     ]
     if vague:
         raise NoAnswerError(
@@ -316,8 +340,8 @@ def check_converged(
         )
     if not has_converged:
         raise NoAnswerError(
-            "the search for the parameters did not settle: start from other values, or free fewer "
-            "of those that enter nonlinearly"
+            "the search for the parameters did not converge: start from other values, or free "
+            "fewer of those that enter nonlinearly"
         )
 
 

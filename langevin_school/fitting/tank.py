@@ -93,7 +93,7 @@ def _smallest_tank(points: Array, shape: str) -> tuple[Space, Placement]:
 
 
 def _without_tank(recording: Recording) -> Space:
-    """Open water or the periodic box. Along an axis with no period, a box just spans the fish."""
+    """The open water or the periodic box. Along an axis with no period, a box spans the fish."""
     space = space_from(recording.dim, recording.box)
     if np.isfinite(space.sides).all():
         return space

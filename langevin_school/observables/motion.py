@@ -80,9 +80,9 @@ def speed_sq(frames: Frames) -> Array:
     return group_speed_sq(frames) + velocity_variance(frames)
 
 
-def unit(vectors: Array) -> Array:
-    """Normalise vectors along axis 1. A zero vector stays zero."""
-    length = np.linalg.norm(vectors, axis=1, keepdims=True)
+def unit(vectors: Array, axis: int = 1) -> Array:
+    """Normalise vectors whose components lie along this axis. A zero vector stays zero."""
+    length = np.linalg.norm(vectors, axis=axis, keepdims=True)
     return vectors / np.where(length > 0, length, 1)
 
 

@@ -104,14 +104,10 @@ def chosen(observe: object, known: Iterable[str]) -> tuple[tuple[str, ...], dict
     `observe` is text with commas, a mapping from names to functions, or a list of names and
     mappings.
     """
-    if isinstance(observe, str):
-        observe = [word.strip() for word in observe.split(",")]
-    elif isinstance(observe, Mapping) or callable(observe):
+    if isinstance(observe, Mapping) or callable(observe):
         observe = [observe]
-    if not isinstance(observe, Iterable):
-        raise InputError(f"observe must be names of observables, not {checks.shown(observe)}")
     found: dict[str, Function | None] = {}
-    for entry in observe:
+    for entry in checks.names("observe", observe):
         if callable(entry):
             raise InputError("an observable needs a name: write observe={'name': function}")
         pairs: list[tuple[object, Function | None]]

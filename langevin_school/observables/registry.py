@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING
@@ -141,10 +141,10 @@ def is_one_number(variable: "xr.DataArray") -> bool:
     return each is not None and each.of_path
 
 
-def names_in(observe: object, known: Iterable[str] = OBSERVABLES) -> tuple[str, ...]:
+def names_in(observe: object) -> tuple[str, ...]:
     """Check and list the names of observables, given as a sequence or as text with commas."""
     listed = checks.names("observe", observe)
-    names = tuple(dict.fromkeys(checks.choice("observable", name, known) for name in listed))
+    names = tuple(dict.fromkeys(checks.choice("observable", name, OBSERVABLES) for name in listed))
     if not names:
         raise InputError("observe must name at least one observable")
     return names

@@ -69,7 +69,7 @@ def _parts(frames: range, count: int, fish: int) -> list[range]:
 def _part_of(arrays: list[np.ndarray], replica: int, frames: range) -> Motion:
     """Some frames of one replica, from a run's positions, velocities and any images."""
     x, v, *images = (each[replica, frames.start : frames.stop] for each in arrays)
-    return Motion(x, v, np.empty(0), images=images[0] if images else None)
+    return Motion(x, v, images=images[0] if images else None)
 
 
 def _of_a_run(run: xr.Dataset) -> _Source:

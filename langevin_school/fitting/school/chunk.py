@@ -36,11 +36,6 @@ def later(values: np.ndarray, frames: int) -> np.ndarray:
     return found
 
 
-def directions(vectors: Array) -> Array:
-    """Unit vectors along vectors on (axis, frame, fish). The observables have the frame first."""
-    return unit(vectors.swapaxes(0, 1)).swapaxes(0, 1)
-
-
 class Chunk:
     """The motion in some frames, its imputation, and the random choices that a fit makes once."""
 
@@ -82,9 +77,9 @@ class Chunk:
         # Each velocity is perturbed along its heading or across it: see `Residuals.corrected`.
         # The heading is one of `dim` directions, and is drawn as often as any other.
         self.is_perturbed_along = random.random(is_known.shape) < 1 / dim
-        heading, drawn = directions(self.velocity), random.standard_normal(x.shape)
+        heading, drawn = unit(self.velocity, axis=0), random.standard_normal(x.shape)
         along = heading * np.sign(drawn[0])
-        across = directions(drawn - heading * (heading * drawn).sum(axis=0))
+        across = unit(drawn - heading * (heading * drawn).sum(axis=0), axis=0)
         self.perturbation = np.where(self.is_perturbed_along, along, across)
 
     def is_clear(self, frames: int) -> np.ndarray:

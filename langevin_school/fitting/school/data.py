@@ -1,8 +1,8 @@
 """The data that a school is fitted to, and the measurements that every part of a fit shares."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from functools import cached_property
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cache, cached_property, partial
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.documents import Parameters
@@ -21,18 +21,16 @@ class FitData:
     space: Space
     slack: float  # how far the tank might be from where it has been put
     units: Mapping[str, str]  # of "length" and "time"
-    _velocity_statistics: dict[int, VelocityStatistics] = field(default_factory=dict, init=False)
 
     @cached_property
     def distances(self) -> Array:
         """The distances between pairs of fish in a sample of the frames, in rising order."""
         return self.recording.distances(self.space)
 
-    def velocity_statistics_at(self, every: int) -> VelocityStatistics:
-        """The statistics of velocities that are taken over `every` frames."""
-        if every not in self._velocity_statistics:
-            self._velocity_statistics[every] = VelocityStatistics.of(self.recording, every)
-        return self._velocity_statistics[every]
+    @cached_property
+    def velocity_statistics_at(self) -> Callable[[int], VelocityStatistics]:
+        """A function that gives the statistics of velocities taken over so many frames."""
+        return cache(partial(VelocityStatistics.of, self.recording))
 
     def parameters(self, **given: object) -> Parameters:
         """All the parameters of a `School` in this space, unchecked: `given`, or the defaults."""

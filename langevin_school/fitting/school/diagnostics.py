@@ -10,6 +10,7 @@ import numpy as np
 from langevin_school.core.arrays import Array
 from langevin_school.core.chart import Chart, Map, Trace, line, points
 from langevin_school.core.estimate import Estimate
+from langevin_school.fitting.agreement import is_real_departure
 from langevin_school.fitting.result import Findings
 from langevin_school.fitting.school.chunk import earlier, later
 from langevin_school.fitting.school.regression import Pass
@@ -20,7 +21,6 @@ from langevin_school.observables.labels import axis_label
 from langevin_school.stats.blocks import Blocks, Sums
 
 _LAGS = np.arange(13)
-_SIGNIFICANT = 4.0  # standard errors
 _EDGES = np.linspace(-8.25, 8.25, 34)  # of the residuals' histogram, in standard deviations
 
 # The expected value, the departure that matters, and what a failure means.
@@ -147,7 +147,7 @@ def diagnose(data_pass: Pass, values: Values) -> Findings:
         departure, error = abs(found.value - expected), found.stderr
         if name == "kurtosis":  # the wilder the tail, the larger its own error
             departure, error = found.value - expected, (24 / float(blocks.total["samples"])) ** 0.5
-        is_ok = not departure > max(matters, _SIGNIFICANT * error)
+        is_ok = not is_real_departure(departure, error, matters)
         rows[name] = ResidualCheck(
             value=found.value, stderr=found.stderr, expected=expected, ok=is_ok
         )

@@ -19,20 +19,11 @@ from langevin_school.core.arrays import Array
 from langevin_school.fitting.school.chunk import earlier, later
 from langevin_school.fitting.school.residuals import Residuals
 from langevin_school.fitting.school.unknowns import Unknowns
-from langevin_school.fitting.solving import FrameSums
+from langevin_school.fitting.solving import FrameSums, by_frame
 from langevin_school.stats.blocks import Sums
 
 JITTER = " jitter_sq"  # the variance of a tracked coordinate. No user's name has a space.
 _STEP = 0.001  # a share of the noise's correlation time, for a finite difference
-
-
-def _by_frame(columns: Sequence[Array]) -> Array:
-    """Stack arrays on (..., frame, fish) into one on (frame, column, sample).
-
-    Each component of each fish's vector or matrix is one sample.
-    """
-    frame_first = [np.moveaxis(each, -2, 0) for each in columns]
-    return np.stack(frame_first, axis=1).reshape(len(frame_first[0]), len(columns), -1)
 
 
 def _with_next(values: Array) -> Array:
@@ -87,12 +78,12 @@ def _add_noise(
     """Add the equations that match the covariances to the noise, and their slopes in forces."""
     trial, sampling, names = found.trial, found.trial.sampling, unknowns.of_noise
     matrices = [usable * found.earlier_strengths(trial.noise_slopes[name]) for name in names]
-    instruments = _by_frame(matrices)
+    instruments = by_frame(matrices)
     shown = _over_lags(sampling.noise_weights, covariances)
     residuals = shown - _with_next(found.strengths([trial.noise]))
     slopes = {name: _with_next(found.strengths(each)) for name, each in trial.noise_slopes.items()}
-    regressors = _by_frame([slopes.pop(name) for name in names])
-    rows.add(names, instruments, regressors, _by_frame([residuals]))
+    regressors = by_frame([slopes.pop(name) for name in names])
+    rows.add(names, instruments, regressors, by_frame([residuals]))
 
     # The slopes that are left are in parameters whose own equations are those of the forces.
     if "noise_time" in unknowns.free:  # which also changes how the covariances are read
@@ -100,7 +91,7 @@ def _add_noise(
         change = (longer.noise_weights - sampling.noise_weights) / (_STEP * sampling.noise_time)
         slopes["noise_time"] = slopes.get("noise_time", 0) - _over_lags(change, covariances)
     if slopes:
-        rows.couple(names, list(slopes), instruments, _by_frame(list(slopes.values())))
+        rows.couple(names, list(slopes), instruments, by_frame(list(slopes.values())))
     if force_regressors is not None:
         for multipliers in _force_multipliers(found, matrices):
             rows.couple(names, unknowns.of_forces, multipliers, force_regressors)
@@ -117,7 +108,7 @@ def _force_multipliers(found: Residuals, instruments: Sequence[Array]) -> tuple[
 
     def instrumented(vectors: Array) -> Array:
         """Apply each instrument, a matrix on (axis, axis, frame, fish), to the vectors."""
-        return _by_frame([(matrix * vectors).sum(axis=1) for matrix in instruments])
+        return by_frame([(matrix * vectors).sum(axis=1) for matrix in instruments])
 
     of_this = instrumented(w0 * this + w1 * following)
     of_following = instrumented(w1 * this + w0 * following)
@@ -129,8 +120,8 @@ def _add_number(
     rows: FrameSums, name: str, usable: np.ndarray, residuals: Array, slope: float
 ) -> None:
     """Add the equation of a parameter that is a plain mean, whose instrument is 1."""
-    ones = _by_frame([usable * 1.0])
-    rows.add([name], ones, slope * ones, _by_frame([residuals]))
+    ones = by_frame([usable * 1.0])
+    rows.add([name], ones, slope * ones, by_frame([residuals]))
 
 
 def _speed_residual(found: Residuals, speed: float) -> Array:
@@ -171,10 +162,10 @@ def sums_of(found: Residuals, unknowns: Unknowns) -> Sums:
     usable = found.usable()  # only now, since it leaves out where those forces had no value
 
     rows = FrameSums([*unknowns.free, JITTER], frames)
-    force_regressors = _by_frame(regressors) if regressors else None
+    force_regressors = by_frame(regressors) if regressors else None
     if force_regressors is not None:
-        counted = _by_frame([usable * each for each in instruments])
-        rows.add(unknowns.of_forces, counted, force_regressors, _by_frame([found.residual]))
+        counted = by_frame([usable * each for each in instruments])
+        rows.add(unknowns.of_forces, counted, force_regressors, by_frame([found.residual]))
     if unknowns.of_noise:
         _add_noise(rows, found, unknowns, covariances, usable, force_regressors)
     if "speed" in unknowns.free and trial.speed:

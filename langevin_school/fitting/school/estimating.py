@@ -93,22 +93,19 @@ def check_sampling(
 
 def rough_values(regression: SchoolRegression) -> dict[str, float]:
     """Rough estimates, from a part of the recording small enough to go through many times."""
-    data_pass = regression.plan(regression.start, WORK, _ROUGH_PAIRS).keeping()
-    search = partial(
-        newton_search, linearity=regression.unknowns.linearity, is_rough=True, rounds=20
-    )
+    start, linearity = regression.start, regression.unknowns.linearity
+    search = partial(newton_search, start=start, linearity=linearity, is_rough=True, rounds=20)
+    data_pass = regression.plan(start, WORK, _ROUGH_PAIRS).cached()
     try:
-        return search(partial(equations_at, data_pass), regression.start)[1]
+        return search(partial(equations_at, data_pass))[1]
     except InputError:
         if data_pass.is_whole:
             raise
-        data_pass = regression.plan(
-            regression.start, WORK
-        )  # the gaps have left too little of that part
-        return search(partial(equations_at, data_pass), regression.start)[1]
+        # The gaps have left too little of that part.
+        return search(partial(equations_at, regression.plan(start, WORK)))[1]
 
 
-def _finished(
+def _final_search(
     regression: SchoolRegression, values: Values, effort: float
 ) -> tuple[EstimatingEquations, Pass]:
     unknowns, data_pass = regression.unknowns, regression.plan(values, effort * WORK)
@@ -130,10 +127,8 @@ def estimated(regression: SchoolRegression, effort: float) -> tuple[EstimatingEq
         moved = replace(regression, unknowns=unknowns)
         start = {name: values.get(name, 0.0) for name in (*unknowns.free, JITTER)}
         with suppress(NoAnswerError, InputError):
-            equations, data_pass = _finished(moved, start, effort)
-            if (
-                math.hypot(*(equations.values[name] for name in unknowns.shifts))
-                < regression.data.slack
-            ):
+            equations, data_pass = _final_search(moved, start, effort)
+            shift = math.hypot(*(equations.values[name] for name in unknowns.shifts))
+            if shift < regression.data.slack:
                 return equations, data_pass
-    return _finished(regression, values, effort)
+    return _final_search(regression, values, effort)

@@ -145,6 +145,4 @@ class OwnSchool(ModelFamily):
         }
         assert unknowns.model is not None
         build = partial(unknowns.model.replace, **{k: each.value for k, each in parameters.items()})
-        return Solution(
-            parameters, equations.solved(equations.blocks.total), data_pass, build, Findings()
-        )
+        return Solution(parameters, equations.solved(), data_pass, build, Findings())

@@ -71,7 +71,7 @@ class FramePositions:
 
     @cached_property
     def flat(self) -> Array:
-        """On (axis, frame and fish), with 0 in the gaps."""
+        """The positions on (axis, frame and fish), with 0 in the gaps."""
         return np.nan_to_num(self.x).reshape(len(self.x), -1)
 
     @cached_property

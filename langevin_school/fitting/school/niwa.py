@@ -49,10 +49,10 @@ def _with_beta(values: Values) -> Values:
 def _nearest_model(equations: EstimatingEquations, dim: int) -> Niwa:
     """The nearest valid model: refit without any force whose sign the model does not allow."""
     dropped: dict[str, float] = {}
-    found = equations.solved(equations.blocks.total)
+    found = equations.solved()
     while wrong := [name for name in _NOT_NEGATIVE if name not in dropped and found[name] < 0]:
         dropped[wrong[0]] = 0.0
-        found = equations.solved(equations.blocks.total, dropped) | dropped
+        found = equations.solved(dropped) | dropped
     kappa, drag, coupling, omega_sq, noise = (found[name] for name in _LINEAR)
     thrust: Parameters = {"thrust": "p - q*s**2", "p": kappa, "q": drag}
     if kappa > 0 and drag > 0:
@@ -104,10 +104,8 @@ class NiwasModel(ModelFamily):
         if found["kappa"].low < 0 < found["kappa"].high:
             notes.append("kappa cannot be told from 0, so beta, a ratio to it, is undetermined.")
         build = partial(_nearest_model, equations, regression.recording.dim)
-        values = equations.solved(equations.blocks.total)
-        return Solution(
-            parameters, values, data_pass, build, Findings(problems=problems, notes=notes)
-        )
+        findings = Findings(problems=problems, notes=notes)
+        return Solution(parameters, equations.solved(), data_pass, build, findings)
 
     def verdict_on(self, model: Model | None, is_good: bool) -> Findings:
         if not (isinstance(model, Niwa) and model.law.is_niwa and model.coupling):

@@ -23,6 +23,7 @@ from langevin_school.kernels.neighbours import Neighbours
 from langevin_school.kernels.noise import Stream
 from langevin_school.models.base import Model
 from langevin_school.observables.curves.motion import Motion, steps_of
+from langevin_school.runs.budget import Budget
 from langevin_school.runs.executors import pool
 from langevin_school.runs.executors.progress import progress_bar
 
@@ -54,7 +55,7 @@ class FrameSchedule(NamedTuple):
         least = 2 * _SHORTEST * len(segments)
         each = max(min(whole, affordable / replicas), least)
         if replicas * least > _MOST_OVERRUN * affordable:
-            raise InputError("its steps are too many or too costly; a greater --effort would pay")
+            raise InputError("its time steps are too many or too costly; give a greater --effort")
         longest = max(segments) if each >= 1.5 * observed else int(each / (2 * len(segments)))
         left = each - sum(min(segment, longest) for segment in segments)
         burn_in = int(min(left, max(frames // 2, 1)))
@@ -130,7 +131,7 @@ class ObservationModel:
         assignment = _assigned(is_seen[..., 0], xs.shape[2], random)
         x = xs.transpose(0, 2, 1)[np.arange(len(xs))[:, None], assignment]
         x = np.where(is_seen, x + self.jitter * random.standard_normal(x.shape), np.nan)
-        return Motion(x, np.where(has_step, steps_of(x, self.box) / self.dt, np.nan), np.empty(0))
+        return Motion(x, np.where(has_step, steps_of(x, self.box) / self.dt, np.nan))
 
     @property
     def mean_square_speed(self) -> float:
@@ -167,15 +168,6 @@ class _Simulation:
         return states.x
 
 
-class Resources(NamedTuple):
-    """What the runs may use."""
-
-    seed: int
-    effort: float
-    workers: int
-    progress: bool
-
-
 def simulate_observed(
     model: Model,
     n: int,
@@ -183,7 +175,8 @@ def simulate_observed(
     observation: ObservationModel,
     frames: int,
     measure: Callable[[Motion], Measured],
-    resources: Resources,
+    budget: Budget,
+    progress: bool,
 ) -> tuple[list[list[Measured]], Motion, FrameSchedule]:
     """Simulate replicas of a recording of so many `frames`, and `measure` each observed segment.
 
@@ -196,7 +189,7 @@ def simulate_observed(
     dt = min(dt, scheme.step_over(frames * observation.dt, method, None)) if model.drive else dt
     steps = math.ceil(observation.dt / dt)
     cost, lengths = steps * scheme.step_cost, [len(segment.x) for segment in observation.segments]
-    schedule = FrameSchedule.of(frames, lengths, resources.effort * WORK / cost)
+    schedule = FrameSchedule.of(frames, lengths, budget.effort * WORK / cost)
     if model.drive:  # then it must cover the same times
         schedule = schedule._replace(burn_in=schedule.pause // 2)
     waits = [schedule.burn_in] + [schedule.pause] * (len(lengths) - 1)
@@ -205,17 +198,15 @@ def simulate_observed(
         observation.dt * (sum(waits) + sum(lengths)), observation.dt / steps, method, None
     )
     limit, at_once = _RUNAWAY**2 * observation.mean_square_speed, max(1, int(_CALL / cost))
-    room = partial(empty_frames, model.state_variables, n)
+    blank = partial(empty_frames, model.state_variables, n)
     found: dict[int, tuple[list[Measured], Motion]] = {}
 
     def work(replica: int, tick: pool.Tick) -> None:
-        stream, of_observation = (
-            Stream(resources.seed, 0, replica),
-            Stream(resources.seed, 1, replica).for_start(),
-        )
+        stream = Stream(budget.seed, 0, replica)
+        of_observation = Stream(budget.seed, 1, replica).for_start()
         state = start or model.start(n, model.starts[0], stream.for_start())
         stepper = scheme.stepper([state], observation.dt / steps, method, stream, clock)
-        simulation, seen = _Simulation(stepper, room, steps, at_once, limit, tick), []
+        simulation, seen = _Simulation(stepper, blank, steps, at_once, limit, tick), []
         for segment, wait, length in zip(observation.segments, waits, lengths, strict=True):
             simulation.skip(wait)
             view = observation.view(
@@ -225,6 +216,6 @@ def simulate_observed(
         found[replica] = seen, view
 
     total = schedule.replicas * (sum(waits) + sum(lengths))
-    with progress_bar("simulating the fit", total, resources.progress) as report:
-        pool.run_all(work, range(schedule.replicas), resources.workers, report)
+    with progress_bar("simulating the fit", total, progress) as report:
+        pool.run_all(work, range(schedule.replicas), pool.worker_count(budget.workers), report)
     return [found[replica][0] for replica in range(schedule.replicas)], found[0][1], schedule

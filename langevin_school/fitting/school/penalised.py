@@ -5,7 +5,7 @@ of each curve. The weights are those with which the same measure is least on fra
 out, a fifth of them at a time.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,6 +13,7 @@ import numpy as np
 from scipy.optimize import lsq_linear
 
 from langevin_school.core.arrays import Array
+from langevin_school.fitting.solving import whitening
 from langevin_school.stats.blocks import Blocks, Sums
 
 _FOLDS = 5
@@ -34,11 +35,7 @@ class Penalised:
     @cached_property
     def _whitening(self) -> Array:
         """The matrix that whitens the instruments, and drops any combination that is always 0."""
-        squares = self.blocks.total["zz"]
-        scales = np.where(np.diag(squares) > 0, np.sqrt(np.diag(squares)), 1.0)
-        sizes, directions = np.linalg.eigh(squares / np.outer(scales, scales))
-        acts = sizes > 1e-11
-        return np.asarray((directions[:, acts] / np.sqrt(sizes[acts]) / scales[:, None]).T)
+        return whitening(self.blocks.total["zz"], least=1e-11)[0].T
 
     @cached_property
     def _data(self) -> Array:
@@ -51,7 +48,7 @@ class Penalised:
             rows.append(each * np.sqrt(weight * of_data / np.square(each).sum()))
         return np.vstack(rows)
 
-    def _solved(self, sums: Mapping[str, Array], penalty: Array) -> Array:
+    def _solved(self, sums: Sums, penalty: Array) -> Array:
         system = np.vstack([self._whitening @ sums["zx"], penalty])
         target = np.append(self._whitening @ sums["zr"], np.zeros(len(penalty)))
         scales, size = np.linalg.norm(system, axis=0), np.linalg.norm(target) or 1.0
@@ -64,11 +61,11 @@ class Penalised:
     @cached_property
     def _folds(self) -> list[tuple[Sums, Sums]]:
         """For each fold of the cross-validation, the sums that are kept and those held back."""
-        total, found = self.blocks.total, []
+        total, found = self.blocks.total, list[tuple[Sums, Sums]]()
         for part in np.array_split(np.arange(len(self.blocks)), _FOLDS):
             held = {name: each[part].sum(axis=0) for name, each in self.blocks.sums.items()}
             found.append(({name: total[name] - held[name] for name in total}, held))
-        return found  # type: ignore[return-value]
+        return found
 
     def _held_back_errors(self, weights: Array) -> Array:
         """The cross-validation error of each fold, with these weights on the penalties."""

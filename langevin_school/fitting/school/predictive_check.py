@@ -12,7 +12,7 @@ from langevin_school.core.chart import Chart, Map, Trace, line
 from langevin_school.core.estimate import Estimate
 from langevin_school.core.space import Space
 from langevin_school.fitting import agreement
-from langevin_school.fitting.agreement import SIMILAR
+from langevin_school.fitting.agreement import LABELS, SIMILAR
 from langevin_school.fitting.analysis import measured
 from langevin_school.fitting.curves.charts import PlottedCurve, charts_of
 from langevin_school.fitting.motion import in_units
@@ -38,7 +38,6 @@ _COMPARED = (
 _LEAST = 0.05  # of its range: the least tolerance of a measure of order, which may be near 0
 _BINS = 18
 _PAIRS = 2e6  # that are looked at in a segment
-_LABELS = ("data", "fitted model")
 
 
 class Measurements(NamedTuple):
@@ -102,7 +101,7 @@ class PredictiveCheck:
         for name in self.names:
             both = [np.concatenate([each.series[name] for each in side]) for side in (real, made)]
             if all(np.isfinite(each).any() for each in both):
-                pairs = zip(_LABELS, both, strict=True)
+                pairs = zip(LABELS, both, strict=True)
                 traces = [line(label, np.nanquantile(e, levels), levels) for label, e in pairs]
                 title = f"Frame by frame: {axis_label(name)}"
                 xlabel = axis_label(name, in_units(OBSERVABLES[name].unit, self.units))
@@ -137,7 +136,7 @@ class PredictiveCheck:
         frame = int(np.isfinite(made.v[..., 0]).sum(axis=1).argmax())
         xlabel, ylabel = (with_unit(f"position {axis}", self.units["length"]) for axis in "xy")
         charts = []
-        for label, segment in zip(_LABELS, (self.observation.segments[-1], made), strict=True):
+        for label, segment in zip(LABELS, (self.observation.segments[-1], made), strict=True):
             # Each fish's path over a few frames, with NaN between the fish.
             frames = slice(frame, frame + 8)
             paths = np.where(np.isfinite(segment.v[frames]), segment.x[frames], np.nan)
@@ -170,7 +169,7 @@ class PredictiveCheck:
                 PlottedCurve.of(name, each, self.units, self.binning.pairs.dim)
                 for each in (curve, curves[name])
             )
-            charts += charts_of(name, dict(zip(_LABELS, drawn, strict=True)), self.units)
+            charts += charts_of(name, dict(zip(LABELS, drawn, strict=True)), self.units)
         problems = agreement.problems_in({**statistics, **rows})
         charts += self._distributions(real, [each for replica in made for each in replica])
         return Findings({"statistics": statistics, "curves": rows}, problems, charts)

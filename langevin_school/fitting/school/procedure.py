@@ -21,7 +21,6 @@ from langevin_school.fitting.school.family import ModelFamily, Solution
 from langevin_school.fitting.school.gaps import of_gaps
 from langevin_school.fitting.school.observation_model import (
     ObservationModel,
-    Resources,
     simulate_observed,
     start_from,
 )
@@ -31,6 +30,7 @@ from langevin_school.fitting.school.sampling import STRIDES, chosen_stride
 from langevin_school.fitting.solving import NoAnswerError, TooCoarseError
 from langevin_school.fitting.tank import placed_space
 from langevin_school.models.base import Model
+from langevin_school.runs.budget import Budget
 from langevin_school.tracks import account
 from langevin_school.tracks.dataset import box_of, is_anonymous
 
@@ -46,7 +46,8 @@ class FitOptions:
     every: int | None
     hold_back: float | None
     max_step: float | None
-    resources: Resources
+    budget: Budget
+    progress: bool
 
 
 def _size(recording: Recording, given: int | None) -> int:
@@ -77,7 +78,7 @@ def _solution(family: ModelFamily, regression: SchoolRegression, options: FitOpt
     while True:
         try:
             check_persistence(regression)
-            return family.solved(regression, options.resources.effort)
+            return family.solved(regression, options.budget.effort)
         except TooCoarseError:
             if options.every is not None or regression.every == 1:
                 raise
@@ -86,7 +87,7 @@ def _solution(family: ModelFamily, regression: SchoolRegression, options: FitOpt
             )
 
 
-def _method(solution: Solution) -> Findings:
+def _method_notes(solution: Solution) -> Findings:
     """Notes on what the estimates were made from."""
     data_pass, regression = solution.data_pass, solution.data_pass.regression
     notes = [f"The jitter of a coordinate is {math.sqrt(max(solution.values[JITTER], 0)):.3g}."]
@@ -105,10 +106,9 @@ def _judged(model: Model, solution: Solution, split: Split, options: FitOptions)
     """Simulate the model and compare it with the data. Raise an `InputError` if it cannot run."""
     regression = solution.data_pass.regression
     recording, every, n = regression.recording, regression.every, regression.unknowns.n
-    frames = [each for each in split.segments(every, max(_SEGMENT // n, 40)) if len(each) > 2]
-    segments = [
-        recording.motion(each) for each in frames if recording.detection_counts.seen[each].max() > 1
-    ]
+    longest, seen = max(_SEGMENT // n, 40), recording.detection_counts.seen
+    frames = (block[::every][:longest] for block in split.judged)
+    segments = [recording.motion(each) for each in frames if len(each) > 2 and seen[each].max() > 1]
     if len(segments) < 4:
         raise NoAnswerError("too few of the frames that are held back hold fish to judge it by")
     jitter = math.sqrt(max(solution.values[JITTER], 0))
@@ -121,9 +121,9 @@ def _judged(model: Model, solution: Solution, split: Split, options: FitOptions)
     start = start_from(recording, split.fitted, every, n, regression.space)
     length = len(recording.frames) // every
     made, last, schedule = simulate_observed(
-        model, n, start, check.observation, length, check.measure, options.resources
+        model, n, start, check.observation, length, check.measure, options.budget, options.progress
     )
-    notes = [split.remark, f"Simulated with seed {options.resources.seed}: {model.describe()}"]
+    notes = [split.remark, f"Simulated with seed {options.budget.seed}: {model.describe()}"]
     if schedule.is_burn_in_short:
         notes.append(
             "The simulation was too short to forget the real frame that it set out from, so it "
@@ -156,7 +156,7 @@ def fit_school(tracks: xr.Dataset, family: ModelFamily, options: FitOptions) -> 
         every = chosen_stride(data.velocity_statistics_at, len(recording.frames))
     else:
         every = checks.whole("every", options.every, minimum=1, maximum=len(recording.frames))
-    regression = SchoolRegression(data, split.fitted, every, unknowns, options.resources.workers)
+    regression = SchoolRegression(data, split.fitted, every, unknowns, options.budget.workers)
     try:
         solution = _solution(family, regression, options)
     except NoAnswerError as reason:
@@ -164,7 +164,7 @@ def fit_school(tracks: xr.Dataset, family: ModelFamily, options: FitOptions) -> 
         return findings.as_fit(title, withheld(family.reported(unknowns)), None, understood)
 
     findings += (
-        _method(solution) + diagnose(solution.data_pass, solution.values) + solution.findings
+        _method_notes(solution) + diagnose(solution.data_pass, solution.values) + solution.findings
     )
     model: Model | None
     try:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from langevin_school.fitting.school.sampling import FRAMES_AFTER, FrameSampling,
 from langevin_school.fitting.school.unknowns import Unknowns
 from langevin_school.fitting.solving import BLOCKS, Values
 from langevin_school.runs.executors import pool
+from langevin_school.runs.executors.progress import local_threads
 from langevin_school.stats.blocks import Blocks, Sums, in_blocks
 
 FEWEST_FRAMES = 150
@@ -38,7 +39,7 @@ class SchoolRegression:
     spans: Sequence[range]
     every: int
     unknowns: Unknowns
-    workers: int
+    workers: int | None
 
     @property
     def recording(self) -> Recording:
@@ -116,9 +117,10 @@ class SchoolRegression:
         sampling = FrameSampling(self.dt, self.unknowns.parameters["noise_time"])
         overlap = sampling.frames_before + FRAMES_AFTER
         chunks, are_all = chosen_chunks(self.spans, self.every, length, overlap, count)
-        return Pass(self, chunks, focal_share, is_whole=are_all and focal_share == 1)
+        read = partial(self._chunk, focal_share=focal_share)
+        return Pass(self, chunks, read, is_whole=are_all and focal_share == 1)
 
-    def chunk(self, frames: range, focal_share: float) -> Chunk:
+    def _chunk(self, frames: range, focal_share: float) -> Chunk:
         return Chunk(
             self.recording.motion(frames),
             times=np.array(frames) * self.recording.dt,
@@ -132,16 +134,16 @@ class SchoolRegression:
 
 @dataclass(frozen=True)
 class Pass:
-    """One pass through chosen chunks of a recording. If few, they may be `kept` in memory."""
+    """One pass through chosen chunks of a recording, each of which `read` loads."""
 
     regression: SchoolRegression
     chunks: Sequence[range]
-    focal_share: float
+    read: Callable[[range], Chunk]
     is_whole: bool
-    kept: dict[range, Chunk] | None = None
 
-    def keeping(self) -> "Pass":
-        return replace(self, kept={})
+    def cached(self) -> "Pass":
+        """The same pass, with each chunk kept in memory once it is read."""
+        return replace(self, read=cache(self.read))
 
     @cached_property
     def _covered(self) -> np.ndarray:
@@ -152,20 +154,13 @@ class Pass:
             covered[frames[fewest_before] : frames[-FRAMES_AFTER]] = True
         return np.flatnonzero(covered & (self.regression.recording.detection_counts.seen > 0))
 
-    def _chunk(self, frames: range) -> Chunk:
-        if self.kept is None:
-            return self.regression.chunk(frames, self.focal_share)
-        if frames not in self.kept:
-            self.kept[frames] = self.regression.chunk(frames, self.focal_share)
-        return self.kept[frames]
-
     def summed(self, trial: TrialModel, sums_of: Callable[[Residuals], Sums]) -> Blocks:
         """Add up by block of time what `sums_of` gives on (frame, ...), with its "samples"."""
         covered, found = self._covered, dict[range, Sums]()
 
         def work(frames: range, tick: pool.Tick) -> None:
             with np.errstate(all="ignore"):
-                of_frames = sums_of(Residuals(self._chunk(frames), trial))
+                of_frames = sums_of(Residuals(self.read(frames), trial))
             # A frame's block follows from its rank among the covered frames, and not from its time,
             # so that the blocks are of one size whatever lies between the chunks.
             ranks = covered.searchsorted(frames)
@@ -176,7 +171,8 @@ class Pass:
         chunks = [each for each in self.chunks if seen[each].any()]
         if not len(covered) or not chunks:
             raise InputError(f"a fit needs {FEWEST_FRAMES} usable frames, and there are 0")
-        pool.run_all(work, chunks, min(self.regression.workers, _THREADS), lambda amount: None)
+        threads = local_threads(self.regression.workers, _THREADS)
+        pool.run_all(work, chunks, threads, lambda amount: None)
         # Added up in the order of the chunks, so that the threads cannot change the rounding.
         by_block = Blocks.of([found[each] for each in chunks]).total
         has_samples = by_block["samples"] > 0

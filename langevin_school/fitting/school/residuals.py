@@ -24,9 +24,10 @@ from langevin_school.core.arrays import Array
 from langevin_school.core.state import State
 from langevin_school.equations.terms import SPEED, Term
 from langevin_school.equations.velocity_noise import VelocityNoise
-from langevin_school.fitting.school.chunk import Chunk, directions, earlier, later
+from langevin_school.fitting.school.chunk import Chunk, earlier, later
 from langevin_school.fitting.school.frame_batch import FrameBatch
 from langevin_school.fitting.school.sampling import FRAMES_AFTER, FrameSampling
+from langevin_school.observables.motion import unit
 
 _HUGE = 1e100
 
@@ -58,7 +59,7 @@ class Residuals:
         """The fish in their places, with these velocities and counts."""
         chunk, speed = self.chunk, self.trial.speed
         if speed:
-            v = speed * directions(v)
+            v = speed * unit(v, axis=0)
         return FrameBatch(
             state=State(position=chunk.positions.flat, velocity=v.reshape(len(v), -1)),
             time=chunk.times,

@@ -221,7 +221,7 @@ class SmoothCurves(ModelFamily):
             equations = equations_at(data_pass, values)
             curves = _curves(equations, self.splines, regression.dt)
             # This solves for the jitter too.
-            values = equations.solved(equations.blocks.total, fixed=_values(curves))
+            values = equations.solved(fixed=_values(curves))
         check_sampling(regression, equations, is_piecewise=True)
         parameters = {name: each for curve in curves for name, each in curve.estimates.items()}
         build = partial(_model, dict(regression.unknowns.parameters), curves)

@@ -22,7 +22,7 @@ def _knot_name(what: str, k: int) -> str:
 
 
 def _rounded(knots: Array) -> tuple[float, ...]:
-    """To three digits, and without those that crowd one another."""
+    """Round the knots to three digits, and drop those that crowd one another."""
     kept: list[float] = []
     for knot in sorted((float(f"{each:.3g}") for each in knots if each > 0), reverse=True):
         if not kept or knot < 0.95 * kept[-1]:

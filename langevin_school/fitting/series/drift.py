@@ -10,6 +10,7 @@ from langevin_school.core.chart import Chart, Trace, line, points
 from langevin_school.core.documents import Parameters
 from langevin_school.core.errors import InputError
 from langevin_school.core.estimate import Estimate
+from langevin_school.fitting.agreement import is_real_departure
 from langevin_school.fitting.motion import TrackSource
 from langevin_school.fitting.recording import Split
 from langevin_school.fitting.result import Findings, Fit
@@ -22,7 +23,7 @@ from langevin_school.models.sde import SDE
 from langevin_school.observables.labels import with_unit
 from langevin_school.runs.budget import Budget
 from langevin_school.runs.plan import chosen_seed
-from langevin_school.stats.means import in_groups, jackknife_all
+from langevin_school.stats.means import in_groups, jackknife_all, mean_of
 
 _BINS = 10
 _NAMES = ("growth_rate", "cubic", "diffusion_at_zero", "diffusion_fall")
@@ -85,13 +86,13 @@ def _by_length(
         blocks = in_groups(np.hstack([in_bin * column[:, None], in_bin]), BLOCKS)
         return jackknife_all(bin_means, blocks)
 
-    (mean,) = jackknife_all(lambda each: each, in_groups(whole / dim, BLOCKS))
+    mean = mean_of(in_groups(whole / dim, BLOCKS))
     return {name: binned(column) for name, column in columns.items()}, mean
 
 
 def _departs(found: list[Estimate], curve: Array, scale: float) -> bool:
     pairs = zip(found, curve, strict=True)
-    return any(abs(each.value - y) > max(0.25 * scale, 4 * each.stderr) for each, y in pairs)
+    return any(is_real_departure(abs(each.value - y), each.stderr, scale / 4) for each, y in pairs)
 
 
 def _labels(series: ObservedSeries) -> tuple[str, str, str]:

@@ -40,6 +40,7 @@ from langevin_school.fitting.solving import (
     Linearity,
     NoAnswerError,
     Values,
+    by_frame,
     check_converged,
     check_rate,
     least_rates,
@@ -59,11 +60,6 @@ _CLEAR = 3.5  # times the noise of a step: how far from a wall a sample must beg
 def _shifted(values: np.ndarray, records: int) -> np.ndarray:
     """The values so many `records` later, along the last axis. The ends wrap, and are not used."""
     return np.roll(values, -records, axis=-1)
-
-
-def _samples(columns: Sequence[Array]) -> Array:
-    """Stack arrays on (formula, block, record) into one on (block, column, sample)."""
-    return np.stack([each.swapaxes(0, 1).reshape(each.shape[1], -1) for each in columns], axis=1)
 
 
 def _by_lag(first: Array, second: Array, lags: Iterable[int]) -> Array:
@@ -97,11 +93,11 @@ def _add_equations(
     """Add the equations for `names`, and their slopes in the `others`, which have their own."""
     if not names:
         return
-    instruments = _samples([usable * slopes[name].instrument for name in names])
-    regressors = _samples([slopes[name].regressor for name in names])
-    rows.add(names, instruments, regressors, _samples([residuals]))
+    instruments = by_frame([usable * slopes[name].instrument for name in names])
+    regressors = by_frame([slopes[name].regressor for name in names])
+    rows.add(names, instruments, regressors, by_frame([residuals]))
     if others:
-        rows.couple(names, others, instruments, _samples([slopes[k].regressor for k in others]))
+        rows.couple(names, others, instruments, by_frame([slopes[k].regressor for k in others]))
 
 
 def _walls(

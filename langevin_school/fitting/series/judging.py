@@ -27,7 +27,6 @@ _TRIALS = 200  # that are simulated, at most
 _LEVELS = np.linspace(0.05, 0.95, 19)
 _SHARE_OFF = 0.05  # the tolerance on the share of the values that lie below any level
 _RUNAWAY = 100.0  # times the range of the data
-_LABELS = ("data", "fitted model")
 
 
 @dataclass(frozen=True)
@@ -82,7 +81,7 @@ def _simulated(
     state, duration = model.given_start(1, start), records * series.dt
     every = math.ceil(series.dt / scheme_for(model, 1).step_over(duration, model.methods[0], state))
     if records * every > budget.effort * _STEPS:
-        raise InputError("its steps are too many; a greater --effort would pay for them")
+        raise InputError("it needs too many time steps; a greater --effort allows more")
     options = {"replicas": _REPLICAS, "record_every": every, "observe": model.variables}
     run = budget.run(model, 1, steps=every * records, dt=series.dt / every, start=start, **options)
     made = np.stack([run[name].values[:, :records] for name in model.variables], axis=2)
@@ -140,7 +139,7 @@ def _less_expected(segments: Sequence[Sums], by_replica: Sequence[Sequence[Sums]
 def _chart(title: str, xlabel: str, ylabel: str, x: Array, bands: Sequence[Band]) -> Chart:
     traces = [
         Trace("ribbon", label, x, each.value, *each.ends())
-        for label, each in zip(_LABELS, bands, strict=True)
+        for label, each in zip(agreement.LABELS, bands, strict=True)
     ]
     return Chart(title, xlabel, ylabel, traces)
 

@@ -10,6 +10,7 @@ from langevin_school.core import checks
 from langevin_school.core.arrays import Array
 from langevin_school.core.documents import Parameters
 from langevin_school.core.errors import InputError
+from langevin_school.fitting.agreement import is_real_departure
 from langevin_school.fitting.motion import TrackSource
 from langevin_school.fitting.recording import Split
 from langevin_school.fitting.result import Findings, Fit, withheld
@@ -23,7 +24,6 @@ from langevin_school.runs.budget import Budget
 from langevin_school.stats.blocks import Sums
 
 _LEAST_CORRELATION = 0.05  # the least autocorrelation of the residuals that matters
-_SIGNIFICANT = 4.0  # standard errors
 _UNDONE = "a step is partly undone by the next, as if by jitter, which inflates the fitted noise"
 _ALIKE = "steps are alike for several records, though the noise is white; was the series filtered?"
 
@@ -32,7 +32,7 @@ def _covariances(sums: Sums) -> Array:
     return np.asarray(sums["lagged"] / np.maximum(sums["lagged_samples"], 1))
 
 
-def jitter_sq(regression: SeriesRegression, equations: EstimatingEquations) -> float:
+def _jitter_sq(regression: SeriesRegression, equations: EstimatingEquations) -> float:
     """The variance of a value's measurement error, or 0 if the estimates do not allow for one."""
     # An error of the variance j adds -j / dt^2 to the covariance at the lag 1. If it lasts for some
     # records, the covariances still add up to that, once each is multiplied by its lag.
@@ -57,7 +57,7 @@ def residual_checks(regression: SeriesRegression, equations: EstimatingEquations
     """Check that the residuals are uncorrelated, beyond the lags that the estimates allow for."""
     band = equations.blocks.band(lambda sums: _covariances(sums) / _covariances(sums)[0])
     worst = max(band.estimates()[regression.lead + 1 :], key=lambda each: abs(each.value))
-    is_ok = not abs(worst.value) > max(_LEAST_CORRELATION, _SIGNIFICANT * worst.stderr)
+    is_ok = not is_real_departure(abs(worst.value), worst.stderr, _LEAST_CORRELATION)
     row = ResidualCheck(value=worst.value, stderr=worst.stderr, expected=0.0, ok=is_ok)
     found = Findings({"residuals": {"memory": row}})
     if is_ok:
@@ -75,12 +75,10 @@ def built_and_judged(
     budget: Budget,
 ) -> tuple[SDE | None, Findings]:
     """Build the fitted model and judge it by simulation. The model is None if it cannot be run."""
-    series = regression.series
+    series, jitter_sq = regression.series, _jitter_sq(regression, equations)
     try:
-        model, segments = build(), split.segments(1, len(series.values))
-        found = judged(
-            model, series, segments, quantities, jitter_sq(regression, equations), budget
-        )
+        model = build()
+        found = judged(model, series, split.judged, quantities, jitter_sq, budget)
     except InputError as reason:
         return None, Findings.of_no_model(reason)
     return model, found + Findings(notes=[split.remark])

@@ -48,12 +48,11 @@ def _typical_scales(motions: Sequence[Motion], space: Space) -> tuple[float, flo
 
 @dataclass(frozen=True)
 class Binning:
-    """The bins of all the curves, shared by all the schools compared. Frames are `dt` apart."""
+    """The bins of all the curves, shared by all the schools compared."""
 
     pairs: PairCurves
     counts: Counts
     displacement: Displacement
-    dt: float
     spacing: float  # the usual distance to the nearest neighbour
 
     @classmethod
@@ -77,7 +76,7 @@ class Binning:
         around = min(_AROUND * spacing, limit)
         pairs = PairCurves(space, dim, near, far, around, bins, cells=2 * math.ceil(bins / 3))
         return cls(
-            pairs, Counts.of(space, n, dim), Displacement.of(frames, space.periods, dt), dt, spacing
+            pairs, Counts.of(space, n, dim), Displacement.of(frames, space.periods, dt), spacing
         )
 
     def sums_of(self, motion: Motion, most_pairs: float, partner: Partner | None) -> Sums:
@@ -119,7 +118,7 @@ class Binning:
                 means, self._against_reference(blocks, deviation, shared=True)
             ),
             "mean_squared_displacement": Curve(
-                paths.lags * self.dt, blocks.band(paths.mean_squared_displacement)
+                paths.lags * paths.dt, blocks.band(paths.mean_squared_displacement)
             ),
             "neighbour_density": Curve(pairs.places, density),
         }

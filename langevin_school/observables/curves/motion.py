@@ -14,7 +14,6 @@ class Motion:
 
     x: Array
     v: Array
-    jumps: np.ndarray  # on (frame, fish)
     columns: np.ndarray | None = None  # which of a recording's columns these are, if not all
     images: np.ndarray | None = None  # the crossings of a periodic box, if they were counted
     tracks: np.ndarray | None = None  # on (frame, fish), their numbers, if tracks share columns

@@ -14,6 +14,7 @@ from langevin_school.kernels.jit import compiled
 from langevin_school.observables.curves.motion import Motion, about_mean
 from langevin_school.observables.curves.shuffling import Paired, Partner, paired
 from langevin_school.stats.blocks import Sums
+from langevin_school.stats.crossing import first_crossing
 
 _FEWEST_PAIRS = 20  # in a bin, seen or expected, for it to have a value
 _BLURRED = 0.3  # less blur than this is mostly the noise of its own estimate
@@ -231,10 +232,7 @@ class PairCurves:
         """Where C(r) first falls through 0 (Cavagna et al. 2010); NaN if it does not."""
         c, r = self.velocity_correlation(sums), sums["far"][1] / sums["far"][0]
         c, r = c[np.isfinite(c)], r[np.isfinite(c)]
-        if not len(c) or c[0] <= 0 or c.min() > 0:
-            return math.nan
-        k = int((c <= 0).argmax())
-        return float(r[k - 1] + (r[k] - r[k - 1]) * c[k - 1] / (c[k - 1] - c[k]))
+        return first_crossing(r, -c, 0.0) if len(c) and c[0] > 0 else math.nan
 
     @property
     def cell_sizes(self) -> Array:

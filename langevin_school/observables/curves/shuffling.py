@@ -10,6 +10,7 @@ import numpy as np
 
 from langevin_school.core.arrays import Array
 from langevin_school.observables.curves.motion import Motion, about_mean
+from langevin_school.observables.motion import unit
 from langevin_school.stats.series import defined_mean
 
 _MOST_CORRELATION = 0.5  # of a fish's two places, below which it has forgotten the first
@@ -93,15 +94,10 @@ def _matched(motions: tuple[Motion, Motion], frames: tuple[np.ndarray, np.ndarra
     return Paired(own, other, np.take_along_axis(is_same, orders[0], 1))
 
 
-def _unit(vectors: Array) -> Array:
-    lengths = np.linalg.norm(vectors, axis=-1, keepdims=True)
-    return np.asarray(vectors / np.where(lengths > 1e-300, lengths, np.inf))
-
-
 def _turned(offsets: Array, velocity: Array, onto: Array) -> Array:
     """Rotate each frame, by two reflections, so that its velocity points along `onto`."""
-    heading, goal = _unit(np.nan_to_num(velocity)), _unit(np.nan_to_num(onto))
-    for normal in (heading[:, None], _unit(heading + goal)[:, None]):
+    heading, goal = unit(np.nan_to_num(velocity)), unit(np.nan_to_num(onto))
+    for normal in (heading[:, None], unit(heading + goal)[:, None]):
         offsets = offsets - 2 * (offsets * normal).sum(axis=2, keepdims=True) * normal
     return offsets
 
