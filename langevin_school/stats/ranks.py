@@ -60,8 +60,7 @@ def superiority(lesser: Array, greater: Array, among: int = 1) -> Estimate:
     fewest = min(len(wins), len(losses))
     # DeLong's variance, with a floor for samples that do not overlap.
     variance = max(wins.var(ddof=1) / len(wins) + losses.var(ddof=1) / len(losses), fewest**-2)
-    found = Estimate.student(wins.mean(), variance**0.5, fewest - 1, among)
-    return Estimate(found.value, found.stderr, max(found.low, 0.0), min(found.high, 1.0))
+    return Estimate.student(wins.mean(), variance**0.5, fewest - 1, among).within(0, 1)
 
 
 def bootstrap(statistic: Callable[..., float], samples: list[Array], seed: int) -> Estimate:

@@ -15,6 +15,7 @@ from scipy.special import expit
 
 from langevin_school.core.arrays import Array
 from langevin_school.stats.spectra.periodogram import Periodogram
+from langevin_school.stats.spectra.whittle import profiled_cost
 
 _SIGNS = np.array([-1.0, 1.0, -1.0])  # of the three corners' terms in ln S
 _BEYOND = 5.0  # in ln f; a corner this far outside the band changes S by under 1 in 20,000
@@ -104,12 +105,9 @@ def two_knees(data: Periodogram, log_f: Array, bending: tuple[int, int] | None =
     power, log_f = power / np.exp(log_unit), log_f - log_f.mean()
     ends = None if bending is None else log_f[list(bending)]
 
-    def cost(corners: Array) -> tuple[float, Array]:  # with A profiled out
+    def cost(corners: Array) -> tuple[float, Array]:
         shape = _SIGNS @ _terms(corners, log_f)
-        ratio = power * np.exp(-shape)
-        level = share @ ratio
-        gradient = _term_slopes(corners, log_f) @ (share * (1 - ratio / level))
-        return np.log(level) + share @ shape, gradient
+        return profiled_cost(shape, _term_slopes(corners, log_f), power, share)
 
     settings = {
         "jac": True,

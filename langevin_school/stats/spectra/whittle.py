@@ -38,6 +38,16 @@ def _shape(parameters: Array, log_f: Array) -> tuple[Array, Array]:
     return -np.logaddexp(0, alpha * past), np.array([-past * bent, alpha * bent])
 
 
+def profiled_cost(shape: Array, slopes: Array, power: Array, share: Array) -> tuple[float, Array]:
+    """Minus Whittle's log likelihood at the best A, per unit of weight, and its gradient.
+
+    `shape` is ln(S / A) and `slopes` are its derivatives. Each bin has this `share` of the weight.
+    """
+    ratio = power * np.exp(-shape)
+    level = share @ ratio
+    return float(np.log(level) + share @ shape), slopes @ (share * (1 - ratio / level))
+
+
 def _whittle(
     data: Periodogram, log_f: Array, knee: bool, among: Array | None = None
 ) -> FittedSpectrum:
@@ -46,11 +56,8 @@ def _whittle(
     power, weight = data.power.mean(axis=0), data.weight
     share = weight / weight.sum()
 
-    def cost(parameters: Array) -> tuple[float, Array]:  # with A profiled out
-        shape, slopes = _shape(parameters, log_f)
-        ratio = power * np.exp(-shape)
-        level = share @ ratio
-        return float(np.log(level) + share @ shape), slopes @ (share * (1 - ratio / level))
+    def cost(parameters: Array) -> tuple[float, Array]:
+        return profiled_cost(*_shape(parameters, log_f), power, share)
 
     guess = -np.polyfit(log_f, np.log(power), 1, w=np.sqrt(share))[0]
     starts, bounds = [[np.clip(guess, -10, 10)]], [(-12.0, 12.0)]
