@@ -14,6 +14,8 @@ from langevin_school.core.errors import NotApplicableError
 from langevin_school.models.niwa.velocity_distribution import VelocityDistribution
 
 NEVER_UNSTABLE = "the disordered state is stable at every noise"
+ORDER_DOES_NOT_GROW = "the disordered state is stable, so order does not grow"
+NO_THRUST = "with no thrust V diffuses for ever"
 NO_SUCH_NOISE = "no noise gives one, at these values of the other parameters"
 
 _ROUNDING = 3e-14  # a growth rate this small beside the thrust is zero

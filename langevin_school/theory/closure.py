@@ -8,6 +8,7 @@ import sympy as sp
 from scipy.integrate import quad, solve_ivp
 
 from langevin_school.core.arrays import Array
+from langevin_school.core.documents import Variables
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.equations import symbols
 from langevin_school.equations.code import evaluate
@@ -19,7 +20,7 @@ from langevin_school.symbolic.derivation_cache import results_of
 from langevin_school.symbolic.steps import onset, spectra
 from langevin_school.symbolic.steps.centroid import centroid
 from langevin_school.symbolic.steps.langevin import langevin
-from langevin_school.theory.bifurcations import Bifurcations
+from langevin_school.theory.bifurcations import NO_THRUST, ORDER_DOES_NOT_GROW, Bifurcations
 
 ONSET_CURVES = ("eq38", "eq42", "vector")
 
@@ -80,10 +81,11 @@ def lorentzian(frequency: Array, rate: float, diffusion: float) -> Array:
     return np.asarray(evaluate(spectra.lorentzian(), {symbols.frequency: frequency, **values}))
 
 
-def _symbol_values(model: ThrustModel, n: int) -> dict[sp.Symbol, float]:
-    """The value of each symbol that the derivations use."""
-    shared = {symbols.J: model.coupling, symbols.epsilon: model.noise}
-    return {**shared, symbols.d: model.dim, symbols.N: n, **model.force.values}
+def lorentzian_curve(rate: float, diffusion: float, other_rate: float) -> Variables:
+    """The `lorentzian` about its knee. At a transition it has none, and `other_rate` is used."""
+    frequency = (rate or other_rate) / (2 * np.pi) * np.geomspace(1e-2, 1e2, 161)
+    power = lorentzian(frequency, rate, diffusion)
+    return {"frequency": frequency, "spectrum": ("frequency", power)}
 
 
 class Closure:
@@ -98,9 +100,10 @@ class Closure:
 
     def value(self, expression: sp.Expr, extra: dict[sp.Symbol, object] | None = None) -> Array:
         """A derived expression at this model's parameters."""
-        return np.asarray(
-            evaluate(expression, {**_symbol_values(self.model, self.n), **(extra or {})})
-        )
+        model = self.model
+        shared = {symbols.J: model.coupling, symbols.epsilon: model.noise}
+        values = {**shared, symbols.d: model.dim, symbols.N: self.n, **model.force.values}
+        return np.asarray(evaluate(expression, {**values, **(extra or {})}))
 
     @cached_property
     def diffusion(self) -> float:
@@ -129,7 +132,7 @@ class Closure:
     def relaxation_rate(self) -> float:
         """The relaxation rate of a component of V in disorder, or of the speed in order."""
         if self.model.force.is_zero:
-            raise NotApplicableError("with no thrust V diffuses for ever")
+            raise NotApplicableError(NO_THRUST)
         speed = self.bifurcations.speed
         if speed == 0:
             return abs(self.bifurcations.rest_growth)
@@ -143,7 +146,7 @@ class Closure:
     def growth_rate(self) -> float:
         """The rate at which V grows out of the disordered state."""
         if self.bifurcations.rest_growth <= 0:
-            raise NotApplicableError("the disordered state is stable, so order does not grow")
+            raise NotApplicableError(ORDER_DOES_NOT_GROW)
         return self.bifurcations.rest_growth
 
     def plateau(self) -> float:

@@ -12,7 +12,7 @@ from langevin_school.models.base import Model
 from langevin_school.models.provenance import header
 from langevin_school.models.sizes import has_size
 from langevin_school.theory.bifurcations import Branch, Transition
-from langevin_school.theory.convergence import Numbers, Result, converged, itself
+from langevin_school.theory.convergence import ACCURACY, Numbers, Result, converged, itself
 from langevin_school.theory.names import NAMES
 
 if TYPE_CHECKING:
@@ -37,6 +37,8 @@ class Family(ABC):
 
     names: ClassVar[tuple[str, ...]]  # of the theories, in the order of a table's columns
     with_branches: ClassVar[tuple[str, ...]] = ()  # those that have `branches` and `transitions`
+    # Each method gives some of the predictions that are curves, with their coordinates.
+    curve_methods: ClassVar[tuple[Callable[[Any], Variables], ...]]
 
     def __init__(self, model: Any, n: int, resolution: float = 1.0) -> None:
         self.model, self.n, self.resolution = model, n, resolution
@@ -52,16 +54,16 @@ class Family(ABC):
     def quantities(self) -> Mapping[str, Mapping[str, Callable[[Any], float | None]]]:
         """The function that computes each quantity by each theory. A None result gets no note."""
 
-    @abstractmethod
-    def curve_variables(self) -> Variables:
-        """The predictions that are curves, and their coordinates."""
-
     def curves(self) -> "xr.Dataset":
         """The predictions that are curves, each on its own coordinate."""
         import xarray as xr  # which a short command has no need to load
 
+        variables: Variables = {}
+        for method in self.curve_methods:
+            with suppress(NotApplicableError):
+                variables |= method(self)
         size = {"n": self.n} if has_size(self.model) else {}
-        return xr.Dataset(self.curve_variables(), attrs=header("curves", self.model) | size)
+        return xr.Dataset(variables, attrs=header("curves", self.model) | size)
 
     @property
     def title(self) -> str:
@@ -121,10 +123,13 @@ class Family(ABC):
         return self._refined[resolution]
 
     def checked(
-        self, compute: Callable[[Self], Result], numbers: Callable[[Result], Numbers] = itself
+        self,
+        compute: Callable[[Self], Result],
+        numbers: Callable[[Result], Numbers] = itself,
+        accuracy: float = ACCURACY,
     ) -> Result:
         """Apply `compute` at rising resolutions, until the `numbers` of its result converge."""
-        return converged(lambda resolution: compute(self._at(resolution)), numbers)
+        return converged(lambda resolution: compute(self._at(resolution)), numbers, accuracy)
 
     def value(self, quantity: str, theory: str) -> float:
         """The converged value of one quantity by one theory."""

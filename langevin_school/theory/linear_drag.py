@@ -18,13 +18,13 @@ from langevin_school.core.arrays import Array
 from langevin_school.core.documents import Variables
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.equations.formula import Formula
+from langevin_school.equations.system import System
 from langevin_school.models.base import Model
-from langevin_school.models.continuous import InertialModel
 from langevin_school.symbolic.derivation import Steps
 from langevin_school.symbolic.school_derivation import Formulas, linear_drag_steps
 from langevin_school.symbolic.steps.linear_drag import even_quadratic
 from langevin_school.theory.family import Table
-from langevin_school.theory.school_family import SchoolFamily, require_only_alignment
+from langevin_school.theory.school_family import SchoolFamily, require_only_alignment, school_system
 
 _WHOSE = "the theory of a linear drag"
 HEAVY_TAILS = (
@@ -33,11 +33,10 @@ HEAVY_TAILS = (
 )
 
 
-def _drag(model: InertialModel, n: int) -> float | None:
-    """The drag g if the thrust is the constant -g, and otherwise None."""
-    thrust = model.system(n).thrust
-    coefficients = thrust.coefficients if thrust else None
-    return -coefficients[0] if coefficients and not any(coefficients[1:]) else None
+def _drag(system: System) -> float:
+    """The drag g if the thrust is the constant -g, and otherwise 0."""
+    coefficients = system.thrust.coefficients if system.thrust else None
+    return -coefficients[0] if coefficients and not any(coefficients[1:]) else 0.0
 
 
 def _coefficients(strength: Formula) -> tuple[float, float]:
@@ -54,25 +53,19 @@ class LinearDragTheories(SchoolFamily):
 
     names = ("finite_n",)
 
-    def __init__(self, model: InertialModel, n: int, resolution: float = 1.0) -> None:
+    def __init__(self, model: Model, n: int, resolution: float = 1.0) -> None:
         super().__init__(model, n, resolution)
         system, noise = self.system, self.system.velocity_noise
-        self.drag, self.coupling, self.noise_time = (
-            _drag(model, n) or 0.0,
-            system.coupling,
-            noise.time,
-        )
-        across, self._along = (
-            _coefficients(noise.across),
-            _coefficients(noise.along or noise.across),
-        )
-        self.heating, self.feedback = (model.dim - 1) * np.array(across) + self._along  # A and B
+        self.drag, self.coupling, self.noise_time = _drag(system), system.coupling, noise.time
+        across = _coefficients(noise.across)
+        self._along = _coefficients(noise.along or noise.across)
+        self.heating, self.feedback = (system.dim - 1) * np.array(across) + self._along  # A and B
 
     @classmethod
     def about(cls, model: Model, n: int) -> Self:
-        if not (isinstance(model, InertialModel) and model.has_fish and _drag(model, n)):
+        system = school_system(model, n)
+        if not _drag(system):
             raise NotApplicableError("")
-        system = model.system(n)
         if system.velocity_noise.is_plain and system.coupling >= 0:  # Niwa's theories have answered
             raise NotApplicableError("")
         require_only_alignment(system, _WHOSE)
@@ -111,7 +104,7 @@ class LinearDragTheories(SchoolFamily):
         if self.has_heavy_tails:
             yield HEAVY_TAILS
 
-    def curve_variables(self) -> Variables:
+    def _autocorrelation_curve(self) -> Variables:
         """The autocorrelation of V, <V(0) . V(lag)> over <V^2>."""
         rate, noise_time = self.drag, self.noise_time
         lag = np.linspace(0, 5 * (1 / rate + noise_time), 201)
@@ -120,6 +113,8 @@ class LinearDragTheories(SchoolFamily):
             slower, gap = min(rate, 1 / noise_time), abs(rate - 1 / noise_time)
             correlation = np.exp(-slower * lag) * (1 + slower * lag * exprel(-gap * lag))
         return {"lag": lag, "autocorrelation": ("lag", correlation)}
+
+    curve_methods = (_autocorrelation_curve,)
 
     def derivation(self, formulas: Formulas) -> Steps:
         return linear_drag_steps(formulas)

@@ -26,7 +26,7 @@ def _strength(model: ThrustModel) -> float:
 
 def has_strong_thrust(model: ThrustModel) -> bool:
     """Whether the thrust of some fish that align is too strong for the closure."""
-    return isinstance(model, Niwa) and model.coupling > 0 and _strength(model) > WEAK_THRUST
+    return model.has_fish and model.coupling > 0 and _strength(model) > WEAK_THRUST
 
 
 def finite_size_warnings(

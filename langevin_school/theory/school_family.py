@@ -6,7 +6,8 @@ from langevin_school.core.errors import NotApplicableError
 from langevin_school.core.space import Tank
 from langevin_school.equations.system import System
 from langevin_school.equations.terms import Role
-from langevin_school.models.continuous import InertialModel
+from langevin_school.models.base import Model
+from langevin_school.models.continuous import InertialModel, system_of
 from langevin_school.models.sizes import note_on_rates
 from langevin_school.theory.family import Family, Table
 
@@ -28,6 +29,14 @@ class SchoolFamily(Family):
     def notes(self, table: Table) -> Iterator[str]:
         if self.model.has_fish and (note := note_on_rates(self.model, self.n)):
             yield note
+
+
+def school_system(model: Model, n: int) -> System:
+    """The model's `System`. One with no velocities is refused, with no reason: it is no school."""
+    system = system_of(model, n)
+    if not (system and system.has_inertia):
+        raise NotApplicableError("")
+    return system
 
 
 def require_only_alignment(system: System, whose: str) -> None:

@@ -7,7 +7,6 @@ that of Degond, Frouvelle and Liu (2013).
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import suppress
 from functools import cached_property
 from typing import Self
 
@@ -17,17 +16,16 @@ from langevin_school.core.arrays import Array
 from langevin_school.core.documents import Variables
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.models.base import Model
-from langevin_school.models.continuous import InertialModel
 from langevin_school.symbolic.derivation import Steps
 from langevin_school.symbolic.school_derivation import Formulas, fixed_speed_steps
 from langevin_school.theory import ranges
 from langevin_school.theory.bifurcations import Branch, Transition
-from langevin_school.theory.closure import lorentzian
+from langevin_school.theory.closure import lorentzian_curve
 from langevin_school.theory.family import Table
 from langevin_school.theory.fixed_speed import one_fish
 from langevin_school.theory.fixed_speed.finite_n import Polarization
 from langevin_school.theory.names import NAMES
-from langevin_school.theory.school_family import SchoolFamily, require_only_alignment
+from langevin_school.theory.school_family import SchoolFamily, require_only_alignment, school_system
 
 _POINTS = 401  # of a curve
 
@@ -38,17 +36,17 @@ class FixedSpeedTheories(SchoolFamily):
     names = ("mean_field", "finite_n")
     with_branches = ("mean_field",)
 
-    def __init__(self, model: InertialModel, n: int, resolution: float = 1.0) -> None:
+    def __init__(self, model: Model, n: int, resolution: float = 1.0) -> None:
         super().__init__(model, n, resolution)
-        system = model.system(n)
-        self.speed, self.dim, self.coupling = system.typical_speed, model.dim, system.coupling
+        system = self.system
+        self.speed, self.dim, self.coupling = system.typical_speed, system.dim, system.coupling
         self.noise = system.velocity_noise.strength
 
     @classmethod
     def about(cls, model: Model, n: int) -> Self:
-        if not (isinstance(model, InertialModel) and model.system(n).speed):
+        system, whose = school_system(model, n), "the theory of a fixed speed"
+        if not system.speed:
             raise NotApplicableError("")
-        system, whose = model.system(n), "the theory of a fixed speed"
         require_only_alignment(system, whose)
         if system.velocity_noise.time:
             raise NotApplicableError(f"{whose} needs white noise, with no noise_time")
@@ -153,19 +151,11 @@ class FixedSpeedTheories(SchoolFamily):
 
     def _spectrum_curve(self) -> Variables:
         rate = self.value("relaxation_rate", "mean_field")
-        frequency = (rate or self.turning) / (2 * np.pi) * np.geomspace(1e-2, 1e2, 161)
         # Only the d - 1 components of a fish's noise across its heading act.
         diffusion = self.noise * (self.dim - 1) / (self.dim * self.n)
-        power = lorentzian(frequency, rate, diffusion)
-        return {"frequency": frequency, "spectrum": ("frequency", power)}
+        return lorentzian_curve(rate, diffusion, self.turning)
 
-    def curve_variables(self) -> Variables:
-        variables: Variables = {}
-        parts = self._stationary_curve, self._heading_curve, self._order_curve, self._spectrum_curve
-        for part in parts:
-            with suppress(NotApplicableError):
-                variables |= part()
-        return variables
+    curve_methods = (_stationary_curve, _heading_curve, _order_curve, _spectrum_curve)
 
     def derivation(self, formulas: Formulas) -> Steps:
         return fixed_speed_steps(formulas)

@@ -4,9 +4,10 @@ M is the mean of exp(h . e) over all directions: I_0(h) in the plane, and sinh(h
 """
 
 import numpy as np
-from scipy.special import exprel, i0e, i1e
+from scipy.special import i0e, i1e
 
 from langevin_school.core.arrays import Array
+from langevin_school.models.niwa.velocity_distribution import log_angular
 from langevin_school.theory.bifurcations import root
 
 _WEAK = 0.02  # below this field a series is used, since the closed forms cancel
@@ -16,8 +17,7 @@ def log_norm(field: Array, dim: int) -> Array:
     """ln M(h), to full relative precision, since it is multiplied by N, however large."""
     square = field**2 / dim
     series = square / 2 - square**2 / (4 * (dim + 2)) + square**3 / (3 * (dim + 2) * (dim + 4))
-    closed = field + np.log(i0e(field) if dim == 2 else exprel(-2 * field))
-    return np.where(field < _WEAK, series, closed)
+    return np.where(field < _WEAK, series, field + log_angular(field, dim))
 
 
 def response(field: Array | float, dim: int) -> Array:

@@ -1,7 +1,6 @@
 """Which theory of Niwa's model gives which quantity."""
 
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import suppress
 from functools import cached_property, partial
 from typing import Self
 
@@ -11,14 +10,13 @@ from langevin_school.core.arrays import Array
 from langevin_school.core.documents import Variables
 from langevin_school.core.errors import NotApplicableError, warn
 from langevin_school.models.base import Model
-from langevin_school.models.continuous import InertialModel
 from langevin_school.models.niwa.model import Niwa
 from langevin_school.models.niwa.recognition import as_niwa
 from langevin_school.symbolic.derivation import Steps
 from langevin_school.symbolic.school_derivation import Formulas, niwa_steps
 from langevin_school.theory import ranges
-from langevin_school.theory.bifurcations import Bifurcations, Branch, Transition
-from langevin_school.theory.closure import ONSET_CURVES, Closure, lorentzian, onset_fraction
+from langevin_school.theory.bifurcations import NO_THRUST, Bifurcations, Branch, Transition
+from langevin_school.theory.closure import ONSET_CURVES, Closure, lorentzian_curve, onset_fraction
 from langevin_school.theory.family import Table
 from langevin_school.theory.names import NAMES
 from langevin_school.theory.niwa.finite_n import Moments, finite_n
@@ -27,7 +25,7 @@ from langevin_school.theory.niwa.full_model.theory import FullBifurcations, Full
 from langevin_school.theory.niwa.full_model.tricritical import tricritical_point
 from langevin_school.theory.niwa.mean_field import MeanField, require_identical_fish
 from langevin_school.theory.niwa.size import Size
-from langevin_school.theory.school_family import SchoolFamily
+from langevin_school.theory.school_family import SchoolFamily, school_system
 
 _LONG_GROWTH = 1.5  # e-foldings of V before the onset, from which eq. 41 is within a few per cent
 
@@ -41,13 +39,13 @@ class NiwaTheories(SchoolFamily):
     names = ("closure", "fokker_planck", "mean_field", "finite_n", "hartree")
     with_branches = ("closure", "mean_field")
 
-    def __init__(self, model: InertialModel, n: int, resolution: float = 1.0) -> None:
+    def __init__(self, model: Model, n: int, resolution: float = 1.0) -> None:
         super().__init__(model, n, resolution)
-        self.niwa = as_niwa(model, n)
+        self.niwa = as_niwa(self.model, n)
 
     @classmethod
     def about(cls, model: Model, n: int) -> Self:
-        if not isinstance(model, InertialModel) or model.system(n).speed:
+        if school_system(model, n).speed:
             raise NotApplicableError("")
         theories = cls(model, n)
         niwa = theories.niwa
@@ -68,9 +66,15 @@ class NiwaTheories(SchoolFamily):
         return ReducedEquation(self.closure)
 
     @property
+    def grouping(self) -> str | None:
+        """The kind of force that holds the school together, or None if there is none."""
+        model = self.niwa
+        return model.grouping if isinstance(model, Niwa) and model.is_held_together else None
+
+    @property
     def is_full(self) -> bool:
         """Whether this is Niwa's full model, with a harmonic grouping force."""
-        return _grouping(self) == "harmonic"
+        return self.grouping == "harmonic"
 
     @property
     def curve_points(self) -> int:
@@ -106,16 +110,16 @@ class NiwaTheories(SchoolFamily):
 
     def bifurcations(self, theory: str) -> Bifurcations | FullBifurcations:
         """The stationary states and transitions, by "closure" or "mean_field"."""
-        bifurcations = _WITH_BRANCHES[theory](self).bifurcations
+        if theory not in self.with_branches:
+            raise NotApplicableError(f"{theory} does not give the states of an infinite school")
+        bifurcations = (self.closure if theory == "closure" else self.mean_field).bifurcations
         if self.niwa.force.is_zero:
-            raise NotApplicableError("with no thrust V diffuses for ever")
+            raise NotApplicableError(NO_THRUST)
         if self.niwa.coupling == 0 and not self.is_full:
             raise NotApplicableError("without alignment there is no school")
         return bifurcations
 
     def rest_growth(self, theory: str) -> float:
-        if theory not in self.with_branches:
-            return super().rest_growth(theory)
         return self.bifurcations(theory).rest_growth
 
     def speed(self, theory: str) -> float:
@@ -174,65 +178,51 @@ class NiwaTheories(SchoolFamily):
     def derivation(self, formulas: Formulas) -> Steps:
         return niwa_steps(formulas)
 
-    def curve_variables(self) -> Variables:
-        variables: Variables = {}
-        for curve in _CURVES:
-            with suppress(NotApplicableError):
-                variables |= curve(self)
-        return variables
+    def _stationary_curve(self) -> Variables:
+        speed = np.linspace(*self.fokker_planck.distribution.extent, 401)
+        density = self.checked(lambda each: each.fokker_planck.distribution.density(speed))
+        return {"speed": speed, "stationary_density": ("speed", density)}
 
+    def _onset_curve(self) -> Variables:
+        onset, growth = (self.value(name, "closure") for name in ("onset_time", "growth_rate"))
+        time = np.linspace(0, onset + 4 / growth, 101)
+        found: Variables = {"time": time}
+        for name in ("eq37", *(ONSET_CURVES if self.niwa.law.is_niwa else ()), "fokker_planck"):
+            try:
+                found[f"onset_{name}"] = ("time", self.onset_curve(name, time))
+            except NotApplicableError as reason:
+                warn(f"the curve onset_{name} is left out: {reason}")
+        return found
 
-def _stationary_curve(theories: NiwaTheories) -> Variables:
-    speed = np.linspace(*theories.fokker_planck.distribution.extent, 401)
-    density = theories.checked(lambda each: each.fokker_planck.distribution.density(speed))
-    return {"speed": speed, "stationary_density": ("speed", density)}
+    def _spectrum_curve(self) -> Variables:
+        rate = self.value("relaxation_rate", "closure")
+        return lorentzian_curve(rate, self.closure.diffusion, self.niwa.coupling)
 
+    def _full_spectrum_curve(self) -> Variables:
+        """The full model's spectrum, on its own frequencies: the closure's knee may be far off."""
+        if not self.is_full:
+            return {}
+        theory = self.noisy().full
+        frequency = theory.frequencies()
+        power = theory.spectrum(frequency, self.n)
+        return {
+            "frequency_mean_field": frequency,
+            "spectrum_mean_field": ("frequency_mean_field", power),
+        }
 
-def _onset_curve(theories: NiwaTheories) -> Variables:
-    onset, growth = (theories.value(name, "closure") for name in ("onset_time", "growth_rate"))
-    time = np.linspace(0, onset + 4 / growth, 101)
-    found: Variables = {"time": time}
-    for name in ("eq37", *(ONSET_CURVES if theories.niwa.law.is_niwa else ()), "fokker_planck"):
-        try:
-            found[f"onset_{name}"] = ("time", theories.onset_curve(name, time))
-        except NotApplicableError as reason:
-            warn(f"the curve onset_{name} is left out: {reason}")
-    return found
+    def _density_curve(self) -> Variables:
+        if self.grouping != "pair":
+            return {}
+        profile = self.checked(lambda each: Size(each.closure).profile(), lambda one: [one.size_sq])
+        return {"radius": profile.radius, "hartree_density": ("radius", profile.density)}
 
-
-def _spectrum_curve(theories: NiwaTheories) -> Variables:
-    rate = theories.value("relaxation_rate", "closure")
-    # At the transition there is no knee, and the rate of alignment sets the range.
-    frequency = (rate or theories.niwa.coupling) / (2 * np.pi) * np.geomspace(1e-2, 1e2, 161)
-    power = lorentzian(frequency, rate, theories.closure.diffusion)
-    return {"frequency": frequency, "spectrum": ("frequency", power)}
-
-
-def _full_spectrum_curve(theories: NiwaTheories) -> Variables:
-    """The full model's spectrum, on its own frequencies since the closure's knee may be far off."""
-    if not theories.is_full:
-        return {}
-    theory = theories.noisy().full
-    frequency = theory.frequencies()
-    power = theory.spectrum(frequency, theories.n)
-    return {
-        "frequency_mean_field": frequency,
-        "spectrum_mean_field": ("frequency_mean_field", power),
-    }
-
-
-def _density_curve(theories: NiwaTheories) -> Variables:
-    if not isinstance(theories.niwa, Niwa) or theories.niwa.grouping != "pair":
-        return {}
-    profile = theories.checked(lambda each: Size(each.closure).profile(), lambda one: [one.size_sq])
-    return {"radius": profile.radius, "hartree_density": ("radius", profile.density)}
-
-
-_CURVES = (_stationary_curve, _onset_curve, _spectrum_curve, _full_spectrum_curve, _density_curve)
-_WITH_BRANCHES: dict[str, Callable[[NiwaTheories], Closure | MeanField | FullModel]] = {
-    "closure": lambda theories: theories.closure,
-    "mean_field": lambda theories: theories.mean_field,
-}
+    curve_methods = (
+        _stationary_curve,
+        _onset_curve,
+        _spectrum_curve,
+        _full_spectrum_curve,
+        _density_curve,
+    )
 
 
 def _first_order(kind: str, theory: str, theories: NiwaTheories) -> float | None:
@@ -243,19 +233,12 @@ def _first_order(kind: str, theory: str, theories: NiwaTheories) -> float | None
     return bifurcations.noise_of(kind)
 
 
-def _if_full(compute: Callable[[FullModel], float | None], theories: NiwaTheories) -> float | None:
-    """A quantity that only the theory of a harmonic grouping force has."""
-    return compute(theories.full) if theories.is_full else None
-
-
 def _tricritical(which: int, theories: NiwaTheories) -> float | None:
     """The omega (0) or the noise (1) at which the transition turns first order."""
-
-    def point(theory: FullModel) -> float:
-        theories.bifurcations("mean_field")  # which says why, if there is no transition
-        return tricritical_point(theory.fish)[which]
-
-    return _if_full(point, theories)
+    if not theories.is_full:
+        return None
+    theories.bifurcations("mean_field")  # which says why, if there is no transition
+    return tricritical_point(theories.full.fish)[which]
 
 
 def _onset_fraction(curve: str, theories: NiwaTheories) -> float | None:
@@ -282,16 +265,11 @@ def _speed_sq(theory: str, theories: NiwaTheories) -> float | None:
     return sum(part or 0.0 for part in parts)
 
 
-def _grouping(theories: NiwaTheories) -> str | None:
-    model = theories.niwa
-    return model.grouping if isinstance(model, Niwa) and model.is_held_together else None
-
-
 Compute = Callable[[NiwaTheories], float | None]  # a None result is left out with no note
 
 
 def _both(compute: Callable[[str, NiwaTheories], float | None]) -> dict[str, Compute]:
-    return {theory: partial(compute, theory) for theory in _WITH_BRANCHES}
+    return {theory: partial(compute, theory) for theory in NiwaTheories.with_branches}
 
 
 QUANTITIES: dict[str, dict[str, Compute]] = {
@@ -326,12 +304,12 @@ QUANTITIES: dict[str, dict[str, Compute]] = {
         "finite_n": partial(_speed_sq, "finite_n"),
     },
     "size_sq": {
-        "closure": lambda t: Size(t.closure).eq28() if _grouping(t) else None,
+        "closure": lambda t: Size(t.closure).eq28() if t.grouping else None,
         "mean_field": lambda t: t.noisy().full.size_sq() if t.is_full else None,
-        "hartree": lambda t: Size(t.closure).profile().size_sq if _grouping(t) == "pair" else None,
+        "hartree": lambda t: Size(t.closure).profile().size_sq if t.grouping == "pair" else None,
     },
     "size_sq_eq26": {
-        "closure": lambda t: Size(t.closure).eq26() if _grouping(t) in ("sphere", "pair") else None,
+        "closure": lambda t: Size(t.closure).eq26() if t.grouping in ("sphere", "pair") else None,
     },
     "growth_rate": {
         "closure": lambda t: t.noisy().closure.growth_rate(),
@@ -351,7 +329,9 @@ QUANTITIES: dict[str, dict[str, Compute]] = {
         "closure": lambda t: t.noisy().closure.relaxation_rate(),
         "mean_field": lambda t: t.noisy().mean_field.relaxation_rate(),
     },
-    "oscillation_frequency": {"mean_field": partial(_if_full, FullModel.oscillation_frequency)},
+    "oscillation_frequency": {
+        "mean_field": lambda t: t.full.oscillation_frequency() if t.is_full else None
+    },
     "slowest_rate_speed": {"fokker_planck": lambda t: t.fokker_planck.slowest_rate(vector=False)},
     "slowest_rate_velocity": {"fokker_planck": lambda t: t.fokker_planck.slowest_rate(vector=True)},
 }

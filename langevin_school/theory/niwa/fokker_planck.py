@@ -118,9 +118,9 @@ class ReducedEquation:
             raise NotApplicableError("there is no ordered state to reach")
         return ordered[0] / np.sqrt(2)
 
-    def first_passage_time(self, speed: float | None = None) -> float:
-        """The mean time from V = 0 until the school first reaches `speed`."""
-        time = self.absorbing_at(speed or self.order_threshold()).mean_exit_time()
+    def first_passage_time(self) -> float:
+        """The mean time from V = 0 until the school first reaches its `order_threshold`."""
+        time = self.absorbing_at(self.order_threshold()).mean_exit_time()
         if not np.isfinite(time):
             raise NotApplicableError("the wait is longer than a float can hold")
         return time

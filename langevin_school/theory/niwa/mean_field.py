@@ -20,11 +20,9 @@ from langevin_school.models.niwa.thrust_model import ThrustModel
 from langevin_school.models.niwa.velocity_distribution import VelocityDistribution
 from langevin_school.symbolic.derivation_cache import results_of
 from langevin_school.symbolic.steps import growth
-from langevin_school.theory.bifurcations import Bifurcations, root
+from langevin_school.theory.bifurcations import ORDER_DOES_NOT_GROW, Bifurcations, root
 from langevin_school.theory.niwa import onset
 from langevin_school.theory.radial import Shells
-
-ORDER_DOES_NOT_GROW = "the disordered state is stable, so order does not grow"
 
 _SHELLS = 4000
 _SPEEDS = 60  # how many speeds the mean force is taken at, for the onset time

@@ -14,7 +14,7 @@ from langevin_school.core.documents import Variables
 from langevin_school.core.errors import NotApplicableError, warn
 from langevin_school.equations.phase_space.analysis import PhaseSpace
 from langevin_school.models.base import Model
-from langevin_school.theory.convergence import ACCURACY, Numbers, Result, converged, itself
+from langevin_school.theory.convergence import ACCURACY, Numbers, Result, itself
 from langevin_school.theory.family import Family, Place, Table
 from langevin_school.theory.sde.axis import NODES
 from langevin_school.theory.sde.box import Box, box_for
@@ -80,7 +80,7 @@ class EquationTheories(Family):
         refined.passage, refined._boxes = self.passage, self._boxes
         return refined
 
-    def _line(self, start: float, *marks: float) -> Line:
+    def _line_from(self, start: float, *marks: float) -> Line:
         space = self.space
         return Line(space.coefficients, space.ranges[0], start, self.resolution, marks)
 
@@ -104,7 +104,7 @@ class EquationTheories(Family):
         space = self.space
         try:
             if space.dim == 1:
-                return self._line(space.default_start[0])
+                return self._line_from(space.default_start[0])
             if is_linear(space):
                 return Linear(space)
             if is_isotropic(space):
@@ -120,6 +120,13 @@ class EquationTheories(Family):
         if isinstance(self._solver, str):
             raise NotApplicableError(self._solver)
         return self._solver
+
+    @property
+    def line(self) -> Line:
+        """The solver of an equation in one variable, or of the length in an isotropic one."""
+        found = self.solver.length if isinstance(self.solver, Isotropic) else self.solver
+        assert isinstance(found, Line)
+        return found
 
     def _require_ergodic(self) -> None:
         """Refuse an equation whose slowest rate falls with the spacing of the grid.
@@ -152,7 +159,7 @@ class EquationTheories(Family):
         if isinstance(solver, Plane):
             return any(self._box().lacks_moment(axis, power) for axis in (0, 1))
         try:
-            (solver.length if isinstance(solver, Isotropic) else solver).moment(power)
+            self.line.moment(power)
         except NotApplicableError:
             return True
         return False
@@ -183,7 +190,8 @@ class EquationTheories(Family):
         assert self.passage is not None
         passage = self.passage
         if self.model.dim == 1:
-            return self._line(passage.start[0], *passage.levels).first_passage_time(passage.exits)
+            line = self._line_from(passage.start[0], *passage.levels)
+            return line.first_passage_time(passage.exits)
         if self.model.dim > 2:
             raise NotApplicableError("a first passage is solved for in one or two variables")
         axes = self._box(of_passage=True).grown(self.resolution)
@@ -198,7 +206,7 @@ class EquationTheories(Family):
         is_stationary = compute is not EquationTheories.first_passage_time
         if is_stationary and isinstance(self._solver, Plane):
             self._require_ergodic()
-        return converged(lambda resolution: compute(self._at(resolution)), numbers, accuracy)
+        return super().checked(compute, numbers, accuracy)
 
     @property
     def quantities(self) -> Mapping[str, Mapping[str, "Compute"]]:
@@ -233,30 +241,25 @@ class EquationTheories(Family):
             return {}
         return {LABEL: _marginal(self, self.space.variables.index(quantity), values)}
 
-    def curve_variables(self) -> Variables:
+    def _density_curve(self) -> Variables:
         try:
             return _stationary_density(self)
         except NotApplicableError as reason:
             warn(f"the stationary density is left out: {reason}")
             return {}
 
+    curve_methods = (_density_curve,)
+
 
 def _normal(x: Array, mean: float, width: float) -> Array:
     return np.asarray(np.exp(-0.5 * ((x - mean) / width) ** 2) / (width * np.sqrt(2 * np.pi)))
 
 
-def _line_of(theories: EquationTheories) -> Line:
-    solver = theories.solver
-    found = solver.length if isinstance(solver, Isotropic) else solver
-    assert isinstance(found, Line)
-    return found
-
-
 def _on_a_line(theories: EquationTheories) -> Variables:
     """The density in one variable, at the middles of equal cells: at a wall it may be infinite."""
-    line = _line_of(theories)
+    line = theories.line
     x = np.linspace(*line.extent(), 2 * _POINTS + 1)[1::2]
-    density = theories.checked(lambda each: _line_of(each).density(x))
+    density = theories.checked(lambda each: each.line.density(x))
     return {line.name: x, "stationary_density": (line.name, density)}
 
 
@@ -289,7 +292,7 @@ def _marginal(theories: EquationTheories, axis: int, values: Array) -> Array:
     """The stationary density of one variable."""
     solver = theories.solver
     if isinstance(solver, Line):
-        return np.asarray(theories.checked(lambda each: _line_of(each).density(values)))
+        return np.asarray(theories.checked(lambda each: each.line.density(values)))
     if isinstance(solver, Linear) and solver.is_gaussian and solver.covariance[axis, axis] > 0:
         return _normal(values, solver.mean[axis], solver.covariance[axis, axis] ** 0.5)
     if theories.model.dim > 2:

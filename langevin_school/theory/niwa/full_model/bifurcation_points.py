@@ -41,6 +41,11 @@ def noise_for_speed(fish: Fish, near: Point) -> Root:
     return Root(equation, [near.log_noise], fish)
 
 
+def points_at(roots: dict[float, Root], resolution: float) -> list[Point]:
+    """The points of a curve at this resolution, given the root in ln(noise) for each V^2."""
+    return [Point(square, root.at(resolution)[1][0]) for square, root in roots.items()]
+
+
 class Threshold:
     """A noise at which disorder changes stability."""
 
@@ -93,7 +98,7 @@ class Fold:
                 x: noise_for_speed(self.fish, Point(x, float(np.polyval(parabola, x))))
                 for x in squares
             }
-            points = [Point(x, root.at(0.5)[1][0]) for x, root in roots.items()]
+            points = points_at(roots, 0.5)
             if abs(self._vertex(points)[0].square - vertex.square) < gap:
                 return roots
         raise NotApplicableError(UNRESOLVED)
@@ -101,16 +106,14 @@ class Fold:
     @property
     def is_past_rest(self) -> bool:
         """Whether refinement puts the vertex at V^2 < 0, so that the curve does not turn."""
-        points = [Point(x, root.at(0.5)[1][0]) for x, root in self._beside.items()]
-        return self._vertex(points)[0].square == 0
+        return self._refined_vertex(0.5).square == 0
 
-    def _noise(self, resolution: float) -> float:
-        points = [Point(x, root.at(resolution)[1][0]) for x, root in self._beside.items()]
-        return math.exp(self._vertex(points)[0].log_noise)
+    def _refined_vertex(self, resolution: float) -> Point:
+        return self._vertex(points_at(self._beside, resolution))[0]
 
     @cached_property
     def noise(self) -> float:
-        return converged(self._noise)
+        return converged(lambda resolution: math.exp(self._refined_vertex(resolution).log_noise))
 
 
 class Coexistence:
@@ -137,4 +140,4 @@ class Coexistence:
         return converged(lambda resolution: math.exp(self._root.at(resolution)[1][1]))
 
 
-Landmark = Threshold | Fold | Coexistence
+BifurcationPoint = Threshold | Fold | Coexistence

@@ -13,12 +13,12 @@ from scipy.optimize import newton
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.theory.niwa.full_model.bifurcation_points import (
-    NEAR_REST,
     Point,
     at_noise,
     noise_for_speed,
+    points_at,
 )
-from langevin_school.theory.niwa.full_model.branches import growth_at, speed_at
+from langevin_school.theory.niwa.full_model.branches import NEAR_REST, growth_at, speed_at
 from langevin_school.theory.niwa.full_model.degrees import search_degree
 from langevin_school.theory.niwa.full_model.fish import UNRESOLVED, Fish
 
@@ -51,7 +51,7 @@ def _corrected(fish: Fish, guess: Array, tangent: Array) -> Array | None:
 def at_rest(fish: Fish, log_noise: float) -> list[Point]:
     """The end of a curve at V = 0 near this noise, and a point beside it for its slope."""
     roots = {x: noise_for_speed(fish, Point(x, log_noise)) for x in (0.0, NEAR_REST)}
-    return [Point(x, root.at(0.5)[1][0]) for x, root in roots.items()]
+    return points_at(roots, 0.5)
 
 
 def curve(fish: Fish, start: Point, tangent: Array, lowest: float) -> Iterator[Point]:

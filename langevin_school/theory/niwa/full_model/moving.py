@@ -15,6 +15,7 @@ class Moving:
     def means(self) -> Means:
         return self.solution.summary(self.solution.over_velocities(self._force))
 
+    @property
     def linearised(self) -> Linearised:
         solution = self.solution
         in_z, velocity, means = solution.position, solution.velocity, solution.means

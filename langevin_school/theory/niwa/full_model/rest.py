@@ -90,7 +90,7 @@ class Rest:
         return table
 
     @cached_property
-    def _linearised(self) -> Linearised:
+    def linearised(self) -> Linearised:
         solution, dim = self.solution, self.fish.dim
         velocity, means, speeds = solution.velocity, solution.means, solution.velocity.nodes.across
         force = np.zeros_like(means)
@@ -106,23 +106,20 @@ class Rest:
             z_sq=float(solution.position_moments(2)[1]) / dim,
         )
 
-    def linearised(self) -> Linearised:
-        return self._linearised
-
     def _centred(self, driving: Array) -> tuple[Array, float]:
         """The vector part that this drives, with the further push that keeps the mean of z at 0."""
-        vector, z = self._linearised, self._times_z(self._constant)
+        vector, z = self.linearised, self._times_z(self._constant)
         driven, pushed = vector.factors.solve(-driving), vector.factors.solve(-vector.grad_u)
         push = -float(z @ driven / (z @ pushed))
         return driven + push * pushed, push
 
     @cached_property
     def _first_order(self) -> tuple[Array, float]:
-        return self._centred(-self.fish.frequency * self._linearised.grad_z)
+        return self._centred(-self.fish.frequency * self.linearised.grad_z)
 
     def linear(self) -> float:
         """The coefficient of V in F, which is F'(0)."""
-        return float(self._linearised.force @ self._first_order[0])
+        return float(self.linearised.force @ self._first_order[0])
 
     def cubic(self) -> float:
         """The coefficient of V^3 in F."""
@@ -139,4 +136,4 @@ class Rest:
         for total, each in factors.items():
             second = each.solve(-driving(self._table(first, _VECTOR), (total, _VECTOR)))
             third += driving(self._table(second, total), (_VECTOR, total))
-        return float(self._linearised.force @ self._centred(third)[0])
+        return float(self.linearised.force @ self._centred(third)[0])

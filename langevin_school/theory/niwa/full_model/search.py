@@ -12,9 +12,9 @@ import numpy as np
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.theory.niwa.full_model import continuation
 from langevin_school.theory.niwa.full_model.bifurcation_points import (
+    BifurcationPoint,
     Coexistence,
     Fold,
-    Landmark,
     Point,
     Threshold,
     at_noise,
@@ -112,11 +112,11 @@ class Search:
             if not any(fold.is_near(earlier) for earlier in folds[:k])
         ]
 
-    def landmarks(self) -> list[Landmark]:
+    def bifurcation_points(self) -> list[BifurcationPoint]:
         """All thresholds, folds and coexistence points, from the lowest noise up."""
         thresholds = list(self.thresholds())
         folds = self._folds(self._curves(thresholds))
-        found: list[Landmark] = [*thresholds, *folds]
+        found: list[BifurcationPoint] = [*thresholds, *folds]
         if self.fish.is_stiff and folds:
             highest = max(folds, key=lambda fold: fold.rough)
             below = (each for each in thresholds if each.rough < highest.rough + 0.01)

@@ -58,4 +58,4 @@ def cubic(fish: Fish) -> float:
 @lru_cache(maxsize=256)
 def modes(fish: Fish, speed: float) -> Modes:
     with _guarded():
-        return Modes(fish, _solved(fish, speed).linearised())
+        return Modes(fish, _solved(fish, speed).linearised)

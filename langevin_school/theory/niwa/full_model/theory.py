@@ -14,17 +14,16 @@ import numpy as np
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.models.niwa.model import Niwa
-from langevin_school.theory.bifurcations import Branch, Transition
+from langevin_school.theory.bifurcations import NO_THRUST, ORDER_DOES_NOT_GROW, Branch, Transition
 from langevin_school.theory.convergence import Numbers
 from langevin_school.theory.niwa import onset
 from langevin_school.theory.niwa.full_model import branches
 from langevin_school.theory.niwa.full_model.branches import StationaryState
 from langevin_school.theory.niwa.full_model.degrees import resolved_growth, search_degree
-from langevin_school.theory.niwa.full_model.diagram import Diagram, diagram
+from langevin_school.theory.niwa.full_model.diagram import Diagram, critical_noise, diagram
 from langevin_school.theory.niwa.full_model.fish import UNRESOLVED, Fish
 from langevin_school.theory.niwa.full_model.modes import Mode
 from langevin_school.theory.niwa.full_model.solutions import growth, means, modes
-from langevin_school.theory.niwa.mean_field import ORDER_DOES_NOT_GROW
 
 _NO_STEADY_STATE = "no steady state is stable, so the school's velocity keeps changing"
 _SPEEDS = 8  # how many speeds the mean force is taken at, for the onset time
@@ -36,6 +35,8 @@ class FullBifurcations:
 
     def __init__(self, fish: Fish) -> None:
         self.fish, self.rest = fish, StationaryState(fish)
+        # Models that differ in noise alone have one key, and so share a cached diagram.
+        self._at_unit_noise = replace(fish, noise=1.0)
 
     @property
     def rest_growth(self) -> float:
@@ -91,11 +92,11 @@ class FullBifurcations:
 
     @property
     def diagram(self) -> Diagram:
-        return diagram(self.fish)
+        return diagram(self._at_unit_noise)
 
     @property
     def critical_noise(self) -> float:
-        return self.diagram.critical_noise
+        return critical_noise(self._at_unit_noise)
 
     @property
     def transitions(self) -> tuple[Transition, ...]:
@@ -128,7 +129,7 @@ class FullModel:
     @property
     def _relaxing(self) -> StationaryState:
         if self.fish.thrust.is_zero:
-            raise NotApplicableError("with no thrust V diffuses for ever")
+            raise NotApplicableError(NO_THRUST)
         return self.bifurcations.state
 
     @cached_property
@@ -227,9 +228,7 @@ class FullModel:
         return self._relaxing.checked(lambda *at: modes(*at).spectrum(frequency)) / n
 
 
-@lru_cache(maxsize=64)
-def _shared(fish: Fish) -> FullModel:
-    return FullModel(fish)
+_shared = lru_cache(maxsize=64)(FullModel)
 
 
 def full_model(model: Niwa) -> FullModel:
