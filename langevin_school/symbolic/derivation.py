@@ -1,8 +1,9 @@
-"""The whole derivation for one force law."""
+"""What every derivation shares, and the derivation of Niwa's theory for one force law."""
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import sympy as sp
 
@@ -78,8 +79,19 @@ class Steps(Mapping[str, Step]):
         parameters, `t` and the `frequency`.
         """
 
+    @property
+    @abstractmethod
+    def _makers(self) -> Mapping[str, Callable[[], Step]]:
+        """The function that works out each step that applies, in order."""
+
+    def __getitem__(self, name: str) -> Step:
+        return self._makers[name]()
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._makers)
+
     def __len__(self) -> int:
-        return sum(1 for _ in self)
+        return len(self._makers)
 
     def _chosen(self, names: tuple[str, ...]) -> list[Step]:
         return [self[choice("step", name, self)] for name in names or self]
@@ -149,10 +161,10 @@ class Derivation(Steps):
         own = dict(zip(self._law.names, self._law.symbols, strict=True))
         return symbols.PARAMETERS | variables | own
 
-    def __getitem__(self, name: str) -> Step:
-        if name not in list(self):
-            raise KeyError(name)
-        return _STEPS[name](self._law).for_model(self._dim, set(self._law.symbols) - _NIWAS)
+    @property
+    def _makers(self) -> dict[str, Callable[[], Step]]:
+        names = (name for name in _STEPS if name != "energy_cost" or self._law.is_niwa)
+        return {name: partial(self._step, name) for name in names}
 
-    def __iter__(self) -> Iterator[str]:
-        return (name for name in _STEPS if name != "energy_cost" or self._law.is_niwa)
+    def _step(self, name: str) -> Step:
+        return _STEPS[name](self._law).for_model(self._dim, set(self._law.symbols) - _NIWAS)

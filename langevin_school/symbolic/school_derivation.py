@@ -136,17 +136,15 @@ class SchoolDerivation(Steps):
             "Your school", "your own formulas", (assumption,), results, self._letters_in_turn
         )
 
-    def __getitem__(self, name: str) -> Step:
-        if name == "model":
-            return self._model()
+    def _in_own_names(self, make: Callable[[], Step]) -> Step:
         ours = {d, *(each.left for each in self._letters.values())}
         own = set(self._own.values()) - ours
-        return self._steps[name]().for_model(
-            self._formulas.parameters["dim"], own, self._replacements
-        )
+        return make().for_model(self._formulas.parameters["dim"], own, self._replacements)
 
-    def __iter__(self) -> Iterator[str]:
-        return iter(("model", *self._steps))
+    @property
+    def _makers(self) -> dict[str, Callable[[], Step]]:
+        steps = {name: partial(self._in_own_names, make) for name, make in self._steps.items()}
+        return {"model": self._model, **steps}
 
 
 def _alignment(formulas: Formulas) -> dict[str, Letter]:
@@ -161,24 +159,22 @@ def _noise(formulas: Formulas) -> dict[str, Letter]:
 def niwa_steps(formulas: Formulas) -> Steps:
     """The steps of Niwa's theory. Without alignment, only those about one fish are left."""
     niwas = Derivation(formulas.law, formulas.parameters["dim"])
-    names = ["force_law"]
+    has_grouping, names = formulas.is_given("pair"), ["force_law"]
     if formulas.is_given("align"):
-        names += ["centroid", "size", "langevin", "fokker_planck", "onset", "spectra", "exact"]
-        has_grouping = formulas.is_given("pair")
+        names += ["centroid", "size"] if has_grouping else ["centroid"]
+        names += ["langevin", "fokker_planck", "onset", "spectra", "exact"]
         names += (
             ["moving_frame", "weak_thrust", "stiff"] if has_grouping else ["finite_n", "growth"]
         )
-    elif formulas.is_given("pair"):
+    elif has_grouping:
         names += ["moving_frame", "stiff"]
     steps: dict[str, Callable[[], Step]] = {key: partial(niwas.__getitem__, key) for key in names}
+    if "size" in steps:
+        steps["size"] = harmonic_size
     letters = _alignment(formulas) | _noise(formulas)
-    if formulas.is_given("pair"):
+    if has_grouping:
         stiffness = sp.cancel(formulas.among_all("pair") / r)
         letters["stiffness"] = Letter("stiffness of the grouping force", omega**2, stiffness)
-    if formulas.is_given("pair") and "size" in steps:
-        steps["size"] = harmonic_size
-    else:
-        steps.pop("size", None)
     return SchoolDerivation(formulas, letters, steps, symbols.TAKEN | {"omega", "Gamma", "q"})
 
 

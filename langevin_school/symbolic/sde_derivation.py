@@ -141,7 +141,6 @@ class EquationDerivation(Steps):
 
     @cached_property
     def _makers(self) -> dict[str, Callable[[], Step]]:
-        """The function that works out each step that applies to these equations, in order."""
         makers: dict[str, Callable[[], Step]] = {
             "calculus": self._calculus_step,
             "fokker_planck": self._fokker_planck_step,
@@ -151,12 +150,6 @@ class EquationDerivation(Steps):
             if len(self._written.variables) == 1 and self._ito.diffusion[0, 0] != 0:
                 makers["stationary"] = self._stationary_step
         return {name: cache(make) for name, make in makers.items()}
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._makers)
-
-    def __getitem__(self, name: str) -> Step:
-        return self._makers[name]()
 
     @property
     def _reading(self) -> str:

@@ -42,6 +42,12 @@ def _over_velocities(integrand: sp.Expr, measure: sp.Expr = _SPHERE) -> sp.Expr:
     return sp.Integral(integrand * measure, (cosine, -1, 1), (s, 0, sp.oo))
 
 
+def _mean_at_rest(of_speed: sp.Expr, weight: sp.Expr) -> sp.Expr:
+    """The mean of a function of the speed, under the weight at m = 0."""
+    at_rest = weight.subs(m, 0) * s ** (d - 1)
+    return sp.Integral(of_speed * at_rest, (s, 0, sp.oo)) / sp.Integral(at_rest, (s, 0, sp.oo))
+
+
 @cache
 def exact(law: Law) -> Step:
     """The self-consistency condition, its threshold, and the threshold's expansion."""
@@ -50,8 +56,6 @@ def exact(law: Law) -> Step:
     weight = sp.exp(-energy / epsilon)
     # At m = 0 the slope of <v> is the mean of v times d(log weight)/dm, and <c^2> = 1/d.
     response = (s * cosine * sp.diff(-energy / epsilon, m)).subs(cosine**2, 1 / d)
-    at_rest = weight.subs(m, 0) * s ** (d - 1)
-    slope = sp.Integral(response * at_rest, (s, 0, sp.oo)) / sp.Integral(at_rest, (s, 0, sp.oo))
     correction, closure = _first_correction(law), langevin(law).get("critical_noise")
     return Step(
         "The exact self-consistency condition",
@@ -61,7 +65,7 @@ def exact(law: Law) -> Step:
         {
             "weight": weight,
             "self_consistency": _over_velocities(s * cosine * weight) / _over_velocities(weight),
-            "threshold": slope,
+            "threshold": _mean_at_rest(response, weight),
             "correction": correction,
             "critical_noise": None if correction is None else closure * (1 + correction),
         },
@@ -98,12 +102,9 @@ def _working(law: Law) -> Iterator[Working]:
         r"Disorder, $m = 0$, always solves this. Expand the weight in a small $m$: it gains the "
         r"factor $1 + J m s c / \epsilon$, and $c^2$ has the mean $1/d$. So the fish answer with"
     )
-    at_rest = found["weight"].subs(m, 0) * s ** (d - 1)
-    square = sp.Integral(s**2 * at_rest, (s, 0, sp.oo)) / sp.Integral(at_rest, (s, 0, sp.oo))
     response = J * Mean(s**2) / (d * epsilon)
-    yield shown(
-        r"\frac{\langle s c \rangle}{m}", found["threshold"], response, where={Mean(s**2): square}
-    )
+    square = {Mean(s**2): _mean_at_rest(s**2, found["weight"])}
+    yield shown(r"\frac{\langle s c \rangle}{m}", found["threshold"], response, where=square)
     yield (
         "where the mean is over a school at rest. Disorder loses its stability where this answer "
         "is 1. At rest, the noise and the thrust feed $s^2$ as fast as the alignment drains it:"
