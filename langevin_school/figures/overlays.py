@@ -13,7 +13,7 @@ import xarray as xr
 
 from langevin_school.core import results
 from langevin_school.core.arrays import Array
-from langevin_school.core.chart import Trace, line
+from langevin_school.core.chart import Numbers, Trace, line
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.figures.rebuilding import rebuilt
 from langevin_school.plots.style import is_logarithmic
@@ -92,45 +92,31 @@ def curves(sweep: xr.Dataset, name: str, x: str) -> list[Trace]:
 
 def _thresholds(
     result: xr.Dataset, name: str, grid: Array, across: str, values: Array
-) -> dict[str, list[float]]:
-    """Each theory's critical value of `name` at each value of `across`, by the theory's label."""
+) -> Iterator[tuple[str, Numbers]]:
+    """Each theory's label, and its critical value of `name` at each value of `across`.
+
+    For the noise, the ordered spinodal follows: up to it order lasts, in a first-order transition.
+    """
     if (model := rebuilt(result)) is None:
-        return {}
+        return
     size = {"n": n} if (n := results.size_at(result)) else {}
-    return {
-        NAMES[theory]: [
-            scan.threshold(model, theory, name, grid.tolist(), **size | {across: each})
-            for each in values
-        ]
-        for theory in _WITH_THRESHOLDS
-    }
-
-
-def _ordered_spinodal(result: xr.Dataset, across: str, values: Array) -> Array:
-    """The ordered spinodal: the noise up to which order lasts, in a first-order transition."""
-    if (model := rebuilt(result)) is None:
-        return np.full(len(values), np.nan)
-    return scan.curve(model, _size(result), across, values, "spinodal_ordered", "mean_field")
-
-
-def _thinned(values: Array) -> Array:
-    return values[:: math.ceil(len(values) / _MOST_ROWS)]
+    for theory in _WITH_THRESHOLDS:
+        threshold = partial(scan.threshold, model, theory, name, grid.tolist())
+        yield NAMES[theory], [threshold(**size | {across: each}) for each in values]
+    if name == "noise":
+        end = scan.curve(model, _size(result), across, values, "spinodal_ordered", "mean_field")
+        yield _END_OF_ORDER, end
 
 
 def phase_boundaries(sweep: xr.Dataset, x: str, y: str) -> list[Trace]:
     """The lines where disorder changes stability along `x`, in the plane of a sorted sweep.
 
-    If the noise is an axis, the ordered spinodal is drawn too, wherever it lies elsewhere.
+    If `x` is the noise, the ordered spinodal is drawn too, wherever it lies elsewhere.
     """
     xs, ys = sweep[x].values, sweep[y].values
-    rows, columns = _thinned(ys), _thinned(xs)
+    rows = ys[:: math.ceil(len(ys) / _MOST_ROWS)]
     found = _thresholds(sweep, x, np.linspace(xs[0], xs[-1], _BRACKET_POINTS), y, rows)
-    lines = [line(label, edge, rows) for label, edge in found.items()]
-    if x == "noise":
-        lines.append(line(_END_OF_ORDER, _ordered_spinodal(sweep, y, rows), rows))
-    elif y == "noise":
-        lines.append(line(_END_OF_ORDER, columns, _ordered_spinodal(sweep, x, columns)))
-    return lines
+    return [line(label, edge, rows) for label, edge in found]
 
 
 def critical_lines(boundary: xr.Dataset, across: str) -> list[Trace]:
@@ -139,10 +125,7 @@ def critical_lines(boundary: xr.Dataset, across: str) -> list[Trace]:
     spaced = np.geomspace if low > 0 else np.linspace
     grid = spaced(low, high, _BRACKET_POINTS)
     found = _thresholds(boundary, boundary.attrs["parameter"], grid, across, values)
-    lines = [line(label, values, edge) for label, edge in found.items()]
-    if boundary.attrs["parameter"] == "noise":
-        lines.append(line(_END_OF_ORDER, values, _ordered_spinodal(boundary, across, values)))
-    return lines
+    return [line(label, values, edge) for label, edge in found]
 
 
 def densities(run: xr.Dataset, name: str, values: Array) -> list[Trace]:

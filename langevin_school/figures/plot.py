@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from langevin_school.core import checks, files, results
-from langevin_school.core.chart import Chart
+from langevin_school.core.chart import Chart, Map
 from langevin_school.core.errors import InputError
 from langevin_school.figures import overlays, predicted
 from langevin_school.figures.rebuilding import described, trajectories
@@ -20,7 +20,7 @@ from langevin_school.fitting.curves import measure
 from langevin_school.fitting.curves.charts import CURVES, charts_of
 from langevin_school.plots import fish, series, sweeps, transitions
 from langevin_school.plots.charts import draw_chart
-from langevin_school.plots.style import FIGURE_SIZE, axes_or_new, image
+from langevin_school.plots.style import FIGURE_SIZE, image
 from langevin_school.plots.titles import title_of
 from langevin_school.runs.repeat import with_fine_records
 from langevin_school.runs.summary import samples, settled, spectrum_of
@@ -233,10 +233,16 @@ def plot(
         ('time t', 'polarization p')
         >>> ax.figure.savefig("order.png")
     """
+    draw: Drawing
     if isinstance(result, Outcome):
-        return draw_chart(result.chart, axes_or_new(ax))
-    draw = _chosen(result, kind)(described(result), observable)
-    return draw(axes_or_new(ax))
+        draw = partial(draw_chart, result.chart)
+    else:
+        draw = _chosen(result, kind)(described(result), observable)
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        ax = plt.subplots(layout="constrained")[1]
+    return draw(ax)
 
 
 def animate(run: xr.Dataset, path: str | os.PathLike[str]) -> None:
@@ -268,10 +274,15 @@ def animate(run: xr.Dataset, path: str | os.PathLike[str]) -> None:
     fish.write_animation(trajectories(described(run)), Path(path))
 
 
-def figure_of(result: xr.Dataset, kind: str | None = None, observable: str | None = None) -> Figure:
-    """Draw a result on a new figure that is not registered with pyplot."""
+def figure_of(
+    result: xr.Dataset | Chart | Map, kind: str | None = None, observable: str | None = None
+) -> Figure:
+    """Draw a result or a chart on a new figure that is not registered with pyplot."""
     figure = Figure(figsize=FIGURE_SIZE, layout="constrained")
-    plot(result, kind, observable=observable, ax=figure.add_subplot())
+    if isinstance(result, Chart | Map):
+        draw_chart(result, figure.add_subplot())
+    else:
+        plot(result, kind, observable=observable, ax=figure.add_subplot())
     return figure
 
 

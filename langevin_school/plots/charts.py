@@ -27,21 +27,20 @@ def _trace(trace: Trace, index: int, among_kind: int, ax: Axes) -> None:
             _points(trace, tint, MARKERS[among_kind % len(MARKERS)], ax)
         case "band":
             ax.axvspan(trace.x[0], trace.x[1], alpha=0.25, lw=0, color=tint, label=label)
-        case "ribbon":
-            ax.plot(trace.x, trace.y, ls=dashes, lw=1.4, color=tint, label=label)
-            ax.fill_between(trace.x, trace.low, trace.high, color=tint, alpha=0.25, lw=0)
         case "paths":
             ax.plot(trace.x, trace.y, lw=0.8, color=tint, label=label)
             ax.set_aspect("equal", adjustable="datalim")
-        case "line":
+        case "line" | "ribbon":
             ax.plot(trace.x, trace.y, ls=dashes, lw=1.4, color=tint, label=label)
+            if trace.kind == "ribbon":
+                ax.fill_between(trace.x, trace.low, trace.high, color=tint, alpha=0.25, lw=0)
         case "x":
             ax.axvline(trace.x[0], ls=dashes, lw=1.2, color=tint, label=label)
         case "y":
             ax.axhline(trace.y[0], ls=dashes, lw=1.2, color=tint, label=label)
 
 
-def tick_logarithmic(axis: Axis) -> None:
+def _tick_logarithmic(axis: Axis) -> None:
     """Number a logarithmic axis plainly, where it is too short for the powers of ten alone."""
     low, high = axis.get_view_interval()
     axis.set_minor_formatter(NullFormatter())
@@ -49,6 +48,16 @@ def tick_logarithmic(axis: Axis) -> None:
         multiples = (1, 2, 5) if high > 4 * low else range(1, 10)
         axis.set_major_locator(LogLocator(subs=multiples))
         axis.set_major_formatter(StrMethodFormatter("{x:g}"))
+
+
+def make_logarithmic(ax: Axes, names: str) -> None:
+    """Make the axes that are named logarithmic: "x", "y" or "xy". Draw the data first."""
+    if "x" in names:
+        ax.set_xscale("log")
+        _tick_logarithmic(ax.xaxis)
+    if "y" in names:
+        ax.set_yscale("log")
+        _tick_logarithmic(ax.yaxis)
 
 
 def _draw_map(chart: Map, ax: Axes) -> Axes:
@@ -65,10 +74,5 @@ def draw_chart(chart: Chart | Map, ax: Axes) -> Axes:
     for index, trace in enumerate(chart.traces):
         among_kind = sum(each.kind == trace.kind for each in chart.traces[:index])
         _trace(trace, index, among_kind, ax)
-    if "x" in chart.log:
-        ax.set_xscale("log")
-        tick_logarithmic(ax.xaxis)
-    if "y" in chart.log:
-        ax.set_yscale("log")
-        tick_logarithmic(ax.yaxis)
+    make_logarithmic(ax, chart.log)
     return finish(ax, chart.title, chart.xlabel, chart.ylabel)

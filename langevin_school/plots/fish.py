@@ -1,6 +1,5 @@
 """Pictures of the fish from above: a snapshot, their paths, an animation."""
 
-import io
 import math
 from pathlib import Path
 
@@ -184,7 +183,5 @@ def write_animation(run: xr.Dataset, path: Path) -> None:
         picture = Image.fromarray(np.asarray(canvas.buffer_rgba()))
         # The usual method spends the palette on the greys of the text, and dulls the fish.
         images.append(picture.convert("RGB").quantize(64, Image.Quantize.FASTOCTREE))
-    buffer = io.BytesIO()
-    images[0].save(buffer, "GIF", save_all=True, append_images=images[1:], duration=60, loop=0)
     with files.replacing(path) as scratch:
-        scratch.write_bytes(buffer.getvalue())
+        images[0].save(scratch, "GIF", save_all=True, append_images=images[1:], duration=60, loop=0)

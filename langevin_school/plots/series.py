@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from langevin_school.core.arrays import Array
 from langevin_school.core.chart import Trace
 from langevin_school.observables.labels import label_in, term_in, unit_label
-from langevin_school.plots.charts import tick_logarithmic
+from langevin_school.plots.charts import make_logarithmic
 from langevin_school.plots.style import DASHES, colour, finish, plain
 from langevin_school.plots.titles import title_of
 from langevin_school.stats.spectra.fit import SpectrumFit, format_peak
@@ -60,8 +60,7 @@ def spectrum(run: xr.Dataset, name: str, fit: SpectrumFit, ax: Axes) -> Axes:
         ax.axvline(fit.peak.value, color=colour(1), lw=1, zorder=1, label=verdict)
     else:
         ax.loglog(fit.frequency, fit.fitted, color=colour(1), label=verdict)
-    tick_logarithmic(ax.xaxis)
-    tick_logarithmic(ax.yaxis)
+    make_logarithmic(ax, "xy")
     return finish(ax, title_of(run), *_spectrum_labels(run, name))
 
 

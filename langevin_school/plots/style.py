@@ -31,15 +31,6 @@ def colour(index: int) -> str:
     return COLOURS[index % len(COLOURS)]
 
 
-def axes_or_new(ax: Axes | None) -> Axes:
-    """The given axes, or those of a new pyplot figure."""
-    if ax is not None:
-        return ax
-    import matplotlib.pyplot as plt
-
-    return plt.subplots(layout="constrained")[1]
-
-
 def _printable(text: str) -> str:
     return "".join(each if each.isprintable() else " " for each in text)
 

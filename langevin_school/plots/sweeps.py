@@ -14,7 +14,7 @@ from langevin_school.core.estimate import Estimate
 from langevin_school.core.results import interval_names, size_at, swept
 from langevin_school.observables.labels import label_in
 from langevin_school.observables.registry import range_of
-from langevin_school.plots.charts import tick_logarithmic
+from langevin_school.plots.charts import make_logarithmic
 from langevin_school.plots.style import (
     DASHES,
     MARKERS,
@@ -144,8 +144,7 @@ def curves(sweep: xr.Dataset, name: str, theory: Sequence[Sequence[Trace]], ax: 
         for k, line in enumerate(theory[0]):
             _theory_line(line, colour(count + k), DASHES[(k + 1) % 3], ax)
     if is_logarithmic(sweep[x].values):
-        ax.set_xscale("log")
-        tick_logarithmic(ax.xaxis)
+        make_logarithmic(ax, "x")
     return _finish(sweep, x, name, ax)
 
 
@@ -182,11 +181,9 @@ def phase_diagram(
     if len(row):
         ax.scatter(xs[column], ys[row], 9, "0.45", marker="x", linewidths=0.6, label=_UNSETTLED)
     if is_logarithmic(xs):
-        ax.set_xscale("log")
-        tick_logarithmic(ax.xaxis)
+        make_logarithmic(ax, "x")
     if is_logarithmic(ys):
-        ax.set_yscale("log")
-        tick_logarithmic(ax.yaxis)
+        make_logarithmic(ax, "y")
     for each, (dashes, tint) in zip(theory, cycle(_BOUNDARIES)):
         if places := (np.isfinite(each.x) & np.isfinite(each.y)).sum():
             marker = "o" if places == 1 else None  # a line through one point would not show

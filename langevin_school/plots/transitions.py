@@ -1,7 +1,6 @@
 """Figures of the results of `scaling`, `boundary` and `recovery`."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -97,21 +96,13 @@ def collapse(scaling: xr.Dataset, ax: Axes) -> Axes:
     return finish(ax, _title(scaling), xlabel, ylabel)
 
 
-class _HysteresisEnd(NamedTuple):
-    """One end of a hysteresis loop, where a state ends in a first-order transition."""
-
-    variable: str
-    label: str
-    marker: str
-
-
-def _hysteresis_ends(boundary: xr.Dataset) -> Iterator[_HysteresisEnd]:
-    """The ends of the hysteresis loop that were measured."""
+def _hysteresis_ends(boundary: xr.Dataset) -> Iterator[tuple[str, str, str]]:
+    """The variable, the label and the marker of each measured end of the hysteresis loop."""
     for state, marker in (("disorder", "v"), ("order", "^")):
         name = f"{state}_ends"
         if name in boundary and (is_found := boundary[name].notnull()).any():
             sizes = np.unique(boundary["loop_n"].values[is_found.values]).astype(int)
-            yield _HysteresisEnd(name, f"{state} ends, N = {', '.join(map(str, sizes))}", marker)
+            yield name, f"{state} ends, N = {', '.join(map(str, sizes))}", marker
 
 
 def _hysteresis_alone(boundary: xr.Dataset, ax: Axes) -> Axes:
