@@ -125,7 +125,3 @@ def chart_figure(chart: Chart, outcome: Outcome | None = None) -> Figure:
     if outcome:
         draw_verdict(outcome, axes(strip_bottom, strip_height))
     return figure
-
-
-def claim_figure(outcome: Outcome) -> Figure:
-    return chart_figure(outcome.chart, outcome)

@@ -14,7 +14,8 @@ def junit(card: Scorecard) -> str:
 
     The suite's properties give each claim's scope, since Jenkins's schema allows a case none.
     """
-    suite = ElementTree.Element("testsuite", name=card.title)
+    root = ElementTree.Element("testsuites")
+    suite = ElementTree.SubElement(root, "testsuite", name=card.title)
     scopes = ElementTree.SubElement(suite, "properties")
     for row in rows_of(card):
         if row.scope:
@@ -33,8 +34,6 @@ def junit(card: Scorecard) -> str:
     suite.set("tests", str(len(suite.findall("testcase"))))
     for count, tag in (("failures", "failure"), ("errors", "error"), ("skipped", "skipped")):
         suite.set(count, str(len(suite.findall(f"testcase/{tag}"))))
-    root = ElementTree.Element("testsuites")
-    root.append(suite)
     ElementTree.indent(root)
     text = _NOT_XML.sub(" ", ElementTree.tostring(root, "unicode"))
     return f'<?xml version="1.0" encoding="utf-8"?>\n{text}\n'

@@ -2,7 +2,6 @@
 
 import base64
 from functools import cache
-from typing import NamedTuple
 
 import jinja2
 from matplotlib.figure import Figure
@@ -13,23 +12,9 @@ from langevin_school.plots.style import image
 _DPI = 160  # two dots for each pixel that a page gives to a figure of the usual size
 
 
-class Picture(NamedTuple):
-    """The `src` and the `alt` of an image."""
-
-    source: str
-    description: str
-
-
 def embedded(figure: Figure, dpi: int = _DPI) -> str:
     """The figure as the `src` of an image."""
     return "data:image/png;base64," + base64.b64encode(image(figure, dpi=dpi)).decode()
-
-
-def picture(figure: Figure) -> Picture:
-    """Embed a figure, with the labels of its axes as its `alt` text."""
-    ax = figure.axes[0]
-    description = f"{ax.get_ylabel()} against {ax.get_xlabel()}"
-    return Picture(embedded(figure), description.replace("\n", " "))
 
 
 @cache

@@ -1,7 +1,7 @@
 """A scorecard as one HTML page."""
 
 from langevin_school.figures.plot import figure_of
-from langevin_school.report.claim_figure import DPI, chart_figure, claim_figure
+from langevin_school.report.claim_figure import DPI, chart_figure
 from langevin_school.report.overview import overview_figure
 from langevin_school.report.pages import embedded, render
 from langevin_school.verdicts import outline
@@ -46,7 +46,7 @@ def scorecard_page(card: Scorecard) -> str:
         filters=_filters(sections, rows),
         unfolded=len(card) <= _MOST_UNFOLDED,
         overview=embedded(overview_figure(sections), DPI) if len(card) > 1 else None,
-        images={outcome.id: embedded(claim_figure(outcome), DPI) for outcome in card},
+        images={each.id: embedded(chart_figure(each.chart, each), DPI) for each in card},
         figures=[
             (title, embedded(figure_of(of, observable=name))) for title, of, name in card.figures
         ],

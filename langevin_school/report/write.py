@@ -12,8 +12,7 @@ from langevin_school.fitting.result import Fit
 from langevin_school.fitting.summary import findings
 from langevin_school.models.model_file import model_text
 from langevin_school.report.junit import junit
-from langevin_school.report.measurements import analysis_page, fit_page
-from langevin_school.report.run import run_findings, run_page
+from langevin_school.report.measurements import analysis_page, fit_page, run_findings, run_page
 from langevin_school.report.scorecard import scorecard_page
 from langevin_school.runs.saving.storage import as_netcdf
 from langevin_school.verdicts.outcome import Outcome
