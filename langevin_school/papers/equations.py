@@ -3,8 +3,8 @@
 from functools import partial
 
 import langevin_school as ls
-from langevin_school.claims import EXACT, Claim, Tolerance, first_passage, theories_for
-from langevin_school.papers.schools import RunLength, known_average
+from langevin_school.claims import Claim, Tolerance, first_passage
+from langevin_school.papers.schools import RunLength, average_claim, by_theory
 
 _NOISE_INDUCED = ls.SDE(
     "dm = -a*m*dt + sqrt((b*(1 - m^2) + a)/K)*dW", bounds="-1 <= m <= 1", a=0.1, b=4, K=15
@@ -14,10 +14,6 @@ _DOUBLE_WELL = ls.SDE("dx = (x - x^3)*dt + 0.5*dW")
 _WAIT = Tolerance(0.05, "the theory is exact, but one wait scatters by as much as its mean")
 
 
-def _by_fokker_planck(name: str, model: ls.SDE, n: int) -> float:
-    return theories_for(model, n).value(name, "fokker_planck")
-
-
 def _gamma_mean_square(model: ls.SDE, n: int) -> float:
     """The mean square of the gamma distribution with mean q and variance q g^2/(2 k)."""
     k, q, g = (model.parameters[name] for name in "kqg")
@@ -25,42 +21,28 @@ def _gamma_mean_square(model: ls.SDE, n: int) -> float:
 
 
 CLAIMS = [
-    Claim(
+    average_claim(
         "equation/noise-induced-order",
         "Fish that copy one another in pairs are ordered by their own noise. Their polarization m "
         "obeys dm = -a m dt + sqrt((b (1 - m^2) + a)/K) dW, and has the mean square that the "
         "Fokker-Planck equation predicts, though the drift pulls it to zero.",
         "the form in one component of Jhawar et al. 2020",
-        partial(
-            known_average,
-            _NOISE_INDUCED,
-            1,
-            "m_sq",
-            partial(_by_fokker_planck, "m_sq"),
-            RunLength(correlation_time=4, time=4e5),
-        ),
+        (_NOISE_INDUCED, 1),
         "m_sq",
-        EXACT,
-        scope="theory",
-        quantity="mean square",
+        partial(by_theory, "m_sq", "fokker_planck"),
+        "mean square",
+        RunLength(correlation_time=4, time=4e5),
     ),
-    Claim(
+    average_claim(
         "equation/square-root-noise",
         "If dx = k (q - x) dt + g sqrt(x) dW, then x has the mean square of a gamma distribution, "
         "q^2 + q g^2/(2 k).",
         "the stationary Fokker-Planck equation, solved exactly",
-        partial(
-            known_average,
-            _SQUARE_ROOT,
-            1,
-            "x_sq",
-            _gamma_mean_square,
-            RunLength(correlation_time=2, time=6e5),
-        ),
+        (_SQUARE_ROOT, 1),
         "x_sq",
-        EXACT,
-        scope="theory",
-        quantity="mean square",
+        _gamma_mean_square,
+        "mean square",
+        RunLength(correlation_time=2, time=6e5),
     ),
     Claim(
         "equation/first-passage",

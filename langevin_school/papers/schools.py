@@ -77,7 +77,7 @@ def known_average(
     return {name: Evidence(predicted, measured, chart, doubt_about([run]))}
 
 
-def _by_theory(name: str, theory: str, model: ls.School, n: int) -> float:
+def by_theory(name: str, theory: str, model: ls.School | ls.SDE, n: int) -> float:
     return theories_for(model, n).value(name, theory)
 
 
@@ -99,56 +99,48 @@ def _under_coloured_noise(model: Any, n: int) -> float:
     return float(model.dim * model.noise / (drag * (1 + drag * model.noise_time)))
 
 
-def _claim(
-    topic: str,
+def average_claim(
+    id: str,
     statement: str,
     source: str,
-    school: tuple[ls.School, int],
+    system: tuple[ls.School | ls.SDE, int],
     name: str,
     predict: Predictor,
     quantity: str,
     sampling: RunLength,
 ) -> Claim:
-    experiment = partial(known_average, *school, name, predict, sampling)
-    return Claim(
-        f"school/{topic}",
-        statement,
-        source,
-        experiment,
-        name,
-        EXACT,
-        scope="theory",
-        quantity=quantity,
-    )
+    """Make the claim that an observable's stationary average has its exact value."""
+    experiment = partial(known_average, *system, name, predict, sampling)
+    return Claim(id, statement, source, experiment, name, EXACT, scope="theory", quantity=quantity)
 
 
 _HEADINGS = "Degond, Frouvelle and Liu 2013"
 
 CLAIMS = [
-    _claim(
-        "headings/many-fish",
+    average_claim(
+        "school/headings/many-fish",
         "A thousand fish of fixed speed that all align, in a plane at half the critical noise, "
         "have the polarization of the exact mean field (the limit of many fish).",
         _HEADINGS,
         (ls.School(speed=1, align=1, noise=0.25, dim=2), 1000),
         "polarization",
-        partial(_by_theory, "polarization", "mean_field"),
+        partial(by_theory, "polarization", "mean_field"),
         "polarization",
         RunLength(correlation_time=4, time=600, replicas=8, start="polarized"),
     ),
-    _claim(
-        "headings/few-fish",
+    average_claim(
+        "school/headings/few-fish",
         "Eight fish of fixed speed that all align, in a plane at the critical noise, have the mean "
         "squared group speed of the exact theory for that number of fish.",
         f"{_HEADINGS}, at finite N",
         (ls.School(speed=1, align=1, noise=0.5, dim=2), 8),
         "group_speed_sq",
-        partial(_by_theory, "group_speed_sq", "finite_n"),
+        partial(by_theory, "group_speed_sq", "finite_n"),
         "mean squared speed",
         RunLength(correlation_time=5, time=4e5),
     ),
-    _claim(
-        "boltzmann/distance",
+    average_claim(
+        "school/boltzmann/distance",
         "Two damped fish that attract each other in a periodic box keep the mean distance of "
         "Boltzmann's distribution, in which the chance of a position falls exponentially with its "
         "potential energy.",
@@ -162,8 +154,8 @@ CLAIMS = [
         "mean distance",
         RunLength(correlation_time=15, time=2e6),
     ),
-    _claim(
-        "noise/growing-with-speed",
+    average_claim(
+        "school/noise/growing-with-speed",
         "Under a drag of rate g, and a noise that grows with the speed s as a + b s^2 (in Ito's "
         "sense), a fish in d dimensions has the mean squared speed d a / (g - d b).",
         "Ito's formula",
@@ -173,8 +165,8 @@ CLAIMS = [
         "mean squared speed",
         RunLength(correlation_time=2, time=3000),
     ),
-    _claim(
-        "noise/coloured",
+    average_claim(
+        "school/noise/coloured",
         "Under a drag of rate g, and a noise with the correlation time tau, a fish in d dimensions "
         "has the mean squared speed d noise / (g (1 + g tau)).",
         "the Ornstein-Uhlenbeck process",

@@ -6,7 +6,7 @@ speed, and are left out of whatever needs those.
 
 from dataclasses import replace
 from functools import partial
-from typing import Unpack
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -27,7 +27,6 @@ from langevin_school.claims import (
     points,
     statistic,
 )
-from langevin_school.papers.regression import least_squares, two_way_anova
 
 _paper = Paper("viscido", "Viscido et al. 2004")
 CLAIMS = _paper.claims
@@ -58,6 +57,24 @@ def _cell(n: int, force: float, budget: Budget) -> np.ndarray:
     return rows[np.isfinite(rows).all(axis=1)]
 
 
+def _least_squares(y: np.ndarray, *predictors: np.ndarray) -> Any:
+    """Fit ordinary least squares with statsmodels. The last parameter is the constant."""
+    from statsmodels.regression.linear_model import OLS
+
+    return OLS(y, np.column_stack([*predictors, np.ones(len(y))])).fit()
+
+
+def two_way_anova(values: np.ndarray) -> np.ndarray:
+    """The F statistics of a, b and their interaction, for `values` on (a, b, replicate)."""
+    import pandas as pd
+    from statsmodels.formula.api import ols
+    from statsmodels.stats.anova import anova_lm
+
+    first, second, _ = np.indices(values.shape)
+    data = pd.DataFrame({"y": values.ravel(), "a": first.ravel(), "b": second.ravel()})
+    return np.asarray(anova_lm(ols("y ~ C(a) * C(b)", data).fit())["F"][:3])
+
+
 def _analyses(budget: Budget) -> dict[str, np.ndarray]:
     """The paper's statistics, on 300 designs of 15 runs a cell drawn from the ensembles."""
     cells = [[_cell(n, force, budget) for force in _FORCES] for n in _SIZES]
@@ -67,12 +84,12 @@ def _analyses(budget: Budget) -> dict[str, np.ndarray]:
         # On (number of fish, force, run, measure), with the measures in the order of _OBSERVED.
         design = np.array([[random.choice(cell, _PAPER_RUNS) for cell in row] for row in cells])
         polarity, speed, nnd = design.reshape(-1, 3).T
-        plane = least_squares(polarity, speed, nnd)
+        plane = _least_squares(polarity, speed, nnd)
         row = dict(zip(("speed", "nnd", "constant"), plane.params, strict=True))
         row["r2"] = plane.rsquared
         for n, half in zip(_SIZES, design, strict=True):
             own_polarity, own_speed, _nnd = half.reshape(-1, 3).T
-            row[f"r2-{n}"] = least_squares(own_polarity, own_speed).rsquared
+            row[f"r2-{n}"] = _least_squares(own_polarity, own_speed).rsquared
             row[f"speed-{n}-at-1"] = half[_FORCES.index(0.01), :, 1].mean()
         for k, name in enumerate(_OBSERVED):
             terms = (f"{name}-size", f"{name}-force", f"{name}-interaction")

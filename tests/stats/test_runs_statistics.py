@@ -6,7 +6,7 @@ from statsmodels.formula.api import ols
 from statsmodels.stats.anova import anova_lm
 
 from langevin_school.claims import Paper, Sample
-from langevin_school.papers.regression import two_way_anova
+from langevin_school.papers.viscido import two_way_anova
 from langevin_school.runs.budget import Budget
 from langevin_school.stats import ranks
 from langevin_school.stats.threshold import half_point

@@ -3,6 +3,7 @@
 from functools import partial
 
 import numpy as np
+from scipy.stats import linregress
 
 from langevin_school import Niwa
 from langevin_school.claims import (
@@ -33,7 +34,6 @@ from langevin_school.papers.niwa.common import (
     VERY_WEAK,
     WEAK,
 )
-from langevin_school.papers.regression import slope
 
 _CURVE_NAMES = {
     "eq38": "logistic curve",
@@ -61,8 +61,9 @@ def slope_against_log_n(budget: Budget) -> dict[str, Evidence]:
     traces = [points("simulation", sizes, jackknife_all(onsets, groups))]
     traces.append(line("Niwa's onset time", sizes, predicted))
     chart = Chart(model.describe(), AXES["n"], AXES["onset_time"], traces, "x")
-    measured = allowing_for_step(jackknife(lambda mean: slope(np.log(sizes), onsets(mean)), groups))
-    return {"slope": Evidence(slope(np.log(sizes), predicted), measured, chart)}
+    measured = jackknife(lambda mean: linregress(np.log(sizes), onsets(mean)).slope, groups)
+    slope = float(linregress(np.log(sizes), predicted).slope)
+    return {"slope": Evidence(slope, allowing_for_step(measured), chart)}
 
 
 @seeded_as("shape")

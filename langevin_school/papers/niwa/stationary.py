@@ -3,6 +3,7 @@
 from functools import cache, partial
 
 import numpy as np
+from scipy.integrate import cumulative_trapezoid
 
 from langevin_school import Niwa
 from langevin_school.claims import (
@@ -130,7 +131,7 @@ def histogram(budget: Budget) -> dict[str, Evidence]:
     speeds = np.linspace(0, float(theories.curves()["speed"][-1]), 1201)
     (density,) = theories.densities("group_speed", speeds).values()
     # The predicted chance of a speed below each of these, by the trapezium rule.
-    below = np.append(0, np.cumsum(density[1:] + density[:-1])) * speeds[1] / 2
+    below = cumulative_trapezoid(density, speeds, initial=0)
     edges, below_edges = speeds[::40], below[::40]
     shares = np.array(
         [np.histogram(one, edges)[0] / len(one) for one in settled(run, "group_speed")]

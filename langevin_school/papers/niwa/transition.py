@@ -3,6 +3,7 @@
 from functools import partial
 
 import numpy as np
+from scipy.stats import linregress
 
 from langevin_school.claims import (
     APPROXIMATE,
@@ -31,7 +32,6 @@ from langevin_school.papers.niwa.common import (
     STRONG,
     WEAK,
 )
-from langevin_school.papers.regression import slope
 
 _EXPONENT = Tolerance(
     0.075,
@@ -62,7 +62,7 @@ def exponent(budget: Budget) -> dict[str, Evidence]:
         runs.append(run)
     speeds = np.hstack([replica_means(run, "group_speed") for run in runs])
     measured = allowing_for_step(
-        jackknife(lambda means: slope(np.log(distances), np.log(means)), speeds)
+        jackknife(lambda means: linregress(np.log(distances), np.log(means)).slope, speeds)
     )
     guide = speeds.mean(axis=0)[1] * np.sqrt(distances / distances[1])
     traces = [points("simulation", distances, jackknife_all(lambda means: means, speeds))]
