@@ -23,11 +23,10 @@ from langevin_school.verdicts.claim import (
     Tolerance,
     seeded_as,
 )
-from langevin_school.verdicts.experiments.disorder_ends import end_of_disorder
 from langevin_school.verdicts.experiments.first_passage import first_passage
 from langevin_school.verdicts.experiments.onset import onset_time, passage, transient
-from langevin_school.verdicts.experiments.order_ends import end_of_order
 from langevin_school.verdicts.experiments.spectrum import TAIL, knee_and_tail
+from langevin_school.verdicts.experiments.spinodals import end_of_disorder, end_of_order
 from langevin_school.verdicts.experiments.transition import LOCATED, crossing
 from langevin_school.verdicts.outcome import Outcome, numbers_of
 from langevin_school.verdicts.published.measures import Finding, Measure, median, share, statistic

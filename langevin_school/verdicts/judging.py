@@ -87,19 +87,22 @@ def judge_all(
         share = len(groups) * _TYPICAL_WORK * budget.effort / threads
         with progress_bar("simulating", len(groups), progress, share) as report:
             cluster.run_each(work, groups, store, workers=at_once, client=client, report=report)
-    outcomes, untested = [], {}
-    for claim in claims:
-        evidence = found[claim.id]
-        if isinstance(evidence, str):
-            untested[claim.id] = evidence
-        else:
-            outcomes.append(outcome_of(claim, evidence))
+    in_order = [(claim, found[claim.id]) for claim in claims]
+    return scorecard_of(title, budget.seed, budget.effort, in_order)
+
+
+def scorecard_of(
+    title: str, seed: int | None, effort: float, found: Sequence[tuple[Claim, Evidence | str]]
+) -> Scorecard:
+    """Judge each claim on its evidence. One that has a reason in place of that is untested."""
+    outcomes = tuple(outcome_of(claim, each) for claim, each in found if isinstance(each, Evidence))
+    untested = [(claim, reason) for claim, reason in found if isinstance(reason, str)]
     return Scorecard(
         title,
-        budget.seed,
-        budget.effort,
-        tuple(outcomes),
-        tuple(untested.items()),
-        owed=tuple(claim.id for claim in claims if claim.expected and claim.id in untested),
-        stated={each.id: (each.scope, each.statement) for each in claims if each.id in untested},
+        seed,
+        effort,
+        outcomes,
+        untested=tuple((claim.id, reason) for claim, reason in untested),
+        owed=tuple(claim.id for claim, _ in untested if claim.expected),
+        stated={claim.id: (claim.scope, claim.statement) for claim, _ in untested},
     )

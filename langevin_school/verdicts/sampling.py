@@ -1,26 +1,11 @@
-"""Stationary averages: how long to sample, the bias of the time step, and too short a series."""
+"""The doubts about a stationary average: the bias of the time step, and too short a series."""
 
 from collections.abc import Iterable
 
 import xarray as xr
 
-from langevin_school.core.errors import NotApplicableError
 from langevin_school.core.estimate import ALLOWED_BIAS, Estimate
-from langevin_school.runs.summary import average_in, averages
-from langevin_school.stats.series import LONG_ENOUGH
-from langevin_school.verdicts.claim import EXACT
-
-
-def time_wanted(
-    effort: float, correlation_time: float, relative_variance: float, replicas: int
-) -> float:
-    """The total sampling time that gives a standard error of an eighth of the tightest tolerance.
-
-    `relative_variance` is the variance of one record over the square of its scale. However small
-    that is, each replica should span enough correlation times.
-    """
-    independent_records = relative_variance / (EXACT.size / 8) ** 2
-    return effort * correlation_time * max(independent_records, LONG_ENOUGH * replicas)
+from langevin_school.runs.summary import averages
 
 
 def allowing_for_step(average: Estimate) -> Estimate:
@@ -68,11 +53,3 @@ def doubt_about(runs: Iterable[xr.Dataset]) -> str | None:
             if found.flaw:
                 return f"{name}: {found.flaw}"
     return None
-
-
-def stationary_average(run: xr.Dataset, name: str) -> tuple[Estimate, str | None]:
-    """The time average in a budget's run, and the reason, if any, why it can give no verdict."""
-    found = average_in(run, name)
-    if found is None:
-        raise NotApplicableError(f"{name} is NaN in every record after the burn-in")
-    return found.estimate, found.flaw and f"no verdict can rest on {name}: {found.flaw}"

@@ -1,1 +1,1 @@
-"""The claims that `compare` makes, one file for each family of theories."""
+"""The claims that `compare` makes, by family of theories."""

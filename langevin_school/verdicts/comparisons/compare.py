@@ -5,25 +5,37 @@ from dataclasses import replace
 from typing import Any
 
 from langevin_school.core import checks
+from langevin_school.core.errors import InputError
 from langevin_school.models.base import Model
 from langevin_school.runs.budget import Budget
 from langevin_school.runs.plan import chosen_seed
 from langevin_school.theory.family import Family, Place
 from langevin_school.theory.fixed_speed.family import FixedSpeedTheories
-from langevin_school.theory.linear_drag import LinearDragTheories
+from langevin_school.theory.linear_drag import HEAVY_TAILS, LinearDragTheories
 from langevin_school.theory.niwa.family import NiwaTheories
 from langevin_school.theory.prediction import applicable
 from langevin_school.theory.sde.family import EquationTheories
 from langevin_school.verdicts.claim import Comparison
-from langevin_school.verdicts.comparisons import fixed_speed, linear_drag, niwa, sde
+from langevin_school.verdicts.comparisons import fixed_speed, niwa, sde
+from langevin_school.verdicts.comparisons.school import SchoolClaims
 from langevin_school.verdicts.judging import judge_all
 from langevin_school.verdicts.scorecard import Scorecard
+
+
+def _claims_about_linear_drag(theories: LinearDragTheories) -> Comparison:
+    if theories.has_heavy_tails:
+        raise InputError(f"compare can give no verdict here: {HEAVY_TAILS}")
+    if theories.heating == 0:
+        raise InputError("compare needs noise on a fish at rest: without it all fish come to rest")
+    found = SchoolClaims(theories)
+    return found.comparison([*found.stationary(found.predicted(*theories.quantities), 0.0)])
+
 
 # Each function takes the family of theories under which it is listed.
 _CLAIMS: dict[type[Family], Callable[[Any], Comparison]] = {
     NiwaTheories: niwa.claims_about,
     FixedSpeedTheories: fixed_speed.claims_about,
-    LinearDragTheories: linear_drag.claims_about,
+    LinearDragTheories: _claims_about_linear_drag,
     EquationTheories: sde.claims_about,
 }
 

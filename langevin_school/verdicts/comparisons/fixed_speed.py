@@ -1,13 +1,12 @@
 """The claims of `compare` about a school of fixed speed whose fish all align with one another."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from functools import partial
-from typing import ClassVar
 
 from langevin_school.theory.fixed_speed.family import FixedSpeedTheories
 from langevin_school.theory.names import FIXED_SPEED
 from langevin_school.verdicts.claim import Claim, Comparison, Tolerance
-from langevin_school.verdicts.comparisons.school import EXACT_FOR_MANY, SchoolClaims
+from langevin_school.verdicts.comparisons.school import SchoolClaims
 from langevin_school.verdicts.experiments.response import rate_about_disorder
 
 _RATE = Tolerance(0.1, "the theory is exact, but a rate is measured less precisely than a mean")
@@ -15,10 +14,7 @@ _RATE = Tolerance(0.1, "the theory is exact, but a rate is measured less precise
 
 class _Claims(SchoolClaims):
     theories: FixedSpeedTheories
-    theories_named: ClassVar[Mapping[str, tuple[str, str]]] = {
-        **SchoolClaims.theories_named,
-        "mean_field": (EXACT_FOR_MANY, FIXED_SPEED),
-    }
+    mean_field_source = FIXED_SPEED
 
     def rate(self) -> Iterator[Claim]:
         growth = self.theories.rest_growth("mean_field")

@@ -1,43 +1,26 @@
 """The claims of `compare` about a model that Niwa's theories apply to."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from functools import partial
-from typing import ClassVar
 
 from langevin_school.models.sizes import why_sizes_differ
-from langevin_school.theory.names import FULL_MODEL
+from langevin_school.theory.names import FULL_MODEL, MEAN_FIELD
 from langevin_school.theory.niwa.family import NiwaTheories
 from langevin_school.theory.ranges import has_strong_thrust, is_in_niwas_range
 from langevin_school.verdicts.claim import APPROXIMATE, TIMESCALE, Claim, Comparison
 from langevin_school.verdicts.comparisons.school import SchoolClaims
 from langevin_school.verdicts.experiments import onset, spectrum
-from langevin_school.verdicts.experiments.disorder_ends import end_of_disorder
-from langevin_school.verdicts.experiments.order_ends import end_of_order
+from langevin_school.verdicts.experiments.spinodals import end_of_disorder, end_of_order
 from langevin_school.verdicts.experiments.transition import LOCATED
 from langevin_school.verdicts.outcome import Scope
 
 
 class _Claims(SchoolClaims):
     theories: NiwaTheories
-    theories_named: ClassVar[Mapping[str, tuple[str, str]]] = {
-        "closure": (
-            "Niwa's closure (many fish, with Gaussian velocities)",
-            "the closure of Niwa 1994",
-        ),
-        "eq26": ("a uniform sphere of fish at their preferred spacing", "Niwa 1994, eq. 26"),
-        "fokker_planck": (
-            "Niwa's Fokker-Planck equation (his closure, for this number of fish)",
-            "Niwa 1994, eq. 32",
-        ),
-        "hartree": (
-            "the density that is in equilibrium with its own forces (Hartree's method)",
-            "Niwa 1994, Discussion",
-        ),
-        **SchoolClaims.theories_named,
-    }
 
     def __init__(self, theories: NiwaTheories) -> None:
         super().__init__(theories)
+        self.mean_field_source = FULL_MODEL if theories.is_full else MEAN_FIELD
         # A reduced model has no fish, and its Fokker-Planck equation is then no approximation.
         self.exact = "finite_n" if self.model.has_fish else "fokker_planck"
         self.best = "mean_field" if "mean_field" in self.table.get("group_speed", {}) else "closure"
@@ -45,10 +28,6 @@ class _Claims(SchoolClaims):
             self.stable = [each.speed for each in self.table.branches[self.best] if each.stable]
         else:  # only the fastest state is known, or none
             self.stable = list(self.table.get("group_speed", {}).values())[-1:]
-
-    def named(self, theory: str) -> tuple[str, str]:
-        name, source = super().named(theory)
-        return name, FULL_MODEL if theory == "mean_field" and self.theories.is_full else source
 
     def scope(self, topic: str, theory: str) -> Scope:
         if theory in (self.exact, "mean_field"):

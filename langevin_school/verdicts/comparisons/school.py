@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from functools import partial
-from typing import ClassVar
 
 import numpy as np
 
@@ -24,8 +23,24 @@ from langevin_school.verdicts.experiments import transition
 from langevin_school.verdicts.experiments.stationary import steady_state
 from langevin_school.verdicts.outcome import Scope
 
-EXACT_FOR_MANY = "the exact mean field (the limit of many fish)"
-
+# By theory: its name in a statement, and its source.
+_THEORIES = {
+    "closure": (
+        "Niwa's closure (many fish, with Gaussian velocities)",
+        "the closure of Niwa 1994",
+    ),
+    "eq26": ("a uniform sphere of fish at their preferred spacing", "Niwa 1994, eq. 26"),
+    "fokker_planck": (
+        "Niwa's Fokker-Planck equation (his closure, for this number of fish)",
+        "Niwa 1994, eq. 32",
+    ),
+    "hartree": (
+        "the density that is in equilibrium with its own forces (Hartree's method)",
+        "Niwa 1994, Discussion",
+    ),
+    "mean_field": ("the exact mean field (the limit of many fish)", MEAN_FIELD),
+    "finite_n": ("the exact theory for this number of fish", FINITE_N),
+}
 _TOPICS = {  # by observable
     "polarization": "polarization",
     "group_speed": "speed",
@@ -72,11 +87,7 @@ _ABOUT_A_START = (
 class SchoolClaims:
     """The claims that one model's predictions make, and the reasons for those left out."""
 
-    # By theory: its name in a statement, and its source.
-    theories_named: ClassVar[Mapping[str, tuple[str, str]]] = {
-        "mean_field": (EXACT_FOR_MANY, MEAN_FIELD),
-        "finite_n": ("the exact theory for this number of fish", FINITE_N),
-    }
+    mean_field_source = MEAN_FIELD  # which differs from one family of theories to another
     exact = "finite_n"  # the theory that holds at this N
 
     def __init__(self, theories: SchoolFamily) -> None:
@@ -91,20 +102,17 @@ class SchoolClaims:
     def scope(self, topic: str, theory: str) -> Scope:
         return "theory"
 
-    def named(self, theory: str) -> tuple[str, str]:
-        return self.theories_named[theory]
-
     def claim(
         self, topic: str, theory: str, experiment: Experiment, key: str, tolerance: Tolerance
     ) -> Claim:
         """Make one theory's claim. Only a theory that is exact at this N is expected to hold."""
         kind = topic.rstrip("-0123456789")  # "speed-of-state-2" is of the kind "speed-of-state"
         subject, quantity = _SUBJECTS[kind]
-        name, source = self.named(theory)
+        name, source = _THEORIES[theory]
         return Claim(
             id=f"{self.model.name}/{topic}/{theory}",
             statement=f"{subject} is that of {name}.",
-            source=source,
+            source=self.mean_field_source if theory == "mean_field" else source,
             experiment=experiment,
             key=key,
             tolerance=tolerance,

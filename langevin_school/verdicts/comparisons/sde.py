@@ -6,9 +6,9 @@ from functools import partial
 from langevin_school.core.errors import InputError, NotApplicableError
 from langevin_school.theory.sde.family import THEORY, EquationTheories
 from langevin_school.verdicts.claim import EXACT, Claim, Comparison, Experiment, Recheck, Tolerance
-from langevin_school.verdicts.experiments import equation
 from langevin_school.verdicts.experiments.first_passage import first_passage
 from langevin_school.verdicts.experiments.relaxation import slowest_rate
+from langevin_school.verdicts.experiments.stationary import moments
 
 _WORK = 4e9
 MEAN = Tolerance(
@@ -54,8 +54,8 @@ class _Claims:
 
     def _measurable(self) -> Iterator[tuple[str, str, Tolerance]]:
         for name in self.model.variables:
-            moments = ((1, name, "mean", MEAN), (2, f"{name}_sq", "mean square", EXACT))
-            for power, key, subject, tolerance in moments:
+            powers = ((1, name, "mean", MEAN), (2, f"{name}_sq", "mean square", EXACT))
+            for power, key, subject, tolerance in powers:
                 if key not in self.values:
                     continue
                 if self.values.get(f"{name}_sq") == 0:
@@ -74,7 +74,7 @@ class _Claims:
         measurable = list(self._measurable())
         predicted = {key: self.values[key] for key, _, _ in measurable}
         rate = self.values.get("slowest_rate")
-        experiment = partial(equation.moments, self.model, predicted, rate, _WORK)
+        experiment = partial(moments, self.model, predicted, rate, _WORK)
         for key, subject, tolerance in measurable:
             yield self.claim(key, subject, experiment, tolerance)
 

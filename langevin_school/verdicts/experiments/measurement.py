@@ -3,7 +3,10 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from langevin_school.core.chart import Chart, Trace
+import numpy as np
+
+from langevin_school.core.arrays import Array
+from langevin_school.core.chart import Chart, Trace, line
 from langevin_school.core.estimate import Estimate
 from langevin_school.models.base import Model
 from langevin_school.models.sizes import has_size
@@ -13,6 +16,10 @@ from langevin_school.verdicts.sampling import allowing_for_step
 
 def vertical_line(label: str, value: float) -> Trace:
     return Trace("x", label, x=[value])
+
+
+def exponential_line(lags: Array, sign: float, label: str, rate: float) -> Trace:
+    return line(label, lags, np.exp(sign * rate * lags))
 
 
 @dataclass(frozen=True)
@@ -43,8 +50,5 @@ class Measurement:
     def of_runs(self, model: Model, n: int) -> "Measurement":
         """Title the figure with the model, and widen the interval for the bias of its time step."""
         found = self.found if model.is_discrete else allowing_for_step(self.found)
-        return replace(self, found=found, chart=replace(self.chart, title=title_of(model, n)))
-
-
-def title_of(model: Model, n: int) -> str:
-    return f"{model.describe()}, N = {n}" if has_size(model) else model.describe()
+        title = f"{model.describe()}, N = {n}" if has_size(model) else model.describe()
+        return replace(self, found=found, chart=replace(self.chart, title=title))

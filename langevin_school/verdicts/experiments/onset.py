@@ -1,6 +1,5 @@
 """The growth of order out of disorder: its onset time, and the first-passage time to order."""
 
-import math
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -127,8 +126,8 @@ def _onset_interval(found: Transient) -> Estimate:
         raise NotApplicableError("the replicas scatter too much to time the onset")
     # The plateau may go on drifting by as much as it did late in the runs.
     drift = value - first_crossing(time, mean, found.share * float(_plateau(mean, 2)))
-    below, above = (math.hypot(end - value, np.nan_to_num(drift)) for end in (low, high))
-    return Estimate(value, (high - low) / (2 * t_quantile), value - below, value + above).within(0)
+    measured = Estimate(value, (high - low) / (2 * t_quantile), low, high)
+    return measured.widened(np.nan_to_num(drift)).within(0)
 
 
 def onset_in(found: Transient, ylabel: str) -> Measurement:

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from langevin_school.core.arrays import Array
-from langevin_school.core.chart import Chart, Trace, line, points
+from langevin_school.core.chart import Chart, points
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.models.base import Model
 from langevin_school.observables.labels import axis_label
@@ -17,18 +17,14 @@ from langevin_school.runs.summary import settled
 from langevin_school.stats.relaxation import slowest_decay
 from langevin_school.theory.sde.family import LABEL
 from langevin_school.verdicts.claim import Evidence, seeded_as
-from langevin_school.verdicts.experiments.measurement import Measurement
+from langevin_school.verdicts.experiments.measurement import Measurement, exponential_line
 
 _REPLICAS = 24
 _ATTEMPTS = 3
-_TOO_SLOW = (
+TOO_SLOW = (
     "the runs are too short to forget their start, as happens when they cross a barrier only "
     "rarely: raise the effort"
 )
-
-
-def _exponential(lags: Array, label: str, rate: float) -> Trace:
-    return line(label, lags, np.exp(-rate * lags))
 
 
 def rate_in(states: Array, dt: float, is_whole: bool) -> Measurement:
@@ -38,7 +34,7 @@ def rate_in(states: Array, dt: float, is_whole: bool) -> Measurement:
     decay = slowest_decay(states, dt, is_whole)
     traces = [points("measured", decay.lags, decay.correlation)]
     chart = Chart("", axis_label("lag"), "autocorrelation of the slowest mode", traces, "y")
-    draw_prediction = partial(_exponential, decay.lags)
+    draw_prediction = partial(exponential_line, decay.lags, -1)
     return Measurement(decay.rate, chart, unsound=decay.doubt, draw_prediction=draw_prediction)
 
 
@@ -76,7 +72,7 @@ def measured_rate(
     for attempt in range(_ATTEMPTS):
         time = min(budget.effort * 1e5 / guess, budget.affordable(model, n, work))
         if time * guess < 25 * _REPLICAS:
-            raise NotApplicableError(_TOO_SLOW)
+            raise NotApplicableError(TOO_SLOW)
         run = budget.named(attempt).stationary(
             model, n, memory=1.5 / guess, time=time, replicas=_REPLICAS, observe=recorded
         )
@@ -105,7 +101,7 @@ def rate_from_scratch(
     """The slowest rate that these observables show, with the runs sized by a pilot run."""
     pilot = pilot_from_both_starts(model, n, names, work / 4, budget)
     if not pilot.enough:
-        raise NotApplicableError(_TOO_SLOW)
+        raise NotApplicableError(TOO_SLOW)
     return measured_rate(model, n, names, 2 / pilot.correlation_time, work, budget)
 
 

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from langevin_school.core.arrays import Array
-from langevin_school.core.chart import Chart, Trace, line, points
+from langevin_school.core.chart import Chart, points
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.integrators.registry import scheme_for
 from langevin_school.models.base import Model
@@ -16,7 +16,7 @@ from langevin_school.runs.budget import Budget
 from langevin_school.runs.control_variates import components
 from langevin_school.stats.means import in_groups, jackknife_all
 from langevin_school.verdicts.claim import Evidence, seeded_as
-from langevin_school.verdicts.experiments.measurement import Measurement
+from langevin_school.verdicts.experiments.measurement import Measurement, exponential_line
 from langevin_school.verdicts.experiments.onset import Growth, growth_rate_in, onset_pilot
 
 _LAG = 0.1  # the time between records, in units of 1 / (the guessed rate)
@@ -26,10 +26,6 @@ _ENOUGH = 40_000  # records in all, times the effort: they give a rate to a few 
 _FEWEST_REPLICAS = 8
 _NO_LONGER_SMALL = 0.15  # of the final V^2
 _SIGNIFICANT = 3.0  # standard errors
-
-
-def _exponential(lags: Array, sign: float, label: str, rate: float) -> Trace:
-    return line(label, lags, np.exp(sign * rate * lags))
 
 
 def measured_response(
@@ -83,7 +79,7 @@ def measured_response(
     ratios = jackknife_all(lambda mean: mean[:, 0] / mean[:, 1], sums)
     ylabel = "correlation ⟨V(t)·V(t + τ)⟩/⟨V(t)²⟩"
     chart = Chart("", axis_label("lag"), ylabel, [points("simulation", lag * counts, ratios)])
-    draw_prediction = partial(_exponential, lag * counts.astype(float), sign)
+    draw_prediction = partial(exponential_line, lag * counts.astype(float), sign)
     return Measurement(rate, chart, warning, draw_prediction=draw_prediction).of_runs(model, n)
 
 

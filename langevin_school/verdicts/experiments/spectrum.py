@@ -2,7 +2,7 @@
 
 from dataclasses import astuple
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -30,14 +30,6 @@ from langevin_school.verdicts.sampling import allowing_for_step
 
 TAIL = Tolerance(0.1, "a tenth of the way to the next whole exponent", relative=False)
 """The tolerance of the exponent with which a spectrum falls: 0.1 either way."""
-
-
-class _Record(NamedTuple):
-    """Series on (replica, time), and where it is known, the noise that followed each sample."""
-
-    series: Array
-    noise: Array | None
-    dt: float
 
 
 def _as_replicas(vectors: Array) -> Array:
@@ -69,8 +61,12 @@ def tail_band(rate: float, dt: float) -> tuple[float, float]:
 
 def _record(
     budget: Budget, model: InertialModel, n: int, rate: float, work: float, ordered: bool
-) -> _Record:
-    """Record an ordered school's speed, or else each component of V, so as to resolve `rate`."""
+) -> tuple[Array, Array | None, float]:
+    """Record an ordered school's speed, or else each component of V, so as to resolve `rate`.
+
+    Returns the series on (replica, time), the noise that followed each sample if that is known, and
+    the time between samples.
+    """
     start, observe = "polarized" if ordered else "disordered", components(model.dim)
     run = run_for_knee(
         budget, model, n, rate, work, observe=observe, start=start, records_noise=True
@@ -79,10 +75,10 @@ def _record(
     velocity = velocity[:, :-1]  # no noise follows the last record
     gap = float(run["time"][1])
     of_series = partial(along, velocity) if ordered else _as_replicas
-    return _Record(of_series(velocity), None if noise is None else of_series(noise), gap)
+    return of_series(velocity), None if noise is None else of_series(noise), gap
 
 
-def binned_spectrum(series: Array, dt: float) -> Trace:
+def _binned_spectrum(series: Array, dt: float) -> Trace:
     whole = periodogram(series, dt)
     shown = whole.within(whole.frequency[LOWEST_BIN - 1], 1 / (8 * dt)).binned(8)
     return Trace("points", "simulation", shown.frequency, shown.power.mean(axis=0))
@@ -139,7 +135,7 @@ def knee_and_tail(model: InertialModel, n: int, work: float, budget: Budget) -> 
         raise NotApplicableError("the spectrum shows no knee near the predicted one")
     angular_knee = Estimate(*(2 * np.pi * each for each in astuple(fit.knee)))
     measured = allowing_for_step(angular_knee)
-    shown = binned_spectrum(series, dt)
+    shown = _binned_spectrum(series, dt)
     frequency = np.asarray(shown.x)
     diffusion = theories.niwa.noise / n
     traces = [shown] + [

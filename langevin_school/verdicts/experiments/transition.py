@@ -9,6 +9,7 @@ import numpy as np
 from langevin_school.core.arrays import Array
 from langevin_school.core.chart import Chart, Trace, points
 from langevin_school.core.errors import InputError, NotApplicableError
+from langevin_school.core.estimate import Estimate
 from langevin_school.models.base import Model
 from langevin_school.models.continuous import InertialModel
 from langevin_school.models.sizes import MANY
@@ -37,6 +38,12 @@ _BLOCKS = 12  # of each outside run, for the jackknife
 _MOST_DOUBLINGS = 40  # or halvings of the noise, in the search for a range
 
 
+def _traces(x: Array, ratios: Mapping[int, Sequence[Estimate]], critical: Estimate) -> list[Trace]:
+    """The moment ratios of each size against x, and the interval in which they cross."""
+    curves = [replace(points(f"N = {n}", x, row), joined=True) for n, row in ratios.items()]
+    return [*curves, Trace("band", "measured crossing", x=[critical.low, critical.high])]
+
+
 def _measurement(model: Model, parameter: str, found: Crossing, large_n: bool) -> Measurement:
     """The crossing of the sizes' moment ratios, charted. `large_n` is for a mean-field school."""
     shown = (
@@ -44,15 +51,11 @@ def _measurement(model: Model, parameter: str, found: Crossing, large_n: bool) -
         if large_n
         else found.ratios
     )
-    traces = [
-        replace(points(f"N = {n}", found.values, ratios), joined=True)
-        for n, ratios in shown.items()
-    ]
-    traces.append(Trace("band", "measured crossing", x=[found.critical.low, found.critical.high]))
     ylabel = f"moment ratio of the {axis_label(model.order_parameter)}"
     if large_n:
         ylabel = "moment ratio ⟨V⁴⟩/⟨V²⟩², less its term in 1/√N"
     xlabel = parameter_label(parameter, model.name, model.parameters)
+    traces = _traces(found.values, shown, found.critical)
     chart = Chart(model.describe(without=[parameter]), xlabel, ylabel, traces)
     return Measurement(found.critical, chart, found.doubt)
 
@@ -133,14 +136,12 @@ def critical_in(runs: Mapping[tuple[int, float], Array]) -> Measurement:
             "the moment ratios of the three largest sizes do not cross clearly: give longer runs, "
             "at noises close to the transition on both sides"
         )
-    ratios = {n: jackknife_all(moment_ratio, samples[:, k]) for k, n in enumerate(sizes)}
-    traces = [replace(points(f"N = {n}", places, row), joined=True) for n, row in ratios.items()]
-    traces.append(Trace("band", "measured crossing", x=[found.place.low, found.place.high]))
+    ratios = {int(n): jackknife_all(moment_ratio, samples[:, k]) for k, n in enumerate(sizes)}
     # Where two phases coexist and alternate, the ratio exceeds the value that it has in disorder.
-    *rising, last = ratios[sizes[-1]]
+    *rising, last = ratios[max(ratios)]
     overshoots = any(r.value - last.value > 4 * np.hypot(r.stderr, last.stderr) for r in rising)
     doubt = "the moment ratio overshoots, so the transition may be of first order"
-    chart = Chart("", "noise", "moment ratio ⟨m⁴⟩/⟨m²⟩²", traces)
+    chart = Chart("", "noise", "moment ratio ⟨m⁴⟩/⟨m²⟩²", _traces(places, ratios, found.place))
     return Measurement(found.place, chart, unsound=doubt if overshoots else None)
 
 

@@ -1,6 +1,5 @@
 """The mean first-passage time ("wait") of any recorded observable to a level."""
 
-import math
 from collections.abc import Sequence
 from functools import partial
 from typing import Literal
@@ -42,10 +41,9 @@ def wait_of(seen: Waits, corrected: Waits, dt: float, between: Between) -> Measu
     # The correction holds to leading order, so the larger it is, the larger the share in doubt.
     share = float(np.clip(2 * unseen / mean.value, 0.25, 1))
     left = 0.0 if between == "rests" else max(share * unseen, _WITHIN_A_RECORD)
-    below, above = (math.hypot(end - mean.value, left) for end in (mean.low, mean.high))
-    low, high = mean.value - below, mean.value + above
-    high = max(high, as_seen.high) if between == "unknown" else high
-    found = Estimate(*(dt * each for each in (mean.value, mean.stderr, low, high))).within(0)
+    mean = mean.widened(left)
+    high = max(mean.high, as_seen.high) if between == "unknown" else mean.high
+    found = Estimate(*(dt * each for each in (mean.value, mean.stderr, mean.low, high))).within(0)
     times = np.unique(np.linspace(0, np.quantile(waits.records, 0.98), 25).round())
     traces = [
         points("measured", dt * times, still_waiting(waits, times)),
@@ -61,11 +59,6 @@ def wait_of(seen: Waits, corrected: Waits, dt: float, between: Between) -> Measu
         remarks.append("the interval allows for touches of the threshold between two records")
     chart = Chart("", axis_label("time"), "share of runs still waiting", traces)
     return Measurement(found, chart, "; ".join(remarks) or None, doubt)
-
-
-def motion_between_records(model: Model) -> Between:
-    """What a series does between records, if it is recorded at every step of this model."""
-    return "rests" if model.is_discrete else "moves"
 
 
 def wait_from_scratch(
@@ -113,4 +106,5 @@ def wait_from_scratch(
         for k in range(batches)
     ]
     seen, corrected = map(_joined, zip(*found, strict=True))
-    return wait_of(seen, corrected, dt, motion_between_records(model)).of_runs(model, n)
+    between: Between = "rests" if model.is_discrete else "moves"
+    return wait_of(seen, corrected, dt, between).of_runs(model, n)

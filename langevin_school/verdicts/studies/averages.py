@@ -1,4 +1,4 @@
-"""The verdict on a study's claim about a time average, from its sweep or from its data."""
+"""The evidence on a study's claim about a time average, from its sweep."""
 
 import json
 from dataclasses import dataclass, field, replace
@@ -11,7 +11,6 @@ from langevin_school.core.documents import Document
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.core.estimate import Estimate
 from langevin_school.core.results import flaw_of, interval_names
-from langevin_school.models.base import Model
 from langevin_school.observables.labels import label_in
 from langevin_school.runs.budget import Budget
 from langevin_school.runs.summary import step_bias
@@ -21,12 +20,9 @@ from langevin_school.runs.variation import Variation
 from langevin_school.stats.averages import CONSTANT, HEAVY_TAIL
 from langevin_school.stats.means import mean_of
 from langevin_school.theory.names import FINITE_SIZE, OF_MANY_FISH
-from langevin_school.verdicts.claim import Claim, Evidence, Recheck, outcome_of
-from langevin_school.verdicts.outcome import Outcome
-from langevin_school.verdicts.recheck import rechecked
+from langevin_school.verdicts.claim import Evidence, Recheck
 from langevin_school.verdicts.studies.file import Where
-from langevin_school.verdicts.studies.points import Predicted
-from langevin_school.verdicts.time_average import evidence_from
+from langevin_school.verdicts.studies.points import Predicted, Tested
 
 
 def _estimate(point: xr.Dataset, name: str, is_about_a_start: bool) -> tuple[Estimate, str | None]:
@@ -56,24 +52,6 @@ def _evidence(predicted: Predicted, chosen: xr.Dataset, is_about_a_start: bool) 
     return replace(evidence, unsound=flaw and f"no verdict can rest on {name}{where}: {flaw}")
 
 
-def _is_about_a_start(predicted: Predicted, has_start: bool) -> bool:
-    """Whether a claim is about one named start. A theory's is always about the stationary state."""
-    return has_start and not isinstance(predicted.claim.prediction, str)
-
-
-def _stated(predicted: Predicted, model: Model, has_start: bool) -> Claim:
-    """The user's claim, with the checks that a verdict on it must pass."""
-    claim = predicted.claim
-    rechecks: list[Recheck] = [] if model.is_discrete else ["step"]
-    about_a_start = _is_about_a_start(predicted, has_start)
-    if not (about_a_start or model.observables()[claim.observable].of_path):
-        rechecks.append("start")
-    because = "only the start that the study names was tried" if about_a_start else ""
-    if claim.prediction in OF_MANY_FISH:
-        because = FINITE_SIZE
-    return predicted.stated(rechecks, because)
-
-
 @dataclass
 class StudySweep:
     """A study's sweep, which is repeated as the rechecks of its claims ask.
@@ -88,7 +66,7 @@ class StudySweep:
     _repeats: dict[tuple[Variation, str], xr.Dataset] = field(default_factory=dict)
 
     def _varied(self, grid: Grid, where: Where, variation: Variation) -> xr.Dataset:
-        """The sweep of the chosen points under a variation. Claims on the same points share it."""
+        """The varied sweep of the `grid` that `where` picks. Claims on the same points share it."""
         if variation == Variation():
             return self.result.isel(where)
         key = variation, repr(sorted(where.items()))
@@ -96,25 +74,25 @@ class StudySweep:
             about = self.result.attrs
             fresh = Budget(int(about["seed"])).named(variation).seed
             settings = self.run | {"observe": about["observe"], "seed": fresh}
-            part = grid.part(where)
-            self._repeats[key] = varied_sweep(part, settings, variation, self.scheduler, **self.how)
+            self._repeats[key] = varied_sweep(grid, settings, variation, self.scheduler, **self.how)
         return self._repeats[key]
 
-    def judged(self, predicted: Predicted) -> Outcome:
-        claim, grid, has_start = predicted.claim, predicted.grid, "start" in self.run
+    def tested(self, predicted: Predicted) -> Tested:
+        claim, grid = predicted.claim, predicted.grid
         assert grid is not None
+        # A theory's prediction is about the stationary state, even if the study names a start.
+        is_about_a_start = "start" in self.run and not isinstance(claim.prediction, str)
 
-        def measure(variation: Variation) -> dict[str, Evidence]:
+        def measure(variation: Variation) -> Evidence:
             if variation.sampling < 1:  # refusing a brief repeat leads to a full one
                 raise NotApplicableError("a study fixes its own sampling")
             chosen = self._varied(grid, claim.where, variation)
-            return {"": _evidence(predicted, chosen, _is_about_a_start(predicted, has_start))}
+            return _evidence(predicted, chosen, is_about_a_start)
 
-        stated = _stated(predicted, grid.model, has_start)
-        return outcome_of(stated, rechecked([stated], measure)[claim.id])
-
-
-def average_in_data(predicted: Predicted, data: xr.Dataset) -> Outcome:
-    """Judge a claim on outside data, which cannot be repeated."""
-    evidence = evidence_from(data, predicted.claim.observable, float(predicted.values[0]))
-    return outcome_of(predicted.stated(), evidence)
+        rechecks: list[Recheck] = ["step"]
+        if not (is_about_a_start or grid.model.observables()[claim.observable].of_path):
+            rechecks.append("start")
+        because = "only the start that the study names was tried" if is_about_a_start else ""
+        if claim.prediction in OF_MANY_FISH:
+            because = FINITE_SIZE
+        return predicted.tested(measure, rechecks, because)

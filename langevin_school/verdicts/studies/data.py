@@ -23,7 +23,7 @@ _MOST_MISSING = 0.1
 _SAME_SPACING = 0.01  # relative; times are rounded as they are printed
 
 
-class Outside(NamedTuple):
+class StudyData(NamedTuple):
     """A study's data: the series in its `file`, if any, and those in its `runs`, by (n, noise)."""
 
     series: xr.Dataset
@@ -111,12 +111,12 @@ def _runs_from(
 
 def read_outside(
     data: Document, folder: Path, names: Sequence[str], of_runs: Sequence[str]
-) -> Outside:
+) -> StudyData:
     """Read the series in `names` from the `file`, and those in `of_runs` from the `runs`."""
     if names and "file" not in data:
         raise InputError("the key 'file' is missing")
     series = run_from(data, folder, names) if names else xr.Dataset()
-    return Outside(series, _runs_from(data, folder, of_runs) if of_runs else {})
+    return StudyData(series, _runs_from(data, folder, of_runs) if of_runs else {})
 
 
 def without_gaps(series: Array) -> Array:

@@ -22,7 +22,7 @@ from langevin_school.stats.equivalence import Verdict
 from langevin_school.theory.registry import theory_names
 from langevin_school.verdicts.claim import Tolerance
 from langevin_school.verdicts.studies.data import KEYS as DATA_KEYS
-from langevin_school.verdicts.studies.data import Outside, read_outside
+from langevin_school.verdicts.studies.data import StudyData, read_outside
 from langevin_school.verdicts.studies.quantities import QUANTITIES, Quantity
 
 _RUN = ("time", "steps", "dt", "burn_in", "replicas", "observe", "method", "start", "record_every")
@@ -74,7 +74,7 @@ class Study:
     grid: Grid | None
     run: Document
     effort: float
-    data: Outside | None
+    data: StudyData | None
     observe: tuple[str, ...]  # the time averages that the claims and figures name
     figures: list[StudyFigure]
     claims: list[StudyClaim]
@@ -244,7 +244,7 @@ def _data(study: Document, kinds: Sequence[type[Quantity] | None]) -> tuple[Grid
 
 def _outside(
     options: Document, folder: Path, observe: Sequence[str], claims: Sequence[StudyClaim]
-) -> Outside:
+) -> StudyData:
     names, of_runs = list(observe), list[str]()
     for number, claim in enumerate(claims, 1):
         if claim.quantity:

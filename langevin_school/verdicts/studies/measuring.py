@@ -1,4 +1,4 @@
-"""The verdict on a study's claim about a quantity, from runs at each of its points or from data."""
+"""The evidence on a study's claim about a quantity, from runs at its points or from data."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -16,12 +16,10 @@ from langevin_school.runs.executors.progress import one_task, progress_bar
 from langevin_school.runs.variation import Variation
 from langevin_school.stats.equivalence import judge
 from langevin_school.theory.names import FINITE_SIZE, OF_MANY_FISH
-from langevin_school.verdicts.claim import Evidence, outcome_of
+from langevin_school.verdicts.claim import Evidence
 from langevin_school.verdicts.experiments.measurement import Measurement
-from langevin_school.verdicts.outcome import Outcome
-from langevin_school.verdicts.recheck import rechecked
-from langevin_school.verdicts.studies.data import Outside
-from langevin_school.verdicts.studies.points import Predicted, points_of
+from langevin_school.verdicts.studies.data import StudyData
+from langevin_school.verdicts.studies.points import Predicted, Tested
 from langevin_school.verdicts.studies.quantities import Quantity
 
 _TYPICAL_WORK = 1e9  # fish-steps at one point, at an effort of 1
@@ -96,17 +94,17 @@ class Measurer:
                 cluster.run_each(work, missing, found.__setitem__, report=report, **how)
         return [found[each] for each in points]
 
-    def judged(self, predicted: Predicted) -> Outcome:
-        """Judge a claim, and repeat its runs as the rechecks ask."""
+    def tested(self, predicted: Predicted) -> Tested:
+        """Measure a claim's quantity, and repeat its runs as the rechecks ask."""
         claim, grid = predicted.claim, predicted.grid
         quantity = claim.quantity
         assert grid is not None
         assert quantity is not None
-        numbers = points_of(grid, claim.where)
+        numbers = range(grid.size)
         points = [grid.at(k) for k in numbers]
         places = [f"at {predicted.place(k)}, " if len(points) > 1 else "" for k in numbers]
 
-        def measure(variation: Variation) -> dict[str, Evidence]:
+        def measure(variation: Variation) -> Evidence:
             found = []
             for place, each in zip(
                 places, self._measured(quantity, points, variation), strict=True
@@ -114,18 +112,14 @@ class Measurer:
                 if isinstance(each, str):
                     raise NotApplicableError(place + each)
                 found.append(each)
-            return {"": _evidence(predicted, found, places)}
+            return _evidence(predicted, found, places)
 
-        checks = [
-            each for each in quantity.rechecks if each != "step" or not grid.model.is_discrete
-        ]
         is_limit = claim.prediction in OF_MANY_FISH and not quantity.chooses_sizes
-        stated = predicted.stated(checks, FINITE_SIZE if is_limit else "")
-        return outcome_of(stated, rechecked([stated], measure)[claim.id])
+        return predicted.tested(measure, quantity.rechecks, FINITE_SIZE if is_limit else "")
 
 
-def quantity_in_data(predicted: Predicted, data: Outside) -> Outcome:
-    """Judge a claim on outside data, which cannot be repeated."""
+def quantity_in_data(predicted: Predicted, data: StudyData) -> Evidence:
+    """The evidence on a claim about a quantity in outside data."""
     quantity, grid = predicted.claim.quantity, predicted.grid
     assert quantity is not None
     try:
@@ -136,4 +130,4 @@ def quantity_in_data(predicted: Predicted, data: Outside) -> Outcome:
     evidence = _evidence(predicted, [replace(measured, chart=chart)], [""])
     remarks = [evidence.warning, "the time step of outside data could not be checked"]
     warning = "; ".join(filter(None, remarks))
-    return outcome_of(predicted.stated(), replace(evidence, warning=warning))
+    return replace(evidence, warning=warning)

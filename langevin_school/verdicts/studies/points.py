@@ -1,12 +1,11 @@
 """A study's claim at the points of its sweep: what it predicts there, and the evidence on it."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import sympy as sp
-import xarray as xr
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.chart import Chart, Trace, points
@@ -16,16 +15,14 @@ from langevin_school.equations.code import evaluate
 from langevin_school.models.base import Model
 from langevin_school.observables.labels import parameter_label
 from langevin_school.runs.sweeps.grid import Grid
+from langevin_school.runs.variation import Variation
 from langevin_school.stats.means import largest_gap
 from langevin_school.theory.registry import theories_for
 from langevin_school.verdicts.claim import Claim, Evidence, Recheck
-from langevin_school.verdicts.studies.file import StudyClaim, Where, numbers_of
+from langevin_school.verdicts.recheck import rechecked
+from langevin_school.verdicts.studies.file import StudyClaim, numbers_of
 
-
-def points_of(grid: Grid, where: Where) -> Array:
-    """The flat indices, within the whole grid, of the points that `where` picks."""
-    index = xr.DataArray(np.arange(grid.size).reshape(grid.shape), dims=list(grid.axes))
-    return index.isel(where).values.ravel()
+Tested = tuple[Claim, Evidence | str]  # a claim with its evidence, or the reason why there is none
 
 
 def _by_formula(formula: sp.Expr, given: Mapping[str, float]) -> float:
@@ -64,7 +61,7 @@ def _divided(found: Estimate, scale: float) -> Estimate:
 
 @dataclass(frozen=True)
 class Predicted:
-    """A claim with its predicted value at each of its points, in the order of `points_of`."""
+    """A claim with its predicted value at each of its points, which make up the `grid`."""
 
     claim: StudyClaim
     grid: Grid | None
@@ -72,18 +69,26 @@ class Predicted:
 
     @classmethod
     def of(cls, claim: StudyClaim, grid: Grid | None) -> "Predicted":
-        """Work out the predictions, or refuse the claim."""
-        places = [grid.at(k) for k in points_of(grid, claim.where)] if grid else [None]
+        """Work out the predictions at the claim's points of a grid, or refuse the claim."""
+        grid = grid and grid.part(claim.where)
+        places = [grid.at(k) for k in range(grid.size)] if grid else [None]
         values = np.array([_predicted_at(claim, each) for each in places])
         if claim.tolerance.relative and not values.all():
             raise InputError(f"{claim.id}: a prediction is 0, so its tolerance cannot be a share")
         return cls(claim, grid, values)
 
-    def stated(self, rechecks: Sequence[Recheck] = (), because: str = "") -> Claim:
-        """Make the `Claim` that is judged. Its evidence has the key ""."""
+    def tested(
+        self,
+        measure: Callable[[Variation], Evidence],
+        rechecks: Sequence[Recheck] = (),
+        because: str = "",
+    ) -> Tested:
+        """State the `Claim`, and measure its evidence as often as the `rechecks` ask."""
+        if self.grid and self.grid.model.is_discrete:  # its step is part of the model
+            rechecks = [each for each in rechecks if each != "step"]
         claim, count = self.claim, len(self.values)
         gap = "largest relative gap" if claim.tolerance.relative else "largest gap"
-        return Claim(
+        stated = Claim(
             id=claim.id,
             statement=claim.statement,
             source=claim.source,
@@ -97,9 +102,13 @@ class Predicted:
             quantity=claim.subject if count == 1 else f"{gap} over {count} points",
             rechecks=tuple(rechecks),
         )
+        try:
+            return stated, rechecked([stated], lambda variation: {"": measure(variation)})[claim.id]
+        except NotApplicableError as reason:
+            return stated, str(reason)
 
     def place(self, point: int) -> str:
-        """Describe a point of the sweep by the parameters that vary within the claim."""
+        """Describe one of the claim's points by the parameters that vary among them."""
         assert self.grid is not None
         model, n = self.grid.at(point)
         values = {**model.parameters, "n": n}
@@ -107,7 +116,7 @@ class Predicted:
 
     def _free(self) -> list[str]:
         axes = self.grid.axes if self.grid else {}
-        return [k for k, values in axes.items() if len(self.claim.where.get(k, values)) > 1]
+        return [k for k, values in axes.items() if len(values) > 1]
 
     def evidence(self, found: Sequence[Estimate], ylabel: str, dof: float = math.inf) -> Evidence:
         """Compare measured with predicted: directly at one point, by the largest gap at several.
@@ -128,7 +137,7 @@ class Predicted:
 
     def _chart(self, found: Sequence[Estimate], ylabel: str) -> Chart:
         """Chart the results against the one varying parameter if numerical, or else by point."""
-        grid, where = self.grid, self.claim.where
+        grid = self.grid
         assert grid is not None
         free = self._free()
         xlabel, x = "point of the sweep", np.arange(1.0, len(self.values) + 1)
@@ -136,7 +145,7 @@ class Predicted:
             (parameter,) = free
             parameters = {**grid.model.parameters, **dict.fromkeys(grid.axes)}
             xlabel = parameter_label(parameter, grid.model.name, parameters)
-            x = np.array(grid.axes[parameter], float)[where.get(parameter, slice(None))]
+            x = np.array(grid.axes[parameter], float)
         order = np.argsort(x)
         theory = Trace("line" if len(x) > 1 else "y", "predicted", x[order], self.values[order])
         traces = [points("simulation", x, found), theory]

@@ -39,13 +39,12 @@ from langevin_school.transitions.mean_field import best_ladder
 from langevin_school.transitions.moment_ratio import critical_ratio
 from langevin_school.verdicts.claim import Recheck
 from langevin_school.verdicts.experiments import onset, relaxation, transition, waits
-from langevin_school.verdicts.experiments.disorder_ends import end_of_disorder
 from langevin_school.verdicts.experiments.exponent import Band, exponent_from_scratch, exponent_in
 from langevin_school.verdicts.experiments.first_passage import timed_passage
 from langevin_school.verdicts.experiments.measurement import Measurement
-from langevin_school.verdicts.experiments.order_ends import end_of_order
 from langevin_school.verdicts.experiments.response import growth_from_scratch
-from langevin_school.verdicts.studies.data import Outside, without_gaps
+from langevin_school.verdicts.experiments.spinodals import end_of_disorder, end_of_order
+from langevin_school.verdicts.studies.data import StudyData, without_gaps
 
 
 def _check_series(model: Model, *names: str) -> None:
@@ -55,20 +54,12 @@ def _check_series(model: Model, *names: str) -> None:
             raise InputError(f"{name} is one number for a whole run, not a time series")
 
 
-def _check_is_school(model: Model, quantity: str) -> None:
-    if not has_size(model):
-        raise InputError(f"{quantity} needs a school, and the {model.name} model is not one")
-
-
 def _check_start(model: Model, n: int, start: Any) -> None:
     make_plan(model, n, steps=10, dt=1.0, start=start, seed=0)
 
 
-def _niwa_theories(model: Model, n: int, otherwise: str) -> NiwaTheories:
-    try:
-        return NiwaTheories.about(model, n)
-    except NotApplicableError:
-        raise InputError(otherwise) from None
+def _start_or_disorder(model: Model, start: Any) -> Any:
+    return start or ("disordered" if "disordered" in model.starts else None)
 
 
 class Quantity(ABC):
@@ -99,17 +90,21 @@ class Quantity(ABC):
         """The parameters, and `n`, on which the quantity does not depend."""
         return ()
 
-    @abstractmethod
     def check(self, model: Model, n: int) -> None:
-        """Refuse a point of the sweep at which the quantity cannot be measured."""
+        """Refuse a point of the sweep at which the quantity cannot be measured.
+
+        By default any school will do.
+        """
+        if not has_size(model):
+            raise InputError(f"{self.name} needs a school, and the {model.name} model is not one")
 
     def by_theory(self, model: Model, n: int, theory: str) -> float:
-        return theories_for(model, n).value(self.name, theory)
+        return theories_for(model, MANY if self.chooses_sizes else n).value(self.name, theory)
 
     @abstractmethod
     def simulated(self, model: Model, n: int, budget: Budget) -> Measurement: ...
 
-    def in_data(self, data: Outside, model: Model | None) -> Measurement:
+    def in_data(self, data: StudyData, model: Model | None) -> Measurement:
         raise NotImplementedError
 
 
@@ -152,7 +147,7 @@ class CriticalNoise(Quantity):
         return Ladder.checked([model], n, self.sizes)
 
     def check(self, model: Model, n: int) -> None:
-        _check_is_school(model, self.name)
+        super().check(model, n)
         if not isinstance(model.parameters.get(self.parameter), float):
             raise InputError(
                 f"{self.parameter} is not a number in this model: give the name of the noise's "
@@ -169,13 +164,13 @@ class CriticalNoise(Quantity):
     def by_theory(self, model: Model, n: int, theory: str) -> float:
         if self.parameter != "noise":
             raise NotApplicableError(f"{theory} gives the critical value of noise alone")
-        return theories_for(model, MANY).value(self.name, theory)
+        return super().by_theory(model, n, theory)
 
     def simulated(self, model: Model, n: int, budget: Budget) -> Measurement:
         ladder = self._ladder(model, n)
         return transition.critical_from_scratch(model, ladder, self.parameter, self.between, budget)
 
-    def in_data(self, data: Outside, model: Model | None) -> Measurement:
+    def in_data(self, data: StudyData, model: Model | None) -> Measurement:
         (name,) = self.series
         return transition.critical_in({at: settled(run, name) for at, run in data.runs.items()})
 
@@ -195,16 +190,13 @@ class OrderEnds(Quantity):
             "where to look: `boundary` finds the hysteresis loop of any school"
         )
         try:
-            noise = _niwa_theories(model, MANY, advice).value(self.name, "mean_field")
+            noise = NiwaTheories.about(model, MANY).value(self.name, "mean_field")
         except NotApplicableError:
             raise InputError(advice) from None
         if not (noise and model.has_fish and isinstance(model.parameters["noise"], float)):
             raise InputError(advice)
         if reason := why_sizes_differ(model):
             raise InputError(reason)
-
-    def by_theory(self, model: Model, n: int, theory: str) -> float:
-        return theories_for(model, MANY).value(self.name, theory)
 
     def simulated(self, model: Model, n: int, budget: Budget) -> Measurement:
         assert isinstance(model, InertialModel)
@@ -252,7 +244,7 @@ class OnsetTime(Quantity):
         return (self.observable,)
 
     def _growth(self, model: Model) -> onset.Growth:
-        start = self.start or ("disordered" if "disordered" in model.starts else None)
+        start = _start_or_disorder(model, self.start)
         share = self.share or onset.Growth.of_order(model.dim).share
         return onset.Growth(self.observable, start, share)
 
@@ -272,7 +264,7 @@ class OnsetTime(Quantity):
     def simulated(self, model: Model, n: int, budget: Budget) -> Measurement:
         return onset.onset_from_scratch(model, n, self._growth(model), 4e8, budget)
 
-    def in_data(self, data: Outside, model: Model | None) -> Measurement:
+    def in_data(self, data: StudyData, model: Model | None) -> Measurement:
         series = without_gaps(data.series[self.observable].values)
         share = self._growth(model).share if model else self.share
         assert share is not None
@@ -284,9 +276,6 @@ class GrowthRate(Quantity):
     name = "growth_rate"
     rechecks = ("step",)
     not_in_data = "it needs thousands of runs of a large school while its velocity is still small"
-
-    def check(self, model: Model, n: int) -> None:
-        _check_is_school(model, self.name)
 
     def simulated(self, model: Model, n: int, budget: Budget) -> Measurement:
         return growth_from_scratch(model, n, 5e8, budget)
@@ -341,13 +330,11 @@ class FirstPassageTime(Quantity):
     def _goal(self, model: Model, n: int) -> tuple[str, list[float]]:
         if self.threshold is not None:
             return self._levels()
-        theories = _niwa_theories(
-            model, n, "give a threshold: an observable's level, as { x = 0.5 }"
-        )
+        try:
+            theories = NiwaTheories.about(model, n)
+        except NotApplicableError:
+            raise InputError("give a threshold: an observable's level, as { x = 0.5 }") from None
         return "group_speed", [theories.fokker_planck.order_threshold()]
-
-    def _start(self, model: Model) -> Any:
-        return self.start or ("disordered" if "disordered" in model.starts else None)
 
     def check(self, model: Model, n: int) -> None:
         if self._passage(model) is None:
@@ -362,7 +349,7 @@ class FirstPassageTime(Quantity):
         theories = theories_for(model, n)
         if model.phase_space:
             theories = theories.with_passage(self.start, self.threshold)
-        elif self.threshold is not None or self._start(model) != "disordered":
+        elif self.threshold is not None or _start_or_disorder(model, self.start) != "disordered":
             raise NotApplicableError(f"{theory} gives only the usual wait, from disorder to order")
         return theories.value(self.name, theory)
 
@@ -370,9 +357,10 @@ class FirstPassageTime(Quantity):
         if passage := self._passage(model):
             return timed_passage(model, passage, None, 2e9, budget)
         name, levels = self._goal(model, n)
-        return waits.wait_from_scratch(model, n, name, levels, self._start(model), 8e8, budget)
+        start = _start_or_disorder(model, self.start)
+        return waits.wait_from_scratch(model, n, name, levels, start, 8e8, budget)
 
-    def in_data(self, data: Outside, model: Model | None) -> Measurement:
+    def in_data(self, data: StudyData, model: Model | None) -> Measurement:
         name, levels = self._levels()
         between: waits.Between = "moves" if model and not model.is_discrete else "unknown"
         return waits.wait_of(*first_passages(data.series[name].values, levels), data.dt, between)
@@ -421,7 +409,7 @@ class SlowestRate(Quantity):
         names = self.observables or components(model.dim)
         return relaxation.rate_from_scratch(model, n, names, 2e9, budget)
 
-    def in_data(self, data: Outside, model: Model | None) -> Measurement:
+    def in_data(self, data: StudyData, model: Model | None) -> Measurement:
         states = np.array([settled(data.series, name) for name in self.observables])
         states[:, np.isnan(states).any(axis=0)] = np.nan  # so that all are cut alike
         pieces = np.array([unbroken_pieces(each) for each in states])
@@ -434,9 +422,6 @@ class RelaxationRate(Quantity):
 
     name = "relaxation_rate"
     not_in_data = "claim the slowest_rate of a series instead"
-
-    def check(self, model: Model, n: int) -> None:
-        _check_is_school(model, self.name)
 
     def simulated(self, model: Model, n: int, budget: Budget) -> Measurement:
         (speed,) = relaxation.pilot_from_both_starts(model, n, ["group_speed"], 5e8, budget).series
@@ -490,7 +475,7 @@ class SpectralExponent(Quantity):
     def simulated(self, model: Model, n: int, budget: Budget) -> Measurement:
         return exponent_from_scratch(model, n, self.observable, self.band, 8e8, budget)
 
-    def in_data(self, data: Outside, model: Model | None) -> Measurement:
+    def in_data(self, data: StudyData, model: Model | None) -> Measurement:
         series = settled(data.series, self.observable)
         return exponent_in(series, data.dt, self.observable, self.band)
 

@@ -1,10 +1,9 @@
 """Running a study: the user's own claims about a model or about files of data."""
 
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,46 +11,33 @@ import xarray as xr
 
 from langevin_school.core import files, reports
 from langevin_school.core.documents import Document
-from langevin_school.core.errors import NotApplicableError
 from langevin_school.runs.budget import Budget
 from langevin_school.runs.plan import checked_observables, chosen_seed
 from langevin_school.runs.saving.storage import as_netcdf
 from langevin_school.runs.sweeps.sweep import unsaved_sweep
-from langevin_school.verdicts.outcome import Outcome
+from langevin_school.verdicts.judging import scorecard_of
 from langevin_school.verdicts.scorecard import Scorecard
-from langevin_school.verdicts.studies.averages import StudySweep, average_in_data
-from langevin_school.verdicts.studies.data import Outside
-from langevin_school.verdicts.studies.file import Study, StudyClaim, read_study
+from langevin_school.verdicts.studies.averages import StudySweep
+from langevin_school.verdicts.studies.data import StudyData
+from langevin_school.verdicts.studies.file import Study, read_study
 from langevin_school.verdicts.studies.measuring import Measurer, quantity_in_data
-from langevin_school.verdicts.studies.points import Predicted
+from langevin_school.verdicts.studies.points import Predicted, Tested
+from langevin_school.verdicts.time_average import evidence_from
 
 
 def _scorecard(
-    study: Study, result: xr.Dataset, seed: int | None, judged: Callable[[StudyClaim], Outcome]
+    study: Study, result: xr.Dataset, seed: int | None, tested: Sequence[Tested]
 ) -> Scorecard:
-    outcomes, untested = [], {}
-    for claim in study.claims:
-        try:
-            outcomes.append(judged(claim))
-        except NotApplicableError as reason:
-            untested[claim.id] = str(reason)
     figures = tuple((title, result.isel(where), name) for title, name, where in study.figures)
-    return Scorecard(
-        title=study.title,
-        seed=seed,
-        effort=study.effort,
-        claims=tuple(outcomes),
-        untested=tuple(untested.items()),
-        owed=tuple(untested),
-        figures=figures,
-        stated={each.id: ("study", each.statement) for each in study.claims if each.id in untested},
-    )
+    return replace(scorecard_of(study.title, seed, study.effort, tested), figures=figures)
 
 
-def _of_data(data: Outside, predicted: Mapping[str, Predicted], claim: StudyClaim) -> Outcome:
-    if claim.quantity:
-        return quantity_in_data(predicted[claim.id], data)
-    return average_in_data(predicted[claim.id], data.series)
+def _in_data(predicted: Predicted, data: StudyData) -> Tested:
+    """Test a claim on outside data, which cannot be repeated."""
+    if predicted.claim.quantity:
+        return predicted.tested(lambda _: quantity_in_data(predicted, data))
+    name, value = predicted.claim.observable, float(predicted.values[0])
+    return predicted.tested(lambda _: evidence_from(data.series, name, value))
 
 
 @contextmanager
@@ -63,9 +49,10 @@ def unsaved_study(
     `how` holds the `workers` and `progress` of `run_study`.
     """
     study = read_study(path)
-    predicted = {claim.id: Predicted.of(claim, study.grid) for claim in study.claims}
+    predicted = [Predicted.of(claim, study.grid) for claim in study.claims]
     if study.data is not None:
-        yield _scorecard(study, study.data.series, None, partial(_of_data, study.data, predicted))
+        tested = [_in_data(each, study.data) for each in predicted]
+        yield _scorecard(study, study.data.series, None, tested)
         return
     grid, observe = study.grid, list(study.observe)
     assert grid is not None
@@ -80,13 +67,11 @@ def unsaved_study(
         seed = chosen_seed(result.attrs.get("seed", seed))  # a sweep that resumes has its own
         measurer = Measurer(Budget(seed, study.effort, how["workers"]), scheduler, how["progress"])
         averages = StudySweep(result, study.run, scheduler, how)
-
-        def judged(claim: StudyClaim) -> Outcome:
-            if claim.quantity:
-                return measurer.judged(predicted[claim.id])
-            return averages.judged(predicted[claim.id])
-
-        yield replace(_scorecard(study, result, seed, judged), sweep=result if observe else None)
+        tested = [
+            measurer.tested(each) if each.claim.quantity else averages.tested(each)
+            for each in predicted
+        ]
+        yield replace(_scorecard(study, result, seed, tested), sweep=result if observe else None)
 
 
 def run_study(
