@@ -34,6 +34,19 @@ def test_a_study_is_read_as_it_was_meant(tmp_path, encoding):
     assert card["mine/$a_$"].verdict == "confirmed"
 
 
+def test_a_sweep_may_mix_numbers_and_formulas(tmp_path):
+    (tmp_path / "a.toml").write_text(
+        """
+        model = { name = "school", noise = 0.5, dim = 2 }
+        sweep = { thrust = [-1, "-1 - s^2"] }
+        run = { n = 8, time = 200 }
+        claims = [{ observable = "speed_sq", prediction = 0.5, tolerance = 0.7 }]
+        """
+    )
+    (outcome,) = ls.run_study(tmp_path / "a.toml", seed=1)
+    assert (outcome.verdict, outcome.chart.xlabel) == ("confirmed", "point of the sweep")
+
+
 def test_reports_keep_text_as_text_and_a_wrong_claim_fails(command):
     Path("a.toml").write_text(STUDY.replace(" * (1 - 1/n)", ""))
     done = command("run a.toml --json")

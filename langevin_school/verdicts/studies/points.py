@@ -141,7 +141,7 @@ class Predicted:
         assert grid is not None
         free = self._free()
         xlabel, x = "point of the sweep", np.arange(1.0, len(self.values) + 1)
-        if len(free) == 1 and not isinstance(grid.axes[free[0]][0], str):
+        if len(free) == 1 and not any(isinstance(each, str) for each in grid.axes[free[0]]):
             (parameter,) = free
             parameters = {**grid.model.parameters, **dict.fromkeys(grid.axes)}
             xlabel = parameter_label(parameter, grid.model.name, parameters)
