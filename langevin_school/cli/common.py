@@ -3,7 +3,10 @@
 Heavy imports are made inside functions throughout this folder, so that `--help` is instant.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+import inspect
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import is_dataclass
+from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypeAlias
 
@@ -13,6 +16,7 @@ from langevin_school.cli import suggestions
 from langevin_school.core.errors import InputError
 from langevin_school.core.errors import note as note
 from langevin_school.core.files import as_json
+from langevin_school.core.text_table import table
 
 # A number is handed to the library as the text that was typed, so that the library checks it and
 # 1e6 is a whole number. Typer is told that it is text, and a type checker that it fits anywhere.
@@ -36,6 +40,32 @@ def option(
 def argument(help: str, metavar: str, suggest: Callable[..., Any] | None = None) -> Any:
     """Declare an argument. `metavar` is shown as it is, so it has its own brackets and dots."""
     return typer.Argument(help=help, metavar=metavar, show_default=False, autocompletion=suggest)
+
+
+def with_option_groups(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Turn each dataclass among a command's parameters into options, one for each of its fields."""
+    own = inspect.signature(command).parameters
+    groups = {
+        name: inspect.signature(own[name].annotation).parameters
+        for name in own
+        if is_dataclass(own[name].annotation)
+    }
+    parameters = [
+        each.replace(kind=each.KEYWORD_ONLY)
+        for name in own
+        for each in (groups[name].values() if name in groups else [own[name]])
+    ]
+
+    @wraps(command)
+    def with_options(**given: Any) -> Any:
+        for name, fields in groups.items():
+            given[name] = own[name].annotation(**{field: given.pop(field) for field in fields})
+        return command(**given)
+
+    # Typer makes a command's options from these two.
+    with_options.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    with_options.__annotations__ = {each.name: each.annotation for each in parameters}
+    return with_options
 
 
 ModelName = Annotated[
@@ -153,6 +183,9 @@ def print_json(document: object) -> None:
 
 
 def print_table(rows: Sequence[Sequence[object]]) -> None:
-    from langevin_school.core.text_table import table
-
     print(table(rows))
+
+
+def print_records(records: Sequence[Mapping[Any, object]]) -> None:
+    """Print dictionaries that have the same keys as the rows of a table, under those keys."""
+    print_table([list(records[0]), *(list(each.values()) for each in records)])

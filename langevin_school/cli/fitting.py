@@ -2,13 +2,14 @@
 
 from collections.abc import Collection
 from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, TypedDict
+from typing import TYPE_CHECKING, Annotated
 
 import langevin_school as ls
 from langevin_school.cli import common, suggestions
 from langevin_school.cli.common import Json, Number, OutFolder, Seed, Workers, option
-from langevin_school.cli.reading import Files, MaxStep, ReadingOptions, with_reading_options
+from langevin_school.cli.reading import Files, MaxStep, ReadingOptions
 from langevin_school.core import reports
 from langevin_school.core.documents import Document
 from langevin_school.core.errors import InputError
@@ -100,16 +101,18 @@ Effort = Annotated[
 ]
 
 
-class _FitOptions(TypedDict):
-    """The options of `ls.fit` that the onset and drift fits do not take, except `effort`."""
+@dataclass(frozen=True)
+class _FitOptions:
+    """The options of `ls.fit` that the onset and drift fits do not take."""
 
-    free: str | list[str] | None
-    tank: str | None
-    n: Number
-    every: Number
-    reach: Number
-    hold_back: Number
-    max_step: Number
+    free: Free = None
+    tank: Tank = None
+    n: TrueSize = None
+    every: Every = None
+    reach: Reach = None
+    hold_back: HoldBack = None
+    effort: Effort = None
+    max_step: MaxStep = None
 
 
 def _flag(name: str) -> str:
@@ -166,18 +169,18 @@ def _options_per_model(models: list[str], options: _FitOptions) -> list[_FitOpti
     if len(models) == 1:
         return [options]
     known = {model: _parameter_names(model) for model in models if model not in BUILT_IN}
-    asked = checks.names("free", options["free"] or ())
+    asked = checks.names("free", options.free or ())
     for name in asked:
         checks.choice("free parameter", name, {each for names in known.values() for each in names})
 
     def of(model: str) -> _FitOptions:
-        return {
-            **options,
-            "free": [name for name in asked if name in known.get(model, ())] or None,
-            "reach": options["reach"] if model == "smooth" else None,
-            "tank": None if model == "niwa" else options["tank"],
-            "hold_back": options["hold_back"] or 0.25,  # so that all are judged on the same frames
-        }
+        return replace(
+            options,
+            free=",".join(name for name in asked if name in known.get(model, ())) or None,
+            reach=options.reach if model == "smooth" else None,
+            tank=None if model == "niwa" else options.tank,
+            hold_back=options.hold_back or 0.25,  # so that all are judged on the same frames
+        )
 
     return [of(model) for model in models]
 
@@ -208,20 +211,12 @@ def _show(fits: dict[str, "Fit"], json: bool) -> None:
         common.print_table(rows_of("ranking", ls.rank(fits)))
 
 
-@with_reading_options
 def fit(
     files: Files,
     *,
     what: What = "niwa",
     model: Models = None,
-    free: Free = None,
-    tank: Tank = None,
-    n: TrueSize = None,
-    every: Every = None,
-    reach: Reach = None,
-    hold_back: HoldBack = None,
-    effort: Effort = None,
-    max_step: MaxStep = None,
+    options: _FitOptions,
     reading: ReadingOptions,
     seed: Seed = None,
     workers: Workers = None,
@@ -243,15 +238,12 @@ def fit(
     """
     from langevin_school.core.checks import choice
 
-    options = _FitOptions(
-        free=free, tank=tank, n=n, every=every, reach=reach, hold_back=hold_back, max_step=max_step
-    )
     common.announce_compiling()
     if out:
         for folder in _folders(out, _labels(model or []) if what == "niwa" else []):
             reports.check_folder(folder, reports.OF_A_FIT)
     if choice("kind of fit", what, _KINDS) != "niwa":
-        for name, value in {"model": model, **options, "effort": effort}.items():
+        for name, value in {"model": model, **vars(options)}.items():
             if value:
                 raise InputError(f"{_flag(name)} does not apply to --what {what}")
         source = reading.result_or_tracks(files)  # a run's own series need no trajectories
@@ -262,15 +254,8 @@ def fit(
         source = _source_for(models[0], files, reading)
         per_model = _options_per_model(models, options)
         for label, each, own in zip(labels, models, per_model, strict=True):
-            fits[label] = ls.fit(
-                source,
-                model=each,
-                **own,
-                effort=effort or 1,
-                seed=seed,
-                workers=workers,
-                progress=True,
-            )
+            given: Document = vars(own) | {"model": each, "effort": own.effort or 1}
+            fits[label] = ls.fit(source, **given, seed=seed, workers=workers, progress=True)
     _show(fits, json)
     if out:
         from langevin_school.report.write import write_reports

@@ -7,22 +7,16 @@ after the options, line for line.
 import inspect
 import textwrap
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 from typer.core import TyperCommand
 
 
-class Help(NamedTuple):
-    """The parts of a subcommand's docstring."""
-
-    summary: str
-    description: str  # which begins with the summary
-    examples: str
-
-    @classmethod
-    def of(cls, function: Callable[..., object]) -> "Help":
-        description, _, examples = (inspect.getdoc(function) or "").partition("\n\nExamples:\n")
-        return cls(description.partition("\n")[0], description, textwrap.dedent(examples))
+def help_of(function: Callable[..., object]) -> dict[str, Any]:
+    """The parts of a subcommand's docstring, as the arguments of `Typer.command`."""
+    description, _, examples = (inspect.getdoc(function) or "").partition("\n\nExamples:\n")
+    summary = description.partition("\n")[0]
+    return {"short_help": summary, "help": description, "epilog": textwrap.dedent(examples)}
 
 
 class HelpfulCommand(TyperCommand):

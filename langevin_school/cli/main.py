@@ -7,14 +7,13 @@ import warnings
 from collections.abc import Sequence
 from contextlib import redirect_stderr, redirect_stdout, suppress
 from pathlib import Path
-from typing import Annotated, Any, NoReturn
+from typing import Annotated, Any, NoReturn, TextIO
 
 import typer
 
 from langevin_school.cli import completion, fitting, recordings, running, sweeping, theory, verdicts
-from langevin_school.cli.common import option
-from langevin_school.cli.help import Help, HelpfulCommand
-from langevin_school.cli.streams import TolerantStream
+from langevin_school.cli.common import option, with_option_groups
+from langevin_school.cli.help import HelpfulCommand, help_of
 from langevin_school.cli.suggestions import one_of
 from langevin_school.core import keeping, scratch
 from langevin_school.core.errors import InputError, SchoolWarning, UrgentWarning
@@ -71,8 +70,7 @@ for command in (
     recordings.curves,
     fitting.fit,
 ):
-    summary, description, examples = Help.of(command)
-    app.command(cls=_Command, short_help=summary, help=description, epilog=examples)(command)
+    app.command(cls=_Command, **help_of(command))(with_option_groups(command))
 
 Version = Annotated[bool, option("Print the number of this release.", "--version")]
 Shell = Annotated[
@@ -119,6 +117,35 @@ def _top(
     raise typer.Exit
 
 
+class _TolerantStream:
+    """A stream that flushes every write, and records a failure instead of raising it.
+
+    The device may be full, or the reader of a pipe may have gone, as `head` does. Neither must stop
+    a command before it has saved its work.
+    """
+
+    def __init__(self, stream: TextIO | None) -> None:
+        self._stream = stream  # None if the process was started with it closed
+        self.was_used = False
+        self.failure: OSError | None = None
+
+    def write(self, text: str) -> int:
+        if self._stream and not self.failure:
+            try:
+                self._stream.write(text)
+                self._stream.flush()
+            except OSError as error:
+                self.failure = error
+        self.was_used |= bool(text)
+        return len(text)
+
+    def flush(self) -> None:
+        """Do nothing, since every write is flushed."""
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+
 def _print_message(kind: str, message: object) -> None:
     print(f"{kind}: {' '.join(str(message).split())}", file=sys.stderr)
 
@@ -162,7 +189,7 @@ def status_of(arguments: Sequence[str]) -> int:
 
     Warnings follow the output. If there is an error and no output, only the error is printed.
     """
-    output, deferred = TolerantStream(sys.stdout), dict[str, None]()
+    output, deferred = _TolerantStream(sys.stdout), dict[str, None]()
 
     def show(message: Warning | str, category: type[Warning], *_: Any) -> None:
         if category is UrgentWarning:
@@ -170,7 +197,7 @@ def status_of(arguments: Sequence[str]) -> int:
         elif category in (SchoolWarning, RuntimeWarning):
             deferred[str(message)] = None
 
-    with redirect_stdout(output), redirect_stderr(TolerantStream(sys.stderr)):
+    with redirect_stdout(output), redirect_stderr(_TolerantStream(sys.stderr)):
         with warnings.catch_warnings(action="always", category=SchoolWarning):
             warnings.showwarning = show  # type: ignore[assignment]
             status, error = _invoked(arguments)
@@ -216,7 +243,7 @@ def main() -> NoReturn:
         status = status_of(sys.argv[1:])
     except KeyboardInterrupt as interrupt:
         scratch.remove_all()
-        with redirect_stderr(TolerantStream(sys.stderr)):
+        with redirect_stderr(_TolerantStream(sys.stderr)):
             _print_message("interrupted", _interrupt_message(interrupt, written))
         os._exit(130)  # an ordinary exit would wait for a thread that may be in the compiler
     try:

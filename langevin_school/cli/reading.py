@@ -1,12 +1,9 @@
 """The options by which any command reads a recording, and the reading itself."""
 
-import inspect
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import langevin_school as ls
 from langevin_school.cli import common
@@ -161,23 +158,3 @@ def _only_frames(tracks: "xr.Dataset", frames: str) -> "xr.Dataset":
         raise InputError(f"--frames {frames} leaves fewer than two frames")
     first, last = tracks["frame"].values[[0, -1]]
     return with_remark(tracks, f"Only the frames {first} to {last} are used.")
-
-
-def with_reading_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command the fields of `ReadingOptions` as options, for its parameter `reading`."""
-    fields = inspect.signature(ReadingOptions).parameters
-    parameters = [
-        each.replace(kind=each.KEYWORD_ONLY)
-        for name, own in inspect.signature(command).parameters.items()
-        for each in (fields.values() if name == "reading" else [own])
-    ]
-
-    @wraps(command)
-    def with_options(**given: Any) -> None:
-        reading = ReadingOptions(**{name: given.pop(name) for name in fields})
-        command(**given, reading=reading)
-
-    # Typer makes a command's options from these two.
-    with_options.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    with_options.__annotations__ = {each.name: each.annotation for each in parameters}
-    return with_options

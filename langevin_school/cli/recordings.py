@@ -5,7 +5,7 @@ from typing import Annotated
 import langevin_school as ls
 from langevin_school.cli import common, suggestions
 from langevin_school.cli.common import Json, Number, OutFile, OutFolder, Workers, option
-from langevin_school.cli.reading import Files, MaxStep, ReadingOptions, with_reading_options
+from langevin_school.cli.reading import Files, MaxStep, ReadingOptions
 from langevin_school.core import reports
 from langevin_school.core.files import check_netcdf
 
@@ -56,7 +56,6 @@ Bins = Annotated[
 ]
 
 
-@with_reading_options
 def analyze(
     files: Files,
     *,
@@ -99,7 +98,6 @@ def analyze(
         common.note(f"report: {ls.write_report(analysis, out)}")
 
 
-@with_reading_options
 def curves(
     files: Files,
     *,

@@ -1,6 +1,7 @@
 """The commands that run one model: `simulate` and `recover`."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -17,15 +18,13 @@ from langevin_school.cli.common import (
     Workers,
     option,
 )
-from langevin_school.core.documents import Attributes
+from langevin_school.core.documents import Attributes, Document
 from langevin_school.core.files import check_netcdf
 
 if TYPE_CHECKING:
     import xarray as xr
 
-    from langevin_school.core.arrays import Array
     from langevin_school.models.base import Model
-    from langevin_school.runs.options import PlanOptions
     from langevin_school.runs.summary import Summary
 
 Time = Annotated[
@@ -145,20 +144,26 @@ Criterion = Annotated[
 _HalfStepCheck = Mapping[str, Mapping[str, float | None]]
 
 
-def start_from(start: str | None) -> "str | tuple[Array, Array] | None":
-    if not (start and start.lower().endswith(".npz")):
-        return start
-    from langevin_school.runs.saving.storage import read_start
+@dataclass(frozen=True)
+class RunOptions:
+    """The options that `simulate` and `sweep` share."""
 
-    return read_start(Path(start))
+    time: Time = None
+    steps: Steps = None
+    dt: Dt = None
+    burn_in: BurnIn = None
+    replicas: Replicas = "1"
+    observe: Observe = None
+    method: Method = None
+    start: Start = None
 
+    def as_arguments(self) -> Document:
+        """The options as the library takes them, with the arrays of a start that is a file."""
+        if not (self.start and self.start.lower().endswith(".npz")):
+            return vars(self)
+        from langevin_school.runs.saving.storage import read_start
 
-def _print_observables(summary: "Summary") -> None:
-    rows = [
-        (name, each["mean"], each["stderr"], each["median"], each["low"], each["high"])
-        for name, each in summary.items()
-    ]
-    common.print_table([("observable", "mean", "stderr", "median", "95% from", "to"), *rows])
+        return vars(self) | {"start": read_start(Path(self.start))}
 
 
 def _print_run(
@@ -175,7 +180,11 @@ def _print_run(
         del settings["n"]
     listed = ", ".join(f"{key} {value:.7g}" for key, value in settings.items())
     print(f"{built.describe()}\n{listed}, seed {about['seed']}\n")
-    _print_observables(summary)
+    rows = [
+        (name, each["mean"], each["stderr"], each["median"], each["low"], each["high"])
+        for name, each in summary.items()
+    ]
+    common.print_table([("observable", "mean", "stderr", "median", "95% from", "to"), *rows])
     if halved:
         print()
         header = ("observable", "mean at half the step", "least change that would show")
@@ -186,14 +195,8 @@ def simulate(
     model: ModelName,
     words: Words = None,
     n: Size = None,
-    time: Time = None,
-    steps: Steps = None,
-    dt: Dt = None,
-    burn_in: BurnIn = None,
-    replicas: Replicas = "1",
-    observe: Observe = None,
-    method: Method = None,
-    start: Start = None,
+    *,
+    options: RunOptions,
     record_every: RecordEvery = None,
     trajectories: Trajectories = False,
     check_step: CheckStep = False,
@@ -215,31 +218,19 @@ def simulate(
         langevin-school simulate vicsek noise=0.5 box=20 --n 40 \\
           --steps 1000 --replicas 4 --seed 1 --out run.nc
     """
+    from langevin_school.runs.plan import make_plan
     from langevin_school.runs.simulate import averaged, simulation
 
     built = common.model_from(model, words)
-    options: PlanOptions = {
-        "time": time,
-        "steps": steps,
-        "dt": dt,
-        "burn_in": burn_in,
-        "replicas": replicas,
-        "observe": observe,
-        "method": method,
-        "start": start_from(start),
-        "record_every": record_every,
-        "trajectories": trajectories,
-        "seed": seed,
-    }
+    recording = {"record_every": record_every, "trajectories": trajectories}
+    plan = make_plan(built, n, **options.as_arguments(), **recording, seed=seed)
     if out is None and not check_step:
-        plan, summary = averaged(built, n, options, workers)
-        _print_run(built, vars(plan), summary, {}, json)
+        _print_run(built, vars(plan), averaged(plan, workers), {}, json)
         return
     with simulation(
-        built,
-        n,
-        options,
+        plan,
         out,
+        any_seed=seed is None,
         check_step=check_step,
         workers=workers,
         progress=True,
@@ -264,7 +255,7 @@ def _print_recovery(found: "xr.Dataset", title: str, json: bool) -> None:
         common.print_json({"seed": seed, "distances": rows, "critical_distance": critical})
         return
     print(f"{title}, seed {seed}\n")
-    common.print_table([list(rows[0]), *(list(row.values()) for row in rows)])
+    common.print_records(rows)
     if critical:
         print("\nhalf recover at {value:.4g} ({low:.4g} to {high:.4g})".format(**critical))
 

@@ -19,17 +19,7 @@ from langevin_school.cli.common import (
     argument,
     option,
 )
-from langevin_school.cli.running import (
-    BurnIn,
-    Dt,
-    Method,
-    Observe,
-    Replicas,
-    Start,
-    Steps,
-    Time,
-    start_from,
-)
+from langevin_school.cli.running import RunOptions
 from langevin_school.core.documents import Document, Parameters
 from langevin_school.core.errors import InputError
 from langevin_school.core.files import check_netcdf
@@ -164,14 +154,8 @@ def sweep(
     out: SweepFile,
     words: SweptWords = None,
     n: SweepSize = None,
-    time: Time = None,
-    steps: Steps = None,
-    dt: Dt = None,
-    burn_in: BurnIn = None,
-    replicas: Replicas = "1",
-    observe: Observe = None,
-    method: Method = None,
-    start: Start = None,
+    *,
+    options: RunOptions,
     record_every: RecordEvery = None,
     hysteresis: Hysteresis = None,
     overwrite: Overwrite = False,
@@ -199,14 +183,7 @@ def sweep(
         model_for(model, fixed, swept),
         swept,
         n,
-        time=time,
-        steps=steps,
-        dt=dt,
-        burn_in=burn_in,
-        replicas=replicas,
-        observe=observe,
-        method=method,
-        start=start_from(start),
+        **options.as_arguments(),
         record_every=record_every,
         hysteresis=hysteresis,
         out=out,
@@ -365,7 +342,7 @@ def scaling(
             common.print_json({"parameter": parameter, "estimates": found, **more})
         elif failure:
             print(f"No critical {parameter} was found: {failure}\n")
-            common.print_table([list(measured[0]), *(list(each.values()) for each in measured)])
+            common.print_records(measured)
         else:
             rows = [(name, *each.values()) for name, each in found.items()]
             common.print_table([(parameter, "value", "stderr", "from", "to"), *rows])

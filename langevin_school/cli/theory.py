@@ -3,17 +3,17 @@
 import textwrap
 from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, TypedDict
+from typing import TYPE_CHECKING, Annotated
 
 import langevin_school as ls
 from langevin_school.cli import common, suggestions
 from langevin_school.cli.common import DefaultSize, Json, ModelName, Words, argument, option
+from langevin_school.core.documents import Document
 from langevin_school.core.files import check_netcdf, check_writable, write_text
 from langevin_school.core.text_table import cell
 
 if TYPE_CHECKING:
     from langevin_school.models.base import Model
-    from langevin_school.symbolic.derivation import Steps
 
 _FORMATS = {".txt": "text", ".md": "markdown", ".tex": "latex", ".html": "html"}
 
@@ -60,37 +60,21 @@ CurvesFile = Annotated[
 ]
 
 
-class _AboutParameter(TypedDict):
-    default: object
-    unit: str
-    allowed: str
-    meaning: str
-
-
-class _AboutModel(TypedDict):
-    source: str
-    description: str
-    methods: tuple[str, ...]
-    starts: tuple[str, ...]
-    parameters: dict[str, _AboutParameter]
-
-
-def _about(kind: "type[Model]") -> _AboutModel:
+def _about(kind: "type[Model]") -> Document:
+    """The description of a model, as --json prints it."""
     from langevin_school.models.documenting import description_of
 
     parameters = {
-        name: _AboutParameter(
-            default=each.default, unit=each.unit, allowed=each.allowed, meaning=each.meaning
-        )
+        name: {key: getattr(each, key) for key in ("default", "unit", "allowed", "meaning")}
         for name, each in kind.declared().items()
     }
-    return _AboutModel(
-        source=kind.source,
-        description=description_of(kind),
-        methods=kind.methods,
-        starts=kind.starts,
-        parameters=parameters,
-    )
+    return {
+        "source": kind.source,
+        "description": description_of(kind),
+        "methods": kind.methods,
+        "starts": kind.starts,
+        "parameters": parameters,
+    }
 
 
 def _print_entry(heading: str, text: str) -> None:
@@ -98,7 +82,7 @@ def _print_entry(heading: str, text: str) -> None:
     print(heading, textwrap.indent(textwrap.fill(text, 76), "    "), sep="\n")
 
 
-def _print_model(name: str, about: _AboutModel) -> None:
+def _print_model(name: str, about: Document) -> None:
     print(f"{name} ({about['source']})\n\n{about['description']}\n")
     print("The parameters, with their defaults, units and allowed values:\n")
     for key, each in about["parameters"].items():
@@ -149,16 +133,6 @@ def _format_of(given: str | None, out: Path | None) -> str:
     return kind or "text"
 
 
-def _document(derivation: "Steps", kind: str, steps: list[str] | None) -> str:
-    writers = {
-        "text": derivation.text,
-        "markdown": derivation.markdown,
-        "latex": derivation.latex,
-        "html": derivation.html,
-    }
-    return writers[kind](*steps or ())
-
-
 def derive(
     model: ModelName,
     words: Words = None,
@@ -186,13 +160,14 @@ def derive(
 
     kind = _format_of(format, out)
     derivation = derive_named(*named_model(model, common.assignments(words)))
+    document = getattr(derivation, kind)  # each format has a method of its name
     if out:
-        write_text(out, _document(derivation, kind, step) + "\n")
+        write_text(out, document(*step or ()) + "\n")
     if json:
         steps = {name: derivation[choice("step", name, derivation)] for name in step or derivation}
         common.print_json({"steps": {name: each.to_dict() for name, each in steps.items()}})
     else:
-        print(out or _document(derivation, kind, step))
+        print(out or document(*step or ()))
 
 
 def predict(

@@ -1,8 +1,5 @@
 """The commands that judge claims: `compare`, `validate` and `run`."""
 
-from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -47,28 +44,26 @@ StudyFolder = Annotated[
 ]
 
 
-def _judge(
-    work: Callable[[], AbstractContextManager["Scorecard"]],
-    out: Path | None,
-    json: bool,
-    verbose: bool = False,
-) -> int:
-    """Run `work`, print its verdicts, write any reports, and return the exit status.
+def _prepare(out: Path | None) -> None:
+    """Announce any compiling to come, and fail now if the reports could not be written."""
+    common.announce_compiling()
+    if out:
+        reports.check_folder(out, reports.OF_VERDICTS)
+
+
+def _report(card: "Scorecard", out: Path | None, json: bool, verbose: bool = False) -> int:
+    """Print the verdicts, write any reports, and return the exit status.
 
     The verdicts are printed first, so that a failure to write the reports loses nothing.
     """
     from langevin_school.verdicts.terminal import scorecard_text, terminal_width
 
-    common.announce_compiling()
+    if json:
+        common.print_json(card.to_dict())
+    else:
+        print(scorecard_text(card, terminal_width(), verbose), flush=True)
     if out:
-        reports.check_folder(out, reports.OF_VERDICTS)
-    with work() as card:
-        if json:
-            common.print_json(card.to_dict())
-        else:
-            print(scorecard_text(card, terminal_width(), verbose), flush=True)
-        if out:
-            common.note(f"report: {ls.write_report(card, out)}")
+        common.note(f"report: {ls.write_report(card, out)}")
     return 0 if card.ok else 1
 
 
@@ -94,20 +89,18 @@ def compare(
         langevin-school compare niwa kappa=0 noise=0.1 --n 8 --seed 1
     """
     built = common.model_from(model, words)
-
-    def work() -> "Scorecard":
-        return ls.compare(
-            built,
-            n,
-            effort=effort,
-            seed=seed,
-            workers=workers,
-            progress=True,
-            start=start,
-            threshold=threshold,
-        )
-
-    return _judge(lambda: nullcontext(work()), out, json)
+    _prepare(out)
+    card = ls.compare(
+        built,
+        n,
+        effort=effort,
+        seed=seed,
+        workers=workers,
+        progress=True,
+        start=start,
+        threshold=threshold,
+    )
+    return _report(card, out, json)
 
 
 def validate(
@@ -136,8 +129,10 @@ def validate(
     from langevin_school.verdicts.selection import selected
     from langevin_school.verdicts.terminal import listing_text, terminal_width
 
-    def work() -> "Scorecard":
-        return ls.validate(
+    claims = selected(CLAIMS, patterns or (), full)  # which refuses a pattern that matches none
+    if not listing:
+        _prepare(out)
+        card = ls.validate(
             *patterns or (),
             full=full,
             seed=seed,
@@ -145,20 +140,10 @@ def validate(
             scheduler=scheduler,
             progress=True,
         )
-
-    claims = selected(CLAIMS, patterns or (), full)  # which refuses a pattern that matches none
-    if not listing:
-        return _judge(lambda: nullcontext(work()), out, json, verbose)
+        return _report(card, out, json, verbose)
     if json:
-        rows = [
-            {
-                "id": each.id,
-                "scope": each.scope,
-                "expected": each.expected,
-                "statement": each.statement,
-            }
-            for each in claims
-        ]
+        keys = ("id", "scope", "expected", "statement")
+        rows = [{key: getattr(each, key) for key in keys} for each in claims]
         common.print_json({"claims": rows})
     else:
         print(listing_text(claims, terminal_width()))
@@ -200,5 +185,6 @@ def run(
 
     read_study(study)  # so that a faulty one leaves no folder behind
     folder = out or Path(f"{study.stem}-report")
-    work = partial(unsaved_study, study, folder, seed, scheduler, workers=workers, progress=True)
-    return _judge(work, folder, json)
+    _prepare(folder)
+    with unsaved_study(study, folder, seed, scheduler, workers=workers, progress=True) as card:
+        return _report(card, folder, json)

@@ -18,15 +18,7 @@ from langevin_school.observables.own import Observe
 from langevin_school.runs.control_variates import can_control, components, controlled_powers
 from langevin_school.runs.ensemble import Ensemble, as_dataset
 from langevin_school.runs.executors.pool import Tick, worker_count
-from langevin_school.runs.options import (
-    Over,
-    RecordOptions,
-    RunOptions,
-    Sampling,
-    Start,
-    SweepOptions,
-    Timing,
-)
+from langevin_school.runs.options import Over, RecordOptions, Sampling, Start, SweepOptions, Timing
 from langevin_school.runs.plan import as_observe, checked_observables, make_plan
 from langevin_school.runs.summary import samples, settled
 from langevin_school.runs.sweeps.grid import Grid
@@ -292,8 +284,7 @@ class Budget:
         every = max(1, int(memory / _RECORDS / step), least_steps // _MANY_RECORDS)
         steps = -(-least_steps // every) * every  # rounded up, so that a record falls on the end
         timing = Timing(steps=steps, dt=step, burn_in=burn_in, record_every=every)
-        everything: RunOptions = {**options, **timing, "replicas": replicas}
-        return self.run(model, n, **everything)
+        return self.run(model, n, replicas=replicas, **timing, **options)
 
     def controlled(
         self, model: Model, n: int, *, memory: float, **options: Unpack[Sampling]

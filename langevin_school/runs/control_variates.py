@@ -33,24 +33,17 @@ def noise_between_records(run: xr.Dataset) -> Array:
     return np.diff(path.values, axis=1) / np.sqrt(path.attrs["bodies"] * steps)[:, None]
 
 
-def _settled_velocity(run: xr.Dataset, dim: int) -> Array:
-    return np.stack([settled(run, name) for name in components(dim)], axis=2)
-
-
-def _last_noise(run: xr.Dataset, records: int) -> Array:
-    """The noise on V in the intervals between the last `records` records."""
-    noise = noise_between_records(run)
-    return noise[:, noise.shape[1] + 1 - records :]
-
-
 def settled_motion(run: xr.Dataset, dim: int) -> tuple[Array, Array | None]:
     """The group velocity V after the burn-in, on (replica, time, axis), and the noise on it.
 
     The run must have V's `components`. The noise is that from each of those records to the next, or
     None if the run could not record it.
     """
-    velocity = _settled_velocity(run, dim)
-    return velocity, _last_noise(run, velocity.shape[1]) if "noise_path" in run else None
+    velocity = np.stack([settled(run, name) for name in components(dim)], axis=2)
+    if "noise_path" not in run:
+        return velocity, None
+    first_settled = run.sizes["time"] - velocity.shape[1]
+    return velocity, noise_between_records(run)[:, first_settled:]
 
 
 def along(directions: Array, vectors: Array) -> Array:
@@ -82,9 +75,9 @@ def controlled_powers(
     fitted = list(dict.fromkeys([1, 2, *powers]))  # the first two show whether the rest are sound
     values = np.stack([series**power for power in fitted], axis=2)
     block = math.ceil(correlation_time / (run.attrs["record_every"] * run.attrs["dt"]))
-    velocity = _settled_velocity(run, run["noise_path"].shape[2])
-    terms = zero_mean_terms(velocity, _last_noise(run, velocity.shape[1]))
-    controlled = controlled_means(values, terms, block)
+    velocity, noise = settled_motion(run, run["noise_path"].shape[2])
+    assert noise is not None
+    controlled = controlled_means(values, zero_mean_terms(velocity, noise), block)
     plain = values.mean(axis=1)
     is_sound = are_moments(controlled, series.min()) and has_less_variance(controlled, plain)
     means = controlled if is_sound else plain

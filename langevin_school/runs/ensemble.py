@@ -12,14 +12,14 @@ import numpy as np
 from langevin_school.core import checks
 from langevin_school.core.arrays import Array
 from langevin_school.core.documents import Attributes, Variables
+from langevin_school.core.errors import note
 from langevin_school.core.state import State
 from langevin_school.models import provenance
 from langevin_school.observables.registry import attributes_of
 from langevin_school.runs.executors import pool
-from langevin_school.runs.executors.progress import local_threads
-from langevin_school.runs.packing import in_packs, pack_width
-from langevin_school.runs.plan import Plan, interval_mean
-from langevin_school.runs.replica import Runner, empty_output
+from langevin_school.runs.executors.progress import local_threads, progress_bar
+from langevin_school.runs.plan import SETTINGS, Plan, interval_mean
+from langevin_school.runs.replica import Runner, empty_output, in_packs, pack_width
 from langevin_school.runs.saving.checkpoints import Bookmark, Checkpoints, Saver
 from langevin_school.runs.summary import missed_state
 
@@ -66,7 +66,6 @@ class Ensemble:
         check_memory("this run", plan, working, plan.output_bytes + times + more_later)
         self.output = empty_output(plan, plan.replicas)
         self._begun = checkpoints.restored(plan, self.output) if checkpoints else {}
-        self.steps_done = sum(mark.done for mark in self._begun.values())
 
     def _packs(self) -> Iterator[range]:
         """The unfinished replicas, in packs whose members have done the same number of steps."""
@@ -96,6 +95,17 @@ class Ensemble:
 
         pool.run_all(work, self._packs(), self.threads, report)
         return self.output
+
+    def completed_with_bar(self, label: str, show: bool, times: int = 1) -> dict[str, Array]:
+        """Run to the end under a `progress_bar`, whose forecast is for `times` the plan's work."""
+        plan, done = self.plan, sum(mark.done for mark in self._begun.values())
+        steps = plan.steps * plan.replicas
+        if done and show:
+            note(f"{label}: resumed at {done / steps:.0%}, with the seed {plan.seed}")
+        left = times * steps - done
+        of_each_thread = plan.work * left / steps / local_threads(self.threads)
+        with progress_bar(label, left, show, work=of_each_thread) as report:
+            return self.completed(report)
 
 
 def as_dataset(plan: Plan, output: dict[str, Array]) -> xr.Dataset:
@@ -133,7 +143,7 @@ def as_dataset(plan: Plan, output: dict[str, Array]) -> xr.Dataset:
         coordinates["axis"] = list("xyz"[: plan.model.dim])
     attributes = {
         **provenance.header("run", plan.model),
-        **plan.settings,
+        **{name: getattr(plan, name) for name in SETTINGS},
         "observe": ",".join(plan.observe),
         "start": plan.start if isinstance(plan.start, str) else "arrays",
         "seed": str(plan.seed),  # netCDF has no integer long enough for every seed

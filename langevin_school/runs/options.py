@@ -26,7 +26,6 @@ class RecordOptions(Setup, total=False):
     """The options of a run whose length and replicas are chosen for it."""
 
     trajectories: bool
-    detail: int  # about how many records a short run has
     records_noise: bool  # whether to record the noise too, where the kernel can
 
 
@@ -38,18 +37,6 @@ class Timing(TypedDict, total=False):
     dt: float | None
     burn_in: float | None
     record_every: int | None
-
-
-class RunOptions(RecordOptions, Timing, total=False):
-    """All the options of a run but its seed."""
-
-    replicas: int
-
-
-class PlanOptions(RunOptions, total=False):
-    """All the options of `make_plan`."""
-
-    seed: int | None
 
 
 class Sampling(RecordOptions, total=False):

@@ -6,7 +6,7 @@ import secrets
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from typing import Any, TypedDict
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +24,9 @@ from langevin_school.runs.options import Start
 from langevin_school.stats.averages import Kind
 from langevin_school.stats.series import is_settled
 
+# The fields of a plan that a run stores unchanged among its attributes.
+SETTINGS = ("n", "dt", "steps", "record_every", "burn_in", "replicas", "method")
+
 LONG_STEP = 1.5  # times the default: beyond it, the bias of an average is not known
 WELL = "which well"  # the series that says where a run is, if its model has several wells
 FINE_STRIDE = 10  # default steps: samples so close together follow the fastest motion
@@ -40,18 +43,6 @@ def interval_mean(name: str) -> str:
 
 def power_of(name: str, power: int) -> str:
     return f"{name}^{power}"
-
-
-class Settings(TypedDict):
-    """The settings of a plan that a result stores unchanged among its attributes."""
-
-    n: int
-    dt: float
-    steps: int
-    record_every: int
-    burn_in: float
-    replicas: int
-    method: str
 
 
 @dataclass(frozen=True)
@@ -75,18 +66,6 @@ class Plan:
     horizon: float | None = None  # the length of the run of which this is the first part, if any
     powers: tuple[int, ...] = ()  # of the order parameter, whose averages are wanted too
     records_noise: bool = False  # whether the running sum of the particles' noise is recorded too
-
-    @property
-    def settings(self) -> Settings:
-        return Settings(
-            n=self.n,
-            dt=self.dt,
-            steps=self.steps,
-            record_every=self.record_every,
-            burn_in=self.burn_in,
-            replicas=self.replicas,
-            method=self.method,
-        )
 
     @cached_property
     def scheme(self) -> Scheme:
@@ -171,11 +150,7 @@ class Plan:
     @property
     def records(self) -> int:
         """The number of records: at the start, at every `record_every`-th step, and at the last."""
-        return self.record_of(self.steps) + 1
-
-    def record_of(self, step: int) -> int:
-        """The index of the first record that is made at this step or after it."""
-        return _ceil_div(step, self.record_every)
+        return _ceil_div(self.steps, self.record_every) + 1
 
     @property
     def recorded_steps(self) -> NDArray[np.int64]:
@@ -195,6 +170,10 @@ class Plan:
     @cached_property
     def default_step(self) -> float:
         return self.scheme.step_over(self.duration, self.method, self.own_start)
+
+    def check_runnable(self) -> None:
+        """Refuse a model that cannot be run, as the pilot run for its default step does."""
+        self.default_step  # noqa: B018
 
     def warn_of_long_step(self) -> None:
         if not self.model.is_discrete and self.dt > LONG_STEP * self.default_step:
@@ -395,7 +374,11 @@ def make_plan(
     detail: int = 1000,
     records_noise: bool = False,
 ) -> Plan:
-    """Check the arguments of `simulate`, and fill in their defaults."""
+    """Check the arguments of `simulate`, and fill in their defaults.
+
+    A short run has about `detail` records. With `records_noise` the noise is recorded too, where
+    the kernel can do that.
+    """
     if isinstance(model, type) and issubclass(model, Model):
         raise InputError(f"give a model, not its class: write {model.__name__}()")
     if not isinstance(model, Model):

@@ -20,7 +20,7 @@ from langevin_school.observables import motion, shape
 from langevin_school.observables.frames import Frames
 from langevin_school.runs.ensemble import Ensemble
 from langevin_school.runs.executors import pool
-from langevin_school.runs.executors.progress import local_threads, progress_bar
+from langevin_school.runs.executors.progress import progress_bar
 from langevin_school.runs.plan import chosen_seed, make_plan
 from langevin_school.runs.sweeps.grid import values_in
 from langevin_school.stats.threshold import half_point, most_probable
@@ -116,9 +116,7 @@ def _schools(
         trajectories=True,
         seed=seed,
     )
-    ensemble, work = Ensemble(plan, workers), plan.work / local_threads(workers, plan.replicas)
-    with progress_bar("settling", plan.steps * plan.replicas, progress, work) as report:
-        output = ensemble.completed(report)
+    output = Ensemble(plan, workers).completed_with_bar("settling", progress)
     whole = output["groups"][:, skipped:] == 1
     if whole.mean() < 0.05:
         raise InputError("this school falls apart undisturbed, so it has nothing to recover")

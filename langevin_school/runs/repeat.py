@@ -4,12 +4,13 @@ import json
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from langevin_school.core import checks
+from langevin_school.core.documents import Attributes
 from langevin_school.core.errors import InputError, warn
 from langevin_school.core.results import own_observables
 from langevin_school.core.state import POSITION, VELOCITY
@@ -19,8 +20,7 @@ from langevin_school.observables import own
 from langevin_school.observables.own import Functions, Observe
 from langevin_school.runs.ensemble import as_dataset
 from langevin_school.runs.executors.progress import progress_bar
-from langevin_school.runs.options import Start
-from langevin_school.runs.plan import FINE_STRIDE, Settings, as_observe, make_plan
+from langevin_school.runs.plan import FINE_STRIDE, SETTINGS, as_observe, make_plan
 from langevin_school.runs.replica import Runner, empty_output
 from langevin_school.runs.simulate import simulate
 from langevin_school.runs.summary import settled
@@ -32,19 +32,13 @@ _MOST_DECAY = 0.1  # of the autocorrelation, from one record to the next
 _SPECTRUM_RECORDS, _SPECTRUM_REPLICAS = 2**17, 16
 
 
-class _Stored(Settings):
-    """All the arguments of `simulate` that a run carries, but for its observables."""
-
-    start: Start
-    seed: int  # stored as text, which `simulate` accepts too
-
-
-def _settings_of(run: xr.Dataset) -> _Stored:
+def _settings_of(run: xr.Dataset) -> Attributes:
+    """The arguments of `simulate` that a run carries, but for its observables."""
     provenance.require(run, "run")
     if "model" not in run.attrs:
         raise InputError("these data came from outside, with no fish and no model to run again")
-    provenance.require(run, "run", *Settings.__annotations__, "observe", "start", "seed")
-    settings = cast(_Stored, {name: run.attrs[name] for name in _Stored.__annotations__})
+    provenance.require(run, "run", *SETTINGS, "observe", "start", "seed")
+    settings = {name: run.attrs[name] for name in (*SETTINGS, "start", "seed")}
     if settings["start"] == "arrays":
         stored = {str(k): each for k, each in run.items() if "time" not in each.dims}
         start = {k[6:]: each.values for k, each in stored.items() if k.startswith("start_")}

@@ -1,10 +1,13 @@
 """Running one replica, or a pack of them, from start to end, and measuring it as it goes.
 
+A pack is several replicas that run side by side in the processor's SIMD lanes.
+
 A compiled kernel cannot be interrupted, so a run is cut into batches of about a tenth of a second.
 Between two batches Python checks for divergence, measures the frames, saves the work and notices
 Ctrl-C. The noise is indexed by the step, so no number depends on where the batches end.
 """
 
+import math
 import time
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -27,6 +30,29 @@ _FIRST_BATCH = 4e6  # fish-steps, before the pace is known
 _MOST_GROWTH = 8  # times the last pace, since a short batch is timed poorly
 _RUNAWAY = 100.0  # times the model's own scale of speed
 _ORDINARY = 10.0  # times a speed at the start: below it, that scale need not be worked out
+_WORTH_COMPILING = 5e6  # fish-steps: less work is over before a pack's kernel could be compiled
+
+
+def pack_width(plan: Plan, replicas: int, threads: int, work: float) -> int:
+    """The number of replicas in a pack at which these threads finish `replicas` runs soonest.
+
+    `work` is that of all the runs that would use the same kernel.
+    """
+    # The user's functions may rely on meeting a replica's frames in turn, and whole paths are big.
+    if work < _WORTH_COMPILING or plan.functions or plan.of_paths:
+        return 1
+    # Each step of a pack has a latency: about the time of one more lane for many particles, and
+    # far more for a single body.
+    latency = 1 if plan.bodies > 1 else 8
+
+    def duration(width: int) -> float:
+        return math.ceil(math.ceil(replicas / width) / threads) * (width + latency)
+
+    return min(plan.scheme.pack_widths(plan.method), key=duration)
+
+
+def in_packs(replicas: range, width: int) -> list[range]:
+    return [replicas[k : k + width] for k in range(0, len(replicas), width)]
 
 
 def empty_output(plan: Plan, replicas: int) -> dict[str, Array]:

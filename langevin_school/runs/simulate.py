@@ -11,14 +11,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from langevin_school.core.arrays import Array
-from langevin_school.core.errors import note, warn
+from langevin_school.core.errors import warn
 from langevin_school.models import provenance
 from langevin_school.models.base import Model
 from langevin_school.observables.own import Observe
 from langevin_school.runs.ensemble import Ensemble, as_dataset
-from langevin_school.runs.executors.progress import local_threads, progress_bar
-from langevin_school.runs.options import PlanOptions, Start
+from langevin_school.runs.options import Start
 from langevin_school.runs.own_code import OwnCode
 from langevin_school.runs.plan import Plan, make_plan
 from langevin_school.runs.saving.resuming import resumable
@@ -78,8 +76,7 @@ def simulate(
             "polarized". The command `langevin-school models NAME` lists the starts of any model,
             with its default first. You may also give a pair of arrays (positions, velocities),
             each on (fish, axis); those and any other variables by name, in a dictionary; or for an
-            `SDE` the values of its variables, as {"m": 0.2} or
-            "m=0.2".
+            `SDE` the values of its variables, as {"m": 0.2} or "m=0.2".
         record_every: The steps between two records. The default keeps at most about 10,000.
         trajectories: Whether to record every fish's `position` and `velocity` too, and any other
             variable q of the state as `q_trajectory`.
@@ -93,9 +90,8 @@ def simulate(
         progress: Whether to show a progress bar, and to say how long the run will take if that is
             over a minute.
         out: A file in which to save the run, as `save` does; a .csv or .gsd file implies
-            `trajectories`.
-            The work is also saved as it goes, so the same call resumes after an interruption. By
-            default nothing is saved.
+            `trajectories`. The work is also saved as it goes, so the same call resumes after an
+            interruption. By default nothing is saved.
 
     Returns:
         A dataset with each observable on (replica, time). With `trajectories` it also has
@@ -114,7 +110,9 @@ def simulate(
         >>> bool(run["polarization"].isel(time=-1).mean() > 0.5)  # the fish have lined up
         True
     """
-    options = PlanOptions(
+    plan = make_plan(
+        model,
+        n,
         time=time,
         steps=steps,
         dt=dt,
@@ -129,18 +127,17 @@ def simulate(
     )
     path = None if out is None else Path(out)
     with simulation(
-        model, n, options, path, check_step=check_step, workers=workers, progress=progress
+        plan, path, any_seed=seed is None, check_step=check_step, workers=workers, progress=progress
     ) as run:
         return run
 
 
 @contextmanager
 def simulation(
-    model: Model,
-    n: int | None,
-    options: PlanOptions,
+    asked: Plan,
     out: Path | None,
     *,
+    any_seed: bool,
     check_step: bool,
     workers: int | None,
     progress: bool,
@@ -148,27 +145,30 @@ def simulation(
 ) -> Iterator[xr.Dataset]:
     """Make and yield a run. It is saved as `out` after the block, which may print it.
 
-    If it `is_averaged` there, or is to be saved, the memory for that is checked before it begins.
+    With `any_seed`, unfinished work is resumed whatever its seed, which replaces that of `asked`.
+    If the run `is_averaged` in the block, or is to be saved, the memory for that is checked first.
     """
     from langevin_school.runs.saving import storage  # which loads xarray
     from langevin_school.tracks import write
 
+    model = asked.model
     is_table = out is not None and out.suffix.lower() in write.WRITERS
     if out is not None and out.suffix.lower() == ".gsd":
         write.check_gsd(model.has_fish)
-    asked = _planned(model, n, {**options, "trajectories": options["trajectories"] or is_table})
+    asked = replace(asked, trajectories=asked.trajectories or is_table)
+    asked.check_runnable()
     # A netCDF file is built in memory. Saving and averaging come in turn, so the larger counts.
     saving = 1.25 * asked.output_bytes if out and not is_table else 0.0
     averaging = asked.averaging_bytes if is_averaged or check_step else 0.0
     later = max(saving, averaging)
     code = OwnCode.of(model, asked.functions)  # as it is before it has run
-    with resumable(asked, code, out, any_seed=options["seed"] is None) as (plan, checkpoints):
+    with resumable(asked, code, out, any_seed) as (plan, checkpoints):
 
         def make(stage: Plan) -> xr.Dataset:
             ensemble = Ensemble(stage, workers, checkpoints, later)
             # The check at half the step, which is twice the work, is sure to follow.
             times = 3 if check_step and stage is plan else 1
-            return as_dataset(stage, _completed(ensemble, times, progress))
+            return as_dataset(stage, ensemble.completed_with_bar(model.name, progress, times))
 
         run = at_converged_step(plan, make) if check_step else make(plan)
         if code:
@@ -182,35 +182,16 @@ def simulation(
             yield run
 
 
-def averaged(
-    model: Model, n: int | None, options: PlanOptions, workers: int | None
-) -> tuple[Plan, Summary]:
-    """Run a model with a progress bar, and return only its plan and what `summarize` would give.
+def averaged(plan: Plan, workers: int | None) -> Summary:
+    """Run a plan with a progress bar, and return only what `summarize` would give.
 
     It makes no dataset, since loading xarray would be a third of the time of a short run.
     """
-    plan = _planned(model, n, options)
-    output = _completed(Ensemble(plan, workers, later=plan.averaging_bytes), 1, progress=True)
+    plan.check_runnable()
+    ensemble = Ensemble(plan, workers, later=plan.averaging_bytes)
+    output = ensemble.completed_with_bar(plan.model.name, show=True)
     _warn_of_doubts(plan, output)
-    return plan, summary_of(averages_in(plan, output))
-
-
-def _planned(model: Model, n: int | None, options: PlanOptions) -> Plan:
-    plan = make_plan(model, n, **options)
-    plan.default_step  # noqa: B018 - its pilot run refuses a model that cannot be run
-    return plan
-
-
-def _completed(ensemble: Ensemble, times: int, progress: bool) -> dict[str, Array]:
-    """Run an ensemble to its end, and return its records. The forecast is for `times` its work."""
-    plan, name = ensemble.plan, ensemble.plan.model.name
-    steps = plan.steps * plan.replicas
-    if ensemble.steps_done and progress:
-        note(f"{name}: resumed at {ensemble.steps_done / steps:.0%}, with the seed {plan.seed}")
-    left = times * steps - ensemble.steps_done
-    of_each_thread = plan.work * left / steps / local_threads(ensemble.threads)
-    with progress_bar(name, left, progress, work=of_each_thread) as report:
-        return ensemble.completed(report)
+    return summary_of(averages_in(plan, output))
 
 
 def _warn_of_doubts(plan: Plan, run: Mapping[Any, Any]) -> None:

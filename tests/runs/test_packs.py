@@ -9,9 +9,8 @@ import langevin_school as ls
 from langevin_school.integrators.one_pass_source import CHUNK
 from langevin_school.observables.frames import Frames
 from langevin_school.observables.registry import OBSERVABLES
-from langevin_school.runs.packing import in_packs, pack_width
 from langevin_school.runs.plan import make_plan
-from langevin_school.runs.replica import Runner, empty_output
+from langevin_school.runs.replica import Runner, empty_output, in_packs, pack_width
 
 NIWA = ls.Niwa(kappa=1, omega=1)
 FROM_SUMS = [name for name, each in OBSERVABLES.items() if each.from_sums]

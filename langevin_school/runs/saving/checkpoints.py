@@ -10,7 +10,7 @@ import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple, NotRequired, TypedDict, cast
+from typing import NamedTuple, TypedDict, cast
 
 import numpy as np
 
@@ -30,14 +30,19 @@ _PIECE = 2**24  # bytes of records in one entry
 _MOST_STALE = 2**24  # bytes of states that are not worth clearing away
 
 
-class _About(TypedDict):
-    """The metadata of a journal entry. It has either `records` or `done`."""
+class _Place(TypedDict, total=False):
+    """The part of a replica that a journal entry holds. It has either `records` or `done`."""
+
+    records: list[int]  # the first that it holds, and the one after the last
+    done: int  # the steps after which the replica was in the state that it holds
+
+
+class _About(_Place):
+    """The metadata of a journal entry."""
 
     steps: int  # of the whole run
     replica: int
     processor: str
-    records: NotRequired[list[int]]  # the first that it holds, and the one after the last
-    done: NotRequired[int]  # the steps after which the replica was in the state that it holds
 
 
 class _SavedState(NamedTuple):
@@ -100,20 +105,11 @@ class Checkpoints:
         last = self._states.get((about["steps"], about["replica"]))
         return last is None or last.done == about["done"]
 
-    def add_state(self, plan: Plan, replica: int, done: int, state: Sequence[Array]) -> None:
-        about = _About(steps=plan.steps, replica=replica, processor=processor(), done=done)
-        self._add(plan, about, state)
-
-    def add_records(self, plan: Plan, replica: int, first: int, last: int, values: Array) -> bool:
-        """Append a replica's records to the journal, and return whether that worked."""
-        about = _About(
-            steps=plan.steps, replica=replica, processor=processor(), records=[first, last]
-        )
-        return self._add(plan, about, [values])
-
-    def _add(self, plan: Plan, about: _About, arrays: Sequence[Array]) -> bool:
+    def add(self, plan: Plan, replica: int, place: _Place, *arrays: Array) -> bool:
+        """Append a replica's state or records to the journal, and return whether that worked."""
+        about = _About(steps=plan.steps, replica=replica, processor=processor(), **place)
         self.processors.add(about["processor"])
-        whose = plan.steps, about["replica"]
+        whose = plan.steps, replica
         try:
             with self._lock:
                 size = self.journal.add(about, *arrays)
@@ -186,9 +182,8 @@ class Bookmark:
             last = min(count, self.records + in_a_piece)
             parts = self._parts(output, self.records, last)
             values = np.concatenate([np.empty(0), *(part.ravel() for part in parts)])
-            if not self.checkpoints.add_records(
-                self.plan, self.replica, self.records, last, values
-            ):
+            place = _Place(records=[self.records, last])
+            if not self.checkpoints.add(self.plan, self.replica, place, values):
                 return False
             self.records = last
         return True
@@ -263,7 +258,7 @@ class Saver:
             snapshot = stepper.snapshot()
             for lane, mark in enumerate(self.marks):
                 state = self._state(lane, snapshot, output, done)
-                self.checkpoints.add_state(self.plan, mark.replica, done, state)
+                self.checkpoints.add(self.plan, mark.replica, _Place(done=done), *state)
         spent = time.monotonic() - now
         risked = min(_RISKED * (now - self._began), _LONGEST_WAIT)
         self._due = now + max(_SHORTEST_WAIT, risked, spent / _OVERHEAD)

@@ -4,10 +4,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import TypedDict
 
 from langevin_school.core import files
-from langevin_school.core.documents import Parameters
+from langevin_school.core.documents import Document
 from langevin_school.core.errors import DivergenceError, ResumableError, alert
 from langevin_school.runs.own_code import OwnCode
 from langevin_school.runs.plan import Plan, plain_start
@@ -15,45 +14,27 @@ from langevin_school.runs.saving.checkpoints import Checkpoints
 from langevin_school.runs.saving.journal import Journal
 
 
-class _RunSettings(TypedDict):
+def _settings(plan: Plan, code: OwnCode | None) -> Document:
     """The settings that decide the records. The burn-in only says which of them are averaged.
 
     A journal holds a digest of these, so a change here would keep older work from being resumed.
     """
-
-    kind: str
-    model: str
-    parameters: Parameters
-    n: int
-    steps: int
-    dt: float
-    record_every: int
-    replicas: int
-    observe: tuple[str, ...]
-    method: str
-    trajectories: bool
-    start: object
-    code: str | None
-    seed: str
-
-
-def _settings(plan: Plan, code: OwnCode | None) -> _RunSettings:
-    return _RunSettings(
-        kind="run",
-        model=plan.model.name,
-        parameters=plan.model.parameters,
-        n=plan.n,
-        steps=plan.steps,
-        dt=plan.dt,
-        record_every=plan.record_every,
-        replicas=plan.replicas,
-        observe=plan.observe,
-        method=plan.method,
-        trajectories=plan.trajectories,
-        start=plain_start(plan.start),
-        code=code.digest if code else None,
-        seed=str(plan.seed),
-    )
+    return {
+        "kind": "run",
+        "model": plan.model.name,
+        "parameters": plan.model.parameters,
+        "n": plan.n,
+        "steps": plan.steps,
+        "dt": plan.dt,
+        "record_every": plan.record_every,
+        "replicas": plan.replicas,
+        "observe": plan.observe,
+        "method": plan.method,
+        "trajectories": plan.trajectories,
+        "start": plain_start(plan.start),
+        "code": code.digest if code else None,
+        "seed": str(plan.seed),
+    }
 
 
 @contextmanager

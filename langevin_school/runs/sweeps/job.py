@@ -21,11 +21,9 @@ from langevin_school.models import provenance
 from langevin_school.observables.own import Functions
 from langevin_school.runs.ensemble import check_memory
 from langevin_school.runs.executors.pool import Tick
-from langevin_school.runs.options import Start, Timing
 from langevin_school.runs.own_code import OwnCode
-from langevin_school.runs.packing import in_packs, pack_width
 from langevin_school.runs.plan import Plan, as_observe, make_plan, plain_start, power_of
-from langevin_school.runs.replica import Runner, empty_output
+from langevin_school.runs.replica import Runner, empty_output, in_packs, pack_width
 from langevin_school.runs.summary import samples_in, step_bias, well_sampling
 from langevin_school.runs.sweeps.grid import Grid
 from langevin_school.runs.variation import Variation
@@ -40,13 +38,6 @@ _KEPT = len(ReplicaStatistics._fields) + 3 + 4
 _CACHED = ("_chains", "corner_plans")  # of a job, and not sent to another process
 _RECORDS = 250  # enough for a time average
 _MANY_CHAINS = 32  # with fewer, each replica is a task of its own, to keep every worker busy
-
-
-class PointOptions(Timing):
-    """The options of `make_plan` that a job hands on as they are."""
-
-    method: str
-    start: Start
 
 
 class Summaries(NamedTuple):
@@ -66,7 +57,7 @@ class Job:
     """
 
     grid: Grid
-    options: PointOptions
+    options: Document  # those of `make_plan` that are handed on as they are
     observe: tuple[str, ...]
     replicas: int
     hysteresis: str | None

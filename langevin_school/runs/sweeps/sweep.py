@@ -2,11 +2,11 @@
 
 import json
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple, TypedDict, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -22,7 +22,7 @@ from langevin_school.observables.registry import attributes_of
 from langevin_school.runs.executors import cluster, pool
 from langevin_school.runs.executors.cluster import DaskClient
 from langevin_school.runs.executors.progress import progress_bar
-from langevin_school.runs.options import Over, PlanOptions, Start
+from langevin_school.runs.options import Over, Start, Timing
 from langevin_school.runs.own_code import OwnCode
 from langevin_school.runs.plan import Plan, make_plan
 from langevin_school.runs.replica import Runner, empty_output
@@ -30,7 +30,7 @@ from langevin_school.runs.saving import storage
 from langevin_school.runs.saving.journal import Journal
 from langevin_school.runs.sweeps import needs
 from langevin_school.runs.sweeps.grid import Grid
-from langevin_school.runs.sweeps.job import EXTRAS, Job, PointOptions, Summaries
+from langevin_school.runs.sweeps.job import EXTRAS, Job, Summaries
 from langevin_school.runs.variation import Variation
 from langevin_school.stats.series import LONG_ENOUGH
 
@@ -46,14 +46,6 @@ class _Execution(NamedTuple):
     report_work: pool.Tick | None = None  # is told of the work in place of the progress bar
 
 
-class _AboutTask(TypedDict):
-    """What the journal holds of a task, beside its values."""
-
-    task: int
-    failure: str
-    processor: str
-
-
 def _check_names(grid: Grid, observe: Sequence[str], hysteresis: str | None) -> None:
     """Refuse a parameter or an observable whose name would clash with another in the result."""
     ours = {"replica", "failure", "unsettled", *EXTRAS, *(["direction"] if hysteresis else [])}
@@ -66,12 +58,7 @@ def _check_names(grid: Grid, observe: Sequence[str], hysteresis: str | None) -> 
             raise InputError(f"{name} is both swept and observed, and a result cannot hold both")
 
 
-def _as_float(value: Any) -> Any:
-    """A checked number or its text in one form, so that 5, 5.0 and "5" are the same setting."""
-    return None if value is None else float(value)
-
-
-def _job(grid: Grid, hysteresis: str | None, options: PlanOptions) -> Job:
+def _job(grid: Grid, hysteresis: str | None = None, **options: Any) -> Job:
     """Check the options once, on a corner of the grid, so that no point fails because of them."""
     plans, errors = [], []
     for corner in (0, grid.size - 1):
@@ -87,15 +74,13 @@ def _job(grid: Grid, hysteresis: str | None, options: PlanOptions) -> Job:
     for plan in plans:
         plan.warn_of_long_step()
     first = plans[0]
-    of_each_point = PointOptions(
-        time=_as_float(options.get("time")),
-        steps=_as_float(options.get("steps")),
-        dt=_as_float(options.get("dt")),
-        burn_in=_as_float(options.get("burn_in")),
-        record_every=_as_float(options.get("record_every")),
-        method=first.method,
-        start=first.start if isinstance(first.start, str) else options["start"],
-    )
+    # The numbers become floats, so that 5, 5.0 and "5" are the same setting.
+    timing = {name: options.get(name) for name in Timing.__annotations__}
+    of_each_point = {
+        **{name: None if value is None else float(value) for name, value in timing.items()},
+        "method": first.method,
+        "start": first.start if isinstance(first.start, str) else options["start"],
+    }
     observe = tuple(dict.fromkeys(name for plan in plans for name in plan.observe))
     if options.get("observe") is None:
         # A fixed `speed` that is swept, say, need not be measured too.
@@ -203,17 +188,14 @@ class _Gathered:
 def _compute(job: Job, journal: Journal | None, execution: _Execution) -> xr.Dataset:
     """Run the tasks that the journal lacks, adding each to it."""
     gathered = _Gathered(job)
-    for entry in journal.entries() if journal else ():
-        about = cast(_AboutTask, entry.about)
-        gathered.enter(
-            about["task"], Summaries(entry.arrays[0], about["failure"], about["processor"])
-        )
+    for about, (values,) in journal.entries() if journal else ():
+        gathered.enter(about["task"], Summaries(values, about["failure"], about["processor"]))
     if execution.progress and not gathered.waiting.all():
         note(f"sweep: resumed at {1 - gathered.waiting.mean():.0%}, with the seed {job.seed}")
 
     def done(task: int, found: Summaries) -> None:
         if journal:
-            about = _AboutTask(task=task, failure=found.failure, processor=found.processor)
+            about = {"task": task, "failure": found.failure, "processor": found.processor}
             journal.add(about, found.values)
         gathered.enter(task, found)
 
@@ -243,12 +225,6 @@ def _settings(job: Job) -> Document:
     return {"kind": "sweep"} | job.settings()
 
 
-def _job_of(grid: Grid, options: Mapping[str, object]) -> Job:
-    of_a_run = dict(options)
-    hysteresis = cast(str | None, of_a_run.pop("hysteresis", None))
-    return _job(grid, hysteresis, cast(PlanOptions, of_a_run))
-
-
 @contextmanager
 def _execution_for(
     job: Job, scheduler: str | DaskClient | None, **how: Any
@@ -261,7 +237,7 @@ def _execution_for(
 
 def varied_sweep(
     grid: Grid,
-    options: Mapping[str, object],
+    options: Document,
     variation: Variation,
     scheduler: str | DaskClient | None,
     **how: Any,
@@ -271,7 +247,7 @@ def varied_sweep(
     `options` are those of `sweep`, as the user gave them. They are checked here. `how` holds the
     `_Execution`, but for the client.
     """
-    job = replace(_job_of(grid, options), variation=variation)
+    job = replace(_job(grid, **options), variation=variation)
     with _execution_for(job, scheduler, **how) as execution:
         return _compute(job, None, execution)
 
@@ -279,7 +255,7 @@ def varied_sweep(
 @contextmanager
 def unsaved_sweep(
     grid: Grid,
-    options: Mapping[str, object],
+    options: Document,
     out: Path | None,
     scheduler: str | DaskClient | None,
     **how: Any,
@@ -288,7 +264,7 @@ def unsaved_sweep(
 
     Unfinished work of other settings is set aside. The arguments are as for `varied_sweep`.
     """
-    job = _job_of(grid, options)
+    job = _job(grid, **options)
     with ExitStack() as until_saved:
         with _execution_for(job, scheduler, **how) as execution:
             journal = Journal(out) if out else None
@@ -421,7 +397,9 @@ def sweep(
         >>> (result["polarization"].mean("replica") > 0.5).values  # noise destroys the order
         array([ True, False])
     """
-    options = PlanOptions(
+    job = _job(
+        Grid.checked(model, over, n),
+        hysteresis,
         time=time,
         steps=steps,
         dt=dt,
@@ -433,7 +411,6 @@ def sweep(
         record_every=record_every,
         seed=seed,
     )
-    job = _job(Grid.checked(model, over, n), hysteresis, options)
     with _execution_for(job, scheduler, workers=workers, progress=progress) as execution:
         if scheduler is None and job.code:
             _try_own_code(job)
