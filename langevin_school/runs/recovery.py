@@ -212,7 +212,7 @@ def recovery(
         tick(1)
 
     with progress_bar("recovering", times.size, progress) as report:
-        pool.run_all(work, np.ndindex(times.shape), pool.worker_count(workers), report)
+        pool.run_all(work, np.ndindex(times.shape), workers, report)
     variables: Variables = {
         "recovery_time": (("distance", "trial"), times, {"units": "time"}),
         "recovered": ("distance", np.isfinite(times).mean(axis=1)),

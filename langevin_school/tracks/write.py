@@ -7,6 +7,7 @@ import xarray as xr
 
 from langevin_school.core import files, results
 from langevin_school.core.errors import InputError
+from langevin_school.stats.series import ends_early
 from langevin_school.tracks.formats import gsd
 
 _MARGIN = 1.05  # times the range of the positions: the box that GSD needs where there is none
@@ -30,7 +31,7 @@ def write_table(run: xr.Dataset, path: Path) -> None:
     if "position" not in run or "replica" not in run.dims:
         raise InputError("only a run with trajectories can be saved as csv")
     times = run["time"].values
-    early = len(times) > 2 and not np.isclose(times[-1] - times[-2], times[1] - times[0])
+    early = ends_early(np.diff(times))
     position = run["position"].transpose("replica", "time", "fish", "axis").values
     position = position[:, : len(times) - early]
     several, (frames, n, dim) = len(position) > 1, position.shape[1:]

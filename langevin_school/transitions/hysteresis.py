@@ -16,7 +16,7 @@ from langevin_school.core.errors import NotApplicableError
 from langevin_school.core.estimate import ALLOWED_BIAS, Estimate
 from langevin_school.models.base import Model
 from langevin_school.runs.budget import Budget, replica_means
-from langevin_school.runs.executors.pool import Tick, run_all, worker_count
+from langevin_school.runs.executors.pool import Tick, run_all
 from langevin_school.stats.means import mean_of
 from langevin_school.transitions.ladder import Ladder
 
@@ -116,13 +116,11 @@ def _in_parallel(
     budget: Budget, label: str, count: int, measure: Callable[[Budget, int], float]
 ) -> Array:
     """Make `count` measurements, each on one thread and with random numbers of its own."""
-    found = np.empty(count)
 
-    def work(index: int, tick: Tick) -> None:
-        found[index] = measure(replace(budget.named(label, index), workers=1, tick=tick), index)
+    def work(index: int, tick: Tick) -> float:
+        return measure(replace(budget.named(label, index), workers=1, tick=tick), index)
 
-    run_all(work, range(count), worker_count(budget.workers), budget.report_work)
-    return found
+    return np.array(run_all(work, range(count), budget.workers, budget.report_work))
 
 
 def middle_of(a: float, b: float) -> float:

@@ -230,3 +230,12 @@ def test_the_rate_of_headings_is_the_measured_one(scale_the_noise, factor, holds
 def test_compare_confirms_a_linear_drag_with_alignment():
     model = ls.School(thrust=-1, align=2, noise=0.5, noise_time=0.7, dim=2)
     assert [each.verdict for each in ls.compare(model, 4, seed=1, effort=0.3)] == ["confirmed"] * 3
+
+
+@pytest.mark.parametrize("model", [ls.School(speed=1, align=1, noise=0.2, dim=2), ls.Niwa()])
+def test_a_theory_of_few_fish_does_not_pass_on_the_states_of_many(model):
+    theories = ls.claims.theories_for(model, 8)
+    for states in (theories.branches, theories.transitions):
+        assert states("mean_field")
+        with pytest.raises(ls.claims.NotApplicableError, match="finite_n"):
+            states("finite_n")

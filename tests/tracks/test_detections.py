@@ -99,6 +99,12 @@ def test_a_dense_school_keeps_its_identities(read):
     assert read(run["position"][0].values).sizes["fish"] == 8
 
 
+def test_no_step_is_too_long_for_fish_without_identities(read, long):
+    tracks = read(long.assign(id=range(160)), "only their places", columns="id=none")
+    with pytest.raises(ls.InputError, match="max_step needs identities"):
+        ls.curves(tracks, max_step=3)
+
+
 def test_a_number_for_each_row_is_no_identity(read, long, walk):
     table = long.assign(id=range(160))
     with pytest.raises(ls.InputError, match="id=none"):

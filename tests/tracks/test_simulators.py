@@ -270,5 +270,5 @@ def test_gsd_is_refused_before_the_run_if_it_cannot_be_written(refused, monkeypa
     Path("t.xyz").write_text("1\n\nA 1 2 3\n")
     for name in ("gsd.hoomd", "ase.io.extxyz"):
         monkeypatch.setitem(sys.modules, name, None)
-    assert "[simulators]" in refused("simulate vicsek --steps 1e9 --out a.gsd")
+    assert "[simulators]" in refused("simulate vicsek --n 5 --steps 1e9 --out a.gsd")
     assert "[simulators]" in refused("analyze t.xyz")

@@ -47,6 +47,24 @@ def test_a_sweep_may_mix_numbers_and_formulas(tmp_path):
     assert (outcome.verdict, outcome.chart.xlabel) == ("confirmed", "point of the sweep")
 
 
+@pytest.mark.parametrize(("thrust", "exact"), [("-1", 1.0), ('"-2 + 0*s"', 0.5)])
+def test_a_claim_picks_a_number_or_a_formula_from_a_mixed_sweep(tmp_path, thrust, exact):
+    (tmp_path / "a.toml").write_text(
+        f"""
+        model = {{ name = "school", noise = 0.5, dim = 2 }}
+        sweep = {{ thrust = [-1, "-2 + 0*s"] }}
+        run = {{ n = 8, time = 2000 }}
+        [[claims]]
+        observable = "speed_sq"
+        where = {{ thrust = {thrust} }}
+        prediction = {exact}
+        tolerance = "10%"
+        """
+    )
+    (outcome,) = ls.run_study(tmp_path / "a.toml", seed=1)
+    assert outcome.verdict == "confirmed"
+
+
 def test_reports_keep_text_as_text_and_a_wrong_claim_fails(command):
     Path("a.toml").write_text(STUDY.replace(" * (1 - 1/n)", ""))
     done = command("run a.toml --json")

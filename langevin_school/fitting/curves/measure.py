@@ -100,12 +100,13 @@ def _of_a_run(run: xr.Dataset) -> _Source:
 def _of_tracks(tracks: xr.Dataset, tank: float | str | None, max_step: float | None) -> _Source:
     if "position" not in tracks:
         raise InputError("a polarization series has no positions, so it has no curves")
+    stated, has_identities = stated_velocity(tracks), not is_anonymous(tracks)
+    if max_step is not None and not has_identities:
+        raise InputError("max_step needs identities, since a step is that of one fish")
     recording = Recording.of(tracks, max_step)
     space, placement, remark, _ = placed_space(recording, tank)
     recording = replace(recording, placement=placement)
     parts = _parts(recording.frames, _BLOCKS, tracks.sizes["fish"])
-
-    stated, has_identities = stated_velocity(tracks), not is_anonymous(tracks)
 
     def motion(frames: range) -> Motion:
         found = recording.motion(frames)
@@ -268,17 +269,15 @@ def curves(
     samples = [make() for make in given.blocks[:: math.ceil(len(given.blocks) / 3)]]
     binning = Binning.of(samples, given.frames, given.dt, given.space, bins, max_distance)
     del samples
-    sums: dict[int, Sums] = {}
     partners = _partners(given, _WELL_MIXED * binning.spacing)
 
-    def work(block: int, tick: pool.Tick) -> None:
+    def work(block: int, tick: pool.Tick) -> Sums:
         partner = Partner(given.blocks[partners[block]](), given.replicas > 1) if partners else None
-        sums[block] = binning.sums_of(given.blocks[block](), _PAIRS / len(given.blocks), partner)
+        return binning.sums_of(given.blocks[block](), _PAIRS / len(given.blocks), partner)
 
-    pool.run_all(work, range(len(given.blocks)), pool.worker_count(workers), lambda amount: None)
+    sums = pool.run_all(work, range(len(given.blocks)), workers)
     parts = np.array_split(np.arange(len(sums)), min(len(sums), _MOST_BLOCKS))
-    groups = [part.tolist() for part in parts]
-    blocks = Blocks.of([Blocks.of([sums[k] for k in each]).total for each in groups], given.in_time)
+    blocks = Blocks.of([Blocks.of([sums[k] for k in each]).total for each in parts], given.in_time)
     found = binning.curves(blocks)
     if not given.has_identities:  # then no fish can be followed
         x, band = found["mean_squared_displacement"]

@@ -199,9 +199,8 @@ def simulate_observed(
     )
     limit, at_once = _RUNAWAY**2 * observation.mean_square_speed, max(1, int(_CALL / cost))
     blank = partial(empty_frames, model.state_variables, n)
-    found: dict[int, tuple[list[Measured], Motion]] = {}
 
-    def work(replica: int, tick: pool.Tick) -> None:
+    def work(replica: int, tick: pool.Tick) -> tuple[list[Measured], Motion]:
         stream = Stream(budget.seed, 0, replica)
         of_observation = Stream(budget.seed, 1, replica).for_start()
         state = start or model.start(n, model.starts[0], stream.for_start())
@@ -213,9 +212,9 @@ def simulate_observed(
                 wrapped(simulation.record(length), model.period), segment, of_observation
             )
             seen.append(measure(view))
-        found[replica] = seen, view
+        return seen, view
 
     total = schedule.replicas * (sum(waits) + sum(lengths))
     with progress_bar("simulating the fit", total, progress) as report:
-        pool.run_all(work, range(schedule.replicas), pool.worker_count(budget.workers), report)
-    return [found[replica][0] for replica in range(schedule.replicas)], found[0][1], schedule
+        found = pool.run_all(work, range(schedule.replicas), budget.workers, report)
+    return [seen for seen, _ in found], found[0][1], schedule

@@ -156,24 +156,23 @@ class Pass:
 
     def summed(self, trial: TrialModel, sums_of: Callable[[Residuals], Sums]) -> Blocks:
         """Add up by block of time what `sums_of` gives on (frame, ...), with its "samples"."""
-        covered, found = self._covered, dict[range, Sums]()
+        covered = self._covered
 
-        def work(frames: range, tick: pool.Tick) -> None:
+        def work(frames: range, tick: pool.Tick) -> Sums:
             with np.errstate(all="ignore"):
                 of_frames = sums_of(Residuals(self.read(frames), trial))
             # A frame's block follows from its rank among the covered frames, and not from its time,
             # so that the blocks are of one size whatever lies between the chunks.
             ranks = covered.searchsorted(frames)
             blocks = np.minimum(ranks * BLOCKS // len(covered), BLOCKS - 1)
-            found[frames] = in_blocks(of_frames, blocks, BLOCKS)
+            return in_blocks(of_frames, blocks, BLOCKS)
 
         seen = self.regression.recording.detection_counts.seen
         chunks = [each for each in self.chunks if seen[each].any()]
         if not len(covered) or not chunks:
             raise InputError(f"a fit needs {FEWEST_FRAMES} usable frames, and there are 0")
         threads = local_threads(self.regression.workers, _THREADS)
-        pool.run_all(work, chunks, threads, lambda amount: None)
         # Added up in the order of the chunks, so that the threads cannot change the rounding.
-        by_block = Blocks.of([found[each] for each in chunks]).total
+        by_block = Blocks.of(pool.run_all(work, chunks, threads)).total
         has_samples = by_block["samples"] > 0
         return Blocks({name: each[has_samples] for name, each in by_block.items()})

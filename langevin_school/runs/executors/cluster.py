@@ -252,4 +252,4 @@ def run_each(
         with lock:
             done(task, result)
 
-    pool.run_all(serve, tasks, pool.worker_count(workers), report)
+    pool.run_all(serve, tasks, workers, report)

@@ -5,11 +5,12 @@ import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from contextvars import copy_context
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from langevin_school.core import checks
 
 Task = TypeVar("Task")
+Result = TypeVar("Result")
 Tick = Callable[[float], None]  # reports work done; raises if the work should stop
 
 
@@ -21,10 +22,17 @@ def worker_count(workers: int | None) -> int:
 
 
 def run_all(
-    work: Callable[[Task, Tick], None], tasks: Iterable[Task], workers: int, report: Tick
-) -> None:
-    """Call `work` on each task. The first error, or Ctrl-C, stops the rest at their next tick."""
+    work: Callable[[Task, Tick], Result],
+    tasks: Iterable[Task],
+    workers: int | None,
+    report: Tick = lambda amount: None,
+) -> list[Result]:
+    """Call `work` on each task, and return the results in the order of the tasks.
+
+    The first error, or Ctrl-C, stops the rest at their next tick.
+    """
     pending, lock, stop = iter(tasks), threading.Lock(), threading.Event()
+    workers, results = worker_count(workers), list[Any]()
 
     def tick(amount: float) -> None:
         if stop.is_set():
@@ -36,10 +44,11 @@ def run_all(
             while not stop.is_set():
                 with lock:
                     try:
-                        task = next(pending)
+                        task, place = next(pending), len(results)
                     except StopIteration:
                         return
-                work(task, tick)
+                    results.append(None)
+                results[place] = work(task, tick)
         except CancelledError:
             if not stop.is_set():  # by a pool around this one
                 stop.set()
@@ -56,6 +65,7 @@ def run_all(
             pass
         for future in futures:
             future.result()
+        return results
     finally:
         stop.set()
         pool.shutdown(wait=False)  # a worker may be in the compiler, which cannot be interrupted

@@ -106,10 +106,11 @@ def model_for(name: str, fixed: Mapping[str, object], swept: Over) -> Model:
 
 def place_of(name: str, values: Sequence[Any], wanted: Any, nearest: bool = False) -> int:
     """The index of a value on an axis. It must be there, to rounding, unless `nearest` is set."""
-    if isinstance(values[0], str):
+    numbers = np.array([np.nan if isinstance(each, str) else each for each in values], float)
+    if np.isnan(numbers).all() or (isinstance(wanted, str) and wanted in values):
         return values.index(checks.choice(f"value of {name}", wanted, values))
     wanted = checks.number(name, wanted)
-    place = int(np.abs(np.subtract(values, wanted)).argmin())
+    place = int(np.nanargmin(np.abs(numbers - wanted)))
     if not (nearest or math.isclose(values[place], wanted, rel_tol=1e-5)):
         raise InputError(f"{name} is never {wanted:g} here; the nearest is {values[place]:.7g}")
     return place

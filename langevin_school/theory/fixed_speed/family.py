@@ -84,7 +84,7 @@ class FixedSpeedTheories(SchoolFamily):
         return self.coupling * self.speed**2 / self.dim
 
     def rest_growth(self, theory: str) -> float:
-        if theory != "mean_field":
+        if theory not in self.with_branches:
             return super().rest_growth(theory)
         return (self.dim - 1) * self.coupling / self.dim - self.turning
 
@@ -99,6 +99,8 @@ class FixedSpeedTheories(SchoolFamily):
 
     def branches(self, theory: str) -> tuple[Branch, ...]:
         """The steady states. Free energy is per fish, in the noise's unit, and 0 in disorder."""
+        if theory not in self.with_branches:
+            return super().branches(theory)
         disorder = Branch(0.0, self.polarization == 0, 0.0)
         if disorder.stable:
             return (disorder,)
@@ -110,6 +112,8 @@ class FixedSpeedTheories(SchoolFamily):
         return disorder, Branch(self.speed * self.polarization, True, energy)
 
     def transitions(self, theory: str) -> tuple[Transition, ...]:
+        if theory not in self.with_branches:
+            return super().transitions(theory)
         return (Transition(self.critical_noise(), "continuous"),) if self.coupling > 0 else ()
 
     @property
