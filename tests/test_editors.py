@@ -16,12 +16,11 @@ from langevin_school.models.registry import MODELS, model_class
 each_model = pytest.mark.parametrize("model", [*map(model_class, MODELS)], ids=[*MODELS])
 
 
-def test_the_names_that_editors_read_are_the_public_ones():
-    module = ast.parse(Path(ls.__file__).read_text())
-    (branch,) = (node.body for node in module.body if isinstance(node, ast.If))
-    homes = {each.asname: node.module for node in branch for each in node.names}
-    assert homes.pop("claims") == "langevin_school"
-    assert homes == {name: getattr(ls, name).__module__ for name in ls.__all__[1:]}
+def test_every_name_that_editors_read_can_be_imported():
+    stub = ast.parse(Path(ls.__file__).with_suffix(".pyi").read_text())
+    names = sorted(each.asname for node in stub.body for each in node.names)
+    assert names == sorted(ls.__all__)
+    assert all(hasattr(ls, name) for name in names)
 
 
 def test_importing_the_package_loads_no_library():

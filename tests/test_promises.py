@@ -49,7 +49,7 @@ def arguments(function):
 def surface(command):
     """Everything that is promised, as lists of words."""
     found = {"names": list(ls.__all__)}
-    for name in ls.__all__[1:]:
+    for name in sorted(set(ls.__all__) - {"__version__", "claims"}):
         thing = getattr(ls, name)
         if inspect.isfunction(thing):
             found[name] = arguments(thing)

@@ -41,7 +41,7 @@ class RuntimeDocstrings(griffe.Extension):
 def _names_by_topic() -> dict[str, list[str]]:
     topic_of = {folder: page for page, topic in _TOPICS.items() for folder in topic.folders}
     found: dict[str, list[str]] = {page: [] for page in _TOPICS}
-    for name in (name for name in ls.__all__ if name != "__version__"):
+    for name in (name for name in ls.__all__ if name not in ("__version__", "claims")):
         found[topic_of[getattr(ls, name).__module__.split(".")[1]]].append(name)
     return found
 

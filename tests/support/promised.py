@@ -52,7 +52,7 @@ def things_in_claims():
 
 
 def public_things():
-    for name in ls.__all__[1:]:  # the first is the version
+    for name in sorted(set(ls.__all__) - {"__version__", "claims"}):
         yield from with_methods(name, getattr(ls, name))
     for name, thing in returned_classes().items():
         yield from with_methods(name, thing)
