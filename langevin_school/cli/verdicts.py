@@ -180,11 +180,12 @@ def run(
 
         langevin-school run speed.toml --seed 1
     """
+    from langevin_school.runs.sweeps.sweep import Execution
     from langevin_school.verdicts.studies.file import read_study
     from langevin_school.verdicts.studies.run import unsaved_study
 
     read_study(study)  # so that a faulty one leaves no folder behind
     folder = out or Path(f"{study.stem}-report")
     _prepare(folder)
-    with unsaved_study(study, folder, seed, scheduler, workers=workers, progress=True) as card:
+    with unsaved_study(study, folder, seed, Execution(workers, scheduler, progress=True)) as card:
         return _report(card, folder, json)

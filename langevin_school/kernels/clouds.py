@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from langevin_school.core.arrays import Array, Box
+from langevin_school.kernels.agents import principal, turned
 from langevin_school.kernels.cells import nearest_image, side_along
-from langevin_school.kernels.jit import compiled, inlined, lean
+from langevin_school.kernels.jit import compiled, lean
 
 
 @lean
@@ -46,18 +47,6 @@ def set_speeds(v: Array, uniform: Array, shares: Array, speeds: Array) -> None:
             v[axis, i] *= stretch
 
 
-@inlined
-def _cos_sin(turns: float) -> tuple[float, float]:
-    """The cosine and sine of 2 pi `turns`, to 1e-13, from the series for half the angle."""
-    angle = math.pi * (turns - np.rint(turns))
-    cosine, sine = 1.0, 1.0
-    for k in range(18, 0, -2):
-        cosine = 1.0 - angle * angle * (1 / (k * (k - 1))) * cosine
-        sine = 1.0 - angle * angle * (1 / (k * (k + 1))) * sine
-    sine *= angle
-    return cosine * cosine - sine * sine, 2.0 * sine * cosine
-
-
 @lean
 def gather_in_box(x: Array, box: Box, out: Array) -> None:
     """Write minimum-image offsets from the circular mean to `out`, on (frame, axis, particle)."""
@@ -66,7 +55,7 @@ def gather_in_box(x: Array, box: Box, out: Array) -> None:
         for axis in range(x.shape[1]):
             cosines, sines, side = 0.0, 0.0, side_along(box, axis)
             for i in range(n if side else np.uint64(0)):
-                cosine, sine = _cos_sin(x[frame, axis, i] / side)
+                cosine, sine = turned(1.0, 0.0, principal(x[frame, axis, i] * (2 * math.pi / side)))
                 cosines, sines = cosines + cosine, sines + sine
             middle = side * math.atan2(sines, cosines) / (2 * math.pi)
             for i in range(n):

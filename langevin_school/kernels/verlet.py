@@ -28,7 +28,8 @@ class Lists(NamedTuple):
     Block b has the rows of `others` from `ends[b]` to `ends[b + 1]`, with a column for each
     particle, so a row is one neighbour for each lane. One with no more neighbours lists itself.
 
-    `listed_at` and `clock` are the whole state: the rest can be rebuilt from them.
+    `listed_at` and `clock` are the whole state: the rest can be rebuilt from them. A checkpoint
+    keeps them, since they set the order of the sums.
     """
 
     listed_at: Array  # the positions, on (axis, particle), that the lists were made from

@@ -13,6 +13,7 @@ from langevin_school.core import checks
 from langevin_school.core.arrays import Array
 from langevin_school.core.documents import Parameters
 from langevin_school.core.errors import InputError
+from langevin_school.core.results import setting
 from langevin_school.core.state import POSITION, VELOCITY, State, Variable, position_and_velocity
 from langevin_school.kernels.noise import Stream
 from langevin_school.observables.frames import Frames
@@ -163,14 +164,7 @@ class Model(ABC):
         Returns:
             One line, such as "vicsek noise=0.5".
         """
-        words = []
-        for name, value in self._shown().items():
-            if name in without:
-                continue
-            text = f"{value:.12g}" if isinstance(value, float) else str(value)
-            words.append(
-                f"{name}={text}" if text.isalpha() or text != value else f'{name}="{text}"'
-            )
+        words = (setting(k, value) for k, value in self._shown().items() if k not in without)
         return " ".join([self.name, *words])
 
     def _shown(self) -> Parameters:

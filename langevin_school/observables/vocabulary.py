@@ -2,6 +2,7 @@
 
 The symbols are those of the derivations. V is the length of the school's mean velocity, and m is
 the order parameter of a sweep. All are plain Unicode that Matplotlib's default font has.
+They are not TeX, so a label reads the same in HTML, and a user's text is never read as mathematics.
 """
 
 # ruff: noqa: RUF001 - the Greek letters and the minus signs are meant

@@ -22,7 +22,7 @@ from langevin_school.runs.options import Over, RecordOptions, Sampling, Start, S
 from langevin_school.runs.plan import as_observe, checked_observables, make_plan
 from langevin_school.runs.summary import samples, settled
 from langevin_school.runs.sweeps.grid import Grid
-from langevin_school.runs.sweeps.sweep import varied_sweep
+from langevin_school.runs.sweeps.sweep import Execution, varied_sweep
 from langevin_school.runs.variation import Variation
 from langevin_school.stats.series import correlation
 
@@ -204,15 +204,9 @@ class Budget:
             A dataset with each observable's time average on (the swept parameters, replica).
         """
         own = self if self.variation == Variation() else self.named(self.variation)
-        return varied_sweep(
-            Grid.checked(model, over, n),
-            {**options, "seed": own.seed},
-            self.variation,
-            None,
-            workers=self.workers,
-            progress=False,
-            report_work=self.report_work,
-        )
+        execution = Execution(self.workers, report_work=self.report_work)
+        grid = Grid.checked(model, over, n)
+        return varied_sweep(grid, {**options, "seed": own.seed}, self.variation, execution)
 
     @staticmethod
     def default_step(model: Model, n: int, amplified: bool = True) -> float:

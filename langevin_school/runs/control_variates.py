@@ -27,7 +27,10 @@ def components(dim: int) -> list[str]:
 
 
 def noise_between_records(run: xr.Dataset) -> Array:
-    """The noise on V, as normal deviates of variance 1, on (replica, interval, axis)."""
+    """The noise on V, as normal deviates of variance 1, on (replica, interval, axis).
+
+    With any other variance, the control variates that are made from them would be biased.
+    """
     steps = np.diff(run["time"].values) / run.attrs["dt"]  # the last interval may be shorter
     path = run["noise_path"]
     return np.diff(path.values, axis=1) / np.sqrt(path.attrs["bodies"] * steps)[:, None]

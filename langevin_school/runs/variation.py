@@ -1,4 +1,7 @@
-"""Variations of a run, with a shorter step or the opposite start, to see if either matters."""
+"""Variations of a run, with a shorter step or the opposite start, to see if either matters.
+
+A `Budget` applies one to all its runs, so any experiment can be repeated without knowing of it.
+"""
 
 import math
 from dataclasses import dataclass, replace

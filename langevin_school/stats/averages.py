@@ -3,6 +3,8 @@
 `simulate`, `summarize`, sweeps, `judge`, studies and `compare` all average here. A *flaw* means
 that a 95% interval would not hold the true mean so often, and then none is given. A *doubt* leaves
 the interval standing, but says that the series cannot show that they have forgotten their start.
+
+Each replica gives a dozen numbers, so those that ran on different machines are judged together.
 """
 
 import math

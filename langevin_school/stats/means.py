@@ -85,6 +85,12 @@ def jackknife(statistic: Callable[[Array], Array | float], samples: Array) -> Es
     return jackknife_all(statistic, samples)[0]
 
 
+def covering(best: Estimate, *others: Estimate) -> Estimate:
+    """The `best` estimate, with an interval that covers those of the others too."""
+    lows, highs = zip(*((each.low, each.high) for each in (best, *others)), strict=True)
+    return Estimate(best.value, best.stderr, min(lows), max(highs))
+
+
 def largest_gap(estimates: Sequence[Estimate], targets: Sequence[float] | Array) -> Estimate:
     """Estimate the largest distance between measured points and a predicted curve.
 

@@ -1,4 +1,7 @@
-"""A step of a derivation: results to compute with, and the working that leads to them."""
+"""A step of a derivation: results to compute with, and the working that leads to them.
+
+The theories need only the results, so the working is written out only when it is asked for.
+"""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace

@@ -1,4 +1,7 @@
-"""What every reader returns: a row for each fish in each frame, as the file has them."""
+"""What every reader returns: a row for each fish in each frame, as the file has them.
+
+An array of all the fish in every frame stays where it was loaded: a long recording is not copied.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace

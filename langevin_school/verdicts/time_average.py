@@ -1,5 +1,6 @@
 """A verdict on the time average of a run that has already been made, here or elsewhere."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -23,8 +24,11 @@ _BLOCKS = 40  # of time, in the figure
 NOT_VARIED = "the run was judged as it is; a study would try a shorter step and another start first"
 
 
-def _chart(run: xr.Dataset, name: str, predicted: float) -> Chart:
-    """A chart of block averages after the burn-in, in which a drift would show."""
+def block_chart(run: xr.Dataset, name: str, predicted: Mapping[str, float], title: str) -> Chart:
+    """A chart of block averages after the burn-in, in which a drift would show.
+
+    Each of the `predicted` values is a line, labelled by its key.
+    """
     series = samples(run, name)
     times = recorded(run["time"]).values[-series.shape[1] :]
     if "uneven" in run.attrs:  # whose samples are means over equal times
@@ -32,8 +36,7 @@ def _chart(run: xr.Dataset, name: str, predicted: float) -> Chart:
     blocks = np.array_split(np.arange(len(times)), min(_BLOCKS, len(times)))
     rows = np.array([defined_mean(series[:, block]) for block in blocks])
     measured = points("measured", [times[block].mean() for block in blocks], over_replicas(rows))
-    title = str(run.attrs.get("label") or run.attrs.get("source") or name)
-    traces = [measured, Trace("y", "predicted", y=[predicted])]
+    traces = [measured, *(Trace("y", label, y=[value]) for label, value in predicted.items())]
     return Chart(title, label_in(run, "time"), label_in(run, name), traces)
 
 
@@ -81,10 +84,11 @@ def evidence_from(run: xr.Dataset, name: str, predicted: float) -> Evidence:
         remarks.append(f"{100 * missing:.2g}% of the records are missing, and were left out")
     if np.isfinite(series).any(axis=1).sum() == 1 and not flaws:
         remarks.append("with one replica, the error comes from the autocorrelation")
+    title = str(run.attrs.get("label") or run.attrs.get("source") or name)
     return Evidence(
         predicted,
         found.widened(bias).within(*range_of(run[name], run.attrs.get("n"))),
-        _chart(run, name, predicted),
+        block_chart(run, name, {"predicted": predicted}, title),
         warning="; ".join(remarks) or None,
         unsound=f"no verdict can rest on {name}: {'; '.join(flaws)}" if flaws else None,
     )

@@ -5,6 +5,8 @@ is accepted. It needs no locks.
 
 An entry is a marker, the length and the CRC-32 of its content, a CRC-32 of those, and the content:
 a line of JSON, and then arrays in NumPy's format. Nothing in it is ever executed.
+
+It is not a database: SQLite checks no value, loses all to one damaged page, and needs locks.
 """
 
 import io

@@ -37,13 +37,20 @@ from langevin_school.stats.series import LONG_ENOUGH
 _MOST_WARNINGS = 5  # of those that the points raise
 
 
-class _Execution(NamedTuple):
+class Execution(NamedTuple):
     """Where a sweep's tasks run, and how progress is reported. None of it changes a number."""
 
     workers: int | None
-    client: DaskClient | None
-    progress: bool
+    scheduler: Any = None  # the address of a Dask scheduler, or a client
+    progress: bool = False
     report_work: pool.Tick | None = None  # is told of the work in place of the progress bar
+
+    @contextmanager
+    def connected(self, job: Job) -> Iterator["Execution"]:
+        """Check that the job fits in memory, and put a client in place of any address."""
+        needs.check_memory(job, self.workers, is_local=self.scheduler is None)
+        with cluster.connected(self.scheduler) as client:
+            yield self._replace(scheduler=client)
 
 
 def _check_names(grid: Grid, observe: Sequence[str], hysteresis: str | None) -> None:
@@ -185,7 +192,7 @@ class _Gathered:
         return self.job.dataset(self.values, reasons, self.processors)
 
 
-def _compute(job: Job, journal: Journal | None, execution: _Execution) -> xr.Dataset:
+def _compute(job: Job, journal: Journal | None, execution: Execution) -> xr.Dataset:
     """Run the tasks that the journal lacks, adding each to it."""
     gathered = _Gathered(job)
     for about, (values,) in journal.entries() if journal else ():
@@ -199,11 +206,11 @@ def _compute(job: Job, journal: Journal | None, execution: _Execution) -> xr.Dat
             journal.add(about, found.values)
         gathered.enter(task, found)
 
-    workers = execution.workers
-    if execution.client is None:
+    workers, client = execution.workers, execution.scheduler
+    if client is None:
         workers = needs.useful_threads(job, workers)
     left, work = np.flatnonzero(gathered.waiting), needs.work_of_tasks(job)
-    total, threads = float(work[left].sum()), cluster.threads(execution.client, workers, len(left))
+    total, threads = float(work[left].sum()), cluster.threads(client, workers, len(left))
     bar = progress_bar("sweep", total, execution.progress, total / threads)
     with bar as report, held_warnings() as held:
         cluster.run_each(
@@ -211,7 +218,7 @@ def _compute(job: Job, journal: Journal | None, execution: _Execution) -> xr.Dat
             map(int, left),
             done,
             workers=workers,
-            client=execution.client,
+            client=client,
             report=execution.report_work or report,
             size=work.item,
             own_modules=job.code.modules if job.code else (),
@@ -225,40 +232,21 @@ def _settings(job: Job) -> Document:
     return {"kind": "sweep"} | job.settings()
 
 
-@contextmanager
-def _execution_for(
-    job: Job, scheduler: str | DaskClient | None, **how: Any
-) -> Iterator[_Execution]:
-    """Check that the job fits in memory, and connect to the cluster if there is one."""
-    needs.check_memory(job, how["workers"], is_local=scheduler is None)
-    with cluster.connected(scheduler) as client:
-        yield _Execution(client=client, **how)
-
-
 def varied_sweep(
-    grid: Grid,
-    options: Document,
-    variation: Variation,
-    scheduler: str | DaskClient | None,
-    **how: Any,
+    grid: Grid, options: Document, variation: Variation, execution: Execution
 ) -> xr.Dataset:
     """Run a sweep with the step or the start of a `variation`, and do not save it.
 
-    `options` are those of `sweep`, as the user gave them. They are checked here. `how` holds the
-    `_Execution`, but for the client.
+    `options` are those of `sweep`, as the user gave them. They are checked here.
     """
     job = replace(_job(grid, **options), variation=variation)
-    with _execution_for(job, scheduler, **how) as execution:
+    with execution.connected(job) as execution:
         return _compute(job, None, execution)
 
 
 @contextmanager
 def unsaved_sweep(
-    grid: Grid,
-    options: Document,
-    out: Path | None,
-    scheduler: str | DaskClient | None,
-    **how: Any,
+    grid: Grid, options: Document, out: Path | None, execution: Execution
 ) -> Iterator[xr.Dataset]:
     """Yield a sweep that the block will save as `out`. Until then it stays in its journal.
 
@@ -266,7 +254,7 @@ def unsaved_sweep(
     """
     job = _job(grid, **options)
     with ExitStack() as until_saved:
-        with _execution_for(job, scheduler, **how) as execution:
+        with execution.connected(job) as execution:
             journal = Journal(out) if out else None
             if journal:
                 until_saved.enter_context(journal.until_saved())
@@ -278,7 +266,7 @@ def unsaved_sweep(
 
 
 def _journalled(
-    job: Job, out: Path, any_seed: bool, overwrite: bool, execution: _Execution
+    job: Job, out: Path, any_seed: bool, overwrite: bool, execution: Execution
 ) -> xr.Dataset:
     """Run or resume a sweep, and save it in `out`. `any_seed` resumes work of whatever seed."""
     is_in_the_way = os.path.isfile(out) and not overwrite
@@ -411,7 +399,7 @@ def sweep(
         record_every=record_every,
         seed=seed,
     )
-    with _execution_for(job, scheduler, workers=workers, progress=progress) as execution:
+    with Execution(workers, scheduler, progress).connected(job) as execution:
         if scheduler is None and job.code:
             _try_own_code(job)
         if out is None:

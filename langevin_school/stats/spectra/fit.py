@@ -32,7 +32,7 @@ from langevin_school.stats.spectra.whittle import (
     REPLICAS_FOR_SCATTER,
     FittedSpectrum,
     both_ways,
-    covering,
+    by_both,
 )
 
 _FEWEST_ORDINATES = 12
@@ -165,7 +165,7 @@ def _has_trend(series: Array, dt: float, fit: SpectrumFit) -> bool:
 
 
 def _knee_of(fits: tuple[FittedSpectrum, FittedSpectrum]) -> Estimate:
-    log = covering(fits, 2)
+    log = by_both(fits, 2)
     value, low, high = np.exp(np.clip([log.value, log.low, log.high], -700, 700)).tolist()
     return Estimate(value, value * log.stderr, low, high)
 
@@ -189,12 +189,12 @@ def _fitted(
     fit = SpectrumFit(
         verdict=found.verdict,
         reason=found.reason,
-        exponent=covering(line, 1),
+        exponent=by_both(line, 1),
         band=edges,
         is_power_law=found.verdict == POWER_LAW,
         likelihood_ratio=max(0.0, evidence(bent, line)),
         knee=_knee_of(bent) if found.one_knee else None,
-        tail_exponent=covering(bent, 1) if found.one_knee else None,
+        tail_exponent=by_both(bent, 1) if found.one_knee else None,
         peak=peak,
         drifting=False,
         frequency=data.frequency,
@@ -282,4 +282,4 @@ def refit_given_noise(fit: SpectrumFit, series: Array, noise: Array, dt: float) 
     knee = _knee_of(bent)
     if not knee.stderr < fit.knee.stderr:
         return fit
-    return replace(fit, knee=knee, tail_exponent=covering(bent, 1))
+    return replace(fit, knee=knee, tail_exponent=by_both(bent, 1))

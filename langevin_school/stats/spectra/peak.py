@@ -12,6 +12,7 @@ from scipy.special import gammainccinv, gammaincinv, ndtri
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.estimate import LEVEL, Estimate
+from langevin_school.stats.means import covering
 from langevin_school.stats.spectra.periodogram import Periodogram
 
 # The chance that the truth is under the lower bound of some window of one width; and over an upper
@@ -114,9 +115,7 @@ def highest_peak(data: Periodogram) -> Estimate | None:
     if min(len(power), weight.sum()) >= _RESOLVED:
         even, skewed = (_fit_peak(frequency, power, weight, degree) for degree in (2, 3))
         if even and skewed:
-            best, other = skewed.frequency, even.frequency
-            ends = min(best.low, other.low), max(best.high, other.high)
-            return Estimate(best.value, best.stderr, *ends).within(low, high)
+            return covering(skewed.frequency, even.frequency).within(low, high)
     stderr = (high - low) / (2 * float(ndtri((1 + LEVEL) / 2)))
     return Estimate(float(frequency @ power / power.sum()), stderr, low, high)
 

@@ -10,7 +10,7 @@ from scipy.special import expit
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.estimate import Estimate
-from langevin_school.stats.means import mean_of
+from langevin_school.stats.means import covering, mean_of
 from langevin_school.stats.spectra.periodogram import Periodogram
 
 REPLICAS_FOR_SCATTER = 8
@@ -105,8 +105,6 @@ def both_ways(
     return _whittle(data, plain, knee, among), _whittle(data, unaliased, knee, among)
 
 
-def covering(fits: tuple[FittedSpectrum, FittedSpectrum], index: int) -> Estimate:
+def by_both(fits: tuple[FittedSpectrum, FittedSpectrum], index: int) -> Estimate:
     """One parameter of the first fit, with an interval that covers both."""
-    first, second = (fit.estimate(index) for fit in fits)
-    low, high = min(first.low, second.low), max(first.high, second.high)
-    return Estimate(first.value, first.stderr, low, high)
+    return covering(*(fit.estimate(index) for fit in fits))

@@ -1,4 +1,7 @@
-"""The time axis of a recording or a series: the file's instants, with empty ones in its gaps."""
+"""The time axis of a recording or a series: the file's instants, with empty ones in its gaps.
+
+An empty frame is the only mark of a break, so code that bridges no gap need not know of pauses.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple

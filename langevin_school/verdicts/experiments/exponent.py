@@ -1,7 +1,6 @@
 """The exponent with which the spectrum of any series falls, in a band or beyond its knee."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
@@ -18,6 +17,7 @@ from langevin_school.observables.labels import axis_label
 from langevin_school.runs.budget import BURN_IN, Budget
 from langevin_school.runs.options import Timing
 from langevin_school.runs.summary import settled
+from langevin_school.stats.means import covering
 from langevin_school.stats.spectra.fit import SpectrumFit, fit_spectrum
 from langevin_school.stats.spectra.periodogram import (
     LOWEST_BIN,
@@ -39,16 +39,11 @@ _FEWEST_CYCLES = 8  # in a replica, at the bottom of the band
 _FEWEST_ORDINATES = 6  # in a part of the band
 
 
-def _hull(value: Estimate, others: Sequence[Estimate]) -> Estimate:
-    every = [value, *others]
-    return replace(value, low=min(e.low for e in every), high=max(e.high for e in every))
-
-
 def _slope(part: Periodogram, dt: float, among: int = 1) -> Estimate:
     """The exponent of the best power law, with an interval that holds with or without aliasing."""
     fits = both_ways(part.binned(50), dt, knee=False)
     plain, unaliased = (Estimate.student(f.parameters[1], f.errors[1], f.dof, among) for f in fits)
-    return _hull(plain, [unaliased])
+    return covering(plain, unaliased)
 
 
 def _local_slopes(inside: Periodogram, dt: float) -> list[Estimate]:
@@ -70,7 +65,7 @@ def _tail(fit: SpectrumFit, inside: Periodogram, dt: float) -> Estimate:
     if abs(misfit.value) < 3 * misfit.stderr:
         return fit.tail_exponent
     low, high = (fit.tail_exponent.value + 2 * end for end in (misfit.low, misfit.high))
-    return _hull(fit.tail_exponent, [replace(misfit, low=low, high=high)])
+    return covering(fit.tail_exponent, replace(misfit, low=low, high=high))
 
 
 def _power_law(frequency: Array, through: tuple[float, float], label: str, alpha: float) -> Trace:
@@ -115,13 +110,13 @@ def exponent_in(
         warning = f"this is the exponent beyond a knee at {fit.knee.value:.3g}, up to {high:.3g}"
     elif fit.verdict == NOT_A_POWER_LAW:
         slopes = ", ".join(f"{each.value:.2f}" for each in parts)
-        found = _hull(found, parts)
+        found = covering(found, *parts)
         unsound = (
             f"the spectrum is no power law from {low:.3g} to {high:.3g}: {fit.reason}, and the "
             f"parts of that band have the exponents {slopes}"
         ) + ("" if band else "; give a band in which it is one")
     else:
-        found = _hull(found, parts)
+        found = covering(found, *parts)
         warning = f"the interval holds the slope in each part of the band, since {fit.reason}"
     if fit.drifting:
         unsound = unsound or "the series drifts"

@@ -7,22 +7,20 @@ import numpy as np
 import xarray as xr
 
 from langevin_school.core.arrays import Array
-from langevin_school.core.chart import Chart, Trace, points
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.core.estimate import Estimate
 from langevin_school.models.base import Model
 from langevin_school.models.continuous import InertialModel
-from langevin_school.observables.labels import axis_label, label_in
 from langevin_school.runs.budget import BURN_IN, Budget, Pilot
 from langevin_school.runs.options import Start
 from langevin_school.runs.summary import average_in, settled
-from langevin_school.stats.means import in_groups, jackknife_all
 from langevin_school.stats.series import LONG_ENOUGH
 from langevin_school.theory.names import NAMES
 from langevin_school.theory.sde.family import LABEL
 from langevin_school.verdicts.claim import EXACT, Evidence, seeded_as
 from langevin_school.verdicts.experiments.relaxation import TOO_SLOW
 from langevin_school.verdicts.recheck import SLOW_TO_FORGET
+from langevin_school.verdicts.time_average import block_chart
 
 _WORK = 3e9
 _REPLICAS = 24
@@ -133,13 +131,11 @@ def steady_state(
             "which is long for this effort, as happens when fish turn round only rarely or near a "
             "transition"
         )
-    evidence, shown = {}, slice(None, None, max(1, run.sizes["time"] // 40))
+    evidence = {}
     for name in observe:
         values = {theory: value for (key, theory), value in predicted.items() if key == name}
-        curve = jackknife_all(lambda mean: mean, in_groups(run[name].values[:, shown]))
-        traces = [points("simulation", run["time"].values[shown], curve)]
-        traces += [Trace("y", NAMES.get(each, each), y=[value]) for each, value in values.items()]
-        chart = Chart(f"{model.describe()}, N = {n}", axis_label("time"), axis_label(name), traces)
+        lines = {NAMES.get(theory, theory): value for theory, value in values.items()}
+        chart = block_chart(run, name, lines, f"{model.describe()}, N = {n}")
         measured, flaw = _average(run, name)
         # A relative tolerance of a predicted 0 would be 0, so a fish's typical speed is the scale.
         unit = typical_speed ** _POWERS_OF_SPEED.get(name, 2)
@@ -204,16 +200,6 @@ def moments(
         measured, flaw = _average(run, name)
         unsound = flaw if is_long_enough else TOO_SLOW
         scale = _scale(name, predicted, settled(run, name))
-        chart = _block_chart(model, run, name, value)
+        chart = block_chart(run, name, {LABEL: value}, model.describe())
         evidence[name] = Evidence(value, measured, chart, None, unsound, scale, slowness)
     return evidence
-
-
-def _block_chart(model: Model, run: xr.Dataset, name: str, predicted: float) -> Chart:
-    """A chart of the average in each of twenty blocks of time."""
-    blocks = np.array_split(np.arange(run.sizes["time"]), 20)
-    means = np.column_stack([run[name].values[:, each].mean(axis=1) for each in blocks])
-    times = [run["time"].values[each].mean() for each in blocks]
-    measured = points("simulation", times, jackknife_all(lambda mean: mean, in_groups(means)))
-    traces = [measured, Trace("y", LABEL, y=[predicted])]
-    return Chart(model.describe(), axis_label("time"), label_in(run, name), traces)

@@ -94,7 +94,7 @@ def _where_order_ends(model: Model, n: int, parameter: str, work: float, budget:
 def critical_from_scratch(
     model: Model, ladder: Ladder, parameter: str, between: Sequence[float] | None, budget: Budget
 ) -> Measurement:
-    """The value of a noise at which any school loses its order, found as `boundary` finds it.
+    """The value of a noise at which any school loses its order, found by `boundary`'s search.
 
     Unless `between` gives a range to search, pilot runs find one.
     """

@@ -2,7 +2,6 @@
 
 import json
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -15,7 +14,7 @@ from langevin_school.observables.labels import label_in
 from langevin_school.runs.budget import Budget
 from langevin_school.runs.summary import step_bias
 from langevin_school.runs.sweeps.grid import Grid
-from langevin_school.runs.sweeps.sweep import varied_sweep
+from langevin_school.runs.sweeps.sweep import Execution, varied_sweep
 from langevin_school.runs.variation import Variation
 from langevin_school.stats.averages import CONSTANT, HEAVY_TAIL
 from langevin_school.stats.means import mean_of
@@ -56,13 +55,12 @@ def _evidence(predicted: Predicted, chosen: xr.Dataset, is_about_a_start: bool) 
 class StudySweep:
     """A study's sweep, which is repeated as the rechecks of its claims ask.
 
-    `run` is the study's [run] table, and `how` holds `workers` and `progress`.
+    `run` is the study's [run] table.
     """
 
     result: xr.Dataset
     run: Document
-    scheduler: Any
-    how: Document
+    execution: Execution
     _repeats: dict[tuple[Variation, str], xr.Dataset] = field(default_factory=dict)
 
     def _varied(self, grid: Grid, where: Where, variation: Variation) -> xr.Dataset:
@@ -74,7 +72,7 @@ class StudySweep:
             about = self.result.attrs
             fresh = Budget(int(about["seed"])).named(variation).seed
             settings = self.run | {"observe": about["observe"], "seed": fresh}
-            self._repeats[key] = varied_sweep(grid, settings, variation, self.scheduler, **self.how)
+            self._repeats[key] = varied_sweep(grid, settings, variation, self.execution)
         return self._repeats[key]
 
     def tested(self, predicted: Predicted) -> Tested:

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 from langevin_school.core.errors import DivergenceError, InputError, NotApplicableError
 from langevin_school.core.estimate import Estimate
@@ -13,6 +12,7 @@ from langevin_school.runs.budget import Budget
 from langevin_school.runs.executors import cluster
 from langevin_school.runs.executors.pool import Tick
 from langevin_school.runs.executors.progress import one_task, progress_bar
+from langevin_school.runs.sweeps.sweep import Execution
 from langevin_school.runs.variation import Variation
 from langevin_school.stats.equivalence import judge
 from langevin_school.theory.names import FINITE_SIZE, OF_MANY_FISH
@@ -72,8 +72,8 @@ def _at_a_point(quantity: Quantity, budget: Budget, point: _Point, tick: Tick) -
 class Measurer:
     """The measurements of quantities over a sweep. Claims about the same quantity share runs."""
 
-    def __init__(self, budget: Budget, scheduler: Any, progress: bool) -> None:
-        self.budget, self.scheduler, self.progress = budget, scheduler, progress
+    def __init__(self, budget: Budget, execution: Execution) -> None:
+        self.budget, self.execution = budget, execution
         self._found: dict[tuple[str, Variation], dict[_Point, Measurement | str]] = {}
 
     def _measured(
@@ -82,10 +82,10 @@ class Measurer:
         name = f"{quantity.name} {vars(quantity)}"
         found = self._found.setdefault((name, variation), {})
         if missing := [each for each in dict.fromkeys(points) if each not in found]:
-            budget = self.budget.varied(variation)
+            budget, label = self.budget.varied(variation), f"measuring {quantity.name}"
             with (
-                cluster.connected(self.scheduler) as client,
-                progress_bar(f"measuring {quantity.name}", len(missing), self.progress) as report,
+                cluster.connected(self.execution.scheduler) as client,
+                progress_bar(label, len(missing), self.execution.progress) as report,
             ):
                 # Here each point's runs use all the threads. A cluster shares out whole points.
                 own = replace(budget, workers=1, shared={}) if client else budget

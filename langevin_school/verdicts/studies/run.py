@@ -14,7 +14,7 @@ from langevin_school.core.documents import Document
 from langevin_school.runs.budget import Budget
 from langevin_school.runs.plan import checked_observables, chosen_seed
 from langevin_school.runs.saving.storage import as_netcdf
-from langevin_school.runs.sweeps.sweep import unsaved_sweep
+from langevin_school.runs.sweeps.sweep import Execution, unsaved_sweep
 from langevin_school.verdicts.judging import scorecard_of
 from langevin_school.verdicts.scorecard import Scorecard
 from langevin_school.verdicts.studies.averages import StudySweep
@@ -42,12 +42,9 @@ def _in_data(predicted: Predicted, data: StudyData) -> Tested:
 
 @contextmanager
 def unsaved_study(
-    path: Path, folder: Path | None, seed: int | None, scheduler: Any, **how: Any
+    path: Path, folder: Path | None, seed: int | None, execution: Execution
 ) -> Iterator[Scorecard]:
-    """Yield a study's verdicts to a block that saves them. Until then its sweep can be resumed.
-
-    `how` holds the `workers` and `progress` of `run_study`.
-    """
+    """Yield a study's verdicts to a block that saves them. Until then its sweep can be resumed."""
     study = read_study(path)
     predicted = [Predicted.of(claim, study.grid) for claim in study.claims]
     if study.data is not None:
@@ -63,10 +60,10 @@ def unsaved_study(
                 observe += checked_observables(grid.model, study.run["observe"])[0]
             options: Document = {**study.run, "observe": observe, "seed": seed}
             out = folder and files.in_folder(folder, [reports.SWEEP])[0]
-            result = until_saved.enter_context(unsaved_sweep(grid, options, out, scheduler, **how))
+            result = until_saved.enter_context(unsaved_sweep(grid, options, out, execution))
         seed = chosen_seed(result.attrs.get("seed", seed))  # a sweep that resumes has its own
-        measurer = Measurer(Budget(seed, study.effort, how["workers"]), scheduler, how["progress"])
-        averages = StudySweep(result, study.run, scheduler, how)
+        measurer = Measurer(Budget(seed, study.effort, execution.workers), execution)
+        averages = StudySweep(result, study.run, execution)
         tested = [
             measurer.tested(each) if each.claim.quantity else averages.tested(each)
             for each in predicted
@@ -124,8 +121,7 @@ def run_study(
         'confirmed'
     """
     folder = None if out is None else Path(out)
-    how = {"workers": workers, "progress": progress}
-    with unsaved_study(Path(path), folder, seed, scheduler, **how) as card:
+    with unsaved_study(Path(path), folder, seed, Execution(workers, scheduler, progress)) as card:
         if folder and card.sweep is not None:
             with files.replacing(folder / reports.SWEEP, reports.OF_VERDICTS) as scratch:
                 scratch.write_bytes(as_netcdf(card.sweep))
