@@ -226,3 +226,11 @@ def test_refused_starts(name, x, v, reason):
 def test_a_step_that_is_far_too_long_gets_one_line(refused):
     words = "thrust=-1 noise=1 pair=2*a*(r/l)*exp(-(r/l)^2/2) a=1 l=1 average=none box=6 dim=2"
     assert "diverged" in refused(f"simulate school {words} --n 8 --time 5000 --dt 9")
+
+
+@pytest.mark.long
+def test_a_hard_core_is_not_taken_for_a_jump_that_needs_tiny_steps():
+    fluid = ls.School(
+        thrust=-1, pair="24*(r^-7-2*r^-13)", reach=2.5, average="none", noise=1, box=41, dim=2
+    )
+    assert min(scheme_for(fluid, n).default_step() for n in range(300, 1001, 100)) > 1e-3

@@ -251,6 +251,8 @@ class InertialChooser(StepChooser):
         if not rates.fastest * dt < 4:  # far beyond what the step could follow
             return None
         change = _change_from_jumps(self.sample, visited, rates, dt)
+        if change * dt > 4:  # a long free flight may end inside a hard core, which is no jump
+            change = _change_from_jumps(self.sample, visited, rates, dt / 4)
         return rates._replace(change=max(rates.change, change))
 
     def speed_scale(self, time: float, start: State | None) -> float:
