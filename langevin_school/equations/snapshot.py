@@ -134,8 +134,9 @@ class Snapshot:
                 [(DISTANCE, pairs.distance), *zip(OFFSET, pairs.offset, strict=False)]
             )
         if symbol not in pairs.known:
-            row = np.broadcast_to(self._row(own(symbol)), self.size)
-            pairs.known[symbol] = row.take(pairs.particle if own(symbol) == symbol else pairs.other)
+            row = self._row(own(symbol))
+            whose = pairs.particle if own(symbol) == symbol else pairs.other
+            pairs.known[symbol] = row.take(whose) if row.size > 1 else row  # all may share one
         return pairs.known[symbol]
 
     def _sums(self, plan: _Plan, around: Neighbourhood, known: dict[sp.Symbol, Any]) -> list[Array]:
@@ -145,8 +146,8 @@ class Snapshot:
             self._pairs[key] = self.find_pairs(*key)
         pairs = self._pairs[key]
         found = plan.summed(lambda k: known[k] if k in known else self._on_pairs(pairs, k))
-        counted = (np.broadcast_to(each * pairs.count, pairs.distance.shape) for each in found)
-        return [np.asarray(np.bincount(pairs.particle, each, self.size), float) for each in counted]
+        count = np.ones(len(pairs.particle)) * pairs.count
+        return [np.bincount(pairs.particle, k * count, self.size).astype(float) for k in found]
 
     def evaluate(self, term: Term) -> Array:
         """A term's formulas on (target, particle). They are NaN where they have no real value."""

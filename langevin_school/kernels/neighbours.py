@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -27,7 +27,7 @@ class Pairs:
     @cached_property
     def offset(self) -> Array:
         """The vector from fish i to the nearest image of fish j, on (pair, axis)."""
-        return shortest(self._x[self.j] - self._x[self.i], self._box)
+        return shortest(self._x.take(self.j, axis=0) - self._x.take(self.i, axis=0), self._box)
 
     @cached_property
     def distance(self) -> Array:
@@ -51,7 +51,7 @@ class Pairs:
             return self.sum(values.real) + 1j * self.sum(values.imag)
         if values.ndim == 1:
             return np.bincount(self.i, values, n).astype(float)
-        return np.column_stack([self.sum(column) for column in values.T])
+        return np.array([np.bincount(self.i, column, n) for column in values.T], float).T
 
     def mean(self, values: Any) -> Array:
         """Each fish's mean over its neighbours, shaped as in `sum`; zero if it has none."""
@@ -74,12 +74,12 @@ class Neighbours:
 
     @cached_property
     def _is_present(self) -> NDArray[np.bool_]:
-        return np.asarray(np.isfinite(self._x).all(axis=1))
+        return np.asarray(reduce(np.logical_and, np.isfinite(self._x).T))
 
     @cached_property
     def _present(self) -> Indices:
         """The indices of the particles that the tree holds, in its order."""
-        return np.flatnonzero(self._is_present)
+        return self._is_present.nonzero()[0]
 
     @cached_property
     def _focal(self) -> Indices:
@@ -98,7 +98,7 @@ class Neighbours:
     def _tree_of(self, numbers: Indices) -> Any:
         from scipy.spatial import KDTree  # which a short command has no need to load
 
-        points, sides = wrapped(self._x[numbers], self._box), self._box
+        points, sides = wrapped(self._x.take(numbers, axis=0), self._box), self._box
         if self._has_frames:  # one more axis sets the frames far apart
             points = np.column_stack([points, numbers // self._n * 2 * self._farthest])
             sides = np.append(np.resize(sides, self._x.shape[1]), 0.0)
@@ -121,21 +121,22 @@ class Neighbours:
     def _within(self, reach: float) -> tuple[Indices, Indices]:
         if self._is_focal is None:
             first, second = self._present[self._tree.query_pairs(reach, output_type="ndarray").T]
-            return np.append(first, second), np.append(second, first)
+            return np.concatenate([first, second]), np.concatenate([second, first])
         focal = self._present[self._focal]
         near = self._tree_of(focal).sparse_distance_matrix(self._tree, reach, output_type="ndarray")
         i, j = focal[near["i"]], self._present[near["j"]]
         return i[i != j], j[i != j]
 
     def _nearest(self, reach: float, most: int) -> tuple[Indices, Indices]:
-        points, ranks = self._tree.data[self._focal], max(min(most + 1, self._n), 2)
-        found = self._tree.query(
-            points, ranks, distance_upper_bound=math.nextafter(reach, math.inf)
-        )[1]
+        points, ranks = self._tree.data.take(self._focal, axis=0), max(min(most + 1, self._n), 2)
+        bound = math.nextafter(reach, math.inf)
+        found = self._tree.query(points, ranks, distance_upper_bound=bound)[1]
         # Where particles coincide, one need not come first in its own list, nor be in it at all.
-        is_other = (found < len(self._present)) & (found != self._focal[:, None])
-        is_other &= is_other.cumsum(axis=1) <= most
-        return self._present[self._focal[np.nonzero(is_other)[0]]], self._present[found[is_other]]
+        # So the first is dropped, unless it can take the particle's own place further on.
+        i, j = self._focal.repeat(ranks - 1), found[:, 1:].ravel()
+        j = np.where(i == j, found[:, 0].repeat(ranks - 1), j)
+        is_found = j < len(self._present)
+        return self._present[i[is_found]], self._present[j[is_found]]
 
     def pairs(self, reach: float = math.inf, most: int = 0) -> Pairs:
         """The pairs of each fish with the others within `reach`.

@@ -61,3 +61,12 @@ def test_many_frames_with_gaps_are_searched_at_once(
     listed = list(zip(found.i, found.j, strict=True))
     expected = list(by_hand(x, sides, is_focal, reach, most))
     assert listed == expected if most else sorted(listed) == sorted(expected)
+
+
+@pytest.mark.parametrize("k", [1, 2, 5])
+def test_the_nearest_are_distinct_others_where_some_coincide(k):
+    x = np.random.default_rng(1).integers(0, 3, (30, 2)).astype(float)
+    near = Neighbours(x).nearest(k)
+    distances = np.sort(np.linalg.norm(x - x[:, None], axis=2), axis=1)[:, 1 : k + 1]
+    assert near.distance.reshape(30, k) == pytest.approx(distances)
+    assert len({(i, j) for i, j in zip(near.i, near.j, strict=True) if i != j}) == 30 * k
