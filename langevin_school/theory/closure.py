@@ -120,7 +120,7 @@ class Closure:
         if self.bifurcations.speed == 0 and self.model.force.formula.is_singular:
             raise NotApplicableError("it linearises the thrust, which is infinite at rest")
         damping = self._at_speed("damping")
-        if not damping > 0:
+        if not damping > 1e-9 * self.model.coupling:  # J may cancel the thrust, but for rounding
             raise NotApplicableError("J is too small to damp a fish's departure from V")
         return damping
 

@@ -133,3 +133,10 @@ def test_a_theory_out_of_its_range_warns_or_is_left_out():
     assert "no grouping force but the harmonic one" in str(table)
     assert "exact only without a grouping force" in str(table)
     assert not ls.predict(ls.Niwa()).warnings
+
+
+@pytest.mark.filterwarnings("ignore::langevin_school.SchoolWarning")
+@pytest.mark.parametrize(("kappa", "noise"), [(1, 0.2), (1, 0.3), (0.3, 0.06), (0.7, 1)])
+def test_the_closure_gives_no_variance_where_alignment_just_cancels_the_thrust(kappa, noise):
+    predicted = ls.predict(ls.Niwa(kappa=kappa, coupling=kappa, noise=noise), n=64)
+    assert "closure" not in predicted["velocity_variance"]
