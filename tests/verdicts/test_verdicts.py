@@ -67,7 +67,7 @@ def test_compare_with_the_users_own_law(command, monkeypatch):
         cards.append(compare(*model, **options))
         return cards[0]
 
-    monkeypatch.setattr("langevin_school.verdicts.comparisons.compare.compare", kept)
+    monkeypatch.setattr(ls, "compare", kept)
     words = "compare niwa thrust=p-q*s**4 p=1 q=1 coupling=1 noise=0.2 dim=2"
     done = command(words + " --n 64 --effort 0.3 --seed 1 --json")
     verdicts = {claim["id"]: claim["verdict"] for claim in done.json()["claims"]}
