@@ -103,6 +103,11 @@ class State(dict[str, Array]):
         return State({name: values[frames] for name, values in self.items()})
 
 
+def fastest_in(state: State | None) -> float:
+    """The greatest speed in a state; 0 if there is no state, or it has no velocities."""
+    return float(np.linalg.norm(state.v, axis=0).max()) if state and VELOCITY in state else 0.0
+
+
 def empty_frames(variables: Iterable[Variable], n: int, count: int) -> State:
     """Room for `count` frames of these variables."""
     return State({each.name: np.empty((count, *each.shape(n))) for each in variables})

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from langevin_school.core import checks
 from langevin_school.core.errors import InputError, warn
-from langevin_school.core.state import VELOCITY, State, Variable
+from langevin_school.core.state import State, Variable
 from langevin_school.integrators.registry import scheme_for
 from langevin_school.integrators.scheme import Clock, Scheme
 from langevin_school.models.base import Model
@@ -160,12 +160,6 @@ class Plan:
     def first_settled(self) -> int:
         """The first record after the burn-in."""
         return int(is_settled(self.recorded_steps * self.dt, self.burn_in).argmax())
-
-    @property
-    def fastest_start(self) -> float:
-        """The greatest speed in the user's own start; 0 if it has no velocities."""
-        velocities = (self.own_start or State()).get(VELOCITY, np.zeros((1, 1)))
-        return float(np.linalg.norm(velocities, axis=0).max())
 
     @cached_property
     def default_step(self) -> float:

@@ -116,12 +116,11 @@ class Recorder:
         return int(max(1, min(_BLOCK_BYTES // (8 * rows * self.width * particles), most)))
 
     def _measure_starts(self, starts: Sequence[State]) -> None:
-        states, period = _stacked(starts), self.plan.model.period
+        states = _stacked(starts)
         summed = {kind: sums.summed(kind, states[_SUMMED[kind]]) for kind in self.kinds}
         if not self.follows_positions:
             states.pop(POSITION, None)
-        elif period:
-            states[POSITION] = wrapped(states.x, period)
+        states = self._in_the_box(states)  # so that a path begins in the box, with no crossings
         for name in self.plan.averaged:
             self.output[interval_mean(name)][:, 0] = 0.0
         self._measure(states, summed, Samples(np.zeros(1, int), np.ones(1, bool), np.ones(1)))

@@ -43,7 +43,7 @@ def split(state: State, distance: float, random: np.random.Generator) -> State:
 
 def flash(state: State, offsets: Array, distance: float) -> State:
     """Move every particle straight out from the centre, and point it that way."""
-    outward = motion.unit(offsets[None])[0]
+    outward = motion.unit(offsets, axis=0)
     speeds = np.linalg.norm(state.v, axis=0)
     return state.having(position=state.x + distance * outward, velocity=speeds * outward)
 

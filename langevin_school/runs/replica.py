@@ -17,7 +17,7 @@ import numpy as np
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import DivergenceError
-from langevin_school.core.state import POSITION, State
+from langevin_school.core.state import POSITION, State, fastest_in
 from langevin_school.kernels.noise import Stream
 from langevin_school.observables.frames import Frames
 from langevin_school.runs.executors.pool import Tick
@@ -103,7 +103,7 @@ class Runner:
     @cached_property
     def _speed_limit(self) -> float:
         scale = self.plan.scheme.speed_scale(self.plan.dt * self.plan.steps, self.plan.own_start)
-        return _RUNAWAY * (max(scale, self.plan.fastest_start) or 1.0)
+        return _RUNAWAY * (max(scale, fastest_in(self.plan.own_start)) or 1.0)
 
     def _initial_states(self, replicas: range) -> list[State]:
         plan, start = self.plan, self.plan.start

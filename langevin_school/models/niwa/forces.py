@@ -19,7 +19,7 @@ from langevin_school.equations.terms import (
     X,
     components,
 )
-from langevin_school.models.forces import dot, pair_force, relative_velocity, towards_mean
+from langevin_school.models.forces import dot, force, pair_force, relative_velocity, towards_mean
 
 SPEED_FACTOR = "speed_factor"  # a fish's own cruising speed, over the mean of all
 _POWER = sp.Symbol("power", positive=True)
@@ -37,7 +37,7 @@ def _in_own_unit(law: sp.Expr, dim: int) -> Vector:
 
 def own_thrust(law: Formula, dim: int) -> Term:
     """The thrust of fish that each have the same law in their own unit of speed."""
-    return Term.of("thrust", Role.FRICTION, V[:dim], _in_own_unit(law.expression, dim), law=law)
+    return force("thrust", Role.FRICTION, _in_own_unit(law.expression, dim), law)
 
 
 def softened_pair(attraction: float, repulsion: float, core: float, n: int, dim: int) -> Term:

@@ -10,7 +10,7 @@ import sympy as sp
 
 from langevin_school.core import quadrature
 from langevin_school.core.errors import InputError
-from langevin_school.core.state import State
+from langevin_school.core.state import State, fastest_in
 from langevin_school.equations import symbols
 from langevin_school.equations.code import interpolated
 from langevin_school.equations.formula import Formula
@@ -19,7 +19,7 @@ from langevin_school.equations.system import System
 from langevin_school.equations.velocity_noise import VelocityNoise
 from langevin_school.models import forces
 from langevin_school.models.documenting import documented
-from langevin_school.models.niwa.step import fastest_in, step_for
+from langevin_school.models.niwa.step import step_for
 from langevin_school.models.niwa.thrust_model import ThrustModel
 from langevin_school.models.niwa.velocity_distribution import VelocityDistribution
 

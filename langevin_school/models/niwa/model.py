@@ -9,7 +9,7 @@ import numpy as np
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError
-from langevin_school.core.state import State, Variable
+from langevin_school.core.state import State, Variable, fastest_in
 from langevin_school.equations.system import System
 from langevin_school.equations.terms import Term
 from langevin_school.equations.velocity_noise import VelocityNoise
@@ -180,7 +180,7 @@ class Niwa(ThrustModel):
         return self.omega
 
     def step_by_formula(self, n: int, order: int, start: State | None, amplified: bool) -> float:
-        return _default_step(self, n, order, step.fastest_in(start), amplified)
+        return _default_step(self, n, order, fastest_in(start), amplified)
 
     def speed_by_formula(self, n: int, time: float) -> float:
         return super().speed_by_formula(n, time) + self.grouping_rate(n) * self.start_width(n)

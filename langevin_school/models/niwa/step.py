@@ -14,7 +14,6 @@ from typing import NamedTuple
 import numpy as np
 
 from langevin_school.core.estimate import ALLOWED_BIAS
-from langevin_school.core.state import State
 from langevin_school.models.niwa.velocity_distribution import SpeedRule, VelocityDistribution
 
 _TURNING = 2.4  # the error from turning over that from stiffness, for -1/s in one dimension
@@ -109,8 +108,3 @@ def step_for(order: int, thrust: float, coupling: float, omega: float, gain: flo
     # Euler's step feeds an oscillator at the rate omega^2 dt, which the damping has to outweigh.
     damping = thrust + coupling
     return ALLOWED_BIAS / (gain * (damping + omega**2 / (damping or omega)) / 2)
-
-
-def fastest_in(start: State | None) -> float:
-    """The greatest speed in a start of the user's, or 0."""
-    return float(np.linalg.norm(start.v, axis=0).max()) if start else 0.0
