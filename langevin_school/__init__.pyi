@@ -24,6 +24,7 @@ from .models.named.viscido import Viscido as Viscido
 from .models.named.zheng import Zheng as Zheng
 from .models.niwa.langevin import Langevin as Langevin
 from .models.niwa.model import Niwa as Niwa
+from .models.particles import Particles as Particles
 from .models.school import School as School
 from .models.sde import SDE as SDE
 from .papers.validate import validate as validate

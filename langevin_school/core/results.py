@@ -7,11 +7,14 @@ import re
 from collections.abc import Container
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from langevin_school.core import checks
+from langevin_school.core.arrays import Box
 from langevin_school.core.documents import Parameters
 from langevin_school.core.errors import InputError
 from langevin_school.core.files import printable
-from langevin_school.core.space import Space, space_from
+from langevin_school.core.space import Space, read_sides, space_from
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -33,11 +36,12 @@ def require(result: object, kind: str, *attributes: str) -> None:
             raise InputError(f"this {kind} has lost its attribute {name!r}")
 
 
-def _stored_space(result: xr.Dataset) -> tuple[int | None, float, Any]:
+def _stored_space(result: xr.Dataset) -> tuple[int | None, Box, Any]:
     """The `dim`, `box` and `tank` in the attribute `space`."""
     try:
         stored = json.loads(result.attrs.get("space", "{}"))
-        return stored.get("dim"), float(stored.get("box") or 0), stored.get("tank")
+        box = np.array(read_sides("box", stored.get("box") or 0, allow_zero=True))
+        return stored.get("dim"), box, stored.get("tank")
     except (AttributeError, TypeError, ValueError):
         raise InputError("the attribute 'space' of this result is damaged") from None
 

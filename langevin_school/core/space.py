@@ -12,7 +12,7 @@ from typing import Any, Self
 import numpy as np
 
 from langevin_school.core import checks
-from langevin_school.core.arrays import Array, Box, shortest
+from langevin_school.core.arrays import Array, Box, shortest, wrapped
 
 BOUNCES = 16  # in one step; a particle that grazes the wall more often slides along it
 OFF_THE_WALL = 1e-100  # the least distance from a wall, at which a force may still be finite
@@ -86,6 +86,23 @@ class Space:
         """
         return shortest(offsets, self.periods)
 
+    @property
+    def box(self) -> float | str | None:
+        """The value of a model's parameter `box` that gives this space."""
+        return sides_as_parameter(tuple(np.ravel(self.periods).tolist())) or None
+
+    def wrapped(self, x: Array) -> Array:
+        """A copy of positions on (..., axis, particle), moved into the box if there is one."""
+        return np.ascontiguousarray(wrapped(x.swapaxes(-1, -2), self.periods).swapaxes(-1, -2))
+
+    def nearest_inside(self, x: Array) -> Array:
+        """Positions on (axis, particle), wrapped into a box, or moved to the wall of a tank."""
+        return self.wrapped(x)
+
+    def crossings(self, offsets: Array) -> Array:
+        """The whole numbers of periods in differences of positions on (..., axis, particle)."""
+        return np.rint(offsets / np.array(self.sides)[:, None])
+
     def clearance(self, x: Array) -> Array:
         """Each particle's distance from the nearest wall, which is negative outside."""
         return np.full(x.shape[1], np.inf)
@@ -123,7 +140,7 @@ class PeriodicBox(Space):
         return math.hypot(*(side / 2 if is_periodic else side for side, is_periodic in pairs))
 
     def drift_positions(self, x: Array, v: Array, span: float) -> tuple[Array, Array]:
-        return (x + span * v) % np.array(self.sides)[:, None], v
+        return self.wrapped(x + span * v), v
 
 
 class Tank(Space, ABC):
@@ -147,6 +164,9 @@ class RectangularTank(Tank):
 
     def clearance(self, x: Array) -> Array:
         return (self._lengths / 2 - np.abs(x)).min(axis=0)
+
+    def nearest_inside(self, x: Array) -> Array:
+        return np.clip(x, -self._lengths / 2, self._lengths / 2)
 
     def walls(self, x: Array) -> Iterator[tuple[Array, Array]]:
         for axis, side in enumerate(self.sides):
@@ -183,6 +203,9 @@ class RoundTank(Tank):
     def clearance(self, x: Array) -> Array:
         return self.radius - np.linalg.norm(x, axis=0)
 
+    def nearest_inside(self, x: Array) -> Array:
+        return x * (self.radius / np.maximum(np.linalg.norm(x, axis=0), self.radius))
+
     def walls(self, x: Array) -> Iterator[tuple[Array, Array]]:
         out = np.linalg.norm(x, axis=0) + OFF_THE_WALL
         yield np.maximum(self.radius - out, OFF_THE_WALL), -x / out
@@ -201,8 +224,7 @@ class RoundTank(Tank):
             normal = place / np.linalg.norm(place, axis=0)
             v[:, leaving] -= 2 * (motion * normal).sum(axis=0) * normal
             left[leaving] -= wait
-        x += left * v
-        return x * (self.radius / np.maximum(np.linalg.norm(x, axis=0), self.radius)), v
+        return self.nearest_inside(x + left * v), v
 
 
 def read_tank(given: Any) -> tuple[float, ...]:

@@ -8,7 +8,12 @@ import numpy as np
 
 from langevin_school.core.arrays import Array
 
-POSITION, VELOCITY = "position", "velocity"
+POSITION, VELOCITY, SPECIES = "position", "velocity", "species"
+
+
+def within_one_turn(angles: Array) -> Array:
+    """The same angles, from -pi to pi."""
+    return angles - 2 * np.pi * np.rint(angles / (2 * np.pi))
 
 
 @dataclass(frozen=True)
@@ -24,6 +29,7 @@ class Variable:
     range: tuple[float, float] = (-math.inf, math.inf)
     is_shared: bool = False  # True if the whole group has one value, as it has one predator
     is_constant: bool = False  # True if it follows from the parameters, and no step changes it
+    is_angle: bool = False  # True if its period is 2 pi. A state counts its whole turns too.
 
     def shape(self, n: int) -> tuple[int, ...]:
         """The shape of its array in the state of `n` particles."""
@@ -39,14 +45,17 @@ class Variable:
         return self.shape(n)[::-1][self.is_shared :]
 
     def shown(self, values: Array) -> Array:
-        """A view of its values as a user sees them. Any leading dimensions are kept."""
+        """Its values as a user sees them. Any leading dimensions are kept."""
+        values = within_one_turn(values) if self.is_angle else values
         if self.is_shared:
             return values[..., 0]
         return values.swapaxes(-1, -2) if self.axes else values
 
     def from_shown(self, values: Array) -> Array:
         """A view of the values that a user gave, as a state holds them."""
-        return values[..., None] if self.is_shared else self.shown(values)
+        if self.is_shared:
+            return values[..., None]
+        return values.swapaxes(-1, -2) if self.axes else values
 
     @property
     def plural(self) -> str:

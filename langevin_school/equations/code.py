@@ -53,7 +53,11 @@ class _Printer(PythonCodePrinter):
         """Print a function by its bare name, since kernels have their own version of it."""
         return f"{type(call).__name__}({', '.join(map(self._print, call.args))})"
 
-    _print_log = _print_tanh = _print_interpolated = _print_exp
+    _print_log = _print_tanh = _print_sin = _print_cos = _print_interpolated = _print_exp
+
+    def _print_modulo(self, call: sp.Function) -> str:
+        value, period = (f"({self._print(each)})" for each in call.args)
+        return f"({value} - {period} * np.floor({value} / {period}))"
 
     def _nested(self, name: str, values: Sequence[sp.Expr]) -> str:
         return reduce(lambda first, second: f"{name}({first}, {second})", map(self._print, values))
@@ -104,7 +108,7 @@ def code_for(formulas: tuple[sp.Expr, ...], names: tuple[tuple[sp.Expr, sp.Expr]
 def slow_calls(*formulas: sp.Expr) -> int:
     """The number of calls to the maths library, each of which costs many multiplications."""
     whole = sp.Tuple(*formulas)
-    calls = whole.atoms(sp.exp, sp.log, sp.tanh, sp.atan, sp.sin, sp.cos)
+    calls = whole.atoms(sp.exp, sp.log, sp.tanh, sp.atan, sp.atan2, sp.sin, sp.cos)
     return len(calls) + sum(not (2 * each.exp).is_Integer for each in whole.atoms(sp.Pow))
 
 
@@ -117,6 +121,27 @@ class interpolated(sp.Function):
     is_real = True
 
 
+class modulo(sp.Function):
+    """modulo(a, b) is what is left of a, with the sign of b, once multiples of b are taken off."""
+
+    is_real = True
+
+    @classmethod
+    def eval(cls, value: sp.Expr, period: sp.Expr) -> sp.Expr | None:
+        if period == 0:
+            return sp.nan
+        return sp.Mod(value, period) if value.is_number and period.is_number else None
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        return sp.S.One if argindex == 1 else (self - self.args[0]) / self.args[1]
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        value, period = map(printer._print, self.args)
+        return rf"\operatorname{{mod}}\left({value}, {period}\right)" + (
+            f"^{{{exp}}}" if exp else ""
+        )
+
+
 def _interpolated(table: Array, x: Array) -> Array:
     beyond = np.maximum(x - (len(table) - 1), 0) * (table[-1] - table[-2])
     return np.asarray(np.interp(x, np.arange(len(table)), table) + beyond)
@@ -125,6 +150,7 @@ def _interpolated(table: Array, x: Array) -> Array:
 _NUMPY_EXTRAS = {
     "gamma": math.gamma,  # it is only ever taken of the dimension
     "interpolated": _interpolated,
+    "modulo": np.mod,
     "least": lambda *values: reduce(np.minimum, values),
     "greatest": lambda *values: reduce(np.maximum, values),
 }
@@ -186,7 +212,9 @@ def derivative(expression: sp.Expr, variable: sp.Symbol) -> sp.Expr:
 
 def switches(expression: sp.Expr) -> set[sp.Expr]:
     """Expressions that change sign wherever this one has a kink or a jump."""
-    return {test.lhs - test.rhs for test in as_choices(expression).atoms(sp.Rel)}
+    found = {test.lhs - test.rhs for test in as_choices(expression).atoms(sp.Rel)}
+    found |= {sp.sin(sp.pi * each.args[0] / each.args[1]) for each in expression.atoms(modulo)}
+    return found | {each.args[0] for each in expression.atoms(sp.atan2)}
 
 
 @lru_cache(maxsize=1024)
@@ -200,4 +228,4 @@ def slope_in(expression: sp.Expr, parameter: sp.Symbol) -> sp.Expr:
 def jumps_with(expression: sp.Expr, parameter: sp.Symbol) -> bool:
     """Whether the parameter decides where the expression may jump, which no derivative shows."""
     choices = expression.replace(sp.sign, lambda x: sp.Piecewise((1, x > 0), (-1, True)))
-    return any(test.has(parameter) for test in choices.atoms(sp.Rel))
+    return any(each.has(parameter) for each in choices.atoms(sp.Rel, modulo))

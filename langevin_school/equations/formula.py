@@ -1,7 +1,7 @@
 """A formula in a few variables, with numbers for its other names."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -21,6 +21,7 @@ VARIABLES = {"s": symbols.s, "r": symbols.r} | {
 }
 AT_REST = 1e-100  # stands in for a speed of 0, where a law such as 1/s - 1 has no value
 _CONSTANT = sp.Symbol("constant", real=True)
+_CONSTANT_SPEED = sp.Symbol("constant speed", positive=True)
 
 
 @lru_cache(maxsize=1024)
@@ -70,6 +71,7 @@ class Formula:
 
     expression: sp.Expr
     values: tuple[tuple[sp.Symbol, Any], ...] = ()
+    time: float = 0.0  # at which it is read, unless it is called with another
 
     @classmethod
     def constant(cls, number: float) -> "Formula":
@@ -88,7 +90,8 @@ class Formula:
 
     @cached_property
     def _numbers(self) -> dict[sp.Symbol, Any]:
-        return {symbol: np.float64(value) for symbol, value in self.values}
+        given = [*self.values, (VARIABLES["t"], self.time)]
+        return {symbol: np.float64(value) for symbol, value in given}
 
     def uses(self, *variables: str) -> bool:
         return bool(self.expression.has(*(VARIABLES[name] for name in variables)))
@@ -97,12 +100,23 @@ class Formula:
         """The formula's values, in the variables' shape; NaN or infinity where it is undefined."""
         known = {VARIABLES[name]: np.asarray(value, float) for name, value in variables.items()}
         with np.errstate(all="ignore"):
-            found = evaluate(self.expression, known | self._numbers)
+            found = evaluate(self.expression, self._numbers | known)
         return found + np.zeros(np.broadcast_shapes(*(each.shape for each in known.values())))
 
     def part(self, expression: sp.Expr) -> "Formula":
         """A formula for another expression, with the same parameter values."""
-        return Formula(expression, self.values)
+        return replace(self, expression=expression)
+
+    def at(self, time: float) -> "Formula":
+        """The same formula, to be read at this time."""
+        return replace(self, time=time) if self.uses("t") else self
+
+    def at_speed(self, speed: float) -> "Formula":
+        """The formula with this value for the speed s: a plain number, unless it has the time."""
+        if not self.uses("t"):
+            return self.constant(float(self(s=speed)))
+        fixed = self.expression.xreplace({symbols.s: _CONSTANT_SPEED})
+        return Formula(fixed, (*self.values, (_CONSTANT_SPEED, speed)))
 
     def renamed(self, suffix: str) -> "Formula":
         """The same formula with its parameters renamed, so that it can be mixed with another."""

@@ -1,7 +1,7 @@
 """A parser for formulas. The text is never handed to Python or to SymPy's own parser."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple, NoReturn
 
 import sympy as sp
@@ -9,7 +9,8 @@ import sympy as sp
 from langevin_school.core.checks import shown
 from langevin_school.core.errors import InputError
 from langevin_school.equations import limits
-from langevin_school.equations.written import Written
+from langevin_school.equations.code import modulo
+from langevin_school.equations.written import NAME, PLAIN, Written
 
 Interpret = Callable[[str], sp.Expr]
 
@@ -21,18 +22,41 @@ def _step(x: sp.Expr) -> sp.Expr:
 # These five cannot name a parameter. The others can, since earlier releases allowed it.
 _RESERVED = {"sqrt": sp.sqrt, "exp": sp.exp, "log": sp.log, "tanh": sp.tanh, "atan": sp.atan}
 _OF_ONE = _RESERVED | {"sin": sp.sin, "cos": sp.cos, "abs": sp.Abs, "sign": sp.sign, "step": _step}
-_OF_SEVERAL = {"min": sp.Min, "max": sp.Max}
+
+
+class Call(NamedTuple):
+    """A function of several arguments: their names, which "..." may end, and what it gives."""
+
+    arguments: str
+    make: Callable[..., sp.Expr]
+
+
+class Dialect(NamedTuple):
+    """More functions, and a list in which the parser keeps the names of those that it is inside."""
+
+    functions: Mapping[str, Call]
+    within: list[str]
+
+
+_OF_SEVERAL = {
+    "min": Call("a, b, ...", sp.Min),
+    "max": Call("a, b, ...", sp.Max),
+    "atan2": Call("y, x", sp.atan2),
+    "mod": Call("a, b", modulo),
+}
 FUNCTIONS = (*_OF_ONE, *_OF_SEVERAL, "where")
 
 _COMPARISONS = {"<": sp.Lt, "<=": sp.Le, ">": sp.Gt, ">=": sp.Ge}
 _CONTEXT = 30  # characters shown on either side of a mistake
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)"
-    r"|(?P<name>[A-Za-z][A-Za-z0-9_]*)|(?P<operator>\*\*|[<>]=?|[-+*/^(),])|(?P<other>\S)"
+    rf"|(?P<name>{NAME})|(?P<operator>\*\*|[<>]=?|[-+*/^(),])|(?P<other>\S)"
 )
 
 
-def parse(text: str, symbol: Interpret, what: str = "formula") -> sp.Expr:
+def parse(
+    text: str, symbol: Interpret, what: str = "formula", dialect: Dialect | None = None
+) -> sp.Expr:
     """Read arithmetic on numbers, names, `pi` and `FUNCTIONS`; `symbol` interprets a name.
 
     If `symbol` raises an `InputError`, the error points at the name. Text that was `Written` from
@@ -40,10 +64,14 @@ def parse(text: str, symbol: Interpret, what: str = "formula") -> sp.Expr:
     """
     if isinstance(text, Written) and text.expression is not None:
         return text.with_symbols(symbol, what)
-    limit = text.most_characters if isinstance(text, Written) else limits.MAX_LENGTH
-    if len(text) > limit:
-        raise InputError(f"the {what} has {len(text)} characters; the limit is {limit}")
-    return _Parser(text, symbol, what).whole()
+    parser = _Parser(text, symbol, what, dialect)
+    return parser.whole(parser.sum())
+
+
+def parse_condition(text: str, symbol: Interpret, what: str, dialect: Dialect) -> sp.Basic:
+    """Read comparisons of formulas, which `and` and `or` may join."""
+    parser = _Parser(text, symbol, what, dialect)
+    return parser.whole(parser.condition("write a comparison, such as q > 1"))
 
 
 def pointing_at(text: str, start: int, end: int) -> str:
@@ -64,9 +92,13 @@ class _Token(NamedTuple):
 class _Parser:
     """Recursive descent, with Python's precedence. Limits are checked as each node is built."""
 
-    def __init__(self, text: str, symbol: Interpret, what: str) -> None:
+    def __init__(self, text: str, symbol: Interpret, what: str, dialect: Dialect | None) -> None:
+        limit = text.most_characters if isinstance(text, Written) else limits.MAX_LENGTH
+        if len(text) > limit:
+            raise InputError(f"the {what} has {len(text)} characters; the limit is {limit}")
         self.text, self.symbol, self.what = text, symbol, what
-        plain = text.replace("\N{MINUS SIGN}", "-")
+        more, self.within = dialect or ({}, [])
+        self.functions, plain = {**_OF_SEVERAL, **more}, text.translate(PLAIN)
         self.tokens = [_Token(m.lastgroup, m.group(), *m.span()) for m in _TOKEN.finditer(plain)]
         self.tokens.append(_Token("end", "", len(text), len(text)))
         self.place = self.depth = 0
@@ -79,7 +111,9 @@ class _Parser:
         """Raise an error that marks the text from the token `since` on, or else the next token."""
         first, last = (since, self.tokens[self.place - 1]) if since else (self.ahead, self.ahead)
         marked = pointing_at(self.text, first.start, last.end)
-        raise InputError(f"cannot read the {self.what} {marked}: {reason}") from None
+        if not reason.startswith("cannot read"):  # else it is in another formula, which this uses
+            reason = f"cannot read the {self.what} {marked}: {reason}"
+        raise InputError(reason) from None
 
     def take(self, *wanted: str) -> str | None:
         if self.ahead.text not in wanted:
@@ -105,8 +139,7 @@ class _Parser:
             self.fail(fault, since)
         return expression
 
-    def whole(self) -> sp.Expr:
-        expression = self.sum()
+    def whole(self, expression: sp.Basic) -> sp.Expr:
         if self.ahead.kind != "end":
             self.unexpected()
         return expression
@@ -164,22 +197,26 @@ class _Parser:
         if token.text in _RESERVED:
             self.fail(f"{token.text} is a function: write {token.text}(...)", token)
         try:
-            return sp.pi if token.text == "pi" else self.symbol(token.text)
+            return (
+                sp.pi
+                if token.text in ("pi", "\N{GREEK SMALL LETTER PI}")
+                else self.symbol(token.text)
+            )
         except InputError as refusal:
             self.fail(str(refusal), token)
 
     def call(self, token: _Token) -> sp.Expr:
         name = token.text
-        if name not in FUNCTIONS:
-            known = ", ".join(FUNCTIONS)
+        if name not in (names := dict.fromkeys([*FUNCTIONS, *self.functions])):
+            known = ", ".join(names)
             hint = f"for a product write {name}*("
             self.fail(f"{name} is not one of the functions ({known}); {hint}", token)
         self.expect("(")
         try:
             if name == "where":
                 value = self.choice()
-            elif name in _OF_SEVERAL:
-                value = _OF_SEVERAL[name](*self.several(name))
+            elif name in self.functions:
+                value = self.of_several(token)
             else:
                 value = _OF_ONE[name](self.argument(token))
         except InputError:
@@ -198,28 +235,47 @@ class _Parser:
             self.fail(limits.TOO_MANY_DIGITS, function)
         return argument
 
-    def several(self, name: str) -> list[sp.Expr]:
+    def of_several(self, token: _Token) -> sp.Expr:
+        function = self.functions[token.text]
+        self.within.append(token.text)
         arguments = [self.sum()]
-        self.expect(",", f"{name} takes two or more arguments")
-        arguments.append(self.sum())
         while self.take(","):
             arguments.append(self.sum())
         self.expect(")", "a bracket is not closed")
-        return arguments
+        self.within.pop()
+        wanted = function.arguments.split(", ")
+        if len(arguments) != len(wanted) and not (wanted[-1] == "..." and len(arguments) > 1):
+            self.fail(f"write {token.text}({function.arguments})", token)
+        try:
+            return function.make(*arguments)
+        except InputError as refusal:
+            self.fail(str(refusal), token)
 
-    def choice(self) -> sp.Expr:
-        """Parse the arguments of where(a < b, then, otherwise). A chain a < b < c is allowed."""
-        form = "write where(a < b, then, otherwise)"
-        left, conditions = self.sum(), []
+    def comparisons(self, form: str) -> list[sp.Basic]:
+        """Parse a < b, or a chain such as a < b < c."""
+        left, found = self.sum(), []
         while operator := self.take(*_COMPARISONS):
             right = self.sum()
-            conditions.append(_COMPARISONS[operator](left, right))
+            found.append(_COMPARISONS[operator](left, right))
             left = right
-        if not conditions:
+        if not found:
             self.unexpected(form)
+        return found
+
+    def condition(self, form: str) -> sp.Basic:
+        alternatives = [self.comparisons(form)]
+        while word := self.take("and", "or"):
+            alternatives += [[]] * (word == "or")
+            alternatives[-1] += self.comparisons(form)
+        return sp.Or(*(sp.And(*each) for each in alternatives))
+
+    def choice(self) -> sp.Expr:
+        """Parse the arguments of where(a < b, then, otherwise)."""
+        form = "write where(a < b, then, otherwise)"
+        condition = self.condition(form)
         self.expect(",", form)
         then = self.sum()
         self.expect(",", form)
         otherwise = self.sum()
         self.expect(")", form)
-        return sp.Piecewise((then, sp.And(*conditions)), (otherwise, True))
+        return sp.Piecewise((then, condition), (otherwise, True))

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
@@ -10,9 +10,23 @@ import sympy as sp
 
 from langevin_school.core.space import Space
 from langevin_school.core.state import POSITION, Variable
+from langevin_school.equations.code import evaluate
 from langevin_school.equations.formula import Formula
+from langevin_school.equations.operators import (
+    DISTANCE,
+    OFFSET,
+    SPEED,
+    Operator,
+    Other,
+    Past,
+    Sum,
+    Vector,
+    components,
+    own,
+)
 from langevin_school.equations.sde_text import is_periodic
-from langevin_school.equations.terms import Neighbourhood, Role, Term, components
+from langevin_school.equations.separation import separated
+from langevin_school.equations.terms import Event, Neighbourhood, Role, Term
 from langevin_school.equations.thrust import SPEEDS
 from langevin_school.equations.velocity_noise import VelocityNoise
 
@@ -21,15 +35,31 @@ if TYPE_CHECKING:  # it loads SciPy's root finders, which a short run of a schoo
 
 
 class Drive(NamedTuple):
-    """The formulas that depend on the time, in the `variables` of one particle."""
+    """The formulas that depend on the time, and the `periods` of the events at fixed times.
+
+    The formulas are in the `variables` of one particle, and then in those of a pair.
+    """
 
     formulas: Sequence[sp.Expr]
     variables: Sequence[sp.Symbol]
     values: Mapping[sp.Symbol, Any]  # of the parameters
+    periods: Sequence[float] = ()
 
     @property
     def is_periodic(self) -> bool:
         return is_periodic(self.formulas)
+
+
+@lru_cache(maxsize=1024)
+def _for_one_pair(formula: sp.Expr) -> sp.Expr:
+    """The formula with each operator replaced by its first argument, which keeps its timing."""
+    plain = formula.replace(lambda part: isinstance(part, Operator), lambda part: part.args[0])
+    return plain.xreplace({k: SPEED * own(k) for k in plain.free_symbols if own(k) != k})
+
+
+@lru_cache(maxsize=1024)
+def _pasts_in(formulas: Vector) -> list[Past]:
+    return sorted(sp.Tuple(*formulas).atoms(Past), key=sp.default_sort_key)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +69,7 @@ class System:
     Every particle has its own Wiener process for each noise, in Ito's calculus. Three constraints
     act besides. The positions keep to the `space`. With a fixed `speed`, only the part of dv across
     the heading acts. And each variable is reflected at the walls of the `phase_space`.
+    Between all that, its `events` make the variables jump.
     """
 
     variables: tuple[Variable, ...]
@@ -47,8 +78,21 @@ class System:
     n: int = 1
     space: Space = field(default_factory=Space)
     speed: float | None = None
-    phase_space: "PhaseSpace | None" = None  # known only for a particle on its own
+    phase_space: "PhaseSpace | None" = None  # that of a particle on its own, if it has no inertia
     velocity_noise: VelocityNoise = field(default_factory=lambda: VelocityNoise.white(0.0))
+    events: tuple[Event, ...] = ()
+    derived: tuple[tuple[Variable, Term], ...] = ()  # what can be recorded beside the state
+    bounces: bool = False  # True if a tank reflects the variables by which the particles swim
+
+    @cached_property
+    def acting(self) -> tuple[Term, ...]:
+        """The terms that a step needs: those of the drift, of the noises and of the events."""
+        of_events = (term for each in self.events for term in (each.trigger, each.change))
+        return (*self.terms, *self.noises, *of_events)
+
+    @cached_property
+    def all_terms(self) -> tuple[Term, ...]:
+        return (*self.acting, *(term for _, term in self.derived))
 
     @cached_property
     def components(self) -> tuple[sp.Symbol, ...]:
@@ -58,7 +102,7 @@ class System:
     @cached_property
     def values(self) -> dict[sp.Symbol, Any]:
         """The value of each parameter of each term."""
-        return {k: v for term in (*self.terms, *self.noises) for k, v in term.values.items()}
+        return {k: v for term in self.all_terms for k, v in term.values.items()}
 
     @cached_property
     def dim(self) -> int:
@@ -104,7 +148,41 @@ class System:
     @cached_property
     def local(self) -> Neighbourhood | None:
         """The neighbourhood that has to be searched for. There is one at most."""
-        return next((t.neighbourhood for t in self.terms if t.neighbourhood.is_local), None)
+        around = (term.neighbourhood for term in self.all_terms if term.has_partners)
+        return next((each for each in around if each.is_local), None)
+
+    def separated(self, total: Sum, is_centred: bool = True) -> sp.Expr | None:
+        """A sum as a formula in totals over all the particles, if it is one."""
+        return separated(total, 0 if self.space.period else self.dim, is_centred)
+
+    def events_of(self, kind: str) -> list[Event]:
+        return [each for each in self.events if each.kind == kind]
+
+    @cached_property
+    def delays(self) -> dict[Past, float]:
+        """How long ago each `Past` in its formulas is."""
+        pasts = _pasts_in(tuple(f for term in self.all_terms for f in term.formulas))
+        return {each: float(evaluate(each.args[1], self.values)) for each in pasts}
+
+    @cached_property
+    def recalled(self) -> dict[Past, Variable]:
+        """Each `Past` that a derived variable needs, and the name under which frames hold it."""
+        pasts = _pasts_in(tuple(f for _, term in self.derived for f in term.formulas))
+        return {each: Variable(f"recalled {k}") for k, each in enumerate(pasts)}
+
+    @cached_property
+    def is_first_order(self) -> bool:
+        """Whether the error of the default step falls only in proportion to the step.
+
+        That is so where others feel a jump, or a jump's past, that lies within a step; and where a
+        noise depends on something rough that the step cannot follow.
+        """
+        is_coupled = any(term.has_partners for term in self.acting)
+        noise = sp.Tuple(*(f for term in self.noises for f in term.formulas))
+        is_rough = noise.has(Past, Other)
+        if self.events_of("when") and (is_coupled or noise.has(*self.components)):
+            return True
+        return is_rough or bool(self.delays and self.events_of("every"))
 
     def ends(self, kind: str) -> list[tuple[int, int, float]]:
         """The row, the side and the place of each "wall" or "cliff" of its phase space."""
@@ -119,10 +197,19 @@ class System:
     @cached_property
     def drive(self) -> Drive | None:
         """The formulas that depend on the time, if any do."""
-        driven = [
-            f for term in (*self.terms, *self.noises) if term.uses_time for f in term.formulas
-        ]
-        return Drive(driven, self.components, self.values) if driven else None
+        terms = (term for term in self.all_terms if term.uses_time)
+        driven = [_for_one_pair(formula) for term in terms for formula in term.formulas]
+        ticks = (each.trigger.formulas[0] for each in self.events_of("every"))
+        periods = [float(evaluate(each, self.values)) for each in ticks]
+        variables = (*self.components, SPEED, DISTANCE, *OFFSET)
+        return Drive(driven, variables, self.values, periods) if driven or periods else None
+
+    def at(self, time: float) -> Self:
+        """The system with the laws of its forces and of its noise to be read at this time."""
+        if not time:
+            return self
+        terms = tuple(replace(term, law=term.law and term.law.at(time)) for term in self.terms)
+        return replace(self, terms=terms, velocity_noise=self.velocity_noise.at(time))
 
     @cached_property
     def typical_speed(self) -> float:
@@ -156,6 +243,17 @@ class System:
             """The term for fewer particles, each of which counts for more among all pairs."""
             around = term.neighbourhood
             weight = around.weight * (1 if around.is_local else (self.n - 1) / (size - 1))
-            return replace(term, neighbourhood=replace(around, weight=weight))
+            return term.among(replace(around, weight=weight))
 
-        return replace(self, n=size, terms=tuple(map(thinned, self.terms)), space=space)
+        return replace(
+            self,
+            n=size,
+            space=space,
+            terms=tuple(map(thinned, self.terms)),
+            noises=tuple(map(thinned, self.noises)),
+            events=tuple(
+                k._replace(trigger=thinned(k.trigger), change=thinned(k.change))
+                for k in self.events
+            ),
+            derived=tuple((variable, thinned(term)) for variable, term in self.derived),
+        )

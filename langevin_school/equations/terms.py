@@ -1,82 +1,33 @@
-"""The terms of a `System`, and the symbols in which their formulas are written.
-
-A formula is about one particle. It may use that particle's variables, its speed, the time,
-parameters, and two ways of feeling the others: `Mean` and `Sum`. Inside a sum it may also use the
-`other` particle's variables, and the offset and the distance to that particle.
-
-The names of these symbols begin with an underscore or have assumptions of their own, so none can
-be taken for a parameter of the user's.
-"""
+"""The terms and the events of a `System`. Their formulas are in the symbols of `operators.py`."""
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 from functools import cache, cached_property, lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
 
-from langevin_school.core.state import POSITION, VELOCITY
-from langevin_school.equations import symbols
 from langevin_school.equations.formula import Formula
-from langevin_school.equations.sde_text import TIME
-
-Vector = tuple[sp.Expr, ...]
-
-TINY = 1e-200  # added to a square, so that a direction of no length is zero and not NaN
-
-
-@cache
-def components(name: str, axes: int = 0) -> tuple[sp.Symbol, ...]:
-    """The symbols of a variable that is a vector of so many axes, or else a number."""
-    names = [f"_{name}[{axis}]" for axis in range(axes)] or [f"_{name}"]
-    return tuple(sp.Symbol(each, real=True) for each in names)
-
-
-@cache
-def other(component: sp.Symbol) -> sp.Symbol:
-    """Inside a sum, the symbol for the other particle's value of this component."""
-    return sp.Symbol(f"{component.name}'", real=True)
-
-
-def own(component: sp.Symbol) -> sp.Symbol:
-    """The symbol that `other` was given; any other symbol is returned as it is."""
-    return sp.Symbol(component.name[:-1], real=True) if component.name[-1] == "'" else component
-
-
-X, V, OFFSET = components(POSITION, 3), components(VELOCITY, 3), components("offset()", 3)
-SPEED, DISTANCE = symbols.s, symbols.r
-
-
-class Collective(sp.Function):
-    """A part of a formula that depends on the other particles."""
-
-    is_real, is_number = True, False
-
-
-class Mean(Collective):
-    """The mean of a formula over all the particles, this one included. It costs O(N)."""
-
-
-class Sum(Collective):
-    """The sum of a formula over the other particles that count."""
-
-
-class LocalSum(Sum):
-    """A sum for which only nearby particles count. `Term.of` marks it as one."""
-
-
-@lru_cache(maxsize=1024)
-def parts_of(formulas: Vector, kind: type[Collective]) -> list[Collective]:
-    """The means or the sums in these formulas, in an order that is the same in every process."""
-    return sorted(sp.Tuple(*formulas).atoms(kind), key=sp.default_sort_key)
+from langevin_school.equations.operators import (
+    TIME,
+    LocalSum,
+    Mean,
+    Past,
+    Sum,
+    V,
+    Vector,
+    X,
+    needs_a_partner,
+    read_by,
+)
 
 
 @dataclass(frozen=True)
 class Neighbourhood:
-    """The others within `reach`; of those, only the `nearest` if that is not 0.
+    """The others within `reach`; of those, only the `nearest` if that is not 0, or Voronoi's.
 
     Each of them counts `weight` times in a sum.
     """
@@ -84,10 +35,16 @@ class Neighbourhood:
     reach: float = math.inf
     nearest: int = 0
     weight: float = 1.0
+    is_voronoi: bool = False
+
+    @property
+    def is_topological(self) -> bool:
+        """Whether a particle keeps its number of neighbours however far the others are."""
+        return self.nearest > 0 or self.is_voronoi
 
     @property
     def is_local(self) -> bool:
-        return self.reach < math.inf or self.nearest > 0
+        return self.reach < math.inf or self.is_topological
 
 
 class Role(Enum):
@@ -97,6 +54,7 @@ class Role(Enum):
     """
 
     FLIGHT = auto()  # dx = v dt
+    SWIMMING = auto()  # dx = u dt, where u follows from the particle's other variables alone
     FRICTION = auto()  # law(s) v, which may also be a thrust
     SPRING = auto()  # law (X - x), where X is the mean position
     LINEAR_ALIGNMENT = auto()  # law (V - v), where V is the mean velocity
@@ -120,18 +78,8 @@ def _with_private_names(
     """The formulas with their sums weighted and each parameter renamed, and the new names."""
     new = {old: sp.Symbol(f"_{name}({k})", **old.assumptions0) for k, old in enumerate(parameters)}
     kind, weight, whole = LocalSum if is_local else Sum, _weight_in(name), sp.Tuple(*formulas)
-    whole = whole.xreplace({each: weight * kind(*each.args) for each in whole.atoms(Sum)})
-    return tuple(whole.xreplace(new)), list(new.values())
-
-
-@lru_cache(maxsize=1024)
-def _read_by(formulas: Vector) -> frozenset[sp.Basic]:
-    """The symbols on which the formulas depend, and the kinds of collective part that they have."""
-    whole = sp.Tuple(*formulas)
-    found = {*map(own, whole.free_symbols), *map(type, whole.atoms(Collective))}
-    if found & {*OFFSET, DISTANCE, LocalSum}:
-        found |= set(X)
-    return frozenset(found | set(V) if SPEED in found else found)
+    whole = whole.xreplace(new).replace(lambda k: type(k) is Sum, lambda k: weight * kind(*k.args))
+    return tuple(whole), list(new.values())
 
 
 @dataclass(frozen=True, eq=False)
@@ -172,9 +120,17 @@ class Term:
         given = {**self.parameters, _weight_in(self.name): self.neighbourhood.weight}
         return {symbol: np.float64(value) for symbol, value in given.items()}
 
+    def among(self, around: Neighbourhood) -> "Term":
+        """The same term, with its sums taken over another neighbourhood."""
+        return replace(self, neighbourhood=around)
+
     def reads(self, *parts: Any) -> bool:
         """Whether it depends on any of these symbols, or has any of these kinds of sum or mean."""
-        return not _read_by(self.formulas).isdisjoint(parts)
+        return not read_by(self.formulas).isdisjoint(parts)
+
+    @property
+    def is_delayed(self) -> bool:
+        return self.reads(Past)
 
     @property
     def uses_position(self) -> bool:
@@ -194,6 +150,32 @@ class Term:
         return self.reads(Sum, LocalSum)
 
     @property
+    def has_partners(self) -> bool:
+        """Whether it has a sum, or is about a neighbour that an event picks."""
+        return self.is_pairwise or any(map(needs_a_partner, self.formulas))
+
+    @property
     def is_collective(self) -> bool:
         """Whether it depends on the other particles at all."""
         return self.reads(Sum, LocalSum, Mean)
+
+
+class Event(NamedTuple):
+    """A jump of some components to new values, which are the formulas of `change`.
+
+    The formula of the `trigger` is a rate ("at rate") or a period ("every"). A condition ("when")
+    has two: a margin that passes upwards through 0 as it comes true, and 1 or 0 for its truth.
+    """
+
+    kind: str
+    trigger: Term
+    change: Term
+    text: str  # as the user wrote it
+
+    @property
+    def picks_a_neighbour(self) -> bool:
+        return any(map(needs_a_partner, self.change.formulas))
+
+    @property
+    def resets_its_condition(self) -> bool:
+        return self.trigger.reads(*self.change.targets)

@@ -33,8 +33,11 @@ class VelocityNoise:
 
     @property
     def is_plain(self) -> bool:
-        """Whether it is additive and white."""
-        return self.is_additive and not self.time
+        """Whether it is additive and white, and the same at all times."""
+        return self.is_additive and not self.time and not self.across.uses("t")
+
+    def at(self, time: float) -> "VelocityNoise":
+        return VelocityNoise(self.across.at(time), self.along and self.along.at(time), self.time)
 
     @property
     def strength(self) -> float:

@@ -14,15 +14,25 @@ from sympy.printing.str import StrPrinter
 from langevin_school.core.checks import shown
 from langevin_school.core.errors import InputError
 from langevin_school.equations import limits
+from langevin_school.equations.code import modulo
 
-_NAME = re.compile(r"(?!(pi|sqrt|exp|log|tanh|atan)$)[A-Za-z][A-Za-z0-9_]*")
+_LETTERS = "A-Za-z\u0391-\u03a9\u03b1-\u03c9"  # Latin and Greek
+NAME = f"[{_LETTERS}][{_LETTERS}0-9_]*"
+# Some Greek letters have a second form, which Python reads as the first in an argument's name.
+PLAIN = str.maketrans(
+    "\u00b5\u03d5\u03f5\u03d1\u03f1\u03f0\u03d6\u2126\N{MINUS SIGN}",
+    "\u03bc\u03c6\u03b5\u03b8\u03c1\u03ba\u03c0\u03a9-",
+)
+_NAME = re.compile(f"(?!(pi|sqrt|exp|log|tanh|atan)$){NAME}")
 _ALLOWED = (
     *(sp.Add, sp.Mul, sp.Pow, sp.Symbol, sp.Number, type(sp.pi), type(sp.E)),
     *(sp.exp, sp.log, sp.tanh, sp.atan, sp.sin, sp.cos, sp.Abs, sp.sign, sp.Min, sp.Max),
+    *(sp.atan2, modulo),
     *(sp.Piecewise, sp.Tuple, sp.Lt, sp.Le, sp.Gt, sp.Ge, sp.And, sp.Or, type(sp.true)),
 )
 # Functions that formulas lack, in terms of those that they have.
 _REWRITTEN: dict[type, Callable[..., sp.Expr]] = {
+    sp.Mod: modulo,
     sp.tan: lambda x: sp.sin(x) / sp.cos(x),
     sp.sinh: lambda x: (sp.exp(x) - sp.exp(-x)) / 2,
     sp.cosh: lambda x: (sp.exp(x) + sp.exp(-x)) / 2,
@@ -41,6 +51,9 @@ class _FormulaPrinter(StrPrinter):
 
     def _print_Abs(self, function: sp.Expr) -> str:
         return self._call("abs", function)
+
+    def _print_modulo(self, function: sp.Expr) -> str:
+        return self._call("mod", function)
 
     def _print_Min(self, function: sp.Expr) -> str:
         return self._call("min", function)

@@ -24,7 +24,9 @@ def described(result: xr.Dataset) -> xr.Dataset:
     """
     is_current = "label" in result.attrs and not results.narrowed(result)
     model = None if is_current else rebuilt(result)
-    return result.assign_attrs(provenance.description(model)) if model else result
+    if model is None:
+        return result
+    return result.assign_attrs(provenance.description(model, results.size_at(result)))
 
 
 def trajectories(run: xr.Dataset) -> xr.Dataset:

@@ -58,7 +58,7 @@ def fits(system: System) -> bool:
     """Whether the one-pass kernel can step this system."""
     if not system.has_only(Role.FRICTION, Role.SPRING, Role.LINEAR_ALIGNMENT):
         return False
-    if system.speed or system.space.sides or not system.velocity_noise.is_plain:
+    if system.speed or system.drive or system.space.sides or not system.velocity_noise.is_plain:
         return False
     has_more_state = len(system.variables) > 2  # than a position and a velocity
     return not has_more_state and (system.thrust is None or system.thrust.coefficients is not None)

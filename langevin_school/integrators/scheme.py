@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from langevin_school.core.arrays import Array
-from langevin_school.core.state import State
+from langevin_school.core.state import State, Variable
 from langevin_school.kernels.noise import Stream, buffer_for
 
 
@@ -78,9 +78,11 @@ class Stepper(ABC):
         """Let it use so many threads, which changes no number."""
 
 
-def records_of(name: str, frames: State) -> Array:
-    """A vector variable's frames for a kernel. An array of no frames tells it to store none."""
-    return frames[name] if name in frames else next(iter(frames.values()))[:0]
+def records_of(name: str, frames: State, ndim: int = 3) -> Array:
+    """A variable's frames for a kernel. An array of no frames tells it to store none."""
+    if name in frames:
+        return frames[name]
+    return np.empty((0,) * ndim, next(iter(frames.values())).dtype)
 
 
 class KernelStepper(Stepper):
@@ -195,6 +197,15 @@ class Scheme(ABC):
     ) -> Stepper:
         """Set replicas going from states that have every variable."""
 
+    @property
+    def recalled(self) -> Sequence[Variable]:
+        """What frames must hold beside the state, if variables are to be derived from them."""
+        return ()
+
+    def deriver(self, names: Sequence[str]) -> Callable[[State, Array], State]:
+        """A function that gives these derived variables for frames, given their times."""
+        raise NotImplementedError
+
     def can_follow_noise(self, method: str) -> bool:
         return False
 
@@ -210,6 +221,10 @@ class Scheme(ABC):
     @abstractmethod
     def working_bytes(self, method: str) -> float:
         """The memory that one moving replica needs."""
+
+    def history_bytes(self, dt: float) -> float:
+        """The memory in which one replica keeps its past."""
+        return 0.0
 
     def speed_scale(self, time: float, start: State | None) -> float:
         """A speed that a sound run of this length does not exceed by much."""

@@ -5,12 +5,13 @@ from functools import cached_property
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import DivergenceError
-from langevin_school.core.state import State
+from langevin_school.core.state import State, Variable
 from langevin_school.equations.phase_space.domain import INWARDS
 from langevin_school.equations.system import System
-from langevin_school.integrators import one_pass
+from langevin_school.integrators import limits, one_pass
 from langevin_school.integrators.cost import step_cost
 from langevin_school.integrators.generator import writer
+from langevin_school.integrators.generator.derived import Deriver
 from langevin_school.integrators.generator.kernel import kernel_for
 from langevin_school.integrators.reference import SdeintStepper
 from langevin_school.integrators.scheme import Clock, Scheme, Stepper
@@ -35,11 +36,19 @@ class _Watched(Stepper):
     def restore(self, snapshot: Sequence[Array], done: int) -> None:
         self.stepper.restore(snapshot, done)
 
+    def _row(self, row: int, frames: State) -> tuple[str, Array]:
+        """The user's name for a row of the state, and its frames."""
+        dim = self.system.dim
+        if row < dim:
+            return "xyz"[row], frames.x[:, row]
+        name = self.system.variables[row - dim + bool(dim)].name
+        return name, frames[name]
+
     def advance(self, steps: int, frames: State) -> None:
         self.stepper.advance(steps, frames)
         for row, side, place in self.system.ends("cliff"):
-            name = self.system.variables[row].name
-            if (INWARDS[side] * (unpacked(frames[name])[..., : self.replicas] - place) < 0).any():
+            name, values = self._row(row, frames)
+            if (INWARDS[side] * (unpacked(values)[..., : self.replicas] - place) < 0).any():
                 raise DivergenceError(
                     f"{name} went past {place:g}, where the equations stop being real and nothing "
                     f'holds it back: to reflect it, give bounds="{name} {"><"[side]}= {place:g}"'
@@ -92,6 +101,16 @@ class SystemScheme(Scheme):
             return reason
         return f"{reason}, unless a force grows without bound or has no value where the fish go"
 
+    @property
+    def recalled(self) -> Sequence[Variable]:
+        return list(self.system.recalled.values())
+
+    def deriver(self, names: Sequence[str]) -> Deriver:
+        return Deriver(self.system, names)
+
+    def history_bytes(self, dt: float) -> float:
+        return limits.history_bytes(self.system, dt)
+
     def can_follow_noise(self, method: str) -> bool:
         return self._is_one_pass(method)
 
@@ -129,5 +148,10 @@ class SystemScheme(Scheme):
         if self._is_one_pass(method):
             return 24.0 * size
         lists = 16.0 * around.nearest * system.n if around else 0.0
-        lists += 4.0 * verlet.capacity(system.n) if around and not around.nearest else 0.0
+        if around and not around.nearest:  # Qhull's own memory is most of Voronoi's
+            lists = (
+                100.0 * 4**system.dim * system.n
+                if around.is_voronoi
+                else 4.0 * verlet.capacity(system.n)
+            )
         return 80.0 * size + lists

@@ -22,6 +22,7 @@ from langevin_school.kernels.jit import inlined, lean
 from langevin_school.kernels.lanes import WIDTH, load, padded, spread, store
 
 _WORTHWHILE = 64  # below this many particles, one cell is faster
+RUNS = 36  # ends of ranges: nine rows of cells surround a cell, and wrapping may split each in two
 _Indices = NDArray[Any]  # of 32 or of 64 bits
 
 
@@ -46,8 +47,7 @@ def cell_list_for(rows: int, dim: int, n: int) -> CellList:
     most = int((4 * n) ** (1 / dim)) + 3 if n >= _WORTHWHILE else 1
     index = np.int32 if max(n, most**dim) < 2**30 else np.int64  # the former halves the memory
     order, starts, cell = (np.zeros(k, index) for k in (n, most**dim + 2, n))
-    # In three dimensions nine rows of cells surround a cell, and wrapping may split each in two.
-    shape, runs = np.zeros(3, int), np.zeros(36, int)
+    shape, runs = np.zeros(3, int), np.zeros(4 * RUNS, int)  # for loops within loops
     return CellList(dim, most, order, starts, shape, cell, runs, padded(rows, n), padded(rows, n))
 
 
@@ -58,7 +58,8 @@ def side_along(box: Any, axis: int) -> Any:
 
 @overload(side_along)
 def _side_along(box, axis):  # type: ignore[no-untyped-def]  # Numba compares the signatures
-    return (lambda box, axis: box[axis]) if isinstance(box, types.Array) else lambda box, axis: box
+    many = types.Array | types.UniTuple
+    return (lambda box, axis: box[axis]) if isinstance(box, many) else lambda box, axis: box
 
 
 @inlined
@@ -125,15 +126,15 @@ def _adjacent(place: int, step: int, count: int) -> int:
 
 
 @inlined
-def nearby_runs(cell: int, cell_list: CellList) -> int:
+def nearby_runs(cell: int, cell_list: CellList, first: int = 0) -> int:
     """Write into `runs` the start and end (exclusive) of each range of cells around `cell`.
 
-    Returns the number of entries written, two for each range.
+    They begin at the entry `first`, two for each range. Returns the entry after the last.
     """
     nx, ny, nz, runs = cell_list.shape[0], cell_list.shape[1], cell_list.shape[2], cell_list.runs
     line, cx = divmod(cell, nx)
     cz, cy = divmod(line, ny)
-    count = 0
+    count = first
     for dz in range(-1 if nz > 1 else 0, 2 if nz > 1 else 1):
         for dy in range(-1 if ny > 1 else 0, 2 if ny > 1 else 1):
             row = nx * (_adjacent(cy, dy, ny) + ny * _adjacent(cz, dz, nz))

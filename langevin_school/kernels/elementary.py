@@ -11,9 +11,10 @@ import numpy as np
 from langevin_school.kernels.jit import strict_inlined
 from langevin_school.kernels.simd_ops import entry, fma, reinterpreted, where
 
-# ln 2 in two parts. The first has so few digits that its multiples are exact.
+# ln 2 and pi/2 in parts. All but the last have so few digits that their multiples are exact.
 _LN2_HIGH, _LN2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
-_TAYLOR = tuple(1 / math.factorial(k) for k in range(14))
+_HALF_PI = (1.57079632673412561417e00, 6.07710050630396597660e-11, 2.02226624879595063154e-21)
+_TAYLOR = tuple(1 / math.factorial(k) for k in range(18))
 _ARTANH = tuple(2 / (2 * k + 3) for k in range(10))
 _ONE, _TWO_TO_52 = np.array([1.0, 2.0**52]).view(np.uint64)  # as their bits
 _ONE_LESS_ROOT_HALF = _ONE - np.float64(math.sqrt(0.5)).view(np.uint64)
@@ -75,6 +76,37 @@ def log(x: Any) -> Any:
     found = fma(k, _LN2_HIGH, fma(k, _LN2_LOW, of_m))
     beyond = where(x == 0.0, -math.inf, where(x == math.inf, math.inf, math.nan))
     return where((x > 0.0) & (x < math.inf), found, beyond)
+
+
+@strict_inlined
+def _sine_and_cosine(x: Any) -> tuple[Any, Any]:
+    """Both functions, from their series in r, where x = k pi/2 + r and |r| <= pi/4."""
+    k = np.rint(x * (2 / math.pi))
+    r = fma(k, -_HALF_PI[2], fma(k, -_HALF_PI[1], fma(k, -_HALF_PI[0], x)))
+    r = where(abs(r) > 1.0, 0.0 * r, r)  # beyond 1e15, x has no digit left that tells its phase
+    c, q = _TAYLOR, -r * r
+    q2 = q * q
+    odd = fma(q2, fma(q, c[9], c[7]), fma(q, c[5], c[3]))
+    odd = fma(q2 * q2, fma(q2, fma(q, c[17], c[15]), fma(q, c[13], c[11])), odd)
+    even = fma(q2, fma(q, c[8], c[6]), fma(q, c[4], c[2]))
+    even = fma(q2 * q2, fma(q2, fma(q, c[16], c[14]), fma(q, c[12], c[10])), even)
+    sine, cosine = fma(r * q, odd, r), fma(q, even, 1.0)
+    quarter = k - 4.0 * np.floor(0.25 * k)
+    is_odd = abs(quarter - 2.0) == 1.0
+    sine, cosine = where(is_odd, cosine, sine), where(is_odd, -sine, cosine)
+    return where(quarter >= 2.0, -sine, sine), where(quarter >= 2.0, -cosine, cosine)
+
+
+@strict_inlined
+def sin(x: Any) -> Any:
+    """The sine, within two units in the last place, or the rounding error of a very large x."""
+    return _sine_and_cosine(x)[0]
+
+
+@strict_inlined
+def cos(x: Any) -> Any:
+    """The cosine, as accurate as the sine."""
+    return _sine_and_cosine(x)[1]
 
 
 @strict_inlined

@@ -79,6 +79,14 @@ def strict(function: Callable[..., Any]) -> Any:
     return compiled(function, _nrt=False, fastmath=False)
 
 
+def apart(function: Callable[..., Any]) -> Any:
+    """Compile like `strict`, for a long function that is called from several places.
+
+    It need not be inlined, since without fast-math every copy rounds alike.
+    """
+    return compiled(function, _nrt=False, fastmath=False, forceinline=False)
+
+
 def inlined(function: Callable[..., Any]) -> Any:
     """Compile a helper that LLVM must inline, so that the loop around it can be vectorised."""
     return _njit(function, {"fastmath": {"contract"}, **_INLINED})

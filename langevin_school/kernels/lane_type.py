@@ -184,6 +184,7 @@ _OPERATORS = {
     (operator.lshift,): _instruction(None, _BUILD.shl, _BUILD.shl),
     (operator.rshift,): _instruction(None, _BUILD.ashr, _BUILD.lshr),
     (operator.pow,): _lane_by_lane(operator.pow),
+    (math.atan2,): _lane_by_lane(math.atan2),
     (min,): _extreme("<"),
     (max,): _extreme(">"),
 }

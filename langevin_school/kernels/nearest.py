@@ -5,8 +5,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from langevin_school.core.arrays import Array
-from langevin_school.kernels.cells import CellList, bin_particles, nearby_runs, nearest_image
+from langevin_school.core.arrays import Array, Box
+from langevin_school.kernels.cells import (
+    CellList,
+    bin_particles,
+    nearby_runs,
+    nearest_image,
+    side_along,
+)
 from langevin_school.kernels.jit import inlined, lean
 
 _FEW = 16  # particles left over, for which brute force is cheaper than wider cells
@@ -28,14 +34,15 @@ def nearest_for(n: int, most: int) -> Nearest:
 
 @inlined
 def _insert_candidates(
-    k: int, begin: int, end: int, limit: float, box: float, cell_list: CellList, found: Nearest
+    k: int, begin: int, end: int, limit: float, box: Box, cell_list: CellList, found: Nearest
 ) -> None:
     """Insert into the k-th sorted particle's list any nearer ones from `begin` to `end`."""
     i, most = cell_list.order[k], found.others.shape[1]
     for j in range(begin, end):
         r2 = 0.0
         for axis in range(cell_list.dim):
-            r2 += nearest_image(cell_list.ordered[axis, j] - cell_list.ordered[axis, k], box) ** 2
+            offset = cell_list.ordered[axis, j] - cell_list.ordered[axis, k]
+            r2 += nearest_image(offset, side_along(box, axis)) ** 2
         if j == k or not r2 <= limit:
             continue
         other, place = cell_list.order[j], found.counts[i]
@@ -52,7 +59,7 @@ def _insert_candidates(
 
 @lean
 def _search_within(
-    x: Array, width: float, reach: float, box: float, cell_list: CellList, found: Nearest
+    x: Array, width: float, reach: float, box: Box, cell_list: CellList, found: Nearest
 ) -> int:
     """Finish each particle that has enough neighbours within `width`, and count those left."""
     left, most = 0, found.others.shape[1]
@@ -75,7 +82,7 @@ def _search_within(
 
 
 @lean
-def find_nearest(x: Array, reach: float, box: float, cell_list: CellList, found: Nearest) -> None:
+def find_nearest(x: Array, reach: float, box: Box, cell_list: CellList, found: Nearest) -> None:
     """Fill `found` for positions on (axis, particle). Only neighbours within `reach` count."""
     n, width = cell_list.order.size, found.width[0]
     found.counts[:] = -1  # not yet found

@@ -15,8 +15,8 @@ import math
 import numpy as np
 
 from langevin_school.kernels.simd_ops import anywhere, double, entry, fma, where
-from langevin_school.kernels.elementary import exp, interpolated, log, power, tanh
-from langevin_school.kernels.jit import inlined, lean, strict, strict_inlined
+from langevin_school.kernels.elementary import cos, exp, interpolated, log, power, sin, tanh
+from langevin_school.kernels.jit import apart, inlined, lean, strict, strict_inlined
 from langevin_school.kernels.noise import locate
 from langevin_school.kernels.packs import as_wide_as, in_lanes
 '''
@@ -96,7 +96,9 @@ class Source:
         self._lines, self._depth = outer
 
     @contextmanager
-    def function(self, name: str, arguments: str, about: str, inline: bool = True) -> Iterator[str]:
+    def function(
+        self, name: str, arguments: str, about: str, inline: bool = True, is_apart: bool = False
+    ) -> Iterator[str]:
         """Define a function whose first argument is `numbers`, and yield its name.
 
         One may be begun in the middle of another, and the same one may be written twice.
@@ -105,7 +107,7 @@ class Source:
             yield name
         words = set(re.findall(r"\w+", " ".join(lines)))
         self._functions[name] = [
-            f"@{self._decorators[inline]}",
+            f"@{'apart' if is_apart else self._decorators[inline]}",
             f"def {name}(numbers, {arguments}):",
             f'    """{about}"""',
             *(f"    {key} = numbers[{k}]" for k, key in enumerate(self._numbers) if key in words),

@@ -15,7 +15,8 @@ from typing import Any
 import numpy as np
 
 from langevin_school.core.arrays import Array
-from langevin_school.kernels.jit import strict, strict_inlined
+from langevin_school.kernels.elementary import cos, sin
+from langevin_school.kernels.jit import compiled, strict, strict_inlined
 from langevin_school.kernels.lanes import WIDTH, counting, load, spread, total
 from langevin_school.kernels.packs import SMALL_SCHOOL, in_lanes
 from langevin_school.kernels.simd_ops import fma, where
@@ -195,3 +196,18 @@ def record(
         for axis in range(frames.shape[1] if frames.size else 0):
             for i in range(np.uint64(count)):
                 frames[frame, axis, np.uint64(begin) + i] = buffer[kind, axis, i]
+
+
+@compiled
+def angular_order(angles: Array) -> Array:
+    """The lengths of the means of exp(iq) and exp(2iq), for angles q on (frame, particle)."""
+    frames, n = angles.shape
+    out = np.empty((2, frames))
+    for frame in range(frames):
+        x = y = xx = xy = 0.0
+        for i in range(n):
+            across, up = cos(angles[frame, i]), sin(angles[frame, i])
+            x, y, xx, xy = x + across, y + up, xx + across * across, xy + across * up
+        out[0, frame] = min(np.sqrt(x * x + y * y) / n, 1.0)
+        out[1, frame] = min(np.sqrt((2 * xx - n) ** 2 + 4 * xy * xy) / n, 1.0)
+    return out

@@ -9,8 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from langevin_school.core.arrays import Array
-from langevin_school.kernels.cells import CellList, bin_particles, nearby_runs, nearest_image
+from langevin_school.core.arrays import Array, Box
+from langevin_school.kernels.cells import (
+    CellList,
+    bin_particles,
+    nearby_runs,
+    nearest_image,
+    side_along,
+)
 from langevin_school.kernels.jit import inlined, lean
 from langevin_school.kernels.lanes import WIDTH, bits, load, spread
 
@@ -59,7 +65,7 @@ def is_listed(lists: Lists) -> bool:
 
 @inlined
 def _list_one(
-    i: int, stretches: int, reach: float, box: float, cell_list: CellList, lists: Lists
+    i: int, stretches: int, reach: float, box: Box, cell_list: CellList, lists: Lists
 ) -> Any:
     """Fill particle i's column. Returns the row after its last, or -1 if there is no room."""
     places, others, column = cell_list.ordered, lists.others, np.uint64(i % WIDTH)
@@ -74,7 +80,9 @@ def _list_one(
         for j in range(first, last, WIDTH):
             r2 = spread(0.0)
             for axis in range(cell_list.dim):
-                offset = nearest_image(load(places, (axis, j)) - places[axis, i], box)
+                offset = nearest_image(
+                    load(places, (axis, j)) - places[axis, i], side_along(box, axis)
+                )
                 r2 += offset * offset
             # One bit for each lane that is within reach, lies in this stretch, and is not i itself.
             near = bits(r2 <= reach * reach) & ((1 << min(last - j, WIDTH)) - 1)
@@ -86,7 +94,7 @@ def _list_one(
 
 
 @lean
-def _build(reach: float, box: float, cell_list: CellList, lists: Lists) -> bool:
+def _build(reach: float, box: Box, cell_list: CellList, lists: Lists) -> bool:
     """Build the lists from `listed_at`, and return whether they fit in their array."""
     bin_particles(lists.listed_at, reach, box, cell_list)
     n, rows, cell, stretches = cell_list.order.size, lists.rows, -1, 0
@@ -113,16 +121,16 @@ def _build(reach: float, box: float, cell_list: CellList, lists: Lists) -> bool:
 
 
 @lean
-def _has_moved(x: Array, limit: float, box: float, listed_at: Array, squares: Array) -> bool:
+def _has_moved(x: Array, limit: float, box: Box, listed_at: Array, squares: Array) -> bool:
     """Whether some particle has moved by over `limit`, relative to the mean displacement."""
     n = np.uint64(x.shape[1])
     for axis in range(len(x)):
-        shared = 0.0
+        shared, side = 0.0, side_along(box, axis)
         for i in range(n):
-            shared += nearest_image(x[axis, i] - listed_at[axis, i], box)
+            shared += nearest_image(x[axis, i] - listed_at[axis, i], side)
         shared /= n
         for i in range(n):
-            own = nearest_image(x[axis, i] - listed_at[axis, i], box) - shared
+            own = nearest_image(x[axis, i] - listed_at[axis, i], side) - shared
             squares[i] = own * own + (squares[i] if axis else 0.0)
     moved = 0
     for i in range(n):
@@ -139,7 +147,7 @@ def _reset(x: Array, lists: Lists) -> None:
 
 
 @lean
-def refresh(x: Array, reach: float, box: float, cell_list: CellList, lists: Lists) -> None:
+def refresh(x: Array, reach: float, box: Box, cell_list: CellList, lists: Lists) -> None:
     """Update the lists or the cells for the positions `x`, and fill `cell_list.ordered`."""
     clock, skin = lists.clock, _SKIN * reach
     if is_listed(lists) and _has_moved(x, 0.5 * skin, box, lists.listed_at, cell_list.near[0]):

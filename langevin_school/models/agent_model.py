@@ -20,7 +20,8 @@ from langevin_school.models.base import Model, Parameter, count, declared_by, qu
 from langevin_school.models.declarations import OwnVariable, can_be_default, parameter
 from langevin_school.models.named.compiled_agents import unit_vectors
 from langevin_school.observables.own import TAKEN
-from langevin_school.observables.registry import OBSERVABLES, observables_of
+from langevin_school.observables.registry import OBSERVABLES
+from langevin_school.observables.variables import observables_of
 
 _GEOMETRY = ("box", "dim", "dt")
 _ARGUMENTS = ("x", "v", "neighbours", "random")  # of every step

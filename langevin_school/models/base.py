@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Container, Mapping, Sequence
+from collections.abc import Callable, Collection, Container, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -11,13 +11,15 @@ import numpy as np
 
 from langevin_school.core import checks
 from langevin_school.core.arrays import Array
-from langevin_school.core.documents import Parameters
+from langevin_school.core.documents import Parameters, flattened
 from langevin_school.core.errors import InputError
 from langevin_school.core.results import setting
+from langevin_school.core.space import Space, space_from
 from langevin_school.core.state import POSITION, VELOCITY, State, Variable, position_and_velocity
 from langevin_school.kernels.noise import Stream
 from langevin_school.observables.frames import Frames
-from langevin_school.observables.registry import OBSERVABLES, Observable, observables_of
+from langevin_school.observables.registry import OBSERVABLES, Observable
+from langevin_school.observables.variables import observables_of
 
 if TYPE_CHECKING:  # these load SymPy, which an agent model does not need
     from langevin_school.equations.phase_space.analysis import PhaseSpace
@@ -77,12 +79,12 @@ def declared_by(classes: Sequence[type]) -> dict[str, Parameter]:
     return dict(_declared_by(*classes))
 
 
-def needed_by(what: str) -> Parameter:
+def needed_by(what: str, hint: str = "") -> Parameter:
     """The parameter that a name in a formula becomes."""
 
     def check(name: str, value: Any) -> float:
         if value is None:
-            raise InputError(f"the {what} uses {name}, which has no value: add {name}=NUMBER")
+            raise InputError(f"the {what} uses {name}, which has no value: add {name}=NUMBER{hint}")
         return checks.number(name, value)
 
     return Parameter(None, "", f"a parameter of the {what}", "any number", check)
@@ -113,9 +115,9 @@ class Model(ABC):
     _values: Parameters
 
     def __init__(self, /, **given: Any) -> None:
-        declared = self.accepted(given)
-        for name in given:
-            checks.choice(f"{self.name} parameter", name, declared)
+        declared = self.accepted(given := flattened(given))
+        for name in (each for each in given if each not in declared):
+            self._refuse_unknown(name, declared, given)
         values = {
             name: parameter.check(name, given.get(name, parameter.default))
             for name, parameter in declared.items()
@@ -134,6 +136,9 @@ class Model(ABC):
         """The parameters of a model made from `given`: a formula may bring in more."""
         return cls.declared()
 
+    def _refuse_unknown(self, name: str, accepted: Collection[str], given: Collection[str]) -> None:
+        checks.choice(f"{self.name} parameter", name, accepted)
+
     def _check_together(self) -> None:  # noqa: B027 - many models have nothing to check
         """Refuse values that are each allowed but do not fit one another."""
 
@@ -151,6 +156,7 @@ class Model(ABC):
         Returns:
             A model of the same class, checked as a new one is.
         """
+        changes = flattened(changes)
         accepted = self.accepted(self._values | changes)
         kept = {name: value for name, value in self._values.items() if name in accepted}
         return type(self)(**kept | changes)
@@ -199,9 +205,38 @@ class Model(ABC):
         return ()
 
     @property
+    def derived_variables(self) -> tuple[Variable, ...]:
+        """What follows from its state at each moment, and can be recorded as if part of that."""
+        return ()
+
+    @property
+    def why_no_theory(self) -> str | None:
+        """Why no theory, derivation or fit takes it, if that is known beforehand."""
+        return None
+
+    @property
+    def quenched(self) -> frozenset[str] | None:
+        """If each replica draws constants at its start, the parameters on which those depend."""
+        return None
+
+    @property
+    def has_random_constants(self) -> bool:
+        """Whether each replica draws constants, and so has stationary averages of its own."""
+        return False
+
+    @property
+    def order_dim(self) -> int:
+        """The dimension of the vector whose length is the order parameter; 1 if none is known."""
+        return self.dim if self.order_parameter in ("polarization", "group_speed") else 1
+
+    @property
     def period(self) -> float:
-        """The side of the periodic box, or 0 in open water."""
+        """The side of a rule's periodic box, or 0 in open water."""
         return 0.0
+
+    def space(self, n: int) -> Space:
+        """Where `n` particles move."""
+        return space_from(self.dim, self.period)
 
     @property
     def evaporates_beyond(self) -> float | None:
@@ -244,12 +279,12 @@ class Model(ABC):
         return self.link
 
     def frames(
-        self, states: Mapping[str, Array], sums: Mapping[str, Array] | None = None
+        self, n: int, states: Mapping[str, Array], sums: Mapping[str, Array] | None = None
     ) -> Frames:
-        """Several frames of its state, ready to be measured."""
+        """Several frames of the state of `n` particles, ready to be measured."""
         others, none = dict(states), np.empty((0, 0, 0))
         x, v = others.pop(POSITION, none), others.pop(VELOCITY, none)
-        return Frames(x, v, self.period, self.link, others=others, sums=dict(sums or {}))
+        return Frames(x, v, self.space(n).periods, self.link, others=others, sums=dict(sums or {}))
 
     def has_infinite_variance(self, observable: str) -> bool:
         """Whether the stationary variance of an observable is known to be infinite."""

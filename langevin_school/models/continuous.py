@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from langevin_school.core.space import Space
 from langevin_school.core.state import State
 from langevin_school.equations.system import System
 from langevin_school.kernels.noise import Stream
@@ -21,6 +22,9 @@ class ContinuousModel(Model):
     def system(self, n: int) -> System:
         """The equations that `n` particles obey."""
         return self._system(n)
+
+    def space(self, n: int) -> Space:
+        return self.system(n).space
 
     @abstractmethod
     def _system(self, n: int) -> System: ...

@@ -39,8 +39,9 @@ def documented(model: ModelClass) -> ModelClass:
 
     # It takes any keyword, so that a misspelt one gets an InputError with the nearest name.
     @wraps(listed)
-    def initialise(self: Model, /, **given: Any) -> None:
-        Model.__init__(self, **given)
+    def initialise(self: Model, /, *first: Any, **given: Any) -> None:
+        by_place = inspect.signature(listed).bind(self, *first).arguments if first else {"self": 0}
+        Model.__init__(self, **dict(list(by_place.items())[1:]), **given)
 
     model.__init__ = initialise  # type: ignore[method-assign]
     model.__doc__ = _with_arguments(model, "parameters" in inspect.signature(listed).parameters)

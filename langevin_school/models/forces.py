@@ -14,27 +14,26 @@ from langevin_school.core.errors import InputError
 from langevin_school.core.space import OFF_THE_WALL, RoundTank, Space
 from langevin_school.core.state import Variable
 from langevin_school.equations.formula import VARIABLES, Formula
-from langevin_school.equations.system import System
-from langevin_school.equations.terms import (
+from langevin_school.equations.operators import (
     DISTANCE,
     OFFSET,
     SPEED,
     Mean,
-    Neighbourhood,
-    Role,
     Sum,
-    Term,
     V,
     Vector,
     X,
     components,
     other,
 )
+from langevin_school.equations.system import System
+from langevin_school.equations.terms import Neighbourhood, Role, Term
 from langevin_school.equations.velocity_noise import VelocityNoise
 
 COLOUR = "colour"  # of a noise: an Ornstein-Uhlenbeck process of variance 1 along each axis
 SIDES, CENTRE = components("side()", 3), components("centre()", 3)  # of a tank
 _CORRELATION_TIME = sp.Symbol("_correlation_time()", positive=True)
+_FACTOR = sp.Symbol("_factor()", positive=True)
 
 _kept = lru_cache(maxsize=1024)
 
@@ -73,6 +72,12 @@ def linear_alignment(coupling: float, dim: int) -> Term:
     """The force coupling (V - v), where V is the mean velocity of the school."""
     law = Formula.constant(coupling)
     return force("align", Role.LINEAR_ALIGNMENT, _times(law.expression, towards_mean(V[:dim])), law)
+
+
+def driven_towards_mean(name: str, law: Formula, factor: float, dim: int) -> Term:
+    """A spring ("pair") or a linear alignment ("align") whose strength varies in time."""
+    pull = _times(_FACTOR * law.expression, towards_mean((X if name == "pair" else V)[:dim]))
+    return force(name, Role.OTHER, pull, law, values=[(_FACTOR, factor)])
 
 
 @_kept

@@ -5,18 +5,20 @@ import os
 import tomllib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from langevin_school.core import checks, files
 from langevin_school.core.decoding import read_text
-from langevin_school.core.documents import Document, Parameters
+from langevin_school.core.documents import Document, Parameters, flattened
 from langevin_school.core.errors import InputError, warn
 from langevin_school.core.text_table import cell
 from langevin_school.models.base import Model
 from langevin_school.models.registry import MODELS, build, model_class
 
 FILE_VERSION = 1
+_SPACES = {"box", "density", "tank"}
 # A study is such a file too, and these are all the keys that one may have.
 _TOP = ("format_version", "title", "seed", "model", "data", "run", "sweep", "figures", "claims")
 
@@ -63,33 +65,49 @@ def model_table(top: Document) -> tuple[str, Parameters]:
     if "model" not in top:
         raise InputError("it has no [model] table")
     with within("[model]"):
-        parameters = table(top["model"], None, "name")
+        parameters = flattened(table(top["model"], None, "name"))
         return checks.choice("model", parameters.pop("name"), MODELS), parameters
+
+
+@cache
+def gallery() -> dict[str, Path]:
+    """The files of the field's usual models, by the names that stand for them."""
+    return {each.stem: each for each in sorted(Path(__file__).with_name("gallery").glob("*.toml"))}
 
 
 def named_model(word: str, changes: Mapping[str, Any]) -> tuple[str, Parameters]:
     """The name and parameters of a model that is given by name or by file, with some `changes`."""
-    path = Path(word)
-    if word in MODELS or not ("." in word or "/" in word):
-        return checks.choice("model", word, MODELS), dict(changes)
+    path, changes = Path(word), flattened(changes)
+    if not ("." in word or "/" in word):
+        if checks.choice("model", word, [*MODELS, *gallery()]) in MODELS:
+            return word, changes
+        path = gallery()[word]
     top = read_toml(path)
     with within(path.name):
         name, written = model_table(top)
-        swept = table(top.get("sweep", {}), None)
+        swept = flattened(table(top.get("sweep", {}), None))
     if unset := [key for key in swept if key not in (*written, *changes, "n")]:
         warn(f"only the [model] of {path.name} is used, so {', '.join(unset)} is not swept")
     # A formula that is replaced takes its own parameters with it.
     replaced = {key: each for key, each in changes.items() if isinstance(written.get(key), str)}
     before, after = (_accepted(name, written | each) for each in ({}, replaced))
     gone = before - after if after else set()
+    gone |= _SPACES if changes.keys() & _SPACES else set()  # and so does a space that is replaced
     return name, {key: each for key, each in written.items() if key not in gone} | dict(changes)
+
+
+def as_file(path: str | os.PathLike[str]) -> str:
+    """A word that `named_model` takes for a file: the user's, or else one in the gallery."""
+    is_named = path in gallery() and not os.path.isfile(path)
+    return str(path) if is_named else os.path.join(".", os.path.expanduser(path))
 
 
 def load_model(path: str | os.PathLike[str]) -> Model:
     """Read the model in a TOML file, such as `save` or a fit's report wrote.
 
     Args:
-        path: A file with a [model] table. A study's file will do.
+        path: A file with a [model] table. A study's file will do, and so will the name of a
+            model in the gallery, such as "kuramoto".
 
     Returns:
         The model, checked and ready to simulate.
@@ -100,7 +118,7 @@ def load_model(path: str | os.PathLike[str]) -> Model:
         >>> ls.load_model("model.toml")
         Vicsek(noise=0.5)
     """
-    return build(*named_model(os.path.join(".", os.path.expanduser(path)), {}))
+    return build(*named_model(as_file(path), {}))
 
 
 def _as_toml(value: Any) -> str:
@@ -123,7 +141,8 @@ def model_text(model: Model, comment: str = "") -> str:
         if isinstance(value, str) and len(value) > MAX_LENGTH * len(value.split(";")):
             raise InputError(f"{name} is too long for a model's file, at {len(value)} characters")
         if name == "dim" or name not in declared or value != declared[name].default:
-            lines.append(f"{name} = {_as_toml(value)}")
+            key = name if name.isascii() and "." not in name else _as_toml(name)
+            lines.append(f"{key} = {_as_toml(value)}")
     return "\n".join(lines) + "\n"
 
 

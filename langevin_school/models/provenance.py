@@ -42,23 +42,28 @@ def _is_built_in(model: Model) -> bool:
     return model.name in MODELS and type(model) is model_class(model.name)
 
 
-def description(model: Model) -> dict[str, str]:
-    """The attributes from which a result is drawn: its `label` and its `space`."""
+def description(model: Model, n: int | None = None) -> dict[str, str]:
+    """The attributes from which a result is drawn: its `label` and its `space`.
+
+    A box that follows from a density is left out, unless the number of particles is given.
+    """
     label = model.describe()
     if model.name in MODELS and not _is_built_in(model):  # it has only inherited that name
         label = type(model).__name__ + label.removeprefix(model.name)
-    space = {"dim": model.dim, "box": model.period, "tank": model.parameters.get("tank")}
+    is_known = n or not model.parameters.get("density")
+    box = model.space(n or 2).box if is_known else None
+    space = {"dim": model.dim, "box": box or 0.0, "tank": model.parameters.get("tank")}
     return {"label": label, "space": json.dumps(space)}
 
 
-def header(kind: str, model: Model) -> dict[str, str | int]:
+def header(kind: str, model: Model, n: int | None = None) -> dict[str, str | int]:
     """The attributes that every result of a model has. Its formulas are among the `parameters`."""
     attributes: dict[str, str | int] = {
         "format_version": FORMAT_VERSION,
         "kind": kind,
         "model": model.name,
         "parameters": json.dumps(model.parameters),
-        **description(model),
+        **description(model, n),
         "environment": environment(),
     }
     if not _is_built_in(model):

@@ -8,6 +8,7 @@ from langevin_school.core.checks import choice
 from langevin_school.models.base import Model
 
 MODELS = {  # the name of each one's class, and of its file
+    "particles": ("Particles", "particles"),
     "school": ("School", "school"),
     "niwa": ("Niwa", "niwa.model"),
     "langevin": ("Langevin", "niwa.langevin"),

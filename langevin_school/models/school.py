@@ -10,13 +10,13 @@ from langevin_school.core import checks
 from langevin_school.core.arrays import Array
 from langevin_school.core.documents import Parameters
 from langevin_school.core.errors import InputError, warn
-from langevin_school.core.space import read_tank, sides_as_parameter
 from langevin_school.core.state import State, Variable
 from langevin_school.equations.formula import Formula, read_formula
 from langevin_school.equations.system import Drive, System
 from langevin_school.equations.written import formula_text
 from langevin_school.kernels.noise import Stream
 from langevin_school.models import school_terms as terms
+from langevin_school.models import surroundings
 from langevin_school.models.base import Parameter, count, needed_by, option, quantity
 from langevin_school.models.continuous import InertialModel
 from langevin_school.models.documenting import documented
@@ -26,7 +26,8 @@ from langevin_school.models.school_terms import Builder, FormulaParameter
 from langevin_school.models.starts import drawn_start
 
 # A formula may read these of the school's own parameters, where they are plain numbers.
-_READABLE = ("speed", "reach", "box", "tank", "noise_time", "dim")
+_READABLE = ("speed", "reach", "box", "density", "tank", "noise_time", "dim")
+_CHECKED = 10**6  # fish: at a given density, their box holds any distance that matters
 _DIMENSIONS = ("n", "replica")  # of a sweep's result
 
 
@@ -51,11 +52,6 @@ def formula(
     )
 
 
-def _tank(name: str, value: Any) -> float | str | None:
-    """A diameter, or the sides of a rectangle as text such as "4x3"."""
-    return None if value is None else sides_as_parameter(read_tank(value))
-
-
 @documented
 class School(InertialModel):
     """N fish under your own forces, each given as a formula.
@@ -66,7 +62,7 @@ class School(InertialModel):
     Here s is the fish's speed, r its distance from fish j or from the wall, e_ij the direction to
     fish j, and n the direction away from the wall. A term that is not given is absent. Any other
     name in a formula becomes a parameter. `ahead` is the cosine of the angle between the fish's
-    heading and the direction to fish j.
+    heading and the direction to fish j. Any formula may also use the time t.
 
     Examples:
         Fish of a fixed speed that align with all others, and the polarization of very many.
@@ -83,22 +79,20 @@ class School(InertialModel):
     source = "your own formulas"
 
     thrust: Any = formula(
-        "1/time", "the force on a fish is this times its velocity", "s", terms.thrust
+        "1/time", "the force on a fish is this times its velocity", "s, t", terms.thrust
     )
     speed: float | None = quantity(
         None, "length/time", "a fixed speed, in place of a thrust", positive=True
     )
-    pair: Any = formula("speed/time", "the force towards another fish", "r, ahead", terms.pair)
+    pair: Any = formula("speed/time", "the force towards another fish", "r, ahead, t", terms.pair)
     align: Any = formula(
         "1/time",
         "the rate of alignment, which multiplies the other's velocity less one's own",
-        "r, ahead",
+        "r, ahead, t",
         terms.align,
     )
-    reach: float | None = quantity(
-        None, "length", "only the fish within this distance count", positive=True
-    )
-    neighbours: int = count(0, "if not 0, only so many nearest fish count", 0, 1000)
+    reach: float | None = surroundings.REACH
+    neighbours: int | str = surroundings.NEIGHBOURS
     average: str = option(
         "the sum over others is divided by N, by the number that count, or not at all",
         "school",
@@ -108,23 +102,18 @@ class School(InertialModel):
     noise: Any = formula(
         "speed^2/time",
         "each component of a velocity gets sqrt(2 noise) dW, in Ito's sense",
-        "s",
+        "s, t",
         None,
         default=0.0,
     )
     noise_along: Any = formula(
-        "speed^2/time", "another strength of the noise along the heading", "s", None
+        "speed^2/time", "another strength of the noise along the heading", "s, t", None
     )
     noise_time: float = quantity(0.0, "time", "the noise's correlation time; 0 for white noise")
-    box: float | None = quantity(None, "length", "the side of a periodic box", positive=True)
-    tank: Any = Parameter(
-        None,
-        "length",
-        "a round tank's diameter, or a rectangular one's sides",
-        "> 0, or 4x3",
-        _tank,
-    )
-    wall: Any = formula("speed/time", "the inward push of the tank's wall", "r", terms.wall)
+    box: Any = surroundings.BOX
+    density: float | None = surroundings.DENSITY
+    tank: Any = surroundings.TANK
+    wall: Any = formula("speed/time", "the inward push of the tank's wall", "r, t", terms.wall)
     field_x: Any = formula("speed/time", "an outside force along x", "x, y, z, t", terms.field(0))
     field_y: Any = formula("speed/time", "an outside force along y", "x, y, z, t", terms.field(1))
     field_z: Any = formula("speed/time", "an outside force along z", "x, y, z, t", terms.field(2))
@@ -138,12 +127,13 @@ class School(InertialModel):
         pair: str | float | None = None,
         align: str | float | None = None,
         reach: float | None = None,
-        neighbours: int = 0,
+        neighbours: int | Literal["voronoi"] = 0,
         average: Literal["school", "neighbours", "none"] = "school",
         noise: str | float = 0.0,
         noise_along: str | float | None = None,
         noise_time: float = 0.0,
-        box: float | None = None,
+        box: float | str | Sequence[float] | None = None,
+        density: float | None = None,
         tank: float | str | Sequence[float] | None = None,
         wall: str | float | None = None,
         field_x: str | float | None = None,
@@ -188,7 +178,7 @@ class School(InertialModel):
             for name in ("reach", "neighbours", "average"):
                 if self._values[name] != self.declared()[name].default:
                     warn(f"{name} has no effect without a pair or an align")
-        terms.check_terms(self.system(2))
+        terms.check_terms(self.system(_CHECKED))
 
     def _check_motion(self) -> None:
         if self.speed and self.thrust is not None:
@@ -199,19 +189,9 @@ class School(InertialModel):
             raise InputError("at a fixed speed a fish can only turn, which needs dim=2 or dim=3")
 
     def _check_space(self) -> None:
-        if self.box and self.tank:
-            raise InputError("give a box or a tank, not both")
+        surroundings.check_surroundings(self._values, self.dim)
         if self.wall is not None and not self.tank:
             raise InputError("a wall needs a tank: add tank=DIAMETER")
-        if self.box and self.reach and self.reach > self.box / 2:
-            raise InputError(
-                f"the reach ({self.reach:g}) is beyond half the box ({self.box / 2:g}), so a fish "
-                "would meet two images of another: use a larger box, or no reach"
-            )
-        if self.tank and len(read_tank(self.tank)) not in (1, self.dim):
-            raise InputError(
-                f"the tank {self.tank} needs one side for each of {self.dim} dimensions"
-            )
         for axis in "xyz"[self.dim :]:
             if self._values[f"field_{axis}"] is not None:
                 raise InputError(f"with dim={self.dim} there is no {axis} axis for field_{axis}")
@@ -249,7 +229,7 @@ class School(InertialModel):
             if each.term and (law := laws[what])
         )
         assert laws["noise"]
-        forces, space = list(filter(None, built)), terms.space_of(values)
+        forces, space = list(filter(None, built)), surroundings.space_of(values, self.dim, n)
         noise = terms.noise(laws["noise"], laws["noise_along"], values)
         return inertial_system(self.state_variables, n, forces, noise, space, self.speed)
 
@@ -257,9 +237,10 @@ class School(InertialModel):
     def order_parameter(self) -> str:  # type: ignore[override]
         return "polarization" if self.speed else "group_speed"
 
-    @property
-    def period(self) -> float:
-        return self.box or 0.0
+    def checked_size(self, n: Any) -> int:
+        size = super().checked_size(n)
+        surroundings.check_size(self._values, self.dim, size)
+        return size
 
     @cached_property
     def drive(self) -> Drive | None:
@@ -275,8 +256,9 @@ class School(InertialModel):
 
     @property
     def evaporates_beyond(self) -> float | None:
-        holds = (self.pair, self.box, self.tank, self.field_x, self.field_y, self.field_z)
-        return self.reach if all(each is None for each in holds) else None
+        holds = (self.pair, self.field_x, self.field_y, self.field_z)
+        is_free = not self.space(2).sides and all(each is None for each in holds)
+        return self.reach if is_free else None
 
     def default_observables(self) -> tuple[str, ...]:
         if self.speed:
@@ -287,13 +269,13 @@ class School(InertialModel):
         if not niwa_or_none(self, 2):
             names += ["speed", "speed_sq"] * (not self.speed)
             names += ["expanse", "nnd"] * (self.pair is not None or self.tank is not None)
-            names += ["milling"] * ("nnd" in names and self.dim > 1 and not self.box)
+            names += ["milling"] * ("nnd" in names and self.dim > 1 and not self.space(2).period)
         return tuple(names)
 
     # Where the school has the form of Niwa's model, his theory gives its start and its step.
 
     def start(self, n: int, kind: str, random: np.random.Generator) -> State:
-        if not self.box and (niwa := niwa_or_none(self, n)):
+        if not self.space(n).period and (niwa := niwa_or_none(self, n)):
             return niwa.start(n, kind, random)
         return drawn_start(self.system(n), kind, random)
 

@@ -5,15 +5,13 @@ term, or None if that vanishes. `School` declares which formula each one serves.
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
 from langevin_school.core.errors import InputError
-from langevin_school.core.space import Space, space_from
 from langevin_school.equations.formula import Formula, read_formula, renamed
 from langevin_school.equations.laws import law_for
 from langevin_school.equations.profile import Profile
@@ -23,8 +21,8 @@ from langevin_school.equations.thrust import SPEEDS, bound
 from langevin_school.equations.velocity_noise import VelocityNoise, check_strength
 from langevin_school.models import forces
 from langevin_school.models.base import Parameter
+from langevin_school.models.surroundings import Values, neighbourhood_of, space_of
 
-Values = Mapping[str, Any]  # a School's parameters
 Builder = Callable[[Formula, Values, int], Term | None]
 
 NIWAS_NAMES = (
@@ -41,13 +39,11 @@ class FormulaParameter(Parameter):
     term: Builder | None
 
 
-def space_of(values: Values) -> Space:
-    return space_from(values["dim"], values["box"], values["tank"])
-
-
 def checked_thrust(given: str | float, values: Values) -> Formula | None:
     """The thrust as a law that Niwa's theories can take, so with none of his names in it."""
-    if not np.any(Formula.read(given, "thrust", ("s",), values)(s=SPEEDS)):
+    if (written := Formula.read(given, "thrust", ("s", "t"), values)).uses("t"):
+        return written  # no theory takes it, and only a run can tell whether it confines the speed
+    if not np.any(written(s=SPEEDS)):
         return None  # a sweep may pass through no thrust at all
     if not isinstance(given, str):
         text, numbers = "rate", {"rate": given}
@@ -65,41 +61,40 @@ def thrust(law: Formula, values: Values, n: int) -> Term:
 
 def _neighbourhood(values: Values, n: int) -> tuple[Neighbourhood, bool]:
     """The fish that count, and whether a sum over them is still to be divided by their number."""
-    reach, nearest = values["reach"] or math.inf, values["neighbours"]
-    if values["average"] == "neighbours" and (nearest or reach < math.inf):
-        return Neighbourhood(reach, nearest), True
+    if values["average"] == "neighbours" and (around := neighbourhood_of(values)).is_local:
+        return around, True
     divisor = {"school": n, "neighbours": n - 1, "none": 1}[values["average"]]
-    return Neighbourhood(reach, nearest, 1 / divisor), False
+    return neighbourhood_of(values, 1 / divisor), False
 
 
-def _towards_the_mean(what: str, constant: Formula, values: Values, n: int) -> float:
-    """The strength of the force towards the school's mean that a linear one among all pairs is."""
-    if not math.isfinite(value := float(constant())):
+def _towards_the_mean(what: str, law: Formula, values: Values, n: int) -> Term | None:
+    """The force towards the school's mean that a linear one among all pairs is."""
+    factor = 1.0 if values["average"] == "school" else _neighbourhood(values, n)[0].weight * n
+    if law.uses("t"):
+        return forces.driven_towards_mean(what, law, factor, values["dim"])
+    if not math.isfinite(strength := factor * float(law())):
         raise InputError(f"{what} has no finite value for these parameters")
-    return (
-        value if values["average"] == "school" else value * _neighbourhood(values, n)[0].weight * n
-    )
+    term = forces.spring if what == "pair" else forces.linear_alignment
+    return term(strength, values["dim"]) if strength else None
 
 
 def pair(law: Formula, values: Values, n: int) -> Term | None:
     around, is_mean = _neighbourhood(values, n)
     stiffness = law.part(forces.over_distance(law.expression))
-    if around.is_local or values["box"] or stiffness.uses("r", "ahead"):
+    if around.is_local or values["box"] or values["density"] or stiffness.uses("r", "ahead"):
         return forces.pair_force(law, around, values["dim"], is_mean)
-    strength = _towards_the_mean("pair", stiffness, values, n)
-    return forces.spring(strength, values["dim"]) if strength else None
+    return _towards_the_mean("pair", stiffness, values, n)
 
 
 def align(law: Formula, values: Values, n: int) -> Term | None:
     around, is_mean = _neighbourhood(values, n)
     if around.is_local or law.uses("r", "ahead"):
         return forces.pair_alignment(law, around, values["dim"], is_mean)
-    strength = _towards_the_mean("align", law, values, n)
-    return forces.linear_alignment(strength, values["dim"]) if strength else None
+    return _towards_the_mean("align", law, values, n)
 
 
 def wall(law: Formula, values: Values, n: int) -> Term:
-    return forces.wall(law, space_of(values))
+    return forces.wall(law, space_of(values, values["dim"], n))
 
 
 def field(axis: int) -> Builder:
@@ -109,7 +104,7 @@ def field(axis: int) -> Builder:
 def noise(across: Formula, along: Formula | None, values: Values) -> VelocityNoise:
     """The noise whose strengths are these formulas, once they have been checked."""
     if values["speed"]:
-        across = Formula.constant(float(across(s=values["speed"])))
+        across = across.at_speed(values["speed"])
     check_strength("noise", across)
     if along:
         check_strength("noise_along", along)

@@ -20,14 +20,14 @@ def is_mean_field(model: Model) -> bool:
     system = system_of(model, _SOME)
     if not (system and system.has_inertia) or isinstance(system.space, Tank):
         return False
-    return not any(term.is_pairwise or term.role is Role.FIELD for term in system.terms)
+    return not (system.drive or any(k.is_pairwise or k.role is Role.FIELD for k in system.terms))
 
 
 def enclosure_of(model: Model) -> str | None:
     """The name of the parameter that sets the size of its box or tank, if it has either."""
     if not model.is_discrete and model.parameters.get("tank") and model.has_fish:
         return "tank"
-    return "box" if model.period and "box" in model.parameters else None
+    return "box" if model.parameters.get("box") and model.space(_SOME).period else None
 
 
 def at_same_density(model: Model, n: int, size: int) -> Model:
@@ -58,7 +58,7 @@ def why_sizes_differ(model: Model) -> str | None:
     for smaller, larger in zip(few.terms, more.terms, strict=True):
         around = smaller.neighbourhood
         # In open water a larger school is denser, which makes up for the division.
-        keeps_its_neighbours = enclosure_of(model) or around.nearest
+        keeps_its_neighbours = few.space.sides or around.is_topological
         if keeps_its_neighbours and larger.neighbourhood.weight < around.weight:
             mend = "average=neighbours or average=none" if around.is_local else "average=none"
             return (

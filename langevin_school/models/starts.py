@@ -6,6 +6,7 @@ import numpy as np
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError
+from langevin_school.core.space import Space
 from langevin_school.core.state import State
 from langevin_school.equations.profile import Profile
 from langevin_school.equations.snapshot import Snapshot
@@ -62,12 +63,13 @@ def _on_a_lattice(system: System, random: np.random.Generator) -> Array:
     space, dim, n, margin = system.space, system.dim, system.n, _margin(system)
     in_open_water = [_spacing(system) * math.ceil(n ** (1 / dim))] * dim
     sides = np.array(space.sides or in_open_water) - 2 * margin
+    centre = space.centre if space.sides else 0.0
     across = int(n ** (1 / dim))  # sites along the longest side
     while True:
         counts = np.maximum(np.round(across * sides / sides.max()), 1).astype(int)
         steps = (sides / counts)[:, None]
         cells = np.indices(counts).reshape(dim, -1) + 0.5
-        sites = space.centre + steps * cells - sides[:, None] / 2
+        sites = centre + steps * cells - sides[:, None] / 2
         sites = sites[:, space.clearance(sites) > margin + _JITTER * steps.sum()]
         if sites.shape[1] >= n:
             break
@@ -76,11 +78,27 @@ def _on_a_lattice(system: System, random: np.random.Generator) -> Array:
     return np.ascontiguousarray(chosen + _JITTER * steps * random.uniform(-1, 1, (dim, n)))
 
 
+def drawn_positions(system: System, may_collide: bool, random: np.random.Generator) -> Array:
+    """Positions spread over the space, which keep clear of one another if they `may_collide`."""
+    return (_on_a_lattice if may_collide else _scattered)(system, random)
+
+
+def check_inside(space: Space, x: Array) -> None:
+    """Refuse a start outside the tank."""
+    outside = np.flatnonzero(space.clearance(x) < -1e-12 * space.greatest_distance)
+    if len(outside):
+        place = ", ".join(f"{each:.4g}" for each in x[:, outside[0]])
+        raise InputError(
+            f"fish {outside[0]} starts outside the tank, at ({place}); the tank is centred on the "
+            "origin"
+        )
+
+
 def drawn_start(system: System, kind: str, random: np.random.Generator) -> State:
     """Fish at their typical speed, with random headings or a common one; or at rest."""
     if kind == "rest" and system.speed:
         raise InputError("fish of a fixed speed cannot start at rest")
-    x = (_on_a_lattice if _has_hard_core(system) else _scattered)(system, random)
+    x = drawn_positions(system, _has_hard_core(system), random)
     v = np.zeros_like(x)
     if kind == "polarized":
         v[0] = system.typical_speed
@@ -95,19 +113,13 @@ def fitted_start(system: System, state: State) -> State:
     space, x, v = system.space, state.x, state.v
     if not (space.sides or system.speed):
         return state
-    outside = np.flatnonzero(space.clearance(x) < -1e-12 * space.greatest_distance)
-    if len(outside):
-        place = ", ".join(f"{each:.4g}" for each in x[:, outside[0]])
-        raise InputError(
-            f"fish {outside[0]} starts outside the tank, at ({place}); the tank is centred on the "
-            "origin"
-        )
+    check_inside(space, x)
     if system.speed:
         speeds = np.linalg.norm(v, axis=0)
         if not speeds.all():
             raise InputError(f"fish {speeds.argmin()} starts at rest, so it has no heading to keep")
         v = v * (system.speed / speeds)
-    return state.having(position=x % space.period if space.period else x, velocity=v)
+    return state.having(position=space.wrapped(x), velocity=v)
 
 
 def check_forces(system: System, state: State) -> None:

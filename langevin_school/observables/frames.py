@@ -1,7 +1,7 @@
 """`Frames`: the positions and velocities from which an observable is computed."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -33,6 +33,24 @@ class Frames:
             x = self.offsets if np.any(self.box) and kind == "positions" else self.x
             self.sums[kind] = sums.summed(kind, x if kind == "positions" else self.v)
         return self.sums[kind]
+
+    def angular_order(self, name: str) -> Array:
+        """The lengths of the means of exp(iq) and exp(2iq) for an angle q, on (which, frame)."""
+        if (key := f"order of {name}") not in self.sums:
+            self.sums[key] = sums.angular_order(np.ascontiguousarray(self.others[name]))
+        return self.sums[key]
+
+    def part(self, first: int, last: int) -> "Frames":
+        """The frames of the particles from `first` up to `last`."""
+        if (first, last) not in self._parts:
+            x, v = (np.ascontiguousarray(each[..., first:last]) for each in (self.x, self.v))
+            others = {name: each[..., first:last] for name, each in self.others.items()}
+            self._parts[first, last] = replace(self, x=x, v=v, others=others, sums={})
+        return self._parts[first, last]
+
+    @cached_property
+    def _parts(self) -> dict[tuple[int, int], "Frames"]:
+        return {}
 
     @cached_property
     def offsets(self) -> Array:

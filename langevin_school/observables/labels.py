@@ -98,6 +98,8 @@ def term_in(result: xr.Dataset, name: str) -> AxisName:
     )
     if model == "sde" and _is_of_a_variable(name, str(parameters.get("equations"))):
         words = _variable_label(name)
+    elif model == "particles" and is_users and name not in results.own_observables(result):
+        words = _among_particles(name, str(parameters.get("angles")).split())
     elif is_users:
         words = name
     else:
@@ -123,7 +125,11 @@ def model_behind(result: xr.Dataset) -> tuple[str, Parameters]:
 
 def _parameter(name: str, model: str, parameters: Parameters) -> AxisName:
     if name == "n" and model != "sde":
-        return vocabulary.NUMBER_OF_FISH
+        return (
+            AxisName("number of particles", "N")
+            if model == "particles"
+            else vocabulary.NUMBER_OF_FISH
+        )
     has_own_thrust = parameters.get("thrust", vocabulary.NIWA_THRUST) != vocabulary.NIWA_THRUST
     if name in ("kappa", "beta") and has_own_thrust:  # the formula decides what they mean
         return AxisName(name)
@@ -157,6 +163,17 @@ def _is_of_a_variable(name: str, equations: str) -> bool:
 def _variable_label(name: str) -> str:
     """The label of an observable of an equation's variable m: m for m, and m² for m_sq."""
     return name.removesuffix("_sq") + "²" if name.endswith("_sq") else name
+
+
+def _among_particles(name: str, angles: list[str]) -> str:
+    """The label of an observable of the user's particles, or of one species of them."""
+    whole, dot, species = name.partition(".")
+    variable, _, ending = whole.rpartition("_")
+    if variable in angles and ending in vocabulary.OF_AN_ANGLE:
+        whole = f"{vocabulary.OF_AN_ANGLE[ending]} of {variable}"
+    elif ending == "sq" and not (dot and whole in vocabulary.MEASURED):
+        whole = f"⟨{variable}²⟩"
+    return f"{whole}, species {species}" if dot else whole
 
 
 def _measured(name: str, kind: str = "") -> str | None:

@@ -50,6 +50,7 @@ class _FrameByFrame:
     name: str
     function: Function
     wanted: Sequence[Variable]  # beside the position and the velocity
+    stacked: Sequence[str]  # the variables that stand for the velocity, if there is none
 
     def _of_frame(self, x: Array, v: Array, *more: Array) -> float:
         what = f"the observable {self.name!r}"
@@ -71,7 +72,7 @@ class _FrameByFrame:
     def __call__(self, frames: Frames) -> Array:
         x, v, more = frames.x, frames.v, (frames.others[each.name] for each in self.wanted)
         if not len(v):  # the variables of an equation are given as one fish's velocity
-            v = np.stack(list(frames.others.values()), axis=1)
+            v = np.stack([frames.others[name] for name in self.stacked], axis=1)
             x = np.zeros_like(v)
         return np.array([self._of_frame(*frame) for frame in zip(x, v, *more, strict=True)])
 
@@ -85,16 +86,23 @@ def _asked_for(function: Function) -> list[str]:
     return [each.name for each in arguments if each.default is each.empty]
 
 
-def of_function(name: str, function: Function, variables: Iterable[Variable] = ()) -> Observable:
+def of_function(
+    name: str,
+    function: Function,
+    variables: Sequence[Variable] = (),
+    derived: Sequence[Variable] = (),
+) -> Observable:
     """An observable from a function of x and v, and of any of these variables that it names."""
     asked = _asked_for(function)
+    wanted = [each for each in (*variables, *derived) if each.name in asked]
     return Observable(
-        _FrameByFrame(name, function, [each for each in variables if each.name in asked]),
+        _FrameByFrame(name, function, wanted, [each.name for each in variables]),
         "1",
         (-math.inf, math.inf),
         needs_positions=True,
         needs_fish=False,
         undefined="your function returned NaN",
+        reads=tuple(asked),
     )
 
 

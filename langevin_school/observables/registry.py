@@ -1,8 +1,7 @@
 """The registry of built-in observables, with their units, ranges and needs."""
 
 import math
-import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING
@@ -13,7 +12,6 @@ from langevin_school.core import checks
 from langevin_school.core.arrays import Array
 from langevin_school.core.documents import Attributes
 from langevin_school.core.errors import InputError
-from langevin_school.core.state import Variable
 from langevin_school.observables import grouping, motion, shape
 from langevin_school.observables.frames import Frames
 
@@ -37,6 +35,8 @@ class Observable:
     undefined: str = ""  # the condition under which it is NaN, if any
     most_among: Callable[[int], float] | None = None  # its greatest value for a number of fish
     from_sums: str = ""  # the kind of `Frames.summed` that it reads, if it reads nothing else
+    reads: tuple[str, ...] = ()  # the variables that it needs, of those that may be derived
+    is_rate: bool = False  # True if it is the slope of `measure` from one record to the next
 
     def range_among(self, n: int | None) -> tuple[float, float]:
         low, high = self.range
@@ -91,30 +91,6 @@ OBSERVABLES = {
     "polarity": _in_groups(grouping.polarity, "1", (-1.0, 1.0)),
     "speed_in_groups": _in_groups(grouping.speed_in_groups, "length/time", _NOT_NEGATIVE),
 }
-
-
-def _mean(name: str, axis: int | None, frames: Frames) -> Array:
-    values = frames.others[name] if axis is None else frames.others[name][:, axis]
-    return values[:, 0] if values.shape[1] == 1 else values.mean(axis=1)
-
-
-def _mean_square(name: str, frames: Frames) -> Array:
-    values = frames.others[name]
-    if values[0].size == 1:
-        return values.reshape(-1) ** 2
-    return np.square(values).reshape(len(values), -1).sum(axis=1) / values.shape[-1]
-
-
-def observables_of(variable: Variable) -> dict[str, Observable]:
-    """The means over the particles of a variable q, or of q_x, q_y and q_z; and of its square."""
-    name, (low, high) = variable.name, variable.range
-    of_it = partial(Observable, needs_fish=False, needs_velocities=False)
-    parts: Sequence[tuple[str, int | None]]
-    parts = [(f"{name}_{'xyz'[k]}", k) for k in range(variable.axes)] or [(name, None)]
-    found = {k: of_it(partial(_mean, name, a), variable.unit, (low, high)) for k, a in parts}
-    unit = re.sub("[a-z]+", r"\g<0>^2", variable.unit)
-    squares = 0.0, max(variable.axes, 1) * max(abs(low), abs(high)) ** 2
-    return found | {f"{name}_sq": of_it(partial(_mean_square, name), unit, squares)}
 
 
 def attributes_of(name: str, observable: Observable) -> Attributes:

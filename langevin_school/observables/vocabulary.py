@@ -211,19 +211,24 @@ _BOX = AxisName("side of the periodic box", "L")
 _NEAREST = AxisName("number of nearest neighbours heeded")
 _VIEW = AxisName("half-angle of view", unit="degrees")
 
+_SURROUNDINGS = {
+    "reach": AxisName("reach of the interaction"),
+    "neighbours": _NEAREST,
+    "box": _BOX,
+    "density": AxisName("density", "ρ"),
+    "tank": AxisName("size of the tank"),
+}
+
 _SCHOOL = {
+    **_SURROUNDINGS,
     "thrust": AxisName("thrust per unit velocity"),
     "speed": AxisName("fixed speed"),
     "pair": AxisName("pair force"),
     "align": AxisName("rate of alignment"),
-    "reach": AxisName("reach of the interaction"),
-    "neighbours": _NEAREST,
     "average": AxisName("divisor of the sum over other fish"),
     "noise": AxisName("noise", "ε"),
     "noise_along": AxisName("noise along the heading"),
     "noise_time": AxisName("correlation time of the noise"),
-    "box": _BOX,
-    "tank": AxisName("size of the tank"),
     "wall": AxisName("push of the wall"),
     "field_x": AxisName("outside force along x"),
     "field_y": AxisName("outside force along y"),
@@ -257,7 +262,13 @@ _SDE = {
     "equations": AxisName("form of the equations"),
     "bounds": AxisName("reflecting bounds"),
     "calculus": AxisName("stochastic calculus"),
+    "angles": AxisName("variables that are angles"),
 }
+
+_PARTICLES = {**_SDE, **_SURROUNDINGS, "order": AxisName("order parameter")}
+
+# The endings of the observables that an angle gives.
+OF_AN_ANGLE = {"order": "polar order", "nematic": "nematic order", "rate": "rate of turning"}
 
 _OF_MOORE = {
     "noise": AxisName("noise", "σ"),
@@ -344,6 +355,7 @@ MODELS = {
     "niwa": "Niwa's model",
     "langevin": "Niwa's Langevin equation",
     "sde": "SDE",
+    "particles": "Particles",
     "vicsek": "Vicsek's model",
     "zones": "Moore's zone model",
     "couzin": "Couzin's model",
@@ -358,6 +370,7 @@ PARAMETERS = {
     "niwa": _NIWA,
     "langevin": _LANGEVIN,
     "sde": _SDE,
+    "particles": _PARTICLES,
     "vicsek": {**_OF_MOORE, "radius": AxisName("radius of alignment", "D")},
     "zones": _ZONES,
     "couzin": _COUZIN,

@@ -313,7 +313,7 @@ def _final_groups(model: Zones, budget: Budget) -> np.ndarray:
     )
     # Each replica's last state serves as one frame, on (frame, axis, fish).
     x, v = (run[name].values[:, -1].swapaxes(1, 2).copy() for name in ("position", "velocity"))
-    group_of_fish = model.frames({"position": x, "velocity": v}).labels(
+    group_of_fish = model.frames(x.shape[-1], {"position": x, "velocity": v}).labels(
         model.alignment
     )  # numbered from 0
     return group_of_fish.max(axis=1) + 1.0

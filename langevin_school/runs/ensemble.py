@@ -142,7 +142,7 @@ def as_dataset(plan: Plan, output: dict[str, Array]) -> xr.Dataset:
     if any(each.axes for each in (*given, *plan.recorded_variables)):
         coordinates["axis"] = list("xyz"[: plan.model.dim])
     attributes = {
-        **provenance.header("run", plan.model),
+        **provenance.header("run", plan.model, plan.n),
         **{name: getattr(plan, name) for name in SETTINGS},
         "observe": ",".join(plan.observe),
         "start": plan.start if isinstance(plan.start, str) else "arrays",

@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 
 from langevin_school.core import checks
 from langevin_school.core.errors import InputError, warn
-from langevin_school.core.state import State, Variable
+from langevin_school.core.space import Space
+from langevin_school.core.state import VELOCITY, State, Variable
 from langevin_school.integrators.registry import scheme_for
 from langevin_school.integrators.scheme import Clock, Scheme
 from langevin_school.models.base import Model
@@ -73,6 +74,10 @@ class Plan:
         return scheme_for(self.model, self.n)
 
     @cached_property
+    def space(self) -> Space:
+        return self.model.space(self.n)
+
+    @cached_property
     def measures(self) -> dict[str, Observable]:
         """The `Observable` that measures each name in `observe`."""
         return measures_of(self.model, self.observe, self.functions)
@@ -104,7 +109,7 @@ class Plan:
         """The series whose mean from each record to the next is kept, as their `interval_mean`."""
         if self.sample_every == self.record_every and not len(self.clock.cuts):
             return []
-        names = [name for name in self.observe if name not in self.of_paths]
+        names = [name for name in self.observe if name not in (*self.of_paths, *self.rates)]
         return [*names, *(power_of(self.model.order_parameter, k) for k in self.powers)]
 
     @property
@@ -117,6 +122,8 @@ class Plan:
         model = self.model
         if self.measures[name].of_path:
             return "one number"
+        if model.has_random_constants and not (model.drive and not model.drive.is_periodic):
+            return "quenched"
         if model.is_noiseless:
             return "noiseless"
         if model.drive and not model.drive.is_periodic:
@@ -145,7 +152,21 @@ class Plan:
     @property
     def recorded_variables(self) -> tuple[Variable, ...]:
         """The variables whose values for every particle are kept: all, in trajectories, or none."""
-        return self.model.state_variables if self.trajectories else ()
+        model = self.model
+        return (*model.state_variables, *model.derived_variables) if self.trajectories else ()
+
+    @cached_property
+    def derived(self) -> list[str]:
+        """The model's derived variables that are recorded, or that an observable needs."""
+        measures = self.measures.values()
+        needed = {name for k in measures for name in (*k.reads, *[VELOCITY] * k.needs_velocities)}
+        names = (each.name for each in self.model.derived_variables)
+        return [name for name in names if self.trajectories or name in needed]
+
+    @property
+    def rates(self) -> list[str]:
+        """The observables that are slopes from one record to the next."""
+        return [name for name, each in self.measures.items() if each.is_rate]
 
     @property
     def records(self) -> int:
@@ -185,12 +206,12 @@ class Plan:
     def working_bytes(self) -> float:
         """The memory that one replica needs while it runs."""
         paths = 16.0 * self.records * self.bodies * self.model.dim if self.of_paths else 0
-        return self.scheme.working_bytes(self.method) + paths
+        return self.scheme.working_bytes(self.method) + self.scheme.history_bytes(self.dt) + paths
 
     @property
     def output_bytes(self) -> float:
         paths = sum(math.prod(each.shape(self.bodies)) for each in self.recorded_variables)
-        paths += self.model.dim * self.bodies // 2 if paths and self.model.period else 0  # images
+        paths += self.model.dim * self.bodies // 2 if paths and self.space.period else 0  # images
         noise = self.model.dim * self.records_noise
         return 8.0 * self.replicas * self.records * (len(self.series) + paths + noise)
 
@@ -261,7 +282,10 @@ def _start(model: Model, n: int, start: Start) -> str | State:
 
 def measures_of(model: Model, names: Iterable[str], functions: Functions) -> dict[str, Observable]:
     """The `Observable` for each name. A user's function overrides the model's of that name."""
-    users = {k: own.of_function(k, each, model.state_variables) for k, each in functions.items()}
+    users = {
+        k: own.of_function(k, each, model.state_variables, model.derived_variables)
+        for k, each in functions.items()
+    }
     known = {**model.observables(), **users}
     return {name: known[name] for name in names}
 

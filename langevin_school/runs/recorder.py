@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from langevin_school.core.arrays import Array, wrapped
+from langevin_school.core.arrays import Array
 from langevin_school.core.state import POSITION, VELOCITY, State
 from langevin_school.integrators.scheme import Stepper
 from langevin_school.kernels import sums
@@ -27,6 +27,7 @@ class Samples(NamedTuple):
     records: NDArray[np.int64]  # the record that each is, or that next follows it
     is_record: NDArray[np.bool_]
     weights: Array  # its share in the mean of the interval that ends with that record
+    times: Array
 
     @classmethod
     def after(cls, plan: Plan, steps: NDArray[np.int64]) -> "Samples":
@@ -34,7 +35,8 @@ class Samples(NamedTuple):
         records = -(-steps // plan.record_every)
         ends = np.minimum(records * plan.record_every, plan.steps)
         spans = (steps - 1) % plan.sample_every + 1
-        return cls(records, steps == ends, spans / (ends - (records - 1) * plan.record_every))
+        weights = spans / (ends - (records - 1) * plan.record_every)
+        return cls(records, steps == ends, weights, plan.dt * steps.astype(float))
 
     @classmethod
     def throughout(cls, plan: Plan, first: int, last: int) -> "Samples":
@@ -45,11 +47,10 @@ class Samples(NamedTuple):
         whole = cls.after(plan, steps[:count])
         is_record = whole.is_record & (np.diff(steps[: count + 1]) > 0)
         shares = (times[2:] - times[:-2]) / (2 * plan.dt)
-        return cls(whole.records, is_record, whole.weights * shares)
+        return cls(whole.records, is_record, whole.weights * shares, ends[:count])
 
     def part(self, begin: int, count: int) -> "Samples":
-        rows = slice(begin, begin + count)
-        return Samples(self.records[rows], self.is_record[rows], self.weights[rows])
+        return Samples(*(each[begin : begin + count] for each in self))  # type: ignore[arg-type]
 
 
 def _stacked(states: Sequence[State]) -> State:
@@ -92,9 +93,13 @@ class Recorder:
         # Many observables follow from a few sums over the particles. The rest need each particle.
         measures = plan.measures.values()
         self.kinds = {each.from_sums for each in measures if each.from_sums}
-        if plan.model.period:  # where the group's centre is not a plain mean
+        if plan.space.period:  # where the group's centre is not a plain mean
             self.kinds.discard("positions")
-        keeps_all = keeps_state or plan.trajectories
+        self.derive = plan.scheme.deriver(plan.derived) if plan.derived else None
+        if self.derive:  # from the whole state, and the velocities may be among them
+            self.kinds.clear()
+        has_velocity = any(each.name == VELOCITY for each in plan.model.state_variables)
+        keeps_all = keeps_state or plan.trajectories or not has_velocity
         self.follows_positions = keeps_all or any(each.needs_positions for each in measures)
         self.needs_particles = keeps_all or any(m.from_sums not in self.kinds for m in measures)
         self._measure_starts(starts)
@@ -111,7 +116,7 @@ class Recorder:
         plan = self.plan
         # Even with no particles stored, there are the sums of each few hundred of them.
         particles = self.particles or plan.bodies / 100
-        rows = sum(max(k.axes, 1) for k in plan.model.state_variables if k.name != POSITION)
+        rows = sum(max(k.axes, 1) for k in plan.model.state_variables if k.name != POSITION) or 1
         most = min(_MOST_FRAMES, plan.steps // plan.sample_every + 1)
         return int(max(1, min(_BLOCK_BYTES // (8 * rows * self.width * particles), most)))
 
@@ -123,14 +128,17 @@ class Recorder:
         states = self._in_the_box(states)  # so that a path begins in the box, with no crossings
         for name in self.plan.averaged:
             self.output[interval_mean(name)][:, 0] = 0.0
-        self._measure(states, summed, Samples(np.zeros(1, int), np.ones(1, bool), np.ones(1)))
+        self._measure(
+            states, summed, Samples(np.zeros(1, int), np.ones(1, bool), np.ones(1), np.zeros(1))
+        )
 
     @cached_property
     def _block(self) -> State:
         """Room for the frames. Made late, it can reuse the starts' memory."""
+        recalled = self.plan.scheme.recalled if self.derive else ()
         return State(
             (each.name, packed(aligned(self.capacity, *each.shape(self.particles), self.width)))
-            for each in self.plan.model.state_variables
+            for each in (*self.plan.model.state_variables, *recalled)
             if each.name != POSITION or self.follows_positions
         )
 
@@ -182,13 +190,14 @@ class Recorder:
             self._put("noise_path", path.reshape(-1, path.shape[2]), samples)
 
     def _in_the_box(self, states: State) -> State:
-        period = self.plan.model.period
-        is_wrapped = period and POSITION in states
-        return states.having(position=wrapped(states.x, period)) if is_wrapped else states
+        space = self.plan.space
+        is_wrapped = space.period and POSITION in states
+        return states.having(position=space.wrapped(states.x)) if is_wrapped else states
 
     def last_states(self) -> list[State]:
         """The last state of each replica. The recorder must have been told to keep the state."""
         last = self._in_the_box(self._by_replica(self.taken.at(slice(-1, None))))
+        last = State({each.name: last[each.name] for each in self.plan.model.state_variables})
         return [deepcopy(last.at(replica)) for replica in range(self.replicas)]
 
     def _put(self, name: str, values: Array, samples: Samples) -> None:
@@ -214,12 +223,16 @@ class Recorder:
     def _measure(self, unwrapped: State, summed: Mapping[str, Array], samples: Samples) -> None:
         """Measure the observables, and store the records."""
         plan, model, states = self.plan, self.plan.model, self._in_the_box(unwrapped)
-        frames = model.frames(states, summed)
+        if self.derive:
+            states = states.having(**self.derive(states, np.repeat(samples.times, self.replicas)))
+        frames = model.frames(plan.n, states, summed)
         values = {k: each.measure(frames) for k, each in plan.measures.items() if not each.of_path}
         if model.wells:
             rows = np.repeat(samples.is_record, self.replicas)  # only the records need it
             values[WELL] = np.empty(len(rows))
-            values[WELL][rows] = model.wells.well_of(np.hstack([k[rows] for k in states.values()]))
+            values[WELL][rows] = model.wells.well_of(
+                np.hstack([k[rows] for k in unwrapped.values()])
+            )
         for name, each in values.items():
             self._put(name, each, samples)
         if plan.averaged:
@@ -231,5 +244,5 @@ class Recorder:
         for variable in plan.recorded_variables:
             self._put(variable.trajectory, variable.shown(states[variable.name]), samples)
         if "image" in self.output:
-            images = np.rint((unwrapped.x - states.x) / model.period)
+            images = plan.space.crossings(unwrapped.x - states.x)
             self._put("image", images.transpose(0, 2, 1), samples)

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from langevin_school.core import checks
-from langevin_school.core.arrays import Array, wrapped
+from langevin_school.core.arrays import Array
 from langevin_school.core.documents import Variables
 from langevin_school.core.errors import InputError, NotApplicableError, warn
 from langevin_school.core.state import POSITION, State, empty_frames
@@ -72,9 +72,7 @@ class _Trial:
         if self.kind == "split":
             state = split(before, distance, stream.for_start())
         else:
-            state = flash(
-                before, Frames(before.x[None], before.v[None], model.period).offsets[0], distance
-            )
+            state = flash(before, model.frames(n, {POSITION: before.x[None]}).offsets[0], distance)
         scheme, method = scheme_for(model, n), model.methods[0]
         clock = scheme.clock(self.checks * self.steps * self.dt, self.dt, method, None)
         stepper = scheme.stepper([state], self.dt, method, stream, clock)
@@ -82,8 +80,8 @@ class _Trial:
         for done in range(0, self.checks, _BATCH):
             states = room.at(slice(self.checks - done))
             stepper.advance(self.steps, states)
-            states[POSITION] = wrapped(states.x, model.period)
-            whole = self._recovered(model.frames(states))
+            states[POSITION] = model.space(n).wrapped(states.x)
+            whole = self._recovered(model.frames(n, states))
             if whole.any():
                 return (done + 1 + int(whole.argmax())) * self.steps * self.dt
         return np.nan
@@ -200,7 +198,7 @@ def recovery(
     schools = _schools(
         model, first.n, trials, dt, steps, seed=seed, workers=workers, progress=progress
     )
-    expanse = float(np.median(shape.expanse(model.frames(schools))))
+    expanse = float(np.median(shape.expanse(model.frames(n, schools))))
     trial = _Trial(model, kind, criterion, dt, steps, round(wait / (steps * dt)), expanse)
     times = np.empty((len(sizes), trials))
 

@@ -60,7 +60,7 @@ def empty_output(plan: Plan, replicas: int) -> dict[str, Array]:
     output: dict[str, Any] = {name: np.empty((replicas, plan.records)) for name in plan.series}
     for each in plan.recorded_variables:
         output[each.trajectory] = np.empty((replicas, plan.records, *each.shown_shape(plan.bodies)))
-    if plan.trajectories and plan.model.period:
+    if plan.trajectories and plan.space.period:
         output["image"] = np.empty(output[POSITION].shape, np.int32)
     if plan.records_noise:
         output["noise_path"] = np.zeros((replicas, plan.records, plan.model.dim))
@@ -181,8 +181,11 @@ class Runner:
         return batch.steps
 
     def _measure_paths(self, output: Mapping[str, Array]) -> None:
-        """Measure the observables of whole paths: one number a replica, put in all its records."""
+        """Measure rates, and the observables of whole paths, which are put in all the records."""
         plan = self.plan
+        for name in plan.rates:  # the first record has the slope that follows it
+            slopes = np.diff(output[name]) / np.diff(plan.recorded_steps * plan.dt)
+            output[name][:] = np.hstack([slopes[:, :1], slopes])
         for name in plan.of_paths:
             for positions, records in zip(output["paths"], output[name], strict=True):
                 # The paths are unwrapped, and so are those of open water.

@@ -34,9 +34,10 @@ _HEAVY = 0.55  # in `ReplicaStatistics.tail` (Hill's estimate); the variance is 
 _SHARED = 1.5  # times the variance that the mean of independent replicas would have
 HEAVY_TAIL = "a few extreme records decide it, as under a heavy tail, so its error is unknown"
 CONSTANT = "it never changes, so nothing shows how far or how rarely it might"
+_DRIFTS = "it is still drifting: run for longer, or leave out a longer burn-in"
 _DEPENDENT = "its replicas are not independent: give each a seed of its own"
 
-Kind = Literal["stationary", "noiseless", "heavy-tailed", "transient", "one number"]
+Kind = Literal["stationary", "noiseless", "heavy-tailed", "transient", "one number", "quenched"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 
 
@@ -46,7 +47,8 @@ class Known(NamedTuple):
     A stationary series is the usual `kind`. A noiseless one may rightly be constant, and a
     heavy-tailed one has an infinite variance. A transient one follows a drive that does not repeat,
     so its average holds only for the times of the run. A series of the kind "one number" repeats,
-    in every record, one value that describes the whole replica.
+    in every record, one value that describes the whole replica. Each replica of a quenched one has
+    drawn constants of its own, and so a mean of its own.
     """
 
     kind: Kind = "stationary"
@@ -176,6 +178,12 @@ class _Replicas:
         """Yield the reasons to give no interval. The first is the likeliest cause of the rest."""
         if self.count == 1 and (kind == "one number" or self.typical.present < 2):
             yield "it is one number, which has no error without replicas"
+        if kind == "quenched":
+            if self.count == 1:
+                yield "it holds for one draw of the constants, so it has no error without replicas"
+            elif self.drifts:
+                yield _DRIFTS
+            return
         if kind == "one number" or (kind == "transient" and self.count > 1):
             return
         # Rounding error shows a quantity that is conserved. Without it, one may just be stuck.
@@ -186,7 +194,7 @@ class _Replicas:
         if not math.sqrt(self.typical.variance) > 1e-12 * abs(self.mean):
             yield "its replicas disagree: each stays at a value of its own"
         if self.drifts:
-            yield "it is still drifting: run for longer, or leave out a longer burn-in"
+            yield _DRIFTS
         if self.span < (_SHORTEST if self.count > 1 else _SHORTEST_ALONE):
             yield f"it is only {self.span:.2g} correlation times long"
         if self.count == 1 and self.typical.lowest_power > _UNSAMPLED * self.typical.high_power:
@@ -206,9 +214,14 @@ class _Replicas:
             yield f"{self.missing:.0%} of its records are missing, and gaps need not fall at random"
         if kind == "one number" or kind == "transient" or self.is_constant:
             return
-        if self.span < LONG_ENOUGH:
-            yield f"it is only {self.span:.2g} correlation times long ({LONG_ENOUGH} are advised)"
-        elif self.count > 1 and fdtrc(*self.scatter) < _LEVEL:
+        span = self.span
+        if kind == "quenched":  # its replicas rightly disagree
+            span = (
+                float(self.typical.variance / self.own_variance) if self.own_variance else math.inf
+            )
+        if span < LONG_ENOUGH:
+            yield f"it is only {span:.2g} correlation times long ({LONG_ENOUGH} are advised)"
+        elif kind != "quenched" and self.count > 1 and fdtrc(*self.scatter) < _LEVEL:
             yield (
                 f"its replicas disagree, by {self.scatter[2] ** 0.5:.2g} times their own errors: "
                 "they remember their starts, or are not runs of one model"

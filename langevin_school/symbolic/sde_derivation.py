@@ -9,7 +9,8 @@ import numpy as np
 import sympy as sp
 
 from langevin_school.equations.code import as_choices, derivative, switches
-from langevin_school.equations.sde_text import TIME, Bound, Equations
+from langevin_school.equations.operators import TIME
+from langevin_school.equations.sde_text import Bound, Equations
 from langevin_school.symbolic import solving
 from langevin_school.symbolic.derivation import Steps
 from langevin_school.symbolic.display.equations import Given, Working, shown

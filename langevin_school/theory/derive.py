@@ -28,6 +28,8 @@ from langevin_school.theory.registry import theories_for
 
 def _of_equations(parameters: Parameters, model: SDE | None = None) -> Steps:
     equations, bounds = SDE.read(parameters)
+    if reason := equations.why_no_theory(parameters.get("angles")):
+        raise InputError(reason)
     calculus = SDE.declared()["calculus"].check("calculus", parameters.get("calculus", "ito"))
     if model is not None:
         coefficients = model.coefficients
@@ -38,7 +40,7 @@ def _of_equations(parameters: Parameters, model: SDE | None = None) -> Steps:
     derivation = partial(
         EquationDerivation, equations, calculus, bounds, bool(coefficients.noise_jump())
     )
-    if model is None or equations.has_time:
+    if model is None or model.phase_space is None or equations.has_time:
         return derivation()
     points = [(each.state.tolist(), each.stable) for each in model.phase_space.fixed_points]
     return derivation(coefficients.values, points)
@@ -120,6 +122,8 @@ def derive(model: Model) -> Steps:
     """
     if not isinstance(model, Model):
         raise InputError(f"derive needs a model, not {checks.shown(model)}")
+    if model.why_no_theory:
+        raise InputError(model.why_no_theory)
     if isinstance(model, SDE):
         return _of_equations(model.parameters, model)
     if isinstance(model, ThrustModel):

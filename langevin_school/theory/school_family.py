@@ -45,6 +45,8 @@ def require_only_alignment(system: System, whose: str) -> None:
         raise NotApplicableError(f"{whose} needs open water or a box, not a tank")
     if system.having(Role.FIELD):
         raise NotApplicableError(f"{whose} does not hold in a field")
+    if system.drive:
+        raise NotApplicableError(f"{whose} needs formulas that do not depend on the time")
     if system.having(Role.PAIR_ALIGNMENT):
         raise NotApplicableError(f"{whose} needs a constant align among all fish")
     if not system.has_only(Role.FRICTION, Role.LINEAR_ALIGNMENT):

@@ -71,13 +71,15 @@ def write_gsd(run: xr.Dataset, path: Path) -> None:
     run = run if "replica" in run["position"].dims else run.expand_dims("replica")
     dims, box, dim = (
         ("replica", "time", "fish", "axis"),
-        results.space_of(run).period,
+        results.space_of(run).periods,
         run.sizes["axis"],
     )
     held = {
         k: run[k].transpose(*dims).values for k in ("position", "velocity", "image") if k in run
     }
-    sides = np.full(dim, box or 2 * _MARGIN * np.abs(held["position"]).max() or 1.0)
+    sides = np.resize(
+        box if np.any(box) else 2 * _MARGIN * np.abs(held["position"]).max() or 1.0, dim
+    )
     sides = np.append(sides, [1.0, 0.0][dim - 1 :])
     times = run["time"].values
     steps = np.rint((times - times[0]) / run.attrs.get("dt", 1.0)).astype(np.uint64)
@@ -91,7 +93,7 @@ def write_gsd(run: xr.Dataset, path: Path) -> None:
             particles.velocity, particles.orientation = velocity, _orientations(velocity)
             particles.image = _in_space(own["image"]) if "image" in own else None
             frame.log[gsd.TIME] = times[record : record + 1]
-            frame.log[gsd.PERIODIC] = _in_space(np.full(dim, bool(box), np.uint8))
+            frame.log[gsd.PERIODIC] = _in_space(np.full(dim, np.any(box), np.uint8))
             frame.log[gsd.AXES] = np.array([dim], np.uint8)
             file.append(frame)
 

@@ -14,7 +14,7 @@ import numpy as np
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.core.estimate import ALLOWED_BIAS, Estimate
-from langevin_school.equations.terms import Mean
+from langevin_school.equations.operators import Mean
 from langevin_school.models.base import Model
 from langevin_school.models.continuous import InertialModel, system_of
 from langevin_school.models.niwa.recognition import niwa_or_none

@@ -9,7 +9,6 @@ from langevin_school.core.arrays import Array
 from langevin_school.models.base import Model
 
 HALFWAY = 1.25  # a ratio that is well clear of order, and of disorder in any dimension
-_VECTORS = ("polarization", "group_speed")  # the order parameters that are a vector's length
 
 
 def moment_ratio(moments: Array) -> Array:
@@ -24,4 +23,4 @@ def critical_ratio(dim: int) -> float:
 
 def gaussian_ratio(model: Model) -> float:
     """The moment ratio in disorder. An unknown order parameter is taken as a Gaussian scalar."""
-    return 1 + 2 / (model.dim if model.order_parameter in _VECTORS else 1)
+    return 1 + 2 / model.order_dim

@@ -12,8 +12,9 @@ from sample_schools import acceleration
 import langevin_school as ls
 from langevin_school.core.state import State
 from langevin_school.equations import symbols
+from langevin_school.equations.operators import V
 from langevin_school.equations.snapshot import Snapshot
-from langevin_school.equations.terms import Role, V
+from langevin_school.equations.terms import Role
 from langevin_school.models import forces
 from langevin_school.models.niwa.langevin import reduced_drift
 from langevin_school.models.school import formula

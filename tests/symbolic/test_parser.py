@@ -136,7 +136,7 @@ def test_the_derivative_is_the_slope_between_kinks(text):
         ("exp(-r/2", "exp(-r/2>><<"),
         ("1 + foo(s)", "1 + >>foo<<(s)"),
         ("a + 1/(2 - 2) + b", "a + >>1/(2 - 2)<< + b"),
-        ("min(s) + 1", "min(s>>)<< + 1"),
+        ("min(s) + 1", ">>min(s)<< + 1"),
         ("(s < 1)*2", "(s >><<< 1)*2"),
         ("where(s, 1, 2)", "where(s>>,<< 1, 2)"),
     ],

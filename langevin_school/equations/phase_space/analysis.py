@@ -20,6 +20,15 @@ from langevin_school.equations.sde_text import is_periodic
 STARTS = ("default", "opposite")
 
 
+def by_name(what: str, text: str) -> dict[str, str]:
+    """Read "x=1; y=2" into the text of each value."""
+    pairs = [each.partition("=") for each in re.split("[;,]", text) if each.strip()]
+    found = {name.strip(): value for name, _, value in pairs}
+    if len(found) < len(pairs):
+        raise InputError(f"the {what} gives a variable twice")
+    return found
+
+
 class PhaseSpace:
     """The phase space of these equations. A point in it is an array with each variable's value."""
 
@@ -47,6 +56,10 @@ class PhaseSpace:
             return None
         return wells_of(coefficients, self.ranges, self.fixed_points, self.default_start)
 
+    def points(self, rows: Array) -> Array:
+        """The points at which particles are, given the rows of their state."""
+        return rows
+
     def state_at(self, y: Array) -> State:
         """The named state of a particle at this point."""
         return State(zip(self.variables, np.array(y, float)[:, None], strict=True))
@@ -54,10 +67,7 @@ class PhaseSpace:
     def named_values(self, what: str, given: Any) -> dict[int, float]:
         """Read {"x": 1}, "x=1; y=2", or a number if there is just x, into values by index."""
         if isinstance(given, str) and "=" in given:
-            pairs = [each.partition("=") for each in re.split("[;,]", given) if each.strip()]
-            given = {name.strip(): value for name, _, value in pairs}
-            if len(given) < len(pairs):
-                raise InputError(f"the {what} gives a variable twice")
+            given = by_name(what, given)
         if self.dim == 1 and isinstance(given, str | int | float | np.number):
             given = {self.variables[0]: given}
         if not isinstance(given, Mapping) or not given:

@@ -9,7 +9,8 @@ import sympy as sp
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError
 from langevin_school.equations.code import derivative, function_of, switches
-from langevin_school.equations.sde_text import TIME, Equations
+from langevin_school.equations.operators import TIME
+from langevin_school.equations.sde_text import Equations
 
 MOST_ZEROS = 40  # of those nearest to 0: a periodic formula has no end of them
 _MAGNITUDES = np.geomspace(1e-20, 1e20, 4001)  # the user's units may be any

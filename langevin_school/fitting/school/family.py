@@ -12,6 +12,8 @@ from langevin_school.core import checks
 from langevin_school.core.documents import Parameters
 from langevin_school.core.errors import InputError
 from langevin_school.core.estimate import Estimate
+from langevin_school.equations.formula import read_formula
+from langevin_school.equations.operators import TIME
 from langevin_school.fitting.result import Findings
 from langevin_school.fitting.school.data import FitData
 from langevin_school.fitting.school.estimating import estimated
@@ -22,6 +24,7 @@ from langevin_school.models.base import Model
 from langevin_school.models.continuous import InertialModel
 from langevin_school.models.niwa.model import Niwa
 from langevin_school.models.school import School
+from langevin_school.models.surroundings import VORONOI
 
 
 class Solution(NamedTuple):
@@ -56,6 +59,18 @@ class ModelFamily(ABC):
     def verdict_on(self, model: Model | None, is_good: bool) -> Findings:
         """The findings that are added last, once it is known whether the model fits."""
         return Findings()
+
+
+def _refuse_what_has_no_fit(given: Parameters) -> None:
+    if str(given.get("neighbours")).lower() == VORONOI:
+        raise InputError("Voronoi neighbours cannot be fitted: give a reach, or a number of them")
+    if "x" in str(given.get("box") or "").lower():
+        raise InputError("a school in an oblong box cannot be fitted: the box must be a cube")
+    for what, each in School.formulas().items():
+        text = each.check(what, given.get(what))
+        is_formula = isinstance(text, str) and not what.startswith("field")
+        if is_formula and read_formula(text, what, each.variables)[0].has(TIME):
+            raise InputError(f"a fit allows the time t only in a field, and not in {what}")
 
 
 def _as_formulas(model: Niwa) -> Parameters:
@@ -103,6 +118,9 @@ class OwnSchool(ModelFamily):
             if data.space.sides:
                 raise InputError("Niwa's model is for open water: for walls, write it as a School")
         else:
+            _refuse_what_has_no_fit(given)
+            if density := given.pop("density", None):
+                given["box"] = (data.n / checks.number("density", density)) ** (1 / dim)
             box = checks.number("box", given.get("box") or recording.box)
             if not np.allclose(recording.box, box, rtol=1e-6, atol=0):
                 raise InputError(

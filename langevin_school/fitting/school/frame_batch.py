@@ -15,8 +15,9 @@ from numpy.typing import NDArray
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.space import Space
+from langevin_school.equations.operators import TINY
 from langevin_school.equations.snapshot import ForcePairs, Snapshot
-from langevin_school.equations.terms import TINY
+from langevin_school.equations.terms import Neighbourhood
 from langevin_school.kernels.neighbours import Neighbours
 
 _SEARCHES_KEPT = 3  # a free reach needs so many at once
@@ -119,8 +120,9 @@ class FrameBatch(Snapshot):
         uncounted = self.n - self.counts.sum(axis=1, keepdims=True)
         return np.ravel(total + uncounted * by_frame) / self.n
 
-    def find_pairs(self, reach: float, nearest: int) -> ForcePairs:
-        fish, other, offset, distance = self.positions.neighbours(reach, nearest)
+    def find_pairs(self, around: Neighbourhood) -> ForcePairs:
+        nearest = around.nearest
+        fish, other, offset, distance = self.positions.neighbours(around.reach, nearest)
         count = self.counts.take(other)
         count = _up_to(nearest, fish, count) if nearest else count
         return ForcePairs(fish, other, offset, distance, count)

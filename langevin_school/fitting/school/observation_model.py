@@ -209,7 +209,7 @@ def simulate_observed(
         for segment, wait, length in zip(observation.segments, waits, lengths, strict=True):
             simulation.skip(wait)
             view = observation.view(
-                wrapped(simulation.record(length), model.period), segment, of_observation
+                wrapped(simulation.record(length), model.space(n).periods), segment, of_observation
             )
             seen.append(measure(view))
         return seen, view

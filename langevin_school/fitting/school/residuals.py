@@ -22,7 +22,8 @@ import numpy as np
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.state import State
-from langevin_school.equations.terms import SPEED, Term
+from langevin_school.equations.operators import SPEED
+from langevin_school.equations.terms import Term
 from langevin_school.equations.velocity_noise import VelocityNoise
 from langevin_school.fitting.school.chunk import Chunk, earlier, later
 from langevin_school.fitting.school.frame_batch import FrameBatch

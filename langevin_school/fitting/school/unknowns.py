@@ -23,7 +23,8 @@ from langevin_school.fitting.solving import Linearity, Values
 from langevin_school.models import forces
 from langevin_school.models.base import Model
 from langevin_school.models.school import School
-from langevin_school.models.school_terms import FormulaParameter, space_of
+from langevin_school.models.school_terms import FormulaParameter
+from langevin_school.models.surroundings import space_of
 
 NOISES = ("noise", "noise_along")
 OWN_NUMBERS = ("speed", "reach", "noise_time")  # of a School, which can be fitted too
@@ -130,13 +131,23 @@ class Unknowns:
     def _terms(self, what: str, expression: sp.Expr, values: Parameters) -> list[Term]:
         formula = self._formula(expression, values)
         if what == "wall" and self.shifts:
-            return [forces.wall(formula, space_of(values), [values[k] for k in self.shifts])]
+            return [
+                forces.wall(
+                    formula,
+                    space_of(values, values["dim"], self.n),
+                    [values[k] for k in self.shifts],
+                )
+            ]
         build = self.formulas[what].term
         return [term] if build and (term := build(formula, values, self.n)) else []
 
     def _differences(self, name: str, values: Parameters) -> list[Parameters]:
         """The values on either side of this parameter's, each with its weight in a difference."""
-        width = 1e-5 * min(space_of(values).sides) if name in _SHIFTS else _WIDTH * values[name]
+        width = (
+            1e-5 * min(space_of(values, values["dim"], self.n).sides)
+            if name in _SHIFTS
+            else _WIDTH * values[name]
+        )
         return [
             {**values, name: values[name] + sign * width, " weight": sign / (2 * width)}
             for sign in (1, -1)

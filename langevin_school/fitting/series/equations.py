@@ -105,9 +105,7 @@ def _walls(
 ) -> list[ReflectingWall]:
     """The walls at the user's bounds, but not where a range ends as formulas cease to be real."""
     walls = []
-    for axis, (variable, ends) in enumerate(
-        zip(written.variables, model.phase_space.ranges, strict=True)
-    ):
+    for axis, (variable, ends) in enumerate(zip(written.variables, model.ranges, strict=True)):
         for end, bound in zip(ends, bounds.get(variable, Bound()), strict=True):
             if math.isfinite(end.place) and not sp.sympify(bound).is_infinite:
                 walls.append(ReflectingWall(axis, end.place))

@@ -76,7 +76,7 @@ def _simulated(
     model: SDE, series: ObservedSeries, first: Array, records: int, budget: Budget
 ) -> Array:
     """Simulate series on (replica, record, variable), whose first record is the value `first`."""
-    ends = np.array([(low.place, high.place) for low, high in model.phase_space.ranges])
+    ends = np.array([(low.place, high.place) for low, high in model.ranges])
     start = dict(zip(model.variables, np.clip(first, *ends.T).tolist(), strict=True))
     state, duration = model.given_start(1, start), records * series.dt
     every = math.ceil(series.dt / scheme_for(model, 1).step_over(duration, model.methods[0], state))

@@ -13,6 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from langevin_school.core.arrays import Array
+from langevin_school.core.space import RoundTank, Tank
+from langevin_school.equations.operators import TINY, X
 from langevin_school.equations.phase_space.domain import INWARDS, moved
 from langevin_school.equations.system import System
 from langevin_school.integrators.generator.platen import noise_functions
@@ -51,15 +53,27 @@ class Walls(NamedTuple):
         return np.flatnonzero(np.isfinite(self.places).any(axis=0)).tolist()
 
 
-def remember_start(step: StepWriter, walls: Walls) -> None:
-    """Begin a step: hold the formulas within the walls, and keep the state for `reflect`."""
+def _diffuses_in_tank(step: StepWriter) -> bool:
+    system = step.system
+    return isinstance(system.space, Tank) and any(set(X) & set(k.targets) for k in system.noises)
+
+
+def hold_within(step: StepWriter, walls: Walls) -> None:
+    """Have all formulas see their variables within the walls."""
     names = list(step.name_of.values())
     for row in walls.rows:
         limits = [f"{each}_{names[row]}" for each in ("low", "high", "least", "most")]
         values = [*walls.places[:, row], *walls.held[:, row]]
         step.code.number_each(dict(zip(limits, values, strict=True)))
         step.held[names[row]] = limits[2], limits[3]
-    step.each(names * bool(walls.rows), "was_$ = $")
+
+
+def remember_start(step: StepWriter, walls: Walls) -> None:
+    """Begin a step: keep the state, for the reflections."""
+    names = list(step.name_of.values())
+    step.each(
+        names * bool(walls.rows) or step.code.each("x@") * _diffuses_in_tank(step), "was_$ = $"
+    )
 
 
 def reflect(step: StepWriter, name: str) -> None:
@@ -96,3 +110,27 @@ def reflect(step: StepWriter, name: str) -> None:
         code.line("is_past = (is_noisy ^ True) & (after < 0.0)")
         with code.block("if anywhere(is_past)"):
             code.line(f"{name} = where(is_past & (inwards * {pressing}[0] < 0.0), wall, {name})")
+
+
+def reflect_at_tank(step: StepWriter) -> None:
+    """End a step: push a position that diffuses back in, if its path has met the tank's wall."""
+    code = step.code
+    if not _diffuses_in_tank(step):
+        return
+    sizes = [{k: f"b{j}_{k}" for k in each.targets} for j, each in enumerate(noise_functions(step))]
+    is_round = isinstance(step.system.space, RoundTank)
+    for axes in [range(code.dim)] if is_round else [[axis] for axis in range(code.dim)]:
+        for name, prefix in (("out", ""), ("was_out", "was_")):
+            code.line(
+                f"{name} = math.sqrt({' + '.join(f'{prefix}x{k}**2' for k in axes)} + {TINY})"
+            )
+        outwards = (
+            " + ".join(f"x{k} * {each[f'x{k}']}" for k in axes if f"x{k}" in each) for each in sizes
+        )
+        variance = " + ".join(f"({each})**2" for each in outwards if each) or "0.0"
+        code.line(
+            f"before, after = 0.5 * box{axes[0]} - was_out, 0.5 * box{axes[0]} - out",
+            f"spread = h * ({variance}) / out**2 * ({step.deviate()}**2 + {step.deviate()}**2)",
+            "lowest = 0.5 * (before + after - math.sqrt((after - before)**2 + spread))",
+            *(f"x{k} *= 1.0 + min(lowest, 0.0) / out" for k in axes),
+        )

@@ -35,8 +35,8 @@ def diffuse_heading(step: StepWriter, span: str) -> None:
     """Turn by a normal angle in each sideways direction. In the plane that is exact."""
     code, system = step.code, step.system
     assert system.speed
-    rate = code.number("heading_diffusion", system.velocity_noise.strength / system.speed**2)
-    variance = f"2.0 * {span} * {rate}"
+    amplitude = step.function("turning", "The noise.", {"amplitude": system.noises[0].formulas[0]})
+    variance = f"{span} * ({step.call(amplitude)}[0] / {code.number('speed', system.speed)})**2"
     if system.dim == 3:  # on a sphere such steps spread too fast, by this much at second order
         variance += f" / (1.0 + {variance} / 6.0)"
     step.constants.append(f"angular_amplitude = math.sqrt({variance})")

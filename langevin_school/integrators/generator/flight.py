@@ -1,7 +1,11 @@
-"""Source for one particle's free flight: across a periodic box, or off the walls of a tank."""
+"""Source for a particle's motion in its space: across a periodic box, or at the walls of a tank."""
 
-from langevin_school.core.space import BOUNCES, RectangularTank, RoundTank
-from langevin_school.integrators.generator.writer import StepWriter
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from langevin_school.core.space import BOUNCES, RectangularTank, RoundTank, Tank
+from langevin_school.equations.terms import Role
+from langevin_school.integrators.generator.writer import StepWriter, clipped
 from langevin_school.kernels.source import Source
 
 
@@ -31,8 +35,48 @@ def _write_bounces(code: Source, tank: RoundTank) -> None:
         code.line(f"return {state}")
 
 
+def bring_inside(step: StepWriter) -> None:
+    """Do what `Space.nearest_inside` does. In a box, `image@` counts the crossings."""
+    code, space = step.code, step.system.space
+    if space.period:
+        code.line("crossed@ = np.floor(x@ / box@)", "x@ -= box@ * crossed@", "image@ += crossed@")
+    elif isinstance(space, RoundTank):
+        code.line(f"out = math.sqrt({code.summed('x@ * x@')})")
+        code.line("x@ *= where(out > 0.5 * box0, 0.5 * box0 / out, 1.0)")
+    elif isinstance(space, Tank):
+        code.line(f"x@ = {clipped('x@', '-0.5 * box@', '0.5 * box@')}")
+
+
+@contextmanager
+def inside_the_tank(step: StepWriter, has_moved: bool) -> Iterator[None]:
+    """Hold any particle that has overshot the wall of a tank on that wall, for these lines only."""
+    may_be_outside = has_moved and isinstance(step.system.space, Tank)
+    if may_be_outside:
+        step.code.line("free@ = x@")
+        bring_inside(step)
+    yield
+    if may_be_outside:
+        step.code.line("x@ = free@")
+
+
+def swim(step: StepWriter, span: str) -> None:
+    """Move at the velocity that the particle's other variables set. A wall stops or reflects it."""
+    code, system = step.code, step.system
+    (term,) = system.having(Role.SWIMMING)
+    step.assign("speed_", step.function("swimming", "The velocity.", step.total([term])))
+    step.has_moved, is_walled = True, isinstance(system.space, Tank)
+    if is_walled and system.bounces:
+        code.line("v@ = speed_x@")
+        fly(step, span)
+        code.line(*(f"{step.name_of[each]} = v{axis}" for axis, each in enumerate(term.formulas)))
+        return
+    code.line(f"x@ += {span} * speed_x@")
+    if is_walled:
+        bring_inside(step)
+
+
 def fly(step: StepWriter, span: str) -> None:
-    """Do what `Space.drift_positions` does. In a box, `image@` counts the crossings."""
+    """Do what `Space.drift_positions` does."""
     code, system, space = step.code, step.system, step.system.space
     step.has_moved = True
     if isinstance(space, RoundTank):
@@ -47,7 +91,7 @@ def fly(step: StepWriter, span: str) -> None:
         return
     code.line(f"x@ += {span} * v@")
     if space.period:
-        code.line("crossed@ = np.floor(x@ / box@)", "x@ -= box@ * crossed@", "image@ += crossed@")
+        bring_inside(step)
     elif isinstance(space, RectangularTank):
         # Unfolded, the path is straight, and crosses one mirror image of the tank after another.
         code.line(

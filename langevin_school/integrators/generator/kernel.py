@@ -3,29 +3,38 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
-from langevin_school.core.arrays import Array
 from langevin_school.core.state import POSITION, State
+from langevin_school.equations.operators import components
 from langevin_school.equations.system import System
-from langevin_school.equations.terms import Role, components
+from langevin_school.equations.terms import Role
 from langevin_school.integrators.generator import bounds
+from langevin_school.integrators.generator.events import Events
 from langevin_school.integrators.generator.fixed_speed import keep_speed, sideways
-from langevin_school.integrators.generator.flight import fly
-from langevin_school.integrators.generator.passes import write_passes
+from langevin_school.integrators.generator.flight import bring_inside, fly, swim
+from langevin_school.integrators.generator.neighbour_lists import NeighbourLists
+from langevin_school.integrators.generator.operands import recalled, remember_the_present
+from langevin_school.integrators.generator.passes import BETWEEN, write_passes
 from langevin_school.integrators.generator.platen import noise_functions, write_euler
 from langevin_school.integrators.generator.splitting import write_splitting
 from langevin_school.integrators.generator.writer import StepWriter, clipped
-from langevin_school.integrators.scheme import Clock, ClockedStepper, KernelStepper, Stepper
-from langevin_school.kernels import cells, nearest, verlet
-from langevin_school.kernels.lanes import aligned, padded
+from langevin_school.integrators.limits import bad_rate, endless, history_steps
+from langevin_school.integrators.scheme import (
+    Clock,
+    ClockedStepper,
+    KernelStepper,
+    Stepper,
+    records_of,
+)
+from langevin_school.kernels import memory
+from langevin_school.kernels.lanes import aligned
 from langevin_school.kernels.noise import Stream
 from langevin_school.kernels.packs import packed, side_by_side
 from langevin_school.kernels.source import Source
 
-_FIXED = "table, state, work, cell_list, found"
+_FIXED = "table, state, work, cell_list, found, memory"
 _TIMING = "dt, origin, cuts, passed, done, steps, frames"
 
 
@@ -33,11 +42,13 @@ def _write_euler(step: StepWriter) -> None:
     """Write Euler and Maruyama's step, which has weak order 1."""
     system = step.system
     step.constants += ["now = t"]
-    drift = step.total(term for term in system.terms if term.role is not Role.FLIGHT)
+    drift = step.total(k for k in system.terms if k.role not in (Role.FLIGHT, Role.SWIMMING))
     changed = write_euler(step, drift, noise_functions(step))
     sideways(step, "change_v@")
     if system.has_inertia:
         fly(step, "h")
+    elif system.having(Role.SWIMMING):
+        swim(step, "h")
     step.each(changed, "$ += change_$")
     keep_speed(step)
 
@@ -73,38 +84,63 @@ def _each_step(code: Source, draws: str, constants: Sequence[str], is_cut: bool)
 class _GeneratedStepper(KernelStepper, ClockedStepper):
     """Drives a generated kernel, which is also told its step and its cuts."""
 
+    system: System
+    lists: NeighbourLists
+    memory: memory.Memory | None
+
     def advance(self, steps: int, frames: State) -> None:
         timing = (self.dt, *self.clock, self.passed, self.done, steps, frames.count)
-        self.done, passed = self.kernel(
-            *self.fixed, self.noise, self.words, *timing, *self.records_in(frames)
-        )
+        pasts = (records_of(each.name, frames, 2) for each in self.system.recalled.values())
+        records = (*self.records_in(frames), *pasts)
+        self.done, passed = self.kernel(*self.fixed, self.noise, self.words, *timing, *records)
         self.begun = passed - self.clock.cuts_before(self.done, self.dt)
+        self.lists.check()
+        if self.memory and self.memory.marks[memory.FAULT]:
+            kind, k, value = self.memory.marks[memory.FAULT : memory.TICKS].tolist()
+            event = self.system.events[int(k)]
+            raise bad_rate(event, value) if kind == memory.BAD_RATE else endless(event)
 
 
 class GeneratedKernel:
     """The kernel of one system at a weak order of 1 or 2, from which replicas are set going.
 
-    The state of a replica is one array on (row, particle). In a periodic box, its last rows count
-    the crossings.
+    The state of a replica is one array on (row, particle). In a periodic box, its next rows count
+    the crossings. Events keep more rows after those.
     """
 
     def __init__(self, system: System, order: int, walls: bounds.Walls) -> None:
         self.system, self.step = system, (step := StepWriter(system))
-        self.rows = [*step.name_of.values(), *step.code.each("image@") * bool(system.space.period)]
-        # The state of a particle on its own stays in the processor's registers.
-        self.is_alone = system.n == 1 and not any(term.is_collective for term in system.terms)
+        events = Events(step) if system.events else None
         with step.code.captured() as lines:
+            bounds.hold_within(step, walls)
+            remember_the_present(step)
+            if events:
+                events.before_the_step()
             bounds.remember_start(step, walls)
             (write_splitting if order == 2 else _write_euler)(step)
             for name in step.held:
                 bounds.reflect(step, name)
+            bounds.reflect_at_tank(step)
+            if events:
+                events.after_the_step()
+            if not system.has_inertia:
+                bring_inside(step)
         self.draws = max(step.draws, 1)  # for each particle and step
+        self.totals = len(events.one.totals) if events else 0
+        # The state of a particle on its own stays in the processor's registers.
+        self.is_alone = system.n == 1 and not any(each.startswith(BETWEEN) for each in lines)
         self._write_advance(lines)
         self.advance = step.code.load().advance
 
     def _write_advance(self, lines: list[str]) -> None:
-        code, step, is_driven = self.step.code, self.step, bool(self.system.drive)
-        records = [f"records{k}" for k in range(len(self.system.variables))]
+        code, step, is_driven = (
+            self.step.code,
+            self.step,
+            bool(self.system.drive or self.system.delays),
+        )
+        records = [
+            f"records{k}" for k in range(len(self.system.variables) + len(self.system.recalled))
+        ]
         arguments = f"{_FIXED}, noise, words, {_TIMING}, {', '.join(records)}"
         about, constants = "Take `steps` steps for each frame.", [*dict.fromkeys(step.constants)]
         with code.function("advance", arguments, about, inline=False):
@@ -112,7 +148,7 @@ class GeneratedKernel:
             size = "1" if self.is_alone else "state.shape[1]"
             code.line("deviates = as_wide_as(noise, state)", f"n = np.uint64({size})")
             code.line("share, t, h = 1.0 / n, 0.0, dt", *constants * (not is_driven))
-            in_memory = {name: f"state[{row}, i]" for row, name in enumerate(self.rows)}
+            in_memory = {name: f"state[{row}, i]" for row, name in enumerate(step.rows)}
             if self.is_alone:
                 code.line("i = np.uint64(0)", *(f"{k} = {home}" for k, home in in_memory.items()))
             with code.block("for frame in range(frames)"):
@@ -121,9 +157,9 @@ class GeneratedKernel:
                         code.line(*lines)
                         self.work_rows = 0
                     else:
-                        self.work_rows = write_passes(code, lines, self.rows, step.sum_rows)
+                        self.work_rows = write_passes(code, lines, step.rows, step.sum_rows)
                 self._write_records(
-                    records, {k: k for k in self.rows} if self.is_alone else in_memory
+                    records, {k: k for k in step.rows} if self.is_alone else in_memory
                 )
             if self.is_alone:
                 code.line(*(f"{home} = {name}" for name, home in in_memory.items()))
@@ -132,7 +168,7 @@ class GeneratedKernel:
     def _write_records(self, records: Sequence[str], value_of: dict[str, str]) -> None:
         """Store each variable whose array has any frames."""
         code, step = self.step.code, self.step
-        for record, variable in zip(records, self.system.variables, strict=True):
+        for record, variable in zip(records, self.system.variables, strict=False):
             loop = nullcontext() if self.is_alone else code.block("for i in range(n)")
             with code.block(f"if len({record})"), loop:
                 for axis, component in enumerate(components(variable.name, variable.axes)):
@@ -142,41 +178,45 @@ class GeneratedKernel:
                     if variable.name == POSITION and self.system.space.period:
                         seen += f" + box{axis} * {value_of[f'image{axis}']}"
                     code.line(f"{record}[frame, {f'{axis}, ' * bool(variable.axes)}i] = {seen}")
+        for record, past in zip(
+            records[len(self.system.variables) :], self.system.recalled, strict=True
+        ):
+            with code.block(f"if len({record})"), code.block("for i in range(n)"):
+                code.line(f"{record}[frame, i] = {recalled(step, past, 't + h')}")
 
-    def _neighbours(self) -> tuple[Any, Any, list[Array]]:
-        """Room for the cells, for the list of neighbours, and what of that a snapshot needs."""
-        n, dim, around = self.system.n, self.system.dim, self.system.local
-        if not (around and self.step.searches):
-            return None, None, []
-        near = padded(max(len(self.step.name_of) - dim, 1), n)  # for the rest of the state
-        cell_list = cells.cell_list_for(dim, dim, n)._replace(near=near)
-        # A list's history sets the order in which neighbours are met, and so the last digits.
-        if around.nearest:
-            found = nearest.nearest_for(n, around.nearest)
-            return cell_list, found, [found.width]
-        lists = verlet.lists_for(dim, n)
-        return cell_list, lists, [lists.listed_at, lists.clock]
+    def _memory(self, dt: float, stream: Stream, clock: Clock) -> memory.Memory | None:
+        system = self.system
+        if not (system.events or system.delays):
+            return None
+        sizes = len(system.delays), history_steps(system, dt), system.n
+        found = memory.memory_for(
+            *sizes, len(system.events_of("every")), self.totals, stream.words()
+        )
+        found.clock[[memory.ORIGIN, memory.STEP]] = clock.origin, dt
+        return found
 
     def stepper(
         self, states: Sequence[State], dt: float, stream: Stream, clock: Clock, width: int = 1
     ) -> Stepper:
-        system = self.system
-        crossings = np.zeros((len(self.rows) - len(system.components), system.n))
-        state = side_by_side([np.vstack([*each.values(), crossings]) for each in states], width)
-        work = packed(aligned(self.work_rows, system.n, width))
-        cell_list, found, history = self._neighbours()
-        fixed = (self.step.code.numbers, self.step.table, state, work, cell_list, found)
-        names = [each.name for each in system.variables]
+        system, lists = self.system, NeighbourLists(self.step)
+        more_rows = np.zeros((len(self.step.rows) - len(system.components), system.n))
+        state = side_by_side([np.vstack([*each.values(), more_rows]) for each in states], width)
+        work, kept = (
+            packed(aligned(self.work_rows, system.n, width)),
+            self._memory(dt, stream, clock),
+        )
+        numbers, table = self.step.code.numbers, self.step.table
         stepper = _GeneratedStepper(
             self.advance,
-            fixed,
-            [state, *history],
-            names,
+            (numbers, table, state, work, lists.cell_list, lists.found, kept),
+            [state, *lists.history, *([kept.history, kept.marks] if kept else ())],
+            [each.name for each in system.variables],
             self.draws * system.n,
             stream,
             width=width,
         )
         stepper.dt, stepper.clock = dt, clock
+        stepper.system, stepper.lists, stepper.memory = system, lists, kept
         return stepper
 
 

@@ -11,14 +11,18 @@ too. A part that the system lacks is left out:
 With forces of position alone that is the Verlet scheme, which is stable for an oscillator while
 omega dt < 2. The middle part is solved exactly where it is linear, and otherwise by Platen's
 scheme. For an equation whose terms have no special roles, that is the whole step.
+
+Particles that swim, at a velocity that their other variables set, do so in place of the flights.
+Their neighbours are then found once in a step, and a force of position is summed once.
 """
 
 from collections.abc import Sequence
 
-from langevin_school.equations.terms import Role, Term, V
+from langevin_school.equations.operators import V
+from langevin_school.equations.terms import Role, Term
 from langevin_school.integrators.generator.fixed_speed import diffuse_heading, push
-from langevin_school.integrators.generator.flight import fly
-from langevin_school.integrators.generator.neighbour_sums import feel_the_others, take_means
+from langevin_school.integrators.generator.flight import fly, swim
+from langevin_school.integrators.generator.operands import Operands, take_means
 from langevin_school.integrators.generator.platen import noise_functions, write_platen
 from langevin_school.integrators.generator.writer import StepWriter
 
@@ -120,19 +124,23 @@ def _middle(step: StepWriter, terms: Sequence[Term], later: str) -> None:
 def write_splitting(step: StepWriter) -> None:
     """Write the whole step."""
     system = step.system
-    if not system.has_inertia:
+    if not system.having(Role.FLIGHT, Role.SWIMMING):
         step.constants += ["now, later = t, t + h"]
-        _middle(step, system.terms, "later")
+        write_platen(step, step.total(system.terms), noise_functions(step), "h", "later")
         return
     # The time advances with the positions, so it stands still for the parts between two flights.
     step.constants += ["now = t + half"]
+    if not system.has_inertia:
+        swim(step, "half")
+        write_platen(step, step.total(system.having(Role.OTHER)), noise_functions(step), "h", "now")
+        swim(step, "half")
+        return
     friction = system.having(Role.FRICTION)
     others = [term for term in system.forces if term not in friction]
     force = step.total(term for term in others if not term.uses_velocity)
     fly(step, "half")
     if force:
-        feel_the_others(step, "force", force.values())
-        step.assign("force_", step.function("force", "The forces of position.", force))
+        Operands(step).assign(force, "The forces of position.", "force_")
         push(step, "half * force_v@")
     for term in friction:
         _friction(step, term)

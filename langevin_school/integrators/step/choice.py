@@ -11,14 +11,13 @@ are cut shorter wherever the drive is quick or the pilot run finds the motion so
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from langevin_school.core.arrays import wrapped
-from langevin_school.core.state import POSITION, State, empty_frames
+from langevin_school.core.state import POSITION, VELOCITY, State, empty_frames
 from langevin_school.equations.snapshot import Snapshot
 from langevin_school.equations.system import System
 from langevin_school.integrators.generator.kernel import kernel_for
@@ -28,13 +27,13 @@ from langevin_school.integrators.step.schedule import Schedule, usual_step
 from langevin_school.kernels.noise import Stream
 from langevin_school.models.continuous import ContinuousModel
 
-_PILOT_PARTICLES = 200  # at most
 _HUGE = 1e60  # beyond it a run has blown up; the fourth power of this is still a float
 _PARTS = 6  # of a driven run, each of which the pilot run visits
 _AFTER_A_CHANGE = (200, 3000)  # the steps of the brief stages that follow a pulse or a jump
 _EXAMINED = 4  # of the first changes of each kind, and half as many of the last
 _RETRIES = (1, 16, 256, 4096)  # by which the step of a pilot run that blows up is divided
 _LONG_RETRY = 2e5  # steps: beyond them, only one is made
+_MOST_AMPLIFIED = 4096  # particles, beyond which a group is taken not to sit on its transition
 _FEWEST_STEPS = 1000  # of a driven run that nothing limits
 
 
@@ -71,7 +70,7 @@ def _part_of(start: State, sample: System) -> State:
     if sample.n == (n := start.rows.shape[1]):
         return start
     if sample.local:
-        fastest = np.linalg.norm(start.v, axis=0).argmax()
+        fastest = np.linalg.norm(start.v, axis=0).argmax() if VELOCITY in start else 0
         order = np.linalg.norm(start.x - start.x[:, [fastest]], axis=0).argsort()
     else:
         order = np.random.default_rng(0).permutation(n)
@@ -95,9 +94,11 @@ class StepChooser(ABC):
     """The chooser of one model's step. A subclass says how rates are read from particles."""
 
     stages: tuple[int, ...]  # the number of steps in each stage of the pilot run
+    particles = 200  # in the pilot run, at most
     frames_read: int  # the most frames of a stage whose rates are read
     pilot_factor = 1.0  # by which a pilot's step may exceed the default, as it needs no accuracy
     start_factor = 1.0  # by which the step may exceed what the start asks, as that is soon left
+    longest = math.inf  # the step that its delays and its timed events allow
     without_rates: float  # the step of a model that sets no time scale
 
     def __init__(self, model: ContinuousModel, n: int) -> None:
@@ -107,12 +108,17 @@ class StepChooser(ABC):
     @cached_property
     def sample(self) -> System:
         """The few particles that the pilot run has."""
-        return self.system.sample(_PILOT_PARTICLES)
+        return self.system.sample(self.particles)
+
+    @property
+    @abstractmethod
+    def can_order(self) -> bool:
+        """Whether the particles may have a transition between order and disorder."""
 
     @property
     def gain(self) -> float:
-        """How much a nearby transition may magnify the step's error."""
-        return 1.0
+        """How much a transition would magnify the step's error. Where it lies is not known."""
+        return 1 + 0.25 * math.sqrt(min(self.n, _MOST_AMPLIFIED)) if self.can_order else 1.0
 
     @abstractmethod
     def rates_at(self, now: Snapshot) -> Rates:
@@ -134,13 +140,11 @@ class StepChooser(ABC):
 
         The user's own particles may not fit the pilot's smaller space. They then give only rates.
         """
-        own, rates = start and _part_of(start, self.sample), []
+        completed, rates = partial(self.model.completed_starts, n=self.n, stream=Stream(0)), []
+        own = start and _part_of(completed([start])[0], self.sample)
         if own and self.sample.space != self.system.space:
-            (whole,) = self.model.completed_starts([own], self.n, Stream(0))
-            own, rates = None, [self.rates_at(Snapshot(whole, 0.0, self.system.space))]
-        states = self.model.completed_starts(
-            self.model.pilot_starts(self.sample, own), self.n, Stream(0)
-        )
+            rates, own = [self.rates_at(Snapshot(own, 0.0, self.system.space))], None
+        states = completed(self.model.pilot_starts(self.sample, own))
         return states, rates + self._rates_at(states, 0.0)
 
     def _visit(
@@ -157,7 +161,7 @@ class StepChooser(ABC):
             if not all((np.abs(each) < _HUGE).all() for each in frames.values()):
                 return None
             if sample.space.period:
-                frames[POSITION] = wrapped(frames.x, sample.space.period)
+                frames[POSITION] = sample.space.wrapped(frames.x)
         kept = np.arange(count // 10, count)
         visited = State(
             {
@@ -173,10 +177,10 @@ class StepChooser(ABC):
         return None if rates is None else (rates, [run.at(-1) for run in runs])
 
     def _step_in(self, stage: Stage, order: int, gain: float, duration: float = 0.0) -> float:
-        at_first = min(each.step(order, gain, 0.0) for each in stage.opening)
-        if stage.rates is None:
-            return float(at_first)
-        return float(min(self.start_factor * at_first, stage.rates.step(order, gain, duration)))
+        step = min(each.step(order, gain, 0.0) for each in stage.opening)
+        if stage.rates is not None:
+            step = min(self.start_factor * step, stage.rates.step(order, gain, duration))
+        return float(min(step, self.longest))
 
     def _stage(
         self, states: list[State], opening: Sequence[Rates], part: _Part, steps: int, number: int
@@ -244,7 +248,7 @@ class StepChooser(ABC):
         driving, whole, is_partial = None, _Part(UNCUT, duration, math.inf), False
         if drive:
             driving = Driving.of(drive, [y for each in states for y in each.rows.T[:3]], duration)
-            step = min(_first_step(2, opening), duration / _PARTS)
+            step = min(_first_step(2, opening), duration / _PARTS, self.longest)
             changes, is_partial = _changes(driving, step)
             changes = {each for each in changes if each < duration}
             times = sorted({*np.linspace(0, duration, _PARTS + 1).tolist(), *changes})
@@ -283,7 +287,7 @@ class StepChooser(ABC):
         if step := self.model.step_by_formula(self.n, order, start, amplified):
             return step
         if self.system.drive:
-            step = _first_step(order, self._starts(start)[1])
+            step = min(_first_step(order, self._starts(start)[1]), self.longest)
             return step if step < math.inf else self.without_rates
         return self._schedule(0.0, order, start, self.gain if amplified else 1.0).step
 

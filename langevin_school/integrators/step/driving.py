@@ -1,6 +1,7 @@
 """What a model's dependence on the time asks of the step: where it jumps, and where it is quick."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError
 from langevin_school.core.estimate import ALLOWED_BIAS
 from langevin_school.equations.code import derivative, switches
-from langevin_school.equations.sde_text import TIME
+from langevin_school.equations.operators import TIME
 from langevin_school.equations.system import Drive
 from langevin_school.integrators.step.intervals import Bounds, bounds_of
 
@@ -114,6 +115,17 @@ def _crossings(switch: sp.Expr, known: Known, duration: float) -> Array:
     return np.column_stack([brackets[is_first, 0], brackets[np.roll(is_first, -1), 1]])
 
 
+def _ticks(period: float, duration: float) -> Array:
+    """Close brackets of the multiples of a period, on (multiple, side)."""
+    if duration / period > MOST_JUMPS:
+        raise InputError(
+            f"an event every {period:g} happens over {MOST_JUMPS:,} times in a run of "
+            f"{duration:g}: make it shorter, with more replicas"
+        )
+    times = period * np.arange(1, int(duration / period * (1 + 1e-9)) + 1)
+    return np.outer(times, [1 - _PRECISION, 1 + _PRECISION])
+
+
 class Driving(NamedTuple):
     """What a drive does over one run."""
 
@@ -125,7 +137,7 @@ class Driving(NamedTuple):
         """A term in which the time and the state cannot be parted is examined at these `states`."""
         fixed = {symbol: (value, value) for symbol, value in drive.values.items()}
         places = [
-            fixed | {k: (value, value) for k, value in zip(drive.variables, y, strict=False)}
+            fixed | {k: (value, value) for k, value in zip_longest(drive.variables, y, fillvalue=1)}
             for y in states
         ]
         terms = {term for formula in drive.formulas for term in _terms(formula)}
@@ -140,7 +152,7 @@ class Driving(NamedTuple):
                 for each in conditions
                 if not each.has(*drive.variables)
             ]
-        return cls(Limit.least(limits), jumps)
+        return cls(Limit.least(limits), jumps + [_ticks(k, duration) for k in drive.periods])
 
     @property
     def cuts(self) -> Array:

@@ -27,7 +27,6 @@ _QUIET = 0.05  # of the rate at which the motion changes: a noise below that cou
 _NUDGE = 1e-7  # of a typical length or speed, for a derivative by differences
 _PILOT_WORK, _PILOT_STEPS = 1.5e7, (600, 10_000)  # in particle-steps; yet between so many steps
 _PARTICLES_READ = 100  # in each stage, over several frames if they are few
-_MOST_AMPLIFIED = 4096  # particles, beyond which a group is taken not to sit on its transition
 
 
 class InertialRates(NamedTuple):
@@ -235,16 +234,17 @@ class InertialChooser(StepChooser):
         return _foreseen(self.system)
 
     @property
-    def gain(self) -> float:
-        """How much a transition would magnify the step's error. Where it lies is not known."""
+    def can_order(self) -> bool:
         system = self.system
-        can_order = any(t.uses_velocity and t.role is not Role.FRICTION for t in system.forces)
-        is_noisy = np.any(system.velocity_noise.strengths(np.array(system.typical_speed)))
-        return 1 + 0.25 * math.sqrt(min(self.n, _MOST_AMPLIFIED)) if can_order and is_noisy else 1.0
+        aligns = any(t.uses_velocity and t.role is not Role.FRICTION for t in system.forces)
+        strengths = system.velocity_noise.strengths(np.array(system.typical_speed))
+        return aligns and (any(each.uses_time for each in system.noises) or bool(np.any(strengths)))
 
     def rates_at(self, now: Snapshot) -> InertialRates:
+        time = float(np.max(now.time)) if self.system.drive else 0.0
         with np.errstate(all="ignore"):
-            return _largest(self._foreseen, _measured(self.sample, now))
+            foreseen = _foreseen(self.system.at(time)) if time else self._foreseen
+            return _largest(foreseen, _measured(self.sample.at(time), now))
 
     def rates_met(self, visited: Snapshot, dt: float) -> InertialRates | None:
         rates = self.rates_at(visited)

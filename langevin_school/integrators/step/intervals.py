@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from langevin_school.equations.code import modulo
+
 Bounds = tuple[Any, Any]  # the least and the greatest value: numbers, or arrays of one shape
 
 _RISING = {sp.exp: np.exp, sp.log: np.log, sp.tanh: np.tanh, sp.atan: np.arctan, sp.sign: np.sign}
@@ -46,6 +48,19 @@ def _cosine(low: Any, high: Any) -> Bounds:
         for shift in (np.pi, 0.0)
     )
     return np.where(has_trough, -1.0, least), np.where(has_crest, 1.0, most)
+
+
+def _remainder(value: Bounds, period: Bounds) -> Bounds:
+    is_smooth = (period[0] == period[1]) & (value[0] // period[0] == value[1] // period[0])
+    least, most = _hull(0.0, *period)
+    low, high = (end % period[0] for end in value)
+    return np.where(is_smooth, low, least), np.where(is_smooth, high, most)
+
+
+def _direction(y: Bounds, x: Bounds) -> Bounds:
+    low, high = _hull(*(np.arctan2(a, b) for a in y for b in x))
+    may_jump = (y[0] < 0) & (y[1] >= 0) & (x[0] <= 0)
+    return np.where(may_jump, -np.pi, low), np.where(may_jump, np.pi, high)
 
 
 def _truth(test: Any, known: Mapping[sp.Symbol, Bounds]) -> Bounds:
@@ -97,6 +112,10 @@ def bounds_of(formula: sp.Expr, known: Mapping[sp.Symbol, Bounds]) -> Bounds:
         case sp.Min() | sp.Max():
             pick = np.minimum if isinstance(formula, sp.Min) else np.maximum
             return reduce(pick, lows), reduce(pick, highs)
+        case modulo():
+            return _remainder(*parts)
+        case sp.atan2():
+            return _direction(*parts)
         case sp.cos() | sp.sin():
             shift = np.pi / 2 * isinstance(formula, sp.sin)
             return _cosine(lows[0] - shift, highs[0] - shift)

@@ -5,20 +5,9 @@ from functools import cache, lru_cache
 import sympy as sp
 
 from langevin_school.equations.formula import Formula
+from langevin_school.equations.operators import DISTANCE, SPEED, TINY, Sum, V, Vector, X, components
 from langevin_school.equations.symbols import J, R, a, b
-from langevin_school.equations.terms import (
-    DISTANCE,
-    SPEED,
-    TINY,
-    Neighbourhood,
-    Role,
-    Sum,
-    Term,
-    V,
-    Vector,
-    X,
-    components,
-)
+from langevin_school.equations.terms import Neighbourhood, Role, Term
 from langevin_school.models.forces import dot, force, pair_force, relative_velocity, towards_mean
 
 SPEED_FACTOR = "speed_factor"  # a fish's own cruising speed, over the mean of all

@@ -22,6 +22,8 @@ def _difference(system: System) -> str | None:
     """The first way in which the system is not Niwa's."""
     if system.speed:
         return "a thrust, not a fixed speed"
+    if system.drive:
+        return "formulas that do not depend on the time"
     if not system.velocity_noise.is_plain:
         return "white noise of one constant strength"
     if isinstance(system.space, Tank):

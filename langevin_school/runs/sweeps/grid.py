@@ -11,6 +11,7 @@ import numpy as np
 
 from langevin_school.core import checks
 from langevin_school.core.arrays import Array
+from langevin_school.core.documents import flattened
 from langevin_school.core.errors import InputError
 from langevin_school.models.base import Model
 from langevin_school.models.registry import build
@@ -132,8 +133,9 @@ class Grid:
             raise InputError("give the number of fish once: either as n, or among the swept values")
         if "n" in over and "n" in model.parameters:
             raise InputError("in a sweep n is the number of fish: rename the model's parameter n")
-        _check_size(over)
-        accepted, axes = model.accepted(model.parameters), {}
+        _check_size(over := flattened(over))
+        dotted = {name: 0.0 for name in over if "." in name}  # which the model may not have yet
+        accepted, axes = model.accepted(dotted | model.parameters), {}
         for name, given in over.items():
             checks.choice(f"{model.name} parameter", name, [*accepted, "n"])
             check = model.checked_size if name == "n" else partial(accepted[name].check, name)

@@ -124,7 +124,7 @@ def _ordered(variable: xr.DataArray, reading: Reading) -> xr.DataArray:
     return variable.compute().transpose(*order, ...)
 
 
-def _from_run(run: xr.Dataset, position: xr.DataArray, box: float, reading: Reading) -> Detections:
+def _from_run(run: xr.Dataset, position: xr.DataArray, box: Box, reading: Reading) -> Detections:
     velocity = None
     if "velocity" in run and reading.wants_velocities:
         velocity = real_array(_aligned(run["velocity"], position))
@@ -137,7 +137,7 @@ def _from_run(run: xr.Dataset, position: xr.DataArray, box: float, reading: Read
         time_unit="s",
         body=1.0,
         units=[position.attrs.get("units", "px")],
-        periods=(box,),
+        periods=tuple(np.ravel(box).tolist()),
         is_unwrapped="image" in run,
         is_ours=True,
     )
@@ -183,10 +183,10 @@ def from_dataset(dataset: xr.Dataset, reading: Reading) -> Detections:
             kind == "run" and dataset.attrs.get("n") != 1
         )
         raise InputError(f"it has no variable 'position'{remedy}")
-    box = 0.0
+    box: Box = 0.0
     if kind == "run":
         stated = json.loads(dataset.attrs.get("parameters", "{}")).get("box")
-        box = float(stated or space_of(dataset).period)
+        box = stated if isinstance(stated, float) else space_of(dataset).periods
     position = _unwrapped(dataset, box, reading)
     if position.dims[:3] != ("time", "fish", "axis") or position.sizes["axis"] > 3:
         raise InputError(f"'position' must be on time, individual and space, not {position.dims}")
