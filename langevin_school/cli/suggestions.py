@@ -52,8 +52,9 @@ def _model_files() -> list[str]:
 
 def models() -> list[str]:
     from langevin_school.models.registry import MODELS
+    from langevin_school.models.model_file import gallery
 
-    return [*MODELS, *_model_files()]
+    return [*MODELS, *gallery(), *_model_files()]
 
 
 def models_to_fit() -> list[str]:

@@ -144,7 +144,7 @@ def _fixed_and_swept(model: str, words: list[str] | None) -> tuple[str, Paramete
 
     common.announce_compiling()
     given = common.assignments(words)
-    swept = {name: text for name, text in given.items() if is_swept(text) or name == "n"}
+    swept = {k: text for k, text in given.items() if (is_swept(text) and k != "angles") or k == "n"}
     model, parameters = named_model(model, given)
     return model, {name: each for name, each in parameters.items() if name not in swept}, swept
 

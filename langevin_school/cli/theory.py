@@ -96,22 +96,30 @@ def models(model: AnyModel = None, json: Json = False) -> None:
     """List the models, or describe one and its parameters.
 
     For one model it gives the rule by which the fish move; each parameter's default, unit, allowed
-    values and meaning; and the methods of integration and the starts that the model has.
+    values and meaning; and the methods of integration and the starts that the model has. For a
+    model of the gallery it prints the file, which you can save and change.
 
     Examples:
         langevin-school models
         langevin-school models niwa
+        langevin-school models kuramoto
     """
-    from langevin_school.models.model_file import named_model
+    from langevin_school.models.model_file import gallery, named_model, read_toml
     from langevin_school.models.registry import MODELS, model_class
 
     names = list(MODELS) if model is None else [named_model(model, {})[0]]
     described = {name: _about(model_class(name)) for name in names}
+    files = {name: path for name, path in gallery().items() if model in (None, name)}
     if json:
-        common.print_json({"models": described})
+        common.print_json({"models": described, "gallery": {k: read_toml(files[k]) for k in files}})
     elif model is None:
         for name, about in described.items():
             _print_entry(f"{name}  ({about['source']})", about["description"].partition("\n")[0])
+        print("\nThe gallery, of particles that are ready to run. `models NAME` shows one's file:\n")
+        for name, path in files.items():
+            _print_entry(name, read_toml(path)["title"])
+    elif files:
+        print(files[model].read_text("utf-8"), end="")
     else:
         _print_model(names[0], described[names[0]])
 

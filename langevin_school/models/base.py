@@ -215,9 +215,9 @@ class Model(ABC):
         return None
 
     @property
-    def quenched(self) -> frozenset[str] | None:
-        """If each replica draws constants at its start, the parameters on which those depend."""
-        return None
+    def fixed_at_start(self) -> frozenset[str]:
+        """The parameters that act through constants, which a replica draws once and keeps."""
+        return frozenset()
 
     @property
     def has_random_constants(self) -> bool:

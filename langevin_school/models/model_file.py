@@ -61,12 +61,13 @@ def read_toml(path: Path) -> Document:
 
 
 def model_table(top: Document) -> tuple[str, Parameters]:
-    """The model's name and its parameters, which are not checked yet."""
+    """The model's name and its unchecked parameters, which may change one of the gallery's."""
     if "model" not in top:
         raise InputError("it has no [model] table")
     with within("[model]"):
         parameters = flattened(table(top["model"], None, "name"))
-        return checks.choice("model", parameters.pop("name"), MODELS), parameters
+        word = checks.choice("model", parameters.pop("name"), [*MODELS, *gallery()])
+        return named_model(word, parameters)
 
 
 @cache

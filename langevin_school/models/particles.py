@@ -222,14 +222,12 @@ class Particles(EquationModel):
     def may_be_periodic(self) -> bool:
         return super().may_be_periodic or any(k.kind == "when" for k in self.written.events)
 
-    @cached_property
-    def quenched(self) -> frozenset[str] | None:
+    @property
+    def fixed_at_start(self) -> frozenset[str]:
         laws = dict(self.written.laws)
-        drawn = sp.Tuple(*(laws[each] for each in self.written.constants))
-        if not drawn:
-            return None
-        names = {each.name for each in drawn.free_symbols}
-        return frozenset(k for k in self._values if k.partition(".")[0] in names)
+        names = {k.name for each in self.written.constants for k in laws[each].free_symbols}
+        dotted = {".".join([name, each]) for name in names for each in self.species.names}
+        return frozenset(names | dotted)
 
     @property
     def has_random_constants(self) -> bool:

@@ -1,5 +1,10 @@
 """How a model depends on its number of fish, for whatever sets several sizes side by side."""
 
+from dataclasses import replace
+
+import numpy as np
+
+from langevin_school.equations.snapshot import Snapshot
 from langevin_school.core.space import Tank, read_sides, sides_as_parameter
 from langevin_school.equations.system import System
 from langevin_school.equations.terms import Role
@@ -7,6 +12,7 @@ from langevin_school.models.base import Model
 from langevin_school.models.continuous import ContinuousModel, system_of
 
 MANY = 10**9  # fish, which stand for infinitely many
+_FEW = 16  # particles, among which a formula is tried
 _SOME = 1024  # a size at which to look at a system; its form is the same at all
 
 
@@ -44,11 +50,27 @@ def _rates_to_the_mean(system: System) -> tuple[float, float]:
     return system.coupling, system.stiffness
 
 
+def _grows_with_size(model: ContinuousModel) -> bool:
+    """Whether what a particle feels changes if there are twice as many others, each as it was."""
+    system = model.system(_SOME).sample(_FEW)
+    if system.local or system.n == 1:
+        return False
+    now = Snapshot(model.pilot_starts(system, None)[0], 1.0, system.space)
+    now = now.at(now.state.rows + np.random.default_rng(0).random(now.state.rows.shape))
+    for term in (*system.terms, *system.noises, *(each.trigger for each in system.events)):
+        doubled = term.among(replace(term.neighbourhood, weight=2 * term.neighbourhood.weight))
+        if not np.allclose(now.evaluate(term), now.evaluate(doubled), equal_nan=True):
+            return True
+    return False
+
+
 def why_sizes_differ(model: Model) -> str | None:
     """Why schools of different sizes are not the same school, made larger; or None if they are."""
     few, more = system_of(model, _SOME), system_of(model, 2 * _SOME)
     if not (few and more):
         return None
+    if isinstance(model, ContinuousModel) and not few.has_inertia and _grows_with_size(model):
+        return "a sum among all grows with N, so each size has its own transition: use mean(...)"
     rates = zip(_rates_to_the_mean(few), _rates_to_the_mean(more), strict=True)
     if any(abs(larger) > 1.5 * abs(smaller) for smaller, larger in rates):
         return (

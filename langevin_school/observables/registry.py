@@ -28,7 +28,7 @@ class Observable:
     range: tuple[float, float]  # the least and greatest possible values
     needs_positions: bool = False
     needs_fish: bool = True  # False if the mean velocity is enough
-    least_dim: int = 1
+    least_dim: int = 0
     needs_velocities: bool = True
     needs_body: bool = False  # True if it needs to know the length of a fish
     of_path: bool = False  # True if it is one number for all the frames of a run

@@ -47,7 +47,7 @@ def _method(model: Model, ladder: Ladder) -> Attributes:
         )
         return {"method": "mean field", "assumptions": assumptions}
     about: Attributes = {"method": "crossing"}
-    space = "The fish are in open water."
+    space = "The density is the model's own." if model.space(2).sides else "The space is open."
     if enclosure := enclosure_of(model):
         space = (
             f"The {enclosure} is scaled to keep the density of {ladder.n} fish in the model's own."

@@ -68,7 +68,7 @@ class Ladder:
         """Why the smallest size's box is too small, if it is."""
         try:
             for model in models:
-                self.at(model, self.sizes[0])
+                self.at(model, self.sizes[0]).checked_size(self.sizes[0])
         except InputError as reason:
             return str(reason)
         return None

@@ -53,7 +53,8 @@ def _criterion(sweep: xr.Dataset, model: Model | None) -> str | None:
         return None
     if order == "group_speed" or (model and is_mean_field(model)):
         return _BY_RATIO
-    is_share = order in OBSERVABLES and OBSERVABLES[order].range == (0.0, 1.0)
+    known = model.observables() if model else OBSERVABLES
+    is_share = order in known and known[order].range == (0.0, 1.0)
     return f"{order} 0.5" if is_share else None
 
 

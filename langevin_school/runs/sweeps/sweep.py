@@ -78,6 +78,11 @@ def _job(grid: Grid, hysteresis: str | None = None, **options: Any) -> Job:
     if hysteresis is not None:
         along = [name for name in grid.axes if name not in ("n", "dim")]
         checks.choice("swept parameter for hysteresis", hysteresis, along)
+        if hysteresis in grid.model.fixed_at_start:
+            raise InputError(
+                f"{hysteresis} sets constants that are drawn at the start, so particles cannot be "
+                "carried along it: sweep it without hysteresis"
+            )
     for plan in plans:
         plan.warn_of_long_step()
     first = plans[0]

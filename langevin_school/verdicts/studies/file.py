@@ -8,6 +8,7 @@ from typing import NamedTuple, cast, get_args
 
 import sympy as sp
 
+from langevin_school.core.documents import flattened
 from langevin_school.core import checks
 from langevin_school.core.documents import Document
 from langevin_school.core.errors import InputError, NotApplicableError, warn
@@ -222,7 +223,7 @@ def _sweep(study: Document, kinds: Sequence[type[Quantity] | None]) -> tuple[Gri
     if "effort" in given and not any(kinds):
         raise InputError("[run]: effort is for quantities; time averages take time and replicas")
     with within("[sweep]"):
-        over = table(study.get("sweep", {}), None)
+        over = flattened(table(study.get("sweep", {}), None))
     model = model_for(*model_table(study), over)
     n = run.pop("n", None if "n" in over else _size(model, kinds))
     return Grid.checked(model, over, n), run
