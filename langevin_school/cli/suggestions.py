@@ -51,8 +51,8 @@ def _model_files() -> list[str]:
 
 
 def models() -> list[str]:
-    from langevin_school.models.registry import MODELS
     from langevin_school.models.model_file import gallery
+    from langevin_school.models.registry import MODELS
 
     return [*MODELS, *gallery(), *_model_files()]
 

@@ -115,7 +115,9 @@ def models(model: AnyModel = None, json: Json = False) -> None:
     elif model is None:
         for name, about in described.items():
             _print_entry(f"{name}  ({about['source']})", about["description"].partition("\n")[0])
-        print("\nThe gallery, of particles that are ready to run. `models NAME` shows one's file:\n")
+        print(
+            "\nThe gallery, of particles that are ready to run. `models NAME` shows one's file:\n"
+        )
         for name, path in files.items():
             _print_entry(name, read_toml(path)["title"])
     elif files:

@@ -12,7 +12,7 @@ from typing import Any, Self
 import numpy as np
 
 from langevin_school.core import checks
-from langevin_school.core.arrays import Array, Box, shortest, wrapped
+from langevin_school.core.arrays import Array, Box, shortest
 
 BOUNCES = 16  # in one step; a particle that grazes the wall more often slides along it
 OFF_THE_WALL = 1e-100  # the least distance from a wall, at which a force may still be finite
@@ -93,7 +93,12 @@ class Space:
 
     def wrapped(self, x: Array) -> Array:
         """A copy of positions on (..., axis, particle), moved into the box if there is one."""
-        return np.ascontiguousarray(wrapped(x.swapaxes(-1, -2), self.periods).swapaxes(-1, -2))
+        if not self.period:
+            return x.copy()
+        sides = np.array(self.sides)[:, None]
+        inside = x - sides * np.floor(x / sides)  # which is several times faster than %
+        inside[(inside < 0) | (inside >= sides)] = 0.0  # only rounding leaves it outside
+        return inside
 
     def nearest_inside(self, x: Array) -> Array:
         """Positions on (axis, particle), wrapped into a box, or moved to the wall of a tank."""

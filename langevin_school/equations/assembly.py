@@ -80,7 +80,8 @@ class Form:
     def symbols(self) -> dict[sp.Symbol, sp.Symbol]:
         """The component that each of the user's variables and constants is."""
         dim, names = self.equations.dim, (*self.equations.variables, *self.equations.constants)
-        return {k: X[row] if row < dim else components(k.name)[0] for row, k in enumerate(names)}
+        vectors = (*X[:dim], *V[:dim] * self.has_velocity)
+        return {k: components(k.name)[0] for k in names} | dict(zip(names, vectors, strict=False))
 
     def _value_of(self, name: str) -> sp.Expr:
         """A parameter, which may depend on the particle's species and on the other's."""
@@ -174,12 +175,9 @@ class Form:
         is_noisy = any(any(row) for row in self.equations.noise[:dim])
         return dim > 0 and not (is_noisy or parts_of(velocity) or sp.Tuple(*velocity).has(*X))
 
-    @cached_property
-    def bounces(self) -> bool:
-        """Whether each drift of the position is a variable whose name says it is a velocity."""
-        dim, variables = self.equations.dim, self.equations.variables
-        drifts = {k for k in self.equations.drift[:dim] if k in variables and k.name[0] == "v"}
-        return self.swims and len(drifts) == dim
+    @property
+    def has_velocity(self) -> bool:
+        return self.equations.has_velocity and not self.species.names
 
 
 @lru_cache(maxsize=4096)
@@ -244,7 +242,7 @@ class Assembly:
             (Variable(name), self.term(components(name), form.vector([formula])))
             for name, formula in equations.quantities
         ]
-        if dim:
+        if dim and not form.has_velocity:
             derived.append(
                 (Variable(VELOCITY, dim, "length/time"), self.term(V[:dim], form.velocity))
             )
@@ -257,5 +255,5 @@ class Assembly:
             phase_space=phase_space,
             events=tuple(map(self._event, equations.events)),
             derived=tuple(derived),
-            bounces=form.bounces,
+            bounces=equations.swims_by_velocity,
         )

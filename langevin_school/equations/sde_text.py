@@ -27,7 +27,7 @@ def symbol(name: str) -> sp.Symbol:
 
 
 def is_periodic(formulas: Sequence[sp.Expr]) -> bool:
-    """Whether the time enters only as the steady phase of sines, cosines and remainders, if at all."""
+    """Whether the time enters, if at all, only as the steady phase of a sine, cosine or mod."""
     whole = sp.Tuple(*formulas)
     waves = {
         wave: sp.Dummy(real=True)
@@ -77,6 +77,22 @@ class Equations:
     def parameters(self) -> tuple[sp.Symbol, ...]:
         others = {TIME, DISTANCE, *OFFSET, *self.variables, *self.constants}
         return tuple(sorted(self.everything.free_symbols - others, key=str))
+
+    @property
+    def swims_by_velocity(self) -> bool:
+        """Whether each drift of the position is a variable whose name says it is a velocity."""
+        drifts = {k for k in self.drift[: self.dim] if k in self.variables and k.name[0] == "v"}
+        return len(drifts) == self.dim > 0 and not any(map(any, self.noise[: self.dim]))
+
+    @cached_property
+    def has_velocity(self) -> bool:
+        """Whether the whole state is a position and then its velocity, as a `School`'s is."""
+        is_plain = not (self.constants or self.why_no_theory())
+        return (
+            self.swims_by_velocity
+            and is_plain
+            and self.drift[: self.dim] == self.variables[self.dim :]
+        )
 
     def why_no_theory(self, angles: object = None) -> str | None:
         """What it has beside a drift and a noise on the line, which is all that a theory takes."""

@@ -171,16 +171,20 @@ class System:
         return {each: Variable(f"recalled {k}") for k, each in enumerate(pasts)}
 
     @cached_property
+    def is_coupled(self) -> bool:
+        """Whether a step has a sum over other particles, or picks one of them."""
+        return any(term.has_partners for term in self.acting)
+
+    @cached_property
     def is_first_order(self) -> bool:
         """Whether the error of the default step falls only in proportion to the step.
 
         That is so where others feel a jump, or a jump's past, that lies within a step; and where a
         noise depends on something rough that the step cannot follow.
         """
-        is_coupled = any(term.has_partners for term in self.acting)
         noise = sp.Tuple(*(f for term in self.noises for f in term.formulas))
         is_rough = noise.has(Past, Other)
-        if self.events_of("when") and (is_coupled or noise.has(*self.components)):
+        if self.events_of("when") and (self.is_coupled or noise.has(*self.components)):
             return True
         return is_rough or bool(self.delays and self.events_of("every"))
 

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from functools import cached_property
 
+import numpy as np
+
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import DivergenceError
 from langevin_school.core.state import State, Variable
@@ -38,11 +40,11 @@ class _Watched(Stepper):
 
     def _row(self, row: int, frames: State) -> tuple[str, Array]:
         """The user's name for a row of the state, and its frames."""
-        dim = self.system.dim
-        if row < dim:
-            return "xyz"[row], frames.x[:, row]
-        name = self.system.variables[row - dim + bool(dim)].name
-        return name, frames[name]
+        assert self.system.phase_space
+        places = [(each, axis) for each in self.system.variables for axis in range(each.axes or 1)]
+        variable, axis = places[row]
+        values = frames.get(variable.name, np.empty((0, variable.axes, 1)))
+        return self.system.phase_space.variables[row], values[:, axis] if variable.axes else values
 
     def advance(self, steps: int, frames: State) -> None:
         self.stepper.advance(steps, frames)

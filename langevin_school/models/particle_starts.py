@@ -2,28 +2,24 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+import sympy as sp
 
 from langevin_school.core import checks
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError
 from langevin_school.core.state import POSITION, SPECIES, VELOCITY, State, Variable
-from langevin_school.equations.operators import DISTANCE, OFFSET, Other, components, other
+from langevin_school.equations.operators import DISTANCE, OFFSET, Other, X, other
 from langevin_school.equations.phase_space.analysis import by_name
-from langevin_school.equations.phase_space.domain import inner_point
-from langevin_school.equations.sde_text import AXES
+from langevin_school.equations.phase_space.domain import Range, inner_point
 from langevin_school.equations.snapshot import Draws, Snapshot
 from langevin_school.equations.system import System
-from langevin_school.equations.terms import Role, Term
+from langevin_school.equations.terms import Term
 from langevin_school.models.base import start_array
 from langevin_school.models.starts import check_inside, drawn_positions
-
-
-def _plain(variable: Variable, wanted: float) -> float:
-    low, high = variable.range
-    return wanted if low <= wanted <= high else inner_point(low, high)
 
 
 @dataclass(frozen=True)
@@ -31,78 +27,81 @@ class Starts:
     """The starts of a system, some of whose variables and constants are drawn from `laws`."""
 
     system: System
+    names: Sequence[str]  # the user's, for each row of the state but that of the species
+    ranges: Sequence[Range]  # of those rows
     laws: Sequence[Term]
     species: Array | None  # the number of each particle's
 
-    @property
-    def _names(self) -> list[str]:
-        """The user's name for each row of the state."""
-        own = [each.name for each in self.system.variables if each.name != POSITION]
-        return [*AXES[: self.system.dim], *own]
+    @cached_property
+    def _rows(self) -> dict[str, range]:
+        """The rows of each variable."""
+        sizes = {each.name: max(each.axes, 1) for each in self.system.variables}
+        ends = np.cumsum(list(sizes.values())).tolist()
+        return {k: range(end - sizes[k], end) for k, end in zip(sizes, ends, strict=True)}
+
+    def _ends(self, row: int) -> tuple[float, float]:
+        return self.ranges[row][0].place, self.ranges[row][1].place
+
+    def _plain(self, row: int, wanted: float) -> float:
+        low, high = self._ends(row)
+        return wanted if low <= wanted <= high else inner_point(low, high)
+
+    def _positions(self, random: np.random.Generator) -> Array:
+        system = self.system
+        may_collide = any(each.reads(DISTANCE, *OFFSET) for each in system.terms)
+        # The species lie in order, so the sites of a lattice are dealt out at random.
+        x = random.permutation(drawn_positions(system, may_collide, random), axis=1)
+        for row in range(system.dim):
+            low, high = self._ends(row)
+            if high - low < np.inf:  # each keeps its rank, and so clear of the others
+                x[row] = low + (high - low) * (x[row].argsort().argsort() + 0.5) / system.n
+            elif np.isfinite([low, high]).any():
+                x[row] += low + 0.5 - x[row].min() if low > -np.inf else high - 0.5 - x[row].max()
+        return x
 
     def _usual(self, variable: Variable, random: np.random.Generator) -> Array:
         """Positions spread over the space, angles over the circle, and anything else at 0."""
-        system = self.system
+        n = self.system.n
         if variable.name == POSITION:
-            may_collide = any(each.reads(DISTANCE, *OFFSET) for each in system.terms)
-            # The species lie in order, so the sites of a lattice are dealt out at random.
-            x = random.permutation(drawn_positions(system, may_collide, random), axis=1)
-            for row, side, place in (each for each in system.ends("wall") if each[0] < system.dim):
-                x[row] = place + (1, -1)[side] * np.abs(x[row] - place)
-            for row, (low, high) in enumerate(self._ends[: system.dim]):
-                x[row] = random.uniform(low, high, system.n) if high - low < np.inf else x[row]
-            return x
+            return self._positions(random)
         if variable.name == SPECIES and self.species is not None:
             return self.species
         if variable.is_angle:
-            return random.uniform(-np.pi, np.pi, system.n)
-        return np.full(system.n, _plain(variable, 0.0))
+            return random.uniform(-np.pi, np.pi, n)
+        plain = [self._plain(row, 0.0) for row in self._rows[variable.name]]
+        return np.repeat(plain, n).reshape(variable.shape(n))
 
-    @property
-    def _ends(self) -> list[tuple[float, float]]:
-        assert self.system.phase_space
-        return [(low.place, high.place) for low, high in self.system.phase_space.ranges]
-
-    def _can_order(self, variable: Variable) -> bool:
-        """Whether it is an angle or a variable that the neighbours or the position follow."""
-        system, (symbol, *_) = self.system, components(variable.name, variable.axes)
+    def _can_order(self, row: int) -> bool:
+        """Whether a row is an angle, or a variable that the neighbours or the position follow."""
+        system, symbol = self.system, self.system.components[row]
         moving = (*system.terms, *system.noises, *(each.change for each in system.events))
-        if variable.name == POSITION or not any(symbol in term.targets for term in moving):
+        if row < system.dim or not any(symbol in term.targets for term in moving):
             return False
-        is_felt = any(
-            f.has(other(symbol)) or any(k.has(symbol) for k in f.atoms(Other))
-            for term in system.all_terms
-            for f in term.formulas
-        )
-        return (
-            variable.is_angle
-            or is_felt
-            or any(k.reads(symbol) for k in system.having(Role.SWIMMING))
-        )
+        formulas = sp.Tuple(*(f for term in system.acting for f in term.formulas))
+        is_felt = formulas.has(other(symbol)) or any(k.has(symbol) for k in formulas.atoms(Other))
+        drives = (term for term in system.terms if X[0] in term.targets)
+        is_angle = any(each.is_angle and each.name == self.names[row] for each in system.variables)
+        return is_angle or is_felt or any(each.reads(symbol) for each in drives)
 
     def drawn(self, kind: str, random: np.random.Generator, given: State | None = None) -> State:
         """A start that keeps any `given` values. A "polarized" one has all the particles alike."""
-        system, given = self.system, given or State()
-        variables = {each.name: each for each in system.variables}
-        kept = {k: given[k] for k, each in variables.items() if k in given and not each.is_constant}
-        state = State(
-            {
-                k: kept[k] if k in kept else self._usual(each, random)
-                for k, each in variables.items()
-            }
-        )
+        system, state, kept = self.system, State(), set[int]()
+        for each in system.variables:
+            is_given = given is not None and each.name in given and not each.is_constant
+            state[each.name] = given[each.name] if given and is_given else self._usual(each, random)
+            kept.update(self._rows[each.name] if is_given else ())
         rows, draws = state.rows, Draws(random)
-        state, laws = state.from_rows(rows), {law.targets[0]: law for law in self.laws}
-        for name, each in variables.items() if kind == "polarized" else ():
-            if self._can_order(each) and components(name)[0] not in laws:
-                state[name][:] = 0.0 if each.is_angle else _plain(each, 1.0)
-        for target, law in laws.items():
-            row = system.components.index(target)
-            name = POSITION if row < system.dim else self._names[row]
-            if name in kept:
+        state, angles = state.from_rows(rows), {k.name for k in system.variables if k.is_angle}
+        alike = (
+            set(filter(self._can_order, range(len(self.names)))) if kind == "polarized" else set()
+        )
+        for row in alike:
+            rows[row] = self._plain(row, 0.0 if self.names[row] in angles else 1.0)
+        for law in self.laws:
+            if (row := system.components.index(law.targets[0])) in kept:
                 continue
             rows[row] = Snapshot(state, draws=draws).evaluate(law)[0]
-            if kind == "polarized" and self._can_order(variables[name]):
+            if row in alike:
                 rows[row] = np.quantile(rows[row], 0.9, method="higher")
             self._check_row(row, rows[row], "its law")
         if system.dim:
@@ -111,7 +110,7 @@ class Starts:
         return state
 
     def _check_row(self, row: int, values: Array, source: str) -> None:
-        name, (low, high) = self._names[row], self._ends[row]
+        name, (low, high) = self.names[row], self._ends(row)
         if not np.isfinite(values).all():
             raise InputError(f"{source} gives {name} no finite value")
         if len(outside := values[(values < low) | (values > high)]):
@@ -121,32 +120,39 @@ class Starts:
             )
 
     def given(self, given: Any) -> State:
-        """The user's own values of some variables. A position is given whole, or by every axis."""
-        system, axes = self.system, AXES[: self.system.dim]
+        """The user's own values of some variables. A vector is given whole, or by every axis."""
+        system, n = self.system, self.system.n
         given = by_name("start", given) if isinstance(given, str) else given
-        if not isinstance(given, Mapping) or not given or VELOCITY in given:
+        if isinstance(given, tuple | list) and len(given) == 2 and VELOCITY in self._rows:
+            given = dict(zip((POSITION, VELOCITY), given, strict=True))
+        if not isinstance(given, Mapping) or not given:
             raise InputError(
                 "start must be disordered, polarized, or values by name, each one number or one "
-                f"for every particle: {', '.join(k for k in self._names if k != SPECIES)}"
+                f"for every particle: {', '.join(self.names)}"
             )
         free = {each.name: each for each in system.variables if not each.is_constant}
-        found = State()
+        values: dict[int, Array] = {}
         for name, value in given.items():
-            variable = free.get(checks.choice("variable", name, [*free, *axes]), Variable(name))
+            variable = free.get(
+                checks.choice("variable", name, [*self.names, *free]), Variable(name)
+            )
             if np.ndim(value) == 0:
                 value = np.full(
-                    variable.shown_shape(system.n), checks.number(f"the start's {name}", value)
+                    variable.shown_shape(n), checks.number(f"the start's {name}", value)
                 )
-            found[name] = start_array(variable, system.n, value)
-            if name in self._names:
-                self._check_row(self._names.index(name), found[name], "the start")
-        if named := [axis for axis in axes if axis in found]:
-            if len(named) < len(axes) or POSITION in found:
-                raise InputError(f"the start must give the whole position once: {', '.join(axes)}")
-            found[POSITION] = np.array([found.pop(axis) for axis in axes])
+            rows = self._rows[name] if name in free else [self.names.index(name)]
+            for row, each in zip(rows, start_array(variable, n, value).reshape(-1, n), strict=True):
+                self._check_row(row, each, "the start")
+                if values.setdefault(row, each) is not each:
+                    raise InputError(f"the start gives {self.names[row]} twice")
+        found = State()
+        for name in (each for each in free if not values.keys().isdisjoint(self._rows[each])):
+            if lacking := [self.names[row] for row in self._rows[name] if row not in values]:
+                raise InputError(f"the start gives a part of the {name}: add {', '.join(lacking)}")
+            found[name] = np.reshape([values[row] for row in self._rows[name]], free[name].shape(n))
         if POSITION in found:
             check_inside(system.space, found.x)
-        return State({name: found[name] for name in free if name in found})
+        return found
 
     def check(self, state: State) -> None:
         """Refuse a start of a few particles at which a drift or a noise has no finite value."""
@@ -158,9 +164,9 @@ class Starts:
             faulty = np.argwhere(~np.isfinite(now.change(terms)) & ~is_on_a_wall)
             if len(faulty):
                 row, particle = faulty[0]
-                values = zip(self._names, state.rows[:, particle], strict=True)
+                values = zip(self.names, state.rows[:, particle], strict=False)
                 where = ", ".join(f"{name} = {value:.4g}" for name, value in values)
                 raise InputError(
-                    f"the {what} of {self._names[row]} has no finite value at the start, where "
+                    f"the {what} of {self.names[row]} has no finite value at the start, where "
                     f"{where}: give another start, by a line such as q ~ 1, or mend the formula"
                 )

@@ -1,6 +1,7 @@
 """The user's own particles: the equations of one of them, which may feel the others."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Literal, Self
 
@@ -12,22 +13,24 @@ from langevin_school.core.arrays import Array
 from langevin_school.core.documents import flattened
 from langevin_school.core.errors import InputError, warn
 from langevin_school.core.space import Space
-from langevin_school.core.state import POSITION, SPECIES, State, Variable
+from langevin_school.core.state import POSITION, SPECIES, State, Variable, position_and_velocity
 from langevin_school.equations.operators import DISTANCE, OFFSET, Deviate, Other, Sum
 from langevin_school.equations.phase_space.alone import RangesAlone, among_its_like
 from langevin_school.equations.phase_space.coefficients import Coefficients
-from langevin_school.equations.sde_text import symbol
+from langevin_school.equations.sde_text import AXES, symbol
 from langevin_school.equations.system import System
 from langevin_school.kernels.noise import Stream
 from langevin_school.models import surroundings
+from langevin_school.models.as_school import as_school
 from langevin_school.models.base import Parameter
 from langevin_school.models.documenting import documented
 from langevin_school.models.equation_model import EquationModel, equations
 from langevin_school.models.particle_starts import Starts
+from langevin_school.models.school import School
 from langevin_school.observables.registry import OBSERVABLES, Observable
 from langevin_school.observables.variables import (
     observables_of,
-    observables_of_position,
+    observables_of_axes,
     of_species,
 )
 
@@ -201,14 +204,45 @@ class Particles(EquationModel):
             Variable(name, range=(low.place, high.place), is_angle=name in self.angle_names)
             for name, (low, high) in zip(names, self._ranges.ranges, strict=False)
         ]
+        if self._has_velocity:
+            return position_and_velocity(self.dim)
         position = [Variable(POSITION, self.dim, "length")] * bool(self.dim)
         kinds = [Variable(SPECIES, is_constant=True)] * bool(self.species.names)
         return (*position, *own[self.dim :], *kinds)
 
-    def _system(self, n: int) -> System:
+    @property
+    def _has_velocity(self) -> bool:
+        return self.written.has_velocity and not self.species.names
+
+    def _as_written(self, n: int) -> System:
         space = surroundings.space_of(self._values, self.dim, n)
         assembly = self.assembly(space, surroundings.neighbourhood_of(self._values))
         return assembly.system(self.state_variables, n, self._ranges)
+
+    @cached_property
+    def _school(self) -> School | None:
+        """The `School` whose equations these are, if they are one's."""
+        ito = self.written.converted(self.calculus, "ito")
+        if not self._has_velocity or self.angles or symbol("box") in ito.parameters:
+            return None
+        is_free = all(end.kind == "open" for ends in self._ranges.ranges for end in ends)
+        return as_school(ito, self._values, self._numbers(Space())) if is_free else None
+
+    def _system(self, n: int) -> System:
+        system = self._as_written(n)
+        if self._school and n > 1:
+            return replace(self._school.system(n), derived=system.derived)
+        return system
+
+    def step_by_formula(
+        self, n: int, order: int, start: State | None, amplified: bool
+    ) -> float | None:
+        """The school's step, for particles that start as fast as these do."""
+        if not (self._school and n > 1):
+            return None
+        some = start or self.start(min(n, 1000), self.starts[0], np.random.default_rng(0))
+        (some,) = self.completed_starts([some], n, Stream(0))
+        return self._school.step_by_formula(n, order, some, amplified)
 
     @property
     def why_no_theory(self) -> str:
@@ -235,11 +269,16 @@ class Particles(EquationModel):
 
     # What can be measured.
 
+    @property
+    def _of_position(self) -> dict[str, Observable]:
+        return observables_of_axes(AXES[: self.dim], is_position=True)
+
     @cached_property
     def _observables(self) -> dict[str, Observable]:
-        found = {**OBSERVABLES, **observables_of_position(self.dim)} if self.dim else {}
+        found = {**OBSERVABLES, **self._of_position} if self.dim else {}
+        found |= observables_of_axes(self._inner, False) if self._has_velocity else {}
         for each in self.state_variables:
-            found |= {} if each.name in (POSITION, SPECIES) else observables_of(each)
+            found |= {} if each.axes or each.name == SPECIES else observables_of(each)
         for name, _ in self.written.quantities:
             found |= observables_of(Variable(name), is_derived=True)
         return found | {
@@ -286,7 +325,7 @@ class Particles(EquationModel):
         if any(self.written.drift[: self.dim]):
             names += ["polarization", "group_speed"]
         if not (self.box or self.density):
-            names += [*observables_of_position(self.dim), *["size_sq"] * bool(self.dim)]
+            names += [*self._of_position, *["size_sq"] * bool(self.dim)]
         return tuple(dict.fromkeys(names))
 
     # Where it starts.
@@ -295,7 +334,8 @@ class Particles(EquationModel):
         assembly = self.assembly(system.space, surroundings.neighbourhood_of(self._values))
         laws = [assembly.law(*each) for each in self.written.laws]
         kinds = self.species.of_each(self._values, system.n) if self.species.names else None
-        return Starts(system, laws, kinds)
+        names = [each.name for each in (*self.written.variables, *self.written.constants)]
+        return Starts(system, names, self._ranges.ranges, laws, kinds)
 
     def start(self, n: int, kind: str, random: np.random.Generator) -> State:
         return self._starts(self.system(n)).drawn(kind, random)

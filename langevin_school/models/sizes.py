@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from langevin_school.equations.snapshot import Snapshot
 from langevin_school.core.space import Tank, read_sides, sides_as_parameter
+from langevin_school.equations.snapshot import Snapshot
 from langevin_school.equations.system import System
 from langevin_school.equations.terms import Role
 from langevin_school.models.base import Model

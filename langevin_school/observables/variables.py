@@ -22,8 +22,8 @@ def _variable(name: str, axis: int | None, frames: Frames) -> Array:
     return frames.others[name] if axis is None else frames.others[name][:, axis]
 
 
-def _coordinate(axis: int, frames: Frames) -> Array:
-    return frames.x[:, axis]
+def _component(is_position: bool, axis: int, frames: Frames) -> Array:
+    return (frames.x if is_position else frames.v)[:, axis]
 
 
 def _angle(name: str, frames: Frames) -> Array:
@@ -46,6 +46,10 @@ def _order(name: str, harmonic: int, frames: Frames) -> Array:
     return frames.angular_order(name)[harmonic - 1]
 
 
+def _squared(unit: str) -> str:
+    return re.sub("[a-z]+", r"\g<0>^2", unit)
+
+
 def observables_of(variable: Variable, is_derived: bool = False) -> dict[str, Observable]:
     """The means over the particles of a variable q, or of q_x, q_y and q_z; and of its square.
 
@@ -62,9 +66,8 @@ def observables_of(variable: Variable, is_derived: bool = False) -> dict[str, Ob
         k: of_it(partial(_mean, part), variable.unit, (low, high))
         for k, part in parts or [(name, whole)]
     }
-    unit = re.sub("[a-z]+", r"\g<0>^2", variable.unit)
     squares = 0.0, max(variable.axes, 1) * max(abs(low), abs(high)) ** 2
-    found[f"{name}_sq"] = of_it(partial(_mean_square, whole), unit, squares)
+    found[f"{name}_sq"] = of_it(partial(_mean_square, whole), _squared(variable.unit), squares)
     if variable.is_angle:
         found[f"{name}_order"] = of_it(partial(_order, name, 1), "1", (0.0, 1.0))
         found[f"{name}_nematic"] = of_it(partial(_order, name, 2), "1", (0.0, 1.0))
@@ -73,14 +76,14 @@ def observables_of(variable: Variable, is_derived: bool = False) -> dict[str, Ob
     return found
 
 
-def observables_of_position(dim: int) -> dict[str, Observable]:
-    """The means over the particles of x, y and z, and of their squares."""
-    of_it = partial(Observable, needs_positions=True, needs_velocities=False)
-    found = {}
-    for axis, name in enumerate("xyz"[:dim]):
-        values = partial(_coordinate, axis)
-        found[name] = of_it(partial(_mean, values), "length", _ANY)
-        found[f"{name}_sq"] = of_it(partial(_mean_square, values), "length^2", (0.0, math.inf))
+def observables_of_axes(names: Sequence[str], is_position: bool) -> dict[str, Observable]:
+    """The means of each component of the position, or of the velocity, and of its square."""
+    of_it = partial(Observable, needs_positions=is_position, needs_velocities=not is_position)
+    unit, found = "length" if is_position else "length/time", {}
+    for axis, name in enumerate(names):
+        values = partial(_component, is_position, axis)
+        found[name] = of_it(partial(_mean, values), unit, _ANY)
+        found[f"{name}_sq"] = of_it(partial(_mean_square, values), _squared(unit), (0.0, math.inf))
     return found
 
 

@@ -99,8 +99,9 @@ class Recorder:
         if self.derive:  # from the whole state, and the velocities may be among them
             self.kinds.clear()
         has_velocity = any(each.name == VELOCITY for each in plan.model.state_variables)
-        keeps_all = keeps_state or plan.trajectories or not has_velocity
-        self.follows_positions = keeps_all or any(each.needs_positions for each in measures)
+        keeps_all = keeps_state or plan.trajectories or bool(self.derive) or not has_velocity
+        self.shows_positions = plan.trajectories or any(each.needs_positions for each in measures)
+        self.follows_positions = keeps_all or self.shows_positions
         self.needs_particles = keeps_all or any(m.from_sums not in self.kinds for m in measures)
         self._measure_starts(starts)
 
@@ -222,9 +223,12 @@ class Recorder:
 
     def _measure(self, unwrapped: State, summed: Mapping[str, Array], samples: Samples) -> None:
         """Measure the observables, and store the records."""
-        plan, model, states = self.plan, self.plan.model, self._in_the_box(unwrapped)
+        plan, model = self.plan, self.plan.model
+        states = self._in_the_box(unwrapped) if self.shows_positions else unwrapped
         if self.derive:
-            states = states.having(**self.derive(states, np.repeat(samples.times, self.replicas)))
+            states = states.having(
+                **self.derive(unwrapped, np.repeat(samples.times, self.replicas))
+            )
         frames = model.frames(plan.n, states, summed)
         values = {k: each.measure(frames) for k, each in plan.measures.items() if not each.of_path}
         if model.wells:

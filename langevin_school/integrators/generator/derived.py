@@ -42,19 +42,27 @@ class DerivedKernel:
         self.variables, inputs = list(chosen), (*system.variables, *system.recalled.values())
         self.system = System(inputs, tuple(terms), (), system.n, system.space)
         self.step = step = StepWriter(self.system, keeps_lists=False)
-        code, given = step.code, len(self.system.components)
-        written = (formula for term in self.system.terms for formula in term.formulas)
-        formulas = {f"result{k}": formula for k, formula in enumerate(written)}
+        code, formulas, stores = step.code, dict[str, sp.Expr](), []
+        for k, term in enumerate(self.system.terms):
+            for axis, formula in enumerate(term.formulas):
+                formulas[name := f"result{k}_{axis}"] = formula
+                finite = f"where(abs({name}) < math.inf, {name}, math.nan)"
+                stores.append(f"results[{k}][frame, {axis}, i] = {finite}")
         with code.captured() as lines:
+            places = ((k, axis) for k, each in enumerate(inputs) for axis in range(each.axes or 1))
+            for name, (k, axis) in zip(step.name_of.values(), places, strict=True):
+                code.line(f"{name} = frames[{k}][frame, {axis}, i]")
+            code.line(*["x@ -= box@ * np.floor(x@ / box@)"] * bool(system.space.period))
             Operands(step).assign(formulas, "The derived variables.")
-            code.line(*(f"results[frame, {k}, i] = {name}" for k, name in enumerate(formulas)))
-        self.count, arguments = len(formulas), "frames, work, cell_list, found, times, results"
+            code.line(*stores)
+        arguments = "frames, times, results, state, work, cell_list, found"
         with code.function("derive", arguments, "Each frame's derived variables.", inline=False):
-            code.line("n = np.uint64(frames.shape[2])", "share = 1.0 / n")
-            code.line(*(each for each in step.constants if each.startswith("total_")))
-            with code.block("for frame in range(len(frames))"):
-                code.line("state, now = frames[frame], times[frame]")
-                self.work_rows = write_passes(code, lines, step.rows[:given], step.sum_rows)
+            code.line("n = np.uint64(state.shape[1])", "share, h = 1.0 / n, 0.0", *step.constants)
+            with code.block("for frame in range(len(times))"):
+                code.line("now = times[frame]")
+                self.work_rows = write_passes(
+                    code, lines, list(step.name_of.values()), step.sum_rows
+                )
         self.derive = code.load().derive
 
 
@@ -62,25 +70,27 @@ kernel_of = lru_cache(maxsize=256)(DerivedKernel)
 
 
 class Deriver:
-    """Adds derived variables to frames. It has work arrays, so each thread needs its own."""
+    """Works out derived variables. It has work arrays, so each thread needs its own."""
 
     def __init__(self, system: System, names: Sequence[str]) -> None:
         self.kernel = kernel = kernel_of(system, tuple(names))
+        self.state = np.zeros((len(kernel.system.components), system.n))
         self.work, self.lists = np.zeros((kernel.work_rows, system.n)), NeighbourLists(kernel.step)
+        self.results: list[Array] = []
 
     def __call__(self, frames: State, times: Array) -> State:
-        """The derived variables of these frames, which at the start need not hold the past."""
-        kernel, n = self.kernel, self.kernel.system.n
-        blank = np.zeros((len(times), n))
-        given = (frames.get(each.name, blank) for each in kernel.system.variables)
-        rows = np.concatenate([each.reshape(len(times), -1, n) for each in given], axis=1)
-        results = np.empty((len(times), kernel.count, n))
-        lists = self.lists.cell_list, self.lists.found
-        kernel.derive(kernel.step.code.numbers, rows, self.work, *lists, times, results)
-        self.lists.check()
-        results[np.isinf(results)] = np.nan
-        ends = np.cumsum([max(each.axes, 1) for each in kernel.variables])
+        """Their values in these frames, until the next call. A start need not hold the past."""
+        kernel, lists, count, n = self.kernel, self.lists, len(times), self.kernel.system.n
+        if not self.results or len(self.results[0]) < count:
+            self.results = [np.empty((count, each.axes or 1, n)) for each in kernel.variables]
+        names = (each.name for each in kernel.system.variables)
+        given = (frames[name] if name in frames else np.zeros((count, n)) for name in names)
+        inputs = tuple(each.reshape(count, -1, n) for each in given)
+        results = tuple(each[:count] for each in self.results)
+        arrays = self.state, self.work, lists.cell_list, lists.found
+        kernel.derive(kernel.step.code.numbers, inputs, times, results, *arrays)
+        lists.check()
         return State(
-            (each.name, np.ascontiguousarray(part if each.axes else part[:, 0]))
-            for each, part in zip(kernel.variables, np.split(results, ends[:-1], 1), strict=True)
+            (each.name, found if each.axes else found[:, 0])
+            for each, found in zip(kernel.variables, results, strict=True)
         )

@@ -18,6 +18,7 @@ from langevin_school.equations.operators import (
     Total,
     as_ones_own,
     other,
+    outside_operators,
     own,
     parts_of,
     whose,
@@ -92,7 +93,7 @@ class Operands:
         sums = [each for each in wanted if isinstance(each, Sum)]
         separated = {k: found for k in sums if (found := step.system.separated(k)) is not None}
         if separated:
-            self.assign({step.operand(k): each for k, each in separated.items()}, "From totals.")
+            self._take_separated(separated)
         self._take_sums([each for each in sums if each not in {*separated, *self.known}])
         self.known.update(wanted)
 
@@ -100,6 +101,15 @@ class Operands:
         """Set variables to the values of formulas, after taking their operators."""
         self.take(formulas.values())
         self.step.assign(prefix, self.step.function("values", about, formulas))
+
+    def _take_separated(self, sums: Mapping[Operator, sp.Expr]) -> None:
+        """Take sums from their totals. A slow function that a total has is not taken again."""
+        step, formulas = self.step, tuple(sums.values())
+        fresh = [each for each in parts_of(formulas, Total) if each not in self.known]
+        self.take(formulas)
+        kept = {k.args[0]: step.temporary(f"own_{step.operand(k)}") for k in fresh if slow_calls(k)}
+        found = {step.operand(k): outside_operators(each, kept) for k, each in sums.items()}
+        self.assign(found, "Sums, from their totals.")
 
     def _take_means(self, means: Sequence[Operator], factor: str) -> None:
         self.take(each.args[0] for each in means)  # which may take some of these very means

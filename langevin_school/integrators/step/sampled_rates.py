@@ -28,7 +28,6 @@ from langevin_school.integrators.step.encounters import encounter_rate
 from langevin_school.models.continuous import ContinuousModel
 
 _WALL_ERROR = 0.6  # from the bias measured under noises that fall steeply towards a wall
-_MARGIN = 3.0  # by which the estimate exceeds the bias, unless a transition magnifies that
 _STEPS_IN_A_PERIOD = 12  # of a timed event, so that averages over what it sets going are right
 _LOG_STEPS = np.log(10.0) * np.arange(-24.0, 25.0, 2)
 
@@ -198,7 +197,8 @@ class _Differences:
         sizes = np.abs(eigenvalues)
         linear = (sizes.max(axis=1) ** 2).mean()
         changing, crossing = self.from_space()
-        own = self.from_noise() + self.from_walls() + self.from_phases() + self.from_events()
+        smooth = self.from_phases() + self.from_events()
+        own = self.from_noise() + self.from_walls() + smooth
         rate = np.sqrt(linear + own + changing**2 + crossing**2)
         # Each step feeds an oscillation a little, and only its damping takes that out again.
         turning = np.abs(eigenvalues.imag)
@@ -210,7 +210,12 @@ class _Differences:
         reflection += self.step * crossing / 4  # a particle slides along a curved wall in chords
         if order == 2 and self.system.is_first_order:
             reflection += self.step * rate / 4
-        piled_up = max(1.0, rate * memory, gain / _MARGIN)
+        piled_up = max(1.0, rate * memory)
+        if rate and self.system.is_coupled:
+            # The rare, large rates at the edge of a reach average out over many particles. A
+            # transition magnifies the error of the usual ones.
+            usual = sizes.max(axis=1).mean() ** 2 + smooth
+            piled_up = max(rate * memory, 1 / 2 + gain * usual / (3 * rate**2))
         # With one linear rate the bias is (rate step)^2 / 4, or rate step / 2 by Euler's method.
         if order == 2:
             return float(piled_up * (self.step * rate) ** 2 + quality * turn**3 / 4 + reflection)
@@ -260,7 +265,7 @@ class SampledRates:
     def step(self, order: int, gain: float, duration: float) -> float:
         """The longest step, which shrinks with the run's length where errors never fade."""
         memory = duration if duration and self._errors_add_up else 0.0
-        return min(self._step(order, memory, max(gain, _MARGIN)), self._longest)
+        return min(self._step(order, memory, gain), self._longest)
 
 
 class SampledChooser(StepChooser):
@@ -282,8 +287,7 @@ class SampledChooser(StepChooser):
 
     @property
     def can_order(self) -> bool:
-        system = self.system
-        return bool(system.noises or system.events) and any(k.has_partners for k in system.acting)
+        return self.system.is_coupled and bool(self.system.noises or self.system.events)
 
     def rates_at(self, now: Snapshot) -> SampledRates:
         return SampledRates(self.system, self.sample, now)
@@ -296,7 +300,7 @@ class SampledChooser(StepChooser):
         low, high = limits_of(rates.phase_space.ranges)
         is_inside = ((low < states.T) & (high > states.T)).all(axis=1)
         is_unreal = np.isnan(values).any(axis=0) & is_inside
-        if is_unreal.mean() > 0.1 and not any(each.has_partners for each in self.system.acting):
+        if is_unreal.mean() > 0.1 and not self.system.is_coupled:
             first = is_unreal.argmax()
             reason = why_not_real(coefficients, states[:, first], times[first])
             raise DivergenceError(f"{reason}, and runs spend much of their time at such states")

@@ -8,9 +8,8 @@ from typing import NamedTuple, cast, get_args
 
 import sympy as sp
 
-from langevin_school.core.documents import flattened
 from langevin_school.core import checks
-from langevin_school.core.documents import Document
+from langevin_school.core.documents import Document, flattened
 from langevin_school.core.errors import InputError, NotApplicableError, warn
 from langevin_school.core.files import printable
 from langevin_school.equations.parser import parse
