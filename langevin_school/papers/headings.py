@@ -68,4 +68,12 @@ HEADINGS = {  # by the first part of a claim's id
         "known exactly. Its Fokker-Planck equation is the one that its probability density obeys. "
         "These claims test the simulator and the theories, not a paper.",
     ),
+    "particles": (
+        "Particles with known answers",
+        "Each model is from the gallery, and its answer is worked out from the equations as the "
+        "gallery has them. We know their forms only at second hand, and have not read the papers' "
+        "bodies, so these claims test the simulator, not a paper. The order is the length of the "
+        "mean heading: near 0 in disorder, and 1 when all point one way. A mean field is exact in "
+        "the limit of many particles that all interact.",
+    ),
 }

@@ -4,7 +4,16 @@ from dataclasses import replace
 from typing import Any
 
 from langevin_school.claims import Claim, Scorecard, judge_claims
-from langevin_school.papers import aoki, couzin, equations, moore, schools, viscido, zheng
+from langevin_school.papers import (
+    aoki,
+    couzin,
+    equations,
+    moore,
+    particles,
+    schools,
+    viscido,
+    zheng,
+)
 from langevin_school.papers.answers import QUESTIONS, answers
 from langevin_school.papers.headings import HEADINGS
 from langevin_school.papers.niwa import (
@@ -33,6 +42,7 @@ _FILES = (
     viscido,
     schools,
     equations,
+    particles,
 )
 CLAIMS: list[Claim] = [claim for file in _FILES for claim in file.CLAIMS]
 
