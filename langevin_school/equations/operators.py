@@ -10,6 +10,7 @@ be taken for a parameter of the user's.
 
 from collections.abc import Iterator, Mapping
 from functools import cache, lru_cache
+from typing import Any
 
 import sympy as sp
 
@@ -55,6 +56,9 @@ class Operator(sp.Function):
 
     def _eval_derivative(self, variable: sp.Symbol) -> sp.Expr:
         return sp.S.Zero
+
+    def _sympystr(self, printer: Any) -> str:  # SymPy would take a `Sum` for its own
+        return f"{type(self).__name__}({printer.stringify(self.args, ', ')})"
 
     def _eval_evalf(self, precision: int) -> None:
         return None

@@ -1,7 +1,7 @@
 """The parameters that say where particles move and which of them are neighbours."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from langevin_school.models.base import Parameter, quantity
 
 VORONOI = "voronoi"
 _MOST_NEAREST = 1000
+_MOST_REACHES = 1e10  # across a box, which leaves a distance six digits
 
 Values = Mapping[str, Any]  # a model's parameters
 
@@ -51,8 +52,13 @@ TANK: Any = Parameter(
 )
 
 
-def _check_reach(values: Values, side: float, when: str = "") -> None:
-    reach = values["reach"]
+def _check_reach(values: Values, sides: Sequence[float], when: str = "") -> None:
+    reach, side = values["reach"], min(sides)
+    if reach and max(sides) > _MOST_REACHES * reach:
+        raise InputError(
+            f"the box ({max(sides):g}){when} is too large: a position in it has too few digits to tell "
+            "which particles are within reach"
+        )
     if reach and reach > side / 2 and values["neighbours"] != VORONOI:
         remedy = "more particles" if when else "a larger box, or no reach"
         raise InputError(
@@ -72,7 +78,7 @@ def check_surroundings(values: Values, dim: int) -> None:
                 f"the {name} {values[name]} needs one side for each of {dim} dimensions"
             )
     if values["box"]:
-        _check_reach(values, min(read_sides("box", values["box"])))
+        _check_reach(values, read_sides("box", values["box"]))
 
 
 def space_of(values: Values, dim: int, n: int) -> Space:
@@ -87,7 +93,7 @@ def check_size(values: Values, dim: int, n: int) -> None:
     """Refuse so few particles that at the given density their box is too small for the reach."""
     if values["density"]:
         when = f" that {n} particles fill at the density {values['density']:g}"
-        _check_reach(values, space_of(values, dim, n).period, when)
+        _check_reach(values, space_of(values, dim, n).sides, when)
 
 
 def neighbourhood_of(values: Values, weight: float = 1.0) -> Neighbourhood:

@@ -13,7 +13,10 @@ SPECIAL = [0.0, 1.0, 709.78, 709.79, 1e300, 1e-310, math.inf, -708.5, -740.0, -7
 
 @pytest.mark.parametrize(
     ("name", "points", "units"),
-    [("exp", BOTH_SIGNS, 1), ("tanh", BOTH_SIGNS, 4), ("log", np.exp(BOTH_SIGNS), 3)],
+    [
+        *(("exp", BOTH_SIGNS, 1), ("tanh", BOTH_SIGNS, 4), ("log", np.exp(BOTH_SIGNS), 3)),
+        *(("sin", BOTH_SIGNS, 2), ("cos", BOTH_SIGNS, 2), ("sin", 1000 * BOTH_SIGNS, 2)),
+    ],
 )
 def test_the_error_is_as_documented(name, points, units):
     ours, exact = getattr(elementary, name), getattr(mpmath, name)

@@ -42,6 +42,13 @@ class Remembering(ls.AgentModel):
 
 NIWA = ls.Niwa(kappa=1, omega=1)
 DRIVEN = ls.SDE(equations="dm = (sin(t) - m)*dt + dW")
+EVENTFUL = ls.Particles(
+    "dx = cos(a)*dt; da = mean(sin(past(a_j, 0.1) - a))*dt + dW; dq = dW1; then := past(q, 0.3);"
+    "at rate 3: a = a_j; when q > 0.2: q = uniform(-1, 0); every 0.25: a = -a",
+    angles="a",
+    reach=1,
+    density=2,
+)
 FISH = {"n": 70, "observe": "speed", "trajectories": True}
 QUICK = {
     "one pass": (NIWA, FISH),
@@ -57,6 +64,8 @@ SLOW = {
     "nearest, driven": (IN_A_TANK, FISH | {"dt": 0.01}),
     "sde": (DRIVEN, {"dt": 0.01}),
     "sde by sdeint": (DRIVEN, {"dt": 0.01, "method": "sdeint"}),
+    "particles": (EVENTFUL, {"n": 70, "dt": 0.02, "trajectories": True}),
+    "particles by sdeint": (EVENTFUL, {"n": 9, "dt": 0.02, "method": "sdeint"}),
     "langevin": (ls.Langevin(), {"n": 8}),
     **{each.name: (each(), FISH) for each in (ls.Aoki, ls.Zheng, ls.Couzin, ls.Viscido)},
     "predator": (ls.Zones(predator="seeking", predator_start=20), FISH | {"observe": None}),

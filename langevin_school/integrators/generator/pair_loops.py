@@ -24,8 +24,8 @@ def _parity(summand: sp.Expr) -> str:
     """The sign with which the other particle feels what this one does; empty if it does not."""
     held = {own(each) for each in summand.free_symbols if whose(each) & {"own", "other"}}
     swaps = {k: -k for k in OFFSET} | {k: other(k) for k in held} | {other(k): k for k in held}
-    swapped = summand.xreplace(swaps)
-    return "" if summand.has(SPEED) else {summand: "+", -summand: "-"}.get(swapped, "")
+    swapped, same, opposite = map(sp.expand_mul, (summand.xreplace(swaps), summand, -summand))
+    return "" if summand.has(SPEED) else {same: "+", opposite: "-"}.get(swapped, "")
 
 
 def write_offset(step: StepWriter, place: str, shift: str = "") -> None:
