@@ -62,6 +62,7 @@ audit: $(VENV)/.installed
 bench: $(VENV)/.bench
 	$(BIN)/python benchmarks/peers.py
 	$(BIN)/python benchmarks/scale.py
+	$(BIN)/python benchmarks/particles.py
 	$(BIN)/python benchmarks/step_bias.py
 
 bench-fit: $(VENV)/.bench

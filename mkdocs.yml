@@ -71,6 +71,9 @@ nav:
       - examples.md
       - A notebook: examples/own_theory.md
   - Your model:
+      - Particles:
+          - particles.md
+          - gallery.md
       - Forces:
           - schools.md
           - school-terms.md

@@ -74,7 +74,11 @@ def choice(kind: str, name: object, known: Iterable[str], listed: bool = True) -
     if isinstance(name, str) and name in names:
         return name
     near = nearest(name, names, 0.6 if listed else 0.0)
-    hint = f"did you mean {near!r}?" if near else "choose from " + (", ".join(names) or "none")
+    hint = (
+        f"did you mean {near!r}?"
+        if near
+        else "choose from " + (", ".join(dict.fromkeys(names)) or "none")
+    )
     raise InputError(f"unknown {kind} {shown(name)}: {hint}")
 
 

@@ -19,8 +19,8 @@ from langevin_school.equations.operators import (
     OFFSET,
     TIME,
     TINY,
+    ForPair,
     NeighbourMean,
-    Operator,
     Other,
     Past,
     Sum,
@@ -125,30 +125,10 @@ class Form:
         kinds = range(len(self.species.names)) if delay.has(_KIND) else [0]
         return _by_species([self._delayed(formula, delay.xreplace({_KIND: k})) for k in kinds])
 
-    def _with_pairs_summed(self, formula: sp.Expr, may_pick: bool) -> sp.Expr:
-        """Move a parameter of a pair of species into the sum that it multiplies."""
-        paired = [k for k in self.equations.parameters if self.species.rank(k.name) == 2]
-
-        def moved(product: sp.Expr) -> sp.Expr:
-            outside = [k for k in product.args if k.has(*paired) and not k.has(Operator)]
-            sums = [k for k in product.args if isinstance(k, Sum)]
-            if not outside or len(sums) != 1:
-                return product
-            factor = sp.Mul(*outside)
-            return product / factor / sums[0] * sums[0].func(factor * sums[0].args[0])
-
-        formula = formula.replace(lambda k: k.is_Mul, moved) if paired else formula
-        loose = formula.xreplace({each: sp.Dummy() for each in formula.atoms(Sum)}).free_symbols
-        for name in (each for each in paired if each in loose and not may_pick):
-            raise InputError(
-                f"{name} is given for pairs of species, so it belongs in sum(...) or mean(...)"
-            )
-        return formula
-
     @lru_cache(maxsize=4096)  # noqa: B019 - the forms are kept anyway
-    def translated(self, formula: sp.Expr, may_pick: bool = False) -> sp.Expr:
-        """A formula in the symbols of a `System`. That of an event `may_pick` a neighbour."""
-        formula = self._with_pairs_summed(formula, may_pick)
+    def translated(self, formula: sp.Expr) -> sp.Expr:
+        """A formula in the symbols of a `System`."""
+        formula = formula.xreplace({each: each.args[0] for each in formula.atoms(ForPair)})
         values = {each: self._value_of(each.name) for each in self.equations.parameters}
         formula = formula.xreplace(values | self.symbols).replace(Past, self._past)
         formula = formula.replace(Other, for_the_other)
@@ -161,8 +141,8 @@ class Form:
             lambda root: sp.Max(root.base, 0, evaluate=False) ** root.exp,
         )
 
-    def vector(self, formulas: Sequence[sp.Expr], may_pick: bool = False) -> Vector:
-        return tuple(self.translated(each, may_pick) for each in formulas)
+    def vector(self, formulas: Sequence[sp.Expr]) -> Vector:
+        return tuple(self.translated(each) for each in formulas)
 
     @cached_property
     def velocity(self) -> Vector:
@@ -224,9 +204,7 @@ class Assembly:
         if rule.kind == "every" and trigger.reads(_KIND):
             raise InputError(f"the event {rule.text!r} is for all at once, so it has one period")
         targets = [form.symbols[each] for each in rule.targets]
-        return Event(
-            rule.kind, trigger, self.term(targets, form.vector(rule.values, True)), rule.text
-        )
+        return Event(rule.kind, trigger, self.term(targets, form.vector(rule.values)), rule.text)
 
     def _terms(self, formulas: Sequence[sp.Expr], first: int = 0) -> Term:
         """The term of those variables, from the `first` on, whose formula is not zero."""

@@ -3,14 +3,15 @@
 import math
 from collections.abc import Iterator, Mapping
 from functools import lru_cache
+from itertools import product
 
 import numpy as np
 import sympy as sp
 
 from langevin_school.core.errors import InputError
 from langevin_school.core.state import SPECIES, State
-from langevin_school.equations.code import evaluate
-from langevin_school.equations.operators import Operator, Past, components
+from langevin_school.equations.code import evaluate, modulo
+from langevin_school.equations.operators import Operator, Other, Past, components
 from langevin_school.equations.sde_text import Equations
 from langevin_school.equations.snapshot import Draws, Snapshot
 from langevin_school.equations.species import MOST_SPECIES
@@ -38,6 +39,7 @@ def _demands(equations: Equations) -> list[tuple[sp.Expr, float, str]]:
     fixed = frozenset(equations.parameters)
     parts = sorted(set(_fixed_parts(equations.everything, fixed)), key=str)
     found = [(each, -math.inf, str(each)) for each in parts]
+    found += [(each, 0.0, what) for each, what in equations.demands]
     delays = sorted({each.args[1] for each in equations.everything.atoms(Past)}, key=str)
     found += [(each, 0.0, f"the delay {each}") for each in delays]
     for event in (k for k in equations.events if k.kind != "when"):
@@ -60,6 +62,31 @@ def check_numbers(equations: Equations, values: Mapping[sp.Symbol, float]) -> No
             )
             where = ", ".join(f"{k} = {values[k]:g}" for k in sorted(formula.free_symbols, key=str))
             raise InputError(f"{what} {fault}{f' at {where}' * bool(where)}{need}")
+
+
+def _plain_sums(formula: sp.Basic) -> Iterator[sp.Expr]:
+    """The sums of terms that stand in no periodic function."""
+    if not isinstance(formula, sp.sin | sp.cos | modulo):
+        yield from [formula] * formula.is_Add
+        for part in formula.args:
+            yield from _plain_sums(part)
+
+
+@lru_cache(maxsize=256)
+def check_differences(equations: Equations) -> None:
+    """Refuse a difference of two positions in a periodic box, which jumps as either crosses it."""
+    for total, x in product(
+        _plain_sums(equations.everything), equations.variables[: equations.dim]
+    ):
+        factors = {k for term in total.args for k in sp.Mul.make_args(term)}
+        places = [k for k in factors if k == x or (isinstance(k, Other | Past) and k.args[0] == x)]
+        if len(places) > 1:
+            remedy = f"write r{x} for {x}_j - {x}"
+            if any(isinstance(each, Past) for each in places):
+                remedy = f"for the way travelled, give another variable the same equation as {x}"
+            raise InputError(
+                f"{x} wraps round the box, so a difference of two values jumps: {remedy}"
+            )
 
 
 def check_angles(system: System) -> None:

@@ -96,6 +96,10 @@ class Other(Operator):
     """The value that a whole formula has for the other particle."""
 
 
+class ForPair(Operator):
+    """A parameter that depends on the species of both partners, as the user writes it."""
+
+
 class Past(Operator):
     """Past(f, tau) is the value that f had tau ago. Before a run began, f was as at its start."""
 
@@ -146,6 +150,8 @@ def whose(formula: sp.Basic) -> frozenset[str]:
     """On what a part of a summand depends: the "own" particle, the "other", or the "pair"."""
     if isinstance(formula, Past):
         return whose(formula.args[0]) | {"own"}
+    if isinstance(formula, ForPair):
+        return frozenset(["pair"])
     if isinstance(formula, Operator):
         return frozenset(["other" if isinstance(formula, Other) else "own"])
     if not formula.is_Symbol:

@@ -36,6 +36,7 @@ class Dialect(NamedTuple):
 
     functions: Mapping[str, Call]
     within: list[str]
+    has_dotted_names: bool = False  # such as v.A
 
 
 _OF_SEVERAL = {
@@ -48,10 +49,13 @@ FUNCTIONS = (*_OF_ONE, *_OF_SEVERAL, "where")
 
 _COMPARISONS = {"<": sp.Lt, "<=": sp.Le, ">": sp.Gt, ">=": sp.Ge}
 _CONTEXT = 30  # characters shown on either side of a mistake
-_TOKEN = re.compile(
-    r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)"
-    rf"|(?P<name>{NAME})|(?P<operator>\*\*|[<>]=?|[-+*/^(),])|(?P<other>\S)"
-)
+_TOKENS = [
+    re.compile(
+        r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)"
+        rf"|(?P<name>{name})|(?P<operator>\*\*|[<>]=?|[-+*/^(),])|(?P<other>\S)"
+    )
+    for name in (NAME, rf"{NAME}(?:\.\w+)*")
+]
 
 
 def parse(
@@ -97,9 +101,12 @@ class _Parser:
         if len(text) > limit:
             raise InputError(f"the {what} has {len(text)} characters; the limit is {limit}")
         self.text, self.symbol, self.what = text, symbol, what
-        more, self.within = dialect or ({}, [])
+        more, self.within, has_dotted_names = dialect or ({}, [], False)
         self.functions, plain = {**_OF_SEVERAL, **more}, text.translate(PLAIN)
-        self.tokens = [_Token(m.lastgroup, m.group(), *m.span()) for m in _TOKEN.finditer(plain)]
+        self.tokens = [
+            _Token(m.lastgroup, m.group(), *m.span())
+            for m in _TOKENS[has_dotted_names].finditer(plain)
+        ]
         self.tokens.append(_Token("end", "", len(text), len(text)))
         self.place = self.depth = 0
 

@@ -61,6 +61,7 @@ class Equations:
     quantities: tuple[tuple[str, sp.Expr], ...] = ()  # the named ones that can be observed
     laws: tuple[tuple[sp.Symbol, sp.Expr], ...] = ()  # of the constants and the starts, in order
     events: tuple[Rule, ...] = ()
+    demands: tuple[tuple[sp.Expr, str], ...] = ()  # what may not be negative, and its name
 
     @property
     def formulas(self) -> tuple[sp.Expr, ...]:

@@ -115,6 +115,20 @@ def _products(formula: sp.Expr, is_centred: bool) -> _Products | None:
     return None
 
 
+def _of_the_others(formula: sp.Expr) -> sp.Expr:
+    """The total of a formula over all the particles but this one.
+
+    If it is steep, one particle's value may drown the rest, so any such value is totalled apart.
+    """
+    powers = (k for k in formula.atoms(sp.Pow) if not (k.exp.is_Integer and k.exp > 0))
+    if not any(map(whose, (*powers, *formula.atoms(sp.exp, sp.log)))):
+        return (Total(formula) if formula != 1 else COUNT) - formula
+    size = sp.Abs(formula)
+    drowns = sp.Ge(size, 3 * Total(size) / 4, evaluate=False)
+    small, large = (sp.Piecewise((a, drowns), (b, True)) for a, b in ((0, formula), (formula, 0)))
+    return Total(small) - small + sp.Piecewise((0, drowns), (Total(large), True))
+
+
 @lru_cache(maxsize=1024)
 def separated(total: Sum, open_axes: int, is_centred: bool = True) -> sp.Expr | None:
     """A sum among all as a formula in a few totals, or None if it does not separate.
@@ -129,4 +143,4 @@ def separated(total: Sum, open_axes: int, is_centred: bool = True) -> sp.Expr | 
     products = _products(with_waves_parted(outside_operators(total.args[0], offsets)), is_centred)
     if products is None:
         return None
-    return sp.Add(*(ours * ((Total(k) if k != 1 else COUNT) - k) for k, ours in products.items()))
+    return sp.Add(*(ours * _of_the_others(theirs) for theirs, ours in products.items()))

@@ -12,12 +12,14 @@ from typing import Literal, NamedTuple, NoReturn
 
 import sympy as sp
 
+from langevin_school.core.checks import nearest
 from langevin_school.core.errors import InputError
 from langevin_school.equations.operators import (
     DISTANCE,
     OFFSET,
     TIME,
     Deviate,
+    ForPair,
     Gamma,
     NeighbourMean,
     Normal,
@@ -27,6 +29,7 @@ from langevin_school.equations.operators import (
     Sum,
     Uniform,
     needs_a_partner,
+    parts_of,
 )
 from langevin_school.equations.parser import Call, Dialect, parse, parse_condition
 from langevin_school.equations.sde_text import (
@@ -78,6 +81,8 @@ _LAWS: dict[str, tuple[str, Callable[..., sp.Expr]]] = {
     "gamma": ("shape, scale", lambda k, shape, scale: scale * Gamma(k, shape)),
     "choice": ("a, b, ...", _choice),
 }
+
+_CENTRED = ("normal", "lognormal", "cauchy")  # whose first argument may be negative
 
 
 class _Line(NamedTuple):
@@ -138,6 +143,23 @@ def _fault_of(expression: sp.Expr) -> str | None:
     return None
 
 
+def _names_a_partner(formula: sp.Basic) -> bool:
+    """Whether it needs a neighbour outside any sum, for more than a parameter of the pair."""
+    return needs_a_partner(formula.xreplace({k: k.args[0] for k in formula.atoms(ForPair)}))
+
+
+def _with_pairs_summed(formula: sp.Basic) -> sp.Basic:
+    """Move each parameter of a pair of species into the sum that it multiplies."""
+    if not needs_a_partner(formula) or isinstance(formula, ForPair):
+        return formula
+    parts = list(map(_with_pairs_summed, formula.args))
+    sums, paired = [k for k in parts if isinstance(k, Sum)], list(filter(needs_a_partner, parts))
+    if not (formula.is_Mul and len(sums) == 1):
+        return formula.func(*parts)
+    rest = (each for each in parts if each not in (*sums, *paired))
+    return sp.Mul(*rest, sums[0].func(sp.Mul(*paired, *sums[0].args)))
+
+
 def _depth(formula: sp.Basic) -> int:
     return isinstance(formula, Sum) + max(map(_depth, formula.args), default=0)
 
@@ -145,7 +167,9 @@ def _depth(formula: sp.Basic) -> int:
 class _Reader:
     """The reader of one model's lines. If it `has_others`, the model is one of many particles."""
 
-    def __init__(self, lines: Sequence[_Line], has_others: bool) -> None:
+    def __init__(self, lines: Sequence[_Line], has_others: bool, paired: frozenset[str]) -> None:
+        self.paired = paired
+        self.demands: list[tuple[sp.Expr, str]] = []
         self.lines, self.has_others, self.draws = lines, has_others, count(1)
         self.equations, self.definitions, self.laws = map(self._by_name, ("d", ":=", "~"))
         self.events = [each for each in lines if each.is_event]
@@ -223,14 +247,14 @@ class _Reader:
                     f"{name[:-2]} is no quantity of one particle, so there is no {name}"
                 )
             return Other(value)
-        return symbol(name)
+        return ForPair(symbol(name)) if name in self.paired else symbol(name)
 
     def _check_use(self, name: str, value: sp.Expr, place: _Place, within: Sequence[str]) -> None:
         """Refuse a name or a call that means nothing in this place, inside these functions."""
         is_summed = not {"sum", "mean"}.isdisjoint(within)
-        if place == "start" and value.has(Sum, Past, Other, TIME, DISTANCE, *OFFSET):
+        if place == "start" and value.has(Sum, Past, Other, ForPair, TIME, DISTANCE, *OFFSET):
             raise InputError(f"a drawn value may use parameters and earlier draws, but not {name}")
-        if needs_a_partner(value) and not is_summed and place == "formula":
+        if _names_a_partner(value) and not is_summed and place == "formula":
             raise InputError(f"{name} is about a neighbour, so it belongs in sum(...) or mean(...)")
         if value.has(Deviate) and (place == "formula" or is_summed or "past" in within):
             raise InputError(
@@ -248,13 +272,22 @@ class _Reader:
 
             return Call(arguments, call)
 
-        def drawn(law: Callable[..., sp.Expr]) -> Callable[..., sp.Expr]:
-            return lambda *values: law(sp.Integer(next(self.draws)), *values)
+        def drawn(name: str, law: Callable[..., sp.Expr]) -> Callable[..., sp.Expr]:
+            def draw(*values: sp.Expr) -> sp.Expr:
+                sizes = [values[1] - values[0]] if name == "uniform" else values[name in _CENTRED :]
+                if name != "choice":
+                    written = f"{name}({', '.join(map(str, values))})"
+                    self.demands += [
+                        (k, f"the width of {written}") for k in sizes if self._is_fixed(k)
+                    ]
+                return law(sp.Integer(next(self.draws)), *values)
+
+            return draw
 
         known = {"past": ("f, tau", self._past), "sum": ("f", Sum), "mean": ("f", NeighbourMean)}
         if not self.has_others:
             del known["sum"], known["mean"]
-        known |= {name: (arguments, drawn(law)) for name, (arguments, law) in _LAWS.items()}
+        known |= {name: (arguments, drawn(name, law)) for name, (arguments, law) in _LAWS.items()}
         return {name: checked(name, *each) for name, each in known.items()}
 
     def _is_fixed(self, formula: sp.Expr) -> bool:
@@ -286,6 +319,12 @@ class _Reader:
         found = read(text, interpret, what, Dialect(self._functions(place, within), within))
         if next(islice(sp.preorder_traversal(found), _MOST_NODES, None), None) is not None:
             refuse(what, text, 0, len(text), "with its named quantities written out it is too long")
+        if not _names_a_partner(found):
+            found = _with_pairs_summed(found)
+        for loose in parts_of((found,), ForPair) if place == "formula" else ():
+            name = loose.args[0].name
+            reason = f"{name} is given for pairs of species, so it belongs in sum(...) or mean(...)"
+            refuse(what, text, max(text.find(name), 0), text.find(name) + len(name), reason)
         if _depth(found) > DEEPEST_SUM:
             refuse(what, text, 0, len(text), f"sums may be nested at most {DEEPEST_SUM} deep")
         return found
@@ -339,6 +378,12 @@ class _Reader:
             why = "is about a neighbour, and is in no sum(...)" if is_loose else "is never used"
             (self.laws | self.definitions)[name].refuse(f"{name} {why}")
 
+        for name in (
+            k for k in self.variables if k not in {*self.used, *self.equations, *self.laws}
+        ):
+            if len(name) > 3 and (near := nearest(name, set(self.homes) - {name}, cutoff=0.8)):
+                self.homes[name].refuse(f"{name} is never used: did you mean {near}?", name)
+
         def factor(side: sp.Expr, differential: sp.Symbol) -> sp.Expr:
             return side.xreplace({k: sp.Integer(k == differential) for k in (_DT, *noises)})
 
@@ -352,16 +397,22 @@ class _Reader:
             quantities=tuple(observed.items()),
             laws=laws,
             events=events,
+            demands=tuple(self.demands),
         )
 
 
 @lru_cache(maxsize=256, typed=True)
-def read_equations(text: str, has_others: bool = False) -> Equations:
-    """Parse the line that `equations_text` gave, for one particle or for one among others."""
+def read_equations(
+    text: str, has_others: bool = False, paired: frozenset[str] = frozenset()
+) -> Equations:
+    """Parse the line that `equations_text` gave, for one particle or for one among others.
+
+    The parameters that are `paired` have a value for each pair of species.
+    """
     pieces = pieces_of(text)
     if len(pieces) > MOST_LINES:
         raise InputError(f"a model may have {MOST_LINES} lines, not {len(pieces)}")
     lines = list(map(_line, pieces))
     if isinstance(text, WrittenEquations) and text.right_sides:  # they were given in SymPy
         lines = [k._replace(body=side) for k, side in zip(lines, text.right_sides, strict=True)]
-    return _Reader(lines, has_others).read()
+    return _Reader(lines, has_others, paired).read()

@@ -54,6 +54,7 @@ class Drive(NamedTuple):
 def _for_one_pair(formula: sp.Expr) -> sp.Expr:
     """The formula with each operator replaced by its first argument, which keeps its timing."""
     plain = formula.replace(lambda part: isinstance(part, Operator), lambda part: part.args[0])
+    plain = plain.xreplace({sp.zoo: 0, sp.nan: 0})  # from a sum that may be empty
     return plain.xreplace({k: SPEED * own(k) for k in plain.free_symbols if own(k) != k})
 
 
@@ -154,6 +155,12 @@ class System:
     def separated(self, total: Sum, is_centred: bool = True) -> sp.Expr | None:
         """A sum as a formula in totals over all the particles, if it is one."""
         return separated(total, 0 if self.space.period else self.dim, is_centred)
+
+    def sums_over_pairs(self, term: Term) -> list[Sum]:
+        """A term's sums that need a loop over pairs of particles."""
+        return [
+            each for each in sp.Tuple(*term.formulas).atoms(Sum) if self.separated(each) is None
+        ]
 
     def events_of(self, kind: str) -> list[Event]:
         return [each for each in self.events if each.kind == kind]

@@ -39,6 +39,7 @@ def trajectories(run: xr.Dataset) -> xr.Dataset:
             )
         if "model" not in run.attrs:
             raise InputError("this run holds no positions, so it has no fish to draw")
-    if "model" in run.attrs and results.size_at(run) is None:
+    has_places = results.size_at(run) or (run.attrs.get("model") == "particles")
+    if "model" in run.attrs and not (has_places and results.dim_of(run) != 0):
         raise InputError("this model has no fish to draw: plot its series or its histogram")
     return with_trajectories(run)

@@ -2,10 +2,7 @@
 
 import math
 
-import sympy as sp
-
 from langevin_school.equations.code import slow_calls
-from langevin_school.equations.operators import Sum
 from langevin_school.equations.system import System
 from langevin_school.equations.terms import Neighbourhood, Role, Term
 
@@ -45,9 +42,8 @@ def _among_others(system: System) -> float:
     """The work of one particle's step, if it has equations of its own and is one of several."""
     own = len(system.components) + 2.0 * len(system.noises) + 10 * len(system.delays)
     for term in system.acting:
-        sums = [k for k in sp.Tuple(*term.formulas).atoms(Sum) if system.separated(k) is None]
         own += slow_calls(*term.formulas)
-        if sums:
+        if system.sums_over_pairs(term):
             is_in_event = term not in (*system.terms, *system.noises)
             own += _of_pairs(system, term.neighbourhood, 3.0 if is_in_event else 0.3, 0)
     return own + 10 * len(system.events)

@@ -43,8 +43,6 @@ def history_steps(system: System, dt: float) -> int:
     shortest, longest = min(system.delays.values()), max(system.delays.values())
     if dt > shortest * (1 + 1e-9):
         raise InputError(f"the step dt={dt:g} is longer than the delay {shortest:g}: shorten it")
-    what = (
-        f"the history of {system.n:,} particles over the delay {longest:g}, in steps of {dt:.3g},"
-    )
-    checks.fits_in_memory(what, history_bytes(system, dt), "shorten the delay, or use fewer")
+    what = f"the history over the delay {longest:g}, in steps of {dt:.3g},"
+    checks.fits_in_memory(what, history_bytes(system, dt), "shorten it, or use fewer particles")
     return math.ceil(longest / dt) + 3

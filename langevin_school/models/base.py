@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Container, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -15,7 +16,14 @@ from langevin_school.core.documents import Parameters, flattened
 from langevin_school.core.errors import InputError
 from langevin_school.core.results import setting
 from langevin_school.core.space import Space, space_from
-from langevin_school.core.state import POSITION, VELOCITY, State, Variable, position_and_velocity
+from langevin_school.core.state import (
+    POSITION,
+    SPECIES,
+    VELOCITY,
+    State,
+    Variable,
+    position_and_velocity,
+)
 from langevin_school.kernels.noise import Stream
 from langevin_school.observables.frames import Frames
 from langevin_school.observables.registry import OBSERVABLES, Observable
@@ -151,12 +159,14 @@ class Model(ABC):
         """Make a copy with some parameters changed. A model itself never changes.
 
         Args:
-            **changes: The new values, by name.
+            **changes: The new values, by name. A new `box`, `density` or `tank` replaces any other.
+                If some species get new shares, the others divide what is left.
 
         Returns:
             A model of the same class, checked as a new one is.
         """
-        changes = flattened(changes)
+        is_continuous = not self.is_discrete  # a rule may mean anything by a box or a density
+        changes = with_what_follows(self._values if is_continuous else {}, changes)
         accepted = self.accepted(self._values | changes)
         kept = {name: value for name, value in self._values.items() if name in accepted}
         return type(self)(**kept | changes)
@@ -367,3 +377,23 @@ def start_array(variable: Variable, n: int, given: Any) -> Array:
     if not np.isfinite(array).all():
         raise InputError(f"{what} hold NaN or infinity")
     return variable.from_shown(array.reshape(shape)).copy()
+
+
+def with_what_follows(given: Mapping[str, Any], changes: Mapping[str, Any]) -> Parameters:
+    """Changes to the parameters that are `given`, and those that follow from them.
+
+    A new box, density or tank replaces any other. If some species get new shares, the others divide
+    what is left, in the proportions that they had.
+    """
+    found, spaces = flattened(changes), ("box", "density", "tank")
+    if any(map(found.get, spaces)):
+        found = {name: None for name in spaces if given.get(name)} | found
+    new, old = (
+        {k: v for k, v in each.items() if k.startswith(f"{SPECIES}.")} for each in (found, given)
+    )
+    with suppress(InputError):  # a list of shares is for a sweep to take apart
+        rest = {k: checks.number(k, each) for k, each in old.items() if new and k not in new}
+        left = max(1 - sum(checks.number(k, each) for k, each in new.items()), 0.0)
+        weights = rest if any(rest.values()) else dict.fromkeys(rest, 1.0)
+        found |= {name: left * each / sum(weights.values()) for name, each in weights.items()}
+    return found

@@ -78,6 +78,8 @@ class EquationModel(ContinuousModel):
     )
 
     def _refuse_unknown(self, name: str, accepted: Collection[str], given: Collection[str]) -> None:
+        if "." in name and (whole := name.partition(".")[0]) in self.declared():
+            raise InputError(f"{whole} is the same for all species, so there is no {name}")
         if not checks.nearest(name, set(accepted) - set(given)):
             is_hidden = any(each.startswith(f"{name}.") for each in accepted)
             why = "each species has its own" if is_hidden else "the equations never use it"
@@ -88,7 +90,8 @@ class EquationModel(ContinuousModel):
     def read(cls, given: Mapping[str, Any]) -> tuple[Equations, Mapping[sp.Symbol, Bound]]:
         """The equations and the bounds among these parameters."""
         text = equations_text(given.get("equations", cls.declared()["equations"].default))
-        found = read_equations(text, cls.has_fish)
+        paired = frozenset(name.partition(".")[0] for name in given if name.count(".") == 2)
+        found = read_equations(text, cls.has_fish, paired if cls.has_fish else frozenset())
         return found, read_bounds(bounds_text(given.get("bounds")), found.variables)
 
     @classmethod
@@ -102,7 +105,7 @@ class EquationModel(ContinuousModel):
         taken = {*_IN_RESULTS, *cls.declared(), *[SPECIES, "image"] * cls.has_fish}
         for name in own:
             taken |= observables_of(Variable(name, is_angle=name in angles)).keys() - {name}
-            taken |= {f"{name}_trajectory", f"start_{name}"}
+            taken |= {f"{name}_trajectory", f"start_{name}", *[f"{name}_order"] * cls.has_fish}
         for name in (*own, *(each for each in used if each not in cls.readable)):
             if name in taken:
                 raise InputError(

@@ -14,11 +14,10 @@ from langevin_school.core.decoding import read_text
 from langevin_school.core.documents import Document, Parameters, flattened
 from langevin_school.core.errors import InputError, warn
 from langevin_school.core.text_table import cell
-from langevin_school.models.base import Model
+from langevin_school.models.base import Model, with_what_follows
 from langevin_school.models.registry import MODELS, build, model_class
 
 FILE_VERSION = 1
-_SPACES = {"box", "density", "tank"}
 # A study is such a file too, and these are all the keys that one may have.
 _TOP = ("format_version", "title", "seed", "model", "data", "run", "sweep", "figures", "claims")
 
@@ -93,8 +92,8 @@ def named_model(word: str, changes: Mapping[str, Any]) -> tuple[str, Parameters]
     replaced = {key: each for key, each in changes.items() if isinstance(written.get(key), str)}
     before, after = (_accepted(name, written | each) for each in ({}, replaced))
     gone = before - after if after else set()
-    gone |= _SPACES if changes.keys() & _SPACES else set()  # and so does a space that is replaced
-    return name, {key: each for key, each in written.items() if key not in gone} | dict(changes)
+    kept = {key: each for key, each in written.items() if key not in gone}
+    return name, kept | with_what_follows(written, changes)
 
 
 def as_file(path: str | os.PathLike[str]) -> str:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, Literal, Self
+from typing import Any, Literal
 
 import numpy as np
 import sympy as sp
@@ -14,6 +14,7 @@ from langevin_school.core.documents import flattened
 from langevin_school.core.errors import InputError, warn
 from langevin_school.core.space import Space
 from langevin_school.core.state import POSITION, SPECIES, State, Variable, position_and_velocity
+from langevin_school.equations.checking import check_differences
 from langevin_school.equations.operators import DISTANCE, OFFSET, Deviate, Other, Sum
 from langevin_school.equations.phase_space.alone import RangesAlone, among_its_like
 from langevin_school.equations.phase_space.coefficients import Coefficients
@@ -32,6 +33,7 @@ from langevin_school.observables.variables import (
     observables_of,
     observables_of_axes,
     of_species,
+    order_of,
 )
 
 _EXAMPLE = "dtheta = 2*mean(sin(theta_j - theta))*dt + dW"
@@ -86,7 +88,7 @@ class Particles(EquationModel):
     order: str | None = Parameter(  # type: ignore[assignment]
         None,
         "",
-        "the observable by which a transition is found; by default the first angle's order",
+        "the observable by which a transition is found; by default the first angle's or variable's",
         "an observable's name",
         _name,
     )
@@ -106,23 +108,6 @@ class Particles(EquationModel):
         order: str | None = None,
         **parameters: Any,
     ) -> None: ...
-
-    def replace(self, /, **changes: Any) -> Self:
-        """Make a copy with some parameters changed. A model itself never changes.
-
-        Args:
-            **changes: The new values, by name. If some shares of the species change, the others
-                share what is left, in the proportions that they had.
-
-        Returns:
-            A model of the same class, checked as a new one is.
-        """
-        changes = flattened(changes)
-        given = [checks.number(k, v) for k, v in changes.items() if k.startswith(f"{SPECIES}.")]
-        rest = {k: self._values[k] for k in self.species.shares if given and k not in changes}
-        weights = rest if any(rest.values()) else dict.fromkeys(rest, 1.0)
-        left, total = max(1 - sum(given), 0.0), sum(weights.values())
-        return super().replace(**{k: left * each / total for k, each in weights.items()}, **changes)
 
     @property
     def dim(self) -> int:  # type: ignore[override]
@@ -147,6 +132,8 @@ class Particles(EquationModel):
         for name in {"reach", "neighbours"}.intersection(given):
             if not (has_partners or symbol(name) in written.parameters):
                 warn(f"{name} has no effect without a sum(...) or a mean(...)")
+        if values["box"] or values["density"]:
+            check_differences(written)
         bounded = self.read(values)[1].keys() & written.variables[: self.dim]
         if bounded and (spaces := {"box", "density", "tank"}.intersection(given)):
             raise InputError(
@@ -261,7 +248,8 @@ class Particles(EquationModel):
         laws = dict(self.written.laws)
         names = {k.name for each in self.written.constants for k in laws[each].free_symbols}
         dotted = {".".join([name, each]) for name in names for each in self.species.names}
-        return frozenset(names | dotted)
+        by_species = any(map(self.species.rank, names))
+        return frozenset([*names, *dotted, *self.species.shares * by_species])
 
     @property
     def has_random_constants(self) -> bool:
@@ -278,7 +266,9 @@ class Particles(EquationModel):
         found = {**OBSERVABLES, **self._of_position} if self.dim else {}
         found |= observables_of_axes(self._inner, False) if self._has_velocity else {}
         for each in self.state_variables:
-            found |= {} if each.axes or each.name == SPECIES else observables_of(each)
+            found |= (
+                {} if each.axes or each.name == SPECIES else order_of(each) | observables_of(each)
+            )
         for name, _ in self.written.quantities:
             found |= observables_of(Variable(name), is_derived=True)
         return found | {
@@ -305,7 +295,7 @@ class Particles(EquationModel):
         drifts = sp.Tuple(*self.written.drift[: self.dim])
         if self._inner and drifts.has(*map(symbol, self._inner)):
             return "polarization"
-        return self._inner[0] if self._inner else "x"
+        return f"{self._inner[0]}_order" if self._inner else "x"
 
     @property
     def order_dim(self) -> int:

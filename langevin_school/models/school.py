@@ -26,7 +26,7 @@ from langevin_school.models.school_terms import Builder, FormulaParameter
 from langevin_school.models.starts import drawn_start
 
 # A formula may read these of the school's own parameters, where they are plain numbers.
-_READABLE = ("speed", "reach", "box", "density", "tank", "noise_time", "dim")
+_READABLE = ("speed", "reach", "box", "tank", "noise_time", "dim")
 _CHECKED = 10**6  # fish: at a given density, their box holds any distance that matters
 _DIMENSIONS = ("n", "replica")  # of a sweep's result
 

@@ -29,6 +29,14 @@ def is_mean_field(model: Model) -> bool:
     return not (system.drive or any(k.is_pairwise or k.role is Role.FIELD for k in system.terms))
 
 
+def needs_no_pairs(model: Model) -> bool:
+    """Whether its particles have no inertia, and feel one another only through a few totals."""
+    system = system_of(model, _SOME)
+    if system is None or system.has_inertia or system.local:
+        return False
+    return not any(map(system.sums_over_pairs, system.acting))
+
+
 def enclosure_of(model: Model) -> str | None:
     """The name of the parameter that sets the size of its box or tank, if it has either."""
     if not model.is_discrete and model.parameters.get("tank") and model.has_fish:

@@ -171,6 +171,8 @@ def _among_particles(name: str, angles: list[str]) -> str:
     variable, _, ending = whole.rpartition("_")
     if variable in angles and ending in vocabulary.OF_AN_ANGLE:
         whole = f"{vocabulary.OF_AN_ANGLE[ending]} of {variable}"
+    elif ending == "order" and variable:
+        whole = f"order |⟨{variable}⟩|"
     elif ending == "sq" and not (dot and whole in vocabulary.MEASURED):
         whole = f"⟨{variable}²⟩"
     return f"{whole}, species {species}" if dot else whole

@@ -12,7 +12,7 @@ import numpy as np
 from langevin_school.core import checks
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import InputError
-from langevin_school.core.state import Variable
+from langevin_school.core.state import POSITION, Variable
 from langevin_school.core.user_code import UserCodeError, called
 from langevin_school.observables.frames import Frames
 from langevin_school.observables.registry import Observable
@@ -51,12 +51,14 @@ class _FrameByFrame:
     function: Function
     wanted: Sequence[Variable]  # beside the position and the velocity
     stacked: Sequence[str]  # the variables that stand for the velocity, if there is none
+    is_by_name: bool  # True if the function takes only the variables that it names
 
     def _of_frame(self, x: Array, v: Array, *more: Array) -> float:
         what = f"the observable {self.name!r}"
         # The function gets copies, so it can neither change the run nor see it change.
         named = {k.name: k.shown(each).copy() for k, each in zip(self.wanted, more, strict=True)}
-        returned = called(what, partial(self.function, **named), x.T.copy(), v.T.copy())
+        first = () if self.is_by_name else (x.T.copy(), v.T.copy())
+        returned = called(what, partial(self.function, **named), *first)
         if returned is np.ma.masked:
             return math.nan
         # A list is refused as None is, since NumPy would take one of length 1 for a number.
@@ -78,9 +80,9 @@ class _FrameByFrame:
 
 
 def _asked_for(function: Function) -> list[str]:
-    """The arguments that a function needs after its first two."""
+    """The arguments that a function needs."""
     try:
-        arguments = list(inspect.signature(function).parameters.values())[2:]
+        arguments = list(inspect.signature(function).parameters.values())
     except ValueError:  # a compiled function may not say
         return []
     return [each.name for each in arguments if each.default is each.empty]
@@ -93,10 +95,16 @@ def of_function(
     derived: Sequence[Variable] = (),
 ) -> Observable:
     """An observable from a function of x and v, and of any of these variables that it names."""
-    asked = _asked_for(function)
-    wanted = [each for each in (*variables, *derived) if each.name in asked]
+    asked, named = _asked_for(function), (*variables, *derived)
+    # A function that begins with a variable of the particles takes no positions and velocities.
+    is_by_name = any(
+        asked[:1] == [each.name] and not each.is_shared and each.name not in (POSITION, "v")
+        for each in named
+    )
+    asked = asked if is_by_name else asked[2:]
+    wanted = [each for each in named if each.name in asked]
     return Observable(
-        _FrameByFrame(name, function, wanted, [each.name for each in variables]),
+        _FrameByFrame(name, function, wanted, [each.name for each in variables], is_by_name),
         "1",
         (-math.inf, math.inf),
         needs_positions=True,

@@ -76,6 +76,18 @@ def observables_of(variable: Variable, is_derived: bool = False) -> dict[str, Ob
     return found
 
 
+def _size_of_mean(values_in: Values, frames: Frames) -> Array:
+    return np.abs(_mean(values_in, frames))
+
+
+def order_of(variable: Variable) -> dict[str, Observable]:
+    """The size of a variable's mean, which unlike the mean does not reverse in an ordered group."""
+    measure = partial(_size_of_mean, partial(_variable, variable.name, None))
+    sizes = 0.0, max(map(abs, variable.range))
+    found = Observable(measure, variable.unit, sizes, needs_velocities=False)
+    return {f"{variable.name}_order": found}
+
+
 def observables_of_axes(names: Sequence[str], is_position: bool) -> dict[str, Observable]:
     """The means of each component of the position, or of the velocity, and of its square."""
     of_it = partial(Observable, needs_positions=is_position, needs_velocities=not is_position)

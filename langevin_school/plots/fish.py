@@ -91,6 +91,8 @@ def _arrows(run: xr.Dataset, frame: int, ax: Axes) -> None:
         scale=32 / size,
         width=0.004 * size,
     )
+    if len(resting := x[~heading.any(axis=1) & np.isfinite(x[:, 0])]):
+        ax.plot(*resting.T, ".", ms=6 * size, mew=0, color=colour(0))
     if (predator := _predator(one)) is not None:
         ax.plot(*predator.T, "*", ms=11, color=colour(1), label="predator")
 

@@ -341,7 +341,9 @@ class Budget:
                 np.vstack([settled(run, name) for run in runs])
                 for name in about["observe"].split(",")
             ]
-            samples = max(correlation(each)[0] for each in series)
+            # With constants of its own, a replica keeps a mean of its own for ever.
+            means = [k.mean(axis=1, keepdims=True) * model.has_random_constants for k in series]
+            samples = max(correlation(k - mean)[0] for k, mean in zip(series, means, strict=True))
             enough = series[0].shape[1] >= 30 * samples
             if enough or steps >= int(most):
                 return Pilot(series, samples * about["dt"] * about["record_every"], enough)

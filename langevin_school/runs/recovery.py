@@ -10,7 +10,7 @@ from langevin_school.core import checks
 from langevin_school.core.arrays import Array
 from langevin_school.core.documents import Variables
 from langevin_school.core.errors import InputError, NotApplicableError, warn
-from langevin_school.core.state import POSITION, State, empty_frames
+from langevin_school.core.state import POSITION, VELOCITY, State, empty_frames
 from langevin_school.integrators.registry import scheme_for
 from langevin_school.kernels.noise import Stream
 from langevin_school.models import provenance
@@ -182,6 +182,10 @@ def recovery(
     first = make_plan(model, n, steps=1)
     if not model.has_fish:
         raise InputError(f"the {model.name} model has no single fish to disturb")
+    if not any(each.name == VELOCITY for each in model.state_variables):
+        raise InputError(
+            "a disturbance sets velocities, and these particles have none of their own"
+        )
     kind = checks.choice("disturbance", disturbance, ("split", "flash"))
     checks.choice("criterion", criterion, ("compact", "paper"))
     sizes = np.unique(
@@ -198,7 +202,7 @@ def recovery(
     schools = _schools(
         model, first.n, trials, dt, steps, seed=seed, workers=workers, progress=progress
     )
-    expanse = float(np.median(shape.expanse(model.frames(n, schools))))
+    expanse = float(np.median(shape.expanse(model.frames(first.n, schools))))
     trial = _Trial(model, kind, criterion, dt, steps, round(wait / (steps * dt)), expanse)
     times = np.empty((len(sizes), trials))
 

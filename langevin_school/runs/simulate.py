@@ -154,8 +154,8 @@ def simulation(
     model = asked.model
     is_table = out is not None and out.suffix.lower() in write.WRITERS
     if out is not None and out.suffix.lower() == ".gsd":
-        write.check_gsd(model.has_fish)
-    asked = replace(asked, trajectories=asked.trajectories or is_table)
+        write.check_gsd(model.has_fish and model.dim > 0 and asked.n > 1)
+    asked = replace(asked, trajectories=asked.trajectories or (is_table and model.dim > 0))
     asked.check_runnable()
     # A netCDF file is built in memory. Saving and averaging come in turn, so the larger counts.
     saving = 1.25 * asked.output_bytes if out and not is_table else 0.0

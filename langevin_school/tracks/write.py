@@ -25,7 +25,7 @@ def write_table(run: xr.Dataset, path: Path) -> None:
 
     A last record of the trajectories that came early is left out: frames must be evenly spaced.
     """
-    if run.attrs.get("kind") == "run" and run.attrs.get("n") == 1:
+    if run.attrs.get("kind") == "run" and (run.attrs.get("n") == 1 or results.dim_of(run) == 0):
         _write_series(run, path)
         return
     if "position" not in run or "replica" not in run.dims:

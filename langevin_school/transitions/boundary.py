@@ -197,9 +197,10 @@ def boundary(
     which rises from 1 as order is lost, and does so more sharply the more fish there are. The
     transition is where the ratios of schools of several sizes cross.
 
-    If every fish feels all others alike, the sizes are 8, 32 and 512, and the value is that of
-    infinitely many fish. Otherwise it is that of the largest sizes, and the interval allows for its
-    drift with size. A box or a tank grows with the school, so that the density stays the same.
+    If every fish of a school feels all others alike, the sizes are 8, 32 and 512, and the value is
+    that of infinitely many fish. Otherwise, and for `Particles`, it is that of the largest sizes,
+    and the interval allows for its drift with size. A box or a tank grows with the school, so that
+    the density stays the same.
 
     Where the transition seems to be abrupt, or of first order, the search also measures the two
     ends of the hysteresis loop, between which a school keeps whichever state it began in.
@@ -212,8 +213,9 @@ def boundary(
             own. By default there is one search, at the model's values.
         n: The number of fish in the model's own box or tank, which sets the density. The sizes are
             then n/9, n/3 and n, or larger if the smallest would be too small. In open water it is
-            144 by default. Where every fish feels all others alike, it is the size at which a loop
-            is measured, by default as large as the effort allows.
+            144 by default, as at a given `density`, or 1296 for `Particles` whose sums are over
+            all and separate. Where every fish of a school feels all others alike, it is the size
+            at which a loop is measured, by default as large as the effort allows.
         sizes: Three or more numbers of fish to use instead, each at least 1.5 times the last. The
             value is then that of the largest sizes, even if every fish feels all others alike.
         effort: Multiplies the amount of simulation. More gives a narrower interval.

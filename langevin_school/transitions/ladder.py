@@ -8,12 +8,13 @@ from typing import Self
 from langevin_school.core import checks
 from langevin_school.core.errors import InputError
 from langevin_school.models.base import Model
-from langevin_school.models.sizes import at_same_density, enclosure_of
+from langevin_school.models.sizes import at_same_density, enclosure_of, needs_no_pairs
 from langevin_school.runs.sweeps.grid import values_in
 
 _SIZE_FACTOR = 3  # each default size is this many times the last
 _FEWEST = 12  # particles in a default size: with fewer, random alignment looks much like order
 _IN_OPEN_WATER = 144  # particles in the largest school, unless the user gives n
+_AMONG_ALL = 1296  # likewise, where a step needs only totals over the particles
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,8 @@ class Ladder:
                 f"the search keeps the density fixed: give n (--n), the number of fish in this "
                 f"{enclosure}"
             )
-        n = _IN_OPEN_WATER if n is None else checks.school_size("n", n)
+        usual = _AMONG_ALL if all(map(needs_no_pairs, models)) else _IN_OPEN_WATER
+        n = usual if n is None else checks.school_size("n", n)
         if sizes is not None:
             given = sorted({checks.school_size("a size", each) for each in values_in("n", sizes)})
             if len(given) < 3 or any(b < 1.5 * a for a, b in pairwise(given)):

@@ -188,3 +188,9 @@ def test_an_angle_counts_its_turns_and_its_jumps():
     assert abs(run["a"]).max() <= np.pi
     jumping = ls.Particles("at rate 2: a = atan2(sin(a + 0.5), cos(a + 0.5))", angles="a")
     assert agrees(mean_of(jumping, 100, "a_rate", time=100), 1)
+
+
+def test_a_rate_may_grow_without_bound_after_the_run():
+    assert last(
+        ls.Particles("q ~ 1; at rate q: q = q + 1"), 40_000, "q", time=1
+    ).mean() == pytest.approx(np.e, rel=0.02)

@@ -82,10 +82,18 @@ def test_a_lone_active_brownian_disc_spreads_as_it_should():
 
 def test_dense_persistent_discs_separate_and_quickly_turning_ones_do_not():
     def share_in_the_open(turning):
-        run = run_of(model("active-brownian", D=turning), 1000, time=120, replicas=1, trajectories=True, record_every=10**9, observe="x")  # fmt: skip
-        side = (1000 / 0.8) ** 0.5
+        run = run_of(
+            model("active-brownian", D=turning),
+            2000,
+            time=200,
+            replicas=1,
+            trajectories=True,
+            record_every=10**9,
+            observe="x",
+        )
+        side = (2000 / 0.8) ** 0.5
         places = np.random.default_rng(0).random((4000, 2)) * side
-        return (KDTree(run["position"].values[0, -1], boxsize=side).query(places)[0] > 1.5).mean()
+        return (KDTree(run["position"].values[0, -1], boxsize=side).query(places)[0] > 1.3).mean()
 
     assert share_in_the_open(0.01) > 0.03 > 10 * share_in_the_open(1.0)
 
@@ -176,7 +184,7 @@ def test_kuramotos_order_begins_where_it_should(law, critical):
             time=80,
             burn_in=60,
             replicas=2,
-        )[0]  # fmt: skip
+        )[0]
         for share in (0.93, 1.07)
     )
     assert below < 0.07 < 0.2 < above
@@ -187,10 +195,18 @@ def test_kuramotos_order():
 
 
 def test_two_species_keep_turning():
-    run = run_of(model("two-species"), 4000, time=300, burn_in=150).sel(time=slice(150, None))
-    for name, exact in {"order.A": 0.82529, "order.B": 0.82529, "rate.A": 0.3536}.items():
+    def direction(x, v, theta):
+        return np.angle(np.exp(1j * theta[:2000]).sum())
+
+    observe = ["theta_order.A", "theta_order.B", "theta_rate.A", {"direction": direction}]
+    run = run_of(model("two-species"), 4000, time=300, record_every=40, observe=observe)
+    run = run.sel(time=slice(150, None))
+    # A particle's mean torque is G_AB times both orders, as the two are a right angle apart.
+    for name, exact in {"order.A": 0.82529, "order.B": 0.82529, "rate.A": 0.82529**2 / 2}.items():
         # Chance decides which way they turn.
-        check(over_replicas(abs(run[f"theta_{name}"].mean("time")).values), exact, slack=0.01)
+        check(over_replicas(abs(run[f"theta_{name}"].mean("time")).values), exact)
+    rates = np.polyfit(run["time"], np.unwrap(run["direction"].values).T, 1)[0]
+    check(over_replicas(abs(rates)), 0.35360)
 
 
 def test_disorder_of_two_species_has_the_eigenvalues_of_the_coupling():
@@ -230,8 +246,13 @@ def test_active_ising_among_all():
 
 
 def test_desai_zwanzigs_order_ends_where_it_should():
-    found = ls.boundary(model("desai-zwanzig"), "g", (0.7, 1.3), n=576, effort=0.1, seed=1)
-    assert found["low"] < 0.9559776 < found["high"] < found["low"] + 0.1
+    found = ls.boundary(model("desai-zwanzig"), "g", (0.7, 1.3), seed=1)
+    assert found["low"] < 0.9559776 < found["high"] < found["low"] + 0.2
+
+
+def test_the_search_finds_kuramotos_transition_though_each_replica_has_its_own_frequencies():
+    found = ls.boundary(model("kuramoto"), "K", (1.5, 3.5), seed=1)
+    assert 1.7 < found["low"] < 2.282156 < found["high"] < 2.8
 
 
 def final(model, n, time):
@@ -266,7 +287,15 @@ def test_a_narrow_cone_of_vision_makes_moving_files():
 
 def test_persistent_turners_mill_at_weak_alignment_and_school_at_strong():
     def state(alignment):
-        run = run_of(model("persistent-turning", I=alignment), 100, time=80, burn_in=50, dt=0.03, replicas=2, observe="milling,polarization")  # fmt: skip
+        run = run_of(
+            model("persistent-turning", I=alignment),
+            100,
+            time=80,
+            burn_in=50,
+            dt=0.03,
+            replicas=2,
+            observe="milling,polarization",
+        )
         return [each["mean"] for each in ls.summarize(run).values()]
 
     (mills, weakly), (hardly, schools) = state(1.5), state(9)
@@ -283,9 +312,15 @@ def test_a_delay():
 
 
 SCHOOLS = {
-    "cucker-smale": ({"D": 0.1}, {"align": "1/(1 + r^2)^0.4", "noise": 0.1, "average": "neighbours"}),
-    "morse-mill": ({}, {"thrust": "1.6 - 0.5*s^2", "pair": "exp(-r/2)/4 - 2*exp(-2*r)", "average": "none"}),
-}  # fmt: skip
+    "cucker-smale": (
+        {"D": 0.1},
+        {"align": "1/(1 + r^2)^0.4", "noise": 0.1, "average": "neighbours"},
+    ),
+    "morse-mill": (
+        {},
+        {"thrust": "1.6 - 0.5*s^2", "pair": "exp(-r/2)/4 - 2*exp(-2*r)", "average": "none"},
+    ),
+}
 
 
 @pytest.mark.parametrize("name", SCHOOLS)

@@ -73,6 +73,12 @@ TWO = {"species": {"A": 0.5, "B": 0.5}}
         (LINE, {"box": 4, "reach": 3}, "beyond half the box"),
         (LINE, {"box": 1e30, "reach": 1}, "the box (1e+30) is too large"),
         (LINE, {"neighbours": "voronoy"}, "did you mean 'voronoi'"),
+        ("dx = sum(x_j - x)*dt", {"box": 4}, "write rx for x_j - x"),
+        ("dx = dW; u := x - past(x, 1)", {"box": 4}, "x wraps round the box"),
+        ("dtheta = dW; at rate 1: thta = 0", {}, "thta is never used: did you mean theta"),
+        ("q ~ uniform(2, 1); dq = dW", {}, "the width of uniform(2, 1) is -1"),
+        ("at rate 1: q = exponential(m)", {"m": -1}, "the width of exponential(m) is -1"),
+        (LINE, {"reach": {"A": 1, "B": 2}} | TWO, "reach is the same for all species"),
         ("dtime = dW", {}, "cannot use the name time"),
         ("da = dW; a_order := 1", {"angles": "a"}, "cannot use the name a_order"),
         ("dx = sum(1)*dW", {"reach": 1, "calculus": "stratonovich"}, "write it in Ito's calculus"),
@@ -178,7 +184,12 @@ def test_each_model_of_the_gallery_is_short_and_is_taken_by_name(name, command):
 
 @pytest.mark.parametrize("words", ["predict", "derive", "compare"])
 @pytest.mark.parametrize(
-    "model", [["kuramoto"], ["sde", "equations=dq = -past(q, 1)*dt + dW"], ["sde", "equations=dx = dW", "angles=x"]]
+    "model",
+    [
+        ["kuramoto"],
+        ["sde", "equations=dq = -past(q, 1)*dt + dW"],
+        ["sde", "equations=dx = dW", "angles=x"],
+    ],
 )
 def test_what_has_no_theory_says_so(words, model, refused):
     assert "no" in refused(words, *model).partition("can be simulated")[2]

@@ -1,5 +1,7 @@
 """`Particles` through every road that a model can take, and what `School` shares with them."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -90,9 +92,9 @@ def test_a_study_changes_a_model_of_the_gallery(tmp_path):
         [sweep]
         tau.A = [0, 0.8]
         [[claims]]
-        name = "right"
-        observable = "q_sq.B"
-        predicted = "(1 + sin(k*tau))/(2*k*cos(k*tau))"
+        id = "right"
+        observable = "q_sq.A"
+        prediction = "(1 + sin(k*tau.A))/(2*k*cos(k*tau.A))"
         tolerance = 0.04
         reason = "an exact result"
     """)
@@ -173,3 +175,36 @@ def test_the_time_acts_in_each_term_of_a_school(given, name, exact):
 def test_a_school_with_a_hard_core_starts_in_open_water():
     school = ls.School(thrust="1 - s^2", pair="1 - 1/r^2", noise=0.1)
     assert ls.simulate(school, 20, steps=1, dt=1e-3)["nnd"].values[0, 0] > 0.9
+
+
+def test_a_gas_that_is_carried_along_its_density_shows_no_loop():
+    gas = ls.Particles("dx = dW1/100; dy = dW2/100; crowd := sum(1)", reach=1, density=1)
+    found = ls.sweep(gas, {"density": [0.5, 4]}, 400, time=5, hysteresis="density", seed=1)
+    assert found["crowd"].values[..., 0] == pytest.approx(
+        np.pi * np.array([[0.5, 4]] * 2), rel=0.15
+    )
+
+
+def test_a_share_cannot_be_carried_past_constants_that_depend_on_the_species():
+    model = ls.Particles("dq = (w - q)*dt; w ~ v", species={"A": 0.5, "B": 0.5}, v={"A": 0, "B": 1})
+    with pytest.raises(ls.InputError, match="sets constants"):
+        ls.sweep(model, {"species.A": [0.2, 0.8]}, 10, time=1, hysteresis="species.A")
+
+
+def test_one_share_or_a_box_is_changed_by_itself(command):
+    assert command("sweep two-species species.A=0.2,0.8 --n 50 --time 1 --out a.nc").status == 0
+    assert "species.B=0.7" in command("simulate two-species species.A=0.3 --n 9 --steps 1").out
+    assert ls.load_model("continuous-vicsek").replace(box=4).density is None
+
+
+def test_a_function_may_take_only_the_variables_that_it_names():
+    observe = {"own": lambda species, q: (species + 0 * q).mean()}
+    assert ls.simulate(LINEAR, 10, steps=1, observe=observe)["own"].values.tolist() == [[0.5, 0.5]]
+
+
+def test_particles_with_no_position_are_a_table_of_series_and_no_picture(command, refused):
+    for name in ("a.csv", "a.nc"):
+        assert command(f"simulate kuramoto --n 9 --steps 5 --out {name}").status == 0
+    assert Path("a.csv").read_text().startswith("replica,time,theta_order")
+    assert "no fish to draw" in refused("plot a.nc --kind snapshot --out a.png")
+    assert "none of their own" in refused("recover kuramoto --n 9 --disturbance split --distance 3")

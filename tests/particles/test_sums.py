@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.spatial import KDTree
 
 import langevin_school as ls
 from langevin_school.equations.operators import Sum
@@ -127,10 +128,12 @@ def test_voronoi_neighbours_are_freuds(sides, share):
     x = np.random.default_rng(2).random((150, len(sides))) * sides * share
     i, j, offset = voronoi_pairs(x, sides)
     theirs = of_freud(x, sides)
-    pairs = sorted(zip(i.tolist(), j.tolist(), np.linalg.norm(offset, axis=1), strict=True))
-    lists = theirs.query_point_indices.tolist(), theirs.point_indices.tolist(), theirs.distances
-    expected = sorted(each for each in zip(*lists, strict=True) if each[0] != each[1])
-    assert np.array(pairs) == pytest.approx(np.array(expected), abs=1e-5)
+    ours = np.column_stack([i, j, np.linalg.norm(offset, axis=1)])
+    listed = np.column_stack([theirs.query_point_indices, theirs.point_indices, theirs.distances])
+    listed = listed[listed[:, 0] != listed[:, 1]]
+    assert KDTree(ours).query(listed)[0].max() < 1e-5
+    # In space, freud drops the few faces whose area is below its precision.
+    assert 0 <= len(ours) - len(listed) <= 0.01 * len(ours) * (len(sides) == 3)
 
 
 @given(st.integers(1, 7), st.integers(1, 3), st.sampled_from([0.0, 2.0]), st.integers(0, 99))
@@ -161,3 +164,31 @@ def test_the_past_of_a_pair_is_made_of_each_partners_own():
     x, q = (run[name].values[0, -6] for name in ("position", "q_trajectory"))
     counts, way = neighbours(x, np.array([4.0]))
     assert run["gap_trajectory"].values[0, -1] == pytest.approx((counts * way[..., 0] * q).sum(1))
+
+
+def at_the_start(model, n, *names, **options):
+    run = ls.simulate(model, n, steps=1, dt=1e-6, observe=names, **options)
+    return [float(run[name][0, 0]) for name in names]
+
+
+@pytest.mark.long
+def test_a_parameter_of_a_pair_belongs_to_the_sum_that_it_is_in_or_multiplies():
+    text = "dq = 0*dt; q ~ v; c := sum(1); a := sum(J*q_j*c); e := J*c; f := sum(e*q_j)"
+    given = {"v": {"A": 0, "B": 1}, "J": 0, "J.A.B": 1, "species": {"A": 0.5, "B": 0.5}}
+    assert at_the_start(ls.Particles(text, **given), 4, "a.A", "e.A", "f.A") == [6, 2, 4]
+
+
+@pytest.mark.long
+def test_ones_own_value_does_not_drown_a_separable_sum():
+    text = "dq = 0*dt; a := sum(exp(q_j)*q_j)/sum(exp(q_j)); b := sum(1/q_j)"
+    found = at_the_start(ls.Particles(text), 3, "a", "b", start={"q": [0, 1, 60]})
+    assert found[0] == pytest.approx((120 + np.e / (1 + np.e)) / 3)
+    assert np.isnan(found[1])  # for two of the three it is infinite
+    assert at_the_start(ls.Particles(text), 1, "b") == [0]
+
+
+@pytest.mark.long
+def test_a_weighted_mean_may_have_a_cut_off():
+    text = "near := step(1 - abs(q_j - q)); dq = (sum(near*q_j)/sum(near) - q)*dt"
+    run = ls.simulate(ls.Particles(text), 4, time=9, start={"q": [0, 0.5, 4, 4.5]})
+    assert run["q_sq"].values[0, -1] == pytest.approx((0.25**2 + 4.25**2) / 2)

@@ -12,7 +12,7 @@ import numpy as np
 import sympy as sp
 
 from langevin_school.core.arrays import Array
-from langevin_school.equations.operators import DISTANCE, OFFSET, Other, Past, Sum
+from langevin_school.equations.operators import DISTANCE, OFFSET, ForPair, Other, Past, Sum
 from langevin_school.equations.phase_space.analysis import PhaseSpace
 from langevin_school.equations.phase_space.coefficients import Coefficients
 from langevin_school.equations.phase_space.domain import End, inner_point, ranges_of
@@ -41,9 +41,10 @@ def among_its_like(equations: Equations, by_species: tuple[sp.Symbol, ...]) -> E
     new = dict.fromkeys([DISTANCE, *OFFSET], _OTHERS) | {k: _OTHERS * k for k in by_species}
 
     def alone(formula: sp.Expr) -> sp.Expr:
-        return formula.xreplace(new).replace(
-            lambda part: isinstance(part, Other | Sum), lambda part: _OTHERS * part.args[0]
+        plain = formula.xreplace(new).replace(
+            lambda part: isinstance(part, Other | Sum | ForPair), lambda k: _OTHERS * k.args[0]
         )
+        return plain.xreplace({sp.zoo: _OTHERS, sp.nan: _OTHERS})  # from a sum that may be empty
 
     found, still = undelayed(equations), (*equations.constants, _OTHERS)
     quiet = [(sp.S.Zero,) * len(found.noises)] * len(still)

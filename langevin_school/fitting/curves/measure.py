@@ -74,7 +74,9 @@ def _part_of(arrays: list[np.ndarray], replica: int, frames: range) -> Motion:
 
 def _of_a_run(run: xr.Dataset) -> _Source:
     if "position" not in run or not results.size_at(run):
-        raise InputError("the curves need a run of fish with its trajectories: trajectories=True")
+        raise InputError(
+            "the curves need the positions of many particles: simulate with trajectories=True"
+        )
     run = run if "replica" in run["position"].dims else run.expand_dims("replica")
     names = [name for name in ("position", "velocity", "image") if name in run]
     arrays = [run[name].transpose("replica", "time", "fish", "axis").values for name in names]

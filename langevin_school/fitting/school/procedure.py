@@ -141,7 +141,7 @@ def fit_school(tracks: xr.Dataset, family: ModelFamily, options: FitOptions) -> 
     if np.ndim(box := box_of(tracks)):
         sides = sides_as_text(box, 6)
         raise InputError(
-            f"a School's box is a square or a cube, and that of these tracks is {sides}"
+            f"a fit needs a box that is a square or a cube, and that of these tracks is {sides}"
         )
     units, understood = units_of(tracks), account.in_full(tracks)
     title = f"{family.name} fitted to {tracks.attrs['source']}"

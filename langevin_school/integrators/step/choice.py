@@ -17,6 +17,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from langevin_school.core.errors import InputError
 from langevin_school.core.state import POSITION, VELOCITY, State, empty_frames
 from langevin_school.equations.snapshot import Snapshot
 from langevin_school.equations.system import System
@@ -157,7 +158,11 @@ class StepChooser(ABC):
         kernel, runs = kernel_for(sample, 2, dt), []
         for replica, state in enumerate(states):
             runs.append(frames := empty_frames(sample.variables, sample.n, count))
-            kernel.stepper([state], dt, Stream(0, stage, replica), clock).advance(stride, frames)
+            stepper = kernel.stepper([state], dt, Stream(0, stage, replica), clock)
+            try:
+                stepper.advance(stride, frames)
+            except InputError:  # a rate is out of range, which the run may end too soon to meet
+                return None
             if not all((np.abs(each) < _HUGE).all() for each in frames.values()):
                 return None
             if sample.space.period:

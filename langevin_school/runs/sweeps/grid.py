@@ -13,7 +13,7 @@ from langevin_school.core import checks
 from langevin_school.core.arrays import Array
 from langevin_school.core.documents import flattened
 from langevin_school.core.errors import InputError
-from langevin_school.models.base import Model
+from langevin_school.models.base import Model, with_what_follows
 from langevin_school.models.registry import build
 from langevin_school.runs.options import Over
 
@@ -96,11 +96,16 @@ def model_for(name: str, fixed: Mapping[str, object], swept: Over) -> Model:
     values = {key: values_in(key, each) for key, each in swept.items() if key != "n"}
     if both := set(fixed) & set(swept):
         raise InputError(f"{min(both)} is both fixed and swept")
+
+    def at(place: int) -> Model:
+        changes = with_what_follows(fixed, {key: each[place] for key, each in values.items()})
+        return build(name, {**fixed, **changes})
+
     try:
-        return build(name, {**fixed, **{key: each[0] for key, each in values.items()}})
+        return at(0)
     except InputError as first:
         try:
-            return build(name, {**fixed, **{key: each[-1] for key, each in values.items()}})
+            return at(-1)
         except InputError:
             raise first from None
 

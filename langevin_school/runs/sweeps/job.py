@@ -15,6 +15,7 @@ from langevin_school.core.documents import Attributes, Document, Variables
 from langevin_school.core.errors import InputError
 from langevin_school.core.memory import TooLargeError
 from langevin_school.core.results import BETWEEN_FLAWS, interval_names
+from langevin_school.core.space import Space
 from langevin_school.core.state import State
 from langevin_school.kernels.jit import processor
 from langevin_school.models import provenance
@@ -196,11 +197,18 @@ class Job:
         points, replicas = self.share(task)
         values = np.full((len(points), len(replicas), self.shape[2]), np.nan)
         states: dict[int, State] = {}  # where each replica has got to along a chain
+        space = Space()
         for place, point in enumerate(points):
             try:
                 plan = self.plan(point)
                 check_memory_of_runs(plan, 1)  # a worker of a cluster has limits of its own
-                runs = len(points) * len(replicas)
+                if space.sides and plan.space.sides and space != plan.space:
+                    # The particles spread with their box or tank, or a gas would keep its clump.
+                    stretch = np.divide(plan.space.sides, space.sides)[:, None]
+                    states = {
+                        k: each.having(position=stretch * each.x) for k, each in states.items()
+                    }
+                runs, space = len(points) * len(replicas), plan.space
                 share = _scaled(tick, 1 / (plan.steps * runs))  # a task's ticks add up to 1
                 values[place] = self._at_point(plan, point, replicas, states, share)
             except TooLargeError:

@@ -12,7 +12,7 @@ from langevin_school.core import checks
 from langevin_school.core.documents import Document, flattened
 from langevin_school.core.errors import InputError, NotApplicableError, warn
 from langevin_school.core.files import printable
-from langevin_school.equations.parser import parse
+from langevin_school.equations.parser import Dialect, parse
 from langevin_school.models.base import Model
 from langevin_school.models.model_file import model_table, read_toml, table, within
 from langevin_school.models.sizes import enclosure_of
@@ -111,7 +111,8 @@ def _prediction(given: object, grid: Grid | None) -> str | sp.Expr:
         return given.strip()
     names = [*numbers_of(grid.model, 2), *grid.axes] if grid else []
     known = [*names, *theory_names()] if given.strip().isidentifier() else names
-    return parse(given, lambda name: sp.Symbol(checks.choice("name", name, known)), "prediction")
+    dialect = Dialect({}, [], has_dotted_names=True)
+    return parse(given, lambda k: sp.Symbol(checks.choice("name", k, known)), "prediction", dialect)
 
 
 def _observable(entry: Document, sweep: Grid | None) -> str:
