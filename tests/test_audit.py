@@ -4,6 +4,7 @@ import ast
 import math
 import sys
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -17,11 +18,11 @@ ROOT = Path(__file__).parents[1]
 sys.path.append(str(ROOT))
 
 from validation.audit import roads  # noqa: E402
-from validation.audit.cases import KINDS, Report, kind_at  # noqa: E402
+from validation.audit.cases import KINDS, Report, draws_at, kind_at  # noqa: E402
 from validation.audit.draws import Draws  # noqa: E402
 from validation.audit.findings import Finding, Target  # noqa: E402
-from validation.audit.kinds import niwa, series  # noqa: E402
-from validation.audit.oracles import boltzmann, linear, processes  # noqa: E402
+from validation.audit.kinds import niwa, particles, series  # noqa: E402
+from validation.audit.oracles import boltzmann, linear, populations, processes  # noqa: E402
 from validation.audit.oracles.diffusion import EDGES, Diffusion, power_law_rate  # noqa: E402
 from validation.audit.oracles.truth import Truth  # noqa: E402
 from validation.audit.tally import Tally  # noqa: E402
@@ -115,6 +116,79 @@ def test_boltzmann_averages():
     assert trap.value == close(boltzmann.harmonic_trap(4, 3).value)
 
 
+def test_a_pair_in_an_oblong_box_has_the_mean_of_a_grid():
+    def energy(r):
+        return -3 * np.maximum(1 - r**2, 0) ** 2
+
+    x = (np.arange(1000) + 0.5) / 2000
+    r = np.hypot(2.5 * x[:, None], 7 * x)
+    exact = np.average(r, weights=np.exp(-energy(r)))
+    assert boltzmann.pair_in_box(energy, 2, (2.5, 7)).value == close(exact)
+    assert boltzmann.pair_in_box(energy, 2, math.sqrt(2.5 * 7)).value != close(exact, 0.05)
+
+
+def numbers(truth):
+    return truth.value, truth.variance, truth.correlation_time
+
+
+def test_linear_particles():
+    drift = populations.coupling_matrix(np.full((5, 5), 0.6), 1.0)  # the rates are 1 and 4
+    mean, square = populations.lyapunov(drift, np.ones(5))
+    assert numbers(mean) == close((0, 1 / 5, 1))
+    assert numbers(square) == close((2 / 5, 2 * 1.25 / 25, (1 / 2 + 1 / 32) / 1.25))
+    pushed = np.array([[-1, 1], [0, -0.5]])
+    assert populations.lyapunov(pushed, [0, 0.5], slice(1))[1].value == close(1 / 1.5)
+    assert populations.lyapunov(pushed, [0.5, 0], slice(1))[1].value != close(1 / 1.5, 0.1)
+    alone = populations.lyapunov(-np.eye(3), np.full(3, 0.5))
+    for same in (populations.delayed(0, 0.5, 3), populations.drawn_centres(0, 0, 0.5, 3)):
+        assert [*map(numbers, same)] == [close(numbers(each)) for each in alone]
+    assert numbers(populations.noise_from_others(0.5, 0, 3)) == close(numbers(alone[1]))
+    assert populations.noise_from_others(0.5, 0.2, 3).value == close(0.625)
+    assert populations.delayed(0.8, 0.5, 1)[1].value == close(1.23248)
+    assert 2 * populations.trapped_swimmers(1, 0.4, 1).value == close(1 / 1.4)
+
+
+def test_headings_have_the_averages_of_a_grid():
+    a, b = np.meshgrid(*[np.arange(64) * math.pi / 32] * 2)
+    cosines = np.cos(a) + np.cos(b) + np.cos(a - b)
+    mean, square = (np.average((cosines / 3) ** k, weights=np.exp(1.5 * cosines)) for k in (1, 2))
+    assert numbers(populations.alignment(3, 3))[:2] == close((mean, square - mean**2))
+    assert populations.alignment(3 * 2 / 3, 3).value != close(mean, 0.1)  # a mean over all three
+    assert populations.alignment(2, 2).value == close(0.697775)  # I1(2)/I0(2)
+    assert populations.order_of_two(0).value == close(2 / math.pi)
+    assert 1 / 15 + 14 / 15 * populations.copied_alignment(16, 15).value == close(0.56444)
+
+
+def test_spins_have_the_averages_of_all_their_states():
+    totals = np.array([sum(each) for each in product((-1, 1), repeat=5)])
+    products, weights = (totals**2 - 5) / 20, np.exp(1.3 * totals**2 / 8)
+    assert populations.spins(1.3, 5)[1].value == close(np.average(products, weights=weights))
+    assert numbers(populations.spins(0, 5)[0]) == close((0, 1 / 5, 1 / 2))
+
+
+@pytest.mark.parametrize("is_periodic", [True, False])
+def test_resetting_has_the_moments_of_a_sample(is_periodic):
+    random = np.random.default_rng(1)
+    ages = 2 * (random.random if is_periodic else random.standard_exponential)(10**6)
+    q = random.normal(1.5 * ages, np.sqrt(2 * ages))
+
+    def moments(is_periodic):
+        mean, square = populations.resetting(1.5, 2, 1, is_periodic=is_periodic)
+        return mean.value, square.value, square.variance
+
+    sampled = close((q.mean(), np.mean(q**2), np.var(q**2)), 0.04)
+    assert moments(is_periodic) == sampled
+    assert moments(not is_periodic) != sampled
+
+
+def test_integrate_and_fire_has_the_moments_of_its_density():
+    q = np.linspace(-10, 1, 110_001)
+    density = np.exp(np.minimum(q, 0) / 0.3) - np.exp((q - 1) / 0.3)
+    mean, square = populations.integrate_and_fire(0.3, 1)
+    found = mean.value, square.value, square.variance + square.value**2
+    assert found == close([np.average(q**k, weights=density) for k in (1, 2, 4)])
+
+
 @pytest.mark.parametrize(
     "process",
     [
@@ -140,6 +214,12 @@ def test_a_tolerance_allows_for_the_error_only_where_an_interval_can_be_honest()
         1, 0.02, False
     )
     assert Target.of(replace(truth, variance=math.inf), 100, 4, 1, False).tolerance == 0.02
+
+
+def test_only_several_replicas_are_allowed_the_scatter_of_drawn_constants():
+    truth = Truth(1, 1, variance=0, correlation_time=1, quenched_variance=0.04)
+    assert Target.of(truth, 1e7, 4, 1, True) == Target(1, 0.5, True)
+    assert Target.of(truth, 1e7, 1, 1, True) == Target(1, 0.02, False)
 
 
 def failures(*findings_by_case):
@@ -199,7 +279,32 @@ def test_a_sweep_is_read_by_its_own_intervals_if_it_has_them():
 
 
 def test_few_cases_touch_every_kind():
-    assert {kind_at(index) for index in range(4)} == set(KINDS)
+    assert {kind_at(index) for index in range(5)} == set(KINDS)
+
+
+def test_no_two_cases_share_their_draws():
+    assert len({draws_at(1, index).seed() for index in range(100)}) == 100
+
+
+@pytest.mark.parametrize("family", particles.FAMILIES)
+def test_each_family_of_particles_is_a_model_with_its_observables(family):
+    case = particles.simulation(family(Draws(1, 0)), 100, 3.0, 0.01)
+    assert case.truths.keys() <= case.model().observables().keys()
+
+
+@pytest.mark.long
+def test_particles_with_their_couplings_transposed_fail_on_every_road():
+    right = particles.two_species(Draws(1, 0))
+    given = right.parameters
+    wrong = right._replace(parameters=given | {"J.A.B": given["J.B.A"], "J.B.A": given["J.A.B"]})
+
+    def refuted(population):
+        exam = roads.Examination(patience=60)
+        particles.simulation(population, 1000, 3.0, 0.01).examine(exam, "long", 8, Draws(1, 1))
+        return {each.road for each in exam.findings if each.fault}
+
+    assert not refuted(right)
+    assert refuted(wrong) == {"summarize", "judge", "sweep", "study"}
 
 
 def test_shifted_series_fail_on_every_road():

@@ -6,19 +6,33 @@ from typing import NamedTuple
 
 from .draws import Draws
 from .findings import Finding
-from .kinds import equations, niwa, schools, series
+from .kinds import equations, niwa, particles, schools, series
 from .roads import Examination
 
-KINDS = {"equation": equations, "school": schools, "series": series, "niwa": niwa}
+KINDS = {
+    "equation": equations,
+    "school": schools,
+    "series": series,
+    "niwa": niwa,
+    "particles": particles,
+}
 _CYCLE = (
     *("equation", "series", "school", "niwa", "equation", "series"),
     *("equation", "school", "equation", "series", "niwa", "equation"),
 )
+_ROUND = 5  # cases, of which the last is of `Particles` and the others follow the cycle
 _PATIENCE = 300  # seconds of processor time for one road; a study of a bound pair needs 100
 
 
 def kind_at(index: int) -> str:
-    return _CYCLE[index % len(_CYCLE)]
+    rounds, place = divmod(index, _ROUND)
+    return "particles" if place == _ROUND - 1 else _CYCLE[(index - rounds) % len(_CYCLE)]
+
+
+def draws_at(seed: int, index: int) -> Draws:
+    """The choices of a case. `Particles` are numbered apart, so their share changes no other."""
+    rounds = index // _ROUND
+    return Draws(seed, rounds, 1) if kind_at(index) == "particles" else Draws(seed, index - rounds)
 
 
 class Report(NamedTuple):
@@ -50,7 +64,7 @@ class Audit:
             options = {"effort": self.effort, "whole": self.whole}
             patience *= max(self.effort, 1) * (20 if self.whole else 2)
         exam = Examination(patience)
-        description = KINDS[kind].examine(family, Draws(self.seed, index), exam, **options)
+        description = KINDS[kind].examine(family, draws_at(self.seed, index), exam, **options)
         name = getattr(family, "__name__", family).replace("_", " ")
         return Report(index, kind, name, description, exam.findings, time.process_time() - began)
 

@@ -6,8 +6,8 @@ import numpy as np
 class Draws:
     """A stream of choices that depends only on the audit's seed and the case's index."""
 
-    def __init__(self, seed: int, index: int) -> None:
-        self._random = np.random.default_rng([seed, index])
+    def __init__(self, seed: int, *index: int) -> None:
+        self._random = np.random.default_rng([seed, *index])
 
     def between(self, low: float, high: float) -> float:
         """A number that is spread evenly in its logarithm, to three digits."""

@@ -33,11 +33,14 @@ class Target:
         is far under the run's standard error. So the tolerance is at least five exact standard
         errors. There is no such room for an infinite variance, or for a memory as long as the run,
         since no interval should then be given: only motion within the `fast_time` is allowed for.
+        Nor is there room for drawn constants in one replica, which cannot show their scatter.
         """
         ample = truth.regular and span >= _AMPLE * truth.correlation_time
+        if truth.quenched_variance and replicas == 1:
+            truth, ample = replace(truth, quenched_variance=0.0), False
         if span * replicas < _TOO_SHORT * truth.correlation_time:
             truth = replace(truth, correlation_time=fast_time)
-        error = truth.stderr(span * replicas) if math.isfinite(truth.variance) else 0.0
+        error = truth.stderr(span, replicas) if math.isfinite(truth.variance) else 0.0
         tolerance = max(TOLERANCE * truth.scale, _STANDARD_ERRORS * error)
         return cls(float(truth.value), float(tolerance), owed and ample)
 

@@ -18,9 +18,11 @@ REPLICAS = (1, 4, 8)
 _STUDY_REPLICAS = 8  # the default
 
 
-def run_times(draws: Draws, step: float, most_steps: float) -> dict[str, float]:
+def run_times(
+    draws: Draws, step: float, most_steps: float, fewest_steps: float = 1e6
+) -> dict[str, float]:
     """A short and a long time, in the model's own unit. `step` is about what the model needs."""
-    long = float(f"{draws.between(1e6, most_steps) * step:.1g}")
+    long = float(f"{draws.between(fewest_steps, most_steps) * step:.1g}")
     return {"short": float(f"{draws.between(100, 1000):.1g}"), "long": long}
 
 
@@ -29,7 +31,7 @@ class Simulation:
     """A run of a model, with the exact averages over its time after the burn-in.
 
     Attributes:
-        name: "sde" or "school".
+        name: "sde", "school" or "particles".
         parameters: The model's arguments.
         swept: The parameter whose one value makes the sweep.
         settings: The time, and whatever else a run is given.
@@ -46,8 +48,9 @@ class Simulation:
     fast_time: float
     may_refuse: bool = False
 
-    def model(self) -> ls.SDE | ls.School:
-        return {"sde": ls.SDE, "school": ls.School}[self.name](**self.parameters)
+    def model(self) -> ls.SDE | ls.School | ls.Particles:
+        classes = {"sde": ls.SDE, "school": ls.School, "particles": ls.Particles}
+        return classes[self.name](**self.parameters)
 
     def targets(self, length: str, replicas: int) -> dict[str, Target]:
         span, owed = (1 - BURN_IN) * self.settings["time"], length == "long" and not self.may_refuse

@@ -13,17 +13,20 @@ from scipy.special import exprel
 from .diffusion import EDGES, Array, Diffusion, Function, midpoints
 from .truth import Truth
 
+Box = float | tuple[float, float]  # a side, or the two of an oblong
+
 
 def speed_sq(dim: int, n: int) -> Truth:
     """The mean squared speed of n particles."""
     return Truth(dim, dim, 2 * dim / n, 0.5)
 
 
-def _shells(r: Array, dim: int, box: float | None) -> Array:
+def _shells(r: Array, dim: int, box: Box | None) -> Array:
     """The measure of the points at the distance r, up to a factor."""
     if box is None or dim == 1:
         return r ** (dim - 1)
-    return r * (math.pi / 4 - np.arccos(np.minimum(box / (2 * r), 1)))  # the arcs within a square
+    outside = [np.arccos(np.minimum(side / (2 * r), 1)) for side in np.broadcast_to(box, 2)]
+    return r * (math.pi / 2 - sum(outside))  # the arcs within the box
 
 
 def distance(
@@ -32,7 +35,7 @@ def distance(
     power: int,
     *,
     farthest: float,
-    box: float | None = None,
+    box: Box | None = None,
     diffusivity: float = 1.0,
     binding: float = 0.0,
 ) -> Truth:
@@ -45,9 +48,9 @@ def distance(
     return replace(overdamped, correlation_time=time)
 
 
-def pair_in_box(energy: Function, dim: int, box: float, binding: float = 0.0) -> Truth:
+def pair_in_box(energy: Function, dim: int, box: Box, binding: float = 0.0) -> Truth:
     """The mean distance between two particles in a periodic box of one or two dimensions."""
-    corner = box / 2 * math.sqrt(dim)
+    corner = math.hypot(*np.broadcast_to(box, dim)) / 2
     return distance(energy, dim, 1, farthest=corner, box=box, diffusivity=2, binding=binding)
 
 

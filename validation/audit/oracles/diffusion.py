@@ -70,14 +70,18 @@ class Diffusion:
         return float(self.mass @ self.x**power)
 
     def truth(self, power: int) -> Truth:
-        """The average of a power of x, with the correlation time from Poisson's equation."""
-        mean = self.moment(power)
-        departure = self.x**power - mean
+        """The average of a power of x."""
+        return self.truth_of(self.x**power)
+
+    def truth_of(self, values: Array) -> Truth:
+        """The average of a value in each cell. Its correlation time solves Poisson's equation."""
+        mean = float(self.mass @ values)
+        departure = values - mean
         variance = float(self.mass @ departure**2)
         below, above = self._either_side(self.mass * departure)
         flux = np.where(self._below < 0.5, below, above)  # the lighter side has less rounding
         time = float((flux * self._resistance) @ flux) / variance
-        scale = mean if power % 2 == 0 or self.x[0] > 0 else math.sqrt(variance + mean**2)
+        scale = mean if values.min() >= 0 else math.sqrt(variance + mean**2)
         return Truth(mean, scale, variance, time)
 
     def slowest_rate(self) -> float:

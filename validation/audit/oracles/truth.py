@@ -15,6 +15,7 @@ class Truth:
         variance: The variance of one record, which may be infinite.
         correlation_time: The integral of the autocorrelation over positive lags, or an upper bound.
         regular: Whether a long run's average is close to Gaussian, and its series does not drift.
+        quenched_variance: The variance of a replica's own mean, which its drawn constants fix.
     """
 
     value: float
@@ -22,6 +23,7 @@ class Truth:
     variance: float
     correlation_time: float
     regular: bool = True
+    quenched_variance: float = 0.0
 
     def in_units(self, size: float, time: float) -> Self:
         """The same truth, with the observable multiplied by `size` and time by `time`."""
@@ -31,8 +33,10 @@ class Truth:
             scale=self.scale * size,
             variance=self.variance * size**2,
             correlation_time=self.correlation_time * time,
+            quenched_variance=self.quenched_variance * size**2,
         )
 
-    def stderr(self, span: float) -> float:
-        """The standard error of an average over this much time, in all replicas together."""
-        return math.sqrt(2 * self.variance * self.correlation_time / span)
+    def stderr(self, span: float, replicas: int = 1) -> float:
+        """The standard error of an average over this much time in each of the replicas."""
+        of_one = 2 * self.variance * self.correlation_time / span + self.quenched_variance
+        return math.sqrt(of_one / replicas)
