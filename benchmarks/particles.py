@@ -8,12 +8,6 @@ from timing import Contender, race
 import langevin_school as ls
 
 HEADINGS = "dx = cos(a)*dt; dy = sin(a)*dt; da = J*{}(sin(a_j - a))*dt + sqrt(2*D)*dW"
-VELOCITIES = "; ".join(
-    f"d{k} = v{k}*dt; dv{k} = ((1 - vx^2 - vy^2)*v{k} + {{0}}({{1}}))*dt + sqrt(0.2)*dW{k}".replace(
-        "{1}", f"{{pull}}*r{k} + {{rate}}*(v{k}_j - v{k})"
-    )
-    for k in "xy"
-)
 
 
 def headings(kind: str, rate: float, **where: float) -> tuple[ls.School, ls.Particles]:
@@ -24,7 +18,11 @@ def headings(kind: str, rate: float, **where: float) -> tuple[ls.School, ls.Part
 
 def velocities(pair: str, align: str, **where: float) -> tuple[ls.School, ls.Particles]:
     given = {"thrust": "1 - s^2", "pair": pair, "align": align, "noise": 0.1, "dim": 2}
-    text = VELOCITIES.format("mean", pull=f"({pair})/r", rate=f"({align})")
+    text = [f"d{k} = v{k}*dt" for k in "xy"] + [
+        f"dv{k} = ((1 - vx^2 - vy^2)*v{k} + mean(({pair})*r{k}/r + ({align})*(v{k}_j - v{k})))*dt"
+        f" + sqrt(0.2)*dW{k}"
+        for k in "xy"
+    ]
     return ls.School(**given, average="neighbours", **where), ls.Particles(text, **where)
 
 
@@ -44,8 +42,8 @@ def main() -> None:
     for name, (school, particles, n, time) in CASES.items():
         run = partial(ls.simulate, n=n, time=time, observe="polarization", seed=1, workers=1)
         models = {"school": school, "particles": particles}
-        rates = race({k: Contender(partial(run, each), 1) for k, each in models.items()})
-        print(f"| {name} | {n:,} | {rates['school'] / rates['particles']:.2f} |", flush=True)
+        costs = race({k: Contender(partial(run, each), 1) for k, each in models.items()})
+        print(f"| {name} | {n:,} | {costs['particles'] / costs['school']:.2f} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -21,6 +21,7 @@ from langevin_school.equations.operators import (
     TINY,
     ForPair,
     NeighbourMean,
+    Operator,
     Other,
     Past,
     Sum,
@@ -104,7 +105,10 @@ class Form:
         """The past of a formula, in which that of a pair is made of each partner's own."""
         if not whose(formula) and not formula.has(TIME):
             return formula
-        if isinstance(formula, sp.Expr) and not needs_a_partner(formula):
+        if formula == TIME:  # which needs no history, so no pulse can fall between two steps
+            return sp.Max(TIME - delay, 0, evaluate=False)
+        is_whole = isinstance(formula, Operator) or not formula.has(TIME)
+        if isinstance(formula, sp.Expr) and is_whole and not needs_a_partner(formula):
             return Past(formula, delay)
         if isinstance(formula, Other):
             return Other(self._delayed(formula.args[0], delay))

@@ -31,18 +31,19 @@ def endless(event: Event) -> InputError:
     )
 
 
-def history_bytes(system: System, dt: float) -> float:
-    """The memory in which one replica keeps what its delays need."""
-    return 8.0 * len(system.delays) * system.n * (max(system.delays.values(), default=0) / dt + 3)
+def history_steps(system: System, dt: float, most: float = math.inf) -> int:
+    """How many steps of history the delays need, in a run of at `most` so many steps.
 
-
-def history_steps(system: System, dt: float) -> int:
-    """How many steps of history the delays need. A step or a delay that is too long is refused."""
+    A step that is longer than a delay is refused, and so is a history that memory cannot hold.
+    """
     if not system.delays:
         return 1
     shortest, longest = min(system.delays.values()), max(system.delays.values())
     if dt > shortest * (1 + 1e-9):
         raise InputError(f"the step dt={dt:g} is longer than the delay {shortest:g}: shorten it")
+    steps = min(longest / dt, most) + 3
     what = f"the history over the delay {longest:g}, in steps of {dt:.3g},"
-    checks.fits_in_memory(what, history_bytes(system, dt), "shorten it, or use fewer particles")
-    return math.ceil(longest / dt) + 3
+    checks.fits_in_memory(
+        what, 8.0 * len(system.delays) * system.n * steps, "shorten it, or use fewer particles"
+    )
+    return math.ceil(steps)

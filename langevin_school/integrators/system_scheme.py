@@ -111,7 +111,7 @@ class SystemScheme(Scheme):
         return Deriver(self.system, names)
 
     def history_bytes(self, dt: float) -> float:
-        return limits.history_bytes(self.system, dt)
+        return 8.0 * len(self.system.delays) * self.n * limits.history_steps(self.system, dt)
 
     def can_follow_noise(self, method: str) -> bool:
         return self._is_one_pass(method)

@@ -97,9 +97,8 @@ def named_model(word: str, changes: Mapping[str, Any]) -> tuple[str, Parameters]
 
 
 def as_file(path: str | os.PathLike[str]) -> str:
-    """A word that `named_model` takes for a file: the user's, or else one in the gallery."""
-    is_named = path in gallery() and not os.path.isfile(path)
-    return str(path) if is_named else os.path.join(".", os.path.expanduser(path))
+    """A word that `named_model` takes for a file: one in the gallery, or else the user's."""
+    return str(path) if path in gallery() else os.path.join(".", os.path.expanduser(path))
 
 
 def load_model(path: str | os.PathLike[str]) -> Model:

@@ -56,8 +56,8 @@ def _check_reach(values: Values, sides: Sequence[float], when: str = "") -> None
     reach, side = values["reach"], min(sides)
     if reach and max(sides) > _MOST_REACHES * reach:
         raise InputError(
-            f"the box ({max(sides):g}){when} is too large: a position in it has too few digits to tell "
-            "which particles are within reach"
+            f"the box ({max(sides):g}){when} is too large: a position in it has too few "
+            "digits to tell which particles are within reach"
         )
     if reach and reach > side / 2 and values["neighbours"] != VORONOI:
         remedy = "more particles" if when else "a larger box, or no reach"

@@ -194,3 +194,9 @@ def test_a_rate_may_grow_without_bound_after_the_run():
     assert last(
         ls.Particles("q ~ 1; at rate q: q = q + 1"), 40_000, "q", time=1
     ).mean() == pytest.approx(np.e, rel=0.02)
+
+
+def test_a_delayed_pulse_is_not_lost_between_two_steps():
+    model = ls.SDE("dq = past(1000*step(t - 1)*step(1.001 - t), 0.5)*dt")
+    run = ls.simulate(model, time=3, start="q=0")["q"][0]
+    assert (run.sel(time=slice(0, 1.49)).max(), float(run[-1])) == (0, pytest.approx(1))

@@ -15,8 +15,8 @@ import langevin_school as ls
 from langevin_school.core.state import State, empty_frames
 from langevin_school.integrators.generator.kernel import kernel_for
 from langevin_school.integrators.generator.platen import _Corrections
-from langevin_school.integrators.step.choice import order_of
 from langevin_school.integrators.scheme import UNCUT
+from langevin_school.integrators.step.choice import order_of
 from langevin_school.kernels.noise import Stream
 
 pytestmark = pytest.mark.long
@@ -52,7 +52,7 @@ def stratonovich(x, q, others):
 FELT = "felt := mean(q_j^2 + sin(q_j - q)); dx = 0*dt; dq = (1 - felt*q)*dt + (1 + felt)*dW"
 CASES = {  # the text, its calculus, its equation, and the particles in one group
     "swimming": (
-        "dx = (cos(q) + t)*dt; dq = (sum(sin(q_j - q)*exp(-r^2)) + cos(3*t))*dt + (1 + sin(q)/2)*dW",
+        "dx = (cos(q) + t)*dt;dq = (sum(sin(q_j - q)*exp(-r^2)) + cos(3*t))*dt + (1 + sin(q)/2)*dW",
         "ito",
         swimming,
         3,
@@ -133,13 +133,15 @@ def test_platens_scheme_for_each_particle_alone_would_have_order_one(monkeypatch
 
 ALL_OF_IT = """
     dx = (cos(a) - sum(rx*exp(-r^2)))*dt + 0.3*dW1; dy = sin(a)*dt + 0.3*dW2
-    da = (w + J*mean(sin(past(a_j, 0.02) - a)) + sin(9*t))*dt + (1 + mean(cos(a_j - a))/2)*dW3
+    da = (w + J*mean(sin(past(a_j, tau) - a)) + 9*t)*dt + (1 + mean(cos(a_j - a))/2)*dW3
     w ~ normal(0, 1)
     every 0.048: a = a + sum(sin(a_j - a))/9
 """
 
 
-@pytest.mark.parametrize("space", [{"box": "6x4", "reach": 1.5}, {"neighbours": "voronoi"}])
+@pytest.mark.parametrize(
+    "space", [{"box": "6x4", "reach": 1.5, "tau": 0.02}, {"neighbours": "voronoi", "tau": 0}]
+)
 def test_sdeint_follows_the_same_path_as_eulers_kernel(space):
     kinds = {"species": {"A": 0.5, "B": 0.5}, "J": 2, "J.A.B": -1}
     model = ls.Particles(ALL_OF_IT, angles="a", **kinds, **space)

@@ -53,7 +53,8 @@ def test_a_sweep_over_one_species_parameter():
     found = ls.sweep(LINEAR, {"k": {"A": [0.5, 2]}}, 400, time=100, replicas=4, seed=1)
     assert found["q_sq.A"].mean("replica").values == pytest.approx([1, 0.25], rel=0.03)
     assert found["q_sq.B"].mean("replica").values == pytest.approx([0.5, 0.5], rel=0.03)
-    assert ls.plot(found).get_xlabel() == "k.A"
+    ax = ls.plot(found)
+    assert (ax.get_xlabel(), "species.A" in ax.get_title("left")) == ("k.A", True)
 
 
 def test_a_sweep_over_the_size_keeps_the_density(command):
@@ -98,7 +99,7 @@ def test_a_study_changes_a_model_of_the_gallery(tmp_path):
         tolerance = 0.04
         reason = "an exact result"
     """)
-    assert {each.verdict for each in ls.run_study(tmp_path / "s.toml").outcomes} == {"confirmed"}
+    assert {each.verdict for each in ls.run_study(tmp_path / "s.toml")} == {"confirmed"}
 
 
 @pytest.mark.parametrize(

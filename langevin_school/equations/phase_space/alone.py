@@ -2,7 +2,8 @@
 
 They serve only to find each variable's range, and what the motion conserves. The past is taken to
 be like the present, and the others to be like the particle itself. Whatever comes from the others
-is multiplied by one more variable, so that it is never mistaken for a formula in one variable.
+is mixed with one more variable, which changes nothing where it is 1 and removes the others where it
+is 0. So none of it is ever mistaken for a formula in one variable.
 """
 
 from collections.abc import Sequence
@@ -42,7 +43,8 @@ def among_its_like(equations: Equations, by_species: tuple[sp.Symbol, ...]) -> E
 
     def alone(formula: sp.Expr) -> sp.Expr:
         plain = formula.xreplace(new).replace(
-            lambda part: isinstance(part, Other | Sum | ForPair), lambda k: _OTHERS * k.args[0]
+            lambda part: isinstance(part, Other | Sum | ForPair),
+            lambda part: _OTHERS * (part.args[0] + _OTHERS - 1),
         )
         return plain.xreplace({sp.zoo: _OTHERS, sp.nan: _OTHERS})  # from a sum that may be empty
 

@@ -1,5 +1,6 @@
 """`GeneratedKernel`: the compiled loop over frames and steps, for any `System` and method."""
 
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from functools import lru_cache
@@ -184,11 +185,11 @@ class GeneratedKernel:
             with code.block(f"if len({record})"), code.block("for i in range(n)"):
                 code.line(f"{record}[frame, i] = {recalled(step, past, 't + h')}")
 
-    def _memory(self, dt: float, stream: Stream, clock: Clock) -> memory.Memory | None:
+    def _memory(self, dt: float, stream: Stream, clock: Clock, most: float) -> memory.Memory | None:
         system = self.system
         if not (system.events or system.delays):
             return None
-        sizes = len(system.delays), history_steps(system, dt), system.n
+        sizes = len(system.delays), history_steps(system, dt, most), system.n
         found = memory.memory_for(
             *sizes, len(system.events_of("every")), self.totals, stream.words()
         )
@@ -196,14 +197,20 @@ class GeneratedKernel:
         return found
 
     def stepper(
-        self, states: Sequence[State], dt: float, stream: Stream, clock: Clock, width: int = 1
+        self,
+        states: Sequence[State],
+        dt: float,
+        stream: Stream,
+        clock: Clock,
+        width: int = 1,
+        most_steps: float = math.inf,
     ) -> Stepper:
         system, lists = self.system, NeighbourLists(self.step)
         more_rows = np.zeros((len(self.step.rows) - len(system.components), system.n))
         state = side_by_side([np.vstack([*each.values(), more_rows]) for each in states], width)
         work, kept = (
             packed(aligned(self.work_rows, system.n, width)),
-            self._memory(dt, stream, clock),
+            self._memory(dt, stream, clock, most_steps),
         )
         numbers, table = self.step.code.numbers, self.step.table
         stepper = _GeneratedStepper(

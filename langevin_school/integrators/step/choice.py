@@ -158,7 +158,9 @@ class StepChooser(ABC):
         kernel, runs = kernel_for(sample, 2, dt), []
         for replica, state in enumerate(states):
             runs.append(frames := empty_frames(sample.variables, sample.n, count))
-            stepper = kernel.stepper([state], dt, Stream(0, stage, replica), clock)
+            stepper = kernel.stepper(
+                [state], dt, Stream(0, stage, replica), clock, 1, stride * count
+            )
             try:
                 stepper.advance(stride, frames)
             except InputError:  # a rate is out of range, which the run may end too soon to meet
