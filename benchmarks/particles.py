@@ -18,7 +18,7 @@ def headings(kind: str, rate: float, **where: float) -> tuple[ls.School, ls.Part
 
 def velocities(pair: str, align: str, **where: float) -> tuple[ls.School, ls.Particles]:
     given = {"thrust": "1 - s^2", "pair": pair, "align": align, "noise": 0.1, "dim": 2}
-    text = [f"d{k} = v{k}*dt" for k in "xy"] + [
+    text = ["a := uniform(-pi, pi); vx ~ cos(a); vy ~ sin(a); dx = vx*dt; dy = vy*dt"] + [
         f"dv{k} = ((1 - vx^2 - vy^2)*v{k} + mean(({pair})*r{k}/r + ({align})*(v{k}_j - v{k})))*dt"
         f" + sqrt(0.2)*dW{k}"
         for k in "xy"

@@ -8,6 +8,7 @@ from itertools import product
 import numpy as np
 import sympy as sp
 
+from langevin_school.core.checks import shown
 from langevin_school.core.errors import InputError
 from langevin_school.core.state import SPECIES, State
 from langevin_school.equations.code import evaluate, modulo
@@ -123,4 +124,16 @@ def check_angles(system: System) -> None:
             raise InputError(
                 f"{name} is an angle, but a whole turn of it changes a formula: use it in sin or "
                 "cos, or wrap it, as mod(a + pi, 2*pi) - pi wraps a"
+            )
+
+
+def check_crossings(system: System) -> None:
+    """Refuse an event that counts the crossings of a noisy path, of which there is no end."""
+    for event in system.events_of("when"):
+        change = event.change
+        adds_up = change.reads(*change.targets)
+        if adds_up and not event.resets_its_condition and any(system.noises_of_margin(event)):
+            raise InputError(
+                f"{shown(event.text)} would happen more often the shorter the step, since a noisy "
+                "path crosses a threshold without end: let the event make its condition false"
             )

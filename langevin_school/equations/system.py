@@ -10,7 +10,7 @@ import sympy as sp
 
 from langevin_school.core.space import Space
 from langevin_school.core.state import POSITION, Variable
-from langevin_school.equations.code import evaluate
+from langevin_school.equations.code import derivative, evaluate
 from langevin_school.equations.formula import Formula
 from langevin_school.equations.operators import (
     DISTANCE,
@@ -21,6 +21,7 @@ from langevin_school.equations.operators import (
     Past,
     Sum,
     Vector,
+    X,
     components,
     own,
 )
@@ -165,6 +166,14 @@ class System:
     def events_of(self, kind: str) -> list[Event]:
         return [each for each in self.events if each.kind == kind]
 
+    def noises_of_margin(self, event: Event) -> list[sp.Expr]:
+        """The amplitude with which each noise moves the margin of an event's condition."""
+        margin = event.trigger.formulas[0]
+        return [
+            sp.Add(*(derivative(margin, y) * b for y, b in zip(k.targets, k.formulas, strict=True)))
+            for k in self.noises
+        ]
+
     @cached_property
     def delays(self) -> dict[Past, float]:
         """How long ago each `Past` in its formulas is."""
@@ -187,13 +196,19 @@ class System:
         """Whether the error of the default step falls only in proportion to the step.
 
         That is so where others feel a jump, or a jump's past, that lies within a step; and where a
-        noise depends on something rough that the step cannot follow.
+        noise depends on something rough that the step cannot follow. An event that moves a particle
+        changes its neighbours only at the next search.
         """
         noise = sp.Tuple(*(f for term in self.noises for f in term.formulas))
         is_rough = noise.has(Past, Other)
         if self.events_of("when") and (self.is_coupled or noise.has(*self.components)):
             return True
-        return is_rough or bool(self.delays and self.events_of("every"))
+        moves = any(set(X) & set(each.change.targets) for each in self.events)
+        return (
+            is_rough
+            or (moves and self.local is not None)
+            or bool(self.delays and self.events_of("every"))
+        )
 
     def ends(self, kind: str) -> list[tuple[int, int, float]]:
         """The row, the side and the place of each "wall" or "cliff" of its phase space."""

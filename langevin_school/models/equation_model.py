@@ -15,7 +15,7 @@ from langevin_school.core.errors import InputError
 from langevin_school.core.space import Space
 from langevin_school.core.state import SPECIES, Variable
 from langevin_school.equations.assembly import Assembly, Form
-from langevin_school.equations.checking import check_angles, check_numbers
+from langevin_school.equations.checking import check_angles, check_crossings, check_numbers
 from langevin_school.equations.code import evaluate
 from langevin_school.equations.operators import Deviate
 from langevin_school.equations.sde_text import (
@@ -191,6 +191,8 @@ class EquationModel(ContinuousModel):
         for values in self._values_by_species(system.space):
             check_numbers(self.written, values)
         check_angles(system)
+        if not self.is_noiseless:
+            check_crossings(system)
 
     @cached_property
     def derived_variables(self) -> tuple[Variable, ...]:

@@ -9,9 +9,7 @@ from langevin_school.core import results
 from langevin_school.observables import vocabulary
 from langevin_school.observables.labels import model_behind, parameter_symbol, term_in, unit_label
 
-_SETTING = re.compile(
-    r'([\w.]+)=("[^"]*"|\S+)'
-)  # of a result's label, in which a formula is quoted
+_SETTING = re.compile(r'([\w.]+)=("[^"]*"|\S+)')  # of a label, in which a formula is quoted
 # The derivations are written in these models' symbols. Elsewhere a name says more than a letter.
 _KNOWN_BY_SYMBOLS = ("niwa", "langevin")
 

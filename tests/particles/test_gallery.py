@@ -56,7 +56,7 @@ def squared_displacement(model, n, time):
 
 
 def test_vicseks_rule_has_the_statistics_of_the_built_in_one():
-    ours = model("vicsek-rule", density=None, box=6, v=0.3, eta=np.pi)
+    ours = model("discrete-vicsek", density=None, box=6, v=0.3, eta=np.pi)
     theirs = ls.Vicsek(noise=1, speed=0.3, radius=1, box=6)
     expected = mean_of(theirs, 72, "polarization", steps=4000)
     check(mean_of(ours, 72, "polarization", time=1000), expected)

@@ -79,6 +79,7 @@ TWO = {"species": {"A": 0.5, "B": 0.5}}
         ("q ~ uniform(2, 1); dq = dW", {}, "the width of uniform(2, 1) is -1"),
         ("at rate 1: q = exponential(m)", {"m": -1}, "the width of exponential(m) is -1"),
         (LINE, {"reach": {"A": 1, "B": 2}} | TWO, "reach is the same for all species"),
+        ("dq = dW; when q > 1: k = k + 1", {}, "a noisy path crosses a threshold without end"),
         ("dtime = dW", {}, "cannot use the name time"),
         ("da = dW; a_order := 1", {"angles": "a"}, "cannot use the name a_order"),
         ("dx = sum(1)*dW", {"reach": 1, "calculus": "stratonovich"}, "write it in Ito's calculus"),

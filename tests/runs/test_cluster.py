@@ -35,6 +35,16 @@ def cluster():
 
 
 @pytest.mark.long
+def test_particles_give_the_same_numbers_on_a_cluster(cluster):
+    given = ls.load_model("two-species"), {"J.A.B": [0, 1]}, 20
+    here, there = (
+        ls.sweep(*given, time=5, replicas=2, seed=1, scheduler=scheduler)
+        for scheduler in (None, cluster.scheduler_address)
+    )
+    assert here["theta_order.A"].values.tolist() == there["theta_order.A"].values.tolist()
+
+
+@pytest.mark.long
 def test_the_same_numbers_though_a_worker_is_killed(cluster, tmp_path, monkeypatch):
     add, victims = Journal.add, [cluster.workers[0].process.process]
 

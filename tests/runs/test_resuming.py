@@ -64,8 +64,6 @@ SLOW = {
     "nearest, driven": (IN_A_TANK, FISH | {"dt": 0.01}),
     "sde": (DRIVEN, {"dt": 0.01}),
     "sde by sdeint": (DRIVEN, {"dt": 0.01, "method": "sdeint"}),
-    "particles": (EVENTFUL, {"n": 70, "dt": 0.02, "trajectories": True}),
-    "particles by sdeint": (EVENTFUL, {"n": 9, "dt": 0.02, "method": "sdeint"}),
     "langevin": (ls.Langevin(), {"n": 8}),
     **{each.name: (each(), FISH) for each in (ls.Aoki, ls.Zheng, ls.Couzin, ls.Viscido)},
     "predator": (ls.Zones(predator="seeking", predator_start=20), FISH | {"observe": None}),
@@ -115,6 +113,18 @@ def test_every_kind_of_stepper_goes_on_exactly(model, options, tmp_path):
     assert ends[0] == 33
     xr.testing.assert_identical(found, ls.simulate(model, **options | {"out": None, "seed": 5}))
     assert os.listdir(tmp_path) == ["a.nc"]
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("given", [{"n": 70}, {"n": 9, "method": "sdeint"}])
+def test_events_and_delays_go_on_exactly(given, tmp_path):
+    options = RUN | given | {"dt": 0.02, "trajectories": True, "out": tmp_path / "a.nc"}
+    interrupted(5, EVENTFUL, **options, seed=5)
+    interrupted(12, EVENTFUL, **options)
+    with stopped_after(None) as ends:
+        found = ls.simulate(EVENTFUL, **options)
+    assert 10 < ends[0] < 60
+    xr.testing.assert_identical(found, ls.simulate(EVENTFUL, **options | {"out": None, "seed": 5}))
 
 
 def test_a_pack_resumes_alone_and_in_another_pack(tmp_path, monkeypatch):

@@ -17,7 +17,6 @@ from collections.abc import Sequence
 
 import sympy as sp
 
-from langevin_school.equations.code import derivative
 from langevin_school.equations.operators import TINY, Deviate, components
 from langevin_school.equations.terms import Event, Term
 from langevin_school.integrators.generator.one_by_one import WORLD, OneByOne
@@ -38,19 +37,12 @@ class Events:
         self.noises = [step.total([each]) for each in system.noises]
         self.moving = list(dict.fromkeys(k for each in (self.drift, *self.noises) for k in each))
         # How each noise moves the margin of each condition.
-        self.slopes = {k: self._slopes(each) for k, each in self.conditional.items()}
+        self.slopes = {k: system.noises_of_margin(each) for k, each in self.conditional.items()}
         stepped = system.terms + system.noises if self.conditional else ()
         terms = (*stepped, *(term for k in system.events for term in (k.trigger, k.change)))
         formulas = [f for term in terms for f in term.formulas]
         self.one = OneByOne(step, formulas + [f for each in self.slopes.values() for f in each])
         self.code.uses("memory", "BAD_RATE", "BEGUN", "ENDLESS", "IS_READY", "TICKS", "note_fault")
-
-    def _slopes(self, event: Event) -> list[sp.Expr]:
-        margin = event.trigger.formulas[0]
-        return [
-            sp.Add(*(derivative(margin, y) * b for y, b in zip(k.targets, k.formulas, strict=True)))
-            for k in self.system.noises
-        ]
 
     def _home(self, name: str) -> str:
         return f"state[{self.step.hidden(name)}, i]"
