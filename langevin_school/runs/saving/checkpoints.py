@@ -145,12 +145,15 @@ class Bookmark:
         return done // self.plan.record_every + 1
 
     def _parts(self, output: Mapping[str, Array], first: int, last: int) -> list[Array]:
-        """Views of the records in an entry. Observables of whole paths go in the last entry."""
+        """Views of the records in an entry. Observables of whole paths go in the last entry.
+
+        So do rates, which until then hold what they are the slopes of.
+        """
         plan = self.plan
         names = [*plan.series, *(each.trajectory for each in plan.recorded_variables)]
         names += ["image"] * ("image" in output)
-        late = plan.of_paths
-        parts = [output[name][first:last] for name in names if name not in late]
+        late = [*plan.of_paths, *plan.rates]
+        parts = [output[name][first:last] for name in names if name not in plan.of_paths]
         return parts + [output[name] for name in late if last == plan.records]
 
     def take_state(self, done: int, state: list[Array]) -> None:
