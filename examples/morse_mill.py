@@ -13,7 +13,7 @@ school = ls.School(
     noise=0.01,
     dim=2,
 )
-observe = ["speed", "expanse", "milling"]  # milling stays low, because fish circle both ways
+observe = ["speed", "expanse", "milling"]  # milling is well below 1, as fish circle both ways
 run = ls.simulate(school, 100, time=200, burn_in=100, observe=observe, trajectories=True, seed=1)
 
 for name, found in ls.summarize(run).items():

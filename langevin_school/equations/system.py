@@ -23,6 +23,7 @@ from langevin_school.equations.operators import (
     Vector,
     X,
     components,
+    outside_operators,
     own,
 )
 from langevin_school.equations.sde_text import is_periodic
@@ -252,6 +253,14 @@ class System:
         balances = np.flatnonzero(gains[:-1] & ~gains[1:])
         return float(SPEEDS[balances[-1]]) if len(balances) else 1.0
 
+    @cached_property
+    def is_trapped(self) -> bool:
+        """Whether more particles would be denser, as in open space under a drift to some place."""
+        if self.space.sides or self.has_inertia or not self.local or self.local.is_topological:
+            return False
+        formulas = sp.Tuple(*(each for term in self.terms for each in term.formulas))
+        return bool(outside_operators(formulas, dict.fromkeys(X, 0)) != formulas)
+
     def sample(self, most: int) -> Self:
         """About `most` particles or fewer, each of which feels what one of all `n` would."""
         size, space = most, self.space
@@ -266,9 +275,10 @@ class System:
             return self
 
         def thinned(term: Term) -> Term:
-            """The term for fewer particles, each of which counts for more among all pairs."""
+            """The term for fewer particles, which count for more unless they are as dense."""
             around = term.neighbourhood
-            weight = around.weight * (1 if around.is_local else (self.n - 1) / (size - 1))
+            keeps_density = around.is_local and not self.is_trapped
+            weight = around.weight * (1 if keeps_density else (self.n - 1) / (size - 1))
             return term.among(replace(around, weight=weight))
 
         return replace(

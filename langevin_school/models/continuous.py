@@ -33,6 +33,10 @@ class ContinuousModel(Model):
     def pilot_starts(self, sample: System, start: State | None) -> list[State]:
         """The states from which the step's pilot run sets out, given any start of the user's."""
 
+    def crowded_start(self, n: int) -> State | None:
+        """Its usual start, if that may be denser than a pilot's few particles would be."""
+        return None
+
     def step_by_formula(
         self, n: int, order: int, start: State | None, amplified: bool
     ) -> float | None:

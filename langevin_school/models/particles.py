@@ -15,7 +15,7 @@ from langevin_school.core.errors import InputError, warn
 from langevin_school.core.space import Space
 from langevin_school.core.state import POSITION, SPECIES, State, Variable, position_and_velocity
 from langevin_school.equations.checking import check_differences
-from langevin_school.equations.operators import DISTANCE, OFFSET, Deviate, Other, Sum
+from langevin_school.equations.operators import DISTANCE, OFFSET, Deviate, Other, Sum, X
 from langevin_school.equations.phase_space.alone import RangesAlone, among_its_like
 from langevin_school.equations.phase_space.coefficients import Coefficients
 from langevin_school.equations.sde_text import AXES, symbol
@@ -266,9 +266,8 @@ class Particles(EquationModel):
         found = {**OBSERVABLES, **self._of_position} if self.dim else {}
         found |= observables_of_axes(self._inner, False) if self._has_velocity else {}
         for each in self.state_variables:
-            found |= (
-                {} if each.axes or each.name == SPECIES else order_of(each) | observables_of(each)
-            )
+            if not each.axes and each.name != SPECIES:
+                found |= order_of(each) | observables_of(each)
         for name, _ in self.written.quantities:
             found |= observables_of(Variable(name), is_derived=True)
         return found | {
@@ -343,10 +342,19 @@ class Particles(EquationModel):
         """Values by name: one number for all particles, or an array with one for each."""
         return self._starts(self.system(n)).given(given)
 
+    def crowded_start(self, n: int) -> State | None:
+        is_placed = (
+            not dict(self.written.laws).keys().isdisjoint(self.written.variables[: self.dim])
+        )
+        if is_placed and self.system(n).local:
+            return self.start(n, self.starts[0], np.random.default_rng(0))
+        return None
+
     def pilot_starts(self, sample: System, start: State | None) -> list[State]:
         starts = self._starts(sample)
-        states = (
-            [start] if start else [starts.drawn(k, np.random.default_rng(0)) for k in self.starts]
-        )
+        if sample.local and sample.space.sides:  # the laws of the positions are for a larger space
+            starts = replace(starts, laws=[k for k in starts.laws if k.targets[0] not in X])
+        drawn = (starts.drawn(kind, np.random.default_rng(0)) for kind in self.starts)
+        states = [start] if start else list(drawn)
         starts.check(states[0])
         return states

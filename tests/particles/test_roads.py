@@ -209,3 +209,19 @@ def test_particles_with_no_position_are_a_table_of_series_and_no_picture(command
     assert Path("a.csv").read_text().startswith("replica,time,theta_order")
     assert "no fish to draw" in refused("plot a.nc --kind snapshot --out a.png")
     assert "none of their own" in refused("recover kuramoto --n 9 --disturbance split --distance 3")
+
+
+@pytest.mark.parametrize(
+    ("lines", "space"),
+    [
+        ("dx = -x*dt + dW1; dy = -y*dt + dW2", {}),
+        ("x ~ normal(0, 0.7); y ~ normal(0, 0.7); dx = dW1/99; dy = dW2/99", {}),
+        ("x ~ normal(20, 0.7); y ~ normal(0, 0.7); dx = dW1/99; dy = dW2/99", {"tank": 60}),
+    ],
+)
+def test_the_step_allows_for_a_crowd_that_a_few_particles_would_not_make(lines, space):
+    model = ls.Particles(f"{lines}; dq = sum(q_j - q)*dt/10 + dW3; k := sum(1)", reach=0.3, **space)
+    run = ls.simulate(model, 4000, time=2, observe="k", seed=1)
+    rate = run["k"].values[0, -1] / 10
+    assert rate > 10
+    assert 0.01 < rate * run.attrs["dt"] < 0.2

@@ -142,6 +142,7 @@ class StepChooser(ABC):
         The user's own particles may not fit the pilot's smaller space. They then give only rates.
         """
         completed, rates = partial(self.model.completed_starts, n=self.n, stream=Stream(0)), []
+        start = start or self.model.crowded_start(self.n)
         own = start and _part_of(completed([start])[0], self.sample)
         if own and self.sample.space != self.system.space:
             rates, own = [self.rates_at(Snapshot(own, 0.0, self.system.space))], None

@@ -277,7 +277,7 @@ class SampledChooser(StepChooser):
     def __init__(self, model: ContinuousModel, n: int) -> None:
         super().__init__(model, n)
         system = self.system
-        self.particles = 128 if system.local else 48
+        self.particles = 512 if system.is_trapped else 128 if system.local else 48
         count = self.sample.n
         self.stages = (50_000,) if count == 1 else (int(np.clip(2e5 / count, 1000, 20_000)),)
         self.frames_read = 1000 if count == 1 else max(2, 256 // count)
