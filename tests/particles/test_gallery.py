@@ -293,10 +293,11 @@ def test_persistent_turners_mill_at_weak_alignment_and_school_at_strong():
             time=80,
             burn_in=50,
             dt=0.03,
-            replicas=2,
+            replicas=5,
             observe="milling,polarization",
         )
-        return [each["mean"] for each in ls.summarize(run).values()]
+        # Now and then a replica schools for a long while before it mills.
+        return [each["median"] for each in ls.summarize(run).values()]
 
     (mills, weakly), (hardly, schools) = state(1.5), state(9)
     assert min(mills, schools) > 0.65 > 0.35 > max(weakly, hardly)

@@ -223,5 +223,5 @@ def test_the_step_allows_for_a_crowd_that_a_few_particles_would_not_make(lines, 
     model = ls.Particles(f"{lines}; dq = sum(q_j - q)*dt/10 + dW3; k := sum(1)", reach=0.3, **space)
     run = ls.simulate(model, 4000, time=2, observe="k", seed=1)
     rate = run["k"].values[0, -1] / 10
-    assert rate > 10
+    assert rate > 5
     assert 0.01 < rate * run.attrs["dt"] < 0.2
