@@ -123,6 +123,7 @@ nav:
           - real-fish.md
   - Theory:
       - theories.md
+      - particle-theory.md
       - Niwa's model:
           - niwa.md
           - closure.md

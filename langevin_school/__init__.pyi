@@ -39,7 +39,7 @@ from .runs.summary import summarize as summarize
 from .runs.sweeps.sweep import sweep as sweep
 from .stats.spectra.fit import fit_spectrum as fit_spectrum
 from .theory.derive import derive as derive
-from .theory.niwa.evolution import fokker_planck as fokker_planck
+from .theory.evolution import fokker_planck as fokker_planck
 from .theory.prediction import predict as predict
 from .theory.sde.closure import closure as closure
 from .tracks.read import read_tracks as read_tracks

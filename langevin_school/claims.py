@@ -27,7 +27,9 @@ from langevin_school.verdicts.experiments.first_passage import first_passage
 from langevin_school.verdicts.experiments.onset import onset_time, passage, transient
 from langevin_school.verdicts.experiments.spectrum import TAIL, knee_and_tail
 from langevin_school.verdicts.experiments.spinodals import end_of_disorder, end_of_order
+from langevin_school.verdicts.experiments.steady_particles import particle_averages
 from langevin_school.verdicts.experiments.transition import LOCATED, crossing
+from langevin_school.verdicts.experiments.vanishing import critical_value
 from langevin_school.verdicts.outcome import Outcome, numbers_of
 from langevin_school.verdicts.published.measures import Finding, Measure, median, share, statistic
 from langevin_school.verdicts.published.paper import Options, Paper
@@ -72,6 +74,8 @@ __all__ = [  # noqa: RUF022 - in the order of the manual
     "doubt_about",
     # Experiments that are ready made
     "crossing",
+    "critical_value",
+    "particle_averages",
     "LOCATED",
     "end_of_order",
     "end_of_disorder",

@@ -90,6 +90,21 @@ Size = Annotated[
     option("The number of fish. It is required, except for an sde.", "--n", metavar="N"),
 ]
 DefaultSize = Annotated[Number, option("The number of fish; 256 by default.", "--n", metavar="N")]
+Vary = Annotated[
+    str | None,
+    option(
+        "The parameter in which to look for a transition. By default none is sought, but for a "
+        "school's in its noise.",
+        metavar="NAME",
+    ),
+]
+Between = Annotated[
+    str | None,
+    option(
+        "The range of that parameter. By default the search begins near the model's own value.",
+        metavar="LOW:HIGH",
+    ),
+]
 PassageStart = Annotated[
     str | None,
     option(
@@ -189,3 +204,8 @@ def print_table(rows: Sequence[Sequence[object]]) -> None:
 def print_records(records: Sequence[Mapping[Any, object]]) -> None:
     """Print dictionaries that have the same keys as the rows of a table, under those keys."""
     print_table([list(records[0]), *(list(each.values()) for each in records)])
+
+
+def ends(between: str | None) -> list[Any] | None:
+    """The two ends of a range that was typed as LOW:HIGH. The library checks them."""
+    return None if between is None else between.split(":")

@@ -156,6 +156,8 @@ def derive(
     The derivation is symbolic, so a parameter in a formula needs no value. For a school it leads
     from the forces on each fish to equations for the school as a whole. For an sde it gives the
     Fokker-Planck equation, the fixed points and, in one variable, the stationary distribution.
+    For particles that all interact it leads to their mean field, its threshold, and the Langevin
+    equation of their order.
 
     Examples:
         langevin-school derive niwa --step langevin
@@ -164,7 +166,6 @@ def derive(
         langevin-school derive niwa thrust="p - q*s^4" --step langevin \\
           --out theory.html
     """
-    from langevin_school.core.checks import choice
     from langevin_school.models.model_file import named_model
     from langevin_school.theory.derive import derive_named
 
@@ -174,7 +175,8 @@ def derive(
     if out:
         write_text(out, document(*step or ()) + "\n")
     if json:
-        steps = {name: derivation[choice("step", name, derivation)] for name in step or derivation}
+        names = tuple(step or derivation)
+        steps = dict(zip(names, derivation._chosen(names), strict=True))
         common.print_json({"steps": {name: each.to_dict() for name, each in steps.items()}})
     else:
         print(out or document(*step or ()))
@@ -186,6 +188,8 @@ def predict(
     n: DefaultSize = "256",
     start: common.PassageStart = None,
     threshold: common.Threshold = None,
+    vary: common.Vary = None,
+    between: common.Between = None,
     out: CurvesFile = None,
     json: Json = False,
 ) -> None:
@@ -196,10 +200,13 @@ def predict(
 
     Examples:
         langevin-school predict niwa kappa=1 noise=0.1 --n 64
+        langevin-school predict kuramoto --vary K --n 2000
     """
     built = common.model_from(model, words)
     check_netcdf(out)
-    prediction = ls.predict(built, n, start=start, threshold=threshold)
+    prediction = ls.predict(
+        built, n, start=start, threshold=threshold, vary=vary, between=common.ends(between)
+    )
     with ExitStack() as afterwards:
         if out:
             from langevin_school.runs.saving.storage import saved_afterwards

@@ -73,6 +73,8 @@ def compare(
     n: DefaultSize = "256",
     start: common.PassageStart = None,
     threshold: common.Threshold = None,
+    vary: common.Vary = None,
+    between: common.Between = None,
     effort: Effort = "1",
     seed: Seed = None,
     workers: Workers = None,
@@ -99,6 +101,8 @@ def compare(
         progress=True,
         start=start,
         threshold=threshold,
+        vary=vary,
+        between=common.ends(between),
     )
     return _report(card, out, json)
 

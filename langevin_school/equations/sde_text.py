@@ -88,18 +88,17 @@ class Equations:
     @cached_property
     def has_velocity(self) -> bool:
         """Whether the whole state is a position and then its velocity, as a `School`'s is."""
-        is_plain = not (self.constants or self.why_no_theory())
+        is_plain = not (self.constants or self.beyond_diffusion())
         return (
             self.swims_by_velocity
             and is_plain
             and self.drift[: self.dim] == self.variables[self.dim :]
         )
 
-    def why_no_theory(self, angles: object = None) -> str | None:
-        """What it has beside a drift and a noise on the line, which is all that a theory takes."""
+    def beyond_diffusion(self, angles: object = None) -> str | None:
+        """What it has beside a drift and a noise on the line, if anything."""
         has = {"events": self.events, "a delay": self.everything.has(Past), "angles": angles}
-        found = next((name for name, each in has.items() if each), None)
-        return found and f"equations with {found} can be simulated, but have no theory or fit"
+        return next((name for name, each in has.items() if each), None)
 
     @cached_property
     def has_time(self) -> bool:

@@ -115,6 +115,11 @@ def _products(formula: sp.Expr, is_centred: bool) -> _Products | None:
     return None
 
 
+def as_products(summand: sp.Expr, is_centred: bool = False) -> _Products | None:
+    """A summand as {a factor about the other particle: the rest}, if it has that form."""
+    return _products(with_waves_parted(summand), is_centred)
+
+
 def _of_the_others(formula: sp.Expr) -> sp.Expr:
     """The total of a formula over all the particles but this one.
 
@@ -140,7 +145,7 @@ def separated(total: Sum, open_axes: int, is_centred: bool = True) -> sp.Expr | 
     offsets = {k: other(x) - x for k, x in zip(OFFSET[:open_axes], X, strict=False)}
     if offsets:
         offsets[DISTANCE] = sp.sqrt(sp.Add(*(each**2 for each in offsets.values())))
-    products = _products(with_waves_parted(outside_operators(total.args[0], offsets)), is_centred)
+    products = as_products(outside_operators(total.args[0], offsets), is_centred)
     if products is None:
         return None
     return sp.Add(*(ours * _of_the_others(theirs) for theirs, ours in products.items()))

@@ -15,7 +15,6 @@ from langevin_school.equations.operators import (
     TIME,
     LocalSum,
     Mean,
-    Past,
     Sum,
     V,
     Vector,
@@ -127,10 +126,6 @@ class Term:
     def reads(self, *parts: Any) -> bool:
         """Whether it depends on any of these symbols, or has any of these kinds of sum or mean."""
         return not read_by(self.formulas).isdisjoint(parts)
-
-    @property
-    def is_delayed(self) -> bool:
-        return self.reads(Past)
 
     @property
     def uses_position(self) -> bool:

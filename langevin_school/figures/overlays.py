@@ -16,11 +16,14 @@ from langevin_school.core.arrays import Array
 from langevin_school.core.chart import Numbers, Trace, line
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.figures.rebuilding import rebuilt
+from langevin_school.models.particles import Particles
 from langevin_school.plots.style import is_logarithmic
 from langevin_school.theory import scan
 from langevin_school.theory.family import CURVE_POINTS
+from langevin_school.theory.mean_field.solved import LABEL
 from langevin_school.theory.names import NAMES
 from langevin_school.theory.registry import theories_for, theory_names
+from langevin_school.theory.varied import Varied
 
 _USUAL = ("closure", "mean_field", "finite_n")  # more lines than these would crowd a figure
 _BEST_FIRST = tuple(dict.fromkeys(("finite_n", "mean_field", "fokker_planck", *theory_names())))
@@ -100,6 +103,12 @@ def _thresholds(
     if (model := rebuilt(result)) is None:
         return
     size = {"n": n} if (n := results.size_at(result)) else {}
+    if isinstance(model, Particles):
+        vary = Varied(name, float(np.median(grid)), (float(grid[0]), float(grid[-1])))
+        found = [scan.transitions(model, vary, **size | {across: each}) for each in values.tolist()]
+        yield LABEL, [each[0] for each in found]
+        yield f"{LABEL}: order ends", [each[1] for each in found]
+        return
     for theory in _WITH_THRESHOLDS:
         threshold = partial(scan.threshold, model, theory, name, grid.tolist())
         yield NAMES[theory], [threshold(**size | {across: each}) for each in values]

@@ -129,7 +129,7 @@ def _of_curves(name: str) -> Prepare:
 
 
 def _of_theory(kind: str) -> Prepare:
-    return lambda curves, observable: partial(predicted.draw, predicted.chart(curves, kind))
+    return lambda curves, observable: predicted.drawing(curves, kind)
 
 
 _CURVES = {name: _of_curves(name) for name in CURVES}
@@ -209,7 +209,10 @@ def plot(
       recording has these too, and so has a run with trajectories.
     - A prediction's `curves`: "density" is the stationary distribution. A school may also have
       "onset", "spectrum", "autocorrelation", "headings", "order" against the noise, and the radial
-      "profile". The default is the first of these that is there.
+      "profile". An `SDE` has its "spectrum" and its linear "response". `Particles` have the "onset"
+      of their order, its time against the group's "size", its "spectrum", and any "cycle". Two
+      variables have a phase "portrait". The default is the "bifurcation" diagram of a prediction
+      that was made with `vary`, and else the first of these that is there.
 
     Args:
         result: What `simulate`, `analyze`, `sweep`, `scaling`, `boundary`, `recovery` or `curves`

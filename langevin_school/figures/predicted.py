@@ -1,5 +1,9 @@
 """Figures of the curves that `predict` gives."""
 
+from collections.abc import Callable
+from functools import partial
+from typing import Literal
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -8,11 +12,13 @@ from langevin_school.core.chart import Chart, Map, line
 from langevin_school.core.errors import InputError
 from langevin_school.observables.labels import label_in
 from langevin_school.plots.charts import draw_chart
+from langevin_school.plots.dynamics import bifurcation_diagram, phase_portrait
 from langevin_school.plots.titles import title_of
 from langevin_school.theory.names import NAMES
 
 # For each kind of figure, the prefix of the names of its curves.
 KINDS = {
+    "bifurcation": "branch_order",
     "density": "stationary_density",
     "onset": "onset",
     "spectrum": "spectrum",
@@ -20,6 +26,10 @@ KINDS = {
     "headings": "heading_density",
     "order": "polarization",
     "profile": "hartree_density",
+    "response": "response_",
+    "cycle": "cycle_",
+    "size": "time_to_order",
+    "portrait": "drift_",
 }
 
 
@@ -29,6 +39,16 @@ _LABELS = NAMES | {
     "eq42": "scaling solution, one component",
     "vector": "scaling solution, all components",
 }
+
+
+_QUANTITIES = {"response": "amplitude of the response to a force of 1", "cycle": "value"}
+_LOGARITHMIC: dict[str, Literal["", "x", "xy"]] = {"spectrum": "xy", "response": "xy", "size": "x"}
+_DRAWN_WHOLE = {"bifurcation": bifurcation_diagram, "portrait": phase_portrait}
+
+
+def _label(curves: xr.Dataset, name: str) -> str:
+    own = curves[name].attrs.get("long_name") if name in curves.variables else None
+    return str(own or label_in(curves, name))
 
 
 def _names(curves: xr.Dataset, kind: str) -> list[str]:
@@ -42,13 +62,16 @@ def kinds_in(curves: xr.Dataset) -> list[str]:
     return found
 
 
-def chart(curves: xr.Dataset, kind: str) -> Chart | Map:
+def _chart(curves: xr.Dataset, kind: str) -> Chart | Map:
     """A chart of all the curves of one kind; or a map, for a density of two variables."""
-    if not (names := _names(curves, kind)):
-        raise InputError(f"this prediction has no {kind}: choose {', '.join(kinds_in(curves))}")
+    names = _names(curves, kind)
     first, title = curves[names[0]], title_of(curves)
-    axes = [label_in(curves, str(each)) for each in first.dims]
-    quantity = label_in(curves, KINDS[kind] if kind == "density" else names[0])
+    axes = [_label(curves, str(each)) for each in first.dims]
+    quantity = _QUANTITIES.get(kind) if len(names) > 1 or kind == "response" else None
+    is_of_a_variable = kind == "spectrum" and curves.attrs.get("model") == "sde"
+    quantity = quantity or _label(
+        curves, KINDS[kind] if kind == "density" or is_of_a_variable else names[0]
+    )
     if first.ndim == 2:
         x, y = (curves[each].values for each in first.dims)
         most = float(np.max(first.values))
@@ -56,15 +79,28 @@ def chart(curves: xr.Dataset, kind: str) -> Chart | Map:
     traces = []
     for name in names:
         label = name.removeprefix(KINDS[kind]).removeprefix("_")
-        if kind == "density" and label:  # each variable of linear equations has its own
+        if kind == "density" and "stationary_density" in names and len(names) > 1:
+            label = label.replace("of_", "species ", 1) or "all"
+        elif kind == "density" and label:  # each variable of linear equations has its own
             axes[0] = "value of the variable"
+        elif curves.attrs.get("model") in ("sde", "particles"):
+            label = label or "theory"
         else:
             label = _LABELS.get(label or ("closure" if len(names) > 1 else ""), label or "theory")
         traces.append(line(label, curves[curves[name].dims[0]].values, curves[name].values))
-    return Chart(title, axes[0], quantity, traces, "xy" if kind == "spectrum" else "")
+    return Chart(title, axes[0], quantity, traces, _LOGARITHMIC.get(kind, ""))
 
 
-def draw(found: Chart | Map, ax: Axes) -> Axes:
+def _draw(found: Chart | Map, ax: Axes) -> Axes:
     """Draw a chart or a map. A map's two variables have their own units, so its aspect is free."""
     draw_chart(found, ax).set_aspect("auto")
     return ax
+
+
+def drawing(curves: xr.Dataset, kind: str) -> Callable[[Axes], Axes]:
+    """The function that draws one kind of figure of these curves."""
+    if not _names(curves, kind):
+        raise InputError(f"this prediction has no {kind}: choose {', '.join(kinds_in(curves))}")
+    if kind in _DRAWN_WHOLE:
+        return partial(_DRAWN_WHOLE[kind], curves)
+    return partial(_draw, _chart(curves, kind))

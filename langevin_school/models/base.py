@@ -220,11 +220,6 @@ class Model(ABC):
         return ()
 
     @property
-    def why_no_theory(self) -> str | None:
-        """Why no theory, derivation or fit takes it, if that is known beforehand."""
-        return None
-
-    @property
     def fixed_at_start(self) -> frozenset[str]:
         """The parameters that act through constants, which a replica draws once and keeps."""
         return frozenset()

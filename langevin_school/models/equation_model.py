@@ -27,8 +27,8 @@ from langevin_school.equations.sde_text import (
 )
 from langevin_school.equations.species import Species
 from langevin_school.equations.statements import read_equations
-from langevin_school.equations.system import Drive
-from langevin_school.equations.terms import Neighbourhood
+from langevin_school.equations.system import Drive, System
+from langevin_school.equations.terms import Neighbourhood, Term
 from langevin_school.models.base import Parameter, needed_by, option, quantity
 from langevin_school.models.continuous import ContinuousModel
 from langevin_school.observables.own import TAKEN
@@ -156,7 +156,7 @@ class EquationModel(ContinuousModel):
     def angle_names(self) -> list[str]:
         return (self.angles or "").split()
 
-    def _numbers(self, space: Space) -> dict[str, float]:
+    def numbers(self, space: Space) -> dict[str, float]:
         """The value of each parameter that a formula may use."""
         return {k: value for k, value in self._values.items() if k not in self.declared()}
 
@@ -178,16 +178,29 @@ class EquationModel(ContinuousModel):
         """What makes the terms of its system in a space."""
         ito = self.written.converted(self.calculus, "ito")
         form = Form(ito, self.species, bool(space.period))
-        return Assembly(form, self._numbers(space), space, around)
+        return Assembly(form, self.numbers(space), space, around)
+
+    def as_written(self, n: int) -> System:
+        """Its system with one term for the drift, even where a special form is stepped."""
+        return self.system(n)
+
+    def laws(self, system: System) -> list[Term]:
+        """The terms from which starts and constants are drawn, in order."""
+        return []
+
+    @property
+    def _any_system(self) -> System:
+        """A system for what does not depend on the number of particles."""
+        return self.system(_SOME if self.has_fish else 1)
 
     def _values_by_species(self, space: Space) -> Iterator[dict[sp.Symbol, float]]:
         """The parameters of the equations, for each pair of species."""
-        numbers, used = self._numbers(space), self.written.parameters
+        numbers, used = self.numbers(space), self.written.parameters
         for pair in product(self.species.names or [""], repeat=2):
             yield {each: numbers[self.species.holder(each.name, *pair)] for each in used}
 
     def _check_together(self) -> None:
-        system = self.system(_SOME if self.has_fish else 1)
+        system = self._any_system
         for values in self._values_by_species(system.space):
             check_numbers(self.written, values)
         check_angles(system)
@@ -196,11 +209,11 @@ class EquationModel(ContinuousModel):
 
     @cached_property
     def derived_variables(self) -> tuple[Variable, ...]:
-        return tuple(each for each, _ in self.system(_SOME if self.has_fish else 1).derived)
+        return tuple(each for each, _ in self._any_system.derived)
 
     @cached_property
     def drive(self) -> Drive | None:
-        return self.system(_SOME if self.has_fish else 1).drive
+        return self._any_system.drive
 
     @cached_property
     def is_noiseless(self) -> bool:
@@ -214,5 +227,5 @@ class EquationModel(ContinuousModel):
             and each.name not in self.readable
         }
         is_quiet = all(entry.xreplace(zeros) == 0 for row in written.noise for entry in row)
-        system = self.system(_SOME if self.has_fish else 1)
+        system = self._any_system
         return is_quiet and not any(each.picks_a_neighbour for each in system.events)

@@ -20,6 +20,7 @@ from langevin_school.equations.phase_space.alone import RangesAlone, among_its_l
 from langevin_school.equations.phase_space.coefficients import Coefficients
 from langevin_school.equations.sde_text import AXES, symbol
 from langevin_school.equations.system import System
+from langevin_school.equations.terms import Term
 from langevin_school.kernels.noise import Stream
 from langevin_school.models import surroundings
 from langevin_school.models.as_school import as_school
@@ -167,8 +168,8 @@ class Particles(EquationModel):
                 )
         return size
 
-    def _numbers(self, space: Space) -> dict[str, float]:
-        numbers = super()._numbers(space)
+    def numbers(self, space: Space) -> dict[str, float]:
+        numbers = super().numbers(space)
         for name in (k for k in self.readable if symbol(k) in self.written.parameters):
             numbers[name] = space.box if name == "box" else self._values[name]  # type: ignore[assignment]
             if not isinstance(numbers[name], float):
@@ -201,7 +202,7 @@ class Particles(EquationModel):
     def _has_velocity(self) -> bool:
         return self.written.has_velocity and not self.species.names
 
-    def _as_written(self, n: int) -> System:
+    def as_written(self, n: int) -> System:
         space = surroundings.space_of(self._values, self.dim, n)
         assembly = self.assembly(space, surroundings.neighbourhood_of(self._values))
         return assembly.system(self.state_variables, n, self._ranges)
@@ -213,10 +214,10 @@ class Particles(EquationModel):
         if not self._has_velocity or self.angles or symbol("box") in ito.parameters:
             return None
         is_free = all(end.kind == "open" for ends in self._ranges.ranges for end in ends)
-        return as_school(ito, self._values, self._numbers(Space())) if is_free else None
+        return as_school(ito, self._values, self.numbers(Space())) if is_free else None
 
     def _system(self, n: int) -> System:
-        system = self._as_written(n)
+        system = self.as_written(n)
         if self._school and n > 1:
             return replace(self._school.system(n), derived=system.derived)
         return system
@@ -230,10 +231,6 @@ class Particles(EquationModel):
         some = start or self.start(min(n, 1000), self.starts[0], np.random.default_rng(0))
         (some,) = self.completed_starts([some], n, Stream(0))
         return self._school.step_by_formula(n, order, some, amplified)
-
-    @property
-    def why_no_theory(self) -> str:
-        return "Particles can be simulated and judged, but have no built-in theory or fit"
 
     @property
     def link(self) -> float:
@@ -319,12 +316,14 @@ class Particles(EquationModel):
 
     # Where it starts.
 
-    def _starts(self, system: System) -> Starts:
+    def laws(self, system: System) -> list[Term]:
         assembly = self.assembly(system.space, surroundings.neighbourhood_of(self._values))
-        laws = [assembly.law(*each) for each in self.written.laws]
+        return [assembly.law(*each) for each in self.written.laws]
+
+    def _starts(self, system: System) -> Starts:
         kinds = self.species.of_each(self._values, system.n) if self.species.names else None
         names = [each.name for each in (*self.written.variables, *self.written.constants)]
-        return Starts(system, names, self._ranges.ranges, laws, kinds)
+        return Starts(system, names, self._ranges.ranges, self.laws(system), kinds)
 
     def start(self, n: int, kind: str, random: np.random.Generator) -> State:
         return self._starts(self.system(n)).drawn(kind, random)

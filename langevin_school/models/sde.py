@@ -79,12 +79,13 @@ class SDE(EquationModel):
     @cached_property
     def coefficients(self) -> Coefficients:
         """The drift and the noise in Ito's calculus, with any delay taken as zero."""
-        values = {symbol(name): value for name, value in self._numbers(Space()).items()}
+        values = {symbol(name): value for name, value in self.numbers(Space()).items()}
         return Coefficients(undelayed(self.written.converted(self.calculus, "ito")), values)
 
     @cached_property
-    def why_no_theory(self) -> str | None:  # type: ignore[override]
-        return self.written.why_no_theory(self.angles)
+    def beyond_diffusion(self) -> str | None:
+        """What it has beside a drift and a noise on the line: events, a delay or angles."""
+        return self.written.beyond_diffusion(self.angles)
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -106,7 +107,7 @@ class SDE(EquationModel):
 
     @property
     def phase_space(self) -> PhaseSpace | None:
-        return None if self.why_no_theory else self._phase_space
+        return None if self.beyond_diffusion else self._phase_space
 
     @property
     def ranges(self) -> list[Range]:
@@ -131,7 +132,7 @@ class SDE(EquationModel):
 
     @property
     def may_be_periodic(self) -> bool:
-        return self.dim > 1 or self.drive is not None or self.why_no_theory is not None
+        return self.dim > 1 or self.drive is not None or self.beyond_diffusion is not None
 
     def has_infinite_variance(self, observable: str) -> bool:
         """Whether the stationary density's tails are too heavy; known only in one variable."""

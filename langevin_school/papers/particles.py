@@ -1,4 +1,4 @@
-"""Models of the gallery with known answers. They test the sums, events and delays of `Particles`.
+"""Models of the gallery with known answers. They test `Particles` and their mean field.
 
 Their forms are second-hand, and the papers' bodies were not read. Each answer is worked out here
 from the equations as the gallery has them, so these claims say nothing for or against a paper.
@@ -10,11 +10,12 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
 
 import langevin_school as ls
 from langevin_school.claims import (
     EXACT,
+    LOCATED,
+    TIMESCALE,
     Budget,
     Chart,
     Claim,
@@ -22,10 +23,14 @@ from langevin_school.claims import (
     Tolerance,
     Trace,
     allowing_for_step,
+    critical_value,
     doubt_about,
     mean_of,
+    onset_time,
+    particle_averages,
     replica_means,
     seeded_as,
+    theories_for,
 )
 from langevin_school.papers.schools import RunLength
 
@@ -36,7 +41,6 @@ _MEAN_FIELD = Tolerance(
     "the theory is exact for infinitely many particles; to the 2% of an exact theory, 1% is added "
     "for having only some thousands",
 )
-_HARMONICS = 40  # of a heading's density; the gallery's models need about ten for six digits
 
 
 class Answer(NamedTuple):
@@ -46,62 +50,10 @@ class Answer(NamedTuple):
     quantity: str
     predict: Callable[[Parameters, int], float]  # of the parameters and the number of particles
     power: int = 1
-    has_either_sign: bool = False  # if so, each replica's average is taken without its sign
 
 
-def _response(field: Any, torque: Any, diffusivity: float) -> Any:
-    """The stationary mean of exp(i theta) under the torque `torque - field sin(theta)`.
-
-    The Fokker-Planck equation links each harmonic to the next, which gives a continued fraction.
-    """
-    ratio = 0j
-    for k in range(_HARMONICS, 0, -1):
-        ratio = field / (2 * (k * diffusivity - 1j * torque) + field * ratio)
-    return ratio
-
-
-def _self_consistent(order_given: Callable[[float], float]) -> float:
-    """The order above 0 whose mean field produces that same order."""
-    return float(brentq(lambda order: order_given(order) - order, 1e-6, 1))
-
-
-def _kuramoto_order(p: Parameters, n: int) -> float:
-    scores, weights = np.polynomial.hermite_e.hermegauss(100)
-
-    def order_given(order: float) -> float:
-        each = _response(p["K"] * order, p["sigma"] * scores, p["D"])
-        return float(np.average(each.real, weights=weights))
-
-    return _self_consistent(order_given)
-
-
-def _chiral_order(p: Parameters, n: int) -> float:
-    """The order of each of two like species that keep a quarter turn apart.
-
-    In the frame that turns with them, each lags behind its mean field by that field's own angle.
-    """
-    coupling = complex(p["species.A"] * p["J.A.A"], p["species.B"] * p["J.A.B"])
-
-    def response(order: float, rate: float) -> complex:
-        return complex(_response(abs(coupling) * order, -rate, p["D"]) * coupling / abs(coupling))
-
-    def rate_at(order: float) -> float:
-        return float(brentq(lambda rate: response(order, rate).imag, 0, abs(coupling) + p["D"]))
-
-    return _self_consistent(lambda order: response(order, rate_at(order)).real)
-
-
-def _chiral_turning(p: Parameters, n: int) -> float:
-    """The mean torque on a particle. The direction of order turns faster, since some slip back."""
-    return float(p["species.B"] * p["J.A.B"] * _chiral_order(p, n) ** 2)
-
-
-def _progress(p: Parameters, n: int) -> float:
-    def of_species(name: str, order: float) -> float:
-        field = p["J"] * order + p[f"h.{name}"]
-        return float(p[f"species.{name}"] * _response(field, 0, p["D"]).real)
-
-    return _self_consistent(lambda x: of_species("leaders", x) + of_species("followers", x))
+def _by_mean_field(name: str, observable: str, p: Parameters, n: int) -> float:
+    return theories_for(ls.load_model(name), n).value(observable, "mean_field")
 
 
 def _copied_order_sq(p: Parameters, n: int) -> float:
@@ -132,14 +84,11 @@ def gallery_averages(
         observe=[each.observable for each in answers],
         start=sampling.start,
     )
-    # Replicas rightly disagree about an average that may have either sign.
-    agreed = ",".join(each.observable for each in answers if not each.has_either_sign)
-    doubt = doubt_about([run.assign_attrs(observe=agreed)])
+    doubt = doubt_about([run])
 
     def evidence(answer: Answer) -> Evidence:
         predicted = answer.predict(model.parameters, n)
         means = replica_means(run, answer.observable, answer.power)[:, 0]
-        means = abs(means) if answer.has_either_sign else means
         traces = [
             Trace("points", "simulation", np.arange(len(means)) + 1, means),
             Trace("y", "theory", y=[predicted]),
@@ -176,36 +125,89 @@ def _claims(
     ]
 
 
+_KURAMOTO = "the mean field of the model of Kuramoto 1975 and Sakaguchi 1988, known at second hand"
+
+
+@seeded_as("kuramoto_transition")
+def kuramoto_transition(budget: Budget) -> dict[str, Evidence]:
+    return critical_value(ls.load_model("kuramoto"), "K", 4e9, budget)
+
+
+@seeded_as("kuramoto_onset")
+def kuramoto_onset(budget: Budget) -> dict[str, Evidence]:
+    return onset_time(ls.load_model("kuramoto"), 4000, 1e9, budget)
+
+
+@seeded_as("two_species")
+def two_species(budget: Budget) -> dict[str, Evidence]:
+    return particle_averages(ls.load_model("two-species"), 4000, 1.5e9, budget)
+
+
+def _of_two_species(topic: str, key: str, quantity: str, statement: str) -> Claim:
+    source = "the mean field of the model of Fruchart et al. 2021, known at second hand"
+    name = f"particles/two-species/{topic}"
+    return Claim(
+        name, statement, source, two_species, key, _MEAN_FIELD, scope="theory", quantity=quantity
+    )
+
+
 CLAIMS = [
+    Claim(
+        "particles/kuramoto/transition",
+        "Noisy oscillators that all pull on one another, with frequencies drawn from a normal "
+        "distribution, begin to synchronise at the coupling that the mean field gives.",
+        _KURAMOTO,
+        kuramoto_transition,
+        "mean_field",
+        LOCATED,
+        scope="theory",
+        quantity="critical coupling",
+        rechecks=("step",),
+    ),
+    Claim(
+        "particles/kuramoto/onset",
+        "Four thousand such oscillators, started at random phases above that coupling, synchronise "
+        "after the time that the mean field and their own fluctuations give.",
+        _KURAMOTO,
+        kuramoto_onset,
+        "mean_field",
+        TIMESCALE,
+        scope="theory",
+        quantity="onset time",
+        rechecks=("step",),
+    ),
     *_claims(
         "kuramoto",
         2000,
-        "the mean field of the model of Kuramoto 1975 and Sakaguchi 1988, known at second hand",
+        _KURAMOTO,
         _MEAN_FIELD,
         RunLength(correlation_time=2, time=160),
         order=(
             "Two thousand noisy oscillators that all pull on one another, with frequencies drawn "
             "from a normal distribution, have the order of the mean field.",
-            Answer("theta_order", "order", _kuramoto_order),
+            Answer("theta_order", "order", partial(_by_mean_field, "kuramoto", "theta_order")),
         ),
     ),
-    *_claims(
-        "two-species",
-        4000,
-        "the mean field of the model of Fruchart et al. 2021, known at second hand",
-        _MEAN_FIELD,
-        # The angle between the species relaxes in a time of 20, and either one's order in about 1.
-        RunLength(correlation_time=25, time=1600, replicas=8),
-        order=(
-            "If species A aligns with B, while B turns away from A, then A has the order of the "
-            "mean field's chiral state, in which the two keep a quarter turn apart.",
-            Answer("theta_order.A", "order of species A", _chiral_order),
-        ),
-        turning=(
-            "The particles of those two species keep turning, to the left or to the right. Their "
-            "mean rate is the coupling between the species times the square of that order.",
-            Answer("theta_rate", "mean rate of turning", _chiral_turning, has_either_sign=True),
-        ),
+    _of_two_species(
+        "order",
+        "theta_order.A",
+        "order of species A",
+        "If species A aligns with B, while B turns away from A, then A has the order of the mean "
+        "field's chiral state, in which the two keep a quarter turn apart.",
+    ),
+    _of_two_species(
+        "rotation",
+        "rotation_rate",
+        "rate of rotation",
+        "The mean headings of those two species keep turning, to the left or to the right, at the "
+        "rate of that state.",
+    ),
+    _of_two_species(
+        "turning",
+        "theta_rate",
+        "mean rate of turning",
+        "Single particles turn a little more slowly, since now and then one slips back by a whole "
+        "turn. Their mean rate is the mean field's too.",
     ),
     *_claims(
         "informed-leaders",
@@ -216,7 +218,11 @@ CLAIMS = [
         progress=(
             "If a tenth of a group prefers one direction, and all align too weakly to order by "
             "themselves, the group has the mean field's order along that direction.",
-            Answer("progress", "order along the leaders' direction", _progress),
+            Answer(
+                "progress",
+                "order along the leaders' direction",
+                partial(_by_mean_field, "informed-leaders", "progress"),
+            ),
         ),
     ),
     *_claims(

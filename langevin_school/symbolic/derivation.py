@@ -44,6 +44,14 @@ _STEPS: dict[str, Callable[[Law], Step]] = {
     "weak_thrust": weak_thrust,
     "stiff": stiff,
 }
+# By the kind of grouping force, the steps that say nothing about such a school.
+_IDLE: dict[str | None, tuple[str, ...]] = {
+    None: ("sphere", "size", "moving_frame", "weak_thrust", "stiff"),
+    "harmonic": ("sphere", "finite_n", "growth"),
+    **dict.fromkeys(
+        ("sphere", "pair"), ("exact", "finite_n", "growth", "moving_frame", "weak_thrust", "stiff")
+    ),
+}
 _NIWAS = {symbols.kappa, symbols.beta}  # in any thrust, these letters are the paper's own
 
 
@@ -82,19 +90,27 @@ class Steps(Mapping[str, Step]):
     @property
     @abstractmethod
     def _makers(self) -> Mapping[str, Callable[[], Step]]:
-        """The function that works out each step that applies, in order."""
+        """The function that works out each step, in order."""
+
+    @property
+    def _listed(self) -> list[str]:
+        """The steps that apply to the model. Any other is given only if it is asked for by name."""
+        return list(self._makers)
 
     def __getitem__(self, name: str) -> Step:
         return self._makers[name]()
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._makers)
+        return iter(self._listed)
 
     def __len__(self) -> int:
-        return len(self._makers)
+        return len(self._listed)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._listed
 
     def _chosen(self, names: tuple[str, ...]) -> list[Step]:
-        return [self[choice("step", name, self)] for name in names or self]
+        return [self[choice("step", name, self._makers)] for name in names or self]
 
     def text(self, *steps: str) -> str:
         """Write some steps as plain text, for a terminal.
@@ -153,6 +169,7 @@ class Derivation(Steps):
 
     _law: Law
     _dim: int
+    _grouping: str | None = None
 
     @property
     def symbols(self) -> dict[str, sp.Symbol]:
@@ -165,6 +182,10 @@ class Derivation(Steps):
     def _makers(self) -> dict[str, Callable[[], Step]]:
         names = (name for name in _STEPS if name != "energy_cost" or self._law.is_niwa)
         return {name: partial(self._step, name) for name in names}
+
+    @property
+    def _listed(self) -> list[str]:
+        return [name for name in self._makers if name not in _IDLE[self._grouping]]
 
     def _step(self, name: str) -> Step:
         return _STEPS[name](self._law).for_model(self._dim, set(self._law.symbols) - _NIWAS)

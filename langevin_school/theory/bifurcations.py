@@ -42,6 +42,11 @@ class Transition(NamedTuple):
     noise: float
     kind: str
 
+    @property
+    def value(self) -> float:
+        """The `noise`, under a name that also suits any other parameter that was varied."""
+        return self.noise
+
 
 class _Stability(NamedTuple):
     disorder_stable: bool

@@ -75,6 +75,12 @@ def onset_fraction(curve: str, tau: Array | float, dim: int) -> Array:
     return np.asarray(np.vectorize(average)(tau))
 
 
+@cache
+def usual_share(dim: int) -> float:
+    """The share of its final value at which the mean squared order marks the onset."""
+    return float(onset_fraction("vector", 1.0, dim))
+
+
 def lorentzian(frequency: Array, rate: float, diffusion: float) -> Array:
     """The one-sided spectrum of a variable that relaxes at `rate`."""
     values = {spectra.rate: rate, symbols.epsilon: diffusion, symbols.N: 1}

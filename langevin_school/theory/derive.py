@@ -13,23 +13,26 @@ from langevin_school.equations.laws import read_law
 from langevin_school.equations.phase_space.coefficients import Coefficients
 from langevin_school.equations.written import formula_text
 from langevin_school.models.base import Model
+from langevin_school.models.equation_model import EquationModel
 from langevin_school.models.forces import over_distance
 from langevin_school.models.niwa.thrust_model import ThrustModel
+from langevin_school.models.particles import Particles
 from langevin_school.models.registry import build, model_class
 from langevin_school.models.school import School
 from langevin_school.models.sde import SDE
 from langevin_school.models.sizes import MANY
 from langevin_school.symbolic.derivation import Derivation, Steps
+from langevin_school.symbolic.mean_field.derivation import MeanFieldDerivation
 from langevin_school.symbolic.school_derivation import Formulas
 from langevin_school.symbolic.sde_derivation import EquationDerivation
 from langevin_school.symbolic.steps.linear_drag import even_quadratic
+from langevin_school.theory.mean_field.in_symbols import in_symbols
 from langevin_school.theory.registry import theories_for
+from langevin_school.theory.solver.particle import Particle
 
 
 def _of_equations(parameters: Parameters, model: SDE | None = None) -> Steps:
     equations, bounds = SDE.read(parameters)
-    if reason := equations.why_no_theory(parameters.get("angles")):
-        raise InputError(reason)
     calculus = SDE.declared()["calculus"].check("calculus", parameters.get("calculus", "ito"))
     if model is not None:
         coefficients = model.coefficients
@@ -44,6 +47,21 @@ def _of_equations(parameters: Parameters, model: SDE | None = None) -> Steps:
         return derivation()
     points = [(each.state.tolist(), each.stable) for each in model.phase_space.fixed_points]
     return derivation(coefficients.values, points)
+
+
+def _of_one_particle(model: EquationModel) -> Steps:
+    try:
+        particle = Particle(model, MANY if model.has_fish else 1)
+        return MeanFieldDerivation(in_symbols(particle), particle.uses_time)
+    except NotApplicableError as reason:
+        raise InputError(f"there is no theory of this model to derive: {reason}") from None
+
+
+def _with_any_values(kind: type[EquationModel], given: Parameters) -> EquationModel:
+    """A model whose parameters stay symbols, so that any values will do for those it lacks."""
+    lacking = sorted(set(kind.accepted(given)) - {*given, *kind.declared()})
+    values = np.random.default_rng(0).uniform(0.5, 1, len(lacking)).tolist()
+    return kind(**given, **dict(zip(lacking, values, strict=True)))
 
 
 def _of_school(model: Model, parameters: Parameters) -> Steps:
@@ -87,6 +105,11 @@ def _of_the_same_form(what: str, expression: sp.Expr) -> str:
     return "exp(-r)" if what == "align" and not is_constant else "1"
 
 
+def _grouping_of(model: ThrustModel) -> str | None:
+    """The kind of force that holds the school together, if any does."""
+    return model.grouping if model.grouping != "harmonic" or model.omega else None
+
+
 def derive(model: Model) -> Steps:
     """Work out the theory of a model step by step, with every parameter a symbol.
 
@@ -97,11 +120,13 @@ def derive(model: Model) -> Steps:
     their mean velocity; `fokker_planck`, `onset` and `spectra` follow from that equation; and
     `exact`, `finite_n` and `growth` do without its approximation. An `SDE` has the steps `calculus`
     and `fokker_planck`. If it does not depend on time it has `fixed_points` too and, in one noisy
-    variable, `stationary`.
+    variable, `stationary`. `Particles` that all interact have `mean_field`, the nonlinear
+    Fokker-Planck equation; `self_consistency`; and, where they have a closed form, the `threshold`
+    and the `langevin` equation of the order. Only the steps that apply to the model are listed.
 
     Args:
         model: A `Niwa` or a `Langevin`, with any thrust; a `School` that has a theory, whose
-            results are given in its own parameter names; or an `SDE`.
+            results are given in its own parameter names; an `SDE`; or `Particles`.
 
     Returns:
         A mapping from the name of each step to the step, which in turn maps the name of each result
@@ -122,12 +147,12 @@ def derive(model: Model) -> Steps:
     """
     if not isinstance(model, Model):
         raise InputError(f"derive needs a model, not {checks.shown(model)}")
-    if model.why_no_theory:
-        raise InputError(model.why_no_theory)
-    if isinstance(model, SDE):
+    if isinstance(model, SDE) and model.phase_space:
         return _of_equations(model.parameters, model)
+    if isinstance(model, EquationModel):
+        return _of_one_particle(model)
     if isinstance(model, ThrustModel):
-        return Derivation(model.law, model.dim)
+        return Derivation(model.law, model.dim, _grouping_of(model))
     return _of_school(model, model.parameters)
 
 
@@ -137,6 +162,10 @@ def derive_named(name: str, parameters: Parameters) -> Steps:
         lacking_values = set(School.accepted(parameters)) - {*parameters, *School.declared()}
         if lacking_values:
             return _without_values(parameters)
+    if name == Particles.name:
+        return derive(_with_any_values(Particles, parameters))
+    if name == SDE.name and SDE.read(parameters)[0].beyond_diffusion(parameters.get("angles")):
+        return derive(_with_any_values(SDE, parameters))
     if name == SDE.name:
         accepted = SDE.accepted(parameters)
         for given in parameters:
@@ -148,4 +177,6 @@ def derive_named(name: str, parameters: Parameters) -> Steps:
     if law is None or set(law.names) <= {"kappa", "beta", *parameters}:
         return derive(build(name, parameters))
     others = {key: value for key, value in parameters.items() if key not in ("thrust", *law.names)}
-    return Derivation(law, build(name, others).dim)
+    model = build(name, others)
+    assert isinstance(model, ThrustModel)
+    return Derivation(law, model.dim, _grouping_of(model))

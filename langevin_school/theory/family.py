@@ -8,12 +8,22 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 from langevin_school.core.arrays import Array
 from langevin_school.core.documents import Variables
 from langevin_school.core.errors import InputError, NotApplicableError
+from langevin_school.core.estimate import ALLOWED_BIAS
 from langevin_school.models.base import Model
 from langevin_school.models.provenance import header
 from langevin_school.models.sizes import has_size
 from langevin_school.theory.bifurcations import Branch, Transition
-from langevin_school.theory.convergence import ACCURACY, Numbers, Result, converged, itself
+from langevin_school.theory.convergence import (
+    ACCURACY,
+    Converged,
+    Numbers,
+    Result,
+    estimated,
+    itself,
+    strictly,
+)
 from langevin_school.theory.names import NAMES
+from langevin_school.theory.varied import Varied
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -42,6 +52,7 @@ class Family(ABC):
 
     def __init__(self, model: Any, n: int, resolution: float = 1.0) -> None:
         self.model, self.n, self.resolution = model, n, resolution
+        self.vary: Varied | None = None  # the parameter in which to look for a transition
         self._refined: dict[float, Self] = {}
 
     @classmethod
@@ -83,6 +94,30 @@ class Family(ABC):
         """These theories, with the first passage that the user has named."""
         raise InputError("a start and a threshold can be given only for an sde")
 
+    def varying(self, vary: Varied) -> Self:
+        """These theories, with the parameter in which to look for a transition."""
+        self.vary = vary
+        return self
+
+    @property
+    def of_an_ensemble(self) -> set[str]:
+        """The quantities that are named as an observable is, but are not its time average."""
+        return set()
+
+    @property
+    def branch_quantity(self) -> str:
+        """The name of the number by which the `branches` are told apart."""
+        return "speed"
+
+    @property
+    def transitions_along(self) -> str:
+        """What varies along the `transitions`."""
+        return "the noise"
+
+    def listing(self) -> list[str]:
+        """Lines to print under the table."""
+        return []
+
     def notes(self, table: Table) -> Iterator[str]:
         """Notes on how the numbers were obtained, where that is not obvious."""
         return iter(())
@@ -120,7 +155,17 @@ class Family(ABC):
             return self
         if resolution not in self._refined:
             self._refined[resolution] = type(self)(self.model, self.n, resolution)
+        self._refined[resolution].vary = self.vary
         return self._refined[resolution]
+
+    def estimate(
+        self,
+        compute: Callable[[Self], Result],
+        numbers: Callable[[Result], Numbers] = itself,
+        accuracy: float = ACCURACY,
+    ) -> Converged[Result]:
+        """Apply `compute` at rising resolutions, until the `numbers` of its result converge."""
+        return estimated(lambda resolution: compute(self._at(resolution)), numbers, accuracy)
 
     def checked(
         self,
@@ -128,16 +173,25 @@ class Family(ABC):
         numbers: Callable[[Result], Numbers] = itself,
         accuracy: float = ACCURACY,
     ) -> Result:
-        """Apply `compute` at rising resolutions, until the `numbers` of its result converge."""
-        return converged(lambda resolution: compute(self._at(resolution)), numbers, accuracy)
+        """The result of `estimate`, if it has the full accuracy."""
+        return strictly(self.estimate(compute, numbers, accuracy), accuracy)
+
+    def with_error(self, quantity: str, theory: str) -> tuple[float, float]:
+        """One quantity by one theory, and its relative error if that is over 0.1%; or else 0."""
+        compute = self.quantities.get(quantity, {}).get(theory) if theory in self.names else None
+        found = self.estimate(compute) if compute else None
+        if found is None or found.result is None:
+            raise NotApplicableError(f"{theory} gives no {quantity} for this model")
+        return found.result, found.error * (found.error > ACCURACY)
 
     def value(self, quantity: str, theory: str) -> float:
         """The converged value of one quantity by one theory."""
-        compute = self.quantities.get(quantity, {}).get(theory)
-        value = self.checked(compute) if compute else None
-        if value is None:
-            raise NotApplicableError(f"{theory} gives no {quantity} for this model")
-        return value
+        return self.with_error(quantity, theory)[0]
+
+    def checked_value(self, quantity: str, theory: str) -> float:
+        """The `value`, for a verdict that makes no allowance for it beyond that of a time step."""
+        value, error = self.with_error(quantity, theory)
+        return strictly(Converged(value, error), ALLOWED_BIAS)
 
 
 def predictions(theories: Family, quantity: str) -> dict[str, float]:

@@ -14,6 +14,7 @@ _FAMILIES = {
     "FixedSpeedTheories": "fixed_speed.family",
     "LinearDragTheories": "linear_drag",
     "EquationTheories": "sde.family",
+    "ParticleTheories": "mean_field.family",
 }
 
 
@@ -49,8 +50,6 @@ def theories_for(model: Model, n: int) -> Family:
         >>> round(theories.value("critical_noise", "mean_field"), 3)
         0.243
     """
-    if model.why_no_theory:
-        raise NotApplicableError(model.why_no_theory)
     reasons = []
     for family in _families():
         try:

@@ -34,7 +34,7 @@ class SchoolFamily(Family):
 def school_system(model: Model, n: int) -> System:
     """The model's `System`. One with no velocities is refused, with no reason: it is no school."""
     system = system_of(model, n)
-    if not (system and system.has_inertia):
+    if not (system and isinstance(model, InertialModel)):
         raise NotApplicableError("")
     return system
 

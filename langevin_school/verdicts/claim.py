@@ -172,6 +172,8 @@ class Claim:
         quantity: What is measured, in a few words.
         rechecks: The repeats that must bear out a verdict. "step" halves the time step, and
             "start" begins from the opposite state. Leave one out if it is part of the question.
+        error: The share by which the prediction itself may be off, as one from a coarse grid is.
+            The interval is widened by that much.
 
     Examples:
         With no thrust, the velocities of n fish have the variance dim noise (1 - 1/n) / coupling.
@@ -211,6 +213,7 @@ class Claim:
     form: Form = "value"
     quantity: str = "measured"
     rechecks: tuple[Recheck, ...] = ("step", "start")
+    error: float = 0.0
 
 
 def absolute_tolerance(claim: Claim, evidence: Evidence) -> float:
@@ -219,14 +222,22 @@ def absolute_tolerance(claim: Claim, evidence: Evidence) -> float:
     return float(claim.tolerance.size * share_of)
 
 
+def _measured(claim: Claim, evidence: Evidence) -> Estimate:
+    """The measurement, with an interval that also allows for any error of the prediction."""
+    error = claim.error * evidence.predicted
+    return evidence.measured.widened(error) if error else evidence.measured
+
+
 def verdict_on(claim: Claim, evidence: Evidence) -> Verdict:
     if evidence.unsound:
         return "inconclusive"
-    return judge(evidence.predicted, evidence.measured, absolute_tolerance(claim, evidence))
+    return judge(
+        evidence.predicted, _measured(claim, evidence), absolute_tolerance(claim, evidence)
+    )
 
 
 def outcome_of(claim: Claim, evidence: Evidence) -> Outcome:
-    predicted, measured = float(evidence.predicted), evidence.measured
+    predicted, measured = float(evidence.predicted), _measured(claim, evidence)
     tolerance, verdict = absolute_tolerance(claim, evidence), verdict_on(claim, evidence)
     notes = [claim.because if verdict == "refuted" else "", evidence.unsound, evidence.warning]
     if verdict == "inconclusive" and not evidence.unsound:

@@ -11,7 +11,7 @@ from langevin_school.core.errors import NotApplicableError
 from langevin_school.integrators.registry import scheme_for
 from langevin_school.theory.convergence import converged
 from langevin_school.theory.niwa.family import QUANTITIES, NiwaTheories
-from langevin_school.theory.radial import Shells
+from langevin_school.theory.solver.chain import Chain
 
 
 @pytest.mark.parametrize(
@@ -37,9 +37,10 @@ def test_the_slowest_rates_of_a_narrow_peak(noise, n):
 
 def test_a_rate_far_below_rounding_is_that_of_kramers():
     height, diffusion = 0.25, 0.0025
-    shells = Shells(np.linspace(0, 1.5, 3001), lambda v: height * (v**2 - 1) ** 2, diffusion, 1)
+    speeds = np.linspace(0, 1.5, 6000)[1::2]
+    chain = Chain.radial(speeds, lambda v: height * (v**2 - 1) ** 2, diffusion, 1)
     kramers = np.sqrt(2) / np.pi * np.exp(-height / diffusion)
-    assert shells.slowest_rate(vector=True) == pytest.approx(kramers, rel=0.02, abs=0)
+    assert chain.of_component(1).slowest_rate() == pytest.approx(kramers, rel=0.02, abs=0)
 
 
 @pytest.mark.parametrize("distance", [1.001, 1.05])
@@ -84,7 +85,7 @@ def test_refining_goes_on_until_the_result_settles():
 
 def test_a_solver_that_caps_the_drift_gives_a_reason_and_no_number(monkeypatch):
     monkeypatch.setattr(
-        "langevin_school.theory.radial.exprel", lambda rise: exprel(np.clip(rise, -500, 500))
+        "langevin_school.theory.solver.chain.exprel", lambda rise: exprel(np.clip(rise, -500, 500))
     )
     with pytest.raises(NotApplicableError, match="does not converge"):
         NiwaTheories(ls.Niwa(noise=0.001), 10**6).value("first_passage_time", "fokker_planck")

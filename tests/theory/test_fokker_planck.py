@@ -1,8 +1,11 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import langevin_school as ls
-from langevin_school.theory.radial import Shells
+from langevin_school.theory.solver.chain import Chain
+from langevin_school.theory.solver.stepping import Stepper
 
 
 def test_reference_transient_conserved_and_positive():
@@ -12,26 +15,31 @@ def test_reference_transient_conserved_and_positive():
     assert found["density"].min() >= 0
 
 
+def shells(top, count):
+    return np.linspace(0, top, 2 * count)[1::2]
+
+
 def harmonic(count, dim):
-    return Shells(np.linspace(0, 8, count + 1), lambda v: v**2 / 2, 1.0, dim)
+    return Chain.radial(shells(8, count), lambda v: v**2 / 2, 1.0, dim)
 
 
 @pytest.mark.parametrize("dim", [1, 2, 3])
 def test_second_order_convergence_to_the_ornstein_uhlenbeck_process(dim):
     def error(count):
-        shells = harmonic(count, dim)
-        square = shells.evolve(shells.from_origin(), 0.7) @ shells.centres**2
-        return square - dim * (1 - np.exp(-1.4))
+        chain = harmonic(count, dim)
+        (masses,) = Stepper(chain, 1e-8).at(np.eye(count)[0], [0.7])
+        return masses @ chain.x**2 - dim * (1 - np.exp(-1.4))
 
     assert np.log2(error(100) / error(200)) == pytest.approx(2, abs=0.1)
-    rates = [harmonic(800, dim).slowest_rate(vector) for vector in (True, False)]
+    chain = harmonic(800, dim)
+    rates = [each.slowest_rate() for each in (chain.of_component(dim), chain)]
     assert rates == pytest.approx([1, 2], rel=1e-3)
 
 
 @pytest.mark.parametrize("dim", [1, 2, 3])
 def test_exit_time_of_free_diffusion(dim):
-    shells = Shells(np.linspace(0, 2, 501), np.zeros_like, 0.5, dim, absorbing=True)
-    assert shells.mean_exit_time() == pytest.approx(4 / dim, rel=1e-4)
+    chain = replace(Chain.radial(shells(2, 500), np.zeros_like, 0.5, dim), exits={1: -30})
+    assert chain.wait_from(0) == pytest.approx(4 / dim, rel=1e-4)
 
 
 @pytest.mark.parametrize("thrust", ["kappa*(1 - beta*s**2)", "0.1*(1 - s)"])

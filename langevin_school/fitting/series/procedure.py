@@ -99,8 +99,8 @@ def fit_equation(
     free = free_names(free, known, known)
     guesses: Parameters = dict.fromkeys(free, 1.0) | given
     guess = SDE(**guesses)
-    if guess.why_no_theory:
-        raise InputError(guess.why_no_theory)
+    if guess.beyond_diffusion:
+        raise InputError(f"equations with {guess.beyond_diffusion} cannot be fitted")
     series = variables_of(source, guess.variables)
     if every is not None:
         series = series.thinned(checks.whole("every", every, minimum=1))

@@ -1,5 +1,7 @@
 """The Fokker-Planck equation of the reduced model (eq. 32), with no further approximation."""
 
+import math
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -8,12 +10,11 @@ from scipy.interpolate import CubicSpline
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.models.niwa.langevin import has_closed_drift
-from langevin_school.theory.closure import Closure, onset_fraction
+from langevin_school.theory.closure import Closure, usual_share
+from langevin_school.theory.niwa.onset import from_rest, time_to_reach
 from langevin_school.theory.niwa.stationary import StationaryDistribution
-from langevin_school.theory.radial import Shells
-
-_MOST_WORK = 2e10  # shell updates in one evolution, which is some seconds of computing
-_TOO_SLOW = "the distribution changes too slowly to follow for so long"
+from langevin_school.theory.solver.chain import Chain
+from langevin_school.theory.solver.stepping import TOLERANCE, Stepper
 
 
 class ReducedEquation:
@@ -45,8 +46,8 @@ class ReducedEquation:
         reached = np.abs(rise) > 4 * self.closure.diffusion
         return float(nearby[reached.argmax()] - speed) if reached.any() else self.top
 
-    def _edges(self, top: float) -> Array:
-        """The shells' edges: even for a broad distribution, else finer at the origin and peaks.
+    def _nodes(self, top: float) -> Array:
+        """The shells' speeds: even for a broad distribution, else finer at the origin and peaks.
 
         The shells' density is a constant plus 1/hypot(distance, width) for each stationary speed.
         """
@@ -57,59 +58,35 @@ class ReducedEquation:
         speeds = np.unique(np.append(np.linspace(0, top, 10001), graded.clip(0, top)))
         around = np.where(centres > 0, 0.3, 1.0) * np.arcsinh((speeds - centres) / widths)
         below = 3 * speeds / top + around.sum(axis=0)
-        return np.interp(np.linspace(below[0], below[-1], self.count + 1), below, speeds)
+        return np.interp(np.linspace(below[0], below[-1], 2 * self.count)[1::2], below, speeds)
+
+    def _chain(self, speeds: Array) -> Chain:
+        is_inside = speeds[-1] <= self.top
+        potential = self._potential if is_inside else self.closure.bifurcations.free_energy
+        return Chain.radial(speeds, potential, self.closure.diffusion, self.dim)
 
     @cached_property
-    def shells(self) -> Shells:
-        return Shells(self._edges(self.top), self._potential, self.closure.diffusion, self.dim)
+    def generator(self) -> Chain:
+        return self._chain(self._nodes(self.top))
 
-    def absorbing_at(self, speed: float) -> Shells:
+    def absorbing_at(self, speed: float) -> Chain:
         """The chain that stops when the school first reaches `speed`."""
-        potential = self._potential if speed <= self.top else self.closure.bifurcations.free_energy
-        return Shells(self._edges(speed), potential, self.closure.diffusion, self.dim, True)
+        return replace(self._chain(self._nodes(speed)), exits={1: math.log(1e-9 * speed)})
 
-    def evolve(self, shells: Shells, times: Array, mass: Array | None = None) -> Array:
-        """Each shell's probability at each of the rising `times`, from V = 0 or from `mass`."""
-        mass = shells.from_origin() if mass is None else mass
-        history, work = [], 0.0
-        for interval in np.diff(times, prepend=0.0):
-            # Long waits are taken in pieces, so that they can end once nothing changes.
-            while interval > 0 and not self._settled(shells, mass):
-                piece = min(interval, 5e4 / shells.fastest_rate)
-                work += piece * shells.fastest_rate * len(mass)
-                if work > _MOST_WORK:
-                    raise NotApplicableError(_TOO_SLOW)
-                mass, interval = shells.evolve(mass, piece), interval - piece
-            history.append(mass)
-        return np.array(history)
-
-    @staticmethod
-    def _settled(shells: Shells, mass: Array) -> bool:
-        return bool(np.abs(mass - (0 if shells.exit_rate else shells.stationary)).sum() < 1e-10)
-
-    def mean_square(self, mass: Array) -> Array:
-        """<V^2> for these probabilities of the shells."""
-        return np.asarray(mass @ self.shells.centres**2)
+    def evolve(self, chain: Chain, times: Array) -> Array:
+        """Each shell's probability at each of the rising `times`, from V = 0."""
+        stepper = Stepper(chain, TOLERANCE / 10 / self.closure.resolution**2)
+        return np.maximum(stepper.at(from_rest(chain), times), 0)
 
     def transient(self, times: Array) -> Array:
         """<V^2> at each of the rising `times`, from V = 0."""
-        return self.mean_square(self.evolve(self.shells, times))
+        return np.asarray(self.evolve(self.generator, times) @ self.generator.x**2)
 
     def onset_time(self) -> float:
         """The time for <V^2> to go from 0 to the share of its stationary value at tau = 1."""
-        step = max(self.closure.onset_time(), 1 / self.closure.growth_rate()) / 16
-        target = float(onset_fraction("vector", 1.0, self.dim)) * self.distribution.moment(2)
-        mass = self.shells.from_origin()
-        for done in range(400):
-            if (done + 1) * step * self.shells.fastest_rate * self.count > _MOST_WORK:
-                raise NotApplicableError(_TOO_SLOW)
-            later = self.shells.evolve(mass, step)
-            if self.mean_square(later) > target:
-                ahead = np.linspace(0, step, 9)
-                curve = CubicSpline(ahead, self.mean_square(self.evolve(self.shells, ahead, mass)))
-                return done * step + float(curve.solve(target, extrapolate=False)[0])
-            mass = later
-        raise NotApplicableError("the school lingers in a slower state on its way to order")
+        guess = max(self.closure.onset_time(), 1 / self.closure.growth_rate())
+        target = usual_share(self.dim) * self.distribution.moment(2)
+        return time_to_reach(self.generator, target, guess, self.closure.resolution)
 
     def order_threshold(self) -> float:
         """The speed that counts as ordered: its square is half that of the ordered state."""
@@ -120,14 +97,8 @@ class ReducedEquation:
 
     def first_passage_time(self) -> float:
         """The mean time from V = 0 until the school first reaches its `order_threshold`."""
-        time = self.absorbing_at(self.order_threshold()).mean_exit_time()
-        if not np.isfinite(time):
-            raise NotApplicableError("the wait is longer than a float can hold")
-        return time
+        return self.absorbing_at(self.order_threshold()).wait_from(0)
 
     def slowest_rate(self, vector: bool) -> float:
         """The slowest decay rate of the speed or, if `vector`, of a component of V."""
-        rate = self.shells.slowest_rate(vector)
-        if rate == 0:
-            raise NotApplicableError("the rate is too slow to tell from zero")
-        return rate
+        return (self.generator.of_component(self.dim) if vector else self.generator).slowest_rate()

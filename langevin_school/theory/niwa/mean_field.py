@@ -6,6 +6,7 @@ McKean-Vlasov equation). The step `growth` of the derivation linearises it about
 results are evaluated here.
 """
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
@@ -22,22 +23,22 @@ from langevin_school.symbolic.derivation_cache import results_of
 from langevin_school.symbolic.steps import growth
 from langevin_school.theory.bifurcations import ORDER_DOES_NOT_GROW, Bifurcations, root
 from langevin_school.theory.niwa import onset
-from langevin_school.theory.radial import Shells
+from langevin_school.theory.solver.chain import Chain
 
 _SHELLS = 4000
 _SPEEDS = 60  # how many speeds the mean force is taken at, for the onset time
 # The limit on lag * growth rate / reorientation rate. Simulated onsets agree to 8% below half of
 # it, and are 10% sooner at 3 times it.
 _MOST_LAG = 4.0
-_SLOWEST = 1e-60  # as a share of the fastest rate; with rates much slower the onset time overflows
+_SLOWEST = 1e-52  # as a share of the rate of diffusion; much slower, the onset time overflows
 
 
-def shells_at_rest(fish: VelocityDistribution) -> Shells:
-    """The Markov chain of one fish's speed in a disordered school."""
+def shells_at_rest(fish: VelocityDistribution) -> Chain:
+    """The chain for a component of one fish's velocity in a disordered school."""
     speeds = fish.at(0.0)
     top = speeds.speed[speeds.weight > 1e-18][-1]
-    edges = np.linspace(0, top, round(_SHELLS * fish.resolution) + 1)
-    return Shells(edges, fish.energy, fish.noise, fish.dim)
+    nodes = np.linspace(0, top, 2 * round(_SHELLS * fish.resolution))[1::2]
+    return Chain.radial(nodes, fish.energy, fish.noise, fish.dim).of_component(fish.dim)
 
 
 def require_identical_fish(model: ThrustModel) -> Niwa:
@@ -68,8 +69,23 @@ class MeanField:
         )
 
     @cached_property
-    def _shells(self) -> Shells:
+    def _shells(self) -> Chain:
         return shells_at_rest(self.fish)
+
+    @cached_property
+    def _reorientation(self) -> float:
+        """The rate at which one fish turns round."""
+        with suppress(NotApplicableError):
+            rate = self._shells.slowest_rate()
+            if rate > _SLOWEST * self.fish.noise / self._shells.x[-1] ** 2:
+                return rate
+        raise NotApplicableError("a fish turns round too rarely for this to be told from zero")
+
+    def _transform(self, rate: float) -> float:
+        """The Laplace transform of the stationary autocovariance of a component of a velocity."""
+        speed = self._shells.x
+        response = self._shells.resolvent(rate).of_functions(speed)
+        return self._shells.mean(speed * response) / self.fish.dim
 
     def _derived(self, name: str, values: dict[sp.Symbol, float]) -> float:
         fish = self.fish
@@ -79,10 +95,8 @@ class MeanField:
     @cached_property
     def _rate(self) -> float:
         """The leading eigenvalue about the disordered state: positive if order grows."""
-        fish, transform = self.fish, self._shells.correlation_transform
-        reorientation = self._shells.slowest_rate(vector=True)
-        if reorientation < _SLOWEST * self._shells.fastest_rate:
-            raise NotApplicableError("a fish turns round too rarely for this to be told from zero")
+        fish, transform = self.fish, self._transform
+        reorientation = self._reorientation
         if fish.coupling == 0:
             return -reorientation
         drive = self.bifurcations.rest_growth * fish.noise / fish.coupling  # <T s^2> / d
@@ -118,11 +132,11 @@ class MeanField:
     def _seed(self, n: int) -> float:
         """The factor of exp(2 g t) in <V^2>, from a start at V = 0."""
         rate, shells = self.growth_rate(), self._shells
-        slower, here, faster = (shells.correlation_transform(k * rate) for k in (0.999, 1, 1.001))
+        slower, here, faster = (self._transform(k * rate) for k in (0.999, 1, 1.001))
         values = {
             symbols.N: float(n),
             symbols.growth: rate,
-            growth.variance: float(shells.stationary @ shells.centres**2) / self.fish.dim,
+            growth.variance: shells.mean(shells.x**2) / self.fish.dim,
             growth.transform: here,
             growth.transform_slope: (faster - slower) / (0.002 * rate),
         }
@@ -137,7 +151,7 @@ class MeanField:
         gains = 1 + growths / self.fish.coupling
         rates = growths / gains
         # Fish that must turn round to follow V lag behind it, by more at rest than in order.
-        lag, reorientation = rates[0] / rate - 1, self._shells.slowest_rate(vector=True)
+        lag, reorientation = rates[0] / rate - 1, self._reorientation
         if lag * rate > _MOST_LAG * reorientation:
             raise NotApplicableError(onset.TOO_FAST)
         rates *= rate / rates[0]

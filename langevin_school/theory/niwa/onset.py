@@ -13,16 +13,33 @@ from scipy.interpolate import CubicSpline
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import NotApplicableError
-from langevin_school.theory.closure import onset_fraction
-from langevin_school.theory.radial import Shells
+from langevin_school.theory.closure import usual_share
+from langevin_school.theory.solver.chain import Chain
+from langevin_school.theory.solver.stepping import TOLERANCE, Stepper
 
 TOO_FAST = "V grows faster than the fish can follow it, so the mean force does not give the time"
 
 _SHELLS = 600
 # A seed below this share of the speed at which growth stops being exponential only adds a delay.
 _LINEAR = 0.03
-_MOST_JUMPS = 3e6  # between shells, which is some seconds of computing
-_TOO_SLOW = "the school orders too slowly for the solver to follow it"
+_PATIENCE = 25  # times the guess at an onset time, for which it is awaited
+
+
+def from_rest(chain: Chain) -> Array:
+    """The masses of a radial chain for V = 0."""
+    return np.eye(1, len(chain.x))[0]
+
+
+def time_to_reach(chain: Chain, square: float, guess: float, resolution: float = 1.0) -> float:
+    """The time in which <V^2> rises from 0 to `square`."""
+    times, squares = [0.0], [0.0]
+    stepper = Stepper(chain, TOLERANCE / resolution**2, lambda time: max(guess, time) / 16)
+    for time, masses in stepper.steps(from_rest(chain), guess * np.arange(1, _PATIENCE + 1)):
+        times.append(time)
+        squares.append(float(masses @ chain.x**2))
+        if squares[-2] > square:
+            return float(CubicSpline(times, squares).solve(square, extrapolate=False)[0])
+    raise NotApplicableError("the school lingers in a slower state on its way to order")
 
 
 def speeds_up_to(plateau: float, count: int) -> Array:
@@ -57,16 +74,9 @@ def onset_time(speeds: Array, rates: Array, plateau: float, seed: float, dim: in
     solved_seed = max(seed, (_LINEAR * linear) ** 2)
     width = math.sqrt(solved_seed / dim)
     top = plateau + 5 * width
-    edges = width * np.sinh(np.linspace(0, np.arcsinh(top / width), _SHELLS + 1))
+    edges = width * np.sinh(np.linspace(0, np.arcsinh(top / width), 2 * _SHELLS))
     potential = CubicSpline(edges, -edges * growth(edges)).antiderivative()
-    shells = Shells(edges, potential, rate * solved_seed / dim, dim)
-    squares, mass = shells.centres**2, shells.from_origin()
-    target = float(onset_fraction("vector", 1.0, dim)) * float(shells.stationary @ squares)
-    time, step, before = 0.0, 0.02 * min(1 / rate, target / (rate * solved_seed)), 0.0
-    while (time + step) * shells.fastest_rate < _MOST_JUMPS:
-        mass = shells.evolve(mass, step)
-        if (now := float(mass @ squares)) > target:
-            delay = math.log(solved_seed / seed) / (2 * rate)
-            return time + step * (target - before) / (now - before) + delay
-        time, before = time + step, now
-    raise NotApplicableError(_TOO_SLOW)
+    chain = Chain.radial(edges[1::2], potential, rate * solved_seed / dim, dim)
+    target = usual_share(dim) * chain.mean(chain.x**2)
+    guess = math.log1p(target / solved_seed) / (2 * rate)
+    return time_to_reach(chain, target, guess) + math.log(solved_seed / seed) / (2 * rate)

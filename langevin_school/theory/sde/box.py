@@ -1,4 +1,4 @@
-"""The part of the plane on which an equation in two variables is solved."""
+"""The part of the plane on which a diffusion in two variables is solved, with all its wells."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -15,24 +15,26 @@ from langevin_school.equations.phase_space.fixed_points import resting_places
 from langevin_school.integrators.registry import scheme_for
 from langevin_school.integrators.system_scheme import SystemScheme
 from langevin_school.models.base import Model
-from langevin_school.theory.convergence import Numbers, change
-from langevin_school.theory.sde.axis import NODES, GridAxis
+from langevin_school.theory.convergence import change
+from langevin_school.theory.sde.on_grid import OnGrid
 from langevin_school.theory.sde.passage import Passage
-from langevin_school.theory.sde.plane import Plane
 from langevin_school.theory.sde.valleys import Valleys, valleys_beyond
+from langevin_school.theory.solver.axis import NEAR_A_CLIFF, NODES, Interval
+from langevin_school.theory.solver.discretised import Discretised
+from langevin_school.theory.solver.domain import MOST_EDGE_MASS, edge_mass, too_heavy_for_a_grid
+from langevin_school.theory.solver.particle import Particle
 
-_MOST_EDGE_MASS = 1e-5  # the share that may lie at an artificial cut-off
 _WIDENINGS = 10
 _MOST_GAIN = 2.5  # the largest factor by which one axis gains nodes, at the other's cost
-_DEEPEST = 200.0  # how far a log axis may go below its centre: a square must not underflow
+_FEWEST = 32  # nodes along an axis
+_DEEPEST = 50.0  # how far below its centre a log axis is still widened
 _ENDS = tuple(product((0, 1), (0, 1)))  # each as (axis, side)
 
 
 class Box(NamedTuple):
-    """Two axes, the `ranges` that they lie in, and the valleys beyond each end that is cut."""
+    """The equation on its grid, and the valleys beyond each end that is cut."""
 
-    axes: list[GridAxis]
-    ranges: list[Range]
+    equation: OnGrid
     beyond: dict[tuple[int, int], Valleys]
 
     def lacks_moment(self, k: int, power: int) -> bool:
@@ -40,15 +42,9 @@ class Box(NamedTuple):
         decays = (each.decay for (axis, _), each in self.beyond.items() if axis == k)
         return min(decays, default=np.inf) < power + 1.001
 
-    def grown(self, resolution: float) -> list[GridAxis]:
-        """The axes, which grow with the resolution, so that a dependence on their size shows."""
-        axes = list(self.axes)
-        for k, side in self.beyond:
-            # A slow mode may grow as a power of the distance from an origin, and needs more room.
-            pace = 0.1 if axes[k].origin is None or side else 0.25
-            place = axes[k].stretched(side, (2 * resolution) ** pace)
-            axes[k] = _widened(axes[k], self.ranges[k], side, place)
-        return axes
+
+def _axes(equation: OnGrid) -> list[Interval]:
+    return [each for each in equation.grid.axes if isinstance(each, Interval)]
 
 
 def _origin(space: PhaseSpace, k: int, ends: Range, states: Array) -> float | None:
@@ -75,7 +71,7 @@ def _origin(space: PhaseSpace, k: int, ends: Range, states: Array) -> float | No
     return found
 
 
-def _first_axis(space: PhaseSpace, k: int, ends: Range, visited: Array, special: Array) -> GridAxis:
+def _first_axis(space: PhaseSpace, k: int, ends: Range, visited: Array, special: Array) -> Interval:
     """An axis over the visited and the special states, with a third more on either side."""
     states = np.column_stack([visited, special])
     origin, values = _origin(space, k, ends, states), states[k]
@@ -88,29 +84,12 @@ def _first_axis(space: PhaseSpace, k: int, ends: Range, visited: Array, special:
         raise NotApplicableError(f"no noise reaches {space.variables[k]}: leave out its equation")
     low, high = max(values.min() - span / 3, limits[0]), min(values.max() + span / 3, limits[1])
     if any(end.kind == "cliff" and end.place in (low, high) for end in ends):
-        raise NotApplicableError("runs come near to where the equations stop being real")
+        raise NotApplicableError(NEAR_A_CLIFF)
     # The nodes are even over the bulk and the special states, which under a heavy tail is far less.
     bulk = np.append(np.quantile(values, [0.1, 0.9]), values[visited.shape[1] :])
     width = min(span / 2, 1.5 * float(np.ptp(bulk)) or span)
     centre = float(bulk.min() + bulk.max()) / 2
-    return GridAxis(low, high, centre, width, (low > limits[0], high < limits[1]), origin)
-
-
-def _widened(axis: GridAxis, ends: Range, side: int, place: float) -> GridAxis:
-    """The axis with this end moved out to `place`, or as far as the variable's range lets it."""
-    limit = axis.place(ends[side].place)
-    place = (max, min)[side](place, limit)
-    if place == limit and ends[side].kind == "cliff":
-        raise NotApplicableError("runs come near to where the equations stop being real")
-    if axis.origin is not None:
-        place = float(np.clip(place, axis.centre - _DEEPEST, axis.centre + _DEEPEST))
-    return _ending_at(axis, side, place, is_cut=place != limit)
-
-
-def _ending_at(axis: GridAxis, side: int, place: float, is_cut: bool) -> GridAxis:
-    if side == 0:
-        return replace(axis, low=place, is_cut=(is_cut, axis.is_cut[1]))
-    return replace(axis, high=place, is_cut=(axis.is_cut[0], is_cut))
+    return Interval(low, high, centre, width, (low > limits[0], high < limits[1]), ends, origin)
 
 
 def _visited(model: Model) -> Array:
@@ -126,7 +105,9 @@ def _visited(model: Model) -> Array:
     return visited
 
 
-def _around(space: PhaseSpace, visited: Array, special: Array, passage: Passage | None) -> Box:
+def _around(
+    particle: Particle, space: PhaseSpace, visited: Array, special: Array, passage: Passage | None
+) -> Box:
     """The box about these states, which ends at a passage's levels."""
     start = passage.start if passage else space.default_start
     ranges = [confinement(space.coefficients, space.ranges, start, k) for k in (0, 1)]
@@ -140,70 +121,64 @@ def _around(space: PhaseSpace, visited: Array, special: Array, passage: Passage 
         special = np.column_stack([special, *(moved(start, k, each) for each in passage.levels)])
         visited, special = (moved(y, k, np.clip(y[k], low, high)) for y in (visited, special))
     axes = [_first_axis(space, k, ranges[k], visited, special) for k in (0, 1)]
-    for side, level in exits.items():
-        if not (np.isfinite(axes[k].place(level)) and limits[k, 0] <= level <= limits[k, 1]):
-            raise NotApplicableError(f"{space.variables[k]} never gets as far as {level:g}")
-        axes[k] = _ending_at(axes[k], side, axes[k].place(level), is_cut=False)
-    return _with_valleys(space, axes, ranges, passage)
+    on_grid = Discretised(particle, *(passage.ending(axes) if passage else (axes,)))
+    return _with_valleys(space, OnGrid(on_grid, passage))
 
 
-def _with_valleys(
-    space: PhaseSpace, axes: list[GridAxis], ranges: list[Range], passage: Passage | None
-) -> Box:
-    """The box of these axes, unless runs escape from it for good."""
+def _with_valleys(space: PhaseSpace, equation: OnGrid) -> Box:
+    """The box of this grid, unless runs escape from it for good."""
+    axes, passage = _axes(equation), equation.passage
     cut = [(k, side) for k, side in _ENDS if axes[k].is_cut[side]]
-    box = Box(axes, ranges, {end: valleys_beyond(space, axes, ranges, *end) for end in cut})
+    box = Box(equation, {end: valleys_beyond(space, axes, *end) for end in cut})
     for (k, side), valleys in box.beyond.items():
         # A run that leaves along one variable may still pass a level of the other.
         if valleys.decay < 1.001 and (not passage or passage.axis == k):
             what = "the mean wait is infinite" if passage else "there is no stationary distribution"
-            where = f"{space.variables[k]} = {ranges[k][side].place:g}"
+            where = f"{space.variables[k]} = {axes[k].ends[side].place:g}"
             raise NotApplicableError(f"{what}, as runs wander off towards {where}")
     return box
 
 
-def _balanced(space: PhaseSpace, axes: list[GridAxis], passage: Passage | None) -> list[GridAxis]:
-    """The axes with their nodes shared out, so that each adds about as much to the error."""
+def _balanced(equation: OnGrid) -> OnGrid:
+    """The grid with its nodes shared out, so that each axis adds about as much to the error."""
 
-    def numbers(*counts: float) -> Numbers:
-        sized = [replace(axis, count=round(n)) for axis, n in zip(axes, counts, strict=True)]
-        return Plane(space.coefficients, sized, 1.0, passage).summary()
+    def having(*counts: float, least: int = 0) -> OnGrid:
+        sized = zip(_axes(equation), counts, strict=True)
+        return equation.on([replace(axis, count=max(round(NODES * n), least)) for axis, n in sized])
 
-    both = numbers(NODES, NODES)
-    errors = [change(numbers(*each), both) for each in ((NODES / 2, NODES), (NODES, NODES / 2))]
-    first, second = np.clip(errors, 1e-12, 1.0)
-    gain = float(np.clip((first / second) ** (1 / 8), 1 / _MOST_GAIN, _MOST_GAIN))
-    return [replace(axes[k], count=round(NODES * gain ** (1, -1)[k])) for k in (0, 1)]
+    both = having(1, 1).summary()
+    errors = [change(having(*each).summary(), both) for each in ((0.5, 1), (1, 0.5))]
+    first, second = np.clip(errors, 1e-7, 1.0)
+    gain = float(np.clip((first / second) ** (1 / 12), 1 / _MOST_GAIN, _MOST_GAIN))
+    return having(gain, 1 / gain, least=_FEWEST)
 
 
-def _enlarged(space: PhaseSpace, box: Box, passage: Passage | None) -> Box:
+def _enlarged(space: PhaseSpace, box: Box) -> Box:
     """The box with each end moved out until the probability there is negligible."""
-    axes = _balanced(space, box.axes, passage)
+    equation = _balanced(box.equation)
+    # A passage needs the probability alone, and so does a law that has no variance.
+    powers = [0 if equation.passage or box.lacks_moment(k, 2) else 2 for k in (0, 1)]
     for widenings in range(_WIDENINGS):
-        plane = Plane(space.coefficients, axes, 1.0, passage)
-        cut = [(k, side) for k, side in _ENDS if axes[k].is_cut[side]]
-        # A passage needs the probability alone, and so does a law that has no variance.
-        powers = [0 if passage or box.lacks_moment(k, 2) else 2 for k in (0, 1)]
+        axes, grid, masses = _axes(equation), equation.grid, equation.masses
         too_near = [
             (k, side)
-            for k, side in cut
-            if not plane.edge_mass(k, side, powers[k]) < _MOST_EDGE_MASS
+            for k, side in _ENDS
+            if axes[k].is_cut[side]
+            and not edge_mass(grid, masses, k, side, powers[k]) < MOST_EDGE_MASS
         ]
         if not too_near and not widenings:
-            return box._replace(axes=axes)
+            return box._replace(equation=equation)
         if not too_near:
-            return _with_valleys(space, _balanced(space, axes, passage), box.ranges, passage)
+            return _with_valleys(space, _balanced(equation))
         if any(
-            axes[k].origin is not None and axes[k].centre - axes[k].low > _DEEPEST / 4
+            axes[k].origin is not None and axes[k].centre - axes[k].low > _DEEPEST
             for k, _ in too_near
         ):
             break
         for k, side in too_near:
-            axes[k] = _widened(axes[k], box.ranges[k], side, axes[k].stretched(side, 1.25))
-    raise NotApplicableError(
-        f"no grid holds the distribution of {space.variables[too_near[0][0]]}: its tail is heavy, "
-        "it spreads very slowly, or it never becomes stationary"
-    )
+            axes[k] = axes[k].widened(side, 1.25)
+        equation = equation.on(axes)
+    raise too_heavy_for_a_grid(space.variables[too_near[0][0]])
 
 
 def _slow_states(box: Box, rate: float) -> Array:
@@ -216,24 +191,25 @@ def _slow_states(box: Box, rate: float) -> Array:
     return np.column_stack([np.empty((2, 0)), *found])
 
 
-def box_for(model: Model, passage: Passage | None = None) -> Box:
+def box_for(particle: Particle, passage: Passage | None = None) -> Box:
     """The box that holds the stationary state, or else the runs that have not yet passed.
 
     A pilot run says where to begin. The box also holds every well and saddle, and every place
     slow enough to set the slowest rate, however improbable they are.
     """
+    model = particle.model
     space = model.phase_space
     assert space
     points = space.fixed_points
     saddles = [each.state for each in points if np.prod(each.eigenvalues).real < 0]
     special = np.reshape([*resting_places(space.coefficients, points), *saddles], (-1, 2)).T
     visited = _visited(model)
-    box = _enlarged(space, _around(space, visited, special, passage), passage)
+    box = _enlarged(space, _around(particle, space, visited, special, passage))
     rate = 0.0
     if not passage:
         with suppress(NotApplicableError):
-            rate = Plane(space.coefficients, box.axes, 1.0).slowest_rate()
+            rate = box.equation.slowest_rate()
     if (slow := _slow_states(box, rate)).size:
         special = np.column_stack([special, slow])
-        box = _enlarged(space, _around(space, visited, special, passage), passage)
+        box = _enlarged(space, _around(particle, space, visited, special, passage))
     return box

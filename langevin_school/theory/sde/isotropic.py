@@ -5,15 +5,18 @@ dr = [g(r) r + (d - 1) D/r] dt + sqrt(2 D) dW, which is an equation in one varia
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 import sympy as sp
 
+from langevin_school.core.arrays import Array
 from langevin_school.equations.phase_space.analysis import PhaseSpace
 from langevin_school.equations.phase_space.coefficients import Coefficients
 from langevin_school.equations.phase_space.domain import End
 from langevin_school.equations.sde_text import Equations, symbol
-from langevin_school.theory.sde.line import Line
+from langevin_school.theory.solver.line import Line
+from langevin_school.theory.solver.modes import LinearEquation, modes_of
 
 _PROBES = 200
 
@@ -41,9 +44,9 @@ def is_isotropic(space: PhaseSpace) -> bool:
 class Isotropic:
     """The solver of an isotropic equation, through `length`, the radial equation of |y|."""
 
-    def __init__(self, space: PhaseSpace, resolution: float) -> None:
+    def __init__(self, space: PhaseSpace, resolution: float, marks: Sequence[float] = ()) -> None:
+        self._resolution = resolution
         equations, self.dim = space.coefficients.equations, space.dim
-        self.diffusion = space.coefficients.diffusion(np.zeros(self.dim))[0, 0]
         r, amplitude = symbol("length"), sp.sqrt(2 * equations.diffusion[0, 0])
         while r in space.coefficients.values:
             r = symbol(f"{r}_")
@@ -53,7 +56,7 @@ class Isotropic:
         coefficients = Coefficients(radial, space.coefficients.values)
         start = next(iter(coefficients.zeros(drift, 0, 1e-20, math.inf)), 1.0)
         self.length = Line(
-            coefficients, (End(0.0, "wall"), End(math.inf, "open")), start, resolution
+            coefficients, (End(0.0, "wall"), End(math.inf, "open")), start, resolution, marks
         )
 
     def moment(self, axis: int, power: int) -> float:
@@ -61,7 +64,15 @@ class Isotropic:
         of_length = self.length.moment(power)
         return 0.0 if power == 1 else of_length / self.dim
 
+    def linear_form(self) -> tuple[LinearEquation, Array, Array]:
+        """A linear equation with a component's correlations, that component, and a force on it."""
+        chain = self.length.generator.of_component(self.dim)
+        r, shift = chain.x[:, None], chain.slow_shift
+        modes = modes_of(r, chain.masses, chain.near_zero.of_functions, shift, self._resolution)
+        divergence = chain.slope(modes.basis, 0) + (self.dim - 1) * modes.basis / r
+        root = math.sqrt(self.dim)  # a direction's cosine has the mean square 1/dim
+        return modes.equation, modes.coordinates[0] / root, chain.masses @ divergence / root
+
     def slowest_rate(self, rare: float = 0.0) -> float:
         """The slowest relaxation rate: that of the length or, as is usual, of the direction."""
-        losses = (0, (self.dim - 1) * self.diffusion)
-        return min(self.length.slowest_rate(loss, rare) for loss in losses)
+        return min(self.length.slowest_rate(dim, rare) for dim in (0, self.dim))

@@ -11,6 +11,7 @@ import sympy as sp
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.equations.phase_space.analysis import PhaseSpace
+from langevin_school.theory.solver.modes import LinearEquation
 
 _MOST_PRODUCTS = 625
 
@@ -78,6 +79,12 @@ class Linear:
                 "the second moments grow without bound, or keep a memory of the start"
             )
         return np.asarray(np.linalg.solve(change, -source.ravel()), float).reshape(source.shape)
+
+    @property
+    def equation(self) -> LinearEquation:
+        """The equation with a constant noise that has the same correlations."""
+        change = self.slopes @ self.covariance
+        return LinearEquation(self.slopes, -change - change.T)
 
     def moment(self, axis: int, power: int) -> float:
         variance = self.covariance[axis, axis]  # without it, not even the mean is sure to exist

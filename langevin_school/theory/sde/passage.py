@@ -1,16 +1,17 @@
 """The start and the threshold of a first passage, as given by the user or by default."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from langevin_school.core.arrays import Array
-from langevin_school.core.errors import InputError
+from langevin_school.core.errors import InputError, NotApplicableError
 from langevin_school.core.state import State
 from langevin_school.equations.phase_space.analysis import PhaseSpace
 from langevin_school.theory.family import Place
+from langevin_school.theory.solver.axis import Axis, Interval
 
 
 class Passage(NamedTuple):
@@ -33,6 +34,18 @@ class Passage(NamedTuple):
     def state(self) -> State:
         """The start, as a state from which to run."""
         return self.space.state_at(self.start)
+
+    def ending(self, axes: Sequence[Axis]) -> tuple[list[Axis], list[tuple[int, int]]]:
+        """The axes with one of them ending at the levels, and each such end as (axis, side)."""
+        k, axis, name = self.axis, axes[self.axis], self.space.variables[self.axis]
+        if not isinstance(axis, Interval):
+            raise NotApplicableError(f"{name} takes only some values, so it passes no threshold")
+        for side, level in self.exits.items():
+            low, high = (end.place for end in axis.ends)
+            if not (np.isfinite(axis.place(level)) and low <= level <= high):
+                raise NotApplicableError(f"{name} never gets as far as {level:g}")
+            axis = axis.ending_at(side, axis.place(level))
+        return [*axes[:k], axis, *axes[k + 1 :]], [(k, side) for side in self.exits]
 
     def describe(self) -> str:
         goal = " or ".join(f"{level + 0:.6g}" for level in self.levels)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from langevin_school.core.arrays import Array
 from langevin_school.equations.phase_space.analysis import PhaseSpace
 from langevin_school.equations.phase_space.domain import Range, landmarks, moved
-from langevin_school.theory.sde.axis import GridAxis
+from langevin_school.theory.solver.axis import Interval
 
 _FARTHEST = 1e8  # how far a valley is followed, in widths of an axis
 _LAST = 40  # how many of the last values along a variable stand for its far tail
@@ -56,7 +56,7 @@ def _stable_nullcline(
 
 
 def _reduced(
-    space: PhaseSpace, k: int, states: Array, other: GridAxis, ends: Range
+    space: PhaseSpace, k: int, states: Array, other: Interval, ends: Range
 ) -> tuple[Array, Array]:
     """The drift and the diffusion of variable k, with the other fluctuating about its rest."""
     coefficients, j = space.coefficients, 1 - k
@@ -78,7 +78,7 @@ def _reduced(
     return drift, diffusion[k, k] + 2 * share * diffusion[k, j] + share**2 * diffusion[j, j]
 
 
-def _probes(axis: GridAxis, ends: Range, count: int, farthest: float) -> Array:
+def _probes(axis: Interval, ends: Range, count: int, farthest: float) -> Array:
     """Values of a variable, from its grid out to far beyond it, or up to a wall."""
     span = np.arcsinh(farthest if axis.origin is None else 40 / axis.width)
     places = axis.centre + axis.width * np.sinh(np.linspace(-span, span, 2 * count))
@@ -87,10 +87,9 @@ def _probes(axis: GridAxis, ends: Range, count: int, farthest: float) -> Array:
     return values[(ends[0].place < values) & (values < ends[1].place)]
 
 
-def valleys_beyond(
-    space: PhaseSpace, axes: list[GridAxis], ranges: list[Range], k: int, side: int
-) -> Valleys:
+def valleys_beyond(space: PhaseSpace, axes: list[Interval], k: int, side: int) -> Valleys:
     """Follow the valleys from this end of axis k to the end of the variable's range."""
+    ranges = [each.ends for each in axes]
     axis, ends, outwards = axes[k], ranges[k], (-1, 1)[side]
     along = _probes(axis, ends, _ALONG, _FARTHEST)
     marks = landmarks(space.coefficients, k, along[0], along[-1])

@@ -1,6 +1,6 @@
 """Testing every prediction that applies to a model, at the user's own parameters."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,11 +12,12 @@ from langevin_school.runs.plan import chosen_seed
 from langevin_school.theory.family import Family, Place
 from langevin_school.theory.fixed_speed.family import FixedSpeedTheories
 from langevin_school.theory.linear_drag import HEAVY_TAILS, LinearDragTheories
+from langevin_school.theory.mean_field.family import ParticleTheories
 from langevin_school.theory.niwa.family import NiwaTheories
 from langevin_school.theory.prediction import applicable
 from langevin_school.theory.sde.family import EquationTheories
 from langevin_school.verdicts.claim import Comparison
-from langevin_school.verdicts.comparisons import fixed_speed, niwa, sde
+from langevin_school.verdicts.comparisons import fixed_speed, niwa, particles, sde
 from langevin_school.verdicts.comparisons.school import SchoolClaims
 from langevin_school.verdicts.judging import judge_all
 from langevin_school.verdicts.scorecard import Scorecard
@@ -37,6 +38,7 @@ _CLAIMS: dict[type[Family], Callable[[Any], Comparison]] = {
     FixedSpeedTheories: fixed_speed.claims_about,
     LinearDragTheories: _claims_about_linear_drag,
     EquationTheories: sde.claims_about,
+    ParticleTheories: particles.claims_about,
 }
 
 
@@ -50,6 +52,8 @@ def compare(
     progress: bool = False,
     start: Place | None = None,
     threshold: Place | None = None,
+    vary: str | None = None,
+    between: Sequence[float] | None = None,
 ) -> Scorecard:
     """Simulate a model, and give a verdict on each prediction that applies to it.
 
@@ -60,7 +64,7 @@ def compare(
     do is the question. A comparison can take a minute or more.
 
     Args:
-        model: A `Niwa`, a `Langevin`, a `School` that has a theory, or an `SDE`.
+        model: A `Niwa`, a `Langevin`, a `School` that has a theory, an `SDE`, or `Particles`.
         n: The number of fish. A transition is measured on schools of other sizes, which are chosen
             for the purpose. An `SDE` ignores it.
         effort: The factor by which to multiply the sampling. Raise it if a verdict is inconclusive.
@@ -72,6 +76,8 @@ def compare(
         threshold: For an `SDE`, the value of one variable at which that passage ends, in the same
             form. By default it is the nearest barrier between stable states. With a value on either
             side of the start, as (-1, 1), the passage ends at whichever is first.
+        vary: For `Particles`, the name of the parameter in which a transition is measured.
+        between: The range of that parameter in which `predict` looks for one.
 
     Returns:
         A `Scorecard`, with an `Outcome` under the id "model/quantity/theory" for each prediction
@@ -91,7 +97,13 @@ def compare(
         school/variance/mean_field refuted
         school/variance/finite_n confirmed
     """
-    theories = applicable(model, n, start, threshold)
+    theories = applicable(model, n, start, threshold, vary, between)
+    if vary not in (None, "noise") and not isinstance(theories, ParticleTheories):
+        raise InputError(
+            "compare measures a school's transition in its noise: a study can claim another's"
+            if model.has_fish
+            else "one noisy equation has no sharp transition to measure"
+        )
     effort = checks.effort(effort)
     budget = Budget(chosen_seed(seed), effort, workers)
     claims, skipped = _CLAIMS[type(theories)](theories)

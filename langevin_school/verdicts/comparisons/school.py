@@ -121,6 +121,7 @@ class SchoolClaims:
             scope=self.scope(topic, theory),
             quantity=quantity,
             rechecks=("step",) if kind in _ABOUT_A_START else ("step", "start"),
+            error=max((row.get(theory, 0.0) for row in self.table.errors.values()), default=0.0),
         )
 
     def why_it_may_fail(self, kind: str, theory: str) -> str:

@@ -23,10 +23,11 @@ class _Claims:
     def __init__(self, theories: EquationTheories) -> None:
         self.theories, self.model = theories, theories.model
         self.values: dict[str, float] = {}
+        self.errors: dict[str, float] = {}
         self.skipped: list[tuple[str, str]] = []
         for quantity in theories.quantities:
             try:
-                self.values[quantity] = theories.value(quantity, THEORY)
+                self.values[quantity], self.errors[quantity] = theories.with_error(quantity, THEORY)
             except NotApplicableError as reason:
                 self.skip(quantity, str(reason))
 
@@ -50,6 +51,7 @@ class _Claims:
             scope="theory",
             quantity=key if tolerance is not DYNAMIC else key.replace("_", " "),
             rechecks=rechecks,
+            error=self.errors[key],
         )
 
     def _measurable(self) -> Iterator[tuple[str, str, Tolerance]]:
@@ -66,6 +68,8 @@ class _Claims:
                     )
                 else:
                     yield key, f"The stationary {subject} of {name}", tolerance
+            if self.values.get(key := f"{name}_rate"):
+                yield key, f"The mean rate at which {name} turns", EXACT
 
     def skip(self, key: str, reason: str) -> None:
         self.skipped.append((f"sde/{key}/{THEORY}", reason))
@@ -92,6 +96,10 @@ class _Claims:
         return False
 
     def dynamics(self) -> Iterator[Claim]:
+        if not self.model.phase_space:
+            for key in sorted(self.values.keys() & {"slowest_rate", "first_passage_time"}):
+                self.skip(key, "it is measured only without jumps and angles: a study can claim it")
+            return
         if (rate := self.values.get("slowest_rate")) and self._is_visible(rate):
             experiment = partial(slowest_rate, self.model, rate, _WORK / 2)
             yield self.claim("slowest_rate", "The slowest rate of relaxation", experiment, DYNAMIC)

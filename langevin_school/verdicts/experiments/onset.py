@@ -13,6 +13,7 @@ from langevin_school.core.estimate import Estimate
 from langevin_school.integrators.registry import scheme_for
 from langevin_school.models.base import Model
 from langevin_school.models.continuous import InertialModel
+from langevin_school.models.particles import Particles
 from langevin_school.observables.labels import axis_label
 from langevin_school.runs.budget import Budget
 from langevin_school.runs.control_variates import noise_between_records
@@ -27,8 +28,9 @@ from langevin_school.stats.means import (
     largest_gap,
 )
 from langevin_school.stats.waiting import first_passages
-from langevin_school.theory.closure import onset_fraction
-from langevin_school.theory.family import predictions
+from langevin_school.theory.closure import usual_share
+from langevin_school.theory.family import Family, predictions
+from langevin_school.theory.mean_field.family import ParticleTheories
 from langevin_school.theory.names import NAMES
 from langevin_school.theory.niwa.family import NiwaTheories
 from langevin_school.transitions.moment_ratio import critical_ratio
@@ -47,11 +49,21 @@ class Growth(NamedTuple):
     name: str
     start: Start
     share: float
+    power: int = 1  # of the observable that is averaged
 
     @classmethod
-    def of_order(cls, dim: int) -> "Growth":
-        """The growth of V^2 out of disorder, with the share of the scaling solution at tau = 1."""
-        return cls(SQUARE, "disordered", float(onset_fraction("vector", 1.0, dim)))
+    def of_order(cls, model: Model) -> "Growth":
+        """The growth of the squared order, with the share of the scaling solution at tau = 1."""
+        if isinstance(model, Particles):
+            return cls(model.order_parameter, "disordered", usual_share(model.order_dim), 2)
+        return cls(SQUARE, "disordered", usual_share(model.dim))
+
+    @property
+    def is_of_order(self) -> bool:
+        return self.name == SQUARE or self.power == 2
+
+    def label(self, model: Model) -> str:
+        return f"mean of {axis_label(self.name, model=model.name)}" + "²" * (self.power == 2)
 
 
 class _UnsettledError(NotApplicableError):
@@ -187,7 +199,9 @@ def _simulate_growth(
         replicas=replicas,
         observe=growth.name,
         start=growth.start,
-        records_noise=rate is not None and replicas * records <= _MOST_FOLLOWED,
+        records_noise=rate is not None
+        and growth.power == 1
+        and replicas * records <= _MOST_FOLLOWED,
     )
     time, control_variates = run["time"].values, None
     if not np.isfinite(run[growth.name].values).all():
@@ -195,7 +209,7 @@ def _simulate_growth(
     if rate is not None and "noise_path" in run:
         # Earlier noise is amplified more. A wrong rate would only remove less of the variance.
         control_variates = early_noise_terms(noise_between_records(run), np.exp(-rate * time[:-1]))
-    return Transient(time, run[growth.name].values, growth.share, control_variates)
+    return Transient(time, run[growth.name].values ** growth.power, growth.share, control_variates)
 
 
 def _run_pilot(model: Model, n: int, growth: Growth, work: float, budget: Budget) -> Transient:
@@ -207,7 +221,8 @@ def _run_pilot(model: Model, n: int, growth: Growth, work: float, budget: Budget
         found = _simulate_growth(own, model, n, growth, duration=duration, replicas=_PILOT_REPLICAS)
         (late, width), mean = found.rise(), found.square.mean(axis=0)
         end = found.square[:, -len(mean) // 5 :]
-        if growth.name == SQUARE and np.mean(end**2) > critical_ratio(model.dim) * end.mean() ** 2:
+        dim = model.order_dim if growth.power == 2 else model.dim
+        if growth.is_of_order and np.mean(end**2) > critical_ratio(dim) * end.mean() ** 2:
             why = "the school has not ordered"
         elif late + 3 * width < 0.8 * duration and _plateau(mean) < 1.25 * _plateau(mean, 2):
             return found
@@ -238,7 +253,7 @@ def onset_from_scratch(
     pilot = onset_pilot(model, n, growth, work, budget)
     late, width = pilot.rise()
     duration = max(late + 3.5 * width, 30 * scheme_for(model, n).default_step() * model.is_discrete)
-    ylabel = f"mean of {axis_label(growth.name, model=model.name)}"
+    ylabel = growth.label(model)
 
     def measured(duration: float) -> Measurement:
         replicas = _replicas(budget, model, n, duration, work)
@@ -254,7 +269,7 @@ def onset_from_scratch(
         return measured(3 * duration)
 
 
-def _duration(theories: NiwaTheories) -> float:
+def _duration(theories: Family) -> float:
     """The length of a run that reaches the plateau, according to the slowest theory."""
     onset, growth = predictions(theories, "onset_time"), predictions(theories, "growth_rate")
     if not onset:
@@ -294,13 +309,23 @@ def transient(
         >>> round(float(mean[0]), 1), round(float(mean[-1]), 1)
         (0.0, 0.7)
     """
-    theories = NiwaTheories(model, n)
+    return _transient(budget, _theories(model, n), work, records)
+
+
+def _theories(model: Model, n: int) -> Family:
+    return (
+        ParticleTheories.about(model, n) if isinstance(model, Particles) else NiwaTheories(model, n)
+    )
+
+
+def _transient(budget: Budget, theories: Family, work: float, records: int = 150) -> Transient:
+    model, n = theories.model, theories.n
     duration, rates = _duration(theories), predictions(theories, "growth_rate")
     return _simulate_growth(
         budget,
         model,
         n,
-        Growth.of_order(model.dim),
+        Growth.of_order(model),
         duration=duration,
         replicas=_replicas(budget, model, n, duration, work),
         rate=rates.get("mean_field", min(rates.values())),
@@ -309,16 +334,17 @@ def transient(
 
 
 @seeded_as("onset_time")
-def onset_time(model: InertialModel, n: int, work: float, budget: Budget) -> dict[str, Evidence]:
+def onset_time(model: Model, n: int, work: float, budget: Budget) -> dict[str, Evidence]:
     """Measure the time at which order sets in, in schools that start in disorder.
 
     It is the time at which the mean squared speed of the school's centre reaches a fixed share of
     its final value. The share is the one that the scaling theory of the growth gives at its onset
-    time, which is 43% in three dimensions. To make an experiment for a `Claim`, bind all but the
-    budget with `functools.partial`.
+    time, which is 43% in three dimensions. For `Particles` it is that of their squared order. To
+    make an experiment for a `Claim`, bind all but the budget with `functools.partial`.
 
     Args:
-        model: A school to which Niwa's theories apply, at a noise at which it orders.
+        model: A school to which Niwa's theories apply, at a noise at which it orders; or
+            `Particles` for which `predict` gives an onset time.
         n: The number of fish.
         work: About how much to simulate, in fish-steps (one fish for one time step). The budget's
             effort multiplies it. The standing claims give it 1e8 or more.
@@ -342,10 +368,16 @@ def onset_time(model: InertialModel, n: int, work: float, budget: Budget) -> dic
         >>> 7 < found["mean_field"].measured.value < 8
         True
     """
-    found = transient(budget, model, n, work)
-    measured = onset_in(found, "mean squared group speed ⟨V²⟩").of_runs(model, n)
-    predicted = predictions(NiwaTheories(model, n), "onset_time")
-    marks = {NAMES[theory]: time for theory, time in predicted.items()}
+    theories = budget.once(("theories", model, n), partial(_theories, model, n))
+    return evidence_on_onset(theories, work, budget)
+
+
+def evidence_on_onset(theories: Family, work: float, budget: Budget) -> dict[str, Evidence]:
+    model, growth = theories.model, Growth.of_order(theories.model)
+    label = growth.label(model) if growth.power == 2 else "mean squared group speed ⟨V²⟩"
+    measured = onset_in(_transient(budget, theories, work), label).of_runs(model, theories.n)
+    predicted = predictions(theories, "onset_time")
+    marks = {theories.label(theory): time for theory, time in predicted.items()}
     return {theory: measured.beside(time, marks) for theory, time in predicted.items()}
 
 

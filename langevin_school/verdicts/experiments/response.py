@@ -11,9 +11,9 @@ from langevin_school.core.chart import Chart, points
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.integrators.registry import scheme_for
 from langevin_school.models.base import Model
+from langevin_school.models.order_components import with_components
 from langevin_school.observables.labels import axis_label
 from langevin_school.runs.budget import Budget
-from langevin_school.runs.control_variates import components
 from langevin_school.stats.means import in_groups, jackknife_all
 from langevin_school.verdicts.claim import Evidence, seeded_as
 from langevin_school.verdicts.experiments.measurement import Measurement, exponential_line
@@ -43,9 +43,9 @@ def measured_response(
     replicas = int(min(affordable, _ENOUGH * budget.effort) / records)
     if replicas < _FEWEST_REPLICAS:
         raise NotApplicableError("the school changes too slowly for this effort")
-    names = components(model.dim)
+    observed, names = with_components(model)
     run = budget.run(
-        model,
+        observed,
         n,
         steps=records * every,
         dt=lag / every,
@@ -85,7 +85,7 @@ def measured_response(
 
 def growth_from_scratch(model: Model, n: int, work: float, budget: Budget) -> Measurement:
     """Measure the growth rate of any school's V, in runs that are sized by a pilot of its onset."""
-    pilot = onset_pilot(model, n, Growth.of_order(model.dim), work, budget)
+    pilot = onset_pilot(model, n, Growth.of_order(model), work, budget)
     guess, mean = growth_rate_in(pilot), pilot.square.mean(axis=0)
     measured = measured_response(model, n, guess, work, budget)
     # Growth slows in proportion to V^2, and most in the schools that weigh most in the estimate.

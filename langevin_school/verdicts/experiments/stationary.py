@@ -156,7 +156,7 @@ def _scale(name: str, predicted: Mapping[str, float], series: Array) -> float:
     """The scale of a tolerance. A mean may be zero, so its scale is the root mean square."""
     if f"{name}_sq" in predicted:
         return float(predicted[f"{name}_sq"] ** 0.5)
-    return predicted[name] if name.endswith("_sq") else float(np.abs(series).mean())
+    return abs(predicted[name]) if name.endswith(("_sq", "_rate")) else float(np.abs(series).mean())
 
 
 @seeded_as("moments")

@@ -133,6 +133,8 @@ def _kind(given: object) -> type[Quantity] | None:
     claim = table(given, None)
     if "quantity" not in claim:
         return None
+    if str(claim["quantity"]).startswith("critical_"):  # and then any parameter's name
+        return QUANTITIES["critical_noise"]
     return QUANTITIES[checks.choice("quantity", claim["quantity"], QUANTITIES)]
 
 

@@ -43,7 +43,10 @@ def _predicted_at(claim: StudyClaim, point: tuple[Model, int] | None) -> float:
         assert point is not None  # the study was refused otherwise
         if claim.quantity:
             return claim.quantity.by_theory(*point, claim.prediction)
-        return theories_for(*point).value(claim.observable, claim.prediction)
+        theories = theories_for(*point)
+        if claim.observable in theories.of_an_ensemble:
+            raise NotApplicableError(f"{claim.observable} is predicted of many runs, not of one")
+        return theories.checked_value(claim.observable, claim.prediction)
     except NotApplicableError as reason:
         place = f"at {point[0].describe()}, " if point else ""
         raise InputError(f"{claim.id}: {place}{reason}") from None

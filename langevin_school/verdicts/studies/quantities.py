@@ -6,7 +6,9 @@ the prediction: pilot runs say where to look.
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -17,6 +19,9 @@ from langevin_school.core.errors import InputError, NotApplicableError
 from langevin_school.integrators.registry import scheme_for
 from langevin_school.models.base import Model
 from langevin_school.models.continuous import InertialModel
+from langevin_school.models.order_components import with_components
+from langevin_school.models.particles import Particles
+from langevin_school.models.sde import SDE
 from langevin_school.models.sizes import (
     MANY,
     has_size,
@@ -31,9 +36,12 @@ from langevin_school.runs.summary import settled
 from langevin_school.stats.spectra.periodogram import unbroken_pieces
 from langevin_school.stats.waiting import first_passages
 from langevin_school.symbolic.steps.spectra import spectra
+from langevin_school.theory import scan
+from langevin_school.theory.mean_field.family import ParticleTheories
 from langevin_school.theory.niwa.family import NiwaTheories
 from langevin_school.theory.registry import theories_for
 from langevin_school.theory.sde.passage import Passage, chosen_passage
+from langevin_school.theory.varied import Varied
 from langevin_school.transitions.ladder import Ladder
 from langevin_school.transitions.mean_field import best_ladder
 from langevin_school.transitions.moment_ratio import critical_ratio
@@ -44,6 +52,7 @@ from langevin_school.verdicts.experiments.first_passage import timed_passage
 from langevin_school.verdicts.experiments.measurement import Measurement
 from langevin_school.verdicts.experiments.response import growth_from_scratch
 from langevin_school.verdicts.experiments.spinodals import end_of_disorder, end_of_order
+from langevin_school.verdicts.experiments.vanishing import vanishing_order
 from langevin_school.verdicts.studies.data import StudyData, without_gaps
 
 
@@ -99,7 +108,9 @@ class Quantity(ABC):
             raise InputError(f"{self.name} needs a school, and the {model.name} model is not one")
 
     def by_theory(self, model: Model, n: int, theory: str) -> float:
-        return theories_for(model, MANY if self.chooses_sizes else n).value(self.name, theory)
+        return theories_for(model, MANY if self.chooses_sizes else n).checked_value(
+            self.name, theory
+        )
 
     @abstractmethod
     def simulated(self, model: Model, n: int, budget: Budget) -> Measurement: ...
@@ -123,7 +134,12 @@ class CriticalNoise(Quantity):
     def read(cls, given: Document, model: Model | None) -> Self:
         between = _range("between", given["between"]) if "between" in given else None
         name = checked_name(given["observable"]) if "observable" in given else None
-        return cls(str(given.get("parameter", "noise")), between, given.get("sizes"), name)
+        named = str(given["quantity"]).removeprefix("critical_")
+        if named != "noise" and given.get("parameter", named) != named:
+            raise InputError(
+                f"critical_{named} is the critical value of {named}: leave out parameter"
+            )
+        return cls(str(given.get("parameter", named)), between, given.get("sizes"), name)
 
     @property
     def words(self) -> str:
@@ -162,11 +178,25 @@ class CriticalNoise(Quantity):
         self._ladder(model, n)
 
     def by_theory(self, model: Model, n: int, theory: str) -> float:
-        if self.parameter != "noise":
-            raise NotApplicableError(f"{theory} gives the critical value of noise alone")
-        return super().by_theory(model, n, theory)
+        if self.parameter == "noise" and not isinstance(model, Particles):
+            return super().by_theory(model, n, theory)
+        vary = Varied(self.parameter, model.parameters[self.parameter], self.between)
+        return scan.critical(theories_for(model, MANY).varying(vary), theory)
+
+    def _continuous(self, model: Model) -> ParticleTheories | None:
+        """The mean field of `Particles`, if it has a continuous transition out of disorder."""
+        with suppress(NotApplicableError):
+            vary = Varied(self.parameter, model.parameters[self.parameter], self.between)
+            theories = ParticleTheories.of(model, MANY).varying(vary)
+            change = theories.nearest_change()
+            if change and change.kind == "continuous" and change.point.state.is_disordered:
+                return theories
+        return None
 
     def simulated(self, model: Model, n: int, budget: Budget) -> Measurement:
+        find = partial(self._continuous, model)
+        if self.sizes is None and (theories := budget.once(("mean field", model), find)):
+            return vanishing_order(theories, 1e10, budget)
         ladder = self._ladder(model, n)
         return transition.critical_from_scratch(model, ladder, self.parameter, self.between, budget)
 
@@ -221,11 +251,12 @@ class OnsetTime(Quantity):
 
     @classmethod
     def read(cls, given: Document, model: Model | None) -> Self:
-        name = checked_name(given.get("observable", onset.SQUARE))
+        usual = onset.Growth.of_order(model).name if model and has_size(model) else onset.SQUARE
+        name = checked_name(given.get("observable", usual))
         if "share" not in given:
-            if name != onset.SQUARE or model is None or not has_size(model):
+            if name != usual or model is None or not has_size(model):
                 raise InputError(
-                    f"only a school's {onset.SQUARE} has a usual onset: give an observable, and "
+                    f"only a school's {usual} has a usual onset: give an observable, and "
                     "the share of its final value that marks the onset, as share = 0.5"
                 )
             return cls(name, given.get("start"), None)
@@ -245,19 +276,20 @@ class OnsetTime(Quantity):
 
     def _growth(self, model: Model) -> onset.Growth:
         start = _start_or_disorder(model, self.start)
-        share = self.share or onset.Growth.of_order(model.dim).share
-        return onset.Growth(self.observable, start, share)
+        if self.share is None:
+            return onset.Growth.of_order(model)._replace(start=start)
+        return onset.Growth(self.observable, start, self.share)
 
     def check(self, model: Model, n: int) -> None:
         _check_series(model, self.observable)
         _check_start(model, n, self.start)
-        if self.start == "polarized" and self.observable == onset.SQUARE:
+        if self.start == "polarized" and self._growth(model).is_of_order:
             raise InputError('order cannot set in from order: give the claim start = "disordered"')
 
     def by_theory(self, model: Model, n: int, theory: str) -> float:
-        if self._growth(model) != onset.Growth.of_order(model.dim):
+        if self._growth(model) != (usual := onset.Growth.of_order(model)):
             raise NotApplicableError(
-                f"{theory} gives only the onset of {onset.SQUARE} from disorder, at the usual share"
+                f"{theory} gives only the onset of {usual.name} from disorder, at the usual share"
             )
         return super().by_theory(model, n, theory)
 
@@ -267,6 +299,7 @@ class OnsetTime(Quantity):
     def in_data(self, data: StudyData, model: Model | None) -> Measurement:
         series = without_gaps(data.series[self.observable].values)
         share = self._growth(model).share if model else self.share
+        series = series ** (self._growth(model).power if model else 1)
         assert share is not None
         found = onset.Transient(data.dt * np.arange(series.shape[1], dtype=float), series, share)
         return onset.onset_in(found, f"mean of {self.observable}")
@@ -347,11 +380,11 @@ class FirstPassageTime(Quantity):
 
     def by_theory(self, model: Model, n: int, theory: str) -> float:
         theories = theories_for(model, n)
-        if model.phase_space:
+        if isinstance(model, SDE):
             theories = theories.with_passage(self.start, self.threshold)
         elif self.threshold is not None or _start_or_disorder(model, self.start) != "disordered":
             raise NotApplicableError(f"{theory} gives only the usual wait, from disorder to order")
-        return theories.value(self.name, theory)
+        return theories.checked_value(self.name, theory)
 
     def simulated(self, model: Model, n: int, budget: Budget) -> Measurement:
         if passage := self._passage(model):
@@ -424,10 +457,14 @@ class RelaxationRate(Quantity):
     not_in_data = "claim the slowest_rate of a series instead"
 
     def simulated(self, model: Model, n: int, budget: Budget) -> Measurement:
-        (speed,) = relaxation.pilot_from_both_starts(model, n, ["group_speed"], 5e8, budget).series
-        is_ordered = np.mean(speed**4) < critical_ratio(model.dim) * np.mean(speed**2) ** 2
-        names = ["group_speed"] if is_ordered else components(model.dim)
-        return relaxation.rate_from_scratch(model, n, names, 2e9, budget)
+        is_school = not isinstance(model, Particles)
+        order, dim = (
+            ("group_speed", model.dim) if is_school else (model.order_parameter, model.order_dim)
+        )
+        (size,) = relaxation.pilot_from_both_starts(model, n, [order], 5e8, budget).series
+        is_ordered = np.mean(size**4) < critical_ratio(dim) * np.mean(size**2) ** 2
+        observed, names = (model, [order]) if is_ordered else with_components(model)
+        return relaxation.rate_from_scratch(observed, n, names, 2e9, budget)
 
 
 @dataclass(frozen=True)
@@ -465,6 +502,8 @@ class SpectralExponent(Quantity):
 
     def by_theory(self, model: Model, n: int, theory: str) -> float:
         theories = theories_for(model, n)
+        if isinstance(theories, ParticleTheories) and theory in theories.names:
+            return theories.spectral_exponent(self.observable)
         is_of_v = self.observable in ("group_speed", onset.SQUARE, *components(model.dim))
         if not (isinstance(theories, NiwaTheories) and theory == "closure" and is_of_v):
             raise NotApplicableError(

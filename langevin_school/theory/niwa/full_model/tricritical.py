@@ -4,6 +4,7 @@ There the linear and the cubic term of F vanish together.
 """
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
 
@@ -74,7 +75,9 @@ def _root(fish: Fish) -> Root:
     if not free.thresholds:
         raise NotApplicableError("with no grouping force, disorder is stable at every noise")
     # The spring matters once it turns a fish round sooner than the noise does.
-    turning = shells_at_rest(free.at_noise(free.thresholds[-1]).fish).slowest_rate(vector=True)
+    turning = 0.0
+    with suppress(NotApplicableError):
+        turning = shells_at_rest(free.at_noise(free.thresholds[-1]).fish).slowest_rate()
     log_omega = math.log(math.sqrt(max(turning, 1e-18 * fish.coupling) * fish.coupling))
     return _search(fish, log_omega, math.log(free.thresholds[-1]))
 

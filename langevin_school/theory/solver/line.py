@@ -1,14 +1,13 @@
-"""The Fokker-Planck equation in one variable, by quadrature.
+"""The `Chain` of a diffusion in one variable over its whole range, and what happens at its ends.
 
-With drift a and diffusion D, let Phi be the integral of a/D. The stationary density is
-exp(Phi)/D, and a mean passage time is a double integral of the same two functions. All is done in
-logarithms, so that no barrier is too high, and on nodes that crowd geometrically towards every
-special value and out to infinity, so that no peak is too narrow and no tail is cut off. A finer
-grid also reaches farther, so a number that depends on where the nodes end does not converge.
+The nodes crowd geometrically towards every special value and out to infinity, so that no peak is
+too narrow and no tail is cut off. A finer chain also reaches farther, so a number that depends on
+where the nodes end does not converge. Each end is classified by Feller's integrals.
 """
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -19,13 +18,11 @@ from langevin_school.core.arrays import Array
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.equations.phase_space.coefficients import MOST_ZEROS, Coefficients
 from langevin_school.equations.phase_space.domain import Range, confinement, is_quiet_at, landmarks
-from langevin_school.theory.sde.chain import Chain, Tail
+from langevin_school.theory.solver.chain import OUTERMOST, Chain, Tail
 
 _SPACING = 0.01  # of the nodes, in the logarithm of their distance from a special value
-_FOR_A_PASSAGE = 6  # times finer, as its quadrature is of first order where drift dominates
 _LEAST_DECAY = 1e-4  # a power of the distance that is nearer to 0 is not told from a divergence
 _NEGLIGIBLE = 20.0  # in the logarithm of a probability
-_OUTERMOST = (0, -1)
 
 
 def too_heavy(power: int) -> str:
@@ -52,7 +49,7 @@ def _log_cells(x: Array, logs: Array) -> Array:
 
 
 class Line:
-    """The solver in one variable, on the range open to `start`. `marks` are a passage's levels."""
+    """The nodes on the range that is open to `start`. `marks` are a passage's levels."""
 
     def __init__(
         self,
@@ -63,7 +60,7 @@ class Line:
         marks: Sequence[float] = (),
     ) -> None:
         self.coefficients, self.start = coefficients, start
-        spacing = _SPACING / resolution / (_FOR_A_PASSAGE if marks else 1)
+        spacing = _SPACING / resolution
         self._e_fold = round(1 / spacing)  # so many nodes span a factor of e in the distance
         self.name, inside = coefficients.names[0], np.array([start])
         self.ends = confinement(coefficients, [ends], inside, 0)
@@ -110,7 +107,7 @@ class Line:
         """
         place, gap = self.ends[side].place, self._e_fold
         centre = place if math.isfinite(place) else self.cuts[(1, -2)[side]]
-        nodes = [_OUTERMOST[side], (gap, -gap)[side]]
+        nodes = [OUTERMOST[side], (gap, -gap)[side]]
         distances = np.log(np.abs(self.x[nodes] - centre))
         outer, inner = logs[nodes] + distances
         decay = (inner - outer) / abs(distances[1] - distances[0])
@@ -129,37 +126,41 @@ class Line:
                 f"runs wander off towards {self._where(side)}" if collects or is_reached else None
             )
         if end.kind == "cliff":
-            peak = self.phi[np.argmax(self._log_masses)]
-            if collects or self.phi[_OUTERMOST[side]] > peak - _NEGLIGIBLE:
+            peak = self.phi[np.argmax(self.whole.log_masses)]
+            if collects or self.phi[OUTERMOST[side]] > peak - _NEGLIGIBLE:
                 return f"runs pass {self._where(side)}, where the equations stop being real"
         if collects:
             return f"runs sink towards {self._where(side)}"
         inside = self.x[[len(self.x) // 2]]
         if is_reached and is_quiet_at(self.coefficients, inside, 0, end.place):
             # It comes back only if the drift pushes it, which shows as a power law in exp(Phi).
-            near, far = self.phi[[_OUTERMOST[side], (1, -1)[side] * self._e_fold]]
+            near, far = self.phi[[OUTERMOST[side], (1, -1)[side] * self._e_fold]]
             if far - near < _LEAST_DECAY:
                 return f"runs end up at {self._where(side)}"
         return None
 
     @cached_property
-    def _log_widths(self) -> Array:
-        """The width that each node stands for. That of an outermost one includes what is beyond."""
-        widths = np.diff(self.x, prepend=self.x[0]) + np.diff(self.x, append=self.x[-1])
-        logs = np.log(widths / 2)
-        for side, node in enumerate(_OUTERMOST):
-            if math.isfinite(beyond := self._width_beyond(side)):
-                logs[node] = np.logaddexp(logs[node], beyond)
-        return logs
+    def whole(self) -> Chain:
+        """The chain on all the nodes. An outermost one stands also for what is beyond it."""
+        low, high = (np.exp(k) if k < math.inf else 0.0 for k in map(self._width_beyond, (0, 1)))
+        return Chain(self.x, self.phi, self._log_diffusion, (low, high))
+
+    @property
+    def generator(self) -> Chain:
+        """The whole chain, if it has a stationary state."""
+        self._log_total  # noqa: B018 - it refuses if there is none
+        return self.whole
+
+    def followed(self) -> Chain:
+        """The whole chain, if runs keep away from where the equations stop being real."""
+        for side, end in enumerate(self.ends):
+            if end.kind == "cliff" and (fault := self._why_not_recurrent(side)):
+                raise NotApplicableError(fault)
+        return self.whole
 
     def _width_beyond(self, side: int) -> float:
         """The logarithm of the mass beyond an outermost node, over the density at that node."""
-        return self._log_beyond(self.log_density - self.log_density[_OUTERMOST[side]], side)
-
-    @cached_property
-    def _log_masses(self) -> Array:
-        """Each node's share of the unnormalised probability."""
-        return self.log_density + self._log_widths
+        return self._log_beyond(self.log_density - self.log_density[OUTERMOST[side]], side)
 
     @cached_property
     def _log_total(self) -> float:
@@ -170,7 +171,7 @@ class Line:
             raise NotApplicableError(
                 f"there is no stationary distribution, as runs sink towards {self.name} = {cut:g}"
             )
-        return float(logsumexp(self._log_masses))
+        return float(logsumexp(self.whole.log_masses))
 
     def _diverges_at(self, cut: float) -> bool:
         """Whether the density cannot be integrated about a special value inside the range."""
@@ -180,7 +181,7 @@ class Line:
             return False
         nodes = np.array([[below, above], [below - self._e_fold, above + self._e_fold]])
         near, far = self.log_density[nodes] + np.log(np.abs(self.x[nodes] - cut))
-        is_heaviest = abs(self._log_masses.argmax() - above) < self._e_fold
+        is_heaviest = abs(self.whole.log_masses.argmax() - above) < self._e_fold
         return bool((any if is_heaviest else all)(far - near < _LEAST_DECAY))
 
     def moment(self, power: int) -> float:
@@ -188,8 +189,8 @@ class Line:
         total = self._log_total
         with np.errstate(divide="ignore"):  # a node may be 0
             logs = power * np.log(np.abs(self.x))
-        terms = logs + self._log_masses
-        for side, node in enumerate(_OUTERMOST):
+        terms = logs + self.whole.log_masses
+        for side, node in enumerate(OUTERMOST):
             if self.ends[side].kind == "open":
                 terms[node] = self._log_beyond(logs + self.log_density, side)
         if np.isposinf(terms).any():
@@ -198,11 +199,11 @@ class Line:
 
     def mean_abs(self) -> float:
         """The stationary mean of |x|, but for the farthest tail."""
-        return float(np.abs(self.x) @ np.exp(self._log_masses - self._log_total))
+        return float(np.abs(self.x) @ self.generator.masses)
 
     def extent(self) -> tuple[float, float]:
         """The range that holds all but 2e-4 of the probability; up to a wall, if that is near."""
-        below = np.cumsum(np.exp(self._log_masses - self._log_total))
+        below = np.cumsum(self.generator.masses)
         low, high = np.interp([1e-4, 1 - 1e-4], below, self.x)
         margin = (high - low) / 10
         return max(low - margin, self.ends[0].place), min(high + margin, self.ends[1].place)
@@ -230,63 +231,50 @@ class Line:
                 f"the tail towards {self._where(side)} is so heavy that runs forget their start "
                 "more slowly than at any rate"
             )
-        share = np.exp(self._width_beyond(side) - self._log_widths[_OUTERMOST[side]])
-        return Tail(_OUTERMOST[side], float(share), edges[0])
+        share = np.exp(self._width_beyond(side)) / self.whole.widths[OUTERMOST[side]]
+        return Tail(OUTERMOST[side], float(share), edges[0])
 
-    def slowest_rate(self, loss: float = 0.0, rare: float = 0.0) -> float:
-        """The bottom of the spectrum above 0; or its bottom, if runs are lost at the rate loss/x^2.
+    def slowest_rate(self, dim: int = 0, rare: float = 0.0) -> float:
+        """The bottom of the spectrum above 0; with a `dim`, that of a component of a vector.
 
         All the nodes take part, since a well sets the slowest rate however improbable it is. With
         `rare`, runs are reflected where that share of the probability lies beyond.
         """
-        below = np.cumsum(np.exp(self._log_masses - self._log_total))
-        part = slice(*np.searchsorted(below, [rare, 1 - rare])) if rare else slice(None)
-        log_sizes = self._log_widths - self._log_diffusion
-        chain = Chain(self.x[part], self.phi[part], log_sizes[part], loss)
-        return chain.slowest_rate([] if rare else list(filter(None, map(self._tail, (0, 1)))))
+        chain, tails = self.generator, []
+        if rare:
+            chain = chain.part(slice(*np.searchsorted(np.cumsum(chain.masses), [rare, 1 - rare])))
+        else:
+            tails = list(filter(None, map(self._tail, (0, 1))))
+        return (chain.of_component(dim) if dim else chain).slowest_rate(tails)
 
-    def _one_side(self, side: int, level: float | None) -> tuple[float, float]:
-        """The logarithms of the resistance and of the weight on one side of the start.
+    def _log_gap(self, side: int, level: float | None, last: int) -> float:
+        """The logarithm of the resistance from the `last` node to a level, over exp(-Phi) there.
 
-        The resistance is the integral of exp(-Phi) up to the level, and is infinite if no run gets
-        there. The weight is the integral of the density times the chance of coming back.
+        It is infinite if no run gets to the level.
         """
-        end, outwards = self.ends[side].place, (-1, 1)[side]
-        origin = min(np.searchsorted(self.x, self.start), len(self.x) - 1)
-        nodes = np.arange(len(self.x))[origin::outwards]
-        last = math.inf
+        end, outwards, gap = self.ends[side].place, (-1, 1)[side], math.inf
         if level == end:
-            last = self._log_beyond(-self.phi, side)
+            gap = self._log_beyond(self.phi[last] - self.phi, side)
         elif level is not None and outwards * level < outwards * end:
-            nodes = nodes[outwards * self.x[nodes] < outwards * level]
-            last = math.log(abs(level - self.x[nodes[-1]])) - self.phi[nodes[-1]]
-        logs, resistance = self.log_density.copy(), math.inf
-        if math.isfinite(last):
-            cells = _log_cells(self.x[nodes], -self.phi[nodes])
-            onward = np.logaddexp.accumulate(np.append(last, cells[::-1]))[::-1]
-            resistance = float(onward[0])
-            logs[nodes] += onward - resistance
-        elif fault := self._why_not_recurrent(side):
+            return math.log(abs(level - self.x[last]))
+        if math.isinf(gap) and (fault := self._why_not_recurrent(side)):
             raise NotApplicableError(f"the mean wait is infinite, as some {fault}")
-        beyond = self._log_beyond(logs, side) if nodes[-1] in (0, len(self.x) - 1) else -math.inf
-        if beyond == math.inf:
-            raise NotApplicableError(
-                f"the mean wait is infinite, as runs approach {end:g} but never reach it"
-            )
-        weight = logsumexp(np.append(_log_cells(self.x[nodes], logs[nodes]), beyond))
-        return resistance, float(weight)
+        if math.isfinite(gap):
+            distances = np.abs(self.x - (end if math.isfinite(end) else 0.0)) + 1e-300
+            if math.isinf(self._log_beyond(np.log(distances) - self._log_diffusion, side)):
+                raise NotApplicableError(
+                    f"the mean wait is infinite, as runs approach {end:g} but never reach it"
+                )
+        return gap
 
-    def first_passage_time(self, exits: Mapping[int, float]) -> float:
-        """The mean time from the start to the first of these levels, each under its side.
-
-        The levels must be among the `marks`. By the Green function, the time is the sum of the two
-        sides' weights times their resistances in parallel.
-        """
-        resistances, weights = np.transpose([self._one_side(k, exits.get(k)) for k in (0, 1)])
-        if np.isinf(resistances).all():
+    def absorbing(self, exits: Mapping[int, float]) -> Chain:
+        """The chain of runs that end at these levels, each under its side. They must be `marks`."""
+        first = int(self.x.searchsorted(exits.get(0, -math.inf), "right"))
+        last = int(self.x.searchsorted(exits.get(1, math.inf))) - 1
+        gaps = {
+            side: self._log_gap(side, exits.get(side), k) for side, k in enumerate((first, last))
+        }
+        if not (gaps := {side: gap for side, gap in gaps.items() if math.isfinite(gap)}):
             levels = " or ".join(f"{level:g}" for level in exits.values())
             raise NotApplicableError(f"{self.name} never gets as far as {levels}")
-        total = logsumexp(weights) - logsumexp(-resistances)
-        if total > 700:
-            raise NotApplicableError("the wait is longer than a float can hold")
-        return float(np.exp(total))
+        return replace(self.whole.part(slice(first, last + 1)), exits=gaps)

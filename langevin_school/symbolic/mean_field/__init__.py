@@ -1,0 +1,1 @@
+"""The derivation for `Particles`, from their sums to the Langevin equation of their order."""

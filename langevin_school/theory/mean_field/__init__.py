@@ -1,0 +1,1 @@
+"""The mean field of any particles that all interact."""
