@@ -1,6 +1,6 @@
 PYTHON ?= python3
 VENV ?= .venv
-CASES ?= 300
+CASES ?= 360
 BASE ?= HEAD
 BIN = $(VENV)/bin
 PAPERS = niwa aoki zheng moore viscido ours omega

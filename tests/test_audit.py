@@ -279,7 +279,7 @@ def test_a_sweep_is_read_by_its_own_intervals_if_it_has_them():
 
 
 def test_few_cases_touch_every_kind():
-    assert {kind_at(index) for index in range(5)} == set(KINDS)
+    assert {kind_at(index) for index in range(6)} == set(KINDS)
 
 
 def test_no_two_cases_share_their_draws():

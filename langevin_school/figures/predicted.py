@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from langevin_school.core.chart import Chart, Map, line
+from langevin_school.core.chart import Chart, Map, Trace
 from langevin_school.core.errors import InputError
 from langevin_school.observables.labels import label_in
 from langevin_school.plots.charts import draw_chart
@@ -87,7 +87,12 @@ def _chart(curves: xr.Dataset, kind: str) -> Chart | Map:
             label = label or "theory"
         else:
             label = _LABELS.get(label or ("closure" if len(names) > 1 else ""), label or "theory")
-        traces.append(line(label, curves[curves[name].dims[0]].values, curves[name].values))
+        places = curves[curves[name].dims[0]]
+        is_discrete = bool(places.attrs.get("is_discrete"))
+        quantity = "stationary probability" if is_discrete else quantity
+        traces.append(
+            Trace("points" if is_discrete else "line", label, places.values, curves[name].values)
+        )
     return Chart(title, axes[0], quantity, traces, _LOGARITHMIC.get(kind, ""))
 
 

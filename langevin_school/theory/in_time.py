@@ -41,6 +41,8 @@ def _masses_at(on_grid: Discretised, start: Array, times: Array, resolution: flo
     is_constant = not (particle.uses_time or particle.formulas.is_collective)
     generator = on_grid.among(0.0, start) if is_constant else on_grid.among
     stepper, cuts = Stepper(generator, TOLERANCE / resolution**2), np.empty(0)
+    if particle.formulas.is_collective:
+        stepper.feedback = on_grid.feedback
     if drive and times[-1]:
         driving = Driving.of(drive, [on_grid.grid.y[:, on_grid.grid.size // 3]], times[-1])
         (ends, steps), cuts = driving.limit, driving.cuts

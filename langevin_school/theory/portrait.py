@@ -34,7 +34,8 @@ def of_equations(space: PhaseSpace, densities: Variables) -> Variables:
     points, names = space.fixed_points, space.variables
     states = np.reshape([each.state for each in points], (-1, 2)).T
     if all(name in densities for name in names):
-        places = [np.asarray(densities[name]) for name in names]
+        given = (densities[name] for name in names)  # each is its values, or a tuple with them
+        places = [each[1] if isinstance(each, tuple) else each for each in given]
     else:
         around = np.column_stack([states, space.default_start])
         margin = np.ptp(around, axis=1).max() or 2.0

@@ -38,7 +38,7 @@ def _show(audit: Audit, report: Report, everything: bool) -> None:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="python -m validation.audit", description=__doc__)
-    parser.add_argument("--cases", type=int, default=300)
+    parser.add_argument("--cases", type=int, default=360)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--kind", choices=KINDS, help="run only cases of this kind")
     parser.add_argument("--only", type=int, metavar="INDEX", help="show all findings on one case")

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from .draws import Draws
 from .findings import Finding
-from .kinds import equations, niwa, particles, schools, series
+from .kinds import equations, mean_fields, niwa, particles, schools, series
 from .roads import Examination
 
 KINDS = {
@@ -15,24 +15,29 @@ KINDS = {
     "series": series,
     "niwa": niwa,
     "particles": particles,
+    "mean field": mean_fields,
 }
 _CYCLE = (
     *("equation", "series", "school", "niwa", "equation", "series"),
     *("equation", "school", "equation", "series", "niwa", "equation"),
 )
-_ROUND = 5  # cases, of which the last is of `Particles` and the others follow the cycle
+_LAST = ("particles", "mean field")  # the kinds that end a round. The others follow the cycle
+_ROUND = 6  # cases
 _PATIENCE = 300  # seconds of processor time for one road; a study of a bound pair needs 100
 
 
 def kind_at(index: int) -> str:
     rounds, place = divmod(index, _ROUND)
-    return "particles" if place == _ROUND - 1 else _CYCLE[(index - rounds) % len(_CYCLE)]
+    late = place - (_ROUND - len(_LAST))
+    return _LAST[late] if late >= 0 else _CYCLE[(index - len(_LAST) * rounds) % len(_CYCLE)]
 
 
 def draws_at(seed: int, index: int) -> Draws:
-    """The choices of a case. `Particles` are numbered apart, so their share changes no other."""
-    rounds = index // _ROUND
-    return Draws(seed, rounds, 1) if kind_at(index) == "particles" else Draws(seed, index - rounds)
+    """The choices of a case. The last kinds are numbered apart, so their share changes no other."""
+    rounds, kind = index // _ROUND, kind_at(index)
+    if kind in _LAST:
+        return Draws(seed, rounds, 1 + _LAST.index(kind))
+    return Draws(seed, index - len(_LAST) * rounds)
 
 
 class Report(NamedTuple):

@@ -150,9 +150,9 @@ def overdamped(particle: OneParticle, kind: Kind) -> Overdamped | None:
             and mobility
             and friction
             and noise
-            and kind.drift[i].xreplace({v: 0}) == 0
+            and kind.drift[i].xreplace({v: sp.S.Zero}) == 0
         ):
-            force, variance = kind.drift[j].xreplace({v: 0}), neat(noise / friction)
+            force, variance = kind.drift[j].xreplace({v: sp.S.Zero}), neat(noise / friction)
             if not any(each.has(v) for k in particle.kinds for each in k.functions.values()):
                 return Overdamped(
                     x, force, neat(mobility * variance), sp.exp(-(v**2) / (2 * variance))
@@ -209,7 +209,9 @@ def _von_mises(particle: OneParticle) -> Iterator[tuple[sp.Symbol, sp.Expr]]:
     waves = {type(kind.functions[m]): m for m in particle.fields}
     if set(waves) == {sp.cos, sp.sin} and found.y in particle.periodic:
         phase, order = kind.functions[waves[sp.cos]].args[0], particle.letter("p", positive=True)
-        pull = (found.drift / found.diffusion).xreplace({waves[sp.cos]: order, waves[sp.sin]: 0})
+        pull = (found.drift / found.diffusion).xreplace(
+            {waves[sp.cos]: order, waves[sp.sin]: sp.S.Zero}
+        )
         strength = neat(-pull / sp.sin(phase) / phase.diff(found.y))
         turned = (found.drift / found.diffusion).xreplace({waves[sp.cos]: 0, waves[sp.sin]: order})
         is_even = neat(turned / sp.cos(phase) / phase.diff(found.y) - strength) == 0

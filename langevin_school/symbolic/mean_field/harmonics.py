@@ -20,7 +20,7 @@ def _harmonics(formula: sp.Expr, angle: sp.Symbol) -> dict[int, sp.Expr]:
     """The coefficient of each exp(i k q) in a polynomial in sines and cosines of the angle q."""
 
     def in_waves(call: sp.Expr) -> sp.Expr:
-        k, phase = call.args[0].diff(angle), call.args[0].xreplace({angle: 0})
+        k, phase = call.args[0].diff(angle), call.args[0].xreplace({angle: sp.S.Zero})
         if not k.is_Integer:
             raise NoClosedFormError
         cosine, sine = (_WAVE**k + _WAVE**-k) / 2, (_WAVE**k - _WAVE**-k) / (2 * sp.I)
@@ -40,7 +40,7 @@ def _harmonics(formula: sp.Expr, angle: sp.Symbol) -> dict[int, sp.Expr]:
 
 def _series(formula: sp.Expr, power: int) -> sp.Expr:
     """The coefficient of a power of the small amplitude."""
-    found = formula.diff(_SMALL, power).xreplace({_SMALL: 0}) / sp.factorial(power)
+    found = formula.diff(_SMALL, power).xreplace({_SMALL: sp.S.Zero}) / sp.factorial(power)
     if found.has(sp.nan, sp.zoo):
         raise NoClosedFormError
     return found
@@ -146,7 +146,7 @@ class Harmonics:
             return "none", turning, sp.S.Zero
         if len(self.kinds) > 1 or others.has(*kind.laws) or self.has_inertia:
             raise NoClosedFormError
-        drawn = turning.xreplace(kind.laws)
+        drawn = sp.sympify(turning.xreplace(kind.laws))
         normals, uniforms = (sorted(drawn.atoms(each), key=str) for each in (Normal, Uniform))
         shapes = {"normal": normals[0]} if len(normals) == 1 and not uniforms else {}
         shapes |= {"uniform": uniforms[0]} if len(uniforms) == 1 and not normals else {}
@@ -155,7 +155,7 @@ class Harmonics:
         for name, deviate in shapes.items():
             line = drawn.xreplace({deviate: (1 + _SMALL) / 2 if name == "uniform" else _SMALL})
             if not (width := neat(line.diff(_SMALL))).has(_SMALL) and not line.has(sp.Piecewise):
-                return name, neat(line.xreplace({_SMALL: 0})), width
+                return name, neat(line.subs(_SMALL, 0)), width
         raise NoClosedFormError
 
     def _exact_rates(self, k: int) -> list[sp.Expr]:
@@ -302,9 +302,9 @@ class Harmonics:
         slaved = 2 * sp.I * k * second * (one.get(-k, 0) * first / norm + two.get(-2 * k, 0))
         made = mean(slaved).xreplace({norm: mean(first)})
         value = (
-            made.xreplace({double: 0}) / (1 - made.diff(double))
+            made.xreplace({double: sp.S.Zero}) / (1 - made.diff(double))
             if has_second
-            else made.xreplace({double: 0})
+            else made.xreplace({double: sp.S.Zero})
         )
         parts = (
             two.get(0, 0) * first / norm

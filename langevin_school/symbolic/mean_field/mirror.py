@@ -18,7 +18,7 @@ def _one_field(particle: OneParticle) -> tuple[sp.Symbol, sp.Expr]:
 
 
 def _term(formula: sp.Expr, field: sp.Symbol, power: int) -> sp.Expr:
-    found = formula.diff(field, power).xreplace({field: 0}) / sp.factorial(power)
+    found = formula.diff(field, power).xreplace({field: sp.S.Zero}) / sp.factorial(power)
     if found.has(sp.nan, sp.zoo, sp.DiracDelta, sp.Derivative) or formula.has(sp.Piecewise):
         raise NoClosedFormError
     return neat(found)
@@ -62,7 +62,7 @@ class Diffusing:
     @property
     def _odd(self) -> list[sp.Expr]:
         """The terms of the exponent in the first three powers of the field, each 0 at 0."""
-        return [each - each.xreplace({self.y: 0}) for each in self.exponents[1:]]
+        return [each - each.xreplace({self.y: sp.S.Zero}) for each in self.exponents[1:]]
 
     def threshold(self) -> Threshold:
         particle, gain = self.particle, self._mean(self.function * self._odd[0])

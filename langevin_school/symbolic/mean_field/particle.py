@@ -95,7 +95,11 @@ class OneParticle:
         for each in sorted(top.free_symbols.intersection(self.symbols.values()), key=str):
             is_plain = not any(k.has(each) for k in top.atoms(sp.Integral, sp.Function))
             slope = top.diff(each) if is_plain and each != self.count else sp.S.Zero
-            if slope and not slope.has(each) and (value := neat(-top.xreplace({each: 0}) / slope)):
+            if (
+                slope
+                and not slope.has(each)
+                and (value := neat(-top.xreplace({each: sp.S.Zero}) / slope))
+            ):
                 found[each] = value
         return found
 

@@ -262,7 +262,9 @@ class Diagram:
             self.path.ahead(start._replace(tangent=k * tangent), _BESIDE, 1e-7) for k in (1, -1)
         ]
         found = [each for each in sides if each]
-        self._offshoots += found
+        self._offshoots += found[
+            : 1 if len(found) == 2 and found[0].state.is_like(found[1].state) else 2
+        ]
         if not found:
             return "instability"
         if all((each.u - point.u) * unstable_side > 0 for each in found):

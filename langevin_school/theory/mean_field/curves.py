@@ -17,21 +17,36 @@ from langevin_school.theory.mean_field.continuation import Diagram, Traced
 from langevin_school.theory.mean_field.observables import groups
 from langevin_school.theory.mean_field.solved import Solved
 from langevin_school.theory.mean_field.state import State
-from langevin_school.theory.solver.axis import Levels
+from langevin_school.theory.solver.axis import Circle, Levels
 
 _ACCURACY = 0.01  # as a share of a curve's largest value
+
+
+def _turns(state: State) -> Array:
+    """Where a state that may point anywhere has its peak, which is shown at the axis's middle."""
+    grid, found = state.on_grid.grid, np.zeros(len(state.on_grid.grid.axes))
+    for symmetry, is_broken in zip(state.symmetries, state.is_broken, strict=True):
+        axis = grid.axes[symmetry.axes[0]]
+        if is_broken and isinstance(axis, Circle):
+            peak = axis.nodes[grid.marginal(state.masses, symmetry.axes[0]).argmax()]
+            found[list(symmetry.axes)] = peak - axis.low - axis.period / 2
+    return found
 
 
 def _density(theories: Solved) -> Variables:
     """One particle's density, which for one variable is also given for each species."""
     state = theories.state
     names, places = theories.particle.names, state.on_grid.grid.places_to_show(state.masses)
-    found: Variables = dict(zip(names, places, strict=True))
+    found: Variables = {}
+    for name, axis, values in zip(names, state.on_grid.grid.axes, places, strict=True):
+        found[name] = (name, values, {"is_discrete": int(isinstance(axis, Levels))})
+    turns = _turns(state)
+    turned = [each + turn for each, turn in zip(places, turns, strict=True)]
     for ending in list(groups(state.on_grid.sites))[: None if len(names) == 1 else 1]:
 
         def density(each: Solved, ending: str = ending) -> Array:
             masses = each.state.masses * groups(each.state.on_grid.sites)[ending]
-            return np.asarray(each.state.on_grid.grid.density(masses / masses.sum(), places))
+            return np.asarray(each.state.on_grid.grid.density(masses / masses.sum(), turned))
 
         name = "stationary_density" + ending.replace(".", "_of_")
         found[name] = (names, theories.checked(density, accuracy=_ACCURACY))
@@ -40,7 +55,7 @@ def _density(theories: Solved) -> Variables:
         drift = sites.coefficients(sites.inputs(state.field)).drift - state.frame
 
         def at(points: Array) -> Array:
-            columns, weights = grid.interpolation((0, 1), list(points))
+            columns, weights = grid.interpolation((0, 1), list(points + turns[:, None, None]))
             return np.asarray((drift[:, columns] * weights).sum(axis=-1))
 
         found |= portrait.flow(names, places, at)

@@ -73,7 +73,9 @@ def _followed(
     adapts: bool,
 ) -> Cycle | Array:
     """The cycle, or the masses if they come to rest."""
-    stepper = Stepper(on_grid.among, 2e-4 / resolution**2, lambda time: 0.4 / pace)
+    stepper = Stepper(
+        on_grid.among, 2e-4 / resolution**2, lambda time: 0.4 / pace, on_grid.feedback
+    )
     times, rows, scales, recent = [], [], None, []
     for steps, (time, masses) in enumerate(stepper.steps(start, (64 * k / pace for k in count(1)))):
         now = measures(on_grid.sites, on_grid.sites.field_of(masses))

@@ -8,7 +8,6 @@ from langevin_school.core.documents import Variables
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.models.base import Model
 from langevin_school.models.particles import Particles
-from langevin_school.models.sizes import why_sizes_differ
 from langevin_school.theory.convergence import ACCURACY
 from langevin_school.theory.family import Table
 from langevin_school.theory.mean_field import curves
@@ -86,8 +85,8 @@ class ParticleTheories(Solved):
             yield f"its mirror image is as stable, and has the other sign of {', '.join(signs)}"
         if left_out := self.particle.left_out:
             yield f"the solution does not depend on {' or '.join(left_out)}, which is left out"
-        if self.particle.formulas.is_collective and why_sizes_differ(self.model):
-            yield f"a sum grows with N, and the limit is taken with it held as at N = {self.n}"
+        if self.solution.states and self.particle.depends_on_n:
+            yield f"a sum depends on N, and the limit is taken with it held as at N = {self.n}"
         if not self.vary and self.particle.formulas.is_collective:
             yield "for a transition, name the parameter in which to look: --vary NAME"
         elif self.changes:

@@ -8,7 +8,7 @@ mean over runs is exact as N grows (Suzuki's scaling limit), however the growth 
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import count, pairwise
 
 import numpy as np
@@ -68,7 +68,9 @@ class Onset:
         return on_grid.generator(on_grid.sites.field_of(masses), frame=self.state.frame)
 
     def _stepper(self, longest: float, tolerance: float) -> Stepper:
-        return Stepper(self._generator, tolerance / self.resolution**2, lambda time: longest)
+        feedback = partial(self.state.on_grid.feedback, frame=self.state.frame)
+        tolerance /= self.resolution**2
+        return Stepper(self._generator, tolerance, lambda time: longest, feedback)
 
     @cached_property
     def _forgetting(self) -> list[tuple[float, Array]]:

@@ -121,6 +121,8 @@ class Solved(Family):
         values = self.cycle.values if self.solution.cycle else self.state.values
         if name not in values and self.solution.cycle and name.partition(".")[0].endswith("_rate"):
             raise NotApplicableError("it is not worked out for a state that oscillates")
+        if not self.solution.cycle and name in self.state.heavy:
+            raise NotApplicableError("a drawn constant's tail is so heavy that it has no mean")
         if name not in values:
             raise NotApplicableError("it depends on the direction or the place that a run chooses")
         return values[name]
@@ -132,20 +134,30 @@ class Solved(Family):
     def branches(self, theory: str) -> tuple[SteadyState, ...]:  # type: ignore[override]
         if not self.solution.states:
             raise NotApplicableError(self.solution.failure)
-        found = []
-        for state in (each.state for each in self.solution.states):
-            linear = stability_of(state)
-            with suppress(NotApplicableError):  # an unstable one may be too delicate to refine
-                self.estimate(lambda each, k=state: each.on_its_grid(k).order)  # type: ignore[misc]
-            best = self._best_of(state)
-            numbers = best.order, not linear.unstable, linear.growth, best.rotation_rate
-            found.append(SteadyState(*numbers, best.values))
-        return tuple(found)
+        return tuple(self._described(each.state) for each in self.solution.states)
 
-    def _best_of(self, state: State) -> State:
-        """A state on the finest grid on which it has been solved."""
-        finer = [k for k, each in self._refined.items() if k > 1 and state in each._states]
-        return self._refined[max(finer)]._states[state] if finer else state
+    def _description(self, state: State) -> SteadyState:
+        own = self.on_its_grid(state)
+        growth = Fluctuations(own, None, self.resolution).growth
+        is_stable = not stability_of(state).unstable
+        return SteadyState(own.order, is_stable, growth, own.rotation_rate, own.values)
+
+    def _described(self, state: State) -> SteadyState:
+        """A state's numbers once they have converged. Those that do not are NaN."""
+
+        def numbers(each: SteadyState) -> list[float]:
+            return [each.order, each.rotation_rate, 0.0 if each.stable else each.growth_rate]
+
+        describe = partial(Solved._description, state=state)
+        try:
+            return self.estimate(describe, numbers).result
+        except NotApplicableError:
+            rough = describe(self)._replace(growth_rate=np.nan)
+            with suppress(NotApplicableError):
+                return self.estimate(describe, lambda k: numbers(k)[:2]).result._replace(
+                    growth_rate=np.nan
+                )
+            return rough._replace(order=np.nan, values={})
 
     # Transitions.
 

@@ -189,7 +189,15 @@ class State:
     def values(self) -> dict[str, float]:
         """The value of each observable."""
         every = self.measures | self.rates_of_turning
-        return {name: each.value(self.masses) for name, each in every.items()}
+        return {k: each.value(self.masses) for k, each in every.items() if k not in self.heavy}
+
+    @cached_property
+    def heavy(self) -> set[str]:
+        """The observables that have no mean, as the rarest values of the constants rule them."""
+        is_rare = (self.on_grid.shares < 1e-5 * self.on_grid.shares.max())[self.on_grid.grid.kind]
+        every = (self.measures | self.rates_of_turning).items()
+        parts = {k: np.abs(each.functions * each.among * self.masses).sum(0) for k, each in every}
+        return {name for name, each in parts.items() if each[is_rare].sum() > 0.05 * each.sum()}
 
     @cached_property
     def is_moving(self) -> bool:
@@ -221,7 +229,7 @@ class State:
     def order_name(self) -> str:
         """The model's order parameter, or else the first observable that no symmetry changes."""
         changed = set().union(*self.symmetries.values())
-        names = [name for name in self.all_names if name not in changed]
+        names = [name for name in self.all_names if name not in changed | self.heavy]
         wanted = self.on_grid.particle.model.order_parameter
         if not names:
             raise NotApplicableError("no observable has one value in a steady state")
@@ -250,7 +258,7 @@ class State:
         found = {
             k: (abs(self.values[k]), v.scale(self.masses))
             for k, v in self.measures.items()
-            if k not in changed
+            if k not in changed and k in self.values
         }
         for k, axis in enumerate(self.on_grid.grid.axes):
             if period := self.on_grid.particle.period(k):  # clusters that no observable shows

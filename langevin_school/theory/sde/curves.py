@@ -54,7 +54,9 @@ def _on_a_grid(solved: Solved) -> Variables:
         return each.grid.grid.density(each.grid.masses, places)
 
     joint = solved.checked(density, accuracy=CURVE_ACCURACY)
-    return dict(zip(names, places, strict=True)) | {"stationary_density": (names, joint)}
+    axes = zip(names, solved.grid.grid.axes, places, strict=True)
+    found: Variables = {k: (k, y, {"is_discrete": int(isinstance(a, Levels))}) for k, a, y in axes}
+    return found | {"stationary_density": (names, joint)}
 
 
 def marginal(solved: Solved, axis: int, values: Array) -> Array:

@@ -134,7 +134,12 @@ class EquationTheories(Solved):
         found = self._left_out("the stationary density is", curves.stationary_density)
         if found or isinstance(self._solver, Linear):
             found |= self._left_out("the spectra are", curves.spectra)
-        return found | portrait.of_equations(self.space, found)
+        has_flow = (
+            not any(Particle(self.model, 1).only_jumps(k) for k in (0, 1))
+            if self.model.dim == 2
+            else False
+        )
+        return found | (portrait.of_equations(self.space, found) if has_flow else {})
 
     def _fixed_points(self) -> Variables:
         return portrait.fixed_points_along(self.model, self.vary) if self.vary else {}

@@ -46,6 +46,11 @@ def _choices(whole: sp.Tuple, deviate: sp.Symbol) -> sp.Tuple | None:
     return sp.Tuple(*(-each.xreplace({deviate: 0}) / each.diff(deviate) for each in margins))
 
 
+@lru_cache(maxsize=256)
+def _is_linear(whole: sp.Tuple, deviate: sp.Symbol) -> bool:
+    return not any(each.has(deviate) for each in whole.atoms(sp.Function, sp.Pow))
+
+
 def _rule_of_choices(
     whole: sp.Tuple, deviate: sp.Symbol, values: Mapping[sp.Symbol, Any]
 ) -> tuple[Array, Array] | None:
@@ -58,11 +63,13 @@ def _rule_of_choices(
 
 
 def outcomes(
-    formulas: Vector, values: Mapping[sp.Symbol, Any], spacing: float
+    formulas: Vector, values: Mapping[sp.Symbol, Any], spacing: float, even: int = 0
 ) -> tuple[list[Array], Array]:
     """Each formula's value for every outcome of the draws, and the outcomes' probabilities.
 
     The outcomes lie along the last dimension, where any array among the `values` has the length 1.
+    A lone uniform deviate that enters linearly gets `even` equal nodes, if that is not 0. They
+    spread an angle over a circle's nodes with no ripple, which a transition would magnify.
     """
     whole, symbols = _named(formulas)
     exact = {
@@ -72,6 +79,9 @@ def outcomes(
     }
     if (count := len(symbols) - len(exact)) > _MOST_CONTINUOUS:
         raise NotApplicableError(f"it draws {count} random numbers at once, and a grid holds two")
+    for k in (each for each in symbols if isinstance(each, Uniform) and each not in exact):
+        if even and count == 1 and _is_linear(whole, symbols[k]):
+            exact[k] = (np.arange(even) + 0.5) / even, np.full(even, 1 / even)
     spacing = max(spacing, spacing**0.5 / 2) if count > 1 else spacing
     half = math.ceil(min(4 - math.log2(spacing) / 2, 7) / spacing)
     scores = spacing * np.arange(-half, half + 1.0)

@@ -111,8 +111,10 @@ class Discretised:
         known = self.particle.values | inputs | {k: v[first, None, None] for k, v in read.items()}
         known |= {k: each[:, None] for k, each in partners.items()}
         targets = [self.particle.variables.index(each) for each in jump.targets]
-        finest = min(max(grid.axes[k].count for k in targets), 200)
-        values, weights = outcomes(jump.values, known, min(self.spacing, 1.5 / finest))
+        finest = max(grid.axes[k].count for k in targets)
+        values, weights = outcomes(
+            jump.values, known, min(self.spacing, 1.5 / min(finest, 200)), 8 * finest
+        )
         count = max(map(len, partners.values()), default=1)
         shape = (len(first), count, len(weights))
         lines = math.prod(min(grid.axes[k].count, 6 * len(weights)) for k in targets)
@@ -190,6 +192,12 @@ class Discretised:
                 spread = sparse.kron(flows, sparse.eye_array(len(field[rest])))
                 found[:, rest] += (self._landing(jump, inputs).T @ spread).toarray() - flows
         return found
+
+    def feedback(self, masses: Array, frame: Array | float = 0.0) -> tuple[Array, Array]:
+        """The `pushes` among particles that have these masses, and the functions of their field."""
+        field = self.sites.field_of(masses)
+        rates = masses @ self.generator(field, frame=frame).matrix
+        return self.pushes(field, masses, frame, rates), self.sites.functions(field)
 
     @property
     def nudge(self) -> float:

@@ -13,7 +13,15 @@ from langevin_school.core.errors import NotApplicableError
 from langevin_school.core.space import Tank
 from langevin_school.core.state import SPECIES
 from langevin_school.equations.code import evaluate
-from langevin_school.equations.operators import COUNT, TIME, Collective, Vector, X, components
+from langevin_school.equations.operators import (
+    COUNT,
+    TIME,
+    Collective,
+    Deviate,
+    Vector,
+    X,
+    components,
+)
 from langevin_school.equations.phase_space.domain import End, Range, inner_point
 from langevin_school.models.equation_model import EquationModel
 from langevin_school.theory.solver.deviates import outcomes
@@ -163,6 +171,17 @@ class Particle:
         changes = (k for each in self.formulas.jumps for k in each.values)
         inside = (*self.formulas.fields.values(), *self.formulas.kernels.values())
         return any(k.has(TIME) for k in (*self.formulas.coefficients, *changes, *inside))
+
+    @property
+    def depends_on_n(self) -> bool:
+        """Whether a formula grows with the number of particles, as a sum does."""
+        changes = (k for each in self.formulas.jumps for k in each.values)
+        whole, random = sp.Tuple(*self.formulas.coefficients, *changes), np.random.default_rng(0)
+        whole = whole.xreplace(dict.fromkeys(whole.atoms(Deviate), sp.S.Half))
+        known = {k: random.random(8) for k in sorted(whole.free_symbols, key=str)} | self.values
+        with np.errstate(all="ignore"):
+            few, many = (evaluate(whole, known | {COUNT: np.float64(n)}) for n in (10, 20))
+        return not all(np.allclose(a, b, 1e-9, 0, True) for a, b in zip(few, many, strict=True))
 
     @property
     def laws_of_constants(self) -> dict[sp.Symbol, sp.Expr]:

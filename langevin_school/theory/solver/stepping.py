@@ -12,9 +12,11 @@ import numpy as np
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import NotApplicableError
-from langevin_school.theory.solver.generator import Generator, Resolvent, SparseGenerator
+from langevin_school.theory.solver.generator import Generator, SparseGenerator
 
 Changing = Callable[[float, Array], SparseGenerator]  # of the time and the masses
+# Two narrow matrices, whose product is the slope of the masses' change through their own field.
+Feedback = Callable[[Array], tuple[Array, Array]]
 
 TOLERANCE = 1e-4  # of the probability that one step misplaces, at a resolution of 1
 _MOST_WORK = 4e8  # nodes times steps, which is some tens of seconds
@@ -35,7 +37,21 @@ _GAMMAS: list[list[float]] = [
     [0.24212380706095346, -1.2232505839045147, 0.54526025533510214],
 ]
 _WEIGHTS = np.array([0.24212380706095346, -1.2232505839045147, 1.545260255335102, _GAMMA])
-_ERRORS = _WEIGHTS - [0.37810903145369372, -0.096042292212423178, 0.5, _GAMMA / 2]
+_ERRORS = _WEIGHTS - [0.37810903145819369, -0.096042292212423178, 0.5, _GAMMA / 2]
+
+
+def _with_feedback(
+    solve: Callable[[Array], Array], pushes: Array, functions: Array
+) -> Callable[[Array], Array]:
+    """A resolvent with a term of low rank added to its generator, by Woodbury's formula."""
+    responses = solve(pushes)
+    gains = responses @ np.linalg.inv(np.eye(len(functions)) - functions @ responses)
+
+    def solved(values: Array) -> Array:
+        plain = solve(values)
+        return np.asarray(plain + gains @ (functions @ plain))
+
+    return solved
 
 
 class Stepper:
@@ -46,12 +62,13 @@ class Stepper:
         generator: Generator | Changing,
         tolerance: float = TOLERANCE,
         longest: Callable[[float], float] = lambda time: math.inf,
+        feedback: Feedback | None = None,
     ) -> None:
         self.generator, self.tolerance, self.longest = generator, tolerance, longest
-        self._factored: dict[float, Resolvent] = {}
+        self.feedback, self._factored = feedback, dict[float, Callable[[Array], Array]]()
         self._age, self._work = _STALE, 0.0
 
-    def _resolvent(self, time: float, masses: Array, step: float) -> Resolvent:
+    def _resolvent(self, time: float, masses: Array, step: float) -> Callable[[Array], Array]:
         key = float(f"{step:.9e}")
         if not callable(self.generator):
             self._frozen = self.generator
@@ -59,12 +76,16 @@ class Stepper:
             self._frozen, self._factored, self._age = self.generator(time, masses), {}, 0
         if key not in self._factored:
             self._factored = dict(list(self._factored.items())[-2:])
-            self._factored[key] = self._frozen.resolvent(1 / (_GAMMA * step))
+            solve = self._frozen.resolvent(1 / (_GAMMA * step)).of_masses
+            if self.feedback:
+                self._loop = self.feedback(masses)
+                solve = _with_feedback(solve, *self._loop)
+            self._factored[key] = solve
         return self._factored[key]
 
     def _tried(self, time: float, masses: Array, step: float) -> tuple[Array, float]:
         """The masses one step later, and an estimate of their error."""
-        solve, stages = self._resolvent(time, masses, step).of_masses, np.zeros((4, len(masses)))
+        solve, stages = self._resolvent(time, masses, step), np.zeros((4, len(masses)))
         for k, (alphas, gammas) in enumerate(zip(_ALPHAS, _GAMMAS, strict=True)):
             state = masses + alphas @ stages[:k]
             linear = (state + gammas @ stages[:k]) / _GAMMA
@@ -73,6 +94,8 @@ class Stepper:
                 assert isinstance(self._frozen, SparseGenerator)
                 now = self.generator(time + sum(alphas) * step, state)
                 source += state @ now.matrix - state @ self._frozen.matrix
+            if self.feedback:
+                source -= self._loop[0] @ (self._loop[1] @ state)
             stages[k] = solve(source) / _GAMMA - linear
         self._age, self._work = self._age + 1, self._work + max(len(masses), _LEAST_NODES)
         if self._work > _MOST_WORK:

@@ -30,6 +30,7 @@ from langevin_school.verdicts.sampling import allowing_for_step, doubt_about
 
 _REPLICAS, _FEWEST_REPLICAS = 16, 6
 _LONG_ENOUGH = 150  # correlation times of each replica, at an effort of 1
+_CLEAR = 8.0  # times the length that N random directions give, above which a length is not small
 _PERIODS_TO_SETTLE = 3  # in a correlation time, where the state oscillates
 
 
@@ -72,12 +73,12 @@ def time_to_settle(theories: ParticleTheories, memory: float) -> float:
 def measurable(theories: ParticleTheories, found: Found | None) -> dict[str, tuple[float, float]]:
     """The predictions that a time average can test, each with the scale of its tolerance.
 
-    A length that is predicted to be 0 is left out, since among N particles it is not. So is a mean
-    that changes its sign with the state, but for a rate.
+    A length is left out if it is 0, since among N particles it is not; and so is a small one, but
+    for the order. So is a mean that changes its sign with the state, but for a rate.
     """
     model, state = theories.model, found.state if found else theories.solution.states[0].state
     every, predicted = state.measures | state.rates_of_turning, {}
-    for name in (each for each in model.default_observables() if each in every):
+    for name in (each for each in model.default_observables() if each in state.values):
         try:
             is_own = found is None or found is theories.chosen
             value = theories.value(name, THEORY) if is_own else state.values[name]
@@ -86,7 +87,12 @@ def measurable(theories: ParticleTheories, found: Found | None) -> dict[str, tup
         is_rate, is_length = name in state.rates_of_turning, every[name].kind == "length"
         if found and name in found.either_sign and not is_rate:
             continue
-        if value or not is_length:
+        floor = (
+            _CLEAR
+            * every[name].scale(state.masses)
+            / (theories.n * (state.masses @ every[name].among)) ** 0.5
+        )
+        if not is_length or value > floor * (name != theories.order):
             size = (
                 abs(value) if is_length or (is_rate and value) else every[name].scale(state.masses)
             )

@@ -267,7 +267,7 @@ def simulation(population: Population, time: float, length: float, tick: float) 
 
 
 def examine(family: Callable[[Draws], Population], draws: Draws, exam: roads.Examination) -> str:
-    """Draw a case, send it down each road, and describe it. `Particles` have no `predict`."""
+    """Draw a case, send it down each road, and describe it."""
     population, replicas = family(draws), draws.one_of(*REPLICAS)
     units = draws.unit(), draws.unit()
     times = run_times(draws, population.step, 2 * population.steps, population.steps)
