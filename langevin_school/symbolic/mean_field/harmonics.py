@@ -82,6 +82,9 @@ class Harmonics:
         }
         if not self.gains or any(set(self._drift(k, {}, 0)) - {0} for k in range(len(self.kinds))):
             raise NoClosedFormError
+        # Order that turns against the particles' own frame feels their inertia.
+        if self.has_inertia and (len(self.kinds) > 1 or sp.Tuple(*self.gains.values()).has(sp.I)):
+            raise NoClosedFormError
 
     def _drift(
         self, kind: int, means: dict[tuple[int, int], sp.Expr], power: int

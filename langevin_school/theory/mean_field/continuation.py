@@ -105,7 +105,8 @@ class Change:
 
     def value_on(self, factor: float) -> float:
         """The parameter's value, found again on a grid that is finer by a factor."""
-        if factor == 1:
+        on_grid = self.near.state.on_grid
+        if on_grid.refined(factor).grid == on_grid.grid:
             return self.value
         start = self.path.heading(
             refined(self.near.state, factor), self.near.u, self.near.tangent[-1]

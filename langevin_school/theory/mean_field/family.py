@@ -1,5 +1,6 @@
 """What the mean field predicts for `Particles` that all interact."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import Self
@@ -33,7 +34,7 @@ class ParticleTheories(Solved):
                 "equations that use the time t have no steady state, but `fokker_planck` follows "
                 "their distribution in time"
             )
-        found.particle.ranges  # noqa: B018 - it refuses an event that no grid can hold
+        found.particle.check_its_formulas()
         return found
 
     @classmethod
@@ -71,6 +72,8 @@ class ParticleTheories(Solved):
                 each.rotation_rate
             )
             lines.append(f"state with {self.order} = {each.order:.4g}{moving}: {words}")
+            if math.isnan(each.order):
+                lines[-1] = "one more state was seen, which does not converge on finer grids"
         return lines
 
     def notes(self, table: Table) -> Iterator[str]:
@@ -83,11 +86,13 @@ class ParticleTheories(Solved):
             yield "no state is steady: the observables are means over one period of an oscillation"
         if self.solution.stable and (signs := sorted(self.chosen.either_sign & table.keys())):
             yield f"its mirror image is as stable, and has the other sign of {', '.join(signs)}"
+        if self.solution.states and self.solution.missing:
+            yield f"a state is not listed: {self.solution.missing}"
         if left_out := self.particle.left_out:
             yield f"the solution does not depend on {' or '.join(left_out)}, which is left out"
         if self.solution.states and self.particle.depends_on_n:
             yield f"a sum depends on N, and the limit is taken with it held as at N = {self.n}"
-        if not self.vary and self.particle.formulas.is_collective:
+        if not self.vary and self.particle.formulas.is_collective and table:
             yield "for a transition, name the parameter in which to look: --vary NAME"
         elif self.changes:
             low, high = self.solution.searched
@@ -97,8 +102,7 @@ class ParticleTheories(Solved):
         if len(self.solution.stable) > 1:
             yield (
                 "several states are stable: the table describes the most ordered, but a large "
-                "group "
-                "stays in the state nearest its start"
+                "group stays in the state nearest its start"
             )
         if variance := table.get("order_variance", {}).get(THEORY):
             state = self.chosen.state

@@ -3,11 +3,12 @@
 from typing import Literal, NamedTuple
 
 import numpy as np
+import sympy as sp
 
 from langevin_school.core.arrays import Array
 from langevin_school.core.state import VELOCITY
 from langevin_school.equations.operators import X
-from langevin_school.theory.solver.sites import Sites
+from langevin_school.theory.solver.sites import Sites, sizes_of
 
 _ZERO = 2e-6  # of the root mean square, below which a mean is 0
 
@@ -27,9 +28,11 @@ class Measure(NamedTuple):
 
     def scale(self, masses: Array) -> float:
         """A size beside which the value is large or small."""
+        shares = masses * self.among / (masses @ self.among)
         if self.kind == "variance":
-            return self.value(masses)
-        return float(np.sqrt(abs(self._means(self.functions**2, masses).sum()))) or 1.0
+            gap = np.diff(np.unique(self.functions)).min(initial=np.ptp(self.functions))
+            return max(self.value(masses), 0.01 * float(gap) ** 2)
+        return float(sizes_of(np.linalg.norm(self.functions, axis=0)[None], shares)[0])
 
     def value(self, masses: Array) -> float:
         means = self._means(self.functions, masses)
@@ -55,10 +58,12 @@ def _variance_of(sites: Sites, k: int) -> str:
 
 
 def stand_ins(sites: Sites, kind: str, axes: tuple[int, ...]) -> set[str]:
-    """What is reported in place of the moments that a "shift" or a "rotation" of axes changes."""
+    """What is reported in place of the moments that a symmetry of some axes changes."""
     if kind == "rotation":
         return {"_".join([*sites.particle.names, ending]) for ending in ("order", "sq")}
-    return {_variance_of(sites, k) for k in axes if kind == "shift"}
+    if kind == "turn":
+        return {f"{sites.particle.names[k]}_clustering" for k in axes}
+    return {_variance_of(sites, k) for k in axes}
 
 
 def measures(sites: Sites, field: Array, time: float = 0.0) -> dict[str, Measure]:
@@ -69,7 +74,10 @@ def measures(sites: Sites, field: Array, time: float = 0.0) -> dict[str, Measure
         if name in particle.model.angle_names:
             found[f"{name}_order"] = "length", np.vstack([np.cos(y), np.sin(y)])
             found[f"{name}_nematic"] = "length", np.vstack([np.cos(2 * y), np.sin(2 * y)])
-        elif not particle.period(k):
+        elif period := particle.period(k):
+            phase = 2 * np.pi / period * y
+            found[f"{name}_clustering"] = "length", np.vstack([np.cos(phase), np.sin(phase)])
+        else:
             found |= {
                 f"{name}_order": ("length", y),
                 name: ("mean", y),
@@ -84,7 +92,8 @@ def measures(sites: Sites, field: Array, time: float = 0.0) -> dict[str, Measure
         if name != VELOCITY:
             squares = sites.values((formulas[0] ** 2,), inputs)
             found |= {name: ("mean", values), f"{name}_sq": ("mean", squares)}
-        elif values.any():
+        elif values.any() and not sp.Tuple(*formulas).has(*X, *particle.formulas.kernels):
+            # A velocity that the position sets is 0 in equilibrium, and has no direction.
             speed = np.linalg.norm(values, axis=0)
             found["polarization"] = "length", values / np.where(speed > 0, speed, 1.0)
             found["group_speed"] = "length", values

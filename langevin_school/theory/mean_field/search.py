@@ -20,6 +20,9 @@ from langevin_school.theory.solver.particle import Particle
 
 _TILTS = (6.0, 1.5, 3.0)  # by how much a trial distribution leans, in its logarithm
 _MOST_STATES = 12
+_IN_TIME = "; `fokker_planck` follows the distribution from a start"
+_REMEMBERS = f"a particle never forgets where it started, so the start decides the state{_IN_TIME}"
+_CONSERVED = f"there is a whole family of steady states, as when a mean is conserved{_IN_TIME}"
 
 
 def first_state(particle: Particle) -> State:
@@ -111,6 +114,12 @@ class Search:
     def __init__(self) -> None:
         self.found: list[Found] = []
         self.failure = "no state is steady"
+        self.missing = ""  # why a state that is there has not been kept
+
+    @property
+    def depends_on_start(self) -> bool:
+        """Whether the only states are those that the start decides."""
+        return not self.found and self.missing in (_REMEMBERS, _CONSERVED)
 
     def _is_known(self, state: State) -> bool:
         for each in self.found:
@@ -120,13 +129,21 @@ class Search:
         return False
 
     def attempt(self, guess: State, rounds: int = 0) -> None:
+        rough = state = None
         try:
-            state = steady(_relaxed(guess, rounds))
-            state = resolved(state) if state and not self._is_known(state) else None
+            rough = steady(_relaxed(guess, rounds))
+            if not rough or self._is_known(rough):
+                return
+            if not rough.generator.forgets:
+                self.missing = _REMEMBERS
+                return
+            state = resolved(rough)
             if state and not self._is_known(state) and len(self.found) < _MOST_STATES:
                 self.found.append(Found(state))
         except NotApplicableError as reason:
             self.failure = str(reason)
+        if rough and not state and rough.is_disordered:
+            self.missing = "no grid is fine enough for the disordered state"
 
     def _from(self, state: State, masses: Array, rounds: int = 0) -> None:
         with suppress(NotApplicableError):
@@ -145,6 +162,9 @@ class Search:
         count = effort * (4 + 2 * min(len(first.field), 6)) * (3 if first.masses.size < 300 else 1)
         for k, masses in enumerate(_tilted(first, round(count))):
             self._from(first, masses, rounds=3 * (k % 3 == 0))
+        neutral = [each for each in self.found if each.state.is_neutral]
+        if any(a.state.distance(b.state) > 0.02 for a, b in combinations(neutral, 2)):
+            self.found, self.missing = [], _CONSERVED
         for each in self.found:  # which grows meanwhile
             state, linear = each.state, stability_of(each.state)
             if linear.unstable and (way := linear.leading()).is_steady:

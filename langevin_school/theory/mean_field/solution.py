@@ -60,6 +60,9 @@ class Solution:
     @cached_property
     def _settled(self) -> tuple[list[Found], Cycle | None]:
         first, search, cycle = self._first, self._search, None
+        if search.depends_on_start:
+            self.failure = search.missing
+            return [], None
         if first and self.diagram and self.vary:
             for state in self.diagram.states_at(self.diagram.path.place(self.vary.value)):
                 if state.symmetries == first.symmetries:
@@ -81,6 +84,11 @@ class Solution:
     def states(self) -> list[Found]:
         """Every steady state, from the least ordered up."""
         return self._settled[0]
+
+    @property
+    def missing(self) -> str:
+        """Why a steady state that was met is not among them."""
+        return self._search.missing
 
     @property
     def cycle(self) -> Cycle | None:

@@ -260,7 +260,7 @@ class Solved(Family):
             raise NotApplicableError(
                 "the state is only just stable, so its fluctuations are not small"
             )
-        if not found.observed.any():
+        if np.linalg.norm(found.observed) <= 1e-6 * state.measures[name].scale(state.masses):
             raise NotApplicableError(f"{name} does not fluctuate at this order")
         return found
 
@@ -283,11 +283,11 @@ class Solved(Family):
 
     @cached_property
     def frequencies(self) -> Array:
-        return self.fluctuations.equation.band(self.fluctuations.observed[0])
+        return self.fluctuations.equation.band(self.fluctuations.observed)
 
     def relaxation_rate(self) -> float:
         found = self.fluctuations
-        return float(-found.equation.visible(found.observed[0], _VISIBLE).real.max())
+        return float(-found.equation.visible(found.observed, _VISIBLE).real.max())
 
     @cached_property
     def bend(self) -> tuple[str, float]:

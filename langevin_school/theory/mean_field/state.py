@@ -13,6 +13,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from langevin_school.theory.solver.sites import sizes_of
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.theory.mean_field.observables import Measure, groups, measures, stand_ins
@@ -24,6 +25,7 @@ from langevin_school.theory.solver.generator import SparseGenerator
 _BROKEN = 2e-4  # how far a symmetry must move the field, for a state to count as breaking it
 _LONGEST = 0.6  # step of Newton's method, in the fields' own scales
 _ALIKE = 2e-3  # the distance within which two states are the same
+_NEUTRAL = 1e-3  # how nearly the field that is made must follow the field that is given
 _FINEST_SPACING = 0.01
 LOST = "the state is lost on a grid of another spacing"
 
@@ -63,9 +65,9 @@ class State:
     def scales(self) -> Array:
         """The size of each entry of the field."""
         count = self.on_grid.sites.count
-        sizes = np.sqrt(self.functions[:count] ** 2 @ np.abs(self.masses))
+        sizes = sizes_of(self.functions[:count], self.masses)
         others = np.full(len(self.field) - count, np.linalg.norm(self.field[count:]))
-        return np.append(np.where(sizes > 0, sizes, 1.0), others)
+        return np.append(sizes, others)
 
     @cached_property
     def _rates(self) -> Array:
@@ -122,6 +124,14 @@ class State:
         jacobian = np.block([[by_field, by_speed], [along, np.zeros((len(along),) * 2)]])
         residuals = (self.functions @ self.masses - self.field) / self.scales
         return jacobian, np.append(residuals, np.zeros(len(along)))
+
+    @property
+    def is_neutral(self) -> bool:
+        """Whether some small change of the field, other than a symmetry, is as steady."""
+        jacobian = self.equations()[0]
+        speeds = jacobian[:, len(self.field) :]
+        speeds /= np.linalg.norm(speeds, axis=0) + 1e-300
+        return bool(np.linalg.svd(jacobian, compute_uv=False).min(initial=1.0) < _NEUTRAL)
 
     def slope_towards(self, on_grid: Discretised) -> Array:
         """How the residuals change, to first order, under slightly other parameters."""
@@ -322,6 +332,9 @@ def corrected(
         if size < tolerance or np.abs(residuals).max() < 1e-12:
             if state.speeds[~state.is_broken].any():  # such a state is the same in any frame
                 state = replace(state, speeds=state.speeds * state.is_broken)
+            possible = np.clip(state.field, state.functions.min(1), state.functions.max(1))
+            if (possible != state.field).any():  # as in an absorbing state, by rounding
+                state = replace(state, field=possible)
             return Point(state, u, changes[:, 1] / sizes[1] if family else tangent)
         step = changes[:, 0] * min(1.0, _LONGEST / size)
         u += step[-1]

@@ -254,6 +254,7 @@ class Levels:
 
     values: tuple[float, ...]
     is_cut: tuple[bool, bool] = (False, False)
+    period: float = 0.0  # of an angle, whose values then lie from 0 up to it
 
     @property
     def count(self) -> int:
@@ -271,8 +272,14 @@ class Levels:
         return np.ones(self.count)
 
     def interpolation(self, values: Array) -> tuple[Indices, Array]:
+        values = in_one_turn(values, self.period)
         nearest = ((self.nodes[1:] + self.nodes[:-1]) / 2).searchsorted(values)[..., None]
         return nearest, np.ones(nearest.shape)
+
+
+def in_one_turn(values: Array, period: float) -> Array:
+    """Values from 0 up to a period, if that is not 0. One that nearly fills it counts as 0."""
+    return np.asarray(period * (np.round(values / period, 11) % 1)) if period else values
 
 
 Axis = Interval | Circle | Levels

@@ -20,7 +20,7 @@ from langevin_school.theory.solver.formulas import Jump
 from langevin_school.theory.solver.generator import SparseGenerator
 from langevin_school.theory.solver.grid import Grid
 from langevin_school.theory.solver.particle import Particle
-from langevin_school.theory.solver.sites import Cells, Inputs, Sites
+from langevin_school.theory.solver.sites import Cells, Inputs, Sites, sizes_of
 
 Exit = tuple[int, int]  # the axis and the side at which runs end
 
@@ -172,9 +172,12 @@ class Discretised:
         """The slopes by the mean field of the masses' `rates` of change, on (node, field)."""
         sites, found = self.sites, np.zeros((self.grid.size, len(field)))
         inputs, rest = sites.inputs(field), slice(sites.count, None)
-        sizes = np.sqrt(sites.functions(field)[: sites.count] ** 2 @ np.abs(masses))
+        functions = sites.functions(field)[: sites.count]
+        # At the top of its range a field can only fall. Above it, a rate might be cut off at 0.
+        sizes = sizes_of(functions, masses)
+        sizes[field[: sites.count] + self.nudge * sizes > functions.max(axis=1)] *= -1
         for k, symbol in enumerate(self.particle.formulas.fields):
-            step = self.nudge * (sizes[k] or 1.0)
+            step = self.nudge * sizes[k]
             nudged = self._generator(inputs | {symbol: field[k] + step}, field, frame)
             found[:, k] = (masses @ nudged.matrix - rates) / step
         for symbol, kernel in sites.kernels.items():

@@ -12,7 +12,7 @@ from langevin_school.core.arrays import Array
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.equations.operators import TIME, other
 from langevin_school.equations.phase_space.domain import Range
-from langevin_school.theory.solver.axis import HALF_WIDTH, Axis, Circle, Interval, Levels
+from langevin_school.theory.solver.axis import HALF_WIDTH, Axis, Circle, Interval, Levels, in_one_turn
 from langevin_school.theory.solver.deviates import SPACING, outcomes
 from langevin_school.theory.solver.discretised import Discretised
 from langevin_school.theory.solver.grid import Grid
@@ -26,6 +26,7 @@ _ROUGH = 2e-3  # the share of the probability in ripples, as for a peak that is 
 _MOST_NODES = (900, 5000)  # of one class at a resolution of 1, in one variable and in two
 _MOST_PARTNERS = 150  # nodes along a variable whose whole distribution is felt
 _MOST_LEVELS = (1500, 100)  # in one variable, and in two
+_MOST_ANGLES = 72  # between which an angle may jump
 _MOST_ZEROS = 20
 _ROUNDS = 60
 _DISTANCES = np.geomspace(1e-12, 1e12, 1201)
@@ -52,8 +53,8 @@ def _levels(particle: Particle, k: int, sites: Sites) -> Levels | None:
     """The values that a variable's jumps reach from those at the sites, if they are discrete."""
     formulas, y, random = particle.formulas, particle.variables[k], np.random.default_rng(0)
     jumps = [each for each in formulas.jumps if y in each.targets]
-    found, most = np.unique(sites.y[k]), _MOST_LEVELS[len(particle.variables) - 1]
-    new = found
+    period, most = particle.period(k), _MOST_LEVELS[len(particle.variables) - 1]
+    new = found = np.unique(in_one_turn(sites.y[k], period))
     while len(new) and len(found) < most:
         # Each new value is tried with several states of all else.
         states = sites.y[:, random.integers(sites.size, size=8 * len(new))]
@@ -75,13 +76,18 @@ def _levels(particle: Particle, k: int, sites: Sites) -> Levels | None:
             reached.append(values[is_open].ravel())
         tidy = np.unique([float(f"{each:.12g}") for each in np.unique(np.concatenate(reached))])
         low, high = (end.place for end in particle.ranges[k])
-        new = np.setdiff1d(tidy[(low <= tidy) & (tidy <= high)], found)
-        if len(new) > 24:
+        if period:  # an angle's rounding adds up, turn after turn
+            new = in_one_turn(tidy, period)
+            new = new[np.unique(new.round(8), return_index=True)[1]]
+            new = new[np.abs(np.sin(np.pi / period * (new[:, None] - found))).min(axis=1) > 1e-7]
+        else:
+            new = np.setdiff1d(tidy[(low <= tidy) & (tidy <= high)], found)
+        if len(new) > 24 or (period and len(found) > _MOST_ANGLES):
             return None
         found = np.union1d(found, new)
     if len(new) and not np.allclose(np.diff(found), found[1] - found[0]):
         return None
-    return Levels(tuple(found.tolist()), (found[0] in new, found[-1] in new))
+    return Levels(tuple(found.tolist()), (found[0] in new, found[-1] in new), period)
 
 
 def _resting_places(particle: Particle, k: int, start: Sites, masses: Array) -> list[float]:
@@ -138,6 +144,7 @@ class Domain:
         levels: Mapping[int, Sequence[float]] = {},
     ) -> None:
         self._levels, self.particle, dim = levels, particle, len(particle.variables)
+        self._is_given = start is not None and len(start.weights) == 1
         constants, shares = particle.classes(4 * SPACING)
         cloud = start or particle.start(constants, 4 * SPACING, [4] * dim)
         points = np.broadcast_to(cloud.points, (dim, len(shares), len(cloud.weights)))
@@ -152,7 +159,8 @@ class Domain:
 
     def _first_axis(self, k: int) -> Axis:
         particle = self.particle
-        if particle.only_jumps(k) and (levels := _levels(particle, k, self._start)):
+        may_be_discrete = not particle.period(k) or self._is_given or particle.starts_on_levels(k)
+        if particle.only_jumps(k) and may_be_discrete and (levels := _levels(particle, k, self._start)):
             return levels
         if (period := particle.period(k)) and k not in self._levels:
             return Circle(-math.pi if period == 2 * math.pi else 0.0, period)

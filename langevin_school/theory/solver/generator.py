@@ -15,11 +15,13 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs, splu
 
+from langevin_school.theory.solver.axis import Levels
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.theory.solver.grid import Grid
 from langevin_school.theory.solver.modes import Modes, modes_of
 
+_FEW_LEVELS = 24
 TOO_SLOW = "runs forget their start too slowly for a grid to follow, if they ever do"
 
 
@@ -62,6 +64,11 @@ class Generator(ABC):
     def near_zero(self) -> Resolvent:
         return self.resolvent(self.slow_shift)
 
+    @property
+    def weights(self) -> Array:
+        """How much each node counts when functions are compared."""
+        return np.abs(self.masses)
+
     def mean(self, values: Array) -> float:
         return float(self.masses @ values)
 
@@ -93,9 +100,9 @@ class Generator(ABC):
         def inverse(values: Array) -> Array:
             return self.centred(self.near_zero.of_functions(values))
 
-        centred, weights = self.centred(functions), np.abs(self.masses)
+        centred, weights = self.centred(functions), self.weights
         varies = weights @ centred**2 > 1e-18 * (weights @ functions**2)
-        return modes_of(centred * varies, self.masses, inverse, self.slow_shift, resolution)
+        return modes_of(centred * varies, weights, inverse, self.slow_shift, resolution)
 
 
 class SparseGenerator(Generator):
@@ -139,7 +146,26 @@ class SparseGenerator(Generator):
 
     @cached_property
     def masses(self) -> Array:
-        masses = np.ones((self.classes, self.grid.size // self.classes))
+        return self._settled(np.ones(self.grid.size))
+
+    @property
+    def weights(self) -> Array:
+        """Each of a few levels counts a little, so that an absorbing state still has its modes."""
+        found = super().weights.reshape(self.grid.shape)
+        for k, axis in enumerate(self.grid.axes, 1):
+            if isinstance(axis, Levels) and axis.count <= _FEW_LEVELS:
+                found = found + 1e-14 * found.sum(axis=k, keepdims=True)
+        return found.ravel()
+
+    @property
+    def forgets(self) -> bool:
+        """Whether the stationary masses are the same from any start."""
+        along = self.grid.index / np.array(self.grid.shape[1:])[:, None]
+        other = self._settled(np.exp(3 * along[0] + 2 * along[-1] ** 2))
+        return bool(np.abs(other - self.masses).sum() < 1e-4)
+
+    def _settled(self, start: Array) -> Array:
+        masses = start.reshape(self.classes, -1)
         for _ in range(3):
             masses = self.near_zero.of_masses(masses.ravel()).reshape(masses.shape)
             masses *= (self.shares / masses.sum(axis=1))[:, None]

@@ -57,9 +57,9 @@ class LinearEquation:
         return np.asarray(np.array(rows) @ rotation.conj().T)
 
     def visible(self, observable: Array, share: float) -> Array:
-        """The eigenvalues of the modes with at least this share of an observable's variance."""
-        rates, right, left = self.eigen
-        parts = np.abs((observable @ right) * (left @ self.covariance @ observable))
+        """The eigenvalues of the modes with this share of the variance of one row, or of several."""
+        (rates, right, left), rows = self.eigen, np.atleast_2d(observable)
+        parts = np.abs(((rows @ right) * (rows @ self.covariance @ left.T)).sum(axis=0))
         return np.asarray(rates[parts >= min(share * parts.sum(), parts.max())])
 
     def band(self, observable: Array) -> Array:
@@ -104,15 +104,14 @@ def _new_directions(block: Array, basis: Array, weights: Array) -> Array:
 
 def modes_of(
     functions: Array,
-    masses: Array,
+    weights: Array,
     inverse: Callable[[Array], Array],
     shift: float,
     resolution: float,
 ) -> Modes:
     """The modes of functions of mean 0, where `inverse` applies (shift - L)^-1 (Arnoldi)."""
-    weights = np.abs(masses)
     is_visited = (weights > 1e-200)[:, None]  # elsewhere a mode might overflow
-    basis = images = np.empty((len(masses), 0))
+    basis = images = np.empty((len(weights), 0))
     block = _new_directions(functions * is_visited, basis, weights)
     most = resolution**0.5 * max(_FEWEST, _LEAST_DEPTH * block.shape[1])
     while block.size:

@@ -12,7 +12,7 @@ from langevin_school.core.arrays import Array
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.core.space import Tank
 from langevin_school.core.state import SPECIES
-from langevin_school.equations.code import evaluate
+from langevin_school.equations.code import evaluate, jumps_with
 from langevin_school.equations.operators import (
     COUNT,
     TIME,
@@ -203,6 +203,35 @@ class Particle:
             np.broadcast_to(k, weights.shape) for k in (*values, *[kinds] * bool(species.names))
         ]
         return np.reshape(rows, (len(rows), weights.size)), weights.ravel()
+
+    def _is_discrete(self, law: sp.Expr) -> bool:
+        """Whether a law has only some separate values, so that a finer rule adds none."""
+        known = {k: np.ones((1, 1)) for k in law.free_symbols} | self.values
+        return len({len(outcomes((law,), known, each)[1]) for each in (0.5, 1.0)}) == 1
+
+    def starts_on_levels(self, k: int) -> bool:
+        law = _in_order(self._laws, self._written.variables).get(self.variables[k])
+        return law is not None and self._is_discrete(law)
+
+    def check_its_formulas(self) -> None:
+        """Refuse what no grid of states and constants would converge on."""
+        formulas, laws = self.formulas, self.laws_of_constants
+        changes = (k for each in formulas.jumps for k in each.values)
+        whole = sp.Tuple(*formulas.coefficients, *changes, *formulas.fields.values())
+        for k, law in laws.items():
+            if jumps_with(whole, k) and not self._is_discrete(law):
+                raise NotApplicableError(
+                    f"a formula jumps as the drawn constant {self.name_of(k)} passes a level: "
+                    "smooth the jump, as with tanh, or draw the constant with choice"
+                )
+        waves = dict.fromkeys(whole.atoms(sp.sin, sp.cos), sp.Dummy())
+        for k, y in enumerate(self.variables):
+            is_open = not self.period(k) and all(end.kind == "open" for end in self.ranges[k])
+            is_free = not any(y in each.targets for each in formulas.jumps)
+            if is_open and is_free and whole.has(y) and not whole.xreplace(waves).has(y):
+                raise NotApplicableError(
+                    f"{self.names[k]} spreads for ever: if it is an angle, name it in angles"
+                )
 
     @property
     def knows_its_start(self) -> bool:

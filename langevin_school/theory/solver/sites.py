@@ -19,6 +19,13 @@ Inputs = dict[sp.Symbol, Any]  # the value of the time, of each field, and of ea
 MOST_PARTNERS = 700
 
 
+def sizes_of(functions: Array, masses: Array) -> Array:
+    """The root mean square of each row. Where all are at a level of 0, the next level sets it."""
+    least = np.abs(functions).min(axis=1, where=functions != 0, initial=np.inf)
+    sizes = np.maximum(np.sqrt(functions**2 @ np.abs(masses)), 0.3 * least)
+    return np.where(np.isfinite(least), sizes, 1.0)
+
+
 class Coefficients(NamedTuple):
     """The drift on (variable, site), the diffusion with one more such axis, and jump rates."""
 

@@ -28,6 +28,7 @@ FINITE_SIZE = "this is the limit of many particles, and N is finite"
 _FLUCTUATION = Tolerance(
     0.1, "the theory is of first order in 1/N, and is taken to hold within 10%"
 )
+_NOT_MEASURED = "what the mean field predicts is not among the observables of a run"
 
 
 class _Claims:
@@ -134,5 +135,6 @@ def claims_about(theories: ParticleTheories) -> Comparison:
     found = _Claims(theories)
     claims = [*found.transition(), *found.averages(), *found.dynamics()]
     if not claims:
-        raise InputError(f"there is nothing to compare: {found.table.notes[0]}")
+        reason = theories.solution.failure if not theories.solution.stable else _NOT_MEASURED
+        raise InputError(f"there is nothing to compare: {reason}")
     return Comparison(claims, found.skipped)
