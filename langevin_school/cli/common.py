@@ -96,6 +96,7 @@ Vary = Annotated[
         "The parameter in which to look for a transition. By default none is sought, but for a "
         "school's in its noise.",
         metavar="NAME",
+        suggest=suggestions.numbers,
     ),
 ]
 Between = Annotated[

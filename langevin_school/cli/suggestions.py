@@ -32,7 +32,10 @@ FIGURES = {
     "run": _OF_A_RUN,
     "analysis": _OF_A_RUN,
     "measured_curves": _CURVES,
-    "curves": ("density", "onset", "spectrum", "autocorrelation", "headings", "order", "profile"),
+    "curves": (
+        *("bifurcation", "density", "onset", "spectrum", "autocorrelation", "headings", "order"),
+        *("profile", "response", "cycle", "size", "portrait"),
+    ),
     "sweep": ("phase", "curves"),
     "scaling": ("collapse", "ratio", "susceptibility"),
     "boundary": ("boundary",),
@@ -93,6 +96,14 @@ def parameters(context: typer.Context, incomplete: str) -> list[tuple[str, str]]
     choices = known[name].allowed.split(", ") if name in known else []
     is_a_choice = bool(choices) and known[name].default in choices
     return [(f"{name}={choice}", "") for choice in choices if is_a_choice]
+
+
+def numbers(context: typer.Context) -> list[str]:
+    """Suggest the parameters that can be varied."""
+    with suppress(InputError):
+        values = _model_class(context)(**_named(context)[1]).parameters
+        return [key for key, each in values.items() if isinstance(each, float)]
+    return []
 
 
 def methods(context: typer.Context) -> list[str]:

@@ -130,7 +130,7 @@ _KURAMOTO = "the mean field of the model of Kuramoto 1975 and Sakaguchi 1988, kn
 
 @seeded_as("kuramoto_transition")
 def kuramoto_transition(budget: Budget) -> dict[str, Evidence]:
-    return critical_value(ls.load_model("kuramoto"), "K", 4e9, budget)
+    return critical_value(ls.load_model("kuramoto"), "K", 1.6e10, budget)
 
 
 @seeded_as("kuramoto_onset")

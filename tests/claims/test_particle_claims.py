@@ -7,8 +7,6 @@ from langevin_school.papers import particles
 
 KNOWN = {
     "particles/kuramoto/order": 0.819455,
-    "particles/two-species/order": 0.82529,
-    "particles/two-species/turning": 0.5 * 0.82529**2,
     "particles/informed-leaders/progress": 0.22309,
     "particles/pairwise-copying/order": 0.56444,
     "particles/run-and-tumble/trap": 1 / 2.8,
@@ -16,7 +14,23 @@ KNOWN = {
 }
 
 
-@pytest.mark.parametrize("claim", particles.CLAIMS, ids=lambda claim: claim.id)
+OF_THE_MEAN_FIELD = {
+    "particles/kuramoto/transition": 2.282156,
+    "particles/two-species/order": 0.82529,
+    "particles/two-species/rotation": 0.35360,
+    "particles/two-species/turning": 0.5 * 0.82529**2,
+}
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("name", OF_THE_MEAN_FIELD)
+def test_a_claim_of_the_mean_field_is_confirmed_at_the_known_value(name):
+    result = ls.validate(name, seed=2)[name]
+    assert result.verdict == "confirmed"
+    assert result.predicted == pytest.approx(OF_THE_MEAN_FIELD[name], rel=1e-4)
+
+
+@pytest.mark.parametrize("claim", [k for k in particles.CLAIMS if k.id in KNOWN], ids=list(KNOWN))
 def test_a_prediction_has_its_known_value(claim):
     name, n, _, answers = claim.experiment.args
     (answer,) = (each for each in answers if each.observable == claim.key)

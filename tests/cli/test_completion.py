@@ -52,6 +52,7 @@ def offered(command):
         ("simulate niwa --observe speed,spe", "words speed,speed_sq speed,speed_in_groups"),
         ("sweep sde equations='dm = -a*m*dt + dW' a=1,2 --observe ", "words m m_sq"),
         ("sweep niwa kappa=1 noise=1:2:3 --hysteresis ", "words noise"),
+        ("predict kuramoto --vary K", "words K"),
         ("simulate niwa --n ", "words"),
         ("simulate niwa --out ", "files"),
         ("derive niwa --step lang", "words langevin"),

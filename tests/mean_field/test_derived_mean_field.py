@@ -160,3 +160,10 @@ def test_the_users_letters_are_not_taken():
         "q",
     }
     assert str(steps.symbols["n"]) == "N'"
+
+
+def test_inertia_with_a_phase_lag_is_not_given_the_overdamped_threshold():
+    text = "dtheta = v*dt; dv = (-v + K*mean(sin(theta_j - theta{})))*dt + sqrt(2)*dW"
+    plain, lagging = (ls.Particles(text.format(k), K=3, angles="theta") for k in ("", " - 1"))
+    assert ls.derive(plain)["threshold"]["critical_K"] == 2
+    assert "threshold" not in list(ls.derive(lagging))

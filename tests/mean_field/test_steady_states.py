@@ -263,3 +263,15 @@ def test_the_command_refuses(refused, words, reason):
 def test_vary_names_a_schools_parameter_too(command):
     found = command("predict niwa noise=0.1 --vary coupling --json").json()
     assert found["critical_coupling"]["closure"] == pytest.approx(0.5, rel=1e-5)
+
+
+def test_a_ring_has_one_cluster_wherever_it_lies():
+    found = ls.predict(ls.Particles("dx = 2*mean(sin(2*pi*rx/box))*dt + dW", box=10), 2000)
+    orders = [each.order for each in found.branches["mean_field"]]
+    assert orders == pytest.approx([0, order_at(2 * 10 / np.pi)], abs=1e-4)
+
+
+def test_the_slow_mode_counts_whichever_way_the_clusters_lie():
+    text = "dtheta = mean(0.3*sin(theta_j - theta) + 4*sin(2*(theta_j - theta)))*dt + dW"
+    found = numbers(ls.Particles(text, angles="theta"))
+    assert found["relaxation_rate"] == pytest.approx(2 * np.pi * found["spectrum_knee"], rel=0.01)

@@ -184,13 +184,5 @@ def test_each_model_of_the_gallery_is_short_and_is_taken_by_name(name, command):
 
 
 @pytest.mark.parametrize("words", ["predict", "derive", "compare"])
-@pytest.mark.parametrize(
-    "model",
-    [
-        ["kuramoto"],
-        ["sde", "equations=dq = -past(q, 1)*dt + dW"],
-        ["sde", "equations=dx = dW", "angles=x"],
-    ],
-)
-def test_what_has_no_theory_says_so(words, model, refused):
-    assert "no" in refused(words, *model).partition("can be simulated")[2]
+def test_a_delay_has_no_theory_and_says_so(words, refused):
+    assert "delay" in refused(words, "sde", "equations=dq = -past(q, 1)*dt + dW")

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, assume, given, settings
 from hypothesis import strategies as st
 
 import langevin_school as ls
@@ -71,8 +71,11 @@ def test_jumps_are_seen_however_many_they_are(walk, share, seed):
     is_wild = rng.random((40, 4)) < share
     is_wild[20, 0] = True
     wild = np.where(is_wild[..., None], rng.uniform(1000, 9000, walk.shape), walk)
-    touched = (is_wild[1:] | is_wild[:-1]).sum()
-    assert ls.analyze(wild, observe="speed").attrs["jumps"] == touched
+    touched = is_wild[1:] | is_wild[:-1]
+    # Some stretches of real steps must be left, and two wild points may coincide by chance.
+    assume((~(touched[2:] | touched[1:-1] | touched[:-2])).sum() >= 8)
+    assume(np.linalg.norm(np.diff(wild, axis=0), axis=2)[touched].min() > 20)
+    assert ls.analyze(wild, observe="speed").attrs["jumps"] == touched.sum()
 
 
 def test_fish_that_mostly_rest_do_not_jump_when_they_swim(walk):

@@ -13,7 +13,6 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from langevin_school.theory.solver.sites import sizes_of
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.theory.mean_field.observables import Measure, groups, measures, stand_ins
@@ -21,6 +20,7 @@ from langevin_school.theory.mean_field.symmetry import Symmetry
 from langevin_school.theory.solver.discretised import Discretised
 from langevin_school.theory.solver.domain import is_resolved, mended
 from langevin_school.theory.solver.generator import SparseGenerator
+from langevin_school.theory.solver.sites import sizes_of
 
 _BROKEN = 2e-4  # how far a symmetry must move the field, for a state to count as breaking it
 _LONGEST = 0.6  # step of Newton's method, in the fields' own scales

@@ -12,7 +12,14 @@ from langevin_school.core.arrays import Array
 from langevin_school.core.errors import NotApplicableError
 from langevin_school.equations.operators import TIME, other
 from langevin_school.equations.phase_space.domain import Range
-from langevin_school.theory.solver.axis import HALF_WIDTH, Axis, Circle, Interval, Levels, in_one_turn
+from langevin_school.theory.solver.axis import (
+    HALF_WIDTH,
+    Axis,
+    Circle,
+    Interval,
+    Levels,
+    in_one_turn,
+)
 from langevin_school.theory.solver.deviates import SPACING, outcomes
 from langevin_school.theory.solver.discretised import Discretised
 from langevin_school.theory.solver.grid import Grid
@@ -160,7 +167,11 @@ class Domain:
     def _first_axis(self, k: int) -> Axis:
         particle = self.particle
         may_be_discrete = not particle.period(k) or self._is_given or particle.starts_on_levels(k)
-        if particle.only_jumps(k) and may_be_discrete and (levels := _levels(particle, k, self._start)):
+        if (
+            particle.only_jumps(k)
+            and may_be_discrete
+            and (levels := _levels(particle, k, self._start))
+        ):
             return levels
         if (period := particle.period(k)) and k not in self._levels:
             return Circle(-math.pi if period == 2 * math.pi else 0.0, period)

@@ -15,9 +15,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs, splu
 
-from langevin_school.theory.solver.axis import Levels
 from langevin_school.core.arrays import Array
 from langevin_school.core.errors import NotApplicableError
+from langevin_school.theory.solver.axis import Levels
 from langevin_school.theory.solver.grid import Grid
 from langevin_school.theory.solver.modes import Modes, modes_of
 

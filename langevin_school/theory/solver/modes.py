@@ -57,7 +57,7 @@ class LinearEquation:
         return np.asarray(np.array(rows) @ rotation.conj().T)
 
     def visible(self, observable: Array, share: float) -> Array:
-        """The eigenvalues of the modes with this share of the variance of one row, or of several."""
+        """The eigenvalues of the modes that have this share of the variance of some rows."""
         (rates, right, left), rows = self.eigen, np.atleast_2d(observable)
         parts = np.abs(((rows @ right) * (rows @ self.covariance @ left.T)).sum(axis=0))
         return np.asarray(rates[parts >= min(share * parts.sum(), parts.max())])

@@ -58,7 +58,7 @@ class StudyClaim:
 
     @property
     def subject(self) -> str:
-        return self.quantity.name if self.quantity else self.observable
+        return self.quantity.label if self.quantity else self.observable
 
 
 @dataclass(frozen=True)

@@ -86,6 +86,11 @@ class Quantity(ABC):
         return cls()
 
     @property
+    def label(self) -> str:
+        """The quantity's name in tables and on axes."""
+        return self.name
+
+    @property
     def words(self) -> str:
         """The quantity in words, as the subject of a claim's default statement."""
         return self.name
@@ -140,6 +145,10 @@ class CriticalNoise(Quantity):
                 f"critical_{named} is the critical value of {named}: leave out parameter"
             )
         return cls(str(given.get("parameter", named)), between, given.get("sizes"), name)
+
+    @property
+    def label(self) -> str:
+        return f"critical_{self.parameter}"
 
     @property
     def words(self) -> str:
