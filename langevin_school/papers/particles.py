@@ -135,12 +135,12 @@ def kuramoto_transition(budget: Budget) -> dict[str, Evidence]:
 
 @seeded_as("kuramoto_onset")
 def kuramoto_onset(budget: Budget) -> dict[str, Evidence]:
-    return onset_time(ls.load_model("kuramoto"), 4000, 1e9, budget)
+    return onset_time(ls.load_model("kuramoto"), 4000, 6e9, budget)
 
 
 @seeded_as("two_species")
 def two_species(budget: Budget) -> dict[str, Evidence]:
-    return particle_averages(ls.load_model("two-species"), 4000, 1.5e9, budget)
+    return particle_averages(ls.load_model("two-species"), 4000, 4e9, budget)
 
 
 def _of_two_species(topic: str, key: str, quantity: str, statement: str) -> Claim:

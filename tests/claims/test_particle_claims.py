@@ -23,11 +23,11 @@ OF_THE_MEAN_FIELD = {
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("name", OF_THE_MEAN_FIELD)
-def test_a_claim_of_the_mean_field_is_confirmed_at_the_known_value(name):
-    result = ls.validate(name, seed=2)[name]
-    assert result.verdict == "confirmed"
-    assert result.predicted == pytest.approx(OF_THE_MEAN_FIELD[name], rel=1e-4)
+def test_the_claims_of_the_mean_field_are_confirmed_at_the_known_values():
+    results = ls.validate(list(OF_THE_MEAN_FIELD), seed=2)
+    for name, known in OF_THE_MEAN_FIELD.items():
+        assert results[name].verdict == "confirmed"
+        assert results[name].predicted == pytest.approx(known, rel=1e-4)
 
 
 @pytest.mark.parametrize("claim", [k for k in particles.CLAIMS if k.id in KNOWN], ids=list(KNOWN))
