@@ -94,3 +94,16 @@ def test_the_start_of_a_voter_is_kept_in_time():
 def test_what_no_grid_would_converge_on_is_refused_at_once(text, cause):
     with pytest.raises(ls.InputError, match=cause):
         predicted(text)
+
+
+def test_a_start_that_is_spread_out_is_not_taken_for_levels():
+    found = ls.fokker_planck(ls.Particles("at rate 1: s = -s; s ~ uniform(0, 1)"), 100, [1.0])
+    assert found["s_mean"].item() == pytest.approx(math.exp(-2) / 2, rel=1e-3)
+    assert found["s_sq"].item() == pytest.approx(1 / 3, rel=1e-3)
+
+
+@pytest.mark.long
+def test_the_threshold_of_an_epidemic_is_measured():
+    text = "at rate b*(1 - s)*mean(s_j): s = 1; at rate s: s = 0; s ~ choice(0, 1)"
+    found = ls.claims.critical_value(ls.Particles(text, b=2), "b", 1e10, ls.claims.Budget(seed=1))
+    assert found["mean_field"].measured.value == pytest.approx(1, abs=0.03)

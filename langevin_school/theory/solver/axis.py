@@ -254,7 +254,7 @@ class Levels:
 
     values: tuple[float, ...]
     is_cut: tuple[bool, bool] = (False, False)
-    period: float = 0.0  # of an angle, whose values then lie from 0 up to it
+    period: float = 0.0  # of an angle, or of a position in a box
 
     @property
     def count(self) -> int:
@@ -278,8 +278,11 @@ class Levels:
 
 
 def in_one_turn(values: Array, period: float) -> Array:
-    """Values from 0 up to a period, if that is not 0. One that nearly fills it counts as 0."""
-    return np.asarray(period * (np.round(values / period, 11) % 1)) if period else values
+    """Angles from -pi up to pi, or positions from 0 up to their period. A period of 0 is none."""
+    if not period:
+        return values
+    half = 0.5 * (period == 2 * np.pi)
+    return np.asarray(period * (np.round(values / period + half, 11) % 1 - half))
 
 
 Axis = Interval | Circle | Levels

@@ -151,14 +151,14 @@ class Domain:
         levels: Mapping[int, Sequence[float]] = {},
     ) -> None:
         self._levels, self.particle, dim = levels, particle, len(particle.variables)
-        self._is_given = start is not None and len(start.weights) == 1
+        self._is_given = start is not None
         constants, shares = particle.classes(4 * SPACING)
         cloud = start or particle.start(constants, 4 * SPACING, [4] * dim)
         points = np.broadcast_to(cloud.points, (dim, len(shares), len(cloud.weights)))
         rows = np.vstack([points.reshape(dim, -1), constants.repeat(len(cloud.weights), 1)])
         masses = np.outer(shares, cloud.weights).ravel()
         is_likely = masses > 1e-3 * masses.max()
-        self._start = Sites(particle, rows[:, is_likely])
+        self._all, self._start = Sites(particle, rows), Sites(particle, rows[:, is_likely])
         self._masses = masses[is_likely] / masses[is_likely].sum()
         self.kept: dict[int, tuple[float, float]] = {}
         self.escapes: list[str] = []  # where the drift carries runs off for good
@@ -166,12 +166,8 @@ class Domain:
 
     def _first_axis(self, k: int) -> Axis:
         particle = self.particle
-        may_be_discrete = not particle.period(k) or self._is_given or particle.starts_on_levels(k)
-        if (
-            particle.only_jumps(k)
-            and may_be_discrete
-            and (levels := _levels(particle, k, self._start))
-        ):
+        is_discrete = self._is_given or particle.starts_on_levels(k)
+        if particle.only_jumps(k) and is_discrete and (levels := _levels(particle, k, self._all)):
             return levels
         if (period := particle.period(k)) and k not in self._levels:
             return Circle(-math.pi if period == 2 * math.pi else 0.0, period)

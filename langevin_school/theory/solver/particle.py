@@ -210,8 +210,9 @@ class Particle:
         return len({len(outcomes((law,), known, each)[1]) for each in (0.5, 1.0)}) == 1
 
     def starts_on_levels(self, k: int) -> bool:
+        """Whether a variable starts from some separate values. A periodic one is spread evenly."""
         law = _in_order(self._laws, self._written.variables).get(self.variables[k])
-        return law is not None and self._is_discrete(law)
+        return not self.period(k) if law is None else self._is_discrete(law)
 
     def check_its_formulas(self) -> None:
         """Refuse what no grid of states and constants would converge on."""

@@ -372,7 +372,14 @@ def onset_time(model: Model, n: int, work: float, budget: Budget) -> dict[str, E
     return evidence_on_onset(theories, work, budget)
 
 
+def check_the_order(theories: Family) -> None:
+    """Refuse a predicted onset that is of something else than the model's order parameter."""
+    if isinstance(theories, ParticleTheories) and theories.order != theories.model.order_parameter:
+        raise NotApplicableError(f"the onset is of {theories.order}, which runs do not follow")
+
+
 def evidence_on_onset(theories: Family, work: float, budget: Budget) -> dict[str, Evidence]:
+    check_the_order(theories)
     model, growth = theories.model, Growth.of_order(theories.model)
     label = growth.label(model) if growth.power == 2 else "mean squared group speed ⟨V²⟩"
     measured = onset_in(_transient(budget, theories, work), label).of_runs(model, theories.n)

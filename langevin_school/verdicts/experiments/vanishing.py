@@ -2,7 +2,8 @@
 
 Among particles that all interact, the squared order falls to 0 in a straight line. It is measured
 at four values on the ordered side, and a parabola through them gives the end. The theory says only
-where to look, and by how much such a parabola may miss.
+where to look, by how much such a parabola may miss, and whether it is the order itself that falls
+in a straight line, as an epidemic's does.
 """
 
 import math
@@ -81,8 +82,8 @@ def _probes(diagram: Diagram, change: Change) -> list[_Probe]:
     return found
 
 
-def _end(values: Array, squares: Array) -> float:
-    return float(np.polyfit(squares, values, 2)[-1])
+def _end(values: Array, power: float, squares: Array) -> float:
+    return float(np.polyfit(squares**power, values, 2)[-1])
 
 
 def vanishing_order(theories: ParticleTheories, work: float, budget: Budget) -> Measurement:
@@ -133,12 +134,14 @@ def vanishing_order(theories: ParticleTheories, work: float, budget: Budget) -> 
         samples.append(replica_means(run, order, 2)[:, 0])
     values, squares = np.array([k.value for k in probes]), np.transpose(samples)
     exact = np.array([each.state.order**2 for each in probes])
-    found = jackknife(partial(_end, values), squares)
+    gaps = values - change.value
+    power = 0.5 if exact[1] / exact[0] > (gaps[1] / gaps[0]) ** 1.5 else 1.0
+    found = jackknife(partial(_end, values, power), squares)
     # N particles shift the squared order by about its variance, most of all at the first probe.
     fluctuation = squares[:, 0].var() * _SAMPLED / (4 * exact[0])
     steepness = abs((values[1] - values[0]) / (exact[1] - exact[0]))
     biases = (
-        _end(values, exact) - change.value,
+        _end(values, power, exact) - change.value,
         2 * fluctuation * steepness,
         ALLOWED_BIAS * found.value,
     )
@@ -148,7 +151,7 @@ def vanishing_order(theories: ParticleTheories, work: float, budget: Budget) -> 
         and measured[0].low > exact[0] / 4
     )
     fitted = np.linspace(0, measured[-1].value, 30)
-    curve = np.polyval(np.polyfit(squares.mean(axis=0), values, 2), fitted)
+    curve = np.polyval(np.polyfit(squares.mean(axis=0) ** power, values, 2), fitted**power)
     traces = [points(f"N = {n}", values, measured), line("parabola", curve, fitted)]
     chart = Chart(
         theories.model.describe(without=[vary.name]), vary.name, f"mean of {order}²", traces

@@ -300,6 +300,7 @@ class OnsetTime(Quantity):
             raise NotApplicableError(
                 f"{theory} gives only the onset of {usual.name} from disorder, at the usual share"
             )
+        onset.check_the_order(theories_for(model, n))
         return super().by_theory(model, n, theory)
 
     def simulated(self, model: Model, n: int, budget: Budget) -> Measurement:
