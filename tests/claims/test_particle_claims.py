@@ -24,7 +24,7 @@ OF_THE_MEAN_FIELD = {
 
 @pytest.mark.long
 def test_the_claims_of_the_mean_field_are_confirmed_at_the_known_values():
-    results = ls.validate(list(OF_THE_MEAN_FIELD), seed=2)
+    results = ls.validate(*OF_THE_MEAN_FIELD, seed=2)
     for name, known in OF_THE_MEAN_FIELD.items():
         assert results[name].verdict == "confirmed"
         assert results[name].predicted == pytest.approx(known, rel=1e-4)

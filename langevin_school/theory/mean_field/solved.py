@@ -168,8 +168,7 @@ class Solved(Family):
     def _located(self, change: Change) -> float:
         if change not in self._changes:
             self._changes[change] = change.value_on(self._factor)
-        value = self._changes[change]
-        return value * (abs(change.point.u) > 1e-4)
+        return float(self._changes[change]) if abs(change.point.u) > 1e-4 else 0.0
 
     @cached_property
     def _changes(self) -> dict[Change, float]:

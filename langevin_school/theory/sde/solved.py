@@ -131,7 +131,9 @@ class Solved(Family):
         if power > 1 or isinstance(solver, Isotropic):
             return value
         size = solver.mean_abs() if isinstance(solver, Line) else abs(of_power(2)) ** 0.5
-        return 0.0 if abs(value) < _ZERO[type(solver)] * size else value
+        # Where a formula jumps, a grid's error depends on where in a cell the jump falls.
+        jumps = isinstance(solver, OnGrid) and solver.on_grid.sites.cells
+        return 0.0 if abs(value) < (ACCURACY if jumps else _ZERO[type(solver)]) * size else value
 
     def _mean_of(self, values: np.ndarray) -> float:
         """The length of the mean of complex values at the nodes, or the mean of real ones."""

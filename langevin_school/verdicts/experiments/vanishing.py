@@ -196,7 +196,7 @@ def critical_value(model: Model, vary: str, work: float, budget: Budget) -> dict
         >>> from langevin_school import claims
         >>> text = "dtheta = K*mean(sin(theta_j - theta))*dt + dW"
         >>> model = ls.Particles(text, angles="theta", K=2)
-        >>> found = claims.critical_value(model, "K", 3e8, claims.Budget(seed=1))["mean_field"]
+        >>> found = claims.critical_value(model, "K", 2e9, claims.Budget(seed=1))["mean_field"]
         >>> round(found.predicted, 3), round(found.measured.value, 1)
         (1.0, 1.0)
     """
