@@ -117,7 +117,7 @@ def passage_on_a_grid(particle: Particle, passage: Passage, times: Array) -> Fol
     """Follow the runs that have not yet passed a threshold."""
 
     def masses(on_grid: Discretised) -> Array:
-        return on_grid.grid.deposit(passage.start[:, None], np.ones(1))
+        return passage.masses_on(on_grid.grid)
 
     base = _fitted(*first_grid(particle, passage.start, passage), masses, times)
 

@@ -99,9 +99,8 @@ class Prediction(Mapping[str, dict[str, float]]):
             for kind, stable in (("stable", True), ("unstable", False)):
                 speeds = [branch[0] for branch in branches if branch.stable == stable]
                 for index, speed in enumerate(speeds, 1):
-                    self._table.setdefault(f"{kind}_{self._theories.branch_quantity}_{index}", {})[
-                        theory
-                    ] = speed
+                    name = f"{kind}_{self._theories.branch_quantity}_{index}"
+                    self._table.setdefault(name, {})[theory] = speed
 
     @property
     def notes(self) -> tuple[str, ...]:

@@ -239,8 +239,7 @@ def self_consistency(particle: OneParticle) -> Step | None:
         else:
             working.append(
                 f"Let ${particle.tex(name)}$ be a stationary solution{who} in a fixed field. It "
-                f"has "
-                "no closed form, and predict finds it on a grid."
+                "has no closed form, and predict finds it on a grid."
             )
         weight = found[0] if found else name
         densities.append((name, weight))

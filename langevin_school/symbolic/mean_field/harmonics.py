@@ -254,8 +254,7 @@ class Harmonics:
                         rf"\frac{{1}}{{{rate} + {gamma}_k - \mathrm{{i}} k {omega}}} \right\rangle"
                     ),
                     f"The {law} law is symmetric and has one peak, so the first mode to grow "
-                    f"stands "
-                    "still in the frame of the mean frequency. At its threshold the mean is",
+                    "stands still in the frame of the mean frequency. At its threshold the mean is",
                     shown(particle.tex(particle.letter("chi")), response),
                 ]
                 conditions.append((ending, value * response - 1))

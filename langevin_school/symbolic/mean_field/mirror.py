@@ -159,7 +159,6 @@ class Flipping:
         growth, cubic = (_term(self.change, self.field, power) for power in (1, 3))
         working: list[Working] = [
             f"The order is the mean spin ${self.particle.tex(self.field)}$. Its drift is expanded "
-            f"to "
-            "the third power, and each flip changes one spin by 2."
+            "to the third power, and each flip changes one spin by 2."
         ]
         return Amplitude(self.field, growth, -cubic, 4 * _term(self.flips, self.field, 0), working)

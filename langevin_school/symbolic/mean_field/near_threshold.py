@@ -80,11 +80,9 @@ def langevin_step(particle: OneParticle, found: Amplitude) -> Step:
         shown(c, found.cubic),
         shown(q, found.noise),
         f"If the real part of ${c}$ is positive at the threshold, the transition is continuous. "
-        f"The "
-        f"squared order is then the ratio of the real parts of ${g}$ and ${c}$, and a run from "
+        f"The squared order is then the ratio of the real parts of ${g}$ and ${c}$, and a run from "
         f"disorder reaches it after a time that grows as $\\ln({n})/(2 {g})$. If it is negative, "
-        f"the "
-        "transition is of first order, and this equation does not say where the order ends up.",
+        "the transition is of first order, and this equation does not say where the order ends up.",
     ]
     assumptions = "The model is near its threshold, and no other mode is.", f"${n}$ is large."
     title = "The Langevin equation of the order"

@@ -19,7 +19,6 @@ class Jump(NamedTuple):
 
     rate: sp.Expr | None
     changes: Mapping[sp.Symbol, sp.Expr]
-    text: str
 
 
 class Kind(NamedTuple):

@@ -142,10 +142,10 @@ class Diagram:
         low, high = path.ends
         places = [low + 0.2 * (high - low), low + 0.8 * (high - low)]
         # A symmetry may hold at one value alone, as where a field is 0.
-        self._symmetries = None
+        symmetries = None
         with suppress(NotApplicableError):
-            self._symmetries = seeds and symmetries_of(path(seeds[0].on_grid, places[0] + 0.01))
-        if seeds and self._symmetries == seeds[0].symmetries and low <= u <= high:
+            symmetries = seeds and symmetries_of(path(seeds[0].on_grid, places[0] + 0.01))
+        if seeds and symmetries == seeds[0].symmetries and low <= u <= high:
             self._through(sorted(seeds, key=lambda each: not each.is_disordered), u)
         else:
             places.insert(0, low + 0.47 * (high - low))

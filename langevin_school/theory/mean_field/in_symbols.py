@@ -81,7 +81,6 @@ def in_symbols(particle: Particle) -> OneParticle:
             Jump(
                 of(k.trigger) if k.kind == "at rate" else None,
                 {own[y]: of(f) for y, f in zip(k.targets, k.values, strict=True)},
-                k.text,
             )
             for k in formulas.jumps
         )

@@ -1,7 +1,5 @@
 """The curves of an `SDE`: its stationary density, its spectra, and its linear responses."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from langevin_school.core.arrays import Array
@@ -15,9 +13,6 @@ from langevin_school.theory.solver.axis import Circle, Levels
 from langevin_school.theory.solver.generator import Generator
 from langevin_school.theory.solver.line import Line
 from langevin_school.theory.solver.modes import LinearEquation
-
-if TYPE_CHECKING:
-    from collections.abc import Callable
 
 _POINTS = 400
 CURVE_ACCURACY = 0.01  # of a density on a grid and of a spectrum, as a share of the peak
@@ -104,13 +99,12 @@ def _linear_form(solved: Solved, axis: int) -> tuple[LinearEquation, Array, Arra
         return solver.linear_form()
     generator: Generator = solver.generator
     values = generator.y[axis]
-    force: Callable[[Array], Array] = lambda basis: generator.slope(basis, axis)  # noqa: E731
-    if isinstance(solver, OnGrid) and isinstance(solver.grid.axes[axis], Circle):
+    along = solver.grid.axes[axis] if isinstance(solver, OnGrid) else None
+    if isinstance(along, Circle):
         values = np.cos(values)
-    if isinstance(solver, OnGrid) and isinstance(solver.grid.axes[axis], Levels):
-        force = np.zeros_like
-    modes = generator.modes(values[:, None], solved.resolution)
-    return modes.equation, modes.coordinates[0], generator.masses @ force(modes.basis)
+    basis, coordinates, equation = generator.modes(values[:, None], solved.resolution)
+    slopes = np.zeros_like(basis) if isinstance(along, Levels) else generator.slope(basis, axis)
+    return equation, coordinates[0], generator.masses @ slopes
 
 
 def spectra(solved: Solved) -> Variables:

@@ -134,12 +134,9 @@ class EquationTheories(Solved):
         found = self._left_out("the stationary density is", curves.stationary_density)
         if found or isinstance(self._solver, Linear):
             found |= self._left_out("the spectra are", curves.spectra)
-        has_flow = (
-            not any(Particle(self.model, 1).only_jumps(k) for k in (0, 1))
-            if self.model.dim == 2
-            else False
-        )
-        return found | (portrait.of_equations(self.space, found) if has_flow else {})
+        if self.model.dim == 2 and not any(map(Particle(self.model, 1).only_jumps, (0, 1))):
+            found |= portrait.of_equations(self.space, found)
+        return found
 
     def _fixed_points(self) -> Variables:
         return portrait.fixed_points_along(self.model, self.vary) if self.vary else {}

@@ -65,7 +65,7 @@ class OnGrid:
         """Each node's stationary probability, or in a passage its share of the passage time."""
         if not self.passage:
             return self.generator.masses
-        start = self.grid.deposit(self.passage.start[:, None], np.ones(1))
+        start = self.passage.masses_on(self.grid)
         waits = self.generator.resolvent(0.0).of_masses(start)
         return np.asarray(waits / waits.sum())
 
@@ -99,7 +99,7 @@ class OnGrid:
 
     def first_passage_time(self) -> float:
         assert self.passage is not None
-        start = self.grid.deposit(self.passage.start[:, None], np.ones(1))
+        start = self.passage.masses_on(self.grid)
         time = float(start @ self.generator.waits())
         if not 0 < time < 0.01 / self.generator.slow_shift:
             raise NotApplicableError("the wait is too long for a grid to follow")

@@ -12,6 +12,7 @@ from langevin_school.core.state import State
 from langevin_school.equations.phase_space.analysis import PhaseSpace
 from langevin_school.theory.family import Place
 from langevin_school.theory.solver.axis import Axis, Interval
+from langevin_school.theory.solver.grid import Grid
 
 
 class Passage(NamedTuple):
@@ -46,6 +47,10 @@ class Passage(NamedTuple):
                 raise NotApplicableError(f"{name} never gets as far as {level:g}")
             axis = axis.ending_at(side, axis.place(level))
         return [*axes[:k], axis, *axes[k + 1 :]], [(k, side) for side in self.exits]
+
+    def masses_on(self, grid: Grid) -> Array:
+        """The masses with which the runs start."""
+        return grid.deposit(self.start[:, None], np.ones(1))
 
     def describe(self) -> str:
         goal = " or ".join(f"{level + 0:.6g}" for level in self.levels)

@@ -47,9 +47,6 @@ class Grid:
     def refined(self, factor: float) -> "Grid":
         return replace(self, axes=tuple(axis.refined(factor) for axis in self.axes))
 
-    def having(self, k: int, axis: Axis) -> "Grid":
-        return replace(self, axes=(*self.axes[:k], axis, *self.axes[k + 1 :]))
-
     @cached_property
     def shape(self) -> tuple[int, ...]:
         return (self.classes, *(axis.count for axis in self.axes))
