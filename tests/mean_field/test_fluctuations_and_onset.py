@@ -158,6 +158,19 @@ def test_a_study_takes_the_mean_field(tmp_path):
 
 
 @pytest.mark.long
+def test_each_critical_value_of_a_study_is_measured_in_its_own_parameter(tmp_path):
+    head = STUDY.replace("+ dW", "+ g*dW").replace("K = ", "g = 1\nK = ")
+    parts = [
+        f'[[claims]]\nid = "c{k}"\nquantity = "critical_{name}"\nprediction = "mean_field"\n'
+        'tolerance = "5%"'
+        for k, name in enumerate("Kg")
+    ]
+    (tmp_path / "study.toml").write_text("\n".join([head, *parts]))
+    card = ls.run_study(tmp_path / "study.toml", seed=1)
+    assert [each.verdict for each in card] == ["confirmed"] * 2
+
+
+@pytest.mark.long
 def test_the_figures_of_a_sweep_have_the_mean_field():
     model = ls.Particles(ALIGNING.replace("+ dW", "+ g*dW"), angles="theta", K=2, w=0, g=1)
     sweep = ls.sweep(model, {"K": [0.5, 1.5, 3], "g": [0.8, 1, 1.2]}, n=50, time=20, seed=1)

@@ -203,8 +203,9 @@ class CriticalNoise(Quantity):
         return None
 
     def simulated(self, model: Model, n: int, budget: Budget) -> Measurement:
+        key = "mean field", model, self.parameter, self.between
         find = partial(self._continuous, model)
-        if self.sizes is None and (theories := budget.once(("mean field", model), find)):
+        if self.sizes is None and (theories := budget.once(key, find)):
             return vanishing_order(theories, 1e10, budget)
         ladder = self._ladder(model, n)
         return transition.critical_from_scratch(model, ladder, self.parameter, self.between, budget)
